@@ -1,0 +1,1 @@
+"""Parameters that drift before they fail, and their simulation."""

@@ -1,0 +1,156 @@
+"""The one evaluator: every number that a user sees about a design comes from here, in decimals."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from relmodel import ceilings
+from relmodel.decimals import ONE, ZERO, hazard_of, precisely, settled
+from relmodel.errors import ProblemError, TooLargeError, located, quoted
+from relmodel.language.rules import Condition, Term
+from relmodel.problem.survival import survival
+from relmodel.problem.systems import Design, Layout, Problem, Redundancy
+from relmodel.problem.task import Task
+from relmodel.records import name, whole
+
+
+def checked_design(problem: Problem, design: Any) -> Design:
+    """A user's design in the standard form. A bare number counts the units of a subsystem's only part."""
+    with located("design"):
+        if not isinstance(design, Mapping):
+            raise ProblemError('it is not a table by name. Write it as in {"pump": {"standard": 2}}.')
+        for block in design:
+            problem.check_term(("units", block))
+        for block in problem.blocks:
+            if block not in design:
+                raise ProblemError(f"it leaves out {quoted(block)}. Add it.")
+        return {block: _checked_entry(problem, block, design[block]) for block in problem.blocks}
+
+
+def _checked_entry(problem: Problem, block: str, entry: Any) -> Any:
+    parts = problem.catalogue[block]
+    if isinstance(problem, Layout):
+        problem.check_term(("count", block, part := name(entry, quoted(block))))
+        return part
+    if not isinstance(entry, Mapping):
+        if len(parts) > 1:
+            raise ProblemError(f"{quoted(block)} has several kinds of part. Give the number of each by name.")
+        entry = dict.fromkeys(parts, entry)
+    for part in entry:
+        problem.check_term(("count", block, part))
+    with located(quoted(block)):
+        counts = {part: whole(entry.get(part, 0), part) for part in parts}
+        if sum(counts.values()) > ceilings.UNITS:
+            raise TooLargeError(f"it has more than {ceilings.UNITS:,} units. Use fewer.")
+    return {part: n for part, n in counts.items() if n}
+
+
+class Score:
+    """A design's reliability and use."""
+
+    def __init__(self, problem: Problem, design: Design) -> None:
+        self.problem, self.design = problem, design
+        self.use = dict.fromkeys(problem.resources, ZERO)
+        with precisely():
+            if isinstance(problem, Redundancy):
+                self.counts: Mapping[str, Mapping[str, int]] = design
+                fitted = [(problem.catalogue[block][part], n) for block in design for part, n in design[block].items()]
+                blocks = [
+                    survival(each, ((problem.modes[each.name][part], n) for part, n in design[each.name].items()))
+                    for each in problem.subsystems
+                ]
+            else:
+                self.counts = {position: {part: 1} for position, part in design.items()}
+                taken = Counter(design.values())
+                fitted = [(part, taken[part.name]) for part in problem.all_parts]
+                modes = (problem.modes[position][design[position]] for position in problem.blocks)
+                blocks = [(each.works, each.opens + each.shorts) for each in modes]
+            for part, n in fitted:
+                for resource in (*part.use, "units"):
+                    self.use[resource] += part.total(resource, n)
+            self._p, self._q = (np.array(column, dtype=object) for column in zip(*blocks, strict=True))
+            self.reliability, self.unreliability = self._system()
+            self.hazard = float(hazard_of(self.reliability, self.unreliability))
+
+    def _system(self) -> tuple[Decimal, Decimal]:
+        if diagram := self.problem.diagram:
+            return Decimal(diagram.reliability(self._q, self._p)), Decimal(diagram.failure(self._q, self._p))
+        reliability, unreliability = ONE, ZERO
+        for p, q in zip(self._p, self._q, strict=True):
+            reliability, unreliability = reliability * p, unreliability + reliability * q
+        return reliability, unreliability
+
+    @cached_property
+    def blocks(self) -> dict[str, dict[str, float]]:
+        """Per block: its unreliability, its Birnbaum importance, and the share of failures that it decides."""
+        with precisely():
+            if diagram := self.problem.diagram:
+                importance = diagram.importance(self._q, self._p)
+            else:
+                before, after = (np.cumprod(np.array([ONE, *p[:-1]])) for p in (self._p, self._p[::-1]))
+                importance = before * after[::-1]
+            importance = np.abs(importance)  # an irrelevant block's may round to just below 0
+            shares = importance * self._q / (self.unreliability or ONE)
+        return {
+            block: {"unreliability": float(q), "importance": float(birnbaum), "share": float(share)}
+            for block, q, birnbaum, share in zip(self.problem.blocks, self._q, importance, shares, strict=True)
+        }
+
+    def value(self, term: Term) -> Decimal:
+        if term[0] == "use":
+            return self.use[term[1]]
+        counts = self.counts[term[1]]
+        return Decimal(sum(counts.values()) if term[0] == "units" else counts.get(term[2], 0))
+
+    def activity(self, condition: Condition) -> Decimal:
+        """The sum of a condition's terms, without the user's own variables."""
+        terms = ((term, factor) for term, factor in condition.terms.items() if term[0] != "variable")
+        with precisely():
+            return sum((self.value(term) * factor.numerator / factor.denominator for term, factor in terms), ZERO)
+
+    def meets(self, condition: Condition) -> bool:
+        with precisely():
+            activity = self.activity(condition)
+            # Thirds and roots are rounded in their 60th digit, which must not decide a tie.
+            size = sum(abs(self.value(term) * int(abs(factor) + 1)) for term, factor in condition.terms.items())
+            noise = size * Decimal("1e-55")
+            too_low = condition.lower is not None and activity + noise < condition.lower
+            return not too_low and (condition.upper is None or activity - noise <= condition.upper)
+
+    def broken(self, task: Task) -> list[str]:
+        """What the design violates, leaving aside conditions on a user's own variables."""
+        broken = list(self._broken_blocks())
+        broken += [each.label for each in task.conditions if not each.has_variables and not self.meets(each)]
+        if self.misses(task.target):
+            broken.append(task.target_label)
+        return broken
+
+    def misses(self, target: Decimal | None) -> bool:
+        with precisely():
+            return bool(target and (settled(self.reliability) < target or settled(self.unreliability) > 1 - target))
+
+    def _broken_blocks(self) -> Iterator[str]:
+        if isinstance(self.problem, Redundancy):
+            for each in self.problem.subsystems:
+                counts = self.design[each.name]
+                if sum(counts.values()) < each.fewest:
+                    yield f"{each.name}: min_units {each.fewest}"
+                if each.max_units is not None and sum(counts.values()) > each.max_units:
+                    yield f"{each.name}: max_units {each.max_units}"
+                if len(counts) > 1 and not each.mixes:
+                    yield f"{each.name}: one kind of part"
+            return
+        taken = Counter(self.design.values())
+        yield from (
+            f"{part.name}: quantity {part.quantity}"
+            for part in self.problem.all_parts
+            if taken[part.name] > part.quantity
+        )
+        for position, chosen in self.design.items():
+            fits = self.problem.catalogue[position][chosen].positions
+            if fits is not None and position not in fits:
+                yield f"{chosen}: does not fit at {position}"

@@ -1,0 +1,106 @@
+"""Rules: one linear comparison each, read into exact coefficients."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+
+from relmodel.errors import ProblemError, located, quoted, unknown
+from relmodel.language.syntax import Node, name_in, parse
+
+# ("units", block), ("count", block, part), ("use", resource) or ("variable", a user's own)
+Term = tuple[str, ...]
+Linear = dict[Term, Fraction]
+
+_CONSTANT: Term = ()
+_ARGUMENTS = {"units": ("subsystem",), "count": ("subsystem", "part"), "use": ("resource",), "at": ("position", "part")}
+
+
+@dataclass(frozen=True)
+class Condition:
+    """lower <= sum of coefficient * term <= upper. Limits, rules and users' constraints all become one."""
+
+    label: str
+    terms: Linear
+    lower: Fraction | None = None
+    upper: Fraction | None = None
+
+    @property
+    def has_variables(self) -> bool:
+        return any(term[0] == "variable" for term in self.terms)
+
+    @property
+    def limited_resource(self) -> str | None:
+        """The resource, if this is a plain limit on one."""
+        if len(self.terms) != 1 or self.lower is not None:
+            return None
+        ((term, coefficient),) = self.terms.items()
+        return term[1] if term[0] == "use" and coefficient == 1 else None
+
+
+def limit(resource: str, amount: Decimal) -> Condition:
+    return Condition(
+        f"limit {resource} <= {float(amount):.15g}", {("use", resource): Fraction(1)}, None, Fraction(amount)
+    )
+
+
+def rule(text: str, check: Callable[[Term], None]) -> Condition:
+    """Read a rule. `check` raises for a term that names something unknown."""
+    with located(f"rule {quoted(text)}"):
+        tree = parse(text)
+        if tree.kind != "comparison":
+            raise ProblemError("it compares nothing. Use one of <=, >= and ==.")
+        terms = _linear(Node("sum", "+-", tree.children), check)
+        bound = -terms.pop(_CONSTANT, Fraction(0))
+        if not terms:
+            raise ProblemError("it says nothing about the design. Use units(), count(), use() or at().")
+    lower, upper = (None if tree.text == "<=" else bound), (None if tree.text == ">=" else bound)
+    return Condition(text, {term: value for term, value in terms.items() if value}, lower, upper)
+
+
+def _linear(node: Node, check: Callable[[Term], None]) -> Linear:
+    if node.kind == "number":
+        return {_CONSTANT: _in_range(Fraction(Decimal(node.text)))}
+    if node.kind == "call":
+        return {_term(node, check): Fraction(1)}
+    if node.kind == "name":
+        raise ProblemError(f"{quoted(node.text)} stands alone. Write units(...), count(...) or use(...) around it.")
+    if node.kind == "power":
+        raise ProblemError("a rule must be linear. Remove the power.")
+    total: Linear = {} if node.kind == "sum" else {_CONSTANT: Fraction(1)}
+    for sign, child in zip(node.text, node.children, strict=True):
+        operand = _linear(child, check)
+        if sign in "*/":
+            total = _product(total, operand, sign)
+            continue
+        for term, value in operand.items():
+            total[term] = _in_range(total.get(term, Fraction(0)) + (value if sign == "+" else -value))
+    return total
+
+
+def _product(left: Linear, right: Linear, sign: str) -> Linear:
+    if sign == "*" and set(left) == {_CONSTANT}:
+        left, right = right, left
+    if set(right) != {_CONSTANT}:
+        raise ProblemError("a rule must be linear. Multiply and divide by numbers only.")
+    if sign == "/" and not right[_CONSTANT]:
+        raise ProblemError("it divides by zero. Correct the divisor.")
+    factor = right[_CONSTANT] if sign == "*" else 1 / right[_CONSTANT]
+    return {term: _in_range(value * factor) for term, value in left.items()}
+
+
+def _in_range(value: Fraction) -> Fraction:
+    if max(abs(value.numerator), value.denominator) > 10**60:
+        raise ProblemError("a number in it has more than 60 digits. Round or rescale it.")
+    return value
+
+
+def _term(call: Node, check: Callable[[Term], None]) -> Term:
+    if call.text not in _ARGUMENTS:
+        raise unknown("term", call.text, _ARGUMENTS)
+    if len(call.children) != len(_ARGUMENTS[call.text]):
+        wanted = ", ".join(_ARGUMENTS[call.text])
+        raise ProblemError(f"{call.text} has {len(call.children)} arguments. Write {call.text}({wanted}).")
+    term = (call.text, *map(name_in, call.children))
+    check(term)
+    return ("count", *term[1:]) if call.text == "at" else term

@@ -1,0 +1,1 @@
+"""Parts, subsystems and problems: validated, immutable, and free of Pyomo."""

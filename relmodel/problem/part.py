@@ -1,0 +1,149 @@
+"""A kind of part: how it fails, and what it uses."""
+
+import os
+from decimal import Decimal, Overflow
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from relmodel.decimals import ONE, ZERO, exact, failure_from_hazard, plain
+from relmodel.degradation.model import Degradation
+from relmodel.degradation.simulation import Estimate, estimate_failure
+from relmodel.errors import ProblemError
+from relmodel.language.formula import formula
+from relmodel.records import Amount, Name, Positive, Probability, Record, Whole, amount, by_resource, probability
+
+_LIFETIMES = ("failure_rate", "mtbf", "weibull", "lifetime", "degradation")
+_WAYS = ("reliability", "failure", "open", "short", *_LIFETIMES)
+
+
+class Modes(NamedTuple):
+    """The probabilities that a unit works, fails open and fails short: decimals, floats or arrays."""
+
+    works: Any
+    opens: Any
+    shorts: Any
+
+
+class Weibull(Record):
+    shape: Positive
+    scale: Positive
+
+
+def _amount_or_formula(value: object, resource: str) -> float | str:
+    if resource == "units":
+        raise ProblemError('"units" is built in: every unit uses one. Remove it, or rename the resource.')
+    if not isinstance(value, str):
+        return amount(value, resource)
+    _formula_total(value, 1)
+    return value
+
+
+def _formula_total(text: str, n: int) -> Decimal:
+    compiled = formula(text, "n")
+    total = compiled.exact(n=Decimal(n))
+    if total.is_nan() or not 0 <= total < Decimal("1e300"):
+        fault = "is negative" if total.is_finite() and total < 0 else "overflows or is undefined"
+        remedy = "Correct it." if n == 1 else "Correct it, or set max_units below that."
+        raise ProblemError(f"{compiled.place} {fault} at n = {n}. {remedy}")
+    return total
+
+
+def _read_if_path(value: object) -> object:
+    if not isinstance(value, str | os.PathLike):
+        return value
+    from relmodel.files.problems import load_degradation  # the readers import this module
+
+    return load_degradation(value)
+
+
+class Part(Record):
+    """A kind of part. It takes the keys of a problem file; `lifetime` is any object with `sf(t)`."""
+
+    name: Name
+    reliability: Probability | None = None
+    failure: Probability | None = None
+    open: Probability | None = None
+    short: Probability | None = None
+    failure_rate: Amount | None = None
+    mtbf: Positive | None = None
+    weibull: Weibull | None = None
+    lifetime: Any = None
+    degradation: Annotated[Degradation | None, BeforeValidator(_read_if_path)] = None
+    use: Annotated[dict[str, float | str], by_resource(_amount_or_formula)] = {}
+    quantity: Whole = 1
+    positions: tuple[Name, ...] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        ways = [key for key in _WAYS if getattr(self, key) is not None]
+        if not ways:
+            raise ProblemError(
+                "it has no failure probability. "
+                "Give reliability, failure, open and short, failure_rate, mtbf, weibull or degradation."
+            )
+        if len(ways) > 1 and ways != ["open", "short"]:
+            remedy = "Beside short, write open." if "short" in ways and "open" not in ways else "Keep one."
+            raise ProblemError(f"it has both {ways[0]} and {ways[-1]}. {remedy}")
+        if self.open and self.short and exact(self.open) + exact(self.short) > 1:
+            raise ProblemError(f"open {self.open!r} and short {self.short!r} add up to more than 1. Lower one.")
+        if self.lifetime is not None and not callable(getattr(self.lifetime, "sf", None)):
+            raise ProblemError("lifetime has no method sf(t). Pass a distribution that has one.")
+        return self
+
+    @property
+    def has_formula(self) -> bool:
+        return any(isinstance(each, str) for each in self.use.values())
+
+    @property
+    def has_constant_rate(self) -> bool:
+        return self.lifetime is None and not self.degradation and (not self.weibull or self.weibull.shape == 1)
+
+    def total(self, resource: str, n: int) -> Decimal:
+        """What `n` such units use."""
+        each = 1 if resource == "units" else self.use.get(resource, 0)
+        if isinstance(each, str):
+            return _formula_total(each, n) if n else ZERO
+        return exact(each) * n
+
+    def modes(self, time: float | None) -> Modes:
+        """Call this within `precisely()`."""
+        if self.reliability is not None:
+            works = exact(self.reliability)
+            return Modes(works, 1 - works, ZERO)
+        if self.failure is not None or self.open is not None or self.short is not None:
+            opens, shorts = exact(self.failure or self.open or 0), exact(self.short or 0)
+            return Modes(max(1 - opens - shorts, ZERO), opens, shorts)
+        if time is None:
+            raise ProblemError("a lifetime needs a mission time. Add mission_time, or --mission-time.")
+        if self.lifetime is not None:
+            return self._from_distribution(time)
+        if estimate := self.estimate(time):
+            return Modes(1 - exact(estimate.failure), exact(estimate.failure), ZERO)
+        hazard = min(self._hazard(exact(time)), Decimal(10**6))
+        return Modes((-hazard).exp(), failure_from_hazard(hazard), ZERO)
+
+    def estimate(self, time: float | None) -> Estimate | None:
+        """The simulated failure probability of a part that drifts."""
+        return estimate_failure(self.degradation, time) if self.degradation and time is not None else None
+
+    def _hazard(self, time: Decimal) -> Decimal:
+        if self.weibull is None:
+            return time / exact(self.mtbf) if self.mtbf else time * exact(self.failure_rate or 0)
+        try:
+            return (time / exact(self.weibull.scale)) ** exact(self.weibull.shape)
+        except Overflow:
+            return Decimal("Infinity")
+
+    def _from_distribution(self, time: float) -> Modes:
+        def read(method: str) -> Decimal:
+            value = getattr(self.lifetime, method)(time)
+            value = value.item() if getattr(value, "size", None) == 1 else value
+            return exact(probability(value, f"lifetime.{method}({plain(time)})"))
+
+        works = read("sf")
+        # Near 1 the survival function has lost the digits that the distribution function still has.
+        for method in ("cdf", "ff"):
+            if works > ONE / 2 and hasattr(self.lifetime, method):
+                return Modes(1 - read(method), read(method), ZERO)
+        return Modes(works, 1 - works, ZERO)

@@ -1,0 +1,207 @@
+"""The two design problems: how many units of which part, and which part goes where."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import model_validator
+
+from relmodel import ceilings
+from relmodel.decimals import exact, precisely
+from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknown
+from relmodel.language.rules import Condition, Term, limit, rule
+from relmodel.problem.part import Modes, Part
+from relmodel.problem.subsystem import Subsystem
+from relmodel.records import Amount, Name, Probability, Record, amount, by_resource, require_distinct
+from relmodel.structure.diagram import Diagram
+from relmodel.structure.forms import AnyStructure
+
+# Per subsystem, the number of units by part; or per position, a part's name.
+Design = dict[str, Any]
+
+
+@dataclass
+class Source:
+    """The files that a problem was read from, and what the reader made of them."""
+
+    paths: list[Path] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+class Problem(Record):
+    """What redundancy and layout problems share. A block is a subsystem, or a position."""
+
+    mission_time: Amount | None = None
+    limits: Annotated[dict[str, float], by_resource(amount)] = {}
+    minimize: Name | None = None
+    target: Probability | None = None
+    rules: tuple[str, ...] = ()
+    structure: AnyStructure | None = None
+
+    @cached_property
+    def catalogue(self) -> dict[str, dict[str, Part]]:
+        """Per block, in the file's order, its parts by name."""
+        raise NotImplementedError
+
+    @cached_property
+    def modes(self) -> dict[str, dict[str, Modes]]:
+        """Per block and part, the probabilities at the mission time."""
+        raise NotImplementedError
+
+    @cached_property
+    def all_parts(self) -> Sequence[Part]:
+        raise NotImplementedError
+
+    @cached_property
+    def source(self) -> Source:
+        return Source()
+
+    @cached_property
+    def blocks(self) -> tuple[str, ...]:
+        return tuple(self.catalogue)
+
+    @cached_property
+    def resources(self) -> tuple[str, ...]:
+        return (*dict.fromkeys(resource for part in self.all_parts for resource in part.use), "units")
+
+    @cached_property
+    def diagram(self) -> Diagram | None:
+        """The structure's diagram over `blocks`; None where they stand in series by default."""
+        return self.structure.diagram.over(self.blocks) if self.structure else None
+
+    @cached_property
+    def is_series(self) -> bool:
+        return self.diagram is None or len(self.diagram.groups or ()) == len(self.blocks)
+
+    @cached_property
+    def conditions(self) -> tuple[Condition, ...]:
+        """The limits, then the rules."""
+        limits = (limit(resource, exact(most)) for resource, most in self.limits.items())
+        return (*limits, *(rule(text, self.check_term) for text in self.rules))
+
+    @property
+    def exact_target(self) -> Decimal | None:
+        return None if self.target is None else exact(self.target)
+
+    def check_term(self, term: Term) -> None:
+        kind, first, *rest = term
+        if kind == "use":
+            if first not in self.resources:
+                raise unknown("resource", first, self.resources)
+        elif kind == "at" and not isinstance(self, Layout):
+            raise ProblemError("at() belongs to layouts. Write count(subsystem, part).")
+        elif first not in self.catalogue:
+            raise unknown("position" if isinstance(self, Layout) else "subsystem", first, self.blocks)
+        elif rest and rest[0] not in self.catalogue[first]:
+            raise unknown(f"part of {quoted(first)}:", rest[0], self.catalogue[first])
+
+    def _check_goal(self) -> None:
+        for key, resource in [*(("limits", each) for each in self.limits), ("minimize", self.minimize)]:
+            if resource is not None and resource not in self.resources:
+                with located(key):
+                    raise unknown("resource, which no part uses:", resource, self.resources)
+        if self.minimize and self.target is None:
+            raise ProblemError("minimize needs a reliability to reach. Add target, or --target.")
+        _ = self.conditions, self.modes
+
+    def _modes_of(self, parts: Sequence[Part], subsystem: str | None = None) -> dict[str, Modes]:
+        modes = {}
+        for part in parts:
+            try:
+                modes[part.name] = part.modes(self.mission_time)
+            except ProblemError as error:
+                places = [f"subsystem {quoted(subsystem)}"] if subsystem else []
+                places += [f"part {quoted(part.name)}"] if part.name != subsystem else []
+                raise ProblemError(f"{', '.join(places)}: {error}") from None
+        return modes
+
+
+class Redundancy(Problem):
+    """How many units of which part go into each subsystem. It takes the keys of a problem file."""
+
+    kind: Literal["redundancy"] = "redundancy"
+    subsystems: tuple[Subsystem, ...]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.subsystems:
+            raise ProblemError("subsystems is empty. Add at least one.")
+        require_distinct("subsystem", (subsystem.name for subsystem in self.subsystems))
+        if self.structure:
+            with located("structure"):
+                self._check_blocks(self.structure.blocks)
+        self._check_goal()
+        return self
+
+    def _check_blocks(self, named: Sequence[str]) -> None:
+        for block in named:
+            if block not in self.catalogue:
+                raise unknown("block", block, self.blocks)
+        if left_out := set(self.blocks).difference(named):
+            first = next(block for block in self.blocks if block in left_out)
+            raise ProblemError(f"it leaves out subsystem {quoted(first)}. Add it there, or remove the subsystem.")
+
+    @cached_property
+    def catalogue(self) -> dict[str, dict[str, Part]]:
+        return {each.name: {part.name: part for part in each.parts} for each in self.subsystems}
+
+    @cached_property
+    def modes(self) -> dict[str, dict[str, Modes]]:
+        with precisely():
+            return {each.name: self._modes_of(each.parts, each.name) for each in self.subsystems}
+
+    @cached_property
+    def all_parts(self) -> Sequence[Part]:
+        return [part for subsystem in self.subsystems for part in subsystem.parts]
+
+
+class Layout(Problem):
+    """Which part of a stock goes into each position. It takes the keys of a problem file."""
+
+    kind: Literal["layout"] = "layout"
+    structure: AnyStructure
+    parts: tuple[Part, ...]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_distinct("part", (part.name for part in self.parts))
+        positions = len(self.structure.blocks)
+        stock = sum(min(part.quantity, positions) for part in self.parts)
+        if positions > ceilings.POSITIONS or max(stock, len(self.parts)) > ceilings.STOCK:
+            raise TooLargeError(
+                f"it has {positions:,} positions and {stock:,} usable units, and at most "
+                f"{ceilings.POSITIONS:,} and {ceilings.STOCK:,} are handled. Split it, or drop the worst parts."
+            )
+        if stock < positions:
+            raise ProblemError(
+                f"the structure has {positions} positions, but the stock only {stock} units. "
+                "Add parts, or raise a quantity."
+            )
+        for part in self.parts:
+            for position in part.positions or ():
+                if position not in self.catalogue:
+                    with located(f"part {quoted(part.name)}"):
+                        raise unknown("position", position, self.blocks)
+        self._check_goal()
+        return self
+
+    @cached_property
+    def catalogue(self) -> dict[str, dict[str, Part]]:
+        stock = {part.name: part for part in self.parts}
+        return dict.fromkeys(self.structure.blocks, stock)
+
+    @cached_property
+    def modes(self) -> dict[str, dict[str, Modes]]:
+        with precisely():
+            return dict.fromkeys(self.blocks, self._modes_of(self.parts))
+
+    @cached_property
+    def all_parts(self) -> Sequence[Part]:
+        return self.parts
+
+    @cached_property
+    def diagram(self) -> Diagram:
+        return self.structure.diagram

@@ -1,0 +1,1 @@
+"""Expressions, paths, cuts and graphs, compiled to one decision diagram."""

@@ -1,0 +1,163 @@
+"""A reduced, ordered decision diagram, evaluated over batches of probabilities.
+
+Probabilities come as arrays with one row per block and any further axes. They may hold floats or
+decimals. Failure and success are passed separately, so that neither is ever formed as one minus the other.
+"""
+
+import itertools
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relmodel import ceilings
+from relmodel.errors import TooLargeError
+
+FAILS, WORKS = 0, 1
+
+# (level, the node reached if that level's block fails, the node reached if it works)
+Branch = tuple[int, int, int]
+
+
+def too_large() -> TooLargeError:
+    return TooLargeError(
+        f"its decision diagram grows past {ceilings.DIAGRAM_NODES:,} nodes. "
+        "Merge blocks that stand in series or in parallel into subsystems, or split the system."
+    )
+
+
+class Nodes:
+    """The unique table in which a diagram is built."""
+
+    def __init__(self, levels: int) -> None:
+        self.branches: list[Branch] = [(levels, FAILS, FAILS), (levels, WORKS, WORKS)]
+        self._known: dict[Branch, int] = {}
+
+    def node(self, level: int, failed: int, working: int) -> int:
+        if failed == working:
+            return failed
+        branch = (level, failed, working)
+        if branch not in self._known:
+            self._known[branch] = len(self.branches)
+            self.branches.append(branch)
+        return self._known[branch]
+
+    def diagram(self, root: int, order: Sequence[str]) -> "Diagram":
+        alive = {root}
+        for node in range(root, WORKS, -1):
+            if node in alive:
+                alive.update(self.branches[node][1:])
+        kept = [FAILS, WORKS, *sorted(alive - {FAILS, WORKS}, key=lambda node: -self.branches[node][0])]
+        renumbered = np.zeros(len(self.branches), dtype=int)
+        renumbered[kept] = np.arange(len(kept))
+        level, failed, working = np.array([self.branches[node] for node in kept]).T
+        return Diagram(tuple(order), level, renumbered[failed], renumbered[working])
+
+
+class _Level(NamedTuple):
+    block: int
+    nodes: slice
+    failed: np.ndarray
+    working: np.ndarray
+
+
+class Diagram:
+    """Nodes are numbered from the two ends upward, level by level, so the last one is the root."""
+
+    def __init__(self, names: tuple[str, ...], block: np.ndarray, failed: np.ndarray, working: np.ndarray) -> None:
+        self.names, self.block, self.failed, self.working = names, block, failed, working
+        self.size = len(block)
+        edges = [2, *(np.flatnonzero(np.diff(block[2:])) + 3).tolist(), self.size]
+        self._levels = [
+            _Level(int(block[start]), slice(start, stop), failed[start:stop], working[start:stop])
+            for start, stop in itertools.pairwise(edges)
+        ]
+
+    def over(self, names: Sequence[str]) -> "Diagram":
+        """The same diagram, taking its rows in the order of `names`."""
+        row = {name: index for index, name in enumerate(names)}
+        rows = np.array([*(row[name] for name in self.names), len(names)])
+        return Diagram(tuple(names), rows[self.block], self.failed, self.working)
+
+    def failure(self, q: np.ndarray, p: np.ndarray) -> Any:
+        return self._upward(q, p, FAILS)[-1]
+
+    def reliability(self, q: np.ndarray, p: np.ndarray) -> Any:
+        return self._upward(q, p, WORKS)[-1]
+
+    def slopes(self, q: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The unreliability Q, and its derivatives by each block's q and by each block's p."""
+        below = self._upward(q, p, FAILS)
+        by_q, by_p = np.zeros_like(q), np.zeros_like(q)
+        # flow[node] goes down the node's failed branch, flow[size + node] down its working one.
+        flow = np.empty((2 * self.size, *q.shape[1:]), dtype=q.dtype)
+        reach = np.ones_like(below[-1:])
+        for level, incoming in zip(reversed(self._levels), self._incoming, strict=True):
+            if incoming:
+                reach = flow[incoming[0][1]]
+                for nodes, edges in incoming[1:]:
+                    reach[nodes] += flow[edges]
+            flow[level.nodes] = reach * q[level.block]
+            flow[self.size :][level.nodes] = reach * p[level.block]
+            by_q[level.block] = (reach * below[level.failed]).sum(axis=0)
+            by_p[level.block] = (reach * below[level.working]).sum(axis=0)
+        return below[-1], by_q, by_p
+
+    def importance(self, q: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """Birnbaum's: the probability that the system fails without the block and works with it."""
+        _, by_q, by_p = self.slopes(q, p)
+        return by_q - by_p
+
+    def tangent(self, q: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """ln Q, and its derivatives by each ln q and by each ln p. q + p need not be 1."""
+        failure, by_q, by_p = self.slopes(q, p)
+        share = 1 / np.maximum(failure, 1e-305)
+        with np.errstate(divide="ignore"):
+            return np.log(np.where(failure < 1e-305, 0, failure)), by_q * q * share, by_p * p * share
+
+    @cached_property
+    def groups(self) -> list[list[int]] | None:
+        """The blocks of each parallel group, if the structure is such groups in series."""
+        return self._chains(self.failed, self.working, FAILS)
+
+    @cached_property
+    def strings(self) -> list[list[int]] | None:
+        """The blocks of each series string, if the structure is such strings in parallel."""
+        return self._chains(self.working, self.failed, WORKS)
+
+    def _chains(self, along: np.ndarray, onward: np.ndarray, end: int) -> list[list[int]] | None:
+        if not self.size - 2 == len(self._levels) == len(self.names):
+            return None
+        chains, node = [], self.size - 1
+        while node > WORKS:
+            chain, following = [], onward[node]
+            while node > WORKS and onward[node] == following:
+                chain.append(int(self.block[node]))
+                node = along[node]
+            if node != end:
+                return None
+            chains.append(chain)
+            node = following
+        return chains
+
+    def _upward(self, q: np.ndarray, p: np.ndarray, end: int) -> np.ndarray:
+        """Per node, the probability of going from it to `end`."""
+        below = np.empty((self.size, *q.shape[1:]), dtype=q.dtype)
+        below[end], below[1 - end] = 1, 0
+        for level in self._levels:
+            below[level.nodes] = q[level.block] * below[level.failed] + p[level.block] * below[level.working]
+        return below
+
+    @cached_property
+    def _incoming(self) -> list[list[tuple[np.ndarray, np.ndarray]]]:
+        """Per level from the top, the edges into its nodes, in rounds of at most one edge a node."""
+        heads = np.concatenate([self.failed, self.working])
+        edges = np.argsort(heads, kind="stable")
+        first = np.searchsorted(heads[edges], np.arange(self.size + 1))
+        levels = []
+        for level in reversed(self._levels):
+            starts, degree = first[level.nodes], np.diff(first[level.nodes.start : level.nodes.stop + 1])
+            rounds = (np.flatnonzero(degree > turn) for turn in range(degree.max()))
+            levels.append([(nodes, edges[starts[nodes] + turn]) for turn, nodes in enumerate(rounds)])
+        return levels

@@ -1,0 +1,83 @@
+"""Which positions may be assumed to hold the better part, from the structure alone."""
+
+import itertools
+
+import numpy as np
+
+from relmodel.structure.diagram import Diagram
+from relmodel.structure.tables import MOST_BLOCKS, truth_table
+
+
+def by_importance(diagram: Diagram, q: float = 0.1) -> list[int]:
+    """The positions from the most important to the least, with equal parts everywhere."""
+    equal = np.full(len(diagram.names), q)
+    importance = diagram.importance(equal, 1 - equal)
+    return np.argsort(-np.round(importance / max(importance.max(), 1e-300), 12), kind="stable").tolist()
+
+
+class Precedence:
+    """`before[i, j]` says that position i may be assumed to hold a part no worse than position j's.
+
+    Among the best layouts, take the one that comes first when read in `order`. It meets every pair here:
+    otherwise a swap that never harms, or a symmetry of the structure, would give an earlier one.
+    """
+
+    def __init__(self, diagram: Diagram, order: list[int]) -> None:
+        n, positions = len(order), np.array(order)
+        self.before = np.zeros((n, n), dtype=bool)
+        self._moves: dict[tuple[int, int], np.ndarray] = {}
+        if n > MOST_BLOCKS:
+            return
+        symmetries = _Symmetries(np.ascontiguousarray(truth_table(diagram).transpose(order)))
+        for i, j in itertools.combinations(range(n), 2):
+            if image := symmetries.move(i, j):
+                self.before[order[i], order[j]] = True
+                self._moves[order[i], order[j]] = positions[image][np.argsort(positions)]
+        for middle in range(n):
+            self.before |= self.before[:, middle, None] & self.before[middle]
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        """The pairs from which all others follow."""
+        implied = self.before @ self.before if self._moves else self.before
+        return [(i, j) for i, j in self._moves if not implied[i, j]]
+
+    def canonical(self, ranks: np.ndarray) -> np.ndarray:
+        """A layout that meets every pair and is no worse than this one."""
+        while broken := [move for (i, j), move in self._moves.items() if ranks[i] > ranks[j]]:
+            ranks = ranks[broken[0]]
+        return ranks
+
+
+class _Symmetries:
+    def __init__(self, table: np.ndarray) -> None:
+        self.table, self.n = table, table.ndim
+        # The number of working states with both blocks working, which a symmetry has to preserve.
+        self.together = np.zeros((self.n, self.n), dtype=int)
+        self.never_worse = np.zeros((self.n, self.n), dtype=bool)
+        for i in range(self.n):
+            failed, working = table.take(0, axis=i), table.take(1, axis=i)
+            self.together[i, i] = np.count_nonzero(working)
+            for j in range(i + 1, self.n):
+                self.together[i, j] = self.together[j, i] = np.count_nonzero(working.take(1, axis=j - 1))
+                self.never_worse[i, j] = (working.take(0, axis=j - 1) >= failed.take(1, axis=j - 1)).all()
+        self.effort = 0
+
+    def move(self, i: int, j: int) -> list[int] | None:
+        """A harmless rearrangement that leaves the positions before i alone and brings j's part to i.
+
+        The search for a symmetry is bounded, so it may miss one.
+        """
+        if self.never_worse[i, j]:
+            return [{i: j, j: i}.get(each, each) for each in range(self.n)]
+        self.effort = 2000
+        return self._extended(list(range(i)), j)
+
+    def _extended(self, image: list[int], candidate: int) -> list[int] | None:
+        i, image = len(image), [*image, candidate]
+        if self.effort <= 0 or (self.together[candidate, image] != self.together[i, : i + 1]).any():
+            return None
+        self.effort -= 1 if len(image) < self.n else 200
+        if len(image) == self.n:
+            return image if np.array_equal(self.table, self.table.transpose(image)) else None
+        return next(filter(None, (self._extended(image, each) for each in range(self.n) if each not in image)), None)
