@@ -1,0 +1,126 @@
+"""What the formulations share: their decisions, sums over them, and the exclusion of one solution."""
+
+import itertools
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+Key = tuple[Any, Any]  # (subsystem or position, option or part)
+
+TOLERANCE = 1e-5  # in the units of `loss`
+
+
+class Formulation(pyo.ConcreteModel):
+    """A block with integer variables `decision[block, option]` and a `loss` to minimise or to bound.
+
+    `loss` rises with the unreliability, on a scale that suits a solver's tolerances. Where it is held up
+    by tangents it is only a lower bound: solve, `refine`, and solve again until nothing is added.
+    """
+
+    needs_tangents = False
+
+    def __init__(self, keys: Iterable[Key]) -> None:
+        super().__init__()
+        self.keys_of: dict[Hashable, list[Key]] = {}
+        for key in keys:
+            self.keys_of.setdefault(key[0], []).append(key)
+        self.decision = pyo.Var(list(itertools.chain(*self.keys_of.values())), domain=pyo.NonNegativeIntegers)
+        self.cuts = pyo.ConstraintList()
+        self.switches = pyo.VarList(domain=pyo.Binary)
+
+    def total(self, amounts: Mapping[Key, float]) -> Any:
+        """The sum of amount times decision, such as the use of a resource."""
+        return weighted((amount, self.decision[key]) for key, amount in amounts.items())
+
+    def tabulated(self, count: Any, tables: Sequence[Sequence[float]]) -> list[Any]:
+        """For each table, a linear expression that equals `table[count]`."""
+        is_n = [self.switches.add() for _ in tables[0]]
+        self.cuts.add(sum(is_n) == 1)
+        self.cuts.add(weighted(enumerate(is_n)) == count)
+        return [weighted(zip(table, is_n, strict=True)) for table in tables]
+
+    def solution(self) -> dict[Key, int]:
+        """The decisions that are not 0."""
+        return {key: n for key, variable in self.decision.items() if (n := round(variable.value or 0))}
+
+    def start_from(self, solution: Mapping[Key, int] | None) -> None:
+        """Give the decisions values for a warm start; None clears them."""
+        for switch in self.switches.values():
+            switch.value = None
+        for key, variable in self.decision.items():
+            variable.set_value(None if solution is None else solution.get(key, 0), skip_validation=True)
+
+    def loss_at(self, hazard: float) -> float:
+        """The loss of a system whose -ln R is `hazard`."""
+        raise NotImplementedError
+
+    def hazard_at(self, loss: float) -> float:
+        raise NotImplementedError
+
+    def refine(self) -> bool:
+        """Add tangents where the variables' values underestimate the loss. False if they nowhere do."""
+        return False
+
+    def exclude(self) -> None:
+        """Cut off the current decisions, and nothing else."""
+        raise NotImplementedError
+
+
+class Choice(Formulation):
+    """Binary decisions: every block takes exactly one of its options."""
+
+    def __init__(self, keys: Iterable[Key]) -> None:
+        super().__init__(keys)
+        self.decision.domain = pyo.Binary
+        self.one_option = pyo.Constraint(
+            list(self.keys_of), rule=lambda m, block: m.total(dict.fromkeys(m.keys_of[block], 1)) == 1
+        )
+
+    def exclude(self) -> None:
+        self.cuts.add(self.total(self.solution()) <= len(self.keys_of) - 1)
+
+
+class Counts(Formulation):
+    """Integer decisions: the units of each part, between `bounds`, with each subsystem's total in `units`.
+
+    The subsystems in `unmixed` use one kind of part; that, and `exclude`, need finite upper bounds.
+    """
+
+    def __init__(
+        self,
+        bounds: Mapping[Key, tuple[int, float]],
+        units: Mapping[Any, tuple[int, float]],
+        unmixed: Iterable[Any] = (),
+    ) -> None:
+        super().__init__(bounds)
+        for key, (fewest, most) in bounds.items():
+            self.decision[key].bounds = fewest, most if most < math.inf else None
+        self.size = pyo.Constraint(
+            list(units),
+            rule=lambda m, block: (units[block][0], m.total(dict.fromkeys(m.keys_of[block], 1)), units[block][1]),
+        )
+        for block in unmixed:
+            used = {key: self.switches.add() for key in self.keys_of[block]}
+            self.cuts.add(sum(used.values()) <= 1)
+            for key, switch in used.items():
+                self.cuts.add(self.decision[key] <= bounds[key][1] * switch)
+
+    def exclude(self) -> None:
+        solution, moved = self.solution(), []
+        for key, count in self.decision.items():
+            n = solution.get(key, 0)
+            if n > count.lb:
+                moved.append(down := self.switches.add())
+                self.cuts.add(count <= n - 1 + (count.ub - n + 1) * (1 - down))
+            if n < count.ub:
+                moved.append(up := self.switches.add())
+                self.cuts.add(count >= (n + 1) * up)
+        self.cuts.add(weighted((1, switch) for switch in moved) >= 1)
+
+
+def weighted(terms: Iterable[tuple[float, Any]]) -> Any:
+    """A weighted sum of variables, built several times faster than with `sum`."""
+    return LinearExpression([MonomialTermExpression(term) for term in terms if term[0]])
