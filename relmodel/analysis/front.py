@@ -1,0 +1,86 @@
+"""The whole trade-off between reliability and one resource."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from relmodel.arrays.rows import Rows
+from relmodel.decimals import precisely
+from relmodel.exact.optimum import optimum
+from relmodel.language.rules import limit
+from relmodel.problem.result import Answer, Result
+from relmodel.problem.systems import Problem
+from relmodel.problem.task import Task
+from relmodel.results import require_problem
+from relmodel.solving import bounded_rows, checked_settings, result_of
+
+_JUST_BELOW = 1 - Decimal("1e-11")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Front(Answer):
+    """`points` go by rising resource. Unless `complete`, time ran out and the cheapest ones are missing."""
+
+    resource: str
+    points: list[Result]
+    complete: bool
+    conflict: list[str] | None = None
+    notes: list[str]
+    seconds: float
+    problem: Problem = field(repr=False, compare=False)
+
+    def __iter__(self) -> Iterator[Result]:
+        return iter(self.points)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+
+def front(
+    problem: Problem,
+    resource: str = "cost",
+    *,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    progress: Callable[[int, int | None], None] | None = None,
+) -> Front:
+    """Every design that no other beats in both reliability and `resource`, within the limits, rules and target.
+
+    Each point is the most reliable design that uses less than the one before, so none off the convex hull is missed.
+    """
+    require_problem(problem).check_term(("use", resource))
+    settings = checked_settings("milp" if solver else "auto", "auto", solver, time_limit, 0, True, None)
+    task = dataclasses.replace(Task.of(problem), minimize=None)
+    points: list[Result] = []
+    hazards: list[float] = []
+    rows, started, conflict, notes = bounded_rows(task), 0.0, None, list(problem.source.notes)
+    with settings.clock.catching_interrupt():
+        while (found := optimum(rows, settings)).proved and (best := found.last.best):
+            while hazards and best.hazard <= hazards[-1] * (1 + 1e-14):
+                del hazards[-1], points[-1]
+            point = result_of(found, settings)
+            points.append(dataclasses.replace(point, notes=[], seconds=point.seconds - started))
+            hazards.append(best.hazard)
+            started = point.seconds
+            if progress:
+                progress(len(points), None)
+            if not best.use[resource]:
+                break
+            with precisely():
+                less = limit(resource, best.use[resource] * _JUST_BELOW)
+            rows = Rows(dataclasses.replace(task, conditions=(*task.conditions, less)))
+        if not points and found.proved:
+            infeasible = result_of(found, settings)
+            conflict, notes = infeasible.conflict, infeasible.notes
+    if not found.proved:
+        notes.append(f"Stopped early: the points with the least {resource} are missing.")
+    return Front(
+        resource=resource,
+        points=points[::-1],
+        complete=found.proved,
+        conflict=conflict,
+        notes=notes,
+        seconds=settings.clock.elapsed,
+        problem=problem,
+    )

@@ -1,0 +1,1 @@
+"""A task as NumPy arrays: what the heuristics, the searches and the models are built from."""

@@ -1,0 +1,61 @@
+"""Helpers for flat arrays that hold one run of items per block."""
+
+import numpy as np
+
+
+def spread(first: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The ranges first[i] to first[i] + counts[i], end to end: each item's i, and the item."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) + (first - np.cumsum(counts) + counts)[owner]
+
+
+def starts_of(block: np.ndarray, blocks: int) -> np.ndarray:
+    return np.searchsorted(block, np.arange(blocks))
+
+
+def least(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    return np.minimum.reduceat(values, starts, axis=-1)
+
+
+def greatest(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    return np.maximum.reduceat(values, starts, axis=-1)
+
+
+def first_least(values: np.ndarray, starts: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """Per block, the index of its least value."""
+    ties = np.flatnonzero(values == least(values, starts)[block])
+    return ties if len(ties) == len(starts) else ties[np.searchsorted(ties, starts)]
+
+
+def staircase(keys: np.ndarray) -> np.ndarray:
+    """Indices of the columns that none beats in the last two keys while equal in the others."""
+    if len(keys) == 1:
+        return keys[0].argmin(keepdims=True)
+    order = np.lexsort(keys[::-1])
+    ordered = keys.take(order, axis=1)
+    rank = np.empty(len(order), dtype=np.int64)
+    rank[np.argsort(ordered[-1], kind="stable")] = np.arange(len(order))
+    if len(keys) > 2:
+        # Each group is shifted below all before it, so one running minimum serves them all.
+        rank[1:] -= np.cumsum((ordered[:-2, 1:] != ordered[:-2, :-1]).any(axis=0)) * len(order)
+    return order[rank == np.minimum.accumulate(rank)]
+
+
+def undominated(keys: np.ndarray) -> np.ndarray:
+    """Indices of the columns that no other matches or beats in every key, by rising first key."""
+    pending, kept = np.lexsort(keys[::-1]), []
+    while len(pending):
+        head, pending = pending[:64], pending[64:]
+        beats = (keys[:, head, None] <= keys[:, None, head]).all(axis=0)
+        kept.append(head := head[~np.triu(beats, 1).any(axis=0)])
+        beaten = np.ones((len(head), len(pending)), dtype=bool)
+        for key in keys[1:]:
+            beaten &= key[head, None] <= key[pending]
+        pending = pending[~beaten.any(axis=0)]
+    return np.concatenate(kept)
+
+
+def hazards(q: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """-ln R from whichever of the unreliability q and the reliability p has the digits."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(q < 0.5, -np.log1p(-q), -np.log(p))

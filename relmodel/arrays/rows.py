@@ -1,0 +1,183 @@
+"""A task's parts and conditions as arrays."""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from relmodel import ceilings
+from relmodel.decimals import exact, hazard_of, precisely
+from relmodel.errors import TooLargeError
+from relmodel.language.formula import formula
+from relmodel.language.rules import Linear, Term
+from relmodel.problem.part import Modes, Part
+from relmodel.problem.systems import Layout
+from relmodel.problem.task import Task
+
+ROUNDING = 1e-12  # relative room for float sums, so that the arrays never cut off a feasible design
+
+
+class Rows:
+    """Conditions as rows `activity <= bound`, with a column per block and part.
+
+    The shared rows come first. With `minimize`, the last of them is that resource, without a bound.
+    Conditions on a single subsystem follow, packed so that one row holds one of each subsystem's.
+    Where all of a row's amounts are multiples of one step, it counts steps, so floats add them exactly.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self.task, self.problem = task, task.problem
+        self.is_layout = isinstance(self.problem, Layout)
+        sizes = np.array([len(parts) for parts in self.problem.catalogue.values()])
+        self.blocks, self.ends = len(sizes), np.cumsum(sizes)
+        self.starts, self.block = self.ends - sizes, np.repeat(np.arange(len(sizes)), sizes)
+        self.parts = self.problem.all_parts  # in a layout, every position's columns repeat them
+        self._index = {name: index for index, name in enumerate(self.problem.blocks)}
+        self._resources: dict[str, tuple[np.ndarray, Fraction | None]] = {}
+
+        shared, local = self._split()
+        self.shared = len(shared)
+        height = self.shared + max(map(len, local.values()), default=0)
+        if height * len(self.block) > ceilings.ARRAY_CELLS:
+            raise TooLargeError(
+                f"{height:,} conditions on {len(self.block):,} parts are more than can be held. "
+                "Use fewer rules that join several subsystems."
+            )
+        self.slope = np.zeros((height, len(self.block)))
+        self.bound = np.full(self.shared, np.inf)
+        self.local_bound = np.full((height - self.shared, self.blocks), np.inf)
+        self.variable_slope = np.zeros((self.shared, len(task.variables)))
+        self.use_factors: dict[str, np.ndarray] = {}  # per resource, its coefficient in each row
+        self.step: Fraction | None = None  # of the last shared row
+        for row, (terms, bound) in enumerate(shared):
+            self.bound[row], self.step = self._fill(row, slice(None), terms, bound)
+        for block, rows in local.items():
+            for row, (terms, bound) in enumerate(rows):
+                self.local_bound[row, block], _ = self._fill(self.shared + row, self.span(block), terms, bound)
+
+    def span(self, block: int) -> slice:
+        return slice(self.starts[block], self.ends[block])
+
+    @cached_property
+    def modes(self) -> Modes:
+        """Float arrays, by part."""
+        tables = list(self.problem.modes.values())[: 1 if self.is_layout else None]
+        return Modes(
+            *np.array([float(x) for table in tables for each in table.values() for x in each]).reshape(-1, 3).T.copy()
+        )
+
+    @cached_property
+    def target_hazard(self) -> float:
+        if not self.task.target:
+            return math.inf
+        with precisely():
+            return float(hazard_of(self.task.target, 1 - self.task.target)) * (1 + ROUNDING)
+
+    @cached_property
+    def design_bound(self) -> np.ndarray:
+        """The shared rows' bounds, with the user's variables at their most helpful."""
+        return self.bound - lowest(self.variable_slope, *self.variable_bounds).sum(axis=1)
+
+    @property
+    def variable_bounds(self) -> np.ndarray:
+        """The lower, then the upper bounds of the user's variables."""
+        return np.array([each[:2] for each in self.task.variables.values()], dtype=float).reshape(-1, 2).T
+
+    @cached_property
+    def curved(self) -> list[int]:
+        """The parts that enter some row through a formula, which `slope` leaves out."""
+        resources = [resource for resource in self.use_factors if self._resource(resource)[1] is None]
+        return [
+            index
+            for index, part in enumerate(self.parts if resources else ())
+            if any(isinstance(part.use.get(resource), str) for resource in resources)
+        ]
+
+    def curve(self, part: Part, most: int) -> np.ndarray:
+        """What a part's formulas add to each row for 0 to `most` units; NaN where they are invalid."""
+        table = np.zeros((len(self.slope), most + 1))
+        for resource, factors in self.use_factors.items():
+            if isinstance(text := part.use.get(resource), str):
+                totals = formula(text, "n").over({"n": np.arange(1.0, most + 1)})
+                table[:, 1:] += factors[:, None] * np.where(totals < -1e-9, np.nan, np.minimum(totals, 1e100))
+        return table
+
+    def _split(self) -> tuple[list[tuple[Linear, Fraction | None]], dict[int, list[tuple[Linear, Fraction]]]]:
+        shared: list[tuple[Linear, Fraction | None]] = []
+        local: dict[int, list[tuple[Linear, Fraction]]] = {}
+        for condition in self.task.conditions:
+            blocks = {self._index[term[1]] if term[0] in ("units", "count") else -1 for term in condition.terms}
+            is_local = len(blocks) == 1 and -1 not in blocks and not self.is_layout
+            rows = local.setdefault(blocks.pop(), []) if is_local else shared
+            if condition.upper is not None:
+                rows.append((condition.terms, condition.upper))
+            if condition.lower is not None:
+                rows.append(({term: -factor for term, factor in condition.terms.items()}, -condition.lower))
+        if self.task.minimize:
+            shared.append(({("use", self.task.minimize): Fraction(1)}, None))
+        return shared, local
+
+    def _fill(self, row: int, columns: slice, terms: Linear, bound: Fraction | None) -> tuple[float, Fraction | None]:
+        """Write one row's coefficients. Return its bound and its step."""
+        steps = [self._step(term, factor) for term, factor in terms.items()]
+        step = None if None in steps else common_step(filter(None, steps))
+        sizes = (
+            abs(factor) * (self._resource(term[1])[0].max() if term[0] == "use" else 1)
+            for term, factor in terms.items()
+        )
+        size = float(max(sizes, default=0))
+        if step and size / step > 1e11:
+            step = None
+        for term, factor in terms.items():
+            self._add(row, term, float(factor / (step or 1)))
+        if step:
+            self.slope[row, columns] = np.rint(self.slope[row, columns])
+        if bound is None:
+            return math.inf, step
+        return (float(bound // step) if step else float(bound) + ROUNDING * max(abs(float(bound)), size)), step
+
+    def _add(self, row: int, term: Term, factor: float) -> None:
+        if term[0] == "use":
+            self.slope[row] += factor * np.resize(self._resource(term[1])[0], len(self.block))
+            self.use_factors.setdefault(term[1], np.zeros(len(self.slope)))[row] = factor
+        elif term[0] == "variable":
+            self.variable_slope[row, self._variable_column[term[1]]] = factor
+        elif term[0] == "units":
+            self.slope[row, self.span(self._index[term[1]])] += factor
+        else:
+            self.slope[
+                row, self.starts[self._index[term[1]]] + list(self.problem.catalogue[term[1]]).index(term[2])
+            ] += factor
+
+    @cached_property
+    def _variable_column(self) -> dict[str, int]:
+        return {name: column for column, name in enumerate(self.task.variables)}
+
+    def _step(self, term: Term, factor: Fraction) -> Fraction | None:
+        if term[0] == "variable":
+            return factor if self.task.variables[term[1]].integer else None
+        step = self._resource(term[1])[1] if term[0] == "use" else Fraction(1)
+        return None if step is None else step * factor
+
+    def _resource(self, resource: str) -> tuple[np.ndarray, Fraction | None]:
+        """Each part's amount per unit, and the step of which all totals are multiples."""
+        if resource not in self._resources:
+            amounts = [part.use.get(resource, 1 if resource == "units" else 0) for part in self.parts]
+            numbers = [0 if isinstance(each, str) else each for each in amounts]
+            written = {repr(each): each for each in numbers}.values()
+            step = common_step(Fraction(exact(each)) for each in written) if numbers == amounts else None
+            self._resources[resource] = np.array(numbers, dtype=float), step
+        return self._resources[resource]
+
+
+def lowest(slope: np.ndarray, lower: np.ndarray | float, upper: np.ndarray) -> np.ndarray:
+    """The least of slope * x for x between two bounds, which may be infinite."""
+    return slope * np.where(slope > 0, lower, np.where(slope < 0, upper, 0))
+
+
+def common_step(values: Iterable[Fraction]) -> Fraction:
+    fractions = list(values)
+    numerator = math.gcd(*(each.numerator for each in fractions))
+    return Fraction(numerator or 1, math.lcm(*(each.denominator for each in fractions)))

@@ -1,0 +1,57 @@
+"""A layout's stock as single units, from the most reliable to the least."""
+
+from functools import cached_property
+
+import numpy as np
+
+from relmodel.arrays.ragged import hazards
+from relmodel.arrays.rows import Rows
+from relmodel.problem.systems import Design, Layout
+
+
+class Stock:
+    """A layout is an array that gives each position's unit. `part` gives each unit's part."""
+
+    def __init__(self, rows: Rows) -> None:
+        assert isinstance(rows.problem, Layout)
+        self.rows, self.diagram, self.positions = rows, rows.problem.diagram, rows.blocks
+        works, opens, shorts = rows.modes
+        self.ranked = np.argsort(hazards(opens + shorts, works), kind="stable")
+        self.quantity = np.array([min(part.quantity, self.positions) for part in rows.parts])
+        self.part = np.repeat(self.ranked, self.quantity[self.ranked])
+        self.fits = np.array(
+            [
+                [part.positions is None or position in part.positions for part in rows.parts]
+                for position in rows.problem.blocks
+            ]
+        )
+        self.slope = rows.slope.reshape(len(rows.slope), self.positions, len(rows.parts))
+        # Only then may parts swap places without changing what the conditions see.
+        self.is_symmetric = bool(self.fits.all() and (self.slope == self.slope[:, :1]).all())
+        self.is_plain = self.is_symmetric and not len(rows.slope)
+        if self.is_plain:
+            self.part = self.part[: self.positions]
+        self.q, self.p = (opens + shorts)[self.part], works[self.part]
+
+    @cached_property
+    def estimated_slope(self) -> np.ndarray:
+        """For heuristics: by row, position and part, with each formula taken at one unit."""
+        slope = self.slope.copy()
+        for part in self.rows.curved:
+            slope[:, :, part] += self.rows.curve(self.rows.parts[part], 1)[:, 1:]
+        return slope
+
+    def failure(self, layout: np.ndarray) -> np.ndarray:
+        return self.diagram.failure(self.q[layout], self.p[layout])
+
+    def design(self, layout: np.ndarray) -> Design:
+        return self.design_of_parts(self.part[layout])
+
+    def design_of_parts(self, parts: np.ndarray) -> Design:
+        return {
+            position: self.rows.parts[part].name for position, part in zip(self.rows.problem.blocks, parts, strict=True)
+        }
+
+    def rewards_formula(self, row: int) -> bool:
+        """Whether a formula can lower the row's activity, so that `slope` alone gives no bound on it."""
+        return bool(self.rows.curved) and any(factors[row] < 0 for factors in self.rows.use_factors.values())

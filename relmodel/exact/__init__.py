@@ -1,0 +1,1 @@
+"""The exact methods: searches, MILPs, and the ledger that keeps their proofs honest."""

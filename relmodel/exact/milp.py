@@ -1,0 +1,121 @@
+"""The refinement loop: solve, evaluate outside the solver, cut, and solve again."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from formulations.base import weighted
+from relmodel.clock import StoppedError
+from relmodel.exact.backend import Solver
+from relmodel.exact.encodings import Encoding
+from relmodel.exact.proof import ALMOST_PERFECT, Proof, TooShallowError
+from relmodel.exact.variables import declare
+
+_RELAXED_ROUNDS = 60
+
+# From the hazard to scale to, and the largest hazard that matters, to a formulation.
+Encoder = Callable[[float, float], Encoding]
+
+
+def solve_milp(encode: Encoder, proof: Proof, solver: Solver, outside: float = math.inf) -> None:
+    """Work until no design of the model can matter.
+
+    `outside` is a bound on the designs that the model leaves out.
+    """
+    while not _Milp(encode, proof, solver, outside).run():
+        pass
+
+
+class _Milp:
+    def __init__(self, encode: Encoder, proof: Proof, solver: Solver, outside: float) -> None:
+        self.proof, self.solver, self.outside = proof, solver, outside
+        self.minimizes = bool(proof.task.minimize)
+        # The room above the best design keeps it feasible, as the solver's start.
+        worst = proof.rows.target_hazard if self.minimizes or not proof.best else proof.value
+        worst = max(worst, ALMOST_PERFECT)
+        self.reference = worst if worst < math.inf else 1.0
+        self.encoding = encode(self.reference, worst * (1 + 1e-8))
+        self.formulation = self.encoding.model
+        self.model = proof.model = self._assemble(worst)
+
+    def _assemble(self, worst: float) -> Any:
+        rows, encoding, formulation = self.proof.rows, self.encoding, self.formulation
+        model = pyo.ConcreteModel("relmodel")
+        model.system = formulation
+        model.own = declare(rows.task.variables)
+        model.conditions = pyo.ConstraintList()
+        sizes = np.abs(np.hstack([encoding.weights, rows.variable_slope])).max(axis=1)
+        for row in np.flatnonzero(np.isfinite(rows.bound)).tolist():
+            factor = float(np.clip(sizes[row], 1, 1e4) / sizes[row]) if sizes[row] else 1.0
+            own = weighted(zip((rows.variable_slope[row] * factor).tolist(), model.own.values(), strict=True))
+            room = float((rows.bound[row] - encoding.constant[row]) * factor)
+            model.conditions.add(encoding.activity(row, factor) + own <= room)
+        if worst < math.inf and not rows.task.ignores_reliability:
+            model.good_enough = pyo.Constraint(expr=formulation.loss <= formulation.loss_at(worst * (1 + 1e-10)) + 1e-5)
+        if self.minimizes:
+            typical = self.proof.value if self.proof.best else sizes[-1]
+            self.factor = 1.0 if rows.step or not typical else 1e5 / float(typical)
+            model.objective = pyo.Objective(expr=encoding.activity(rows.shared - 1, self.factor))
+        else:
+            model.objective = pyo.Objective(expr=formulation.loss)
+        return model
+
+    def run(self) -> bool:
+        """False if a much better design has made the model's scale too coarse to trust."""
+        proof, formulation = self.proof, self.formulation
+        self._refine_relaxation()
+        self.solver.on_bound = lambda bound: proof.glimpse(min(self._worth(bound), self.outside))
+        while True:
+            formulation.start_from(self.encoding.locate(proof.best.design) if proof.best else None)
+            outcome = self.solver.solve(self.model, self._gap())
+            design, is_open, refined = None, False, False
+            for load in outcome.solutions:
+                load()
+                design, is_open = self.encoding.read()
+                proof.offer(design)
+                refined = not proof.task.ignores_reliability and formulation.refine()
+            if not self.minimizes and max(proof.value, ALMOST_PERFECT) < self.reference / 10 and not proof.done:
+                proof.clock.check()
+                return False
+            proof.raise_bound(min(bound := self._worth(outcome.bound), self.outside))
+            if proof.done or proof.rules_out(bound):
+                return True
+            proof.clock.check()
+            if design is None:
+                raise StoppedError(f"{self.solver.name} ended without an answer")
+            if is_open and not refined:
+                raise TooShallowError(design)
+            if not refined:
+                formulation.exclude()  # a near miss, or a design that is already on record
+
+    def _refine_relaxation(self) -> None:
+        """Cuts at the relaxation's optimum are cheap, and save rounds of the MILP."""
+        if not self.formulation.needs_tangents or self.proof.task.ignores_reliability:
+            return
+        solver = self.solver if self.solver.name == "highs" else Solver("highs", self.proof.clock)
+        bounds = [-math.inf] * 5
+        for _ in range(_RELAXED_ROUNDS):
+            self.proof.clock.check()
+            outcome = solver.solve(self.model, relaxed=True)
+            if not outcome.solutions:
+                return
+            outcome.solutions[-1]()
+            bounds.append(outcome.bound)
+            if not self.formulation.refine() or (not self.minimizes and bounds[-1] - bounds[-5] < 5):
+                return
+
+    def _worth(self, objective: float) -> float:
+        if math.isinf(objective):
+            return max(objective, 0)
+        if self.minimizes:
+            return objective / self.factor + self.encoding.constant[-1]
+        return self.formulation.hazard_at(objective)
+
+    def _gap(self) -> float:
+        proof = self.proof
+        if self.minimizes or proof.value == math.inf:
+            return 1e-7
+        return 0.5 * (self.formulation.loss_at(proof.value) - self.formulation.loss_at(proof.ceiling))

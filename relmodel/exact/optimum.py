@@ -1,0 +1,66 @@
+"""From a task to its proved optimum, whichever its kind and goal."""
+
+import dataclasses
+from typing import NamedTuple
+
+from relmodel.arrays.reach import Reach
+from relmodel.arrays.rows import Rows
+from relmodel.arrays.stock import Stock
+from relmodel.clock import Clock, StoppedError
+from relmodel.exact.layout import prove_layout
+from relmodel.exact.proof import Proof
+from relmodel.exact.redundancy import prove_redundancy
+from relmodel.exact.settings import Settings
+from relmodel.heuristics.greedy import greedy
+from relmodel.heuristics.layout import birnbaum
+from relmodel.language.rules import limit
+from relmodel.problem.systems import Design
+from relmodel.problem.task import Task
+
+_LAST_RESORT_SECONDS = 1.0
+
+
+class Optimum(NamedTuple):
+    """`goal` proves the task's own goal. `last` holds the design, and with `minimize` proves the tie-break."""
+
+    goal: Proof
+    last: Proof
+
+    @property
+    def proved(self) -> bool:
+        return self.goal.done and self.last.done
+
+
+def optimum(rows: Rows, settings: Settings) -> Optimum:
+    task, goal = rows.task, prove(rows, settings)
+    if task.minimize and goal.best and goal.done:
+        cheapest = (*task.conditions, limit(task.minimize, goal.best.use[task.minimize]))
+        tie_break = dataclasses.replace(task, conditions=cheapest, minimize=None)
+        return Optimum(goal, prove(Rows(tie_break), settings, goal.best.design))
+    if not goal.best and not goal.done:
+        quick = Clock(_LAST_RESORT_SECONDS)
+        goal.offer((birnbaum(Stock(rows), quick) if rows.is_layout else greedy(Reach(rows), quick)).design)
+    elif not goal.best and not task.minimize and not task.target:
+        # The methods pass over designs that cannot work at all, but one of those may be feasible.
+        if (hopeless := any_design(task, settings)).best:
+            goal.offer(hopeless.best.design)
+        return Optimum(goal, goal if goal.best else hopeless)
+    return Optimum(goal, goal)
+
+
+def any_design(task: Task, settings: Settings) -> Proof:
+    """A design that meets the conditions and the target, or the proof that there is none."""
+    question = dataclasses.replace(task, minimize=None if task.target else "units", any_design=True)
+    return prove(Rows(question), dataclasses.replace(settings, method="auto", formulation="auto", watch=None))
+
+
+def prove(rows: Rows, settings: Settings, start: Design | None = None) -> Proof:
+    proof = Proof(rows, settings.clock, settings.gap, settings.watch)
+    if start:
+        proof.offer(start)
+    try:
+        (prove_layout if rows.is_layout else prove_redundancy)(proof, settings)
+    except StoppedError as error:
+        if str(error):
+            proof.notes.append(f"The proof is incomplete: {error}. Try another solver.")
+    return proof

@@ -1,0 +1,119 @@
+"""Solve a series system's core by dynamic programming over its subsystems."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from relmodel.arrays.knapsack import Dual, Knapsack
+from relmodel.arrays.menu import Menu
+from relmodel.arrays.ragged import first_least, greatest, least, staircase, starts_of
+from relmodel.clock import Clock
+from relmodel.exact.proof import Proof, TooShallowError
+
+_MOST_STATES = 1 << 20
+
+
+class _Sweep(NamedTuple):
+    choice: np.ndarray | None
+    value: float
+    dropped: float  # the least bound among the states for which there was no room
+
+
+def search_series(menu: Menu, knapsack: Knapsack, dual: Dual, proof: Proof) -> bool:
+    """Widen the core and the list of states until the proof is complete. False if a MILP has to take over."""
+    options, width = 48, 256
+    while not proof.done:
+        reach = min(dual.reach_for(options), proof.cutoff - dual.bound)
+        sweep = _Core(knapsack, dual, reach).sweep(proof.cutoff, width, proof.clock)
+        if sweep.choice is not None:
+            chosen = knapsack.option[sweep.choice]
+            proof.offer(design := menu.design(chosen))
+        outside = dual.bound + reach if reach < proof.cutoff - dual.bound else np.inf
+        proof.raise_bound(min(sweep.value, sweep.dropped, outside))
+        if sweep.choice is not None and sweep.value <= proof.ceiling and not proof.done:
+            if menu.open[chosen].any():
+                raise TooShallowError(design)
+            return False  # a near miss that floats cannot see
+        if sweep.dropped < outside:
+            if width >= _MOST_STATES:
+                return proof.done
+            width *= 4
+        if outside <= proof.ceiling and (outside <= sweep.dropped or options < width / 16):
+            options *= 3
+    return True
+
+
+class _Core:
+    """The options within `reach` of the bound. Subsystems with a choice come by falling cost of using it."""
+
+    def __init__(self, knapsack: Knapsack, dual: Dual, reach: float) -> None:
+        self.knapsack, self.dual = knapsack, dual
+        core = np.flatnonzero(dual.reduced <= reach)
+        block = knapsack.block[core]
+        starts = starts_of(block, len(knapsack.starts))
+        sizes = np.diff(starts, append=len(core))
+        reduced = dual.reduced[core]
+        leading = first_least(reduced, starts, block)
+        self.choice = core[leading]
+        reduced[leading] = np.inf
+        free = np.flatnonzero(sizes > 1)
+        self.blocks = free[np.argsort(-least(reduced, starts)[free], kind="stable")]
+        self.options = [core[starts[each] : starts[each] + sizes[each]] for each in self.blocks]
+
+        # A state is a column: its weights, then its cost. Each row of `probes` prices it for one bound.
+        self.probes = _probes(knapsack, dual)
+        table = np.vstack([knapsack.weight.take(core, axis=1), knapsack.cost[core]])
+        self.origin = table[:, starts[sizes == 1]].sum(axis=1, keepdims=True)
+        self.tables = [table[:, starts[each] : starts[each] + sizes[each]] for each in self.blocks]
+        self.lightest = knapsack.capacity[:, None] - _suffix_sums(least(table[:-1], starts)[:, self.blocks])
+        self.heaviest = knapsack.capacity[:, None] - _suffix_sums(greatest(table[:-1], starts)[:, self.blocks])
+        rest = np.array([(self.probes @ each).min(axis=1) for each in self.tables]).reshape(-1, len(self.probes))
+        allowance = self.probes[:, :-1] @ knapsack.capacity * (1 + 1e-14)
+        self.rest = _suffix_sums(rest.T) + (knapsack.offset - allowance)[:, None]
+
+    def sweep(self, cutoff: float, width: int, clock: Clock) -> _Sweep:
+        states, trail, dropped = self.origin, [], np.inf
+        if (states[:-1, 0] > self.lightest[:, 0]).any():
+            return _Sweep(None, np.inf, dropped)
+        for stage, table in enumerate(self.tables, start=1):
+            clock.check()
+            main = self.probes[0]
+            option, parent = np.nonzero((main @ table)[:, None] + main @ states <= cutoff - self.rest[0, stage])
+            states = states.take(parent, axis=1) + table.take(option, axis=1)
+            # Slack that the remaining subsystems cannot use is as good as spent, which merges more states.
+            np.maximum(states[:-1], self.heaviest[:, stage, None], out=states[:-1])
+            bound = self._bounds(states, stage)
+            kept = np.flatnonzero((bound <= cutoff) & (states[:-1] <= self.lightest[:, stage, None]).all(axis=0))
+            if not len(kept):
+                return _Sweep(None, np.inf, dropped)
+            if len(kept) > 1:
+                kept = kept[staircase(states.take(kept, axis=1))]
+            if len(kept) > width:
+                kept = kept[np.argpartition(bound[kept], width)]
+                kept, dropped = kept[:width], min(dropped, bound[kept[width]])
+            states = states.take(kept, axis=1)
+            trail.append((option[kept].astype(np.int32), parent[kept].astype(np.int32)))
+        state = states[-1].argmin()
+        value, choice = self.knapsack.offset + states[-1, state], self.choice.copy()
+        for block, options, (option, parent) in reversed(list(zip(self.blocks, self.options, trail, strict=True))):
+            choice[block], state = options[option[state]], parent[state]
+        return _Sweep(choice, value, dropped)
+
+    def _bounds(self, states: np.ndarray, stage: int) -> np.ndarray:
+        chunks = (states[:, start : start + 4096] for start in range(0, states.shape[1] + 1, 4096))
+        return np.concatenate([(self.probes @ chunk + self.rest[:, stage, None]).max(axis=0) for chunk in chunks])
+
+
+def _probes(knapsack: Knapsack, dual: Dual) -> np.ndarray:
+    """The best prices, then others around them: a partial design's own best prices lie somewhere near."""
+    prices, unit = dual.prices, np.eye(len(dual.prices))
+    typical = np.maximum(prices, 0.2 * (prices @ knapsack.size) / max(len(prices), 1) / knapsack.size)
+    pairs = [first + sign * second for first, second in itertools.combinations(unit, 2) for sign in (-1, 1)]
+    moves = [share * way * typical for way in [*unit, *pairs] for share in (0.03, -0.03, 0.15, -0.15, 0.7, -0.5)]
+    return np.array([[*np.maximum(prices + move, 0), 1] for move in [0, *moves]])
+
+
+def _suffix_sums(values: np.ndarray) -> np.ndarray:
+    """Column k sums the columns from k on; the last, extra one is 0."""
+    return np.hstack([np.cumsum(values[:, ::-1], axis=1)[:, ::-1], np.zeros((len(values), 1))])

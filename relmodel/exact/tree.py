@@ -1,0 +1,146 @@
+"""Branch and bound over batches of nodes, for the searches on a decision diagram."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from relmodel.arrays.ragged import hazards
+from relmodel.exact.proof import ALMOST_PERFECT, Proof, TooShallowError
+from relmodel.problem.systems import Design
+from relmodel.structure.symmetry import by_importance
+from relmodel.structure.tables import reordered
+
+BARRED = 1e4  # added to a bound on ln Q, it rules the choice out
+
+
+class Batch(NamedTuple):
+    """Nodes of one depth, along the last axis."""
+
+    bound: np.ndarray  # on ln Q
+    choice: np.ndarray  # a row for each block decided
+    activity: np.ndarray
+    memory: np.ndarray  # where the parent's relaxation stopped
+
+    def only(self, which: np.ndarray) -> "Batch":
+        return Batch(*(each.take(which, axis=-1) for each in self))
+
+
+class Tree:
+    """A search decides the blocks in `order`. Subclasses bound a batch and say what its leaves are."""
+
+    def __init__(self, proof: Proof, typical_q: float, cells_per_node: int) -> None:
+        self.proof, self.rows = proof, proof.rows
+        assert self.rows.problem.diagram
+        self.order = by_importance(self.rows.problem.diagram, typical_q)
+        # A tangent is the tighter, the lower in the diagram the blocks that are still free.
+        self.diagram = reordered(self.rows.problem.diagram, self.order)
+        self.batch_size = int(np.clip(min(5e5 / cells_per_node, 2e6 / self.diagram.size), 4, 2048))
+        self.least_cost = 0.0  # of any design, in the row of the minimised resource
+        self.closed = math.inf  # the least bound among the nodes dropped as within the gap
+
+    def expand(self, batch: Batch) -> Batch:
+        """The children that may still hold a better design."""
+        raise NotImplementedError
+
+    def odds(self, choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The q and p of each choice."""
+        raise NotImplementedError
+
+    def design(self, choice: np.ndarray) -> tuple[Design, bool]:
+        """A complete choice's design, and whether it has an open option."""
+        raise NotImplementedError
+
+    @property
+    def capacity(self) -> np.ndarray:
+        bound = self.rows.design_bound
+        return np.append(bound[:-1], self.proof.cutoff) if self.rows.task.minimize else bound
+
+    @property
+    def most_hazard(self) -> float:
+        return self.rows.target_hazard if self.rows.task.minimize else min(self.proof.ceiling, 1e300)
+
+    def survivors(self, bound: np.ndarray) -> np.ndarray:
+        """Which bounds on ln Q leave room for a better design."""
+        alive = bound <= math.log(max(-math.expm1(-self.most_hazard), ALMOST_PERFECT)) + 1e-13
+        self.closed = min(self.closed, bound.min(where=~alive, initial=math.inf))
+        return alive
+
+    def tangent(self, batch: Batch, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """ln Q >= constant + a . ln q + b . ln p over the free blocks, touching where these are `u` and `v`."""
+        fixed, free = self.order[: len(batch.choice)], self.order[len(batch.choice) :]
+        q, p = np.empty((2, len(self.order), len(batch.bound)))
+        q[fixed], p[fixed] = self.odds(batch.choice)
+        q[free], p[free] = np.exp(u), np.exp(v)
+        log_failure, a, b = self.diagram.tangent(q, p)
+        return log_failure - (a[free] * u + b[free] * v).sum(axis=0), a[free], b[free]
+
+    def search(self, memory: np.ndarray) -> None:
+        """Work on the deepest level that can fill a batch, which bounds the memory and keeps batches full."""
+        proof, depth_count = self.proof, len(self.order)
+        root = Batch(np.full(1, -np.inf), np.zeros((0, 1), dtype=int), np.zeros((self.rows.shared, 1)), memory[:, None])
+        pools: list[list[Batch]] = [[root], *([] for _ in range(depth_count - 1))]
+        size = min(16, self.batch_size)  # small at first, to reach good designs early
+        while any(pools) and not proof.done:
+            proof.clock.check()
+            waiting = {depth: sum(len(each.bound) for each in pool) for depth, pool in enumerate(pools) if pool}
+            depth = max((each for each in waiting if waiting[each] >= size), default=min(waiting))
+            batch = self._take(pools[depth], size)
+            children = self.expand(batch) if len(batch.bound) else batch
+            if depth + 1 == depth_count:
+                for start in range(0, len(children.bound), step := 4 * self.batch_size):
+                    self._judge(Batch(*(each[..., start : start + step] for each in children)))
+                size = min(4 * size, self.batch_size)
+            elif len(children.bound):
+                pools[depth + 1].append(children.only(np.argsort(children.bound)))
+            else:
+                size = min(2 * size, self.batch_size)
+            self._report(min((each.bound[0] for pool in pools for each in pool), default=math.inf))
+
+    def _take(self, pool: list[Batch], size: int) -> Batch:
+        taken = []
+        while pool and size:
+            newest = pool.pop()
+            taken.append(Batch(*(each[..., :size] for each in newest)))
+            if len(newest.bound) > size:
+                pool.append(Batch(*(each[..., size:] for each in newest)))
+            size -= len(taken[-1].bound)
+        batch = Batch(*(np.concatenate(each, axis=-1) for each in zip(*taken, strict=True)))
+        return batch.only(np.flatnonzero(self.survivors(batch.bound)))
+
+    def _judge(self, leaves: Batch) -> None:
+        proof, choice = self.proof, leaves.choice[np.argsort(self.order)]
+        q, p = self.odds(choice)
+        failure = self.diagram.failure(q, p)
+        hazard = hazards(failure, self.diagram.reliability(q, p) if failure.max() >= 0.5 else failure)
+
+        def hopeful(which: np.ndarray) -> np.ndarray:
+            with np.errstate(divide="ignore"):
+                self.survivors(np.log(failure[which]))
+            fits = (leaves.activity[:, which] <= self.capacity[:, None]).all(axis=0)
+            return which[fits & (hazard[which] <= self.most_hazard)]
+
+        queue = hopeful(np.lexsort([hazard, *(leaves.activity[-1:] if self.rows.task.minimize else ())]))
+        while len(queue) and not proof.done:
+            design, is_open = self.design(choice[:, queue[0]])
+            proof.offer(design)
+            if is_open and len(hopeful(queue[:1])) and not proof.done:
+                raise TooShallowError(design)
+            proof.clock.check()
+            queue = hopeful(queue[1:])
+
+    def _report(self, pending: float) -> None:
+        proof = self.proof
+        if self.rows.task.minimize:
+            proof.raise_bound(math.inf if pending == math.inf else self.least_cost)
+        elif pending == math.inf:
+            proof.raise_bound(max(_hazard_at(self.closed), math.nextafter(proof.ceiling, math.inf)))
+        else:
+            proof.raise_bound(_hazard_at(min(pending, self.closed)))
+
+
+def _hazard_at(log_failure: float) -> float:
+    if log_failure == math.inf:
+        return math.inf
+    log_failure = min(log_failure, 0) - 1e-13
+    return float(hazards(np.exp(log_failure), -np.expm1(log_failure)))

@@ -1,0 +1,1 @@
+"""Lagrange, greedy, exchange and Birnbaum: quick designs without a proof."""

@@ -1,0 +1,99 @@
+"""Improve a redundancy design by changing two subsystems at a time."""
+
+import numpy as np
+
+from relmodel.arrays.knapsack import Knapsack, solve_dual
+from relmodel.arrays.listing import Depth, list_menu
+from relmodel.arrays.menu import Menu, counts_of
+from relmodel.arrays.ragged import hazards
+from relmodel.arrays.reach import Reach
+from relmodel.clock import Clock, StoppedError
+from relmodel.errors import TooLargeError
+from relmodel.heuristics.greedy import greedy
+from relmodel.heuristics.moves import Ranking, interactions
+from relmodel.heuristics.tally import LOST, Tally
+from relmodel.problem.result import Proposal
+from relmodel.problem.systems import Design
+
+_CANDIDATES = 300
+
+
+def exchange(reach: Reach, clock: Clock, start: Design | None = None) -> Proposal:
+    """Start from the greedy design, unless another is given."""
+    tally = Tally(reach, counts_of(reach.rows, start or greedy(reach, clock).design))
+    depth = Depth(np.median(tally.q) * 1e-3, int((tally.units - reach.fewest).max()) + 4)
+    try:
+        menu = list_menu(reach, depth, clock, relaxed=False, room=20_000_000)
+    except (TooLargeError, StoppedError):
+        return Proposal(tally.design())
+    if menu.sizes.all():
+        exchanger = _Exchanger(tally, menu if reach.rows.blocks > 100 else menu.undominated(), clock)
+        while clock.left and exchanger.improve():
+            pass
+    return Proposal(tally.design())
+
+
+class _Exchanger:
+    """It keeps the tally's counts, q, p and activity up to date, and nothing else of it."""
+
+    def __init__(self, tally: Tally, menu: Menu, clock: Clock) -> None:
+        self.tally, self.menu, self.rows = tally, menu, tally.rows
+        rows = self.rows
+        self.diagram = None if rows.problem.is_series else rows.problem.diagram
+        self.ranking = Ranking(rows, rows.design_bound, loss_is_hazard=self.diagram is None)
+        self.activity = tally.activity[: rows.shared]
+        self.reduced = None
+        if self.diagram is None and len(menu.block) > _CANDIDATES and (knapsack := Knapsack.of(menu, np.inf)):
+            self.reduced = np.full(len(menu.block), np.inf)
+            self.reduced[knapsack.option] = solve_dual(knapsack, clock).reduced
+
+    def improve(self) -> bool:
+        """Price every pair of candidate changes at once, then make the best that still hold."""
+        menu, tally = self.menu, self.tally
+        options = self._candidates()
+        block = menu.block[options]
+        step = menu.activity[:, options] - self.activity[:, block]
+        if self.diagram is None:
+            change = np.minimum(menu.hazard[options], LOST) - np.minimum(hazards(tally.q, tally.p), LOST)[block]
+            joint = np.zeros((len(options), len(options)))
+        else:
+            shift = menu.q[options] - tally.q[block]
+            change = self.diagram.importance(tally.q, tally.p)[block] * shift
+            joint = interactions(self.diagram, tally.q, tally.p)[np.ix_(block, block)] * np.outer(shift, shift)
+        apart = block[:, None] != block  # the diagonal holds the changes made alone
+        current = self._keys(tally.q, tally.p, self.activity)
+        keys = self.ranking.keys(
+            (self.activity.sum(axis=1)[:, None] + step)[:, :, None] + step[:, None] * apart,
+            (current[2] + change)[:, None] + (change + joint) * apart,
+        )
+        touched: set[int] = set()
+        for pair in self.ranking.promising(keys, current, np.triu(apart) | np.eye(len(block), dtype=bool)):
+            chosen = options[list(set(pair))]
+            if touched.isdisjoint(menu.block[chosen].tolist()) and (kept := self._try(chosen, current)) is not None:
+                current = kept
+                touched.update(menu.block[chosen].tolist())
+        return bool(touched)
+
+    def _candidates(self) -> np.ndarray:
+        """The options that look best at the multipliers' prices, or else those nearest to the design."""
+        menu = self.menu
+        if self.reduced is None:
+            distance = self.ranking.scale @ np.abs(menu.activity - self.activity[:, menu.block])
+        else:
+            distance = np.where(np.isclose(menu.q, self.tally.q[menu.block], rtol=1e-12, atol=0), np.inf, self.reduced)
+        return np.argsort(distance, kind="stable")[:_CANDIDATES]
+
+    def _try(self, options: np.ndarray, current: np.ndarray) -> np.ndarray | None:
+        menu, tally, blocks = self.menu, self.tally, self.menu.block[options]
+        q, p, activity = tally.q.copy(), tally.p.copy(), self.activity.copy()
+        q[blocks], p[blocks], activity[:, blocks] = (menu.q[options], menu.p[options], menu.activity[:, options])
+        keys = self._keys(q, p, activity)
+        if not self.ranking.improves(keys, current):
+            return None
+        tally.q, tally.p, self.activity = q, p, activity
+        tally.counts = np.where(np.isin(self.rows.block, blocks), menu.counts(options), tally.counts)
+        return keys
+
+    def _keys(self, q: np.ndarray, p: np.ndarray, activity: np.ndarray) -> np.ndarray:
+        loss = np.minimum(hazards(q, p), LOST).sum() if self.diagram is None else self.diagram.failure(q, p)
+        return self.ranking.keys(activity.sum(axis=1), loss)

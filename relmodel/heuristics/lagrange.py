@@ -1,0 +1,112 @@
+"""Shu's method: make the gain per unit of resource the same everywhere, then round."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from relmodel import ceilings
+from relmodel.arrays.knapsack import Knapsack, solve_dual
+from relmodel.arrays.listing import Depth, list_menu
+from relmodel.arrays.ragged import first_least, hazards
+from relmodel.arrays.reach import Reach
+from relmodel.clock import Clock
+from relmodel.errors import ProblemError
+from relmodel.heuristics.greedy import fill, repair
+from relmodel.heuristics.tally import Tally
+from relmodel.problem.result import Proposal
+
+
+def lagrange(reach: Reach, clock: Clock) -> Proposal:
+    """Subsystems outside Shu's closed form each take their best configuration at the multipliers' prices."""
+    rows = reach.rows
+    if not rows.problem.is_series:
+        raise ProblemError('method "lagrange" is for series systems. Use "greedy" or "exchange" on this structure.')
+    simple = all(len(each.parts) == 1 and each.required == 1 and each.strategy == "active" for each in reach.subsystems)
+    if simple and not rows.curved and (rows.modes.works > 0).all() and (rows.modes.opens > 0).all():
+        counts, details = _Continuous(reach).solve(clock)
+        tally = Tally(reach, counts)
+    else:
+        tally, details = _discrete(reach, clock), {}
+    repair(tally, clock)
+    fill(tally, clock)
+    return Proposal(tally.design(), details)
+
+
+def _discrete(reach: Reach, clock: Clock) -> Tally:
+    menu = list_menu(reach, Depth(1e-5 / reach.rows.blocks, 16), clock, relaxed=False)
+    if knapsack := Knapsack.of(menu, np.inf):
+        choice = first_least(solve_dual(knapsack, clock).reduced, knapsack.starts, knapsack.block)
+        return Tally(reach, menu.counts(knapsack.option[choice]))
+    return Tally.cheapest(reach)
+
+
+class _Continuous:
+    """R(m) = (1 - short)^m - open^m for a real number of units m."""
+
+    def __init__(self, reach: Reach) -> None:
+        self.rows = rows = reach.rows
+        self.ln_open, self.ln_sound = np.log(rows.modes.opens), np.log1p(-rows.modes.shorts)
+        self.fewest = np.maximum(reach.fewest, 1)
+        self.most = np.array([min(each.max_units or ceilings.UNITS, ceilings.UNITS) for each in reach.subsystems])
+        # Rules that reward more units have no price here; the repair sees to them.
+        self.priced = np.flatnonzero((rows.slope[: rows.shared] >= 0).all(axis=1))
+
+    def solve(self, clock: Clock) -> tuple[np.ndarray, dict[str, object]]:
+        rows = self.rows
+        multipliers = self._for_target() if rows.task.minimize else self._for_limits(clock)
+        price = multipliers @ rows.slope[: rows.shared]
+        units, peak = self._allowed(price), self._stationary(0 * price)
+        down, up = np.floor(units), np.ceil(units)
+        counts = np.where(self._hazard(up) + price * up < self._hazard(down) + price * down, up, down)
+        names = rows.problem.blocks
+        return counts.astype(int), {
+            "continuous": dict(zip(names, units.tolist(), strict=True)),
+            "peak": {name: m if m < np.inf else None for name, m in zip(names, peak.tolist(), strict=True)},
+            "multipliers": {
+                each: float(multipliers @ factors[: rows.shared]) for each, factors in rows.use_factors.items()
+            },
+        }
+
+    def _for_limits(self, clock: Clock) -> np.ndarray:
+        """Spend each limit in turn with the others' multipliers fixed, until none moves."""
+        slope, bound = self.rows.slope[: self.rows.shared], self.rows.design_bound
+        multipliers = np.zeros(len(slope))
+        for _ in range(50):
+            before = multipliers.copy()
+            for row in self.priced:
+                multipliers[row] = 0
+                multipliers[row] = self._spend(multipliers @ slope, slope[row], bound[row])
+            if np.allclose(multipliers, before, rtol=1e-9, atol=0) or not clock.left:
+                break
+        return multipliers
+
+    def _spend(self, others: np.ndarray, weight: np.ndarray, limit: float) -> float:
+        return _threshold(lambda c: weight @ self._allowed(others + c * weight) <= limit)
+
+    def _for_target(self) -> np.ndarray:
+        rows = self.rows
+        weight = rows.slope[rows.shared - 1]
+        c = _threshold(lambda c: self._hazard(self._allowed(c * weight)).sum() > rows.target_hazard)
+        return c * np.eye(rows.shared)[-1]
+
+    def _stationary(self, price: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.log((self.ln_sound - price) / (self.ln_open - price)) / (self.ln_open - self.ln_sound)
+
+    def _allowed(self, price: np.ndarray) -> np.ndarray:
+        return np.fmin(np.fmax(self._stationary(price), self.fewest), self.most)
+
+    def _hazard(self, units: np.ndarray) -> np.ndarray:
+        exponent = units * (self.ln_open - self.ln_sound)
+        return hazards(np.exp(exponent), -np.expm1(exponent)) - units * self.ln_sound
+
+
+def _threshold(holds: Callable[[float], bool]) -> float:
+    """The least c for which `holds`, which turns from false to true as c grows."""
+    if holds(0.0):
+        return 0.0
+    low, high = -700.0, 80.0
+    for _ in range(48):
+        middle = (low + high) / 2
+        low, high = (low, middle) if holds(np.exp(middle)) else (middle, high)
+    return float(np.exp(high))

@@ -1,0 +1,48 @@
+"""What the two exchange heuristics share: how a design is ranked, and how two changes interact."""
+
+import numpy as np
+
+from relmodel.arrays.rows import Rows
+from relmodel.structure.diagram import Diagram
+
+_TRIES = 200
+
+
+class Ranking:
+    """Designs rank by how far they break the conditions, then by the minimised resource, then by `loss`."""
+
+    def __init__(self, rows: Rows, bound: np.ndarray, loss_is_hazard: bool) -> None:
+        self.bound, self.cost_row = bound, rows.shared - 1 if rows.task.minimize else None
+        self.scale = 1 / np.where(np.isfinite(bound), np.maximum(np.abs(bound), 1), 1)
+        hazard = rows.target_hazard * (1 - 1e-11) if rows.task.minimize else np.inf
+        self.most_loss = max(hazard if loss_is_hazard or hazard == np.inf else -np.expm1(-hazard), 1e-300)
+
+    def keys(self, activity: np.ndarray, loss: np.ndarray) -> np.ndarray:
+        broken = (
+            np.maximum(np.minimum(loss, 1e8 * self.most_loss) / self.most_loss - 1, 0)
+            if self.most_loss < np.inf
+            else 0 * loss
+        )
+        for row, bound, scale in zip(activity, self.bound, self.scale, strict=True):
+            broken = broken + np.maximum(row - bound, 0) * scale
+        return np.array([broken, 0 * loss if self.cost_row is None else activity[self.cost_row], loss])
+
+    @staticmethod
+    def improves(new: np.ndarray, old: np.ndarray) -> np.ndarray:
+        fall = [after < before - 1e-10 * abs(before) for after, before in zip(new, old, strict=True)]
+        return fall[0] | (new[0] <= old[0]) & (fall[1] | (new[1] <= old[1]) & fall[2])
+
+    def promising(self, new: np.ndarray, old: np.ndarray, allowed: np.ndarray) -> list[tuple[int, int]]:
+        """The best of a matrix of moves that improve on `old`."""
+        first, second = np.nonzero(self.improves(new, old) & allowed)
+        best = np.lexsort(new[::-1, first, second])[:_TRIES]
+        return list(zip(first[best].tolist(), second[best].tolist(), strict=True))
+
+
+def interactions(diagram: Diagram, q: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """The unreliability's second derivatives by two blocks' q. With the first, they price a pair exactly."""
+    if diagram.size * len(q) > 1e7:
+        return np.zeros((len(q), len(q)))
+    own = np.eye(len(q), dtype=bool)
+    failed = diagram.importance(np.where(own, 1.0, q[:, None]), np.where(own, 0.0, p[:, None]))
+    return failed - diagram.importance(np.where(own, 0.0, q[:, None]), np.where(own, 1.0, p[:, None]))
