@@ -1,0 +1,77 @@
+"""Numbers as people type them: with either decimal mark, grouped digits, currencies and percentages."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import NamedTuple
+
+from relmodel.errors import ProblemError, quoted
+
+_CURRENCY = r"(?:[A-Z]{0,2}[$¢£¤¥\u20a0-\u20c0]|USD|EUR|GBP|CHF|CNY|RMB|JPY|INR|kr\.?|zł|元)"
+_NUMERAL = re.compile(
+    rf"(?P<sign>[-+]?)\s*(?P<before>{_CURRENCY})?\s*(?P<inner>[-+]?)"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,]|[ '’](?=[0-9]))*+)(?P<exponent>[eE][-+]?[0-9]{1,3})?"
+    rf"\s*(?:(?P<percent>[%‰])|(?P<after>{_CURRENCY})|(?P<unit>[^\W\d_]{{1,6}}[23]?))?"
+)
+_WRITTEN = {
+    mark: re.compile(
+        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?P<group>[{other} '’])(?:[0-9]{{2,3}}(?P=group))*[0-9]{{3}})(?:[{mark}][0-9]*)?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+class Numeral(NamedTuple):
+    """`readings` holds the value under each decimal mark with which the text makes sense."""
+
+    text: str
+    readings: dict[str, Decimal]
+    is_share: bool = False
+    currency: str = ""
+    unit: str = ""
+
+    @classmethod
+    def of(cls, cell: str | Decimal) -> "Numeral | None":
+        if isinstance(cell, Decimal):
+            return cls(str(cell), dict.fromkeys(".,", cell))
+        text = unicodedata.normalize("NFKC", cell).replace("−", "-").lstrip("'")
+        if text.startswith('="') and text.endswith('"'):
+            text = text[2:-1]
+        if text.startswith("(") and text.endswith(")"):  # an accountant's minus
+            text = "-" + text[1:-1]
+        if len(text) > 100 or not (match := _NUMERAL.fullmatch(text)):
+            return None
+        sign = "-" if "-" in match["sign"] + match["inner"] else ""
+        power = int((match["exponent"] or "e0")[1:]) - {"%": 2, "‰": 3, None: 0}[match["percent"]]
+        readings = {
+            mark: Decimal(f"{sign}{re.sub(f'[^0-9{mark}]', '', match['digits']).replace(',', '.')}e{power}")
+            for mark, pattern in _WRITTEN.items()
+            if (written := pattern.fullmatch(match["digits"])) and not (written["group"] and match["exponent"])
+        }
+        currency = match["before"] or match["after"] or ""
+        return (
+            cls(cell, readings, bool(match["percent"]), currency, (match["unit"] or "").casefold())
+            if readings
+            else None
+        )
+
+    @property
+    def is_ambiguous(self) -> bool:
+        return len(set(self.readings.values())) > 1
+
+    def value(self, mark: str | None) -> Decimal:
+        if not self.is_ambiguous:
+            return next(iter(self.readings.values()))
+        if mark is None:
+            small, large = (f"{each.normalize():f}" for each in sorted(self.readings.values(), key=abs))
+            raise ProblemError(
+                f"{quoted(self.text)} could be {small} or {large}. "
+                "Leave out the thousands separator, or add a 0 after the decimals."
+            )
+        return self.readings[mark]
+
+
+def decimal_marks(numerals: Iterable[Numeral]) -> set[str]:
+    """The decimal marks that these numerals show beyond doubt."""
+    return {mark for each in numerals if len(each.readings) == 1 for mark in each.readings}

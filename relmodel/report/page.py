@@ -1,0 +1,76 @@
+"""One self-contained HTML page."""
+
+import base64
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from relmodel.report import plots
+from relmodel.report.block_diagram import block_diagram
+from relmodel.report.document import Cell, Figure, Table, document_of, shown
+
+_WORST_BLOCKS = 10
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
+
+def as_page(answer: Any) -> str:
+    document = document_of(answer)
+    facts = "".join(f"<div><dt>{_text(label)}</dt><dd>{_text(value)}</dd></div>" for label, value in document.facts)
+    body, tables = [f"<h1>{_text(document.title)}</h1>", f"<dl>{facts}</dl>" * bool(facts)], document.tables
+    if getattr(answer, "design", None):
+        body.append(f"<h2>Block diagram</h2>{block_diagram(answer)}")
+        design, use, *others = tables
+        tables = [use, *_worst_blocks(design), *others, design]
+    elif isinstance(answer, plots.PLOTTED):
+        body.append(_plot(answer, document.title))
+        tables = sorted(tables, key=lambda table: table.title != "Summary")
+    body += map(_table, tables)
+    if document.notes:
+        body.append(f"<h2>Notes</h2><ul>{''.join(f'<li>{_text(note)}</li>' for note in document.notes)}</ul>")
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><title>{_text(document.title)}</title>'
+        f"<style>{Path(__file__).with_suffix('.css').read_text(encoding='utf-8')}</style></head><body>\n"
+        + "\n".join(body)
+        + "\n</body></html>\n"
+    )
+
+
+def _worst_blocks(design: Table) -> list[Table]:
+    """A short design table shows this by itself."""
+    if len(design.rows) <= _WORST_BLOCKS:
+        return []
+    worst = sorted(design.rows, key=lambda row: row[-1], reverse=True)[:_WORST_BLOCKS]
+    return [Table("Where most of the remaining failures come from", design.headers, worst)]
+
+
+def _plot(answer: Any, title: str) -> str:
+    if not plots.can_plot():
+        return f'<p class="hint">{plots.MISSING}</p>'
+    image = base64.b64encode(plots.plot(answer, "svg")).decode()
+    return f'<p><img alt="{_text(title)}" src="data:image/svg+xml;base64,{image}"></p>'
+
+
+def _table(table: Table) -> str:
+    used = [index for index in range(len(table.headers)) if any(row[index] != "" for row in table.rows)]
+    style = {index: ' class="figure"' * any(isinstance(row[index], Figure) for row in table.rows) for index in used}
+    head = "".join(f"<th{style[index]}>{_text(table.headers[index])}</th>" for index in used)
+    rows = "\n".join(
+        f"<tr>{''.join(f'<td{style[index]}>{_cell(row[index])}</td>' for index in used)}</tr>" for row in table.rows
+    )
+    return (
+        f'<h2>{_text(table.title)}</h2><div class="scroll"><table><thead><tr>{head}</tr></thead>\n{rows}</table></div>'
+    )
+
+
+def _cell(cell: Cell) -> str:
+    if isinstance(cell, str) or cell.bar is None:
+        return _text(cell)
+    return (
+        f'{_text(cell)}<span class="bar{" over" * (cell.bar > 1)}"><i style="width:{min(cell.bar, 1):.1%}"></i></span>'
+    )
+
+
+def _text(cell: Cell) -> str:
+    return escape(shown(cell))

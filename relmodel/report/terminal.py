@@ -1,0 +1,33 @@
+"""Plain text for a terminal or a pipe."""
+
+from typing import Any
+
+from rich.cells import cell_len
+
+from relmodel.report.document import Figure, Table, document_of, shown, visible
+
+_WIDEST = 48  # a longer cell pushes its own row out, and not the whole column
+
+
+def as_text(answer: Any) -> str:
+    document = document_of(answer)
+    width = max((cell_len(shown(label)) for label, _ in document.facts), default=0)
+    facts = [f"{_padded(shown(label), width)}  {shown(value)}" for label, value in document.facts]
+    sections = [facts, *map(_lines, document.tables), [visible(note) for note in document.notes]]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def _lines(table: Table) -> list[str]:
+    columns = []
+    for header, *cells in zip(table.headers, *table.rows, strict=True):
+        texts = [shown(cell) for cell in (header, *cells)]
+        if any(texts[1:]):
+            width = min(max(map(cell_len, texts)), _WIDEST)
+            right = any(isinstance(cell, Figure) for cell in cells)
+            columns.append([_padded(text, width, right) for text in (texts[0], "-" * width, *texts[1:])])
+    return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+
+
+def _padded(text: str, width: int, right: bool = False) -> str:
+    room = " " * (width - cell_len(text))
+    return room + text if right else text + room
