@@ -1,0 +1,25 @@
+import json
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from relmodel.cli import main
+
+common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+settings.register_profile("quick", max_examples=60, derandomize=True, **common)
+settings.register_profile("thorough", max_examples=1500, **common)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.fixture
+def run(capfd, tmp_path, monkeypatch):
+    """Run the command in an empty folder. Returns its status, its output (parsed, with --json) and its errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        status = main([str(each) for each in arguments])
+        out, err = capfd.readouterr()
+        return status, json.loads(out) if "--json" in arguments and out else out, err
+
+    return command
