@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from relmodel.arrays.menu import Menu
 from relmodel.arrays.ragged import first_least, greatest, least, starts_of
 from relmodel.arrays.rows import Rows
 from relmodel.clock import Clock
+
+_FEW_ROWS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,7 @@ class Knapsack:
         kept = np.flatnonzero(np.isfinite(table).all(axis=0))
         for _ in range(2):
             option, block, table = option[kept], block[kept], table.take(kept, axis=1)
-            starts = starts_of(block, rows.blocks)
+            starts = starts_of(block, menu.blocks)
             if not np.diff(starts, append=len(block)).all():
                 return None
             floor = least(table, starts)
@@ -92,7 +95,8 @@ def solve_dual(knapsack: Knapsack, clock: Clock) -> Dual:
     prices = np.zeros(len(knapsack.capacity))
     overdrawn = knapsack.respond(prices)[1] > 0
     if overdrawn.any():
-        prices = _cutting_planes(knapsack, _price_level(knapsack, overdrawn), clock)
+        method = _cutting_planes if len(prices) <= _FEW_ROWS else _linear_program
+        prices = method(knapsack, _price_level(knapsack, overdrawn), clock)
     priced = knapsack.cost + prices @ knapsack.weight
     cheapest = least(priced, knapsack.starts)
     bound = cheapest.sum() - prices @ knapsack.capacity * (1 + 1e-14)
@@ -116,12 +120,7 @@ def _price_level(knapsack: Knapsack, overdrawn: np.ndarray) -> float:
 
 def _cutting_planes(knapsack: Knapsack, level: float, clock: Clock) -> np.ndarray:
     """Kelley's method, on prices in a box that moves and grows while the best ones lie on its side."""
-    import highspy
-
-    rows = len(knapsack.capacity)
-    master = highspy.Highs()
-    for option, value in (("output_flag", False), ("presolve", "off")):
-        master.setOptionValue(option, value)
+    rows, master = len(knapsack.capacity), _highs(presolve="off")
     columns = np.arange(rows + 1, dtype=np.int32)
     master.addVars(rows + 1, np.append(np.zeros(rows), -np.inf), np.append(np.full(rows, top := 4.0), np.inf))
     master.changeColCost(rows, -1)
@@ -136,7 +135,7 @@ def _cutting_planes(knapsack: Knapsack, level: float, clock: Clock) -> np.ndarra
         # A thousandfold keeps the master's tolerances below the gaps that matter.
         master.addRow(-np.inf, 1e3 * (cost - origin), rows + 1, columns, np.append(-1e3 * excess, 1))
         master.run()
-        if master.getModelStatus() != highspy.HighsModelStatus.kOptimal or not clock.left:
+        if master.getModelStatus().name != "kOptimal" or not clock.left:
             break
         *proposal, hope = master.getSolution().col_value
         point = np.maximum(proposal, 0)
@@ -147,3 +146,30 @@ def _cutting_planes(knapsack: Knapsack, level: float, clock: Clock) -> np.ndarra
         elif hope / 1e3 + origin - best_value <= 1e-3 * abs(best_value) / len(knapsack.starts) ** 1.3:
             break
     return best * level / knapsack.size
+
+
+def _linear_program(knapsack: Knapsack, level: float, clock: Clock) -> np.ndarray:
+    """The relaxation as a whole. Cutting planes are faster with a few rows, but need too many rounds with more."""
+    rows, blocks, options = len(knapsack.capacity), len(knapsack.starts), len(knapsack.block)
+    scale = blocks / level
+    program = _highs(time_limit=min(clock.left, 1e9))
+    program.addCols(options, np.minimum(scale * knapsack.cost, 1e9), np.zeros(options), np.ones(options), 0, [], [], [])
+    for weight, capacity in zip(knapsack.weight, knapsack.capacity, strict=True):
+        used = np.flatnonzero(weight)
+        program.addRow(-np.inf, capacity / weight.max(), len(used), used, weight[used] / weight.max())
+    program.addRows(
+        blocks, np.ones(blocks), np.ones(blocks), options, knapsack.starts, np.arange(options), np.ones(options)
+    )
+    program.run()
+    if program.getModelStatus().name != "kOptimal":
+        return np.zeros(rows)
+    return np.maximum(-np.array(program.getSolution().row_dual[:rows]), 0) / scale / knapsack.weight.max(axis=1)
+
+
+def _highs(**options: object) -> Any:
+    import highspy
+
+    highs = highspy.Highs()
+    for option, value in {"output_flag": False, **options}.items():
+        highs.setOptionValue(option, value)
+    return highs

@@ -143,17 +143,9 @@ class _Lister:
         columns = [np.concatenate(each, axis=-1) for each in zip(*self.options, strict=True)]
         order = np.argsort(columns[0], kind="stable")
         block, q, p, activity, is_open, node = (each.take(order, axis=-1) for each in columns)
-        menu = Menu(
-            self.rows,
-            block,
-            q,
-            p,
-            activity,
-            is_open,
-            node,
-            np.concatenate(self.parent),
-            np.concatenate(self.added_part),
-        )
+        rows, tree = self.rows, (np.concatenate(self.parent), np.concatenate(self.added_part))
+        diagram = None if rows.problem.is_series or rows.task.ignores_reliability else rows.problem.diagram
+        menu = Menu(rows, rows.blocks, diagram, block, q, p, activity, is_open, node[None], *tree)
         return menu.with_tight_rows() if self.reach.rewarded.any() and menu.sizes.all() else menu
 
     def _new_nodes(self, parent: np.ndarray, part: np.ndarray) -> np.ndarray:

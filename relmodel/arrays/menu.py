@@ -8,6 +8,7 @@ import numpy as np
 from relmodel.arrays.ragged import greatest, hazards, starts_of, undominated
 from relmodel.arrays.rows import Rows, lowest
 from relmodel.problem.systems import Design
+from relmodel.structure.diagram import Diagram
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,18 +21,20 @@ class Menu:
     """
 
     rows: Rows
+    blocks: int
+    diagram: Diagram | None  # None for blocks in series
     block: np.ndarray
     q: np.ndarray
     p: np.ndarray
     activity: np.ndarray
     open: np.ndarray
-    node: np.ndarray  # in the tree of configurations, where each node adds one unit to its parent
+    node: np.ndarray  # a row per subsystem in the block, into the tree where each node adds a unit to its parent
     parent: np.ndarray
     added_part: np.ndarray
 
     @cached_property
     def starts(self) -> np.ndarray:
-        return starts_of(self.block, self.rows.blocks)
+        return starts_of(self.block, self.blocks)
 
     @cached_property
     def hazard(self) -> np.ndarray:
@@ -52,7 +55,7 @@ class Menu:
 
     def undominated(self) -> "Menu":
         """Without the options that another matches or beats in reliability and in every row."""
-        keys = np.vstack([self.hazard, self.activity, self.open])
+        keys = np.vstack([self.hazard, self.activity, *([self.open] if self.open.any() else [])])
         return self.only(np.concatenate([span.start + undominated(keys[:, span]) for span in self.spans()]))
 
     def with_tight_rows(self) -> "Menu":
@@ -68,7 +71,7 @@ class Menu:
 
     def units(self, options: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Every unit of these options: which of them it belongs to, and its part."""
-        owner, node = np.arange(len(options)), self.node[options]
+        owner, node = np.tile(np.arange(len(options)), len(self.node)), self.node[:, options].ravel()
         owners, parts = [], []
         while len(node):
             inner = self.parent[node] >= 0

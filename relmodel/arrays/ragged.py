@@ -43,7 +43,8 @@ def staircase(keys: np.ndarray) -> np.ndarray:
 
 def undominated(keys: np.ndarray) -> np.ndarray:
     """Indices of the columns that no other matches or beats in every key, by rising first key."""
-    pending, kept = np.lexsort(keys[::-1]), []
+    pending, kept = staircase(keys[::-1]) if keys.shape[1] > 2000 else np.arange(keys.shape[1]), []
+    pending = pending[np.lexsort(keys[::-1, pending])]
     while len(pending):
         head, pending = pending[:64], pending[64:]
         beats = (keys[:, head, None] <= keys[:, None, head]).all(axis=0)

@@ -56,9 +56,8 @@ class MenuEncoding(Encoding):
     def __init__(self, reach: Reach, menu: Menu, reference: float, worst: float, *, whole: bool = False) -> None:
         """Unless `whole`, a series system's subsystems with a single option stay out of the model."""
         self.menu, self.reach = menu, reach
-        rows, diagram = menu.rows, menu.rows.problem.diagram
-        is_network = diagram and not rows.problem.is_series and not rows.task.ignores_reliability
-        modelled = (menu.sizes > 1) | whole | bool(is_network)
+        rows, diagram = menu.rows, menu.diagram
+        modelled = (menu.sizes > 1) | whole | bool(diagram)
         modelled[0] = True
         self.options = np.flatnonzero(modelled[menu.block])
         self.keys = list(zip(menu.block[self.options].tolist(), self.options.tolist(), strict=True))
@@ -67,7 +66,7 @@ class MenuEncoding(Encoding):
         self.constant = lightest.sum(axis=1)
         if rows.task.ignores_reliability and not whole:
             self.model = Choice(self.keys)
-        elif diagram and is_network:
+        elif diagram:
             odds = zip(menu.q.tolist(), menu.p.tolist(), strict=True)
             self.model = formulations.Network(
                 dict(zip(self.keys, odds, strict=True)), diagram.tangent, reference=-math.expm1(-reference)
@@ -95,6 +94,8 @@ class MenuEncoding(Encoding):
 
 def matching_options(menu: Menu, reach: Reach, design: Design) -> np.ndarray | None:
     """Per subsystem, an option that matches or beats the design's."""
+    if menu.blocks != menu.rows.blocks or len(menu.node) > 1:  # its blocks are merged modules
+        return None
     tally = Tally(reach, counts_of(menu.rows, design))
     activity = tally.activity[: menu.rows.shared, menu.block]
     worse = (menu.q > tally.q[menu.block] * (1 + 1e-12)) | (menu.activity > activity + 1e-12 * abs(activity)).any(

@@ -11,8 +11,6 @@ from relmodel.exact.proof import Proof
 from relmodel.exact.settings import Settings
 from relmodel.heuristics.layout import exchange
 
-_SEARCHED_GROUPS = 14  # positions; past this the groups' own formulation is faster
-
 
 def prove_layout(proof: Proof, settings: Settings) -> None:
     stock = Stock(proof.rows)
@@ -21,7 +19,7 @@ def prove_layout(proof: Proof, settings: Settings) -> None:
         proof.method = "theorem"
         proof.offer(stock.design(strings_in_parallel(strings)))
         return proof.raise_bound(math.inf)
-    suits_search = stock.is_plain and not (groups and stock.positions > _SEARCHED_GROUPS)
+    suits_search = stock.is_plain and not (groups and _are_large(groups))
     searches = settings.method == "search" or (settings.method == "auto" and suits_search)
     proof.method = "search" if searches and not proof.task.variables else "milp"
     if settings.warm_start:
@@ -33,6 +31,11 @@ def prove_layout(proof: Proof, settings: Settings) -> None:
         from relmodel.exact.milp import solve_milp
 
         solve_milp(functools.partial(LayoutEncoding, stock), proof, settings.solver)
+
+
+def _are_large(groups: list[list[int]]) -> bool:
+    """Large groups can be balanced almost perfectly, which only their own formulation sees."""
+    return sum(map(len, groups)) > 16 and max(map(len, groups)) > 3
 
 
 def strings_in_parallel(strings: list[list[int]]) -> np.ndarray:

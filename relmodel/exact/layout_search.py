@@ -17,8 +17,9 @@ _STEPS = 2
 
 
 def search_layout(stock: Stock, proof: Proof) -> None:
-    tree = _LayoutTree(stock, proof)
-    tree.search(np.concatenate([logs[: stock.positions] for logs in tree.points]))
+    while not proof.done:
+        tree = _LayoutTree(stock, proof)
+        tree.search(np.concatenate([logs[: stock.positions] for logs in tree.points]))
 
 
 class _LayoutTree(Tree):
@@ -26,12 +27,14 @@ class _LayoutTree(Tree):
 
     def __init__(self, stock: Stock, proof: Proof) -> None:
         n = stock.positions
-        super().__init__(proof, float(np.clip(np.median(stock.q), 0.01, 0.9)), cells_per_node=4 * n * len(stock.part))
+        super().__init__(
+            proof, stock.diagram, float(np.clip(np.median(stock.q), 0.01, 0.9)), cells_per_node=4 * n * len(stock.part)
+        )
         self.stock = stock
         before = Precedence(self.diagram, self.order).before if stock.is_symmetric else np.zeros((n, n), dtype=bool)
         self.before = before[np.ix_(self.order, self.order)]
-        self.u, self.v = np.log(np.maximum(stock.q, 1e-300)), np.log(np.maximum(stock.p, 1e-300))
-        self.points = np.maximum(self.u, -100), np.maximum(self.v, -3)
+        self.u, self.v = np.log(np.maximum(stock.q, self.floor)), np.log(np.maximum(stock.p, 1e-300))
+        self.points = self.u, np.maximum(self.v, -3)
         # Of units that nothing tells apart, only the first is tried.
         same = (np.diff(stock.q) == 0) & (np.diff(stock.p) == 0) if stock.is_plain else np.diff(stock.part) == 0
         self.kind = np.append(0, np.cumsum(~same))
@@ -47,7 +50,7 @@ class _LayoutTree(Tree):
     def design(self, choice: np.ndarray) -> tuple[Design, bool]:
         return self.stock.design(choice), False
 
-    def expand(self, batch: Batch) -> Batch:
+    def expand(self, batch: Batch, *, diving: bool = False) -> list[Batch]:
         depth, size = batch.choice.shape
         taken = np.zeros((size, len(self.u)), dtype=bool)
         taken[np.arange(size), batch.choice] = True
@@ -65,7 +68,8 @@ class _LayoutTree(Tree):
         option, parent = np.nonzero(self.survivors(child))
         choice = np.vstack([batch.choice[:, parent], left[option, parent]])
         memory = np.delete(batch.memory, [0, len(barred)], axis=0)[:, parent]
-        return Batch(child[option, parent], choice, activity[:, option, parent], memory)
+        bound = child[option, parent]
+        return [Batch(bound, bound, choice, activity[:, option, parent], memory)]
 
     def _descend(self, batch: Batch, left: np.ndarray, barred: np.ndarray, rate: float) -> np.ndarray:
         """Take one step on the batch's memory, and return the bound for each part at the next position."""

@@ -112,7 +112,9 @@ class _Milp:
             return max(objective, 0)
         if self.minimizes:
             return objective / self.factor + self.encoding.constant[-1]
-        return self.formulation.hazard_at(objective)
+        # Far below the model's scale, its floors and the solver's tolerances could overstate the bound.
+        hazard = self.formulation.hazard_at(objective)
+        return hazard if hazard >= self.reference / 100 else 0.0
 
     def _gap(self) -> float:
         proof = self.proof

@@ -11,7 +11,7 @@ from relmodel.problem.systems import Design
 
 RESOLUTION = 1e-9  # hazards that agree to this share count as equal
 ALMOST_PERFECT = 1e-280  # bounds in logarithms give a perfect part 1e-300, so they decide nothing below this
-_NOTHING = 1e-300  # floats cannot tell smaller hazards apart
+_NOTHING = 1e-250  # a hazard this small counts as 0
 
 
 class TooShallowError(Exception):

@@ -3,59 +3,69 @@
 import contextlib
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from relmodel.arrays.knapsack import Dual, Knapsack, solve_dual
 from relmodel.arrays.listing import Depth, list_menu
 from relmodel.arrays.menu import Menu
+from relmodel.arrays.merging import as_series, is_modular
 from relmodel.arrays.reach import Reach
 from relmodel.errors import ProblemError, TooLargeError, quoted
 from relmodel.exact.network_search import search_network
 from relmodel.exact.proof import Proof, TooShallowError
 from relmodel.exact.series_search import search_series
 from relmodel.exact.settings import Settings
+from relmodel.exact.tree import BLUR
 from relmodel.heuristics.exchange import exchange
-from relmodel.heuristics.greedy import greedy
+from relmodel.heuristics.greedy import backbone, greedy
 from relmodel.heuristics.lagrange import lagrange
 
 _SEARCHED_ROWS = 6  # the searches' bounds weaken with each further row
 
 
 def prove_redundancy(proof: Proof, settings: Settings) -> None:
-    rows = proof.rows
-    additive = rows.problem.is_series or proof.task.ignores_reliability
+    rows, task = proof.rows, proof.task
     reach = Reach(rows, proof.value)
     if settings.formulation == "piecewise" and (obstacle := piecewise_obstacle(reach)):
         raise ProblemError(f'formulation "piecewise" cannot model {obstacle}. Use "menu" or "auto".')
-    searches = not proof.task.variables and (
-        settings.method == "search" or (settings.method == "auto" and rows.shared <= _SEARCHED_ROWS)
-    )
-    proof.method = "search" if searches else "milp"
-    if settings.warm_start and not (searches and additive):
+    searches = settings.method == "search" or (settings.method == "auto" and rows.shared <= _SEARCHED_ROWS)
+    proof.method = "search" if searches and not task.variables else "milp"
+    diagram = None if task.problem.is_series or task.ignores_reliability else task.problem.diagram
+    if settings.warm_start and (diagram or proof.method == "milp"):
         _warm_start(proof, reach)
-    depth = _first_depth(proof, additive)
-    while not (proof.done and (searches or proof.task.any_design)):
-        if proof.task.minimize:
-            reach = Reach(rows, proof.value)
-        try:
-            menu = list_menu(reach, depth, proof.clock)
-        except TooLargeError:
+    try:
+        if diagram is None or (settings.method == "auto" and is_modular(diagram)):
+            _deepen(proof, settings, _additive, share=1e-3, spares=12)
+    except TooLargeError:
+        if diagram is None:
             if piecewise_obstacle(reach) or settings.formulation == "menu" or settings.method == "search":
                 raise
-            return _without_menus(proof, reach, settings)
+            _without_menus(proof, reach, settings)
+    if diagram:
+        # An open option looks perfect, which would blunt the tangents unless it is nearly so.
+        _deepen(proof, settings, _network, share=BLUR, spares=200)
+
+
+def _deepen(
+    proof: Proof, settings: Settings, solve: Callable[[Menu, Reach, Proof, Settings], None], share: float, spares: int
+) -> None:
+    """Solve ever longer menus, until the best choice has no open option that matters."""
+    hazard = min(proof.best.hazard if proof.best else 1, proof.rows.target_hazard, 1)
+    depth = Depth(max(share * hazard / proof.rows.blocks, 1e-300), spares)
+    # Whoever asks for a MILP gets one, even if the warm start has left nothing to prove.
+    while not proof.done or (settings.method == "milp" and proof.model is None and proof.best):
+        reach = Reach(proof.rows, proof.value)
+        menu = list_menu(reach, depth, proof.clock)
         try:
-            return (_additive if additive else _network)(menu, reach, proof, settings)
+            return solve(menu, reach, proof, settings) if menu.sizes.all() else proof.raise_bound(math.inf)
         except TooShallowError as error:
-            spares = max(
-                sum(counts.values()) - fewest
-                for counts, fewest in zip(error.design.values(), reach.fewest, strict=True)
-            )
-            depth = (
-                depth._replace(spares=2 * depth.spares)
-                if spares >= depth.spares
-                else depth._replace(failure=depth.failure**1.5)
-            )
+            units = np.array([sum(counts.values()) for counts in error.design.values()])
+            if (units - reach.fewest).max() >= depth.spares:
+                depth = depth._replace(spares=2 * depth.spares)
+            else:
+                depth = depth._replace(failure=depth.failure**1.5)
 
 
 def piecewise_obstacle(reach: Reach) -> str | None:
@@ -79,19 +89,31 @@ def _warm_start(proof: Proof, reach: Reach) -> None:
     if task.problem.is_series and not task.ignores_reliability and not task.any_design:
         with contextlib.suppress(TooLargeError):
             starts.append(lagrange(reach, clock).design)
+    elif task.problem.diagram and not task.ignores_reliability:
+        starts.append(backbone(reach, task.problem.diagram, clock))
     for design in starts:
         proof.offer(design)
     if not proof.done:
         proof.offer(exchange(reach, clock, proof.best.design if proof.best else starts[-1]).design)
 
 
-def _first_depth(proof: Proof, additive: bool) -> Depth:
-    hazard = min(proof.best.hazard if proof.best else 1, proof.rows.target_hazard, 1)
-    # An open option looks perfect, which blunts a network's tangents, so there they start out rare.
-    return Depth(max(hazard * (1e-3 if additive else 1e-6) / proof.rows.blocks, 1e-300), 12 if additive else 24)
+def _polisher(proof: Proof, reach: Reach) -> Callable[[], None]:
+    polished = proof.best
+
+    def polish() -> None:
+        nonlocal polished
+        if proof.best and proof.best is not polished:
+            proof.offer(exchange(reach, proof.clock, proof.best.design).design)
+            polished = proof.best
+
+    return polish
 
 
 def _additive(menu: Menu, reach: Reach, proof: Proof, settings: Settings) -> None:
+    if menu.diagram:
+        if (merged := as_series(menu, proof.clock)) is None:
+            return None
+        menu = merged
     # The best design stays in the knapsack, so that it can start the MILP.
     knapsack = Knapsack.of(menu, proof.value * (1 + 1e-12) if proof.best else proof.cutoff)
     if knapsack is None:
@@ -128,11 +150,9 @@ def _solve_cores(menu: Menu, reach: Reach, knapsack: Knapsack, dual: Dual, proof
 
 
 def _network(menu: Menu, reach: Reach, proof: Proof, settings: Settings) -> None:
-    if not menu.sizes.all():
-        return proof.raise_bound(math.inf)
     menu = menu.undominated()
     if proof.method == "search":
-        return search_network(menu, proof)
+        return search_network(menu, proof, _polisher(proof, reach) if settings.warm_start else lambda: None)
     from relmodel.exact.encodings import MenuEncoding
     from relmodel.exact.milp import solve_milp
 
@@ -144,6 +164,7 @@ def _without_menus(proof: Proof, reach: Reach, settings: Settings) -> None:
     from relmodel.exact.milp import solve_milp
 
     proof.method = "milp"
-    if settings.warm_start and not proof.best:
+    if settings.warm_start:
         proof.offer(greedy(reach, proof.clock).design)
-    solve_milp(functools.partial(CountEncoding, reach, None), proof, settings.solver)
+    if not proof.done:
+        solve_milp(functools.partial(CountEncoding, reach, None), proof, settings.solver)

@@ -11,7 +11,9 @@ from relmodel.arrays.ragged import first_least, greatest, least, staircase, star
 from relmodel.clock import Clock
 from relmodel.exact.proof import Proof, TooShallowError
 
-_MOST_STATES = 1 << 20
+_MOST_STATES = 1 << 18
+_MOST_PAIRS = 1 << 23  # of a state and an option
+_CHUNK = 1 << 14
 
 
 class _Sweep(NamedTuple):
@@ -25,7 +27,9 @@ def search_series(menu: Menu, knapsack: Knapsack, dual: Dual, proof: Proof) -> b
     options, width = 48, 256
     while not proof.done:
         reach = min(dual.reach_for(options), proof.cutoff - dual.bound)
-        sweep = _Core(knapsack, dual, reach).sweep(proof.cutoff, width, proof.clock)
+        core = _Core(knapsack, dual, reach)
+        if (sweep := core.sweep(proof.cutoff, width, proof.clock)) is None:
+            return False
         if sweep.choice is not None:
             chosen = knapsack.option[sweep.choice]
             proof.offer(design := menu.design(chosen))
@@ -72,26 +76,22 @@ class _Core:
         allowance = self.probes[:, :-1] @ knapsack.capacity * (1 + 1e-14)
         self.rest = _suffix_sums(rest.T) + (knapsack.offset - allowance)[:, None]
 
-    def sweep(self, cutoff: float, width: int, clock: Clock) -> _Sweep:
+    def sweep(self, cutoff: float, width: int, clock: Clock) -> _Sweep | None:
+        """None where it would take too much memory."""
         states, trail, dropped = self.origin, [], np.inf
         if (states[:-1, 0] > self.lightest[:, 0]).any():
             return _Sweep(None, np.inf, dropped)
         for stage, table in enumerate(self.tables, start=1):
-            clock.check()
-            main = self.probes[0]
-            option, parent = np.nonzero((main @ table)[:, None] + main @ states <= cutoff - self.rest[0, stage])
-            states = states.take(parent, axis=1) + table.take(option, axis=1)
-            # Slack that the remaining subsystems cannot use is as good as spent, which merges more states.
-            np.maximum(states[:-1], self.heaviest[:, stage, None], out=states[:-1])
-            bound = self._bounds(states, stage)
-            kept = np.flatnonzero((bound <= cutoff) & (states[:-1] <= self.lightest[:, stage, None]).all(axis=0))
-            if not len(kept):
+            if not (extensions := self._extensions(states, stage, cutoff, clock)):
+                return None
+            option, parent, bound = extensions
+            if len(bound) > 4 * width:
+                kept, dropped = _best(np.arange(len(bound)), bound, 4 * width, dropped)
+                option, parent, bound = option[kept], parent[kept], bound[kept]
+            if not len(bound):
                 return _Sweep(None, np.inf, dropped)
-            if len(kept) > 1:
-                kept = kept[staircase(states.take(kept, axis=1))]
-            if len(kept) > width:
-                kept = kept[np.argpartition(bound[kept], width)]
-                kept, dropped = kept[:width], min(dropped, bound[kept[width]])
+            states = self._extended(states.take(parent, axis=1), table.take(option, axis=1), stage)
+            kept, dropped = _best(staircase(states), bound, width, dropped)
             states = states.take(kept, axis=1)
             trail.append((option[kept].astype(np.int32), parent[kept].astype(np.int32)))
         state = states[-1].argmin()
@@ -100,9 +100,33 @@ class _Core:
             choice[block], state = options[option[state]], parent[state]
         return _Sweep(choice, value, dropped)
 
-    def _bounds(self, states: np.ndarray, stage: int) -> np.ndarray:
-        chunks = (states[:, start : start + 4096] for start in range(0, states.shape[1] + 1, 4096))
-        return np.concatenate([(self.probes @ chunk + self.rest[:, stage, None]).max(axis=0) for chunk in chunks])
+    def _extensions(self, states: np.ndarray, stage: int, cutoff: float, clock: Clock) -> tuple[np.ndarray, ...]:
+        """The options and states whose sum can still be within `cutoff`, and its bound; nothing if too many can."""
+        table, main, found, pairs = self.tables[stage - 1], self.probes[0], [], 0
+        for start in range(0, states.shape[1], chunk := 1 + _CHUNK // table.shape[1]):
+            clock.check()
+            some = states[:, start : start + chunk]
+            option, parent = np.nonzero((main @ table)[:, None] + main @ some <= cutoff - self.rest[0, stage])
+            sums = self._extended(some.take(parent, axis=1), table.take(option, axis=1), stage)
+            bound = (self.probes @ sums + self.rest[:, stage, None]).max(axis=0)
+            kept = np.flatnonzero((bound <= cutoff) & (sums[:-1] <= self.lightest[:, stage, None]).all(axis=0))
+            found.append((option[kept], start + parent[kept], bound[kept]))
+            if (pairs := pairs + len(kept)) > _MOST_PAIRS:
+                return ()
+        return tuple(map(np.concatenate, zip(*found, strict=True)))
+
+    def _extended(self, states: np.ndarray, options: np.ndarray, stage: int) -> np.ndarray:
+        states += options
+        # Slack that the remaining subsystems cannot use is as good as spent, which merges more states.
+        np.maximum(states[:-1], self.heaviest[:, stage, None], out=states[:-1])
+        return states
+
+
+def _best(indices: np.ndarray, bound: np.ndarray, width: int, dropped: float) -> tuple[np.ndarray, float]:
+    if len(indices) <= width:
+        return indices, dropped
+    indices = indices[np.argpartition(bound[indices], width)]
+    return indices[:width], min(dropped, bound[indices[width]])
 
 
 def _probes(knapsack: Knapsack, dual: Dual) -> np.ndarray:

@@ -8,9 +8,12 @@ import numpy as np
 from relmodel.arrays.ragged import hazards
 from relmodel.exact.proof import ALMOST_PERFECT, Proof, TooShallowError
 from relmodel.problem.systems import Design
+from relmodel.structure.diagram import Diagram
 from relmodel.structure.symmetry import by_importance
 from relmodel.structure.tables import reordered
 
+_DIVERS = 24
+BLUR = 1e-10
 BARRED = 1e4  # added to a bound on ln Q, it rules the choice out
 
 
@@ -18,9 +21,14 @@ class Batch(NamedTuple):
     """Nodes of one depth, along the last axis."""
 
     bound: np.ndarray  # on ln Q
+    guess: np.ndarray  # at the best ln Q below the node; it only decides which nodes come first
     choice: np.ndarray  # a row for each block decided
     activity: np.ndarray
     memory: np.ndarray  # where the parent's relaxation stopped
+
+    @classmethod
+    def joined(cls, batches: list["Batch"]) -> "Batch":
+        return cls(*(np.concatenate(each, axis=-1) for each in zip(*batches, strict=True)))
 
     def only(self, which: np.ndarray) -> "Batch":
         return Batch(*(each.take(which, axis=-1) for each in self))
@@ -29,19 +37,24 @@ class Batch(NamedTuple):
 class Tree:
     """A search decides the blocks in `order`. Subclasses bound a batch and say what its leaves are."""
 
-    def __init__(self, proof: Proof, typical_q: float, cells_per_node: int) -> None:
+    def __init__(self, proof: Proof, diagram: Diagram, typical_q: float, cells_per_node: int) -> None:
         self.proof, self.rows = proof, proof.rows
-        assert self.rows.problem.diagram
-        self.order = by_importance(self.rows.problem.diagram, typical_q)
+        self.order = by_importance(diagram, typical_q)
         # A tangent is the tighter, the lower in the diagram the blocks that are still free.
-        self.diagram = reordered(self.rows.problem.diagram, self.order)
+        self.diagram = reordered(diagram, self.order)
         self.batch_size = int(np.clip(min(5e5 / cells_per_node, 2e6 / self.diagram.size), 4, 2048))
+        # A bound in logarithms cannot take q = 0. Raising every q to `floor` adds at most `blur` to Q.
+        self.blur = BLUR * self.most_failure
+        self.floor = self.blur / len(self.order)
         self.least_cost = 0.0  # of any design, in the row of the minimised resource
         self.closed = math.inf  # the least bound among the nodes dropped as within the gap
 
-    def expand(self, batch: Batch) -> Batch:
-        """The children that may still hold a better design."""
+    def expand(self, batch: Batch, *, diving: bool = False) -> list[Batch]:
+        """The children that may still hold a better design. When `diving`, all have one more block decided."""
         raise NotImplementedError
+
+    def prepare(self, root: Batch) -> None:
+        """Use the best design so far to narrow the search before it starts."""
 
     def odds(self, choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The q and p of each choice."""
@@ -60,9 +73,13 @@ class Tree:
     def most_hazard(self) -> float:
         return self.rows.target_hazard if self.rows.task.minimize else min(self.proof.ceiling, 1e300)
 
+    @property
+    def most_failure(self) -> float:
+        return max(-math.expm1(-self.most_hazard), ALMOST_PERFECT)
+
     def survivors(self, bound: np.ndarray) -> np.ndarray:
         """Which bounds on ln Q leave room for a better design."""
-        alive = bound <= math.log(max(-math.expm1(-self.most_hazard), ALMOST_PERFECT)) + 1e-13
+        alive = bound <= math.log(self.most_failure + self.blur) + 1e-13
         self.closed = min(self.closed, bound.min(where=~alive, initial=math.inf))
         return alive
 
@@ -76,26 +93,47 @@ class Tree:
         return log_failure - (a[free] * u + b[free] * v).sum(axis=0), a[free], b[free]
 
     def search(self, memory: np.ndarray) -> None:
-        """Work on the deepest level that can fill a batch, which bounds the memory and keeps batches full."""
+        """Work on the deepest level that can fill a batch, which bounds the memory and keeps batches full.
+
+        It ends without a proof if a much better design has made the floor too coarse: then start a new one.
+        """
         proof, depth_count = self.proof, len(self.order)
-        root = Batch(np.full(1, -np.inf), np.zeros((0, 1), dtype=int), np.zeros((self.rows.shared, 1)), memory[:, None])
+        root = Batch(
+            np.full(1, -np.inf),
+            np.zeros(1),
+            np.zeros((0, 1), dtype=int),
+            np.zeros((self.rows.shared, 1)),
+            memory[:, None],
+        )
+        self.prepare(root)
+        self._dive(root)
+        self.prepare(root)
         pools: list[list[Batch]] = [[root], *([] for _ in range(depth_count - 1))]
         size = min(16, self.batch_size)  # small at first, to reach good designs early
         while any(pools) and not proof.done:
             proof.clock.check()
+            if self.blur > 1e3 * BLUR * self.most_failure:
+                return
             waiting = {depth: sum(len(each.bound) for each in pool) for depth, pool in enumerate(pools) if pool}
             depth = max((each for each in waiting if waiting[each] >= size), default=min(waiting))
             batch = self._take(pools[depth], size)
-            children = self.expand(batch) if len(batch.bound) else batch
-            if depth + 1 == depth_count:
-                for start in range(0, len(children.bound), step := 4 * self.batch_size):
-                    self._judge(Batch(*(each[..., start : start + step] for each in children)))
-                size = min(4 * size, self.batch_size)
-            elif len(children.bound):
-                pools[depth + 1].append(children.only(np.argsort(children.bound)))
-            else:
-                size = min(2 * size, self.batch_size)
-            self._report(min((each.bound[0] for pool in pools for each in pool), default=math.inf))
+            for children in self.expand(batch) if len(batch.bound) else ():
+                if len(children.choice) == depth_count:
+                    for start in range(0, len(children.bound), step := 4 * self.batch_size):
+                        self._judge(Batch(*(each[..., start : start + step] for each in children)))
+                elif len(children.bound):
+                    pools[len(children.choice)].append(children.only(np.argsort(children.guess)))
+            size = min(size + 1 + size // 8, self.batch_size)
+            self._report(min((each.bound.min() for pool in pools for each in pool), default=math.inf))
+
+    def _dive(self, batch: Batch) -> None:
+        """Follow the best guesses to the leaves, so that the search starts with a design near the relaxation's."""
+        for _ in self.order:
+            self.proof.clock.check()
+            children = self.expand(batch.only(np.argsort(batch.guess)[:_DIVERS]), diving=True)
+            if not children or not len((batch := children[0]).bound):
+                return
+        self._judge(batch)
 
     def _take(self, pool: list[Batch], size: int) -> Batch:
         taken = []
@@ -105,7 +143,7 @@ class Tree:
             if len(newest.bound) > size:
                 pool.append(Batch(*(each[..., size:] for each in newest)))
             size -= len(taken[-1].bound)
-        batch = Batch(*(np.concatenate(each, axis=-1) for each in zip(*taken, strict=True)))
+        batch = Batch.joined(taken)
         return batch.only(np.flatnonzero(self.survivors(batch.bound)))
 
     def _judge(self, leaves: Batch) -> None:
@@ -134,13 +172,12 @@ class Tree:
         if self.rows.task.minimize:
             proof.raise_bound(math.inf if pending == math.inf else self.least_cost)
         elif pending == math.inf:
-            proof.raise_bound(max(_hazard_at(self.closed), math.nextafter(proof.ceiling, math.inf)))
+            proof.raise_bound(max(self._hazard_at(self.closed), math.nextafter(proof.ceiling, math.inf)))
         else:
-            proof.raise_bound(_hazard_at(min(pending, self.closed)))
+            proof.raise_bound(self._hazard_at(min(pending, self.closed)))
 
-
-def _hazard_at(log_failure: float) -> float:
-    if log_failure == math.inf:
-        return math.inf
-    log_failure = min(log_failure, 0) - 1e-13
-    return float(hazards(np.exp(log_failure), -np.expm1(log_failure)))
+    def _hazard_at(self, log_failure: float) -> float:
+        if log_failure == math.inf:
+            return math.inf
+        log_failure = min(log_failure, 0) - 1e-13
+        return max(float(hazards(np.exp(log_failure) - self.blur, self.blur - np.expm1(log_failure))), 0)

@@ -42,15 +42,16 @@ class _Exchanger:
         self.diagram = None if rows.problem.is_series else rows.problem.diagram
         self.ranking = Ranking(rows, rows.design_bound, loss_is_hazard=self.diagram is None)
         self.activity = tally.activity[: rows.shared]
-        self.reduced = None
-        if self.diagram is None and len(menu.block) > _CANDIDATES and (knapsack := Knapsack.of(menu, np.inf)):
-            self.reduced = np.full(len(menu.block), np.inf)
-            self.reduced[knapsack.option] = solve_dual(knapsack, clock).reduced
+        self.count = max(20, min(_CANDIDATES, int((2e6 / (rows.shared + 3)) ** 0.5)))
+        self.prices = None
+        if self.diagram is None and len(menu.block) > self.count and (knapsack := Knapsack.of(menu, np.inf)):
+            self.prices = knapsack.row_prices(solve_dual(knapsack, clock).prices, rows)
 
     def improve(self) -> bool:
         """Price every pair of candidate changes at once, then make the best that still hold."""
         menu, tally = self.menu, self.tally
-        options = self._candidates()
+        if not len(options := self._candidates()):
+            return False
         block = menu.block[options]
         step = menu.activity[:, options] - self.activity[:, block]
         if self.diagram is None:
@@ -76,12 +77,17 @@ class _Exchanger:
 
     def _candidates(self) -> np.ndarray:
         """The options that look best at the multipliers' prices, or else those nearest to the design."""
-        menu = self.menu
-        if self.reduced is None:
-            distance = self.ranking.scale @ np.abs(menu.activity - self.activity[:, menu.block])
-        else:
-            distance = np.where(np.isclose(menu.q, self.tally.q[menu.block], rtol=1e-12, atol=0), np.inf, self.reduced)
-        return np.argsort(distance, kind="stable")[:_CANDIDATES]
+        menu, tally = self.menu, self.tally
+        step = menu.activity - self.activity[:, menu.block]
+        if self.prices is None:
+            return np.argsort(self.ranking.scale @ np.abs(step), kind="stable")[: self.count]
+        change = np.minimum(menu.hazard, LOST) - np.minimum(hazards(tally.q, tally.p), LOST)[menu.block]
+        spent = self.prices[1] @ step
+        ranked = np.argsort(self.prices[0] * change + spent, kind="stable")
+        # A pair needs a change that spends and one that saves.
+        return np.concatenate(
+            [ranked[side[ranked]][: self.count // 2] for side in (spent > 0, (spent <= 0) & (change != 0))]
+        )
 
     def _try(self, options: np.ndarray, current: np.ndarray) -> np.ndarray | None:
         menu, tally, blocks = self.menu, self.tally, self.menu.block[options]

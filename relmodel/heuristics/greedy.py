@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from relmodel.arrays.ragged import least
 from relmodel.arrays.reach import Reach
 from relmodel.clock import Clock
 from relmodel.evaluator import Score
 from relmodel.heuristics.tally import Tally, prices
 from relmodel.problem.result import Proposal
+from relmodel.problem.systems import Design
+from relmodel.structure.diagram import Diagram
 
 
 def greedy(reach: Reach, clock: Clock) -> Proposal:
@@ -18,7 +21,18 @@ def greedy(reach: Reach, clock: Clock) -> Proposal:
     return Proposal(tally.design(), {"steps": steps})
 
 
-def fill(tally: Tally, clock: Clock) -> list[int]:
+def backbone(reach: Reach, diagram: Diagram, clock: Clock) -> Design:
+    """Greedy on the cheapest path first. A large budget belongs there, and plain greedy spreads it thin."""
+    rows, tally = reach.rows, Tally.cheapest(reach)
+    repair(tally, clock)
+    price = prices(reach) @ np.transpose([tally.step(part, 1)[: rows.shared] for part in range(len(rows.block))])
+    gain = -np.log(np.clip(rows.modes.opens + rows.modes.shorts, 1e-30, 1 - 1e-9))
+    fill(tally, clock, set(diagram.lightest_path(least(np.maximum(price, 1e-30) / gain, rows.starts))))
+    fill(tally, clock)
+    return tally.design()
+
+
+def fill(tally: Tally, clock: Clock, blocks: set[int] | None = None) -> list[int]:
     """Add units until the target is met, where it is the goal, or until none fits and helps."""
     rows, weights = tally.rows, prices(tally.reach)
     task, is_series = rows.task, rows.problem.is_series
@@ -26,7 +40,7 @@ def fill(tally: Tally, clock: Clock) -> list[int]:
         return []
 
     def worth(part: int) -> float:
-        if not tally.may_change(part, 1):
+        if (blocks and rows.block[part] not in blocks) or not tally.may_change(part, 1):
             return 0.0
         return tally.gain(part, 1) / max(weights @ tally.step(part, 1)[: rows.shared], 1e-30)
 

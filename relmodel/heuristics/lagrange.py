@@ -47,7 +47,8 @@ class _Continuous:
         self.rows = rows = reach.rows
         self.ln_open, self.ln_sound = np.log(rows.modes.opens), np.log1p(-rows.modes.shorts)
         self.fewest = np.maximum(reach.fewest, 1)
-        self.most = np.array([min(each.max_units or ceilings.UNITS, ceilings.UNITS) for each in reach.subsystems])
+        self.most_whole = np.maximum(np.minimum(reach.most, ceilings.UNITS), reach.fewest)
+        self.most = np.minimum([each.max_units or np.inf for each in reach.subsystems], self.most_whole + 1)
         # Rules that reward more units have no price here; the repair sees to them.
         self.priced = np.flatnonzero((rows.slope[: rows.shared] >= 0).all(axis=1))
 
@@ -59,7 +60,7 @@ class _Continuous:
         down, up = np.floor(units), np.ceil(units)
         counts = np.where(self._hazard(up) + price * up < self._hazard(down) + price * down, up, down)
         names = rows.problem.blocks
-        return counts.astype(int), {
+        return np.minimum(counts, self.most_whole).astype(int), {
             "continuous": dict(zip(names, units.tolist(), strict=True)),
             "peak": {name: m if m < np.inf else None for name, m in zip(names, peak.tolist(), strict=True)},
             "multipliers": {

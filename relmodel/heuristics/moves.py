@@ -35,7 +35,9 @@ class Ranking:
     def promising(self, new: np.ndarray, old: np.ndarray, allowed: np.ndarray) -> list[tuple[int, int]]:
         """The best of a matrix of moves that improve on `old`."""
         first, second = np.nonzero(self.improves(new, old) & allowed)
-        best = np.lexsort(new[::-1, first, second])[:_TRIES]
+        best = np.lexsort(new[::-1, first, second])
+        # One move for each row of the matrix: the best moves tend to share their first change.
+        best = best[np.sort(np.unique(first[best], return_index=True)[1])][:_TRIES]
         return list(zip(first[best].tolist(), second[best].tolist(), strict=True))
 
 

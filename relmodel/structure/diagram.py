@@ -116,6 +116,32 @@ class Diagram:
         with np.errstate(divide="ignore"):
             return np.log(np.where(failure < 1e-305, 0, failure)), by_q * q * share, by_p * p * share
 
+    def interchangeable(self) -> list[tuple[int, int]]:
+        """The blocks on neighbouring levels for which it does not matter which of the two has failed."""
+        entered_from = np.zeros(self.size, dtype=int)  # the highest node that leads to each
+        for branch in (self.failed, self.working):
+            np.maximum.at(entered_from, branch, np.arange(self.size))
+        pairs = []
+        for lower, upper in itertools.pairwise(self._levels):
+            one_fails = np.where(self.block[upper.failed] == lower.block, self.working[upper.failed], upper.failed)
+            other_fails = np.where(self.block[upper.working] == lower.block, self.failed[upper.working], upper.working)
+            if (one_fails == other_fails).all() and (entered_from[lower.nodes] < upper.nodes.stop).all():
+                pairs.append((upper.block, lower.block))
+        return pairs
+
+    def lightest_path(self, weights: np.ndarray) -> list[int]:
+        """The blocks, of least total weight, whose working is enough for the system."""
+        rest = np.zeros(self.size)
+        rest[FAILS] = np.inf
+        for level in self._levels:
+            rest[level.nodes] = np.minimum(rest[level.failed], weights[level.block] + rest[level.working])
+        path, node = [], self.size - 1
+        while node > WORKS:
+            needed = rest[node] < rest[self.failed[node]]
+            path += [int(self.block[node])] * bool(needed)
+            node = (self.working if needed else self.failed)[node]
+        return path
+
     @cached_property
     def groups(self) -> list[list[int]] | None:
         """The blocks of each parallel group, if the structure is such groups in series."""

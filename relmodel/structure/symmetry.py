@@ -27,14 +27,23 @@ class Precedence:
         self.before = np.zeros((n, n), dtype=bool)
         self._moves: dict[tuple[int, int], np.ndarray] = {}
         if n > MOST_BLOCKS:
-            return
-        symmetries = _Symmetries(np.ascontiguousarray(truth_table(diagram).transpose(order)))
-        for i, j in itertools.combinations(range(n), 2):
-            if image := symmetries.move(i, j):
-                self.before[order[i], order[j]] = True
-                self._moves[order[i], order[j]] = positions[image][np.argsort(positions)]
-        for middle in range(n):
+            self._add_equal_neighbours(diagram, order)
+        else:
+            symmetries = _Symmetries(np.ascontiguousarray(truth_table(diagram).transpose(order)))
+            for i, j in itertools.combinations(range(n), 2):
+                if image := symmetries.move(i, j):
+                    self._moves[order[i], order[j]] = positions[image][np.argsort(positions)]
+        for pair in self._moves:
+            self.before[pair] = True
+        for middle in np.flatnonzero(self.before.any(axis=0)):
             self.before |= self.before[:, middle, None] & self.before[middle]
+
+    def _add_equal_neighbours(self, diagram: Diagram, order: list[int]) -> None:
+        """Without a truth table: the neighbouring levels of the diagram that can swap places."""
+        for pair in diagram.interchangeable():
+            i, j = sorted(pair, key=order.index)
+            self._moves[i, j] = np.arange(len(order))
+            self._moves[i, j][[i, j]] = j, i
 
     @property
     def pairs(self) -> list[tuple[int, int]]:

@@ -27,7 +27,7 @@ def test_both_series_formulations(rng):
 @given(generators)
 def test_search_and_milp(kind, rng):
     spec, pool = kind(rng, rules=rng.choice([0, 0, 1, 2]))
-    for method in ("search", "milp"):
+    for method in ("auto", "search", "milp"):
         check(rng, spec, pool, method=method)
 
 
@@ -136,7 +136,6 @@ def test_the_front_has_every_non_dominated_point(kind, rng):
     spec, pool = kind(rng)
     points = [(each.use["cost"], oracle.hazard(each.failure)) for each in oracle.feasible(spec, pool)]
     front = rm.front(oracle.problem_of(spec), "cost")
-    found = [(each.use["cost"], each.unreliability) for each in front]
     by_design = {str(sorted(each.design.items())): each for each in oracle.feasible(spec, pool)}
     exact = [by_design[str(sorted(each.design.items()))] for each in front]
     assert front.complete
