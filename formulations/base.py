@@ -28,12 +28,14 @@ class Formulation(pyo.ConcreteModel):
         for key in keys:
             self.keys_of.setdefault(key[0], []).append(key)
         self.decision = pyo.Var(list(itertools.chain(*self.keys_of.values())), domain=pyo.NonNegativeIntegers)
+        self.zero = pyo.Var(bounds=(0, 0))  # some solvers refuse a row without variables
         self.cuts = pyo.ConstraintList()
         self.switches = pyo.VarList(domain=pyo.Binary)
 
     def total(self, amounts: Mapping[Key, float]) -> Any:
         """The sum of amount times decision, such as the use of a resource."""
-        return weighted((amount, self.decision[key]) for key, amount in amounts.items())
+        terms = [(amount, self.decision[key]) for key, amount in amounts.items() if amount]
+        return weighted(terms or [(1, self.zero)])
 
     def tabulated(self, count: Any, tables: Sequence[Sequence[float]]) -> list[Any]:
         """For each table, a linear expression that equals `table[count]`."""
@@ -118,7 +120,7 @@ class Counts(Formulation):
             if n < count.ub:
                 moved.append(up := self.switches.add())
                 self.cuts.add(count >= (n + 1) * up)
-        self.cuts.add(weighted((1, switch) for switch in moved) >= 1)
+        self.cuts.add(sum(moved, self.zero) >= 1)
 
 
 def weighted(terms: Iterable[tuple[float, Any]]) -> Any:

@@ -32,12 +32,12 @@ def quoted(text: object) -> str:
 
 def unknown(what: str, name: object, known: Iterable[str]) -> ProblemError:
     """The error for a name that is not among `known`, with the nearest one as the remedy."""
+    return ProblemError(f"unknown {what} {quoted(name)}. {remedy_among(name, known)}")
+
+
+def remedy_among(name: object, known: Iterable[str], otherwise: str | None = None) -> str:
     by_lower = {each.lower(): each for each in known}
     near = difflib.get_close_matches(str(name).lower()[:100], by_lower, n=1, cutoff=0.65)
     if near:
-        remedy = f"Did you mean {quoted(by_lower[near[0]])}?"
-    elif by_lower:
-        remedy = f"Use one of: {shorten(', '.join(by_lower.values()), 200)}."
-    else:
-        remedy = "Remove it."
-    return ProblemError(f"unknown {what} {quoted(name)}. {remedy}")
+        return f"Did you mean {quoted(by_lower[near[0]])}?"
+    return otherwise or f"Use one of: {shorten(', '.join(by_lower.values()), 200)}."

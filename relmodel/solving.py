@@ -10,7 +10,7 @@ from relmodel.arrays.reach import Reach
 from relmodel.arrays.rows import Rows
 from relmodel.arrays.stock import Stock
 from relmodel.clock import Clock, StoppedError
-from relmodel.errors import ProblemError, quoted, unknown
+from relmodel.errors import ProblemError, quoted, remedy_among, unknown
 from relmodel.evaluator import Score, checked_design
 from relmodel.exact.optimum import Optimum, optimum
 from relmodel.exact.proof import Progress, Proof
@@ -158,7 +158,9 @@ def result_of(found: Optimum, settings: Settings) -> Result:
 def _heuristic(task: Task, method: Method, settings: Settings) -> tuple[Result, Proof]:
     problem, clock = task.problem, settings.clock
     if not callable(method) and method not in methods_for(problem):
-        raise unknown("method for this kind of problem:", method, methods_for(problem))
+        raise ProblemError(
+            f"this kind of problem has no method {quoted(method)}. {remedy_among(method, methods_for(problem))}"
+        )
     proof = Proof(rows := Rows(task) if callable(method) else bounded_rows(task), clock, settings.gap)
     proposal = _propose(rows, method, clock)
     proof.offer(proposal.design)

@@ -2,11 +2,17 @@ import json
 import os
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from relmodel.cli import main
 
-common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+# Most tests draw a seed, which shrinking cannot simplify.
+common = {
+    "phases": [Phase.explicit, Phase.generate],
+    "deadline": None,
+    "database": None,
+    "suppress_health_check": list(HealthCheck),
+}
 settings.register_profile("quick", max_examples=60, derandomize=True, **common)
 settings.register_profile("thorough", max_examples=1500, **common)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))

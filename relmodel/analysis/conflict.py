@@ -18,7 +18,7 @@ _Item = Condition | None  # None stands for the target
 
 def explain(task: Task, settings: Settings) -> tuple[list[str], list[str]]:
     """The labels of the conditions that clash, and notes for the user."""
-    settings = dataclasses.replace(settings, method="auto", formulation="auto", watch=None)
+    settings = dataclasses.replace(settings, method="auto", formulation="auto", gap=0, watch=None)
     items: list[_Item] = [*task.conditions, *([None] if task.target else [])]
     finder = _Finder(task, settings)
     clash = finder.needed([], items) if items and not finder.clashes([]) else []
@@ -77,7 +77,7 @@ def _within_reach(task: Task, clash: list[_Item], settings: Settings) -> list[st
         proof = prove(Rows(dataclasses.replace(rest, minimize=resource)), settings)
     except TooLargeError:
         return []
-    if not proof.best or not proof.done:
+    if not proof.best or not proof.done or (not resource and proof.best.hazard < 1e-40):
         return []
     design = "design" if len(clash) == 1 else "design that meets the rest of the conflict"
     if resource == "cost":
@@ -85,6 +85,6 @@ def _within_reach(task: Task, clash: list[_Item], settings: Settings) -> list[st
     if resource:
         return [f"The least {resource} of any {design} is {plain(proof.best.use[resource])}."]
     with precisely():
-        digits = max(8, 4 - max(proof.best.unreliability, Decimal("1e-40")).adjusted())
+        digits = max(8, 4 - proof.best.unreliability.adjusted())
         reached = proof.best.reliability.quantize(Decimal(10) ** -digits, ROUND_FLOOR).normalize()
     return [f"The most reliable {design} reaches {reached:f}."]

@@ -66,7 +66,7 @@ class _Lister:
         rows = self.rows
         # Where a row rewards more units, a configuration past its best may be the only feasible one.
         self.may_prune = ~reach.rewarded & (not complete)
-        self.usable = np.arange(len(rows.block)) if complete else _undominated_parts(reach)
+        self.usable = np.arange(len(rows.block)) if complete else undominated_parts(reach)
         self.ends = np.searchsorted(self.usable, rows.ends)
         self.mixes = np.array([each.mixes for each in reach.subsystems])
         self.has_standby = np.array([each.strategy != "active" for each in reach.subsystems])
@@ -186,7 +186,7 @@ class _Lister:
         raise TooLargeError(f"subsystem {name}: {cause}. Lower max_units, or set mixing = false.")
 
 
-def _undominated_parts(reach: Reach) -> np.ndarray:
+def undominated_parts(reach: Reach) -> np.ndarray:
     """The parts that no other of their subsystem can replace, unit for unit, without loss in any row."""
     rows = reach.rows
     sizes = (rows.ends - rows.starts)[rows.block]

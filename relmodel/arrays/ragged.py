@@ -31,7 +31,7 @@ def staircase(keys: np.ndarray) -> np.ndarray:
     """Indices of the columns that none beats in the last two keys while equal in the others."""
     if len(keys) == 1:
         return keys[0].argmin(keepdims=True)
-    order = np.lexsort(keys[::-1])
+    order = _sorted(keys)
     ordered = keys.take(order, axis=1)
     rank = np.empty(len(order), dtype=np.int64)
     rank[np.argsort(ordered[-1], kind="stable")] = np.arange(len(order))
@@ -41,9 +41,19 @@ def staircase(keys: np.ndarray) -> np.ndarray:
     return order[rank == np.minimum.accumulate(rank)]
 
 
+def _sorted(keys: np.ndarray) -> np.ndarray:
+    """The order of the columns by the first key, then the second, and so on."""
+    leading = keys[:-1] - keys[:-1].min(axis=1, keepdims=True)
+    sizes = leading.max(axis=1) + 1
+    if len(leading) > 1 and np.log2(sizes).sum() < 52 and (leading == np.rint(leading)).all():
+        # Whole numbers pack into one key, which sorts several times faster.
+        return np.lexsort([keys[-1], np.append(np.cumprod(sizes[:0:-1])[::-1], 1) @ leading])
+    return np.lexsort(keys[::-1])
+
+
 def undominated(keys: np.ndarray) -> np.ndarray:
     """Indices of the columns that no other matches or beats in every key, by rising first key."""
-    pending, kept = staircase(keys[::-1]) if keys.shape[1] > 2000 else np.arange(keys.shape[1]), []
+    pending, kept = staircase(np.minimum(keys[::-1], 1e300)) if keys.shape[1] > 2000 else np.arange(keys.shape[1]), []
     pending = pending[np.lexsort(keys[::-1, pending])]
     while len(pending):
         head, pending = pending[:64], pending[64:]

@@ -18,8 +18,7 @@ Values = Mapping[str, Any]
 
 def _over_time(value: object, key: str) -> Any:
     if isinstance(value, str):
-        with located(key):
-            formula(value, "t")
+        formula(value, "t")
     return value if isinstance(value, str) or callable(value) else number(value, key)
 
 

@@ -99,7 +99,12 @@ class Solver:
         return load
 
     def _solve_current(self, model: Any, gap: float, options: dict[str, Any]) -> Outcome:
-        keywords = {"rel_gap": 0.0, "abs_gap": gap, "warmstart_discrete_vars": not options.get("solve_relaxation")}
+        # HiGHS completes a partial start; SCIP's interface fails on one.
+        has_start = isinstance(self.engine, Highs) or all(
+            each.value is not None for each in model.component_data_objects(pyo.Var) if each.is_integer()
+        )
+        warm = has_start and not options.get("solve_relaxation")
+        keywords = {"rel_gap": 0.0, "abs_gap": gap, "warmstart_discrete_vars": warm}
         results = self.engine.solve(
             model,
             load_solutions=False,

@@ -9,6 +9,7 @@ import numpy as np
 import formulations
 from formulations.base import Choice, Counts, Formulation, Key
 from relmodel import ceilings
+from relmodel.arrays.listing import undominated_parts
 from relmodel.arrays.menu import Menu, counts_of, design_of
 from relmodel.arrays.ragged import first_least, greatest, least
 from relmodel.arrays.reach import Reach
@@ -194,7 +195,8 @@ def _worthwhile(reach: Reach, reference: float) -> np.ndarray:
         enough = np.ceil(math.log(max(1e-14 * min(reference, 1) / rows.blocks, 1e-305)) / -np.log1p(works / opens))
     enough = np.where((works > 0) & (not rows.task.ignores_reliability), np.maximum(enough, 1), 0)
     enough = np.where(reach.rewarded[rows.block], np.inf, np.maximum(enough, reach.fewest[rows.block]))
-    return np.minimum(np.minimum(reach.most, enough), 1e6)
+    usable = np.isin(np.arange(len(enough)), undominated_parts(reach))
+    return np.where(usable, np.minimum(np.minimum(reach.most, enough), 1e6), 0)
 
 
 class LayoutEncoding(Encoding):
@@ -230,7 +232,9 @@ class LayoutEncoding(Encoding):
         position, part = np.array([(self.slots[slot][0], part) for slot, part in self.keys]).T
         self.weights, self.constant = stock.slope[:, position, part], np.zeros(rows.shared)
         self.curves = [
-            self.model.tabulated(self.total(part == each), rows.curve(rows.parts[each], stock.quantity[each]).tolist())
+            self.model.tabulated(
+                self.total(1 * (part == each)), rows.curve(rows.parts[each], stock.quantity[each]).tolist()
+            )
             for each in rows.curved
         ]
 

@@ -70,6 +70,8 @@ class _Milp:
         self.solver.on_bound = lambda bound: proof.glimpse(min(self._worth(bound), self.outside))
         while True:
             formulation.start_from(self.encoding.locate(proof.best.design) if proof.best else None)
+            for name, variable in zip(proof.task.variables, self.model.own.values(), strict=True):
+                variable.set_value(proof.variables.get(name), skip_validation=True)
             outcome = self.solver.solve(self.model, self._gap())
             design, is_open, refined = None, False, False
             for load in outcome.solutions:

@@ -1,7 +1,10 @@
 """From a task to its proved optimum, whichever its kind and goal."""
 
 import dataclasses
+import math
 from typing import NamedTuple
+
+import numpy as np
 
 from relmodel.arrays.reach import Reach
 from relmodel.arrays.rows import Rows
@@ -58,9 +61,21 @@ def prove(rows: Rows, settings: Settings, start: Design | None = None) -> Proof:
     proof = Proof(rows, settings.clock, settings.gap, settings.watch)
     if start:
         proof.offer(start)
+    if rows.task.target == 1 and not _can_be_perfect(rows):
+        proof.raise_bound(math.inf)
+        return proof
     try:
         (prove_layout if rows.is_layout else prove_redundancy)(proof, settings)
     except StoppedError as error:
         if str(error):
             proof.notes.append(f"The proof is incomplete: {error}. Try another solver.")
     return proof
+
+
+def _can_be_perfect(rows: Rows) -> bool:
+    """Enough imperfect units look perfect to floats, so this is decided beforehand."""
+    problem = rows.problem
+    p = np.array(
+        [float(any(not each.opens + each.shorts for each in parts.values())) for parts in problem.modes.values()]
+    )
+    return bool(problem.diagram.reliability(1 - p, p) if problem.diagram else p.all())

@@ -7,10 +7,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from relmodel import ceilings
 from relmodel.arrays.knapsack import Dual, Knapsack, solve_dual
 from relmodel.arrays.listing import Depth, list_menu
 from relmodel.arrays.menu import Menu
 from relmodel.arrays.merging import as_series, is_modular
+from relmodel.arrays.ragged import first_least
 from relmodel.arrays.reach import Reach
 from relmodel.errors import ProblemError, TooLargeError, quoted
 from relmodel.exact.network_search import search_network
@@ -23,6 +25,11 @@ from relmodel.heuristics.greedy import backbone, greedy
 from relmodel.heuristics.lagrange import lagrange
 
 _SEARCHED_ROWS = 6  # the searches' bounds weaken with each further row
+_SHORT_MENUS = 3_000_000  # array cells
+# The first depths, as shares of a block's hazard. An open option looks perfect, which blunts a network's tangents.
+_SHALLOW, _DEEP = Depth(1e-3, 12), Depth(BLUR, 200)
+
+_MenuSolver = Callable[[Menu, Reach, Proof, Settings], None]
 
 
 def prove_redundancy(proof: Proof, settings: Settings) -> None:
@@ -35,29 +42,33 @@ def prove_redundancy(proof: Proof, settings: Settings) -> None:
     diagram = None if task.problem.is_series or task.ignores_reliability else task.problem.diagram
     if settings.warm_start and (diagram or proof.method == "milp"):
         _warm_start(proof, reach)
-    try:
-        if diagram is None or (settings.method == "auto" and is_modular(diagram)):
-            _deepen(proof, settings, _additive, share=1e-3, spares=12)
-    except TooLargeError:
-        if diagram is None:
-            if piecewise_obstacle(reach) or settings.formulation == "menu" or settings.method == "search":
+    if diagram is None:
+        # Where the piecewise formulation can take over, it beats very long menus.
+        has_fallback = not piecewise_obstacle(reach) and settings.formulation != "menu" and settings.method != "search"
+        room = (
+            min(max(_SHORT_MENUS, 3000 * rows.blocks), ceilings.ARRAY_CELLS) if has_fallback else ceilings.ARRAY_CELLS
+        )
+        try:
+            _deepen(proof, settings, _additive, _SHALLOW, room)
+        except TooLargeError:
+            if not has_fallback:
                 raise
             _without_menus(proof, reach, settings)
-    if diagram:
-        # An open option looks perfect, which would blunt the tangents unless it is nearly so.
-        _deepen(proof, settings, _network, share=BLUR, spares=200)
+        return
+    if settings.method == "auto" and is_modular(diagram):
+        with contextlib.suppress(TooLargeError):
+            _deepen(proof, settings, _additive, _SHALLOW, _SHORT_MENUS + 3000 * rows.blocks)
+    _deepen(proof, settings, _network, _DEEP, ceilings.ARRAY_CELLS)
 
 
-def _deepen(
-    proof: Proof, settings: Settings, solve: Callable[[Menu, Reach, Proof, Settings], None], share: float, spares: int
-) -> None:
+def _deepen(proof: Proof, settings: Settings, solve: _MenuSolver, start: Depth, room: int) -> None:
     """Solve ever longer menus, until the best choice has no open option that matters."""
     hazard = min(proof.best.hazard if proof.best else 1, proof.rows.target_hazard, 1)
-    depth = Depth(max(share * hazard / proof.rows.blocks, 1e-300), spares)
+    depth = start._replace(failure=max(start.failure * hazard / proof.rows.blocks, 1e-300))
     # Whoever asks for a MILP gets one, even if the warm start has left nothing to prove.
     while not proof.done or (settings.method == "milp" and proof.model is None and proof.best):
         reach = Reach(proof.rows, proof.value)
-        menu = list_menu(reach, depth, proof.clock)
+        menu = list_menu(reach, depth, proof.clock, room=room)
         try:
             return solve(menu, reach, proof, settings) if menu.sizes.all() else proof.raise_bound(math.inf)
         except TooShallowError as error:
@@ -122,6 +133,10 @@ def _additive(menu: Menu, reach: Reach, proof: Proof, settings: Settings) -> Non
     proof.raise_bound(dual.bound)
     if proof.done and not proof.best:
         return None
+    cheapest = knapsack.option[first_least(dual.reduced, knapsack.starts, knapsack.block)]
+    if dual.bound <= 0 and menu.open[cheapest].any():  # the limits leave room for far more than is listed
+        proof.offer(design := menu.design(cheapest))
+        raise TooShallowError(design)
     if proof.method != "search" or not search_series(menu, knapsack, dual, proof):
         _solve_cores(menu, reach, knapsack, dual, proof, settings)
 

@@ -13,7 +13,7 @@ from relmodel.exact.proof import Proof, TooShallowError
 
 _MOST_STATES = 1 << 18
 _MOST_PAIRS = 1 << 23  # of a state and an option
-_CHUNK = 1 << 14
+_CHUNK = 1 << 16
 
 
 class _Sweep(NamedTuple):
@@ -85,8 +85,8 @@ class _Core:
             if not (extensions := self._extensions(states, stage, cutoff, clock)):
                 return None
             option, parent, bound = extensions
-            if len(bound) > 4 * width:
-                kept, dropped = _best(np.arange(len(bound)), bound, 4 * width, dropped)
+            if len(bound) > 8 * width:
+                kept, dropped = _best(np.arange(len(bound)), bound, 8 * width, dropped)
                 option, parent, bound = option[kept], parent[kept], bound[kept]
             if not len(bound):
                 return _Sweep(None, np.inf, dropped)
@@ -108,12 +108,20 @@ class _Core:
             some = states[:, start : start + chunk]
             option, parent = np.nonzero((main @ table)[:, None] + main @ some <= cutoff - self.rest[0, stage])
             sums = self._extended(some.take(parent, axis=1), table.take(option, axis=1), stage)
-            bound = (self.probes @ sums + self.rest[:, stage, None]).max(axis=0)
+            bound = self._bounds(sums, stage)
             kept = np.flatnonzero((bound <= cutoff) & (sums[:-1] <= self.lightest[:, stage, None]).all(axis=0))
             found.append((option[kept], start + parent[kept], bound[kept]))
             if (pairs := pairs + len(kept)) > _MOST_PAIRS:
                 return ()
         return tuple(map(np.concatenate, zip(*found, strict=True)))
+
+    def _bounds(self, states: np.ndarray, stage: int) -> np.ndarray:
+        bounds = np.empty(states.shape[1])
+        for start in range(0, len(bounds), 1024):  # in pieces that stay in the processor's cache
+            priced = self.probes @ states[:, start : start + 1024]
+            priced += self.rest[:, stage, None]
+            priced.max(axis=0, out=bounds[start : start + 1024])
+        return bounds
 
     def _extended(self, states: np.ndarray, options: np.ndarray, stage: int) -> np.ndarray:
         states += options

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from relmodel import ceilings
-from relmodel.errors import ProblemError, TooLargeError, quoted, unknown
+from relmodel.errors import ProblemError, TooLargeError, quoted, remedy_among
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,8 +29,7 @@ def read_bytes(path: Path) -> bytes:
             data = file.read(ceilings.FILE_BYTES + 1)
     except FileNotFoundError:
         nearby = os.listdir(path.parent) if os.path.isdir(path.parent) else []
-        hint = str(unknown("file", path.name, nearby)).rpartition('". ')[2]
-        raise ProblemError(f"there is no such file. {hint if hint.startswith('Did') else 'Check the path.'}") from None
+        raise ProblemError(f"there is no such file. {remedy_among(path.name, nearby, 'Check the path.')}") from None
     except (OSError, ValueError) as error:
         raise ProblemError(f"it cannot be read ({getattr(error, 'strerror', error)}). Check the path.") from None
     if len(data) > ceilings.FILE_BYTES:

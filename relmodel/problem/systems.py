@@ -11,7 +11,7 @@ from pydantic import model_validator
 
 from relmodel import ceilings
 from relmodel.decimals import exact, precisely
-from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknown
+from relmodel.errors import ProblemError, TooLargeError, located, quoted, remedy_among, unknown
 from relmodel.language.rules import Condition, Term, limit, rule
 from relmodel.problem.part import Modes, Part
 from relmodel.problem.subsystem import Subsystem
@@ -96,13 +96,13 @@ class Problem(Record):
         elif first not in self.catalogue:
             raise unknown("position" if isinstance(self, Layout) else "subsystem", first, self.blocks)
         elif rest and rest[0] not in self.catalogue[first]:
-            raise unknown(f"part of {quoted(first)}:", rest[0], self.catalogue[first])
+            raise unknown("part", rest[0], self.catalogue[first])
 
     def _check_goal(self) -> None:
         for key, resource in [*(("limits", each) for each in self.limits), ("minimize", self.minimize)]:
             if resource is not None and resource not in self.resources:
-                with located(key):
-                    raise unknown("resource, which no part uses:", resource, self.resources)
+                remedy = remedy_among(resource, self.resources)
+                raise ProblemError(f"{key}: no part uses the resource {quoted(resource)}. {remedy}")
         if self.minimize and self.target is None:
             raise ProblemError("minimize needs a reliability to reach. Add target, or --target.")
         _ = self.conditions, self.modes

@@ -1,5 +1,7 @@
 """Every exact method against brute force. Without the warm start, no heuristic can hide a wrong bound."""
 
+import itertools
+
 import pyomo.environ as pyo
 import pytest
 from hypothesis import given
@@ -49,6 +51,12 @@ def test_subsystems_bounded_by_a_rule_or_a_limit_alone(kind, rng):
     for each in spec["subsystems"]:
         del each["max_units"]
     check(rng, spec, pool, method=rng.choice(["auto", "milp"]))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@given(generators)
+def test_scip(kind, rng):
+    check(rng, *kind(rng, rules=rng.choice([0, 1])), solver="scip")
 
 
 def expression(model, terms):
@@ -139,8 +147,6 @@ def test_the_front_has_every_non_dominated_point(kind, rng):
     by_design = {str(sorted(each.design.items())): each for each in oracle.feasible(spec, pool)}
     exact = [by_design[str(sorted(each.design.items()))] for each in front]
     assert front.complete
-    assert all(
-        a.use["cost"] < b.use["cost"] and a.failure > b.failure for a, b in zip(exact, exact[1:], strict=False)
-    ), found
+    assert all(a.use["cost"] < b.use["cost"] and a.failure > b.failure for a, b in itertools.pairwise(exact))
     for cost, hazard in points:
         assert any(each.use["cost"] <= cost and oracle.hazard(each.failure) <= hazard * (1 + 1e-8) for each in exact)

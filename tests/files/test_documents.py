@@ -1,0 +1,96 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+
+import relmodel as rm
+from relmodel import examples
+from tests import oracle, strategies
+from tests.problem.test_validation import Exponential, plant
+
+STORED = Path(__file__).with_name("format-1")
+
+
+@pytest.mark.parametrize("suffix", [".toml", ".json"])
+@pytest.mark.parametrize("name", examples.descriptions())
+def test_examples_round_trip(tmp_path, name, suffix):
+    rm.save(rm.example(name), path := tmp_path / f"copy{suffix}")
+    assert rm.load(path) == rm.example(name)
+    assert path.read_text().replace('"', "").replace(":", " =").lstrip("{\n ").startswith("format = 1")
+
+
+@given(rng=strategies.generators)
+def test_random_problems_round_trip(tmp_path, rng):
+    problem = oracle.problem_of(rng.choice([strategies.series, strategies.network, strategies.layout])(rng, rules=1)[0])
+    rm.save(problem, path := tmp_path / rng.choice(["copy.toml", "copy.json"]))
+    assert rm.load(path) == problem
+
+
+@pytest.mark.parametrize("suffix", [".toml", ".json"])
+def test_files_stored_in_format_1_open_whole(tmp_path, suffix):
+    """These files must never be edited: they stand for what users have stored."""
+    problem = rm.load(STORED / "plant.toml")
+    assert problem == rm.load(STORED / "plant.json")
+    assert problem.subsystems[3].parts[0].degradation.parameters[0].mean == "4 - 4e-4*t"
+    assert rm.evaluate(problem, {"main pump": {"泵": 2}, "valve": 1, "bearing": 1, "amplifier": 1}).feasible
+    rm.save(problem, tmp_path / f"copy{suffix}")
+    assert rm.load(tmp_path / f"copy{suffix}") == problem
+
+
+def test_a_result_stored_in_format_1_opens(run):
+    status, answer, _ = run("evaluate", "--example", "control-system", STORED / "result.json", "--json")
+    assert (status, round(answer["reliability"], 8)) == (0, 0.99923618)
+
+
+@pytest.mark.parametrize("suffix", [".toml", ".json"])
+def test_digits_beyond_a_float_survive(tmp_path, suffix):
+    (tmp_path / "long.toml").write_text(
+        '[[subsystems]]\nname = "a"\nreliability = 0.99999999999999999999\nmax_units = 1'
+    )
+    rm.save(rm.load(tmp_path / "long.toml"), tmp_path / f"copy{suffix}")
+    assert rm.solve(rm.load(tmp_path / f"copy{suffix}")).unreliability == 1e-20
+
+
+@pytest.mark.parametrize("suffix", [".toml", ".json"])
+@pytest.mark.parametrize(
+    ("encoding", "end"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("cp1252", "\r"), ("gbk", "\n")]
+)
+def test_other_encodings_and_line_ends(tmp_path, suffix, encoding, end):
+    problem = plant(subsystem={"name": "水泵" if encoding == "gbk" else "Kühler"})
+    rm.save(problem, path := tmp_path / f"plant{suffix}")
+    path.write_bytes(path.read_text(encoding="utf-8").replace("\n", end).encode(encoding))
+    assert rm.load(path) == problem
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("a.toml", "format = 2", "format 2 is newer than this release reads"),
+        ("a.toml", "limits = {cost = }", "not valid TOML: Invalid value (at line 1"),
+        ("a.toml", 'kind = "layot"', 'Did you mean "layout"?'),
+        ("a.toml", "a" + ".a" * 100_000 + " = 1", "nested more than 100 deep"),
+        ("a.toml", "a = " + "[" * 5000, "nested more than 100 deep"),
+        ("a.toml", 'table = "absent.csv"', "absent.csv: there is no such file."),
+        ("a.toml", '[[subsystems]]\nname = "x"\ndegradation = "a.toml"', "it is not a degradation file"),
+        ("a.json", '{"target": 0.9, "target": 0.8}', 'the key "target" stands twice'),
+        ("a.json", '{"subsystems": [{"name": "a", "failure": NaN}]}', "failure nan is not a finite number"),
+        ("a.json", '{"target": 1e99999999999999999999}', "out of range"),
+        ("a.json", '{"target": ' + "9" * 5000 + "}", "not valid JSON"),
+        ("a.json", "[" * 100_000, "nested more than 100 deep"),
+        ("a.xlsx", "subsystem,cost", "not a readable XLSX workbook"),
+        ("a.pdf", "", "this kind of file cannot be read"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_bad_files(tmp_path, name, text, message):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(rm.ProblemError) as error:
+        rm.load(tmp_path / name)
+    assert message in str(error.value)
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path):
+    (path := tmp_path / "plant.toml").write_text("old")
+    with pytest.raises(rm.ProblemError, match="lifetime is a Python object"):
+        rm.save(plant(part={"reliability": None, "lifetime": Exponential()}, mission_time=1), path)
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
