@@ -1,0 +1,1 @@
+"""Speed, memory and quality against peers. Run `python -m benchmarks --help` in a checkout."""

@@ -166,7 +166,7 @@ def _linear_program(knapsack: Knapsack, level: float, clock: Clock) -> np.ndarra
     return np.maximum(-np.array(program.getSolution().row_dual[:rows]), 0) / scale / knapsack.weight.max(axis=1)
 
 
-def _highs(**options: object) -> Any:
+def _highs(**options: Any) -> Any:
     import highspy
 
     highs = highspy.Highs()

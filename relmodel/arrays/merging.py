@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -39,13 +40,16 @@ def as_series(menu: Menu, clock: Clock) -> Menu | None:
         idle = merger.single(block)
         menus.append(replace(idle, q=0 * idle.q, p=1 + 0 * idle.p).undominated())
     depth = max(len(each.node) for each in menus)
+    joined: dict[str, Any] = {
+        key: np.hstack([getattr(each, key) for each in menus]) for key in ("q", "p", "activity", "open")
+    }
     return replace(
         menu,
         blocks=len(menus),
         diagram=None,
         block=np.repeat(np.arange(len(menus)), [len(each.block) for each in menus]),
         node=np.hstack([np.pad(each.node, ((0, depth - len(each.node)), (0, 0))) for each in menus]),
-        **{key: np.hstack([getattr(each, key) for each in menus]) for key in ("q", "p", "activity", "open")},
+        **joined,
     )
 
 

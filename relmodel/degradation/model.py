@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -119,6 +119,10 @@ class Degradation(Record):
     kind: Literal["degradation"] = "degradation"
     parameters: tuple[Parameter, ...]
     indices: tuple[Index, ...]
+
+    if TYPE_CHECKING:  # the keys take lists and dictionaries too
+
+        def __init__(self, /, **keys: Any) -> None: ...
 
     @model_validator(mode="after")
     def _check(self) -> Self:

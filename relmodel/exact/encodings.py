@@ -8,6 +8,7 @@ import numpy as np
 
 import formulations
 from formulations.base import Choice, Counts, Formulation, Key
+from formulations.network import Tangent
 from relmodel import ceilings
 from relmodel.arrays.listing import undominated_parts
 from relmodel.arrays.menu import Menu, counts_of, design_of
@@ -17,7 +18,9 @@ from relmodel.arrays.stock import Stock
 from relmodel.errors import TooLargeError
 from relmodel.heuristics.tally import LOST, Tally
 from relmodel.problem.systems import Design
+from relmodel.structure.diagram import Diagram
 from relmodel.structure.symmetry import Precedence, by_importance
+from relmodel.structure.tables import reordered
 
 # HiGHS is reliable when a good design's loss is about this large, and silently wrong when it is tiny.
 _GOOD_LOSS = 1e5
@@ -70,7 +73,7 @@ class MenuEncoding(Encoding):
         elif diagram:
             odds = zip(menu.q.tolist(), menu.p.tolist(), strict=True)
             self.model = formulations.Network(
-                dict(zip(self.keys, odds, strict=True)), diagram.tangent, reference=-math.expm1(-reference)
+                dict(zip(self.keys, odds, strict=True)), _tangent(diagram), reference=-math.expm1(-reference)
             )
         else:
             hazard = np.minimum(menu.hazard, min(2 * worst, LOST))
@@ -91,6 +94,11 @@ class MenuEncoding(Encoding):
     def locate(self, design: Design) -> dict[Key, int] | None:
         choice = matching_options(self.menu, self.reach, design)
         return None if choice is None else dict.fromkeys(enumerate(choice.tolist()), 1)
+
+
+def _tangent(diagram: Diagram) -> Tangent:
+    """Tangents are tighter with the important blocks, which a solver decides first, at the top."""
+    return reordered(diagram, by_importance(diagram)).tangent
 
 
 def matching_options(menu: Menu, reach: Reach, design: Design) -> np.ndarray | None:
@@ -220,7 +228,7 @@ class LayoutEncoding(Encoding):
             self.precedence = Precedence(diagram, by_importance(diagram)) if symmetric else None
             self.model = formulations.Permutation(
                 {(slot, part): odds[part] for slot in range(stock.positions) for part in parts},
-                diagram.tangent,
+                _tangent(diagram),
                 quantity,
                 precedence=self.precedence.pairs if self.precedence else (),
                 reference=-math.expm1(-reference),

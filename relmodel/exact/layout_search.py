@@ -18,8 +18,7 @@ _STEPS = 2
 
 def search_layout(stock: Stock, proof: Proof) -> None:
     while not proof.done:
-        tree = _LayoutTree(stock, proof)
-        tree.search(np.concatenate([logs[: stock.positions] for logs in tree.points]))
+        _LayoutTree(stock, proof).search()
 
 
 class _LayoutTree(Tree):
@@ -43,6 +42,9 @@ class _LayoutTree(Tree):
         self.slope[[row for row in range(len(self.slope)) if stock.rewards_formula(row)]] = -1e290
         lightest = np.pad(self.slope.min(axis=2), ((0, 0), (0, 1)))
         self.rest = np.cumsum(lightest[:, ::-1], axis=1)[:, ::-1]
+
+    def first_memory(self) -> np.ndarray:
+        return np.concatenate([logs[: self.stock.positions] for logs in self.points])
 
     def odds(self, choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.stock.q[choice], self.stock.p[choice]

@@ -1,6 +1,7 @@
 """Search a network's menus, one block after another."""
 
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -20,7 +21,14 @@ _MOST_CHILDREN, _RANGES = 16, 4
 def search_network(menu: Menu, proof: Proof, polish: Callable[[], None]) -> None:
     """`polish` tries to improve the best design by other means."""
     while not proof.done:
-        _NetworkTree(menu, proof, polish).search(np.append([0, np.inf], np.zeros(2 * menu.blocks + len(menu.activity))))
+        _NetworkTree(menu, proof, polish).search()
+
+
+def network_core(menu: Menu, proof: Proof) -> tuple[np.ndarray, float]:
+    """The options that tangents cannot rule out, and a bound on the designs that use any other."""
+    tree = _NetworkTree(menu, proof, lambda: None)
+    tree.prepare(tree.root())
+    return np.flatnonzero(tree.usable), math.inf if proof.task.minimize else tree.closed_hazard
 
 
 class _NetworkTree(Tree):
@@ -39,6 +47,9 @@ class _NetworkTree(Tree):
         self.extra = menu.activity - lightest[:, menu.block]
         self.usable = np.ones(len(menu.block), dtype=bool)
         self.descent = Descent(np.maximum(menu.q, self.floor), menu.p, self.extra)
+
+    def first_memory(self) -> np.ndarray:
+        return np.append([0, np.inf], np.zeros(2 * self.menu.blocks + len(self.extra)))
 
     def odds(self, choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.menu.q[choice], self.menu.p[choice]

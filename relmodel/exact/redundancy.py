@@ -15,7 +15,7 @@ from relmodel.arrays.merging import as_series, is_modular
 from relmodel.arrays.ragged import first_least
 from relmodel.arrays.reach import Reach
 from relmodel.errors import ProblemError, TooLargeError, quoted
-from relmodel.exact.network_search import search_network
+from relmodel.exact.network_search import network_core, search_network
 from relmodel.exact.proof import Proof, TooShallowError
 from relmodel.exact.series_search import search_series
 from relmodel.exact.settings import Settings
@@ -143,16 +143,13 @@ def _additive(menu: Menu, reach: Reach, proof: Proof, settings: Settings) -> Non
 
 def _solve_cores(menu: Menu, reach: Reach, knapsack: Knapsack, dual: Dual, proof: Proof, settings: Settings) -> None:
     """Solve the options of least reduced cost, and add more until no other can be part of a better design."""
-    from relmodel.exact.encodings import CountEncoding, MenuEncoding, matching_options
+    from relmodel.exact.encodings import CountEncoding, MenuEncoding
     from relmodel.exact.milp import solve_milp
 
     proof.method, options = "milp", 100
     while True:
         width = min(dual.reach_for(options), max(proof.cutoff - dual.bound, 0))
-        chosen = knapsack.option[dual.reduced <= width]
-        if proof.best and (start := matching_options(menu, reach, proof.best.design)) is not None:
-            chosen = np.union1d(chosen, start)
-        core = menu.only(chosen)
+        core = _with_start(menu, knapsack.option[dual.reduced <= width], reach, proof)
         outside = dual.bound + width if width < proof.cutoff - dual.bound else math.inf
         if settings.formulation == "piecewise":
             prices = knapsack.row_prices(dual.prices, proof.rows)
@@ -171,7 +168,18 @@ def _network(menu: Menu, reach: Reach, proof: Proof, settings: Settings) -> None
     from relmodel.exact.encodings import MenuEncoding
     from relmodel.exact.milp import solve_milp
 
-    solve_milp(functools.partial(MenuEncoding, reach, menu), proof, settings.solver)
+    chosen, outside = network_core(menu, proof)
+    if (core := _with_start(menu, chosen, reach, proof)).sizes.all():
+        return solve_milp(functools.partial(MenuEncoding, reach, core), proof, settings.solver, outside)
+    proof.raise_bound(outside)
+
+
+def _with_start(menu: Menu, options: np.ndarray, reach: Reach, proof: Proof) -> Menu:
+    """These options, and those of the best design, which the solver needs for its start."""
+    from relmodel.exact.encodings import matching_options
+
+    start = matching_options(menu, reach, proof.best.design) if proof.best else None
+    return menu.only(options if start is None else np.union1d(options, start))
 
 
 def _without_menus(proof: Proof, reach: Reach, settings: Settings) -> None:

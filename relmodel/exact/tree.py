@@ -53,6 +53,9 @@ class Tree:
         """The children that may still hold a better design. When `diving`, all have one more block decided."""
         raise NotImplementedError
 
+    def first_memory(self) -> np.ndarray:
+        raise NotImplementedError
+
     def prepare(self, root: Batch) -> None:
         """Use the best design so far to narrow the search before it starts."""
 
@@ -77,6 +80,11 @@ class Tree:
     def most_failure(self) -> float:
         return max(-math.expm1(-self.most_hazard), ALMOST_PERFECT)
 
+    @property
+    def closed_hazard(self) -> float:
+        """A bound on everything that has been dropped."""
+        return max(self._hazard_at(self.closed), math.nextafter(self.proof.ceiling, math.inf))
+
     def survivors(self, bound: np.ndarray) -> np.ndarray:
         """Which bounds on ln Q leave room for a better design."""
         alive = bound <= math.log(self.most_failure + self.blur) + 1e-13
@@ -92,19 +100,17 @@ class Tree:
         log_failure, a, b = self.diagram.tangent(q, p)
         return log_failure - (a[free] * u + b[free] * v).sum(axis=0), a[free], b[free]
 
-    def search(self, memory: np.ndarray) -> None:
+    def root(self) -> Batch:
+        choice, activity = np.zeros((0, 1), dtype=int), np.zeros((self.rows.shared, 1))
+        return Batch(np.full(1, -np.inf), np.zeros(1), choice, activity, self.first_memory()[:, None])
+
+    def search(self) -> None:
         """Work on the deepest level that can fill a batch, which bounds the memory and keeps batches full.
 
         It ends without a proof if a much better design has made the floor too coarse: then start a new one.
         """
         proof, depth_count = self.proof, len(self.order)
-        root = Batch(
-            np.full(1, -np.inf),
-            np.zeros(1),
-            np.zeros((0, 1), dtype=int),
-            np.zeros((self.rows.shared, 1)),
-            memory[:, None],
-        )
+        root = self.root()
         self.prepare(root)
         self._dive(root)
         self.prepare(root)
@@ -172,7 +178,7 @@ class Tree:
         if self.rows.task.minimize:
             proof.raise_bound(math.inf if pending == math.inf else self.least_cost)
         elif pending == math.inf:
-            proof.raise_bound(max(self._hazard_at(self.closed), math.nextafter(proof.ceiling, math.inf)))
+            proof.raise_bound(self.closed_hazard)
         else:
             proof.raise_bound(self._hazard_at(min(pending, self.closed)))
 

@@ -48,7 +48,7 @@ def read_document(path: Path, encoding: str | None, notes: list[str]) -> dict[st
 
 def take_format(document: dict[str, Any]) -> None:
     version = document.pop("format", FORMAT)
-    if type(version) is not int or version < 1:
+    if type(version) not in (int, float) or version % 1 or not version >= 1:
         raise ProblemError(f"format {quoted(version)} is not a version number. Write format = {FORMAT}.")
     if version > FORMAT:
         raise ProblemError(f"format {version} is newer than this release reads ({FORMAT}). Upgrade relmodel.")

@@ -82,9 +82,7 @@ class Header(NamedTuple):
         """The factor that the unit puts on the column's numbers, and the unit of time that it implies."""
         if self.key in PROBABILITIES and self.unit in _SHARES:
             return Decimal(10) ** _SHARES[self.unit], None
-        if self.key in PROBABILITIES and not re.search(
-            r"[\d%‰]|per|/", self.unit[2:] if self.unit[0] in "pqr" else self.unit
-        ):
+        if self.key in PROBABILITIES and re.fullmatch(r"[pqr]_?[a-z0-9]?", self.unit):
             return Decimal(1), None  # a symbol, as in "Open (q0)"
         if self.key not in (*PROBABILITIES, *TIMES) or not self.unit:
             return Decimal(1), None

@@ -128,9 +128,9 @@ class _Reader:
             self._take_table(document)
         for subsystem in _tables_in(document, "subsystems"):
             for part in (subsystem, *_tables_in(subsystem, "parts")):
-                self._take_degradation(part)
+                self._take_part(part)
         for part in _tables_in(document, "parts"):
-            self._take_degradation(part)
+            self._take_part(part)
         return _KINDS[kind](**document)
 
     def _take_table(self, document: dict[str, Any]) -> None:
@@ -156,7 +156,9 @@ class _Reader:
         grid = grids.read_grid(path, self.encoding, self.sheet, self.source.notes)
         document["subsystems"] = read_table(grid, needed, self.source.notes, lambda name: self._degradation(path, name))
 
-    def _take_degradation(self, part: dict[str, Any]) -> None:
+    def _take_part(self, part: dict[str, Any]) -> None:
+        if part.get("open", 0) is None and part.get("short") is not None:
+            raise ProblemError(f"open of {quoted(part.get('name'))} is null. Write its probability, or 0.")
         if isinstance(name := part.get("degradation"), str):
             with located(f"degradation of {quoted(part.get('name'))}"):
                 part["degradation"] = self._degradation(self.path, name)

@@ -12,7 +12,7 @@ from relmodel.problem.part import Part
 from relmodel.problem.subsystem import Subsystem
 
 _SUBSYSTEM_KEYS = (*COUNTS, "mixing", "strategy", "switch")
-_TOTALS = ("total", "totals", "sum", "subtotal", "grand total", "合计", "总计")
+_TOTALS = ("total", "totals", "subtotal", "grand total", "合计", "总计")
 
 
 def resource_name(text: str) -> str:
@@ -41,7 +41,9 @@ def _data_rows(grid: Grid, notes: list[str]) -> list[Row]:
     for number, cells in rows:
         first = str(next(cell for cell in cells if cell != ""))
         has_figures = any(cells[index] != "" for index in figures if index < len(cells))
-        if cells == head or (not has_figures and (first.startswith("#") or first.lower().rstrip(":") in _TOTALS)):
+        label = first.lower().rstrip(":")
+        # "Sum" may also be a summing junction.
+        if cells == head or label in _TOTALS or (not has_figures and (label == "sum" or label.startswith("#"))):
             notes.append(f"Row {number} ({quoted(first)}) is not a part, and was left out.")
         elif grid.delimiter and any(cell != "" for cell in cells[len(head) :]):
             raise ProblemError(

@@ -21,6 +21,7 @@ _WESTERN = re.compile(
     r"(?:[\x00-\x7f\xa0]|(?<=[A-Za-z])[À-ÿŠšŽžŒœ]{1,3}+|[À-ÿŠšŽžŒœ][à-ÿß]?(?=[A-Za-z])"
     r"|(?<![^\x00-\x7f\xa0])[^\x00-\x7f\ufffd](?![^\x00-\x7f\xa0])|[‘’“”„–—…€™])*+"
 )
+_CYRILLIC = re.compile(r"(?:[\x00-\x7f]|[А-ЯЁ]?[а-яё]{2,}+(?![А-Я])|[авиксуо](?= ))*+")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -52,7 +53,8 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
     except ValueError:
         raise ProblemError(f"it is not valid {encoding}. Save it as UTF-8, or give the right --encoding.") from None
     if "\0" in text:
-        raise ProblemError("it is not a text file. Save it again in the format that its name says.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ProblemError(f"line {line} holds a NUL, which is not text. Save the file again as plain text.")
     return re.sub(r"\r+\n?" if "\r\r\n" in text else r"\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
@@ -60,15 +62,20 @@ def _declared(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    if b"\0" in data:
+    if data.count(0) > len(data) / 8:
         return "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     return "utf-8" if _decodes(data, "utf-8") else None
 
 
 def _guessed(data: bytes) -> str:
-    """A parts list has too few letters for statistical detection, so the two commonest cases come first."""
-    if _WESTERN.fullmatch(data.decode("cp1252", "replace")):
-        return "cp1252"
+    """A parts list has too few letters for statistical detection, so the commonest cases come first."""
+    as_utf8 = data.decode("utf-8", "replace")
+    if len(re.findall("[À-ÿ\u4e00-\u9fff]", as_utf8)) >= as_utf8.count("\ufffd"):
+        line = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
+        raise ProblemError(f"line {line} is not UTF-8, as the rest seems to be. Type it again, or give --encoding.")
+    for encoding, pattern in (("cp1252", _WESTERN), ("cp1251", _CYRILLIC)):
+        if pattern.fullmatch(data.decode(encoding, "replace")):
+            return encoding
     if _decodes(data, "gb2312"):
         return "gb18030"
     import charset_normalizer

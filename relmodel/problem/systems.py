@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import model_validator
 
@@ -125,6 +125,10 @@ class Redundancy(Problem):
     kind: Literal["redundancy"] = "redundancy"
     subsystems: tuple[Subsystem, ...]
 
+    if TYPE_CHECKING:  # the keys take lists and dictionaries too
+
+        def __init__(self, /, **keys: Any) -> None: ...
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not self.subsystems:
@@ -164,6 +168,10 @@ class Layout(Problem):
     kind: Literal["layout"] = "layout"
     structure: AnyStructure
     parts: tuple[Part, ...]
+
+    if TYPE_CHECKING:  # the keys take lists and dictionaries too
+
+        def __init__(self, /, **keys: Any) -> None: ...
 
     @model_validator(mode="after")
     def _check(self) -> Self:

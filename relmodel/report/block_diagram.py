@@ -1,7 +1,7 @@
 """A design's block diagram: nested boxes for gates, and a drawing for a graph."""
 
 import itertools
-from collections import Counter
+import statistics
 from collections.abc import Iterator
 from html import escape
 
@@ -87,7 +87,8 @@ class _Drawer:
                 boxes.append(self._drawn_box(block[0], middle))
             else:
                 start, end = (_edge_of(start, end, tail in self.design), _edge_of(end, start, head in self.design))
-                middle = _free_spot(start, end, [each for name, each in place.items() if name not in (tail, head)])
+                passed = [each for each in place.values() if min(start[0], end[0]) < each[0] < max(start[0], end[0])]
+                middle = _free_spot(start, end, passed)
             arrow = ' marker-end="url(#arrow)"' if directed else ""
             lines.append(f'<polyline points="{" ".join(f"{x:.0f},{y:.0f}" for x, y in (start, middle, end))}"{arrow}/>')
             taken += [] if block else [middle]
@@ -130,13 +131,15 @@ def _places(structure: Structure) -> dict[str, _Point]:
         inner = graph.to_undirected().subgraph(set(graph) - {structure.sink})
         column = dict.fromkeys(graph, 0) | nx.single_source_shortest_path_length(inner, structure.source)
     column[structure.sink] = 1 + max(index for node, index in column.items() if node != structure.sink)
-    sizes, filled = Counter(column.values()), Counter[int]()
+    across, down = (250, 210) if structure.links else (190, 84)
     places: dict[str, _Point] = {}
-    across, down = (220, 150) if structure.links else (170, 76)
-    for node in graph:
-        index = column[node]
-        places[node] = (index * across, (filled[index] - (sizes[index] - 1) / 2) * down)
-        filled[index] += 1
+
+    def height_of_neighbours(node: str) -> float:
+        return statistics.fmean([places[each][1] for each in nx.all_neighbors(graph, node) if each in places] or [0])
+
+    for index, nodes in itertools.groupby(sorted(graph, key=column.__getitem__), key=column.__getitem__):
+        ordered = sorted(nodes, key=height_of_neighbours)  # which avoids most crossings
+        places |= {node: (index * across, (row - (len(ordered) - 1) / 2) * down) for row, node in enumerate(ordered)}
     return places
 
 
@@ -150,7 +153,7 @@ def _free_spot(start: _Point, end: _Point, taken: list[_Point]) -> _Point:
                 yield (x + side * (_WIDTH + 10), y) if start[0] == end[0] else (x, y + side * (_HEIGHT + 10))
 
     return next(
-        spot for spot in spots() if all(abs(spot[0] - a) > _WIDTH * 0.9 or abs(spot[1] - b) > _HEIGHT for a, b in taken)
+        spot for spot in spots() if all(abs(spot[0] - a) > _WIDTH or abs(spot[1] - b) > _HEIGHT + 2 for a, b in taken)
     )
 
 

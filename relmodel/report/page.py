@@ -10,6 +10,7 @@ from relmodel.report.block_diagram import block_diagram
 from relmodel.report.document import Cell, Figure, Table, document_of, shown
 
 _WORST_BLOCKS = 10
+_SHORT_DIAGRAM = 24  # blocks; a longer one would push the figures off the first page
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
@@ -18,9 +19,10 @@ def as_page(answer: Any) -> str:
     facts = "".join(f"<div><dt>{_text(label)}</dt><dd>{_text(value)}</dd></div>" for label, value in document.facts)
     body, tables = [f"<h1>{_text(document.title)}</h1>", f"<dl>{facts}</dl>" * bool(facts)], document.tables
     if getattr(answer, "design", None):
-        body.append(f"<h2>Block diagram</h2>{block_diagram(answer)}")
         design, use, *others = tables
-        tables = [use, *_worst_blocks(design), *others, design]
+        diagram, figures = f"<h2>Block diagram</h2>{block_diagram(answer)}", map(_table, [use, *_worst_blocks(design)])
+        body += [diagram, *figures] if len(design.rows) <= _SHORT_DIAGRAM else [*figures, diagram]
+        tables = [*others, design]
     elif isinstance(answer, plots.PLOTTED):
         body.append(_plot(answer, document.title))
         tables = sorted(tables, key=lambda table: table.title != "Summary")
@@ -54,7 +56,7 @@ def _plot(answer: Any, title: str) -> str:
 
 def _table(table: Table) -> str:
     used = [index for index in range(len(table.headers)) if any(row[index] != "" for row in table.rows)]
-    style = {index: ' class="figure"' * any(isinstance(row[index], Figure) for row in table.rows) for index in used}
+    style = {index: _style([row[index] for row in table.rows]) for index in used}
     head = "".join(f"<th{style[index]}>{_text(table.headers[index])}</th>" for index in used)
     rows = "\n".join(
         f"<tr>{''.join(f'<td{style[index]}>{_cell(row[index])}</td>' for index in used)}</tr>" for row in table.rows
@@ -62,6 +64,12 @@ def _table(table: Table) -> str:
     return (
         f'<h2>{_text(table.title)}</h2><div class="scroll"><table><thead><tr>{head}</tr></thead>\n{rows}</table></div>'
     )
+
+
+def _style(column: list[Cell]) -> str:
+    if any(isinstance(cell, Figure) for cell in column):
+        return ' class="figure"'
+    return ' class="long"' if any(len(str(cell)) > 24 for cell in column) else ""
 
 
 def _cell(cell: Cell) -> str:

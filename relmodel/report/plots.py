@@ -129,7 +129,7 @@ def _logarithmic(axes: Any, side: str) -> None:
     axis = getattr(axes, f"{side}axis")
     low, high = axis.get_view_interval()
     axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(lambda x, _: f"{x:g}" if high < 10 * low and f"{x:e}"[0] in "2357" else "")
+    axis.set_minor_formatter(lambda x, _: f"{x:g}" if high < 300 * low and f"{x:e}"[0] in "25" else "")
 
 
 def _label(text: str, width: int) -> str:

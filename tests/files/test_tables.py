@@ -61,6 +61,7 @@ def assert_shu(problem):
         CLEAN.replace(",", " , "),
         CLEAN.upper(),
         "sep=;\n" + EUROPEAN,
+        CLEAN + "Total,0.046,0.0003,35.7,36\n",
         CLEAN.replace(",0,", ",,").replace("\n", ",\n\n"),
     ],
 )
@@ -78,7 +79,7 @@ def test_thousands_percentages_and_currency(tmp_path):
         *((each, "Größe 泵") for each in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
         *(("cp1252", each) for each in ("Größe", "Démarreur à €5", "Ölpumpe")),
         *(("gbk", each) for each in ("泵", "放大器A")),
-        ("cp1251", "Насос охлаждения"),
+        *(("cp1251", each) for each in ("Насос охлаждения", "Реле")),
     ],
 )
 def test_encodings(tmp_path, encoding, name):
@@ -86,6 +87,12 @@ def test_encodings(tmp_path, encoding, name):
     assert problem.blocks[0] == name
     assert_shu(problem)
     assert any("was read as" in note for note in problem.source.notes) == (not encoding.startswith("utf"))
+
+
+def test_a_stray_byte_does_not_turn_utf_8_into_a_code_page(tmp_path):
+    (tmp_path / "parts.csv").write_bytes(CLEAN.replace("s1", "Größe").encode().replace(b"s3", b"K\xfchler"))
+    with pytest.raises(rm.ProblemError, match="line 4 is not UTF-8"):
+        rm.load(tmp_path / "parts.csv")
 
 
 def test_it_says_which_columns_were_taken_as_what(tmp_path):
@@ -140,6 +147,7 @@ bearing,,,,1.8,3000,,,,,3
         (CLEAN.replace("open", "open (per mille)"), 'the unit "permille" of open is not understood'),
         (CLEAN.replace("subsystem", "stage"), 'no header row with a column "subsystem"'),
         (CLEAN.partition("\n")[0], "there are no parts below the header."),
+        (CLEAN.replace("s2", "s2\0"), "line 3 holds a NUL"),
         ("", "no header row"),
     ],
 )

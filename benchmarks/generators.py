@@ -1,0 +1,59 @@
+"""Seeded problems, and Fyffe's."""
+
+import math
+import random
+from typing import Any
+
+import networkx as nx
+
+import relmodel as rm
+
+_RESOURCES = ("cost", "weight", "volume")
+
+
+def fyffe(weights: range = range(159, 192)) -> list[rm.Redundancy]:
+    return [rm.example("fyffe", limits={"weight": weight}) for weight in weights]
+
+
+def series(size: int, seed: int, *, limits: int = 2, shorts: bool = False, budget: float = 1.0) -> rm.Redundancy:
+    """Three kinds of part and up to 8 units a subsystem. The limits grow so that R stays near 0.9 at any size."""
+    each = round(10.5 * budget * (1.4 + 0.27 * math.log(size)) * size)
+    subsystems = _subsystems(random.Random(seed), size, limits, shorts, max_units=8)
+    return rm.Redundancy(subsystems=subsystems, limits=dict.fromkeys(_RESOURCES[:limits], each))
+
+
+def network(rows: int, columns: int, seed: int, *, budget: float = 1.0) -> rm.Redundancy:
+    """Redundancy on the links of a grid, from corner to corner."""
+    graph = grid(rows, columns)
+    subsystems = _subsystems(random.Random(seed), len(graph.edges), 2, False, max_units=None)
+    limits = dict.fromkeys(_RESOURCES[:2], round(13 * budget * len(subsystems)))
+    return rm.Redundancy(subsystems=subsystems, structure=graph, limits=limits)
+
+
+def layout(structure: Any, positions: int, seed: int, failures: tuple[float, float] = (0.01, 0.2)) -> rm.Layout:
+    rng = random.Random(seed)
+    parts = [rm.Part(name=f"u{index}", failure=round(rng.uniform(*failures), 4)) for index in range(positions)]
+    return rm.Layout(structure=structure, parts=parts)
+
+
+def grid(rows: int, columns: int) -> Any:
+    graph = nx.grid_2d_graph(rows, columns)
+    nx.set_edge_attributes(graph, {edge: f"s{index}" for index, edge in enumerate(graph.edges)}, "block")
+    graph.graph.update(source=(0, 0), sink=(rows - 1, columns - 1))
+    return graph
+
+
+def consecutive(k: int, positions: int) -> str:
+    return f"consecutive({k}, {', '.join(f's{index}' for index in range(positions))})"
+
+
+def _subsystems(rng: random.Random, size: int, limits: int, shorts: bool, max_units: int | None) -> list[rm.Subsystem]:
+    def part(name: str) -> rm.Part:
+        return rm.Part(
+            name=name,
+            open=round(rng.uniform(0.01, 0.25), 3),
+            short=round(rng.uniform(1e-3, 2e-2) / size, 12) if shorts else None,
+            use={resource: rng.randint(1, 20) for resource in _RESOURCES[:limits]},
+        )
+
+    return [rm.Subsystem(name=f"s{index}", max_units=max_units, parts=[*map(part, "ABC")]) for index in range(size)]

@@ -1,0 +1,44 @@
+"""Timing in a fresh process, and Markdown tables."""
+
+import multiprocessing
+import re
+import resource
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+
+def alone(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """The function's value, and the peak megabytes of a process that ran nothing else."""
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_memory, function, arguments).result()
+
+
+def _with_memory(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, float]:
+    value = function(*arguments)
+    if sys.platform == "linux":  # where getrusage would report the parent's peak
+        return value, int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1e3
+    return value, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+        return "" if value is None else str(value)
+
+    return "\n".join(f"| {' | '.join(map(cell, row))} |" for row in [headers, ["---"] * len(headers), *rows])
+
+
+def percent(share: float | None) -> str:
+    return (
+        ""
+        if share is None
+        else "0%"
+        if share < 1e-6
+        else f"{100 * share:,.0f}%"
+        if share >= 0.1
+        else f"{100 * share:.2g}%"
+    )

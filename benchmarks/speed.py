@@ -1,0 +1,120 @@
+"""How long relmodel takes, and how much memory."""
+
+import statistics
+import subprocess
+import sys
+import time
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import relmodel as rm
+from benchmarks import generators
+from benchmarks.measuring import alone, table
+
+
+def papers(options: Namespace) -> str:
+    """The four papers' examples"""
+    names = ("control-system", "zhao-pan", "tan-table-a", "tan-table-b", "tan-table-c")
+    rm.solve(rm.example(names[0]))  # imports are measured in the whole command below
+    results = {name: rm.solve(rm.example(name)) for name in names}
+    rows: list[list[Any]] = [
+        [f"`{name}`", f"{each.reliability:.8f}", each.seconds, None] for name, each in results.items()
+    ]
+    samples = 10**5 if options.quick else 10**7
+    (reliability, seconds), megabytes = alone(_servo, samples)
+    rows.append([f"`servo` at 900 hours, {samples:,} samples", f"{reliability:.4f}", seconds, megabytes])
+    command = [sys.executable, "-m", "relmodel", "solve", "--example", "control-system"]
+    runs = [_timed(subprocess.run, command, check=True, capture_output=True) for _ in range(1 if options.quick else 9)]
+    rows.append(["`relmodel solve --example control-system`, whole process", None, statistics.median(runs), None])
+    return table(["Example", "Reliability", "Seconds", "Peak MB"], rows)
+
+
+def scaling(options: Namespace) -> str:
+    """Series systems by size"""
+    sizes, seeds = ((10, 100), range(1)) if options.quick else ((10, 100, 1000, 10_000), range(5))
+    kinds = {
+        "independent, 2 limits": (2, False),
+        "mixed failures, 2 limits": (2, True),
+        "independent, 3 limits": (3, False),
+    }
+    rows = []
+    curves: dict[str, list[float]] = {}
+    for kind, (limits, shorts) in kinds.items():
+        for size in sizes:
+            runs = [alone(_series, size, seed, limits, shorts, options.time_limit) for seed in seeds]
+            seconds = [each[0][0] for each in runs]
+            proved = f"{sum(each[0][1] for each in runs)} of {len(runs)}"
+            rows.append(
+                [kind, f"{size:,}", proved, statistics.median(seconds), max(seconds), max(each[1] for each in runs)]
+            )
+            curves.setdefault(kind, []).append(statistics.median(seconds))
+    if options.plots:
+        _plot_scaling(sizes, curves, options.plots / "scaling.png")
+    return table(["Problems", "Subsystems", "Proved", "Median seconds", "Slowest", "Peak MB"], rows)
+
+
+def structures(options: Namespace) -> str:
+    """Networks and layouts"""
+    grid, layout, weak = generators.grid, generators.layout, (0.2, 0.8)
+    kinds = {
+        "Redundancy, 7-link grid": lambda seed: generators.network(2, 3, seed),
+        "Layout, 12-link grid": lambda seed: layout(grid(3, 3), 12, seed),
+        "Redundancy, 12-link grid": lambda seed: generators.network(3, 3, seed),
+        "Redundancy, 12-link grid, twice the budget": lambda seed: generators.network(3, 3, seed, budget=2),
+        "Redundancy, 17-link grid": lambda seed: generators.network(3, 4, seed),
+        "Layout, 12-link grid, weak parts": lambda seed: layout(grid(3, 3), 12, seed, weak),
+        "Layout, 17-link grid": lambda seed: layout(grid(3, 4), 17, seed),
+        "Layout, consecutive 3 of 14": lambda seed: layout(generators.consecutive(3, 14), 14, seed),
+        "Layout, consecutive 3 of 14, weak parts": lambda seed: layout(generators.consecutive(3, 14), 14, seed, weak),
+    }
+    rows = []
+    for kind, make in list(kinds.items())[: 2 if options.quick else None]:
+        results = [rm.solve(make(seed), time_limit=options.time_limit) for seed in range(1 if options.quick else 3)]
+        rows.append([kind, *_summary(results)])
+    return table(["Problems", "Proved", "Total seconds", "Slowest"], rows)
+
+
+def folders(options: Namespace) -> str:
+    """Folders of problem files"""
+    rows = []
+    for folder in options.folder:
+        files = sorted(each for each in folder.iterdir() if each.suffix in (".toml", ".json"))
+        results = [rm.solve(rm.load(each), time_limit=options.time_limit) for each in files]
+        rows.append([f"`{folder.name}`", *_summary(results)])
+    return table(["Folder", "Proved", "Total seconds", "Slowest"], rows) if rows else "No --folder was given."
+
+
+def _summary(results: list[rm.Result]) -> list[Any]:
+    proved = sum(each.status in ("optimal", "infeasible") for each in results)
+    seconds = [each.seconds for each in results]
+    return [f"{proved} of {len(results)}", sum(seconds), max(seconds, default=0.0)]
+
+
+def _series(size: int, seed: int, limits: int, shorts: bool, time_limit: float) -> tuple[float, bool]:
+    result = rm.solve(generators.series(size, seed, limits=limits, shorts=shorts), time_limit=time_limit)
+    return result.seconds, result.status == "optimal"
+
+
+def _servo(samples: int) -> tuple[float, float]:
+    servo, started = rm.example("servo"), time.perf_counter()
+    return rm.simulate(servo, [900], samples=samples).reliability[0], time.perf_counter() - started
+
+
+def _timed(function: Any, *arguments: Any, **keys: Any) -> float:
+    started = time.perf_counter()
+    function(*arguments, **keys)
+    return time.perf_counter() - started
+
+
+def _plot_scaling(sizes: tuple[int, ...], curves: dict[str, list[float]], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6.5, 3.6), layout="constrained")
+    axes = figure.subplots()
+    for kind, seconds in curves.items():
+        axes.loglog(sizes, seconds, marker="o", label=kind)
+    axes.set(xlabel="Subsystems", ylabel="Median seconds to a proof")
+    axes.grid(alpha=0.3)
+    axes.legend()
+    figure.savefig(path, dpi=110)
