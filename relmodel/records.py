@@ -12,6 +12,8 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, Val
 from relmodel.decimals import LongFloat, as_float, exact, plain
 from relmodel.errors import ProblemError, quoted, shorten, unknown
 
+FORMAT = 1
+
 _LARGEST = 1e30
 _ITEMS = {"subsystems": "subsystem", "parts": "part", "parameters": "parameter", "indices": "index"}
 _EXPECTED = {
@@ -26,7 +28,7 @@ _EXPECTED = {
 
 class Record(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
-    other_keys: ClassVar[tuple[str, ...]] = ()  # accepted, and rewritten before validation
+    other_keys: ClassVar[tuple[str, ...]] = ()  # not fields, but worth suggesting for a misspelt key
 
     def __init__(self, /, **keys: Any) -> None:
         try:
@@ -52,7 +54,7 @@ class Record(BaseModel):
         fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
         kind, path = fault["type"], fault["loc"]
         if kind == "extra_forbidden":
-            return unknown("key", path[0], [*cls.model_fields, *cls.other_keys])
+            return unknown("key", path[0], [*cls.model_fields, *(each for each in cls.other_keys if each != path[0])])
         if kind == "missing" and len(path) == 1:
             return ProblemError(f"the key {quoted(path[0])} is missing. Add it.")
         place = _place(path, keys)
@@ -78,6 +80,16 @@ def _place(path: tuple[int | str, ...], keys: Mapping[str, Any]) -> str:
 
 def _shown(value: object) -> str:
     return quoted(value) if isinstance(value, str) else shorten(repr(value))
+
+
+def without_format(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """A file's keys, once its format is known to be one that this release reads."""
+    version = keys.get("format", FORMAT)
+    if type(version) not in (int, float) or version % 1 or not version >= 1:
+        raise ProblemError(f"format {quoted(version)} is not a version number. Write format = {FORMAT}.")
+    if version > FORMAT:
+        raise ProblemError(f"format {version} is newer than this release reads ({FORMAT}). Upgrade relmodel.")
+    return {key: value for key, value in keys.items() if key != "format"}
 
 
 def require_distinct(what: str, names: Iterable[str]) -> None:

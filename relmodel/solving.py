@@ -86,7 +86,8 @@ def build(problem: Problem, *, formulation: str = "auto") -> Any:
     """An ordinary Pyomo model of the problem, to extend and pass to `solve`.
 
     It has the variables `units[subsystem]`, `count[subsystem, part]`, `use[resource]` and, for a layout,
-    `assign[position, part]`, and the constraints `limit[resource]`, `rule[number]` and `target`.
+    `assign[position, part]`, and the constraints `resource_limit[resource]`, `problem_rule[number]` and
+    `reliability_target`.
     """
     from relmodel.exact.model import build_model
 

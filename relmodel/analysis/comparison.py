@@ -73,16 +73,13 @@ def compare(
     """Run each method on each problem, and measure its design against the exact method's.
 
     `problems` and `methods` are lists, or dictionaries that name them; a problem may be a path. By default every
-    heuristic of a problem's kind runs. `executor` is any `concurrent.futures` one; processes must be spawned.
+    heuristic that suits a problem runs. `executor` is any `concurrent.futures` one; processes must be spawned.
     """
     named = {name: require_problem(each) for name, each in _named_problems(problems).items()}
     chosen = None if methods is None else _named_methods(methods)
     if time_limit is not None:
         amount(time_limit, "time_limit")
-    plan = {
-        name: chosen or {each: each for each in methods_for(problem) if each not in ("milp", "search")}
-        for name, problem in named.items()
-    }
+    plan = {name: chosen or _default_methods(problem) for name, problem in named.items()}
     # Every problem gets one exact run, under the label None, which also serves as the row of "auto".
     jobs: dict[tuple[str, str | None], Method] = {}
     for name in named:
@@ -125,6 +122,11 @@ def _named_problems(problems: Any) -> dict[str, Any]:
     if not problems:
         raise ProblemError("there are no problems to compare. Give at least one.")
     return {str(name): load(each) if is_path(each) else each for name, each in problems.items()}
+
+
+def _default_methods(problem: Problem) -> dict[str, Method]:
+    left_out = ("milp", "search") if problem.is_series else ("milp", "search", "lagrange")
+    return {each: each for each in methods_for(problem) if each not in left_out}
 
 
 def _named_methods(methods: Any) -> dict[str, Method]:

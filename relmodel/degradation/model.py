@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -11,7 +11,7 @@ from pydantic import model_validator
 from relmodel.decimals import plain
 from relmodel.errors import ProblemError, located, quoted, unknown
 from relmodel.language.formula import formula
-from relmodel.records import Amount, Name, Number, Record, checked_by, number, require_distinct
+from relmodel.records import Amount, Name, Number, Record, checked_by, number, require_distinct, without_format
 
 Values = Mapping[str, Any]
 
@@ -120,9 +120,8 @@ class Degradation(Record):
     parameters: tuple[Parameter, ...]
     indices: tuple[Index, ...]
 
-    if TYPE_CHECKING:  # the keys take lists and dictionaries too
-
-        def __init__(self, /, **keys: Any) -> None: ...
+    def __init__(self, /, **keys: Any) -> None:
+        super().__init__(**without_format(keys))
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,7 +1,8 @@
-"""The only module that talks to Pyomo's solver interfaces, which are still called a preview."""
+"""The only module that talks to Pyomo's solver interfaces, which Pyomo still calls a preview."""
 
 import logging
 import math
+import re
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -128,8 +129,9 @@ class Solver:
         limit = {"timelimit": math.ceil(self.clock.left)} if self.clock.left < 1e9 else {}
         results = self.engine.solve(model, load_solutions=False, options=options(gap) if options else {}, **limit)
         ending = str(results.solver.termination_condition)
+        # Pyomo does not recognise what GLPK's presolve says.
         if ending in ("infeasible", "infeasibleOrUnbounded") or (
-            self.name == "glpk" and ending == "other" and self.clock.left
+            self.name == "glpk" and re.search("HAS NO (PRIMAL |INTEGER )?FEASIBLE SOLUTION", self.engine._log)
         ):
             return Outcome(math.inf, [])
         if not len(results.solution) or ending == "intermediateNonInteger":

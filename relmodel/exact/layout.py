@@ -27,7 +27,7 @@ def prove_layout(proof: Proof, settings: Settings) -> None:
     if proof.method == "search":
         return search_layout(stock, proof)
     if not (proof.task.any_design and proof.done):
-        from relmodel.exact.encodings import LayoutEncoding
+        from relmodel.exact.encodings.layouts import LayoutEncoding
         from relmodel.exact.milp import solve_milp
 
         solve_milp(functools.partial(LayoutEncoding, stock), proof, settings.solver)

@@ -10,7 +10,7 @@ import pyomo.core as pyo
 from formulations.base import weighted
 from relmodel.clock import StoppedError
 from relmodel.exact.backend import Solver
-from relmodel.exact.encodings import Encoding
+from relmodel.exact.encodings.base import Encoding
 from relmodel.exact.proof import ALMOST_PERFECT, Proof, TooShallowError
 from relmodel.exact.variables import declare
 

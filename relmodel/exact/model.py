@@ -15,7 +15,10 @@ from relmodel.arrays.stock import Stock
 from relmodel.clock import Clock
 from relmodel.errors import ProblemError, TooLargeError
 from relmodel.evaluator import Score
-from relmodel.exact.encodings import CountEncoding, Encoding, LayoutEncoding, MenuEncoding
+from relmodel.exact.encodings.base import Encoding
+from relmodel.exact.encodings.counts import CountEncoding
+from relmodel.exact.encodings.layouts import LayoutEncoding
+from relmodel.exact.encodings.menus import MenuEncoding
 from relmodel.exact.redundancy import piecewise_obstacle
 from relmodel.heuristics.greedy import greedy
 from relmodel.heuristics.layout import birnbaum
@@ -41,9 +44,11 @@ def build_model(problem: Problem, formulation: str) -> Any:
     """The model holds no reduction that a further constraint could make wrong."""
     model = pyo.ConcreteModel("relmodel")
     pairs = [(block, part) for block, parts in problem.catalogue.items() for part in parts]
-    model.count = pyo.Var(pairs, domain=pyo.Binary if isinstance(problem, Layout) else pyo.NonNegativeIntegers)
     if isinstance(problem, Layout):
-        model.assign = pyo.Reference(model.count)
+        model.assign = pyo.Var(pairs, domain=pyo.Binary)
+        model.count = pyo.Reference(model.assign)
+    else:
+        model.count = pyo.Var(pairs, domain=pyo.NonNegativeIntegers)
     model.units = pyo.Var(problem.blocks, domain=pyo.NonNegativeIntegers)
     model.use = pyo.Var(problem.resources)
     model.loss = pyo.Var()
@@ -52,10 +57,11 @@ def build_model(problem: Problem, formulation: str) -> Any:
 
     limits = dict(zip(problem.limits, problem.conditions, strict=False))
     rules = problem.conditions[len(limits) :]
-    model.limit = pyo.Constraint(list(limits), rule=lambda m, resource: _constraint(m, limits[resource]))
-    model.rule = pyo.Constraint(range(len(rules)), rule=lambda m, index: _constraint(m, rules[index]))
+    # Long names, because a user's own model.limit would silently replace one of that name.
+    model.resource_limit = pyo.Constraint(list(limits), rule=lambda m, resource: _constraint(m, limits[resource]))
+    model.problem_rule = pyo.Constraint(range(len(rules)), rule=lambda m, index: _constraint(m, rules[index]))
     if problem.target:
-        model.target = pyo.Constraint(expr=model.loss <= target_loss(model))
+        model.reliability_target = pyo.Constraint(expr=model.loss <= target_loss(model))
     model.objective = pyo.Objective(expr=model.use[problem.minimize] if problem.minimize else model.loss)
     return model
 

@@ -27,7 +27,7 @@ from relmodel.heuristics.lagrange import lagrange
 _SEARCHED_ROWS = 6  # the searches' bounds weaken with each further row
 _SHORT_MENUS = 3_000_000  # array cells
 # The first depths, as shares of a block's hazard. An open option looks perfect, which blunts a network's tangents.
-_SHALLOW, _DEEP = Depth(1e-3, 12), Depth(BLUR, 200)
+_SHALLOW, _DEEP = Depth(1e-4, 12), Depth(BLUR, 200)
 
 _MenuSolver = Callable[[Menu, Reach, Proof, Settings], None]
 
@@ -143,7 +143,8 @@ def _additive(menu: Menu, reach: Reach, proof: Proof, settings: Settings) -> Non
 
 def _solve_cores(menu: Menu, reach: Reach, knapsack: Knapsack, dual: Dual, proof: Proof, settings: Settings) -> None:
     """Solve the options of least reduced cost, and add more until no other can be part of a better design."""
-    from relmodel.exact.encodings import CountEncoding, MenuEncoding
+    from relmodel.exact.encodings.counts import CountEncoding
+    from relmodel.exact.encodings.menus import MenuEncoding
     from relmodel.exact.milp import solve_milp
 
     proof.method, options = "milp", 100
@@ -165,7 +166,7 @@ def _network(menu: Menu, reach: Reach, proof: Proof, settings: Settings) -> None
     menu = menu.undominated()
     if proof.method == "search":
         return search_network(menu, proof, _polisher(proof, reach) if settings.warm_start else lambda: None)
-    from relmodel.exact.encodings import MenuEncoding
+    from relmodel.exact.encodings.menus import MenuEncoding
     from relmodel.exact.milp import solve_milp
 
     chosen, outside = network_core(menu, proof)
@@ -176,14 +177,14 @@ def _network(menu: Menu, reach: Reach, proof: Proof, settings: Settings) -> None
 
 def _with_start(menu: Menu, options: np.ndarray, reach: Reach, proof: Proof) -> Menu:
     """These options, and those of the best design, which the solver needs for its start."""
-    from relmodel.exact.encodings import matching_options
+    from relmodel.exact.encodings.menus import matching_options
 
     start = matching_options(menu, reach, proof.best.design) if proof.best else None
     return menu.only(options if start is None else np.union1d(options, start))
 
 
 def _without_menus(proof: Proof, reach: Reach, settings: Settings) -> None:
-    from relmodel.exact.encodings import CountEncoding
+    from relmodel.exact.encodings.counts import CountEncoding
     from relmodel.exact.milp import solve_milp
 
     proof.method = "milp"

@@ -47,7 +47,8 @@ class Tree:
         self.blur = BLUR * self.most_failure
         self.floor = self.blur / len(self.order)
         self.least_cost = 0.0  # of any design, in the row of the minimised resource
-        self.closed = math.inf  # the least bound among the nodes dropped as within the gap
+        self.closed = math.inf  # the least bound among the nodes dropped
+        self.best_leaf = math.inf  # the least hazard among the leaves dropped
 
     def expand(self, batch: Batch, *, diving: bool = False) -> list[Batch]:
         """The children that may still hold a better design. When `diving`, all have one more block decided."""
@@ -83,7 +84,7 @@ class Tree:
     @property
     def closed_hazard(self) -> float:
         """A bound on everything that has been dropped."""
-        return max(self._hazard_at(self.closed), math.nextafter(self.proof.ceiling, math.inf))
+        return max(min(self._hazard_at(self.closed), self.best_leaf), math.nextafter(self.proof.ceiling, math.inf))
 
     def survivors(self, bound: np.ndarray) -> np.ndarray:
         """Which bounds on ln Q leave room for a better design."""
@@ -159,10 +160,10 @@ class Tree:
         hazard = hazards(failure, self.diagram.reliability(q, p) if failure.max() >= 0.5 else failure)
 
         def hopeful(which: np.ndarray) -> np.ndarray:
-            with np.errstate(divide="ignore"):
-                self.survivors(np.log(failure[which]))
-            fits = (leaves.activity[:, which] <= self.capacity[:, None]).all(axis=0)
-            return which[fits & (hazard[which] <= self.most_hazard)]
+            which = which[np.logical_and.reduce(leaves.activity[:, which] <= self.capacity[:, None])]
+            better = hazard[which] <= self.most_hazard
+            self.best_leaf = hazard[which].min(where=~better, initial=self.best_leaf)
+            return which[better]
 
         queue = hopeful(np.lexsort([hazard, *(leaves.activity[-1:] if self.rows.task.minimize else ())]))
         while len(queue) and not proof.done:
@@ -180,7 +181,7 @@ class Tree:
         elif pending == math.inf:
             proof.raise_bound(self.closed_hazard)
         else:
-            proof.raise_bound(self._hazard_at(min(pending, self.closed)))
+            proof.raise_bound(min(self._hazard_at(pending), self.closed_hazard))
 
     def _hazard_at(self, log_failure: float) -> float:
         if log_failure == math.inf:

@@ -87,7 +87,7 @@ class UserModel:
                 yield from (each for each in component.values() if each.active)
 
     def _is_target(self, constraint: Any) -> bool:
-        unchanged = constraint is self.model.component("target") and constraint.body is self.model.loss
+        unchanged = constraint is self.model.component("reliability_target") and constraint.body is self.model.loss
         return (
             unchanged
             and bool(self.problem.target)
@@ -108,9 +108,9 @@ class UserModel:
     def _original(self, constraint: Any) -> Condition | None:
         """The limit or rule from which a constraint was built. It has its user's words and every digit."""
         limits, component = list(self.problem.limits), constraint.parent_component()
-        if component is self.model.component("limit") and constraint.index() in limits:
+        if component is self.model.component("resource_limit") and constraint.index() in limits:
             return self.problem.conditions[limits.index(constraint.index())]
-        if component is self.model.component("rule") and constraint.index() in range(len(self.problem.rules)):
+        if component is self.model.component("problem_rule") and constraint.index() in range(len(self.problem.rules)):
             return self.problem.conditions[len(limits) + constraint.index()]
         return None
 
@@ -137,7 +137,7 @@ class UserModel:
             yield Condition(f"{variable.name} == {plain(variable.value)}", terms, *[_written(variable.value)] * 2)
         if variable.has_lb() and variable.lb > 0:
             yield Condition(f"{variable.name} >= {plain(variable.lb)}", terms, lower=_written(variable.lb))
-        is_assignment = variable.parent_component() is self.model.count and isinstance(self.problem, Layout)
+        is_assignment = isinstance(self.problem, Layout) and variable.parent_component() is self.model.assign
         if variable.has_ub() and not (is_assignment and variable.ub >= 1):
             yield Condition(f"{variable.name} <= {plain(variable.ub)}", terms, upper=_written(variable.ub))
 

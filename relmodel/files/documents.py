@@ -11,7 +11,6 @@ from relmodel import ceilings
 from relmodel.decimals import LongFloat, as_float
 from relmodel.errors import ProblemError, TooLargeError, quoted
 from relmodel.files.text import read_text
-from relmodel.problem.result import FORMAT
 
 SUFFIXES = (".toml", ".json")
 
@@ -44,14 +43,6 @@ def read_document(path: Path, encoding: str | None, notes: list[str]) -> dict[st
     if level:
         raise too_deep
     return document
-
-
-def take_format(document: dict[str, Any]) -> None:
-    version = document.pop("format", FORMAT)
-    if type(version) not in (int, float) or version % 1 or not version >= 1:
-        raise ProblemError(f"format {quoted(version)} is not a version number. Write format = {FORMAT}.")
-    if version > FORMAT:
-        raise ProblemError(f"format {version} is newer than this release reads ({FORMAT}). Upgrade relmodel.")
 
 
 def as_toml(document: dict[str, Any]) -> str:

@@ -11,10 +11,9 @@ from relmodel.errors import ProblemError, located, quoted, unknown
 from relmodel.files import documents, grids
 from relmodel.files.tables import read_table, resource_name
 from relmodel.files.writing import check_destination, whole_file
-from relmodel.problem.result import FORMAT
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.systems import Layout, Problem, Redundancy, Source
-from relmodel.records import Record
+from relmodel.records import FORMAT, Record, without_format
 from relmodel.structure.forms import Structure
 
 FilePath = str | os.PathLike[str]
@@ -61,8 +60,7 @@ def load_design(path: FilePath) -> Any:
         document = documents.read_document(Path(path), None, [])
         if "design" not in document or not (len(document) == 1 or "reliability" in document or "status" in document):
             return document
-        documents.take_format(document)
-        if document["design"] is None:
+        if without_format(document)["design"] is None:
             raise ProblemError("this result has no design. Name one that has.")
         return document["design"]
 
@@ -109,9 +107,7 @@ class _Reader:
             known = ", ".join([*documents.SUFFIXES, *grids.SUFFIXES])
             cause = "this kind of file cannot be read" if os.path.isfile(self.path) else "there is no such file"
             raise ProblemError(f"{cause}. Name a file that ends in {known}.")
-        document = documents.read_document(self.path, self.encoding, self.source.notes)
-        documents.take_format(document)
-        return document
+        return without_format(documents.read_document(self.path, self.encoding, self.source.notes))
 
     def problem(self, overrides: dict[str, Any]) -> Record:
         document = self.document()

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal, NamedTuple
 
 from relmodel.problem.systems import Design, Problem
-
-FORMAT = 1
+from relmodel.records import FORMAT
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 

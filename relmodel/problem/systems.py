@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -15,7 +15,7 @@ from relmodel.errors import ProblemError, TooLargeError, located, quoted, remedy
 from relmodel.language.rules import Condition, Term, limit, rule
 from relmodel.problem.part import Modes, Part
 from relmodel.problem.subsystem import Subsystem
-from relmodel.records import Amount, Name, Probability, Record, amount, by_resource, require_distinct
+from relmodel.records import Amount, Name, Probability, Record, amount, by_resource, require_distinct, without_format
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.forms import AnyStructure
 
@@ -122,12 +122,13 @@ class Problem(Record):
 class Redundancy(Problem):
     """How many units of which part go into each subsystem. It takes the keys of a problem file."""
 
+    other_keys: ClassVar = ("format", "table")
+
     kind: Literal["redundancy"] = "redundancy"
     subsystems: tuple[Subsystem, ...]
 
-    if TYPE_CHECKING:  # the keys take lists and dictionaries too
-
-        def __init__(self, /, **keys: Any) -> None: ...
+    def __init__(self, /, **keys: Any) -> None:
+        super().__init__(**without_format(keys))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -169,9 +170,8 @@ class Layout(Problem):
     structure: AnyStructure
     parts: tuple[Part, ...]
 
-    if TYPE_CHECKING:  # the keys take lists and dictionaries too
-
-        def __init__(self, /, **keys: Any) -> None: ...
+    def __init__(self, /, **keys: Any) -> None:
+        super().__init__(**without_format(keys))
 
     @model_validator(mode="after")
     def _check(self) -> Self:

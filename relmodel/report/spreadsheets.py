@@ -50,8 +50,9 @@ def _add_sheet(workbook: Any, title: str, rows: list[list[Cell]]) -> None:
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    sheet, bold = workbook.create_sheet(title), Font(bold=True)
+    sheet, bold = workbook.create_sheet(title), Font(name="Calibri", size=11, bold=True)
     sheet.freeze_panes = "A2"
+    sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0  # printed one page wide
     for index in range(max(map(len, rows))):
         widest = max(cell_len(shown(row[index])) for row in rows if index < len(row))
         sheet.column_dimensions[get_column_letter(index + 1)].width = min(widest, 70) + 4

@@ -39,8 +39,8 @@ def test_the_best_part_forced_into_the_middle_of_a_bridge():
 def test_limits_can_be_edited_and_removed():
     problem = rm.example("control-system")
     model = rm.build(problem)
-    model.limit["weight"].deactivate()
-    model.limit["cost"].set_value(model.use["cost"] <= 200)
+    model.resource_limit["weight"].deactivate()
+    model.resource_limit["cost"].set_value(model.use["cost"] <= 200)
     assert rm.solve(model).unreliability == rm.solve(problem.replace(limits={"cost": 200})).unreliability
 
 

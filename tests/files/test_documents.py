@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -30,7 +31,9 @@ def test_random_problems_round_trip(tmp_path, rng):
 def test_files_stored_in_format_1_open_whole(tmp_path, suffix):
     """These files must never be edited: they stand for what users have stored."""
     problem = rm.load(STORED / "plant.toml")
-    assert problem == rm.load(STORED / "plant.json")
+    assert (
+        problem == rm.load(STORED / "plant.json") == rm.Redundancy(**json.loads((STORED / "plant.json").read_bytes()))
+    )
     assert problem.subsystems[3].parts[0].degradation.parameters[0].mean == "4 - 4e-4*t"
     assert rm.evaluate(problem, {"main pump": {"泵": 2}, "valve": 1, "bearing": 1, "amplifier": 1}).feasible
     rm.save(problem, tmp_path / f"copy{suffix}")

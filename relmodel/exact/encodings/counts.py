@@ -1,0 +1,107 @@
+"""Counts by part, for the piecewise formulation."""
+
+import math
+
+import numpy as np
+
+import formulations
+from formulations.base import Counts, Key
+from relmodel import ceilings
+from relmodel.arrays.listing import undominated_parts
+from relmodel.arrays.menu import Menu, counts_of, design_of
+from relmodel.arrays.ragged import greatest, least
+from relmodel.arrays.reach import Reach
+from relmodel.errors import TooLargeError
+from relmodel.exact.encodings.base import GOOD_LOSS, Encoding
+from relmodel.problem.systems import Design
+
+
+class CountEncoding(Encoding):
+    """The piecewise formulation. A `core` narrows each count to the range that its options have."""
+
+    def __init__(
+        self,
+        reach: Reach,
+        core: Menu | None,
+        reference: float,
+        worst: float,
+        *,
+        prices: tuple[float, np.ndarray] | None = None,
+        whole: bool = False,
+    ) -> None:
+        self.rows = rows = reach.rows
+        self.keys = list(zip(rows.block.tolist(), range(len(rows.block)), strict=True))
+        self.weights, self.constant = rows.slope[: rows.shared], np.zeros(rows.shared)
+        self.fewest = np.zeros(len(rows.block), dtype=int)
+        self.most = np.minimum(reach.most, 1e6) if whole else _worthwhile(reach, reference)
+        if core:
+            self._narrow(core)
+        bounds = dict(zip(self.keys, zip(self.fewest.tolist(), self.most.tolist(), strict=True), strict=True))
+        units = dict(enumerate(zip(reach.fewest.tolist(), reach.most_units.tolist(), strict=True)))
+        unmixed = [block for block, each in enumerate(reach.subsystems) if not each.mixes and len(each.parts) > 1]
+        if rows.task.ignores_reliability:
+            self.model = Counts(bounds, units, unmixed)
+        else:
+            modes = dict(zip(self.keys, map(tuple, np.transpose(rows.modes).tolist()), strict=True))
+            self.model = formulations.Piecewise(modes, bounds, units, unmixed, scale=GOOD_LOSS / reference, worst=worst)
+        for row, block in zip(*np.nonzero(np.isfinite(rows.local_bound)), strict=True):
+            amounts = zip(
+                self.keys[rows.span(block)], rows.slope[rows.shared + row, rows.span(block)].tolist(), strict=True
+            )
+            self.model.cuts.add(self.model.total(dict(amounts)) <= float(rows.local_bound[row, block]))
+        if core and prices:
+            self._add_core_cuts(core, *prices)
+
+    def _narrow(self, core: Menu) -> None:
+        _, part, n = core.count_table()
+        parts = len(self.most)
+        lowest, highest = np.full(parts, ceilings.UNITS), np.zeros(parts)
+        np.minimum.at(lowest, part, n)
+        np.maximum.at(highest, part, n)
+        self.fewest = np.where(np.bincount(part, minlength=parts) == core.sizes[self.rows.block], lowest, 0)
+        self.most = np.where(greatest(core.open, core.starts)[self.rows.block], np.maximum(self.most, highest), highest)
+
+    def _add_core_cuts(self, core: Menu, hazard_price: float, row_prices: np.ndarray) -> None:
+        """Give the relaxation what the menus know: the hazard of each option, and the Lagrangian bound."""
+        model, rows = self.model, self.rows
+        if not isinstance(model, formulations.Piecewise):
+            return
+        option, part, n = core.count_table()
+        exponents = np.bincount(option, n * np.array(list(model.exponent.values()))[part], len(core.block))
+        for block, exponent in zip(core.block.tolist(), exponents.tolist(), strict=True):
+            model.add_tangent(block, exponent)
+        if hazard_price <= 0:
+            return
+        prices = model.scale * row_prices / hazard_price
+        floors = least(model.scale * core.hazard + prices @ core.activity, core.starts)
+        amounts = (prices @ self.weights).tolist()
+        for block in np.flatnonzero((core.sizes > 1) & (np.abs(floors) < 1e9)).tolist():
+            spent = model.total(dict(zip(self.keys[rows.span(block)], amounts[rows.span(block)], strict=True)))
+            model.cuts.add(model.own_loss[block] + spent >= float(floors[block]) - 1e-7)
+
+    def read(self) -> tuple[Design, bool]:
+        counts = self.fewest.copy()
+        for (_, part), n in self.model.solution().items():
+            counts[part] = n
+        if np.add.reduceat(counts, self.rows.starts).max() > ceilings.UNITS:
+            raise TooLargeError(f"a subsystem may need more than {ceilings.UNITS:,} units. Lower max_units.")
+        return design_of(self.rows, counts), False
+
+    def locate(self, design: Design) -> dict[Key, int] | None:
+        counts = counts_of(self.rows, design)
+        return (
+            dict(zip(self.keys, counts.tolist(), strict=True))
+            if ((self.fewest <= counts) & (counts <= self.most)).all()
+            else None
+        )
+
+
+def _worthwhile(reach: Reach, reference: float) -> np.ndarray:
+    """Per part, a count past which more units change nothing that floats can see, unless a row rewards them."""
+    rows, (works, opens, _) = reach.rows, reach.rows.modes
+    with np.errstate(divide="ignore", invalid="ignore"):
+        enough = np.ceil(math.log(max(1e-14 * min(reference, 1) / rows.blocks, 1e-305)) / -np.log1p(works / opens))
+    enough = np.where((works > 0) & (not rows.task.ignores_reliability), np.maximum(enough, 1), 0)
+    enough = np.where(reach.rewarded[rows.block], np.inf, np.maximum(enough, reach.fewest[rows.block]))
+    usable = np.isin(np.arange(len(enough)), undominated_parts(reach))
+    return np.where(usable, np.minimum(np.minimum(reach.most, enough), 1e6), 0)
