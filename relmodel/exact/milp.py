@@ -26,7 +26,7 @@ def solve_milp(encode: Encoder, proof: Proof, solver: Solver, outside: float = m
     `outside` is a bound on the designs that the model leaves out.
     """
     while not _Milp(encode, proof, solver, outside).run():
-        pass
+        proof.clock.check()
 
 
 class _Milp:
@@ -66,7 +66,10 @@ class _Milp:
     def run(self) -> bool:
         """False if a much better design has made the model's scale too coarse to trust."""
         proof, formulation = self.proof, self.formulation
-        self._refine_relaxation()
+        if self._refine_relaxation() and (near := self.encoding.rounded(proof.clock)):
+            proof.offer(near)
+            if self._is_stale():
+                return False
         self.solver.on_bound = lambda bound: proof.glimpse(min(self._worth(bound), self.outside))
         while True:
             formulation.start_from(self.encoding.locate(proof.best.design) if proof.best else None)
@@ -79,8 +82,7 @@ class _Milp:
                 design, is_open = self.encoding.read()
                 proof.offer(design)
                 refined = not proof.task.ignores_reliability and formulation.refine()
-            if not self.minimizes and max(proof.value, ALMOST_PERFECT) < self.reference / 10 and not proof.done:
-                proof.clock.check()
+            if self._is_stale():
                 return False
             proof.raise_bound(min(bound := self._worth(outcome.bound), self.outside))
             if proof.done or proof.rules_out(bound):
@@ -93,21 +95,26 @@ class _Milp:
             if not refined:
                 formulation.exclude()  # a near miss, or a design that is already on record
 
-    def _refine_relaxation(self) -> None:
-        """Cuts at the relaxation's optimum are cheap, and save rounds of the MILP."""
+    def _is_stale(self) -> bool:
+        proof = self.proof
+        return not self.minimizes and max(proof.value, ALMOST_PERFECT) < self.reference / 10 and not proof.done
+
+    def _refine_relaxation(self) -> bool:
+        """Cuts at the relaxation's optimum are cheap, and save rounds of the MILP. True if one is loaded."""
         if not self.formulation.needs_tangents or self.proof.task.ignores_reliability:
-            return
+            return False
         solver = self.solver if self.solver.name == "highs" else Solver("highs", self.proof.clock)
         bounds = [-math.inf] * 5
         for _ in range(_RELAXED_ROUNDS):
             self.proof.clock.check()
             outcome = solver.solve(self.model, relaxed=True)
             if not outcome.solutions:
-                return
+                return False
             outcome.solutions[-1]()
             bounds.append(outcome.bound)
             if not self.formulation.refine() or (not self.minimizes and bounds[-1] - bounds[-5] < 5):
-                return
+                break
+        return True
 
     def _worth(self, objective: float) -> float:
         if math.isinf(objective):

@@ -25,7 +25,8 @@ from relmodel.heuristics.greedy import backbone, greedy
 from relmodel.heuristics.lagrange import lagrange
 
 _SEARCHED_ROWS = 6  # the searches' bounds weaken with each further row
-_SHORT_MENUS = 3_000_000  # array cells
+# Past these array cells, or these options in a core, a method without menus is faster.
+_SHORT_MENUS, _SMALL_CORE = 24_000_000, 20_000
 # The first depths, as shares of a block's hazard. An open option looks perfect, which blunts a network's tangents.
 _SHALLOW, _DEEP = Depth(1e-4, 12), Depth(BLUR, 200)
 
@@ -43,13 +44,9 @@ def prove_redundancy(proof: Proof, settings: Settings) -> None:
     if settings.warm_start and (diagram or proof.method == "milp"):
         _warm_start(proof, reach)
     if diagram is None:
-        # Where the piecewise formulation can take over, it beats very long menus.
-        has_fallback = not piecewise_obstacle(reach) and settings.formulation != "menu" and settings.method != "search"
-        room = (
-            min(max(_SHORT_MENUS, 3000 * rows.blocks), ceilings.ARRAY_CELLS) if has_fallback else ceilings.ARRAY_CELLS
-        )
+        has_fallback = _may_drop_menus(reach, settings)
         try:
-            _deepen(proof, settings, _additive, _SHALLOW, room)
+            _deepen(proof, settings, _additive, _SHALLOW, _SHORT_MENUS if has_fallback else ceilings.ARRAY_CELLS)
         except TooLargeError:
             if not has_fallback:
                 raise
@@ -57,7 +54,7 @@ def prove_redundancy(proof: Proof, settings: Settings) -> None:
         return
     if settings.method == "auto" and is_modular(diagram):
         with contextlib.suppress(TooLargeError):
-            _deepen(proof, settings, _additive, _SHALLOW, _SHORT_MENUS + 3000 * rows.blocks)
+            _deepen(proof, settings, _additive, _SHALLOW, _SHORT_MENUS)
     _deepen(proof, settings, _network, _DEEP, ceilings.ARRAY_CELLS)
 
 
@@ -92,6 +89,10 @@ def piecewise_obstacle(reach: Reach) -> str | None:
         if each.required > 1 or each.strategy != "active":
             return f"the {'k-out-of-n voting' if each.required > 1 else 'cold spares'} of {quoted(each.name)}"
     return None
+
+
+def _may_drop_menus(reach: Reach, settings: Settings) -> bool:
+    return not piecewise_obstacle(reach) and settings.formulation != "menu" and settings.method != "search"
 
 
 def _warm_start(proof: Proof, reach: Reach) -> None:
@@ -151,6 +152,8 @@ def _solve_cores(menu: Menu, reach: Reach, knapsack: Knapsack, dual: Dual, proof
     while True:
         width = min(dual.reach_for(options), max(proof.cutoff - dual.bound, 0))
         core = _with_start(menu, knapsack.option[dual.reduced <= width], reach, proof)
+        if len(core.block) - core.blocks > _SMALL_CORE and _may_drop_menus(reach, settings):
+            return _without_menus(proof, reach, settings)
         outside = dual.bound + width if width < proof.cutoff - dual.bound else math.inf
         if settings.formulation == "piecewise":
             prices = knapsack.row_prices(dual.prices, proof.rows)

@@ -6,6 +6,7 @@ import numpy as np
 
 from formulations.base import Formulation, Key
 from formulations.network import Tangent
+from relmodel.clock import Clock
 from relmodel.problem.systems import Design
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.symmetry import by_importance
@@ -39,6 +40,10 @@ class Encoding:
     def read(self) -> tuple[Design, bool]:
         """The design in the model's variables, and whether it has an open option."""
         raise NotImplementedError
+
+    def rounded(self, clock: Clock) -> Design | None:
+        """A design near the relaxation's solution in the model's variables, if the encoding can make one."""
+        return None
 
     def locate(self, design: Design) -> dict[Key, int] | None:
         """Decisions that are at least as good as the design in every respect, if there are any."""

@@ -1,6 +1,7 @@
 """Counts by part, for the piecewise formulation."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,10 +10,14 @@ from formulations.base import Counts, Key
 from relmodel import ceilings
 from relmodel.arrays.listing import undominated_parts
 from relmodel.arrays.menu import Menu, counts_of, design_of
-from relmodel.arrays.ragged import greatest, least
+from relmodel.arrays.ragged import greatest
 from relmodel.arrays.reach import Reach
+from relmodel.clock import Clock
 from relmodel.errors import TooLargeError
 from relmodel.exact.encodings.base import GOOD_LOSS, Encoding
+from relmodel.heuristics.exchange import exchange
+from relmodel.heuristics.greedy import fill, repair
+from relmodel.heuristics.tally import Tally
 from relmodel.problem.systems import Design
 
 
@@ -29,9 +34,11 @@ class CountEncoding(Encoding):
         prices: tuple[float, np.ndarray] | None = None,
         whole: bool = False,
     ) -> None:
-        self.rows = rows = reach.rows
+        self.reach, rows = reach, reach.rows
+        self.rows = rows
         self.keys = list(zip(rows.block.tolist(), range(len(rows.block)), strict=True))
         self.weights, self.constant = rows.slope[: rows.shared], np.zeros(rows.shared)
+        self.has_core = core is not None  # then the heuristics have had menus, and rounding adds nothing
         self.fewest = np.zeros(len(rows.block), dtype=int)
         self.most = np.minimum(reach.most, 1e6) if whole else _worthwhile(reach, reference)
         if core:
@@ -73,11 +80,17 @@ class CountEncoding(Encoding):
         if hazard_price <= 0:
             return
         prices = model.scale * row_prices / hazard_price
-        floors = least(model.scale * core.hazard + prices @ core.activity, core.starts)
-        amounts = (prices @ self.weights).tolist()
-        for block in np.flatnonzero((core.sizes > 1) & (np.abs(floors) < 1e9)).tolist():
-            spent = model.total(dict(zip(self.keys[rows.span(block)], amounts[rows.span(block)], strict=True)))
-            model.cuts.add(model.own_loss[block] + spent >= float(floors[block]) - 1e-7)
+        priced, amounts = model.scale * core.hazard + prices @ core.activity, prices @ self.weights
+        counts = np.zeros((len(core.block), (rows.ends - rows.starts).max()))
+        counts[option, part - rows.starts[rows.block[part]]] = n
+        for block, span in enumerate(core.spans()):
+            keys, own = self.keys[rows.span(block)], priced[span]
+            if len(own) == 1 or np.abs(own).max() > 1e9:
+                continue
+            for tilt in [0] if core.open[span].any() else _tilts(own, counts[span, : len(keys)]):
+                floor = (own + (counts[span, : len(keys)] * tilt).sum(axis=1)).min()
+                spent = model.total(dict(zip(keys, (amounts[rows.span(block)] + tilt).tolist(), strict=True)))
+                model.cuts.add(model.own_loss[block] + spent >= float(floor) - 1e-7)
 
     def read(self) -> tuple[Design, bool]:
         counts = self.fewest.copy()
@@ -87,6 +100,14 @@ class CountEncoding(Encoding):
             raise TooLargeError(f"a subsystem may need more than {ceilings.UNITS:,} units. Lower max_units.")
         return design_of(self.rows, counts), False
 
+    def rounded(self, clock: Clock) -> Design | None:
+        if self.has_core:
+            return None
+        counts = np.array([round(min(each.value or 0, ceilings.UNITS)) for each in self.model.decision.values()])
+        repair(tally := Tally(self.reach, counts), clock)
+        fill(tally, clock)
+        return exchange(self.reach, clock, tally.design()).design
+
     def locate(self, design: Design) -> dict[Key, int] | None:
         counts = counts_of(self.rows, design)
         return (
@@ -94,6 +115,16 @@ class CountEncoding(Encoding):
             if ((self.fewest <= counts) & (counts <= self.most)).all()
             else None
         )
+
+
+def _tilts(priced: np.ndarray, counts: np.ndarray) -> list[Any]:
+    """No change to the parts' prices, then for each part and way the largest that leaves the best option best."""
+    best, tilts = priced.argmin(), [0]
+    for way in np.vstack([np.eye(counts.shape[1]), -np.eye(counts.shape[1])]):
+        moved = (counts - counts[best]) @ way
+        if (moved > 0).any():
+            tilts.append(-way * ((priced - priced[best])[moved > 0] / moved[moved > 0]).min())
+    return tilts
 
 
 def _worthwhile(reach: Reach, reference: float) -> np.ndarray:
