@@ -1,6 +1,6 @@
 """List the configurations of all subsystems at once, one more unit at a time."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from relmodel.problem.survival import Active, standby, standby_floor
 class Depth(NamedTuple):
     """Listing stops where more units could remove less than `failure`, or after `spares` spare units."""
 
-    failure: float
+    failure: Any  # one number, or one for each subsystem
     spares: int
 
 
@@ -70,6 +70,7 @@ class _Lister:
         self.ends = np.searchsorted(self.usable, rows.ends)
         self.mixes = np.array([each.mixes for each in reach.subsystems])
         self.has_standby = np.array([each.strategy != "active" for each in reach.subsystems])
+        self.edge = np.broadcast_to(depth.failure, rows.blocks)
         self.ceiling = reach.room + reach.drop
         self.curve_of = np.full(len(rows.block), -1)
         self.curve_of[rows.curved] = np.arange(len(rows.curved))
@@ -99,7 +100,7 @@ class _Lister:
         spares, may_prune, hazard = units - reach.fewest[block], self.may_prune[block], hazards(q, p)
         best = np.where(spares >= 0, np.fmin(layer.best, hazard), np.nan)
         grows = (units < reach.most_units[block]) & ~(may_prune & (hazards(floor, hope) >= best))
-        is_open = grows & (spares >= 0) & ((few < self.depth.failure) | (spares >= self.depth.spares))
+        is_open = grows & (spares >= 0) & ((few < self.edge[block]) | (spares >= self.depth.spares))
         activity = layer.activity
         if self.relaxed and is_open.any():
             q, p = np.where(is_open, floor, q), np.where(is_open, hope, p)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import math
 from collections.abc import Callable
 
@@ -10,7 +11,7 @@ import numpy as np
 from relmodel import ceilings
 from relmodel.arrays.knapsack import Dual, Knapsack, solve_dual
 from relmodel.arrays.listing import Depth, list_menu
-from relmodel.arrays.menu import Menu
+from relmodel.arrays.menu import Menu, counts_of
 from relmodel.arrays.merging import as_series, is_modular
 from relmodel.arrays.ragged import first_least
 from relmodel.arrays.reach import Reach
@@ -23,6 +24,7 @@ from relmodel.exact.tree import BLUR
 from relmodel.heuristics.exchange import exchange
 from relmodel.heuristics.greedy import backbone, greedy
 from relmodel.heuristics.lagrange import lagrange
+from relmodel.heuristics.tally import Tally
 
 _SEARCHED_ROWS = 6  # the searches' bounds weaken with each further row
 # Past these array cells, or these options in a core, a method without menus is faster.
@@ -62,6 +64,7 @@ def _deepen(proof: Proof, settings: Settings, solve: _MenuSolver, start: Depth, 
     """Solve ever longer menus, until the best choice has no open option that matters."""
     hazard = min(proof.best.hazard if proof.best else 1, proof.rows.target_hazard, 1)
     depth = start._replace(failure=max(start.failure * hazard / proof.rows.blocks, 1e-300))
+    rounds = itertools.count(1)
     # Whoever asks for a MILP gets one, even if the warm start has left nothing to prove.
     while not proof.done or (settings.method == "milp" and proof.model is None and proof.best):
         reach = Reach(proof.rows, proof.value)
@@ -69,11 +72,15 @@ def _deepen(proof: Proof, settings: Settings, solve: _MenuSolver, start: Depth, 
         try:
             return solve(menu, reach, proof, settings) if menu.sizes.all() else proof.raise_bound(math.inf)
         except TooShallowError as error:
-            units = np.array([sum(counts.values()) for counts in error.design.values()])
-            if (units - reach.fewest).max() >= depth.spares:
-                depth = depth._replace(spares=2 * depth.spares)
-            else:
-                depth = depth._replace(failure=depth.failure**1.5)
+            depth = _deeper(depth, Tally(reach, counts_of(proof.rows, error.design)), everywhere=next(rounds) % 3 == 0)
+
+
+def _deeper(depth: Depth, tally: Tally, everywhere: bool) -> Depth:
+    """List further where this design has reached the edge. Now and then, so that the rounds stay few, everywhere."""
+    if (tally.units - tally.reach.fewest).max() >= depth.spares:
+        return depth._replace(spares=2 * depth.spares)
+    at_edge = everywhere | (np.array([sum(state.few) for state in tally.states]) < depth.failure)
+    return depth._replace(failure=np.where(at_edge, depth.failure**1.25, depth.failure))
 
 
 def piecewise_obstacle(reach: Reach) -> str | None:
