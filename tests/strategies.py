@@ -117,7 +117,7 @@ def network(rng, *, rules=0):
 
 
 def layout(rng, *, plain=False, rules=0):
-    positions = list("abcdef"[: rng.randint(2, 6 if plain else 4)])
+    positions = list("abcdef"[: rng.choice([2, 3, 4, 4, 5, 5, 5, 6]) if plain else rng.randint(2, 4)])
     low = rng.choice([-9, -2, -0.7])
     parts = [part(rng, f"u{index}", low=low) for index in range(len(positions) + rng.randint(0, len(positions) < 6))]
     spec = {"positions": positions, "structure": structure(rng, positions), "parts": parts}

@@ -53,6 +53,7 @@ class _Milp:
             own = weighted(zip((rows.variable_slope[row] * factor).tolist(), model.own.values(), strict=True))
             room = float((rows.bound[row] - encoding.constant[row]) * factor)
             model.conditions.add(encoding.activity(row, factor) + own <= room)
+            self._add_implications(model, row)
         if worst < math.inf and not rows.task.ignores_reliability:
             model.good_enough = pyo.Constraint(expr=formulation.loss <= formulation.loss_at(worst * (1 + 1e-10)) + 1e-5)
         if self.minimizes:
@@ -62,6 +63,15 @@ class _Milp:
         else:
             model.objective = pyo.Objective(expr=formulation.loss)
         return model
+
+    def _add_implications(self, model: Any, row: int) -> None:
+        """A row that one binary switches is usually a "big M", whose relaxation is weak. This gives its hull."""
+        rows = self.proof.rows
+        switches = np.flatnonzero(rows.variable_slope[row]).tolist()
+        if len(switches) == 1 and (switch := model.own[switches[0]]).is_integer() and switch.bounds == (0, 1):
+            slope = rows.variable_slope[row, switches[0]]
+            for taken in self.encoding.exceeding(row, rows.bound[row] - self.encoding.constant[row] - max(slope, 0)):
+                model.conditions.add(taken <= (switch if slope < 0 else 1 - switch))
 
     def run(self) -> bool:
         """False if a much better design has made the model's scale too coarse to trust."""

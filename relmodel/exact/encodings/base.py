@@ -37,6 +37,10 @@ class Encoding:
             {self.keys[index]: x for index, x in zip(used.tolist(), amounts[used].tolist(), strict=True)}
         )
 
+    def exceeding(self, row: int, room: float) -> list[Any]:
+        """Sums of binaries, each at most 1, any of which alone takes a row's activity past `room`."""
+        return []
+
     def read(self) -> tuple[Design, bool]:
         """The design in the model's variables, and whether it has an open option."""
         raise NotImplementedError

@@ -1,6 +1,7 @@
 """Menus, for the menu and the network formulations."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,10 @@ class MenuEncoding(Encoding):
             self.model = formulations.Menu(
                 dict(zip(self.keys, hazard[self.options].tolist(), strict=True)), scale=scale
             )
+
+    def exceeding(self, row: int, room: float) -> list[Any]:
+        block, too_much = self.menu.block[self.options], self.weights[row] > room + 1e-9 * abs(room) + 1e-9
+        return [self.total(1 * (too_much & (block == each))) for each in np.unique(block[too_much])]
 
     def read(self) -> tuple[Design, bool]:
         choice = self.menu.starts.copy()
