@@ -29,6 +29,7 @@ class Formulation(pyo.ConcreteModel):
             self.keys_of.setdefault(key[0], []).append(key)
         self.decision = pyo.Var(list(itertools.chain(*self.keys_of.values())), domain=pyo.NonNegativeIntegers)
         self.zero = pyo.Var(bounds=(0, 0))  # some solvers refuse a row without variables
+        self._cut_points: set[Hashable] = set()
         self.cuts = pyo.ConstraintList()
         self.switches = pyo.VarList(domain=pyo.Binary)
 
@@ -65,6 +66,12 @@ class Formulation(pyo.ConcreteModel):
     def refine(self) -> bool:
         """Add tangents where the variables' values underestimate the loss. False if they nowhere do."""
         return False
+
+    def is_new(self, point: Hashable) -> bool:
+        """True once for each point. A solver's tolerance can leave a cut violated, and a second would not help."""
+        known = point in self._cut_points
+        self._cut_points.add(point)
+        return not known
 
     def exclude(self) -> None:
         """Cut off the current decisions, and nothing else."""

@@ -55,8 +55,9 @@ class Network(Choice):
         constant, slopes = self._cut(weights)
         if self.loss.value is not None and constant + slopes @ weights <= self.loss.value + TOLERANCE:
             return False
-        self._add(constant, slopes)
-        return True
+        if is_new := self.is_new((weights.round(6) + 0.0).tobytes()):
+            self._add(constant, slopes)
+        return is_new
 
     def add_tangent(self, weights: np.ndarray) -> None:
         """Cut at these values of the decisions, which need not be whole."""

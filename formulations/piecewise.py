@@ -74,7 +74,7 @@ class Piecewise(Counts):
             counts = {key: self.decision[key].value or 0 for key in keys}
             constant, slopes = self._tangent(block, exponent := self._exponent(counts))
             height = constant + sum(slopes[key] * counts[key] for key in keys)
-            if height > (self.excess[block].value or 0) + TOLERANCE:
+            if height > (self.excess[block].value or 0) + TOLERANCE and self.is_new((block, round(exponent, 6))):
                 self.add_tangent(block, exponent)
                 added = True
         return added

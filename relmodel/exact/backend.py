@@ -31,6 +31,10 @@ _OLDER_GAP_OPTIONS = {
     "glpk": lambda gap: {"mipgap": 0},
     "cplex": lambda gap: {"mip_tolerances_mipgap": 0, "mip_tolerances_absmipgap": gap},
 }
+_SCIP_OPTIONS = {
+    "numerics/feastol": 1e-8,  # at its default, the bound stops just short of the gap
+    "display/verblevel": 0,  # SCIP holds the GIL, so a long log fills Pyomo's pipe and hangs
+}
 # Each model comes with a good start and is solved several times, so these cost more than they give.
 _HIGHS_OPTIONS = {
     "output_flag": False,
@@ -67,7 +71,9 @@ class Solver:
             if isinstance(self.engine, Highs):
                 return self._solve_highs(model, gap, relaxed)
             return (
-                self._solve_current(model, gap, {}) if hasattr(self.engine, "CONFIG") else self._solve_older(model, gap)
+                self._solve_current(model, gap, _SCIP_OPTIONS if self.name.startswith("scip") else {})
+                if hasattr(self.engine, "CONFIG")
+                else self._solve_older(model, gap)
             )
 
     def _solve_highs(self, model: Any, gap: float, relaxed: bool) -> Outcome:

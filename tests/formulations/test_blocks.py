@@ -53,6 +53,13 @@ def test_network():
     assert pyo.value(network.log_failure) == pytest.approx(math.log(0.2**4 + (1 - 0.2**4) * 0.2**4))
 
 
+def test_refining_ends_although_a_solver_leaves_a_cut_violated():
+    network = Network({(block, n): (0.2**n, 1 - 0.2**n) for block in range(3) for n in (1, 2)}, first_then_either)
+    network.start_from({(0, 1): 1, (1, 1): 1, (2, 2): 1})
+    network.loss.value = 0
+    assert [network.refine(), network.refine()] == [True, False]
+
+
 def test_permutation():
     q = {"best": 0.01, "fair": 0.1, "poor": 0.3}
     odds = {(position, part): (q[part], 1 - q[part]) for position in range(3) for part in q}
