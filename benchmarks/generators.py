@@ -16,7 +16,7 @@ def fyffe(weights: range = range(159, 192)) -> list[rm.Redundancy]:
 
 
 def series(size: int, seed: int, *, limits: int = 2, shorts: bool = False, budget: float = 1.0) -> rm.Redundancy:
-    """Three kinds of part and up to 8 units a subsystem. The limits grow so that R stays near 0.9 at any size."""
+    """Three kinds of part and up to 8 units a subsystem. The limits grow so that R stays high at any size."""
     each = round(10.5 * budget * (1.4 + 0.27 * math.log(size)) * size)
     subsystems = _subsystems(random.Random(seed), size, limits, shorts, max_units=8)
     return rm.Redundancy(subsystems=subsystems, limits=dict.fromkeys(_RESOURCES[:limits], each))
