@@ -14,6 +14,7 @@ from relmodel.exact.proof import Proof, TooShallowError
 _MOST_STATES = 1 << 18
 _MOST_PAIRS = 1 << 23  # of a state and an option
 _CHUNK = 1 << 16
+_HEADROOM = 1.7
 
 
 class _Sweep(NamedTuple):
@@ -24,9 +25,9 @@ class _Sweep(NamedTuple):
 
 def search_series(menu: Menu, knapsack: Knapsack, dual: Dual, proof: Proof) -> bool:
     """Widen the core and the list of states until the proof is complete. False if a MILP has to take over."""
-    options, width = 48, 256
+    options, width, useful = 48, 256, np.inf
     while not proof.done:
-        reach = min(dual.reach_for(options), proof.cutoff - dual.bound)
+        reach = min(dual.reach_for(options), proof.cutoff - dual.bound, useful)
         core = _Core(knapsack, dual, reach)
         if (sweep := core.sweep(proof.cutoff, width, proof.clock)) is None:
             return False
@@ -39,6 +40,8 @@ def search_series(menu: Menu, knapsack: Knapsack, dual: Dual, proof: Proof) -> b
             if menu.open[chosen].any():
                 raise TooShallowError(design)
             return False  # a near miss that floats cannot see
+        # Once there is a design, options far past what the next list of states can prove only cost time.
+        useful = _HEADROOM * (sweep.dropped - dual.bound) if proof.best and sweep.dropped > dual.bound else np.inf
         if sweep.dropped < outside:
             if width >= _MOST_STATES:
                 return proof.done
