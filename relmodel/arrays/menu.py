@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from relmodel.arrays.ragged import greatest, hazards, starts_of, undominated
+from relmodel.arrays.ragged import greatest, hazards, rounding_room, starts_of, undominated
 from relmodel.arrays.rows import Rows, lowest
 from relmodel.problem.systems import Design
 from relmodel.structure.diagram import Diagram
@@ -64,9 +64,12 @@ class Menu:
         rows = self.rows
         lower, upper = rows.variable_bounds
         worst = highest.sum(axis=1) - lowest(-rows.variable_slope, lower, upper).sum(axis=1)
-        needed = np.minimum((rows.bound - worst)[:, None], 0) + highest
+        overdraft = np.minimum(rows.bound - worst, 0)
+        needed = (overdraft - rounding_room(highest, overdraft, np.arange(self.blocks)))[:, None] + highest
         needed[np.isinf(rows.bound)] = -np.inf
-        low = self.open & (self.activity < 0)
+        # Sums lose the other options' digits beside such a figure, which a steep formula gives.
+        swamps = self.activity < -1e3 * (np.abs(needed) + np.abs(rows.bound)[:, None])[:, self.block]
+        low = (self.open | swamps) & (self.activity < 0)
         return replace(self, activity=np.where(low, np.maximum(self.activity, needed[:, self.block]), self.activity))
 
     def units(self, options: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -66,6 +66,13 @@ def undominated(keys: np.ndarray) -> np.ndarray:
     return np.concatenate(kept)
 
 
+def rounding_room(table: np.ndarray, bound: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """By row, more than floats can lose in adding an item of each block and comparing with the bound."""
+    size = np.abs(bound) + greatest(np.abs(table), starts).sum(axis=1)
+    is_exact = (table == np.rint(table)).all(axis=1) & (bound == np.rint(bound)) & (size < 2**52)
+    return np.where(is_exact, 0, 1e-9 * size)
+
+
 def hazards(q: np.ndarray, p: np.ndarray) -> np.ndarray:
     """-ln R from whichever of the unreliability q and the reliability p has the digits."""
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -114,8 +114,6 @@ def _how_many(room: np.ndarray, rate: np.ndarray) -> np.ndarray:
 
 
 def _sum_of_others(values: np.ndarray) -> np.ndarray:
-    """Per entry, the sum of the rest of its row. Entries may be minus infinity."""
-    endless = np.isinf(values)
-    finite = np.where(endless, 0, values)
-    others = finite.sum(axis=1, keepdims=True) - finite
-    return np.where(endless.sum(axis=1, keepdims=True) > endless, -np.inf, others)
+    """Per entry, the sum of the rest of its row. Subtracting from the total would lose it beside a huge entry."""
+    padded = np.pad(values, ((0, 0), (1, 1)))
+    return np.cumsum(padded, axis=1)[:, :-2] + np.cumsum(padded[:, ::-1], axis=1)[:, ::-1][:, 2:]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,8 @@ from relmodel.exact.settings import Settings
 from relmodel.heuristics.greedy import greedy
 from relmodel.heuristics.layout import birnbaum
 from relmodel.language.rules import limit
-from relmodel.problem.systems import Design
+from relmodel.problem.part import Modes
+from relmodel.problem.systems import Design, Problem
 from relmodel.problem.task import Task
 
 _LAST_RESORT_SECONDS = 1.0
@@ -61,7 +63,7 @@ def prove(rows: Rows, settings: Settings, start: Design | None = None) -> Proof:
     proof = Proof(rows, settings.clock, settings.gap, settings.watch)
     if start:
         proof.offer(start)
-    if rows.task.target == 1 and not _can_be_perfect(rows):
+    if _is_hopeless(rows.task):
         proof.raise_bound(math.inf)
         return proof
     try:
@@ -72,10 +74,14 @@ def prove(rows: Rows, settings: Settings, start: Design | None = None) -> Proof:
     return proof
 
 
-def _can_be_perfect(rows: Rows) -> bool:
-    """Enough imperfect units look perfect to floats, so this is decided beforehand."""
-    problem = rows.problem
-    p = np.array(
-        [float(any(not each.opens + each.shorts for each in parts.values())) for parts in problem.modes.values()]
-    )
+def _is_hopeless(task: Task) -> bool:
+    """Whether the system cannot work at all, or has to be perfect and cannot. Bounds in floats show neither."""
+    if task.target == 1:
+        return not _works_with(task.problem, lambda part: not part.opens + part.shorts)
+    return not task.ignores_reliability and not _works_with(task.problem, lambda part: part.works > 0)
+
+
+def _works_with(problem: Problem, is_good: Callable[[Modes], bool]) -> bool:
+    """Whether the blocks that have a good part are enough."""
+    p = np.array([float(any(map(is_good, parts.values()))) for parts in problem.modes.values()])
     return bool(problem.diagram.reliability(1 - p, p) if problem.diagram else p.all())

@@ -7,7 +7,7 @@ import numpy as np
 
 from relmodel.arrays.knapsack import Dual, Knapsack
 from relmodel.arrays.menu import Menu
-from relmodel.arrays.ragged import first_least, greatest, least, staircase, starts_of
+from relmodel.arrays.ragged import first_least, greatest, least, rounding_room, staircase, starts_of
 from relmodel.clock import Clock
 from relmodel.exact.proof import Proof, TooShallowError
 
@@ -74,7 +74,8 @@ class _Core:
         self.origin = table[:, starts[sizes == 1]].sum(axis=1, keepdims=True)
         self.tables = [table[:, starts[each] : starts[each] + sizes[each]] for each in self.blocks]
         self.lightest = knapsack.capacity[:, None] - _suffix_sums(least(table[:-1], starts)[:, self.blocks])
-        self.heaviest = knapsack.capacity[:, None] - _suffix_sums(greatest(table[:-1], starts)[:, self.blocks])
+        safe = knapsack.capacity - rounding_room(table[:-1], knapsack.capacity, starts)
+        self.heaviest = safe[:, None] - _suffix_sums(greatest(table[:-1], starts)[:, self.blocks])
         rest = np.array([(self.probes @ each).min(axis=1) for each in self.tables]).reshape(-1, len(self.probes))
         allowance = self.probes[:, :-1] @ knapsack.capacity * (1 + 1e-14)
         self.rest = _suffix_sums(rest.T) + (knapsack.offset - allowance)[:, None]

@@ -40,6 +40,49 @@ def test_boundaries_are_decided_on_the_users_decimals(problem, expected, options
     assert (result.status, units(result)) == ("optimal", expected)
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_rounding_loses_no_design_where_a_row_is_almost_slack(seed):
+    """With formulas and targets, sums are inexact. Most designs fit, so the search merges their states."""
+    rng = random.Random(seed)
+    parts = [(round(rng.uniform(0.05, 0.4), 2), round(rng.uniform(0.5, 5), 1)) for _ in range(5)]
+    subsystems = [
+        {"name": f"s{index}", "failure": q, "max_units": 3, "use": {"cost": f"{c} * sqrt(n)"}}
+        for index, (q, c) in enumerate(parts)
+    ]
+    designs = [
+        (
+            sum(c * math.sqrt(n) for (_, c), n in zip(parts, counts, strict=True)),
+            math.prod(1 - q**n for (q, _), n in zip(parts, counts, strict=True)),
+        )
+        for counts in itertools.product([1, 2, 3], repeat=5)
+    ]
+    limit, target = 0.97 * designs[-1][0], 1.15 * designs[0][1]
+    result = rm.solve(rm.Redundancy(subsystems=subsystems, limits={"cost": limit}))
+    assert result.reliability == pytest.approx(max(r for cost, r in designs if cost <= limit), rel=1e-7)
+    result = rm.solve(rm.Redundancy(subsystems=subsystems, minimize="cost", target=target))
+    assert result.use["cost"] == pytest.approx(min(cost for cost, r in designs if r >= target), rel=1e-12)
+
+
+@pytest.mark.parametrize("method", ["auto", "search", "milp"])
+def test_a_system_that_cannot_work_is_not_searched(method):
+    subsystems = [{"name": name, "failure": 1 if name in "ac" else 0.3, "max_units": 9} for name in "abcde"]
+    problem = rm.Redundancy(subsystems=subsystems, structure={"cuts": [["a", "c"], ["b", "d"], ["a", "e", "d"]]})
+    result = rm.solve(problem, method)
+    assert (result.status, result.reliability) == ("optimal", 0)
+    assert rm.solve(problem.replace(minimize="units", target=0.01), method).status == "infeasible"
+
+
+@pytest.mark.parametrize("method", ["auto", "milp"])
+@pytest.mark.parametrize("most", [None, 80])
+def test_a_floor_on_a_resource_with_a_steep_formula(method, most):
+    subsystems = [
+        {"name": "a", "failure": 0.01, "max_units": most, "use": {"cost": 1, "weight": "exp(n)"}},
+        {"name": "b", "failure": 0.5, "use": {"cost": 1, "weight": 5}},
+    ]
+    problem = rm.Redundancy(subsystems=subsystems, limits={"cost": 9}, rules=["use(weight) >= 40"])
+    assert units(rm.solve(problem, method, warm_start=False)) == (2, 7)
+
+
 def test_unreliability_keeps_its_digits():
     assert rm.solve(pair([1e-9, 1e-7], [1, 1], limits={"cost": 5})).unreliability == pytest.approx(
         1.001e-18, rel=1e-15, abs=0
