@@ -31,7 +31,7 @@ class Knapsack:
     binding: np.ndarray  # the rows kept, of the menu's; with `minimize`, the hazard's stands in for the last
 
     @classmethod
-    def of(cls, menu: Menu, cutoff: float) -> "Knapsack | None":
+    def of(cls, menu: Menu, cutoff: float, *, keep_oversized: bool = False) -> "Knapsack | None":
         """None if some subsystem has no option that could be part of a design within `cutoff`."""
         rows = menu.rows
         if not rows.task.minimize:
@@ -42,7 +42,7 @@ class Knapsack:
                 table, bound = (np.insert(table, -1, menu.hazard, axis=0), np.insert(bound, -1, rows.target_hazard))
         option, block = np.arange(len(menu.block)), menu.block
         kept = np.flatnonzero(np.isfinite(table).all(axis=0))
-        for _ in range(2):
+        for _ in range(1 if keep_oversized else 2):
             option, block, table = option[kept], block[kept], table.take(kept, axis=1)
             starts = starts_of(block, menu.blocks)
             if not np.diff(starts, append=len(block)).all():

@@ -1,26 +1,23 @@
 """Turn a network's menus into those of a series system, by merging each module's into one."""
 
-import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from relmodel.arrays.combining import Combiner, Prices, TooManyError
 from relmodel.arrays.menu import Menu
 from relmodel.arrays.ragged import least
 from relmodel.clock import Clock
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.modules import Module
 
-_MOST_COMBINATIONS = 1_000_000
+_MOST_COMBINATIONS = 200_000
+_MOST_MENUS = 12
 
-_Join = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
-
-
-class _TooManyError(Exception):
-    pass
+_Thin = Callable[[Menu], Menu] | None
 
 
 def is_modular(diagram: Diagram) -> bool:
@@ -28,23 +25,14 @@ def is_modular(diagram: Diagram) -> bool:
     return len(whole.in_series()) > 1 or len(whole.in_parallel()) > 1
 
 
-def as_series(menu: Menu, clock: Clock) -> Menu | None:
-    """None where some module has too many combinations of options."""
-    assert menu.diagram
-    merger = _Merger(menu, clock)
-    try:
-        menus = [merger.merged(module) for module in Module.whole(menu.diagram).in_series()]
-    except (_TooManyError, RecursionError):
-        return None
-    for block in set(range(menu.blocks)) - set(menu.diagram.block.tolist()):  # those that never matter
-        idle = merger.single(block)
-        menus.append(replace(idle, q=0 * idle.q, p=1 + 0 * idle.p).undominated())
+def in_series(menus: Sequence[Menu]) -> Menu:
+    """A series system, from menus of one block each."""
     depth = max(len(each.node) for each in menus)
     joined: dict[str, Any] = {
         key: np.hstack([getattr(each, key) for each in menus]) for key in ("q", "p", "activity", "open")
     }
     return replace(
-        menu,
+        menus[0],
         blocks=len(menus),
         diagram=None,
         block=np.repeat(np.arange(len(menus)), [len(each.block) for each in menus]),
@@ -53,49 +41,73 @@ def as_series(menu: Menu, clock: Clock) -> Menu | None:
     )
 
 
-class _Merger:
-    """It works on menus of one block each."""
+def united(*menus: Menu) -> Menu:
+    """The options of several menus for one block."""
+    joined = in_series(menus)
+    return replace(joined, blocks=1, block=0 * joined.block).undominated()
 
+
+class Merger:
     def __init__(self, menu: Menu, clock: Clock) -> None:
-        self.menu, self.clock, self.spans = menu, clock, menu.spans()
+        self.diagram, self.clock = menu.diagram, clock
         self.slack = menu.rows.design_bound - least(menu.activity, menu.starts).sum(axis=1)
+        own = (menu.only(np.arange(span.start, span.stop)) for span in menu.spans())
+        self.singles = [replace(each, blocks=1, block=0 * each.block).undominated() for each in own]
 
-    def single(self, block: int) -> Menu:
-        own = self.menu.only(np.arange(self.spans[block].start, self.spans[block].stop))
-        return replace(own, blocks=1, block=0 * own.block)
+    def modules(self) -> tuple[list[Menu], dict[Module, Combiner]]:
+        """The modules that stand in series: the menus of those that can be listed, then the others."""
+        assert self.diagram
+        listed, large = [], {}
+        for module in Module.whole(self.diagram).in_series():
+            combiner = self._listed(self._split(module, None), None)
+            if len(combiner.menus) == 1:
+                listed.append(combiner.menus[0])
+            else:
+                large[module] = combiner
+        for block in set(range(len(self.singles))) - set(self.diagram.block.tolist()):  # those that never matter
+            idle = self.singles[block]
+            listed.append(replace(idle, q=0 * idle.q, p=1 + 0 * idle.p).undominated())
+        return listed, large
 
-    def merged(self, module: Module) -> Menu:
+    def cheapest(self, module: Module, prices: Prices, reach: float) -> Menu:
+        """The module's options whose priced cost is within `reach` of the least."""
+
+        def thin(menu: Menu) -> Menu:
+            """No such option contains one that a more reliable one undercuts by more than the reach."""
+            use = prices.rows @ menu.activity
+            return menu.only(np.flatnonzero(use <= np.minimum.accumulate(use) + reach))
+
+        return self._split(module, thin).cheapest(prices, reach, self.clock)
+
+    def _split(self, module: Module, thin: _Thin) -> Combiner:
+        """The module as a combination of the largest pieces that can be listed."""
         for inner, join in ((module.in_series(), _series), (module.in_parallel(), _parallel)):
             if len(inner) > 1:
-                return functools.reduce(lambda *pair, join=join: self._product(pair, join), map(self.merged, inner))
+                combiner, *others = (self._split(each, thin) for each in inner)
+                for other in others:
+                    combiner = self._listed(combiner, thin).beside(self._listed(other, thin), join)
+                return combiner
         blocks, diagram = module.alone()
-        if len(blocks) == 1:
-            return self.single(blocks[0]).undominated()
-        menus = tuple(self.single(block).undominated() for block in blocks[:30])
-        if len(menus) < len(blocks):
-            raise _TooManyError
-        return self._product(menus, lambda q, p: (diagram.failure(q, p), diagram.reliability(q, p)))
+        menus = tuple(thin(self.singles[block]) if thin else self.singles[block] for block in blocks)
+        return Combiner(menus, lambda q, p: (diagram.failure(q, p), diagram.reliability(q, p)))
 
-    def _product(self, menus: tuple[Menu, ...], join: _Join) -> Menu:
+    def _listed(self, combiner: Combiner, thin: _Thin) -> Combiner:
+        """With one menu in place of its several, unless they have too many combinations."""
         self.clock.check()
-        sizes = [len(each.block) for each in menus]
-        if math.prod(sizes) * max(1, len(menus) / 5) ** 3 > _MOST_COMBINATIONS:
-            raise _TooManyError
+        sizes = combiner.sizes
+        if len(sizes) == 1:
+            return combiner
+        if len(sizes) > 30 or math.prod(sizes) * max(1, len(sizes) / 5) ** 3 > _MOST_COMBINATIONS:
+            if len(sizes) > _MOST_MENUS:
+                raise TooManyError
+            return combiner
         choice = np.indices(sizes).reshape(len(sizes), -1)
-        activity = np.sum(
-            [each.activity.take(picks, axis=1) for each, picks in zip(menus, choice, strict=True)], axis=0
-        )
-        extra = activity - activity.min(axis=1, keepdims=True)
-        kept = np.flatnonzero(np.logical_and.reduce(extra <= self.slack[:, None]) | (np.arange(choice.shape[1]) == 0))
-
-        def picked(key: str) -> list[np.ndarray]:
-            return [getattr(each, key)[..., picks] for each, picks in zip(menus, choice[:, kept], strict=True)]
-
-        q, p = join(np.array(picked("q")), np.array(picked("p")))
-        is_open, node = np.logical_or.reduce(picked("open")), np.vstack(picked("node"))
-        return replace(
-            menus[0], block=0 * kept, q=q, p=p, activity=activity[:, kept], open=is_open, node=node
-        ).undominated()
+        if thin:  # what undercuts an option has to stay, even if it breaks a limit
+            return Combiner.of(thin(combiner.menu(choice)))
+        activity = np.sum(combiner.picked("activity", choice), axis=0)
+        fits = np.logical_and.reduce(activity - activity.min(axis=1, keepdims=True) <= self.slack[:, None])
+        fits[0] = True  # a menu is never empty
+        return Combiner.of(combiner.menu(choice[:, fits]))
 
 
 def _series(q: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

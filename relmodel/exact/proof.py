@@ -1,7 +1,9 @@
 """The best design so far and the bound below it. Methods only propose designs and supply bounds."""
 
+import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from relmodel.arrays.rows import Rows
@@ -67,6 +69,19 @@ class Proof:
             bound = math.ceil(max(bound, 0) - 1e-3)
         self.bound = self.value if bound > self.cutoff or self.value <= _NOTHING else max(self.bound, bound)
         self.glimpse(self.bound)
+
+    @contextmanager
+    def restricted(self, outside: float) -> Iterator["Proof"]:
+        """A proof about some of the designs, where all others are worth at least `outside`."""
+        inside = copy.copy(self)
+        inside.watch = None
+        try:
+            yield inside
+        finally:
+            self.method = inside.method
+            if inside.best:
+                self.offer(inside.best.design)
+            self.raise_bound(min(inside.bound, outside))
 
     def glimpse(self, bound: float) -> None:
         """Show the watcher a bound that a running solver has reached, without relying on it."""

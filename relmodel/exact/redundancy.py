@@ -9,13 +9,15 @@ from collections.abc import Callable
 import numpy as np
 
 from relmodel import ceilings
+from relmodel.arrays.combining import TooManyError
 from relmodel.arrays.knapsack import Dual, Knapsack, solve_dual
 from relmodel.arrays.listing import Depth, list_menu
 from relmodel.arrays.menu import Menu, counts_of
-from relmodel.arrays.merging import as_series, is_modular
+from relmodel.arrays.merging import is_modular
 from relmodel.arrays.ragged import first_least
 from relmodel.arrays.reach import Reach
 from relmodel.errors import ProblemError, TooLargeError, quoted
+from relmodel.exact.modular import solve_modules
 from relmodel.exact.network_search import network_core, search_network
 from relmodel.exact.proof import Proof, TooShallowError
 from relmodel.exact.series_search import search_series
@@ -55,8 +57,8 @@ def prove_redundancy(proof: Proof, settings: Settings) -> None:
             _without_menus(proof, reach, settings)
         return
     if settings.method == "auto" and is_modular(diagram):
-        with contextlib.suppress(TooLargeError):
-            _deepen(proof, settings, _additive, _SHALLOW, _SHORT_MENUS)
+        with contextlib.suppress(TooLargeError, TooManyError, RecursionError):
+            _deepen(proof, settings, _modular, _SHALLOW, _SHORT_MENUS)
     _deepen(proof, settings, _network, _DEEP, ceilings.ARRAY_CELLS)
 
 
@@ -128,11 +130,11 @@ def _polisher(proof: Proof, reach: Reach) -> Callable[[], None]:
     return polish
 
 
+def _modular(menu: Menu, reach: Reach, proof: Proof, settings: Settings) -> None:
+    solve_modules(menu, proof, lambda series, its_proof: _additive(series, reach, its_proof, settings))
+
+
 def _additive(menu: Menu, reach: Reach, proof: Proof, settings: Settings) -> None:
-    if menu.diagram:
-        if (merged := as_series(menu, proof.clock)) is None:
-            return None
-        menu = merged
     # The best design stays in the knapsack, so that it can start the MILP.
     knapsack = Knapsack.of(menu, proof.value * (1 + 1e-12) if proof.best else proof.cutoff)
     if knapsack is None:
