@@ -26,8 +26,11 @@ class Stock:
             ]
         )
         self.slope = rows.slope.reshape(len(rows.slope), self.positions, len(rows.parts))
-        # Only then may parts swap places without changing what the conditions see.
-        self.is_symmetric = bool(self.fits.all() and (self.slope == self.slope[:, :1]).all())
+        # Parts may swap between positions of one role without changing what the conditions see.
+        roles: dict[bytes, int] = {}
+        traits = (self.fits[each].tobytes() + self.slope[:, each].tobytes() for each in range(self.positions))
+        self.role = np.array([roles.setdefault(each, len(roles)) for each in traits])
+        self.is_symmetric = bool(self.fits.all() and len(roles) == 1)
         self.is_plain = self.is_symmetric and not len(rows.slope)
         if self.is_plain:
             self.part = self.part[: self.positions]

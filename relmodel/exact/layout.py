@@ -11,26 +11,44 @@ from relmodel.exact.proof import Proof
 from relmodel.exact.settings import Settings
 from relmodel.heuristics.layout import exchange
 
+_TRIAL_CELLS = 1e8
+
 
 def prove_layout(proof: Proof, settings: Settings) -> None:
     stock = Stock(proof.rows)
-    strings, groups = stock.diagram.strings, stock.diagram.groups
+    strings = stock.diagram.strings
     if settings.method == "auto" and stock.is_plain and strings:
         proof.method = "theorem"
         proof.offer(stock.design(strings_in_parallel(strings)))
         return proof.raise_bound(math.inf)
-    suits_search = stock.is_plain and not (groups and _are_large(groups))
-    searches = settings.method == "search" or (settings.method == "auto" and suits_search)
-    proof.method = "search" if searches and not proof.task.variables else "milp"
+    effort = _search_effort(stock, settings.method)
+    proof.method = "search" if effort else "milp"
     if settings.warm_start:
         proof.offer(exchange(stock, proof.clock).design)
-    if proof.method == "search":
-        return search_layout(stock, proof)
+    if effort:
+        search_layout(stock, proof, effort)
+        if proof.done:
+            return
+        proof.method = "milp"
     if not (proof.task.any_design and proof.done):
         from relmodel.exact.encodings.layouts import LayoutEncoding
         from relmodel.exact.milp import solve_milp
 
         solve_milp(functools.partial(LayoutEncoding, stock), proof, settings.solver)
+
+
+def _search_effort(stock: Stock, method: str) -> float:
+    """The search's bound ignores the conditions. Where they cost little it is far faster, so it gets a try."""
+    task, groups = stock.rows.task, stock.diagram.groups
+    if task.variables or method == "milp":
+        return 0
+    if method == "search":
+        return math.inf
+    if task.any_design or task.ignores_reliability or (groups and stock.is_symmetric and _are_large(groups)):
+        return 0
+    if stock.is_plain:
+        return math.inf
+    return _TRIAL_CELLS if stock.rows.use_factors else 10 * _TRIAL_CELLS  # limits usually cost more than rules
 
 
 def _are_large(groups: list[list[int]]) -> bool:

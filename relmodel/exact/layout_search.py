@@ -4,6 +4,8 @@ A tangent makes the rest of a layout an assignment problem, which sorting almost
 read off the sorted assignment, turn that into a bound, and Frank and Wolfe's step moves the tangent's point.
 """
 
+import math
+
 import numpy as np
 
 from formulations.lifting import lifted
@@ -16,9 +18,10 @@ from relmodel.structure.symmetry import Precedence
 _STEPS = 2
 
 
-def search_layout(stock: Stock, proof: Proof) -> None:
-    while not proof.done:
-        _LayoutTree(stock, proof).search()
+def search_layout(stock: Stock, proof: Proof, effort: float = math.inf) -> None:
+    """It gives up after about `effort` array cells."""
+    while not proof.done and effort > 0:
+        effort = _LayoutTree(stock, proof).search(effort)
 
 
 class _LayoutTree(Tree):
@@ -30,8 +33,7 @@ class _LayoutTree(Tree):
             proof, stock.diagram, float(np.clip(np.median(stock.q), 0.01, 0.9)), cells_per_node=4 * n * len(stock.part)
         )
         self.stock = stock
-        before = Precedence(self.diagram, self.order).before if stock.is_symmetric else np.zeros((n, n), dtype=bool)
-        self.before = before[np.ix_(self.order, self.order)]
+        self.before = Precedence(self.diagram, self.order, stock.role).before[np.ix_(self.order, self.order)]
         self.u, self.v = np.log(np.maximum(stock.q, self.floor)), np.log(np.maximum(stock.p, 1e-300))
         self.points = self.u, np.maximum(self.v, -3)
         # Of units that nothing tells apart, only the first is tried.

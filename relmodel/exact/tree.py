@@ -38,7 +38,7 @@ class Tree:
     """A search decides the blocks in `order`. Subclasses bound a batch and say what its leaves are."""
 
     def __init__(self, proof: Proof, diagram: Diagram, typical_q: float, cells_per_node: int) -> None:
-        self.proof, self.rows = proof, proof.rows
+        self.proof, self.rows, self.cells_per_node = proof, proof.rows, cells_per_node
         self.order = by_importance(diagram, typical_q)
         # A tangent is the tighter, the lower in the diagram the blocks that are still free.
         self.diagram = reordered(diagram, self.order)
@@ -105,10 +105,11 @@ class Tree:
         choice, activity = np.zeros((0, 1), dtype=int), np.zeros((self.rows.shared, 1))
         return Batch(np.full(1, -np.inf), np.zeros(1), choice, activity, self.first_memory()[:, None])
 
-    def search(self) -> None:
+    def search(self, effort: float = math.inf) -> float:
         """Work on the deepest level that can fill a batch, which bounds the memory and keeps batches full.
 
         It ends without a proof if a much better design has made the floor too coarse: then start a new one.
+        So it does when it has spent its `effort`, in array cells. It returns what is left of that.
         """
         proof, depth_count = self.proof, len(self.order)
         root = self.root()
@@ -117,13 +118,14 @@ class Tree:
         self.prepare(root)
         pools: list[list[Batch]] = [[root], *([] for _ in range(depth_count - 1))]
         size = min(16, self.batch_size)  # small at first, to reach good designs early
-        while any(pools) and not proof.done:
+        while any(pools) and not proof.done and effort > 0:
             proof.clock.check()
             if self.blur > 1e3 * BLUR * self.most_failure:
-                return
+                break
             waiting = {depth: sum(len(each.bound) for each in pool) for depth, pool in enumerate(pools) if pool}
             depth = max((each for each in waiting if waiting[each] >= size), default=min(waiting))
             batch = self._take(pools[depth], size)
+            effort -= size * self.cells_per_node
             for children in self.expand(batch) if len(batch.bound) else ():
                 if len(children.choice) == depth_count:
                     for start in range(0, len(children.bound), step := 4 * self.batch_size):
@@ -132,6 +134,7 @@ class Tree:
                     pools[len(children.choice)].append(children.only(np.argsort(children.guess)))
             size = min(size + 1 + size // 8, self.batch_size)
             self._report(min((each.bound.min() for pool in pools for each in pool), default=math.inf))
+        return effort
 
     def _dive(self, batch: Batch) -> None:
         """Follow the best guesses to the leaves, so that the search starts with a design near the relaxation's."""

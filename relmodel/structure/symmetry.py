@@ -20,9 +20,10 @@ class Precedence:
 
     Among the best layouts, take the one that comes first when read in `order`. It meets every pair here:
     otherwise a swap that never harms, or a symmetry of the structure, would give an earlier one.
+    Parts move only between positions of the same `role`.
     """
 
-    def __init__(self, diagram: Diagram, order: list[int]) -> None:
+    def __init__(self, diagram: Diagram, order: list[int], role: np.ndarray | None = None) -> None:
         n, positions = len(order), np.array(order)
         self.before = np.zeros((n, n), dtype=bool)
         self._moves: dict[tuple[int, int], np.ndarray] = {}
@@ -33,6 +34,8 @@ class Precedence:
             for i, j in itertools.combinations(range(n), 2):
                 if image := symmetries.move(i, j):
                     self._moves[order[i], order[j]] = positions[image][np.argsort(positions)]
+        if role is not None:
+            self._moves = {pair: move for pair, move in self._moves.items() if (role[move] == role).all()}
         for pair in self._moves:
             self.before[pair] = True
         for middle in np.flatnonzero(self.before.any(axis=0)):

@@ -107,7 +107,7 @@ def test_modules_too_large_to_list(rng):
     halves = [strategies.tree(rng, names(0, cut)), strategies.tree(rng, names(cut, count))]
     with (
         mock.patch("relmodel.arrays.merging._MOST_COMBINATIONS", rng.choice([0, 30, 300])),
-        mock.patch("relmodel.arrays.combining._SAMPLE", rng.choice([4, 64])),
+        mock.patch("relmodel.arrays.merging._SAMPLE", rng.choice([32, 2048])),
     ):
         check(rng, {"tree": (rng.choice(["series", "series", "parallel"]), 1, halves)}, count)
 
@@ -130,10 +130,16 @@ def test_layouts(rng):
     if rng.random() < 0.2:
         parts[orders[0, 0]]["positions"] = positions[:2]
         orders = orders[(orders[:, 2:] != orders[0, 0]).all(axis=1)]
+    if rng.random() < 0.3:
+        part, wanted = orders[-1, 1], rng.sample(range(len(positions)), 2)
+        count = int((orders[-1, wanted] == part).sum())
+        spec["rules"] = [([(1, ("at", f"s{index}", f"u{part}")) for index in wanted], "==", count)]
+        orders = orders[(orders[:, wanted] == part).sum(axis=1) == count]
     states = oracle.failing_states(structure, positions)
     failure = oracle.system_failure(states, dict(zip(positions, q[orders.T], strict=True)))
 
-    result = rm.solve(oracle.problem_of(spec), rng.choice(["auto", "search"]), warm_start=rng.random() < 0.5)
+    method = rng.choice(["auto", "search", "milp" if len(positions) == 5 else "auto"])
+    result = rm.solve(oracle.problem_of(spec), method, warm_start=rng.random() < 0.5)
     (found,) = failure[(orders == [int(result.design[each][1:]) for each in positions]).all(axis=1)]
     assert result.status == "optimal"
     assert oracle.hazard(found) <= oracle.hazard(failure.min()) * (1 + 1.001e-6)

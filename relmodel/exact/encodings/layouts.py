@@ -24,15 +24,14 @@ class LayoutEncoding(Encoding):
         works, opens, shorts = rows.modes
         odds = {part: (float(opens[part] + shorts[part]), float(works[part])) for part in parts}
         quantity = {part: int(stock.quantity[part]) for part in parts}
-        symmetric = stock.is_symmetric and not whole
         self.precedence = None
-        if symmetric and diagram.groups and not rows.task.ignores_reliability:
+        if stock.is_symmetric and not whole and diagram.groups and not rows.task.ignores_reliability:
             self.slots = diagram.groups
             sizes = dict(enumerate(map(len, self.slots)))
             self.model = formulations.Groups(sizes, odds, quantity, scale=GOOD_LOSS / reference, worst=worst)
         else:
             self.slots = [[position] for position in range(stock.positions)]
-            self.precedence = Precedence(diagram, by_importance(diagram)) if symmetric else None
+            self.precedence = None if whole else Precedence(diagram, by_importance(diagram), stock.role)
             self.model = formulations.Permutation(
                 {(slot, part): odds[part] for slot in range(stock.positions) for part in parts},
                 tangent_of(diagram),
