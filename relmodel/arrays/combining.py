@@ -1,4 +1,4 @@
-"""Combinations of the options of a module's parts: all of them, a sample, or the cheapest at given prices."""
+"""Combinations of the options of a module's pieces, and the search for the cheapest at given prices."""
 
 import math
 from collections.abc import Callable
@@ -11,7 +11,6 @@ from relmodel.arrays.menu import Menu
 from relmodel.arrays.ragged import hazards
 from relmodel.clock import Clock
 
-_SAMPLE = 2048
 _MOST_CELLS = 2_000_000
 
 # From the menus' q and p to the module's.
@@ -59,7 +58,7 @@ class Combiner(NamedTuple):
         return self.join(np.array(self.picked("q", choice)), np.array(self.picked("p", choice)))
 
     def menu(self, choice: np.ndarray) -> Menu:
-        """The undominated ones among these combinations, as the options of one block."""
+        """These combinations, as the options of one block."""
         q, p = self.odds(choice)
         return replace(
             self.menus[0],
@@ -69,13 +68,7 @@ class Combiner(NamedTuple):
             activity=np.sum(self.picked("activity", choice), axis=0),
             open=np.logical_or.reduce(self.picked("open", choice)),
             node=np.vstack(self.picked("node", choice)),
-        ).undominated()
-
-    def sample(self) -> Menu:
-        """A grid that runs from each menu's best option to its worst."""
-        points = round(_SAMPLE ** (1 / len(self.menus)))
-        axes = [np.unique(np.linspace(0, size - 1, points).astype(int)) for size in self.sizes]
-        return self.menu(np.array(np.meshgrid(*axes)).reshape(len(axes), -1))
+        )
 
     def cheapest(self, prices: Prices, reach: float, clock: Clock) -> Menu:
         """The combinations whose priced cost is within `reach` of the least.

@@ -16,7 +16,9 @@ from relmodel.structure.modules import Module
 
 _MOST_COMBINATIONS = 200_000
 _MOST_MENUS = 12
+_SAMPLE = 2048
 
+# From a menu by rising hazard to the options worth keeping; None keeps all that fit the rows.
 _Thin = Callable[[Menu], Menu] | None
 
 
@@ -54,20 +56,27 @@ class Merger:
         own = (menu.only(np.arange(span.start, span.stop)) for span in menu.spans())
         self.singles = [replace(each, blocks=1, block=0 * each.block).undominated() for each in own]
 
-    def modules(self) -> tuple[list[Menu], dict[Module, Combiner]]:
+    def modules(self) -> tuple[list[Menu], list[Module]]:
         """The modules that stand in series: the menus of those that can be listed, then the others."""
         assert self.diagram
-        listed, large = [], {}
+        listed, large = [], []
         for module in Module.whole(self.diagram).in_series():
-            combiner = self._listed(self._split(module, None), None)
-            if len(combiner.menus) == 1:
-                listed.append(combiner.menus[0])
-            else:
-                large[module] = combiner
+            try:
+                listed.append(self._listed(self._split(module, None), None).menus[0])
+            except TooManyError:
+                large.append(module)
         for block in set(range(len(self.singles))) - set(self.diagram.block.tolist()):  # those that never matter
             idle = self.singles[block]
             listed.append(replace(idle, q=0 * idle.q, p=1 + 0 * idle.p).undominated())
         return listed, large
+
+    def sample(self, module: Module) -> Menu:
+        """Some of the module's options, from its most reliable to its least."""
+        combiner = self._split(module, lambda menu: menu.only(_spaced(len(menu.block), 32)))
+        if len(combiner.menus) > _MOST_MENUS:
+            raise TooManyError
+        axes = [_spaced(size, round(_SAMPLE ** (1 / len(combiner.menus)))) for size in combiner.sizes]
+        return combiner.menu(np.array(np.meshgrid(*axes)).reshape(len(axes), -1)).undominated()
 
     def cheapest(self, module: Module, prices: Prices, reach: float) -> Menu:
         """The module's options whose priced cost is within `reach` of the least."""
@@ -92,22 +101,27 @@ class Merger:
         return Combiner(menus, lambda q, p: (diagram.failure(q, p), diagram.reliability(q, p)))
 
     def _listed(self, combiner: Combiner, thin: _Thin) -> Combiner:
-        """With one menu in place of its several, unless they have too many combinations."""
+        """With one menu in place of its several. With too many combinations, only thinned menus may stay apart."""
         self.clock.check()
         sizes = combiner.sizes
         if len(sizes) == 1:
             return combiner
-        if len(sizes) > 30 or math.prod(sizes) * max(1, len(sizes) / 5) ** 3 > _MOST_COMBINATIONS:
-            if len(sizes) > _MOST_MENUS:
+        if len(sizes) > _MOST_MENUS or math.prod(sizes) * max(1, len(sizes) / 5) ** 3 > _MOST_COMBINATIONS:
+            if not thin:
                 raise TooManyError
             return combiner
         choice = np.indices(sizes).reshape(len(sizes), -1)
         if thin:  # what undercuts an option has to stay, even if it breaks a limit
-            return Combiner.of(thin(combiner.menu(choice)))
+            menu = combiner.menu(choice)
+            return Combiner.of(thin(menu.only(np.argsort(menu.hazard))).undominated())
         activity = np.sum(combiner.picked("activity", choice), axis=0)
         fits = np.logical_and.reduce(activity - activity.min(axis=1, keepdims=True) <= self.slack[:, None])
         fits[0] = True  # a menu is never empty
-        return Combiner.of(combiner.menu(choice[:, fits]))
+        return Combiner.of(combiner.menu(choice[:, fits]).undominated())
+
+
+def _spaced(size: int, points: int) -> np.ndarray:
+    return np.unique(np.linspace(0, size - 1, points).astype(int))
 
 
 def _series(q: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+_MOST_COMPARISONS = 1e9
+
 
 def spread(first: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The ranges first[i] to first[i] + counts[i], end to end: each item's i, and the item."""
@@ -52,10 +54,15 @@ def _sorted(keys: np.ndarray) -> np.ndarray:
 
 
 def undominated(keys: np.ndarray) -> np.ndarray:
-    """Indices of the columns that no other matches or beats in every key, by rising first key."""
+    """Indices of the columns that no other matches or beats in every key, by rising first key.
+
+    Where very many are left, it stops early and keeps some that are beaten.
+    """
     pending, kept = staircase(np.minimum(keys[::-1], 1e300)) if keys.shape[1] > 2000 else np.arange(keys.shape[1]), []
     pending = pending[np.lexsort(keys[::-1, pending])]
-    while len(pending):
+    effort = _MOST_COMPARISONS
+    while len(pending) and effort > 0:
+        effort -= 64 * len(pending) * len(keys)
         head, pending = pending[:64], pending[64:]
         beats = (keys[:, head, None] <= keys[:, None, head]).all(axis=0)
         kept.append(head := head[~np.triu(beats, 1).any(axis=0)])
@@ -63,7 +70,7 @@ def undominated(keys: np.ndarray) -> np.ndarray:
         for key in keys[1:]:
             beaten &= key[head, None] <= key[pending]
         pending = pending[~beaten.any(axis=0)]
-    return np.concatenate(kept)
+    return np.concatenate([*kept, pending])
 
 
 def rounding_room(table: np.ndarray, bound: np.ndarray, starts: np.ndarray) -> np.ndarray:

@@ -14,17 +14,22 @@ from relmodel.arrays.knapsack import Knapsack, solve_dual
 from relmodel.arrays.menu import Menu
 from relmodel.arrays.merging import Merger, in_series, united
 from relmodel.exact.proof import Proof
+from relmodel.structure.modules import Module
 
 _MOST_ROUNDS = 30
+_SMALL = 12  # blocks
 
 
 def solve_modules(menu: Menu, proof: Proof, solve_series: Callable[[Menu, Proof], None]) -> None:
     """Raises TooManyError where the network has to be searched instead."""
-    columns = _Columns(menu, proof)
-    if not columns.found:
-        return solve_series(columns.menu(), proof)
-    if proof.task.variables:
+    merger = Merger(menu, proof.clock)
+    listed, large = merger.modules()
+    if not large:
+        return solve_series(in_series(listed), proof)
+    # The prices of a single module leave a wide gap, so the network's search is faster while it is small.
+    if proof.task.variables or (len(listed) + len(large) == 1 and menu.blocks <= _SMALL):
         raise TooManyError
+    columns = _Columns(merger, listed, large, proof)
     relaxation, reach = columns.relax(), 0.0
     while not proof.done:
         outside = relaxation.bound + reach if reach < proof.cutoff - relaxation.bound else math.inf
@@ -47,10 +52,9 @@ class _Relaxation(NamedTuple):
 class _Columns:
     """The menus that are `listed` whole, and the options `found` so far for each other module."""
 
-    def __init__(self, menu: Menu, proof: Proof) -> None:
-        self.proof, self.merger = proof, Merger(menu, proof.clock)
-        self.listed, large = self.merger.modules()
-        self.found = {module: combiner.sample() for module, combiner in large.items()}
+    def __init__(self, merger: Merger, listed: list[Menu], large: list[Module], proof: Proof) -> None:
+        self.merger, self.listed, self.proof = merger, listed, proof
+        self.found = {module: merger.sample(module) for module in large}
 
     def menu(self) -> Menu:
         return in_series([*self.listed, *self.found.values()])

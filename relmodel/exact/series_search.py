@@ -12,6 +12,7 @@ from relmodel.clock import Clock
 from relmodel.exact.proof import Proof, TooShallowError
 
 _MOST_STATES = 1 << 18
+_FEW_STATES = 1 << 12
 _MOST_PAIRS = 1 << 23  # of a state and an option
 _CHUNK = 1 << 16
 _HEADROOM = 1.7
@@ -26,6 +27,8 @@ class _Sweep(NamedTuple):
 def search_series(menu: Menu, knapsack: Knapsack, dual: Dual, proof: Proof) -> bool:
     """Widen the core and the list of states until the proof is complete. False if a MILP has to take over."""
     options, width, useful = 48, 256, np.inf
+    # Rows that reward units, such as equations, leave many states undecided. A MILP copes better with those.
+    widest = _FEW_STATES if (menu.activity < 0).any() else _MOST_STATES
     while not proof.done:
         reach = min(dual.reach_for(options), proof.cutoff - dual.bound, useful)
         core = _Core(knapsack, dual, reach)
@@ -43,7 +46,7 @@ def search_series(menu: Menu, knapsack: Knapsack, dual: Dual, proof: Proof) -> b
         # Once there is a design, options far past what the next list of states can prove only cost time.
         useful = _HEADROOM * (sweep.dropped - dual.bound) if proof.best and sweep.dropped > dual.bound else np.inf
         if sweep.dropped < outside:
-            if width >= _MOST_STATES:
+            if width >= widest:
                 return proof.done
             width *= 4
         if outside <= proof.ceiling and (outside <= sweep.dropped or options < width / 16):
