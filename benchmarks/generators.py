@@ -2,12 +2,14 @@
 
 import math
 import random
+import re
 from typing import Any
 
 import networkx as nx
 
 import relmodel as rm
 
+BRIDGE = "parallel(series({0}, {1}), series({2}, {3}), series({0}, {4}, {3}), series({2}, {4}, {1}))"
 _RESOURCES = ("cost", "weight", "volume")
 
 
@@ -28,6 +30,24 @@ def network(rows: int, columns: int, seed: int, *, budget: float = 1.0) -> rm.Re
     subsystems = _subsystems(random.Random(seed), len(graph.edges), 2, False, max_units=None)
     limits = dict.fromkeys(_RESOURCES[:2], round(13 * budget * len(subsystems)))
     return rm.Redundancy(subsystems=subsystems, structure=graph, limits=limits)
+
+
+def plant(modules: list[str], seed: int, singles: int = 0) -> rm.Redundancy:
+    """Modules and single blocks in series. In a module's expression, {0}, {1} and so on stand for its blocks."""
+    expressions, blocks = [], 0
+    for module in [*modules, *["{0}"] * singles]:
+        size = len(set(re.findall(r"\{\d+\}", module)))
+        expressions.append(module.format(*(f"s{blocks + index}" for index in range(size))))
+        blocks += size
+    subsystems = _subsystems(random.Random(seed), blocks, 2, False, max_units=None)
+    limits = dict.fromkeys(_RESOURCES[:2], 17 * blocks)
+    return rm.Redundancy(subsystems=subsystems, structure=f"series({', '.join(expressions)})", limits=limits)
+
+
+def trains(count: int, length: int) -> str:
+    """Strings in parallel, as a module of a `plant`."""
+    blocks = (", ".join(f"{{{train * length + index}}}" for index in range(length)) for train in range(count))
+    return f"parallel({', '.join(f'series({each})' for each in blocks)})"
 
 
 def layout(structure: Any, positions: int, seed: int, failures: tuple[float, float] = (0.01, 0.2)) -> rm.Layout:

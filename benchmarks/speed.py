@@ -56,13 +56,15 @@ def scaling(options: Namespace) -> str:
 
 def structures(options: Namespace) -> str:
     """Networks and layouts"""
-    grid, layout, weak = generators.grid, generators.layout, (0.2, 0.8)
+    grid, layout, plant, weak = generators.grid, generators.layout, generators.plant, (0.2, 0.8)
     kinds = {
         "Redundancy, 7-link grid": lambda seed: generators.network(2, 3, seed),
         "Layout, 12-link grid": lambda seed: layout(grid(3, 3), 12, seed),
         "Redundancy, 12-link grid": lambda seed: generators.network(3, 3, seed),
         "Redundancy, 12-link grid, twice the budget": lambda seed: generators.network(3, 3, seed, budget=2),
         "Redundancy, 17-link grid": lambda seed: generators.network(3, 4, seed),
+        "Redundancy, 4 bridges and 20 blocks in series": lambda seed: plant([generators.BRIDGE] * 4, seed, singles=20),
+        "Redundancy, 2 trains of 10 in parallel": lambda seed: plant([generators.trains(2, 10)], seed),
         "Layout, 12-link grid, weak parts": lambda seed: layout(grid(3, 3), 12, seed, weak),
         "Layout, 17-link grid": lambda seed: layout(grid(3, 4), 17, seed),
         "Layout, consecutive 3 of 14": lambda seed: layout(generators.consecutive(3, 14), 14, seed),

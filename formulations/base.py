@@ -107,10 +107,12 @@ class Counts(Formulation):
         super().__init__(bounds)
         for key, (fewest, most) in bounds.items():
             self.decision[key].bounds = fewest, most if most < math.inf else None
-        self.size = pyo.Constraint(
-            list(units),
-            rule=lambda m, block: (units[block][0], m.total(dict.fromkeys(m.keys_of[block], 1)), units[block][1]),
-        )
+        self.size = pyo.ConstraintList()
+        for block, (fewest, most) in units.items():
+            total = self.total(dict.fromkeys(self.keys_of[block], 1))
+            self.size.add((min(fewest, most), total, most))
+            if fewest > most:  # infeasible, but Pyomo refuses such a range
+                self.size.add(total >= fewest)
         for block in unmixed:
             used = {key: self.switches.add() for key in self.keys_of[block]}
             self.cuts.add(sum(used.values()) <= 1)

@@ -7,7 +7,7 @@ from decimal import ROUND_FLOOR, Decimal
 from relmodel.arrays.rows import Rows
 from relmodel.clock import StoppedError
 from relmodel.decimals import plain, precisely
-from relmodel.errors import TooLargeError
+from relmodel.errors import ProblemError
 from relmodel.exact.optimum import any_design, prove
 from relmodel.exact.settings import Settings
 from relmodel.language.rules import Condition
@@ -51,7 +51,7 @@ class _Finder:
         try:
             self.settings.clock.check()
             proof = any_design(_restricted(self.task, items), self.settings)
-        except (StoppedError, TooLargeError):
+        except (StoppedError, ProblemError):  # without a limit, menus may be too long or a formula may overflow
             self.decided = False
             return False
         self.decided &= proof.done
@@ -75,7 +75,7 @@ def _within_reach(task: Task, clash: list[_Item], settings: Settings) -> list[st
     rest = _restricted(task, [item for item in clash if item is not relaxed])
     try:
         proof = prove(Rows(dataclasses.replace(rest, minimize=resource)), settings)
-    except TooLargeError:
+    except ProblemError:
         return []
     if not proof.best or not proof.done or (not resource and proof.best.hazard < 1e-40):
         return []

@@ -123,10 +123,7 @@ class Rows:
         """Write one row's coefficients. Return its bound and its step."""
         steps = [self._step(term, factor) for term, factor in terms.items()]
         step = None if None in steps else common_step(filter(None, steps))
-        sizes = (
-            abs(factor) * (self._resource(term[1])[0].max() if term[0] == "use" else 1)
-            for term, factor in terms.items()
-        )
+        sizes = (abs(factor) * (self._size(term[1]) if term[0] == "use" else 1) for term, factor in terms.items())
         size = float(max(sizes, default=0))
         if step and size / step > 1e11:
             step = None
@@ -160,6 +157,14 @@ class Rows:
             return factor if self.task.variables[term[1]].integer else None
         step = self._resource(term[1])[1] if term[0] == "use" else Fraction(1)
         return None if step is None else step * factor
+
+    def _size(self, resource: str) -> float:
+        """The largest amount for one unit. The first formula stands for the others."""
+        amounts, step = self._resource(resource)
+        if step is not None:
+            return amounts.max()
+        text = next(each for part in self.parts if isinstance(each := part.use.get(resource), str))
+        return np.fmax(amounts.max(), formula(text, "n").over({"n": np.ones(1)})[0])
 
     def _resource(self, resource: str) -> tuple[np.ndarray, Fraction | None]:
         """Each part's amount per unit, and the step of which all totals are multiples."""

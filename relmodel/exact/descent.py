@@ -69,7 +69,7 @@ class Descent:
     def step(self, state: np.ndarray, free: list[Free], slack: np.ndarray, tangent: Tangent) -> Step:
         """Move `state` in place."""
         mean, covariance = self._moments(state, free)
-        slack = np.clip(slack / self.size, 0, len(free))
+        slack = np.clip(slack, 0, len(free) * self.size) / self.size
         constant, a, b = tangent(mean[:, 0], mean[:, 1])
         excess = mean[:, 2:].sum(axis=0) - slack
         ahead, prices = _direction(a, b, covariance, excess)

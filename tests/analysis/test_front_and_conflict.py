@@ -31,3 +31,9 @@ def test_a_conflict_leaves_out_what_is_not_needed():
 def test_what_can_be_reached(keys, conflict, note):
     result = rm.solve(rm.example("control-system", **keys))
     assert (result.status, result.design, result.conflict, result.notes) == ("infeasible", None, [conflict], [note])
+
+
+def test_a_formula_that_overflows_without_its_limit_does_not_hide_the_conflict():
+    subsystems = [{"name": "a", "failure": 0.1, "use": {"cost": 1, "weight": "exp(n)"}}]
+    result = rm.solve(rm.Redundancy(subsystems=subsystems, limits={"cost": 9}, rules=["units(a) >= 800"]))
+    assert (result.status, result.conflict) == ("infeasible", ["limit cost <= 9", "units(a) >= 800"])

@@ -83,6 +83,14 @@ def test_a_floor_on_a_resource_with_a_steep_formula(method, most):
     assert units(rm.solve(problem, method, warm_start=False)) == (2, 7)
 
 
+@pytest.mark.parametrize("method", ["auto", "milp"])
+def test_a_rule_that_formulas_meet_exactly(method):
+    use = {"heat": "0.1*n + 0.2*n", "cooling": "0.3*n"}
+    subsystems = [{"name": name, "failure": 0.1, "max_units": 4, "use": use} for name in "ab"]
+    problem = rm.Redundancy(subsystems=subsystems, rules=["use(heat) == use(cooling)"])
+    assert units(rm.solve(problem, method, warm_start=False)) == (4, 4)
+
+
 def test_unreliability_keeps_its_digits():
     assert rm.solve(pair([1e-9, 1e-7], [1, 1], limits={"cost": 5})).unreliability == pytest.approx(
         1.001e-18, rel=1e-15, abs=0

@@ -110,3 +110,12 @@ def test_a_built_network_model_is_right_once_refined(name):
     while solver.solve(model, options={"mip_rel_gap": 0}) and model.formulation.refine():
         pass
     assert pyo.value(pyo.exp(model.formulation.log_failure)) == pytest.approx(rm.solve(rm.example(name)).unreliability)
+
+
+@pytest.mark.parametrize("formulation", ["auto", "menu", "piecewise"])
+def test_a_model_whose_limit_is_too_tight_builds_and_can_be_loosened(formulation):
+    subsystems = [{"name": name, "failure": 0.1, "max_units": 2, "use": {"cost": 5}} for name in "ab"]
+    model = rm.build(rm.Redundancy(subsystems=subsystems, limits={"cost": 9}), formulation=formulation)
+    assert rm.solve(model).status == "infeasible"
+    model.resource_limit.deactivate()
+    assert rm.solve(model).design == {"a": {"a": 2}, "b": {"b": 2}}
