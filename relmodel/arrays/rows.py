@@ -164,7 +164,7 @@ class Rows:
         if step is not None:
             return amounts.max()
         text = next(each for part in self.parts if isinstance(each := part.use.get(resource), str))
-        return np.fmax(amounts.max(), formula(text, "n").over({"n": np.ones(1)})[0])
+        return np.fmax(amounts, formula(text, "n").over({"n": np.ones(1)})).max()
 
     def _resource(self, resource: str) -> tuple[np.ndarray, Fraction | None]:
         """Each part's amount per unit, and the step of which all totals are multiples."""
