@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relmodel.arrays.knapsack import Prices
 from relmodel.arrays.menu import Menu
 from relmodel.arrays.ragged import hazards
 from relmodel.clock import Clock
@@ -19,15 +20,6 @@ Join = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 class TooManyError(Exception):
     """A module has too many combinations for this way of listing them."""
-
-
-class Prices(NamedTuple):
-    hazard: float
-    rows: np.ndarray
-
-    def of(self, hazard: np.ndarray, use: np.ndarray) -> np.ndarray:
-        """The priced cost, where `use` is priced already. A free hazard may be infinite."""
-        return self.hazard * hazard + use if self.hazard else use
 
 
 class Combiner(NamedTuple):

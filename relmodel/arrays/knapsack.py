@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,17 @@ from relmodel.arrays.rows import Rows
 from relmodel.clock import Clock
 
 _FEW_ROWS = 8
+
+
+class Prices(NamedTuple):
+    """The weights of the hazard and of each shared row in an option's priced cost."""
+
+    hazard: float
+    rows: np.ndarray
+
+    def of(self, hazard: np.ndarray, use: np.ndarray) -> np.ndarray:
+        """The priced cost, where `use` is priced already. A free hazard may be infinite."""
+        return self.hazard * hazard + use if self.hazard else use
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +75,10 @@ class Knapsack:
         """Per row, the weight against which others are measured."""
         return np.where(self.capacity > 0, self.capacity, self.weight.max(axis=1))
 
-    def row_prices(self, prices: np.ndarray, rows: Rows) -> tuple[float, np.ndarray]:
-        """The weights of the hazard and of each shared row in an option's priced cost."""
+    def row_prices(self, prices: np.ndarray, rows: Rows) -> Prices:
         weights = np.zeros(rows.shared)
         weights[self.binding] = prices
-        return (float(weights[-1]), np.append(weights[:-1], 1)) if rows.task.minimize else (1.0, weights)
+        return Prices(float(weights[-1]), np.append(weights[:-1], 1)) if rows.task.minimize else Prices(1.0, weights)
 
     def respond(self, prices: np.ndarray) -> tuple[float, np.ndarray]:
         """The cost of the cheapest choice at these prices, and its excess over each capacity."""

@@ -145,8 +145,7 @@ class _Lister:
         order = np.argsort(columns[0], kind="stable")
         block, q, p, activity, is_open, node = (each.take(order, axis=-1) for each in columns)
         rows, tree = self.rows, (np.concatenate(self.parent), np.concatenate(self.added_part))
-        diagram = None if rows.problem.is_series or rows.task.ignores_reliability else rows.problem.diagram
-        menu = Menu(rows, rows.blocks, diagram, block, q, p, activity, is_open, node[None], *tree)
+        menu = Menu(rows, rows.blocks, rows.task.network, block, q, p, activity, is_open, node[None], *tree)
         return menu.with_tight_rows() if self.reach.rewarded.any() and menu.sizes.all() else menu
 
     def _new_nodes(self, parent: np.ndarray, part: np.ndarray) -> np.ndarray:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from relmodel.arrays.combining import Combiner, Prices, TooManyError
+from relmodel.arrays.combining import Combiner, TooManyError
+from relmodel.arrays.knapsack import Prices
 from relmodel.arrays.menu import Menu
 from relmodel.arrays.ragged import least
 from relmodel.clock import Clock

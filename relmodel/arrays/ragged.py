@@ -29,6 +29,11 @@ def first_least(values: np.ndarray, starts: np.ndarray, block: np.ndarray) -> np
     return ties if len(ties) == len(starts) else ties[np.searchsorted(ties, starts)]
 
 
+def suffix_sums(values: np.ndarray) -> np.ndarray:
+    """Column k sums the columns from k on; the last, extra one is 0."""
+    return np.hstack([np.cumsum(values[:, ::-1], axis=1)[:, ::-1], np.zeros((len(values), 1))])
+
+
 def staircase(keys: np.ndarray) -> np.ndarray:
     """Indices of the columns that none beats in the last two keys while equal in the others."""
     if len(keys) == 1:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from relmodel import ceilings
-from relmodel.arrays.ragged import greatest, least
+from relmodel.arrays.ragged import greatest, least, suffix_sums
 from relmodel.arrays.rows import Rows, lowest
 from relmodel.errors import ProblemError, located, quoted
 from relmodel.problem.systems import Redundancy
@@ -115,5 +115,4 @@ def _how_many(room: np.ndarray, rate: np.ndarray) -> np.ndarray:
 
 def _sum_of_others(values: np.ndarray) -> np.ndarray:
     """Per entry, the sum of the rest of its row. Subtracting from the total would lose it beside a huge entry."""
-    padded = np.pad(values, ((0, 0), (1, 1)))
-    return np.cumsum(padded, axis=1)[:, :-2] + np.cumsum(padded[:, ::-1], axis=1)[:, ::-1][:, 2:]
+    return suffix_sums(values[:, ::-1])[:, :0:-1] + suffix_sums(values)[:, 1:]

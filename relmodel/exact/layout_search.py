@@ -4,11 +4,10 @@ A tangent makes the rest of a layout an assignment problem, which sorting almost
 read off the sorted assignment, turn that into a bound, and Frank and Wolfe's step moves the tangent's point.
 """
 
-import math
-
 import numpy as np
 
 from formulations.lifting import lifted
+from relmodel.arrays.ragged import suffix_sums
 from relmodel.arrays.stock import Stock
 from relmodel.exact.proof import Proof
 from relmodel.exact.tree import BARRED, Batch, Tree
@@ -18,7 +17,7 @@ from relmodel.structure.symmetry import Precedence
 _STEPS = 2
 
 
-def search_layout(stock: Stock, proof: Proof, effort: float = math.inf) -> None:
+def search_layout(stock: Stock, proof: Proof, effort: float) -> None:
     """It gives up after about `effort` array cells."""
     while not proof.done and effort > 0:
         effort = _LayoutTree(stock, proof).search(effort)
@@ -42,8 +41,7 @@ class _LayoutTree(Tree):
         self.fits = stock.fits[self.order][:, stock.part]
         self.slope = stock.slope[:, self.order][:, :, stock.part]
         self.slope[[row for row in range(len(self.slope)) if stock.rewards_formula(row)]] = -1e290
-        lightest = np.pad(self.slope.min(axis=2), ((0, 0), (0, 1)))
-        self.rest = np.cumsum(lightest[:, ::-1], axis=1)[:, ::-1]
+        self.rest = suffix_sums(self.slope.min(axis=2))
 
     def first_memory(self) -> np.ndarray:
         return np.concatenate([logs[: self.stock.positions] for logs in self.points])

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relmodel.arrays.combining import Prices, TooManyError
-from relmodel.arrays.knapsack import Knapsack, solve_dual
+from relmodel.arrays.combining import TooManyError
+from relmodel.arrays.knapsack import Knapsack, Prices, solve_dual
 from relmodel.arrays.menu import Menu
 from relmodel.arrays.merging import Merger, in_series, united
 from relmodel.exact.proof import Proof
@@ -32,8 +32,7 @@ def solve_modules(menu: Menu, proof: Proof, solve_series: Callable[[Menu, Proof]
     columns = _Columns(merger, listed, large, proof)
     relaxation, reach = columns.relax(), 0.0
     while not proof.done:
-        outside = relaxation.bound + reach if reach < proof.cutoff - relaxation.bound else math.inf
-        with proof.restricted(outside) as inside:
+        with proof.restricted(proof.outside_core(relaxation.bound, reach)) as inside:
             solve_series(columns.menu(), inside)
         if not proof.best:
             raise TooManyError
@@ -71,7 +70,7 @@ class _Columns:
             if (knapsack := Knapsack.of(self.menu(), math.inf, keep_oversized=True)) is None:
                 raise TooManyError
             dual = solve_dual(knapsack, proof.clock)
-            prices = Prices(*knapsack.row_prices(dual.prices, proof.rows))
+            prices = knapsack.row_prices(dual.prices, proof.rows)
             before = self._relaxation(prices)
             self.add(prices, before.rounding)
             tried.append(after := self._relaxation(prices))

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from relmodel.arrays.menu import Menu
-from relmodel.arrays.ragged import least
+from relmodel.arrays.ragged import least, suffix_sums
 from relmodel.exact.descent import Descent, Free
 from relmodel.exact.proof import Proof
 from relmodel.exact.tree import Batch, Tree
@@ -43,7 +43,7 @@ class _NetworkTree(Tree):
         self.menu, self.spans, self.polish = menu, menu.spans(), polish
         lightest = least(menu.activity, menu.starts)
         self.least_cost = lightest[-1].sum() if self.rows.task.minimize else 0
-        self.rest = np.cumsum(lightest[:, self.order[::-1]], axis=1)[:, ::-1]
+        self.rest = suffix_sums(lightest[:, self.order])
         self.extra = menu.activity - lightest[:, menu.block]
         self.usable = np.ones(len(menu.block), dtype=bool)
         self.descent = Descent(np.maximum(menu.q, self.floor), menu.p, self.extra)

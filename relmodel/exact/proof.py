@@ -70,6 +70,10 @@ class Proof:
         self.bound = self.value if bound > self.cutoff or self.value <= _NOTHING else max(self.bound, bound)
         self.glimpse(self.bound)
 
+    def outside_core(self, bound: float, reach: float) -> float:
+        """A bound on the designs with an option whose reduced cost exceeds `reach`; infinite if none can matter."""
+        return bound + reach if reach < self.cutoff - bound else math.inf
+
     @contextmanager
     def restricted(self, outside: float) -> Iterator["Proof"]:
         """A proof about some of the designs, where all others are worth at least `outside`."""

@@ -44,13 +44,13 @@ def prove_redundancy(proof: Proof, settings: Settings) -> None:
         raise ProblemError(f'formulation "piecewise" cannot model {obstacle}. Use "menu" or "auto".')
     searches = settings.method == "search" or (settings.method == "auto" and rows.shared <= _SEARCHED_ROWS)
     proof.method = "search" if searches and not task.variables else "milp"
-    diagram = None if task.problem.is_series or task.ignores_reliability else task.problem.diagram
+    diagram = task.network
     if settings.warm_start and (diagram or proof.method == "milp"):
         _warm_start(proof, reach)
     if diagram is None:
         has_fallback = _may_drop_menus(reach, settings)
         try:
-            _deepen(proof, settings, _additive, _SHALLOW, _SHORT_MENUS if has_fallback else ceilings.ARRAY_CELLS)
+            _deepen(proof, reach, settings, _additive, _SHALLOW, _SHORT_MENUS if has_fallback else ceilings.ARRAY_CELLS)
         except TooLargeError:
             if not has_fallback:
                 raise
@@ -58,18 +58,19 @@ def prove_redundancy(proof: Proof, settings: Settings) -> None:
         return
     if settings.method == "auto" and is_modular(diagram):
         with contextlib.suppress(TooLargeError, TooManyError, RecursionError):
-            _deepen(proof, settings, _modular, _SHALLOW, _SHORT_MENUS)
-    _deepen(proof, settings, _network, _DEEP, ceilings.ARRAY_CELLS)
+            _deepen(proof, reach, settings, _modular, _SHALLOW, _SHORT_MENUS)
+    _deepen(proof, reach, settings, _network, _DEEP, ceilings.ARRAY_CELLS)
 
 
-def _deepen(proof: Proof, settings: Settings, solve: _MenuSolver, start: Depth, room: int) -> None:
+def _deepen(proof: Proof, reach: Reach, settings: Settings, solve: _MenuSolver, start: Depth, room: int) -> None:
     """Solve ever longer menus, until the best choice has no open option that matters."""
     hazard = min(proof.best.hazard if proof.best else 1, proof.rows.target_hazard, 1)
     depth = start._replace(failure=max(start.failure * hazard / proof.rows.blocks, 1e-300))
     rounds = itertools.count(1)
     # Whoever asks for a MILP gets one, even if the warm start has left nothing to prove.
     while not proof.done or (settings.method == "milp" and proof.model is None and proof.best):
-        reach = Reach(proof.rows, proof.value)
+        if proof.task.minimize:  # a cheaper design leaves room for fewer units
+            reach = Reach(proof.rows, proof.value)
         menu = list_menu(reach, depth, proof.clock, room=room)
         try:
             return solve(menu, reach, proof, settings) if menu.sizes.all() else proof.raise_bound(math.inf)
@@ -163,7 +164,7 @@ def _solve_cores(menu: Menu, reach: Reach, knapsack: Knapsack, dual: Dual, proof
         core = _with_start(menu, knapsack.option[dual.reduced <= width], reach, proof)
         if len(core.block) - core.blocks > _SMALL_CORE and _may_drop_menus(reach, settings):
             return _without_menus(proof, reach, settings)
-        outside = dual.bound + width if width < proof.cutoff - dual.bound else math.inf
+        outside = proof.outside_core(dual.bound, width)
         if settings.formulation == "piecewise":
             prices = knapsack.row_prices(dual.prices, proof.rows)
             solve_milp(functools.partial(CountEncoding, reach, core, prices=prices), proof, settings.solver, outside)

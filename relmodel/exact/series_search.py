@@ -7,7 +7,7 @@ import numpy as np
 
 from relmodel.arrays.knapsack import Dual, Knapsack
 from relmodel.arrays.menu import Menu
-from relmodel.arrays.ragged import first_least, greatest, least, rounding_room, staircase, starts_of
+from relmodel.arrays.ragged import first_least, greatest, least, rounding_room, staircase, starts_of, suffix_sums
 from relmodel.clock import Clock
 from relmodel.exact.proof import Proof, TooShallowError
 
@@ -37,7 +37,7 @@ def search_series(menu: Menu, knapsack: Knapsack, dual: Dual, proof: Proof) -> b
         if sweep.choice is not None:
             chosen = knapsack.option[sweep.choice]
             proof.offer(design := menu.design(chosen))
-        outside = dual.bound + reach if reach < proof.cutoff - dual.bound else np.inf
+        outside = proof.outside_core(dual.bound, reach)
         proof.raise_bound(min(sweep.value, sweep.dropped, outside))
         if sweep.choice is not None and sweep.value <= proof.ceiling and not proof.done:
             if menu.open[chosen].any():
@@ -76,12 +76,12 @@ class _Core:
         table = np.vstack([knapsack.weight.take(core, axis=1), knapsack.cost[core]])
         self.origin = table[:, starts[sizes == 1]].sum(axis=1, keepdims=True)
         self.tables = [table[:, starts[each] : starts[each] + sizes[each]] for each in self.blocks]
-        self.lightest = knapsack.capacity[:, None] - _suffix_sums(least(table[:-1], starts)[:, self.blocks])
+        self.lightest = knapsack.capacity[:, None] - suffix_sums(least(table[:-1], starts)[:, self.blocks])
         safe = knapsack.capacity - rounding_room(table[:-1], knapsack.capacity, starts)
-        self.heaviest = safe[:, None] - _suffix_sums(greatest(table[:-1], starts)[:, self.blocks])
+        self.heaviest = safe[:, None] - suffix_sums(greatest(table[:-1], starts)[:, self.blocks])
         rest = np.array([(self.probes @ each).min(axis=1) for each in self.tables]).reshape(-1, len(self.probes))
         allowance = self.probes[:, :-1] @ knapsack.capacity * (1 + 1e-14)
-        self.rest = _suffix_sums(rest.T) + (knapsack.offset - allowance)[:, None]
+        self.rest = suffix_sums(rest.T) + (knapsack.offset - allowance)[:, None]
 
     def sweep(self, cutoff: float, width: int, clock: Clock) -> _Sweep | None:
         """None where it would take too much memory."""
@@ -151,8 +151,3 @@ def _probes(knapsack: Knapsack, dual: Dual) -> np.ndarray:
     pairs = [first + sign * second for first, second in itertools.combinations(unit, 2) for sign in (-1, 1)]
     moves = [share * way * typical for way in [*unit, *pairs] for share in (0.03, -0.03, 0.15, -0.15, 0.7, -0.5)]
     return np.array([[*np.maximum(prices + move, 0), 1] for move in [0, *moves]])
-
-
-def _suffix_sums(values: np.ndarray) -> np.ndarray:
-    """Column k sums the columns from k on; the last, extra one is 0."""
-    return np.hstack([np.cumsum(values[:, ::-1], axis=1)[:, ::-1], np.zeros((len(values), 1))])

@@ -82,8 +82,8 @@ class _Exchanger:
         if self.prices is None:
             return np.argsort(self.ranking.scale @ np.abs(step), kind="stable")[: self.count]
         change = np.minimum(menu.hazard, LOST) - np.minimum(hazards(tally.q, tally.p), LOST)[menu.block]
-        spent = self.prices[1] @ step
-        ranked = np.argsort(self.prices[0] * change + spent, kind="stable")
+        spent = self.prices.rows @ step
+        ranked = np.argsort(self.prices.hazard * change + spent, kind="stable")
         # A pair needs a change that spends and one that saves.
         return np.concatenate(
             [ranked[side[ranked]][: self.count // 2] for side in (spent > 0, (spent <= 0) & (change != 0))]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from relmodel.language.rules import Condition
 from relmodel.problem.systems import Problem
+from relmodel.structure.diagram import Diagram
 
 
 class Variable(NamedTuple):
@@ -35,6 +36,11 @@ class Task:
     @property
     def ignores_reliability(self) -> bool:
         return self.minimize is not None and not self.target
+
+    @property
+    def network(self) -> Diagram | None:
+        """The structure, unless the goal is a sum over the blocks."""
+        return None if self.problem.is_series or self.ignores_reliability else self.problem.diagram
 
     @property
     def target_label(self) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import formulations
 from formulations.base import Counts, Key
 from relmodel import ceilings
+from relmodel.arrays.knapsack import Prices
 from relmodel.arrays.listing import undominated_parts
 from relmodel.arrays.menu import Menu, counts_of, design_of
 from relmodel.arrays.ragged import greatest
@@ -31,7 +32,7 @@ class CountEncoding(Encoding):
         reference: float,
         worst: float,
         *,
-        prices: tuple[float, np.ndarray] | None = None,
+        prices: Prices | None = None,
         whole: bool = False,
     ) -> None:
         self.reach, rows = reach, reach.rows
