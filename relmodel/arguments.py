@@ -9,6 +9,7 @@ from relmodel import ceilings
 from relmodel.decimals import as_float
 from relmodel.errors import ProblemError, quoted
 from relmodel.exact.settings import DEFAULT_GAP
+from relmodel.files.tables.parts import ROWS
 from relmodel.solving import FORMULATIONS, METHODS
 
 
@@ -24,7 +25,9 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
 
     def command(name: str, summary: str, *, files: str = "?", goal: bool = True) -> argparse.ArgumentParser:
         each = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        each.add_argument("files", nargs=files, metavar="FILE", help="a problem: TOML, JSON, CSV, TSV or XLSX")
+        each.add_argument(
+            "files", nargs=files, metavar="FILE", help="a problem: TOML, JSON, CSV, TSV, XLSX, XLS or ODS"
+        )
         each.add_argument(
             "--example", action="append", default=[], metavar="NAME", help="a bundled problem in place of FILE"
         )
@@ -33,6 +36,7 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
             "--output", metavar="FILE", help="also write .json, .csv, .xlsx or .html; for a plot, .png or .svg"
         )
         each.add_argument("--encoding", help="of a text file, where the guess is wrong")
+        each.add_argument("--strict", action="store_true", help="end with status 2 at a warning")
         if goal:
             _add_goal(each)
         return each
@@ -53,7 +57,9 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
     example.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
 
     evaluate = command("evaluate", "a given design's reliability, use, broken conditions and importances")
-    evaluate.add_argument("design", nargs="?", metavar="DESIGN", help="a JSON file with a design or a result")
+    evaluate.add_argument(
+        "design", nargs="?", metavar="DESIGN", help="a design or a result, as JSON or a table (default: today's)"
+    )
 
     front = command("front", "every best trade-off between reliability and one resource")
     front.add_argument("--resource", default="cost", help="default: cost")
@@ -93,7 +99,15 @@ def _add_goal(command: argparse.ArgumentParser) -> None:
     group.add_argument("--target", type=_number, metavar="RELIABILITY")
     group.add_argument("--mission-time", type=_number, metavar="TIME")
     group.add_argument("--structure", metavar="EXPRESSION", help="such as 'series(a, parallel(b, c))'")
-    command.add_argument("--sheet", help="of a workbook in which several list subsystems")
+    group.add_argument(
+        "--default", type=_default, action="append", metavar="KEY=VALUE", help="for whatever gives none; repeatable"
+    )
+    table = command.add_argument_group("how to read a table")
+    table.add_argument("--sheet", help="of a workbook in which several list subsystems")
+    table.add_argument(
+        "--column", type=_column, action="append", metavar="HEADER=KEY", help="a key, a resource or ignore; repeatable"
+    )
+    table.add_argument("--rows", choices=ROWS, help="whether a subsystem's rows are choices, or are all needed")
 
 
 def _with_files(parsed: argparse.Namespace, extra: list[str], command: argparse.ArgumentParser) -> argparse.Namespace:
@@ -104,10 +118,8 @@ def _with_files(parsed: argparse.Namespace, extra: list[str], command: argparse.
         return parsed
     listed = parsed.files if isinstance(parsed.files, list) else [parsed.files]
     parsed.files = [each for each in (*listed, getattr(parsed, "design", None), *extra) if each is not None]
-    if parsed.command == "evaluate":
-        if len(parsed.files) + len(parsed.example) < 2 or not parsed.files:
-            command.error("give a problem and a design")
-        parsed.design = parsed.files.pop()
+    has_design = parsed.command == "evaluate" and parsed.files and len(parsed.files) + len(parsed.example) > 1
+    parsed.design = parsed.files.pop() if has_design else None
     problems = len(parsed.files) + len(parsed.example)
     if not problems and not (parsed.command == "invariance" and parsed.structure):
         command.error("give a FILE, or --example NAME")
@@ -135,6 +147,23 @@ def _limit(text: str) -> tuple[str, float]:
     if not equals:
         raise argparse.ArgumentTypeError(f"{quoted(text)} has no amount. Write it as in cost=120")
     return resource.rstrip("< ").strip(), _number(amount)
+
+
+def _column(text: str) -> tuple[str, str]:
+    header, equals, meaning = text.rpartition("=")
+    if not (equals and header.strip() and meaning.strip()):
+        raise argparse.ArgumentTypeError(f'{quoted(text)} lacks a header or its meaning. Write it as in "Preis=cost"')
+    return header.strip(), meaning.strip()
+
+
+def _default(text: str) -> tuple[str, object]:
+    key, equals, value = (each.strip() for each in text.partition("="))
+    if not (key and equals and value):
+        raise argparse.ArgumentTypeError(f"{quoted(text)} lacks a key or its value. Write it as in max_units=1")
+    try:
+        return key, _number(value)
+    except argparse.ArgumentTypeError:
+        return key, {"true": True, "yes": True, "false": False, "no": False}.get(value.lower(), value)
 
 
 def _times(text: str) -> list[float]:

@@ -7,7 +7,7 @@ import os
 import sys
 import tomllib
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +16,19 @@ from relmodel import examples
 from relmodel.analysis.comparison import distinct_names
 from relmodel.analysis.workers import cluster, processes
 from relmodel.arguments import parse_arguments
-from relmodel.errors import ProblemError, located
-from relmodel.files.problems import load_design, load_structure
+from relmodel.clock import Clock, StoppedError, deadline
+from relmodel.errors import ProblemError, SeveralFaultsError, located, visible
+from relmodel.exact.settings import DEFAULT_GAP
+from relmodel.files.problems import load_degradation, load_design, load_for, load_structure
+from relmodel.problem.doubts import warnings_about
 from relmodel.problem.result import Answer
-from relmodel.report.document import visible
+from relmodel.problem.systems import Problem
 from relmodel.report.output import check_report
 from relmodel.report.progress import progress_line
+from relmodel.results import unread
+from relmodel.solving import EXACT
 
+_READING_SECONDS = 1.0
 _Watch = Callable[..., None] | None
 
 
@@ -35,7 +41,8 @@ def main(arguments: list[str] | None = None) -> int:
         status = _example(options) if options.command == "example" else _answer(options)
         sys.stdout.flush()
     except ProblemError as error:
-        print(f"relmodel: {visible(str(error))}", file=sys.stderr)
+        lines = str(error).split("\n") if isinstance(error, SeveralFaultsError) else [str(error)]
+        print("relmodel: " + "\n".join(map(visible, lines)), file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("relmodel: interrupted.", file=sys.stderr)
@@ -61,13 +68,21 @@ def _answer(options: Namespace) -> int:
     paths = [*map(Path, options.files), *map(examples.path_of, options.example)]
     options.names = distinct_names([path.stem for path in paths])
     with progress_line(not options.json) as watch:
-        problems = [_load(path, options) for path in paths]
+        try:
+            problems = _load_in_time(paths, options)
+        except StoppedError:
+            print(json.dumps(unread().to_dict()) if options.json else unread())
+            return 1
         if options.output:
-            inputs = [*paths, *([Path(options.design)] if options.command == "evaluate" else [])]
+            inputs = [*paths, *([Path(options.design)] if options.design else [])]
             check_report(options.output, options.command in ("front", "compare", "simulate"), problems, inputs)
-        is_single = options.command in ("solve", "front", "simulate")
+        idle = list(_idle_options(options))
+        _be_strict(options, [*idle, *(text for x in problems if isinstance(x, Problem) for text in warnings_about(x))])
+        is_single = options.command in ("solve", "front", "simulate", "evaluate") and not options.design
         with located(options.files[0]) if is_single and options.files else contextlib.nullcontext():
             answer = _COMMANDS[options.command](problems, options, watch)
+    answer.warnings.extend(idle)
+    _be_strict(options, answer.warnings)
     # Writing comes first, but if it fails the answer is still printed, so that the work is not lost.
     try:
         if options.output:
@@ -77,18 +92,46 @@ def _answer(options: Namespace) -> int:
     return 1 if getattr(answer, "design", True) is None or getattr(answer, "points", None) == [] else 0
 
 
+def _idle_options(options: Namespace) -> Iterator[str]:
+    given = vars(options)
+    for option in ("limit", "column", "default"):
+        pairs = given.get(option) or []
+        for key in dict.fromkeys(key for key, value in pairs if dict(pairs)[key] != value):
+            yield f"--{option} gives {key} more than once, and only the last had an effect."
+    if options.command == "solve" and options.gap != DEFAULT_GAP and options.method not in EXACT:
+        yield f"--gap had no effect: {options.method} proves nothing."
+    if options.command == "invariance" and options.structure and options.names:
+        yield f"{options.names[0]} had no effect: --structure takes the place of its structure."
+
+
+def _be_strict(options: Namespace, warnings: list[str]) -> None:
+    if options.strict and warnings:
+        raise SeveralFaultsError("\n  ".join(["--strict stops at these warnings:", *map(visible, warnings)]))
+
+
+def _load_in_time(paths: list[Path], options: Namespace) -> list[Any]:
+    """Reading counts against the time limit, once it takes more than a moment."""
+    if options.command not in ("solve", "front") or options.time_limit is None or options.time_limit < 0:
+        return [_load(path, options) for path in paths]
+    clock = Clock(options.time_limit + _READING_SECONDS)
+    with deadline(clock.limit + _READING_SECONDS):
+        problem = _load(paths[0], options)
+    options.time_limit = min(options.time_limit, clock.left)
+    return [problem]
+
+
 def _load(path: Path, options: Namespace) -> Any:
     if options.command == "invariance":
         return load_structure(path, options.encoding)
+    if options.command == "simulate":
+        return load_degradation(path, options.encoding)
     given = vars(options)
     keys = {
-        key: given[key]
-        for key in ("minimize", "target", "mission_time", "structure", "sheet")
-        if given.get(key) is not None
+        key: given[key] for key in ("minimize", "target", "mission_time", "structure", "rows") if given[key] is not None
     }
-    if given.get("limit"):
-        keys["limits"] = dict(options.limit)
-    return rm.load(path, encoding=options.encoding, **keys)
+    keys |= {f"{key}s": dict(given[key]) for key in ("limit", "column", "default") if given[key]}
+    resources = [options.resource] if options.command == "front" else []
+    return load_for(resources, path, options.encoding, options.sheet, keys)
 
 
 def _solve(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
@@ -97,6 +140,8 @@ def _solve(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
 
 
 def _evaluate(problems: list[Any], options: Namespace, _: _Watch) -> Answer:
+    if not options.design:
+        return rm.evaluate(problems[0])
     design = load_design(options.design)
     with located(options.design):
         return rm.evaluate(problems[0], design)

@@ -1,5 +1,6 @@
 """The time limit and Ctrl-C, as one question that long loops ask."""
 
+import _thread
 import math
 import signal
 import threading
@@ -47,3 +48,21 @@ class Clock:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.SIG_DFL if previous is None else previous)
+
+
+@contextmanager
+def deadline(seconds: float) -> Iterator[None]:
+    """Raise StoppedError in work that asks no clock, such as reading a file."""
+    if seconds > threading.TIMEOUT_MAX or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    started, alarm = time.perf_counter(), threading.Timer(seconds, _thread.interrupt_main)
+    alarm.start()
+    try:
+        yield
+    except KeyboardInterrupt:
+        if time.perf_counter() - started < seconds:
+            raise
+        raise StoppedError from None
+    finally:
+        alarm.cancel()

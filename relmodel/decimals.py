@@ -48,6 +48,12 @@ def failure_from_hazard(hazard: Decimal) -> Decimal:
     return hazard - hazard * hazard / 2 if hazard < _TINY else 1 - (-hazard).exp()
 
 
+def odds_from_hazard(hazard: Decimal) -> tuple[Decimal, Decimal]:
+    """exp(-hazard) and its complement."""
+    works = (-hazard).exp()
+    return works, failure_from_hazard(hazard) if hazard < _TINY else 1 - works
+
+
 def hazard_of(reliability: Decimal, failure: Decimal) -> Decimal:
     """-ln(reliability), without cancellation."""
     return failure + failure * failure / 2 if failure < _TINY else -reliability.ln()

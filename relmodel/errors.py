@@ -1,8 +1,12 @@
 """The one exception that bad input raises, and the helpers that word it."""
 
 import difflib
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_MOST_FAULTS = 20
 
 
 class ProblemError(ValueError):
@@ -11,6 +15,37 @@ class ProblemError(ValueError):
 
 class TooLargeError(ProblemError):
     """Input past one of the stated ceilings."""
+
+
+class SeveralFaultsError(ProblemError):
+    """Several mistakes, one on each line."""
+
+
+class Faults:
+    """Collects a table's mistakes, so that one run reports them all. Row 0 stands for the table as a whole."""
+
+    def __init__(self) -> None:
+        self.found: list[tuple[int, str]] = []
+        self.rows: set[int] = set()
+
+    def __len__(self) -> int:
+        return len(self.found)
+
+    def add(self, message: str, row: int = 0) -> None:
+        self.found.append((row, message))
+        self.rows.add(row)
+
+    @property
+    def messages(self) -> list[str]:
+        return list(dict.fromkeys(message for _, message in sorted(self.found, key=lambda each: each[0])))
+
+    def raise_any(self) -> None:
+        if len(messages := self.messages) == 1:
+            raise ProblemError(messages[0])
+        if messages:
+            first = f", of which these are the first {_MOST_FAULTS}" * (len(messages) > _MOST_FAULTS)
+            lines = [f"it has {len(messages):,} mistakes{first}:", *map(visible, messages[:_MOST_FAULTS])]
+            raise SeveralFaultsError("\n  ".join(lines))
 
 
 @contextmanager
@@ -28,6 +63,16 @@ def shorten(text: str, width: int = 60) -> str:
 
 def quoted(text: object) -> str:
     return f'"{shorten(str(text))}"'
+
+
+def listed(items: Iterable[str], most: int = 3) -> str:
+    every = list(items)
+    return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if len(every) > most else "")
+
+
+def visible(text: str) -> str:
+    """Spell out the control characters, which could drive a terminal or break a workbook."""
+    return _CONTROLS.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> ProblemError:

@@ -15,7 +15,7 @@ from relmodel.language.rules import Condition, Term
 from relmodel.problem.survival import survival
 from relmodel.problem.systems import Design, Layout, Problem, Redundancy
 from relmodel.problem.task import Task
-from relmodel.records import name, whole
+from relmodel.records import name, one_form, require_distinct, whole
 
 
 def checked_design(problem: Problem, design: Any) -> Design:
@@ -23,12 +23,38 @@ def checked_design(problem: Problem, design: Any) -> Design:
     with located("design"):
         if not isinstance(design, Mapping):
             raise ProblemError('it is not a table by name. Write it as in {"pump": {"standard": 2}}.')
+        design = _by_name(design, problem.catalogue)
         for block in design:
             problem.check_term(("units", block))
         for block in problem.blocks:
             if block not in design:
                 raise ProblemError(f"it leaves out {quoted(block)}. Add it.")
         return {block: _checked_entry(problem, block, design[block]) for block in problem.blocks}
+
+
+def standing_design(problem: Problem) -> Design:
+    """Today's design, from the parts' `current`; failing that, the fewest units of each subsystem's only part."""
+    if not isinstance(problem, Redundancy):
+        raise ProblemError("a layout has no design of its own. Give one, with each position's part.")
+    design = {}
+    for each in problem.subsystems:
+        if any(part.current is not None for part in each.parts):
+            design[each.name] = {part.name: part.current or 0 for part in each.parts}
+        elif len(each.parts) == 1:
+            design[each.name] = {each.parts[0].name: max(each.fewest, each.required)}
+        else:
+            raise ProblemError(
+                f"subsystem {quoted(each.name)} has several kinds of part, and no design says how many of each. "
+                "Give a design, or each part's current; or, if every row is needed, add --rows components."
+            )
+    return design
+
+
+def _by_name(table: Mapping[Any, Any], known: Mapping[str, Any]) -> dict[str, Any]:
+    """A number may stand for its digits, and an accent may be typed either way."""
+    names = [key if key in known else one_form(name(key, "key")) for key in table]
+    require_distinct("key", names)
+    return dict(zip(names, table.values(), strict=True))
 
 
 def _checked_entry(problem: Problem, block: str, entry: Any) -> Any:
@@ -40,6 +66,7 @@ def _checked_entry(problem: Problem, block: str, entry: Any) -> Any:
         if len(parts) > 1:
             raise ProblemError(f"{quoted(block)} has several kinds of part. Give the number of each by name.")
         entry = dict.fromkeys(parts, entry)
+    entry = _by_name(entry, parts)
     for part in entry:
         problem.check_term(("count", block, part))
     with located(quoted(block)):

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
@@ -147,6 +148,11 @@ def name(value: object, key: str) -> str:
     if not value.isascii() and any("\ud800" <= character <= "\udfff" for character in value):
         raise ProblemError(f"{key} {value!a} is not valid text. Type it again.")
     return str(value).strip()
+
+
+def one_form(text: str) -> str:
+    """Text that looks alike, spelt alike: accents are composed, and a space that does not break is a space."""
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
 def checked_by(check: Callable[[object, str], Any]) -> PlainValidator:

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from relmodel.errors import ProblemError
-from relmodel.evaluator import Score, checked_design
+from relmodel.errors import ProblemError, listed, quoted
+from relmodel.evaluator import Score, checked_design, standing_design
+from relmodel.problem.doubts import warnings_about
 from relmodel.problem.result import Evaluation, Result
 from relmodel.problem.systems import Problem, Redundancy
 from relmodel.problem.task import Task
@@ -20,21 +21,41 @@ def require_problem(problem: object) -> Problem:
     return problem
 
 
-def evaluate(problem: Problem, design: Any) -> Evaluation:
-    """A given design's reliability, use, broken conditions and importances. `design` may be a result."""
+def evaluate(problem: Problem, design: Any = None) -> Evaluation:
+    """A design's reliability, use, broken conditions and importances.
+
+    `design` may be a result. Without one it is the parts' `current`, or else the fewest units.
+    """
     problem = require_problem(problem)
-    score = Score(
-        problem, checked_design(problem, design.design if isinstance(design, Result | Evaluation) else design)
-    )
+    given = standing_design(problem) if design is None else design
+    score = Score(problem, checked_design(problem, given.design if isinstance(given, Result | Evaluation) else given))
     broken = score.broken(Task.of(problem))
     return Evaluation(
         feasible=not broken,
         broken=broken,
-        notes=list(problem.source.notes),
+        notes=[*problem.source.notes, *(_standing_notes(problem) if design is None else ())],
         importance={block: figures["importance"] for block, figures in score.blocks.items()},
         share={block: figures["share"] for block, figures in score.blocks.items()},
         **figures_of(problem, score),
     )
+
+
+def unread() -> Result:
+    """The result where time ran out before the problem was read."""
+    nothing: dict[str, Any] = dict.fromkeys(
+        ("reliability", "unreliability", "design", "use", "bound", "gap", "problem")
+    )
+    note = "Stopped at the time limit, while the file was still being read. Allow more time."
+    return Result(status="unknown", method="none", seconds=0.0, notes=[note], **nothing)
+
+
+def _standing_notes(problem: Problem) -> list[str]:
+    without = [
+        quoted(block) for block, parts in problem.catalogue.items() if all(x.current is None for x in parts.values())
+    ]
+    if len(without) == len(problem.blocks):
+        return ["No design was given, so each subsystem has its fewest units."]
+    return ["The design is the parts' current." + f" The fewest units stand in for {listed(without)}." * bool(without)]
 
 
 def figures_of(problem: Problem, score: Score | None) -> dict[str, Any]:
@@ -48,7 +69,8 @@ def figures_of(problem: Problem, score: Score | None) -> dict[str, Any]:
             "use": {resource: int(x) if x == int(x) and x < 2**53 else float(x) for resource, x in score.use.items()},
             "blocks": score.blocks,
         }
-    return {**figures, "estimates": _estimates(problem) or None, "problem": problem}
+    warnings = warnings_about(problem, score.design if score else None)
+    return {**figures, "warnings": warnings, "estimates": _estimates(problem) or None, "problem": problem}
 
 
 def _estimates(problem: Problem) -> list[dict[str, Any]]:

@@ -107,7 +107,7 @@ def test_front_invariance_and_simulate(run):
         (("solve",), "give a FILE"),
         (("simulate", *SHU, "--times", "1"), "Use solve"),
         (("simulate", "--example", "servo", "--times", "0:1e9:1"), "more than 10,000 times"),
-        (("evaluate", *SHU, "parts.csv"), "not valid JSON"),
+        (("evaluate", *SHU, "parts.csv"), "it is not a design"),
         (("front", *SHU, "--resource", "wieght"), 'Did you mean "weight"?'),
         (("compare", *SHU, "--methods", "greedy,best"), 'unknown method "best"'),
         (("invariance", *SHU), "no structure"),

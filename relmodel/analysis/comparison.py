@@ -14,6 +14,7 @@ from relmodel.errors import ProblemError, unknown
 from relmodel.evaluator import Score
 from relmodel.exact.settings import DEFAULT_GAP
 from relmodel.files.problems import load
+from relmodel.problem.doubts import warnings_about
 from relmodel.problem.result import Answer
 from relmodel.problem.systems import Problem
 from relmodel.records import amount
@@ -108,7 +109,8 @@ def compare(
     ]
     labels = dict.fromkeys(row.method for row in rows)
     summary = {label: _summary([row for row in rows if row.method == label]) for label in labels}
-    return Comparison(rows=rows, summary=summary, problem=list(named.values()))
+    warnings = [f"{name}: {text}" for name, problem in named.items() for text in warnings_about(problem)]
+    return Comparison(warnings=warnings, rows=rows, summary=summary, problem=list(named.values()))
 
 
 def _named_problems(problems: Any) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from relmodel.arrays.rows import Rows
 from relmodel.decimals import precisely
 from relmodel.exact.optimum import optimum
 from relmodel.language.rules import limit
+from relmodel.problem.doubts import warnings_about
 from relmodel.problem.result import Answer, Result
 from relmodel.problem.systems import Problem
 from relmodel.problem.task import Task
@@ -81,6 +82,7 @@ def front(
         complete=found.proved,
         conflict=conflict,
         notes=notes,
+        warnings=list(dict.fromkeys([*warnings_about(problem), *(text for each in points for text in each.warnings)])),
         seconds=settings.clock.elapsed,
         problem=problem,
     )

@@ -1,19 +1,28 @@
 """Load and save problems."""
 
 import contextlib
+import gc
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 from relmodel.degradation.model import Degradation
-from relmodel.errors import ProblemError, located, quoted, unknown
-from relmodel.files import documents, grids
-from relmodel.files.tables import read_table, resource_name
+from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknown
+from relmodel.files import documents
+from relmodel.files.defaults import Defaults
+from relmodel.files.tables import grid as grids
+from relmodel.files.tables import workbooks
+from relmodel.files.tables.designs import read_design
+from relmodel.files.tables.headers import Meanings, resource_name
+from relmodel.files.tables.parts import ROWS, PartsTable
 from relmodel.files.writing import check_destination, whole_file
+from relmodel.language.rules import resources_in
+from relmodel.problem.source import Source
 from relmodel.problem.subsystem import Subsystem
-from relmodel.problem.systems import Layout, Problem, Redundancy, Source
-from relmodel.records import FORMAT, Record, without_format
+from relmodel.problem.systems import Layout, Problem, Redundancy
+from relmodel.records import FORMAT, Record, one_form, without_format
 from relmodel.structure.forms import Structure
 
 FilePath = str | os.PathLike[str]
@@ -22,26 +31,45 @@ _KINDS: dict[str, type[Record]] = {"redundancy": Redundancy, "layout": Layout, "
 
 
 def load(path: FilePath, *, encoding: str | None = None, sheet: str | None = None, **keys: Any) -> Any:
-    """Read a problem from TOML, JSON, CSV, TSV or XLSX.
+    """Read a problem from TOML, JSON, CSV, TSV, XLSX, XLS or ODS.
 
-    Further keywords, such as `limits` or `target`, add to the file's keys or override them.
+    Further keywords, such as `limits`, `columns` or `defaults`, add to the file's keys or override them.
     `problem.source.notes` says how a table's columns were understood.
     """
+    return load_for((), path, encoding, sheet, keys)
+
+
+def load_for(
+    resources: Iterable[str], path: FilePath, encoding: str | None, sheet: str | None, keys: dict[str, Any]
+) -> Any:
+    """As `load`, where these resources are wanted beside those that the goal names."""
     if not isinstance(path, str | os.PathLike):
         raise ProblemError(f"a {type(path).__name__} is not a file's path. Pass one.")
     reader = _Reader(Path(path), encoding, sheet)
-    with located(path):
-        problem = reader.problem(keys)
+    with located(path), _without_collection():
+        problem = reader.problem(keys, resources)
     if isinstance(problem, Problem):
         vars(problem.source).update(vars(reader.source))
     return problem
 
 
-def load_degradation(path: FilePath) -> Degradation:
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """A large table makes millions of objects and no garbage, so the collector would only double the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def load_degradation(path: FilePath, encoding: str | None = None) -> Degradation:
     with located(path):
-        document = _Reader(Path(path)).document()
+        document = _Reader(Path(path), encoding).document()
         if document.get("kind") != "degradation":
-            raise ProblemError('it is not a degradation file. Name one with kind = "degradation".')
+            raise ProblemError('it is not a degradation file. Use solve for it, or name one with kind = "degradation".')
         return Degradation(**document)
 
 
@@ -55,8 +83,10 @@ def load_structure(path: FilePath, encoding: str | None = None) -> Any:
 
 
 def load_design(path: FilePath) -> Any:
-    """The design in a JSON or TOML file that holds one, or holds a result."""
+    """The design in a JSON or TOML file that holds one or holds a result, or in a table."""
     with located(path):
+        if Path(path).suffix.lower() in grids.SUFFIXES:
+            return read_design(Path(path), None)
         document = documents.read_document(Path(path), None, [])
         if "design" not in document or not (len(document) == 1 or "reliability" in document or "status" in document):
             return document
@@ -109,48 +139,81 @@ class _Reader:
             raise ProblemError(f"{cause}. Name a file that ends in {known}.")
         return without_format(documents.read_document(self.path, self.encoding, self.source.notes))
 
-    def problem(self, overrides: dict[str, Any]) -> Record:
+    def problem(self, overrides: dict[str, Any], resources: Iterable[str]) -> Record:
         document = self.document()
-        limits = [each["limits"] for each in (document, overrides) if "limits" in each]
-        document |= overrides
-        if len(limits) == 2 and all(isinstance(each, Mapping) for each in limits):
-            document["limits"] = {**limits[0], **limits[1]}
+        for key, value in overrides.items():
+            adds = key in ("limits", "columns", "defaults") and all(
+                isinstance(x, Mapping) for x in (value, document.get(key))
+            )
+            document[key] = {**document[key], **value} if adds else value
         kind = document.get("kind", "redundancy")
         if not isinstance(kind, str) or kind not in _KINDS:
             raise unknown("kind", kind, _KINDS)
         if "status" in document and "design" in document:
             raise ProblemError("it holds a result, not a problem. Name the problem's file.")
-        if kind == "redundancy":
-            self._take_table(document)
+        if kind == "redundancy" and self.path.suffix.lower() in grids.SUFFIXES:
+            return self._from_table(self.path, document, resources)
+        if kind == "redundancy" and "table" in document:
+            name = document.pop("table")
+            if "subsystems" in document or not isinstance(name, str) or Path(name).suffix.lower() not in grids.SUFFIXES:
+                raise ProblemError('table must name a spreadsheet, in place of subsystems, as in table = "parts.csv".')
+            with located(name):
+                return self._from_table(self._beside(self.path, name), document, resources)
+        return _KINDS[kind](**(document if kind == "degradation" else self._completed(document)))
+
+    def _completed(self, document: dict[str, Any]) -> dict[str, Any]:
+        """With the defaults filled in, and the degradation files read."""
+        self._warn_of_idle({"sheet": self.sheet} | {key: document.pop(key, None) for key in ("columns", "rows")})
+        defaults = Defaults(document.pop("defaults", {}))
+        parts = _tables_in(document, "parts")
         for subsystem in _tables_in(document, "subsystems"):
-            for part in (subsystem, *_tables_in(subsystem, "parts")):
-                self._take_part(part)
-        for part in _tables_in(document, "parts"):
+            subsystem.update(defaults.for_subsystem(subsystem))
+            parts += _tables_in(subsystem, "parts") if "parts" in subsystem else [subsystem]
+        for part in parts:
+            part.update(defaults.for_part(part))
             self._take_part(part)
-        return _KINDS[kind](**document)
+        self.source.warnings += defaults.check(_goal_resources(document))
+        return document
 
-    def _take_table(self, document: dict[str, Any]) -> None:
-        if self.path.suffix.lower() in grids.SUFFIXES:
-            return self._read_table(self.path, document)
-        if "table" not in document:
-            return None
-        name = document.pop("table")
-        if "subsystems" in document or not isinstance(name, str) or Path(name).suffix.lower() not in grids.SUFFIXES:
-            raise ProblemError(
-                'table must name a CSV, TSV or XLSX file, in place of subsystems, as in table = "parts.csv".'
-            )
-        with located(name):
-            self._read_table(self._beside(self.path, name), document)
+    def _warn_of_idle(self, options: dict[str, Any]) -> None:
+        self.source.warnings += [
+            f"The option {key} had no effect: it does not apply to this kind of file."
+            for key, value in options.items()
+            if value
+        ]
 
-    def _read_table(self, path: Path, document: dict[str, Any]) -> None:
-        # A table's resources are named in lower case and without their units, so the goal's are too.
-        if isinstance(limits := document.get("limits"), Mapping):
-            document["limits"] = limits = {resource_name(str(name)): most for name, most in limits.items()}
-        if isinstance(minimize := document.get("minimize"), str):
-            document["minimize"] = minimize = resource_name(minimize)
-        needed = {*(limits if isinstance(limits, dict) else ()), *([minimize] if isinstance(minimize, str) else ())}
-        grid = grids.read_grid(path, self.encoding, self.sheet, self.source.notes)
-        document["subsystems"] = read_table(grid, needed, self.source.notes, lambda name: self._degradation(path, name))
+    def _from_table(self, path: Path, document: dict[str, Any], resources: Iterable[str]) -> Record:
+        columns, rows, defaults = (document.pop(key, None) for key in ("columns", "rows", "defaults"))
+        if rows is not None and rows not in ROWS:
+            raise unknown("value of rows", rows, ROWS)
+        if not isinstance(columns or {}, Mapping):
+            raise ProblemError('columns is not a table. Write it as in columns = { Preis = "cost" }.')
+        document = _spelt_like_a_table(document)
+        meanings = Meanings(columns or {}, {*_goal_resources(document), *map(resource_name, resources)})
+        grid = grids.read_grid(path, self.encoding, self.sheet, meanings, self.source.notes)
+        is_workbook = path.suffix.lower() in workbooks.SUFFIXES
+        self._warn_of_idle({"encoding": path == self.path and self.encoding} if is_workbook else {"sheet": self.sheet})
+        before = self.source
+
+        def read(distrusted: Collection[int]) -> Record:
+            self.source, filler = deepcopy(before), Defaults(defaults or {})
+            table = PartsTable(grid, meanings, rows, filler, lambda name: self._degradation(path, name), self.source)
+            subsystems = table.subsystems(distrusted)
+            self.source.warnings += filler.check(meanings.resources)
+            return Redundancy(**document | {"subsystems": subsystems})
+
+        try:
+            return read(())
+        except ProblemError as error:
+            # An alias is a guess: "Current" may be in amperes. Without it the table may be sound.
+            guesses = [index for index, each in enumerate(grid.headers) if each.key and each.rank]
+            may_retry = not (columns or rows or defaults or isinstance(error, TooLargeError))
+            for distrusted in ([[each] for each in guesses] + [guesses] * (len(guesses) > 1)) if may_retry else ():
+                with contextlib.suppress(ProblemError):
+                    problem = read(distrusted)
+                    self.source.notes.append(f"With every header taken at its word: {' '.join(str(error).split())}")
+                    return problem
+            raise
 
     def _take_part(self, part: dict[str, Any]) -> None:
         if part.get("open", 0) is None and part.get("short") is not None:
@@ -168,6 +231,33 @@ class _Reader:
         path = referrer.parent / name.replace("\\", "/")
         self.source.paths.append(path.absolute())
         return path
+
+
+def _spelt_like_a_table(document: dict[str, Any]) -> dict[str, Any]:
+    """A table's names are in one Unicode form, and its resources in lower case and without their units."""
+
+    def composed(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {composed(key): composed(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [composed(item) for item in value]
+        return one_form(value) if isinstance(value, str) else value
+
+    document = composed(document)
+    if isinstance(limits := document.get("limits"), Mapping):
+        document["limits"] = {resource_name(str(name)): most for name, most in limits.items()}
+    if isinstance(minimize := document.get("minimize"), str):
+        document["minimize"] = resource_name(minimize)
+    return document
+
+
+def _goal_resources(document: dict[str, Any]) -> set[str]:
+    """Those that a limit, `minimize` or a rule names. What is malformed is left for the problem to refuse."""
+    limits, minimize, rules = (document.get(key) for key in ("limits", "minimize", "rules"))
+    named = [*(limits if isinstance(limits, Mapping) else ()), minimize]
+    for text in rules if isinstance(rules, list | tuple) else ():
+        named += resources_in(text) if isinstance(text, str) else ()
+    return {each for each in named if isinstance(each, str)}
 
 
 def _tables_in(table: dict[str, Any], key: str) -> list[dict[str, Any]]:

@@ -1,5 +1,6 @@
 """Rules: one linear comparison each, read into exact coefficients."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -56,6 +57,14 @@ def rule(text: str, check: Callable[[Term], None]) -> Condition:
             raise ProblemError("it says nothing about the design. Use units(), count(), use() or at().")
     lower, upper = (None if tree.text == "<=" else bound), (None if tree.text == ">=" else bound)
     return Condition(text, {term: value for term, value in terms.items() if value}, lower, upper)
+
+
+def resources_in(text: str) -> list[str]:
+    """The resources that a rule names, as far as it can be read."""
+    terms: list[Term] = []
+    with contextlib.suppress(ProblemError):
+        rule(text, terms.append)
+    return [term[1] for term in terms if term[0] == "use"]
 
 
 def _linear(node: Node, check: Callable[[Term], None]) -> Linear:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from relmodel.decimals import ONE, ZERO, exact, failure_from_hazard, plain
+from relmodel.decimals import ONE, ZERO, exact, odds_from_hazard, plain
 from relmodel.degradation.model import Degradation
 from relmodel.degradation.simulation import Estimate, estimate_failure
 from relmodel.errors import ProblemError
@@ -14,7 +14,7 @@ from relmodel.language.formula import formula
 from relmodel.records import Amount, Name, Positive, Probability, Record, Whole, amount, by_resource, probability
 
 _LIFETIMES = ("failure_rate", "mtbf", "weibull", "lifetime", "degradation")
-_WAYS = ("reliability", "failure", "open", "short", *_LIFETIMES)
+WAYS = ("reliability", "failure", "open", "short", *_LIFETIMES)
 
 
 class Modes(NamedTuple):
@@ -71,12 +71,13 @@ class Part(Record):
     lifetime: Any = None
     degradation: Annotated[Degradation | None, BeforeValidator(_read_if_path)] = None
     use: Annotated[dict[str, float | str], by_resource(_amount_or_formula)] = {}
+    current: Whole | None = None
     quantity: Whole = 1
     positions: tuple[Name, ...] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        ways = [key for key in _WAYS if getattr(self, key) is not None]
+        ways = [key for key in WAYS if getattr(self, key) is not None]
         if not ways:
             raise ProblemError(
                 "it has no failure probability. "
@@ -94,6 +95,10 @@ class Part(Record):
     @property
     def has_formula(self) -> bool:
         return any(isinstance(each, str) for each in self.use.values())
+
+    @property
+    def has_lifetime(self) -> bool:
+        return any(getattr(self, key) is not None for key in _LIFETIMES)
 
     @property
     def has_constant_rate(self) -> bool:
@@ -120,8 +125,7 @@ class Part(Record):
             return self._from_distribution(time)
         if estimate := self.estimate(time):
             return Modes(1 - exact(estimate.failure), exact(estimate.failure), ZERO)
-        hazard = min(self._hazard(exact(time)), Decimal(10**6))
-        return Modes((-hazard).exp(), failure_from_hazard(hazard), ZERO)
+        return Modes(*odds_from_hazard(min(self._hazard(exact(time)), Decimal(10**6))), ZERO)
 
     def estimate(self, time: float | None) -> Estimate | None:
         """The simulated failure probability of a part that drifts."""

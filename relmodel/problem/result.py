@@ -17,14 +17,17 @@ class Proposal(NamedTuple):
     details: dict[str, Any] = {}
 
 
+@dataclass(frozen=True, kw_only=True)
 class Answer:
-    """A dataclass whose fields are the JSON keys, and which prints as a table."""
+    """Its fields are the JSON keys, and it prints as a table. `warnings` say what to check before trusting it."""
+
+    warnings: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON object. A field whose default is None is left out while it is None."""
         present = (
             each.name
-            for each in fields(self)  # type: ignore[arg-type]
+            for each in fields(self)
             if each.name != "problem" and not (each.default is None and getattr(self, each.name) is None)
         )
         return {"format": FORMAT} | {key: _as_json(getattr(self, key)) for key in present}

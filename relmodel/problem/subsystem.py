@@ -71,3 +71,6 @@ class Subsystem(Record):
     @property
     def mixes(self) -> bool:
         return self.mixing and self.strategy == "active"
+
+
+OWN_KEYS = frozenset(Subsystem.model_fields) - {"name", "parts"}

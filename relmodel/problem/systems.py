@@ -1,10 +1,9 @@
 """The two design problems: how many units of which part, and which part goes where."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from copy import deepcopy
 from decimal import Decimal
 from functools import cached_property
-from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
@@ -14,6 +13,7 @@ from relmodel.decimals import exact, precisely
 from relmodel.errors import ProblemError, TooLargeError, located, quoted, remedy_among, unknown
 from relmodel.language.rules import Condition, Term, limit, rule
 from relmodel.problem.part import Modes, Part
+from relmodel.problem.source import Source
 from relmodel.problem.subsystem import Subsystem
 from relmodel.records import Amount, Name, Probability, Record, amount, by_resource, require_distinct, without_format
 from relmodel.structure.diagram import Diagram
@@ -21,14 +21,6 @@ from relmodel.structure.forms import AnyStructure
 
 # Per subsystem, the number of units by part; or per position, a part's name.
 Design = dict[str, Any]
-
-
-@dataclass
-class Source:
-    """The files that a problem was read from, and what the reader made of them."""
-
-    paths: list[Path] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
 
 
 class Problem(Record):
@@ -40,6 +32,12 @@ class Problem(Record):
     target: Probability | None = None
     rules: tuple[str, ...] = ()
     structure: AnyStructure | None = None
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some keys changed. What was doubtful about its source stays so."""
+        copy = super().replace(**changes)
+        vars(copy.source).update(deepcopy(vars(self.source)))
+        return copy
 
     @cached_property
     def catalogue(self) -> dict[str, dict[str, Part]]:
@@ -122,7 +120,7 @@ class Problem(Record):
 class Redundancy(Problem):
     """How many units of which part go into each subsystem. It takes the keys of a problem file."""
 
-    other_keys: ClassVar = ("format", "table")
+    other_keys: ClassVar = ("format", "table", "columns", "defaults", "rows")
 
     kind: Literal["redundancy"] = "redundancy"
     subsystems: tuple[Subsystem, ...]
@@ -189,6 +187,8 @@ class Layout(Problem):
                 "Add parts, or raise a quantity."
             )
         for part in self.parts:
+            if part.current is not None:
+                raise ProblemError(f"part {quoted(part.name)}: current belongs to subsystems. Give evaluate a design.")
             for position in part.positions or ():
                 if position not in self.catalogue:
                     with located(f"part {quoted(part.name)}"):

@@ -1,7 +1,6 @@
 """What every kind of report says about an answer, before it takes a format."""
 
 import math
-import re
 from decimal import Decimal
 from functools import singledispatch
 from typing import Any, NamedTuple
@@ -11,10 +10,10 @@ from relmodel.analysis.front import Front
 from relmodel.analysis.invariance import Invariance
 from relmodel.decimals import plain
 from relmodel.degradation.curve import Curve
+from relmodel.errors import visible
 from relmodel.problem.result import Evaluation, Result
 from relmodel.problem.systems import Design, Layout
 
-_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _MEANINGS = {
     "optimal": "proved: no design is better",
     "feasible": "it meets every condition, but is not proved to be the best",
@@ -45,11 +44,11 @@ class Document(NamedTuple):
     facts: list[tuple[str, Cell]]
     tables: list[Table]
     notes: list[str]
+    warnings: tuple[str, ...] = ()
 
-
-def visible(text: str) -> str:
-    """Spell out the control characters, which could drive a terminal or break a workbook."""
-    return _CONTROLS.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+    def facts_with_warnings(self) -> list[tuple[str, Cell]]:
+        """The warnings stand right below the status, where they cannot be missed."""
+        return [*self.facts[:1], *(("Warning", each) for each in self.warnings), *self.facts[1:]]
 
 
 def shown(cell: Cell) -> str:
@@ -65,12 +64,16 @@ def contents(design: Design, block: str) -> str:
     )
 
 
-@singledispatch
 def document_of(answer: Any) -> Document:
+    return _described(answer)._replace(warnings=tuple(answer.warnings))
+
+
+@singledispatch
+def _described(answer: Any) -> Document:
     raise NotImplementedError
 
 
-@document_of.register
+@_described.register
 def _(result: Result) -> Document:
     meaning = _MEANINGS[result.status]
     if result.status == "optimal" and result.gap:
@@ -95,7 +98,7 @@ def _(result: Result) -> Document:
     return Document("Reliability design", facts, tables, [*result.notes, *_estimate_notes(result)])
 
 
-@document_of.register
+@_described.register
 def _(evaluation: Evaluation) -> Document:
     status = "it meets every condition" if evaluation.feasible else "it breaks the conditions listed below"
     tables = _design_tables(evaluation)
@@ -110,7 +113,7 @@ def _(evaluation: Evaluation) -> Document:
     )
 
 
-@document_of.register
+@_described.register
 def _(front: Front) -> Document:
     others = [each for each in front.problem.limits if each != front.resource]
     rows: list[list[Cell]] = [
@@ -135,7 +138,7 @@ def _(front: Front) -> Document:
     return Document(f"Reliability against {front.resource}", facts, tables, notes)
 
 
-@document_of.register
+@_described.register
 def _(comparison: Comparison) -> Document:
     rows: list[list[Cell]] = [
         [
@@ -163,7 +166,7 @@ def _(comparison: Comparison) -> Document:
     )
 
 
-@document_of.register
+@_described.register
 def _(answer: Invariance) -> Document:
     facts: list[tuple[str, Cell]] = [
         ("Verdict", answer.verdict),
@@ -185,7 +188,7 @@ def _(answer: Invariance) -> Document:
     return Document("Invariance of the best layout", facts, tables, ["Rank 1 is the most reliable part.", *hints])
 
 
-@document_of.register
+@_described.register
 def _(curve: Curve) -> Document:
     rows: list[list[Cell]] = []
     for at, time in enumerate(curve.times):
@@ -236,7 +239,10 @@ def _design_tables(answer: Result | Evaluation) -> list[Table]:
     for block, figures in answer.blocks.items():
         fitted: list[Cell] = [contents(design, block)]
         if not isinstance(problem, Layout):
-            fitted = [_number(sum(design[block].values())), "" if list(design[block]) in ([block], []) else fitted[0]]
+            fitted = [
+                _number(sum(design[block].values())),
+                " + ".join(f"{n} × {part}" for part, n in design[block].items()),
+            ]
         odds = (_number(figures["unreliability"], ".3e"), _number(figures["importance"], ".4g"))
         rows.append([block, *fitted, *odds, _share(figures["share"])])
     names = ["Position", "Part"] if isinstance(problem, Layout) else ["Subsystem", "Units", "Parts"]

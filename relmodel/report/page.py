@@ -18,6 +18,9 @@ def as_page(answer: Any) -> str:
     document = document_of(answer)
     facts = "".join(f"<div><dt>{_text(label)}</dt><dd>{_text(value)}</dd></div>" for label, value in document.facts)
     body, tables = [f"<h1>{_text(document.title)}</h1>", f"<dl>{facts}</dl>" * bool(facts)], document.tables
+    if document.warnings:
+        items = "".join(f"<li>{_text(each)}</li>" for each in document.warnings)
+        body.append(f'<div class="warnings"><b>Warnings</b><ul>{items}</ul></div>')
     if getattr(answer, "design", None):
         design, use, *others = tables
         diagram, figures = f"<h2>Block diagram</h2>{block_diagram(answer)}", map(_table, [use, *_worst_blocks(design)])

@@ -8,8 +8,8 @@ from typing import Any
 from relmodel.analysis.comparison import Comparison
 from relmodel.analysis.front import Front
 from relmodel.degradation.curve import Curve
+from relmodel.errors import visible
 from relmodel.exact.settings import DEFAULT_GAP
-from relmodel.report.document import visible
 
 PLOTTED = (Front, Comparison, Curve)
 MISSING = "A plot needs matplotlib. Install it with: pip install matplotlib"
@@ -53,6 +53,9 @@ def plot(answer: Any, image_format: str) -> bytes:
             warnings.filterwarnings("ignore", "Glyph")
         figure = Figure(figsize=(9, 4.6), layout="constrained")
         {Front: _front, Comparison: _comparison, Curve: _curve}[type(answer)](figure, answer)  # type: ignore[operator]
+        if answer.warnings:
+            text = "\n".join(_label(f"Warning: {each}", 150) for each in answer.warnings[:3])
+            figure.supxlabel(text, x=0.01, ha="left", fontsize=7, color="#8a5a00")
         figure.savefig(image := io.BytesIO(), format=image_format, dpi=140)
     return image.getvalue()
 

@@ -7,8 +7,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from relmodel.errors import visible
 from relmodel.exact.proof import Progress
-from relmodel.report.document import visible
 
 _QUIET_SECONDS = 1.0
 

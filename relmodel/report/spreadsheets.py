@@ -35,7 +35,10 @@ def _with_headers(table: Table) -> list[list[Cell]]:
 
 
 def _summary(document: Document) -> list[list[Cell]]:
-    return [[label, value] for label, value in [*document.facts, *(("Note", note) for note in document.notes)]]
+    return [
+        [label, value]
+        for label, value in [*document.facts_with_warnings(), *(("Note", note) for note in document.notes)]
+    ]
 
 
 def _csv_cell(cell: Cell) -> str | float:

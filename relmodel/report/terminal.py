@@ -11,8 +11,9 @@ _WIDEST = 48  # a longer cell pushes its own row out, and not the whole column
 
 def as_text(answer: Any) -> str:
     document = document_of(answer)
-    width = max((cell_len(shown(label)) for label, _ in document.facts), default=0)
-    facts = [f"{_padded(shown(label), width)}  {shown(value)}" for label, value in document.facts]
+    lines = document.facts_with_warnings()
+    width = max((cell_len(shown(label)) for label, _ in lines), default=0)
+    facts = [f"{_padded(shown(label), width)}  {shown(value)}" for label, value in lines]
     sections = [facts, *map(_lines, document.tables), [visible(note) for note in document.notes]]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 

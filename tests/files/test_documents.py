@@ -81,7 +81,7 @@ def test_other_encodings_and_line_ends(tmp_path, suffix, encoding, end):
         ("a.json", '{"target": ' + "9" * 5000 + "}", "not valid JSON"),
         ("a.json", '{"subsystems": [{"name": "a", "open": null, "short": 0.1}]}', 'open of "a" is null'),
         ("a.json", "[" * 100_000, "nested more than 100 deep"),
-        ("a.xlsx", "subsystem,cost", "not a readable XLSX workbook"),
+        ("a.xlsx", "subsystem,cost", "not a readable workbook"),
         ("a.pdf", "", "this kind of file cannot be read"),
     ],
     ids=lambda value: value[:20],

@@ -145,7 +145,7 @@ bearing,,,,1.8,3000,,,,,3
         (CLEAN.replace("s2", ""), "cell A3: the row names neither"),
         (CLEAN.replace("s2", '"s2'), "line 3: a quotation mark is not closed."),
         (CLEAN.replace("open", "open (per mille)"), 'the unit "permille" of open is not understood'),
-        (CLEAN.replace("subsystem", "stage"), 'no header row with a column "subsystem"'),
+        (CLEAN.replace("subsystem", "Stufe"), '--column "Stufe=subsystem"'),
         (CLEAN.partition("\n")[0], "there are no parts below the header."),
         (CLEAN.replace("s2", "s2\0"), "line 3 holds a NUL"),
         ("", "no header row"),

@@ -7,13 +7,15 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from relmodel.errors import ProblemError, quoted
+from relmodel.files.tables.cells import Formatted, Value
 
-_CURRENCY = r"(?:[A-Z]{0,2}[$¢£¤¥\u20a0-\u20c0]|USD|EUR|GBP|CHF|CNY|RMB|JPY|INR|kr\.?|zł|元)"
+CURRENCY = r"(?:[A-Z]{0,2}[$¢£¤¥\u20a0-\u20c0]|USD|EUR|GBP|CHF|CNY|RMB|JPY|INR|kr\.?|zł|元)"
 _NUMERAL = re.compile(
-    rf"(?P<sign>[-+]?)\s*(?P<before>{_CURRENCY})?\s*(?P<inner>[-+]?)"
+    rf"(?P<sign>[-+]?)\s*(?P<before>{CURRENCY})?\s*(?P<inner>[-+]?)"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,]|[ '’](?=[0-9]))*+)(?P<exponent>[eE][-+]?[0-9]{1,3})?"
-    rf"\s*(?:(?P<percent>[%‰])|(?P<after>{_CURRENCY})|(?P<unit>[^\W\d_]{{1,6}}[23]?))?"
+    rf"\s*(?:(?P<percent>[%‰])|(?P<after>{CURRENCY})|(?P<unit>/?[^\W\d_]{{1,6}}[23]?))?"
 )
+_PLAIN = re.compile(r"[0-9]{1,20}|0\.[0-9]{1,30}|[0-9]{1,20}\.[0-9]{1,2}")  # most cells, which need no second look
 _WRITTEN = {
     mark: re.compile(
         rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?P<group>[{other} '’])(?:[0-9]{{2,3}}(?P=group))*[0-9]{{3}})(?:[{mark}][0-9]*)?"
@@ -30,11 +32,16 @@ class Numeral(NamedTuple):
     is_share: bool = False
     currency: str = ""
     unit: str = ""
+    is_formatted: bool = False  # its currency and unit come from the cell's number format
 
     @classmethod
-    def of(cls, cell: str | Decimal) -> "Numeral | None":
+    def of(cls, cell: Value) -> "Numeral | None":
+        if isinstance(cell, Formatted):
+            return cls(cell.shown, dict.fromkeys(".,", cell.value), cell.is_share, cell.currency, cell.unit, True)
         if isinstance(cell, Decimal):
             return cls(str(cell), dict.fromkeys(".,", cell))
+        if _PLAIN.fullmatch(cell):
+            return cls(cell, dict.fromkeys("." if "." in cell else ".,", Decimal(cell)))
         text = unicodedata.normalize("NFKC", cell).replace("−", "-").lstrip("'")
         if text.startswith('="') and text.endswith('"'):
             text = text[2:-1]
@@ -59,6 +66,11 @@ class Numeral(NamedTuple):
     @property
     def is_ambiguous(self) -> bool:
         return len(set(self.readings.values())) > 1
+
+    @property
+    def rough(self) -> Decimal:
+        """The value, before the decimal mark is known."""
+        return self.readings.get(".") or next(iter(self.readings.values()))
 
     def value(self, mark: str | None) -> Decimal:
         if not self.is_ambiguous:

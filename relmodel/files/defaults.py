@@ -1,0 +1,53 @@
+"""Values for every subsystem or part that gives none."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from relmodel.errors import ProblemError, quoted, remedy_among
+from relmodel.problem.part import WAYS, Part
+from relmodel.problem.subsystem import OWN_KEYS
+
+
+class Defaults:
+    """A key that is neither a subsystem's nor a part's is a resource."""
+
+    def __init__(self, values: object) -> None:
+        if not isinstance(values, Mapping) or not all(isinstance(key, str) for key in values):
+            raise ProblemError("defaults is not a table. Write it as in defaults = { max_units = 1 }.")
+        self.values = dict(values)
+        self.used: set[str] = set()
+        self.of_parts = self.values.keys() & Part.model_fields.keys() - {"name", "use"}
+        self.resources = self.values.keys() - self.of_parts - OWN_KEYS
+        self.seen_resources: set[str] = set()
+
+    def supplied(self) -> set[str]:
+        """What a table needs no column for."""
+        return self.resources | ({"failure data"} if self.of_parts.intersection(WAYS) else set())
+
+    def for_subsystem(self, keys: dict[str, Any]) -> dict[str, Any]:
+        return self._filled(keys, self.values.keys() & OWN_KEYS)
+
+    def for_part(self, keys: dict[str, Any]) -> dict[str, Any]:
+        if not self.values:
+            return keys
+        ways = keys.keys() & WAYS
+        others = set(WAYS) - ({"open", "short"} if ways <= {"open", "short"} else set()) if ways else set()
+        keys = self._filled(keys, self.of_parts - others)
+        if self.resources and isinstance(use := keys.get("use", {}), dict):
+            self.seen_resources.update(use)
+            keys["use"] = self._filled(use, self.resources)
+        return keys
+
+    def check(self, goal_resources: set[str]) -> Iterator[str]:
+        """Refuse a key that names nothing, and warn of one that changed nothing."""
+        for key in sorted(self.resources - self.seen_resources - goal_resources):
+            remedy = remedy_among(key, [*sorted(OWN_KEYS), *Part.model_fields, *self.seen_resources])
+            raise ProblemError(f"defaults: {quoted(key)} is neither a key nor a resource. {remedy}")
+        for key in self.values:
+            if key not in self.used:
+                yield f"The default for {key} had no effect: nothing lacks a value of its own."
+
+    def _filled(self, keys: dict[str, Any], wanted: set[str]) -> dict[str, Any]:
+        missing = {key: value for key, value in self.values.items() if key in wanted and key not in keys}
+        self.used.update(missing)
+        return keys | missing

@@ -1,0 +1,77 @@
+"""Read a design from a table: a row for each part with its number of units, or for each position with its part."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from relmodel.errors import Faults, ProblemError, quoted
+from relmodel.files.tables.columns import Column
+from relmodel.files.tables.grid import Grid, read_grid
+from relmodel.files.tables.headers import Header, Meanings
+from relmodel.files.tables.vocabulary import known
+
+_OF_REPORTS = ("unreliability", "importance")  # our own reports have further tables below the design
+
+
+class _DesignMeanings(Meanings):
+    def apply(self, header: Header) -> Header:
+        if header.name == "position":
+            return header._replace(key="subsystem", rank=0)
+        is_count = not header.key and (header.is_quantity or header.name == "number_of_units")
+        return header._replace(key="current") if is_count else header
+
+
+def read_design(path: Path, encoding: str | None) -> dict[str, Any]:
+    grid = read_grid(path, encoding, None, _DesignMeanings({}, ()), [])
+    columns = _columns(grid)
+    if "subsystem" not in columns or len(columns) < 2:
+        raise ProblemError("it is not a design. Give it the columns subsystem, part and units; or position and part.")
+    faults = Faults()
+    for column in columns.values():
+        column.read(".", faults)
+    faults.raise_any()
+    design: dict[str, Any] = {}
+    block = None
+    for row in grid.rows:
+        name, part, units = (
+            columns[key].values.get(row) if key in columns else None for key in ("subsystem", "part", "current")
+        )
+        block = name or block
+        if block is None or block.lower() in known("totals") or (part is None and units is None):
+            continue
+        if "current" not in columns and columns["subsystem"].header.name == "position":
+            entry = part
+        elif units is None:
+            raise ProblemError(f'{grid.sheet.row_name(row)} gives no number of units. Write it in a column "units".')
+        else:
+            entry = units if part is None else _counts(part, units)
+        earlier = design.get(block, {})
+        if earlier != {} and not (
+            isinstance(earlier, dict) and isinstance(entry, dict) and earlier.keys().isdisjoint(entry)
+        ):
+            raise ProblemError(f"{grid.sheet.row_name(row)} repeats {quoted(block)}. Give each part one row.")
+        design[block] = earlier | entry if earlier else entry
+    return design
+
+
+def _columns(grid: Grid) -> dict[str, Column]:
+    if set(_OF_REPORTS) <= {each.name for each in grid.headers}:
+        end = next(
+            row for row in range(grid.header_row + 1, len(grid.rows) + grid.header_row + 2) if row not in grid.rows
+        )
+        grid.rows = {row: cells for row, cells in grid.rows.items() if row < end}
+    ranked = sorted(enumerate(grid.headers), key=lambda each: each[1].rank, reverse=True)
+    columns = {
+        str(header.key): Column(grid, index, header)
+        for index, header in ranked
+        if header.key in ("subsystem", "part", "current")
+    }
+    if "subsystem" not in columns and "part" in columns:
+        columns["subsystem"] = columns.pop("part")
+    return columns
+
+
+def _counts(part: str, units: int) -> dict[str, int]:
+    """One part's name, or a report's "2 × plain + 1 × premium"."""
+    mixed = re.findall(r"(?:^| \+ )(\d+) × (.+?)(?= \+ \d+ × |$)", part)
+    return {name: int(n) for n, name in mixed} if mixed else {part: units}

@@ -1,0 +1,105 @@
+"""Warnings about a table that can be read, but may not mean what it was read as."""
+
+import itertools
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator
+
+from relmodel.errors import listed, quoted
+from relmodel.files.tables.columns import Column
+from relmodel.files.tables.headers import Header, header_of
+from relmodel.files.tables.subsystems import Entry
+from relmodel.files.tables.vocabulary import known, words_of
+
+_CHOICES = ("part", "parts", "part_name", "alternative", "option", "choice", "model")
+_DECORATION = re.compile(r"<[^>]*>|&\w+;|\x1b\[[\d;]*m|[*?!]|[\n\t].*")  # left over from pasting
+
+
+def unused_columns(columns: Iterable[Column], needed: Collection[str]) -> Iterator[str]:
+    for column in columns:
+        header = column.header
+        if column.key or header.is_mapped or column.name in needed or header.is_remark or not column.cells:
+            continue
+        if header.is_quantity and column.numerals:
+            yield (
+                f"Column {column.label} looks like a quantity, and had no part in the design. If so many units must "
+                f"work, add {header.option('required')}; if they are today's design, {header.option('current')}."
+            )
+        elif _seems_to_matter(header):
+            yield (
+                f"Column {column.label} seems to bear on the model, but had no part in the design. "
+                f"Say what it is with {header.option('KEY')}, or add {header.option('ignore')}."
+            )
+
+
+def _seems_to_matter(header: Header) -> bool:
+    if header.is_second_name or header.is_identifier:
+        return False
+    return header_of(header.text).key is not None or not known("weighty").isdisjoint(header.name.split("_"))
+
+
+def bill_of_materials(entries: list[Entry], columns: Iterable[Column]) -> Iterator[str]:
+    """Alternatives are things of one kind. Rows with quantities, or of unlike things, are probably all needed."""
+    has_quantity = any(each.header.is_quantity and each.numerals and not each.key for each in columns)
+    grouped: dict[str, list[Entry]] = {}
+    for each in entries:
+        if each.is_part:
+            grouped.setdefault(each.subsystem, []).append(each)
+    several = ((name, own) for name, own in grouped.items() if own[0].row != own[-1].row)
+    for name, own in itertools.islice(several, 1000):
+        if has_quantity or _are_unlike(own):
+            yield (
+                f"The rows of {quoted(name)} ({listed(quoted(each.part) for each in own)}) were taken as "
+                "alternatives, of which any one is enough, but the table looks like a bill of materials. "
+                "If every row is needed, add --rows components; if not, --rows alternatives."
+            )
+            return
+
+
+def parts_as_subsystems(columns: Iterable[Column]) -> Iterator[str]:
+    for column in columns:
+        if column.key == "subsystem" and not column.header.is_mapped and column.header.name in _CHOICES:
+            yield (
+                f"No column names subsystems, so every row of {column.label} was taken as needed. "
+                "If that is right, add --rows components; if some are alternatives, add a column subsystem."
+            )
+
+
+def _are_unlike(entries: list[Entry]) -> bool:
+    words = [{word.removesuffix("s") for word in words_of(each.part)} for each in entries]
+    kinds = [each & known("equipment") for each in words]
+    if any(a and b and a.isdisjoint(b) for a, b in itertools.pairwise(filter(None, kinds))):
+        return True
+    # Alternatives seldom differ tenfold in price without a word in common.
+    costs = [cost for each in entries if isinstance(cost := each.use.get("cost"), int | float) and cost]
+    is_descriptive = all(re.search(r"[^\W\d_]{4}", each.part) for each in entries)
+    return len(costs) > 2 and max(costs) >= 10 * min(costs) and is_descriptive and not set.intersection(*words)
+
+
+def near_names(names: Iterable[str]) -> Iterator[str]:
+    """Subsystems whose names differ by punctuation, an accent, a plural or one slip of the hand."""
+    first_with: dict[str, str] = {}
+    pairs: dict[tuple[str, str], None] = {}
+    for name in names:
+        for form in _forms(name):
+            if (earlier := first_with.setdefault(form, name)) != name:
+                pairs[earlier, name] = None
+    if pairs:
+        yield (
+            f"These names nearly match, but were taken as different subsystems, each of which is needed: "
+            f"{listed(f'{quoted(a)} and {quoted(b)}' for a, b in pairs)}. Spell them alike if they are one."
+        )
+
+
+def _forms(name: str) -> Iterator[str]:
+    """Names with a form in common nearly match. A word's first and last letters, and digits, tell names apart."""
+    bare = name if name.isascii() else re.sub("[\u0300-\u036f\u200b-\u200d]", "", unicodedata.normalize("NFKD", name))
+    bare = _DECORATION.sub("", bare)
+    bare = re.sub(r"(?<!\d)[\s.,;:_/-]+|[\s.,;:_/-]+(?!\d)", "", re.sub(r"(?<=[a-z]{3})s\b", "", bare.casefold()))
+    yield bare
+    for word in re.finditer(r"[a-z]{4,}", bare[:60]):
+        for index in range(word.start() + 1, word.end() - 1):
+            if word.end() - word.start() > 4:
+                yield bare[:index] + bare[index + 1 :]
+            elif index == word.start() + 1:
+                yield bare[:index] + bare[index + 1] + bare[index] + bare[index + 2 :]

@@ -1,0 +1,76 @@
+"""What a cell's number format shows beside its digits: a unit, a currency or a percent sign."""
+
+import functools
+import re
+from decimal import ROUND_HALF_UP, Decimal
+from typing import NamedTuple
+
+from relmodel.decimals import precisely
+from relmodel.files.tables.cells import Formatted, Value
+from relmodel.files.tables.numerals import CURRENCY
+
+_TOKEN = re.compile(
+    r'"(?P<quoted>[^"]*)"|\\(?P<escaped>.)|\[\$(?P<currency>[^\]-]*)[^\]]*\]|(?P<skipped>\[[^\]]*\]|[_*].)'
+    r"|(?P<digits>General|[0#?][0#?.,]*(?:E[-+][0#]+)?|\.[0#?]+|@)|(?P<sign>.)",
+    re.IGNORECASE,
+)
+
+
+class _Format(NamedTuple):
+    before: str
+    digits: str
+    after: str
+    is_share: bool
+    currency: str
+
+
+def formatted(number: float, code: str) -> Value:
+    """A workbook's number under a format code such as 0.0" kg"."""
+    value = as_shown(number)
+    if code == "General":
+        return value
+    before, digits, after, is_share, currency = _parsed(code)
+    shown = before + _digits(value.scaleb(2 * is_share), digits) + after
+    # After a scaling comma, as in 0,"k", the text belongs to the digits shown and not to the value.
+    literal = "" if is_share or digits.endswith(",") else after
+    return with_text(value, shown, is_share, currency or before + after, literal)
+
+
+def with_text(value: Decimal, shown: str, is_share: bool, around: str, after: str) -> Formatted:
+    """`around` is searched for a currency, and what else stands `after` the digits is a unit."""
+    currency = re.search(CURRENCY, around)
+    unit = "" if currency else "".join(after.split()).strip("()-").casefold()
+    return Formatted(value, shown.strip(), is_share, currency[0] if currency else "", unit)
+
+
+def as_shown(number: float) -> Decimal:
+    """A spreadsheet shows 15 digits, and the rest is the noise of its arithmetic."""
+    shown = Decimal(f"{number:.15g}")
+    return Decimal(repr(number)) if isinstance(number, int) or (shown == 1 and number != 1) else shown
+
+
+@functools.lru_cache(maxsize=1000)
+def _parsed(code: str) -> _Format:
+    texts, digits, is_share, currency = ["", ""], "", False, ""
+    for token in _TOKEN.finditer(code):
+        if token["sign"] == ";":  # the sections for negative numbers and text follow
+            break
+        if token["digits"]:
+            digits += texts[1] + token["digits"]
+            texts[1] = ""
+        elif not token["skipped"]:
+            texts[bool(digits)] += token[str(token.lastgroup)]
+        is_share |= token["sign"] == "%"
+        currency = token["currency"] or currency
+    return _Format(texts[0], digits, texts[1], is_share, currency)
+
+
+def _digits(value: Decimal, pattern: str) -> str:
+    """Names need their zeros, as in 1.10 and 007. A format that hides digits would make two names one."""
+    match = re.fullmatch(r"[#,]*(0*)(?:\.(0*)#*)?", pattern)
+    if not match or abs(value.adjusted()) > 30:
+        return f"{value:f}"
+    places = min(len(match[2] or ""), 20)
+    with precisely():
+        padded = value.quantize(Decimal(10) ** -places, ROUND_HALF_UP)
+    return f"{padded:0{len(match[1]) + places + bool(places)}f}" if padded == value else f"{value:f}"

@@ -1,0 +1,138 @@
+"""Decide which column gives which key or resource."""
+
+import difflib
+from collections.abc import Collection
+
+from relmodel.errors import Faults, ProblemError, quoted, shorten
+from relmodel.files.tables.columns import Column
+from relmodel.files.tables.grid import Grid
+from relmodel.files.tables.headers import Header, Meanings, resource_name
+from relmodel.files.tables.vocabulary import FAILURE_DATA, NAMES, header_keys, known, vocabulary
+
+
+def assign_roles(grid: Grid, meanings: Meanings, distrusted: Collection[int]) -> tuple[list[Column], list[Column]]:
+    """The columns that are read, and the others. The aliases of the `distrusted` ones do not count."""
+    for own in meanings.columns:
+        if all(meanings.entry_for(each) != own and not _is_named(each, own) for each in grid.headers):
+            raise ProblemError(f"--column {quoted(own)} matches no header. {_listed(grid)} Use one of those.")
+    headers = [each._replace(key=None) if index in distrusted else each for index, each in enumerate(grid.headers)]
+    headers = _with_goal_resources(_without_outranked(headers), meanings.resources)
+    if not any(each.key == "subsystem" for each in headers) and not _may_name_subsystems(grid, headers):
+        headers = [each._replace(key="subsystem") if each.key == "part" else each for each in headers]
+    taken: dict[tuple[str, str], Column] = {}
+    ignored, faults = [], Faults()
+    for index, header in enumerate(headers):
+        column = Column(grid, index, header)
+        if not _is_read(column, meanings.resources):
+            ignored += [column] * bool(column.cells)
+        elif (rival := taken.setdefault((column.name, header.alternative), column)) is not column:
+            faults.add(
+                f"columns {rival.label} and {column.label} both give {column.name}. "
+                + (f"Add {header.option('ignore')}." if header.text != rival.header.text else "Rename one.")
+            )
+        if column.name not in meanings.resources and (key := _misspelt_key(column)):
+            faults.add(
+                f"{column.place}: the header {quoted(header.text)} is close to {quoted(key)}. "
+                f"If it is that, add {header.option(key)}; if it is not, {header.option('ignore')}."
+            )
+    faults.raise_any()
+    return list(taken.values()), ignored
+
+
+def require_essentials(grid: Grid, taken: list[Column], ignored: list[Column], wanted: Collection[str]) -> None:
+    """One message for all that is missing, so that its remedy leads to no further one."""
+    given = {column.name for column in taken}
+    free = sorted([*ignored, *(each for each in taken if not each.key)], key=lambda column: column.index)
+    texts = [each for each in free if not each.holds_numbers() and not each.header.is_remark] or free
+    missing, options = [], []
+    if "subsystem" not in given:
+        missing.append("the subsystems")
+        options.append(texts[0].header.option("subsystem") if texts else '--column "HEADER=subsystem"')
+        if len(texts) > 1 and texts is not free and "part" not in given:
+            options.append(texts[1].header.option("part"))
+    if "failure data" in wanted and given.isdisjoint(FAILURE_DATA):
+        missing.append("their failure data")
+        likely = [each for each in free if each.numerals and all(0.5 < x.rough < 1 for x in each.numerals.values())]
+        options.append(likely[0].header.option("reliability") if len(likely) == 1 else '--column "HEADER=reliability"')
+    resources = sorted(set(wanted) - given - {"failure data"})
+    if missing or resources:
+        missing += [f"the resource {quoted(each)}" for each in resources]
+        options += [f'--column "HEADER={each}"' for each in resources]
+        others = ' In place of reliability, it may be failure, "failure_rate (FIT)", "mtbf (h)" or another key.'
+        raise ProblemError(
+            f"no column gives {' or '.join(missing)}. {_listed(grid)} Say which is which, as in: {' '.join(options)}."
+            + others * ("their failure data" in missing)
+        )
+
+
+def _listed(grid: Grid) -> str:
+    return f"The headers are {shorten(', '.join(quoted(each.text) for each in grid.headers if each.text), 600)}."
+
+
+def _is_named(header: Header, own: str) -> bool:
+    return header.is_mapped and resource_name(own) == resource_name(header.text)
+
+
+def _without_outranked(headers: list[Header]) -> list[Header]:
+    """Of several columns that could give one key, the user's choice does, or else the likeliest."""
+    best: dict[tuple[str | None, str], tuple[bool, int]] = {}
+    for each in headers:
+        slot = each.key, each.alternative
+        best[slot] = min(best.get(slot, (True, 10**6)), (not each.is_mapped, each.rank))
+    return [
+        each._replace(key=None, is_second_name=each.key in NAMES)
+        if (not each.is_mapped, each.rank) > best[each.key, each.alternative] and each.key
+        else each
+        for each in headers
+    ]
+
+
+def _may_name_subsystems(grid: Grid, headers: list[Header]) -> bool:
+    """Whether an unknown column groups the rows. If none does, each part is a subsystem."""
+    unknown = (Column(grid, index, each) for index, each in enumerate(headers) if not each.key and not each.is_mapped)
+    part = next((index for index, each in enumerate(headers) if each.key == "part"), 0)
+    return any(
+        0 < len(set(each.cells.values())) < len(grid.rows)
+        and not each.header.is_remark
+        and not each.header.is_identifier
+        for each in unknown
+        if each.index < part
+    )
+
+
+def _with_goal_resources(headers: list[Header], needed: Collection[str]) -> list[Header]:
+    """A limit on cost finds a column "Price", if none is called cost."""
+    names = {each.name for each in headers}
+    for resource, aliases in vocabulary()["resources"].items():
+        found = names.intersection(map(resource_name, aliases)).difference(needed)
+        if resource in needed and resource not in names and len(found) == 1:
+            headers = [each._replace(name=resource) if each.name in found else each for each in headers]
+    return headers
+
+
+def _is_read(column: Column, needed: Collection[str]) -> bool:
+    header = column.header
+    if header.is_mapped or column.key or column.name in needed:
+        return not (header.is_mapped and column.name == "ignore")
+    is_label = header.is_remark or (header.is_identifier and not header.is_quantity) or header.is_second_name
+    return column.name not in ("", "units") and not is_label and column.holds_numbers()
+
+
+def _misspelt_key(column: Column) -> str | None:
+    """A misspelt key must not pass for a resource, or for a remark."""
+    header = column.header
+    if (
+        column.key
+        or header.is_mapped
+        or header.rank
+        or header.is_second_name
+        or not column.cells
+        or header.name in known("weighty")
+    ):
+        return None
+    if header.is_identifier or ("_" in header.name and not column.holds_numbers()):
+        return None
+    keys = [key for key, rank in header_keys().values() if not rank and key not in NAMES]
+    near = difflib.get_close_matches(header.name, keys, n=1, cutoff=0.8)
+    near += [word for word in header.name.split("_") if word in ("open", "short", "mtbf", "reliability")]
+    return near[0] if near else None

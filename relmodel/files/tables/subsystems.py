@@ -1,0 +1,132 @@
+"""Gather a table's rows into subsystems and their parts."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from relmodel.errors import Faults, ProblemError, quoted
+from relmodel.files.defaults import Defaults
+from relmodel.files.tables.cells import Sheet
+from relmodel.files.tables.columns import Column
+from relmodel.problem.part import Part
+from relmodel.problem.subsystem import OWN_KEYS, Subsystem
+
+
+class Entry(NamedTuple):
+    """What one row says, or one alternative of it."""
+
+    row: int
+    subsystem: str
+    part: str
+    keys: dict[str, Any]
+    use: dict[str, Any]
+    columns: dict[str, Column]  # by key or resource
+
+    @property
+    def is_part(self) -> bool:
+        """Otherwise it only heads the rows below."""
+        return bool(self.use or self.keys.keys() - OWN_KEYS)
+
+
+def entries_of(sheet: Sheet, rows: list[int], columns: list[Column], faults: Faults) -> list[Entry]:
+    """A row without a subsystem belongs to the one above."""
+    labels = list(dict.fromkeys(each.header.alternative for each in columns if each.header.alternative)) or [""]
+    groups = {
+        label: {each.name: each for each in columns if each.header.alternative in ("", label)} for label in labels
+    }
+    entries, above = [], None
+    for row in rows:
+        for label, group in groups.items():
+            own = [each for each in group.values() if each.header.alternative == label]
+            if not any(row in each.cells and sheet.cell(row, each.index) != "" for each in own):
+                continue
+            keys = {name: each.values[row] for name, each in group.items() if each.key and row in each.values}
+            use = {name: each.values[row] for name, each in group.items() if not each.key and row in each.values}
+            name, part = keys.pop("subsystem", None), keys.pop("part", None)
+            if name is None and (above is None or part is None):
+                faults.add(
+                    f"{group['subsystem'].address(row)}: the row names neither a subsystem nor a part of one above. "
+                    "Name it, or delete the row.",
+                    row,
+                )
+                break
+            above = name or above
+            if label and part and not group["part"].header.alternative:
+                part = f"{part} {label}"
+            if part and not keys and not use:
+                keys["name"] = part  # so that it is refused as a part without figures
+            entries.append(Entry(row, str(above), part or label or str(above), keys, use, group))
+    return entries
+
+
+def as_components(entries: list[Entry]) -> list[Entry]:
+    """Each row as a subsystem of its own, under its part's name where no other row has that."""
+    headings = {each.subsystem: each.keys for each in entries if not each.is_part}
+    parts = [each for each in entries if each.is_part]
+    times = Counter(each.part for each in parts)
+    names = [each.part if times[each.part] == 1 else f"{each.subsystem} {each.part}" for each in parts]
+    times = Counter(names)
+    return [
+        each._replace(
+            subsystem=name if times[name] == 1 else f"{name} ({each.row})",
+            keys=headings.get(each.subsystem, {}) | each.keys,
+        )
+        for name, each in zip(names, parts, strict=True)
+    ]
+
+
+class Builder:
+    def __init__(self, sheet: Sheet, defaults: Defaults, degradation: Callable[[str], Any], faults: Faults) -> None:
+        self.sheet, self.defaults, self.degradation, self.faults = sheet, defaults, degradation, faults
+        self.spellings: dict[str, str] = {}
+
+    def subsystems(self, entries: list[Entry]) -> list[Subsystem]:
+        grouped: dict[str, list[Entry]] = {}
+        for each in entries:
+            grouped.setdefault(each.subsystem, []).append(each)
+        built = [self._subsystem(name, own) for name, own in grouped.items()]
+        self.faults.raise_any()
+        return list(filter(None, built))
+
+    def _subsystem(self, name: str, entries: list[Entry]) -> Subsystem | None:
+        keys: dict[str, Any] = {"name": name}
+        first, errors_before = entries[0], len(self.faults)
+        if (earlier := self.spellings.setdefault("".join(name.casefold().split()), name)) != name:
+            self.faults.add(
+                f"{first.columns['subsystem'].address(first.row)}: {quoted(name)} and {quoted(earlier)} differ only "
+                "in case or spacing. Spell them alike if they are one subsystem, or clearly apart if not.",
+                first.row,
+            )
+        for entry in entries:
+            for key in entry.keys.keys() & OWN_KEYS:
+                if keys.setdefault(key, entry.keys[key]) != entry.keys[key]:
+                    self.faults.add(
+                        f"{entry.columns[key].address(entry.row)}: {key} differs from an earlier row of "
+                        f"{quoted(name)}. Give it once; or, if each row is needed, add --rows components.",
+                        entry.row,
+                    )
+        parts = [self._part(each) for each in entries if each.is_part]
+        if len(self.faults) > errors_before:
+            return None
+        try:
+            return Subsystem(**self.defaults.for_subsystem(keys), parts=parts)
+        except ProblemError as error:
+            self.faults.add(f"{self.sheet.row_name(first.row)}, subsystem {quoted(name)}: {error}", first.row)
+            return None
+
+    def _part(self, entry: Entry) -> Part | None:
+        keys = {key: value for key, value in entry.keys.items() if key not in OWN_KEYS}
+        try:
+            if weibull := {key: keys.pop(f"weibull_{key}") for key in ("shape", "scale") if f"weibull_{key}" in keys}:
+                keys["weibull"] = weibull
+            if "degradation" in keys:
+                keys["degradation"] = self.degradation(keys["degradation"])
+            if "open" in entry.columns and keys.keys() == {"short"}:
+                place = entry.columns["open"].address(entry.row)
+                raise ProblemError(f"{place} is empty. Write the probability of an open, or 0.")
+            if keys.get("short") == 0 and "open" not in keys:
+                del keys["short"]
+            return Part(**self.defaults.for_part(keys | {"name": entry.part, "use": entry.use}))
+        except ProblemError as error:
+            self.faults.add(f"{self.sheet.row_name(entry.row)}: {error}", entry.row)
+            return None

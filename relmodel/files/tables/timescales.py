@@ -1,0 +1,76 @@
+"""Bring a table's rates and times to one unit, and reconcile columns that say the same thing twice."""
+
+import re
+from decimal import Decimal
+
+from relmodel.decimals import exact, precisely
+from relmodel.errors import Faults, ProblemError
+from relmodel.files.tables.columns import Column
+from relmodel.files.tables.units import SECONDS, Scale, scale_of
+from relmodel.files.tables.vocabulary import LIFETIMES, folded
+
+_RATE_IN_PROSE = re.compile(r"\bfits?\b|\bfpmh\b|per (?:million|10\^\d|1e\d) h(?:ours|rs?)?\b")
+
+
+def take_unit_from_margins(columns: list[Column], margins: list[str], warnings: list[str]) -> None:
+    """A title or footnote may give the rates' unit. Rates that are small as they stand have been converted."""
+    units = {unit for text in margins for unit in _RATE_IN_PROSE.findall(folded(text))}
+    for column in (each for each in columns if each.key == "failure_rate" and not each.unit and len(units) == 1):
+        if any(each.rough >= Decimal("0.01") for each in column.numerals.values()):
+            column.unit = "".join(unit := min(units)).replace(" ", "")
+            column.scale = scale_of(column.key, column.unit) or Scale()
+            warnings.append(
+                f'Column {column.label} has no unit, and was read as "{unit}" because the text around the table '
+                f"says so. To state it, add {column.header.option(f'failure_rate ({unit})')}."
+            )
+
+
+def drop_repeated_figures(columns: list[Column], faults: Faults) -> None:
+    """An MTBF may stand beside its rate, and a reliability beside its complement, if the two agree."""
+    by_key = {(each.key, each.header.alternative): each for each in columns}
+    for first, second in (("mtbf", "failure_rate"), ("reliability", "failure")):
+        for (key, alternative), one in by_key.items():
+            if key == first and (other := by_key.get((second, alternative))):
+                for row in sorted(one.values.keys() & other.values.keys()):
+                    _keep_the_original(one, other, row, faults)
+
+
+def _keep_the_original(one: Column, other: Column, row: int, faults: Faults) -> None:
+    """The figure that was derived is the one that the other gives, up to its last digit."""
+    errors = {}
+    with precisely():
+        for derived, source in ((one, other), (other, one)):
+            given, known = exact(derived.values[row]), exact(source.values[row])
+            if one.key == "reliability":
+                implied, size = 1 - known, min(given, 1 - given)
+            else:
+                seconds = [SECONDS.get(each.scale.time or "", 0) for each in (derived, source)]
+                ratio = Decimal(seconds[0]) / seconds[1] if all(seconds) else Decimal(1)
+                implied, size = (ratio if derived is other else 1 / ratio) / (known or Decimal("1e-99")), given
+            last_digit = Decimal(10) ** int(given.normalize().as_tuple().exponent)
+            if abs(implied - given) <= max(min(last_digit / 2, size / 20), size / 1000):
+                # Of two units of time, the mission's is likelier to be hours.
+                errors[derived] = (
+                    derived.scale.time == "hours" and source.scale.time not in (None, "hours"),
+                    not derived.header.rank,
+                    abs(implied - given) / (last_digit or 1),
+                )
+    if errors:
+        del min(errors, key=errors.__getitem__).values[row]
+    else:
+        faults.add(
+            f"{one.address(row)} and {other.address(row)} disagree: {one.key} {one.cells[row]} is not {other.key} "
+            f"{other.cells[row]}. Correct one, or leave a column out with {other.header.option('ignore')}.",
+            row,
+        )
+
+
+def common_time_unit(columns: list[Column]) -> str | None:
+    """The lifetimes' unit, which is also the mission time's."""
+    timed = {each.scale.time: each for each in columns if each.scale.time and each.values and each.key in LIFETIMES}
+    if len(timed) > 1:
+        raise ProblemError(
+            f"columns {' and '.join(each.label for each in timed.values())} differ in their unit of time. "
+            "Convert one, and change the unit in its header too."
+        )
+    return next(iter(timed), None)

@@ -1,0 +1,181 @@
+"""Find the rows that are no parts: totals, known by their figures as well as their names, and footers."""
+
+import functools
+import math
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from relmodel.errors import quoted
+from relmodel.files.tables.columns import Column
+from relmodel.files.tables.grid import Grid
+from relmodel.files.tables.vocabulary import FAILURE_DATA, NAMES, known, words_of
+
+_PLAIN_TOTALS = ("total", "totals", "subtotal", "grand total", "合计", "总计")  # "Sum" may also be a summing junction
+
+# By key: from a part's figure to its hazard, and from the sum of those to the figure of all in series.
+_IN_SERIES: dict[str | None, tuple[Callable[[float], float], Callable[[float], float]]] = {
+    "mtbf": (lambda mtbf: 1 / mtbf, lambda hazard: 1 / hazard),
+    "reliability": (lambda p: -math.log(min(p, 1)), lambda hazard: math.exp(-hazard)),
+    "failure": (lambda q: -math.log1p(-q) if q < 1 else 0, lambda hazard: -math.expm1(-hazard)),
+}
+
+
+class Sorting(NamedTuple):
+    """By row, what it was taken for. A heading keeps its name and loses its sums; a suspect stays a part."""
+
+    left_out: dict[int, str]
+    headings: set[int]
+    suspects: dict[int, str]
+
+
+def sort_rows(grid: Grid, columns: list[Column]) -> Sorting:
+    return _Sorter(grid, columns).sort()
+
+
+class _Sums:
+    """Running sums of a column over the parts so far, in each way that a total of it may be formed."""
+
+    def __init__(self, column: Column, quantities: dict[int, float]) -> None:
+        self.column, self.quantities = column, quantities
+        self.factor = 0.01 if "%" in column.header.unit else 1.0
+        self.values = {row: float(x.rough) * (1 if x.is_share else self.factor) for row, x in column.numerals.items()}
+        self.plain, self.weighted, self.hazard = [0.0], [0.0], [0.0]
+
+    def add(self, row: int) -> None:
+        value = self.values.get(row, 0.0)
+        self.plain.append(self.plain[-1] + value)
+        self.weighted.append(self.weighted[-1] + value * self.quantities.get(row, 1))
+        if self.column.key in _IN_SERIES:
+            self.hazard.append(self.hazard[-1] + (_IN_SERIES[self.column.key][0](value) if value > 0 else 0))
+
+    def agrees(self, row: int, first: int, last: int, is_labelled: bool) -> bool:
+        """Whether the row's figure is a total of the parts from `first` up to `last`."""
+        key, value, plain = self.column.key, self.values[row], self.plain[last] - self.plain[first]
+        totals = [plain / (last - first)] * is_labelled
+        if is_labelled or key not in ("reliability", "mtbf"):
+            totals += [plain, self.weighted[last] - self.weighted[first]]
+        if key in _IN_SERIES and (hazard := self.hazard[last] - self.hazard[first]):
+            totals.append(_IN_SERIES[key][1](hazard))
+        # A total may be rounded in its last digit, but a round figure must not pass for one by that alone.
+        miss = min([abs(total - value) for total in totals], default=math.inf) - 1e-9 * abs(value)
+        if miss > abs(value) * (0.02 if is_labelled else 1e-3):
+            return False
+        return 2 * miss <= self.factor * 10.0 ** min(int(self.column.numerals[row].rough.as_tuple().exponent), 99)
+
+
+class _Sorter:
+    def __init__(self, grid: Grid, columns: list[Column]) -> None:
+        self.grid, self.columns = grid, columns
+        self.names = {each.key: each.cells for each in reversed(columns) if each.key in NAMES}
+        self.data = [each for each in columns if each.key in FAILURE_DATA]
+        self.figures = [each for each in columns if each.key in FAILURE_DATA or not each.key]
+        quantity = next((each for each in columns if each.header.is_quantity or each.key == "required"), None)
+        quantities = {row: float(each.rough) for row, each in quantity.numerals.items()} if quantity else {}
+        self.sums = [_Sums(each, quantities) for each in self.figures if each is not quantity]
+        self.with_data = {row for each in self.data for row in each.cells}
+        figured = (each.cells if each.key == "degradation" else each.numerals for each in self.data or self.figures)
+        self.last_part = max((max(rows, default=0) for rows in figured), default=0)
+        self.parts: list[int] = []  # their rows
+        self.subsystems: set[str] = set()
+        self.starts = {"table": 0, "section": 0, "subsystem": 0}  # where each run of parts begins
+        self.sorting = Sorting({}, set(), {})
+
+    def sort(self) -> Sorting:
+        subsystem, header = None, self.grid.sheet.rows[self.grid.header_row]
+        for row, cells in self.grid.rows.items():
+            first = str(next(cell for cell in cells if cell != ""))
+            if cells == header or (first.startswith("#") and row not in self.with_data and not self._numbers(row)):
+                self.sorting.left_out[row] = ""
+            elif self._is_total(row, first):
+                self.sorting.left_out[row] = f"({quoted(first)}) as a total"
+                self.starts["section"] = len(self.parts)
+            elif self._is_footer(row, first):
+                self.sorting.left_out[row] = f"({quoted(first)}) as a footer"
+            else:
+                if (name := self.names["subsystem"].get(row, subsystem)) != subsystem:
+                    subsystem, self.starts["subsystem"] = name, len(self.parts)
+                    self.subsystems.add(str(name).casefold())
+                if self._numbers(row):
+                    self.parts.append(row)
+                    for each in self.sums:
+                        each.add(row)
+        self.sorting.headings.update(self._headings_with_sums())
+        return self.sorting
+
+    def _numbers(self, row: int) -> list[_Sums]:
+        return [each for each in self.sums if row in each.values]
+
+    def _is_total(self, row: int, first: str) -> bool:
+        if first.lower().rstrip(":") in _PLAIN_TOTALS:
+            return True
+        names = [str(cells[row]) for cells in self.names.values() if row in cells]
+        rest = next((rest for text in {first, *names} if (rest := _beside_total(text)) is not None), None)
+        is_labelled = rest is not None
+        if is_labelled and (rest in self.subsystems or (row not in self.with_data and not rest)):
+            return True
+        numbers, end = self._numbers(row), len(self.parts)
+        starts = {
+            start for start in self.starts.values() if numbers and start < end - (bool(names) and not is_labelled)
+        }
+        for each in numbers:
+            starts = {start for start in starts if each.agrees(row, start, end, is_labelled)}
+        runs = [end - start for start in starts]
+        if not runs and not is_labelled:
+            return False
+        is_nameless = not names or ("part" in self.names and row not in self.names["part"] and self._named_above())
+        if runs and (is_labelled or not names or (max(runs) > 1 and (is_nameless or self._is_no_accident(row)))):
+            return True
+        if max(runs, default=0) > 1 and len(self._numbers(row)) > 1:
+            self.sorting.suspects[row] = f"({quoted(first)}) has the sums of the rows above it"
+        elif is_labelled and not rest and self._numbers(row):
+            self.sorting.suspects[row] = f"({quoted(first)}) is named like a total"
+        return False
+
+    def _named_above(self) -> bool:
+        return all(row in self.names["part"] for row in self.parts[-2:])
+
+    def _is_no_accident(self, row: int) -> bool:
+        """1, 2 and 3 add up by chance, and so do 10, 20 and 30 beside them. Many unrelated digits do not."""
+        if row not in self.with_data:
+            return bool(self.data)
+        numbers = self._numbers(row)
+        shares = {round(each.values.get(self.parts[-1], 0) / (each.values[row] or 1), 6) for each in numbers}
+        digits = sum(len(each.column.numerals[row].rough.normalize().as_tuple().digits) for each in numbers)
+        return len(shares) > 1 and digits >= (4 if row == self.last_part else 7)
+
+    def _is_footer(self, row: int, first: str) -> bool:
+        """A bare name right below the parts is no footer: its figures were probably forgotten."""
+        if not 0 < self.last_part < row:
+            return False
+        words = words_of(first)
+        is_remark = ":" in first or "：" in first or first[0] in "*(†" or not known("footers").isdisjoint(words[:1])
+        is_apart = row - 1 not in self.grid.rows or row - 1 in self.sorting.left_out
+        return is_remark or (not self._numbers(row) and (is_apart or len(words) > 3))
+
+    def _headings_with_sums(self) -> Iterator[int]:
+        """A subsystem's own row, above its parts, may carry their subtotal."""
+        subsystems, parts = self.names["subsystem"], self.names.get("part", {})
+        for start, row in enumerate(self.parts if parts else (), start=1):
+            end = start
+            while row not in parts and end < len(self.parts) and (below := self.parts[end]) in parts:
+                if subsystems.get(below) not in (None, subsystems.get(row)):
+                    break
+                end += 1
+            if end > start and all(each.agrees(row, start, end, False) for each in self._numbers(row)):
+                yield row
+
+
+def _beside_total(text: str) -> str | None:
+    """What a label such as "Power total" says beside that word; None without such a word."""
+    plain = text.casefold().strip(" :：*")
+    if not (match := _total_word().search(plain)):
+        return None
+    rest = (plain[: match.start()] + plain[match.end() :]).strip(" :-–,()").removeprefix("for ").removeprefix("of ")
+    return "" if rest in ("grand", "system") else rest
+
+
+@functools.cache
+def _total_word() -> re.Pattern[str]:
+    words = f"(?:sub[- ]?)?(?:{'|'.join(known('totals'))})"
+    return re.compile(f"^{words}(?![a-z])|(?<![a-z]){words}$")
