@@ -36,8 +36,8 @@ def drop_repeated_figures(columns: list[Column], faults: Faults) -> None:
 
 
 def _keep_the_original(one: Column, other: Column, row: int, faults: Faults) -> None:
-    """The figure that was derived is the one that the other gives, up to its last digit."""
-    errors = {}
+    """A figure may be the derived one if the other gives it, up to its last digit."""
+    candidates = {}
     with precisely():
         for derived, source in ((one, other), (other, one)):
             given, known = exact(derived.values[row]), exact(source.values[row])
@@ -49,14 +49,11 @@ def _keep_the_original(one: Column, other: Column, row: int, faults: Faults) -> 
                 implied, size = (ratio if derived is other else 1 / ratio) / (known or Decimal("1e-99")), given
             last_digit = Decimal(10) ** int(given.normalize().as_tuple().exponent)
             if abs(implied - given) <= max(min(last_digit / 2, size / 20), size / 1000):
-                # Of two units of time, the mission's is likelier to be hours.
-                errors[derived] = (
-                    derived.scale.time == "hours" and source.scale.time not in (None, "hours"),
-                    not derived.header.rank,
-                    abs(implied - given) / (last_digit or 1),
-                )
-    if errors:
-        del min(errors, key=errors.__getitem__).values[row]
+                # Of two units of time the mission's is likelier to be hours, and a derived figure has more digits.
+                has_the_hours = derived.scale.time == "hours" and source.scale.time not in (None, "hours")
+                candidates[derived] = has_the_hours, not derived.header.rank, -len(given.normalize().as_tuple().digits)
+    if candidates:
+        del min(candidates, key=candidates.__getitem__).values[row]
     else:
         faults.add(
             f"{one.address(row)} and {other.address(row)} disagree: {one.key} {one.cells[row]} is not {other.key} "
