@@ -77,11 +77,12 @@ def milps(options: Namespace) -> str:
     rm.solve(generators.series(2, 0), "milp")
     rows = []
     for name, (problems, formulations) in list(sets.items())[: 2 if options.quick else None]:
+        auto = _seconds(problems, options)
         for formulation in formulations:
             rows.append([name, formulation.replace("auto", "tangents")])
             for keys in ({"method": "milp"}, {"method": "milp", "warm_start": False}):
                 rows[-1].append(_seconds(problems, options, formulation=formulation, **keys))
-            rows[-1].append(_seconds(problems, options))
+            rows[-1].append(auto)
     return table(["Problems", "Formulation", "Seconds, warm", "Seconds, cold", "Seconds, `auto`"], rows)
 
 

@@ -1,6 +1,9 @@
 import json
 import os
 
+# The tests run in two processes, in which further threads would only get in each other's way.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import relmodel as rm
-from tests.files.test_tables import workbook
+from tests.files.tables.test_tables import workbook
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

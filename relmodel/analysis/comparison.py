@@ -6,49 +6,18 @@ import statistics
 import time
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from relmodel.answers.comparison import Comparison, Row
+from relmodel.basics.validation import amount
 from relmodel.errors import ProblemError, unknown
-from relmodel.evaluator import Score
-from relmodel.exact.settings import DEFAULT_GAP
 from relmodel.files.problems import load
 from relmodel.problem.doubts import warnings_about
-from relmodel.problem.result import Answer
+from relmodel.problem.evaluator import DEFAULT_GAP, Score
 from relmodel.problem.systems import Problem
-from relmodel.records import amount
-from relmodel.results import require_problem
-from relmodel.solving import METHODS, Method, methods_for, name_of, solve
-
-
-@dataclass(frozen=True)
-class Row:
-    """`excess` is relative, in -ln R or in the minimised resource, over the "optimum" or only its "bound"."""
-
-    problem: str
-    method: str
-    status: str
-    unreliability: float | None
-    excess: float | None
-    against: str | None
-    seconds: float
-    note: str
-
-    def __getitem__(self, key: str) -> Any:
-        return vars(self)[key]
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Comparison(Answer):
-    """A row per problem and method. The summary's excesses are over the rows that have one."""
-
-    rows: list[Row]
-    summary: dict[str, dict[str, float | None]]
-    problem: list[Problem] = field(repr=False, compare=False)
+from relmodel.solving.evaluation import require_problem
+from relmodel.solving.methods import METHODS, Method, methods_for, name_of, solve
 
 
 class _Run(NamedTuple):

@@ -1,41 +1,22 @@
 """The whole trade-off between reliability and one resource."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from decimal import Decimal
 
-from relmodel.arrays.rows import Rows
-from relmodel.decimals import precisely
-from relmodel.exact.optimum import optimum
+from relmodel.answers.front import Front
+from relmodel.answers.result import Result
+from relmodel.basics.decimals import precisely
 from relmodel.language.rules import limit
 from relmodel.problem.doubts import warnings_about
-from relmodel.problem.result import Answer, Result
 from relmodel.problem.systems import Problem
 from relmodel.problem.task import Task
-from relmodel.results import require_problem
-from relmodel.solving import bounded_rows, checked_settings, result_of
+from relmodel.proof.matrix import ConstraintMatrix
+from relmodel.solving.evaluation import require_problem
+from relmodel.solving.methods import bounded_matrix, checked_settings, result_of
+from relmodel.solving.optimum import optimum
 
 _JUST_BELOW = 1 - Decimal("1e-11")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Front(Answer):
-    """`points` go by rising resource. Unless `complete`, time ran out and the cheapest ones are missing."""
-
-    resource: str
-    points: list[Result]
-    complete: bool
-    conflict: list[str] | None = None
-    notes: list[str]
-    seconds: float
-    problem: Problem = field(repr=False, compare=False)
-
-    def __iter__(self) -> Iterator[Result]:
-        return iter(self.points)
-
-    def __len__(self) -> int:
-        return len(self.points)
 
 
 def front(
@@ -55,7 +36,7 @@ def front(
     task = dataclasses.replace(Task.of(problem), minimize=None)
     points: list[Result] = []
     hazards: list[float] = []
-    rows, started, conflict, notes = bounded_rows(task), 0.0, None, list(problem.source.notes)
+    rows, started, conflict, notes = bounded_matrix(task), 0.0, None, list(problem.source.notes)
     with settings.clock.catching_interrupt():
         while (found := optimum(rows, settings)).proved and (best := found.last.best):
             while hazards and best.hazard <= hazards[-1] * (1 + 1e-14):
@@ -70,7 +51,7 @@ def front(
                 break
             with precisely():
                 less = limit(resource, best.use[resource] * _JUST_BELOW)
-            rows = Rows(dataclasses.replace(task, conditions=(*task.conditions, less)))
+            rows = ConstraintMatrix(dataclasses.replace(task, conditions=(*task.conditions, less)))
         if not points and found.proved:
             infeasible = result_of(found, settings)
             conflict, notes = infeasible.conflict, infeasible.notes

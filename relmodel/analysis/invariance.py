@@ -1,37 +1,24 @@
 """Whether the order of the parts' reliabilities alone decides a structure's best layout."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-from relmodel.arrays.ragged import hazards
+from relmodel.answers.invariance import Invariance
 from relmodel.errors import ProblemError
-from relmodel.exact.layout import strings_in_parallel
-from relmodel.problem.result import Answer
 from relmodel.problem.systems import Problem
+from relmodel.proof.ragged import hazards
+from relmodel.solving.layout import strings_in_parallel
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.forms import Structure, as_structure
 from relmodel.structure.symmetry import Precedence, by_importance
-from relmodel.structure.tables import MOST_BLOCKS, truth_table
+from relmodel.structure.truth_tables import MOST_BLOCKS, truth_table
 
 PROVED_POSITIONS = 8
 COMPARED_LAYOUTS = 400_000
 
 _SAMPLING_EFFORT = 3e8  # layouts times diagram nodes times sets of parts
-
-
-@dataclass(frozen=True, kw_only=True)
-class Invariance(Answer):
-    """Rank 1 is the most reliable part. Each witness has its parts' `failures` by rank, and its best `ranks`."""
-
-    verdict: Literal["invariant", "depends", "undecided"]
-    reason: str
-    ranks: dict[str, int] | None
-    witnesses: list[dict[str, Any]]
-    best_positions: list[str]
-    worst_positions: list[str]
 
 
 def invariance(structure: Problem | Structure | Any) -> Invariance:

@@ -1,17 +1,29 @@
 """Yao's model: a system works while its performance indices stay within tolerance."""
 
 import inspect
+import os
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from relmodel.decimals import plain
+from relmodel.basics.decimals import plain
+from relmodel.basics.validation import (
+    Amount,
+    FileRecord,
+    Name,
+    Number,
+    Record,
+    checked_by,
+    number,
+    require_distinct,
+)
 from relmodel.errors import ProblemError, located, quoted, unknown
 from relmodel.language.formula import formula
-from relmodel.records import Amount, Name, Number, Record, checked_by, number, require_distinct, without_format
+from relmodel.storage import documents
 
 Values = Mapping[str, Any]
 
@@ -113,15 +125,12 @@ class Index(Record):
         )
 
 
-class Degradation(Record):
+class Degradation(FileRecord):
     """Parameters and the indices that depend on them. It takes the keys of a degradation file."""
 
     kind: Literal["degradation"] = "degradation"
     parameters: tuple[Parameter, ...]
     indices: tuple[Index, ...]
-
-    def __init__(self, /, **keys: Any) -> None:
-        super().__init__(**without_format(keys))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -163,3 +172,12 @@ class Degradation(Record):
             value = index.over(values)
             row[:] = np.logical_not((value >= low) & (value <= high))
         return out
+
+
+def load_degradation(path: str | os.PathLike[str], encoding: str | None = None) -> Degradation:
+    with located(path):
+        is_document = Path(path).suffix.lower() in documents.SUFFIXES
+        document = documents.read_document(Path(path), encoding, []) if is_document else {}
+        if document.get("kind") != "degradation":
+            raise ProblemError('it is not a degradation file. Use solve for it, or name one with kind = "degradation".')
+        return Degradation(**document)

@@ -8,21 +8,21 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from relmodel.degradation.model import Degradation
+from relmodel.basics.validation import FORMAT, Record, one_form, without_format
+from relmodel.degradation.model import Degradation, load_degradation
 from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknown
-from relmodel.files import documents
 from relmodel.files.defaults import Defaults
 from relmodel.files.tables import grid as grids
 from relmodel.files.tables import workbooks
 from relmodel.files.tables.designs import read_design
 from relmodel.files.tables.headers import Meanings, resource_name
 from relmodel.files.tables.parts import ROWS, PartsTable
-from relmodel.files.writing import check_destination, whole_file
 from relmodel.language.rules import resources_in
 from relmodel.problem.source import Source
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.systems import Layout, Problem, Redundancy
-from relmodel.records import FORMAT, Record, one_form, without_format
+from relmodel.storage import documents
+from relmodel.storage.writing import check_destination, whole_file
 from relmodel.structure.forms import Structure
 
 FilePath = str | os.PathLike[str]
@@ -63,14 +63,6 @@ def _without_collection() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
-
-
-def load_degradation(path: FilePath, encoding: str | None = None) -> Degradation:
-    with located(path):
-        document = _Reader(Path(path), encoding).document()
-        if document.get("kind") != "degradation":
-            raise ProblemError('it is not a degradation file. Use solve for it, or name one with kind = "degradation".')
-        return Degradation(**document)
 
 
 def load_structure(path: FilePath, encoding: str | None = None) -> Any:
@@ -137,6 +129,7 @@ class _Reader:
             known = ", ".join([*documents.SUFFIXES, *grids.SUFFIXES])
             cause = "this kind of file cannot be read" if os.path.isfile(self.path) else "there is no such file"
             raise ProblemError(f"{cause}. Name a file that ends in {known}.")
+        # A newer format is reported before anything else in the file can be misunderstood.
         return without_format(documents.read_document(self.path, self.encoding, self.source.notes))
 
     def problem(self, overrides: dict[str, Any], resources: Iterable[str]) -> Record:

@@ -2,46 +2,46 @@
 
 import numpy as np
 
-from relmodel.arrays.knapsack import Knapsack, solve_dual
-from relmodel.arrays.listing import Depth, list_menu
-from relmodel.arrays.menu import Menu, counts_of
-from relmodel.arrays.ragged import hazards
-from relmodel.arrays.reach import Reach
-from relmodel.clock import Clock, StoppedError
+from relmodel.basics.clock import Clock, StoppedError
 from relmodel.errors import TooLargeError
+from relmodel.heuristics.draft import LOST, Draft
 from relmodel.heuristics.greedy import greedy
 from relmodel.heuristics.moves import Ranking, interactions
-from relmodel.heuristics.tally import LOST, Tally
-from relmodel.problem.result import Proposal
+from relmodel.heuristics.proposal import Proposal
 from relmodel.problem.systems import Design
+from relmodel.proof.knapsack import Knapsack, solve_dual
+from relmodel.proof.listing import Depth, list_menu
+from relmodel.proof.menu import Menu, counts_of
+from relmodel.proof.ragged import hazards
+from relmodel.proof.unit_bounds import UnitBounds
 
 _CANDIDATES = 300
 
 
-def exchange(reach: Reach, clock: Clock, start: Design | None = None) -> Proposal:
+def exchange(unit_bounds: UnitBounds, clock: Clock, start: Design | None = None) -> Proposal:
     """Start from the greedy design, unless another is given."""
-    tally = Tally(reach, counts_of(reach.rows, start or greedy(reach, clock).design))
-    depth = Depth(np.median(tally.q) * 1e-3, int((tally.units - reach.fewest).max()) + 4)
+    draft = Draft(unit_bounds, counts_of(unit_bounds.rows, start or greedy(unit_bounds, clock).design))
+    depth = Depth(np.median(draft.q) * 1e-3, int((draft.units - unit_bounds.fewest).max()) + 4)
     try:
-        menu = list_menu(reach, depth, clock, relaxed=False, room=20_000_000)
+        menu = list_menu(unit_bounds, depth, clock, relaxed=False, room=20_000_000)
     except (TooLargeError, StoppedError):
-        return Proposal(tally.design())
+        return Proposal(draft.design())
     if menu.sizes.all():
-        exchanger = _Exchanger(tally, menu if reach.rows.blocks > 100 else menu.undominated(), clock)
+        exchanger = _Exchanger(draft, menu if unit_bounds.rows.blocks > 100 else menu.undominated(), clock)
         while clock.left and exchanger.improve():
             pass
-    return Proposal(tally.design())
+    return Proposal(draft.design())
 
 
 class _Exchanger:
-    """It keeps the tally's counts, q, p and activity up to date, and nothing else of it."""
+    """It keeps the draft's counts, q, p and activity up to date, and nothing else of it."""
 
-    def __init__(self, tally: Tally, menu: Menu, clock: Clock) -> None:
-        self.tally, self.menu, self.rows = tally, menu, tally.rows
+    def __init__(self, draft: Draft, menu: Menu, clock: Clock) -> None:
+        self.draft, self.menu, self.rows = draft, menu, draft.rows
         rows = self.rows
         self.diagram = None if rows.problem.is_series else rows.problem.diagram
         self.ranking = Ranking(rows, rows.design_bound, loss_is_hazard=self.diagram is None)
-        self.activity = tally.activity[: rows.shared]
+        self.activity = draft.activity[: rows.shared]
         self.count = max(20, min(_CANDIDATES, int((2e6 / (rows.shared + 3)) ** 0.5)))
         self.prices = None
         if self.diagram is None and len(menu.block) > self.count and (knapsack := Knapsack.of(menu, np.inf)):
@@ -49,20 +49,20 @@ class _Exchanger:
 
     def improve(self) -> bool:
         """Price every pair of candidate changes at once, then make the best that still hold."""
-        menu, tally = self.menu, self.tally
+        menu, draft = self.menu, self.draft
         if not len(options := self._candidates()):
             return False
         block = menu.block[options]
         step = menu.activity[:, options] - self.activity[:, block]
         if self.diagram is None:
-            change = np.minimum(menu.hazard[options], LOST) - np.minimum(hazards(tally.q, tally.p), LOST)[block]
+            change = np.minimum(menu.hazard[options], LOST) - np.minimum(hazards(draft.q, draft.p), LOST)[block]
             joint = np.zeros((len(options), len(options)))
         else:
-            shift = menu.q[options] - tally.q[block]
-            change = self.diagram.importance(tally.q, tally.p)[block] * shift
-            joint = interactions(self.diagram, tally.q, tally.p)[np.ix_(block, block)] * np.outer(shift, shift)
+            shift = menu.q[options] - draft.q[block]
+            change = self.diagram.importance(draft.q, draft.p)[block] * shift
+            joint = interactions(self.diagram, draft.q, draft.p)[np.ix_(block, block)] * np.outer(shift, shift)
         apart = block[:, None] != block  # the diagonal holds the changes made alone
-        current = self._keys(tally.q, tally.p, self.activity)
+        current = self._keys(draft.q, draft.p, self.activity)
         keys = self.ranking.keys(
             (self.activity.sum(axis=1)[:, None] + step)[:, :, None] + step[:, None] * apart,
             (current[2] + change)[:, None] + (change + joint) * apart,
@@ -77,11 +77,11 @@ class _Exchanger:
 
     def _candidates(self) -> np.ndarray:
         """The options that look best at the multipliers' prices, or else those nearest to the design."""
-        menu, tally = self.menu, self.tally
+        menu, draft = self.menu, self.draft
         step = menu.activity - self.activity[:, menu.block]
         if self.prices is None:
             return np.argsort(self.ranking.scale @ np.abs(step), kind="stable")[: self.count]
-        change = np.minimum(menu.hazard, LOST) - np.minimum(hazards(tally.q, tally.p), LOST)[menu.block]
+        change = np.minimum(menu.hazard, LOST) - np.minimum(hazards(draft.q, draft.p), LOST)[menu.block]
         spent = self.prices.rows @ step
         ranked = np.argsort(self.prices.hazard * change + spent, kind="stable")
         # A pair needs a change that spends and one that saves.
@@ -90,14 +90,14 @@ class _Exchanger:
         )
 
     def _try(self, options: np.ndarray, current: np.ndarray) -> np.ndarray | None:
-        menu, tally, blocks = self.menu, self.tally, self.menu.block[options]
-        q, p, activity = tally.q.copy(), tally.p.copy(), self.activity.copy()
+        menu, draft, blocks = self.menu, self.draft, self.menu.block[options]
+        q, p, activity = draft.q.copy(), draft.p.copy(), self.activity.copy()
         q[blocks], p[blocks], activity[:, blocks] = (menu.q[options], menu.p[options], menu.activity[:, options])
         keys = self._keys(q, p, activity)
         if not self.ranking.improves(keys, current):
             return None
-        tally.q, tally.p, self.activity = q, p, activity
-        tally.counts = np.where(np.isin(self.rows.block, blocks), menu.counts(options), tally.counts)
+        draft.q, draft.p, self.activity = q, p, activity
+        draft.counts = np.where(np.isin(self.rows.block, blocks), menu.counts(options), draft.counts)
         return keys
 
     def _keys(self, q: np.ndarray, p: np.ndarray, activity: np.ndarray) -> np.ndarray:

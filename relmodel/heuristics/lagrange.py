@@ -4,51 +4,51 @@ from collections.abc import Callable
 
 import numpy as np
 
-from relmodel import ceilings
-from relmodel.arrays.knapsack import Knapsack, solve_dual
-from relmodel.arrays.listing import Depth, list_menu
-from relmodel.arrays.ragged import first_least, hazards
-from relmodel.arrays.reach import Reach
-from relmodel.clock import Clock
+from relmodel.basics import ceilings
+from relmodel.basics.clock import Clock
 from relmodel.errors import ProblemError
+from relmodel.heuristics.draft import Draft
 from relmodel.heuristics.greedy import fill, repair
-from relmodel.heuristics.tally import Tally
-from relmodel.problem.result import Proposal
+from relmodel.heuristics.proposal import Proposal
+from relmodel.proof.knapsack import Knapsack, solve_dual
+from relmodel.proof.listing import Depth, list_menu
+from relmodel.proof.ragged import first_least, hazards
+from relmodel.proof.unit_bounds import UnitBounds
 
 
-def lagrange(reach: Reach, clock: Clock) -> Proposal:
+def lagrange(unit_bounds: UnitBounds, clock: Clock) -> Proposal:
     """Subsystems outside Shu's closed form each take their best configuration at the multipliers' prices."""
-    rows = reach.rows
+    rows = unit_bounds.rows
     if not rows.problem.is_series:
         raise ProblemError('method "lagrange" is for series systems. Use "greedy" or "exchange" on this structure.')
-    simple = all(len(each.parts) == 1 and each.required == 1 and each.strategy == "active" for each in reach.subsystems)
+    simple = all(len(law.units) == 1 and law.is_log_linear for law in rows.laws)
     if simple and not rows.curved and (rows.modes.works > 0).all() and (rows.modes.opens > 0).all():
-        counts, details = _Continuous(reach).solve(clock)
-        tally = Tally(reach, counts)
+        counts, details = _Continuous(unit_bounds).solve(clock)
+        draft = Draft(unit_bounds, counts)
     else:
-        tally, details = _discrete(reach, clock), {}
-    repair(tally, clock)
-    fill(tally, clock)
-    return Proposal(tally.design(), details)
+        draft, details = _discrete(unit_bounds, clock), {}
+    repair(draft, clock)
+    fill(draft, clock)
+    return Proposal(draft.design(), details)
 
 
-def _discrete(reach: Reach, clock: Clock) -> Tally:
-    menu = list_menu(reach, Depth(1e-5 / reach.rows.blocks, 16), clock, relaxed=False)
+def _discrete(unit_bounds: UnitBounds, clock: Clock) -> Draft:
+    menu = list_menu(unit_bounds, Depth(1e-5 / unit_bounds.rows.blocks, 16), clock, relaxed=False)
     if knapsack := Knapsack.of(menu, np.inf):
         choice = first_least(solve_dual(knapsack, clock).reduced, knapsack.starts, knapsack.block)
-        return Tally(reach, menu.counts(knapsack.option[choice]))
-    return Tally.cheapest(reach)
+        return Draft(unit_bounds, menu.counts(knapsack.option[choice]))
+    return Draft.cheapest(unit_bounds)
 
 
 class _Continuous:
     """R(m) = (1 - short)^m - open^m for a real number of units m."""
 
-    def __init__(self, reach: Reach) -> None:
-        self.rows = rows = reach.rows
+    def __init__(self, unit_bounds: UnitBounds) -> None:
+        self.rows = rows = unit_bounds.rows
         self.ln_open, self.ln_sound = np.log(rows.modes.opens), np.log1p(-rows.modes.shorts)
-        self.fewest = np.maximum(reach.fewest, 1)
-        self.most_whole = np.maximum(np.minimum(reach.most, ceilings.UNITS), reach.fewest)
-        self.most = np.minimum([each.max_units or np.inf for each in reach.subsystems], self.most_whole + 1)
+        self.fewest = np.maximum(unit_bounds.fewest, 1)
+        self.most_whole = np.maximum(np.minimum(unit_bounds.most, ceilings.UNITS), unit_bounds.fewest)
+        self.most = np.minimum([each.max_units or np.inf for each in unit_bounds.subsystems], self.most_whole + 1)
         # Rules that reward more units have no price here; the repair sees to them.
         self.priced = np.flatnonzero((rows.slope[: rows.shared] >= 0).all(axis=1))
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from relmodel.arrays.stock import Stock
-from relmodel.clock import Clock
+from relmodel.basics.clock import Clock
 from relmodel.heuristics.moves import Ranking, interactions
-from relmodel.problem.result import Proposal
+from relmodel.heuristics.proposal import Proposal
+from relmodel.proof.stock import RankedStock
 
 
-def birnbaum(stock: Stock, clock: Clock) -> Proposal:
+def birnbaum(stock: RankedStock, clock: Clock) -> Proposal:
     return Proposal(stock.design(_by_importance(stock, clock)))
 
 
-def exchange(stock: Stock, clock: Clock) -> Proposal:
+def exchange(stock: RankedStock, clock: Clock) -> Proposal:
     """Start from Birnbaum's layout. A unit swaps with another position's, or with a spare."""
     swapper = _Swapper(stock, _by_importance(stock, clock))
     while clock.left and swapper.improve():
@@ -20,7 +20,7 @@ def exchange(stock: Stock, clock: Clock) -> Proposal:
     return Proposal(stock.design(swapper.slots[: stock.positions]))
 
 
-def _by_importance(stock: Stock, clock: Clock) -> np.ndarray:
+def _by_importance(stock: RankedStock, clock: Clock) -> np.ndarray:
     """Give the most important free position the best unit that suits it, and measure importance again."""
     n, slope = stock.positions, stock.estimated_slope
     q, p = np.full(n, np.clip(stock.q[n - 1], 1e-9, 0.9)), np.full(n, np.clip(stock.p[n - 1], 0.1, 1))
@@ -49,7 +49,7 @@ def _by_importance(stock: Stock, clock: Clock) -> np.ndarray:
 class _Swapper:
     """Spare units sit in extra slots that neither the structure nor the rows see."""
 
-    def __init__(self, stock: Stock, layout: np.ndarray) -> None:
+    def __init__(self, stock: RankedStock, layout: np.ndarray) -> None:
         self.stock, self.spares = stock, len(stock.part) - stock.positions
         self.slots = np.concatenate([layout, np.setdiff1d(np.arange(len(stock.part)), layout)])
         self.slope = np.concatenate([stock.estimated_slope, [~stock.fits]])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relmodel.arrays.rows import Rows
+from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.structure.diagram import Diagram
 
 _TRIES = 200
@@ -11,7 +11,7 @@ _TRIES = 200
 class Ranking:
     """Designs rank by how far they break the conditions, then by the minimised resource, then by `loss`."""
 
-    def __init__(self, rows: Rows, bound: np.ndarray, loss_is_hazard: bool) -> None:
+    def __init__(self, rows: ConstraintMatrix, bound: np.ndarray, loss_is_hazard: bool) -> None:
         self.bound, self.cost_row = bound, rows.shared - 1 if rows.task.minimize else None
         self.scale = 1 / np.where(np.isfinite(bound), np.maximum(np.abs(bound), 1), 1)
         hazard = rows.target_hazard * (1 - 1e-11) if rows.task.minimize else np.inf

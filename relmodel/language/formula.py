@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from relmodel import ceilings
-from relmodel.decimals import precisely
+from relmodel.basics import ceilings
+from relmodel.basics.decimals import precisely
 from relmodel.errors import ProblemError, located, quoted, unknown
 from relmodel.language.syntax import Node, parse
 

@@ -7,7 +7,7 @@ and overflows its stack on a sum over a few thousand subsystems.
 import re
 from typing import NamedTuple
 
-from relmodel import ceilings
+from relmodel.basics import ceilings
 from relmodel.errors import ProblemError, TooLargeError, quoted
 
 _TOKEN = re.compile(

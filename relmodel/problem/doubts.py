@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from relmodel.decimals import plain
+from relmodel.basics.decimals import plain
 from relmodel.errors import listed, quoted
 from relmodel.problem.systems import Design, Problem, Redundancy
 

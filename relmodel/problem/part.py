@@ -2,27 +2,30 @@
 
 import os
 from decimal import Decimal, Overflow
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from relmodel.decimals import ONE, ZERO, exact, odds_from_hazard, plain
-from relmodel.degradation.model import Degradation
+from relmodel.basics.decimals import ONE, ZERO, exact, odds_from_hazard, plain
+from relmodel.basics.validation import (
+    Amount,
+    Name,
+    Positive,
+    Probability,
+    Record,
+    Whole,
+    amount,
+    by_resource,
+    probability,
+)
+from relmodel.degradation.model import Degradation, load_degradation
 from relmodel.degradation.simulation import Estimate, estimate_failure
 from relmodel.errors import ProblemError
 from relmodel.language.formula import formula
-from relmodel.records import Amount, Name, Positive, Probability, Record, Whole, amount, by_resource, probability
+from relmodel.laws.base import Modes
 
 _LIFETIMES = ("failure_rate", "mtbf", "weibull", "lifetime", "degradation")
 WAYS = ("reliability", "failure", "open", "short", *_LIFETIMES)
-
-
-class Modes(NamedTuple):
-    """The probabilities that a unit works, fails open and fails short: decimals, floats or arrays."""
-
-    works: Any
-    opens: Any
-    shorts: Any
 
 
 class Weibull(Record):
@@ -50,11 +53,7 @@ def _formula_total(text: str, n: int) -> Decimal:
 
 
 def _read_if_path(value: object) -> object:
-    if not isinstance(value, str | os.PathLike):
-        return value
-    from relmodel.files.problems import load_degradation  # the readers import this module
-
-    return load_degradation(value)
+    return load_degradation(value) if isinstance(value, str | os.PathLike) else value
 
 
 class Part(Record):

@@ -4,10 +4,12 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import StrictBool, model_validator
 
-from relmodel import ceilings
+from relmodel.basics import ceilings
+from relmodel.basics.validation import Name, Probability, Record, Whole, require_distinct
 from relmodel.errors import ProblemError, TooLargeError, quoted
+from relmodel.laws.base import Arrangement
+from relmodel.laws.combinations import check_arrangement
 from relmodel.problem.part import Part
-from relmodel.records import Name, Probability, Record, Whole, require_distinct
 
 PART_KEYS = tuple(key for key in Part.model_fields if key not in ("name", "quantity", "positions"))
 
@@ -46,10 +48,9 @@ class Subsystem(Record):
         if self.max_units is not None and self.max_units < self.fewest:
             key = "required" if self.min_units is None else "min_units"
             raise ProblemError(f"max_units {self.max_units} is below {key} {self.fewest}. Raise max_units.")
-        if self.strategy == "active" and self.switch != 1:
-            raise ProblemError('switch applies to cold spares only. Add strategy = "cold", or remove it.')
         for part in self.parts:
             self._check_part(part)
+        check_arrangement(self.arrangement, self.parts)
         return self
 
     def _check_part(self, part: Part) -> None:
@@ -58,19 +59,14 @@ class Subsystem(Record):
                 f"part {quoted(part.name)}: quantity and positions belong to layouts. "
                 "Use max_units, or a rule on count()."
             )
-        if self.strategy != "active" and (part.short or not part.has_constant_rate):
-            raise ProblemError(
-                f'part {quoted(part.name)}: strategy "{self.strategy}" needs a constant failure rate '
-                'and no shorts. Give failure_rate or mtbf, or use strategy "active".'
-            )
 
     @property
     def fewest(self) -> int:
         return self.required if self.min_units is None else self.min_units
 
     @property
-    def mixes(self) -> bool:
-        return self.mixing and self.strategy == "active"
+    def arrangement(self) -> Arrangement:
+        return Arrangement(*(getattr(self, key) for key in Arrangement._fields))
 
 
 OWN_KEYS = frozenset(Subsystem.model_fields) - {"name", "parts"}

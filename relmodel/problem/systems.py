@@ -8,14 +8,24 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from relmodel import ceilings
-from relmodel.decimals import exact, precisely
+from relmodel.basics import ceilings
+from relmodel.basics.decimals import exact, precisely
+from relmodel.basics.validation import (
+    Amount,
+    FileRecord,
+    Name,
+    Probability,
+    amount,
+    by_resource,
+    require_distinct,
+)
 from relmodel.errors import ProblemError, TooLargeError, located, quoted, remedy_among, unknown
 from relmodel.language.rules import Condition, Term, limit, rule
-from relmodel.problem.part import Modes, Part
+from relmodel.laws import law_for
+from relmodel.laws.base import Law, Modes, Unit
+from relmodel.problem.part import Part
 from relmodel.problem.source import Source
 from relmodel.problem.subsystem import Subsystem
-from relmodel.records import Amount, Name, Probability, Record, amount, by_resource, require_distinct, without_format
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.forms import AnyStructure
 
@@ -23,7 +33,7 @@ from relmodel.structure.forms import AnyStructure
 Design = dict[str, Any]
 
 
-class Problem(Record):
+class Problem(FileRecord):
     """What redundancy and layout problems share. A block is a subsystem, or a position."""
 
     mission_time: Amount | None = None
@@ -125,9 +135,6 @@ class Redundancy(Problem):
     kind: Literal["redundancy"] = "redundancy"
     subsystems: tuple[Subsystem, ...]
 
-    def __init__(self, /, **keys: Any) -> None:
-        super().__init__(**without_format(keys))
-
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not self.subsystems:
@@ -137,6 +144,7 @@ class Redundancy(Problem):
             with located("structure"):
                 self._check_blocks(self.structure.blocks)
         self._check_goal()
+        _ = self.laws
         return self
 
     def _check_blocks(self, named: Sequence[str]) -> None:
@@ -157,6 +165,11 @@ class Redundancy(Problem):
             return {each.name: self._modes_of(each.parts, each.name) for each in self.subsystems}
 
     @cached_property
+    def laws(self) -> list[Law]:
+        """By subsystem, how its units combine."""
+        return [law_for(each.arrangement, [*map(Unit, self.modes[each.name].values())]) for each in self.subsystems]
+
+    @cached_property
     def all_parts(self) -> Sequence[Part]:
         return [part for subsystem in self.subsystems for part in subsystem.parts]
 
@@ -167,9 +180,6 @@ class Layout(Problem):
     kind: Literal["layout"] = "layout"
     structure: AnyStructure
     parts: tuple[Part, ...]
-
-    def __init__(self, /, **keys: Any) -> None:
-        super().__init__(**without_format(keys))
 
     @model_validator(mode="after")
     def _check(self) -> Self:

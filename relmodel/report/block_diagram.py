@@ -2,15 +2,13 @@
 
 import itertools
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from html import escape
+from typing import NamedTuple
 
 from rich.cells import cell_len, set_cell_size
 
-from relmodel.problem.result import Evaluation, Result
-from relmodel.report.document import contents, visible
-from relmodel.structure.forms import Structure
-from relmodel.structure.gates import Gate, leaves
+from relmodel.errors import visible
 
 _MOST_BOXES = 1000
 _LEGEND = "The redder a block, the more of the failures it decides."
@@ -19,65 +17,85 @@ _WIDTH, _HEIGHT = 120, 46
 _Point = tuple[float, float]
 
 
-def block_diagram(answer: Result | Evaluation) -> str:
-    structure = answer.problem.structure
-    tree = structure.tree if structure else Gate("series", answer.problem.blocks)
-    boxes = len(structure.links or structure.blocks) if structure and tree is None else len(list(leaves(tree or "")))
+class Box(NamedTuple):
+    contents: str
+    remark: str
+    units: int
+    share: float  # of the failures
+
+
+class Frame(NamedTuple):
+    """Boxes, by name, and further frames, in "series" or in "parallel"."""
+
+    kind: str
+    children: list["Frame | str"]
+    caption: str = ""
+
+
+class Graph(NamedTuple):
+    """An edge has two ends, and as a third name its box if it is a link. Otherwise the ends may be boxes."""
+
+    edges: Sequence[tuple[str, ...]]
+    source: str
+    sink: str
+    is_directed: bool
+
+    @property
+    def has_links(self) -> bool:
+        return len(self.edges[0]) == 3
+
+
+class Drawing(NamedTuple):
+    boxes: dict[str, Box]
+    layout: Frame | Graph | str
+
+
+def block_diagram(drawing: Drawing) -> str:
+    layout = drawing.layout
+    boxes = (
+        (len(layout.edges) if layout.has_links else len(drawing.boxes)) if isinstance(layout, Graph) else _count(layout)
+    )
     if boxes > _MOST_BOXES:
         return f"<p>The diagram would have {boxes:,} boxes, and is drawn for up to {_MOST_BOXES:,}.</p>"
-    drawer = _Drawer(answer)
-    drawing = drawer.graph(structure) if structure and tree is None else drawer.gate(tree or "")
-    return f'<div class="diagram">{drawing}</div><p class="hint">{_LEGEND}</p>'
+    drawer = _Drawer(drawing.boxes)
+    picture = drawer.graph(layout) if isinstance(layout, Graph) else drawer.frame(layout)
+    return f'<div class="diagram">{picture}</div><p class="hint">{_LEGEND}</p>'
+
+
+def _count(frame: Frame | str) -> int:
+    return 1 if isinstance(frame, str) else sum(map(_count, frame.children))
 
 
 class _Drawer:
-    def __init__(self, answer: Result | Evaluation) -> None:
-        self.design, self.figures = answer.design or {}, answer.blocks or {}
-        self.largest = max(each["share"] for each in self.figures.values()) or 1
-        self.subsystems = {each.name: each for each in getattr(answer.problem, "subsystems", ())}
+    def __init__(self, boxes: dict[str, Box]) -> None:
+        self.boxes, self.largest = boxes, max(each.share for each in boxes.values()) or 1
 
-    def gate(self, gate: Gate | str) -> str:
-        if isinstance(gate, str):
-            return self._box(gate)
-        inside = "".join(f'<div class="branch">{self.gate(child)}</div>' for child in gate.children)
-        if gate.kind in ("series", "parallel"):
-            return f'<div class="{gate.kind}">{inside}</div>'
-        if gate.kind == "k_of_n":
-            kind, caption = "parallel", f"needs {gate.k} of {len(gate.children)}"
-        else:
-            kind, caption = (
-                "series",
-                f"fails when {gate.k} neighbours fail" + (" in the ring" if gate.kind == "ring" else ""),
-            )
-        return f'<div class="gate"><small>{caption}</small><div class="{kind}">{inside}</div></div>'
-
-    def _box(self, block: str) -> str:
-        entry, subsystem = self.design[block], self.subsystems.get(block)
-        details = [entry] if isinstance(entry, str) else [self._units(block)]
-        if subsystem and subsystem.required > 1:
-            details.append(f"needs {subsystem.required}")
-        if subsystem and subsystem.strategy != "active":
-            details.append("cold spares" if subsystem.strategy == "cold" else "cold or active spares")
-        units = 0 if isinstance(entry, str) else sum(entry.values())
-        stack = f'<span class="units">{"<i></i>" * units}</span>' if 0 < units <= 12 else ""
+    def frame(self, frame: Frame | str) -> str:
+        if isinstance(frame, str):
+            return self._box(frame)
+        inside = "".join(f'<div class="branch">{self.frame(child)}</div>' for child in frame.children)
+        drawn = f'<div class="{frame.kind}">{inside}</div>'
         return (
-            f'<div class="block" style="background:{self._tint(block)}"><b>{escape(visible(block))}</b>{stack}'
-            f"<small>{escape(visible(', '.join(details)))}</small></div>"
+            f'<div class="gate"><small>{escape(visible(frame.caption))}</small>{drawn}</div>'
+            if frame.caption
+            else drawn
         )
 
-    def _units(self, block: str) -> str:
-        text = contents(self.design, block)
+    def _box(self, block: str) -> str:
+        box = self.boxes[block]
+        stack = f'<span class="units">{"<i></i>" * box.units}</span>' if 0 < box.units <= 12 else ""
         return (
-            f"{text} unit{'s' * (text != '1')}" if text.isdigit() and not isinstance(self.design[block], str) else text
+            f'<div class="block" style="background:{self._tint(block)}"><b>{escape(visible(block))}</b>{stack}'
+            f"<small>{escape(visible(', '.join(filter(None, [box.contents, box.remark]))))}</small></div>"
         )
 
     def _tint(self, block: str) -> str:
-        return f"hsl(8 85% {99 - 24 * self.figures[block]['share'] / self.largest:.0f}%)"
+        return f"hsl(8 85% {99 - 24 * self.boxes[block].share / self.largest:.0f}%)"
 
-    def graph(self, structure: Structure) -> str:
-        edges = structure.links or structure.arrows or ()
+    def graph(self, structure: Graph) -> str:
+        edges = structure.edges
         place = _places(structure)
-        directed = structure.directed or not structure.links
+        directed = structure.is_directed
         lines, boxes, taken = [], [], list(place.values())
         for tail, head, *block in edges:
             start, end = place[tail], place[head]
@@ -86,14 +104,14 @@ class _Drawer:
                 taken.append(middle)
                 boxes.append(self._drawn_box(block[0], middle))
             else:
-                start, end = (_edge_of(start, end, tail in self.design), _edge_of(end, start, head in self.design))
+                start, end = (_edge_of(start, end, tail in self.boxes), _edge_of(end, start, head in self.boxes))
                 passed = [each for each in place.values() if min(start[0], end[0]) < each[0] < max(start[0], end[0])]
                 middle = _free_spot(start, end, passed)
             arrow = ' marker-end="url(#arrow)"' if directed else ""
             lines.append(f'<polyline points="{" ".join(f"{x:.0f},{y:.0f}" for x, y in (start, middle, end))}"{arrow}/>')
             taken += [] if block else [middle]
         for name, (x, y) in place.items():
-            if structure.arrows and name in self.design:
+            if not structure.has_links and name in self.boxes:
                 boxes.append(self._drawn_box(name, (x, y)))
             else:
                 boxes.append(
@@ -110,7 +128,7 @@ class _Drawer:
         )
 
     def _drawn_box(self, block: str, centre: _Point) -> str:
-        (x, y), units = centre, self._units(block)
+        (x, y), units = centre, self.boxes[block].contents
         return (
             f"<g><title>{escape(visible(f'{block}: {units}'))}</title>"
             f'<rect x="{x - _WIDTH / 2}" y="{y - _HEIGHT / 2}" width="{_WIDTH}" height="{_HEIGHT}" '
@@ -120,18 +138,18 @@ class _Drawer:
         )
 
 
-def _places(structure: Structure) -> dict[str, _Point]:
+def _places(structure: Graph) -> dict[str, _Point]:
     """Columns by distance from the source, with the sink in the last."""
     import networkx as nx
 
-    graph = nx.DiGraph([edge[:2] for edge in structure.links or structure.arrows or ()])
-    if structure.arrows and nx.is_directed_acyclic_graph(graph):
+    graph = nx.DiGraph([edge[:2] for edge in structure.edges])
+    if not structure.has_links and nx.is_directed_acyclic_graph(graph):
         column = {node: index for index, nodes in enumerate(nx.topological_generations(graph)) for node in nodes}
     else:
         inner = graph.to_undirected().subgraph(set(graph) - {structure.sink})
         column = dict.fromkeys(graph, 0) | nx.single_source_shortest_path_length(inner, structure.source)
     column[structure.sink] = 1 + max(index for node, index in column.items() if node != structure.sink)
-    across, down = (250, 210) if structure.links else (190, 84)
+    across, down = (250, 210) if structure.has_links else (190, 84)
     places: dict[str, _Point] = {}
 
     def height_of_neighbours(node: str) -> float:

@@ -3,31 +3,32 @@
 import base64
 from html import escape
 from pathlib import Path
-from typing import Any
 
 from relmodel.report import plots
 from relmodel.report.block_diagram import block_diagram
-from relmodel.report.document import Cell, Figure, Table, document_of, shown
+from relmodel.report.document import Cell, Document, Figure, Table, shown
 
 _WORST_BLOCKS = 10
 _SHORT_DIAGRAM = 24  # blocks; a longer one would push the figures off the first page
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
-def as_page(answer: Any) -> str:
-    document = document_of(answer)
+def as_page(document: Document) -> str:
     facts = "".join(f"<div><dt>{_text(label)}</dt><dd>{_text(value)}</dd></div>" for label, value in document.facts)
     body, tables = [f"<h1>{_text(document.title)}</h1>", f"<dl>{facts}</dl>" * bool(facts)], document.tables
     if document.warnings:
         items = "".join(f"<li>{_text(each)}</li>" for each in document.warnings)
         body.append(f'<div class="warnings"><b>Warnings</b><ul>{items}</ul></div>')
-    if getattr(answer, "design", None):
+    if document.drawing:
         design, use, *others = tables
-        diagram, figures = f"<h2>Block diagram</h2>{block_diagram(answer)}", map(_table, [use, *_worst_blocks(design)])
+        diagram, figures = (
+            f"<h2>Block diagram</h2>{block_diagram(document.drawing)}",
+            map(_table, [use, *_worst_blocks(design)]),
+        )
         body += [diagram, *figures] if len(design.rows) <= _SHORT_DIAGRAM else [*figures, diagram]
         tables = [*others, design]
-    elif isinstance(answer, plots.PLOTTED):
-        body.append(_plot(answer, document.title))
+    elif document.plot:
+        body.append(_plot(document.plot, document.title))
         tables = sorted(tables, key=lambda table: table.title != "Summary")
     body += map(_table, tables)
     if document.notes:
@@ -50,10 +51,10 @@ def _worst_blocks(design: Table) -> list[Table]:
     return [Table("Where most of the remaining failures come from", design.headers, worst)]
 
 
-def _plot(answer: Any, title: str) -> str:
+def _plot(plot: plots.Plot, title: str) -> str:
     if not plots.can_plot():
         return f'<p class="hint">{plots.MISSING}</p>'
-    image = base64.b64encode(plots.plot(answer, "svg")).decode()
+    image = base64.b64encode(plots.image(plot, "svg")).decode()
     return f'<p><img alt="{_text(title)}" src="data:image/svg+xml;base64,{image}"></p>'
 
 

@@ -2,16 +2,12 @@
 
 import io
 import warnings
+from collections.abc import Sequence
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, NamedTuple
 
-from relmodel.analysis.comparison import Comparison
-from relmodel.analysis.front import Front
-from relmodel.degradation.curve import Curve
 from relmodel.errors import visible
-from relmodel.exact.settings import DEFAULT_GAP
 
-PLOTTED = (Front, Comparison, Curve)
 MISSING = "A plot needs matplotlib. Install it with: pip install matplotlib"
 
 _BLUE, _GREY = "#2563a8", "#6b7280"
@@ -27,11 +23,45 @@ _WIDE_FONTS = (
 )
 
 
+class TradeOff(NamedTuple):
+    resource: str
+    used: list[float]
+    failures: list[float]
+
+
+class Dots(NamedTuple):
+    """One method's runs."""
+
+    method: str
+    share_of_optima: float
+    excess: list[float]
+    seconds: list[float]
+    is_proved: list[bool]
+
+
+class Runs(NamedTuple):
+    methods: list[Dots]
+
+
+class Survival(NamedTuple):
+    times: list[float]
+    reliability: list[float]
+    low: list[float]
+    high: list[float]
+    two_state: list[float]
+    causes: dict[str, list[float]]
+    level: float | None
+    time_at_level: float | None
+
+
+Plot = TradeOff | Runs | Survival
+
+
 def can_plot() -> bool:
     return find_spec("matplotlib") is not None
 
 
-def plot(answer: Any, image_format: str) -> bytes:
+def image(plot: Plot, image_format: str, cautions: Sequence[str] = ()) -> bytes:
     """A "png" or an "svg". The latter keeps its text as text, for the viewer's fonts to draw."""
     import matplotlib
     from matplotlib.figure import Figure
@@ -52,52 +82,46 @@ def plot(answer: Any, image_format: str) -> bytes:
         if image_format == "svg":
             warnings.filterwarnings("ignore", "Glyph")
         figure = Figure(figsize=(9, 4.6), layout="constrained")
-        {Front: _front, Comparison: _comparison, Curve: _curve}[type(answer)](figure, answer)  # type: ignore[operator]
-        if answer.warnings:
-            text = "\n".join(_label(f"Warning: {each}", 150) for each in answer.warnings[:3])
+        {TradeOff: _front, Runs: _comparison, Survival: _curve}[type(plot)](figure, plot)  # type: ignore[operator]
+        if cautions:
+            text = "\n".join(_label(f"Warning: {each}", 150) for each in cautions[:3])
             figure.supxlabel(text, x=0.01, ha="left", fontsize=7, color="#8a5a00")
-        figure.savefig(image := io.BytesIO(), format=image_format, dpi=140)
-    return image.getvalue()
+        figure.savefig(buffer := io.BytesIO(), format=image_format, dpi=140)
+    return buffer.getvalue()
 
 
-def _front(figure: Any, front: Front) -> None:
-    axes = figure.subplots()
-    used, failures = (
-        [(point.use or {})[front.resource] for point in front],
-        [point.unreliability or 0 for point in front],
-    )
+def _front(figure: Any, front: TradeOff) -> None:
+    axes, used, failures = figure.subplots(), front.used, front.failures
     axes.step(used, failures, where="post", color=_BLUE, marker="o", markersize=3.5, linewidth=1)
     axes.set(xlabel=_label(front.resource, 80), ylabel="Unreliability")
     if failures and 0 < 10 * min(failures) < max(failures):
         _logarithmic(axes, "y")
 
 
-def _comparison(figure: Any, comparison: Comparison) -> None:
-    methods = list(comparison.summary)
+def _comparison(figure: Any, runs: Runs) -> None:
+    methods = runs.methods
     figure.set_figheight(1.6 + 0.55 * len(methods))
     excess, seconds = figure.subplots(1, 2, sharey=True)
-    for level, method in enumerate(methods):
-        rows = [row for row in comparison.rows if row.method == method and row.excess is not None]
-        heights = [level + (0.5 * index / (len(rows) - 1) - 0.25 if len(rows) > 1 else 0) for index in range(len(rows))]
-        colours = [_BLUE if row.against == "optimum" else "none" for row in rows]
+    for level, each in enumerate(methods):
+        count = len(each.excess)
+        heights = [level + (0.5 * index / (count - 1) - 0.25 if count > 1 else 0) for index in range(count)]
+        colours = [_BLUE if is_proved else "none" for is_proved in each.is_proved]
         dots = {"s": 22, "alpha": 0.7, "edgecolors": _BLUE, "facecolors": colours, "clip_on": False}
-        excess.scatter([100 * (row.excess or 0) * ((row.excess or 0) > DEFAULT_GAP) for row in rows], heights, **dots)
-        seconds.scatter([max(row.seconds, 1e-5) for row in rows], heights, **dots)
-    shares = (comparison.summary[method]["share_of_optima"] for method in methods)
+        excess.scatter([100 * share for share in each.excess], heights, **dots)
+        seconds.scatter([max(time, 1e-5) for time in each.seconds], heights, **dots)
     excess.set_yticks(
-        range(len(methods)),
-        [f"{_label(method, 28)}\n{share:.0%} optimal" for method, share in zip(methods, shares, strict=True)],
+        range(len(methods)), [f"{_label(x.method, 28)}\n{x.share_of_optima:.0%} optimal" for x in methods]
     )
     excess.set_xscale("symlog", linthresh=0.1, linscale=0.5)
     excess.xaxis.set_major_formatter("{x:g}")
     excess.set(xlabel="Excess over the optimum, % (hollow: over a bound)", ylim=(len(methods) - 0.5, -0.5))
     excess.set_xlim(-0.02, max(1, 1.3 * excess.dataLim.x1))
     seconds.set(xlabel="Seconds")
-    if any(row.excess is not None for row in comparison.rows):
+    if any(each.excess for each in methods):
         _logarithmic(seconds, "x")
 
 
-def _curve(figure: Any, curve: Curve) -> None:
+def _curve(figure: Any, curve: Survival) -> None:
     order = sorted(range(len(curve.times)), key=curve.times.__getitem__)
 
     def by_time(values: list[float]) -> list[float]:

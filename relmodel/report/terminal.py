@@ -1,16 +1,14 @@
 """Plain text for a terminal or a pipe."""
 
-from typing import Any
-
 from rich.cells import cell_len
 
-from relmodel.report.document import Figure, Table, document_of, shown, visible
+from relmodel.errors import visible
+from relmodel.report.document import Document, Figure, Table, shown
 
 _WIDEST = 48  # a longer cell pushes its own row out, and not the whole column
 
 
-def as_text(answer: Any) -> str:
-    document = document_of(answer)
+def as_text(document: Document) -> str:
     lines = document.facts_with_warnings()
     width = max((cell_len(shown(label)) for label, _ in lines), default=0)
     facts = [f"{_padded(shown(label), width)}  {shown(value)}" for label, value in lines]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relmodel import ceilings
+from relmodel.basics import ceilings
 from relmodel.errors import TooLargeError
 
 FAILS, WORKS = 0, 1

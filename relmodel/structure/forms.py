@@ -6,9 +6,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, StrictBool, model_validator
 
+from relmodel.basics.validation import Name, Record, name
 from relmodel.errors import ProblemError, quoted, unknown
 from relmodel.language.syntax import spell
-from relmodel.records import Name, Record, name
 from relmodel.structure import gates
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.graphs import compile_graph

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from relmodel import ceilings
+from relmodel.basics import ceilings
 from relmodel.errors import ProblemError, TooLargeError, unknown
 from relmodel.language.syntax import Node, name_in, parse
 from relmodel.structure.diagram import FAILS, WORKS, Diagram, Nodes, too_large

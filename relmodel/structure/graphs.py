@@ -7,7 +7,7 @@ junctions on the frontier reach which, so each such relation becomes one node of
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
-from relmodel import ceilings
+from relmodel.basics import ceilings
 from relmodel.errors import ProblemError, quoted
 from relmodel.structure.diagram import FAILS, WORKS, Diagram, Nodes, too_large
 

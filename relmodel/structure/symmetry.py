@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from relmodel.structure.diagram import Diagram
-from relmodel.structure.tables import MOST_BLOCKS, truth_table
+from relmodel.structure.truth_tables import MOST_BLOCKS, truth_table
 
 
 def by_importance(diagram: Diagram, q: float = 0.1) -> list[int]:

@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import relmodel as rm
-from tests.exact.test_exactness import pair
-from tests.exact.test_solving import hard_layout
+from tests.milp.test_solvers import hard_layout
+from tests.solving.test_exactness import pair
 
 PROBLEMS = {"shu": rm.example("control-system"), "overspent": pair([0.4, 0.4], [4, 2], minimize="cost", target=0.8)}
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import relmodel as rm
 from relmodel import examples
-from tests.files.test_tables import CLEAN, MESSY, THOUSANDS, workbook
+from tests.files.tables.test_tables import CLEAN, MESSY, THOUSANDS, workbook
 from tests.problem.test_validation import plant
 
 WORDS = [

@@ -1,7 +1,7 @@
 import pytest
 
 import relmodel as rm
-from tests.test_examples import units
+from tests.examples.test_examples import units
 
 
 def test_lagrange_on_shus_example():

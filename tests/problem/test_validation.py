@@ -83,7 +83,7 @@ def test_what_only_solving_can_find(keys, message):
 
 
 def test_too_many_configurations(monkeypatch):
-    monkeypatch.setattr("relmodel.ceilings.CONFIGURATIONS", 1000)
+    monkeypatch.setattr("relmodel.basics.ceilings.CONFIGURATIONS", 1000)
     parts = [{"name": f"p{cost}", "failure": 0.8**cost, "use": {"cost": cost}} for cost in range(1, 20)]
     with pytest.raises(rm.ProblemError, match='"pump": it has more than 1,000 configurations'):
         rm.solve(plant(subsystem={"parts": parts, "required": 2}))

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple
 
-from relmodel import ceilings
+from relmodel.basics import ceilings
+from relmodel.basics.validation import one_form
 from relmodel.errors import TooLargeError
-from relmodel.records import one_form
 
 NEVER_CALCULATED = "=(a formula that was never calculated)"
 

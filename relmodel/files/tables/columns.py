@@ -5,8 +5,8 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
-from relmodel import records
-from relmodel.decimals import as_float, precisely
+from relmodel.basics import validation
+from relmodel.basics.decimals import as_float, precisely
 from relmodel.errors import Faults, ProblemError, quoted, unknown
 from relmodel.files.tables.cells import NEVER_CALCULATED, Value
 from relmodel.files.tables.grid import Grid
@@ -26,9 +26,9 @@ _CHOICES: dict[str | None, dict[str, Any]] = {
     "strategy": {each: each for each in ("active", "cold", "best")},
 }
 _CHECKS: dict[str | None, Callable[[object, str], Any]] = {
-    **dict.fromkeys(PROBABILITIES, records.probability),
-    **dict.fromkeys(COUNTS, records.whole),
-    **dict.fromkeys(("mtbf", "weibull_shape", "weibull_scale"), records.positive),
+    **dict.fromkeys(PROBABILITIES, validation.probability),
+    **dict.fromkeys(COUNTS, validation.whole),
+    **dict.fromkeys(("mtbf", "weibull_shape", "weibull_scale"), validation.positive),
 }
 
 
@@ -149,7 +149,7 @@ class Column:
             value *= 100  # the column, and so its limit, counts percent
         elif not numeral.is_share:
             value *= self.scale.factor
-        return _CHECKS.get(self.key, records.amount)(as_number(value), self.name)
+        return _CHECKS.get(self.key, validation.amount)(as_number(value), self.name)
 
 
 def as_number(value: Decimal) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from relmodel import ceilings
+from relmodel.basics import ceilings
 from relmodel.errors import ProblemError, TooLargeError, quoted, unknown
 from relmodel.files.tables import delimited, workbooks
 from relmodel.files.tables.cells import Opener, Sheet, Value
@@ -14,7 +14,7 @@ from relmodel.files.tables.headers import Header, Meanings, header_of, split_alt
 from relmodel.files.tables.numerals import Numeral
 from relmodel.files.tables.units import is_unit
 from relmodel.files.tables.vocabulary import FAILURE_DATA, NAMES, folded
-from relmodel.files.text import read_bytes, read_text
+from relmodel.storage.text import read_bytes, read_text
 
 SUFFIXES = (".csv", ".tsv", ".txt", *workbooks.SUFFIXES)
 

@@ -5,7 +5,7 @@ import re
 from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
-from relmodel.decimals import precisely
+from relmodel.basics.decimals import precisely
 from relmodel.files.tables.cells import Formatted, Value
 from relmodel.files.tables.numerals import CURRENCY
 

@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 
-from relmodel.decimals import exact, precisely
+from relmodel.basics.decimals import exact, precisely
 from relmodel.errors import Faults, ProblemError
 from relmodel.files.tables.columns import Column
 from relmodel.files.tables.units import SECONDS, Scale, scale_of

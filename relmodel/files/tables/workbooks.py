@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from relmodel import ceilings
+from relmodel.basics import ceilings
 from relmodel.errors import ProblemError, TooLargeError
 from relmodel.files.tables.cells import NEVER_CALCULATED, Opener, Sheet, Span, Value, filled_rows
 from relmodel.files.tables.number_formats import as_shown, formatted, with_text

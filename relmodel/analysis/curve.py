@@ -1,0 +1,77 @@
+"""R(t) of a system that drifts."""
+
+import itertools
+import math
+import numbers
+from collections.abc import Callable, Iterable
+
+from relmodel.answers.curve import Curve
+from relmodel.basics import ceilings
+from relmodel.basics.validation import amount, probability, whole
+from relmodel.degradation.model import Degradation
+from relmodel.degradation.simulation import cause_names, estimate
+from relmodel.errors import ProblemError, TooLargeError
+
+
+def simulate(
+    model: Degradation,
+    times: Iterable[float] | float,
+    *,
+    samples: int = 100_000,
+    seed: int = 0,
+    level: float | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Curve:
+    """Estimate R at each time. With `level`, also find when R first falls to it, up to the last time."""
+    if not isinstance(model, Degradation):
+        raise ProblemError('only a problem with kind = "degradation" can be simulated. Use solve for this one.')
+    listed = itertools.islice([times] if isinstance(times, numbers.Real) else times, ceilings.TIMES + 1)  # type: ignore[arg-type]
+    checked = [amount(time, "time") for time in listed]
+    samples, seed = whole(samples, "samples"), whole(seed, "seed")
+    level = None if level is None else probability(level, "level")
+    if len(checked) > ceilings.TIMES:
+        raise TooLargeError(f"there are more than {ceilings.TIMES:,} times. Use a longer step.")
+    if not checked or not samples:
+        raise ProblemError("there is nothing to simulate. Give at least one time and one sample.")
+    estimates = []
+    for done, time in enumerate(checked):
+        if progress:
+            progress(done, len(checked))
+        estimates.append(estimate(model, time, samples, seed))
+    reliability = [1 - each.failure for each in estimates]
+    rate = sum(each.to_zero_rate + each.to_infinity_rate for each in model.parameters)
+    return Curve(
+        times=checked,
+        reliability=reliability,
+        low=[1 - each.high for each in estimates],
+        high=[1 - each.low for each in estimates],
+        unreliability=[each.failure for each in estimates],
+        two_state=[math.exp(-rate * time) for time in checked],
+        causes={cause: [each.causes[cause] for each in estimates] for cause in cause_names(model)},
+        samples=samples,
+        seed=seed,
+        level=level,
+        time_at_level=None
+        if level is None
+        else _crossing(
+            lambda time: 1 - estimate(model, time, samples, seed).failure,
+            dict(zip(checked, reliability, strict=True)),
+            level,
+        ),
+    )
+
+
+def _crossing(curve: Callable[[float], float], known: dict[float, float], level: float) -> float | None:
+    """Bisect between the first time at or below the level and the time before it."""
+    late = min((time for time, reliability in known.items() if reliability <= level), default=None)
+    if late is None:
+        return None
+    early = max((time for time in known if time < late), default=0.0)
+    if not early and curve(0.0) <= level:
+        return 0.0
+    for _ in range(60):
+        if late - early <= 1e-4 * late:
+            break
+        middle = (early + late) / 2
+        early, late = (early, middle) if curve(middle) <= level else (middle, late)
+    return (early + late) / 2

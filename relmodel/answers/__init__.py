@@ -1,0 +1,1 @@
+"""What solving and analysing return. Each answer describes itself as a document."""

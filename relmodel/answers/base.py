@@ -1,0 +1,56 @@
+"""What every answer can do: turn into JSON, print, and write itself as a report."""
+
+import os
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, ClassVar
+
+from relmodel.basics.validation import FORMAT
+from relmodel.report.document import Document
+from relmodel.report.output import check_report, write_report
+from relmodel.report.terminal import as_text
+
+
+@dataclass(frozen=True, kw_only=True)
+class Answer:
+    """Its fields are the JSON keys. `warnings` say what to check before trusting it."""
+
+    has_plot: ClassVar[bool] = False
+
+    warnings: list[str] = field(default_factory=list)
+
+    def describe(self) -> Document:
+        """What every kind of report says about it, beside the warnings."""
+        raise NotImplementedError
+
+    def document(self) -> Document:
+        return self.describe()._replace(warnings=tuple(self.warnings))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON object. A field whose default is None is left out while it is None."""
+        present = (
+            each.name
+            for each in fields(self)
+            if each.name != "problem" and not (each.default is None and getattr(self, each.name) is None)
+        )
+        return {"format": FORMAT} | {key: _as_json(getattr(self, key)) for key in present}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a report in the format of the extension: .json, .csv, .xlsx, .html, or for a plot .png or .svg."""
+        check_report(path, self.has_plot, sources_of(getattr(self, "problem", [])))
+        write_report(self.document, self.to_dict, path)
+
+    def __str__(self) -> str:
+        return as_text(self.document())
+
+
+def sources_of(problems: Any) -> list[Path]:
+    """The files behind one problem, or several."""
+    listed = problems if isinstance(problems, list) else [problems]
+    return [path for each in listed if hasattr(each, "conditions") for path in each.source.paths]
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_as_json(item) for item in value]
+    return value.to_dict() if hasattr(value, "to_dict") else value

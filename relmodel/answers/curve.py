@@ -1,0 +1,52 @@
+"""A simulated R(t)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from relmodel.answers.base import Answer
+from relmodel.basics.decimals import plain
+from relmodel.report import plots
+from relmodel.report.document import Cell, Document, Table, number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Curve(Answer):
+    """By time: the reliability with its 95% interval, and the probability of failing through each cause.
+
+    `two_state` is what a model without drift, in which every sudden failure is fatal, would claim.
+    """
+
+    has_plot: ClassVar = True
+
+    times: list[float]
+    reliability: list[float]
+    low: list[float]
+    high: list[float]
+    unreliability: list[float]
+    two_state: list[float]
+    causes: dict[str, list[float]]
+    samples: int
+    seed: int
+    level: float | None
+    time_at_level: float | None
+
+    def describe(self) -> Document:
+        rows: list[list[Cell]] = []
+        for at, time in enumerate(self.times):
+            cause = max(self.causes, key=lambda each: self.causes[each][at])
+            figures = (number(column[at], ".6f") for column in (self.reliability, self.low, self.high, self.two_state))
+            rows.append([number(time), *figures, cause if self.unreliability[at] else ""])
+        losses: list[list[Cell]] = [
+            [number(time), *(number(each[at], ".6f") for each in self.causes.values())]
+            for at, time in enumerate(self.times)
+        ]
+        facts: list[tuple[str, Cell]] = [("Samples", number(self.samples)), ("Seed", str(self.seed))]
+        if self.level is not None:
+            when = "not by the last time" if self.time_at_level is None else number(self.time_at_level, ".4g")
+            facts.append((f"Time at which R falls to {plain(self.level)}", when))
+        tables = [
+            Table("Reliability", ["Time", "Reliability", "95% low", "95% high", "Two-state", "Main cause"], rows),
+            Table("Loss by cause", ["Time", *self.causes], losses),
+        ]
+        plot = plots.Survival(*(getattr(self, key) for key in plots.Survival._fields))
+        return Document("Reliability over time", facts, tables, [], plot=plot)

@@ -1,1 +1,0 @@
-"""A task as NumPy arrays: what the heuristics, the searches and the models are built from."""

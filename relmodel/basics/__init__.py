@@ -1,0 +1,1 @@
+"""What every layer uses: the ceilings, the clock, decimal arithmetic and validation."""

@@ -1,0 +1,5 @@
+"""The `relmodel` command."""
+
+from relmodel.cli.commands import main
+
+__all__ = ["main"]

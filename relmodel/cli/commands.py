@@ -1,0 +1,183 @@
+"""The `relmodel` command. Exit status: 0 for an answer, 1 for no design, 2 for bad input."""
+
+import contextlib
+import io
+import json
+import os
+import sys
+import tomllib
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from relmodel import examples
+from relmodel.analysis.comparison import compare, distinct_names
+from relmodel.analysis.curve import simulate
+from relmodel.analysis.front import front
+from relmodel.analysis.invariance import invariance
+from relmodel.analysis.workers import cluster, processes
+from relmodel.answers.base import Answer, sources_of
+from relmodel.basics.clock import Clock, StoppedError, deadline
+from relmodel.cli.arguments import parse_arguments
+from relmodel.cli.progress import progress_line
+from relmodel.degradation.model import load_degradation
+from relmodel.errors import ProblemError, SeveralFaultsError, located, visible
+from relmodel.files.problems import load_design, load_for, load_structure
+from relmodel.problem.doubts import warnings_about
+from relmodel.problem.evaluator import DEFAULT_GAP
+from relmodel.problem.systems import Problem
+from relmodel.report.output import check_report
+from relmodel.solving.evaluation import evaluate, unread
+from relmodel.solving.methods import EXACT, solve
+
+_READING_SECONDS = 1.0
+_Watch = Callable[..., None] | None
+
+
+def main(arguments: list[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        options = parse_arguments(arguments)
+        status = _example(options) if options.command == "example" else _answer(options)
+        sys.stdout.flush()
+    except ProblemError as error:
+        lines = str(error).split("\n") if isinstance(error, SeveralFaultsError) else [str(error)]
+        print("relmodel: " + "\n".join(map(visible, lines)), file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("relmodel: interrupted.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return status
+
+
+def _example(options: Namespace) -> int:
+    if options.name:
+        text = examples.path_of(options.name).read_text(encoding="utf-8")
+        print(json.dumps(tomllib.loads(text)) if options.json else text.rstrip())
+    elif options.json:
+        print(json.dumps({"examples": examples.descriptions()}))
+    else:
+        print("\n".join(f"{name:16}{summary}" for name, summary in examples.descriptions().items()))
+    return 0
+
+
+def _answer(options: Namespace) -> int:
+    paths = [*map(Path, options.files), *map(examples.path_of, options.example)]
+    options.names = distinct_names([path.stem for path in paths])
+    with progress_line(not options.json) as watch:
+        try:
+            problems = _load_in_time(paths, options)
+        except StoppedError:
+            print(json.dumps(unread().to_dict()) if options.json else unread())
+            return 1
+        if options.output:
+            inputs = [*paths, *([Path(options.design)] if options.design else [])]
+            check_report(
+                options.output, options.command in ("front", "compare", "simulate"), [*sources_of(problems), *inputs]
+            )
+        idle = list(_idle_options(options))
+        _be_strict(options, [*idle, *(text for x in problems if isinstance(x, Problem) for text in warnings_about(x))])
+        is_single = options.command in ("solve", "front", "simulate", "evaluate") and not options.design
+        with located(options.files[0]) if is_single and options.files else contextlib.nullcontext():
+            answer = _COMMANDS[options.command](problems, options, watch)
+    answer.warnings.extend(idle)
+    _be_strict(options, answer.warnings)
+    # Writing comes first, but if it fails the answer is still printed, so that the work is not lost.
+    try:
+        if options.output:
+            answer.save(options.output)
+    finally:
+        print(json.dumps(answer.to_dict()) if options.json else answer)
+    return 1 if getattr(answer, "design", True) is None or getattr(answer, "points", None) == [] else 0
+
+
+def _idle_options(options: Namespace) -> Iterator[str]:
+    given = vars(options)
+    for option in ("limit", "column", "default"):
+        pairs = given.get(option) or []
+        for key in dict.fromkeys(key for key, value in pairs if dict(pairs)[key] != value):
+            yield f"--{option} gives {key} more than once, and only the last had an effect."
+    if options.command == "solve" and options.gap != DEFAULT_GAP and options.method not in EXACT:
+        yield f"--gap had no effect: {options.method} proves nothing."
+    if options.command == "invariance" and options.structure and options.names:
+        yield f"{options.names[0]} had no effect: --structure takes the place of its structure."
+
+
+def _be_strict(options: Namespace, warnings: list[str]) -> None:
+    if options.strict and warnings:
+        raise SeveralFaultsError("\n  ".join(["--strict stops at these warnings:", *map(visible, warnings)]))
+
+
+def _load_in_time(paths: list[Path], options: Namespace) -> list[Any]:
+    """Reading counts against the time limit, once it takes more than a moment."""
+    if options.command not in ("solve", "front") or options.time_limit is None or options.time_limit < 0:
+        return [_load(path, options) for path in paths]
+    clock = Clock(options.time_limit + _READING_SECONDS)
+    with deadline(clock.limit + _READING_SECONDS):
+        problem = _load(paths[0], options)
+    options.time_limit = min(options.time_limit, clock.left)
+    return [problem]
+
+
+def _load(path: Path, options: Namespace) -> Any:
+    if options.command == "invariance":
+        return load_structure(path, options.encoding)
+    if options.command == "simulate":
+        return load_degradation(path, options.encoding)
+    given = vars(options)
+    keys = {
+        key: given[key] for key in ("minimize", "target", "mission_time", "structure", "rows") if given[key] is not None
+    }
+    keys |= {f"{key}s": dict(given[key]) for key in ("limit", "column", "default") if given[key]}
+    resources = [options.resource] if options.command == "front" else []
+    return load_for(resources, path, options.encoding, options.sheet, keys)
+
+
+def _solve(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
+    keys = ("formulation", "solver", "time_limit", "gap", "write_model")
+    return solve(problems[0], options.method, progress=watch, **{key: getattr(options, key) for key in keys})
+
+
+def _evaluate(problems: list[Any], options: Namespace, _: _Watch) -> Answer:
+    if not options.design:
+        return evaluate(problems[0])
+    design = load_design(options.design)
+    with located(options.design):
+        return evaluate(problems[0], design)
+
+
+def _front(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
+    return front(problems[0], options.resource, solver=options.solver, time_limit=options.time_limit, progress=watch)
+
+
+def _compare(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
+    with cluster(options.scheduler) if options.scheduler else processes(options.jobs) as executor:
+        named = dict(zip(options.names, problems, strict=True))
+        return compare(named, options.methods, time_limit=options.time_limit, executor=executor, progress=watch)
+
+
+def _invariance(problems: list[Any], options: Namespace, _: _Watch) -> Answer:
+    with located("--structure" if options.structure else options.names[0]):
+        return invariance(options.structure or problems[0])
+
+
+def _simulate(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
+    return simulate(
+        problems[0], options.times, samples=options.samples, seed=options.seed, level=options.level, progress=watch
+    )
+
+
+_COMMANDS = {
+    "solve": _solve,
+    "evaluate": _evaluate,
+    "front": _front,
+    "compare": _compare,
+    "invariance": _invariance,
+    "simulate": _simulate,
+}

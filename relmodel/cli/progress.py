@@ -1,0 +1,58 @@
+"""A line of progress on a terminal, for work that takes more than a moment."""
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from relmodel.errors import visible
+from relmodel.proof.ledger import Progress
+
+_QUIET_SECONDS = 1.0
+
+
+@contextmanager
+def progress_line(wanted: bool) -> Iterator[Callable[..., None] | None]:
+    """Yield a function that takes a `Progress`, or the work done and its total; None where nobody watches."""
+    if not (wanted and sys.stdout.isatty() and sys.stderr.isatty()):
+        yield None
+        return
+    started, finished, latest = time.perf_counter(), threading.Event(), ["working"]
+
+    def update(state: Progress | int, total: int | None = None) -> None:
+        latest[0] = (
+            _describe(state) if isinstance(state, Progress) else f"{state} done" + (f" of {total}" if total else "")
+        )
+
+    def draw(descriptor: int) -> None:
+        with open(descriptor, "w", encoding=sys.stderr.encoding, errors="replace") as terminal:
+            if finished.wait(_QUIET_SECONDS):
+                return
+            from rich.console import Console
+            from rich.live import Live
+            from rich.text import Text
+
+            console = Console(file=terminal)
+            with Live(
+                console=console, transient=True, auto_refresh=False, redirect_stdout=False, redirect_stderr=False
+            ) as live:
+                while not finished.is_set():
+                    live.update(Text(f"{latest[0]}  {time.perf_counter() - started:.0f} s"), refresh=True)
+                    finished.wait(0.25)
+
+    # Pyomo redirects the standard descriptors while a solver runs, so the line gets one of its own.
+    thread = threading.Thread(target=draw, args=(os.dup(sys.stderr.fileno()),), daemon=True)
+    thread.start()
+    try:
+        yield update
+    finally:
+        finished.set()
+        thread.join()
+
+
+def _describe(progress: Progress) -> str:
+    best, bound = ("none" if each is None else f"{each:.10g}" for each in (progress.best, progress.bound))
+    gap = "none" if progress.gap is None else f"{progress.gap:.2g}"
+    return f"{visible(progress.goal)}: best {best}  bound {bound}  gap {gap}"

@@ -1,1 +1,0 @@
-"""The exact methods: searches, MILPs, and the ledger that keeps their proofs honest."""

@@ -1,0 +1,122 @@
+"""A redundancy design under construction, in floats."""
+
+import math
+
+import numpy as np
+
+from relmodel.laws.base import Odds
+from relmodel.problem.systems import Design
+from relmodel.proof.menu import design_of
+from relmodel.proof.ragged import first_least, hazards
+from relmodel.proof.unit_bounds import UnitBounds
+
+LOST = 1e3  # a finite stand-in for the hazard of a subsystem that cannot work
+
+
+class Draft:
+    """Counts by part, with each subsystem's `q`, `p`, `units` and `activity`."""
+
+    def __init__(self, unit_bounds: UnitBounds, counts: np.ndarray) -> None:
+        self.unit_bounds, self.rows, self.counts = unit_bounds, unit_bounds.rows, counts.copy()
+        rows = self.rows
+        self.curved = set(rows.curved)
+        self.units = np.add.reduceat(counts, rows.starts)
+        self.activity = np.add.reduceat(rows.slope * counts, rows.starts, axis=1)
+        for part in rows.curved:
+            self.activity[:, rows.block[part]] += rows.curve(part, counts[part])[:, -1]
+        self.total = self.activity[: rows.shared].sum(axis=1)
+        listed, spans = counts.tolist(), zip(rows.laws, rows.starts.tolist(), rows.ends.tolist(), strict=True)
+        self.q, self.p = np.array([law.rough_odds(tuple(listed[a:b])) for law, a, b in spans]).T.copy()
+
+    @classmethod
+    def cheapest(cls, unit_bounds: UnitBounds) -> "Draft":
+        """The fewest units that work, of each subsystem's cheapest part; failing that, the fewest allowed."""
+        rows = unit_bounds.rows
+        first = rows.slope.copy()
+        for part in rows.curved:
+            first[:, part] += rows.curve(part, 1)[:, 1]
+        price = prices(unit_bounds) @ first[: rows.shared]
+        useless = (unit_bounds.most < np.maximum(unit_bounds.fewest, 1)[rows.block]) * 2 + (rows.modes.works == 0)
+        rank = np.empty(len(price), dtype=int)
+        rank[np.lexsort([-rows.modes.works, price, useless])] = np.arange(len(price))
+        counts, lead = np.zeros(len(price), dtype=int), first_least(rank, rows.starts, rows.block)
+        leading = zip(rows.laws, (lead - rows.starts).tolist(), strict=True)
+        working = np.maximum(unit_bounds.fewest, [law.first_useful(part) for law, part in leading])
+        counts[lead] = np.where(working <= unit_bounds.most_units, working, unit_bounds.fewest)
+        return cls(unit_bounds, counts)
+
+    def design(self) -> Design:
+        return design_of(self.rows, self.counts)
+
+    def hazard(self) -> float:
+        if self.rows.problem.is_series or not (diagram := self.rows.problem.diagram):
+            return float(hazards(self.q, self.p).sum())
+        return float(hazards(diagram.failure(self.q, self.p), diagram.reliability(self.q, self.p)))
+
+    def importance(self) -> np.ndarray:
+        """Per subsystem, the weight of its `loss` in the system's."""
+        if self.rows.problem.is_series or not (diagram := self.rows.problem.diagram):
+            return np.ones(self.rows.blocks)
+        return diagram.importance(self.q, self.p)
+
+    def may_change(self, part: int, by: int) -> bool:
+        """Whether the subsystem's own keys allow one unit more, or one fewer."""
+        block, unit_bounds = self.rows.block[part], self.unit_bounds
+        law = self.rows.laws[block]
+        if by < 0:
+            return self.counts[part] > 0 and self.units[block] > unit_bounds.fewest[block]
+        has_room = (
+            self.units[block] < min(unit_bounds.most_units[block], law.most_units)
+            and self.counts[part] < unit_bounds.most[part]
+        )
+        return has_room and (law.mixes or self.counts[part] == self.units[block])
+
+    def step(self, part: int, by: int) -> np.ndarray:
+        """The change in every row."""
+        step = by * self.rows.slope[:, part]
+        if part in self.curved:
+            table = self.rows.curve(part, self.counts[part] + 1)
+            step += table[:, self.counts[part] + by] - table[:, self.counts[part]]
+        return step
+
+    def gain(self, part: int, by: int) -> float:
+        """The fall in the subsystem's hazard, in a series system, or else in its unreliability."""
+        block = self.rows.block[part]
+        before = self._loss(self.q[block], self.p[block])
+        gain = before - self._loss(*self._odds_after(part, by))
+        return gain if abs(gain) > 1e-14 * before + 1e-305 else 0.0
+
+    def change(self, part: int, by: int) -> None:
+        block, step = self.rows.block[part], self.step(part, by)
+        self.q[block], self.p[block] = self._odds_after(part, by)
+        self.counts[part] += by
+        self.units[block] += by
+        self.activity[:, block] += step
+        self.total += step[: self.rows.shared]
+
+    def excess(self, block: int, step: np.ndarray) -> np.ndarray:
+        """Per row, by how much it would be broken after a step in this subsystem."""
+        rows = self.rows
+        now = np.concatenate(
+            [self.total - rows.design_bound, self.activity[rows.shared :, block] - rows.local_bound[:, block]]
+        )
+        return np.maximum(now + step, 0)
+
+    def _loss(self, q: float, p: float) -> float:
+        if not self.rows.problem.is_series:
+            return q
+        return -math.log1p(-q) if q < 0.5 else -math.log(p) if p else LOST
+
+    def _odds_after(self, part: int, by: int) -> Odds:
+        rows, block = self.rows, self.rows.block[part]
+        counts = self.counts[rows.span(block)].tolist()
+        counts[part - rows.starts[block]] += by
+        return rows.laws[block].rough_odds(tuple(counts))
+
+
+def prices(unit_bounds: UnitBounds) -> np.ndarray:
+    """Weights that make one price of the shared rows: the minimised resource, or shares of each limit."""
+    rows = unit_bounds.rows
+    if rows.task.minimize:
+        return np.eye(rows.shared)[-1]
+    return np.where(rows.design_bound > 0, 1 / np.maximum(rows.design_bound, 1e-300), 0)

@@ -1,0 +1,19 @@
+"""Everything that needs Pyomo: the models, their encodings, the solvers, and users' own models."""
+
+from relmodel.milp.backend import Solver
+from relmodel.milp.model import build_model, write_model
+from relmodel.milp.proving import solve_cores, solve_counts, solve_layout, solve_network
+from relmodel.milp.user_model import UserModel
+from relmodel.milp.variables import complete
+
+__all__ = [
+    "Solver",
+    "UserModel",
+    "build_model",
+    "complete",
+    "solve_cores",
+    "solve_counts",
+    "solve_layout",
+    "solve_network",
+    "write_model",
+]

@@ -1,0 +1,184 @@
+"""The only module that talks to Pyomo's solver interfaces, which Pyomo still calls a preview."""
+
+import logging
+import math
+import re
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import pyomo.core as pyo
+from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.solvers.highs import Highs
+
+from relmodel.basics.clock import Clock
+from relmodel.errors import ProblemError, quoted, unknown
+
+_ONE_AT_A_TIME = threading.Lock()  # solves in two threads hang in Pyomo's capture of their output
+_INFEASIBLE = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
+_ALIASES = {"scip": "scip_direct", "gurobi": "gurobi_persistent", "xpress": "xpress_direct"}
+_REMEDIES = {
+    "scip": "Install it with: pip install pyscipopt",
+    "gurobi": "Install it with: pip install gurobipy",
+    "xpress": "Install it with: pip install xpress",
+    "cplex": "Install it with: pip install cplex",
+    "cbc": "Install the cbc program (Debian's coinor-cbc) and put it on the PATH.",
+    "glpk": "Install the glpsol program (Debian's glpk-utils) and put it on the PATH.",
+}
+_OLDER_GAP_OPTIONS = {
+    "cbc": lambda gap: {"ratioGap": 0, "allowableGap": gap},
+    "glpk": lambda gap: {"mipgap": 0},
+    "cplex": lambda gap: {"mip_tolerances_mipgap": 0, "mip_tolerances_absmipgap": gap},
+}
+_SCIP_OPTIONS = {
+    "numerics/feastol": 1e-8,  # at its default, the bound stops just short of the gap
+    "display/verblevel": 0,  # SCIP holds the GIL, so a long log fills Pyomo's pipe and hangs
+}
+# Each model comes with a good start and is solved several times, so these cost more than they give.
+_HIGHS_OPTIONS = {
+    "output_flag": False,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+    "mip_improving_solution_save": True,
+    "mip_feasibility_tolerance": 1e-8,
+}
+
+
+class Outcome(NamedTuple):
+    """`bound` is infinite where the model is infeasible. Each of `solutions` loads one, the best last."""
+
+    bound: float
+    solutions: list[Callable[[], object]]
+
+
+class Solver:
+    def __init__(self, name: str, clock: Clock) -> None:
+        self.name, self.clock = name, clock
+        self.engine = Highs() if name == "highs" else _find(name)
+        self.on_bound: Callable[[float], None] | None = None
+        self._model = None
+
+    def solve(self, model: Any, gap: float = 0.0, *, relaxed: bool = False) -> Outcome:
+        """Minimise to an absolute `gap`, from the integer variables' values. Only HiGHS can relax."""
+        with _ONE_AT_A_TIME, _quiet():
+            if isinstance(self.engine, Highs):
+                return self._solve_highs(model, gap, relaxed)
+            return (
+                self._solve_current(model, gap, _SCIP_OPTIONS if self.name.startswith("scip") else {})
+                if hasattr(self.engine, "CONFIG")
+                else self._solve_older(model, gap)
+            )
+
+    def _solve_highs(self, model: Any, gap: float, relaxed: bool) -> Outcome:
+        if model is not self._model:
+            self._model = model
+            self.engine.set_instance(model)
+            self.engine._solver_model.cbMipInterrupt += self._during_search
+        options = _HIGHS_OPTIONS | {"solve_relaxation": relaxed, "presolve": "choose"}
+        outcome = self._solve_current(model, gap, options)
+        if outcome.bound == math.inf and not relaxed:  # presolve has been wrong about this
+            outcome = self._solve_current(model, gap, options | {"presolve": "off"})
+        earlier = [] if relaxed or not outcome.solutions else self.engine._solver_model.getSavedMipSolutions()[:-1]
+        return outcome._replace(
+            solutions=[*(self._loader(model, each.col_value) for each in earlier), *outcome.solutions]
+        )
+
+    def _during_search(self, event: Any) -> None:
+        # Python runs its signal handlers here, so this is also how Ctrl-C gets through.
+        event.interrupt(not self.clock.left)
+        if self.on_bound and math.isfinite(event.data_out.mip_dual_bound):
+            self.on_bound(event.data_out.mip_dual_bound)
+
+    def _loader(self, model: Any, values: list[float]) -> Callable[[], None]:
+        def load() -> None:
+            for variable in model.component_data_objects(pyo.Var):
+                if (column := columns.get(id(variable))) is not None:
+                    variable.set_value(values[column], skip_validation=True)
+
+        columns = dict(self.engine._pyomo_var_to_solver_var_map)
+        return load
+
+    def _solve_current(self, model: Any, gap: float, options: dict[str, Any]) -> Outcome:
+        # HiGHS completes a partial start; SCIP's interface fails on one.
+        has_start = isinstance(self.engine, Highs) or all(
+            each.value is not None for each in model.component_data_objects(pyo.Var) if each.is_integer()
+        )
+        warm = has_start and not options.get("solve_relaxation")
+        keywords = {"rel_gap": 0.0, "abs_gap": gap, "warmstart_discrete_vars": warm}
+        results = self.engine.solve(
+            model,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            time_limit=min(self.clock.left + _spent(self.engine, options), 1e9),
+            solver_options=options,
+            **{key: value for key, value in keywords.items() if key in self.engine.config},
+        )
+        if results.termination_condition == TerminationCondition.interrupted and self.clock.left:
+            self.clock.interrupted = True  # SCIP catches Ctrl-C itself
+        if results.termination_condition in _INFEASIBLE:
+            return Outcome(math.inf, [])
+        bound = results.objective_bound if results.objective_bound not in (None, math.inf) else -math.inf
+        if results.solution_status not in (SolutionStatus.optimal, SolutionStatus.feasible):
+            return Outcome(bound, [])
+        values = results.solution_loader.get_vars()
+        return Outcome(bound, [lambda: [each.set_value(x, skip_validation=True) for each, x in values.items()]])
+
+    def _solve_older(self, model: Any, gap: float) -> Outcome:
+        options = _OLDER_GAP_OPTIONS.get(self.name.split("_")[0])
+        limit = {"timelimit": math.ceil(self.clock.left)} if self.clock.left < 1e9 else {}
+        results = self.engine.solve(model, load_solutions=False, options=options(gap) if options else {}, **limit)
+        ending = str(results.solver.termination_condition)
+        # Pyomo does not recognise what GLPK's presolve says.
+        if ending in ("infeasible", "infeasibleOrUnbounded") or (
+            self.name == "glpk" and re.search("HAS NO (PRIMAL |INTEGER )?FEASIBLE SOLUTION", self.engine._log)
+        ):
+            return Outcome(math.inf, [])
+        if not len(results.solution) or ending == "intermediateNonInteger":
+            return Outcome(-math.inf, [])
+        model.solutions.load_from(results)
+        # These interfaces report too few digits of the bound, so only a finished solve gives one.
+        value = pyo.value(model.objective)
+        slack = gap if options else 1e-4 * abs(value)
+        return Outcome(value - slack if ending == "optimal" else -math.inf, [lambda: None])
+
+
+def _spent(engine: Any, options: dict[str, Any]) -> float:
+    """HiGHS counts the time limit of a linear program from its first run."""
+    return engine._solver_model.getRunTime() if options.get("solve_relaxation") else 0.0
+
+
+def _find(name: str) -> Any:
+    import pyomo.environ as environ  # registers every interface
+    from pyomo.contrib.solver.common.factory import SolverFactory
+
+    current = _ALIASES.get(name, name)
+    if current not in SolverFactory and name not in environ.SolverFactory:
+        raise unknown("solver", name, ["highs", *_REMEDIES])
+    if name.startswith(("ipopt", "knitro")):
+        raise ProblemError(f"solver {quoted(name)} is not a MILP solver. Use one such as highs or scip.")
+    with _quiet():
+        if current in SolverFactory and (engine := SolverFactory(current)).available():
+            return engine
+        if name in environ.SolverFactory and (engine := environ.SolverFactory(name)).available(exception_flag=False):
+            return engine
+    remedy = _REMEDIES.get(name.split("_")[0], "Install it as its maker describes, or use highs.")
+    raise ProblemError(f"solver {quoted(name)} is not installed. {remedy}")
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Pyomo logs its warnings to standard output, where they would break --json."""
+    logger = logging.getLogger("pyomo")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -1,0 +1,74 @@
+"""Menus, for the menu and the network formulations."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+import formulations
+from formulations.base import Choice, Key
+from relmodel.heuristics.draft import LOST, Draft
+from relmodel.milp.encodings.base import GOOD_LOSS, Encoding, tangent_of
+from relmodel.problem.systems import Design
+from relmodel.proof.menu import Menu, counts_of
+from relmodel.proof.ragged import first_least, least
+from relmodel.proof.unit_bounds import UnitBounds
+
+
+class MenuEncoding(Encoding):
+    def __init__(
+        self, unit_bounds: UnitBounds, menu: Menu, reference: float, worst: float, *, whole: bool = False
+    ) -> None:
+        """Unless `whole`, a series system's subsystems with a single option stay out of the model."""
+        self.menu, self.unit_bounds = menu, unit_bounds
+        rows, diagram = menu.rows, menu.diagram
+        modelled = (menu.sizes > 1) | whole | bool(diagram)
+        modelled[0] = True
+        self.options = np.flatnonzero(modelled[menu.block])
+        self.keys = list(zip(menu.block[self.options].tolist(), self.options.tolist(), strict=True))
+        lightest = least(menu.activity, menu.starts)
+        self.weights = (menu.activity - lightest[:, menu.block])[:, self.options]
+        self.constant = lightest.sum(axis=1)
+        if rows.task.ignores_reliability and not whole:
+            self.model = Choice(self.keys)
+        elif diagram:
+            odds = zip(menu.q.tolist(), menu.p.tolist(), strict=True)
+            self.model = formulations.Network(
+                dict(zip(self.keys, odds, strict=True)), tangent_of(diagram), reference=-math.expm1(-reference)
+            )
+        else:
+            hazard = np.minimum(menu.hazard, min(2 * worst, LOST))
+            lowest = least(hazard, menu.starts)
+            hazard[menu.block == 0] += lowest[~modelled].sum()
+            scale = GOOD_LOSS / max(reference - lowest.sum(), 1e-3 * reference)
+            hazard = np.minimum(hazard, least(hazard, menu.starts)[menu.block] + 1e13 / scale)
+            self.model = formulations.Menu(
+                dict(zip(self.keys, hazard[self.options].tolist(), strict=True)), scale=scale
+            )
+
+    def exceeding(self, row: int, room: float) -> list[Any]:
+        block, too_much = self.menu.block[self.options], self.weights[row] > room + 1e-9 * abs(room) + 1e-9
+        return [self.total(1 * (too_much & (block == each))) for each in np.unique(block[too_much])]
+
+    def read(self) -> tuple[Design, list[int]]:
+        choice = self.menu.starts.copy()
+        for block, option in self.model.solution():
+            choice[block] = option
+        return self.menu.design(choice), self.menu.cut_short(choice)
+
+    def locate(self, design: Design) -> dict[Key, int] | None:
+        choice = matching_options(self.menu, self.unit_bounds, design)
+        return None if choice is None else dict.fromkeys(enumerate(choice.tolist()), 1)
+
+
+def matching_options(menu: Menu, unit_bounds: UnitBounds, design: Design) -> np.ndarray | None:
+    """Per subsystem, an option that matches or beats the design's."""
+    if menu.blocks != menu.rows.blocks or len(menu.node) > 1:  # its blocks are merged modules
+        return None
+    draft = Draft(unit_bounds, counts_of(menu.rows, design))
+    activity = draft.activity[: menu.rows.shared, menu.block]
+    worse = (menu.q > draft.q[menu.block] * (1 + 1e-12)) | (menu.activity > activity + 1e-12 * abs(activity)).any(
+        axis=0
+    )
+    choice = first_least(worse * 2 + menu.truncated, menu.starts, menu.block)
+    return None if worse[choice].any() else choice

@@ -1,0 +1,71 @@
+"""Prove an optimum by MILPs: on a series system's core, on a network's menus, on counts, or on a stock."""
+
+import functools
+
+import numpy as np
+
+from relmodel.milp.backend import Solver
+from relmodel.milp.encodings.counts import CountEncoding
+from relmodel.milp.encodings.layouts import LayoutEncoding
+from relmodel.milp.encodings.menus import MenuEncoding, matching_options
+from relmodel.milp.refinement import solve_milp
+from relmodel.proof.knapsack import Dual, Knapsack
+from relmodel.proof.ledger import Proof
+from relmodel.proof.menu import Menu
+from relmodel.proof.stock import RankedStock
+from relmodel.proof.unit_bounds import UnitBounds
+from relmodel.search.network import network_core
+
+_SMALL_CORE = 20_000  # options; past this a model without menus is faster
+
+
+def solve_cores(
+    menu: Menu,
+    unit_bounds: UnitBounds,
+    knapsack: Knapsack,
+    dual: Dual,
+    proof: Proof,
+    solver: Solver,
+    formulation: str,
+    may_give_up: bool,
+) -> bool:
+    """Solve the options of least reduced cost, and add more until no other can be part of a better design.
+
+    False if it gave up on a large core.
+    """
+    proof.method, options = "milp", 100
+    while True:
+        radius = min(dual.radius_for(options), max(proof.cutoff - dual.bound, 0))
+        core = _with_start(menu, knapsack.option[dual.reduced <= radius], unit_bounds, proof)
+        if len(core.block) - core.blocks > _SMALL_CORE and may_give_up:
+            return False
+        outside = proof.outside_core(dual.bound, radius)
+        if formulation == "piecewise":
+            prices = knapsack.row_prices(dual.prices, proof.rows)
+            solve_milp(functools.partial(CountEncoding, unit_bounds, core, prices=prices), proof, solver, outside)
+        else:
+            solve_milp(functools.partial(MenuEncoding, unit_bounds, core), proof, solver, outside)
+        if proof.done:
+            return True
+        options *= 5
+
+
+def solve_network(menu: Menu, unit_bounds: UnitBounds, proof: Proof, solver: Solver) -> None:
+    chosen, outside = network_core(menu, proof)
+    if (core := _with_start(menu, chosen, unit_bounds, proof)).sizes.all():
+        return solve_milp(functools.partial(MenuEncoding, unit_bounds, core), proof, solver, outside)
+    proof.raise_bound(outside)
+
+
+def solve_counts(unit_bounds: UnitBounds, proof: Proof, solver: Solver) -> None:
+    solve_milp(functools.partial(CountEncoding, unit_bounds, None), proof, solver)
+
+
+def solve_layout(stock: RankedStock, proof: Proof, solver: Solver) -> None:
+    solve_milp(functools.partial(LayoutEncoding, stock), proof, solver)
+
+
+def _with_start(menu: Menu, options: np.ndarray, unit_bounds: UnitBounds, proof: Proof) -> Menu:
+    """These options, and those of the best design, which the solver needs for its start."""
+    start = matching_options(menu, unit_bounds, proof.best.design) if proof.best else None
+    return menu.only(options if start is None else np.union1d(options, start))

@@ -1,0 +1,143 @@
+"""The refinement loop: solve, evaluate outside the solver, cut, and solve again."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from formulations.base import weighted
+from relmodel.basics.clock import StoppedError
+from relmodel.milp.backend import Solver
+from relmodel.milp.encodings.base import Encoding
+from relmodel.milp.variables import declare
+from relmodel.proof.ledger import ALMOST_PERFECT, MenuTooShortError, Proof
+
+_RELAXED_ROUNDS = 60
+
+# From the hazard to scale to, and the largest hazard that matters, to a formulation.
+Encoder = Callable[[float, float], Encoding]
+
+
+def solve_milp(encode: Encoder, proof: Proof, solver: Solver, outside: float = math.inf) -> None:
+    """Work until no design of the model can matter.
+
+    `outside` is a bound on the designs that the model leaves out.
+    """
+    while not _Milp(encode, proof, solver, outside).run():
+        proof.clock.check()
+
+
+class _Milp:
+    def __init__(self, encode: Encoder, proof: Proof, solver: Solver, outside: float) -> None:
+        self.proof, self.solver, self.outside = proof, solver, outside
+        self.minimizes = bool(proof.task.minimize)
+        # The room above the best design keeps it feasible, as the solver's start.
+        worst = proof.rows.target_hazard if self.minimizes or not proof.best else proof.value
+        worst = max(worst, ALMOST_PERFECT)
+        self.reference = worst if worst < math.inf else 1.0
+        self.encoding = encode(self.reference, worst * (1 + 1e-8))
+        self.formulation = self.encoding.model
+        self.model = proof.model = self._assemble(worst)
+
+    def _assemble(self, worst: float) -> Any:
+        rows, encoding, formulation = self.proof.rows, self.encoding, self.formulation
+        model = pyo.ConcreteModel("relmodel")
+        model.system = formulation
+        model.own = declare(rows.task.variables)
+        model.conditions = pyo.ConstraintList()
+        sizes = np.abs(np.hstack([encoding.weights, rows.variable_slope])).max(axis=1)
+        for row in np.flatnonzero(np.isfinite(rows.bound)).tolist():
+            factor = float(np.clip(sizes[row], 1, 1e4) / sizes[row]) if sizes[row] else 1.0
+            own = weighted(zip((rows.variable_slope[row] * factor).tolist(), model.own.values(), strict=True))
+            room = float((rows.bound[row] - encoding.constant[row]) * factor)
+            model.conditions.add(encoding.activity(row, factor) + own <= room)
+            self._add_implications(model, row)
+        if worst < math.inf and not rows.task.ignores_reliability:
+            model.good_enough = pyo.Constraint(expr=formulation.loss <= formulation.loss_at(worst * (1 + 1e-10)) + 1e-5)
+        if self.minimizes:
+            typical = self.proof.value if self.proof.best else sizes[-1]
+            self.factor = 1.0 if rows.step or not typical else 1e5 / float(typical)
+            model.objective = pyo.Objective(expr=encoding.activity(rows.shared - 1, self.factor))
+        else:
+            model.objective = pyo.Objective(expr=formulation.loss)
+        return model
+
+    def _add_implications(self, model: Any, row: int) -> None:
+        """A row that one binary switches is usually a "big M", whose relaxation is weak. This gives its hull."""
+        rows = self.proof.rows
+        switches = np.flatnonzero(rows.variable_slope[row]).tolist()
+        if len(switches) == 1 and (switch := model.own[switches[0]]).is_integer() and switch.bounds == (0, 1):
+            slope = rows.variable_slope[row, switches[0]]
+            for taken in self.encoding.exceeding(row, rows.bound[row] - self.encoding.constant[row] - max(slope, 0)):
+                model.conditions.add(taken <= (switch if slope < 0 else 1 - switch))
+
+    def run(self) -> bool:
+        """False if a much better design has made the model's scale too coarse to trust."""
+        proof, formulation = self.proof, self.formulation
+        if self._refine_relaxation() and (near := self.encoding.rounded(proof.clock)):
+            proof.offer(near)
+            if self._is_stale():
+                return False
+        self.solver.on_bound = lambda bound: proof.glimpse(min(self._worth(bound), self.outside))
+        while True:
+            formulation.start_from(self.encoding.locate(proof.best.design) if proof.best else None)
+            for name, variable in zip(proof.task.variables, self.model.own.values(), strict=True):
+                variable.set_value(proof.variables.get(name), skip_validation=True)
+            outcome = self.solver.solve(self.model, self._gap())
+            design, refined = None, False
+            cut_short: list[int] = []
+            for load in outcome.solutions:
+                load()
+                design, cut_short = self.encoding.read()
+                proof.offer(design)
+                refined = not proof.task.ignores_reliability and formulation.refine()
+            if self._is_stale():
+                return False
+            proof.raise_bound(min(bound := self._worth(outcome.bound), self.outside))
+            if proof.done or proof.rules_out(bound):
+                return True
+            proof.clock.check()
+            if design is None:
+                raise StoppedError(f"{self.solver.name} ended without an answer")
+            if cut_short and not refined:
+                raise MenuTooShortError(design, cut_short)
+            if not refined:
+                formulation.exclude()  # a near miss, or a design that is already on record
+
+    def _is_stale(self) -> bool:
+        proof = self.proof
+        return not self.minimizes and max(proof.value, ALMOST_PERFECT) < self.reference / 10 and not proof.done
+
+    def _refine_relaxation(self) -> bool:
+        """Cuts at the relaxation's optimum are cheap, and save rounds of the MILP. True if one is loaded."""
+        if not self.formulation.needs_tangents or self.proof.task.ignores_reliability:
+            return False
+        solver = self.solver if self.solver.name == "highs" else Solver("highs", self.proof.clock)
+        bounds = [-math.inf] * 5
+        for _ in range(_RELAXED_ROUNDS):
+            self.proof.clock.check()
+            outcome = solver.solve(self.model, relaxed=True)
+            if not outcome.solutions:
+                return False
+            outcome.solutions[-1]()
+            bounds.append(outcome.bound)
+            if not self.formulation.refine() or (not self.minimizes and bounds[-1] - bounds[-5] < 5):
+                break
+        return True
+
+    def _worth(self, objective: float) -> float:
+        if math.isinf(objective):
+            return max(objective, 0)
+        if self.minimizes:
+            return objective / self.factor + self.encoding.constant[-1]
+        # Far below the model's scale, its floors and the solver's tolerances could overstate the bound.
+        hazard = self.formulation.hazard_at(objective)
+        return hazard if hazard >= self.reference / 100 else 0.0
+
+    def _gap(self) -> float:
+        proof = self.proof
+        if self.minimizes or proof.value == math.inf:
+            return 1e-7
+        return 0.5 * (self.formulation.loss_at(proof.value) - self.formulation.loss_at(proof.ceiling))

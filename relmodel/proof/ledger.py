@@ -1,0 +1,142 @@
+"""The best design so far and the bound below it. Methods only propose designs and supply bounds."""
+
+import copy
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from relmodel.basics.clock import Clock
+from relmodel.problem.evaluator import Score
+from relmodel.problem.systems import Design
+from relmodel.problem.task import Task
+from relmodel.proof.matrix import ConstraintMatrix
+
+RESOLUTION = 1e-9  # hazards that agree to this share count as equal
+ALMOST_PERFECT = 1e-280  # bounds in logarithms give a perfect part 1e-300, so they decide nothing below this
+_NOTHING = 1e-250  # a hazard this small counts as 0
+
+
+# Finds values of a user's own variables that go with a design, or None if there are none.
+Completion = Callable[[Task, Score], dict[str, float] | None]
+
+
+class MenuTooShortError(Exception):
+    """The best choice has a truncated option, so the menu has to be listed further."""
+
+    def __init__(self, design: Design, subsystems: list[int]) -> None:
+        self.design, self.subsystems = design, subsystems
+
+
+class Progress(NamedTuple):
+    """A solve under way. `best` and `bound` are reliabilities, or amounts of the minimised resource."""
+
+    goal: str
+    best: float | None
+    bound: float | None
+    gap: float | None
+    seconds: float
+
+
+class Proof:
+    """`value` and `bound` are hazards, or with `minimize` amounts in the units of that resource's row."""
+
+    def __init__(
+        self,
+        rows: ConstraintMatrix,
+        clock: Clock,
+        gap: float,
+        watch: Callable[[Progress], None] | None = None,
+        complete: Completion | None = None,
+    ) -> None:
+        self.rows, self.task, self.clock, self.watch, self.complete = rows, rows.task, clock, watch, complete
+        self.wanted_gap = max(gap, RESOLUTION)
+        self.best: Score | None = None
+        self.variables: dict[str, float] = {}
+        self.value, self.bound = math.inf, 0.0
+        self.model: Any = None  # the last MILP
+        self.method = "search"
+        self.notes: list[str] = []
+
+    def offer(self, design: Design) -> None:
+        """Keep the design if it is feasible and the best so far."""
+        if self.best and design == self.best.design:
+            return
+        score = Score(self.task.problem, design)
+        if (self.best and self._rank(score) >= self._rank(self.best)) or score.broken(self.task):
+            return
+        if self.task.variables:
+            assert self.complete
+            if (variables := self.complete(self.task, score)) is None:
+                return
+            self.variables = variables
+        self.best = score
+        self.value = float(score.use[self.task.minimize]) / self._unit if self.task.minimize else score.hazard
+        self.raise_bound(self.bound)
+
+    def raise_bound(self, bound: float) -> None:
+        """Record that every design, beside those already offered, is worth at least `bound`."""
+        if self.task.minimize and self.rows.step and bound < math.inf:
+            bound = math.ceil(max(bound, 0) - 1e-3)
+        self.bound = self.value if bound > self.cutoff or self.value <= _NOTHING else max(self.bound, bound)
+        self.glimpse(self.bound)
+
+    def outside_core(self, bound: float, radius: float) -> float:
+        """A bound on the designs with an option whose reduced cost exceeds `radius`; infinite if none can matter."""
+        return bound + radius if radius < self.cutoff - bound else math.inf
+
+    @contextmanager
+    def restricted(self, outside: float) -> Iterator["Proof"]:
+        """A proof about some of the designs, where all others are worth at least `outside`."""
+        inside = copy.copy(self)
+        inside.watch = None
+        try:
+            yield inside
+        finally:
+            self.method = inside.method
+            if inside.best:
+                self.offer(inside.best.design)
+            self.raise_bound(min(inside.bound, outside))
+
+    def glimpse(self, bound: float) -> None:
+        """Show the watcher a bound that a running solver has reached, without relying on it."""
+        if self.watch:
+            self.watch(self.progress(min(max(bound, self.bound), self.value)))
+
+    def rules_out(self, bound: float) -> bool:
+        """Whether designs worth at least `bound` need no further look."""
+        return bound > self.ceiling or bound >= self.value
+
+    @property
+    def cutoff(self) -> float:
+        """A design above this is no better than the best, or misses the target."""
+        if self.task.minimize:
+            return self.value - 0.999 if self.rows.step else self.value * (1 - 1e-11)
+        return self.value * (1 - RESOLUTION) if self.best else self.rows.target_hazard
+
+    @property
+    def ceiling(self) -> float:
+        """A design above this is not better by more than the gap."""
+        return self.value * (1 - self.wanted_gap) if self.best and not self.task.minimize else self.cutoff
+
+    @property
+    def done(self) -> bool:
+        return self.rules_out(self.bound) or bool(self.best and self.task.any_design)
+
+    def progress(self, bound: float) -> Progress:
+        resource, seconds = self.task.minimize, self.clock.elapsed
+        best = float(self.best.use[resource] if resource else self.best.reliability) if self.best else None
+        if self.best and bound >= self.value:
+            return Progress(resource or "reliability", best, best, 0.0, seconds)
+        if not 0 < bound < math.inf:
+            return Progress(resource or "reliability", best, None, None, seconds)
+        shown = bound * self._unit if resource else math.exp(-bound)
+        gap = float(1 - bound / self.value) if self.best else None
+        return Progress(resource or "reliability", best, float(shown), gap, seconds)
+
+    @property
+    def _unit(self) -> float:
+        return float(self.rows.step or 1)
+
+    def _rank(self, score: Score) -> tuple[object, ...]:
+        return score.use[self.task.minimize] if self.task.minimize else 0, score.hazard, score.unreliability

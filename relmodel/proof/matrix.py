@@ -1,0 +1,238 @@
+"""A task's parts and conditions as arrays."""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from relmodel.basics import ceilings
+from relmodel.basics.decimals import exact, hazard_of, precisely
+from relmodel.errors import TooLargeError, quoted
+from relmodel.language.formula import formula
+from relmodel.language.rules import Linear, Term
+from relmodel.laws.base import Batch, Law, Modes
+from relmodel.problem.systems import Layout, Redundancy
+from relmodel.problem.task import Task
+
+ROUNDING = 1e-12  # relative room for float sums, so that the arrays never cut off a feasible design
+
+
+class ConstraintMatrix:
+    """Conditions as rows `activity <= bound`, with a column per block and part.
+
+    The shared rows come first. With `minimize`, the last of them is that resource, without a bound.
+    Conditions on a single subsystem follow, packed so that one row holds one of each subsystem's.
+    Where all of a row's amounts are multiples of one step, it counts steps, so floats add them exactly.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self.task, self.problem = task, task.problem
+        self.is_layout = isinstance(self.problem, Layout)
+        sizes = np.array([len(parts) for parts in self.problem.catalogue.values()])
+        self.blocks, self.ends = len(sizes), np.cumsum(sizes)
+        self.starts, self.block = self.ends - sizes, np.repeat(np.arange(len(sizes)), sizes)
+        self.parts = self.problem.all_parts  # in a layout, every position's columns repeat them
+        self._index = {name: index for index, name in enumerate(self.problem.blocks)}
+        self._resources: dict[str, tuple[np.ndarray, Fraction | None]] = {}
+
+        shared, local = self._split()
+        self.shared = len(shared)
+        height = self.shared + max(map(len, local.values()), default=0)
+        if height * len(self.block) > ceilings.ARRAY_CELLS:
+            raise TooLargeError(
+                f"{height:,} conditions on {len(self.block):,} parts are more than can be held. "
+                "Use fewer rules that join several subsystems."
+            )
+        self.slope = np.zeros((height, len(self.block)))
+        self.bound = np.full(self.shared, np.inf)
+        self.local_bound = np.full((height - self.shared, self.blocks), np.inf)
+        self.variable_slope = np.zeros((self.shared, len(task.variables)))
+        self.use_factors: dict[str, np.ndarray] = {}  # per resource, its coefficient in each row
+        self.step: Fraction | None = None  # of the last shared row
+        for row, (terms, bound) in enumerate(shared):
+            self.bound[row], self.step = self._fill(row, slice(None), terms, bound)
+        for block, rows in local.items():
+            for row, (terms, bound) in enumerate(rows):
+                self.local_bound[row, block], _ = self._fill(self.shared + row, self.span(block), terms, bound)
+
+    def span(self, block: int) -> slice:
+        return slice(self.starts[block], self.ends[block])
+
+    @cached_property
+    def modes(self) -> Modes:
+        """Float arrays, by part."""
+        if self.is_layout:
+            return Modes(*np.array([*next(iter(self.problem.modes.values())).values()], dtype=float).T.copy())
+        return Modes(*np.array([each for law in self.laws for each in law.rough_modes]).T.copy())
+
+    @cached_property
+    def laws(self) -> list[Law]:
+        assert isinstance(self.problem, Redundancy)
+        return self.problem.laws
+
+    @cached_property
+    def batches(self) -> list[tuple[np.ndarray, Batch, np.ndarray]]:
+        """The subsystems that share each batch, the batch, and by subsystem what to take from a part's number in it."""
+        grouped: dict[object, list[int]] = {}
+        for block, law in enumerate(self.laws):
+            grouped.setdefault(law.batch_key, []).append(block)
+        batches = []
+        for blocks in (np.array(each) for key, each in grouped.items() if key is not None):
+            laws, offset = [self.laws[block] for block in blocks.tolist()], np.zeros(self.blocks, dtype=int)
+            offset[blocks] = self.ends[blocks] - np.cumsum((self.ends - self.starts)[blocks])
+            batches.append((blocks, laws[0].batch(laws), offset))
+        return batches
+
+    @cached_property
+    def tabulated(self) -> list[int]:
+        """The subsystems without a batch."""
+        return [block for block, law in enumerate(self.laws) if law.batch_key is None]
+
+    @cached_property
+    def traits(self) -> np.ndarray:
+        """The laws' traits, with a column by part. NaN, which compares with nothing, stands where a law has none."""
+        by_part = [each for law in self.laws for each in law.traits() or [(math.nan,)] * len(law.units)]
+        width = max(map(len, by_part))
+        return np.array([each + (0,) * (width - len(each)) for each in by_part]).T
+
+    @cached_property
+    def target_hazard(self) -> float:
+        if not self.task.target:
+            return math.inf
+        with precisely():
+            return float(hazard_of(self.task.target, 1 - self.task.target)) * (1 + ROUNDING)
+
+    @cached_property
+    def design_bound(self) -> np.ndarray:
+        """The shared rows' bounds, with the user's variables at their most helpful."""
+        return self.bound - lowest(self.variable_slope, *self.variable_bounds).sum(axis=1)
+
+    @property
+    def variable_bounds(self) -> np.ndarray:
+        """The lower, then the upper bounds of the user's variables."""
+        return np.array([each[:2] for each in self.task.variables.values()], dtype=float).reshape(-1, 2).T
+
+    @cached_property
+    def curved(self) -> list[int]:
+        """The parts that enter some row through a formula, which `slope` leaves out."""
+        resources = [resource for resource in self.use_factors if self._resource(resource)[1] is None]
+        return [
+            index
+            for index, part in enumerate(self.parts if resources else ())
+            if any(isinstance(part.use.get(resource), str) for resource in resources)
+        ]
+
+    @cached_property
+    def piecewise_obstacle(self) -> str | None:
+        """What keeps the piecewise formulation from modelling this task, if anything."""
+        if self.curved:
+            return f"the formula of part {quoted(self.parts[self.curved[0]].name)}"
+        if self.task.ignores_reliability:
+            return None
+        if not self.problem.is_series:
+            return "a structure other than a series"
+        laws = zip(self.problem.blocks, self.laws, strict=True)
+        return next((f"subsystem {quoted(name)} ({law.feature})" for name, law in laws if not law.is_log_linear), None)
+
+    def activity_of(self, part: int, units: np.ndarray) -> np.ndarray:
+        """By row, the activity of each of these numbers of one part's units."""
+        activity = self.slope[:, part, None] * units
+        return activity + self.curve(part, int(units.max()))[:, units] if part in self._curved_set else activity
+
+    @cached_property
+    def _curved_set(self) -> set[int]:
+        return set(self.curved)
+
+    def curve(self, part: int, most: int) -> np.ndarray:
+        """What a part's formulas add to each row for 0 to `most` units; NaN where they are invalid."""
+        table = np.zeros((len(self.slope), most + 1))
+        for resource, factors in self.use_factors.items():
+            if isinstance(text := self.parts[part].use.get(resource), str):
+                totals = formula(text, "n").over({"n": np.arange(1.0, most + 1)})
+                table[:, 1:] += factors[:, None] * np.where(totals < -1e-9, np.nan, np.minimum(totals, 1e100))
+        return table
+
+    def _split(self) -> tuple[list[tuple[Linear, Fraction | None]], dict[int, list[tuple[Linear, Fraction]]]]:
+        shared: list[tuple[Linear, Fraction | None]] = []
+        local: dict[int, list[tuple[Linear, Fraction]]] = {}
+        for condition in self.task.conditions:
+            blocks = {self._index[term[1]] if term[0] in ("units", "count") else -1 for term in condition.terms}
+            is_local = len(blocks) == 1 and -1 not in blocks and not self.is_layout
+            rows = local.setdefault(blocks.pop(), []) if is_local else shared
+            if condition.upper is not None:
+                rows.append((condition.terms, condition.upper))
+            if condition.lower is not None:
+                rows.append(({term: -factor for term, factor in condition.terms.items()}, -condition.lower))
+        if self.task.minimize:
+            shared.append(({("use", self.task.minimize): Fraction(1)}, None))
+        return shared, local
+
+    def _fill(self, row: int, columns: slice, terms: Linear, bound: Fraction | None) -> tuple[float, Fraction | None]:
+        """Write one row's coefficients. Return its bound and its step."""
+        steps = [self._step(term, factor) for term, factor in terms.items()]
+        step = None if None in steps else common_step(filter(None, steps))
+        sizes = (abs(factor) * (self._size(term[1]) if term[0] == "use" else 1) for term, factor in terms.items())
+        size = float(max(sizes, default=0))
+        if step and size / step > 1e11:
+            step = None
+        for term, factor in terms.items():
+            self._add(row, term, float(factor / (step or 1)))
+        if step:
+            self.slope[row, columns] = np.rint(self.slope[row, columns])
+        if bound is None:
+            return math.inf, step
+        return (float(bound // step) if step else float(bound) + ROUNDING * max(abs(float(bound)), size)), step
+
+    def _add(self, row: int, term: Term, factor: float) -> None:
+        if term[0] == "use":
+            self.slope[row] += factor * np.resize(self._resource(term[1])[0], len(self.block))
+            self.use_factors.setdefault(term[1], np.zeros(len(self.slope)))[row] = factor
+        elif term[0] == "variable":
+            self.variable_slope[row, self._variable_column[term[1]]] = factor
+        elif term[0] == "units":
+            self.slope[row, self.span(self._index[term[1]])] += factor
+        else:
+            self.slope[
+                row, self.starts[self._index[term[1]]] + list(self.problem.catalogue[term[1]]).index(term[2])
+            ] += factor
+
+    @cached_property
+    def _variable_column(self) -> dict[str, int]:
+        return {name: column for column, name in enumerate(self.task.variables)}
+
+    def _step(self, term: Term, factor: Fraction) -> Fraction | None:
+        if term[0] == "variable":
+            return factor if self.task.variables[term[1]].integer else None
+        step = self._resource(term[1])[1] if term[0] == "use" else Fraction(1)
+        return None if step is None else step * factor
+
+    def _size(self, resource: str) -> float:
+        """The largest amount for one unit. The first formula stands for the others."""
+        amounts, step = self._resource(resource)
+        if step is not None:
+            return amounts.max()
+        text = next(each for part in self.parts if isinstance(each := part.use.get(resource), str))
+        return np.fmax(amounts, formula(text, "n").over({"n": np.ones(1)})).max()
+
+    def _resource(self, resource: str) -> tuple[np.ndarray, Fraction | None]:
+        """Each part's amount per unit, and the step of which all totals are multiples."""
+        if resource not in self._resources:
+            amounts = [part.use.get(resource, 1 if resource == "units" else 0) for part in self.parts]
+            numbers = [0 if isinstance(each, str) else each for each in amounts]
+            written = {repr(each): each for each in numbers}.values()
+            step = common_step(Fraction(exact(each)) for each in written) if numbers == amounts else None
+            self._resources[resource] = np.array(numbers, dtype=float), step
+        return self._resources[resource]
+
+
+def lowest(slope: np.ndarray, lower: np.ndarray | float, upper: np.ndarray) -> np.ndarray:
+    """The least of slope * x for x between two bounds, which may be infinite."""
+    return slope * np.where(slope > 0, lower, np.where(slope < 0, upper, 0))
+
+
+def common_step(values: Iterable[Fraction]) -> Fraction:
+    fractions = list(values)
+    numerator = math.gcd(*(each.numerator for each in fractions))
+    return Fraction(numerator or 1, math.lcm(*(each.denominator for each in fractions)))

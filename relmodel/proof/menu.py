@@ -1,0 +1,129 @@
+"""The configurations that each subsystem can take, as one flat list of options."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from relmodel.problem.systems import Design
+from relmodel.proof.matrix import ConstraintMatrix, lowest
+from relmodel.proof.ragged import greatest, hazards, rounding_room, starts_of, undominated
+from relmodel.structure.diagram import Diagram
+
+
+class Configurations(NamedTuple):
+    """A tree in which each node adds some units of a part to its parent's. A root's parent is -1."""
+
+    parent: np.ndarray
+    part: np.ndarray
+    units: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Menu:
+    """Options in the order of their subsystems, with unreliability `q`, reliability `p` and the shared rows.
+
+    Listing stops at some depth, and an option there is `truncated`: it also stands for every configuration that
+    has more units, so its figures are the best that any of those could have. An optimum over the menu is
+    therefore a bound for the whole problem, and the true optimum if it has no truncated option.
+    """
+
+    rows: ConstraintMatrix
+    blocks: int
+    diagram: Diagram | None  # None for blocks in series
+    block: np.ndarray
+    q: np.ndarray
+    p: np.ndarray
+    activity: np.ndarray
+    truncated: np.ndarray
+    node: np.ndarray  # in `tree`, with a row per subsystem in the block; -1 fills up where a block has fewer
+    tree: Configurations
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        return starts_of(self.block, self.blocks)
+
+    @cached_property
+    def hazard(self) -> np.ndarray:
+        return hazards(self.q, self.p)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.diff(self.starts, append=len(self.block))
+
+    def spans(self) -> list[slice]:
+        return [
+            slice(start, start + size) for start, size in zip(self.starts.tolist(), self.sizes.tolist(), strict=True)
+        ]
+
+    def only(self, options: np.ndarray) -> "Menu":
+        fields = {key: getattr(self, key)[..., options] for key in ("block", "q", "p", "activity", "truncated", "node")}
+        return replace(self, **fields)
+
+    def undominated(self) -> "Menu":
+        """Without the options that another matches or beats in reliability and in every row.
+
+        A structure is monotone, so the other can take its place in any design.
+        """
+        keys = np.vstack([self.hazard, self.activity, *([self.truncated] if self.truncated.any() else [])])
+        return self.only(np.concatenate([span.start + undominated(keys[:, span]) for span in self.spans()]))
+
+    def with_tight_rows(self) -> "Menu":
+        """Raise each activity that is lower than its row can ever need, as a truncated option's may be.
+
+        A row holds, whatever the other blocks take, once an option's activity is as low as needed.
+        """
+        highest = greatest(self.activity, self.starts)
+        rows = self.rows
+        lower, upper = rows.variable_bounds
+        worst = highest.sum(axis=1) - lowest(-rows.variable_slope, lower, upper).sum(axis=1)
+        overdraft = np.minimum(rows.bound - worst, 0)
+        needed = (overdraft - rounding_room(highest, overdraft, np.arange(self.blocks)))[:, None] + highest
+        needed[np.isinf(rows.bound)] = -np.inf
+        # Sums lose the other options' digits beside such a figure, which a steep formula gives.
+        swamps = self.activity < -1e3 * (np.abs(needed) + np.abs(rows.bound)[:, None])[:, self.block]
+        low = (self.truncated | swamps) & (self.activity < 0)
+        return replace(self, activity=np.where(low, np.maximum(self.activity, needed[:, self.block]), self.activity))
+
+    def _additions(self, options: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes on the way to these options, and which of the options each belongs to."""
+        owner, node = np.tile(np.arange(len(options)), len(self.node)), self.node[:, options].ravel()
+        owners, nodes = [owner[:0]], [node[:0]]
+        while (is_node := node >= 0).any():
+            owners.append(owner := owner[is_node])
+            nodes.append(node[is_node])
+            node = self.tree.parent[nodes[-1]]
+        return np.concatenate(nodes), np.concatenate(owners)
+
+    def counts(self, options: np.ndarray) -> np.ndarray:
+        """The number of units of each part, over options of different subsystems."""
+        nodes, _ = self._additions(options)
+        return np.bincount(self.tree.part[nodes], self.tree.units[nodes], len(self.rows.block)).astype(int)
+
+    def count_table(self) -> np.ndarray:
+        """Three rows: an option, a part that it uses, and how many units of it."""
+        nodes, option = self._additions(np.arange(len(self.block)))
+        pairs, which = np.unique(option * len(self.rows.block) + self.tree.part[nodes], return_inverse=True)
+        counts = np.bincount(which, self.tree.units[nodes], len(pairs)).astype(int)
+        return np.array([*np.divmod(pairs, len(self.rows.block)), counts])[:, counts > 0]
+
+    def design(self, options: np.ndarray) -> Design:
+        return design_of(self.rows, self.counts(options))
+
+    def cut_short(self, options: np.ndarray) -> list[int]:
+        """The subsystems of those of the options that are truncated."""
+        nodes = self.node[:, options[self.truncated[options]]].ravel()
+        return self.rows.block[self.tree.part[nodes[nodes >= 0]]].tolist()
+
+
+def design_of(rows: ConstraintMatrix, counts: np.ndarray) -> Design:
+    design: Design = {name: {} for name in rows.problem.blocks}
+    used = np.flatnonzero(counts)
+    for part, block, n in zip(used.tolist(), rows.block[used].tolist(), counts[used].tolist(), strict=True):
+        design[rows.problem.blocks[block]][rows.parts[part].name] = n
+    return design
+
+
+def counts_of(rows: ConstraintMatrix, design: Design) -> np.ndarray:
+    return np.array([design[block].get(part, 0) for block, parts in rows.problem.catalogue.items() for part in parts])

@@ -1,0 +1,60 @@
+"""A layout's stock as single units, from the most reliable to the least."""
+
+from functools import cached_property
+
+import numpy as np
+
+from relmodel.problem.systems import Design, Layout
+from relmodel.proof.matrix import ConstraintMatrix
+from relmodel.proof.ragged import hazards
+
+
+class RankedStock:
+    """A layout is an array that gives each position's unit. `part` gives each unit's part."""
+
+    def __init__(self, rows: ConstraintMatrix) -> None:
+        assert isinstance(rows.problem, Layout)
+        self.rows, self.diagram, self.positions = rows, rows.problem.diagram, rows.blocks
+        works, opens, shorts = rows.modes
+        self.ranked = np.argsort(hazards(opens + shorts, works), kind="stable")
+        self.quantity = np.array([min(part.quantity, self.positions) for part in rows.parts])
+        self.part = np.repeat(self.ranked, self.quantity[self.ranked])
+        self.fits = np.array(
+            [
+                [part.positions is None or position in part.positions for part in rows.parts]
+                for position in rows.problem.blocks
+            ]
+        )
+        self.slope = rows.slope.reshape(len(rows.slope), self.positions, len(rows.parts))
+        # Parts may swap between positions of one role without changing what the conditions see.
+        roles: dict[bytes, int] = {}
+        traits = (self.fits[each].tobytes() + self.slope[:, each].tobytes() for each in range(self.positions))
+        self.role = np.array([roles.setdefault(each, len(roles)) for each in traits])
+        self.is_symmetric = bool(self.fits.all() and len(roles) == 1)
+        self.is_plain = self.is_symmetric and not len(rows.slope)
+        if self.is_plain:
+            self.part = self.part[: self.positions]
+        self.q, self.p = (opens + shorts)[self.part], works[self.part]
+
+    @cached_property
+    def estimated_slope(self) -> np.ndarray:
+        """For heuristics: by row, position and part, with each formula taken at one unit."""
+        slope = self.slope.copy()
+        for part in self.rows.curved:
+            slope[:, :, part] += self.rows.curve(part, 1)[:, 1:]
+        return slope
+
+    def failure(self, layout: np.ndarray) -> np.ndarray:
+        return self.diagram.failure(self.q[layout], self.p[layout])
+
+    def design(self, layout: np.ndarray) -> Design:
+        return self.design_of_parts(self.part[layout])
+
+    def design_of_parts(self, parts: np.ndarray) -> Design:
+        return {
+            position: self.rows.parts[part].name for position, part in zip(self.rows.problem.blocks, parts, strict=True)
+        }
+
+    def rewards_formula(self, row: int) -> bool:
+        """Whether a formula can lower the row's activity, so that `slope` alone gives no bound on it."""
+        return bool(self.rows.curved) and any(factors[row] < 0 for factors in self.rows.use_factors.values())

@@ -1,0 +1,124 @@
+"""How many units the conditions leave room for, by propagating bounds through the rows."""
+
+import numpy as np
+
+from relmodel.basics import ceilings
+from relmodel.errors import ProblemError, located, quoted
+from relmodel.problem.systems import Redundancy
+from relmodel.proof.matrix import ConstraintMatrix, lowest
+from relmodel.proof.ragged import greatest, least, suffix_sums
+
+_ENDLESS = 1e9  # stands for "no bound" where the arithmetic needs a number
+
+
+class UnitBounds:
+    """Bounds that every feasible design of a redundancy problem meets, at a cost of at most `cutoff`.
+
+    `most` is by part, `fewest` and `most_units` by subsystem. By row and subsystem, `room` is the
+    activity that the others leave it, and `drop` is how far more units could lower its activity.
+    """
+
+    def __init__(self, rows: ConstraintMatrix, cutoff: float = np.inf) -> None:
+        assert isinstance(rows.problem, Redundancy)
+        self.rows, self.subsystems = rows, rows.problem.subsystems
+        self.fewest = np.array([each.fewest for each in self.subsystems])
+        self.most_units = np.array(
+            [np.inf if each.max_units is None else each.max_units for each in self.subsystems], dtype=float
+        )
+        self.most = self.most_units[rows.block]
+        self._bound = rows.bound.copy()
+        if rows.task.minimize:
+            self._bound[-1] = cutoff
+        self._lower, self._upper = rows.variable_bounds
+        self._rate = rows.slope.copy()
+        for part in rows.curved:
+            table = self._table(part)
+            self._rate[:, part] = (table[:, 1:] / np.arange(1, table.shape[1])).min(axis=1, initial=1e100)
+        while self._tighten():
+            pass
+        self.drop = self._drops()
+        self.rewarded = np.logical_or.reduce(self.drop > 0)  # by subsystem: some row favours more units
+
+    def require_bounded(self) -> None:
+        """Refuse a subsystem in which one more unit is always better and always allowed."""
+        rows, (works, opens, shorts) = self.rows, self.rows.modes
+        endless = np.isinf(self.most) & (shorts == 0) & (works > 0)
+        endless &= ~greatest(opens + shorts == 0, rows.starts)[rows.block]
+        if rows.task.minimize:
+            endless &= self._rate[rows.shared - 1] <= 0
+        for index in np.flatnonzero(endless)[:1]:
+            subsystem, part = self.subsystems[rows.block[index]], rows.parts[index]
+            what = "its units" if len(subsystem.parts) == 1 else f"the units of part {quoted(part.name)}"
+            goal = "" if rows.task.minimize else ", or minimize a resource for a target"
+            raise ProblemError(
+                f"subsystem {quoted(subsystem.name)}: nothing bounds {what}, so one more is always better. "
+                f"Set max_units, or put a limit on a resource that it uses{goal}."
+            )
+
+    def _tighten(self) -> bool:
+        """One round. True if it gave a first bound to something, which may in turn bound more."""
+        rows, before = self.rows, self._open_ends()
+        cheapest = least(self._rate, rows.starts)
+        # Each unit adds at least its part's rate, so neither the parts' nor the subsystem's most can give less.
+        negative = np.maximum(
+            np.add.reduceat(lowest(self._rate, 0, self.most), rows.starts, axis=1), lowest(cheapest, 0, self.most_units)
+        )
+        floor = np.where(cheapest >= 0, self.fewest * cheapest, negative)[: rows.shared]
+        floor = np.hstack([floor, lowest(rows.variable_slope, self._lower, self._upper)])
+        # In a feasible design all the others take at least their floors, which leaves each no more than this.
+        room = self._bound[:, None] - _sum_of_others(floor)
+        self.room = np.vstack([room[:, : rows.blocks], rows.local_bound])
+        self._bound_counts(negative)
+        self._bound_variables(room[:, rows.blocks :])
+        return self._open_ends() < before and bool((self._rate < 0).any() or rows.variable_slope.size)
+
+    def _bound_counts(self, negative: np.ndarray) -> None:
+        """A part can take no more than its subsystem's room, and what the other parts there could give back."""
+        rows = self.rows
+        spare, rate = (self.room - negative)[:, rows.block], self._rate.copy()
+        rate[:, rows.curved] = 0
+        self.most = np.minimum(self.most, _how_many(spare, rate))
+        for part in rows.curved:
+            table = self._table(part)
+            last = np.flatnonzero((table <= spare[:, part, None]).all(axis=0)).max(initial=0)
+            if last < table.shape[1] - 1:
+                self.most[part] = last
+        self.most_units = np.minimum(self.most_units, _how_many(self.room, least(rate, rows.starts)))
+
+    def _bound_variables(self, room: np.ndarray) -> None:
+        slope = self.rows.variable_slope
+        ratio = room / np.where(slope == 0, 1, slope)
+        self._upper = np.minimum(self._upper, np.where(slope > 0, ratio, np.inf).min(axis=0, initial=np.inf))
+        self._lower = np.maximum(self._lower, np.where(slope < 0, ratio, -np.inf).max(axis=0, initial=-np.inf))
+
+    def _open_ends(self) -> int:
+        return int(sum(np.isinf(each).sum() for each in (self.most, self._lower, self._upper)))
+
+    def _drops(self) -> np.ndarray:
+        rows = self.rows
+        drop = -lowest(rows.slope, 0, np.minimum(self.most, _ENDLESS))
+        for index in rows.curved:
+            table = self._table(index)
+            if (first_invalid := table.shape[1]) <= min(self.most[index], ceilings.UNITS):
+                part = rows.parts[index]
+                with located(f"subsystem {quoted(self.subsystems[rows.block[index]].name)}"):
+                    for resource in part.use:
+                        part.total(resource, first_invalid)
+            drop[:, index] = (np.maximum.accumulate(table, axis=1) - table).max(axis=1)
+        return np.add.reduceat(drop, rows.starts, axis=1)
+
+    def _table(self, part: int) -> np.ndarray:
+        """A curved part's activity by number of units, as far as it is allowed and defined."""
+        most = int(min(self.most[part], ceilings.UNITS))
+        table = self.rows.activity_of(part, np.arange(most + 1))
+        return table[:, : np.flatnonzero(np.isnan(table).any(axis=0)).min(initial=most + 1)]
+
+
+def _how_many(room: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    counts = np.where(rate > 0, room / np.where(rate > 0, rate, 1), np.inf).min(axis=0, initial=np.inf)
+    return np.floor(np.maximum(counts, 0) * (1 + 1e-12) + 1e-9)
+
+
+def _sum_of_others(values: np.ndarray) -> np.ndarray:
+    """Per entry, the sum of the rest of its row. Subtracting from the total would lose it beside a huge entry."""
+    return suffix_sums(values[:, ::-1])[:, :0:-1] + suffix_sums(values)[:, 1:]

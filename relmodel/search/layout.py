@@ -1,0 +1,104 @@
+"""Search the layouts, bounding ln Q by tangents that are minimised over the remaining parts.
+
+A tangent makes the rest of a layout an assignment problem, which sorting almost solves. Prices on the parts,
+read off the sorted assignment, turn that into a bound, and Frank and Wolfe's step moves the tangent's point.
+"""
+
+import numpy as np
+
+from formulations.lifting import lifted
+from relmodel.problem.systems import Design
+from relmodel.proof.ledger import Proof
+from relmodel.proof.ragged import suffix_sums
+from relmodel.proof.stock import RankedStock
+from relmodel.search.branching import BARRED, Batch, Tree
+from relmodel.structure.symmetry import Precedence
+
+_STEPS = 2
+
+
+def search_layout(stock: RankedStock, proof: Proof, effort: float) -> None:
+    """It gives up after about `effort` array cells."""
+    while not proof.done and effort > 0:
+        effort = _LayoutTree(stock, proof).search(effort)
+
+
+class _LayoutTree(Tree):
+    """A choice is a unit of the stock. The memory holds ln q, then ln p, of the free positions' point."""
+
+    def __init__(self, stock: RankedStock, proof: Proof) -> None:
+        n = stock.positions
+        super().__init__(
+            proof, stock.diagram, float(np.clip(np.median(stock.q), 0.01, 0.9)), cells_per_node=4 * n * len(stock.part)
+        )
+        self.stock = stock
+        self.before = Precedence(self.diagram, self.order, stock.role).before[np.ix_(self.order, self.order)]
+        self.u, self.v = np.log(np.maximum(stock.q, self.floor)), np.log(np.maximum(stock.p, 1e-300))
+        self.points = self.u, np.maximum(self.v, -3)
+        # Of units that nothing tells apart, only the first is tried.
+        same = (np.diff(stock.q) == 0) & (np.diff(stock.p) == 0) if stock.is_plain else np.diff(stock.part) == 0
+        self.kind = np.append(0, np.cumsum(~same))
+        self.fits = stock.fits[self.order][:, stock.part]
+        self.slope = stock.slope[:, self.order][:, :, stock.part]
+        self.slope[[row for row in range(len(self.slope)) if stock.rewards_formula(row)]] = -1e290
+        self.rest = suffix_sums(self.slope.min(axis=2))
+
+    def first_memory(self) -> np.ndarray:
+        return np.concatenate([logs[: self.stock.positions] for logs in self.points])
+
+    def odds(self, choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.stock.q[choice], self.stock.p[choice]
+
+    def design(self, choice: np.ndarray) -> tuple[Design, list[int]]:
+        return self.stock.design(choice), []
+
+    def expand(self, batch: Batch, *, diving: bool = False) -> list[Batch]:
+        depth, size = batch.choice.shape
+        taken = np.zeros((size, len(self.u)), dtype=bool)
+        taken[np.arange(size), batch.choice] = True
+        left = np.nonzero(~taken)[1].reshape(size, -1).T  # the best first
+        barred = self._barred(batch, left)
+        activity = batch.activity[:, None] + self.slope[:, depth, left]
+        # No layout fits if this one does not with the lightest part in every later position.
+        allowed = ~barred[0] & (activity <= (self.capacity - self.rest[:, depth + 1])[:, None, None]).all(axis=0)
+        # Each position that this one precedes needs a worse unit, so that many have to remain.
+        allowed[len(left) - self.before[depth].sum() :] = False
+        # Of two units that are alike, the first leads to the same layouts as the second.
+        allowed[1:] &= self.kind[left[1:]] != self.kind[left[:-1]]
+        child = np.where(allowed, batch.bound, np.inf)
+        for step in range(0 if len(left) < 3 else _STEPS if depth else 10 * _STEPS):
+            child = np.maximum(child, self._descend(batch, left, barred, rate=1 / (step + 3)))
+        option, parent = np.nonzero(self.survivors(child))
+        choice = np.vstack([batch.choice[:, parent], left[option, parent]])
+        memory = np.delete(batch.memory, [0, len(barred)], axis=0)[:, parent]
+        bound = child[option, parent]
+        return [Batch(bound, bound, choice, activity[:, option, parent], memory)]
+
+    def _barred(self, batch: Batch, left: np.ndarray) -> np.ndarray:
+        """By free position, unit left and node: it does not fit, or is better than one at a preceding position."""
+        depth = len(batch.choice)
+        barred = left < (self.before[:depth, depth:, None] * batch.choice[:, None]).max(axis=0, initial=0)[:, None]
+        return barred if self.stock.is_symmetric else barred | ~self.fits[depth:][:, left]
+
+    def _descend(self, batch: Batch, left: np.ndarray, barred: np.ndarray, rate: float) -> np.ndarray:
+        """Take one step on the batch's memory, and return the bound for each part at the next position."""
+        free, nodes = len(barred), np.arange(len(batch.bound))
+        point, best = np.split(batch.memory, 2), [logs[left[:free]] for logs in self.points]
+        for coordinate, parts in zip(point, best, strict=True):
+            coordinate += (parts.sum(axis=0) - coordinate.sum(axis=0)) / free
+        constant, a, b = self.tangent(batch, *point)
+        height = lifted(a[:, None], b[:, None], self.u[left], self.v[left])
+
+        chord = (best[1][-1] - best[1][0]) / np.maximum(best[0][-1] - best[0][0], 1e-9)
+        rank, part = np.argsort(-(a + b * chord), axis=0), np.arange(free - 1)[:, None]
+        # A part's price exceeds the next one's by what it is worth to the two positions that would hold them.
+        worth = sum(height[holder, part + 1, nodes] - height[holder, part, nodes] for holder in (rank[:-1], rank[1:]))
+        price = np.zeros(left.shape)
+        price[: free - 1] = np.cumsum(np.maximum(worth, 0)[::-1] / 2, axis=0)[::-1]
+        height += barred * BARRED + price
+
+        for coordinate, parts in zip(point, best, strict=True):
+            coordinate *= 1 - rate
+            coordinate[rank, nodes] += rate * parts
+        # Each unit is used at most once, so charging its price and refunding all prices overstates no layout.
+        return constant + height[1:].min(axis=1).sum(axis=0) - price.sum(axis=0) + height[0]

@@ -1,0 +1,1 @@
+"""Solve, build and evaluate: choose a method, and explain a conflict."""

@@ -1,0 +1,90 @@
+"""Why a task is infeasible: an irreducible set of its conditions, and what could be reached instead."""
+
+import dataclasses
+from collections.abc import Sequence
+from decimal import ROUND_FLOOR, Decimal
+
+from relmodel.basics.clock import StoppedError
+from relmodel.basics.decimals import plain, precisely
+from relmodel.errors import ProblemError
+from relmodel.language.rules import Condition
+from relmodel.problem.task import Task
+from relmodel.proof.matrix import ConstraintMatrix
+from relmodel.solving.optimum import any_design, prove
+from relmodel.solving.settings import Settings
+
+_Item = Condition | None  # None stands for the target
+
+
+def explain(task: Task, settings: Settings) -> tuple[list[str], list[str]]:
+    """The labels of the conditions that clash, and notes for the user."""
+    settings = dataclasses.replace(settings, method="auto", formulation="auto", gap=0, watch=None)
+    items: list[_Item] = [*task.conditions, *([None] if task.target else [])]
+    finder = _Finder(task, settings)
+    clash = finder.needed([], items) if items and not finder.clashes([]) else []
+    labels = [task.target_label if item is None else item.label for item in clash]
+    if not finder.decided:
+        return labels, ["These conditions clash, but it was not proved that each of them is needed for that."]
+    if not clash:
+        return labels, ["The parts cannot fill the positions, whatever the limits. Check quantity and positions."]
+    return labels, _within_reach(task, clash, settings)
+
+
+class _Finder:
+    def __init__(self, task: Task, settings: Settings) -> None:
+        self.task, self.settings, self.decided = task, settings, True
+
+    def needed(self, given: list[_Item], items: list[_Item]) -> list[_Item]:
+        """A minimal part of `items` that clashes with `given`, which alone does not (Junker's QuickXplain)."""
+        if len(items) == 1:
+            return items
+        first, second = items[: len(items) // 2], items[len(items) // 2 :]
+        if self.clashes(given + first):
+            return self.needed(given, first)
+        from_second = self.needed(given + first, second)
+        return (
+            from_second if self.clashes(given + from_second) else self.needed(given + from_second, first) + from_second
+        )
+
+    def clashes(self, items: list[_Item]) -> bool:
+        """Only a proof counts, so what is returned clashes even if time runs out."""
+        try:
+            self.settings.clock.check()
+            proof = any_design(_restricted(self.task, items), self.settings)
+        except (StoppedError, ProblemError):  # without a limit, menus may be too long or a formula may overflow
+            self.decided = False
+            return False
+        self.decided &= proof.done
+        return proof.done and not proof.best
+
+
+def _restricted(task: Task, items: Sequence[_Item]) -> Task:
+    conditions = tuple(filter(None, items))
+    used = {term[1] for condition in conditions for term in condition.terms if term[0] == "variable"}
+    variables = {name: each for name, each in task.variables.items() if name in used}
+    return Task(task.problem, conditions, None, task.target if None in items else None, variables)
+
+
+def _within_reach(task: Task, clash: list[_Item], settings: Settings) -> list[str]:
+    """For the target or the one limit in the conflict, the best that its other members allow."""
+    limits = [item for item in clash if item and item.limited_resource]
+    if None not in clash and len(limits) != 1:
+        return []
+    relaxed = None if None in clash else limits[0]
+    resource = relaxed.limited_resource if relaxed else None
+    rest = _restricted(task, [item for item in clash if item is not relaxed])
+    try:
+        proof = prove(ConstraintMatrix(dataclasses.replace(rest, minimize=resource)), settings)
+    except ProblemError:
+        return []
+    if not proof.best or not proof.done or (not resource and proof.best.hazard < 1e-40):
+        return []
+    design = "design" if len(clash) == 1 else "design that meets the rest of the conflict"
+    if resource == "cost":
+        return [f"The cheapest {design} costs {plain(proof.best.use[resource])}."]
+    if resource:
+        return [f"The least {resource} of any {design} is {plain(proof.best.use[resource])}."]
+    with precisely():
+        digits = max(8, 4 - proof.best.unreliability.adjusted())
+        reached = proof.best.reliability.quantize(Decimal(10) ** -digits, ROUND_FLOOR).normalize()
+    return [f"The most reliable {design} reaches {reached:f}."]

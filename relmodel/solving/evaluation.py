@@ -1,0 +1,87 @@
+"""Turn the evaluator's scores into what users see."""
+
+from typing import Any
+
+from relmodel.answers.result import Evaluation, Result
+from relmodel.errors import ProblemError, listed, quoted
+from relmodel.problem.doubts import warnings_about
+from relmodel.problem.evaluator import Score, checked_design, standing_design
+from relmodel.problem.systems import Problem, Redundancy
+from relmodel.problem.task import Task
+
+
+def require_problem(problem: object) -> Problem:
+    if not isinstance(problem, Problem):
+        remedy = (
+            "Use simulate."
+            if getattr(problem, "kind", None) == "degradation"
+            else "Pass one, such as load(path) returns."
+        )
+        raise ProblemError(f"a {type(problem).__name__} is not a redundancy or layout problem. {remedy}")
+    return problem
+
+
+def evaluate(problem: Problem, design: Any = None) -> Evaluation:
+    """A design's reliability, use, broken conditions and importances.
+
+    `design` may be a result. Without one it is the parts' `current`, or else the fewest units.
+    """
+    problem = require_problem(problem)
+    given = standing_design(problem) if design is None else design
+    score = Score(problem, checked_design(problem, given.design if isinstance(given, Result | Evaluation) else given))
+    broken = score.broken(Task.of(problem))
+    return Evaluation(
+        feasible=not broken,
+        broken=broken,
+        notes=[*problem.source.notes, *(_standing_notes(problem) if design is None else ())],
+        importance={block: figures["importance"] for block, figures in score.blocks.items()},
+        share={block: figures["share"] for block, figures in score.blocks.items()},
+        **figures_of(problem, score),
+    )
+
+
+def unread() -> Result:
+    """The result where time ran out before the problem was read."""
+    nothing: dict[str, Any] = dict.fromkeys(
+        ("reliability", "unreliability", "design", "use", "bound", "gap", "problem")
+    )
+    note = "Stopped at the time limit, while the file was still being read. Allow more time."
+    return Result(status="unknown", method="none", seconds=0.0, notes=[note], **nothing)
+
+
+def _standing_notes(problem: Problem) -> list[str]:
+    without = [
+        quoted(block) for block, parts in problem.catalogue.items() if all(x.current is None for x in parts.values())
+    ]
+    if len(without) == len(problem.blocks):
+        return ["No design was given, so each subsystem has its fewest units."]
+    return ["The design is the parts' current." + f" The fewest units stand in for {listed(without)}." * bool(without)]
+
+
+def figures_of(problem: Problem, score: Score | None) -> dict[str, Any]:
+    """The fields that results and evaluations share."""
+    figures = dict.fromkeys(("reliability", "unreliability", "design", "use", "blocks"))
+    if score:
+        figures = {
+            "reliability": float(score.reliability),
+            "unreliability": float(score.unreliability),
+            "design": score.design,
+            "use": {resource: int(x) if x == int(x) and x < 2**53 else float(x) for resource, x in score.use.items()},
+            "blocks": score.blocks,
+        }
+    warnings = warnings_about(problem, score.design if score else None)
+    return {**figures, "warnings": warnings, "estimates": _estimates(problem) or None, "problem": problem}
+
+
+def _estimates(problem: Problem) -> list[dict[str, Any]]:
+    """The failure probabilities that come from a simulation, with their precision."""
+    owners = (
+        problem.catalogue.items() if isinstance(problem, Redundancy) else [(None, problem.catalogue[problem.blocks[0]])]
+    )
+    return [
+        {"subsystem": owner, "part": part.name}
+        | {key: getattr(estimate, key) for key in ("failure", "low", "high", "samples", "unseen")}
+        for owner, parts in owners
+        for part in parts.values()
+        if part.degradation and (estimate := part.estimate(problem.mission_time))
+    ]

@@ -1,0 +1,201 @@
+"""`solve` and `build`: from a problem or a model, by any method, to a result."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from relmodel.answers.result import Result, Status
+from relmodel.basics.clock import Clock, StoppedError
+from relmodel.basics.validation import Record, amount, probability
+from relmodel.errors import ProblemError, quoted, remedy_among, unknown
+from relmodel.heuristics import layout
+from relmodel.heuristics.exchange import exchange
+from relmodel.heuristics.greedy import greedy
+from relmodel.heuristics.lagrange import lagrange
+from relmodel.heuristics.proposal import Proposal
+from relmodel.problem.evaluator import DEFAULT_GAP, Score, checked_design
+from relmodel.problem.systems import Design, Layout, Problem, Redundancy
+from relmodel.problem.task import Task
+from relmodel.proof.ledger import Progress, Proof
+from relmodel.proof.matrix import ConstraintMatrix
+from relmodel.proof.stock import RankedStock
+from relmodel.proof.unit_bounds import UnitBounds
+from relmodel.solving.conflict import explain
+from relmodel.solving.evaluation import figures_of, require_problem
+from relmodel.solving.optimum import Optimum, optimum
+from relmodel.solving.settings import Settings, milp
+from relmodel.storage.writing import check_destination
+
+Method = str | Callable[[Any], Design]
+
+EXACT = ("auto", "milp", "search")
+FORMULATIONS = ("auto", "menu", "piecewise")
+_REDUNDANCY_HEURISTICS = {"lagrange": lagrange, "greedy": greedy, "exchange": exchange}
+_LAYOUT_HEURISTICS = {"birnbaum": layout.birnbaum, "exchange": layout.exchange}
+# By whether there is a design, and whether the proof is complete.
+_STATUS: dict[tuple[bool, bool], Status] = {
+    (True, True): "optimal",
+    (True, False): "feasible",
+    (False, True): "infeasible",
+    (False, False): "unknown",
+}
+METHODS = tuple(dict.fromkeys([*EXACT, *_REDUNDANCY_HEURISTICS, *_LAYOUT_HEURISTICS]))
+
+
+def solve(
+    problem: Problem | Any,
+    method: Method = "auto",
+    *,
+    formulation: str = "auto",
+    solver: str | None = None,
+    time_limit: float | None = None,
+    gap: float = DEFAULT_GAP,
+    warm_start: bool = True,
+    write_model: str | os.PathLike[str] | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Find the best design of a problem, or of a model from `build`.
+
+    `method` is "auto", "milp" or "search", which are exact; a heuristic's name; or a function from a problem
+    to a design. Choosing a `formulation`, a `solver` or `write_model` makes "auto" solve a MILP.
+    After `time_limit` seconds, or Ctrl-C, the result holds the best design so far and its gap.
+    """
+    wants_milp = formulation != "auto" or solver is not None or write_model is not None
+    if wants_milp and method not in ("auto", "milp"):
+        raise ProblemError(
+            f'formulation, solver and write_model apply to a MILP. Use method "milp", not {quoted(name_of(method))}.'
+        )
+    if write_model is not None:
+        check_destination(write_model, (".lp", ".mps"))
+    exact = "milp" if wants_milp else method if method in EXACT else "auto"
+    settings = checked_settings(str(exact), formulation, solver, time_limit, gap, warm_start, progress)
+    model = None if isinstance(problem, Record) else milp().UserModel(problem)
+    task = model.task if model else Task.of(require_problem(problem))
+    _check_formulation(task.problem, formulation)
+    if method in EXACT:
+        with settings.clock.catching_interrupt():
+            found = optimum(bounded_matrix(task), settings)
+            result, proof = result_of(found, settings), found.last
+    else:
+        result, proof = _heuristic(task, method, settings)
+    if model:
+        model.write(proof)
+    if write_model is not None:
+        milp().write_model(proof.model or (model.model if model else build(task.problem)), Path(write_model))
+    return result
+
+
+def build(problem: Problem, *, formulation: str = "auto") -> Any:
+    """An ordinary Pyomo model of the problem, to extend and pass to `solve`.
+
+    It has the variables `units[subsystem]`, `count[subsystem, part]`, `use[resource]` and, for a layout,
+    `assign[position, part]`, and the constraints `resource_limit[resource]`, `problem_rule[number]` and
+    `reliability_target`.
+    """
+    _check_formulation(require_problem(problem), formulation)
+    return milp().build_model(problem, formulation)
+
+
+def methods_for(problem: Problem) -> list[str]:
+    return [*EXACT, *(_LAYOUT_HEURISTICS if isinstance(problem, Layout) else _REDUNDANCY_HEURISTICS)]
+
+
+def name_of(method: Method) -> str:
+    return getattr(method, "__name__", type(method).__name__) if callable(method) else str(method)
+
+
+def checked_settings(
+    method: str,
+    formulation: str,
+    solver: str | None,
+    time_limit: float | None,
+    gap: float,
+    warm_start: bool,
+    progress: Callable[[Progress], None] | None,
+) -> Settings:
+    clock = Clock(None if time_limit in (None, float("inf")) else amount(time_limit, "time_limit"))
+    settings = Settings(
+        method, formulation, (solver or "highs").lower(), probability(gap, "gap"), warm_start, clock, progress
+    )
+    if solver is not None:
+        _ = settings.solver  # a missing one is reported before any work
+    return settings
+
+
+def bounded_matrix(task: Task) -> ConstraintMatrix:
+    rows = ConstraintMatrix(task)
+    if not rows.is_layout:
+        UnitBounds(rows).require_bounded()
+    return rows
+
+
+def result_of(found: Optimum, settings: Settings) -> Result:
+    goal, last = found
+    problem = goal.task.problem
+    notes, conflict = [*goal.notes, *(last.notes if last is not goal else ())], None
+    if found.proved and not last.best:
+        conflict, notes = explain(goal.task, settings)
+    elif goal.done and last.best and not last.done:
+        notes.append(f"No design uses less {goal.task.minimize}, but one that uses as much may be more reliable.")
+    if not found.proved and not settings.clock.left:
+        notes.append("Interrupted." if settings.clock.interrupted else "Stopped at the time limit.")
+    progress = goal.progress(goal.bound)
+    return Result(
+        status=_STATUS[bool(last.best), found.proved],
+        method=goal.method,
+        bound=progress.bound,
+        gap=progress.gap,
+        conflict=conflict,
+        notes=[*problem.source.notes, *notes],
+        interrupted=settings.clock.interrupted or None,
+        **figures_of(problem, last.best),
+        seconds=settings.clock.elapsed,
+    )
+
+
+def _heuristic(task: Task, method: Method, settings: Settings) -> tuple[Result, Proof]:
+    problem, clock = task.problem, settings.clock
+    if not callable(method) and method not in methods_for(problem):
+        raise ProblemError(
+            f"this kind of problem has no method {quoted(method)}. {remedy_among(method, methods_for(problem))}"
+        )
+    proof = settings.new_proof(rows := ConstraintMatrix(task) if callable(method) else bounded_matrix(task))
+    proposal = _propose(rows, method, clock)
+    proof.offer(proposal.design)
+    notes = []
+    if not proof.best:
+        broken = Score(problem, proposal.design).broken(task) or ["a constraint on your own variables"]
+        notes.append(f"The design that {name_of(method)} found breaks: {'; '.join(broken)}.")
+    result = Result(
+        status="feasible" if proof.best else "unknown",
+        method=name_of(method),
+        bound=None,
+        gap=None,
+        notes=[*problem.source.notes, *notes],
+        interrupted=clock.interrupted or None,
+        **proposal.details,
+        **figures_of(problem, proof.best),
+        seconds=clock.elapsed,
+    )
+    return result, proof
+
+
+def _propose(rows: ConstraintMatrix, method: Method, clock: Clock) -> Proposal:
+    if callable(method):
+        design = method(rows.problem)
+        return Proposal(checked_design(rows.problem, design.design if isinstance(design, Result) else design))
+    with clock.catching_interrupt():
+        if rows.is_layout:
+            return _LAYOUT_HEURISTICS[method](RankedStock(rows), clock)
+        try:
+            return _REDUNDANCY_HEURISTICS[method](UnitBounds(rows), clock)
+        except StoppedError:
+            return Proposal(greedy(UnitBounds(rows), clock).design)
+
+
+def _check_formulation(problem: Problem, formulation: str) -> None:
+    if formulation not in FORMULATIONS:
+        raise unknown("formulation", formulation, FORMULATIONS)
+    if formulation != "auto" and not isinstance(problem, Redundancy):
+        raise ProblemError(f'formulation {quoted(formulation)} is for redundancy problems. Use "auto" for a layout.')

@@ -1,0 +1,89 @@
+"""From a task to its proved optimum, whichever its kind and goal."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from relmodel.basics.clock import Clock, StoppedError
+from relmodel.heuristics.greedy import greedy
+from relmodel.heuristics.layout import birnbaum
+from relmodel.language.rules import limit
+from relmodel.laws.base import Modes
+from relmodel.problem.systems import Design, Problem
+from relmodel.problem.task import Task
+from relmodel.proof.ledger import Proof
+from relmodel.proof.matrix import ConstraintMatrix
+from relmodel.proof.stock import RankedStock
+from relmodel.proof.unit_bounds import UnitBounds
+from relmodel.solving.layout import prove_layout
+from relmodel.solving.redundancy import prove_redundancy
+from relmodel.solving.settings import Settings
+
+_LAST_RESORT_SECONDS = 1.0
+
+
+class Optimum(NamedTuple):
+    """`goal` proves the task's own goal. `last` holds the design, and with `minimize` proves the tie-break."""
+
+    goal: Proof
+    last: Proof
+
+    @property
+    def proved(self) -> bool:
+        return self.goal.done and self.last.done
+
+
+def optimum(rows: ConstraintMatrix, settings: Settings) -> Optimum:
+    task, goal = rows.task, prove(rows, settings)
+    if task.minimize and goal.best and goal.done:
+        cheapest = (*task.conditions, limit(task.minimize, goal.best.use[task.minimize]))
+        tie_break = dataclasses.replace(task, conditions=cheapest, minimize=None)
+        return Optimum(goal, prove(ConstraintMatrix(tie_break), settings, goal.best.design))
+    if not goal.best and not goal.done:
+        quick = Clock(_LAST_RESORT_SECONDS)
+        goal.offer((birnbaum(RankedStock(rows), quick) if rows.is_layout else greedy(UnitBounds(rows), quick)).design)
+    elif not goal.best and not task.minimize and not task.target:
+        # The methods pass over designs that cannot work at all, but one of those may be feasible.
+        if (hopeless := any_design(task, settings)).best:
+            goal.offer(hopeless.best.design)
+        return Optimum(goal, goal if goal.best else hopeless)
+    return Optimum(goal, goal)
+
+
+def any_design(task: Task, settings: Settings) -> Proof:
+    """A design that meets the conditions and the target, or the proof that there is none."""
+    question = dataclasses.replace(task, minimize=None if task.target else "units", any_design=True)
+    return prove(
+        ConstraintMatrix(question), dataclasses.replace(settings, method="auto", formulation="auto", watch=None)
+    )
+
+
+def prove(rows: ConstraintMatrix, settings: Settings, start: Design | None = None) -> Proof:
+    proof = settings.new_proof(rows)
+    if start:
+        proof.offer(start)
+    if _is_hopeless(rows.task):
+        proof.raise_bound(math.inf)
+        return proof
+    try:
+        (prove_layout if rows.is_layout else prove_redundancy)(proof, settings)
+    except StoppedError as error:
+        if str(error):
+            proof.notes.append(f"The proof is incomplete: {error}. Try another solver.")
+    return proof
+
+
+def _is_hopeless(task: Task) -> bool:
+    """Whether the system cannot work at all, or has to be perfect and cannot. Bounds in floats show neither."""
+    if task.target == 1:
+        return not _works_with(task.problem, lambda part: not part.opens + part.shorts)
+    return not task.ignores_reliability and not _works_with(task.problem, lambda part: part.works > 0)
+
+
+def _works_with(problem: Problem, is_good: Callable[[Modes], bool]) -> bool:
+    """Whether the blocks that have a good part are enough."""
+    p = np.array([float(any(map(is_good, parts.values()))) for parts in problem.modes.values()])
+    return bool(problem.diagram.reliability(1 - p, p) if problem.diagram else p.all())

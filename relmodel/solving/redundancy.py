@@ -1,0 +1,166 @@
+"""Prove a redundancy problem's optimum: list the menus, reduce them, then search or solve a MILP."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from relmodel.basics import ceilings
+from relmodel.errors import ProblemError, TooLargeError
+from relmodel.heuristics.exchange import exchange
+from relmodel.heuristics.greedy import backbone, greedy
+from relmodel.heuristics.lagrange import lagrange
+from relmodel.proof.knapsack import Knapsack, solve_dual
+from relmodel.proof.ledger import MenuTooShortError, Proof
+from relmodel.proof.listing import Depth, list_menu
+from relmodel.proof.menu import Menu, counts_of
+from relmodel.proof.ragged import first_least
+from relmodel.proof.unit_bounds import UnitBounds
+from relmodel.search.branching import FLOOR_SHARE
+from relmodel.search.combining import TooManyError
+from relmodel.search.merging import is_modular
+from relmodel.search.modular import solve_modules
+from relmodel.search.network import search_network
+from relmodel.search.series import search_series
+from relmodel.solving.settings import Settings, milp
+
+_SEARCHED_ROWS = 6  # the searches' bounds weaken with each further row
+_SHORT_MENUS = 24_000_000  # past these array cells, a method without menus is faster
+# The first depths, as shares of a block's hazard. A truncated option looks perfect, which blunts a network's tangents.
+_SHALLOW, _DEEP = Depth(1e-4, 12), Depth(FLOOR_SHARE, 200)
+
+_MenuSolver = Callable[[Menu, UnitBounds, Proof, Settings], None]
+
+
+def prove_redundancy(proof: Proof, settings: Settings) -> None:
+    rows, task = proof.rows, proof.task
+    unit_bounds = UnitBounds(rows, proof.value)
+    if settings.formulation == "piecewise" and (obstacle := unit_bounds.rows.piecewise_obstacle):
+        raise ProblemError(f'formulation "piecewise" cannot model {obstacle}. Use "menu" or "auto".')
+    searches = settings.method == "search" or (settings.method == "auto" and rows.shared <= _SEARCHED_ROWS)
+    proof.method = "search" if searches and not task.variables else "milp"
+    diagram = task.network
+    if settings.warm_start and (diagram or proof.method == "milp"):
+        _warm_start(proof, unit_bounds)
+    if diagram is None:
+        has_fallback = _may_drop_menus(unit_bounds, settings)
+        try:
+            _deepen(
+                proof,
+                unit_bounds,
+                settings,
+                _additive,
+                _SHALLOW,
+                _SHORT_MENUS if has_fallback else ceilings.ARRAY_CELLS,
+            )
+        except TooLargeError:
+            if not has_fallback:
+                raise
+            _without_menus(proof, unit_bounds, settings)
+        return
+    if settings.method == "auto" and is_modular(diagram):
+        with contextlib.suppress(TooLargeError, TooManyError, RecursionError):
+            _deepen(proof, unit_bounds, settings, _modular, _SHALLOW, _SHORT_MENUS)
+    _deepen(proof, unit_bounds, settings, _network, _DEEP, ceilings.ARRAY_CELLS)
+
+
+def _deepen(
+    proof: Proof, unit_bounds: UnitBounds, settings: Settings, solve: _MenuSolver, start: Depth, room: int
+) -> None:
+    """Solve ever longer menus, until the best choice has no truncated option that matters."""
+    hazard = min(proof.best.hazard if proof.best else 1, proof.rows.target_hazard, 1)
+    depth = start._replace(failure=max(start.failure * hazard / proof.rows.blocks, 1e-300))
+    rounds = itertools.count(1)
+    # Whoever asks for a MILP gets one, even if the warm start has left nothing to prove.
+    while not proof.done or (settings.method == "milp" and proof.model is None and proof.best):
+        if proof.task.minimize:  # a cheaper design leaves room for fewer units
+            unit_bounds = UnitBounds(proof.rows, proof.value)
+        menu = list_menu(unit_bounds, depth, proof.clock, room=room)
+        try:
+            return solve(menu, unit_bounds, proof, settings) if menu.sizes.all() else proof.raise_bound(math.inf)
+        except MenuTooShortError as error:
+            depth = _deeper(depth, unit_bounds, error, everywhere=next(rounds) % 3 == 0)
+
+
+def _deeper(depth: Depth, unit_bounds: UnitBounds, error: MenuTooShortError, everywhere: bool) -> Depth:
+    """List further where this design has reached the edge. Now and then, so that the rounds stay few, everywhere."""
+    rows = unit_bounds.rows
+    at_edge = np.isin(np.arange(rows.blocks), error.subsystems)
+    spares = np.add.reduceat(counts_of(rows, error.design), rows.starts) - unit_bounds.fewest
+    is_long = at_edge & (spares >= depth.spares)
+    return Depth(
+        np.where(at_edge | everywhere, depth.failure**1.25, depth.failure),
+        np.where(is_long | (everywhere and is_long.any()), 2 * depth.spares, depth.spares),
+    )
+
+
+def _may_drop_menus(unit_bounds: UnitBounds, settings: Settings) -> bool:
+    return not unit_bounds.rows.piecewise_obstacle and settings.formulation != "menu" and settings.method != "search"
+
+
+def _warm_start(proof: Proof, unit_bounds: UnitBounds) -> None:
+    clock, task = proof.clock, proof.task
+    starts = [greedy(unit_bounds, clock).design]
+    if task.problem.is_series and not task.ignores_reliability and not task.any_design:
+        with contextlib.suppress(TooLargeError):
+            starts.append(lagrange(unit_bounds, clock).design)
+    elif task.problem.diagram and not task.ignores_reliability:
+        starts.append(backbone(unit_bounds, task.problem.diagram, clock))
+    for design in starts:
+        proof.offer(design)
+    if not proof.done:
+        proof.offer(exchange(unit_bounds, clock, proof.best.design if proof.best else starts[-1]).design)
+
+
+def _polisher(proof: Proof, unit_bounds: UnitBounds) -> Callable[[], None]:
+    polished = proof.best
+
+    def polish() -> None:
+        nonlocal polished
+        if proof.best and proof.best is not polished:
+            proof.offer(exchange(unit_bounds, proof.clock, proof.best.design).design)
+            polished = proof.best
+
+    return polish
+
+
+def _modular(menu: Menu, unit_bounds: UnitBounds, proof: Proof, settings: Settings) -> None:
+    solve_modules(menu, proof, lambda series, its_proof: _additive(series, unit_bounds, its_proof, settings))
+
+
+def _additive(menu: Menu, unit_bounds: UnitBounds, proof: Proof, settings: Settings) -> None:
+    # The best design stays in the knapsack, so that it can start the MILP.
+    knapsack = Knapsack.of(menu, proof.value * (1 + 1e-12) if proof.best else proof.cutoff)
+    if knapsack is None:
+        return proof.raise_bound(math.inf)
+    dual = solve_dual(knapsack, proof.clock)
+    proof.raise_bound(dual.bound)
+    if proof.done and not proof.best:
+        return None
+    cheapest = knapsack.option[first_least(dual.reduced, knapsack.starts, knapsack.block)]
+    if dual.bound <= 0 and menu.truncated[cheapest].any():  # the limits leave room for far more than is listed
+        proof.offer(design := menu.design(cheapest))
+        raise MenuTooShortError(design, menu.cut_short(cheapest))
+    if proof.method != "search" or not search_series(menu, knapsack, dual, proof):
+        short_cores = _may_drop_menus(unit_bounds, settings)
+        if not milp().solve_cores(
+            menu, unit_bounds, knapsack, dual, proof, settings.solver, settings.formulation, short_cores
+        ):
+            _without_menus(proof, unit_bounds, settings)
+
+
+def _network(menu: Menu, unit_bounds: UnitBounds, proof: Proof, settings: Settings) -> None:
+    menu = menu.undominated()
+    if proof.method == "search":
+        return search_network(menu, proof, _polisher(proof, unit_bounds) if settings.warm_start else lambda: None)
+    milp().solve_network(menu, unit_bounds, proof, settings.solver)
+
+
+def _without_menus(proof: Proof, unit_bounds: UnitBounds, settings: Settings) -> None:
+    proof.method = "milp"
+    if settings.warm_start:
+        proof.offer(greedy(unit_bounds, proof.clock).design)
+    if not proof.done:
+        milp().solve_counts(unit_bounds, proof, settings.solver)

@@ -1,0 +1,1 @@
+"""Text, TOML and JSON files, read in any encoding and written whole."""
