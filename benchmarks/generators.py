@@ -77,3 +77,20 @@ def _subsystems(rng: random.Random, size: int, limits: int, shorts: bool, max_un
         )
 
     return [rm.Subsystem(name=f"s{index}", max_units=max_units, parts=[*map(part, "ABC")]) for index in range(size)]
+
+
+def spares(types: int, seed: int, **goal: Any) -> rm.Redundancy:
+    """A year's spares for up to 1,000 installed units of each type."""
+    rng = random.Random(seed)
+    subsystems = [
+        rm.Subsystem(
+            name=f"s{index}",
+            required=rng.randint(1, 1000),
+            strategy="cold",
+            spares_only=True,
+            mtbf=round(10 ** rng.uniform(4.7, 6.7)),
+            use={"cost": round(10 ** rng.uniform(0, 3), 2)},
+        )
+        for index in range(types)
+    ]
+    return rm.Redundancy(subsystems=subsystems, mission_time=8760, **goal or {"minimize": "cost", "target": 0.95})

@@ -121,7 +121,7 @@ def _run(problem: Problem, method: Method, time_limit: float | None) -> _Run:
         result = solve(problem, method, time_limit=time_limit)
     except Exception as error:  # a user's method may raise anything
         return _failed(error, time.perf_counter() - started)
-    note = " ".join(result.notes[len(problem.source.notes) :])
+    note = " ".join(result.notes[len(problem.source.notes) :]) if result.status != "optimal" else ""
     if result.design is None or result.use is None:
         return _Run(result.status, result.seconds, note, interrupted=bool(result.interrupted))
     value = result.use[problem.minimize] if problem.minimize else Score(problem, result.design).hazard

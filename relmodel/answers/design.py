@@ -4,6 +4,7 @@ import math
 from decimal import Decimal
 from typing import Any
 
+from relmodel.problem.measures import MEASURES
 from relmodel.problem.systems import Design, Layout
 from relmodel.report.block_diagram import Box, Drawing, Frame, Graph
 from relmodel.report.document import Cell, Figure, Table, number, share
@@ -22,6 +23,7 @@ def contents(design: Design, block: str) -> str:
 def reliability_facts(answer: Any) -> list[tuple[str, Cell]]:
     if answer.reliability is None or answer.unreliability is None:
         return []
+    words = MEASURES[answer.measure]
     # Enough digits that an imperfect system never prints as 1.
     digits = max(8, min(2 - math.floor(math.log10(answer.unreliability or 1)), 24))
     reliability = (
@@ -32,12 +34,23 @@ def reliability_facts(answer: Any) -> list[tuple[str, Cell]]:
     if 0 < answer.unreliability < 1e-22:
         reliability = f"1 - {answer.unreliability:.2e}"
     facts: list[tuple[str, Cell]] = [
-        ("Reliability", Figure(answer.reliability, reliability)),
-        ("Unreliability", number(answer.unreliability, ".5e")),
+        (words.working, Figure(answer.reliability, reliability)),
+        (words.failing, number(answer.unreliability, ".5e")),
     ]
+    if answer.downtime is not None:
+        facts.append(("Downtime per year", Figure(answer.downtime, _duration(answer.downtime))))
+    if answer.sil is not None:
+        facts.append(("SIL band", f"SIL {answer.sil}" if answer.sil else "below SIL 1"))
     return facts + (
         [("Target", Figure(answer.problem.target, repr(answer.problem.target)))] if answer.problem.target else []
     )
+
+
+def _duration(hours: float) -> str:
+    amount, unit = (
+        (hours, "hours") if hours >= 1 else (60 * hours, "minutes") if hours >= 1 / 60 else (3600 * hours, "seconds")
+    )
+    return f"{amount:,.0f} {unit}" if amount >= 100 else f"{amount:.3g} {unit}"
 
 
 def design_tables(answer: Any) -> list[Table]:
@@ -52,6 +65,8 @@ def design_tables(answer: Any) -> list[Table]:
                 number(sum(design[block].values())),
                 " + ".join(f"{n} × {part}" for part, n in design[block].items()),
             ]
+        if "running" in figures:
+            fitted[-1] = f"{fitted[-1]} ({figures['running']} running)"
         odds = (number(figures["unreliability"], ".3e"), number(figures["importance"], ".4g"))
         rows.append([block, *fitted, *odds, share(figures["share"])])
     names = ["Position", "Part"] if isinstance(problem, Layout) else ["Subsystem", "Units", "Parts"]
@@ -60,7 +75,7 @@ def design_tables(answer: Any) -> list[Table]:
         most = problem.limits.get(resource)
         use.append([resource, number(used, ".12g"), number(most), share(used / most) if most else ""])
     return [
-        Table("Design", [*names, "Unreliability", "Importance", "Share of failures"], rows),
+        Table("Design", [*names, MEASURES[answer.measure].failing, "Importance", "Share of failures"], rows),
         Table("Use", ["Resource", "Used", "Limit", "Share of limit"], use),
     ]
 

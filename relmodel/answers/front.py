@@ -7,6 +7,7 @@ from typing import ClassVar
 from relmodel.answers.base import Answer
 from relmodel.answers.design import contents, estimate_notes, reliability_facts
 from relmodel.answers.result import Result
+from relmodel.problem.measures import MEASURES
 from relmodel.problem.systems import Problem
 from relmodel.report import plots
 from relmodel.report.document import Cell, Document, Table, number
@@ -33,6 +34,7 @@ class Front(Answer):
         return len(self.points)
 
     def describe(self) -> Document:
+        words = MEASURES[self.problem.measured]
         others = [each for each in self.problem.limits if each != self.resource]
         rows: list[list[Cell]] = [
             [
@@ -43,9 +45,7 @@ class Front(Answer):
             ]
             for point in self.points
         ]
-        tables = (
-            [Table("Front", [self.resource, "Reliability", "Unreliability", *others, "Design"], rows)] if rows else []
-        )
+        tables = [Table("Front", [self.resource, *words[:2], *others, "Design"], rows)] if rows else []
         if self.conflict:
             tables.append(Table("Conflict", ["These cannot all hold"], [[each] for each in self.conflict]))
         status = "incomplete" if not self.complete else "complete (every point is proved)" if rows else "infeasible"
@@ -56,11 +56,14 @@ class Front(Answer):
         ]
         notes = self.notes + (estimate_notes(self.points[0]) if rows else [])
         return Document(
-            f"Reliability against {self.resource}",
+            f"{words.working} against {self.resource}",
             facts,
             tables,
             notes,
             plot=plots.TradeOff(
-                self.resource, [(x.use or {})[self.resource] for x in self], [x.unreliability or 0 for x in self]
+                words.failing,
+                self.resource,
+                [(x.use or {})[self.resource] for x in self],
+                [x.unreliability or 0 for x in self],
             ),
         )

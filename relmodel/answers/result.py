@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from relmodel.answers.base import Answer
 from relmodel.answers.design import design_tables, drawing_of, estimate_notes, reliability_facts
+from relmodel.problem.measures import MEASURES
 from relmodel.problem.systems import Design, Problem
 from relmodel.report.document import Cell, Document, Table, number
 
@@ -40,6 +41,10 @@ class Result(Answer):
     peak: dict[str, float | None] | None = field(default=None, repr=False)
     multipliers: dict[str, float] | None = field(default=None, repr=False)
     interrupted: bool | None = field(default=None, repr=False)
+    measure: str = "reliability"
+    downtime: float | None = None
+    sil: int | None = None
+    assumptions: list[str] = field(default_factory=list, repr=False)
     problem: Problem = field(repr=False, compare=False)
 
     def describe(self) -> Document:
@@ -49,7 +54,7 @@ class Result(Answer):
         facts: list[tuple[str, Cell]] = [("Status", f"{self.status} ({meaning})"), *reliability_facts(self)]
         if self.bound is not None and self.gap != 0:
             resource = self.problem.minimize
-            facts.append((f"Bound on {resource or 'reliability'}", number(self.bound, ".10g")))
+            facts.append((f"Bound on {resource or MEASURES[self.measure].working.lower()}", number(self.bound, ".10g")))
             facts += [] if self.gap is None else [("Gap", number(self.gap, ".2g"))]
         facts += [("Method", self.method), ("Seconds", number(self.seconds, ".3f"))]
         tables = design_tables(self)
@@ -61,10 +66,17 @@ class Result(Answer):
             ]
             tables.append(Table("Continuous solution", ["Subsystem", "Continuous units", "Peak without limits"], rows))
         if self.steps:
-            rows = [[number(index), step["subsystem"], step["part"]] for index, step in enumerate(self.steps, start=1)]
-            tables.append(Table("Steps", ["Step", "Subsystem", "Part added"], rows))
+            rows = [
+                [number(index), step["subsystem"], step["part"], step.get("replaces", "")]
+                for index, step in enumerate(self.steps, start=1)
+            ]
+            tables.append(Table("Steps", ["Step", "Subsystem", "Part added", "In place of"], rows))
         return Document(
-            "Reliability design", facts, tables, [*self.notes, *estimate_notes(self)], drawing=drawing_of(self)
+            "Reliability design",
+            facts,
+            tables,
+            [*self.notes, *estimate_notes(self), *self.assumptions],
+            drawing=drawing_of(self),
         )
 
 
@@ -83,6 +95,10 @@ class Evaluation(Answer):
     share: dict[str, float]
     blocks: dict[str, dict[str, float]] = field(repr=False)
     estimates: list[dict[str, Any]] | None = None
+    measure: str = "reliability"
+    downtime: float | None = None
+    sil: int | None = None
+    assumptions: list[str] = field(default_factory=list, repr=False)
     problem: Problem = field(repr=False, compare=False)
 
     def describe(self) -> Document:
@@ -95,6 +111,6 @@ class Evaluation(Answer):
             "Design evaluation",
             facts + reliability_facts(self),
             tables,
-            [*self.notes, *estimate_notes(self)],
+            [*self.notes, *estimate_notes(self), *self.assumptions],
             drawing=drawing_of(self),
         )

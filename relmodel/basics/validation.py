@@ -23,6 +23,7 @@ _EXPECTED = {
     "model_type": "a table of keys and values",
     "string_type": "text in quotes",
     "bool_type": "true or false",
+    "callable_type": "a Python function",
     "bool_parsing": "true or false",
 }
 

@@ -10,6 +10,7 @@ from relmodel.basics.version import VERSION
 from relmodel.errors import ProblemError, quoted
 from relmodel.files.tables.parts import ROWS
 from relmodel.problem.evaluator import DEFAULT_GAP
+from relmodel.problem.measures import MEASURES
 from relmodel.solving.methods import FORMULATIONS, METHODS
 
 
@@ -58,6 +59,7 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
 
     example = commands.add_parser("example", help="list the bundled examples, or print one to start from")
     example.add_argument("name", nargs="?", metavar="NAME")
+    example.add_argument("--output", metavar="FILE", help="write it to a new file; a table also as .xlsx")
     example.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
 
     evaluate = command("evaluate", "a given design's reliability, use, broken conditions and importances")
@@ -101,6 +103,7 @@ def _add_goal(command: argparse.ArgumentParser) -> None:
     group.add_argument("--limit", type=_limit, action="append", metavar="RESOURCE=AMOUNT", help="repeatable")
     group.add_argument("--minimize", metavar="RESOURCE", help="with --target")
     group.add_argument("--target", type=_number, metavar="RELIABILITY")
+    group.add_argument("--measure", choices=MEASURES, help="default: availability with repair data and no mission time")
     group.add_argument("--mission-time", type=_number, metavar="TIME")
     group.add_argument("--structure", metavar="EXPRESSION", help="such as 'series(a, parallel(b, c))'")
     group.add_argument(
@@ -119,6 +122,8 @@ def _with_files(parsed: argparse.Namespace, extra: list[str], command: argparse.
     if unexpected := [each for each in extra if each.startswith("-") or parsed.command == "example"]:
         command.error(f"unknown argument {quoted(unexpected[0])}")
     if parsed.command == "example":
+        if parsed.output and not parsed.name:
+            command.error("give the NAME of the example to write")
         return parsed
     listed = parsed.files if isinstance(parsed.files, list) else [parsed.files]
     parsed.files = [each for each in (*listed, getattr(parsed, "design", None), *extra) if each is not None]

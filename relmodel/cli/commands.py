@@ -23,7 +23,7 @@ from relmodel.cli.arguments import parse_arguments
 from relmodel.cli.progress import progress_line
 from relmodel.degradation.model import load_degradation
 from relmodel.errors import ProblemError, SeveralFaultsError, located, visible
-from relmodel.files.problems import load_design, load_for, load_structure
+from relmodel.files.problems import document_of, load_design, load_for, load_structure
 from relmodel.problem.doubts import warnings_about
 from relmodel.problem.evaluator import DEFAULT_GAP
 from relmodel.problem.systems import Problem
@@ -57,13 +57,21 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _example(options: Namespace) -> int:
-    if options.name:
-        text = examples.path_of(options.name).read_text(encoding="utf-8")
-        print(json.dumps(tomllib.loads(text)) if options.json else text.rstrip())
+    if options.output:
+        examples.write_example(options.name, options.output)
+        print(json.dumps({"written": options.output}) if options.json else f"Wrote {visible(options.output)}.")
+    elif options.name:
+        path = examples.path_of(options.name)
+        text = path.read_text(encoding="utf-8")
+        if options.json:
+            text = json.dumps(
+                tomllib.loads(text) if path.suffix == ".toml" else document_of(examples.example(options.name))
+            )
+        print(text.rstrip())
     elif options.json:
         print(json.dumps({"examples": examples.descriptions()}))
     else:
-        print("\n".join(f"{name:16}{summary}" for name, summary in examples.descriptions().items()))
+        print("\n".join(f"{name:26}{summary}" for name, summary in examples.descriptions().items()))
     return 0
 
 
@@ -132,7 +140,9 @@ def _load(path: Path, options: Namespace) -> Any:
         return load_degradation(path, options.encoding)
     given = vars(options)
     keys = {
-        key: given[key] for key in ("minimize", "target", "mission_time", "structure", "rows") if given[key] is not None
+        key: given[key]
+        for key in ("minimize", "target", "mission_time", "structure", "rows", "measure")
+        if given[key] is not None
     }
     keys |= {f"{key}s": dict(given[key]) for key in ("limit", "column", "default") if given[key]}
     resources = [options.resource] if options.command == "front" else []

@@ -93,10 +93,14 @@ def save(problem: Problem | Degradation, path: FilePath) -> None:
         raise ProblemError(f"a {type(problem).__name__} is not a problem. A result has its own method, save(path).")
     check_destination(path, documents.SUFFIXES)
     with located(path):
-        document = {"format": FORMAT, "kind": problem.kind, **_written(problem)}
+        document = document_of(problem)
     text = documents.as_toml(document) if Path(path).suffix.lower() == ".toml" else documents.as_json(document) + "\n"
     with whole_file(path) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def document_of(problem: Any) -> dict[str, Any]:
+    return {"format": FORMAT, "kind": problem.kind, **_written(problem)}
 
 
 def _written(value: Any, key: str = "") -> Any:
@@ -200,7 +204,7 @@ class _Reader:
         except ProblemError as error:
             # An alias is a guess: "Current" may be in amperes. Without it the table may be sound.
             guesses = [index for index, each in enumerate(grid.headers) if each.key and each.rank]
-            may_retry = not (columns or rows or defaults or isinstance(error, TooLargeError))
+            may_retry = not (columns or rows or defaults or "measure" in document or isinstance(error, TooLargeError))
             for distrusted in ([[each] for each in guesses] + [guesses] * (len(guesses) > 1)) if may_retry else ():
                 with contextlib.suppress(ProblemError):
                     problem = read(distrusted)

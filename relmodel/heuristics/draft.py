@@ -19,9 +19,9 @@ class Draft:
     def __init__(self, unit_bounds: UnitBounds, counts: np.ndarray) -> None:
         self.unit_bounds, self.rows, self.counts = unit_bounds, unit_bounds.rows, counts.copy()
         rows = self.rows
-        self.curved = set(rows.curved)
+        self.curved, self.has_fixed = set(rows.curved), rows.fixed.any()
         self.units = np.add.reduceat(counts, rows.starts)
-        self.activity = np.add.reduceat(rows.slope * counts, rows.starts, axis=1)
+        self.activity = np.add.reduceat(rows.slope * counts + rows.fixed * (counts > 0), rows.starts, axis=1)
         for part in rows.curved:
             self.activity[:, rows.block[part]] += rows.curve(part, counts[part])[:, -1]
         self.total = self.activity[: rows.shared].sum(axis=1)
@@ -32,7 +32,7 @@ class Draft:
     def cheapest(cls, unit_bounds: UnitBounds) -> "Draft":
         """The fewest units that work, of each subsystem's cheapest part; failing that, the fewest allowed."""
         rows = unit_bounds.rows
-        first = rows.slope.copy()
+        first = rows.slope + np.maximum(rows.fixed, 0)
         for part in rows.curved:
             first[:, part] += rows.curve(part, 1)[:, 1]
         price = prices(unit_bounds) @ first[: rows.shared]
@@ -74,6 +74,8 @@ class Draft:
     def step(self, part: int, by: int) -> np.ndarray:
         """The change in every row."""
         step = by * self.rows.slope[:, part]
+        if self.has_fixed and min(self.counts[part], self.counts[part] + by) == 0:
+            step += by * self.rows.fixed[:, part]
         if part in self.curved:
             table = self.rows.curve(part, self.counts[part] + 1)
             step += table[:, self.counts[part] + by] - table[:, self.counts[part]]
@@ -81,16 +83,46 @@ class Draft:
 
     def gain(self, part: int, by: int) -> float:
         """The fall in the subsystem's hazard, in a series system, or else in its unreliability."""
-        block = self.rows.block[part]
+        return self.gain_to(self.rows.block[part], self._odds_after(part, by))
+
+    def gain_to(self, block: int, odds: Odds) -> float:
         before = self._loss(self.q[block], self.p[block])
-        gain = before - self._loss(*self._odds_after(part, by))
+        gain = before - self._loss(*odds)
         return gain if abs(gain) > 1e-14 * before + 1e-305 else 0.0
 
     def change(self, part: int, by: int) -> None:
-        block, step = self.rows.block[part], self.step(part, by)
-        self.q[block], self.p[block] = self._odds_after(part, by)
+        block = self.rows.block[part]
+        self._apply(block, self.step(part, by), self._odds_after(part, by))
         self.counts[part] += by
         self.units[block] += by
+
+    def replacement(self, old: int, new: int) -> tuple[np.ndarray, Odds] | None:
+        """The step and the odds if `new` replaces one unit of `old`; or all of them, where parts do not mix."""
+        rows, block = self.rows, self.rows.block[old]
+        law, has, gets = rows.laws[block], self.counts[old], self.counts[new]
+        moved = 1 if law.mixes else has
+        if not has or gets + moved > self.unit_bounds.most[new]:
+            return None
+        counts = self.counts[rows.span(block)].tolist()
+        counts[old - rows.starts[block]] -= moved
+        counts[new - rows.starts[block]] += moved
+        if self.curved or self.has_fixed:
+            step = np.diff(
+                rows.activity_of(old, np.array([has, has - moved]))
+                + rows.activity_of(new, np.array([gets, gets + moved]))
+            )[:, 0]
+        else:
+            step = moved * (rows.slope[:, new] - rows.slope[:, old])
+        return step, law.rough_odds(tuple(counts))
+
+    def replace(self, old: int, new: int, step: np.ndarray, odds: Odds) -> None:
+        block = self.rows.block[old]
+        moved = 1 if self.rows.laws[block].mixes else self.counts[old]
+        self.counts[[old, new]] += -moved, moved
+        self._apply(block, step, odds)
+
+    def _apply(self, block: int, step: np.ndarray, odds: Odds) -> None:
+        self.q[block], self.p[block] = odds
         self.activity[:, block] += step
         self.total += step[: self.rows.shared]
 

@@ -8,6 +8,7 @@ from relmodel.heuristics.draft import LOST, Draft
 from relmodel.heuristics.greedy import greedy
 from relmodel.heuristics.moves import Ranking, interactions
 from relmodel.heuristics.proposal import Proposal
+from relmodel.problem.evaluator import Score
 from relmodel.problem.systems import Design
 from relmodel.proof.knapsack import Knapsack, solve_dual
 from relmodel.proof.listing import Depth, list_menu
@@ -19,18 +20,30 @@ _CANDIDATES = 300
 
 
 def exchange(unit_bounds: UnitBounds, clock: Clock, start: Design | None = None) -> Proposal:
-    """Start from the greedy design, unless another is given."""
-    draft = Draft(unit_bounds, counts_of(unit_bounds.rows, start or greedy(unit_bounds, clock).design))
+    """Start from the greedy design, unless another is given. Plain greedy's often leads further, so that is tried too."""
+    if start:
+        return Proposal(_improved(unit_bounds, clock, start))
+    starts = [greedy(unit_bounds, clock, replacing=replacing).design for replacing in (False, True)]
+    scores = [
+        Score(unit_bounds.rows.problem, _improved(unit_bounds, clock, each))
+        for each in starts[: 1 + (starts[0] != starts[1])]
+    ]
+    task = unit_bounds.rows.task
+    return Proposal(min(scores, key=lambda each: (bool(each.broken(task)), each.rank(task))).design)
+
+
+def _improved(unit_bounds: UnitBounds, clock: Clock, start: Design) -> Design:
+    draft = Draft(unit_bounds, counts_of(unit_bounds.rows, start))
     depth = Depth(np.median(draft.q) * 1e-3, int((draft.units - unit_bounds.fewest).max()) + 4)
     try:
         menu = list_menu(unit_bounds, depth, clock, relaxed=False, room=20_000_000)
     except (TooLargeError, StoppedError):
-        return Proposal(draft.design())
+        return draft.design()
     if menu.sizes.all():
         exchanger = _Exchanger(draft, menu if unit_bounds.rows.blocks > 100 else menu.undominated(), clock)
         while clock.left and exchanger.improve():
             pass
-    return Proposal(draft.design())
+    return draft.design()
 
 
 class _Exchanger:

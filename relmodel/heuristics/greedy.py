@@ -1,4 +1,7 @@
-"""Zhao and Pan's method: add one unit after another where it gains the most for its price."""
+"""Zhao and Pan's method: add one unit after another where it gains the most for its price.
+
+Where a subsystem has several kinds of part, a move may also replace one by another.
+"""
 
 import numpy as np
 
@@ -11,13 +14,18 @@ from relmodel.proof.ragged import least
 from relmodel.proof.unit_bounds import UnitBounds
 from relmodel.structure.diagram import Diagram
 
+Move = tuple[int | None, int]  # the part that is replaced, if any, and the part that comes in
 
-def greedy(unit_bounds: UnitBounds, clock: Clock) -> Proposal:
+
+def greedy(unit_bounds: UnitBounds, clock: Clock, *, replacing: bool = True) -> Proposal:
     draft = Draft.cheapest(unit_bounds)
     repair(draft, clock)
-    added = fill(draft, clock)
     rows = unit_bounds.rows
-    steps = [{"subsystem": rows.problem.blocks[rows.block[part]], "part": rows.parts[part].name} for part in added]
+    steps = [
+        {"subsystem": rows.problem.blocks[rows.block[new]], "part": rows.parts[new].name}
+        | ({} if old is None else {"replaces": rows.parts[old].name})
+        for old, new in fill(draft, clock, replacing=replacing)
+    ]
     return Proposal(draft.design(), {"steps": steps})
 
 
@@ -32,36 +40,85 @@ def backbone(unit_bounds: UnitBounds, diagram: Diagram, clock: Clock) -> Design:
     return draft.design()
 
 
-def fill(draft: Draft, clock: Clock, blocks: set[int] | None = None) -> list[int]:
-    """Add units until the target is met, where it is the goal, or until none fits and helps."""
-    rows, weights = draft.rows, prices(draft.unit_bounds)
-    task, is_series = rows.task, rows.problem.is_series
-    if task.ignores_reliability:
+def fill(draft: Draft, clock: Clock, blocks: set[int] | None = None, *, replacing: bool = False) -> list[Move]:
+    """Make moves until the target is met, where it is the goal, or until none fits and helps."""
+    if draft.rows.task.ignores_reliability:
         return []
+    filler, made = _Filler(draft, blocks, replacing), []
+    while clock.left and not filler.is_on_target() and (move := filler.make_best_move()):
+        made.append(move)
+    return made
 
-    def worth(part: int) -> float:
-        if (blocks and rows.block[part] not in blocks) or not draft.may_change(part, 1):
-            return 0.0
-        return draft.gain(part, 1) / max(weights @ draft.step(part, 1)[: rows.shared], 1e-30)
 
-    def on_target() -> bool:
-        return draft.hazard() <= rows.target_hazard and not Score(rows.problem, draft.design()).misses(task.target)
+class _Filler:
+    """By subsystem, `moves` holds those that help, with the best for its price last, and `worth` that one's ratio."""
 
-    added: list[int] = []
-    ratio = np.array([worth(part) for part in range(len(rows.block))])
-    while clock.left and not ((task.minimize or task.any_design) and on_target()):
-        weighted = ratio if is_series else ratio * draft.importance()[rows.block]
-        while weighted[part := int(weighted.argmax())] > 0:
-            block, step = rows.block[part], draft.step(part, 1)
+    def __init__(self, draft: Draft, blocks: set[int] | None, replacing: bool) -> None:
+        self.draft, self.rows, self.replacing = draft, draft.rows, replacing
+        self.weights, self.blocks = prices(draft.unit_bounds), sorted(blocks or range(draft.rows.blocks))
+        has_choice = replacing and len(self.rows.block) > self.rows.blocks
+        self.is_adaptive = has_choice and not self.rows.task.minimize and self.rows.shared > 1
+        self.moves: dict[int, list[tuple[float, Move]]] = {}
+        self.worth, self.has_freed = np.zeros(self.rows.blocks), False
+        self._list_all_moves()
+
+    def is_on_target(self) -> bool:
+        rows, task = self.rows, self.rows.task
+        if not (task.minimize or task.any_design) or self.draft.hazard() > rows.target_hazard:
+            return False
+        return not Score(rows.problem, self.draft.design()).misses(task.target)
+
+    def make_best_move(self) -> Move | None:
+        draft = self.draft
+        if self.is_adaptive and np.abs((scarcity := self._scarcity()) - self.weights).max() > 0.1 * self.weights.max():
+            self.weights = scarcity
+            self._list_all_moves()
+        importance = None if self.rows.problem.is_series else draft.importance()
+        while (weighted := self.worth if importance is None else self.worth * importance)[
+            block := int(weighted.argmax())
+        ] > 0:
+            _, (old, new) = self.moves[block].pop()
+            self.worth[block] = self.moves[block][-1][0] if self.moves[block] else 0
+            replacement = None if old is None else draft.replacement(old, new)
+            step = replacement[0] if replacement else draft.step(new, 1)
             if not draft.excess(block, step)[step > 0].any():
-                break
-            ratio[part] = weighted[part] = 0
-        else:
-            break
-        draft.change(part, 1)
-        added.append(part)
-        ratio[rows.span(block)] = [worth(each) for each in range(rows.starts[block], rows.ends[block])]
-    return added
+                if replacement and old is not None:
+                    draft.replace(old, new, *replacement)
+                    self.has_freed |= bool((step < 0).any())
+                else:
+                    draft.change(new, 1)
+                self._list_moves(block)
+                return old, new
+        if not self.has_freed:
+            return None
+        self.has_freed = False  # a move that did not fit may do so now
+        self._list_all_moves()
+        return self.make_best_move()
+
+    def _scarcity(self) -> np.ndarray:
+        """With a choice of parts, a limit that is running out should count for more than one that is not."""
+        limit = self.rows.design_bound
+        weights = (prices(self.draft.unit_bounds) > 0) / np.maximum(
+            limit - self.draft.total, 0.02 * np.abs(limit) + 1e-300
+        )
+        return weights * (self.weights.sum() / (weights.sum() or 1))
+
+    def _list_all_moves(self) -> None:
+        for block in self.blocks:
+            self._list_moves(block)
+
+    def _list_moves(self, block: int) -> None:
+        draft, parts = self.draft, range(self.rows.starts[block], self.rows.ends[block])
+        found = [(draft.gain(new, 1), draft.step(new, 1), (None, new)) for new in parts if draft.may_change(new, 1)]
+        moves: list[tuple[float, np.ndarray, Move]] = list(found)
+        for old in filter(draft.counts.__getitem__, parts) if self.replacing else ():
+            for new in parts:
+                if new != old and (replacement := draft.replacement(old, new)):
+                    moves.append((draft.gain_to(block, replacement[1]), replacement[0], (old, new)))
+        shared = self.rows.shared
+        rated = [(gain / max(self.weights @ step[:shared], 1e-30), move) for gain, step, move in moves if gain > 0]
+        self.moves[block] = sorted(rated, key=lambda each: -each[0])[::-1]  # of equal ones, the first part wins
+        self.worth[block] = self.moves[block][-1][0] if rated else 0
 
 
 def repair(draft: Draft, clock: Clock) -> None:

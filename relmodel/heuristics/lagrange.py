@@ -22,7 +22,7 @@ def lagrange(unit_bounds: UnitBounds, clock: Clock) -> Proposal:
     if not rows.problem.is_series:
         raise ProblemError('method "lagrange" is for series systems. Use "greedy" or "exchange" on this structure.')
     simple = all(len(law.units) == 1 and law.is_log_linear for law in rows.laws)
-    if simple and not rows.curved and (rows.modes.works > 0).all() and (rows.modes.opens > 0).all():
+    if simple and not rows.piecewise_obstacle and (rows.modes.works > 0).all() and (rows.modes.opens > 0).all():
         counts, details = _Continuous(unit_bounds).solve(clock)
         draft = Draft(unit_bounds, counts)
     else:

@@ -3,11 +3,30 @@
 from collections.abc import Sequence
 
 from relmodel.laws.active import Active
+from relmodel.laws.ageing_spares import AgeingSpares
 from relmodel.laws.base import Arrangement, Law, Unit
 from relmodel.laws.best_strategy import BestStrategy
+from relmodel.laws.capacity import Capacity
 from relmodel.laws.cold_spares import ColdSpares
+from relmodel.laws.common_cause import CommonCause
+from relmodel.laws.custom import Custom
+from relmodel.laws.on_demand import OnDemand
+from relmodel.laws.repair import Repair
+from relmodel.laws.warm_spares import WarmSpares
 
-LAWS: tuple[type[Law], ...] = (Active, ColdSpares, BestStrategy)
+# The special cases come before the general ones.
+LAWS: tuple[type[Law], ...] = (
+    Custom,
+    OnDemand,
+    Repair,
+    Capacity,
+    CommonCause,
+    Active,
+    AgeingSpares,
+    ColdSpares,
+    WarmSpares,
+    BestStrategy,
+)
 
 
 def law_for(arrangement: Arrangement, units: Sequence[Unit]) -> Law:

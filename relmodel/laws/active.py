@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from relmodel.basics.decimals import ONE, ZERO
 from relmodel.laws.base import Arrangement, Batch, Counts, Law, Odds, Outlook, Unit
 
+_FEW_UNITS = 30
 _LONG_STATE = 8  # from so many required units on, one kind of part is faster as a table
 
 
@@ -26,6 +27,7 @@ class Active(Law):
         super().__init__(arrangement, units)
         self.mixes, self.is_log_linear = arrangement.mixing, self.required == 1
         self.feature = "" if self.is_log_linear else f"needs {self.required}"
+        self.need: Any = self.required
         is_long = self.required > _LONG_STATE and not (self.mixes and len(units) > 1)
         self.batch_key = None if is_long else (type(self), self.required)
 
@@ -34,7 +36,10 @@ class Active(Law):
         return arrangement.strategy == "active"
 
     def compute(self, counts: Counts) -> Odds:
-        few, enough, shorted = {0: ONE}, ZERO, ZERO
+        if self.is_log_linear and sum(counts) <= _FEW_UNITS:
+            return _one_is_enough([unit.own for unit in self.units], counts, ONE)
+        few: dict[Any, Decimal] = {0: ONE}  # by what the working units deliver
+        enough = shorted = ZERO
         for part, n in enumerate(counts):
             if not n:
                 continue
@@ -43,15 +48,19 @@ class Active(Law):
             enough = enough * (kind.enough + sum(kind.few)) + sum(before.values()) * kind.enough
             for so_far, chance in before.items():
                 for working, its_chance in enumerate(kind.few):
-                    if (total := so_far + working) < self.required:
+                    if (total := so_far + working * self.size(part)) < self.need:
                         few[total] = few.get(total, ZERO) + chance * its_chance
                     else:
                         enough += chance * its_chance
         return Odds(sum(few.values()) + shorted, enough)
 
+    def size(self, part: int) -> Any:
+        """What one working unit delivers toward the need."""
+        return 1
+
     def group(self, part: int, n: int) -> Group:
         """The binomial distribution of one part's working units."""
-        works, opens, shorts = self.units[part].modes
+        works, opens, shorts = self.units[part].own
 
         def exactly(counts: range) -> list[Decimal]:
             ways, chances = Decimal(math.comb(n, counts.start)), []
@@ -60,36 +69,47 @@ class Active(Law):
                 ways = ways * (n - j) / (j + 1)
             return chances
 
-        few, sound = exactly(range(min(self.required, n + 1))), (works + opens) ** n
+        few, sound = exactly(range(min(math.ceil(self.need / self.size(part)), n + 1))), (works + opens) ** n
         enough = sound - sum(few)
         if enough * 1000 < sound:  # the difference has lost digits
             enough = sum(exactly(range(len(few), n + 1)), ZERO)
         return Group(few, enough, shorts * sum((1 - shorts) ** j for j in range(1, n)) + shorts if shorts else ZERO)
 
     def rough_odds(self, counts: Counts) -> Odds:
-        if not self.is_log_linear:
-            return super().rough_odds(counts)
-        all_open, enough, shorted = 1.0, 0.0, 0.0
-        for (works, opens, shorts), n in zip(self.rough_modes, counts, strict=True):
-            if n > 30:
-                return super().rough_odds(counts)
-            for _ in range(n):
-                shorted += (all_open + enough) * shorts
-                all_open, enough = all_open * opens, enough * (works + opens) + all_open * works
-        return Odds(all_open + shorted, enough)
+        if self.is_log_linear and sum(counts) <= _FEW_UNITS:
+            return _one_is_enough(self.rough_modes, counts, 1.0)
+        return super().rough_odds(counts)
 
     def table(self, part: int, units: range) -> Outlook:
-        # A short, once there, stays whatever is added.
-        shorted = -np.expm1(np.array(units) * math.log(max(1 - self.rough_modes[part][2], 1e-300))) * (1 - 1e-6)
-        own = super().table(part, units)
-        floor = np.maximum(own.floor, np.where(self.rough_modes[part][2] > 1e-9, shorted, 0))
-        return own._replace(floor=floor, hope=1 - floor)
+        own, shorts = super().table(part, units), self.rough_modes[part][2]
+        if not 0 < shorts < 1:
+            return own
+        shorted = -np.expm1(np.array(units) * math.log1p(-shorts)) * (1 - 1e-12)  # no further unit undoes a short
+        return own._replace(floor=shorted, hope=np.minimum(1 - shorted + 1e-16, 1))
 
     def traits(self) -> list[tuple[float, ...]] | None:
         return [(-works, opens, shorts) for works, opens, shorts in self.rough_modes]
 
     def batch(self, laws: Sequence["Active"]) -> Batch:
-        return ActiveBatch(np.array([each for law in laws for each in law.rough_modes]).T, self.required)
+        return ActiveBatch(own_modes(laws), self.required)
+
+
+def _one_is_enough(modes: Sequence[Any], counts: Counts, one: Any) -> Odds:
+    """The commonest case, unit by unit, in decimals or floats."""
+    all_open, enough, shorted = one, one * 0, one * 0
+    for (works, opens, shorts), n in zip(modes, counts, strict=True):
+        for _ in range(n):
+            if shorts:
+                shorted += (all_open + enough) * shorts
+            all_open, enough = all_open * opens, enough * (works + opens) + all_open * works
+    return Odds(all_open + shorted, enough)
+
+
+def own_modes(laws: Sequence[Law]) -> np.ndarray:
+    """The three modes without the common causes, with a column by part."""
+    if any(unit.common for unit in laws[0].units):
+        return np.array([unit.own for law in laws for unit in law.units], dtype=float).T
+    return np.array([each for law in laws for each in law.rough_modes]).T
 
 
 class ActiveBatch(Batch):

@@ -1,6 +1,6 @@
 """What a failure law is given, and every question that the rest of the package asks of one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ import numpy as np
 
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import ONE, ZERO, precisely
+from relmodel.laws.lives import Life
 
 Counts = tuple[int, ...]  # the units of each of a subsystem's parts
 
@@ -39,19 +40,45 @@ class Outlook(NamedTuple):
     hope: np.ndarray
 
 
-class Unit(NamedTuple):
-    """One unit of a part."""
+class ProofTest(NamedTuple):
+    """A safety function's unit: its dangerous failures, and how they come to light."""
 
-    modes: Modes
+    rate: Decimal
+    interval: Decimal
+    mttr: Decimal
+    coverage: Decimal
+    beta: Decimal
+    beta_detected: Decimal
+
+
+class Unit(NamedTuple):
+    """One unit of a part, under the problem's measure."""
+
+    modes: Modes  # from any cause
+    own: Modes  # from all but the common one
+    common: Decimal = ZERO  # the probability of the cause that fails all of this part's units
+    capacity: Decimal | None = None
+    dormancy: Decimal = ZERO
+    load: Decimal | None = None  # its own failure rate times its repair time
+    life: Life | None = None  # where its failure rate is not constant
+    test: ProofTest | None = None
 
 
 class Arrangement(NamedTuple):
-    """How a subsystem uses its units. The fields are its keys."""
+    """How a subsystem uses its units. Most fields are its keys."""
 
+    name: str
+    parts: tuple[str, ...]
+    measure: str
     required: int
+    fewest: int
     mixing: bool
     strategy: str
     switch: float
+    switch_survival: float
+    crews: int | None
+    demand: float | None
+    law: Callable[[dict[str, int]], Any] | None
 
 
 class Law:
@@ -60,6 +87,8 @@ class Law:
     feature = ""  # in a user's words, what sets it apart from active units of which one is enough
     mixes = False  # whether different parts may work side by side
     is_log_linear = False  # whether R = prod(1 - short) - prod(open), over the units
+    restricts_counts = False  # whether `allows` ever says no
+    note = ""  # what a user has to know about its figures
     batch_key: object = None  # laws with the same key share a `Batch`; without one, a law is a table by count
 
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
@@ -75,8 +104,19 @@ class Law:
         raise NotImplementedError
 
     def floor(self, part: int) -> Decimal:
-        """No number of this part's units alone fails less often. 0 is always valid, but may leave a search endless."""
-        return ZERO
+        """No number of this part's units alone fails less often. Unless it is their limit, a search may not end."""
+        return self.units[part].common
+
+    def lowest(self) -> Decimal:
+        """No configuration fails less often."""
+        return min(map(self.floor, range(len(self.units))))
+
+    def allows(self, counts: Counts) -> bool:
+        return True
+
+    def details(self, counts: Counts) -> dict[str, int]:
+        """What a result says about a configuration beside its counts."""
+        return {}
 
     def batch(self, laws: Sequence[Any]) -> "Batch":
         raise NotImplementedError
@@ -108,15 +148,28 @@ class Law:
 
     def table(self, part: int, units: range) -> Outlook:
         """For each of these numbers of one part's units."""
-        before, after = (0,) * part, (0,) * (len(self.units) - part - 1)
-        q, p = np.array([self.rough_odds((*before, n, *after)) for n in units], dtype=float).T
-        with precisely():
-            floor = self.floor(part)
-            return Outlook(q, p, np.full(len(q), float(floor)), np.full(len(q), float(1 - floor)))
+        if (part, units) not in self._tables:
+            before, after = (0,) * part, (0,) * (len(self.units) - part - 1)
+            q, p = np.array([self.rough_odds((*before, n, *after)) for n in units], dtype=float).T
+            with precisely():
+                floor = self.floor(part)
+                self._tables[part, units] = Outlook(
+                    q, p, np.full(len(q), float(floor)), np.full(len(q), float(1 - floor))
+                )
+        return self._tables[part, units]
+
+    @cached_property
+    def _tables(self) -> dict[tuple[int, range], Outlook]:
+        return {}
 
     @cached_property
     def rough_modes(self) -> list[tuple[float, float, float]]:
         return [(float(works), float(opens), float(shorts)) for works, opens, shorts in (x.modes for x in self.units)]
+
+
+def blend(share: Decimal, first: Odds, second: Odds) -> Odds:
+    """The first with probability `share`, and otherwise the second."""
+    return Odds(share * first.q + (1 - share) * second.q, share * first.p + (1 - share) * second.p)
 
 
 class OneKind(Law):
@@ -125,10 +178,20 @@ class OneKind(Law):
     def compute(self, counts: Counts) -> Odds:
         if sum(counts) < self.required:
             return Odds(ONE, ZERO)
-        return self.compute_for(next(part for part, n in enumerate(counts) if n), sum(counts))
+        part = next(part for part, n in enumerate(counts) if n)
+        (q, p), common = self.compute_for(part, sum(counts)), self.units[part].common
+        return Odds(common + (1 - common) * q, (1 - common) * p)
+
+    def floor(self, part: int) -> Decimal:
+        common = self.units[part].common
+        return common + (1 - common) * self.floor_for(part)
+
+    def floor_for(self, part: int) -> Decimal:
+        """Without the common cause."""
+        return ZERO
 
     def compute_for(self, part: int, units: int) -> Odds:
-        """`units` is at least the required number."""
+        """Without the common cause. `units` is at least the required number."""
         raise NotImplementedError
 
 

@@ -1,23 +1,40 @@
-"""Active units or cold spares, whichever is better for each number of units."""
+"""For each number of units, the best way to split them into those that run and cold spares.
+
+Strategy "best" chooses between all and the fewest running; "mixed" also tries each number between.
+"""
 
 from collections.abc import Sequence
 
-from relmodel.laws.active import Active
-from relmodel.laws.base import Arrangement, Counts, Law, Odds, Unit
+from relmodel.basics.decimals import precisely
+from relmodel.laws.ageing_spares import INTEGRAL_NOTE, AgeingSpares
+from relmodel.laws.base import Arrangement, Counts, Odds, OneKind, Unit
 from relmodel.laws.cold_spares import ColdSpares
 
 
-class BestStrategy(Law):
-    feature = "cold or active spares"
-
+class BestStrategy(OneKind):
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
         super().__init__(arrangement, units)
-        self.ways = Active(arrangement, units), ColdSpares(arrangement, units)
+        self.is_mixed = arrangement.strategy == "mixed"
+        self.split, self.cold = AgeingSpares(arrangement, units), ColdSpares(arrangement, units)
+        self.feature = f"needs {self.required}, " * (self.required > 1) + "cold or active spares"
+        self.note = INTEGRAL_NOTE * (self.is_mixed or any(unit.life for unit in units))
 
     @classmethod
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
-        return arrangement.strategy == "best"
+        return arrangement.strategy in ("best", "mixed")
 
-    def compute(self, counts: Counts) -> Odds:
-        q, p = zip(*(way.odds(counts) for way in self.ways), strict=True)
-        return Odds(min(q), max(p))
+    def compute_for(self, part: int, units: int) -> Odds:
+        return self._best(part, units)[0]
+
+    def details(self, counts: Counts) -> dict[str, int]:
+        if sum(counts) <= self.required:
+            return {"running": sum(counts)}
+        with precisely():
+            return {"running": self._best(next(part for part, n in enumerate(counts) if n), sum(counts))[1]}
+
+    def _best(self, part: int, units: int) -> tuple[Odds, int]:
+        cold = self.split if self.units[part].life else self.cold
+        ways = [(cold.compute_for(part, units), self.required), (self.split.spent(part, units, 0), units)]
+        for running in range(self.required + 1, units) if self.is_mixed else ():
+            ways.append((self.split.behind(part, running, units - running), running))
+        return min(ways, key=lambda way: (way[0].q, -way[0].p))

@@ -8,15 +8,16 @@ from collections.abc import Sequence
 from decimal import Decimal
 from functools import cached_property
 
+from relmodel.basics import ceilings
 from relmodel.basics.decimals import ONE, ZERO, exact, hazard_of, odds_from_hazard, precisely
-from relmodel.laws.base import Arrangement, Odds, OneKind, Unit
+from relmodel.laws.base import Arrangement, Odds, OneKind, Unit, blend
 
 
 class SpareDemand:
     """The chances that every switching works and j spares are needed, by j. Each is `ratio` times the one before."""
 
     def __init__(self, unit: Unit, arrangement: Arrangement) -> None:
-        works, opens, _ = unit.modes
+        works, opens, _ = unit.own
         failures, switch = arrangement.required * hazard_of(works, opens), exact(arrangement.switch)
         self.mean = failures * switch
         self.switched, self.stuck = odds_from_hazard(failures - self.mean)
@@ -33,7 +34,8 @@ class SpareDemand:
         short = self.switched - self.sums[spares]
         if short < self.switched.scaleb(-8):  # the difference has lost digits
             short, term, j = ZERO, self.terms[spares], spares + 1
-            while (term := term * self.ratio(j)) > short.scaleb(-55):
+            negligible = (term * self.ratio(j)).scaleb(-55)
+            while (term := term * self.ratio(j)) > negligible:
                 short, j = short + term, j + 1
         return Odds(self.stuck + short, self.sums[spares])
 
@@ -55,17 +57,27 @@ class ColdSpares(OneKind):
     @cached_property
     def demands(self) -> list[SpareDemand | None]:
         with precisely():
-            return [self.demand_for(unit) if unit.modes.works else None for unit in self.units]
+            return [self.demand_for(unit) if unit.own.works else None for unit in self.units]
 
     def compute_for(self, part: int, units: int) -> Odds:
-        demand = self.demands[part]
-        return demand.odds(units - self.required) if demand else Odds(ONE, ZERO)
+        if not (demand := self.demands[part]):
+            return Odds(ONE, ZERO)
+        odds, survives = demand.odds(units - self.required), exact(self.arrangement.switch_survival)
+        # A switch that does not survive leaves the subsystem as it would be without spares.
+        return blend(survives, odds, demand.odds(0)) if survives < 1 else odds
 
-    def floor(self, part: int) -> Decimal:
-        """However many spares there are, a switching may fail."""
-        demand = self.demands[part]
-        return demand.stuck if demand else ONE
+    def floor_for(self, part: int) -> Decimal:
+        """However many spares there are, a switching or the switch itself may fail."""
+        if not (demand := self.demands[part]):
+            return ONE
+        endless = Odds(demand.stuck, demand.switched)
+        return blend(exact(self.arrangement.switch_survival), endless, demand.odds(0)).q
+
+    @property
+    def most_units(self) -> int:
+        means = [min(int(demand.mean), ceilings.SPARES) for demand in self.demands if demand]
+        return self.required + ceilings.UNITS + min(2 * max(means, default=0), ceilings.SPARES)
 
     def first_useful(self, part: int) -> int:
-        mean = float(demand.mean) if (demand := self.demands[part]) else 0
+        mean = min(float(demand.mean), ceilings.SPARES) if (demand := self.demands[part]) else 0
         return self.required + max(0, math.floor(mean - 20 * math.sqrt(mean)))

@@ -3,16 +3,64 @@
 from collections.abc import Sequence
 from typing import Any
 
-from relmodel.errors import ProblemError, quoted
+from relmodel.basics import ceilings
+from relmodel.errors import ProblemError, located, quoted
 from relmodel.laws.base import Arrangement
 
 
 def check_arrangement(arrangement: Arrangement, parts: Sequence[Any]) -> None:
-    if arrangement.strategy == "active" and arrangement.switch != 1:
-        raise ProblemError('switch applies to cold spares only. Add strategy = "cold", or remove it.')
-    for part in parts:
-        if arrangement.strategy != "active" and (part.short or not part.has_constant_rate):
-            raise ProblemError(
-                f'part {quoted(part.name)}: strategy "{arrangement.strategy}" needs a constant failure rate '
-                'and no shorts. Give failure_rate or mtbf, or use strategy "active".'
-            )
+    """What is wrong under any measure. `parts` have the keys of a part."""
+    strategy, required = arrangement.strategy, arrangement.required
+    most = ceilings.REQUIRED_WITH_SPARES if strategy in ("cold", "warm") else ceilings.REQUIRED
+    if not 1 <= required <= most:
+        remedy = ', or use strategy "cold"' * (most < required <= ceilings.REQUIRED_WITH_SPARES)
+        raise ProblemError(f"required is {required}. Write a number from 1 to {most:,}{remedy}.")
+    for key in ("switch", "switch_survival"):
+        if strategy == "active" and getattr(arrangement, key) != 1:
+            raise ProblemError(f'{key} applies to cold spares only. Add strategy = "cold", or remove it.')
+    if arrangement.crews == 0:
+        raise ProblemError("crews is 0, so nothing would be repaired. Write 1 or more, or remove it.")
+    given = {"strategy": strategy != "active", "crews": arrangement.crews, "demand": arrangement.demand}
+    if arrangement.law and (key := next(filter(given.get, given), "")):
+        raise ProblemError(f"law decides by itself how the units combine. Remove {key}, or the law.")
+    given |= {"demand": False, "required": required > 1}
+    if arrangement.demand and (key := next(filter(given.get, given), "")):
+        raise ProblemError(f"demand is for active, independent units, and takes the place of required. Remove {key}.")
+    for part in parts if strategy != "active" or arrangement.demand else ():
+        with located(f"part {quoted(part.name)}"):
+            _check_part(arrangement, part)
+
+
+def _check_part(arrangement: Arrangement, part: Any) -> None:
+    strategy = arrangement.strategy
+    if arrangement.demand:
+        if part.capacity is None:
+            raise ProblemError("it has no capacity to set against the demand. Add one.")
+        return
+    may_age = arrangement.required == 1 and strategy != "warm" and (part.weibull or part.gamma)
+    if part.short or not (part.has_constant_rate or may_age):
+        lifetimes = " (or, with required = 1, a gamma or Weibull lifetime)" * (strategy != "warm")
+        raise ProblemError(
+            f'strategy "{strategy}" needs a constant failure rate{lifetimes} and no shorts. '
+            'Give failure_rate or mtbf, or use strategy "active".'
+        )
+    if strategy == "warm" and part.dormancy is None:
+        raise ProblemError("a warm spare needs dormancy, its failure rate as a share of a running unit's. Add it.")
+
+
+def check_measure(arrangement: Arrangement, parts: Sequence[Any]) -> None:
+    """What only the measure makes wrong."""
+    strategy, measure = arrangement.strategy, arrangement.measure
+    if measure == "pfd" and (strategy != "active" or arrangement.demand):
+        raise ProblemError(
+            f"PFDavg is for votes of active units. Remove {'demand' if arrangement.demand else 'strategy'}."
+        )
+    if measure != "availability":
+        return
+    if strategy in ("best", "mixed"):
+        raise ProblemError(f'strategy "{strategy}" is for missions. With repair, use "active", "cold" or "warm".')
+    if (strategy != "active" or arrangement.crews) and (bare := [each for each in parts if not each.has_lifetime]):
+        raise ProblemError(
+            f"part {quoted(bare[0].name)}: with spares or crews, availability depends on the rates of failure and "
+            "repair. Give mtbf and mttr in place of its probability."
+        )

@@ -99,13 +99,16 @@ def _add_formulation(model: Any, problem: Problem, formulation: str) -> None:
         totals = []
         for index, part in enumerate(rows.parts):
             amounts = {key: n for each in counts[index :: len(rows.parts)] for key, n in each.items()}
-            if not isinstance(part.use.get(resource), str):
+            installed = 0 if rows.installed is None or resource == "units" else int(rows.installed[index])
+            if not isinstance(part.use.get(resource), str) and not installed:
                 totals.append(float(part.total(resource, 1)) * block.total(amounts))
             elif rows.is_layout:
                 table = [float(part.total(resource, n)) for n in range(min(part.quantity, rows.blocks) + 1)]
                 totals += block.tabulated(block.total(amounts), [table])
             else:
-                totals.append(block.total({key: float(part.total(resource, n)) for key, n in amounts.items()}))
+                totals.append(
+                    block.total({key: float(part.total(resource, n - installed)) for key, n in amounts.items()})
+                )
         block.links.add(model.use[resource] == pyo.quicksum(totals))
 
 

@@ -1,12 +1,22 @@
 """Warnings: what a user should check before trusting an answer, whichever way the problem was given."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from relmodel.basics.decimals import plain
 from relmodel.errors import listed, quoted
+from relmodel.problem.measures import MEASURES
+from relmodel.problem.part import Part
+from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.systems import Design, Problem, Redundancy
 
-_HOPELESS = 5  # expected failures of one unit in a mission, which it then survives less than once in a hundred
+_ALWAYS_USED = {"name", "parts", "use", "current", "max_units", "min_units", "required", "mixing"}
+# By measure: the failures of one unit in a mission, a repair or a test interval that are suspect, and why.
+_MOST_FAILURES = {
+    "reliability": (5, "means more than 5 failures of one unit in the mission"),
+    "availability": (1, "means that a unit is in repair most of the time"),
+    "pfd": (0.1, "times its test interval is above 0.1, where the simplified equations no longer hold"),
+}
 
 
 def warnings_about(problem: Problem, design: Design | None = None) -> list[str]:
@@ -19,23 +29,54 @@ def warnings_about(problem: Problem, design: Design | None = None) -> list[str]:
 
 
 def _idle_keys(problem: Problem) -> Iterator[str]:
-    if problem.mission_time is not None and not any(part.has_lifetime for part in problem.all_parts):
-        yield (
-            f"The mission time {plain(problem.mission_time)} had no effect: every part gives its probability "
-            "outright. Check that those hold for this mission."
+    measure, timeless = problem.measured, not any(part.has_lifetime for part in problem.all_parts)
+    if problem.mission_time is not None and (measure != "reliability" or timeless):
+        cause = (
+            "every part gives its probability outright. Check that those hold for this mission"
+            if measure == "reliability"
+            else f"the measure is {measure}. Remove it, or the measure"
         )
+        yield f"The mission time {plain(problem.mission_time)} had no effect: {cause}."
+    owners: dict[tuple[str, str], list[str]] = {}
+    for subsystem in getattr(problem, "subsystems", [None]):
+        for record in [subsystem, *subsystem.parts] if subsystem else problem.all_parts:
+            for key in record.model_fields_set - _ALWAYS_USED:
+                is_given = getattr(record, key) != type(record).model_fields[key].default
+                if is_given and (cause := _why_idle(key, record, subsystem, measure)):
+                    owners.setdefault((key, cause), []).append(quoted((subsystem or record).name))
+    for (key, cause), names in sorted(owners.items()):
+        yield f"The {key} of {listed(dict.fromkeys(names))} had no effect: {cause}."
+
+
+def _why_idle(key: str, record: Any, subsystem: Subsystem | None, measure: str) -> str:
+    if subsystem and subsystem.law and record is not subsystem:
+        return "the subsystem's law decides how it fails"
+    if key in MEASURES[measure].idle_keys:
+        remedy = ". For availability, leave out the mission time" * (
+            key in ("mttr", "repair_rate", "crews") and measure != "pfd"
+        )
+        return f"the measure is {measure}{remedy}"
+    if key in ("mttr", "repair_rate") and not record.has_lifetime:
+        return "a plain probability is the unit's own availability"
+    if key == "dormancy" and not (subsystem and subsystem.strategy == "warm"):
+        return 'it needs strategy "warm"'
+    if key == "capacity" and not (subsystem and subsystem.demand):
+        return "its subsystem has no demand"
+    return ""
 
 
 def _large_rates(problem: Problem) -> Iterator[str]:
-    time = problem.mission_time or 0
-    suspects = [
-        part for part in problem.all_parts if (part.failure_rate or 1 / (part.mtbf or 1e300)) * time > _HOPELESS
-    ]
-    if suspects:
+    def span(part: Part) -> float:
+        if problem.measured == "pfd":
+            return part.test_interval or 0
+        return (problem.mission_time or 0) if problem.measured == "reliability" else float(part.repair_time or 0)
+
+    most, meaning = _MOST_FAILURES[problem.measured]
+    rated = (part for part in problem.all_parts if part.failure_rate or part.mtbf)
+    if suspects := [quoted(x.name) for x in rated if (x.failure_rate or 1 / (x.mtbf or 1)) * span(x) > most]:
         yield (
-            f"The failure rate of {listed(dict.fromkeys(quoted(part.name) for part in suspects))} means more than "
-            f"{_HOPELESS} failures of one unit in the mission. Check that no unit, such as FIT, per million hours "
-            "or years, was lost."
+            f"The failure rate of {listed(dict.fromkeys(suspects))} {meaning}. "
+            "Check that no unit, such as FIT, per million hours or years, was lost."
         )
 
 

@@ -13,7 +13,7 @@ from relmodel.basics.decimals import ONE, ZERO, hazard_of, precisely, settled
 from relmodel.basics.validation import name, one_form, require_distinct, whole
 from relmodel.errors import ProblemError, TooLargeError, located, quoted
 from relmodel.language.rules import Condition, Term
-from relmodel.laws.base import Odds
+from relmodel.laws.base import Counts, Law, Odds
 from relmodel.problem.systems import Design, Layout, Problem, Redundancy
 from relmodel.problem.task import Task
 
@@ -39,11 +39,13 @@ def standing_design(problem: Problem) -> Design:
     if not isinstance(problem, Redundancy):
         raise ProblemError("a layout has no design of its own. Give one, with each position's part.")
     design = {}
-    for each in problem.subsystems:
+    for each, law in zip(problem.subsystems, problem.laws, strict=True):
         if any(part.current is not None for part in each.parts):
             design[each.name] = {part.name: part.current or 0 for part in each.parts}
         elif len(each.parts) == 1:
-            design[each.name] = {each.parts[0].name: max(each.fewest, each.required)}
+            design[each.name] = {
+                each.parts[0].name: max(each.fewest, law.first_useful(0) if each.demand else each.required)
+            }
         else:
             raise ProblemError(
                 f"subsystem {quoted(each.name)} has several kinds of part, and no design says how many of each. "
@@ -73,8 +75,11 @@ def _checked_entry(problem: Problem, block: str, entry: Any) -> Any:
         problem.check_term(("count", block, part))
     with located(quoted(block)):
         counts = {part: whole(entry.get(part, 0), part) for part in parts}
-        if sum(counts.values()) > ceilings.UNITS:
-            raise TooLargeError(f"it has more than {ceilings.UNITS:,} units. Use fewer.")
+        assert isinstance(problem, Redundancy)
+        if sum(counts.values()) > ceilings.UNITS and sum(counts.values()) > (
+            most := problem.laws[problem.blocks.index(block)].most_units
+        ):
+            raise TooLargeError(f"it has more than {most:,} units. Use fewer.")
     return {part: n for part, n in counts.items() if n}
 
 
@@ -87,23 +92,30 @@ class Score:
         with precisely():
             if isinstance(problem, Redundancy):
                 self.counts: Mapping[str, Mapping[str, int]] = design
-                fitted = [(problem.catalogue[block][part], n) for block in design for part, n in design[block].items()]
-                counts = (
-                    tuple(design[block].get(part, 0) for part in parts) for block, parts in problem.catalogue.items()
-                )
-                blocks = [law.odds(own) for law, own in zip(problem.laws, counts, strict=True)]
+                fitted = [
+                    (problem.catalogue[each.name][part], n, max(n - each.installed, 0))
+                    for each in problem.subsystems
+                    for part, n in design[each.name].items()
+                ]
+                blocks = [law.odds(counts) for law, counts in self._configurations()]
             else:
                 self.counts = {position: {part: 1} for position, part in design.items()}
                 taken = Counter(design.values())
-                fitted = [(part, taken[part.name]) for part in problem.all_parts]
+                fitted = [(part, taken[part.name], taken[part.name]) for part in problem.all_parts]
                 modes = (problem.modes[position][design[position]] for position in problem.blocks)
                 blocks = [Odds(each.opens + each.shorts, each.works) for each in modes]
-            for part, n in fitted:
-                for resource in (*part.use, "units"):
-                    self.use[resource] += part.total(resource, n)
+            for part, n, bought in fitted:
+                self.use["units"] += n
+                for resource in part.use:
+                    self.use[resource] += part.total(resource, bought)
             self._q, self._p = (np.array(column, dtype=object) for column in zip(*blocks, strict=True))
             self.reliability, self.unreliability = self._system()
             self.hazard = float(hazard_of(self.reliability, self.unreliability))
+
+    def _configurations(self) -> Iterator[tuple[Law, Counts]]:
+        assert isinstance(self.problem, Redundancy)
+        for (block, parts), law in zip(self.problem.catalogue.items(), self.problem.laws, strict=True):
+            yield law, tuple([self.design[block].get(part, 0) for part in parts])
 
     def _system(self) -> tuple[Decimal, Decimal]:
         if diagram := self.problem.diagram:
@@ -124,10 +136,18 @@ class Score:
                 importance = before * after[::-1]
             importance = np.abs(importance)  # an irrelevant block's may round to just below 0
             shares = importance * self._q / (self.unreliability or ONE)
-        return {
+        figures = {
             block: {"unreliability": float(q), "importance": float(birnbaum), "share": float(share)}
             for block, q, birnbaum, share in zip(self.problem.blocks, self._q, importance, shares, strict=True)
         }
+        if isinstance(self.problem, Redundancy):
+            for own, (law, counts) in zip(figures.values(), self._configurations(), strict=True):
+                own.update(law.details(counts))
+        return figures
+
+    def rank(self, task: Task) -> tuple[Any, ...]:
+        """What the task minimises, first things first."""
+        return self.use[task.minimize] if task.minimize else 0, self.hazard, self.unreliability
 
     def value(self, term: Term) -> Decimal:
         if term[0] == "use":
@@ -172,6 +192,8 @@ class Score:
                     yield f"{each.name}: max_units {each.max_units}"
                 if len(counts) > 1 and not law.mixes:
                     yield f"{each.name}: one kind of part"
+                if law.restricts_counts and not law.allows(tuple(counts.get(part.name, 0) for part in each.parts)):
+                    yield f"{each.name}: its law does not allow these counts"
             return
         taken = Counter(self.design.values())
         yield from (

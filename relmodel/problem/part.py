@@ -4,6 +4,7 @@ import os
 from decimal import Decimal, Overflow
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator, model_validator
 
 from relmodel.basics.decimals import ONE, ZERO, exact, odds_from_hazard, plain
@@ -23,14 +24,20 @@ from relmodel.degradation.simulation import Estimate, estimate_failure
 from relmodel.errors import ProblemError
 from relmodel.language.formula import formula
 from relmodel.laws.base import Modes
+from relmodel.laws.lives import Life
 
-_LIFETIMES = ("failure_rate", "mtbf", "weibull", "lifetime", "degradation")
+_LIFETIMES = ("failure_rate", "mtbf", "weibull", "gamma", "lifetime", "degradation")
 WAYS = ("reliability", "failure", "open", "short", *_LIFETIMES)
 
 
 class Weibull(Record):
     shape: Positive
     scale: Positive
+
+
+class Gamma(Record):
+    shape: Positive
+    rate: Positive
 
 
 def _amount_or_formula(value: object, resource: str) -> float | str:
@@ -67,8 +74,17 @@ class Part(Record):
     failure_rate: Amount | None = None
     mtbf: Positive | None = None
     weibull: Weibull | None = None
+    gamma: Gamma | None = None
     lifetime: Any = None
     degradation: Annotated[Degradation | None, BeforeValidator(_read_if_path)] = None
+    mttr: Amount | None = None
+    repair_rate: Positive | None = None
+    beta: Probability | None = None
+    dormancy: Probability | None = None
+    capacity: Positive | None = None
+    test_interval: Amount | None = None
+    coverage: Probability | None = None
+    beta_detected: Probability | None = None
     use: Annotated[dict[str, float | str], by_resource(_amount_or_formula)] = {}
     current: Whole | None = None
     quantity: Whole = 1
@@ -77,11 +93,10 @@ class Part(Record):
     @model_validator(mode="after")
     def _check(self) -> Self:
         ways = [key for key in WAYS if getattr(self, key) is not None]
-        if not ways:
-            raise ProblemError(
-                "it has no failure probability. "
-                "Give reliability, failure, open and short, failure_rate, mtbf, weibull or degradation."
-            )
+        if self.mttr is not None and self.repair_rate is not None:
+            raise ProblemError("it has both mttr and repair_rate. Keep one.")
+        if self.beta and self.short:
+            raise ProblemError("the beta factor says nothing of shorts. Remove beta, or short.")
         if len(ways) > 1 and ways != ["open", "short"]:
             remedy = "Beside short, write open." if "short" in ways and "open" not in ways else "Keep one."
             raise ProblemError(f"it has both {ways[0]} and {ways[-1]}. {remedy}")
@@ -90,6 +105,26 @@ class Part(Record):
         if self.lifetime is not None and not callable(getattr(self.lifetime, "sf", None)):
             raise ProblemError("lifetime has no method sf(t). Pass a distribution that has one.")
         return self
+
+    def require_failure_data(self) -> None:
+        if all(getattr(self, key) is None for key in WAYS):
+            raise ProblemError(
+                "it has no failure probability. "
+                "Give reliability, failure, open and short, failure_rate, mtbf, weibull, gamma or degradation."
+            )
+
+    @property
+    def rate(self) -> Decimal | None:
+        """The constant failure rate, if it gives one."""
+        if self.mtbf:
+            return 1 / exact(self.mtbf)
+        return None if self.failure_rate is None else exact(self.failure_rate)
+
+    @property
+    def repair_time(self) -> Decimal | None:
+        if self.repair_rate:
+            return 1 / exact(self.repair_rate)
+        return None if self.mttr is None else exact(self.mttr)
 
     @property
     def has_formula(self) -> bool:
@@ -101,7 +136,8 @@ class Part(Record):
 
     @property
     def has_constant_rate(self) -> bool:
-        return self.lifetime is None and not self.degradation and (not self.weibull or self.weibull.shape == 1)
+        shaped = self.weibull or self.gamma
+        return self.lifetime is None and not self.degradation and (not shaped or shaped.shape == 1)
 
     def total(self, resource: str, n: int) -> Decimal:
         """What `n` such units use."""
@@ -119,7 +155,9 @@ class Part(Record):
             opens, shorts = exact(self.failure or self.open or 0), exact(self.short or 0)
             return Modes(max(1 - opens - shorts, ZERO), opens, shorts)
         if time is None:
-            raise ProblemError("a lifetime needs a mission time. Add mission_time, or --mission-time.")
+            raise ProblemError(
+                "a lifetime needs a mission time. Add mission_time, or --mission-time; or mttr, for availability."
+            )
         if self.lifetime is not None:
             return self._from_distribution(time)
         if estimate := self.estimate(time):
@@ -131,6 +169,11 @@ class Part(Record):
         return estimate_failure(self.degradation, time) if self.degradation and time is not None else None
 
     def _hazard(self, time: Decimal) -> Decimal:
+        if self.gamma and (self.gamma.shape == 1 or not time):
+            return time * exact(self.gamma.rate)
+        if self.gamma:
+            log_scale = float((time * exact(self.gamma.rate)).ln())
+            return exact(float(Life(True, self.gamma.shape, log_scale).log_hazard(np.zeros(1))[0])).exp()
         if self.weibull is None:
             return time / exact(self.mtbf) if self.mtbf else time * exact(self.failure_rate or 0)
         try:

@@ -1,12 +1,14 @@
 """A subsystem: units side by side, of which some must work."""
 
+import contextlib
+from collections.abc import Callable
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import StrictBool, model_validator
 
 from relmodel.basics import ceilings
-from relmodel.basics.validation import Name, Probability, Record, Whole, require_distinct
-from relmodel.errors import ProblemError, TooLargeError, quoted
+from relmodel.basics.validation import Name, Positive, Probability, Record, Whole, require_distinct
+from relmodel.errors import ProblemError, TooLargeError, located, quoted
 from relmodel.laws.base import Arrangement
 from relmodel.laws.combinations import check_arrangement
 from relmodel.problem.part import Part
@@ -24,12 +26,18 @@ class Subsystem(Record):
     min_units: Whole | None = None
     max_units: Whole | None = None
     mixing: StrictBool = True
-    strategy: Literal["active", "cold", "best"] = "active"
+    strategy: Literal["active", "cold", "warm", "best", "mixed"] = "active"
     switch: Probability = 1
+    switch_survival: Probability = 1
+    crews: Whole | None = None
+    demand: Positive | None = None
+    spares_only: StrictBool = False
+    law: Callable[[dict[str, int]], Any] | None = None
     parts: tuple[Part, ...] = ()
 
     def __init__(self, /, **keys: Any) -> None:
-        if own := {key: keys.pop(key) for key in PART_KEYS if key in keys}:
+        own = {key: keys.pop(key) for key in PART_KEYS if key in keys}
+        if own or (keys.get("law") and "parts" not in keys):
             if "parts" in keys:
                 raise ProblemError(f"it has both parts and {next(iter(own))}. Move that key into each part.")
             if keys.keys() <= type(self).model_fields.keys() and "name" in keys:
@@ -41,19 +49,26 @@ class Subsystem(Record):
         if not self.parts:
             raise ProblemError("it has no parts. Give it a reliability, or a list of parts.")
         require_distinct("part", (part.name for part in self.parts))
-        if not 1 <= self.required <= ceilings.REQUIRED:
-            raise ProblemError(f"required is {self.required}. Write a number from 1 to {ceilings.REQUIRED:,}.")
-        if self.fewest > ceilings.UNITS:
-            raise TooLargeError(f"min_units is {self.fewest:,}. At most {ceilings.UNITS:,} units are handled.")
+        check_arrangement(self.arrangement(), self.parts)
+        if self.fewest > (most := ceilings.UNITS + self.required * (self.required > ceilings.REQUIRED)):
+            raise TooLargeError(f"min_units is {self.fewest:,}. At most {most:,} units are handled.")
+        if self.fewest < self.installed:
+            raise ProblemError(f"min_units is below the {self.required} units that are installed. Remove min_units.")
+        if self.spares_only and self.demand:
+            raise ProblemError("spares_only needs required, to say how many units are installed. Remove it, or demand.")
+        if self.law and self.max_units is None:
+            raise ProblemError("nothing is known about a law's shape, so it needs max_units. Add it.")
         if self.max_units is not None and self.max_units < self.fewest:
             key = "required" if self.min_units is None else "min_units"
             raise ProblemError(f"max_units {self.max_units} is below {key} {self.fewest}. Raise max_units.")
         for part in self.parts:
             self._check_part(part)
-        check_arrangement(self.arrangement, self.parts)
         return self
 
     def _check_part(self, part: Part) -> None:
+        if not self.law:
+            with located(f"part {quoted(part.name)}") if part.name != self.name else contextlib.nullcontext():
+                part.require_failure_data()
         if part.quantity != 1 or part.positions is not None:
             raise ProblemError(
                 f"part {quoted(part.name)}: quantity and positions belong to layouts. "
@@ -65,8 +80,25 @@ class Subsystem(Record):
         return self.required if self.min_units is None else self.min_units
 
     @property
-    def arrangement(self) -> Arrangement:
-        return Arrangement(*(getattr(self, key) for key in Arrangement._fields))
+    def installed(self) -> int:
+        """The units that use nothing but `units`."""
+        return self.required if self.spares_only else 0
+
+    def arrangement(self, measure: str = "reliability") -> Arrangement:
+        return Arrangement(
+            self.name,
+            tuple(part.name for part in self.parts),
+            measure,
+            self.required,
+            self.fewest,
+            self.mixing and not self.spares_only,
+            self.strategy,
+            self.switch,
+            self.switch_survival,
+            self.crews,
+            self.demand,
+            self.law,
+        )
 
 
 OWN_KEYS = frozenset(Subsystem.model_fields) - {"name", "parts"}

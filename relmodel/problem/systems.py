@@ -23,6 +23,8 @@ from relmodel.errors import ProblemError, TooLargeError, located, quoted, remedy
 from relmodel.language.rules import Condition, Term, limit, rule
 from relmodel.laws import law_for
 from relmodel.laws.base import Law, Modes, Unit
+from relmodel.laws.combinations import check_measure
+from relmodel.problem.measures import UNKNOWN_UNIT, MeasureName, unit_of
 from relmodel.problem.part import Part
 from relmodel.problem.source import Source
 from relmodel.problem.subsystem import Subsystem
@@ -36,6 +38,7 @@ Design = dict[str, Any]
 class Problem(FileRecord):
     """What redundancy and layout problems share. A block is a subsystem, or a position."""
 
+    measure: MeasureName | None = None
     mission_time: Amount | None = None
     limits: Annotated[dict[str, float], by_resource(amount)] = {}
     minimize: Name | None = None
@@ -56,8 +59,14 @@ class Problem(FileRecord):
 
     @cached_property
     def modes(self) -> dict[str, dict[str, Modes]]:
-        """Per block and part, the probabilities at the mission time."""
+        """Per block and part, one unit's probabilities under the measure."""
         raise NotImplementedError
+
+    @cached_property
+    def measured(self) -> str:
+        """`measure`; by default availability, where parts are repaired and there is no mission."""
+        is_repaired = self.mission_time is None and any(x.mttr is not None or x.repair_rate for x in self.all_parts)
+        return self.measure or ("availability" if is_repaired else "reliability")
 
     @cached_property
     def all_parts(self) -> Sequence[Part]:
@@ -113,18 +122,20 @@ class Problem(FileRecord):
                 raise ProblemError(f"{key}: no part uses the resource {quoted(resource)}. {remedy}")
         if self.minimize and self.target is None:
             raise ProblemError("minimize needs a reliability to reach. Add target, or --target.")
+        if self.measured == "pfd" and not (isinstance(self, Redundancy) and self.is_series):
+            raise ProblemError("PFDavg is for subsystems in series. State each vote with required, and no structure.")
         _ = self.conditions, self.modes
 
-    def _modes_of(self, parts: Sequence[Part], subsystem: str | None = None) -> dict[str, Modes]:
-        modes = {}
+    def _units_of(self, parts: Sequence[Part], subsystem: str | None = None) -> list[Unit]:
+        units = []
         for part in parts:
             try:
-                modes[part.name] = part.modes(self.mission_time)
+                units.append(unit_of(part, self.measured, self.mission_time))
             except ProblemError as error:
                 places = [f"subsystem {quoted(subsystem)}"] if subsystem else []
                 places += [f"part {quoted(part.name)}"] if part.name != subsystem else []
                 raise ProblemError(f"{', '.join(places)}: {error}") from None
-        return modes
+        return units
 
 
 class Redundancy(Problem):
@@ -144,7 +155,6 @@ class Redundancy(Problem):
             with located("structure"):
                 self._check_blocks(self.structure.blocks)
         self._check_goal()
-        _ = self.laws
         return self
 
     def _check_blocks(self, named: Sequence[str]) -> None:
@@ -161,13 +171,23 @@ class Redundancy(Problem):
 
     @cached_property
     def modes(self) -> dict[str, dict[str, Modes]]:
-        with precisely():
-            return {each.name: self._modes_of(each.parts, each.name) for each in self.subsystems}
+        named = zip(self.catalogue.items(), self.laws, strict=True)
+        return {name: {part: x.modes for part, x in zip(parts, law.units, strict=True)} for (name, parts), law in named}
 
     @cached_property
     def laws(self) -> list[Law]:
         """By subsystem, how its units combine."""
-        return [law_for(each.arrangement, [*map(Unit, self.modes[each.name].values())]) for each in self.subsystems]
+        with precisely():
+            return [*map(self._law_of, self.subsystems)]
+
+    def _law_of(self, subsystem: Subsystem) -> Law:
+        arrangement, parts = subsystem.arrangement(self.measured), subsystem.parts
+        if self.measured != "reliability":
+            with located(f"subsystem {quoted(subsystem.name)}"):
+                check_measure(arrangement, parts)
+        return law_for(
+            arrangement, [UNKNOWN_UNIT] * len(parts) if subsystem.law else self._units_of(parts, subsystem.name)
+        )
 
     @cached_property
     def all_parts(self) -> Sequence[Part]:
@@ -197,14 +217,20 @@ class Layout(Problem):
                 "Add parts, or raise a quantity."
             )
         for part in self.parts:
-            if part.current is not None:
-                raise ProblemError(f"part {quoted(part.name)}: current belongs to subsystems. Give evaluate a design.")
-            for position in part.positions or ():
-                if position not in self.catalogue:
-                    with located(f"part {quoted(part.name)}"):
-                        raise unknown("position", position, self.blocks)
+            with located(f"part {quoted(part.name)}"):
+                self._check_part(part)
         self._check_goal()
         return self
+
+    def _check_part(self, part: Part) -> None:
+        part.require_failure_data()
+        if part.current is not None:
+            raise ProblemError("current belongs to subsystems. Give evaluate a design.")
+        if part.beta:
+            raise ProblemError("a common cause joins the units of one subsystem, and a layout has none. Remove beta.")
+        for position in part.positions or ():
+            if position not in self.catalogue:
+                raise unknown("position", position, self.blocks)
 
     @cached_property
     def catalogue(self) -> dict[str, dict[str, Part]]:
@@ -214,7 +240,9 @@ class Layout(Problem):
     @cached_property
     def modes(self) -> dict[str, dict[str, Modes]]:
         with precisely():
-            return dict.fromkeys(self.blocks, self._modes_of(self.parts))
+            units = zip(self.parts, self._units_of(self.parts), strict=True)
+            modes = {part.name: unit.modes for part, unit in units}
+        return dict.fromkeys(self.blocks, modes)
 
     @cached_property
     def all_parts(self) -> Sequence[Part]:

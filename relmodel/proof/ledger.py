@@ -63,7 +63,7 @@ class Proof:
         if self.best and design == self.best.design:
             return
         score = Score(self.task.problem, design)
-        if (self.best and self._rank(score) >= self._rank(self.best)) or score.broken(self.task):
+        if (self.best and score.rank(self.task) >= self.best.rank(self.task)) or score.broken(self.task):
             return
         if self.task.variables:
             assert self.complete
@@ -137,6 +137,3 @@ class Proof:
     @property
     def _unit(self) -> float:
         return float(self.rows.step or 1)
-
-    def _rank(self, score: Score) -> tuple[object, ...]:
-        return score.use[self.task.minimize] if self.task.minimize else 0, score.hazard, score.unreliability

@@ -80,6 +80,7 @@ class _Lister:
         self.ends = np.searchsorted(self.usable, rows.ends)
         self.mixes = np.array([law.mixes for law in rows.laws])
         self.depth = Depth(*(np.broadcast_to(each, rows.blocks) for each in depth))
+        self.has_fixed = rows.fixed.any()
         self.curve_of = np.full(len(rows.block), -1)
         self.curve_of[rows.curved] = np.arange(len(rows.curved))
         self.curves = np.zeros((len(rows.curved), len(rows.slope), 1))
@@ -123,6 +124,8 @@ class _Lister:
         part, block = self.usable[last], layer.block[owner]
         run = np.where(last == layer.last[owner], layer.run[owner] + 1, 1)
         activity = layer.activity.take(owner, axis=1) + rows.slope.take(part, axis=1)
+        if self.has_fixed:
+            activity += rows.fixed.take(part, axis=1) * (run == 1)
         if rows.curved:
             self._add_curves(activity, part, run)
         kept = np.flatnonzero((run <= self.bounds.most[part]) & self._may_come_to_fit(block, activity))
@@ -144,21 +147,21 @@ class _Lister:
 
     def _tabulate_part(self, block: int, part: int, fewest: int, most: float) -> None:
         law, own = self.rows.laws[block], part - self.rows.starts[block]
-        # The need for spares scatters by the root of its mean, and so the depth counts in such steps.
+        # A table is short beside a mix of parts, and the need for spares scatters by the root of its mean.
         useful = max(law.first_useful(own), fewest)
-        step = 1 + 3 * math.sqrt(useful - fewest)
+        step = 16 + 3 * math.sqrt(useful - fewest)
         deepest, chunks = useful + step * self.depth.spares[block], []
         first, last = fewest, min(useful + 8, most, deepest)
         while True:
             if last > law.most_units >= first - 1 and (last := law.most_units) < first:
                 raise self._too_large(block, f"it may need more than {law.most_units:,} units")
+            self._require_room((int(last) + 1 - first) * (np.arange(self.rows.blocks) == block), 4)
             chunks.append(law.table(own, range(first, int(last) + 1)))
             if last >= min(most, int(deepest)) or self._is_at_edge(block, chunks[-1], False).any():
                 break
             first, last = int(last) + 1, min(last + 8 + (last - useful) // 2, most, deepest)
         outlook = Outlook(*map(np.concatenate, zip(*chunks, strict=True)))
         units = fewest + np.arange(len(outlook.q))
-        self._require_room(len(units) * (np.arange(self.rows.blocks) == block), 4)
         blocks, hazard = np.full(len(units), block), hazards(outlook.q, outlook.p)
         best = np.fmin.accumulate(hazard)
         grows = (units < most) & ~self._is_beaten(blocks, hazards(outlook.floor, outlook.hope), best)
@@ -253,7 +256,7 @@ def undominated_parts(unit_bounds: UnitBounds) -> np.ndarray:
     """The parts that no other of their subsystem can replace.
 
     A part that is no worse in any of its law's traits, nor in any row, replaces another unit for unit in any design.
-    Formulas are not compared.
+    Formulas and fixed amounts are not compared.
     """
     rows = unit_bounds.rows
     sizes = (rows.ends - rows.starts)[rows.block]
@@ -261,7 +264,7 @@ def undominated_parts(unit_bounds: UnitBounds) -> np.ndarray:
         return np.arange(len(sizes))
     part, rival = spread(rows.starts[rows.block], sizes)
     keys = np.vstack([rows.traits, rows.slope])
-    keys[0, rows.curved] = np.nan
+    keys[0, rows.curved] = keys[0, rows.fixed.any(axis=0)] = np.nan
     mine, theirs = keys.take(part, axis=1), keys.take(rival, axis=1)
     beaten = np.zeros(len(sizes), dtype=bool)
     beaten[part[(theirs <= mine).all(axis=0) & ((theirs < mine).any(axis=0) | (rival < part))]] = True

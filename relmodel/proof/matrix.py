@@ -46,6 +46,9 @@ class ConstraintMatrix:
                 "Use fewer rules that join several subsystems."
             )
         self.slope = np.zeros((height, len(self.block)))
+        self.fixed = np.zeros_like(self.slope)  # what a part adds once, if it is used at all
+        installed = [each.installed for each in getattr(self.problem, "subsystems", ())]
+        self.installed = np.repeat(installed, sizes) if any(installed) else None  # by part
         self.bound = np.full(self.shared, np.inf)
         self.local_bound = np.full((height - self.shared, self.blocks), np.inf)
         self.variable_slope = np.zeros((self.shared, len(task.variables)))
@@ -129,16 +132,19 @@ class ConstraintMatrix:
         """What keeps the piecewise formulation from modelling this task, if anything."""
         if self.curved:
             return f"the formula of part {quoted(self.parts[self.curved[0]].name)}"
-        if self.task.ignores_reliability:
-            return None
-        if not self.problem.is_series:
+        if self.installed is not None or self.fixed.any():
+            return "units that are installed already, or fixed charges"
+        if not self.problem.is_series and not self.task.ignores_reliability:
             return "a structure other than a series"
-        laws = zip(self.problem.blocks, self.laws, strict=True)
-        return next((f"subsystem {quoted(name)} ({law.feature})" for name, law in laws if not law.is_log_linear), None)
+        for name, law in zip(self.problem.blocks, self.laws, strict=True):
+            needs_menus = law.restricts_counts or law.required > ceilings.REQUIRED
+            if needs_menus or not (law.is_log_linear or self.task.ignores_reliability):
+                return f"subsystem {quoted(name)} ({law.feature})"
+        return None
 
     def activity_of(self, part: int, units: np.ndarray) -> np.ndarray:
         """By row, the activity of each of these numbers of one part's units."""
-        activity = self.slope[:, part, None] * units
+        activity = self.slope[:, part, None] * units + self.fixed[:, part, None] * (units > 0)
         return activity + self.curve(part, int(units.max()))[:, units] if part in self._curved_set else activity
 
     @cached_property
@@ -147,11 +153,11 @@ class ConstraintMatrix:
 
     def curve(self, part: int, most: int) -> np.ndarray:
         """What a part's formulas add to each row for 0 to `most` units; NaN where they are invalid."""
-        table = np.zeros((len(self.slope), most + 1))
+        table, free = np.zeros((len(self.slope), most + 1)), 0 if self.installed is None else self.installed[part]
         for resource, factors in self.use_factors.items():
             if isinstance(text := self.parts[part].use.get(resource), str):
-                totals = formula(text, "n").over({"n": np.arange(1.0, most + 1)})
-                table[:, 1:] += factors[:, None] * np.where(totals < -1e-9, np.nan, np.minimum(totals, 1e100))
+                totals = formula(text, "n").over({"n": np.arange(1.0, most + 1 - free)})
+                table[:, 1 + free :] += factors[:, None] * np.where(totals < -1e-9, np.nan, np.minimum(totals, 1e100))
         return table
 
     def _split(self) -> tuple[list[tuple[Linear, Fraction | None]], dict[int, list[tuple[Linear, Fraction]]]]:
@@ -175,19 +181,26 @@ class ConstraintMatrix:
         step = None if None in steps else common_step(filter(None, steps))
         sizes = (abs(factor) * (self._size(term[1]) if term[0] == "use" else 1) for term, factor in terms.items())
         size = float(max(sizes, default=0))
-        if step and size / step > 1e11:
+        refund = size * (0 if self.installed is None else float(self.installed.sum()))
+        if step and max(size, refund / 1e4) / step > 1e11:
             step = None
         for term, factor in terms.items():
-            self._add(row, term, float(factor / (step or 1)))
+            self._add(row, term, float(factor / (step or 1)), bool(step))
         if step:
             self.slope[row, columns] = np.rint(self.slope[row, columns])
+            self.fixed[row, columns] = np.rint(self.fixed[row, columns])
         if bound is None:
             return math.inf, step
-        return (float(bound // step) if step else float(bound) + ROUNDING * max(abs(float(bound)), size)), step
+        return (
+            float(bound // step) if step else float(bound) + ROUNDING * max(abs(float(bound)), size, refund / 1e3)
+        ), step
 
-    def _add(self, row: int, term: Term, factor: float) -> None:
+    def _add(self, row: int, term: Term, factor: float, is_whole: bool) -> None:
         if term[0] == "use":
-            self.slope[row] += factor * np.resize(self._resource(term[1])[0], len(self.block))
+            amounts = factor * np.resize(self._resource(term[1])[0], len(self.block))
+            self.slope[row] += amounts
+            if self.installed is not None and term[1] != "units":
+                self.fixed[row] -= (np.rint(amounts) if is_whole else amounts) * self.installed
             self.use_factors.setdefault(term[1], np.zeros(len(self.slope)))[row] = factor
         elif term[0] == "variable":
             self.variable_slope[row, self._variable_column[term[1]]] = factor

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from relmodel.basics import ceilings
 from relmodel.errors import ProblemError, located, quoted
 from relmodel.problem.systems import Redundancy
 from relmodel.proof.matrix import ConstraintMatrix, lowest
@@ -63,19 +62,22 @@ class UnitBounds:
         negative = np.maximum(
             np.add.reduceat(lowest(self._rate, 0, self.most), rows.starts, axis=1), lowest(cheapest, 0, self.most_units)
         )
-        floor = np.where(cheapest >= 0, self.fewest * cheapest, negative)[: rows.shared]
+        # A subsystem that cannot stay empty pays the fixed amount of one part at least, and no other is negative.
+        fixed = rows.fixed * (self.fewest > 0)[rows.block]
+        lightest = least(self._rate * self.fewest[rows.block] + fixed, rows.starts)
+        floor = np.where(cheapest >= 0, lightest, negative + least(fixed, rows.starts))[: rows.shared]
         floor = np.hstack([floor, lowest(rows.variable_slope, self._lower, self._upper)])
         # In a feasible design all the others take at least their floors, which leaves each no more than this.
         room = self._bound[:, None] - _sum_of_others(floor)
         self.room = np.vstack([room[:, : rows.blocks], rows.local_bound])
-        self._bound_counts(negative)
+        self._bound_counts(negative, least(fixed, rows.starts))
         self._bound_variables(room[:, rows.blocks :])
         return self._open_ends() < before and bool((self._rate < 0).any() or rows.variable_slope.size)
 
-    def _bound_counts(self, negative: np.ndarray) -> None:
+    def _bound_counts(self, negative: np.ndarray, least_fixed: np.ndarray) -> None:
         """A part can take no more than its subsystem's room, and what the other parts there could give back."""
         rows = self.rows
-        spare, rate = (self.room - negative)[:, rows.block], self._rate.copy()
+        spare, rate = (self.room - negative)[:, rows.block] - rows.fixed, self._rate.copy()
         rate[:, rows.curved] = 0
         self.most = np.minimum(self.most, _how_many(spare, rate))
         for part in rows.curved:
@@ -83,7 +85,7 @@ class UnitBounds:
             last = np.flatnonzero((table <= spare[:, part, None]).all(axis=0)).max(initial=0)
             if last < table.shape[1] - 1:
                 self.most[part] = last
-        self.most_units = np.minimum(self.most_units, _how_many(self.room, least(rate, rows.starts)))
+        self.most_units = np.minimum(self.most_units, _how_many(self.room - least_fixed, least(rate, rows.starts)))
 
     def _bound_variables(self, room: np.ndarray) -> None:
         slope = self.rows.variable_slope
@@ -99,18 +101,21 @@ class UnitBounds:
         drop = -lowest(rows.slope, 0, np.minimum(self.most, _ENDLESS))
         for index in rows.curved:
             table = self._table(index)
-            if (first_invalid := table.shape[1]) <= min(self.most[index], ceilings.UNITS):
+            if (first_invalid := table.shape[1]) <= min(self.most[index], self._ceiling(index)):
                 part = rows.parts[index]
                 with located(f"subsystem {quoted(self.subsystems[rows.block[index]].name)}"):
                     for resource in part.use:
-                        part.total(resource, first_invalid)
+                        part.total(resource, first_invalid - self.subsystems[rows.block[index]].installed)
             drop[:, index] = (np.maximum.accumulate(table, axis=1) - table).max(axis=1)
         return np.add.reduceat(drop, rows.starts, axis=1)
 
+    def _ceiling(self, part: int) -> int:
+        return self.rows.laws[self.rows.block[part]].most_units
+
     def _table(self, part: int) -> np.ndarray:
-        """A curved part's activity by number of units, as far as it is allowed and defined."""
-        most = int(min(self.most[part], ceilings.UNITS))
-        table = self.rows.activity_of(part, np.arange(most + 1))
+        """A curved part's activity by count, without its fixed amount, as far as it is allowed and defined."""
+        most = int(min(self.most[part], self._ceiling(part)))
+        table = self.rows.curve(part, most) + self.rows.slope[:, part, None] * np.arange(most + 1)
         return table[:, : np.flatnonzero(np.isnan(table).any(axis=0)).min(initial=most + 1)]
 
 

@@ -24,6 +24,7 @@ _WIDE_FONTS = (
 
 
 class TradeOff(NamedTuple):
+    failing: str
     resource: str
     used: list[float]
     failures: list[float]
@@ -93,7 +94,7 @@ def image(plot: Plot, image_format: str, cautions: Sequence[str] = ()) -> bytes:
 def _front(figure: Any, front: TradeOff) -> None:
     axes, used, failures = figure.subplots(), front.used, front.failures
     axes.step(used, failures, where="post", color=_BLUE, marker="o", markersize=3.5, linewidth=1)
-    axes.set(xlabel=_label(front.resource, 80), ylabel="Unreliability")
+    axes.set(xlabel=_label(front.resource, 80), ylabel=front.failing)
     if failures and 0 < 10 * min(failures) < max(failures):
         _logarithmic(axes, "y")
 

@@ -26,7 +26,8 @@ def write_xlsx(document: Document, path: Path) -> None:
     workbook = openpyxl.Workbook(write_only=True)
     for table in document.tables:
         _add_sheet(workbook, table.title, _with_headers(table))
-    _add_sheet(workbook, "Result", [[document.title], *_summary(document)])
+    if summary := _summary(document):
+        _add_sheet(workbook, "Result", [[document.title], *summary])
     workbook.save(path)
 
 

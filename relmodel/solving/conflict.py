@@ -4,10 +4,14 @@ import dataclasses
 from collections.abc import Sequence
 from decimal import ROUND_FLOOR, Decimal
 
+import numpy as np
+
 from relmodel.basics.clock import StoppedError
 from relmodel.basics.decimals import plain, precisely
-from relmodel.errors import ProblemError
+from relmodel.errors import ProblemError, listed, quoted
 from relmodel.language.rules import Condition
+from relmodel.problem.measures import MEASURES
+from relmodel.problem.systems import Redundancy
 from relmodel.problem.task import Task
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.solving.optimum import any_design, prove
@@ -27,7 +31,27 @@ def explain(task: Task, settings: Settings) -> tuple[list[str], list[str]]:
         return labels, ["These conditions clash, but it was not proved that each of them is needed for that."]
     if not clash:
         return labels, ["The parts cannot fill the positions, whatever the limits. Check quantity and positions."]
-    return labels, _within_reach(task, clash, settings)
+    floors = _floors(task) if None in clash else []
+    return labels, [*floors, *_within_reach(task, clash, settings)]
+
+
+def _floors(task: Task) -> list[str]:
+    """The subsystems that miss the target however many units they get."""
+    problem = task.problem
+    if not isinstance(problem, Redundancy) or not task.target:
+        return []
+    with precisely():
+        q = np.array([law.lowest() for law in problem.laws], dtype=object)
+        system = problem.diagram.failure(q, 1 - q) if problem.diagram else 1 - np.prod(1 - q)
+        if system <= 1 - task.target:
+            return []
+        shares = q * (problem.diagram.importance(q, 1 - q) if problem.diagram else 1)
+        worst = [block for block in np.argsort(-shares) if 10 * shares[block] >= shares.max()]
+    floors = listed(f"{quoted(problem.blocks[block])} below {float(q[block]):.4g}" for block in worst)
+    return [
+        f"The target lies beyond a floor, which common causes, switches or repair crews set: no number of units takes "
+        f"the {MEASURES[problem.measured].failing} of {floors}. Add an unlike part, or lower that floor."
+    ]
 
 
 class _Finder:

@@ -1,13 +1,17 @@
 """Turn the evaluator's scores into what users see."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from relmodel.answers.result import Evaluation, Result
 from relmodel.errors import ProblemError, listed, quoted
+from relmodel.problem.assumptions import assumptions_of, notes_on_figures, sil_of
 from relmodel.problem.doubts import warnings_about
 from relmodel.problem.evaluator import Score, checked_design, standing_design
 from relmodel.problem.systems import Problem, Redundancy
 from relmodel.problem.task import Task
+
+_HOURS_A_YEAR = 8760
 
 
 def require_problem(problem: object) -> Problem:
@@ -33,10 +37,9 @@ def evaluate(problem: Problem, design: Any = None) -> Evaluation:
     return Evaluation(
         feasible=not broken,
         broken=broken,
-        notes=[*problem.source.notes, *(_standing_notes(problem) if design is None else ())],
         importance={block: figures["importance"] for block, figures in score.blocks.items()},
         share={block: figures["share"] for block, figures in score.blocks.items()},
-        **figures_of(problem, score),
+        **figures_of(problem, score, _standing_notes(problem) if design is None else ()),
     )
 
 
@@ -58,8 +61,8 @@ def _standing_notes(problem: Problem) -> list[str]:
     return ["The design is the parts' current." + f" The fewest units stand in for {listed(without)}." * bool(without)]
 
 
-def figures_of(problem: Problem, score: Score | None) -> dict[str, Any]:
-    """The fields that results and evaluations share."""
+def figures_of(problem: Problem, score: Score | None, notes: Iterable[str] = ()) -> dict[str, Any]:
+    """The fields that results and evaluations share. `notes` join those on the source and on the figures."""
     figures = dict.fromkeys(("reliability", "unreliability", "design", "use", "blocks"))
     if score:
         figures = {
@@ -69,8 +72,18 @@ def figures_of(problem: Problem, score: Score | None) -> dict[str, Any]:
             "use": {resource: int(x) if x == int(x) and x < 2**53 else float(x) for resource, x in score.use.items()},
             "blocks": score.blocks,
         }
-    warnings = warnings_about(problem, score.design if score else None)
-    return {**figures, "warnings": warnings, "estimates": _estimates(problem) or None, "problem": problem}
+        if problem.measured == "availability":
+            figures["downtime"] = _HOURS_A_YEAR * float(score.unreliability)
+        if problem.measured == "pfd":
+            figures["sil"] = sil_of(float(score.unreliability))
+    return figures | {
+        "measure": problem.measured,
+        "assumptions": assumptions_of(problem),
+        "warnings": warnings_about(problem, score.design if score else None),
+        "notes": [*problem.source.notes, *notes, *notes_on_figures(problem, score)],
+        "estimates": _estimates(problem) or None,
+        "problem": problem,
+    }
 
 
 def _estimates(problem: Problem) -> list[dict[str, Any]]:
@@ -83,5 +96,5 @@ def _estimates(problem: Problem) -> list[dict[str, Any]]:
         | {key: getattr(estimate, key) for key in ("failure", "low", "high", "samples", "unseen")}
         for owner, parts in owners
         for part in parts.values()
-        if part.degradation and (estimate := part.estimate(problem.mission_time))
+        if part.degradation and problem.measured == "reliability" and (estimate := part.estimate(problem.mission_time))
     ]

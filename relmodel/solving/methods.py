@@ -147,9 +147,8 @@ def result_of(found: Optimum, settings: Settings) -> Result:
         bound=progress.bound,
         gap=progress.gap,
         conflict=conflict,
-        notes=[*problem.source.notes, *notes],
         interrupted=settings.clock.interrupted or None,
-        **figures_of(problem, last.best),
+        **figures_of(problem, last.best, notes),
         seconds=settings.clock.elapsed,
     )
 
@@ -172,10 +171,9 @@ def _heuristic(task: Task, method: Method, settings: Settings) -> tuple[Result, 
         method=name_of(method),
         bound=None,
         gap=None,
-        notes=[*problem.source.notes, *notes],
         interrupted=clock.interrupted or None,
         **proposal.details,
-        **figures_of(problem, proof.best),
+        **figures_of(problem, proof.best, notes),
         seconds=clock.elapsed,
     )
     return result, proof

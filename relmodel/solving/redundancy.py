@@ -9,8 +9,9 @@ import numpy as np
 
 from relmodel.basics import ceilings
 from relmodel.errors import ProblemError, TooLargeError
+from relmodel.heuristics.draft import Draft
 from relmodel.heuristics.exchange import exchange
-from relmodel.heuristics.greedy import backbone, greedy
+from relmodel.heuristics.greedy import backbone, fill, greedy
 from relmodel.heuristics.lagrange import lagrange
 from relmodel.proof.knapsack import Knapsack, solve_dual
 from relmodel.proof.ledger import MenuTooShortError, Proof
@@ -81,7 +82,11 @@ def _deepen(
         try:
             return solve(menu, unit_bounds, proof, settings) if menu.sizes.all() else proof.raise_bound(math.inf)
         except MenuTooShortError as error:
-            depth = _deeper(depth, unit_bounds, error, everywhere=next(rounds) % 3 == 0)
+            depth = _deeper(depth, unit_bounds, error, everywhere=(round_number := next(rounds)) % 3 == 0)
+            if round_number > 1 and not proof.task.minimize:
+                # Only a mix of parts may come near the floor that a truncated option promises. Filling up finds it.
+                fill(draft := Draft(unit_bounds, counts_of(proof.rows, error.design)), proof.clock)
+                proof.offer(draft.design())
 
 
 def _deeper(depth: Depth, unit_bounds: UnitBounds, error: MenuTooShortError, everywhere: bool) -> Depth:
@@ -102,7 +107,7 @@ def _may_drop_menus(unit_bounds: UnitBounds, settings: Settings) -> bool:
 
 def _warm_start(proof: Proof, unit_bounds: UnitBounds) -> None:
     clock, task = proof.clock, proof.task
-    starts = [greedy(unit_bounds, clock).design]
+    starts = [greedy(unit_bounds, clock, replacing=False).design]
     if task.problem.is_series and not task.ignores_reliability and not task.any_design:
         with contextlib.suppress(TooLargeError):
             starts.append(lagrange(unit_bounds, clock).design)

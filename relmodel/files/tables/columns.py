@@ -23,7 +23,8 @@ _TRUTH = dict.fromkeys(("true", "yes", "y", "1", "x", "wahr", "ja", "vrai", "oui
 _TRUTH |= dict.fromkeys(("false", "no", "n", "0", "falsch", "nein", "faux", "non", "否"), False)
 _CHOICES: dict[str | None, dict[str, Any]] = {
     "mixing": _TRUTH,
-    "strategy": {each: each for each in ("active", "cold", "best")},
+    "strategy": {each: each for each in ("active", "cold", "warm", "best", "mixed")},
+    "spares_only": _TRUTH,
 }
 _CHECKS: dict[str | None, Callable[[object, str], Any]] = {
     **dict.fromkeys(PROBABILITIES, validation.probability),
@@ -116,13 +117,15 @@ class Column:
 
     def _telling(self, units: dict[str, int]) -> dict[str, int]:
         """Formats are set cell by cell and often forgotten, so only those that change the reading count."""
-        if self.key:
+        if self.key not in (None, "capacity", "demand"):
             return {unit: row for unit, row in units.items() if scale_of(self.key, unit) is not None} or units
         shown = {each.unit: row for row, each in reversed(self.numerals.items()) if each.unit}
         return shown if len(shown) > 1 or not self.unit else {}
 
     def _meaning(self, unit: str) -> object:
-        return scale_of(self.key, unit) or unit if self.key else unit.removesuffix("s")
+        return (
+            scale_of(self.key, unit) or unit if self.key not in (None, "capacity", "demand") else unit.removesuffix("s")
+        )
 
     def _word(self, cell: Value) -> Any:
         text = str(cell)

@@ -67,7 +67,9 @@ def header_of(text: str) -> Header:
     for count in range(len(words), 0, -1):
         key, rank = header_keys().get(spelling([word[0] for word in words[:count]]), (None, 0))
         if key and count == len(words):
-            units = [each for each in brackets if scale_of(key, each) != scale_of(key, "")]
+            if key == "current" and re.fullmatch("[mkμ]?a|amp.*", header.unit):
+                return header
+            units = [x for x in brackets if scale_of(key, x) != scale_of(key, "") or key in ("capacity", "demand")]
             return header._replace(key=key, rank=rank, unit="".join(units))
         tail = "".join(bare[words[count - 1].end() :].replace("_", " ").split()).lstrip(",:-") + header.unit
         if key in (*PROBABILITIES, *RATES, *TIMES) and is_unit(tail) and scale_of(key, tail):

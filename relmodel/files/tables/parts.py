@@ -33,7 +33,7 @@ class PartsTable:
 
     def subsystems(self, distrusted: Collection[int] = ()) -> list[Subsystem]:
         """The aliases in the headers of the `distrusted` columns do not count."""
-        taken, ignored = assign_roles(self.grid, self.meanings, distrusted)
+        taken, ignored = assign_roles(self.grid, self.meanings, distrusted, self.defaults.values)
         wanted = {*self.meanings.resources, "failure data"} - self.defaults.supplied()
         require_essentials(self.grid, taken, ignored, wanted)
         faults = Faults()
@@ -105,9 +105,10 @@ class PartsTable:
                 usable.append(column)
             else:
                 labels.append(f"{column.label} ({own.messages[0].rpartition('. ')[0]})")
-        _require_alike_alternatives(usable, faults)
+        _require_like_units(usable, faults)
         timescales.drop_repeated_figures(usable, faults)
         self._describe(usable, labels, mark)
+        timescales.convert_service_times(usable, self.source.notes, self.source.warnings)
         return usable
 
     def _describe(self, taken: list[Column], ignored: list[str], mark: str | None) -> None:
@@ -144,9 +145,12 @@ def _is_own(column: Column) -> bool:
     return column.key in Subsystem.model_fields
 
 
-def _require_alike_alternatives(columns: list[Column], faults: Faults) -> None:
+def _require_like_units(columns: list[Column], faults: Faults) -> None:
+    """Alternatives side by side are compared with each other, and capacities with the demand."""
     first: dict[str, Column] = {}
-    for column in (each for each in columns if not each.key and (each.unit or each.currency)):
-        other = first.setdefault(column.name, column)
+    for column in (
+        each for each in columns if each.key in (None, "capacity", "demand") and (each.unit or each.currency)
+    ):
+        other = first.setdefault("capacity" if column.key else column.name, column)
         if (other.unit, other.currency) != (column.unit, column.currency):
             faults.add(f"columns {other.label} and {column.label} are in different units. Convert them to one.")

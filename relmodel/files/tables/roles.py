@@ -10,13 +10,15 @@ from relmodel.files.tables.headers import Header, Meanings, resource_name
 from relmodel.files.tables.vocabulary import FAILURE_DATA, NAMES, header_keys, known, vocabulary
 
 
-def assign_roles(grid: Grid, meanings: Meanings, distrusted: Collection[int]) -> tuple[list[Column], list[Column]]:
+def assign_roles(
+    grid: Grid, meanings: Meanings, distrusted: Collection[int], defaults: Collection[str]
+) -> tuple[list[Column], list[Column]]:
     """The columns that are read, and the others. The aliases of the `distrusted` ones do not count."""
     for own in meanings.columns:
         if all(meanings.entry_for(each) != own and not _is_named(each, own) for each in grid.headers):
             raise ProblemError(f"--column {quoted(own)} matches no header. {_listed(grid)} Use one of those.")
     headers = [each._replace(key=None) if index in distrusted else each for index, each in enumerate(grid.headers)]
-    headers = _with_goal_resources(_without_outranked(headers), meanings.resources)
+    headers = _with_goal_resources(_without_outranked(_in_context(headers, defaults)), meanings.resources)
     if not any(each.key == "subsystem" for each in headers) and not _may_name_subsystems(grid, headers):
         headers = [each._replace(key="subsystem") if each.key == "part" else each for each in headers]
     taken: dict[tuple[str, str], Column] = {}
@@ -71,6 +73,17 @@ def _listed(grid: Grid) -> str:
 
 def _is_named(header: Header, own: str) -> bool:
     return header.is_mapped and resource_name(own) == resource_name(header.text)
+
+
+def _in_context(headers: list[Header], defaults: Collection[str]) -> list[Header]:
+    """Beta beside a Weibull scale is its shape, and a capacity without a demand is a plain amount."""
+    keys = {*(each.key for each in headers), *defaults}
+    meant: dict[str | None, str | None] = {} if "demand" in keys else {"capacity": None}
+    if "weibull_scale" in keys and "weibull_shape" not in keys:
+        meant["beta"] = "weibull_shape"
+    return [
+        each._replace(key=meant[each.key]) if each.key in meant and not each.is_mapped else each for each in headers
+    ]
 
 
 def _without_outranked(headers: list[Header]) -> list[Header]:

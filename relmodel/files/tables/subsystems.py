@@ -117,8 +117,9 @@ class Builder:
     def _part(self, entry: Entry) -> Part | None:
         keys = {key: value for key, value in entry.keys.items() if key not in OWN_KEYS}
         try:
-            if weibull := {key: keys.pop(f"weibull_{key}") for key in ("shape", "scale") if f"weibull_{key}" in keys}:
-                keys["weibull"] = weibull
+            for life, names in (("weibull", ("shape", "scale")), ("gamma", ("shape", "rate"))):
+                if figures := {key: keys.pop(f"{life}_{key}") for key in names if f"{life}_{key}" in keys}:
+                    keys[life] = figures
             if "degradation" in keys:
                 keys["degradation"] = self.degradation(keys["degradation"])
             if "open" in entry.columns and keys.keys() == {"short"}:
@@ -126,7 +127,9 @@ class Builder:
                 raise ProblemError(f"{place} is empty. Write the probability of an open, or 0.")
             if keys.get("short") == 0 and "open" not in keys:
                 del keys["short"]
-            return Part(**self.defaults.for_part(keys | {"name": entry.part, "use": entry.use}))
+            part = Part(**self.defaults.for_part(keys | {"name": entry.part, "use": entry.use}))
+            part.require_failure_data()
+            return part
         except ProblemError as error:
             self.faults.add(f"{self.sheet.row_name(entry.row)}: {error}", entry.row)
             return None

@@ -1,13 +1,14 @@
 """Bring a table's rates and times to one unit, and reconcile columns that say the same thing twice."""
 
+import decimal
 import re
 from decimal import Decimal
 
 from relmodel.basics.decimals import exact, precisely
 from relmodel.errors import Faults, ProblemError
-from relmodel.files.tables.columns import Column
+from relmodel.files.tables.columns import Column, as_number
 from relmodel.files.tables.units import SECONDS, Scale, scale_of
-from relmodel.files.tables.vocabulary import LIFETIMES, folded
+from relmodel.files.tables.vocabulary import LIFETIMES, RATES, TIMES, folded
 
 _RATE_IN_PROSE = re.compile(r"\bfits?\b|\bfpmh\b|per (?:million|10\^\d|1e\d) h(?:ours|rs?)?\b")
 
@@ -71,3 +72,24 @@ def common_time_unit(columns: list[Column]) -> str | None:
             "Convert one, and change the unit in its header too."
         )
     return next(iter(timed), None)
+
+
+def convert_service_times(columns: list[Column], notes: list[str], warnings: list[str]) -> None:
+    """Bring repairs and tests to the lifetimes' unit. Where only some columns state one, the rest are in hours."""
+    timed = [each for each in columns if each.key in (*RATES, *TIMES) and each.values]
+    stated = {each.scale.time for each in timed} - {None}
+    lifetimes = common_time_unit(columns) or "hours"
+    for column in timed if stated - {"hours"} else ():
+        if not column.scale.time:
+            warnings += [
+                f"Column {column.label} states no unit of time, unlike others, and was taken to be in "
+                f"{lifetimes if column.key in LIFETIMES else 'hours'}. If it is not, put the unit in its header."
+            ] * any(each.key not in LIFETIMES for each in timed)
+        if column.key in LIFETIMES or (own := column.scale.time or "hours") == lifetimes:
+            continue
+        if own not in SECONDS or lifetimes not in SECONDS:
+            raise ProblemError(f"column {column.label} is in {own}, but the lifetimes in {lifetimes}. Convert one.")
+        above, below = (SECONDS[each] for each in ((own, lifetimes) if column.key in TIMES else (lifetimes, own)))
+        with decimal.localcontext(decimal.Context(prec=25)):
+            column.values = {row: as_number(exact(value) * above / below) for row, value in column.values.items()}
+        notes.append(f"Column {column.label} was converted from {own} to {lifetimes}.")

@@ -13,7 +13,9 @@ RATE_NAMES = {"fit": -9, "fits": -9, "菲特": -9, "fpmh": -6}
 _SHARES = {"%": -2, "percent": -2, "‰": -3, "ppm": -6}
 _MULTIPLES = {"k": 3, "thousand": 3, "million": 6, "mio": 6, "m": 6, "billion": 9, "千": 3, "万": 4, "百万": 6}
 _POWER = re.compile(r"[x×*·]?(?:10\^|10\*\*|10(?=-)|1?0?e)\(?([-+]?\d{1,2})\)?")
-_NO_UNIT = re.compile(r"|-|1|0-1|0\.\.1|probability|fraction|[pqrtλβη]_?[a-z0-9]?|lambda")  # or a symbol, as in (q0)
+_NO_UNIT = re.compile(
+    r"|-|1|0-1|0\.\.1|probability|fraction|[pqrtλβημ]_?[a-z0-9]{0,2}|lambda|beta|dc|mtt[rf]|mtbf|ccf"
+)  # or a symbol, as in (q0)
 
 
 class Scale(NamedTuple):

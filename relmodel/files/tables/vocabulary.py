@@ -8,14 +8,25 @@ from pathlib import Path
 from typing import Any
 
 NAMES = ("subsystem", "part")
-WORDS = (*NAMES, "mixing", "strategy", "degradation")
-PROBABILITIES = ("reliability", "failure", "open", "short", "switch")
-RATES = ("failure_rate",)
-TIMES = ("mtbf", "weibull_scale")
-COUNTS = ("required", "min_units", "max_units", "current")
-LIFETIMES = ("failure_rate", "mtbf", "weibull_scale")
+WORDS = (*NAMES, "mixing", "strategy", "spares_only", "degradation")
+PROBABILITIES = (
+    "reliability",
+    "failure",
+    "open",
+    "short",
+    "switch",
+    "switch_survival",
+    "beta",
+    "beta_detected",
+    "coverage",
+    "dormancy",
+)
+RATES = ("failure_rate", "gamma_rate", "repair_rate")
+TIMES = ("mtbf", "weibull_scale", "mttr", "test_interval")
+COUNTS = ("required", "min_units", "max_units", "current", "crews")
+LIFETIMES = ("failure_rate", "mtbf", "weibull_scale", "gamma_rate")
 FAILURE_DATA = ("reliability", "failure", "open", "short", *LIFETIMES, "degradation")
-KEYS = (*WORDS, *PROBABILITIES, *RATES, *TIMES, *COUNTS, "weibull_shape")
+KEYS = (*WORDS, *PROBABILITIES, *RATES, *TIMES, *COUNTS, "weibull_shape", "gamma_shape", "capacity", "demand")
 
 WORD = re.compile(r"[^\W_]+")
 _SUPERSCRIPTS = re.compile("(?<=10)(?=[⁻⁰¹²³⁴-⁹])")

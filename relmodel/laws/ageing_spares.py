@@ -1,0 +1,73 @@
+"""Cold spares behind running units, where the time until each spare is needed has no simple distribution.
+
+Let G[j] be the chance that the running units and j spares are spent within the mission. Switching j + 1 is the first
+to fail with probability switch ** j * (1 - switch), and that matters with probability G[j].
+"""
+
+from collections.abc import Sequence
+from decimal import Decimal
+
+from relmodel.basics.decimals import ONE, ZERO, exact, hazard_of
+from relmodel.errors import located, quoted
+from relmodel.laws.active import Active
+from relmodel.laws.base import Arrangement, Odds, OneKind, Unit, blend
+from relmodel.laws.convolution import PRECISION, Succession
+from relmodel.laws.lives import Life
+
+INTEGRAL_NOTE = f"Figures for spares with these lifetimes are numerical, and held to {PRECISION:g}, relative."
+
+
+class AgeingSpares(OneKind):
+    feature = "cold spares"
+    note = INTEGRAL_NOTE
+
+    def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
+        super().__init__(arrangement, units)
+        self.active = Active(arrangement, units)
+        self._successions: dict[int, Succession] = {}
+        self._spent: dict[tuple[int, int, int], Odds] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_successions": {}}  # they hold functions, and are made again on use
+
+    @classmethod
+    def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
+        return arrangement.strategy == "cold" and any(unit.life for unit in units)
+
+    def compute_for(self, part: int, units: int) -> Odds:
+        return self.behind(part, self.required, units - self.required)
+
+    def behind(self, part: int, running: int, spares: int) -> Odds:
+        """The odds with so many units running from the start, and so many spares."""
+        switch, odds = exact(self.arrangement.switch), self.spent(part, running, spares)
+        for used in reversed(range(spares if switch < 1 else 0)):
+            odds = blend(switch, odds, self.spent(part, running, used))
+        return blend(exact(self.arrangement.switch_survival), odds, self.spent(part, running, 0))
+
+    def floor_for(self, part: int) -> Decimal:
+        """The failed switchings alone. Leaving out the sum's last terms only lowers it."""
+        switch, first = exact(self.arrangement.switch), self.spent(part, self.required, 0)
+        stuck, reached = ZERO, ONE
+        for used in range(200 if switch < 1 else 0):
+            term = reached * (1 - switch) * self.spent(part, self.required, used).q
+            stuck, reached = stuck + term, reached * switch
+            if term <= stuck.scaleb(-14):
+                break
+        return blend(exact(self.arrangement.switch_survival), Odds(stuck, ZERO), first).q
+
+    def spent(self, part: int, running: int, spares: int) -> Odds:
+        if (part, running, spares) not in self._spent:
+            self._spent[part, running, spares] = self._compute_spent(part, running, spares)
+        return self._spent[part, running, spares]
+
+    def _compute_spent(self, part: int, running: int, spares: int) -> Odds:
+        unit = self.units[part]
+        if not (spares and unit.own.works and unit.own.opens):
+            few, enough, _ = self.active.group(part, running)
+            return Odds(sum(few, ZERO), enough)
+        if part not in self._successions:
+            constant = Life(True, 1, float(hazard_of(unit.own.works, unit.own.opens).ln()))
+            self._successions[part] = Succession(unit.life or constant, self.required)
+        with located(f"subsystem {quoted(self.arrangement.name)}"):
+            q, p = self._successions[part].ended(running, spares)
+        return Odds(exact(q), 1 - exact(q)) if q < p else Odds(1 - exact(p), exact(p))
