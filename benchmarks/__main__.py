@@ -6,7 +6,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import rivals, speed
+from benchmarks import recipes, rivals, speed
 
 SUITES = {
     suite.__name__: suite
@@ -18,6 +18,7 @@ SUITES = {
         speed.structures,
         rivals.heuristics,
         rivals.milps,
+        recipes.recipes,
     )
 }
 
@@ -27,6 +28,7 @@ def main() -> None:
     parser.add_argument("--suite", action="append", choices=SUITES, help="repeatable; default: all")
     parser.add_argument("--quick", action="store_true", help="a few small problems, to show that everything runs")
     parser.add_argument("--folder", action="append", default=[], type=Path, help="of problem files; repeatable")
+    parser.add_argument("--file", action="append", default=[], type=Path, help="a further problem for the recipes")
     parser.add_argument("--plots", type=Path, metavar="FOLDER", help="where to write the plots")
     parser.add_argument("--time-limit", type=float, default=20, metavar="SECONDS", help="for each solve (default: 20)")
     options = parser.parse_args()

@@ -94,3 +94,39 @@ def spares(types: int, seed: int, **goal: Any) -> rm.Redundancy:
         for index in range(types)
     ]
     return rm.Redundancy(subsystems=subsystems, mission_time=8760, **goal or {"minimize": "cost", "target": 0.95})
+
+
+def nested(blocks: int, seed: int, *, limits: int = 2, supplies: int = 0) -> rm.Redundancy:
+    """A tree of series, parallel and voting groups, with up to 4 units a block. Some trains share the `supplies`.
+
+    Under one limit the costs are whole numbers, and otherwise they have one decimal.
+    """
+    rng = random.Random(seed)
+    names = [f"s{index}" for index in range(blocks)]
+    spare = names[blocks - supplies :]
+
+    def pieces(group: list[str], count: int) -> list[list[str]]:
+        return [group[len(group) * index // count : len(group) * (index + 1) // count] for index in range(count)]
+
+    def in_series(group: list[str], *shared: str) -> str:
+        inner = [*shared, *map(redundant, pieces(group, min(len(group), rng.randint(3, 5))))]
+        return f"series({', '.join(inner)})" if len(inner) > 1 else inner[0]
+
+    def redundant(group: list[str]) -> str:
+        if len(group) == 1:
+            return group[0]
+        count = min(len(group), rng.randint(2, 3))
+        shared = [spare.pop()] if spare and count == 3 and len(group) > 5 else []
+        trains = ", ".join(in_series(each, *shared * (index < 2)) for index, each in enumerate(pieces(group, count)))
+        return f"k_of_n(2, {trains})" if count == 3 and rng.random() < 0.6 else f"parallel({trains})"
+
+    def part(name: str) -> rm.Part:
+        cost = rng.randint(2, 10) if limits == 1 else round(rng.uniform(1, 5.5), 1)
+        return rm.Part(
+            name=name, failure=round(rng.uniform(0.01, 0.19), 3), use={"cost": cost, "weight": rng.randint(2, 9)}
+        )
+
+    expression = f"series({', '.join([in_series(names[: blocks - supplies]), *spare])})"
+    subsystems = [rm.Subsystem(name=name, max_units=4, parts=[*map(part, "ABC")]) for name in names]
+    goal = {"cost": round(9.3 * blocks)} if limits == 1 else {"cost": 6 * blocks, "weight": round(11.2 * blocks)}
+    return rm.Redundancy(subsystems=subsystems, structure=expression, limits=goal)

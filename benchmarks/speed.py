@@ -82,9 +82,10 @@ def folders(options: Namespace) -> str:
     rows = []
     for folder in options.folder:
         files = sorted(each for each in folder.iterdir() if each.suffix in (".toml", ".json"))
-        results = [rm.solve(rm.load(each), time_limit=options.time_limit) for each in files]
-        rows.append([f"`{folder.name}`", *_summary(results)])
-    return table(["Folder", "Proved", "Total seconds", "Slowest"], rows) if rows else "No --folder was given."
+        for method in ("auto", "milp"):
+            results = [rm.solve(rm.load(each), method, time_limit=options.time_limit) for each in files]
+            rows.append([f"`{folder.name}`", f"`{method}`", *_summary(results)])
+    return table(["Folder", "Method", "Proved", "Total seconds", "Slowest"], rows) if rows else "No --folder was given."
 
 
 def _summary(results: list[rm.Result]) -> list[Any]:

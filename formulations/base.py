@@ -31,6 +31,7 @@ class Formulation(pyo.ConcreteModel):
         self.zero = pyo.Var(bounds=(0, 0))  # some solvers refuse a row without variables
         self._cut_points: set[Hashable] = set()
         self.cuts = pyo.ConstraintList()
+        self.tangents: list[tuple[Any, Any]] = []  # the cuts that exclude no solution, each with its expression
         self.switches = pyo.VarList(domain=pyo.Binary)
 
     def total(self, amounts: Mapping[Key, float]) -> Any:
@@ -67,6 +68,10 @@ class Formulation(pyo.ConcreteModel):
         """Add tangents where the variables' values underestimate the loss. False if they nowhere do."""
         return False
 
+    def add_valid_cut(self, expression: Any) -> None:
+        cut = self.cuts.add(expression)
+        self.tangents.append((cut, cut.expr))
+
     def is_new(self, point: Hashable) -> bool:
         """True once for each point. A solver's tolerance can leave a cut violated, and a second would not help."""
         known = point in self._cut_points
@@ -84,8 +89,8 @@ class Choice(Formulation):
     def __init__(self, keys: Iterable[Key]) -> None:
         super().__init__(keys)
         self.decision.domain = pyo.Binary
-        self.one_option = pyo.Constraint(
-            list(self.keys_of), rule=lambda m, block: m.total(dict.fromkeys(m.keys_of[block], 1)) == 1
+        self.one_option = indexed(
+            {block: self.total(dict.fromkeys(keys, 1)) == 1 for block, keys in self.keys_of.items()}
         )
 
     def exclude(self) -> None:
@@ -130,6 +135,11 @@ class Counts(Formulation):
                 moved.append(up := self.switches.add())
                 self.cuts.add(count >= (n + 1) * up)
         self.cuts.add(sum(moved, self.zero) >= 1)
+
+
+def indexed(relations: Mapping[Any, Any]) -> Any:
+    """A constraint for each key. Unlike one with a rule, it can be pickled."""
+    return pyo.Constraint(list(relations), rule=dict(relations) or None)
 
 
 def weighted(terms: Iterable[tuple[float, Any]]) -> Any:

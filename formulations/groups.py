@@ -4,8 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import pyomo.core as pyo
-
+from formulations.base import indexed
 from formulations.piecewise import Piecewise
 
 _OFFSETS = [0.0] + [sign * 0.001 * 1.6**step for step in range(16) for sign in (-1, 1)]
@@ -38,8 +37,8 @@ class Groups(Piecewise):
             scale=scale,
             worst=worst,
         )
-        self.stock = pyo.Constraint(
-            list(odds), rule=lambda m, part: m.total({(group, part): 1 for group in sizes}) <= quantity[part]
+        self.stock = indexed(
+            {part: self.total({(group, part): 1 for group in sizes}) <= quantity[part] for part in odds}
         )
         best = sorted(q for part, (q, _) in odds.items() for _ in range(quantity[part]))[: sum(sizes.values())]
         balance = sum(math.log(max(q, 1e-300)) for q in best) / len(sizes)

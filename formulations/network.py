@@ -65,7 +65,7 @@ class Network(Choice):
 
     def _add(self, constant: float, slopes: np.ndarray) -> None:
         terms = zip((-slopes).tolist(), self.decision.values(), strict=True)
-        self.cuts.add(weighted([(1, self.loss), *terms]) >= constant)
+        self.add_valid_cut(weighted([(1, self.loss), *terms]) >= constant)
 
     def _cut(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
         u, v = np.bincount(self.block, weights * self.u), np.bincount(self.block, weights * self.v)

@@ -3,9 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import pyomo.core as pyo
-
-from formulations.base import Key
+from formulations.base import Key, indexed
 from formulations.network import Network, Tangent
 
 
@@ -34,8 +32,11 @@ class Permutation(Network):
         def holding(positions: Iterable[Any], some: Iterable[Any]) -> Any:
             return self.total({(j, part): 1 for j in positions for part in some if (j, part) in odds})
 
-        self.stock = pyo.Constraint(parts, rule=lambda m, part: holding(m.keys_of, [part]) <= quantity[part])
-        self.ordered = pyo.Constraint(
-            [(i, j, r) for i, j in precedence for r in range(1, len(parts))],
-            rule=lambda _, i, j, r: holding([i], parts[:r]) >= holding([j], parts[:r]),
+        self.stock = indexed({part: holding(self.keys_of, [part]) <= quantity[part] for part in parts})
+        self.ordered = indexed(
+            {
+                (i, j, r): holding([i], parts[:r]) >= holding([j], parts[:r])
+                for i, j in precedence
+                for r in range(1, len(parts))
+            }
         )

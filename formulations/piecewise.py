@@ -6,7 +6,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from formulations.base import TOLERANCE, Counts, Key
+from formulations.base import TOLERANCE, Counts, Key, indexed
 
 _CHORDS = 200  # further ones come from `refine`
 
@@ -40,18 +40,18 @@ class Piecewise(Counts):
         shorting = {key: -_ln_share(works + opens, shorts) for key, (works, opens, shorts) in modes.items()}
         fatal = {key for key, hazard in shorting.items() if hazard > min(worst, 1e3)}
         self.excess = pyo.Var(list(self.keys_of), domain=pyo.NonNegativeReals)
-        self.no_fatal_short = pyo.Constraint(list(fatal), rule=lambda m, *key: m.decision[key] <= 0)
-        self.some_unit_works = pyo.Constraint(
-            list(self.keys_of),
-            rule=lambda m, block: m.total({key: int(modes[key][0] > 0) for key in m.keys_of[block]}) >= 1,
+        self.no_fatal_short = indexed({key: self.decision[key] <= 0 for key in fatal})
+        self.some_unit_works = indexed(
+            {
+                block: self.total({key: int(modes[key][0] > 0) for key in keys}) >= 1
+                for block, keys in self.keys_of.items()
+            }
         )
-        self.own_loss = pyo.Expression(
-            list(self.keys_of),
-            rule=lambda m, block: (
-                m.excess[block] + m.total({key: scale * shorting[key] for key in m.keys_of[block] if key not in fatal})
-            ),
-        )
-        self.loss = pyo.Expression(expr=sum(self.own_loss.values()))
+        self.own_loss = pyo.Expression(list(self.keys_of))
+        for block, keys in self.keys_of.items():
+            shorts = self.total({key: scale * shorting[key] for key in keys if key not in fatal})
+            self.own_loss[block] = self.excess[block] + shorts
+        self.loss = pyo.Expression(expr=sum(each.expr for each in self.own_loss.values()))  # Xpress cannot nest them
         self.hazard = pyo.Expression(expr=self.loss / scale)
         for block, keys in self.keys_of.items():
             if len(keys) == 1 and -math.inf < self.exponent[keys[0]] < 0:
@@ -82,7 +82,7 @@ class Piecewise(Counts):
     def add_tangent(self, block: Any, exponent: float) -> None:
         constant, slopes = self._tangent(block, exponent)
         if constant > TOLERANCE / 100:
-            self.cuts.add(self.excess[block] - self.total(slopes) >= constant)
+            self.add_valid_cut(self.excess[block] - self.total(slopes) >= constant)
 
     def _tangent(self, block: Any, exponent: float) -> tuple[float, dict[Key, float]]:
         d = max(min(exponent, _exponent_at(min(2 * self.worst, 600))), -700)

@@ -1,23 +1,36 @@
 """Methods against the proved optimum."""
 
+import functools
+import inspect
 import math
 import os
 import statistics
 import time
-from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor, wait
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
+
+import numpy as np
 
 from relmodel.answers.comparison import Comparison, Row
-from relmodel.basics.validation import amount
+from relmodel.basics.validation import amount, whole
 from relmodel.errors import ProblemError, unknown
 from relmodel.files.problems import load
 from relmodel.problem.doubts import warnings_about
-from relmodel.problem.evaluator import DEFAULT_GAP, Score
+from relmodel.problem.evaluator import DEFAULT_GAP
 from relmodel.problem.systems import Problem
+from relmodel.proof.ragged import hazards
 from relmodel.solving.evaluation import require_problem
 from relmodel.solving.methods import METHODS, Method, methods_for, name_of, solve
+
+_LAST_WORDS_SECONDS = 2.0  # for interrupted workers to hand in their best designs
+
+
+class _Job(NamedTuple):
+    problem: str
+    method: str = ""  # none for the exact run
+    seed: int | None = None
 
 
 class _Run(NamedTuple):
@@ -37,6 +50,7 @@ def compare(
     methods: Iterable[Method] | Mapping[str, Method] | Method | None = None,
     *,
     time_limit: float | None = None,
+    repeats: int = 1,
     executor: Executor | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
@@ -44,42 +58,78 @@ def compare(
 
     `problems` and `methods` are lists, or dictionaries that name them; a problem may be a path. By default every
     heuristic that suits a problem runs. `executor` is any `concurrent.futures` one; processes must be spawned.
+    A function that takes `seed` runs `repeats` times, with seeds from 0. After Ctrl-C the finished runs are kept.
     """
     named = {name: require_problem(each) for name, each in _named_problems(problems).items()}
     chosen = None if methods is None else _named_methods(methods)
     if time_limit is not None:
         amount(time_limit, "time_limit")
-    plan = {name: chosen or _default_methods(problem) for name, problem in named.items()}
-    # Every problem gets one exact run, under the label None, which also serves as the row of "auto".
-    jobs: dict[tuple[str, str | None], Method] = {}
-    for name in named:
-        jobs[name, None] = "auto"
-        jobs.update({(name, label): method for label, method in plan[name].items() if method != "auto"})
-    futures = (
-        {key: executor.submit(_run, named[key[0]], method, time_limit) for key, method in jobs.items()}
-        if executor
-        else {}
+    if whole(repeats, "repeats") < 1:
+        raise ProblemError("repeats is 0. Write 1 or more.")
+    plan = {
+        _Job(name, label, seed): method if seed is None else functools.partial(cast(Any, method), seed=seed)
+        for name, problem in named.items()
+        for label, method in (chosen or _default_methods(problem)).items()
+        for seed in _seeds(method, int(repeats))
+    }
+    # Every problem gets one exact run, which also serves as the row of "auto".
+    jobs: dict[_Job, Method] = {}
+    for job, method in plan.items():
+        jobs |= {_Job(job.problem): "auto"} | ({} if method == "auto" else {job: method})
+    runs = _run_all({job: (named[job.problem], method, time_limit) for job, method in jobs.items()}, executor, progress)
+    sources = {job: _Job(job.problem) if method == "auto" else job for job, method in plan.items()}
+    not_run = _Run("unknown", 0.0)
+    rows = [
+        _row(job, runs[source], runs.get(_Job(job.problem), not_run))
+        for job, source in sources.items()
+        if source in runs
+    ]
+    labels = dict.fromkeys(row.method for row in rows)
+    warnings = [f"{name}: {text}" for name, problem in named.items() for text in warnings_about(problem)]
+    if repeats > 1 and all(job.seed is None for job in plan):
+        warnings.append("repeats had no effect: no method is a function that takes seed.")
+    return Comparison(
+        warnings=warnings,
+        rows=rows,
+        summary={label: _summary([row for row in rows if row.method == label]) for label in labels},
+        interrupted=len(runs) < len(jobs) or any(each.interrupted for each in runs.values()) or None,
+        problem=list(named.values()),
     )
-    runs: dict[tuple[str, str | None], _Run] = {}
+
+
+def _seeds(method: Method, repeats: int) -> Sequence[int | None]:
     try:
-        for key, method in jobs.items():
+        seed = inspect.signature(method).parameters.get("seed") if callable(method) else None
+    except ValueError:  # it has no signature to read
+        seed = None
+    return range(repeats) if seed and (repeats > 1 or seed.default is seed.empty) else [None]
+
+
+def _run_all(
+    jobs: dict[_Job, Any], executor: Executor | None, progress: Callable[[int, int], None] | None
+) -> dict[_Job, _Run]:
+    """`jobs` holds the arguments of `_run`."""
+    futures = {}
+    runs: dict[_Job, _Run] = {}
+    try:
+        for job, arguments in jobs.items() if executor else ():
+            futures[job] = executor.submit(_run, *arguments)  # type: ignore[union-attr]
+        for job, arguments in jobs.items():
             if progress:
                 progress(len(runs), len(jobs))
-            runs[key] = _awaited(futures[key]) if futures else _run(named[key[0]], method, time_limit)
-            if runs[key].interrupted:
+            runs[job] = _awaited(futures[job]) if futures else _run(*arguments)
+            if runs[job].interrupted:
                 raise KeyboardInterrupt
+    except KeyboardInterrupt:
+        started = {job: future for job, future in futures.items() if not future.cancel()}
+        if interrupt := getattr(executor, "interrupt", None):
+            interrupt()
+            wait(started.values(), _LAST_WORDS_SECONDS)
+        runs |= {job: future.result() for job, future in started.items() if future.done() and not future.exception()}
     finally:
         for future in futures.values():
             future.cancel()
-    rows = [
-        _row(name, label, runs.get((name, label), runs[name, None]), runs[name, None])
-        for name in named
-        for label in plan[name]
-    ]
-    labels = dict.fromkeys(row.method for row in rows)
-    summary = {label: _summary([row for row in rows if row.method == label]) for label in labels}
-    warnings = [f"{name}: {text}" for name, problem in named.items() for text in warnings_about(problem)]
-    return Comparison(warnings=warnings, rows=rows, summary=summary, problem=list(named.values()))
+    return runs
 
 
 def _named_problems(problems: Any) -> dict[str, Any]:
@@ -124,7 +174,11 @@ def _run(problem: Problem, method: Method, time_limit: float | None) -> _Run:
     note = " ".join(result.notes[len(problem.source.notes) :]) if result.status != "optimal" else ""
     if result.design is None or result.use is None:
         return _Run(result.status, result.seconds, note, interrupted=bool(result.interrupted))
-    value = result.use[problem.minimize] if problem.minimize else Score(problem, result.design).hazard
+    value = (
+        result.use[problem.minimize]
+        if problem.minimize
+        else float(hazards(np.array(result.unreliability), np.array(result.reliability)))
+    )
     bound = None if result.gap is None or value == math.inf else value * (1 - result.gap)
     return _Run(result.status, result.seconds, note, result.unreliability, value, bound, bool(result.interrupted))
 
@@ -140,7 +194,7 @@ def _failed(error: Exception, seconds: float) -> _Run:
     return _Run("error", seconds, str(error) if isinstance(error, ProblemError) else f"{type(error).__name__}: {error}")
 
 
-def _row(problem: str, method: str, run: _Run, exact: _Run) -> Row:
+def _row(job: _Job, run: _Run, exact: _Run) -> Row:
     against, reference = ("optimum", exact.value) if exact.status == "optimal" else ("bound", exact.bound)
     excess, note = None, run.note
     if run.value is not None and reference is not None:
@@ -149,18 +203,20 @@ def _row(problem: str, method: str, run: _Run, exact: _Run) -> Row:
         )
     if exact.status == "error" and run is not exact:
         note = note or f"No optimum to compare with: {exact.note}"
-    return Row(
-        problem, method, run.status, run.unreliability, excess, None if excess is None else against, run.seconds, note
-    )
+    over = None if excess is None else against
+    return Row(job.problem, job.method, run.status, run.unreliability, excess, over, run.seconds, note, job.seed)
 
 
 def _summary(rows: list[Row]) -> dict[str, float | None]:
     excesses = [row.excess for row in rows if row.excess is not None]
     return {
-        "problems": len(rows),
+        "problems": len({row.problem for row in rows}),
+        "runs": len(rows),
         "designs": sum(row.unreliability is not None for row in rows),
         "share_of_optima": sum(excess <= DEFAULT_GAP for excess in excesses) / len(rows),
+        "best_excess": min(excesses, default=None),
         "mean_excess": statistics.fmean(excesses) if excesses else None,
         "worst_excess": max(excesses, default=None),
+        "spread": statistics.stdev(excesses) if len(excesses) > 1 else None,
         "seconds": sum(row.seconds for row in rows),
     }

@@ -22,7 +22,10 @@ def simulate(
     level: float | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Curve:
-    """Estimate R at each time. With `level`, also find when R first falls to it, up to the last time."""
+    """Estimate R at each time. With `level`, also find when R first falls to it, up to the last time.
+
+    After Ctrl-C the curve holds the times that were done.
+    """
     if not isinstance(model, Degradation):
         raise ProblemError('only a problem with kind = "degradation" can be simulated. Use solve for this one.')
     listed = itertools.islice([times] if isinstance(times, numbers.Real) else times, ceilings.TIMES + 1)  # type: ignore[arg-type]
@@ -33,16 +36,23 @@ def simulate(
         raise TooLargeError(f"there are more than {ceilings.TIMES:,} times. Use a longer step.")
     if not checked or not samples:
         raise ProblemError("there is nothing to simulate. Give at least one time and one sample.")
-    estimates = []
-    for done, time in enumerate(checked):
-        if progress:
-            progress(done, len(checked))
-        estimates.append(estimate(model, time, samples, seed))
-    reliability = [1 - each.failure for each in estimates]
+    estimates, time_at_level, interrupted = [], None, None
+    try:
+        for done, time in enumerate(checked):
+            if progress:
+                progress(done, len(checked))
+            estimates.append(estimate(model, time, samples, seed))
+        if level is not None:
+            known = {time: 1 - each.failure for time, each in zip(checked, estimates, strict=True)}
+            time_at_level = _crossing(lambda time: 1 - estimate(model, time, samples, seed).failure, known, level)
+    except KeyboardInterrupt:
+        if not estimates:
+            raise
+        checked, interrupted = checked[: len(estimates)], True
     rate = sum(each.to_zero_rate + each.to_infinity_rate for each in model.parameters)
     return Curve(
         times=checked,
-        reliability=reliability,
+        reliability=[1 - each.failure for each in estimates],
         low=[1 - each.high for each in estimates],
         high=[1 - each.low for each in estimates],
         unreliability=[each.failure for each in estimates],
@@ -51,13 +61,8 @@ def simulate(
         samples=samples,
         seed=seed,
         level=level,
-        time_at_level=None
-        if level is None
-        else _crossing(
-            lambda time: 1 - estimate(model, time, samples, seed).failure,
-            dict(zip(checked, reliability, strict=True)),
-            level,
-        ),
+        time_at_level=time_at_level,
+        interrupted=interrupted,
     )
 
 

@@ -22,6 +22,7 @@ class Row:
     against: str | None
     seconds: float
     note: str
+    seed: int | None = None
 
     def __getitem__(self, key: str) -> Any:
         return vars(self)[key]
@@ -38,33 +39,64 @@ class Comparison(Answer):
 
     rows: list[Row]
     summary: dict[str, dict[str, float | None]]
+    interrupted: bool | None = None
     problem: list[Problem] = field(repr=False, compare=False)
 
     def describe(self) -> Document:
         rows: list[list[Cell]] = [
             [
-                *(row.problem, row.method, row.status, number(row.unreliability, ".5e"), percent(row.excess)),
+                *(
+                    row.problem,
+                    row.method,
+                    number(row.seed),
+                    row.status,
+                    number(row.unreliability, ".5e"),
+                    percent(row.excess),
+                ),
                 *(row.against or "", number(row.seconds, ".3f"), row.note),
             ]
             for row in self.rows
         ]
         summary: list[list[Cell]] = [
             [
-                *(method, number(each["problems"]), number(each["designs"]), share(each["share_of_optima"] or 0)),
-                *(percent(each["mean_excess"]), percent(each["worst_excess"]), number(each["seconds"], ".3f")),
+                *(
+                    method,
+                    number(each["problems"]),
+                    number(each["runs"]),
+                    number(each["designs"]),
+                    share(each["share_of_optima"] or 0),
+                ),
+                *(percent(each[key]) for key in ("best_excess", "mean_excess", "worst_excess", "spread")),
+                number(each["seconds"], ".3f"),
             ]
             for method, each in self.summary.items()
         ]
         tables = [
-            Table("Runs", ["Problem", "Method", "Status", "Unreliability", "Excess", "Over", "Seconds", "Note"], rows),
+            Table(
+                "Runs",
+                ["Problem", "Method", "Seed", "Status", "Unreliability", "Excess", "Over", "Seconds", "Note"],
+                rows,
+            ),
             Table(
                 "Summary",
-                ["Method", "Problems", "Designs", "Optima", "Mean excess", "Worst excess", "Seconds"],
+                [
+                    "Method",
+                    "Problems",
+                    "Runs",
+                    "Designs",
+                    "Optima",
+                    "Best excess",
+                    "Mean excess",
+                    "Worst excess",
+                    "Spread",
+                    "Seconds",
+                ],
                 summary,
             ),
         ]
         bounded = any(row.against == "bound" for row in self.rows)
         notes = ["An excess over a bound may overstate the true one."] * bounded
+        notes += ["Interrupted: the runs that had not finished are missing."] * bool(self.interrupted)
         return Document(
             "Methods against the optimum", [], tables, notes, plot=plots.Runs([*map(self._dots, self.summary)])
         )

@@ -29,6 +29,7 @@ class Curve(Answer):
     seed: int
     level: float | None
     time_at_level: float | None
+    interrupted: bool | None = None
 
     def describe(self) -> Document:
         rows: list[list[Cell]] = []
@@ -41,7 +42,7 @@ class Curve(Answer):
             for at, time in enumerate(self.times)
         ]
         facts: list[tuple[str, Cell]] = [("Samples", number(self.samples)), ("Seed", str(self.seed))]
-        if self.level is not None:
+        if self.level is not None and not self.interrupted:
             when = "not by the last time" if self.time_at_level is None else number(self.time_at_level, ".4g")
             facts.append((f"Time at which R falls to {plain(self.level)}", when))
         tables = [
@@ -49,4 +50,10 @@ class Curve(Answer):
             Table("Loss by cause", ["Time", *self.causes], losses),
         ]
         plot = plots.Survival(*(getattr(self, key) for key in plots.Survival._fields))
-        return Document("Reliability over time", facts, tables, [], plot=plot)
+        return Document(
+            "Reliability over time",
+            facts,
+            tables,
+            ["Interrupted: the later times are missing."] * bool(self.interrupted),
+            plot=plot,
+        )

@@ -8,6 +8,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_GRACE_SECONDS = 1.0
+
 
 class StoppedError(Exception):
     """Time ran out, or the user pressed Ctrl-C."""
@@ -18,6 +20,7 @@ class Clock:
         self.started = time.perf_counter()
         self.limit = math.inf if time_limit is None else time_limit
         self.interrupted = False
+        self._grace: Clock | None = None
 
     @property
     def elapsed(self) -> float:
@@ -26,6 +29,13 @@ class Clock:
     @property
     def left(self) -> float:
         return 0.0 if self.interrupted else max(0.0, self.limit - self.elapsed)
+
+    def with_grace(self) -> "Clock":
+        """This clock while it runs. Afterwards one further second in all, to save what was found."""
+        if self.left:
+            return self
+        self._grace = self._grace or Clock(_GRACE_SECONDS)
+        return self._grace
 
     def check(self) -> None:
         if not self.left:
@@ -38,10 +48,14 @@ class Clock:
             yield
             return
 
+        first = math.inf
+
         def interrupt(*_: object) -> None:
-            if self.interrupted:
+            nonlocal first
+            # A terminal tells a worker at the same moment as its parent does, which is no second press.
+            if self.interrupted and self.elapsed > first + 0.2:
                 raise KeyboardInterrupt
-            self.interrupted = True
+            self.interrupted, first = True, min(first, self.elapsed)
 
         previous = signal.signal(signal.SIGINT, interrupt)
         try:

@@ -47,7 +47,9 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
         return each
 
     solve = command("solve", "find the best design, and prove it")
-    solve.add_argument("--method", default="auto", help=f"{', '.join(METHODS)} (default: auto, which is exact)")
+    solve.add_argument(
+        "--method", default="auto", help=f"{', '.join(METHODS)} or module:function (default: auto, which is exact)"
+    )
     solve.add_argument("--formulation", default="auto", help=f"of a series system's MILP: {', '.join(FORMULATIONS)}")
     solve.add_argument(
         "--gap",
@@ -71,7 +73,10 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
     front.add_argument("--resource", default="cost", help="default: cost")
 
     compare = command("compare", "heuristics against the optimum", files="*")
-    compare.add_argument("--methods", metavar="A,B", help="default: auto and every heuristic")
+    compare.add_argument(
+        "--methods", metavar="A,B", help="names, or module:function (default: auto and every heuristic)"
+    )
+    compare.add_argument("--repeats", type=int, default=1, metavar="N", help="runs of each function that takes seed")
     workers = compare.add_mutually_exclusive_group()
     workers.add_argument("--jobs", type=int, default=1, metavar="N", help="run in N processes")
     workers.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's cluster")

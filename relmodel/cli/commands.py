@@ -20,6 +20,7 @@ from relmodel.analysis.workers import cluster, processes
 from relmodel.answers.base import Answer, sources_of
 from relmodel.basics.clock import Clock, StoppedError, deadline
 from relmodel.cli.arguments import parse_arguments
+from relmodel.cli.outsiders import method_named, output_aside
 from relmodel.cli.progress import progress_line
 from relmodel.degradation.model import load_degradation
 from relmodel.errors import ProblemError, SeveralFaultsError, located, visible
@@ -76,26 +77,8 @@ def _example(options: Namespace) -> int:
 
 
 def _answer(options: Namespace) -> int:
-    paths = [*map(Path, options.files), *map(examples.path_of, options.example)]
-    options.names = distinct_names([path.stem for path in paths])
-    with progress_line(not options.json) as watch:
-        try:
-            problems = _load_in_time(paths, options)
-        except StoppedError:
-            print(json.dumps(unread().to_dict()) if options.json else unread())
-            return 1
-        if options.output:
-            inputs = [*paths, *([Path(options.design)] if options.design else [])]
-            check_report(
-                options.output, options.command in ("front", "compare", "simulate"), [*sources_of(problems), *inputs]
-            )
-        idle = list(_idle_options(options))
-        _be_strict(options, [*idle, *(text for x in problems if isinstance(x, Problem) for text in warnings_about(x))])
-        is_single = options.command in ("solve", "front", "simulate", "evaluate") and not options.design
-        with located(options.files[0]) if is_single and options.files else contextlib.nullcontext():
-            answer = _COMMANDS[options.command](problems, options, watch)
-    answer.warnings.extend(idle)
-    _be_strict(options, answer.warnings)
+    with progress_line(not options.json) as watch, output_aside() if options.json else contextlib.nullcontext():
+        answer = _work(options, watch)
     # Writing comes first, but if it fails the answer is still printed, so that the work is not lost.
     try:
         if options.output:
@@ -103,6 +86,29 @@ def _answer(options: Namespace) -> int:
     finally:
         print(json.dumps(answer.to_dict()) if options.json else answer)
     return 1 if getattr(answer, "design", True) is None or getattr(answer, "points", None) == [] else 0
+
+
+def _work(options: Namespace, watch: _Watch) -> Answer:
+    paths = [*map(Path, options.files), *map(examples.path_of, options.example)]
+    options.names = distinct_names([path.stem for path in paths])
+    try:
+        problems = _load_in_time(paths, options)
+    except StoppedError:
+        options.output = None
+        return unread()
+    if options.output:
+        inputs = [*sources_of(problems), *paths, *([Path(options.design)] if options.design else [])]
+        check_report(options.output, options.command in ("front", "compare", "simulate"), inputs)
+    idle = list(_idle_options(options))
+    if options.strict:
+        _be_strict([*idle, *(text for each in problems if isinstance(each, Problem) for text in warnings_about(each))])
+    is_single = options.command in ("solve", "front", "simulate", "evaluate") and not options.design
+    with located(options.files[0]) if is_single and options.files else contextlib.nullcontext():
+        answer = _COMMANDS[options.command](problems, options, watch)
+    answer.warnings.extend(idle)
+    if options.strict:
+        _be_strict(answer.warnings)
+    return answer
 
 
 def _idle_options(options: Namespace) -> Iterator[str]:
@@ -117,8 +123,8 @@ def _idle_options(options: Namespace) -> Iterator[str]:
         yield f"{options.names[0]} had no effect: --structure takes the place of its structure."
 
 
-def _be_strict(options: Namespace, warnings: list[str]) -> None:
-    if options.strict and warnings:
+def _be_strict(warnings: list[str]) -> None:
+    if warnings:
         raise SeveralFaultsError("\n  ".join(["--strict stops at these warnings:", *map(visible, warnings)]))
 
 
@@ -151,7 +157,9 @@ def _load(path: Path, options: Namespace) -> Any:
 
 def _solve(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
     keys = ("formulation", "solver", "time_limit", "gap", "write_model")
-    return solve(problems[0], options.method, progress=watch, **{key: getattr(options, key) for key in keys})
+    return solve(
+        problems[0], method_named(options.method), progress=watch, **{key: getattr(options, key) for key in keys}
+    )
 
 
 def _evaluate(problems: list[Any], options: Namespace, _: _Watch) -> Answer:
@@ -167,9 +175,13 @@ def _front(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
 
 
 def _compare(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
-    with cluster(options.scheduler) if options.scheduler else processes(options.jobs) as executor:
+    names = None if options.methods is None else [each.strip() for each in options.methods.split(",")]
+    methods = names and dict(zip(distinct_names(names), map(method_named, names), strict=True))
+    with cluster(options.scheduler, options.time_limit) if options.scheduler else processes(options.jobs) as executor:
         named = dict(zip(options.names, problems, strict=True))
-        return compare(named, options.methods, time_limit=options.time_limit, executor=executor, progress=watch)
+        return compare(
+            named, methods, repeats=options.repeats, time_limit=options.time_limit, executor=executor, progress=watch
+        )
 
 
 def _invariance(problems: list[Any], options: Namespace, _: _Watch) -> Answer:

@@ -53,6 +53,9 @@ def progress_line(wanted: bool) -> Iterator[Callable[..., None] | None]:
 
 
 def _describe(progress: Progress) -> str:
-    best, bound = ("none" if each is None else f"{each:.10g}" for each in (progress.best, progress.bound))
+    goal, figures, pattern = progress.goal, (progress.best, progress.bound), ".10g"
+    if goal == "reliability":
+        goal, figures, pattern = "unreliability", (progress.best_unreliability, progress.least_unreliability), ".5g"
+    best, bound = ("none" if each is None else format(each, pattern) for each in figures)
     gap = "none" if progress.gap is None else f"{progress.gap:.2g}"
-    return f"{visible(progress.goal)}: best {best}  bound {bound}  gap {gap}"
+    return f"{visible(goal)}: best {best}  bound {bound}  gap {gap}"

@@ -20,7 +20,7 @@ _CANDIDATES = 300
 
 
 def exchange(unit_bounds: UnitBounds, clock: Clock, start: Design | None = None) -> Proposal:
-    """Start from the greedy design, unless another is given. Plain greedy's often leads further, so that is tried too."""
+    """Start from the design given, or else from greedy's with and without replacements."""
     if start:
         return Proposal(_improved(unit_bounds, clock, start))
     starts = [greedy(unit_bounds, clock, replacing=replacing).design for replacing in (False, True)]

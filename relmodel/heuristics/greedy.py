@@ -3,6 +3,8 @@
 Where a subsystem has several kinds of part, a move may also replace one by another.
 """
 
+import itertools
+
 import numpy as np
 
 from relmodel.basics.clock import Clock
@@ -44,7 +46,7 @@ def fill(draft: Draft, clock: Clock, blocks: set[int] | None = None, *, replacin
     """Make moves until the target is met, where it is the goal, or until none fits and helps."""
     if draft.rows.task.ignores_reliability:
         return []
-    filler, made = _Filler(draft, blocks, replacing), []
+    filler, made = _Filler(draft, clock, blocks, replacing), []
     while clock.left and not filler.is_on_target() and (move := filler.make_best_move()):
         made.append(move)
     return made
@@ -53,11 +55,12 @@ def fill(draft: Draft, clock: Clock, blocks: set[int] | None = None, *, replacin
 class _Filler:
     """By subsystem, `moves` holds those that help, with the best for its price last, and `worth` that one's ratio."""
 
-    def __init__(self, draft: Draft, blocks: set[int] | None, replacing: bool) -> None:
+    def __init__(self, draft: Draft, clock: Clock, blocks: set[int] | None, replacing: bool) -> None:
         self.draft, self.rows, self.replacing = draft, draft.rows, replacing
         self.weights, self.blocks = prices(draft.unit_bounds), sorted(blocks or range(draft.rows.blocks))
         has_choice = replacing and len(self.rows.block) > self.rows.blocks
         self.is_adaptive = has_choice and not self.rows.task.minimize and self.rows.shared > 1
+        self.clock = clock
         self.moves: dict[int, list[tuple[float, Move]]] = {}
         self.worth, self.has_freed = np.zeros(self.rows.blocks), False
         self._list_all_moves()
@@ -79,6 +82,8 @@ class _Filler:
         ] > 0:
             _, (old, new) = self.moves[block].pop()
             self.worth[block] = self.moves[block][-1][0] if self.moves[block] else 0
+            if self._is_negligible(block, new, importance):
+                continue
             replacement = None if old is None else draft.replacement(old, new)
             step = replacement[0] if replacement else draft.step(new, 1)
             if not draft.excess(block, step)[step > 0].any():
@@ -95,6 +100,13 @@ class _Filler:
         self._list_all_moves()
         return self.make_best_move()
 
+    def _is_negligible(self, block: int, new: int, importance: np.ndarray | None) -> bool:
+        """A warm start has no use for a unit that the system's figures cannot show."""
+        if self.replacing or self.draft.units[block] < 8:
+            return False
+        gain = self.draft.gain(new, 1) * (1 if importance is None else importance[block])
+        return gain < 1e-13 * min(self.draft.hazard(), 1)
+
     def _scarcity(self) -> np.ndarray:
         """With a choice of parts, a limit that is running out should count for more than one that is not."""
         limit = self.rows.design_bound
@@ -104,7 +116,7 @@ class _Filler:
         return weights * (self.weights.sum() / (weights.sum() or 1))
 
     def _list_all_moves(self) -> None:
-        for block in self.blocks:
+        for block in itertools.takewhile(lambda _: self.clock.left, self.blocks):
             self._list_moves(block)
 
     def _list_moves(self, block: int) -> None:

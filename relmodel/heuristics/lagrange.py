@@ -15,6 +15,8 @@ from relmodel.proof.listing import Depth, list_menu
 from relmodel.proof.ragged import first_least, hazards
 from relmodel.proof.unit_bounds import UnitBounds
 
+LARGE_SERIES = 1000  # subsystems
+
 
 def lagrange(unit_bounds: UnitBounds, clock: Clock) -> Proposal:
     """Subsystems outside Shu's closed form each take their best configuration at the multipliers' prices."""
@@ -35,7 +37,13 @@ def lagrange(unit_bounds: UnitBounds, clock: Clock) -> Proposal:
 def _discrete(unit_bounds: UnitBounds, clock: Clock) -> Draft:
     menu = list_menu(unit_bounds, Depth(1e-5 / unit_bounds.rows.blocks, 16), clock, relaxed=False)
     if knapsack := Knapsack.of(menu, np.inf):
-        choice = first_least(solve_dual(knapsack, clock).reduced, knapsack.starts, knapsack.block)
+        dual = solve_dual(knapsack, clock)
+        prices = dual.prices
+        # The repair is slow on many subsystems, where slightly higher prices cost next to nothing.
+        for rise in 2.0 ** np.arange(-12, 1) if unit_bounds.rows.blocks > LARGE_SERIES else ():
+            if (knapsack.respond(prices)[1] > 0).any():
+                prices = dual.prices * (1 + rise)
+        choice = first_least(knapsack.cost + prices @ knapsack.weight, knapsack.starts, knapsack.block)
         return Draft(unit_bounds, menu.counts(knapsack.option[choice]))
     return Draft.cheapest(unit_bounds)
 

@@ -9,7 +9,8 @@ from fractions import Fraction
 from relmodel.errors import ProblemError, located, quoted, unknown
 from relmodel.language.syntax import Node, name_in, parse
 
-# ("units", block), ("count", block, part), ("use", resource) or ("variable", a user's own)
+# ("units", block), ("count", block, part), ("use", resource), ("variable", a user's own), or
+# ("stocked", block, part), which is 1 if the part is used at all and only ever stands on the side of "at most"
 Term = tuple[str, ...]
 Linear = dict[Term, Fraction]
 

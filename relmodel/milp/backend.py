@@ -3,21 +3,25 @@
 import logging
 import math
 import re
+import signal
 import threading
+import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import pyomo.core as pyo
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
+from pyomo.opt import SolverStatus
 
 from relmodel.basics.clock import Clock
 from relmodel.errors import ProblemError, quoted, unknown
 
 _ONE_AT_A_TIME = threading.Lock()  # solves in two threads hang in Pyomo's capture of their output
 _INFEASIBLE = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
-_ALIASES = {"scip": "scip_direct", "gurobi": "gurobi_persistent", "xpress": "xpress_direct"}
+_ALIASES = {"scip": "scip_direct", "gurobi": "gurobi_persistent", "xpress": "xpress_persistent"}
 _REMEDIES = {
     "scip": "Install it with: pip install pyscipopt",
     "gurobi": "Install it with: pip install gurobipy",
@@ -31,10 +35,12 @@ _OLDER_GAP_OPTIONS = {
     "glpk": lambda gap: {"mipgap": 0},
     "cplex": lambda gap: {"mip_tolerances_mipgap": 0, "mip_tolerances_absmipgap": gap},
 }
-_SCIP_OPTIONS = {
+_SCIP_OPTIONS: dict[str, Any] = {
     "numerics/feastol": 1e-8,  # at its default, the bound stops just short of the gap
     "display/verblevel": 0,  # SCIP holds the GIL, so a long log fills Pyomo's pipe and hangs
 }
+_OPTIONS = {"scip": _SCIP_OPTIONS, "gurobi": {"OutputFlag": 0}}
+_CPLEX_ABORTED = (113, 114)  # with and without a solution; Pyomo takes both for errors
 # Each model comes with a good start and is solved several times, so these cost more than they give.
 _HIGHS_OPTIONS = {
     "output_flag": False,
@@ -62,19 +68,28 @@ class Solver:
     def __init__(self, name: str, clock: Clock) -> None:
         self.name, self.clock = name, clock
         self.engine = Highs() if name == "highs" else _find(name)
+        self.family = name.split("_")[0]
         self.on_bound: Callable[[float], None] | None = None
         self._model = None
 
     def solve(self, model: Any, gap: float = 0.0, *, relaxed: bool = False) -> Outcome:
         """Minimise to an absolute `gap`, from the integer variables' values. Only HiGHS can relax."""
-        with _ONE_AT_A_TIME, _quiet():
+        with _ONE_AT_A_TIME, quiet():
             if isinstance(self.engine, Highs):
                 return self._solve_highs(model, gap, relaxed)
-            return (
-                self._solve_current(model, gap, _SCIP_OPTIONS if self.name.startswith("scip") else {})
-                if hasattr(self.engine, "CONFIG")
-                else self._solve_older(model, gap)
-            )
+            self.clock.check()  # to some solvers, a limit of 0 is none
+            try:
+                if self.family == "xpress":
+                    return self._solve_xpress(model, gap)
+                if hasattr(self.engine, "CONFIG"):
+                    return self._solve_current(model, gap, _OPTIONS.get(self.family, {}))
+                return self._solve_older(model, gap)
+            except Exception as error:  # each interface has its own
+                self.clock.check()  # Ctrl-C, or the time limit, has ended the solver's process
+                cause = " ".join(str(error).split()).rstrip(".")
+                raise ProblemError(
+                    f"solver {quoted(self.name)} failed: {cause}. Use highs, which has no size limit."
+                ) from None
 
     def _solve_highs(self, model: Any, gap: float, relaxed: bool) -> Outcome:
         if model is not self._model:
@@ -89,6 +104,18 @@ class Solver:
         return outcome._replace(
             solutions=[*(self._loader(model, each.col_value) for each in earlier), *outcome.solutions]
         )
+
+    def _solve_xpress(self, model: Any, gap: float) -> Outcome:
+        """While it runs, Xpress leaves Ctrl-C to the system, which would end the process. So we keep taking it back."""
+        is_main = threading.current_thread() is threading.main_thread()
+        with ThreadPoolExecutor(1) as pool:
+            solving = pool.submit(self._solve_current, model, gap, {})
+            while not wait([solving], 0.002).done:
+                if is_main and (handler := signal.getsignal(signal.SIGINT)):
+                    signal.signal(signal.SIGINT, handler)
+                if self.clock.interrupted and (problem := getattr(self.engine, "_xp_prob", None)):
+                    problem.interrupt()
+        return solving.result()
 
     def _during_search(self, event: Any) -> None:
         # Python runs its signal handlers here, so this is also how Ctrl-C gets through.
@@ -121,7 +148,7 @@ class Solver:
             **{key: value for key, value in keywords.items() if key in self.engine.config},
         )
         if results.termination_condition == TerminationCondition.interrupted and self.clock.left:
-            self.clock.interrupted = True  # SCIP catches Ctrl-C itself
+            self.clock.interrupted = True  # SCIP and Gurobi catch Ctrl-C themselves
         if results.termination_condition in _INFEASIBLE:
             return Outcome(math.inf, [])
         bound = results.objective_bound if results.objective_bound not in (None, math.inf) else -math.inf
@@ -131,9 +158,16 @@ class Solver:
         return Outcome(bound, [lambda: [each.set_value(x, skip_validation=True) for each, x in values.items()]])
 
     def _solve_older(self, model: Any, gap: float) -> Outcome:
-        options = _OLDER_GAP_OPTIONS.get(self.name.split("_")[0])
-        limit = {"timelimit": math.ceil(self.clock.left)} if self.clock.left < 1e9 else {}
-        results = self.engine.solve(model, load_solutions=False, options=options(gap) if options else {}, **limit)
+        options, seconds = _OLDER_GAP_OPTIONS.get(self.family), min(self.clock.left, 1e9)
+        chosen, is_library = options(gap) if options else {}, hasattr(self.engine, "_solver_model")
+        if hasattr(self.engine, "set_instance"):
+            self.engine.set_instance(model)
+        if is_library and self.family == "cplex":
+            chosen["timelimit"] = seconds
+        limit = {"timelimit": math.ceil(seconds)} if seconds < 1e9 and not is_library else {}
+        results = self.engine.solve(model, load_solutions=False, options=chosen, **limit)
+        if is_library and self.family == "cplex" and self.engine._solver_model.solution.get_status() in _CPLEX_ABORTED:
+            self.clock.interrupted, results.solver.status = True, SolverStatus.aborted
         ending = str(results.solver.termination_condition)
         # Pyomo does not recognise what GLPK's presolve says.
         if ending in ("infeasible", "infeasibleOrUnbounded") or (
@@ -163,22 +197,26 @@ def _find(name: str) -> Any:
         raise unknown("solver", name, ["highs", *_REMEDIES])
     if name.startswith(("ipopt", "knitro")):
         raise ProblemError(f"solver {quoted(name)} is not a MILP solver. Use one such as highs or scip.")
-    with _quiet():
+    with quiet():
         if current in SolverFactory and (engine := SolverFactory(current)).available():
             return engine
-        if name in environ.SolverFactory and (engine := environ.SolverFactory(name)).available(exception_flag=False):
-            return engine
+        # Without CPLEX's program there may be its Python package.
+        for each in filter(environ.SolverFactory.__contains__, (name, f"{name}_direct")):
+            if (engine := environ.SolverFactory(each)).available(exception_flag=False):
+                return engine
     remedy = _REMEDIES.get(name.split("_")[0], "Install it as its maker describes, or use highs.")
     raise ProblemError(f"solver {quoted(name)} is not installed. {remedy}")
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quiet() -> Iterator[None]:
     """Pyomo logs its warnings to standard output, where they would break --json."""
     logger = logging.getLogger("pyomo")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Using the Community license")
+            yield
     finally:
         logger.setLevel(level)

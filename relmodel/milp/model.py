@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from formulations.base import weighted
+from formulations.base import indexed, weighted
 from relmodel.basics.clock import Clock
 from relmodel.errors import ProblemError, TooLargeError
 from relmodel.heuristics.greedy import greedy
 from relmodel.heuristics.layout import birnbaum
 from relmodel.language.rules import Condition, Term
+from relmodel.milp.as_built import AsBuilt, Origin
+from relmodel.milp.backend import quiet
 from relmodel.milp.encodings.base import Encoding
 from relmodel.milp.encodings.counts import CountEncoding
 from relmodel.milp.encodings.layouts import LayoutEncoding
@@ -31,16 +33,6 @@ _COMPLETE_CELLS = 400_000  # about 60,000 configurations
 _FINEST_SCALE = 1e-7  # users' constraints may force a far worse design, whose loss must stay in range
 
 
-class Origin:
-    """The problem behind a model, and the names of its formulation's constraints. A clone shares it."""
-
-    def __init__(self, problem: Problem, constraints: list[str]) -> None:
-        self.problem, self.constraints = problem, constraints
-
-    def __deepcopy__(self, memo: object) -> "Origin":
-        return self
-
-
 def build_model(problem: Problem, formulation: str) -> Any:
     """The model holds no reduction that a further constraint could make wrong."""
     model = pyo.ConcreteModel("relmodel")
@@ -54,13 +46,14 @@ def build_model(problem: Problem, formulation: str) -> Any:
     model.use = pyo.Var(problem.resources)
     model.loss = pyo.Var()
     _add_formulation(model, problem, formulation)
-    model._origin = Origin(problem, list(model.formulation.component_map(pyo.Constraint)))
+    model._origin = Origin(problem)
+    model._as_built = AsBuilt(model)
 
     limits = dict(zip(problem.limits, problem.conditions, strict=False))
     rules = problem.conditions[len(limits) :]
     # Long names, because a user's own model.limit would silently replace one of that name.
-    model.resource_limit = pyo.Constraint(list(limits), rule=lambda m, resource: _constraint(m, limits[resource]))
-    model.problem_rule = pyo.Constraint(range(len(rules)), rule=lambda m, index: _constraint(m, rules[index]))
+    model.resource_limit = indexed({resource: _constraint(model, limit) for resource, limit in limits.items()})
+    model.problem_rule = indexed({index: _constraint(model, rule) for index, rule in enumerate(rules)})
     if problem.target:
         model.reliability_target = pyo.Constraint(expr=model.loss <= target_loss(model))
     model.objective = pyo.Objective(expr=model.use[problem.minimize] if problem.minimize else model.loss)
@@ -165,7 +158,7 @@ def _reference(rows: ConstraintMatrix, design: Design) -> float:
 def write_model(model: Any, path: Path) -> None:
     import pyomo.environ  # noqa: F401  (registers the writers)
 
-    with whole_file(path) as draft:
+    with whole_file(path) as draft, quiet():
         # Users' own names can collide once a writer has replaced their special characters.
         labels = {"symbolic_solver_labels": not hasattr(model, "_origin")}
         model.write(str(draft), format=path.suffix.lower()[1:], io_options=labels)

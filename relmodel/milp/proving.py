@@ -1,6 +1,7 @@
 """Prove an optimum by MILPs: on a series system's core, on a network's menus, on counts, or on a stock."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from relmodel.proof.stock import RankedStock
 from relmodel.proof.unit_bounds import UnitBounds
 from relmodel.search.network import network_core
 
+_FIRST_CUTS = 100
 _SMALL_CORE = 20_000  # options; past this a model without menus is faster
 
 
@@ -36,7 +38,7 @@ def solve_cores(
     proof.method, options = "milp", 100
     while True:
         radius = min(dual.radius_for(options), max(proof.cutoff - dual.bound, 0))
-        core = _with_start(menu, knapsack.option[dual.reduced <= radius], unit_bounds, proof)
+        core = menu.only(_with_start(menu, knapsack.option[dual.reduced <= radius], unit_bounds, proof))
         if len(core.block) - core.blocks > _SMALL_CORE and may_give_up:
             return False
         outside = proof.outside_core(dual.bound, radius)
@@ -50,11 +52,15 @@ def solve_cores(
         options *= 5
 
 
-def solve_network(menu: Menu, unit_bounds: UnitBounds, proof: Proof, solver: Solver) -> None:
-    chosen, outside = network_core(menu, proof)
-    if (core := _with_start(menu, chosen, unit_bounds, proof)).sizes.all():
-        return solve_milp(functools.partial(MenuEncoding, unit_bounds, core), proof, solver, outside)
-    proof.raise_bound(outside)
+def solve_network(
+    menu: Menu, unit_bounds: UnitBounds, proof: Proof, solver: Solver, polish: Callable[[], None] | None
+) -> None:
+    options, outside, choices = network_core(menu, proof, polish)
+    kept = _with_start(menu, options, unit_bounds, proof)
+    if not (core := menu.only(kept)).sizes.all():
+        return proof.raise_bound(outside)
+    points = np.searchsorted(kept, choices[:, :_FIRST_CUTS]).T
+    solve_milp(functools.partial(MenuEncoding, unit_bounds, core, points=points), proof, solver, outside)
 
 
 def solve_counts(unit_bounds: UnitBounds, proof: Proof, solver: Solver) -> None:
@@ -65,7 +71,7 @@ def solve_layout(stock: RankedStock, proof: Proof, solver: Solver) -> None:
     solve_milp(functools.partial(LayoutEncoding, stock), proof, solver)
 
 
-def _with_start(menu: Menu, options: np.ndarray, unit_bounds: UnitBounds, proof: Proof) -> Menu:
+def _with_start(menu: Menu, options: np.ndarray, unit_bounds: UnitBounds, proof: Proof) -> np.ndarray:
     """These options, and those of the best design, which the solver needs for its start."""
     start = matching_options(menu, unit_bounds, proof.best.design) if proof.best else None
-    return menu.only(options if start is None else np.union1d(options, start))
+    return options if start is None else np.union1d(options, start)

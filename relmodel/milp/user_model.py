@@ -11,17 +11,18 @@ from typing import Any
 
 import pyomo.core as pyo
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr import RangedExpression
 from pyomo.repn import generate_standard_repn
 
 from relmodel.basics.decimals import plain
-from relmodel.errors import ProblemError, quoted
+from relmodel.errors import ProblemError, listed, quoted
 from relmodel.language.rules import Condition, Linear, Term
-from relmodel.milp.model import Origin, target_loss, variable_for
+from relmodel.milp.as_built import PUBLIC, Origin
+from relmodel.milp.expressions import LinearSum, meant
+from relmodel.milp.model import target_loss, variable_for
 from relmodel.problem.systems import Layout
 from relmodel.problem.task import Task, Variable
 from relmodel.proof.ledger import Proof
-
-_PUBLIC = "Use units, count, use, assign and variables of your own."
 
 
 class UserModel:
@@ -29,14 +30,18 @@ class UserModel:
         if not isinstance(getattr(model, "_origin", None), Origin):
             raise ProblemError(f"a {type(model).__name__} cannot be solved. Pass a problem, or a model from build().")
         self.model, self.problem = model, model._origin.problem
+        model._as_built.require_intact(model)
         self.terms: dict[int, Term] = {
             id(variable): (kind, *(index if isinstance(index, tuple) else (index,)))
             for kind in ("count", "units", "use")
             for index, variable in getattr(model, kind).items()
         }
-        self.inner = {id(each): each for each in [model.loss, *model.formulation.component_data_objects(pyo.Var)]}
+        self.inner = {id(each) for each, _ in model._as_built.variables} | set(
+            map(id, model.formulation.switches.values())
+        )
         self.own: dict[str, Any] = {}
         self.task = self._read()
+        self.warnings = list(self._outer_constraints())
 
     def write(self, proof: Proof) -> None:
         """Without a design the variables are cleared, so that no earlier answer passes for this one."""
@@ -54,12 +59,11 @@ class UserModel:
         self._refuse_what_cannot_be_read()
         ours = [variable_for(self.model, term) for term in self.terms.values()]
         conditions = [condition for variable in ours for condition in self._bounds(variable)]
-        # A fixed variable would vanish from the constraints, and a conflict has to be able to name it.
+        written = [each for constraint in self._constraints() for each in self._conditions(constraint)]
         fixed = [variable for variable in ours if variable.fixed]
         try:
-            for variable in fixed:
+            for variable in fixed:  # or it would vanish from the objective
                 variable.unfix()
-            written = [self._condition(each) for each in self._constraints() if not self._is_target(each)]
             minimize = self._minimized()
         finally:
             for variable in fixed:
@@ -76,15 +80,16 @@ class UserModel:
                     f"{quoted(component.name)} is a {component.ctype.__name__}, which cannot be honoured. "
                     "Write it as linear constraints on binary variables."
                 )
-        loss = self.model.loss
-        if any(variable.fixed for variable in self.inner.values()) or loss.has_lb() or loss.has_ub():
-            raise ProblemError(f"loss, or a variable of the formulation, is fixed or bounded. {_PUBLIC}")
+
+    def _outer_constraints(self) -> Iterator[str]:
+        if (outer := self.model.model()) is not self.model:
+            inside = set(map(id, self.model.component_objects(pyo.Constraint)))
+            if names := [x.name for x in outer.component_objects(pyo.Constraint, active=True) if id(x) not in inside]:
+                yield f"Only this block was solved, so the constraints around it had no effect: {listed(names)}."
 
     def _constraints(self) -> Iterator[Any]:
-        ours = {id(self.model.formulation.component(name)) for name in self.model._origin.constraints}
-        for component in self.model.component_objects(pyo.Constraint, active=True):
-            if id(component) not in ours:
-                yield from (each for each in component.values() if each.active)
+        ours = self.model._as_built.own_constraints(self.model)
+        return (each for each in self.model.component_data_objects(pyo.Constraint, active=True) if id(each) not in ours)
 
     def _is_target(self, constraint: Any) -> bool:
         unchanged = constraint is self.model.component("reliability_target") and constraint.body is self.model.loss
@@ -95,15 +100,30 @@ class UserModel:
             and constraint.ub == target_loss(self.model)
         )
 
-    def _condition(self, constraint: Any) -> Condition:
-        name = constraint.getname(fully_qualified=True, relative_to=self.model)
-        terms, constant = self._linear(constraint.body, f"constraint {quoted(name)}")
-        lower, upper = (
-            None if bound is None else _written(bound) - constant for bound in (constraint.lb, constraint.ub)
-        )
-        condition = Condition(name, terms, lower, upper)
-        original = self._original(constraint)
-        return original if original and _rounded(original) == _rounded(condition) else condition
+    def _conditions(self, constraint: Any) -> Iterator[Condition]:
+        if self._is_target(constraint):
+            return
+        name, expr = constraint.getname(fully_qualified=True, relative_to=self.model), constraint.expr
+        lower, body, upper = expr.args if isinstance(expr, RangedExpression) else constraint.to_bounded_expression()
+        sides = [self._excess(body, bound, f"constraint {quoted(name)}") for bound in (lower, upper)]
+        low, high = (side and -side[1] for side in sides)
+        if sides[0] and sides[1] and sides[0][0] != sides[1][0]:  # a variable bounds the range
+            yield from (Condition(name, sides[0][0], lower=low), Condition(name, sides[1][0], upper=high))
+        elif side := sides[0] or sides[1]:
+            condition, original = Condition(name, side[0], low, high), self._original(constraint)
+            yield original if original and _rounded(original) == _rounded(condition) else condition
+
+    def _excess(self, body: Any, bound: Any, place: str) -> tuple[Linear, Fraction] | None:
+        """The terms and the constant of the body less its bound, if there is one."""
+        is_number = not getattr(bound, "is_potentially_variable", bool)()
+        if bound is None or (is_number and math.isinf(pyo.value(bound))):
+            return None
+        try:
+            total = LinearSum(body)
+            total.add(bound, Fraction(-1))
+            return self._terms(total)
+        except ProblemError as error:
+            raise ProblemError(f"{place} {error}") from None
 
     def _original(self, constraint: Any) -> Condition | None:
         """The limit or rule from which a constraint was built. It has its user's words and every digit."""
@@ -114,32 +134,51 @@ class UserModel:
             return self.problem.conditions[len(limits) + constraint.index()]
         return None
 
-    def _linear(self, expression: Any, place: str) -> tuple[Linear, Fraction]:
-        form = generate_standard_repn(expression, quadratic=False)
-        if not form.is_linear():
-            raise ProblemError(f"{place} is not linear. Rewrite it with binary variables and linear constraints.")
-        if not all(abs(number) < 1e30 for number in (form.constant, *form.linear_coefs)):
-            raise ProblemError(f"{place} holds a number that is not finite, or above 1e30. Correct it.")
-        terms = {}
-        for variable, factor in zip(form.linear_vars, form.linear_coefs, strict=True):
-            if id(variable) in self.inner:
-                raise ProblemError(f"{place} uses {quoted(variable.name)}, which is internal. {_PUBLIC}")
-            if factor and id(variable) not in self.terms:
-                self.own[variable.name] = variable
-            terms[self.terms.get(id(variable), ("variable", variable.name))] = _written(factor)
-        return {term: factor for term, factor in terms.items() if factor}, _written(form.constant)
+    def _terms(self, total: LinearSum) -> tuple[Linear, Fraction]:
+        """Our own fixed variables stay terms, so that a conflict can name them."""
+        terms, constant = {}, total.constant
+        for variable, factor in total.factors.items():
+            if id(variable) in self.terms:
+                terms[self.terms[id(variable)]] = factor
+            elif id(variable) in self.inner:
+                raise ProblemError(f"uses {quoted(variable.name)}, which is internal. {PUBLIC}")
+            elif _built_model_of(variable) not in (None, self.model):
+                raise ProblemError(f"uses {quoted(variable.name)} of another model. Use this model's own variable.")
+            elif variable.fixed:
+                constant += factor * _fixed_value(variable)
+            elif factor:
+                terms["variable", self._name_of(variable)] = factor
+        return {term: factor for term, factor in terms.items() if factor}, constant
+
+    def _name_of(self, variable: Any) -> str:
+        name = variable.name
+        while self.own.setdefault(name, variable) is not variable:  # variables of different models may share one
+            name += "'"
+        return name
 
     def _bounds(self, variable: Any) -> Iterator[Condition]:
         terms = {self.terms[id(variable)]: Fraction(1)}
+        self._require_readable_domain(variable)
         if variable.fixed:
-            if variable.value is None:
-                raise ProblemError(f"{quoted(variable.name)} is fixed without a value. Pass one to fix().")
-            yield Condition(f"{variable.name} == {plain(variable.value)}", terms, *[_written(variable.value)] * 2)
+            yield Condition(f"{variable.name} == {plain(float(value := _fixed_value(variable)))}", terms, value, value)
         if variable.has_lb() and variable.lb > 0:
-            yield Condition(f"{variable.name} >= {plain(variable.lb)}", terms, lower=_written(variable.lb))
+            yield Condition(f"{variable.name} >= {plain(variable.lb)}", terms, lower=meant(variable.lb))
         is_assignment = isinstance(self.problem, Layout) and variable.parent_component() is self.model.assign
         if variable.has_ub() and not (is_assignment and variable.ub >= 1):
-            yield Condition(f"{variable.name} <= {plain(variable.ub)}", terms, upper=_written(variable.ub))
+            yield Condition(f"{variable.name} <= {plain(variable.ub)}", terms, upper=meant(variable.ub))
+
+    def _require_readable_domain(self, variable: Any) -> None:
+        """A domain's ends are read as bounds. Counts are whole anyway, and so is the use of whole amounts."""
+        kind, name, *_ = self.terms[id(variable)]
+        amounts = (part.use.get(name, 0) for part in self.problem.all_parts) if kind == "use" else ()
+        if not variable.is_continuous() and not (
+            variable.is_integer()
+            and all(not isinstance(each, str) and meant(each).denominator == 1 for each in amounts)
+        ):
+            raise ProblemError(
+                f"the domain of {quoted(variable.name)} cannot be honoured. Restore it, and add a constraint that sets "
+                "it equal to a sum over integer or binary variables of your own."
+            )
 
     def _minimized(self) -> str | None:
         objectives = list(self.model.component_data_objects(pyo.Objective, active=True))
@@ -156,18 +195,29 @@ class UserModel:
         )
 
 
-def _written(number: float) -> Fraction:
-    """The decimal that the user most likely wrote: Pyomo's arithmetic turns 0.1 + 0.2 into 0.30000000000000004."""
-    return Fraction(int(number)) if float(number).is_integer() else Fraction(f"{number:.15g}")
+def _fixed_value(variable: Any) -> Fraction:
+    if variable.value is None:
+        raise ProblemError(f"{quoted(variable.name)} is fixed without a value. Pass one to fix().")
+    return meant(variable.value)
+
+
+def _built_model_of(variable: Any) -> Any:
+    block = variable.parent_block()
+    while block is not None and not hasattr(block, "_origin"):
+        block = block.parent_block()
+    return block
 
 
 def _rounded(condition: Condition) -> object:
-    bounds = [None if bound is None else _written(float(bound)) for bound in (condition.lower, condition.upper)]
-    return {term: _written(float(factor)) for term, factor in condition.terms.items()}, bounds
+    bounds = [None if bound is None else meant(float(bound)) for bound in (condition.lower, condition.upper)]
+    return {term: meant(float(factor)) for term, factor in condition.terms.items()}, bounds
 
 
 def _variable(variable: Any) -> Variable:
     if not variable.is_integer() and not variable.is_continuous():
         raise ProblemError(f"{quoted(variable.name)} is neither continuous nor integer. Give it such a domain.")
-    lower, upper = variable.bounds
-    return Variable(-math.inf if lower is None else lower, math.inf if upper is None else upper, variable.is_integer())
+    lower, upper = (
+        end if bound is None else float(meant(bound))
+        for bound, end in zip(variable.bounds, (-math.inf, math.inf), strict=True)
+    )
+    return Variable(lower, upper, variable.is_integer())

@@ -153,6 +153,8 @@ class Score:
         if term[0] == "use":
             return self.use[term[1]]
         counts = self.counts[term[1]]
+        if term[0] == "stocked":
+            return Decimal(term[2] in counts)
         return Decimal(sum(counts.values()) if term[0] == "units" else counts.get(term[2], 0))
 
     def activity(self, condition: Condition) -> Decimal:

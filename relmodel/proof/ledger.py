@@ -18,7 +18,7 @@ _NOTHING = 1e-250  # a hazard this small counts as 0
 
 
 # Finds values of a user's own variables that go with a design, or None if there are none.
-Completion = Callable[[Task, Score], dict[str, float] | None]
+Completion = Callable[[Task, Score, Clock], dict[str, float] | None]
 
 
 class MenuTooShortError(Exception):
@@ -36,6 +36,8 @@ class Progress(NamedTuple):
     bound: float | None
     gap: float | None
     seconds: float
+    best_unreliability: float | None = None
+    least_unreliability: float | None = None  # the bound, with the digits that `bound` loses near 1
 
 
 class Proof:
@@ -67,9 +69,18 @@ class Proof:
             return
         if self.task.variables:
             assert self.complete
-            if (variables := self.complete(self.task, score)) is None:
+            if (variables := self.complete(self.task, score, self.clock.with_grace())) is None:
                 return
             self.variables = variables
+        self._keep(score)
+
+    def adopt(self, other: "Proof") -> None:
+        """Start from another proof's best design, which meets this one's conditions too."""
+        assert other.best
+        self.variables = other.variables
+        self._keep(other.best)
+
+    def _keep(self, score: Score) -> None:
         self.best = score
         self.value = float(score.use[self.task.minimize]) / self._unit if self.task.minimize else score.hazard
         self.raise_bound(self.bound)
@@ -97,6 +108,12 @@ class Proof:
             if inside.best:
                 self.offer(inside.best.design)
             self.raise_bound(min(inside.bound, outside))
+
+    def about(self, rows: ConstraintMatrix, bound: float) -> "Proof":
+        """A proof about another task with the same goal, in which only designs better than this one's best matter."""
+        other = copy.copy(self)
+        other.rows, other.task, other.bound, other.watch = rows, rows.task, bound, None
+        return other
 
     def glimpse(self, bound: float) -> None:
         """Show the watcher a bound that a running solver has reached, without relying on it."""
@@ -126,13 +143,19 @@ class Proof:
     def progress(self, bound: float) -> Progress:
         resource, seconds = self.task.minimize, self.clock.elapsed
         best = float(self.best.use[resource] if resource else self.best.reliability) if self.best else None
+        state = Progress(resource or "reliability", best, None, None, seconds)
+        state = state._replace(best_unreliability=float(self.best.unreliability)) if self.best else state
         if self.best and bound >= self.value:
-            return Progress(resource or "reliability", best, best, 0.0, seconds)
+            return state._replace(
+                bound=best, gap=0.0, least_unreliability=None if resource else state.best_unreliability
+            )
         if not 0 < bound < math.inf:
-            return Progress(resource or "reliability", best, None, None, seconds)
-        shown = bound * self._unit if resource else math.exp(-bound)
-        gap = float(1 - bound / self.value) if self.best else None
-        return Progress(resource or "reliability", best, float(shown), gap, seconds)
+            return state
+        return state._replace(
+            bound=float(bound * self._unit if resource else math.exp(-bound)),
+            gap=float(1 - bound / self.value) if self.best else None,
+            least_unreliability=None if resource else -math.expm1(-bound),
+        )
 
     @property
     def _unit(self) -> float:

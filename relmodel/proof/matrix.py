@@ -164,7 +164,9 @@ class ConstraintMatrix:
         shared: list[tuple[Linear, Fraction | None]] = []
         local: dict[int, list[tuple[Linear, Fraction]]] = {}
         for condition in self.task.conditions:
-            blocks = {self._index[term[1]] if term[0] in ("units", "count") else -1 for term in condition.terms}
+            blocks = {
+                self._index[term[1]] if term[0] in ("units", "count", "stocked") else -1 for term in condition.terms
+            }
             is_local = len(blocks) == 1 and -1 not in blocks and not self.is_layout
             rows = local.setdefault(blocks.pop(), []) if is_local else shared
             if condition.upper is not None:
@@ -207,9 +209,8 @@ class ConstraintMatrix:
         elif term[0] == "units":
             self.slope[row, self.span(self._index[term[1]])] += factor
         else:
-            self.slope[
-                row, self.starts[self._index[term[1]]] + list(self.problem.catalogue[term[1]]).index(term[2])
-            ] += factor
+            part = self.starts[self._index[term[1]]] + list(self.problem.catalogue[term[1]]).index(term[2])
+            (self.slope if term[0] == "count" else self.fixed)[row, part] += factor
 
     @cached_property
     def _variable_column(self) -> dict[str, int]:

@@ -133,7 +133,7 @@ class Tree:
                 elif len(children.bound):
                     pools[len(children.choice)].append(children.only(np.argsort(children.guess)))
             size = min(size + 1 + size // 8, self.batch_size)
-            self._report(min((each.bound.min() for pool in pools for each in pool), default=math.inf))
+            self.report(min((each.bound.min() for pool in pools for each in pool), default=math.inf))
         return effort
 
     def _dive(self, batch: Batch) -> None:
@@ -170,14 +170,21 @@ class Tree:
 
         queue = hopeful(np.lexsort([hazard, *(leaves.activity[-1:] if self.rows.task.minimize else ())]))
         while len(queue) and not proof.done:
-            design, cut_short = self.design(choice[:, queue[0]])
-            proof.offer(design)
-            if cut_short and len(hopeful(queue[:1])) and not proof.done:
-                raise MenuTooShortError(design, cut_short)
+            self.consider(choice[:, queue[0]], hazard[queue[0]])
             proof.clock.check()
             queue = hopeful(queue[1:])
 
-    def _report(self, pending: float) -> None:
+    def consider(self, choice: np.ndarray, hazard: float) -> None:
+        """Offer a leaf that looks better than the best design. If it still does then, it may be truncated."""
+        design, cut_short = self.design(choice)
+        self.proof.offer(design)
+        if cut_short and not self.proof.done and self.looks_better(choice, hazard):
+            raise MenuTooShortError(design, cut_short)
+
+    def looks_better(self, choice: np.ndarray, hazard: float) -> bool:
+        return hazard <= self.proof.ceiling
+
+    def report(self, pending: float) -> None:
         proof = self.proof
         if self.rows.task.minimize:
             proof.raise_bound(math.inf if pending == math.inf else self.least_cost)

@@ -3,18 +3,22 @@
 import functools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from relmodel.basics.clock import StoppedError
 from relmodel.problem.systems import Design
 from relmodel.proof.ledger import Proof
 from relmodel.proof.menu import Menu
-from relmodel.proof.ragged import least, suffix_sums
+from relmodel.proof.ragged import hazards, least, suffix_sums
 from relmodel.search.branching import Batch, Tree
 from relmodel.search.descent import Descent, Free
 
 _FEWEST_STEPS, _MOST_STEPS = 2, 40
 _SETTLED = 0.4  # a distance in ln Q between a node's point and its bound
+_SMALL_CORE, _CORE_EFFORT = 100, 5e9  # options; array cells
+_MARGIN, _MOST_NEAR = 0.02, 1000
 _MOST_CHILDREN, _RANGES = 16, 4
 
 
@@ -24,11 +28,33 @@ def search_network(menu: Menu, proof: Proof, polish: Callable[[], None]) -> None
         _NetworkTree(menu, proof, polish).search()
 
 
-def network_core(menu: Menu, proof: Proof) -> tuple[np.ndarray, float]:
-    """The options that tangents cannot rule out, and a bound on the designs that use any other."""
+class Core(NamedTuple):
+    """Some of a menu's options, a bound on the designs that use any other, and good choices among them by column."""
+
+    options: np.ndarray
+    outside: float
+    choices: np.ndarray
+
+
+def network_core(menu: Menu, proof: Proof, polish: Callable[[], None] | None) -> Core:
+    """The options that tangents at the root cannot rule out.
+
+    Where those are many, a search may narrow them to the options of the designs near the best. Without `polish`
+    there is none, as there are no heuristics.
+    """
     tree = _NetworkTree(menu, proof, lambda: None)
     tree.prepare(tree.root())
-    return np.flatnonzero(tree.usable), math.inf if proof.task.minimize else tree.closed_hazard
+    core = Core(
+        np.flatnonzero(tree.usable),
+        math.inf if proof.task.minimize else tree.closed_hazard,
+        np.zeros((menu.blocks, 0), dtype=int),
+    )
+    effort = _CORE_EFFORT if len(core.options) > _SMALL_CORE and not proof.task.variables else 0
+    while polish and effort > 0 and not proof.done:
+        effort = (collector := _NearBest(menu, proof, polish)).collect(effort)
+        if collector.pending == math.inf:
+            return collector.core()
+    return core
 
 
 class _NetworkTree(Tree):
@@ -56,6 +82,11 @@ class _NetworkTree(Tree):
 
     def design(self, choice: np.ndarray) -> tuple[Design, list[int]]:
         return self.menu.design(choice), self.menu.cut_short(choice)
+
+    def looks_better(self, choice: np.ndarray, hazard: float) -> bool:
+        if self.rows.task.minimize:
+            return bool(self.menu.activity[-1, choice].sum() <= self.proof.cutoff)
+        return super().looks_better(choice, hazard)
 
     def expand(self, batch: Batch, *, diving: bool = False) -> list[Batch]:
         depth = len(batch.choice)
@@ -140,3 +171,42 @@ class _NetworkTree(Tree):
             lowest, best = (each.min(axis=0, where=inside, initial=np.inf) for each in (bound, guess))
             pieces.append(batch._replace(bound=lowest, guess=best, memory=np.vstack([*ends, batch.memory[2:]])))
         return [Batch.joined(pieces)]
+
+
+class _NearBest(_NetworkTree):
+    """It collects the designs within a margin of the best, and leaves the proof among those to a MILP."""
+
+    def __init__(self, menu: Menu, proof: Proof, polish: Callable[[], None]) -> None:
+        self.margin, self.pending = 0.0 if proof.task.minimize else _MARGIN, -math.inf
+        self.near = np.zeros((menu.blocks, 0), dtype=int)
+        super().__init__(menu, proof, polish)
+
+    @property
+    def most_hazard(self) -> float:
+        return super().most_hazard * (1 + self.margin)
+
+    def collect(self, effort: float) -> float:
+        try:
+            return self.search(effort)
+        except StoppedError:
+            super().report(self.pending)
+            raise
+
+    def core(self) -> Core:
+        q, p = self.odds(self.near)
+        hazard = hazards(self.diagram.failure(q, p), self.diagram.reliability(q, p))
+        near = self.near[:, np.argsort(hazard)[: np.count_nonzero(hazard <= self.most_hazard)]]
+        if self.rows.task.minimize:
+            return Core(np.unique(near), math.inf, near)
+        # What was collected before a better design came may have been left out again, just above.
+        return Core(np.unique(near), min(self.closed_hazard, math.nextafter(self.most_hazard, math.inf)), near)
+
+    def consider(self, choice: np.ndarray, hazard: float) -> None:
+        self.near = np.column_stack([self.near, choice])
+        if self.near.shape[1] > _MOST_NEAR:
+            self.margin = 0.0
+        if self.rows.task.minimize or hazard <= self.proof.ceiling:
+            super().consider(choice, hazard)
+
+    def report(self, pending: float) -> None:
+        self.pending = pending

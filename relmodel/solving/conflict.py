@@ -24,14 +24,15 @@ def explain(task: Task, settings: Settings) -> tuple[list[str], list[str]]:
     """The labels of the conditions that clash, and notes for the user."""
     settings = dataclasses.replace(settings, method="auto", formulation="auto", gap=0, watch=None)
     items: list[_Item] = [*task.conditions, *([None] if task.target else [])]
-    finder = _Finder(task, settings)
-    clash = finder.needed([], items) if items and not finder.clashes([]) else []
-    labels = [task.target_label if item is None else item.label for item in clash]
+    finder, floors = _Finder(task, settings), _floors(task)
+    clash: list[_Item] = [None]
+    if not floors:
+        clash = finder.needed([], items) if items and not finder.clashes([]) else []
+    labels = list(dict.fromkeys(task.target_label if item is None else item.label for item in clash))
     if not finder.decided:
         return labels, ["These conditions clash, but it was not proved that each of them is needed for that."]
     if not clash:
         return labels, ["The parts cannot fill the positions, whatever the limits. Check quantity and positions."]
-    floors = _floors(task) if None in clash else []
     return labels, [*floors, *_within_reach(task, clash, settings)]
 
 

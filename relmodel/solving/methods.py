@@ -1,5 +1,6 @@
 """`solve` and `build`: from a problem or a model, by any method, to a result."""
 
+import contextlib
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -81,6 +82,7 @@ def solve(
         result, proof = _heuristic(task, method, settings)
     if model:
         model.write(proof)
+        result.warnings.extend(model.warnings)
     if write_model is not None:
         milp().write_model(proof.model or (model.model if model else build(task.problem)), Path(write_model))
     return result
@@ -161,11 +163,14 @@ def _heuristic(task: Task, method: Method, settings: Settings) -> tuple[Result, 
         )
     proof = settings.new_proof(rows := ConstraintMatrix(task) if callable(method) else bounded_matrix(task))
     proposal = _propose(rows, method, clock)
-    proof.offer(proposal.design)
+    with clock.catching_interrupt(), contextlib.suppress(StoppedError):
+        proof.offer(proposal.design)
     notes = []
     if not proof.best:
         broken = Score(problem, proposal.design).broken(task) or ["a constraint on your own variables"]
         notes.append(f"The design that {name_of(method)} found breaks: {'; '.join(broken)}.")
+    if not clock.left:
+        notes.append("Interrupted." if clock.interrupted else "Stopped at the time limit.")
     result = Result(
         status="feasible" if proof.best else "unknown",
         method=name_of(method),

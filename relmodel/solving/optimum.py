@@ -1,5 +1,6 @@
 """From a task to its proved optimum, whichever its kind and goal."""
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Callable
@@ -8,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from relmodel.basics.clock import Clock, StoppedError
+from relmodel.errors import TooLargeError
 from relmodel.heuristics.greedy import greedy
+from relmodel.heuristics.lagrange import LARGE_SERIES, lagrange
 from relmodel.heuristics.layout import birnbaum
 from relmodel.language.rules import limit
 from relmodel.laws.base import Modes
@@ -18,6 +21,7 @@ from relmodel.proof.ledger import Proof
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.proof.stock import RankedStock
 from relmodel.proof.unit_bounds import UnitBounds
+from relmodel.solving.cases import prove_by_cases
 from relmodel.solving.layout import prove_layout
 from relmodel.solving.redundancy import prove_redundancy
 from relmodel.solving.settings import Settings
@@ -41,16 +45,25 @@ def optimum(rows: ConstraintMatrix, settings: Settings) -> Optimum:
     if task.minimize and goal.best and goal.done:
         cheapest = (*task.conditions, limit(task.minimize, goal.best.use[task.minimize]))
         tie_break = dataclasses.replace(task, conditions=cheapest, minimize=None)
-        return Optimum(goal, prove(ConstraintMatrix(tie_break), settings, goal.best.design))
+        return Optimum(goal, prove(ConstraintMatrix(tie_break), settings, goal))
     if not goal.best and not goal.done:
-        quick = Clock(_LAST_RESORT_SECONDS)
-        goal.offer((birnbaum(RankedStock(rows), quick) if rows.is_layout else greedy(UnitBounds(rows), quick)).design)
+        with contextlib.suppress(StoppedError):
+            goal.offer(_quick_design(rows, Clock(_LAST_RESORT_SECONDS)))
     elif not goal.best and not task.minimize and not task.target:
         # The methods pass over designs that cannot work at all, but one of those may be feasible.
         if (hopeless := any_design(task, settings)).best:
-            goal.offer(hopeless.best.design)
+            goal.adopt(hopeless)
         return Optimum(goal, goal if goal.best else hopeless)
     return Optimum(goal, goal)
+
+
+def _quick_design(rows: ConstraintMatrix, clock: Clock) -> Design:
+    if rows.is_layout:
+        return birnbaum(RankedStock(rows), clock).design
+    if rows.problem.is_series and rows.blocks > LARGE_SERIES and not rows.task.ignores_reliability:
+        with contextlib.suppress(StoppedError, TooLargeError):  # greedy would not get far in a second
+            return lagrange(UnitBounds(rows), clock).design
+    return greedy(UnitBounds(rows), clock).design
 
 
 def any_design(task: Task, settings: Settings) -> Proof:
@@ -61,15 +74,18 @@ def any_design(task: Task, settings: Settings) -> Proof:
     )
 
 
-def prove(rows: ConstraintMatrix, settings: Settings, start: Design | None = None) -> Proof:
+def prove(rows: ConstraintMatrix, settings: Settings, start: Proof | None = None) -> Proof:
     proof = settings.new_proof(rows)
     if start:
-        proof.offer(start)
+        proof.adopt(start)
     if _is_hopeless(rows.task):
         proof.raise_bound(math.inf)
         return proof
     try:
-        (prove_layout if rows.is_layout else prove_redundancy)(proof, settings)
+        if rows.task.variables and not rows.is_layout and settings.method != "milp":
+            prove_by_cases(proof, lambda case: prove_redundancy(case, settings))
+        if not (rows.task.variables and proof.done) or settings.method == "milp":
+            (prove_layout if rows.is_layout else prove_redundancy)(proof, settings)
     except StoppedError as error:
         if str(error):
             proof.notes.append(f"The proof is incomplete: {error}. Try another solver.")

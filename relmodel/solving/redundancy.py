@@ -12,7 +12,7 @@ from relmodel.errors import ProblemError, TooLargeError
 from relmodel.heuristics.draft import Draft
 from relmodel.heuristics.exchange import exchange
 from relmodel.heuristics.greedy import backbone, fill, greedy
-from relmodel.heuristics.lagrange import lagrange
+from relmodel.heuristics.lagrange import LARGE_SERIES, lagrange
 from relmodel.proof.knapsack import Knapsack, solve_dual
 from relmodel.proof.ledger import MenuTooShortError, Proof
 from relmodel.proof.listing import Depth, list_menu
@@ -107,16 +107,17 @@ def _may_drop_menus(unit_bounds: UnitBounds, settings: Settings) -> bool:
 
 def _warm_start(proof: Proof, unit_bounds: UnitBounds) -> None:
     clock, task = proof.clock, proof.task
-    starts = [greedy(unit_bounds, clock, replacing=False).design]
-    if task.problem.is_series and not task.ignores_reliability and not task.any_design:
+    is_priced = task.problem.is_series and not task.ignores_reliability and not task.any_design
+    if is_priced:
         with contextlib.suppress(TooLargeError):
-            starts.append(lagrange(unit_bounds, clock).design)
-    elif task.problem.diagram and not task.ignores_reliability:
-        starts.append(backbone(unit_bounds, task.problem.diagram, clock))
-    for design in starts:
-        proof.offer(design)
+            proof.offer(lagrange(unit_bounds, clock).design)
+        if proof.best and proof.rows.blocks > LARGE_SERIES:  # the others would take long, and add little
+            return
+    proof.offer(start := greedy(unit_bounds, clock, replacing=False).design)
+    if task.problem.diagram and not task.problem.is_series and not task.ignores_reliability:
+        proof.offer(start := backbone(unit_bounds, task.problem.diagram, clock))
     if not proof.done:
-        proof.offer(exchange(unit_bounds, clock, proof.best.design if proof.best else starts[-1]).design)
+        proof.offer(exchange(unit_bounds, clock, proof.best.design if proof.best else start).design)
 
 
 def _polisher(proof: Proof, unit_bounds: UnitBounds) -> Callable[[], None]:
@@ -160,7 +161,9 @@ def _network(menu: Menu, unit_bounds: UnitBounds, proof: Proof, settings: Settin
     menu = menu.undominated()
     if proof.method == "search":
         return search_network(menu, proof, _polisher(proof, unit_bounds) if settings.warm_start else lambda: None)
-    milp().solve_network(menu, unit_bounds, proof, settings.solver)
+    milp().solve_network(
+        menu, unit_bounds, proof, settings.solver, _polisher(proof, unit_bounds) if settings.warm_start else None
+    )
 
 
 def _without_menus(proof: Proof, unit_bounds: UnitBounds, settings: Settings) -> None:

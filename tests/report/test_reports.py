@@ -133,4 +133,4 @@ def test_progress_shows_on_a_terminal_only(tmp_path, on_terminal, options, expec
                 output += chunk
     os.close(reader)
     assert b"feasible" in output
-    assert (b"reliability: best 0." in output) == expected
+    assert (b"unreliability: best 0." in output) == expected

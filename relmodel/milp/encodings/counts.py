@@ -94,7 +94,7 @@ class CountEncoding(Encoding):
             for tilt in [0] if core.truncated[span].any() else _tilts(own, counts[span, : len(keys)]):
                 floor = (own + (counts[span, : len(keys)] * tilt).sum(axis=1)).min()
                 spent = model.total(dict(zip(keys, (amounts[rows.span(block)] + tilt).tolist(), strict=True)))
-                model.cuts.add(model.own_loss[block] + spent >= float(floor) - 1e-7)
+                model.cuts.add(model.own_loss[block].expr + spent >= float(floor) - 1e-7)
 
     def read(self) -> tuple[Design, list[int]]:
         counts = self.fewest.copy()

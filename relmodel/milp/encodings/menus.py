@@ -1,6 +1,7 @@
 """Menus, for the menu and the network formulations."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,19 @@ from relmodel.proof.unit_bounds import UnitBounds
 
 class MenuEncoding(Encoding):
     def __init__(
-        self, unit_bounds: UnitBounds, menu: Menu, reference: float, worst: float, *, whole: bool = False
+        self,
+        unit_bounds: UnitBounds,
+        menu: Menu,
+        reference: float,
+        worst: float,
+        *,
+        points: Iterable[np.ndarray] = (),
+        whole: bool = False,
     ) -> None:
-        """Unless `whole`, a series system's subsystems with a single option stay out of the model."""
+        """Unless `whole`, a series system's subsystems with a single option stay out of the model.
+
+        A network gets a cut at each of the `points`, which are choices of options.
+        """
         self.menu, self.unit_bounds = menu, unit_bounds
         rows, diagram = menu.rows, menu.diagram
         modelled = (menu.sizes > 1) | whole | bool(diagram)
@@ -36,6 +47,8 @@ class MenuEncoding(Encoding):
             self.model = formulations.Network(
                 dict(zip(self.keys, odds, strict=True)), tangent_of(diagram), reference=-math.expm1(-reference)
             )
+            for choice in points:
+                self.model.add_tangent(np.bincount(choice, minlength=len(self.keys)))
         else:
             hazard = np.minimum(menu.hazard, min(2 * worst, LOST))
             lowest = least(hazard, menu.starts)

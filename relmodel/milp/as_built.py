@@ -1,0 +1,60 @@
+"""Remember what `build` made, so that no later edit to it can pass unseen."""
+
+from typing import Any
+
+import pyomo.core as pyo
+
+from relmodel.errors import ProblemError, quoted
+from relmodel.problem.systems import Problem
+
+PUBLIC = "Use units, count, use, assign and variables of your own."
+
+
+class Origin:
+    """The problem behind a model. A clone shares it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    def __deepcopy__(self, memo: object) -> "Origin":
+        return self
+
+
+class AsBuilt:
+    """It refers to the model's own objects, so a clone or a pickle of the model gets one that refers to its own."""
+
+    def __init__(self, model: Any) -> None:
+        block = model.formulation
+        self.components = [*model.component_objects(descend_into=False), *block.component_objects()]
+        self.variables = [(each, _state(each)) for each in [model.loss, *block.component_data_objects(pyo.Var)]]
+        self.relations = [(each, each.expr) for each in block.component_data_objects((pyo.Constraint, pyo.Expression))]
+
+    def require_intact(self, model: Any) -> None:
+        """The formulation says how reliability follows from the counts. With an edit it would say something else."""
+        changed = [
+            each for each in self.components if each.parent_block() not in (model, model.component("formulation"))
+        ]
+        present = _present(model.formulation) if not changed else set()
+        changed = changed or [x for x, state in self.variables[1:] if id(x) not in present or _state(x) != state]
+        changed = changed or [model.loss] * (_state(model.loss) != self.variables[0][1])
+        changed = changed or [x for x, expr in self.relations if id(x) not in present or x.expr is not expr]
+        if changed or not model.formulation.active:
+            component = changed[0].parent_component() if changed else None  # an item that was removed has no name
+            what = "a part of it" if component is None else f"something in {quoted(component.name)}"
+            raise ProblemError(
+                f"the model's formulation was edited: {what} is replaced, removed, deactivated, fixed or bounded, "
+                f"and is internal. Undo that, or build the model again. {PUBLIC}"
+            )
+
+    def own_constraints(self, model: Any) -> set[int]:
+        """The ids of those that `build` made, and of the tangents that refining has added, which cut off no design."""
+        return {id(each) for each, expr in [*self.relations, *model.formulation.tangents] if each.expr is expr}
+
+
+def _state(variable: Any) -> tuple[Any, ...]:
+    return variable.bounds, variable.fixed, variable.is_integer(), variable.is_continuous()
+
+
+def _present(block: Any) -> set[int]:
+    active = block.component_data_objects(pyo.Constraint, active=True)
+    return set(map(id, [*active, *block.component_data_objects((pyo.Var, pyo.Expression))]))

@@ -1,0 +1,80 @@
+"""Read a Pyomo expression as the linear terms that its writer meant, in exact fractions."""
+
+import functools
+import math
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.common.collections import ComponentMap
+from pyomo.core.expr import DivisionExpression, NegationExpression, ProductExpression, SumExpression
+from pyomo.repn import generate_standard_repn
+
+from relmodel.errors import ProblemError
+
+_NOISE = Fraction(1, 2**50)  # what a few operations on floats lose, as a share
+_SIMPLE = 10**9  # numerator times denominator; a larger fraction may fit a float by chance
+
+
+@functools.lru_cache(maxsize=100_000)
+def meant(number: float) -> Fraction:
+    """The simple fraction or the decimal that a float rounds: 1/3 for 0.333..., and 0.3 for 0.1 + 0.2."""
+    if not abs(number) < 1e30:
+        raise ProblemError("holds a number that is not finite, or above 1e30. Correct it.")
+    if float(number).is_integer():
+        return Fraction(int(number))
+    exact, written = Fraction(float(number)), Decimal(f"{number:.15g}").normalize()
+    if len(written.as_tuple().digits) <= 11:
+        return Fraction(written)
+    # A decimal that was typed out in full is itself, unless it is a fraction's nearest float as well.
+    noise = 0 if float(written) == number else _NOISE
+    for scale in (Fraction(1), Fraction(10) ** math.floor(math.log10(abs(number)))):
+        simple = (exact / scale).limit_denominator(10**6)
+        is_near = float(simple * scale) == number or abs(simple * scale - exact) <= noise * abs(exact)
+        if is_near and abs(simple.numerator) * simple.denominator <= _SIMPLE:
+            return simple * scale
+    return Fraction(written)
+
+
+class LinearSum:
+    """`constant` plus each variable times its factor. Fixed variables stay variables wherever that is linear."""
+
+    def __init__(self, expression: Any = 0) -> None:
+        self.factors = ComponentMap()
+        self.constant = Fraction(0)
+        self.add(expression, Fraction(1))
+
+    def add(self, node: Any, times: Fraction) -> None:
+        if not hasattr(node, "is_expression_type") or not (node.is_expression_type() or node.is_variable_type()):
+            self.constant += times * meant(pyo.value(node))
+        elif node.is_variable_type():
+            self.factors[node] = self.factors.get(node, 0) + times
+        elif node.is_named_expression_type():
+            self.add(node.expr, times)
+        elif isinstance(node, SumExpression | NegationExpression):
+            for child in node.args:
+                self.add(child, -times if isinstance(node, NegationExpression) else times)
+        elif not (isinstance(node, ProductExpression | DivisionExpression) and self._add_multiple(node, times)):
+            self._add_other(node, times)
+
+    def _add_multiple(self, node: Any, times: Fraction) -> bool:
+        """False unless it is something times, or over, a number."""
+        for number, rest in [node.args[::-1]] if isinstance(node, DivisionExpression) else [node.args, node.args[::-1]]:
+            if not (value := LinearSum(number)).factors:
+                if isinstance(node, DivisionExpression) and not value.constant:
+                    raise ProblemError("divides by zero. Correct the divisor.")
+                self.add(
+                    rest, times / value.constant if isinstance(node, DivisionExpression) else times * value.constant
+                )
+                return True
+        return False
+
+    def _add_other(self, node: Any, times: Fraction) -> None:
+        """Powers, functions and products may yet be linear, at the values of the parameters and fixed variables."""
+        form = generate_standard_repn(node, quadratic=False)
+        if not form.is_linear():
+            raise ProblemError("is not linear. Rewrite it with binary variables and linear constraints.")
+        self.constant += times * meant(form.constant)
+        for variable, factor in zip(form.linear_vars, form.linear_coefs, strict=True):
+            self.add(variable, times * meant(factor))

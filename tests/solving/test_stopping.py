@@ -1,0 +1,103 @@
+"""Time limits and Ctrl-C hold, and keep what was found."""
+
+import json
+import os
+import random
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+
+import relmodel as rm
+from benchmarks import generators
+from relmodel.milp import backend
+from tests.milp.test_solvers import hard_layout
+
+
+def test_completing_a_design_heeds_the_time_limit():
+    """A market split problem, which no solver decides soon."""
+    model, rng = rm.build(rm.example("control-system")), random.Random(0)
+    model.x, model.split = pyo.Var(range(60), domain=pyo.Binary), pyo.ConstraintList()
+    for _ in range(7):
+        weights = [rng.randint(0, 99) for _ in range(60)]
+        model.split.add(sum(w * model.x[i] for i, w in enumerate(weights)) + model.units["s1"] == sum(weights) // 2)
+    result = rm.solve(model, time_limit=0.3)
+    assert (result.status, result.notes) == ("unknown", ["Stopped at the time limit."])
+
+
+def test_a_stopped_milp_on_many_subsystems_is_as_good_as_lagrange():
+    problem = generators.series(1500, 0)
+    stopped, best = rm.solve(problem, "milp", time_limit=0), rm.solve(problem)
+    assert stopped.unreliability < 1.05 * best.unreliability
+
+
+def test_ctrl_c_keeps_the_runs_and_times_that_were_done():
+    def press_at_the_third(done, total):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    comparison = rm.compare(rm.example("fyffe"), ["greedy", "exchange"], progress=press_at_the_third)
+    assert ([row.method for row in comparison.rows], comparison.interrupted) == (["greedy"], True)
+    curve = rm.simulate(rm.example("servo"), [1, 2, 3], samples=100, level=0.5, progress=press_at_the_third)
+    assert (curve.times, len(curve.reliability), "Interrupted" in str(curve)) == ([1, 2], 2, True)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="it needs POSIX signals")
+def test_ctrl_c_ends_the_workers(tmp_path):
+    rm.save(hard_layout(), tmp_path / "hard.json")
+    (tmp_path / "mine.py").write_text(
+        "import time\ndef slow(problem):\n    open('started', 'w')\n    time.sleep(900)\n"
+    )
+    command = [
+        sys.executable,
+        "-m",
+        "relmodel",
+        "compare",
+        "hard.json",
+        "--methods",
+        "birnbaum,mine:slow",
+        "--jobs",
+        "2",
+    ]
+    with subprocess.Popen([*command, "--json"], cwd=tmp_path, stdout=subprocess.PIPE) as process:
+        while not (tmp_path / "started").exists() and process.poll() is None:
+            time.sleep(0.05)
+        process.send_signal(signal.SIGINT)
+        answer = json.loads(process.communicate(timeout=60)[0])
+    assert (answer["interrupted"], [row["method"] for row in answer["rows"]]) == (True, ["birnbaum"])
+
+
+def test_a_scheduler_without_workers_says_so(run):
+    from distributed import LocalCluster
+
+    with LocalCluster(n_workers=0, host="127.0.0.1", scheduler_port=0, dashboard_address="127.0.0.1:0") as cluster:
+        status, _, error = run(
+            "compare", "--example", "bridge", "--scheduler", cluster.scheduler_address, "--time-limit", 1
+        )
+    assert (status, "has no workers" in error) == (2, True)
+
+
+class Library:
+    """A solver of Pyomo's older interface, which prints and then meets its size limit."""
+
+    def solve(self, model, **keys):
+        os.write(1, b"Restricted licence\n")
+        raise RuntimeError("Model too large for size-limited license")
+
+
+def test_a_solver_that_prints_and_fails(run, monkeypatch):
+    monkeypatch.setattr(backend, "_find", lambda name: Library())
+    status, out, error = run("solve", "--example", "fyffe", "--solver", "other", "--json")
+    assert (status, out, 'solver "other" failed: Model too large' in error) == (2, "", True)
+    assert (
+        run("solve", "--example", "fyffe", "--solver", "other", "--time-limit", 0, "--json")[1]["status"] == "feasible"
+    )
+
+
+def test_writing_a_model_prints_nothing_else(run):
+    assert run("solve", "--example", "zhao-pan", "--write-model", "m.lp", "--json")[1]["status"] == "optimal"
+    assert Path("m.lp").exists()
