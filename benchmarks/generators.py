@@ -10,6 +10,7 @@ import networkx as nx
 import relmodel as rm
 
 BRIDGE = "parallel(series({0}, {1}), series({2}, {3}), series({0}, {4}, {3}), series({2}, {4}, {1}))"
+VOTE = "k_of_n(2, {0}, {1}, {2})"
 _RESOURCES = ("cost", "weight", "volume")
 
 
@@ -130,3 +131,13 @@ def nested(blocks: int, seed: int, *, limits: int = 2, supplies: int = 0) -> rm.
     subsystems = [rm.Subsystem(name=name, max_units=4, parts=[*map(part, "ABC")]) for name in names]
     goal = {"cost": round(9.3 * blocks)} if limits == 1 else {"cost": 6 * blocks, "weight": round(11.2 * blocks)}
     return rm.Redundancy(subsystems=subsystems, structure=expression, limits=goal)
+
+
+def priced_layout(structure: Any, positions: int, parts: int, seed: int) -> rm.Layout:
+    """Better parts tend to cost more, and the budget lies halfway between the cheapest and the dearest layout."""
+    rng = random.Random(seed)
+    failures = [round(rng.uniform(0.01, 0.2), 4) for _ in range(parts)]
+    costs = [round(-4 * math.log(each) * rng.uniform(0.7, 1.3)) for each in failures]
+    stock = [rm.Part(name=f"u{index}", failure=failures[index], use={"cost": costs[index]}) for index in range(parts)]
+    budget = (sum(sorted(costs)[:positions]) + sum(sorted(costs)[-positions:])) // 2
+    return rm.Layout(structure=structure, parts=stock, limits={"cost": budget})

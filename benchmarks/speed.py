@@ -10,7 +10,7 @@ from typing import Any
 
 import relmodel as rm
 from benchmarks import generators
-from benchmarks.measuring import alone, table
+from benchmarks.measuring import alone, percent, table
 
 
 def papers(options: Namespace) -> str:
@@ -65,6 +65,14 @@ def structures(options: Namespace) -> str:
         "Redundancy, 17-link grid": lambda seed: generators.network(3, 4, seed),
         "Redundancy, 4 bridges and 20 blocks in series": lambda seed: plant([generators.BRIDGE] * 4, seed, singles=20),
         "Redundancy, 2 trains of 10 in parallel": lambda seed: plant([generators.trains(2, 10)], seed),
+        "Redundancy, 24-link grid": lambda seed: generators.network(4, 4, seed),
+        "Redundancy, 40 votes and 100 blocks in series": lambda seed: plant([generators.VOTE] * 40, seed, singles=100),
+        "Nested plant of 60, two limits": lambda seed: generators.nested(60, seed),
+        "Nested plant of 100, three shared supplies": lambda seed: generators.nested(100, seed, supplies=3),
+        "Nested plant of 200, two limits": lambda seed: generators.nested(200, seed),
+        "Nested plant of 250, one limit": lambda seed: generators.nested(250, seed, limits=1),
+        "Spares for 500 types": lambda seed: generators.spares(500, seed),
+        "Layout, 12-link grid, 18 parts and a budget": lambda seed: generators.priced_layout(grid(3, 3), 12, 18, seed),
         "Layout, 12-link grid, weak parts": lambda seed: layout(grid(3, 3), 12, seed, weak),
         "Layout, 17-link grid": lambda seed: layout(grid(3, 4), 17, seed),
         "Layout, consecutive 3 of 14": lambda seed: layout(generators.consecutive(3, 14), 14, seed),
@@ -74,7 +82,7 @@ def structures(options: Namespace) -> str:
     for kind, make in list(kinds.items())[: 2 if options.quick else None]:
         results = [rm.solve(make(seed), time_limit=options.time_limit) for seed in range(1 if options.quick else 3)]
         rows.append([kind, *_summary(results)])
-    return table(["Problems", "Proved", "Total seconds", "Slowest"], rows)
+    return table(["Problems", "Proved", "Total seconds", "Slowest", "Largest gap"], rows)
 
 
 def folders(options: Namespace) -> str:
@@ -85,13 +93,22 @@ def folders(options: Namespace) -> str:
         for method in ("auto", "milp"):
             results = [rm.solve(rm.load(each), method, time_limit=options.time_limit) for each in files]
             rows.append([f"`{folder.name}`", f"`{method}`", *_summary(results)])
-    return table(["Folder", "Method", "Proved", "Total seconds", "Slowest"], rows) if rows else "No --folder was given."
+    return (
+        table(["Folder", "Method", "Proved", "Total seconds", "Slowest", "Largest gap"], rows)
+        if rows
+        else "No --folder was given."
+    )
 
 
 def _summary(results: list[rm.Result]) -> list[Any]:
     proved = sum(each.status in ("optimal", "infeasible") for each in results)
     seconds = [each.seconds for each in results]
-    return [f"{proved} of {len(results)}", sum(seconds), max(seconds, default=0.0)]
+    return [
+        f"{proved} of {len(results)}",
+        sum(seconds),
+        max(seconds, default=0.0),
+        percent(max((each.gap or 0 for each in results), default=0)),
+    ]
 
 
 def _series(size: int, seed: int, limits: int, shorts: bool, time_limit: float) -> tuple[float, bool]:

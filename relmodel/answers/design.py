@@ -95,7 +95,7 @@ def estimate_notes(answer: Any) -> list[str]:
 def drawing_of(answer: Any) -> Drawing | None:
     if answer.design is None:
         return None
-    problem, structure = answer.problem, answer.problem.structure
+    problem, structure = answer.problem, answer.problem.wiring
     features = [law.feature for law in problem.laws] if hasattr(problem, "laws") else [""] * len(problem.blocks)
     boxes = {block: _box(answer, block, feature) for block, feature in zip(problem.blocks, features, strict=True)}
     if structure and structure.tree is None:
@@ -115,10 +115,9 @@ def _frame(gate: Gate | str) -> Frame | str:
     if isinstance(gate, str):
         return gate
     children = [*map(_frame, gate.children)]
-    if gate.kind == "k_of_n":
-        return Frame("parallel", children, f"needs {gate.k} of {len(children)}")
-    if gate.kind in ("consecutive", "ring"):
-        return Frame(
-            "series", children, f"fails when {gate.k} neighbours fail" + " in the ring" * (gate.kind == "ring")
-        )
-    return Frame(gate.kind, children)
+    kind, caption = gate.kind, ""
+    if kind == "k_of_n":
+        kind, caption = "parallel", f"needs {gate.k} of {len(children)}"
+    elif kind in ("consecutive", "ring"):
+        kind, caption = "series", f"fails when {gate.k} neighbours fail" + " in the ring" * (kind == "ring")
+    return Frame(kind, children, ": ".join(filter(None, [gate.label, caption])))

@@ -142,6 +142,8 @@ class _Reader:
             adds = key in ("limits", "columns", "defaults") and all(
                 isinstance(x, Mapping) for x in (value, document.get(key))
             )
+            if key == "structure" and isinstance(value, str) and "groups" in _table_at(document, key):
+                value = {"expression": value, "groups": document[key]["groups"]}
             document[key] = {**document[key], **value} if adds else value
         kind = document.get("kind", "redundancy")
         if not isinstance(kind, str) or kind not in _KINDS:
@@ -255,6 +257,10 @@ def _goal_resources(document: dict[str, Any]) -> set[str]:
     for text in rules if isinstance(rules, list | tuple) else ():
         named += resources_in(text) if isinstance(text, str) else ()
     return {each for each in named if isinstance(each, str)}
+
+
+def _table_at(table: dict[str, Any], key: str) -> dict[str, Any]:
+    return table[key] if isinstance(table.get(key), dict) else {}
 
 
 def _tables_in(table: dict[str, Any], key: str) -> list[dict[str, Any]]:

@@ -22,10 +22,21 @@ _MOST_FAILURES = {
 def warnings_about(problem: Problem, design: Design | None = None) -> list[str]:
     return [
         *problem.source.warnings,
+        *_idle_blocks(problem),
         *_idle_keys(problem),
         *_large_rates(problem),
         *chosen_part_warnings(problem, design),
     ]
+
+
+def _idle_blocks(problem: Problem) -> Iterator[str]:
+    if idle := [quoted(problem.blocks[block]) for block in problem.idle_blocks]:
+        yield (
+            f"The structure gives {listed(idle)} no effect on whether the system works, though the design pays for "
+            "what it puts there. Check the connections and the ends."
+        )
+    if problem.structure and (unused := problem.structure.unused_groups):
+        yield f"The expression does not use the group {listed(map(quoted, unused))}. Add it there, or remove it."
 
 
 def _idle_keys(problem: Problem) -> Iterator[str]:

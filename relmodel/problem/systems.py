@@ -28,8 +28,9 @@ from relmodel.problem.measures import UNKNOWN_UNIT, MeasureName, unit_of
 from relmodel.problem.part import Part
 from relmodel.problem.source import Source
 from relmodel.problem.subsystem import Subsystem
+from relmodel.structure.decomposition import Tree, decompose
 from relmodel.structure.diagram import Diagram
-from relmodel.structure.forms import AnyStructure
+from relmodel.structure.forms import AnyStructure, Structure
 
 # Per subsystem, the number of units by part; or per position, a part's name.
 Design = dict[str, Any]
@@ -87,7 +88,23 @@ class Problem(FileRecord):
     @cached_property
     def diagram(self) -> Diagram | None:
         """The structure's diagram over `blocks`; None where they stand in series by default."""
-        return self.structure.diagram.over(self.blocks) if self.structure else None
+        return self.wiring.diagram.over(self.blocks) if self.wiring else None
+
+    @cached_property
+    def wiring(self) -> Structure | None:
+        """The structure, with ends of its own where the user's are subsystems."""
+        return self.structure
+
+    @cached_property
+    def modules(self) -> Tree:
+        if self.diagram is None:
+            return Tree("series", tuple(Tree("block", name=name) for name in self.blocks))
+        return decompose(self.diagram)
+
+    @cached_property
+    def idle_blocks(self) -> list[int]:
+        """Those that cannot affect whether the system works."""
+        return sorted(set(range(len(self.blocks))) - set(self.diagram.block.tolist())) if self.diagram else []
 
     @cached_property
     def is_series(self) -> bool:
@@ -151,19 +168,28 @@ class Redundancy(Problem):
         if not self.subsystems:
             raise ProblemError("subsystems is empty. Add at least one.")
         require_distinct("subsystem", (subsystem.name for subsystem in self.subsystems))
-        if self.structure:
-            with located("structure"):
-                self._check_blocks(self.structure.blocks)
+        with located("structure"):
+            if self.wiring:
+                self._check_blocks(self.wiring)
         self._check_goal()
         return self
 
-    def _check_blocks(self, named: Sequence[str]) -> None:
-        for block in named:
+    def _check_blocks(self, structure: Structure) -> None:
+        for name in structure.groups or ():
+            if name in self.catalogue:
+                raise ProblemError(f"{quoted(name)} is the name of both a group and a subsystem. Rename one.")
+        for block in structure.blocks:
             if block not in self.catalogue:
-                raise unknown("block", block, self.blocks)
-        if left_out := set(self.blocks).difference(named):
+                raise unknown("block", block, [*self.blocks, *(structure.groups or ())])
+        # A graph may be a whole site's, of which only some lies between the chosen ends.
+        if structure.tree and (left_out := set(self.blocks).difference(structure.blocks)):
             first = next(block for block in self.blocks if block in left_out)
             raise ProblemError(f"it leaves out subsystem {quoted(first)}. Add it there, or remove the subsystem.")
+        _ = self.diagram
+
+    @cached_property
+    def wiring(self) -> Structure | None:
+        return self.structure and self.structure.with_ends_among(self.catalogue)
 
     @cached_property
     def catalogue(self) -> dict[str, dict[str, Part]]:
@@ -204,7 +230,8 @@ class Layout(Problem):
     @model_validator(mode="after")
     def _check(self) -> Self:
         require_distinct("part", (part.name for part in self.parts))
-        positions = len(self.structure.blocks)
+        with located("structure"):
+            positions = len(self.diagram.names)
         stock = sum(min(part.quantity, positions) for part in self.parts)
         if positions > ceilings.POSITIONS or max(stock, len(self.parts)) > ceilings.STOCK:
             raise TooLargeError(

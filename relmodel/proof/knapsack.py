@@ -20,10 +20,6 @@ class Prices(NamedTuple):
     hazard: float
     rows: np.ndarray
 
-    def of(self, hazard: np.ndarray, use: np.ndarray) -> np.ndarray:
-        """The priced cost, where `use` is priced already. A free hazard may be infinite."""
-        return self.hazard * hazard + use if self.hazard else use
-
 
 @dataclass(frozen=True, eq=False)
 class Knapsack:
@@ -42,7 +38,7 @@ class Knapsack:
     binding: np.ndarray  # the rows kept, of the menu's; with `minimize`, the hazard's stands in for the last
 
     @classmethod
-    def of(cls, menu: Menu, cutoff: float, *, keep_oversized: bool = False) -> "Knapsack | None":
+    def of(cls, menu: Menu, cutoff: float) -> "Knapsack | None":
         """None if some subsystem has no option that could be part of a design within `cutoff`."""
         rows = menu.rows
         if not rows.task.minimize:
@@ -53,7 +49,7 @@ class Knapsack:
                 table, bound = (np.insert(table, -1, menu.hazard, axis=0), np.insert(bound, -1, rows.target_hazard))
         option, block = np.arange(len(menu.block)), menu.block
         kept = np.flatnonzero(np.isfinite(table).all(axis=0))
-        for _ in range(1 if keep_oversized else 2):
+        for _ in range(2):
             option, block, table = option[kept], block[kept], table.take(kept, axis=1)
             starts = starts_of(block, menu.blocks)
             if not np.diff(starts, append=len(block)).all():

@@ -2,8 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from relmodel.basics.clock import Clock
@@ -95,19 +94,6 @@ class Proof:
     def outside_core(self, bound: float, radius: float) -> float:
         """A bound on the designs with an option whose reduced cost exceeds `radius`; infinite if none can matter."""
         return bound + radius if radius < self.cutoff - bound else math.inf
-
-    @contextmanager
-    def restricted(self, outside: float) -> Iterator["Proof"]:
-        """A proof about some of the designs, where all others are worth at least `outside`."""
-        inside = copy.copy(self)
-        inside.watch = None
-        try:
-            yield inside
-        finally:
-            self.method = inside.method
-            if inside.best:
-                self.offer(inside.best.design)
-            self.raise_bound(min(inside.bound, outside))
 
     def about(self, rows: ConstraintMatrix, bound: float) -> "Proof":
         """A proof about another task with the same goal, in which only designs better than this one's best matter."""

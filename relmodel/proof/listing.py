@@ -78,6 +78,10 @@ class _Lister:
         self.may_prune = ~unit_bounds.rewarded & (not complete)
         self.usable = np.arange(len(rows.block)) if complete else undominated_parts(unit_bounds)
         self.ends = np.searchsorted(self.usable, rows.ends)
+        # A subsystem that cannot affect the system needs no more than its fewest units, if its law allows those.
+        idle = [x for x in rows.problem.idle_blocks if self.may_prune[x] and not rows.laws[x].restricts_counts]
+        self.most_units = unit_bounds.most_units.copy()
+        self.most_units[idle] = np.minimum(self.most_units, unit_bounds.fewest)[idle]
         self.mixes = np.array([law.mixes for law in rows.laws])
         self.depth = Depth(*(np.broadcast_to(each, rows.blocks) for each in depth))
         self.has_fixed = rows.fixed.any()
@@ -104,9 +108,7 @@ class _Lister:
         block, spares = layer.block, units - self.bounds.fewest[layer.block]
         hazard = hazards(outlook.q, outlook.p)
         best = np.where(spares >= 0, np.fmin(layer.best, hazard), np.nan)
-        grows = (units < self.bounds.most_units[block]) & ~self._is_beaten(
-            block, hazards(outlook.floor, outlook.hope), best
-        )
+        grows = (units < self.most_units[block]) & ~self._is_beaten(block, hazards(outlook.floor, outlook.hope), best)
         is_truncated = grows & (spares >= 0) & self._is_at_edge(block, outlook, spares >= self.depth.spares[block])
         is_worthwhile = (spares >= 0) & (is_truncated | ~self._is_beaten(block, hazard, layer.best))
         self._add_options(block, outlook, layer.activity, layer.node, is_truncated, is_worthwhile)
@@ -141,7 +143,7 @@ class _Lister:
     def tabulate(self, block: int) -> None:
         rows, fewest = self.rows, int(self.bounds.fewest[block])
         for part in self.usable[np.searchsorted(self.usable, rows.starts[block]) : self.ends[block]].tolist():
-            most = min(self.bounds.most[part], self.bounds.most_units[block])
+            most = min(self.bounds.most[part], self.most_units[block])
             if most >= fewest:
                 self._tabulate_part(block, part, fewest, most)
 

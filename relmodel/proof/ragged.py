@@ -1,8 +1,12 @@
 """Helpers for flat arrays that hold one run of items per block."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 _MOST_COMPARISONS = 1e9
+_MOST_GRID_CELLS = 20_000_000
 
 
 def spread(first: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -32,6 +36,11 @@ def first_least(values: np.ndarray, starts: np.ndarray, block: np.ndarray) -> np
 def suffix_sums(values: np.ndarray) -> np.ndarray:
     """Column k sums the columns from k on; the last, extra one is 0."""
     return np.hstack([np.cumsum(values[:, ::-1], axis=1)[:, ::-1], np.zeros((len(values), 1))])
+
+
+def crossed(arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Each along an axis of its own."""
+    return [each.reshape((-1,) + (1,) * (len(arrays) - 1 - axis)) for axis, each in enumerate(arrays)]
 
 
 def staircase(keys: np.ndarray) -> np.ndarray:
@@ -76,6 +85,50 @@ def undominated(keys: np.ndarray) -> np.ndarray:
             beaten &= key[head, None] <= key[pending]
         pending = pending[~beaten.any(axis=0)]
     return np.concatenate([*kept, pending])
+
+
+def pareto(activity: np.ndarray, q: np.ndarray, ties: float = 0.0) -> np.ndarray:
+    """Indices of the columns that no other matches or beats in q and in every row of the activity.
+
+    A q that is lower by no more than the share `ties` counts as equal. Like `undominated`, it may keep too many.
+    """
+    if not len(activity) or not len(q):
+        return np.argsort(q)[:1]
+    q = np.minimum(q, 1e300)
+    ranks = [_ranks(row) for row in activity]
+    shape = [int(each.max()) + 1 for each in ranks]
+    if math.prod(shape) > min(_MOST_GRID_CELLS, 2000 + 200 * len(q) if len(q) < 20_000 else math.inf):
+        kept = undominated(np.vstack([q, activity]))
+        return kept[_without_ties(activity[:, kept], q[kept], ties)] if ties else kept
+    # On a grid of the rows' values, a running minimum along each axis gives the least q of all that are no heavier.
+    cell, best = np.ravel_multi_index(ranks, shape), np.full(math.prod(shape), np.inf)
+    np.minimum.at(best, cell, q)
+    kept = np.flatnonzero(q == best[cell])
+    kept = kept[np.unique(cell[kept], return_index=True)[1]]
+    grid = best.reshape(shape)
+    for axis in range(len(shape)):
+        np.minimum.accumulate(grid, axis=axis, out=grid)
+    for rank, stride in zip(ranks, grid.strides, strict=True):
+        has_lighter = rank[kept] > 0
+        kept = kept[~has_lighter | (q[kept] < best[cell[kept] - has_lighter * (stride // best.itemsize)] * (1 - ties))]
+    return kept
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    """Small whole numbers in the same order."""
+    above = values - values.min()
+    if above.max() < 2 * len(values) and (above == (whole := above.astype(int))).all():
+        return (np.cumsum(np.bincount(whole) > 0) - 1)[whole]
+    return np.unique(values, return_inverse=True)[1]
+
+
+def _without_ties(activity: np.ndarray, q: np.ndarray, ties: float) -> np.ndarray:
+    """Among undominated columns by rising q, those that no lighter one matches to within the share."""
+    is_kept = np.ones(len(q), dtype=bool)
+    for first in np.flatnonzero(q[1:] * (1 - ties) <= q[:-1]):
+        near = slice(first + 1, np.searchsorted(q, q[first] / (1 - ties), "right"))
+        is_kept[first] = not (activity[:, near] <= activity[:, first, None]).all(axis=0).any()
+    return is_kept
 
 
 def rounding_room(table: np.ndarray, bound: np.ndarray, starts: np.ndarray) -> np.ndarray:

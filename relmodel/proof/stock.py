@@ -47,6 +47,11 @@ class RankedStock:
     def failure(self, layout: np.ndarray) -> np.ndarray:
         return self.diagram.failure(self.q[layout], self.p[layout])
 
+    def odds_with_best(self) -> tuple[np.ndarray, np.ndarray]:
+        """The system's q and p if every position had the best unit."""
+        q, p = np.full(self.positions, self.q[0]), np.full(self.positions, self.p[0])
+        return self.diagram.failure(q, p), self.diagram.reliability(q, p)
+
     def design(self, layout: np.ndarray) -> Design:
         return self.design_of_parts(self.part[layout])
 

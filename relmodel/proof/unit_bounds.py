@@ -43,6 +43,7 @@ class UnitBounds:
         rows, (works, opens, shorts) = self.rows, self.rows.modes
         endless = np.isinf(self.most) & (shorts == 0) & (works > 0)
         endless &= ~greatest(opens + shorts == 0, rows.starts)[rows.block]
+        endless &= ~np.isin(rows.block, rows.problem.idle_blocks)
         if rows.task.minimize:
             endless &= self._rate[rows.shared - 1] <= 0
         for index in np.flatnonzero(endless)[:1]:

@@ -114,6 +114,7 @@ class Tree:
         proof, depth_count = self.proof, len(self.order)
         root = self.root()
         self.prepare(root)
+        self.report(root.bound[0])
         self._dive(root)
         self.prepare(root)
         pools: list[list[Batch]] = [[root], *([] for _ in range(depth_count - 1))]

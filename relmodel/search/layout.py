@@ -7,9 +7,10 @@ read off the sorted assignment, turn that into a bound, and Frank and Wolfe's st
 import numpy as np
 
 from formulations.lifting import lifted
+from relmodel.basics.clock import Clock
 from relmodel.problem.systems import Design
 from relmodel.proof.ledger import Proof
-from relmodel.proof.ragged import suffix_sums
+from relmodel.proof.ragged import hazards, suffix_sums
 from relmodel.proof.stock import RankedStock
 from relmodel.search.branching import BARRED, Batch, Tree
 from relmodel.structure.symmetry import Precedence
@@ -23,8 +24,15 @@ def search_layout(stock: RankedStock, proof: Proof, effort: float) -> None:
         effort = _LayoutTree(stock, proof).search(effort)
 
 
+def bound_at_root(stock: RankedStock, proof: Proof, clock: Clock) -> None:
+    if stock.positions * len(stock.part) > 100_000:  # no position is better than the best unit
+        return proof.raise_bound(0 if proof.task.minimize else float(hazards(*stock.odds_with_best())))
+    tree = _LayoutTree(stock, proof)
+    tree.report(min((each.bound.min(initial=np.inf) for each in tree.expand(tree.root())), default=np.inf))
+
+
 class _LayoutTree(Tree):
-    """A choice is a unit of the stock. The memory holds ln q, then ln p, of the free positions' point."""
+    """A choice is a unit of the stock. The memory holds the free positions' ln q and ln p, then the rows' prices."""
 
     def __init__(self, stock: RankedStock, proof: Proof) -> None:
         n = stock.positions
@@ -42,9 +50,14 @@ class _LayoutTree(Tree):
         self.slope = stock.slope[:, self.order][:, :, stock.part]
         self.slope[[row for row in range(len(self.slope)) if stock.rewards_formula(row)]] = -1e290
         self.rest = suffix_sums(self.slope.min(axis=2))
+        self.least_cost = max(self.rest[-1, 0], 0) if proof.task.minimize else 0
+        # Rows are priced in shares of the most by which one unit can change them.
+        sizes = np.ptp(self.slope, axis=(1, 2))
+        self.priced = np.flatnonzero(sizes > 0)
+        self.sizes = sizes[self.priced, None]
 
     def first_memory(self) -> np.ndarray:
-        return np.concatenate([logs[: self.stock.positions] for logs in self.points])
+        return np.concatenate([logs[: self.stock.positions] for logs in self.points] + [np.full(len(self.priced), 0.1)])
 
     def odds(self, choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.stock.q[choice], self.stock.p[choice]
@@ -67,7 +80,8 @@ class _LayoutTree(Tree):
         allowed[1:] &= self.kind[left[1:]] != self.kind[left[:-1]]
         child = np.where(allowed, batch.bound, np.inf)
         for step in range(0 if len(left) < 3 else _STEPS if depth else 10 * _STEPS):
-            child = np.maximum(child, self._descend(batch, left, barred, rate=1 / (step + 3)))
+            descend = self._descend_priced if len(self.priced) else self._descend
+            child = np.maximum(child, descend(batch, left, barred, rate=1 / (step + 3)))
         option, parent = np.nonzero(self.survivors(child))
         choice = np.vstack([batch.choice[:, parent], left[option, parent]])
         memory = np.delete(batch.memory, [0, len(barred)], axis=0)[:, parent]
@@ -102,3 +116,53 @@ class _LayoutTree(Tree):
             coordinate[rank, nodes] += rate * parts
         # Each unit is used at most once, so charging its price and refunding all prices overstates no layout.
         return constant + height[1:].min(axis=1).sum(axis=0) - price.sum(axis=0) + height[0]
+
+    def _descend_priced(self, batch: Batch, left: np.ndarray, barred: np.ndarray, rate: float) -> np.ndarray:
+        """As `_descend`, with the rows priced into the heights, so that the best units need not be the ones taken.
+
+        A layout that fits spends at most the slack, so refunding the slack at any prices overstates none.
+        """
+        free, depth, nodes = len(barred), len(batch.choice), np.arange(len(batch.bound))
+        u, v, row_prices = np.split(batch.memory, [free, 2 * free])
+        constant, a, b = self.tangent(batch, u, v)
+        use = self.slope[self.priced, depth:][:, :, left] / self.sizes[:, :, None, None]
+        slack = np.minimum(
+            (self.capacity[:, None] - batch.activity)[self.priced] / self.sizes, use.max(axis=2).sum(axis=1)
+        )
+        height = lifted(a[:, None], b[:, None], self.u[left], self.v[left]) + (row_prices[:, None, None] * use).sum(
+            axis=0
+        )
+
+        rank = np.argsort(b * 0.05 - a, axis=0)
+        ranked = np.take_along_axis(height, rank[:, None], axis=0)
+        taken, price = _sorted_assignment(ranked)
+        height += barred * BARRED + price
+        bound = constant - (row_prices * slack).sum(axis=0) - price.sum(axis=0) + height[1:].min(axis=1).sum(axis=0)
+
+        for coordinate, logs in zip((u, v), self.points, strict=True):
+            coordinate *= 1 - rate
+            coordinate[rank, nodes] += rate * logs[left[taken, nodes]]
+        excess = use[:, rank, taken, nodes].sum(axis=1) - slack
+        row_prices[:] = np.clip(row_prices * np.exp(rate * np.clip(excess, -1, 1)), 1e-4, 1e2)
+        return bound + height[0]
+
+
+def _sorted_assignment(height: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By position and node, the units of least total height that keep their order; and prices that support that choice.
+
+    `height` goes by position, unit and node, each from the first in rank. Any prices of at least 0 give a valid bound.
+    """
+    positions, units, size = height.shape
+    spare, nodes = units - positions, np.arange(size)
+    totals = np.array([height[index, index : index + spare + 1] for index in range(positions)])
+    for index in range(1, positions):
+        totals[index] += np.minimum.accumulate(totals[index - 1])
+    taken, skipped = np.empty((positions, size), dtype=int), np.full(size, spare)
+    for index in reversed(range(positions)):
+        skipped = np.where(np.arange(spare + 1)[:, None] <= skipped, totals[index], np.inf).argmin(axis=0)
+        taken[index] = index + skipped
+    # A unit must cost enough that no position would rather have it than its own.
+    price = np.zeros((units, size))
+    for index in [*reversed(range(positions)), *range(positions)]:
+        price = np.maximum(price, height[index, taken[index], nodes] + price[taken[index], nodes] - height[index])
+    return taken, price

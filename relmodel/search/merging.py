@@ -1,35 +1,89 @@
-"""Turn a network's menus into those of a series system, by merging each module's into one."""
+"""Turn small modules in series into a series system, by merging each module's menus into one."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from relmodel.basics.clock import Clock
-from relmodel.proof.knapsack import Prices
+from relmodel.errors import TooLargeError
 from relmodel.proof.menu import Menu
-from relmodel.proof.ragged import least
-from relmodel.search.combining import Combiner, TooManyError
-from relmodel.structure.diagram import Diagram
-from relmodel.structure.modules import Module
+from relmodel.proof.ragged import crossed, hazards, least, pareto
+from relmodel.structure.decomposition import Tree
 
-_MOST_COMBINATIONS = 200_000
-_MOST_MENUS = 12
-_SAMPLE = 2048
+SMALL_MODULE = 4  # blocks
 
-# From a menu by rising hazard to the options worth keeping; None keeps all that fit the rows.
-_Thin = Callable[[Menu], Menu] | None
+_MOST_COMBINATIONS = 4_000_000
 
 
-def is_modular(diagram: Diagram) -> bool:
-    whole = Module.whole(diagram)
-    return len(whole.in_series()) > 1 or len(whole.in_parallel()) > 1
+def merged(tree: Tree, menu: Menu, clock: Clock) -> Menu:
+    """Raises TooLargeError where a module has too many combinations."""
+    merger = _Merger(menu, clock)
+    modules = [*map(merger.merge, tree.children if tree.kind == "series" else [tree])]
+    idle = (merger.singles[menu.rows.problem.blocks[block]] for block in menu.rows.problem.idle_blocks)
+    return _in_series([*modules, *(replace(each, q=0 * each.q, p=1 + 0 * each.p).undominated() for each in idle)])
 
 
-def in_series(menus: Sequence[Menu]) -> Menu:
-    """A series system, from menus of one block each."""
+class _Merger:
+    def __init__(self, menu: Menu, clock: Clock) -> None:
+        self.clock = clock
+        self.slack = menu.rows.design_bound - least(menu.activity, menu.starts).sum(axis=1)
+        own = (menu.only(np.arange(span.start, span.stop)) for span in menu.spans())
+        singles = (replace(each, blocks=1, block=0 * each.block).undominated() for each in own)
+        self.singles = dict(zip(menu.rows.problem.blocks, singles, strict=True))
+
+    def merge(self, tree: Tree) -> Menu:
+        if tree.kind == "block":
+            return self.singles[tree.name]
+        first, *others = map(self.merge, tree.children)
+        if tree.diagram:
+            return self._combined([first, *others], tree)
+        for other in others:
+            first = self._combined([first, other], tree)
+        return first
+
+    def _combined(self, menus: list[Menu], tree: Tree) -> Menu:
+        self.clock.check()
+        sizes = [len(each.block) for each in menus]
+        if math.prod(sizes) > _MOST_COMBINATIONS:
+            raise TooLargeError("a module has too many combinations")
+        # The slack is what the lightest design leaves, so a combination that adds more to the lightest never fits.
+        activity = np.array(
+            [np.ravel(sum(crossed(row))) for row in zip(*(each.activity for each in menus), strict=True)]
+        )
+        activity = activity.reshape(-1, math.prod(sizes))
+        fits = np.logical_and.reduce(activity - activity.min(axis=1, keepdims=True) <= self.slack[:, None])
+        fits[0] = True  # a menu is never empty
+        choice = np.unravel_index(kept := np.flatnonzero(fits), sizes)
+
+        def picked(key: str) -> list[np.ndarray]:
+            return [getattr(each, key).take(picks, axis=-1) for each, picks in zip(menus, choice, strict=True)]
+
+        q, p = _odds(tree, np.array(picked("q")), np.array(picked("p")))
+        # A structure is monotone, so a combination that is no worse in anything can take another's place.
+        best = pareto(activity[:, kept], hazards(q, p))
+        choice = np.unravel_index(kept[best], sizes)
+        truncated, node = np.logical_or.reduce(picked("truncated")), np.vstack(picked("node"))
+        return replace(
+            menus[0],
+            block=0 * best,
+            q=q[best],
+            p=p[best],
+            activity=activity[:, kept[best]],
+            truncated=truncated,
+            node=node,
+        )
+
+
+def _odds(tree: Tree, q: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if tree.diagram:
+        return tree.diagram.failure(q, p), tree.diagram.reliability(q, p)
+    return (q[0] + p[0] * q[1], p[0] * p[1]) if tree.kind == "series" else (q[0] * q[1], p[0] + q[0] * p[1])
+
+
+def _in_series(menus: Sequence[Menu]) -> Menu:
     depth = max(len(each.node) for each in menus)
     joined: dict[str, Any] = {
         key: np.hstack([getattr(each, key) for each in menus]) for key in ("q", "p", "activity", "truncated")
@@ -44,93 +98,3 @@ def in_series(menus: Sequence[Menu]) -> Menu:
         ),
         **joined,
     )
-
-
-def united(*menus: Menu) -> Menu:
-    """The options of several menus for one block."""
-    joined = in_series(menus)
-    return replace(joined, blocks=1, block=0 * joined.block).undominated()
-
-
-class Merger:
-    def __init__(self, menu: Menu, clock: Clock) -> None:
-        self.diagram, self.clock = menu.diagram, clock
-        self.slack = menu.rows.design_bound - least(menu.activity, menu.starts).sum(axis=1)
-        own = (menu.only(np.arange(span.start, span.stop)) for span in menu.spans())
-        self.singles = [replace(each, blocks=1, block=0 * each.block).undominated() for each in own]
-
-    def modules(self) -> tuple[list[Menu], list[Module]]:
-        """The modules that stand in series: the menus of those that can be listed, then the others."""
-        assert self.diagram
-        listed, large = [], []
-        for module in Module.whole(self.diagram).in_series():
-            try:
-                listed.append(self._listed(self._split(module, None), None).menus[0])
-            except TooManyError:
-                large.append(module)
-        for block in set(range(len(self.singles))) - set(self.diagram.block.tolist()):  # those that never matter
-            idle = self.singles[block]
-            listed.append(replace(idle, q=0 * idle.q, p=1 + 0 * idle.p).undominated())
-        return listed, large
-
-    def sample(self, module: Module) -> Menu:
-        """Some of the module's options, from its most reliable to its least."""
-        combiner = self._split(module, lambda menu: menu.only(_spaced(len(menu.block), 32)))
-        if len(combiner.menus) > _MOST_MENUS:
-            raise TooManyError
-        axes = [_spaced(size, round(_SAMPLE ** (1 / len(combiner.menus)))) for size in combiner.sizes]
-        return combiner.menu(np.array(np.meshgrid(*axes)).reshape(len(axes), -1)).undominated()
-
-    def cheapest(self, module: Module, prices: Prices, radius: float) -> Menu:
-        """The module's options whose priced cost is within `radius` of the least."""
-
-        def thin(menu: Menu) -> Menu:
-            """No such option contains one that a more reliable one undercuts by more than the radius."""
-            use = prices.rows @ menu.activity
-            return menu.only(np.flatnonzero(use <= np.minimum.accumulate(use) + radius))
-
-        return self._split(module, thin).cheapest(prices, radius, self.clock)
-
-    def _split(self, module: Module, thin: _Thin) -> Combiner:
-        """The module as a combination of the largest pieces that can be listed."""
-        for inner, join in ((module.in_series(), _series), (module.in_parallel(), _parallel)):
-            if len(inner) > 1:
-                combiner, *others = (self._split(each, thin) for each in inner)
-                for other in others:
-                    combiner = self._listed(combiner, thin).beside(self._listed(other, thin), join)
-                return combiner
-        blocks, diagram = module.alone()
-        menus = tuple(thin(self.singles[block]) if thin else self.singles[block] for block in blocks)
-        return Combiner(menus, lambda q, p: (diagram.failure(q, p), diagram.reliability(q, p)))
-
-    def _listed(self, combiner: Combiner, thin: _Thin) -> Combiner:
-        """With one menu in place of its several. With too many combinations, only thinned menus may stay apart."""
-        self.clock.check()
-        sizes = combiner.sizes
-        if len(sizes) == 1:
-            return combiner
-        if len(sizes) > _MOST_MENUS or math.prod(sizes) * max(1, len(sizes) / 5) ** 3 > _MOST_COMBINATIONS:
-            if not thin:
-                raise TooManyError
-            return combiner
-        choice = np.indices(sizes).reshape(len(sizes), -1)
-        if thin:  # what undercuts an option has to stay, even if it breaks a limit
-            menu = combiner.menu(choice)
-            return Combiner.of(thin(menu.only(np.argsort(menu.hazard))).undominated())
-        activity = np.sum(combiner.picked("activity", choice), axis=0)
-        # The slack is what the lightest design leaves, so a combination that adds more to the lightest never fits.
-        fits = np.logical_and.reduce(activity - activity.min(axis=1, keepdims=True) <= self.slack[:, None])
-        fits[0] = True  # a menu is never empty
-        return Combiner.of(combiner.menu(choice[:, fits]).undominated())
-
-
-def _spaced(size: int, points: int) -> np.ndarray:
-    return np.unique(np.linspace(0, size - 1, points).astype(int))
-
-
-def _series(q: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return q[0] + p[0] * q[1], p[0] * p[1]
-
-
-def _parallel(q: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return q[0] * q[1], p[0] + q[0] * p[1]

@@ -28,6 +28,13 @@ def search_network(menu: Menu, proof: Proof, polish: Callable[[], None]) -> None
         _NetworkTree(menu, proof, polish).search()
 
 
+def bound_network(menu: Menu, proof: Proof) -> None:
+    """The bound that tangents at the root give."""
+    tree = _NetworkTree(menu.undominated(), proof, lambda: None)
+    tree.prepare(root := tree.root())
+    tree.report(root.bound[0])
+
+
 class Core(NamedTuple):
     """Some of a menu's options, a bound on the designs that use any other, and good choices among them by column."""
 
@@ -120,6 +127,7 @@ class _NetworkTree(Tree):
         free = [self._affordable(block, slack, None) for block in self.order]
         for _ in range(_MOST_STEPS if all(len(each.options) for each in free) else 0):
             step = self.descent.step(root.memory[2:], free, slack, functools.partial(self.tangent, root))
+            root.bound[:] = np.maximum(root.bound, step.bound)
             for index, each in enumerate(free):
                 self.usable[each.options] &= self.survivors(step.bound_by_option(index)[:, 0])
             if step.value < step.bound + _SETTLED / 10:

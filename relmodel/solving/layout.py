@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from relmodel.basics.clock import Clock
 from relmodel.heuristics.layout import exchange
 from relmodel.proof.ledger import Proof
 from relmodel.proof.stock import RankedStock
-from relmodel.search.layout import search_layout
+from relmodel.search.layout import bound_at_root, search_layout
 from relmodel.solving.settings import Settings, milp
 
-_TRIAL_CELLS = 1e8
+_TRIAL_CELLS = 3e9
 
 
 def prove_layout(proof: Proof, settings: Settings) -> None:
@@ -33,8 +34,13 @@ def prove_layout(proof: Proof, settings: Settings) -> None:
         milp().solve_layout(stock, proof, settings.solver)
 
 
+def bound_layout(proof: Proof, clock: Clock) -> None:
+    """For a run that was stopped before it had a bound."""
+    bound_at_root(RankedStock(proof.rows), proof, clock)
+
+
 def _search_effort(stock: RankedStock, method: str) -> float:
-    """The search's bound ignores the conditions. Where they cost little it is far faster, so it gets a try."""
+    """With conditions the search is usually far faster, but not always, so a MILP may take over."""
     task, groups = stock.rows.task, stock.diagram.groups
     if task.variables or method == "milp":
         return 0
@@ -44,7 +50,7 @@ def _search_effort(stock: RankedStock, method: str) -> float:
         return 0
     if stock.is_plain:
         return math.inf
-    return _TRIAL_CELLS if stock.rows.use_factors else 10 * _TRIAL_CELLS  # limits usually cost more than rules
+    return _TRIAL_CELLS
 
 
 def _are_large(groups: list[list[int]]) -> bool:

@@ -11,22 +11,22 @@ import numpy as np
 from relmodel.basics.clock import Clock, StoppedError
 from relmodel.errors import TooLargeError
 from relmodel.heuristics.greedy import greedy
-from relmodel.heuristics.lagrange import LARGE_SERIES, lagrange
-from relmodel.heuristics.layout import birnbaum
+from relmodel.heuristics.layout import exchange
 from relmodel.language.rules import limit
 from relmodel.laws.base import Modes
-from relmodel.problem.systems import Design, Problem
+from relmodel.problem.systems import Problem
 from relmodel.problem.task import Task
 from relmodel.proof.ledger import Proof
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.proof.stock import RankedStock
 from relmodel.proof.unit_bounds import UnitBounds
 from relmodel.solving.cases import prove_by_cases
-from relmodel.solving.layout import prove_layout
-from relmodel.solving.redundancy import prove_redundancy
+from relmodel.solving.layout import bound_layout, prove_layout
+from relmodel.solving.redundancy import bound_quickly, prove_redundancy, warm_start
 from relmodel.solving.settings import Settings
 
 _LAST_RESORT_SECONDS = 1.0
+_WIDE_GAP = 0.9  # the heuristics have probably not had their turn
 
 
 class Optimum(NamedTuple):
@@ -42,14 +42,13 @@ class Optimum(NamedTuple):
 
 def optimum(rows: ConstraintMatrix, settings: Settings) -> Optimum:
     task, goal = rows.task, prove(rows, settings)
+    if not goal.done:
+        _finish_quickly(goal)
     if task.minimize and goal.best and goal.done:
         cheapest = (*task.conditions, limit(task.minimize, goal.best.use[task.minimize]))
         tie_break = dataclasses.replace(task, conditions=cheapest, minimize=None)
         return Optimum(goal, prove(ConstraintMatrix(tie_break), settings, goal))
-    if not goal.best and not goal.done:
-        with contextlib.suppress(StoppedError):
-            goal.offer(_quick_design(rows, Clock(_LAST_RESORT_SECONDS)))
-    elif not goal.best and not task.minimize and not task.target:
+    if goal.done and not goal.best and not task.minimize and not task.target:
         # The methods pass over designs that cannot work at all, but one of those may be feasible.
         if (hopeless := any_design(task, settings)).best:
             goal.adopt(hopeless)
@@ -57,13 +56,21 @@ def optimum(rows: ConstraintMatrix, settings: Settings) -> Optimum:
     return Optimum(goal, goal)
 
 
-def _quick_design(rows: ConstraintMatrix, clock: Clock) -> Design:
-    if rows.is_layout:
-        return birnbaum(RankedStock(rows), clock).design
-    if rows.problem.is_series and rows.blocks > LARGE_SERIES and not rows.task.ignores_reliability:
-        with contextlib.suppress(StoppedError, TooLargeError):  # greedy would not get far in a second
-            return lagrange(UnitBounds(rows), clock).design
-    return greedy(UnitBounds(rows), clock).design
+def _finish_quickly(proof: Proof) -> None:
+    """A run that was stopped early still gets a design and a bound, in about a second for each."""
+    rows, gap = proof.rows, proof.progress(proof.bound).gap
+    with contextlib.suppress(StoppedError, TooLargeError):
+        if gap is None or gap > _WIDE_GAP:
+            clock = Clock(_LAST_RESORT_SECONDS)
+            if rows.is_layout:
+                proof.offer(exchange(RankedStock(rows), clock).design)
+            else:
+                warm_start(proof, UnitBounds(rows), clock)
+    with contextlib.suppress(StoppedError, TooLargeError):
+        if not proof.best and not rows.is_layout:
+            proof.offer(greedy(UnitBounds(rows), Clock(0)).design)
+        if not proof.bound and not proof.done:
+            (bound_layout if rows.is_layout else bound_quickly)(proof, Clock(_LAST_RESORT_SECONDS))
 
 
 def any_design(task: Task, settings: Settings) -> Proof:

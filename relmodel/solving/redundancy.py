@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from relmodel.basics import ceilings
+from relmodel.basics.clock import Clock
 from relmodel.errors import ProblemError, TooLargeError
 from relmodel.heuristics.draft import Draft
 from relmodel.heuristics.exchange import exchange
@@ -20,13 +21,14 @@ from relmodel.proof.menu import Menu, counts_of
 from relmodel.proof.ragged import first_least
 from relmodel.proof.unit_bounds import UnitBounds
 from relmodel.search.branching import FLOOR_SHARE
-from relmodel.search.combining import TooManyError
-from relmodel.search.merging import is_modular
-from relmodel.search.modular import solve_modules
-from relmodel.search.network import search_network
+from relmodel.search.merging import SMALL_MODULE, merged
+from relmodel.search.nested.search import GiveUpError, search_nested
+from relmodel.search.network import bound_network, search_network
 from relmodel.search.series import search_series
 from relmodel.solving.settings import Settings, milp
+from relmodel.structure.decomposition import Tree
 
+_WIDEST_MODULE = 12  # children of a vote or a bridge, whose combinations the nested search tabulates
 _SEARCHED_ROWS = 6  # the searches' bounds weaken with each further row
 _SHORT_MENUS = 24_000_000  # past these array cells, a method without menus is faster
 # The first depths, as shares of a block's hazard. A truncated option looks perfect, which blunts a network's tangents.
@@ -43,8 +45,11 @@ def prove_redundancy(proof: Proof, settings: Settings) -> None:
     searches = settings.method == "search" or (settings.method == "auto" and rows.shared <= _SEARCHED_ROWS)
     proof.method = "search" if searches and not task.variables else "milp"
     diagram = task.network
-    if settings.warm_start and (diagram or proof.method == "milp"):
-        _warm_start(proof, unit_bounds)
+    if diagram and proof.method == "search":
+        with contextlib.suppress(RecursionError):  # a ladder of hundreds of rungs is a tree of that depth
+            _prove_by_modules(task.problem.modules, proof, unit_bounds, settings)
+    if settings.warm_start and (diagram or proof.method == "milp") and not proof.done:
+        warm_start(proof, unit_bounds, proof.clock)
     if diagram is None:
         has_fallback = _may_drop_menus(unit_bounds, settings)
         try:
@@ -61,19 +66,30 @@ def prove_redundancy(proof: Proof, settings: Settings) -> None:
                 raise
             _without_menus(proof, unit_bounds, settings)
         return
-    if settings.method == "auto" and is_modular(diagram):
-        with contextlib.suppress(TooLargeError, TooManyError, RecursionError):
-            _deepen(proof, unit_bounds, settings, _modular, _SHALLOW, _SHORT_MENUS)
     _deepen(proof, unit_bounds, settings, _network, _DEEP, ceilings.ARRAY_CELLS)
+
+
+def _prove_by_modules(tree: Tree, proof: Proof, unit_bounds: UnitBounds, settings: Settings) -> None:
+    """It leaves the proof open where the structure is too little of a tree, or its modules too large."""
+
+    def as_series(menu: Menu, *_: object) -> None:
+        _additive(merged(tree, menu, proof.clock), unit_bounds, proof, settings)
+
+    if tree.kind == "series" and all(each.blocks <= SMALL_MODULE for each in tree.children):
+        with contextlib.suppress(TooLargeError):
+            _deepen(proof, unit_bounds, settings, as_series, _SHALLOW, _SHORT_MENUS)
+    if tree.widest <= _WIDEST_MODULE and 2 * tree.widest <= tree.blocks:
+        with contextlib.suppress(TooLargeError, GiveUpError):
+            _deepen(
+                proof, unit_bounds, settings, lambda menu, *_: search_nested(tree, menu, proof), _SHALLOW, _SHORT_MENUS
+            )
 
 
 def _deepen(
     proof: Proof, unit_bounds: UnitBounds, settings: Settings, solve: _MenuSolver, start: Depth, room: int
 ) -> None:
     """Solve ever longer menus, until the best choice has no truncated option that matters."""
-    hazard = min(proof.best.hazard if proof.best else 1, proof.rows.target_hazard, 1)
-    depth = start._replace(failure=max(start.failure * hazard / proof.rows.blocks, 1e-300))
-    rounds = itertools.count(1)
+    depth, rounds = _first_depth(proof, start), itertools.count(1)
     # Whoever asks for a MILP gets one, even if the warm start has left nothing to prove.
     while not proof.done or (settings.method == "milp" and proof.model is None and proof.best):
         if proof.task.minimize:  # a cheaper design leaves room for fewer units
@@ -105,8 +121,8 @@ def _may_drop_menus(unit_bounds: UnitBounds, settings: Settings) -> bool:
     return not unit_bounds.rows.piecewise_obstacle and settings.formulation != "menu" and settings.method != "search"
 
 
-def _warm_start(proof: Proof, unit_bounds: UnitBounds) -> None:
-    clock, task = proof.clock, proof.task
+def warm_start(proof: Proof, unit_bounds: UnitBounds, clock: Clock) -> None:
+    task = proof.task
     is_priced = task.problem.is_series and not task.ignores_reliability and not task.any_design
     if is_priced:
         with contextlib.suppress(TooLargeError):
@@ -120,6 +136,24 @@ def _warm_start(proof: Proof, unit_bounds: UnitBounds) -> None:
         proof.offer(exchange(unit_bounds, clock, proof.best.design if proof.best else start).design)
 
 
+def bound_quickly(proof: Proof, clock: Clock) -> None:
+    """A bound from short menus, for a run that was stopped before it had one."""
+    rows = proof.rows
+    depth = _first_depth(proof, _DEEP if rows.task.network else _SHALLOW)
+    menu = list_menu(UnitBounds(rows, proof.value), depth._replace(spares=_SHALLOW.spares), clock, room=_SHORT_MENUS)
+    if not menu.sizes.all():
+        return
+    if rows.task.network:
+        bound_network(menu, proof)
+    elif knapsack := Knapsack.of(menu, math.inf):
+        proof.raise_bound(solve_dual(knapsack, clock).bound)
+
+
+def _first_depth(proof: Proof, shares: Depth) -> Depth:
+    hazard = min(proof.best.hazard if proof.best else 1, proof.rows.target_hazard, 1)
+    return shares._replace(failure=max(shares.failure * hazard / proof.rows.blocks, 1e-300))
+
+
 def _polisher(proof: Proof, unit_bounds: UnitBounds) -> Callable[[], None]:
     polished = proof.best
 
@@ -130,10 +164,6 @@ def _polisher(proof: Proof, unit_bounds: UnitBounds) -> Callable[[], None]:
             polished = proof.best
 
     return polish
-
-
-def _modular(menu: Menu, unit_bounds: UnitBounds, proof: Proof, settings: Settings) -> None:
-    solve_modules(menu, proof, lambda series, its_proof: _additive(series, unit_bounds, its_proof, settings))
 
 
 def _additive(menu: Menu, unit_bounds: UnitBounds, proof: Proof, settings: Settings) -> None:

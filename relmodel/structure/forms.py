@@ -1,12 +1,12 @@
 """The forms in which users give a structure."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, StrictBool, model_validator
 
-from relmodel.basics.validation import Name, Record, name
+from relmodel.basics.validation import Name, Record, name, require_distinct
 from relmodel.errors import ProblemError, quoted, unknown
 from relmodel.language.syntax import spell
 from relmodel.structure import gates
@@ -21,6 +21,7 @@ class Structure(Record):
     """How blocks combine: exactly one of `expression`, `paths`, `cuts`, `links` and `arrows`."""
 
     expression: str | None = None
+    groups: dict[Name, str] | None = None
     paths: _Lists | None = None
     cuts: _Lists | None = None
     links: _Lists | None = None
@@ -41,7 +42,10 @@ class Structure(Record):
             self._check_graph(form, items)
         elif self.source or self.sink or self.directed:
             raise ProblemError(f"source, sink and directed mean nothing beside {form}. Remove them.")
-        _ = self.diagram
+        if self.groups and form != "expression":
+            raise ProblemError(f"groups name pieces of an expression, and mean nothing beside {form}. Remove them.")
+        if not self._joins_its_ends:  # that is only a mistake if neither end turns out to be a block
+            _ = self.diagram
         return self
 
     def _check_graph(self, form: str, items: tuple[tuple[str, ...], ...]) -> None:
@@ -55,8 +59,29 @@ class Structure(Record):
         for key, end in (("source", self.source), ("sink", self.sink)):
             if end not in junctions:
                 raise unknown(key, end, junctions)
-        if form == "arrows" and (self.source, self.sink) in items:
-            raise ProblemError("an arrow leads straight from the source to the sink, so nothing can fail. Remove it.")
+
+    @property
+    def _joins_its_ends(self) -> bool:
+        return (self.source, self.sink) in (self.arrows or ())
+
+    def with_ends_among(self, blocks: Collection[str]) -> "Structure":
+        """The same, where the source or the sink of its arrows may be one of these blocks."""
+        if not self.arrows or not (self.source in blocks or self.sink in blocks):
+            return self
+        source, sink, arrows = self.source, self.sink, list(self.arrows)
+        unused = max(len(name) for name in [*blocks, *(end for arrow in arrows for end in arrow)]) * "\u200b"
+        if source in blocks:
+            arrows.insert(0, (source := f"in{unused}", str(self.source)))
+        if sink in blocks:
+            arrows.append((str(self.sink), sink := f"out{unused}"))
+        return Structure(arrows=arrows, source=source, sink=sink)
+
+    @cached_property
+    def unused_groups(self) -> list[str]:
+        groups = gates.Groups(self.groups or {})
+        if self.groups and self.expression:
+            groups.expanded(gates.from_expression(self.expression))
+        return [name for name in groups.texts if name not in groups.used]
 
     @cached_property
     def tree(self) -> gates.Gate | str | None:
@@ -65,7 +90,8 @@ class Structure(Record):
             return gates.from_sets("parallel", "series", self.paths)
         if self.cuts:
             return gates.from_sets("series", "parallel", self.cuts)
-        return gates.from_expression(self.expression) if self.expression else None
+        tree = gates.from_expression(self.expression) if self.expression else None
+        return gates.Groups(self.groups).expanded(tree) if tree and self.groups else tree
 
     @cached_property
     def blocks(self) -> tuple[str, ...]:
@@ -74,6 +100,8 @@ class Structure(Record):
 
     @cached_property
     def diagram(self) -> Diagram:
+        if self._joins_its_ends:
+            raise ProblemError("an arrow leads straight from the source to the sink, so nothing can fail. Remove it.")
         if self.tree is None:
             return compile_graph(self._arcs, str(self.source), str(self.sink)).over(self.blocks)
         return gates.compile_gates(self.tree).over(self.blocks)
@@ -111,7 +139,9 @@ def _call(gate: str, blocks: tuple["str | Structure", ...]) -> Structure:
     words = [block.expression if isinstance(block, Structure) else spell(name(block, "block")) for block in blocks]
     if not words or None in words:
         raise ProblemError(f"{gate} takes one or more names, or results of series, parallel and k_of_n.")
-    return Structure(expression=f"{gate}({', '.join(map(str, words))})")
+    groups = [pair for block in blocks if isinstance(block, Structure) for pair in (block.groups or {}).items()]
+    require_distinct("group", (name for name, _ in dict.fromkeys(groups)))
+    return Structure(expression=f"{gate}({', '.join(map(str, words))})", groups=dict(groups) or None)
 
 
 def as_structure(value: Any) -> Structure:

@@ -1,11 +1,11 @@
 """Expressions, paths and cuts as trees of k-out-of-n gates, and their compilation."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from relmodel.basics import ceilings
-from relmodel.errors import ProblemError, TooLargeError, unknown
+from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknown
 from relmodel.language.syntax import Node, name_in, parse
 from relmodel.structure.diagram import FAILS, WORKS, Diagram, Nodes, too_large
 
@@ -16,10 +16,44 @@ class Gate(NamedTuple):
     kind: str
     children: tuple["Gate | str", ...]
     k: int = 0
+    label: str = ""  # the name of the group that it is
 
 
 def from_expression(text: str) -> Gate | str:
     return _gate(parse(text))
+
+
+class Groups:
+    """Named pieces of an expression, which may use each other in any order."""
+
+    def __init__(self, texts: Mapping[str, str]) -> None:
+        self.texts = texts
+        self.used: dict[str, tuple[Gate, int, int]] = {}  # each one's gate, its number of leaves and its depth
+
+    def expanded(self, gate: Gate | str) -> Gate | str:
+        return self._expanded(gate, [])[0]
+
+    def _expanded(self, gate: Gate | str, within: list[str]) -> tuple[Gate | str, int, int]:
+        if isinstance(gate, str):
+            return self._group(gate, within) if gate in self.texts else (gate, 1, 0)
+        children, sizes, depths = zip(*(self._expanded(child, within) for child in gate.children), strict=True)
+        if sum(sizes) > ceilings.EXPRESSION_CHARACTERS or max(depths) > ceilings.NESTING:
+            raise TooLargeError("with its groups written out, it is too long or nested too deep. Flatten it.")
+        return gate._replace(children=children), sum(sizes), max(depths) + 1
+
+    def _group(self, name: str, within: list[str]) -> tuple[Gate, int, int]:
+        if name in within:
+            circle = " uses ".join(map(quoted, [*within[within.index(name) :], name]))
+            raise ProblemError(f"the groups form a circle: {circle}. Break it, and give no group a subsystem's name.")
+        if len(within) > ceilings.NESTING:
+            raise TooLargeError(f"its groups are nested more than {ceilings.NESTING} deep. Flatten them.")
+        if name not in self.used:
+            with located(f"group {quoted(name)}"):
+                own = from_expression(self.texts[name])
+            inner, size, depth = self._expanded(own, [*within, name])
+            gate = inner if isinstance(inner, Gate) and not inner.label else Gate("series", (inner,))
+            self.used[name] = gate._replace(label=name), size, depth
+        return self.used[name]
 
 
 def from_sets(outer: str, inner: str, sets: Iterable[Sequence[str]]) -> Gate:

@@ -102,14 +102,24 @@ def test_networks(rng):
 
 
 @given(generators)
-def test_modules_too_large_to_list(rng):
-    cut, count = rng.randint(1, 4), rng.randint(6, 8)
-    halves = [strategies.tree(rng, names(0, cut)), strategies.tree(rng, names(cut, count))]
+def test_nested_structures(rng):
+    """With grids and lists so short that these few blocks need every step of the search."""
+    count = rng.randint(6, 9)
+    shared = rng.choices(names(0, count), k=rng.choice([0, 0, 0, 1]))
     with (
-        mock.patch("relmodel.search.merging._MOST_COMBINATIONS", rng.choice([0, 30, 300])),
-        mock.patch("relmodel.search.merging._SAMPLE", rng.choice([32, 2048])),
+        mock.patch("relmodel.solving.redundancy.SMALL_MODULE", rng.choice([0, 0, 4])),
+        mock.patch("relmodel.search.nested.search._FIRST_CELLS", rng.choice([30, 300, 10_000])),
+        mock.patch("relmodel.search.nested.search._FIRST_WIDTH", rng.choice([3, 20, 300])),
     ):
-        check(rng, {"tree": (rng.choice(["series", "series", "parallel"]), 1, halves)}, count)
+        check(rng, {"tree": nested_tree(rng, names(0, count) + shared)}, count)
+
+
+def nested_tree(rng, blocks):
+    if len(blocks) == 1:
+        return blocks[0]
+    cuts = sorted(rng.sample(range(1, len(blocks)), min(len(blocks) - 1, rng.randint(1, 2))))
+    children = [nested_tree(rng, blocks[a:b]) for a, b in zip([0, *cuts], [*cuts, len(blocks)], strict=True)]
+    return rng.choice(["series", "parallel", "k_of_n"]), 2, children
 
 
 @given(generators)
@@ -124,7 +134,7 @@ def test_layouts(rng):
     stock = range(len(positions) + rng.randint(0, 1))
     parts = [{"name": f"u{i}", "failure": float(q[i]), "use": {"cost": float(cost[i])}} for i in stock]
     spec, orders = {"parts": parts, "structure": structure}, np.array([*itertools.permutations(stock, len(positions))])
-    if rng.random() < 0.3:
+    if rng.random() < 0.5:
         spec["limits"] = {"cost": math.ceil(100 * level(rng, cost[orders].sum(axis=1)) + 0.5) / 100}
         orders = orders[cost[orders].sum(axis=1) <= spec["limits"]["cost"]]
     if rng.random() < 0.2:

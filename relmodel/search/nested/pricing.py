@@ -1,0 +1,73 @@
+"""Find prices that make one cost of the rows, and good designs on the way. Nothing here has to be exact."""
+
+import numpy as np
+
+from relmodel.basics.clock import Clock
+from relmodel.proof.ragged import crossed
+from relmodel.search.nested.tree import Designs, ModuleTree, Node, cheapest_front, log_of, shares
+
+
+def rough_designs(
+    tree: ModuleTree, prices: np.ndarray, budget: float, focus: dict[Node, float], cells: float, clock: Clock
+) -> dict[Node, Designs]:
+    """A few of the cheapest designs of each node, closest together at its `focus` in q. The root keeps all of its."""
+    designs: dict[Node, Designs] = {}
+    for node in tree.nodes:
+        clock.check()
+        if node.options:
+            designs[node] = node.options.only(cheapest_front(node.options.q, prices @ node.options.activity))
+            continue
+        assert node.gate
+        sizes = shares([min(len(designs[child].q), int(cells**0.42)) for child in node.children], cells)
+        for child, size in zip(node.children, sizes, strict=True):
+            designs[child] = _spaced(designs[child], prices, size, focus.get(child))
+        inner = [designs[child] for child in node.children]
+        q = node.gate(crossed([each.q for each in inner]))
+        cost = np.ravel(sum(crossed([prices @ each.activity for each in inner])))
+        kept = np.arange(q.size) if node is tree.root else cheapest_front(q.ravel(), cost)
+        if (cost[kept] <= budget).any():
+            kept = kept[cost[kept] <= budget]
+        picks = np.array(np.unravel_index(kept, q.shape))
+        activity = sum(each.activity.take(own, axis=1) for each, own in zip(inner, picks, strict=True))
+        designs[node] = Designs(q.ravel()[kept], np.asarray(activity), picks)
+    return designs
+
+
+def _spaced(front: Designs, prices: np.ndarray, size: int, focus: float | None) -> Designs:
+    if len(front.q) <= size:
+        return front
+    logs, cost = log_of(front.q), prices @ front.activity
+    # Where a weak block sets a floor, the front runs on in cost while q stands still.
+    place = np.maximum(logs, logs[-1] - 100) - 10 * cost / max(np.ptp(cost), 1e-300)
+    if focus is not None:
+        place = np.arcsinh((place - np.interp(focus, front.q, place)) / 0.3)
+    wanted = np.searchsorted(place, np.linspace(place[0], place[-1], size - (focus is not None)))
+    wanted = wanted if focus is None else np.append(wanted, np.searchsorted(front.q, focus))
+    return front.only(np.unique(np.minimum(wanted, len(place) - 1)))
+
+
+class PriceSearch:
+    """Bisection in any number of rows: it keeps a cloud of weights, and drops those that a design shows to be poor.
+
+    A row's weight is its price times its size.
+    """
+
+    def __init__(self, sizes: np.ndarray, near: np.ndarray | None) -> None:
+        rows, self.sizes = len(sizes), sizes
+        self.cloud = np.random.default_rng(0).dirichlet(np.ones(rows), 1 if rows < 2 else 200 * 6 ** min(rows - 2, 3))
+        if near is not None:
+            distance = np.abs(self.cloud - near * sizes / (near @ sizes)).sum(axis=1)
+            self.cloud = self.cloud[distance <= np.quantile(distance, 0.4)]
+
+    @property
+    def prices(self) -> np.ndarray:
+        weights = self.cloud.mean(axis=0)
+        return np.where(weights < 0.01, 0, weights) / self.sizes  # a row that has room to spare should cost nothing
+
+    def learn(self, excess: np.ndarray) -> bool:
+        """Better prices make the design with this excess over the rows too dear. False if none are left to try."""
+        kept = self.cloud[self.cloud @ (excess / self.sizes) > 0]
+        if not len(kept) or len(self.cloud) < 3:
+            return False
+        self.cloud = kept
+        return True

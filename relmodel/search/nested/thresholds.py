@@ -1,0 +1,142 @@
+"""Bounds on every module, with the rows priced into one cost.
+
+Up the tree, a node's front has for each of its designs a point that is no dearer and no less reliable. Down the tree,
+its threshold gives by unreliability the most that it may cost in any design that reaches the goal. Gates are monotone,
+so putting such points in place of the siblings' designs only raises a threshold, and no design that matters is lost.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from relmodel.basics.clock import Clock
+from relmodel.proof.ragged import crossed
+from relmodel.search.nested.tree import ModuleTree, Node, cheapest_front, log_of, shares
+
+_FINE_CELLS = 4096
+_BEYOND = np.exp(0.004 * 1.6 ** np.arange(20))  # factors on a front's last q
+
+
+class Front(NamedTuple):
+    """By rising q and falling cost."""
+
+    q: np.ndarray
+    cost: np.ndarray
+
+    def thinned(self, size: int) -> "Front":
+        """Each cell of a grid along the front keeps its least q and its least cost, which is still a bound."""
+        if len(self.q) <= size:
+            return self
+        # No cell is spent on the stretch to a perfect design, nor on one that holds no point. Where a weak block sets
+        # a floor, the front runs on in cost while q stands still, and needs cells too.
+        steps = np.minimum(np.diff(log_of(self.q)), 1.0)
+        steps -= np.diff(self.cost) * (steps.sum() / max(2 * np.ptp(self.cost), 1e-300))
+        for _ in range(3):
+            steps = np.minimum(steps, steps.sum() / size)
+        cell = np.append(0, np.cumsum(steps)) * ((size - 1e-6) / max(steps.sum(), 1e-300))
+        firsts = np.flatnonzero(np.diff(cell.astype(int), prepend=-1))
+        return Front(self.q[firsts], np.minimum.reduceat(self.cost, firsts))
+
+
+class Threshold(NamedTuple):
+    """From each q on, the most that the node may cost. It never rises with q."""
+
+    q: np.ndarray
+    cost: np.ndarray
+
+    def at(self, q: np.ndarray) -> np.ndarray:
+        # A gate's rounding must not carry a q past a step.
+        return self.cost.take(np.searchsorted(self.q[1:] * (1 + 1e-13), q))
+
+
+class Thresholds:
+    def __init__(self, tree: ModuleTree, prices: np.ndarray, clock: Clock) -> None:
+        self.tree, self.prices, self.clock = tree, prices, clock
+        self.fronts: dict[Node, Front] = {}
+        self.limits: dict[Node, Threshold] = {}
+
+    def copy(self) -> "Thresholds":
+        other = Thresholds(self.tree, self.prices, self.clock)
+        other.fronts, other.limits = dict(self.fronts), dict(self.limits)
+        return other
+
+    def aim_at(self, most_failure: float, budget: float) -> None:
+        """The goal may only get harder, because the fronts have lost what the last one ruled out."""
+        self.limits[self.tree.root] = Threshold(np.array([0, most_failure]), np.array([budget, -np.inf]))
+
+    def go_up(self, cells: float) -> Front:
+        """The root's front. It is empty if no design reaches the goal."""
+        for node in self.tree.nodes:
+            self.clock.check()
+            if node.options:
+                q, cost = node.options.q, self.prices @ node.options.activity
+            else:
+                q, cost = self._combined(node, cells)
+            # Before the first way down, only the whole budget limits a node.
+            limit = self.limits[node].at(q) if node in self.limits else self.limits[self.tree.root].cost[0]
+            kept = np.flatnonzero(cost <= limit)
+            self.fronts[node] = front = _front_of(q[kept], cost[kept])
+            if not len(front.q):
+                return front
+        return self.fronts[self.tree.root]
+
+    def go_down(self, cells: float) -> None:
+        for node in reversed(self.tree.nodes):
+            self.clock.check()
+            for index, child in enumerate(node.children):
+                (levels,), allowed = self.allowance(node, [index], cells)
+                self.limits[child] = Threshold(levels, allowed)
+
+    def focus(self) -> dict[Node, float]:
+        """Each node's q where it lies furthest under its threshold: about where the best design has it."""
+        return {
+            node: front.q[(self.limits[node].at(front.q) - front.cost).argmax()] for node, front in self.fronts.items()
+        }
+
+    def allowance(self, node: Node, chosen: Sequence[int], cells: float) -> tuple[list[np.ndarray], np.ndarray]:
+        """Levels of q for each chosen child, and at each combination of them the most that those may cost together."""
+        assert node.gate
+        fronts = [self.fronts[child] for child in node.children]
+        levels = {index: _levels(node.children[index], fronts[index]) for index in chosen}
+        sizes = shares([len(levels.get(index, front.q)) for index, front in enumerate(fronts)], cells)
+        points = [
+            Front(levels[index], 0 * levels[index]).thinned(size) if index in levels else front.thinned(size)
+            for index, (front, size) in enumerate(zip(fronts, sizes, strict=True))
+        ]
+        spent = sum(cost for index, cost in enumerate(crossed([each.cost for each in points])) if index not in levels)
+        left = self.limits[node].at(node.gate(crossed([each.q for each in points]))) - spent
+        others = tuple(index for index in range(len(points)) if index not in levels)
+        return [points[index].q for index in chosen], left.max(axis=others)
+
+    def _combined(self, node: Node, cells: float) -> tuple[np.ndarray, np.ndarray]:
+        assert node.gate
+        fronts = [self.fronts[child] for child in node.children]
+        fronts = [
+            each.thinned(size) for each, size in zip(fronts, shares([len(x.q) for x in fronts], cells), strict=True)
+        ]
+        return node.gate(crossed([each.q for each in fronts])).ravel(), np.ravel(
+            sum(crossed([each.cost for each in fronts]))
+        )
+
+
+def _front_of(q: np.ndarray, cost: np.ndarray) -> Front:
+    if len(q) > 4 * _FINE_CELLS:  # sorting them all would be slow
+        logs = log_of(q)
+        cell = ((logs - logs.min()) * ((_FINE_CELLS - 1) / max(np.ptp(logs), 1e-9))).astype(int)
+        cheapest = np.full(_FINE_CELLS, np.inf)
+        np.minimum.at(cheapest, cell, cost)
+        # A point that is no cheaper than one in an earlier cell is beaten by it.
+        kept = np.flatnonzero(cost < np.minimum.accumulate(np.append(np.inf, cheapest[:-1])).take(cell))
+        q, cost = q[kept], cost[kept]
+    kept = cheapest_front(q, cost)
+    return Front(q[kept], cost[kept])
+
+
+def _levels(node: Node, front: Front) -> np.ndarray:
+    """Designs that the front beats lie between its points and beyond them, and need a threshold of their own."""
+    if node.options:
+        return np.unique(node.options.q[node.options.q >= front.q[0]])
+    between = np.exp(np.linspace(log_of(front.q[0]), log_of(front.q[-1]), max(0, 150 - len(front.q))))
+    beyond = front.q[-1] * _BEYOND
+    return np.unique(np.concatenate([front.q, between[1:-1], beyond[beyond < 1]]))

@@ -1,0 +1,118 @@
+"""A tree of modules over a menu, and the joining of its children's designs into a node's."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relmodel.proof.menu import Menu
+from relmodel.proof.ragged import least
+from relmodel.structure.decomposition import Tree
+from relmodel.structure.diagram import Diagram
+
+# From the children's unreliabilities, in arrays that broadcast, to the node's. It never falls when one of them rises.
+Gate = Callable[[Sequence[np.ndarray]], np.ndarray]
+
+
+class Designs(NamedTuple):
+    """A node's designs, along the last axis. `picks` has each child's design, or a block's option."""
+
+    q: np.ndarray
+    activity: np.ndarray  # above the least that the node's blocks can have
+    picks: np.ndarray
+
+    def only(self, which: np.ndarray) -> "Designs":
+        return Designs(*(each.take(which, axis=-1) for each in self))
+
+
+@dataclass(eq=False)
+class Node:
+    children: list["Node"]
+    gate: Gate | None = None
+    options: Designs | None = None  # a block's
+
+
+class ModuleTree:
+    """`nodes` has children before their parents, and so the root last. Series and parallel nodes have two children."""
+
+    def __init__(self, tree: Tree, menu: Menu) -> None:
+        self.menu, self.nodes = menu, list[Node]()
+        lightest = least(menu.activity, menu.starts)
+        self.least_activity, self._extra = lightest.sum(axis=1), menu.activity - lightest[:, menu.block]
+        self._spans = dict(zip(menu.rows.problem.blocks, menu.spans(), strict=True))
+        # A block that never matters still uses resources: it stands in series, and cannot fail.
+        idle = self._spans.keys() - {each.name for each in tree.walk()}
+        self.root = self._in_pairs(_series, [self._node(tree), *(self._block(name, 0) for name in sorted(idle))])
+
+    def choice(self, designs: dict[Node, Designs], index: int) -> tuple[np.ndarray, dict[Node, float]]:
+        """The options of one of the root's designs, and each node's unreliability in it."""
+        options, failures, pending = [], {}, [(self.root, index)]
+        for node, own in pending:
+            failures[node], picks = designs[node].q[own], designs[node].picks[:, own].tolist()
+            if node.children:
+                pending += zip(node.children, picks, strict=True)
+            else:
+                options += picks
+        return np.sort(options), failures
+
+    def _node(self, tree: Tree) -> Node:
+        if tree.kind == "block":
+            return self._block(tree.name, 1)
+        children = [self._node(child) for child in tree.children]
+        if tree.diagram:
+            return self._added(Node(children, functools.partial(_by_diagram, tree.diagram)))
+        return self._in_pairs(_series if tree.kind == "series" else _parallel, children)
+
+    def _block(self, name: str, matters: int) -> Node:
+        options = np.arange(self._spans[name].start, self._spans[name].stop)
+        return self._added(
+            Node([], options=Designs(matters * self.menu.q[options], self._extra[:, options], options[None]))
+        )
+
+    def _in_pairs(self, gate: Gate, nodes: list[Node]) -> Node:
+        if len(nodes) == 1:
+            return nodes[0]
+        halves = nodes[: len(nodes) // 2], nodes[len(nodes) // 2 :]
+        return self._added(Node([self._in_pairs(gate, each) for each in halves], gate))
+
+    def _added(self, node: Node) -> Node:
+        self.nodes.append(node)
+        return node
+
+
+def _series(q: Sequence[np.ndarray]) -> np.ndarray:
+    return q[0] + (1 - q[0]) * q[1]
+
+
+def _parallel(q: Sequence[np.ndarray]) -> np.ndarray:
+    return q[0] * q[1]
+
+
+def _by_diagram(diagram: Diagram, q: Sequence[np.ndarray]) -> np.ndarray:
+    """Node by node, so that each array has only the axes of the children below it."""
+    below: list[Any] = [1.0, 0.0]
+    for child, failed, working in zip(diagram.block[2:], diagram.failed[2:], diagram.working[2:], strict=True):
+        below.append(below[working] + q[child] * (below[failed] - below[working]))
+    return below[-1]
+
+
+def shares(sizes: Sequence[int], cells: float) -> list[int]:
+    """How many of its points each child may keep, so that their combinations are about so many."""
+    kept = list(sizes)
+    for left, child in zip(range(len(sizes), 0, -1), np.argsort(sizes), strict=True):
+        kept[child] = max(min(sizes[child], math.floor(cells ** (1 / left))), min(sizes[child], 2), 1)
+        cells /= kept[child]
+    return kept
+
+
+def log_of(q: np.ndarray) -> np.ndarray:
+    return np.log(np.maximum(q, 1e-305))
+
+
+def cheapest_front(q: np.ndarray, cost: np.ndarray) -> np.ndarray:
+    """The points that no other matches or beats in both, by rising q."""
+    order = np.argsort(q, kind="stable")
+    return order[cost[order] < np.minimum.accumulate(np.append(np.inf, cost[order][:-1]))]
