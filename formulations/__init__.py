@@ -9,8 +9,9 @@ if TYPE_CHECKING:
     from formulations.network import Network
     from formulations.permutation import Permutation
     from formulations.piecewise import Piecewise
+    from formulations.tuned import Tuned
 
-__all__ = ["Groups", "Menu", "Network", "Permutation", "Piecewise"]
+__all__ = ["Groups", "Menu", "Network", "Permutation", "Piecewise", "Tuned"]
 
 
 def __getattr__(name: str) -> Any:

@@ -2,6 +2,7 @@
 
 from relmodel.analysis.comparison import compare
 from relmodel.analysis.curve import simulate
+from relmodel.analysis.fitness import Fitness
 from relmodel.analysis.front import front
 from relmodel.analysis.invariance import invariance
 from relmodel.answers.result import Result
@@ -22,6 +23,7 @@ __version__ = VERSION
 
 __all__ = [
     "Degradation",
+    "Fitness",
     "Index",
     "Layout",
     "Parameter",

@@ -7,6 +7,7 @@ from decimal import Decimal
 from relmodel.answers.front import Front
 from relmodel.answers.result import Result
 from relmodel.basics.decimals import precisely
+from relmodel.errors import ProblemError
 from relmodel.language.rules import limit
 from relmodel.problem.doubts import warnings_about
 from relmodel.problem.systems import Problem
@@ -32,6 +33,10 @@ def front(
     Each point is the most reliable design that uses less than the one before, so none off the convex hull is missed.
     """
     require_problem(problem).check_term(("use", resource))
+    if problem.is_tuned:
+        raise ProblemError(
+            "with a range of reliability, a front has no end of points. Solve for several limits instead."
+        )
     settings = checked_settings("milp" if solver else "auto", "auto", solver, time_limit, 0, True, None)
     task = dataclasses.replace(Task.of(problem), minimize=None)
     points: list[Result] = []

@@ -67,9 +67,12 @@ def design_tables(answer: Any) -> list[Table]:
             ]
         if "running" in figures:
             fitted[-1] = f"{fitted[-1]} ({figures['running']} running)"
+        if answer.tuned:
+            fitted.append(Figure(r, repr(r)) if (r := answer.tuned.get(block)) is not None else "")
         odds = (number(figures["unreliability"], ".3e"), number(figures["importance"], ".4g"))
         rows.append([block, *fitted, *odds, share(figures["share"])])
     names = ["Position", "Part"] if isinstance(problem, Layout) else ["Subsystem", "Units", "Parts"]
+    names += ["Reliability of a unit"] * bool(answer.tuned)
     use: list[list[Cell]] = []
     for resource, used in answer.use.items():
         most = problem.limits.get(resource)

@@ -41,6 +41,7 @@ class Result(Answer):
     peak: dict[str, float | None] | None = field(default=None, repr=False)
     multipliers: dict[str, float] | None = field(default=None, repr=False)
     interrupted: bool | None = field(default=None, repr=False)
+    tuned: dict[str, float] | None = None
     measure: str = "reliability"
     downtime: float | None = None
     sil: int | None = None
@@ -95,6 +96,7 @@ class Evaluation(Answer):
     share: dict[str, float]
     blocks: dict[str, dict[str, float]] = field(repr=False)
     estimates: list[dict[str, Any]] | None = None
+    tuned: dict[str, float] | None = None
     measure: str = "reliability"
     downtime: float | None = None
     sil: int | None = None

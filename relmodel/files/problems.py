@@ -20,7 +20,7 @@ from relmodel.files.tables.parts import ROWS, PartsTable
 from relmodel.language.rules import resources_in
 from relmodel.problem.source import Source
 from relmodel.problem.subsystem import Subsystem
-from relmodel.problem.systems import Layout, Problem, Redundancy
+from relmodel.problem.systems import Layout, Problem, Redundancy, TunedDesign
 from relmodel.storage import documents
 from relmodel.storage.writing import check_destination, whole_file
 from relmodel.structure.forms import Structure
@@ -80,11 +80,14 @@ def load_design(path: FilePath) -> Any:
         if Path(path).suffix.lower() in grids.SUFFIXES:
             return read_design(Path(path), None)
         document = documents.read_document(Path(path), None, [])
-        if "design" not in document or not (len(document) == 1 or "reliability" in document or "status" in document):
+        if "design" not in document or not (
+            len(document) == 1 or "reliability" in document or "status" in document or "tuned" in document
+        ):
             return document
         if without_format(document)["design"] is None:
             raise ProblemError("this result has no design. Name one that has.")
-        return document["design"]
+        is_tuned = "tuned" in document and isinstance(document["design"], dict)
+        return TunedDesign(document["design"], document["tuned"]) if is_tuned else document["design"]
 
 
 def save(problem: Problem | Degradation, path: FilePath) -> None:

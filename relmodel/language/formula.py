@@ -11,6 +11,7 @@ import numpy as np
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import precisely
 from relmodel.errors import ProblemError, located, quoted, unknown
+from relmodel.language import intervals
 from relmodel.language.syntax import Node, parse
 
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
@@ -38,6 +39,7 @@ class Formula:
         with located(self.place):
             self._tree = parse(text, ceilings.FORMULA_CHARACTERS)
             _check(self._tree, set(names))
+        self.names = _names_in(self._tree)
 
     def exact(self, **values: Decimal) -> Decimal:
         """The value in decimals; NaN where it overflows or is undefined."""
@@ -52,10 +54,20 @@ class Formula:
         with np.errstate(all="ignore"):
             return _value(self._tree, values, np.float64, _ARRAY)
 
+    def between(self, **ranges: tuple[Any, Any]) -> tuple[Any, Any]:
+        """Bounds below and above every value that it takes while each name stays in its range."""
+        with np.errstate(all="ignore"):
+            values = {name: intervals.Interval(*ends) for name, ends in ranges.items()}
+            return _value(self._tree, values, intervals.Interval.of, intervals.FUNCTIONS)
+
 
 @functools.lru_cache(maxsize=100_000)
 def formula(text: str, *names: str) -> Formula:
     return Formula(text, names)
+
+
+def _names_in(node: Node) -> set[str]:
+    return {node.text} if node.kind == "name" else set().union(*map(_names_in, node.children))
 
 
 def _check(node: Node, names: set[str]) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,6 +80,16 @@ class Active(Law):
         if self.is_log_linear and sum(counts) <= _FEW_UNITS:
             return _one_is_enough(self.rough_modes, counts, 1.0)
         return super().rough_odds(counts)
+
+    def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
+        k, failed = math.ceil(Fraction(self.need) / Fraction(self.size(part))), -np.expm1(-hazard)
+        if k > units:
+            return Odds(1 + 0 * hazard, 0 * hazard)
+        if k == 1:
+            return Odds(failed**units, np.exp(-hazard) * sum(failed**j for j in range(units)))
+        from scipy.special import betainc
+
+        return Odds(betainc(units - k + 1, k, failed), betainc(k, units - k + 1, np.exp(-hazard)))
 
     def table(self, part: int, units: range) -> Outlook:
         own, shorts = super().table(part, units), self.rough_modes[part][2]

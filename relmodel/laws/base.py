@@ -57,6 +57,7 @@ class Unit(NamedTuple):
     modes: Modes  # from any cause
     own: Modes  # from all but the common one
     common: Decimal = ZERO  # the probability of the cause that fails all of this part's units
+    beta: float = 0.0  # only where its reliability is a decision
     capacity: Decimal | None = None
     dormancy: Decimal = ZERO
     load: Decimal | None = None  # its own failure rate times its repair time
@@ -146,6 +147,20 @@ class Law:
         """In floats, for the heuristics."""
         return Odds(*map(float, self.odds(counts)))
 
+    def over(self, part: int, units: int, r: np.ndarray) -> Odds:
+        """In floats, for so many units of a part at each of these reliabilities. A higher one is never worse."""
+        hazard, beta = -np.log(np.maximum(r, 1e-300)), self.units[part].beta
+        q, p = self.over_hazard(part, units, (1 - beta) * hazard) if units >= self.required else (1 + 0 * r, 0 * r)
+        return (
+            Odds(np.exp(-beta * hazard) * q - np.expm1(-beta * hazard), np.exp(-beta * hazard) * p)
+            if beta
+            else Odds(q, p)
+        )
+
+    def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
+        """Without the common cause. Only the laws that take a range of reliability have it."""
+        raise NotImplementedError
+
     def table(self, part: int, units: range) -> Outlook:
         """For each of these numbers of one part's units."""
         if (part, units) not in self._tables:
@@ -167,7 +182,7 @@ class Law:
         return [(float(works), float(opens), float(shorts)) for works, opens, shorts in (x.modes for x in self.units)]
 
 
-def blend(share: Decimal, first: Odds, second: Odds) -> Odds:
+def blend(share: Any, first: Odds, second: Odds) -> Odds:
     """The first with probability `share`, and otherwise the second."""
     return Odds(share * first.q + (1 - share) * second.q, share * first.p + (1 - share) * second.p)
 

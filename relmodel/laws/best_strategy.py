@@ -5,6 +5,8 @@ Strategy "best" chooses between all and the fewest running; "mixed" also tries e
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from relmodel.basics.decimals import precisely
 from relmodel.laws.ageing_spares import INTEGRAL_NOTE, AgeingSpares
 from relmodel.laws.base import Arrangement, Counts, Odds, OneKind, Unit
@@ -25,6 +27,10 @@ class BestStrategy(OneKind):
 
     def compute_for(self, part: int, units: int) -> Odds:
         return self._best(part, units)[0]
+
+    def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
+        cold, active = (way.over_hazard(part, units, hazard) for way in (self.cold, self.split.active))
+        return Odds(np.minimum(cold.q, active.q), np.maximum(cold.p, active.p))
 
     def details(self, counts: Counts) -> dict[str, int]:
         if sum(counts) <= self.required:

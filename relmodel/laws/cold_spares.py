@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from decimal import Decimal
 from functools import cached_property
 
+import numpy as np
+
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import ONE, ZERO, exact, hazard_of, odds_from_hazard, precisely
 from relmodel.laws.base import Arrangement, Odds, OneKind, Unit, blend
@@ -65,6 +67,20 @@ class ColdSpares(OneKind):
         odds, survives = demand.odds(units - self.required), exact(self.arrangement.switch_survival)
         # A switch that does not survive leaves the subsystem as it would be without spares.
         return blend(survives, odds, demand.odds(0)) if survives < 1 else odds
+
+    def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
+        failures, switch = self.required * hazard, self.arrangement.switch
+        short, enough = self.running_out(part, units - self.required, hazard)
+        switched = np.exp(-failures * (1 - switch))
+        odds = Odds(switched * short - np.expm1(-failures * (1 - switch)), switched * enough)
+        return blend(self.arrangement.switch_survival, odds, Odds(-np.expm1(-failures), np.exp(-failures)))
+
+    def running_out(self, part: int, spares: int, hazard: np.ndarray) -> Odds:
+        """The odds of needing more than so many spares, given that every switching works."""
+        from scipy.special import gammainc, gammaincc
+
+        mean = self.required * self.arrangement.switch * hazard
+        return Odds(gammainc(spares + 1, mean), gammaincc(spares + 1, mean))
 
     def floor_for(self, part: int) -> Decimal:
         """However many spares there are, a switching or the switch itself may fail."""

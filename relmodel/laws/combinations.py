@@ -26,6 +26,9 @@ def check_arrangement(arrangement: Arrangement, parts: Sequence[Any]) -> None:
     given |= {"demand": False, "required": required > 1}
     if arrangement.demand and (key := next(filter(given.get, given), "")):
         raise ProblemError(f"demand is for active, independent units, and takes the place of required. Remove {key}.")
+    if (arrangement.law or strategy == "mixed") and any(part.span for part in parts):
+        what = "a law" if arrangement.law else 'strategy "mixed"'
+        raise ProblemError(f"{what} cannot take a range of reliability. Give one number, or remove {what}.")
     for part in parts if strategy != "active" or arrangement.demand else ():
         with located(f"part {quoted(part.name)}"):
             _check_part(arrangement, part)

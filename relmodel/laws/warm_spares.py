@@ -8,8 +8,10 @@ each term is (a + j - 1) x / j times the one before.
 from collections.abc import Sequence
 from decimal import Decimal
 
+import numpy as np
+
 from relmodel.basics.decimals import exact, failure_from_hazard, hazard_of
-from relmodel.laws.base import Arrangement, Unit
+from relmodel.laws.base import Arrangement, Odds, Unit
 from relmodel.laws.cold_spares import ColdSpares, SpareDemand
 
 
@@ -32,3 +34,11 @@ class WarmSpares(ColdSpares):
 
     def demand_for(self, unit: Unit) -> SpareDemand:
         return _WarmDemand(unit, self.arrangement) if unit.dormancy else super().demand_for(unit)
+
+    def running_out(self, part: int, spares: int, hazard: np.ndarray) -> Odds:
+        from scipy.special import betainc
+
+        if not (dormancy := float(self.units[part].dormancy)) or not self.arrangement.switch:
+            return super().running_out(part, spares, hazard)
+        shape, waiting = self.required * self.arrangement.switch / dormancy, dormancy * hazard
+        return Odds(betainc(spares + 1, shape, -np.expm1(-waiting)), betainc(shape, spares + 1, np.exp(-waiting)))

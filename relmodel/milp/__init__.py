@@ -2,7 +2,7 @@
 
 from relmodel.milp.backend import Solver
 from relmodel.milp.model import build_model, write_model
-from relmodel.milp.proving import solve_cores, solve_counts, solve_layout, solve_network
+from relmodel.milp.proving import solve_cores, solve_counts, solve_layout, solve_network, solve_tuned
 from relmodel.milp.user_model import UserModel
 from relmodel.milp.variables import complete
 
@@ -15,5 +15,6 @@ __all__ = [
     "solve_counts",
     "solve_layout",
     "solve_network",
+    "solve_tuned",
     "write_model",
 ]

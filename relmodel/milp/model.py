@@ -1,6 +1,7 @@
 """Build the Pyomo model that users extend."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from relmodel.milp.encodings.base import Encoding
 from relmodel.milp.encodings.counts import CountEncoding
 from relmodel.milp.encodings.layouts import LayoutEncoding
 from relmodel.milp.encodings.menus import MenuEncoding
+from relmodel.milp.encodings.tuned import TunedEncoding
 from relmodel.problem.evaluator import Score
 from relmodel.problem.systems import Design, Layout, Problem
 from relmodel.problem.task import Task
@@ -89,8 +91,10 @@ def _add_formulation(model: Any, problem: Problem, formulation: str) -> None:
     for name, parts in problem.catalogue.items():
         block.links.add(model.units[name] == weighted((1, model.count[name, part]) for part in parts))
     for resource in problem.resources:
-        totals = []
+        totals = [block.use[resource]] if resource in problem.tuned_resources else []
         for index, part in enumerate(rows.parts):
+            if part.tuned_formula(resource):
+                continue
             amounts = {key: n for each in counts[index :: len(rows.parts)] for key, n in each.items()}
             installed = 0 if rows.installed is None or resource == "units" else int(rows.installed[index])
             if not isinstance(part.use.get(resource), str) and not installed:
@@ -114,6 +118,10 @@ def _encode_layout(rows: ConstraintMatrix) -> tuple[Encoding, list[dict[Any, int
 
 def _encode_redundancy(rows: ConstraintMatrix, formulation: str) -> tuple[Encoding, list[dict[Any, int]]]:
     unit_bounds = UnitBounds(rows)
+    if rows.problem.is_tuned:
+        listed = _complete_menu(unit_bounds) or _shallow_menu(rows)
+        listed = replace(listed, truncated=np.zeros_like(listed.truncated))
+        return _with_counts(TunedEncoding(listed, None, 1e-2, math.inf), listed)
     reference = _reference(rows, greedy(unit_bounds, Clock(1)).design) if np.isfinite(unit_bounds.most).all() else 1e-2
     obstacle = rows.piecewise_obstacle or ("formulas" if any(part.has_formula for part in rows.parts) else None)
     if formulation == "piecewise" and obstacle:
@@ -123,8 +131,11 @@ def _encode_redundancy(rows: ConstraintMatrix, formulation: str) -> tuple[Encodi
         counted = CountEncoding(unit_bounds, None, reference, math.inf, whole=True)
         return counted, [{key: 1} for key in counted.keys]
     menu = menu or _shallow_menu(rows)
-    encoding = MenuEncoding(unit_bounds, menu, reference, math.inf, whole=True)
-    counts: list[dict[Any, int]] = [{} for _ in rows.parts]
+    return _with_counts(MenuEncoding(unit_bounds, menu, reference, math.inf, whole=True), menu)
+
+
+def _with_counts(encoding: Encoding, menu: Menu) -> tuple[Encoding, list[dict[Any, int]]]:
+    counts: list[dict[Any, int]] = [{} for _ in menu.rows.parts]
     for option, part, n in menu.count_table().T.tolist():
         counts[part][encoding.keys[option]] = n
     return encoding, counts

@@ -9,6 +9,7 @@ from relmodel.milp.backend import Solver
 from relmodel.milp.encodings.counts import CountEncoding
 from relmodel.milp.encodings.layouts import LayoutEncoding
 from relmodel.milp.encodings.menus import MenuEncoding, matching_options
+from relmodel.milp.encodings.tuned import TunedEncoding
 from relmodel.milp.refinement import solve_milp
 from relmodel.proof.knapsack import Dual, Knapsack
 from relmodel.proof.ledger import Proof
@@ -61,6 +62,10 @@ def solve_network(
         return proof.raise_bound(outside)
     points = np.searchsorted(kept, choices[:, :_FIRST_CUTS]).T
     solve_milp(functools.partial(MenuEncoding, unit_bounds, core, points=points), proof, solver, outside)
+
+
+def solve_tuned(menu: Menu, proof: Proof, solver: Solver) -> None:
+    solve_milp(functools.partial(TunedEncoding, menu, proof), proof, solver)
 
 
 def solve_counts(unit_bounds: UnitBounds, proof: Proof, solver: Solver) -> None:

@@ -90,9 +90,10 @@ class _Milp:
             cut_short: list[int] = []
             for load in outcome.solutions:
                 load()
+                self.encoding.variable_values = np.array([each.value or 0 for each in self.model.own.values()])
                 design, cut_short = self.encoding.read()
                 proof.offer(design)
-                refined = not proof.task.ignores_reliability and formulation.refine()
+                refined = (proof.task.problem.is_tuned or not proof.task.ignores_reliability) and self.encoding.refine()
             if self._is_stale():
                 return False
             proof.raise_bound(min(bound := self._worth(outcome.bound), self.outside))
@@ -100,11 +101,11 @@ class _Milp:
                 return True
             proof.clock.check()
             if design is None:
-                raise StoppedError(f"{self.solver.name} ended without an answer")
+                raise StoppedError(f"{self.solver.name} ended without an answer. Try another solver")
             if cut_short and not refined:
                 raise MenuTooShortError(design, cut_short)
             if not refined:
-                formulation.exclude()  # a near miss, or a design that is already on record
+                self.encoding.exclude()  # a near miss, or a design that is already on record
 
     def _is_stale(self) -> bool:
         proof = self.proof

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from relmodel.basics import ceilings
-from relmodel.basics.decimals import ONE, ZERO, hazard_of, precisely, settled
-from relmodel.basics.validation import name, one_form, require_distinct, whole
+from relmodel.basics.decimals import ONE, ZERO, exact, hazard_of, precisely, settled
+from relmodel.basics.validation import name, one_form, probability, require_distinct, whole
 from relmodel.errors import ProblemError, TooLargeError, located, quoted
 from relmodel.language.rules import Condition, Term
 from relmodel.laws.base import Counts, Law, Odds
-from relmodel.problem.systems import Design, Layout, Problem, Redundancy
+from relmodel.problem.systems import Design, Layout, Problem, Redundancy, TunedDesign
 from relmodel.problem.task import Task
 
 DEFAULT_GAP = 1e-6  # designs whose hazards agree to this share count as equally good
@@ -25,13 +25,34 @@ def checked_design(problem: Problem, design: Any) -> Design:
     with located("design"):
         if not isinstance(design, Mapping):
             raise ProblemError('it is not a table by name. Write it as in {"pump": {"standard": 2}}.')
+        tuned = getattr(design, "tuned", {})
+        if "tuned" in design and "design" in design and "tuned" not in problem.catalogue:  # a result's JSON
+            return checked_design(problem, TunedDesign(design["design"], design["tuned"]))
         design = _by_name(design, problem.catalogue)
         for block in design:
             problem.check_term(("units", block))
         for block in problem.blocks:
             if block not in design:
                 raise ProblemError(f"it leaves out {quoted(block)}. Add it.")
-        return {block: _checked_entry(problem, block, design[block]) for block in problem.blocks}
+        counts = {block: _checked_entry(problem, block, design[block]) for block in problem.blocks}
+        return TunedDesign(counts, _checked_tuned(problem, counts, tuned)) if problem.is_tuned or tuned else counts
+
+
+def _checked_tuned(problem: Problem, counts: Design, tuned: Any) -> dict[str, float]:
+    if not isinstance(tuned, Mapping):
+        raise ProblemError('tuned is not a table by subsystem. Write it as in {"pump": 0.93}.')
+    tuned = _by_name(tuned, problem.catalogue)
+    for block in tuned:
+        problem.check_term(("units", block))
+        if not any(part.span for part in problem.catalogue[block].values()):
+            raise ProblemError(f"tuned names {quoted(block)}, whose reliability is no decision. Remove it there.")
+    for block, entry in counts.items():
+        if block not in tuned and any(problem.catalogue[block][part].span for part in entry):
+            raise ProblemError(
+                f"it does not say which reliability {quoted(block)} has. "
+                'Give a result, or {"design": ..., "tuned": ...} with a reliability by subsystem.'
+            )
+    return {block: probability(r, f"the reliability of {quoted(block)}") for block, r in tuned.items()}
 
 
 def standing_design(problem: Problem) -> Design:
@@ -88,12 +109,13 @@ class Score:
 
     def __init__(self, problem: Problem, design: Design) -> None:
         self.problem, self.design = problem, design
+        self.tuned: dict[str, float] = getattr(design, "tuned", {})
         self.use = dict.fromkeys(problem.resources, ZERO)
         with precisely():
             if isinstance(problem, Redundancy):
                 self.counts: Mapping[str, Mapping[str, int]] = design
                 fitted = [
-                    (problem.catalogue[each.name][part], n, max(n - each.installed, 0))
+                    (problem.catalogue[each.name][part], n, max(n - each.installed, 0), self.tuned.get(each.name))
                     for each in problem.subsystems
                     for part, n in design[each.name].items()
                 ]
@@ -101,20 +123,21 @@ class Score:
             else:
                 self.counts = {position: {part: 1} for position, part in design.items()}
                 taken = Counter(design.values())
-                fitted = [(part, taken[part.name], taken[part.name]) for part in problem.all_parts]
+                fitted = [(part, taken[part.name], taken[part.name], None) for part in problem.all_parts]
                 modes = (problem.modes[position][design[position]] for position in problem.blocks)
                 blocks = [Odds(each.opens + each.shorts, each.works) for each in modes]
-            for part, n, bought in fitted:
+            for part, n, bought, r in fitted:
                 self.use["units"] += n
                 for resource in part.use:
-                    self.use[resource] += part.total(resource, bought)
+                    self.use[resource] += part.total(resource, bought, r if part.span else None)
             self._q, self._p = (np.array(column, dtype=object) for column in zip(*blocks, strict=True))
             self.reliability, self.unreliability = self._system()
             self.hazard = float(hazard_of(self.reliability, self.unreliability))
 
     def _configurations(self) -> Iterator[tuple[Law, Counts]]:
         assert isinstance(self.problem, Redundancy)
-        for (block, parts), law in zip(self.problem.catalogue.items(), self.problem.laws, strict=True):
+        laws = self.problem.laws_at(self.tuned) if self.tuned else self.problem.laws
+        for (block, parts), law in zip(self.problem.catalogue.items(), laws, strict=True):
             yield law, tuple([self.design[block].get(part, 0) for part in parts])
 
     def _system(self) -> tuple[Decimal, Decimal]:
@@ -194,6 +217,9 @@ class Score:
                     yield f"{each.name}: max_units {each.max_units}"
                 if len(counts) > 1 and not law.mixes:
                     yield f"{each.name}: one kind of part"
+                for part in (part for part in each.parts if part.name in counts) if each.name in self.tuned else ():
+                    if (span := part.span) and not exact(span.min) <= exact(self.tuned[each.name]) <= exact(span.max):
+                        yield f"{each.name}: reliability from {span.min!r} to {span.max!r}"
                 if law.restricts_counts and not law.allows(tuple(counts.get(part.name, 0) for part in each.parts)):
                     yield f"{each.name}: its law does not allow these counts"
             return

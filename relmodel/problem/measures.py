@@ -53,9 +53,9 @@ def unit_of(part: Part, measure: str, time: float | None) -> Unit:
     if measure == "pfd":
         return _tested(part)
     unit = _repaired(part) if measure == "availability" and part.has_lifetime else _on_a_mission(part, time)
-    if part.capacity is None and part.dormancy is None:
+    if part.capacity is None and part.dormancy is None and not part.span:
         return unit
-    return unit._replace(capacity=exact(part.capacity or 0), dormancy=exact(part.dormancy or 0))
+    return unit._replace(capacity=exact(part.capacity or 0), dormancy=exact(part.dormancy or 0), beta=part.beta or 0)
 
 
 def _on_a_mission(part: Part, time: float | None) -> Unit:

@@ -1,6 +1,7 @@
 """A kind of part: how it fails, and what it uses."""
 
 import os
+from collections.abc import Mapping
 from decimal import Decimal, Overflow
 from typing import Annotated, Any, Self
 
@@ -17,12 +18,13 @@ from relmodel.basics.validation import (
     Whole,
     amount,
     by_resource,
+    checked_by,
     probability,
 )
 from relmodel.degradation.model import Degradation, load_degradation
 from relmodel.degradation.simulation import Estimate, estimate_failure
-from relmodel.errors import ProblemError
-from relmodel.language.formula import formula
+from relmodel.errors import ProblemError, located
+from relmodel.language.formula import Formula, formula
 from relmodel.laws.base import Modes
 from relmodel.laws.lives import Life
 
@@ -40,22 +42,45 @@ class Gamma(Record):
     rate: Positive
 
 
+class Span(Record):
+    """The range in which a reliability may be chosen."""
+
+    min: Probability
+    max: Probability
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min > self.max:
+            raise ProblemError(f"min {self.min!r} is above max {self.max!r}. Swap them.")
+        return self
+
+
+def _probability_or_span(value: object, key: str) -> float | Span:
+    if isinstance(value, Mapping):
+        return Span(**{str(name): each for name, each in value.items()})
+    return value if isinstance(value, Span) else probability(value, key)
+
+
 def _amount_or_formula(value: object, resource: str) -> float | str:
     if resource == "units":
         raise ProblemError('"units" is built in: every unit uses one. Remove it, or rename the resource.')
     if not isinstance(value, str):
         return amount(value, resource)
-    _formula_total(value, 1)
+    formula(value, "n", "r")
     return value
 
 
-def _formula_total(text: str, n: int) -> Decimal:
-    compiled = formula(text, "n")
-    total = compiled.exact(n=Decimal(n))
+def _formula_total(text: str, n: int, r: float | None) -> Decimal:
+    compiled = formula(text, "n", "r")
+    if r is None and "r" in compiled.names:
+        raise ProblemError(f"{compiled.place} has r, but the part has no reliability. Give it one, or a range.")
+    total = compiled.exact(n=Decimal(n), r=exact(r or 0))
     if total.is_nan() or not 0 <= total < Decimal("1e300"):
         fault = "is negative" if total.is_finite() and total < 0 else "overflows or is undefined"
         remedy = "Correct it." if n == 1 else "Correct it, or set max_units below that."
-        raise ProblemError(f"{compiled.place} {fault} at n = {n}. {remedy}")
+        raise ProblemError(
+            f"{compiled.place} {fault} at n = {n}{f' and r = {r!r}' * ('r' in compiled.names)}. {remedy}"
+        )
     return total
 
 
@@ -67,7 +92,7 @@ class Part(Record):
     """A kind of part. It takes the keys of a problem file; `lifetime` is any object with `sf(t)`."""
 
     name: Name
-    reliability: Probability | None = None
+    reliability: Annotated[float | Span, checked_by(_probability_or_span)] | None = None
     failure: Probability | None = None
     open: Probability | None = None
     short: Probability | None = None
@@ -104,7 +129,31 @@ class Part(Record):
             raise ProblemError(f"open {self.open!r} and short {self.short!r} add up to more than 1. Lower one.")
         if self.lifetime is not None and not callable(getattr(self.lifetime, "sf", None)):
             raise ProblemError("lifetime has no method sf(t). Pass a distribution that has one.")
+        for resource, text in self.use.items():
+            if isinstance(text, str):
+                with located("use"):
+                    for r in self._samples() if self.tuned_formula(resource) else [None]:
+                        self.total(resource, 1, r)
         return self
+
+    def _samples(self) -> list[float]:
+        """Some of the range. Its ends are left out, since a cost may well be endless there."""
+        return np.linspace(self.span.min, self.span.max, 11)[1:-1].tolist() if self.span else []
+
+    @property
+    def span(self) -> Span | None:
+        """The range of its reliability, where that is a decision."""
+        return self.reliability if isinstance(self.reliability, Span) else None
+
+    @property
+    def best_reliability(self) -> float | None:
+        return self.reliability.max if isinstance(self.reliability, Span) else self.reliability
+
+    def tuned_formula(self, resource: str) -> Formula | None:
+        """The resource's formula, if it depends on a reliability that is a decision."""
+        text = self.use.get(resource)
+        compiled = formula(text, "n", "r") if self.span and isinstance(text, str) else None
+        return compiled if compiled and "r" in compiled.names else None
 
     def require_failure_data(self) -> None:
         if all(getattr(self, key) is None for key in WAYS):
@@ -139,17 +188,17 @@ class Part(Record):
         shaped = self.weibull or self.gamma
         return self.lifetime is None and not self.degradation and (not shaped or shaped.shape == 1)
 
-    def total(self, resource: str, n: int) -> Decimal:
-        """What `n` such units use."""
+    def total(self, resource: str, n: int, r: float | None = None) -> Decimal:
+        """What `n` such units use, at this reliability if that is a decision."""
         each = 1 if resource == "units" else self.use.get(resource, 0)
         if isinstance(each, str):
-            return _formula_total(each, n) if n else ZERO
+            return _formula_total(each, n, self.best_reliability if r is None else r) if n else ZERO
         return exact(each) * n
 
     def modes(self, time: float | None) -> Modes:
-        """Call this within `precisely()`."""
-        if self.reliability is not None:
-            works = exact(self.reliability)
+        """Call this within `precisely()`. A range of reliability gives its best."""
+        if (best := self.best_reliability) is not None:
+            works = exact(best)
             return Modes(works, 1 - works, ZERO)
         if self.failure is not None or self.open is not None or self.short is not None:
             opens, shorts = exact(self.failure or self.open or 0), exact(self.short or 0)

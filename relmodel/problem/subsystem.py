@@ -80,6 +80,10 @@ class Subsystem(Record):
         return self.required if self.min_units is None else self.min_units
 
     @property
+    def is_tuned(self) -> bool:
+        return any(part.span for part in self.parts)
+
+    @property
     def installed(self) -> int:
         """The units that use nothing but `units`."""
         return self.required if self.spares_only else 0
@@ -91,7 +95,7 @@ class Subsystem(Record):
             measure,
             self.required,
             self.fewest,
-            self.mixing and not self.spares_only,
+            self.mixing and not self.spares_only and not self.is_tuned,
             self.strategy,
             self.switch,
             self.switch_survival,

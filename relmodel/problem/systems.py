@@ -1,6 +1,6 @@
 """The two design problems: how many units of which part, and which part goes where."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from decimal import Decimal
 from functools import cached_property
@@ -34,6 +34,14 @@ from relmodel.structure.forms import AnyStructure, Structure
 
 # Per subsystem, the number of units by part; or per position, a part's name.
 Design = dict[str, Any]
+
+
+class TunedDesign(dict[str, Any]):
+    """A design with `tuned`, the reliability chosen for each subsystem in which that is a decision."""
+
+    def __init__(self, counts: Design, tuned: dict[str, float]) -> None:
+        super().__init__(counts)
+        self.tuned = tuned
 
 
 class Problem(FileRecord):
@@ -84,6 +92,16 @@ class Problem(FileRecord):
     @cached_property
     def resources(self) -> tuple[str, ...]:
         return (*dict.fromkeys(resource for part in self.all_parts for resource in part.use), "units")
+
+    @cached_property
+    def is_tuned(self) -> bool:
+        return any(part.span for part in self.all_parts)
+
+    @cached_property
+    def tuned_resources(self) -> tuple[str, ...]:
+        """Those whose use depends on a reliability that is a decision."""
+        tuned = [part for part in self.all_parts if part.span]
+        return tuple(each for each in self.resources if any(part.tuned_formula(each) for part in tuned))
 
     @cached_property
     def diagram(self) -> Diagram | None:
@@ -206,6 +224,17 @@ class Redundancy(Problem):
         with precisely():
             return [*map(self._law_of, self.subsystems)]
 
+    def laws_at(self, tuned: Mapping[str, float]) -> list[Law]:
+        """With these subsystems' reliabilities decided. `laws` has each range at its best."""
+
+        def decided(subsystem: Subsystem) -> Law:
+            r = {"reliability": tuned[subsystem.name]}
+            parts = tuple(part.model_copy(update=r) if part.span else part for part in subsystem.parts)
+            return self._law_of(subsystem.model_copy(update={"parts": parts}))
+
+        with precisely():
+            return [decided(x) if x.name in tuned else law for x, law in zip(self.subsystems, self.laws, strict=True)]
+
     def _law_of(self, subsystem: Subsystem) -> Law:
         arrangement, parts = subsystem.arrangement(self.measured), subsystem.parts
         if self.measured != "reliability":
@@ -253,6 +282,8 @@ class Layout(Problem):
         part.require_failure_data()
         if part.current is not None:
             raise ProblemError("current belongs to subsystems. Give evaluate a design.")
+        if part.span:
+            raise ProblemError("a layout places parts that exist. Give its reliability as one number.")
         if part.beta:
             raise ProblemError("a common cause joins the units of one subsystem, and a layout has none. Remove beta.")
         for position in part.positions or ():

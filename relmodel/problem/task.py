@@ -38,6 +38,11 @@ class Task:
         return self.minimize is not None and not self.target
 
     @property
+    def minimizes_a_continuum(self) -> bool:
+        """The least use then holds to a gap, and has no ties to break."""
+        return self.minimize in self.problem.tuned_resources
+
+    @property
     def network(self) -> Diagram | None:
         """The structure, unless the goal is a sum over the blocks."""
         return None if self.problem.is_series or self.ignores_reliability else self.problem.diagram

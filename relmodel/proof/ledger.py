@@ -61,7 +61,7 @@ class Proof:
 
     def offer(self, design: Design) -> None:
         """Keep the design if it is feasible and the best so far."""
-        if self.best and design == self.best.design:
+        if not design or (self.best and design == self.best.design and not self.best.tuned):
             return
         score = Score(self.task.problem, design)
         if (self.best and score.rank(self.task) >= self.best.rank(self.task)) or score.broken(self.task):
@@ -120,7 +120,8 @@ class Proof:
     @property
     def ceiling(self) -> float:
         """A design above this is not better by more than the gap."""
-        return self.value * (1 - self.wanted_gap) if self.best and not self.task.minimize else self.cutoff
+        has_gap = not self.task.minimize or self.task.minimizes_a_continuum
+        return self.value * (1 - self.wanted_gap) if self.best and has_gap else self.cutoff
 
     @property
     def done(self) -> bool:

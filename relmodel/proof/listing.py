@@ -75,7 +75,9 @@ class _Lister:
         self.bounds, self.rows, self.relaxed, self.room = unit_bounds, unit_bounds.rows, relaxed, room
         rows = self.rows
         # Where a row rewards more units, a configuration past its best may be the only feasible one.
-        self.may_prune = ~unit_bounds.rewarded & (not complete)
+        # Nor can configurations be compared whose reliability is still to be chosen.
+        is_tuned = np.array([rows.problem.is_tuned and each.is_tuned for each in unit_bounds.subsystems])
+        self.may_prune = ~unit_bounds.rewarded & ~is_tuned & (not complete)
         self.usable = np.arange(len(rows.block)) if complete else undominated_parts(unit_bounds)
         self.ends = np.searchsorted(self.usable, rows.ends)
         # A subsystem that cannot affect the system needs no more than its fewest units, if its law allows those.
@@ -85,6 +87,7 @@ class _Lister:
         self.mixes = np.array([law.mixes for law in rows.laws])
         self.depth = Depth(*(np.broadcast_to(each, rows.blocks) for each in depth))
         self.has_fixed = rows.fixed.any()
+        self.depth = self.depth._replace(failure=self.depth.failure * ~is_tuned)
         self.curve_of = np.full(len(rows.block), -1)
         self.curve_of[rows.curved] = np.arange(len(rows.curved))
         self.curves = np.zeros((len(rows.curved), len(rows.slope), 1))
@@ -151,7 +154,7 @@ class _Lister:
         law, own = self.rows.laws[block], part - self.rows.starts[block]
         # A table is short beside a mix of parts, and the need for spares scatters by the root of its mean.
         useful = max(law.first_useful(own), fewest)
-        step = 16 + 3 * math.sqrt(useful - fewest)
+        step = (16 if self.depth.failure[block] else 1) + 3 * math.sqrt(useful - fewest)
         deepest, chunks = useful + step * self.depth.spares[block], []
         first, last = fewest, min(useful + 8, most, deepest)
         while True:
@@ -267,6 +270,7 @@ def undominated_parts(unit_bounds: UnitBounds) -> np.ndarray:
     part, rival = spread(rows.starts[rows.block], sizes)
     keys = np.vstack([rows.traits, rows.slope])
     keys[0, rows.curved] = keys[0, rows.fixed.any(axis=0)] = np.nan
+    keys[0, [index for index, each in enumerate(rows.parts if rows.problem.is_tuned else ()) if each.span]] = np.nan
     mine, theirs = keys.take(part, axis=1), keys.take(rival, axis=1)
     beaten = np.zeros(len(sizes), dtype=bool)
     beaten[part[(theirs <= mine).all(axis=0) & ((theirs < mine).any(axis=0) | (rival < part))]] = True

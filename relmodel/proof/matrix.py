@@ -130,6 +130,8 @@ class ConstraintMatrix:
     @cached_property
     def piecewise_obstacle(self) -> str | None:
         """What keeps the piecewise formulation from modelling this task, if anything."""
+        if self.problem.is_tuned:
+            return "a range of reliability"
         if self.curved:
             return f"the formula of part {quoted(self.parts[self.curved[0]].name)}"
         if self.installed is not None or self.fixed.any():
@@ -142,23 +144,42 @@ class ConstraintMatrix:
                 return f"subsystem {quoted(name)} ({law.feature})"
         return None
 
-    def activity_of(self, part: int, units: np.ndarray) -> np.ndarray:
+    def activity_of(self, part: int, units: np.ndarray, *, tuned: bool = True) -> np.ndarray:
         """By row, the activity of each of these numbers of one part's units."""
         activity = self.slope[:, part, None] * units + self.fixed[:, part, None] * (units > 0)
-        return activity + self.curve(part, int(units.max()))[:, units] if part in self._curved_set else activity
+        return (
+            activity + self.curve(part, int(units.max()), tuned=tuned)[:, units]
+            if part in self._curved_set
+            else activity
+        )
 
     @cached_property
     def _curved_set(self) -> set[int]:
         return set(self.curved)
 
-    def curve(self, part: int, most: int) -> np.ndarray:
-        """What a part's formulas add to each row for 0 to `most` units; NaN where they are invalid."""
+    def curve(self, part: int, most: int, *, tuned: bool = True) -> np.ndarray:
+        """What a part's formulas add to each row for 0 to `most` units; NaN where they are invalid.
+
+        A formula in a reliability that is a decision adds the least that it can, or nothing unless `tuned`.
+        """
         table, free = np.zeros((len(self.slope), most + 1)), 0 if self.installed is None else self.installed[part]
+        n = np.arange(1.0, most + 1 - free)
         for resource, factors in self.use_factors.items():
-            if isinstance(text := self.parts[part].use.get(resource), str):
-                totals = formula(text, "n").over({"n": np.arange(1.0, most + 1 - free)})
+            if self.parts[part].tuned_formula(resource):
+                least, greatest = self._range_of(part, resource, n) if tuned else (0 * n, 0 * n)
+                table[:, 1 + free :] += factors[:, None] * np.where(factors[:, None] > 0, least, greatest)
+            elif isinstance(text := self.parts[part].use.get(resource), str):
+                totals = _totals(text, n, self.parts[part].best_reliability)
                 table[:, 1 + free :] += factors[:, None] * np.where(totals < -1e-9, np.nan, np.minimum(totals, 1e100))
         return table
+
+    def _range_of(self, part: int, resource: str, n: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        span, tuned = self.parts[part].span, self.parts[part].tuned_formula(resource)
+        assert span
+        assert tuned
+        r = np.linspace(span.min, span.max, 17)[:, None]
+        low, high = tuned.between(n=(n, n), r=(np.nextafter(r[:-1], 0), np.nextafter(r[1:], 1)))
+        return np.clip(low + 0 * n, 0, 1e100).min(axis=0), np.clip(high + 0 * n, 0, 1e100).max(axis=0)
 
     def _split(self) -> tuple[list[tuple[Linear, Fraction | None]], dict[int, list[tuple[Linear, Fraction]]]]:
         shared: list[tuple[Linear, Fraction | None]] = []
@@ -227,8 +248,9 @@ class ConstraintMatrix:
         amounts, step = self._resource(resource)
         if step is not None:
             return amounts.max()
-        text = next(each for part in self.parts if isinstance(each := part.use.get(resource), str))
-        return np.fmax(amounts, formula(text, "n").over({"n": np.ones(1)})).max()
+        part = next(part for part in self.parts if isinstance(part.use.get(resource), str))
+        r = part.span.min if part.span else part.best_reliability
+        return np.fmax(amounts, np.nan_to_num(_totals(str(part.use[resource]), np.ones(1), r), posinf=0)).max()
 
     def _resource(self, resource: str) -> tuple[np.ndarray, Fraction | None]:
         """Each part's amount per unit, and the step of which all totals are multiples."""
@@ -239,6 +261,10 @@ class ConstraintMatrix:
             step = common_step(Fraction(exact(each)) for each in written) if numbers == amounts else None
             self._resources[resource] = np.array(numbers, dtype=float), step
         return self._resources[resource]
+
+
+def _totals(text: str, n: np.ndarray, r: float | None) -> np.ndarray:
+    return formula(text, "n", "r").over({"n": n, "r": np.float64(r or 0)}) + 0 * n
 
 
 def lowest(slope: np.ndarray, lower: np.ndarray | float, upper: np.ndarray) -> np.ndarray:

@@ -33,7 +33,7 @@ def explain(task: Task, settings: Settings) -> tuple[list[str], list[str]]:
         return labels, ["These conditions clash, but it was not proved that each of them is needed for that."]
     if not clash:
         return labels, ["The parts cannot fill the positions, whatever the limits. Check quantity and positions."]
-    return labels, [*floors, *_within_reach(task, clash, settings)]
+    return labels, [*_within_reach(task, clash, settings), *floors]
 
 
 def _floors(task: Task) -> list[str]:
@@ -48,10 +48,11 @@ def _floors(task: Task) -> list[str]:
             return []
         shares = q * (problem.diagram.importance(q, 1 - q) if problem.diagram else 1)
         worst = [block for block in np.argsort(-shares) if 10 * shares[block] >= shares.max()]
+    failing = MEASURES[problem.measured].failing.replace("Un", "un")
     floors = listed(f"{quoted(problem.blocks[block])} below {float(q[block]):.4g}" for block in worst)
     return [
         f"The target lies beyond a floor, which common causes, switches or repair crews set: no number of units takes "
-        f"the {MEASURES[problem.measured].failing} of {floors}. Add an unlike part, or lower that floor."
+        f"the {failing} of {floors}. Add an unlike part, or lower that floor."
     ]
 
 

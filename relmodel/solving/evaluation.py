@@ -71,6 +71,7 @@ def figures_of(problem: Problem, score: Score | None, notes: Iterable[str] = ())
             "design": score.design,
             "use": {resource: int(x) if x == int(x) and x < 2**53 else float(x) for resource, x in score.use.items()},
             "blocks": score.blocks,
+            "tuned": score.tuned or None,
         }
         if problem.measured == "availability":
             figures["downtime"] = _HOURS_A_YEAR * float(score.unreliability)

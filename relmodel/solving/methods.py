@@ -74,6 +74,8 @@ def solve(
     model = None if isinstance(problem, Record) else milp().UserModel(problem)
     task = model.task if model else Task.of(require_problem(problem))
     _check_formulation(task.problem, formulation)
+    if task.problem.is_tuned and method in METHODS and method not in methods_for(task.problem):
+        raise ProblemError(f'method {quoted(method)} cannot choose reliabilities. Use "auto", or give each part one.')
     if method in EXACT:
         with settings.clock.catching_interrupt():
             found = optimum(bounded_matrix(task), settings)
@@ -100,6 +102,8 @@ def build(problem: Problem, *, formulation: str = "auto") -> Any:
 
 
 def methods_for(problem: Problem) -> list[str]:
+    if problem.is_tuned:
+        return ["auto", "milp"]
     return [*EXACT, *(_LAYOUT_HEURISTICS if isinstance(problem, Layout) else _REDUNDANCY_HEURISTICS)]
 
 
@@ -200,5 +204,7 @@ def _propose(rows: ConstraintMatrix, method: Method, clock: Clock) -> Proposal:
 def _check_formulation(problem: Problem, formulation: str) -> None:
     if formulation not in FORMULATIONS:
         raise unknown("formulation", formulation, FORMULATIONS)
+    if formulation == "menu" and problem.is_tuned:
+        raise ProblemError('formulation "menu" cannot choose reliabilities. Use "auto", which is piecewise in them.')
     if formulation != "auto" and not isinstance(problem, Redundancy):
         raise ProblemError(f'formulation {quoted(formulation)} is for redundancy problems. Use "auto" for a layout.')

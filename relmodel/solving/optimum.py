@@ -42,9 +42,11 @@ class Optimum(NamedTuple):
 
 def optimum(rows: ConstraintMatrix, settings: Settings) -> Optimum:
     task, goal = rows.task, prove(rows, settings)
-    if not goal.done:
+    if not goal.done and not task.problem.is_tuned:
         _finish_quickly(goal)
-    if task.minimize and goal.best and goal.done:
+    elif not goal.done and not goal.best and not settings.clock.left:  # there is no heuristic to fall back on
+        goal = prove(rows, dataclasses.replace(settings, clock=Clock(_LAST_RESORT_SECONDS), watch=None))
+    if task.minimize and goal.best and goal.done and not task.minimizes_a_continuum:
         cheapest = (*task.conditions, limit(task.minimize, goal.best.use[task.minimize]))
         tie_break = dataclasses.replace(task, conditions=cheapest, minimize=None)
         return Optimum(goal, prove(ConstraintMatrix(tie_break), settings, goal))
@@ -89,13 +91,13 @@ def prove(rows: ConstraintMatrix, settings: Settings, start: Proof | None = None
         proof.raise_bound(math.inf)
         return proof
     try:
-        if rows.task.variables and not rows.is_layout and settings.method != "milp":
+        if rows.task.variables and not rows.is_layout and not rows.problem.is_tuned and settings.method != "milp":
             prove_by_cases(proof, lambda case: prove_redundancy(case, settings))
         if not (rows.task.variables and proof.done) or settings.method == "milp":
             (prove_layout if rows.is_layout else prove_redundancy)(proof, settings)
     except StoppedError as error:
         if str(error):
-            proof.notes.append(f"The proof is incomplete: {error}. Try another solver.")
+            proof.notes.append(f"The proof is incomplete: {error}.")
     return proof
 
 

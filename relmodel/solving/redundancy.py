@@ -40,8 +40,15 @@ _MenuSolver = Callable[[Menu, UnitBounds, Proof, Settings], None]
 def prove_redundancy(proof: Proof, settings: Settings) -> None:
     rows, task = proof.rows, proof.task
     unit_bounds = UnitBounds(rows, proof.value)
-    if settings.formulation == "piecewise" and (obstacle := unit_bounds.rows.piecewise_obstacle):
+    if (
+        settings.formulation == "piecewise"
+        and not task.problem.is_tuned
+        and (obstacle := unit_bounds.rows.piecewise_obstacle)
+    ):
         raise ProblemError(f'formulation "piecewise" cannot model {obstacle}. Use "menu" or "auto".')
+    if task.problem.is_tuned:
+        proof.method = "milp"
+        return _deepen(proof, unit_bounds, settings, _tuned, _DEEP._replace(spares=_SHALLOW.spares), _SHORT_MENUS)
     searches = settings.method == "search" or (settings.method == "auto" and rows.shared <= _SEARCHED_ROWS)
     proof.method = "search" if searches and not task.variables else "milp"
     diagram = task.network
@@ -99,7 +106,7 @@ def _deepen(
             return solve(menu, unit_bounds, proof, settings) if menu.sizes.all() else proof.raise_bound(math.inf)
         except MenuTooShortError as error:
             depth = _deeper(depth, unit_bounds, error, everywhere=(round_number := next(rounds)) % 3 == 0)
-            if round_number > 1 and not proof.task.minimize:
+            if round_number > 1 and not proof.task.minimize and not proof.task.problem.is_tuned:
                 # Only a mix of parts may come near the floor that a truncated option promises. Filling up finds it.
                 fill(draft := Draft(unit_bounds, counts_of(proof.rows, error.design)), proof.clock)
                 proof.offer(draft.design())
@@ -109,8 +116,8 @@ def _deeper(depth: Depth, unit_bounds: UnitBounds, error: MenuTooShortError, eve
     """List further where this design has reached the edge. Now and then, so that the rounds stay few, everywhere."""
     rows = unit_bounds.rows
     at_edge = np.isin(np.arange(rows.blocks), error.subsystems)
-    spares = np.add.reduceat(counts_of(rows, error.design), rows.starts) - unit_bounds.fewest
-    is_long = at_edge & (spares >= depth.spares)
+    units = np.add.reduceat(counts_of(rows, error.design), rows.starts) if error.design else np.inf
+    is_long = at_edge & (units - unit_bounds.fewest >= depth.spares)
     return Depth(
         np.where(at_edge | everywhere, depth.failure**1.25, depth.failure),
         np.where(is_long | (everywhere and is_long.any()), 2 * depth.spares, depth.spares),
@@ -185,6 +192,10 @@ def _additive(menu: Menu, unit_bounds: UnitBounds, proof: Proof, settings: Setti
             menu, unit_bounds, knapsack, dual, proof, settings.solver, settings.formulation, short_cores
         ):
             _without_menus(proof, unit_bounds, settings)
+
+
+def _tuned(menu: Menu, unit_bounds: UnitBounds, proof: Proof, settings: Settings) -> None:
+    milp().solve_tuned(menu, proof, settings.solver)
 
 
 def _network(menu: Menu, unit_bounds: UnitBounds, proof: Proof, settings: Settings) -> None:

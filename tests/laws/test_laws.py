@@ -104,7 +104,7 @@ def test_a_floor_is_named_and_diversity_lowers_it():
     ]
     subsystems = [{"name": "valve", "parts": parts[:1]}, {"name": "pump", "failure": 0.1, "use": {"cost": 1}}]
     result = rm.solve(rm.Redundancy(subsystems=subsystems, minimize="cost", target=0.9995))
-    assert (result.status, '"valve" below 0.00101' in result.notes[0], "pump" in result.notes[0]) == (
+    assert (result.status, '"valve" below 0.00101' in result.notes[-1], "pump" in result.notes[-1]) == (
         "infeasible",
         True,
         False,

@@ -229,7 +229,8 @@ def test_standby_against_enumeration(strategy):
 def test_failed_switches_put_a_target_out_of_reach():
     subsystem = {"name": "a", "strategy": "cold", "switch": 0.9, "reliability": 0.5}
     result = rm.solve(rm.Redundancy(subsystems=[subsystem], minimize="units", target=0.95))
-    assert (result.status, result.notes) == (
+    assert '"a" below 0.06697' in result.notes[1]
+    assert (result.status, result.notes[:1]) == (
         "infeasible",
         [f"The most reliable design reaches {0.5**0.1:.9f}"[:-1] + "."],
     )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.base import Formulation, Key
+from formulations.base import Key
 from formulations.network import Tangent
 from relmodel.basics.clock import Clock
 from relmodel.problem.systems import Design
@@ -22,10 +22,11 @@ class Encoding:
     `reference` is the hazard to which the model is scaled, and `worst` the largest that still matters.
     """
 
-    model: Formulation
+    model: Any  # a formulation
     keys: list[Key]
     weights: np.ndarray
     constant: np.ndarray
+    variable_values = np.zeros(0)  # of the user's own variables, in the solution that is loaded
 
     def activity(self, row: int, factor: float = 1.0) -> Any:
         """Without the constant."""
@@ -44,6 +45,14 @@ class Encoding:
     def read(self) -> tuple[Design, list[int]]:
         """The design in the model's variables, and the subsystems whose option is truncated."""
         raise NotImplementedError
+
+    def refine(self) -> bool:
+        """After `read`: add what the model lacks at this solution. False if nothing."""
+        return self.model.refine()
+
+    def exclude(self) -> None:
+        """After `refine` has added nothing: keep the solver from giving the same answer again."""
+        self.model.exclude()
 
     def rounded(self, clock: Clock) -> Design | None:
         """A design near the relaxation's solution in the model's variables, if the encoding can make one."""

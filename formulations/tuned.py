@@ -1,0 +1,145 @@
+"""The adaptively refined piecewise formulation for parts whose reliability is a decision."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from formulations.base import Choice, Key, weighted
+from formulations.curves import Curve, Piece
+from formulations.network import Tangent
+from formulations.tuning import Prices, Question, Scale, Tuning
+
+_SCALE = 1e4
+_LOOSE = 3e-4  # the tolerance for options that are not chosen
+_STEEPEST = 20.0  # an option that is so much worse is ruled out anyway, and a larger number would strain the solver
+
+
+class Tuned(Choice):
+    """One binary y[j, k] for each option k of block j, whose q and use follow a curve in a free reliability r.
+
+    Each range of r is a piece with a binary x[j, i], and a piece that is split has x = x' + x''. With z the hazard of
+    a series system, or with a `tangent` ln Q, any prices on the resources give a cut:
+
+        z + sum_m price[m] use[m] >= constant + sum_j sum_i least[j, i] x[j, i]
+
+    least[j, i] is a rigorous bound, over the piece, on the block's term in z plus its priced use. The cuts give each
+    piece's convex hull, and splitting gives the rest. `reference` is a good design's hazard, or with a tangent its Q.
+    """
+
+    def __init__(
+        self,
+        curves: Mapping[Key, Curve],
+        resources: Sequence[Any],
+        tangent: Tangent | None = None,
+        *,
+        reference: float = 1e-2,
+        tolerance: float = 1e-6,
+    ) -> None:
+        super().__init__(curves)
+        self.scale, self.tolerance = Scale(max(reference, 1e-280), tangent), tolerance
+        self.loss = pyo.Var(bounds=(-700 * _SCALE if tangent else 0, None))
+        self.use = pyo.Var(list(resources), domain=pyo.NonNegativeReals)
+        self.pieces = [
+            [(Piece(curves[key], curves[key].low, curves[key].high), self.decision[key]) for key in keys]
+            for keys in self.keys_of.values()
+        ]
+        self.reliabilities: dict[Any, float] = {}  # by block, as of the last `refine`
+        self._last: tuple[Tuning, Prices] | None = None
+
+    def __getstate__(self) -> Any:
+        self._last = None  # it holds a solver, and is of no use after the next solve
+        return super().__getstate__()
+
+    def z_at(self, hazard: float) -> float:
+        if self.scale.tangent:
+            return math.log(max(-math.expm1(-hazard), 1e-300) / self.scale.reference)
+        return hazard / self.scale.reference
+
+    def loss_at(self, hazard: float) -> float:
+        return _SCALE * self.z_at(hazard)
+
+    def hazard_at(self, loss: float) -> float:
+        """Rounded down by the solver's tolerance."""
+        z = (loss - 1e-6) / _SCALE
+        if not self.scale.tangent:
+            return z * self.scale.reference
+        log_failure = z + math.log(self.scale.reference)
+        return -math.log1p(-math.exp(log_failure)) if log_failure < -1e-15 else math.inf
+
+    def refine(self) -> bool:
+        """At the use that the solver has allowed: cut, or else split, until the loss is right to the tolerance."""
+        allowed = np.array([each.value or 0 for each in self.use.values()])
+        both_ways, sizes = np.vstack([np.eye(len(allowed)), -np.eye(len(allowed))]), np.maximum(allowed, 1)
+        r = self.tune(Question(both_ways, both_ways @ allowed, np.tile(sizes, 2))).reliabilities()
+        self.reliabilities = dict(zip(self.keys_of, r.tolist(), strict=True))
+        return self.cut() or self.split(self.tolerance)
+
+    def chosen(self) -> list[Piece]:
+        return [max(own, key=lambda each: each[1].value or 0)[0] for own in self.pieces]
+
+    def tune(self, question: Question) -> Tuning:
+        """Find the best reliabilities for the pieces that are chosen. `cut` and `split` go on from there."""
+        tuning = Tuning(self.chosen(), self.scale, question)
+        self._last = tuning, tuning.improve(self.tolerance / 20)
+        return tuning
+
+    def cut(self) -> bool:
+        """Add the cut at the last prices, if the variables' values break it."""
+        assert self._last
+        tuning, prices = self._last
+        size = max(1.0, prices.weight, float(np.sum(tuning.row_prices)) / 10)
+        constant = prices.constant
+        terms: list[tuple[float, Any]] = []
+        for block, own in enumerate(self.pieces):
+            least = np.array([self._least(block, piece, size) for piece, _ in own])
+            if least.min() < -1e9:  # a formula has no bound on the side that is priced
+                return False
+            constant += min(least.min(), 1e6)
+            steps = (least - least.min()) / size
+            steps = np.minimum(steps, _STEEPEST + min(steps[[x for x, _ in own].index(tuning.pieces[block])], 1e4))
+            terms += zip((-_SCALE * steps).tolist(), (switch for _, switch in own), strict=True)
+        terms += zip((_SCALE / size * prices.resources).tolist(), self.use.values(), strict=True)
+        body, bound = weighted([(prices.weight / size, self.loss), (1, self.zero), *terms]), _SCALE * constant / size
+        known = sum(factor * (variable.value or 0) for factor, variable in terms) + prices.weight / size * (
+            self.loss.value or 0
+        )
+        if is_broken := known < bound - _SCALE * self.tolerance / 20 and self.is_new(
+            (*map(id, tuning.pieces), round(bound, 4))
+        ):
+            self.add_valid_cut(body >= float(bound))
+        return bool(is_broken)
+
+    def split(self, unless_within: float = 0.0) -> bool:
+        """Split the chosen piece that its hull misses the most, unless none does by more than this."""
+        assert self._last
+        tuning, prices = self._last
+        r, misses = tuning.reliabilities(), []
+        for block, piece in enumerate(tuning.pieces):
+            at_mean = piece.values(
+                r[block : block + 1], self.scale.term(prices.a[block], prices.b[block]), prices.resources
+            )[0]
+            width = piece.high - piece.low
+            misses.append(min(at_mean - self._least(block, piece, 1), 1e9) + 1e-9 * width if width > 1e-11 else -1)
+        if misses[block := int(np.argmax(misses))] <= unless_within:
+            return False
+        own, piece = self.pieces[block], tuning.pieces[block]
+        _, switch = own.pop([each for each, _ in own].index(piece))
+        margin = (piece.high - piece.low) / 8
+        middle = float(np.clip(r[block], piece.low + margin, piece.high - margin))
+        own += [
+            (Piece(piece.curve, *ends), self.switches.add()) for ends in ((piece.low, middle), (middle, piece.high))
+        ]
+        self.add_valid_cut(own[-2][1] + own[-1][1] == switch)
+        return True
+
+    def _least(self, block: int, piece: Piece, size: float) -> float:
+        assert self._last
+        tuning, prices = self._last
+        is_exact = piece is tuning.pieces[block] and not tuning.is_hopeless
+        tolerance = (
+            (self.tolerance / 5 if is_exact else _LOOSE) * size / max(sum(x.low < x.high for x in tuning.pieces), 1)
+        )
+        return piece.least(self.scale.term(prices.a[block], prices.b[block]), prices.resources, tolerance)

@@ -1,0 +1,190 @@
+"""A whole population's unreliabilities and violations at once, for authors of heuristics."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from relmodel.basics.clock import Clock
+from relmodel.errors import ProblemError
+from relmodel.heuristics.greedy import greedy
+from relmodel.problem.systems import Design, Problem, Redundancy, TunedDesign
+from relmodel.problem.task import Task
+from relmodel.proof.ledger import Proof
+from relmodel.proof.matrix import ConstraintMatrix
+from relmodel.proof.menu import design_of
+from relmodel.proof.ragged import hazards
+from relmodel.proof.stock import RankedStock
+from relmodel.proof.unit_bounds import UnitBounds
+from relmodel.solving.evaluation import require_problem
+
+_SPARES = 50  # the most, where nothing in the problem gives a number
+
+
+class Fitness:
+    """Called with a row of decisions for each design, it gives their unreliabilities and violations, in floats.
+
+    The decisions are the counts by part, in the problem's order, and then each tuned subsystem's reliability. In a
+    layout they are each position's part, by its number. Those that are `integer` are rounded.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = require_problem(problem)
+        self._rows = ConstraintMatrix(Task.of(problem))
+        self._kind = _Placements(self._rows) if self._rows.is_layout else _Counts(self._rows)
+        self.lower, self.upper, self.integer = self._kind.lower, self._kind.upper, self._kind.integer
+
+    def __call__(self, x: Any) -> tuple[Any, Any]:
+        """The violation is 0 for a feasible design. It adds up what is missed, each as a share of what is allowed."""
+        wanted, rows = self._decisions(x), self._rows
+        inside = np.clip(wanted, self._kind.least, self._kind.most)
+        q, p, activity, violation = self._kind.figures(inside)
+        if (diagram := self.problem.diagram) and not self.problem.is_series:
+            failure = diagram.failure(q, p)
+            hazard = hazards(failure, diagram.reliability(q, p))
+        else:
+            failure = -np.expm1(-(hazard := hazards(q, p).sum(axis=0)))
+        bound = rows.bound[limited := np.isfinite(rows.bound), None]
+        violation += (
+            np.maximum(activity[: rows.shared][limited] - bound, 0) / np.maximum(np.abs(bound), 1e-9 + (bound == 0))
+        ).sum(axis=0)
+        violation += np.abs(wanted - inside).sum(axis=1)
+        if rows.task.target:
+            violation += np.log(np.clip(hazard, least := max(rows.target_hazard, 1e-300), 1e3 + least) / least)
+        return (float(failure[0]), float(violation[0])) if np.ndim(x) == 1 else (failure, violation)
+
+    def design(self, x: Any) -> Design:
+        """One row of decisions, as `evaluate` takes it and as a method returns it."""
+        if np.ndim(x) != 1:
+            raise ProblemError("a design is one row of decisions. Pass x[0], or another row.")
+        return self._kind.design(np.clip(self._decisions(x), self._kind.least, self._kind.most)[0])
+
+    def _decisions(self, x: Any) -> np.ndarray:
+        x = np.atleast_2d(np.asarray(x, dtype=float))
+        if x.ndim != 2 or x.shape[1] != len(self.lower) or not np.isfinite(x).all():
+            raise ProblemError(
+                f"x has the shape {x.shape}, or a value that is not finite. Give {len(self.lower)} numbers a row."
+            )
+        return np.where(self.integer, np.rint(x), x)
+
+
+class _Counts:
+    """`least` and `most` are what can be evaluated at all; `lower` and `upper` hold every design worth trying."""
+
+    def __init__(self, rows: ConstraintMatrix) -> None:
+        assert isinstance(rows.problem, Redundancy)
+        self.rows, self.problem, parts = rows, rows.problem, len(rows.block)
+        self.tuned = [block for block in range(rows.blocks) if any(x.span for x in rows.parts[rows.span(block)])]
+        spans = [[x.span for x in rows.parts[rows.span(block)] if x.span] for block in self.tuned]
+        low, high = [min(x.min for x in each) for each in spans], [max(x.max for x in each) for each in spans]
+        self.fewest = np.array([each.fewest for each in self.problem.subsystems])
+        self.most_units = np.array([math.inf if x.max_units is None else x.max_units for x in self.problem.subsystems])
+        self.lower = np.append((self.fewest * (rows.ends - rows.starts == 1))[rows.block], low)
+        self.upper = np.maximum(np.append(self._most_counts(), high), self.lower)
+        self.least, self.most = (
+            np.append(np.zeros(parts), low),
+            np.append([rows.laws[x].most_units for x in rows.block], high),
+        )
+        self.integer = np.arange(len(self.lower)) < parts
+        self.plain = [x for x, law in enumerate(rows.laws) if law.is_log_linear and x not in self.tuned]
+        self.unmixed = [x for x, law in enumerate(rows.laws) if not law.mixes and len(law.units) > 1]
+
+    def _most_counts(self) -> np.ndarray:
+        """With `minimize`, no design that is dearer than the greedy one is worth trying."""
+        rows, proof = self.rows, Proof(self.rows, Clock(1), 0)
+        (bounds := UnitBounds(rows)).require_bounded()
+        if rows.task.minimize and not self.tuned and np.isinf(bounds.most).any():
+            proof.offer(greedy(bounds, proof.clock).design)
+            bounds = UnitBounds(rows, proof.value)
+        most = np.minimum(bounds.most, bounds.most_units[rows.block])
+        return np.where(np.isinf(most), self.fewest[rows.block] + _SPARES, most)
+
+    def figures(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The blocks' q and p, the rows' activity, and the violation of the subsystems' own keys and rules."""
+        rows = self.rows
+        counts = np.ascontiguousarray(x[:, : len(rows.block)].T)
+        units, activity = self._by_block(counts), rows.slope[: rows.shared] @ counts
+        violation = (np.maximum(self.fewest[:, None] - units, 0) + np.maximum(units - self.most_units[:, None], 0)).sum(
+            axis=0
+        )
+        for block in self.unmixed:
+            violation += units[block] - counts[rows.span(block)].max(axis=0)
+        for row, bound in enumerate(rows.local_bound, start=rows.shared):
+            violation += np.maximum(self._by_block(rows.slope[row, :, None] * counts) - bound[:, None], 0).sum(axis=0)
+        activity += rows.fixed[: rows.shared] @ (counts > 0) if rows.installed is not None else 0
+        for part in rows.curved:
+            activity += rows.curve(part, int(counts[part].max(initial=0)), tuned=False)[
+                : rows.shared, counts[part].astype(int)
+            ]
+        q, p = self._side_by_side(counts)
+        for block in sorted(set(range(rows.blocks)).difference(self.plain)):
+            q[block], p[block], is_allowed = self._by_law(block, counts[rows.span(block)].astype(int))
+            violation += ~is_allowed
+        for block, r in zip(self.tuned, x[:, len(rows.block) :].T, strict=True):
+            violation += self._tune(block, counts.astype(int), r, q[block], p[block], activity)
+        return q, p, np.nan_to_num(activity, nan=1e100), violation
+
+    def design(self, x: np.ndarray) -> Design:
+        parts, names = len(self.rows.block), [self.problem.blocks[block] for block in self.tuned]
+        counts = design_of(self.rows, x[:parts].astype(int))
+        return TunedDesign(counts, dict(zip(names, x[parts:].tolist(), strict=True))) if names else counts
+
+    def _by_block(self, values: np.ndarray) -> np.ndarray:
+        return np.array([values[self.rows.span(block)].sum(axis=0) for block in range(self.rows.blocks)])
+
+    def _side_by_side(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The log-linear law: R = prod(1 - short) - prod(open)."""
+        works, opens, shorts = self.rows.modes
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = np.log1p(-shorts), np.where(works > 0, -np.log1p(works / opens), 0)
+        sound, all_open = (self._by_block(np.maximum(each, -800)[:, None] * counts) for each in logs)
+        return np.exp(sound + all_open) - np.expm1(sound), -np.exp(sound) * np.expm1(all_open)
+
+    def _by_law(self, block: int, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        law, (distinct, which) = self.rows.laws[block], np.unique(counts, axis=1, return_inverse=True)
+        answers = [(*law.rough_odds(each), law.allows(each)) for each in map(tuple, distinct.T.tolist())]
+        q, p, is_allowed = np.reshape(answers, (-1, 3)).T[:, which.ravel()]
+        return q, p, is_allowed > 0
+
+    def _tune(
+        self, block: int, counts: np.ndarray, r: np.ndarray, q: np.ndarray, p: np.ndarray, activity: np.ndarray
+    ) -> np.ndarray:
+        """Put each design's r into its q, p and activity, and return how far r is outside its part's range."""
+        rows, outside = self.rows, np.zeros(len(r))
+        for index in (each for each in range(rows.starts[block], rows.ends[block]) if rows.parts[each].span):
+            part, bought = rows.parts[index], counts[index] - self.problem.subsystems[block].installed
+            for n in np.unique(counts[index][counts[index] > 0]).tolist():
+                own = counts[index] == n
+                q[own], p[own] = rows.laws[block].over(index - rows.starts[block], n, r[own])
+            outside += (counts[index] > 0) * np.abs(r - np.clip(r, part.span.min, part.span.max))  # type: ignore[union-attr]
+            for resource, factors in rows.use_factors.items():
+                if formula := part.tuned_formula(resource):
+                    total = np.where(bought > 0, formula.over({"n": bought.astype(float), "r": r}), 0)
+                    activity += factors[: rows.shared, None] * np.where(total >= 0, np.minimum(total, 1e100), np.nan)
+        return outside
+
+
+class _Placements:
+    def __init__(self, rows: ConstraintMatrix) -> None:
+        self.rows, self.stock = rows, RankedStock(rows)
+        self.lower = self.least = np.zeros(rows.blocks)
+        self.upper = self.most = np.full(rows.blocks, len(rows.parts) - 1.0)
+        self.integer = np.ones(rows.blocks, dtype=bool)
+
+    def figures(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        rows, stock, part = self.rows, self.stock, x.T.astype(int)
+        position, design = np.indices(part.shape)
+        taken = np.bincount((part * len(x) + design).ravel(), minlength=len(rows.parts) * len(x)).reshape(
+            len(rows.parts), len(x)
+        )
+        violation = np.maximum(taken - stock.quantity[:, None], 0).sum(axis=0) + (~stock.fits[position, part]).sum(
+            axis=0
+        )
+        activity = stock.slope[:, position, part].sum(axis=1)
+        for each in rows.curved:
+            activity += np.nan_to_num(rows.curve(each, rows.blocks), nan=1e100)[:, taken[each]]
+        works, opens, shorts = rows.modes
+        return (opens + shorts)[part], works[part], activity, violation.astype(float)
+
+    def design(self, x: np.ndarray) -> Design:
+        return self.stock.design_of_parts(x.astype(int))

@@ -1,0 +1,75 @@
+"""Interval arithmetic over arrays: each result holds every value that the operation takes where it is defined."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_OUTWARD = 1e-15  # more than any of NumPy's operations loses
+
+
+class Interval(NamedTuple):
+    low: Any
+    high: Any
+
+    @classmethod
+    def of(cls, text: str) -> "Interval":
+        number = np.float64(text)
+        return cls(number, number) if number.is_integer() and number < 2**53 else _hull(number)
+
+    def __neg__(self) -> "Interval":
+        return Interval(-self.high, -self.low)
+
+    def __add__(self, other: Any) -> "Interval":
+        return _hull(self.low + other.low, self.high + other.high)
+
+    def __sub__(self, other: "Interval") -> "Interval":
+        return self + -other
+
+    def __mul__(self, other: Any) -> "Interval":
+        # An infinite end stands for large numbers, and 0 times any of those is 0.
+        return _hull(*(np.where((a == 0) | (b == 0), 0, a * b) for a in self for b in other))
+
+    def __truediv__(self, other: "Interval") -> "Interval":
+        low, high = other
+        inverse = _hull(np.where(high == 0, -np.inf, 1 / high), np.where(low == 0, np.inf, 1 / low))
+        return self * _unknown_where((low < 0) & (high > 0), inverse)
+
+    def __pow__(self, exponent: "Interval") -> "Interval":
+        # From a base of 0 up, a power is monotone in the base and in the exponent.
+        sizes = absolute(self)
+        size = _hull(*(np.power(base, power) for base in sizes for power in exponent))
+        is_whole = (exponent.low == exponent.high) & (exponent.low % 1 == 0)
+        may_be_negative = (
+            (self.low < 0) & (np.floor(exponent.high) >= exponent.low) & ~(is_whole & (exponent.low % 2 == 0))
+        )
+        high = np.where(may_be_negative & is_whole & (self.high < 0), -size.low, size.high)
+        return Interval(np.where(may_be_negative, -size.high, size.low), high)
+
+
+def absolute(x: Interval) -> Interval:
+    return Interval(np.maximum(np.maximum(x.low, -x.high), 0), np.maximum(-x.low, x.high))
+
+
+def _hull(*values: Any) -> Interval:
+    low, high = functools.reduce(np.minimum, values), functools.reduce(np.maximum, values)
+    outward = Interval(low * (1 - _OUTWARD * np.sign(low)), high * (1 + _OUTWARD * np.sign(high)))
+    return _unknown_where(np.isnan(low + 0 * np.sign(high)), outward)
+
+
+def _unknown_where(is_unknown: Any, x: Interval) -> Interval:
+    return (
+        Interval(np.where(is_unknown, -np.inf, x.low), np.where(is_unknown, np.inf, x.high))
+        if np.any(is_unknown)
+        else x
+    )
+
+
+FUNCTIONS = {
+    "exp": lambda x: _hull(*np.exp(x)),
+    "log": lambda x: _hull(*np.log(np.maximum(x, 0))),
+    "sqrt": lambda x: _hull(*np.sqrt(np.maximum(x, 0))),
+    "abs": absolute,
+    "min": lambda x, y: Interval(*map(np.minimum, x, y)),
+    "max": lambda x, y: Interval(*map(np.maximum, x, y)),
+}
