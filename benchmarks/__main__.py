@@ -6,7 +6,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import recipes, rivals, speed
+from benchmarks import continuous, recipes, rivals, speed
 
 SUITES = {
     suite.__name__: suite
@@ -16,6 +16,9 @@ SUITES = {
         speed.scaling,
         speed.folders,
         speed.structures,
+        speed.fronts,
+        continuous.continuous,
+        continuous.fitness,
         rivals.heuristics,
         rivals.milps,
         recipes.recipes,

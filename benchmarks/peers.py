@@ -4,14 +4,7 @@ import itertools
 import math
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
-from pymoo.algorithms.soo.nonconvex.ga import GA
-from pymoo.core.problem import Problem
-from pymoo.operators.crossover.sbx import SBX
-from pymoo.operators.mutation.pm import PM
-from pymoo.operators.repair.rounding import RoundingRepair
-from pymoo.optimize import minimize
 from repyability import ComponentOption, NonRepairableRBD
 from surpyval import FixedEventProbability
 
@@ -33,40 +26,6 @@ def repyability(problem: rm.Redundancy) -> Design:
     }
     most = {each.name: each.max_units for each in problem.subsystems}
     return diagram.allocate_redundancy(options, budget=problem.limits, max_units=most, method="exact").mix
-
-
-def genetic(problem: rm.Redundancy) -> Design:
-    """pymoo's integer genetic algorithm on the counts: 100 designs for 300 generations."""
-    counts = _Counts(problem)
-    rng, repair = np.random.default_rng(0), {"vtype": float, "repair": RoundingRepair()}
-    algorithm = GA(
-        pop_size=100,
-        sampling=rng.binomial(2, 0.35, (100, counts.n_var)),  # uniform counts are almost never feasible
-        crossover=SBX(prob=1.0, eta=3.0, **repair),
-        mutation=PM(prob=1.0, eta=3.0, **repair),
-        return_least_infeasible=True,
-    )
-    best = iter(minimize(counts, algorithm, ("n_gen", 300), seed=0).X.round().astype(int).tolist())
-    return {name: {part: next(best) for part in parts} for name, parts in problem.catalogue.items()}
-
-
-class _Counts(Problem):
-    def __init__(self, problem: rm.Redundancy) -> None:
-        modes = np.array([each for parts in problem.modes.values() for each in parts.values()], dtype=float)
-        self.ln_open, self.ln_sound = np.log(modes[:, 1]), np.log1p(-modes[:, 2])
-        self.member = np.repeat(np.eye(len(problem.blocks)), [len(each.parts) for each in problem.subsystems], axis=0)
-        self.share = np.array([[part.use[each] for each in problem.limits] for part in problem.all_parts], dtype=float)
-        self.share /= list(problem.limits.values())
-        self.most = np.array([each.max_units for each in problem.subsystems])
-        super().__init__(
-            n_var=len(modes), n_ieq_constr=len(problem.limits) + 1, xl=0, xu=self.member @ self.most, vtype=int
-        )
-
-    def _evaluate(self, x: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:
-        works = np.exp((x * self.ln_sound) @ self.member) - np.exp((x * self.ln_open) @ self.member)
-        units = x @ self.member
-        out["F"] = -np.log(np.maximum(works, 1e-300)).sum(axis=1)
-        out["G"] = np.column_stack([x @ self.share - 1 - 1e-12, ((units < 1) | (units > self.most)).sum(axis=1)])
 
 
 def textbook(problem: rm.Redundancy) -> Design:

@@ -34,7 +34,8 @@ def heuristics(options: Namespace) -> str:
 
 def peers(options: Namespace) -> str:
     """Peers"""
-    from benchmarks.peers import genetic, repyability, textbook
+    from benchmarks.genetic import genetic
+    from benchmarks.peers import repyability, textbook
 
     everyone = {
         "relmodel": "auto",

@@ -85,6 +85,25 @@ def structures(options: Namespace) -> str:
     return table(["Problems", "Proved", "Total seconds", "Slowest", "Largest gap"], rows)
 
 
+def fronts(options: Namespace) -> str:
+    """Fronts"""
+    cao, both = rm.example("cao-2013"), ["cost", "weight"]
+    unmixed = [each.model_copy(update={"mixing": False}) for each in cao.subsystems]
+    kinds: dict[str, tuple[Any, list[str]]] = {
+        "`cao-2013`, no mixing": (cao.replace(subsystems=unmixed), both),
+        "`cao-2013`": (cao, both),
+        "`fyffe`": (rm.example("fyffe"), ["weight"]),
+        **{f"Series of 50, one limit, seed {x}": (generators.series(50, x, limits=1), ["cost"]) for x in range(3)},
+        "Nested plant of 60, one limit": (generators.nested(60, 0, limits=1), ["cost"]),
+        "Series of 50, two limits": (generators.series(50, 0), ["cost"]),
+    }
+    rows = []
+    for kind, (problem, resources) in list(kinds.items())[: 1 if options.quick else None]:
+        front = rm.front(problem, resources, time_limit=options.time_limit)
+        rows.append([kind, ", ".join(resources), f"{len(front):,}", "yes" if front.complete else "no", front.seconds])
+    return table(["Problem", "Resources", "Points", "Complete", "Seconds"], rows)
+
+
 def folders(options: Namespace) -> str:
     """Folders of problem files"""
     rows = []

@@ -1,74 +1,208 @@
-"""The whole trade-off between reliability and one resource."""
+"""The whole trade-off between reliability and one or several resources."""
 
+import contextlib
 import dataclasses
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
+from typing import Any
 
-from relmodel.answers.front import Front
+import numpy as np
+
+from relmodel.answers.front import Front, Point
 from relmodel.answers.result import Result
+from relmodel.basics.clock import StoppedError
 from relmodel.basics.decimals import precisely
-from relmodel.errors import ProblemError
+from relmodel.basics.memory import without_collection
+from relmodel.basics.validation import require_distinct
+from relmodel.errors import ProblemError, TooLargeError
 from relmodel.language.rules import limit
 from relmodel.problem.doubts import warnings_about
-from relmodel.problem.systems import Problem
+from relmodel.problem.evaluator import Score
+from relmodel.problem.systems import Design, Problem, Redundancy
 from relmodel.problem.task import Task
+from relmodel.proof.listing import Depth, list_menu
 from relmodel.proof.matrix import ConstraintMatrix
-from relmodel.solving.evaluation import require_problem
+from relmodel.proof.ragged import pareto
+from relmodel.proof.unit_bounds import UnitBounds
+from relmodel.search.sweep import TIES, sweep
+from relmodel.solving.evaluation import figures_of_each, require_problem
 from relmodel.solving.methods import bounded_matrix, checked_settings, result_of
-from relmodel.solving.optimum import optimum
+from relmodel.solving.optimum import optimum, prove
+from relmodel.solving.settings import Settings
 
 _JUST_BELOW = 1 - Decimal("1e-11")
+_QUICK_SECONDS = 2.0
+_COARSE = [Decimal(sixteenths) / 16 for sixteenths in (8, 4, 12, 2, 6, 10, 14, 1, 3, 5, 7, 9, 11, 13, 15)]
+_UNLIMITED = Decimal("Infinity")
+
+_Corner = tuple[Decimal, ...]  # the most of each resource
+_Watch = Callable[[int, int | None], None]
 
 
 def front(
     problem: Problem,
-    resource: str = "cost",
+    resource: str | Sequence[str] = "cost",
     *,
     solver: str | None = None,
     time_limit: float | None = None,
-    progress: Callable[[int, int | None], None] | None = None,
+    progress: _Watch | None = None,
 ) -> Front:
-    """Every design that no other beats in both reliability and `resource`, within the limits, rules and target.
-
-    Each point is the most reliable design that uses less than the one before, so none off the convex hull is missed.
-    """
-    require_problem(problem).check_term(("use", resource))
-    if problem.is_tuned:
-        raise ProblemError(
-            "with a range of reliability, a front has no end of points. Solve for several limits instead."
-        )
+    """Every design that no other beats in reliability and in each `resource`, within the limits, rules and target."""
+    resources: list[Any] = list(resource) if isinstance(resource, list | tuple) else [resource]
+    _check(require_problem(problem), resources)
     settings = checked_settings("milp" if solver else "auto", "auto", solver, time_limit, 0, True, None)
-    task = dataclasses.replace(Task.of(problem), minimize=None)
-    points: list[Result] = []
-    hazards: list[float] = []
-    rows, started, conflict, notes = bounded_matrix(task), 0.0, None, list(problem.source.notes)
-    with settings.clock.catching_interrupt():
-        while (found := optimum(rows, settings)).proved and (best := found.last.best):
-            while hazards and best.hazard <= hazards[-1] * (1 + 1e-14):
-                del hazards[-1], points[-1]
-            point = result_of(found, settings)
-            points.append(dataclasses.replace(point, notes=[], seconds=point.seconds - started))
-            hazards.append(best.hazard)
-            started = point.seconds
-            if progress:
-                progress(len(points), None)
-            if not best.use[resource]:
-                break
-            with precisely():
-                less = limit(resource, best.use[resource] * _JUST_BELOW)
-            rows = ConstraintMatrix(dataclasses.replace(task, conditions=(*task.conditions, less)))
-        if not points and found.proved:
-            infeasible = result_of(found, settings)
-            conflict, notes = infeasible.conflict, infeasible.notes
-    if not found.proved:
-        notes.append(f"Stopped early: the points with the least {resource} are missing.")
+    task, clock = dataclasses.replace(Task.of(problem), minimize=None), settings.clock
+    bounded_matrix(task)
+    tracer = _Tracer(task, resources, settings, progress)
+    with clock.catching_interrupt(), contextlib.suppress(StoppedError):
+        if isinstance(problem, Redundancy) and not solver:
+            with contextlib.suppress(TooLargeError), without_collection():
+                tracer.sweep()
+        if not tracer.is_complete:
+            tracer.span()
+            tracer.fill()
+    with without_collection():
+        points = _results(problem, tracer.best(), tracer.method)
+    conflict, notes = None, list(problem.source.notes)
+    if not tracer.is_complete:
+        notes.append("Stopped early: points are missing between those shown, and perhaps at the ends.")
+    elif not points:
+        infeasible = result_of(optimum(ConstraintMatrix(task), settings), settings)
+        conflict, notes = infeasible.conflict, infeasible.notes
     return Front(
-        resource=resource,
-        points=points[::-1],
-        complete=found.proved,
+        resource=resources[0],
+        resources=resources,
+        points=points,
+        complete=tracer.is_complete,
         conflict=conflict,
         notes=notes,
         warnings=list(dict.fromkeys([*warnings_about(problem), *(text for each in points for text in each.warnings)])),
-        seconds=settings.clock.elapsed,
+        seconds=clock.elapsed,
         problem=problem,
     )
+
+
+def _check(problem: Problem, resources: list[Any]) -> None:
+    if not resources or not all(isinstance(each, str) for each in resources):
+        raise ProblemError('a front needs a resource\'s name, or a list of names. Write it as in ["cost", "weight"].')
+    require_distinct("resource", resources)
+    for each in resources:
+        problem.check_term(("use", each))
+    if problem.is_tuned:
+        raise ProblemError("with a range of reliability, a front has no end of points. Solve for several limits.")
+
+
+def _results(problem: Problem, scores: list[Score], method: str) -> list[Result]:
+    return [
+        Point(status="optimal", method=method, bound=figures["reliability"], gap=0.0, seconds=0.0, **figures)
+        for figures in figures_of_each(problem, scores)
+    ]
+
+
+class _Tracer:
+    """Finds the points, by a sweep or else by one proved solve for each corner of limits."""
+
+    def __init__(self, task: Task, resources: list[str], settings: Settings, progress: _Watch | None) -> None:
+        self.task, self.resources, self.settings, self.progress = task, resources, settings, progress
+        self.scores: list[Score] = []
+        self.solved: list[tuple[_Corner, Score | None]] = []
+        self.top = (_UNLIMITED,) * len(resources)
+        self.is_complete, self.method = False, "search"
+
+    def best(self) -> list[Score]:
+        """By rising use. The evaluator's figures decide, and not the floats that found the designs."""
+        uses = [self._use(each) for each in self.scores]
+        ranks = np.array([np.unique(column, return_inverse=True)[1] for column in zip(*uses, strict=True)])
+        kept = pareto(ranks, np.array([each.hazard for each in self.scores]), TIES / 100)
+        return [self.scores[index] for index in sorted(kept.tolist(), key=uses.__getitem__)]
+
+    def sweep(self) -> None:
+        """It gives up where floats cannot tell whether a design fits, and leaves the front incomplete."""
+        scores = []
+        known: dict[Any, Any] = {}
+        for design in self._swept_designs():
+            self.settings.clock.check()
+            score = Score(self.task.problem, design, known)
+            if not score.broken(self.task):
+                scores.append(score)
+                self._record(score)
+            elif not score.misses(self.task.target):  # else all that it beats miss the target too
+                self.scores = [each for _, each in self.solved if each]
+                return
+        self.scores, self.is_complete, self.method = scores, True, "search"
+
+    def _swept_designs(self) -> Iterator[Design]:
+        bounds, depth = UnitBounds(ConstraintMatrix(self.task, self.resources)), Depth(1e-20, 30)
+        while (menu := list_menu(bounds, depth, self.settings.clock)).sizes.all():
+            if not menu.truncated[choices := sweep(menu, len(self.resources), self._watch_sweep)].any():
+                return menu.designs(choices[_coarse_first(len(choices))])
+            if not depth.failure:
+                raise TooLargeError("the menus have no end")
+            depth = Depth(depth.failure**2, 4 * depth.spares)
+        return iter(())
+
+    def _watch_sweep(self) -> None:
+        """A sweep that is stopped has nothing to show, so a long one pauses for points across the range."""
+        (clock := self.settings.clock).check()
+        if clock.elapsed > min(_QUICK_SECONDS, clock.limit / 4) and not self.solved:
+            # Each further condition multiplies a sweep's states, but hardly slows a solve.
+            if len(self.resources) == 1 and any(x.limited_resource not in self.resources for x in self.task.conditions):
+                raise TooLargeError("one solve for each point is faster")
+            self.span()
+
+    def span(self) -> None:
+        """Both ends of the first resource's range, and ever finer steps between them."""
+        if not (dearest := self._best_within(self.top)):
+            return
+        cheapest = prove(ConstraintMatrix(dataclasses.replace(self.task, minimize=self.resources[0])), self.settings)
+        low, high = self._use(cheapest.best or dearest)[0], self._use(dearest)[0]
+        for share in (Decimal(0), *_COARSE):
+            with precisely():
+                self._best_within((low + share * (high - low), *self.top[1:]))
+
+    def fill(self) -> None:
+        """A design that a corner's best one does not beat uses less of some resource, so it lies in a lower corner."""
+        corners, seen = [self.top], {self.top}
+        for corner in corners:
+            self.settings.clock.check()
+            best = self._best_within(corner)
+            for index, used in enumerate(self._use(best) if best else ()):
+                with precisely():
+                    lower = (*corner[:index], used * _JUST_BELOW, *corner[index + 1 :])
+                if used and lower not in seen:
+                    seen.add(lower)
+                    corners.append(lower)
+        self.is_complete = True
+
+    def _best_within(self, corner: _Corner) -> Score | None:
+        for wider, best in self.solved:
+            if _is_within(corner, wider) and (not best or _is_within(self._use(best), corner)):
+                return best
+        self.settings.clock.check()
+        limits = [limit(name, most) for name, most in zip(self.resources, corner, strict=True) if most.is_finite()]
+        task = dataclasses.replace(self.task, conditions=(*self.task.conditions, *limits))
+        if not (found := optimum(ConstraintMatrix(task), self.settings)).proved:
+            raise StoppedError
+        self.solved.append((corner, best := found.last.best))
+        if best:
+            self.method = found.goal.method
+            self._record(best)
+        return best
+
+    def _record(self, score: Score) -> None:
+        self.scores.append(score)
+        if self.progress:
+            self.progress(len(self.scores), None)
+
+    def _use(self, score: Score) -> _Corner:
+        return tuple(score.use[each] for each in self.resources)
+
+
+def _is_within(use: _Corner, corner: _Corner) -> bool:
+    return all(used <= most for used, most in zip(use, corner, strict=True))
+
+
+def _coarse_first(count: int) -> np.ndarray:
+    """Every index once, in an order of which any start is spread over the range."""
+    return np.argsort(np.arange(count) % (math.isqrt(count) or 1), kind="stable")

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 from relmodel.basics.validation import FORMAT
 from relmodel.report.document import Document
 from relmodel.report.output import check_report, write_report
+from relmodel.report.page import as_fragment
 from relmodel.report.terminal import as_text
 
 
@@ -39,6 +40,9 @@ class Answer:
         """Write a report in the format of the extension: .json, .csv, .xlsx, .html, or for a plot .png or .svg."""
         check_report(path, self.has_plot, sources_of(getattr(self, "problem", [])))
         write_report(self.document, self.to_dict, path)
+
+    def _repr_html_(self) -> str:
+        return as_fragment(self.document())
 
     def __str__(self) -> str:
         return as_text(self.document())

@@ -10,6 +10,12 @@ from relmodel.report.block_diagram import Box, Drawing, Frame, Graph
 from relmodel.report.document import Cell, Figure, Table, number, share
 from relmodel.structure.gates import Gate
 
+_IMPORTANCE = (
+    "Importance is the probability that the rest of the system is in a state where this block decides whether it "
+    "works. The share of failures counts those that would not happen had this block worked. Several blocks can each "
+    "decide the same failure, as two in parallel do, so the shares can add up to more than 100%."
+)
+
 
 def contents(design: Design, block: str) -> str:
     """What a design puts into one block."""
@@ -78,7 +84,9 @@ def design_tables(answer: Any) -> list[Table]:
         most = problem.limits.get(resource)
         use.append([resource, number(used, ".12g"), number(most), share(used / most) if most else ""])
     return [
-        Table("Design", [*names, MEASURES[answer.measure].failing, "Importance", "Share of failures"], rows),
+        Table(
+            "Design", [*names, MEASURES[answer.measure].failing, "Importance", "Share of failures"], rows, _IMPORTANCE
+        ),
         Table("Use", ["Resource", "Used", "Limit", "Share of limit"], use),
     ]
 

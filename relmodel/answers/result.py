@@ -5,8 +5,11 @@ from typing import Any, Literal
 
 from relmodel.answers.base import Answer
 from relmodel.answers.design import design_tables, drawing_of, estimate_notes, reliability_facts
+from relmodel.answers.purchase import beside_today, purchase_list
+from relmodel.answers.question import goal_of, question_tables
+from relmodel.problem.evaluator import Score
 from relmodel.problem.measures import MEASURES
-from relmodel.problem.systems import Design, Problem
+from relmodel.problem.systems import Design, Problem, TunedDesign
 from relmodel.report.document import Cell, Document, Table, number
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
@@ -42,6 +45,7 @@ class Result(Answer):
     multipliers: dict[str, float] | None = field(default=None, repr=False)
     interrupted: bool | None = field(default=None, repr=False)
     tuned: dict[str, float] | None = None
+    constraints: list[str] | None = field(default=None, repr=False)
     measure: str = "reliability"
     downtime: float | None = None
     sil: int | None = None
@@ -58,7 +62,8 @@ class Result(Answer):
             facts.append((f"Bound on {resource or MEASURES[self.measure].working.lower()}", number(self.bound, ".10g")))
             facts += [] if self.gap is None else [("Gap", number(self.gap, ".2g"))]
         facts += [("Method", self.method), ("Seconds", number(self.seconds, ".3f"))]
-        tables = design_tables(self)
+        score = _score(self)
+        tables = [*design_tables(self), *(beside_today(score) if score else ())]
         if self.conflict:
             tables.append(Table("Conflict", ["These cannot all hold"], [[each] for each in self.conflict]))
         if self.continuous and self.peak:
@@ -78,6 +83,10 @@ class Result(Answer):
             tables,
             [*self.notes, *estimate_notes(self), *self.assumptions],
             drawing=drawing_of(self),
+            question=lambda: (
+                question_tables(self.problem, goal_of(self.problem), self.constraints or ()) if self.problem else ()
+            ),
+            purchases=lambda: [purchase_list(score)] if score else [],
         )
 
 
@@ -105,7 +114,10 @@ class Evaluation(Answer):
 
     def describe(self) -> Document:
         status = "it meets every condition" if self.feasible else "it breaks the conditions listed below"
-        tables = design_tables(self)
+        score = _score(self)
+        assert score
+        is_todays = all(each.part.current in (None, each.units) for each in score.purchases)
+        tables = [*design_tables(self), *(() if is_todays else beside_today(score))]
         if self.broken:
             tables.append(Table("Broken conditions", ["Broken"], [[each] for each in self.broken]))
         facts: list[tuple[str, Cell]] = [("Status", f"{'feasible' if self.feasible else 'not feasible'} ({status})")]
@@ -115,4 +127,10 @@ class Evaluation(Answer):
             tables,
             [*self.notes, *estimate_notes(self), *self.assumptions],
             drawing=drawing_of(self),
+            question=lambda: question_tables(self.problem, "the figures of a given design"),
+            purchases=lambda: [purchase_list(score)],
         )
+
+
+def _score(answer: Result | Evaluation) -> Score | None:
+    return Score(answer.problem, TunedDesign(answer.design, answer.tuned or {})) if answer.design else None

@@ -69,8 +69,8 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
         "design", nargs="?", metavar="DESIGN", help="a design or a result, as JSON or a table (default: today's)"
     )
 
-    front = command("front", "every best trade-off between reliability and one resource")
-    front.add_argument("--resource", default="cost", help="default: cost")
+    front = command("front", "every best trade-off between reliability and resources")
+    front.add_argument("--resource", action="append", help="repeatable; default: cost")
 
     compare = command("compare", "heuristics against the optimum", files="*")
     compare.add_argument(

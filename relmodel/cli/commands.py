@@ -151,7 +151,7 @@ def _load(path: Path, options: Namespace) -> Any:
         if given[key] is not None
     }
     keys |= {f"{key}s": dict(given[key]) for key in ("limit", "column", "default") if given[key]}
-    resources = [options.resource] if options.command == "front" else []
+    resources = (options.resource or ["cost"]) if options.command == "front" else []
     return load_for(resources, path, options.encoding, options.sheet, keys)
 
 
@@ -171,7 +171,9 @@ def _evaluate(problems: list[Any], options: Namespace, _: _Watch) -> Answer:
 
 
 def _front(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
-    return front(problems[0], options.resource, solver=options.solver, time_limit=options.time_limit, progress=watch)
+    return front(
+        problems[0], options.resource or "cost", solver=options.solver, time_limit=options.time_limit, progress=watch
+    )
 
 
 def _compare(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:

@@ -1,13 +1,13 @@
 """Load and save problems."""
 
 import contextlib
-import gc
 import os
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
+from relmodel.basics.memory import without_collection
 from relmodel.basics.validation import FORMAT, Record, one_form, without_format
 from relmodel.degradation.model import Degradation, load_degradation
 from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknown
@@ -46,23 +46,11 @@ def load_for(
     if not isinstance(path, str | os.PathLike):
         raise ProblemError(f"a {type(path).__name__} is not a file's path. Pass one.")
     reader = _Reader(Path(path), encoding, sheet)
-    with located(path), _without_collection():
+    with located(path), without_collection():
         problem = reader.problem(keys, resources)
     if isinstance(problem, Problem):
         vars(problem.source).update(vars(reader.source))
     return problem
-
-
-@contextlib.contextmanager
-def _without_collection() -> Iterator[None]:
-    """A large table makes millions of objects and no garbage, so the collector would only double the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def load_structure(path: FilePath, encoding: str | None = None) -> Any:

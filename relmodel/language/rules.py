@@ -31,6 +31,16 @@ class Condition:
     def has_variables(self) -> bool:
         return any(term[0] == "variable" for term in self.terms)
 
+    def written_out(self) -> str:
+        """The label, and what it stands for if it is only a name."""
+        if "=" in self.label:
+            return self.label
+        names = (x[1] if x[0] == "variable" else f"{x[0]}({', '.join(x[1:])})" for x in self.terms)
+        total = " + ".join(f"{k} * " * (k != 1) + name for name, k in zip(names, self.terms.values(), strict=True))
+        low, high = ("" if x is None else f"{float(x):.15g}" for x in (self.lower, self.upper))
+        total = total.replace("-1 * ", "-").replace("+ -", "- ")
+        return f"{self.label}: {low and f'{low} <= '}{total}{high and f' <= {high}'}"
+
     @property
     def limited_resource(self) -> str | None:
         """The resource, if this is a plain limit on one."""

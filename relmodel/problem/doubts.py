@@ -1,5 +1,6 @@
 """Warnings: what a user should check before trusting an answer, whichever way the problem was given."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +9,7 @@ from relmodel.errors import listed, quoted
 from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import Part
 from relmodel.problem.subsystem import Subsystem
-from relmodel.problem.systems import Design, Problem, Redundancy
+from relmodel.problem.systems import Design, Problem
 
 _ALWAYS_USED = {"name", "parts", "use", "current", "max_units", "min_units", "required", "mixing"}
 # By measure: the failures of one unit in a mission, a repair or a test interval that are suspect, and why.
@@ -19,13 +20,12 @@ _MOST_FAILURES = {
 }
 
 
-def warnings_about(problem: Problem, design: Design | None = None) -> list[str]:
+def warnings_about(problem: Problem) -> list[str]:
     return [
         *problem.source.warnings,
         *_idle_blocks(problem),
         *_idle_keys(problem),
         *_large_rates(problem),
-        *chosen_part_warnings(problem, design),
     ]
 
 
@@ -91,23 +91,28 @@ def _large_rates(problem: Problem) -> Iterator[str]:
         )
 
 
-def chosen_part_warnings(problem: Problem, design: Design | None) -> Iterator[str]:
-    """A part without a price looks free, and so tends to be chosen."""
-    if not design:
-        return
-    source, unpriced, hidden = problem.source, [], []
-    counted = {term[1] for each in problem.conditions for term in each.terms if term[0] == "use"}
-    counted = (counted | {problem.minimize or "cost"}).intersection(problem.resources) - {"units"}
-    for block, entry in design.items():
-        parts = problem.catalogue[block]
-        for name in entry if isinstance(problem, Redundancy) else [entry]:
-            if row := source.hidden.get((block, name)):
-                hidden.append(f"{quoted(name)} ({row})")
-            for resource in sorted(counted - parts[name].use.keys()):
-                cell = source.empty.get((block, name, resource))
-                if cell or resource == "cost" or any(resource in each.use for each in parts.values()):
-                    unpriced.append(f"no {resource} for {quoted(name)}" + (f" ({cell})" if cell else ""))
-    if unpriced:
-        yield f"The design counts as 0 what is not given: {listed(dict.fromkeys(unpriced))}. Give the amount, or 0."
-    if hidden:
-        yield f"The design takes parts that are hidden in the table: {listed(hidden)}. Delete those not on offer."
+class ChosenParts:
+    """A part without a price looks free, and so tends to be chosen. Each part is looked at once."""
+
+    def __init__(self, problem: Problem) -> None:
+        counted = {term[1] for each in problem.conditions for term in each.terms if term[0] == "use"}
+        self.counted = (counted | {problem.minimize or "cost"}).intersection(problem.resources) - {"units"}
+        self.problem, self.unpriced = problem, functools.cache(self._unpriced)
+
+    def warnings(self, design: Design) -> Iterator[str]:
+        chosen = [(block, x) for block, entry in design.items() for x in ([entry] if isinstance(entry, str) else entry)]
+        unpriced = [text for each in chosen for text in self.unpriced(*each)]
+        rows = self.problem.source.hidden
+        hidden = [f"{quoted(each[1])} ({rows[each]})" for each in chosen if each in rows]
+        if unpriced:
+            yield f"The design counts as 0 what is not given: {listed(dict.fromkeys(unpriced))}. Give the amount, or 0."
+        if hidden:
+            yield f"The design takes parts that are hidden in the table: {listed(hidden)}. Delete those not on offer."
+
+    def _unpriced(self, block: str, name: str) -> list[str]:
+        parts, texts = self.problem.catalogue[block], []
+        for resource in sorted(self.counted - parts[name].use.keys()):
+            cell = self.problem.source.empty.get((block, name, resource))
+            if cell or resource == "cost" or any(resource in each.use for each in parts.values()):
+                texts.append(f"no {resource} for {quoted(name)}" + (f" ({cell})" if cell else ""))
+        return texts

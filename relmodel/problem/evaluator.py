@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from relmodel.basics.validation import name, one_form, probability, require_dist
 from relmodel.errors import ProblemError, TooLargeError, located, quoted
 from relmodel.language.rules import Condition, Term
 from relmodel.laws.base import Counts, Law, Odds
+from relmodel.problem.part import Part
+from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.systems import Design, Layout, Problem, Redundancy, TunedDesign
 from relmodel.problem.task import Task
 
@@ -104,41 +106,63 @@ def _checked_entry(problem: Problem, block: str, entry: Any) -> Any:
     return {part: n for part, n in counts.items() if n}
 
 
-class Score:
-    """A design's reliability and use."""
+class Purchase(NamedTuple):
+    """The units of one part: in a subsystem, or with no `block` in a whole layout."""
 
-    def __init__(self, problem: Problem, design: Design) -> None:
+    block: str | None
+    part: Part
+    units: int
+    use: dict[str, Decimal]
+
+
+class _Fitted(NamedTuple):
+    purchases: list[Purchase]
+    odds: Odds
+    details: dict[str, int]
+    broken: list[str]
+
+
+class Score:
+    """A design's reliability and use. Designs that share `known` work out each subsystem's configuration once."""
+
+    def __init__(self, problem: Problem, design: Design, known: dict[Any, _Fitted] | None = None) -> None:
         self.problem, self.design = problem, design
         self.tuned: dict[str, float] = getattr(design, "tuned", {})
         self.use = dict.fromkeys(problem.resources, ZERO)
+        self._fitted: list[_Fitted] = []
         with precisely():
             if isinstance(problem, Redundancy):
                 self.counts: Mapping[str, Mapping[str, int]] = design
-                fitted = [
-                    (problem.catalogue[each.name][part], n, max(n - each.installed, 0), self.tuned.get(each.name))
-                    for each in problem.subsystems
-                    for part, n in design[each.name].items()
-                ]
-                blocks = [law.odds(counts) for law, counts in self._configurations()]
+                laws = problem.laws_at(self.tuned) if self.tuned else problem.laws
+                for each, law in zip(problem.subsystems, laws, strict=True):
+                    if known is None:
+                        self._fitted.append(self._fit(each, law))
+                    else:
+                        key = (each.name, *design[each.name].items())
+                        self._fitted.append(known.get(key) or known.setdefault(key, self._fit(each, law)))
+                self.purchases = [purchase for each in self._fitted for purchase in each.purchases]
+                blocks = [each.odds for each in self._fitted]
             else:
                 self.counts = {position: {part: 1} for position, part in design.items()}
                 taken = Counter(design.values())
-                fitted = [(part, taken[part.name], taken[part.name], None) for part in problem.all_parts]
+                self.purchases = [_purchase(None, part, taken[part.name]) for part in problem.all_parts]
                 modes = (problem.modes[position][design[position]] for position in problem.blocks)
                 blocks = [Odds(each.opens + each.shorts, each.works) for each in modes]
-            for part, n, bought, r in fitted:
-                self.use["units"] += n
-                for resource in part.use:
-                    self.use[resource] += part.total(resource, bought, r if part.span else None)
+            for purchase in self.purchases:
+                self.use["units"] += purchase.units
+                for resource, amount in purchase.use.items():
+                    self.use[resource] += amount
             self._q, self._p = (np.array(column, dtype=object) for column in zip(*blocks, strict=True))
             self.reliability, self.unreliability = self._system()
             self.hazard = float(hazard_of(self.reliability, self.unreliability))
 
-    def _configurations(self) -> Iterator[tuple[Law, Counts]]:
-        assert isinstance(self.problem, Redundancy)
-        laws = self.problem.laws_at(self.tuned) if self.tuned else self.problem.laws
-        for (block, parts), law in zip(self.problem.catalogue.items(), laws, strict=True):
-            yield law, tuple([self.design[block].get(part, 0) for part in parts])
+    def _fit(self, subsystem: Subsystem, law: Law) -> _Fitted:
+        name, entry, r = subsystem.name, self.design[subsystem.name], self.tuned.get(subsystem.name)
+        parts = self.problem.catalogue[name]
+        counts = tuple([entry.get(part, 0) for part in parts])
+        purchases = [_purchase(name, parts[part], n, subsystem.installed, r) for part, n in entry.items()]
+        broken = [f"{name}: {each}" for each in _broken_keys(subsystem, law, counts, r)]
+        return _Fitted(purchases, law.odds(counts), law.details(counts), broken)
 
     def _system(self) -> tuple[Decimal, Decimal]:
         if diagram := self.problem.diagram:
@@ -163,9 +187,8 @@ class Score:
             block: {"unreliability": float(q), "importance": float(birnbaum), "share": float(share)}
             for block, q, birnbaum, share in zip(self.problem.blocks, self._q, importance, shares, strict=True)
         }
-        if isinstance(self.problem, Redundancy):
-            for own, (law, counts) in zip(figures.values(), self._configurations(), strict=True):
-                own.update(law.details(counts))
+        for own, fitted in zip(figures.values(), self._fitted, strict=False):  # a layout has none
+            own.update(fitted.details)
         return figures
 
     def rank(self, task: Task) -> tuple[Any, ...]:
@@ -209,19 +232,7 @@ class Score:
 
     def _broken_blocks(self) -> Iterator[str]:
         if isinstance(self.problem, Redundancy):
-            for each, law in zip(self.problem.subsystems, self.problem.laws, strict=True):
-                counts = self.design[each.name]
-                if sum(counts.values()) < each.fewest:
-                    yield f"{each.name}: min_units {each.fewest}"
-                if each.max_units is not None and sum(counts.values()) > each.max_units:
-                    yield f"{each.name}: max_units {each.max_units}"
-                if len(counts) > 1 and not law.mixes:
-                    yield f"{each.name}: one kind of part"
-                for part in (part for part in each.parts if part.name in counts) if each.name in self.tuned else ():
-                    if (span := part.span) and not exact(span.min) <= exact(self.tuned[each.name]) <= exact(span.max):
-                        yield f"{each.name}: reliability from {span.min!r} to {span.max!r}"
-                if law.restricts_counts and not law.allows(tuple(counts.get(part.name, 0) for part in each.parts)):
-                    yield f"{each.name}: its law does not allow these counts"
+            yield from (text for each in self._fitted for text in each.broken)
             return
         taken = Counter(self.design.values())
         yield from (
@@ -233,3 +244,23 @@ class Score:
             fits = self.problem.catalogue[position][chosen].positions
             if fits is not None and position not in fits:
                 yield f"{chosen}: does not fit at {position}"
+
+
+def _purchase(block: str | None, part: Part, units: int, installed: int = 0, r: float | None = None) -> Purchase:
+    bought = max(units - installed, 0)
+    return Purchase(block, part, units, {each: part.total(each, bought, r if part.span else None) for each in part.use})
+
+
+def _broken_keys(subsystem: Subsystem, law: Law, counts: Counts, r: float | None) -> Iterator[str]:
+    if sum(counts) < subsystem.fewest:
+        yield f"min_units {subsystem.fewest}"
+    if subsystem.max_units is not None and sum(counts) > subsystem.max_units:
+        yield f"max_units {subsystem.max_units}"
+    if not law.mixes and len(counts) - counts.count(0) > 1:
+        yield "one kind of part"
+    if r is not None:
+        for span in (part.span for part, n in zip(subsystem.parts, counts, strict=True) if n):
+            if span and not exact(span.min) <= exact(r) <= exact(span.max):
+                yield f"reliability from {span.min!r} to {span.max!r}"
+    if law.restricts_counts and not law.allows(counts):
+        yield "its law does not allow these counts"

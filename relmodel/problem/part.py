@@ -6,7 +6,7 @@ from decimal import Decimal, Overflow
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, SerializeAsAny, model_validator
 
 from relmodel.basics.decimals import ONE, ZERO, exact, odds_from_hazard, plain
 from relmodel.basics.validation import (
@@ -92,7 +92,7 @@ class Part(Record):
     """A kind of part. It takes the keys of a problem file; `lifetime` is any object with `sf(t)`."""
 
     name: Name
-    reliability: Annotated[float | Span, checked_by(_probability_or_span)] | None = None
+    reliability: SerializeAsAny[Annotated[float | Span, checked_by(_probability_or_span)]] | None = None
     failure: Probability | None = None
     open: Probability | None = None
     short: Probability | None = None

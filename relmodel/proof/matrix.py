@@ -23,11 +23,12 @@ class ConstraintMatrix:
     """Conditions as rows `activity <= bound`, with a column per block and part.
 
     The shared rows come first. With `minimize`, the last of them is that resource, without a bound.
+    A front's resources are `counted` in further such rows.
     Conditions on a single subsystem follow, packed so that one row holds one of each subsystem's.
     Where all of a row's amounts are multiples of one step, it counts steps, so floats add them exactly.
     """
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, counted: Iterable[str] = ()) -> None:
         self.task, self.problem = task, task.problem
         self.is_layout = isinstance(self.problem, Layout)
         sizes = np.array([len(parts) for parts in self.problem.catalogue.values()])
@@ -38,6 +39,7 @@ class ConstraintMatrix:
         self._resources: dict[str, tuple[np.ndarray, Fraction | None]] = {}
 
         shared, local = self._split()
+        shared += [({("use", resource): Fraction(1)}, None) for resource in counted]
         self.shared = len(shared)
         height = self.shared + max(map(len, local.values()), default=0)
         if height * len(self.block) > ceilings.ARRAY_CELLS:

@@ -1,5 +1,7 @@
 """The configurations that each subsystem can take, as one flat list of options."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -110,6 +112,15 @@ class Menu:
 
     def design(self, options: np.ndarray) -> Design:
         return design_of(self.rows, self.counts(options))
+
+    def designs(self, choices: np.ndarray) -> Iterator[Design]:
+        """One for each row of options, where a block is one subsystem."""
+        names, entries = self.rows.problem.blocks, defaultdict[int, dict[str, int]](dict)
+        used = np.unique(choices)
+        for at, part, n in self.only(used).count_table().T.tolist():
+            entries[int(used[at])][self.rows.parts[part].name] = n
+        for options in np.sort(choices, axis=1).tolist():
+            yield {name: entries[option].copy() for name, option in zip(names, options, strict=True)}
 
     def cut_short(self, options: np.ndarray) -> list[int]:
         """The subsystems of those of the options that are truncated."""

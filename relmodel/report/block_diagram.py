@@ -9,12 +9,13 @@ from typing import NamedTuple
 from rich.cells import cell_len, set_cell_size
 
 from relmodel.errors import visible
+from relmodel.report.routing import Point, route
 
 _MOST_BOXES = 1000
 _LEGEND = "The redder a block, the more of the failures it decides."
 _WIDTH, _HEIGHT = 120, 46
 
-_Point = tuple[float, float]
+_PAGE, _BOX, _WIRES = 1030, 140, 20  # widths, as page.css has them
 
 
 class Box(NamedTuple):
@@ -58,8 +59,9 @@ def block_diagram(drawing: Drawing) -> str:
     if boxes > _MOST_BOXES:
         return f"<p>The diagram would have {boxes:,} boxes, and is drawn for up to {_MOST_BOXES:,}.</p>"
     drawer = _Drawer(drawing.boxes)
-    picture = drawer.graph(layout) if isinstance(layout, Graph) else drawer.frame(layout)
-    return f'<div class="diagram">{picture}</div><p class="hint">{_LEGEND}</p>'
+    picture, width = (drawer.graph(layout), _PAGE) if isinstance(layout, Graph) else drawer.frame(layout, _PAGE)
+    fit = f' style="--fit:{_PAGE / width:.2f}"' if width > _PAGE else ""
+    return f'<div class="diagram"{fit}>{picture}</div><p class="hint">{_LEGEND}</p>'
 
 
 def _count(frame: Frame | str) -> int:
@@ -70,16 +72,25 @@ class _Drawer:
     def __init__(self, boxes: dict[str, Box]) -> None:
         self.boxes, self.largest = boxes, max(each.share for each in boxes.values()) or 1
 
-    def frame(self, frame: Frame | str) -> str:
+    def frame(self, frame: Frame | str, room: int) -> tuple[str, int]:
+        """With its width. A series that is wider than the room goes on in a further row."""
         if isinstance(frame, str):
-            return self._box(frame)
-        inside = "".join(f'<div class="branch">{self.frame(child)}</div>' for child in frame.children)
-        drawn = f'<div class="{frame.kind}">{inside}</div>'
-        return (
-            f'<div class="gate"><small>{escape(visible(frame.caption))}</small>{drawn}</div>'
-            if frame.caption
-            else drawn
-        )
+            return self._box(frame), _BOX
+        rows, widths = [""], [0]
+        for child in frame.children:
+            inside, width = self.frame(child, room - _WIRES - 16 * (frame.kind == "series"))
+            if frame.kind == "series" and rows[-1] and widths[-1] + width + _WIRES > room - 16:
+                rows.append("")
+                widths.append(0)
+            rows[-1] += f'<div class="branch">{inside}</div>'
+            widths[-1] = widths[-1] + width + _WIRES if frame.kind == "series" else max(widths[-1], width + _WIRES)
+        drawn = f'<div class="{frame.kind}">{rows[0]}</div>'
+        if len(rows) > 1:
+            inside = "".join(f'<div class="series row">{each}</div>' for each in rows)
+            drawn = f'<div class="wrapped">{inside}</div>'
+        if frame.caption:
+            drawn = f'<div class="gate"><small>{escape(visible(frame.caption))}</small>{drawn}</div>'
+        return drawn, max(widths) + 16 * (len(rows) > 1)
 
     def _box(self, block: str) -> str:
         box = self.boxes[block]
@@ -93,23 +104,26 @@ class _Drawer:
         return f"hsl(8 85% {99 - 24 * self.boxes[block].share / self.largest:.0f}%)"
 
     def graph(self, structure: Graph) -> str:
-        edges = structure.edges
         place = _places(structure)
-        directed = structure.is_directed
-        lines, boxes, taken = [], [], list(place.values())
-        for tail, head, *block in edges:
+        taken, stops = list(place.values()), []
+        for tail, head, *block in structure.edges:
             start, end = place[tail], place[head]
             if block:
-                middle = _free_spot(start, end, taken)
-                taken.append(middle)
-                boxes.append(self._drawn_box(block[0], middle))
+                taken.append(_free_spot(start, end, taken))
+                stops.append([start, taken[-1], end])
             else:
-                start, end = (_edge_of(start, end, tail in self.boxes), _edge_of(end, start, head in self.boxes))
-                passed = [each for each in place.values() if min(start[0], end[0]) < each[0] < max(start[0], end[0])]
-                middle = _free_spot(start, end, passed)
-            arrow = ' marker-end="url(#arrow)"' if directed else ""
-            lines.append(f'<polyline points="{" ".join(f"{x:.0f},{y:.0f}" for x, y in (start, middle, end))}"{arrow}/>')
-            taken += [] if block else [middle]
+                stops.append([_edge_of(start, end, tail in self.boxes), _edge_of(end, start, head in self.boxes)])
+        centres = taken[len(place) :] or [spot for name, spot in place.items() if name in self.boxes]
+        links = zip(structure.edges, centres, strict=True) if structure.has_links else ()
+        lines, boxes = [], [self._drawn_box(edge[2], centre) for edge, centre in links]
+        arrow = ' marker-end="url(#arrow)"' if structure.is_directed else ""
+        for own in stops:
+            others = [each for each in centres if each not in own]
+            way = [
+                own[0],
+                *(x for leg in itertools.pairwise(own) for x in route(leg[0], leg[1], others, (_WIDTH, _HEIGHT))[1:]),
+            ]
+            lines.append(f'<polyline points="{" ".join(f"{x:.0f},{y:.0f}" for x, y in way)}"{arrow}/>')
         for name, (x, y) in place.items():
             if not structure.has_links and name in self.boxes:
                 boxes.append(self._drawn_box(name, (x, y)))
@@ -127,7 +141,7 @@ class _Drawer:
             f'<path d="M0 0L10 5L0 10z"/></marker>{"".join(lines + boxes)}</svg>'
         )
 
-    def _drawn_box(self, block: str, centre: _Point) -> str:
+    def _drawn_box(self, block: str, centre: Point) -> str:
         (x, y), units = centre, self.boxes[block].contents
         return (
             f"<g><title>{escape(visible(f'{block}: {units}'))}</title>"
@@ -138,7 +152,7 @@ class _Drawer:
         )
 
 
-def _places(structure: Graph) -> dict[str, _Point]:
+def _places(structure: Graph) -> dict[str, Point]:
     """Columns by distance from the source, with the sink in the last."""
     import networkx as nx
 
@@ -150,7 +164,7 @@ def _places(structure: Graph) -> dict[str, _Point]:
         column = dict.fromkeys(graph, 0) | nx.single_source_shortest_path_length(inner, structure.source)
     column[structure.sink] = 1 + max(index for node, index in column.items() if node != structure.sink)
     across, down = (250, 210) if structure.has_links else (190, 84)
-    places: dict[str, _Point] = {}
+    places: dict[str, Point] = {}
 
     def height_of_neighbours(node: str) -> float:
         return statistics.fmean([places[each][1] for each in nx.all_neighbors(graph, node) if each in places] or [0])
@@ -161,11 +175,11 @@ def _places(structure: Graph) -> dict[str, _Point]:
     return places
 
 
-def _free_spot(start: _Point, end: _Point, taken: list[_Point]) -> _Point:
+def _free_spot(start: Point, end: Point, taken: list[Point]) -> Point:
     """The middle of a line, or the nearest place beside it where a box covers nothing."""
     x, y = (start[0] + end[0]) / 2, (start[1] + end[1]) / 2
 
-    def spots() -> Iterator[_Point]:
+    def spots() -> Iterator[Point]:
         for distance in itertools.count():
             for side in (-distance, distance):
                 yield (x + side * (_WIDTH + 10), y) if start[0] == end[0] else (x, y + side * (_HEIGHT + 10))
@@ -175,7 +189,7 @@ def _free_spot(start: _Point, end: _Point, taken: list[_Point]) -> _Point:
     )
 
 
-def _edge_of(centre: _Point, toward: _Point, is_box: bool) -> _Point:
+def _edge_of(centre: Point, toward: Point, is_box: bool) -> Point:
     if not is_box:
         return centre
     if centre[0] == toward[0]:

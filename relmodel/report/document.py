@@ -1,5 +1,6 @@
 """What a report says, before it takes a format."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from relmodel.errors import visible
@@ -22,9 +23,15 @@ class Table(NamedTuple):
     title: str
     headers: list[str]
     rows: list[list[Cell]]
+    remark: str = ""  # how to read it
 
 
 class Document(NamedTuple):
+    """`digest` takes the tables' place on a screen, where they would be too long.
+
+    Files also hold the `question`, which is what was asked and then its data, and the `purchases`.
+    """
+
     title: str
     facts: list[tuple[str, Cell]]
     tables: list[Table]
@@ -32,6 +39,9 @@ class Document(NamedTuple):
     warnings: tuple[str, ...] = ()
     drawing: Drawing | None = None
     plot: Plot | None = None
+    digest: tuple[Table, ...] = ()
+    question: Callable[[], Sequence[Table]] = tuple
+    purchases: Callable[[], Sequence[Table]] = tuple
 
     def facts_with_warnings(self) -> list[tuple[str, Cell]]:
         """The warnings stand right below the status, where they cannot be missed."""

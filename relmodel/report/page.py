@@ -14,33 +14,47 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
 def as_page(document: Document) -> str:
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><title>{_text(document.title)}</title>'
+        f"<style>{_styles()}</style></head><body>\n{_body(document)}\n</body></html>\n"
+    )
+
+
+def as_fragment(document: Document) -> str:
+    """For a notebook, which has the question in its cells. The styles are nested, so that they reach nothing else."""
+    short = document._replace(tables=list(document.digest or document.tables), question=tuple, purchases=tuple)
+    styles = _styles().replace(":root {", "& {").replace("body {", "& {").replace("margin: 28px auto", "margin: 0")
+    return f'<div class="relmodel"><style>.relmodel {{ {styles} }}</style>{_body(short)}</div>'
+
+
+def _styles() -> str:
+    return Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
+
+
+def _body(document: Document) -> str:
     facts = "".join(f"<div><dt>{_text(label)}</dt><dd>{_text(value)}</dd></div>" for label, value in document.facts)
     body, tables = [f"<h1>{_text(document.title)}</h1>", f"<dl>{facts}</dl>" * bool(facts)], document.tables
     if document.warnings:
         items = "".join(f"<li>{_text(each)}</li>" for each in document.warnings)
         body.append(f'<div class="warnings"><b>Warnings</b><ul>{items}</ul></div>')
+    question = document.question()
+    body += map(_table, question[:1])
     if document.drawing:
         design, use, *others = tables
-        diagram, figures = (
-            f"<h2>Block diagram</h2>{block_diagram(document.drawing)}",
-            map(_table, [use, *_worst_blocks(design)]),
-        )
+        diagram = f"<section><h2>Block diagram</h2>{block_diagram(document.drawing)}</section>"
+        figures = map(_table, [use, *_worst_blocks(design)])
         body += [diagram, *figures] if len(design.rows) <= _SHORT_DIAGRAM else [*figures, diagram]
         tables = [*others, design]
     elif document.plot:
         body.append(_plot(document.plot, document.title))
         tables = sorted(tables, key=lambda table: table.title != "Summary")
-    body += map(_table, tables)
+    body += map(_table, [*tables, *document.purchases()])
     if document.notes:
-        body.append(f"<h2>Notes</h2><ul>{''.join(f'<li>{_text(note)}</li>' for note in document.notes)}</ul>")
-    return (
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><title>{_text(document.title)}</title>'
-        f"<style>{Path(__file__).with_suffix('.css').read_text(encoding='utf-8')}</style></head><body>\n"
-        + "\n".join(body)
-        + "\n</body></html>\n"
-    )
+        notes = "".join(f"<li>{_text(note)}</li>" for note in document.notes)
+        body.append(f"<h2>Notes and assumptions</h2><ul>{notes}</ul>")
+    return "\n".join([*body, *map(_table, question[1:])])
 
 
 def _worst_blocks(design: Table) -> list[Table]:
@@ -67,7 +81,7 @@ def _table(table: Table) -> str:
     )
     return (
         f'<h2>{_text(table.title)}</h2><div class="scroll"><table><thead><tr>{head}</tr></thead>\n{rows}</table></div>'
-    )
+    ) + f'<p class="hint">{_text(table.remark)}</p>' * bool(table.remark)
 
 
 def _style(column: list[Cell]) -> str:

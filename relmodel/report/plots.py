@@ -25,8 +25,7 @@ _WIDE_FONTS = (
 
 class TradeOff(NamedTuple):
     failing: str
-    resource: str
-    used: list[float]
+    used: dict[str, list[float]]  # by resource
     failures: list[float]
 
 
@@ -92,11 +91,27 @@ def image(plot: Plot, image_format: str, cautions: Sequence[str] = ()) -> bytes:
 
 
 def _front(figure: Any, front: TradeOff) -> None:
-    axes, used, failures = figure.subplots(), front.used, front.failures
-    axes.step(used, failures, where="post", color=_BLUE, marker="o", markersize=3.5, linewidth=1)
-    axes.set(xlabel=_label(front.resource, 80), ylabel=front.failing)
-    if failures and 0 < 10 * min(failures) < max(failures):
+    from matplotlib.colors import LogNorm
+
+    axes, failures = figure.subplots(), front.failures
+    (first, used), *others = ((_label(name, 60), amounts) for name, amounts in front.used.items())
+    is_wide = bool(failures) and 0 < 10 * min(failures) < max(failures)
+    if others:
+        second, heights = others[0]
+        size = min(max(30_000 / (len(used) or 1), 5), 40)
+        dots = axes.scatter(used, heights, c=failures, s=size, linewidths=0, norm=LogNorm() if is_wide else None)
+        bar = figure.colorbar(dots, label=front.failing, format="{x:g}")
+        bar.minorticks_off()
+        axes.set(xlabel=first, ylabel=second, title=f"{second} against {first}, coloured by {_lowered(front.failing)}")
+        return
+    axes.step(used, failures, where="post", color=_BLUE, marker="o" * (len(used) < 300), markersize=3.5, linewidth=1)
+    axes.set(xlabel=first, ylabel=front.failing, title=f"{front.failing} against {first}")
+    if is_wide:
         _logarithmic(axes, "y")
+
+
+def _lowered(word: str) -> str:
+    return word.lower() if word.istitle() else word
 
 
 def _comparison(figure: Any, runs: Runs) -> None:

@@ -10,8 +10,9 @@ from relmodel.report.document import Cell, Document, Figure, Table, shown
 
 
 def write_csv(document: Document, path: Path) -> None:
-    """The tables one below another, the main one first, then the facts and notes."""
-    sections = [*map(_with_headers, document.tables), _summary(document)]
+    """The tables one below another, the main one first, then the facts and notes, and last the question."""
+    last = [*document.purchases(), *document.question()]
+    sections = [*map(_with_headers, document.tables), _summary(document), *map(_with_headers, last)]
     with path.open("w", encoding="utf-8-sig", newline="") as file:  # without the mark Excel assumes a code page
         writer = csv.writer(file)
         for index, rows in enumerate(filter(None, sections)):
@@ -28,6 +29,8 @@ def write_xlsx(document: Document, path: Path) -> None:
         _add_sheet(workbook, table.title, _with_headers(table))
     if summary := _summary(document):
         _add_sheet(workbook, "Result", [[document.title], *summary])
+    for table in (*document.purchases(), *document.question()):
+        _add_sheet(workbook, table.title, _with_headers(table))
     workbook.save(path)
 
 
@@ -36,10 +39,8 @@ def _with_headers(table: Table) -> list[list[Cell]]:
 
 
 def _summary(document: Document) -> list[list[Cell]]:
-    return [
-        [label, value]
-        for label, value in [*document.facts_with_warnings(), *(("Note", note) for note in document.notes)]
-    ]
+    notes = [*document.notes, *(each.remark for each in document.tables if each.remark)]
+    return [[label, value] for label, value in [*document.facts_with_warnings(), *(("Note", note) for note in notes)]]
 
 
 def _csv_cell(cell: Cell) -> str | float:

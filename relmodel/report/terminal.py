@@ -12,7 +12,13 @@ def as_text(document: Document) -> str:
     lines = document.facts_with_warnings()
     width = max((cell_len(shown(label)) for label, _ in lines), default=0)
     facts = [f"{_padded(shown(label), width)}  {shown(value)}" for label, value in lines]
-    sections = [facts, *map(_lines, document.tables), [visible(note) for note in document.notes]]
+    remarks = [each.remark for each in document.digest if each.remark]
+    sections = [
+        facts,
+        *map(_lines, document.digest or document.tables),
+        remarks,
+        [visible(note) for note in document.notes],
+    ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 

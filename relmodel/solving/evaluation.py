@@ -1,12 +1,12 @@
 """Turn the evaluator's scores into what users see."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from relmodel.answers.result import Evaluation, Result
 from relmodel.errors import ProblemError, listed, quoted
 from relmodel.problem.assumptions import assumptions_of, notes_on_figures, sil_of
-from relmodel.problem.doubts import warnings_about
+from relmodel.problem.doubts import ChosenParts, warnings_about
 from relmodel.problem.evaluator import Score, checked_design, standing_design
 from relmodel.problem.systems import Problem, Redundancy
 from relmodel.problem.task import Task
@@ -63,27 +63,37 @@ def _standing_notes(problem: Problem) -> list[str]:
 
 def figures_of(problem: Problem, score: Score | None, notes: Iterable[str] = ()) -> dict[str, Any]:
     """The fields that results and evaluations share. `notes` join those on the source and on the figures."""
-    figures = dict.fromkeys(("reliability", "unreliability", "design", "use", "blocks"))
-    if score:
-        figures = {
-            "reliability": float(score.reliability),
-            "unreliability": float(score.unreliability),
-            "design": score.design,
-            "use": {resource: int(x) if x == int(x) and x < 2**53 else float(x) for resource, x in score.use.items()},
-            "blocks": score.blocks,
-            "tuned": score.tuned or None,
-        }
-        if problem.measured == "availability":
-            figures["downtime"] = _HOURS_A_YEAR * float(score.unreliability)
-        if problem.measured == "pfd":
-            figures["sil"] = sil_of(float(score.unreliability))
+    (figures,) = figures_of_each(problem, [score])
     return figures | {
+        "blocks": score and score.blocks,
+        "notes": [*problem.source.notes, *notes, *notes_on_figures(problem, score)],
+    }
+
+
+def figures_of_each(problem: Problem, scores: Iterable[Score | None]) -> Iterator[dict[str, Any]]:
+    """Without `blocks` and `notes`."""
+    common = {
         "measure": problem.measured,
         "assumptions": assumptions_of(problem),
-        "warnings": warnings_about(problem, score.design if score else None),
-        "notes": [*problem.source.notes, *notes, *notes_on_figures(problem, score)],
         "estimates": _estimates(problem) or None,
         "problem": problem,
+    }
+    warnings, on_parts = warnings_about(problem), ChosenParts(problem)
+    for score in scores:
+        figures = _figures(score) if score else dict.fromkeys(("reliability", "unreliability", "design", "use"))
+        yield (figures | common | {"warnings": [*warnings, *(on_parts.warnings(score.design) if score else ())]})
+
+
+def _figures(score: Score) -> dict[str, Any]:
+    measure, unreliability = score.problem.measured, float(score.unreliability)
+    return {
+        "reliability": float(score.reliability),
+        "unreliability": unreliability,
+        "design": score.design,
+        "use": {resource: int(x) if x == int(x) and x < 2**53 else float(x) for resource, x in score.use.items()},
+        "tuned": score.tuned or None,
+        "downtime": _HOURS_A_YEAR * unreliability if measure == "availability" else None,
+        "sil": sil_of(unreliability) if measure == "pfd" else None,
     }
 
 

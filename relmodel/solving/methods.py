@@ -146,13 +146,14 @@ def result_of(found: Optimum, settings: Settings) -> Result:
         notes.append(f"No design uses less {goal.task.minimize}, but one that uses as much may be more reliable.")
     if not found.proved and not settings.clock.left:
         notes.append("Interrupted." if settings.clock.interrupted else "Stopped at the time limit.")
-    progress = goal.progress(goal.bound)
+    progress, own = goal.progress(goal.bound), set(map(id, problem.conditions))
     return Result(
         status=_STATUS[bool(last.best), found.proved],
         method=goal.method,
         bound=progress.bound,
         gap=progress.gap,
         conflict=conflict,
+        constraints=[each.written_out() for each in goal.task.conditions if id(each) not in own] or None,
         interrupted=settings.clock.interrupted or None,
         **figures_of(problem, last.best, notes),
         seconds=settings.clock.elapsed,

@@ -1,3 +1,6 @@
+import itertools
+import signal
+
 import pytest
 
 import relmodel as rm
@@ -37,3 +40,40 @@ def test_a_formula_that_overflows_without_its_limit_does_not_hide_the_conflict()
     subsystems = [{"name": "a", "failure": 0.1, "use": {"cost": 1, "weight": "exp(n)"}}]
     result = rm.solve(rm.Redundancy(subsystems=subsystems, limits={"cost": 9}, rules=["units(a) >= 800"]))
     assert (result.status, result.conflict) == ("infeasible", ["limit cost <= 9", "units(a) >= 800"])
+
+
+def test_caos_front_in_two_resources_has_the_published_number_of_points():
+    problem = rm.example("cao-2013")
+    unmixed = problem.replace(subsystems=[each.model_copy(update={"mixing": False}) for each in problem.subsystems])
+    front = rm.front(problem, ["cost", "weight"])
+    assert (len(front), len(rm.front(unmixed, ["cost", "weight"]))) == (6112, 577)
+    assert "20 of the 6,112 points" in str(front)
+    assert len(str(front).splitlines()) < 40
+    assert front.points[99].to_dict()["blocks"] == rm.evaluate(problem, front.points[99]).blocks
+
+
+def test_a_solver_traces_the_same_front_as_the_sweep():
+    problem = rm.example("cao-2013", limits={"cost": 10, "weight": 16})
+    swept, solved = (rm.front(problem, ["cost", "weight"], solver=each) for each in (None, "highs"))
+    assert [(x.use, x.unreliability) for x in swept] == [(x.use, x.unreliability) for x in solved]
+    assert (swept.points[0].method, solved.points[0].method) == ("search", "milp")
+
+
+@pytest.mark.parametrize("solver", [None, "highs"])
+def test_an_interrupted_front_spans_the_range(solver):
+    def interrupt(points, _):
+        if points == 12:
+            signal.raise_signal(signal.SIGINT)
+
+    front = rm.front(rm.example("fyffe"), "weight", solver=solver, progress=interrupt)
+    weights = [68, *(each.use["weight"] for each in front), 191]
+    assert not front.complete
+    assert max(b - a for a, b in itertools.pairwise(weights)) < 25
+
+
+def test_every_resource_on_the_command_line_counts(run):
+    limits = ("--example", "cao-2013", "--limit", "cost=12")
+    _, front, _ = run("front", *limits, "--resource", "cost", "--resource", "weight", "--json")
+    assert front["resources"] == ["cost", "weight"]
+    assert len(front["points"]) > len(run("front", *limits, "--json")[1]["points"])
+    assert run("front", *limits, "--resource", "cost", "--resource", "cost")[0] == 2

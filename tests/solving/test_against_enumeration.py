@@ -4,7 +4,7 @@ import itertools
 
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 
 import relmodel as rm
 from tests import oracle, strategies
@@ -138,15 +138,22 @@ def test_conflicts_are_irreducible(kind, rng):
     assert all(allowed(set(result.conflict) - {label}) for label in result.conflict)
 
 
+@pytest.mark.parametrize("resources", [["cost"], ["cost", "weight"], ["weight", "units", "cost"]], ids="-".join)
 @pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=settings().max_examples // 2)
 @given(generators)
-def test_the_front_has_every_non_dominated_point(kind, rng):
-    spec, pool = kind(rng)
-    points = [(each.use["cost"], oracle.hazard(each.failure)) for each in oracle.feasible(spec, pool)]
-    front = rm.front(oracle.problem_of(spec), "cost")
+def test_the_front_has_every_non_dominated_point(kind, resources, rng):
+    spec, pool = kind(rng, rules=rng.choice([0, 0, 1]))
     by_design = {str(sorted(each.design.items())): each for each in oracle.feasible(spec, pool)}
+    front = rm.front(oracle.problem_of(spec), resources)
     exact = [by_design[str(sorted(each.design.items()))] for each in front]
+
+    def uses_no_more(one, other):
+        return all(one.use[each] <= other.use[each] for each in resources)
+
     assert front.complete
-    assert all(a.use["cost"] < b.use["cost"] and a.failure > b.failure for a, b in itertools.pairwise(exact))
-    for cost, hazard in points:
-        assert any(each.use["cost"] <= cost and oracle.hazard(each.failure) <= hazard * (1 + 1e-8) for each in exact)
+    assert [each.use[resources[0]] for each in exact] == sorted(each.use[resources[0]] for each in exact)
+    assert not any(uses_no_more(a, b) and a.failure <= b.failure for a, b in itertools.permutations(exact, 2))
+    for other in by_design.values():
+        hazard = oracle.hazard(other.failure)
+        assert any(oracle.hazard(each.failure) <= hazard * (1 + 1e-8) and uses_no_more(each, other) for each in exact)

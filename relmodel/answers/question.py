@@ -1,0 +1,93 @@
+"""What was asked, so that a report stands alone."""
+
+import datetime
+from collections.abc import Sequence
+from typing import Any
+
+from relmodel.basics.version import VERSION
+from relmodel.problem.measures import MEASURES
+from relmodel.problem.part import Part
+from relmodel.problem.subsystem import Subsystem
+from relmodel.problem.systems import Layout, Problem
+from relmodel.report.document import Cell, Table, number
+
+_NAMED_SO = {"mtbf": "MTBF", "mttr": "MTTR", "failure": "Failure probability", "current": "Units today"}
+
+
+def goal_of(problem: Problem) -> str:
+    words = MEASURES[problem.measured]
+    if problem.minimize:
+        return f"the least {problem.minimize}"
+    return f"the least {words.failing}" if problem.measured == "pfd" else f"the greatest {words.working.lower()}"
+
+
+def question_tables(problem: Problem, goal: str, constraints: Sequence[str] = ()) -> tuple[Table, ...]:
+    """The question, and then its data. Only the files' names are given: a report travels without the folders."""
+    words = MEASURES[problem.measured]
+    rows: list[list[Cell]] = [
+        ["Input", ", ".join(dict.fromkeys(path.name for path in problem.source.paths)) or "no file"],
+        ["Made with", f"relmodel {VERSION}, on {datetime.date.today().isoformat()}"],
+        ["Goal", goal],
+        ["Measure", words.failing if problem.measured == "pfd" else words.working.lower()],
+    ]
+    if problem.mission_time is not None:
+        rows.append(["Mission time", f"{problem.mission_time:.15g}"])
+    if problem.target:
+        rows.append(["Target", f"{words.working.lower()} of at least {problem.target!r}"])
+    rows += [["Limit", f"{resource} of at most {most:.15g}"] for resource, most in problem.limits.items()]
+    rows += [["Rule", each] for each in problem.rules]
+    rows += [["Pyomo constraint", each] for each in constraints]
+    if not problem.structure:
+        rows.append(["Structure", "all subsystems in series"])
+    else:
+        rows += [[f"Structure: {key}", _cell(value)] for key, value in _keys(problem.structure).items()]
+    return Table("What was asked", ["Item", "Value"], rows), *_data_tables(problem)
+
+
+def _data_tables(problem: Any) -> list[Table]:
+    if isinstance(problem, Layout):
+        return [_table("Parts data", [{"part": part.name} | _part_keys(part) for part in problem.parts])]
+    subsystems: Sequence[Subsystem] = problem.subsystems
+    parts = [{"subsystem": x.name, "part": part.name} | _part_keys(part) for x in subsystems for part in x.parts]
+    settings = [{"subsystem": each.name} | _keys(each, "name", "parts") for each in subsystems]
+    has_settings = any(len(each) > 1 for each in settings)
+    return [_table("Parts data", parts), *([_table("Subsystems data", settings)] if has_settings else [])]
+
+
+def _part_keys(part: Part) -> dict[Any, Any]:
+    return _keys(part, "name", "use") | {("use", resource): amount for resource, amount in part.use.items()}
+
+
+def _keys(record: Any, *without: str) -> dict[str, Any]:
+    """Those that differ from their defaults."""
+    values = ((key, getattr(record, key), field.default) for key, field in type(record).model_fields.items())
+    return {key: value for key, value, default in values if key not in without and value != default}
+
+
+def _table(title: str, records: list[dict[Any, Any]]) -> Table:
+    keys = sorted(dict.fromkeys(key for each in records for key in each), key=lambda key: isinstance(key, tuple))
+    headers = [x[1] if isinstance(x, tuple) else _NAMED_SO.get(x, x.replace("_", " ").capitalize()) for x in keys]
+    return Table(title, headers, [[_cell(each.get(key, "")) for key in keys] for each in records])
+
+
+def _cell(value: Any) -> Cell:
+    return number(value) if isinstance(value, int | float) and not isinstance(value, bool) else _text(value)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, str | int | float):
+        return value if isinstance(value, str) else f"{value:.15g}"
+    if hasattr(type(value), "model_fields"):
+        value = _keys(value)
+    if isinstance(value, dict):
+        return ", ".join(f"{key} = {_inner(each)}" for key, each in value.items())
+    if isinstance(value, tuple | list):
+        return ", ".join(map(_inner, value))
+    return getattr(value, "__name__", type(value).__name__)
+
+
+def _inner(value: Any) -> str:
+    is_whole = isinstance(value, tuple | list | dict) or hasattr(type(value), "model_fields")
+    return f"({_text(value)})" if is_whole else _text(value)

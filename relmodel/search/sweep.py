@@ -1,0 +1,106 @@
+"""A whole front in one sweep: merge the menus up the tree of modules, and keep what nothing beats."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from relmodel.errors import TooLargeError
+from relmodel.proof.menu import Menu
+from relmodel.proof.ragged import hazards, least, pareto, rounding_room
+from relmodel.structure.decomposition import Tree
+
+TIES = 1e-12  # hazards that agree to this share are equal: more than floats lose, and less than can matter
+
+_AT_ONCE, _MOST_COMBINATIONS, _MOST_STATES = 1_000_000, 100_000_000, 2_000_000
+_MOST_IN_A_DIAGRAM = 20_000_000
+
+
+class _States(NamedTuple):
+    """Partial designs. `picks` has a row for each of the `children`, or without any one row of the menu's options."""
+
+    extra: np.ndarray  # by row, the activity above the least possible
+    hazard: np.ndarray
+    picks: np.ndarray
+    children: tuple["_States", ...] = ()
+
+    def only(self, which: np.ndarray) -> "_States":
+        return _States(self.extra[:, which], self.hazard[which], self.picks[:, which], self.children)
+
+
+def sweep(menu: Menu, compared: int, check: Callable[[], None]) -> np.ndarray:
+    """A row of options for each design that fits, and that none beats in hazard and the last `compared` rows.
+
+    `check` is called often, and may raise. Raises TooLargeError where there are too many combinations.
+    """
+    problem = menu.rows.problem
+    sweeper = _Sweeper(menu, check)
+    blocks = tuple(Tree("block", name=name) for name in problem.blocks)
+    whole = sweeper.states(Tree("series", blocks) if problem.is_series else problem.modules)
+    for block in () if problem.is_series else problem.idle_blocks:
+        idle = sweeper.states(blocks[block])
+        whole = sweeper.joined([whole, idle._replace(hazard=np.zeros_like(idle.hazard))], Tree("series"))
+    best = pareto(whole.extra[-compared:], whole.hazard, TIES)
+    options, pending = [], [(whole, best[np.argsort(whole.hazard[best])])]
+    while pending:
+        states, chosen = pending.pop()
+        if states.children:
+            pending += zip(states.children, states.picks[:, chosen], strict=True)
+        else:
+            options.append(states.picks[0, chosen])
+    return np.transpose(options)
+
+
+class _Sweeper:
+    def __init__(self, menu: Menu, check: Callable[[], None]) -> None:
+        self.menu, self.check = menu, check
+        self.spans = dict(zip(menu.rows.problem.blocks, menu.spans(), strict=True))
+        lightest, bound = least(menu.activity, menu.starts), menu.rows.design_bound
+        self.extra = menu.activity - lightest[:, menu.block]
+        # What the lightest design leaves. A partial design that adds more to it can never come to fit.
+        self.slack = bound - lightest.sum(axis=1) + rounding_room(menu.activity, bound, menu.starts)
+        # A row that repeats a later one, as a limit on the front's own resource does, tells no states apart.
+        repeats = [any((row == other).all() for other in self.extra[at + 1 :]) for at, row in enumerate(self.extra)]
+        self.telling = np.flatnonzero(np.logical_not(repeats))
+
+    def states(self, tree: Tree) -> _States:
+        if tree.kind == "block":
+            options = np.arange(self.spans[tree.name].start, self.spans[tree.name].stop)
+            return self._best(_States(self.extra[:, options], self.menu.hazard[options], options[None]))
+        first, *others = map(self.states, tree.children)
+        if tree.diagram:
+            return self.joined([first, *others], tree)
+        for other in others:
+            first = self.joined([first, other], tree)
+        return first
+
+    def joined(self, children: list[_States], tree: Tree) -> _States:
+        sizes = [len(each.hazard) for each in children]
+        if (count := math.prod(sizes)) > (_MOST_IN_A_DIAGRAM if tree.diagram else _MOST_COMBINATIONS):
+            raise TooLargeError("a module has too many combinations")
+        found = []
+        for first in range(0, count or 1, _AT_ONCE):
+            self.check()
+            picks = np.array(np.unravel_index(np.arange(first, min(first + _AT_ONCE, count)), np.maximum(sizes, 1)))
+            pairs = list(zip(children, picks, strict=True))
+            extra = np.sum([each.extra.take(own, axis=1) for each, own in pairs], axis=0)
+            found.append(self._best(_States(extra, _hazard(tree, [each.hazard[own] for each, own in pairs]), picks)))
+        extra, hazard, picks = (np.hstack([each[field] for each in found]) for field in range(3))
+        if len(hazard) > _MOST_STATES:
+            raise TooLargeError("a module has too many states")
+        return self._best(_States(extra, hazard, picks, tuple(children)))
+
+    def _best(self, states: _States) -> _States:
+        """A structure is monotone, so a state that is no worse in anything can take another's place in any design."""
+        fitting = np.flatnonzero((states.extra <= self.slack[:, None]).all(axis=0))
+        return states.only(fitting[pareto(states.extra[self.telling][:, fitting], states.hazard[fitting], TIES)])
+
+
+def _hazard(tree: Tree, children: list[np.ndarray]) -> np.ndarray:
+    if tree.kind == "series":
+        return children[0] + children[1]
+    q, p = -np.expm1(-np.array(children)), np.exp(-np.array(children))
+    if tree.diagram:
+        return hazards(tree.diagram.failure(q, p), tree.diagram.reliability(q, p))
+    return hazards(q[0] * q[1], p[0] + q[0] * p[1])
