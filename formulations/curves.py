@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-_FIRST_CELLS, _SPLIT, _MOST_CELLS = 128, 8, 150_000
+_FIRST_CELLS, _SPLIT, _KEPT_CELLS, _MOST_CELLS = 256, 12, 5000, 400_000
+_ROUGHNESS = 0.1
 
 # From a block's q and p to its term in a bound on the loss. It never falls as the block gets weaker.
 Term = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -35,23 +36,27 @@ class Piece:
         total = term(*self.curve.odds(r)) + prices @ self.curve.use(r)
         return np.where(np.isnan(total), np.inf, total)
 
-    def least(self, term: Term, prices: np.ndarray, tolerance: float) -> float:
-        """A bound below the term plus the priced use.
+    def least(self, term: Term, prices: np.ndarray, tolerance: float, rival: float = np.inf) -> float:
+        """A bound below the term plus the priced use. The further it lies above `rival`, the rougher it may be.
 
         In a cell the term is no less than at its upper end, and the use lies between its bounds. That holds for any
         formula. Cells that may hide something better than the best point known are cut up.
         """
+        cells, settled, lowest, best, priced = self.cells, [], np.inf, np.inf, prices != 0
         while True:
-            q, p = self.cells[2:4]
-            at_end, least, most = np.split(self.cells[4:], 3)
-            own, priced = term(q, p), prices != 0
+            own, (at_end, least, most) = term(cells[2], cells[3]), cells[4:].reshape(3, len(prices), len(cells[0]))
             bound = own + prices[priced] @ np.where(prices[:, None] > 0, least, most)[priced]
-            best = np.fmin.reduce(own + prices @ at_end, initial=np.inf)
-            vague = np.flatnonzero((bound < best - tolerance) & (self.cells[1] - self.cells[0] > 1e-14))
-            if not len(vague) or len(q) + _SPLIT * len(vague) > _MOST_CELLS:
-                return float(bound.min())
-            finer = self._cells(spaced(self.cells[0, vague], self.cells[1, vague], _SPLIT))
-            self.cells = np.hstack([np.delete(self.cells, vague, axis=1), finer])
+            best = np.fmin.reduce(own + prices @ at_end, initial=best)
+            allowed = tolerance + (_ROUGHNESS * (best - rival) if rival < best < np.inf else 0)
+            is_vague = (bound < best - allowed) & (cells[1] - cells[0] > 1e-14)
+            count = len(bound) + sum(len(each[0]) for each in settled)
+            if not is_vague.any() or count + _SPLIT * is_vague.sum() > _MOST_CELLS:
+                if count < _KEPT_CELLS:  # more would slow every later bound
+                    self.cells = np.hstack([*settled, cells]) if settled else cells
+                return float(min(lowest, bound.min()))
+            lowest = bound[~is_vague].min(initial=lowest)
+            settled.append(cells[:, ~is_vague])
+            cells = self._cells(spaced(cells[0, is_vague], cells[1, is_vague], _SPLIT))
 
     def _cells(self, edges: np.ndarray) -> np.ndarray:
         """A column per cell: its ends, the odds and the use at its upper end, and the use's bounds."""

@@ -13,7 +13,7 @@ from formulations.network import Tangent
 from formulations.tuning import Prices, Question, Scale, Tuning
 
 _SCALE = 1e4
-_LOOSE = 3e-4  # the tolerance for options that are not chosen
+_ROUGH, _LOOSE = 2e-5, 3e-4  # the tolerances of a first cut, and for options that are not chosen
 _STEEPEST = 20.0  # an option that is so much worse is ruled out anyway, and a larger number would strain the solver
 
 
@@ -87,19 +87,31 @@ class Tuned(Choice):
         return tuning
 
     def cut(self) -> bool:
-        """Add the cut at the last prices, if the variables' values break it."""
+        """Add the cut at the last prices, if the variables' values break it.
+
+        A rough one is much cheaper, and is enough for pieces that turn out not to be the best.
+        """
+        assert self._last
+        tuning, exact = self._last[0], self.tolerance / 5
+        rough = min(tuning.excess / 4, _LOOSE) if tuning.excess > 4 * _ROUGH else _ROUGH
+        is_first = self.is_new(tuple(map(id, tuning.pieces)))
+        return (is_first and rough > exact and self._cut(rough)) or self._cut(exact)
+
+    def _cut(self, tolerance: float) -> bool:
         assert self._last
         tuning, prices = self._last
         size = max(1.0, prices.weight, float(np.sum(tuning.row_prices)) / 10)
         constant = prices.constant
         terms: list[tuple[float, Any]] = []
         for block, own in enumerate(self.pieces):
-            least = np.array([self._least(block, piece, size) for piece, _ in own])
+            chosen = tuning.pieces[block]
+            rival = self._least(block, chosen, tolerance * size)
+            least = np.array([rival if x is chosen else self._least(block, x, _LOOSE * size, rival) for x, _ in own])
             if least.min() < -1e9:  # a formula has no bound on the side that is priced
                 return False
             constant += min(least.min(), 1e6)
             steps = (least - least.min()) / size
-            steps = np.minimum(steps, _STEEPEST + min(steps[[x for x, _ in own].index(tuning.pieces[block])], 1e4))
+            steps = np.minimum(steps, _STEEPEST + min((rival - least.min()) / size, 1e4))
             terms += zip((-_SCALE * steps).tolist(), (switch for _, switch in own), strict=True)
         terms += zip((_SCALE / size * prices.resources).tolist(), self.use.values(), strict=True)
         body, bound = weighted([(prices.weight / size, self.loss), (1, self.zero), *terms]), _SCALE * constant / size
@@ -122,7 +134,11 @@ class Tuned(Choice):
                 r[block : block + 1], self.scale.term(prices.a[block], prices.b[block]), prices.resources
             )[0]
             width = piece.high - piece.low
-            misses.append(min(at_mean - self._least(block, piece, 1), 1e9) + 1e-9 * width if width > 1e-11 else -1)
+            misses.append(
+                min(at_mean - self._least(block, piece, self.tolerance / 5), 1e9) + 1e-9 * width
+                if width > 1e-11
+                else -1
+            )
         if misses[block := int(np.argmax(misses))] <= unless_within:
             return False
         own, piece = self.pieces[block], tuning.pieces[block]
@@ -135,11 +151,9 @@ class Tuned(Choice):
         self.add_valid_cut(own[-2][1] + own[-1][1] == switch)
         return True
 
-    def _least(self, block: int, piece: Piece, size: float) -> float:
+    def _least(self, block: int, piece: Piece, tolerance: float, rival: float = math.inf) -> float:
+        """The blocks share the tolerance."""
         assert self._last
         tuning, prices = self._last
-        is_exact = piece is tuning.pieces[block] and not tuning.is_hopeless
-        tolerance = (
-            (self.tolerance / 5 if is_exact else _LOOSE) * size / max(sum(x.low < x.high for x in tuning.pieces), 1)
-        )
-        return piece.least(self.scale.term(prices.a[block], prices.b[block]), prices.resources, tolerance)
+        share = tolerance / max(sum(each.low < each.high for each in tuning.pieces), 1)
+        return piece.least(self.scale.term(prices.a[block], prices.b[block]), prices.resources, share, rival)

@@ -76,7 +76,7 @@ class Tuning:
         self.costs = np.zeros(self.rows.shape[1]) if question.costs is None else question.costs
         self.points: list[tuple[int, float]] = []  # by column: a block and its r
         self.tangents: list[tuple[float, np.ndarray, np.ndarray]] = []
-        self.is_hopeless = False
+        self.excess, self.is_hopeless = 0.0, False  # of the bound over the cutoff
         self.program = highspy.Highs()
         for option, value in (("output_flag", False), ("presolve", "off")):
             self.program.setOptionValue(option, value)
@@ -96,8 +96,8 @@ class Tuning:
             constant, a, b = self.scale.touch(u, v)
             shortfall = max(constant + a @ u + b @ v - z, 0) * max(prices.weight, 1e-3)
             # Well past the cutoff, a rough cut is enough to rule this choice out.
-            error, excess = value - lowest + shortfall, lowest - self.question.cutoff
-            self.is_hopeless = excess > 2e-3 and error < excess
+            error, self.excess = value - lowest + shortfall, lowest - self.question.cutoff
+            self.is_hopeless = self.excess > 2e-3 and error < self.excess
             if self.is_hopeless or error < tolerance * max(1, prices.weight):
                 break
             for block, points in moves:

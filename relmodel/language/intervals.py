@@ -17,6 +17,11 @@ class Interval(NamedTuple):
         number = np.float64(text)
         return cls(number, number) if number.is_integer() and number < 2**53 else _hull(number)
 
+    @property
+    def is_positive(self) -> bool:
+        """Throughout, and far from overflow. This is the usual case, in which the ends need no sorting."""
+        return bool(np.minimum.reduce(self.low, axis=None) > 1e-100 and np.maximum.reduce(self.high, axis=None) < 1e100)
+
     def __neg__(self) -> "Interval":
         return Interval(-self.high, -self.low)
 
@@ -27,10 +32,16 @@ class Interval(NamedTuple):
         return self + -other
 
     def __mul__(self, other: Any) -> "Interval":
+        if self.is_positive and other.is_positive:
+            return _above_zero(self.low * other.low, self.high * other.high)
         # An infinite end stands for large numbers, and 0 times any of those is 0.
         return _hull(*(np.where((a == 0) | (b == 0), 0, a * b) for a in self for b in other))
 
     def __truediv__(self, other: "Interval") -> "Interval":
+        if (-other).is_positive:
+            return -self / -other
+        if self.is_positive and other.is_positive:
+            return _above_zero(self.low / other.high, self.high / other.low)
         low, high = other
         inverse = _hull(np.where(high == 0, -np.inf, 1 / high), np.where(low == 0, np.inf, 1 / low))
         return self * _unknown_where((low < 0) & (high > 0), inverse)
@@ -39,6 +50,8 @@ class Interval(NamedTuple):
         # From a base of 0 up, a power is monotone in the base and in the exponent.
         sizes = absolute(self)
         size = _hull(*(np.power(base, power) for base in sizes for power in exponent))
+        if self.is_positive:
+            return size
         is_whole = (exponent.low == exponent.high) & (exponent.low % 1 == 0)
         may_be_negative = (
             (self.low < 0) & (np.floor(exponent.high) >= exponent.low) & ~(is_whole & (exponent.low % 2 == 0))
@@ -49,6 +62,10 @@ class Interval(NamedTuple):
 
 def absolute(x: Interval) -> Interval:
     return Interval(np.maximum(np.maximum(x.low, -x.high), 0), np.maximum(-x.low, x.high))
+
+
+def _above_zero(low: Any, high: Any) -> Interval:
+    return Interval(low * (1 - _OUTWARD), high * (1 + _OUTWARD))
 
 
 def _hull(*values: Any) -> Interval:
