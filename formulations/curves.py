@@ -42,14 +42,15 @@ class Piece:
         In a cell the term is no less than at its upper end, and the use lies between its bounds. That holds for any
         formula. Cells that may hide something better than the best point known are cut up.
         """
-        cells, settled, lowest, best, priced = self.cells, [], np.inf, np.inf, prices != 0
+        cells, lowest, best, priced = self.cells, np.inf, np.inf, prices != 0
+        settled: list[np.ndarray] = []
         while True:
             own, (at_end, least, most) = term(cells[2], cells[3]), cells[4:].reshape(3, len(prices), len(cells[0]))
             bound = own + prices[priced] @ np.where(prices[:, None] > 0, least, most)[priced]
             best = np.fmin.reduce(own + prices @ at_end, initial=best)
             allowed = tolerance + (_ROUGHNESS * (best - rival) if rival < best < np.inf else 0)
             is_vague = (bound < best - allowed) & (cells[1] - cells[0] > 1e-14)
-            count = len(bound) + sum(len(each[0]) for each in settled)
+            count = sum(each.shape[1] for each in (cells, *settled))
             if not is_vague.any() or count + _SPLIT * is_vague.sum() > _MOST_CELLS:
                 if count < _KEPT_CELLS:  # more would slow every later bound
                     self.cells = np.hstack([*settled, cells]) if settled else cells

@@ -1,7 +1,7 @@
 """Run the examples of every page, in an empty folder.
 
-A toml or csv block that begins with "# name" is saved under that name. In a console block, each relmodel command
-must succeed and print the lines below it. The pycon blocks of a page form one doctest.
+A toml, csv or python block that begins with "# name" is saved under that name. In a console block, each relmodel
+command must succeed and print the lines below it. The pycon blocks of a page form one doctest.
 """
 
 import doctest
@@ -12,7 +12,6 @@ from pathlib import Path
 import pytest
 
 import relmodel as rm
-from tests.files.tables.test_tables import workbook
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -26,17 +25,16 @@ def blocks(page, *languages):
     "page", [each for each in PAGES if blocks(each, "console", "pycon")], ids=lambda page: page.name
 )
 def test_examples(page, run):
-    workbook().save("parts.xlsx")
-    files = dict(block.removeprefix("# ").split("\n", 1) for block in blocks(page, "toml", "csv"))
+    files = dict(block.removeprefix("# ").split("\n", 1) for block in blocks(page, "toml", "csv", "python"))
     for name, text in files.items():
         Path(name).write_text(text, encoding="utf-8")
-    for name in files:
+    for name in (each for each in files if each.endswith(".toml")):
         rm.load(name, **({"mission_time": 1} if "degradation =" in files[name] else {}))
-    for block in blocks(page, "console"):
-        command, *expected = block.splitlines()
-        status, out, _ = run(*shlex.split(command.removeprefix("$ relmodel ")))
+    for example in re.split(r"^\$ relmodel ", "".join(blocks(page, "console")), flags=re.M)[1:]:
+        command, *expected = example.splitlines()
+        status, out, _ = run(*shlex.split(command))
         assert status == 0
-        assert set(expected) - {"..."} <= set(out.splitlines())
+        assert all(line in out.splitlines() for line in expected if line != "..."), out
     examples = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page.name, str(page), 0)
     report = []
     assert not doctest.DocTestRunner().run(examples, out=report.append).failed, "".join(report)
@@ -50,6 +48,12 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+def test_the_study_shows_the_bundled_parts_list(run):
+    shown = re.findall(r"^\|(.* )\|$", (ROOT / "docs" / "study.md").read_text(encoding="utf-8"), re.M)
+    rows = [",".join(cell.strip() for cell in row.split("|")) for row in shown]
+    assert rows == [line for line in run("example", "parts")[1].splitlines() if not line.startswith("#")]
 
 
 def test_ci_runs_the_readmes_test_command():

@@ -123,7 +123,7 @@ class PartsTable:
         if mark == "," or any(numeral.is_ambiguous for each in taken for numeral in each.numerals.values()):
             notes.append(f"The decimal mark was taken to be the {'comma' if mark == ',' else 'point'}.")
         if unit := timescales.common_time_unit(taken):
-            notes.append(f"The mission time is taken to be in {unit}.")
+            notes.append(f"All times, a mission time too, are taken to be in {unit}.")
         if hidden := [each.label for each in taken if each.key and each.index in each.sheet.hidden_columns]:
             self.source.warnings.append(f"Hidden, but read: column {listed(hidden)}. Check that it is up to date.")
 
