@@ -52,8 +52,8 @@ def _idle_keys(problem: Problem) -> Iterator[str]:
     for subsystem in getattr(problem, "subsystems", [None]):
         for record in [subsystem, *subsystem.parts] if subsystem else problem.all_parts:
             for key in record.model_fields_set - _ALWAYS_USED:
-                is_given = getattr(record, key) != type(record).model_fields[key].default
-                if is_given and (cause := _why_idle(key, record, subsystem, measure)):
+                cause = _why_idle(key, record, subsystem, measure)
+                if cause and getattr(record, key) != type(record).model_fields[key].default:
                     owners.setdefault((key, cause), []).append(quoted((subsystem or record).name))
     for (key, cause), names in sorted(owners.items()):
         yield f"The {key} of {listed(dict.fromkeys(names))} had no effect: {cause}."

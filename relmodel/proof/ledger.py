@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from relmodel.basics.clock import Clock
+from relmodel.basics.memory import without_collection
 from relmodel.problem.evaluator import Score
 from relmodel.problem.systems import Design
 from relmodel.problem.task import Task
@@ -59,6 +60,7 @@ class Proof:
         self.method = "search"
         self.notes: list[str] = []
 
+    @without_collection()
     def offer(self, design: Design) -> None:
         """Keep the design if it is feasible and the best so far."""
         if not design or (self.best and design == self.best.design and not self.best.tuned):

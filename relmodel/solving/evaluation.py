@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from relmodel.answers.result import Evaluation, Result
+from relmodel.basics.memory import without_collection
 from relmodel.errors import ProblemError, listed, quoted
 from relmodel.problem.assumptions import assumptions_of, notes_on_figures, sil_of
 from relmodel.problem.doubts import ChosenParts, warnings_about
@@ -61,6 +62,7 @@ def _standing_notes(problem: Problem) -> list[str]:
     return ["The design is the parts' current." + f" The fewest units stand in for {listed(without)}." * bool(without)]
 
 
+@without_collection()
 def figures_of(problem: Problem, score: Score | None, notes: Iterable[str] = ()) -> dict[str, Any]:
     """The fields that results and evaluations share. `notes` join those on the source and on the figures."""
     (figures,) = figures_of_each(problem, [score])

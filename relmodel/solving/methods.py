@@ -8,6 +8,7 @@ from typing import Any
 
 from relmodel.answers.result import Result, Status
 from relmodel.basics.clock import Clock, StoppedError
+from relmodel.basics.memory import without_collection
 from relmodel.basics.validation import Record, amount, probability
 from relmodel.errors import ProblemError, quoted, remedy_among, unknown
 from relmodel.heuristics import layout
@@ -129,6 +130,7 @@ def checked_settings(
     return settings
 
 
+@without_collection()
 def bounded_matrix(task: Task) -> ConstraintMatrix:
     rows = ConstraintMatrix(task)
     if not rows.is_layout:

@@ -5,24 +5,30 @@ from pathlib import Path
 from typing import Any
 
 from relmodel.errors import Faults, ProblemError, quoted
+from relmodel.files.tables import workbooks
 from relmodel.files.tables.columns import Column
 from relmodel.files.tables.grid import Grid, read_grid
 from relmodel.files.tables.headers import Header, Meanings
 from relmodel.files.tables.vocabulary import known
+from relmodel.storage.text import read_bytes
 
-_OF_REPORTS = ("unreliability", "importance")  # our own reports have further tables below the design
+_OF_REPORTS = ("importance", "share_of_failures")  # our own reports have further tables below the design
 
 
 class _DesignMeanings(Meanings):
     def apply(self, header: Header) -> Header:
         if header.name == "position":
             return header._replace(key="subsystem", rank=0)
+        if header.name == "importance":  # failure data marks the header row, here before the report's other tables
+            return header._replace(key="failure")
         is_count = not header.key and (header.is_quantity or header.name == "number_of_units")
         return header._replace(key="current") if is_count else header
 
 
 def read_design(path: Path, encoding: str | None) -> dict[str, Any]:
-    grid = read_grid(path, encoding, None, _DesignMeanings({}, ()), [])
+    is_workbook = path.suffix.lower() in workbooks.SUFFIXES
+    sheet = "Design" if is_workbook and "Design" in workbooks.sheets_of(read_bytes(path)) else None
+    grid = read_grid(path, encoding, sheet, _DesignMeanings({}, ()), [])
     columns = _columns(grid)
     if "subsystem" not in columns or len(columns) < 2:
         raise ProblemError("it is not a design. Give it the columns subsystem, part and units; or position and part.")

@@ -1,5 +1,6 @@
 """Tables as engineers keep them, each against the same data typed cleanly."""
 
+import itertools
 import json
 import re
 import time
@@ -353,7 +354,9 @@ def test_evaluate_without_a_design_or_with_a_table(run):
     assert today["reliability"] == pytest.approx(0.998 * 0.5)
     Path("design.csv").write_text("Subsystem;Part;Qty\na;x;2\n;y;1\nb;;1\n")
     assert run("evaluate", "t.csv", "design.csv", "--json")[1]["design"] == today["design"]
-    for example, report in (("fyffe", "r.csv"), ("control-system", "r.xlsx"), ("bridge-layout", "r.csv")):
+    for example, report in itertools.product(
+        ("fyffe", "control-system", "bridge-layout", "repairable-plant", "safety-function"), ("r.csv", "r.xlsx")
+    ):
         result = run("solve", "--example", example, "--output", report, "--json")[1]
         assert run("evaluate", "--example", example, report, "--json")[1]["design"] == result["design"]
 
