@@ -89,6 +89,7 @@ class Law:
     mixes = False  # whether different parts may work side by side
     is_log_linear = False  # whether R = prod(1 - short) - prod(open), over the units
     restricts_counts = False  # whether `allows` ever says no
+    is_slow = False  # whether one configuration can take many integrals
     note = ""  # what a user has to know about its figures
     batch_key: object = None  # laws with the same key share a `Batch`; without one, a law is a table by count
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relmodel.basics.decimals import precisely
+from relmodel.basics.decimals import exact, precisely
 from relmodel.laws.ageing_spares import INTEGRAL_NOTE, AgeingSpares
 from relmodel.laws.base import Arrangement, Counts, Odds, OneKind, Unit
 from relmodel.laws.cold_spares import ColdSpares
@@ -17,6 +17,7 @@ class BestStrategy(OneKind):
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
         super().__init__(arrangement, units)
         self.is_mixed = arrangement.strategy == "mixed"
+        self.is_slow = self.is_mixed
         self.split, self.cold = AgeingSpares(arrangement, units), ColdSpares(arrangement, units)
         self.feature = f"needs {self.required}, " * (self.required > 1) + "cold or active spares"
         self.note = INTEGRAL_NOTE * (self.is_mixed or any(unit.life for unit in units))
@@ -41,6 +42,11 @@ class BestStrategy(OneKind):
     def _best(self, part: int, units: int) -> tuple[Odds, int]:
         cold = self.split if self.units[part].life else self.cold
         ways = [(cold.compute_for(part, units), self.required), (self.split.spent(part, units, 0), units)]
-        for running in range(self.required + 1, units) if self.is_mixed else ():
+        reaches_spare = exact(self.arrangement.switch) * exact(self.arrangement.switch_survival)
+        # With a perfect switch, a unit that waits can only outlast one that runs.
+        for running in range(units - 1, self.required, -1) if self.is_mixed and reaches_spare < 1 else ():
+            # The first switching alone fails this often, and more often still with fewer units running.
+            if (1 - reaches_spare) * self.split.spent(part, running, 0).q > min(odds.q for odds, _ in ways):
+                break
             ways.append((self.split.behind(part, running, units - running), running))
         return min(ways, key=lambda way: (way[0].q, -way[0].p))

@@ -65,8 +65,7 @@ def list_menu(
             layer = lister.record(layer, batch.outlook(layer.state, part), units)
             layer = lister.children(layer, batch, offset, units := units + 1)
     for block in unit_bounds.rows.tabulated:
-        clock.check()
-        lister.tabulate(block)
+        lister.tabulate(block, clock)
     return lister.menu()
 
 
@@ -143,28 +142,29 @@ class _Lister:
         node = self._new_nodes(layer.node[owner], part, np.ones_like(part))
         return _Layer(block, last[kept], run, activity.take(kept, axis=1), layer.best[owner], state, node)
 
-    def tabulate(self, block: int) -> None:
+    def tabulate(self, block: int, clock: Clock) -> None:
         rows, fewest = self.rows, int(self.bounds.fewest[block])
         for part in self.usable[np.searchsorted(self.usable, rows.starts[block]) : self.ends[block]].tolist():
             most = min(self.bounds.most[part], self.most_units[block])
             if most >= fewest:
-                self._tabulate_part(block, part, fewest, most)
+                self._tabulate_part(block, part, fewest, most, clock)
 
-    def _tabulate_part(self, block: int, part: int, fewest: int, most: float) -> None:
+    def _tabulate_part(self, block: int, part: int, fewest: int, most: float, clock: Clock) -> None:
         law, own = self.rows.laws[block], part - self.rows.starts[block]
         # A table is short beside a mix of parts, and the need for spares scatters by the root of its mean.
         useful = max(law.first_useful(own), fewest)
-        step = (16 if self.depth.failure[block] else 1) + 3 * math.sqrt(useful - fewest)
+        step = (16 if self.depth.failure[block] and not law.is_slow else 1) + 3 * math.sqrt(useful - fewest)
         deepest, chunks = useful + step * self.depth.spares[block], []
         first, last = fewest, min(useful + 8, most, deepest)
         while True:
+            clock.check()
             if last > law.most_units >= first - 1 and (last := law.most_units) < first:
                 raise self._too_large(block, f"it may need more than {law.most_units:,} units")
             self._require_room((int(last) + 1 - first) * (np.arange(self.rows.blocks) == block), 4)
             chunks.append(law.table(own, range(first, int(last) + 1)))
             if last >= min(most, int(deepest)) or self._is_at_edge(block, chunks[-1], False).any():
                 break
-            first, last = int(last) + 1, min(last + 8 + (last - useful) // 2, most, deepest)
+            first, last = int(last) + 1, min(last + (2 if law.is_slow else 8 + (last - useful) // 2), most, deepest)
         outlook = Outlook(*map(np.concatenate, zip(*chunks, strict=True)))
         units = fewest + np.arange(len(outlook.q))
         blocks, hazard = np.full(len(units), block), hazards(outlook.q, outlook.p)

@@ -106,9 +106,11 @@ def _deepen(
             return solve(menu, unit_bounds, proof, settings) if menu.sizes.all() else proof.raise_bound(math.inf)
         except MenuTooShortError as error:
             depth = _deeper(depth, unit_bounds, error, everywhere=(round_number := next(rounds)) % 3 == 0)
-            if round_number > 1 and not proof.task.minimize and not proof.task.problem.is_tuned:
+            rows = proof.rows
+            may_mix = any(rows.laws[x].mixes and len(rows.laws[x].units) > 1 for x in error.subsystems)
+            if round_number > 1 and may_mix and not proof.task.minimize and not proof.task.problem.is_tuned:
                 # Only a mix of parts may come near the floor that a truncated option promises. Filling up finds it.
-                fill(draft := Draft(unit_bounds, counts_of(proof.rows, error.design)), proof.clock)
+                fill(draft := Draft(unit_bounds, counts_of(rows, error.design)), proof.clock)
                 proof.offer(draft.design())
 
 

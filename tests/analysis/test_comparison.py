@@ -1,4 +1,6 @@
 import math
+import statistics
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -56,3 +58,31 @@ def test_a_dask_cluster_on_loopback(run):
     ) as cluster:
         rows = run(*command, "--scheduler", cluster.scheduler_address)[1]["rows"]
     assert outcomes(rows) == outcomes(run(*command)[1]["rows"])
+
+
+def test_repeats_give_the_best_mean_worst_and_spread():
+    def seeded(problem, seed):
+        return {"a": 1 + seed}
+
+    parts = [{"name": "a", "failure": 0.5, "use": {"cost": 1}}]
+    problem = rm.Redundancy(subsystems=[{"name": "a", "parts": parts}], limits={"cost": 3})
+    comparison = rm.compare(problem, [seeded, "greedy"], repeats=3)
+    excesses = [math.log(1 - 0.5**units) / math.log(1 - 0.5**3) - 1 for units in (1, 2, 3)]
+    summary = comparison.summary["seeded"]
+    assert [row.seed for row in comparison.rows] == [0, 1, 2, None]
+    assert [summary[key] for key in ("best_excess", "mean_excess", "worst_excess", "spread")] == pytest.approx(
+        [0, statistics.mean(excesses), excesses[0], statistics.stdev(excesses)]
+    )
+    assert "no effect" in rm.compare(problem, ["greedy"], repeats=3).warnings[0]
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_users_function_that_prints_on_the_command_line(run, tmp_path, monkeypatch, jobs):
+    monkeypatch.setattr("sys.path", list(sys.path))
+    source = "def same(problem, seed):\n    print('chatter')\n    return dict.fromkeys(problem.blocks, 1 + seed)\n"
+    (tmp_path / f"own{jobs}.py").write_text(source)
+    command = ("compare", "--example", "control-system", "--jobs", jobs, "--repeats", 2, "--json", "--methods")
+    first, second = run(*command, f"own{jobs}:same")[1]["rows"]
+    assert (1 - first["unreliability"], second["excess"]) == pytest.approx((0.95452, 0.41), abs=0.005)
+    status, _, message = run(*command, f"own{jobs}:sane")
+    assert (status, 'Did you mean "same"?' in message) == (2, True)

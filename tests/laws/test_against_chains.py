@@ -147,7 +147,7 @@ def test_the_optimum_with_laws_mixed_at_random(method, rng):
 @pytest.mark.parametrize(("measure", "law"), [(m, law) for m in LAWS for law in LAWS[m] if law != "law"])
 def test_no_design_beats_the_floor_and_many_units_reach_it(measure, law):
     """The least cost for a target just short of what many units give, with nothing to bound their number."""
-    for rng in map(random.Random, range(1 if law == "mixed" else 4)):  # each split takes an integral
+    for rng in map(random.Random, range(4)):
         subsystem = random_subsystem(rng, "a", measure, law)
         del subsystem["max_units"]
         subsystem["parts"] = subsystem["parts"][:2]

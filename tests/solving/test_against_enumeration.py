@@ -33,6 +33,7 @@ def test_search_and_milp(kind, rng):
         check(rng, spec, pool, method=method)
 
 
+@settings(max_examples=settings().max_examples // 2)  # the oracle tries up to 720 permutations
 @given(generators)
 def test_plain_layouts_against_all_permutations(rng):
     spec, pool = strategies.layout(rng, plain=True)
