@@ -99,7 +99,7 @@ class Draft:
     def replacement(self, old: int, new: int) -> tuple[np.ndarray, Odds] | None:
         """The step and the odds if `new` replaces one unit of `old`; or all of them, where parts do not mix."""
         rows, block = self.rows, self.rows.block[old]
-        law, has, gets = rows.laws[block], self.counts[old], self.counts[new]
+        law, has, gets = rows.laws[block], int(self.counts[old]), int(self.counts[new])
         moved = 1 if law.mixes else has
         if not has or gets + moved > self.unit_bounds.most[new]:
             return None

@@ -204,3 +204,18 @@ def test_coits_problem(strategy, published):
     problem = rm.example("coit-2001")
     problem = problem.replace(subsystems=[each.replace(strategy=strategy) for each in problem.subsystems])
     assert rm.solve(problem).reliability == pytest.approx(published, abs=5e-5)
+
+
+@pytest.mark.parametrize("method", ["auto", "milp", "greedy", "exchange", "lagrange"])
+def test_a_users_law_is_given_plain_integers(method):
+    kinds = set()
+
+    def law(counts):
+        kinds.update(map(type, counts.values()))
+        return 0.5 ** counts["x"] * 0.1 ** counts["y"]
+
+    parts = [{"name": "x", "use": {"cost": 1}}, {"name": "y", "use": {"cost": 2}}]
+    subsystem = {"name": "a", "law": law, "parts": parts, "max_units": 3, "mixing": False}
+    rm.solve(problem := rm.Redundancy(subsystems=[subsystem], limits={"cost": 6}), method)
+    rm.Fitness(problem)([[0.2, 5.0]])
+    assert kinds == {int}
