@@ -16,7 +16,8 @@ from benchmarks.measuring import alone, percent, table
 def papers(options: Namespace) -> str:
     """The four papers' examples"""
     names = ("control-system", "zhao-pan", "tan-table-a", "tan-table-b", "tan-table-c")
-    rm.solve(rm.example(names[0]))  # imports are measured in the whole command below
+    for name in names:
+        rm.solve(rm.example(name))  # imports are measured in the whole command below
     results = {name: rm.solve(rm.example(name)) for name in names}
     rows: list[list[Any]] = [
         [f"`{name}`", f"{each.reliability:.8f}", each.seconds, None] for name, each in results.items()

@@ -12,6 +12,7 @@ from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.systems import Design, Problem
 
 _ALWAYS_USED = {"name", "parts", "use", "current", "max_units", "min_units", "required", "mixing"}
+_USED_WITHOUT_LAW = _ALWAYS_USED | {"reliability", "failure", "open", "short"}
 # By measure: the failures of one unit in a mission, a repair or a test interval that are suspect, and why.
 _MOST_FAILURES = {
     "reliability": (5, "means more than 5 failures of one unit in the mission"),
@@ -40,8 +41,8 @@ def _idle_blocks(problem: Problem) -> Iterator[str]:
 
 
 def _idle_keys(problem: Problem) -> Iterator[str]:
-    measure, timeless = problem.measured, not any(part.has_lifetime for part in problem.all_parts)
-    if problem.mission_time is not None and (measure != "reliability" or timeless):
+    measure, lifetimes = problem.measured, (part.has_lifetime for part in problem.all_parts)
+    if problem.mission_time is not None and (measure != "reliability" or not any(lifetimes)):
         cause = (
             "every part gives its probability outright. Check that those hold for this mission"
             if measure == "reliability"
@@ -50,8 +51,9 @@ def _idle_keys(problem: Problem) -> Iterator[str]:
         yield f"The mission time {plain(problem.mission_time)} had no effect: {cause}."
     owners: dict[tuple[str, str], list[str]] = {}
     for subsystem in getattr(problem, "subsystems", [None]):
+        used = _ALWAYS_USED if subsystem and subsystem.law else _USED_WITHOUT_LAW
         for record in [subsystem, *subsystem.parts] if subsystem else problem.all_parts:
-            for key in record.model_fields_set - _ALWAYS_USED:
+            for key in record.model_fields_set - used:
                 cause = _why_idle(key, record, subsystem, measure)
                 if cause and getattr(record, key) != type(record).model_fields[key].default:
                     owners.setdefault((key, cause), []).append(quoted((subsystem or record).name))
