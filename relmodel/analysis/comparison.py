@@ -90,6 +90,7 @@ def compare(
         warnings.append("repeats had no effect: no method is a function that takes seed.")
     return Comparison(
         warnings=warnings,
+        unused=[f"{name}: {text}" for name, problem in named.items() for text in problem.source.unused],
         rows=rows,
         summary={label: _summary([row for row in rows if row.method == label]) for label in labels},
         interrupted=len(runs) < len(jobs) or any(each.interrupted for each in runs.values()) or None,

@@ -78,6 +78,7 @@ def front(
         conflict=conflict,
         notes=notes,
         warnings=list(dict.fromkeys([*warnings_about(problem), *(text for each in points for text in each.warnings)])),
+        unused=list(problem.source.unused),
         seconds=clock.elapsed,
         problem=problem,
     )

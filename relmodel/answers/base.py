@@ -14,18 +14,20 @@ from relmodel.report.terminal import as_text
 
 @dataclass(frozen=True, kw_only=True)
 class Answer:
-    """Its fields are the JSON keys. `warnings` say what to check before trusting it."""
+    """Its fields are the JSON keys. `warnings` say what to check before trusting it; `unused`, what played no part."""
 
     has_plot: ClassVar[bool] = False
 
     warnings: list[str] = field(default_factory=list)
+    unused: list[str] = field(default_factory=list)
 
     def describe(self) -> Document:
         """What every kind of report says about it, beside the warnings."""
         raise NotImplementedError
 
     def document(self) -> Document:
-        return self.describe()._replace(warnings=tuple(self.warnings))
+        unused = tuple(each for each in self.unused if each not in self.warnings)
+        return self.describe()._replace(warnings=tuple(self.warnings), unused=unused)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON object. A field whose default is None is left out while it is None."""

@@ -4,8 +4,9 @@ import math
 from decimal import Decimal
 from typing import Any
 
+from relmodel.basics.quantities import time_text
 from relmodel.problem.measures import MEASURES
-from relmodel.problem.systems import Design, Layout
+from relmodel.problem.systems import Design, Layout, Problem
 from relmodel.report.block_diagram import Box, Drawing, Frame, Graph
 from relmodel.report.document import Cell, Figure, Table, number, share
 from relmodel.structure.gates import Gate
@@ -47,9 +48,19 @@ def reliability_facts(answer: Any) -> list[tuple[str, Cell]]:
         facts.append(("Downtime per year", Figure(answer.downtime, _duration(answer.downtime))))
     if answer.sil is not None:
         facts.append(("SIL band", f"SIL {answer.sil}" if answer.sil else "below SIL 1"))
-    return facts + (
-        [("Target", Figure(answer.problem.target, repr(answer.problem.target)))] if answer.problem.target else []
-    )
+    return facts + mission_facts(answer.problem) + target_facts(answer.problem)
+
+
+def mission_facts(problem: Problem) -> list[tuple[str, Cell]]:
+    if problem.mission_time is None or problem.measured != "reliability":
+        return []
+    return [("Mission time", time_text(problem.mission_time, problem.time_unit))]
+
+
+def target_facts(problem: Problem) -> list[tuple[str, Cell]]:
+    if problem.max_failure is not None:
+        return [("Target", f"{MEASURES[problem.measured].failing} of at most {problem.max_failure!r}")]
+    return [("Target", Figure(problem.target, repr(problem.target)))] if problem.target else []
 
 
 def _duration(hours: float) -> str:

@@ -4,6 +4,9 @@ import datetime
 from collections.abc import Sequence
 from typing import Any
 
+from relmodel.basics.keys import heading_of, keys_of
+from relmodel.basics.quantities import time_text
+from relmodel.basics.units import MONEY, RATE, TIME
 from relmodel.basics.version import VERSION
 from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import Part
@@ -11,7 +14,7 @@ from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.systems import Layout, Problem
 from relmodel.report.document import Cell, Table, number
 
-_NAMED_SO = {"mtbf": "MTBF", "mttr": "MTTR", "failure": "Failure probability", "current": "Units today"}
+_KEYS = keys_of(Subsystem) | keys_of(Part)
 
 
 def goal_of(problem: Problem) -> str:
@@ -31,8 +34,10 @@ def question_tables(problem: Problem, goal: str, constraints: Sequence[str] = ()
         ["Measure", words.failing if problem.measured == "pfd" else words.working.lower()],
     ]
     if problem.mission_time is not None:
-        rows.append(["Mission time", f"{problem.mission_time:.15g}"])
-    if problem.target:
+        rows.append(["Mission time", time_text(problem.mission_time, problem.time_unit)])
+    if problem.max_failure is not None:
+        rows.append(["Target", f"{words.failing} of at most {problem.max_failure!r}"])
+    elif problem.target:
         rows.append(["Target", f"{words.working.lower()} of at least {problem.target!r}"])
     rows += [["Limit", f"{resource} of at most {most:.15g}"] for resource, most in problem.limits.items()]
     rows += [["Rule", each] for each in problem.rules]
@@ -46,12 +51,13 @@ def question_tables(problem: Problem, goal: str, constraints: Sequence[str] = ()
 
 def _data_tables(problem: Any) -> list[Table]:
     if isinstance(problem, Layout):
-        return [_table("Parts data", [{"part": part.name} | _part_keys(part) for part in problem.parts])]
+        return [_table(problem, "Parts data", [{"part": part.name} | _part_keys(part) for part in problem.parts])]
     subsystems: Sequence[Subsystem] = problem.subsystems
     parts = [{"subsystem": x.name, "part": part.name} | _part_keys(part) for x in subsystems for part in x.parts]
     settings = [{"subsystem": each.name} | _keys(each, "name", "parts") for each in subsystems]
     has_settings = any(len(each) > 1 for each in settings)
-    return [_table("Parts data", parts), *([_table("Subsystems data", settings)] if has_settings else [])]
+    tables = [_table(problem, "Parts data", parts)] * bool(parts)
+    return tables + ([_table(problem, "Subsystems data", settings)] if has_settings else [])
 
 
 def _part_keys(part: Part) -> dict[Any, Any]:
@@ -64,9 +70,27 @@ def _keys(record: Any, *without: str) -> dict[str, Any]:
     return {key: value for key, value, default in values if key not in without and value != default}
 
 
-def _table(title: str, records: list[dict[Any, Any]]) -> Table:
+def _heading(problem: Problem, name: Any) -> str:
+    """Of a key, or of ("use", resource), with its unit."""
+    if isinstance(name, tuple):
+        return with_unit(problem, name[1])
+    key, units = _KEYS.get(name), problem.resource_units
+    by_dimension = {
+        TIME: problem.time_unit,
+        RATE: f"per {problem.time_unit.removesuffix('s')}",
+        MONEY: units.get("cost"),
+    }
+    unit = units.get("capacity") if name in ("capacity", "demand") else by_dimension.get(key.dimension if key else "")
+    return heading_of(name, key) + f" ({unit})" * bool(unit)
+
+
+def with_unit(problem: Problem, resource: str) -> str:
+    return f"{resource} ({unit})" if (unit := problem.resource_units.get(resource)) else resource
+
+
+def _table(problem: Problem, title: str, records: list[dict[Any, Any]]) -> Table:
     keys = sorted(dict.fromkeys(key for each in records for key in each), key=lambda key: isinstance(key, tuple))
-    headers = [x[1] if isinstance(x, tuple) else _NAMED_SO.get(x, x.replace("_", " ").capitalize()) for x in keys]
+    headers = [_heading(problem, key) for key in keys]
     return Table(title, headers, [[_cell(each.get(key, "")) for key in keys] for each in records])
 
 

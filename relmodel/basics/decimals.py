@@ -29,6 +29,16 @@ def as_float(number: Decimal) -> float:
     return long
 
 
+def as_number(value: Decimal) -> float:
+    """As `as_float`, but a whole number becomes an int."""
+    return int(value) if value == value.to_integral_value() and abs(value) < 10**30 else as_float(value)
+
+
+def complement(probability: Decimal) -> Decimal:
+    """1 - probability, with every digit of a tiny one."""
+    return decimal.Context(prec=1000).subtract(ONE, probability)
+
+
 def exact(number: float) -> Decimal:
     return Decimal(repr(number))
 

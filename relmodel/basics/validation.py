@@ -108,7 +108,7 @@ def require_distinct(what: str, names: Iterable[str]) -> None:
 
 
 def number(value: object, key: str) -> float:
-    if type(value) not in (int, float, LongFloat):
+    if type(value) not in (int, float) and not isinstance(value, LongFloat):
         if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
             raise ProblemError(f"{key} {_shown(value)} is not a number. Write a number, without quotes.")
         value = as_float(value) if isinstance(value, Decimal) else float(value)
@@ -148,6 +148,12 @@ def whole(value: object, key: str) -> int:
     return int(checked)
 
 
+def choices(values: list[Any], key: str) -> tuple[Any, ...]:
+    if not values:
+        raise ProblemError(f"{key} is an empty list. Give it at least one value to choose.")
+    return tuple(dict.fromkeys(values))
+
+
 def name(value: object, key: str) -> str:
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return str(value)
@@ -174,11 +180,10 @@ Number = Annotated[float, checked_by(number)]
 Amount = Annotated[float, checked_by(amount)]
 Positive = Annotated[float, checked_by(positive)]
 Probability = Annotated[float, checked_by(probability)]
-Whole = Annotated[int, checked_by(whole)]
 Name = Annotated[str, checked_by(name)]
 
 
-def by_resource(check: Callable[[object, str], Any]) -> PlainValidator:
+def by_resource(check: Callable[[object, str], Any]) -> Callable[[object, str], Any]:
     """Validate a table from resource names to values."""
 
     def validate(table: object, key: str) -> dict[str, Any]:
@@ -189,4 +194,4 @@ def by_resource(check: Callable[[object, str], Any]) -> PlainValidator:
             require_distinct("resource", (name(resource, "resource") for resource in table))
         return checked
 
-    return checked_by(validate)
+    return validate

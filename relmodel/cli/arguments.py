@@ -1,17 +1,23 @@
 """The command line's grammar."""
 
 import argparse
+import re
 from decimal import Decimal, DecimalException
 from typing import NoReturn
 
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import as_float
+from relmodel.basics.keys import keys_of
 from relmodel.basics.version import VERSION
 from relmodel.errors import ProblemError, quoted
-from relmodel.files.tables.parts import ROWS
+from relmodel.files.tables.parts import DECIMAL_MARKS, ROWS
 from relmodel.problem.evaluator import DEFAULT_GAP
 from relmodel.problem.measures import MEASURES
+from relmodel.problem.systems import Redundancy
 from relmodel.solving.methods import FORMULATIONS, METHODS
+
+# Each of a problem's keys that holds one figure is an option too.
+FIGURES = {name: key for name, key in keys_of(Redundancy).items() if key.dimension}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -38,7 +44,11 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
         )
         each.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
         each.add_argument(
-            "--output", metavar="FILE", help="also write .json, .csv, .xlsx or .html; for a plot, .png or .svg"
+            "--output",
+            action="append",
+            default=[],
+            metavar="FILE",
+            help="also write .json, .csv, .xlsx or .html; for a plot, .png or .svg; repeatable",
         )
         each.add_argument("--encoding", help="of a text file, where the guess is wrong")
         each.add_argument("--strict", action="store_true", help="end with status 2 at a warning")
@@ -61,7 +71,9 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
 
     example = commands.add_parser("example", help="list the bundled examples, or print one to start from")
     example.add_argument("name", nargs="?", metavar="NAME")
-    example.add_argument("--output", metavar="FILE", help="write it to a new file; a table also as .xlsx")
+    example.add_argument(
+        "--output", action="append", default=[], metavar="FILE", help="write it to a new file; a table also as .xlsx"
+    )
     example.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
 
     evaluate = command("evaluate", "a given design's reliability, use, broken conditions and importances")
@@ -69,6 +81,7 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
         "design", nargs="?", metavar="DESIGN", help="a design or a result, as JSON or a table (default: today's)"
     )
 
+    command("check", "show how a file is understood, and solve nothing; --output FILE.toml saves it as read")
     front = command("front", "every best trade-off between reliability and resources")
     front.add_argument("--resource", action="append", help="repeatable; default: cost")
 
@@ -106,10 +119,16 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
 def _add_goal(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("add to the file, or override it")
     group.add_argument("--limit", type=_limit, action="append", metavar="RESOURCE=AMOUNT", help="repeatable")
-    group.add_argument("--minimize", metavar="RESOURCE", help="with --target")
-    group.add_argument("--target", type=_number, metavar="RELIABILITY")
+    group.add_argument("--minimize", metavar="RESOURCE", help="with --target or --max-failure")
+    group.add_argument(
+        "--rule", action="append", default=[], metavar="TEXT", help="such as 'units(a) <= 2'; repeatable"
+    )
     group.add_argument("--measure", choices=MEASURES, help="default: availability with repair data and no mission time")
-    group.add_argument("--mission-time", type=_number, metavar="TIME")
+    for name, key in FIGURES.items():
+        meaning = key.meaning[0].lower() + key.meaning[1:].replace("`", "").replace("%", "%%")
+        group.add_argument(f"--{name.replace('_', '-')}", type=_figure, metavar=key.dimension.upper(), help=meaning)
+    group.add_argument("--time-unit", metavar="UNIT", help="of bare times and rates (default: hours, or a table's own)")
+    group.add_argument("--title", help="of the reports (default: the file's name)")
     group.add_argument("--structure", metavar="EXPRESSION", help="such as 'series(a, parallel(b, c))'")
     group.add_argument(
         "--default", type=_default, action="append", metavar="KEY=VALUE", help="for whatever gives none; repeatable"
@@ -119,7 +138,10 @@ def _add_goal(command: argparse.ArgumentParser) -> None:
     table.add_argument(
         "--column", type=_column, action="append", metavar="HEADER=KEY", help="a key, a resource or ignore; repeatable"
     )
-    table.add_argument("--rows", choices=ROWS, help="whether a subsystem's rows are choices, or are all needed")
+    table.add_argument(
+        "--rows", choices=ROWS, help="a subsystem's rows are choices, or all needed; or all are one pool"
+    )
+    table.add_argument("--decimal", choices=DECIMAL_MARKS, help="the decimal mark, where the table does not show it")
 
 
 def _with_files(parsed: argparse.Namespace, extra: list[str], command: argparse.ArgumentParser) -> argparse.Namespace:
@@ -156,11 +178,20 @@ def _number(text: str) -> float:
     return int(number) if number == int(number) else as_float(number)
 
 
-def _limit(text: str) -> tuple[str, float]:
+def _figure(text: str) -> float | str:
+    """A number; or text, for its key to read with its unit."""
+    try:
+        return _number(text)
+    except argparse.ArgumentTypeError:
+        return text.strip()
+
+
+def _limit(text: str) -> tuple[str, float | str]:
     resource, equals, amount = text.rpartition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"{quoted(text)} has no amount. Write it as in cost=120")
-    return resource.rstrip("< ").strip(), _number(amount)
+    has_unit = re.fullmatch(r"\D{0,3}[\d.]+\s*[^\d\s,].*|\D{1,3}[\d.]+", amount.strip())
+    return resource.rstrip("< ").strip(), _figure(amount) if has_unit else _number(amount)
 
 
 def _column(text: str) -> tuple[str, str]:

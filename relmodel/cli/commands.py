@@ -18,8 +18,9 @@ from relmodel.analysis.front import front
 from relmodel.analysis.invariance import invariance
 from relmodel.analysis.workers import cluster, processes
 from relmodel.answers.base import Answer, sources_of
+from relmodel.answers.reading import Reading
 from relmodel.basics.clock import Clock, StoppedError, deadline
-from relmodel.cli.arguments import parse_arguments
+from relmodel.cli.arguments import FIGURES, parse_arguments
 from relmodel.cli.outsiders import method_named, output_aside
 from relmodel.cli.progress import progress_line
 from relmodel.degradation.model import load_degradation
@@ -29,8 +30,9 @@ from relmodel.problem.doubts import warnings_about
 from relmodel.problem.evaluator import DEFAULT_GAP
 from relmodel.problem.systems import Problem
 from relmodel.report.output import check_report
-from relmodel.solving.evaluation import evaluate, unread
+from relmodel.solving.evaluation import evaluate, require_problem, unread
 from relmodel.solving.methods import EXACT, solve
+from relmodel.storage.writing import check_destination
 
 _READING_SECONDS = 1.0
 _Watch = Callable[..., None] | None
@@ -59,8 +61,10 @@ def main(arguments: list[str] | None = None) -> int:
 
 def _example(options: Namespace) -> int:
     if options.output:
-        examples.write_example(options.name, options.output)
-        print(json.dumps({"written": options.output}) if options.json else f"Wrote {visible(options.output)}.")
+        for path in options.output:
+            examples.write_example(options.name, path)
+        written = options.output if len(options.output) > 1 else options.output[0]
+        print(json.dumps({"written": written}) if options.json else f"Wrote {visible(', '.join(options.output))}.")
     elif options.name:
         path = examples.path_of(options.name)
         text = path.read_text(encoding="utf-8")
@@ -81,11 +85,12 @@ def _answer(options: Namespace) -> int:
         answer = _work(options, watch)
     # Writing comes first, but if it fails the answer is still printed, so that the work is not lost.
     try:
-        if options.output:
-            answer.save(options.output)
+        for path in options.output:
+            answer.save(path)
     finally:
         print(json.dumps(answer.to_dict()) if options.json else answer)
-    return 1 if getattr(answer, "design", True) is None or getattr(answer, "points", None) == [] else 0
+    is_empty = getattr(answer, "design", True) is None or getattr(answer, "points", None) == []
+    return int(is_empty or not getattr(answer, "is_clean", True))
 
 
 def _work(options: Namespace, watch: _Watch) -> Answer:
@@ -94,11 +99,14 @@ def _work(options: Namespace, watch: _Watch) -> Answer:
     try:
         problems = _load_in_time(paths, options)
     except StoppedError:
-        options.output = None
+        options.output = []
         return unread()
-    if options.output:
-        inputs = [*sources_of(problems), *paths, *([Path(options.design)] if options.design else [])]
-        check_report(options.output, options.command in ("front", "compare", "simulate"), inputs)
+    inputs = [*sources_of(problems), *paths, *([Path(options.design)] if options.design else [])]
+    for path in options.output:
+        if options.command == "check" and Path(path).suffix.lower() == ".toml":
+            check_destination(path, [".toml"], inputs)
+        else:
+            check_report(path, options.command in ("front", "compare", "simulate"), inputs)
     idle = list(_idle_options(options))
     if options.strict:
         _be_strict([*idle, *(text for each in problems if isinstance(each, Problem) for text in warnings_about(each))])
@@ -145,14 +153,15 @@ def _load(path: Path, options: Namespace) -> Any:
     if options.command == "simulate":
         return load_degradation(path, options.encoding)
     given = vars(options)
-    keys = {
-        key: given[key]
-        for key in ("minimize", "target", "mission_time", "structure", "rows", "measure")
-        if given[key] is not None
-    }
+    names = (*FIGURES, "minimize", "structure", "rows", "decimal", "measure", "time_unit", "title")
+    keys = {key: given[key] for key in names if given[key] is not None}
     keys |= {f"{key}s": dict(given[key]) for key in ("limit", "column", "default") if given[key]}
     resources = (options.resource or ["cost"]) if options.command == "front" else []
-    return load_for(resources, path, options.encoding, options.sheet, keys)
+    return load_for(resources, path, options.encoding, options.sheet, keys, options.rule)
+
+
+def _check(problems: list[Any], *_: object) -> Answer:
+    return Reading.of(require_problem(problems[0]))
 
 
 def _solve(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
@@ -197,7 +206,8 @@ def _simulate(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
     )
 
 
-_COMMANDS = {
+_COMMANDS: dict[str, Callable[[list[Any], Namespace, _Watch], Answer]] = {
+    "check": _check,
     "solve": _solve,
     "evaluate": _evaluate,
     "front": _front,

@@ -1,9 +1,11 @@
 """Values for every subsystem or part that gives none."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from relmodel.errors import ProblemError, quoted, remedy_among
+from relmodel.problem.goals import amount_in
 from relmodel.problem.part import WAYS, Part
 from relmodel.problem.subsystem import OWN_KEYS
 
@@ -11,18 +13,25 @@ from relmodel.problem.subsystem import OWN_KEYS
 class Defaults:
     """A key that is neither a subsystem's nor a part's is a resource."""
 
-    def __init__(self, values: object) -> None:
+    def __init__(self, values: object, goal_resources: Collection[str] = ()) -> None:
         if not isinstance(values, Mapping) or not all(isinstance(key, str) for key in values):
             raise ProblemError("defaults is not a table. Write it as in defaults = { max_units = 1 }.")
         self.values = dict(values)
         self.used: set[str] = set()
-        self.of_parts = self.values.keys() & Part.model_fields.keys() - {"name", "use"}
+        self.of_parts = self.values.keys() & Part.model_fields.keys() - {"name", "use", *goal_resources}
         self.resources = self.values.keys() - self.of_parts - OWN_KEYS
         self.seen_resources: set[str] = set()
 
     def supplied(self) -> set[str]:
         """What a table needs no column for."""
         return self.resources | ({"failure data"} if self.of_parts.intersection(WAYS) else set())
+
+    def convert(self, units: Mapping[str, str]) -> None:
+        """Bring amounts such as "1.5 MW" to the units of the table's columns."""
+        for key in self.values.keys() & {"capacity", "demand", *self.resources}:
+            if isinstance(text := self.values[key], str) and (unit := units.get(key.replace("demand", "capacity"))):
+                is_formula = key in self.resources and re.search(r"\bn\b", text)
+                self.values[key] = text if is_formula else amount_in(text, unit, key)
 
     def for_subsystem(self, keys: dict[str, Any]) -> dict[str, Any]:
         return self._filled(keys, self.values.keys() & OWN_KEYS)

@@ -1,22 +1,24 @@
 """Load and save problems."""
 
 import contextlib
+import functools
 import os
-from collections.abc import Collection, Iterable, Mapping
-from copy import deepcopy
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from relmodel.basics.memory import without_collection
+from relmodel.basics.quantities import Stated
 from relmodel.basics.validation import FORMAT, Record, one_form, without_format
 from relmodel.degradation.model import Degradation, load_degradation
-from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknown
+from relmodel.errors import ProblemError, located, quoted, unknown
 from relmodel.files.defaults import Defaults
 from relmodel.files.tables import grid as grids
 from relmodel.files.tables import workbooks
+from relmodel.files.tables.context import Context
 from relmodel.files.tables.designs import read_design
 from relmodel.files.tables.headers import Meanings, resource_name
-from relmodel.files.tables.parts import ROWS, PartsTable
+from relmodel.files.tables.parts import DECIMAL_MARKS, ROWS, PartsTable
 from relmodel.language.rules import resources_in
 from relmodel.problem.source import Source
 from relmodel.problem.subsystem import Subsystem
@@ -27,6 +29,7 @@ from relmodel.structure.forms import Structure
 
 FilePath = str | os.PathLike[str]
 
+_TARGETS = {"target", "max_failure"}
 _KINDS: dict[str, type[Record]] = {"redundancy": Redundancy, "layout": Layout, "degradation": Degradation}
 
 
@@ -40,12 +43,17 @@ def load(path: FilePath, *, encoding: str | None = None, sheet: str | None = Non
 
 
 def load_for(
-    resources: Iterable[str], path: FilePath, encoding: str | None, sheet: str | None, keys: dict[str, Any]
+    resources: Iterable[str],
+    path: FilePath,
+    encoding: str | None,
+    sheet: str | None,
+    keys: dict[str, Any],
+    rules: Sequence[str] = (),
 ) -> Any:
-    """As `load`, where these resources are wanted beside those that the goal names."""
+    """As `load`, where these resources are wanted beside those that the goal names, and `rules` join the file's."""
     if not isinstance(path, str | os.PathLike):
         raise ProblemError(f"a {type(path).__name__} is not a file's path. Pass one.")
-    reader = _Reader(Path(path), encoding, sheet)
+    reader = _Reader(Path(path), encoding, sheet, rules)
     with located(path), without_collection():
         problem = reader.problem(keys, resources)
     if isinstance(problem, Problem):
@@ -105,14 +113,18 @@ def _written(value: Any, key: str = "") -> Any:
         return {each: _written(item, each) for each, item in value.items()}
     if isinstance(value, tuple):
         return [_written(item) for item in value]
+    if isinstance(value, Stated):
+        return value.text
     if not isinstance(value, str | int | float):
         raise ProblemError(f"{key} is a Python object, which a file cannot hold. Give it as a number or a formula.")
     return value
 
 
 class _Reader:
-    def __init__(self, path: Path, encoding: str | None = None, sheet: str | None = None) -> None:
-        self.path, self.encoding, self.sheet = path, encoding, sheet
+    def __init__(
+        self, path: Path, encoding: str | None = None, sheet: str | None = None, rules: Sequence[str] = ()
+    ) -> None:
+        self.path, self.encoding, self.sheet, self.rules = path, encoding, sheet, rules
         self.source = Source([path.absolute()])
         self.degradations: dict[Path, Degradation] = {}
 
@@ -135,7 +147,11 @@ class _Reader:
             )
             if key == "structure" and isinstance(value, str) and "groups" in _table_at(document, key):
                 value = {"expression": value, "groups": document[key]["groups"]}
+            if key in _TARGETS and not overrides.keys() >= _TARGETS:  # either overrides the other
+                document = {each: given for each, given in document.items() if each not in _TARGETS}
             document[key] = {**document[key], **value} if adds else value
+        if self.rules and isinstance(earlier := document.get("rules", []), list | tuple):
+            document["rules"] = [*earlier, *self.rules]
         kind = document.get("kind", "redundancy")
         if not isinstance(kind, str) or kind not in _KINDS:
             raise unknown("kind", kind, _KINDS)
@@ -153,8 +169,10 @@ class _Reader:
 
     def _completed(self, document: dict[str, Any]) -> dict[str, Any]:
         """With the defaults filled in, and the degradation files read."""
-        self._warn_of_idle({"sheet": self.sheet} | {key: document.pop(key, None) for key in ("columns", "rows")})
-        defaults = Defaults(document.pop("defaults", {}))
+        self._warn_of_idle(
+            {"sheet": self.sheet} | {key: document.pop(key, None) for key in ("columns", "rows", "decimal")}
+        )
+        defaults = Defaults(document.pop("defaults", {}), _goal_resources(document))
         parts = _tables_in(document, "parts")
         for subsystem in _tables_in(document, "subsystems"):
             subsystem.update(defaults.for_subsystem(subsystem))
@@ -173,9 +191,10 @@ class _Reader:
         ]
 
     def _from_table(self, path: Path, document: dict[str, Any], resources: Iterable[str]) -> Record:
-        columns, rows, defaults = (document.pop(key, None) for key in ("columns", "rows", "defaults"))
-        if rows is not None and rows not in ROWS:
-            raise unknown("value of rows", rows, ROWS)
+        columns, rows, decimal, defaults = (document.pop(x, None) for x in ("columns", "rows", "decimal", "defaults"))
+        for key, value, known in (("rows", rows, ROWS), ("decimal", decimal, tuple(DECIMAL_MARKS))):
+            if value is not None and value not in known:
+                raise unknown(f"value of {key}", value, known)
         if not isinstance(columns or {}, Mapping):
             raise ProblemError('columns is not a table. Write it as in columns = { Preis = "cost" }.')
         document = _spelt_like_a_table(document)
@@ -183,27 +202,11 @@ class _Reader:
         grid = grids.read_grid(path, self.encoding, self.sheet, meanings, self.source.notes)
         is_workbook = path.suffix.lower() in workbooks.SUFFIXES
         self._warn_of_idle({"encoding": path == self.path and self.encoding} if is_workbook else {"sheet": self.sheet})
-        before = self.source
-
-        def read(distrusted: Collection[int]) -> Record:
-            self.source, filler = deepcopy(before), Defaults(defaults or {})
-            table = PartsTable(grid, meanings, rows, filler, lambda name: self._degradation(path, name), self.source)
-            subsystems = table.subsystems(distrusted)
-            self.source.warnings += filler.check(meanings.resources)
-            return Redundancy(**document | {"subsystems": subsystems})
-
-        try:
-            return read(())
-        except ProblemError as error:
-            # An alias is a guess: "Current" may be in amperes. Without it the table may be sound.
-            guesses = [index for index, each in enumerate(grid.headers) if each.key and each.rank]
-            may_retry = not (columns or rows or defaults or "measure" in document or isinstance(error, TooLargeError))
-            for distrusted in ([[each] for each in guesses] + [guesses] * (len(guesses) > 1)) if may_retry else ():
-                with contextlib.suppress(ProblemError):
-                    problem = read(distrusted)
-                    self.source.notes.append(f"With every header taken at its word: {' '.join(str(error).split())}")
-                    return problem
-            raise
+        filler, degradation = Defaults(defaults or {}, meanings.resources), functools.partial(self._degradation, path)
+        context = Context(document, filler.values)
+        keys = PartsTable(grid, meanings, rows, decimal, context, filler, degradation, self.source).keys()
+        self.source.warnings += filler.check(meanings.resources)
+        return Redundancy(**document | keys)
 
     def _take_part(self, part: dict[str, Any]) -> None:
         if part.get("open", 0) is None and part.get("short") is not None:

@@ -56,7 +56,7 @@ def build_model(problem: Problem, formulation: str) -> Any:
     # Long names, because a user's own model.limit would silently replace one of that name.
     model.resource_limit = indexed({resource: _constraint(model, limit) for resource, limit in limits.items()})
     model.problem_rule = indexed({index: _constraint(model, rule) for index, rule in enumerate(rules)})
-    if problem.target:
+    if problem.exact_target:
         model.reliability_target = pyo.Constraint(expr=model.loss <= target_loss(model))
     model.objective = pyo.Objective(expr=model.use[problem.minimize] if problem.minimize else model.loss)
     return model

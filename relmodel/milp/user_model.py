@@ -95,7 +95,7 @@ class UserModel:
         unchanged = constraint is self.model.component("reliability_target") and constraint.body is self.model.loss
         return (
             unchanged
-            and bool(self.problem.target)
+            and bool(self.problem.exact_target)
             and constraint.lb is None
             and constraint.ub == target_loss(self.model)
         )

@@ -1,12 +1,12 @@
 """Warnings: what a user should check before trusting an answer, whichever way the problem was given."""
 
 import functools
+import math
 from collections.abc import Iterator
-from typing import Any
 
 from relmodel.basics.decimals import plain
+from relmodel.basics.keys import keys_of
 from relmodel.errors import listed, quoted
-from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import Part
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.systems import Design, Problem
@@ -54,27 +54,22 @@ def _idle_keys(problem: Problem) -> Iterator[str]:
         used = _ALWAYS_USED if subsystem and subsystem.law else _USED_WITHOUT_LAW
         for record in [subsystem, *subsystem.parts] if subsystem else problem.all_parts:
             for key in record.model_fields_set - used:
-                cause = _why_idle(key, record, subsystem, measure)
+                cause = _why_idle(key, record, subsystem, problem)
                 if cause and getattr(record, key) != type(record).model_fields[key].default:
                     owners.setdefault((key, cause), []).append(quoted((subsystem or record).name))
     for (key, cause), names in sorted(owners.items()):
         yield f"The {key} of {listed(dict.fromkeys(names))} had no effect: {cause}."
 
 
-def _why_idle(key: str, record: Any, subsystem: Subsystem | None, measure: str) -> str:
+def _why_idle(name: str, record: Part | Subsystem, subsystem: Subsystem | None, problem: Problem) -> str:
     if subsystem and subsystem.law and record is not subsystem:
         return "the subsystem's law decides how it fails"
-    if key in MEASURES[measure].idle_keys:
-        remedy = ". For availability, leave out the mission time" * (
-            key in ("mttr", "repair_rate", "crews") and measure != "pfd"
-        )
-        return f"the measure is {measure}{remedy}"
-    if key in ("mttr", "repair_rate") and not record.has_lifetime:
-        return "a plain probability is the unit's own availability"
-    if key == "dormancy" and not (subsystem and subsystem.strategy == "warm"):
-        return 'it needs strategy "warm"'
-    if key == "capacity" and not (subsystem and subsystem.demand):
-        return "its subsystem has no demand"
+    key, measure = keys_of(type(record))[name], problem.measured
+    if key.measures and measure not in key.measures:
+        is_for_repair = measure == "reliability" and "availability" in key.measures
+        return f"the measure is {measure}" + ". For availability, leave out the mission time" * is_for_repair
+    if key.needs and not key.needs.is_met(record, subsystem, problem):
+        return key.needs.otherwise
     return ""
 
 
@@ -85,8 +80,8 @@ def _large_rates(problem: Problem) -> Iterator[str]:
         return (problem.mission_time or 0) if problem.measured == "reliability" else float(part.repair_time or 0)
 
     most, meaning = _MOST_FAILURES[problem.measured]
-    rated = (part for part in problem.all_parts if part.failure_rate or part.mtbf)
-    if suspects := [quoted(x.name) for x in rated if (x.failure_rate or 1 / (x.mtbf or 1)) * span(x) > most]:
+    rates = ((x, x.failure_rate or x.undetected_rate or 1 / (x.mtbf or math.inf)) for x in problem.all_parts)
+    if suspects := [quoted(part.name) for part, rate in rates if rate and rate * span(part) > most]:
         yield (
             f"The failure rate of {listed(dict.fromkeys(suspects))} {meaning}. "
             "Check that no unit, such as FIT, per million hours or years, was lost."

@@ -14,35 +14,30 @@ MeasureName = Literal["reliability", "availability", "pfd"]
 
 
 class Measure(NamedTuple):
-    """Its words for the probabilities of working and of failing, what it assumes, and the keys that it does not use."""
+    """Its words for the probabilities of working and of failing, and what it assumes."""
 
     working: str
     failing: str
     assumption: str
-    idle_keys: tuple[str, ...]
 
 
-_PROOF_TEST = ("test_interval", "coverage", "beta_detected")
 MEASURES = {
     "reliability": Measure(
         "Reliability",
         "Unreliability",
         "Reliability is the probability of working throughout the mission. Nothing is repaired.",
-        ("mttr", "repair_rate", "crews", *_PROOF_TEST),
     ),
     "availability": Measure(
         "Availability",
         "Unavailability",
         "Availability is the long-run share of time in working order. Failures show at once, a repaired unit is as "
         "new, switching never fails, and units go on failing while their subsystem is down.",
-        ("switch", "switch_survival", *_PROOF_TEST),
     ),
     "pfd": Measure(
         "1 - PFDavg",
         "PFDavg",
         "PFDavg is the average probability of a dangerous failure on demand, in low-demand mode. "
         "A proof test finds every failure.",
-        ("crews",),
     ),
 }
 UNKNOWN_UNIT = Unit(Modes(ONE, ZERO, ZERO), Modes(ONE, ZERO, ZERO))  # under a user's law, a unit might be perfect
@@ -96,7 +91,7 @@ def _tested(part: Part) -> Unit:
         raise ProblemError("PFDavg needs the rate of dangerous failures. Give failure_rate or mtbf.")
     if part.test_interval is None:
         raise ProblemError("PFDavg needs the time between proof tests. Add test_interval.")
-    beta, coverage = exact(part.beta or 0), exact(part.coverage or 0)
+    beta, coverage = exact(part.beta or 0), part.found_share
     detected = beta / 2 if part.beta_detected is None else exact(part.beta_detected)
     test = ProofTest(part.rate, exact(part.test_interval), part.repair_time or ZERO, coverage, beta, detected)
     # These modes only rank the parts, and say whether one is perfect.

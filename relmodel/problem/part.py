@@ -6,21 +6,13 @@ from decimal import Decimal, Overflow
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, SerializeAsAny, model_validator
+from pydantic import BeforeValidator, model_validator
 
 from relmodel.basics.decimals import ONE, ZERO, exact, odds_from_hazard, plain
-from relmodel.basics.validation import (
-    Amount,
-    Name,
-    Positive,
-    Probability,
-    Record,
-    Whole,
-    amount,
-    by_resource,
-    checked_by,
-    probability,
-)
+from relmodel.basics.keys import Key, Need
+from relmodel.basics.quantities import quantity
+from relmodel.basics.units import COUNT, NUMBER, RATE, SHARE, TIME
+from relmodel.basics.validation import Name, Record, amount, by_resource, probability
 from relmodel.degradation.model import Degradation, load_degradation
 from relmodel.degradation.simulation import Estimate, estimate_failure
 from relmodel.errors import ProblemError, located
@@ -28,25 +20,31 @@ from relmodel.language.formula import Formula, formula
 from relmodel.laws.base import Modes
 from relmodel.laws.lives import Life
 
-_LIFETIMES = ("failure_rate", "mtbf", "weibull", "gamma", "lifetime", "degradation")
+_LIFETIMES = ("failure_rate", "mtbf", "undetected_rate", "weibull", "gamma", "lifetime", "degradation")
 WAYS = ("reliability", "failure", "open", "short", *_LIFETIMES)
+SAFETY = ("pfd",)  # the measures of a safety function
+
+_WITH_REPAIR = ("availability", *SAFETY)
+_A_LIFETIME = Need("a plain probability is the unit's own availability", lambda part, *_: part.has_lifetime)
+_A_DEMAND = Need("its subsystem has no demand", lambda _, subsystem, problem: subsystem and subsystem.demand)
+_WAITING = Need('it needs strategy "warm"', lambda _, subsystem, problem: subsystem and subsystem.strategy == "warm")
 
 
 class Weibull(Record):
-    shape: Positive
-    scale: Positive
+    shape: Annotated[float, Key("A Weibull lifetime's shape", NUMBER, is_positive=True)]
+    scale: Annotated[float, Key("A Weibull lifetime's scale, or characteristic life", TIME, is_positive=True)]
 
 
 class Gamma(Record):
-    shape: Positive
-    rate: Positive
+    shape: Annotated[float, Key("A gamma lifetime's shape", NUMBER, is_positive=True)]
+    rate: Annotated[float, Key("A gamma lifetime's rate", RATE, is_positive=True)]
 
 
 class Span(Record):
     """The range in which a reliability may be chosen."""
 
-    min: Probability
-    max: Probability
+    min: Annotated[float, Key("The lowest reliability on offer", SHARE)]
+    max: Annotated[float, Key("The highest reliability on offer", SHARE)]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -58,7 +56,9 @@ class Span(Record):
 def _probability_or_span(value: object, key: str) -> float | Span:
     if isinstance(value, Mapping):
         return Span(**{str(name): each for name, each in value.items()})
-    return value if isinstance(value, Span) else probability(value, key)
+    if isinstance(value, Span):
+        return value
+    return probability(quantity(value, key, SHARE) if isinstance(value, str) else value, key)
 
 
 def _amount_or_formula(value: object, resource: str) -> float | str:
@@ -91,29 +91,59 @@ def _read_if_path(value: object) -> object:
 class Part(Record):
     """A kind of part. It takes the keys of a problem file; `lifetime` is any object with `sf(t)`."""
 
-    name: Name
-    reliability: SerializeAsAny[Annotated[float | Span, checked_by(_probability_or_span)]] | None = None
-    failure: Probability | None = None
-    open: Probability | None = None
-    short: Probability | None = None
-    failure_rate: Amount | None = None
-    mtbf: Positive | None = None
-    weibull: Weibull | None = None
-    gamma: Gamma | None = None
-    lifetime: Any = None
-    degradation: Annotated[Degradation | None, BeforeValidator(_read_if_path)] = None
-    mttr: Amount | None = None
-    repair_rate: Positive | None = None
-    beta: Probability | None = None
-    dormancy: Probability | None = None
-    capacity: Positive | None = None
-    test_interval: Amount | None = None
-    coverage: Probability | None = None
-    beta_detected: Probability | None = None
-    use: Annotated[dict[str, float | str], by_resource(_amount_or_formula)] = {}
-    current: Whole | None = None
-    quantity: Whole = 1
-    positions: tuple[Name, ...] | None = None
+    name: Annotated[Name, Key("Its name")]
+    reliability: Annotated[
+        float | Span | None,
+        Key("The probability of surviving the mission; or `{min, max}`, to choose it", SHARE, own=_probability_or_span),
+    ] = None
+    failure: Annotated[
+        float | None, Key("The probability of failing in the mission", SHARE, heading="Failure probability")
+    ] = None
+    open: Annotated[float | None, Key("The probability of failing open: the unit only drops out", SHARE)] = None
+    short: Annotated[float | None, Key("The probability of failing short, which fails its subsystem", SHARE)] = None
+    failure_rate: Annotated[float | None, Key("A constant failure rate, λ", RATE)] = None
+    mtbf: Annotated[float | None, Key("The mean time between failures", TIME, is_positive=True, heading="MTBF")] = None
+    undetected_rate: Annotated[
+        float | None, Key("λDU: the rate of dangerous failures that only a proof test finds", RATE, heading="λDU")
+    ] = None
+    detected_rate: Annotated[
+        float | None, Key("λDD: the rate of dangerous failures that diagnostics find", RATE, heading="λDD")
+    ] = None
+    weibull: Annotated[Weibull | None, Key("A Weibull lifetime, `{shape, scale}`")] = None
+    gamma: Annotated[Gamma | None, Key("A gamma lifetime, `{shape, rate}`")] = None
+    lifetime: Annotated[Any, Key("In Python, any object with `sf(t)`. Its `cdf` or `ff` keeps small digits")] = None
+    degradation: Annotated[
+        Degradation | None, BeforeValidator(_read_if_path), Key("A degradation file's path, or its keys")
+    ] = None
+    mttr: Annotated[
+        float | None, Key("The mean time to repair", TIME, measures=_WITH_REPAIR, needs=_A_LIFETIME, heading="MTTR")
+    ] = None
+    repair_rate: Annotated[
+        float | None, Key("μ = 1 / MTTR", RATE, is_positive=True, measures=_WITH_REPAIR, needs=_A_LIFETIME)
+    ] = None
+    beta: Annotated[float | None, Key("The share of failures that strike all its units in a subsystem", SHARE)] = None
+    dormancy: Annotated[
+        float | None, Key("An idle unit's failure rate, as a share of a running one's", SHARE, needs=_WAITING)
+    ] = None
+    capacity: Annotated[
+        float | None, Key("What one unit delivers toward a demand", NUMBER, is_positive=True, needs=_A_DEMAND)
+    ] = None
+    test_interval: Annotated[float | None, Key("The time between proof tests", TIME, measures=SAFETY)] = None
+    coverage: Annotated[
+        float | None, Key("The share of dangerous failures that diagnostics find at once", SHARE, measures=SAFETY)
+    ] = None
+    beta_detected: Annotated[
+        float | None, Key("The common share of detected failures; by default half of `beta`", SHARE, measures=SAFETY)
+    ] = None
+    use: Annotated[
+        dict[str, float | str],
+        Key(
+            "By resource, the amount for a unit, or a formula in `n` for the total", own=by_resource(_amount_or_formula)
+        ),
+    ] = {}
+    current: Annotated[int | None, Key("The number of units in today's design", COUNT, heading="Units today")] = None
+    quantity: Annotated[int, Key("In a layout, the units in stock", COUNT)] = 1
+    positions: Annotated[tuple[Name, ...] | None, Key("In a layout, where it fits; by default anywhere")] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -127,6 +157,8 @@ class Part(Record):
             raise ProblemError(f"it has both {ways[0]} and {ways[-1]}. {remedy}")
         if self.open and self.short and exact(self.open) + exact(self.short) > 1:
             raise ProblemError(f"open {self.open!r} and short {self.short!r} add up to more than 1. Lower one.")
+        if self.detected_rate is not None or self.undetected_rate is not None:
+            self._check_diagnostics()
         if self.lifetime is not None and not callable(getattr(self.lifetime, "sf", None)):
             raise ProblemError("lifetime has no method sf(t). Pass a distribution that has one.")
         for resource, text in self.use.items():
@@ -135,6 +167,16 @@ class Part(Record):
                     for r in self._samples() if self.tuned_formula(resource) else [None]:
                         self.total(resource, 1, r)
         return self
+
+    def _check_diagnostics(self) -> None:
+        if self.undetected_rate is None:
+            raise ProblemError("detected_rate needs undetected_rate beside it. Add that, in place of any other rate.")
+        if self.detected_rate is None and self.coverage == 1:
+            raise ProblemError("coverage 1 leaves no undetected failures. Give detected_rate in its place.")
+        if self.coverage is not None and self.rate and abs(self.found_share - exact(self.coverage)) > Decimal("0.01"):
+            raise ProblemError(
+                f"coverage {self.coverage!r} is not the {self.found_share:.3f} that its two rates give. Keep one."
+            )
 
     def _samples(self) -> list[float]:
         """Some of the range. Its ends are left out, since a cost may well be endless there."""
@@ -167,7 +209,20 @@ class Part(Record):
         """The constant failure rate, if it gives one."""
         if self.mtbf:
             return 1 / exact(self.mtbf)
-        return None if self.failure_rate is None else exact(self.failure_rate)
+        if self.undetected_rate is None:
+            return None if self.failure_rate is None else exact(self.failure_rate)
+        if self.detected_rate is None:
+            return exact(self.undetected_rate) / (1 - exact(self.coverage or 0))
+        return exact(self.undetected_rate) + exact(self.detected_rate)
+
+    @property
+    def found_share(self) -> Decimal:
+        """Of its dangerous failures, those that diagnostics find."""
+        return (
+            exact(self.detected_rate) / (self.rate or ONE)
+            if self.detected_rate is not None
+            else exact(self.coverage or 0)
+        )
 
     @property
     def repair_time(self) -> Decimal | None:
@@ -224,7 +279,7 @@ class Part(Record):
             log_scale = float((time * exact(self.gamma.rate)).ln())
             return exact(float(Life(True, self.gamma.shape, log_scale).log_hazard(np.zeros(1))[0])).exp()
         if self.weibull is None:
-            return time / exact(self.mtbf) if self.mtbf else time * exact(self.failure_rate or 0)
+            return time / exact(self.mtbf) if self.mtbf else time * (self.rate or ZERO)
         try:
             return (time / exact(self.weibull.scale)) ** exact(self.weibull.shape)
         except Overflow:

@@ -2,6 +2,16 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
+
+
+class Role(NamedTuple):
+    """What a table's column was taken for."""
+
+    column: str
+    header: str
+    role: str
+    unit: str
 
 
 @dataclass
@@ -11,5 +21,8 @@ class Source:
     paths: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unused: list[str] = field(default_factory=list)  # what held figures, and played no part
+    roles: list[Role] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)  # by row, why
     hidden: dict[tuple[str, str], str] = field(default_factory=dict)  # by subsystem and part, its row
     empty: dict[tuple[str, str, str], str] = field(default_factory=dict)  # by subsystem, part and resource, its cell

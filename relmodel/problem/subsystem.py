@@ -2,12 +2,14 @@
 
 import contextlib
 from collections.abc import Callable
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import StrictBool, model_validator
 
 from relmodel.basics import ceilings
-from relmodel.basics.validation import Name, Positive, Probability, Record, Whole, require_distinct
+from relmodel.basics.keys import Key
+from relmodel.basics.units import COUNT, NUMBER, SHARE
+from relmodel.basics.validation import Name, Record, require_distinct
 from relmodel.errors import ProblemError, TooLargeError, located, quoted
 from relmodel.laws.base import Arrangement
 from relmodel.laws.combinations import check_arrangement
@@ -21,19 +23,29 @@ class Subsystem(Record):
 
     other_keys: ClassVar = PART_KEYS
 
-    name: Name
-    required: Whole = 1
-    min_units: Whole | None = None
-    max_units: Whole | None = None
-    mixing: StrictBool = True
-    strategy: Literal["active", "cold", "warm", "best", "mixed"] = "active"
-    switch: Probability = 1
-    switch_survival: Probability = 1
-    crews: Whole | None = None
-    demand: Positive | None = None
-    spares_only: StrictBool = False
-    law: Callable[[dict[str, int]], Any] | None = None
-    parts: tuple[Part, ...] = ()
+    name: Annotated[Name, Key("Its name")]
+    required: Annotated[int, Key("It works while this many units work, and none is shorted", COUNT)] = 1
+    min_units: Annotated[int | None, Key("The fewest units; by default `required`. 0 lets it stay empty", COUNT)] = None
+    max_units: Annotated[int | None, Key("The most units", COUNT)] = None
+    mixing: Annotated[StrictBool, Key("Whether different parts may work side by side")] = True
+    strategy: Annotated[
+        Literal["active", "cold", "warm", "best", "mixed"], Key("How spares wait: active, cold, warm, best or mixed")
+    ] = "active"
+    switch: Annotated[float, Key("The probability that a switching succeeds", SHARE, measures=("reliability",))] = 1
+    switch_survival: Annotated[
+        float, Key("The probability that the switch lasts the mission", SHARE, measures=("reliability",))
+    ] = 1
+    crews: Annotated[
+        int | None, Key("How many units can be in repair at once; by default all", COUNT, measures=("availability",))
+    ] = None
+    demand: Annotated[
+        float | None, Key("What the working units' capacities must add up to", NUMBER, is_positive=True)
+    ] = None
+    spares_only: Annotated[StrictBool, Key("The `required` units are installed, and use no resource")] = False
+    law: Annotated[
+        Callable[[dict[str, int]], Any] | None, Key("In Python, a function from the counts to the unreliability")
+    ] = None
+    parts: Annotated[tuple[Part, ...], Key("The kinds of part on offer. One part's keys may stand here instead")] = ()
 
     def __init__(self, /, **keys: Any) -> None:
         own = {key: keys.pop(key) for key in PART_KEYS if key in keys}

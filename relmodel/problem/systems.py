@@ -9,23 +9,18 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import model_validator
 
 from relmodel.basics import ceilings
-from relmodel.basics.decimals import exact, precisely
-from relmodel.basics.validation import (
-    Amount,
-    FileRecord,
-    Name,
-    Probability,
-    amount,
-    by_resource,
-    require_distinct,
-)
+from relmodel.basics.decimals import complement, exact, precisely
+from relmodel.basics.keys import Key, in_time_unit
+from relmodel.basics.units import SHARE, TIME
+from relmodel.basics.validation import FileRecord, Name, amount, by_resource, name, require_distinct
 from relmodel.errors import ProblemError, TooLargeError, located, quoted, remedy_among, unknown
 from relmodel.language.rules import Condition, Term, limit, rule
 from relmodel.laws import law_for
 from relmodel.laws.base import Law, Modes, Unit
 from relmodel.laws.combinations import check_measure
+from relmodel.problem import goals
 from relmodel.problem.measures import UNKNOWN_UNIT, MeasureName, unit_of
-from relmodel.problem.part import Part
+from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.source import Source
 from relmodel.problem.subsystem import Subsystem
 from relmodel.structure.decomposition import Tree, decompose
@@ -47,13 +42,39 @@ class TunedDesign(dict[str, Any]):
 class Problem(FileRecord):
     """What redundancy and layout problems share. A block is a subsystem, or a position."""
 
-    measure: MeasureName | None = None
-    mission_time: Amount | None = None
-    limits: Annotated[dict[str, float], by_resource(amount)] = {}
-    minimize: Name | None = None
-    target: Probability | None = None
-    rules: tuple[str, ...] = ()
-    structure: AnyStructure | None = None
+    title: Annotated[Name | None, Key("The heading of its reports; by default the file's name")] = None
+    measure: Annotated[
+        MeasureName | None, Key("What is measured; by default availability with repair data and no mission time")
+    ] = None
+    time_unit: Annotated[str, Key("The unit of bare times and rates", own=goals.time_unit)] = "hours"
+    mission_time: Annotated[float | None, Key("How long the system has to last", TIME)] = None
+    limits: Annotated[dict[str, float], Key("By resource, the most that may be used", own=by_resource(amount))] = {}
+    minimize: Annotated[Name | None, Key("The resource to use the least of")] = None
+    target: Annotated[float | None, Key("The least probability of working", SHARE)] = None
+    max_failure: Annotated[
+        float | None, Key("In place of `target`, the most that the measure of failing may be", SHARE)
+    ] = None
+    rules: Annotated[tuple[str, ...], Key("Linear conditions on `units()`, `count()`, `use()` and `at()`")] = ()
+    structure: Annotated[AnyStructure | None, Key("How the blocks combine; by default in series")] = None
+    resource_units: Annotated[
+        dict[str, str], Key("By resource, and for `capacity`, the unit or currency", own=by_resource(name))
+    ] = {}
+
+    def __init__(self, /, **keys: Any) -> None:
+        if "limits" in keys:
+            with located("limits"):
+                keys["limits"] = goals.in_own_units(keys["limits"], keys.get("resource_units", {}))
+        super().__init__(**keys)
+
+    @model_validator(mode="after")
+    def _settle_units(self) -> Self:
+        vars(self).update(in_time_unit(self, self.time_unit))
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        """Labels do not make another problem."""
+        keys = type(self).model_fields.keys() - {"title", "resource_units"}
+        return type(other) is type(self) and all(getattr(self, key) == getattr(other, key) for key in keys)
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some keys changed. What was doubtful about its source stays so."""
@@ -136,7 +157,14 @@ class Problem(FileRecord):
 
     @property
     def exact_target(self) -> Decimal | None:
+        """The least probability of working, whichever key gave it."""
+        if self.max_failure is not None:
+            return complement(exact(self.max_failure))
         return None if self.target is None else exact(self.target)
+
+    @property
+    def target_label(self) -> str:
+        return f"target {self.exact_target}" if self.max_failure is None else f"max_failure {self.max_failure!r}"
 
     def check_term(self, term: Term) -> None:
         kind, first, *rest = term
@@ -155,8 +183,15 @@ class Problem(FileRecord):
             if resource is not None and resource not in self.resources:
                 remedy = remedy_among(resource, self.resources)
                 raise ProblemError(f"{key}: no part uses the resource {quoted(resource)}. {remedy}")
-        if self.minimize and self.target is None:
-            raise ProblemError("minimize needs a reliability to reach. Add target, or --target.")
+        if self.target is not None and self.max_failure is not None:
+            raise ProblemError("it has both target and max_failure. Keep one.")
+        if self.measured in SAFETY and self.target and self.target < 0.5:
+            raise ProblemError(
+                f"target {self.target!r} is the least probability of working, so it would allow almost any PFDavg. "
+                f"To keep the PFDavg below that, write max_failure, or --max-failure {self.target!r}."
+            )
+        if self.minimize and self.exact_target is None:
+            raise ProblemError("minimize needs a reliability to reach. Add target, or --target; or --max-failure.")
         if self.measured == "pfd" and not (isinstance(self, Redundancy) and self.is_series):
             raise ProblemError("PFDavg is for subsystems in series. State each vote with required, and no structure.")
         _ = self.conditions, self.modes
@@ -176,10 +211,10 @@ class Problem(FileRecord):
 class Redundancy(Problem):
     """How many units of which part go into each subsystem. It takes the keys of a problem file."""
 
-    other_keys: ClassVar = ("format", "table", "columns", "defaults", "rows")
+    other_keys: ClassVar = ("format", "table", "columns", "defaults", "rows", "decimal")
 
     kind: Literal["redundancy"] = "redundancy"
-    subsystems: tuple[Subsystem, ...]
+    subsystems: Annotated[tuple[Subsystem, ...], Key("The subsystems")]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -193,9 +228,9 @@ class Redundancy(Problem):
         return self
 
     def _check_blocks(self, structure: Structure) -> None:
-        for name in structure.groups or ():
-            if name in self.catalogue:
-                raise ProblemError(f"{quoted(name)} is the name of both a group and a subsystem. Rename one.")
+        for group in structure.groups or ():
+            if group in self.catalogue:
+                raise ProblemError(f"{quoted(group)} is the name of both a group and a subsystem. Rename one.")
         for block in structure.blocks:
             if block not in self.catalogue:
                 raise unknown("block", block, [*self.blocks, *(structure.groups or ())])
@@ -253,8 +288,8 @@ class Layout(Problem):
     """Which part of a stock goes into each position. It takes the keys of a problem file."""
 
     kind: Literal["layout"] = "layout"
-    structure: AnyStructure
-    parts: tuple[Part, ...]
+    structure: Annotated[AnyStructure, Key("How the positions combine")]
+    parts: Annotated[tuple[Part, ...], Key("The stock")]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

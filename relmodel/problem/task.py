@@ -49,4 +49,4 @@ class Task:
 
     @property
     def target_label(self) -> str:
-        return f"target {self.target}"
+        return self.problem.target_label

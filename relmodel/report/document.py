@@ -37,6 +37,7 @@ class Document(NamedTuple):
     tables: list[Table]
     notes: list[str]
     warnings: tuple[str, ...] = ()
+    unused: tuple[str, ...] = ()
     drawing: Drawing | None = None
     plot: Plot | None = None
     digest: tuple[Table, ...] = ()
@@ -45,7 +46,8 @@ class Document(NamedTuple):
 
     def facts_with_warnings(self) -> list[tuple[str, Cell]]:
         """The warnings stand right below the status, where they cannot be missed."""
-        return [*self.facts[:1], *(("Warning", each) for each in self.warnings), *self.facts[1:]]
+        cautions = [*(("Warning", each) for each in self.warnings), *(("Unused", each) for each in self.unused)]
+        return [*self.facts[:1], *cautions, *self.facts[1:]]
 
 
 def shown(cell: Cell) -> str:

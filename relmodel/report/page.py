@@ -36,9 +36,9 @@ def _styles() -> str:
 def _body(document: Document) -> str:
     facts = "".join(f"<div><dt>{_text(label)}</dt><dd>{_text(value)}</dd></div>" for label, value in document.facts)
     body, tables = [f"<h1>{_text(document.title)}</h1>", f"<dl>{facts}</dl>" * bool(facts)], document.tables
-    if document.warnings:
-        items = "".join(f"<li>{_text(each)}</li>" for each in document.warnings)
-        body.append(f'<div class="warnings"><b>Warnings</b><ul>{items}</ul></div>')
+    for title, texts in (("Warnings", document.warnings), ("Unused", document.unused)):
+        if items := "".join(f"<li>{_text(each)}</li>" for each in texts):
+            body.append(f'<div class="warnings"><b>{title}</b><ul>{items}</ul></div>')
     question = document.question()
     body += map(_table, question[:1])
     if document.drawing:

@@ -79,6 +79,7 @@ def figures_of_each(problem: Problem, scores: Iterable[Score | None]) -> Iterato
         "assumptions": assumptions_of(problem),
         "estimates": _estimates(problem) or None,
         "problem": problem,
+        "unused": list(problem.source.unused),
     }
     warnings, on_parts = warnings_about(problem), ChosenParts(problem)
     for score in scores:

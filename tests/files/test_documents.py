@@ -1,4 +1,5 @@
 import json
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -38,6 +39,16 @@ def test_files_stored_in_format_1_open_whole(tmp_path, suffix):
     assert rm.evaluate(problem, {"main pump": {"泵": 2}, "valve": 1, "bearing": 1, "amplifier": 1}).feasible
     rm.save(problem, tmp_path / f"copy{suffix}")
     assert rm.load(tmp_path / f"copy{suffix}") == problem
+
+
+@pytest.mark.parametrize("name", ["mission", "repair", "safety"])
+def test_files_with_the_keys_of_the_failure_laws_open_whole(run, name):
+    """The second release stored these, and they must never be edited either."""
+    problem, result = (STORED.with_name("format-1-laws") / f"{name}{end}" for end in (".toml", "-result.json"))
+    stored, answer = json.loads(result.read_bytes()), run("evaluate", problem, result, "--json")[1]
+    assert (answer["unreliability"], answer["use"]) == (pytest.approx(stored["unreliability"]), stored["use"])
+    rm.save(rm.load(problem), "copy.toml")
+    assert tomllib.loads(Path("copy.toml").read_text()) == tomllib.loads(problem.read_text())
 
 
 def test_a_result_stored_in_format_1_opens(run):

@@ -185,8 +185,7 @@ def test_laws_from_a_table_with_their_units(tmp_path):
     table.write_text("Subsystem,Beta,Eta (h)\na,2,1000\n")
     assert rm.evaluate(rm.load(table, mission_time=500)).reliability == pytest.approx(math.exp(-0.25))
     table.write_text("Subsystem,Reliability,Capacity (kW),Demand (MW)\na,0.9,500,1\n")
-    with pytest.raises(rm.ProblemError, match="different units"):
-        rm.load(table, defaults={"max_units": 3})
+    assert rm.load(table, defaults={"max_units": 3}).subsystems[0].demand == 1000
 
 
 @pytest.mark.parametrize("name", ["repairable-plant", "spares-list", "safety-function", "coit-2001"])

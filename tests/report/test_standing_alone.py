@@ -49,7 +49,7 @@ def test_a_workbook_has_the_question_the_purchases_and_todays_design(plant, tmp_
         ("Total", None, 8, 4, 4, 21),
     ]
     asked = dict(sheets["What was asked"])
-    assert (asked["Input"], asked["Mission time"], asked["Rule"]) == ("plant.toml", "1000", "units(pump) <= 4")
+    assert (asked["Input"], asked["Mission time"], asked["Rule"]) == ("plant.toml", "1,000 hours", "units(pump) <= 4")
     assert asked["Made with"] == f"relmodel {rm.__version__}, on {datetime.date.today()}"
     assert ("valve", "V-7", 9000, 1, 1.5) in sheets["Parts data"]
     compared = {row[0]: row[1:3] for row in sheets["Today and new"]}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from decimal import Decimal
+from decimal import Context, Decimal
 from typing import NamedTuple
 
 from relmodel.basics import ceilings
@@ -20,12 +20,26 @@ class Formatted(NamedTuple):
     is_share: bool = False
     currency: str = ""
     unit: str = ""
+    is_duration: bool = False
 
     def __str__(self) -> str:
         return self.shown
 
 
 Value = str | Decimal | Formatted
+
+
+def duration(seconds: float) -> Formatted:
+    """A cell such as 36:30, in hours."""
+    whole = round(seconds)
+    hours = Context(prec=25).divide(Decimal(f"{seconds:.3f}"), 3600)
+    return Formatted(hours, f"{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}", unit="h", is_duration=True)
+
+
+def too_many_cells() -> TooLargeError:
+    return TooLargeError(
+        f"it has more than {ceilings.TABLE_ROWS:,} rows or {ceilings.TABLE_CELLS:,} cells. Delete those not needed."
+    )
 
 
 class Span(NamedTuple):
@@ -86,10 +100,7 @@ def filled_rows(table: Iterable[Iterable[Value]], last: int | None = None) -> di
         cells = [_tidy(cell) if isinstance(cell, str) else cell for cell in raw]
         cells_seen += len(cells) + 1
         if len(rows) > ceilings.TABLE_ROWS or cells_seen > ceilings.TABLE_CELLS:
-            raise TooLargeError(
-                f"it has more than {ceilings.TABLE_ROWS:,} rows or {ceilings.TABLE_CELLS:,} cells. "
-                "Delete those not needed."
-            )
+            raise too_many_cells()
         if cells.count("") < len(cells):
             rows[number] = cells
         if number == last:

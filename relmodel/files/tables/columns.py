@@ -6,14 +6,15 @@ from decimal import Decimal
 from typing import Any
 
 from relmodel.basics import validation
-from relmodel.basics.decimals import as_float, precisely
+from relmodel.basics.decimals import as_number, exact, precisely
+from relmodel.basics.units import MONEY, SHARE, physical, spelt
 from relmodel.errors import Faults, ProblemError, quoted, unknown
 from relmodel.files.tables.cells import NEVER_CALCULATED, Value
+from relmodel.files.tables.column_units import ColumnUnit, unit_of
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Header
 from relmodel.files.tables.numerals import Numeral, decimal_marks
-from relmodel.files.tables.units import Scale, scale_of
-from relmodel.files.tables.vocabulary import COUNTS, NAMES, PROBABILITIES, RATES, TIMES, WORDS, vocabulary
+from relmodel.files.tables.vocabulary import KEYS, NAMES, WORDS, dimension_of, is_scaled, scale_of
 from relmodel.language.formula import formula
 
 _DASHES = ("-", "–", "—")
@@ -25,11 +26,6 @@ _CHOICES: dict[str | None, dict[str, Any]] = {
     "mixing": _TRUTH,
     "strategy": {each: each for each in ("active", "cold", "warm", "best", "mixed")},
     "spares_only": _TRUTH,
-}
-_CHECKS: dict[str | None, Callable[[object, str], Any]] = {
-    **dict.fromkeys(PROBABILITIES, validation.probability),
-    **dict.fromkeys(COUNTS, validation.whole),
-    **dict.fromkeys(("mtbf", "weibull_shape", "weibull_scale"), validation.positive),
 }
 
 
@@ -47,7 +43,7 @@ class Column:
         parsed = {} if self.key in WORDS else {cell: Numeral.of(cell) for cell in distinct}
         self.numerals = {number: numeral for number, cell in self.cells.items() if (numeral := parsed.get(cell))}
         self.values: dict[int, Any] = {}
-        self.unit, self.currency, self.scale = header.unit, "", Scale()
+        self.unit, self.dimension = ColumnUnit(header.written_unit), dimension_of(self.key)
 
     @property
     def label(self) -> str:
@@ -67,65 +63,45 @@ class Column:
         numbers = sum(number in self.numerals or _is_formula(cell) for number, cell in self.cells.items())
         return 2 * numbers >= len(self.cells)
 
-    def settle_unit(self) -> None:
-        """Cells may repeat one currency or unit. With two, the numbers cannot be compared."""
-        symbols = {code: symbol for symbol, codes in vocabulary()["currencies"].items() for code in codes}
-        numerals = dict(reversed(self.numerals.items()))  # so that each unit keeps its first row
-        currencies = {symbols.get(each.currency, each.currency): row for row, each in numerals.items() if each.currency}
-        units = {each.unit or self.unit: row for row, each in numerals.items() if not each.is_share or not self.key}
-        if any(each.is_formatted for each in numerals.values()):
-            units = self._telling(units)
-        for found in (currencies, {self._meaning(unit): row for unit, row in units.items()}):
-            if len(found) > 1:
-                first, second = sorted(found.values())[:2]
-                raise ProblemError(
-                    f"{self.address(first)} {quoted(self.cells[first])} and {self.address(second)} "
-                    f"{quoted(self.cells[second])} are in different units. Convert the column to one."
-                )
-        unit = next(iter(units), self.unit)
-        if self.unit and self._meaning(unit) != self._meaning(self.unit):
-            raise ProblemError(
-                f"{self.address(units[unit])} is in {unit}, but its header says {self.unit}. Make them agree."
-            )
-        if (scale := scale_of(self.key, unit)) is None:
-            example = "per h" if self.key in RATES else "h" if self.key in TIMES else "1"
-            raise ProblemError(
-                f"{self.place}: the unit {quoted(unit)} of {self.key} is not understood. If the numbers are "
-                f"{'plain probabilities' if example == '1' else 'in hours'}, add "
-                f"{self.header.option(f'{self.key} ({example})')}; otherwise put their unit in those brackets."
-            )
-        self.unit, self.currency, self.scale = unit, next(iter(currencies), ""), scale
+    def has_foreign_unit(self) -> bool:
+        """Whether all its cells are in volts, amperes or the like, which no key but a capacity has."""
+        units = {each.unit for each in self.numerals.values()}
+        return bool(units) and all(
+            physical(x) and not (is_scaled(self.key) and scale_of(self.key, spelt(x))) for x in units
+        )
 
-    def read(self, table_mark: str | None, faults: Faults) -> None:
-        """`table_mark` is the decimal mark of the table as a whole, for where the column shows none."""
+    def settle_unit(self) -> None:
+        self.unit = unit_of(self.header, self.numerals, self.address)
+
+    def read(self, table_mark: str | None, faults: Faults, *, is_stated: bool = False) -> None:
+        """Unless the user stated the table's decimal mark, one that the column shows comes first."""
         marks = decimal_marks(self.numerals.values())
-        mark = table_mark if not marks else marks.pop() if len(marks) == 1 else None
+        mark = table_mark if is_stated or not marks else marks.pop() if len(marks) == 1 else None
         known: dict[Value, Any] = {}
         with precisely():
             for row, cell in self.cells.items():
                 try:
+                    if is_stated and row in self.numerals and mark not in self.numerals[row].readings:
+                        raise ProblemError(f"{quoted(cell)} has another decimal mark than --decimal says. Correct one.")
                     if cell not in known or self.key in NAMES:
                         known[cell] = self._word(cell) if self.key in WORDS else self._number(row, mark)
                     self.values[row] = known[cell]
                 except ProblemError as error:
                     faults.add(f"{self.address(row)}: {error}", row)
 
+    def change_values(self, change: Callable[[Decimal], Any]) -> None:
+        def changed(value: Any) -> Any:
+            if isinstance(value, str):
+                raise ProblemError(f"column {self.label} has formulas, which cannot be converted. Use one unit.")
+            return tuple(map(changed, value)) if isinstance(value, tuple) else as_number(change(exact(value)))
+
+        with precisely():
+            self.values = {row: changed(value) for row, value in self.values.items()}
+
     def _is_empty(self, cell: Value) -> bool:
         if cell == "" or self.key in NAMES:
             return cell == ""
         return cell in _DASHES or (self.key is not None and str(cell).lower() in _NOT_APPLICABLE)
-
-    def _telling(self, units: dict[str, int]) -> dict[str, int]:
-        """Formats are set cell by cell and often forgotten, so only those that change the reading count."""
-        if self.key not in (None, "capacity", "demand"):
-            return {unit: row for unit, row in units.items() if scale_of(self.key, unit) is not None} or units
-        shown = {each.unit: row for row, each in reversed(self.numerals.items()) if each.unit}
-        return shown if len(shown) > 1 or not self.unit else {}
-
-    def _meaning(self, unit: str) -> object:
-        return (
-            scale_of(self.key, unit) or unit if self.key not in (None, "capacity", "demand") else unit.removesuffix("s")
-        )
 
     def _word(self, cell: Value) -> Any:
         text = str(cell)
@@ -144,19 +120,12 @@ class Column:
             if not self.key and _is_formula(cell):
                 return cell
             raise ProblemError(f"{self.name} {quoted(self._word(cell))} is not a number. Write the real figure.")
-        if self.key and numeral.currency and not numeral.is_formatted:
+        if self.key and self.dimension != MONEY and numeral.currency and not numeral.is_formatted:
             raise ProblemError(f"{self.name} {quoted(cell)} has a currency. Check that the row is not shifted.")
-        is_small = self.key in PROBABILITIES and self.scale.factor >= Decimal("0.01")
+        is_small = self.dimension == SHARE and self.unit.scale.factor >= Decimal("0.01")
         value = min(numeral.readings.values(), key=abs) if is_small else numeral.value(mark)
-        if numeral.is_share and not self.key and "%" in self.header.unit:
-            value *= 100  # the column, and so its limit, counts percent
-        elif not numeral.is_share:
-            value *= self.scale.factor
-        return _CHECKS.get(self.key, validation.amount)(as_number(value), self.name)
-
-
-def as_number(value: Decimal) -> float:
-    return int(value) if value == value.to_integral_value() and abs(value) < 10**30 else as_float(value)
+        check = KEYS[self.key].checked if self.key else validation.amount
+        return check(as_number(self.unit.applied(value, numeral, self.key)), self.name)
 
 
 def _is_formula(cell: Value) -> bool:

@@ -1,4 +1,4 @@
-"""The cells of a CSV or TSV file."""
+"""The cells of a CSV, TSV or Markdown file."""
 
 import csv
 import functools
@@ -8,10 +8,22 @@ import re
 from relmodel.errors import ProblemError
 from relmodel.files.tables.cells import Opener, Sheet, filled_rows
 
+_RULE = re.compile(r"^ *\|? *:?-+:? *(?:\| *:?-+:? *)+\|? *$", re.M)  # below a Markdown table's header
+
 
 def readings(text: str) -> dict[str, Opener]:
     """The text as cut by each delimiter. The one that gives a header is the right one."""
+    if _RULE.search(text, 0, 100_000):
+        return {"|": functools.partial(_read_markdown, text)}
     return {delimiter: functools.partial(_read, text, delimiter) for delimiter in "\t;,|"}
+
+
+def _read_markdown(text: str, last: int | None) -> Sheet:
+    def cells(line: str) -> list[str]:
+        inner = re.split(r"(?<!\\)\|", line.strip().removeprefix("|").removesuffix("|"))
+        return [re.sub(r"^(\*\*|__|`)(.*)\1$", r"\2", each.strip()).replace("\\|", "|") for each in inner]
+
+    return Sheet(filled_rows(map(cells, _RULE.sub("", text).split("\n")), last), "|")
 
 
 def _read(text: str, delimiter: str, last: int | None) -> Sheet:

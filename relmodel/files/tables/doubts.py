@@ -3,39 +3,16 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 from relmodel.errors import listed, quoted
 from relmodel.files.tables.columns import Column
-from relmodel.files.tables.headers import Header, header_of
 from relmodel.files.tables.subsystems import Entry
 from relmodel.files.tables.vocabulary import known, words_of
+from relmodel.problem.subsystem import Subsystem
 
 _CHOICES = ("part", "parts", "part_name", "alternative", "option", "choice", "model")
 _DECORATION = re.compile(r"<[^>]*>|&\w+;|\x1b\[[\d;]*m|[*?!]|[\n\t].*")  # left over from pasting
-
-
-def unused_columns(columns: Iterable[Column], needed: Collection[str]) -> Iterator[str]:
-    for column in columns:
-        header = column.header
-        if column.key or header.is_mapped or column.name in needed or header.is_remark or not column.cells:
-            continue
-        if header.is_quantity and column.numerals:
-            yield (
-                f"Column {column.label} looks like a quantity, and had no part in the design. If so many units must "
-                f"work, add {header.option('required')}; if they are today's design, {header.option('current')}."
-            )
-        elif _seems_to_matter(header):
-            yield (
-                f"Column {column.label} seems to bear on the model, but had no part in the design. "
-                f"Say what it is with {header.option('KEY')}, or add {header.option('ignore')}."
-            )
-
-
-def _seems_to_matter(header: Header) -> bool:
-    if header.is_second_name or header.is_identifier:
-        return False
-    return header_of(header.text).key is not None or not known("weighty").isdisjoint(header.name.split("_"))
 
 
 def bill_of_materials(entries: list[Entry], columns: Iterable[Column]) -> Iterator[str]:
@@ -61,8 +38,20 @@ def parts_as_subsystems(columns: Iterable[Column]) -> Iterator[str]:
         if column.key == "subsystem" and not column.header.is_mapped and column.header.name in _CHOICES:
             yield (
                 f"No column names subsystems, so every row of {column.label} was taken as needed. "
-                "If that is right, add --rows components; if some are alternatives, add a column subsystem."
+                "If that is right, add --rows components; if they back each other up, --rows pool; "
+                "if only some are alternatives, add a column subsystem."
             )
+
+
+def pool_in_series(subsystems: list[Subsystem]) -> Iterator[str]:
+    """Each row has to meet the whole demand alone, and some cannot."""
+    short = [x for x in subsystems if x.demand and len(x.parts) == 1 and (x.parts[0].current or x.max_units) == 1]
+    short = [each for each in short if (each.parts[0].capacity or 0) < (each.demand or 0)]
+    if len(short) > 1:
+        yield (
+            f"Each of {listed(quoted(each.name) for each in short)} was taken to carry the whole demand alone. "
+            "If they share it, add --rows pool."
+        )
 
 
 def _are_unlike(entries: list[Entry]) -> bool:

@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from relmodel.basics import ceilings
+from relmodel.basics.units import folded, is_unit
 from relmodel.errors import ProblemError, TooLargeError, quoted, unknown
 from relmodel.files.tables import delimited, workbooks
 from relmodel.files.tables.cells import Opener, Sheet, Value
 from relmodel.files.tables.headers import Header, Meanings, header_of, split_alternative, stacked
 from relmodel.files.tables.numerals import Numeral
-from relmodel.files.tables.units import is_unit
-from relmodel.files.tables.vocabulary import FAILURE_DATA, NAMES, folded
+from relmodel.files.tables.vocabulary import FAILURE_DATA, NAMES
 from relmodel.storage.text import read_bytes, read_text
 
-SUFFIXES = (".csv", ".tsv", ".txt", *workbooks.SUFFIXES)
+SUFFIXES = (".csv", ".tsv", ".txt", ".md", *workbooks.SUFFIXES)
 
 _TITLE_ROWS = 100
 _UNIT_ROW_LABELS = ("", "-", "[-]", "(-)", "unit", "units", "单位")
@@ -107,6 +107,8 @@ def _grid(sheet: Sheet, row: int, meanings: Meanings) -> Grid:
     headers, last = _headers(sheet, row, meanings)
     rows = {number: cells for number, cells in sheet.rows.items() if number > last}
     _fill_merged(sheet, rows)
+    width = 0 if sheet.delimiter else min(max(map(len, rows.values()), default=0), ceilings.TABLE_COLUMNS)
+    headers += [header_of("")] * (width - len(headers))  # a workbook's cells beyond the last header are shown too
     margins = [str(cell) for number, cells in sheet.rows.items() if number < row for cell in cells if cell != ""]
     return Grid(sheet, row, headers, rows, margins)
 

@@ -2,21 +2,19 @@
 
 import functools
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from relmodel.basics.units import CURRENCY, RATE_NAMES, folded, is_unit, physical, spelt
 from relmodel.errors import ProblemError, quoted
-from relmodel.files.tables.numerals import CURRENCY
-from relmodel.files.tables.units import RATE_NAMES, is_unit, scale_of
 from relmodel.files.tables.vocabulary import (
     KEYS,
-    PROBABILITIES,
-    RATES,
-    TIMES,
     WORD,
-    folded,
     header_keys,
+    is_scaled,
     known,
+    scale_of,
     spelling,
     vocabulary,
     words_of,
@@ -34,6 +32,14 @@ class Header(NamedTuple):
     is_mapped: bool = False  # the user said what it is
     is_second_name: bool = False  # it could name the rows, but another column does
     alternative: str = ""  # where several parts stand side by side
+    written: str = ""  # where the unit stands, if not in `text`
+
+    @property
+    def written_unit(self) -> str:
+        """With its case, which tells mW from MW."""
+        pattern = r"\s*".join(map(re.escape, self.unit))
+        found = re.findall(pattern, unicodedata.normalize("NFKC", f"{self.text} {self.written}"), re.IGNORECASE)
+        return found[-1] if found and self.unit else self.unit
 
     @property
     def is_remark(self) -> bool:
@@ -67,17 +73,25 @@ def header_of(text: str) -> Header:
     for count in range(len(words), 0, -1):
         key, rank = header_keys().get(spelling([word[0] for word in words[:count]]), (None, 0))
         if key and count == len(words):
-            if key == "current" and re.fullmatch("[mkμ]?a|amp.*", header.unit):
+            if rank and key not in ("capacity", "demand") and _measures_something_else(key, header.unit):
                 return header
             units = [x for x in brackets if scale_of(key, x) != scale_of(key, "") or key in ("capacity", "demand")]
             return header._replace(key=key, rank=rank, unit="".join(units))
         tail = "".join(bare[words[count - 1].end() :].replace("_", " ").split()).lstrip(",:-") + header.unit
-        if key in (*PROBABILITIES, *RATES, *TIMES) and is_unit(tail) and scale_of(key, tail):
+        if (is_scaled(key) and is_unit(tail) and scale_of(key, tail)) or (
+            key in ("capacity", "demand") and physical(tail)
+        ):
             return header._replace(key=key, unit=tail, rank=rank or 1)
     unit = "".join(plain.split())
     if unit.startswith("failures") and scale_of("failure_rate", unit):  # as in "Failures per million hours"
         return header._replace(key="failure_rate", unit=unit, rank=1)
     return header
+
+
+def _measures_something_else(key: str, unit: str) -> bool:
+    """As "Current (A)" and "DC (V)" do."""
+    is_own = is_scaled(key) and is_unit(unit) and scale_of(key, unit)
+    return bool(physical(unit) or unit.startswith(("amp", "volt"))) and not is_own
 
 
 def resource_name(text: str) -> str:
@@ -90,8 +104,10 @@ def stacked(above: list[str], own: str, below: list[str]) -> Header:
     if len(lines) < 2:
         return header_of("".join(lines))
     named = [line for line in lines if not _is_only_a_unit(line)] or lines[:1]
-    main = own if own in named else named[-1]
-    for text in (" ".join(named), " ".join(named[-2:]), main, *reversed(named[named.index(main) :])):
+    is_under_a_group = header_of(named[-1]).name in known("amounts") or header_of(own).name in known("groups")
+    main = own if own in named and not is_under_a_group else named[-1]
+    lowest = [line for line in named[-1:] if len(line) > 3]  # "Open" under "Failure probability", but no symbol
+    for text in (" ".join(named), " ".join(named[-2:]), *lowest, main, *reversed(named[named.index(main) :])):
         if (header := header_of(text)).key:
             break
     else:
@@ -99,11 +115,11 @@ def stacked(above: list[str], own: str, below: list[str]) -> Header:
     if not header.key and (rate := next((each for each in lines if folded(each) in RATE_NAMES), None)):
         header = header_of(rate)
     for line in lines:
-        is_short = line in below and not header.key and len(line) <= 8
-        unit = "".join(folded(line).split()).strip("()[]") if line not in named or is_short else header_of(line).unit
+        is_short = line in below and not header.key and len(line) <= 8 and line != main
+        unit = spelt(line).strip("()[]") if line not in named or is_short else header_of(line).unit
         fits = line not in named or scale_of(header.key, unit) not in (None, scale_of(None, "")) or is_short
         if unit and fits and not header.unit and line != header.text:
-            header = header._replace(unit=unit)
+            header = header._replace(unit=unit, written=line)
     shown = [line for line in lines if line not in above or line in header.text or not own]
     return header._replace(text=" ".join(" ".join(shown).split()))
 
@@ -112,9 +128,8 @@ def _is_only_a_unit(text: str) -> bool:
     plain = "".join(folded(text).split())
     is_ambiguous = len(plain) == 1 and plain != "h" and plain.isascii() and plain.isalpha()  # "A" may be an option
     is_currency = re.fullmatch(f"k?{CURRENCY}", text)
-    return bool(
-        _BRACKETS.fullmatch(plain) or is_currency or plain in ("-", "kg") or (is_unit(plain) and not is_ambiguous)
-    )
+    is_known = (is_unit(plain) or physical(text)) and not is_ambiguous
+    return bool(_BRACKETS.fullmatch(plain) or is_currency or plain == "-" or is_known)
 
 
 def split_alternative(lines: Iterable[str]) -> tuple[str, list[str]]:
@@ -154,6 +169,7 @@ class Meanings:
                 name=meant.name,
                 key=None if is_resource else key,
                 unit=header.unit if keeps_unit else meant.unit,
+                written=header.written if keeps_unit else self.columns[own],
                 rank=0,
                 is_mapped=True,
             )

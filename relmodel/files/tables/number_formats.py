@@ -6,8 +6,13 @@ from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
 from relmodel.basics.decimals import precisely
-from relmodel.files.tables.cells import Formatted, Value
-from relmodel.files.tables.numerals import CURRENCY
+from relmodel.basics.units import CURRENCY
+from relmodel.files.tables.cells import Formatted, Value, duration
+from relmodel.files.tables.numerals import Numeral
+
+_CLOCK = re.compile(
+    r'(?:\[\$[^\]]*\])?(?:\[(?:hh?|mm?|ss?)\]|hh?(?=:)|mm?(?=:s))[:ms.0]*(?:"[^"]*"|\\.|\s)*(?:;.*)?', re.I
+)
 
 _TOKEN = re.compile(
     r'"(?P<quoted>[^"]*)"|\\(?P<escaped>.)|\[\$(?P<currency>[^\]-]*)[^\]]*\]|(?P<skipped>\[[^\]]*\]|[_*].)'
@@ -29,17 +34,40 @@ def formatted(number: float, code: str) -> Value:
     value = as_shown(number)
     if code == "General":
         return value
+    if is_clock(code):  # such a cell stores days
+        return duration(number * 86400)
     before, digits, after, is_share, currency = _parsed(code)
     shown = before + _digits(value.scaleb(2 * is_share), digits) + after
     # After a scaling comma, as in 0,"k", the text belongs to the digits shown and not to the value.
-    literal = "" if is_share or digits.endswith(",") else after
+    literal = "" if is_share else _without_multiple(after) if digits.endswith(",") else after
     return with_text(value, shown, is_share, currency or before + after, literal)
+
+
+def is_clock(code: str) -> bool:
+    """Whether the format shows a length of time, as [h]:mm does."""
+    return bool(_CLOCK.fullmatch(code))
+
+
+def from_display(value: Decimal, shown: str, is_share: bool, currency: str) -> Formatted:
+    """A number of which only the text on display is known, and not its format."""
+    parts = re.fullmatch(r"\D*?(\d[\d.,' \xa0]*(?:E[-+]\d+)?)(.*)", shown, re.S)
+    digits, after = (parts[1].strip(), parts[2]) if parts and not is_share else ("", "")
+    readings = numeral.readings.values() if (numeral := Numeral.of(digits or "-")) else ()
+    if readings and all(abs(value) > 500 * each for each in readings) and abs(value) >= 1:  # shown in thousands
+        after = _without_multiple(after)
+    return with_text(value, shown or f"{value:f}", is_share, currency or shown, after)
+
+
+def _without_multiple(after: str) -> str:
+    """What is left of "kh" or "M cycles" for the stored value, of which the digits on display are a multiple."""
+    match = re.fullmatch(r"\s*(?:thousand|million|mio\.?|tsd\.?|[kKM])(.*)", after)
+    return match[1] if match else ""
 
 
 def with_text(value: Decimal, shown: str, is_share: bool, around: str, after: str) -> Formatted:
     """`around` is searched for a currency, and what else stands `after` the digits is a unit."""
     currency = re.search(CURRENCY, around)
-    unit = "" if currency else "".join(after.split()).strip("()-").casefold()
+    unit = "" if currency else "".join(after.split()).strip("()-")
     return Formatted(value, shown.strip(), is_share, currency[0] if currency else "", unit)
 
 

@@ -6,15 +6,39 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
+from relmodel.basics.units import CURRENCY, is_unit, physical, spelt
 from relmodel.errors import ProblemError, quoted
-from relmodel.files.tables.cells import Formatted, Value
+from relmodel.files.tables.cells import Formatted, Value, duration
 
-CURRENCY = r"(?:[A-Z]{0,2}[$¢£¤¥\u20a0-\u20c0]|USD|EUR|GBP|CHF|CNY|RMB|JPY|INR|kr\.?|zł|元)"
 _NUMERAL = re.compile(
     rf"(?P<sign>[-+]?)\s*(?P<before>{CURRENCY})?\s*(?P<inner>[-+]?)"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,]|[ '’](?=[0-9]))*+)(?P<exponent>[eE][-+]?[0-9]{1,3})?"
-    rf"\s*(?:(?P<percent>[%‰])|(?P<after>{CURRENCY})|(?P<unit>/?[^\W\d_]{{1,6}}[23]?))?"
+    rf"(?P<gap>\s*)(?:(?P<percent>[%‰])|(?P<after>{CURRENCY})|(?P<unit>[^\d\s.,].{{0,30}}))?"
 )
+_A_WORD = re.compile(r"/?[^\W\d_]{1,6}[23]?")
+_NO_UNITS = ("k", "mio", "mln", "bn", "max", "min", "or", "to", "oo")  # multiples and hedges
+_ATTACHED = (
+    "x",
+    "u",
+    "pc",
+    "pcs",
+    "ea",
+    "in",
+    "oz",
+    "cc",
+    "kb",
+    "mb",
+    "gb",
+    "tb",
+    "ru",
+    "he",
+    "kn",
+    "nm",
+    "件",
+    "个",
+    "台",
+)
+_DURATION = re.compile(r"(\d{1,9}):([0-5]\d):([0-5]\d)")
 _PLAIN = re.compile(r"[0-9]{1,20}|0\.[0-9]{1,30}|[0-9]{1,20}\.[0-9]{1,2}")  # most cells, which need no second look
 _WRITTEN = {
     mark: re.compile(
@@ -33,11 +57,13 @@ class Numeral(NamedTuple):
     currency: str = ""
     unit: str = ""
     is_formatted: bool = False  # its currency and unit come from the cell's number format
+    is_duration: bool = False  # a time of the clock's kind, whose value is in hours whatever its header says
 
     @classmethod
     def of(cls, cell: Value) -> "Numeral | None":
         if isinstance(cell, Formatted):
-            return cls(cell.shown, dict.fromkeys(".,", cell.value), cell.is_share, cell.currency, cell.unit, True)
+            readings = dict.fromkeys(".,", cell.value)
+            return cls(cell.shown, readings, cell.is_share, cell.currency, cell.unit, True, cell.is_duration)
         if isinstance(cell, Decimal):
             return cls(str(cell), dict.fromkeys(".,", cell))
         if _PLAIN.fullmatch(cell):
@@ -47,7 +73,11 @@ class Numeral(NamedTuple):
             text = text[2:-1]
         if text.startswith("(") and text.endswith(")"):  # an accountant's minus
             text = "-" + text[1:-1]
+        if clock := _DURATION.fullmatch(text):
+            return cls.of(duration(int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3])))
         if len(text) > 100 or not (match := _NUMERAL.fullmatch(text)):
+            return None
+        if match["unit"] and not _may_be_a_unit(match["unit"], is_apart=bool(match["gap"])):
             return None
         sign = "-" if "-" in match["sign"] + match["inner"] else ""
         power = int((match["exponent"] or "e0")[1:]) - {"%": 2, "‰": 3, None: 0}[match["percent"]]
@@ -57,11 +87,7 @@ class Numeral(NamedTuple):
             if (written := pattern.fullmatch(match["digits"])) and not (written["group"] and match["exponent"])
         }
         currency = match["before"] or match["after"] or ""
-        return (
-            cls(cell, readings, bool(match["percent"]), currency, (match["unit"] or "").casefold())
-            if readings
-            else None
-        )
+        return cls(cell, readings, bool(match["percent"]), currency, match["unit"] or "") if readings else None
 
     @property
     def is_ambiguous(self) -> bool:
@@ -79,9 +105,16 @@ class Numeral(NamedTuple):
             small, large = (f"{each.normalize():f}" for each in sorted(self.readings.values(), key=abs))
             raise ProblemError(
                 f"{quoted(self.text)} could be {small} or {large}. "
-                "Leave out the thousands separator, or add a 0 after the decimals."
+                "Say which the decimal mark is, with --decimal point or --decimal comma."
             )
         return self.readings[mark]
+
+
+def _may_be_a_unit(text: str, is_apart: bool) -> bool:
+    """ "8 kg" and "4 slots" are amounts. "2oo3", "2N" and "5k" are not their leading digits."""
+    if is_unit(spelt(text)) or (physical(text) and (is_apart or text != "M")) or text.lower() in _ATTACHED:
+        return True
+    return is_apart and bool(_A_WORD.fullmatch(text)) and text.lower().rstrip("23") not in _NO_UNITS
 
 
 def decimal_marks(numerals: Iterable[Numeral]) -> set[str]:

@@ -1,77 +1,94 @@
 """Read a parts table into subsystems, and say how it was understood."""
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 from relmodel.errors import Faults, ProblemError, listed, quoted
 from relmodel.files.defaults import Defaults
-from relmodel.files.tables import doubts, timescales
+from relmodel.files.tables import doubts, reconciling
 from relmodel.files.tables.columns import Column
+from relmodel.files.tables.context import Context
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Meanings
 from relmodel.files.tables.numerals import decimal_marks
 from relmodel.files.tables.roles import assign_roles, require_essentials
-from relmodel.files.tables.subsystems import Builder, Entry, as_components, entries_of
+from relmodel.files.tables.subsystems import Builder, Entry, as_components, as_pool, entries_of
 from relmodel.files.tables.totals import sort_rows
-from relmodel.problem.source import Source
+from relmodel.files.tables.unused import account_for
+from relmodel.problem import goals
+from relmodel.problem.source import Role, Source
 from relmodel.problem.subsystem import Subsystem
 
-ROWS = ("alternatives", "components")
+ROWS = ("alternatives", "components", "pool")
+DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
 @dataclass
 class PartsTable:
-    """`rows` is one of ROWS, or None where the user did not say. `source` gets the notes and warnings."""
+    """`rows` and `decimal` are None where the user did not say. `source` gets the notes and warnings."""
 
     grid: Grid
     meanings: Meanings
     rows: str | None
+    decimal: str | None
+    context: Context
     defaults: Defaults
     degradation: Callable[[str], Any]
     source: Source
+    unread: dict[Column, str] = field(default_factory=dict)  # columns that are not needed, and their first bad cell
 
-    def subsystems(self, distrusted: Collection[int] = ()) -> list[Subsystem]:
-        """The aliases in the headers of the `distrusted` columns do not count."""
-        taken, ignored = assign_roles(self.grid, self.meanings, distrusted, self.defaults.values)
+    def keys(self) -> dict[str, Any]:
+        """The problem's keys that the table gives: its subsystems, and its units."""
+        taken, ignored = assign_roles(self.grid, self.meanings, self.context, self.rows == "pool")
         wanted = {*self.meanings.resources, "failure data"} - self.defaults.supplied()
         require_essentials(self.grid, taken, ignored, wanted)
-        faults = Faults()
-        rows = self._part_rows(taken, faults)
-        taken = self._read(taken, ignored, faults)
+        faults, every = Faults(), sorted([*taken, *ignored], key=lambda column: column.index)
+        rows = self._part_rows(taken, ignored, faults)
+        taken = self._read(taken, faults)
+        units = self._units(taken, faults)
+        self._describe(taken, every)
+        subsystems = self._subsystems(rows, taken, every, faults)
+        account_for(every, self.meanings.resources, self.unread, self.source)
+        return {"subsystems": subsystems, **units}
+
+    def _subsystems(self, rows: list[int], taken: list[Column], every: list[Column], faults: Faults) -> list[Subsystem]:
         # A row with a bad cell would only give further errors about what the cell lacks.
         entries = entries_of(self.grid.sheet, rows, taken, faults)
         bad = {each.subsystem for each in entries if each.row in faults.rows}
         entries = [each for each in entries if each.subsystem not in bad and 0 not in faults.rows]
-        if self.rows == "components":
-            entries = as_components(entries)
+        self._name_rows_without_parts(rows, entries, taken)
+        if self.rows in ("components", "pool"):
+            entries = (as_components if self.rows == "components" else as_pool)(entries)
         subsystems = Builder(self.grid.sheet, self.defaults, self.degradation, faults).subsystems(entries)
         self._remember_doubtful_parts(entries)
         warnings = self.source.warnings
-        warnings += doubts.unused_columns([*taken, *ignored], self.meanings.resources)
         if self.rows is None:
-            warnings += [*doubts.bill_of_materials(entries, [*taken, *ignored]), *doubts.parts_as_subsystems(taken)]
+            warnings += [*doubts.bill_of_materials(entries, every), *doubts.parts_as_subsystems(taken)]
+            warnings += doubts.pool_in_series(subsystems)
         warnings += doubts.near_names(each.name for each in subsystems)
         return subsystems
 
-    def _part_rows(self, columns: list[Column], faults: Faults) -> list[int]:
+    def _part_rows(self, columns: list[Column], ignored: list[Column], faults: Faults) -> list[int]:
         grid, sheet, source = self.grid, self.grid.sheet, self.source
         left_out, headings, suspects = sort_rows(grid, columns)
-        for column in columns:
+        for column in (*columns, *ignored):
             column.leave_out({*left_out, *(headings if column.key != "subsystem" and not _is_own(column) else ())})
         reasons = left_out | dict.fromkeys(headings, "as a subtotal of the rows below")
         for row in sorted(reasons)[:20]:
-            first = next(cell for cell in grid.rows[row] if cell != "")
             source.notes.append(
-                f"{sheet.row_name(row).capitalize()} ({quoted(first)}) is not a part, and was left out."
+                f"{self._named(row).capitalize()[:3]}{self._named(row)[3:]} is not a part, and was left out."
             )
+        source.left_out |= {
+            self._named(row): why.rpartition(") ")[2] or "as a remark or a header" for row, why in reasons.items()
+        }
         if told := [f"{sheet.row_name(row)} {reason}" for row, reason in sorted(reasons.items()) if reason]:
             source.warnings.append(f"Left out: {listed(told, 6)}. Check that no part is among them.")
         if told := [f"{sheet.row_name(row)} {reason}" for row, reason in suspects.items()]:
             source.warnings.append(f"Taken as a part, although {listed(told)}. Delete any that is a total.")
         rows, width = [row for row in grid.rows if row not in left_out], len(grid.headers)
-        for row in rows if sheet.delimiter else ():
-            if len(grid.rows[row]) > width and any(grid.rows[row][width:]):
+        for row in rows:
+            if len(grid.rows[row]) > width and any(cell != "" for cell in grid.rows[row][width:]) and sheet.delimiter:
                 faults.add(
                     f"{sheet.address(row, width)} lies beyond the last header. "
                     f"Give its column a header, or put quotes around cells that hold {quoted(sheet.delimiter)}.",
@@ -81,51 +98,78 @@ class PartsTable:
             raise ProblemError("there are no parts below the header. Add a row for each.")
         return rows
 
-    def _read(self, columns: list[Column], ignored: list[Column], faults: Faults) -> list[Column]:
-        """The columns that could be read. A bad one is only ignored if the goal has no use for it."""
-        needed, labels = self.meanings.resources, [each.label for each in ignored]
+    def _named(self, row: int) -> str:
+        return f"{self.grid.sheet.row_name(row)} ({quoted(next(x for x in self.grid.rows[row] if x != ''))})"
+
+    def _name_rows_without_parts(self, rows: list[int], entries: list[Entry], taken: list[Column]) -> None:
+        """A row that gives no part and heads none may be one whose figures were forgotten."""
+        with_parts = {each.subsystem for each in entries if each.is_part}
+        seen = {each.row for each in entries if each.subsystem in with_parts}
+        names = [each for each in taken if each.key == "subsystem"]
+        for row in (each for each in rows if each not in seen):
+            self.source.left_out[self._named(row)] = "for lack of figures"
+        if lost := [self._named(row) for row in rows if row not in seen]:
+            said = f"Left out, for lack of figures: {listed(lost, 6)}. Give the figures of any that is a part."
+            self.source.unused.append(said)
+            self.source.warnings += [said] * any(row in each.cells for row in rows if row not in seen for each in names)
+
+    def _read(self, columns: list[Column], faults: Faults) -> list[Column]:
+        """The columns that could be read. A bad one is only set aside if the problem has no use for it."""
         marks = decimal_marks(numeral for column in columns for numeral in column.numerals.values())
-        mark = marks.pop() if len(marks) == 1 else None
+        mark = DECIMAL_MARKS[self.decimal] if self.decimal else marks.pop() if len(marks) == 1 else None
         margins = [
             *self.grid.margins,
             *(str(cells[0]) for cells in list(self.grid.rows.values())[-5:] if not any(cells[1:])),
         ]
-        usable = []
         for column in columns:
-            own = faults if column.key or column.name in needed or not needed else Faults()
+            own = faults if self._is_needed(column) else Faults()
             # Nobody groups digits with a point in a file that separates cells with commas, unless it shows.
             is_pointed = column.sheet.delimiter == "," and not any("," in x.text for x in column.numerals.values())
             try:
                 column.settle_unit()
-                timescales.take_unit_from_margins([column], margins, self.source.warnings)
-                column.read(mark or ("." if is_pointed and not marks else None), own)
+                reconciling.take_unit_from_margins(column, margins, self.source.warnings)
+                column.read(mark or ("." if is_pointed and not marks else None), own, is_stated=bool(self.decimal))
             except ProblemError as error:
-                own.add(str(error))
-            if own is faults or not own:
-                usable.append(column)
-            else:
-                labels.append(f"{column.label} ({own.messages[0].rpartition('. ')[0]})")
-        _require_like_units(usable, faults)
-        timescales.drop_repeated_figures(usable, faults)
-        self._describe(usable, labels, mark)
-        timescales.convert_service_times(usable, self.source.notes, self.source.warnings)
+                own.add(str(error) if str(error).startswith("cell") else f"{column.place}: {error}")
+            if own is not faults and own:
+                self.unread[column] = own.messages[0].rpartition(". ")[0]
+        usable = [each for each in columns if each not in self.unread]
+        if mark == "," or any(numeral.is_ambiguous for each in usable for numeral in each.numerals.values()):
+            self.source.notes.append(f"The decimal mark was taken to be the {'comma' if mark == ',' else 'point'}.")
+        reconciling.drop_repeated_figures(usable, faults, self.source.notes)
         return usable
 
-    def _describe(self, taken: list[Column], ignored: list[str], mark: str | None) -> None:
-        def role(column: Column) -> str:
-            shows_unit = column.unit and (column.scale != type(column.scale)() or not column.key)
-            return f"{'' if column.key else 'resource '}{column.name}{f' in {column.unit}' if shows_unit else ''}"
+    def _is_needed(self, column: Column) -> bool:
+        if column.key:
+            return column.header.is_mapped or not self.context.has_no_use_for(column.key)
+        return column.name in self.meanings.resources
 
-        notes = self.source.notes
-        notes.append(f"Columns taken: {', '.join(f'{each.label} as {role(each)}' for each in taken)}.")
-        if ignored:
-            notes.append(f"Columns ignored: {', '.join(ignored)}.")
-        if mark == "," or any(numeral.is_ambiguous for each in taken for numeral in each.numerals.values()):
-            notes.append(f"The decimal mark was taken to be the {'comma' if mark == ',' else 'point'}.")
-        if unit := timescales.common_time_unit(taken):
-            notes.append(f"All times, a mission time too, are taken to be in {unit}.")
+    def _units(self, columns: list[Column], faults: Faults) -> dict[str, Any]:
+        """Bring the columns to one unit for each kind of figure, and say which those are."""
+        keys, stated = self.context.keys, self.context.keys.get("time_unit")
+        time_unit = reconciling.in_one_time_unit(
+            columns, goals.time_unit(stated, "time_unit") if stated else None, self.source
+        )
+        units = reconciling.in_like_units(columns, faults)
+        self.defaults.convert(units)
+        given = keys.get("resource_units", {})
+        return {"time_unit": time_unit, "resource_units": units | given if isinstance(given, dict) else given}
+
+    def _describe(self, taken: list[Column], every: list[Column]) -> None:
+        def role(column: Column) -> str:
+            return f"{'' if column.key else 'resource '}{column.name}" if column in taken else "ignored"
+
+        def described(column: Column) -> str:
+            shows_unit = column.unit.text and (column.unit.scale != type(column.unit.scale)() or not column.key)
+            return f"{column.label} as {role(column)}{f' in {column.unit.text}' if shows_unit else ''}"
+
+        source = self.source
+        source.roles = [Role(x.sheet.column_name(x.index), x.header.text, role(x), x.unit.label) for x in every]
+        source.notes.append(f"Columns taken: {', '.join(map(described, taken))}.")
+        if ignored := [x.label + (f" ({self.unread[x]})" if x in self.unread else "") for x in every if x not in taken]:
+            source.notes.append(f"Columns ignored: {', '.join(ignored)}.")
         if hidden := [each.label for each in taken if each.key and each.index in each.sheet.hidden_columns]:
-            self.source.warnings.append(f"Hidden, but read: column {listed(hidden)}. Check that it is up to date.")
+            source.warnings.append(f"Hidden, but read: column {listed(hidden)}. Check that it is up to date.")
 
     def _remember_doubtful_parts(self, entries: list[Entry]) -> None:
         """These only matter if the design takes the part."""
@@ -143,14 +187,3 @@ class PartsTable:
 
 def _is_own(column: Column) -> bool:
     return column.key in Subsystem.model_fields
-
-
-def _require_like_units(columns: list[Column], faults: Faults) -> None:
-    """Alternatives side by side are compared with each other, and capacities with the demand."""
-    first: dict[str, Column] = {}
-    for column in (
-        each for each in columns if each.key in (None, "capacity", "demand") and (each.unit or each.currency)
-    ):
-        other = first.setdefault("capacity" if column.key else column.name, column)
-        if (other.unit, other.currency) != (column.unit, column.currency):
-            faults.add(f"columns {other.label} and {column.label} are in different units. Convert them to one.")

@@ -5,21 +5,19 @@ from collections.abc import Collection
 
 from relmodel.errors import Faults, ProblemError, quoted, shorten
 from relmodel.files.tables.columns import Column
+from relmodel.files.tables.context import Context, in_context
 from relmodel.files.tables.grid import Grid
-from relmodel.files.tables.headers import Header, Meanings, resource_name
+from relmodel.files.tables.headers import Header, Meanings, header_of, resource_name
 from relmodel.files.tables.vocabulary import FAILURE_DATA, NAMES, header_keys, known, vocabulary
 
 
-def assign_roles(
-    grid: Grid, meanings: Meanings, distrusted: Collection[int], defaults: Collection[str]
-) -> tuple[list[Column], list[Column]]:
-    """The columns that are read, and the others. The aliases of the `distrusted` ones do not count."""
+def assign_roles(grid: Grid, meanings: Meanings, context: Context, is_pool: bool) -> tuple[list[Column], list[Column]]:
+    """The columns that are read, and the others."""
     for own in meanings.columns:
         if all(meanings.entry_for(each) != own and not _is_named(each, own) for each in grid.headers):
             raise ProblemError(f"--column {quoted(own)} matches no header. {_listed(grid)} Use one of those.")
-    headers = [each._replace(key=None) if index in distrusted else each for index, each in enumerate(grid.headers)]
-    headers = _with_goal_resources(_without_outranked(_in_context(headers, defaults)), meanings.resources)
-    if not any(each.key == "subsystem" for each in headers) and not _may_name_subsystems(grid, headers):
+    headers = _with_goal_resources(_without_outranked(in_context(grid, grid.headers, context)), meanings.resources)
+    if not any(each.key == "subsystem" for each in headers) and (is_pool or not _may_name_subsystems(grid, headers)):
         headers = [each._replace(key="subsystem") if each.key == "part" else each for each in headers]
     taken: dict[tuple[str, str], Column] = {}
     ignored, faults = [], Faults()
@@ -47,15 +45,24 @@ def require_essentials(grid: Grid, taken: list[Column], ignored: list[Column], w
     free = sorted([*ignored, *(each for each in taken if not each.key)], key=lambda column: column.index)
     texts = [each for each in free if not each.holds_numbers() and not each.header.is_remark] or free
     missing, options = [], []
-    if "subsystem" not in given:
+    if "subsystem" not in given and free and any(header_of(each.text).key == "capacity" for each in grid.headers):
+        missing.append("the subsystems, or the units of one pool")
+        name = next((each for each in free if each.header.is_identifier), texts[0])
+        options.append(f"--rows pool {name.header.option('part')} --default demand=AMOUNT")
+    elif "subsystem" not in given:
         missing.append("the subsystems")
         options.append(texts[0].header.option("subsystem") if texts else '--column "HEADER=subsystem"')
         if len(texts) > 1 and texts is not free and "part" not in given:
             options.append(texts[1].header.option("part"))
     if "failure data" in wanted and given.isdisjoint(FAILURE_DATA):
         missing.append("their failure data")
-        likely = [each for each in free if each.numerals and all(0.5 < x.rough < 1 for x in each.numerals.values())]
-        options.append(likely[0].header.option("reliability") if len(likely) == 1 else '--column "HEADER=reliability"')
+        likely = [
+            each.header.option(key)
+            for each in free
+            for key, low, high in (("reliability", 0.5, 1), ("failure", 0, 0.5))
+            if each.numerals and all(low < x.rough < high for x in each.numerals.values())
+        ]
+        options.append(likely[0] if len(likely) == 1 else '--column "HEADER=reliability"')
     resources = sorted(set(wanted) - given - {"failure data"})
     if missing or resources:
         missing += [f"the resource {quoted(each)}" for each in resources]
@@ -73,17 +80,6 @@ def _listed(grid: Grid) -> str:
 
 def _is_named(header: Header, own: str) -> bool:
     return header.is_mapped and resource_name(own) == resource_name(header.text)
-
-
-def _in_context(headers: list[Header], defaults: Collection[str]) -> list[Header]:
-    """Beta beside a Weibull scale is its shape, and a capacity without a demand is a plain amount."""
-    keys = {*(each.key for each in headers), *defaults}
-    meant: dict[str | None, str | None] = {} if "demand" in keys else {"capacity": None}
-    if "weibull_scale" in keys and "weibull_shape" not in keys:
-        meant["beta"] = "weibull_shape"
-    return [
-        each._replace(key=meant[each.key]) if each.key in meant and not each.is_mapped else each for each in headers
-    ]
 
 
 def _without_outranked(headers: list[Header]) -> list[Header]:

@@ -1,13 +1,16 @@
 """Gather a table's rows into subsystems and their parts."""
 
+import re
 from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from relmodel.basics.keys import keys_of
 from relmodel.errors import Faults, ProblemError, quoted
 from relmodel.files.defaults import Defaults
 from relmodel.files.tables.cells import Sheet
 from relmodel.files.tables.columns import Column
+from relmodel.files.tables.vocabulary import NAMES, NESTED
 from relmodel.problem.part import Part
 from relmodel.problem.subsystem import OWN_KEYS, Subsystem
 
@@ -64,7 +67,7 @@ def as_components(entries: list[Entry]) -> list[Entry]:
     headings = {each.subsystem: each.keys for each in entries if not each.is_part}
     parts = [each for each in entries if each.is_part]
     times = Counter(each.part for each in parts)
-    names = [each.part if times[each.part] == 1 else f"{each.subsystem} {each.part}" for each in parts]
+    names = [x.part if times[x.part] == 1 or x.part == x.subsystem else f"{x.subsystem} {x.part}" for x in parts]
     times = Counter(names)
     return [
         each._replace(
@@ -73,6 +76,11 @@ def as_components(entries: list[Entry]) -> list[Entry]:
         )
         for name, each in zip(names, parts, strict=True)
     ]
+
+
+def as_pool(entries: list[Entry]) -> list[Entry]:
+    """All rows as parts of one subsystem."""
+    return [each._replace(subsystem="pool", part=each.subsystem) for each in as_components(entries)]
 
 
 class Builder:
@@ -105,20 +113,30 @@ class Builder:
                         f"{quoted(name)}. Give it once; or, if each row is needed, add --rows components.",
                         entry.row,
                     )
+        rows: dict[str, int] = {}
+        for entry in (each for each in entries if each.is_part):
+            if (other := rows.setdefault(entry.part, entry.row)) != entry.row:
+                self.faults.add(
+                    f"{self.sheet.row_name(entry.row)}: the part name {quoted(entry.part)} is used in "
+                    f"{self.sheet.row_name(other)} too, for subsystem {quoted(name)}. If both rows are needed, add "
+                    "--rows components; if they are alternatives, give each its own name.",
+                    entry.row,
+                )
         parts = [self._part(each) for each in entries if each.is_part]
         if len(self.faults) > errors_before:
             return None
         try:
             return Subsystem(**self.defaults.for_subsystem(keys), parts=parts)
         except ProblemError as error:
-            self.faults.add(f"{self.sheet.row_name(first.row)}, subsystem {quoted(name)}: {error}", first.row)
+            place = f"{self.sheet.row_name(first.row)}, subsystem {quoted(name)}{_cells_behind(error, entries)}"
+            self.faults.add(f"{place}: {error}", first.row)
             return None
 
     def _part(self, entry: Entry) -> Part | None:
         keys = {key: value for key, value in entry.keys.items() if key not in OWN_KEYS}
         try:
-            for life, names in (("weibull", ("shape", "scale")), ("gamma", ("shape", "rate"))):
-                if figures := {key: keys.pop(f"{life}_{key}") for key in names if f"{life}_{key}" in keys}:
+            for life, record in NESTED.items():
+                if figures := {x: keys.pop(f"{life}_{x}") for x in keys_of(record) if f"{life}_{x}" in keys}:
                     keys[life] = figures
             if "degradation" in keys:
                 keys["degradation"] = self.degradation(keys["degradation"])
@@ -131,5 +149,17 @@ class Builder:
             part.require_failure_data()
             return part
         except ProblemError as error:
-            self.faults.add(f"{self.sheet.row_name(entry.row)}: {error}", entry.row)
+            self.faults.add(f"{self.sheet.row_name(entry.row)}{_cells_behind(error, [entry])}: {error}", entry.row)
             return None
+
+
+def _cells_behind(error: ProblemError, entries: list[Entry]) -> str:
+    """The cells of the keys that a message names."""
+    named = set(re.findall(r"\w+", str(error)))
+    cells = {
+        key: f"{column.address(entry.row)} {quoted(column.cells[entry.row])}"
+        for entry in reversed(entries)
+        for key, column in entry.columns.items()
+        if key in named and key in entry.keys and key not in NAMES and entry.row in column.cells
+    }
+    return f" ({' and '.join(cells.values())})" if cells else ""

@@ -40,28 +40,32 @@ class _Sums:
         self.column, self.quantities = column, quantities
         self.factor = 0.01 if "%" in column.header.unit else 1.0
         self.values = {row: float(x.rough) * (1 if x.is_share else self.factor) for row, x in column.numerals.items()}
-        self.plain, self.weighted, self.hazard = [0.0], [0.0], [0.0]
+        self.plain, self.weighted, self.hazard, self.all_units = [0.0], [0.0], [0.0], [0.0]
 
     def add(self, row: int) -> None:
         value = self.values.get(row, 0.0)
         self.plain.append(self.plain[-1] + value)
         self.weighted.append(self.weighted[-1] + value * self.quantities.get(row, 1))
         if self.column.key in _IN_SERIES:
-            self.hazard.append(self.hazard[-1] + (_IN_SERIES[self.column.key][0](value) if value > 0 else 0))
+            hazard = _IN_SERIES[self.column.key][0](value) if value > 0 else 0
+            self.hazard.append(self.hazard[-1] + hazard)
+            self.all_units.append(self.all_units[-1] + hazard * self.quantities.get(row, 1))
 
-    def agrees(self, row: int, first: int, last: int, is_labelled: bool) -> bool:
+    def agrees(self, row: int, first: int, last: int, is_labelled: bool, *, in_series: bool = False) -> bool:
         """Whether the row's figure is a total of the parts from `first` up to `last`."""
         key, value, plain = self.column.key, self.values[row], self.plain[last] - self.plain[first]
-        totals = [plain / (last - first)] * is_labelled
-        if is_labelled or key not in ("reliability", "mtbf"):
+        totals = [plain / (last - first)] * (is_labelled and not in_series)
+        if (is_labelled and not in_series) or key not in ("reliability", "mtbf"):
             totals += [plain, self.weighted[last] - self.weighted[first]]
-        if key in _IN_SERIES and (hazard := self.hazard[last] - self.hazard[first]):
-            totals.append(_IN_SERIES[key][1](hazard))
+        for hazards in (self.hazard, self.all_units) if key in _IN_SERIES else ():
+            totals += [_IN_SERIES[key][1](hazard)] if (hazard := hazards[last] - hazards[first]) > 0 else []
         # A total may be rounded in its last digit, but a round figure must not pass for one by that alone.
         miss = min([abs(total - value) for total in totals], default=math.inf) - 1e-9 * abs(value)
         if miss > abs(value) * (0.02 if is_labelled else 1e-3):
             return False
-        return 2 * miss <= self.factor * 10.0 ** min(int(self.column.numerals[row].rough.as_tuple().exponent), 99)
+        written = self.column.numerals[row].rough
+        last_digit = (written.normalize() if is_labelled else written).as_tuple().exponent
+        return 2 * miss <= self.factor * 10.0 ** min(int(last_digit), 99)
 
 
 class _Sorter:
@@ -85,7 +89,8 @@ class _Sorter:
         subsystem, header = None, self.grid.sheet.rows[self.grid.header_row]
         for row, cells in self.grid.rows.items():
             first = str(next(cell for cell in cells if cell != ""))
-            if cells == header or (first.startswith("#") and row not in self.with_data and not self._numbers(row)):
+            is_comment = re.match(r"#(?!\d)", first) and row not in self.with_data and not self._numbers(row)
+            if cells == header or is_comment:
                 self.sorting.left_out[row] = ""
             elif self._is_total(row, first):
                 self.sorting.left_out[row] = f"({quoted(first)}) as a total"
@@ -100,14 +105,28 @@ class _Sorter:
                     self.parts.append(row)
                     for each in self.sums:
                         each.add(row)
+        if len(self.parts) > 2 and self._names_the_whole(row := self.parts[0]) and self._sums_up(row, 1):
+            self.sorting.left_out[row] = f"({quoted(self.names['subsystem'].get(row, ''))}) as a total"
         self.sorting.headings.update(self._headings_with_sums())
         return self.sorting
 
     def _numbers(self, row: int) -> list[_Sums]:
         return [each for each in self.sums if row in each.values]
 
+    def _names_the_whole(self, row: int) -> bool:
+        words = (word for cells in self.names.values() for word in words_of(str(cells.get(row, ""))))
+        return not known("wholes").isdisjoint(words)
+
+    def _sums_up(self, row: int, start: int) -> bool:
+        """Whether its failure data are those of the parts from `start` on, in series, and so are its other figures."""
+        numbers, end = self._numbers(row), len(self.parts)
+        agreeing = [each for each in numbers if each.agrees(row, start, end, True, in_series=True)]
+        return end - start > 1 and row in self.with_data and bool(numbers) and len(agreeing) == len(numbers)
+
     def _is_total(self, row: int, first: str) -> bool:
         if first.lower().rstrip(":") in _PLAIN_TOTALS:
+            return True
+        if row == self.last_part and self._names_the_whole(row) and self._sums_up(row, 0):
             return True
         names = [str(cells[row]) for cells in self.names.values() if row in cells]
         rest = next((rest for text in {first, *names} if (rest := _beside_total(text)) is not None), None)
@@ -126,7 +145,7 @@ class _Sorter:
         is_nameless = not names or ("part" in self.names and row not in self.names["part"] and self._named_above())
         if runs and (is_labelled or not names or (max(runs) > 1 and (is_nameless or self._is_no_accident(row)))):
             return True
-        if max(runs, default=0) > 1 and len(self._numbers(row)) > 1:
+        if max(runs, default=0) > 1 and (len(numbers) > 1 or (row == self.last_part and self._digits(row) > 2)):
             self.sorting.suspects[row] = f"({quoted(first)}) has the sums of the rows above it"
         elif is_labelled and not rest and self._numbers(row):
             self.sorting.suspects[row] = f"({quoted(first)}) is named like a total"
@@ -141,8 +160,11 @@ class _Sorter:
             return bool(self.data)
         numbers = self._numbers(row)
         shares = {round(each.values.get(self.parts[-1], 0) / (each.values[row] or 1), 6) for each in numbers}
-        digits = sum(len(each.column.numerals[row].rough.normalize().as_tuple().digits) for each in numbers)
-        return len(shares) > 1 and digits >= (4 if row == self.last_part else 7)
+        is_a_life = len(numbers) == 1 and numbers[0].column.key in _IN_SERIES  # such figures do not add up by chance
+        return (len(shares) > 1 or is_a_life) and self._digits(row) >= (4 if row == self.last_part else 7)
+
+    def _digits(self, row: int) -> int:
+        return sum(len(each.column.numerals[row].rough.normalize().as_tuple().digits) for each in self._numbers(row))
 
     def _is_footer(self, row: int, first: str) -> bool:
         """A bare name right below the parts is no footer: its figures were probably forgotten."""

@@ -1,45 +1,53 @@
-"""The words of vocabulary.toml, and the kinds of value that a table's keys take."""
+"""The words of vocabulary.toml, and the keys that a table's columns can give."""
 
 import functools
 import re
 import tomllib
-import unicodedata
 from pathlib import Path
 from typing import Any
 
+from relmodel.basics.keys import Key, keys_of
+from relmodel.basics.units import RATE, SHARE, TIME, Scale, folded, scale_in
+from relmodel.problem.part import Gamma, Part, Weibull
+from relmodel.problem.subsystem import PART_KEYS, Subsystem
+
 NAMES = ("subsystem", "part")
-WORDS = (*NAMES, "mixing", "strategy", "spares_only", "degradation")
-PROBABILITIES = (
-    "reliability",
-    "failure",
-    "open",
-    "short",
-    "switch",
-    "switch_survival",
-    "beta",
-    "beta_detected",
-    "coverage",
-    "dormancy",
-)
-RATES = ("failure_rate", "gamma_rate", "repair_rate")
-TIMES = ("mtbf", "weibull_scale", "mttr", "test_interval")
-COUNTS = ("required", "min_units", "max_units", "current", "crews")
-LIFETIMES = ("failure_rate", "mtbf", "weibull_scale", "gamma_rate")
+NESTED = {"weibull": Weibull, "gamma": Gamma}  # each of their keys has a column, such as weibull_shape
+_NO_COLUMN = ("name", "parts", "law", "use", "lifetime", *NESTED)
+
+KEYS: dict[str, Key] = {name: Key(f"The {name}'s name") for name in NAMES}
+KEYS |= {name: key for name, key in keys_of(Subsystem).items() if name not in _NO_COLUMN}
+KEYS |= {name: keys_of(Part)[name] for name in PART_KEYS if name not in _NO_COLUMN}
+KEYS |= {f"{life}_{name}": key for life, record in NESTED.items() for name, key in keys_of(record).items()}
+
+WORDS = tuple(name for name, key in KEYS.items() if not key.dimension)
+LIFETIMES = ("failure_rate", "mtbf", "undetected_rate", "weibull_scale", "gamma_rate")
 FAILURE_DATA = ("reliability", "failure", "open", "short", *LIFETIMES, "degradation")
-KEYS = (*WORDS, *PROBABILITIES, *RATES, *TIMES, *COUNTS, "weibull_shape", "gamma_shape", "capacity", "demand")
 
 WORD = re.compile(r"[^\W_]+")
-_SUPERSCRIPTS = re.compile("(?<=10)(?=[⁻⁰¹²³⁴-⁹])")
+# What a header may have in brackets that is no unit, such as the symbol in "Open (q0)".
+_NO_UNIT = re.compile(r"|-|1|0-1|0\.\.1|probability|fraction|[pqrtλβημ]_?[a-z0-9]{0,2}|lambda|beta|dc|mtt[rf]|mtbf|ccf")
+
+
+def dimension_of(key: str | None) -> str:
+    return KEYS[key].dimension if key in KEYS else ""
+
+
+def is_scaled(key: str | None) -> bool:
+    """Whether its unit changes its numbers."""
+    return dimension_of(key) in (SHARE, RATE, TIME)
+
+
+def scale_of(key: str | None, unit: str) -> Scale | None:
+    """None where a header's unit is not one of this key's."""
+    if not is_scaled(key):
+        return Scale()
+    return scale_in(dimension_of(key), unit) or (Scale() if _NO_UNIT.fullmatch(unit) else None)
 
 
 @functools.cache
 def vocabulary() -> dict[str, Any]:
     return tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
-
-
-def folded(text: str) -> str:
-    """Without the differences of case and typography."""
-    return unicodedata.normalize("NFKC", _SUPERSCRIPTS.sub("^", text[:200])).casefold().replace("−", "-")
 
 
 def words_of(text: str) -> list[str]:
@@ -58,8 +66,8 @@ def known(kind: str) -> frozenset[str]:
 
 @functools.cache
 def header_keys() -> dict[str, tuple[str, int]]:
-    """By spelling, the key that a header means, and its rank: 0 where that is certain."""
-    found = {}
+    """By spelling, the key that a header means, and its rank: 0 where that is certain. A key's own name is an alias."""
+    found = {spelling(words_of(key)): (key, 1) for key in KEYS}
     for table in ("aliases", "keys"):
         for key, headers in vocabulary()[table].items():
             for rank, header in enumerate(headers, start=1):

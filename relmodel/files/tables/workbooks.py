@@ -1,5 +1,6 @@
 """The sheets of an XLSX, XLS or ODS workbook, with their merged and hidden cells."""
 
+import datetime
 import functools
 import io
 import itertools
@@ -12,13 +13,23 @@ from typing import Any
 
 from relmodel.basics import ceilings
 from relmodel.errors import ProblemError, TooLargeError
-from relmodel.files.tables.cells import NEVER_CALCULATED, Opener, Sheet, Span, Value, filled_rows
-from relmodel.files.tables.number_formats import as_shown, formatted, with_text
+from relmodel.files.tables.cells import (
+    NEVER_CALCULATED,
+    Opener,
+    Sheet,
+    Span,
+    Value,
+    duration,
+    filled_rows,
+    too_many_cells,
+)
+from relmodel.files.tables.number_formats import as_shown, formatted, from_display, is_clock
 
 SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 
 _Sheets = dict[str, tuple[Opener, bool]]  # by name: how to read it, and whether it is visible
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_SAVED_BY_A_SPREADSHEET = "\x05SummaryInformation".encode("utf-16-le")  # libraries that cannot calculate leave it out
 
 
 def sheets_of(data: bytes) -> _Sheets:
@@ -63,6 +74,10 @@ def _xlsx(archive: zipfile.ZipFile, formulas: Any, values: Any, last: int | None
 
     # The streaming reader, which large sheets need, passes over merged and hidden cells.
     xml = archive.read(formulas._worksheet_path).decode(errors="replace")
+    if last is not None and len(xml) > 10**7:  # while the header is sought, a long sheet's cells do not matter
+        xml = xml[: 10**6] + xml[xml.rfind("sheetData>") :]
+    elif sum("v>" in row or "is>" in row for row in xml.split("row>")) > ceilings.TABLE_ROWS + 1:
+        raise too_many_cells()
     sheet = Sheet(filled_rows(_xlsx_rows(formulas, values, _awaits_calculation(archive, xml)), last))
     for reference in re.findall(r'mergeCell [^>]*?ref="([^"]+)"', xml):
         left, top, right, bottom = range_boundaries(reference)
@@ -84,10 +99,15 @@ def _awaits_calculation(archive: zipfile.ZipFile, xml: str) -> bool:
 
 def _xlsx_rows(formulas: Any, values: Any, awaits_calculation: bool) -> Iterator[list[Value]]:
     """The stored results are parsed only as far down as there are formulas."""
+    from openpyxl.utils.datetime import to_excel
 
     def value(cell: Any, result: Any) -> Value:
         if cell.data_type == "f" and result.data_type == "n" and (result.value is None or awaits_calculation):
             return NEVER_CALCULATED
+        if isinstance(result.value, datetime.timedelta):
+            return duration(result.value.total_seconds())
+        if isinstance(result.value, datetime.time | datetime.datetime) and is_clock(cell.number_format):
+            return formatted(to_excel(result.value), cell.number_format)
         if isinstance(result.value, bool) or not isinstance(result.value, int | float):
             return "" if result.value is None else str(result.value)
         return formatted(result.value, cell.number_format)
@@ -106,17 +126,22 @@ def _xls_sheets(data: bytes) -> _Sheets:
     import xlrd
 
     book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=io.StringIO())
-    return {each.name: (functools.partial(_xls, each), not each.visibility) for each in book.sheets()}
+    is_calculated = _SAVED_BY_A_SPREADSHEET in data
+    return {each.name: (functools.partial(_xls, each, is_calculated), not each.visibility) for each in book.sheets()}
 
 
 @_readable()
-def _xls(sheet: Any, last: int | None) -> Sheet:
+def _xls(sheet: Any, is_calculated: bool, last: int | None) -> Sheet:
     import xlrd
 
     def value(cell: Any) -> Value:
-        if cell.ctype == xlrd.XL_CELL_NUMBER:
+        if cell.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
             style = sheet.book.format_map.get(sheet.book.xf_list[cell.xf_index].format_key)
-            return formatted(cell.value, getattr(style, "format_str", None) or "General")
+            code = getattr(style, "format_str", None) or "General"
+            if cell.ctype == xlrd.XL_CELL_NUMBER or is_clock(code):
+                return formatted(cell.value, code)
+        if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and not is_calculated:  # only a formula gives empty text
+            return NEVER_CALCULATED
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code.get(cell.value, "#VALUE!")
         if cell.ctype == xlrd.XL_CELL_DATE:
@@ -144,6 +169,8 @@ def _ods_sheets(data: bytes) -> _Sheets:
 @_readable()
 def _ods(table: Any, last: int | None) -> Sheet:
     sheet = Sheet({})
+    if last is None and table.xpath(f"(.//table:table-row[*/@office:value-type])[{ceilings.TABLE_ROWS + 2}]"):
+        raise too_many_cells()
 
     def rows() -> Iterator[list[Value]]:
         for number, row in enumerate(_repeated(table, "table:table-row", "rows"), start=1):
@@ -189,8 +216,11 @@ def _ods_value(cell: Any) -> Value:
     kind = keys["office:value-type"]
     if kind == "boolean":
         return keys["office:boolean-value"]
+    if kind == "time":
+        from odfdo.datatype import Duration
+
+        return duration(Duration.decode(keys["office:time-value"]).total_seconds())
     if "office:value" not in keys or shown.startswith(("#", "Err:")):
         return shown
     value = as_shown(float(keys["office:value"]))
-    after = "" if kind == "percentage" else re.sub(r"^\D*\d[\d.,' \xa0]*(E[-+]\d+)?", "", shown)
-    return with_text(value, shown or f"{value:f}", kind == "percentage", keys.get("office:currency", shown), after)
+    return from_display(value, shown, kind == "percentage", keys.get("office:currency", ""))

@@ -1,0 +1,59 @@
+"""How a file was understood, before anything is solved."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from relmodel.answers.base import Answer
+from relmodel.answers.question import goal_of, question_tables
+from relmodel.files.problems import document_of, save
+from relmodel.problem.doubts import warnings_about
+from relmodel.problem.systems import Problem
+from relmodel.report.document import Document, Table
+from relmodel.storage import documents
+from relmodel.storage.writing import check_destination
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading(Answer):
+    """`understood` is the problem as a file would hold it."""
+
+    columns: list[dict[str, str]]
+    left_out: dict[str, str]
+    notes: list[str]
+    understood: dict[str, Any]
+    problem: Problem = field(repr=False, compare=False)
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Reading":
+        source = problem.source
+        return cls(
+            warnings=warnings_about(problem),
+            unused=source.unused,
+            columns=[each._asdict() for each in source.roles],
+            left_out=source.left_out,
+            notes=[each for each in source.notes if not each.startswith(("Columns ", "Row "))],
+            understood=document_of(problem),
+            problem=problem,
+        )
+
+    @property
+    def is_clean(self) -> bool:
+        return not (self.warnings or self.unused)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """A .toml or .json file gets the problem as it was read, and any other a report."""
+        if Path(path).suffix.lower() not in documents.SUFFIXES:
+            return super().save(path)
+        check_destination(path, documents.SUFFIXES, self.problem.source.paths)
+        return save(self.problem, path)
+
+    def describe(self) -> Document:
+        status = "clean (everything was used, or is known to be harmless)" if self.is_clean else "check what is listed"
+        tables = [
+            Table("Columns", ["Column", "Header", "Read as", "Unit"], [list(each.values()) for each in self.columns]),
+            Table("Rows left out", ["Left out", "Why"], [list(each) for each in self.left_out.items()]),
+            *question_tables(self.problem, goal_of(self.problem)),
+        ]
+        return Document("How it was read", [("Status", status)], [each for each in tables if each.rows], self.notes)

@@ -1,0 +1,67 @@
+"""Times, rates and shares that are written with their unit, as in "7 years", "300 FIT" and "99.9%"."""
+
+import re
+from decimal import Decimal
+
+from relmodel.basics.decimals import LongFloat, as_number, exact, precisely
+from relmodel.basics.units import RATE, SHARE, TIME, converted, is_rate, scale_in, spelt
+from relmodel.errors import ProblemError, quoted
+
+_WRITTEN = re.compile(r"\s*([-+]?(?:\d{1,40}\.?\d{0,80}|\.\d{1,80})(?:[eE][-+]?\d{1,3})?)\s*([^\d\s.,].{0,40})")
+_EXAMPLES = {TIME: '"7 years" or "90 min"', RATE: '"300 FIT" or "2%/1000 h"', SHARE: '"99.9%"'}
+
+
+class Stated(LongFloat):
+    """A time or a rate, as a number in its problem's unit of time. It remembers how it was written."""
+
+    text: str
+    dimension: str
+    amount: Decimal
+    unit: str  # of time, for the amount
+
+    def within(self, time_unit: str) -> "Stated":
+        if (digits := converted(self.amount, self.dimension, self.unit, time_unit)) is None:
+            raise ProblemError(
+                f"{quoted(self.text)} cannot be converted to {time_unit}, the problem's unit of time. "
+                f'Write it in {time_unit}, or set time_unit = "{self.unit}".'
+            )
+        return _stated(self.text, self.dimension, self.amount, self.unit, digits)
+
+
+def _stated(text: str, dimension: str, amount: Decimal, unit: str, digits: Decimal) -> Stated:
+    value = Stated(digits)
+    vars(value).update(text=text, dimension=dimension, amount=amount, unit=unit, digits=digits)
+    return value
+
+
+def split_unit(text: str) -> tuple[Decimal, str] | None:
+    """The number at the start of a text, and what follows it."""
+    match = _WRITTEN.fullmatch(text)
+    return (Decimal(match[1]), match[2].strip()) if match else None
+
+
+def quantity(text: str, key: str, dimension: str) -> float:
+    """A time or a rate comes in hours, until its problem says otherwise."""
+    number, written = split_unit(text) or (None, "")
+    scale = scale_in(dimension, unit := spelt(written)) if written else None
+    if number is None or not scale or (dimension == RATE and not is_rate(unit)):
+        raise ProblemError(
+            f"{key} {quoted(text)} is not a number. Write a number, without quotes; "
+            f"or a {dimension} with its unit, such as {_EXAMPLES[dimension]}."
+        )
+    with precisely():
+        amount = number * scale.factor
+    if not scale.time:
+        return as_number(amount)
+    in_hours = converted(amount, dimension, scale.time, "hours")
+    return _stated(text.strip(), dimension, amount, scale.time, amount if in_hours is None else in_hours)
+
+
+def time_text(time: float, unit: str) -> str:
+    """As in "7 years (61,320 hours)"."""
+
+    def counted(amount: Decimal, name: str) -> str:
+        return f"{float(amount):,.10g} {name.removesuffix('s') if amount == 1 else name}"
+
+    own = counted(exact(time), unit)
+    return f"{counted(time.amount, time.unit)} ({own})" if isinstance(time, Stated) and time.unit != unit else own

@@ -1,0 +1,97 @@
+"""An alias is a guess at a key. These are the cases in which a column is evidently something else."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from relmodel.basics.units import COUNT
+from relmodel.files.tables.columns import Column
+from relmodel.files.tables.grid import Grid
+from relmodel.files.tables.headers import Header
+from relmodel.files.tables.vocabulary import FAILURE_DATA, KEYS, NAMES, dimension_of
+from relmodel.problem.measures import MEASURES
+from relmodel.problem.part import SAFETY
+
+_TOGETHER = ({"mtbf", "failure_rate"}, {"reliability", "failure"}, {"open", "short"})  # these are reconciled, or add up
+_PARTNERS = {
+    "capacity": "demand",
+    "demand": "capacity",
+    "weibull_scale": "weibull_shape",
+    "weibull_shape": "weibull_scale",
+    "detected_rate": "undetected_rate",
+}
+
+
+class Context(NamedTuple):
+    """The keys that are given beside the table: the problem's own, and the defaults."""
+
+    keys: dict[str, object]
+    defaults: Collection[str] = ()
+
+    @property
+    def measures(self) -> set[str]:
+        """Those that the problem may turn out to have."""
+        if measure := self.keys.get("measure"):
+            return {str(measure)} & MEASURES.keys()
+        return {"reliability"} if self.keys.get("mission_time") is not None else {"reliability", "availability"}
+
+    def has_no_use_for(self, key: str) -> bool:
+        return bool(KEYS[key].measures) and self.measures.isdisjoint(KEYS[key].measures)
+
+
+def in_context(grid: Grid, headers: list[Header], context: Context) -> list[Header]:
+    """The headers, without the keys that their cells or their neighbours rule out."""
+    keys = {each.key for each in headers}
+    if "weibull_scale" in keys and "weibull_shape" not in keys:  # beta beside a Weibull scale is its shape
+        headers = [x._replace(key="weibull_shape") if x.key == "beta" and not x.is_mapped else x for x in headers]
+    guesses = {at: Column(grid, at, x) for at, x in enumerate(headers) if x.rank and x.key and x.key not in NAMES}
+    headers = _without(headers, [at for at, column in guesses.items() if _holds_something_else(column)])
+    given = {*(each.key for each in headers), *context.defaults}
+    headers = _without(headers, [at for at in guesses if _PARTNERS.get(headers[at].key or "") not in (None, *given)])
+    headers = _without(headers, _second_ways(grid, headers, context))
+    if "undetected_rate" not in {*(each.key for each in headers), *context.defaults}:
+        headers = _without(headers, [at for at in guesses if headers[at].key == "detected_rate"])
+    return headers
+
+
+def _without(headers: list[Header], indices: list[int]) -> list[Header]:
+    return [each._replace(key=None) if index in indices else each for index, each in enumerate(headers)]
+
+
+def _holds_something_else(column: Column) -> bool:
+    """Plain text, as under "Shape"; an amount in another kind of unit; or fractions, as under "Current"."""
+    if not column.dimension:
+        return False
+    if column.cells and not any(character.isdigit() for cell in column.cells.values() for character in str(cell)):
+        return not any(str(cell).startswith(("#", "=")) for cell in column.cells.values())
+    if column.key not in ("capacity", "demand") and column.has_foreign_unit():
+        return True
+    is_a_bare_word = column.header.name in ("current", "k")
+    return is_a_bare_word and dimension_of(column.key) == COUNT and any(x.rough % 1 for x in column.numerals.values())
+
+
+def _second_ways(grid: Grid, headers: list[Header], context: Context) -> list[int]:
+    """Columns such as "R" or "Q" that would give failure data to rows which have some from a likelier column."""
+    is_safety = not context.measures.isdisjoint(SAFETY)
+
+    def doubt(header: Header) -> tuple[int, int]:
+        if header.is_mapped:
+            return -2, 0
+        if header.key == "undetected_rate":  # a total rate beside it has the safe failures too
+            return -1 if is_safety else 2, 0
+        return len(header.name) < 3 and header.key not in ("failure_rate",), header.rank
+
+    ways = [Column(grid, at, each) for at, each in enumerate(headers) if each.key in FAILURE_DATA]
+    return [
+        column.index
+        for column in ways
+        if doubt(column.header) > (0, 0)
+        or (not column.header.is_mapped and any(doubt(x.header)[0] == -1 for x in ways))
+        if any(
+            doubt(other.header) < doubt(column.header)
+            and other.header.alternative == column.header.alternative
+            and other.key != column.key
+            and {other.key, column.key} not in _TOGETHER
+            and column.cells.keys() <= other.cells.keys()
+            for other in ways
+        )
+    ]

@@ -1,0 +1,125 @@
+"""Bring a table's columns to like units, and reconcile those that say the same thing twice."""
+
+import re
+from decimal import Decimal
+
+from relmodel.basics.decimals import exact, precisely
+from relmodel.basics.units import MONEY, RATE, SECONDS, TIME, Scale, converted, folded, ratio_of, spelt
+from relmodel.errors import Faults, ProblemError
+from relmodel.files.tables.column_units import ColumnUnit, currency_sign
+from relmodel.files.tables.columns import Column
+from relmodel.files.tables.vocabulary import LIFETIMES, scale_of
+from relmodel.problem.source import Source
+
+_RATE_IN_PROSE = re.compile(r"\bfits?\b|\bfpmh\b|per (?:million|10\^\d|1e\d) h(?:ours|rs?)?\b")
+
+
+def take_unit_from_margins(column: Column, margins: list[str], warnings: list[str]) -> None:
+    """A title or footnote may give the rates' unit. Rates that are small as they stand have been converted."""
+    units = {unit for text in margins for unit in _RATE_IN_PROSE.findall(folded(text))}
+    is_bare_rate = column.dimension == RATE and column.key != "repair_rate" and not column.unit.text
+    if is_bare_rate and len(units) == 1 and any(x.rough >= Decimal("0.01") for x in column.numerals.values()):
+        unit = min(units)
+        column.unit = ColumnUnit(unit, "", scale_of(column.key, spelt(unit)) or Scale())
+        warnings.append(
+            f'Column {column.label} has no unit, and was read as "{unit}" because the text around the table '
+            f"says so. To state it, add {column.header.option(f'{column.key} ({unit})')}."
+        )
+
+
+def drop_repeated_figures(columns: list[Column], faults: Faults, notes: list[str]) -> None:
+    """An MTBF may stand beside its rate, and a reliability beside its complement, if the two agree."""
+    by_key = {(each.key, each.header.alternative): each for each in columns}
+    counts = [x for x in columns if x.key in ("required", "current") or (not x.key and x.header.is_quantity)]
+    for first, second in (("mtbf", "failure_rate"), ("reliability", "failure")):
+        for (key, alternative), one in by_key.items():
+            if key == first and (other := by_key.get((second, alternative))):
+                for row in sorted(one.values.keys() & other.values.keys()):
+                    units = next((each.values[row] for each in counts if row in each.values), 1)
+                    if first == "mtbf" and (line := _figure_of_the_line(one, other, row, units)):
+                        del line.values[row]
+                        note = f"Column {line.label} is for all of a row's units together, so the other one was read."
+                        notes += [note] * (note not in notes)
+                    else:
+                        _keep_the_original(one, other, row, faults)
+
+
+def _figure_of_the_line(mtbf: Column, rate: Column, row: int, units: object) -> Column | None:
+    """A parts count gives one figure for a unit, and the other for all of the row's units."""
+    if not isinstance(units, int) or units < 2:
+        return None
+    seconds = [SECONDS.get(each.unit.scale.time or "", 0) for each in (mtbf, rate)]
+    product = mtbf.values[row] * rate.values[row] * (seconds[0] / seconds[1] if all(seconds) else 1)
+    return mtbf if abs(product * units - 1) < 0.02 else rate if abs(product / units - 1) < 0.02 else None
+
+
+def _keep_the_original(one: Column, other: Column, row: int, faults: Faults) -> None:
+    """A figure may be the derived one if the other gives it, up to its last digit."""
+    candidates = {}
+    with precisely():
+        for derived, source in ((one, other), (other, one)):
+            given, known = exact(derived.values[row]), exact(source.values[row])
+            if one.key == "reliability":
+                implied, size = 1 - known, min(given, 1 - given)
+            else:
+                seconds = [SECONDS.get(each.unit.scale.time or "", 0) for each in (derived, source)]
+                ratio = Decimal(seconds[0]) / seconds[1] if all(seconds) else Decimal(1)
+                implied, size = (ratio if derived is other else 1 / ratio) / (known or Decimal("1e-99")), given
+            last_digit = Decimal(10) ** int(given.normalize().as_tuple().exponent)
+            if abs(implied - given) <= max(min(last_digit / 2, size / 20), size / 1000):
+                # Of two units of time the mission's is likelier to be hours, and a derived figure has more digits.
+                has_the_hours = derived.unit.scale.time == "hours" and source.unit.scale.time not in (None, "hours")
+                candidates[derived] = has_the_hours, not derived.header.rank, -len(given.normalize().as_tuple().digits)
+    if candidates:
+        del min(candidates, key=candidates.__getitem__).values[row]
+    else:
+        faults.add(
+            f"{one.address(row)} and {other.address(row)} disagree: {one.key} {one.cells[row]} is not {other.key} "
+            f"{other.cells[row]}. Correct one; or leave out the column that is not a single unit's, with "
+            f"{one.header.option('ignore')} or {other.header.option('ignore')}.",
+            row,
+        )
+
+
+def in_one_time_unit(columns: list[Column], stated: str | None, source: Source) -> str:
+    """Convert every time and rate to the unit that the user stated, or else to the lifetimes'. Return that unit."""
+    timed = [each for each in columns if each.dimension in (RATE, TIME) and each.values]
+    of_lifetimes = {each.unit.scale.time for each in timed if each.key in LIFETIMES} - {None}
+    unit = stated or (str(next(iter(of_lifetimes))) if len(of_lifetimes) == 1 else "hours")
+    if of_lifetimes:
+        source.notes.append(f"All times, a mission time too, are taken to be in {unit}.")
+    is_mixed = not stated and any(each.unit.scale.time not in (None, "hours") for each in timed)
+    for column in timed:
+        own = column.unit.scale.time or stated or (unit if column.key in LIFETIMES else "hours")
+        if is_mixed and not column.unit.scale.time and any(each.key not in LIFETIMES for each in timed):
+            source.warnings.append(
+                f"Column {column.label} states no unit of time, unlike others, and was taken to be in {own}. "
+                "If it is not, put the unit in its header."
+            )
+        if own != unit:
+            if own not in SECONDS or unit not in SECONDS:
+                raise ProblemError(f"column {column.label} is in {own}, but the other times in {unit}. Convert one.")
+            column.change_values(lambda value: converted(value, column.dimension, own, unit))  # noqa: B023
+            source.notes.append(f"Column {column.label} was converted from {own} to {unit}.")
+    return unit
+
+
+def in_like_units(columns: list[Column], faults: Faults) -> dict[str, str]:
+    """Convert what is added up or compared: alternatives side by side, prices, and capacities with the demand.
+
+    Return each resource's unit, and the capacities'.
+    """
+    first: dict[str, Column] = {}
+    for column in sorted(columns, key=lambda each: each.key == "demand" or each.dimension == MONEY):
+        kind = "capacity" if column.key in ("capacity", "demand") else "cost" if column.dimension == MONEY else None
+        if (column.key and not kind) or not column.unit.label:
+            continue
+        other = first.setdefault(kind or column.name, column)
+        own, wanted = (
+            currency_sign(re.sub(r"(/|per).*" * (kind == "cost"), "", x.unit.label)) for x in (column, other)
+        )
+        if (ratio := ratio_of(own, wanted)) is None:
+            faults.add(f"columns {other.label} and {column.label} are in different units. Convert them to one.")
+        elif ratio != 1:
+            column.change_values(ratio.__mul__)
+    return {name: column.unit.label for name, column in first.items()}
