@@ -68,7 +68,7 @@ def front(
     if not tracer.is_complete:
         notes.append("Stopped early: points are missing between those shown, and perhaps at the ends.")
     elif not points:
-        infeasible = result_of(optimum(ConstraintMatrix(task), settings), settings)
+        infeasible = result_of(optimum(ConstraintMatrix(task), settings), task, settings)
         conflict, notes = infeasible.conflict, infeasible.notes
     return Front(
         resource=resources[0],

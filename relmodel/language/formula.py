@@ -51,14 +51,26 @@ class Formula:
 
     def over(self, values: Mapping[str, Any]) -> Any:
         """The value over arrays; infinite or NaN where it overflows or is undefined."""
-        with np.errstate(all="ignore"):
-            return _value(self._tree, values, np.float64, _ARRAY)
+        try:
+            with np.errstate(all="ignore", over="raise", under="raise"):
+                return _value(self._tree, values, np.float64, _ARRAY)
+        except FloatingPointError:  # a value on the way may be out of range where the result is not
+            with np.errstate(all="ignore"):
+                wide = {name: np.asarray(each, dtype=np.longdouble) for name, each in values.items()}
+                return np.asarray(_value(self._tree, wide, np.longdouble, _ARRAY), dtype=float)
 
     def between(self, **ranges: tuple[Any, Any]) -> tuple[Any, Any]:
         """Bounds below and above every value that it takes while each name stays in its range."""
-        with np.errstate(all="ignore"):
-            values = {name: intervals.Interval(*ends) for name, ends in ranges.items()}
-            return _value(self._tree, values, intervals.Interval.of, intervals.FUNCTIONS)
+        try:
+            with np.errstate(all="ignore", over="raise", under="raise"):
+                return self._enclosed(ranges, float)
+        except FloatingPointError:  # wider floats, where the machine has them, only tighten the bounds
+            with np.errstate(all="ignore"):
+                return intervals.as_floats(self._enclosed(ranges, np.longdouble))
+
+    def _enclosed(self, ranges: Mapping[str, tuple[Any, Any]], kind: Any) -> intervals.Interval:
+        values = {x: intervals.Interval(*(np.asarray(end, dtype=kind) for end in ends)) for x, ends in ranges.items()}
+        return _value(self._tree, values, intervals.Interval.of, intervals.FUNCTIONS)
 
 
 @functools.lru_cache(maxsize=100_000)

@@ -1,11 +1,13 @@
 """Interval arithmetic over arrays: each result holds every value that the operation takes where it is defined."""
 
 import functools
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 
 _OUTWARD = 1e-15  # more than any of NumPy's operations loses
+_DIGITS = 2.0**64  # so far above the smallest float, a result has all its digits
 
 
 class Interval(NamedTuple):
@@ -15,12 +17,15 @@ class Interval(NamedTuple):
     @classmethod
     def of(cls, text: str) -> "Interval":
         number = np.float64(text)
+        if not number and Decimal(text):  # too small for a float
+            return cls(*_around(number))
         return cls(number, number) if number.is_integer() and number < 2**53 else _hull(number)
 
     @property
     def is_positive(self) -> bool:
         """Throughout, and far from overflow. This is the usual case, in which the ends need no sorting."""
-        return bool(np.minimum.reduce(self.low, axis=None) > 1e-100 and np.maximum.reduce(self.high, axis=None) < 1e100)
+        lowest = np.minimum.reduce(self.low, axis=None, initial=1.0)
+        return bool(lowest > 1e-100 and np.maximum.reduce(self.high, axis=None, initial=1.0) < 1e100)
 
     def __neg__(self) -> "Interval":
         return Interval(-self.high, -self.low)
@@ -35,7 +40,7 @@ class Interval(NamedTuple):
         if self.is_positive and other.is_positive:
             return _above_zero(self.low * other.low, self.high * other.high)
         # An infinite end stands for large numbers, and 0 times any of those is 0.
-        return _hull(*(np.where((a == 0) | (b == 0), 0, a * b) for a in self for b in other))
+        return _hull(*(np.where((a == 0) | (b == 0), 0, x) for a in self for b in other for x in _around(a * b)))
 
     def __truediv__(self, other: "Interval") -> "Interval":
         if (-other).is_positive:
@@ -50,6 +55,7 @@ class Interval(NamedTuple):
         # From a base of 0 up, a power is monotone in the base and in the exponent.
         sizes = absolute(self)
         size = _hull(*(np.power(base, power) for base in sizes for power in exponent))
+        size = Interval(_around(size.low)[0], _around(size.high)[1])
         if self.is_positive:
             return size
         is_whole = (exponent.low == exponent.high) & (exponent.low % 1 == 0)
@@ -60,6 +66,10 @@ class Interval(NamedTuple):
         return Interval(np.where(may_be_negative, -size.high, size.low), high)
 
 
+def as_floats(x: Interval) -> Interval:
+    return _hull(*(bound for end in x for bound in _around(np.asarray(end, dtype=float))))
+
+
 def absolute(x: Interval) -> Interval:
     return Interval(np.maximum(np.maximum(x.low, -x.high), 0), np.maximum(-x.low, x.high))
 
@@ -68,8 +78,19 @@ def _above_zero(low: Any, high: Any) -> Interval:
     return Interval(low * (1 - _OUTWARD), high * (1 + _OUTWARD))
 
 
+def _around(value: Any) -> tuple[Any, Any]:
+    """Bounds on a result that may have underflowed. Even a 0 keeps its sign."""
+    is_small = np.abs(value) < (small := np.finfo(np.result_type(value)).tiny * _DIGITS)
+    if not np.any(is_small):
+        return value, value
+    is_negative = np.signbit(value)
+    return np.where(is_small, -small * is_negative, value), np.where(is_small, small * ~is_negative, value)
+
+
 def _hull(*values: Any) -> Interval:
     low, high = functools.reduce(np.minimum, values), functools.reduce(np.maximum, values)
+    largest = np.finfo(np.result_type(low, 1.0)).max  # what has overflowed is only known to lie beyond this
+    low, high = np.minimum(low, largest), np.maximum(high, -largest)
     outward = Interval(low * (1 - _OUTWARD * np.sign(low)), high * (1 + _OUTWARD * np.sign(high)))
     return _unknown_where(np.isnan(low + 0 * np.sign(high)), outward)
 
@@ -83,7 +104,7 @@ def _unknown_where(is_unknown: Any, x: Interval) -> Interval:
 
 
 FUNCTIONS = {
-    "exp": lambda x: _hull(*np.exp(x)),
+    "exp": lambda x: _hull(_around(np.exp(x.low))[0], _around(np.exp(x.high))[1]),
     "log": lambda x: _hull(*np.log(np.maximum(x, 0))),
     "sqrt": lambda x: _hull(*np.sqrt(np.maximum(x, 0))),
     "abs": absolute,

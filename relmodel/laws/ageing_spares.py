@@ -7,10 +7,13 @@ to fail with probability switch ** j * (1 - switch), and that matters with proba
 from collections.abc import Sequence
 from decimal import Decimal
 
+import numpy as np
+
 from relmodel.basics.decimals import ONE, ZERO, exact, hazard_of
 from relmodel.errors import located, quoted
 from relmodel.laws.active import Active
 from relmodel.laws.base import Arrangement, Odds, OneKind, Unit, blend
+from relmodel.laws.cold_spares import ColdSpares
 from relmodel.laws.convolution import PRECISION, Succession
 from relmodel.laws.lives import Life
 
@@ -36,6 +39,10 @@ class AgeingSpares(OneKind):
 
     def compute_for(self, part: int, units: int) -> Odds:
         return self.behind(part, self.required, units - self.required)
+
+    def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
+        """A part with a range of reliability has a constant rate, whatever the other parts have."""
+        return ColdSpares(self.arrangement, self.units).over_hazard(part, units, hazard)
 
     def behind(self, part: int, running: int, spares: int) -> Odds:
         """The odds with so many units running from the start, and so many spares."""

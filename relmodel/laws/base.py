@@ -89,6 +89,7 @@ class Law:
     mixes = False  # whether different parts may work side by side
     is_log_linear = False  # whether R = prod(1 - short) - prod(open), over the units
     restricts_counts = False  # whether `allows` ever says no
+    falls_without_end = True  # whether each further unit comes closer to the floor, and not only the first few
     is_slow = False  # whether one configuration can take many integrals
     note = ""  # what a user has to know about its figures
     batch_key: object = None  # laws with the same key share a `Batch`; without one, a law is a table by count
@@ -162,11 +163,15 @@ class Law:
         """Without the common cause. Only the laws that take a range of reliability have it."""
         raise NotImplementedError
 
+    def by_count(self, part: int, units: range) -> Odds:
+        """In floats, for each of these numbers of one part's units."""
+        before, after = (0,) * part, (0,) * (len(self.units) - part - 1)
+        return Odds(*np.array([self.rough_odds((*before, n, *after)) for n in units], dtype=float).T)
+
     def table(self, part: int, units: range) -> Outlook:
         """For each of these numbers of one part's units."""
         if (part, units) not in self._tables:
-            before, after = (0,) * part, (0,) * (len(self.units) - part - 1)
-            q, p = np.array([self.rough_odds((*before, n, *after)) for n in units], dtype=float).T
+            q, p = self.by_count(part, units)
             with precisely():
                 floor = self.floor(part)
                 self._tables[part, units] = Outlook(

@@ -12,7 +12,7 @@ import numpy as np
 
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import ONE, ZERO, exact, hazard_of, odds_from_hazard, precisely
-from relmodel.laws.base import Arrangement, Odds, OneKind, Unit, blend
+from relmodel.laws.base import Arrangement, Counts, Odds, OneKind, Unit, blend
 
 
 class SpareDemand:
@@ -28,6 +28,18 @@ class SpareDemand:
 
     def ratio(self, j: int) -> Decimal:
         return self.mean / j
+
+    @cached_property
+    def rough(self) -> Odds | None:
+        """Where thousands are needed: the odds by spares in floats, from the terms on both sides of the largest."""
+        with precisely():  # j times the ratio is linear in j
+            slope, start = float(2 * self.ratio(2) - self.ratio(1)), float(2 * self.ratio(1) - 2 * self.ratio(2))
+        if slope > 0.99 or not 1000 < (peak := int(start / (1 - slope))) <= 2 * ceilings.SPARES:
+            return None
+        ratios = slope + start / np.arange(1, peak + int(40 * math.sqrt(peak / (1 - slope)) + 800 / (1 - slope)))
+        terms = np.concatenate([np.cumprod(1 / ratios[peak - 1 :: -1])[::-1], [1], np.cumprod(ratios[peak:])])
+        terms *= float(self.switched) / terms.sum()
+        return Odds(float(self.stuck) + np.append(np.cumsum(terms[:0:-1])[::-1], 0), np.cumsum(terms))
 
     def odds(self, spares: int) -> Odds:
         while len(self.terms) <= spares:
@@ -67,6 +79,19 @@ class ColdSpares(OneKind):
         odds, survives = demand.odds(units - self.required), exact(self.arrangement.switch_survival)
         # A switch that does not survive leaves the subsystem as it would be without spares.
         return blend(survives, odds, demand.odds(0)) if survives < 1 else odds
+
+    def by_count(self, part: int, units: range) -> Odds:
+        if not (demand := self.demands[part]) or not demand.rough or units.start < self.required:
+            return super().by_count(part, units)
+        q, p = (each.take(np.arange(units.start, units.stop) - self.required, mode="clip") for each in demand.rough)
+        odds = blend(self.arrangement.switch_survival, Odds(q, p), Odds(demand.rough.q[0], demand.rough.p[0]))
+        return blend(float(self.units[part].common), Odds(1.0, 0.0), odds)
+
+    def rough_odds(self, counts: Counts) -> Odds:
+        part = max(range(len(counts)), key=counts.__getitem__)
+        if sum(counts) < self.required or not (demand := self.demands[part]) or not demand.rough:
+            return super().rough_odds(counts)
+        return Odds(*(float(each[0]) for each in self.by_count(part, range(sum(counts), sum(counts) + 1))))
 
     def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
         failures, switch = self.required * hazard, self.arrangement.switch

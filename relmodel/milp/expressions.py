@@ -2,6 +2,8 @@
 
 import functools
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -12,6 +14,7 @@ from pyomo.core.expr import DivisionExpression, NegationExpression, ProductExpre
 from pyomo.repn import generate_standard_repn
 
 from relmodel.errors import ProblemError
+from relmodel.milp.backend import quiet
 
 _NOISE = Fraction(1, 2**50)  # what a few operations on floats lose, as a share
 _SIMPLE = 10**9  # numerator times denominator; a larger fraction may fit a float by chance
@@ -20,7 +23,7 @@ _SIMPLE = 10**9  # numerator times denominator; a larger fraction may fit a floa
 @functools.lru_cache(maxsize=100_000)
 def meant(number: float) -> Fraction:
     """The simple fraction or the decimal that a float rounds: 1/3 for 0.333..., and 0.3 for 0.1 + 0.2."""
-    if not abs(number) < 1e30:
+    if isinstance(number, complex) or not abs(number) < 1e30:
         raise ProblemError("holds a number that is not finite, or above 1e30. Correct it.")
     if float(number).is_integer():
         return Fraction(int(number))
@@ -37,6 +40,25 @@ def meant(number: float) -> Fraction:
     return Fraction(written)
 
 
+def value_of(node: Any) -> Any:
+    with _evaluable():
+        return pyo.value(node)
+
+
+@contextmanager
+def _evaluable() -> Iterator[None]:
+    try:
+        with quiet():
+            yield
+    except ZeroDivisionError:
+        raise ProblemError("divides by zero. Correct the divisor, or the value at which it is fixed.") from None
+    except (ValueError, TypeError, ArithmeticError) as error:
+        cause = str(error).strip().partition("\n")[0].rstrip(".")
+        raise ProblemError(
+            f"cannot be evaluated ({cause}). Give each Param and fixed variable a valid value."
+        ) from None
+
+
 class LinearSum:
     """`constant` plus each variable times its factor. Fixed variables stay variables wherever that is linear."""
 
@@ -47,7 +69,7 @@ class LinearSum:
 
     def add(self, node: Any, times: Fraction) -> None:
         if not hasattr(node, "is_expression_type") or not (node.is_expression_type() or node.is_variable_type()):
-            self.constant += times * meant(pyo.value(node))
+            self.constant += times * meant(value_of(node))
         elif node.is_variable_type():
             self.factors[node] = self.factors.get(node, 0) + times
         elif node.is_named_expression_type():
@@ -72,7 +94,8 @@ class LinearSum:
 
     def _add_other(self, node: Any, times: Fraction) -> None:
         """Powers, functions and products may yet be linear, at the values of the parameters and fixed variables."""
-        form = generate_standard_repn(node, quadratic=False)
+        with _evaluable():
+            form = generate_standard_repn(node, quadratic=False)
         if not form.is_linear():
             raise ProblemError("is not linear. Rewrite it with binary variables and linear constraints.")
         self.constant += times * meant(form.constant)

@@ -91,7 +91,7 @@ def _add_formulation(model: Any, problem: Problem, formulation: str) -> None:
     for name, parts in problem.catalogue.items():
         block.links.add(model.units[name] == weighted((1, model.count[name, part]) for part in parts))
     for resource in problem.resources:
-        totals = [block.use[resource]] if resource in problem.tuned_resources else []
+        totals = [float(rows.typical(resource)) * block.use[resource]] if resource in problem.tuned_resources else []
         for index, part in enumerate(rows.parts):
             if part.tuned_formula(resource):
                 continue

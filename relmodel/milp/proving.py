@@ -12,7 +12,7 @@ from relmodel.milp.encodings.menus import MenuEncoding, matching_options
 from relmodel.milp.encodings.tuned import TunedEncoding
 from relmodel.milp.refinement import solve_milp
 from relmodel.proof.knapsack import Dual, Knapsack
-from relmodel.proof.ledger import Proof
+from relmodel.proof.ledger import GiveUpError, Proof
 from relmodel.proof.menu import Menu
 from relmodel.proof.stock import RankedStock
 from relmodel.proof.unit_bounds import UnitBounds
@@ -31,17 +31,14 @@ def solve_cores(
     solver: Solver,
     formulation: str,
     may_give_up: bool,
-) -> bool:
-    """Solve the options of least reduced cost, and add more until no other can be part of a better design.
-
-    False if it gave up on a large core.
-    """
+) -> None:
+    """Solve the options of least reduced cost, and add more until no other can be part of a better design."""
     proof.method, options = "milp", 100
     while True:
         radius = min(dual.radius_for(options), max(proof.cutoff - dual.bound, 0))
         core = menu.only(_with_start(menu, knapsack.option[dual.reduced <= radius], unit_bounds, proof))
         if len(core.block) - core.blocks > _SMALL_CORE and may_give_up:
-            return False
+            raise GiveUpError
         outside = proof.outside_core(dual.bound, radius)
         if formulation == "piecewise":
             prices = knapsack.row_prices(dual.prices, proof.rows)
@@ -49,7 +46,7 @@ def solve_cores(
         else:
             solve_milp(functools.partial(MenuEncoding, unit_bounds, core), proof, solver, outside)
         if proof.done:
-            return True
+            return
         options *= 5
 
 

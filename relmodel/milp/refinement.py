@@ -13,6 +13,7 @@ from relmodel.milp.backend import Solver
 from relmodel.milp.encodings.base import Encoding
 from relmodel.milp.variables import declare
 from relmodel.proof.ledger import ALMOST_PERFECT, MenuTooShortError, Proof
+from relmodel.proof.matrix import lowest
 
 _RELAXED_ROUNDS = 60
 
@@ -47,22 +48,46 @@ class _Milp:
         model.system = formulation
         model.own = declare(rows.task.variables)
         model.conditions = pyo.ConstraintList()
-        sizes = np.abs(np.hstack([encoding.weights, rows.variable_slope])).max(axis=1)
         for row in np.flatnonzero(np.isfinite(rows.bound)).tolist():
-            factor = float(np.clip(sizes[row], 1, 1e4) / sizes[row]) if sizes[row] else 1.0
-            own = weighted(zip((rows.variable_slope[row] * factor).tolist(), model.own.values(), strict=True))
-            room = float((rows.bound[row] - encoding.constant[row]) * factor)
-            model.conditions.add(encoding.activity(row, factor) + own <= room)
+            slopes, room = self._tightened(row)
+            size = np.abs(np.append(encoding.weights[row], slopes)).max()
+            factor = float(np.clip(size, 1, 1e4) / size) if size else 1.0
+            own = weighted(zip((slopes * factor).tolist(), model.own.values(), strict=True))
+            model.conditions.add(encoding.activity(row, factor) + own <= float(room * factor))
             self._add_implications(model, row)
         if worst < math.inf and not rows.task.ignores_reliability:
             model.good_enough = pyo.Constraint(expr=formulation.loss <= formulation.loss_at(worst * (1 + 1e-10)) + 1e-5)
         if self.minimizes:
-            typical = self.proof.value if self.proof.best else sizes[-1]
+            typical = self.proof.value if self.proof.best else np.abs(encoding.weights[-1]).max()
             self.factor = 1.0 if rows.step or not typical else 1e5 / float(typical)
             model.objective = pyo.Objective(expr=encoding.activity(rows.shared - 1, self.factor))
         else:
             model.objective = pyo.Objective(expr=formulation.loss)
         return model
+
+    def _tightened(self, row: int) -> tuple[np.ndarray, float]:
+        """The variables' slopes and the room, with each "big M" no larger than it takes to switch the row off.
+
+        Where the row cannot be broken with a binary at its helpful end, any M that is as large allows the same.
+        """
+        rows, slopes = self.proof.rows, self.proof.rows.variable_slope[row].copy()
+        room = float(rows.bound[row] - self.encoding.constant[row])
+        if not slopes.any() or rows.curved:
+            return slopes, room
+        lower, upper = rows.variable_bounds
+        most = [
+            math.inf if each.ub is None else each.ub
+            for each in map(self.formulation.decision.__getitem__, self.encoding.keys)
+        ]
+        design = -lowest(-self.encoding.weights[row], 0, np.array(most, dtype=float)).sum()
+        for column, variable in enumerate(rows.task.variables.values()):
+            if variable.integer and variable.lower == 0 and slopes[column]:
+                others = design - np.delete(lowest(-slopes, lower, upper), column).sum()
+                if slopes[column] < 0:
+                    slopes[column] = max(slopes[column], min(room - others, 0) - 1)
+                elif variable.upper == 1 and (spare := min(room - others - 1, slopes[column])) > 0:
+                    slopes[column], room = slopes[column] - spare, room - spare
+        return slopes, room
 
     def _add_implications(self, model: Any, row: int) -> None:
         """A row that one binary switches is usually a "big M", whose relaxation is weak. This gives its hull."""

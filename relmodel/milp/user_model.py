@@ -18,11 +18,12 @@ from relmodel.basics.decimals import plain
 from relmodel.errors import ProblemError, listed, quoted
 from relmodel.language.rules import Condition, Linear, Term
 from relmodel.milp.as_built import PUBLIC, Origin
-from relmodel.milp.expressions import LinearSum, meant
+from relmodel.milp.backend import quiet
+from relmodel.milp.expressions import LinearSum, meant, value_of
 from relmodel.milp.model import target_loss, variable_for
+from relmodel.problem.evaluator import Score
 from relmodel.problem.systems import Layout
 from relmodel.problem.task import Task, Variable
-from relmodel.proof.ledger import Proof
 
 
 class UserModel:
@@ -40,16 +41,17 @@ class UserModel:
             map(id, model.formulation.switches.values())
         )
         self.own: dict[str, Any] = {}
-        self.task = self._read()
+        with quiet():
+            self.task = self._read()
         self.warnings = list(self._outer_constraints())
 
-    def write(self, proof: Proof) -> None:
+    def write(self, best: Score | None, own: dict[str, float]) -> None:
         """Without a design the variables are cleared, so that no earlier answer passes for this one."""
-        best, values = proof.best, []
+        values = []
         for term in self.terms.values():
             value = (float if term[0] == "use" else int)(best.value(term)) if best else None
             values.append((variable_for(self.model, term), value))
-        values += [(variable, proof.variables.get(name)) for name, variable in self.own.items()]
+        values += [(variable, own.get(name)) for name, variable in self.own.items()]
         values.append((self.model.loss, self.model.formulation.loss_at(best.hazard) if best else None))
         for variable, value in values:
             if not variable.fixed:
@@ -105,7 +107,10 @@ class UserModel:
             return
         name, expr = constraint.getname(fully_qualified=True, relative_to=self.model), constraint.expr
         lower, body, upper = expr.args if isinstance(expr, RangedExpression) else constraint.to_bounded_expression()
-        sides = [self._excess(body, bound, f"constraint {quoted(name)}") for bound in (lower, upper)]
+        sides = [
+            self._excess(body, x, end, f"constraint {quoted(name)}")
+            for x, end in ((lower, -math.inf), (upper, math.inf))
+        ]
         low, high = (side and -side[1] for side in sides)
         if sides[0] and sides[1] and sides[0][0] != sides[1][0]:  # a variable bounds the range
             yield from (Condition(name, sides[0][0], lower=low), Condition(name, sides[1][0], upper=high))
@@ -113,12 +118,12 @@ class UserModel:
             condition, original = Condition(name, side[0], low, high), self._original(constraint)
             yield original if original and _rounded(original) == _rounded(condition) else condition
 
-    def _excess(self, body: Any, bound: Any, place: str) -> tuple[Linear, Fraction] | None:
+    def _excess(self, body: Any, bound: Any, no_bound: float, place: str) -> tuple[Linear, Fraction] | None:
         """The terms and the constant of the body less its bound, if there is one."""
-        is_number = not getattr(bound, "is_potentially_variable", bool)()
-        if bound is None or (is_number and math.isinf(pyo.value(bound))):
-            return None
         try:
+            is_number = not getattr(bound, "is_potentially_variable", bool)()
+            if bound is None or (is_number and value_of(bound) == no_bound):
+                return None
             total = LinearSum(body)
             total.add(bound, Fraction(-1))
             return self._terms(total)
@@ -161,6 +166,7 @@ class UserModel:
         self._require_readable_domain(variable)
         if variable.fixed:
             yield Condition(f"{variable.name} == {plain(float(value := _fixed_value(variable)))}", terms, value, value)
+        _ends_of(variable)
         if variable.has_lb() and variable.lb > 0:
             yield Condition(f"{variable.name} >= {plain(variable.lb)}", terms, lower=meant(variable.lb))
         is_assignment = isinstance(self.problem, Layout) and variable.parent_component() is self.model.assign
@@ -216,8 +222,15 @@ def _rounded(condition: Condition) -> object:
 def _variable(variable: Any) -> Variable:
     if not variable.is_integer() and not variable.is_continuous():
         raise ProblemError(f"{quoted(variable.name)} is neither continuous nor integer. Give it such a domain.")
-    lower, upper = (
-        end if bound is None else float(meant(bound))
-        for bound, end in zip(variable.bounds, (-math.inf, math.inf), strict=True)
-    )
-    return Variable(lower, upper, variable.is_integer())
+    return Variable(*_ends_of(variable), variable.is_integer())
+
+
+def _ends_of(variable: Any) -> tuple[float, float]:
+    try:
+        lower, upper = (
+            end if bound is None else float(meant(bound))
+            for bound, end in zip(variable.bounds, (-math.inf, math.inf), strict=True)
+        )
+    except (ValueError, ArithmeticError):
+        raise ProblemError(f"a bound of {quoted(variable.name)} has no finite value. Give it one, or None.") from None
+    return lower, upper

@@ -1,20 +1,26 @@
 """Find values of a user's own variables that go with a design."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.core as pyo
 
 from formulations.base import weighted
 from relmodel.basics.clock import Clock, StoppedError
+from relmodel.language.rules import Condition
 from relmodel.milp.backend import Solver
 from relmodel.problem.evaluator import Score
 from relmodel.problem.task import Task, Variable
 from relmodel.proof.matrix import common_step
 
 _NOISE = Fraction(1, 10**40)  # a formula's value is rounded in its 60th digit, which must not decide a tie
+
+
+_TOLERANCE = Fraction(1, 10**8)
+_LARGEST_FACTOR = 10**6
+_MOST_SPLITS = 200
 
 
 def declare(variables: Mapping[str, Variable]) -> Any:
@@ -28,23 +34,73 @@ def declare(variables: Mapping[str, Variable]) -> Any:
 
 
 def complete(task: Task, score: Score, clock: Clock) -> dict[str, float] | None:
-    """Values that meet every condition together with the design, or None if there are none."""
+    """Values that meet every condition together with the design, or None if there are none.
+
+    A solver takes 1e-9 for the whole number 0, which a "big M" turns into a real amount. So its answer is checked in
+    fractions, and where that fails, the integer variable that is to blame is split off.
+    """
+    rows = [row for each in task.conditions if each.has_variables for row in _rows_of(each, task, score)]
+    pending = [dict(task.variables)]
+    for _ in range(_MOST_SPLITS):
+        if not pending:
+            return None
+        if (found := _solved(rows, variables := pending.pop(), clock)) is None:
+            continue
+        values = {name: round(value) if variables[name].integer else value for name, value in found.items()}
+        if not (broken := [row for row in rows if not row.holds(values)]):
+            return values
+        factors = [(abs(k), name) for row in broken for name, k in row.factors.items()]
+        if not (
+            free := [x for x in factors if variables[x[1]].integer and variables[x[1]].lower < variables[x[1]].upper]
+        ):
+            break
+        lower, upper, _ = variables[name := max(free)[1]]
+        pieces = ((lower, values[name] - 1), (values[name] + 1, upper), (values[name], values[name]))
+        pending += [variables | {name: Variable(low, high, True)} for low, high in pieces if low <= high]
+    raise StoppedError("the solver's values of your variables break your constraints. Write those with a smaller M")
+
+
+class _Row(NamedTuple):
+    """The variables times their factors add up to at most the room. A row of whole ones has no near miss."""
+
+    factors: dict[str, Fraction]
+    room: Fraction
+    is_whole: bool
+
+    def holds(self, values: Mapping[str, float]) -> bool:
+        terms = [factor * Fraction(values[name]) for name, factor in self.factors.items()]
+        return sum(terms) <= self.room + (
+            0 if self.is_whole else _TOLERANCE * max([Fraction(1), *(abs(x) for x in terms)])
+        )
+
+
+def _rows_of(condition: Condition, task: Task, score: Score) -> Iterator[_Row]:
+    terms = {term[1]: factor for term, factor in condition.terms.items() if term[0] == "variable"}
+    continuous = [abs(factor) for name, factor in terms.items() if not task.variables[name].integer]
+    step = max(continuous) if continuous else common_step(terms.values())
+    rest = sum(Fraction(score.value(term)) * x for term, x in condition.terms.items() if term[0] != "variable")
+    for sign, bound in ((1, condition.upper), (-1, condition.lower)):
+        if bound is not None:
+            room = sign * (bound - rest) / step
+            room = room if continuous else Fraction(math.floor(room + _NOISE))
+            yield _Row({name: sign * factor / step for name, factor in terms.items()}, room, not continuous)
+
+
+def _solved(rows: list[_Row], variables: Mapping[str, Variable], clock: Clock) -> dict[str, float] | None:
+    """Variables that have only one value are taken out of the rows, so that their factors strain nothing."""
+    fixed = {name: each.lower for name, each in variables.items() if each.lower == each.upper}
     model = pyo.ConcreteModel()
-    model.own, model.rows = declare(task.variables), pyo.ConstraintList()
-    own = dict(zip(task.variables, model.own.values(), strict=True))
-    for condition in (each for each in task.conditions if each.has_variables):
-        terms = {term[1]: factor for term, factor in condition.terms.items() if term[0] == "variable"}
-        whole = all(task.variables[name].integer for name in terms)
-        # A row of whole variables is counted in steps and rounded inward, which leaves no near miss.
-        step = common_step(terms.values()) if whole else max(map(abs, terms.values()))
-        rest = sum(Fraction(score.value(term)) * x for term, x in condition.terms.items() if term[0] != "variable")
-        body = weighted((float(factor / step), own[name]) for name, factor in terms.items())
-        if condition.upper is not None:
-            room = (condition.upper - rest) / step
-            model.rows.add(body <= float(math.floor(room + _NOISE) if whole else room))
-        if condition.lower is not None:
-            need = (condition.lower - rest) / step
-            model.rows.add(body >= float(math.ceil(need - _NOISE) if whole else need))
+    model.own, model.rows = declare(variables), pyo.ConstraintList()
+    own = dict(zip(variables, model.own.values(), strict=True))
+    for row in rows:
+        room = row.room - sum(k * Fraction(fixed[name]) for name, k in row.factors.items() if name in fixed)
+        factors = {name: k for name, k in row.factors.items() if name not in fixed}
+        if not factors and not row.holds(fixed):
+            return None
+        if factors:
+            scale = max(Fraction(1), max(abs(x) for x in factors.values()) / _LARGEST_FACTOR)
+            body = weighted((float(k / scale), own[name]) for name, k in factors.items())
+            model.rows.add(body <= float(room / scale))
     model.objective = pyo.Objective(expr=0)
     if len(model.rows):
         bound, solutions = Solver("highs", clock).solve(model)
@@ -53,5 +109,12 @@ def complete(task: Task, score: Score, clock: Clock) -> dict[str, float] | None:
                 raise StoppedError
             return None
         solutions[-1]()
-    values = {name: each.value for name, each in own.items() if each.value is not None}
-    return {name: round(value) if task.variables[name].integer else value for name, value in values.items()}
+    return {name: _or_any(each.value, variables[name]) for name, each in own.items()} | fixed
+
+
+def _or_any(value: float | None, variable: Variable) -> float:
+    """A variable in no row has no value from the solver."""
+    if value is not None:
+        return value
+    nearest = min(max(0.0, variable.lower), variable.upper)
+    return math.copysign(math.ceil(abs(nearest)), nearest) if variable.integer else nearest

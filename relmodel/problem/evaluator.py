@@ -14,6 +14,7 @@ from relmodel.basics.validation import name, one_form, probability, require_dist
 from relmodel.errors import ProblemError, TooLargeError, located, quoted
 from relmodel.language.rules import Condition, Term
 from relmodel.laws.base import Counts, Law, Odds
+from relmodel.problem.floors import is_beyond_floor
 from relmodel.problem.part import Part
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.systems import Design, Layout, Problem, Redundancy, TunedDesign
@@ -228,7 +229,12 @@ class Score:
 
     def misses(self, target: Decimal | None) -> bool:
         with precisely():
-            return bool(target and (settled(self.reliability) < target or settled(self.unreliability) > 1 - target))
+            if not target:
+                return False
+            failure, most = settled(self.unreliability), 1 - target
+            if failure == most:  # rounding may have made the tie
+                return is_beyond_floor(self.problem, target)
+            return failure > most or settled(self.reliability) < settled(target)
 
     def _broken_blocks(self) -> Iterator[str]:
         if isinstance(self.problem, Redundancy):

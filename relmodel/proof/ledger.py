@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from relmodel.basics.clock import Clock
@@ -26,6 +27,10 @@ class MenuTooShortError(Exception):
 
     def __init__(self, design: Design, subsystems: list[int]) -> None:
         self.design, self.subsystems = design, subsystems
+
+
+class GiveUpError(Exception):
+    """This method cannot finish the proof, and leaves it to the next."""
 
 
 class Progress(NamedTuple):
@@ -59,13 +64,14 @@ class Proof:
         self.model: Any = None  # the last MILP
         self.method = "search"
         self.notes: list[str] = []
+        self.known: dict[Any, Any] = {}  # the designs that are offered differ in few subsystems
 
     @without_collection()
     def offer(self, design: Design) -> None:
         """Keep the design if it is feasible and the best so far."""
         if not design or (self.best and design == self.best.design and not self.best.tuned):
             return
-        score = Score(self.task.problem, design)
+        score = Score(self.task.problem, design, None if self.task.problem.is_tuned else self.known)
         if (self.best and score.rank(self.task) >= self.best.rank(self.task)) or score.broken(self.task):
             return
         if self.task.variables:
@@ -83,7 +89,9 @@ class Proof:
 
     def _keep(self, score: Score) -> None:
         self.best = score
-        self.value = float(score.use[self.task.minimize]) / self._unit if self.task.minimize else score.hazard
+        self.value = (
+            float(Fraction(score.use[self.task.minimize]) / self.rows.unit) if self.task.minimize else score.hazard
+        )
         self.raise_bound(self.bound)
 
     def raise_bound(self, bound: float) -> None:
@@ -141,11 +149,7 @@ class Proof:
         if not 0 < bound < math.inf:
             return state
         return state._replace(
-            bound=float(bound * self._unit if resource else math.exp(-bound)),
+            bound=float(bound * self.rows.unit if resource else math.exp(-bound)),
             gap=float(1 - bound / self.value) if self.best else None,
             least_unreliability=None if resource else -math.expm1(-bound),
         )
-
-    @property
-    def _unit(self) -> float:
-        return float(self.rows.step or 1)

@@ -13,8 +13,10 @@ from relmodel.basics.clock import Clock
 from relmodel.errors import TooLargeError, quoted
 from relmodel.laws.base import Batch, Outlook
 from relmodel.proof.menu import Configurations, Menu
-from relmodel.proof.ragged import hazards, spread
+from relmodel.proof.ragged import hazards, spread, undominated
 from relmodel.proof.unit_bounds import UnitBounds
+
+_FEW_PARTS = 40
 
 
 class Depth(NamedTuple):
@@ -264,14 +266,19 @@ def undominated_parts(unit_bounds: UnitBounds) -> np.ndarray:
     Formulas and fixed amounts are not compared.
     """
     rows = unit_bounds.rows
-    sizes = (rows.ends - rows.starts)[rows.block]
-    if sizes.sum() * (len(rows.slope) + 3) > ceilings.ARRAY_CELLS:
-        return np.arange(len(sizes))
-    part, rival = spread(rows.starts[rows.block], sizes)
+    sizes = rows.ends - rows.starts
+    part, rival = spread(rows.starts[rows.block], np.where(sizes > _FEW_PARTS, 0, sizes)[rows.block])
     keys = np.vstack([rows.traits, rows.slope])
     keys[0, rows.curved] = keys[0, rows.fixed.any(axis=0)] = np.nan
     keys[0, [index for index, each in enumerate(rows.parts if rows.problem.is_tuned else ()) if each.span]] = np.nan
-    mine, theirs = keys.take(part, axis=1), keys.take(rival, axis=1)
-    beaten = np.zeros(len(sizes), dtype=bool)
-    beaten[part[(theirs <= mine).all(axis=0) & ((theirs < mine).any(axis=0) | (rival < part))]] = True
+    is_no_worse, is_better = np.ones(len(part), dtype=bool), rival < part
+    for key in keys:
+        is_no_worse &= key[rival] <= key[part]
+        is_better |= key[rival] < key[part]
+    beaten = np.zeros(len(rows.block), dtype=bool)
+    beaten[part[is_no_worse & is_better]] = True
+    for block in np.flatnonzero(sizes > _FEW_PARTS).tolist():  # too many to compare in pairs
+        comparable = rows.starts[block] + np.flatnonzero(~np.isnan(keys[0, rows.span(block)]))
+        beaten[comparable] = True
+        beaten[comparable[undominated(keys[:, comparable])]] = False
     return np.flatnonzero(~beaten)

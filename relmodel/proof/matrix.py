@@ -1,7 +1,8 @@
 """A task's parts and conditions as arrays."""
 
 import math
-from collections.abc import Iterable
+import statistics
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from relmodel.errors import TooLargeError, quoted
 from relmodel.language.formula import formula
 from relmodel.language.rules import Linear, Term
 from relmodel.laws.base import Batch, Law, Modes
+from relmodel.problem.part import Part
 from relmodel.problem.systems import Layout, Redundancy
 from relmodel.problem.task import Task
 
@@ -25,7 +27,8 @@ class ConstraintMatrix:
     The shared rows come first. With `minimize`, the last of them is that resource, without a bound.
     A front's resources are `counted` in further such rows.
     Conditions on a single subsystem follow, packed so that one row holds one of each subsystem's.
-    Where all of a row's amounts are multiples of one step, it counts steps, so floats add them exactly.
+    Where all of a row's amounts are multiples of one step, it counts steps, so floats add them exactly. Any other row
+    counts in a power of ten near its typical amount. So no method sees the units that the user chose.
     """
 
     def __init__(self, task: Task, counted: Iterable[str] = ()) -> None:
@@ -38,6 +41,7 @@ class ConstraintMatrix:
         self._index = {name: index for index, name in enumerate(self.problem.blocks)}
         self._resources: dict[str, tuple[np.ndarray, Fraction | None]] = {}
 
+        self._typical: dict[str, Fraction] = {}
         shared, local = self._split()
         shared += [({("use", resource): Fraction(1)}, None) for resource in counted]
         self.shared = len(shared)
@@ -56,11 +60,12 @@ class ConstraintMatrix:
         self.variable_slope = np.zeros((self.shared, len(task.variables)))
         self.use_factors: dict[str, np.ndarray] = {}  # per resource, its coefficient in each row
         self.step: Fraction | None = None  # of the last shared row
+        self.unit = Fraction(1)  # in which that row counts
         for row, (terms, bound) in enumerate(shared):
-            self.bound[row], self.step = self._fill(row, slice(None), terms, bound)
+            self.bound[row], self.step, self.unit = self._fill(row, slice(None), terms, bound)
         for block, rows in local.items():
             for row, (terms, bound) in enumerate(rows):
-                self.local_bound[row, block], _ = self._fill(self.shared + row, self.span(block), terms, bound)
+                self.local_bound[row, block] = self._fill(self.shared + row, self.span(block), terms, bound)[0]
 
     def span(self, block: int) -> slice:
         return slice(self.starts[block], self.ends[block])
@@ -172,7 +177,8 @@ class ConstraintMatrix:
                 table[:, 1 + free :] += factors[:, None] * np.where(factors[:, None] > 0, least, greatest)
             elif isinstance(text := self.parts[part].use.get(resource), str):
                 totals = _totals(text, n, self.parts[part].best_reliability)
-                table[:, 1 + free :] += factors[:, None] * np.where(totals < -1e-9, np.nan, np.minimum(totals, 1e100))
+                is_negative = totals < -1e-9 * float(self.typical(resource))
+                table[:, 1 + free :] += factors[:, None] * np.where(is_negative, np.nan, np.minimum(totals, 1e100))
         return table
 
     def _range_of(self, part: int, resource: str, n: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -200,25 +206,31 @@ class ConstraintMatrix:
             shared.append(({("use", self.task.minimize): Fraction(1)}, None))
         return shared, local
 
-    def _fill(self, row: int, columns: slice, terms: Linear, bound: Fraction | None) -> tuple[float, Fraction | None]:
-        """Write one row's coefficients. Return its bound and its step."""
+    def _fill(
+        self, row: int, columns: slice, terms: Linear, bound: Fraction | None
+    ) -> tuple[float, Fraction | None, Fraction]:
+        """Write one row's coefficients. Return its bound, its step, and the unit in which it counts."""
         steps = [self._step(term, factor) for term, factor in terms.items()]
         step = None if None in steps else common_step(filter(None, steps))
-        sizes = (abs(factor) * (self._size(term[1]) if term[0] == "use" else 1) for term, factor in terms.items())
-        size = float(max(sizes, default=0))
+        sizes = {x: abs(float(factor)) * (self._size(x[1]) if x[0] == "use" else 1) for x, factor in terms.items()}
+        size = max(sizes.values(), default=0)
         refund = size * (0 if self.installed is None else float(self.installed.sum()))
         if step and max(size, refund / 1e4) / step > 1e11:
             step = None
+        typical = [
+            abs(x) * (self.typical(term[1]) if term[0] == "use" else 1)
+            for term, x in terms.items()
+            if term[0] != "variable"
+        ]
+        unit = step or power_of_ten(max(typical, default=size))
         for term, factor in terms.items():
-            self._add(row, term, float(factor / (step or 1)), bool(step))
+            self._add(row, term, float(factor / unit), bool(step))
         if step:
             self.slope[row, columns] = np.rint(self.slope[row, columns])
             self.fixed[row, columns] = np.rint(self.fixed[row, columns])
-        if bound is None:
-            return math.inf, step
-        return (
-            float(bound // step) if step else float(bound) + ROUNDING * max(abs(float(bound)), size, refund / 1e3)
-        ), step
+        if bound is None or step:
+            return math.inf if bound is None else float(bound // unit), step, unit
+        return float(bound / unit) + ROUNDING * max(abs(float(bound)), size, refund / 1e3) / unit, step, unit
 
     def _add(self, row: int, term: Term, factor: float, is_whole: bool) -> None:
         if term[0] == "use":
@@ -246,13 +258,14 @@ class ConstraintMatrix:
         return None if step is None else step * factor
 
     def _size(self, resource: str) -> float:
-        """The largest amount for one unit. The first formula stands for the others."""
+        """The largest amount for one unit. The typical one stands for the formulas."""
         amounts, step = self._resource(resource)
-        if step is not None:
-            return amounts.max()
-        part = next(part for part in self.parts if isinstance(part.use.get(resource), str))
-        r = part.span.min if part.span else part.best_reliability
-        return np.fmax(amounts, np.nan_to_num(_totals(str(part.use[resource]), np.ones(1), r), posinf=0)).max()
+        return amounts.max() if step is not None else max(amounts.max(), float(self.typical(resource)))
+
+    def typical(self, resource: str) -> Fraction:
+        if resource not in self._typical:
+            self._typical[resource] = typical_amount(self.parts, resource)
+        return self._typical[resource]
 
     def _resource(self, resource: str) -> tuple[np.ndarray, Fraction | None]:
         """Each part's amount per unit, and the step of which all totals are multiples."""
@@ -263,6 +276,22 @@ class ConstraintMatrix:
             step = common_step(Fraction(exact(each)) for each in written) if numbers == amounts else None
             self._resources[resource] = np.array(numbers, dtype=float), step
         return self._resources[resource]
+
+
+def typical_amount(parts: Sequence[Part], resource: str) -> Fraction:
+    """The power of ten near what one unit of a part uses, from a sample of the parts."""
+    amounts = []
+    for part in parts[:: 1 + len(parts) // 200]:
+        if isinstance(each := part.use.get(resource, 0), str):
+            r = (part.span.min + part.span.max) / 2 if part.span else part.best_reliability
+            each = float(_totals(each, np.ones(1), r)[0])
+        amounts += [each] * (0 < each < math.inf)
+    return power_of_ten(statistics.median_low(amounts or [1]))
+
+
+def power_of_ten(size: float | Fraction) -> Fraction:
+    """The greatest that is not above the size."""
+    return Fraction(10) ** math.floor(math.log10(size) + 1e-9) if size else Fraction(1)
 
 
 def _totals(text: str, n: np.ndarray, r: float | None) -> np.ndarray:

@@ -11,7 +11,7 @@ from relmodel.basics.clock import Clock
 from relmodel.errors import TooLargeError
 from relmodel.proof.menu import Menu
 from relmodel.proof.ragged import crossed, hazards, least, pareto
-from relmodel.structure.decomposition import Tree
+from relmodel.structure.trees import Tree
 
 SMALL_MODULE = 4  # blocks
 

@@ -9,7 +9,7 @@ import numpy as np
 from relmodel.errors import TooLargeError
 from relmodel.proof.menu import Menu
 from relmodel.proof.ragged import hazards, least, pareto, rounding_room
-from relmodel.structure.decomposition import Tree
+from relmodel.structure.trees import Tree
 
 TIES = 1e-12  # hazards that agree to this share are equal: more than floats lose, and less than can matter
 

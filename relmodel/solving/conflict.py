@@ -10,9 +10,12 @@ from relmodel.basics.clock import StoppedError
 from relmodel.basics.decimals import plain, precisely
 from relmodel.errors import ProblemError, listed, quoted
 from relmodel.language.rules import Condition
+from relmodel.problem.floors import is_beyond_floor
 from relmodel.problem.measures import MEASURES
+from relmodel.problem.part import SAFETY
 from relmodel.problem.systems import Redundancy
 from relmodel.problem.task import Task
+from relmodel.proof.elimination import Elimination
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.solving.optimum import any_design, prove
 from relmodel.solving.settings import Settings
@@ -39,17 +42,19 @@ def explain(task: Task, settings: Settings) -> tuple[list[str], list[str]]:
 def _floors(task: Task) -> list[str]:
     """The subsystems that miss the target however many units they get."""
     problem = task.problem
-    if not isinstance(problem, Redundancy) or not task.target:
+    if not isinstance(problem, Redundancy) or not task.target or not is_beyond_floor(problem, task.target):
         return []
     with precisely():
         q = np.array([law.lowest() for law in problem.laws], dtype=object)
-        system = problem.diagram.failure(q, 1 - q) if problem.diagram else 1 - np.prod(1 - q)
-        if system <= 1 - task.target:
-            return []
         shares = q * (problem.diagram.importance(q, 1 - q) if problem.diagram else 1)
         worst = [block for block in np.argsort(-shares) if 10 * shares[block] >= shares.max()]
     failing = MEASURES[problem.measured].failing.replace("Un", "un")
     floors = listed(f"{quoted(problem.blocks[block])} below {float(q[block]):.4g}" for block in worst)
+    if problem.measured in SAFETY:
+        return [
+            f"The target lies beyond a floor, which common causes and the times to find and mend a failure set: no "
+            f"vote takes the {failing} of {floors}. Test more often, or choose better parts."
+        ]
     return [
         f"The target lies beyond a floor, which common causes, switches or repair crews set: no number of units takes "
         f"the {failing} of {floors}. Add an unlike part, or lower that floor."
@@ -88,7 +93,7 @@ def _restricted(task: Task, items: Sequence[_Item]) -> Task:
     conditions = tuple(filter(None, items))
     used = {term[1] for condition in conditions for term in condition.terms if term[0] == "variable"}
     variables = {name: each for name, each in task.variables.items() if name in used}
-    return Task(task.problem, conditions, None, task.target if None in items else None, variables)
+    return Elimination(Task(task.problem, conditions, None, task.target if None in items else None, variables)).task
 
 
 def _within_reach(task: Task, clash: list[_Item], settings: Settings) -> list[str]:

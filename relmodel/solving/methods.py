@@ -19,6 +19,7 @@ from relmodel.heuristics.proposal import Proposal
 from relmodel.problem.evaluator import DEFAULT_GAP, Score, checked_design
 from relmodel.problem.systems import Design, Layout, Problem, Redundancy
 from relmodel.problem.task import Task
+from relmodel.proof.elimination import Elimination
 from relmodel.proof.ledger import Progress, Proof
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.proof.stock import RankedStock
@@ -73,18 +74,19 @@ def solve(
     exact = "milp" if wants_milp else method if method in EXACT else "auto"
     settings = checked_settings(str(exact), formulation, solver, time_limit, gap, warm_start, progress)
     model = None if isinstance(problem, Record) else milp().UserModel(problem)
-    task = model.task if model else Task.of(require_problem(problem))
+    asked = model.task if model else Task.of(require_problem(problem))
+    task = (elimination := Elimination(asked)).task
     _check_formulation(task.problem, formulation)
     if task.problem.is_tuned and method in METHODS and method not in methods_for(task.problem):
         raise ProblemError(f'method {quoted(method)} cannot choose reliabilities. Use "auto", or give each part one.')
     if method in EXACT:
         with settings.clock.catching_interrupt():
             found = optimum(bounded_matrix(task), settings)
-            result, proof = result_of(found, settings), found.last
+            result, proof = result_of(found, asked, settings), found.last
     else:
         result, proof = _heuristic(task, method, settings)
     if model:
-        model.write(proof)
+        model.write(proof.best, elimination.values(proof.best, proof.variables) if proof.best else {})
         result.warnings.extend(model.warnings)
     if write_model is not None:
         milp().write_model(proof.model or (model.model if model else build(task.problem)), Path(write_model))
@@ -138,14 +140,17 @@ def bounded_matrix(task: Task) -> ConstraintMatrix:
     return rows
 
 
-def result_of(found: Optimum, settings: Settings) -> Result:
+def result_of(found: Optimum, asked: Task, settings: Settings) -> Result:
     goal, last = found
     problem = goal.task.problem
     notes, conflict = [*goal.notes, *(last.notes if last is not goal else ())], None
     if found.proved and not last.best:
-        conflict, notes = explain(goal.task, settings)
+        conflict, notes = explain(asked, settings)
     elif goal.done and last.best and not last.done:
-        notes.append(f"No design uses less {goal.task.minimize}, but one that uses as much may be more reliable.")
+        notes.append(
+            f"No design uses less {goal.task.minimize}, but one that uses as much may be more reliable. "
+            "The gap is in that reliability."
+        )
     if not found.proved and not settings.clock.left:
         notes.append("Interrupted." if settings.clock.interrupted else "Stopped at the time limit.")
     progress, own = goal.progress(goal.bound), set(map(id, problem.conditions))
@@ -153,9 +158,9 @@ def result_of(found: Optimum, settings: Settings) -> Result:
         status=_STATUS[bool(last.best), found.proved],
         method=goal.method,
         bound=progress.bound,
-        gap=progress.gap,
+        gap=progress.gap if last.done or last is goal else last.progress(last.bound).gap or 1.0,
         conflict=conflict,
-        constraints=[each.written_out() for each in goal.task.conditions if id(each) not in own] or None,
+        constraints=[each.written_out() for each in asked.conditions if id(each) not in own] or None,
         interrupted=settings.clock.interrupted or None,
         **figures_of(problem, last.best, notes),
         seconds=settings.clock.elapsed,

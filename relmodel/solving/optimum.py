@@ -14,6 +14,7 @@ from relmodel.heuristics.greedy import greedy
 from relmodel.heuristics.layout import exchange
 from relmodel.language.rules import limit
 from relmodel.laws.base import Modes
+from relmodel.problem.floors import is_beyond_floor
 from relmodel.problem.systems import Problem
 from relmodel.problem.task import Task
 from relmodel.proof.ledger import Proof
@@ -22,8 +23,9 @@ from relmodel.proof.stock import RankedStock
 from relmodel.proof.unit_bounds import UnitBounds
 from relmodel.solving.cases import prove_by_cases
 from relmodel.solving.layout import bound_layout, prove_layout
-from relmodel.solving.redundancy import bound_quickly, prove_redundancy, warm_start
+from relmodel.solving.redundancy import prove_redundancy
 from relmodel.solving.settings import Settings
+from relmodel.solving.starts import bound_quickly, warm_start
 
 _LAST_RESORT_SECONDS = 1.0
 _WIDE_GAP = 0.9  # the heuristics have probably not had their turn
@@ -49,7 +51,10 @@ def optimum(rows: ConstraintMatrix, settings: Settings) -> Optimum:
     if task.minimize and goal.best and goal.done and not task.minimizes_a_continuum:
         cheapest = (*task.conditions, limit(task.minimize, goal.best.use[task.minimize]))
         tie_break = dataclasses.replace(task, conditions=cheapest, minimize=None)
-        return Optimum(goal, prove(ConstraintMatrix(tie_break), settings, goal))
+        last = prove(ConstraintMatrix(tie_break), settings, goal)
+        if not last.done and not task.problem.is_tuned:
+            _finish_quickly(last)
+        return Optimum(goal, last)
     if goal.done and not goal.best and not task.minimize and not task.target:
         # The methods pass over designs that cannot work at all, but one of those may be feasible.
         if (hopeless := any_design(task, settings)).best:
@@ -62,6 +67,8 @@ def _finish_quickly(proof: Proof) -> None:
     """A run that was stopped early still gets a design and a bound, in about a second for each."""
     rows, gap = proof.rows, proof.progress(proof.bound).gap
     with contextlib.suppress(StoppedError, TooLargeError):
+        if not proof.best and not rows.is_layout:  # it needs no menus, so it comes first
+            proof.offer(greedy(UnitBounds(rows), Clock(_LAST_RESORT_SECONDS)).design)
         if gap is None or gap > _WIDE_GAP:
             clock = Clock(_LAST_RESORT_SECONDS)
             if rows.is_layout:
@@ -69,8 +76,6 @@ def _finish_quickly(proof: Proof) -> None:
             else:
                 warm_start(proof, UnitBounds(rows), clock)
     with contextlib.suppress(StoppedError, TooLargeError):
-        if not proof.best and not rows.is_layout:
-            proof.offer(greedy(UnitBounds(rows), Clock(0)).design)
         if not proof.bound and not proof.done:
             (bound_layout if rows.is_layout else bound_quickly)(proof, Clock(_LAST_RESORT_SECONDS))
 
@@ -102,7 +107,9 @@ def prove(rows: ConstraintMatrix, settings: Settings, start: Proof | None = None
 
 
 def _is_hopeless(task: Task) -> bool:
-    """Whether the system cannot work at all, or has to be perfect and cannot. Bounds in floats show neither."""
+    """Whether the system cannot work at all, or cannot be as good as it has to. Bounds in floats may show neither."""
+    if task.target and is_beyond_floor(task.problem, task.target):
+        return True
     if task.target == 1:
         return not _works_with(task.problem, lambda part: not part.opens + part.shorts)
     return not task.ignores_reliability and not _works_with(task.problem, lambda part: part.works > 0)

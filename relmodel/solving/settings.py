@@ -31,5 +31,9 @@ class Settings:
     def solver(self) -> Any:
         return milp().Solver(self.solver_name, self.clock)
 
+    def is_satisfied_by(self, proof: Proof) -> bool:
+        """Whoever asks for a MILP gets one, even if the warm start has left nothing to prove."""
+        return proof.done and not (self.method == "milp" and proof.model is None and proof.best)
+
     def new_proof(self, rows: ConstraintMatrix) -> Proof:
         return Proof(rows, self.clock, self.gap, self.watch, milp().complete if rows.task.variables else None)

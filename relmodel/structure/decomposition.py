@@ -14,37 +14,33 @@ import numpy as np
 
 from relmodel.structure.diagram import FAILS, WORKS, Diagram, Nodes
 from relmodel.structure.modules import Module
+from relmodel.structure.trees import Tree, joined
 
 _PRIME = 2**31 - 1
 _MOST_BLOCKS, _MOST_NODES, _MOST_CELLS = 1000, 20_000, 10_000_000  # a larger piece is left whole
 
 
-class Tree(NamedTuple):
-    """A "block", or its children in "series", in "parallel", or joined by a "diagram" over them."""
+def refined(tree: Tree) -> Tree:
+    """With the further modules that only its diagrams show."""
+    children = [refined(child) for child in tree.children]
+    if not tree.diagram:
+        return joined(tree.kind, children) if children else tree
+    inner = dict(zip(tree.diagram.names, children, strict=True))
 
-    kind: str
-    children: tuple["Tree", ...] = ()
-    name: str = ""
-    diagram: Diagram | None = None
+    def filled(outer: Tree) -> Tree:
+        if outer.kind == "block":
+            return inner[outer.name]
+        own = [filled(child) for child in outer.children]
+        return outer._replace(children=tuple(own)) if outer.diagram else joined(outer.kind, own)
 
-    @property
-    def blocks(self) -> int:
-        return sum(each.kind == "block" for each in self.walk())
-
-    @property
-    def widest(self) -> int:
-        """The most children that one diagram joins."""
-        return max((len(each.children) for each in self.walk() if each.diagram), default=0)
-
-    def walk(self) -> Iterator["Tree"]:
-        yield self
-        for child in self.children:
-            yield from child.walk()
+    return filled(decompose(tree.diagram))
 
 
 def decompose(diagram: Diagram) -> Tree:
     """Blocks that never matter are left out."""
     whole = Module.whole(diagram)
+    if diagram.size > 5 * _MOST_NODES and len(diagram.order) == len(diagram.names):
+        return Tree("diagram", tuple(Tree("block", name=name) for name in diagram.names), diagram=diagram)
     if diagram.size == 3:
         return Tree("block", name=diagram.names[diagram.block[-1]])
     for kind, pieces in (("series", whole.in_series()), ("parallel", whole.in_parallel())):

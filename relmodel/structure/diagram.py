@@ -15,14 +15,15 @@ from relmodel.basics import ceilings
 from relmodel.errors import TooLargeError
 
 FAILS, WORKS = 0, 1
+_ROUNDS = 3
 
 # (level, the node reached if that level's block fails, the node reached if it works)
 Branch = tuple[int, int, int]
 
 
-def too_large() -> TooLargeError:
+def too_large(nodes: int) -> TooLargeError:
     return TooLargeError(
-        f"its decision diagram grows past {ceilings.DIAGRAM_NODES:,} nodes. "
+        f"its decision diagram grows past {nodes:,} nodes. "
         "Merge blocks that stand in series or in parallel into subsystems, or split the system."
     )
 
@@ -62,6 +63,14 @@ class _Level(NamedTuple):
     working: np.ndarray
 
 
+class _Crowded(NamedTuple):
+    """The nodes that many edges lead to, and where each one's run of edges starts."""
+
+    nodes: np.ndarray
+    edges: np.ndarray
+    starts: np.ndarray
+
+
 class Diagram:
     """Nodes are numbered from the two ends upward, level by level, so the last one is the root."""
 
@@ -69,7 +78,7 @@ class Diagram:
         self.names, self.block, self.failed, self.working = names, block, failed, working
         self.size = len(block)
         edges = [2, *(np.flatnonzero(np.diff(block[2:])) + 3).tolist(), self.size]
-        self._levels = [
+        self.levels = [
             _Level(int(block[start]), slice(start, stop), failed[start:stop], working[start:stop])
             for start, stop in itertools.pairwise(edges)
         ]
@@ -79,6 +88,11 @@ class Diagram:
         row = {name: index for index, name in enumerate(names)}
         rows = np.array([*(row[name] for name in self.names), len(names)])
         return Diagram(tuple(names), rows[self.block], self.failed, self.working)
+
+    @property
+    def order(self) -> list[int]:
+        """The blocks that matter, from the root down."""
+        return [level.block for level in reversed(self.levels)]
 
     def failure(self, q: np.ndarray, p: np.ndarray) -> Any:
         return self._upward(q, p, FAILS)[-1]
@@ -93,11 +107,13 @@ class Diagram:
         # flow[node] goes down the node's failed branch, flow[size + node] down its working one.
         flow = np.empty((2 * self.size, *q.shape[1:]), dtype=q.dtype)
         reach = np.ones_like(below[-1:])
-        for level, incoming in zip(reversed(self._levels), self._incoming, strict=True):
-            if incoming:
-                reach = flow[incoming[0][1]]
-                for nodes, edges in incoming[1:]:
+        for level, (rounds, crowded) in zip(reversed(self.levels), self._incoming, strict=True):
+            if rounds:
+                reach = flow[rounds[0][1]]
+                for nodes, edges in rounds[1:]:
                     reach[nodes] += flow[edges]
+                if len(crowded.nodes):
+                    reach[crowded.nodes] += np.add.reduceat(flow[crowded.edges], crowded.starts)
             flow[level.nodes] = reach * q[level.block]
             flow[self.size :][level.nodes] = reach * p[level.block]
             by_q[level.block] = (reach * below[level.failed]).sum(axis=0)
@@ -122,7 +138,7 @@ class Diagram:
         for branch in (self.failed, self.working):
             np.maximum.at(entered_from, branch, np.arange(self.size))
         pairs = []
-        for lower, upper in itertools.pairwise(self._levels):
+        for lower, upper in itertools.pairwise(self.levels):
             one_fails = np.where(self.block[upper.failed] == lower.block, self.working[upper.failed], upper.failed)
             other_fails = np.where(self.block[upper.working] == lower.block, self.failed[upper.working], upper.working)
             if (one_fails == other_fails).all() and (entered_from[lower.nodes] < upper.nodes.stop).all():
@@ -133,7 +149,7 @@ class Diagram:
         """The blocks, of least total weight, whose working is enough for the system."""
         rest = np.zeros(self.size)
         rest[FAILS] = np.inf
-        for level in self._levels:
+        for level in self.levels:
             rest[level.nodes] = np.minimum(rest[level.failed], weights[level.block] + rest[level.working])
         path, node = [], self.size - 1
         while node > WORKS:
@@ -153,7 +169,7 @@ class Diagram:
         return self._chains(self.working, self.failed, WORKS)
 
     def _chains(self, along: np.ndarray, onward: np.ndarray, end: int) -> list[list[int]] | None:
-        if not self.size - 2 == len(self._levels) == len(self.names):
+        if not self.size - 2 == len(self.levels) == len(self.names):
             return None
         chains, node = [], self.size - 1
         while node > WORKS:
@@ -171,19 +187,23 @@ class Diagram:
         """Per node, the probability of going from it to `end`."""
         below = np.empty((self.size, *q.shape[1:]), dtype=q.dtype)
         below[end], below[1 - end] = 1, 0
-        for level in self._levels:
+        for level in self.levels:
             below[level.nodes] = q[level.block] * below[level.failed] + p[level.block] * below[level.working]
         return below
 
     @cached_property
-    def _incoming(self) -> list[list[tuple[np.ndarray, np.ndarray]]]:
-        """Per level from the top, the edges into its nodes, in rounds of at most one edge a node."""
+    def _incoming(self) -> list[tuple[list[tuple[np.ndarray, np.ndarray]], _Crowded]]:
+        """Per level from the top, the edges into its nodes: a few rounds of at most one edge a node, then the rest."""
         heads = np.concatenate([self.failed, self.working])
         edges = np.argsort(heads, kind="stable")
         first = np.searchsorted(heads[edges], np.arange(self.size + 1))
         levels = []
-        for level in reversed(self._levels):
+        for level in reversed(self.levels):
             starts, degree = first[level.nodes], np.diff(first[level.nodes.start : level.nodes.stop + 1])
-            rounds = (np.flatnonzero(degree > turn) for turn in range(degree.max()))
-            levels.append([(nodes, edges[starts[nodes] + turn]) for turn, nodes in enumerate(rounds)])
+            rounds = (np.flatnonzero(degree > turn) for turn in range(min(degree.max(), _ROUNDS)))
+            left = degree[crowded := np.flatnonzero(degree > _ROUNDS)] - _ROUNDS
+            offsets = np.cumsum(left) - left
+            rest = edges[np.arange(left.sum()) + np.repeat(starts[crowded] + _ROUNDS - offsets, left)]
+            first_edges = [(nodes, edges[starts[nodes] + turn]) for turn, nodes in enumerate(rounds)]
+            levels.append((first_edges, _Crowded(crowded, rest, offsets)))
         return levels

@@ -12,6 +12,7 @@ from relmodel.language.syntax import spell
 from relmodel.structure import gates
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.graphs import compile_graph
+from relmodel.structure.trees import Tree, flattened, modules_of
 
 _FORMS = ("expression", "paths", "cuts", "links", "arrows")
 _Lists = tuple[tuple[Name, ...], ...]
@@ -96,7 +97,14 @@ class Structure(Record):
     @cached_property
     def blocks(self) -> tuple[str, ...]:
         """The blocks' names, in the order written."""
-        return tuple(self._arcs if self.tree is None else dict.fromkeys(gates.leaves(self.tree)))
+        return tuple(self._arcs) if self.tree is None else gates.leaves(self.tree)
+
+    @cached_property
+    def modules(self) -> Tree:
+        """Those that its gates show. A graph is one piece."""
+        if self.tree is None:
+            return Tree("diagram", tuple(Tree("block", name=each) for each in self.blocks), diagram=self.diagram)
+        return modules_of(self.tree)
 
     @cached_property
     def diagram(self) -> Diagram:
@@ -104,7 +112,7 @@ class Structure(Record):
             raise ProblemError("an arrow leads straight from the source to the sink, so nothing can fail. Remove it.")
         if self.tree is None:
             return compile_graph(self._arcs, str(self.source), str(self.sink)).over(self.blocks)
-        return gates.compile_gates(self.tree).over(self.blocks)
+        return flattened(self.modules).over(self.blocks)
 
     @cached_property
     def _arcs(self) -> dict[str, list[tuple[str, str]]]:

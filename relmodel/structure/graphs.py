@@ -25,8 +25,8 @@ def compile_graph(arcs: Arcs, source: str, sink: str) -> Diagram:
     for block in order:
         frontier.advance(arcs[block])
         work += len(states) * max(1, (len(frontier.entered) * len(arcs[block])) // 24)
-        if work > ceilings.DIAGRAM_NODES:
-            raise too_large()
+        if work > ceilings.NETWORK_STATES:
+            raise too_large(ceilings.NETWORK_STATES)
         following: dict[_Reach, int] = {}
         layers.append([[frontier.step(state, works, following) for works in (False, True)] for state in states])
         states = following

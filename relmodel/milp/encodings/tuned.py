@@ -2,6 +2,7 @@
 
 import functools
 import math
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from formulations.base import Key, weighted
 from formulations.curves import Curve
 from formulations.tuning import Question
 from relmodel.basics.clock import StoppedError
+from relmodel.basics.decimals import exact
 from relmodel.errors import ProblemError
 from relmodel.laws.base import Odds
 from relmodel.milp.encodings.base import Encoding, tangent_of
@@ -21,6 +23,7 @@ from relmodel.proof.ledger import Proof
 from relmodel.proof.menu import Menu
 
 _MOST_SPLITS = 400
+_BESIDE_A_POLE = 1e-13
 _MARGINS = (1e-10, 3e-9, 3e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)  # shares of each row to keep free, until a design fits
 
 
@@ -32,7 +35,8 @@ class TunedEncoding(Encoding):
         assert isinstance(rows.problem, Redundancy)
         self.resources = [each for each in rows.problem.tuned_resources if each in rows.use_factors or not proof]
         factors = [rows.use_factors.get(each, np.zeros(rows.shared))[: rows.shared] for each in self.resources]
-        self.factors = np.reshape(factors, (len(self.resources), rows.shared)).T
+        self.sizes = np.array([float(rows.typical(each)) for each in self.resources])  # the units of the model's `use`
+        self.factors = np.reshape(factors, (len(self.resources), rows.shared)).T * self.sizes
         self.keys = list(zip(menu.block.tolist(), range(len(menu.block)), strict=True))
         self.weights, self.constant, self.splits = menu.activity.copy(), np.zeros(rows.shared), 0
         curves = [self._curve(functools.partial(_fixed_odds, q, p)) for q, p in zip(menu.q, menu.p, strict=True)]
@@ -126,8 +130,11 @@ class TunedEncoding(Encoding):
 
     def _curve(self, odds: Any, part: Part | None = None, bought: int = 0) -> Curve:
         span = part.span if part else None
-        use = _TunedUse(part if bought > 0 else None, bought, self.resources)
-        return Curve(span.min if span else 0.0, span.max if span else 0.0, odds, use.at, use.between)
+        use = _TunedUse(part if bought > 0 else None, bought, self.resources, self.sizes)
+        low, high = (
+            (use.short_of_a_pole(span.min, span.max), use.short_of_a_pole(span.max, span.min)) if span else (0, 0)
+        )
+        return Curve(float(low), float(high), odds, use.at, use.between)
 
 
 def _fixed_odds(q: float, p: float, r: np.ndarray) -> Odds:
@@ -135,13 +142,22 @@ def _fixed_odds(q: float, p: float, r: np.ndarray) -> Odds:
 
 
 class _TunedUse:
-    def __init__(self, part: Part | None, bought: int, resources: list[str]) -> None:
+    def __init__(self, part: Part | None, bought: int, resources: list[str], sizes: np.ndarray) -> None:
         self.formulas = [part.tuned_formula(each) if part else None for each in resources]
-        self.n = np.float64(bought)
+        self.n, self.sizes = np.float64(bought), sizes[:, None]
+
+    def short_of_a_pole(self, end: float, other: float) -> float:
+        """Within rounding of a pole, intervals cannot tell its sides apart. The range then ends just before it."""
+        if not any(x.exact(n=Decimal(self.n), r=exact(end)).is_nan() for x in self.formulas if x) or end == other:
+            return end
+        inside = end + math.copysign(_BESIDE_A_POLE, other - end)
+        low, high = np.sort([[inside, inside], [inside, end]]).T
+        at_inside, up_to_end = self.between(np.nextafter(low, 0), np.nextafter(high, 1))[0].T
+        return inside if (up_to_end < 1e-3 * at_inside).any() else end
 
     def at(self, r: np.ndarray) -> np.ndarray:
         totals = np.reshape([0 * r + (x.over({"n": self.n, "r": r}) if x else 0) for x in self.formulas], (-1, len(r)))
-        return np.where((totals >= 0) & (totals < 1e200), totals, np.nan)
+        return np.where((totals >= 0) & (totals < 1e200), np.minimum(totals, 1e200) / self.sizes, np.nan)
 
     def between(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """No use is negative."""
@@ -149,4 +165,4 @@ class _TunedUse:
         for row, formula in enumerate(self.formulas):
             if formula:
                 bounds[0, row], bounds[1, row] = formula.between(n=(self.n, self.n), r=(low, high))
-        return np.maximum(bounds[0], 0), np.maximum(bounds[1], 0)
+        return np.clip(bounds[0], 0, 1e200) / self.sizes, np.clip(bounds[1], 0, 1e250) / self.sizes

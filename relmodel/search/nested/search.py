@@ -9,23 +9,19 @@ import math
 
 import numpy as np
 
-from relmodel.proof.ledger import MenuTooShortError, Proof
+from relmodel.proof.ledger import GiveUpError, MenuTooShortError, Proof
 from relmodel.proof.menu import Menu
 from relmodel.proof.ragged import greatest, hazards
 from relmodel.search.nested.joining import Joiner
 from relmodel.search.nested.pricing import PriceSearch, rough_designs
 from relmodel.search.nested.thresholds import Front, Thresholds
 from relmodel.search.nested.tree import Designs, ModuleTree, Node
-from relmodel.structure.decomposition import Tree
+from relmodel.structure.trees import Tree
 
 _FIRST_CELLS, _MOST_CELLS = 10_000, 3_000_000
 _ROUGH_CELLS = 60_000
 _FIRST_WIDTH, _MOST_WIDTH = 300, 7000
 _ROUNDING = 1e-12
-
-
-class GiveUpError(Exception):
-    """Floats cannot decide it, or there are too many designs to list."""
 
 
 def search_nested(tree: Tree, menu: Menu, proof: Proof) -> None:

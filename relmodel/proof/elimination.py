@@ -1,0 +1,128 @@
+"""Remove a user's continuous variables from a task, in exact fractions, and find their values afterwards.
+
+This is Fourier and Motzkin's method: a variable has a value if and only if each of its lower bounds is at most each of
+its upper bounds. No tolerance is involved, so no row's scale matters. Variables that would give too many rows stay,
+rescaled so that a solver sees values near 1.
+"""
+
+import dataclasses
+import math
+import statistics
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+from relmodel.language.rules import Condition, Linear, Term
+from relmodel.problem.evaluator import Score
+from relmodel.problem.task import Task, Variable
+from relmodel.proof.matrix import power_of_ten, typical_amount
+
+_MOST_NEW_ROWS, _MOST_TERMS = 12, 200_000
+
+
+class _Row(NamedTuple):
+    """The terms add up to at most the bound, or to exactly that."""
+
+    label: str
+    terms: Linear
+    bound: Fraction
+    is_equation: bool = False
+
+    def without(self, term: Term, other: "_Row") -> "_Row":
+        """With the multiple of the other row that cancels the term."""
+        times = -self.terms[term] / other.terms[term]
+        terms = {x: self.terms.get(x, 0) + times * other.terms.get(x, 0) for x in {**self.terms, **other.terms}}
+        terms = {x: Fraction(factor) for x, factor in terms.items() if factor}
+        return _Row(self.label, terms, self.bound + times * other.bound, self.is_equation)
+
+
+class Elimination:
+    """`task` allows the same designs as the one given."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self._removed: list[tuple[Term, list[_Row]]] = []
+        self._scales: dict[str, Fraction] = {}
+        free = {("variable", name): each for name, each in task.variables.items() if not each.integer}
+        if not free:
+            return
+        plain = [each for each in task.conditions if free.keys().isdisjoint(each.terms)]
+        self._rows = [row for x in task.conditions if not free.keys().isdisjoint(x.terms) for row in _rows_of(x)]
+        for term in sorted(free, key=lambda each: sum(each in row.terms for row in self._rows)):
+            self._remove(term, free[term])
+        gone = {term[1] for term, _ in self._removed}
+        variables = {name: each for name, each in task.variables.items() if name not in gone}
+        self._find_scales([name for name, each in variables.items() if not each.integer])
+        for name, scale in self._scales.items():
+            variables[name] = Variable(variables[name].lower / scale, variables[name].upper / scale, False)
+        conditions = (*plain, *filter(None, map(self._condition, self._rows)))
+        self.task = dataclasses.replace(task, conditions=conditions, variables=variables)
+
+    def values(self, score: Score, kept: dict[str, float]) -> dict[str, float]:
+        """Of all the variables, given those that stayed. Each of the others takes its allowed value nearest to 0."""
+        known: Linear = {
+            ("variable", name): Fraction(value) * self._scales.get(name, 1) for name, value in kept.items()
+        }
+
+        def value(term: Term) -> Fraction:
+            return known.get(term, Fraction(0)) if term[0] == "variable" else Fraction(score.value(term))
+
+        for term, rows in reversed(self._removed):
+            ends = [
+                ((x.bound - sum(k * value(t) for t, k in x.terms.items() if t != term)) / x.terms[term], x)
+                for x in rows
+            ]
+            lowest = [end for end, row in ends if row.is_equation or row.terms[term] < 0]
+            highest = [end for end, row in ends if row.is_equation or row.terms[term] > 0]
+            known[term] = max([min([Fraction(0), *highest]), *lowest])
+        return {term[1]: float(each) for term, each in known.items()} | {x: kept[x] for x in kept.keys() - self._scales}
+
+    def _remove(self, term: Term, variable: Variable) -> None:
+        own = [row for row in self._rows if term in row.terms]
+        for sign, end in ((-1, variable.lower), (1, variable.upper)):
+            if math.isfinite(end):
+                own.append(_Row(f"the bounds of {term[1]}", {term: Fraction(sign)}, sign * Fraction(repr(end))))
+        if equation := min((row for row in own if row.is_equation), key=lambda row: len(row.terms), default=None):
+            pairs = [(row, equation) for row in own if row is not equation]
+        else:
+            pairs = [(a, b) for a in own if a.terms[term] > 0 for b in own if b.terms[term] < 0]
+        if len(pairs) > len(own) + _MOST_NEW_ROWS or sum(len(a.terms) + len(b.terms) for a, b in pairs) > _MOST_TERMS:
+            return
+        others = [row for row in self._rows if term not in row.terms]
+        if len(others) + len(pairs) > 3 * len(self.task.conditions) + 10 * _MOST_NEW_ROWS:
+            return
+        self._rows = others + [row.without(term, other) for row, other in pairs]
+        self._removed.append((term, [equation] if equation else own))
+
+    def _find_scales(self, names: list[str]) -> None:
+        """From the design's terms and the constants outward. A "big M" says nothing of a variable's size."""
+        parts = self.task.problem.all_parts
+        uses = {x for row in self._rows for x in row.terms if x[0] == "use"}
+        sizes: dict[Term, Fraction] = {term: typical_amount(parts, term[1]) for term in uses}
+        for _ in names:
+            found: dict[str, list[Fraction]] = {}
+            for row in self._rows:
+                known = [abs(k) * sizes.get(x, 1) for x, k in row.terms.items() if x[0] != "variable" or x in sizes]
+                has_switch = any(x[0] == "variable" and x[1] not in names for x in row.terms)
+                size = max(known, default=0 if has_switch else abs(row.bound))
+                for term in (x for x in row.terms if x[0] == "variable" and x[1] in names and x not in sizes and size):
+                    found.setdefault(term[1], []).append(size / abs(row.terms[term]))
+            if not found:
+                break
+            sizes |= {("variable", name): power_of_ten(statistics.median_low(each)) for name, each in found.items()}
+        self._scales = {name: sizes.get(("variable", name), Fraction(1)) for name in names}
+
+    def _condition(self, row: _Row) -> Condition | None:
+        if not row.terms:  # it always holds, or never
+            holds = row.bound == 0 or (row.bound > 0 and not row.is_equation)
+            return None if holds else Condition(row.label, {("use", "units"): Fraction(1)}, None, Fraction(-1))
+        terms = {x: k * self._scales.get(x[1], 1) if x[0] == "variable" else k for x, k in row.terms.items()}
+        return Condition(row.label, terms, row.bound if row.is_equation else None, row.bound)
+
+
+def _rows_of(condition: Condition) -> Iterator[_Row]:
+    label, terms, lower, upper = condition.label, condition.terms, condition.lower, condition.upper
+    if upper is not None:
+        yield _Row(label, terms, upper, lower == upper)
+    if lower is not None and lower != upper:
+        yield _Row(label, {term: -factor for term, factor in terms.items()}, -lower)

@@ -1,0 +1,57 @@
+"""Designs and bounds without a proof: to start from, and for a run that was stopped."""
+
+import contextlib
+import math
+from collections.abc import Callable
+
+from relmodel.basics.clock import Clock
+from relmodel.errors import TooLargeError
+from relmodel.heuristics.exchange import exchange
+from relmodel.heuristics.greedy import backbone, greedy
+from relmodel.heuristics.lagrange import LARGE_SERIES, lagrange
+from relmodel.proof.knapsack import Knapsack, solve_dual
+from relmodel.proof.ledger import Proof
+from relmodel.proof.listing import list_menu
+from relmodel.proof.unit_bounds import UnitBounds
+from relmodel.search.network import bound_network
+from relmodel.solving.deepening import DEEP, SHALLOW, SHORT_MENUS, first_depth
+
+
+def warm_start(proof: Proof, unit_bounds: UnitBounds, clock: Clock) -> None:
+    task = proof.task
+    is_priced = task.problem.is_series and not task.ignores_reliability and not task.any_design
+    if is_priced:
+        with contextlib.suppress(TooLargeError):
+            proof.offer(lagrange(unit_bounds, clock).design)
+        if proof.best and proof.rows.blocks > LARGE_SERIES:  # the others would take long, and add little
+            return
+    proof.offer(start := greedy(unit_bounds, clock, replacing=False).design)
+    if task.problem.diagram and not task.problem.is_series and not task.ignores_reliability:
+        proof.offer(start := backbone(unit_bounds, task.problem.diagram, clock))
+    if not proof.done:
+        proof.offer(exchange(unit_bounds, clock, proof.best.design if proof.best else start).design)
+
+
+def bound_quickly(proof: Proof, clock: Clock) -> None:
+    """A bound from short menus, for a run that was stopped before it had one."""
+    rows = proof.rows
+    depth = first_depth(proof, DEEP if rows.task.network else SHALLOW)
+    menu = list_menu(UnitBounds(rows, proof.value), depth._replace(spares=SHALLOW.spares), clock, room=SHORT_MENUS)
+    if not menu.sizes.all():
+        return
+    if rows.task.network:
+        bound_network(menu, proof)
+    elif knapsack := Knapsack.of(menu, math.inf):
+        proof.raise_bound(solve_dual(knapsack, clock).bound)
+
+
+def polisher(proof: Proof, unit_bounds: UnitBounds) -> Callable[[], None]:
+    polished = proof.best
+
+    def polish() -> None:
+        nonlocal polished
+        if proof.best and proof.best is not polished:
+            proof.offer(exchange(unit_bounds, proof.clock, proof.best.design).design)
+            polished = proof.best
+
+    return polish
