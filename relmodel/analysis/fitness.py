@@ -77,8 +77,8 @@ class _Counts:
         self.tuned = [block for block in range(rows.blocks) if any(x.span for x in rows.parts[rows.span(block)])]
         spans = [[x.span for x in rows.parts[rows.span(block)] if x.span] for block in self.tuned]
         low, high = [min(x.min for x in each) for each in spans], [max(x.max for x in each) for each in spans]
-        self.fewest = np.array([each.fewest for each in self.problem.subsystems])
-        self.most_units = np.array([math.inf if x.max_units is None else x.max_units for x in self.problem.subsystems])
+        self.fewest = np.array([each.fewest for each in self.problem.stages])
+        self.most_units = np.array([math.inf if x.max_units is None else x.max_units for x in self.problem.stages])
         self.lower = np.append((self.fewest * (rows.ends - rows.starts == 1))[rows.block], low)
         self.upper = np.maximum(np.append(self._most_counts(), high), self.lower)
         self.least, self.most = (
@@ -152,7 +152,7 @@ class _Counts:
         """Put each design's r into its q, p and activity, and return how far r is outside its part's range."""
         rows, outside = self.rows, np.zeros(len(r))
         for index in (each for each in range(rows.starts[block], rows.ends[block]) if rows.parts[each].span):
-            part, bought = rows.parts[index], counts[index] - self.problem.subsystems[block].installed
+            part, bought = rows.parts[index], counts[index] - self.problem.stages[block].installed
             for n in np.unique(counts[index][counts[index] > 0]).tolist():
                 own = counts[index] == n
                 q[own], p[own] = rows.laws[block].over(index - rows.starts[block], n, r[own])

@@ -50,7 +50,7 @@ def purchase_list(score: Score) -> Table:
 def _needed(score: Score) -> dict[tuple[str | None, str], int]:
     """By subsystem and part, the units that do the job while none has failed. The others are spares."""
     needed: Counter[tuple[str | None, str]] = Counter()
-    for subsystem in getattr(score.problem, "subsystems", ()):
+    for subsystem in getattr(score.problem, "stages", ()):
         left = exact(subsystem.demand) if subsystem.demand else Decimal(subsystem.required)
         for part in sorted(subsystem.parts, key=lambda each: -(each.capacity or 0)):
             size = exact(part.capacity) if subsystem.demand else Decimal(1)

@@ -104,6 +104,7 @@ class Evaluation(Answer):
     importance: dict[str, float]
     share: dict[str, float]
     blocks: dict[str, dict[str, float]] = field(repr=False)
+    cut_sets: list[dict[str, Any]] = field(default_factory=list, repr=False)
     estimates: list[dict[str, Any]] | None = None
     tuned: dict[str, float] | None = None
     measure: str = "reliability"

@@ -36,9 +36,7 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
 
     def command(name: str, summary: str, *, files: str = "?", goal: bool = True) -> argparse.ArgumentParser:
         each = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        each.add_argument(
-            "files", nargs=files, metavar="FILE", help="a problem: TOML, JSON, CSV, TSV, XLSX, XLS or ODS"
-        )
+        each.add_argument("files", nargs=files, metavar="FILE", help="a problem, a spreadsheet or a fault tree")
         each.add_argument(
             "--example", action="append", default=[], metavar="NAME", help="a bundled problem in place of FILE"
         )
@@ -130,6 +128,8 @@ def _add_goal(command: argparse.ArgumentParser) -> None:
     group.add_argument("--time-unit", metavar="UNIT", help="of bare times and rates (default: hours, or a table's own)")
     group.add_argument("--title", help="of the reports (default: the file's name)")
     group.add_argument("--structure", metavar="EXPRESSION", help="such as 'series(a, parallel(b, c))'")
+    group.add_argument("--fault-tree", action="append", metavar="FILE", help="in Open-PSA's XML; repeatable")
+    group.add_argument("--top", metavar="GATE", help="of a fault tree that has several")
     group.add_argument(
         "--default", type=_default, action="append", metavar="KEY=VALUE", help="for whatever gives none; repeatable"
     )

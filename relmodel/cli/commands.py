@@ -153,7 +153,7 @@ def _load(path: Path, options: Namespace) -> Any:
     if options.command == "simulate":
         return load_degradation(path, options.encoding)
     given = vars(options)
-    names = (*FIGURES, "minimize", "structure", "rows", "decimal", "measure", "time_unit", "title")
+    names = (*FIGURES, "minimize", "structure", "rows", "decimal", "measure", "time_unit", "title", "fault_tree", "top")
     keys = {key: given[key] for key in names if given[key] is not None}
     keys |= {f"{key}s": dict(given[key]) for key in ("limit", "column", "default") if given[key]}
     resources = (options.resource or ["cost"]) if options.command == "front" else []

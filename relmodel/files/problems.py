@@ -20,6 +20,7 @@ from relmodel.files.tables.designs import read_design
 from relmodel.files.tables.headers import Meanings, resource_name
 from relmodel.files.tables.parts import DECIMAL_MARKS, ROWS, PartsTable
 from relmodel.language.rules import resources_in
+from relmodel.problem.fault_tree import paths_in, with_tree_read
 from relmodel.problem.source import Source
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.systems import Layout, Problem, Redundancy, TunedDesign
@@ -34,7 +35,7 @@ _KINDS: dict[str, type[Record]] = {"redundancy": Redundancy, "layout": Layout, "
 
 
 def load(path: FilePath, *, encoding: str | None = None, sheet: str | None = None, **keys: Any) -> Any:
-    """Read a problem from TOML, JSON, CSV, TSV, XLSX, XLS or ODS.
+    """Read a problem from TOML, JSON, CSV, TSV, Markdown, XLSX, XLS, ODS or Open-PSA's XML.
 
     Further keywords, such as `limits`, `columns` or `defaults`, add to the file's keys or override them.
     `problem.source.notes` says how a table's columns were understood.
@@ -130,10 +131,10 @@ class _Reader:
 
     def document(self) -> dict[str, Any]:
         suffix = self.path.suffix.lower()
-        if suffix in grids.SUFFIXES:
+        if suffix in (*grids.SUFFIXES, ".xml"):
             return {}
         if suffix not in documents.SUFFIXES:
-            known = ", ".join([*documents.SUFFIXES, *grids.SUFFIXES])
+            known = ", ".join([*documents.SUFFIXES, *grids.SUFFIXES, ".xml"])
             cause = "this kind of file cannot be read" if os.path.isfile(self.path) else "there is no such file"
             raise ProblemError(f"{cause}. Name a file that ends in {known}.")
         # A newer format is reported before anything else in the file can be misunderstood.
@@ -141,6 +142,12 @@ class _Reader:
 
     def problem(self, overrides: dict[str, Any], resources: Iterable[str]) -> Record:
         document = self.document()
+        if paths := paths_in(document.get("fault_tree")):
+            document["fault_tree"] = [self._beside(self.path, str(each)) for each in paths]
+        self.source.paths += [Path(each).absolute() for each in paths_in(overrides.get("fault_tree")) or ()]
+        if self.path.suffix.lower() == ".xml":
+            trees = [self.path, *(paths_in(overrides.get("fault_tree")) or ())]
+            overrides = with_tree_read(overrides | {"fault_tree": trees}, Redundancy, is_named=False)
         for key, value in overrides.items():
             adds = key in ("limits", "columns", "defaults") and all(
                 isinstance(x, Mapping) for x in (value, document.get(key))

@@ -1,7 +1,6 @@
 """Prove an optimum by MILPs: on a series system's core, on a network's menus, on counts, or on a stock."""
 
 import functools
-from collections.abc import Callable
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from relmodel.proof.ledger import GiveUpError, Proof
 from relmodel.proof.menu import Menu
 from relmodel.proof.stock import RankedStock
 from relmodel.proof.unit_bounds import UnitBounds
-from relmodel.search.network import network_core
+from relmodel.search.cores import network_core
 
 _FIRST_CUTS = 100
 _SMALL_CORE = 20_000  # options; past this a model without menus is faster
@@ -50,14 +49,15 @@ def solve_cores(
         options *= 5
 
 
-def solve_network(
-    menu: Menu, unit_bounds: UnitBounds, proof: Proof, solver: Solver, polish: Callable[[], None] | None
-) -> None:
-    options, outside, choices = network_core(menu, proof, polish)
-    kept = _with_start(menu, options, unit_bounds, proof)
+def solve_network(menu: Menu, unit_bounds: UnitBounds, proof: Proof, solver: Solver, may_search: bool) -> None:
+    options, designs, outside = network_core(menu, proof, may_search)
+    choices = [each for design in designs if (each := matching_options(menu, unit_bounds, design)) is not None]
+    if len(choices) < len(designs):  # floats have hidden a match, so nothing may be left out
+        options = np.arange(len(menu.block))
+    kept = _with_start(menu, np.unique(np.concatenate([options, *choices])), unit_bounds, proof)
     if not (core := menu.only(kept)).sizes.all():
         return proof.raise_bound(outside)
-    points = np.searchsorted(kept, choices[:, :_FIRST_CUTS]).T
+    points = [np.searchsorted(kept, each) for each in choices[:_FIRST_CUTS]]
     solve_milp(functools.partial(MenuEncoding, unit_bounds, core, points=points), proof, solver, outside)
 
 

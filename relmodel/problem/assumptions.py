@@ -28,6 +28,7 @@ def assumptions_of(problem: Problem) -> list[str]:
 
 def notes_on_figures(problem: Problem, score: Score | None) -> list[str]:
     notes = [law.note for law in problem.laws if law.note] if isinstance(problem, Redundancy) else []
+    notes += tree.notes if (tree := getattr(problem, "fault_tree", None)) else ()
     if score and problem.measured != "pfd" and 0 < score.unreliability < _TOO_GOOD and _rests_on_independence(score):
         notes.append(
             f"An {MEASURES[problem.measured].failing.lower()} this small rests on redundant units failing "

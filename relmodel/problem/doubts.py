@@ -24,6 +24,7 @@ _MOST_FAILURES = {
 def warnings_about(problem: Problem) -> list[str]:
     return [
         *problem.source.warnings,
+        *(tree.warnings if (tree := getattr(problem, "fault_tree", None)) else ()),
         *_idle_blocks(problem),
         *_idle_keys(problem),
         *_large_rates(problem),
@@ -31,7 +32,8 @@ def warnings_about(problem: Problem) -> list[str]:
 
 
 def _idle_blocks(problem: Problem) -> Iterator[str]:
-    if idle := [quoted(problem.blocks[block]) for block in problem.idle_blocks]:
+    bought = len(getattr(problem, "subsystems", problem.blocks))
+    if idle := [quoted(problem.blocks[block]) for block in problem.idle_blocks if block < bought]:
         yield (
             f"The structure gives {listed(idle)} no effect on whether the system works, though the design pays for "
             "what it puts there. Check the connections and the ends."
@@ -42,7 +44,8 @@ def _idle_blocks(problem: Problem) -> Iterator[str]:
 
 def _idle_keys(problem: Problem) -> Iterator[str]:
     measure, lifetimes = problem.measured, (part.has_lifetime for part in problem.all_parts)
-    if problem.mission_time is not None and (measure != "reliability" or not any(lifetimes)):
+    is_in_the_tree = getattr(getattr(problem, "fault_tree", None), "mission_hours", None) is not None
+    if problem.mission_time is not None and not is_in_the_tree and (measure != "reliability" or not any(lifetimes)):
         cause = (
             "every part gives its probability outright. Check that those hold for this mission"
             if measure == "reliability"
@@ -50,7 +53,7 @@ def _idle_keys(problem: Problem) -> Iterator[str]:
         )
         yield f"The mission time {plain(problem.mission_time)} had no effect: {cause}."
     owners: dict[tuple[str, str], list[str]] = {}
-    for subsystem in getattr(problem, "subsystems", [None]):
+    for subsystem in getattr(problem, "stages", [None]):
         used = _ALWAYS_USED if subsystem and subsystem.law else _USED_WITHOUT_LAW
         for record in [subsystem, *subsystem.parts] if subsystem else problem.all_parts:
             for key in record.model_fields_set - used:
@@ -108,7 +111,7 @@ class ChosenParts:
 
     def _unpriced(self, block: str, name: str) -> list[str]:
         parts, texts = self.problem.catalogue[block], []
-        for resource in sorted(self.counted - parts[name].use.keys()):
+        for resource in () if "units" in parts[name].use else sorted(self.counted - parts[name].use.keys()):
             cell = self.problem.source.empty.get((block, name, resource))
             if cell or resource == "cost" or any(resource in each.use for each in parts.values()):
                 texts.append(f"no {resource} for {quoted(name)}" + (f" ({cell})" if cell else ""))

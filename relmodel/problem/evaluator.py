@@ -19,8 +19,13 @@ from relmodel.problem.part import Part
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.systems import Design, Layout, Problem, Redundancy, TunedDesign
 from relmodel.problem.task import Task
+from relmodel.structure.cut_sets import likeliest_cut_sets
 
 DEFAULT_GAP = 1e-6  # designs whose hazards agree to this share count as equally good
+
+
+_CUT_SETS = 10
+_LARGE_DIAGRAM = 20_000  # nodes, past which the importances are worked out in floats
 
 
 def checked_design(problem: Problem, design: Any) -> Design:
@@ -34,6 +39,8 @@ def checked_design(problem: Problem, design: Any) -> Design:
         design = _by_name(design, problem.catalogue)
         for block in design:
             problem.check_term(("units", block))
+        if isinstance(problem, Redundancy):  # a fault tree's other events are as they are
+            design = dict.fromkeys(problem.blocks[len(problem.subsystems) :], 1) | design
         for block in problem.blocks:
             if block not in design:
                 raise ProblemError(f"it leaves out {quoted(block)}. Add it.")
@@ -63,7 +70,7 @@ def standing_design(problem: Problem) -> Design:
     if not isinstance(problem, Redundancy):
         raise ProblemError("a layout has no design of its own. Give one, with each position's part.")
     design = {}
-    for each, law in zip(problem.subsystems, problem.laws, strict=True):
+    for each, law in zip(problem.stages, problem.laws, strict=True):
         if any(part.current is not None for part in each.parts):
             design[each.name] = {part.name: part.current or 0 for part in each.parts}
         elif len(each.parts) == 1:
@@ -135,13 +142,13 @@ class Score:
             if isinstance(problem, Redundancy):
                 self.counts: Mapping[str, Mapping[str, int]] = design
                 laws = problem.laws_at(self.tuned) if self.tuned else problem.laws
-                for each, law in zip(problem.subsystems, laws, strict=True):
+                for each, law in zip(problem.stages, laws, strict=True):
                     if known is None:
                         self._fitted.append(self._fit(each, law))
                     else:
                         key = (each.name, *design[each.name].items())
                         self._fitted.append(known.get(key) or known.setdefault(key, self._fit(each, law)))
-                self.purchases = [purchase for each in self._fitted for purchase in each.purchases]
+                self.purchases = [x for each in self._fitted[: len(problem.subsystems)] for x in each.purchases]
                 blocks = [each.odds for each in self._fitted]
             else:
                 self.counts = {position: {part: 1} for position, part in design.items()}
@@ -167,7 +174,8 @@ class Score:
 
     def _system(self) -> tuple[Decimal, Decimal]:
         if diagram := self.problem.diagram:
-            return Decimal(diagram.reliability(self._q, self._p)), Decimal(diagram.failure(self._q, self._p))
+            failure = Decimal(diagram.failure(self._q, self._p))
+            return 1 - failure if failure < 0.9 else Decimal(diagram.reliability(self._q, self._p)), failure
         reliability, unreliability = ONE, ZERO
         for p, q in zip(self._p, self._q, strict=True):
             reliability, unreliability = reliability * p, unreliability + reliability * q
@@ -177,7 +185,9 @@ class Score:
     def blocks(self) -> dict[str, dict[str, float]]:
         """Per block: its unreliability, its Birnbaum importance, and the share of failures that it decides."""
         with precisely():
-            if diagram := self.problem.diagram:
+            if (diagram := self.problem.diagram) and diagram.size > _LARGE_DIAGRAM:
+                importance = np.array([*map(Decimal, diagram.rough_importance(*self.rough_odds))])
+            elif diagram:
                 importance = diagram.importance(self._q, self._p)
             else:
                 before, after = (np.cumprod(np.array([ONE, *p[:-1]])) for p in (self._p, self._p[::-1]))
@@ -191,6 +201,21 @@ class Score:
         for own, fitted in zip(figures.values(), self._fitted, strict=False):  # a layout has none
             own.update(fitted.details)
         return figures
+
+    @property
+    def rough_odds(self) -> Odds:
+        """By block, in floats."""
+        return Odds(self._q.astype(float), self._p.astype(float))
+
+    def cut_sets(self) -> list[dict[str, Any]]:
+        """The likeliest minimal sets of blocks whose failure is the system's."""
+        q, diagram = self.rough_odds.q, self.problem.diagram
+        singles = ([block] for block in np.argsort(-q, kind="stable")[:_CUT_SETS].tolist())
+        with precisely():
+            return [
+                {"blocks": [self.problem.blocks[x] for x in each], "probability": float(np.prod(self._q[each]))}
+                for each in (likeliest_cut_sets(diagram, q, _CUT_SETS) if diagram else singles)
+            ]
 
     def rank(self, task: Task) -> tuple[Any, ...]:
         """What the task minimises, first things first."""

@@ -197,8 +197,12 @@ class Part(Record):
         compiled = formula(text, "n", "r") if self.span and isinstance(text, str) else None
         return compiled if compiled and "r" in compiled.names else None
 
+    @property
+    def has_failure_data(self) -> bool:
+        return any(getattr(self, key) is not None for key in WAYS)
+
     def require_failure_data(self) -> None:
-        if all(getattr(self, key) is None for key in WAYS):
+        if not self.has_failure_data:
             raise ProblemError(
                 "it has no failure probability. "
                 "Give reliability, failure, open and short, failure_rate, mtbf, weibull, gamma or degradation."
@@ -245,7 +249,7 @@ class Part(Record):
 
     def total(self, resource: str, n: int, r: float | None = None) -> Decimal:
         """What `n` such units use, at this reliability if that is a decision."""
-        each = 1 if resource == "units" else self.use.get(resource, 0)
+        each = self.use.get(resource, int(resource == "units"))
         if isinstance(each, str):
             return _formula_total(each, n, self.best_reliability if r is None else r) if n else ZERO
         return exact(each) * n

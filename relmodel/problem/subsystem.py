@@ -1,6 +1,5 @@
 """A subsystem: units side by side, of which some must work."""
 
-import contextlib
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -77,10 +76,13 @@ class Subsystem(Record):
             self._check_part(part)
         return self
 
-    def _check_part(self, part: Part) -> None:
-        if not self.law:
-            with located(f"part {quoted(part.name)}") if part.name != self.name else contextlib.nullcontext():
+    def require_failure_data(self) -> None:
+        """Its problem asks for this, because a fault tree may supply the data."""
+        for part in (each for each in self.parts if not self.law and not each.has_failure_data):
+            with located(f"subsystem {quoted(self.name)}" + f", part {quoted(part.name)}" * (part.name != self.name)):
                 part.require_failure_data()
+
+    def _check_part(self, part: Part) -> None:
         if part.quantity != 1 or part.positions is not None:
             raise ProblemError(
                 f"part {quoted(part.name)}: quantity and positions belong to layouts. "

@@ -19,13 +19,15 @@ from relmodel.laws import law_for
 from relmodel.laws.base import Law, Modes, Unit
 from relmodel.laws.combinations import check_measure
 from relmodel.problem import goals
+from relmodel.problem.fault_tree import FaultTree, in_hours, with_tree_read
 from relmodel.problem.measures import UNKNOWN_UNIT, MeasureName, unit_of
 from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.source import Source
 from relmodel.problem.subsystem import Subsystem
-from relmodel.structure.decomposition import Tree, decompose
+from relmodel.structure.decomposition import refined
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.forms import AnyStructure, Structure
+from relmodel.structure.trees import Tree
 
 # Per subsystem, the number of units by part; or per position, a part's name.
 Design = dict[str, Any]
@@ -112,7 +114,7 @@ class Problem(FileRecord):
 
     @cached_property
     def resources(self) -> tuple[str, ...]:
-        return (*dict.fromkeys(resource for part in self.all_parts for resource in part.use), "units")
+        return (*dict.fromkeys(x for part in self.all_parts for x in part.use if x != "units"), "units")
 
     @cached_property
     def is_tuned(self) -> bool:
@@ -136,14 +138,14 @@ class Problem(FileRecord):
 
     @cached_property
     def modules(self) -> Tree:
-        if self.diagram is None:
+        if self.wiring is None:
             return Tree("series", tuple(Tree("block", name=name) for name in self.blocks))
-        return decompose(self.diagram)
+        return refined(self.wiring.modules)
 
     @cached_property
     def idle_blocks(self) -> list[int]:
         """Those that cannot affect whether the system works."""
-        return sorted(set(range(len(self.blocks))) - set(self.diagram.block.tolist())) if self.diagram else []
+        return sorted(set(range(len(self.blocks))) - set(self.diagram.order)) if self.diagram else []
 
     @cached_property
     def is_series(self) -> bool:
@@ -211,21 +213,47 @@ class Problem(FileRecord):
 class Redundancy(Problem):
     """How many units of which part go into each subsystem. It takes the keys of a problem file."""
 
-    other_keys: ClassVar = ("format", "table", "columns", "defaults", "rows", "decimal")
+    other_keys: ClassVar = ("format", "table", "columns", "defaults", "rows", "decimal", "top")
 
     kind: Literal["redundancy"] = "redundancy"
-    subsystems: Annotated[tuple[Subsystem, ...], Key("The subsystems")]
+    subsystems: Annotated[tuple[Subsystem, ...], Key("The subsystems")] = ()
+    fault_tree: Annotated[FaultTree | None, Key("One or more Open-PSA files, in place of `structure`")] = None
+
+    def __init__(self, /, **keys: Any) -> None:
+        super().__init__(**with_tree_read(keys, type(self)))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not self.subsystems:
-            raise ProblemError("subsystems is empty. Add at least one.")
+        if not self.subsystems and not self.fault_tree:
+            state = (
+                "subsystems is empty" if "subsystems" in self.model_fields_set else 'the key "subsystems" is missing'
+            )
+            raise ProblemError(f"{state}. Add at least one.")
         require_distinct("subsystem", (subsystem.name for subsystem in self.subsystems))
-        with located("structure"):
+        if self.fault_tree:
+            self._check_tree(self.fault_tree)
+        for stage in self.stages:
+            stage.require_failure_data()
+        with located("fault_tree" if self.fault_tree else "structure"):
             if self.wiring:
                 self._check_blocks(self.wiring)
         self._check_goal()
         return self
+
+    def _check_tree(self, tree: FaultTree) -> None:
+        if self.structure:
+            raise ProblemError("it has both structure and fault_tree. Keep one.")
+        hours = None if self.mission_time is None else in_hours(self.mission_time, self.time_unit)
+        if tree.mission_hours is not None and hours != exact(tree.mission_hours):
+            raise ProblemError(
+                f"the fault tree's probabilities were worked out for a mission of {tree.mission_hours!r} hours. "
+                "For another, read its files again with that mission time."
+            )
+
+    @cached_property
+    def stages(self) -> Sequence[Subsystem]:
+        """The blocks as every method sees them: the subsystems, and then a fault tree's other events."""
+        return self.fault_tree.with_events(self.subsystems) if self.fault_tree else self.subsystems
 
     def _check_blocks(self, structure: Structure) -> None:
         for group in structure.groups or ():
@@ -242,11 +270,13 @@ class Redundancy(Problem):
 
     @cached_property
     def wiring(self) -> Structure | None:
+        if self.fault_tree:
+            return self.fault_tree.structure
         return self.structure and self.structure.with_ends_among(self.catalogue)
 
     @cached_property
     def catalogue(self) -> dict[str, dict[str, Part]]:
-        return {each.name: {part.name: part for part in each.parts} for each in self.subsystems}
+        return {each.name: {part.name: part for part in each.parts} for each in self.stages}
 
     @cached_property
     def modes(self) -> dict[str, dict[str, Modes]]:
@@ -257,7 +287,7 @@ class Redundancy(Problem):
     def laws(self) -> list[Law]:
         """By subsystem, how its units combine."""
         with precisely():
-            return [*map(self._law_of, self.subsystems)]
+            return [*map(self._law_of, self.stages)]
 
     def laws_at(self, tuned: Mapping[str, float]) -> list[Law]:
         """With these subsystems' reliabilities decided. `laws` has each range at its best."""
@@ -268,7 +298,7 @@ class Redundancy(Problem):
             return self._law_of(subsystem.model_copy(update={"parts": parts}))
 
         with precisely():
-            return [decided(x) if x.name in tuned else law for x, law in zip(self.subsystems, self.laws, strict=True)]
+            return [decided(x) if x.name in tuned else law for x, law in zip(self.stages, self.laws, strict=True)]
 
     def _law_of(self, subsystem: Subsystem) -> Law:
         arrangement, parts = subsystem.arrangement(self.measured), subsystem.parts
@@ -281,7 +311,7 @@ class Redundancy(Problem):
 
     @cached_property
     def all_parts(self) -> Sequence[Part]:
-        return [part for subsystem in self.subsystems for part in subsystem.parts]
+        return [part for stage in self.stages for part in stage.parts]
 
 
 class Layout(Problem):

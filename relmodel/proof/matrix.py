@@ -53,7 +53,7 @@ class ConstraintMatrix:
             )
         self.slope = np.zeros((height, len(self.block)))
         self.fixed = np.zeros_like(self.slope)  # what a part adds once, if it is used at all
-        installed = [each.installed for each in getattr(self.problem, "subsystems", ())]
+        installed = [each.installed for each in getattr(self.problem, "stages", ())]
         self.installed = np.repeat(installed, sizes) if any(installed) else None  # by part
         self.bound = np.full(self.shared, np.inf)
         self.local_bound = np.full((height - self.shared, self.blocks), np.inf)
@@ -66,6 +66,11 @@ class ConstraintMatrix:
         for block, rows in local.items():
             for row, (terms, bound) in enumerate(rows):
                 self.local_bound[row, block] = self._fill(self.shared + row, self.span(block), terms, bound)[0]
+
+    @property
+    def failure_price(self) -> float:
+        """What a system that is sure to fail adds to the minimised total, in the units of the last row."""
+        return 0.0
 
     def span(self, block: int) -> slice:
         return slice(self.starts[block], self.ends[block])

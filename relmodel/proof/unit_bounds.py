@@ -19,7 +19,7 @@ class UnitBounds:
 
     def __init__(self, rows: ConstraintMatrix, cutoff: float = np.inf) -> None:
         assert isinstance(rows.problem, Redundancy)
-        self.rows, self.subsystems = rows, rows.problem.subsystems
+        self.rows, self.subsystems = rows, rows.problem.stages
         self.fewest = np.array([each.fewest for each in self.subsystems])
         self.most_units = np.array(
             [np.inf if each.max_units is None else each.max_units for each in self.subsystems], dtype=float

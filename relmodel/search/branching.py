@@ -1,4 +1,4 @@
-"""Branch and bound over batches of nodes, for the searches on a decision diagram."""
+"""Branch and bound over batches of nodes, which decides the positions of a layout one after another."""
 
 import math
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relmodel.problem.systems import Design
-from relmodel.proof.ledger import ALMOST_PERFECT, MenuTooShortError, Proof
+from relmodel.proof.ledger import ALMOST_PERFECT, Proof
 from relmodel.proof.ragged import hazards
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.symmetry import by_importance
@@ -50,22 +50,18 @@ class Tree:
         self.closed = math.inf  # the least bound among the nodes dropped
         self.best_leaf = math.inf  # the least hazard among the leaves dropped
 
-    def expand(self, batch: Batch, *, diving: bool = False) -> list[Batch]:
-        """The children that may still hold a better design. When `diving`, all have one more block decided."""
+    def expand(self, batch: Batch) -> list[Batch]:
+        """The children that may still hold a better design."""
         raise NotImplementedError
 
     def first_memory(self) -> np.ndarray:
         raise NotImplementedError
 
-    def prepare(self, root: Batch) -> None:
-        """Use the best design so far to narrow the search before it starts."""
-
     def odds(self, choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The q and p of each choice."""
         raise NotImplementedError
 
-    def design(self, choice: np.ndarray) -> tuple[Design, list[int]]:
-        """A complete choice's design, and the subsystems whose option is truncated."""
+    def design(self, choice: np.ndarray) -> Design:
         raise NotImplementedError
 
     @property
@@ -113,10 +109,8 @@ class Tree:
         """
         proof, depth_count = self.proof, len(self.order)
         root = self.root()
-        self.prepare(root)
         self.report(root.bound[0])
         self._dive(root)
-        self.prepare(root)
         pools: list[list[Batch]] = [[root], *([] for _ in range(depth_count - 1))]
         size = min(16, self.batch_size)  # small at first, to reach good designs early
         while any(pools) and not proof.done and effort > 0:
@@ -141,7 +135,7 @@ class Tree:
         """Follow the best guesses to the leaves, so that the search starts with a design near the relaxation's."""
         for _ in self.order:
             self.proof.clock.check()
-            children = self.expand(batch.only(np.argsort(batch.guess)[:_DIVERS]), diving=True)
+            children = self.expand(batch.only(np.argsort(batch.guess)[:_DIVERS]))
             if not children or not len((batch := children[0]).bound):
                 return
         self._judge(batch)
@@ -171,19 +165,9 @@ class Tree:
 
         queue = hopeful(np.lexsort([hazard, *(leaves.activity[-1:] if self.rows.task.minimize else ())]))
         while len(queue) and not proof.done:
-            self.consider(choice[:, queue[0]], hazard[queue[0]])
+            proof.offer(self.design(choice[:, queue[0]]))
             proof.clock.check()
             queue = hopeful(queue[1:])
-
-    def consider(self, choice: np.ndarray, hazard: float) -> None:
-        """Offer a leaf that looks better than the best design. If it still does then, it may be truncated."""
-        design, cut_short = self.design(choice)
-        self.proof.offer(design)
-        if cut_short and not self.proof.done and self.looks_better(choice, hazard):
-            raise MenuTooShortError(design, cut_short)
-
-    def looks_better(self, choice: np.ndarray, hazard: float) -> bool:
-        return hazard <= self.proof.ceiling
 
     def report(self, pending: float) -> None:
         proof = self.proof

@@ -62,10 +62,10 @@ class _LayoutTree(Tree):
     def odds(self, choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.stock.q[choice], self.stock.p[choice]
 
-    def design(self, choice: np.ndarray) -> tuple[Design, list[int]]:
-        return self.stock.design(choice), []
+    def design(self, choice: np.ndarray) -> Design:
+        return self.stock.design(choice)
 
-    def expand(self, batch: Batch, *, diving: bool = False) -> list[Batch]:
+    def expand(self, batch: Batch) -> list[Batch]:
         depth, size = batch.choice.shape
         taken = np.zeros((size, len(self.u)), dtype=bool)
         taken[np.arange(size), batch.choice] = True

@@ -1,4 +1,4 @@
-"""Turn small modules in series into a series system, by merging each module's menus into one."""
+"""Merge the menus of a module's blocks into one, so that fewer blocks are left to search."""
 
 import math
 from collections.abc import Sequence
@@ -11,11 +11,12 @@ from relmodel.basics.clock import Clock
 from relmodel.errors import TooLargeError
 from relmodel.proof.menu import Menu
 from relmodel.proof.ragged import crossed, hazards, least, pareto
-from relmodel.structure.trees import Tree
+from relmodel.structure.trees import Tree, flattened, joined
 
 SMALL_MODULE = 4  # blocks
 
 _MOST_COMBINATIONS = 4_000_000
+_FEW_COMBINATIONS, _SHORT_MENU = 100_000, 60
 
 
 def merged(tree: Tree, menu: Menu, clock: Clock) -> Menu:
@@ -24,6 +25,15 @@ def merged(tree: Tree, menu: Menu, clock: Clock) -> Menu:
     modules = [*map(merger.merge, tree.children if tree.kind == "series" else [tree])]
     idle = (merger.singles[menu.rows.problem.blocks[block]] for block in menu.rows.problem.idle_blocks)
     return _in_series([*modules, *(replace(each, q=0 * each.q, p=1 + 0 * each.p).undominated() for each in idle)])
+
+
+def condensed(tree: Tree, menu: Menu, clock: Clock) -> Menu:
+    """The same structure over fewer blocks: modules are merged as far as their menus stay short."""
+    merger, problem = _Merger(menu, clock), menu.rows.problem
+    diagram = flattened(merger.condense(tree))
+    placed = {each.name for each in tree.walk()}
+    names = [*diagram.names, *(name for name in problem.blocks if name not in placed)]
+    return replace(_in_series([merger.singles[name].undominated() for name in names]), diagram=diagram.over(names))
 
 
 class _Merger:
@@ -43,6 +53,33 @@ class _Merger:
         for other in others:
             first = self._combined([first, other], tree)
         return first
+
+    def condense(self, tree: Tree) -> Tree:
+        """A merged module takes the name of one of its blocks, and that block's place in `singles`."""
+        if tree.kind == "block":
+            return tree
+        children = [self.condense(child) for child in tree.children]
+        if tree.diagram:
+            is_small = all(each.kind == "block" for each in children) and self._merged_if_short(children, tree)
+            return children[0] if is_small else tree._replace(children=tuple(children))
+        kept: list[Tree] = []
+        for child in sorted((x for x in children if x.kind == "block"), key=lambda x: len(self.singles[x.name].block)):
+            if not (kept and self._merged_if_short([kept[-1], child], tree)):
+                kept.append(child)
+        return joined(tree.kind, [*kept, *(each for each in children if each.kind != "block")])
+
+    def _merged_if_short(self, blocks: list[Tree], tree: Tree) -> bool:
+        menus = [self.singles[each.name] for each in blocks]
+        sizes = [len(each.block) for each in menus]
+        if (
+            math.prod(sizes) * (tree.diagram.size if tree.diagram else 1) > max(_FEW_COMBINATIONS, 3 * max(sizes))
+            and math.prod(sizes) > 1
+        ):
+            return False
+        if len((menu := self._combined(menus, tree)).block) > max(_SHORT_MENU, *sizes):
+            return False
+        self.singles[blocks[0].name] = menu
+        return True
 
     def _combined(self, menus: list[Menu], tree: Tree) -> Menu:
         self.clock.check()
@@ -85,7 +122,7 @@ def _odds(tree: Tree, q: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 def _in_series(menus: Sequence[Menu]) -> Menu:
     depth = max(len(each.node) for each in menus)
-    joined: dict[str, Any] = {
+    columns: dict[str, Any] = {
         key: np.hstack([getattr(each, key) for each in menus]) for key in ("q", "p", "activity", "truncated")
     }
     return replace(
@@ -96,5 +133,5 @@ def _in_series(menus: Sequence[Menu]) -> Menu:
         node=np.hstack(
             [np.pad(each.node, ((0, depth - len(each.node)), (0, 0)), constant_values=-1) for each in menus]
         ),
-        **joined,
+        **columns,
     )

@@ -1,220 +1,179 @@
-"""Search a network's menus, one block after another."""
+"""Search any structure: branch and bound over sets of options, mostly depth first, and in batches."""
 
-import functools
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from relmodel.basics.clock import StoppedError
-from relmodel.problem.systems import Design
 from relmodel.proof.ledger import Proof
 from relmodel.proof.menu import Menu
-from relmodel.proof.ragged import hazards, least, suffix_sums
-from relmodel.search.branching import Batch, Tree
-from relmodel.search.descent import Descent, Free
+from relmodel.proof.ragged import greatest, least
+from relmodel.search.choices import Choices, hazard_at
+from relmodel.search.linear_bounds import Linear, Priced, priced
 
-_FEWEST_STEPS, _MOST_STEPS = 2, 40
-_SETTLED = 0.4  # a distance in ln Q between a node's point and its bound
-_SMALL_CORE, _CORE_EFFORT = 100, 5e9  # options; array cells
-_MARGIN, _MOST_NEAR = 0.02, 1000
-_MOST_CHILDREN, _RANGES = 16, 4
-
-
-def search_network(menu: Menu, proof: Proof, polish: Callable[[], None]) -> None:
-    """`polish` tries to improve the best design by other means."""
-    while not proof.done:
-        _NetworkTree(menu, proof, polish).search()
+_FIRST_STEPS, _STEPS = 40, 7
+_MOST_CELLS = 1_500_000  # of a batch's diagrams, so that they stay near the processor
+_FLOOR_SHARE = 1e-11  # of the ceiling, by which logarithms may overstate Q
+_WORST, _BEST, _TANGENT, _TOTALS = 0, 1, 2, 3  # the bounds, each with prices of its own
 
 
-def bound_network(menu: Menu, proof: Proof) -> None:
-    """The bound that tangents at the root give."""
-    tree = _NetworkTree(menu.undominated(), proof, lambda: None)
-    tree.prepare(root := tree.root())
-    tree.report(root.bound[0])
+class _Nodes(NamedTuple):
+    is_open: np.ndarray  # by option
+    bound: np.ndarray  # on Q
+    floor: np.ndarray  # on what the proof is about
+    log_prices: np.ndarray  # by bound and row
+    point: np.ndarray  # where the tangent touches: ln q and ln p, by block
+
+    def only(self, which: Any) -> "_Nodes":
+        return _Nodes(*(each[which] for each in self))
 
 
-class Core(NamedTuple):
-    """Some of a menu's options, a bound on the designs that use any other, and good choices among them by column."""
-
-    options: np.ndarray
-    outside: float
-    choices: np.ndarray
+def search_network(menu: Menu, proof: Proof, most_nodes: float = math.inf) -> None:
+    """Each block's options have to come by falling reliability."""
+    Search(Choices(menu, proof)).run(most_nodes)
 
 
-def network_core(menu: Menu, proof: Proof, polish: Callable[[], None] | None) -> Core:
-    """The options that tangents at the root cannot rule out.
+class Search:
+    def __init__(self, choices: Choices) -> None:
+        self.choices, self.options, self.proof = choices, choices.options, choices.proof
+        self.batch = int(np.clip(_MOST_CELLS / (2 * self.options.diagram.size + 6 * len(self.options.block)), 4, 256))
+        self.batches, self.tangent_share = 0, 1.0  # of the recent nodes, at which the tangent was the strongest
 
-    Where those are many, a search may narrow them to the options of the designs near the best. Without `polish`
-    there is none, as there are no heuristics.
-    """
-    tree = _NetworkTree(menu, proof, lambda: None)
-    tree.prepare(tree.root())
-    core = Core(
-        np.flatnonzero(tree.usable),
-        math.inf if proof.task.minimize else tree.closed_hazard,
-        np.zeros((menu.blocks, 0), dtype=int),
-    )
-    effort = _CORE_EFFORT if len(core.options) > _SMALL_CORE and not proof.task.variables else 0
-    while polish and effort > 0 and not proof.done:
-        effort = (collector := _NearBest(menu, proof, polish)).collect(effort)
-        if collector.pending == math.inf:
-            return collector.core()
-    return core
+    def run(self, most_nodes: float = math.inf) -> bool:
+        """False if it stopped with nodes left."""
+        choices, proof = self.choices, self.proof
+        stack, size, steps = [self._root()] if len(self.options.block) else [], 2, _FIRST_STEPS
+        if not stack:
+            choices.consider(np.zeros((1, 0), dtype=int), np.ones(1, dtype=bool))
+            choices.report(math.inf)
+        while stack and not proof.done and most_nodes > 0:
+            proof.clock.check()
+            if self.batches % 4 == 3:  # now and then the weakest bound is worked on, for a run that gets stopped
+                stack.append(stack.pop(int(np.argmin([each.floor[-1] for each in stack]))))
+            nodes, doubt = self._narrowed(_take(stack, size), steps)
+            stack += [halves] if len(nodes.bound) and len((halves := self._halves(nodes, doubt)).bound) else []
+            most_nodes, size, steps = most_nodes - size, min(size + 1 + size // 8, self.batch), max(steps // 2, _STEPS)
+            choices.report(min((each.floor[-1] for each in stack), default=math.inf))
+        return not stack or proof.done
 
-
-class _NetworkTree(Tree):
-    """A choice is an option of the menu, where each block's come by falling reliability.
-
-    A node's memory holds the range of options still open to the next block, then the state of its `Descent`.
-    """
-
-    def __init__(self, menu: Menu, proof: Proof, polish: Callable[[], None]) -> None:
-        assert menu.diagram
-        super().__init__(proof, menu.diagram, typical_q=0.1, cells_per_node=len(menu.block))
-        self.menu, self.spans, self.polish = menu, menu.spans(), polish
-        lightest = least(menu.activity, menu.starts)
-        self.least_cost = lightest[-1].sum() if self.rows.task.minimize else 0
-        self.rest = suffix_sums(lightest[:, self.order])
-        self.extra = menu.activity - lightest[:, menu.block]
-        self.usable = np.ones(len(menu.block), dtype=bool)
-        self.descent = Descent(np.maximum(menu.q, self.floor), menu.p, self.extra)
-
-    def first_memory(self) -> np.ndarray:
-        return np.append([0, np.inf], np.zeros(2 * self.menu.blocks + len(self.extra)))
-
-    def odds(self, choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.menu.q[choice], self.menu.p[choice]
-
-    def design(self, choice: np.ndarray) -> tuple[Design, list[int]]:
-        return self.menu.design(choice), self.menu.cut_short(choice)
-
-    def looks_better(self, choice: np.ndarray, hazard: float) -> bool:
-        if self.rows.task.minimize:
-            return bool(self.menu.activity[-1, choice].sum() <= self.proof.cutoff)
-        return super().looks_better(choice, hazard)
-
-    def expand(self, batch: Batch, *, diving: bool = False) -> list[Batch]:
-        depth = len(batch.choice)
-        slack = self.capacity[:, None] - batch.activity - self.rest[:, depth, None]
-        ranges = [batch.memory[:2], *[None] * (len(self.order) - depth - 1)]
-        free = [self._affordable(block, slack, each) for block, each in zip(self.order[depth:], ranges, strict=True)]
-        if not all(len(each.options) for each in free):
-            return []
-        bound, guess = self._bounds(batch, free, slack)
-        alive, options = self.survivors(bound), free[0].options
-        memory = np.vstack([batch.memory[:2], self.descent.cooled(batch.memory[2:], len(free))])
-        narrowed = []
-        if not diving and len(free) > 1 and (crowded := alive.sum(axis=0) > _MOST_CHILDREN).any():
-            narrowed = self._ranges(batch._replace(memory=memory), options, alive & crowded, bound, guess)
-            alive &= ~crowded
-        option, parent = np.nonzero(alive)
-        memory[:2] = [[0], [np.inf]]
-        decided = Batch(
-            bound[option, parent],
-            guess[option, parent],
-            np.vstack([batch.choice[:, parent], options[option]]),
-            batch.activity[:, parent] + self.menu.activity[:, options[option]],
-            np.delete(memory, [2, 2 + len(free)], axis=0)[:, parent],
+    def options_left(self) -> np.ndarray:
+        """Those of the menu that the bounds cannot rule out without a split."""
+        is_kept, nodes = (
+            np.ones(len(self.choices.menu.block), dtype=bool),
+            self._root() if len(self.options.block) else None,
         )
-        return [*narrowed, decided]
+        if nodes:
+            for _ in range(3):
+                nodes = self._narrowed(nodes, _FIRST_STEPS, closes_leaves=False)[0] if len(nodes.bound) else nodes
+            is_kept[self.choices.numbers] = nodes.is_open.any(axis=0)
+        return np.flatnonzero(is_kept)
 
-    def prepare(self, root: Batch) -> None:
-        """Drop the options that a tangent at the root rules out, whichever block they belong to."""
-        self.polish()
-        slack = self.capacity[:, None] - self.rest[:, :1]
-        free = [self._affordable(block, slack, None) for block in self.order]
-        for _ in range(_MOST_STEPS if all(len(each.options) for each in free) else 0):
-            step = self.descent.step(root.memory[2:], free, slack, functools.partial(self.tangent, root))
-            root.bound[:] = np.maximum(root.bound, step.bound)
-            for index, each in enumerate(free):
-                self.usable[each.options] &= self.survivors(step.bound_by_option(index)[:, 0])
-            if step.value < step.bound + _SETTLED / 10:
-                break
-        root.memory[2:] = self.descent.cooled(root.memory[2:], len(free))
+    def _root(self) -> _Nodes:
+        options, most = self.options, self.choices.most_failure
+        prices = np.full((1, _TOTALS + 2, len(self.choices.size)), math.log(min(most, 0.1)))
+        prices[:, _TANGENT] = 0
+        is_open = np.ones((1, len(options.block)), dtype=bool)
+        return _Nodes(
+            is_open, np.zeros(1), np.zeros(1), prices, options.mean(is_open, options.logs(_FLOOR_SHARE * most))
+        )
 
-    def _affordable(self, block: int, slack: np.ndarray, within: np.ndarray | None) -> Free:
-        """`slack` is what is left with every free block at its lightest, so an option that needs more never fits."""
-        span = self.spans[block]
-        fits = (self.extra[:, span] <= slack.max(axis=1, keepdims=True)).all(axis=0)
-        options = span.start + np.flatnonzero(fits & self.usable[span])
-        barred = (self.extra[:, options, None] > slack[:, None]).any(axis=0)
-        if within is not None:
-            barred |= (options[:, None] < within[0]) | (options[:, None] > within[1])
-            used = np.flatnonzero(~barred.all(axis=1))
-            options, barred = options[used], barred[used]
-        return self.descent.free(options, barred)
+    def _narrowed(self, nodes: _Nodes, steps: int, closes_leaves: bool = True) -> tuple[_Nodes, np.ndarray]:
+        """The nodes that may hold a better design, without the options that cannot be in one; and their doubts."""
+        options, choices, nodes = self.options, self.choices, self._fitting(nodes)
+        if not len(nodes.bound):
+            return nodes, np.zeros((0, len(options.starts)))
+        self.batches += 1
+        (*corners, doubt), room = options.corners(nodes.is_open), choices.room(nodes.bound)
+        on_q = [self._priced(each, nodes, at, room, steps) for at, each in zip((_WORST, _BEST), corners, strict=True)]
+        totals = [
+            self._priced(choices.total(x), nodes, at, room, steps)
+            for at, x in enumerate(corners, _TOTALS)
+            if choices.failure_price
+        ]
+        floor = choices.least_cost(on_q, totals, room) if choices.minimizes else 0
+        if self.tangent_share > 0.3 or self.batches % 16 == 0:
+            touching, bend = self._by_tangents(nodes, room, steps)
+            share = np.mean(touching.bound > np.maximum(on_q[0].bound, on_q[1].bound))
+            self.tangent_share += (share - self.tangent_share) * (0.1 if self.tangent_share > 0.3 else 0.5)
+            on_q, doubt = [*on_q, touching], np.sqrt(np.abs(doubt * bend))
+        is_leaf = (nodes.is_open.sum(axis=1) == len(options.starts)) & closes_leaves
+        self._try_designs(nodes, totals or on_q, is_leaf)
+        bound = np.max([nodes.bound, *(each.bound for each in on_q)], axis=0)
+        is_open = nodes.is_open & ~is_leaf[:, None]
+        for each in on_q:
+            is_open &= choices.survive(each.bound[:, None] + each.reduced, is_open)
+        for each in totals:
+            is_open &= choices.failure_price * (each.bound[:, None] + each.reduced) <= self.proof.ceiling
+        floor = np.maximum(nodes.floor, floor if choices.minimizes else hazard_at(bound))
+        alive = greatest(is_open, options.starts).all(axis=1)
+        return nodes._replace(is_open=is_open, bound=bound, floor=floor).only(alive), doubt[alive]
 
-    def _bounds(self, batch: Batch, free: list[Free], slack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """By option of the next block and node, a bound and a guess. A node gets steps until its bound settles."""
-        bound = np.where(free[0].penalty > 0, np.inf, batch.bound)
-        guess, nodes, working = bound.copy(), np.arange(len(batch.bound)), batch
-        for steps in range(1, _MOST_STEPS + 1):
-            step = self.descent.step(working.memory[2:], free, slack, functools.partial(self.tangent, working))
-            batch.memory[:, nodes], guess[:, nodes] = working.memory, step.guess_by_option(free[0])
-            bound[:, nodes] = bounds = np.maximum(bound[:, nodes], step.bound_by_option())
-            lowest = bounds.min(axis=0)
-            going = np.flatnonzero(
-                self.survivors(lowest) & ((steps < _FEWEST_STEPS) | (step.value > lowest + _SETTLED))
-            )
-            if len(going) <= len(batch.bound) * 0.1:
-                break
-            if len(going) < len(nodes):
-                nodes, working, slack = nodes[going], working.only(going), slack[:, going]
-                free = [each._replace(penalty=each.penalty.take(going, axis=1)) for each in free]
-        return bound, guess
+    def _try_designs(self, nodes: _Nodes, bounds: list[Priced], is_leaf: np.ndarray) -> None:
+        """Each leaf, and for each other node a design that its strongest bound favours."""
+        leading = np.argmax([each.bound for each in bounds], axis=0)
+        taken = np.array([each.fitting for each in bounds])[leading, np.arange(len(leading))]
+        taken[is_leaf] = np.nonzero(nodes.is_open[is_leaf])[1].reshape(-1, len(self.options.starts))
+        exists = taken[:, 0] >= 0
+        self.choices.consider(taken[exists], is_leaf[exists], polishes=self.batches < 10 or self.batches % 10 == 0)
 
-    def _ranges(
-        self, batch: Batch, options: np.ndarray, alive: np.ndarray, bound: np.ndarray, guess: np.ndarray
-    ) -> list[Batch]:
-        """One tangent is flat along a block's best options. Fitted to a range of them, it can rule them all out."""
-        nodes = np.flatnonzero(alive.any(axis=0))
-        batch, alive, bound, guess = batch.only(nodes), alive[:, nodes], bound[:, nodes], guess[:, nodes]
-        share = (alive.cumsum(axis=0) - 1) * _RANGES // alive.sum(axis=0)
-        pieces = []
-        for index in range(_RANGES):
-            inside = alive & (share == index)
-            ends = options[inside.argmax(axis=0)], options[::-1][inside[::-1].argmax(axis=0)]
-            lowest, best = (each.min(axis=0, where=inside, initial=np.inf) for each in (bound, guess))
-            pieces.append(batch._replace(bound=lowest, guess=best, memory=np.vstack([*ends, batch.memory[2:]])))
-        return [Batch.joined(pieces)]
+    def _fitting(self, nodes: _Nodes) -> _Nodes:
+        """An option that breaks a row even beside every other block's lightest is in no design that fits."""
+        is_open, (_, _, _, block, starts, *_) = nodes.is_open, self.options
+        for weights, room in zip(self.choices.weights, self.choices.room(nodes.bound).T, strict=True):
+            lightest = least(np.where(is_open, weights, 1e30), starts)
+            is_open = is_open & (weights - lightest[:, block] <= (room - lightest.sum(axis=1))[:, None])
+        return nodes._replace(is_open=is_open).only(greatest(is_open, starts).all(axis=1))
+
+    def _priced(self, linear: Linear, nodes: _Nodes, at: int, room: np.ndarray, steps: int) -> Priced:
+        """The prices stay with the node, none so low that its children could not raise it again."""
+        found = priced(linear, self.options, self.choices.weights, room, nodes.log_prices[:, at], steps, 0.06 * steps)
+        nodes.log_prices[:, at] = np.maximum(
+            found.log_prices, found.log_prices.max(axis=1, keepdims=True, initial=-680) - 5
+        )
+        return found
+
+    def _by_tangents(self, nodes: _Nodes, room: np.ndarray, steps: int) -> tuple[Priced, np.ndarray]:
+        """A bound on Q, as the point moves toward the options that the prices favour; and how each block bends ln Q."""
+        options, point, error = self.options, nodes.point, _FLOOR_SHARE * self.choices.most_failure
+        logs = options.logs(error)
+        lowest = least(np.where(nodes.is_open, logs[0], 0), options.starts)
+        highest = greatest(np.where(nodes.is_open, logs[0], -np.inf), options.starts)
+        inside = np.clip(point[:, 0], lowest, highest)
+        point[:, 1] = np.where(inside == point[:, 0], point[:, 1], np.log(np.maximum(-np.expm1(inside), 0.05)))
+        point[:, 0] = inside
+        by_option = np.full(nodes.is_open.shape, -np.inf)
+        for step in range(steps // 3):
+            linear, slopes = options.tangent(nodes.is_open, point, logs)
+            found = self._priced(linear, nodes, _TANGENT, room, min(steps, 12) - 2)
+            by_option = np.maximum(by_option, found.bound[:, None] + found.reduced)
+            favoured = options.mean(np.exp(-found.reduced / (0.3 * slopes + 0.01)[:, options.block]), logs)
+            point += np.clip((favoured - point) * 0.4 / (1 + step / 6), -1, 1)
+        by_option = np.exp(np.minimum(by_option, 1)) - error
+        bound = least(by_option, options.starts).max(axis=1)
+        return found._replace(bound=bound, reduced=by_option - bound[:, None]), slopes * (highest - lowest) ** 2
+
+    def _halves(self, nodes: _Nodes, doubt: np.ndarray) -> _Nodes:
+        """Split the block with the most doubt into its better and its worse options. The lowest floors come last."""
+        options, is_open = self.options, nodes.is_open
+        counts = np.add.reduceat(is_open, options.starts, axis=1, dtype=int)
+        inside = is_open & (options.block == np.where(counts > 1, doubt, -1).argmax(axis=1)[:, None])
+        worst = np.where(inside, options.q, 0).max(axis=1, keepdims=True)
+        best = np.where(inside, options.q, 1).min(axis=1, keepdims=True)
+        is_worse = inside & (options.q > np.maximum(np.sqrt(best * worst), worst / 6))
+        is_undivided = ~is_worse.any(axis=1, keepdims=True) | (is_worse == inside).all(axis=1, keepdims=True)
+        later_half = inside & (inside.cumsum(axis=1) > inside.sum(axis=1, keepdims=True) // 2)
+        is_worse = np.where(is_undivided, later_half, is_worse)
+        halves = np.vstack([is_open & (is_worse | ~inside), is_open & ~is_worse])
+        both = _Nodes(halves, *(np.concatenate([each, each]) for each in nodes[1:]))
+        both = both.only(greatest(both.is_open, options.starts).all(axis=1))
+        return both.only(np.argsort(-both.floor, kind="stable"))
 
 
-class _NearBest(_NetworkTree):
-    """It collects the designs within a margin of the best, and leaves the proof among those to a MILP."""
-
-    def __init__(self, menu: Menu, proof: Proof, polish: Callable[[], None]) -> None:
-        self.margin, self.pending = 0.0 if proof.task.minimize else _MARGIN, -math.inf
-        self.near = np.zeros((menu.blocks, 0), dtype=int)
-        super().__init__(menu, proof, polish)
-
-    @property
-    def most_hazard(self) -> float:
-        return super().most_hazard * (1 + self.margin)
-
-    def collect(self, effort: float) -> float:
-        try:
-            return self.search(effort)
-        except StoppedError:
-            super().report(self.pending)
-            raise
-
-    def core(self) -> Core:
-        q, p = self.odds(self.near)
-        hazard = hazards(self.diagram.failure(q, p), self.diagram.reliability(q, p))
-        near = self.near[:, np.argsort(hazard)[: np.count_nonzero(hazard <= self.most_hazard)]]
-        if self.rows.task.minimize:
-            return Core(np.unique(near), math.inf, near)
-        # What was collected before a better design came may have been left out again, just above.
-        return Core(np.unique(near), min(self.closed_hazard, math.nextafter(self.most_hazard, math.inf)), near)
-
-    def consider(self, choice: np.ndarray, hazard: float) -> None:
-        self.near = np.column_stack([self.near, choice])
-        if self.near.shape[1] > _MOST_NEAR:
-            self.margin = 0.0
-        if self.rows.task.minimize or hazard <= self.proof.ceiling:
-            super().consider(choice, hazard)
-
-    def report(self, pending: float) -> None:
-        self.pending = pending
+def _take(stack: list[_Nodes], size: int) -> _Nodes:
+    taken = []
+    while stack and size:
+        if len((newest := stack.pop()).bound) > size:
+            stack.append(newest.only(slice(None, -size)))
+        taken.append(newest.only(slice(-size, None)))
+        size -= len(taken[-1].bound)
+    return _Nodes(*map(np.concatenate, zip(*taken, strict=True)))

@@ -38,6 +38,7 @@ def evaluate(problem: Problem, design: Any = None) -> Evaluation:
     return Evaluation(
         feasible=not broken,
         broken=broken,
+        cut_sets=score.cut_sets(),
         importance={block: figures["importance"] for block, figures in score.blocks.items()},
         share={block: figures["share"] for block, figures in score.blocks.items()},
         **figures_of(problem, score, _standing_notes(problem) if design is None else ()),
@@ -54,10 +55,11 @@ def unread() -> Result:
 
 
 def _standing_notes(problem: Problem) -> list[str]:
-    without = [
-        quoted(block) for block, parts in problem.catalogue.items() if all(x.current is None for x in parts.values())
-    ]
-    if len(without) == len(problem.blocks):
+    subsystems = getattr(problem, "subsystems", ())
+    without = [quoted(each.name) for each in subsystems if all(part.current is None for part in each.parts)]
+    if not subsystems:
+        return []
+    if len(without) == len(subsystems):
         return ["No design was given, so each subsystem has its fewest units."]
     return ["The design is the parts' current." + f" The fewest units stand in for {listed(without)}." * bool(without)]
 

@@ -17,7 +17,7 @@ from relmodel.laws.base import Modes
 from relmodel.problem.floors import is_beyond_floor
 from relmodel.problem.systems import Problem
 from relmodel.problem.task import Task
-from relmodel.proof.ledger import Proof
+from relmodel.proof.ledger import MenuTooShortError, Proof
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.proof.stock import RankedStock
 from relmodel.proof.unit_bounds import UnitBounds
@@ -75,7 +75,7 @@ def _finish_quickly(proof: Proof) -> None:
                 proof.offer(exchange(RankedStock(rows), clock).design)
             else:
                 warm_start(proof, UnitBounds(rows), clock)
-    with contextlib.suppress(StoppedError, TooLargeError):
+    with contextlib.suppress(StoppedError, TooLargeError, MenuTooShortError):
         if not proof.bound and not proof.done:
             (bound_layout if rows.is_layout else bound_quickly)(proof, Clock(_LAST_RESORT_SECONDS))
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 from relmodel.basics import ceilings
@@ -15,13 +14,13 @@ from relmodel.proof.listing import Depth
 from relmodel.proof.menu import Menu
 from relmodel.proof.ragged import first_least
 from relmodel.proof.unit_bounds import UnitBounds
-from relmodel.search.merging import SMALL_MODULE, merged
+from relmodel.search.merging import SMALL_MODULE, condensed, merged
 from relmodel.search.nested.search import search_nested
 from relmodel.search.network import search_network
 from relmodel.search.series import search_series
 from relmodel.solving.deepening import DEEP, SHALLOW, SHORT_MENUS, deepen
 from relmodel.solving.settings import Settings, milp
-from relmodel.solving.starts import polisher, warm_start
+from relmodel.solving.starts import start_on_a_network, warm_start
 from relmodel.structure.trees import Tree
 
 _WIDEST_MODULE = 12  # children of a vote or a bridge, whose combinations the nested search tabulates
@@ -38,13 +37,10 @@ class Job:
         wants_search = settings.method == "search" or (settings.method == "auto" and self.rows.shared <= _SEARCHED_ROWS)
         self.searches = wants_search and not self.task.variables and not self.task.problem.is_tuned
 
-    @cached_property
+    @property
     def modules(self) -> Tree | None:
         """The structure's modules, if a search is to use them."""
-        try:
-            return self.task.problem.modules if self.task.network and self.searches else None
-        except RecursionError:  # a ladder of hundreds of rungs is a tree of that depth
-            return None
+        return self.task.problem.modules if self.task.network and self.searches else None
 
     @property
     def may_drop_menus(self) -> bool:
@@ -56,10 +52,6 @@ class Job:
 
     def deepen(self, solve: Callable[[Menu, UnitBounds], None], start: Depth, room: int = ceilings.ARRAY_CELLS) -> None:
         deepen(self.proof, self.unit_bounds, self.settings, solve, start, room)
-
-    def warm_up(self) -> None:
-        if self.settings.warm_start and not self.proof.done:
-            warm_start(self.proof, self.unit_bounds, self.proof.clock)
 
 
 def _tuned(job: Job) -> None:
@@ -92,19 +84,21 @@ def _nested(job: Job) -> None:
 
 def _network(job: Job) -> None:
     def solve(menu: Menu, unit_bounds: UnitBounds) -> None:
-        polish = polisher(job.proof, unit_bounds) if job.settings.warm_start else None
         if job.searches:
-            search_network(menu.undominated(), job.proof, polish or (lambda: None))
+            search_network(condensed(job.task.problem.modules, menu, job.proof.clock), job.proof)
         else:
-            milp().solve_network(menu.undominated(), unit_bounds, job.proof, job.settings.solver, polish)
+            milp().solve_network(
+                menu.undominated(), unit_bounds, job.proof, job.settings.solver, job.settings.warm_start
+            )
 
-    job.warm_up()
+    if job.settings.warm_start and not job.proof.best:
+        start_on_a_network(job.proof, job.unit_bounds)
     job.deepen(solve, DEEP)
 
 
 def _series(job: Job) -> None:
-    if not job.searches:
-        job.warm_up()
+    if not job.searches and job.settings.warm_start and not job.proof.done:
+        warm_start(job.proof, job.unit_bounds, job.proof.clock)
     room = SHORT_MENUS if job.may_drop_menus else ceilings.ARRAY_CELLS
     job.deepen(lambda menu, unit_bounds: _knapsack(job, menu, unit_bounds), SHALLOW, room)
 
@@ -155,7 +149,7 @@ ROUTES = (
     # Modules of a few blocks, in series: each becomes one menu. It gives up at too many combinations.
     Route(_has_small_modules, _modules_in_series, _TOO_MUCH),
     # A tree of modules: fronts up, thresholds down. It gives up at too many designs, or where floats cannot decide.
-    Route(_is_mostly_a_tree, _nested, (*_TOO_MUCH, RecursionError)),
+    Route(_is_mostly_a_tree, _nested, _TOO_MUCH),
     # Any other structure: branch and bound, or a MILP with tangents.
     Route(lambda job: job.task.network, _network),
     # A series system: a knapsack over its menus. It gives up where the menus, or their core, are too long.

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-from collections.abc import Callable
 
 from relmodel.basics.clock import Clock
 from relmodel.errors import TooLargeError
@@ -13,8 +12,11 @@ from relmodel.proof.knapsack import Knapsack, solve_dual
 from relmodel.proof.ledger import Proof
 from relmodel.proof.listing import list_menu
 from relmodel.proof.unit_bounds import UnitBounds
-from relmodel.search.network import bound_network
+from relmodel.search.merging import condensed
+from relmodel.search.network import search_network
 from relmodel.solving.deepening import DEEP, SHALLOW, SHORT_MENUS, first_depth
+
+_LARGE_DIAGRAM = 5000  # nodes; a heuristic makes a pass over them for each unit
 
 
 def warm_start(proof: Proof, unit_bounds: UnitBounds, clock: Clock) -> None:
@@ -32,6 +34,13 @@ def warm_start(proof: Proof, unit_bounds: UnitBounds, clock: Clock) -> None:
         proof.offer(exchange(unit_bounds, clock, proof.best.design if proof.best else start).design)
 
 
+def start_on_a_network(proof: Proof, unit_bounds: UnitBounds) -> None:
+    """The search improves designs by itself. One to begin with says how far to list, where units have no end."""
+    diagram = proof.task.network
+    if diagram and diagram.size < _LARGE_DIAGRAM and (unit_bounds.most_units - unit_bounds.fewest).max() > 4:
+        proof.offer(backbone(unit_bounds, diagram, proof.clock))
+
+
 def bound_quickly(proof: Proof, clock: Clock) -> None:
     """A bound from short menus, for a run that was stopped before it had one."""
     rows = proof.rows
@@ -40,18 +49,10 @@ def bound_quickly(proof: Proof, clock: Clock) -> None:
     if not menu.sizes.all():
         return
     if rows.task.network:
-        bound_network(menu, proof)
+        proof.clock, stopped = clock, proof.clock
+        try:
+            search_network(condensed(rows.problem.modules, menu, clock), proof, most_nodes=1)
+        finally:
+            proof.clock = stopped
     elif knapsack := Knapsack.of(menu, math.inf):
         proof.raise_bound(solve_dual(knapsack, clock).bound)
-
-
-def polisher(proof: Proof, unit_bounds: UnitBounds) -> Callable[[], None]:
-    polished = proof.best
-
-    def polish() -> None:
-        nonlocal polished
-        if proof.best and proof.best is not polished:
-            proof.offer(exchange(unit_bounds, proof.clock, proof.best.design).design)
-            polished = proof.best
-
-    return polish

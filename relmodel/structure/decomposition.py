@@ -7,9 +7,6 @@ is tested in exact arithmetic modulo a prime, at two random points; unequal poly
 probability below 1e-12.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
 import numpy as np
 
 from relmodel.structure.diagram import FAILS, WORKS, Diagram, Nodes
@@ -17,6 +14,7 @@ from relmodel.structure.modules import Module
 from relmodel.structure.trees import Tree, joined
 
 _PRIME = 2**31 - 1
+_DEEPEST = 150
 _MOST_BLOCKS, _MOST_NODES, _MOST_CELLS = 1000, 20_000, 10_000_000  # a larger piece is left whole
 
 
@@ -33,7 +31,15 @@ def refined(tree: Tree) -> Tree:
         own = [filled(child) for child in outer.children]
         return outer._replace(children=tuple(own)) if outer.diagram else joined(outer.kind, own)
 
-    return filled(decompose(tree.diagram))
+    try:
+        found = decompose(tree.diagram)
+        return filled(found) if _depth(found) <= _DEEPEST else tree
+    except RecursionError:  # a ladder of hundreds of rungs is a tree of that depth, and is left whole
+        return tree
+
+
+def _depth(tree: Tree) -> int:
+    return 1 + max([_depth(child) for child in tree.children], default=0)
 
 
 def decompose(diagram: Diagram) -> Tree:

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relmodel.basics import ceilings
 from relmodel.errors import TooLargeError
 
 FAILS, WORKS = 0, 1
@@ -124,6 +123,17 @@ class Diagram:
         """Birnbaum's: the probability that the system fails without the block and works with it."""
         _, by_q, by_p = self.slopes(q, p)
         return by_q - by_p
+
+    def rough_importance(self, q: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """For one design, in floats, without the tables that `slopes` first has to make."""
+        below, reach, importance = self._upward(q, p, FAILS), np.zeros(self.size), np.zeros(len(q))
+        reach[-1] = 1
+        for level in reversed(self.levels):
+            here = reach[level.nodes]
+            importance[level.block] = here @ (below[level.failed] - below[level.working])
+            np.add.at(reach, level.failed, here * q[level.block])
+            np.add.at(reach, level.working, here * p[level.block])
+        return importance
 
     def tangent(self, q: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """ln Q, and its derivatives by each ln q and by each ln p. q + p need not be 1."""

@@ -95,7 +95,10 @@ def _simplified(top: Gate | str) -> Gate | str:
         copies[each] = Gate(kind, children, each.k) if len(children) > 1 else children[0]
     parents = _parents(top := copies[top])
     for gate in (each for each in walk(top) if isinstance(each, Gate) and each.kind in _PLAIN):
-        inner = (x.children if isinstance(x, Gate) and x.kind == gate.kind and len(parents[x]) == 1 else (x,) for x in gate.children)
+        inner = (
+            x.children if isinstance(x, Gate) and x.kind == gate.kind and len(parents[x]) == 1 else (x,)
+            for x in gate.children
+        )
         gate.children = tuple(dict.fromkeys(child for children in inner for child in children))
     return top
 
@@ -147,7 +150,12 @@ def _modules(top: Gate) -> set[Gate | str]:
 def flattened(tree: Tree) -> Diagram:
     """One diagram over its blocks: in the parent's diagram, each node gives way to a copy of its child's."""
     names, (level, failed, working) = _flattened(tree)
-    return Diagram(tuple(names), np.append([len(names)] * 2, level), np.append([FAILS, WORKS], failed), np.append([FAILS, WORKS], working))
+    return Diagram(
+        tuple(names),
+        np.append([len(names)] * 2, level),
+        np.append([FAILS, WORKS], failed),
+        np.append([FAILS, WORKS], working),
+    )
 
 
 _ONE_BLOCK = np.array([[0], [FAILS], [WORKS]])
@@ -176,4 +184,6 @@ def _chain(kind: str, length: int) -> Diagram:
     onward, ends = np.arange(1, length + 1), (FAILS, WORKS) if kind == "series" else (WORKS, FAILS)
     onward[0] = ends[1]
     branches = [np.append([FAILS, WORKS], each) for each in (np.full(length, ends[0]), onward)]
-    return Diagram(("",) * length, np.append([length] * 2, np.arange(length)[::-1]), *branches[:: 1 if kind == "series" else -1])
+    return Diagram(
+        ("",) * length, np.append([length] * 2, np.arange(length)[::-1]), *branches[:: 1 if kind == "series" else -1]
+    )

@@ -34,6 +34,11 @@ class Context(NamedTuple):
             return {str(measure)} & MEASURES.keys()
         return {"reliability"} if self.keys.get("mission_time") is not None else {"reliability", "availability"}
 
+    @property
+    def has_tree(self) -> bool:
+        """Then a part without failure data takes its event's."""
+        return bool(self.keys.get("fault_tree"))
+
     def has_no_use_for(self, key: str) -> bool:
         return bool(KEYS[key].measures) and self.measures.isdisjoint(KEYS[key].measures)
 

@@ -42,7 +42,7 @@ class PartsTable:
         """The problem's keys that the table gives: its subsystems, and its units."""
         taken, ignored = assign_roles(self.grid, self.meanings, self.context, self.rows == "pool")
         wanted = {*self.meanings.resources, "failure data"} - self.defaults.supplied()
-        require_essentials(self.grid, taken, ignored, wanted)
+        require_essentials(self.grid, taken, ignored, wanted - {"failure data"} if self.context.has_tree else wanted)
         faults, every = Faults(), sorted([*taken, *ignored], key=lambda column: column.index)
         rows = self._part_rows(taken, ignored, faults)
         taken = self._read(taken, faults)
@@ -60,18 +60,20 @@ class PartsTable:
         self._name_rows_without_parts(rows, entries, taken)
         if self.rows in ("components", "pool"):
             entries = (as_components if self.rows == "components" else as_pool)(entries)
-        subsystems = Builder(self.grid.sheet, self.defaults, self.degradation, faults).subsystems(entries)
+        builder = Builder(self.grid.sheet, self.defaults, self.degradation, faults, self.context.has_tree)
+        subsystems = builder.subsystems(entries)
         self._remember_doubtful_parts(entries)
         warnings = self.source.warnings
         if self.rows is None:
             warnings += [*doubts.bill_of_materials(entries, every), *doubts.parts_as_subsystems(taken)]
             warnings += doubts.pool_in_series(subsystems)
-        warnings += doubts.near_names(each.name for each in subsystems)
+        if not self.context.has_tree:  # which has checked the names
+            warnings += doubts.near_names(each.name for each in subsystems)
         return subsystems
 
     def _part_rows(self, columns: list[Column], ignored: list[Column], faults: Faults) -> list[int]:
         grid, sheet, source = self.grid, self.grid.sheet, self.source
-        left_out, headings, suspects = sort_rows(grid, columns)
+        left_out, headings, suspects = sort_rows(grid, columns, self.context.has_tree)
         for column in (*columns, *ignored):
             column.leave_out({*left_out, *(headings if column.key != "subsystem" and not _is_own(column) else ())})
         reasons = left_out | dict.fromkeys(headings, "as a subtotal of the rows below")

@@ -84,7 +84,10 @@ def as_pool(entries: list[Entry]) -> list[Entry]:
 
 
 class Builder:
-    def __init__(self, sheet: Sheet, defaults: Defaults, degradation: Callable[[str], Any], faults: Faults) -> None:
+    def __init__(
+        self, sheet: Sheet, defaults: Defaults, degradation: Callable[[str], Any], faults: Faults, may_lack_data: bool
+    ) -> None:
+        self.may_lack_data = may_lack_data
         self.sheet, self.defaults, self.degradation, self.faults = sheet, defaults, degradation, faults
         self.spellings: dict[str, str] = {}
 
@@ -146,7 +149,8 @@ class Builder:
             if keys.get("short") == 0 and "open" not in keys:
                 del keys["short"]
             part = Part(**self.defaults.for_part(keys | {"name": entry.part, "use": entry.use}))
-            part.require_failure_data()
+            if not self.may_lack_data:
+                part.require_failure_data()
             return part
         except ProblemError as error:
             self.faults.add(f"{self.sheet.row_name(entry.row)}{_cells_behind(error, [entry])}: {error}", entry.row)

@@ -29,8 +29,9 @@ class Sorting(NamedTuple):
     suspects: dict[int, str]
 
 
-def sort_rows(grid: Grid, columns: list[Column]) -> Sorting:
-    return _Sorter(grid, columns).sort()
+def sort_rows(grid: Grid, columns: list[Column], may_lack_data: bool) -> Sorting:
+    """With `may_lack_data`, a row needs no failure data to be a part."""
+    return _Sorter(grid, columns, may_lack_data).sort()
 
 
 class _Sums:
@@ -69,10 +70,10 @@ class _Sums:
 
 
 class _Sorter:
-    def __init__(self, grid: Grid, columns: list[Column]) -> None:
+    def __init__(self, grid: Grid, columns: list[Column], may_lack_data: bool) -> None:
         self.grid, self.columns = grid, columns
         self.names = {each.key: each.cells for each in reversed(columns) if each.key in NAMES}
-        self.data = [each for each in columns if each.key in FAILURE_DATA]
+        self.data = [each for each in columns if each.key in FAILURE_DATA and not may_lack_data]
         self.figures = [each for each in columns if each.key in FAILURE_DATA or not each.key]
         quantity = next((each for each in columns if each.header.is_quantity or each.key == "required"), None)
         quantities = {row: float(each.rough) for row, each in quantity.numerals.items()} if quantity else {}

@@ -44,7 +44,7 @@ class TunedEncoding(Encoding):
             if (part := rows.parts[index]).span and not menu.truncated[option]:
                 block = rows.block[index]
                 odds = functools.partial(rows.laws[block].over, index - rows.starts[block], n)
-                curves[option] = self._curve(odds, part, n - rows.problem.subsystems[block].installed)
+                curves[option] = self._curve(odds, part, n - rows.problem.stages[block].installed)
                 self.weights[:, option] = rows.activity_of(index, np.array([n]), tuned=False)[: rows.shared, 0]
         self.model = formulations.Tuned(
             dict(zip(self.keys, curves, strict=True)),

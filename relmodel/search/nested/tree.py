@@ -10,8 +10,8 @@ import numpy as np
 
 from relmodel.proof.menu import Menu
 from relmodel.proof.ragged import least
-from relmodel.structure.trees import Tree
 from relmodel.structure.diagram import Diagram
+from relmodel.structure.trees import Tree
 
 # From the children's unreliabilities, in arrays that broadcast, to the node's. It never falls when one of them rises.
 Gate = Callable[[Sequence[np.ndarray]], np.ndarray]

@@ -1,0 +1,78 @@
+"""A fault tree as a problem's structure, and its basic events as blocks."""
+
+import os
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from relmodel.basics.decimals import exact
+from relmodel.basics.keys import keys_of
+from relmodel.basics.quantities import Stated
+from relmodel.basics.units import TIME, converted
+from relmodel.basics.validation import Amount, Record, name
+from relmodel.errors import ProblemError, located, quoted, remedy_among
+from relmodel.open_psa.trees import read_fault_tree
+from relmodel.problem import goals
+from relmodel.problem.part import WAYS, Part
+from relmodel.problem.subsystem import Subsystem
+from relmodel.structure.forms import AnyStructure
+
+
+class FaultTree(Record):
+    """What was read from the files, so that a saved problem stands alone."""
+
+    structure: AnyStructure
+    events: tuple[Part, ...]
+    mission_hours: Amount | None = None  # if some probabilities were worked out for that time
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def with_events(self, subsystems: Sequence[Subsystem]) -> list[Subsystem]:
+        """The subsystems, with their events' data where a part has none; then the other events, as one unit each."""
+        named = set(self.structure.blocks)
+        events = {each.name: each for each in self.events if each.name in named}
+        for each in subsystems:
+            if each.name not in events:
+                remedy = remedy_among(each.name, events, "Remove it, or choose another top.")
+                raise ProblemError(f"subsystem {quoted(each.name)} is no basic event under the top gate. {remedy}")
+        completed = [each.model_copy(update={"parts": _completed(each, events.pop(each.name))}) for each in subsystems]
+        for event in events.values():
+            with located(f"basic event {quoted(event.name)}"):
+                event.require_failure_data()
+        given = (event.model_copy(update={"use": {"units": 0}}) for event in events.values())  # nothing is bought
+        return completed + [Subsystem.model_construct(name=x.name, parts=(x,), max_units=1) for x in given]
+
+
+def _completed(subsystem: Subsystem, event: Part) -> tuple[Part, ...]:
+    data = {key: value for key in WAYS if (value := getattr(event, key)) is not None}
+    return tuple(part if part.has_failure_data else part.model_copy(update=data) for part in subsystem.parts)
+
+
+def paths_in(value: object) -> list[str | os.PathLike[str]] | None:
+    """The files that the key `fault_tree` names; None if it holds something else."""
+    items: list[Any] = list(value) if isinstance(value, list | tuple) else [value]
+    return items if items and all(isinstance(each, str | os.PathLike) for each in items) else None
+
+
+def with_tree_read(keys: Mapping[str, Any], problem: type[Record], is_named: bool = True) -> dict[str, Any]:
+    """A problem's keys, with the tree itself in place of its files and its `top`."""
+    keys, paths = dict(keys), paths_in(keys.get("fault_tree"))
+    if (top := keys.pop("top", None)) is not None and not paths:
+        raise ProblemError("top chooses a gate of the files in fault_tree. Name those, or remove it.")
+    if paths:
+        hours = None
+        if keys.get("mission_time") is not None:
+            mission = keys_of(problem)["mission_time"].checked(keys["mission_time"], "mission_time")
+            hours = in_hours(mission, goals.time_unit(keys.get("time_unit", "hours"), "time_unit"))
+        distinct = list({Path(each).resolve(): Path(each) for each in paths}.values())
+        keys["fault_tree"] = read_fault_tree(distinct, top if top is None else name(top, "top"), hours, is_named)
+    return keys
+
+
+def in_hours(time: float, unit: str) -> Decimal | None:
+    return (
+        converted(time.amount, TIME, time.unit, "hours")
+        if isinstance(time, Stated)
+        else converted(exact(time), TIME, unit, "hours")
+    )
