@@ -1,5 +1,6 @@
 """Seeded problems, and Fyffe's."""
 
+import itertools
 import math
 import random
 import re
@@ -141,3 +142,82 @@ def priced_layout(structure: Any, positions: int, parts: int, seed: int) -> rm.L
     stock = [rm.Part(name=f"u{index}", failure=failures[index], use={"cost": costs[index]}) for index in range(parts)]
     budget = (sum(sorted(costs)[:positions]) + sum(sorted(costs)[-positions:])) // 2
     return rm.Layout(structure=structure, parts=stock, limits={"cost": budget})
+
+
+def repaired_plant(subsystems: int, seed: int = 0, **keys: Any) -> rm.Redundancy:
+    """Repaired equipment, whose downtime has a price, for the least life-cycle cost."""
+    rng = random.Random(seed)
+    plant = [
+        rm.Subsystem(
+            name=f"b{index}",
+            max_units=4,
+            mtbf=round(10 ** rng.uniform(3, 4.7)),
+            mttr=rng.randint(4, 72),
+            repair_cost=rng.randint(100, 2000),
+            use={"cost": rng.randint(1000, 30000), "weight": rng.randint(20, 200)},
+        )
+        for index in range(subsystems)
+    ]
+    goal = {"minimize": "life_cycle_cost", "service_life": "15 years", "discount_rate": 0.06, "downtime_cost": 400}
+    return rm.Redundancy(subsystems=plant, **goal | keys)
+
+
+def safety_function(subsystems: int = 10, seed: int = 0) -> rm.Redundancy:
+    """Each subsystem has 5 parts, 6 votes and 6 test intervals."""
+    rng = random.Random(seed)
+
+    def part(name: str) -> rm.Part:
+        rates = {
+            key: f"{round(10 ** rng.uniform(1.5, 3.2))} FIT"
+            for key in ("undetected_rate", "detected_rate", "safe_rate")
+        }
+        return rm.Part(
+            name=name,
+            **rates,
+            mttr=rng.choice([8, 24]),
+            beta=rng.choice([0.02, 0.05, 0.1]),
+            test_interval=[f"{months} months" for months in (3, 6, 12, 24, 36, 60)],
+            test_cost=rng.randint(100, 1500),
+            use={"cost": rng.randint(500, 12000)},
+        )
+
+    votes = ["1oo1", "1oo2", "2oo2", "2oo3", "1oo3", "2oo4"]
+    function = [rm.Subsystem(name=f"s{x}", vote=votes, parts=[*map(part, "abcde")]) for x in range(subsystems)]
+    costs: dict[str, Any] = {"minimize": "life_cycle_cost", "service_life": "15 years", "trip_cost": 50_000}
+    return rm.Redundancy(subsystems=function, max_failure=1e-3, measure="pfd", limits={"spurious_trips": 0.02}, **costs)
+
+
+def varying_demand(subsystems: int = 15, seed: int = 0, *, mixing: bool) -> rm.Redundancy:
+    """A plant after Levitin's: 6 kinds of part in each subsystem, and 4 levels of demand."""
+    rng = random.Random(seed)
+
+    def part(name: str, price: float) -> rm.Part:
+        capacity, failure = rng.randint(20, 120), round(10 ** rng.uniform(-2.5, -1.1), 3)
+        cost = round(price * capacity**0.8 * failure**-0.2 * rng.uniform(0.85, 1.15))
+        return rm.Part(name=name, capacity=capacity, failure=failure, use={"cost": cost})
+
+    prices = [10 ** rng.uniform(0, 1) for _ in range(subsystems)]
+    plant = [
+        rm.Subsystem(name=f"s{index}", mixing=mixing, parts=[part(name, price) for name in "abcdef"])
+        for index, price in enumerate(prices)
+    ]
+    curve = [[100, 4203], [80, 788], [50, 1228], [20, 2536]]
+    return rm.Redundancy(subsystems=plant, demand_curve=curve, minimize="cost", target=0.98)
+
+
+def complete_graph(nodes: int, seed: int = 0, *, grades: int = 1, target: float = 0.99) -> rm.Redundancy:
+    """All junctions have to be connected at the least cost. A link's price goes by its length, and by its grade."""
+    rng = random.Random(seed)
+    places = [(rng.uniform(0, 100), rng.uniform(0, 100)) for _ in range(nodes)]
+    pairs = list(itertools.combinations(range(nodes), 2))
+    kinds = [(0.9, 14), (0.8, 10), (0.7, 8)][:grades]
+
+    def link(a: int, b: int) -> rm.Subsystem:
+        length = round(math.dist(places[a], places[b])) + 1
+        parts = [rm.Part(name=f"r{r}", reliability=r, use={"cost": price * length}) for r, price in kinds]
+        return rm.Subsystem(name=f"{a}-{b}", min_units=0, max_units=1, parts=parts)
+
+    structure = {"links": [[a, b, f"{a}-{b}"] for a, b in pairs], "terminals": "all"}
+    return rm.Redundancy(
+        subsystems=[link(*each) for each in pairs], structure=structure, minimize="cost", target=target
+    )

@@ -17,9 +17,9 @@ from relmodel.answers.comparison import Comparison, Row
 from relmodel.basics.validation import amount, whole
 from relmodel.errors import ProblemError, unknown
 from relmodel.files.problems import load
+from relmodel.problem.base import Problem
 from relmodel.problem.doubts import warnings_about
 from relmodel.problem.evaluator import DEFAULT_GAP
-from relmodel.problem.systems import Problem
 from relmodel.proof.ragged import hazards
 from relmodel.solving.evaluation import require_problem
 from relmodel.solving.methods import METHODS, Method, methods_for, name_of, solve

@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 
 from relmodel.basics.clock import Clock
+from relmodel.basics.decimals import precisely
 from relmodel.errors import ProblemError
 from relmodel.heuristics.greedy import greedy
-from relmodel.problem.systems import Design, Problem, Redundancy, TunedDesign
+from relmodel.laws.choice import Choice
+from relmodel.laws.varying_demand import VaryingDemand
+from relmodel.problem.base import Problem
+from relmodel.problem.design import Design, DetailedDesign
+from relmodel.problem.systems import Redundancy
 from relmodel.problem.task import Task
 from relmodel.proof.ledger import Proof
 from relmodel.proof.matrix import ConstraintMatrix
-from relmodel.proof.menu import design_of
 from relmodel.proof.ragged import hazards
 from relmodel.proof.stock import RankedStock
 from relmodel.proof.unit_bounds import UnitBounds
@@ -22,10 +26,26 @@ _SPARES = 50  # the most, where nothing in the problem gives a number
 
 
 class Fitness:
-    """Called with a row of decisions for each design, it gives their unreliabilities and violations, in floats.
+    """A fast judge of whole populations, for authors of heuristics.
 
-    The decisions are the counts by part, in the problem's order, and then each tuned subsystem's reliability. In a
-    layout they are each position's part, by its number. Those that are `integer` are rounded.
+    Called with a row of decisions for each design, it gives their unreliabilities and violations, in floats. The
+    decisions are the counts by part, in the problem's order; then each tuned subsystem's reliability; and then, for
+    each subsystem that lists votes or test intervals, its setting's number in `settings`. In a layout they are each
+    position's part, by its number. They lie between `lower` and `upper`, and those that are `integer` are rounded.
+
+    Parameters
+    ----------
+    problem : Redundancy or Layout
+
+    Examples
+    --------
+    >>> pump = rm.Subsystem(name="pump", reliability=0.9, use={"cost": 4})
+    >>> fitness = rm.Fitness(rm.Redundancy(subsystems=[pump], limits={"cost": 8}))
+    >>> unreliability, violation = fitness([[1], [2], [3]])
+    >>> unreliability.round(6).tolist(), violation.tolist()
+    ([0.1, 0.01, 0.001], [0.0, 0.0, 0.5])
+    >>> fitness.design([2])
+    {'pump': {'pump': 2}}
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -33,15 +53,28 @@ class Fitness:
         self._rows = ConstraintMatrix(Task.of(problem))
         self._kind = _Placements(self._rows) if self._rows.is_layout else _Counts(self._rows)
         self.lower, self.upper, self.integer = self._kind.lower, self._kind.upper, self._kind.integer
+        self.settings = {name: [x.setting for x in own] for name, own in getattr(problem, "offers", {}).items()}
 
     def __call__(self, x: Any) -> tuple[Any, Any]:
         """The violation is 0 for a feasible design. It adds up what is missed, each as a share of what is allowed."""
+        failure, _, violation = self._judged(x)
+        return (float(failure[0]), float(violation[0])) if np.ndim(x) == 1 else (failure, violation)
+
+    def objective(self, x: Any) -> tuple[Any, Any]:
+        """As a call, but with what the problem minimises, such as a cost, in place of the unreliability."""
+        _, value, violation = self._judged(x)
+        return (float(value[0]), float(violation[0])) if np.ndim(x) == 1 else (value, violation)
+
+    def _judged(self, x: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         wanted, rows = self._decisions(x), self._rows
         inside = np.clip(wanted, self._kind.least, self._kind.most)
         q, p, activity, violation = self._kind.figures(inside)
         if (diagram := self.problem.diagram) and not self.problem.is_series:
             failure = diagram.failure(q, p)
             hazard = hazards(failure, diagram.reliability(q, p))
+        elif q.ndim > 2:  # by level of demand
+            shares, by_level = [float(share) for _, share in self.problem.levels], hazards(q, p).sum(axis=1)  # type: ignore[attr-defined]
+            hazard = hazards(failure := np.dot(shares, -np.expm1(-by_level)), np.dot(shares, np.exp(-by_level)))
         else:
             failure = -np.expm1(-(hazard := hazards(q, p).sum(axis=0)))
         bound = rows.bound[limited := np.isfinite(rows.bound), None]
@@ -51,7 +84,9 @@ class Fitness:
         violation += np.abs(wanted - inside).sum(axis=1)
         if rows.task.target:
             violation += np.log(np.clip(hazard, least := max(rows.target_hazard, 1e-300), 1e3 + least) / least)
-        return (float(failure[0]), float(violation[0])) if np.ndim(x) == 1 else (failure, violation)
+        if not rows.task.minimize:
+            return failure, failure, violation
+        return failure, (activity[rows.shared - 1] + rows.failure_price * failure) * float(rows.unit), violation
 
     def design(self, x: Any) -> Design:
         """One row of decisions, as `evaluate` takes it and as a method returns it."""
@@ -73,21 +108,42 @@ class _Counts:
 
     def __init__(self, rows: ConstraintMatrix) -> None:
         assert isinstance(rows.problem, Redundancy)
-        self.rows, self.problem, parts = rows, rows.problem, len(rows.block)
+        self.rows, self.problem = rows, rows.problem
+        self._number_the_columns()
         self.tuned = [block for block in range(rows.blocks) if any(x.span for x in rows.parts[rows.span(block)])]
         spans = [[x.span for x in rows.parts[rows.span(block)] if x.span] for block in self.tuned]
         low, high = [min(x.min for x in each) for each in spans], [max(x.max for x in each) for each in spans]
         self.fewest = np.array([each.fewest for each in self.problem.stages])
         self.most_units = np.array([math.inf if x.max_units is None else x.max_units for x in self.problem.stages])
-        self.lower = np.append((self.fewest * (rows.ends - rows.starts == 1))[rows.block], low)
-        self.upper = np.maximum(np.append(self._most_counts(), high), self.lower)
-        self.least, self.most = (
-            np.append(np.zeros(parts), low),
-            np.append([rows.laws[x].most_units for x in rows.block], high),
-        )
-        self.integer = np.arange(len(self.lower)) < parts
+        last = [len(each) - 1 for each in self.problem.offers.values()]
+        sizes = np.array([len(each.parts) for each in self.problem.stages])
+        upper, most = np.zeros((2, sizes.sum()))
+        np.maximum.at(upper, self.decision, self._most_counts())
+        np.maximum.at(most, self.decision, [rows.laws[x].most_units for x in rows.block])
+        self.lower = np.concatenate([np.repeat(self.fewest * (sizes == 1), sizes), low, np.zeros(len(last))])
+        self.upper = np.maximum(np.concatenate([upper, high, last]), self.lower)
+        self.least, self.most = np.concatenate([0 * most, low, np.zeros(len(last))]), np.concatenate([most, high, last])
+        self.integer = np.repeat([True, False, True], [len(most), len(low), len(last)])
         self.plain = [x for x, law in enumerate(rows.laws) if law.is_log_linear and x not in self.tuned]
         self.unmixed = [x for x, law in enumerate(rows.laws) if not law.mixes and len(law.units) > 1]
+
+    def _number_the_columns(self) -> None:
+        """By column: the `decision` that counts its units, and if it has a setting, which decision picks that."""
+        problem, rows = self.problem, self.rows
+        pairs = [(name, part) for name, parts in problem.catalogue.items() for part in parts]
+        number, self.parts = {pair: index for index, pair in enumerate(pairs)}, len(pairs)
+        names = [problem.blocks[block] for block in rows.block]
+        self.decision = np.array([number[name, part.name] for name, part in zip(names, rows.parts, strict=True)])
+        self.picks = [
+            (rows.span(block), np.array(law.setting)) for block, law in enumerate(rows.laws) if isinstance(law, Choice)
+        ]
+
+    def _counts(self, x: np.ndarray) -> np.ndarray:
+        """By column and design."""
+        counts = x.T[self.decision]
+        for (columns, setting), chosen in zip(self.picks, x.T[self.parts + len(self.tuned) :], strict=True):
+            counts[columns] *= setting[:, None] == chosen
+        return counts
 
     def _most_counts(self) -> np.ndarray:
         """With `minimize`, no design that is dearer than the greedy one is worth trying."""
@@ -102,11 +158,14 @@ class _Counts:
     def figures(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The blocks' q and p, the rows' activity, and the violation of the subsystems' own keys and rules."""
         rows = self.rows
-        counts = np.ascontiguousarray(x[:, : len(rows.block)].T)
+        counts = self._counts(x)
         units, activity = self._by_block(counts), rows.slope[: rows.shared] @ counts
         violation = (np.maximum(self.fewest[:, None] - units, 0) + np.maximum(units - self.most_units[:, None], 0)).sum(
             axis=0
         )
+        violation += x[:, : self.parts].sum(axis=1) - units.sum(
+            axis=0
+        )  # units of parts that the setting does not offer
         for block in self.unmixed:
             violation += units[block] - counts[rows.span(block)].max(axis=0)
         for row, bound in enumerate(rows.local_bound, start=rows.shared):
@@ -120,14 +179,27 @@ class _Counts:
         for block in sorted(set(range(rows.blocks)).difference(self.plain)):
             q[block], p[block], is_allowed = self._by_law(block, counts[rows.span(block)].astype(int))
             violation += ~is_allowed
-        for block, r in zip(self.tuned, x[:, len(rows.block) :].T, strict=True):
+        for block, r in zip(self.tuned, x[:, self.parts :].T, strict=False):
             violation += self._tune(block, counts.astype(int), r, q[block], p[block], activity)
+        if self.problem.levels:
+            q, p = self._by_level(counts.astype(int), q, p)
         return q, p, np.nan_to_num(activity, nan=1e100), violation
 
+    def _by_level(self, counts: np.ndarray, q: np.ndarray, p: np.ndarray) -> np.ndarray:
+        odds = np.repeat(np.array([q, p])[:, None], len(self.problem.levels), axis=1)
+        for block, law in enumerate(self.rows.laws):
+            if isinstance(law, VaryingDemand):
+                with precisely():
+                    own = [law.by_level(tuple(each)) for each in counts[self.rows.span(block)].T.tolist()]
+                odds[:, :, block] = np.array(own, dtype=float).T
+        return odds
+
     def design(self, x: np.ndarray) -> Design:
-        parts, names = len(self.rows.block), [self.problem.blocks[block] for block in self.tuned]
-        counts = design_of(self.rows, x[:parts].astype(int))
-        return TunedDesign(counts, dict(zip(names, x[parts:].tolist(), strict=True))) if names else counts
+        problem, values = self.problem, iter(x.tolist())
+        counts = {name: {x: n for x in parts if (n := int(next(values)))} for name, parts in problem.catalogue.items()}
+        tuned = {problem.blocks[block]: next(values) for block in self.tuned}
+        settings = {name: dict(own[int(next(values))].setting) for name, own in problem.offers.items()}
+        return DetailedDesign(counts, tuned, settings) if tuned or settings else counts
 
     def _by_block(self, values: np.ndarray) -> np.ndarray:
         return np.array([values[self.rows.span(block)].sum(axis=0) for block in range(self.rows.blocks)])

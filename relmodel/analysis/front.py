@@ -11,15 +11,18 @@ import numpy as np
 
 from relmodel.answers.front import Front, Point
 from relmodel.answers.result import Result
-from relmodel.basics.clock import StoppedError
+from relmodel.basics.clock import Clock, StoppedError
 from relmodel.basics.decimals import precisely
 from relmodel.basics.memory import without_collection
 from relmodel.basics.validation import require_distinct
 from relmodel.errors import ProblemError, TooLargeError
 from relmodel.language.rules import limit
+from relmodel.problem.base import Problem
+from relmodel.problem.costs import LIFE_CYCLE_COST
+from relmodel.problem.design import Design
 from relmodel.problem.doubts import warnings_about
-from relmodel.problem.evaluator import Score
-from relmodel.problem.systems import Design, Problem, Redundancy
+from relmodel.problem.evaluator import DEFAULT_GAP, Score
+from relmodel.problem.systems import Redundancy
 from relmodel.problem.task import Task
 from relmodel.proof.listing import Depth, list_menu
 from relmodel.proof.matrix import ConstraintMatrix
@@ -53,10 +56,11 @@ def front(
     _check(require_problem(problem), resources)
     settings = checked_settings("milp" if solver else "auto", "auto", solver, time_limit, 0, True, None)
     task, clock = dataclasses.replace(Task.of(problem), minimize=None), settings.clock
+    task, least, notes = _with_the_least_total(task, settings)
     bounded_matrix(task)
     tracer = _Tracer(task, resources, settings, progress)
     with clock.catching_interrupt(), contextlib.suppress(StoppedError):
-        if isinstance(problem, Redundancy) and not solver:
+        if isinstance(problem, Redundancy) and not solver and not problem.levels:
             with contextlib.suppress(TooLargeError), without_collection():
                 tracer.sweep()
         if not tracer.is_complete:
@@ -64,7 +68,13 @@ def front(
             tracer.fill()
     with without_collection():
         points = _results(problem, tracer.best(), tracer.method)
-    conflict, notes = None, list(problem.source.notes)
+    conflict, notes = None, [*problem.source.notes, *notes]
+    totals = [(each.use or {})[LIFE_CYCLE_COST] for each in points if problem.costing]
+    if least and totals and min(totals) > least * (1 + 2 * DEFAULT_GAP):
+        notes.append(
+            f"A design off this front has a lower {LIFE_CYCLE_COST}, {least:,.10g}, since it costs less to run. "
+            f"To find it, solve with --minimize {LIFE_CYCLE_COST}."
+        )
     if not tracer.is_complete:
         notes.append("Stopped early: points are missing between those shown, and perhaps at the ends.")
     elif not points:
@@ -75,6 +85,7 @@ def front(
         resources=resources,
         points=points,
         complete=tracer.is_complete,
+        least_total=totals.index(min(totals)) if totals else None,
         conflict=conflict,
         notes=notes,
         warnings=list(dict.fromkeys([*warnings_about(problem), *(text for each in points for text in each.warnings)])),
@@ -84,12 +95,30 @@ def front(
     )
 
 
+def _with_the_least_total(task: Task, settings: Settings) -> tuple[Task, float | None, list[str]]:
+    """The least life-cycle cost, if there is one. Where nothing else ends the front, that does."""
+    if not task.problem.costing:
+        return task, None, []
+    quick = dataclasses.replace(settings, gap=DEFAULT_GAP, clock=Clock(settings.clock.left / 3))
+    if not (best := prove(bounded_matrix(dataclasses.replace(task, minimize=LIFE_CYCLE_COST)), quick).best):
+        return task, None, []
+    least = best.use[LIFE_CYCLE_COST]
+    try:
+        bounded_matrix(task)
+    except ProblemError:
+        ended = dataclasses.replace(task, conditions=(*task.conditions, limit("cost", least)))
+        return ended, float(least), [f"The front ends where the cost alone exceeds the least {LIFE_CYCLE_COST}."]
+    return task, float(least), []
+
+
 def _check(problem: Problem, resources: list[Any]) -> None:
     if not resources or not all(isinstance(each, str) for each in resources):
         raise ProblemError('a front needs a resource\'s name, or a list of names. Write it as in ["cost", "weight"].')
     require_distinct("resource", resources)
     for each in resources:
         problem.check_term(("use", each))
+        if each == LIFE_CYCLE_COST and problem.costing:
+            raise ProblemError(f"the {each} can only be minimised. A front in cost marks where it is least.")
     if problem.is_tuned:
         raise ProblemError("with a range of reliability, a front has no end of points. Solve for several limits.")
 

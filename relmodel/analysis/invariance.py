@@ -7,7 +7,7 @@ import numpy as np
 
 from relmodel.answers.invariance import Invariance
 from relmodel.errors import ProblemError
-from relmodel.problem.systems import Problem
+from relmodel.problem.base import Problem
 from relmodel.proof.ragged import hazards
 from relmodel.solving.layout import strings_in_parallel
 from relmodel.structure.diagram import Diagram

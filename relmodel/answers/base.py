@@ -34,7 +34,7 @@ class Answer:
         present = (
             each.name
             for each in fields(self)
-            if each.name != "problem" and not (each.default is None and getattr(self, each.name) is None)
+            if each.name not in ("problem", "asked") and not (each.default is None and getattr(self, each.name) is None)
         )
         return {"format": FORMAT} | {key: _as_json(getattr(self, key)) for key in present}
 
@@ -48,6 +48,12 @@ class Answer:
 
     def __str__(self) -> str:
         return as_text(self.document())
+
+
+def title_of(problem: Any, otherwise: str) -> str:
+    """The problem's own, or its file's name."""
+    paths = problem.source.paths if problem else []
+    return (problem and problem.title) or (paths[0].stem if paths else otherwise)
 
 
 def sources_of(problems: Any) -> list[Path]:

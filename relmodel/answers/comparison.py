@@ -4,8 +4,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar
 
 from relmodel.answers.base import Answer
+from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import DEFAULT_GAP
-from relmodel.problem.systems import Problem
 from relmodel.report import plots
 from relmodel.report.document import Cell, Document, Table, number, percent, share
 

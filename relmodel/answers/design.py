@@ -1,108 +1,182 @@
-"""What a result and an evaluation both say about their design."""
+"""A design as tables: its blocks, what it uses, what it costs, and how it fails."""
 
-import math
-from decimal import Decimal
+import itertools
 from typing import Any
 
-from relmodel.basics.quantities import time_text
+from relmodel.answers.facts import unit_of
+from relmodel.answers.judged import Judged
+from relmodel.basics.quantities import interval_text, time_text
+from relmodel.problem.costs import LIFE_CYCLE_COST
+from relmodel.problem.design import Design, settings_in
+from relmodel.problem.evaluator import Fitted
 from relmodel.problem.measures import MEASURES
-from relmodel.problem.systems import Design, Layout, Problem
-from relmodel.report.block_diagram import Box, Drawing, Frame, Graph
-from relmodel.report.document import Cell, Figure, Table, number, share
-from relmodel.structure.gates import Gate
+from relmodel.problem.part import SAFETY
+from relmodel.problem.tallies import TRIPS
+from relmodel.report.document import Cell, Figure, Table, amount, number, share
 
 _IMPORTANCE = (
     "Importance is the probability that the rest of the system is in a state where this block decides whether it "
     "works. The share of failures counts those that would not happen had this block worked. Several blocks can each "
     "decide the same failure, as two in parallel do, so the shares can add up to more than 100%."
 )
+_EVENTS, _SHORTFALLS = 10, 30  # the most rows
 
 
-def contents(design: Design, block: str) -> str:
+def contents(design: Design, block: str, time_unit: str = "hours") -> str:
     """What a design puts into one block."""
     if isinstance(entry := design[block], str):
         return entry
-    return (
-        " + ".join(str(n) if part == block and len(entry) == 1 else f"{n} × {part}" for part, n in entry.items()) or "0"
-    )
+    text = " + ".join(str(n) if part == block and len(entry) == 1 else f"{n} × {part}" for part, n in entry.items())
+    setting = settings_in(design).get(block, {})
+    text += f" as {setting['vote']}" if "vote" in setting else ""
+    text += f" tested every {interval_text(setting['test_interval'], time_unit)}" if "test_interval" in setting else ""
+    return text or "0"
 
 
-def reliability_facts(answer: Any) -> list[tuple[str, Cell]]:
-    if answer.reliability is None or answer.unreliability is None:
+def vote_of(fitted: Fitted) -> str:
+    vote = fitted.subsystem.vote
+    return vote if isinstance(vote, str) else f"{fitted.subsystem.required}oo{sum(fitted.counts)}" * any(fitted.counts)
+
+
+def design_table(answer: Judged) -> list[Table]:
+    """A fault tree's other events are no part of the design."""
+    problem, design, score = answer.problem, answer.design, answer.score
+    if design is None or not score or not getattr(problem, "subsystems", True):
         return []
-    words = MEASURES[answer.measure]
-    # Enough digits that an imperfect system never prints as 1.
-    digits = max(8, min(2 - math.floor(math.log10(answer.unreliability or 1)), 24))
-    reliability = (
-        f"{1 - Decimal(repr(answer.unreliability)):.{digits}f}"
-        if answer.reliability > 1e-4
-        else f"{answer.reliability:.5e}"
-    )
-    if 0 < answer.unreliability < 1e-22:
-        reliability = f"1 - {answer.unreliability:.2e}"
-    facts: list[tuple[str, Cell]] = [
-        (words.working, Figure(answer.reliability, reliability)),
-        (words.failing, number(answer.unreliability, ".5e")),
+    fitted = score.fitted[: len(getattr(problem, "subsystems", ()))]
+    names = [each.subsystem.name for each in fitted] or list(design)
+    figures = [(answer.blocks or {}).get(name, {}) for name in names]
+    columns: dict[str, list[Cell]]
+    if not fitted:
+        columns = {"Position": [*names], "Part": [design[name] for name in names]}
+    else:
+        is_safety = answer.measure in SAFETY
+        columns = {"Subsystem": [*names]}
+        if is_safety or any(each.subsystem.vote for each in fitted):
+            columns["Vote"] = [vote_of(each) if is_safety or each.subsystem.vote else "" for each in fitted]
+        columns["Channels" if is_safety else "Units"] = [number(sum(each.counts)) for each in fitted]
+        columns["Parts"] = [_parts(design[name], each) for name, each in zip(names, figures, strict=True)]
+        columns |= _safety_columns(answer, fitted) if is_safety else {}
+    if answer.tuned:
+        columns["Reliability of a unit"] = [number(answer.tuned.get(name)) for name in names]
+    if answer.blocks:
+        columns[MEASURES[answer.measure].failing] = [number(each["unreliability"], ".3e") for each in figures]
+        if answer.measure not in SAFETY:
+            columns["Importance"] = [number(each["importance"], ".4g") for each in figures]
+        columns["Share of failures"] = [share(each["share"]) for each in figures]
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    return [Table("Design", list(columns), rows, _IMPORTANCE * ("Importance" in columns))]
+
+
+def _parts(entry: dict[str, int], figures: dict[str, float]) -> str:
+    running = f" ({figures['running']} running)" if "running" in figures else ""
+    return " + ".join(f"{n} × {part}" for part, n in entry.items()) + running
+
+
+def _safety_columns(answer: Judged, fitted: list[Fitted]) -> dict[str, list[Cell]]:
+    intervals: list[Any] = [next((x.part.test_interval for x in each.purchases), None) for each in fitted]
+    columns: dict[str, list[Cell]] = {
+        "Test interval": ["" if x is None else interval_text(x, answer.problem.time_unit) for x in intervals],
+        "Fault tolerance": [number(max(sum(each.counts) - each.subsystem.required, 0)) for each in fitted],
+    }
+    if answer.problem.counts_trips:
+        columns["Trips a year"] = [number(float(sum(x.use[TRIPS] for x in each.purchases)), ".3g") for each in fitted]
+    return columns
+
+
+def use_table(answer: Judged, constraints: list[dict[str, Any]]) -> list[Table]:
+    """The limits are those that hold. A model's own constraint on a resource has a row as the model counts it."""
+    problem = answer.problem
+    if answer.use is None or not getattr(problem, "subsystems", True):
+        return []
+    held = (answer.asked or problem).conditions
+    limits = {
+        name: most for (name, most), x in zip(problem.limits.items(), problem.conditions, strict=False) if x in held
+    }
+
+    def row(label: str, resource: str, total: float, most: float | None) -> list[Cell]:
+        unit = unit_of(problem, resource)
+        return [
+            label,
+            amount(total, unit),
+            "" if most is None else amount(most, unit),
+            share(total / most) if most else "",
+        ]
+
+    rows = []
+    for resource in (each for each in answer.use if each != LIFE_CYCLE_COST or not answer.costs):
+        own = [each for each in constraints if each["resource"] == resource]
+        rows += [
+            row(f"{resource}, as {each['name']} counts it", resource, each["value"], each["upper"]) for each in own
+        ]
+        label = f"{resource}, of the parts alone" if own else resource
+        rows.append(row(label, resource, answer.use[resource], limits.get(resource)))
+    return [Table("Use", ["Resource", "Used", "Limit", "Share of limit"], rows)]
+
+
+def cost_table(answer: Judged) -> list[Table]:
+    if not answer.costs or not answer.use:
+        return []
+    problem, total = answer.problem, answer.use[LIFE_CYCLE_COST]
+    unit, terms = unit_of(problem, LIFE_CYCLE_COST), [*answer.costs.items(), ("total", total)]
+    digits = 0 if total >= 1e4 else 2 if total >= 10 else 12
+    rows: list[list[Cell]] = [
+        [name.capitalize(), amount(round(each, digits), unit)._replace(value=each), share(each / (total or 1))]
+        for name, each in terms
     ]
-    if answer.downtime is not None:
-        facts.append(("Downtime per year", Figure(answer.downtime, _duration(answer.downtime))))
-    if answer.sil is not None:
-        facts.append(("SIL band", f"SIL {answer.sil}" if answer.sil else "below SIL 1"))
-    return facts + mission_facts(answer.problem) + target_facts(answer.problem)
+    remark = ""
+    if problem.costing and problem.costing.yearly:
+        life = time_text(problem.service_life or 0, problem.time_unit)
+        remark = (
+            f"Yearly costs are at their present value, over {life} at {100 * (problem.discount_rate or 0):.6g}% a year."
+        )
+    return [Table("Life-cycle cost", ["Term", "Cost", "Share"], rows, remark)]
 
 
-def mission_facts(problem: Problem) -> list[tuple[str, Cell]]:
-    if problem.mission_time is None or problem.measured != "reliability":
-        return []
-    return [("Mission time", time_text(problem.mission_time, problem.time_unit))]
-
-
-def target_facts(problem: Problem) -> list[tuple[str, Cell]]:
-    if problem.max_failure is not None:
-        return [("Target", f"{MEASURES[problem.measured].failing} of at most {problem.max_failure!r}")]
-    return [("Target", Figure(problem.target, repr(problem.target)))] if problem.target else []
-
-
-def _duration(hours: float) -> str:
-    amount, unit = (
-        (hours, "hours") if hours >= 1 else (60 * hours, "minutes") if hours >= 1 / 60 else (3600 * hours, "seconds")
-    )
-    return f"{amount:,.0f} {unit}" if amount >= 100 else f"{amount:.3g} {unit}"
-
-
-def design_tables(answer: Any) -> list[Table]:
-    problem, design = answer.problem, answer.design
-    if design is None or answer.blocks is None or answer.use is None:
-        return []
-    rows: list[list[Cell]] = []
-    for block, figures in answer.blocks.items():
-        fitted: list[Cell] = [contents(design, block)]
-        if not isinstance(problem, Layout):
-            fitted = [
-                number(sum(design[block].values())),
-                " + ".join(f"{n} × {part}" for part, n in design[block].items()),
-            ]
-        if "running" in figures:
-            fitted[-1] = f"{fitted[-1]} ({figures['running']} running)"
-        if answer.tuned:
-            fitted.append(Figure(r, repr(r)) if (r := answer.tuned.get(block)) is not None else "")
-        odds = (number(figures["unreliability"], ".3e"), number(figures["importance"], ".4g"))
-        rows.append([block, *fitted, *odds, share(figures["share"])])
-    names = ["Position", "Part"] if isinstance(problem, Layout) else ["Subsystem", "Units", "Parts"]
-    names += ["Reliability of a unit"] * bool(answer.tuned)
-    use: list[list[Cell]] = []
-    for resource, used in answer.use.items():
-        most = problem.limits.get(resource)
-        use.append([resource, number(used, ".12g"), number(most), share(used / most) if most else ""])
-    return [
-        Table(
-            "Design", [*names, MEASURES[answer.measure].failing, "Importance", "Share of failures"], rows, _IMPORTANCE
-        ),
-        Table("Use", ["Resource", "Used", "Limit", "Share of limit"], use),
+def demand_table(answer: Judged) -> list[Table]:
+    unit = answer.problem.resource_units.get("capacity", "")
+    rows: list[list[Cell]] = [
+        [amount(x["demand"], unit), share(x["share"]), number(x["probability"], ".8f"), number(x["failure"], ".3e")]
+        for x in answer.demand_levels or ()
     ]
+    return [Table("Demand", ["Demand", "Share of the time", "Probability met", "Not met"], rows)] * bool(rows)
 
 
-def estimate_notes(answer: Any) -> list[str]:
+def shortfall_table(answer: Judged) -> list[Table]:
+    """A capacity outage table. Of a long one it shows rows across the range, each with its exact figures."""
+    unit, rows = answer.problem.resource_units.get("capacity", ""), list[list[Cell]]()
+    for name, chances in answer.shortfalls.items() if answer.blocks else ():
+        or_more = list(itertools.accumulate(reversed(chances.values())))[::-1]
+        own = [each for each in zip(chances.items(), or_more, strict=True) if each[1] > 1e-9 * or_more[0]]
+        for at in sorted({step * (len(own) - 1) // (_SHORTFALLS - 1) for step in range(_SHORTFALLS * bool(own))}):
+            (lack, chance), total = own[at]
+            rows.append([name, amount(lack, unit), number(chance, ".3e"), number(total, ".3e")])
+    remark = "The shortfall is what a subsystem's working units lack to its demand, or to the peak of the demand curve."
+    return [Table("Capacity outages", ["Subsystem", "Shortfall", "Probability", "That or more"], rows, remark)] * bool(
+        rows
+    )
+
+
+def event_table(answer: Judged) -> list[Table]:
+    if not getattr(answer.problem, "fault_tree", None) or not answer.blocks:
+        return []
+    worst = sorted(answer.blocks.items(), key=lambda each: -each[1]["share"])[:_EVENTS]
+    rows: list[list[Cell]] = [
+        [name, number(x["unreliability"], ".3e"), number(x["importance"], ".4g"), share(x["share"])]
+        for name, x in worst
+    ]
+    return [Table("Events that matter most", ["Event", "Probability", "Importance", "Share of failures"], rows)]
+
+
+def cut_set_table(answer: Judged, cut_sets: list[dict[str, Any]]) -> list[Table]:
+    rows: list[list[Cell]] = [
+        [" + ".join(x["blocks"]), Figure(x["probability"], f"{x['probability']:.3e}")] for x in cut_sets
+    ]
+    remark = "The system fails if all blocks of a cut set do. Only the likeliest sets are shown."
+    return [Table("Likeliest cut sets", ["Cut set", "Probability"], rows, remark)] * bool(rows and answer.blocks)
+
+
+def estimate_notes(answer: Judged) -> list[str]:
     return [
         f"The failure probability of {each['part']}"
         + (f" in {each['subsystem']}" if each["subsystem"] not in (None, each["part"]) else "")
@@ -112,34 +186,3 @@ def estimate_notes(answer: Any) -> list[str]:
         + ". The other figures take it as given."
         for each in answer.estimates or ()
     ]
-
-
-def drawing_of(answer: Any) -> Drawing | None:
-    if answer.design is None:
-        return None
-    problem, structure = answer.problem, answer.problem.wiring
-    features = [law.feature for law in problem.laws] if hasattr(problem, "laws") else [""] * len(problem.blocks)
-    boxes = {block: _box(answer, block, feature) for block, feature in zip(problem.blocks, features, strict=True)}
-    if structure and structure.tree is None:
-        directed = structure.directed or not structure.links
-        return Drawing(boxes, Graph(structure.links or structure.arrows, structure.source, structure.sink, directed))
-    return Drawing(boxes, _frame(structure.tree if structure else Gate("series", problem.blocks)))
-
-
-def _box(answer: Any, block: str, feature: str) -> Box:
-    entry, text = answer.design[block], contents(answer.design, block)
-    units = 0 if isinstance(entry, str) else sum(entry.values())
-    text = f"{text} unit{'s' * (text != '1')}" if text.isdigit() and not isinstance(entry, str) else text
-    return Box(text, feature, units, answer.blocks[block]["share"])
-
-
-def _frame(gate: Gate | str) -> Frame | str:
-    if isinstance(gate, str):
-        return gate
-    children = [*map(_frame, gate.children)]
-    kind, caption = gate.kind, ""
-    if kind == "k_of_n":
-        kind, caption = "parallel", f"needs {gate.k} of {len(children)}"
-    elif kind in ("consecutive", "ring"):
-        kind, caption = "series", f"fails when {gate.k} neighbours fail" + " in the ring" * (kind == "ring")
-    return Frame(kind, children, ": ".join(filter(None, [gate.label, caption])))

@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from relmodel.answers.base import Answer
-from relmodel.answers.design import contents, estimate_notes, reliability_facts
-from relmodel.answers.question import question_tables
+from relmodel.answers import facts
+from relmodel.answers.base import Answer, title_of
+from relmodel.answers.design import contents, estimate_notes
+from relmodel.answers.question import question_tables, with_unit
 from relmodel.answers.result import Result
 from relmodel.problem.assumptions import assumptions_of
+from relmodel.problem.base import Problem
+from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.evaluator import Score
 from relmodel.problem.measures import MEASURES
-from relmodel.problem.systems import Problem
+from relmodel.problem.part import SAFETY
 from relmodel.report import plots
-from relmodel.report.document import Cell, Document, Table, number
+from relmodel.report.document import Cell, Document, Table, amount, number
 
 _SHORT, _WIDE, _CHANGES = 20, 120, 3  # the most rows, characters of a design, and changes in a row, for a screen
 
@@ -31,6 +34,10 @@ class Point(Result):
     def blocks(self, given: dict[str, dict[str, float]] | None) -> None:
         self.__dict__["_blocks"] = given
 
+    def to_dict(self) -> dict[str, Any]:
+        """Without the figures that are worked out on first use."""
+        return Answer.to_dict(self)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Front(Answer):
@@ -42,6 +49,7 @@ class Front(Answer):
     resources: list[str]
     points: list[Result]
     complete: bool
+    least_total: int | None = None  # the number of the point with the least life-cycle cost
     conflict: list[str] | None = None
     notes: list[str]
     seconds: float
@@ -55,34 +63,45 @@ class Front(Answer):
 
     def describe(self) -> Document:
         words = MEASURES[self.problem.measured]
-        designs = [
-            "; ".join(f"{block}: {contents(point.design or {}, block)}" for block in self.problem.blocks)
-            for point in self.points
-        ]
+        designs = ["; ".join(self._entry(point, block) for block in self._chosen_blocks) for point in self.points]
         rows = self.points
         tables = [self._table("Front", self.points, "Design", designs)] if rows else []
         is_long = len(rows) > _SHORT or any(len(each) > _WIDE for each in designs)
         if self.conflict:
             tables.append(Table("Conflict", ["These cannot all hold"], [[each] for each in self.conflict]))
         status = "incomplete" if not self.complete else "complete (every point is proved)" if rows else "infeasible"
-        facts: list[tuple[str, Cell]] = [
-            ("Status", status),
-            ("Points", number(len(rows))),
-            ("Seconds", number(self.seconds, ".3f")),
-        ]
+        head: facts.Facts = [("Status", status), ("Points", number(len(rows)))]
+        if self.least_total is not None:
+            best = self.points[self.least_total]
+            place = f"{self.resource} {facts.used(best, self.resource).text}"
+            head.append(("Least life-cycle cost", f"{facts.used(best, LIFE_CYCLE_COST).text}, at {place}"))
         notes = self.notes + (estimate_notes(self.points[0]) if rows else [])
-        against = " and ".join(self.resources)
-        goal = f"every design that no other beats in {words.working.lower()} and {against}"
-        used = {each: [(point.use or {})[each] for point in self] for each in self.resources}
-        return Document(
+        against = " and ".join(facts.name_of(self.problem, each) for each in self.resources)
+        measure = words.failing if self.problem.measured in SAFETY else words.working.lower()
+        goal, title = (
+            f"every design that no other beats in {measure} and {against}",
             f"{words.failing} against {against}",
-            facts,
+        )
+        used = {with_unit(self.problem, x): [(point.use or {})[x] for point in self] for x in self.resources}
+        return Document(
+            title_of(self.problem, title),
+            head,
             tables,
             [*notes, *assumptions_of(self.problem)],
-            plot=plots.TradeOff(words.failing, used, [point.unreliability or 0 for point in self]),
+            headline=f"{title}: {len(rows):,} design{'s' * (len(rows) != 1)} that no other beats.",
+            footer=(("Seconds", number(self.seconds, ",.3f")),),
+            plot=plots.TradeOff(words.failing, used, [point.unreliability or 0 for point in self], self.least_total),
             digest=(self._digest(),) if is_long else (),
             question=lambda: question_tables(self.problem, goal),
         )
+
+    @property
+    def _chosen_blocks(self) -> tuple[str, ...]:
+        """Without a fault tree's other events."""
+        return self.problem.blocks[: len(getattr(self.problem, "subsystems", self.problem.blocks))]
+
+    def _entry(self, point: Result, block: str) -> str:
+        return f"{block}: {contents(point.design or {}, block, self.problem.time_unit)}"
 
     def _digest(self) -> Table:
         """Points across the range, each more reliable than the one before, with what sets it apart from that."""
@@ -91,25 +110,31 @@ class Front(Answer):
             if (point.unreliability or 0) < (rising[-1].unreliability or 0) or len(self.resources) == 1:
                 rising.append(point)
         shown = [rising[at] for at in sorted({step * (len(rising) - 1) // (_SHORT - 1) for step in range(_SHORT)})]
+        if self.least_total is not None:
+            kept = {id(self.points[self.least_total]), *map(id, shown)}
+            shown = [each for each in self.points if id(each) in kept]
         changes = [self._change(before, after) for before, after in zip([None, *shown], shown, strict=False)]
         remark = f"This shows {len(shown)} of the {len(self):,} points. A saved file holds every point's whole design."
         return self._table("Along the front", shown, "Change from the row above", changes)._replace(remark=remark)
 
     def _change(self, before: Result | None, after: Result) -> str:
-        design, earlier = after.design or {}, (before and before.design) or {}
-        changed = [f"{block}: {contents(design, block)}" for block in design if design[block] != earlier.get(block)]
+        entries = ((self._entry(after, x), before and self._entry(before, x)) for x in self._chosen_blocks)
+        changed = [new for new, old in entries if new != old]
         more = len(changed) - _CHANGES
         return "; ".join(changed[:_CHANGES]) + (f"; and {more:,} more" if more > 0 else "")
 
     def _table(self, title: str, points: list[Result], header: str, texts: list[str]) -> Table:
-        others = [each for each in self.problem.limits if each not in self.resources]
-        rows: list[list[Cell]] = [
-            [
-                *(number((point.use or {})[each]) for each in self.resources),
-                *(cell for _, cell in reliability_facts(point)[:2]),
-                *(number((point.use or {})[each]) for each in others),
-                text,
-            ]
-            for point, text in zip(points, texts, strict=True)
-        ]
-        return Table(title, [*self.resources, *MEASURES[self.problem.measured][:2], *others, header], rows)
+        problem, words = self.problem, MEASURES[self.problem.measured]
+        others = [x for x in (*problem.limits, *[LIFE_CYCLE_COST] * bool(problem.costing)) if x not in self.resources]
+
+        def totals(resources: list[str]) -> list[tuple[str, list[Cell]]]:
+            return [(with_unit(problem, x), [amount((point.use or {})[x]) for point in points]) for x in resources]
+
+        columns = totals(self.resources)
+        if problem.measured not in SAFETY:
+            columns.append((words.working, [*map(facts.working, points)]))
+        columns += [(words.failing, [*map(facts.failing, points)]), *totals(others)]
+        if self.least_total is not None:
+            columns.append(("Total", ["least" * (each is self.points[self.least_total]) for each in points]))
+        headers, cells = zip(*columns, (header, texts), strict=True)
+        return Table(title, list(headers), [list(row) for row in zip(*cells, strict=True)])

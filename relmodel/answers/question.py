@@ -4,49 +4,80 @@ import datetime
 from collections.abc import Sequence
 from typing import Any
 
+from relmodel.answers.facts import name_of, target_in_words, unit_of
 from relmodel.basics.keys import heading_of, keys_of
 from relmodel.basics.quantities import time_text
 from relmodel.basics.units import MONEY, RATE, TIME
 from relmodel.basics.version import VERSION
+from relmodel.problem.base import Problem
 from relmodel.problem.measures import MEASURES
-from relmodel.problem.part import Part
+from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.subsystem import Subsystem
-from relmodel.problem.systems import Layout, Problem
-from relmodel.report.document import Cell, Table, number
+from relmodel.problem.systems import Layout
+from relmodel.problem.task import Task
+from relmodel.report.document import Cell, Table, amount, number
 
 _KEYS = keys_of(Subsystem) | keys_of(Part)
 
 
-def goal_of(problem: Problem) -> str:
+def goal_of(problem: Problem, minimize: str | None) -> str:
     words = MEASURES[problem.measured]
-    if problem.minimize:
-        return f"the least {problem.minimize}"
-    return f"the least {words.failing}" if problem.measured == "pfd" else f"the greatest {words.working.lower()}"
+    if minimize:
+        return f"the least {name_of(problem, minimize)}"
+    return f"the least {words.failing}" if problem.measured in SAFETY else f"the greatest {words.working.lower()}"
 
 
-def question_tables(problem: Problem, goal: str, constraints: Sequence[str] = ()) -> tuple[Table, ...]:
+def question_tables(problem: Problem, goal: str, asked: Task | None = None) -> tuple[Table, ...]:
     """The question, and then its data. Only the files' names are given: a report travels without the folders."""
     words = MEASURES[problem.measured]
     rows: list[list[Cell]] = [
         ["Input", ", ".join(dict.fromkeys(path.name for path in problem.source.paths)) or "no file"],
         ["Made with", f"relmodel {VERSION}, on {datetime.date.today().isoformat()}"],
         ["Goal", goal],
-        ["Measure", words.failing if problem.measured == "pfd" else words.working.lower()],
+        ["Measure", words.failing if problem.measured in SAFETY else words.working.lower()],
+        *_settings(problem),
+        *_conditions(problem, asked),
     ]
-    if problem.mission_time is not None:
-        rows.append(["Mission time", time_text(problem.mission_time, problem.time_unit)])
-    if problem.max_failure is not None:
-        rows.append(["Target", f"{words.failing} of at most {problem.max_failure!r}"])
-    elif problem.target:
-        rows.append(["Target", f"{words.working.lower()} of at least {problem.target!r}"])
-    rows += [["Limit", f"{resource} of at most {most:.15g}"] for resource, most in problem.limits.items()]
-    rows += [["Rule", each] for each in problem.rules]
-    rows += [["Pyomo constraint", each] for each in constraints]
-    if not problem.structure:
+    if tree := getattr(problem, "fault_tree", None):
+        rows.append(["Structure", f"a fault tree of {len(tree.structure.blocks):,} basic events"])
+    elif not problem.structure:
         rows.append(["Structure", "all subsystems in series"])
     else:
-        rows += [[f"Structure: {key}", _cell(value)] for key, value in _keys(problem.structure).items()]
+        rows += [[f"Structure: {key}", _text(value)] for key, value in _keys(problem.structure).items()]
     return Table("What was asked", ["Item", "Value"], rows), *_data_tables(problem)
+
+
+def _settings(problem: Problem) -> list[list[Cell]]:
+    rows: list[list[Cell]] = []
+    for name, key in keys_of(type(problem)).items():
+        if key.dimension and name not in ("target", "max_failure") and (value := getattr(problem, name)) is not None:
+            money = amount(value, unit_of(problem, "cost")).text
+            texts = {
+                MONEY: money,
+                RATE: f"{money} per {problem.time_unit.removesuffix('s')}",
+                TIME: time_text(value, problem.time_unit),
+            }
+            rows.append([heading_of(name, key), texts.get(key.dimension) or f"{100 * value:.6g}%"])
+    if curve := getattr(problem, "demand_curve", None):
+        unit = problem.resource_units.get("capacity", "")
+        rows.append(["Demand curve", "; ".join(f"{amount(x, unit).text} for {amount(time).text}" for x, time in curve)])
+    return rows
+
+
+def _conditions(problem: Problem, asked: Task | None) -> list[list[Cell]]:
+    """Those that hold: a model may have dropped some, and added its own."""
+    rows: list[list[Cell]] = []
+    if problem.exact_target and (not asked or asked.target):
+        rows.append(["Target", target_in_words(problem)])
+    limits = dict(zip(map(id, problem.conditions), problem.limits.items(), strict=False))
+    own = set(map(id, problem.conditions))
+    for each in (asked or problem).conditions:
+        if id(each) in limits:
+            resource, most = limits[id(each)]
+            rows.append(["Limit", f"{resource} of at most {amount(most, unit_of(problem, resource)).text}"])
+        else:
+            rows.append(["Rule", each.label] if id(each) in own else ["Pyomo constraint", each.written_out()])
+    return rows
 
 
 def _data_tables(problem: Any) -> list[Table]:
@@ -85,7 +116,7 @@ def _heading(problem: Problem, name: Any) -> str:
 
 
 def with_unit(problem: Problem, resource: str) -> str:
-    return f"{resource} ({unit})" if (unit := problem.resource_units.get(resource)) else resource
+    return f"{resource} ({unit})" if (unit := unit_of(problem, resource)) else resource
 
 
 def _table(problem: Problem, title: str, records: list[dict[Any, Any]]) -> Table:
@@ -95,14 +126,14 @@ def _table(problem: Problem, title: str, records: list[dict[Any, Any]]) -> Table
 
 
 def _cell(value: Any) -> Cell:
-    return number(value) if isinstance(value, int | float) and not isinstance(value, bool) else _text(value)
+    return number(value, ",.12g") if isinstance(value, int | float) and not isinstance(value, bool) else _text(value)
 
 
 def _text(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, str | int | float):
-        return value if isinstance(value, str) else f"{value:.15g}"
+        return value if isinstance(value, str) else f"{value:.12g}"
     if hasattr(type(value), "model_fields"):
         value = _keys(value)
     if isinstance(value, dict):

@@ -8,8 +8,8 @@ from typing import Any
 from relmodel.answers.base import Answer
 from relmodel.answers.question import goal_of, question_tables
 from relmodel.files.problems import document_of, save
+from relmodel.problem.base import Problem
 from relmodel.problem.doubts import warnings_about
-from relmodel.problem.systems import Problem
 from relmodel.report.document import Document, Table
 from relmodel.storage import documents
 from relmodel.storage.writing import check_destination
@@ -54,6 +54,6 @@ class Reading(Answer):
         tables = [
             Table("Columns", ["Column", "Header", "Read as", "Unit"], [list(each.values()) for each in self.columns]),
             Table("Rows left out", ["Left out", "Why"], [list(each) for each in self.left_out.items()]),
-            *question_tables(self.problem, goal_of(self.problem)),
+            *question_tables(self.problem, goal_of(self.problem, self.problem.minimize)),
         ]
         return Document("How it was read", [("Status", status)], [each for each in tables if each.rows], self.notes)

@@ -1,16 +1,19 @@
 """What solving and evaluating return."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
-from relmodel.answers.base import Answer
-from relmodel.answers.design import design_tables, drawing_of, estimate_notes, reliability_facts
+from relmodel.answers import design, facts
+from relmodel.answers.base import title_of
+from relmodel.answers.drawing import drawing_of
+from relmodel.answers.judged import Judged
 from relmodel.answers.purchase import beside_today, purchase_list
 from relmodel.answers.question import goal_of, question_tables
-from relmodel.problem.evaluator import Score
-from relmodel.problem.measures import MEASURES
-from relmodel.problem.systems import Design, Problem, TunedDesign
-from relmodel.report.document import Cell, Document, Table, number
+from relmodel.problem.design import Design
+from relmodel.problem.part import SAFETY
+from relmodel.report import plots
+from relmodel.report.document import Cell, Document, Table, amount, number
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
@@ -23,115 +26,172 @@ _MEANINGS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result(Answer):
-    """A solved problem. docs/results.md describes the fields."""
+class Result(Judged):
+    """What `solve` returns. It prints as a report, `to_dict()` gives its JSON, and `save(path)` writes a file.
+
+    Attributes
+    ----------
+    status : str
+        "optimal" and "infeasible" are proved. "feasible" has a design without a proof, and "unknown" has neither.
+    design : dict or None
+        Per subsystem, the units by part; or per position, a part's name.
+    reliability, unreliability : float or None
+        Under the problem's measure.
+    use : dict or None
+        By resource, the total.
+    bound, gap : float or None
+        What no design can beat, and how far this one may be from that.
+
+    The manual's page on results has all the others, such as `mtbf`, `mttf`, `costs` and `settings`.
+
+    Examples
+    --------
+    >>> result = rm.solve(rm.example("zhao-pan"))
+    >>> result.status, result.gap
+    ('optimal', 0.0)
+    >>> result.save("report.html")
+    """
 
     status: Status
     method: str
-    reliability: float | None
-    unreliability: float | None
-    design: Design | None
-    use: dict[str, float] | None
     bound: float | None
     gap: float | None
     seconds: float
     conflict: list[str] | None = None
-    notes: list[str] = field(default_factory=list)
-    blocks: dict[str, dict[str, float]] | None = field(default=None, repr=False)
-    estimates: list[dict[str, Any]] | None = None
+    within_reach: list[str] | None = field(default=None, repr=False)
     steps: list[dict[str, str]] | None = field(default=None, repr=False)
     continuous: dict[str, float] | None = field(default=None, repr=False)
     peak: dict[str, float | None] | None = field(default=None, repr=False)
     multipliers: dict[str, float] | None = field(default=None, repr=False)
     interrupted: bool | None = field(default=None, repr=False)
-    tuned: dict[str, float] | None = None
     constraints: list[str] | None = field(default=None, repr=False)
-    measure: str = "reliability"
-    downtime: float | None = None
-    sil: int | None = None
-    assumptions: list[str] = field(default_factory=list, repr=False)
-    problem: Problem = field(repr=False, compare=False)
+    constraint_values: list[dict[str, Any]] | None = field(default=None, repr=False)
+    variables: dict[str, float] | None = field(default=None, repr=False)
+
+    @cached_property
+    def cut_sets(self) -> list[dict[str, Any]]:
+        return self.score.cut_sets() if self.score else []
+
+    def to_dict(self) -> dict[str, Any]:
+        whole = super().to_dict()
+        return {key: whole[key] for key in ("format", "status", "method")} | whole
 
     def describe(self) -> Document:
-        meaning = _MEANINGS[self.status]
-        if self.status == "optimal" and self.gap:
-            meaning += " by more than the gap"
-        facts: list[tuple[str, Cell]] = [("Status", f"{self.status} ({meaning})"), *reliability_facts(self)]
+        minimize = (self.asked or self.problem).minimize if self.problem else None
+        meaning = _MEANINGS[self.status] + " by more than the gap" * bool(self.status == "optimal" and self.gap)
+        head: facts.Facts = [
+            ("Status", f"{self.status} ({meaning})"),
+            *(("Within reach", x) for x in self.within_reach or ()),
+        ]
+        head += facts.facts_of(self, minimize)
         if self.bound is not None and self.gap != 0:
-            resource = self.problem.minimize
-            facts.append((f"Bound on {resource or MEASURES[self.measure].working.lower()}", number(self.bound, ".10g")))
-            facts += [] if self.gap is None else [("Gap", number(self.gap, ".2g"))]
-        facts += [("Method", self.method), ("Seconds", number(self.seconds, ".3f"))]
-        score = _score(self)
-        tables = [*design_tables(self), *(beside_today(score) if score else ())]
-        if self.conflict:
-            tables.append(Table("Conflict", ["These cannot all hold"], [[each] for each in self.conflict]))
-        if self.continuous and self.peak:
-            rows: list[list[Cell]] = [
-                [name, number(m, ".5f"), number(self.peak[name], ".5f")] for name, m in self.continuous.items()
-            ]
-            tables.append(Table("Continuous solution", ["Subsystem", "Continuous units", "Peak without limits"], rows))
-        if self.steps:
-            rows = [
-                [number(index), step["subsystem"], step["part"], step.get("replaces", "")]
-                for index, step in enumerate(self.steps, start=1)
-            ]
-            tables.append(Table("Steps", ["Step", "Subsystem", "Part added", "In place of"], rows))
-        return Document(
-            "Reliability design",
-            facts,
-            tables,
-            [*self.notes, *estimate_notes(self), *self.assumptions],
-            drawing=drawing_of(self),
+            head += facts.bound_facts(self, minimize, self.bound, self.gap)
+        conflict = [Table("Conflict", ["These cannot all hold"], [[each] for each in self.conflict or ()])]
+        own = [*conflict * bool(self.conflict), *beside_today(self), *self._model_tables(), *self._heuristics_tables()]
+        document = _document(self, "Reliability design", head, own, self.constraint_values or [])
+        return document._replace(
+            headline=self._headline(minimize),
+            notes=[each for each in document.notes if each not in (self.within_reach or ())],
+            footer=(("Method", self.method), ("Seconds", number(self.seconds, ",.3f"))),
             question=lambda: (
-                question_tables(self.problem, goal_of(self.problem), self.constraints or ()) if self.problem else ()
+                question_tables(self.problem, goal_of(self.problem, minimize), self.asked) if self.problem else ()
             ),
-            purchases=lambda: [purchase_list(score)] if score else [],
         )
+
+    def _headline(self, minimize: str | None) -> str:
+        if self.design is None:
+            none = "No design meets every condition." if self.status == "infeasible" else "No design was found."
+            return " ".join([none, *(self.within_reach or ())])
+        is_proved, measure = self.status == "optimal", facts.measure_in_words(self)
+        if not minimize:
+            return f"The best design {'' if is_proved else 'that was found '}has {measure}."
+        name, total = facts.name_of(self.problem, minimize), facts.used(self, minimize).text
+        return f"The least {name} {'' if is_proved else 'that was found '}is {total}, with {measure}."
+
+    def _model_tables(self) -> list[Table]:
+        values: list[list[Cell]] = [[name, amount(value)] for name, value in (self.variables or {}).items()]
+        rows: list[list[Cell]] = [
+            [each["name"], *("" if each[key] is None else amount(each[key]) for key in ("value", "lower", "upper"))]
+            for each in self.constraint_values or ()
+        ]
+        tables = [
+            Table("Your variables", ["Variable", "Value"], values),
+            Table("Your constraints", ["Constraint", "Value", "At least", "At most"], rows),
+        ]
+        return [each for each in tables if each.rows]
+
+    def _heuristics_tables(self) -> list[Table]:
+        peak = self.peak or {}
+        continuous: list[list[Cell]] = [
+            [name, number(units, ".5f"), number(peak[name], ".5f")] for name, units in (self.continuous or {}).items()
+        ]
+        steps: list[list[Cell]] = [
+            [number(index), step["subsystem"], step["part"], step.get("replaces", "")]
+            for index, step in enumerate(self.steps or (), start=1)
+        ]
+        tables = [
+            Table("Continuous solution", ["Subsystem", "Continuous units", "Peak without limits"], continuous),
+            Table("Steps", ["Step", "Subsystem", "Part added", "In place of"], steps),
+        ]
+        return [each for each in tables if each.rows]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Evaluation(Answer):
+class Evaluation(Judged):
     """A given design's figures. `importance` is Birnbaum's; `share` is the share of failures a block decides."""
 
-    feasible: bool
-    reliability: float
-    unreliability: float
     design: Design
     use: dict[str, float]
+    feasible: bool
     broken: list[str]
-    notes: list[str]
     importance: dict[str, float]
     share: dict[str, float]
-    blocks: dict[str, dict[str, float]] = field(repr=False)
     cut_sets: list[dict[str, Any]] = field(default_factory=list, repr=False)
-    estimates: list[dict[str, Any]] | None = None
-    tuned: dict[str, float] | None = None
-    measure: str = "reliability"
-    downtime: float | None = None
-    sil: int | None = None
-    assumptions: list[str] = field(default_factory=list, repr=False)
-    problem: Problem = field(repr=False, compare=False)
 
     def describe(self) -> Document:
-        status = "it meets every condition" if self.feasible else "it breaks the conditions listed below"
-        score = _score(self)
-        assert score
-        is_todays = all(each.part.current in (None, each.units) for each in score.purchases)
-        tables = [*design_tables(self), *(() if is_todays else beside_today(score))]
-        if self.broken:
-            tables.append(Table("Broken conditions", ["Broken"], [[each] for each in self.broken]))
-        facts: list[tuple[str, Cell]] = [("Status", f"{'feasible' if self.feasible else 'not feasible'} ({status})")]
-        return Document(
-            "Design evaluation",
-            facts + reliability_facts(self),
-            tables,
-            [*self.notes, *estimate_notes(self), *self.assumptions],
-            drawing=drawing_of(self),
+        assert self.score
+        status = (
+            "feasible (it meets every condition)"
+            if self.feasible
+            else "not feasible (it breaks the conditions listed below)"
+        )
+        is_todays = all(each.part.current in (None, each.units) for each in self.score.purchases)
+        broken = [Table("Broken conditions", ["Broken"], [[each] for each in self.broken])] * bool(self.broken)
+        head: facts.Facts = [("Status", status), *facts.facts_of(self, None)]
+        document = _document(self, "Design evaluation", head, [*(() if is_todays else beside_today(self)), *broken], [])
+        life = next(
+            (f"an MTTF of {value.text}" for label, value in head if label == "MTTF" and not isinstance(value, str)),
+            "no finite MTTF",
+        )
+        figure = life if self.reliability is None else facts.measure_in_words(self)
+        return document._replace(
+            headline=f"The design has {figure}{', and breaks a condition' * (not self.feasible)}.",
             question=lambda: question_tables(self.problem, "the figures of a given design"),
-            purchases=lambda: [purchase_list(score)],
         )
 
 
-def _score(answer: Result | Evaluation) -> Score | None:
-    return Score(answer.problem, TunedDesign(answer.design, answer.tuned or {})) if answer.design else None
+def _document(
+    answer: Result | Evaluation, title: str, head: facts.Facts, own: list[Table], constraints: list[dict[str, Any]]
+) -> Document:
+    """A screen has the cut sets where they say more than the design's table does. Files have them in any case."""
+    problem, score = answer.problem, answer.score
+    tables = [*design.design_table(answer), *design.use_table(answer, constraints), *design.cost_table(answer)]
+    is_plain = not score or answer.measure in SAFETY or (problem.is_series and not getattr(problem, "fault_tree", None))
+
+    def appendix() -> list[Table]:
+        cut_sets = design.cut_set_table(answer, answer.cut_sets) if is_plain and answer.measure not in SAFETY else []
+        return [*purchase_list(score), *design.shortfall_table(answer), *cut_sets] if score else []
+
+    if score:
+        tables += [*design.demand_table(answer), *design.event_table(answer)]
+        tables += [] if is_plain else design.cut_set_table(answer, answer.cut_sets)
+    survival = answer.mttf and answer.survival
+    return Document(
+        title_of(problem, title),
+        head,
+        [*tables, *own],
+        [*answer.notes, *design.estimate_notes(answer), *answer.assumptions],
+        drawing=drawing_of(answer),
+        plot=plots.Decline(survival, answer.mttf or 0, problem.mission_time, problem.time_unit) if survival else None,
+        appendix=appendix,
+    )

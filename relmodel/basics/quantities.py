@@ -4,11 +4,14 @@ import re
 from decimal import Decimal
 
 from relmodel.basics.decimals import LongFloat, as_number, exact, precisely
-from relmodel.basics.units import RATE, SHARE, TIME, converted, is_rate, scale_in, spelt
+from relmodel.basics.units import RATE, SECONDS, SHARE, TIME, converted, is_rate, scale_in, spelt
 from relmodel.errors import ProblemError, quoted
 
 _WRITTEN = re.compile(r"\s*([-+]?(?:\d{1,40}\.?\d{0,80}|\.\d{1,80})(?:[eE][-+]?\d{1,3})?)\s*([^\d\s.,].{0,40})")
 _EXAMPLES = {TIME: '"7 years" or "90 min"', RATE: '"300 FIT" or "2%/1000 h"', SHARE: '"99.9%"'}
+
+
+_READABLE = (("years", 1), ("days", 4), ("hours", 1), ("minutes", 1))  # each from so many on
 
 
 class Stated(LongFloat):
@@ -57,11 +60,28 @@ def quantity(text: str, key: str, dimension: str) -> float:
     return _stated(text.strip(), dimension, amount, scale.time, amount if in_hours is None else in_hours)
 
 
+def counted(amount: Decimal | float, name: str) -> str:
+    return f"{float(amount):,.10g} {name.removesuffix('s') if amount == 1 else name}"
+
+
+def about(time: float, unit: str) -> str:
+    """To three digits, in the unit that suits its size, as in "11.2 years"."""
+    if unit in SECONDS:
+        seconds = time * SECONDS[unit]
+        fitting = (name for name, least in _READABLE if seconds >= least * SECONDS[name])
+        time = seconds / SECONDS[unit := next(fitting, "seconds")]
+    return counted(float(f"{time:.3g}"), unit) if time < 1e9 else f"{time:.3g} {unit}"
+
+
+def interval_text(time: float, unit: str) -> str:
+    """In whole years or months, if it is that."""
+    for name in ("years", "months") if unit in SECONDS else ():
+        if (count := time * SECONDS[unit] / SECONDS[name]) >= 1 and abs(count - round(count)) < 1e-12 * count:
+            return counted(round(count), name)
+    return counted(time, unit)
+
+
 def time_text(time: float, unit: str) -> str:
     """As in "7 years (61,320 hours)"."""
-
-    def counted(amount: Decimal, name: str) -> str:
-        return f"{float(amount):,.10g} {name.removesuffix('s') if amount == 1 else name}"
-
     own = counted(exact(time), unit)
     return f"{counted(time.amount, time.unit)} ({own})" if isinstance(time, Stated) and time.unit != unit else own

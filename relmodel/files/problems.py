@@ -16,14 +16,18 @@ from relmodel.files.defaults import Defaults
 from relmodel.files.tables import grid as grids
 from relmodel.files.tables import workbooks
 from relmodel.files.tables.context import Context
+from relmodel.files.tables.demands import curve_in_text, read_curve
 from relmodel.files.tables.designs import read_design
 from relmodel.files.tables.headers import Meanings, resource_name
 from relmodel.files.tables.parts import DECIMAL_MARKS, ROWS, PartsTable
 from relmodel.language.rules import resources_in
+from relmodel.problem.base import Problem
+from relmodel.problem.costs import asks_for_costs
+from relmodel.problem.design import DetailedDesign
 from relmodel.problem.fault_tree import paths_in, with_tree_read
 from relmodel.problem.source import Source
 from relmodel.problem.subsystem import Subsystem
-from relmodel.problem.systems import Layout, Problem, Redundancy, TunedDesign
+from relmodel.problem.systems import Layout, Redundancy
 from relmodel.storage import documents
 from relmodel.storage.writing import check_destination, whole_file
 from relmodel.structure.forms import Structure
@@ -31,14 +35,35 @@ from relmodel.structure.forms import Structure
 FilePath = str | os.PathLike[str]
 
 _TARGETS = {"target", "max_failure"}
+_OF_RESULTS = ("reliability", "status", "tuned", "settings")
 _KINDS: dict[str, type[Record]] = {"redundancy": Redundancy, "layout": Layout, "degradation": Degradation}
 
 
 def load(path: FilePath, *, encoding: str | None = None, sheet: str | None = None, **keys: Any) -> Any:
     """Read a problem from TOML, JSON, CSV, TSV, Markdown, XLSX, XLS, ODS or Open-PSA's XML.
 
-    Further keywords, such as `limits`, `columns` or `defaults`, add to the file's keys or override them.
-    `problem.source.notes` says how a table's columns were understood.
+    Parameters
+    ----------
+    path : str or path
+    encoding : str, optional
+        Of a text file, where the guess is wrong.
+    sheet : str, optional
+        Of a workbook in which several sheets list subsystems.
+    **keys
+        A problem's keys, which add to the file's or override them; and `columns`, `defaults`, `rows` and `decimal`.
+
+    Returns
+    -------
+    Redundancy, Layout or Degradation
+        `problem.source.notes` says how a table's columns were understood.
+
+    Examples
+    --------
+    >>> with open("parts.csv", "w") as file:
+    ...     print("Subsystem,MTBF (h),Price", "pump,9000,4200", sep="\\n", file=file)
+    >>> problem = rm.load("parts.csv", mission_time="30 days", limits={"cost": 9000})
+    >>> rm.solve(problem).design
+    {'pump': {'pump': 2}}
     """
     return load_for((), path, encoding, sheet, keys)
 
@@ -77,18 +102,30 @@ def load_design(path: FilePath) -> Any:
         if Path(path).suffix.lower() in grids.SUFFIXES:
             return read_design(Path(path), None)
         document = documents.read_document(Path(path), None, [])
-        if "design" not in document or not (
-            len(document) == 1 or "reliability" in document or "status" in document or "tuned" in document
-        ):
+        if "design" not in document or (len(document) > 1 and document.keys().isdisjoint(_OF_RESULTS)):
             return document
         if without_format(document)["design"] is None:
             raise ProblemError("this result has no design. Name one that has.")
-        is_tuned = "tuned" in document and isinstance(document["design"], dict)
-        return TunedDesign(document["design"], document["tuned"]) if is_tuned else document["design"]
+        if not isinstance(document["design"], dict):
+            return document["design"]
+        return DetailedDesign(document["design"], document.get("tuned"), document.get("settings"))
 
 
 def save(problem: Problem | Degradation, path: FilePath) -> None:
-    """Write a problem as TOML or JSON. The file stands alone: tables and degradations are written into it."""
+    """Write a problem to a file that stands alone: its tables, fault trees and degradations are written into it.
+
+    Parameters
+    ----------
+    problem : Redundancy, Layout or Degradation
+    path : str or path
+        It ends in .toml or .json.
+
+    Examples
+    --------
+    >>> rm.save(rm.example("bridge"), "bridge.toml")
+    >>> rm.load("bridge.toml") == rm.example("bridge")
+    True
+    """
     if not isinstance(problem, Redundancy | Layout | Degradation):
         raise ProblemError(f"a {type(problem).__name__} is not a problem. A result has its own method, save(path).")
     check_destination(path, documents.SUFFIXES)
@@ -144,6 +181,8 @@ class _Reader:
         document = self.document()
         if paths := paths_in(document.get("fault_tree")):
             document["fault_tree"] = [self._beside(self.path, str(each)) for each in paths]
+        if _names_a_table(document.get("demand_curve")):
+            document["demand_curve"] = self._beside(self.path, document["demand_curve"])
         self.source.paths += [Path(each).absolute() for each in paths_in(overrides.get("fault_tree")) or ()]
         if self.path.suffix.lower() == ".xml":
             trees = [self.path, *(paths_in(overrides.get("fault_tree")) or ())]
@@ -188,7 +227,20 @@ class _Reader:
             part.update(defaults.for_part(part))
             self._take_part(part)
         self.source.warnings += defaults.check(_goal_resources(document))
-        return document
+        return self._with_curve(document, None)
+
+    def _with_curve(self, document: dict[str, Any], decimal: str | None) -> dict[str, Any]:
+        """With the demand curve read, where it is a table's name or text."""
+        curve, unit = document.get("demand_curve"), str(_table_at(document, "resource_units").get("capacity", ""))
+        if not isinstance(curve, str | os.PathLike):
+            return document
+        if not _names_a_table(curve):
+            with located("demand_curve"):
+                return document | {"demand_curve": curve_in_text(str(curve), unit)}
+        self.source.paths.append((path := Path(curve)).absolute())
+        with located(path.name):
+            mark = DECIMAL_MARKS.get(decimal or "")
+            return document | {"demand_curve": read_curve(path, self.encoding, unit, mark, self.source)}
 
     def _warn_of_idle(self, options: dict[str, Any]) -> None:
         self.source.warnings += [
@@ -205,7 +257,8 @@ class _Reader:
         if not isinstance(columns or {}, Mapping):
             raise ProblemError('columns is not a table. Write it as in columns = { Preis = "cost" }.')
         document = _spelt_like_a_table(document)
-        meanings = Meanings(columns or {}, {*_goal_resources(document), *map(resource_name, resources)})
+        named = {*_goal_resources(document), *map(resource_name, resources)}
+        meanings = Meanings(columns or {}, named | ({"cost"} if asks_for_costs(document, False) else set()))
         grid = grids.read_grid(path, self.encoding, self.sheet, meanings, self.source.notes)
         is_workbook = path.suffix.lower() in workbooks.SUFFIXES
         self._warn_of_idle({"encoding": path == self.path and self.encoding} if is_workbook else {"sheet": self.sheet})
@@ -213,7 +266,7 @@ class _Reader:
         context = Context(document, filler.values)
         keys = PartsTable(grid, meanings, rows, decimal, context, filler, degradation, self.source).keys()
         self.source.warnings += filler.check(meanings.resources)
-        return Redundancy(**document | keys)
+        return Redundancy(**self._with_curve(document | keys, decimal))
 
     def _take_part(self, part: dict[str, Any]) -> None:
         if part.get("open", 0) is None and part.get("short") is not None:
@@ -231,6 +284,10 @@ class _Reader:
         path = referrer.parent / name.replace("\\", "/")
         self.source.paths.append(path.absolute())
         return path
+
+
+def _names_a_table(value: object) -> bool:
+    return isinstance(value, str | os.PathLike) and Path(value).suffix.lower() in grids.SUFFIXES
 
 
 def _spelt_like_a_table(document: dict[str, Any]) -> dict[str, Any]:

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from relmodel.laws.base import Odds
-from relmodel.problem.systems import Design
+from relmodel.laws.choice import Choice
+from relmodel.problem.design import Design
 from relmodel.proof.menu import design_of
 from relmodel.proof.ragged import first_least, hazards
 from relmodel.proof.unit_bounds import UnitBounds
@@ -35,13 +36,13 @@ class Draft:
         first = rows.slope + np.maximum(rows.fixed, 0)
         for part in rows.curved:
             first[:, part] += rows.curve(part, 1)[:, 1]
-        price = prices(unit_bounds) @ first[: rows.shared]
+        needed = np.array([law.first_useful(part) for law in rows.laws for part in range(len(law.units))])
+        price = prices(unit_bounds) @ first[: rows.shared] * needed
         useless = (unit_bounds.most < np.maximum(unit_bounds.fewest, 1)[rows.block]) * 2 + (rows.modes.works == 0)
         rank = np.empty(len(price), dtype=int)
         rank[np.lexsort([-rows.modes.works, price, useless])] = np.arange(len(price))
         counts, lead = np.zeros(len(price), dtype=int), first_least(rank, rows.starts, rows.block)
-        leading = zip(rows.laws, (lead - rows.starts).tolist(), strict=True)
-        working = np.maximum(unit_bounds.fewest, [law.first_useful(part) for law, part in leading])
+        working = np.maximum(unit_bounds.fewest, needed[lead])
         counts[lead] = np.where(working <= unit_bounds.most_units, working, unit_bounds.fewest)
         return cls(unit_bounds, counts)
 
@@ -63,6 +64,8 @@ class Draft:
         """Whether the subsystem's own keys allow one unit more, or one fewer."""
         block, unit_bounds = self.rows.block[part], self.unit_bounds
         law = self.rows.laws[block]
+        if isinstance(law, Choice) and (self.counts[part] + by < 0 or not law.allows(self._counts_after(part, by))):
+            return False
         if by < 0:
             return self.counts[part] > 0 and self.units[block] > unit_bounds.fewest[block]
         has_room = (
@@ -100,25 +103,30 @@ class Draft:
         """The step and the odds if `new` replaces one unit of `old`; or all of them, where parts do not mix."""
         rows, block = self.rows, self.rows.block[old]
         law, has, gets = rows.laws[block], int(self.counts[old]), int(self.counts[new])
-        moved = 1 if law.mixes else has
-        if not has or gets + moved > self.unit_bounds.most[new]:
+        moved, gained = law.exchange(old - rows.starts[block], new - rows.starts[block], has)
+        most, units = self.unit_bounds, self.units[block] - moved + gained
+        if not has or gets + gained > most.most[new] or not most.fewest[block] <= units <= most.most_units[block]:
             return None
         counts = self.counts[rows.span(block)].tolist()
         counts[old - rows.starts[block]] -= moved
-        counts[new - rows.starts[block]] += moved
+        counts[new - rows.starts[block]] += gained
+        if isinstance(law, Choice) and not law.allows(tuple(counts)):
+            return None
         if self.curved or self.has_fixed:
             step = np.diff(
                 rows.activity_of(old, np.array([has, has - moved]))
-                + rows.activity_of(new, np.array([gets, gets + moved]))
+                + rows.activity_of(new, np.array([gets, gets + gained]))
             )[:, 0]
         else:
-            step = moved * (rows.slope[:, new] - rows.slope[:, old])
+            step = gained * rows.slope[:, new] - moved * rows.slope[:, old]
         return step, law.rough_odds(tuple(counts))
 
     def replace(self, old: int, new: int, step: np.ndarray, odds: Odds) -> None:
         block = self.rows.block[old]
-        moved = 1 if self.rows.laws[block].mixes else self.counts[old]
-        self.counts[[old, new]] += -moved, moved
+        start = self.rows.starts[block]
+        moved, gained = self.rows.laws[block].exchange(old - start, new - start, int(self.counts[old]))
+        self.counts[[old, new]] += -moved, gained
+        self.units[block] += gained - moved
         self._apply(block, step, odds)
 
     def _apply(self, block: int, step: np.ndarray, odds: Odds) -> None:
@@ -140,10 +148,13 @@ class Draft:
         return -math.log1p(-q) if q < 0.5 else -math.log(p) if p else LOST
 
     def _odds_after(self, part: int, by: int) -> Odds:
+        return self.rows.laws[self.rows.block[part]].rough_odds(self._counts_after(part, by))
+
+    def _counts_after(self, part: int, by: int) -> tuple[int, ...]:
         rows, block = self.rows, self.rows.block[part]
         counts = self.counts[rows.span(block)].tolist()
         counts[part - rows.starts[block]] += by
-        return rows.laws[block].rough_odds(tuple(counts))
+        return tuple(counts)
 
 
 def prices(unit_bounds: UnitBounds) -> np.ndarray:

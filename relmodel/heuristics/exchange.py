@@ -8,8 +8,8 @@ from relmodel.heuristics.draft import LOST, Draft
 from relmodel.heuristics.greedy import greedy
 from relmodel.heuristics.moves import Ranking, interactions
 from relmodel.heuristics.proposal import Proposal
+from relmodel.problem.design import Design
 from relmodel.problem.evaluator import Score
-from relmodel.problem.systems import Design
 from relmodel.proof.knapsack import Knapsack, solve_dual
 from relmodel.proof.listing import Depth, list_menu
 from relmodel.proof.menu import Menu, counts_of

@@ -10,8 +10,8 @@ import numpy as np
 from relmodel.basics.clock import Clock
 from relmodel.heuristics.draft import Draft, prices
 from relmodel.heuristics.proposal import Proposal
+from relmodel.problem.design import Design
 from relmodel.problem.evaluator import Score
-from relmodel.problem.systems import Design
 from relmodel.proof.ragged import least
 from relmodel.proof.unit_bounds import UnitBounds
 from relmodel.structure.diagram import Diagram
@@ -43,11 +43,14 @@ def backbone(unit_bounds: UnitBounds, diagram: Diagram, clock: Clock) -> Design:
 
 
 def fill(draft: Draft, clock: Clock, blocks: set[int] | None = None, *, replacing: bool = False) -> list[Move]:
-    """Make moves until the target is met, where it is the goal, or until none fits and helps."""
+    """Make moves until the target is met, where it is the goal, or until none fits and helps.
+
+    With a price on failures it goes on past the target, while a move saves more than it costs.
+    """
     if draft.rows.task.ignores_reliability:
         return []
     filler, made = _Filler(draft, clock, blocks, replacing), []
-    while clock.left and not filler.is_on_target() and (move := filler.make_best_move()):
+    while clock.left and (least := filler.least_worth()) < np.inf and (move := filler.make_best_move(least)):
         made.append(move)
     return made
 
@@ -65,21 +68,31 @@ class _Filler:
         self.worth, self.has_freed = np.zeros(self.rows.blocks), False
         self._list_all_moves()
 
-    def is_on_target(self) -> bool:
-        rows, task = self.rows, self.rows.task
-        if not (task.minimize or task.any_design) or self.draft.hazard() > rows.target_hazard:
-            return False
-        return not Score(rows.problem, self.draft.design()).misses(task.target)
+    def least_worth(self) -> float:
+        """What a move has to gain for its price."""
+        rows, task, draft = self.rows, self.rows.task, self.draft
+        if not (task.minimize or task.any_design) or (task.target and self._misses_target()):
+            return 0.0
+        if not task.failure_price:
+            return np.inf
+        return (
+            np.exp(min(draft.hazard(), 50) if rows.problem.is_series else 0) / rows.failure_price * (draft.hazard() < 1)
+        )
 
-    def make_best_move(self) -> Move | None:
+    def _misses_target(self) -> bool:
+        """Under a demand curve, the draft's hazard overstates the system's."""
+        if self.draft.hazard() > self.rows.target_hazard * (4 if len(self.rows.shares) else 1):
+            return True
+        return Score(self.rows.problem, self.draft.design()).misses(self.rows.task.target)
+
+    def make_best_move(self, least_worth: float) -> Move | None:
         draft = self.draft
         if self.is_adaptive and np.abs((scarcity := self._scarcity()) - self.weights).max() > 0.1 * self.weights.max():
             self.weights = scarcity
             self._list_all_moves()
         importance = None if self.rows.problem.is_series else draft.importance()
-        while (weighted := self.worth if importance is None else self.worth * importance)[
-            block := int(weighted.argmax())
-        ] > 0:
+        while (weighted := self.worth if importance is None else self.worth * importance).max() > least_worth:
+            block = int(weighted.argmax())
             _, (old, new) = self.moves[block].pop()
             self.worth[block] = self.moves[block][-1][0] if self.moves[block] else 0
             if self._is_negligible(block, new, importance):
@@ -98,7 +111,7 @@ class _Filler:
             return None
         self.has_freed = False  # a move that did not fit may do so now
         self._list_all_moves()
-        return self.make_best_move()
+        return self.make_best_move(least_worth)
 
     def _is_negligible(self, block: int, new: int, importance: np.ndarray | None) -> bool:
         """A warm start has no use for a unit that the system's figures cannot show."""
@@ -156,9 +169,24 @@ def repair(draft: Draft, clock: Clock) -> None:
             for by in (-1, 1)
             if (eased := relief(part, by)) > 1e-9
         )
-        if not moves:
+        if not moves and not _change_a_setting(draft, scale):
             return
         # With many subsystems, one look at all the moves serves several of them.
         for _, part, by in moves[: 1 + rows.blocks // 20]:
             if relief(part, by) > 1e-9:
                 draft.change(part, by)
+
+
+def _change_a_setting(draft: Draft, scale: np.ndarray) -> bool:
+    """Under a vote no unit comes or goes alone, so take the other setting that eases the broken rows the most."""
+    rows, changes = draft.rows, []
+    for old in (x for x in np.flatnonzero(draft.counts).tolist() if rows.columns[x].setting):
+        block = rows.block[old]
+        for new in range(rows.starts[block], rows.ends[block]):
+            if new != old and (found := draft.replacement(old, new)):
+                eased = scale @ (draft.excess(block, 0 * found[0]) - draft.excess(block, found[0]))
+                changes += [(eased, -found[1].q, old, new, found)] * bool(eased > 1e-9)
+    if changes:
+        *_, old, new, (step, odds) = max(changes, key=lambda each: each[:2])
+        draft.replace(old, new, step, odds)
+    return bool(changes)

@@ -36,6 +36,8 @@ def lagrange(unit_bounds: UnitBounds, clock: Clock) -> Proposal:
 
 def _discrete(unit_bounds: UnitBounds, clock: Clock) -> Draft:
     menu = list_menu(unit_bounds, Depth(1e-5 / unit_bounds.rows.blocks, 16), clock, relaxed=False)
+    if price := unit_bounds.rows.failure_price:  # it is the multiplier of the hazard, as long as that is small
+        menu.activity[-1] += price * np.minimum(menu.hazard, 1)
     if knapsack := Knapsack.of(menu, np.inf):
         dual = solve_dual(knapsack, clock)
         prices = dual.prices

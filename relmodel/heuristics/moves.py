@@ -13,6 +13,7 @@ class Ranking:
 
     def __init__(self, rows: ConstraintMatrix, bound: np.ndarray, loss_is_hazard: bool) -> None:
         self.bound, self.cost_row = bound, rows.shared - 1 if rows.task.minimize else None
+        self.price, self.loss_is_hazard = rows.failure_price, loss_is_hazard
         self.scale = 1 / np.where(np.isfinite(bound), np.maximum(np.abs(bound), 1), 1)
         hazard = rows.target_hazard * (1 - 1e-11) if rows.task.minimize else np.inf
         self.most_loss = max(hazard if loss_is_hazard or hazard == np.inf else -np.expm1(-hazard), 1e-300)
@@ -25,7 +26,10 @@ class Ranking:
         )
         for row, bound, scale in zip(activity, self.bound, self.scale, strict=True):
             broken = broken + np.maximum(row - bound, 0) * scale
-        return np.array([broken, 0 * loss if self.cost_row is None else activity[self.cost_row], loss])
+        spent = 0 * loss if self.cost_row is None else activity[self.cost_row]
+        if self.price:
+            spent = spent + self.price * (-np.expm1(-np.maximum(loss, 0)) if self.loss_is_hazard else loss)
+        return np.array([broken, spent, loss])
 
     @staticmethod
     def improves(new: np.ndarray, old: np.ndarray) -> np.ndarray:

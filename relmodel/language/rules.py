@@ -9,7 +9,8 @@ from fractions import Fraction
 from relmodel.errors import ProblemError, located, quoted, unknown
 from relmodel.language.syntax import Node, name_in, parse
 
-# ("units", block), ("count", block, part), ("use", resource), ("variable", a user's own), or
+# ("units", block), ("count", block, part), ("use", resource), ("variable", a user's own),
+# ("voted", block, vote), which is the block's units if it has that one of its listed votes, or
 # ("stocked", block, part), which is 1 if the part is used at all and only ever stands on the side of "at most"
 Term = tuple[str, ...]
 Linear = dict[Term, Fraction]
@@ -26,6 +27,7 @@ class Condition:
     terms: Linear
     lower: Fraction | None = None
     upper: Fraction | None = None
+    offset: Fraction = Fraction(0)  # the constant that its writer put beside the terms, and that the bounds lack
 
     @property
     def has_variables(self) -> bool:

@@ -12,6 +12,8 @@ from relmodel.laws.common_cause import CommonCause
 from relmodel.laws.custom import Custom
 from relmodel.laws.on_demand import OnDemand
 from relmodel.laws.repair import Repair
+from relmodel.laws.repaired_mission import RepairedMission
+from relmodel.laws.varying_demand import VaryingDemand
 from relmodel.laws.warm_spares import WarmSpares
 
 # The special cases come before the general ones.
@@ -19,6 +21,8 @@ LAWS: tuple[type[Law], ...] = (
     Custom,
     OnDemand,
     Repair,
+    RepairedMission,
+    VaryingDemand,
     Capacity,
     CommonCause,
     Active,

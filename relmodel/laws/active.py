@@ -1,5 +1,6 @@
 """Active units side by side. The subsystem works while enough of them work and none is shorted."""
 
+import copy
 import math
 from collections.abc import Sequence
 from decimal import Decimal
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relmodel.basics.decimals import ONE, ZERO
-from relmodel.laws.base import Arrangement, Batch, Counts, Law, Odds, Outlook, Unit
+from relmodel.laws.base import Arrangement, Batch, Counts, Law, Modes, Odds, Outlook, Unit
 
 _FEW_UNITS = 30
 _LONG_STATE = 8  # from so many required units on, one kind of part is faster as a table
@@ -39,7 +40,12 @@ class Active(Law):
     def compute(self, counts: Counts) -> Odds:
         if self.is_log_linear and sum(counts) <= _FEW_UNITS:
             return _one_is_enough([unit.own for unit in self.units], counts, ONE)
-        few: dict[Any, Decimal] = {0: ONE}  # by what the working units deliver
+        few, enough, shorted = self.delivered(counts)
+        return Odds(sum(few.values()) + shorted, enough)
+
+    def delivered(self, counts: Counts) -> tuple[dict[Any, Decimal], Decimal, Decimal]:
+        """The chances of each total that is too little, of enough, and of a short."""
+        few: dict[Any, Decimal] = {0: ONE}
         enough = shorted = ZERO
         for part, n in enumerate(counts):
             if not n:
@@ -53,14 +59,41 @@ class Active(Law):
                         few[total] = few.get(total, ZERO) + chance * its_chance
                     else:
                         enough += chance * its_chance
-        return Odds(sum(few.values()) + shorted, enough)
+        return few, enough, shorted
+
+    def outage_rate(self, counts: Counts) -> Decimal | None:
+        """The units are independent, so it is how fast q would rise if all repairs stopped."""
+        rates = [unit.rates for unit, n in zip(self.units, counts, strict=True) if n]
+        if None in rates:
+            return None
+        if not (fastest := max((each.own + each.common for each in rates if each), default=ZERO)):
+            return ZERO
+        moment, later = Decimal("1e-25") / fastest, copy.copy(self)
+        later.units, later.is_log_linear = [_unrepaired(unit, moment) for unit in self.units], False
+        rise = later.compute(counts).q - (q := self.odds(counts).q)
+        return max(rise, ZERO) / moment if q or rise > Decimal("1e-45") else ZERO
+
+    def survival(self, counts: Counts, lifetimes: Sequence[Any], times: np.ndarray) -> np.ndarray:
+        if len(counts) - counts.count(0) < 2:
+            return super().survival(counts, lifetimes, times)
+        few: dict[Any, Any] = {0: 1 + 0 * times}
+        for part, n in ((part, n) for part, n in enumerate(counts) if n):
+            hazard, spared = lifetimes[part].own_hazard(times), lifetimes[part].spared(times)
+            log_failed, before, few = np.log(np.maximum(-np.expm1(-hazard), 1e-300)), few, {}
+            for working in range(min(math.ceil(self.need / self.size(part)), n + 1)):
+                chance = np.exp(math.log(math.comb(n, working)) - working * hazard + (n - working) * log_failed)
+                chance = spared * chance + (1 - spared) * (working == 0)
+                for so_far in (each for each in before if each + working * self.size(part) < self.need):
+                    total = so_far + working * self.size(part)
+                    few[total] = few.get(total, 0) + before[so_far] * chance
+        return np.maximum(1 + 0 * times - sum(few.values()), 0)
 
     def size(self, part: int) -> Any:
         """What one working unit delivers toward the need."""
         return 1
 
     def group(self, part: int, n: int) -> Group:
-        """The binomial distribution of one part's working units."""
+        """The binomial distribution of one part's working units, unless its common cause takes them all."""
         works, opens, shorts = self.units[part].own
 
         def exactly(counts: range) -> list[Decimal]:
@@ -74,6 +107,9 @@ class Active(Law):
         enough = sound - sum(few)
         if enough * 1000 < sound:  # the difference has lost digits
             enough = sum(exactly(range(len(few), n + 1)), ZERO)
+        if few and (common := self.units[part].common):
+            none, *some = ((1 - common) * each for each in few)
+            few, enough = [common + none, *some], (1 - common) * enough
         return Group(few, enough, shorts * sum((1 - shorts) ** j for j in range(1, n)) + shorts if shorts else ZERO)
 
     def rough_odds(self, counts: Counts) -> Odds:
@@ -83,8 +119,8 @@ class Active(Law):
 
     def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
         k, failed = math.ceil(Fraction(self.need) / Fraction(self.size(part))), -np.expm1(-hazard)
-        if k > units:
-            return Odds(1 + 0 * hazard, 0 * hazard)
+        if not 0 < k <= units:
+            return Odds((k > 0) + 0 * hazard, (k == 0) + 0 * hazard)
         if k == 1:
             return Odds(failed**units, np.exp(-hazard) * sum(failed**j for j in range(units)))
         from scipy.special import betainc
@@ -103,6 +139,15 @@ class Active(Law):
 
     def batch(self, laws: Sequence["Active"]) -> Batch:
         return ActiveBatch(own_modes(laws), self.required)
+
+
+def _unrepaired(unit: Unit, moment: Decimal) -> Unit:
+    """As it would be after a moment without repairs."""
+    if not unit.rates:
+        return unit
+    failed = unit.own.works * unit.rates.own * moment
+    own = Modes(unit.own.works - failed, unit.own.opens + failed, ZERO)
+    return unit._replace(own=own, common=unit.common + (1 - unit.common) * unit.rates.common * moment)
 
 
 def _one_is_enough(modes: Sequence[Any], counts: Counts, one: Any) -> Odds:
@@ -139,12 +184,8 @@ class ActiveBatch(Batch):
         few, enough, after = state[:-2], state[-2], np.empty_like(state)
         after[:-2], after[-2] = few * opens, enough * (works + opens)
         after[-1] = state[-1] + (few.sum(axis=0) + enough) * shorts
-        self.raise_level(after, few * works, part)
+        after[1:-1] += few * works
         return after
-
-    def raise_level(self, state: np.ndarray, chances: np.ndarray, part: np.ndarray) -> None:
-        """Add the chances of each level that is too low, and of the new unit working, to the level that gives."""
-        state[1:-1] += chances
 
     def outlook(self, state: np.ndarray, part: np.ndarray) -> Outlook:
         # Further units can at best turn every case of too few into one of enough. They undo no short.

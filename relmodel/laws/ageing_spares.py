@@ -15,7 +15,7 @@ from relmodel.laws.active import Active
 from relmodel.laws.base import Arrangement, Odds, OneKind, Unit, blend
 from relmodel.laws.cold_spares import ColdSpares
 from relmodel.laws.convolution import PRECISION, Succession
-from relmodel.laws.lives import Life
+from relmodel.laws.lives import Life, Lifetime
 
 INTEGRAL_NOTE = f"Figures for spares with these lifetimes are numerical, and held to {PRECISION:g}, relative."
 
@@ -26,8 +26,8 @@ class AgeingSpares(OneKind):
 
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
         super().__init__(arrangement, units)
-        self.active = Active(arrangement, units)
-        self._successions: dict[int, Succession] = {}
+        self.active = Active(arrangement, [unit._replace(common=ZERO) for unit in units])
+        self._successions: dict[object, Succession] = {}
         self._spent: dict[tuple[int, int, int], Odds] = {}
 
     def __getstate__(self) -> dict[str, object]:
@@ -50,6 +50,35 @@ class AgeingSpares(OneKind):
         for used in reversed(range(spares if switch < 1 else 0)):
             odds = blend(switch, odds, self.spent(part, running, used))
         return blend(exact(self.arrangement.switch_survival), odds, self.spent(part, running, 0))
+
+    def survival_of(self, part: int, units: int, lifetime: Lifetime, times: np.ndarray) -> np.ndarray:
+        return self.survival_behind(part, self.required, units - self.required, lifetime, times)
+
+    def survival_behind(
+        self, part: int, running: int, spares: int, lifetime: Lifetime, times: np.ndarray
+    ) -> np.ndarray:
+        """As `behind`, for each time."""
+        hazard, life = lifetime.own_hazard(times), lifetime.life
+        if running == self.required and not self.units[part].life:
+            return self.over_hazard(part, running + spares, hazard).p
+        first = self.active.over_hazard(part, running, hazard).p
+        if not spares or not life or not life.share:
+            return first
+        # By then each of the lives in a row has all but surely ended. It serves as the mission.
+        log_times = np.arange(-700, 700, 0.05)
+        with np.errstate(over="ignore", invalid="ignore"):
+            end = log_times[np.argmax(life.log_hazard(log_times) > 3.6)] + np.log(spares + 1)
+        whole = life._replace(log_scale=life.log_scale + end * (1 if life.is_gamma else life.shape))
+        succession = self._successions.setdefault((part, spares), Succession(whole, self.required))
+        log_time, switch = np.minimum(np.log(times) - end, 0), self.arrangement.switch
+
+        def lasts(used: int) -> np.ndarray:
+            return succession.lasting(running, used, log_time) * (log_time < 0) if used else first
+
+        survival = lasts(spares)
+        for used in reversed(range(spares if switch < 1 else 0)):
+            survival = switch * survival + (1 - switch) * lasts(used)
+        return first + self.arrangement.switch_survival * (survival - first)
 
     def floor_for(self, part: int) -> Decimal:
         """The failed switchings alone. Leaving out the sum's last terms only lowers it."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import ONE, ZERO, precisely
-from relmodel.laws.lives import Life
+from relmodel.laws.lives import Life, Lifetime
 
 Counts = tuple[int, ...]  # the units of each of a subsystem's parts
 
@@ -44,11 +44,19 @@ class ProofTest(NamedTuple):
     """A safety function's unit: its dangerous failures, and how they come to light."""
 
     rate: Decimal
-    interval: Decimal
+    interval: Decimal  # for which a failure stays hidden at most, on average over those that tests find and miss
     mttr: Decimal
     coverage: Decimal
     beta: Decimal
     beta_detected: Decimal
+
+
+class Rates(NamedTuple):
+    """Of a unit that is repaired: its own failures, those of the common cause, and the mean time to repair."""
+
+    own: Decimal
+    common: Decimal
+    mttr: Decimal
 
 
 class Unit(NamedTuple):
@@ -59,8 +67,8 @@ class Unit(NamedTuple):
     common: Decimal = ZERO  # the probability of the cause that fails all of this part's units
     beta: float = 0.0  # only where its reliability is a decision
     capacity: Decimal | None = None
-    dormancy: Decimal = ZERO
-    load: Decimal | None = None  # its own failure rate times its repair time
+    dormancy: Decimal = ZERO  # a warm spare's failure rate, as a share of that of a unit in service
+    rates: Rates | None = None
     life: Life | None = None  # where its failure rate is not constant
     test: ProofTest | None = None
 
@@ -80,6 +88,15 @@ class Arrangement(NamedTuple):
     crews: int | None
     demand: float | None
     law: Callable[[dict[str, int]], Any] | None
+    repaired: bool = False
+    mission: Decimal = ZERO  # for `repaired`
+    hour: Decimal = ONE  # in the problem's unit of time
+    curve: tuple[tuple[Decimal, Decimal], ...] = ()  # the levels of a demand that varies, and their shares of time
+
+    def in_service(self, working: Any, dormancy: Any) -> Any:
+        """So many working units fail as often as this many that run. It takes numbers, or arrays."""
+        running = np.minimum(working, self.required) if isinstance(working, np.ndarray) else min(working, self.required)
+        return running + {"active": 1, "cold": 0, "warm": dormancy}[self.strategy] * (working - running)
 
 
 class Law:
@@ -91,6 +108,7 @@ class Law:
     restricts_counts = False  # whether `allows` ever says no
     falls_without_end = True  # whether each further unit comes closer to the floor, and not only the first few
     is_slow = False  # whether one configuration can take many integrals
+    is_fleet = False  # whether its units' capacities are added up, kind by kind, in place of a batch or a table
     note = ""  # what a user has to know about its figures
     batch_key: object = None  # laws with the same key share a `Batch`; without one, a law is a table by count
 
@@ -116,6 +134,29 @@ class Law:
 
     def allows(self, counts: Counts) -> bool:
         return True
+
+    def mixing_end(self, part: int) -> int:
+        """The parts from this one up to that place may work beside it."""
+        return len(self.units) if self.mixes else part + 1
+
+    def exchange(self, old: int, new: int, units: int) -> tuple[int, int]:
+        """For the heuristics, where `old` has so many units: how many of them go, and how many of `new` come."""
+        return (1, 1) if self.mixes else (units, units)
+
+    def outage_rate(self, counts: Counts) -> Decimal | None:
+        """How often it goes down in the steady state, if that is known. Call this within `precisely()`."""
+        return None
+
+    def survival(self, counts: Counts, lifetimes: Sequence[Any], times: np.ndarray) -> np.ndarray:
+        """In floats, the chance of lasting until each time. The parts that are used have a `Lifetime`."""
+        if sum(counts) < self.required:
+            return 0 * times
+        lifetime = lifetimes[part := first_used(counts)]
+        return lifetime.spared(times) * self.survival_of(part, sum(counts), lifetime, times)
+
+    def survival_of(self, part: int, units: int, lifetime: Lifetime, times: np.ndarray) -> np.ndarray:
+        """Without the common cause."""
+        return self.over_hazard(part, units, lifetime.own_hazard(times)).p
 
     def details(self, counts: Counts) -> dict[str, int]:
         """What a result says about a configuration beside its counts."""
@@ -160,7 +201,7 @@ class Law:
         )
 
     def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
-        """Without the common cause. Only the laws that take a range of reliability have it."""
+        """Without the common cause. Only the laws in which no time but a unit's own hazard matters have it."""
         raise NotImplementedError
 
     def by_count(self, part: int, units: range) -> Odds:
@@ -188,6 +229,10 @@ class Law:
         return [(float(works), float(opens), float(shorts)) for works, opens, shorts in (x.modes for x in self.units)]
 
 
+def first_used(counts: Counts) -> int:
+    return next(part for part, n in enumerate(counts) if n)
+
+
 def blend(share: Any, first: Odds, second: Odds) -> Odds:
     """The first with probability `share`, and otherwise the second."""
     return Odds(share * first.q + (1 - share) * second.q, share * first.p + (1 - share) * second.p)
@@ -199,7 +244,7 @@ class OneKind(Law):
     def compute(self, counts: Counts) -> Odds:
         if sum(counts) < self.required:
             return Odds(ONE, ZERO)
-        part = next(part for part, n in enumerate(counts) if n)
+        part = first_used(counts)
         (q, p), common = self.compute_for(part, sum(counts)), self.units[part].common
         return Odds(common + (1 - common) * q, (1 - common) * p)
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from relmodel.basics.decimals import exact, precisely
 from relmodel.laws.ageing_spares import INTEGRAL_NOTE, AgeingSpares
-from relmodel.laws.base import Arrangement, Counts, Odds, OneKind, Unit
+from relmodel.laws.base import Arrangement, Counts, Odds, OneKind, Unit, first_used
 from relmodel.laws.cold_spares import ColdSpares
+from relmodel.laws.lives import Lifetime
 
 
 class BestStrategy(OneKind):
@@ -37,7 +38,13 @@ class BestStrategy(OneKind):
         if sum(counts) <= self.required:
             return {"running": sum(counts)}
         with precisely():
-            return {"running": self._best(next(part for part, n in enumerate(counts) if n), sum(counts))[1]}
+            return {"running": self._best(first_used(counts), sum(counts))[1]}
+
+    def survival_of(self, part: int, units: int, lifetime: Lifetime, times: np.ndarray) -> np.ndarray:
+        """The split stays the one that is best for the mission."""
+        with precisely():
+            running = self._best(part, units)[1]
+        return self.split.survival_behind(part, running, units - running, lifetime, times)
 
     def _best(self, part: int, units: int) -> tuple[Odds, int]:
         cold = self.split if self.units[part].life else self.cold

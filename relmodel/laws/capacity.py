@@ -1,27 +1,30 @@
 """Active units whose capacities have to add up to a demand."""
 
+import math
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import cached_property
 
 import numpy as np
 
 from relmodel.basics import ceilings
-from relmodel.basics.decimals import ZERO, exact, plain, precisely
-from relmodel.errors import TooLargeError
-from relmodel.laws.active import Active, ActiveBatch, own_modes
-from relmodel.laws.base import Arrangement, Batch, Unit
-from relmodel.laws.common_cause import CommonCause, CommonCauseBatch
+from relmodel.basics.decimals import ONE, ZERO, exact, plain, precisely
+from relmodel.errors import TooLargeError, quoted
+from relmodel.laws.active import Active
+from relmodel.laws.base import Arrangement, Counts, Unit
+from relmodel.laws.common_cause import CommonCause
 
 
 class Capacity(CommonCause):
+    """`levels` are the demands that it meets, each with its share of the time."""
+
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
         super().__init__(arrangement, units)
         self.need = exact(arrangement.demand or 0)
+        self.levels: Sequence[tuple[Decimal, Decimal]] = [(self.need, ONE)]
         self.has_causes = any(unit.common for unit in units)
         self.feature = f"demand {plain(self.need)}" + ", common causes" * self.has_causes
-        self.batch_key = None
-        if self.mixes and len(units) > 1:
-            self.batch_key = Capacity, self.need, self.has_causes, *(unit.capacity for unit in units)
+        self.batch_key, self.is_fleet = None, self.mixes and len(units) > 1
 
     @classmethod
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
@@ -34,6 +37,10 @@ class Capacity(CommonCause):
         with precisely():
             return min(int(self.need / self.size(part) - Decimal("1e-40")) + 1, self.most_units)
 
+    def exchange(self, old: int, new: int, units: int) -> tuple[int, int]:
+        """Where parts do not mix, the spares stay as many."""
+        return (1, 1) if self.mixes else (units, max(units - self.first_useful(old) + self.first_useful(new), 1))
+
     def traits(self) -> list[tuple[float, ...]] | None:  # type: ignore[override]
         """Capacities go by their rank, which floats cannot blur."""
         if self.has_causes:
@@ -41,35 +48,39 @@ class Capacity(CommonCause):
         sizes = sorted(map(self.size, range(len(self.units))))
         return [(*own, -sizes.index(self.size(part))) for part, own in enumerate(Active.traits(self) or ())]
 
-    def batch(self, laws: Sequence[Active]) -> Batch:
-        sizes = [self.size(part) for part in range(len(self.units))]
+    def shortfalls(self, counts: Counts) -> dict[Decimal, Decimal]:
+        """The chance of each amount by which the units fall short of the demand. A short takes all of it."""
         with precisely():
-            levels = self._levels(sizes)
-            place = {level: index for index, level in enumerate(levels)}
-            raised = [[place.get(level + size, len(levels)) for size in sizes] for level in levels]
-        independent = _CapacityBatch(own_modes(laws), np.tile(raised, len(laws)))
-        return CommonCauseBatch(independent, laws) if self.has_causes else independent
+            few, _, shorted = self.delivered(counts)
+            few[0] = few.get(0, ZERO) + shorted
+            return {self.need - total: few[total] for total in sorted(few, reverse=True) if few[total]}
 
-    def _levels(self, sizes: list[Decimal]) -> list[Decimal]:
-        """Every total below the demand that some units deliver."""
-        levels, seen = [ZERO], {ZERO}
-        for level in levels:
-            higher = {level + size for size in sizes if level + size < self.need} - seen
-            seen |= higher
-            levels += sorted(higher)
-            if len(levels) > ceilings.LEVELS:
-                raise TooLargeError(
-                    f"subsystem {self.arrangement.name}: its capacities add up to more than {ceilings.LEVELS:,} "
-                    "totals below the demand. Round them, or set mixing = false."
-                )
-        return levels
+    @cached_property
+    def totals(self) -> list[Decimal]:
+        """Rising: what some units can deliver below the demand, and last the demand, which stands for any more."""
+        sizes, totals, seen = {*map(self.size, range(len(self.units) * self.mixes))}, [ZERO], {ZERO}
+        with precisely():
+            for total in totals:
+                higher = {total + size for size in sizes if total + size < self.need} - seen
+                seen |= higher
+                totals += higher
+                if len(totals) > ceilings.LEVELS:
+                    raise TooLargeError(
+                        f"subsystem {quoted(self.arrangement.name)}: its capacities add up to more than "
+                        f"{ceilings.LEVELS:,} totals below the demand. Round them, or set mixing = false."
+                    )
+        return [*sorted(totals), self.need]
 
+    def raised(self, part: int) -> np.ndarray:
+        """For the totals that stay below the demand with one more working unit, the place of the new total."""
+        place = {total: index for index, total in enumerate(self.totals[:-1])}
+        with precisely():
+            sums = [total + self.size(part) for total in self.totals]
+        return np.array([place[each] for each in sums if each < self.need and self.mixes], dtype=int)
 
-class _CapacityBatch(ActiveBatch):
-    def __init__(self, modes: np.ndarray, raised: np.ndarray) -> None:
-        """`raised` gives, by level and part, the row that one more working unit leads to."""
-        super().__init__(modes, len(raised))
-        self.raised = raised
-
-    def raise_level(self, state: np.ndarray, chances: np.ndarray, part: np.ndarray) -> None:
-        np.add.at(state, (self.raised[:, part], np.arange(len(part))), chances)
+    def lacking(self, part: int) -> np.ndarray:
+        """By level and total, the working units of this part that it takes to meet the level."""
+        size, most = self.size(part), self.most_units + 1
+        with precisely():
+            lacks = [[math.ceil((level - total) / size) for total in self.totals] for level, _ in self.levels]
+        return np.array([[min(max(each, 0), most) for each in row] for row in lacks])

@@ -20,7 +20,12 @@ def check_arrangement(arrangement: Arrangement, parts: Sequence[Any]) -> None:
             raise ProblemError(f'{key} applies to cold spares only. Add strategy = "cold", or remove it.')
     if arrangement.crews == 0:
         raise ProblemError("crews is 0, so nothing would be repaired. Write 1 or more, or remove it.")
-    given = {"strategy": strategy != "active", "crews": arrangement.crews, "demand": arrangement.demand}
+    given: dict[str, Any] = {
+        "strategy": strategy != "active",
+        "crews": arrangement.crews,
+        "repaired": arrangement.repaired,
+    }
+    given |= {"demand": arrangement.demand}
     if arrangement.law and (key := next(filter(given.get, given), "")):
         raise ProblemError(f"law decides by itself how the units combine. Remove {key}, or the law.")
     given |= {"demand": False, "required": required > 1}
@@ -29,6 +34,11 @@ def check_arrangement(arrangement: Arrangement, parts: Sequence[Any]) -> None:
     if (arrangement.law or strategy == "mixed") and any(part.span for part in parts):
         what = "a law" if arrangement.law else 'strategy "mixed"'
         raise ProblemError(f"{what} cannot take a range of reliability. Give one number, or remove {what}.")
+    if arrangement.repaired and (strategy in ("best", "mixed") or arrangement.switch * arrangement.switch_survival < 1):
+        raise ProblemError(
+            'repaired is for active, cold or warm spares, and switching that never fails. Use "active", "cold" or '
+            '"warm", and no switch.'
+        )
     for part in parts if strategy != "active" or arrangement.demand else ():
         with located(f"part {quoted(part.name)}"):
             _check_part(arrangement, part)
@@ -54,10 +64,9 @@ def _check_part(arrangement: Arrangement, part: Any) -> None:
 def check_measure(arrangement: Arrangement, parts: Sequence[Any]) -> None:
     """What only the measure makes wrong."""
     strategy, measure = arrangement.strategy, arrangement.measure
-    if measure == "pfd" and (strategy != "active" or arrangement.demand):
-        raise ProblemError(
-            f"PFDavg is for votes of active units. Remove {'demand' if arrangement.demand else 'strategy'}."
-        )
+    if measure in ("pfd", "pfh") and (strategy != "active" or arrangement.demand):
+        key = "demand" if arrangement.demand else "strategy"
+        raise ProblemError(f"{'PFDavg' if measure == 'pfd' else 'PFH'} is for votes of active units. Remove {key}.")
     if measure != "availability":
         return
     if strategy in ("best", "mixed"):

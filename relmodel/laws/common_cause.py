@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 
 from relmodel.basics.decimals import ONE
-from relmodel.laws.active import Active, Group
+from relmodel.laws.active import Active
 from relmodel.laws.base import Arrangement, Batch, Law, Outlook, Unit
 
 
@@ -20,12 +20,6 @@ class CommonCause(Active):
     @classmethod
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
         return super().applies(arrangement, units) and any(unit.common for unit in units)
-
-    def group(self, part: int, n: int) -> Group:
-        (none, *few), enough, shorted = super().group(part, n)
-        common = self.units[part].common
-        spared = 1 - common
-        return Group([common + spared * none, *(spared * each for each in few)], spared * enough, spared * shorted)
 
     def lowest(self) -> Decimal:
         """It fails if the causes of all its parts strike."""

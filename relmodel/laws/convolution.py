@@ -6,6 +6,7 @@ until two results in a row agree to a tenth of PRECISION.
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev
@@ -32,29 +33,38 @@ class Succession:
 
     def ended(self, running: int, spares: int) -> tuple[float, float]:
         """The chances that fewer than the required units are left, and that they are not, after some spares."""
+        logs = self._agreed(running, spares, np.zeros(1), lambda logs: logs)
+        return math.exp(logs[0, 0]), math.exp(logs[1, 0])
+
+    def lasting(self, running: int, spares: int, log_time: np.ndarray) -> np.ndarray:
+        """The chance that the required units are left at each time in the mission, to PRECISION in absolute terms."""
+        return np.exp(self._agreed(running, spares, log_time, np.exp)[1])
+
+    def _agreed(self, running: int, spares: int, log_time: np.ndarray, compared: Callable[..., Any]) -> np.ndarray:
         if running == self.required and self.grids[0].has_closed_sums:
-            q, p = self.grids[0].sum_of(spares + 1)(np.zeros(1))
-            return math.exp(q[0]), math.exp(p[0])
-        coarse = self._on(self.grids[self.level - 1], running, spares)
-        while np.abs((fine := self._on(self.grids[self.level], running, spares)) - coarse).max() > PRECISION / 10:
+            return np.array(self.grids[0].sum_of(spares + 1)(log_time))
+        coarse = self._on(self.grids[self.level - 1], running, spares, log_time)
+        while True:
+            fine = self._on(self.grids[self.level], running, spares, log_time)
+            if np.abs(compared(fine) - compared(coarse)).max() <= PRECISION / 10:
+                return fine
             if self.level == _FINEST - 1:
                 raise ProblemError(
                     f"the spares' lifetimes cannot be added up to {PRECISION:g}: they are too short, or too sharp, "
                     "beside the mission. Check the shape, the scale and the mission time."
                 )
             self.level, coarse = self.level + 1, fine
-        return math.exp(fine[0]), math.exp(fine[1])
 
-    def _on(self, grid: "_Grid", running: int, spares: int) -> np.ndarray:
-        life, k = self.life, self.required
-        failed, working = logs_of(life.log_hazard(grid.log_before))
+    def _on(self, grid: "_Grid", running: int, spares: int, log_time: np.ndarray) -> np.ndarray:
+        life, k, before = self.life, self.required, log_time[:, None] + grid.log_before
+        failed, working = logs_of(life.log_hazard(before))
         # The density of the failure that leaves k - 1 of the running units.
         ways = math.log(running) + math.lgamma(running) - math.lgamma(k) - math.lgamma(running - k + 1)
-        density = ways + (running - k) * failed + (k - 1) * working + life.log_density(grid.log_before)
-        failed, working = logs_of(life.log_hazard(np.zeros(1)))
+        density = ways + (running - k) * failed + (k - 1) * working + life.log_density(before)
+        failed, working = logs_of(life.log_hazard(log_time))
         left = [math.log(math.comb(running, j)) + j * working + (running - j) * failed for j in range(k, running + 1)]
-        logs = grid.convolved(density, np.logaddexp.reduce(left), grid.sum_of(spares), np.zeros(1))
-        return np.maximum(np.concatenate(logs), -650)  # what is smaller counts as nothing
+        logs = grid.convolved(density, np.logaddexp.reduce(left), grid.sum_of(spares), log_time)
+        return np.maximum(logs, -650)  # what is smaller counts as nothing
 
 
 class _Grid:

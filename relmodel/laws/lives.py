@@ -1,6 +1,7 @@
 """Lifetimes whose failure rate changes with age. Time is in missions, and everything is in logarithms."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,21 @@ class Life(NamedTuple):
         log_z = self.log_scale + log_time
         whole = self.shape * log_z - np.exp(log_z) - math.lgamma(self.shape)
         return math.log(self.share) + whole + np.exp(log_hazard) * (1 / self.share - 1)
+
+
+class Lifetime(NamedTuple):
+    """A part's cumulative hazard by time, of which the share `beta` is common. `life` is for a mission of 1."""
+
+    hazard: Callable[[np.ndarray], np.ndarray]
+    beta: float
+    life: Life | None = None
+
+    def own_hazard(self, times: np.ndarray) -> np.ndarray:
+        return (1 - self.beta) * self.hazard(times)
+
+    def spared(self, times: np.ndarray) -> np.ndarray:
+        """The chance that the common cause has not struck by then."""
+        return np.exp(-self.beta * self.hazard(times))
 
 
 def gamma_logs(shape: float, log_z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

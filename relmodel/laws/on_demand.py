@@ -1,4 +1,4 @@
-"""The average probability of failure on demand of an M-out-of-N vote, by the simplified equations of IEC 61508-6."""
+"""PFDavg or PFH of an M-out-of-N vote, by the simplified equations of IEC 61508-6."""
 
 from collections.abc import Sequence
 from decimal import Decimal
@@ -8,58 +8,58 @@ from relmodel.laws.base import Arrangement, Odds, OneKind, ProofTest, Unit
 
 
 class OnDemand(OneKind):
-    note = (
-        "PFDavg is from the simplified equations of IEC 61508-6. It is one criterion of several for a SIL: the "
-        "architectural constraints and the systematic capability are not checked."
-    )
-
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
         super().__init__(arrangement, units)
         self.falls_without_end = not any(unit.test and unit.test.mttr for unit in units)
         self.tests = [unit.test for unit in units if unit.test]
-        self.feature = f"needs {self.required}, proof tested"
+        self.feature, self.is_hourly = "proof tested", arrangement.measure == "pfh"
 
     @classmethod
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
-        return arrangement.measure == "pfd"
+        return arrangement.measure in ("pfd", "pfh")
 
     def compute_for(self, part: int, units: int) -> Odds:
-        test, fatal = self.tests[part], units - self.required + 1
-        if fatal == 1:
-            q = units * test.rate * _down_time(test, 1)
+        test = self.tests[part]
+        if units > self.required:
+            q = self._coincident(test, units) + self._common(test)
         else:
-            own = _own_rate(test)
-            q = ONE
-            for failure in range(1, fatal + 1):
-                q *= (units - failure + 1) * own * _down_time(test, failure)
-            q += _common(test)
+            q = units * test.rate * ((1 - test.coverage) * self.arrangement.hour if self.is_hourly else _down(test, 1))
         return Odds(min(q, ONE), 1 - min(q, ONE))
 
     def floor_for(self, part: int) -> Decimal:
         """Every redundant vote has the common term. Each further unit multiplies the other term by a factor."""
         test, k, own = self.tests[part], self.required, _own_rate(self.tests[part])
-        term = least = (k + 1) * k * own**2 * _down_time(test, 1) * _down_time(test, 2)
+        term = least = self._coincident(test, k + 1)
         for units in range(k + 2, self.most_units + 1):
-            factor = units * own * _down_time(test, units - k + 1)
+            factor = units * own * _down(test, units - k + 1 - self.is_hourly)
             # The factor's part from repairs only grows, and that from tests is never below the one with k = 1.
-            if min(factor, units * own * _down_time(test, units)) >= 1:
+            if min(factor, units * own * _down(test, units)) >= 1:
                 break
             least = min(least, term := term * factor)
             if least < Decimal("1e-300"):
                 least = ZERO
                 break
-        return min(least + _common(test), self.compute_for(part, k).q)
+        return min(least + self._common(test), self.compute_for(part, k).q)
+
+    def _coincident(self, test: ProofTest, units: int) -> Decimal:
+        """Enough units fail on their own. For PFH, the last of them has to do so unseen."""
+        own, fatal, chance = _own_rate(test), units - self.required + 1, ONE
+        for failure in range(1, fatal):
+            chance *= (units - failure + 1) * own * _down(test, failure)
+        hidden = (1 - test.beta) * (1 - test.coverage) * test.rate * self.arrangement.hour
+        return chance * self.required * (hidden if self.is_hourly else own * _down(test, fatal))
+
+    def _common(self, test: ProofTest) -> Decimal:
+        hidden, found = test.beta * (1 - test.coverage), test.beta_detected * test.coverage
+        if self.is_hourly:
+            return test.rate * hidden * self.arrangement.hour
+        return test.rate * (hidden * (test.interval / 2 + test.mttr) + found * test.mttr)
 
 
 def _own_rate(test: ProofTest) -> Decimal:
     return test.rate * ((1 - test.beta_detected) * test.coverage + (1 - test.beta) * (1 - test.coverage))
 
 
-def _down_time(test: ProofTest, failures: int) -> Decimal:
+def _down(test: ProofTest, failures: int) -> Decimal:
     """The mean time for which so many units are down together."""
     return (1 - test.coverage) * test.interval / (failures + 1) + test.mttr
-
-
-def _common(test: ProofTest) -> Decimal:
-    undetected = test.beta * (1 - test.coverage) * (test.interval / 2 + test.mttr)
-    return test.rate * (undetected + test.beta_detected * test.coverage * test.mttr)

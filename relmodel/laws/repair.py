@@ -9,15 +9,14 @@ from decimal import Decimal
 
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import ONE, ZERO
-from relmodel.laws.base import Arrangement, Odds, OneKind, Unit
+from relmodel.laws.base import Arrangement, Counts, Odds, OneKind, Rates, Unit, first_used
 
 
 class Repair(OneKind):
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
         super().__init__(arrangement, units)
-        crews, strategy = arrangement.crews, arrangement.strategy
-        words = [f"needs {self.required}"] * (self.required > 1) + [f"{strategy} spares"] * (strategy != "active")
-        self.feature = ", ".join(words + [f"{crews} crew{'s' * (crews != 1)}"] * bool(crews))
+        self.feature = crews_and_spares(arrangement)
+        self.rates: list[Rates] = [unit.rates for unit in units if unit.rates]
 
     @classmethod
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
@@ -28,21 +27,34 @@ class Repair(OneKind):
         return self.required + ceilings.UNITS
 
     def compute_for(self, part: int, units: int) -> Odds:
-        weight, up, down = ONE, ONE, ZERO
+        up, down, _ = self._weights(part, units)
+        return Odds(down / (up + down), up / (up + down))
+
+    def outage_rate(self, counts: Counts) -> Decimal:
+        """It goes down by a failure in the last state that works, or by the common cause in any."""
+        if sum(counts) < self.required:
+            return ZERO
+        part = first_used(counts)
+        (up, down, last), rates = self._weights(part, sum(counts)), self.rates[part]
+        return (1 - self.units[part].common) * (last * self.required * rates.own + up * rates.common) / (up + down)
+
+    def _weights(self, part: int, units: int) -> tuple[Decimal, Decimal, Decimal]:
+        """Of the states that work, of the others, and of the last that works."""
+        weight, up, down, last = ONE, ONE, ZERO, ONE
         for failed in range(1, units + 1):
             ratio = self._wear(part, units - failed + 1) / min(failed, self.arrangement.crews or failed)
             weight *= ratio
             if units - failed >= self.required:
-                up += weight
+                up, last = up + weight, weight
             elif ratio < 0.9 and weight <= down.scaleb(-60):  # the ratios only fall, so the rest is as small
                 break
             else:
                 down += weight
-        return Odds(down / (up + down), up / (up + down))
+        return up, down, last
 
     def floor_for(self, part: int) -> Decimal:
         """The limit of ever more units, in which every crew is always at work. With fewer, repairs are only slower."""
-        if not self.arrangement.crews or not self.units[part].load:
+        if not self.arrangement.crews or not self._wear(part, 1):
             return ZERO
         weight, total, down, working = ONE, ONE, ONE, 0
         while down > total.scaleb(-310):
@@ -51,7 +63,9 @@ class Repair(OneKind):
             weight *= ratio
             if working < self.required:
                 down += weight
-            elif not self._waiting_rate(part) or (ratio < 1 and weight < total.scaleb(-60)):
+            elif self._wear(part, working + 1) == self._wear(part, working) or (
+                ratio < 1 and weight < total.scaleb(-60)
+            ):
                 # The ratios never rise, so the rest is at most a geometric series.
                 return down / (total + weight / (1 - ratio)) if ratio < 1 else ZERO
             total += weight
@@ -59,8 +73,11 @@ class Repair(OneKind):
 
     def _wear(self, part: int, working: int) -> Decimal:
         """The rate at which so many working units fail, in repairs that one crew makes in the same time."""
-        running = min(working, self.required)
-        return (self.units[part].load or ZERO) * (running + self._waiting_rate(part) * (working - running))
+        rates = self.rates[part]
+        return rates.own * rates.mttr * self.arrangement.in_service(working, self.units[part].dormancy)
 
-    def _waiting_rate(self, part: int) -> Decimal:
-        return {"active": ONE, "cold": ZERO, "warm": self.units[part].dormancy}[self.arrangement.strategy]
+
+def crews_and_spares(arrangement: Arrangement) -> str:
+    required, crews, strategy = arrangement.required, arrangement.crews, arrangement.strategy
+    words = [f"needs {required}"] * (required > 1) + [f"{strategy} spares"] * (strategy != "active")
+    return ", ".join(words + [f"{crews} crew{'s' * (crews != 1)}"] * bool(crews))

@@ -5,7 +5,7 @@ from typing import Any
 import pyomo.core as pyo
 
 from relmodel.errors import ProblemError, quoted
-from relmodel.problem.systems import Problem
+from relmodel.problem.base import Problem
 
 PUBLIC = "Use units, count, use, assign and variables of your own."
 

@@ -10,6 +10,7 @@ import pyomo.core as pyo
 
 from formulations.base import indexed, weighted
 from relmodel.basics.clock import Clock
+from relmodel.basics.decimals import precisely
 from relmodel.errors import ProblemError, TooLargeError
 from relmodel.heuristics.greedy import greedy
 from relmodel.heuristics.layout import birnbaum
@@ -21,8 +22,11 @@ from relmodel.milp.encodings.counts import CountEncoding
 from relmodel.milp.encodings.layouts import LayoutEncoding
 from relmodel.milp.encodings.menus import MenuEncoding
 from relmodel.milp.encodings.tuned import TunedEncoding
+from relmodel.problem.base import Problem
+from relmodel.problem.costs import LIFE_CYCLE_COST
+from relmodel.problem.design import Design
 from relmodel.problem.evaluator import Score
-from relmodel.problem.systems import Design, Layout, Problem
+from relmodel.problem.systems import Layout
 from relmodel.problem.task import Task
 from relmodel.proof.listing import Depth, list_menu
 from relmodel.proof.matrix import ConstraintMatrix
@@ -37,6 +41,7 @@ _FINEST_SCALE = 1e-7  # users' constraints may force a far worse design, whose l
 
 def build_model(problem: Problem, formulation: str) -> Any:
     """The model holds no reduction that a further constraint could make wrong."""
+    problem.require_mission()
     model = pyo.ConcreteModel("relmodel")
     pairs = [(block, part) for block, parts in problem.catalogue.items() for part in parts]
     if isinstance(problem, Layout):
@@ -52,7 +57,7 @@ def build_model(problem: Problem, formulation: str) -> Any:
     model._as_built = AsBuilt(model)
 
     limits = dict(zip(problem.limits, problem.conditions, strict=False))
-    rules = problem.conditions[len(limits) :]
+    rules = problem.conditions[len(limits) :][: len(problem.rules)]
     # Long names, because a user's own model.limit would silently replace one of that name.
     model.resource_limit = indexed({resource: _constraint(model, limit) for resource, limit in limits.items()})
     model.problem_rule = indexed({index: _constraint(model, rule) for index, rule in enumerate(rules)})
@@ -81,32 +86,59 @@ def _constraint(model: Any, condition: Condition) -> tuple[float | None, Any, fl
 
 
 def _add_formulation(model: Any, problem: Problem, formulation: str) -> None:
-    rows = ConstraintMatrix(Task(problem, problem.conditions[: len(problem.limits)], None, None))
+    rows = ConstraintMatrix(
+        Task(problem, (*problem.conditions[: len(problem.limits)], *problem.tolerances), None, None)
+    )
     encoding, counts = _encode_layout(rows) if rows.is_layout else _encode_redundancy(rows, formulation)
     model.formulation = block = encoding.model
     block.links = pyo.ConstraintList()
     block.links.add(model.loss == block.loss)
-    for variable, amounts in zip(model.count.values(), counts, strict=True):
-        block.links.add(variable == block.total(amounts))
+    by_name: dict[tuple[str, str], dict[Any, int]] = {key: {} for key in model.count}
+    for index, amounts in enumerate(counts):
+        by_name[problem.blocks[rows.block[index]], rows.parts[index % len(rows.parts)].name] |= amounts
+    for key, amounts in by_name.items():
+        block.links.add(model.count[key] == block.total(amounts))
     for name, parts in problem.catalogue.items():
         block.links.add(model.units[name] == weighted((1, model.count[name, part]) for part in parts))
+    used = {each: _use(block, rows, counts, each) for each in (*problem.bought_resources, *problem.tallied, "units")}
+    if costing := problem.costing:
+        owning = pyo.quicksum(float(factor) * used[term[1]] for term, factor in costing.owning.items())
+        used[LIFE_CYCLE_COST] = owning + float(costing.failure_price) * _failure(block)
     for resource in problem.resources:
-        totals = [float(rows.typical(resource)) * block.use[resource]] if resource in problem.tuned_resources else []
-        for index, part in enumerate(rows.parts):
-            if part.tuned_formula(resource):
-                continue
-            amounts = {key: n for each in counts[index :: len(rows.parts)] for key, n in each.items()}
-            installed = 0 if rows.installed is None or resource == "units" else int(rows.installed[index])
-            if not isinstance(part.use.get(resource), str) and not installed:
-                totals.append(float(part.total(resource, 1)) * block.total(amounts))
-            elif rows.is_layout:
-                table = [float(part.total(resource, n)) for n in range(min(part.quantity, rows.blocks) + 1)]
-                totals += block.tabulated(block.total(amounts), [table])
-            else:
-                totals.append(
-                    block.total({key: float(part.total(resource, n - installed)) for key, n in amounts.items()})
-                )
-        block.links.add(model.use[resource] == pyo.quicksum(totals))
+        block.links.add(model.use[resource] == used[resource])
+
+
+def _use(block: Any, rows: ConstraintMatrix, counts: list[dict[Any, int]], resource: str) -> Any:
+    problem = rows.problem
+
+    def total(index: int, units: int) -> float:
+        if resource in problem.tallied:
+            with precisely():
+                return float(tally.total(units)) if (tally := problem.tallies[index].get(resource)) else 0.0
+        installed = 0 if rows.installed is None or resource == "units" else int(rows.installed[index])
+        return float(rows.parts[index].total(resource, units - installed))
+
+    totals = [float(rows.typical(resource)) * block.use[resource]] if resource in problem.tuned_resources else []
+    for index, part in ((index, part) for index, part in enumerate(rows.parts) if not part.tuned_formula(resource)):
+        amounts = {key: n for each in counts[index :: len(rows.parts)] for key, n in each.items()}
+        if not rows.is_layout:  # a count of its own has the amount 1, and no formula
+            totals.append(block.total({key: total(index, n) for key, n in amounts.items()}))
+        elif isinstance(part.use.get(resource), str):
+            table = [total(index, n) for n in range(min(part.quantity, rows.blocks) + 1)]
+            totals += block.tabulated(block.total(amounts), [table])
+        else:
+            totals.append(total(index, 1) * block.total(amounts))
+    return pyo.quicksum(totals)
+
+
+def _failure(block: Any) -> Any:
+    """Q as far as a linear model can have it: a series system's hazard, or else tangents of exp(ln Q)."""
+    if not hasattr(block, "log_failure"):
+        return block.hazard_at(block.loss)
+    block.failure = pyo.Var(bounds=(0, None))
+    for log in np.arange(-20, 0.1, 0.25).tolist():
+        block.links.add(block.failure >= math.exp(log) * (1 + block.log_failure - log))
+    return block.failure
 
 
 def _encode_layout(rows: ConstraintMatrix) -> tuple[Encoding, list[dict[Any, int]]]:
@@ -123,7 +155,10 @@ def _encode_redundancy(rows: ConstraintMatrix, formulation: str) -> tuple[Encodi
         listed = replace(listed, truncated=np.zeros_like(listed.truncated))
         return _with_counts(TunedEncoding(listed, None, 1e-2, math.inf), listed)
     reference = _reference(rows, greedy(unit_bounds, Clock(1)).design) if np.isfinite(unit_bounds.most).all() else 1e-2
-    obstacle = rows.piecewise_obstacle or ("formulas" if any(part.has_formula for part in rows.parts) else None)
+    is_curved = any(x.has_formula for x in rows.parts) or any(
+        x.curve for own in rows.problem.tallies for x in own.values()
+    )
+    obstacle = rows.piecewise_obstacle or ("formulas" if is_curved else None)
     if formulation == "piecewise" and obstacle:
         raise ProblemError(f'formulation "piecewise" cannot model {obstacle}. Use "menu" or "auto".')
     menu = None if formulation == "piecewise" else _complete_menu(unit_bounds)
@@ -153,7 +188,7 @@ def _complete_menu(unit_bounds: UnitBounds) -> Menu | None:
 
 def _shallow_menu(rows: ConstraintMatrix) -> Menu:
     """As many spare units as can be listed, for subsystems whose configurations cannot all be."""
-    unit_bounds = UnitBounds(ConstraintMatrix(Task(rows.problem, (), None, None)))
+    unit_bounds = UnitBounds(ConstraintMatrix(Task(rows.problem, rows.problem.tolerances, None, None)))
     for spares in (64, 32, 16, 8, 4, 2):
         try:
             return list_menu(unit_bounds, Depth(0, spares), Clock(), relaxed=False, complete=True, room=_COMPLETE_CELLS)

@@ -130,6 +130,7 @@ class _Milp:
             if cut_short and not refined:
                 raise MenuTooShortError(design, cut_short)
             if not refined:
+                proof.overrated(design)
                 self.encoding.exclude()  # a near miss, or a design that is already on record
 
     def _is_stale(self) -> bool:

@@ -41,6 +41,7 @@ class UserModel:
             map(id, model.formulation.switches.values())
         )
         self.own: dict[str, Any] = {}
+        self.fixed_values: dict[str, float] = {}  # of the user's own variables
         with quiet():
             self.task = self._read()
         self.warnings = list(self._outer_constraints())
@@ -72,7 +73,8 @@ class UserModel:
                 variable.fix()
         target = self.problem.exact_target if any(map(self._is_target, self._constraints())) else None
         variables = {name: _variable(each) for name, each in self.own.items()}
-        return Task(self.problem, (*written, *conditions), minimize, target, variables)
+        self.problem.refuse_limits_on_the_total([*written, *conditions])
+        return Task(self.problem, (*written, *conditions, *self.problem.tolerances), minimize, target, variables)
 
     def _refuse_what_cannot_be_read(self) -> None:
         readable = (pyo.Constraint, pyo.Objective, pyo.Block, pyo.Suffix)
@@ -115,7 +117,8 @@ class UserModel:
         if sides[0] and sides[1] and sides[0][0] != sides[1][0]:  # a variable bounds the range
             yield from (Condition(name, sides[0][0], lower=low), Condition(name, sides[1][0], upper=high))
         elif side := sides[0] or sides[1]:
-            condition, original = Condition(name, side[0], low, high), self._original(constraint)
+            condition = Condition(name, side[0], low, high, self._terms(LinearSum(body))[1])
+            original = self._original(constraint)
             yield original if original and _rounded(original) == _rounded(condition) else condition
 
     def _excess(self, body: Any, bound: Any, no_bound: float, place: str) -> tuple[Linear, Fraction] | None:
@@ -151,6 +154,7 @@ class UserModel:
                 raise ProblemError(f"uses {quoted(variable.name)} of another model. Use this model's own variable.")
             elif variable.fixed:
                 constant += factor * _fixed_value(variable)
+                self.fixed_values[variable.name] = variable.value
             elif factor:
                 terms["variable", self._name_of(variable)] = factor
         return {term: factor for term, factor in terms.items() if factor}, constant
@@ -176,7 +180,8 @@ class UserModel:
     def _require_readable_domain(self, variable: Any) -> None:
         """A domain's ends are read as bounds. Counts are whole anyway, and so is the use of whole amounts."""
         kind, name, *_ = self.terms[id(variable)]
-        amounts = (part.use.get(name, 0) for part in self.problem.all_parts) if kind == "use" else ()
+        default = 0 if name in (*self.problem.bought_resources, "units") else "what follows from other data"
+        amounts = (part.use.get(name, default) for part in self.problem.all_parts) if kind == "use" else ()
         if not variable.is_continuous() and not (
             variable.is_integer()
             and all(not isinstance(each, str) and meant(each).denominator == 1 for each in amounts)

@@ -2,11 +2,17 @@
 
 from decimal import Decimal
 
+from relmodel.errors import listed, quoted
+from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
 from relmodel.problem.measures import MEASURES
-from relmodel.problem.systems import Problem, Redundancy
+from relmodel.problem.part import SAFETY
+from relmodel.problem.systems import Redundancy
 
 _TOO_GOOD = Decimal("1e-6")  # below this, common causes are known to outweigh independent failures
+
+
+_MISSED = " What a proof test misses stays hidden for the whole service life."
 
 
 def assumptions_of(problem: Problem) -> list[str]:
@@ -16,9 +22,21 @@ def assumptions_of(problem: Problem) -> list[str]:
         if any(part.beta for part in problem.all_parts)
         else "Units fail independently: there are no common causes."
     )
-    sentences = [MEASURES[problem.measured].assumption, independence]
-    subsystems = getattr(problem, "subsystems", ())
-    if problem.measured == "availability":
+    subsystems, measure = getattr(problem, "subsystems", ()), MEASURES[problem.measured].assumption
+    repaired = [quoted(each.name) for each in subsystems if each.repaired and problem.measured == "reliability"]
+    if problem.measured == "reliability":
+        measure += f" Only the units of {listed(repaired)} are repaired." if repaired else " Nothing is repaired."
+    if problem.measured in SAFETY:
+        is_imperfect = any(part.test_coverage not in (None, 1) for part in problem.all_parts)
+        measure += _MISSED if is_imperfect else " A proof test finds every failure."
+    sentences = [measure, independence]
+    if problem.counts_trips:
+        sentences.append("A vote trips spuriously when as many channels as it needs have failed safe.")
+    if getattr(problem, "levels", ()):
+        sentences.append("The figures are means over the levels of demand, each weighted by its duration.")
+    if problem.costing and problem.costing.yearly:
+        sentences.append("The purchase is paid at once. All yearly costs flow evenly over the service life.")
+    if problem.measured == "availability" or repaired:
         has_crews = any(each.crews for each in subsystems)
         sentences.append(f"Every repair starts at once{', unless all crews of its subsystem are busy' * has_crews}.")
     if any(each.spares_only for each in subsystems):
@@ -27,14 +45,35 @@ def assumptions_of(problem: Problem) -> list[str]:
 
 
 def notes_on_figures(problem: Problem, score: Score | None) -> list[str]:
-    notes = [law.note for law in problem.laws if law.note] if isinstance(problem, Redundancy) else []
+    notes = [law.note for law in getattr(problem.with_a_mission, "laws", ()) if law.note]
     notes += tree.notes if (tree := getattr(problem, "fault_tree", None)) else ()
-    if score and problem.measured != "pfd" and 0 < score.unreliability < _TOO_GOOD and _rests_on_independence(score):
+    if problem.measured in SAFETY:
+        notes += _notes_on_safety(problem, score)
+    elif score and not problem.lacks_mission and 0 < score.unreliability < _TOO_GOOD and _rests_on_independence(score):
         notes.append(
             f"An {MEASURES[problem.measured].failing.lower()} this small rests on redundant units failing "
             "independently. In real equipment common causes set a floor: give the parts a beta, often 0.01 to 0.1."
         )
     return list(dict.fromkeys(notes))
+
+
+def _notes_on_safety(problem: Problem, score: Score | None) -> list[str]:
+    notes = [
+        f"{MEASURES[problem.measured].failing} is from the simplified equations of IEC 61508-6. It is one criterion of "
+        "several for a SIL. The fault tolerance is set against IEC 61511-1. The systematic capability, the safe "
+        "failure fraction and the other architectural constraints are not checked."
+    ]
+    chosen = [(x.subsystem, each) for x in (score.fitted if score else ()) for each in x.purchases]
+    if bare := [quoted(x.name) for x, each in chosen if each.units > x.required and each.part.beta is None]:
+        notes.append(
+            f"The redundant vote of {listed(bare)} has no beta, so it looks better than it is: common causes "
+            "usually decide a vote's figure. Give a beta, often 0.02 to 0.1."
+        )
+    if instant := [
+        quoted(x.name) for x, each in chosen if x.required > 1 and each.part.safe_rate and not each.part.repair_time
+    ]:
+        notes.append(f"Without an mttr, two safe failures of {listed(instant)} never coincide. Give it one.")
+    return notes
 
 
 def _rests_on_independence(score: Score) -> bool:
@@ -44,12 +83,7 @@ def _rests_on_independence(score: Score) -> bool:
     independent = [
         sum(n for part, n in score.design[each.name].items() if not problem.catalogue[each.name][part].beta)
         - each.required
-        for each in problem.subsystems
+        for each in problem.stages[: len(problem.subsystems)]
         if not each.law
     ]
     return max(independent, default=-1) >= (1 if problem.is_series else 0)
-
-
-def sil_of(pfd: float) -> int:
-    """The band of IEC 61508-1 for low demand; 0 where it is in none."""
-    return sum(pfd < 10.0**-band for band in (1, 2, 3, 4))

@@ -3,13 +3,16 @@
 import functools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 from relmodel.basics.decimals import plain
 from relmodel.basics.keys import keys_of
 from relmodel.errors import listed, quoted
-from relmodel.problem.part import Part
+from relmodel.problem.base import Problem
+from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP
+from relmodel.problem.design import Design, settings_in
+from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.subsystem import Subsystem
-from relmodel.problem.systems import Design, Problem
 
 _ALWAYS_USED = {"name", "parts", "use", "current", "max_units", "min_units", "required", "mixing"}
 _USED_WITHOUT_LAW = _ALWAYS_USED | {"reliability", "failure", "open", "short"}
@@ -17,7 +20,9 @@ _USED_WITHOUT_LAW = _ALWAYS_USED | {"reliability", "failure", "open", "short"}
 _MOST_FAILURES = {
     "reliability": (5, "means more than 5 failures of one unit in the mission"),
     "availability": (1, "means that a unit is in repair most of the time"),
-    "pfd": (0.1, "times its test interval is above 0.1, where the simplified equations no longer hold"),
+    **dict.fromkeys(
+        SAFETY, (0.1, "times its test interval is above 0.1, where the simplified equations no longer hold")
+    ),
 }
 
 
@@ -28,7 +33,15 @@ def warnings_about(problem: Problem) -> list[str]:
         *_idle_blocks(problem),
         *_idle_keys(problem),
         *_large_rates(problem),
+        *_unpriced_failures(problem),
     ]
+
+
+def _unpriced_failures(problem: Problem) -> Iterator[str]:
+    costing = problem.costing
+    if costing and problem.minimize == LIFE_CYCLE_COST and not costing.failure_price and not problem.exact_target:
+        price = {"availability": "downtime_cost, or ", "reliability": "failure_cost, or "}.get(problem.measured, "")
+        yield f"Failures cost nothing, so the cheapest design wins however often it fails. Add {price}a target."
 
 
 def _idle_blocks(problem: Problem) -> Iterator[str]:
@@ -52,6 +65,9 @@ def _idle_keys(problem: Problem) -> Iterator[str]:
             else f"the measure is {measure}. Remove it, or the measure"
         )
         yield f"The mission time {plain(problem.mission_time)} had no effect: {cause}."
+    for name, needs in ((name, each.needs) for name, each in keys_of(type(problem)).items()):
+        if needs and getattr(problem, name) is not None and not needs.is_met(problem, None, problem):
+            yield f"The {name} had no effect: {needs.otherwise}."
     owners: dict[tuple[str, str], list[str]] = {}
     for subsystem in getattr(problem, "stages", [None]):
         used = _ALWAYS_USED if subsystem and subsystem.law else _USED_WITHOUT_LAW
@@ -65,26 +81,29 @@ def _idle_keys(problem: Problem) -> Iterator[str]:
 
 
 def _why_idle(name: str, record: Part | Subsystem, subsystem: Subsystem | None, problem: Problem) -> str:
-    if subsystem and subsystem.law and record is not subsystem:
+    if subsystem and subsystem.law and record is not subsystem and name not in UPKEEP:
         return "the subsystem's law decides how it fails"
     key, measure = keys_of(type(record))[name], problem.measured
-    if key.measures and measure not in key.measures:
-        is_for_repair = measure == "reliability" and "availability" in key.measures
-        return f"the measure is {measure}" + ". For availability, leave out the mission time" * is_for_repair
+    is_for_repair = measure == "reliability" and "repaired" in key.measures
+    if key.measures and measure not in key.measures and not (is_for_repair and subsystem and subsystem.repaired):
+        remedy = ". For repair during the mission, set repaired = true; for availability, leave out the mission time"
+        return f"the measure is {measure}" + remedy * is_for_repair
     if key.needs and not key.needs.is_met(record, subsystem, problem):
         return key.needs.otherwise
     return ""
 
 
 def _large_rates(problem: Problem) -> Iterator[str]:
-    def span(part: Part) -> float:
-        if problem.measured == "pfd":
-            return part.test_interval or 0
-        return (problem.mission_time or 0) if problem.measured == "reliability" else float(part.repair_time or 0)
+    def span(part: Part, is_repaired: bool) -> float:
+        if problem.measured in SAFETY:  # of listed intervals, only the chosen one matters
+            return 0 if isinstance(part.test_interval, tuple) else part.test_interval or 0
+        is_a_mission = problem.measured == "reliability" and not is_repaired
+        return (problem.mission_time or 0) if is_a_mission else float(part.repair_time or 0)
 
     most, meaning = _MOST_FAILURES[problem.measured]
+    repaired = {id(part) for each in getattr(problem, "stages", ()) if each.repaired for part in each.parts}
     rates = ((x, x.failure_rate or x.undetected_rate or 1 / (x.mtbf or math.inf)) for x in problem.all_parts)
-    if suspects := [quoted(part.name) for part, rate in rates if rate and rate * span(part) > most]:
+    if suspects := [quoted(x.name) for x, rate in rates if rate and rate * span(x, id(x) in repaired) > most]:
         yield (
             f"The failure rate of {listed(dict.fromkeys(suspects))} {meaning}. "
             "Check that no unit, such as FIT, per million hours or years, was lost."
@@ -96,7 +115,9 @@ class ChosenParts:
 
     def __init__(self, problem: Problem) -> None:
         counted = {term[1] for each in problem.conditions for term in each.terms if term[0] == "use"}
-        self.counted = (counted | {problem.minimize or "cost"}).intersection(problem.resources) - {"units"}
+        counted |= {problem.minimize or "cost"} | ({"cost"} if problem.costing else set())
+        self.counted = counted.intersection(problem.bought_resources)
+        self.keys = ["safe_rate"] * problem.counts_trips
         self.problem, self.unpriced = problem, functools.cache(self._unpriced)
 
     def warnings(self, design: Design) -> Iterator[str]:
@@ -106,11 +127,37 @@ class ChosenParts:
         hidden = [f"{quoted(each[1])} ({rows[each]})" for each in chosen if each in rows]
         if unpriced:
             yield f"The design counts as 0 what is not given: {listed(dict.fromkeys(unpriced))}. Give the amount, or 0."
+        if self.problem.measured in SAFETY:
+            yield from self._beyond_the_equations(chosen, settings_in(design))
         if hidden:
             yield f"The design takes parts that are hidden in the table: {listed(hidden)}. Delete those not on offer."
 
+    def _beyond_the_equations(self, chosen: list[tuple[str, str]], settings: dict[str, Any]) -> Iterator[str]:
+        """What a part's own data could not show: the chosen interval, the service life and the time to repair."""
+        suspects: dict[str, list[str]] = {}
+        for block, name in chosen:
+            part, interval = self.problem.catalogue[block][name], settings.get(block, {}).get("test_interval", 0)
+            rate = float(part.rate or 0)
+            hidden, missed = (
+                rate * float(1 - part.found_share),
+                0 if part.test_coverage is None else 1 - part.test_coverage,
+            )
+            failures = {
+                "the chosen test interval": hidden * interval,
+                "the service life, for what its tests miss,": hidden * missed * (self.problem.service_life or 0),
+                "the time to repair": max(rate, part.safe_rate or 0) * float(part.repair_time or 0),
+            }
+            for span in (span for span, count in failures.items() if count > 0.1):
+                suspects.setdefault(span, []).append(quoted(name))
+        for span, names in suspects.items():
+            yield (
+                f"The failure rate of {listed(names)} times {span} is above 0.1, where the simplified equations no "
+                "longer hold. Check the figure with a Markov model."
+            )
+
     def _unpriced(self, block: str, name: str) -> list[str]:
-        parts, texts = self.problem.catalogue[block], []
+        parts = self.problem.catalogue[block]
+        texts = [f"no {key} for {quoted(name)}" for key in self.keys if getattr(parts[name], key) is None]
         for resource in () if "units" in parts[name].use else sorted(self.counted - parts[name].use.keys()):
             cell = self.problem.source.empty.get((block, name, resource))
             if cell or resource == "cost" or any(resource in each.use for each in parts.values()):

@@ -6,7 +6,8 @@ import numpy as np
 
 from relmodel.basics.decimals import ONE, ZERO, precisely, settled
 from relmodel.laws.base import Law
-from relmodel.problem.systems import Problem, Redundancy
+from relmodel.problem.base import Problem
+from relmodel.problem.systems import Redundancy
 
 _A_HAIR = 1 + Decimal("1e-25")
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from relmodel.basics.decimals import as_number, precisely
-from relmodel.basics.quantities import split_unit
-from relmodel.basics.units import CURRENCY, TIME, TIME_UNITS, ratio_of, scale_in, spelt
+from relmodel.basics.quantities import Stated, quantity, split_unit
+from relmodel.basics.units import CURRENCY, RATE, TIME, TIME_UNITS, ratio_of, scale_in, spelt
 from relmodel.errors import ProblemError, quoted, unknown
 
 
@@ -15,6 +15,14 @@ def time_unit(value: object, key: str) -> str:
     if not scale or not scale.time or scale.factor != 1:
         raise unknown(key, value, TIME_UNITS)
     return scale.time
+
+
+def hourly(value: Any, key: str) -> Any:
+    """A rate with its unit, such as "100 FIT", as a number an hour. Anything else stays as it is."""
+    if not isinstance(value, str) or value.strip().endswith("%"):
+        return value
+    rate = quantity(value, key, RATE)
+    return as_number(rate.within("hours").digits) if isinstance(rate, Stated) else rate
 
 
 def in_own_units(amounts: Any, units: Any) -> Any:

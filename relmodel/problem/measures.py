@@ -6,11 +6,11 @@ from typing import Literal, NamedTuple
 
 from relmodel.basics.decimals import ONE, ZERO, exact, hazard_of, odds_from_hazard
 from relmodel.errors import ProblemError
-from relmodel.laws.base import Modes, ProofTest, Unit
+from relmodel.laws.base import Modes, ProofTest, Rates, Unit
 from relmodel.laws.lives import Life
-from relmodel.problem.part import Part
+from relmodel.problem.part import SAFETY, Part
 
-MeasureName = Literal["reliability", "availability", "pfd"]
+MeasureName = Literal["reliability", "availability", "pfd", "pfh"]
 
 
 class Measure(NamedTuple):
@@ -25,7 +25,7 @@ MEASURES = {
     "reliability": Measure(
         "Reliability",
         "Unreliability",
-        "Reliability is the probability of working throughout the mission. Nothing is repaired.",
+        "Reliability is the probability of working throughout the mission.",
     ),
     "availability": Measure(
         "Availability",
@@ -36,26 +36,36 @@ MEASURES = {
     "pfd": Measure(
         "1 - PFDavg",
         "PFDavg",
-        "PFDavg is the average probability of a dangerous failure on demand, in low-demand mode. "
-        "A proof test finds every failure.",
+        "PFDavg is the average probability of a dangerous failure on demand, in low-demand mode.",
+    ),
+    "pfh": Measure(
+        "1 - PFH",
+        "PFH",
+        "PFH is the average frequency of dangerous failures an hour, in high-demand or continuous mode. "
+        "A failure that diagnostics find leads to the safe state.",
     ),
 }
 UNKNOWN_UNIT = Unit(Modes(ONE, ZERO, ZERO), Modes(ONE, ZERO, ZERO))  # under a user's law, a unit might be perfect
 
 
-def unit_of(part: Part, measure: str, time: float | None) -> Unit:
-    """Call this within `precisely()`."""
-    if measure == "pfd":
-        return _tested(part)
-    unit = _repaired(part) if measure == "availability" and part.has_lifetime else _on_a_mission(part, time)
+def unit_of(part: Part, measure: str, time: float | None, is_repaired: bool = False) -> Unit:
+    """`time` is the mission; for a safety function, the service life. Call this within `precisely()`."""
+    if measure in SAFETY:
+        return _tested(part, MEASURES[measure].failing, time)
+    if measure == "availability" and part.has_lifetime:
+        unit = _in_the_long_run(
+            _rates(part, "availability", "; or, for the reliability of a mission, give mission_time")
+        )
+    else:
+        unit = _on_a_mission(part, time)._replace(rates=_rates(part, "repaired") if is_repaired else None)
     if part.capacity is None and part.dormancy is None and not part.span:
         return unit
-    return unit._replace(capacity=exact(part.capacity or 0), dormancy=exact(part.dormancy or 0), beta=part.beta or 0)
+    return unit._replace(capacity=exact(part.capacity or 0), dormancy=part.waiting_share, beta=part.beta or 0)
 
 
 def _on_a_mission(part: Part, time: float | None) -> Unit:
     modes = part.modes(time)
-    life = _life(part, time) if time and (part.weibull or part.gamma) and not part.has_constant_rate else None
+    life = life_of(part, time) if time and (part.weibull or part.gamma) and not part.has_constant_rate else None
     if not part.beta or not modes.works:
         return Unit(modes, modes, life=life)
     hazard, beta = hazard_of(modes.works, modes.opens), exact(part.beta)
@@ -64,7 +74,7 @@ def _on_a_mission(part: Part, time: float | None) -> Unit:
     )
 
 
-def _life(part: Part, time: float) -> Life:
+def life_of(part: Part, time: float) -> Life:
     share = 1 - (part.beta or 0)
     if part.gamma:
         return Life(True, part.gamma.shape, math.log(part.gamma.rate) + math.log(time), share)
@@ -72,29 +82,40 @@ def _life(part: Part, time: float) -> Life:
     return Life(False, part.weibull.shape, part.weibull.shape * (math.log(time) - math.log(part.weibull.scale)), share)
 
 
-def _repaired(part: Part) -> Unit:
+def _rates(part: Part, purpose: str, alternative: str = "") -> Rates:
+    if part.rate is None:
+        raise ProblemError(f"{purpose} needs a constant failure rate. Give mtbf or failure_rate{alternative}.")
+    if part.repair_time is None:
+        raise ProblemError(f"{purpose} needs a time to repair. Add mttr{alternative}.")
+    beta = exact(part.beta or 0)
+    return Rates((1 - beta) * part.rate, beta * part.rate, part.repair_time)
+
+
+def _in_the_long_run(rates: Rates) -> Unit:
     """The common cause is one more item, with the same time to repair."""
-    if part.rate is None or part.repair_time is None:
-        missing = (
-            "a constant failure rate. Give mtbf or failure_rate" if part.rate is None else "a time to repair. Add mttr"
-        )
-        raise ProblemError(f"availability needs {missing}; or, for the reliability of a mission, give mission_time.")
-    load, beta = part.rate * part.repair_time, exact(part.beta or 0)
-    own, common = (1 - beta) * load, beta * load
+    own, common = rates.own * rates.mttr, rates.common * rates.mttr
     up = 1 / (1 + own)
     modes = Modes(up / (1 + common), (own + common + own * common) * up / (1 + common), ZERO)
-    return Unit(modes, Modes(up, own * up, ZERO), common / (1 + common), load=own)
+    return Unit(modes, Modes(up, own * up, ZERO), common / (1 + common), rates=rates)
 
 
-def _tested(part: Part) -> Unit:
+def _tested(part: Part, figure: str, service_life: float | None) -> Unit:
     if part.rate is None:
-        raise ProblemError("PFDavg needs the rate of dangerous failures. Give failure_rate or mtbf.")
-    if part.test_interval is None:
-        raise ProblemError("PFDavg needs the time between proof tests. Add test_interval.")
+        raise ProblemError(f"{figure} needs the rate of dangerous failures. Give undetected_rate, or failure_rate.")
+    if not isinstance(part.test_interval, int | float):
+        raise ProblemError(f"{figure} needs the time between proof tests. Add test_interval.")
+    interval, found = exact(part.test_interval), exact(1 if part.test_coverage is None else part.test_coverage)
+    if found < 1:
+        if service_life is None or service_life < part.test_interval:
+            raise ProblemError(
+                "what a proof test misses stays hidden for the service life. "
+                "Add service_life, or --service-life, of at least the test interval."
+            )
+        interval = found * interval + (1 - found) * exact(service_life)
     beta, coverage = exact(part.beta or 0), part.found_share
     detected = beta / 2 if part.beta_detected is None else exact(part.beta_detected)
-    test = ProofTest(part.rate, exact(part.test_interval), part.repair_time or ZERO, coverage, beta, detected)
+    test = ProofTest(part.rate, interval, part.repair_time or ZERO, coverage, beta, detected)
     # These modes only rank the parts, and say whether one is perfect.
-    odds: Decimal = test.rate * ((1 - coverage) * test.interval / 2 + test.mttr)
+    odds: Decimal = test.rate * (1 - coverage if figure == "PFH" else (1 - coverage) * interval / 2 + test.mttr)
     modes = Modes(1 / (1 + odds), odds / (1 + odds), ZERO)
     return Unit(modes, modes, test=test)

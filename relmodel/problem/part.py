@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, model_validator
 from relmodel.basics.decimals import ONE, ZERO, exact, odds_from_hazard, plain
 from relmodel.basics.keys import Key, Need
 from relmodel.basics.quantities import quantity
-from relmodel.basics.units import COUNT, NUMBER, RATE, SHARE, TIME
+from relmodel.basics.units import COUNT, MONEY, NUMBER, RATE, SHARE, TIME
 from relmodel.basics.validation import Name, Record, amount, by_resource, probability
 from relmodel.degradation.model import Degradation, load_degradation
 from relmodel.degradation.simulation import Estimate, estimate_failure
@@ -22,12 +22,21 @@ from relmodel.laws.lives import Life
 
 _LIFETIMES = ("failure_rate", "mtbf", "undetected_rate", "weibull", "gamma", "lifetime", "degradation")
 WAYS = ("reliability", "failure", "open", "short", *_LIFETIMES)
-SAFETY = ("pfd",)  # the measures of a safety function
-
-_WITH_REPAIR = ("availability", *SAFETY)
+SAFETY = ("pfd", "pfh")  # the measures of a safety function
+_WITH_REPAIR = ("availability", "repaired", *SAFETY)  # "repaired" is reliability, for a subsystem with that key
+NO_MISSION = "a lifetime needs a mission time. Add mission_time, or --mission-time; or mttr, for availability."
 _A_LIFETIME = Need("a plain probability is the unit's own availability", lambda part, *_: part.has_lifetime)
 _A_DEMAND = Need("its subsystem has no demand", lambda _, subsystem, problem: subsystem and subsystem.demand)
-_WAITING = Need('it needs strategy "warm"', lambda _, subsystem, problem: subsystem and subsystem.strategy == "warm")
+_A_RATE = Need("it only scales a failure_rate or an mtbf", lambda part, *_: part.mtbf or part.failure_rate is not None)
+_WAITING = Need(
+    'it needs strategy "warm", or a duty',
+    lambda part, subsystem, _: part.duty is not None or (subsystem and subsystem.strategy == "warm"),
+)
+_A_COSTING = Need("no life-cycle cost is asked for. Add service_life", lambda _, subsystem, problem: problem.costing)
+_TESTS = Need(
+    "only a safety function, or a test_cost, uses it",
+    lambda part, _, problem: problem.measured in SAFETY or (problem.costing and part.test_cost is not None),
+)
 
 
 class Weibull(Record):
@@ -89,7 +98,24 @@ def _read_if_path(value: object) -> object:
 
 
 class Part(Record):
-    """A kind of part. It takes the keys of a problem file; `lifetime` is any object with `sf(t)`."""
+    """A kind of part: how one unit of it fails, and what it uses.
+
+    Parameters
+    ----------
+    name : str
+    use : dict
+        By resource, the amount for one unit, or a formula in `n` for the total.
+    **keys
+        One way of failing, such as `reliability`, `mtbf` or `weibull`, and a part's other keys. The reference lists
+        them all. Times, rates and shares may be text with their unit.
+
+    Examples
+    --------
+    >>> pump = rm.Part(name="premium", mtbf="2.5 years", mttr="24 h", use={"cost": 7900})
+    >>> problem = rm.Redundancy(subsystems=[rm.Subsystem(name="pump", parts=[pump])])
+    >>> round(rm.evaluate(problem).downtime, 2)
+    9.59
+    """
 
     name: Annotated[Name, Key("Its name")]
     reliability: Annotated[
@@ -109,6 +135,9 @@ class Part(Record):
     detected_rate: Annotated[
         float | None, Key("λDD: the rate of dangerous failures that diagnostics find", RATE, heading="λDD")
     ] = None
+    safe_rate: Annotated[
+        float | None, Key("λS: the rate of safe failures, which cause trips", RATE, measures=SAFETY, heading="λS")
+    ] = None
     weibull: Annotated[Weibull | None, Key("A Weibull lifetime, `{shape, scale}`")] = None
     gamma: Annotated[Gamma | None, Key("A gamma lifetime, `{shape, rate}`")] = None
     lifetime: Annotated[Any, Key("In Python, any object with `sf(t)`. Its `cdf` or `ff` keeps small digits")] = None
@@ -125,16 +154,25 @@ class Part(Record):
     dormancy: Annotated[
         float | None, Key("An idle unit's failure rate, as a share of a running one's", SHARE, needs=_WAITING)
     ] = None
+    duty: Annotated[float | None, Key("The share of the time that a unit in service runs", SHARE, needs=_A_RATE)] = None
     capacity: Annotated[
         float | None, Key("What one unit delivers toward a demand", NUMBER, is_positive=True, needs=_A_DEMAND)
     ] = None
-    test_interval: Annotated[float | None, Key("The time between proof tests", TIME, measures=SAFETY)] = None
+    test_interval: Annotated[
+        float | tuple[float, ...] | None, Key("The time between proof tests", TIME, needs=_TESTS, may_be_listed=True)
+    ] = None
+    test_coverage: Annotated[
+        float | None, Key("The share of hidden failures that a proof test finds", SHARE, measures=SAFETY)
+    ] = None
     coverage: Annotated[
         float | None, Key("The share of dangerous failures that diagnostics find at once", SHARE, measures=SAFETY)
     ] = None
     beta_detected: Annotated[
         float | None, Key("The common share of detected failures; by default half of `beta`", SHARE, measures=SAFETY)
     ] = None
+    yearly_cost: Annotated[float | None, Key("The cost of owning one unit for a year", MONEY, needs=_A_COSTING)] = None
+    repair_cost: Annotated[float | None, Key("The cost of one repair", MONEY, needs=_A_COSTING)] = None
+    test_cost: Annotated[float | None, Key("The cost of one proof test of one unit", MONEY, needs=_A_COSTING)] = None
     use: Annotated[
         dict[str, float | str],
         Key(
@@ -210,14 +248,26 @@ class Part(Record):
 
     @property
     def rate(self) -> Decimal | None:
-        """The constant failure rate, if it gives one."""
+        """The constant failure rate of a unit in service, if it gives one."""
         if self.mtbf:
-            return 1 / exact(self.mtbf)
+            return self._wear / exact(self.mtbf)
         if self.undetected_rate is None:
-            return None if self.failure_rate is None else exact(self.failure_rate)
+            return None if self.failure_rate is None else self._wear * exact(self.failure_rate)
         if self.detected_rate is None:
             return exact(self.undetected_rate) / (1 - exact(self.coverage or 0))
         return exact(self.undetected_rate) + exact(self.detected_rate)
+
+    @property
+    def _wear(self) -> Decimal:
+        """The share of its running rate at which a unit in service fails."""
+        if self.duty is None or not (self.mtbf or self.failure_rate):
+            return ONE
+        return exact(self.duty) + (1 - exact(self.duty)) * exact(self.dormancy or 0)
+
+    @property
+    def waiting_share(self) -> Decimal:
+        """A warm spare's rate, as a share of that of a unit in service."""
+        return exact(self.dormancy) / self._wear if self.dormancy else ZERO
 
     @property
     def found_share(self) -> Decimal:
@@ -263,9 +313,7 @@ class Part(Record):
             opens, shorts = exact(self.failure or self.open or 0), exact(self.short or 0)
             return Modes(max(1 - opens - shorts, ZERO), opens, shorts)
         if time is None:
-            raise ProblemError(
-                "a lifetime needs a mission time. Add mission_time, or --mission-time; or mttr, for availability."
-            )
+            raise ProblemError(NO_MISSION)
         if self.lifetime is not None:
             return self._from_distribution(time)
         if estimate := self.estimate(time):
@@ -283,7 +331,7 @@ class Part(Record):
             log_scale = float((time * exact(self.gamma.rate)).ln())
             return exact(float(Life(True, self.gamma.shape, log_scale).log_hazard(np.zeros(1))[0])).exp()
         if self.weibull is None:
-            return time / exact(self.mtbf) if self.mtbf else time * (self.rate or ZERO)
+            return time * self._wear / exact(self.mtbf) if self.mtbf else time * (self.rate or ZERO)
         try:
             return (time / exact(self.weibull.scale)) ** exact(self.weibull.shape)
         except Overflow:

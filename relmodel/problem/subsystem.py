@@ -1,5 +1,6 @@
 """A subsystem: units side by side, of which some must work."""
 
+import math
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -12,13 +13,29 @@ from relmodel.basics.validation import Name, Record, require_distinct
 from relmodel.errors import ProblemError, TooLargeError, located, quoted
 from relmodel.laws.base import Arrangement
 from relmodel.laws.combinations import check_arrangement
+from relmodel.problem import votes
 from relmodel.problem.part import Part
 
 PART_KEYS = tuple(key for key in Part.model_fields if key not in ("name", "quantity", "positions"))
 
 
 class Subsystem(Record):
-    """A subsystem. With one kind of part, the part's keys may stand here in place of `parts`."""
+    """Units side by side, of which some must work. A design says how many of which part it gets.
+
+    Parameters
+    ----------
+    name : str
+    parts : list of Part
+        The kinds of part on offer. With only one, its keys may stand here in place of `parts`.
+    **keys
+        A subsystem's keys, such as `required`, `max_units`, `strategy` and `vote`. The reference lists them all.
+
+    Examples
+    --------
+    >>> fans = rm.Subsystem(name="fans", required=2, max_units=4, reliability=0.9, use={"cost": 3})
+    >>> rm.evaluate(rm.Redundancy(subsystems=[fans]), {"fans": 3}).reliability
+    0.972
+    """
 
     other_keys: ClassVar = PART_KEYS
 
@@ -26,6 +43,11 @@ class Subsystem(Record):
     required: Annotated[int, Key("It works while this many units work, and none is shorted", COUNT)] = 1
     min_units: Annotated[int | None, Key("The fewest units; by default `required`. 0 lets it stay empty", COUNT)] = None
     max_units: Annotated[int | None, Key("The most units", COUNT)] = None
+    vote: Annotated[
+        str | tuple[str, ...] | None,
+        Key('Such as `"2oo3"`; or `"N+1"` or `"2N"`, where N is `required`', may_be_listed=True, own=votes.vote),
+    ] = None
+    fault_tolerance: Annotated[int | None, Key("At least so many units beyond those required", COUNT)] = None
     mixing: Annotated[StrictBool, Key("Whether different parts may work side by side")] = True
     strategy: Annotated[
         Literal["active", "cold", "warm", "best", "mixed"], Key("How spares wait: active, cold, warm, best or mixed")
@@ -35,8 +57,12 @@ class Subsystem(Record):
         float, Key("The probability that the switch lasts the mission", SHARE, measures=("reliability",))
     ] = 1
     crews: Annotated[
-        int | None, Key("How many units can be in repair at once; by default all", COUNT, measures=("availability",))
+        int | None,
+        Key("How many units can be in repair at once; by default all", COUNT, measures=("availability", "repaired")),
     ] = None
+    repaired: Annotated[
+        StrictBool, Key("Its units are repaired during the mission, until it first fails", measures=("reliability",))
+    ] = False
     demand: Annotated[
         float | None, Key("What the working units' capacities must add up to", NUMBER, is_positive=True)
     ] = None
@@ -60,6 +86,27 @@ class Subsystem(Record):
         if not self.parts:
             raise ProblemError("it has no parts. Give it a reliability, or a list of parts.")
         require_distinct("part", (part.name for part in self.parts))
+        if self.demand and (key := "vote" if self.vote else "fault_tolerance" if self.fault_tolerance else ""):
+            raise ProblemError(f"{key} counts units, and a demand counts capacity. Keep one.")
+        is_listed = isinstance(self.vote, tuple) or any(isinstance(x.test_interval, tuple) for x in self.parts)
+        if is_listed and self.is_tuned:
+            raise ProblemError("a list of settings cannot stand beside a range of reliability. Keep one.")
+        if self.vote:
+            self._check_votes()
+        for each in [*map(self.with_vote, self.votes)] or [self]:
+            each._check_counts()
+        return self
+
+    def _check_votes(self) -> None:
+        needed = {votes.counts_in(each, self.required)[0] for each in self.votes}
+        if not needed:
+            raise ProblemError("no vote lies within min_units and max_units. Remove those, or list other votes.")
+        if self.required > 1 and self.required not in needed:
+            raise ProblemError(f"required {self.required} is not what its vote needs. Keep one.")
+        if self.spares_only and len(needed) > 1:
+            raise ProblemError('spares_only needs one number of installed units. List votes such as "N+1" and "N+2".')
+
+    def _check_counts(self) -> None:
         check_arrangement(self.arrangement(), self.parts)
         if self.fewest > (most := ceilings.UNITS + self.required * (self.required > ceilings.REQUIRED)):
             raise TooLargeError(f"min_units is {self.fewest:,}. At most {most:,} units are handled.")
@@ -74,7 +121,24 @@ class Subsystem(Record):
             raise ProblemError(f"max_units {self.max_units} is below {key} {self.fewest}. Raise max_units.")
         for part in self.parts:
             self._check_part(part)
-        return self
+
+    @property
+    def votes(self) -> list[str]:
+        """Those that are given, and that `min_units` and `max_units` allow."""
+        given = [self.vote] if isinstance(self.vote, str) else self.vote or ()
+        most = math.inf if self.max_units is None else self.max_units
+        return [x for x in given if (self.min_units or 0) <= votes.counts_in(x, self.required)[1] <= most]
+
+    def with_vote(self, vote: str) -> "Subsystem":
+        needed, units = votes.counts_in(vote, self.required)
+        return self.model_copy(update={"vote": vote, "required": needed, "min_units": units, "max_units": units})
+
+    def spanning_its_votes(self) -> "Subsystem":
+        """With the least that any of them requires, and the range of their units."""
+        if not self.vote:
+            return self
+        needed, units = zip(*(votes.counts_in(each, self.required) for each in self.votes), strict=True)
+        return self.model_copy(update={"required": min(needed), "min_units": min(units), "max_units": max(units)})
 
     def require_failure_data(self) -> None:
         """Its problem asks for this, because a fault tree may supply the data."""
@@ -116,6 +180,7 @@ class Subsystem(Record):
             self.crews,
             self.demand,
             self.law,
+            self.repaired,
         )
 
 

@@ -1,7 +1,6 @@
 """The two design problems: how many units of which part, and which part goes where."""
 
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
 from decimal import Decimal
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -9,215 +8,61 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import model_validator
 
 from relmodel.basics import ceilings
-from relmodel.basics.decimals import complement, exact, precisely
-from relmodel.basics.keys import Key, in_time_unit
-from relmodel.basics.units import SHARE, TIME
-from relmodel.basics.validation import FileRecord, Name, amount, by_resource, name, require_distinct
-from relmodel.errors import ProblemError, TooLargeError, located, quoted, remedy_among, unknown
-from relmodel.language.rules import Condition, Term, limit, rule
+from relmodel.basics.decimals import exact, precisely
+from relmodel.basics.keys import Key
+from relmodel.basics.validation import require_distinct
+from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknown
+from relmodel.language.rules import Condition
 from relmodel.laws import law_for
-from relmodel.laws.base import Law, Modes, Unit
+from relmodel.laws.base import Law, Modes
+from relmodel.laws.choice import Choice
 from relmodel.laws.combinations import check_measure
-from relmodel.problem import goals
+from relmodel.problem import demand_curve as curves
+from relmodel.problem.base import Column, Problem
+from relmodel.problem.design import Setting
 from relmodel.problem.fault_tree import FaultTree, in_hours, with_tree_read
-from relmodel.problem.measures import UNKNOWN_UNIT, MeasureName, unit_of
+from relmodel.problem.measures import UNKNOWN_UNIT
+from relmodel.problem.offers import Offer, offers_of
 from relmodel.problem.part import SAFETY, Part
-from relmodel.problem.source import Source
+from relmodel.problem.safety import tolerance_condition
 from relmodel.problem.subsystem import Subsystem
-from relmodel.structure.decomposition import refined
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.forms import AnyStructure, Structure
-from relmodel.structure.trees import Tree
-
-# Per subsystem, the number of units by part; or per position, a part's name.
-Design = dict[str, Any]
-
-
-class TunedDesign(dict[str, Any]):
-    """A design with `tuned`, the reliability chosen for each subsystem in which that is a decision."""
-
-    def __init__(self, counts: Design, tuned: dict[str, float]) -> None:
-        super().__init__(counts)
-        self.tuned = tuned
-
-
-class Problem(FileRecord):
-    """What redundancy and layout problems share. A block is a subsystem, or a position."""
-
-    title: Annotated[Name | None, Key("The heading of its reports; by default the file's name")] = None
-    measure: Annotated[
-        MeasureName | None, Key("What is measured; by default availability with repair data and no mission time")
-    ] = None
-    time_unit: Annotated[str, Key("The unit of bare times and rates", own=goals.time_unit)] = "hours"
-    mission_time: Annotated[float | None, Key("How long the system has to last", TIME)] = None
-    limits: Annotated[dict[str, float], Key("By resource, the most that may be used", own=by_resource(amount))] = {}
-    minimize: Annotated[Name | None, Key("The resource to use the least of")] = None
-    target: Annotated[float | None, Key("The least probability of working", SHARE)] = None
-    max_failure: Annotated[
-        float | None, Key("In place of `target`, the most that the measure of failing may be", SHARE)
-    ] = None
-    rules: Annotated[tuple[str, ...], Key("Linear conditions on `units()`, `count()`, `use()` and `at()`")] = ()
-    structure: Annotated[AnyStructure | None, Key("How the blocks combine; by default in series")] = None
-    resource_units: Annotated[
-        dict[str, str], Key("By resource, and for `capacity`, the unit or currency", own=by_resource(name))
-    ] = {}
-
-    def __init__(self, /, **keys: Any) -> None:
-        if "limits" in keys:
-            with located("limits"):
-                keys["limits"] = goals.in_own_units(keys["limits"], keys.get("resource_units", {}))
-        super().__init__(**keys)
-
-    @model_validator(mode="after")
-    def _settle_units(self) -> Self:
-        vars(self).update(in_time_unit(self, self.time_unit))
-        return self
-
-    def __eq__(self, other: object) -> bool:
-        """Labels do not make another problem."""
-        keys = type(self).model_fields.keys() - {"title", "resource_units"}
-        return type(other) is type(self) and all(getattr(self, key) == getattr(other, key) for key in keys)
-
-    def replace(self, **changes: Any) -> Self:
-        """A validated copy with some keys changed. What was doubtful about its source stays so."""
-        copy = super().replace(**changes)
-        vars(copy.source).update(deepcopy(vars(self.source)))
-        return copy
-
-    @cached_property
-    def catalogue(self) -> dict[str, dict[str, Part]]:
-        """Per block, in the file's order, its parts by name."""
-        raise NotImplementedError
-
-    @cached_property
-    def modes(self) -> dict[str, dict[str, Modes]]:
-        """Per block and part, one unit's probabilities under the measure."""
-        raise NotImplementedError
-
-    @cached_property
-    def measured(self) -> str:
-        """`measure`; by default availability, where parts are repaired and there is no mission."""
-        is_repaired = self.mission_time is None and any(x.mttr is not None or x.repair_rate for x in self.all_parts)
-        return self.measure or ("availability" if is_repaired else "reliability")
-
-    @cached_property
-    def all_parts(self) -> Sequence[Part]:
-        raise NotImplementedError
-
-    @cached_property
-    def source(self) -> Source:
-        return Source()
-
-    @cached_property
-    def blocks(self) -> tuple[str, ...]:
-        return tuple(self.catalogue)
-
-    @cached_property
-    def resources(self) -> tuple[str, ...]:
-        return (*dict.fromkeys(x for part in self.all_parts for x in part.use if x != "units"), "units")
-
-    @cached_property
-    def is_tuned(self) -> bool:
-        return any(part.span for part in self.all_parts)
-
-    @cached_property
-    def tuned_resources(self) -> tuple[str, ...]:
-        """Those whose use depends on a reliability that is a decision."""
-        tuned = [part for part in self.all_parts if part.span]
-        return tuple(each for each in self.resources if any(part.tuned_formula(each) for part in tuned))
-
-    @cached_property
-    def diagram(self) -> Diagram | None:
-        """The structure's diagram over `blocks`; None where they stand in series by default."""
-        return self.wiring.diagram.over(self.blocks) if self.wiring else None
-
-    @cached_property
-    def wiring(self) -> Structure | None:
-        """The structure, with ends of its own where the user's are subsystems."""
-        return self.structure
-
-    @cached_property
-    def modules(self) -> Tree:
-        if self.wiring is None:
-            return Tree("series", tuple(Tree("block", name=name) for name in self.blocks))
-        return refined(self.wiring.modules)
-
-    @cached_property
-    def idle_blocks(self) -> list[int]:
-        """Those that cannot affect whether the system works."""
-        return sorted(set(range(len(self.blocks))) - set(self.diagram.order)) if self.diagram else []
-
-    @cached_property
-    def is_series(self) -> bool:
-        return self.diagram is None or len(self.diagram.groups or ()) == len(self.blocks)
-
-    @cached_property
-    def conditions(self) -> tuple[Condition, ...]:
-        """The limits, then the rules."""
-        limits = (limit(resource, exact(most)) for resource, most in self.limits.items())
-        return (*limits, *(rule(text, self.check_term) for text in self.rules))
-
-    @property
-    def exact_target(self) -> Decimal | None:
-        """The least probability of working, whichever key gave it."""
-        if self.max_failure is not None:
-            return complement(exact(self.max_failure))
-        return None if self.target is None else exact(self.target)
-
-    @property
-    def target_label(self) -> str:
-        return f"target {self.exact_target}" if self.max_failure is None else f"max_failure {self.max_failure!r}"
-
-    def check_term(self, term: Term) -> None:
-        kind, first, *rest = term
-        if kind == "use":
-            if first not in self.resources:
-                raise unknown("resource", first, self.resources)
-        elif kind == "at" and not isinstance(self, Layout):
-            raise ProblemError("at() belongs to layouts. Write count(subsystem, part).")
-        elif first not in self.catalogue:
-            raise unknown("position" if isinstance(self, Layout) else "subsystem", first, self.blocks)
-        elif rest and rest[0] not in self.catalogue[first]:
-            raise unknown("part", rest[0], self.catalogue[first])
-
-    def _check_goal(self) -> None:
-        for key, resource in [*(("limits", each) for each in self.limits), ("minimize", self.minimize)]:
-            if resource is not None and resource not in self.resources:
-                remedy = remedy_among(resource, self.resources)
-                raise ProblemError(f"{key}: no part uses the resource {quoted(resource)}. {remedy}")
-        if self.target is not None and self.max_failure is not None:
-            raise ProblemError("it has both target and max_failure. Keep one.")
-        if self.measured in SAFETY and self.target and self.target < 0.5:
-            raise ProblemError(
-                f"target {self.target!r} is the least probability of working, so it would allow almost any PFDavg. "
-                f"To keep the PFDavg below that, write max_failure, or --max-failure {self.target!r}."
-            )
-        if self.minimize and self.exact_target is None:
-            raise ProblemError("minimize needs a reliability to reach. Add target, or --target; or --max-failure.")
-        if self.measured == "pfd" and not (isinstance(self, Redundancy) and self.is_series):
-            raise ProblemError("PFDavg is for subsystems in series. State each vote with required, and no structure.")
-        _ = self.conditions, self.modes
-
-    def _units_of(self, parts: Sequence[Part], subsystem: str | None = None) -> list[Unit]:
-        units = []
-        for part in parts:
-            try:
-                units.append(unit_of(part, self.measured, self.mission_time))
-            except ProblemError as error:
-                places = [f"subsystem {quoted(subsystem)}"] if subsystem else []
-                places += [f"part {quoted(part.name)}"] if part.name != subsystem else []
-                raise ProblemError(f"{', '.join(places)}: {error}") from None
-        return units
 
 
 class Redundancy(Problem):
-    """How many units of which part go into each subsystem. It takes the keys of a problem file."""
+    """The question of how many units of which part go into each subsystem.
+
+    Parameters
+    ----------
+    subsystems : list of Subsystem
+    limits : dict
+        By resource, the most that may be used.
+    structure : str, dict, Structure or NetworkX graph
+        How the subsystems combine; by default in series.
+    **keys
+        A problem's other keys, such as `mission_time`, `minimize` and `target`. The reference lists them all.
+
+    Examples
+    --------
+    >>> pump = rm.Subsystem(name="pump", reliability=0.9, use={"cost": 4})
+    >>> valve = rm.Subsystem(name="valve", reliability=0.95, use={"cost": 1})
+    >>> problem = rm.Redundancy(subsystems=[pump, valve], limits={"cost": 10})
+    >>> rm.solve(problem).design
+    {'pump': {'pump': 2}, 'valve': {'valve': 2}}
+    >>> rm.solve(problem.replace(limits={"cost": 6})).design
+    {'pump': {'pump': 1}, 'valve': {'valve': 2}}
+    """
 
     other_keys: ClassVar = ("format", "table", "columns", "defaults", "rows", "decimal", "top")
 
     kind: Literal["redundancy"] = "redundancy"
     subsystems: Annotated[tuple[Subsystem, ...], Key("The subsystems")] = ()
     fault_tree: Annotated[FaultTree | None, Key("One or more Open-PSA files, in place of `structure`")] = None
+
+    demand_curve: Annotated[
+        curves.Curve | None, Key("Levels of demand, each with how long it lasts", own=curves.demand_curve)
+    ] = None
 
     def __init__(self, /, **keys: Any) -> None:
         super().__init__(**with_tree_read(keys, type(self)))
@@ -237,6 +82,12 @@ class Redundancy(Problem):
         with located("fault_tree" if self.fault_tree else "structure"):
             if self.wiring:
                 self._check_blocks(self.wiring)
+        if self.demand_curve and not self.is_series:
+            raise ProblemError("demand_curve is for subsystems in series. Remove the structure, or give each a demand.")
+        if self.demand_curve and not self.followers:
+            raise ProblemError(
+                "no subsystem follows the demand_curve. Give some parts a capacity, and their subsystem no demand."
+            )
         self._check_goal()
         return self
 
@@ -253,7 +104,50 @@ class Redundancy(Problem):
     @cached_property
     def stages(self) -> Sequence[Subsystem]:
         """The blocks as every method sees them: the subsystems, and then a fault tree's other events."""
-        return self.fault_tree.with_events(self.subsystems) if self.fault_tree else self.subsystems
+        stages = self.fault_tree.with_events(self.subsystems) if self.fault_tree else self.subsystems
+        curve = self.demand_curve or ()
+        return [curves.at_the_peak(x, curve) if x.name in self.followers else x.spanning_its_votes() for x in stages]
+
+    @cached_property
+    def followers(self) -> set[str]:
+        """The subsystems that have to meet the demand curve."""
+        return {each.name for each in self.subsystems if self.demand_curve and curves.follows(each)}
+
+    @cached_property
+    def levels(self) -> tuple[tuple[Decimal, Decimal], ...]:
+        """Those of the demand curve, each with its share of the time."""
+        return curves.levels_of(self.demand_curve) if self.demand_curve else ()
+
+    @cached_property
+    def offers(self) -> dict[str, list[Offer]]:
+        """For the subsystems that list votes or test intervals."""
+        offers, is_tested = {}, self.measured in SAFETY
+        for given, stage in zip(self.subsystems, self.stages, strict=False):
+            if is_tested or given.vote:
+                with located(f"subsystem {quoted(given.name)}"):
+                    offers[given.name] = offers_of(given.model_copy(update={"parts": stage.parts}), is_tested)
+        return {name: own for name, own in offers.items() if own}
+
+    @cached_property
+    def columns(self) -> list[list[Column]]:
+        def of(stage: Subsystem) -> list[Column]:
+            if stage.name not in self.offers:
+                return [Column(part, stage) for part in stage.parts]
+            return [Column(part, x.subsystem, x.setting) for x in self.offers[stage.name] for part in x.subsystem.parts]
+
+        return [*map(of, self.stages)]
+
+    def settled(self, block: int, setting: Setting) -> tuple[Subsystem, Law]:
+        """A subsystem and its law, under one of its settings."""
+        choice, offers = self.laws[block], self.offers[self.blocks[block]]
+        assert isinstance(choice, Choice)
+        return next((x.subsystem, law) for x, law in zip(offers, choice.laws, strict=True) if x.setting == setting)
+
+    @cached_property
+    def tolerances(self) -> tuple[Condition, ...]:
+        asked = (x for x in self.stages[: len(self.subsystems)] if self.sil or x.fault_tolerance)
+        found = (tolerance_condition(x, self.offers.get(x.name, ()), self.sil, self.measured) for x in asked)
+        return tuple(filter(None, found))
 
     def _check_blocks(self, structure: Structure) -> None:
         for group in structure.groups or ():
@@ -280,14 +174,22 @@ class Redundancy(Problem):
 
     @cached_property
     def modes(self) -> dict[str, dict[str, Modes]]:
-        named = zip(self.catalogue.items(), self.laws, strict=True)
-        return {name: {part: x.modes for part, x in zip(parts, law.units, strict=True)} for (name, parts), law in named}
+        return {
+            name: {part: unit.modes for part, unit in zip(law.arrangement.parts, law.units, strict=True)}
+            for name, law in zip(self.blocks, self.laws, strict=True)
+        }
 
     @cached_property
     def laws(self) -> list[Law]:
         """By subsystem, how its units combine."""
         with precisely():
-            return [*map(self._law_of, self.stages)]
+            return [self._choice_of(each) if each.name in self.offers else self._law_of(each) for each in self.stages]
+
+    def _choice_of(self, stage: Subsystem) -> Law:
+        offered = [each.subsystem for each in self.offers[stage.name]]
+        names = tuple(part.name for each in offered for part in each.parts)
+        sizes = [each.fewest if each.vote else None for each in offered]
+        return Choice(stage.arrangement(self.measured)._replace(parts=names), [*map(self._law_of, offered)], sizes)
 
     def laws_at(self, tuned: Mapping[str, float]) -> list[Law]:
         """With these subsystems' reliabilities decided. `laws` has each range at its best."""
@@ -302,12 +204,16 @@ class Redundancy(Problem):
 
     def _law_of(self, subsystem: Subsystem) -> Law:
         arrangement, parts = subsystem.arrangement(self.measured), subsystem.parts
+        if subsystem.repaired:
+            arrangement = arrangement._replace(mission=exact(self.mission_time or 0))
+        if subsystem.name in self.followers:
+            arrangement = arrangement._replace(curve=self.levels)
+        if self.measured == "pfh":
+            arrangement = arrangement._replace(hour=self.year / 8760)
         if self.measured != "reliability":
             with located(f"subsystem {quoted(subsystem.name)}"):
                 check_measure(arrangement, parts)
-        return law_for(
-            arrangement, [UNKNOWN_UNIT] * len(parts) if subsystem.law else self._units_of(parts, subsystem.name)
-        )
+        return law_for(arrangement, [UNKNOWN_UNIT] * len(parts) if subsystem.law else self._units_of(parts, subsystem))
 
     @cached_property
     def all_parts(self) -> Sequence[Part]:
@@ -315,7 +221,23 @@ class Redundancy(Problem):
 
 
 class Layout(Problem):
-    """Which part of a stock goes into each position. It takes the keys of a problem file."""
+    """The question of which part of a stock goes into each position of a structure.
+
+    Parameters
+    ----------
+    structure : str, dict, Structure or NetworkX graph
+        Its blocks are the positions.
+    parts : list of Part
+        The stock. Each may have a `quantity`, and the `positions` where it fits.
+    **keys
+        A problem's other keys, such as `limits` and `rules`. The reference lists them all.
+
+    Examples
+    --------
+    >>> stock = [rm.Part(name=name, reliability=r) for name, r in [("good", 0.99), ("fair", 0.9), ("poor", 0.8)]]
+    >>> rm.solve(rm.Layout(structure="series(a, parallel(b, c))", parts=stock)).design["a"]
+    'good'
+    """
 
     kind: Literal["layout"] = "layout"
     structure: Annotated[AnyStructure, Key("How the positions combine")]
@@ -370,6 +292,10 @@ class Layout(Problem):
     @cached_property
     def all_parts(self) -> Sequence[Part]:
         return self.parts
+
+    @cached_property
+    def columns(self) -> list[list[Column]]:
+        return [[Column(part) for part in self.parts]] * len(self.blocks)
 
     @cached_property
     def diagram(self) -> Diagram:

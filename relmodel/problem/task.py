@@ -3,10 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
+from fractions import Fraction
 from typing import NamedTuple
 
-from relmodel.language.rules import Condition
-from relmodel.problem.systems import Problem
+from relmodel.basics.decimals import ZERO
+from relmodel.language.rules import Condition, Linear
+from relmodel.problem.base import Problem
+from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.structure.diagram import Diagram
 
 
@@ -28,19 +31,38 @@ class Task:
     target: Decimal | None
     variables: Mapping[str, Variable] = field(default_factory=dict)
     any_design: bool = False  # only feasibility is in question
+    ignores_price: bool = False  # of a life-cycle cost, only the cost of owning is minimised
 
     @classmethod
     def of(cls, problem: Problem) -> "Task":
+        problem.require_mission()
         return cls(problem, problem.conditions, problem.minimize, problem.exact_target)
 
     @property
+    def minimized(self) -> Linear:
+        """What is minimised, but for what failures cost."""
+        costing = self.problem.costing
+        return (
+            costing.owning
+            if costing and self.minimize == LIFE_CYCLE_COST
+            else {("use", str(self.minimize)): Fraction(1)}
+        )
+
+    @property
+    def failure_price(self) -> Decimal:
+        """What a system that is sure to fail adds to the minimised total."""
+        costing = self.problem.costing
+        is_priced = self.minimize == LIFE_CYCLE_COST and not self.ignores_price
+        return costing.failure_price if costing and is_priced else ZERO
+
+    @property
     def ignores_reliability(self) -> bool:
-        return self.minimize is not None and not self.target
+        return self.minimize is not None and not self.target and not self.failure_price
 
     @property
     def minimizes_a_continuum(self) -> bool:
         """The least use then holds to a gap, and has no ties to break."""
-        return self.minimize in self.problem.tuned_resources
+        return self.minimize in self.problem.tuned_resources or bool(self.failure_price)
 
     @property
     def network(self) -> Diagram | None:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from relmodel.basics.clock import Clock
 from relmodel.basics.memory import without_collection
+from relmodel.problem.design import Design, settings_in
 from relmodel.problem.evaluator import Score
-from relmodel.problem.systems import Design
 from relmodel.problem.task import Task
 from relmodel.proof.matrix import ConstraintMatrix
 
@@ -65,11 +65,14 @@ class Proof:
         self.method = "search"
         self.notes: list[str] = []
         self.known: dict[Any, Any] = {}  # the designs that are offered differ in few subsystems
+        # A method calls this with a design that its figures overrate. Whoever relaxed those figures may raise.
+        self.overrated: Callable[[Design], None] = lambda design: None
 
     @without_collection()
     def offer(self, design: Design) -> None:
         """Keep the design if it is feasible and the best so far."""
-        if not design or (self.best and design == self.best.design and not self.best.tuned):
+        best = self.best
+        if not design or (best and not best.tuned and (design, settings_in(design)) == (best.design, best.settings)):
             return
         score = Score(self.task.problem, design, None if self.task.problem.is_tuned else self.known)
         if (self.best and score.rank(self.task) >= self.best.rank(self.task)) or score.broken(self.task):
@@ -89,9 +92,7 @@ class Proof:
 
     def _keep(self, score: Score) -> None:
         self.best = score
-        self.value = (
-            float(Fraction(score.use[self.task.minimize]) / self.rows.unit) if self.task.minimize else score.hazard
-        )
+        self.value = float(Fraction(score.rank(self.task)[0]) / self.rows.unit) if self.task.minimize else score.hazard
         self.raise_bound(self.bound)
 
     def raise_bound(self, bound: float) -> None:
@@ -148,8 +149,9 @@ class Proof:
             )
         if not 0 < bound < math.inf:
             return state
+        figure = float(bound * self.rows.unit if resource else math.exp(-bound))
         return state._replace(
-            bound=float(bound * self.rows.unit if resource else math.exp(-bound)),
+            bound=figure if best is None else min(figure, best) if resource else max(figure, best),
             gap=float(1 - bound / self.value) if self.best else None,
             least_unreliability=None if resource else -math.expm1(-bound),
         )

@@ -1,9 +1,11 @@
 """List each subsystem's configurations, as far as they can matter.
 
-Laws with a batch grow all their subsystems at once, one unit at a time. The others give a table for each part.
+Laws with a batch grow all their subsystems at once, one unit at a time. A fleet has a lister of its own, and the other
+laws give a table for each part.
 """
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from relmodel.basics import ceilings
 from relmodel.basics.clock import Clock
 from relmodel.errors import TooLargeError, quoted
 from relmodel.laws.base import Batch, Outlook
+from relmodel.proof.fleets import Fleet, Scope, list_fleet
 from relmodel.proof.menu import Configurations, Menu
 from relmodel.proof.ragged import hazards, spread, undominated
 from relmodel.proof.unit_bounds import UnitBounds
@@ -68,6 +71,8 @@ def list_menu(
             layer = lister.children(layer, batch, offset, units := units + 1)
     for block in unit_bounds.rows.tabulated:
         lister.tabulate(block, clock)
+    for block in unit_bounds.rows.fleets:
+        lister.add_fleet(block, clock)
     return lister.menu()
 
 
@@ -85,7 +90,13 @@ class _Lister:
         idle = [x for x in rows.problem.idle_blocks if self.may_prune[x] and not rows.laws[x].restricts_counts]
         self.most_units = unit_bounds.most_units.copy()
         self.most_units[idle] = np.minimum(self.most_units, unit_bounds.fewest)[idle]
-        self.mixes = np.array([law.mixes for law in rows.laws])
+        self.is_complete = complete
+        self.mixing_end = np.where(np.array([law.mixes for law in rows.laws])[rows.block], rows.ends[rows.block], 0)
+        for block in (block for block, law in enumerate(rows.laws) if law.restricts_counts):
+            law = rows.laws[block]
+            self.mixing_end[rows.span(block)] = [rows.starts[block] + law.mixing_end(x) for x in range(len(law.units))]
+        self.mixing_end = np.searchsorted(self.usable, self.mixing_end[self.usable])
+        self.fleets: dict[int, Fleet] = {}
         self.depth = Depth(*(np.broadcast_to(each, rows.blocks) for each in depth))
         self.has_fixed = rows.fixed.any()
         self.depth = self.depth._replace(failure=self.depth.failure * ~is_tuned)
@@ -120,9 +131,7 @@ class _Lister:
 
     def children(self, layer: _Layer, batch: Batch, offset: np.ndarray, units: int) -> _Layer:
         rows = self.rows
-        choices = self.ends[layer.block] - layer.last
-        if units > 1:
-            choices = np.where(self.mixes[layer.block], choices, 1)
+        choices = np.maximum((self.mixing_end[layer.last] if units > 1 else self.ends[layer.block]) - layer.last, 1)
         if units > ceilings.UNITS and len(layer.block):
             raise self._too_large(layer.block[0], f"it may need more than {ceilings.UNITS:,} units")
         self._require_room(np.bincount(layer.block, choices, rows.blocks).astype(int), len(layer.state))
@@ -144,9 +153,27 @@ class _Lister:
         node = self._new_nodes(layer.node[owner], part, np.ones_like(part))
         return _Layer(block, last[kept], run, activity.take(kept, axis=1), layer.best[owner], state, node)
 
+    def add_fleet(self, block: int, clock: Clock) -> None:
+        rows, start = self.rows, self.rows.starts[block]
+        parts, (failure, spares) = [x - start for x in self._usable_in(block)], (each[block] for each in self.depth)
+        most = self.room / (len(rows.slope) + 4) - self.listed.sum() if self.is_complete else None
+        scope = Scope(parts, failure, spares, self.may_prune[block], self.relaxed, most and max(most, 1))
+        fleet = self.fleets[block] = list_fleet(self.bounds, block, scope, clock)
+        self.listed[block] += len(blocks := np.full(len(fleet.truncated), block))
+        node = self._new_nodes(0 * blocks - 1, 0 * blocks + start, 0 * blocks)
+        for part, units in enumerate(fleet.counts):
+            node[units > 0] = self._new_nodes(node[units > 0], 0 * blocks[units > 0] + start + part, units[units > 0])
+        shares = np.array([float(share) for _, share in rows.laws[block].levels])  # type: ignore[attr-defined]
+        self.options.append(
+            (blocks, shares @ fleet.q, shares @ fleet.p, fleet.activity[: rows.shared], fleet.truncated, node)
+        )
+
+    def _usable_in(self, block: int) -> list[int]:
+        return self.usable[np.searchsorted(self.usable, self.rows.starts[block]) : self.ends[block]].tolist()
+
     def tabulate(self, block: int, clock: Clock) -> None:
-        rows, fewest = self.rows, int(self.bounds.fewest[block])
-        for part in self.usable[np.searchsorted(self.usable, rows.starts[block]) : self.ends[block]].tolist():
+        fewest = int(self.bounds.fewest[block])
+        for part in self._usable_in(block):
             most = min(self.bounds.most[part], self.most_units[block])
             if most >= fewest:
                 self._tabulate_part(block, part, fewest, most, clock)
@@ -187,6 +214,10 @@ class _Lister:
         block, q, p, activity, is_truncated, node = (each.take(order, axis=-1) for each in columns)
         tree = Configurations(*map(np.concatenate, zip(*self.tree, strict=True)))
         menu = Menu(rows, rows.blocks, rows.task.network, block, q, p, activity, is_truncated, node[None], tree)
+        if len(rows.shares):
+            menu = replace(menu, by_level=(by_level := np.tile(menu.hazard, (len(rows.shares), 1))))
+            for each, fleet in self.fleets.items():
+                by_level[:, block == each] = hazards(fleet.q, fleet.p)
         return menu.with_tight_rows() if self.bounds.rewarded.any() and menu.sizes.all() else menu
 
     def _nothing(self) -> tuple[Any, ...]:

@@ -16,9 +16,13 @@ from relmodel.language.rules import Linear, Term
 from relmodel.laws.base import Batch, Law, Modes
 from relmodel.problem.part import Part
 from relmodel.problem.systems import Layout, Redundancy
+from relmodel.problem.tallies import Tally
 from relmodel.problem.task import Task
 
 ROUNDING = 1e-12  # relative room for float sums, so that the arrays never cut off a feasible design
+
+
+_NOTHING = Tally()
 
 
 class ConstraintMatrix:
@@ -34,10 +38,11 @@ class ConstraintMatrix:
     def __init__(self, task: Task, counted: Iterable[str] = ()) -> None:
         self.task, self.problem = task, task.problem
         self.is_layout = isinstance(self.problem, Layout)
-        sizes = np.array([len(parts) for parts in self.problem.catalogue.values()])
+        sizes = np.array([len(columns) for columns in self.problem.columns])
         self.blocks, self.ends = len(sizes), np.cumsum(sizes)
         self.starts, self.block = self.ends - sizes, np.repeat(np.arange(len(sizes)), sizes)
-        self.parts = self.problem.all_parts  # in a layout, every position's columns repeat them
+        self.columns = [each for block in self.problem.distinct_columns for each in block]
+        self.parts = [each.part for each in self.columns]  # in a layout, every position's columns repeat them
         self._index = {name: index for index, name in enumerate(self.problem.blocks)}
         self._resources: dict[str, tuple[np.ndarray, Fraction | None]] = {}
 
@@ -70,7 +75,12 @@ class ConstraintMatrix:
     @property
     def failure_price(self) -> float:
         """What a system that is sure to fail adds to the minimised total, in the units of the last row."""
-        return 0.0
+        return float(Fraction(self.task.failure_price) / self.unit)
+
+    @property
+    def is_only_priced(self) -> bool:
+        """Whether a total with the price of failures is all that counts."""
+        return bool(self.task.failure_price) and self.shared == 1 and not self.task.target
 
     def span(self, block: int) -> slice:
         return slice(self.starts[block], self.ends[block])
@@ -102,8 +112,18 @@ class ConstraintMatrix:
 
     @cached_property
     def tabulated(self) -> list[int]:
-        """The subsystems without a batch."""
-        return [block for block, law in enumerate(self.laws) if law.batch_key is None]
+        """The subsystems without a batch, unless they are fleets."""
+        return [block for block, law in enumerate(self.laws) if law.batch_key is None and not law.is_fleet]
+
+    @cached_property
+    def fleets(self) -> list[int]:
+        return [block for block, law in enumerate(self.laws) if law.is_fleet]
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """Of the time, for each level of a demand curve that bears on the task. Without any there is none."""
+        levels = () if self.task.ignores_reliability else getattr(self.problem, "levels", ())
+        return np.array([float(share) for _, share in levels])
 
     @cached_property
     def traits(self) -> np.ndarray:
@@ -131,19 +151,24 @@ class ConstraintMatrix:
 
     @cached_property
     def curved(self) -> list[int]:
-        """The parts that enter some row through a formula, which `slope` leaves out."""
+        """The parts that enter some row through a formula or a tally's curve, which `slope` leaves out."""
         resources = [resource for resource in self.use_factors if self._resource(resource)[1] is None]
         return [
             index
             for index, part in enumerate(self.parts if resources else ())
-            if any(isinstance(part.use.get(resource), str) for resource in resources)
+            if any(isinstance(part.use.get(x), str) or self._tally(index, x).curve for x in resources)
         ]
+
+    def _tally(self, part: int, resource: str) -> Tally:
+        return self.problem.tallies[part].get(resource, _NOTHING) if resource in self.problem.tallied else _NOTHING
 
     @cached_property
     def piecewise_obstacle(self) -> str | None:
         """What keeps the piecewise formulation from modelling this task, if anything."""
         if self.problem.is_tuned:
             return "a range of reliability"
+        if self.task.failure_price:
+            return "the cost of failures"
         if self.curved:
             return f"the formula of part {quoted(self.parts[self.curved[0]].name)}"
         if self.installed is not None or self.fixed.any():
@@ -184,6 +209,8 @@ class ConstraintMatrix:
                 totals = _totals(text, n, self.parts[part].best_reliability)
                 is_negative = totals < -1e-9 * float(self.typical(resource))
                 table[:, 1 + free :] += factors[:, None] * np.where(is_negative, np.nan, np.minimum(totals, 1e100))
+            elif (tally := self._tally(part, resource)).curve:
+                table += factors[:, None] * np.minimum(tally.table(most), 1e100)
         return table
 
     def _range_of(self, part: int, resource: str, n: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -198,9 +225,7 @@ class ConstraintMatrix:
         shared: list[tuple[Linear, Fraction | None]] = []
         local: dict[int, list[tuple[Linear, Fraction]]] = {}
         for condition in self.task.conditions:
-            blocks = {
-                self._index[term[1]] if term[0] in ("units", "count", "stocked") else -1 for term in condition.terms
-            }
+            blocks = {-1 if term[0] in ("use", "variable") else self._index[term[1]] for term in condition.terms}
             is_local = len(blocks) == 1 and -1 not in blocks and not self.is_layout
             rows = local.setdefault(blocks.pop(), []) if is_local else shared
             if condition.upper is not None:
@@ -208,7 +233,7 @@ class ConstraintMatrix:
             if condition.lower is not None:
                 rows.append(({term: -factor for term, factor in condition.terms.items()}, -condition.lower))
         if self.task.minimize:
-            shared.append(({("use", self.task.minimize): Fraction(1)}, None))
+            shared.append((self.task.minimized, None))
         return shared, local
 
     def _fill(
@@ -216,7 +241,8 @@ class ConstraintMatrix:
     ) -> tuple[float, Fraction | None, Fraction]:
         """Write one row's coefficients. Return its bound, its step, and the unit in which it counts."""
         steps = [self._step(term, factor) for term, factor in terms.items()]
-        step = None if None in steps else common_step(filter(None, steps))
+        is_priced = bound is None and self.task.failure_price  # then the total is no multiple of anything
+        step = None if None in steps or is_priced else common_step(filter(None, steps))
         sizes = {x: abs(float(factor)) * (self._size(x[1]) if x[0] == "use" else 1) for x, factor in terms.items()}
         size = max(sizes.values(), default=0)
         refund = size * (0 if self.installed is None else float(self.installed.sum()))
@@ -241,7 +267,7 @@ class ConstraintMatrix:
         if term[0] == "use":
             amounts = factor * np.resize(self._resource(term[1])[0], len(self.block))
             self.slope[row] += amounts
-            if self.installed is not None and term[1] != "units":
+            if self.installed is not None and term[1] in self.problem.bought_resources:
                 self.fixed[row] -= (np.rint(amounts) if is_whole else amounts) * self.installed
             self.use_factors.setdefault(term[1], np.zeros(len(self.slope)))[row] = factor
         elif term[0] == "variable":
@@ -249,8 +275,10 @@ class ConstraintMatrix:
         elif term[0] == "units":
             self.slope[row, self.span(self._index[term[1]])] += factor
         else:
-            part = self.starts[self._index[term[1]]] + list(self.problem.catalogue[term[1]]).index(term[2])
-            (self.slope if term[0] == "count" else self.fixed)[row, part] += factor
+            columns = self.problem.columns[block := self._index[term[1]]]
+            names = [(x.setting or {}).get("vote") if term[0] == "voted" else x.part.name for x in columns]
+            own = [self.starts[block] + index for index, name in enumerate(names) if name == term[2]]
+            (self.fixed if term[0] == "stocked" else self.slope)[row, own] += factor
 
     @cached_property
     def _variable_column(self) -> dict[str, int]:
@@ -269,11 +297,23 @@ class ConstraintMatrix:
 
     def typical(self, resource: str) -> Fraction:
         if resource not in self._typical:
-            self._typical[resource] = typical_amount(self.parts, resource)
+            if resource in self.problem.tallied:
+                self._typical[resource] = power_of_ten(self._greatest_tally(resource))
+            else:
+                self._typical[resource] = typical_amount(self.parts, resource)
         return self._typical[resource]
+
+    def _greatest_tally(self, resource: str) -> float:
+        """For the units that some subsystem requires."""
+        needed = [each.subsystem.required if each.subsystem else 1 for each in self.columns]
+        tallies = (self._tally(index, resource) for index in range(len(needed)))
+        return max(float(tally.slope) + tally.table(n)[-1] for tally, n in zip(tallies, needed, strict=True))
 
     def _resource(self, resource: str) -> tuple[np.ndarray, Fraction | None]:
         """Each part's amount per unit, and the step of which all totals are multiples."""
+        if resource in self.problem.tallied and resource not in self._resources:
+            slopes = [self._tally(index, resource).slope for index in range(len(self.parts))]
+            self._resources[resource] = np.array(slopes, dtype=float), None
         if resource not in self._resources:
             amounts = [part.use.get(resource, 1 if resource == "units" else 0) for part in self.parts]
             numbers = [0 if isinstance(each, str) else each for each in amounts]

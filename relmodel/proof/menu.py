@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from relmodel.problem.systems import Design
+from relmodel.problem.design import Design, DetailedDesign, settings_in
 from relmodel.proof.matrix import ConstraintMatrix, lowest
 from relmodel.proof.ragged import greatest, hazards, rounding_room, starts_of, undominated
 from relmodel.structure.diagram import Diagram
@@ -41,6 +41,7 @@ class Menu:
     truncated: np.ndarray
     node: np.ndarray  # in `tree`, with a row per subsystem in the block; -1 fills up where a block has fewer
     tree: Configurations
+    by_level: np.ndarray | None = None  # under a demand curve, the hazard at each level; q and p are then means
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -61,14 +62,15 @@ class Menu:
 
     def only(self, options: np.ndarray) -> "Menu":
         fields = {key: getattr(self, key)[..., options] for key in ("block", "q", "p", "activity", "truncated", "node")}
-        return replace(self, **fields)
+        return replace(self, **fields, by_level=None if self.by_level is None else self.by_level[:, options])
 
     def undominated(self) -> "Menu":
         """Without the options that another matches or beats in reliability and in every row.
 
         A structure is monotone, so the other can take its place in any design.
         """
-        keys = np.vstack([self.hazard, self.activity, *([self.truncated] if self.truncated.any() else [])])
+        hazard = self.hazard if self.by_level is None else self.by_level
+        keys = np.vstack([hazard, self.activity, *([self.truncated] if self.truncated.any() else [])])
         return self.only(np.concatenate([span.start + undominated(keys[:, span]) for span in self.spans()]))
 
     def with_tight_rows(self) -> "Menu":
@@ -115,12 +117,15 @@ class Menu:
 
     def designs(self, choices: np.ndarray) -> Iterator[Design]:
         """One for each row of options, where a block is one subsystem."""
-        names, entries = self.rows.problem.blocks, defaultdict[int, dict[str, int]](dict)
+        rows, entries, settings = self.rows, defaultdict[int, dict[str, int]](dict), {}
         used = np.unique(choices)
         for at, part, n in self.only(used).count_table().T.tolist():
-            entries[int(used[at])][self.rows.parts[part].name] = n
+            entries[int(used[at])][rows.parts[part].name] = n
+            settings[int(used[at])] = rows.columns[part].setting
         for options in np.sort(choices, axis=1).tolist():
-            yield {name: entries[option].copy() for name, option in zip(names, options, strict=True)}
+            named = list(zip(rows.problem.blocks, options, strict=True))
+            design = {name: entries[option].copy() for name, option in named}
+            yield _with_settings(rows, design, {name: settings.get(option) for name, option in named})
 
     def cut_short(self, options: np.ndarray) -> list[int]:
         """The subsystems of those of the options that are truncated."""
@@ -130,11 +135,22 @@ class Menu:
 
 def design_of(rows: ConstraintMatrix, counts: np.ndarray) -> Design:
     design: Design = {name: {} for name in rows.problem.blocks}
-    used = np.flatnonzero(counts)
+    used, settings = np.flatnonzero(counts), {}
     for part, block, n in zip(used.tolist(), rows.block[used].tolist(), counts[used].tolist(), strict=True):
         design[rows.problem.blocks[block]][rows.parts[part].name] = n
-    return design
+        settings[rows.problem.blocks[block]] = rows.columns[part].setting
+    return _with_settings(rows, design, settings)
+
+
+def _with_settings(rows: ConstraintMatrix, design: Design, settings: dict[str, Any]) -> Design:
+    """A subsystem that stays empty has its first."""
+    if not (offers := getattr(rows.problem, "offers", None)):
+        return design
+    return DetailedDesign(design, {}, {name: dict(settings.get(name) or offers[name][0].setting) for name in offers})
 
 
 def counts_of(rows: ConstraintMatrix, design: Design) -> np.ndarray:
-    return np.array([design[block].get(part, 0) for block, parts in rows.problem.catalogue.items() for part in parts])
+    settings, blocks = settings_in(design), zip(rows.problem.blocks, rows.problem.columns, strict=True)
+    return np.array(
+        [design[name].get(x.part.name, 0) * (x.setting == settings.get(name)) for name, own in blocks for x in own]
+    )

@@ -114,6 +114,18 @@ def pareto(activity: np.ndarray, q: np.ndarray, ties: float = 0.0) -> np.ndarray
     return kept
 
 
+def lower_hull(cost: np.ndarray, q: np.ndarray, steepest: float) -> np.ndarray:
+    """Among points that none beats, those with the least cost + price * q at some price up to `steepest`."""
+    kept = np.argsort(cost)
+    kept = kept[: np.argmin(cost[kept] + steepest * q[kept]) + 1]
+    while len(kept) > 2:
+        spent, gained = np.diff(cost[kept]), -np.diff(q[kept])
+        if not (is_above := gained[:-1] * spent[1:] < gained[1:] * spent[:-1]).any():
+            break
+        kept = np.delete(kept, 1 + np.flatnonzero(is_above))
+    return kept
+
+
 def _ranks(values: np.ndarray) -> np.ndarray:
     """Small whole numbers in the same order."""
     above = values - values.min()

@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from relmodel.problem.systems import Design, Layout
+from relmodel.problem.design import Design
+from relmodel.problem.systems import Layout
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.proof.ragged import hazards
 

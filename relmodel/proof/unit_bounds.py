@@ -1,5 +1,7 @@
 """How many units the conditions leave room for, by propagating bounds through the rows."""
 
+import math
+
 import numpy as np
 
 from relmodel.errors import ProblemError, located, quoted
@@ -35,6 +37,7 @@ class UnitBounds:
             self._rate[:, part] = (table[:, 1:] / np.arange(1, table.shape[1])).min(axis=1, initial=1e100)
         while self._tighten():
             pass
+        self.most_failure = self._most_failure(cutoff)
         self.drop = self._drops()
         self.rewarded = np.logical_or.reduce(self.drop > 0)  # by subsystem: some row favours more units
 
@@ -54,6 +57,14 @@ class UnitBounds:
                 f"subsystem {quoted(subsystem.name)}: nothing bounds {what}, so one more is always better. "
                 f"Set max_units, or put a limit on a resource that it uses{goal}."
             )
+
+    def _most_failure(self, cutoff: float) -> float:
+        """In a series, no subsystem fails more often than the system may."""
+        rows = self.rows
+        if not rows.problem.is_series:
+            return 1.0
+        failure = -math.expm1(-min(rows.target_hazard, np.inf if rows.task.minimize else cutoff))
+        return min(failure, cutoff / rows.failure_price if rows.task.failure_price else 1) * (1 + 1e-9)
 
     def _tighten(self) -> bool:
         """One round. True if it gave a first bound to something, which may in turn bound more."""

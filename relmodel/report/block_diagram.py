@@ -9,9 +9,10 @@ from typing import NamedTuple
 from rich.cells import cell_len, set_cell_size
 
 from relmodel.errors import visible
+from relmodel.report.network_drawing import Network, network_drawing
 from relmodel.report.routing import Point, route
 
-_MOST_BOXES = 1000
+MOST_BOXES = 1000
 _LEGEND = "The redder a block, the more of the failures it decides."
 _WIDTH, _HEIGHT = 120, 46
 
@@ -48,16 +49,17 @@ class Graph(NamedTuple):
 
 class Drawing(NamedTuple):
     boxes: dict[str, Box]
-    layout: Frame | Graph | str
+    layout: Frame | Graph | Network | str
 
 
 def block_diagram(drawing: Drawing) -> str:
-    layout = drawing.layout
+    if isinstance(layout := drawing.layout, Network):
+        return network_drawing(layout)
     boxes = (
         (len(layout.edges) if layout.has_links else len(drawing.boxes)) if isinstance(layout, Graph) else _count(layout)
     )
-    if boxes > _MOST_BOXES:
-        return f"<p>The diagram would have {boxes:,} boxes, and is drawn for up to {_MOST_BOXES:,}.</p>"
+    if boxes > MOST_BOXES:
+        return f"<p>The diagram would have {boxes:,} boxes, and is drawn for up to {MOST_BOXES:,}.</p>"
     drawer = _Drawer(drawing.boxes)
     picture, width = (drawer.graph(layout), _PAGE) if isinstance(layout, Graph) else drawer.frame(layout, _PAGE)
     fit = f' style="--fit:{_PAGE / width:.2f}"' if width > _PAGE else ""

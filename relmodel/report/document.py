@@ -1,19 +1,23 @@
 """What a report says, before it takes a format."""
 
 from collections.abc import Callable, Sequence
+from decimal import ROUND_HALF_EVEN, Context, Decimal
 from typing import NamedTuple
 
 from relmodel.errors import visible
 from relmodel.report.block_diagram import Drawing
 from relmodel.report.plots import Plot
 
+_SIGNS = ("$", "€", "£", "¥", "₹")
+
 
 class Figure(NamedTuple):
-    """A number, and how to print it. A spreadsheet gets the number. `bar` is a share of a whole, to draw."""
+    """A number, and how to print it. A spreadsheet gets the number and its `unit`. `bar` is a share, to draw."""
 
     value: float
     text: str
     bar: float | None = None
+    unit: str = ""
 
 
 Cell = str | Figure
@@ -29,7 +33,8 @@ class Table(NamedTuple):
 class Document(NamedTuple):
     """`digest` takes the tables' place on a screen, where they would be too long.
 
-    Files also hold the `question`, which is what was asked and then its data, and the `purchases`.
+    Files also hold the `question`, which is what was asked and then its data, and the `appendix`. The `headline`
+    answers the question in a sentence, and the `footer` says how the answer was found.
     """
 
     title: str
@@ -42,7 +47,9 @@ class Document(NamedTuple):
     plot: Plot | None = None
     digest: tuple[Table, ...] = ()
     question: Callable[[], Sequence[Table]] = tuple
-    purchases: Callable[[], Sequence[Table]] = tuple
+    appendix: Callable[[], Sequence[Table]] = tuple
+    headline: str = ""
+    footer: tuple[tuple[str, Cell], ...] = ()
 
     def facts_with_warnings(self) -> list[tuple[str, Cell]]:
         """The warnings stand right below the status, where they cannot be missed."""
@@ -54,8 +61,20 @@ def shown(cell: Cell) -> str:
     return visible(cell) if isinstance(cell, str) else cell.text
 
 
-def number(value: float | None, pattern: str = ".15g") -> Cell:
+def number(value: float | None, pattern: str = ",.10g") -> Cell:
     return "" if value is None else Figure(value, format(value, pattern))
+
+
+def amount(value: float, unit: str = "", rounding: str = ROUND_HALF_EVEN) -> Figure:
+    """Grouped, with its unit or currency. One with a long fraction keeps six digits, or its cents."""
+    digits = Decimal(repr(value))
+    if not 1e-4 <= abs(value) < 1e15 and value:
+        text = f"{float(Context(6, rounding).plus(digits)):.6g}"
+    elif (short := Decimal(f"{value:.15g}")) == Context(9).plus(short) or short == short.to_integral_value():
+        text = f"{short:,f}"
+    else:
+        text = f"{digits.quantize(Decimal(1).scaleb(min(digits.adjusted() - 5, -2)), rounding):,f}"
+    return Figure(value, f"{unit}{text}" if unit in _SIGNS else f"{text} {unit}".rstrip(), unit=unit)
 
 
 def percent(value: float | None) -> Cell:

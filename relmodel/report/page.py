@@ -8,6 +8,7 @@ from relmodel.report import plots
 from relmodel.report.block_diagram import block_diagram
 from relmodel.report.document import Cell, Document, Figure, Table, shown
 
+_LEADING = ("Summary", "Conflict", "Broken conditions")
 _WORST_BLOCKS = 10
 _SHORT_DIAGRAM = 24  # blocks; a longer one would push the figures off the first page
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -24,7 +25,7 @@ def as_page(document: Document) -> str:
 
 def as_fragment(document: Document) -> str:
     """For a notebook, which has the question in its cells. The styles are nested, so that they reach nothing else."""
-    short = document._replace(tables=list(document.digest or document.tables), question=tuple, purchases=tuple)
+    short = document._replace(tables=list(document.digest or document.tables), question=tuple, appendix=tuple)
     styles = _styles().replace(":root {", "& {").replace("body {", "& {").replace("margin: 28px auto", "margin: 0")
     return f'<div class="relmodel"><style>.relmodel {{ {styles} }}</style>{_body(short)}</div>'
 
@@ -35,26 +36,33 @@ def _styles() -> str:
 
 def _body(document: Document) -> str:
     facts = "".join(f"<div><dt>{_text(label)}</dt><dd>{_text(value)}</dd></div>" for label, value in document.facts)
-    body, tables = [f"<h1>{_text(document.title)}</h1>", f"<dl>{facts}</dl>" * bool(facts)], document.tables
+    body = [
+        f"<h1>{_text(document.title)}</h1>",
+        f'<p class="headline">{_text(document.headline)}</p>' * bool(document.headline),
+    ]
+    body.append(f"<dl>{facts}</dl>" * bool(facts))
     for title, texts in (("Warnings", document.warnings), ("Unused", document.unused)):
         if items := "".join(f"<li>{_text(each)}</li>" for each in texts):
             body.append(f'<div class="warnings"><b>{title}</b><ul>{items}</ul></div>')
-    question = document.question()
-    body += map(_table, question[:1])
+    question, tables = document.question(), sorted(document.tables, key=lambda table: table.title not in _LEADING)
+    plot = [_plot(document.plot, document.title)] if document.plot else []
+    body += [*map(_table, question[:1]), *(() if document.drawing else plot)]
     if document.drawing:
-        design, use, *others = tables
-        diagram = f"<section><h2>Block diagram</h2>{block_diagram(document.drawing)}</section>"
-        figures = map(_table, [use, *_worst_blocks(design)])
-        body += [diagram, *figures] if len(design.rows) <= _SHORT_DIAGRAM else [*figures, diagram]
-        tables = [*others, design]
-    elif document.plot:
-        body.append(_plot(document.plot, document.title))
-        tables = sorted(tables, key=lambda table: table.title != "Summary")
-    body += map(_table, [*tables, *document.purchases()])
+        diagram = f"<section><h2>Diagram</h2>{block_diagram(document.drawing)}</section>"
+        design = [each for each in tables if each.title == "Design"]
+        if design and len(design[0].rows) > _SHORT_DIAGRAM:
+            others = [each for each in tables if each.title != "Design"]
+            body += [*map(_table, [*others, *_worst_blocks(design[0])]), *plot, diagram, _table(design[0])]
+        else:
+            body += [diagram, *map(_table, [*tables, *(_worst_blocks(design[0]) if design else ())]), *plot]
+    else:
+        body += map(_table, tables)
+    body += map(_table, document.appendix())
     if document.notes:
         notes = "".join(f"<li>{_text(note)}</li>" for note in document.notes)
         body.append(f"<h2>Notes and assumptions</h2><ul>{notes}</ul>")
-    return "\n".join([*body, *map(_table, question[1:])])
+    footer = " · ".join(f"{_text(label)}: {_text(value)}" for label, value in document.footer)
+    return "\n".join([*body, *map(_table, question[1:]), f'<p class="hint">{footer}</p>' * bool(footer)])
 
 
 def _worst_blocks(design: Table) -> list[Table]:

@@ -2,9 +2,11 @@
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from relmodel.errors import visible
 
@@ -27,6 +29,16 @@ class TradeOff(NamedTuple):
     failing: str
     used: dict[str, list[float]]  # by resource
     failures: list[float]
+    least_total: int | None = None  # the point with the least life-cycle cost
+
+
+class Decline(NamedTuple):
+    """A design's R(t)."""
+
+    survival: Callable[[np.ndarray], np.ndarray]
+    mttf: float
+    mission: float | None
+    time_unit: str
 
 
 class Dots(NamedTuple):
@@ -54,7 +66,7 @@ class Survival(NamedTuple):
     time_at_level: float | None
 
 
-Plot = TradeOff | Runs | Survival
+Plot = TradeOff | Runs | Survival | Decline
 
 
 def can_plot() -> bool:
@@ -82,7 +94,8 @@ def image(plot: Plot, image_format: str, cautions: Sequence[str] = ()) -> bytes:
         if image_format == "svg":
             warnings.filterwarnings("ignore", "Glyph")
         figure = Figure(figsize=(9, 4.6), layout="constrained")
-        {TradeOff: _front, Runs: _comparison, Survival: _curve}[type(plot)](figure, plot)  # type: ignore[operator]
+        draw: Any = {TradeOff: _front, Runs: _comparison, Survival: _curve, Decline: _decline}[type(plot)]
+        draw(figure, plot)
         if cautions:
             text = "\n".join(_label(f"Warning: {each}", 150) for each in cautions[:3])
             figure.supxlabel(text, x=0.01, ha="left", fontsize=7, color="#8a5a00")
@@ -106,8 +119,26 @@ def _front(figure: Any, front: TradeOff) -> None:
         return
     axes.step(used, failures, where="post", color=_BLUE, marker="o" * (len(used) < 300), markersize=3.5, linewidth=1)
     axes.set(xlabel=first, ylabel=front.failing, title=f"{front.failing} against {first}")
+    axes.xaxis.set_major_formatter("{x:,.10g}")
+    if (best := front.least_total) is not None:
+        axes.plot(used[best], failures[best], "*", color="#c8432f", markersize=14, label="Least life-cycle cost")
+        axes.legend()
     if is_wide:
         _logarithmic(axes, "y")
+
+
+def _decline(figure: Any, curve: Decline) -> None:
+    figure.set_figheight(3.4)
+    axes, end = figure.subplots(), max(2.5 * curve.mttf, 1.1 * (curve.mission or 0))
+    times = np.linspace(end * 1e-9, end, 200)
+    axes.plot(times, curve.survival(times), color=_BLUE)
+    axes.axvline(curve.mttf, color=_GREY, linestyle="--", label="MTTF")
+    if curve.mission:
+        axes.axvline(curve.mission, color="#c8432f", label="Mission time")
+    axes.set(xlabel=f"Time ({curve.time_unit})", ylabel="Reliability", title="Reliability over time")
+    axes.set(xlim=(-end / 100, end), ylim=(0, 1.02))
+    axes.xaxis.set_major_formatter("{x:,.7g}")
+    axes.legend()
 
 
 def _lowered(word: str) -> str:

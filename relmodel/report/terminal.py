@@ -18,6 +18,7 @@ def as_text(document: Document) -> str:
         *map(_lines, document.digest or document.tables),
         remarks,
         [visible(note) for note in document.notes],
+        [f"{shown(label)}: {shown(value)}" for label, value in document.footer],
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 

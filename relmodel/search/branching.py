@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relmodel.problem.systems import Design
+from relmodel.problem.design import Design
 from relmodel.proof.ledger import ALMOST_PERFECT, Proof
 from relmodel.proof.ragged import hazards
 from relmodel.structure.diagram import Diagram

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relmodel.basics.clock import StoppedError
-from relmodel.problem.systems import Design
+from relmodel.problem.design import Design
 from relmodel.proof.ledger import Proof
 from relmodel.proof.menu import Menu
 from relmodel.search.choices import Choices

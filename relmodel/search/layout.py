@@ -8,7 +8,7 @@ import numpy as np
 
 from formulations.lifting import lifted
 from relmodel.basics.clock import Clock
-from relmodel.problem.systems import Design
+from relmodel.problem.design import Design
 from relmodel.proof.ledger import Proof
 from relmodel.proof.ragged import hazards, suffix_sums
 from relmodel.proof.stock import RankedStock

@@ -70,7 +70,7 @@ class Options(NamedTuple):
         u, v = point[:, 0], point[:, 1]
         log_failure, a, b = self.diagram.tangent(*self.with_fixed(np.exp(u), np.exp(v)))
         a, b = a[self.places].T, b[self.places].T
-        heights = lifted(a, b, *logs, self.block)
+        heights = lifted(a, b, logs[0], logs[1], self.block)
         lowest = least(heights := np.where(is_open, heights, np.inf), self.starts)
         constant = np.maximum(log_failure, -2000) + (lowest - a * u - b * v).sum(axis=1)
         return Linear(constant - 1e-11, heights - lowest[:, self.block]), a

@@ -10,13 +10,14 @@ import numpy as np
 from relmodel.basics.clock import Clock
 from relmodel.errors import TooLargeError
 from relmodel.proof.menu import Menu
-from relmodel.proof.ragged import crossed, hazards, least, pareto
+from relmodel.proof.ragged import crossed, hazards, least, lower_hull, pareto
 from relmodel.structure.trees import Tree, flattened, joined
 
 SMALL_MODULE = 4  # blocks
 
 _MOST_COMBINATIONS = 4_000_000
 _FEW_COMBINATIONS, _SHORT_MENU = 100_000, 60
+_MOST_CELLS = 40_000_000  # of a diagram over all combinations
 
 
 def merged(tree: Tree, menu: Menu, clock: Clock) -> Menu:
@@ -38,11 +39,17 @@ def condensed(tree: Tree, menu: Menu, clock: Clock) -> Menu:
 
 class _Merger:
     def __init__(self, menu: Menu, clock: Clock) -> None:
-        self.clock = clock
+        self.clock, self.hull_price = clock, menu.rows.failure_price * menu.rows.is_only_priced
         self.slack = menu.rows.design_bound - least(menu.activity, menu.starts).sum(axis=1)
         own = (menu.only(np.arange(span.start, span.stop)) for span in menu.spans())
         singles = (replace(each, blocks=1, block=0 * each.block).undominated() for each in own)
-        self.singles = dict(zip(menu.rows.problem.blocks, singles, strict=True))
+        self.singles = dict(zip(menu.rows.problem.blocks, map(self._on_hull, singles), strict=True))
+
+    def _on_hull(self, menu: Menu) -> Menu:
+        """Q is linear in a module's q, with a slope of at most 1. So where only the total counts, a vertex is best."""
+        if not self.hull_price:
+            return menu
+        return menu.only(lower_hull(menu.activity[-1], menu.q, self.hull_price)[::-1])
 
     def merge(self, tree: Tree) -> Menu:
         if tree.kind == "block":
@@ -76,7 +83,8 @@ class _Merger:
             and math.prod(sizes) > 1
         ):
             return False
-        if len((menu := self._combined(menus, tree)).block) > max(_SHORT_MENU, *sizes):
+        is_long = len((menu := self._combined(menus, tree)).block) > max(_SHORT_MENU, *sizes)
+        if is_long and not self.hull_price:
             return False
         self.singles[blocks[0].name] = menu
         return True
@@ -84,7 +92,7 @@ class _Merger:
     def _combined(self, menus: list[Menu], tree: Tree) -> Menu:
         self.clock.check()
         sizes = [len(each.block) for each in menus]
-        if math.prod(sizes) > _MOST_COMBINATIONS:
+        if math.prod(sizes) > min(_MOST_COMBINATIONS, _MOST_CELLS / (tree.diagram.size if tree.diagram else 1)):
             raise TooLargeError("a module has too many combinations")
         # The slack is what the lightest design leaves, so a combination that adds more to the lightest never fits.
         activity = np.array(
@@ -103,15 +111,8 @@ class _Merger:
         best = pareto(activity[:, kept], hazards(q, p))
         choice = np.unravel_index(kept[best], sizes)
         truncated, node = np.logical_or.reduce(picked("truncated")), np.vstack(picked("node"))
-        return replace(
-            menus[0],
-            block=0 * best,
-            q=q[best],
-            p=p[best],
-            activity=activity[:, kept[best]],
-            truncated=truncated,
-            node=node,
-        )
+        figures: dict[str, Any] = {"q": q[best], "p": p[best], "activity": activity[:, kept[best]]}
+        return self._on_hull(replace(menus[0], block=0 * best, truncated=truncated, node=node, **figures))
 
 
 def _odds(tree: Tree, q: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -42,6 +42,7 @@ def search_series(menu: Menu, knapsack: Knapsack, dual: Dual, proof: Proof) -> b
         if sweep.choice is not None and sweep.value <= proof.ceiling and not proof.done:
             if cut_short := menu.cut_short(chosen):
                 raise MenuTooShortError(design, cut_short)
+            proof.overrated(design)
             return False  # a near miss that floats cannot see
         # Once there is a design, options far past what the next list of states can prove only cost time.
         useful = _HEADROOM * (sweep.dropped - dual.bound) if proof.best and sweep.dropped > dual.bound else np.inf

@@ -2,12 +2,13 @@
 
 import dataclasses
 from collections.abc import Sequence
-from decimal import ROUND_FLOOR, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 import numpy as np
 
+from relmodel.answers.facts import unit_of
 from relmodel.basics.clock import StoppedError
-from relmodel.basics.decimals import plain, precisely
+from relmodel.basics.decimals import precisely
 from relmodel.errors import ProblemError, listed, quoted
 from relmodel.language.rules import Condition
 from relmodel.problem.floors import is_beyond_floor
@@ -17,14 +18,15 @@ from relmodel.problem.systems import Redundancy
 from relmodel.problem.task import Task
 from relmodel.proof.elimination import Elimination
 from relmodel.proof.matrix import ConstraintMatrix
+from relmodel.report.document import amount
 from relmodel.solving.optimum import any_design, prove
 from relmodel.solving.settings import Settings
 
 _Item = Condition | None  # None stands for the target
 
 
-def explain(task: Task, settings: Settings) -> tuple[list[str], list[str]]:
-    """The labels of the conditions that clash, and notes for the user."""
+def explain(task: Task, settings: Settings) -> tuple[list[str], list[str], list[str]]:
+    """The labels of the conditions that clash, what could be reached instead, and further notes for the user."""
     settings = dataclasses.replace(settings, method="auto", formulation="auto", gap=0, watch=None)
     items: list[_Item] = [*task.conditions, *([None] if task.target else [])]
     finder, floors = _Finder(task, settings), _floors(task)
@@ -33,10 +35,10 @@ def explain(task: Task, settings: Settings) -> tuple[list[str], list[str]]:
         clash = finder.needed([], items) if items and not finder.clashes([]) else []
     labels = list(dict.fromkeys(task.target_label if item is None else item.label for item in clash))
     if not finder.decided:
-        return labels, ["These conditions clash, but it was not proved that each of them is needed for that."]
+        return labels, [], ["These conditions clash, but it was not proved that each of them is needed for that."]
     if not clash:
-        return labels, ["The parts cannot fill the positions, whatever the limits. Check quantity and positions."]
-    return labels, [*_within_reach(task, clash, settings), *floors]
+        return labels, [], ["The parts cannot fill the positions, whatever the limits. Check quantity and positions."]
+    return labels, [*_within_reach(task, clash, settings), *floors], []
 
 
 def _floors(task: Task) -> list[str]:
@@ -111,10 +113,16 @@ def _within_reach(task: Task, clash: list[_Item], settings: Settings) -> list[st
     if not proof.best or not proof.done or (not resource and proof.best.hazard < 1e-40):
         return []
     design = "design" if len(clash) == 1 else "design that meets the rest of the conflict"
-    if resource == "cost":
-        return [f"The cheapest {design} costs {plain(proof.best.use[resource])}."]
     if resource:
-        return [f"The least {resource} of any {design} is {plain(proof.best.use[resource])}."]
+        total = amount(float(proof.best.use[resource]), unit_of(task.problem, resource), ROUND_CEILING).text
+        return [
+            f"The cheapest {design} costs {total}."
+            if resource == "cost"
+            else f"The least {resource} of any {design} is {total}."
+        ]
+    if task.problem.measured in SAFETY or proof.best.unreliability < Decimal("1e-9"):
+        failing, least = MEASURES[task.problem.measured].failing.replace("Un", "un"), proof.best.unreliability
+        return [f"The least {failing} of any {design} is {float(Context(4, ROUND_CEILING).plus(least)):.3e}."]
     with precisely():
         digits = max(8, 4 - proof.best.unreliability.adjusted())
         reached = proof.best.reliability.quantize(Decimal(10) ** -digits, ROUND_FLOOR).normalize()

@@ -33,7 +33,7 @@ def deepen(
     room = max(room, _CELLS_A_BLOCK * proof.rows.blocks)
     depth, rounds = first_depth(proof, start), itertools.count(1)
     while not settings.is_satisfied_by(proof):
-        if proof.task.minimize:  # a cheaper design leaves room for fewer units
+        if proof.task.minimize or proof.rows.fleets:  # a better design leaves room for fewer configurations
             unit_bounds = UnitBounds(proof.rows, proof.value)
         menu = list_menu(unit_bounds, depth, proof.clock, room=room)
         try:

@@ -1,15 +1,20 @@
 """Turn the evaluator's scores into what users see."""
 
 from collections.abc import Iterable, Iterator
+from decimal import Decimal
 from typing import Any
 
 from relmodel.answers.result import Evaluation, Result
 from relmodel.basics.memory import without_collection
 from relmodel.errors import ProblemError, listed, quoted
-from relmodel.problem.assumptions import assumptions_of, notes_on_figures, sil_of
+from relmodel.problem.assumptions import assumptions_of, notes_on_figures
+from relmodel.problem.base import Problem
 from relmodel.problem.doubts import ChosenParts, warnings_about
-from relmodel.problem.evaluator import Score, checked_design, standing_design
-from relmodel.problem.systems import Problem, Redundancy
+from relmodel.problem.evaluator import Score
+from relmodel.problem.given_designs import checked_design, standing_design
+from relmodel.problem.part import SAFETY
+from relmodel.problem.safety import sil_by_tolerance, sil_of
+from relmodel.problem.systems import Redundancy
 from relmodel.problem.task import Task
 
 _HOURS_A_YEAR = 8760
@@ -27,21 +32,44 @@ def require_problem(problem: object) -> Problem:
 
 
 def evaluate(problem: Problem, design: Any = None) -> Evaluation:
-    """A design's reliability, use, broken conditions and importances.
+    """Work out a given design's figures, and the conditions that it breaks.
 
-    `design` may be a result. Without one it is the parts' `current`, or else the fewest units.
+    Parameters
+    ----------
+    problem : Redundancy or Layout
+        Where all parts have lifetimes, it may lack a mission time. Then `mttf` is given, and `reliability` is None.
+    design : dict or Result, optional
+        Per subsystem, the units by part, or a number where there is one part; or per position, a part's name.
+        By default it is the parts' `current`, or else the fewest units.
+
+    Returns
+    -------
+    Evaluation
+        It has a result's figures, and `feasible`, `broken`, `importance`, `share` and `cut_sets`.
+
+    Examples
+    --------
+    >>> pump = rm.Subsystem(name="pump", mtbf=1000, use={"cost": 4})
+    >>> evaluation = rm.evaluate(rm.Redundancy(subsystems=[pump], limits={"cost": 5}), {"pump": 2})
+    >>> round(evaluation.mttf), evaluation.broken
+    (1500, ['limit cost <= 5'])
     """
-    problem = require_problem(problem)
+    timed = require_problem(problem).with_a_mission
     given = standing_design(problem) if design is None else design
-    score = Score(problem, checked_design(problem, given.design if isinstance(given, Result | Evaluation) else given))
-    broken = score.broken(Task.of(problem))
+    score = Score(timed, checked_design(timed, given.design if isinstance(given, Result | Evaluation) else given))
+    broken = score.broken(Task.of(timed))
+    figures = figures_of(problem, score, _standing_notes(problem) if design is None else ())
+    if problem.lacks_mission:
+        figures |= dict.fromkeys(("reliability", "unreliability", "blocks", "demand_levels"))
+        figures["notes"].append("Without a mission time there is no reliability. For that, add --mission-time.")
+    blocks = figures["blocks"] or {}
     return Evaluation(
         feasible=not broken,
         broken=broken,
-        cut_sets=score.cut_sets(),
-        importance={block: figures["importance"] for block, figures in score.blocks.items()},
-        share={block: figures["share"] for block, figures in score.blocks.items()},
-        **figures_of(problem, score, _standing_notes(problem) if design is None else ()),
+        cut_sets=score.cut_sets() if blocks else [],
+        importance={block: each["importance"] for block, each in blocks.items()},
+        share={block: each["share"] for block, each in blocks.items()},
+        **figures,
     )
 
 
@@ -56,12 +84,15 @@ def unread() -> Result:
 
 def _standing_notes(problem: Problem) -> list[str]:
     subsystems = getattr(problem, "subsystems", ())
-    without = [quoted(each.name) for each in subsystems if all(part.current is None for part in each.parts)]
-    if not subsystems:
+    without = [quoted(x.name) for x in subsystems if all(part.current is None for part in x.parts) and not x.vote]
+    if not subsystems or (not without and any(each.vote for each in subsystems)):
         return []
     if len(without) == len(subsystems):
         return ["No design was given, so each subsystem has its fewest units."]
-    return ["The design is the parts' current." + f" The fewest units stand in for {listed(without)}." * bool(without)]
+    return [
+        f"The design is the {'votes and the ' * any(x.vote for x in subsystems)}parts' current."
+        + f" The fewest units stand in for {listed(without)}." * bool(without)
+    ]
 
 
 @without_collection()
@@ -95,11 +126,32 @@ def _figures(score: Score) -> dict[str, Any]:
         "reliability": float(score.reliability),
         "unreliability": unreliability,
         "design": score.design,
-        "use": {resource: int(x) if x == int(x) and x < 2**53 else float(x) for resource, x in score.use.items()},
+        "use": {resource: _as_plain(score.use[resource]) for resource in score.problem.resources},
         "tuned": score.tuned or None,
+        "settings": score.settings or None,
+        "costs": {term: _as_plain(each) for term, each in score.costs.items()} or None,
+        "demand_levels": _demand_levels(score) or None,
         "downtime": _HOURS_A_YEAR * unreliability if measure == "availability" else None,
-        "sil": sil_of(unreliability) if measure == "pfd" else None,
+    } | (_sils(score) if measure in SAFETY else {})
+
+
+def _as_plain(amount: Decimal) -> float:
+    return int(amount) if amount == int(amount) and amount < 2**53 else float(amount)
+
+
+def _sils(score: Score) -> dict[str, int]:
+    measure = score.problem.measured
+    return {
+        "sil": sil_of(float(score.unreliability), measure),
+        "sil_by_fault_tolerance": min(sil_by_tolerance(x.subsystem, sum(x.counts), measure) for x in score.fitted),
     }
+
+
+def _demand_levels(score: Score) -> list[dict[str, float]]:
+    return [
+        {"demand": _as_plain(level), "share": float(share), "probability": float(p), "failure": float(q)}
+        for (level, share), (q, p) in zip(getattr(score.problem, "levels", ()), score.by_level, strict=False)
+    ]
 
 
 def _estimates(problem: Problem) -> list[dict[str, Any]]:

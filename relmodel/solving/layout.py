@@ -9,12 +9,15 @@ from relmodel.heuristics.layout import exchange
 from relmodel.proof.ledger import Proof
 from relmodel.proof.stock import RankedStock
 from relmodel.search.layout import bound_at_root, search_layout
+from relmodel.solving.descent import NeedsBudgetsError
 from relmodel.solving.settings import Settings, milp
 
 _TRIAL_CELLS = 3e9
 
 
 def prove_layout(proof: Proof, settings: Settings) -> None:
+    if proof.task.failure_price:
+        raise NeedsBudgetsError
     stock = RankedStock(proof.rows)
     strings = stock.diagram.strings
     if settings.method == "auto" and stock.is_plain and strings:
@@ -36,7 +39,8 @@ def prove_layout(proof: Proof, settings: Settings) -> None:
 
 def bound_layout(proof: Proof, clock: Clock) -> None:
     """For a run that was stopped before it had a bound."""
-    bound_at_root(RankedStock(proof.rows), proof, clock)
+    if not proof.task.failure_price:
+        bound_at_root(RankedStock(proof.rows), proof, clock)
 
 
 def _search_effort(stock: RankedStock, method: str) -> float:

@@ -1,8 +1,10 @@
 """`solve` and `build`: from a problem or a model, by any method, to a result."""
 
 import contextlib
+import dataclasses
 import os
 from collections.abc import Callable
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +18,12 @@ from relmodel.heuristics.exchange import exchange
 from relmodel.heuristics.greedy import greedy
 from relmodel.heuristics.lagrange import lagrange
 from relmodel.heuristics.proposal import Proposal
-from relmodel.problem.evaluator import DEFAULT_GAP, Score, checked_design
-from relmodel.problem.systems import Design, Layout, Problem, Redundancy
+from relmodel.language.rules import Condition
+from relmodel.problem.base import Problem
+from relmodel.problem.design import Design
+from relmodel.problem.evaluator import DEFAULT_GAP, Score
+from relmodel.problem.given_designs import checked_design
+from relmodel.problem.systems import Layout, Redundancy
 from relmodel.problem.task import Task
 from relmodel.proof.elimination import Elimination
 from relmodel.proof.ledger import Progress, Proof
@@ -58,11 +64,38 @@ def solve(
     write_model: str | os.PathLike[str] | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Result:
-    """Find the best design of a problem, or of a model from `build`.
+    """Find the best design of a problem, or of a model from `build`, and prove it.
 
-    `method` is "auto", "milp" or "search", which are exact; a heuristic's name; or a function from a problem
-    to a design. Choosing a `formulation`, a `solver` or `write_model` makes "auto" solve a MILP.
-    After `time_limit` seconds, or Ctrl-C, the result holds the best design so far and its gap.
+    Parameters
+    ----------
+    problem : Redundancy, Layout or a model from `build`
+    method : str or function
+        "auto", "milp" or "search", which are exact; "greedy", "lagrange", "exchange" or "birnbaum", which are
+        heuristics; or a function from a problem to a design.
+    formulation : str
+        Of a series system's MILP: "auto", "menu" or "piecewise".
+    solver : str, optional
+        Any MILP solver that Pyomo drives; by default "highs".
+    time_limit : float, optional
+        In seconds. After that, or Ctrl-C, the result holds the best design so far and its gap.
+    gap : float
+        The relative gap, in -ln R or in a life-cycle cost, that counts as proved.
+    warm_start : bool
+        Whether the heuristics may give a first design.
+    write_model : str or path, optional
+        An .lp or .mps file for the final MILP. This, a `formulation` or a `solver` makes "auto" solve a MILP.
+    progress : function, optional
+        It is called now and then with the best design's figure, the bound and the gap.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> result = rm.solve(rm.example("fyffe"), time_limit=10)
+    >>> result.status, round(result.reliability, 4)
+    ('optimal', 0.9868)
     """
     wants_milp = formulation != "auto" or solver is not None or write_model is not None
     if wants_milp and method not in ("auto", "milp"):
@@ -86,19 +119,63 @@ def solve(
     else:
         result, proof = _heuristic(task, method, settings)
     if model:
-        model.write(proof.best, elimination.values(proof.best, proof.variables) if proof.best else {})
+        model.write(proof.best, values := elimination.values(proof.best, proof.variables) if proof.best else {})
+        result = _with_the_model(result, asked, proof.best, values | model.fixed_values)
         result.warnings.extend(model.warnings)
     if write_model is not None:
         milp().write_model(proof.model or (model.model if model else build(task.problem)), Path(write_model))
     return result
 
 
-def build(problem: Problem, *, formulation: str = "auto") -> Any:
-    """An ordinary Pyomo model of the problem, to extend and pass to `solve`.
+def _with_the_model(result: Result, asked: Task, best: Score | None, values: dict[str, float]) -> Result:
+    """With what the user wrote into it: the constraints, each as the model counts it, and the variables."""
+    own = set(map(id, asked.problem.conditions))
+    written = [each for each in asked.conditions if id(each) not in own]
+    return dataclasses.replace(
+        result,
+        asked=asked,
+        constraints=[each.written_out() for each in written] or None,
+        constraint_values=[_counted(each, best, values) for each in written if best] or None,
+        variables=(best and values) or None,
+    )
 
-    It has the variables `units[subsystem]`, `count[subsystem, part]`, `use[resource]` and, for a layout,
-    `assign[position, part]`, and the constraints `resource_limit[resource]`, `problem_rule[number]` and
-    `reliability_target`.
+
+def _counted(condition: Condition, score: Score, values: dict[str, float]) -> dict[str, Any]:
+    """`resource` is the one that it limits, if it has only one."""
+    own = sum(k * Fraction(values[x[1]]) for x, k in condition.terms.items() if x[0] == "variable")
+    figures = {"value": Fraction(score.activity(condition)) + own, "lower": condition.lower, "upper": condition.upper}
+    uses = [(term[1], factor) for term, factor in condition.terms.items() if term[0] == "use"]
+    is_a_limit = (
+        len(uses) == 1 and uses[0][1] == 1 and condition.lower is None and (condition.upper or 0) + condition.offset > 0
+    )
+    floats = {key: None if each is None else float(each + condition.offset) for key, each in figures.items()}
+    return {"name": condition.label, **floats, "resource": uses[0][0] if is_a_limit else None}
+
+
+def build(problem: Problem, *, formulation: str = "auto") -> Any:
+    """Make an ordinary Pyomo model of a problem, to extend and pass to `solve`.
+
+    Parameters
+    ----------
+    problem : Redundancy or Layout
+    formulation : str
+        Of a series system: "auto", "menu" or "piecewise".
+
+    Returns
+    -------
+    pyomo.ConcreteModel
+        It has the variables `units[subsystem]`, `count[subsystem, part]`, `use[resource]` and, for a layout,
+        `assign[position, part]`; and the constraints `resource_limit[resource]`, `problem_rule[number]` and
+        `reliability_target`.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> pump = rm.Subsystem(name="pump", reliability=0.9, use={"cost": 4})
+    >>> model = rm.build(rm.Redundancy(subsystems=[pump], limits={"cost": 20}))
+    >>> model.bay = pyo.Constraint(expr=model.units["pump"] <= 3)
+    >>> rm.solve(model).design
+    {'pump': {'pump': 3}}
     """
     _check_formulation(require_problem(problem), formulation)
     return milp().build_model(problem, formulation)
@@ -144,8 +221,9 @@ def result_of(found: Optimum, asked: Task, settings: Settings) -> Result:
     goal, last = found
     problem = goal.task.problem
     notes, conflict = [*goal.notes, *(last.notes if last is not goal else ())], None
+    within_reach: list[str] = []
     if found.proved and not last.best:
-        conflict, notes = explain(asked, settings)
+        conflict, within_reach, notes = explain(asked, settings)
     elif goal.done and last.best and not last.done:
         notes.append(
             f"No design uses less {goal.task.minimize}, but one that uses as much may be more reliable. "
@@ -153,16 +231,16 @@ def result_of(found: Optimum, asked: Task, settings: Settings) -> Result:
         )
     if not found.proved and not settings.clock.left:
         notes.append("Interrupted." if settings.clock.interrupted else "Stopped at the time limit.")
-    progress, own = goal.progress(goal.bound), set(map(id, problem.conditions))
+    progress = goal.progress(goal.bound)
     return Result(
         status=_STATUS[bool(last.best), found.proved],
         method=goal.method,
         bound=progress.bound,
         gap=progress.gap if last.done or last is goal else last.progress(last.bound).gap or 1.0,
         conflict=conflict,
-        constraints=[each.written_out() for each in asked.conditions if id(each) not in own] or None,
+        within_reach=within_reach or None,
         interrupted=settings.clock.interrupted or None,
-        **figures_of(problem, last.best, notes),
+        **figures_of(problem, last.best, [*within_reach, *notes]),
         seconds=settings.clock.elapsed,
     )
 

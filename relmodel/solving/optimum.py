@@ -14,14 +14,16 @@ from relmodel.heuristics.greedy import greedy
 from relmodel.heuristics.layout import exchange
 from relmodel.language.rules import limit
 from relmodel.laws.base import Modes
+from relmodel.problem.base import Problem
 from relmodel.problem.floors import is_beyond_floor
-from relmodel.problem.systems import Problem
+from relmodel.problem.systems import Redundancy
 from relmodel.problem.task import Task
 from relmodel.proof.ledger import MenuTooShortError, Proof
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.proof.stock import RankedStock
 from relmodel.proof.unit_bounds import UnitBounds
 from relmodel.solving.cases import prove_by_cases
+from relmodel.solving.descent import NeedsBudgetsError, prove_by_budgets
 from relmodel.solving.layout import bound_layout, prove_layout
 from relmodel.solving.redundancy import prove_redundancy
 from relmodel.solving.settings import Settings
@@ -49,7 +51,8 @@ def optimum(rows: ConstraintMatrix, settings: Settings) -> Optimum:
     elif not goal.done and not goal.best and not settings.clock.left:  # there is no heuristic to fall back on
         goal = prove(rows, dataclasses.replace(settings, clock=Clock(_LAST_RESORT_SECONDS), watch=None))
     if task.minimize and goal.best and goal.done and not task.minimizes_a_continuum:
-        cheapest = (*task.conditions, limit(task.minimize, goal.best.use[task.minimize]))
+        least = limit(task.minimize, goal.best.use[task.minimize])
+        cheapest = (*task.conditions, dataclasses.replace(least, terms=task.minimized))
         tie_break = dataclasses.replace(task, conditions=cheapest, minimize=None)
         last = prove(ConstraintMatrix(tie_break), settings, goal)
         if not last.done and not task.problem.is_tuned:
@@ -97,13 +100,22 @@ def prove(rows: ConstraintMatrix, settings: Settings, start: Proof | None = None
         return proof
     try:
         if rows.task.variables and not rows.is_layout and not rows.problem.is_tuned and settings.method != "milp":
-            prove_by_cases(proof, lambda case: prove_redundancy(case, settings))
+            prove_by_cases(proof, lambda case: _prove_any(case, settings))
         if not (rows.task.variables and proof.done) or settings.method == "milp":
-            (prove_layout if rows.is_layout else prove_redundancy)(proof, settings)
+            _prove_any(proof, settings)
     except StoppedError as error:
         if str(error):
             proof.notes.append(f"The proof is incomplete: {error}.")
     return proof
+
+
+def _prove_any(proof: Proof, settings: Settings) -> None:
+    """A method that cannot take a price on failures gives up, and is then asked about one budget after another."""
+    try:
+        (prove_layout if proof.rows.is_layout else prove_redundancy)(proof, settings)
+    except NeedsBudgetsError:
+        within = dataclasses.replace(settings, watch=None, gap=settings.gap / 10)
+        prove_by_budgets(proof, lambda task: prove(ConstraintMatrix(task), within))
 
 
 def _is_hopeless(task: Task) -> bool:
@@ -112,10 +124,14 @@ def _is_hopeless(task: Task) -> bool:
         return True
     if task.target == 1:
         return not _works_with(task.problem, lambda part: not part.opens + part.shorts)
-    return not task.ignores_reliability and not _works_with(task.problem, lambda part: part.works > 0)
+    has_to_work = task.target or not task.minimize
+    return bool(has_to_work) and not _works_with(task.problem, lambda part: part.works > 0)
 
 
 def _works_with(problem: Problem, is_good: Callable[[Modes], bool]) -> bool:
     """Whether the blocks that have a good part are enough."""
-    p = np.array([float(any(map(is_good, parts.values()))) for parts in problem.modes.values()])
+    if isinstance(problem, Redundancy):
+        p = np.array([float(any(is_good(unit.modes) for unit in law.units)) for law in problem.laws])
+    else:
+        p = np.array([float(any(map(is_good, parts.values()))) for parts in problem.modes.values()])
     return bool(problem.diagram.reliability(1 - p, p) if problem.diagram else p.all())

@@ -18,7 +18,9 @@ from relmodel.search.merging import SMALL_MODULE, condensed, merged
 from relmodel.search.nested.search import search_nested
 from relmodel.search.network import search_network
 from relmodel.search.series import search_series
+from relmodel.solving.chords import needs_chords, prove_by_chords
 from relmodel.solving.deepening import DEEP, SHALLOW, SHORT_MENUS, deepen
+from relmodel.solving.descent import NeedsBudgetsError
 from relmodel.solving.settings import Settings, milp
 from relmodel.solving.starts import start_on_a_network, warm_start
 from relmodel.structure.trees import Tree
@@ -63,12 +65,14 @@ def _tuned(job: Job) -> None:
 
 def _has_small_modules(job: Job) -> bool:
     tree = job.modules
+    if tree and job.task.failure_price and tree.widest <= _WIDEST_MODULE:  # no nested search is there to follow
+        return True
     return bool(tree and tree.kind == "series" and all(each.blocks <= SMALL_MODULE for each in tree.children))
 
 
 def _modules_in_series(job: Job) -> None:
     def solve(menu: Menu, unit_bounds: UnitBounds) -> None:
-        _knapsack(job, merged(job.task.problem.modules, menu, job.proof.clock), unit_bounds)
+        _in_series(job, merged(job.task.problem.modules, menu, job.proof.clock), unit_bounds)
 
     job.deepen(solve, SHALLOW, SHORT_MENUS)
 
@@ -76,6 +80,17 @@ def _modules_in_series(job: Job) -> None:
 def _is_mostly_a_tree(job: Job) -> bool:
     tree = job.modules
     return bool(tree and tree.widest <= _WIDEST_MODULE and 2 * tree.widest <= tree.blocks)
+
+
+def _takes_a_price(job: Job) -> bool:
+    """The search on networks does. It suits a tree only where hulls keep the modules' menus short."""
+    return job.searches and (job.rows.is_only_priced or not _is_mostly_a_tree(job))
+
+
+def _by_budgets(job: Job) -> None:
+    if job.settings.warm_start:
+        warm_start(job.proof, job.unit_bounds, job.proof.clock)
+    raise NeedsBudgetsError
 
 
 def _nested(job: Job) -> None:
@@ -100,12 +115,18 @@ def _series(job: Job) -> None:
     if not job.searches and job.settings.warm_start and not job.proof.done:
         warm_start(job.proof, job.unit_bounds, job.proof.clock)
     room = SHORT_MENUS if job.may_drop_menus else ceilings.ARRAY_CELLS
-    job.deepen(lambda menu, unit_bounds: _knapsack(job, menu, unit_bounds), SHALLOW, room)
+    job.deepen(lambda menu, unit_bounds: _in_series(job, menu, unit_bounds), SHALLOW, room)
 
 
-def _knapsack(job: Job, menu: Menu, unit_bounds: UnitBounds) -> None:
+def _in_series(job: Job, menu: Menu, unit_bounds: UnitBounds) -> None:
+    if needs_chords(menu):
+        return prove_by_chords(menu, job.proof, lambda relaxed, proof: _knapsack(job, relaxed, unit_bounds, proof))
+    return _knapsack(job, menu, unit_bounds, job.proof)
+
+
+def _knapsack(job: Job, menu: Menu, unit_bounds: UnitBounds, proof: Proof) -> None:
     """A search of the core; a MILP of it if the search runs out of room; GiveUpError if it is too large for that."""
-    proof, settings = job.proof, job.settings
+    settings = job.settings
     # The best design stays in the knapsack, so that it can start the MILP.
     knapsack = Knapsack.of(menu, proof.value * (1 + 1e-12) if proof.best else proof.cutoff)
     if knapsack is None:
@@ -148,11 +169,14 @@ ROUTES = (
     Route(lambda job: job.task.problem.is_tuned, _tuned),
     # Modules of a few blocks, in series: each becomes one menu. It gives up at too many combinations.
     Route(_has_small_modules, _modules_in_series, _TOO_MUCH),
+    # A price on failures, where the method that follows has no place for one: a proof for one budget after another.
+    Route(lambda job: job.task.failure_price and job.task.network and not _takes_a_price(job), _by_budgets),
     # A tree of modules: fronts up, thresholds down. It gives up at too many designs, or where floats cannot decide.
-    Route(_is_mostly_a_tree, _nested, _TOO_MUCH),
+    Route(lambda job: _is_mostly_a_tree(job) and not job.task.failure_price, _nested, _TOO_MUCH),
     # Any other structure: branch and bound, or a MILP with tangents.
     Route(lambda job: job.task.network, _network),
-    # A series system: a knapsack over its menus. It gives up where the menus, or their core, are too long.
+    # A series system: a knapsack over its menus, or with a price on failures or a demand curve one for each box of
+    # chords. It gives up where the menus, or their core, are too long.
     Route(lambda job: not job.task.network, _series, _TOO_MUCH),
     # Plain active units in series need no menus: a MILP over the counts.
     Route(lambda job: job.may_drop_menus, _counts),
@@ -165,6 +189,8 @@ def prove_redundancy(proof: Proof, settings: Settings) -> None:
     if settings.formulation == "piecewise" and not job.task.problem.is_tuned and job.rows.piecewise_obstacle:
         raise ProblemError(f'formulation "piecewise" cannot model {job.rows.piecewise_obstacle}. Use "menu" or "auto".')
     proof.method = "search" if job.searches else "milp"
+    if job.rows.fleets and settings.warm_start and not proof.best and not job.task.problem.is_tuned:
+        proof.offer(greedy(job.unit_bounds, proof.clock).design)  # the best design says how far to list them
     reason: Exception | None = None
     for route in (each for each in ROUTES if each.applies(job)):
         try:

@@ -14,6 +14,7 @@ from relmodel.proof.listing import list_menu
 from relmodel.proof.unit_bounds import UnitBounds
 from relmodel.search.merging import condensed
 from relmodel.search.network import search_network
+from relmodel.solving.chords import needs_chords, root_relaxation
 from relmodel.solving.deepening import DEEP, SHALLOW, SHORT_MENUS, first_depth
 
 _LARGE_DIAGRAM = 5000  # nodes; a heuristic makes a pass over them for each unit
@@ -21,7 +22,7 @@ _LARGE_DIAGRAM = 5000  # nodes; a heuristic makes a pass over them for each unit
 
 def warm_start(proof: Proof, unit_bounds: UnitBounds, clock: Clock) -> None:
     task = proof.task
-    is_priced = task.problem.is_series and not task.ignores_reliability and not task.any_design
+    is_priced = task.problem.is_series and not (task.ignores_reliability or task.any_design or proof.rows.fleets)
     if is_priced:
         with contextlib.suppress(TooLargeError):
             proof.offer(lagrange(unit_bounds, clock).design)
@@ -54,5 +55,7 @@ def bound_quickly(proof: Proof, clock: Clock) -> None:
             search_network(condensed(rows.problem.modules, menu, clock), proof, most_nodes=1)
         finally:
             proof.clock = stopped
-    elif knapsack := Knapsack.of(menu, math.inf):
+    elif (plain := root_relaxation(menu, proof) if needs_chords(menu) else menu) and (
+        knapsack := Knapsack.of(plain, math.inf)
+    ):
         proof.raise_bound(solve_dual(knapsack, clock).bound)

@@ -55,6 +55,16 @@ class Nodes:
         return Diagram(tuple(order), level, renumbered[failed], renumbered[working])
 
 
+def from_layers(layers: Sequence[Sequence[Sequence[int]]], order: Sequence[str]) -> "Diagram":
+    """Each block's layer says for each of its states where a failure and a success lead: to an end, or from 2 on to a
+    state of the next layer.
+    """
+    nodes, below = Nodes(len(order)), [FAILS, WORKS]
+    for level in reversed(range(len(order))):
+        below = [FAILS, WORKS, *(nodes.node(level, below[low], below[high]) for low, high in layers[level])]
+    return nodes.diagram(below[2], order)
+
+
 class _Level(NamedTuple):
     block: int
     nodes: slice

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from relmodel.basics import ceilings
 from relmodel.errors import ProblemError, quoted
-from relmodel.structure.diagram import FAILS, WORKS, Diagram, Nodes, too_large
+from relmodel.structure.diagram import FAILS, WORKS, Diagram, from_layers, too_large
 
 Arcs = Mapping[str, Sequence[tuple[str, str]]]  # by block: the arcs that pass while it works
 _Reach = tuple[int, ...]  # per junction on the frontier, a bit for each one that it reaches
@@ -18,7 +18,7 @@ _SOURCE, _SINK = 0, 1  # their slots on the frontier
 
 
 def compile_graph(arcs: Arcs, source: str, sink: str) -> Diagram:
-    order = min(_orders(arcs, source, sink), key=lambda each: _effort(arcs, each))
+    order = min(_orders(arcs, source, sink), key=lambda each: effort_of(arcs, each))
     frontier = _Frontier(arcs, source, sink)
     states: dict[_Reach, int] = {(0, 0): 2}
     layers, work = [], 0
@@ -30,11 +30,7 @@ def compile_graph(arcs: Arcs, source: str, sink: str) -> Diagram:
         following: dict[_Reach, int] = {}
         layers.append([[frontier.step(state, works, following) for works in (False, True)] for state in states])
         states = following
-    nodes = Nodes(len(order))
-    below = [FAILS, WORKS]
-    for level in reversed(range(len(order))):
-        below = [FAILS, WORKS, *(nodes.node(level, below[low], below[high]) for low, high in layers[level])]
-    return nodes.diagram(below[2], order)
+    return from_layers(layers, order)
 
 
 def _orders(arcs: Arcs, source: str, sink: str) -> Iterator[list[str]]:
@@ -61,7 +57,7 @@ def _orders(arcs: Arcs, source: str, sink: str) -> Iterator[list[str]]:
     yield list(arcs)
 
 
-def _effort(arcs: Arcs, order: Sequence[str]) -> float:
+def effort_of(arcs: Arcs, order: Sequence[str]) -> float:
     """An estimate of the diagram's size, from the frontier's width at each level."""
     pending = Counter(end for each in arcs.values() for arc in each for end in arc)
     frontier: set[str] = set()

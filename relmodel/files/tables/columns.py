@@ -7,7 +7,7 @@ from typing import Any
 
 from relmodel.basics import validation
 from relmodel.basics.decimals import as_number, exact, precisely
-from relmodel.basics.units import MONEY, SHARE, physical, spelt
+from relmodel.basics.units import MONEY, SHARE, physical, scale_in, spelt
 from relmodel.errors import Faults, ProblemError, quoted, unknown
 from relmodel.files.tables.cells import NEVER_CALCULATED, Value
 from relmodel.files.tables.column_units import ColumnUnit, unit_of
@@ -20,13 +20,21 @@ from relmodel.language.formula import formula
 _DASHES = ("-", "–", "—")
 _NOT_APPLICABLE = ("n/a", "na", "none")
 _ERROR = re.compile(r"#(N/A|NV|REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|BEZUG!|WERT!|ZAHL!)|Err:\d{3}")
-_TRUTH = dict.fromkeys(("true", "yes", "y", "1", "x", "wahr", "ja", "vrai", "oui", "是"), True)
-_TRUTH |= dict.fromkeys(("false", "no", "n", "0", "falsch", "nein", "faux", "non", "否"), False)
+TRUTH = dict.fromkeys(("true", "yes", "y", "1", "x", "wahr", "ja", "vrai", "oui", "是"), True)
+TRUTH |= dict.fromkeys(("false", "no", "n", "0", "falsch", "nein", "faux", "non", "否"), False)
 _CHOICES: dict[str | None, dict[str, Any]] = {
-    "mixing": _TRUTH,
+    "mixing": TRUTH,
     "strategy": {each: each for each in ("active", "cold", "warm", "best", "mixed")},
-    "spares_only": _TRUTH,
+    "spares_only": TRUTH,
+    "repaired": TRUTH,
 }
+
+
+def choices_in(text: str) -> list[str]:
+    """What a cell lists. Between digits, a comma only separates where a space follows it."""
+    return [
+        each.strip() for each in re.split(r"[;|\n]|,\s|,(?=\w*(?:oo|[nN]))|\sor\s|\s/\s|(?<=oo\d)/", text.strip("[]"))
+    ]
 
 
 class Column:
@@ -41,9 +49,24 @@ class Column:
         empty = set(filter(self._is_empty, distinct))
         self.cells = {number: cell for number, cell in cells.items() if cell not in empty}
         parsed = {} if self.key in WORDS else {cell: Numeral.of(cell) for cell in distinct}
+        self.listed = {cell: found for cell in parsed if not parsed[cell] and (found := self._listed_in(cell))}
+        parsed |= {cell: numerals[-1] for cell, numerals in self.listed.items()}
         self.numerals = {number: numeral for number, cell in self.cells.items() if (numeral := parsed.get(cell))}
         self.values: dict[int, Any] = {}
         self.unit, self.dimension = ColumnUnit(header.written_unit), dimension_of(self.key)
+
+    def _listed_in(self, cell: Value) -> list[Numeral]:
+        """The figures of a cell such as "6, 12, 24 months". A unit at the end is that of all."""
+        if not self.key or not KEYS[self.key].may_be_listed:
+            return []
+        texts = choices_in(str(cell))
+        texts = re.split(r"/(?=\d)|,(?=\d)", texts[0]) if len(texts) == 1 else texts
+        numerals = [each for each in map(Numeral.of, texts) if each]
+        if len(numerals) < max(len(texts), 2) or any(re.fullmatch(r"0\d+.*", each.text) for each in numerals):
+            return []
+        if any(each.unit for each in numerals) and not numerals[-1].unit:
+            return []
+        return [each._replace(unit=each.unit or numerals[-1].unit) for each in numerals]
 
     @property
     def label(self) -> str:
@@ -109,9 +132,11 @@ class Column:
             raise ProblemError("its formula was never calculated. Open the workbook in a spreadsheet and save it.")
         if text[0] in "#E" and _ERROR.fullmatch(text):
             raise ProblemError(f"it holds the error value {text}. Correct its formula, or type the value.")
+        if self.key == "vote":
+            return KEYS["vote"].checked(listed if len(listed := choices_in(text)) > 1 else text, "vote")
         choices = _CHOICES.get(self.key)
         if choices is not None and text.lower() not in choices:
-            raise unknown(self.name, text, ["yes", "no"] if choices is _TRUTH else choices)
+            raise unknown(self.name, text, ["yes", "no"] if choices is TRUTH else choices)
         return text if choices is None else choices[text.lower()]
 
     def _number(self, row: int, mark: str | None) -> Any:
@@ -120,6 +145,15 @@ class Column:
             if not self.key and _is_formula(cell):
                 return cell
             raise ProblemError(f"{self.name} {quoted(self._word(cell))} is not a number. Write the real figure.")
+        if cell in self.listed:
+            for each in self.listed[cell]:
+                if each.unit and not scale_in(self.dimension, spelt(each.unit)):
+                    raise ProblemError(f"{self.name} {quoted(each.text)} is not a {self.dimension}. Correct its unit.")
+            return tuple(dict.fromkeys(self._value(each, mark) for each in self.listed[cell]))
+        return self._value(numeral, mark)
+
+    def _value(self, numeral: Numeral, mark: str | None) -> Any:
+        cell = numeral.text
         if self.key and self.dimension != MONEY and numeral.currency and not numeral.is_formatted:
             raise ProblemError(f"{self.name} {quoted(cell)} has a currency. Check that the row is not shifted.")
         is_small = self.dimension == SHARE and self.unit.scale.factor >= Decimal("0.01")

@@ -4,12 +4,14 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from relmodel.basics.units import COUNT
-from relmodel.files.tables.columns import Column
+from relmodel.files.tables.columns import TRUTH, Column, choices_in
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Header
 from relmodel.files.tables.vocabulary import FAILURE_DATA, KEYS, NAMES, dimension_of
+from relmodel.problem.costs import UPKEEP, asks_for_costs
 from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import SAFETY
+from relmodel.problem.votes import is_vote
 
 _TOGETHER = ({"mtbf", "failure_rate"}, {"reliability", "failure"}, {"open", "short"})  # these are reconciled, or add up
 _PARTNERS = {
@@ -19,6 +21,9 @@ _PARTNERS = {
     "weibull_shape": "weibull_scale",
     "detected_rate": "undetected_rate",
 }
+
+
+_OF_SAFETY = ("safe_rate", "safe_detected_rate", "test_coverage")
 
 
 class Context(NamedTuple):
@@ -32,6 +37,8 @@ class Context(NamedTuple):
         """Those that the problem may turn out to have."""
         if measure := self.keys.get("measure"):
             return {str(measure)} & MEASURES.keys()
+        if str(self.keys.get("target")).strip().upper().startswith("SIL"):
+            return {"pfd"}
         return {"reliability"} if self.keys.get("mission_time") is not None else {"reliability", "availability"}
 
     @property
@@ -39,8 +46,12 @@ class Context(NamedTuple):
         """Then a part without failure data takes its event's."""
         return bool(self.keys.get("fault_tree"))
 
-    def has_no_use_for(self, key: str) -> bool:
-        return bool(KEYS[key].measures) and self.measures.isdisjoint(KEYS[key].measures)
+    def has_no_use_for(self, key: str, beside: Collection[str | None]) -> bool:
+        """`beside` are the keys of the table's columns."""
+        given = {*beside, *self.defaults}
+        if key == "test_interval":
+            return self.measures.isdisjoint(SAFETY) and "test_cost" not in given
+        return bool(KEYS[key].measures) and (self.measures | given & {"repaired"}).isdisjoint(KEYS[key].measures)
 
 
 def in_context(grid: Grid, headers: list[Header], context: Context) -> list[Header]:
@@ -50,7 +61,11 @@ def in_context(grid: Grid, headers: list[Header], context: Context) -> list[Head
         headers = [x._replace(key="weibull_shape") if x.key == "beta" and not x.is_mapped else x for x in headers]
     guesses = {at: Column(grid, at, x) for at, x in enumerate(headers) if x.rank and x.key and x.key not in NAMES}
     headers = _without(headers, [at for at, column in guesses.items() if _holds_something_else(column)])
-    given = {*(each.key for each in headers), *context.defaults}
+    if not asks_for_costs(context.keys, has_upkeep=True):  # then these are resources like any other
+        headers = _without(headers, [at for at in guesses if headers[at].key in UPKEEP])
+    if context.measures.isdisjoint(SAFETY):  # words such as "SD" and "PTC" mean other things elsewhere
+        headers = _without(headers, [at for at in guesses if headers[at].key in _OF_SAFETY])
+    given = {*(each.key for each in headers), *context.defaults, *["demand"] * ("demand_curve" in context.keys)}
     headers = _without(headers, [at for at in guesses if _PARTNERS.get(headers[at].key or "") not in (None, *given)])
     headers = _without(headers, _second_ways(grid, headers, context))
     if "undetected_rate" not in {*(each.key for each in headers), *context.defaults}:
@@ -64,6 +79,10 @@ def _without(headers: list[Header], indices: list[int]) -> list[Header]:
 
 def _holds_something_else(column: Column) -> bool:
     """Plain text, as under "Shape"; an amount in another kind of unit; or fractions, as under "Current"."""
+    if column.key == "vote":
+        return not any(is_vote(each) for cell in column.cells.values() for each in choices_in(str(cell)))
+    if column.key == "repaired":
+        return not all(str(cell).lower() in TRUTH for cell in column.cells.values())
     if not column.dimension:
         return False
     if column.cells and not any(character.isdigit() for cell in column.cells.values() for character in str(cell)):

@@ -10,16 +10,21 @@ from relmodel.files.tables.columns import Column
 from relmodel.files.tables.grid import Grid, read_grid
 from relmodel.files.tables.headers import Header, Meanings
 from relmodel.files.tables.vocabulary import known
+from relmodel.problem.design import DetailedDesign
 from relmodel.storage.text import read_bytes
 
-_OF_REPORTS = ("importance", "share_of_failures")  # our own reports have further tables below the design
+_SETTINGS = ("vote", "test_interval")
 
 
 class _DesignMeanings(Meanings):
     def apply(self, header: Header) -> Header:
         if header.name == "position":
             return header._replace(key="subsystem", rank=0)
-        if header.name == "importance":  # failure data marks the header row, here before the report's other tables
+        if header.name == "channels":
+            return header._replace(key="current")
+        if (
+            header.name == "share_of_failures"
+        ):  # failure data marks the header row, here before the report's other tables
             return header._replace(key="failure")
         is_count = not header.key and (header.is_quantity or header.name == "number_of_units")
         return header._replace(key="current") if is_count else header
@@ -34,10 +39,12 @@ def read_design(path: Path, encoding: str | None) -> dict[str, Any]:
         raise ProblemError("it is not a design. Give it the columns subsystem, part and units; or position and part.")
     faults = Faults()
     for column in columns.values():
+        if column.key == "test_interval":
+            column.settle_unit()
         column.read(".", faults)
     faults.raise_any()
     design: dict[str, Any] = {}
-    block = None
+    block, settings = None, {}
     for row in grid.rows:
         name, part, units = (
             columns[key].values.get(row) if key in columns else None for key in ("subsystem", "part", "current")
@@ -51,17 +58,25 @@ def read_design(path: Path, encoding: str | None) -> dict[str, Any]:
             raise ProblemError(f'{grid.sheet.row_name(row)} gives no number of units. Write it in a column "units".')
         else:
             entry = units if part is None else _counts(part, units)
+        if setting := {x: _setting(columns[x], row) for x in _SETTINGS if x in columns and row in columns[x].values}:
+            settings[block] = setting
         earlier = design.get(block, {})
         if earlier != {} and not (
             isinstance(earlier, dict) and isinstance(entry, dict) and earlier.keys().isdisjoint(entry)
         ):
             raise ProblemError(f"{grid.sheet.row_name(row)} repeats {quoted(block)}. Give each part one row.")
         design[block] = earlier | entry if earlier else entry
-    return design
+    return DetailedDesign(design, {}, settings) if settings else design
+
+
+def _setting(column: Column, row: int) -> Any:
+    """A time keeps its unit, since the problem may have another."""
+    value, unit = column.values[row], column.unit.scale.time
+    return f"{value!r} {unit}" if unit else value
 
 
 def _columns(grid: Grid) -> dict[str, Column]:
-    if set(_OF_REPORTS) <= {each.name for each in grid.headers}:
+    if any(each.name == "share_of_failures" for each in grid.headers):  # a report, with further tables below the design
         end = next(
             row for row in range(grid.header_row + 1, len(grid.rows) + grid.header_row + 2) if row not in grid.rows
         )
@@ -70,7 +85,7 @@ def _columns(grid: Grid) -> dict[str, Column]:
     columns = {
         str(header.key): Column(grid, index, header)
         for index, header in ranked
-        if header.key in ("subsystem", "part", "current")
+        if header.key in ("subsystem", "part", "current", *_SETTINGS)
     }
     if "subsystem" not in columns and "part" in columns:
         columns["subsystem"] = columns.pop("part")

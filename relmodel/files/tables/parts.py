@@ -17,8 +17,10 @@ from relmodel.files.tables.subsystems import Builder, Entry, as_components, as_p
 from relmodel.files.tables.totals import sort_rows
 from relmodel.files.tables.unused import account_for
 from relmodel.problem import goals
+from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP
 from relmodel.problem.source import Role, Source
 from relmodel.problem.subsystem import Subsystem
+from relmodel.problem.tallies import TRIPS
 
 ROWS = ("alternatives", "components", "pool")
 DECIMAL_MARKS = {"point": ".", "comma": ","}
@@ -41,7 +43,9 @@ class PartsTable:
     def keys(self) -> dict[str, Any]:
         """The problem's keys that the table gives: its subsystems, and its units."""
         taken, ignored = assign_roles(self.grid, self.meanings, self.context, self.rows == "pool")
-        wanted = {*self.meanings.resources, "failure data"} - self.defaults.supplied()
+        wanted = {*self.meanings.resources, "failure data"} - self.defaults.supplied() - {LIFE_CYCLE_COST, TRIPS}
+        if any(each.key in UPKEEP for each in taken):  # a life-cycle cost can do without a purchase
+            wanted.discard("cost")
         require_essentials(self.grid, taken, ignored, wanted - {"failure data"} if self.context.has_tree else wanted)
         faults, every = Faults(), sorted([*taken, *ignored], key=lambda column: column.index)
         rows = self._part_rows(taken, ignored, faults)
@@ -124,7 +128,7 @@ class PartsTable:
             *(str(cells[0]) for cells in list(self.grid.rows.values())[-5:] if not any(cells[1:])),
         ]
         for column in columns:
-            own = faults if self._is_needed(column) else Faults()
+            own = faults if self._is_needed(column, [each.key for each in columns]) else Faults()
             # Nobody groups digits with a point in a file that separates cells with commas, unless it shows.
             is_pointed = column.sheet.delimiter == "," and not any("," in x.text for x in column.numerals.values())
             try:
@@ -141,9 +145,9 @@ class PartsTable:
         reconciling.drop_repeated_figures(usable, faults, self.source.notes)
         return usable
 
-    def _is_needed(self, column: Column) -> bool:
+    def _is_needed(self, column: Column, keys: list[str | None]) -> bool:
         if column.key:
-            return column.header.is_mapped or not self.context.has_no_use_for(column.key)
+            return column.header.is_mapped or not self.context.has_no_use_for(column.key, keys)
         return column.name in self.meanings.resources
 
     def _units(self, columns: list[Column], faults: Faults) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from relmodel.basics.decimals import as_number, exact
 from relmodel.basics.keys import keys_of
 from relmodel.errors import Faults, ProblemError, quoted
 from relmodel.files.defaults import Defaults
@@ -141,6 +142,8 @@ class Builder:
             for life, record in NESTED.items():
                 if figures := {x: keys.pop(f"{life}_{x}") for x in keys_of(record) if f"{life}_{x}" in keys}:
                     keys[life] = figures
+            if "safe_detected_rate" in keys:
+                keys["safe_rate"] = as_number(exact(keys.pop("safe_detected_rate")) + exact(keys.get("safe_rate", 0)))
             if "degradation" in keys:
                 keys["degradation"] = self.degradation(keys["degradation"])
             if "open" in entry.columns and keys.keys() == {"short"}:

@@ -20,6 +20,7 @@ KEYS |= {name: key for name, key in keys_of(Subsystem).items() if name not in _N
 KEYS |= {name: keys_of(Part)[name] for name in PART_KEYS if name not in _NO_COLUMN}
 KEYS |= {f"{life}_{name}": key for life, record in NESTED.items() for name, key in keys_of(record).items()}
 
+KEYS["safe_detected_rate"] = KEYS["safe_rate"]  # λSD, which is added to λSU
 WORDS = tuple(name for name, key in KEYS.items() if not key.dimension)
 LIFETIMES = ("failure_rate", "mtbf", "undetected_rate", "weibull_scale", "gamma_rate")
 FAILURE_DATA = ("reliability", "failure", "open", "short", *LIFETIMES, "degradation")

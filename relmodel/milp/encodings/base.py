@@ -7,7 +7,7 @@ import numpy as np
 from formulations.base import Key
 from formulations.network import Tangent
 from relmodel.basics.clock import Clock
-from relmodel.problem.systems import Design
+from relmodel.problem.design import Design
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.symmetry import by_importance
 from relmodel.structure.truth_tables import reordered

@@ -14,7 +14,7 @@ from relmodel.heuristics.draft import Draft
 from relmodel.heuristics.exchange import exchange
 from relmodel.heuristics.greedy import fill, repair
 from relmodel.milp.encodings.base import GOOD_LOSS, Encoding
-from relmodel.problem.systems import Design
+from relmodel.problem.design import Design
 from relmodel.proof.knapsack import Prices
 from relmodel.proof.listing import undominated_parts
 from relmodel.proof.menu import Menu, counts_of, design_of

@@ -9,7 +9,7 @@ import numpy as np
 import formulations
 from formulations.base import Key
 from relmodel.milp.encodings.base import GOOD_LOSS, Encoding, tangent_of
-from relmodel.problem.systems import Design
+from relmodel.problem.design import Design
 from relmodel.proof.stock import RankedStock
 from relmodel.structure.symmetry import Precedence, by_importance
 

@@ -10,7 +10,7 @@ import formulations
 from formulations.base import Choice, Key
 from relmodel.heuristics.draft import LOST, Draft
 from relmodel.milp.encodings.base import GOOD_LOSS, Encoding, tangent_of
-from relmodel.problem.systems import Design
+from relmodel.problem.design import Design
 from relmodel.proof.menu import Menu, counts_of
 from relmodel.proof.ragged import first_least, least
 from relmodel.proof.unit_bounds import UnitBounds
@@ -76,7 +76,8 @@ class MenuEncoding(Encoding):
 
 def matching_options(menu: Menu, unit_bounds: UnitBounds, design: Design) -> np.ndarray | None:
     """Per subsystem, an option that matches or beats the design's."""
-    if menu.blocks != menu.rows.blocks or len(menu.node) > 1:  # its blocks are merged modules
+    is_relaxed = menu.rows.task.failure_price or len(menu.rows.shares)  # its figures are those of chords
+    if is_relaxed or menu.blocks != menu.rows.blocks or len(menu.node) > 1:  # or its blocks are merged modules
         return None
     draft = Draft(unit_bounds, counts_of(menu.rows, design))
     activity = draft.activity[: menu.rows.shared, menu.block]

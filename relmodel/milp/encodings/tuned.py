@@ -16,9 +16,10 @@ from relmodel.basics.decimals import exact
 from relmodel.errors import ProblemError
 from relmodel.laws.base import Odds
 from relmodel.milp.encodings.base import Encoding, tangent_of
+from relmodel.problem.design import Design, DetailedDesign
 from relmodel.problem.evaluator import Score
 from relmodel.problem.part import Part
-from relmodel.problem.systems import Design, Redundancy, TunedDesign
+from relmodel.problem.systems import Redundancy
 from relmodel.proof.ledger import Proof
 from relmodel.proof.menu import Menu
 
@@ -114,7 +115,7 @@ class TunedEncoding(Encoding):
     def _z(self, hazard: float) -> float:
         return self.model.z_at(hazard) if hazard < math.inf else math.inf
 
-    def _design(self, counts: Design, reliabilities: np.ndarray) -> TunedDesign:
+    def _design(self, counts: Design, reliabilities: np.ndarray) -> DetailedDesign:
         problem, tuned = self.menu.rows.problem, {}
         for (block, parts), r in zip(problem.catalogue.items(), reliabilities.tolist(), strict=True):
             if span := next((parts[name].span for name in counts[block] or parts), None):
@@ -126,7 +127,7 @@ class TunedEncoding(Encoding):
                     if r >= span.max
                     else min(max(round(r, digits), span.min), span.max)
                 )
-        return TunedDesign(counts, tuned)
+        return DetailedDesign(counts, tuned)
 
     def _curve(self, odds: Any, part: Part | None = None, bought: int = 0) -> Curve:
         span = part.span if part else None

@@ -1,0 +1,191 @@
+"""The figures at the head of a report, in the words of their measure."""
+
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+
+from relmodel.answers.judged import Judged
+from relmodel.basics.quantities import about, time_text
+from relmodel.errors import listed, quoted
+from relmodel.problem.base import Problem
+from relmodel.problem.costs import LIFE_CYCLE_COST
+from relmodel.problem.measures import MEASURES
+from relmodel.problem.part import SAFETY
+from relmodel.problem.safety import SILS, band_limit, sil_by_tolerance
+from relmodel.problem.tallies import TRIPS
+from relmodel.report.document import Cell, Figure, amount, number
+
+Facts = list[tuple[str, Cell]]
+_NEARLY_PERFECT = 1e-10  # below this unreliability, the nines would be too many to count
+
+
+def unit_of(problem: Problem, resource: str) -> str:
+    if resource == TRIPS and problem.counts_trips:
+        return "a year"
+    return problem.resource_units.get("cost" if resource == LIFE_CYCLE_COST and problem.costing else resource, "")
+
+
+def name_of(problem: Problem, resource: str) -> str:
+    """A resource that the parts give keeps its user's name."""
+    words = {LIFE_CYCLE_COST: "life-cycle cost", TRIPS: "spurious trips"}
+    return resource if resource in problem.bought_resources else words.get(resource, resource)
+
+
+def used(answer: Judged, resource: str) -> Figure:
+    return amount((answer.use or {})[resource], unit_of(answer.problem, resource))
+
+
+def working(answer: Judged) -> Figure:
+    """With enough digits that an imperfect system never prints as 1."""
+    reliability, failure = answer.reliability or 0.0, answer.unreliability or 0.0
+    if 0 < failure < _NEARLY_PERFECT:
+        return Figure(reliability, f"1 - {failure:.2e}")
+    digits = max(8, 2 - math.floor(math.log10(failure or 1)))
+    return Figure(
+        reliability, f"{1 - Decimal(repr(failure)):.{digits}f}" if reliability > 1e-4 else f"{reliability:.5e}"
+    )
+
+
+def failing(answer: Judged) -> Figure:
+    value, unit = answer.unreliability or 0.0, "an hour" * (answer.measure == "pfh")
+    return Figure(value, f"{value:.5e} {unit}".rstrip(), unit=unit)
+
+
+def measure_in_words(answer: Judged) -> str:
+    """As in "an availability of 0.99990000"."""
+    words = MEASURES[answer.measure]
+    if answer.measure in SAFETY:
+        return f"a {words.failing} of {failing(answer).text}"
+    return f"{'an' if answer.measure == 'availability' else 'a'} {words.working.lower()} of {working(answer).text}"
+
+
+def facts_of(answer: Judged, minimize: str | None) -> Facts:
+    """What was minimised comes first."""
+    if answer.use is None:
+        return []
+    problem, words = answer.problem, MEASURES[answer.measure]
+    totals = [
+        (_capital(name_of(problem, x)), used(answer, x))
+        for x in dict.fromkeys([minimize, LIFE_CYCLE_COST * bool(answer.costs)])
+        if x
+    ]
+    facts: Facts = [*totals[: bool(minimize)]]
+    if answer.measure in SAFETY:
+        facts += [(words.failing, failing(answer)), *_safety(answer)]
+    elif answer.reliability is not None:
+        facts += [(words.working, working(answer)), (words.failing, failing(answer))]
+    facts += [*_outages(answer), *_life(answer), *totals[bool(minimize) :]]
+    if answer.saving:
+        facts.append(("Saved against today", amount(answer.saving, unit_of(problem, LIFE_CYCLE_COST))))
+    if problem.mission_time is not None and problem.measured == "reliability":
+        facts.append(("Mission time", time_text(problem.mission_time, problem.time_unit)))
+    if problem.exact_target and (not answer.asked or answer.asked.target):
+        text = target_in_words(problem)
+        facts.append(
+            (
+                "Target",
+                Figure(problem.target, repr(problem.target)) if isinstance(problem.target, int | float) else text,
+            )
+        )
+    return facts
+
+
+def target_in_words(problem: Problem) -> str:
+    words = MEASURES[problem.measured]
+    if problem.sil:
+        return f"SIL {problem.sil} ({words.failing} of at most {float(band_limit(problem.sil, problem.measured)):g})"
+    if problem.max_failure is not None:
+        return f"{words.failing} of at most {problem.max_failure:.15g}"
+    return f"{words.working.lower()} of at least {problem.target!r}"
+
+
+def bound_facts(answer: Judged, minimize: str | None, bound: float, gap: float | None) -> Facts:
+    """A bound is rounded away from the result, so it never prints on the wrong side."""
+    problem, words = answer.problem, MEASURES[answer.measure]
+    if minimize:
+        label, figure = name_of(problem, minimize), amount(bound, unit_of(problem, minimize), ROUND_FLOOR)
+    else:
+        least, failure = 1 - bound, answer.unreliability
+        if gap is not None and failure is not None and failure < 0.5:  # these have the digits that the bound has lost
+            least = min(-math.expm1((1 - gap) * math.log1p(-failure)), failure)
+        if least < 0.5:
+            label = words.failing if answer.measure in SAFETY else words.failing.lower()
+            figure = Figure(least, f"{float(Context(6, ROUND_FLOOR).create_decimal(repr(least))):.5e}")
+        else:
+            label, figure = (
+                words.working.lower(),
+                Figure(bound, f"{float(Context(6, ROUND_CEILING).create_decimal(repr(bound))):.6g}"),
+            )
+    return [(f"Bound on {label}", figure), *([] if gap is None else [("Gap", number(gap, ".2g"))])]
+
+
+def _outages(answer: Judged) -> Facts:
+    if answer.downtime is None:
+        return []
+    unit, facts = answer.problem.time_unit, [("Downtime per year", _time(answer.downtime, "hours"))]
+    if answer.mtbf is None or answer.mttr is None:
+        return [*facts]
+    words = f"one every {about(answer.mtbf + answer.mttr, unit)} on average, which lasts {about(answer.mttr, unit)}"
+    return [
+        *facts,
+        ("Outages", words),
+        ("MTBF", _exact_time(answer.mtbf, unit)),
+        ("MTTR", _exact_time(answer.mttr, unit)),
+    ]
+
+
+def _life(answer: Judged) -> Facts:
+    if answer.mttf is None:
+        return []
+    rate: Facts = [] if answer.fit is None else [("Failure rate", amount(answer.fit, "FIT"))]
+    return [("MTTF", _exact_time(answer.mttf, answer.problem.time_unit)), *rate]
+
+
+def _time(time: float, unit: str) -> Figure:
+    return Figure(time, about(time, unit), unit=unit)
+
+
+def _exact_time(time: float, unit: str) -> Figure:
+    figure, rough = amount(float(f"{time:.6g}"), unit), about(time, unit)
+    text = figure.text if rough.endswith((unit, unit[:-1])) else f"{figure.text} ({rough})"
+    return figure._replace(value=time, text=text)
+
+
+def _safety(answer: Judged) -> Facts:
+    assert answer.score
+    band, tolerated, figure = answer.sil or 0, answer.sil_by_fault_tolerance or 0, MEASURES[answer.measure].failing
+    weakest = listed(
+        quoted(each.subsystem.name)
+        for each in answer.score.fitted
+        if sil_by_tolerance(each.subsystem, sum(each.counts), answer.measure) == tolerated
+    )
+    if band == tolerated == SILS[-1]:
+        limit = "neither: there is no higher band"
+    elif band < tolerated:
+        limit = f"the {figure}; the fault tolerance would allow {_sil(tolerated)}"
+    elif band > tolerated:
+        limit = f"the fault tolerance of {weakest}, which allows {_sil(tolerated)} at most"
+    else:
+        limit = f"both the {figure} and the fault tolerance of {weakest}"
+    facts: Facts = [("SIL band", _sil(band)), ("SIL is limited by", limit)]
+    if answer.measure == "pfd" and answer.unreliability:
+        factor = 1 / answer.unreliability
+        facts.insert(
+            0,
+            (
+                "Risk reduction factor",
+                Figure(factor, f"{math.floor(factor):,}" if 10 <= factor < 1e12 else f"{factor:.3g}"),
+            ),
+        )
+    if answer.problem.counts_trips:
+        trips = used(answer, TRIPS)
+        every = f" (one every {about(1 / trips.value, 'years')})" if trips.value else ""
+        facts.append(("Spurious trips", trips._replace(text=f"{trips.value:.3g} a year{every}")))
+    return facts
+
+
+def _sil(level: int) -> str:
+    return f"SIL {level}" if level else "below SIL 1"
+
+
+def _capital(text: str) -> str:
+    return text[0].upper() + text[1:] if text.islower() else text

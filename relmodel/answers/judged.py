@@ -1,0 +1,120 @@
+"""What a result and an evaluation both hold: a design, and the evaluator's figures for it."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from relmodel.answers.base import Answer
+from relmodel.basics.units import SECONDS
+from relmodel.errors import ProblemError
+from relmodel.laws.capacity import Capacity
+from relmodel.problem import mean_life
+from relmodel.problem.base import Problem
+from relmodel.problem.costs import LIFE_CYCLE_COST
+from relmodel.problem.design import Design, DetailedDesign
+from relmodel.problem.evaluator import Score
+from relmodel.problem.given_designs import todays_score
+from relmodel.problem.task import Task
+
+# By measure, the figures that are worked out on first use. The JSON has them too, as null where they are not known.
+_ON_FIRST_USE = {"availability": ("failure_frequency", "mtbf", "mttr"), "reliability": ("mttf", "fit")}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Judged(Answer):
+    """`asked` is the task, where a model has changed the problem's own."""
+
+    reliability: float | None
+    unreliability: float | None
+    design: Design | None
+    use: dict[str, float] | None
+    notes: list[str] = field(default_factory=list)
+    blocks: dict[str, dict[str, float]] | None = field(default=None, repr=False)
+    estimates: list[dict[str, Any]] | None = None
+    tuned: dict[str, float] | None = None
+    settings: dict[str, dict[str, Any]] | None = None
+    measure: str = "reliability"
+    downtime: float | None = None
+    sil: int | None = None
+    sil_by_fault_tolerance: int | None = None
+    costs: dict[str, float] | None = None
+    demand_levels: list[dict[str, float]] | None = field(default=None, repr=False)
+    assumptions: list[str] = field(default_factory=list, repr=False)
+    problem: Problem = field(repr=False, compare=False)
+    asked: Task | None = field(default=None, repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        names = [*_ON_FIRST_USE.get(self.measure, ()), *["saving"] * (self.saving is not None)]
+        return super().to_dict() | {name: getattr(self, name) for name in names}
+
+    @cached_property
+    def score(self) -> Score | None:
+        if not self.design:
+            return None
+        return Score(self.problem.with_a_mission, DetailedDesign(self.design, self.tuned, self.settings))
+
+    @cached_property
+    def failure_frequency(self) -> float | None:
+        """Under availability, the outages in one unit of time."""
+        rate = self.score.outage_rate() if self.measure == "availability" and self.score else None
+        return None if rate is None else float(rate)
+
+    @property
+    def mtbf(self) -> float | None:
+        """The mean time up."""
+        return (self.reliability or 0) / self.failure_frequency if self.failure_frequency else None
+
+    @property
+    def mttr(self) -> float | None:
+        """The mean time down."""
+        return (self.unreliability or 0) / self.failure_frequency if self.failure_frequency else None
+
+    @property
+    def survival(self) -> mean_life.Survival | None:
+        """R(t), as a function of an array of times."""
+        has_lives = (
+            self.measure == "reliability" and self.design and any(x.has_lifetime for x in self.problem.all_parts)
+        )
+        return mean_life.survival_of(self.score) if has_lives and self.score else None
+
+    @cached_property
+    def mttf(self) -> float | None:
+        """Under reliability, the integral of R(t), where all parts have lifetimes and it is finite."""
+        if not (survival := self.survival) or not self.score:
+            return None
+        mission = self.score.problem.mission_time or 1
+        try:
+            life = mean_life.mean_life(survival, mission / min(max(self.score.hazard**0.5, 1e-9), 1e6))
+        except ProblemError:  # its spares' lives cannot be added up that exactly
+            return None
+        return life if math.isfinite(life) else None
+
+    @cached_property
+    def fit(self) -> float | None:
+        """The failures in 1e9 hours, where the system's rate is constant."""
+        survival, seconds = self.mttf and self.survival, SECONDS.get(self.problem.time_unit) if self.mttf else None
+        if not (self.mttf and survival and seconds and mean_life.has_constant_rate(survival, self.mttf)):
+            return None
+        return float(f"{1e9 * 3600 / seconds / self.mttf:.8g}")
+
+    @cached_property
+    def today(self) -> Score | None:
+        """That of the parts' `current`, if they give a whole design."""
+        return todays_score(self.problem.with_a_mission) if self.design else None
+
+    @property
+    def saving(self) -> float | None:
+        """Today's life-cycle cost, less this design's."""
+        if not (self.costs and self.today and self.score):
+            return None
+        return float(self.today.use[LIFE_CYCLE_COST] - self.score.use[LIFE_CYCLE_COST])
+
+    @cached_property
+    def shortfalls(self) -> dict[str, dict[float, float]]:
+        """By subsystem with a demand, the probability of each amount by which it falls short of its peak."""
+        return {
+            each.subsystem.name: {float(x): float(chance) for x, chance in each.law.shortfalls(each.counts).items()}
+            for each in (self.score.fitted if self.score else ())
+            if isinstance(each.law, Capacity)
+        }

@@ -1,0 +1,75 @@
+"""Read a demand curve from a table of levels and durations, or from text such as "100:4203, 80:788"."""
+
+from pathlib import Path
+from typing import Any
+
+from relmodel.basics.decimals import as_number, exact, precisely
+from relmodel.basics.units import ratio_of
+from relmodel.errors import Faults, ProblemError, quoted
+from relmodel.files.tables.columns import Column
+from relmodel.files.tables.grid import read_grid
+from relmodel.files.tables.headers import Header, Meanings
+from relmodel.files.tables.numerals import Numeral, decimal_marks
+from relmodel.files.tables.vocabulary import known
+from relmodel.problem.goals import amount_in
+from relmodel.problem.source import Source
+
+
+class _CurveMeanings(Meanings):
+    """The header row is found as a parts table's is: the durations stand for its failure data."""
+
+    def apply(self, header: Header) -> Header:
+        words = set(header.name.split("_"))
+        if not known("durations").isdisjoint(words):
+            return header._replace(key="failure", rank=0)
+        return header._replace(key="subsystem" if not known("levels").isdisjoint(words) else None, rank=0)
+
+
+def curve_in_text(text: str, unit: str) -> list[list[Any]]:
+    pairs = [each.split(":") for each in text.replace(";", ",").split(",")]
+    numerals = [[Numeral.of(each.strip()) for each in pair] for pair in pairs]
+    if not all(len(pair) == 2 and all(pair) for pair in numerals) or len({x[1].unit for x in numerals if x[1]}) > 1:
+        raise ProblemError(
+            f"{quoted(text)} is no table's name, and no list of levels with durations in one unit. "
+            'Write it as in "100:4203, 80:788".'
+        )
+    curve = []
+    for level, duration in numerals:
+        assert level
+        assert duration
+        if level.is_share:
+            raise ProblemError(
+                f"the level {quoted(level.text)} is a percentage. Write it in the unit of the capacities."
+            )
+        amount = amount_in(level.text, unit, "capacity") if level.unit else as_number(level.value("."))
+        curve.append([amount, as_number(duration.value("."))])
+    return curve
+
+
+def read_curve(path: Path, encoding: str | None, unit: str, mark: str | None, source: Source) -> list[list[Any]]:
+    """`unit` is that of the capacities, if they have one."""
+    grid = read_grid(path, encoding, None, _CurveMeanings({}, ()), [])
+    columns = [Column(grid, at, header._replace(key=None)) for at, header in enumerate(grid.headers)]
+    levels, durations = (
+        [x for x in columns if grid.headers[x.index].key == key and x.numerals] for key in ("subsystem", "failure")
+    )
+    if len(levels) != 1 or len(durations) != 1:
+        raise ProblemError('it has to have one column "demand" and one column "duration". Name them so.')
+    (level,), (duration,), faults = levels, durations, Faults()
+    totals = {row for row, cells in grid.rows.items() if any(str(x).lower() in known("totals") for x in cells)}
+    marks = decimal_marks([*level.numerals.values(), *duration.numerals.values()])
+    for column in (level, duration):
+        column.leave_out(totals)
+        column.settle_unit()
+        column.read(mark or (min(marks) if len(marks) == 1 else "." if grid.sheet.delimiter == "," else None), faults)
+    for row in sorted(level.cells.keys() ^ duration.cells.keys()):
+        faults.add(f"{grid.sheet.row_name(row)} lacks its level or its duration. Give both, or delete it.", row)
+    faults.raise_any()
+    own = "%" if any(each.is_share for each in level.numerals.values()) else level.unit.text
+    if (ratio := ratio_of(own, unit) if own and (unit or own == "%") else 1) is None:
+        raise ProblemError(f"its levels are in {own}, but the capacities in {unit or 'no unit'}. Convert them.")
+    others = [each.label for each in columns if each.numerals and each not in (level, duration)]
+    source.unused += [f"Column {label} of {path.name} played no part." for label in others]
+    source.notes.append(f"The demand curve is {level.label} for {duration.label}, in {path.name}.")
+    with precisely():
+        return [[as_number(exact(value) * ratio), duration.values[row]] for row, value in level.values.items()]

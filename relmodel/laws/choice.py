@@ -1,0 +1,97 @@
+"""A choice among settings, such as votes and test intervals. Each is a law with parts of its own, end to end."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from relmodel.basics.decimals import ONE, ZERO, precisely
+from relmodel.laws.base import Arrangement, Batch, Counts, Law, Odds, Outlook, first_used
+
+
+class Choice(Law):
+    """`sizes` has each setting's number of units, where a vote fixes that."""
+
+    feature = "a choice of vote or test interval"
+    restricts_counts = True
+
+    def __init__(self, arrangement: Arrangement, laws: Sequence[Law], sizes: Sequence[int | None]) -> None:
+        super().__init__(arrangement, [unit for law in laws for unit in law.units])
+        self.laws, self.sizes, self.note = laws, sizes, laws[0].note
+        self.starts = [0, *itertools.accumulate(len(law.units) for law in laws)]
+        self.setting = [index for index, law in enumerate(laws) for _ in law.units]  # by part
+        self.mixes, self.falls_without_end = laws[0].mixes, not sizes[0] and laws[0].falls_without_end
+        self.batch_key = Choice
+        self._floors: dict[int, Decimal] = {}
+
+    def allows(self, counts: Counts) -> bool:
+        if not sum(counts):
+            return not self.sizes[0]
+        setting, own = self._own(counts)
+        return sum(own) == sum(counts) and self.allows_within(setting, own)
+
+    def allows_within(self, setting: int, own: Counts) -> bool:
+        return self.sizes[setting] in (None, sum(own)) and self.laws[setting].allows(own)
+
+    def compute(self, counts: Counts) -> Odds:
+        if not sum(counts) or not self.allows(counts):
+            return Odds(ONE, ZERO)
+        setting, own = self._own(counts)
+        return self.laws[setting].odds(own)
+
+    def floor(self, part: int) -> Decimal:
+        law = self.laws[setting := self.setting[part]]
+        if part not in self._floors:
+            own = part - self.starts[setting]
+            with precisely():
+                if law.mixes:
+                    self._floors[part] = law.lowest()
+                elif size := self.sizes[setting]:
+                    self._floors[part] = law.odds(tuple(size * (x == own) for x in range(len(law.units)))).q
+                else:
+                    self._floors[part] = law.floor(own)
+        return self._floors[part]
+
+    def first_useful(self, part: int) -> int:
+        return self.sizes[self.setting[part]] or self.required
+
+    def mixing_end(self, part: int) -> int:
+        return self.starts[self.setting[part] + 1] if self.mixes else part + 1
+
+    def exchange(self, old: int, new: int, units: int) -> tuple[int, int]:
+        if self.setting[old] == self.setting[new]:
+            return super().exchange(old, new, units)
+        return units, self.sizes[self.setting[new]] or units
+
+    def batch(self, laws: Sequence["Choice"]) -> Batch:
+        return _ChoiceBatch(laws)
+
+    def _own(self, counts: Counts) -> tuple[int, Counts]:
+        setting = self.setting[first_used(counts)]
+        return setting, counts[self.starts[setting] : self.starts[setting + 1]]
+
+
+class _ChoiceBatch(Batch):
+    """A state is the counts within the setting."""
+
+    def __init__(self, laws: Sequence[Choice]) -> None:
+        self.owners = [(law, part) for law in laws for part in range(len(law.units))]
+        self.place = np.array([part - law.starts[law.setting[part]] for law, part in self.owners])
+
+    def empty(self, first_part: np.ndarray) -> np.ndarray:
+        return np.zeros((self.place.max() + 1, len(first_part)), dtype=int)
+
+    def plus(self, state: np.ndarray, part: np.ndarray, is_new_kind: np.ndarray) -> np.ndarray:
+        return state + (np.arange(len(state))[:, None] == self.place[part])
+
+    def outlook(self, state: np.ndarray, part: np.ndarray) -> Outlook:
+        figures = []
+        for (choice, last), counts in zip(map(self.owners.__getitem__, part), state.T.tolist(), strict=True):
+            law, size = choice.laws[setting := choice.setting[last]], choice.sizes[setting]
+            own = tuple(counts[: len(law.units)])
+            odds = law.rough_odds(own) if choice.allows_within(setting, own) else (math.nan, math.nan)
+            floor = 0.0 if size or not sum(own) else float(choice.floor(last)) * (1 - 1e-13)
+            figures.append((*odds, floor, 1 - floor))
+        return Outlook(*np.reshape(figures, (-1, 4)).T)

@@ -1,0 +1,65 @@
+"""A mission during which failed units are mended, until too few work for the first time.
+
+It is a birth-and-death chain on the number of failed units. Its matrix for a short step is squared up to the mission.
+No entry is ever a difference, so a tiny probability keeps its digits.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from relmodel.basics import ceilings
+from relmodel.basics.decimals import exact
+from relmodel.laws.base import Arrangement, Odds, OneKind, Unit
+from relmodel.laws.lives import Lifetime
+from relmodel.laws.repair import crews_and_spares
+
+
+class RepairedMission(OneKind):
+    is_slow = True
+
+    def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
+        super().__init__(arrangement, units)
+        self.feature = ", ".join(filter(None, [crews_and_spares(arrangement), "repaired"]))
+
+    @classmethod
+    def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
+        return arrangement.repaired and arrangement.measure == "reliability"
+
+    @property
+    def most_units(self) -> int:
+        return self.required + ceilings.REPAIRED_SPARES
+
+    def compute_for(self, part: int, units: int) -> Odds:
+        q, p = (float(each[0]) for each in self._by_time(part, units, np.array([float(self.arrangement.mission)])))
+        return Odds(exact(q), 1 - exact(q)) if q < p else Odds(1 - exact(p), exact(p))
+
+    def survival_of(self, part: int, units: int, lifetime: Lifetime, times: np.ndarray) -> np.ndarray:
+        return self._by_time(part, units, times).p
+
+    def _by_time(self, part: int, units: int, times: np.ndarray) -> Odds:
+        rates, dormancy = self.units[part].rates, float(self.units[part].dormancy)
+        assert rates
+        failed = np.arange(units - self.required + 1)
+        if not rates.own or (len(failed) > 1 and not rates.mttr):  # no two units are ever down together
+            return Odds(0 * times, 1 + 0 * times)
+        failing = float(rates.own) * self.arrangement.in_service(units - failed, dormancy)
+        mending = np.minimum(failed, self.arrangement.crews or units) / float(rates.mttr or 1)
+        moves = _moves(failing, mending, times)[:, 0]
+        return Odds(moves[:, -1], moves[:, :-1].sum(axis=1))
+
+
+def _moves(failing: np.ndarray, mending: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """By time, the chances of going from one state to another. The last state is that of having failed."""
+    leaving = np.append(failing + mending, 0)
+    pace, stay = leaving.max(), np.eye(len(leaving))
+    jump = (np.diag(failing, 1) + np.diag(np.append(mending[1:], 0), -1) + np.diag(pace - leaving)) / pace
+    squarings = max(math.ceil(math.log2(pace) + math.log2(times.max() or 1)) + 1, 0)
+    moves, jumps = stay + 0 * times[:, None, None], pace * np.ldexp(times, -squarings)[:, None, None]
+    for count in range(len(leaving) + 16, 0, -1):  # the series in the number of jumps, of which a step has few
+        moves = stay + jumps / count * (jump @ moves)
+    for _ in range(squarings):
+        moves /= moves.sum(axis=2, keepdims=True)  # or the squaring would multiply what rounding has lost
+        moves = moves @ moves
+    return moves / moves.sum(axis=2, keepdims=True)

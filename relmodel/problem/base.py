@@ -1,0 +1,348 @@
+"""What every design problem has: a measure, a goal and a structure."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from decimal import Decimal
+from functools import cached_property
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import model_validator
+
+from relmodel.basics.decimals import complement, exact, precisely
+from relmodel.basics.keys import Key, Need, in_time_unit
+from relmodel.basics.units import MONEY, RATE, SHARE, TIME, converted
+from relmodel.basics.validation import FileRecord, Name, amount, by_resource, name
+from relmodel.errors import ProblemError, located, quoted, remedy_among, unknown
+from relmodel.language.rules import Condition, Term, limit, rule
+from relmodel.laws.base import Modes, Unit
+from relmodel.problem import goals, safety, tallies
+from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP, Costing, asks_for_costs
+from relmodel.problem.design import Setting
+from relmodel.problem.measures import MEASURES, MeasureName, unit_of
+from relmodel.problem.part import SAFETY, Part
+from relmodel.problem.source import Source
+from relmodel.problem.subsystem import Subsystem
+from relmodel.problem.tallies import TRIPS, Tally
+from relmodel.structure.decomposition import refined
+from relmodel.structure.diagram import Diagram
+from relmodel.structure.forms import AnyStructure, Structure
+from relmodel.structure.trees import Tree
+
+_YEARLY_COSTS = Need(
+    "nothing is paid by the year",
+    lambda problem, *_: problem.costing and problem.costing.yearly,
+)
+_A_LIFE = Need(
+    "nothing is paid by the year, and no proof test misses anything",
+    lambda problem, *_: (
+        (problem.costing and problem.costing.yearly)
+        or (problem.measured in SAFETY and any(x.test_coverage is not None for x in problem.all_parts))
+    ),
+)
+_NO_SUCH_RESOURCE = Need(f"the parts have a resource {LIFE_CYCLE_COST} of their own", lambda x, *_: x.costing)
+
+
+_DERIVED = {
+    TRIPS: 'Give the parts a safe_rate, under the measure "pfd" or "pfh".',
+    LIFE_CYCLE_COST: "It can only be minimised. Limit cost, or set a target.",
+}
+
+
+class Column(NamedTuple):
+    """What the methods count units of: a part, under one of its subsystem's settings if it has several."""
+
+    part: Part
+    subsystem: Subsystem | None = None  # as it is with that setting
+    setting: Setting | None = None
+
+
+class Problem(FileRecord):
+    """What redundancy and layout problems share. A block is a subsystem, or a position."""
+
+    title: Annotated[Name | None, Key("The heading of its reports; by default the file's name")] = None
+    measure: Annotated[
+        MeasureName | None, Key("What is measured; by default availability with repair data and no mission time")
+    ] = None
+    time_unit: Annotated[str, Key("The unit of bare times and rates", own=goals.time_unit)] = "hours"
+    mission_time: Annotated[float | None, Key("How long the system has to last", TIME)] = None
+    limits: Annotated[dict[str, float], Key("By resource, the most that may be used", own=by_resource(amount))] = {}
+    minimize: Annotated[Name | None, Key("The resource to use the least of")] = None
+    target: Annotated[
+        float | str | None,
+        Key('The least probability of working; or a band, such as `"SIL2"`', SHARE, own=safety.probability_or_sil),
+    ] = None
+    max_failure: Annotated[
+        float | None, Key("In place of `target`, the most that the measure of failing may be", SHARE)
+    ] = None
+    service_life: Annotated[float | None, Key("How long the system is owned", TIME, needs=_A_LIFE)] = None
+    discount_rate: Annotated[float | None, Key("A year's interest; by default 0", SHARE, needs=_YEARLY_COSTS)] = None
+    downtime_cost: Annotated[
+        float | None, Key("The cost of being down, for each unit of time", RATE, needs=_NO_SUCH_RESOURCE)
+    ] = None
+    failure_cost: Annotated[float | None, Key("The cost of a failed mission", MONEY, needs=_NO_SUCH_RESOURCE)] = None
+    trip_cost: Annotated[float | None, Key("The cost of one spurious trip", MONEY, needs=_NO_SUCH_RESOURCE)] = None
+    rules: Annotated[tuple[str, ...], Key("Linear conditions on `units()`, `count()`, `use()` and `at()`")] = ()
+    structure: Annotated[AnyStructure | None, Key("How the blocks combine; by default in series")] = None
+    resource_units: Annotated[
+        dict[str, str], Key("By resource, and for `capacity`, the unit or currency", own=by_resource(name))
+    ] = {}
+
+    def __init__(self, /, **keys: Any) -> None:
+        if "limits" in keys:
+            with located("limits"):
+                keys["limits"] = goals.in_own_units(keys["limits"], keys.get("resource_units", {}))
+        if keys.get("measure") == "pfh" and "max_failure" in keys:
+            keys["max_failure"] = goals.hourly(keys["max_failure"], "max_failure")
+        super().__init__(**keys)
+
+    @model_validator(mode="after")
+    def _settle_units(self) -> Self:
+        vars(self).update(in_time_unit(self, self.time_unit))
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        """Labels do not make another problem."""
+        keys = type(self).model_fields.keys() - {"title", "resource_units"}
+        return type(other) is type(self) and all(getattr(self, key) == getattr(other, key) for key in keys)
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some keys changed. What was doubtful about its source stays so."""
+        copy = super().replace(**changes)
+        vars(copy.source).update(deepcopy(vars(self.source)))
+        return copy
+
+    @cached_property
+    def catalogue(self) -> dict[str, dict[str, Part]]:
+        """Per block, in the file's order, its parts by name."""
+        raise NotImplementedError
+
+    @cached_property
+    def modes(self) -> dict[str, dict[str, Modes]]:
+        """Per block and part, one unit's probabilities under the measure."""
+        raise NotImplementedError
+
+    @cached_property
+    def measured(self) -> str:
+        """`measure`; by default availability, where parts are repaired and there is no mission."""
+        if self.measure or self.sil:
+            return self.measure or "pfd"
+        is_a_mission = self.mission_time is not None or any(x.repaired for x in getattr(self, "subsystems", ()))
+        is_repaired = not is_a_mission and any(x.mttr is not None or x.repair_rate for x in self.all_parts)
+        return "availability" if is_repaired else "reliability"
+
+    @property
+    def sil(self) -> int:
+        """That of the target; 0 where it is no band."""
+        return int(self.target[-1]) if isinstance(self.target, str) else 0
+
+    @cached_property
+    def year(self) -> Decimal:
+        """In its unit of time."""
+        if (year := converted(Decimal(1), TIME, "years", self.time_unit)) is None:
+            raise ProblemError(f"its times are in {self.time_unit}, which gives no figures by the year. Use hours.")
+        return year
+
+    @cached_property
+    def columns(self) -> list[list[Column]]:
+        """By block."""
+        raise NotImplementedError
+
+    @cached_property
+    def costing(self) -> Costing | None:
+        """Unless no life-cycle cost is asked for, or the parts use a resource of that name."""
+        has_upkeep = self.service_life is not None and any(
+            getattr(part, key) is not None for part in self.all_parts for key in UPKEEP
+        )
+        is_asked = asks_for_costs(vars(self), has_upkeep)
+        return Costing(self) if is_asked and LIFE_CYCLE_COST not in self.bought_resources else None
+
+    @cached_property
+    def counts_trips(self) -> bool:
+        is_given = self.measured in SAFETY and any(part.safe_rate is not None for part in self.all_parts)
+        return is_given and TRIPS not in self.bought_resources
+
+    @cached_property
+    def tallied(self) -> tuple[str, ...]:
+        """What `tallies_of` may give."""
+        return (*[TRIPS] * self.counts_trips, *(UPKEEP[key] for key in (self.costing.upkeep if self.costing else ())))
+
+    def tallies_of(self, subsystem: Subsystem | None, part: Part) -> dict[str, Tally]:
+        """Call this within `precisely()`."""
+        found = self.costing.tallies(subsystem, part) if self.costing else {}
+        return found | ({TRIPS: tallies.trips(subsystem, part, self.year)} if subsystem and self.counts_trips else {})
+
+    @cached_property
+    def tallies(self) -> list[dict[str, Tally]]:
+        """By column, through all blocks. In a layout, by part."""
+        found = []
+        with precisely():
+            for part, subsystem, _ in (each for block in self.distinct_columns for each in block if self.tallied):
+                with located(_place_of(part, subsystem)):
+                    found.append({name: x.within(subsystem) for name, x in self.tallies_of(subsystem, part).items()})
+        return found
+
+    @property
+    def distinct_columns(self) -> list[list[Column]]:
+        return self.columns[:1] if self.is_layout else self.columns
+
+    @property
+    def is_layout(self) -> bool:
+        return getattr(self, "kind", "") == "layout"
+
+    @cached_property
+    def lacks_mission(self) -> bool:
+        """Then a design has a mean life, and no reliability."""
+        subsystems = getattr(self, "stages", ())
+        if self.mission_time is not None or self.measured != "reliability" or self.exact_target or self.costing:
+            return False
+        needs_one = any(each.law or each.strategy in ("best", "mixed") for each in subsystems)
+        return not needs_one and all(part.has_lifetime and not part.degradation for part in self.all_parts)
+
+    @cached_property
+    def with_a_mission(self) -> Self:
+        """If it lacks one, any will do for what a design uses, the conditions that it breaks, and its mean life."""
+        return self.replace(mission_time=1) if self.lacks_mission else self
+
+    def require_mission(self) -> None:
+        if self.lacks_mission:
+            _ = self.modes
+
+    @cached_property
+    def all_parts(self) -> Sequence[Part]:
+        raise NotImplementedError
+
+    @cached_property
+    def source(self) -> Source:
+        return Source()
+
+    @cached_property
+    def blocks(self) -> tuple[str, ...]:
+        return tuple(self.catalogue)
+
+    @cached_property
+    def bought_resources(self) -> tuple[str, ...]:
+        """Those that the parts' `use` gives."""
+        return tuple(dict.fromkeys(x for part in self.all_parts for x in part.use if x != "units"))
+
+    @cached_property
+    def resources(self) -> tuple[str, ...]:
+        return (*self.bought_resources, *[TRIPS] * self.counts_trips, *[LIFE_CYCLE_COST] * bool(self.costing), "units")
+
+    @cached_property
+    def is_tuned(self) -> bool:
+        return any(part.span for part in self.all_parts)
+
+    @cached_property
+    def tuned_resources(self) -> tuple[str, ...]:
+        """Those whose use depends on a reliability that is a decision."""
+        tuned = [part for part in self.all_parts if part.span]
+        return tuple(each for each in self.resources if any(part.tuned_formula(each) for part in tuned))
+
+    @cached_property
+    def diagram(self) -> Diagram | None:
+        """The structure's diagram over `blocks`; None where they stand in series by default."""
+        return self.wiring.diagram.over(self.blocks) if self.wiring else None
+
+    @cached_property
+    def wiring(self) -> Structure | None:
+        """The structure, with ends of its own where the user's are subsystems."""
+        return self.structure
+
+    @cached_property
+    def modules(self) -> Tree:
+        if self.wiring is None:
+            return Tree("series", tuple(Tree("block", name=name) for name in self.blocks))
+        return refined(self.wiring.modules)
+
+    @cached_property
+    def idle_blocks(self) -> list[int]:
+        """Those that cannot affect whether the system works."""
+        return sorted(set(range(len(self.blocks))) - set(self.diagram.order)) if self.diagram else []
+
+    @cached_property
+    def is_series(self) -> bool:
+        return self.diagram is None or len(self.diagram.groups or ()) == len(self.blocks)
+
+    @cached_property
+    def conditions(self) -> tuple[Condition, ...]:
+        """The limits, the rules, and then the fault tolerances."""
+        limits = (limit(resource, exact(most)) for resource, most in self.limits.items())
+        conditions = (*limits, *(rule(text, self.check_term) for text in self.rules), *self.tolerances)
+        self.refuse_limits_on_the_total(conditions)
+        return conditions
+
+    @cached_property
+    def tolerances(self) -> tuple[Condition, ...]:
+        return ()
+
+    def refuse_limits_on_the_total(self, conditions: Sequence[Condition]) -> None:
+        for each in conditions if self.costing else ():
+            if ("use", LIFE_CYCLE_COST) in each.terms:
+                raise ProblemError(
+                    f"{each.label}: the {LIFE_CYCLE_COST} can only be minimised. Limit cost, or set a target."
+                )
+
+    @property
+    def exact_target(self) -> Decimal | None:
+        """The least probability of working, whichever key gave it."""
+        if self.max_failure is not None:
+            return complement(exact(self.max_failure))
+        if isinstance(self.target, str):
+            return 1 - safety.band_limit(self.sil, self.measured)
+        return None if self.target is None else exact(self.target)
+
+    @property
+    def target_label(self) -> str:
+        if self.max_failure is not None:
+            return f"max_failure {self.max_failure!r}"
+        return f"target {self.target if self.sil else self.exact_target}"
+
+    def check_term(self, term: Term) -> None:
+        kind, first, *rest = term
+        if kind == "use":
+            if first not in self.resources:
+                raise unknown("resource", first, self.resources)
+        elif kind == "at" and not self.is_layout:
+            raise ProblemError("at() belongs to layouts. Write count(subsystem, part).")
+        elif first not in self.catalogue:
+            raise unknown("position" if self.is_layout else "subsystem", first, self.blocks)
+        elif rest and rest[0] not in self.catalogue[first]:
+            raise unknown("part", rest[0], self.catalogue[first])
+
+    def _check_goal(self) -> None:
+        for key, resource in [*(("limits", each) for each in self.limits), ("minimize", self.minimize)]:
+            if resource is not None and resource not in self.resources:
+                remedy = _DERIVED.get(resource) or remedy_among(resource, [*self.resources, LIFE_CYCLE_COST])
+                raise ProblemError(f"{key}: no part uses the resource {quoted(resource)}. {remedy}")
+        if self.target is not None and self.max_failure is not None:
+            raise ProblemError("it has both target and max_failure. Keep one.")
+        failing = MEASURES[self.measured].failing
+        if self.sil and self.measured not in SAFETY:
+            raise ProblemError(f'target {self.target} is a band of PFDavg or PFH. Set measure to "pfd" or "pfh".')
+        if self.measured in SAFETY and isinstance(self.target, int | float) and 0 < self.target < 0.5:
+            raise ProblemError(
+                f"target {self.target!r} is the least probability of working, so it would allow almost any {failing}. "
+                f"To keep the {failing} below that, write max_failure, or --max-failure {self.target!r}."
+            )
+        if self.minimize and self.exact_target is None and not (self.costing and self.minimize == LIFE_CYCLE_COST):
+            raise ProblemError("minimize needs a reliability to reach. Add target, or --target; or --max-failure.")
+        if self.measured in SAFETY and (self.is_layout or not self.is_series):
+            raise ProblemError(f"{failing} is for subsystems in series. State each vote with vote, and no structure.")
+        if self.costing and self.is_tuned:
+            raise ProblemError(f"{LIFE_CYCLE_COST} cannot take a range of reliability. List a few parts in its place.")
+        _ = self.conditions, self.lacks_mission or self.modes, self.tallies
+
+    def _units_of(self, parts: Sequence[Part], subsystem: Subsystem | None = None) -> list[Unit]:
+        units, measure = [], self.measured
+        time = self.service_life if measure in SAFETY else self.mission_time
+        for part in parts:
+            try:
+                units.append(unit_of(part, measure, time, bool(subsystem and subsystem.repaired)))
+            except ProblemError as error:
+                raise ProblemError(f"{_place_of(part, subsystem)}: {error}") from None
+        return units
+
+
+def _place_of(part: Part, subsystem: Subsystem | None) -> str:
+    places = [f"subsystem {quoted(subsystem.name)}"] if subsystem else []
+    return ", ".join(places + [f"part {quoted(part.name)}"] * (not subsystem or part.name != subsystem.name))

@@ -1,0 +1,173 @@
+"""A design that a user gives, or that the parts' `current` describe, in the standard form."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from relmodel.basics import ceilings
+from relmodel.basics.decimals import exact, precisely
+from relmodel.basics.keys import keys_of
+from relmodel.basics.quantities import Stated
+from relmodel.basics.validation import name, one_form, probability, require_distinct, whole
+from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknown
+from relmodel.problem.base import Problem
+from relmodel.problem.design import Design, DetailedDesign, Setting, settings_in, tuned_in
+from relmodel.problem.evaluator import Score
+from relmodel.problem.offers import Offer
+from relmodel.problem.part import Part
+from relmodel.problem.subsystem import Subsystem
+from relmodel.problem.systems import Layout, Redundancy
+
+
+def checked_design(problem: Problem, design: Any) -> Design:
+    """A user's design in the standard form. A bare number counts the units of a subsystem's only part."""
+    with located("design"):
+        if not isinstance(design, Mapping):
+            raise ProblemError('it is not a table by name. Write it as in {"pump": {"standard": 2}}.')
+        tuned, settings = tuned_in(design), settings_in(design)
+        if "design" in design and ({"tuned", "settings"} & design.keys()) - problem.catalogue.keys():  # a result's JSON
+            if not isinstance(design["design"], Mapping):
+                raise ProblemError("this result has no design. Name one that has.")
+            return checked_design(
+                problem, DetailedDesign(dict(design["design"]), design.get("tuned"), design.get("settings"))
+            )
+        design = _by_name(design, problem.catalogue)
+        for block in design:
+            problem.check_term(("units", block))
+        if isinstance(problem, Redundancy):  # a fault tree's other events are as they are
+            design = dict.fromkeys(problem.blocks[len(problem.subsystems) :], 1) | design
+        for block in problem.blocks:
+            if block not in design:
+                raise ProblemError(f"it leaves out {quoted(block)}. Add it.")
+        counts = {block: _checked_entry(problem, block, design[block]) for block in problem.blocks}
+        if not (problem.is_tuned or tuned or settings or getattr(problem, "offers", None)):
+            return counts
+        return DetailedDesign(
+            counts, _checked_tuned(problem, counts, tuned), _checked_settings(problem, counts, settings)
+        )
+
+
+def _checked_settings(problem: Problem, counts: Design, settings: Any) -> dict[str, Setting]:
+    if not isinstance(settings, Mapping) or not all(isinstance(each, Mapping) for each in settings.values()):
+        raise ProblemError('settings is not a table by subsystem. Write it as in {"valve": {"vote": "1oo2"}}.')
+    settings, offers = _by_name(settings, problem.catalogue), getattr(problem, "offers", {})
+    for block in settings.keys() - offers.keys():
+        problem.check_term(("units", block))
+    stages = {
+        each.name: each for each in getattr(problem, "stages", ()) if each.name in offers or each.name in settings
+    }
+    chosen = {}
+    for block, stage in stages.items():
+        with located(f"the settings of {quoted(block)}"):
+            chosen[block] = _setting(
+                problem, offers.get(block) or [Offer({}, stage)], counts[block], settings.get(block, {})
+            )
+    return {block: setting for block, setting in chosen.items() if block in offers}
+
+
+def _setting(problem: Problem, offers: list[Offer], entry: dict[str, int], given: Mapping[str, Any]) -> Setting:
+    """What is not given has to follow from the parts and their number."""
+    fitting = [x for x in offers if entry.keys() <= {part.name for part in x.subsystem.parts}]
+    for key, value in given.items():
+        if key not in ("vote", "test_interval"):
+            raise unknown("key", key, ("vote", "test_interval"))
+        wanted = keys_of(Subsystem if key == "vote" else Part)[key].checked(value, key)
+        wanted = wanted.within(problem.time_unit) if isinstance(wanted, Stated) else wanted
+        if not (fitting := [each for each in fitting if _has(each.subsystem, entry, wanted)]):
+            raise ProblemError(f"{key} {quoted(value)} is not on offer for these parts. List it in the problem.")
+    fitting = [x for x in fitting if not x.subsystem.vote or x.subsystem.fewest == sum(entry.values())] or fitting
+    if len(fitting) != 1 and (entry or not fitting):
+        first = json.dumps((fitting or offers)[0].setting)
+        raise ProblemError(
+            f'they are a choice. Solve the problem, and give its result; or give {{"design": ..., "settings": ...}} '
+            f"with an entry such as {first}."
+        )
+    return dict(fitting[0].setting)
+
+
+def _has(subsystem: Subsystem, entry: dict[str, int], setting: Any) -> bool:
+    """Whether it has this vote, or this test interval."""
+    if isinstance(setting, str):
+        return setting in (subsystem.vote, f"{subsystem.required}oo{sum(entry.values())}")
+    intervals = [part.test_interval for part in subsystem.parts if part.name in entry or not entry]
+    return any(
+        isinstance(x, int | float) and isinstance(setting, int | float) and math.isclose(x, setting) for x in intervals
+    )
+
+
+def _checked_tuned(problem: Problem, counts: Design, tuned: Any) -> dict[str, float]:
+    if not isinstance(tuned, Mapping):
+        raise ProblemError('tuned is not a table by subsystem. Write it as in {"pump": 0.93}.')
+    tuned = _by_name(tuned, problem.catalogue)
+    for block in tuned:
+        problem.check_term(("units", block))
+        if not any(part.span for part in problem.catalogue[block].values()):
+            raise ProblemError(f"tuned names {quoted(block)}, whose reliability is no decision. Remove it there.")
+    for block, entry in counts.items():
+        if block not in tuned and any(problem.catalogue[block][part].span for part in entry):
+            raise ProblemError(
+                f"it does not say which reliability {quoted(block)} has. "
+                'Give a result, or {"design": ..., "tuned": ...} with a reliability by subsystem.'
+            )
+    return {block: probability(r, f"the reliability of {quoted(block)}") for block, r in tuned.items()}
+
+
+def standing_design(problem: Problem) -> Design:
+    """Today's design, from the parts' `current`; failing that, the fewest units of each subsystem's only part."""
+    if not isinstance(problem, Redundancy):
+        raise ProblemError("a layout has no design of its own. Give one, with each position's part.")
+    design = {}
+    for each in problem.stages:
+        if any(part.current is not None for part in each.parts):
+            design[each.name] = {part.name: part.current or 0 for part in each.parts}
+        elif len(each.parts) == 1:
+            if len(each.votes) > 1:
+                raise ProblemError(f"subsystem {quoted(each.name)} lists several votes. Give it one, or give a design.")
+            with precisely():
+                enough = math.ceil(exact(each.demand) / exact(each.parts[0].capacity or 1)) if each.demand else 0
+            design[each.name] = {each.parts[0].name: max(each.fewest, each.required, min(enough, ceilings.UNITS))}
+        else:
+            raise ProblemError(
+                f"subsystem {quoted(each.name)} has several kinds of part, and no design says how many of each. "
+                "Give a design, or each part's current; or, if every row is needed, add --rows components."
+            )
+    return design
+
+
+def todays_score(problem: Problem) -> Score | None:
+    if problem.is_layout or all(part.current is None for part in problem.all_parts):
+        return None
+    try:
+        return Score(problem, checked_design(problem, standing_design(problem)))
+    except ProblemError:  # some subsystem's parts, its setting or its reliability are not known
+        return None
+
+
+def _by_name(table: Mapping[Any, Any], known: Mapping[str, Any]) -> dict[str, Any]:
+    """A number may stand for its digits, and an accent may be typed either way."""
+    names = [key if key in known else one_form(name(key, "key")) for key in table]
+    require_distinct("key", names)
+    return dict(zip(names, table.values(), strict=True))
+
+
+def _checked_entry(problem: Problem, block: str, entry: Any) -> Any:
+    parts = problem.catalogue[block]
+    if isinstance(problem, Layout):
+        problem.check_term(("count", block, part := name(entry, quoted(block))))
+        return part
+    if not isinstance(entry, Mapping):
+        if len(parts) > 1:
+            raise ProblemError(f"{quoted(block)} has several kinds of part. Give the number of each by name.")
+        entry = dict.fromkeys(parts, entry)
+    entry = _by_name(entry, parts)
+    for part in entry:
+        problem.check_term(("count", block, part))
+    with located(quoted(block)):
+        counts = {part: whole(entry.get(part, 0), part) for part in parts}
+        assert isinstance(problem, Redundancy)
+        if sum(counts.values()) > ceilings.UNITS and sum(counts.values()) > (
+            most := problem.laws[problem.blocks.index(block)].most_units
+        ):
+            raise TooLargeError(f"it has more than {most:,} units. Use fewer.")
+    return {part: n for part, n in counts.items() if n}

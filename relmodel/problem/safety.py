@@ -1,0 +1,58 @@
+"""Safety integrity levels: their bands, and the fault tolerance that each asks for."""
+
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+from fractions import Fraction
+
+from relmodel.basics.quantities import quantity
+from relmodel.basics.units import SHARE, spelt
+from relmodel.basics.validation import probability
+from relmodel.errors import ProblemError, quoted
+from relmodel.language.rules import Condition
+from relmodel.problem.offers import Offer
+from relmodel.problem.subsystem import Subsystem
+
+SILS = (1, 2, 3, 4)
+
+
+def probability_or_sil(value: object, key: str) -> float | str:
+    if isinstance(value, str) and spelt(value).startswith("sil"):
+        if not (found := re.fullmatch(r"sil-?([1-4])", spelt(value))):
+            raise ProblemError(f'{key} {quoted(value)} is no band. Write one of "SIL1" to "SIL4".')
+        return f"SIL{found[1]}"
+    return probability(quantity(value, key, SHARE) if isinstance(value, str) else value, key)
+
+
+def band_limit(sil: int, measure: str) -> Decimal:
+    """The upper end of its band in IEC 61508-1."""
+    return Decimal(1).scaleb(-sil - 4 * (measure == "pfh"))
+
+
+def sil_of(failure: float, measure: str) -> int:
+    """0 where it is in no band."""
+    return sum(failure < float(band_limit(sil, measure)) for sil in SILS)
+
+
+def least_tolerance(sil: int, measure: str) -> int:
+    """The hardware fault tolerance of IEC 61511-1."""
+    return {2: int(measure == "pfh"), 3: 1, 4: 2}.get(sil, 0)
+
+
+def sil_by_tolerance(subsystem: Subsystem, units: int, measure: str) -> int:
+    """The highest that so many units allow. A subsystem's own `fault_tolerance` takes the standard's place."""
+    spares, own = units - subsystem.required, subsystem.fault_tolerance
+    return max((x for x in SILS if spares >= (least_tolerance(x, measure) if own is None else own)), default=0)
+
+
+def tolerance_condition(subsystem: Subsystem, offers: Sequence[Offer], sil: int, measure: str) -> Condition | None:
+    """The subsystem's own fault tolerance, or else that of the SIL."""
+    is_own = subsystem.fault_tolerance is not None
+    if not (spares := subsystem.fault_tolerance if is_own else least_tolerance(sil, measure)):
+        return None
+    label = f"{subsystem.name}: fault tolerance {spares}" + f", for SIL {sil}" * (not is_own)
+    if not (offers and subsystem.vote):
+        return Condition(label, {("units", subsystem.name): Fraction(1)}, Fraction(subsystem.required + spares))
+    barred = [x.setting["vote"] for x in offers if x.subsystem.fewest - x.subsystem.required < spares]
+    terms = {("voted", subsystem.name, vote): Fraction(1) for vote in barred}
+    return Condition(label, terms, upper=Fraction(0)) if terms else None  # type: ignore[arg-type]

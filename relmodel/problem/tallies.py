@@ -1,0 +1,80 @@
+"""Amounts that follow from a part's data and its number of units: spurious trips, repairs and tests in a year."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from relmodel.basics.decimals import ZERO, exact
+from relmodel.laws.base import Arrangement
+from relmodel.problem.part import Part
+from relmodel.problem.subsystem import Subsystem
+
+TRIPS = "spurious_trips"
+
+
+class Tally:
+    """`slope` for each unit, and a `curve` for the total. That takes numbers of units as floats, or as decimals."""
+
+    def __init__(self, slope: Decimal = ZERO, curve: Callable[[np.ndarray], np.ndarray] | None = None) -> None:
+        self.slope, self.curve, self._table = slope, curve, np.zeros(1)
+
+    def total(self, units: int) -> Decimal:
+        """Call this within `precisely()`."""
+        curved = self.curve(np.array([Decimal(units)], dtype=object))[0] if self.curve and units else ZERO
+        return self.slope * units + curved
+
+    def table(self, most: int) -> np.ndarray:
+        """The curve alone, in floats, for 0 to `most` units."""
+        if self.curve and most >= len(self._table):
+            self._table = np.append(0, self.curve(np.arange(1.0, most + 1)))
+        return self._table[: most + 1] if self.curve else np.zeros(most + 1)
+
+    def within(self, subsystem: Subsystem | None) -> "Tally":
+        """Where only one number of units is allowed, a slope gives the same and is easier to bound."""
+        if self.curve and subsystem and (units := subsystem.fewest) == subsystem.max_units and units:
+            return Tally(self.total(units) / units)
+        return self
+
+
+def trips(subsystem: Subsystem, part: Part, year: Decimal) -> Tally:
+    """After ISA-TR84.00.02: a vote trips when as many units as it needs have failed safe."""
+    rate, needed = exact(part.safe_rate or 0), subsystem.required
+    if needed == 1 or not rate:
+        return Tally(year * rate)
+    together = year * needed * rate * (rate * (part.repair_time or ZERO)) ** (needed - 1)
+    return Tally(curve=partial(_trips_of_a_vote, needed, together, year * rate * exact(part.beta or 0)))
+
+
+def _trips_of_a_vote(needed: int, together: Decimal, common: Decimal, units: np.ndarray) -> np.ndarray:
+    independent = 0 * units + _like(units, together)
+    for taken in range(needed):
+        independent = independent * np.maximum(units - taken, 0) / (taken + 1)
+    return independent + _like(units, common)
+
+
+def repairs(subsystem: Subsystem | None, part: Part, price: Decimal) -> Tally:
+    """The price times the failures in one unit of time, in the steady state, at the full rate whatever beta is."""
+    rate, mttr = part.rate or ZERO, part.repair_time or ZERO
+    if not subsystem or (subsystem.strategy == "active" and not subsystem.crews):
+        return Tally(price * rate / (1 + rate * mttr))
+    return Tally(curve=partial(_failures, subsystem.arrangement(), part.waiting_share, rate * mttr, price * rate))
+
+
+def _failures(arrangement: Arrangement, dormancy: Decimal, load: Decimal, each: Decimal, units: np.ndarray) -> Any:
+    """The mean of the units in service. `share` is the newest state's weight among the states so far."""
+    waiting, share = _like(units, dormancy), 0 * units + 1
+    mean = serving = arrangement.in_service(units, waiting)
+    for failed in range(1, int(units.max()) + 1):
+        weight = share * serving * _like(units, load) / min(failed, arrangement.crews or failed)
+        share, serving = weight / (1 + weight), arrangement.in_service(np.maximum(units - failed, 0), waiting)
+        mean = mean + share * (serving - mean)
+        if share.max() < (1e-60 if units.dtype == object else 1e-18):
+            break
+    return mean * _like(units, each)
+
+
+def _like(array: np.ndarray, number: Decimal) -> Any:
+    return number if array.dtype == object else float(number)
