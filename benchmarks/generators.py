@@ -158,7 +158,12 @@ def repaired_plant(subsystems: int, seed: int = 0, **keys: Any) -> rm.Redundancy
         )
         for index in range(subsystems)
     ]
-    goal = {"minimize": "life_cycle_cost", "service_life": "15 years", "discount_rate": 0.06, "downtime_cost": 400}
+    goal = {
+        "minimize": "life_cycle_cost",
+        "service_life": "15 years",
+        "discount_rate": 0.06,
+        "downtime_cost": 50 * subsystems,
+    }
     return rm.Redundancy(subsystems=plant, **goal | keys)
 
 

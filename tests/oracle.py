@@ -44,10 +44,12 @@ def works(structure, up):
     else:
         arcs = [(a, b) for a, b, block in structure["links"] if block in up]
         arcs += [] if structure.get("directed") else [(b, a) for a, b in arcs]
-    reached = {structure["source"]}
+    ends = structure.get("terminals") or [structure["source"], structure["sink"]]
+    first, *others = {end for link in structure["links"] for end in link[:2]} if ends == "all" else ends
+    reached = {first}
     for _ in arcs:
         reached |= {b for a, b in arcs if a in reached}
-    return structure["sink"] in reached
+    return reached >= set(others)
 
 
 def failing_states(structure, names):

@@ -75,6 +75,14 @@ class Options(NamedTuple):
         constant = np.maximum(log_failure, -2000) + (lowest - a * u - b * v).sum(axis=1)
         return Linear(constant - 1e-11, heights - lowest[:, self.block]), a
 
+    def at_best(self, is_open: np.ndarray) -> np.ndarray:
+        """By option, Q with every other block at its best. A structure is monotone, so no design with it has less."""
+        q, p = least(np.where(is_open, self.q, 2), self.starts), greatest(is_open * self.p, self.starts)
+        failure, by_q, by_p = self.diagram.slopes(*self.with_fixed(q, p))
+        by_q, by_p = by_q[self.places].T[:, self.block], by_p[self.places].T[:, self.block]
+        changes = by_q * (self.q - q[:, self.block]), by_p * (self.p - p[:, self.block])
+        return (failure[:, None] + changes[0]) * (1 - _ROUNDING) + changes[1] * (1 + _ROUNDING)
+
     def corners(self, is_open: np.ndarray) -> Corners:
         nodes, block = len(is_open), self.block
         q_best, q_worst = least(np.where(is_open, self.q, 2), self.starts), greatest(is_open * self.q, self.starts)

@@ -9,12 +9,14 @@ from relmodel.proof.ledger import Proof
 from relmodel.proof.menu import Menu
 from relmodel.proof.ragged import greatest, least
 from relmodel.search.choices import Choices, hazard_at
-from relmodel.search.linear_bounds import Linear, Priced, priced
+from relmodel.search.linear_bounds import Linear, Options, Priced, priced
+from relmodel.search.small_cuts import SmallCuts
 
 _FIRST_STEPS, _STEPS = 40, 7
 _MOST_CELLS = 1_500_000  # of a batch's diagrams, so that they stay near the processor
+_LARGE_DIAGRAM, _BUDGETS = 200_000, 100
 _FLOOR_SHARE = 1e-11  # of the ceiling, by which logarithms may overstate Q
-_WORST, _BEST, _TANGENT, _TOTALS = 0, 1, 2, 3  # the bounds, each with prices of its own
+_WORST, _BEST, _TANGENT, _CUTS, _TOTALS = 0, 1, 2, 3, 4  # the bounds, each with prices of its own
 
 
 class _Nodes(NamedTuple):
@@ -22,7 +24,7 @@ class _Nodes(NamedTuple):
     bound: np.ndarray  # on Q
     floor: np.ndarray  # on what the proof is about
     log_prices: np.ndarray  # by bound and row
-    point: np.ndarray  # where the tangent touches: ln q and ln p, by block
+    points: np.ndarray  # where the two tangents touch: ln q and ln p, by block
 
     def only(self, which: Any) -> "_Nodes":
         return _Nodes(*(each[which] for each in self))
@@ -38,6 +40,9 @@ class Search:
         self.choices, self.options, self.proof = choices, choices.options, choices.proof
         self.batch = int(np.clip(_MOST_CELLS / (2 * self.options.diagram.size + 6 * len(self.options.block)), 4, 256))
         self.batches, self.tangent_share = 0, 1.0  # of the recent nodes, at which the tangent was the strongest
+        options, self.cuts = self.options, None
+        if 2 * np.count_nonzero(options.p == 0) > len(options.starts) and options.diagram.size < _LARGE_DIAGRAM:
+            self.cuts = SmallCuts(options.diagram, least(choices.menu.q, choices.menu.starts))
 
     def run(self, most_nodes: float = math.inf) -> bool:
         """False if it stopped with nodes left."""
@@ -46,6 +51,8 @@ class Search:
         if not stack:
             choices.consider(np.zeros((1, 0), dtype=int), np.ones(1, dtype=bool))
             choices.report(math.inf)
+        elif self.cuts and choices.minimizes and proof.task.target:
+            stack[0].floor[:] = self._least_cost_by_cuts(self.cuts, stack[0])
         while stack and not proof.done and most_nodes > 0:
             proof.clock.check()
             if self.batches % 4 == 3:  # now and then the weakest bound is worked on, for a run that gets stopped
@@ -71,15 +78,16 @@ class Search:
     def _root(self) -> _Nodes:
         options, most = self.options, self.choices.most_failure
         prices = np.full((1, _TOTALS + 2, len(self.choices.size)), math.log(min(most, 0.1)))
-        prices[:, _TANGENT] = 0
+        prices[:, [_TANGENT, _CUTS]] = 0
         is_open = np.ones((1, len(options.block)), dtype=bool)
-        return _Nodes(
-            is_open, np.zeros(1), np.zeros(1), prices, options.mean(is_open, options.logs(_FLOOR_SHARE * most))
-        )
+        point = options.mean(is_open, options.logs(_FLOOR_SHARE * most))
+        return _Nodes(is_open, np.zeros(1), np.zeros(1), prices, np.stack([point, point], axis=1))
 
     def _narrowed(self, nodes: _Nodes, steps: int, closes_leaves: bool = True) -> tuple[_Nodes, np.ndarray]:
         """The nodes that may hold a better design, without the options that cannot be in one; and their doubts."""
         options, choices, nodes = self.options, self.choices, self._fitting(nodes)
+        if self.cuts and len(nodes.bound):
+            nodes = self._by_cuts(self.cuts, nodes, steps)
         if not len(nodes.bound):
             return nodes, np.zeros((0, len(options.starts)))
         self.batches += 1
@@ -91,11 +99,14 @@ class Search:
             if choices.failure_price
         ]
         floor = choices.least_cost(on_q, totals, room) if choices.minimizes else 0
+        bend = 0 * doubt
         if self.tangent_share > 0.3 or self.batches % 16 == 0:
-            touching, bend = self._by_tangents(nodes, room, steps)
+            touching, bend = self._by_tangents(options, _TANGENT, nodes, room, steps)
             share = np.mean(touching.bound > np.maximum(on_q[0].bound, on_q[1].bound))
             self.tangent_share += (share - self.tangent_share) * (0.1 if self.tangent_share > 0.3 else 0.5)
             on_q, doubt = [*on_q, touching], np.sqrt(np.abs(doubt * bend))
+        if self.cuts:
+            doubt = self._empty_blocks_first(nodes, doubt, bend)
         is_leaf = (nodes.is_open.sum(axis=1) == len(options.starts)) & closes_leaves
         self._try_designs(nodes, totals or on_q, is_leaf)
         bound = np.max([nodes.bound, *(each.bound for each in on_q)], axis=0)
@@ -107,6 +118,36 @@ class Search:
         floor = np.maximum(nodes.floor, floor if choices.minimizes else hazard_at(bound))
         alive = greatest(is_open, options.starts).all(axis=1)
         return nodes._replace(is_open=is_open, bound=bound, floor=floor).only(alive), doubt[alive]
+
+    def _by_cuts(self, cuts: SmallCuts, nodes: _Nodes, steps: int) -> _Nodes:
+        """The bounds that hold up while blocks may still be empty. The first needs no pass over the diagram."""
+        found = self._over_cuts(cuts, nodes, self.choices.room(nodes.bound), 2 * steps)
+        just_too_much = math.nextafter(self.choices.most_failure, 2)  # the bound says no more than that
+        nodes = self._without(nodes, np.minimum(found.bound[:, None] + found.reduced, just_too_much))
+        return self._without(nodes, self.options.at_best(nodes.is_open)) if len(nodes.bound) else nodes
+
+    def _over_cuts(self, cuts: SmallCuts, nodes: _Nodes, room: np.ndarray, steps: int) -> Priced:
+        cuts.aim_at(self.choices.most_failure)
+        return self._by_tangents(self.options._replace(diagram=cuts), _CUTS, nodes, room, steps)[0]  # type: ignore[arg-type]
+
+    def _least_cost_by_cuts(self, cuts: SmallCuts, root: _Nodes) -> float:
+        """The greatest of many budgets that the cut sets show to be too small for the target."""
+        choices, nodes = self.choices, root.only(np.zeros(_BUDGETS, dtype=int))
+        room = choices.room(nodes.bound)
+        room[:, -1] *= np.geomspace(0.02, 1, _BUDGETS)
+        is_too_small = self._over_cuts(cuts, nodes, room, 3 * _FIRST_STEPS).bound > choices.most_failure
+        return choices.lightest[-1] + room[is_too_small, -1].max(initial=0) * choices.size[-1]
+
+    def _empty_blocks_first(self, nodes: _Nodes, doubt: np.ndarray, bend: np.ndarray) -> np.ndarray:
+        """Of those, the dear ones that matter."""
+        starts, is_open = self.options.starts, nodes.is_open
+        price = greatest(is_open * self.choices.weights.sum(axis=0), starts)
+        return np.where(greatest(is_open & (self.options.p == 0), starts), 1e3 * price * (bend + 1e-3), doubt)
+
+    def _without(self, nodes: _Nodes, by_option: np.ndarray) -> _Nodes:
+        """The options whose bounds on Q rule them out."""
+        is_open = nodes.is_open & self.choices.survive(by_option, nodes.is_open)
+        return nodes._replace(is_open=is_open).only(greatest(is_open, self.options.starts).all(axis=1))
 
     def _try_designs(self, nodes: _Nodes, bounds: list[Priced], is_leaf: np.ndarray) -> None:
         """Each leaf, and for each other node a design that its strongest bound favours."""
@@ -132,9 +173,11 @@ class Search:
         )
         return found
 
-    def _by_tangents(self, nodes: _Nodes, room: np.ndarray, steps: int) -> tuple[Priced, np.ndarray]:
+    def _by_tangents(
+        self, options: Options, at: int, nodes: _Nodes, room: np.ndarray, steps: int
+    ) -> tuple[Priced, np.ndarray]:
         """A bound on Q, as the point moves toward the options that the prices favour; and how each block bends ln Q."""
-        options, point, error = self.options, nodes.point, _FLOOR_SHARE * self.choices.most_failure
+        point, error = nodes.points[:, at - _TANGENT], _FLOOR_SHARE * self.choices.most_failure
         logs = options.logs(error)
         lowest = least(np.where(nodes.is_open, logs[0], 0), options.starts)
         highest = greatest(np.where(nodes.is_open, logs[0], -np.inf), options.starts)
@@ -144,7 +187,7 @@ class Search:
         by_option = np.full(nodes.is_open.shape, -np.inf)
         for step in range(steps // 3):
             linear, slopes = options.tangent(nodes.is_open, point, logs)
-            found = self._priced(linear, nodes, _TANGENT, room, min(steps, 12) - 2)
+            found = self._priced(linear, nodes, at, room, min(steps, 12) - 2)
             by_option = np.maximum(by_option, found.bound[:, None] + found.reduced)
             favoured = options.mean(np.exp(-found.reduced / (0.3 * slopes + 0.01)[:, options.block]), logs)
             point += np.clip((favoured - point) * 0.4 / (1 + step / 6), -1, 1)

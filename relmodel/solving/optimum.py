@@ -111,11 +111,10 @@ def prove(rows: ConstraintMatrix, settings: Settings, start: Proof | None = None
 
 def _prove_any(proof: Proof, settings: Settings) -> None:
     """A method that cannot take a price on failures gives up, and is then asked about one budget after another."""
-    try:
-        (prove_layout if proof.rows.is_layout else prove_redundancy)(proof, settings)
-    except NeedsBudgetsError:
-        within = dataclasses.replace(settings, watch=None, gap=settings.gap / 10)
-        prove_by_budgets(proof, lambda task: prove(ConstraintMatrix(task), within))
+    with contextlib.suppress(NeedsBudgetsError):
+        return (prove_layout if proof.rows.is_layout else prove_redundancy)(proof, settings)
+    within = dataclasses.replace(settings, watch=None, gap=settings.gap / 10)
+    return prove_by_budgets(proof, lambda task: prove(ConstraintMatrix(task), within))
 
 
 def _is_hopeless(task: Task) -> bool:

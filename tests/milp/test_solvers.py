@@ -96,7 +96,10 @@ def test_the_written_model_solves(name, suffix, tmp_path):
 @pytest.mark.parametrize("method", ["auto", "milp"])
 def test_no_time_at_all_still_gives_a_design(name, method):
     result = rm.solve(rm.example(name), method, time_limit=0)
-    assert (result.status, result.notes[-1]) == ("feasible", "Stopped at the time limit.")
+    if result.status == "optimal":  # the quick bound of a stopped run may be enough
+        assert result.reliability == rm.solve(rm.example(name)).reliability
+    else:
+        assert (result.status, result.notes[-1]) == ("feasible", "Stopped at the time limit.")
     assert rm.evaluate(rm.example(name), result).feasible
 
 

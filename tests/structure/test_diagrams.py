@@ -77,6 +77,7 @@ def test_an_expression_over_thousands_of_blocks():
 
 def test_a_diagram_past_the_ceiling_is_refused(monkeypatch):
     monkeypatch.setattr("relmodel.basics.ceilings.DIAGRAM_NODES", 2000)
+    monkeypatch.setattr("relmodel.basics.ceilings.NETWORK_STATES", 2000)
     for structure in (grid(12), f"k_of_n(100, {', '.join(f'b{index}' for index in range(200))})"):
         with pytest.raises(rm.ProblemError, match="grows past 2,000 nodes"):
             as_structure(structure)

@@ -73,7 +73,7 @@ def test_groups_in_any_order_and_more_than_once(tmp_path):
         ({"g": "series(a, h)", "h": "series(b, g)"}, 'circle: "g" uses "h" uses "g"'),
         ({"g": "series(a, b)", "c": "d"}, '"c" is the name of both'),
         ({"g": "series(a, b"}, 'group "g": it ends too early'),
-        ({"g": "g0"} | {f"g{i}": f"series(g{i + 1}, g{i + 1})" for i in range(40)}, "too long"),
+        ({"g": "g0"} | {f"g{i}": f"series(g{i + 1}, a)" for i in range(300)}, "nested more than 200 deep"),
     ],
 )
 def test_bad_groups(groups, message):
