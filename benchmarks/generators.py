@@ -226,3 +226,16 @@ def complete_graph(nodes: int, seed: int = 0, *, grades: int = 1, target: float 
     return rm.Redundancy(
         subsystems=[link(*each) for each in pairs], structure=structure, minimize="cost", target=target
     )
+
+
+def fleet(seed: int = 0) -> rm.Redundancy:
+    """Generators of 6 sizes, of which it takes 6 to 60 to meet the demand."""
+    rng = random.Random(seed)
+    sizes = [round(size * rng.uniform(0.9, 1.1)) for size in (15, 22, 48, 80, 105, 160)]
+    parts = [
+        rm.Part(name=f"g{x}", capacity=x, failure=rng.randint(1, 9) / 100, use={"cost": round(1.5 * x**0.89)})
+        for x in sizes
+    ]
+    return rm.Redundancy(
+        subsystems=[rm.Subsystem(name="fleet", demand=900, parts=parts)], minimize="cost", target=0.999
+    )

@@ -34,14 +34,17 @@ class _Search(Problem):
         tuned = np.arange(len(self.fitness.lower) - sum(sizes))
         self.subsystem = np.append(np.repeat(np.arange(len(sizes)), sizes), tuned)
         self.best, self.least = self.fitness.lower, np.inf
+        self.minimizes, self.fewest = bool(problem.minimize), [min(each.fewest, 1) for each in problem.subsystems]
         super().__init__(n_var=len(self.subsystem), xl=self.fitness.lower, xu=self.fitness.upper)
 
     def _evaluate(self, x: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:
-        failure, violation = self.fitness(x)
-        if (feasible := np.where(violation == 0, failure, np.inf)).min() < self.least:
+        value, violation = self.fitness.objective(x)
+        if (feasible := np.where(violation == 0, value, np.inf)).min() < self.least:
             self.best, self.least = x[feasible.argmin()], feasible.min()
-        hazard = -np.log1p(-np.minimum(failure, 1 - 1e-12))
-        out["F"] = np.log(hazard + 1e-300) + 20 * violation
+        if self.minimizes:  # a target is missed by factors, where a limit is missed by a few per cent
+            out["F"] = np.log(value + 1e-300) + violation
+        else:
+            out["F"] = np.log(-np.log1p(-np.minimum(value, 1 - 1e-12)) + 1e-300) + 20 * violation
 
 
 class _Swap(Crossover):
@@ -60,7 +63,7 @@ class _Nudge(Mutation):
         for design in x:
             for block in rng.integers(len(search.parts), size=rng.integers(0 if free.any() else 1, 3)):
                 own, move = search.parts[block], rng.integers(3)
-                if move != 0 and design[own].sum() > (move == 1):
+                if move != 0 and design[own].sum() > (move == 1) * search.fewest[block]:
                     design[rng.choice(own[design[own] > 0])] -= 1
                 if move != 1:
                     design[rng.choice(own)] += 1

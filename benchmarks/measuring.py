@@ -33,12 +33,14 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def percent(share: float | None) -> str:
-    return (
-        ""
-        if share is None
-        else "0%"
-        if share < 1e-6
-        else f"{100 * share:,.0f}%"
-        if share >= 0.1
-        else f"{100 * share:.2g}%"
-    )
+    if share is None:
+        return ""
+    return "0%" if share < 1.1e-6 else f"{100 * share:,.0f}%" if share >= 0.1 else f"{100 * share:.2g}%"
+
+
+def summary(results: Sequence[Any]) -> list[Any]:
+    """How many are proved, the seconds in all and of the slowest, and the largest gap."""
+    proved = sum(each.status in ("optimal", "infeasible") for each in results)
+    seconds = [each.seconds for each in results]
+    gaps = [0 if each.status == "infeasible" else 1 if each.gap is None else each.gap for each in results]
+    return [f"{proved} of {len(results)}", sum(seconds), max(seconds, default=0.0), percent(max(gaps, default=0))]

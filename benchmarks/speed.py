@@ -10,7 +10,7 @@ from typing import Any
 
 import relmodel as rm
 from benchmarks import generators
-from benchmarks.measuring import alone, percent, table
+from benchmarks.measuring import alone, summary, table
 
 
 def papers(options: Namespace) -> str:
@@ -50,6 +50,9 @@ def scaling(options: Namespace) -> str:
                 [kind, f"{size:,}", proved, statistics.median(seconds), max(seconds), max(each[1] for each in runs)]
             )
             curves.setdefault(kind, []).append(statistics.median(seconds))
+    if not options.quick:
+        (last, is_proved), megabytes = alone(_series, 100_000, 0, 2, False, 3 * options.time_limit)
+        rows.append(["independent, 2 limits", "100,000", f"{int(is_proved)} of 1", last, last, megabytes])
     if options.plots:
         _plot_scaling(sizes, curves, options.plots / "scaling.png")
     return table(["Problems", "Subsystems", "Proved", "Median seconds", "Slowest", "Peak MB"], rows)
@@ -82,7 +85,7 @@ def structures(options: Namespace) -> str:
     rows = []
     for kind, make in list(kinds.items())[: 2 if options.quick else None]:
         results = [rm.solve(make(seed), time_limit=options.time_limit) for seed in range(1 if options.quick else 3)]
-        rows.append([kind, *_summary(results)])
+        rows.append([kind, *summary(results)])
     return table(["Problems", "Proved", "Total seconds", "Slowest", "Largest gap"], rows)
 
 
@@ -112,23 +115,12 @@ def folders(options: Namespace) -> str:
         files = sorted(each for each in folder.iterdir() if each.suffix in (".toml", ".json"))
         for method in ("auto", "milp"):
             results = [rm.solve(rm.load(each), method, time_limit=options.time_limit) for each in files]
-            rows.append([f"`{folder.name}`", f"`{method}`", *_summary(results)])
+            rows.append([f"`{folder.name}`", f"`{method}`", *summary(results)])
     return (
         table(["Folder", "Method", "Proved", "Total seconds", "Slowest", "Largest gap"], rows)
         if rows
         else "No --folder was given."
     )
-
-
-def _summary(results: list[rm.Result]) -> list[Any]:
-    proved = sum(each.status in ("optimal", "infeasible") for each in results)
-    seconds = [each.seconds for each in results]
-    return [
-        f"{proved} of {len(results)}",
-        sum(seconds),
-        max(seconds, default=0.0),
-        percent(max((each.gap or 0 for each in results), default=0)),
-    ]
 
 
 def _series(size: int, seed: int, limits: int, shorts: bool, time_limit: float) -> tuple[float, bool]:

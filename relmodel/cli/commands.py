@@ -66,8 +66,7 @@ def _example(options: Namespace) -> int:
         written = options.output if len(options.output) > 1 else options.output[0]
         print(json.dumps({"written": written}) if options.json else f"Wrote {visible(', '.join(options.output))}.")
     elif options.name:
-        path = examples.path_of(options.name)
-        text = path.read_text(encoding="utf-8")
+        path, text = examples.path_of(options.name, ".csv"), examples.text_of(options.name)
         if options.json:
             text = json.dumps(
                 tomllib.loads(text) if path.suffix == ".toml" else document_of(examples.example(options.name))

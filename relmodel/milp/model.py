@@ -188,7 +188,7 @@ def _complete_menu(unit_bounds: UnitBounds) -> Menu | None:
 
 def _shallow_menu(rows: ConstraintMatrix) -> Menu:
     """As many spare units as can be listed, for subsystems whose configurations cannot all be."""
-    unit_bounds = UnitBounds(ConstraintMatrix(Task(rows.problem, rows.problem.tolerances, None, None)))
+    unit_bounds = UnitBounds(ConstraintMatrix(Task(rows.problem, (), None, None)))
     for spares in (64, 32, 16, 8, 4, 2):
         try:
             return list_menu(unit_bounds, Depth(0, spares), Clock(), relaxed=False, complete=True, room=_COMPLETE_CELLS)

@@ -33,6 +33,7 @@ _WAITING = Need(
     lambda part, subsystem, _: part.duty is not None or (subsystem and subsystem.strategy == "warm"),
 )
 _A_COSTING = Need("no life-cycle cost is asked for. Add service_life", lambda _, subsystem, problem: problem.costing)
+_TRIPS = Need("the parts have a resource spurious_trips of their own", lambda _, x, problem: problem.counts_trips)
 _TESTS = Need(
     "only a safety function, or a test_cost, uses it",
     lambda part, _, problem: problem.measured in SAFETY or (problem.costing and part.test_cost is not None),
@@ -136,7 +137,8 @@ class Part(Record):
         float | None, Key("λDD: the rate of dangerous failures that diagnostics find", RATE, heading="λDD")
     ] = None
     safe_rate: Annotated[
-        float | None, Key("λS: the rate of safe failures, which cause trips", RATE, measures=SAFETY, heading="λS")
+        float | None,
+        Key("λS: the rate of safe failures, which cause trips", RATE, measures=SAFETY, needs=_TRIPS, heading="λS"),
     ] = None
     weibull: Annotated[Weibull | None, Key("A Weibull lifetime, `{shape, scale}`")] = None
     gamma: Annotated[Gamma | None, Key("A gamma lifetime, `{shape, rate}`")] = None

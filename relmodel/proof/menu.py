@@ -49,7 +49,7 @@ class Menu:
 
     @cached_property
     def hazard(self) -> np.ndarray:
-        return hazards(self.q, self.p)
+        return self.by_level[0] if self.by_level is not None and len(self.by_level) == 1 else hazards(self.q, self.p)
 
     @property
     def sizes(self) -> np.ndarray:

@@ -66,14 +66,14 @@ def number(value: float | None, pattern: str = ",.10g") -> Cell:
 
 
 def amount(value: float, unit: str = "", rounding: str = ROUND_HALF_EVEN) -> Figure:
-    """Grouped, with its unit or currency. One with a long fraction keeps six digits, or its cents."""
+    """Grouped, with its unit or currency. One with a long fraction keeps five or six digits."""
     digits = Decimal(repr(value))
     if not 1e-4 <= abs(value) < 1e15 and value:
         text = f"{float(Context(6, rounding).plus(digits)):.6g}"
     elif (short := Decimal(f"{value:.15g}")) == Context(9).plus(short) or short == short.to_integral_value():
         text = f"{short:,f}"
     else:
-        text = f"{digits.quantize(Decimal(1).scaleb(min(digits.adjusted() - 5, -2)), rounding):,f}"
+        text = f"{digits.quantize(Decimal(1).scaleb(digits.adjusted() - 5 if abs(value) < 1e4 else 0), rounding):,f}"
     return Figure(value, f"{unit}{text}" if unit in _SIGNS else f"{text} {unit}".rstrip(), unit=unit)
 
 

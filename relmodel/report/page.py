@@ -48,7 +48,7 @@ def _body(document: Document) -> str:
     plot = [_plot(document.plot, document.title)] if document.plot else []
     body += [*map(_table, question[:1]), *(() if document.drawing else plot)]
     if document.drawing:
-        diagram = f"<section><h2>Diagram</h2>{block_diagram(document.drawing)}</section>"
+        diagram = f"<section><h2>Block diagram</h2>{block_diagram(document.drawing)}</section>"
         design = [each for each in tables if each.title == "Design"]
         if design and len(design[0].rows) > _SHORT_DIAGRAM:
             others = [each for each in tables if each.title != "Design"]

@@ -73,7 +73,8 @@ class Choices:
         """Each unit of cost below the room adds its price to a bound on Q, which may only rise to the target."""
         if totals:
             return self.failure_price * np.max([each.bound for each in totals], axis=0)
-        saved = np.min([(self.most_failure - each.bound) / np.exp(each.log_prices[:, -1]) for each in on_q], axis=0)
+        with np.errstate(over="ignore"):
+            saved = np.min([(self.most_failure - x.bound) / np.exp(x.log_prices[:, -1]) for x in on_q], axis=0)
         return self.lightest[-1] + np.clip(room[:, -1] - saved, 0, 1e30) * self.size[-1] * (1 - 1e-9)
 
     def consider(self, designs: np.ndarray, is_leaf: np.ndarray, polishes: bool = False) -> None:

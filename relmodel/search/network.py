@@ -147,7 +147,8 @@ class Search:
     def _without(self, nodes: _Nodes, by_option: np.ndarray) -> _Nodes:
         """The options whose bounds on Q rule them out."""
         is_open = nodes.is_open & self.choices.survive(by_option, nodes.is_open)
-        return nodes._replace(is_open=is_open).only(greatest(is_open, self.options.starts).all(axis=1))
+        bound = np.maximum(nodes.bound, least(np.where(is_open, by_option, 1), self.options.starts).max(axis=1))
+        return nodes._replace(is_open=is_open, bound=bound).only(greatest(is_open, self.options.starts).all(axis=1))
 
     def _try_designs(self, nodes: _Nodes, bounds: list[Priced], is_leaf: np.ndarray) -> None:
         """Each leaf, and for each other node a design that its strongest bound favours."""

@@ -131,10 +131,9 @@ class _Chords:
         if menu.by_level is None:
             return replace(menu, activity=activity)
         # The hazard -ln(1 - Q) is convex, so its tangent lies below it, and touches it where it decides.
-        touch = self.most_failure * (self.most_failure < 1 - 1e-12)
+        touch = self.most_failure * (self.most_failure < 1 - 1e-9)
         hazard = failure / (1 - touch) - (math.log1p(-touch) + touch / (1 - touch)) * (menu.block == 0)
-        hazard = np.minimum(hazard, 700)
-        return replace(menu, activity=activity, q=-np.expm1(-hazard), p=np.exp(-hazard), by_level=None)
+        return replace(menu, activity=activity, by_level=hazard[None])
 
     def _split(self, box: _Box, design: Design, inner: Proof) -> None:
         """It raises, unless the chords are as good as exact at this design."""

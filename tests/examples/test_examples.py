@@ -52,3 +52,19 @@ def test_yaos_servo():
         assert low - 2e-4 <= published <= high + 2e-4  # the table's own precision
     assert curve.two_state[-1] == pytest.approx(0.753, abs=5e-4)
     assert max(curve.causes, key=lambda cause: curve.causes[cause][-1]) == "ramp error"
+
+
+@pytest.mark.parametrize(
+    ("name", "mixing", "published"),
+    [
+        ("levitin-4", True, {0.9: 5.423, 0.96: 7.009, 0.99: 8.18}),
+        ("levitin-4", False, {0.9: 5.986, 0.96: 7.303, 0.99: 8.328}),
+        ("levitin-5", True, {0.975: 12.855, 0.98: 14.77, 0.99: 15.87}),
+        ("levitin-5", False, {0.975: 16.45, 0.98: 16.52, 0.99: 17.05}),
+        ("jan-5", True, {0.9: 255}),
+        ("deeter-smith-5", True, {0.85: 1904, 0.95: 2634, 0.99: 3754, 0.999: 5522}),
+    ],
+)
+def test_the_published_least_costs(name, mixing, published):
+    results = (rm.solve(rm.example(name, target=target, defaults={"mixing": mixing})) for target in published)
+    assert [(each.status, each.use["cost"]) for each in results] == [("optimal", x) for x in published.values()]

@@ -62,7 +62,7 @@ PLACE = 'subsystem "pump", part "premium": '
 )
 def test_one_message_with_the_place_and_the_remedy(keys, message):
     with pytest.raises(rm.ProblemError) as error:
-        plant(**keys)
+        rm.solve(plant(**keys))
     assert message in str(error.value)
     assert "\n" not in str(error.value)
 

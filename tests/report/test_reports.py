@@ -114,7 +114,7 @@ def test_a_write_that_fails_halfway_changes_nothing(tmp_path, monkeypatch):
 
 def test_a_tiny_unreliability_never_prints_as_one():
     result = rm.solve(rm.Redundancy(subsystems=[{"name": "a", "failure": 1e-8, "max_units": 2}]))
-    assert "0.9999999999999999" in str(result)
+    assert "Reliability    1 - 1.00e-16" in str(result)
 
 
 @pytest.mark.skipif(os.name == "nt", reason="it needs a pseudo-terminal")

@@ -44,7 +44,8 @@ def test_a_workbook_has_the_question_the_purchases_and_todays_design(plant, tmp_
     rm.solve(plant).save(tmp_path / "report.xlsx")
     sheets = {each.title: list(each.values) for each in openpyxl.load_workbook(tmp_path / "report.xlsx")}
     assert sheets["Purchase list"][1:] == [
-        ("P-1", "pump, booster", 6, 3, 3, 18),
+        ("P-1", "pump", 4, 2, 2, 12),
+        ("P-1", "booster", 2, 1, 1, 6),
         ("V-7", "valve", 2, 1, 1, 3),
         ("Total", None, 8, 4, 4, 21),
     ]

@@ -1,6 +1,6 @@
 """An alias is a guess at a key. These are the cases in which a column is evidently something else."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from relmodel.basics.units import COUNT
@@ -63,6 +63,8 @@ def in_context(grid: Grid, headers: list[Header], context: Context) -> list[Head
     headers = _without(headers, [at for at, column in guesses.items() if _holds_something_else(column)])
     if not asks_for_costs(context.keys, has_upkeep=True):  # then these are resources like any other
         headers = _without(headers, [at for at in guesses if headers[at].key in UPKEEP])
+    if "demand_curve" in context.keys or "demand" in {*(each.key for each in headers), *context.defaults}:
+        headers = _without(headers, [at for at in guesses if _describes_capacities(guesses[at], guesses.values())])
     if context.measures.isdisjoint(SAFETY):  # words such as "SD" and "PTC" mean other things elsewhere
         headers = _without(headers, [at for at in guesses if headers[at].key in _OF_SAFETY])
     given = {*(each.key for each in headers), *context.defaults, *["demand"] * ("demand_curve" in context.keys)}
@@ -77,6 +79,12 @@ def _without(headers: list[Header], indices: list[int]) -> list[Header]:
     return [each._replace(key=None) if index in indices else each for index, each in enumerate(headers)]
 
 
+def _describes_capacities(column: Column, others: Iterable[Column]) -> bool:
+    """A vote counts units, so "N+1" in a row that has a capacity cannot be read as one."""
+    rows = {row for each in others if each.key == "capacity" for row in each.cells}
+    return column.key in ("vote", "fault_tolerance") and not rows.isdisjoint(column.cells)
+
+
 def _holds_something_else(column: Column) -> bool:
     """Plain text, as under "Shape"; an amount in another kind of unit; or fractions, as under "Current"."""
     if column.key == "vote":
@@ -89,6 +97,8 @@ def _holds_something_else(column: Column) -> bool:
         return not any(str(cell).startswith(("#", "=")) for cell in column.cells.values())
     if column.key not in ("capacity", "demand") and column.has_foreign_unit():
         return True
+    if column.header.name == "duty" and not column.header.unit:  # it may as well count the units that are on duty
+        return any(each.rough > 1 for each in column.numerals.values())
     is_a_bare_word = column.header.name in ("current", "k")
     return is_a_bare_word and dimension_of(column.key) == COUNT and any(x.rough % 1 for x in column.numerals.values())
 

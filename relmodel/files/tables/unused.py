@@ -11,6 +11,7 @@ from relmodel.basics.units import RATE, SHARE, TIME, is_rate, scale_in, spelt
 from relmodel.files.tables.columns import Column
 from relmodel.files.tables.headers import header_of
 from relmodel.files.tables.vocabulary import KEYS, NAMES, known, spelling
+from relmodel.problem.costs import UPKEEP
 from relmodel.problem.source import Source
 
 _SCHEME = re.compile(
@@ -79,6 +80,8 @@ def _doubt(column: Column) -> str:
     header, words = column.header, set(column.header.name.split("_"))
     if header.is_quantity and column.numerals:
         return "looks like a quantity"
+    if header_of(header.text).key in UPKEEP and not column.key:  # no life-cycle cost is asked for
+        return ""
     if header_of(header.text).key not in (None, *NAMES) or not known("weighty").isdisjoint(words):
         return "seems to bear on the model"
     texts = _texts(column)
@@ -118,6 +121,10 @@ def _remedy(column: Column) -> str:
         )
     if header_of(header.text).key == "capacity" and not column.key:
         return f"Add --default demand=AMOUNT, and --rows pool if all rows share one load. {ignore}"
+    if header_of(header.text).key == "vote":
+        return f"A vote is written as in 2oo3 or N+1, and is for units without a capacity. {ignore}"
+    if header_of(header.text).key in UPKEEP:
+        return f"To count it, add --minimize life_cycle_cost and --service-life. {ignore}"
     if key := header_of(header.text).key:
         return f"If it is the {key}, add {header.option(key)}. {ignore}"
     suited = [name for name, key in KEYS.items() if doubt == f"holds a {key.dimension}"]

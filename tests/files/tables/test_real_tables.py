@@ -282,8 +282,8 @@ def test_a_bill_of_materials():
 @pytest.mark.parametrize(
     ("text", "keys", "expected"),
     [
-        ("subsystem,mtbf,cost,Duty cycle\na,9e4,99,0.5\n", {}, '"Duty cycle" seems to bear'),
-        ("subsystem,mtbf,cost,Voting\na,9e4,99,2oo3\n", {}, '"Voting" seems to bear'),
+        ("subsystem,mtbf,cost,Duty\na,9e4,99,2\n", {}, '"Duty" seems to bear'),
+        ("subsystem,mtbf,cost,Voting\na,9e4,99,majority\n", {}, '"Voting" seems to bear'),
         ("subsystem,mtbf,cost,Units\na,9e4,99,2\n", {}, '--column "Units=current"'),
         ("subsystem,mtbf,cost\na,12,99\n", {}, "Check that no unit"),
         ("All rates in FIT\n" + with_rates("λ", *FIT), {}, 'was read as "fit"'),

@@ -1,0 +1,119 @@
+"""Life-cycle costs, safety functions, demand curves and terminals."""
+
+import itertools
+import math
+import time
+from argparse import Namespace
+from typing import Any
+
+import relmodel as rm
+from benchmarks import generators
+from benchmarks.measuring import percent, summary, table
+
+_BRIDGE = [("in", 0), ("in", 2), (0, 1), (2, 3), (0, 4), (2, 4), (4, 1), (4, 3), (1, "out"), (3, "out")]
+
+
+def costs(options: Namespace) -> str:
+    """Life-cycle cost"""
+    sets = [(size, 0) for size in (10, 100, 1000)] + [(5 * bridges, bridges) for bridges in (1, 3, 6)]
+    rm.solve(warm := generators.repaired_plant(2)), _repyability(warm, 0)
+    rows = []
+    for size, bridges in sets[:1] if options.quick else sets:
+        pieces = [generators.BRIDGE.format(*(f"b{5 * at + x}" for x in range(5))) for at in range(bridges)]
+        problem = generators.repaired_plant(size, **{"structure": f"series({', '.join(pieces)})"} if bridges else {})
+        ours = rm.solve(problem, time_limit=options.time_limit)
+        design, seconds = _repyability(problem, bridges)
+        total = (ours.use or {})["life_cycle_cost"]
+        excess = percent(rm.evaluate(problem, design).use["life_cycle_cost"] / total - 1) if design else "gave up"
+        name = f"{bridges} bridge{'s in series' * (bridges > 1)}" if bridges else f"Series of {size:,}"
+        rows.append([name, ours.status, ours.seconds, seconds, excess, seconds / ours.seconds])
+    return table(["Problem", "Status", "Seconds", "RePyability's", "Its excess", "Times relmodel's"], rows)
+
+
+def _repyability(problem: rm.Redundancy, bridges: int) -> tuple[dict[str, int] | None, float]:
+    """Its exact method, on the same plant."""
+    from repyability import RepairableRBD
+    from surpyval import Exponential
+
+    names = list(problem.blocks)
+    edges: list[tuple[Any, Any]] = [] if bridges else list(itertools.pairwise(["in", *names, "out"]))
+    for at in range(bridges):
+        own = names[5 * at : 5 * at + 5]
+        ends: dict[Any, list[str]] = {index: [name] for index, name in enumerate(own)}
+        ends |= {"in": [names[5 * at - 4], names[5 * at - 2]] if at else ["in"], "out": ["out"] * (at == bridges - 1)}
+        edges += [edge for tail, head in _BRIDGE for edge in itertools.product(ends[tail], ends[head])]
+    components = {
+        part.name: {
+            "reliability": Exponential.from_params([float(part.rate or 0)]),
+            "repairability": Exponential.from_params([1 / (part.mttr or 1)]),
+            "acquisition_cost": part.use["cost"],
+            "repair_cost": part.repair_cost,
+        }
+        for part in problem.all_parts
+    }
+    started = time.perf_counter()
+    try:
+        found = RepairableRBD(edges, components, downtime_cost_rate=problem.downtime_cost).allocate_redundancy(
+            problem.service_life, max_units=4, discount_rate=math.log1p(problem.discount_rate or 0) / 8760
+        )
+    except ValueError:  # too many designs
+        return None, time.perf_counter() - started
+    return dict(found.units), time.perf_counter() - started
+
+
+def families(options: Namespace) -> str:
+    """Published problems with a demand curve, or with terminals"""
+    from benchmarks.genetic import genetic
+
+    def variants(name: str, targets: list[float], **keys: Any) -> list[Any]:
+        return [rm.example(name, target=target, **keys) for target in targets]
+
+    unmixed = {"defaults": {"mixing": False}}
+    sets = {
+        "`jan-5`": variants("jan-5", [0.9]),
+        "`deeter-smith-5`": variants("deeter-smith-5", [0.85, 0.9, 0.95, 0.99, 0.995, 0.999]),
+        "`levitin-4`": variants("levitin-4", [0.9, 0.96, 0.99]),
+        "`levitin-4`, no mixing": variants("levitin-4", [0.9, 0.96, 0.99], **unmixed),
+        "`levitin-5`": variants("levitin-5", [0.975, 0.98, 0.99]),
+        "`levitin-5`, no mixing": variants("levitin-5", [0.975, 0.98, 0.99], **unmixed),
+    }
+    rows = []
+    for name, problems in list(sets.items())[: 1 if options.quick else None]:
+        found = rm.compare(problems, ["auto", genetic], time_limit=options.time_limit).summary
+        ours, theirs = ({key: value or 0 for key, value in found[each].items()} for each in ("auto", "genetic"))
+        optima = (f"{round(each['share_of_optima'] * len(problems))} of {len(problems)}" for each in (ours, theirs))
+        figures = [percent(theirs["worst_excess"]), theirs["seconds"], theirs["seconds"] / ours["seconds"]]
+        rows.append([name, next(optima), ours["seconds"], next(optima), *figures])
+    return table(
+        ["Problems", "Proved", "Seconds", "pymoo's optima", "Worst excess", "Seconds", "Times relmodel's"], rows
+    )
+
+
+def generated(options: Namespace) -> str:
+    """Generated problems with costs, votes, demands or terminals"""
+    graph, priced = generators.complete_graph, {"minimize": "life_cycle_cost", "failure_cost": 1e6}
+    kinds = {
+        "Safety function of 10, with 5 parts, 6 votes and 6 intervals": lambda seed: generators.safety_function(
+            10, seed
+        ),
+        "Life-cycle cost, series of 1,000 with a limit": lambda seed: generators.repaired_plant(
+            1000, seed, limits={"weight": 220_000}
+        ),
+        "Life-cycle cost, nested plant of 60": lambda seed: generators.nested(60, seed).replace(limits={}, **priced),
+        "Life-cycle cost, nested plant of 60 with two limits": lambda seed: generators.nested(60, seed).replace(
+            **priced
+        ),
+        "Demand curve, 15 subsystems, no mixing": lambda seed: generators.varying_demand(15, seed, mixing=False),
+        "Demand curve, 15 subsystems, mixing": lambda seed: generators.varying_demand(15, seed, mixing=True),
+        "Fleet of 6 kinds": generators.fleet,
+        "Complete graph of 8, target 0.99": lambda seed: graph(8, seed),
+        "Complete graph of 8, target 0.9": lambda seed: graph(8, seed, target=0.9),
+        "Complete graph of 8, links of 3 grades": lambda seed: graph(8, seed, grades=3),
+        "Complete graph of 9": lambda seed: graph(9, seed),
+        "Complete graph of 10": lambda seed: graph(10, seed),
+    }
+    rows = []
+    for kind, make in list(kinds.items())[: 1 if options.quick else None]:
+        results = [rm.solve(make(seed), time_limit=options.time_limit) for seed in range(1 if options.quick else 3)]
+        rows.append([kind, *summary(results)])
+    return table(["Problems", "Proved", "Total seconds", "Slowest", "Largest gap"], rows)
