@@ -39,7 +39,7 @@ def continuous(options: Namespace) -> str:
             started = time.perf_counter()
             design, claim = method(problem, paths, 1 if options.quick else options.time_limit)
             seconds, theirs = time.perf_counter() - started, rm.evaluate(problem, design)
-            excess = percent(math.log(theirs.reliability) / math.log(ours.reliability or 0) - 1)
+            excess = percent(math.log(theirs.reliability or 0) / math.log(ours.reliability or 0) - 1)
             figures = [f"{theirs.reliability:.8f}", excess if theirs.feasible else "breaks a limit", claim]
             rows.append(["", peer, *figures, seconds, seconds / ours.seconds])
     return table(["Problem", "Method", "Reliability", "Excess", "Proof", "Seconds", "Times relmodel's"], rows)

@@ -20,7 +20,7 @@ def costs(options: Namespace) -> str:
     rows = []
     for size, bridges in sets[:1] if options.quick else sets:
         pieces = [generators.BRIDGE.format(*(f"b{5 * at + x}" for x in range(5))) for at in range(bridges)]
-        problem = generators.repaired_plant(size, **{"structure": f"series({', '.join(pieces)})"} if bridges else {})
+        problem = generators.repaired_plant(size, structure=f"series({', '.join(pieces)})" if bridges else None)
         ours = rm.solve(problem, time_limit=options.time_limit)
         design, seconds = _repyability(problem, bridges)
         total = (ours.use or {})["life_cycle_cost"]

@@ -10,7 +10,21 @@ _MOST_FAULTS = 20
 
 
 class ProblemError(ValueError):
-    """Bad input. The message names the place, the cause and the remedy."""
+    """Bad input, of any kind. An infeasible problem is no error, but a result.
+
+    Parameters
+    ----------
+    message : str
+        It names the place, the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     rm.Part(name="premium", reliability=98)
+    ... except rm.ProblemError as error:
+    ...     print(error)
+    reliability 98 is not between 0 and 1. Write 0.98.
+    """
 
 
 class TooLargeError(ProblemError):

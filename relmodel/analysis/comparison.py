@@ -56,9 +56,30 @@ def compare(
 ) -> Comparison:
     """Run each method on each problem, and measure its design against the exact method's.
 
-    `problems` and `methods` are lists, or dictionaries that name them; a problem may be a path. By default every
-    heuristic that suits a problem runs. `executor` is any `concurrent.futures` one; processes must be spawned.
-    A function that takes `seed` runs `repeats` times, with seeds from 0. After Ctrl-C the finished runs are kept.
+    Parameters
+    ----------
+    problems : problem, path, list or dict
+        A dictionary names them.
+    methods : method, list or dict, optional
+        Names or functions, as `solve` takes them. By default every heuristic that suits a problem runs.
+    time_limit : float, optional
+        In seconds, for each run.
+    repeats : int
+        A function that takes `seed` runs so many times, with seeds from 0.
+    executor : concurrent.futures.Executor, optional
+        Its processes must be spawned.
+    progress : function, optional
+        It is called with the runs that are done, and their number.
+
+    Returns
+    -------
+    Comparison
+        It has a row for each run, and a `summary` by method. After Ctrl-C the finished runs are kept.
+
+    Examples
+    --------
+    >>> rm.compare(rm.example("control-system"), ["lagrange"]).summary["lagrange"]["share_of_optima"]
+    1.0
     """
     named = {name: require_problem(each) for name, each in _named_problems(problems).items()}
     chosen = None if methods is None else _named_methods(methods)

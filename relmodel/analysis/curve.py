@@ -22,9 +22,30 @@ def simulate(
     level: float | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Curve:
-    """Estimate R at each time. With `level`, also find when R first falls to it, up to the last time.
+    """Estimate the reliability over time of a system that drifts.
 
-    After Ctrl-C the curve holds the times that were done.
+    Parameters
+    ----------
+    model : Degradation
+    times : float or list of float
+    samples : int
+        At each time.
+    seed : int
+        The same one gives the same figures.
+    level : float, optional
+        Also find when R first falls to this, up to the last time.
+    progress : function, optional
+        It is called with the times that are done, and their number.
+
+    Returns
+    -------
+    Curve
+        By time, `reliability` with its 95% interval from `low` to `high`. After Ctrl-C it holds the finished times.
+
+    Examples
+    --------
+    >>> [round(r, 2) for r in rm.simulate(rm.example("servo"), [450, 900]).reliability]
+    [0.89, 0.75]
     """
     if not isinstance(model, Degradation):
         raise ProblemError('only a problem with kind = "degradation" can be simulated. Use solve for this one.')

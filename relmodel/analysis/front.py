@@ -51,7 +51,30 @@ def front(
     time_limit: float | None = None,
     progress: _Watch | None = None,
 ) -> Front:
-    """Every design that no other beats in reliability and in each `resource`, within the limits, rules and target."""
+    """Find every design that no other beats in reliability and in use, within the limits, rules and target.
+
+    Parameters
+    ----------
+    problem : Redundancy or Layout
+    resource : str or list of str
+    solver : str, optional
+        With one, each point is a MILP.
+    time_limit : float, optional
+        In seconds. After that, or Ctrl-C, `complete` is false, and the points are spread over the range.
+    progress : function, optional
+        It is called with the number of points so far, and None.
+
+    Returns
+    -------
+    Front
+        Its `points` are results, from the least use up.
+
+    Examples
+    --------
+    >>> pump = rm.Subsystem(name="pump", reliability=0.9, max_units=3, use={"cost": 4})
+    >>> [(point.use["cost"], point.reliability) for point in rm.front(rm.Redundancy(subsystems=[pump]))]
+    [(4, 0.9), (8, 0.99), (12, 0.999)]
+    """
     resources: list[Any] = list(resource) if isinstance(resource, list | tuple) else [resource]
     _check(require_problem(problem), resources)
     settings = checked_settings("milp" if solver else "auto", "auto", solver, time_limit, 0, True, None)

@@ -22,7 +22,22 @@ _SAMPLING_EFFORT = 3e8  # layouts times diagram nodes times sets of parts
 
 
 def invariance(structure: Problem | Structure | Any) -> Invariance:
-    """Decide it for a structure, or for a problem's. "invariant" and "depends" are both proved."""
+    """Decide whether the order of the parts' reliabilities alone decides a structure's best layout.
+
+    Parameters
+    ----------
+    structure : str, dict, Structure, NetworkX graph or problem
+
+    Returns
+    -------
+    Invariance
+        Its `verdict` is "invariant" or "depends", which are both proved, or "undecided".
+
+    Examples
+    --------
+    >>> rm.invariance("series(a, parallel(b, c))").verdict
+    'invariant'
+    """
     diagram = structure.diagram if isinstance(structure, Problem) else as_structure(structure).diagram
     if diagram is None:
         raise ProblemError("the problem has no structure. Add one, or give --structure.")

@@ -14,10 +14,24 @@ def control_loop(
     damping_range: tuple[float, float] = (0.4, 0.8),
     rise: float = 0.1,
 ) -> Degradation:
-    """A loop whose `damping` and natural `frequency` are formulas in the parameters.
+    """Make the `Degradation` of a second-order control loop.
 
-    It works while the damping stays in its range, and neither the settling time nor the ramp error
-    has risen by more than the share `rise`.
+    Parameters
+    ----------
+    parameters : list of Parameter
+    damping, frequency : str
+        The damping and the natural frequency, as formulas in the parameters.
+    damping_range : pair of float
+        The loop works while the damping stays in this range,
+    rise : float
+        and neither the settling time nor the ramp error has risen by more than this share.
+
+    Examples
+    --------
+    >>> gain = rm.Parameter(name="gain", nominal=1, mean="1 - t/1000")
+    >>> loop = rm.control_loop([gain], damping="0.6 / sqrt(gain)", frequency="sqrt(gain)")
+    >>> rm.simulate(loop, [50, 150]).reliability
+    [1.0, 0.0]
     """
     low, high = damping_range
     return Degradation(

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import model_validator
 
 from relmodel.basics.decimals import plain
+from relmodel.basics.keys import Key
 from relmodel.basics.validation import (
     Amount,
     FileRecord,
@@ -46,17 +47,33 @@ _OverTime = Annotated[float | str | Callable[[float], float], checked_by(_over_t
 class Parameter(Record):
     """A quantity that drifts, fails suddenly to 0 or to infinity, or both.
 
-    It is normal with `mean` and `std`, each a number, a formula in `t` or a function of time; or else
-    `distribution(t)` returns any object with `rvs(size=, random_state=)`.
+    Parameters
+    ----------
+    name : str
+    nominal : float
+    mean, std : float, str or function
+        Of a normal distribution. Each is a number, a formula in `t` or a function of time.
+    **keys
+        `distribution`, `to_zero_rate` and `to_infinity_rate`. The reference describes them.
+
+    Examples
+    --------
+    >>> rm.Parameter(name="gain", nominal=4, mean="4 - t/1000", std=0.1).moments(500)
+    (3.5, 0.1)
     """
 
-    name: Name
-    nominal: Number
-    mean: _OverTime | None = None
-    std: _OverTime = 0
-    distribution: Callable[[float], Any] | None = None
-    to_zero_rate: Amount = 0
-    to_infinity_rate: Amount = 0
+    name: Annotated[Name, Key("Its name")]
+    nominal: Annotated[Number, Key("Its value as designed")]
+    mean: Annotated[_OverTime | None, Key("A number, a formula in `t` or a function of time; by default `nominal`")] = (
+        None
+    )
+    std: Annotated[_OverTime, Key("The standard deviation of its normal distribution, given like `mean`")] = 0
+    distribution: Annotated[
+        Callable[[float], Any] | None,
+        Key("In their place, a function of time that returns any object with `rvs(size=, random_state=)`"),
+    ] = None
+    to_zero_rate: Annotated[Amount, Key("The constant rate of a sudden failure to 0")] = 0
+    to_infinity_rate: Annotated[Amount, Key("That of one to infinity. The first to happen stays")] = 0
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -82,15 +99,33 @@ class Parameter(Record):
 
 
 class Index(Record):
-    """A measure of performance: a formula, or a vectorised function whose arguments name parameters."""
+    """A measure of performance that has to stay within tolerance.
 
-    name: Name
-    formula: Annotated[str | Callable[..., Any], checked_by(_formula_or_function)]
-    rise: Amount | None = None
-    fall: Amount | None = None
-    tolerance: Amount | None = None
-    min: Number | None = None
-    max: Number | None = None
+    Parameters
+    ----------
+    name : str
+    formula : str or function
+        In the parameters' names; or a vectorised function whose arguments are named after them.
+    rise, fall, tolerance, min, max : float
+        At least one. Of several, the tightest holds.
+
+    Examples
+    --------
+    >>> rm.Index(name="error", formula="2 / gain", rise=0.5, min=0).bounds(0.5)
+    (0, 0.75)
+    """
+
+    name: Annotated[Name, Key("Its name")]
+    formula: Annotated[
+        str | Callable[..., Any],
+        checked_by(_formula_or_function),
+        Key("In the parameters' names; or a function of them"),
+    ]
+    rise: Annotated[Amount | None, Key("How far it may move up, as a share of its nominal value")] = None
+    fall: Annotated[Amount | None, Key("How far it may move down, as such a share")] = None
+    tolerance: Annotated[Amount | None, Key("How far it may move both ways, as such a share")] = None
+    min: Annotated[Number | None, Key("Its lowest value")] = None
+    max: Annotated[Number | None, Key("Its highest value")] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -126,11 +161,24 @@ class Index(Record):
 
 
 class Degradation(FileRecord):
-    """Parameters and the indices that depend on them. It takes the keys of a degradation file."""
+    """A system that works while its indices stay within tolerance. Pass it to `simulate`, or give it to a `Part`.
+
+    Parameters
+    ----------
+    parameters : list of Parameter
+    indices : list of Index
+
+    Examples
+    --------
+    >>> gain = rm.Parameter(name="gain", nominal=4, mean="4 - t/1000")
+    >>> amplifier = rm.Degradation(parameters=[gain], indices=[rm.Index(name="level", formula="gain", fall=0.1)])
+    >>> rm.simulate(amplifier, [300, 500]).reliability
+    [1.0, 0.0]
+    """
 
     kind: Literal["degradation"] = "degradation"
-    parameters: tuple[Parameter, ...]
-    indices: tuple[Index, ...]
+    parameters: Annotated[tuple[Parameter, ...], Key("What drifts or fails suddenly")]
+    indices: Annotated[tuple[Index, ...], Key("What has to stay within tolerance")]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -46,17 +46,23 @@ def _body(document: Document) -> str:
             body.append(f'<div class="warnings"><b>{title}</b><ul>{items}</ul></div>')
     question, tables = document.question(), sorted(document.tables, key=lambda table: table.title not in _LEADING)
     plot = [_plot(document.plot, document.title)] if document.plot else []
-    body += [*map(_table, question[:1]), *(() if document.drawing else plot)]
-    if document.drawing:
-        diagram = f"<section><h2>Block diagram</h2>{block_diagram(document.drawing)}</section>"
-        design = [each for each in tables if each.title == "Design"]
-        if design and len(design[0].rows) > _SHORT_DIAGRAM:
-            others = [each for each in tables if each.title != "Design"]
-            body += [*map(_table, [*others, *_worst_blocks(design[0])]), *plot, diagram, _table(design[0])]
-        else:
-            body += [diagram, *map(_table, [*tables, *(_worst_blocks(design[0]) if design else ())]), *plot]
+    body += map(_table, question[:1])
+    design = next((each for each in tables if each.title == "Design"), None)
+    diagram = (
+        [f"<section><h2>Block diagram</h2>{block_diagram(document.drawing)}</section>"] if document.drawing else []
+    )
+    worst = _worst_blocks(design) if design and document.drawing else []
+    if not design:
+        body += [*plot, *diagram, *map(_table, tables)]
+    elif len(design.rows) > _SHORT_DIAGRAM:
+        body += [
+            *map(_table, [*(each for each in tables if each is not design), *worst]),
+            *plot,
+            *diagram,
+            _table(design),
+        ]
     else:
-        body += map(_table, tables)
+        body += [*diagram, *map(_table, [*tables, *worst]), *plot]
     body += map(_table, document.appendix())
     if document.notes:
         notes = "".join(f"<li>{_text(note)}</li>" for note in document.notes)
@@ -67,7 +73,7 @@ def _body(document: Document) -> str:
 
 def _worst_blocks(design: Table) -> list[Table]:
     """A short design table shows this by itself."""
-    if len(design.rows) <= _WORST_BLOCKS:
+    if len(design.rows) <= _WORST_BLOCKS or design.headers[-1] != "Share of failures":
         return []
     worst = sorted(design.rows, key=lambda row: row[-1], reverse=True)[:_WORST_BLOCKS]
     return [Table("Where most of the remaining failures come from", design.headers, worst)]

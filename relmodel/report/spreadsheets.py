@@ -142,22 +142,11 @@ def _width(header: Cell, cells: list[Cell]) -> int:
 def _number_format(figure: Figure) -> str:
     """With as many digits as the other reports print, and with the unit."""
     if figure.text.endswith("%"):
-        return "0.0##%"
-    found = re.search(r"\d[\d,]*(?:\.(\d+))?(e[-+]\d)?", figure.text)
-    is_as_printed = found and math.isclose(
-        float(found[0].replace(",", "").partition("e")[0]), abs(figure.value), rel_tol=0.06
-    )
-    if found and is_as_printed and not found[2]:
-        digits = "#,##0" + f".{'0' * len(found[1] or '')}" * bool(found[1])
-    elif 1e-3 <= abs(figure.value) < 1e12 or not figure.value:
-        digits = (
-            "#,##0"
-            if abs(figure.value) >= 1000
-            else "0.0###"
-            if figure.value < 0.999 or figure.value > 1
-            else "0.000000000000"
-        )
-    else:
-        digits = "0.000E+00"
+        return "0.0%" if figure.bar is not None else "0.0##%"
+    printed = re.search(r"\d[\d,]*(?:\.(\d+))?(e[-+]\d+)?", figure.text)
+    if printed and math.isclose(float(printed[0].replace(",", "")), abs(figure.value), rel_tol=0.06):
+        digits = "0.000E+00" if printed[2] else "#,##0" + f".{'0' * len(printed[1] or '')}" * bool(printed[1])
+    else:  # it prints in another unit, as a downtime in minutes does
+        digits = "#,##0.0###" if figure.value > 1e-3 else "0.000E+00"
     unit = re.sub(r'["\\]', "", shown(figure.unit))[:40]
     return f'"{unit}"{digits}' if unit and figure.text.startswith(unit) else f'{digits}" {unit}"' if unit else digits
