@@ -1,6 +1,7 @@
 """The `relmodel` command. Exit status: 0 for an answer, 1 for no design, 2 for bad input."""
 
 import contextlib
+import gc
 import io
 import json
 import os
@@ -16,7 +17,6 @@ from relmodel.analysis.comparison import compare, distinct_names
 from relmodel.analysis.curve import simulate
 from relmodel.analysis.front import front
 from relmodel.analysis.invariance import invariance
-from relmodel.analysis.workers import cluster, processes
 from relmodel.answers.base import Answer, sources_of
 from relmodel.answers.reading import Reading
 from relmodel.basics.clock import Clock, StoppedError, deadline
@@ -39,6 +39,8 @@ _Watch = Callable[..., None] | None
 
 
 def main(arguments: list[str] | None = None) -> int:
+    if arguments is None:  # a process of its own: the modules stay, and collecting them costs a tenth of a small solve
+        gc.freeze()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -186,6 +188,8 @@ def _front(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
 
 
 def _compare(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
+    from relmodel.analysis.workers import cluster, processes  # multiprocessing is slow to import
+
     names = None if options.methods is None else [each.strip() for each in options.methods.split(",")]
     methods = names and dict(zip(distinct_names(names), map(method_named, names), strict=True))
     with cluster(options.scheduler, options.time_limit) if options.scheduler else processes(options.jobs) as executor:

@@ -38,7 +38,7 @@ class _Law(NamedTuple):
     """A parameter at one time."""
 
     name: str
-    draw: Callable[[np.random.Generator, int], Any]
+    draw: Callable[["np.random.Generator", int], Any]
     random: bool
     intact: float
     sudden: dict[str, float]
@@ -116,7 +116,7 @@ def _sample(
     laws: list[_Law],
     first: int,
     end: str,
-    generator: np.random.Generator,
+    generator: "np.random.Generator",  # quoted, since numpy.random is slow to import
     size: int,
     blamed: Counter[str],
 ) -> int:
