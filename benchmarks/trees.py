@@ -19,16 +19,20 @@ _SMALL = 300  # events of the trees that get upgrades
 
 def trees(options: Namespace) -> str:
     """Fault trees, evaluated"""
-    rows, has_scram = [], shutil.which("scram")
+    rows, refused, has_scram = [], [], shutil.which("scram")
     for path in _files(options):
         if (ours := _seconds([sys.executable, "-m", "relmodel", "evaluate", str(path), "--json"])) is None:
-            continue  # it has gates that relmodel refuses
+            refused.append(f"`{path.stem}`")
+            continue
         with tempfile.TemporaryDirectory() as folder:
             command = ["scram", "--bdd", "--probability", "true", "-l", "1", "-o", str(Path(folder, "out")), str(path)]
             theirs = _seconds(command) if has_scram else None
         rows.append([f"`{path.stem}`", ours, theirs, theirs and ours / theirs])
     rows.sort(key=lambda row: -row[1])  # type: ignore[operator]
-    return table(["Tree", "Seconds", "SCRAM's", "Times SCRAM's"], rows) if rows else "No --trees was given."
+    if not options.trees:
+        return "No --trees was given."
+    left_out = f"\n\nRefused, or not done in {_LONGEST} s: {', '.join(refused) or 'none'}."
+    return table(["Tree", "Seconds", "SCRAM's", "Times SCRAM's"], rows) + left_out
 
 
 def upgrades(options: Namespace) -> str:

@@ -4,6 +4,8 @@ import itertools
 import math
 import time
 from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import relmodel as rm
@@ -91,18 +93,16 @@ def families(options: Namespace) -> str:
 
 def generated(options: Namespace) -> str:
     """Generated problems with costs, votes, demands or terminals"""
-    graph, priced = generators.complete_graph, {"minimize": "life_cycle_cost", "failure_cost": 1e6}
-    kinds = {
-        "Safety function of 10, with 5 parts, 6 votes and 6 intervals": lambda seed: generators.safety_function(
-            10, seed
-        ),
-        "Life-cycle cost, series of 1,000 with a limit": lambda seed: generators.repaired_plant(
-            1000, seed, limits={"weight": 220_000}
-        ),
-        "Life-cycle cost, nested plant of 60": lambda seed: generators.nested(60, seed).replace(limits={}, **priced),
-        "Life-cycle cost, nested plant of 60 with two limits": lambda seed: generators.nested(60, seed).replace(
-            **priced
-        ),
+    graph, plant = generators.complete_graph, generators.repaired_plant
+
+    def nested(seed: int, **keys: Any) -> rm.Redundancy:
+        return generators.nested(60, seed).replace(minimize="life_cycle_cost", failure_cost=1e6, **keys)
+
+    kinds: dict[str, Callable[[int], rm.Redundancy]] = {
+        "Safety function of 10, with 5 parts, 6 votes and 6 intervals": partial(generators.safety_function, 10),
+        "Life-cycle cost, series of 1,000 with a limit": partial(plant, 1000, limits={"weight": 220_000}),
+        "Life-cycle cost, nested plant of 60": partial(nested, limits={}),
+        "Life-cycle cost, nested plant of 60 with two limits": nested,
         "Demand curve, 15 subsystems, no mixing": lambda seed: generators.varying_demand(15, seed, mixing=False),
         "Demand curve, 15 subsystems, mixing": lambda seed: generators.varying_demand(15, seed, mixing=True),
         "Fleet of 6 kinds": generators.fleet,

@@ -41,9 +41,9 @@ def vote_of(fitted: Fitted) -> str:
 def design_table(answer: Judged) -> list[Table]:
     """A fault tree's other events are no part of the design."""
     problem, design, score = answer.problem, answer.design, answer.score
-    if design is None or not score or not getattr(problem, "subsystems", True):
+    if design is None or not score or not problem.own_blocks:
         return []
-    fitted = score.fitted[: len(getattr(problem, "subsystems", ()))]
+    fitted = score.fitted[: len(problem.own_blocks)]
     names = [each.subsystem.name for each in fitted] or list(design)
     figures = [(answer.blocks or {}).get(name, {}) for name in names]
     columns: dict[str, list[Cell]]
@@ -87,7 +87,7 @@ def _safety_columns(answer: Judged, fitted: list[Fitted]) -> dict[str, list[Cell
 def use_table(answer: Judged, constraints: list[dict[str, Any]]) -> list[Table]:
     """The limits are those that hold. A model's own constraint on a resource has a row as the model counts it."""
     problem = answer.problem
-    if answer.use is None or not getattr(problem, "subsystems", True):
+    if answer.use is None or not problem.own_blocks:
         return []
     held = (answer.asked or problem).conditions
     limits = {
@@ -152,13 +152,12 @@ def shortfall_table(answer: Judged) -> list[Table]:
             (lack, chance), total = own[at]
             rows.append([name, amount(lack, unit), number(chance, ".3e"), number(total, ".3e")])
     remark = "The shortfall is what a subsystem's working units lack to its demand, or to the peak of the demand curve."
-    return [Table("Capacity outages", ["Subsystem", "Shortfall", "Probability", "That or more"], rows, remark)] * bool(
-        rows
-    )
+    headers = ["Subsystem", "Shortfall", "Probability", "That or more"]
+    return [Table("Capacity outages", headers, rows, remark)] if rows else []
 
 
 def event_table(answer: Judged) -> list[Table]:
-    if not getattr(answer.problem, "fault_tree", None) or not answer.blocks:
+    if not answer.problem.tree or not answer.blocks:
         return []
     worst = sorted(answer.blocks.items(), key=lambda each: -each[1]["share"])[:_EVENTS]
     rows: list[list[Cell]] = [

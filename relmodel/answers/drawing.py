@@ -25,7 +25,7 @@ def drawing_of(answer: Judged) -> Drawing | None:
     if structure.tree is None:
         edges, is_directed = structure.links or structure.arrows or (), structure.directed or not structure.links
         return Drawing(boxes, Graph(edges, structure.ends[0], structure.ends[1], is_directed))
-    most = _MOST_EVENTS if getattr(problem, "fault_tree", None) else 10 * MOST_BOXES
+    most = _MOST_EVENTS if problem.tree else 10 * MOST_BOXES
     return Drawing(boxes, _frame(structure.tree)) if sizes_written_out(structure.tree)[structure.tree] <= most else None
 
 

@@ -63,7 +63,7 @@ class Front(Answer):
 
     def describe(self) -> Document:
         words = MEASURES[self.problem.measured]
-        designs = ["; ".join(self._entry(point, block) for block in self._chosen_blocks) for point in self.points]
+        designs = ["; ".join(self._entry(point, block) for block in self.problem.own_blocks) for point in self.points]
         rows = self.points
         tables = [self._table("Front", self.points, "Design", designs)] if rows else []
         is_long = len(rows) > _SHORT or any(len(each) > _WIDE for each in designs)
@@ -95,11 +95,6 @@ class Front(Answer):
             question=lambda: question_tables(self.problem, goal),
         )
 
-    @property
-    def _chosen_blocks(self) -> tuple[str, ...]:
-        """Without a fault tree's other events."""
-        return self.problem.blocks[: len(getattr(self.problem, "subsystems", self.problem.blocks))]
-
     def _entry(self, point: Result, block: str) -> str:
         return f"{block}: {contents(point.design or {}, block, self.problem.time_unit)}"
 
@@ -118,7 +113,7 @@ class Front(Answer):
         return self._table("Along the front", shown, "Change from the row above", changes)._replace(remark=remark)
 
     def _change(self, before: Result | None, after: Result) -> str:
-        entries = ((self._entry(after, x), before and self._entry(before, x)) for x in self._chosen_blocks)
+        entries = ((self._entry(after, x), before and self._entry(before, x)) for x in self.problem.own_blocks)
         changed = [new for new, old in entries if new != old]
         more = len(changed) - _CHANGES
         return "; ".join(changed[:_CHANGES]) + (f"; and {more:,} more" if more > 0 else "")

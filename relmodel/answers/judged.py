@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from relmodel.answers.base import Answer
+from relmodel.basics.memory import without_collection
 from relmodel.basics.units import SECONDS
 from relmodel.errors import ProblemError
 from relmodel.laws.capacity import Capacity
@@ -15,6 +16,7 @@ from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.design import Design, DetailedDesign
 from relmodel.problem.evaluator import Score
 from relmodel.problem.given_designs import todays_score
+from relmodel.problem.survival import Survival
 from relmodel.problem.task import Task
 
 # By measure, the figures that are worked out on first use. The JSON has them too, as null where they are not known.
@@ -52,7 +54,8 @@ class Judged(Answer):
     def score(self) -> Score | None:
         if not self.design:
             return None
-        return Score(self.problem.with_a_mission, DetailedDesign(self.design, self.tuned, self.settings))
+        with without_collection():
+            return Score(self.problem.with_a_mission, DetailedDesign(self.design, self.tuned, self.settings))
 
     @cached_property
     def failure_frequency(self) -> float | None:
@@ -70,13 +73,13 @@ class Judged(Answer):
         """The mean time down."""
         return (self.unreliability or 0) / self.failure_frequency if self.failure_frequency else None
 
-    @property
-    def survival(self) -> mean_life.Survival | None:
+    @cached_property
+    def survival(self) -> Survival | None:
         """R(t), as a function of an array of times."""
-        has_lives = (
-            self.measure == "reliability" and self.design and any(x.has_lifetime for x in self.problem.all_parts)
-        )
-        return mean_life.survival_of(self.score) if has_lives and self.score else None
+        if self.measure != "reliability" or not self.design or not any(x.has_lifetime for x in self.problem.all_parts):
+            return None
+        with without_collection():
+            return Survival(self.score) if self.score and Survival.is_known(self.score) else None
 
     @cached_property
     def mttf(self) -> float | None:
@@ -93,8 +96,9 @@ class Judged(Answer):
     @cached_property
     def fit(self) -> float | None:
         """The failures in 1e9 hours, where the system's rate is constant."""
-        survival, seconds = self.mttf and self.survival, SECONDS.get(self.problem.time_unit) if self.mttf else None
-        if not (self.mttf and survival and seconds and mean_life.has_constant_rate(survival, self.mttf)):
+        if not (self.mttf and self.survival and mean_life.has_constant_rate(self.survival, self.mttf)):
+            return None
+        if not (seconds := SECONDS.get(self.problem.time_unit)):  # such as cycles
             return None
         return float(f"{1e9 * 3600 / seconds / self.mttf:.8g}")
 

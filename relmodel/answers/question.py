@@ -38,7 +38,7 @@ def question_tables(problem: Problem, goal: str, asked: Task | None = None) -> t
         *_settings(problem),
         *_conditions(problem, asked),
     ]
-    if tree := getattr(problem, "fault_tree", None):
+    if tree := problem.tree:
         rows.append(["Structure", f"a fault tree of {len(tree.structure.blocks):,} basic events"])
     elif not problem.structure:
         rows.append(["Structure", "all subsystems in series"])

@@ -176,7 +176,7 @@ def _document(
     """A screen has the cut sets where they say more than the design's table does. Files have them in any case."""
     problem, score = answer.problem, answer.score
     tables = [*design.design_table(answer), *design.use_table(answer, constraints), *design.cost_table(answer)]
-    is_plain = not score or answer.measure in SAFETY or (problem.is_series and not getattr(problem, "fault_tree", None))
+    is_plain = not score or answer.measure in SAFETY or (problem.is_series and not problem.tree)
 
     def appendix() -> list[Table]:
         cut_sets = design.cut_set_table(answer, answer.cut_sets) if is_plain and answer.measure not in SAFETY else []

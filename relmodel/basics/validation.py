@@ -178,8 +178,6 @@ def checked_by(check: Callable[[object, str], Any]) -> PlainValidator:
 
 Number = Annotated[float, checked_by(number)]
 Amount = Annotated[float, checked_by(amount)]
-Positive = Annotated[float, checked_by(positive)]
-Probability = Annotated[float, checked_by(probability)]
 Name = Annotated[str, checked_by(name)]
 
 

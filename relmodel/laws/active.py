@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relmodel.basics.decimals import ONE, ZERO
-from relmodel.laws.base import Arrangement, Batch, Counts, Law, Modes, Odds, Outlook, Unit
+from relmodel.laws.base import Arrangement, Batch, Counts, Law, Modes, Odds, Outlook, Unit, first_used
 
 _FEW_UNITS = 30
 _LONG_STATE = 8  # from so many required units on, one kind of part is faster as a table
@@ -63,10 +63,13 @@ class Active(Law):
 
     def outage_rate(self, counts: Counts) -> Decimal | None:
         """The units are independent, so it is how fast q would rise if all repairs stopped."""
-        rates = [unit.rates for unit, n in zip(self.units, counts, strict=True) if n]
+        rates: list[Any] = [unit.rates for unit, n in zip(self.units, counts, strict=True) if n]
         if None in rates:
             return None
-        if not (fastest := max((each.own + each.common for each in rates if each), default=ZERO)):
+        if self.is_log_linear and len(rates) == 1:  # the last unit that works fails
+            unit, n = self.units[first_used(counts)], sum(counts)
+            return n * unit.own.works * (unit.own.opens ** (n - 1) if n > 1 else ONE) * rates[0].own
+        if not (fastest := max((each.own + each.common for each in rates), default=ZERO)):
             return ZERO
         moment, later = Decimal("1e-25") / fastest, copy.copy(self)
         later.units, later.is_log_linear = [_unrepaired(unit, moment) for unit in self.units], False
@@ -87,6 +90,9 @@ class Active(Law):
                     total = so_far + working * self.size(part)
                     few[total] = few.get(total, 0) + before[so_far] * chance
         return np.maximum(1 + 0 * times - sum(few.values()), 0)
+
+    def likeness(self, counts: Counts) -> tuple[Any, ...] | None:
+        return Active, self.required, self.need, *[(n, self.size(part)) for part, n in enumerate(counts) if n]
 
     def size(self, part: int) -> Any:
         """What one working unit delivers toward the need."""

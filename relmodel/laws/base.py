@@ -154,6 +154,11 @@ class Law:
         lifetime = lifetimes[part := first_used(counts)]
         return lifetime.spared(times) * self.survival_of(part, sum(counts), lifetime, times)
 
+    def likeness(self, counts: Counts) -> tuple[Any, ...] | None:
+        """All that `survival` depends on beside the used parts' hazards, if it takes a row of those for each of many
+        subsystems."""
+        return None
+
     def survival_of(self, part: int, units: int, lifetime: Lifetime, times: np.ndarray) -> np.ndarray:
         """Without the common cause."""
         return self.over_hazard(part, units, lifetime.own_hazard(times)).p

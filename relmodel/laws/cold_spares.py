@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from decimal import Decimal
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -99,6 +100,11 @@ class ColdSpares(OneKind):
         switched = np.exp(-failures * (1 - switch))
         odds = Odds(switched * short - np.expm1(-failures * (1 - switch)), switched * enough)
         return blend(self.arrangement.switch_survival, odds, Odds(-np.expm1(-failures), np.exp(-failures)))
+
+    def likeness(self, counts: Counts) -> tuple[Any, ...]:
+        switch = self.arrangement.switch, self.arrangement.switch_survival
+        used = [(n, unit.dormancy) for unit, n in zip(self.units, counts, strict=True) if n]
+        return type(self), self.required, *switch, *used
 
     def running_out(self, part: int, spares: int, hazard: np.ndarray) -> Odds:
         """The odds of needing more than so many spares, given that every switching works."""

@@ -35,10 +35,13 @@ class Life(NamedTuple):
 
 
 class Lifetime(NamedTuple):
-    """A part's cumulative hazard by time, of which the share `beta` is common. `life` is for a mission of 1."""
+    """A part's cumulative hazard by time, of which the share `beta` is common. `life` is for a mission of 1.
+
+    For several parts at once, the hazard and `beta` have a row for each.
+    """
 
     hazard: Callable[[np.ndarray], np.ndarray]
-    beta: float
+    beta: float | np.ndarray
     life: Life | None = None
 
     def own_hazard(self, times: np.ndarray) -> np.ndarray:

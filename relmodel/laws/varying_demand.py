@@ -52,6 +52,9 @@ class VaryingDemand(Capacity):
     def outage_rate(self, counts: Counts) -> None:
         """It would depend on how often the demand changes."""
 
+    def likeness(self, counts: Counts) -> None:
+        """Its rows go by level."""
+
     def survival(self, counts: Counts, lifetimes: Sequence[Any], times: np.ndarray) -> np.ndarray:
         """With a row for each level."""
         laws = self.at_levels

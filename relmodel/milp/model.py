@@ -118,7 +118,9 @@ def _use(block: Any, rows: ConstraintMatrix, counts: list[dict[Any, int]], resou
         installed = 0 if rows.installed is None or resource == "units" else int(rows.installed[index])
         return float(rows.parts[index].total(resource, units - installed))
 
-    totals = [float(rows.typical(resource)) * block.use[resource]] if resource in problem.tuned_resources else []
+    totals = (
+        [float(rows.amounts.typical(resource)) * block.use[resource]] if resource in problem.tuned_resources else []
+    )
     for index, part in ((index, part) for index, part in enumerate(rows.parts) if not part.tuned_formula(resource)):
         amounts = {key: n for each in counts[index :: len(rows.parts)] for key, n in each.items()}
         if not rows.is_layout:  # a count of its own has the amount 1, and no formula

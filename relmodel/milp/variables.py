@@ -13,7 +13,7 @@ from relmodel.language.rules import Condition
 from relmodel.milp.backend import Solver
 from relmodel.problem.evaluator import Score
 from relmodel.problem.task import Task, Variable
-from relmodel.proof.matrix import common_step
+from relmodel.proof.amounts import common_step
 
 _NOISE = Fraction(1, 10**40)  # a formula's value is rounded in its 60th digit, which must not decide a tie
 

@@ -32,7 +32,7 @@ def assumptions_of(problem: Problem) -> list[str]:
     sentences = [measure, independence]
     if problem.counts_trips:
         sentences.append("A vote trips spuriously when as many channels as it needs have failed safe.")
-    if getattr(problem, "levels", ()):
+    if problem.levels:
         sentences.append("The figures are means over the levels of demand, each weighted by its duration.")
     if problem.costing and problem.costing.yearly:
         sentences.append("The purchase is paid at once. All yearly costs flow evenly over the service life.")
@@ -46,7 +46,7 @@ def assumptions_of(problem: Problem) -> list[str]:
 
 def notes_on_figures(problem: Problem, score: Score | None) -> list[str]:
     notes = [law.note for law in getattr(problem.with_a_mission, "laws", ()) if law.note]
-    notes += tree.notes if (tree := getattr(problem, "fault_tree", None)) else ()
+    notes += problem.tree.notes if problem.tree else ()
     if problem.measured in SAFETY:
         notes += _notes_on_safety(problem, score)
     elif score and not problem.lacks_mission and 0 < score.unreliability < _TOO_GOOD and _rests_on_independence(score):

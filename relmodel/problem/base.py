@@ -12,13 +12,15 @@ from relmodel.basics.decimals import complement, exact, precisely
 from relmodel.basics.keys import Key, Need, in_time_unit
 from relmodel.basics.units import MONEY, RATE, SHARE, TIME, converted
 from relmodel.basics.validation import FileRecord, Name, amount, by_resource, name
-from relmodel.errors import ProblemError, located, quoted, remedy_among, unknown
+from relmodel.errors import ProblemError, located, quoted, unknown
 from relmodel.language.rules import Condition, Term, limit, rule
 from relmodel.laws.base import Modes, Unit
 from relmodel.problem import goals, safety, tallies
 from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP, Costing, asks_for_costs
 from relmodel.problem.design import Setting
-from relmodel.problem.measures import MEASURES, MeasureName, unit_of
+from relmodel.problem.fault_tree import FaultTree
+from relmodel.problem.measures import MeasureName, unit_of
+from relmodel.problem.offers import Offer
 from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.source import Source
 from relmodel.problem.subsystem import Subsystem
@@ -40,12 +42,6 @@ _A_LIFE = Need(
     ),
 )
 _NO_SUCH_RESOURCE = Need(f"the parts have a resource {LIFE_CYCLE_COST} of their own", lambda x, *_: x.costing)
-
-
-_DERIVED = {
-    TRIPS: 'Give the parts a safe_rate, under the measure "pfd" or "pfh".',
-    LIFE_CYCLE_COST: "It can only be minimised. Limit cost, or set a target.",
-}
 
 
 class Column(NamedTuple):
@@ -192,10 +188,9 @@ class Problem(FileRecord):
     @cached_property
     def lacks_mission(self) -> bool:
         """Then a design has a mean life, and no reliability."""
-        subsystems = getattr(self, "stages", ())
         if self.mission_time is not None or self.measured != "reliability" or self.exact_target or self.costing:
             return False
-        needs_one = any(each.law or each.strategy in ("best", "mixed") for each in subsystems)
+        needs_one = any(each.law or each.strategy in ("best", "mixed") for each in self.stages)
         return not needs_one and all(part.has_lifetime and not part.degradation for part in self.all_parts)
 
     @cached_property
@@ -227,6 +222,31 @@ class Problem(FileRecord):
     @cached_property
     def resources(self) -> tuple[str, ...]:
         return (*self.bought_resources, *[TRIPS] * self.counts_trips, *[LIFE_CYCLE_COST] * bool(self.costing), "units")
+
+    @cached_property
+    def own_blocks(self) -> tuple[str, ...]:
+        """Without a fault tree's other events, which come last."""
+        return self.blocks
+
+    @cached_property
+    def stages(self) -> Sequence[Subsystem]:
+        """The subsystems as every method sees them, and then a fault tree's other events. A layout has none."""
+        return ()
+
+    @cached_property
+    def offers(self) -> dict[str, list[Offer]]:
+        """For the subsystems that list votes or test intervals."""
+        return {}
+
+    @property
+    def tree(self) -> FaultTree | None:
+        """The fault tree that stands for its structure."""
+        return None
+
+    @cached_property
+    def levels(self) -> tuple[tuple[Decimal, Decimal], ...]:
+        """Those of a demand curve, each with its share of the time."""
+        return ()
 
     @cached_property
     def is_tuned(self) -> bool:
@@ -310,27 +330,8 @@ class Problem(FileRecord):
             raise unknown("part", rest[0], self.catalogue[first])
 
     def _check_goal(self) -> None:
-        for key, resource in [*(("limits", each) for each in self.limits), ("minimize", self.minimize)]:
-            if resource is not None and resource not in self.resources:
-                remedy = _DERIVED.get(resource) or remedy_among(resource, [*self.resources, LIFE_CYCLE_COST])
-                raise ProblemError(f"{key}: no part uses the resource {quoted(resource)}. {remedy}")
-        if self.target is not None and self.max_failure is not None:
-            raise ProblemError("it has both target and max_failure. Keep one.")
-        failing = MEASURES[self.measured].failing
-        if self.sil and self.measured not in SAFETY:
-            raise ProblemError(f'target {self.target} is a band of PFDavg or PFH. Set measure to "pfd" or "pfh".')
-        if self.measured in SAFETY and isinstance(self.target, int | float) and 0 < self.target < 0.5:
-            raise ProblemError(
-                f"target {self.target!r} is the least probability of working, so it would allow almost any {failing}. "
-                f"To keep the {failing} below that, write max_failure, or --max-failure {self.target!r}."
-            )
-        if self.minimize and self.exact_target is None and not (self.costing and self.minimize == LIFE_CYCLE_COST):
-            raise ProblemError("minimize needs a reliability to reach. Add target, or --target; or --max-failure.")
-        if self.measured in SAFETY and (self.is_layout or not self.is_series):
-            raise ProblemError(f"{failing} is for subsystems in series. State each vote with vote, and no structure.")
-        if self.costing and self.is_tuned:
-            raise ProblemError(f"{LIFE_CYCLE_COST} cannot take a range of reliability. List a few parts in its place.")
-        _ = self.conditions, self.lacks_mission or self.modes, self.tallies
+        goals.check(self)
+        _ = self.conditions, self.lacks_mission or self.modes, self.tallies  # each refuses what it cannot work with
 
     def _units_of(self, parts: Sequence[Part], subsystem: Subsystem | None = None) -> list[Unit]:
         units, measure = [], self.measured

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from relmodel.basics.decimals import plain
@@ -29,7 +29,7 @@ _MOST_FAILURES = {
 def warnings_about(problem: Problem) -> list[str]:
     return [
         *problem.source.warnings,
-        *(tree.warnings if (tree := getattr(problem, "fault_tree", None)) else ()),
+        *(problem.tree.warnings if problem.tree else ()),
         *_idle_blocks(problem),
         *_idle_keys(problem),
         *_large_rates(problem),
@@ -45,7 +45,7 @@ def _unpriced_failures(problem: Problem) -> Iterator[str]:
 
 
 def _idle_blocks(problem: Problem) -> Iterator[str]:
-    bought = len(getattr(problem, "subsystems", problem.blocks))
+    bought = len(problem.own_blocks)
     if idle := [quoted(problem.blocks[block]) for block in problem.idle_blocks if block < bought]:
         yield (
             f"The structure gives {listed(idle)} no effect on whether the system works, though the design pays for "
@@ -57,7 +57,7 @@ def _idle_blocks(problem: Problem) -> Iterator[str]:
 
 def _idle_keys(problem: Problem) -> Iterator[str]:
     measure, lifetimes = problem.measured, (part.has_lifetime for part in problem.all_parts)
-    is_in_the_tree = getattr(getattr(problem, "fault_tree", None), "mission_hours", None) is not None
+    is_in_the_tree = problem.tree and problem.tree.mission_hours is not None
     if problem.mission_time is not None and not is_in_the_tree and (measure != "reliability" or not any(lifetimes)):
         cause = (
             "every part gives its probability outright. Check that those hold for this mission"
@@ -69,7 +69,8 @@ def _idle_keys(problem: Problem) -> Iterator[str]:
         if needs and getattr(problem, name) is not None and not needs.is_met(problem, None, problem):
             yield f"The {name} had no effect: {needs.otherwise}."
     owners: dict[tuple[str, str], list[str]] = {}
-    for subsystem in getattr(problem, "stages", [None]):
+    holders: Sequence[Any] = problem.stages or [None]
+    for subsystem in holders:
         used = _ALWAYS_USED if subsystem and subsystem.law else _USED_WITHOUT_LAW
         for record in [subsystem, *subsystem.parts] if subsystem else problem.all_parts:
             for key in record.model_fields_set - used:
@@ -101,7 +102,7 @@ def _large_rates(problem: Problem) -> Iterator[str]:
         return (problem.mission_time or 0) if is_a_mission else float(part.repair_time or 0)
 
     most, meaning = _MOST_FAILURES[problem.measured]
-    repaired = {id(part) for each in getattr(problem, "stages", ()) if each.repaired for part in each.parts}
+    repaired = {id(part) for each in problem.stages if each.repaired for part in each.parts}
     rates = ((x, x.failure_rate or x.undetected_rate or 1 / (x.mtbf or math.inf)) for x in problem.all_parts)
     if suspects := [quoted(x.name) for x, rate in rates if rate and rate * span(x, id(x) in repaired) > most]:
         yield (

@@ -112,14 +112,14 @@ class Score:
 
     def _levels(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The blocks' q and p at each level of demand. Without a curve there is one."""
-        if not getattr(self.problem, "levels", ()):
+        if not self.problem.levels:
             yield self._q, self._p
-        for level in range(len(getattr(self.problem, "levels", ()))):
+        for level in range(len(self.problem.levels)):
             q, p = np.array([x.by_level[level] if x.by_level else x.odds for x in self.fitted], dtype=object).T
             yield q, p
 
     def _mean(self, by_level: Sequence[Any]) -> Any:
-        levels = getattr(self.problem, "levels", ())
+        levels = self.problem.levels
         return sum(share * x for (_, share), x in zip(levels, by_level, strict=True)) if levels else by_level[0]
 
     def _system(self, q: np.ndarray, p: np.ndarray) -> Odds:

@@ -41,7 +41,7 @@ def checked_design(problem: Problem, design: Any) -> Design:
             if block not in design:
                 raise ProblemError(f"it leaves out {quoted(block)}. Add it.")
         counts = {block: _checked_entry(problem, block, design[block]) for block in problem.blocks}
-        if not (problem.is_tuned or tuned or settings or getattr(problem, "offers", None)):
+        if not (problem.is_tuned or tuned or settings or problem.offers):
             return counts
         return DetailedDesign(
             counts, _checked_tuned(problem, counts, tuned), _checked_settings(problem, counts, settings)
@@ -51,12 +51,10 @@ def checked_design(problem: Problem, design: Any) -> Design:
 def _checked_settings(problem: Problem, counts: Design, settings: Any) -> dict[str, Setting]:
     if not isinstance(settings, Mapping) or not all(isinstance(each, Mapping) for each in settings.values()):
         raise ProblemError('settings is not a table by subsystem. Write it as in {"valve": {"vote": "1oo2"}}.')
-    settings, offers = _by_name(settings, problem.catalogue), getattr(problem, "offers", {})
+    settings, offers = _by_name(settings, problem.catalogue), problem.offers
     for block in settings.keys() - offers.keys():
         problem.check_term(("units", block))
-    stages = {
-        each.name: each for each in getattr(problem, "stages", ()) if each.name in offers or each.name in settings
-    }
+    stages = {each.name: each for each in problem.stages if each.name in offers or each.name in settings}
     chosen = {}
     for block, stage in stages.items():
         with located(f"the settings of {quoted(block)}"):

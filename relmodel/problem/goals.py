@@ -1,4 +1,4 @@
-"""How the keys of a goal are read: limits with their units, and the unit of time."""
+"""How the keys of a goal are read and checked: limits with their units, the unit of time, and the target."""
 
 import re
 from collections.abc import Mapping
@@ -7,7 +7,16 @@ from typing import Any
 from relmodel.basics.decimals import as_number, precisely
 from relmodel.basics.quantities import Stated, quantity, split_unit
 from relmodel.basics.units import CURRENCY, RATE, TIME, TIME_UNITS, ratio_of, scale_in, spelt
-from relmodel.errors import ProblemError, quoted, unknown
+from relmodel.errors import ProblemError, quoted, remedy_among, unknown
+from relmodel.problem.costs import LIFE_CYCLE_COST
+from relmodel.problem.measures import MEASURES
+from relmodel.problem.part import SAFETY
+from relmodel.problem.tallies import TRIPS
+
+_DERIVED = {
+    TRIPS: 'Give the parts a safe_rate, under the measure "pfd" or "pfh".',
+    LIFE_CYCLE_COST: "It can only be minimised. Limit cost, or set a target.",
+}
 
 
 def time_unit(value: object, key: str) -> str:
@@ -45,3 +54,30 @@ def amount_in(text: str, unit: str, name: str) -> Any:
         raise ProblemError(f"{name} {own}, so {quoted(text)} cannot be converted. Write the number alone.")
     with precisely():
         return as_number(found[0] * ratio)
+
+
+def check(problem: Any) -> None:
+    for key, resource in [*(("limits", each) for each in problem.limits), ("minimize", problem.minimize)]:
+        if resource is not None and resource not in problem.resources:
+            remedy = _DERIVED.get(resource) or remedy_among(resource, [*problem.resources, LIFE_CYCLE_COST])
+            raise ProblemError(f"{key}: no part uses the resource {quoted(resource)}. {remedy}")
+    if problem.target is not None and problem.max_failure is not None:
+        raise ProblemError("it has both target and max_failure. Keep one.")
+    failing = MEASURES[problem.measured].failing
+    if problem.sil and problem.measured not in SAFETY:
+        raise ProblemError(f'target {problem.target} is a band of PFDavg or PFH. Set measure to "pfd" or "pfh".')
+    if problem.measured in SAFETY and isinstance(problem.target, int | float) and 0 < problem.target < 0.5:
+        raise ProblemError(
+            f"target {problem.target!r} is the least probability of working, so it would allow almost any {failing}. "
+            f"To keep the {failing} below that, write max_failure, or --max-failure {problem.target!r}."
+        )
+    if (
+        problem.minimize
+        and problem.exact_target is None
+        and not (problem.costing and problem.minimize == LIFE_CYCLE_COST)
+    ):
+        raise ProblemError("minimize needs a reliability to reach. Add target, or --target; or --max-failure.")
+    if problem.measured in SAFETY and (problem.is_layout or not problem.is_series):
+        raise ProblemError(f"{failing} is for subsystems in series. State each vote with vote, and no structure.")
+    if problem.costing and problem.is_tuned:
+        raise ProblemError(f"{LIFE_CYCLE_COST} cannot take a range of reliability. List a few parts in its place.")

@@ -103,10 +103,17 @@ class Redundancy(Problem):
 
     @cached_property
     def stages(self) -> Sequence[Subsystem]:
-        """The blocks as every method sees them: the subsystems, and then a fault tree's other events."""
         stages = self.fault_tree.with_events(self.subsystems) if self.fault_tree else self.subsystems
         curve = self.demand_curve or ()
         return [curves.at_the_peak(x, curve) if x.name in self.followers else x.spanning_its_votes() for x in stages]
+
+    @cached_property
+    def own_blocks(self) -> tuple[str, ...]:
+        return self.blocks[: len(self.subsystems)]
+
+    @property
+    def tree(self) -> FaultTree | None:
+        return self.fault_tree
 
     @cached_property
     def followers(self) -> set[str]:
@@ -115,12 +122,10 @@ class Redundancy(Problem):
 
     @cached_property
     def levels(self) -> tuple[tuple[Decimal, Decimal], ...]:
-        """Those of the demand curve, each with its share of the time."""
         return curves.levels_of(self.demand_curve) if self.demand_curve else ()
 
     @cached_property
     def offers(self) -> dict[str, list[Offer]]:
-        """For the subsystems that list votes or test intervals."""
         offers, is_tested = {}, self.measured in SAFETY
         for given, stage in zip(self.subsystems, self.stages, strict=False):
             if is_tested or given.vote:

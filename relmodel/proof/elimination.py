@@ -15,7 +15,7 @@ from typing import NamedTuple
 from relmodel.language.rules import Condition, Linear, Term
 from relmodel.problem.evaluator import Score
 from relmodel.problem.task import Task, Variable
-from relmodel.proof.matrix import power_of_ten, typical_amount
+from relmodel.proof.amounts import power_of_ten, typical_amount
 
 _MOST_NEW_ROWS, _MOST_TERMS = 12, 200_000
 

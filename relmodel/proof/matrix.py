@@ -1,28 +1,22 @@
 """A task's parts and conditions as arrays."""
 
 import math
-import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from relmodel.basics import ceilings
-from relmodel.basics.decimals import exact, hazard_of, precisely
+from relmodel.basics.decimals import hazard_of, precisely
 from relmodel.errors import TooLargeError, quoted
-from relmodel.language.formula import formula
 from relmodel.language.rules import Linear, Term
 from relmodel.laws.base import Batch, Law, Modes
-from relmodel.problem.part import Part
 from relmodel.problem.systems import Layout, Redundancy
-from relmodel.problem.tallies import Tally
 from relmodel.problem.task import Task
+from relmodel.proof.amounts import Amounts, common_step, formula_totals, power_of_ten
 
 ROUNDING = 1e-12  # relative room for float sums, so that the arrays never cut off a feasible design
-
-
-_NOTHING = Tally()
 
 
 class ConstraintMatrix:
@@ -44,9 +38,8 @@ class ConstraintMatrix:
         self.columns = [each for block in self.problem.distinct_columns for each in block]
         self.parts = [each.part for each in self.columns]  # in a layout, every position's columns repeat them
         self._index = {name: index for index, name in enumerate(self.problem.blocks)}
-        self._resources: dict[str, tuple[np.ndarray, Fraction | None]] = {}
+        self.amounts = Amounts(self.problem, self.columns)
 
-        self._typical: dict[str, Fraction] = {}
         shared, local = self._split()
         shared += [({("use", resource): Fraction(1)}, None) for resource in counted]
         self.shared = len(shared)
@@ -58,7 +51,7 @@ class ConstraintMatrix:
             )
         self.slope = np.zeros((height, len(self.block)))
         self.fixed = np.zeros_like(self.slope)  # what a part adds once, if it is used at all
-        installed = [each.installed for each in getattr(self.problem, "stages", ())]
+        installed = [each.installed for each in self.problem.stages]
         self.installed = np.repeat(installed, sizes) if any(installed) else None  # by part
         self.bound = np.full(self.shared, np.inf)
         self.local_bound = np.full((height - self.shared, self.blocks), np.inf)
@@ -122,7 +115,7 @@ class ConstraintMatrix:
     @cached_property
     def shares(self) -> np.ndarray:
         """Of the time, for each level of a demand curve that bears on the task. Without any there is none."""
-        levels = () if self.task.ignores_reliability else getattr(self.problem, "levels", ())
+        levels = () if self.task.ignores_reliability else self.problem.levels
         return np.array([float(share) for _, share in levels])
 
     @cached_property
@@ -152,15 +145,12 @@ class ConstraintMatrix:
     @cached_property
     def curved(self) -> list[int]:
         """The parts that enter some row through a formula or a tally's curve, which `slope` leaves out."""
-        resources = [resource for resource in self.use_factors if self._resource(resource)[1] is None]
+        resources = [resource for resource in self.use_factors if self.amounts.per_unit(resource)[1] is None]
         return [
             index
             for index, part in enumerate(self.parts if resources else ())
-            if any(isinstance(part.use.get(x), str) or self._tally(index, x).curve for x in resources)
+            if any(isinstance(part.use.get(x), str) or self.amounts.tally(index, x).curve for x in resources)
         ]
-
-    def _tally(self, part: int, resource: str) -> Tally:
-        return self.problem.tallies[part].get(resource, _NOTHING) if resource in self.problem.tallied else _NOTHING
 
     @cached_property
     def piecewise_obstacle(self) -> str | None:
@@ -206,10 +196,10 @@ class ConstraintMatrix:
                 least, greatest = self._range_of(part, resource, n) if tuned else (0 * n, 0 * n)
                 table[:, 1 + free :] += factors[:, None] * np.where(factors[:, None] > 0, least, greatest)
             elif isinstance(text := self.parts[part].use.get(resource), str):
-                totals = _totals(text, n, self.parts[part].best_reliability)
-                is_negative = totals < -1e-9 * float(self.typical(resource))
+                totals = formula_totals(text, n, self.parts[part].best_reliability)
+                is_negative = totals < -1e-9 * float(self.amounts.typical(resource))
                 table[:, 1 + free :] += factors[:, None] * np.where(is_negative, np.nan, np.minimum(totals, 1e100))
-            elif (tally := self._tally(part, resource)).curve:
+            elif (tally := self.amounts.tally(part, resource)).curve:
                 table += factors[:, None] * np.minimum(tally.table(most), 1e100)
         return table
 
@@ -243,13 +233,15 @@ class ConstraintMatrix:
         steps = [self._step(term, factor) for term, factor in terms.items()]
         is_priced = bound is None and self.task.failure_price  # then the total is no multiple of anything
         step = None if None in steps or is_priced else common_step(filter(None, steps))
-        sizes = {x: abs(float(factor)) * (self._size(x[1]) if x[0] == "use" else 1) for x, factor in terms.items()}
+        sizes = {
+            x: abs(float(factor)) * (self.amounts.largest(x[1]) if x[0] == "use" else 1) for x, factor in terms.items()
+        }
         size = max(sizes.values(), default=0)
         refund = size * (0 if self.installed is None else float(self.installed.sum()))
         if step and max(size, refund / 1e4) / step > 1e11:
             step = None
         typical = [
-            abs(x) * (self.typical(term[1]) if term[0] == "use" else 1)
+            abs(x) * (self.amounts.typical(term[1]) if term[0] == "use" else 1)
             for term, x in terms.items()
             if term[0] != "variable"
         ]
@@ -265,7 +257,7 @@ class ConstraintMatrix:
 
     def _add(self, row: int, term: Term, factor: float, is_whole: bool) -> None:
         if term[0] == "use":
-            amounts = factor * np.resize(self._resource(term[1])[0], len(self.block))
+            amounts = factor * np.resize(self.amounts.per_unit(term[1])[0], len(self.block))
             self.slope[row] += amounts
             if self.installed is not None and term[1] in self.problem.bought_resources:
                 self.fixed[row] -= (np.rint(amounts) if is_whole else amounts) * self.installed
@@ -287,68 +279,10 @@ class ConstraintMatrix:
     def _step(self, term: Term, factor: Fraction) -> Fraction | None:
         if term[0] == "variable":
             return factor if self.task.variables[term[1]].integer else None
-        step = self._resource(term[1])[1] if term[0] == "use" else Fraction(1)
+        step = self.amounts.per_unit(term[1])[1] if term[0] == "use" else Fraction(1)
         return None if step is None else step * factor
-
-    def _size(self, resource: str) -> float:
-        """The largest amount for one unit. The typical one stands for the formulas."""
-        amounts, step = self._resource(resource)
-        return amounts.max() if step is not None else max(amounts.max(), float(self.typical(resource)))
-
-    def typical(self, resource: str) -> Fraction:
-        if resource not in self._typical:
-            if resource in self.problem.tallied:
-                self._typical[resource] = power_of_ten(self._greatest_tally(resource))
-            else:
-                self._typical[resource] = typical_amount(self.parts, resource)
-        return self._typical[resource]
-
-    def _greatest_tally(self, resource: str) -> float:
-        """For the units that some subsystem requires."""
-        needed = [each.subsystem.required if each.subsystem else 1 for each in self.columns]
-        tallies = (self._tally(index, resource) for index in range(len(needed)))
-        return max(float(tally.slope) + tally.table(n)[-1] for tally, n in zip(tallies, needed, strict=True))
-
-    def _resource(self, resource: str) -> tuple[np.ndarray, Fraction | None]:
-        """Each part's amount per unit, and the step of which all totals are multiples."""
-        if resource in self.problem.tallied and resource not in self._resources:
-            slopes = [self._tally(index, resource).slope for index in range(len(self.parts))]
-            self._resources[resource] = np.array(slopes, dtype=float), None
-        if resource not in self._resources:
-            amounts = [part.use.get(resource, 1 if resource == "units" else 0) for part in self.parts]
-            numbers = [0 if isinstance(each, str) else each for each in amounts]
-            written = {repr(each): each for each in numbers}.values()
-            step = common_step(Fraction(exact(each)) for each in written) if numbers == amounts else None
-            self._resources[resource] = np.array(numbers, dtype=float), step
-        return self._resources[resource]
-
-
-def typical_amount(parts: Sequence[Part], resource: str) -> Fraction:
-    """The power of ten near what one unit of a part uses, from a sample of the parts."""
-    amounts = []
-    for part in parts[:: 1 + len(parts) // 200]:
-        if isinstance(each := part.use.get(resource, 0), str):
-            r = (part.span.min + part.span.max) / 2 if part.span else part.best_reliability
-            each = float(_totals(each, np.ones(1), r)[0])
-        amounts += [each] * (0 < each < math.inf)
-    return power_of_ten(statistics.median_low(amounts or [1]))
-
-
-def power_of_ten(size: float | Fraction) -> Fraction:
-    """The greatest that is not above the size."""
-    return Fraction(10) ** math.floor(math.log10(size) + 1e-9) if size else Fraction(1)
-
-
-def _totals(text: str, n: np.ndarray, r: float | None) -> np.ndarray:
-    return formula(text, "n", "r").over({"n": n, "r": np.float64(r or 0)}) + 0 * n
 
 
 def lowest(slope: np.ndarray, lower: np.ndarray | float, upper: np.ndarray) -> np.ndarray:
     """The least of slope * x for x between two bounds, which may be infinite."""
     return slope * np.where(slope > 0, lower, np.where(slope < 0, upper, 0))
-
-
-def common_step(values: Iterable[Fraction]) -> Fraction:
-    fractions = list(values)
-    numerator = math.gcd(*(each.numerator for each in fractions))
-    return Fraction(numerator or 1, math.lcm(*(each.denominator for each in fractions)))

@@ -144,7 +144,7 @@ def design_of(rows: ConstraintMatrix, counts: np.ndarray) -> Design:
 
 def _with_settings(rows: ConstraintMatrix, design: Design, settings: dict[str, Any]) -> Design:
     """A subsystem that stays empty has its first."""
-    if not (offers := getattr(rows.problem, "offers", None)):
+    if not (offers := rows.problem.offers):
         return design
     return DetailedDesign(design, {}, {name: dict(settings.get(name) or offers[name][0].setting) for name in offers})
 

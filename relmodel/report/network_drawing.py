@@ -29,9 +29,8 @@ def network_drawing(network: Network) -> str:
     for link in taken:
         (x1, y1), (x2, y2) = (places[end] for end in link.ends)
         # Links between the same junctions bow apart.
-        bow = (twins := seen.count(set(link.ends))) and 50 * (-1) ** twins * ((twins + 1) // 2) / (
-            math.hypot(x2 - x1, y2 - y1) or 1
-        )
+        twins, length = seen.count(set(link.ends)), math.hypot(x2 - x1, y2 - y1) or 1
+        bow = 50 * (-1) ** twins * ((twins + 1) // 2) / length
         seen.append(set(link.ends))
         x, y = 0.58 * x1 + 0.42 * x2 - bow * (y2 - y1), 0.58 * y1 + 0.42 * y2 + bow * (x2 - x1)
         colour = f"hsl(8 {85 * link.share / largest:.0f}% 50%)"

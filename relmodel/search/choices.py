@@ -126,16 +126,13 @@ class Choices:
                 *options.with_fixed(options.q[design][None], options.p[design][None])
             )
             held = design[options.block]
-            change, step = (
-                (by_q - by_p)[options.places, 0][options.block] * (options.q - options.q[held]),
-                self.weights - self.weights[:, held],
-            )
+            change = (by_q - by_p)[options.places, 0][options.block] * (options.q - options.q[held])
+            step = self.weights - self.weights[:, held]
             near = np.argsort(np.abs(step).sum(axis=0), kind="stable")[len(design) :][:_CANDIDATES]
             apart = options.block[near, None] != options.block[near]  # the diagonal holds the changes made alone
             guess = np.clip(failure[0] + change[near, None] + change[near] * apart, 1e-3 * failure[0], 1)
-            spent = (self.weights[:, design].sum(axis=1)[:, None] + step[:, near])[:, :, None] + step[
-                :, None, near
-            ] * apart
+            after_one = self.weights[:, design].sum(axis=1)[:, None] + step[:, near]
+            spent = after_one[:, :, None] + step[:, None, near] * apart
             values, misses = self._ranked(spent, guess, guess)
             first, second = np.nonzero(
                 np.triu(apart | np.eye(len(near), dtype=bool)) & (misses <= miss) & ((values < value) | (misses < miss))

@@ -150,7 +150,7 @@ def _sils(score: Score) -> dict[str, int]:
 def _demand_levels(score: Score) -> list[dict[str, float]]:
     return [
         {"demand": _as_plain(level), "share": float(share), "probability": float(p), "failure": float(q)}
-        for (level, share), (q, p) in zip(getattr(score.problem, "levels", ()), score.by_level, strict=False)
+        for (level, share), (q, p) in zip(score.problem.levels, score.by_level, strict=False)
     ]
 
 

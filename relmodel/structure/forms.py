@@ -141,9 +141,8 @@ class Structure(Record):
         if self._joins_its_ends:
             raise ProblemError("an arrow leads straight from the source to the sink, so nothing can fail. Remove it.")
         if self.terminals:
-            return compile_terminals({block: arcs[::2] for block, arcs in self._arcs.items()}, self.ends).over(
-                self.blocks
-            )
+            links = {block: arcs[::2] for block, arcs in self._arcs.items()}  # each link is there in both directions
+            return compile_terminals(links, self.ends).over(self.blocks)
         if self.tree is None:
             return compile_graph(self._arcs, str(self.source), str(self.sink)).over(self.blocks)
         return flattened(self.modules).over(self.blocks)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -147,6 +148,22 @@ def test_the_mean_life_is_the_integral_of_the_reliability(rng):
 
     integral = integrate.quad(lasts, 0, 3000, points=[30, 100, 300], epsrel=1e-7)[0]
     assert rm.evaluate(oracle.problem_of(spec), design).mttf == pytest.approx(integral, rel=2e-7)
+
+
+@pytest.mark.parametrize("keys", [{}, {"required": 2}, {"strategy": "cold", "switch": 0.9}, {"strategy": "warm"}])
+def test_subsystems_that_are_alike_but_for_their_lifetimes(keys):
+    def part(name, size):
+        life = {"weibull": {"shape": 1 + size / 9, "scale": 40}} if size % 2 and not keys else {"mtbf": 20 * size}
+        return {"name": name, "beta": 0.01 * size, **life} | ({"dormancy": 0.3} if "warm" in keys.values() else {})
+
+    subsystems = [{"name": f"s{at}", "parts": [part(x, at + n) for n, x in enumerate("xyz", 1)]} for at in range(9)]
+    spec = {"subsystems": [each | keys for each in subsystems]}
+    entries = [{"x": 3}, {"z": 3}, {"y": 2}, {"x": 1, "y": 2}, {"y": 1, "z": 2}][: 3 if "strategy" in keys else 5]
+    design = {each["name"]: entries[at % len(entries)] for at, each in enumerate(subsystems)}
+    found, times = rm.evaluate(oracle.problem_of(spec), design), np.array([2.0, 15, 60])
+    lasts = [rm.evaluate(oracle.problem_of(spec, mission_time=float(time)), design).reliability for time in times]
+    assert found.survival(times) == pytest.approx(lasts, rel=1e-9)
+    assert pickle.loads(pickle.dumps(found)).mttf == found.mttf
 
 
 def test_the_rate_is_given_only_where_it_is_constant():

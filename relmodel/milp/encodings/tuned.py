@@ -36,7 +36,9 @@ class TunedEncoding(Encoding):
         assert isinstance(rows.problem, Redundancy)
         self.resources = [each for each in rows.problem.tuned_resources if each in rows.use_factors or not proof]
         factors = [rows.use_factors.get(each, np.zeros(rows.shared))[: rows.shared] for each in self.resources]
-        self.sizes = np.array([float(rows.typical(each)) for each in self.resources])  # the units of the model's `use`
+        self.sizes = np.array(
+            [float(rows.amounts.typical(each)) for each in self.resources]
+        )  # the units of the model's `use`
         self.factors = np.reshape(factors, (len(self.resources), rows.shared)).T * self.sizes
         self.keys = list(zip(menu.block.tolist(), range(len(menu.block)), strict=True))
         self.weights, self.constant, self.splits = menu.activity.copy(), np.zeros(rows.shared), 0

@@ -1,0 +1,84 @@
+"""What one unit of each column uses of a resource, and the scales in which rows count that."""
+
+import math
+import statistics
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from relmodel.basics.decimals import exact
+from relmodel.language.formula import formula
+from relmodel.problem.base import Column, Problem
+from relmodel.problem.part import Part
+from relmodel.problem.tallies import Tally
+
+_NOTHING = Tally()
+
+
+class Amounts:
+    def __init__(self, problem: Problem, columns: Sequence[Column]) -> None:
+        self.problem, self.columns, self.parts = problem, columns, [each.part for each in columns]
+        self._resources: dict[str, tuple[np.ndarray, Fraction | None]] = {}
+        self._typical: dict[str, Fraction] = {}
+
+    def tally(self, part: int, resource: str) -> Tally:
+        return self.problem.tallies[part].get(resource, _NOTHING) if resource in self.problem.tallied else _NOTHING
+
+    def largest(self, resource: str) -> float:
+        """The largest amount for one unit. The typical one stands for the formulas."""
+        amounts, step = self.per_unit(resource)
+        return amounts.max() if step is not None else max(amounts.max(), float(self.typical(resource)))
+
+    def typical(self, resource: str) -> Fraction:
+        if resource not in self._typical:
+            if resource in self.problem.tallied:
+                self._typical[resource] = power_of_ten(self._greatest_tally(resource))
+            else:
+                self._typical[resource] = typical_amount(self.parts, resource)
+        return self._typical[resource]
+
+    def _greatest_tally(self, resource: str) -> float:
+        """For the units that some subsystem requires."""
+        needed = [each.subsystem.required if each.subsystem else 1 for each in self.columns]
+        tallies = (self.tally(index, resource) for index in range(len(needed)))
+        return max(float(tally.slope) + tally.table(n)[-1] for tally, n in zip(tallies, needed, strict=True))
+
+    def per_unit(self, resource: str) -> tuple[np.ndarray, Fraction | None]:
+        """Each part's amount per unit, and the step of which all totals are multiples."""
+        if resource in self.problem.tallied and resource not in self._resources:
+            slopes = [self.tally(index, resource).slope for index in range(len(self.parts))]
+            self._resources[resource] = np.array(slopes, dtype=float), None
+        if resource not in self._resources:
+            amounts = [part.use.get(resource, 1 if resource == "units" else 0) for part in self.parts]
+            numbers = [0 if isinstance(each, str) else each for each in amounts]
+            written = {repr(each): each for each in numbers}.values()
+            step = common_step(Fraction(exact(each)) for each in written) if numbers == amounts else None
+            self._resources[resource] = np.array(numbers, dtype=float), step
+        return self._resources[resource]
+
+
+def typical_amount(parts: Sequence[Part], resource: str) -> Fraction:
+    """The power of ten near what one unit of a part uses, from a sample of the parts."""
+    amounts = []
+    for part in parts[:: 1 + len(parts) // 200]:
+        if isinstance(each := part.use.get(resource, 0), str):
+            r = (part.span.min + part.span.max) / 2 if part.span else part.best_reliability
+            each = float(formula_totals(each, np.ones(1), r)[0])
+        amounts += [each] * (0 < each < math.inf)
+    return power_of_ten(statistics.median_low(amounts or [1]))
+
+
+def power_of_ten(size: float | Fraction) -> Fraction:
+    """The greatest that is not above the size."""
+    return Fraction(10) ** math.floor(math.log10(size) + 1e-9) if size else Fraction(1)
+
+
+def formula_totals(text: str, n: np.ndarray, r: float | None) -> np.ndarray:
+    return formula(text, "n", "r").over({"n": n, "r": np.float64(r or 0)}) + 0 * n
+
+
+def common_step(values: Iterable[Fraction]) -> Fraction:
+    fractions = list(values)
+    numerator = math.gcd(*(each.numerator for each in fractions))
+    return Fraction(numerator or 1, math.lcm(*(each.denominator for each in fractions)))
