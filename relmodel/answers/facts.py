@@ -4,7 +4,9 @@ import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from relmodel.answers.judged import Judged
+from relmodel.basics.keys import heading_of, keys_of
 from relmodel.basics.quantities import about, time_text
+from relmodel.basics.units import MONEY, RATE, TIME
 from relmodel.errors import listed, quoted
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
@@ -76,16 +78,26 @@ def facts_of(answer: Judged, minimize: str | None) -> Facts:
     facts += [*_outages(answer), *_life(answer), *totals[bool(minimize) :]]
     if answer.saving:
         facts.append(("Saved against today", amount(answer.saving, unit_of(problem, LIFE_CYCLE_COST))))
-    if problem.mission_time is not None and problem.measured == "reliability":
-        facts.append(("Mission time", time_text(problem.mission_time, problem.time_unit)))
+    facts += [x for x in given_figures(problem) if x[0] != "Mission time" or problem.measured == "reliability"]
     if problem.exact_target and (not answer.asked or answer.asked.target):
         text = target_in_words(problem)
-        facts.append(
-            (
-                "Target",
-                Figure(problem.target, repr(problem.target)) if isinstance(problem.target, int | float) else text,
-            )
-        )
+        target = problem.target
+        facts.append(("Target", Figure(target, repr(target)) if isinstance(target, int | float) else text))
+    return facts
+
+
+def given_figures(problem: Problem) -> Facts:
+    """Its times and prices as they were understood: a bare number may have been meant in another unit."""
+    facts: Facts = []
+    for name, key in keys_of(type(problem)).items():
+        if key.dimension and name not in ("target", "max_failure") and (value := getattr(problem, name)) is not None:
+            price = amount(value, unit_of(problem, "cost")).text
+            texts = {
+                MONEY: price,
+                RATE: f"{price} per {problem.time_unit.removesuffix('s')}",
+                TIME: time_text(value, problem.time_unit),
+            }
+            facts.append((heading_of(name, key), texts.get(key.dimension) or f"{100 * value:.6g}%"))
     return facts
 
 

@@ -4,9 +4,8 @@ import datetime
 from collections.abc import Sequence
 from typing import Any
 
-from relmodel.answers.facts import name_of, target_in_words, unit_of
+from relmodel.answers.facts import given_figures, name_of, target_in_words, unit_of
 from relmodel.basics.keys import heading_of, keys_of
-from relmodel.basics.quantities import time_text
 from relmodel.basics.units import MONEY, RATE, TIME
 from relmodel.basics.version import VERSION
 from relmodel.problem.base import Problem
@@ -48,16 +47,7 @@ def question_tables(problem: Problem, goal: str, asked: Task | None = None) -> t
 
 
 def _settings(problem: Problem) -> list[list[Cell]]:
-    rows: list[list[Cell]] = []
-    for name, key in keys_of(type(problem)).items():
-        if key.dimension and name not in ("target", "max_failure") and (value := getattr(problem, name)) is not None:
-            money = amount(value, unit_of(problem, "cost")).text
-            texts = {
-                MONEY: money,
-                RATE: f"{money} per {problem.time_unit.removesuffix('s')}",
-                TIME: time_text(value, problem.time_unit),
-            }
-            rows.append([heading_of(name, key), texts.get(key.dimension) or f"{100 * value:.6g}%"])
+    rows: list[list[Cell]] = [[*each] for each in given_figures(problem)]
     if curve := getattr(problem, "demand_curve", None):
         unit = problem.resource_units.get("capacity", "")
         rows.append(["Demand curve", "; ".join(f"{amount(x, unit).text} for {amount(time).text}" for x, time in curve)])

@@ -6,6 +6,8 @@ import unicodedata
 from decimal import Decimal
 from typing import NamedTuple
 
+from relmodel.basics.money import money
+
 TIME, RATE, SHARE, MONEY, COUNT, NUMBER = "time", "rate", "share", "money", "count", "number"  # the dimensions
 SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 SECONDS |= {"months": 730 * 3600, "years": 8760 * 3600}
@@ -21,7 +23,6 @@ TIME_UNITS = {
     "km": ("km",),
 }
 RATE_NAMES = {"fit": -9, "fits": -9, "菲特": -9, "fpmh": -6}
-CURRENCY = r"(?:[A-Z]{0,2}[$¢£¤¥\u20a0-\u20c0]|USD|EUR|GBP|CHF|CNY|RMB|JPY|INR|kr\.?|zł|元)"
 
 _SHARES = {"%": -2, "percent": -2, "‰": -3, "ppm": -6}
 _MULTIPLES = {"k": 3, "thousand": 3, "million": 6, "mio": 6, "m": 6, "billion": 9, "千": 3, "万": 4, "百万": 6}
@@ -107,6 +108,8 @@ def ratio_of(old: str, new: str) -> Decimal | None:
     first, second = physical(old), physical(new)
     if first and second:
         return decimal.Context(prec=25).divide(first[1], second[1]) if first[0] == second[0] else None
+    if (own := money(old)) and (other := money(new)) and own.currency and other.currency and own.per == other.per:
+        return own.ratio_to(other)
     return Decimal(1) if spelt(old).removesuffix("s") == spelt(new).removesuffix("s") else None
 
 

@@ -38,6 +38,8 @@ def assumptions_of(problem: Problem) -> list[str]:
         sentences.append("The purchase is paid at once. All yearly costs flow evenly over the service life.")
     if problem.measured == "availability" or repaired:
         has_crews = any(each.crews for each in subsystems)
+        if any(part.undetected_rate for part in problem.all_parts):
+            sentences.append('Undetected failures count as if they showed at once. For PFDavg, set measure to "pfd".')
         sentences.append(f"Every repair starts at once{', unless all crews of its subsystem are busy' * has_crews}.")
     if any(each.spares_only for each in subsystems):
         sentences.append("Where only spares are planned, the installed units use none of the resources.")

@@ -89,7 +89,7 @@ class Problem(FileRecord):
                 keys["limits"] = goals.in_own_units(keys["limits"], keys.get("resource_units", {}))
         if keys.get("measure") == "pfh" and "max_failure" in keys:
             keys["max_failure"] = goals.hourly(keys["max_failure"], "max_failure")
-        super().__init__(**keys)
+        super().__init__(**goals.with_plain_prices(keys))
 
     @model_validator(mode="after")
     def _settle_units(self) -> Self:

@@ -7,6 +7,8 @@ from typing import Any
 
 from relmodel.basics.decimals import plain
 from relmodel.basics.keys import keys_of
+from relmodel.basics.money import money
+from relmodel.basics.units import TIME, scale_in
 from relmodel.errors import listed, quoted
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP
@@ -16,6 +18,7 @@ from relmodel.problem.subsystem import Subsystem
 
 _ALWAYS_USED = {"name", "parts", "use", "current", "max_units", "min_units", "required", "mixing"}
 _USED_WITHOUT_LAW = _ALWAYS_USED | {"reliability", "failure", "open", "short"}
+_MONEY_WORDS = {"cost", "costs", "price", "capex", "opex"}
 # By measure: the failures of one unit in a mission, a repair or a test interval that are suspect, and why.
 _MOST_FAILURES = {
     "reliability": (5, "means more than 5 failures of one unit in the mission"),
@@ -34,6 +37,7 @@ def warnings_about(problem: Problem) -> list[str]:
         *_idle_keys(problem),
         *_large_rates(problem),
         *_unpriced_failures(problem),
+        *_uncounted_money(problem),
     ]
 
 
@@ -42,6 +46,22 @@ def _unpriced_failures(problem: Problem) -> Iterator[str]:
     if costing and problem.minimize == LIFE_CYCLE_COST and not costing.failure_price and not problem.exact_target:
         price = {"availability": "downtime_cost, or ", "reliability": "failure_cost, or "}.get(problem.measured, "")
         yield f"Failures cost nothing, so the cheapest design wins however often it fails. Add {price}a target."
+
+
+def _uncounted_money(problem: Problem) -> Iterator[str]:
+    """A life-cycle cost looks like all that there is to pay."""
+    if not problem.costing:
+        return
+    units = {name: money(problem.resource_units.get(name, "")) for name in problem.bought_resources}
+    limited = {term[1] for each in problem.conditions for term in each.terms if term[0] == "use"}
+    priced = (x for x, unit in units.items() if (unit and unit.currency) or _MONEY_WORDS.intersection(x.split("_")))
+    if left_out := [quoted(each) for each in priced if each != "cost" and (each not in limited or "cost" not in units)]:
+        yield (
+            f"The life-cycle cost leaves out the resource {listed(left_out)}. It counts cost, yearly_cost, repair_cost "
+            "and test_cost. Give each amount one of those names, as --column does; or leave it out."
+        )
+    if (purchase := units.get("cost")) and scale_in(TIME, purchase.per):
+        yield f"The cost is in {problem.resource_units['cost']}, but is counted once. If it recurs, use yearly_cost."
 
 
 def _idle_blocks(problem: Problem) -> Iterator[str]:

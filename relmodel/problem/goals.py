@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 from relmodel.basics.decimals import as_number, precisely
+from relmodel.basics.money import CURRENCY, money
 from relmodel.basics.quantities import Stated, quantity, split_unit
-from relmodel.basics.units import CURRENCY, RATE, TIME, TIME_UNITS, ratio_of, scale_in, spelt
+from relmodel.basics.units import RATE, TIME, TIME_UNITS, ratio_of, scale_in, spelt
 from relmodel.errors import ProblemError, quoted, remedy_among, unknown
-from relmodel.problem.costs import LIFE_CYCLE_COST
+from relmodel.problem.costs import LIFE_CYCLE_COST, PRICES
 from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import SAFETY
 from relmodel.problem.tallies import TRIPS
@@ -44,10 +46,32 @@ def in_own_units(amounts: Any, units: Any) -> Any:
     }
 
 
+def with_plain_prices(keys: dict[str, Any]) -> dict[str, Any]:
+    """With prices such as "€500/h" and "60 k$" in the unit of cost. If that has none, the first price gives it."""
+    for key in (each for each in PRICES if isinstance(keys.get(each), str)):
+        number, written = _amount_and_unit(keys[key]) or (0, "")
+        own, units = money(written), keys.get("resource_units", {})
+        if not own or not own.currency or not isinstance(units, Mapping):
+            continue  # for the record to read, or to refuse
+        wanted = money(unit := str(units.get("cost", own.currency)))
+        if not wanted or (ratio := own.ratio_to(wanted)) is None:
+            raise ProblemError(f"cost is in {unit}, so {key} {quoted(keys[key])} cannot be converted. Use {unit}.")
+        if own.per and key != "downtime_cost" and scale_in(TIME, own.per):
+            raise ProblemError(f"{key} {quoted(keys[key])} is not paid by the time. Write the cost of one.")
+        price = f"{number * ratio:f}/{own.per}" if own.per and key == "downtime_cost" else as_number(number * ratio)
+        keys = keys | {key: price, "resource_units": {**units, "cost": unit}}
+    return keys
+
+
+def _amount_and_unit(text: str) -> tuple[Decimal, str] | None:
+    """A currency may stand before its amount."""
+    priced = re.fullmatch(rf"\s*({CURRENCY})\s*([\d.]+)(\D*)", text)
+    return split_unit(f"{priced[2]} {priced[1]}{priced[3]}" if priced else text)
+
+
 def amount_in(text: str, unit: str, name: str) -> Any:
     """Text that is no amount with a unit stays as it is."""
-    priced = re.fullmatch(rf"({CURRENCY})\s*([\d.]+)", text)
-    if not (found := split_unit(f"{priced[2]} {priced[1]}" if priced else text)):
+    if not (found := _amount_and_unit(text)):
         return text
     if (ratio := ratio_of(found[1], unit)) is None:
         own = f"is in {unit}" if unit else "has no unit"

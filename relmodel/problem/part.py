@@ -35,7 +35,7 @@ _WAITING = Need(
 _A_COSTING = Need("no life-cycle cost is asked for. Add service_life", lambda _, subsystem, problem: problem.costing)
 _TRIPS = Need("the parts have a resource spurious_trips of their own", lambda _, x, problem: problem.counts_trips)
 _TESTS = Need(
-    "only a safety function, or a test_cost, uses it",
+    'only a test_cost, or a safety function, uses it. For that, set the measure to "pfd" or "pfh"',
     lambda part, _, problem: problem.measured in SAFETY or (problem.costing and part.test_cost is not None),
 )
 

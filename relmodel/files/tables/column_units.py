@@ -5,9 +5,9 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import NamedTuple
 
+from relmodel.basics.money import CURRENCY, currency_sign
 from relmodel.basics.units import (
     COUNT,
-    CURRENCY,
     RATE,
     SHARE,
     TIME,
@@ -22,7 +22,7 @@ from relmodel.basics.units import (
 from relmodel.errors import ProblemError, quoted
 from relmodel.files.tables.headers import Header
 from relmodel.files.tables.numerals import Numeral
-from relmodel.files.tables.vocabulary import dimension_of, is_scaled, scale_of, vocabulary
+from relmodel.files.tables.vocabulary import dimension_of, is_scaled, scale_of
 
 _PIECES = (
     "",
@@ -123,10 +123,6 @@ def unit_of(header: Header, numerals: dict[int, Numeral], address: Callable[[int
                 raise clash(units[text], row)
             raise ProblemError(f"{address(row)} is in {unit}, but its header says {text}. Make them agree.")
     return ColumnUnit(text, next(iter(currencies), ""), scale)
-
-
-def currency_sign(text: str) -> str:
-    return next((sign for sign, codes in vocabulary()["currencies"].items() if text in codes), text)
 
 
 def _own_unit(numeral: Numeral, key: str | None) -> str:

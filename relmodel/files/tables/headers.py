@@ -6,11 +6,13 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from relmodel.basics.units import CURRENCY, RATE_NAMES, folded, is_unit, physical, spelt
+from relmodel.basics.money import CURRENCY
+from relmodel.basics.units import MONEY, RATE_NAMES, folded, is_unit, physical, spelt
 from relmodel.errors import ProblemError, quoted
 from relmodel.files.tables.vocabulary import (
     KEYS,
     WORD,
+    dimension_of,
     header_keys,
     is_scaled,
     known,
@@ -75,7 +77,8 @@ def header_of(text: str) -> Header:
         if key and count == len(words):
             if rank and key not in ("capacity", "demand") and _measures_something_else(key, header.unit):
                 return header
-            units = [x for x in brackets if scale_of(key, x) != scale_of(key, "") or key in ("capacity", "demand")]
+            is_an_amount = key in ("capacity", "demand") or dimension_of(key) == MONEY
+            units = [x for x in brackets if is_an_amount or scale_of(key, x) != scale_of(key, "")]
             return header._replace(key=key, rank=rank, unit="".join(units))
         tail = "".join(bare[words[count - 1].end() :].replace("_", " ").split()).lstrip(",:-") + header.unit
         if (is_scaled(key) and is_unit(tail) and scale_of(key, tail)) or (

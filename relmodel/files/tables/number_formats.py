@@ -6,7 +6,7 @@ from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
 from relmodel.basics.decimals import precisely
-from relmodel.basics.units import CURRENCY
+from relmodel.basics.money import CURRENCY
 from relmodel.files.tables.cells import Formatted, Value, duration
 from relmodel.files.tables.numerals import Numeral
 

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
-from relmodel.basics.units import CURRENCY, is_unit, physical, spelt
+from relmodel.basics.money import CURRENCY
+from relmodel.basics.units import is_unit, physical, spelt
 from relmodel.errors import ProblemError, quoted
 from relmodel.files.tables.cells import Formatted, Value, duration
 

@@ -156,7 +156,7 @@ class PartsTable:
         time_unit = reconciling.in_one_time_unit(
             columns, goals.time_unit(stated, "time_unit") if stated else None, self.source
         )
-        units = reconciling.in_like_units(columns, faults)
+        units = reconciling.in_like_units(columns, faults, self.source.warnings)
         self.defaults.convert(units)
         given = keys.get("resource_units", {})
         return {"time_unit": time_unit, "resource_units": units | given if isinstance(given, dict) else given}

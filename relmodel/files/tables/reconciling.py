@@ -4,9 +4,22 @@ import re
 from decimal import Decimal
 
 from relmodel.basics.decimals import exact, precisely
-from relmodel.basics.units import MONEY, RATE, SECONDS, TIME, Scale, converted, folded, ratio_of, spelt
-from relmodel.errors import Faults, ProblemError
-from relmodel.files.tables.column_units import ColumnUnit, currency_sign
+from relmodel.basics.money import money
+from relmodel.basics.units import (
+    MONEY,
+    RATE,
+    SECONDS,
+    TIME,
+    Scale,
+    converted,
+    folded,
+    is_unit,
+    ratio_of,
+    scale_in,
+    spelt,
+)
+from relmodel.errors import Faults, ProblemError, quoted
+from relmodel.files.tables.column_units import ColumnUnit
 from relmodel.files.tables.columns import Column
 from relmodel.files.tables.vocabulary import LIFETIMES, scale_of
 from relmodel.problem.source import Source
@@ -104,22 +117,57 @@ def in_one_time_unit(columns: list[Column], stated: str | None, source: Source) 
     return unit
 
 
-def in_like_units(columns: list[Column], faults: Faults) -> dict[str, str]:
+def in_like_units(columns: list[Column], faults: Faults, warnings: list[str]) -> dict[str, str]:
     """Convert what is added up or compared: alternatives side by side, prices, and capacities with the demand.
 
     Return each resource's unit, and the capacities'.
     """
     first: dict[str, Column] = {}
-    for column in sorted(columns, key=lambda each: each.key == "demand" or each.dimension == MONEY):
-        kind = "capacity" if column.key in ("capacity", "demand") else "cost" if column.dimension == MONEY else None
-        if (column.key and not kind) or not column.unit.label:
-            continue
-        other = first.setdefault(kind or column.name, column)
-        own, wanted = (
-            currency_sign(re.sub(r"(/|per).*" * (kind == "cost"), "", x.unit.label)) for x in (column, other)
+    for column in sorted(columns, key=lambda each: each.key == "demand"):
+        if column.key in (None, "capacity", "demand") and column.unit.label:
+            other = first.setdefault("capacity" if column.key else column.name, column)
+            _convert(column, ratio_of(column.unit.label, other.unit.label), other, faults)
+    units = {name: column.unit.label for name, column in first.items()}
+    prices = [each for each in columns if each.dimension == MONEY]
+    if like := first.get("cost") or next((each for each in prices if each.unit.label), None):
+        units.setdefault("cost", re.sub(r"\s*(/|per|p\.?a\b).*", "", like.unit.label))
+        for column in prices:
+            _convert_price(column, units["cost"], like, faults, warnings)
+    return {name: unit for name, unit in units.items() if unit}
+
+
+def _convert_price(column: Column, unit: str, like: Column, faults: Faults, warnings: list[str]) -> None:
+    own, wanted = money(column.unit.label), money(unit)
+    if not column.unit.label:
+        if wanted and wanted.factor != 1:
+            warnings.append(
+                f"Column {column.label} states no unit, and was taken to be in {unit}, as column {like.label} is. "
+                "If it is not, put the unit in its header."
+            )
+    elif own and wanted:
+        ratio = own.ratio_to(wanted)
+        _convert(column, ratio and ratio * _periods_a_year(column, own.per), like, faults)
+    elif column is like and ("%" in unit or is_unit(spelt(unit))):
+        faults.add(f"{column.place}: {quoted(unit)} is no unit of money. Write the amounts themselves.")
+    else:
+        _convert(column, ratio_of(column.unit.label, like.unit.label), like, faults)
+
+
+def _convert(column: Column, ratio: Decimal | None, like: Column, faults: Faults) -> None:
+    if ratio is None:
+        faults.add(f"columns {like.label} and {column.label} are in different units. Convert them to one.")
+    elif ratio != 1:
+        column.change_values(ratio.__mul__)
+
+
+def _periods_a_year(column: Column, per: str) -> Decimal:
+    """A yearly cost may be given by the month. The cost of one repair or test is by no time at all."""
+    scale = scale_in(TIME, re.sub(r"^(unit|each)[-/·]?|(/|per)(unit|each)$", "", per))
+    if not scale:
+        return Decimal(1)
+    if column.key != "yearly_cost" or scale.time not in SECONDS:
+        raise ProblemError(
+            f"column {column.label} is a cost per {quoted(per)}, and {column.key} is not. "
+            f"If it is paid by the time, add {column.header.option('yearly_cost')}; or else correct its unit."
         )
-        if (ratio := ratio_of(own, wanted)) is None:
-            faults.add(f"columns {other.label} and {column.label} are in different units. Convert them to one.")
-        elif ratio != 1:
-            column.change_values(ratio.__mul__)
-    return {name: column.unit.label for name, column in first.items()}
+    return SECONDS["years"] / (scale.factor * SECONDS[scale.time])

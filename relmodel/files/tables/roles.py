@@ -8,7 +8,7 @@ from relmodel.files.tables.columns import Column
 from relmodel.files.tables.context import Context, in_context
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Header, Meanings, header_of, resource_name
-from relmodel.files.tables.vocabulary import FAILURE_DATA, NAMES, header_keys, known, vocabulary
+from relmodel.files.tables.vocabulary import FAILURE_DATA, NAMES, header_keys, hint_for, known, vocabulary
 
 
 def assign_roles(grid: Grid, meanings: Meanings, context: Context, is_pool: bool) -> tuple[list[Column], list[Column]]:
@@ -19,6 +19,8 @@ def assign_roles(grid: Grid, meanings: Meanings, context: Context, is_pool: bool
     headers = _with_goal_resources(_without_outranked(in_context(grid, grid.headers, context)), meanings.resources)
     if not any(each.key == "subsystem" for each in headers) and (is_pool or not _may_name_subsystems(grid, headers)):
         headers = [each._replace(key="subsystem") if each.key == "part" else each for each in headers]
+    if is_pool and not any(each.key == "subsystem" for each in headers):
+        headers = _with_the_only_names(grid, headers)
     taken: dict[tuple[str, str], Column] = {}
     ignored, faults = [], Faults()
     for index, header in enumerate(headers):
@@ -62,7 +64,8 @@ def require_essentials(grid: Grid, taken: list[Column], ignored: list[Column], w
             for key, low, high in (("reliability", 0.5, 1), ("failure", 0, 0.5))
             if each.numerals and all(low < x.rough < high for x in each.numerals.values())
         ]
-        options.append(likely[0] if len(likely) == 1 else '--column "HEADER=reliability"')
+        hinted = [x.header.option(key) for x in free if (key := hint_for(x.name)) and key.split()[0] in FAILURE_DATA]
+        options.append((hinted or likely)[0] if len(hinted or likely) == 1 else '--column "HEADER=reliability"')
     resources = sorted(set(wanted) - given - {"failure data"})
     if missing or resources:
         missing += [f"the resource {quoted(each)}" for each in resources]
@@ -107,6 +110,13 @@ def _may_name_subsystems(grid: Grid, headers: list[Header]) -> bool:
         for each in unknown
         if each.index < part
     )
+
+
+def _with_the_only_names(grid: Grid, headers: list[Header]) -> list[Header]:
+    """A pool's parts need names, and a single column of text has to be those."""
+    free = (Column(grid, index, x) for index, x in enumerate(headers) if not (x.key or x.is_mapped or x.is_remark))
+    texts = [each.index for each in free if each.cells and not each.holds_numbers()]
+    return [each._replace(key="subsystem") if [index] == texts else each for index, each in enumerate(headers)]
 
 
 def _with_goal_resources(headers: list[Header], needed: Collection[str]) -> list[Header]:

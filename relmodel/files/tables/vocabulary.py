@@ -74,3 +74,11 @@ def header_keys() -> dict[str, tuple[str, int]]:
             for rank, header in enumerate(headers, start=1):
                 found[spelling(words_of(header))] = key, rank * (table == "aliases")
     return found
+
+
+def hint_for(name: str) -> str | None:
+    """What a header probably means, where that is too unsure to read it so."""
+    own = spelling(name.split("_"))
+    return next(
+        (key for key, each in vocabulary()["hints"].items() if own in {spelling(words_of(x)) for x in each}), None
+    )
