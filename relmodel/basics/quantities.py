@@ -74,11 +74,15 @@ def about(time: float, unit: str) -> str:
 
 
 def interval_text(time: float, unit: str) -> str:
-    """In whole years or months, if it is that."""
+    """In whole years or months, if it is that; and not as a small fraction of one."""
     for name in ("years", "months") if unit in SECONDS else ():
         if (count := time * SECONDS[unit] / SECONDS[name]) >= 1 and abs(count - round(count)) < 1e-12 * count:
             return counted(round(count), name)
-    return counted(time, unit)
+    return (
+        counted(time * SECONDS[unit] / 3600, "hours")
+        if time < 1 and unit in ("years", "months")
+        else counted(time, unit)
+    )
 
 
 def time_text(time: float, unit: str) -> str:

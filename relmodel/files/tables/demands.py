@@ -14,6 +14,8 @@ from relmodel.files.tables.vocabulary import known
 from relmodel.problem.goals import amount_in
 from relmodel.problem.source import Source
 
+_WHOLES = (1, 100, 365, 8760, 8784)  # all of the time, in the usual units
+
 
 class _CurveMeanings(Meanings):
     """The header row is found as a parts table's is: the durations stand for its failure data."""
@@ -71,5 +73,24 @@ def read_curve(path: Path, encoding: str | None, unit: str, mark: str | None, so
     others = [each.label for each in columns if each.numerals and each not in (level, duration)]
     source.unused += [f"Column {label} of {path.name} played no part." for label in others]
     source.notes.append(f"The demand curve is {level.label} for {duration.label}, in {path.name}.")
+    source.warnings += _doubts(level, duration, path.name)
     with precisely():
         return [[as_number(exact(value) * ratio), duration.values[row]] for row, value in level.values.items()]
+
+
+def _doubts(level: Column, duration: Column, name: str) -> list[str]:
+    """Load duration curves are often drawn by the time for which a level is exceeded. That is another thing."""
+    remedy = "Give each level the time for which it lasts, without that of the higher ones."
+    if any(word.startswith(("exceed", "cumul")) for word in duration.header.name.split("_")):
+        raise ProblemError(f"column {duration.label} is cumulative. {remedy}")
+    from_the_peak = [duration.values[row] for row in sorted(level.values, key=level.values.__getitem__, reverse=True)]
+    is_percent = "%" in duration.unit.text
+    is_share = is_percent or any(each.is_share for each in duration.numerals.values())
+    total, whole = sum(from_the_peak), 100 if is_percent else 1
+    if len(from_the_peak) > 2 and from_the_peak == sorted(set(from_the_peak)) and from_the_peak[-1] in _WHOLES:
+        return [f"The durations in {name} rise to {from_the_peak[-1]}, and so look cumulative. {remedy}"]
+    if is_share and abs(total / whole - 1) > 0.02:
+        return [
+            f"The shares in {name} add up to {total / whole:.0%}, and were scaled to 100%. Check that none is missing."
+        ]
+    return []

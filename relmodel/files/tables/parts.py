@@ -46,7 +46,9 @@ class PartsTable:
         wanted = {*self.meanings.resources, "failure data"} - self.defaults.supplied() - {LIFE_CYCLE_COST, TRIPS}
         if any(each.key in UPKEEP for each in taken):  # a life-cycle cost can do without a purchase
             wanted.discard("cost")
-        require_essentials(self.grid, taken, ignored, wanted - {"failure data"} if self.context.has_tree else wanted)
+        if self.context.has_tree:
+            wanted.discard("failure data")
+        require_essentials(self.grid, taken, ignored, wanted, self.context)
         faults, every = Faults(), sorted([*taken, *ignored], key=lambda column: column.index)
         rows = self._part_rows(taken, ignored, faults)
         taken = self._read(taken, faults)

@@ -8,7 +8,8 @@ from relmodel.files.tables.columns import Column
 from relmodel.files.tables.context import Context, in_context
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Header, Meanings, header_of, resource_name
-from relmodel.files.tables.vocabulary import FAILURE_DATA, NAMES, header_keys, hint_for, known, vocabulary
+from relmodel.files.tables.vocabulary import FAILURE_DATA, LIFETIMES, NAMES, header_keys, hint_for, known, vocabulary
+from relmodel.problem.part import SAFETY
 
 
 def assign_roles(grid: Grid, meanings: Meanings, context: Context, is_pool: bool) -> tuple[list[Column], list[Column]]:
@@ -41,7 +42,9 @@ def assign_roles(grid: Grid, meanings: Meanings, context: Context, is_pool: bool
     return list(taken.values()), ignored
 
 
-def require_essentials(grid: Grid, taken: list[Column], ignored: list[Column], wanted: Collection[str]) -> None:
+def require_essentials(
+    grid: Grid, taken: list[Column], ignored: list[Column], wanted: Collection[str], context: Context
+) -> None:
     """One message for all that is missing, so that its remedy leads to no further one."""
     given = {column.name for column in taken}
     free = sorted([*ignored, *(each for each in taken if not each.key)], key=lambda column: column.index)
@@ -58,14 +61,7 @@ def require_essentials(grid: Grid, taken: list[Column], ignored: list[Column], w
             options.append(texts[1].header.option("part"))
     if "failure data" in wanted and given.isdisjoint(FAILURE_DATA):
         missing.append("their failure data")
-        likely = [
-            each.header.option(key)
-            for each in free
-            for key, low, high in (("reliability", 0.5, 1), ("failure", 0, 0.5))
-            if each.numerals and all(low < x.rough < high for x in each.numerals.values())
-        ]
-        hinted = [x.header.option(key) for x in free if (key := hint_for(x.name)) and key.split()[0] in FAILURE_DATA]
-        options.append((hinted or likely)[0] if len(hinted or likely) == 1 else '--column "HEADER=reliability"')
+        options.append(_failure_data_among(free, context))
     resources = sorted(set(wanted) - given - {"failure data"})
     if missing or resources:
         missing += [f"the resource {quoted(each)}" for each in resources]
@@ -73,8 +69,25 @@ def require_essentials(grid: Grid, taken: list[Column], ignored: list[Column], w
         others = ' In place of reliability, it may be failure, "failure_rate (FIT)", "mtbf (h)" or another key.'
         raise ProblemError(
             f"no column gives {' or '.join(missing)}. {_listed(grid)} Say which is which, as in: {' '.join(options)}."
-            + others * ("their failure data" in missing)
+            + others * ("their failure data" in missing and not context.measures <= set(SAFETY))
         )
+
+
+def _failure_data_among(free: list[Column], context: Context) -> str:
+    """The option that would most likely give them."""
+    is_safety = context.measures <= set(SAFETY)  # which needs rates
+    # The brackets of a suggestion take the place of the header's own.
+    hints = ((x, (hint_for(x.name) or "").replace("(1/", "(%/" if "%" in x.header.unit else "(1/")) for x in free)
+    likely = [
+        x.header.option(key) for x, key in hints if key.partition(" ")[0] in (LIFETIMES if is_safety else FAILURE_DATA)
+    ]
+    likely = likely or [
+        each.header.option(key)
+        for each in free
+        for key, low, high in (("reliability", 0.5, 1), ("failure", 0, 0.5))
+        if each.numerals and not is_safety and all(low < x.rough < high for x in each.numerals.values())
+    ]
+    return likely[0] if len(likely) == 1 else f'--column "HEADER={"undetected_rate" if is_safety else "reliability"}"'
 
 
 def _listed(grid: Grid) -> str:

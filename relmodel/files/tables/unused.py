@@ -11,7 +11,7 @@ from relmodel.basics.keys import keys_of
 from relmodel.basics.units import RATE, SHARE, TIME, is_rate, scale_in, spelt
 from relmodel.files.tables.columns import Column
 from relmodel.files.tables.headers import header_of
-from relmodel.files.tables.vocabulary import KEYS, NAMES, hint_for, known, spelling
+from relmodel.files.tables.vocabulary import FAILURE_DATA, KEYS, NAMES, hint_for, known, spelling
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import UPKEEP
 from relmodel.problem.source import Source
@@ -118,8 +118,8 @@ def _remedy(column: Column) -> str:
     ignore = f"If it has no bearing, add {header.option('ignore')}."
     if header.name in keys_of(Problem) and keys_of(Problem)[header.name].dimension:
         return f"That holds for the whole problem, so give it as --{header.name.replace('_', '-')}. {ignore}"
-    if hint := hint_for(header.name):
-        return f"If it is the {hint.split()[0]}, add {header.option(hint)}. {ignore}"
+    if (hint := hint_for(header.name)) and hint.split()[0] not in FAILURE_DATA:  # which another column has given
+        return f"If it is the {hint}, add {header.option(hint)}. {ignore}"
     if doubt == "looks like a quantity":
         return (
             f"If so many units must work, add {header.option('required')}; if they are today's design, "

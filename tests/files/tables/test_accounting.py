@@ -235,3 +235,46 @@ def test_check_rules_and_several_outputs(run):
     status, reading, _ = run("check", "t.csv", "--json")
     assert (status, reading["columns"][1]) == (1, {"column": "B", "header": "MTBF (h)", "role": "mtbf", "unit": "h"})
     assert run("evaluate", "t.csv", "--strict")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("curve", "warning"),
+    [
+        ("Load,Time (%)\n2,20\n1,70", "add up to 90%"),
+        ("Load,Time\n2,20%\n1,70%", "add up to 90%"),
+        ("Load,Time (%)\n2,20%\n1,80%", ""),
+        ("Load,Hours\n3,500\n2,4000\n1,8760", "look cumulative"),
+        ("Load,Hours\n3,500\n2,4000\n1,4260", ""),
+    ],
+)
+def test_durations_that_are_no_shares_of_a_whole(curve, warning):
+    Path("load.csv").write_text(curve)
+    found = rm.evaluate(load("Subsystem,Capacity,Failure\npump,3,0.1", demand_curve="load.csv")).warnings
+    assert [warning in each for each in found] == [True] * bool(warning)
+
+
+def test_a_cumulative_curve_is_refused():
+    Path("load.csv").write_text("Load,Hours exceeded\n2,20\n1,70")
+    with pytest.raises(rm.ProblemError, match="cumulative"):
+        load("Subsystem,Capacity,Failure\npump,3,0.1", demand_curve="load.csv")
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "keys", "failure"),
+    [
+        ("AFR", "2%", {"mission_time": "5 years"}, -math.expm1(-0.1)),
+        ("AFR (%)", "2", {"mission_time": "5 years"}, -math.expm1(-0.1)),
+        ("Availability (%)", "99.5", {}, 0.005),
+        ("MTTFd (years)", "100", {"measure": "pfd", "defaults": {"test_interval": "1 year"}}, 0.005),
+    ],
+)
+def test_the_remedy_for_missing_failure_data_leads_to_the_right_figure(header, cell, keys, failure):
+    with pytest.raises(rm.ProblemError) as refusal:
+        load(table := f"Subsystem,{header}\ndisk,{cell}", **keys)
+    columns = dict(re.findall('--column "(.*?)=(.*?)"', str(refusal.value)))
+    assert rm.evaluate(load(table, columns=columns, **keys)).unreliability == pytest.approx(failure)
+
+
+def test_a_pools_only_text_names_its_parts():
+    pool = load("Unit,Capacity,Failure\nA,3,0.1\nB,2,0.1", rows="pool", defaults={"demand": 4})
+    assert [part.name for part in pool.subsystems[0].parts] == ["A", "B"]
