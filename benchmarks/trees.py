@@ -27,12 +27,14 @@ def trees(options: Namespace) -> str:
         with tempfile.TemporaryDirectory() as folder:
             command = ["scram", "--bdd", "--probability", "true", "-l", "1", "-o", str(Path(folder, "out")), str(path)]
             theirs = _seconds(command) if has_scram else None
-        rows.append([f"`{path.stem}`", ours, theirs, theirs and ours / theirs])
+        started = time.perf_counter()
+        rm.evaluate(rm.load(path))
+        rows.append([f"`{path.stem}`", ours, time.perf_counter() - started, theirs, theirs and ours / theirs])
     rows.sort(key=lambda row: -row[1])  # type: ignore[operator]
     if not options.trees:
         return "No --trees was given."
     left_out = f"\n\nRefused, or not done in {_LONGEST} s: {', '.join(refused) or 'none'}."
-    return table(["Tree", "Seconds", "SCRAM's", "Times SCRAM's"], rows) + left_out
+    return table(["Tree", "Whole process", "Within Python", "SCRAM's process", "Times SCRAM's"], rows) + left_out
 
 
 def upgrades(options: Namespace) -> str:

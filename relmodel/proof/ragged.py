@@ -43,6 +43,14 @@ def crossed(arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
     return [each.reshape((-1,) + (1,) * (len(arrays) - 1 - axis)) for axis, each in enumerate(arrays)]
 
 
+def unravelled(numbers: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
+    """As np.unravel_index, which takes at most 64 sizes. A fault tree's module may have hundreds."""
+    picks = np.zeros((len(sizes), len(numbers)), dtype=int)
+    for axis in reversed([axis for axis, size in enumerate(sizes) if size > 1]):
+        numbers, picks[axis] = np.divmod(numbers, sizes[axis])
+    return picks
+
+
 def staircase(keys: np.ndarray) -> np.ndarray:
     """Indices of the columns that none beats in the last two keys while equal in the others."""
     if len(keys) == 1:

@@ -1,5 +1,6 @@
 """Merge the menus of a module's blocks into one, so that fewer blocks are left to search."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +11,7 @@ import numpy as np
 from relmodel.basics.clock import Clock
 from relmodel.errors import TooLargeError
 from relmodel.proof.menu import Menu
-from relmodel.proof.ragged import crossed, hazards, least, lower_hull, pareto
+from relmodel.proof.ragged import hazards, least, lower_hull, pareto, unravelled
 from relmodel.structure.trees import Tree, flattened, joined
 
 SMALL_MODULE = 4  # blocks
@@ -78,10 +79,8 @@ class _Merger:
     def _merged_if_short(self, blocks: list[Tree], tree: Tree) -> bool:
         menus = [self.singles[each.name] for each in blocks]
         sizes = [len(each.block) for each in menus]
-        if (
-            math.prod(sizes) * (tree.diagram.size if tree.diagram else 1) > max(_FEW_COMBINATIONS, 3 * max(sizes))
-            and math.prod(sizes) > 1
-        ):
+        cells = math.prod(sizes) * (tree.diagram.size if tree.diagram else 1)
+        if cells > max(_FEW_COMBINATIONS, 3 * max(sizes)) and math.prod(sizes) > 1:
             return False
         is_long = len((menu := self._combined(menus, tree)).block) > max(_SHORT_MENU, *sizes)
         if is_long and not self.hull_price:
@@ -95,13 +94,10 @@ class _Merger:
         if math.prod(sizes) > min(_MOST_COMBINATIONS, _MOST_CELLS / (tree.diagram.size if tree.diagram else 1)):
             raise TooLargeError("a module has too many combinations")
         # The slack is what the lightest design leaves, so a combination that adds more to the lightest never fits.
-        activity = np.array(
-            [np.ravel(sum(crossed(row))) for row in zip(*(each.activity for each in menus), strict=True)]
-        )
-        activity = activity.reshape(-1, math.prod(sizes))
+        activity = functools.reduce(_sums_of_pairs, (each.activity for each in menus))
         fits = np.logical_and.reduce(activity - activity.min(axis=1, keepdims=True) <= self.slack[:, None])
         fits[0] = True  # a menu is never empty
-        choice = np.unravel_index(kept := np.flatnonzero(fits), sizes)
+        choice = unravelled(kept := np.flatnonzero(fits), sizes)
 
         def picked(key: str) -> list[np.ndarray]:
             return [getattr(each, key).take(picks, axis=-1) for each, picks in zip(menus, choice, strict=True)]
@@ -109,10 +105,14 @@ class _Merger:
         q, p = _odds(tree, np.array(picked("q")), np.array(picked("p")))
         # A structure is monotone, so a combination that is no worse in anything can take another's place.
         best = pareto(activity[:, kept], hazards(q, p))
-        choice = np.unravel_index(kept[best], sizes)
+        choice = choice[:, best]
         truncated, node = np.logical_or.reduce(picked("truncated")), np.vstack(picked("node"))
         figures: dict[str, Any] = {"q": q[best], "p": p[best], "activity": activity[:, kept[best]]}
         return self._on_hull(replace(menus[0], block=0 * best, truncated=truncated, node=node, **figures))
+
+
+def _sums_of_pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return (first[:, :, None] + second[:, None]).reshape(len(first), first.shape[1] * second.shape[1])
 
 
 def _odds(tree: Tree, q: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,13 +8,13 @@ import numpy as np
 
 from relmodel.errors import TooLargeError
 from relmodel.proof.menu import Menu
-from relmodel.proof.ragged import hazards, least, pareto, rounding_room
+from relmodel.proof.ragged import hazards, least, pareto, rounding_room, unravelled
 from relmodel.structure.trees import Tree
 
 TIES = 1e-12  # hazards that agree to this share are equal: more than floats lose, and less than can matter
 
 _AT_ONCE, _MOST_COMBINATIONS, _MOST_STATES = 1_000_000, 100_000_000, 2_000_000
-_MOST_IN_A_DIAGRAM = 20_000_000
+_MOST_IN_A_DIAGRAM, _SMALL_DIAGRAM = 20_000_000, 30  # a diagram of more nodes takes so many fewer combinations
 
 
 class _States(NamedTuple):
@@ -77,12 +77,13 @@ class _Sweeper:
 
     def joined(self, children: list[_States], tree: Tree) -> _States:
         sizes = [len(each.hazard) for each in children]
-        if (count := math.prod(sizes)) > (_MOST_IN_A_DIAGRAM if tree.diagram else _MOST_COMBINATIONS):
+        weight = 1 + tree.diagram.size // _SMALL_DIAGRAM if tree.diagram else 1
+        if (count := math.prod(sizes)) > (_MOST_IN_A_DIAGRAM // weight if tree.diagram else _MOST_COMBINATIONS):
             raise TooLargeError("a module has too many combinations")
         found = []
-        for first in range(0, count or 1, _AT_ONCE):
+        for first in range(0, count or 1, at_once := max(_AT_ONCE // weight, 1)):
             self.check()
-            picks = np.array(np.unravel_index(np.arange(first, min(first + _AT_ONCE, count)), np.maximum(sizes, 1)))
+            picks = unravelled(np.arange(first, min(first + at_once, count)), sizes)
             pairs = list(zip(children, picks, strict=True))
             extra = np.sum([each.extra.take(own, axis=1) for each, own in pairs], axis=0)
             found.append(self._best(_States(extra, _hazard(tree, [each.hazard[own] for each, own in pairs]), picks)))

@@ -141,6 +141,27 @@ def test_the_best_upgrades_of_a_tree(tmp_path_factory, rng):
     oracle.assert_optimal(rm.solve(model), [x for x in allowed if x.term("units", "a") <= x.term("units", "b")])
 
 
+def test_a_module_of_a_hundred_events_with_few_choices():
+    """It fails with 3 of its 100 blocks."""
+    prices = [3, 4, 5]
+    subsystems = [{"name": f"e{at}", "failure": 0.01, "max_units": 1} for at in range(3, 100)]
+    subsystems += [{"name": f"e{at}", "failure": 0.1 * (at + 1), "max_units": 3} for at in range(3)]
+    spec = {
+        "subsystems": [x | {"use": {"cost": price}} for x, price in zip(subsystems, [0] * 97 + prices, strict=True)]
+    }
+    problem = rm.Redundancy(**spec, structure=rm.k_of_n(98, *(x["name"] for x in subsystems)), limits={"cost": 25})
+
+    def failure(counts):
+        failed = [1.0]
+        for q in [0.01] * 97 + [(0.1 * (at + 1)) ** n for at, n in enumerate(counts)]:
+            failed = np.convolve(failed, [1 - q, q])
+        return failed[3:].sum()
+
+    best = min(failure(x) for x in itertools.product([1, 2, 3], repeat=3) if np.dot(x, prices) <= 25)
+    for result in (rm.solve(problem), rm.solve(problem, "milp"), rm.front(problem, "cost").points[-1]):
+        assert result.unreliability == pytest.approx(best, rel=1e-9)
+
+
 def random_structure(rng, count):
     names = list("abcdefg"[:count])
     structure = strategies.structure(rng, names)

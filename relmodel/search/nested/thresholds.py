@@ -115,9 +115,8 @@ class Thresholds:
         fronts = [
             each.thinned(size) for each, size in zip(fronts, shares([len(x.q) for x in fronts], cells), strict=True)
         ]
-        return node.gate(crossed([each.q for each in fronts])).ravel(), np.ravel(
-            sum(crossed([each.cost for each in fronts]))
-        )
+        q, cost = node.gate(crossed([each.q for each in fronts])), sum(crossed([each.cost for each in fronts]))
+        return q.ravel(), np.ravel(cost)
 
 
 def _front_of(q: np.ndarray, cost: np.ndarray) -> Front:
