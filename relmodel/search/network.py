@@ -14,6 +14,8 @@ from relmodel.search.small_cuts import SmallCuts
 
 _FIRST_STEPS, _STEPS = 40, 7
 _MOST_CELLS = 1_500_000  # of a batch's diagrams, so that they stay near the processor
+_SHORT_SEARCH = 40  # batches
+_MOST_BYTES = 100_000_000  # of the stack, past which the search goes depth first only
 _LARGE_DIAGRAM, _BUDGETS = 200_000, 100
 _FLOOR_SHARE = 1e-11  # of the ceiling, by which logarithms may overstate Q
 _WORST, _BEST, _TANGENT, _CUTS, _TOTALS = 0, 1, 2, 3, 4  # the bounds, each with prices of its own
@@ -55,13 +57,17 @@ class Search:
             stack[0].floor[:] = self._least_cost_by_cuts(self.cuts, stack[0])
         while stack and not proof.done and most_nodes > 0:
             proof.clock.check()
-            if self.batches % 4 == 3:  # now and then the weakest bound is worked on, for a run that gets stopped
-                stack.append(stack.pop(int(np.argmin([each.floor[-1] for each in stack]))))
-            nodes, doubt = self._narrowed(_take(stack, size), steps)
+            take = _take_weakest if self._may_widen(stack) else _take
+            nodes, doubt = self._narrowed(take(stack, size), steps)
             stack += [halves] if len(nodes.bound) and len((halves := self._halves(nodes, doubt)).bound) else []
             most_nodes, size, steps = most_nodes - size, min(size + 1 + size // 8, self.batch), max(steps // 2, _STEPS)
             choices.report(min((each.floor[-1] for each in stack), default=math.inf))
         return not stack or proof.done
+
+    def _may_widen(self, stack: list[_Nodes]) -> bool:
+        """Now and then the weakest bounds are worked on, for a run that gets stopped. That makes the stack grow."""
+        is_due = self.batches > _SHORT_SEARCH and self.batches % 3 == 2
+        return is_due and sum(array.nbytes for nodes in stack for array in nodes) < _MOST_BYTES
 
     def options_left(self) -> np.ndarray:
         """Those of the menu that the bounds cannot rule out without a split."""
@@ -220,4 +226,17 @@ def _take(stack: list[_Nodes], size: int) -> _Nodes:
             stack.append(newest.only(slice(None, -size)))
         taken.append(newest.only(slice(-size, None)))
         size -= len(taken[-1].bound)
-    return _Nodes(*map(np.concatenate, zip(*taken, strict=True)))
+    return _joined(taken)
+
+
+def _take_weakest(stack: list[_Nodes], size: int) -> _Nodes:
+    floors = [each.floor for each in stack]
+    is_weak = np.zeros(sum(map(len, floors)), dtype=bool)
+    is_weak[np.argsort(np.concatenate(floors), kind="stable")[:size]] = True
+    pairs = list(zip(stack, np.split(is_weak, np.cumsum([*map(len, floors)])[:-1]), strict=True))
+    stack[:] = [nodes.only(~weak) if weak.any() else nodes for nodes, weak in pairs if not weak.all()]
+    return _joined([nodes.only(weak) for nodes, weak in pairs if weak.any()])
+
+
+def _joined(batches: list[_Nodes]) -> _Nodes:
+    return _Nodes(*map(np.concatenate, zip(*batches, strict=True)))
