@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from formulations.base import Choice, Key, weighted
-from formulations.curves import Curve, Piece
+from formulations.curves import Curve, Piece, Term, spaced
 from formulations.network import Tangent
 from formulations.tuning import Prices, Question, Scale, Tuning
 
@@ -71,7 +71,7 @@ class Tuned(Choice):
 
     def refine(self) -> bool:
         """At the use that the solver has allowed: cut, or else split, until the loss is right to the tolerance."""
-        allowed = np.array([each.value or 0 for each in self.use.values()])
+        allowed = self._allowed()
         both_ways, sizes = np.vstack([np.eye(len(allowed)), -np.eye(len(allowed))]), np.maximum(allowed, 1)
         r = self.tune(Question(both_ways, both_ways @ allowed, np.tile(sizes, 2))).reliabilities()
         self.reliabilities = dict(zip(self.keys_of, r.tolist(), strict=True))
@@ -93,14 +93,17 @@ class Tuned(Choice):
         """
         assert self._last
         tuning, exact = self._last[0], self.tolerance / 5
-        rough = min(tuning.excess / 4, _LOOSE) if tuning.excess > 4 * _ROUGH else _ROUGH
+        if tuning.excess > 4 * _ROUGH:
+            return self._cut(max(min(tuning.excess / 4, _LOOSE), exact))
         is_first = self.is_new(tuple(map(id, tuning.pieces)))
-        return (is_first and rough > exact and self._cut(rough)) or self._cut(exact)
+        return (is_first and exact < _ROUGH and self._cut(_ROUGH)) or self._cut(exact)
 
     def _cut(self, tolerance: float) -> bool:
         assert self._last
         tuning, prices = self._last
         size = max(1.0, prices.weight, float(np.sum(tuning.row_prices)) / 10)
+        if self._shortfall() < 1.25 * tolerance * size:  # no more than an earlier cut of this tolerance may leave
+            return False
         constant = prices.constant
         terms: list[tuple[float, Any]] = []
         for block, own in enumerate(self.pieces):
@@ -124,15 +127,25 @@ class Tuned(Choice):
             self.add_valid_cut(body >= float(bound))
         return bool(is_broken)
 
+    def _shortfall(self) -> float:
+        """The most by which the values can break the next cut. It takes a few points, and the cut many cells."""
+        assert self._last
+        tuning, prices = self._last
+        blocks, r, weights = tuning.mix()
+        known = prices.weight * (self.loss.value or 0) / _SCALE + prices.resources @ self._allowed()
+        least = (
+            piece.values(r[(blocks == at) & (weights > 0)], self._term(at), prices.resources).min(initial=np.inf)
+            for at, piece in enumerate(tuning.pieces)
+        )
+        return prices.constant + sum(least) - known
+
     def split(self, unless_within: float = 0.0) -> bool:
         """Split the chosen piece that its hull misses the most, unless none does by more than this."""
         assert self._last
         tuning, prices = self._last
         r, misses = tuning.reliabilities(), []
         for block, piece in enumerate(tuning.pieces):
-            at_mean = piece.values(
-                r[block : block + 1], self.scale.term(prices.a[block], prices.b[block]), prices.resources
-            )[0]
+            at_mean = piece.values(r[block : block + 1], self._term(block), prices.resources)[0]
             width = piece.high - piece.low
             misses.append(
                 min(at_mean - self._least(block, piece, self.tolerance / 5), 1e9) + 1e-9 * width
@@ -143,8 +156,9 @@ class Tuned(Choice):
             return False
         own, piece = self.pieces[block], tuning.pieces[block]
         _, switch = own.pop([each for each, _ in own].index(piece))
-        margin = (piece.high - piece.low) / 8
-        middle = float(np.clip(r[block], piece.low + margin, piece.high - margin))
+        # Not too near an end, by the odds: beside r = 1, a share of the width would leave nearly all of ln q's range.
+        eighths = spaced(np.array([piece.low]), np.array([piece.high]), 8)[0]
+        middle = float(np.clip(r[block], eighths[1], eighths[-2]))
         own += [
             (Piece(piece.curve, *ends), self.switches.add()) for ends in ((piece.low, middle), (middle, piece.high))
         ]
@@ -156,4 +170,12 @@ class Tuned(Choice):
         assert self._last
         tuning, prices = self._last
         share = tolerance / max(sum(each.low < each.high for each in tuning.pieces), 1)
-        return piece.least(self.scale.term(prices.a[block], prices.b[block]), prices.resources, share, rival)
+        return piece.least(self._term(block), prices.resources, share, rival)
+
+    def _term(self, block: int) -> Term:
+        assert self._last
+        prices = self._last[1]
+        return self.scale.term(prices.a[block], prices.b[block])
+
+    def _allowed(self) -> np.ndarray:
+        return np.array([each.value or 0 for each in self.use.values()])

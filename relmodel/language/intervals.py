@@ -19,7 +19,7 @@ class Interval(NamedTuple):
         number = np.float64(text)
         if not number and Decimal(text):  # too small for a float
             return cls(*_around(number))
-        return cls(number, number) if number.is_integer() and number < 2**53 else _hull(number)
+        return cls(number, number) if Decimal(number) == Decimal(text) else _hull(number)
 
     @property
     def is_positive(self) -> bool:
@@ -53,6 +53,10 @@ class Interval(NamedTuple):
 
     def __pow__(self, exponent: "Interval") -> "Interval":
         # From a base of 0 up, a power is monotone in the base and in the exponent.
+        if np.ndim(exponent.low) == 0 and exponent.low == exponent.high and self.is_positive:
+            ends = [np.power(base, exponent.low) for base in self]
+            if (powers := _above_zero(*(ends if exponent.low > 0 else ends[::-1]))).is_positive:
+                return powers
         sizes = absolute(self)
         size = _hull(*(np.power(base, power) for base in sizes for power in exponent))
         size = Interval(_around(size.low)[0], _around(size.high)[1])
@@ -103,9 +107,14 @@ def _unknown_where(is_unknown: Any, x: Interval) -> Interval:
     )
 
 
+def _log(x: Interval) -> Interval:
+    logs = Interval(*(np.log(np.maximum(end, 0)) for end in x))
+    return -_above_zero(*negated) if (negated := -logs).is_positive else _hull(*logs)  # a reliability's is negative
+
+
 FUNCTIONS = {
     "exp": lambda x: _hull(_around(np.exp(x.low))[0], _around(np.exp(x.high))[1]),
-    "log": lambda x: _hull(*np.log(np.maximum(x, 0))),
+    "log": _log,
     "sqrt": lambda x: _hull(*np.sqrt(np.maximum(x, 0))),
     "abs": absolute,
     "min": lambda x, y: Interval(*map(np.minimum, x, y)),

@@ -115,6 +115,8 @@ class _Milp:
             cut_short: list[int] = []
             for load in outcome.solutions:
                 load()
+                if load is not outcome.solutions[-1] and proof.rules_out(self._worth(pyo.value(self.model.objective))):
+                    continue  # the solver only passed it on its way, and knows that it is no better than the best
                 self.encoding.variable_values = np.array([each.value or 0 for each in self.model.own.values()])
                 design, cut_short = self.encoding.read()
                 proof.offer(design)

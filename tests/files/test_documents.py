@@ -41,10 +41,10 @@ def test_files_stored_in_format_1_open_whole(tmp_path, suffix):
     assert rm.load(tmp_path / f"copy{suffix}") == problem
 
 
-@pytest.mark.parametrize("name", ["mission", "repair", "safety"])
-def test_files_with_the_keys_of_the_failure_laws_open_whole(run, name):
-    """The second release stored these, and they must never be edited either."""
-    problem, result = (STORED.with_name("format-1-laws") / f"{name}{end}" for end in (".toml", "-result.json"))
+@pytest.mark.parametrize("problem", sorted(STORED.parent.glob("format-1-*/*.toml")), ids=lambda path: path.stem)
+def test_files_with_the_keys_of_later_releases_open_whole(run, problem):
+    """Those releases stored them, and they must never be edited either."""
+    result = problem.with_name(f"{problem.stem}-result.json")
     stored, answer = json.loads(result.read_bytes()), run("evaluate", problem, result, "--json")[1]
     assert (answer["unreliability"], answer["use"]) == (pytest.approx(stored["unreliability"]), stored["use"])
     rm.save(rm.load(problem), "copy.toml")

@@ -77,6 +77,19 @@ def test_no_point_of_a_fine_grid_beats_the_bound(rng):
         assert result.reliability >= target
 
 
+def test_a_vote_whose_ranges_reach_a_perfect_unit():
+    """A cost that is linear in ln q lets a bound mix a little of r = 1 into any design, until the range is split."""
+    free = {"reliability": {"min": 0, "max": 1}, "max_units": 1}
+    costs = {"a": "(1 - r)**(-0.3)", "b": "2 - log(1 - r)"}
+    subsystems = [free | {"name": name, "use": {"cost": cost}} for name, cost in costs.items()]
+    subsystems.append({"name": "c", "reliability": 0.98, "max_units": 1})
+    problem = rm.Redundancy(subsystems=subsystems, structure="k_of_n(2, a, b, c)", limits={"cost": 8})
+    result, for_a = rm.solve(problem, gap=1e-3), np.linspace(1, 6, 5001)
+    best = WORKS["k_of_n(2, a, b, c)"](1 - for_a ** (-1 / 0.3), 1 - np.exp(for_a - 6), 0.98).max()
+    assert (result.status, result.unreliability) == ("optimal", pytest.approx(1 - best, rel=1e-3))
+    assert result.bound >= best
+
+
 @pytest.mark.parametrize("text", COSTS)
 def test_interval_arithmetic_encloses_a_formula(text):
     edges = np.sort(np.random.default_rng(0).uniform(0.5, 0.95, (2, 300)), axis=0)

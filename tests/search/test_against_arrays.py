@@ -98,7 +98,8 @@ def test_series(method, rng):
 @given(generators)
 def test_networks(rng):
     count = rng.randint(5, 7)
-    check(rng, strategies.structure(rng, names(0, count)), count, method=rng.choice(["auto", "search", "milp"]))
+    with mock.patch("relmodel.search.network._SHORT_SEARCH", 0):  # as in a long search
+        check(rng, strategies.structure(rng, names(0, count)), count, method=rng.choice(["auto", "search", "milp"]))
 
 
 @given(generators)
