@@ -92,7 +92,16 @@ class _LayoutTree(Tree):
         """By free position, unit left and node: it does not fit, or is better than one at a preceding position."""
         depth = len(batch.choice)
         barred = left < (self.before[:depth, depth:, None] * batch.choice[:, None]).max(axis=0, initial=0)[:, None]
+        barred |= self._too_heavy(batch, left)
         return barred if self.stock.is_symmetric else barred | ~self.fits[depth:][:, left]
+
+    def _too_heavy(self, batch: Batch, left: np.ndarray) -> np.ndarray:
+        """By unit left and node. Each is used once, so no layout with it uses less than it and the lightest others."""
+        depth = len(batch.choice)
+        use = self.slope[:, depth:].min(axis=1)[:, left]
+        lightest = np.sort(use, axis=1)[:, : self.stock.positions - depth]
+        least = (batch.activity + lightest.sum(axis=1))[:, None] + np.maximum(use - lightest[:, -1:], 0)
+        return (least > self.capacity[:, None, None]).any(axis=0)
 
     def _descend(self, batch: Batch, left: np.ndarray, barred: np.ndarray, rate: float) -> np.ndarray:
         """Take one step on the batch's memory, and return the bound for each part at the next position."""
