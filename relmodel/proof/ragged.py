@@ -57,22 +57,24 @@ def staircase(keys: np.ndarray) -> np.ndarray:
         return keys[0].argmin(keepdims=True)
     order = _sorted(keys)
     ordered = keys.take(order, axis=1)
-    rank = np.empty(len(order), dtype=np.int64)
-    rank[np.argsort(ordered[-1], kind="stable")] = np.arange(len(order))
+    rank = np.unique(ordered[-1], return_inverse=True)[1]
     if len(keys) > 2:
         # Each group is shifted below all before it, so one running minimum serves them all.
         rank[1:] -= np.cumsum((ordered[:-2, 1:] != ordered[:-2, :-1]).any(axis=0)) * len(order)
-    return order[rank == np.minimum.accumulate(rank)]
+    return order[np.diff(np.minimum.accumulate(rank), prepend=len(order)) < 0]
 
 
 def _sorted(keys: np.ndarray) -> np.ndarray:
-    """The order of the columns by the first key, then the second, and so on."""
+    """Columns by the first key, then the second, and so on. Those that lose by the last key alone may be left out."""
     leading = keys[:-1] - keys[:-1].min(axis=1, keepdims=True)
     sizes = leading.max(axis=1) + 1
-    if len(leading) > 1 and np.log2(sizes).sum() < 52 and (leading == np.rint(leading)).all():
-        # Whole numbers pack into one key, which sorts several times faster.
-        return np.lexsort([keys[-1], np.append(np.cumprod(sizes[:0:-1])[::-1], 1) @ leading])
-    return np.lexsort(keys[::-1])
+    if len(leading) < 2 or not np.log2(sizes).sum() < 52 or (leading != np.rint(leading)).any():
+        return np.lexsort(keys[::-1])
+    # Whole numbers pack into one key, which sorts many times faster.
+    order = np.argsort(packed := np.append(np.cumprod(sizes[:0:-1])[::-1], 1) @ leading)
+    starts, last = np.flatnonzero(is_first := np.diff(packed[order], prepend=-1) > 0), keys[-1, order]
+    is_least = last == least(last, starts)[is_first.cumsum() - 1]
+    return least(np.where(is_least, order, len(order)), starts)
 
 
 def undominated(keys: np.ndarray) -> np.ndarray:
