@@ -34,22 +34,22 @@ def network(rows: int, columns: int, seed: int, *, budget: float = 1.0) -> rm.Re
     return rm.Redundancy(subsystems=subsystems, structure=graph, limits=limits)
 
 
-def plant(modules: list[str], seed: int, singles: int = 0) -> rm.Redundancy:
+def plant(modules: list[str], seed: int, singles: int = 0, max_units: int | None = None) -> rm.Redundancy:
     """Modules and single blocks in series. In a module's expression, {0}, {1} and so on stand for its blocks."""
     expressions, blocks = [], 0
     for module in [*modules, *["{0}"] * singles]:
         size = len(set(re.findall(r"\{\d+\}", module)))
         expressions.append(module.format(*(f"s{blocks + index}" for index in range(size))))
         blocks += size
-    subsystems = _subsystems(random.Random(seed), blocks, 2, False, max_units=None)
+    subsystems = _subsystems(random.Random(seed), blocks, 2, False, max_units)
     limits = dict.fromkeys(_RESOURCES[:2], 17 * blocks)
     return rm.Redundancy(subsystems=subsystems, structure=f"series({', '.join(expressions)})", limits=limits)
 
 
-def trains(count: int, length: int) -> str:
-    """Strings in parallel, as a module of a `plant`."""
+def trains(count: int, length: int, needed: int = 1) -> str:
+    """Strings of which so many are needed, as a module of a `plant`."""
     blocks = (", ".join(f"{{{train * length + index}}}" for index in range(length)) for train in range(count))
-    return f"parallel({', '.join(f'series({each})' for each in blocks)})"
+    return f"k_of_n({needed}, {', '.join(f'series({each})' for each in blocks)})"
 
 
 def layout(structure: Any, positions: int, seed: int, failures: tuple[float, float] = (0.01, 0.2)) -> rm.Layout:

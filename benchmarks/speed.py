@@ -61,6 +61,7 @@ def scaling(options: Namespace) -> str:
 def structures(options: Namespace) -> str:
     """Networks and layouts"""
     grid, layout, plant, weak = generators.grid, generators.layout, generators.plant, (0.2, 0.8)
+    five_of_eight = generators.trains(8, 3, needed=5)
     kinds = {
         "Redundancy, 7-link grid": lambda seed: generators.network(2, 3, seed),
         "Layout, 12-link grid": lambda seed: layout(grid(3, 3), 12, seed),
@@ -69,6 +70,8 @@ def structures(options: Namespace) -> str:
         "Redundancy, 17-link grid": lambda seed: generators.network(3, 4, seed),
         "Redundancy, 4 bridges and 20 blocks in series": lambda seed: plant([generators.BRIDGE] * 4, seed, singles=20),
         "Redundancy, 2 trains of 10 in parallel": lambda seed: plant([generators.trains(2, 10)], seed),
+        "Redundancy, 5 of 8 trains of 3, up to 3 units": lambda seed: plant([five_of_eight], seed, max_units=3),
+        "Redundancy, 5 of 8 trains of 3, any number": lambda seed: plant([five_of_eight], seed),
         "Redundancy, 24-link grid": lambda seed: generators.network(4, 4, seed),
         "Redundancy, 40 votes and 100 blocks in series": lambda seed: plant([generators.VOTE] * 40, seed, singles=100),
         "Nested plant of 60, two limits": lambda seed: generators.nested(60, seed),

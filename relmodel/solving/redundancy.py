@@ -25,7 +25,7 @@ from relmodel.solving.settings import Settings, milp
 from relmodel.solving.starts import start_on_a_network, warm_start
 from relmodel.structure.trees import Tree
 
-_WIDEST_MODULE = 12  # children of a vote or a bridge, whose combinations the nested search tabulates
+_WIDE_MODULE, _WIDEST_MODULE = 6, 12  # children of a vote or a bridge, whose combinations the nested search tabulates
 _SEARCHED_ROWS = 6  # the searches' bounds weaken with each further row
 _SECONDS_A_PART = 4e-4  # to build a model without menus, which nothing can interrupt
 
@@ -78,8 +78,11 @@ def _modules_in_series(job: Job) -> None:
 
 
 def _is_mostly_a_tree(job: Job) -> bool:
-    tree = job.modules
-    return bool(tree and tree.widest <= _WIDEST_MODULE and 2 * tree.widest <= tree.blocks)
+    """The nested search's tables for a wide module are coarse, so none may hold a third of the blocks."""
+    if not (tree := job.modules) or tree.widest > _WIDEST_MODULE or 2 * tree.widest > tree.blocks:
+        return False
+    wide = (each for each in tree.walk() if each.diagram and len(each.children) >= _WIDE_MODULE)
+    return all(3 * each.blocks < tree.blocks for each in wide)
 
 
 def _takes_a_price(job: Job) -> bool:

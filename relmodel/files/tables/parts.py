@@ -165,6 +165,8 @@ class PartsTable:
 
     def _describe(self, taken: list[Column], every: list[Column]) -> None:
         def role(column: Column) -> str:
+            if self.rows == "pool" and column.key == "subsystem" and column in taken:
+                return "part"
             return f"{'' if column.key else 'resource '}{column.name}" if column in taken else "ignored"
 
         def described(column: Column) -> str:

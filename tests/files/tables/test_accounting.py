@@ -278,3 +278,4 @@ def test_the_remedy_for_missing_failure_data_leads_to_the_right_figure(header, c
 def test_a_pools_only_text_names_its_parts():
     pool = load("Unit,Capacity,Failure\nA,3,0.1\nB,2,0.1", rows="pool", defaults={"demand": 4})
     assert [part.name for part in pool.subsystems[0].parts] == ["A", "B"]
+    assert any('A "Unit" as part' in note for note in pool.source.notes)
