@@ -26,6 +26,13 @@ def series(size: int, seed: int, *, limits: int = 2, shorts: bool = False, budge
     return rm.Redundancy(subsystems=subsystems, limits=dict.fromkeys(_RESOURCES[:limits], each))
 
 
+def catalogue(kinds: int) -> rm.Redundancy:
+    """One subsystem with so many parts to choose from."""
+    parts = [each.parts[0].model_copy(update={"name": each.name}) for each in series(kinds, 0).subsystems]
+    subsystem = rm.Subsystem(name="s", max_units=4, parts=parts)
+    return rm.Redundancy(subsystems=[subsystem], limits={"cost": 30, "weight": 30})
+
+
 def network(rows: int, columns: int, seed: int, *, budget: float = 1.0) -> rm.Redundancy:
     """Redundancy on the links of a grid, from corner to corner."""
     graph = grid(rows, columns)

@@ -53,6 +53,8 @@ def scaling(options: Namespace) -> str:
     if not options.quick:
         (last, is_proved), megabytes = alone(_series, 100_000, 0, 2, False, 3 * options.time_limit)
         rows.append(["independent, 2 limits", "100,000", f"{int(is_proved)} of 1", last, last, megabytes])
+        (last, is_proved), megabytes = alone(_catalogue, 3000, options.time_limit)
+        rows.append(["3,000 kinds of part, up to 4 units", "1", f"{int(is_proved)} of 1", last, last, megabytes])
     if options.plots:
         _plot_scaling(sizes, curves, options.plots / "scaling.png")
     return table(["Problems", "Subsystems", "Proved", "Median seconds", "Slowest", "Peak MB"], rows)
@@ -128,6 +130,11 @@ def folders(options: Namespace) -> str:
 
 def _series(size: int, seed: int, limits: int, shorts: bool, time_limit: float) -> tuple[float, bool]:
     result = rm.solve(generators.series(size, seed, limits=limits, shorts=shorts), time_limit=time_limit)
+    return result.seconds, result.status == "optimal"
+
+
+def _catalogue(kinds: int, time_limit: float) -> tuple[float, bool]:
+    result = rm.solve(generators.catalogue(kinds), time_limit=time_limit)
     return result.seconds, result.status == "optimal"
 
 
