@@ -28,7 +28,7 @@ def costs(options: Namespace) -> str:
         total = (ours.use or {})["life_cycle_cost"]
         excess = percent(rm.evaluate(problem, design).use["life_cycle_cost"] / total - 1) if design else "gave up"
         name = f"{bridges} bridge{'s in series' * (bridges > 1)}" if bridges else f"Series of {size:,}"
-        rows.append([name, ours.status, ours.seconds, seconds, excess, seconds / ours.seconds])
+        rows.append([name, ours.status, ours.seconds, seconds, excess, seconds / ours.seconds if design else None])
     return table(["Problem", "Status", "Seconds", "RePyability's", "Its excess", "Times relmodel's"], rows)
 
 
