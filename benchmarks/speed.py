@@ -5,6 +5,8 @@ import subprocess
 import sys
 import time
 from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +45,8 @@ def scaling(options: Namespace) -> str:
     curves: dict[str, list[float]] = {}
     for kind, (limits, shorts) in kinds.items():
         for size in sizes:
-            runs = [alone(_series, size, seed, limits, shorts, options.time_limit) for seed in seeds]
+            makers = (partial(generators.series, size, seed, limits=limits, shorts=shorts) for seed in seeds)
+            runs = [alone(_solved, make, options.time_limit) for make in makers]
             seconds = [each[0][0] for each in runs]
             proved = f"{sum(each[0][1] for each in runs)} of {len(runs)}"
             rows.append(
@@ -51,9 +54,9 @@ def scaling(options: Namespace) -> str:
             )
             curves.setdefault(kind, []).append(statistics.median(seconds))
     if not options.quick:
-        (last, is_proved), megabytes = alone(_series, 100_000, 0, 2, False, 3 * options.time_limit)
+        (last, is_proved), megabytes = alone(_solved, partial(generators.series, 100_000, 0), 3 * options.time_limit)
         rows.append(["independent, 2 limits", "100,000", f"{int(is_proved)} of 1", last, last, megabytes])
-        (last, is_proved), megabytes = alone(_catalogue, 3000, options.time_limit)
+        (last, is_proved), megabytes = alone(_solved, partial(generators.catalogue, 3000), options.time_limit)
         rows.append(["3,000 kinds of part, up to 4 units", "1", f"{int(is_proved)} of 1", last, last, megabytes])
     if options.plots:
         _plot_scaling(sizes, curves, options.plots / "scaling.png")
@@ -128,13 +131,8 @@ def folders(options: Namespace) -> str:
     )
 
 
-def _series(size: int, seed: int, limits: int, shorts: bool, time_limit: float) -> tuple[float, bool]:
-    result = rm.solve(generators.series(size, seed, limits=limits, shorts=shorts), time_limit=time_limit)
-    return result.seconds, result.status == "optimal"
-
-
-def _catalogue(kinds: int, time_limit: float) -> tuple[float, bool]:
-    result = rm.solve(generators.catalogue(kinds), time_limit=time_limit)
+def _solved(make: Callable[[], rm.Redundancy], time_limit: float) -> tuple[float, bool]:
+    result = rm.solve(make(), time_limit=time_limit)
     return result.seconds, result.status == "optimal"
 
 

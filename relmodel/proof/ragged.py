@@ -71,9 +71,12 @@ def _sorted(keys: np.ndarray) -> np.ndarray:
     if len(leading) < 2 or not np.log2(sizes).sum() < 52 or (leading != np.rint(leading)).any():
         return np.lexsort(keys[::-1])
     # Whole numbers pack into one key, which sorts many times faster.
-    order = np.argsort(packed := np.append(np.cumprod(sizes[:0:-1])[::-1], 1) @ leading)
-    starts, last = np.flatnonzero(is_first := np.diff(packed[order], prepend=-1) > 0), keys[-1, order]
+    packed = np.append(np.cumprod(sizes[:0:-1])[::-1], 1) @ leading
+    order = np.argsort(packed)
+    is_first = np.diff(packed[order], prepend=-1) > 0
+    starts, last = np.flatnonzero(is_first), keys[-1, order]
     is_least = last == least(last, starts)[is_first.cumsum() - 1]
+    # That sort is not stable, so `first_least` would not give the earliest of equal columns.
     return least(np.where(is_least, order, len(order)), starts)
 
 

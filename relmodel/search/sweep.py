@@ -80,8 +80,8 @@ class _Sweeper:
         weight = 1 + tree.diagram.size // _SMALL_DIAGRAM if tree.diagram else 1
         if (count := math.prod(sizes)) > (_MOST_IN_A_DIAGRAM // weight if tree.diagram else _MOST_COMBINATIONS):
             raise TooLargeError("a module has too many combinations")
-        found = []
-        for first in range(0, count or 1, at_once := max(_AT_ONCE // weight, 1)):
+        found, at_once = [], max(_AT_ONCE // weight, 1)
+        for first in range(0, count or 1, at_once):
             self.check()
             picks = unravelled(np.arange(first, min(first + at_once, count)), sizes)
             pairs = list(zip(children, picks, strict=True))

@@ -165,9 +165,11 @@ class PartsTable:
 
     def _describe(self, taken: list[Column], every: list[Column]) -> None:
         def role(column: Column) -> str:
-            if self.rows == "pool" and column.key == "subsystem" and column in taken:
+            if column not in taken:
+                return "ignored"
+            if self.rows == "pool" and column.key == "subsystem":
                 return "part"
-            return f"{'' if column.key else 'resource '}{column.name}" if column in taken else "ignored"
+            return column.name if column.key else f"resource {column.name}"
 
         def described(column: Column) -> str:
             shows_unit = column.unit.text and (column.unit.scale != type(column.unit.scale)() or not column.key)
