@@ -98,8 +98,20 @@ def test_series(method, rng):
 @given(generators)
 def test_networks(rng):
     count = rng.randint(5, 7)
-    with mock.patch("relmodel.search.network._SHORT_SEARCH", 0):  # as in a long search
-        check(rng, strategies.structure(rng, names(0, count)), count, method=rng.choice(["auto", "search", "milp"]))
+    check(rng, strategies.structure(rng, names(0, count)), count, method=rng.choice(["auto", "search", "milp"]))
+
+
+@given(generators)
+def test_a_long_search_on_a_network(rng):
+    """It turns to its weakest nodes throughout, and has such rough prices that these few blocks need many batches."""
+    with (
+        mock.patch.multiple("relmodel.search.network", _FIRST_STEPS=3, _STEPS=3, _MOST_CELLS=0),
+        mock.patch("relmodel.search.network.Search._may_widen", return_value=True),
+        mock.patch("relmodel.search.merging._Merger._merged_if_short", return_value=False),
+        mock.patch("relmodel.solving.redundancy._WIDEST_MODULE", -1),
+        mock.patch("relmodel.solving.redundancy.SMALL_MODULE", 0),
+    ):
+        check(rng, strategies.structure(rng, names(0, 7)), 7, method="search")
 
 
 @given(generators)
