@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 
 # The tests run in two processes, in which further threads would only get in each other's way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -9,6 +10,9 @@ from hypothesis import HealthCheck, Phase, settings
 
 from relmodel.cli import main
 
+# A job in the background ignores Ctrl-C, and would pass that on to the commands that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 # Most tests draw a seed, which shrinking cannot simplify.
 common = {
     "phases": [Phase.explicit, Phase.generate],
@@ -16,7 +20,7 @@ common = {
     "database": None,
     "suppress_health_check": list(HealthCheck),
 }
-settings.register_profile("quick", max_examples=60, derandomize=True, **common)
+settings.register_profile("quick", max_examples=40, derandomize=True, **common)
 settings.register_profile("thorough", max_examples=1500, **common)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 

@@ -76,7 +76,7 @@ def test_each_public_name_has_its_parameters_and_an_example(name):
     public = getattr(rm, name)
     assert re.search(r"(Parameters|Attributes)\n.*Examples\n.*>>> ", public.__doc__, re.S)
     for parameter in inspect.signature(public).parameters if inspect.isfunction(public) else ():
-        assert re.search(rf"^ +[*\w, ]*\b{parameter}\b[\w, ]*( : |$)", public.__doc__, re.M)
+        assert re.search(rf"^[*\w, ]*\b{parameter}\b[\w, ]*( : |$)", public.__doc__, re.M)
 
 
 def test_the_page_on_results_has_every_key():

@@ -36,6 +36,7 @@ from relmodel.solving.settings import Settings
 
 _JUST_BELOW = 1 - Decimal("1e-11")
 _QUICK_SECONDS = 2.0
+_LAST_RESORT_SECONDS = 0.5
 _COARSE = [Decimal(sixteenths) / 16 for sixteenths in (8, 4, 12, 2, 6, 10, 14, 1, 3, 5, 7, 9, 11, 13, 15)]
 _UNLIMITED = Decimal("Infinity")
 
@@ -79,18 +80,16 @@ def front(
     _check(require_problem(problem), resources)
     settings = checked_settings("milp" if solver else "auto", "auto", solver, time_limit, 0, True, None)
     task, clock = dataclasses.replace(Task.of(problem), minimize=None), settings.clock
-    task, least, notes = _with_the_least_total(task, settings)
-    bounded_matrix(task)
-    tracer = _Tracer(task, resources, settings, progress)
-    with clock.catching_interrupt(), contextlib.suppress(StoppedError):
-        if isinstance(problem, Redundancy) and not solver and not problem.levels:
-            with contextlib.suppress(TooLargeError), without_collection():
-                tracer.sweep()
-        if not tracer.is_complete:
-            tracer.span()
-            tracer.fill()
-    with without_collection():
-        points = _results(problem, tracer.best(), tracer.method)
+    with clock.catching_interrupt():
+        task, least, notes = _with_the_least_total(task, settings)
+        rows = bounded_matrix(task)
+        tracer = _Tracer(task, resources, settings, progress)
+        with contextlib.suppress(StoppedError):
+            tracer.trace(may_sweep=isinstance(problem, Redundancy) and not solver and not problem.levels)
+        with without_collection():
+            points = _results(problem, tracer.best(), tracer.method)
+        if not points and not tracer.is_complete and clock.limit:
+            points = _last_resort(rows, settings)
     conflict, notes = None, [*problem.source.notes, *notes]
     totals = [(each.use or {})[LIFE_CYCLE_COST] for each in points if problem.costing]
     if least and totals and min(totals) > least * (1 + 2 * DEFAULT_GAP):
@@ -122,7 +121,7 @@ def _with_the_least_total(task: Task, settings: Settings) -> tuple[Task, float |
     """The least life-cycle cost, if there is one. Where nothing else ends the front, that does."""
     if not task.problem.costing:
         return task, None, []
-    quick = dataclasses.replace(settings, gap=DEFAULT_GAP, clock=Clock(settings.clock.left / 3))
+    quick = dataclasses.replace(settings, gap=DEFAULT_GAP, clock=settings.clock.portion(settings.clock.left / 3))
     if not (best := prove(bounded_matrix(dataclasses.replace(task, minimize=LIFE_CYCLE_COST)), quick).best):
         return task, None, []
     least = best.use[LIFE_CYCLE_COST]
@@ -132,6 +131,13 @@ def _with_the_least_total(task: Task, settings: Settings) -> tuple[Task, float |
         ended = dataclasses.replace(task, conditions=(*task.conditions, limit("cost", least)))
         return ended, float(least), [f"The front ends where the cost alone exceeds the least {LIFE_CYCLE_COST}."]
     return task, float(least), []
+
+
+def _last_resort(rows: ConstraintMatrix, settings: Settings) -> list[Result]:
+    """A front that was stopped before its first point gets the best design that a moment allows."""
+    brief = dataclasses.replace(settings, clock=Clock(_LAST_RESORT_SECONDS), gap=DEFAULT_GAP)
+    found = optimum(rows, brief)
+    return [result_of(found, rows.task, brief)] if found.last.best else []
 
 
 def _check(problem: Problem, resources: list[Any]) -> None:
@@ -162,6 +168,14 @@ class _Tracer:
         self.solved: list[tuple[_Corner, Score | None]] = []
         self.top = (_UNLIMITED,) * len(resources)
         self.is_complete, self.method = False, "search"
+
+    def trace(self, may_sweep: bool) -> None:
+        if may_sweep:
+            with contextlib.suppress(TooLargeError), without_collection():
+                self.sweep()
+        if not self.is_complete:
+            self.span()
+            self.fill()
 
     def best(self) -> list[Score]:
         """By rising use. The evaluator's figures decide, and not the floats that found the designs."""

@@ -38,7 +38,10 @@ def invariance(structure: Problem | Structure | Any) -> Invariance:
     >>> rm.invariance("series(a, parallel(b, c))").verdict
     'invariant'
     """
-    diagram = structure.diagram if isinstance(structure, Problem) else as_structure(structure).diagram
+    given = structure if isinstance(structure, Problem) else as_structure(structure)
+    if wiring := given.wiring if isinstance(given, Problem) else given:
+        wiring.require_coherent()
+    diagram = given.diagram
     if diagram is None:
         raise ProblemError("the problem has no structure. Add one, or give --structure.")
     verdict, reason, layout, witnesses = _decide(diagram)

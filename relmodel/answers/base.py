@@ -1,5 +1,6 @@
 """What every answer can do: turn into JSON, print, and write itself as a report."""
 
+import math
 import os
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -36,7 +37,7 @@ class Answer:
             for each in fields(self)
             if each.name not in ("problem", "asked") and not (each.default is None and getattr(self, each.name) is None)
         )
-        return {"format": FORMAT} | {key: _as_json(getattr(self, key)) for key in present}
+        return {"format": FORMAT} | {key: as_json(getattr(self, key)) for key in present}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a report in the format of the extension: .json, .csv, .xlsx, .html, or for a plot .png or .svg."""
@@ -62,7 +63,12 @@ def sources_of(problems: Any) -> list[Path]:
     return [path for each in listed if hasattr(each, "conditions") for path in each.source.paths]
 
 
-def _as_json(value: Any) -> Any:
+def as_json(value: Any) -> Any:
+    """JSON has no infinity, so null stands for it."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
     if isinstance(value, list):
-        return [_as_json(item) for item in value]
+        return [as_json(item) for item in value]
+    if type(value) is dict:
+        return {key: item if type(item) is int else as_json(item) for key, item in value.items()}
     return value.to_dict() if hasattr(value, "to_dict") else value

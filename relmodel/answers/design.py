@@ -58,7 +58,7 @@ def design_table(answer: Judged) -> list[Table]:
         columns["Parts"] = [_parts(design[name], each) for name, each in zip(names, figures, strict=True)]
         columns |= _safety_columns(answer, fitted) if is_safety else {}
     if answer.tuned:
-        columns["Reliability of a unit"] = [number(answer.tuned.get(name)) for name in names]
+        columns["Reliability of a unit"] = [_decided(answer.tuned.get(name)) for name in names]
     if answer.blocks:
         columns[MEASURES[answer.measure].failing] = [number(each["unreliability"], ".3e") for each in figures]
         if answer.measure not in SAFETY:
@@ -66,6 +66,10 @@ def design_table(answer: Judged) -> list[Table]:
         columns["Share of failures"] = [share(each["share"]) for each in figures]
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     return [Table("Design", list(columns), rows, _IMPORTANCE * ("Importance" in columns))]
+
+
+def _decided(value: float | None) -> Cell:
+    return "" if value is None else Figure(value, f"{value:.10g}", is_decision=True)
 
 
 def _parts(entry: dict[str, int], figures: dict[str, float]) -> str:

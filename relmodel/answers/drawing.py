@@ -12,7 +12,7 @@ _MOST_EVENTS = 24  # of a fault tree, whose cut sets say more than a larger diag
 
 
 def drawing_of(answer: Judged) -> Drawing | None:
-    if not answer.score:
+    if not answer.score or (answer.problem.tree and answer.problem.tree.has_negation):
         return None
     problem, structure = answer.problem, answer.problem.wiring
     fitted: list[Fitted | None] = [*answer.score.fitted] or [None] * len(problem.blocks)

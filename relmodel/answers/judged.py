@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from relmodel.answers.base import Answer
+from relmodel.answers.base import Answer, as_json
 from relmodel.basics.memory import without_collection
 from relmodel.basics.units import SECONDS
 from relmodel.errors import ProblemError
@@ -48,7 +48,7 @@ class Judged(Answer):
 
     def to_dict(self) -> dict[str, Any]:
         names = [*_ON_FIRST_USE.get(self.measure, ()), *["saving"] * (self.saving is not None)]
-        return super().to_dict() | {name: getattr(self, name) for name in names}
+        return super().to_dict() | {name: as_json(getattr(self, name)) for name in names}
 
     @cached_property
     def score(self) -> Score | None:

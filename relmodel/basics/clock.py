@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _GRACE_SECONDS = 1.0
+_ALARM = getattr(signal, "SIGALRM", signal.SIGTERM)  # Windows has no SIGALRM
 
 
 class StoppedError(Exception):
@@ -21,6 +22,7 @@ class Clock:
         self.limit = math.inf if time_limit is None else time_limit
         self.interrupted = False
         self._grace: Clock | None = None
+        self._whole: Clock | None = None
 
     @property
     def elapsed(self) -> float:
@@ -28,7 +30,15 @@ class Clock:
 
     @property
     def left(self) -> float:
-        return 0.0 if self.interrupted else max(0.0, self.limit - self.elapsed)
+        if self.interrupted or (self._whole and not self._whole.left):
+            return 0.0
+        return max(0.0, self.limit - self.elapsed)
+
+    def portion(self, seconds: float) -> "Clock":
+        """A clock for one step, which also stops when this one does."""
+        clock = Clock(seconds)
+        clock._whole = self
+        return clock
 
     def with_grace(self) -> "Clock":
         """This clock while it runs. Afterwards one further second in all, to save what was found."""
@@ -64,19 +74,35 @@ class Clock:
             signal.signal(signal.SIGINT, signal.SIG_DFL if previous is None else previous)
 
 
+class _Overdue(BaseException):
+    """No Exception, so that it passes through readers that catch all of those."""
+
+
 @contextmanager
 def deadline(seconds: float) -> Iterator[None]:
-    """Raise StoppedError in work that asks no clock, such as reading a file."""
+    """Raise StoppedError in work that asks no clock, such as reading a file.
+
+    It has a signal of its own, because a job in the background ignores SIGINT.
+    """
     if seconds > threading.TIMEOUT_MAX or threading.current_thread() is not threading.main_thread():
         yield
         return
-    started, alarm = time.perf_counter(), threading.Timer(seconds, _thread.interrupt_main)
-    alarm.start()
+    is_running = True
+
+    def ring(*_: object) -> None:
+        if is_running:
+            raise _Overdue
+
+    previous = signal.signal(_ALARM, ring)
+    timer = threading.Timer(seconds, _thread.interrupt_main, [_ALARM])
     try:
+        timer.start()
         yield
-    except KeyboardInterrupt:
-        if time.perf_counter() - started < seconds:
-            raise
+        is_running = False
+    except _Overdue:
         raise StoppedError from None
     finally:
-        alarm.cancel()
+        is_running = False
+        timer.cancel()
+        timer.join()
+        signal.signal(_ALARM, signal.SIG_DFL if previous is None else previous)

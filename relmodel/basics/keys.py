@@ -54,9 +54,8 @@ class Key:
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
         if not (self.dimension or self.own):
             return handler(source)
-        schema = core_schema.with_info_plain_validator_function(
-            lambda value, info: self.checked(value, info.field_name or "value")
-        )
+        name = handler.field_name or "value"
+        schema = core_schema.no_info_plain_validator_function(lambda value: self.checked(value, name))
         return core_schema.nullable_schema(schema) if type(None) in typing.get_args(source) else schema
 
 

@@ -4,7 +4,18 @@ import re
 from decimal import Decimal
 
 from relmodel.basics.decimals import LongFloat, as_number, exact, precisely
-from relmodel.basics.units import RATE, SECONDS, SHARE, TIME, converted, is_rate, scale_in, spelt
+from relmodel.basics.units import (
+    RATE,
+    RISING_POWER,
+    SECONDS,
+    SHARE,
+    TIME,
+    converted,
+    has_rising_power,
+    is_rate,
+    scale_in,
+    spelt,
+)
 from relmodel.errors import ProblemError, quoted
 
 _WRITTEN = re.compile(r"\s*([-+]?(?:\d{1,40}\.?\d{0,80}|\.\d{1,80})(?:[eE][-+]?\d{1,3})?)\s*([^\d\s.,].{0,40})")
@@ -52,6 +63,8 @@ def quantity(text: str, key: str, dimension: str) -> float:
             f"{key} {quoted(text)} is not a number. Write a number, without quotes; "
             f"or a {dimension} with its unit, such as {_EXAMPLES[dimension]}."
         )
+    if dimension != TIME and has_rising_power(unit):
+        raise ProblemError(f"{key} {quoted(text)} {RISING_POWER}")
     with precisely():
         amount = number * scale.factor
     if not scale.time:

@@ -23,6 +23,7 @@ TIME_UNITS = {
     "km": ("km",),
 }
 RATE_NAMES = {"fit": -9, "fits": -9, "菲特": -9, "fpmh": -6}
+RISING_POWER = "has a power of ten above 1, which may mean millions or millionths. Write it as in 5e-6, or 5/10^6 h."
 
 _SHARES = {"%": -2, "percent": -2, "‰": -3, "ppm": -6}
 _MULTIPLES = {"k": 3, "thousand": 3, "million": 6, "mio": 6, "m": 6, "billion": 9, "千": 3, "万": 4, "百万": 6}
@@ -79,6 +80,12 @@ def is_unit(text: str) -> bool:
 def is_rate(unit: str) -> bool:
     """A header may give a rate's unit as plain "h". Anywhere else that is a time."""
     return bool(scale_in(RATE, unit)) and not scale_in(TIME, unit) and not scale_in(SHARE, unit)
+
+
+def has_rising_power(unit: str) -> bool:
+    """Over a column, "x10^6" says what its figures were multiplied by. After a figure it says the opposite."""
+    power = _POWER.match(unit)
+    return bool(power and int(power[1]) > 0)
 
 
 def converted(value: Decimal, dimension: str, old: str, new: str) -> Decimal | None:

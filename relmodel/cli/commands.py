@@ -33,14 +33,24 @@ from relmodel.report.output import check_report
 from relmodel.solving.evaluation import evaluate, require_problem, unread
 from relmodel.solving.methods import EXACT, solve
 from relmodel.storage.writing import check_destination
+from relmodel.structure.compiling import is_compiling
 
 _READING_SECONDS = 1.0
 _Watch = Callable[..., None] | None
 
 
 def main(arguments: list[str] | None = None) -> int:
-    if arguments is None:  # a process of its own: the modules stay, and collecting them costs a tenth of a small solve
-        gc.freeze()
+    """Without `arguments` it is a process of its own."""
+    if arguments is not None:
+        return _run(arguments)
+    gc.freeze()  # the modules stay, and collecting them costs a tenth of a small solve
+    status = _run(sys.argv[1:])
+    if status and is_compiling():
+        os._exit(status)
+    return status
+
+
+def _run(arguments: list[str]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -176,7 +186,7 @@ def _solve(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
 def _evaluate(problems: list[Any], options: Namespace, _: _Watch) -> Answer:
     if not options.design:
         return evaluate(problems[0])
-    design = load_design(options.design)
+    design = load_design(options.design, require_problem(problems[0]))
     with located(options.design):
         return evaluate(problems[0], design)
 

@@ -7,6 +7,7 @@ from decimal import Decimal, DecimalException
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import as_float
 from relmodel.errors import quoted
+from relmodel.files.tables.numerals import Numeral
 
 
 def _decimal(text: str) -> Decimal:
@@ -36,7 +37,8 @@ def limit(text: str) -> tuple[str, float | str]:
     if not equals:
         raise argparse.ArgumentTypeError(f"{quoted(text)} has no amount. Write it as in cost=120")
     has_unit = re.fullmatch(r"\D{0,3}[\d.]+\s*[^\d\s,].*|\D{1,3}[\d.]+", amount.strip())
-    return resource.rstrip("< ").strip(), figure(amount) if has_unit else number(amount)
+    is_readable = has_unit or Numeral.of(amount.strip())
+    return resource.rstrip("< ").strip(), figure(amount) if is_readable else number(amount)
 
 
 def column(text: str) -> tuple[str, str]:

@@ -12,7 +12,9 @@ from relmodel.basics.quantities import Stated
 from relmodel.basics.validation import FORMAT, Record, one_form, without_format
 from relmodel.degradation.model import Degradation, load_degradation
 from relmodel.errors import ProblemError, located, quoted, unknown
+from relmodel.files.amounts import with_plain_digits
 from relmodel.files.defaults import Defaults
+from relmodel.files.reports import PAGES, design_in_report
 from relmodel.files.tables import grid as grids
 from relmodel.files.tables import workbooks
 from relmodel.files.tables.context import Context
@@ -96,11 +98,12 @@ def load_structure(path: FilePath, encoding: str | None = None) -> Any:
     return load(path, encoding=encoding)
 
 
-def load_design(path: FilePath) -> Any:
-    """The design in a JSON or TOML file that holds one or holds a result, or in a table."""
+def load_design(path: FilePath, problem: Problem) -> Any:
+    """The design in a JSON or TOML file that holds one or holds a result, in a report, or in a table."""
     with located(path):
-        if Path(path).suffix.lower() in grids.SUFFIXES:
-            return read_design(Path(path), None)
+        if Path(path).suffix.lower() in (*grids.SUFFIXES, *PAGES):
+            reported = design_in_report(Path(path), problem)
+            return read_design(Path(path), None) if reported is None else reported
         document = documents.read_document(Path(path), None, [])
         if "design" not in document or (len(document) > 1 and document.keys().isdisjoint(_OF_RESULTS)):
             return document
@@ -198,6 +201,7 @@ class _Reader:
             document[key] = {**document[key], **value} if adds else value
         if self.rules and isinstance(earlier := document.get("rules", []), list | tuple):
             document["rules"] = [*earlier, *self.rules]
+        document = with_plain_digits(document)
         kind = document.get("kind", "redundancy")
         if not isinstance(kind, str) or kind not in _KINDS:
             raise unknown("kind", kind, _KINDS)

@@ -70,10 +70,6 @@ class Interval(NamedTuple):
         return Interval(np.where(may_be_negative, -size.high, size.low), high)
 
 
-def as_floats(x: Interval) -> Interval:
-    return _hull(*(bound for end in x for bound in _around(np.asarray(end, dtype=float))))
-
-
 def absolute(x: Interval) -> Interval:
     return Interval(np.maximum(np.maximum(x.low, -x.high), 0), np.maximum(-x.low, x.high))
 

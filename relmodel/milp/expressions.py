@@ -41,6 +41,8 @@ def meant(number: float) -> Fraction:
 
 
 def value_of(node: Any) -> Any:
+    if isinstance(node, int | float):
+        return node
     with _evaluable():
         return pyo.value(node)
 
@@ -52,6 +54,8 @@ def _evaluable() -> Iterator[None]:
             yield
     except ZeroDivisionError:
         raise ProblemError("divides by zero. Correct the divisor, or the value at which it is fixed.") from None
+    except RecursionError:
+        raise ProblemError("is nested too deeply within a power or a function. Write it as a plain sum.") from None
     except (ValueError, TypeError, ArithmeticError) as error:
         cause = str(error).strip().partition("\n")[0].rstrip(".")
         raise ProblemError(
@@ -67,30 +71,25 @@ class LinearSum:
         self.constant = Fraction(0)
         self.add(expression, Fraction(1))
 
-    def add(self, node: Any, times: Fraction) -> None:
-        if not hasattr(node, "is_expression_type") or not (node.is_expression_type() or node.is_variable_type()):
-            self.constant += times * meant(value_of(node))
-        elif node.is_variable_type():
-            self.factors[node] = self.factors.get(node, 0) + times
-        elif node.is_named_expression_type():
-            self.add(node.expr, times)
-        elif isinstance(node, SumExpression | NegationExpression):
-            for child in node.args:
-                self.add(child, -times if isinstance(node, NegationExpression) else times)
-        elif not (isinstance(node, ProductExpression | DivisionExpression) and self._add_multiple(node, times)):
-            self._add_other(node, times)
-
-    def _add_multiple(self, node: Any, times: Fraction) -> bool:
-        """False unless it is something times, or over, a number."""
-        for number, rest in [node.args[::-1]] if isinstance(node, DivisionExpression) else [node.args, node.args[::-1]]:
-            if not (value := LinearSum(number)).factors:
-                if isinstance(node, DivisionExpression) and not value.constant:
-                    raise ProblemError("divides by zero. Correct the divisor.")
-                self.add(
-                    rest, times / value.constant if isinstance(node, DivisionExpression) else times * value.constant
-                )
-                return True
-        return False
+    def add(self, expression: Any, times: Fraction) -> None:
+        """Without recursion, since each of a thousand Expressions may hold the one before."""
+        pending = [(expression, times)]
+        while pending:
+            node, times = pending.pop()
+            if not hasattr(node, "is_expression_type") or not (node.is_expression_type() or node.is_variable_type()):
+                self.constant += times * meant(value_of(node))
+            elif node.is_variable_type():
+                self.factors[node] = self.factors.get(node, 0) + times
+            elif node.is_named_expression_type():
+                pending.append((node.expr, times))
+            elif isinstance(node, NegationExpression):
+                pending.append((node.args[0], -times))
+            elif isinstance(node, SumExpression):
+                pending += [(child, times) for child in reversed(node.args)]
+            elif multiple := _as_multiple(node):
+                pending.append((multiple[0], times * multiple[1]))
+            else:
+                self._add_other(node, times)
 
     def _add_other(self, node: Any, times: Fraction) -> None:
         """Powers, functions and products may yet be linear, at the values of the parameters and fixed variables."""
@@ -101,3 +100,28 @@ class LinearSum:
         self.constant += times * meant(form.constant)
         for variable, factor in zip(form.linear_vars, form.linear_coefs, strict=True):
             self.add(variable, times * meant(factor))
+
+
+def _as_multiple(node: Any) -> tuple[Any, Fraction] | None:
+    """The expression and its factor, if the node is something times, or over, a number."""
+    if isinstance(node, DivisionExpression):
+        if _has_variables(node.args[1]):
+            return None
+        if not (divisor := LinearSum(node.args[1]).constant):
+            raise ProblemError("divides by zero. Correct the divisor.")
+        return node.args[0], 1 / divisor
+    for number, rest in (node.args, node.args[::-1]) if isinstance(node, ProductExpression) else ():
+        if not _has_variables(number):
+            return rest, LinearSum(number).constant
+    return None
+
+
+def _has_variables(expression: Any) -> bool:
+    """Breadth first, which finds one at once in a long chain."""
+    nodes = [expression]
+    for node in nodes:
+        if hasattr(node, "is_expression_type"):
+            if node.is_variable_type():
+                return True
+            nodes += node.args if node.is_expression_type() else ()
+    return False

@@ -42,6 +42,7 @@ _FINEST_SCALE = 1e-7  # users' constraints may force a far worse design, whose l
 def build_model(problem: Problem, formulation: str) -> Any:
     """The model holds no reduction that a further constraint could make wrong."""
     problem.require_mission()
+    problem.require_monotone()
     model = pyo.ConcreteModel("relmodel")
     pairs = [(block, part) for block, parts in problem.catalogue.items() for part in parts]
     if isinstance(problem, Layout):

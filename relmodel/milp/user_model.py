@@ -23,7 +23,7 @@ from relmodel.milp.expressions import LinearSum, meant, value_of
 from relmodel.milp.model import target_loss, variable_for
 from relmodel.problem.evaluator import Score
 from relmodel.problem.systems import Layout
-from relmodel.problem.task import Task, Variable
+from relmodel.problem.task import End, Task, Variable
 
 
 class UserModel:
@@ -44,7 +44,7 @@ class UserModel:
         self.fixed_values: dict[str, float] = {}  # of the user's own variables
         with quiet():
             self.task = self._read()
-        self.warnings = list(self._outer_constraints())
+        self.warnings = [*self._outer_constraints(), *self._idle_suffixes()]
 
     def write(self, best: Score | None, own: dict[str, float]) -> None:
         """Without a design the variables are cleared, so that no earlier answer passes for this one."""
@@ -84,11 +84,27 @@ class UserModel:
                     f"{quoted(component.name)} is a {component.ctype.__name__}, which cannot be honoured. "
                     "Write it as linear constraints on binary variables."
                 )
+        for suffix in self._suffixes():
+            if suffix.local_name == "sosno":
+                raise ProblemError(
+                    f"the suffix {quoted(suffix.name)} declares special ordered sets, which cannot be honoured. "
+                    "Write them as linear constraints on binary variables."
+                )
+
+    def _suffixes(self) -> list[Any]:
+        """Those that say something to a solver, or ask something of it."""
+        suffixes = self.model.component_objects(pyo.Suffix, active=True)
+        return [each for each in suffixes if len(each) or each.import_enabled()]
+
+    def _idle_suffixes(self) -> Iterator[str]:
+        if names := [quoted(each.name) for each in self._suffixes()]:
+            yield f"The suffix {listed(names)} had no effect, and gets no values: the model itself goes to no solver."
 
     def _outer_constraints(self) -> Iterator[str]:
         if (outer := self.model.model()) is not self.model:
-            inside = set(map(id, self.model.component_objects(pyo.Constraint)))
-            if names := [x.name for x in outer.component_objects(pyo.Constraint, active=True) if id(x) not in inside]:
+            kinds = (pyo.Constraint, pyo.SOSConstraint, pyo.LogicalConstraint)
+            inside = set(map(id, self.model.component_objects(kinds)))
+            if names := [x.name for x in outer.component_objects(kinds, active=True) if id(x) not in inside]:
                 yield f"Only this block was solved, so the constraints around it had no effect: {listed(names)}."
 
     def _constraints(self) -> Iterator[Any]:
@@ -230,12 +246,9 @@ def _variable(variable: Any) -> Variable:
     return Variable(*_ends_of(variable), variable.is_integer())
 
 
-def _ends_of(variable: Any) -> tuple[float, float]:
+def _ends_of(variable: Any) -> tuple[End, End]:
     try:
-        lower, upper = (
-            end if bound is None else float(meant(bound))
-            for bound, end in zip(variable.bounds, (-math.inf, math.inf), strict=True)
-        )
+        lower, upper = variable.bounds
+        return -math.inf if lower is None else meant(lower), math.inf if upper is None else meant(upper)
     except (ValueError, ArithmeticError):
         raise ProblemError(f"a bound of {quoted(variable.name)} has no finite value. Give it one, or None.") from None
-    return lower, upper

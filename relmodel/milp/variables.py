@@ -29,7 +29,7 @@ def declare(variables: Mapping[str, Variable]) -> Any:
     return pyo.Var(
         range(len(own)),
         domain=lambda _, index: pyo.Integers if own[index].integer else pyo.Reals,
-        bounds=lambda _, index: own[index][:2],
+        bounds=lambda _, index: (float(own[index].lower), float(own[index].upper)),
     )
 
 
@@ -88,7 +88,7 @@ def _rows_of(condition: Condition, task: Task, score: Score) -> Iterator[_Row]:
 
 def _solved(rows: list[_Row], variables: Mapping[str, Variable], clock: Clock) -> dict[str, float] | None:
     """Variables that have only one value are taken out of the rows, so that their factors strain nothing."""
-    fixed = {name: each.lower for name, each in variables.items() if each.lower == each.upper}
+    fixed: dict[str, Any] = {name: each.lower for name, each in variables.items() if each.lower == each.upper}
     model = pyo.ConcreteModel()
     model.own, model.rows = declare(variables), pyo.ConstraintList()
     own = dict(zip(variables, model.own.values(), strict=True))
@@ -116,5 +116,5 @@ def _or_any(value: float | None, variable: Variable) -> float:
     """A variable in no row has no value from the solver."""
     if value is not None:
         return value
-    nearest = min(max(0.0, variable.lower), variable.upper)
+    nearest = float(min(max(0.0, variable.lower), variable.upper))
     return math.copysign(math.ceil(abs(nearest)), nearest) if variable.integer else nearest

@@ -31,7 +31,7 @@ class Definition(NamedTuple):
     element: Any
     scope: tuple[str, ...]
     file: str
-    group: Any = None
+    group: "Definition | None" = None
 
     def place(self, element: Any = None) -> str:
         line = (self.element if element is None else element).sourceline
@@ -47,6 +47,8 @@ class Model:
         """Unless `is_named`, messages leave out the first file's name, which the caller gives."""
         self.events: dict[str, Definition] = {}
         self.parameters: dict[str, Definition] = {}
+        self.groups: dict[str, Definition] = {}
+        self.members: dict[str, list[str]] = {}  # by common-cause group
         self.passed_over: list[str] = []
         self._by_path: dict[tuple[bool, str], Definition] = {}
         for index, path in enumerate(paths):
@@ -82,8 +84,10 @@ class Model:
             elif tag in (*_EVENTS, "define-parameter"):
                 self._define(tag.removeprefix("define-"), element, scope, own_role)
             elif tag == "define-CCF-group":
-                for member in _members(element):
-                    self._define("basic-event", member, scope, own_role, element)
+                group = self._define("common-cause-group", element, scope, own_role)
+                self.members[group.name] = [
+                    self._define("basic-event", each, scope, own_role, group).name for each in _members(element)
+                ]
             elif tag in _BESIDE_THE_TREES:
                 self.passed_over.append(f"<{tag}> {quoted(element.get('name'))}")
             else:
@@ -94,10 +98,12 @@ class Model:
                 )
                 raise ProblemError(f"{self._file}line {element.sourceline}: <{tag}> is not supported. {remedy}")
 
-    def _define(self, kind: str, element: Any, scope: tuple[str, ...], role: str, group: Any = None) -> None:
+    def _define(
+        self, kind: str, element: Any, scope: tuple[str, ...], role: str, group: Definition | None = None
+    ) -> Definition:
         path = ".".join([*scope, name := self._name(element)])
         definition = Definition(kind, path if role == "private" else name, element, scope, self._file, group)
-        table = self.parameters if kind == "parameter" else self.events
+        table = {"parameter": self.parameters, "common-cause-group": self.groups}.get(kind, self.events)
         earlier = table.get(definition.name)
         if earlier and earlier.kind == kind == "basic-event" and (group is None) != (earlier.group is None):
             member, plain = (earlier, definition) if group is None else (definition, earlier)
@@ -105,7 +111,10 @@ class Model:
                 definition, earlier = member, None
         if earlier:
             raise ProblemError(f"{definition.place()}: it is defined already, at {earlier.place()}. Keep one.")
-        table[definition.name] = self._by_path[kind == "parameter", path] = definition
+        table[definition.name] = definition
+        if table is not self.groups:  # nothing refers to a group
+            self._by_path[kind == "parameter", path] = definition
+        return definition
 
     def _name(self, element: Any) -> str:
         if not (name := element.get("name", "").strip()):

@@ -1,4 +1,4 @@
-"""From a top gate to a structure and its events. A gate says when a system fails, and a structure when it works."""
+"""From a top gate to a structure and its events."""
 
 from collections.abc import Sequence
 from decimal import Decimal
@@ -9,11 +9,14 @@ from relmodel.basics import ceilings
 from relmodel.basics.decimals import as_number
 from relmodel.errors import Faults, ProblemError, TooLargeError, listed, quoted, unknown
 from relmodel.language.syntax import spell
+from relmodel.open_psa import common_causes, logic
 from relmodel.open_psa.expressions import Probabilities, only_content
+from relmodel.open_psa.logic import Formula
 from relmodel.open_psa.model import Definition, Model, contents
 
 _REFERENCES = ("event", "gate", "basic-event", "house-event")
-_Formula = str | bool  # an expression; or whether it has happened, where house events decide that
+_GATES = ("and", "or", "atleast", "cardinality", "not", "nand", "nor", "xor", "iff", "imply")
+_FIXED_INPUTS = {"not": 1, "imply": 2}
 
 
 def read_fault_tree(
@@ -25,7 +28,7 @@ def read_fault_tree(
     expression = reader.event(gate, 0)
     reader.faults.raise_any()
     if isinstance(expression, bool):
-        raise ProblemError(f"{gate.place()}: it {'always' if expression else 'never'} happens. Check the house events.")
+        expression = reader.constant(gate, expression)
     order = {name: index for index, name in enumerate(model.events)}
     notes = [f"The top event is {quoted(gate.name)}.", *reader.probabilities.notes]
     if idle := [quoted(name) for name in model.events if name not in reader.known]:
@@ -65,9 +68,20 @@ class _Reader:
         self.model, self.probabilities, self.faults = model, probabilities, Faults()
         self.groups: dict[str, str] = {}
         self.events: dict[str, dict[str, Any]] = {}
-        self.known: dict[str, _Formula | None] = {}  # None while it is being read
+        self.known: dict[str, Formula | None] = {}  # None while it is being read
+        self._causes: dict[str, dict[str, tuple[Sequence[str], Decimal]]] = {}  # by common-cause group
 
-    def event(self, event: Definition, depth: int) -> _Formula:
+    def constant(self, top: Definition, happens: bool) -> str:
+        """A structure needs a block, so the top gate stands for one."""
+        self.groups, self.events = {}, {top.name: {"failure": int(happens)}}
+        warning = (
+            f"The top event {quoted(top.name)} {'always' if happens else 'never'} happens, "
+            "whatever the basic events do. Check the house events."
+        )
+        self.probabilities.warnings[warning] = None
+        return spell(top.name)
+
+    def event(self, event: Definition, depth: int) -> Formula:
         if event.name not in self.known:
             self.known[event.name] = None
             try:
@@ -81,9 +95,9 @@ class _Reader:
             raise ProblemError(f"{event.place()}: it is an input of itself. Break the circle.")
         return formula
 
-    def _read(self, event: Definition, depth: int) -> _Formula:
+    def _read(self, event: Definition, depth: int) -> Formula:
         if event.group is not None:
-            return self._member(event)
+            return self._member(event.name, event.group)
         inner = only_content(event.element, event) if contents(event.element) or event.kind == "gate" else None
         if event.kind == "basic-event":
             self.events[event.name] = {} if inner is None else self.probabilities.keys(inner, event)
@@ -95,29 +109,24 @@ class _Reader:
         self.groups[event.name] = formula
         return spell(event.name)
 
-    def _member(self, event: Definition) -> str:
-        """It fails by itself, or with its whole group."""
-        group, name = event.group, event.group.get("name")
-        owner = event._replace(kind="common-cause-group", name=name, element=group)
-        factors, distribution = list(group.iter("factor")), group.find("distribution")
-        if group.get("model") != "beta-factor":
-            raise ProblemError(
-                f"{owner.place()}: the model {quoted(group.get('model'))} is not supported. "
-                "Use beta-factor, or write its events out."
-            )
-        if len(factors) != 1 or distribution is None:
-            raise ProblemError(f"{owner.place()}: it needs a <distribution> and one <factor>. Give it those.")
-        beta, total = (
-            self.probabilities.share(only_content(factors[0], owner), owner),
-            only_content(distribution, owner),
-        )
-        self.events[event.name] = self.probabilities.keys(total, owner, 1 - beta)
-        self.events[common := f"{name} (common cause)"] = self.probabilities.keys(total, owner, beta)
-        note = "A member of a common-cause group stands for its own failures alone, and the cause is a further event."
+    def _member(self, member: str, group: Definition) -> Formula:
+        """It fails by itself, or by any cause that it shares."""
+        if (distribution := group.element.find("distribution")) is None:
+            raise ProblemError(f"{group.place()}: it has no <distribution>. Give it one.")
+        if group.name not in self._causes:
+            members = self.model.members[group.name]
+            self._causes[group.name] = common_causes.events_of(group, members, self.probabilities)
+        total = only_content(distribution, group)
+        causes: list[Formula] = []
+        for name, (failed, share) in self._causes[group.name].items():
+            if member in failed:
+                self.events[name] = self.probabilities.keys(total, group, share)
+                causes.append(spell(name))
+        note = "A member of a common-cause group stands for its own failures alone, and each cause is a further event."
         self.probabilities.notes[note] = None
-        return f"series({spell(event.name)}, {spell(common)})"
+        return logic.any_of(causes)
 
-    def _formula(self, element: Any, gate: Definition, depth: int) -> _Formula:
+    def _formula(self, element: Any, gate: Definition, depth: int) -> Formula:
         tag, place = element.tag, gate.place(element)
         if tag in _REFERENCES:
             if depth >= ceilings.GATE_DEPTH:
@@ -127,26 +136,51 @@ class _Reader:
             return self.event(self.model.find(element, gate), depth + 1)
         if tag == "constant" and element.get("value") in ("true", "false", "1", "0"):
             return element.get("value") in ("true", "1")
+        if tag not in _GATES:
+            raise ProblemError(f"{place}: <{tag}> is no gate. Use one of: {', '.join(_GATES)}.")
         inputs = []
-        for each in contents(element) if tag in ("and", "or", "atleast", "not") else ():
+        for each in contents(element):
             inputs.append(self._formula(each, gate, depth + (each.tag not in _REFERENCES)))
-        if tag == "not" and len(inputs) == 1 and isinstance(inputs[0], bool):
-            return not inputs[0]
-        if tag not in ("and", "or", "atleast"):
+        if not inputs or len(inputs) != _FIXED_INPUTS.get(tag, len(inputs)):
+            raise ProblemError(f"{place}: <{tag}> has {len(inputs)} inputs. Give it {_FIXED_INPUTS.get(tag, 'some')}.")
+        return self._gate(element, inputs, place)
+
+    def _gate(self, element: Any, inputs: list[Formula], place: str) -> Formula:
+        def count(key: str, least: int) -> int:
+            text = element.get(key, "").strip()
+            if text.isascii() and text.isdigit() and len(text) < 9 and least <= int(text) <= len(inputs):
+                return int(text)
             raise ProblemError(
-                f"{place}: <{tag}> is not supported: in the trees that are read, a failure never helps. "
-                "Use and, or and atleast."
+                f"{place}: <{element.tag}> has {len(inputs)} inputs. "
+                f"Set {key} to a number from {least} to {len(inputs)}."
             )
-        least = {"and": str(len(inputs)), "or": "1"}.get(tag) or element.get("min", "").strip()
-        if not (least.isascii() and least.isdigit() and len(least) < 9 and 1 <= int(least) <= len(inputs)):
-            remedy = f"Set min to a number from 1 to {len(inputs)}." if inputs else "Give it some."
-            raise ProblemError(f"{place}: <{tag}> has {len(inputs)} inputs. {remedy}")
-        return _vote(int(least) - inputs.count(True), [each for each in inputs if isinstance(each, str)])
 
+        match element.tag:
+            case "and":
+                return logic.all_of(inputs)
+            case "or":
+                return logic.any_of(inputs)
+            case "atleast":
+                return logic.at_least(count("min", 1), inputs)
+            case "cardinality":
+                least = count("min", 0)
+                return logic.between(least, count("max", least), [*map(self._named, inputs)])
+            case "not":
+                return logic.negation(inputs[0])
+            case "nand":
+                return logic.negation(logic.all_of(inputs))
+            case "nor":
+                return logic.negation(logic.any_of(inputs))
+            case "imply":
+                return logic.any_of([logic.negation(inputs[0]), inputs[1]])
+            case "iff" if len(inputs) % 2 == 0:  # each iff in the chain is an xor, negated
+                return logic.negation(logic.parity(inputs, self._named))
+            case _:
+                return logic.parity(inputs, self._named)
 
-def _vote(failures: int, inputs: list[str]) -> _Formula:
-    """It fails once so many of the inputs have."""
-    if not 0 < failures <= len(inputs):
-        return failures <= 0
-    gate = {len(inputs): "parallel(", 1: "series("}.get(failures, f"k_of_n({len(inputs) - failures + 1}, ")
-    return f"{gate}{', '.join(inputs)})"
+    def _named(self, formula: Formula) -> Formula:
+        if isinstance(formula, bool) or not formula.endswith(")"):
+            return formula
+        name = f"(input {len(self.groups) + 1})"
+        self.groups[name] = formula
+        return spell(name)

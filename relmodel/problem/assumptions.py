@@ -16,12 +16,6 @@ _MISSED = " What a proof test misses stays hidden for the whole service life."
 
 
 def assumptions_of(problem: Problem) -> list[str]:
-    independence = (
-        "Units fail independently, but for the common cause of each part that has a beta. "
-        "Unlike parts, and different subsystems, share no cause."
-        if any(part.beta for part in problem.all_parts)
-        else "Units fail independently: there are no common causes."
-    )
     subsystems, measure = getattr(problem, "subsystems", ()), MEASURES[problem.measured].assumption
     repaired = [quoted(each.name) for each in subsystems if each.repaired and problem.measured == "reliability"]
     if problem.measured == "reliability":
@@ -29,7 +23,7 @@ def assumptions_of(problem: Problem) -> list[str]:
     if problem.measured in SAFETY:
         is_imperfect = any(part.test_coverage not in (None, 1) for part in problem.all_parts)
         measure += _MISSED if is_imperfect else " A proof test finds every failure."
-    sentences = [measure, independence]
+    sentences = [measure, _independence(problem)]
     if problem.counts_trips:
         sentences.append("A vote trips spuriously when as many channels as it needs have failed safe.")
     if problem.levels:
@@ -46,9 +40,27 @@ def assumptions_of(problem: Problem) -> list[str]:
     return sentences
 
 
+def _independence(problem: Problem) -> str:
+    has_beta = any(part.beta for part in problem.all_parts)
+    if problem.tree and problem.tree.has_common_causes:
+        betas = ", and the common cause of each part that has a beta" if has_beta else ""
+        return f"Units fail independently, but for the fault tree's common-cause groups{betas}."
+    if has_beta:
+        return (
+            "Units fail independently, but for the common cause of each part that has a beta. "
+            "Unlike parts, and different subsystems, share no cause."
+        )
+    return "Units fail independently: there are no common causes."
+
+
 def notes_on_figures(problem: Problem, score: Score | None) -> list[str]:
     notes = [law.note for law in getattr(problem.with_a_mission, "laws", ()) if law.note]
     notes += problem.tree.notes if problem.tree else ()
+    if not problem.is_coherent:
+        notes.append(
+            "In this tree a failure may also prevent the top event. So no cut sets are given, and an event's "
+            "importance and share are below 0 where it helps on balance."
+        )
     if problem.measured in SAFETY:
         notes += _notes_on_safety(problem, score)
     elif score and not problem.lacks_mission and 0 < score.unreliability < _TOO_GOOD and _rests_on_independence(score):

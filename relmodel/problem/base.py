@@ -272,7 +272,31 @@ class Problem(FileRecord):
     def modules(self) -> Tree:
         if self.wiring is None:
             return Tree("series", tuple(Tree("block", name=name) for name in self.blocks))
+        if self.wiring.negated_blocks:  # `refined` could find a module that has to fail
+            return self.wiring.modules
         return refined(self.wiring.modules)
+
+    @property
+    def is_coherent(self) -> bool:
+        """Whether its gates show that no failure ever helps."""
+        return not (self.wiring and self.wiring.negated_blocks)
+
+    @cached_property
+    def fixed_negations(self) -> dict[int, Decimal]:
+        """By block, the q of those that stand under a `not` and leave nothing to choose."""
+        return {}
+
+    def require_monotone(self) -> None:
+        """Every bound assumes that a better block never makes a worse system."""
+        negated = self.wiring.negated_blocks if self.wiring else set()
+        for block, event in enumerate(self.own_blocks if negated else ()):
+            if event not in negated or block in self.fixed_negations:
+                continue
+            if self.diagram and self.diagram.is_helped_by_failure(block):
+                raise ProblemError(
+                    f"event {quoted(event)} has options, but its failure can also prevent the top event, so no "
+                    "optimum can be proved. Give it one part and max_units 1, or evaluate each of its options."
+                )
 
     @cached_property
     def idle_blocks(self) -> list[int]:
@@ -330,6 +354,9 @@ class Problem(FileRecord):
             raise unknown("part", rest[0], self.catalogue[first])
 
     def _check_goal(self) -> None:
+        if self.structure:
+            with located("structure"):
+                self.structure.require_coherent()
         goals.check(self)
         _ = self.conditions, self.lacks_mission or self.modes, self.tallies  # each refuses what it cannot work with
 

@@ -139,6 +139,8 @@ class Score:
         else:
             before, after = (np.cumprod(np.array([ONE, *each[:-1]])) for each in (p, p[::-1]))
             importance = before * after[::-1]
+        if not self.problem.is_coherent:
+            return importance
         return np.abs(importance)  # an irrelevant block's may round to just below 0
 
     @cached_property
@@ -158,6 +160,8 @@ class Score:
 
     def outage_rate(self) -> Decimal | None:
         """In the steady state, the system goes down when a block does that decides whether it works."""
+        if not self.problem.is_coherent:  # a repair could bring it down too
+            return None
         with precisely():
             rates = [each.law.outage_rate(each.counts) for each in self.fitted]
             for position, works in zip(self.problem.blocks, self._p, strict=True) if not self.fitted else ():
@@ -172,6 +176,8 @@ class Score:
 
     def cut_sets(self) -> list[dict[str, Any]]:
         """The likeliest minimal sets of blocks whose failure is the system's."""
+        if not self.problem.is_coherent:
+            return []
         q, diagram = self.rough_odds.q, self.problem.diagram
         singles = ([block] for block in np.argsort(-q, kind="stable")[:_CUT_SETS].tolist())
         with precisely():

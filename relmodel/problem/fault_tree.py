@@ -12,11 +12,13 @@ from relmodel.basics.quantities import Stated
 from relmodel.basics.units import TIME, converted
 from relmodel.basics.validation import Amount, Record, name
 from relmodel.errors import ProblemError, located, quoted, remedy_among
+from relmodel.open_psa.common_causes import COMMON_CAUSE
 from relmodel.open_psa.trees import read_fault_tree
 from relmodel.problem import goals
 from relmodel.problem.part import WAYS, Part
 from relmodel.problem.subsystem import Subsystem
 from relmodel.structure.forms import AnyStructure
+from relmodel.structure.gates import has_negation
 
 
 class FaultTree(Record):
@@ -27,6 +29,14 @@ class FaultTree(Record):
     mission_hours: Amount | None = None  # if some probabilities were worked out for that time
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    @property
+    def has_common_causes(self) -> bool:
+        return any(COMMON_CAUSE in each.name for each in self.events)
+
+    @property
+    def has_negation(self) -> bool:
+        return has_negation(self.structure.tree or "")
 
     def with_events(self, subsystems: Sequence[Subsystem]) -> list[Subsystem]:
         """The subsystems, with their events' data where a part has none; then the other events, as one unit each."""

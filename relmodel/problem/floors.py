@@ -17,15 +17,20 @@ def is_beyond_floor(problem: Problem, target: Decimal) -> bool:
     if not isinstance(problem, Redundancy):
         return False
     with precisely():
-        floors = [law.lowest() for law in problem.laws]
-        if not any(floors):
+        floors = floors_of(problem)
+        if not any(floors) and problem.is_coherent:
             return False
         if settled(_failure(problem, floors)) == 1 - target:
             nearest = Decimal("1e-25") * (1 - target)
-            floors = [
-                q if _reaches(law, q) else min(q + nearest, ONE) for law, q in zip(problem.laws, floors, strict=True)
-            ]
+            for block, law in enumerate(problem.laws):
+                if block not in problem.fixed_negations and not _reaches(law, floors[block]):
+                    floors[block] = min(floors[block] + nearest, ONE)
         return settled(_failure(problem, floors)) > 1 - target
+
+
+def floors_of(problem: Redundancy) -> list[Decimal]:
+    """By block, the q at which the system is at its best. Call this within `precisely()`."""
+    return [problem.fixed_negations.get(block, law.lowest()) for block, law in enumerate(problem.laws)]
 
 
 def _reaches(law: Law, floor: Decimal) -> bool:

@@ -73,7 +73,8 @@ def amount_in(text: str, unit: str, name: str) -> Any:
     """Text that is no amount with a unit stays as it is."""
     if not (found := _amount_and_unit(text)):
         return text
-    if (ratio := ratio_of(found[1], unit)) is None:
+    is_a_bare_price = not unit and name == "cost" and (sign := money(found[1])) and sign[1:] == (1, "")
+    if (ratio := Decimal(1) if is_a_bare_price else ratio_of(found[1], unit)) is None:
         own = f"is in {unit}" if unit else "has no unit"
         raise ProblemError(f"{name} {own}, so {quoted(text)} cannot be converted. Write the number alone.")
     with precisely():

@@ -13,8 +13,8 @@ from relmodel.basics.validation import Name, Record, require_distinct
 from relmodel.errors import ProblemError, TooLargeError, located, quoted
 from relmodel.laws.base import Arrangement
 from relmodel.laws.combinations import check_arrangement
-from relmodel.problem import votes
 from relmodel.problem.part import Part
+from relmodel.problem.votes import checked_vote, counts_in
 
 PART_KEYS = tuple(key for key in Part.model_fields if key not in ("name", "quantity", "positions"))
 
@@ -45,7 +45,7 @@ class Subsystem(Record):
     max_units: Annotated[int | None, Key("The most units", COUNT)] = None
     vote: Annotated[
         str | tuple[str, ...] | None,
-        Key('Such as `"2oo3"`; or `"N+1"` or `"2N"`, where N is `required`', may_be_listed=True, own=votes.vote),
+        Key('Such as `"2oo3"`; or `"N+1"` or `"2N"`, where N is `required`', may_be_listed=True, own=checked_vote),
     ] = None
     fault_tolerance: Annotated[int | None, Key("At least so many units beyond those required", COUNT)] = None
     mixing: Annotated[StrictBool, Key("Whether different parts may work side by side")] = True
@@ -98,7 +98,7 @@ class Subsystem(Record):
         return self
 
     def _check_votes(self) -> None:
-        needed = {votes.counts_in(each, self.required)[0] for each in self.votes}
+        needed = {counts_in(each, self.required)[0] for each in self.votes}
         if not needed:
             raise ProblemError("no vote lies within min_units and max_units. Remove those, or list other votes.")
         if self.required > 1 and self.required not in needed:
@@ -127,17 +127,17 @@ class Subsystem(Record):
         """Those that are given, and that `min_units` and `max_units` allow."""
         given = [self.vote] if isinstance(self.vote, str) else self.vote or ()
         most = math.inf if self.max_units is None else self.max_units
-        return [x for x in given if (self.min_units or 0) <= votes.counts_in(x, self.required)[1] <= most]
+        return [x for x in given if (self.min_units or 0) <= counts_in(x, self.required)[1] <= most]
 
     def with_vote(self, vote: str) -> "Subsystem":
-        needed, units = votes.counts_in(vote, self.required)
+        needed, units = counts_in(vote, self.required)
         return self.model_copy(update={"vote": vote, "required": needed, "min_units": units, "max_units": units})
 
     def spanning_its_votes(self) -> "Subsystem":
         """With the least that any of them requires, and the range of their units."""
         if not self.vote:
             return self
-        needed, units = zip(*(votes.counts_in(each, self.required) for each in self.votes), strict=True)
+        needed, units = zip(*(counts_in(each, self.required) for each in self.votes), strict=True)
         return self.model_copy(update={"required": min(needed), "min_units": min(units), "max_units": max(units)})
 
     def require_failure_data(self) -> None:

@@ -116,6 +116,17 @@ class Redundancy(Problem):
         return self.fault_tree
 
     @cached_property
+    def fixed_negations(self) -> dict[int, Decimal]:
+        negated = self.wiring.negated_blocks if self.wiring else set()
+        fixed = {}
+        for block, stage in enumerate(self.stages if negated else ()):
+            has_options = len(self.columns[block]) > 1 or stage.is_tuned or stage.max_units != stage.fewest
+            if stage.name in negated and not has_options:
+                with precisely():
+                    fixed[block] = self.laws[block].odds((stage.fewest,)).q
+        return fixed
+
+    @cached_property
     def followers(self) -> set[str]:
         """The subsystems that have to meet the demand curve."""
         return {each.name for each in self.subsystems if self.demand_curve and curves.follows(each)}

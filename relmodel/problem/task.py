@@ -12,12 +12,14 @@ from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.structure.diagram import Diagram
 
+End = Fraction | float  # exact, or infinite
+
 
 class Variable(NamedTuple):
     """One of a user's own variables."""
 
-    lower: float
-    upper: float
+    lower: End
+    upper: End
     integer: bool
 
 

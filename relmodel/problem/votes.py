@@ -13,7 +13,7 @@ def is_vote(text: str) -> bool:
     return bool(_OUT_OF.fullmatch(spelt(text)) or _MULTIPLE.fullmatch(spelt(text)))
 
 
-def vote(value: object, key: str) -> str:
+def checked_vote(value: object, key: str) -> str:
     """In its standard spelling."""
     if not isinstance(value, str) or not is_vote(value):
         raise ProblemError(f'{key} {quoted(value)} is not a vote. Write it as in "2oo3", "N+1" or "2N".')

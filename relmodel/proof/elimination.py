@@ -6,12 +6,15 @@ rescaled so that a solver sees values near 1.
 """
 
 import dataclasses
+import itertools
 import math
 import statistics
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
+from relmodel.basics.clock import Clock
 from relmodel.language.rules import Condition, Linear, Term
 from relmodel.problem.evaluator import Score
 from relmodel.problem.task import Task, Variable
@@ -39,23 +42,32 @@ class _Row(NamedTuple):
 class Elimination:
     """`task` allows the same designs as the one given."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, clock: Clock) -> None:
+        """Once the time is up, the remaining variables stay."""
         self.task = task
         self._removed: list[tuple[Term, list[_Row]]] = []
         self._scales: dict[str, Fraction] = {}
-        free = {("variable", name): each for name, each in task.variables.items() if not each.integer}
+        free: dict[Term, Variable] = {("variable", name): x for name, x in task.variables.items() if not x.integer}
         if not free:
             return
-        plain = [each for each in task.conditions if free.keys().isdisjoint(each.terms)]
-        self._rows = [row for x in task.conditions if not free.keys().isdisjoint(x.terms) for row in _rows_of(x)]
-        for term in sorted(free, key=lambda each: sum(each in row.terms for row in self._rows)):
-            self._remove(term, free[term])
+        self._rows: dict[int, _Row] = {}
+        self._numbers = itertools.count()
+        self._rows_with: dict[Term, set[int]] = defaultdict(set)
+        plain = []
+        for condition in task.conditions:
+            if any(term in free for term in condition.terms):
+                self._add_rows(_rows_of(condition))
+            else:
+                plain.append(condition)
+        for term in sorted(free, key=lambda each: len(self._rows_with[each])):
+            if clock.with_grace().left:
+                self._remove(term, free[term])
         gone = {term[1] for term, _ in self._removed}
         variables = {name: each for name, each in task.variables.items() if name not in gone}
-        self._find_scales([name for name, each in variables.items() if not each.integer])
+        self._find_scales({name for name, each in variables.items() if not each.integer})
         for name, scale in self._scales.items():
             variables[name] = Variable(variables[name].lower / scale, variables[name].upper / scale, False)
-        conditions = (*plain, *filter(None, map(self._condition, self._rows)))
+        conditions = (*plain, *filter(None, map(self._condition, self._rows.values())))
         self.task = dataclasses.replace(task, conditions=conditions, variables=variables)
 
     def values(self, score: Score, kept: dict[str, float]) -> dict[str, float]:
@@ -77,40 +89,51 @@ class Elimination:
             known[term] = max([min([Fraction(0), *highest]), *lowest])
         return {term[1]: float(each) for term, each in known.items()} | {x: kept[x] for x in kept.keys() - self._scales}
 
+    def _add_rows(self, rows: Iterable[_Row]) -> None:
+        for row in rows:
+            number = next(self._numbers)
+            self._rows[number] = row
+            for term in row.terms:
+                self._rows_with[term].add(number)
+
     def _remove(self, term: Term, variable: Variable) -> None:
-        own = [row for row in self._rows if term in row.terms]
+        numbers = sorted(self._rows_with[term])
+        own = [self._rows[number] for number in numbers]
         for sign, end in ((-1, variable.lower), (1, variable.upper)):
             if math.isfinite(end):
-                own.append(_Row(f"the bounds of {term[1]}", {term: Fraction(sign)}, sign * Fraction(repr(end))))
+                own.append(_Row(f"the bounds of {term[1]}", {term: Fraction(sign)}, sign * Fraction(end)))
+        own = _without_looser_ends(own, term)
         if equation := min((row for row in own if row.is_equation), key=lambda row: len(row.terms), default=None):
             pairs = [(row, equation) for row in own if row is not equation]
         else:
             pairs = [(a, b) for a in own if a.terms[term] > 0 for b in own if b.terms[term] < 0]
         if len(pairs) > len(own) + _MOST_NEW_ROWS or sum(len(a.terms) + len(b.terms) for a, b in pairs) > _MOST_TERMS:
             return
-        others = [row for row in self._rows if term not in row.terms]
-        if len(others) + len(pairs) > 3 * len(self.task.conditions) + 10 * _MOST_NEW_ROWS:
+        if len(self._rows) - len(numbers) + len(pairs) > 3 * len(self.task.conditions) + 10 * _MOST_NEW_ROWS:
             return
-        self._rows = others + [row.without(term, other) for row, other in pairs]
+        for number in numbers:
+            for each in self._rows.pop(number).terms:
+                self._rows_with[each].remove(number)
+        self._add_rows(row.without(term, other) for row, other in pairs)
         self._removed.append((term, [equation] if equation else own))
 
-    def _find_scales(self, names: list[str]) -> None:
+    def _find_scales(self, names: set[str]) -> None:
         """From the design's terms and the constants outward. A "big M" says nothing of a variable's size."""
         parts = self.task.problem.all_parts
-        uses = {x for row in self._rows for x in row.terms if x[0] == "use"}
+        uses = [term for term, numbers in self._rows_with.items() if term[0] == "use" and numbers]
         sizes: dict[Term, Fraction] = {term: typical_amount(parts, term[1]) for term in uses}
-        for _ in names:
-            found: dict[str, list[Fraction]] = {}
-            for row in self._rows:
+        numbers = set(self._rows)
+        while numbers:
+            found: dict[Term, list[Fraction]] = {}
+            for row in map(self._rows.__getitem__, numbers):
                 known = [abs(k) * sizes.get(x, 1) for x, k in row.terms.items() if x[0] != "variable" or x in sizes]
                 has_switch = any(x[0] == "variable" and x[1] not in names for x in row.terms)
                 size = max(known, default=0 if has_switch else abs(row.bound))
                 for term in (x for x in row.terms if x[0] == "variable" and x[1] in names and x not in sizes and size):
-                    found.setdefault(term[1], []).append(size / abs(row.terms[term]))
-            if not found:
-                break
-            sizes |= {("variable", name): power_of_ten(statistics.median_low(each)) for name, each in found.items()}
-        self._scales = {name: sizes.get(("variable", name), Fraction(1)) for name in names}
+                    found.setdefault(term, []).append(size / abs(row.terms[term]))
+            sizes |= {term: power_of_ten(statistics.median_low(each)) for term, each in found.items()}
+            numbers = {number for term in found for number in self._rows_with[term]}
+        self._scales = {name: sizes.get(("variable", name), Fraction(1)) for name in sorted(names)}
 
     def _condition(self, row: _Row) -> Condition | None:
         if not row.terms:  # it always holds, or never
@@ -118,6 +141,17 @@ class Elimination:
             return None if holds else Condition(row.label, {("use", "units"): Fraction(1)}, None, Fraction(-1))
         terms = {x: k * self._scales.get(x[1], 1) if x[0] == "variable" else k for x, k in row.terms.items()}
         return Condition(row.label, terms, row.bound if row.is_equation else None, row.bound)
+
+
+def _without_looser_ends(rows: list[_Row], term: Term) -> list[_Row]:
+    """Of the rows that only bound this variable, the tightest on each side. Along a chain they would pile up."""
+    is_end = [len(row.terms) == 1 and not row.is_equation for row in rows]
+    kept = [row for row, alone in zip(rows, is_end, strict=True) if not alone]
+    for sign in (-1, 1):
+        ends = [row for row in itertools.compress(rows, is_end) if sign * row.terms[term] > 0]
+        if ends:
+            kept.append(min(ends, key=lambda row: row.bound / abs(row.terms[term])))
+    return kept
 
 
 def _rows_of(condition: Condition) -> Iterator[_Row]:

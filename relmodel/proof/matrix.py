@@ -135,9 +135,21 @@ class ConstraintMatrix:
     @cached_property
     def design_bound(self) -> np.ndarray:
         """The shared rows' bounds, with the user's variables at their most helpful."""
-        return self.bound - lowest(self.variable_slope, *self.variable_bounds).sum(axis=1)
+        columns, slopes = self.variable_entries
+        return self.bound - lowest(slopes, *self.variable_bounds[:, columns]).sum(axis=1)
 
-    @property
+    @cached_property
+    def variable_entries(self) -> tuple[np.ndarray, np.ndarray]:
+        """By row, the variables in it and their slopes, filled up with slopes of 0. Most rows have few."""
+        rows, columns = np.nonzero(self.variable_slope)
+        place = np.arange(len(rows)) - np.searchsorted(rows, rows)
+        shape = (self.shared, place.max(initial=-1) + 1)
+        variables, slopes = np.zeros(shape, dtype=int), np.zeros(shape)
+        variables[rows, place] = columns
+        slopes[rows, place] = self.variable_slope[rows, columns]
+        return variables, slopes
+
+    @cached_property
     def variable_bounds(self) -> np.ndarray:
         """The lower, then the upper bounds of the user's variables."""
         return np.array([each[:2] for each in self.task.variables.values()], dtype=float).reshape(-1, 2).T

@@ -30,7 +30,7 @@ class UnitBounds:
         self._bound = rows.bound.copy()
         if rows.task.minimize:
             self._bound[-1] = cutoff
-        self._lower, self._upper = rows.variable_bounds
+        self._lower, self._upper = rows.variable_bounds.copy()
         self._rate = rows.slope.copy()
         for part in rows.curved:
             table = self._table(part)
@@ -78,7 +78,8 @@ class UnitBounds:
         fixed = rows.fixed * (self.fewest > 0)[rows.block]
         lightest = least(self._rate * self.fewest[rows.block] + fixed, rows.starts)
         floor = np.where(cheapest >= 0, lightest, negative + least(fixed, rows.starts))[: rows.shared]
-        floor = np.hstack([floor, lowest(rows.variable_slope, self._lower, self._upper)])
+        variables, slopes = rows.variable_entries
+        floor = np.hstack([floor, lowest(slopes, self._lower[variables], self._upper[variables])])
         # In a feasible design all the others take at least their floors, which leaves each no more than this.
         room = self._bound[:, None] - _sum_of_others(floor)
         self.room = np.vstack([room[:, : rows.blocks], rows.local_bound])
@@ -100,10 +101,9 @@ class UnitBounds:
         self.most_units = np.minimum(self.most_units, _how_many(self.room - least_fixed, least(rate, rows.starts)))
 
     def _bound_variables(self, room: np.ndarray) -> None:
-        slope = self.rows.variable_slope
-        ratio = room / np.where(slope == 0, 1, slope)
-        self._upper = np.minimum(self._upper, np.where(slope > 0, ratio, np.inf).min(axis=0, initial=np.inf))
-        self._lower = np.maximum(self._lower, np.where(slope < 0, ratio, -np.inf).max(axis=0, initial=-np.inf))
+        variables, slopes = self.rows.variable_entries
+        np.minimum.at(self._upper, variables[slopes > 0], room[slopes > 0] / slopes[slopes > 0])
+        np.maximum.at(self._lower, variables[slopes < 0], room[slopes < 0] / slopes[slopes < 0])
 
     def _open_ends(self) -> int:
         return int(sum(np.isinf(each).sum() for each in (self.most, self._lower, self._upper)))

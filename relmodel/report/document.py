@@ -18,6 +18,7 @@ class Figure(NamedTuple):
     text: str
     bar: float | None = None
     unit: str = ""
+    is_decision: bool = False  # then every digit is kept, so that the report can be read back
 
 
 Cell = str | Figure
@@ -58,7 +59,7 @@ class Document(NamedTuple):
 
 
 def shown(cell: Cell) -> str:
-    return visible(cell) if isinstance(cell, str) else cell.text
+    return visible(cell if isinstance(cell, str) else cell.text)
 
 
 def number(value: float | None, pattern: str = ",.10g") -> Cell:

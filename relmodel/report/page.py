@@ -105,11 +105,12 @@ def _style(column: list[Cell]) -> str:
 
 
 def _cell(cell: Cell) -> str:
+    if isinstance(cell, Figure) and cell.is_decision:
+        return f'<data value="{cell.value!r}">{_text(cell)}</data>'
     if isinstance(cell, str) or cell.bar is None:
         return _text(cell)
-    return (
-        f'{_text(cell)}<span class="bar{" over" * (cell.bar > 1)}"><i style="width:{min(cell.bar, 1):.1%}"></i></span>'
-    )
+    width = min(max(cell.bar, 0), 1)
+    return f'{_text(cell)}<span class="bar{" over" * (cell.bar > 1)}"><i style="width:{width:.1%}"></i></span>'
 
 
 def _text(cell: Cell) -> str:

@@ -1,6 +1,5 @@
 """Merge the menus of a module's blocks into one, so that fewer blocks are left to search."""
 
-import functools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +10,8 @@ import numpy as np
 from relmodel.basics.clock import Clock
 from relmodel.errors import TooLargeError
 from relmodel.proof.menu import Menu
-from relmodel.proof.ragged import hazards, least, lower_hull, pareto, unravelled
+from relmodel.proof.ragged import hazards, least, lower_hull
+from relmodel.search.joins import best_combinations, odds_of, picked
 from relmodel.structure.trees import Tree, flattened, joined
 
 SMALL_MODULE = 4  # blocks
@@ -89,36 +89,30 @@ class _Merger:
         return True
 
     def _combined(self, menus: list[Menu], tree: Tree) -> Menu:
-        self.clock.check()
-        sizes = [len(each.block) for each in menus]
-        if math.prod(sizes) > min(_MOST_COMBINATIONS, _MOST_CELLS / (tree.diagram.size if tree.diagram else 1)):
+        combinations = math.prod(len(each.block) for each in menus)
+        if combinations > min(_MOST_COMBINATIONS, _MOST_CELLS / (tree.diagram.size if tree.diagram else 1)):
             raise TooLargeError("a module has too many combinations")
-        # The slack is what the lightest design leaves, so a combination that adds more to the lightest never fits.
-        activity = functools.reduce(_sums_of_pairs, (each.activity for each in menus))
-        fits = np.logical_and.reduce(activity - activity.min(axis=1, keepdims=True) <= self.slack[:, None])
-        fits[0] = True  # a menu is never empty
-        choice = unravelled(kept := np.flatnonzero(fits), sizes)
 
-        def picked(key: str) -> list[np.ndarray]:
-            return [getattr(each, key).take(picks, axis=-1) for each, picks in zip(menus, choice, strict=True)]
+        def odds(picks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            q = picked([each.q for each in menus], picks)
+            p = picked([each.p for each in menus], picks)
+            return odds_of(tree, q, p)
 
-        q, p = _odds(tree, np.array(picked("q")), np.array(picked("p")))
-        # A structure is monotone, so a combination that is no worse in anything can take another's place.
-        best = pareto(activity[:, kept], hazards(q, p))
-        choice = choice[:, best]
-        truncated, node = np.logical_or.reduce(picked("truncated")), np.vstack(picked("node"))
-        figures: dict[str, Any] = {"q": q[best], "p": p[best], "activity": activity[:, kept[best]]}
-        return self._on_hull(replace(menus[0], block=0 * best, truncated=truncated, node=node, **figures))
-
-
-def _sums_of_pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return (first[:, :, None] + second[:, None]).reshape(len(first), first.shape[1] * second.shape[1])
-
-
-def _odds(tree: Tree, q: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    if tree.diagram:
-        return tree.diagram.failure(q, p), tree.diagram.reliability(q, p)
-    return (q[0] + p[0] * q[1], p[0] * p[1]) if tree.kind == "series" else (q[0] * q[1], p[0] + q[0] * p[1])
+        extras = [each.activity - each.activity.min(axis=1, keepdims=True) for each in menus]
+        picks = best_combinations(tree, extras, lambda x: hazards(*odds(x)), self.slack, self.clock.check)
+        if not picks.size:  # a menu is never empty
+            picks = np.zeros((len(menus), 1), dtype=int)
+        q, p = odds(picks)
+        module = replace(
+            menus[0],
+            block=np.zeros(len(q), dtype=int),
+            q=q,
+            p=p,
+            activity=picked([each.activity for each in menus], picks).sum(axis=0),
+            truncated=np.logical_or.reduce(picked([each.truncated for each in menus], picks)),
+            node=np.vstack([each.node[:, own] for each, own in zip(menus, picks, strict=True)]),
+        )
+        return self._on_hull(module)
 
 
 def _in_series(menus: Sequence[Menu]) -> Menu:

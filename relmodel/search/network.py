@@ -43,7 +43,8 @@ class Search:
         self.batch = int(np.clip(_MOST_CELLS / (2 * self.options.diagram.size + 6 * len(self.options.block)), 4, 256))
         self.batches, self.tangent_share = 0, 1.0  # of the recent nodes, at which the tangent was the strongest
         options, self.cuts = self.options, None
-        if 2 * np.count_nonzero(options.p == 0) > len(options.starts) and options.diagram.size < _LARGE_DIAGRAM:
+        is_mostly_optional = 2 * np.count_nonzero(options.p == 0) > len(options.starts)
+        if is_mostly_optional and options.diagram.size < _LARGE_DIAGRAM and self.proof.task.problem.is_coherent:
             self.cuts = SmallCuts(options.diagram, least(choices.menu.q, choices.menu.starts))
 
     def run(self, most_nodes: float = math.inf) -> bool:

@@ -8,13 +8,13 @@ import numpy as np
 
 from relmodel.errors import TooLargeError
 from relmodel.proof.menu import Menu
-from relmodel.proof.ragged import hazards, least, pareto, rounding_room, unravelled
+from relmodel.proof.ragged import hazards, least, pareto, rounding_room
+from relmodel.search.joins import best_combinations, effort_of, odds_of, picked
 from relmodel.structure.trees import Tree
 
 TIES = 1e-12  # hazards that agree to this share are equal: more than floats lose, and less than can matter
 
-_AT_ONCE, _MOST_COMBINATIONS, _MOST_STATES = 1_000_000, 100_000_000, 2_000_000
-_MOST_IN_A_DIAGRAM, _SMALL_DIAGRAM = 20_000_000, 30  # a diagram of more nodes takes so many fewer combinations
+_MOST_COMBINATIONS, _MOST_IN_A_DIAGRAM = 100_000_000, 20_000_000
 
 
 class _States(NamedTuple):
@@ -76,32 +76,21 @@ class _Sweeper:
         return first
 
     def joined(self, children: list[_States], tree: Tree) -> _States:
-        sizes = [len(each.hazard) for each in children]
-        weight = 1 + tree.diagram.size // _SMALL_DIAGRAM if tree.diagram else 1
-        if (count := math.prod(sizes)) > (_MOST_IN_A_DIAGRAM // weight if tree.diagram else _MOST_COMBINATIONS):
+        most = _MOST_IN_A_DIAGRAM // effort_of(tree) if tree.diagram else _MOST_COMBINATIONS
+        if math.prod(len(each.hazard) for each in children) > most:
             raise TooLargeError("a module has too many combinations")
-        found, at_once = [], max(_AT_ONCE // weight, 1)
-        for first in range(0, count or 1, at_once):
-            self.check()
-            picks = unravelled(np.arange(first, min(first + at_once, count)), sizes)
-            pairs = list(zip(children, picks, strict=True))
-            extra = np.sum([each.extra.take(own, axis=1) for each, own in pairs], axis=0)
-            found.append(self._best(_States(extra, _hazard(tree, [each.hazard[own] for each, own in pairs]), picks)))
-        extra, hazard, picks = (np.hstack([each[field] for each in found]) for field in range(3))
-        if len(hazard) > _MOST_STATES:
-            raise TooLargeError("a module has too many states")
-        return self._best(_States(extra, hazard, picks, tuple(children)))
+
+        def hazard(picks: np.ndarray) -> np.ndarray:
+            inner = picked([each.hazard for each in children], picks)
+            if tree.kind == "series":
+                return inner[0] + inner[1]
+            return hazards(*odds_of(tree, -np.expm1(-inner), np.exp(-inner)))
+
+        extras = [each.extra for each in children]
+        picks = best_combinations(tree, extras, hazard, self.slack, self.check, compared=self.telling, ties=TIES)
+        return _States(picked(extras, picks).sum(axis=0), hazard(picks), picks, tuple(children))
 
     def _best(self, states: _States) -> _States:
         """A structure is monotone, so a state that is no worse in anything can take another's place in any design."""
         fitting = np.flatnonzero((states.extra <= self.slack[:, None]).all(axis=0))
         return states.only(fitting[pareto(states.extra[self.telling][:, fitting], states.hazard[fitting], TIES)])
-
-
-def _hazard(tree: Tree, children: list[np.ndarray]) -> np.ndarray:
-    if tree.kind == "series":
-        return children[0] + children[1]
-    q, p = -np.expm1(-np.array(children)), np.exp(-np.array(children))
-    if tree.diagram:
-        return hazards(tree.diagram.failure(q, p), tree.diagram.reliability(q, p))
-    return hazards(q[0] * q[1], p[0] + q[0] * p[1])

@@ -7,11 +7,11 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 import numpy as np
 
 from relmodel.answers.facts import unit_of
-from relmodel.basics.clock import StoppedError
+from relmodel.basics.clock import Clock, StoppedError
 from relmodel.basics.decimals import precisely
 from relmodel.errors import ProblemError, listed, quoted
 from relmodel.language.rules import Condition
-from relmodel.problem.floors import is_beyond_floor
+from relmodel.problem.floors import floors_of, is_beyond_floor
 from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import SAFETY
 from relmodel.problem.systems import Redundancy
@@ -47,7 +47,7 @@ def _floors(task: Task) -> list[str]:
     if not isinstance(problem, Redundancy) or not task.target or not is_beyond_floor(problem, task.target):
         return []
     with precisely():
-        q = np.array([law.lowest() for law in problem.laws], dtype=object)
+        q = np.array(floors_of(problem), dtype=object)
         shares = q * (problem.diagram.importance(q, 1 - q) if problem.diagram else 1)
         worst = [block for block in np.argsort(-shares) if 10 * shares[block] >= shares.max()]
     failing = MEASURES[problem.measured].failing.replace("Un", "un")
@@ -83,7 +83,7 @@ class _Finder:
         """Only a proof counts, so what is returned clashes even if time runs out."""
         try:
             self.settings.clock.check()
-            proof = any_design(_restricted(self.task, items), self.settings)
+            proof = any_design(_restricted(self.task, items, self.settings.clock), self.settings)
         except (StoppedError, ProblemError):  # without a limit, menus may be too long or a formula may overflow
             self.decided = False
             return False
@@ -91,11 +91,12 @@ class _Finder:
         return proof.done and not proof.best
 
 
-def _restricted(task: Task, items: Sequence[_Item]) -> Task:
+def _restricted(task: Task, items: Sequence[_Item], clock: Clock) -> Task:
     conditions = tuple(filter(None, items))
     used = {term[1] for condition in conditions for term in condition.terms if term[0] == "variable"}
     variables = {name: each for name, each in task.variables.items() if name in used}
-    return Elimination(Task(task.problem, conditions, None, task.target if None in items else None, variables)).task
+    target = task.target if None in items else None
+    return Elimination(Task(task.problem, conditions, None, target, variables), clock).task
 
 
 def _within_reach(task: Task, clash: list[_Item], settings: Settings) -> list[str]:
@@ -105,7 +106,7 @@ def _within_reach(task: Task, clash: list[_Item], settings: Settings) -> list[st
         return []
     relaxed = None if None in clash else limits[0]
     resource = relaxed.limited_resource if relaxed else None
-    rest = _restricted(task, [item for item in clash if item is not relaxed])
+    rest = _restricted(task, [item for item in clash if item is not relaxed], settings.clock)
     try:
         proof = prove(ConstraintMatrix(dataclasses.replace(rest, minimize=resource)), settings)
     except ProblemError:

@@ -106,9 +106,11 @@ def solve(
         check_destination(write_model, (".lp", ".mps"))
     exact = "milp" if wants_milp else method if method in EXACT else "auto"
     settings = checked_settings(str(exact), formulation, solver, time_limit, gap, warm_start, progress)
-    model = None if isinstance(problem, Record) else milp().UserModel(problem)
-    asked = model.task if model else Task.of(require_problem(problem))
-    task = (elimination := Elimination(asked)).task
+    with settings.clock.catching_interrupt():
+        model = None if isinstance(problem, Record) else milp().UserModel(problem)
+        asked = model.task if model else Task.of(require_problem(problem))
+        elimination = Elimination(asked, settings.clock)
+    task = elimination.task
     _check_formulation(task.problem, formulation)
     if task.problem.is_tuned and method in METHODS and method not in methods_for(task.problem):
         raise ProblemError(f'method {quoted(method)} cannot choose reliabilities. Use "auto", or give each part one.')
@@ -211,6 +213,7 @@ def checked_settings(
 
 @without_collection()
 def bounded_matrix(task: Task) -> ConstraintMatrix:
+    task.problem.require_monotone()
     rows = ConstraintMatrix(task)
     if not rows.is_layout:
         UnitBounds(rows).require_bounded()

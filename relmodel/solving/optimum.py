@@ -121,6 +121,8 @@ def _is_hopeless(task: Task) -> bool:
     """Whether the system cannot work at all, or cannot be as good as it has to. Bounds in floats may show neither."""
     if task.target and is_beyond_floor(task.problem, task.target):
         return True
+    if not task.problem.is_coherent:  # good parts in all blocks are then not the best case
+        return False
     if task.target == 1:
         return not _works_with(task.problem, lambda part: not part.opens + part.shorts)
     has_to_work = task.target or not task.minimize

@@ -2,47 +2,77 @@
 
 import functools
 import operator
+import os
 import tempfile
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, wait
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from relmodel.basics import ceilings
-from relmodel.structure.diagram import FAILS, WORKS, Diagram, too_large
+from relmodel.structure.diagram import FAILS, WORKS, Diagram, constant, too_large
 from relmodel.structure.gates import Gate, leaves, sizes_written_out, walk
 
 _ROOMS = (1 << 16, 1 << 21, 4 * ceilings.DIAGRAM_NODES)  # nodes, with those that are only needed on the way
 _WORTH_ORDERING = 100_000  # a larger diagram is kept as it comes
-_SHALLOW = 2000  # blocks; OxiDD recurses once for each, so more need a stack of their own
 _FEW_NODES = 2000
+# OxiDD recurses once for each block. By itself it asks for a stack of 1 GiB, which a cluster's
+# cap on memory may not grant.
+_LEAST_STACK, _STACK_PER_BLOCK, _MOST_STACK = 8 << 20, 4 << 10, 255 << 20  # bytes
+_POLL_SECONDS = 0.05
+_THREAD = "relmodel compiler"
+
+
+class _AbandonedError(Exception):
+    """Nobody waits for the diagram any more."""
 
 
 def compile_gates(top: Gate) -> Diagram:
-    """Over the blocks in the order of its levels."""
-    if len(leaves(top)) <= _SHALLOW:
-        return _smallest(top)
-    usual = threading.stack_size(255 << 20)
+    """Over the blocks in the order of its levels.
+
+    One of OxiDD's operations can take a minute, and nothing interrupts it. So the work has a
+    thread of its own, while this one stays free for Ctrl-C and the time limit.
+    """
+    stack = min(_LEAST_STACK + _STACK_PER_BLOCK * len(leaves(top)), _MOST_STACK)
+    outcome: Future[Diagram] = Future()
+    abandoned = threading.Event()
+
+    def work() -> None:
+        try:
+            outcome.set_result(_smallest(top, stack, abandoned))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    usual = threading.stack_size(stack)
     try:
-        with ThreadPoolExecutor(1) as pool:
-            return pool.submit(_smallest, top).result()
+        threading.Thread(target=work, name=_THREAD).start()
+        while not outcome.done():
+            wait([outcome], _POLL_SECONDS)
+        return outcome.result()
     finally:
+        abandoned.set()
         threading.stack_size(usual)
 
 
-def _smallest(top: Gate) -> Diagram:
+def is_compiling() -> bool:
+    """After a stop, an operation may still be running. Python would wait for it before it ends."""
+    return any(each.name == _THREAD for each in threading.enumerate())
+
+
+def _smallest(top: Gate, stack: int, abandoned: threading.Event) -> Diagram:
     from oxidd.util import DDMemoryError
 
     orders, best = list(dict.fromkeys(_orders(top))), None
     for room in _ROOMS:
         for order in orders:
             # Once one order has worked, another is worth only a little more effort than that one.
+            nodes = room if best is None else min(room, 5000 + 8 * best[0])
             try:
-                root = _Compiler(order, room if best is None else min(room, 5000 + 8 * best[0])).build(top)
+                root = _Compiler(order, nodes, stack, abandoned).build(top)
             except DDMemoryError:
                 continue
             if best is None or root.node_count() < best[0]:
@@ -85,11 +115,22 @@ def _clustered(gates: list[Gate], names: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(names[node] for node in nx.utils.cuthill_mckee_ordering(graph) if node < len(names))
 
 
-class _Compiler:
-    def __init__(self, order: Sequence[str], room: int) -> None:
-        from oxidd.bdd import BDDManager
+def _new_manager(nodes: int, stack: int) -> Any:
+    from oxidd.bdd import BDDManager
 
-        self.manager = BDDManager(room + len(order), max(min(room // 4, 1 << 20), 1024), 1)
+    cache = max(min(nodes // 4, 1 << 20), 1024)
+    if "OXIDD_STACK_SIZE" in os.environ:
+        return BDDManager(nodes, cache, 1)
+    os.environ["OXIDD_STACK_SIZE"] = str(stack)
+    try:
+        return BDDManager(nodes, cache, 1)
+    finally:
+        os.environ.pop("OXIDD_STACK_SIZE", None)
+
+
+class _Compiler:
+    def __init__(self, order: Sequence[str], room: int, stack: int, abandoned: threading.Event) -> None:
+        self.manager, self.abandoned = _new_manager(room + len(order), stack), abandoned
         self.level = dict(zip(order, self.manager.add_vars(len(order)), strict=True))
         self.fails, self.works = self.manager.false(), self.manager.true()
 
@@ -102,29 +143,40 @@ class _Compiler:
                 built[each] = self._gate(each, [built[child] for child in each.children])
         return built[top]
 
+    def _in_turn(self, children: list[Any]) -> Iterator[Any]:
+        for child in children:
+            if self.abandoned.is_set():
+                raise _AbandonedError
+            yield child
+
     def _gate(self, gate: Gate, children: list[Any]) -> Any:
+        if gate.kind == "not":
+            return ~children[0]
         if gate.kind in ("consecutive", "ring"):
             return self._no_run_of(gate.k, children + children[: gate.k - 1] if gate.kind == "ring" else children)
-        children.sort(key=lambda each: -each.node_level())  # from the bottom up, each step is short
+        children.sort(key=lambda each: -(each.node_level() or 0))  # from the bottom up, each step is short
         if gate.kind == "k_of_n":
             return self._at_least(gate.k, children)
-        return functools.reduce(operator.and_ if gate.kind == "series" else operator.or_, children)
+        join = operator.and_ if gate.kind == "series" else operator.or_
+        return functools.reduce(join, self._in_turn(children))
 
     def _at_least(self, k: int, children: list[Any]) -> Any:
         enough = {0: self.works}  # by number: at least so many of the children seen so far work
-        for seen, child in enumerate(children, start=1):
+        for seen, child in enumerate(self._in_turn(children), start=1):
             useful = range(max(1, k - (len(children) - seen)), min(k, seen) + 1)
             enough = {0: self.works} | {j: child.ite(enough[j - 1], enough.get(j, self.fails)) for j in useful}
         return enough[k]
 
     def _no_run_of(self, k: int, line: list[Any]) -> Any:
         survives = [self.works] * k + [self.fails]  # by the length of the run of failures that comes before
-        for child in reversed(line):
+        for child in self._in_turn(line[::-1]):
             survives = [child.ite(survives[0], survives[run + 1]) for run in range(k)] + [self.fails]
         return survives[0]
 
 
 def _diagram(size: int, root: Any, order: tuple[str, ...]) -> Diagram:
+    if size == 1:
+        return constant(order, WORKS if root.valid() else FAILS)
     level, failed, working = (_visited if size < _FEW_NODES else _exported)(root)
     level[:2] = len(order)
     kept = np.argsort(-level, kind="stable")

@@ -65,6 +65,12 @@ def from_layers(layers: Sequence[Sequence[Sequence[int]]], order: Sequence[str])
     return nodes.diagram(below[2], order)
 
 
+def constant(names: tuple[str, ...], end: int) -> "Diagram":
+    """A diagram needs a root, so it tests the first block and goes to the same end either way."""
+    branch = np.array([FAILS, WORKS, end])
+    return Diagram(names, np.array([len(names), len(names), 0]), branch, branch)
+
+
 class _Level(NamedTuple):
     block: int
     nodes: slice
@@ -152,6 +158,24 @@ class Diagram:
         with np.errstate(divide="ignore"):
             return np.log(np.where(failure < 1e-305, 0, failure)), by_q * q * share, by_p * p * share
 
+    def is_helped_by_failure(self, block: int) -> bool:
+        """Whether in some state the system works with this block failed, and fails with it working.
+
+        It follows both branches of each of the block's nodes down together, as a pair.
+        """
+        pairs = np.zeros((2, 0), dtype=int)
+        for level in reversed(self.levels):
+            if level.block == block:
+                pairs = np.array([level.failed, level.working])
+            elif (is_here := pairs >= level.nodes.start).any():
+                branches = [np.where(is_here, each[pairs], pairs) for each in (self.failed, self.working)]
+                pairs = np.array(np.divmod(np.unique([self.size, 1] @ np.hstack(branches)), self.size))
+            failed, working = pairs
+            if ((failed == WORKS) & (working == FAILS)).any():
+                return True
+            pairs = pairs[:, (failed != working) & (failed != FAILS) & (working != WORKS)]
+        return False
+
     def interchangeable(self) -> list[tuple[int, int]]:
         """The blocks on neighbouring levels for which it does not matter which of the two has failed."""
         entered_from = np.zeros(self.size, dtype=int)  # the highest node that leads to each
@@ -201,7 +225,7 @@ class Diagram:
                 return None
             chains.append(chain)
             node = following
-        return chains
+        return None if node == end else chains
 
     def _upward(self, q: np.ndarray, p: np.ndarray, end: int) -> np.ndarray:
         """Per node, the probability of going from it to `end`."""

@@ -125,6 +125,16 @@ class Structure(Record):
         return gates.Groups(self.groups).expanded(tree) if tree and self.groups else tree
 
     @cached_property
+    def negated_blocks(self) -> set[str]:
+        return gates.negated_blocks(self.tree) if self.tree else set()
+
+    def require_coherent(self) -> None:
+        if self.tree and gates.has_negation(self.tree):
+            raise ProblemError(
+                'the gate "not" lets a failure help. To solve or evaluate such a system, give an Open-PSA file.'
+            )
+
+    @cached_property
     def blocks(self) -> tuple[str, ...]:
         """The blocks' names, in the order written."""
         return tuple(self._arcs) if self.tree is None else gates.leaves(self.tree)

@@ -9,6 +9,7 @@ from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknow
 from relmodel.language.syntax import Node, name_in, parse
 
 _KINDS = ("series", "parallel", "k_of_n", "consecutive", "ring")
+_DUALS = {"series": "parallel", "parallel": "series", "k_of_n": "k_of_n"}
 
 
 @dataclass(eq=False)
@@ -61,6 +62,8 @@ def from_sets(outer: str, inner: str, sets: Iterable[Sequence[str]]) -> Gate:
 def _gate(node: Node) -> Gate | str:
     if node.kind != "call":
         return name_in(node)
+    if node.text == "not" and len(node.children) == 1:  # only a fault tree's structure may have it
+        return Gate("not", (_gate(node.children[0]),))
     if node.text not in _KINDS:
         raise unknown("gate", node.text, _KINDS)
     if node.text in ("series", "parallel"):
@@ -97,3 +100,38 @@ def sizes_written_out(top: Gate | str) -> dict[Gate | str, int]:
     for each in walk(top):
         sizes[each] = 1 if isinstance(each, str) else sum(sizes[child] for child in each.children)
     return sizes
+
+
+def has_negation(top: Gate | str) -> bool:
+    return any(isinstance(each, Gate) and each.kind == "not" for each in walk(top))
+
+
+def with_negated_blocks(top: Gate | str) -> Gate | str:
+    """The same structure by De Morgan's laws, with `not` over single blocks only.
+
+    Then a module that works never harms its parent, which the searches rely on.
+    """
+    if not has_negation(top):
+        return top
+    plain: dict[Gate | str, Gate | str] = {}
+    negated: dict[Gate | str, Gate | str] = {}
+    for each in walk(top):
+        if isinstance(each, str):
+            plain[each] = each
+            negated[each] = Gate("not", (each,))
+        elif each.kind == "not":
+            plain[each] = negated[each.children[0]]
+            negated[each] = plain[each.children[0]]
+        elif each.kind in _DUALS:
+            plain[each] = Gate(each.kind, tuple(plain[x] for x in each.children), each.k)
+            fewest = len(each.children) - each.k + 1
+            negated[each] = Gate(_DUALS[each.kind], tuple(negated[x] for x in each.children), fewest)
+        else:
+            raise ProblemError(f"not cannot stand beside {each.kind}. Write that gate out.")
+    return plain[top]
+
+
+def negated_blocks(top: Gate | str) -> set[str]:
+    """Those that stand under an odd number of `not`s somewhere."""
+    gates = (each for each in walk(with_negated_blocks(top)) if isinstance(each, Gate))
+    return {str(gate.children[0]) for gate in gates if gate.kind == "not"}

@@ -8,7 +8,7 @@ import numpy as np
 from relmodel.basics import ceilings
 from relmodel.structure.compiling import compile_gates
 from relmodel.structure.diagram import FAILS, WORKS, Diagram, too_large
-from relmodel.structure.gates import Gate, walk
+from relmodel.structure.gates import Gate, walk, with_negated_blocks
 
 _PLAIN = ("series", "parallel")
 
@@ -45,7 +45,7 @@ def joined(kind: str, children: Sequence[Tree]) -> Tree:
 
 def modules_of(top: Gate | str) -> Tree:
     """Each module is compiled alone. Blocks that never matter are left out."""
-    if isinstance(top := _simplified(top), str):
+    if isinstance(top := _simplified(with_negated_blocks(top)), str):
         return Tree("block", name=top)
     _gather_siblings(top)
     trees: dict[Gate | str, Tree] = {}
@@ -79,7 +79,9 @@ def _module(gate: Gate, trees: dict[Gate | str, Tree]) -> Tree:
     level = np.zeros(len(diagram.names) + 1, dtype=int) + len(used)
     level[diagram.order] = np.arange(len(used))
     diagram = Diagram(tuple(used), level[diagram.block], diagram.failed, diagram.working)
-    return Tree("diagram", tuple(inner[name] for name in used), diagram=diagram) if len(used) > 1 else inner[used[0]]
+    if len(used) == 1 and (diagram.failed[-1], diagram.working[-1]) == (FAILS, WORKS):
+        return inner[used[0]]
+    return Tree("diagram", tuple(inner[name] for name in used), diagram=diagram)
 
 
 def _simplified(top: Gate | str) -> Gate | str:
@@ -92,7 +94,7 @@ def _simplified(top: Gate | str) -> Gate | str:
         children = tuple(copies[child] for child in each.children)
         kind = {len(children): "series", 1: "parallel"}.get(each.k, each.kind) if each.kind == "k_of_n" else each.kind
         children = tuple(dict.fromkeys(children)) if kind in _PLAIN else children
-        copies[each] = Gate(kind, children, each.k) if len(children) > 1 else children[0]
+        copies[each] = Gate(kind, children, each.k) if len(children) > 1 or kind == "not" else children[0]
     parents = _parents(top := copies[top])
     for gate in (each for each in walk(top) if isinstance(each, Gate) and each.kind in _PLAIN):
         inner = (

@@ -119,3 +119,52 @@ def test_a_model_whose_limit_is_too_tight_builds_and_can_be_loosened(formulation
     assert rm.solve(model).status == "infeasible"
     model.resource_limit.deactivate()
     assert rm.solve(model).design == {"a": {"a": 2}, "b": {"b": 2}}
+
+
+def one_pump():
+    return rm.build(rm.Redundancy(subsystems=[{"name": "pump", "failure": 0.1, "max_units": 9}]))
+
+
+@pytest.mark.parametrize(
+    ("share", "times", "units"), [(1 / 3, 6, 2), (1 / 7, 21, 3), (2 / 3, 6, 4), (0.1 + 0.2, 10, 3)]
+)
+def test_a_bound_is_the_fraction_that_was_meant(share, times, units):
+    model = one_pump()
+    model.z = pyo.Var(bounds=(0, share))
+    model.room = pyo.Constraint(expr=model.units["pump"] <= times * model.z)
+    result = rm.solve(model)
+    assert (result.status, result.design) == ("optimal", {"pump": {"pump": units}})
+
+
+def test_special_ordered_sets_are_refused_and_other_suffixes_shown():
+    model = one_pump()
+    model.x = pyo.Var([1, 2], bounds=(0, 1))
+    model.priority = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    model.priority[model.x[1]] = 5
+    assert any('"priority" had no effect' in each for each in rm.solve(model).warnings)
+    with_set, with_suffix = model.clone(), model.clone()
+    with_set.one = pyo.SOSConstraint(var=with_set.x, sos=1)
+    with_suffix.sosno = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    with_suffix.sosno[with_suffix.x[1]] = 1
+    for each in (with_set, with_suffix):
+        with pytest.raises(rm.ProblemError, match="cannot be honoured"):
+            rm.solve(each)
+
+
+def test_a_thousand_expressions_within_each_other():
+    model = one_pump()
+    model.x, model.running = pyo.Var(range(1000), bounds=(0.004, 1)), pyo.Expression(range(1000))
+    for at in range(1000):
+        model.running[at] = (model.running[at - 1] * 1.0 if at else 0) + model.x[at]
+    model.room = pyo.Constraint(expr=model.units["pump"] + model.running[999] <= 7)
+    assert rm.solve(model).design == {"pump": {"pump": 3}}
+
+
+def test_a_chain_of_three_thousand_variables():
+    model = one_pump()
+    model.x, model.chain = pyo.Var(range(3000), bounds=(0, 7)), pyo.ConstraintList()
+    model.chain.add(model.x[0] >= model.units["pump"])
+    for at in range(1, 3000):
+        model.chain.add(model.x[at] >= model.x[at - 1] + 0.001)
+    result = rm.solve(model)
+    assert (result.status, result.design) == ("optimal", {"pump": {"pump": 4}})

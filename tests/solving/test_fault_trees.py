@@ -62,12 +62,16 @@ def test_a_file_with_every_kind_of_element(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("<and>", "<xor>", "line 7"),
-        ('<event name="p3"/>', '<not><event name="p3"/></not>', "<not> is not supported"),
+        ('<event name="p3"/>', '<xnor><event name="p3"/></xnor>', "line 7"),
+        ('<event name="p3"/>', '<not><event name="p3"/><event name="p1"/></not>', "<not> has 2 inputs"),
+        ('name="rate"><mul>', 'name="rate" unit="fortnights"><mul>', '"fortnights" is not known'),
+        ('name="rate"><mul>', 'name="rate" unit="years"><mul>', "where it needs a rate"),
+        ('"0.1"/><float value="0.3"/>', '"0.3"/><float value="0.1"/>', "its lower end first"),
         ('<event name="p3"/>', '<gate name="top"/>', "input of itself"),
         ('<event name="p3"/>', '<event name="p4"/>', '"p4"'),
         ('value="0.5"', 'value="5"', '"valve2"'),
-        ("beta-factor", "MGL", '"MGL" is not supported'),
+        ("beta-factor", "binomial", '"binomial" is not known'),
+        ("beta-factor", "alpha-factor", "levels do not run from 1"),
         ("<opsa-mef>", '<!DOCTYPE a [<!ENTITY e "x">]><opsa-mef>', "entities"),
     ],
 )

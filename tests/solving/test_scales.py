@@ -98,6 +98,16 @@ def test_intervals_hold_where_a_value_on_the_way_is_out_of_range(text):
         assert low[index] <= compiled.exact(r=Decimal(r)) <= high[index]
 
 
+def test_no_proof_needs_floats_of_a_wider_range(monkeypatch):
+    monkeypatch.setattr(np, "longdouble", np.float64)
+    part = {"name": "a", "failure": 0.1, "max_units": 9, "use": {"cost": "n * exp(200*n) / exp(200*n)"}}
+    assert rm.solve(rm.Redundancy(subsystems=[part], limits={"cost": 6})).design == {"a": {"a": 6}}
+    part = {"name": "a", "reliability": {"min": 0.7, "max": 0.81}, "max_units": 1}
+    part["use"] = {"cost": "log(1 + exp(4000*(r - 0.6)))"}
+    result = rm.solve(rm.Redundancy(subsystems=[part], limits={"cost": 800}), gap=1e-2)
+    assert (result.status, result.reliability) == ("optimal", pytest.approx(0.8, rel=3e-3))
+
+
 def test_a_pole_at_the_end_of_the_range():
     part = {"reliability": {"min": 0.7, "max": 0.995}, "max_units": 1, "use": {"cost": "exp(0.4*(r-0.7)/(0.995-r))"}}
     result = rm.solve(rm.Redundancy(subsystems=[part | {"name": x} for x in "ab"], minimize="cost", target=0.9))

@@ -101,3 +101,33 @@ def test_a_solver_that_prints_and_fails(run, monkeypatch):
 def test_writing_a_model_prints_nothing_else(run):
     assert run("solve", "--example", "zhao-pan", "--write-model", "m.lp", "--json")[1]["status"] == "optimal"
     assert Path("m.lp").exists()
+
+
+def write_a_hard_tree(path):
+    rng = random.Random(0)
+    gates = ("".join(f'<event name="e{x}"/>' for x in rng.sample(range(150), 4)) for _ in range(500))
+    top = f'<define-gate name="top"><or>{"".join(f"<and>{each}</and>" for each in gates)}</or></define-gate>'
+    data = "".join(f'<define-basic-event name="e{x}"><float value="0.01"/></define-basic-event>' for x in range(150))
+    path.write_text(f'<opsa-mef><define-fault-tree name="t">{top}{data}</define-fault-tree></opsa-mef>')
+
+
+@pytest.mark.skipif(os.name == "nt", reason="it needs POSIX signals")
+def test_compiling_stops_at_the_limit_where_ctrl_c_is_ignored(tmp_path):
+    write_a_hard_tree(tmp_path / "hard.xml")
+    command = f"trap '' INT; exec '{sys.executable}' -m relmodel solve hard.xml --time-limit 0 --json"
+    done = subprocess.run(["sh", "-c", command], cwd=tmp_path, capture_output=True, timeout=60)
+    assert (done.returncode, json.loads(done.stdout)["status"]) == (1, "unknown")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems ignore the cap")
+def test_a_bridge_under_a_cap_on_memory():
+    command = f"ulimit -v 2000000; exec '{sys.executable}' -m relmodel solve --example bridge-layout --json"
+    assert json.loads(subprocess.check_output(["sh", "-c", command], timeout=60))["status"] == "optimal"
+    script = "import relmodel as rm; print(rm.invariance('parallel(series(a, b), series(a, c), series(b, c))').verdict)"
+    assert subprocess.check_output(["sh", "-c", f"ulimit -v 1000000; exec '{sys.executable}' -c \"{script}\""])
+
+
+def test_a_stopped_front_has_a_point():
+    stopped = rm.front(rm.example("fyffe"), time_limit=1e-6)
+    assert (stopped.complete, len(stopped.points)) == (False, 1)
+    assert rm.evaluate(rm.example("fyffe"), stopped.points[0]).feasible

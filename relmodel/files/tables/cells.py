@@ -21,6 +21,7 @@ class Formatted(NamedTuple):
     currency: str = ""
     unit: str = ""
     is_duration: bool = False
+    multiple: Decimal = Decimal(1)  # what a "k" or an "M" makes of the value
 
     def __str__(self) -> str:
         return self.shown
@@ -97,7 +98,7 @@ def filled_rows(table: Iterable[Iterable[Value]], last: int | None = None) -> di
     rows: dict[int, list[Value]] = {}
     cells_seen = 0
     for number, raw in enumerate(table, start=1):
-        cells = [_tidy(cell) if isinstance(cell, str) else cell for cell in raw]
+        cells = [tidy(cell) if isinstance(cell, str) else cell for cell in raw]
         cells_seen += len(cells) + 1
         if len(rows) > ceilings.TABLE_ROWS or cells_seen > ceilings.TABLE_CELLS:
             raise too_many_cells()
@@ -108,7 +109,7 @@ def filled_rows(table: Iterable[Iterable[Value]], last: int | None = None) -> di
     return rows
 
 
-def _tidy(text: str) -> str:
+def tidy(text: str) -> str:
     text = text.strip()
     return text if text.isascii() else one_form(text.strip("\u200b\ufeff").strip())
 

@@ -5,14 +5,16 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import NamedTuple
 
-from relmodel.basics.money import CURRENCY, currency_sign
+from relmodel.basics.money import CURRENCY, currency_sign, money
 from relmodel.basics.units import (
     COUNT,
     RATE,
+    RISING_POWER,
     SHARE,
     TIME,
     Scale,
     converted,
+    has_rising_power,
     is_rate,
     physical,
     ratio_of,
@@ -59,6 +61,8 @@ class ColumnUnit(NamedTuple):
     def applied(self, value: Decimal, numeral: Numeral, key: str | None) -> Decimal:
         """A cell's value: for a time or a rate in the column's unit of time, and for an amount in its unit."""
         dimension = dimension_of(key)
+        if numeral.multiple != 1:  # it takes the place of the header's own
+            value *= numeral.multiple / _multiple_of(self.label, key)
         if numeral.is_share:
             if dimension in (TIME, COUNT) or (dimension == RATE and self.text and not _may_be_percent(self)):
                 raise ProblemError(f"{key} {quoted(numeral.text)} is a percentage. Write the number that is meant.")
@@ -93,6 +97,13 @@ def unit_of(header: Header, numerals: dict[int, Numeral], address: Callable[[int
             raise ProblemError(f"{address(row)} is not in {text}, as its header says. Make them agree.")
     if len(currencies) > 1:
         raise clash(*currencies.values())
+    multiples = [row for row, each in numerals.items() if each.multiple != 1]
+    if (
+        multiples and _multiple_of(text or next(iter(currencies), ""), key) == 1
+    ):  # a cell without the format may have lost it
+        for row, each in numerals.items():
+            if each.multiple == 1 and not each.currency and each.rough:
+                raise clash(row, multiples[0])
     if dimension_of(key) == COUNT:
         for unit, row in units.items():
             if unit.lower() not in _PIECES:
@@ -100,6 +111,8 @@ def unit_of(header: Header, numerals: dict[int, Numeral], address: Callable[[int
         return ColumnUnit()
     bare = units.pop("", None)
     for unit, row in units.items() if is_scaled(key) else ():
+        if dimension_of(key) != TIME and has_rising_power(spelt(unit)):
+            raise ProblemError(f"{address(row)}: {key} {quoted(numerals[row].text)} {RISING_POWER}")
         if not scale_in(dimension_of(key), spelt(unit)) or (dimension_of(key) == RATE and not is_rate(spelt(unit))):
             raise ProblemError(
                 f"{address(row)}: {key} {quoted(numerals[row].text)} is not a {dimension_of(key)} with a known unit. "
@@ -123,6 +136,17 @@ def unit_of(header: Header, numerals: dict[int, Numeral], address: Callable[[int
                 raise clash(units[text], row)
             raise ProblemError(f"{address(row)} is in {unit}, but its header says {text}. Make them agree.")
     return ColumnUnit(text, next(iter(currencies), ""), scale)
+
+
+def _multiple_of(unit: str, key: str | None) -> Decimal:
+    """The thousands or millions that a header states, as in "k€", "kW" and "1000 h"."""
+    if is_scaled(key):
+        factor = (scale_of(key, spelt(unit)) or Scale()).factor
+    elif priced := money(unit):
+        factor = priced.factor
+    else:
+        factor = (physical(unit) or ("", Decimal(1)))[1] if unit[:1] in ("k", "M") else Decimal(1)
+    return max(factor, Decimal(1))
 
 
 def _own_unit(numeral: Numeral, key: str | None) -> str:

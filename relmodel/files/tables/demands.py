@@ -1,5 +1,7 @@
 """Read a demand curve from a table of levels and durations, or from text such as "100:4203, 80:788"."""
 
+import itertools
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from relmodel.problem.goals import amount_in
 from relmodel.problem.source import Source
 
 _WHOLES = (1, 100, 365, 8760, 8784)  # all of the time, in the usual units
+_STEP_ROUNDING = Decimal("0.03")  # a third of an hour is printed as 0.33 or 0.34
 
 
 class _CurveMeanings(Meanings):
@@ -22,7 +25,7 @@ class _CurveMeanings(Meanings):
 
     def apply(self, header: Header) -> Header:
         words = set(header.name.split("_"))
-        if not known("durations").isdisjoint(words):
+        if not (known("durations") | known("times")).isdisjoint(words):
             return header._replace(key="failure", rank=0)
         return header._replace(key="subsystem" if not known("levels").isdisjoint(words) else None, rank=0)
 
@@ -66,16 +69,50 @@ def read_curve(path: Path, encoding: str | None, unit: str, mark: str | None, so
         column.read(mark or (min(marks) if len(marks) == 1 else "." if grid.sheet.delimiter == "," else None), faults)
     for row in sorted(level.cells.keys() ^ duration.cells.keys()):
         faults.add(f"{grid.sheet.row_name(row)} lacks its level or its duration. Give both, or delete it.", row)
+    grid.refuse_surplus_cells(faults)
     faults.raise_any()
     own = "%" if any(each.is_share for each in level.numerals.values()) else level.unit.text
     if (ratio := ratio_of(own, unit) if own and (unit or own == "%") else 1) is None:
         raise ProblemError(f"its levels are in {own}, but the capacities in {unit or 'no unit'}. Convert them.")
     others = [each.label for each in columns if each.numerals and each not in (level, duration)]
     source.unused += [f"Column {label} of {path.name} played no part." for label in others]
-    source.notes.append(f"The demand curve is {level.label} for {duration.label}, in {path.name}.")
-    source.warnings += _doubts(level, duration, path.name)
+    if _is_a_series(level, duration):
+        lengths = dict.fromkeys(level.values, 1)
+        source.notes.append(f"The demand is {level.label} at the equal steps of {duration.label}, in {path.name}.")
+    else:
+        lengths = duration.values
+        source.notes.append(f"The demand curve is {level.label} for {duration.label}, in {path.name}.")
+        source.warnings += _doubts(level, duration, path.name)
     with precisely():
-        return [[as_number(exact(value) * ratio), duration.values[row]] for row, value in level.values.items()]
+        return [[as_number(exact(value) * ratio), lengths[row]] for row, value in level.values.items()]
+
+
+def _may_be_times(column: Column) -> bool:
+    """Under "Time" or "Hours", figures that rise from row to row may say when, and not for how long."""
+    values, words = list(column.values.values()), set(column.header.name.split("_"))
+    is_rising = len(values) > 1 and all(a < b for a, b in itertools.pairwise(values))
+    is_share = "%" in column.unit.text or any(each.is_share for each in column.numerals.values())
+    return is_rising and not is_share and words.isdisjoint(known("durations") - known("times"))
+
+
+def _is_a_series(level: Column, times: Column) -> bool:
+    """A table of durations lists each level once, and as a rule in order."""
+    if not _may_be_times(times):
+        return False
+    levels, moments = list(level.values.values()), [*map(exact, times.values.values())]
+    steps = [b - a for a, b in itertools.pairwise(moments)]
+    is_even = max(steps) - min(steps) <= _STEP_ROUNDING * max(steps)
+    counts_up = not moments[0] or (is_even and moments[0] == steps[0] == 1 and len(moments) > 2)
+    if not counts_up and levels in (sorted(set(levels)), sorted(set(levels), reverse=True)):
+        return False
+    if is_even:
+        return True
+    if counts_up or times.header.name in ("time", "hour", "day"):
+        raise ProblemError(
+            f"column {times.label} rises from row to row, as times do, but in unequal steps. "
+            'Give each level the time for which it lasts, in a column "duration".'
+        )
+    return False
 
 
 def _doubts(level: Column, duration: Column, name: str) -> list[str]:
@@ -89,6 +126,8 @@ def _doubts(level: Column, duration: Column, name: str) -> list[str]:
     total, whole = sum(from_the_peak), 100 if is_percent else 1
     if len(from_the_peak) > 2 and from_the_peak == sorted(set(from_the_peak)) and from_the_peak[-1] in _WHOLES:
         return [f"The durations in {name} rise to {from_the_peak[-1]}, and so look cumulative. {remedy}"]
+    if _may_be_times(duration) and duration.header.name in ("time", "hour", "day"):
+        return [f'Column {duration.label} of {name} was read as how long each level lasts. If so, name it "duration".']
     if is_share and abs(total / whole - 1) > 0.02:
         return [
             f"The shares in {name} add up to {total / whole:.0%}, and were scaled to 100%. Check that none is missing."

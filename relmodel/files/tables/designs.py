@@ -22,10 +22,6 @@ class _DesignMeanings(Meanings):
             return header._replace(key="subsystem", rank=0)
         if header.name == "channels":
             return header._replace(key="current")
-        if (
-            header.name == "share_of_failures"
-        ):  # failure data marks the header row, here before the report's other tables
-            return header._replace(key="failure")
         is_count = not header.key and (header.is_quantity or header.name == "number_of_units")
         return header._replace(key="current") if is_count else header
 
@@ -42,6 +38,7 @@ def read_design(path: Path, encoding: str | None) -> dict[str, Any]:
         if column.key == "test_interval":
             column.settle_unit()
         column.read(".", faults)
+    grid.refuse_surplus_cells(faults)
     faults.raise_any()
     design: dict[str, Any] = {}
     block, settings = None, {}
@@ -57,7 +54,7 @@ def read_design(path: Path, encoding: str | None) -> dict[str, Any]:
         elif units is None:
             raise ProblemError(f'{grid.sheet.row_name(row)} gives no number of units. Write it in a column "units".')
         else:
-            entry = units if part is None else _counts(part, units)
+            entry = (units or {}) if part is None else _counts(part, units)
         if setting := {x: _setting(columns[x], row) for x in _SETTINGS if x in columns and row in columns[x].values}:
             settings[block] = setting
         earlier = design.get(block, {})
@@ -76,11 +73,6 @@ def _setting(column: Column, row: int) -> Any:
 
 
 def _columns(grid: Grid) -> dict[str, Column]:
-    if any(each.name == "share_of_failures" for each in grid.headers):  # a report, with further tables below the design
-        end = next(
-            row for row in range(grid.header_row + 1, len(grid.rows) + grid.header_row + 2) if row not in grid.rows
-        )
-        grid.rows = {row: cells for row, cells in grid.rows.items() if row < end}
     ranked = sorted(enumerate(grid.headers), key=lambda each: each[1].rank, reverse=True)
     columns = {
         str(header.key): Column(grid, index, header)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from relmodel.basics import ceilings
 from relmodel.basics.units import folded, is_unit
-from relmodel.errors import ProblemError, TooLargeError, quoted, unknown
+from relmodel.errors import Faults, ProblemError, TooLargeError, quoted, unknown
 from relmodel.files.tables import delimited, workbooks
 from relmodel.files.tables.cells import Opener, Sheet, Value
 from relmodel.files.tables.headers import Header, Meanings, header_of, split_alternative, stacked
@@ -31,6 +31,17 @@ class Grid:
     headers: list[Header]
     rows: dict[int, list[Value]]
     margins: list[str]
+
+    def refuse_surplus_cells(self, faults: Faults) -> None:
+        """In a text file, a figure such as 1,090 without quotes pushes the others past the last header."""
+        width = max((index + 1 for index, each in enumerate(self.headers) if each.text), default=0)
+        for row, cells in self.rows.items() if self.sheet.delimiter else ():
+            if any(Numeral.of(each) for each in cells[width:] if each != ""):
+                faults.add(
+                    f"{self.sheet.row_name(row)} has more cells than the header. "
+                    f"Put a figure that holds a {quoted(self.sheet.delimiter)} in quotes, or add the missing header.",
+                    row,
+                )
 
 
 class _Place(NamedTuple):

@@ -6,7 +6,7 @@ from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
 from relmodel.basics.decimals import precisely
-from relmodel.basics.money import CURRENCY
+from relmodel.basics.money import CURRENCY, money
 from relmodel.files.tables.cells import Formatted, Value, duration
 from relmodel.files.tables.numerals import Numeral
 
@@ -38,9 +38,8 @@ def formatted(number: float, code: str) -> Value:
         return duration(number * 86400)
     before, digits, after, is_share, currency = _parsed(code)
     shown = before + _digits(value.scaleb(2 * is_share), digits) + after
-    # After a scaling comma, as in 0,"k", the text belongs to the digits shown and not to the value.
-    literal = "" if is_share else _without_multiple(after) if digits.endswith(",") else after
-    return with_text(value, shown, is_share, currency or before + after, literal)
+    commas = len(digits) - len(digits.rstrip(","))  # each shows the value in thousands
+    return _with_text(value, shown, is_share, currency, (before, after), Decimal(1000) ** commas)
 
 
 def is_clock(code: str) -> bool:
@@ -50,25 +49,48 @@ def is_clock(code: str) -> bool:
 
 def from_display(value: Decimal, shown: str, is_share: bool, currency: str) -> Formatted:
     """A number of which only the text on display is known, and not its format."""
-    parts = re.fullmatch(r"\D*?(\d[\d.,' \xa0]*(?:E[-+]\d+)?)(.*)", shown, re.S)
-    digits, after = (parts[1].strip(), parts[2]) if parts and not is_share else ("", "")
-    readings = numeral.readings.values() if (numeral := Numeral.of(digits or "-")) else ()
-    if readings and all(abs(value) > 500 * each for each in readings) and abs(value) >= 1:  # shown in thousands
-        after = _without_multiple(after)
-    return with_text(value, shown or f"{value:f}", is_share, currency or shown, after)
+    parts = re.fullmatch(r"(\D*?)(\d[\d.,' \xa0]*(?:E[-+]\d+)?)(.*)", shown, re.S)
+    before, digits, after = parts.groups() if parts else (shown, "", "")
+    numeral = None if is_share else Numeral.of(digits.strip() or "-")
+    readings = [each for each in numeral.readings.values() if each] if numeral else []
+    shown_in = Decimal(1)
+    if numeral and abs(value) >= 1 and all(abs(value) > 500 * each for each in readings):
+        stated = _multiple_in(before + after) or Decimal(1000)
+        shown_in = Decimal(1000) ** round((abs(value) / max(readings)).log10() / 3) if readings else stated
+    return _with_text(value, shown or f"{value:f}", is_share, currency, (before, after), shown_in)
+
+
+def _with_text(
+    value: Decimal, shown: str, is_share: bool, currency: str, around: tuple[str, str], shown_in: Decimal
+) -> Formatted:
+    """`around` stands before and after the digits, which count `shown_in` of the value each."""
+    text = "".join(around)
+    found = re.search(CURRENCY, currency or text)
+    sign = found[0] if found else ""
+    unit = "" if sign or is_share else around[1]
+    multiple = Decimal(1)
+    if not is_share and (stated := _multiple_in(text)):
+        unit, multiple = "", stated / shown_in
+        if shown_in > 1:
+            sign = sign.lstrip("KM")  # "M€" passes for a currency, but the value is in €
+    elif shown_in > 1:  # the text belongs to the digits shown, and not to the value
+        unit = _without_multiple(unit)
+    unit = "".join(unit.split()).strip("()-")
+    return Formatted(value, shown.strip(), is_share, sign, unit, multiple=multiple)
+
+
+def _multiple_in(text: str) -> Decimal | None:
+    """That of "k€", "$ M" or a bare "k". A bare "m" is a metre."""
+    unit = money(text.strip("()- \xa0"))
+    if not unit or unit.factor == 1 or (not unit.currency and (unit.per or text.strip() in ("m", "mm", "MM"))):
+        return None
+    return unit.factor
 
 
 def _without_multiple(after: str) -> str:
     """What is left of "kh" or "M cycles" for the stored value, of which the digits on display are a multiple."""
     match = re.fullmatch(r"\s*(?:thousand|million|mio\.?|tsd\.?|[kKM])(.*)", after)
     return match[1] if match else ""
-
-
-def with_text(value: Decimal, shown: str, is_share: bool, around: str, after: str) -> Formatted:
-    """`around` is searched for a currency, and what else stands `after` the digits is a unit."""
-    currency = re.search(CURRENCY, around)
-    unit = "" if currency else "".join(after.split()).strip("()-")
-    return Formatted(value, shown.strip(), is_share, currency[0] if currency else "", unit)
 
 
 def as_shown(number: float) -> Decimal:
@@ -101,4 +123,5 @@ def _digits(value: Decimal, pattern: str) -> str:
     places = min(len(match[2] or ""), 20)
     with precisely():
         padded = value.quantize(Decimal(10) ** -places, ROUND_HALF_UP)
-    return f"{padded:0{len(match[1]) + places + bool(places)}f}" if padded == value else f"{value:f}"
+    width = max(len(match[1]), 1) + places + bool(places)
+    return f"{padded:0{width}f}" if padded == value else f"{value:f}"

@@ -59,12 +59,15 @@ class Numeral(NamedTuple):
     unit: str = ""
     is_formatted: bool = False  # its currency and unit come from the cell's number format
     is_duration: bool = False  # a time of the clock's kind, whose value is in hours whatever its header says
+    multiple: Decimal = Decimal(1)  # from its format, as in 12 k€
 
     @classmethod
     def of(cls, cell: Value) -> "Numeral | None":
         if isinstance(cell, Formatted):
             readings = dict.fromkeys(".,", cell.value)
-            return cls(cell.shown, readings, cell.is_share, cell.currency, cell.unit, True, cell.is_duration)
+            return cls(
+                cell.shown, readings, cell.is_share, cell.currency, cell.unit, True, cell.is_duration, cell.multiple
+            )
         if isinstance(cell, Decimal):
             return cls(str(cell), dict.fromkeys(".,", cell))
         if _PLAIN.fullmatch(cell):

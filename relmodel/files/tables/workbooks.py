@@ -107,7 +107,7 @@ def _xlsx_rows(formulas: Any, values: Any, awaits_calculation: bool) -> Iterator
         if isinstance(result.value, datetime.timedelta):
             return duration(result.value.total_seconds())
         if isinstance(result.value, datetime.time | datetime.datetime) and is_clock(cell.number_format):
-            return formatted(to_excel(result.value), cell.number_format)
+            return formatted(to_excel(result.value, formulas.parent.epoch), cell.number_format)
         if isinstance(result.value, bool) or not isinstance(result.value, int | float):
             return "" if result.value is None else str(result.value)
         return formatted(result.value, cell.number_format)

@@ -62,6 +62,9 @@ class ModuleTree:
         if tree.kind == "block":
             return self._block(tree.name, 1)
         children = [self._node(child) for child in tree.children]
+        if len(children) == 1:  # a `not`; joining needs a second child, which has nothing to choose
+            nothing = Designs(np.zeros(1), np.zeros((len(self._extra), 1)), np.zeros((0, 1), dtype=int))
+            children.append(self._added(Node([], options=nothing)))
         if tree.diagram:
             return self._added(Node(children, functools.partial(_by_diagram, tree.diagram)))
         return self._in_pairs(_series if tree.kind == "series" else _parallel, children)

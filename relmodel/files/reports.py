@@ -1,0 +1,120 @@
+"""Read the design back from one of our own reports: a page, a workbook or a CSV file."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from relmodel.errors import ProblemError, located, quoted, unknown, visible
+from relmodel.files.tables import delimited, workbooks
+from relmodel.files.tables.cells import Sheet, Value, filled_rows, tidy
+from relmodel.files.tables.numerals import Numeral
+from relmodel.problem.base import Problem
+from relmodel.problem.design import DetailedDesign
+from relmodel.storage.text import read_bytes, read_text
+
+PAGES = (".html", ".htm")
+
+_Row = dict[str, Value]
+
+
+def design_in_report(path: Path, problem: Problem) -> DetailedDesign | None:
+    """None for a table that is no report."""
+    if (sheet := _design_sheet(path)) is None:
+        return None
+    if not sheet.rows and problem.own_blocks:
+        raise ProblemError("this report has no design. Name one that has.")
+    design, blocks = DetailedDesign({}), _Names(problem.blocks)
+    for number, row in _rows(sheet).items():
+        with located(sheet.row_name(number)):
+            block = blocks.meant(row.get("Subsystem") or row.get("Position", ""), "subsystem or position")
+            if block in design:
+                raise ProblemError(f"it repeats {quoted(block)}. Give it one row.")
+            _take(design, block, row, _Names(problem.catalogue[block]))
+    return design
+
+
+def _design_sheet(path: Path) -> Sheet | None:
+    """The sheet that begins with the design, or an empty one if the report has none."""
+    suffix = path.suffix.lower()
+    if suffix in PAGES:
+        return _from_page(read_text(path, None, []))
+    if suffix in workbooks.SUFFIXES:
+        sheets = workbooks.sheets_of(read_bytes(path))
+        if "Design" not in sheets:
+            return Sheet({}) if {"Result", "What was asked"} <= sheets.keys() else None
+        candidates = [sheets["Design"][0]]
+    else:
+        text = read_text(path, None, [])
+        candidates = list(delimited.readings(text).values())
+    for read in candidates:
+        if _is_a_design(read(1).rows.get(1, [])):
+            return read(None)
+    is_ours = suffix not in workbooks.SUFFIXES and re.search(r'^Made with."?relmodel ', text, re.M)
+    return Sheet({}) if is_ours else None
+
+
+def _is_a_design(headers: list[Value]) -> bool:
+    has_figures = any(str(each).startswith("Share of ") or each == "Parts" for each in headers)
+    is_counted = "Parts" in headers and ("Units" in headers or "Channels" in headers)
+    return has_figures and (headers[:2] == ["Position", "Part"] or (headers[0] == "Subsystem" and is_counted))
+
+
+def _from_page(text: str) -> Sheet:
+    from lxml import html
+
+    if "<h1>" not in text:
+        raise ProblemError("it is not a report. Name a page that solve or evaluate wrote.")
+    page = html.document_fromstring(text.encode(), html.HTMLParser(encoding="utf-8"))
+    rows = page.xpath("//h2[.='Design']/following-sibling::div[1]//tr")
+    return Sheet(
+        filled_rows([cell.xpath("string(data/@value)") or cell.text_content() for cell in row] for row in rows)
+    )
+
+
+def _rows(sheet: Sheet) -> dict[int, _Row]:
+    """Down to the empty row before the next table."""
+    headers, rows = [*map(str, sheet.rows.get(1, []))], dict[int, _Row]()
+    while (number := len(rows) + 2) in sheet.rows:
+        rows[number] = dict(zip(headers, sheet.rows[number], strict=False))
+    return rows
+
+
+class _Names:
+    """A report spells out control characters, and a CSV file guards what would be a formula."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        printed = {tidy(visible(name)): name for name in names}
+        self.known = {f"'{text}": name for text, name in printed.items()} | printed
+
+    def meant(self, cell: Value, what: str) -> str:
+        if str(cell) not in self.known:
+            raise unknown(what, cell, self.known.values())
+        return self.known[str(cell)]
+
+    def counts_in(self, text: str) -> dict[str, int]:
+        """From "2 × plain + 1 × premium (2 running)". A name may itself look like that, so the known ones lead."""
+        names = "|".join(map(re.escape, sorted(self.known, key=len, reverse=True)))
+        item = re.compile(rf"(\d+) × ({names}|.+?)(?: \+ (?=\d+ × )|(?: \(\d+ running\))?$)")
+        return {self.meant(name, "part"): int(units) for units, name in item.findall(text)}
+
+
+def _take(design: DetailedDesign, block: str, row: _Row, parts: _Names) -> None:
+    if "Position" in row:
+        design[block] = parts.meant(row.get("Part", ""), "part")
+        return
+    text = re.sub(r"^\(\d+ running\)$", "", str(row.get("Parts", "")))
+    design[block] = parts.counts_in(text)
+    if not design[block] and (units := _figure(row.get("Units", row.get("Channels", "")))):
+        design[block] = {parts.meant(text, "part"): units} if text else units  # as someone may have edited it
+    if row.get("Reliability of a unit", "") != "":
+        design.tuned[block] = _figure(row["Reliability of a unit"])
+    setting = {"vote": str(row.get("Vote", "")), "test_interval": str(row.get("Test interval", "")).replace(",", "")}
+    if given := {key: value for key, value in setting.items() if value and design[block]}:
+        design.settings[block] = given
+
+
+def _figure(cell: Value) -> Any:
+    if not (numeral := Numeral.of(cell)):
+        raise ProblemError(f"{quoted(cell)} is not a number. Write one.")
+    return float(numeral.value("."))
