@@ -20,6 +20,7 @@ from relmodel.files.problems import load
 from relmodel.problem.base import Problem
 from relmodel.problem.doubts import warnings_about
 from relmodel.problem.evaluator import DEFAULT_GAP
+from relmodel.problem.understanding import understood
 from relmodel.proof.ragged import hazards
 from relmodel.solving.evaluation import require_problem
 from relmodel.solving.methods import METHODS, Method, methods_for, name_of, solve
@@ -112,11 +113,17 @@ def compare(
     return Comparison(
         warnings=warnings,
         unused=[f"{name}: {text}" for name, problem in named.items() for text in problem.source.unused],
+        understood=_understood(named),
         rows=rows,
         summary={label: _summary([row for row in rows if row.method == label]) for label in labels},
         interrupted=len(runs) < len(jobs) or any(each.interrupted for each in runs.values()) or None,
         problem=list(named.values()),
     )
+
+
+def _understood(named: Mapping[str, Problem]) -> str:
+    name, first = next(iter(named.items()))
+    return understood(first) if len(named) == 1 else f"{len(named):,} problems. In {name}: {understood(first)}"
 
 
 def _seeds(method: Method, repeats: int) -> Sequence[int | None]:

@@ -24,6 +24,7 @@ from relmodel.problem.doubts import warnings_about
 from relmodel.problem.evaluator import DEFAULT_GAP, Score
 from relmodel.problem.systems import Redundancy
 from relmodel.problem.task import Task
+from relmodel.problem.understanding import understood
 from relmodel.proof.listing import Depth, list_menu
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.proof.ragged import pareto
@@ -107,6 +108,7 @@ def front(
         resources=resources,
         points=points,
         complete=tracer.is_complete,
+        understood=understood(problem),
         least_total=totals.index(min(totals)) if totals else None,
         conflict=conflict,
         notes=notes,

@@ -8,6 +8,7 @@ import numpy as np
 from relmodel.answers.invariance import Invariance
 from relmodel.errors import ProblemError
 from relmodel.problem.base import Problem
+from relmodel.problem.understanding import structure_in_words
 from relmodel.proof.ragged import hazards
 from relmodel.solving.layout import strings_in_parallel
 from relmodel.structure.diagram import Diagram
@@ -50,6 +51,7 @@ def invariance(structure: Problem | Structure | Any) -> Invariance:
     importance = diagram.importance(equal, 1 - equal)
     best, worst = (np.abs(importance - each) <= 1e-9 * each for each in (importance.max(), max(importance.min(), 0)))
     return Invariance(
+        understood=structure_in_words(wiring, diagram.names, {}),
         verdict=verdict,
         reason=reason,
         ranks=None if layout is None else _ranks(diagram, layout),

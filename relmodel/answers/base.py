@@ -28,7 +28,11 @@ class Answer:
 
     def document(self) -> Document:
         unused = tuple(each for each in self.unused if each not in self.warnings)
-        return self.describe()._replace(warnings=tuple(self.warnings), unused=unused)
+        return self.describe()._replace(understood=self.in_words(), warnings=tuple(self.warnings), unused=unused)
+
+    def in_words(self) -> str:
+        """What has to work, as it was understood."""
+        return getattr(self, "understood", None) or ""
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON object. A field whose default is None is left out while it is None."""

@@ -39,6 +39,7 @@ class Comparison(Answer):
 
     rows: list[Row]
     summary: dict[str, dict[str, float | None]]
+    understood: str = ""
     interrupted: bool | None = None
     problem: list[Problem] = field(repr=False, compare=False)
 

@@ -1,10 +1,11 @@
 """A simulated R(t)."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from relmodel.answers.base import Answer
 from relmodel.basics.decimals import plain
+from relmodel.errors import listed
 from relmodel.report import plots
 from relmodel.report.document import Cell, Document, Table, number
 
@@ -30,6 +31,13 @@ class Curve(Answer):
     level: float | None
     time_at_level: float | None
     interrupted: bool | None = None
+
+    @property
+    def understood(self) -> str:
+        return f"The system fails by any of these causes: {listed(self.causes, 8)}."
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"understood": self.understood}
 
     def describe(self) -> Document:
         rows: list[list[Cell]] = []

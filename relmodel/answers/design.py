@@ -63,9 +63,17 @@ def design_table(answer: Judged) -> list[Table]:
         columns[MEASURES[answer.measure].failing] = [number(each["unreliability"], ".3e") for each in figures]
         if answer.measure not in SAFETY:
             columns["Importance"] = [number(each["importance"], ".4g") for each in figures]
-        columns["Share of failures"] = [share(each["share"]) for each in figures]
+        columns[_share_header(answer)] = [share(each["share"]) for each in figures]
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
-    return [Table("Design", list(columns), rows, _IMPORTANCE * ("Importance" in columns))]
+    remark = _IMPORTANCE if "Importance" in columns else ""
+    if "downtime" in _share_header(answer):
+        remark = remark.replace("failures counts those that", "downtime counts the time that")
+        remark = remark.replace("the same failure", "the same outage").replace("not happen", "not be lost")
+    return [Table("Design", list(columns), rows, remark)]
+
+
+def _share_header(answer: Judged) -> str:
+    return "Share of downtime" if answer.measure == "availability" else "Share of failures"
 
 
 def _decided(value: float | None) -> Cell:
@@ -88,6 +96,14 @@ def _safety_columns(answer: Judged, fitted: list[Fitted]) -> dict[str, list[Cell
     return columns
 
 
+def shown_resources(answer: Judged) -> list[str]:
+    """Without a table's unused columns, whose figures may be anything. A model may have given one a use."""
+    conditions = (answer.asked or answer.problem).conditions
+    counted = {term[1] for each in conditions for term in each.terms if term[0] == "use"}
+    unused = answer.problem.source.unused_resources - counted - {(answer.asked or answer.problem).minimize}
+    return [each for each in answer.problem.resources if each not in unused]
+
+
 def use_table(answer: Judged, constraints: list[dict[str, Any]]) -> list[Table]:
     """The limits are those that hold. A model's own constraint on a resource has a row as the model counts it."""
     problem = answer.problem
@@ -108,7 +124,7 @@ def use_table(answer: Judged, constraints: list[dict[str, Any]]) -> list[Table]:
         ]
 
     rows = []
-    for resource in (each for each in answer.use if each != LIFE_CYCLE_COST or not answer.costs):
+    for resource in (each for each in shown_resources(answer) if each != LIFE_CYCLE_COST or not answer.costs):
         own = [each for each in constraints if each["resource"] == resource]
         rows += [
             row(f"{resource}, as {each['name']} counts it", resource, each["value"], each["upper"]) for each in own
@@ -168,7 +184,7 @@ def event_table(answer: Judged) -> list[Table]:
         [name, number(x["unreliability"], ".3e"), number(x["importance"], ".4g"), share(x["share"])]
         for name, x in worst
     ]
-    return [Table("Events that matter most", ["Event", "Probability", "Importance", "Share of failures"], rows)]
+    return [Table("Events that matter most", ["Event", "Probability", "Importance", _share_header(answer)], rows)]
 
 
 def cut_set_table(answer: Judged, cut_sets: list[dict[str, Any]]) -> list[Table]:

@@ -3,7 +3,7 @@
 from relmodel.answers.design import contents, vote_of
 from relmodel.answers.judged import Judged
 from relmodel.problem.evaluator import Fitted
-from relmodel.problem.part import SAFETY
+from relmodel.problem.part import SAFETY, Part
 from relmodel.report.block_diagram import MOST_BOXES, Box, Drawing, Frame, Graph
 from relmodel.report.network_drawing import Link, Network
 from relmodel.structure.gates import Gate, sizes_written_out
@@ -35,7 +35,15 @@ def _box(answer: Judged, block: str, fitted: Fitted | None) -> Box:
     if not fitted:
         return Box(text, "", 0, share)
     noun, remark = ("channel", vote_of(fitted)) if answer.measure in SAFETY else ("unit", fitted.law.feature)
-    return Box(f"{text} {noun}{'s' * (text != '1')}" if text.isdigit() else text, remark, sum(fitted.counts), share)
+    trains = tuple(_devices(each.part) for each in fitted.purchases if each.part.devices)
+    if trains and noun == "unit":
+        noun = "train"
+    label = f"{text} {noun}{'s' * (text != '1')}" if text.isdigit() else text
+    return Box(label, remark, sum(fitted.counts), share, trains)
+
+
+def _devices(train: Part) -> tuple[str, ...]:
+    return tuple(f"{each.quantity} × {each.name}".removeprefix("1 × ") for each in train.devices or ())
 
 
 def _link(ends: tuple[str, str], block: str, box: Box, is_placed: bool) -> Link:

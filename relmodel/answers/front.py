@@ -49,6 +49,7 @@ class Front(Answer):
     resources: list[str]
     points: list[Result]
     complete: bool
+    understood: str = ""
     least_total: int | None = None  # the number of the point with the least life-cycle cost
     conflict: list[str] | None = None
     notes: list[str]

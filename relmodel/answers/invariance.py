@@ -17,6 +17,7 @@ class Invariance(Answer):
     witnesses: list[dict[str, Any]]
     best_positions: list[str]
     worst_positions: list[str]
+    understood: str = ""
 
     def describe(self) -> Document:
         facts: list[tuple[str, Cell]] = [

@@ -18,6 +18,7 @@ from relmodel.problem.evaluator import Score
 from relmodel.problem.given_designs import todays_score
 from relmodel.problem.survival import Survival
 from relmodel.problem.task import Task
+from relmodel.problem.understanding import understood
 
 # By measure, the figures that are worked out on first use. The JSON has them too, as null where they are not known.
 _ON_FIRST_USE = {"availability": ("failure_frequency", "mtbf", "mttr"), "reliability": ("mttf", "fit")}
@@ -47,7 +48,7 @@ class Judged(Answer):
     asked: Task | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        names = [*_ON_FIRST_USE.get(self.measure, ()), *["saving"] * (self.saving is not None)]
+        names = ["understood", *_ON_FIRST_USE.get(self.measure, ()), *["saving"] * (self.saving is not None)]
         return super().to_dict() | {name: as_json(getattr(self, name)) for name in names}
 
     @cached_property
@@ -56,6 +57,11 @@ class Judged(Answer):
             return None
         with without_collection():
             return Score(self.problem.with_a_mission, DetailedDesign(self.design, self.tuned, self.settings))
+
+    @cached_property
+    def understood(self) -> str | None:
+        """What has to work, in a few sentences."""
+        return understood(self.problem, self.score) if self.problem else None
 
     @cached_property
     def failure_frequency(self) -> float | None:

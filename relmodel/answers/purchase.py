@@ -2,9 +2,10 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from decimal import Decimal
 
-from relmodel.answers.design import contents
+from relmodel.answers.design import contents, shown_resources
 from relmodel.answers.facts import name_of, unit_of
 from relmodel.answers.judged import Judged
 from relmodel.basics.decimals import exact
@@ -14,11 +15,12 @@ from relmodel.problem.part import SAFETY
 from relmodel.report.document import Cell, Table, amount, number
 
 
-def purchase_list(score: Score) -> list[Table]:
+def purchase_list(score: Score, shown: list[str]) -> list[Table]:
     """A row for each subsystem's part. Parts of one name and price may still be a pump and a valve."""
     problem, needed = score.problem, _needed(score)
     installed = {each.subsystem.name: each.subsystem.installed for each in score.fitted}
-    resources, bought = problem.bought_resources, [each for each in score.purchases if each.units]
+    resources = [each for each in problem.bought_resources if each in shown]
+    bought = [each for each in score.purchases if each.units]
 
     def figures(purchases: list[Purchase]) -> list[Cell]:
         units = sum(each.units for each in purchases)
@@ -32,7 +34,25 @@ def purchase_list(score: Score) -> list[Table]:
     def places(purchase: Purchase) -> str:
         return purchase.block or ", ".join(x for x, part in score.design.items() if part == purchase.part.name)
 
-    rows: list[list[Cell]] = [[each.part.name, places(each), *figures([each])] for each in bought]
+    def devices(purchase: Purchase, counts: list[Cell]) -> Iterator[list[Cell]]:
+        """Their figures are part of their train's."""
+        for device in purchase.part.devices or ():
+            units, spares, to_buy = (
+                device.quantity * int(each.value) for each in counts[:3] if not isinstance(each, str)
+            )
+            totals = [
+                amount(float(device.total(x, to_buy if x == "cost" and is_retrofit else units)), unit_of(problem, x))
+                if x in device.use
+                else ""
+                for x in resources
+            ]
+            yield [f"of which {device.name}", places(purchase), *map(number, (units, spares, to_buy)), *totals]
+
+    is_retrofit = getattr(problem, "retrofit", False)
+    rows: list[list[Cell]] = []
+    for each in bought:
+        own = figures([each])
+        rows += [[each.part.name, places(each), *own], *devices(each, own)]
     is_safety = problem.measured in SAFETY
     counts = ["Channels", "Of which redundant"] if is_safety else ["Units", "Of which spares"]
     headers = ["Part", "For", *counts, "To buy", *(f"Total {each}" for each in resources)]
@@ -70,8 +90,15 @@ def beside_today(answer: Judged) -> list[Table]:
     if today and answer.unreliability is not None:
         failures = (number(float(each.unreliability), ".5e") for each in (today, score))
         rows.append([MEASURES[problem.measured].failing, *failures, ""])
-    for resource in problem.resources if today else ():
+    for resource in shown_resources(answer) if today else ():
         amounts = [amount(float(each.use[resource]), unit_of(problem, resource)) for each in (today, score) if each]
         rows.append([name_of(problem, resource), *amounts, ""])
     remark = "Both life-cycle costs count the purchase of all their units, also of those that are there already."
-    return [Table("Today and new", ["Compared", "Today", "New", "Change"], rows, remark * bool(answer.costs and today))]
+    return [
+        Table(
+            "Today and new",
+            ["Compared", "Today", "New", "Change"],
+            rows,
+            remark * bool(answer.costs and today and not getattr(problem, "retrofit", False)),
+        )
+    ]

@@ -48,6 +48,8 @@ def question_tables(problem: Problem, goal: str, asked: Task | None = None) -> t
 
 def _settings(problem: Problem) -> list[list[Cell]]:
     rows: list[list[Cell]] = [[*each] for each in given_figures(problem)]
+    if getattr(problem, "retrofit", False):
+        rows.append(["Retrofit", "only units beyond those installed count toward the cost"])
     if curve := getattr(problem, "demand_curve", None):
         unit = problem.resource_units.get("capacity", "")
         rows.append(["Demand curve", "; ".join(f"{amount(x, unit).text} for {amount(time).text}" for x, time in curve)])
@@ -72,17 +74,24 @@ def _conditions(problem: Problem, asked: Task | None) -> list[list[Cell]]:
 
 def _data_tables(problem: Any) -> list[Table]:
     if isinstance(problem, Layout):
-        return [_table(problem, "Parts data", [{"part": part.name} | _part_keys(part) for part in problem.parts])]
+        return [_table(problem, "Parts data", [row for part in problem.parts for row in _part_rows(part)])]
     subsystems: Sequence[Subsystem] = problem.subsystems
-    parts = [{"subsystem": x.name, "part": part.name} | _part_keys(part) for x in subsystems for part in x.parts]
+    parts = [{"subsystem": x.name} | row for x in subsystems for part in x.parts for row in _part_rows(part)]
     settings = [{"subsystem": each.name} | _keys(each, "name", "parts") for each in subsystems]
     has_settings = any(len(each) > 1 for each in settings)
     tables = [_table(problem, "Parts data", parts)] * bool(parts)
     return tables + ([_table(problem, "Subsystems data", settings)] if has_settings else [])
 
 
+def _part_rows(part: Part) -> list[dict[Any, Any]]:
+    """A train has a further row for each of its devices."""
+    own, *devices = part.with_devices
+    rows = [{"part": own.name, "device": each.name} | _part_keys(each) for each in devices]
+    return [{"part": own.name, **({"device": ""} if devices else {})} | _part_keys(own), *rows]
+
+
 def _part_keys(part: Part) -> dict[Any, Any]:
-    return _keys(part, "name", "use") | {("use", resource): amount for resource, amount in part.use.items()}
+    return _keys(part, "name", "use", "devices") | {("use", resource): amount for resource, amount in part.use.items()}
 
 
 def _keys(record: Any, *without: str) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from relmodel.answers.question import goal_of, question_tables
 from relmodel.files.problems import document_of, save
 from relmodel.problem.base import Problem
 from relmodel.problem.doubts import warnings_about
+from relmodel.problem.understanding import understood
 from relmodel.report.document import Document, Table
 from relmodel.storage import documents
 from relmodel.storage.writing import check_destination
@@ -17,12 +18,13 @@ from relmodel.storage.writing import check_destination
 
 @dataclass(frozen=True, kw_only=True)
 class Reading(Answer):
-    """`understood` is the problem as a file would hold it."""
+    """`understood` is the problem as a file would hold it, and `understood_in_words` what has to work."""
 
     columns: list[dict[str, str]]
     left_out: dict[str, str]
     notes: list[str]
     understood: dict[str, Any]
+    understood_in_words: str
     problem: Problem = field(repr=False, compare=False)
 
     @classmethod
@@ -35,6 +37,7 @@ class Reading(Answer):
             left_out=source.left_out,
             notes=[each for each in source.notes if not each.startswith(("Columns ", "Row "))],
             understood=document_of(problem),
+            understood_in_words=understood(problem),
             problem=problem,
         )
 
@@ -42,8 +45,14 @@ class Reading(Answer):
     def is_clean(self) -> bool:
         return not (self.warnings or self.unused)
 
+    def in_words(self) -> str:
+        return self.understood_in_words
+
     def save(self, path: str | os.PathLike[str]) -> None:
-        """A .toml or .json file gets the problem as it was read, and any other a report."""
+        """A .toml or .json file gets the problem as it was read, an .xlsx file the study, and any other a report."""
+        if Path(path).suffix.lower() == ".xlsx":
+            check_destination(path, [".xlsx"], self.problem.source.paths)
+            return save(self.problem, path)
         if Path(path).suffix.lower() not in documents.SUFFIXES:
             return super().save(path)
         check_destination(path, documents.SUFFIXES, self.problem.source.paths)

@@ -10,6 +10,7 @@ from relmodel.answers.drawing import drawing_of
 from relmodel.answers.judged import Judged
 from relmodel.answers.purchase import beside_today, purchase_list
 from relmodel.answers.question import goal_of, question_tables
+from relmodel.errors import listed
 from relmodel.problem.design import Design
 from relmodel.problem.part import SAFETY
 from relmodel.report import plots
@@ -91,6 +92,7 @@ class Result(Judged):
         document = _document(self, "Reliability design", head, own, self.constraint_values or [])
         return document._replace(
             headline=self._headline(minimize),
+            has_failed=self.design is None,
             notes=[each for each in document.notes if each not in (self.within_reach or ())],
             footer=(("Method", self.method), ("Seconds", number(self.seconds, ",.3f"))),
             question=lambda: (
@@ -150,11 +152,10 @@ class Evaluation(Judged):
 
     def describe(self) -> Document:
         assert self.score
-        status = (
-            "feasible (it meets every condition)"
-            if self.feasible
-            else "not feasible (it breaks the conditions listed below)"
-        )
+        missed = f"breaks {listed(self.broken)}"
+        if self.problem.target_label in self.broken:
+            missed = f"misses the target of {facts.target_in_words(self.problem)}"
+        status = "feasible (it meets every condition)" if self.feasible else f"not feasible (it {missed})"
         is_todays = all(each.part.current in (None, each.units) for each in self.score.purchases)
         broken = [Table("Broken conditions", ["Broken"], [[each] for each in self.broken])] * bool(self.broken)
         head: facts.Facts = [("Status", status), *facts.facts_of(self, None)]
@@ -165,7 +166,10 @@ class Evaluation(Judged):
         )
         figure = life if self.reliability is None else facts.measure_in_words(self)
         return document._replace(
-            headline=f"The design has {figure}{', and breaks a condition' * (not self.feasible)}.",
+            headline=f"The design has {figure}."
+            if self.feasible
+            else f"The design fails: it {missed}. It has {figure}.",
+            has_failed=not self.feasible,
             question=lambda: question_tables(self.problem, "the figures of a given design"),
         )
 
@@ -180,7 +184,11 @@ def _document(
 
     def appendix() -> list[Table]:
         cut_sets = design.cut_set_table(answer, answer.cut_sets) if is_plain and answer.measure not in SAFETY else []
-        return [*purchase_list(score), *design.shortfall_table(answer), *cut_sets] if score else []
+        return (
+            [*purchase_list(score, design.shown_resources(answer)), *design.shortfall_table(answer), *cut_sets]
+            if score
+            else []
+        )
 
     if score:
         tables += [*design.demand_table(answer), *design.event_table(answer)]

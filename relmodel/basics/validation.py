@@ -16,7 +16,13 @@ from relmodel.errors import ProblemError, quoted, shorten, unknown
 FORMAT = 1
 
 _LARGEST = 1e30
-_ITEMS = {"subsystems": "subsystem", "parts": "part", "parameters": "parameter", "indices": "index"}
+_ITEMS = {
+    "subsystems": "subsystem",
+    "parts": "part",
+    "devices": "device",
+    "parameters": "parameter",
+    "indices": "index",
+}
 _EXPECTED = {
     "tuple_type": "a list",
     "dict_type": "a table of keys and values",

@@ -8,6 +8,7 @@ from relmodel.basics.version import VERSION
 from relmodel.cli import values
 from relmodel.errors import ProblemError, quoted
 from relmodel.files.tables.parts import DECIMAL_MARKS, ROWS
+from relmodel.files.tables.wiring import LOGICS
 from relmodel.problem.evaluator import DEFAULT_GAP
 from relmodel.problem.measures import MEASURES
 from relmodel.problem.systems import Redundancy
@@ -48,11 +49,22 @@ _COMMANDS = {
 _FIRST_STEPS = ("example parts --output parts.csv", "check parts.csv", "solve parts.csv --limit cost=30000")
 
 
+class _Once(argparse.Action):
+    """Argparse would let the last of two values win in silence."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, option: str | None = None) -> None:
+        given = vars(namespace).setdefault("given_once", {})
+        if option and given.setdefault(self.dest, value) != value:
+            parser.error(f"{option} is given twice, as {quoted(given[self.dest])} and {quoted(value)}. Keep one")
+        setattr(namespace, self.dest, value)
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, *, examples: tuple[str, ...], **keys: Any) -> None:
         lines = "\n".join(f"  relmodel {each}" for each in examples)
         formatter = argparse.RawDescriptionHelpFormatter
         super().__init__(epilog=f"examples:\n{lines}", formatter_class=formatter, allow_abbrev=False, **keys)
+        self.register("action", None, _Once)
 
     def error(self, message: str) -> NoReturn:
         raise ProblemError(f"{message.rstrip('.')}. See: {self.prog} --help")
@@ -93,7 +105,11 @@ def _add_options(command: argparse.ArgumentParser, name: str) -> None:
     if name not in ("invariance", "simulate"):
         _add_table(reading)
     _add_method(command.add_argument_group(f"how to {name}" if name != "invariance" else "the structure"), name)
-    saved = "the problem as read, as .toml or .json; or a report" if name == "check" else ".html, .xlsx, .csv or .json"
+    saved = (
+        "the problem as read, as .toml, .json or an .xlsx study; or a report"
+        if name == "check"
+        else ".html, .xlsx, .csv or .json"
+    )
     plots = "; or a plot, as .png or .svg" * (name in ("front", "compare", "simulate"))
     return _add_output(command, f"also write {saved}{plots}; repeatable")
 
@@ -119,6 +135,10 @@ def _add_problem(command: argparse.ArgumentParser) -> None:
     system.add_argument("--measure", choices=MEASURES, help="default: availability with repair data and no mission")
     system.add_argument("--time-unit", metavar="UNIT", help="of bare times and rates (default: hours, or a table's)")
     system.add_argument("--structure", metavar="EXPRESSION", help="such as 'series(a, parallel(b, c))'")
+    system.add_argument("--links", metavar="FILE", help="a table with the columns From, To and Block")
+    system.add_argument("--source", metavar="JUNCTION", help="where the links begin")
+    system.add_argument("--sink", metavar="JUNCTION", help="where they end")
+    system.add_argument("--retrofit", action="store_true", default=None, help="only units beyond today's cost anything")
     system.add_argument("--fault-tree", action="append", metavar="FILE", help="in Open-PSA's XML; repeatable")
     system.add_argument("--top", metavar="GATE", help="of a fault tree that has several")
     system.add_argument("--demand-curve", metavar="CURVE", help="a table, or levels and durations: 100:4203,80:788")
@@ -142,8 +162,12 @@ def _add_table(group: Any) -> None:
         help="a key, a resource or ignore; repeatable",
     )
     group.add_argument(
-        "--rows", choices=ROWS, help="a subsystem's rows are choices, or all needed; or all are one pool"
+        "--rows",
+        choices=ROWS,
+        help="a subsystem's rows are choices, all needed, or the devices of a train; or all are one pool",
     )
+    group.add_argument("--skip", action="append", metavar="HEADER=TEXT", help="leave out these rows; repeatable")
+    group.add_argument("--logic", choices=LOGICS, help="whether the gates AND and OR speak of working or of failing")
     group.add_argument("--decimal", choices=DECIMAL_MARKS, help="the decimal mark, where the table does not show it")
 
 

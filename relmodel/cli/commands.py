@@ -26,6 +26,7 @@ from relmodel.cli.progress import progress_line
 from relmodel.degradation.model import load_degradation
 from relmodel.errors import ProblemError, SeveralFaultsError, located, visible
 from relmodel.files.problems import document_of, load_design, load_for, load_structure
+from relmodel.files.structures import OPTIONS
 from relmodel.problem.base import Problem
 from relmodel.problem.doubts import warnings_about
 from relmodel.problem.evaluator import DEFAULT_GAP
@@ -165,7 +166,7 @@ def _load(path: Path, options: Namespace) -> Any:
         return load_degradation(path, options.encoding)
     given = vars(options)
     names = [*FIGURES, "minimize", "structure", "rows", "decimal", "measure", "time_unit", "title"]
-    names += ["fault_tree", "top", "demand_curve"]
+    names += ["fault_tree", "top", "demand_curve", "retrofit", "skip", *OPTIONS]
     keys = {key: given[key] for key in names if given[key] is not None}
     keys |= {f"{key}s": dict(given[key]) for key in ("limit", "column", "default") if given[key]}
     resources = (options.resource or ["cost"]) if options.command == "front" else []

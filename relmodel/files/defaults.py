@@ -40,12 +40,20 @@ class Defaults:
         if not self.values:
             return keys
         ways = keys.keys() & WAYS
+        if isinstance(keys.get("devices"), list):
+            keys = keys | {"devices": [self.for_device(each) for each in keys["devices"]]}
         others = set(WAYS) - ({"open", "short"} if ways <= {"open", "short"} else set()) if ways else set()
         keys = self._filled(keys, self.of_parts - others)
         if self.resources and isinstance(use := keys.get("use", {}), dict):
             self.seen_resources.update(use)
             keys["use"] = self._filled(use, self.resources)
         return keys
+
+    def for_device(self, device: Any) -> Any:
+        """Its other keys come through its train."""
+        if not isinstance(device, dict) or device.keys() & WAYS:
+            return device
+        return self._filled(device, self.of_parts.intersection(WAYS))
 
     def check(self, goal_resources: set[str]) -> Iterator[str]:
         """Refuse a key that names nothing, and warn of one that changed nothing."""

@@ -12,6 +12,7 @@ from relmodel.basics.quantities import Stated
 from relmodel.basics.validation import FORMAT, Record, one_form, without_format
 from relmodel.degradation.model import Degradation, load_degradation
 from relmodel.errors import ProblemError, located, quoted, unknown
+from relmodel.files import structures, studies
 from relmodel.files.amounts import with_plain_digits
 from relmodel.files.defaults import Defaults
 from relmodel.files.reports import PAGES, design_in_report
@@ -22,6 +23,8 @@ from relmodel.files.tables.demands import curve_in_text, read_curve
 from relmodel.files.tables.designs import read_design
 from relmodel.files.tables.headers import Meanings, resource_name
 from relmodel.files.tables.parts import DECIMAL_MARKS, ROWS, PartsTable
+from relmodel.files.tables.selection import leave_out_rows
+from relmodel.files.tables.wiring import LOGICS
 from relmodel.language.rules import resources_in
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import asks_for_costs
@@ -30,6 +33,8 @@ from relmodel.problem.fault_tree import paths_in, with_tree_read
 from relmodel.problem.source import Source
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.systems import Layout, Redundancy
+from relmodel.report.document import Document
+from relmodel.report.spreadsheets import write_xlsx
 from relmodel.storage import documents
 from relmodel.storage.writing import check_destination, whole_file
 from relmodel.structure.forms import Structure
@@ -52,7 +57,8 @@ def load(path: FilePath, *, encoding: str | None = None, sheet: str | None = Non
     sheet : str, optional
         Of a workbook in which several sheets list subsystems.
     **keys
-        A problem's keys, which add to the file's or override them; and `columns`, `defaults`, `rows` and `decimal`.
+        A problem's keys, which add to the file's or override them; and those that say how to read a table, such
+        as `columns`, `defaults`, `rows`, `skip` and `links`.
 
     Returns
     -------
@@ -121,7 +127,7 @@ def save(problem: Problem | Degradation, path: FilePath) -> None:
     ----------
     problem : Redundancy, Layout or Degradation
     path : str or path
-        It ends in .toml or .json.
+        It ends in .toml or .json; or in .xlsx, for a study that a colleague can edit in a spreadsheet.
 
     Examples
     --------
@@ -131,12 +137,43 @@ def save(problem: Problem | Degradation, path: FilePath) -> None:
     """
     if not isinstance(problem, Redundancy | Layout | Degradation):
         raise ProblemError(f"a {type(problem).__name__} is not a problem. A result has its own method, save(path).")
-    check_destination(path, documents.SUFFIXES)
+    check_destination(path, (*documents.SUFFIXES, ".xlsx"))
+    if Path(path).suffix.lower() == ".xlsx":
+        return _save_study(problem, path)
     with located(path):
         document = document_of(problem)
     text = documents.as_toml(document) if Path(path).suffix.lower() == ".toml" else documents.as_json(document) + "\n"
     with whole_file(path) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def _save_study(problem: Any, path: FilePath) -> None:
+    """It is read back before it takes its name, so that no workbook stands for another problem."""
+    with located(path):
+        tables = studies.study_tables(problem)
+    with whole_file(path) as draft, located(path):
+        write_xlsx(Document(problem.title or Path(path).stem, [], tables, []), draft)
+        try:
+            again = _Reader(draft, suffix=".xlsx").problem({}, ())
+        except ProblemError as error:
+            raise ProblemError(f"a workbook cannot hold this problem: {error} Or write it as .toml.") from None
+        if lost := _difference(problem, again):
+            raise ProblemError(f"a workbook cannot hold {lost} as it is. Write the problem as .toml.")
+
+
+def _difference(first: Any, second: Any) -> str:
+    """Where two records first differ; empty if nowhere."""
+    if isinstance(first, Record) and type(first) is type(second):
+        for key in type(first).model_fields.keys() - {"title", "resource_units"}:
+            one, other = getattr(first, key), getattr(second, key)
+            is_listed = isinstance(one, tuple) and isinstance(other, tuple) and len(one) == len(other)
+            if one != other and not (key == "open" and not one and not other):
+                pairs = zip(one, other, strict=True) if is_listed else ()
+                inner = [_difference(*pair) for pair in pairs if isinstance(pair[0], Record)]
+                owner = f" of {quoted(first.name)}" if hasattr(first, "name") else ""
+                if not inner or any(inner):
+                    return next(filter(None, inner), f"the {key}{owner}")
+    return ""
 
 
 def document_of(problem: Any) -> dict[str, Any]:
@@ -163,14 +200,23 @@ def _written(value: Any, key: str = "") -> Any:
 
 class _Reader:
     def __init__(
-        self, path: Path, encoding: str | None = None, sheet: str | None = None, rules: Sequence[str] = ()
+        self,
+        path: Path,
+        encoding: str | None = None,
+        sheet: str | None = None,
+        rules: Sequence[str] = (),
+        suffix: str = "",
     ) -> None:
+        self.suffix, self.is_study = suffix or path.suffix.lower(), False
         self.path, self.encoding, self.sheet, self.rules = path, encoding, sheet, rules
         self.source = Source([path.absolute()])
         self.degradations: dict[Path, Degradation] = {}
 
     def document(self) -> dict[str, Any]:
-        suffix = self.path.suffix.lower()
+        suffix = self.suffix
+        if suffix in workbooks.SUFFIXES and (keys := studies.study_keys(self.path)) is not None:
+            self.is_study, self.sheet = True, self.sheet or studies.PARTS
+            return without_format(keys)
         if suffix in (*grids.SUFFIXES, ".xml"):
             return {}
         if suffix not in documents.SUFFIXES:
@@ -187,6 +233,8 @@ class _Reader:
         if _names_a_table(document.get("demand_curve")):
             document["demand_curve"] = self._beside(self.path, document["demand_curve"])
         self.source.paths += [Path(each).absolute() for each in paths_in(overrides.get("fault_tree")) or ()]
+        if isinstance(document.get("links"), str):
+            document["links"] = self._beside(self.path, document["links"])
         if self.path.suffix.lower() == ".xml":
             trees = [self.path, *(paths_in(overrides.get("fault_tree")) or ())]
             overrides = with_tree_read(overrides | {"fault_tree": trees}, Redundancy, is_named=False)
@@ -207,7 +255,7 @@ class _Reader:
             raise unknown("kind", kind, _KINDS)
         if "status" in document and "design" in document:
             raise ProblemError("it holds a result, not a problem. Name the problem's file.")
-        if kind == "redundancy" and self.path.suffix.lower() in grids.SUFFIXES:
+        if kind == "redundancy" and self.suffix in grids.SUFFIXES:
             return self._from_table(self.path, document, resources)
         if kind == "redundancy" and "table" in document:
             name = document.pop("table")
@@ -220,8 +268,11 @@ class _Reader:
     def _completed(self, document: dict[str, Any]) -> dict[str, Any]:
         """With the defaults filled in, and the degradation files read."""
         self._warn_of_idle(
-            {"sheet": self.sheet} | {key: document.pop(key, None) for key in ("columns", "rows", "decimal")}
+            {"sheet": self.sheet} | {key: document.pop(key, None) for key in ("columns", "rows", "decimal", "skip")}
         )
+        options = {key: document.pop(key, None) for key in structures.OPTIONS}
+        names = {str(each.get("name")): "subsystems" for each in _tables_in(document, "subsystems")}
+        document |= self._structure(options, names, {}, "structure" in document)
         defaults = Defaults(document.pop("defaults", {}), _goal_resources(document))
         parts = _tables_in(document, "parts")
         for subsystem in _tables_in(document, "subsystems"):
@@ -246,6 +297,20 @@ class _Reader:
             mark = DECIMAL_MARKS.get(decimal or "")
             return document | {"demand_curve": read_curve(path, self.encoding, unit, mark, self.source)}
 
+    def _structure(
+        self, options: dict[str, Any], places: dict[str, str], sheets: dict[str, Any], is_given: bool
+    ) -> dict[str, Any]:
+        """The key `structure`, if a file of links or a further sheet gives it."""
+        tables, found = structures.StructureTables(options, places, self.source), None
+        if (links := options["links"]) is not None:
+            if is_given or not _names_a_table(links):
+                raise ProblemError("links must name a table, and takes the place of any other structure. Keep one.")
+            self.source.paths.append(Path(links).absolute())
+            found = tables.from_file(Path(links), self.encoding)
+        found = tables.from_sheets(sheets, is_given or bool(found)) or found
+        self._warn_of_idle({key: value for key, value in options.items() if key not in tables.used})
+        return {"structure": found} if found else {}
+
     def _warn_of_idle(self, options: dict[str, Any]) -> None:
         self.source.warnings += [
             f"The option {key} had no effect: it does not apply to this kind of file."
@@ -255,20 +320,36 @@ class _Reader:
 
     def _from_table(self, path: Path, document: dict[str, Any], resources: Iterable[str]) -> Record:
         columns, rows, decimal, defaults = (document.pop(x, None) for x in ("columns", "rows", "decimal", "defaults"))
-        for key, value, known in (("rows", rows, ROWS), ("decimal", decimal, tuple(DECIMAL_MARKS))):
+        options, skip = {key: document.pop(key, None) for key in structures.OPTIONS}, document.pop("skip", None)
+        choices = (
+            ("rows", rows, ROWS),
+            ("decimal", decimal, tuple(DECIMAL_MARKS)),
+            ("logic", options["logic"], LOGICS),
+        )
+        for key, value, known in choices:
             if value is not None and value not in known:
                 raise unknown(f"value of {key}", value, known)
         if not isinstance(columns or {}, Mapping):
             raise ProblemError('columns is not a table. Write it as in columns = { Preis = "cost" }.')
-        document = _spelt_like_a_table(document)
+        document = document if self.is_study else _spelt_like_a_table(document)
+        renamed = dict(columns or {}) if self.is_study else {}
         named = {*_goal_resources(document), *map(resource_name, resources)}
         meanings = Meanings(columns or {}, named | ({"cost"} if asks_for_costs(document, False) else set()))
-        grid = grids.read_grid(path, self.encoding, self.sheet, meanings, self.source.notes)
-        is_workbook = path.suffix.lower() in workbooks.SUFFIXES
+        is_workbook = self.is_study or path.suffix.lower() in workbooks.SUFFIXES
+        if self.is_study:
+            grid = studies.parts_grid(path, renamed, meanings)
+        else:
+            grid = grids.read_grid(path, self.encoding, self.sheet, meanings, self.source.notes)
+        leave_out_rows(grid, skip, self.source)
         self._warn_of_idle({"encoding": path == self.path and self.encoding} if is_workbook else {"sheet": self.sheet})
         filler, degradation = Defaults(defaults or {}, meanings.resources), functools.partial(self._degradation, path)
         context = Context(document, filler.values)
-        keys = PartsTable(grid, meanings, rows, decimal, context, filler, degradation, self.source).keys()
+        table = PartsTable(grid, meanings, rows, decimal, context, filler, degradation, self.source)
+        table.logic, table.is_exact = options["logic"], self.is_study
+        keys = table.keys()
+        if table.structure:
+            options["logic"] = None
+        keys |= self._structure(options, table.places, grid.other_sheets, context.has_structure or "structure" in keys)
         self.source.warnings += filler.check(meanings.resources)
         return Redundancy(**self._with_curve(document | keys, decimal))
 

@@ -28,7 +28,7 @@ class Choice(Law):
 
     def allows(self, counts: Counts) -> bool:
         if not sum(counts):
-            return not self.sizes[0]
+            return not self.sizes[0] or not self.arrangement.fewest
         setting, own = self._own(counts)
         return sum(own) == sum(counts) and self.allows_within(setting, own)
 
@@ -92,6 +92,8 @@ class _ChoiceBatch(Batch):
             law, size = choice.laws[setting := choice.setting[last]], choice.sizes[setting]
             own = tuple(counts[: len(law.units)])
             odds = law.rough_odds(own) if choice.allows_within(setting, own) else (math.nan, math.nan)
+            if not sum(own) and choice.allows(own):
+                odds = Odds(1.0, 0.0)
             floor = 0.0 if size or not sum(own) else float(choice.floor(last)) * (1 - 1e-13)
             figures.append((*odds, floor, 1 - floor))
         return Outlook(*np.reshape(figures, (-1, 4)).T)

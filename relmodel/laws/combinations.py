@@ -47,7 +47,7 @@ def check_arrangement(arrangement: Arrangement, parts: Sequence[Any]) -> None:
 def _check_part(arrangement: Arrangement, part: Any) -> None:
     strategy = arrangement.strategy
     if arrangement.demand:
-        if part.capacity is None:
+        if all(each.capacity is None for each in part.with_devices):
             raise ProblemError("it has no capacity to set against the demand. Add one.")
         return
     may_age = arrangement.required == 1 and strategy != "warm" and (part.weibull or part.gamma)
@@ -57,7 +57,7 @@ def _check_part(arrangement: Arrangement, part: Any) -> None:
             f'strategy "{strategy}" needs a constant failure rate{lifetimes} and no shorts. '
             'Give failure_rate or mtbf, or use strategy "active".'
         )
-    if strategy == "warm" and part.dormancy is None:
+    if strategy == "warm" and all(each.dormancy is None for each in part.with_devices):
         raise ProblemError("a warm spare needs dormancy, its failure rate as a share of a running unit's. Add it.")
 
 

@@ -88,7 +88,7 @@ def _constraint(model: Any, condition: Condition) -> tuple[float | None, Any, fl
 
 def _add_formulation(model: Any, problem: Problem, formulation: str) -> None:
     rows = ConstraintMatrix(
-        Task(problem, (*problem.conditions[: len(problem.limits)], *problem.tolerances), None, None)
+        Task(problem, (*problem.conditions[: len(problem.limits)], *problem.requirements), None, None)
     )
     encoding, counts = _encode_layout(rows) if rows.is_layout else _encode_redundancy(rows, formulation)
     model.formulation = block = encoding.model

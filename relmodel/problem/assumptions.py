@@ -1,5 +1,6 @@
 """What a result rests on, in sentences for its reader."""
 
+import re
 from decimal import Decimal
 
 from relmodel.errors import listed, quoted
@@ -35,6 +36,10 @@ def assumptions_of(problem: Problem) -> list[str]:
         if any(part.undetected_rate for part in problem.all_parts):
             sentences.append('Undetected failures count as if they showed at once. For PFDavg, set measure to "pfd".')
         sentences.append(f"Every repair starts at once{', unless all crews of its subsystem are busy' * has_crews}.")
+    if any(part.devices for part in problem.all_parts):
+        sentences.append("A train counts as one unit, which fails with any of its devices.")
+    if getattr(problem, "retrofit", False):
+        sentences.append("The units that are installed cost nothing, and bring nothing if they are removed.")
     if any(each.spares_only for each in subsystems):
         sentences.append("Where only spares are planned, the installed units use none of the resources.")
     return sentences
@@ -56,6 +61,7 @@ def _independence(problem: Problem) -> str:
 def notes_on_figures(problem: Problem, score: Score | None) -> list[str]:
     notes = [law.note for law in getattr(problem.with_a_mission, "laws", ()) if law.note]
     notes += problem.tree.notes if problem.tree else ()
+    notes += _notes_on_multiples(score) if score else ()
     if not problem.is_coherent:
         notes.append(
             "In this tree a failure may also prevent the top event. So no cut sets are given, and an event's "
@@ -69,6 +75,21 @@ def notes_on_figures(problem: Problem, score: Score | None) -> list[str]:
             "independently. In real equipment common causes set a floor: give the parts a beta, often 0.01 to 0.1."
         )
     return list(dict.fromkeys(notes))
+
+
+def _notes_on_multiples(score: Score) -> list[str]:
+    """ "2N" often means two separate sides, which fail more often than one pool of as many units."""
+    taken = [
+        f"{quoted(subsystem.name)} has {sum(each.counts)} units, of which any {subsystem.required} will do"
+        for each in score.fitted
+        if isinstance((subsystem := each.subsystem).vote, str) and re.match(r"[2-9]\(?N", subsystem.vote)
+    ]
+    if not taken:
+        return []
+    return [
+        f'A vote such as "2N" was taken as one pool of units: {listed(taken)}. '
+        "For separate sides, give each side its own subsystem, and put them in parallel."
+    ]
 
 
 def _notes_on_safety(problem: Problem, score: Score | None) -> list[str]:

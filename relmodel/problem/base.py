@@ -25,6 +25,7 @@ from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.source import Source
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.tallies import TRIPS, Tally
+from relmodel.problem.trains import as_one_part
 from relmodel.structure.decomposition import refined
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.forms import AnyStructure, Structure
@@ -123,7 +124,8 @@ class Problem(FileRecord):
         if self.measure or self.sil:
             return self.measure or "pfd"
         is_a_mission = self.mission_time is not None or any(x.repaired for x in getattr(self, "subsystems", ()))
-        is_repaired = not is_a_mission and any(x.mttr is not None or x.repair_rate for x in self.all_parts)
+        parts = (each for part in self.given_parts for each in part.with_devices)
+        is_repaired = not is_a_mission and any(x.mttr is not None or x.repair_rate for x in parts)
         return "availability" if is_repaired else "reliability"
 
     @property
@@ -205,6 +207,17 @@ class Problem(FileRecord):
     @cached_property
     def all_parts(self) -> Sequence[Part]:
         raise NotImplementedError
+
+    @property
+    def given_parts(self) -> Sequence[Part]:
+        """As the user wrote them. In `all_parts` they are as the methods see them."""
+        raise NotImplementedError
+
+    def _as_one_part(self, part: Part, subsystem: Subsystem | None = None) -> Part:
+        if not part.devices:
+            return part
+        with located(_place_of(part, subsystem)):
+            return as_one_part(part, self.measured, self.mission_time)
 
     @cached_property
     def source(self) -> Source:
@@ -309,14 +322,15 @@ class Problem(FileRecord):
 
     @cached_property
     def conditions(self) -> tuple[Condition, ...]:
-        """The limits, the rules, and then the fault tolerances."""
+        """The limits, the rules, and then the requirements."""
         limits = (limit(resource, exact(most)) for resource, most in self.limits.items())
-        conditions = (*limits, *(rule(text, self.check_term) for text in self.rules), *self.tolerances)
+        conditions = (*limits, *(rule(text, self.check_term) for text in self.rules), *self.requirements)
         self.refuse_limits_on_the_total(conditions)
         return conditions
 
     @cached_property
-    def tolerances(self) -> tuple[Condition, ...]:
+    def requirements(self) -> tuple[Condition, ...]:
+        """The conditions that subsystems set themselves: fault tolerances, and locks."""
         return ()
 
     def refuse_limits_on_the_total(self, conditions: Sequence[Condition]) -> None:

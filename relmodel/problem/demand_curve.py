@@ -34,7 +34,11 @@ def levels_of(curve: Curve) -> tuple[tuple[Decimal, Decimal], ...]:
 
 
 def follows(subsystem: Subsystem) -> bool:
-    return subsystem.demand is None and not subsystem.law and any(part.capacity for part in subsystem.parts)
+    return (
+        subsystem.demand is None
+        and not subsystem.law
+        and any(x.capacity for part in subsystem.parts for x in part.with_devices)
+    )
 
 
 def at_the_peak(subsystem: Subsystem, curve: Curve) -> Subsystem:

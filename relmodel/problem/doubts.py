@@ -16,7 +16,7 @@ from relmodel.problem.design import Design, settings_in
 from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.subsystem import Subsystem
 
-_ALWAYS_USED = {"name", "parts", "use", "current", "max_units", "min_units", "required", "mixing"}
+_ALWAYS_USED = {"name", "parts", "use", "current", "max_units", "min_units", "required", "mixing", "devices", "locked"}
 _USED_WITHOUT_LAW = _ALWAYS_USED | {"reliability", "failure", "open", "short"}
 _MONEY_WORDS = {"cost", "costs", "price", "capex", "opex"}
 # By measure: the failures of one unit in a mission, a repair or a test interval that are suspect, and why.
@@ -86,7 +86,11 @@ def _idle_keys(problem: Problem) -> Iterator[str]:
         )
         yield f"The mission time {plain(problem.mission_time)} had no effect: {cause}."
     for name, needs in ((name, each.needs) for name, each in keys_of(type(problem)).items()):
-        if needs and getattr(problem, name) is not None and not needs.is_met(problem, None, problem):
+        if (
+            needs
+            and getattr(problem, name) is not type(problem).model_fields[name].default
+            and not needs.is_met(problem, None, problem)
+        ):
             yield f"The {name} had no effect: {needs.otherwise}."
     owners: dict[tuple[str, str], list[str]] = {}
     holders: Sequence[Any] = problem.stages or [None]
@@ -138,6 +142,14 @@ class ChosenParts:
         counted = {term[1] for each in problem.conditions for term in each.terms if term[0] == "use"}
         counted |= {problem.minimize or "cost"} | ({"cost"} if problem.costing else set())
         self.counted = counted.intersection(problem.bought_resources)
+        is_priced = "cost" in counted and not getattr(problem, "retrofit", True)
+        is_priced &= problem.minimize is not None or bool(problem.conditions)
+        self.installed = [
+            (stage.name, part.name, part.current)
+            for stage in (problem.stages if is_priced else ())
+            for part in stage.parts
+            if part.current and part.use.get("cost")
+        ]
         self.keys = ["safe_rate"] * problem.counts_trips
         self.problem, self.unpriced = problem, functools.cache(self._unpriced)
 
@@ -150,8 +162,16 @@ class ChosenParts:
             yield f"The design counts as 0 what is not given: {listed(dict.fromkeys(unpriced))}. Give the amount, or 0."
         if self.problem.measured in SAFETY:
             yield from self._beyond_the_equations(chosen, settings_in(design))
+        if removed := self._removed(design):
+            yield (
+                f"The design removes units that are installed, of {listed(removed)}, and so counts them as sold at "
+                "the price of new ones. To pay only for what is added, set retrofit, or add --retrofit."
+            )
         if hidden:
             yield f"The design takes parts that are hidden in the table: {listed(hidden)}. Delete those not on offer."
+
+    def _removed(self, design: Design) -> list[str]:
+        return [quoted(name) for block, name, units in self.installed if design[block].get(name, 0) < units]
 
     def _beyond_the_equations(self, chosen: list[tuple[str, str]], settings: dict[str, Any]) -> Iterator[str]:
         """What a part's own data could not show: the chosen interval, the service life and the time to repair."""

@@ -80,7 +80,10 @@ class Score:
             key: tuple[Any, ...] = (each.name, *self.design[each.name].items())
             if each.name in self.settings:
                 key += tuple(self.settings[each.name].values())
+                stays_empty = not self.design[each.name] and not each.fewest
                 each, law = problem.settled(block, self.settings[each.name])
+                if stays_empty:
+                    each = each.model_copy(update={"vote": None, "min_units": 0})
             if known is None:
                 self.fitted.append(self._fit(each, law))
             else:

@@ -19,7 +19,7 @@ class Offer(NamedTuple):
 def offers_of(subsystem: Subsystem, is_tested: bool) -> list[Offer]:
     """None at all where nothing is listed. A part is offered with its own intervals only."""
     lists_intervals = is_tested and any(isinstance(part.test_interval, tuple) for part in subsystem.parts)
-    if not lists_intervals and not isinstance(subsystem.vote, tuple):
+    if not lists_intervals and not isinstance(subsystem.vote, tuple) and not subsystem.may_lack_its_vote:
         return []
     tested = [Offer({}, subsystem)]
     if lists_intervals:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
+from relmodel.basics import ceilings
 from relmodel.basics.decimals import ONE, ZERO, exact, odds_from_hazard, plain
 from relmodel.basics.keys import Key, Need
 from relmodel.basics.quantities import quantity
@@ -15,13 +16,13 @@ from relmodel.basics.units import COUNT, MONEY, NUMBER, RATE, SHARE, TIME
 from relmodel.basics.validation import Name, Record, amount, by_resource, probability
 from relmodel.degradation.model import Degradation, load_degradation
 from relmodel.degradation.simulation import Estimate, estimate_failure
-from relmodel.errors import ProblemError, located
+from relmodel.errors import ProblemError, located, quoted
 from relmodel.language.formula import Formula, formula
 from relmodel.laws.base import Modes
 from relmodel.laws.lives import Life
 
 _LIFETIMES = ("failure_rate", "mtbf", "undetected_rate", "weibull", "gamma", "lifetime", "degradation")
-WAYS = ("reliability", "failure", "open", "short", *_LIFETIMES)
+WAYS = ("reliability", "failure", "open", "short", *_LIFETIMES, "devices")
 SAFETY = ("pfd", "pfh")  # the measures of a safety function
 _WITH_REPAIR = ("availability", "repaired", *SAFETY)  # "repaired" is reliability, for a subsystem with that key
 NO_MISSION = "a lifetime needs a mission time. Add mission_time, or --mission-time; or mttr, for availability."
@@ -146,6 +147,10 @@ class Part(Record):
     degradation: Annotated[
         Degradation | None, BeforeValidator(_read_if_path), Key("A degradation file's path, or its keys")
     ] = None
+    devices: Annotated[
+        "tuple[Part, ...] | None",
+        Key("In place of failure data: parts, each with a `quantity`, that all have to work for one unit to work"),
+    ] = None
     mttr: Annotated[
         float | None, Key("The mean time to repair", TIME, measures=_WITH_REPAIR, needs=_A_LIFETIME, heading="MTTR")
     ] = None
@@ -182,7 +187,7 @@ class Part(Record):
         ),
     ] = {}
     current: Annotated[int | None, Key("The number of units in today's design", COUNT, heading="Units today")] = None
-    quantity: Annotated[int, Key("In a layout, the units in stock", COUNT)] = 1
+    quantity: Annotated[int, Key("In a layout, the units in stock; of a device, its number in one train", COUNT)] = 1
     positions: Annotated[tuple[Name, ...] | None, Key("In a layout, where it fits; by default anywhere")] = None
 
     @model_validator(mode="after")
@@ -199,6 +204,8 @@ class Part(Record):
             raise ProblemError(f"open {self.open!r} and short {self.short!r} add up to more than 1. Lower one.")
         if self.detected_rate is not None or self.undetected_rate is not None:
             self._check_diagnostics()
+        if self.devices is not None:
+            self._check_devices(self.devices)
         if self.lifetime is not None and not callable(getattr(self.lifetime, "sf", None)):
             raise ProblemError("lifetime has no method sf(t). Pass a distribution that has one.")
         for resource, text in self.use.items():
@@ -207,6 +214,17 @@ class Part(Record):
                     for r in self._samples() if self.tuned_formula(resource) else [None]:
                         self.total(resource, 1, r)
         return self
+
+    def _check_devices(self, devices: "tuple[Part, ...]") -> None:
+        if not devices:
+            raise ProblemError("devices is empty. List at least one, or remove it.")
+        for device in devices:
+            with located(f"device {quoted(device.name)}"):
+                device.require_failure_data()
+                if not 1 <= device.quantity <= ceilings.UNITS:
+                    raise ProblemError(f"quantity is {device.quantity}. Write a number from 1 to {ceilings.UNITS:,}.")
+                if device.short or device.span or device.positions:
+                    raise ProblemError("a device takes no short, range of reliability or positions. Remove that key.")
 
     def _check_diagnostics(self) -> None:
         if self.undetected_rate is None:
@@ -291,11 +309,18 @@ class Part(Record):
         return any(isinstance(each, str) for each in self.use.values())
 
     @property
+    def with_devices(self) -> "list[Part]":
+        """Itself, and all devices within it."""
+        return [self, *(each for device in self.devices or () for each in device.with_devices)]
+
+    @property
     def has_lifetime(self) -> bool:
         return any(getattr(self, key) is not None for key in _LIFETIMES)
 
     @property
     def has_constant_rate(self) -> bool:
+        if self.devices:
+            return all(each.has_constant_rate for each in self.devices)
         shaped = self.weibull or self.gamma
         return self.lifetime is None and not self.degradation and (not shaped or shaped.shape == 1)
 

@@ -67,6 +67,7 @@ class Subsystem(Record):
         float | None, Key("What the working units' capacities must add up to", NUMBER, is_positive=True)
     ] = None
     spares_only: Annotated[StrictBool, Key("The `required` units are installed, and use no resource")] = False
+    locked: Annotated[StrictBool, Key("It keeps its parts' `current` units")] = False
     law: Annotated[
         Callable[[dict[str, int]], Any] | None, Key("In Python, a function from the counts to the unreliability")
     ] = None
@@ -138,7 +139,13 @@ class Subsystem(Record):
         if not self.vote:
             return self
         needed, units = zip(*(counts_in(each, self.required) for each in self.votes), strict=True)
-        return self.model_copy(update={"required": min(needed), "min_units": min(units), "max_units": max(units)})
+        return self.model_copy(
+            update={
+                "required": min(needed),
+                "min_units": 0 if self.may_lack_its_vote else min(units),
+                "max_units": max(units),
+            }
+        )
 
     def require_failure_data(self) -> None:
         """Its problem asks for this, because a fault tree may supply the data."""
@@ -156,6 +163,11 @@ class Subsystem(Record):
     @property
     def fewest(self) -> int:
         return self.required if self.min_units is None else self.min_units
+
+    @property
+    def may_lack_its_vote(self) -> bool:
+        """Whether it may also stay empty."""
+        return bool(self.vote) and self.min_units == 0 and not self.spares_only and not self.is_tuned
 
     @property
     def is_tuned(self) -> bool:

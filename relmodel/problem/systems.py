@@ -5,7 +5,7 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import model_validator
+from pydantic import StrictBool, model_validator
 
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import exact, precisely
@@ -18,6 +18,7 @@ from relmodel.laws.base import Law, Modes
 from relmodel.laws.choice import Choice
 from relmodel.laws.combinations import check_measure
 from relmodel.problem import demand_curve as curves
+from relmodel.problem import existing
 from relmodel.problem.base import Column, Problem
 from relmodel.problem.design import Setting
 from relmodel.problem.fault_tree import FaultTree, in_hours, with_tree_read
@@ -54,7 +55,18 @@ class Redundancy(Problem):
     {'pump': {'pump': 1}, 'valve': {'valve': 2}}
     """
 
-    other_keys: ClassVar = ("format", "table", "columns", "defaults", "rows", "decimal", "top")
+    other_keys: ClassVar = (
+        "format",
+        "table",
+        "columns",
+        "defaults",
+        "rows",
+        "decimal",
+        "top",
+        "skip",
+        "logic",
+        "links",
+    )
 
     kind: Literal["redundancy"] = "redundancy"
     subsystems: Annotated[tuple[Subsystem, ...], Key("The subsystems")] = ()
@@ -63,6 +75,10 @@ class Redundancy(Problem):
     demand_curve: Annotated[
         curves.Curve | None, Key("Levels of demand, each with how long it lasts", own=curves.demand_curve)
     ] = None
+
+    retrofit: Annotated[
+        StrictBool, Key("Only units beyond a part's `current` count toward `cost`", needs=existing.INSTALLED_UNITS)
+    ] = False
 
     def __init__(self, /, **keys: Any) -> None:
         super().__init__(**with_tree_read(keys, type(self)))
@@ -104,8 +120,20 @@ class Redundancy(Problem):
     @cached_property
     def stages(self) -> Sequence[Subsystem]:
         stages = self.fault_tree.with_events(self.subsystems) if self.fault_tree else self.subsystems
-        curve = self.demand_curve or ()
-        return [curves.at_the_peak(x, curve) if x.name in self.followers else x.spanning_its_votes() for x in stages]
+        return [*map(self._stage_of, stages)]
+
+    def _stage_of(self, subsystem: Subsystem) -> Subsystem:
+        if subsystem.name in self.followers:
+            subsystem = curves.at_the_peak(subsystem, self.demand_curve or ())
+        if self.retrofit or any(part.devices for part in subsystem.parts):
+            parts = [self._as_one_part(part, subsystem) for part in subsystem.parts]
+            parts = [*map(existing.with_installed_units_free, parts)] if self.retrofit else parts
+            subsystem = subsystem.model_copy(update={"parts": tuple(parts)})
+        return subsystem.spanning_its_votes()
+
+    @property
+    def given_parts(self) -> Sequence[Part]:
+        return [part for each in self.subsystems for part in each.parts]
 
     @cached_property
     def own_blocks(self) -> tuple[str, ...]:
@@ -160,10 +188,11 @@ class Redundancy(Problem):
         return next((x.subsystem, law) for x, law in zip(offers, choice.laws, strict=True) if x.setting == setting)
 
     @cached_property
-    def tolerances(self) -> tuple[Condition, ...]:
+    def requirements(self) -> tuple[Condition, ...]:
         asked = (x for x in self.stages[: len(self.subsystems)] if self.sil or x.fault_tolerance)
         found = (tolerance_condition(x, self.offers.get(x.name, ()), self.sil, self.measured) for x in asked)
-        return tuple(filter(None, found))
+        locks = (lock for each in self.stages if each.locked for lock in existing.locks_of(each))
+        return (*filter(None, found), *locks)
 
     def _check_blocks(self, structure: Structure) -> None:
         for group in structure.groups or ():
@@ -275,7 +304,7 @@ class Layout(Problem):
                 f"the structure has {positions} positions, but the stock only {stock} units. "
                 "Add parts, or raise a quantity."
             )
-        for part in self.parts:
+        for part in self.all_parts:
             with located(f"part {quoted(part.name)}"):
                 self._check_part(part)
         self._check_goal()
@@ -295,23 +324,27 @@ class Layout(Problem):
 
     @cached_property
     def catalogue(self) -> dict[str, dict[str, Part]]:
-        stock = {part.name: part for part in self.parts}
+        stock = {part.name: part for part in self.all_parts}
         return dict.fromkeys(self.structure.blocks, stock)
 
     @cached_property
     def modes(self) -> dict[str, dict[str, Modes]]:
         with precisely():
-            units = zip(self.parts, self._units_of(self.parts), strict=True)
+            units = zip(self.all_parts, self._units_of(self.all_parts), strict=True)
             modes = {part.name: unit.modes for part, unit in units}
         return dict.fromkeys(self.blocks, modes)
 
     @cached_property
     def all_parts(self) -> Sequence[Part]:
+        return [*map(self._as_one_part, self.parts)]
+
+    @property
+    def given_parts(self) -> Sequence[Part]:
         return self.parts
 
     @cached_property
     def columns(self) -> list[list[Column]]:
-        return [[Column(part) for part in self.parts]] * len(self.blocks)
+        return [[Column(part) for part in self.all_parts]] * len(self.blocks)
 
     @cached_property
     def diagram(self) -> Diagram:

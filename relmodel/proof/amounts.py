@@ -64,7 +64,7 @@ def typical_amount(parts: Sequence[Part], resource: str) -> Fraction:
     for part in parts[:: 1 + len(parts) // 200]:
         if isinstance(each := part.use.get(resource, 0), str):
             r = (part.span.min + part.span.max) / 2 if part.span else part.best_reliability
-            each = float(formula_totals(each, np.ones(1), r)[0])
+            each = float(formula_totals(each, np.ones(1) + (part.current or 0), r)[0])
         amounts += [each] * (0 < each < math.inf)
     return power_of_ten(statistics.median_low(amounts or [1]))
 

@@ -24,6 +24,7 @@ class Box(NamedTuple):
     remark: str
     units: int
     share: float  # of the failures
+    trains: tuple[tuple[str, ...], ...] = ()  # the devices of each kind of train in it
 
 
 class Frame(NamedTuple):
@@ -97,6 +98,9 @@ class _Drawer:
     def _box(self, block: str) -> str:
         box = self.boxes[block]
         stack = f'<span class="units">{"<i></i>" * box.units}</span>' if 0 < box.units <= 12 else ""
+        for devices in box.trains:
+            inside = "".join(f"<span>{escape(visible(each))}</span>" for each in devices)
+            stack += f'<span class="devices">{inside}</span>'
         return (
             f'<div class="block" style="background:{self._tint(block)}"><b>{escape(visible(block))}</b>{stack}'
             f"<small>{escape(visible(', '.join(filter(None, [box.contents, box.remark]))))}</small></div>"
@@ -144,7 +148,8 @@ class _Drawer:
         )
 
     def _drawn_box(self, block: str, centre: Point) -> str:
-        (x, y), units = centre, self.boxes[block].contents
+        (x, y), box = centre, self.boxes[block]
+        units = "; ".join([box.contents, *map(" + ".join, box.trains)])
         return (
             f"<g><title>{escape(visible(f'{block}: {units}'))}</title>"
             f'<rect x="{x - _WIDTH / 2}" y="{y - _HEIGHT / 2}" width="{_WIDTH}" height="{_HEIGHT}" '

@@ -51,11 +51,14 @@ class Document(NamedTuple):
     appendix: Callable[[], Sequence[Table]] = tuple
     headline: str = ""
     footer: tuple[tuple[str, Cell], ...] = ()
+    understood: str = ""
+    has_failed: bool = False  # a condition is broken, or no design meets them all
 
     def facts_with_warnings(self) -> list[tuple[str, Cell]]:
         """The warnings stand right below the status, where they cannot be missed."""
         cautions = [*(("Warning", each) for each in self.warnings), *(("Unused", each) for each in self.unused)]
-        return [*self.facts[:1], *cautions, *self.facts[1:]]
+        understood = [("Understood", self.understood)] if self.understood else []
+        return [*self.facts[:1], *understood, *cautions, *self.facts[1:]]
 
 
 def shown(cell: Cell) -> str:

@@ -38,9 +38,12 @@ def _body(document: Document) -> str:
     facts = "".join(f"<div><dt>{_text(label)}</dt><dd>{_text(value)}</dd></div>" for label, value in document.facts)
     body = [
         f"<h1>{_text(document.title)}</h1>",
-        f'<p class="headline">{_text(document.headline)}</p>' * bool(document.headline),
+        f'<p class="headline{" failed" * document.has_failed}">{_text(document.headline)}</p>'
+        * bool(document.headline),
     ]
     body.append(f"<dl>{facts}</dl>" * bool(facts))
+    if document.understood:
+        body.append(f'<p class="understood"><b>Understood</b> {_text(document.understood)}</p>')
     for title, texts in (("Warnings", document.warnings), ("Unused", document.unused)):
         if items := "".join(f"<li>{_text(each)}</li>" for each in texts):
             body.append(f'<div class="warnings"><b>{title}</b><ul>{items}</ul></div>')
@@ -73,10 +76,11 @@ def _body(document: Document) -> str:
 
 def _worst_blocks(design: Table) -> list[Table]:
     """A short design table shows this by itself."""
-    if len(design.rows) <= _WORST_BLOCKS or design.headers[-1] != "Share of failures":
+    if len(design.rows) <= _WORST_BLOCKS or not design.headers[-1].startswith("Share of"):
         return []
     worst = sorted(design.rows, key=lambda row: row[-1], reverse=True)[:_WORST_BLOCKS]
-    return [Table("Where most of the remaining failures come from", design.headers, worst)]
+    what = "downtime comes" if "downtime" in design.headers[-1] else "failures come"
+    return [Table(f"Where most of the remaining {what} from", design.headers, worst)]
 
 
 def _plot(plot: plots.Plot, title: str) -> str:

@@ -129,16 +129,31 @@ def _front(figure: Any, front: TradeOff) -> None:
 
 def _decline(figure: Any, curve: Decline) -> None:
     figure.set_figheight(3.4)
-    axes, end = figure.subplots(), max(2.5 * curve.mttf, 1.1 * (curve.mission or 0))
-    times = np.linspace(end * 1e-9, end, 200)
+    axes = figure.subplots()
+    half, end = (_time_at(curve, level) for level in (0.5, 0.02))
+    is_drawn_out = end > 30 * half  # on a plain axis, the fall would be a line at its left edge
+    if curve.mission and curve.mission < 3 * end:
+        end = max(end, 1.05 * curve.mission)
+    start = max(_time_at(curve, 0.98) / 3, end * 1e-12)
+    times = np.geomspace(start, end, 200) if is_drawn_out else np.linspace(end * 1e-9, end, 200)
     axes.plot(times, curve.survival(times), color=_BLUE)
     axes.axvline(curve.mttf, color=_GREY, linestyle="--", label="MTTF")
     if curve.mission:
-        axes.axvline(curve.mission, color="#c8432f", label="Mission time")
+        axes.axvline(
+            curve.mission, color="#c8432f", label="Mission time" + " (beyond the plot)" * (curve.mission > end)
+        )
     axes.set(xlabel=f"Time ({curve.time_unit})", ylabel="Reliability", title="Reliability over time")
-    axes.set(xlim=(-end / 100, end), ylim=(0, 1.02))
+    axes.set(xlim=(start if is_drawn_out else -end / 100, end), ylim=(0, 1.02))
     axes.xaxis.set_major_formatter("{x:,.7g}")
+    if is_drawn_out:
+        _logarithmic(axes, "x")
     axes.legend()
+
+
+def _time_at(curve: Decline, level: float) -> float:
+    """About when R has fallen to this."""
+    times = curve.mttf * np.geomspace(1e-9, 100, 111)
+    return float(times[min(int(np.count_nonzero(curve.survival(times) > level)), len(times) - 1)])
 
 
 def _lowered(word: str) -> str:

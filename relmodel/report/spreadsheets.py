@@ -33,7 +33,7 @@ def write_xlsx(document: Document, path: Path) -> None:
 
     workbook = openpyxl.Workbook(write_only=True)
     if summary := _summary(document):
-        _Sheet(workbook, "Result", document.title).summary(summary)
+        _Sheet(workbook, "Result", document.title).summary(summary, document.has_failed)
     for table in (*document.tables, *document.appendix(), *document.question()):
         _Sheet(workbook, table.title, document.title).table(table)
     workbook.save(path)
@@ -66,12 +66,14 @@ class _Sheet:
         self.widths: list[int] = []
         self._styles: dict[tuple[Any, ...], Any] = {}
 
-    def summary(self, facts: list[tuple[str, Cell]]) -> None:
+    def summary(self, facts: list[tuple[str, Cell]], has_failed: bool) -> None:
         self._lay_out([max(cell_len(shown(label)) for label, _ in facts) + 4, _NOTES])
         self.sheet.sheet_view.showGridLines = False
         self._append([self._cell(self.title, "title")], lines=2)
         for label, value in facts:
             kind = "caution" if label in ("Warning", "Unused") else "bold" if label == "Answer" else "text"
+            if has_failed and label in ("Answer", "Status"):
+                kind = "failed"
             self._append([self._cell(label, "bold"), self._cell(value, kind)], self._lines([label, value]))
 
     def table(self, table: Table) -> None:
@@ -123,10 +125,10 @@ class _Sheet:
         if key not in self._styles:  # making a style takes far longer than copying one
             cell.number_format = key[2]
             cell.font = Font(
-                name="Calibri", size=15 if kind == "title" else 11, bold=kind in ("title", "bold", "header")
+                name="Calibri", size=15 if kind == "title" else 11, bold=kind in ("title", "bold", "header", "failed")
             )
             cell.alignment = Alignment("right" if is_right else "left", "top", wrap_text=kind != "title", indent=1)
-            if colour := {"header": "E3E7EC", "caution": "FDF3DC"}.get(kind):
+            if colour := {"header": "E3E7EC", "caution": "FDF3DC", "failed": "F8C9C1"}.get(kind):
                 cell.fill = PatternFill("solid", fgColor=colour)
             self._styles[key] = cell._style
         cell._style = self._styles[key]
@@ -141,6 +143,8 @@ def _width(header: Cell, cells: list[Cell]) -> int:
 
 def _number_format(figure: Figure) -> str:
     """With as many digits as the other reports print, and with the unit."""
+    if figure.text == "General":
+        return "General"
     if figure.text.endswith("%"):
         return "0.0%" if figure.bar is not None else "0.0##%"
     printed = re.search(r"\d[\d,]*(?:\.(\d+))?(e[-+]\d+)?", figure.text)

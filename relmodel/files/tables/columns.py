@@ -1,5 +1,6 @@
 """Read a column's cells as values."""
 
+import enum
 import re
 from collections.abc import Callable
 from decimal import Decimal
@@ -14,7 +15,7 @@ from relmodel.files.tables.column_units import ColumnUnit, unit_of
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Header
 from relmodel.files.tables.numerals import Numeral, decimal_marks
-from relmodel.files.tables.vocabulary import KEYS, NAMES, WORDS, dimension_of, is_scaled, scale_of
+from relmodel.files.tables.vocabulary import KEYS, VERBATIM, WORDS, dimension_of, is_scaled, scale_of
 from relmodel.language.formula import formula
 
 _DASHES = ("-", "–", "—")
@@ -22,19 +23,33 @@ _NOT_APPLICABLE = ("n/a", "na", "none")
 _ERROR = re.compile(r"#(N/A|NV|REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|BEZUG!|WERT!|ZAHL!)|Err:\d{3}")
 TRUTH = dict.fromkeys(("true", "yes", "y", "1", "x", "wahr", "ja", "vrai", "oui", "是"), True)
 TRUTH |= dict.fromkeys(("false", "no", "n", "0", "falsch", "nein", "faux", "non", "否"), False)
+TRUTH |= dict.fromkeys(("sí", "si", "sì", "✓", "✔"), True)
 _CHOICES: dict[str | None, dict[str, Any]] = {
     "mixing": TRUTH,
     "strategy": {each: each for each in ("active", "cold", "warm", "best", "mixed")},
     "spares_only": TRUTH,
     "repaired": TRUTH,
+    "locked": TRUTH,
 }
 
 
 def choices_in(text: str) -> list[str]:
     """What a cell lists. Between digits, a comma only separates where a space follows it."""
-    return [
-        each.strip() for each in re.split(r"[;|\n]|,\s|,(?=\w*(?:oo|[nN]))|\sor\s|\s/\s|(?<=oo\d)/", text.strip("[]"))
-    ]
+    pieces = re.split(r"[;|\n]|,\s|,(?=\w*(?:oo|[nN]))|\sor\s|\s/\s|(?<=oo\d)/", text.strip("[]"))
+    pieces = [each.strip() for each in pieces]
+    return [pieces[0]] * 2 if pieces[1:] == [""] else pieces  # "1oo2;" is a list of one
+
+
+class Kind(enum.Enum):
+    """What a column was taken for."""
+
+    KEY = enum.auto()
+    RESOURCE = enum.auto()  # the goal names it, the user mapped it, or it is as well known as cost
+    FIGURES = enum.auto()  # read as a resource, though nothing says that it is one
+    APPLIED = enum.auto()  # it picked rows, or gave other cells their unit
+    LABEL = enum.auto()  # its header is known to be harmless
+    IGNORED = enum.auto()  # the user said so
+    UNREAD = enum.auto()
 
 
 class Column:
@@ -53,6 +68,7 @@ class Column:
         parsed |= {cell: numerals[-1] for cell, numerals in self.listed.items()}
         self.numerals = {number: numeral for number, cell in self.cells.items() if (numeral := parsed.get(cell))}
         self.values: dict[int, Any] = {}
+        self.kind, self.fault = Kind.UNREAD, ""  # `fault` says why its cells could not be read
         self.unit, self.dimension = ColumnUnit(header.written_unit), dimension_of(self.key)
 
     def _listed_in(self, cell: Value) -> list[Numeral]:
@@ -67,6 +83,10 @@ class Column:
         if any(each.unit for each in numerals) and not numerals[-1].unit:
             return []
         return [each._replace(unit=each.unit or numerals[-1].unit) for each in numerals]
+
+    @property
+    def is_read(self) -> bool:
+        return self.kind in (Kind.KEY, Kind.RESOURCE, Kind.FIGURES)
 
     @property
     def label(self) -> str:
@@ -106,7 +126,7 @@ class Column:
                 try:
                     if is_stated and row in self.numerals and mark not in self.numerals[row].readings:
                         raise ProblemError(f"{quoted(cell)} has another decimal mark than --decimal says. Correct one.")
-                    if cell not in known or self.key in NAMES:
+                    if cell not in known or self.key in VERBATIM:
                         known[cell] = self._word(cell) if self.key in WORDS else self._number(row, mark)
                     self.values[row] = known[cell]
                 except ProblemError as error:
@@ -122,7 +142,7 @@ class Column:
             self.values = {row: changed(value) for row, value in self.values.items()}
 
     def _is_empty(self, cell: Value) -> bool:
-        if cell == "" or self.key in NAMES:
+        if cell == "" or self.key in VERBATIM:
             return cell == ""
         return cell in _DASHES or (self.key is not None and str(cell).lower() in _NOT_APPLICABLE)
 

@@ -46,6 +46,10 @@ class Context(NamedTuple):
         """Then a part without failure data takes its event's."""
         return bool(self.keys.get("fault_tree"))
 
+    @property
+    def has_structure(self) -> bool:
+        return any(self.keys.get(each) for each in ("structure", "fault_tree"))
+
     def has_no_use_for(self, key: str, beside: Collection[str | None]) -> bool:
         """`beside` are the keys of the table's columns."""
         given = {*beside, *self.defaults}
@@ -89,7 +93,7 @@ def _holds_something_else(column: Column) -> bool:
     """Plain text, as under "Shape"; an amount in another kind of unit; or fractions, as under "Current"."""
     if column.key == "vote":
         return not any(is_vote(each) for cell in column.cells.values() for each in choices_in(str(cell)))
-    if column.key == "repaired":
+    if column.key in ("repaired", "locked"):
         return not all(str(cell).lower() in TRUTH for cell in column.cells.values())
     if not column.dimension:
         return False

@@ -3,7 +3,9 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 from relmodel.errors import listed, quoted
 from relmodel.files.tables.columns import Column
@@ -28,7 +30,24 @@ def bill_of_materials(entries: list[Entry], columns: Iterable[Column]) -> Iterat
             yield (
                 f"The rows of {quoted(name)} ({listed(quoted(each.part) for each in own)}) were taken as "
                 "alternatives, of which any one is enough, but the table looks like a bill of materials. "
-                "If every row is needed, add --rows components; if not, --rows alternatives."
+                "If every row is needed, add --rows components, or --rows train if together they make one unit of "
+                "which there may be several; if not, --rows alternatives."
+            )
+            return
+
+
+def components_of_a_train(entries: list[Entry], defaults: Mapping[str, Any]) -> Iterator[str]:
+    """Two pumps and two motors, in any pairing, fail less often than two trains of a pump and a motor."""
+    rows = Counter(each.subsystem for each in entries if each.is_part)
+    for entry in (each for each in entries if rows[each.subsystem] > 1):
+        keys = {**defaults, **entry.keys}
+        counts = [keys.get(each) for each in ("current", "min_units", "max_units")]
+        has_spares = any(isinstance(each, int) and each > keys.get("required", 1) for each in counts)
+        if has_spares or keys.get("vote") not in (None, "1oo1"):
+            yield (
+                f"Each row of {quoted(entry.subsystem)} was made redundant on its own, so that any of its units can "
+                "work with any of the next row's. If they are the devices of one channel or train, which fails as a "
+                "whole, that is too hopeful: use --rows train."
             )
             return
 

@@ -2,7 +2,8 @@
 
 import itertools
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ class Grid:
     headers: list[Header]
     rows: dict[int, list[Value]]
     margins: list[str]
+    other_sheets: dict[str, Opener] = field(default_factory=dict)
 
     def refuse_surplus_cells(self, faults: Faults) -> None:
         """In a text file, a figure such as 1,090 without quotes pushes the others past the last header."""
@@ -53,6 +55,13 @@ class _Place(NamedTuple):
     is_upright: bool
     filled: int  # it only decides between rows without any known header
     row: int
+
+
+def openers_of(path: Path, encoding: str | None) -> dict[str, Opener]:
+    """A workbook's visible sheets by name, or a text file as each delimiter would cut it."""
+    if path.suffix.lower() in workbooks.SUFFIXES:
+        return {name: read for name, (read, shown) in workbooks.sheets_of(read_bytes(path)).items() if shown}
+    return delimited.readings(read_text(path, encoding, []))
 
 
 def read_grid(path: Path, encoding: str | None, sheet: str | None, meanings: Meanings, notes: list[str]) -> Grid:
@@ -81,7 +90,21 @@ def read_grid(path: Path, encoding: str | None, sheet: str | None, meanings: Mea
     if not places[name].is_upright:
         notes.append("The table was read sideways, with a column for each part.")
         whole = whole.transposed()
-    return _grid(whole, places[name].row, meanings)
+    grid = grid_of(whole, places[name].row, meanings)
+    if is_workbook:
+        grid.other_sheets = {each: read for each, (read, shown) in sheets.items() if shown and each != name}
+    return grid
+
+
+def grid_with(read: Opener, keys: Collection[str]) -> Grid | None:
+    """The sheet as a table, if it names rows, has a column for one of these keys, and has no failure data."""
+    meanings = Meanings({}, ())
+    top = read(_TITLE_ROWS + 2)
+    if not (place := _likeliest(top, meanings)) or not place.has_names or place.has_failure_data:
+        return None
+    if all(each.key not in keys for each in _headers(top, place.row, meanings)[0]):
+        return None
+    return grid_of(read(None), place.row, meanings)
 
 
 def _header_place(read: Opener, meanings: Meanings) -> _Place | None:
@@ -112,7 +135,7 @@ def _likeliest(sheet: Sheet, meanings: Meanings) -> _Place | None:
     return max(places, key=lambda place: place[:-1], default=None)
 
 
-def _grid(sheet: Sheet, row: int, meanings: Meanings) -> Grid:
+def grid_of(sheet: Sheet, row: int, meanings: Meanings) -> Grid:
     if len(sheet.rows[row]) - sheet.rows[row].count("") > ceilings.TABLE_COLUMNS:
         raise TooLargeError(f"row {row} has more than {ceilings.TABLE_COLUMNS} columns. Delete those not needed.")
     headers, last = _headers(sheet, row, meanings)

@@ -35,6 +35,7 @@ class Header(NamedTuple):
     is_second_name: bool = False  # it could name the rows, but another column does
     alternative: str = ""  # where several parts stand side by side
     written: str = ""  # where the unit stands, if not in `text`
+    is_selector: bool = False  # --skip picks rows by it
 
     @property
     def written_unit(self) -> str:

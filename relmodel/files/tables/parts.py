@@ -1,28 +1,31 @@
 """Read a parts table into subsystems, and say how it was understood."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from relmodel.errors import Faults, ProblemError, listed, quoted
 from relmodel.files.defaults import Defaults
 from relmodel.files.tables import doubts, reconciling
-from relmodel.files.tables.columns import Column
+from relmodel.files.tables.columns import Column, Kind
 from relmodel.files.tables.context import Context
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Meanings
 from relmodel.files.tables.numerals import decimal_marks
-from relmodel.files.tables.roles import assign_roles, require_essentials
-from relmodel.files.tables.subsystems import Builder, Entry, as_components, as_pool, entries_of
-from relmodel.files.tables.totals import sort_rows
+from relmodel.files.tables.roles import classified, require_essentials
+from relmodel.files.tables.selection import apply_unit_columns
+from relmodel.files.tables.subsystems import Builder, Entry, as_components, as_pool, as_trains, entries_of
+from relmodel.files.tables.totals import Sorting, sort_rows
 from relmodel.files.tables.unused import account_for
+from relmodel.files.tables.vocabulary import WIRING
+from relmodel.files.tables.wiring import Wiring
 from relmodel.problem import goals
 from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP
 from relmodel.problem.source import Role, Source
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.tallies import TRIPS
 
-ROWS = ("alternatives", "components", "pool")
+ROWS = ("alternatives", "components", "pool", "train")
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
@@ -38,49 +41,82 @@ class PartsTable:
     defaults: Defaults
     degradation: Callable[[str], Any]
     source: Source
-    unread: dict[Column, str] = field(default_factory=dict)  # columns that are not needed, and their first bad cell
+    logic: str | None = None
+    is_exact: bool = False  # it is a study's own sheet, in which every row is a part
+    places: dict[str, str] = field(default_factory=dict)  # by subsystem, the cell that names it
+    structure: dict[str, Any] | None = None
 
     def keys(self) -> dict[str, Any]:
         """The problem's keys that the table gives: its subsystems, and its units."""
-        taken, ignored = assign_roles(self.grid, self.meanings, self.context, self.rows == "pool")
+        apply_unit_columns(self.grid)
+        every = classified(self.grid, self.meanings, self.context, self.rows)
+        taken = [each for each in every if each.is_read]
         wanted = {*self.meanings.resources, "failure data"} - self.defaults.supplied() - {LIFE_CYCLE_COST, TRIPS}
         if any(each.key in UPKEEP for each in taken):  # a life-cycle cost can do without a purchase
             wanted.discard("cost")
         if self.context.has_tree:
             wanted.discard("failure data")
-        require_essentials(self.grid, taken, ignored, wanted, self.context)
-        faults, every = Faults(), sorted([*taken, *ignored], key=lambda column: column.index)
-        rows = self._part_rows(taken, ignored, faults)
+        require_essentials(self.grid, every, wanted, self.context)
+        faults = Faults()
+        rows = self._part_rows(taken, every, faults)
         taken = self._read(taken, faults)
         units = self._units(taken, faults)
         self._describe(taken, every)
         subsystems = self._subsystems(rows, taken, every, faults)
-        account_for(every, self.meanings.resources, self.unread, self.source)
-        return {"subsystems": subsystems, **units}
+        account_for(every, self.source)
+        return {"subsystems": subsystems, **units, **({"structure": self.structure} if self.structure else {})}
 
     def _subsystems(self, rows: list[int], taken: list[Column], every: list[Column], faults: Faults) -> list[Subsystem]:
         # A row with a bad cell would only give further errors about what the cell lacks.
-        entries = entries_of(self.grid.sheet, rows, taken, faults)
-        bad = {each.subsystem for each in entries if each.row in faults.rows}
-        entries = [each for each in entries if each.subsystem not in bad and 0 not in faults.rows]
-        self._name_rows_without_parts(rows, entries, taken)
-        if self.rows in ("components", "pool"):
-            entries = (as_components if self.rows == "components" else as_pool)(entries)
+        given = entries_of(self.grid.sheet, rows, taken, faults)
+        bad = {each.subsystem for each in given if each.row in faults.rows}
+        given = [each for each in given if each.subsystem not in bad and 0 not in faults.rows]
+        entries = self._regrouped(given)
+        groups: Collection[str] = ()
+        if any(each.key in WIRING for each in taken):
+            faults.raise_any()
+            wiring = Wiring(self._with_groups(given, entries), self.logic, self.source.warnings)
+            self.structure, groups = wiring.structure, wiring.groups
+        self._name_rows_without_parts(rows, given, taken, groups)
         builder = Builder(self.grid.sheet, self.defaults, self.degradation, faults, self.context.has_tree)
-        subsystems = builder.subsystems(entries)
+        subsystems = builder.subsystems([each for each in entries if each.subsystem not in groups])
+        self.places = {each.subsystem: each.columns["subsystem"].address(each.row) for each in reversed(entries)}
         self._remember_doubtful_parts(entries)
-        warnings = self.source.warnings
-        if self.rows is None:
-            warnings += [*doubts.bill_of_materials(entries, every), *doubts.parts_as_subsystems(taken)]
-            warnings += doubts.pool_in_series(subsystems)
-        if not self.context.has_tree:  # which has checked the names
-            warnings += doubts.near_names(each.name for each in subsystems)
+        if not self.is_exact:
+            self.source.warnings += self._doubts(given, subsystems, every)
         return subsystems
 
-    def _part_rows(self, columns: list[Column], ignored: list[Column], faults: Faults) -> list[int]:
+    def _regrouped(self, entries: list[Entry]) -> list[Entry]:
+        has_devices = any("device" in each.keys for each in entries)
+        if has_devices and self.rows in ("components", "pool"):
+            raise ProblemError(f"a column of devices makes trains, and --rows {self.rows} does not. Keep one.")
+        if self.rows == "train" and not has_devices:
+            return as_trains(entries)
+        regroup = {"components": as_components, "pool": as_pool}.get(self.rows or "")
+        return regroup(entries) if regroup else entries
+
+    def _with_groups(self, given: list[Entry], entries: list[Entry]) -> list[Entry]:
+        """Where each row becomes a subsystem, those without figures were dropped."""
+        if self.rows not in ("components", "pool"):
+            return entries
+        with_parts = {each.subsystem for each in given if each.is_part}
+        return [*entries, *(each for each in given if each.subsystem not in with_parts)]
+
+    def _doubts(self, entries: list[Entry], subsystems: list[Subsystem], every: list[Column]) -> Iterator[str]:
+        if self.rows is None and all(each.key != "device" for each in every):
+            yield from doubts.bill_of_materials(entries, every)
+            yield from doubts.parts_as_subsystems(every)
+            yield from doubts.pool_in_series(subsystems)
+        if self.rows == "components":
+            yield from doubts.components_of_a_train(entries, self.defaults.values)
+        if not self.context.has_tree:  # which has checked the names
+            yield from doubts.near_names(each.name for each in subsystems)
+
+    def _part_rows(self, columns: list[Column], every: list[Column], faults: Faults) -> list[int]:
         grid, sheet, source = self.grid, self.grid.sheet, self.source
-        left_out, headings, suspects = sort_rows(grid, columns, self.context.has_tree)
-        for column in (*columns, *ignored):
+        sorting = Sorting({}, set(), {}) if self.is_exact else sort_rows(grid, columns, self.context.has_tree)
+        left_out, headings, suspects = sorting
+        for column in every:
             column.leave_out({*left_out, *(headings if column.key != "subsystem" and not _is_own(column) else ())})
         reasons = left_out | dict.fromkeys(headings, "as a subtotal of the rows below")
         for row in sorted(reasons)[:20]:
@@ -109,9 +145,11 @@ class PartsTable:
     def _named(self, row: int) -> str:
         return f"{self.grid.sheet.row_name(row)} ({quoted(next(x for x in self.grid.rows[row] if x != ''))})"
 
-    def _name_rows_without_parts(self, rows: list[int], entries: list[Entry], taken: list[Column]) -> None:
+    def _name_rows_without_parts(
+        self, rows: list[int], entries: list[Entry], taken: list[Column], groups: Collection[str]
+    ) -> None:
         """A row that gives no part and heads none may be one whose figures were forgotten."""
-        with_parts = {each.subsystem for each in entries if each.is_part}
+        with_parts = {*groups, *(each.subsystem for each in entries if each.is_part)}
         seen = {each.row for each in entries if each.subsystem in with_parts}
         names = [each for each in taken if each.key == "subsystem"]
         for row in (each for each in rows if each not in seen):
@@ -140,8 +178,8 @@ class PartsTable:
             except ProblemError as error:
                 own.add(str(error) if str(error).startswith("cell") else f"{column.place}: {error}")
             if own is not faults and own:
-                self.unread[column] = own.messages[0].rpartition(". ")[0]
-        usable = [each for each in columns if each not in self.unread]
+                column.kind, column.fault = Kind.UNREAD, own.messages[0].rpartition(". ")[0]
+        usable = [each for each in columns if each.is_read]
         if mark == "," or any(numeral.is_ambiguous for each in usable for numeral in each.numerals.values()):
             self.source.notes.append(f"The decimal mark was taken to be the {'comma' if mark == ',' else 'point'}.")
         reconciling.drop_repeated_figures(usable, faults, self.source.notes)
@@ -165,7 +203,9 @@ class PartsTable:
 
     def _describe(self, taken: list[Column], every: list[Column]) -> None:
         def role(column: Column) -> str:
-            if column not in taken:
+            if column.kind == Kind.APPLIED:
+                return (column.key or "skip").replace("_", " ")
+            if not column.is_read:
                 return "ignored"
             if self.rows == "pool" and column.key == "subsystem":
                 return "part"
@@ -175,10 +215,10 @@ class PartsTable:
             shows_unit = column.unit.text and (column.unit.scale != type(column.unit.scale)() or not column.key)
             return f"{column.label} as {role(column)}{f' in {column.unit.text}' if shows_unit else ''}"
 
-        source = self.source
+        source, used = self.source, [each for each in every if each.is_read or each.kind == Kind.APPLIED]
         source.roles = [Role(x.sheet.column_name(x.index), x.header.text, role(x), x.unit.label) for x in every]
-        source.notes.append(f"Columns taken: {', '.join(map(described, taken))}.")
-        if ignored := [x.label + (f" ({self.unread[x]})" if x in self.unread else "") for x in every if x not in taken]:
+        source.notes.append(f"Columns taken: {', '.join(map(described, used))}.")
+        if ignored := [x.label + (f" ({x.fault})" if x.fault else "") for x in every if x not in used]:
             source.notes.append(f"Columns ignored: {', '.join(ignored)}.")
         if hidden := [each.label for each in taken if each.key and each.index in each.sheet.hidden_columns]:
             source.warnings.append(f"Hidden, but read: column {listed(hidden)}. Check that it is up to date.")
@@ -191,6 +231,8 @@ class PartsTable:
                 source.hidden[entry.subsystem, entry.part] = sheet.row_name(entry.row)
             for name, column in entry.columns.items():
                 if not column.key and name not in entry.use and name not in self.defaults.values:
+                    if self.is_exact or ("device" in entry.columns and "device" not in entry.keys):
+                        continue
                     empty.append(column.address(entry.row))
                     source.empty[entry.subsystem, entry.part, name] = empty[-1]
         if empty:
@@ -198,4 +240,4 @@ class PartsTable:
 
 
 def _is_own(column: Column) -> bool:
-    return column.key in Subsystem.model_fields
+    return column.key in Subsystem.model_fields or column.key in WIRING

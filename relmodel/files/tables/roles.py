@@ -1,19 +1,31 @@
-"""Decide which column gives which key or resource."""
+"""Decide what each column is: a key, a resource, something harmless, or unread."""
 
 import difflib
 from collections.abc import Collection
 
 from relmodel.errors import Faults, ProblemError, quoted, shorten
-from relmodel.files.tables.columns import Column
+from relmodel.files.tables.columns import Column, Kind
 from relmodel.files.tables.context import Context, in_context
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Header, Meanings, header_of, resource_name
-from relmodel.files.tables.vocabulary import FAILURE_DATA, LIFETIMES, NAMES, header_keys, hint_for, known, vocabulary
+from relmodel.files.tables.suggestions import fits, suggestion
+from relmodel.files.tables.vocabulary import (
+    FAILURE_DATA,
+    LIFETIMES,
+    NAMES,
+    header_keys,
+    hint_for,
+    known,
+    spelling,
+    vocabulary,
+)
+from relmodel.files.tables.wiring import loosely, names_in
 from relmodel.problem.part import SAFETY
 
 
-def assign_roles(grid: Grid, meanings: Meanings, context: Context, is_pool: bool) -> tuple[list[Column], list[Column]]:
-    """The columns that are read, and the others."""
+def classified(grid: Grid, meanings: Meanings, context: Context, rows: str | None) -> list[Column]:
+    """The columns that hold anything or are read, each with its `kind`."""
+    is_pool = rows == "pool"
     for own in meanings.columns:
         if all(meanings.entry_for(each) != own and not _is_named(each, own) for each in grid.headers):
             raise ProblemError(f"--column {quoted(own)} matches no header. {_listed(grid)} Use one of those.")
@@ -22,13 +34,14 @@ def assign_roles(grid: Grid, meanings: Meanings, context: Context, is_pool: bool
         headers = [each._replace(key="subsystem") if each.key == "part" else each for each in headers]
     if is_pool and not any(each.key == "subsystem" for each in headers):
         headers = _with_the_only_names(grid, headers)
+    headers = _with_trains(headers, rows == "train")
+    headers = _without_idle_wiring(grid, headers, context)
     taken: dict[tuple[str, str], Column] = {}
-    ignored, faults = [], Faults()
-    for index, header in enumerate(headers):
-        column = Column(grid, index, header)
-        if not _is_read(column, meanings.resources):
-            ignored += [column] * bool(column.cells)
-        elif (rival := taken.setdefault((column.name, header.alternative), column)) is not column:
+    columns, faults = [Column(grid, index, header) for index, header in enumerate(headers)], Faults()
+    for column in columns:
+        header = column.header
+        column.kind = _kind_of(column, meanings.resources)
+        if column.is_read and (rival := taken.setdefault((column.name, header.alternative), column)) is not column:
             faults.add(
                 f"columns {rival.label} and {column.label} both give {column.name}. "
                 + (f"Add {header.option('ignore')}." if header.text != rival.header.text else "Rename one.")
@@ -36,18 +49,98 @@ def assign_roles(grid: Grid, meanings: Meanings, context: Context, is_pool: bool
         if column.name not in meanings.resources and (key := _misspelt_key(column)):
             faults.add(
                 f"{column.place}: the header {quoted(header.text)} is close to {quoted(key)}. "
-                f"If it is that, add {header.option(key)}; if it is not, {header.option('ignore')}."
+                f"{suggestion(column, key)} If it has no bearing, add {header.option('ignore')}.".replace("  ", " ")
             )
     faults.raise_any()
-    return list(taken.values()), ignored
+    return [each for each in columns if each.is_read or each.cells]
 
 
-def require_essentials(
-    grid: Grid, taken: list[Column], ignored: list[Column], wanted: Collection[str], context: Context
-) -> None:
+def _kind_of(column: Column, needed: Collection[str]) -> Kind:
+    header = column.header
+    if header.is_mapped and column.name == "ignore":
+        return Kind.IGNORED
+    if column.key in ("unit", "fitted", "not_fitted"):
+        return Kind.APPLIED
+    if column.key:
+        return Kind.KEY
+    if header.is_mapped or column.name in needed:
+        return Kind.RESOURCE
+    if header.is_selector:
+        return Kind.APPLIED
+    if header.is_remark or header.is_second_name:
+        return Kind.LABEL
+    if header.is_identifier and not header.is_quantity:
+        return Kind.UNREAD if _may_count_units(column) else Kind.LABEL
+    if column.name in ("", "units") or not column.holds_numbers():
+        return Kind.UNREAD
+    return Kind.RESOURCE if _is_well_known(header) else Kind.FIGURES
+
+
+def _may_count_units(column: Column) -> bool:
+    """A header such as "Number fitted, no." only looks like an identifier's: its cells repeat, or have fractions."""
+    words = column.header.name.split("_")
+    if spelling(words) in known("identifiers") or not known("identifiers").isdisjoint(words[:-1]):
+        return False
+    values = [each.rough for each in column.numerals.values()]
+    is_small = bool(values) and max(values) < 100
+    return is_small and (len(set(values)) < len(values) or any(value % 1 for value in values))
+
+
+def _is_well_known(header: Header) -> bool:
+    """As cost, mass and power are."""
+    words = set(header.name.split("_"))
+    is_amount = not known("amounts").isdisjoint(words) and words <= known("amounts") | known("amount_qualifiers")
+    return is_amount and "%" not in header.unit and not header.is_quantity and not header_of(header.text).key
+
+
+def _with_trains(headers: list[Header], are_rows_devices: bool) -> list[Header]:
+    """Beside a column of parts, a second one names their devices. A quantity then counts each within its train."""
+    headers = list(headers)
+    for at, header in enumerate(headers if are_rows_devices else ()):
+        if header.is_second_name and header.name in known("devices") and all(x.key != "device" for x in headers):
+            headers[at] = header._replace(key="device", is_second_name=False)
+    keys = {each.key for each in headers}
+    if not are_rows_devices and "device" not in keys:  # then "quantity" is a resource like any other
+        return [each._replace(key=None) if each.key == "quantity" else each for each in headers]
+    counts = [at for at, each in enumerate(headers) if each.is_quantity and not (each.key or each.is_mapped)]
+    if len(counts) == 1 and "quantity" not in keys:
+        headers[counts[0]] = headers[counts[0]]._replace(key="quantity")
+    return headers
+
+
+def _without_idle_wiring(grid: Grid, headers: list[Header], context: Context) -> list[Header]:
+    """ "Feeder" and "Parent" may also name things outside the table. A structure that is given comes first."""
+    columns = {each.key: Column(grid, at, each) for at, each in enumerate(headers) if each.key}
+    texts = (str(cell) for key in NAMES if key in columns for cell in columns[key].cells.values())
+    names = {loosely(each): each for each in texts}
+    figured = {row for key in FAILURE_DATA if key in columns for row in columns[key].cells}
+    with_figures = {
+        loosely(str(x)) for key in NAMES if key in columns for row, x in columns[key].cells.items() if row in figured
+    }
+
+    def named_by(key: str) -> set[str]:
+        cells = set(map(str, columns[key].cells.values())) if key in columns else ()
+        return {loosely(name) for cell in cells for name in names_in(cell, names)}
+
+    is_read = dict.fromkeys(("fed_from", "parent", "gate"), False)
+    if not context.has_structure:
+        has_gates = "gate" in columns and bool(columns["gate"].cells)
+        parents = named_by("parent")
+        is_read["fed_from"] = not named_by("fed_from").isdisjoint(names)
+        is_read["gate"] = has_gates and bool(parents)
+        is_read["parent"] = is_read["gate"] or (parents <= names.keys() and parents.isdisjoint(with_figures))
+    return [
+        each
+        if is_read.get(each.key or "", True) or (each.is_mapped and not context.has_structure)
+        else each._replace(key=None, is_mapped=False)
+        for each in headers
+    ]
+
+
+def require_essentials(grid: Grid, columns: list[Column], wanted: Collection[str], context: Context) -> None:
     """One message for all that is missing, so that its remedy leads to no further one."""
-    given = {column.name for column in taken}
-    free = sorted([*ignored, *(each for each in taken if not each.key)], key=lambda column: column.index)
+    given = {each.name for each in columns if each.is_read}
+    free = [each for each in columns if not each.key]
     texts = [each for each in free if not each.holds_numbers() and not each.header.is_remark] or free
     missing, options = [], []
     if "subsystem" not in given and free and any(header_of(each.text).key == "capacity" for each in grid.headers):
@@ -70,6 +163,7 @@ def require_essentials(
         raise ProblemError(
             f"no column gives {' or '.join(missing)}. {_listed(grid)} Say which is which, as in: {' '.join(options)}."
             + others * ("their failure data" in missing and not context.measures <= set(SAFETY))
+            + _verdicts(free) * ("their failure data" in missing)
         )
 
 
@@ -86,8 +180,19 @@ def _failure_data_among(free: list[Column], context: Context) -> str:
         for each in free
         for key, low, high in (("reliability", 0.5, 1), ("failure", 0, 0.5))
         if each.numerals and not is_safety and all(low < x.rough < high for x in each.numerals.values())
+        if known("verdicts").isdisjoint(each.name.split("_")) and fits(each, key)
     ]
     return likely[0] if len(likely) == 1 else f'--column "HEADER={"undetected_rate" if is_safety else "reliability"}"'
+
+
+def _verdicts(free: list[Column]) -> str:
+    averages = [each for each in free if not {"pfd", "pfdavg", "pfh"}.isdisjoint(each.name.split("_"))]
+    if not averages:
+        return ""
+    return (
+        f" Column {averages[0].label} cannot stand in for them: it holds for one test interval and one vote. "
+        "Give λDU and the test interval, with --measure pfd."
+    )
 
 
 def _listed(grid: Grid) -> str:
@@ -106,7 +211,7 @@ def _without_outranked(headers: list[Header]) -> list[Header]:
         best[slot] = min(best.get(slot, (True, 10**6)), (not each.is_mapped, each.rank))
     return [
         each._replace(key=None, is_second_name=each.key in NAMES)
-        if (not each.is_mapped, each.rank) > best[each.key, each.alternative] and each.key
+        if (not each.is_mapped, each.rank) > best[each.key, each.alternative] and each.key not in (None, "unit")
         else each
         for each in headers
     ]
@@ -142,14 +247,6 @@ def _with_goal_resources(headers: list[Header], needed: Collection[str]) -> list
     return headers
 
 
-def _is_read(column: Column, needed: Collection[str]) -> bool:
-    header = column.header
-    if header.is_mapped or column.key or column.name in needed:
-        return not (header.is_mapped and column.name == "ignore")
-    is_label = header.is_remark or (header.is_identifier and not header.is_quantity) or header.is_second_name
-    return column.name not in ("", "units") and not is_label and column.holds_numbers()
-
-
 def _misspelt_key(column: Column) -> str | None:
     """A misspelt key must not pass for a resource, or for a remark."""
     header = column.header
@@ -157,6 +254,7 @@ def _misspelt_key(column: Column) -> str | None:
         column.key
         or header.is_mapped
         or header.rank
+        or header.is_selector
         or header.is_second_name
         or not column.cells
         or header.name in known("weighty")

@@ -11,9 +11,12 @@ from relmodel.errors import Faults, ProblemError, quoted
 from relmodel.files.defaults import Defaults
 from relmodel.files.tables.cells import Sheet
 from relmodel.files.tables.columns import Column
-from relmodel.files.tables.vocabulary import NAMES, NESTED
+from relmodel.files.tables.vocabulary import NAMES, NESTED, WIRING
 from relmodel.problem.part import Part
 from relmodel.problem.subsystem import OWN_KEYS, Subsystem
+
+_OF_SUBSYSTEMS = OWN_KEYS | set(WIRING)
+_OF_TRAINS = ("current", "test_interval")  # a device's row gives these for its whole train
 
 
 class Entry(NamedTuple):
@@ -29,7 +32,7 @@ class Entry(NamedTuple):
     @property
     def is_part(self) -> bool:
         """Otherwise it only heads the rows below."""
-        return bool(self.use or self.keys.keys() - OWN_KEYS)
+        return bool(self.use or self.keys.keys() - _OF_SUBSYSTEMS)
 
 
 def entries_of(sheet: Sheet, rows: list[int], columns: list[Column], faults: Faults) -> list[Entry]:
@@ -38,7 +41,7 @@ def entries_of(sheet: Sheet, rows: list[int], columns: list[Column], faults: Fau
     groups = {
         label: {each.name: each for each in columns if each.header.alternative in ("", label)} for label in labels
     }
-    entries, above = [], None
+    entries, above, part_above = [], None, None
     for row in rows:
         for label, group in groups.items():
             own = [each for each in group.values() if each.header.alternative == label]
@@ -47,7 +50,10 @@ def entries_of(sheet: Sheet, rows: list[int], columns: list[Column], faults: Fau
             keys = {name: each.values[row] for name, each in group.items() if each.key and row in each.values}
             use = {name: each.values[row] for name, each in group.items() if not each.key and row in each.values}
             name, part = keys.pop("subsystem", None), keys.pop("part", None)
-            if name is None and (above is None or part is None):
+            if "device" in keys and part is None and name in (None, above):
+                part = part_above
+            part_above = part
+            if name is None and (above is None or (part is None and "device" not in keys)):
                 faults.add(
                     f"{group['subsystem'].address(row)}: the row names neither a subsystem nor a part of one above. "
                     "Name it, or delete the row.",
@@ -57,7 +63,7 @@ def entries_of(sheet: Sheet, rows: list[int], columns: list[Column], faults: Fau
             above = name or above
             if label and part and not group["part"].header.alternative:
                 part = f"{part} {label}"
-            if part and not keys and not use:
+            if part and not keys and not use and "device" not in group:
                 keys["name"] = part  # so that it is refused as a part without figures
             entries.append(Entry(row, str(above), part or label or str(above), keys, use, group))
     return entries
@@ -76,6 +82,17 @@ def as_components(entries: list[Entry]) -> list[Entry]:
             keys=headings.get(each.subsystem, {}) | each.keys,
         )
         for name, each in zip(names, parts, strict=True)
+    ]
+
+
+def as_trains(entries: list[Entry]) -> list[Entry]:
+    """All rows of a subsystem as the devices of its one part."""
+    rows = Counter(each.subsystem for each in entries if each.is_part)
+    return [
+        each._replace(part=each.subsystem, keys=each.keys | {"device": each.part})
+        if each.is_part and (rows[each.subsystem] > 1 or each.keys.get("quantity", 1) != 1)
+        else each
+        for each in entries
     ]
 
 
@@ -114,19 +131,13 @@ class Builder:
                 if keys.setdefault(key, entry.keys[key]) != entry.keys[key]:
                     self.faults.add(
                         f"{entry.columns[key].address(entry.row)}: {key} differs from an earlier row of "
-                        f"{quoted(name)}. Give it once; or, if each row is needed, add --rows components.",
+                        f"{quoted(name)}. Give it once; or, if each row stands alone, add --rows components.",
                         entry.row,
                     )
-        rows: dict[str, int] = {}
+        by_part: dict[str, list[Entry]] = {}
         for entry in (each for each in entries if each.is_part):
-            if (other := rows.setdefault(entry.part, entry.row)) != entry.row:
-                self.faults.add(
-                    f"{self.sheet.row_name(entry.row)}: the part name {quoted(entry.part)} is used in "
-                    f"{self.sheet.row_name(other)} too, for subsystem {quoted(name)}. If both rows are needed, add "
-                    "--rows components; if they are alternatives, give each its own name.",
-                    entry.row,
-                )
-        parts = [self._part(each) for each in entries if each.is_part]
+            by_part.setdefault(entry.part, []).append(entry)
+        parts = [self._part_or_train(own) for own in by_part.values()]
         if len(self.faults) > errors_before:
             return None
         try:
@@ -136,8 +147,37 @@ class Builder:
             self.faults.add(f"{place}: {error}", first.row)
             return None
 
-    def _part(self, entry: Entry) -> Part | None:
-        keys = {key: value for key, value in entry.keys.items() if key not in OWN_KEYS}
+    def _part_or_train(self, entries: list[Entry]) -> Part | None:
+        """The rows of one part's name: its own, and those of its devices."""
+        own = [each for each in entries if "device" not in each.keys]
+        for again in own[1:]:
+            self.faults.add(
+                f"{self.sheet.row_name(again.row)}: the part name {quoted(again.part)} is used in "
+                f"{self.sheet.row_name(own[0].row)} too, for subsystem {quoted(again.subsystem)}. If both rows are "
+                "needed, add --rows components; if they are the devices of one unit, --rows train; if they are "
+                "alternatives, give each its own name.",
+                again.row,
+            )
+        rows = [each for each in entries if "device" in each.keys]
+        if not rows and own[0].keys.get("quantity", 1) != 1:
+            rows, own = [own[0]._replace(keys=own[0].keys | {"device": own[0].part})], []
+        if not rows:
+            return self._part(own[0])
+        train = own[0] if own else rows[0]._replace(keys={}, use={})
+        keys = dict(train.keys)
+        for entry in rows:
+            for key in entry.keys.keys() & _OF_TRAINS:
+                if keys.setdefault(key, entry.keys[key]) != entry.keys[key]:
+                    place = entry.columns[key].address(entry.row)
+                    self.faults.add(
+                        f"{place}: {key} holds for a whole train, but its rows differ. Give it once.", entry.row
+                    )
+        devices = [self._part(each, is_device=True) for each in rows]
+        return None if None in devices else self._part(train._replace(keys=keys | {"devices": devices}))
+
+    def _part(self, entry: Entry, is_device: bool = False) -> Part | None:
+        left_out = {*_OF_SUBSYSTEMS, "device", *(_OF_TRAINS if is_device else ())}
+        keys = {key: value for key, value in entry.keys.items() if key not in left_out}
         try:
             for life, record in NESTED.items():
                 if figures := {x: keys.pop(f"{life}_{x}") for x in keys_of(record) if f"{life}_{x}" in keys}:
@@ -151,8 +191,9 @@ class Builder:
                 raise ProblemError(f"{place} is empty. Write the probability of an open, or 0.")
             if keys.get("short") == 0 and "open" not in keys:
                 del keys["short"]
-            part = Part(**self.defaults.for_part(keys | {"name": entry.part, "use": entry.use}))
-            if not self.may_lack_data:
+            keys |= {"name": entry.keys["device"] if is_device else entry.part, "use": entry.use}
+            part = Part(**(self.defaults.for_device(keys) if is_device else self.defaults.for_part(keys)))
+            if is_device or not self.may_lack_data:
                 part.require_failure_data()
             return part
         except ProblemError as error:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from relmodel.errors import quoted
 from relmodel.files.tables.columns import Column
 from relmodel.files.tables.grid import Grid
-from relmodel.files.tables.vocabulary import FAILURE_DATA, NAMES, known, words_of
+from relmodel.files.tables.vocabulary import FAILURE_DATA, VERBATIM, WIRING, known, words_of
 
 _PLAIN_TOTALS = ("total", "totals", "subtotal", "grand total", "合计", "总计")  # "Sum" may also be a summing junction
 
@@ -52,6 +52,12 @@ class _Sums:
             self.hazard.append(self.hazard[-1] + hazard)
             self.all_units.append(self.all_units[-1] + hazard * self.quantities.get(row, 1))
 
+    def last_digit(self, row: int) -> float:
+        """What one step in the figure's last digit is, as a share of its hazard."""
+        step = self.factor * 10.0 ** min(int(self.column.numerals[row].rough.normalize().as_tuple().exponent), 99)
+        value = self.values[row]
+        return step / ((1 - value if self.column.key == "reliability" else value) or 1)
+
     def agrees(self, row: int, first: int, last: int, is_labelled: bool, *, in_series: bool = False) -> bool:
         """Whether the row's figure is a total of the parts from `first` up to `last`."""
         key, value, plain = self.column.key, self.values[row], self.plain[last] - self.plain[first]
@@ -72,7 +78,8 @@ class _Sums:
 class _Sorter:
     def __init__(self, grid: Grid, columns: list[Column], may_lack_data: bool) -> None:
         self.grid, self.columns = grid, columns
-        self.names = {each.key: each.cells for each in reversed(columns) if each.key in NAMES}
+        self.names = {each.key: each.cells for each in reversed(columns) if each.key in VERBATIM}
+        self.wired = {row for each in columns if each.key in WIRING for row in each.cells}
         self.data = [each for each in columns if each.key in FAILURE_DATA and not may_lack_data]
         self.figures = [each for each in columns if each.key in FAILURE_DATA or not each.key]
         quantity = next((each for each in columns if each.header.is_quantity or each.key == "required"), None)
@@ -93,10 +100,10 @@ class _Sorter:
             is_comment = re.match(r"#(?!\d)", first) and row not in self.with_data and not self._numbers(row)
             if cells == header or is_comment:
                 self.sorting.left_out[row] = ""
-            elif self._is_total(row, first):
+            elif row not in self.wired and self._is_total(row, first):
                 self.sorting.left_out[row] = f"({quoted(first)}) as a total"
                 self.starts["section"] = len(self.parts)
-            elif self._is_footer(row, first):
+            elif row not in self.wired and self._is_footer(row, first):
                 self.sorting.left_out[row] = f"({quoted(first)}) as a footer"
             else:
                 if (name := self.names["subsystem"].get(row, subsystem)) != subsystem:
@@ -108,8 +115,32 @@ class _Sorter:
                         each.add(row)
         if len(self.parts) > 2 and self._names_the_whole(row := self.parts[0]) and self._sums_up(row, 1):
             self.sorting.left_out[row] = f"({quoted(self.names['subsystem'].get(row, ''))}) as a total"
+        self._suspect_the_whole()
         self.sorting.headings.update(self._headings_with_sums())
         return self.sorting
+
+    def _suspect_the_whole(self) -> None:
+        """A row may be the total of all others under any name, and rounded to one digit."""
+        rows = [row for row in self.parts if row not in self.sorting.left_out]
+        data = [each for each in self.sums if each.column.key in FAILURE_DATA and each.values.keys() >= set(rows)]
+        if len(rows) < 3 or not data:
+            return
+        to_hazard = _IN_SERIES.get(data[0].column.key, (float, float))[0]
+        values = {row: data[0].values[row] for row in rows}
+        hazards = {row: to_hazard(value) if value > 0 else 0 for row, value in values.items()}
+        worst = max(rows, key=hazards.__getitem__)
+        if not hazards[worst] or worst in self.sorting.suspects:
+            return
+        miss = abs(sum(hazards.values()) / hazards[worst] - 2)
+        is_at_an_end = worst in (rows[0], rows[-1])
+        if len(rows) == 3:  # two figures often add up to a third by chance
+            room = 0.02 if is_at_an_end and len(set(values.values())) == 3 else -1
+        else:
+            room = max(min(data[0].last_digit(worst), 0.15), 0.002) if is_at_an_end else 0.002
+        amounts = (each for each in self._numbers(worst) if not each.column.key)
+        if miss <= room and all(each.values[worst] >= max(each.values.get(x, 0) for x in rows) for each in amounts):
+            name = self.names.get("part", {}).get(worst) or self.names["subsystem"].get(worst, "")
+            self.sorting.suspects[worst] = f"({quoted(name)}) fails as often as all other rows together"
 
     def _numbers(self, row: int) -> list[_Sums]:
         return [each for each in self.sums if row in each.values]
@@ -143,7 +174,12 @@ class _Sorter:
         runs = [end - start for start in starts]
         if not runs and not is_labelled:
             return False
-        is_nameless = not names or ("part" in self.names and row not in self.names["part"] and self._named_above())
+        is_nameless = not names or (
+            "part" in self.names
+            and row not in self.names["part"]
+            and self._named_above()
+            and row not in self.names.get("device", ())
+        )
         if runs and (is_labelled or not names or (max(runs) > 1 and (is_nameless or self._is_no_accident(row)))):
             return True
         if max(runs, default=0) > 1 and (len(numbers) > 1 or (row == self.last_part and self._digits(row) > 2)):

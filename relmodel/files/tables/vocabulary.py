@@ -12,10 +12,14 @@ from relmodel.problem.part import Gamma, Part, Weibull
 from relmodel.problem.subsystem import PART_KEYS, Subsystem
 
 NAMES = ("subsystem", "part")
+WIRING = ("fed_from", "parent", "gate")  # these give the structure
+VERBATIM = (*NAMES, "device")  # their cells are names, whatever they look like
 NESTED = {"weibull": Weibull, "gamma": Gamma}  # each of their keys has a column, such as weibull_shape
-_NO_COLUMN = ("name", "parts", "law", "use", "lifetime", *NESTED)
+_NO_COLUMN = ("name", "parts", "law", "use", "lifetime", "devices", *NESTED)
 
-KEYS: dict[str, Key] = {name: Key(f"The {name}'s name") for name in NAMES}
+KEYS: dict[str, Key] = {name: Key(f"The {name}'s name") for name in VERBATIM}
+KEYS |= {name: Key("") for name in (*WIRING, "unit", "fitted", "not_fitted")}
+KEYS["quantity"] = keys_of(Part)["quantity"]  # of a device
 KEYS |= {name: key for name, key in keys_of(Subsystem).items() if name not in _NO_COLUMN}
 KEYS |= {name: keys_of(Part)[name] for name in PART_KEYS if name not in _NO_COLUMN}
 KEYS |= {f"{life}_{name}": key for life, record in NESTED.items() for name, key in keys_of(record).items()}
@@ -68,7 +72,7 @@ def known(kind: str) -> frozenset[str]:
 @functools.cache
 def header_keys() -> dict[str, tuple[str, int]]:
     """By spelling, the key that a header means, and its rank: 0 where that is certain. A key's own name is an alias."""
-    found = {spelling(words_of(key)): (key, 1) for key in KEYS}
+    found = {spelling(words_of(key)): (key, 1) for key in KEYS if key != "quantity"}
     for table in ("aliases", "keys"):
         for key, headers in vocabulary()[table].items():
             for rank, header in enumerate(headers, start=1):

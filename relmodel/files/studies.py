@@ -1,0 +1,179 @@
+"""A whole study as one workbook: its goal and structure on one sheet, and its parts on another."""
+
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from relmodel.basics.decimals import as_number, exact
+from relmodel.basics.validation import FORMAT
+from relmodel.errors import ProblemError, quoted, unknown
+from relmodel.files.tables import workbooks
+from relmodel.files.tables.cells import Formatted, Value
+from relmodel.files.tables.columns import TRUTH
+from relmodel.files.tables.grid import Grid
+from relmodel.files.tables.headers import Meanings, header_of
+from relmodel.files.tables.vocabulary import KEYS, NESTED
+from relmodel.problem.part import Part
+from relmodel.problem.systems import Redundancy
+from relmodel.report.document import Cell, Figure, Table
+from relmodel.storage.text import read_bytes
+
+GOAL, PARTS = "Study", "Parts"
+
+# A row of the first sheet begins with a key. These may repeat, and each row adds to a table or to a list.
+_TABLES = {"limit": "limits", "unit": "resource_units", "column": "columns", "group": "groups"}
+_LISTS = {"rule": "rules", "demand": "demand_curve", "path": "paths", "cut": "cuts", "link": "links", "arrow": "arrows"}
+_OF_STRUCTURES = ("expression", "groups", "paths", "cuts", "links", "arrows", "source", "sink", "terminals", "directed")
+_TEXTS = ("title", "minimize", "expression", "source", "sink")
+_FLAGS = ("retrofit", "directed")
+_HEADERS = ["Key", "Value"]
+
+
+def study_tables(problem: Any) -> list[Table]:
+    if not isinstance(problem, Redundancy):
+        raise ProblemError(f"a workbook cannot hold a {problem.kind} problem. Write it as .toml.")
+    if problem.fault_tree:
+        raise ProblemError("a workbook cannot hold the fault_tree. Write the problem as .toml.")
+    records = [row for subsystem in problem.subsystems for row in _part_rows(subsystem)]
+    keys = sorted(dict.fromkeys(key for each in records for key in each), key=lambda key: isinstance(key, tuple))
+    # A resource's header is its name, unless that would be read as something else.
+    headers = {key: _header(key, number) for number, key in enumerate(keys, start=1)}
+    columns = {header: key[1] for key, header in headers.items() if isinstance(key, tuple) and header != key[1]}
+    parts = [[_cell(each.get(key, ""), key) for key in keys] for each in records]
+    given = {"format": FORMAT, "time_unit": problem.time_unit, **problem.given(), "columns": columns}
+    del given["subsystems"]
+    if structure := given.pop("structure", None):
+        given |= structure.given()
+    goal = [[_cell(each, row[0]) for each in row] for row in _goal_rows(given)]
+    width = max(map(len, goal))
+    padded: list[list[Cell]] = [row + [""] * (width - len(row)) for row in goal]
+    return [Table(GOAL, _HEADERS + [""] * (width - 2), padded), Table(PARTS, list(headers.values()), parts)]
+
+
+def _header(key: Any, number: int) -> str:
+    if not isinstance(key, tuple):
+        return str(key)
+    header = header_of(key[1])
+    is_plain = header.name == key[1] and not header.key and not (header.is_quantity or header.is_identifier)
+    return key[1] if is_plain and not header.is_remark else f"resource {number}"
+
+
+def _goal_rows(keys: dict[str, Any]) -> Iterator[list[Any]]:
+    singular = {whole: one for one, whole in (_TABLES | _LISTS).items()}
+    for key, value in keys.items():
+        if key in _TABLES.values():
+            yield from ([singular[key], *pair] for pair in value.items())
+        elif key in _LISTS.values():
+            yield from ([singular[key], *(item if isinstance(item, tuple) else [item])] for item in value)
+        else:
+            yield [key, *(value if isinstance(value, tuple) else [value])]
+
+
+def _part_rows(subsystem: Any) -> Iterator[dict[Any, Any]]:
+    """A subsystem's own keys stand in its first row, and a train has a further row for each device."""
+    own = {key: value for key, value in subsystem.given().items() if key not in ("name", "parts")}
+    for part in subsystem.parts:
+        names = {"subsystem": subsystem.name, "part": part.name}
+        yield names | own | _part_keys(part)
+        own = {}
+        for device in part.devices or ():
+            if device.devices:
+                raise ProblemError(f"a workbook cannot hold the devices of device {quoted(device.name)}. Write .toml.")
+            yield names | {"device": device.name} | _part_keys(device)
+
+
+def _part_keys(part: Part) -> dict[Any, Any]:
+    keys: dict[Any, Any] = {key: x for key, x in part.given().items() if key not in ("name", "use", "devices")}
+    for life in NESTED.keys() & keys.keys():
+        keys |= {f"{life}_{key}": value for key, value in keys.pop(life).given().items()}
+    if "short" in keys:
+        keys.setdefault("open", 0)
+    return keys | {("use", resource): amount for resource, amount in part.use.items()}
+
+
+def _cell(value: Any, key: Any) -> Cell:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, tuple):  # a list of one keeps its separator
+        return "; ".join(each if isinstance(each, str) else repr(each) for each in value) + ";" * (len(value) == 1)
+    if isinstance(value, int | float):  # a spreadsheet keeps 15 digits, so a longer figure is text
+        is_short = Decimal(f"{value:.15g}") == exact(value)
+        return Figure(as_number(exact(value)), "General") if is_short else f"{exact(value):e}"
+    if not isinstance(value, str):
+        raise ProblemError(f"a workbook cannot hold this kind of {key}. Write the problem as .toml.")
+    return value
+
+
+def study_keys(path: Path) -> dict[str, Any] | None:
+    """Those of its first sheet; None for a workbook that is no study."""
+    sheets = workbooks.sheets_of(read_bytes(path))
+    if GOAL not in sheets or PARTS not in sheets or sheets[GOAL][0](1).rows.get(1, [])[:2] != _HEADERS:
+        return None
+    sheet, keys = sheets[GOAL][0](None), dict[str, Any]()
+    for row, cells in list(sheet.rows.items())[1:]:
+        try:
+            _take(keys, str(cells[0]).lower(), [each for each in cells[1:] if each != ""])
+        except ProblemError as error:
+            raise ProblemError(f"sheet {quoted(GOAL)}, {sheet.address(row, 0)}: {error}") from None
+    structure = {key: keys.pop(key) for key in _OF_STRUCTURES if key in keys}
+    return keys | ({"structure": structure} if structure else {})
+
+
+def _take(keys: dict[str, Any], key: str, values: list[Value]) -> None:
+    known = ["format", *_TABLES, *_LISTS, *_OF_STRUCTURES, *Redundancy.model_fields]
+    if key not in known:
+        raise unknown("key", key, known)
+    counts = {**dict.fromkeys([*_TABLES, "demand", "arrow"], 2), "link": 3}
+    wanted = len(values) or 1 if key in ("path", "cut", "terminals") else counts.get(key, 1)
+    if len(values) != wanted:
+        raise ProblemError(f"{key} has {len(values)} cells beside it. Give it {wanted}.")
+    texts = [*map(str, values)]
+    if key in _TABLES:
+        table, name, value = (
+            keys.setdefault(_TABLES[key], {}),
+            texts[0],
+            _value(values[1]) if key == "limit" else texts[1],
+        )
+    elif key in _LISTS:
+        item = texts[0] if key == "rule" else [*map(_value, values)] if key == "demand" else texts
+        return keys.setdefault(_LISTS[key], []).append(item)
+    elif key == "terminals":
+        table, name, value = keys, key, texts if len(texts) > 1 else texts[0]
+    elif key in _FLAGS:
+        table, name, value = keys, key, TRUTH.get(texts[0].lower(), texts[0])
+    else:
+        table, name, value = keys, key, texts[0] if key in _TEXTS else _value(values[0])
+    if name in table:
+        raise ProblemError(f"{name} is given twice. Keep one row.")
+    table[name] = value
+    return None
+
+
+def _value(cell: Value) -> Any:
+    """A number; or text, for its key to read with its unit."""
+    if isinstance(cell, Formatted):
+        return as_number(cell.value) if not cell.unit and cell.multiple == 1 else cell.shown
+    is_figure = isinstance(cell, Decimal) or re.fullmatch(r"\d+(\.\d*)?([eE][-+]?\d{1,3})?", cell)
+    return as_number(Decimal(cell)) if is_figure else cell
+
+
+def parts_grid(path: Path, resources: dict[str, str], meanings: Meanings) -> Grid:
+    """`resources` has the true names of those whose headers stand in for them."""
+    sheet = workbooks.sheets_of(read_bytes(path))[PARTS][0](None)
+    if not sheet.rows:
+        raise ProblemError(f"sheet {quoted(PARTS)} is empty. Give it a header, and a row for each part.")
+    header_row, headers = min(sheet.rows), []
+    for text in map(str, sheet.rows[header_row]):
+        header = header_of(text)
+        if text in KEYS:
+            header = header._replace(name=text, key=text, unit="", rank=0, is_mapped=True)
+        elif text.startswith("resource ") and text in resources:
+            header = header._replace(name=resources[text], key=None, is_mapped=True)
+        elif header.name == text and not header.key:
+            header = header._replace(is_mapped=True)
+        else:  # someone has added it
+            header = meanings.apply(header)
+        headers.append(header)
+    return Grid(sheet, header_row, headers, {row: x for row, x in sheet.rows.items() if row > header_row}, [])

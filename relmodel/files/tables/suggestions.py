@@ -1,0 +1,46 @@
+"""Suggest a meaning for a column: only one that its cells fit, and with what it would mean."""
+
+import copy
+
+from relmodel.errors import Faults, ProblemError
+from relmodel.files.tables.columns import Column
+from relmodel.files.tables.headers import Meanings
+from relmodel.files.tables.numerals import Numeral
+from relmodel.files.tables.vocabulary import KEYS, WORDS, dimension_of
+
+_MEANINGS = {
+    "fed_from": "the subsystems of which one has to be live for this one to be",
+    "parent": "the group that a row belongs to",
+    "gate": "how a group's rows combine",
+    "unit": "the unit of the figure to its left",
+    "fitted": "whether a row counts at all",
+    "not_fitted": "whether a row is to be left out",
+    "required": "how many units have to work, so that the loss of one of so many is a failure",
+    "strategy": "how the subsystem's own spare units wait, which adds no spare",
+}
+
+
+def fits(column: Column, meaning: str) -> bool:
+    """Whether all its cells can be read so. `meaning` is a key, perhaps with a unit."""
+    trial, faults = copy.copy(column), Faults()
+    trial.header = Meanings({column.header.text: meaning}, ()).apply(column.header)
+    trial.key, trial.values, trial.dimension = trial.header.key, {}, dimension_of(trial.header.key)
+    if trial.key not in WORDS:
+        trial.numerals = {row: numeral for row, cell in column.cells.items() if (numeral := Numeral.of(cell))}
+    try:
+        trial.settle_unit()
+        trial.read(".", faults)
+    except ProblemError:
+        return False
+    return not faults
+
+
+def suggestion(column: Column, meaning: str) -> str:
+    """A sentence; or nothing, where the cells do not fit."""
+    key = meaning.split()[0]
+    if not column.header.text or not fits(column, meaning):
+        return ""
+    words = _MEANINGS.get(key) or KEYS[key].meaning.replace("`", "")
+    if words[1:2].islower() or words[1:2] == " ":
+        words = words[0].lower() + words[1:]
+    return f"If it gives {key} ({words}), add {column.header.option(meaning)}."
