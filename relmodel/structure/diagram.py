@@ -44,6 +44,8 @@ class Nodes:
         return self._known[branch]
 
     def diagram(self, root: int, order: Sequence[str]) -> "Diagram":
+        if root <= WORKS:
+            return constant(tuple(order), root)
         alive = {root}
         for node in range(root, WORKS, -1):
             if node in alive:

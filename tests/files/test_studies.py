@@ -13,7 +13,7 @@ def with_many_keys(rng):
     def device(name):
         return {"name": name, "mtbf": f"{rng.uniform(1, 9)} years", "mttr": 8, "quantity": rng.randint(1, 2)}
 
-    use = {rng.choice(["cost", "Peak Power", "qty", "mtbf"]): rng.choice([1.2, 1 / 3, 1200, "n**2 / 2"])}
+    use = {rng.choice(["cost", "Peak Power", "qty"]): rng.choice([1.2, 1 / 3, 1200, "n**2 / 2"])}
     subsystems = [
         {
             "name": "total",

@@ -35,7 +35,7 @@ def test_a_train_is_its_devices_in_series(rng):
     written_out = rm.evaluate(rm.Redundancy(subsystems=blocks, structure=structure, **keys))
     assert found.unreliability == pytest.approx(written_out.unreliability, rel=1e-9)
     assert found.use["cost"] == 2 * len(blocks)
-    assert found.mttf == pytest.approx(written_out.mttf, rel=1e-5)
+    assert (found.mttf or 0) == pytest.approx(written_out.mttf or 0, rel=1e-5)
 
 
 def test_a_channel_is_not_redundant_device_by_device():

@@ -34,7 +34,9 @@ def leave_out_rows(grid: Grid, skip: object, source: Source) -> None:
 def _not_fitted(grid: Grid, index: int, source: Source) -> dict[int, str]:
     header = grid.headers[index]
     column = Column(grid, index, header)
-    marks = {row: _is_fitted(cell, header) for row, cell in column.cells.items() if cell != header.text}
+    first = Column(grid, 0 if index else len(grid.headers) - 1, grid.headers[0 if index else -1])
+    repeated_headers = {row for row, cell in first.cells.items() if cell == first.header.text}
+    marks = {row: _is_fitted(cell, header) for row, cell in column.cells.items() if row not in repeated_headers}
     if unclear := [row for row, mark in marks.items() if mark is None]:
         if header.is_mapped or (2 * len(unclear) <= len(marks) and not column.numerals):
             cell = quoted(column.cells[unclear[0]])

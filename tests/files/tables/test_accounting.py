@@ -64,7 +64,7 @@ def test_an_arbitrary_column_of_figures_is_used_shown_or_refused(rng):
         ("Cost", (10, "tbd"), True, False),
         ("Unit mass (kg)", (1, 2), False, False),
         ("Part no.", (4711, 4712), False, False),
-        ("Colour", ("red", "blue"), False, False),
+        ("Colour", ("red", "blue"), True, False),
     ],
 )
 def test_what_is_shown_and_what_is_a_warning(header, cells, shown, warned):

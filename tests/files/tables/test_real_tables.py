@@ -327,7 +327,7 @@ def test_a_hidden_part_is_named_only_if_chosen():
 def test_warnings_reach_every_report_and_strict_stops(run):
     Path("t.csv").write_text(BILL)
     goal = ("t.csv", "--limit", "cost=20", "--mission-time", "100")
-    assert run("solve", *goal)[1].splitlines()[1].startswith("Warning")
+    assert run("solve", *goal)[1].splitlines()[2].startswith("Warning")
     for suffix in ("csv", "html", "json"):
         run("solve", *goal, "--output", f"report.{suffix}")
         assert "bill of materials" in Path(f"report.{suffix}").read_text(encoding="utf-8")
