@@ -8,7 +8,7 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-Key = tuple[Any, Any]  # (subsystem or position, option or part)
+DecisionKey = tuple[Any, Any]  # (subsystem or position, option or part)
 
 TOLERANCE = 1e-5  # in the units of `loss`
 
@@ -22,9 +22,9 @@ class Formulation(pyo.ConcreteModel):
 
     needs_tangents = False
 
-    def __init__(self, keys: Iterable[Key]) -> None:
+    def __init__(self, keys: Iterable[DecisionKey]) -> None:
         super().__init__()
-        self.keys_of: dict[Hashable, list[Key]] = {}
+        self.keys_of: dict[Hashable, list[DecisionKey]] = {}
         for key in keys:
             self.keys_of.setdefault(key[0], []).append(key)
         self.decision = pyo.Var(list(itertools.chain(*self.keys_of.values())), domain=pyo.NonNegativeIntegers)
@@ -34,7 +34,7 @@ class Formulation(pyo.ConcreteModel):
         self.tangents: list[tuple[Any, Any]] = []  # the cuts that exclude no solution, each with its expression
         self.switches = pyo.VarList(domain=pyo.Binary)
 
-    def total(self, amounts: Mapping[Key, float]) -> Any:
+    def total(self, amounts: Mapping[DecisionKey, float]) -> Any:
         """The sum of amount times decision, such as the use of a resource."""
         terms = [(amount, self.decision[key]) for key, amount in amounts.items() if amount]
         return weighted(terms or [(1, self.zero)])
@@ -46,11 +46,11 @@ class Formulation(pyo.ConcreteModel):
         self.cuts.add(weighted(enumerate(is_n)) == count)
         return [weighted(zip(table, is_n, strict=True)) for table in tables]
 
-    def solution(self) -> dict[Key, int]:
+    def solution(self) -> dict[DecisionKey, int]:
         """The decisions that are not 0."""
         return {key: n for key, variable in self.decision.items() if (n := round(variable.value or 0))}
 
-    def start_from(self, solution: Mapping[Key, int] | None) -> None:
+    def start_from(self, solution: Mapping[DecisionKey, int] | None) -> None:
         """Give the decisions values for a warm start; None clears them."""
         for switch in self.switches.values():
             switch.value = None
@@ -86,7 +86,7 @@ class Formulation(pyo.ConcreteModel):
 class Choice(Formulation):
     """Binary decisions: every block takes exactly one of its options."""
 
-    def __init__(self, keys: Iterable[Key]) -> None:
+    def __init__(self, keys: Iterable[DecisionKey]) -> None:
         super().__init__(keys)
         self.decision.domain = pyo.Binary
         self.one_option = indexed(
@@ -105,7 +105,7 @@ class Counts(Formulation):
 
     def __init__(
         self,
-        bounds: Mapping[Key, tuple[int, float]],
+        bounds: Mapping[DecisionKey, tuple[int, float]],
         units: Mapping[Any, tuple[int, float]],
         unmixed: Iterable[Any] = (),
     ) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pyomo.core as pyo
 
-from formulations.base import Choice, Key
+from formulations.base import Choice, DecisionKey
 
 
 class Menu(Choice):
@@ -16,7 +16,7 @@ class Menu(Choice):
     `loss` is `scale` times the hazard above the least that the menus allow.
     """
 
-    def __init__(self, hazards: Mapping[Key, float], *, scale: float = 1.0) -> None:
+    def __init__(self, hazards: Mapping[DecisionKey, float], *, scale: float = 1.0) -> None:
         super().__init__(hazards)
         least = {block: min(hazards[key] for key in keys) for block, keys in self.keys_of.items()}
         self.offset, self.scale = sum(least.values()), scale

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pyomo.core as pyo
 
-from formulations.base import TOLERANCE, Choice, Key, weighted
+from formulations.base import TOLERANCE, Choice, DecisionKey, weighted
 from formulations.lifting import lifted
 
 # From the blocks' q and p to ln Q and its derivatives by each ln q and by each ln p.
@@ -29,7 +29,9 @@ class Network(Choice):
 
     needs_tangents = True
 
-    def __init__(self, odds: Mapping[Key, tuple[float, float]], tangent: Tangent, *, reference: float = 1e-9) -> None:
+    def __init__(
+        self, odds: Mapping[DecisionKey, tuple[float, float]], tangent: Tangent, *, reference: float = 1e-9
+    ) -> None:
         super().__init__(odds)
         self.tangent, self.origin = tangent, math.log(max(reference, 1e-280))
         self.block = np.repeat(np.arange(len(self.keys_of)), [len(keys) for keys in self.keys_of.values()])

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from formulations.base import Key, indexed
+from formulations.base import DecisionKey, indexed
 from formulations.network import Network, Tangent
 
 
@@ -19,7 +19,7 @@ class Permutation(Network):
 
     def __init__(
         self,
-        odds: Mapping[Key, tuple[float, float]],
+        odds: Mapping[DecisionKey, tuple[float, float]],
         tangent: Tangent,
         quantity: Mapping[Any, int],
         *,

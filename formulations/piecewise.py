@@ -6,7 +6,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from formulations.base import TOLERANCE, Counts, Key, indexed
+from formulations.base import TOLERANCE, Counts, DecisionKey, indexed
 
 _CHORDS = 200  # further ones come from `refine`
 
@@ -25,8 +25,8 @@ class Piecewise(Counts):
 
     def __init__(
         self,
-        modes: Mapping[Key, tuple[float, float, float]],
-        bounds: Mapping[Key, tuple[int, float]],
+        modes: Mapping[DecisionKey, tuple[float, float, float]],
+        bounds: Mapping[DecisionKey, tuple[int, float]],
         units: Mapping[Any, tuple[int, float]],
         unmixed: Iterable[Any] = (),
         *,
@@ -84,17 +84,17 @@ class Piecewise(Counts):
         if constant > TOLERANCE / 100:
             self.add_valid_cut(self.excess[block] - self.total(slopes) >= constant)
 
-    def _tangent(self, block: Any, exponent: float) -> tuple[float, dict[Key, float]]:
+    def _tangent(self, block: Any, exponent: float) -> tuple[float, dict[DecisionKey, float]]:
         d = max(min(exponent, _exponent_at(min(2 * self.worst, 600))), -700)
         slope = self.scale / math.expm1(-d)
         constant = self.scale * _g(d) - slope * d
         # One unit with this coefficient already voids the cut, so a steeper one would add nothing.
         return constant, {key: max(slope * self.exponent[key], -constant) for key in self.keys_of[block]}
 
-    def _exponent(self, counts: Mapping[Key, float]) -> float:
+    def _exponent(self, counts: Mapping[DecisionKey, float]) -> float:
         return sum(n * self.exponent[key] for key, n in counts.items() if n > 1e-7)
 
-    def _add_chords(self, key: Key, most: float) -> None:
+    def _add_chords(self, key: DecisionKey, most: float) -> None:
         count, excess, exponent = self.decision[key], self.excess[key[0]], self.exponent[key]
         first = max(1, count.lb, math.ceil(min(_exponent_at(2 * self.worst) / exponent, 1e9)))
         self.cuts.add(count >= first)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from formulations.base import Choice, Key, weighted
+from formulations.base import Choice, DecisionKey, weighted
 from formulations.curves import Curve, Piece, Term, spaced
 from formulations.network import Tangent
 from formulations.tuning import Prices, Question, Scale, Tuning
@@ -31,7 +31,7 @@ class Tuned(Choice):
 
     def __init__(
         self,
-        curves: Mapping[Key, Curve],
+        curves: Mapping[DecisionKey, Curve],
         resources: Sequence[Any],
         tangent: Tangent | None = None,
         *,

@@ -181,7 +181,7 @@ def assert_optimal(result, allowed, minimize=None):
     if not allowed:
         assert result.status == "infeasible"
         return
-    assert result.status == "optimal"
+    assert result.status == "optimal", result.notes
     found = next((each for each in allowed if each.design == result.design), None)
     assert found, "the design is not feasible"
     best = min(allowed, key=lambda each: (each.use[minimize] if minimize else 0, each.failure))

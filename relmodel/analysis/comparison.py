@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from relmodel.answers.comparison import Comparison, Row
+from relmodel.answers.comparison import Comparison, RunRow
 from relmodel.basics.validation import amount, whole
 from relmodel.errors import ProblemError, unknown
 from relmodel.files.problems import load
@@ -223,7 +223,7 @@ def _failed(error: Exception, seconds: float) -> _Run:
     return _Run("error", seconds, str(error) if isinstance(error, ProblemError) else f"{type(error).__name__}: {error}")
 
 
-def _row(job: _Job, run: _Run, exact: _Run) -> Row:
+def _row(job: _Job, run: _Run, exact: _Run) -> RunRow:
     against, reference = ("optimum", exact.value) if exact.status == "optimal" else ("bound", exact.bound)
     excess, note = None, run.note
     if run.value is not None and reference is not None:
@@ -233,10 +233,10 @@ def _row(job: _Job, run: _Run, exact: _Run) -> Row:
     if exact.status == "error" and run is not exact:
         note = note or f"No optimum to compare with: {exact.note}"
     over = None if excess is None else against
-    return Row(job.problem, job.method, run.status, run.unreliability, excess, over, run.seconds, note, job.seed)
+    return RunRow(job.problem, job.method, run.status, run.unreliability, excess, over, run.seconds, note, job.seed)
 
 
-def _summary(rows: list[Row]) -> dict[str, float | None]:
+def _summary(rows: list[RunRow]) -> dict[str, float | None]:
     excesses = [row.excess for row in rows if row.excess is not None]
     return {
         "problems": len({row.problem for row in rows}),

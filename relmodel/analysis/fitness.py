@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from relmodel.analysis.populations import Counts, Placements
+from relmodel.analysis.populations import CountPopulation, LayoutPopulation
 from relmodel.errors import ProblemError
 from relmodel.problem.base import Problem
-from relmodel.problem.design import Design
+from relmodel.problem.design import CountsByName
 from relmodel.problem.task import Task
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.proof.ragged import hazards
@@ -40,7 +40,7 @@ class Fitness:
     def __init__(self, problem: Problem) -> None:
         self.problem = require_problem(problem)
         self._rows = ConstraintMatrix(Task.of(problem))
-        self._kind = Placements(self._rows) if self._rows.is_layout else Counts(self._rows)
+        self._kind = LayoutPopulation(self._rows) if self._rows.is_layout else CountPopulation(self._rows)
         self.lower, self.upper, self.integer = self._kind.lower, self._kind.upper, self._kind.integer
         self.settings = {name: [x.setting for x in own] for name, own in problem.offers.items()}
 
@@ -74,15 +74,15 @@ class Fitness:
         violation += np.abs(wanted - inside).sum(axis=1)
         if rows.task.target:
             violation += np.log(np.clip(hazard, least := max(rows.target_hazard, 1e-300), 1e3 + least) / least)
-        if not rows.task.minimize:
+        if not rows.has_total:
             return failure, failure, violation
         return failure, (activity[rows.shared - 1] + rows.failure_price * failure) * float(rows.unit), violation
 
-    def design(self, x: Any) -> Design:
+    def design(self, x: Any) -> CountsByName:
         """One row of decisions, as `evaluate` takes it and as a method returns it."""
         if np.ndim(x) != 1:
             raise ProblemError("a design is one row of decisions. Pass x[0], or another row.")
-        return self._kind.design(np.clip(self._decisions(x), self._kind.least, self._kind.most)[0])
+        return self._kind.design(np.clip(self._decisions(x), self._kind.least, self._kind.most)[0]).as_dict()
 
     def _decisions(self, x: Any) -> np.ndarray:
         x = np.atleast_2d(np.asarray(x, dtype=float))

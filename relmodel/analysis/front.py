@@ -28,8 +28,9 @@ from relmodel.problem.understanding import understood
 from relmodel.proof.listing import Depth, list_menu
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.proof.ragged import pareto
+from relmodel.proof.tolerances import FRONT_TIES
 from relmodel.proof.unit_bounds import UnitBounds
-from relmodel.search.sweep import TIES, sweep
+from relmodel.search.sweep import sweep
 from relmodel.solving.evaluation import figures_of_each, require_problem
 from relmodel.solving.methods import bounded_matrix, checked_settings, result_of
 from relmodel.solving.optimum import optimum, prove
@@ -80,7 +81,7 @@ def front(
     resources: list[Any] = list(resource) if isinstance(resource, list | tuple) else [resource]
     _check(require_problem(problem), resources)
     settings = checked_settings("milp" if solver else "auto", "auto", solver, time_limit, 0, True, None)
-    task, clock = dataclasses.replace(Task.of(problem), minimize=None), settings.clock
+    task, clock = Task.of(problem).minimizing(None), settings.clock
     with clock.catching_interrupt():
         task, least, notes = _with_the_least_total(task, settings)
         rows = bounded_matrix(task)
@@ -124,13 +125,13 @@ def _with_the_least_total(task: Task, settings: Settings) -> tuple[Task, float |
     if not task.problem.costing:
         return task, None, []
     quick = dataclasses.replace(settings, gap=DEFAULT_GAP, clock=settings.clock.portion(settings.clock.left / 3))
-    if not (best := prove(bounded_matrix(dataclasses.replace(task, minimize=LIFE_CYCLE_COST)), quick).best):
+    if not (best := prove(bounded_matrix(task.minimizing(LIFE_CYCLE_COST)), quick).best):
         return task, None, []
     least = best.use[LIFE_CYCLE_COST]
     try:
         bounded_matrix(task)
     except ProblemError:
-        ended = dataclasses.replace(task, conditions=(*task.conditions, limit("cost", least)))
+        ended = task.within(limit("cost", least))
         return ended, float(least), [f"The front ends where the cost alone exceeds the least {LIFE_CYCLE_COST}."]
     return task, float(least), []
 
@@ -183,7 +184,7 @@ class _Tracer:
         """By rising use. The evaluator's figures decide, and not the floats that found the designs."""
         uses = [self._use(each) for each in self.scores]
         ranks = np.array([np.unique(column, return_inverse=True)[1] for column in zip(*uses, strict=True)])
-        kept = pareto(ranks, np.array([each.hazard for each in self.scores]), TIES / 100)
+        kept = pareto(ranks, np.array([each.hazard for each in self.scores]), FRONT_TIES / 100)
         return [self.scores[index] for index in sorted(kept.tolist(), key=uses.__getitem__)]
 
     def sweep(self) -> None:
@@ -224,7 +225,7 @@ class _Tracer:
         """Both ends of the first resource's range, and ever finer steps between them."""
         if not (dearest := self._best_within(self.top)):
             return
-        cheapest = prove(ConstraintMatrix(dataclasses.replace(self.task, minimize=self.resources[0])), self.settings)
+        cheapest = prove(ConstraintMatrix(self.task.minimizing(self.resources[0])), self.settings)
         low, high = self._use(cheapest.best or dearest)[0], self._use(dearest)[0]
         for share in (Decimal(0), *_COARSE):
             with precisely():
@@ -250,7 +251,7 @@ class _Tracer:
                 return best
         self.settings.clock.check()
         limits = [limit(name, most) for name, most in zip(self.resources, corner, strict=True) if most.is_finite()]
-        task = dataclasses.replace(self.task, conditions=(*self.task.conditions, *limits))
+        task = self.task.within(*limits)
         if not (found := optimum(ConstraintMatrix(task), self.settings)).proved:
             raise StoppedError
         self.solved.append((corner, best := found.last.best))

@@ -7,9 +7,9 @@ import numpy as np
 from relmodel.basics.clock import Clock
 from relmodel.basics.decimals import precisely
 from relmodel.heuristics.greedy import greedy
-from relmodel.laws.choice import Choice
+from relmodel.laws.choice import SettingChoice
 from relmodel.laws.varying_demand import VaryingDemand
-from relmodel.problem.design import Design, DetailedDesign
+from relmodel.problem.design import Design
 from relmodel.problem.systems import Redundancy
 from relmodel.proof.ledger import Proof
 from relmodel.proof.matrix import ConstraintMatrix
@@ -19,7 +19,7 @@ from relmodel.proof.unit_bounds import UnitBounds
 _SPARES = 50  # the most, where nothing in the problem gives a number
 
 
-class Counts:
+class CountPopulation:
     """`least` and `most` are what can be evaluated at all; `lower` and `upper` hold every design worth trying."""
 
     def __init__(self, rows: ConstraintMatrix) -> None:
@@ -51,7 +51,9 @@ class Counts:
         names = [problem.blocks[block] for block in rows.block]
         self.decision = np.array([number[name, part.name] for name, part in zip(names, rows.parts, strict=True)])
         self.picks = [
-            (rows.span(block), np.array(law.setting)) for block, law in enumerate(rows.laws) if isinstance(law, Choice)
+            (rows.span(block), np.array(law.setting))
+            for block, law in enumerate(rows.laws)
+            if isinstance(law, SettingChoice)
         ]
 
     def _counts(self, x: np.ndarray) -> np.ndarray:
@@ -65,7 +67,7 @@ class Counts:
         """With `minimize`, no design that is dearer than the greedy one is worth trying."""
         rows, proof = self.rows, Proof(self.rows, Clock(1), 0)
         (bounds := UnitBounds(rows)).require_bounded()
-        if rows.task.minimize and not self.tuned and np.isinf(bounds.most).any():
+        if rows.has_total and not self.tuned and np.isinf(bounds.most).any():
             proof.offer(greedy(bounds, proof.clock).design)
             bounds = UnitBounds(rows, proof.value)
         most = np.minimum(bounds.most, bounds.most_units[rows.block])
@@ -111,7 +113,7 @@ class Counts:
         counts = {name: {x: n for x in parts if (n := int(next(values)))} for name, parts in problem.catalogue.items()}
         tuned = {problem.blocks[block]: next(values) for block in self.tuned}
         settings = {name: dict(own[int(next(values))].setting) for name, own in problem.offers.items()}
-        return DetailedDesign(counts, tuned, settings) if tuned or settings else counts
+        return Design(counts, tuned, settings)
 
     def _by_block(self, values: np.ndarray) -> np.ndarray:
         return np.array([values[self.rows.span(block)].sum(axis=0) for block in range(self.rows.blocks)])
@@ -148,7 +150,7 @@ class Counts:
         return outside
 
 
-class Placements:
+class LayoutPopulation:
     def __init__(self, rows: ConstraintMatrix) -> None:
         self.rows, self.stock = rows, RankedStock(rows)
         self.lower = self.least = np.zeros(rows.blocks)

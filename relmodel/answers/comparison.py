@@ -11,7 +11,7 @@ from relmodel.report.document import Cell, Document, Table, number, percent, sha
 
 
 @dataclass(frozen=True)
-class Row:
+class RunRow:
     """`excess` is relative, in -ln R or in the minimised resource, over the "optimum" or only its "bound"."""
 
     problem: str
@@ -37,7 +37,7 @@ class Comparison(Answer):
 
     has_plot: ClassVar = True
 
-    rows: list[Row]
+    rows: list[RunRow]
     summary: dict[str, dict[str, float | None]]
     understood: str = ""
     interrupted: bool | None = None

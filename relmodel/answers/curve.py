@@ -57,7 +57,7 @@ class Curve(Answer):
             Table("Reliability", ["Time", "Reliability", "95% low", "95% high", "Two-state", "Main cause"], rows),
             Table("Loss by cause", ["Time", *self.causes], losses),
         ]
-        plot = plots.Survival(*(getattr(self, key) for key in plots.Survival._fields))
+        plot = plots.DriftCurve(*(getattr(self, key) for key in plots.DriftCurve._fields))
         return Document(
             "Reliability over time",
             facts,

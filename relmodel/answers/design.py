@@ -1,16 +1,17 @@
 """A design as tables: its blocks, what it uses, what it costs, and how it fails."""
 
 import itertools
+from collections.abc import Mapping
 from typing import Any
 
 from relmodel.answers.facts import unit_of
 from relmodel.answers.judged import Judged
 from relmodel.basics.quantities import interval_text, time_text
 from relmodel.problem.costs import LIFE_CYCLE_COST
-from relmodel.problem.design import Design, settings_in
 from relmodel.problem.evaluator import Fitted
 from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import SAFETY
+from relmodel.problem.settings import SETTINGS
 from relmodel.problem.tallies import TRIPS
 from relmodel.report.document import Cell, Figure, Table, amount, number, share
 
@@ -22,14 +23,13 @@ _IMPORTANCE = (
 _EVENTS, _SHORTFALLS = 10, 30  # the most rows
 
 
-def contents(design: Design, block: str, time_unit: str = "hours") -> str:
+def contents(design: Mapping[str, Any], block: str, time_unit: str = "hours") -> str:
     """What a design puts into one block."""
     if isinstance(entry := design[block], str):
         return entry
     text = " + ".join(str(n) if part == block and len(entry) == 1 else f"{n} × {part}" for part, n in entry.items())
-    setting = settings_in(design).get(block, {})
-    text += f" as {setting['vote']}" if "vote" in setting else ""
-    text += f" tested every {interval_text(setting['test_interval'], time_unit)}" if "test_interval" in setting else ""
+    for key, value in getattr(design, "settings", {}).get(block, {}).items():
+        text += f" {SETTINGS[key].in_words(value, time_unit)}"
     return text or "0"
 
 
@@ -99,8 +99,9 @@ def _safety_columns(answer: Judged, fitted: list[Fitted]) -> dict[str, list[Cell
 def shown_resources(answer: Judged) -> list[str]:
     """Without a table's unused columns, whose figures may be anything. A model may have given one a use."""
     conditions = (answer.asked or answer.problem).conditions
-    counted = {term[1] for each in conditions for term in each.terms if term[0] == "use"}
-    unused = answer.problem.source.unused_resources - counted - {(answer.asked or answer.problem).minimize}
+    rows = [answer.goal.terms, *(each.terms for each in conditions)]
+    counted = {term[1] for terms in rows for term in terms if term[0] == "use"}
+    unused = answer.problem.source.unused_resources - counted
     return [each for each in answer.problem.resources if each not in unused]
 
 

@@ -13,9 +13,10 @@ from relmodel.laws.capacity import Capacity
 from relmodel.problem import mean_life
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
-from relmodel.problem.design import Design, DetailedDesign
+from relmodel.problem.design import CountsByName, DesignDict
 from relmodel.problem.evaluator import Score
 from relmodel.problem.given_designs import todays_score
+from relmodel.problem.objectives import Objective, Reliability, objective_of
 from relmodel.problem.survival import Survival
 from relmodel.problem.task import Task
 from relmodel.problem.understanding import understood
@@ -30,7 +31,7 @@ class Judged(Answer):
 
     reliability: float | None
     unreliability: float | None
-    design: Design | None
+    design: CountsByName | None
     use: dict[str, float] | None
     notes: list[str] = field(default_factory=list)
     blocks: dict[str, dict[str, float]] | None = field(default=None, repr=False)
@@ -51,12 +52,18 @@ class Judged(Answer):
         names = ["understood", *_ON_FIRST_USE.get(self.measure, ()), *["saving"] * (self.saving is not None)]
         return super().to_dict() | {name: as_json(getattr(self, name)) for name in names}
 
+    @property
+    def goal(self) -> Objective:
+        if self.asked:
+            return self.asked.objective
+        return objective_of(self.problem) if self.problem else Reliability()
+
     @cached_property
     def score(self) -> Score | None:
         if not self.design:
             return None
         with without_collection():
-            return Score(self.problem.with_a_mission, DetailedDesign(self.design, self.tuned, self.settings))
+            return Score(self.problem.with_a_mission, DesignDict(self.design, self.tuned, self.settings))
 
     @cached_property
     def understood(self) -> str | None:

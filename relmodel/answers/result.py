@@ -11,7 +11,7 @@ from relmodel.answers.judged import Judged
 from relmodel.answers.purchase import beside_today, purchase_list
 from relmodel.answers.question import goal_of, question_tables
 from relmodel.errors import listed
-from relmodel.problem.design import Design
+from relmodel.problem.design import CountsByName
 from relmodel.problem.part import SAFETY
 from relmodel.report import plots
 from relmodel.report.document import Cell, Document, Table, amount, number
@@ -24,6 +24,20 @@ _MEANINGS = {
     "infeasible": "proved: no design meets every condition",
     "unknown": "no design was found, and none was ruled out",
 }
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step of the route to a result."""
+
+    name: str
+    seconds: float
+
+    def __getitem__(self, key: str) -> Any:
+        return vars(self)[key]
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +72,7 @@ class Result(Judged):
     bound: float | None
     gap: float | None
     seconds: float
+    route: list[Step] = field(default_factory=list, repr=False, compare=False)
     conflict: list[str] | None = None
     within_reach: list[str] | None = field(default=None, repr=False)
     steps: list[dict[str, str]] | None = field(default=None, repr=False)
@@ -78,7 +93,7 @@ class Result(Judged):
         return {key: whole[key] for key in ("format", "status", "method")} | whole
 
     def describe(self) -> Document:
-        minimize = (self.asked or self.problem).minimize if self.problem else None
+        minimize = self.goal.resource
         meaning = _MEANINGS[self.status] + " by more than the gap" * bool(self.status == "optimal" and self.gap)
         head: facts.Facts = [
             ("Status", f"{self.status} ({meaning})"),
@@ -142,7 +157,7 @@ class Result(Judged):
 class Evaluation(Judged):
     """A given design's figures. `importance` is Birnbaum's; `share` is the share of failures a block decides."""
 
-    design: Design
+    design: CountsByName
     use: dict[str, float]
     feasible: bool
     broken: list[str]

@@ -117,6 +117,13 @@ def _add_options(command: argparse.ArgumentParser, name: str) -> None:
 def _add_output(command: argparse.ArgumentParser, meaning: str) -> None:
     group = command.add_argument_group("the output")
     group.add_argument("--output", action="append", default=[], metavar="FILE", help=meaning)
+    group.add_argument(
+        "-v",
+        "--verbose",
+        action="count",
+        default=0,
+        help="tell which method was chosen, and how the bounds move; -vv adds the solver's log",
+    )
     group.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
 
 

@@ -22,7 +22,7 @@ from relmodel.answers.reading import Reading
 from relmodel.basics.clock import Clock, StoppedError, deadline
 from relmodel.cli.arguments import FIGURES, parse_arguments
 from relmodel.cli.outsiders import method_named, output_aside
-from relmodel.cli.progress import progress_line
+from relmodel.cli.progress import logging_to_terminal, progress_line
 from relmodel.degradation.model import load_degradation
 from relmodel.errors import ProblemError, SeveralFaultsError, located, visible
 from relmodel.files.problems import document_of, load_design, load_for, load_structure
@@ -93,7 +93,11 @@ def _example(options: Namespace) -> int:
 
 
 def _answer(options: Namespace) -> int:
-    with progress_line(not options.json) as watch, output_aside() if options.json else contextlib.nullcontext():
+    with (
+        logging_to_terminal(options.verbose),
+        progress_line(not options.json and not options.verbose) as watch,
+        output_aside() if options.json else contextlib.nullcontext(),
+    ):
         answer = _work(options, watch)
     # Writing comes first, but if it fails the answer is still printed, so that the work is not lost.
     try:

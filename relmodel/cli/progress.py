@@ -1,5 +1,6 @@
 """A line of progress on a terminal, for work that takes more than a moment."""
 
+import logging
 import os
 import sys
 import threading
@@ -9,6 +10,7 @@ from contextlib import contextmanager
 
 from relmodel.errors import visible
 from relmodel.proof.ledger import Progress
+from relmodel.proof.route import log
 
 _QUIET_SECONDS = 1.0
 
@@ -59,3 +61,25 @@ def _describe(progress: Progress) -> str:
     best, bound = ("none" if each is None else format(each, pattern) for each in figures)
     gap = "none" if progress.gap is None else f"{progress.gap:.2g}"
     return f"{visible(goal)}: best {best}  bound {bound}  gap {gap}"
+
+
+class _PlainText(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return "\n".join(map(visible, super().format(record).split("\n")))
+
+
+@contextmanager
+def logging_to_terminal(verbosity: int) -> Iterator[None]:
+    if not verbosity:
+        yield
+        return
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_PlainText("relmodel: %(message)s"))
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO if verbosity == 1 else logging.DEBUG)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

@@ -28,7 +28,7 @@ from relmodel.files.tables.wiring import LOGICS
 from relmodel.language.rules import resources_in
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import asks_for_costs
-from relmodel.problem.design import DetailedDesign
+from relmodel.problem.design import DesignDict
 from relmodel.problem.fault_tree import paths_in, with_tree_read
 from relmodel.problem.source import Source
 from relmodel.problem.subsystem import Subsystem
@@ -117,7 +117,7 @@ def load_design(path: FilePath, problem: Problem) -> Any:
             raise ProblemError("this result has no design. Name one that has.")
         if not isinstance(document["design"], dict):
             return document["design"]
-        return DetailedDesign(document["design"], document.get("tuned"), document.get("settings"))
+        return DesignDict(document["design"], document.get("tuned"), document.get("settings"))
 
 
 def save(problem: Problem | Degradation, path: FilePath) -> None:

@@ -10,7 +10,7 @@ from relmodel.files.tables import delimited, workbooks
 from relmodel.files.tables.cells import Sheet, Value, filled_rows, tidy
 from relmodel.files.tables.numerals import Numeral
 from relmodel.problem.base import Problem
-from relmodel.problem.design import DetailedDesign
+from relmodel.problem.design import DesignDict
 from relmodel.storage.text import read_bytes, read_text
 
 PAGES = (".html", ".htm")
@@ -18,13 +18,13 @@ PAGES = (".html", ".htm")
 _Row = dict[str, Value]
 
 
-def design_in_report(path: Path, problem: Problem) -> DetailedDesign | None:
+def design_in_report(path: Path, problem: Problem) -> DesignDict | None:
     """None for a table that is no report."""
     if (sheet := _design_sheet(path)) is None:
         return None
     if not sheet.rows and problem.own_blocks:
         raise ProblemError("this report has no design. Name one that has.")
-    design, blocks = DetailedDesign({}), _Names(problem.blocks)
+    design, blocks = DesignDict({}), _Names(problem.blocks)
     for number, row in _rows(sheet).items():
         with located(sheet.row_name(number)):
             block = blocks.meant(row.get("Subsystem") or row.get("Position", ""), "subsystem or position")
@@ -99,7 +99,7 @@ class _Names:
         return {self.meant(name, "part"): int(units) for units, name in item.findall(text)}
 
 
-def _take(design: DetailedDesign, block: str, row: _Row, parts: _Names) -> None:
+def _take(design: DesignDict, block: str, row: _Row, parts: _Names) -> None:
     if "Position" in row:
         design[block] = parts.meant(row.get("Part", ""), "part")
         return

@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from relmodel.laws.base import Odds
-from relmodel.laws.choice import Choice
+from relmodel.laws.choice import SettingChoice
 from relmodel.problem.design import Design
 from relmodel.proof.menu import design_of
 from relmodel.proof.ragged import first_least, hazards
+from relmodel.proof.tolerances import LOST
 from relmodel.proof.unit_bounds import UnitBounds
-
-LOST = 1e3  # a finite stand-in for the hazard of a subsystem that cannot work
 
 
 class Draft:
@@ -64,7 +63,9 @@ class Draft:
         """Whether the subsystem's own keys allow one unit more, or one fewer."""
         block, unit_bounds = self.rows.block[part], self.unit_bounds
         law = self.rows.laws[block]
-        if isinstance(law, Choice) and (self.counts[part] + by < 0 or not law.allows(self._counts_after(part, by))):
+        if isinstance(law, SettingChoice) and (
+            self.counts[part] + by < 0 or not law.allows(self._counts_after(part, by))
+        ):
             return False
         if by < 0:
             return self.counts[part] > 0 and self.units[block] > unit_bounds.fewest[block]
@@ -110,7 +111,7 @@ class Draft:
         counts = self.counts[rows.span(block)].tolist()
         counts[old - rows.starts[block]] -= moved
         counts[new - rows.starts[block]] += gained
-        if isinstance(law, Choice) and not law.allows(tuple(counts)):
+        if isinstance(law, SettingChoice) and not law.allows(tuple(counts)):
             return None
         if self.curved or self.has_fixed:
             step = np.diff(
@@ -160,6 +161,6 @@ class Draft:
 def prices(unit_bounds: UnitBounds) -> np.ndarray:
     """Weights that make one price of the shared rows: the minimised resource, or shares of each limit."""
     rows = unit_bounds.rows
-    if rows.task.minimize:
+    if rows.has_total:
         return np.eye(rows.shared)[-1]
     return np.where(rows.design_bound > 0, 1 / np.maximum(rows.design_bound, 1e-300), 0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from relmodel.basics.clock import Clock, StoppedError
 from relmodel.errors import TooLargeError
-from relmodel.heuristics.draft import LOST, Draft
+from relmodel.heuristics.draft import Draft
 from relmodel.heuristics.greedy import greedy
 from relmodel.heuristics.moves import Ranking, interactions
 from relmodel.heuristics.proposal import Proposal
@@ -14,6 +14,7 @@ from relmodel.proof.knapsack import Knapsack, solve_dual
 from relmodel.proof.listing import Depth, list_menu
 from relmodel.proof.menu import Menu, counts_of
 from relmodel.proof.ragged import hazards
+from relmodel.proof.tolerances import LOST
 from relmodel.proof.unit_bounds import UnitBounds
 
 _CANDIDATES = 300
@@ -29,7 +30,7 @@ def exchange(unit_bounds: UnitBounds, clock: Clock, start: Design | None = None)
         for each in starts[: 1 + (starts[0] != starts[1])]
     ]
     task = unit_bounds.rows.task
-    return Proposal(min(scores, key=lambda each: (bool(each.broken(task)), each.rank(task))).design)
+    return Proposal(min(scores, key=lambda each: (bool(each.broken(task)), task.objective.rank(each, {}))).design)
 
 
 def _improved(unit_bounds: UnitBounds, clock: Clock, start: Design) -> Design:

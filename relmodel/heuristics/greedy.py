@@ -62,7 +62,7 @@ class _Filler:
         self.draft, self.rows, self.replacing = draft, draft.rows, replacing
         self.weights, self.blocks = prices(draft.unit_bounds), sorted(blocks or range(draft.rows.blocks))
         has_choice = replacing and len(self.rows.block) > self.rows.blocks
-        self.is_adaptive = has_choice and not self.rows.task.minimize and self.rows.shared > 1
+        self.is_adaptive = has_choice and not self.rows.has_total and self.rows.shared > 1
         self.clock = clock
         self.moves: dict[int, list[tuple[float, Move]]] = {}
         self.worth, self.has_freed = np.zeros(self.rows.blocks), False
@@ -71,13 +71,14 @@ class _Filler:
     def least_worth(self) -> float:
         """What a move has to gain for its price."""
         rows, task, draft = self.rows, self.rows.task, self.draft
-        if not (task.minimize or task.any_design) or (task.target and self._misses_target()):
+        if not (rows.has_total or task.any_design) or (task.target and self._misses_target()):
             return 0.0
-        if not task.failure_price:
+        if not rows.failure_price:
             return np.inf
-        return (
-            np.exp(min(draft.hazard(), 50) if rows.problem.is_series else 0) / rows.failure_price * (draft.hazard() < 1)
-        )
+        hazard = draft.hazard()
+        if hazard >= 1:
+            return 0.0
+        return (np.exp(hazard) if rows.problem.is_series else 1) / rows.failure_price
 
     def _misses_target(self) -> bool:
         """Under a demand curve, the draft's hazard overstates the system's."""

@@ -64,7 +64,7 @@ class _Continuous:
 
     def solve(self, clock: Clock) -> tuple[np.ndarray, dict[str, object]]:
         rows = self.rows
-        multipliers = self._for_target() if rows.task.minimize else self._for_limits(clock)
+        multipliers = self._for_target() if rows.has_total else self._for_limits(clock)
         price = multipliers @ rows.slope[: rows.shared]
         units, peak = self._allowed(price), self._stationary(0 * price)
         down, up = np.floor(units), np.ceil(units)

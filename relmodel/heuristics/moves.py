@@ -12,10 +12,10 @@ class Ranking:
     """Designs rank by how far they break the conditions, then by the minimised resource, then by `loss`."""
 
     def __init__(self, rows: ConstraintMatrix, bound: np.ndarray, loss_is_hazard: bool) -> None:
-        self.bound, self.cost_row = bound, rows.shared - 1 if rows.task.minimize else None
+        self.bound, self.cost_row = bound, rows.shared - 1 if rows.has_total else None
         self.price, self.loss_is_hazard = rows.failure_price, loss_is_hazard
         self.scale = 1 / np.where(np.isfinite(bound), np.maximum(np.abs(bound), 1), 1)
-        hazard = rows.target_hazard * (1 - 1e-11) if rows.task.minimize else np.inf
+        hazard = rows.target_hazard * (1 - 1e-11) if rows.has_total else np.inf
         self.most_loss = max(hazard if loss_is_hazard or hazard == np.inf else -np.expm1(-hazard), 1e-300)
 
     def keys(self, activity: np.ndarray, loss: np.ndarray) -> np.ndarray:

@@ -5,18 +5,55 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from typing import Any, NamedTuple
 
 from relmodel.errors import ProblemError, located, quoted, unknown
 from relmodel.language.syntax import Node, name_in, parse
 
-# ("units", block), ("count", block, part), ("use", resource), ("variable", a user's own),
-# ("voted", block, vote), which is the block's units if it has that one of its listed votes, or
-# ("stocked", block, part), which is 1 if the part is used at all and only ever stands on the side of "at most"
-Term = tuple[str, ...]
+# A term is one of:
+#   ("units", block), ("count", block, part), ("use", resource), ("variable", a user's own);
+#   ("voted", block, vote): the block's units, if it has that one of its listed votes;
+#   ("stocked", block, part): 1 if the part is used at all. Less of it is always better;
+#   ("failure", scenario), ("hazard", block): Q and -ln R, of the whole system under the name "".
+#       Less of them is always better;
+#   ("table", block, function): a user's function of the block's counts.
+Term = tuple[Any, ...]
 Linear = dict[Term, Fraction]
 
 _CONSTANT: Term = ()
 _ARGUMENTS = {"units": ("subsystem",), "count": ("subsystem", "part"), "use": ("resource",), "at": ("position", "part")}
+
+
+def is_figure(term: Term) -> bool:
+    """Whether it is no sum over the units."""
+    return term[0] in ("failure", "hazard", "table")
+
+
+class Row(NamedTuple):
+    """One side of a condition: the terms add up to at most the bound, or to exactly that."""
+
+    label: str
+    terms: Linear
+    bound: Fraction
+    is_equation: bool = False
+
+    @property
+    def factors(self) -> dict[str, Fraction]:
+        """Those of a user's own variables."""
+        return {term[1]: factor for term, factor in self.terms.items() if term[0] == "variable"}
+
+    @property
+    def design_terms(self) -> Linear:
+        return {term: factor for term, factor in self.terms.items() if term[0] != "variable"}
+
+    def without(self, term: Term, other: "Row") -> "Row":
+        """With the multiple of the other row that cancels the term."""
+        times = -self.terms[term] / other.terms[term]
+        terms = dict(self.terms)
+        for each, factor in other.terms.items():
+            terms[each] = terms.get(each, 0) + times * factor
+        terms = {each: factor for each, factor in terms.items() if factor}
+        return Row(self.label, terms, self.bound + times * other.bound, self.is_equation)
 
 
 @dataclass(frozen=True)
@@ -33,11 +70,21 @@ class Condition:
     def has_variables(self) -> bool:
         return any(term[0] == "variable" for term in self.terms)
 
+    def rows(self) -> list[Row]:
+        """One for each of its bounds."""
+        rows = []
+        if self.upper is not None:
+            rows.append(Row(self.label, self.terms, self.upper))
+        if self.lower is not None:
+            negated = {term: -factor for term, factor in self.terms.items()}
+            rows.append(Row(self.label, negated, -self.lower))
+        return rows
+
     def written_out(self) -> str:
         """The label, and what it stands for if it is only a name."""
         if "=" in self.label:
             return self.label
-        names = (x[1] if x[0] == "variable" else f"{x[0]}({', '.join(x[1:])})" for x in self.terms)
+        names = (x[1] if x[0] == "variable" else f"{x[0]}({', '.join(map(str, x[1:]))})" for x in self.terms)
         total = " + ".join(f"{k} * " * (k != 1) + name for name, k in zip(names, self.terms.values(), strict=True))
         low, high = ("" if x is None else f"{float(x):.15g}" for x in (self.lower, self.upper))
         total = total.replace("-1 * ", "-").replace("+ -", "- ")

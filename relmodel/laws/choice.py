@@ -11,7 +11,7 @@ from relmodel.basics.decimals import ONE, ZERO, precisely
 from relmodel.laws.base import Arrangement, Batch, Counts, Law, Odds, Outlook, first_used
 
 
-class Choice(Law):
+class SettingChoice(Law):
     """`sizes` has each setting's number of units, where a vote fixes that."""
 
     feature = "a choice of vote or test interval"
@@ -23,7 +23,7 @@ class Choice(Law):
         self.starts = [0, *itertools.accumulate(len(law.units) for law in laws)]
         self.setting = [index for index, law in enumerate(laws) for _ in law.units]  # by part
         self.mixes, self.falls_without_end = laws[0].mixes, not sizes[0] and laws[0].falls_without_end
-        self.batch_key = Choice
+        self.batch_key = SettingChoice
         self._floors: dict[int, Decimal] = {}
 
     def allows(self, counts: Counts) -> bool:
@@ -65,18 +65,18 @@ class Choice(Law):
             return super().exchange(old, new, units)
         return units, self.sizes[self.setting[new]] or units
 
-    def batch(self, laws: Sequence["Choice"]) -> Batch:
-        return _ChoiceBatch(laws)
+    def batch(self, laws: Sequence["SettingChoice"]) -> Batch:
+        return _SettingBatch(laws)
 
     def _own(self, counts: Counts) -> tuple[int, Counts]:
         setting = self.setting[first_used(counts)]
         return setting, counts[self.starts[setting] : self.starts[setting + 1]]
 
 
-class _ChoiceBatch(Batch):
+class _SettingBatch(Batch):
     """A state is the counts within the setting."""
 
-    def __init__(self, laws: Sequence[Choice]) -> None:
+    def __init__(self, laws: Sequence[SettingChoice]) -> None:
         self.owners = [(law, part) for law in laws for part in range(len(law.units))]
         self.place = np.array([part - law.starts[law.setting[part]] for law, part in self.owners])
 

@@ -6,7 +6,7 @@ import re
 import signal
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -65,10 +65,11 @@ class Outcome(NamedTuple):
 
 
 class Solver:
-    def __init__(self, name: str, clock: Clock) -> None:
+    def __init__(self, name: Any, clock: Clock, options: Mapping[str, Any] | None = None) -> None:
         self.name, self.clock = name, clock
         self.engine = Highs() if name == "highs" else _find(name)
         self.family = name.split("_")[0]
+        self.options = dict(options or {})
         self.on_bound: Callable[[float], None] | None = None
         self._model = None
 

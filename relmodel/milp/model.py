@@ -70,7 +70,7 @@ def build_model(problem: Problem, formulation: str) -> Any:
 
 def target_loss(model: Any) -> float:
     problem = model._origin.problem
-    return model.formulation.loss_at(ConstraintMatrix(Task(problem, (), None, problem.exact_target)).target_hazard)
+    return model.formulation.loss_at(ConstraintMatrix(Task(problem, target=problem.exact_target)).target_hazard)
 
 
 def variable_for(model: Any, term: Term) -> Any:
@@ -87,9 +87,7 @@ def _constraint(model: Any, condition: Condition) -> tuple[float | None, Any, fl
 
 
 def _add_formulation(model: Any, problem: Problem, formulation: str) -> None:
-    rows = ConstraintMatrix(
-        Task(problem, (*problem.conditions[: len(problem.limits)], *problem.requirements), None, None)
-    )
+    rows = ConstraintMatrix(Task(problem, (*problem.conditions[: len(problem.limits)], *problem.requirements)))
     encoding, counts = _encode_layout(rows) if rows.is_layout else _encode_redundancy(rows, formulation)
     model.formulation = block = encoding.model
     block.links = pyo.ConstraintList()
@@ -191,7 +189,7 @@ def _complete_menu(unit_bounds: UnitBounds) -> Menu | None:
 
 def _shallow_menu(rows: ConstraintMatrix) -> Menu:
     """As many spare units as can be listed, for subsystems whose configurations cannot all be."""
-    unit_bounds = UnitBounds(ConstraintMatrix(Task(rows.problem, (), None, None)))
+    unit_bounds = UnitBounds(ConstraintMatrix(Task(rows.problem)))
     for spares in (64, 32, 16, 8, 4, 2):
         try:
             return list_menu(unit_bounds, Depth(0, spares), Clock(), relaxed=False, complete=True, room=_COMPLETE_CELLS)

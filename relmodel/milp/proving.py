@@ -11,7 +11,7 @@ from relmodel.milp.encodings.menus import MenuEncoding, matching_options
 from relmodel.milp.encodings.tuned import TunedEncoding
 from relmodel.milp.refinement import solve_milp
 from relmodel.proof.knapsack import Dual, Knapsack
-from relmodel.proof.ledger import GiveUpError, Proof
+from relmodel.proof.ledger import Proof
 from relmodel.proof.menu import Menu
 from relmodel.proof.stock import RankedStock
 from relmodel.proof.unit_bounds import UnitBounds
@@ -31,13 +31,16 @@ def solve_cores(
     formulation: str,
     may_give_up: bool,
 ) -> None:
-    """Solve the options of least reduced cost, and add more until no other can be part of a better design."""
+    """Solve the options of least reduced cost, and add more until no other can matter.
+
+    If it `may_give_up`, it leaves the proof open once those are very many.
+    """
     proof.method, options = "milp", 100
     while True:
         radius = min(dual.radius_for(options), max(proof.cutoff - dual.bound, 0))
         core = menu.only(_with_start(menu, knapsack.option[dual.reduced <= radius], unit_bounds, proof))
         if len(core.block) - core.blocks > _SMALL_CORE and may_give_up:
-            raise GiveUpError
+            return
         outside = proof.outside_core(dual.bound, radius)
         if formulation == "piecewise":
             prices = knapsack.row_prices(dual.prices, proof.rows)
@@ -50,7 +53,8 @@ def solve_cores(
 
 
 def solve_network(menu: Menu, unit_bounds: UnitBounds, proof: Proof, solver: Solver, may_search: bool) -> None:
-    options, designs, outside = network_core(menu, proof, may_search)
+    with proof.route.step("start from a search" if may_search else "bounds at the root"):
+        options, designs, outside = network_core(menu, proof, may_search)
     choices = [each for design in designs if (each := matching_options(menu, unit_bounds, design)) is not None]
     if len(choices) < len(designs):  # floats have hidden a match, so nothing may be left out
         options = np.arange(len(menu.block))

@@ -12,8 +12,9 @@ from relmodel.basics.clock import StoppedError
 from relmodel.milp.backend import Solver
 from relmodel.milp.encodings.base import Encoding
 from relmodel.milp.variables import declare
-from relmodel.proof.ledger import ALMOST_PERFECT, MenuTooShortError, Proof
+from relmodel.proof.ledger import MenuTooShortError, Proof
 from relmodel.proof.matrix import lowest
+from relmodel.proof.tolerances import ALMOST_PERFECT
 
 _RELAXED_ROUNDS = 60
 
@@ -33,7 +34,7 @@ def solve_milp(encode: Encoder, proof: Proof, solver: Solver, outside: float = m
 class _Milp:
     def __init__(self, encode: Encoder, proof: Proof, solver: Solver, outside: float) -> None:
         self.proof, self.solver, self.outside = proof, solver, outside
-        self.minimizes = bool(proof.task.minimize)
+        self.minimizes = proof.objective.is_total
         # The room above the best design keeps it feasible, as the solver's start.
         worst = proof.rows.target_hazard if self.minimizes or not proof.best else proof.value
         worst = max(worst, ALMOST_PERFECT)
@@ -109,8 +110,10 @@ class _Milp:
         while True:
             formulation.start_from(self.encoding.locate(proof.best.design) if proof.best else None)
             for name, variable in zip(proof.task.variables, self.model.own.values(), strict=True):
-                variable.set_value(proof.variables.get(name), skip_validation=True)
-            outcome = self.solver.solve(self.model, self._gap())
+                value = proof.variables.get(name)
+                variable.set_value(None if value is None else float(value), skip_validation=True)
+            with proof.route.step("milp"):
+                outcome = self.solver.solve(self.model, self._gap())
             design, refined = None, False
             cut_short: list[int] = []
             for load in outcome.solutions:

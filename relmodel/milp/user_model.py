@@ -74,7 +74,10 @@ class UserModel:
         target = self.problem.exact_target if any(map(self._is_target, self._constraints())) else None
         variables = {name: _variable(each) for name, each in self.own.items()}
         self.problem.refuse_limits_on_the_total([*written, *conditions])
-        return Task(self.problem, (*written, *conditions, *self.problem.requirements), minimize, target, variables)
+        task = Task(
+            self.problem, (*written, *conditions, *self.problem.requirements), target=target, variables=variables
+        )
+        return task.minimizing(minimize)
 
     def _refuse_what_cannot_be_read(self) -> None:
         readable = (pyo.Constraint, pyo.Objective, pyo.Block, pyo.Suffix)

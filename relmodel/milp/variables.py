@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import pyomo.core as pyo
 
 from formulations.base import weighted
 from relmodel.basics.clock import Clock, StoppedError
-from relmodel.language.rules import Condition
+from relmodel.language.rules import Condition, Row
 from relmodel.milp.backend import Solver
 from relmodel.problem.evaluator import Score
 from relmodel.problem.task import Task, Variable
@@ -47,7 +47,7 @@ def complete(task: Task, score: Score, clock: Clock) -> dict[str, float] | None:
         if (found := _solved(rows, variables := pending.pop(), clock)) is None:
             continue
         values = {name: round(value) if variables[name].integer else value for name, value in found.items()}
-        if not (broken := [row for row in rows if not row.holds(values)]):
+        if not (broken := [row for row in rows if not _holds(row, values, variables)]):
             return values
         factors = [(abs(k), name) for row in broken for name, k in row.factors.items()]
         if not (
@@ -60,42 +60,37 @@ def complete(task: Task, score: Score, clock: Clock) -> dict[str, float] | None:
     raise StoppedError("the solver's values of your variables break your constraints. Write those with a smaller M")
 
 
-class _Row(NamedTuple):
-    """The variables times their factors add up to at most the room. A row of whole ones has no near miss."""
-
-    factors: dict[str, Fraction]
-    room: Fraction
-    is_whole: bool
-
-    def holds(self, values: Mapping[str, float]) -> bool:
-        terms = [factor * Fraction(values[name]) for name, factor in self.factors.items()]
-        return sum(terms) <= self.room + (
-            0 if self.is_whole else _TOLERANCE * max([Fraction(1), *(abs(x) for x in terms)])
-        )
-
-
-def _rows_of(condition: Condition, task: Task, score: Score) -> Iterator[_Row]:
-    terms = {term[1]: factor for term, factor in condition.terms.items() if term[0] == "variable"}
-    continuous = [abs(factor) for name, factor in terms.items() if not task.variables[name].integer]
-    step = max(continuous) if continuous else common_step(terms.values())
-    rest = sum(Fraction(score.value(term)) * x for term, x in condition.terms.items() if term[0] != "variable")
-    for sign, bound in ((1, condition.upper), (-1, condition.lower)):
-        if bound is not None:
-            room = sign * (bound - rest) / step
-            room = room if continuous else Fraction(math.floor(room + _NOISE))
-            yield _Row({name: sign * factor / step for name, factor in terms.items()}, room, not continuous)
+def _rows_of(condition: Condition, task: Task, score: Score) -> Iterator[Row]:
+    """With the design's terms moved into the bound, and scaled to factors near 1."""
+    for row in condition.rows():
+        factors = row.factors
+        continuous = [abs(k) for name, k in factors.items() if not task.variables[name].integer]
+        step = max(continuous) if continuous else common_step(factors.values())
+        taken = sum(Fraction(score.value(term)) * k for term, k in row.design_terms.items())
+        room = (row.bound - taken) / step
+        if not continuous:
+            room = Fraction(math.floor(room + _NOISE))
+        yield Row(row.label, {("variable", name): k / step for name, k in factors.items()}, room)
 
 
-def _solved(rows: list[_Row], variables: Mapping[str, Variable], clock: Clock) -> dict[str, float] | None:
+def _holds(row: Row, values: Mapping[str, float], variables: Mapping[str, Variable]) -> bool:
+    """A row of whole variables has no near miss."""
+    terms = [factor * Fraction(values[name]) for name, factor in row.factors.items()]
+    if all(variables[name].integer for name in row.factors):
+        return sum(terms) <= row.bound
+    return sum(terms) <= row.bound + _TOLERANCE * max([Fraction(1), *(abs(x) for x in terms)])
+
+
+def _solved(rows: list[Row], variables: Mapping[str, Variable], clock: Clock) -> dict[str, float] | None:
     """Variables that have only one value are taken out of the rows, so that their factors strain nothing."""
     fixed: dict[str, Any] = {name: each.lower for name, each in variables.items() if each.lower == each.upper}
     model = pyo.ConcreteModel()
     model.own, model.rows = declare(variables), pyo.ConstraintList()
     own = dict(zip(variables, model.own.values(), strict=True))
     for row in rows:
-        room = row.room - sum(k * Fraction(fixed[name]) for name, k in row.factors.items() if name in fixed)
+        room = row.bound - sum(k * Fraction(fixed[name]) for name, k in row.factors.items() if name in fixed)
         factors = {name: k for name, k in row.factors.items() if name not in fixed}
-        if not factors and not row.holds(fixed):
+        if not factors and not _holds(row, fixed, variables):
             return None
         if factors:
             scale = max(Fraction(1), max(abs(x) for x in factors.values()) / _LARGEST_FACTOR)

@@ -20,8 +20,8 @@ from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP, Costing, asks_for_co
 from relmodel.problem.design import Setting
 from relmodel.problem.fault_tree import FaultTree
 from relmodel.problem.measures import MeasureName, unit_of
-from relmodel.problem.offers import Offer
 from relmodel.problem.part import SAFETY, Part
+from relmodel.problem.settings import Offer
 from relmodel.problem.source import Source
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.tallies import TRIPS, Tally

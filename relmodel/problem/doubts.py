@@ -12,7 +12,7 @@ from relmodel.basics.units import TIME, scale_in
 from relmodel.errors import listed, quoted
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP
-from relmodel.problem.design import Design, settings_in
+from relmodel.problem.design import Design
 from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.subsystem import Subsystem
 
@@ -161,7 +161,7 @@ class ChosenParts:
         if unpriced:
             yield f"The design counts as 0 what is not given: {listed(dict.fromkeys(unpriced))}. Give the amount, or 0."
         if self.problem.measured in SAFETY:
-            yield from self._beyond_the_equations(chosen, settings_in(design))
+            yield from self._beyond_the_equations(chosen, design.settings)
         if removed := self._removed(design):
             yield (
                 f"The design removes units that are installed, of {listed(removed)}, and so counts them as sold at "

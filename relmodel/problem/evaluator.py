@@ -14,7 +14,7 @@ from relmodel.laws.base import Counts, Law, Odds
 from relmodel.laws.varying_demand import VaryingDemand
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
-from relmodel.problem.design import Design, settings_in, tuned_in
+from relmodel.problem.design import Design
 from relmodel.problem.floors import is_beyond_floor
 from relmodel.problem.part import Part
 from relmodel.problem.subsystem import Subsystem
@@ -54,9 +54,11 @@ class Fitted(NamedTuple):
 class Score:
     """A design's reliability and use. Designs that share `known` work out each subsystem's configuration once."""
 
-    def __init__(self, problem: Problem, design: Design, known: dict[Any, Fitted] | None = None) -> None:
-        self.problem, self.design = problem, design
-        self.tuned, self.settings = tuned_in(design), settings_in(design)
+    def __init__(self, problem: Problem, design: Mapping[str, Any], known: dict[Any, Fitted] | None = None) -> None:
+        self.problem = problem
+        self.design = Design.of(design)
+        self.tuned = self.design.tuned
+        self.settings = self.design.settings
         self.use = dict.fromkeys((*problem.resources, *problem.tallied), ZERO)
         self.fitted: list[Fitted] = []
         with precisely():
@@ -74,13 +76,14 @@ class Score:
                 self.use[LIFE_CYCLE_COST] = sum(self.costs.values(), ZERO)
 
     def _fit_all(self, problem: Redundancy, known: dict[Any, Fitted] | None) -> list[Odds]:
-        self.counts: Mapping[str, Mapping[str, int]] = self.design
+        self.counts: Mapping[str, Mapping[str, int]] = self.design.counts
         laws = problem.laws_at(self.tuned) if self.tuned else problem.laws
         for block, (each, law) in enumerate(zip(problem.stages, laws, strict=True)):
-            key: tuple[Any, ...] = (each.name, *self.design[each.name].items())
+            entry = self.counts[each.name]
+            key: tuple[Any, ...] = (each.name, *entry.items())
             if each.name in self.settings:
                 key += tuple(self.settings[each.name].values())
-                stays_empty = not self.design[each.name] and not each.fewest
+                stays_empty = not entry and not each.fewest
                 each, law = problem.settled(block, self.settings[each.name])
                 if stays_empty:
                     each = each.model_copy(update={"vote": None, "min_units": 0})
@@ -188,12 +191,6 @@ class Score:
                 {"blocks": [self.problem.blocks[x] for x in each], "probability": float(np.prod(self._q[each]))}
                 for each in (likeliest_cut_sets(diagram, q, _CUT_SETS) if diagram else singles)
             ]
-
-    def rank(self, task: Task) -> tuple[Any, ...]:
-        """What the task minimises, first things first."""
-        if task.ignores_price:
-            return self.activity(Condition("", task.minimized)), self.hazard, self.unreliability
-        return self.use[task.minimize] if task.minimize else 0, self.hazard, self.unreliability
 
     def value(self, term: Term) -> Decimal:
         if term[0] == "use":

@@ -28,7 +28,7 @@ def locks_of(subsystem: Subsystem) -> Iterator[Condition]:
     for part in subsystem.parts:
         units = Fraction(part.current or 0)
         terms = {("count", subsystem.name, part.name): Fraction(1)}
-        yield Condition(f"{subsystem.name}: locked", terms, units or None, units)  # type: ignore[arg-type]
+        yield Condition(f"{subsystem.name}: locked", terms, units or None, units)
 
 
 def with_installed_units_free(part: Part) -> Part:

@@ -7,16 +7,13 @@ from typing import Any
 
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import exact, precisely
-from relmodel.basics.keys import keys_of
 from relmodel.basics.quantities import Stated
 from relmodel.basics.validation import name, one_form, probability, require_distinct, whole
 from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknown
 from relmodel.problem.base import Problem
-from relmodel.problem.design import Design, DetailedDesign, Setting, settings_in, tuned_in
+from relmodel.problem.design import CountsByName, Design, DesignDict, Setting
 from relmodel.problem.evaluator import Score
-from relmodel.problem.offers import Offer
-from relmodel.problem.part import Part
-from relmodel.problem.subsystem import Subsystem
+from relmodel.problem.settings import SETTINGS, Offer
 from relmodel.problem.systems import Layout, Redundancy
 
 
@@ -25,12 +22,13 @@ def checked_design(problem: Problem, design: Any) -> Design:
     with located("design"):
         if not isinstance(design, Mapping):
             raise ProblemError('it is not a table by name. Write it as in {"pump": {"standard": 2}}.')
-        tuned, settings = tuned_in(design), settings_in(design)
+        tuned = getattr(design, "tuned", {})
+        settings = getattr(design, "settings", {})
         if "design" in design and ({"tuned", "settings"} & design.keys()) - problem.catalogue.keys():  # a result's JSON
             if not isinstance(design["design"], Mapping):
                 raise ProblemError("this result has no design. Name one that has.")
             return checked_design(
-                problem, DetailedDesign(dict(design["design"]), design.get("tuned"), design.get("settings"))
+                problem, DesignDict(dict(design["design"]), design.get("tuned"), design.get("settings"))
             )
         design = _by_name(design, problem.catalogue)
         for block in design:
@@ -42,13 +40,12 @@ def checked_design(problem: Problem, design: Any) -> Design:
                 raise ProblemError(f"it leaves out {quoted(block)}. Add it.")
         counts = {block: _checked_entry(problem, block, design[block]) for block in problem.blocks}
         if not (problem.is_tuned or tuned or settings or problem.offers):
-            return counts
-        return DetailedDesign(
-            counts, _checked_tuned(problem, counts, tuned), _checked_settings(problem, counts, settings)
-        )
+            return Design(counts)
+        tuned = _checked_tuned(problem, counts, tuned)
+        return Design(counts, tuned, _checked_settings(problem, counts, settings))
 
 
-def _checked_settings(problem: Problem, counts: Design, settings: Any) -> dict[str, Setting]:
+def _checked_settings(problem: Problem, counts: CountsByName, settings: Any) -> dict[str, Setting]:
     if not isinstance(settings, Mapping) or not all(isinstance(each, Mapping) for each in settings.values()):
         raise ProblemError('settings is not a table by subsystem. Write it as in {"valve": {"vote": "1oo2"}}.')
     settings, offers = _by_name(settings, problem.catalogue), problem.offers
@@ -68,11 +65,13 @@ def _setting(problem: Problem, offers: list[Offer], entry: dict[str, int], given
     """What is not given has to follow from the parts and their number."""
     fitting = [x for x in offers if entry.keys() <= {part.name for part in x.subsystem.parts}]
     for key, value in given.items():
-        if key not in ("vote", "test_interval"):
-            raise unknown("key", key, ("vote", "test_interval"))
-        wanted = keys_of(Subsystem if key == "vote" else Part)[key].checked(value, key)
-        wanted = wanted.within(problem.time_unit) if isinstance(wanted, Stated) else wanted
-        if not (fitting := [each for each in fitting if _has(each.subsystem, entry, wanted)]):
+        if key not in SETTINGS:
+            raise unknown("key", key, SETTINGS)
+        wanted = SETTINGS[key].key.checked(value, key)
+        if isinstance(wanted, Stated):
+            wanted = wanted.within(problem.time_unit)
+        fitting = [each for each in fitting if SETTINGS[key].has(each.subsystem, entry, wanted)]
+        if not fitting:
             raise ProblemError(f"{key} {quoted(value)} is not on offer for these parts. List it in the problem.")
     fitting = [x for x in fitting if not x.subsystem.vote or x.subsystem.fewest == sum(entry.values())] or fitting
     if len(fitting) != 1 and (entry or not fitting):
@@ -84,17 +83,7 @@ def _setting(problem: Problem, offers: list[Offer], entry: dict[str, int], given
     return dict(fitting[0].setting)
 
 
-def _has(subsystem: Subsystem, entry: dict[str, int], setting: Any) -> bool:
-    """Whether it has this vote, or this test interval."""
-    if isinstance(setting, str):
-        return setting in (subsystem.vote, f"{subsystem.required}oo{sum(entry.values())}")
-    intervals = [part.test_interval for part in subsystem.parts if part.name in entry or not entry]
-    return any(
-        isinstance(x, int | float) and isinstance(setting, int | float) and math.isclose(x, setting) for x in intervals
-    )
-
-
-def _checked_tuned(problem: Problem, counts: Design, tuned: Any) -> dict[str, float]:
+def _checked_tuned(problem: Problem, counts: CountsByName, tuned: Any) -> dict[str, float]:
     if not isinstance(tuned, Mapping):
         raise ProblemError('tuned is not a table by subsystem. Write it as in {"pump": 0.93}.')
     tuned = _by_name(tuned, problem.catalogue)
@@ -111,7 +100,7 @@ def _checked_tuned(problem: Problem, counts: Design, tuned: Any) -> dict[str, fl
     return {block: probability(r, f"the reliability of {quoted(block)}") for block, r in tuned.items()}
 
 
-def standing_design(problem: Problem) -> Design:
+def standing_design(problem: Problem) -> CountsByName:
     """Today's design, from the parts' `current`; failing that, the fewest units of each subsystem's only part."""
     if not isinstance(problem, Redundancy):
         raise ProblemError("a layout has no design of its own. Give one, with each position's part.")

@@ -10,7 +10,7 @@ from relmodel.basics.units import SHARE, spelt
 from relmodel.basics.validation import probability
 from relmodel.errors import ProblemError, quoted
 from relmodel.language.rules import Condition
-from relmodel.problem.offers import Offer
+from relmodel.problem.settings import Offer
 from relmodel.problem.subsystem import Subsystem
 
 SILS = (1, 2, 3, 4)
@@ -55,4 +55,4 @@ def tolerance_condition(subsystem: Subsystem, offers: Sequence[Offer], sil: int,
         return Condition(label, {("units", subsystem.name): Fraction(1)}, Fraction(subsystem.required + spares))
     barred = [x.setting["vote"] for x in offers if x.subsystem.fewest - x.subsystem.required < spares]
     terms = {("voted", subsystem.name, vote): Fraction(1) for vote in barred}
-    return Condition(label, terms, upper=Fraction(0)) if terms else None  # type: ignore[arg-type]
+    return Condition(label, terms, upper=Fraction(0)) if terms else None

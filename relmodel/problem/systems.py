@@ -15,7 +15,7 @@ from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknow
 from relmodel.language.rules import Condition
 from relmodel.laws import law_for
 from relmodel.laws.base import Law, Modes
-from relmodel.laws.choice import Choice
+from relmodel.laws.choice import SettingChoice
 from relmodel.laws.combinations import check_measure
 from relmodel.problem import demand_curve as curves
 from relmodel.problem import existing
@@ -23,9 +23,9 @@ from relmodel.problem.base import Column, Problem
 from relmodel.problem.design import Setting
 from relmodel.problem.fault_tree import FaultTree, in_hours, with_tree_read
 from relmodel.problem.measures import UNKNOWN_UNIT
-from relmodel.problem.offers import Offer, offers_of
-from relmodel.problem.part import SAFETY, Part
+from relmodel.problem.part import Part
 from relmodel.problem.safety import tolerance_condition
+from relmodel.problem.settings import SETTINGS, Offer, offers_of
 from relmodel.problem.subsystem import Subsystem
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.forms import AnyStructure, Structure
@@ -165,11 +165,12 @@ class Redundancy(Problem):
 
     @cached_property
     def offers(self) -> dict[str, list[Offer]]:
-        offers, is_tested = {}, self.measured in SAFETY
+        offers = {}
         for given, stage in zip(self.subsystems, self.stages, strict=False):
-            if is_tested or given.vote:
+            if any(each.is_open(given, self.measured) for each in SETTINGS.values()):
                 with located(f"subsystem {quoted(given.name)}"):
-                    offers[given.name] = offers_of(given.model_copy(update={"parts": stage.parts}), is_tested)
+                    subsystem = given.model_copy(update={"parts": stage.parts, "demand": stage.demand})
+                    offers[given.name] = offers_of(subsystem, self.measured)
         return {name: own for name, own in offers.items() if own}
 
     @cached_property
@@ -184,7 +185,7 @@ class Redundancy(Problem):
     def settled(self, block: int, setting: Setting) -> tuple[Subsystem, Law]:
         """A subsystem and its law, under one of its settings."""
         choice, offers = self.laws[block], self.offers[self.blocks[block]]
-        assert isinstance(choice, Choice)
+        assert isinstance(choice, SettingChoice)
         return next((x.subsystem, law) for x, law in zip(offers, choice.laws, strict=True) if x.setting == setting)
 
     @cached_property
@@ -234,7 +235,9 @@ class Redundancy(Problem):
         offered = [each.subsystem for each in self.offers[stage.name]]
         names = tuple(part.name for each in offered for part in each.parts)
         sizes = [each.fewest if each.vote else None for each in offered]
-        return Choice(stage.arrangement(self.measured)._replace(parts=names), [*map(self._law_of, offered)], sizes)
+        return SettingChoice(
+            stage.arrangement(self.measured)._replace(parts=names), [*map(self._law_of, offered)], sizes
+        )
 
     def laws_at(self, tuned: Mapping[str, float]) -> list[Law]:
         """With these subsystems' reliabilities decided. `laws` has each range at its best."""

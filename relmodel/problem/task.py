@@ -1,15 +1,15 @@
 """A problem as the solvers see it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
-from relmodel.basics.decimals import ZERO
-from relmodel.language.rules import Condition, Linear
+from relmodel.language.rules import Condition, is_figure
 from relmodel.problem.base import Problem
-from relmodel.problem.costs import LIFE_CYCLE_COST
+from relmodel.problem.objectives import Objective, Reliability, Resource, objective_of
 from relmodel.structure.diagram import Diagram
 
 End = Fraction | float  # exact, or infinite
@@ -25,51 +25,47 @@ class Variable(NamedTuple):
 
 @dataclass(frozen=True)
 class Task:
-    """The parts and structure of `problem`, under conditions and a goal that may differ from its own."""
+    """The parts and structure of `problem`, under conditions and a goal that may not be its own."""
 
     problem: Problem
-    conditions: tuple[Condition, ...]
-    minimize: str | None
-    target: Decimal | None
+    conditions: tuple[Condition, ...] = ()
+    objective: Objective = field(default_factory=Reliability)
+    target: Decimal | None = None
     variables: Mapping[str, Variable] = field(default_factory=dict)
     any_design: bool = False  # only feasibility is in question
-    ignores_price: bool = False  # of a life-cycle cost, only the cost of owning is minimised
 
     @classmethod
     def of(cls, problem: Problem) -> "Task":
         problem.require_mission()
-        return cls(problem, problem.conditions, problem.minimize, problem.exact_target)
+        return cls(problem, problem.conditions, objective_of(problem), problem.exact_target)
 
-    @property
-    def minimized(self) -> Linear:
-        """What is minimised, but for what failures cost."""
-        costing = self.problem.costing
-        return (
-            costing.owning
-            if costing and self.minimize == LIFE_CYCLE_COST
-            else {("use", str(self.minimize)): Fraction(1)}
-        )
+    def within(self, *conditions: Condition) -> "Task":
+        """With these further conditions."""
+        return replace(self, conditions=(*self.conditions, *conditions))
 
-    @property
-    def failure_price(self) -> Decimal:
-        """What a system that is sure to fail adds to the minimised total."""
-        costing = self.problem.costing
-        is_priced = self.minimize == LIFE_CYCLE_COST and not self.ignores_price
-        return costing.failure_price if costing and is_priced else ZERO
+    def minimizing(self, resource: str | None) -> "Task":
+        """With None, it asks for the most reliable design."""
+        objective = Resource.of(self.problem, resource) if resource else Reliability()
+        return replace(self, objective=objective)
+
+    @cached_property
+    def has_figures(self) -> bool:
+        """Whether some row holds an unreliability, a hazard or a user's table."""
+        rows = [self.objective.terms, *(each.terms for each in self.conditions)]
+        return any(is_figure(term) for terms in rows for term in terms)
 
     @property
     def ignores_reliability(self) -> bool:
-        return self.minimize is not None and not self.target and not self.failure_price
-
-    @property
-    def minimizes_a_continuum(self) -> bool:
-        """The least use then holds to a gap, and has no ties to break."""
-        return self.minimize in self.problem.tuned_resources or bool(self.failure_price)
+        objective = self.objective
+        is_asked = self.target or objective.failure_price or self.has_figures
+        return objective.is_total and not is_asked
 
     @property
     def network(self) -> Diagram | None:
         """The structure, unless the goal is a sum over the blocks."""
-        return None if self.problem.is_series or self.ignores_reliability else self.problem.diagram
+        if self.problem.is_series or self.ignores_reliability:
+            return None
+        return self.problem.diagram
 
     @property
     def target_label(self) -> str:

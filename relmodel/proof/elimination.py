@@ -10,33 +10,17 @@ import itertools
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from fractions import Fraction
-from typing import NamedTuple
 
 from relmodel.basics.clock import Clock
-from relmodel.language.rules import Condition, Linear, Term
+from relmodel.language.rules import Condition, Row, Term
 from relmodel.problem.evaluator import Score
+from relmodel.problem.objectives import Values
 from relmodel.problem.task import Task, Variable
 from relmodel.proof.amounts import power_of_ten, typical_amount
 
 _MOST_NEW_ROWS, _MOST_TERMS = 12, 200_000
-
-
-class _Row(NamedTuple):
-    """The terms add up to at most the bound, or to exactly that."""
-
-    label: str
-    terms: Linear
-    bound: Fraction
-    is_equation: bool = False
-
-    def without(self, term: Term, other: "_Row") -> "_Row":
-        """With the multiple of the other row that cancels the term."""
-        times = -self.terms[term] / other.terms[term]
-        terms = {x: self.terms.get(x, 0) + times * other.terms.get(x, 0) for x in {**self.terms, **other.terms}}
-        terms = {x: Fraction(factor) for x, factor in terms.items() if factor}
-        return _Row(self.label, terms, self.bound + times * other.bound, self.is_equation)
 
 
 class Elimination:
@@ -45,12 +29,12 @@ class Elimination:
     def __init__(self, task: Task, clock: Clock) -> None:
         """Once the time is up, the remaining variables stay."""
         self.task = task
-        self._removed: list[tuple[Term, list[_Row]]] = []
+        self._removed: list[tuple[Term, list[Row]]] = []
         self._scales: dict[str, Fraction] = {}
         free: dict[Term, Variable] = {("variable", name): x for name, x in task.variables.items() if not x.integer}
         if not free:
             return
-        self._rows: dict[int, _Row] = {}
+        self._rows: dict[int, Row] = {}
         self._numbers = itertools.count()
         self._rows_with: dict[Term, set[int]] = defaultdict(set)
         plain = []
@@ -70,26 +54,32 @@ class Elimination:
         conditions = (*plain, *filter(None, map(self._condition, self._rows.values())))
         self.task = dataclasses.replace(task, conditions=conditions, variables=variables)
 
-    def values(self, score: Score, kept: dict[str, float]) -> dict[str, float]:
-        """Of all the variables, given those that stayed. Each of the others takes its allowed value nearest to 0."""
-        known: Linear = {
-            ("variable", name): Fraction(value) * self._scales.get(name, 1) for name, value in kept.items()
-        }
+    def kept(self, values: Values) -> Values:
+        """From the values of all the variables to those of `task`."""
+        return {name: Fraction(values[name]) / self._scales.get(name, 1) for name in self.task.variables}
+
+    def values(self, score: Score, kept: Values) -> Values:
+        """The other way round. A variable that was removed takes its allowed value nearest to 0."""
+        known = {name: Fraction(value) * self._scales.get(name, 1) for name, value in kept.items()}
 
         def value(term: Term) -> Fraction:
-            return known.get(term, Fraction(0)) if term[0] == "variable" else Fraction(score.value(term))
+            if term[0] == "variable":
+                return known.get(term[1], Fraction(0))
+            return Fraction(score.value(term))
 
         for term, rows in reversed(self._removed):
-            ends = [
-                ((x.bound - sum(k * value(t) for t, k in x.terms.items() if t != term)) / x.terms[term], x)
-                for x in rows
-            ]
-            lowest = [end for end, row in ends if row.is_equation or row.terms[term] < 0]
-            highest = [end for end, row in ends if row.is_equation or row.terms[term] > 0]
-            known[term] = max([min([Fraction(0), *highest]), *lowest])
-        return {term[1]: float(each) for term, each in known.items()} | {x: kept[x] for x in kept.keys() - self._scales}
+            lowest, highest = [], []
+            for row in rows:
+                others = sum(factor * value(x) for x, factor in row.terms.items() if x != term)
+                end = (row.bound - others) / row.terms[term]
+                if row.is_equation or row.terms[term] < 0:
+                    lowest.append(end)
+                if row.is_equation or row.terms[term] > 0:
+                    highest.append(end)
+            known[term[1]] = max([min([Fraction(0), *highest]), *lowest])
+        return known | {name: kept[name] for name in kept.keys() - self._scales}
 
-    def _add_rows(self, rows: Iterable[_Row]) -> None:
+    def _add_rows(self, rows: Iterable[Row]) -> None:
         for row in rows:
             number = next(self._numbers)
             self._rows[number] = row
@@ -101,7 +91,7 @@ class Elimination:
         own = [self._rows[number] for number in numbers]
         for sign, end in ((-1, variable.lower), (1, variable.upper)):
             if math.isfinite(end):
-                own.append(_Row(f"the bounds of {term[1]}", {term: Fraction(sign)}, sign * Fraction(end)))
+                own.append(Row(f"the bounds of {term[1]}", {term: Fraction(sign)}, sign * Fraction(end)))
         own = _without_looser_ends(own, term)
         if equation := min((row for row in own if row.is_equation), key=lambda row: len(row.terms), default=None):
             pairs = [(row, equation) for row in own if row is not equation]
@@ -135,7 +125,7 @@ class Elimination:
             numbers = {number for term in found for number in self._rows_with[term]}
         self._scales = {name: sizes.get(("variable", name), Fraction(1)) for name in sorted(names)}
 
-    def _condition(self, row: _Row) -> Condition | None:
+    def _condition(self, row: Row) -> Condition | None:
         if not row.terms:  # it always holds, or never
             holds = row.bound == 0 or (row.bound > 0 and not row.is_equation)
             return None if holds else Condition(row.label, {("use", "units"): Fraction(1)}, None, Fraction(-1))
@@ -143,7 +133,7 @@ class Elimination:
         return Condition(row.label, terms, row.bound if row.is_equation else None, row.bound)
 
 
-def _without_looser_ends(rows: list[_Row], term: Term) -> list[_Row]:
+def _without_looser_ends(rows: list[Row], term: Term) -> list[Row]:
     """Of the rows that only bound this variable, the tightest on each side. Along a chain they would pile up."""
     is_end = [len(row.terms) == 1 and not row.is_equation for row in rows]
     kept = [row for row, alone in zip(rows, is_end, strict=True) if not alone]
@@ -154,9 +144,8 @@ def _without_looser_ends(rows: list[_Row], term: Term) -> list[_Row]:
     return kept
 
 
-def _rows_of(condition: Condition) -> Iterator[_Row]:
-    label, terms, lower, upper = condition.label, condition.terms, condition.lower, condition.upper
-    if upper is not None:
-        yield _Row(label, terms, upper, lower == upper)
-    if lower is not None and lower != upper:
-        yield _Row(label, {term: -factor for term, factor in terms.items()}, -lower)
+def _rows_of(condition: Condition) -> list[Row]:
+    rows = condition.rows()
+    if rows and condition.lower == condition.upper:
+        return [rows[0]._replace(is_equation=True)]
+    return rows

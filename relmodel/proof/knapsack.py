@@ -41,7 +41,7 @@ class Knapsack:
     def of(cls, menu: Menu, cutoff: float) -> "Knapsack | None":
         """None if some subsystem has no option that could be part of a design within `cutoff`."""
         rows = menu.rows
-        if not rows.task.minimize:
+        if not rows.has_total:
             table, bound = np.vstack([menu.activity, menu.hazard]), np.append(rows.design_bound, cutoff)
         else:
             table, bound = menu.activity, np.append(rows.design_bound[:-1], cutoff)
@@ -76,7 +76,7 @@ class Knapsack:
     def row_prices(self, prices: np.ndarray, rows: ConstraintMatrix) -> Prices:
         weights = np.zeros(rows.shared)
         weights[self.binding] = prices
-        return Prices(float(weights[-1]), np.append(weights[:-1], 1)) if rows.task.minimize else Prices(1.0, weights)
+        return Prices(float(weights[-1]), np.append(weights[:-1], 1)) if rows.has_total else Prices(1.0, weights)
 
     def respond(self, prices: np.ndarray) -> tuple[float, np.ndarray]:
         """The cost of the cheapest choice at these prices, and its excess over each capacity."""

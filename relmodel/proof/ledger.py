@@ -1,40 +1,38 @@
 """The best design so far and the bound below it. Methods only propose designs and supply bounds."""
 
 import copy
+import logging
 import math
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from relmodel.basics.clock import Clock
 from relmodel.basics.memory import without_collection
-from relmodel.problem.design import Design, settings_in
+from relmodel.problem.design import Design
 from relmodel.problem.evaluator import Score
+from relmodel.problem.objectives import Values
 from relmodel.problem.task import Task
 from relmodel.proof.matrix import ConstraintMatrix
+from relmodel.proof.route import Route, log
+from relmodel.proof.tolerances import ALMOST_A_STEP, EQUAL_HAZARDS, EQUAL_TOTALS, NO_HAZARD
 
-RESOLUTION = 1e-9  # hazards that agree to this share count as equal
-ALMOST_PERFECT = 1e-280  # bounds in logarithms give a perfect part 1e-300, so they decide nothing below this
-_NOTHING = 1e-250  # a hazard this small counts as 0
-
-
-# Finds values of a user's own variables that go with a design, or None if there are none.
-Completion = Callable[[Task, Score, Clock], dict[str, float] | None]
+# Finds the best values of a user's own variables for a design, or None if there are none.
+Completion = Callable[[Task, Score, Clock], Values | None]
 
 
 class MenuTooShortError(Exception):
     """The best choice has a truncated option, so the menu has to be listed further."""
 
     def __init__(self, design: Design, subsystems: list[int]) -> None:
-        self.design, self.subsystems = design, subsystems
-
-
-class GiveUpError(Exception):
-    """This method cannot finish the proof, and leaves it to the next."""
+        self.design = design
+        self.subsystems = subsystems
 
 
 class Progress(NamedTuple):
-    """A solve under way. `best` and `bound` are reliabilities, or amounts of the minimised resource."""
+    """A solve under way. `best` and `bound` are reliabilities, or figures of the objective."""
 
     goal: str
     best: float | None
@@ -46,7 +44,10 @@ class Progress(NamedTuple):
 
 
 class Proof:
-    """`value` and `bound` are hazards, or with `minimize` amounts in the units of that resource's row."""
+    """The incumbent `best`, its `value`, and a `bound` on the value of every design.
+
+    Both are hazards; or, where the objective is a total, amounts in the unit of its row.
+    """
 
     def __init__(
         self,
@@ -55,103 +56,189 @@ class Proof:
         gap: float,
         watch: Callable[[Progress], None] | None = None,
         complete: Completion | None = None,
+        route: Route | None = None,
     ) -> None:
-        self.rows, self.task, self.clock, self.watch, self.complete = rows, rows.task, clock, watch, complete
-        self.wanted_gap = max(gap, RESOLUTION)
+        self.rows = rows
+        self.task = rows.task
+        self.objective = rows.task.objective
+        self.clock = clock
+        self.watch = watch
+        self.complete = complete
+        self.route = route or Route()
+        self.wanted_gap = max(gap, EQUAL_HAZARDS)
         self.best: Score | None = None
-        self.variables: dict[str, float] = {}
-        self.value, self.bound = math.inf, 0.0
+        self.variables: Values = {}
+        self.value = math.inf
+        self.bound = -math.inf if self.objective.may_be_negative else 0.0
         self.model: Any = None  # the last MILP
         self.method = "search"
         self.notes: list[str] = []
         self.known: dict[Any, Any] = {}  # the designs that are offered differ in few subsystems
-        # A method calls this with a design that its figures overrate. Whoever relaxed those figures may raise.
+        # A method calls this with a design that its figures overrate. Whoever relaxed them may raise.
         self.overrated: Callable[[Design], None] = lambda design: None
+        self._logged: object = None
 
     @without_collection()
     def offer(self, design: Design) -> None:
         """Keep the design if it is feasible and the best so far."""
-        best = self.best
-        if not design or (best and not best.tuned and (design, settings_in(design)) == (best.design, best.settings)):
+        if not design or (self.best and design == self.best.design):
             return
-        score = Score(self.task.problem, design, None if self.task.problem.is_tuned else self.known)
-        if (self.best and score.rank(self.task) >= self.best.rank(self.task)) or score.broken(self.task):
+        score = self.score(design)
+        # Completing is slow, so it waits unless the objective needs it.
+        has_variables = any(term[0] == "variable" for term in self.objective.terms)
+        if not has_variables and not self.improves(score, {}):
             return
-        if self.task.variables:
-            assert self.complete
-            if (variables := self.complete(self.task, score, self.clock.with_grace())) is None:
-                return
-            self.variables = variables
-        self._keep(score)
+        variables = self.completed(score)
+        if variables is not None and self.improves(score, variables):
+            self.keep(score, variables)
+
+    def score(self, design: Design) -> Score:
+        problem = self.task.problem
+        return Score(problem, design, None if problem.is_tuned else self.known)
+
+    def improves(self, score: Score, variables: Values) -> bool:
+        if not self.best:
+            return True
+        rank = self.objective.rank
+        return rank(score, variables) < rank(self.best, self.variables)
+
+    def completed(self, score: Score) -> Values | None:
+        """Values of the user's variables with which the design is feasible; None if it is not."""
+        if score.broken(self.task):
+            return None
+        if not self.task.variables:
+            return {}
+        assert self.complete
+        return self.complete(self.task, score, self.clock.with_grace())
 
     def adopt(self, other: "Proof") -> None:
         """Start from another proof's best design, which meets this one's conditions too."""
         assert other.best
-        self.variables = other.variables
-        self._keep(other.best)
+        self.keep(other.best, other.variables)
 
-    def _keep(self, score: Score) -> None:
+    def keep(self, score: Score, variables: Values) -> None:
         self.best = score
-        self.value = float(Fraction(score.rank(self.task)[0]) / self.rows.unit) if self.task.minimize else score.hazard
+        self.variables = variables
+        self.value = self.value_of(score, variables)
         self.raise_bound(self.bound)
+
+    def value_of(self, score: Score, variables: Values) -> float:
+        value = self.objective.value(score, variables)
+        return float(value / self.rows.unit if self.objective.is_total else value)
 
     def raise_bound(self, bound: float) -> None:
         """Record that every design, beside those already offered, is worth at least `bound`."""
-        if self.task.minimize and self.rows.step and bound < math.inf:
-            bound = math.ceil(max(bound, 0) - 1e-3)
-        self.bound = self.value if bound > self.cutoff or self.value <= _NOTHING else max(self.bound, bound)
+        if self._step and -math.inf < bound < self.cutoff:  # no total lies between two steps
+            bound = math.ceil(bound - (1 - ALMOST_A_STEP))
+        is_perfect = self.value <= NO_HAZARD and not self.objective.may_be_negative
+        if bound > self.cutoff or is_perfect:
+            self.bound = self.value
+        else:
+            self.bound = max(self.bound, bound)
         self.glimpse(self.bound)
 
     def outside_core(self, bound: float, radius: float) -> float:
-        """A bound on the designs with an option whose reduced cost exceeds `radius`; infinite if none can matter."""
+        """A bound on the designs with an option whose reduced cost exceeds `radius`.
+
+        It is infinite if none of them can matter.
+        """
         return bound + radius if radius < self.cutoff - bound else math.inf
 
     def about(self, rows: ConstraintMatrix, bound: float) -> "Proof":
-        """A proof about another task with the same goal, in which only designs better than this one's best matter."""
+        """A proof about another task with this objective, in which only better designs matter."""
         other = copy.copy(self)
-        other.rows, other.task, other.bound, other.watch = rows, rows.task, bound, None
+        other.rows = rows
+        other.task = rows.task
+        other.bound = bound
+        other.watch = None
         return other
 
     def glimpse(self, bound: float) -> None:
-        """Show the watcher a bound that a running solver has reached, without relying on it."""
+        """Show a bound that a running solver has reached, without relying on it."""
+        if not self.watch and not log.isEnabledFor(logging.INFO):
+            return
+        state = self.progress(min(max(bound, self.bound), self.value))
         if self.watch:
-            self.watch(self.progress(min(max(bound, self.bound), self.value)))
+            self.watch(state)
+        shown = (state.best, state.gap and f"{state.gap:.2g}")
+        if shown != self._logged:
+            self._logged = shown
+            log.info("%s: best %s, bound %s, gap %s", state.goal, state.best, state.bound, shown[1])
 
     def rules_out(self, bound: float) -> bool:
         """Whether designs worth at least `bound` need no further look."""
         return bound > self.ceiling or bound >= self.value
 
     @property
+    def _step(self) -> Fraction | None:
+        return self.rows.step if self.objective.is_total else None
+
+    @property
     def cutoff(self) -> float:
         """A design above this is no better than the best, or misses the target."""
-        if self.task.minimize:
-            return self.value - 0.999 if self.rows.step else self.value * (1 - 1e-11)
-        return self.value * (1 - RESOLUTION) if self.best else self.rows.target_hazard
+        if not self.objective.is_total:
+            return self.value * (1 - EQUAL_HAZARDS) if self.best else self.rows.target_hazard
+        if self._step:
+            return self.value - ALMOST_A_STEP
+        return _lowered(self.value, EQUAL_TOTALS)
 
     @property
     def ceiling(self) -> float:
         """A design above this is not better by more than the gap."""
-        has_gap = not self.task.minimize or self.task.minimizes_a_continuum
-        return self.value * (1 - self.wanted_gap) if self.best and has_gap else self.cutoff
+        if self.best and self.objective.is_continuous:
+            return _lowered(self.value, self.wanted_gap)
+        return self.cutoff
+
+    def capacity(self, level: float) -> np.ndarray:
+        """(shared rows,): the most that a design may use if its value is at most `level`."""
+        bound = self.rows.design_bound
+        return np.append(bound[:-1], level) if self.objective.is_total else bound
+
+    def most_hazard(self, level: float) -> float:
+        """The most that the hazard of a design may be if its value is at most `level`."""
+        return self.rows.target_hazard if self.objective.is_total else level
 
     @property
     def done(self) -> bool:
         return self.rules_out(self.bound) or bool(self.best and self.task.any_design)
 
     def progress(self, bound: float) -> Progress:
-        resource, seconds = self.task.minimize, self.clock.elapsed
-        best = float(self.best.use[resource] if resource else self.best.reliability) if self.best else None
-        state = Progress(resource or "reliability", best, None, None, seconds)
-        state = state._replace(best_unreliability=float(self.best.unreliability)) if self.best else state
-        if self.best and bound >= self.value:
-            return state._replace(
-                bound=best, gap=0.0, least_unreliability=None if resource else state.best_unreliability
-            )
+        state = Progress(self.objective.name, None, None, None, self.clock.elapsed)
+        if self.best:
+            state = state._replace(best_unreliability=float(self.best.unreliability))
+        if self.objective.is_total:
+            return self._progress_of_a_total(state, bound)
+        return self._progress_of_reliability(state, bound)
+
+    def _progress_of_a_total(self, state: Progress, bound: float) -> Progress:
+        objective = self.objective
+        if self.best:
+            best = objective.figure(objective.value(self.best, self.variables))
+            state = state._replace(best=best)
+            if bound >= self.value:
+                return state._replace(bound=best, gap=0.0)
+        if not math.isfinite(bound) or (bound <= 0 and not objective.may_be_negative):
+            return state
+        figure = objective.figure(Fraction(bound) * self.rows.unit)
+        if state.best is None:
+            return state._replace(bound=figure)
+        size = max(abs(state.best), abs(figure))
+        return state._replace(bound=figure, gap=abs(state.best - figure) / size if size else 0.0)
+
+    def _progress_of_reliability(self, state: Progress, bound: float) -> Progress:
+        if self.best:
+            state = state._replace(best=float(self.best.reliability))
+            if bound >= self.value:
+                least = state.best_unreliability
+                return state._replace(bound=state.best, gap=0.0, least_unreliability=least)
         if not 0 < bound < math.inf:
             return state
-        figure = float(bound * self.rows.unit if resource else math.exp(-bound))
         return state._replace(
-            bound=figure if best is None else min(figure, best) if resource else max(figure, best),
+            bound=max(math.exp(-bound), state.best or 0),
             gap=float(1 - bound / self.value) if self.best else None,
-            least_unreliability=None if resource else -math.expm1(-bound),
+            least_unreliability=-math.expm1(-bound),
         )
+
+
+def _lowered(value: float, share: float) -> float:
+    return value * (1 - share if value > 0 else 1 + share)

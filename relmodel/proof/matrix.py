@@ -15,14 +15,13 @@ from relmodel.laws.base import Batch, Law, Modes
 from relmodel.problem.systems import Layout, Redundancy
 from relmodel.problem.task import Task
 from relmodel.proof.amounts import Amounts, common_step, formula_totals, power_of_ten
-
-ROUNDING = 1e-12  # relative room for float sums, so that the arrays never cut off a feasible design
+from relmodel.proof.tolerances import ROUNDING
 
 
 class ConstraintMatrix:
     """Conditions as rows `activity <= bound`, with a column per block and part.
 
-    The shared rows come first. With `minimize`, the last of them is that resource, without a bound.
+    The shared rows come first. If the objective is a total, the last of them is that, without a bound.
     A front's resources are `counted` in further such rows.
     Conditions on a single subsystem follow, packed so that one row holds one of each subsystem's.
     Where all of a row's amounts are multiples of one step, it counts steps, so floats add them exactly. Any other row
@@ -32,6 +31,7 @@ class ConstraintMatrix:
     def __init__(self, task: Task, counted: Iterable[str] = ()) -> None:
         self.task, self.problem = task, task.problem
         self.is_layout = isinstance(self.problem, Layout)
+        self.has_total = task.objective.is_total
         sizes = np.array([len(columns) for columns in self.problem.columns])
         self.blocks, self.ends = len(sizes), np.cumsum(sizes)
         self.starts, self.block = self.ends - sizes, np.repeat(np.arange(len(sizes)), sizes)
@@ -68,12 +68,12 @@ class ConstraintMatrix:
     @property
     def failure_price(self) -> float:
         """What a system that is sure to fail adds to the minimised total, in the units of the last row."""
-        return float(Fraction(self.task.failure_price) / self.unit)
+        return float(Fraction(self.task.objective.failure_price) / self.unit)
 
     @property
     def is_only_priced(self) -> bool:
         """Whether a total with the price of failures is all that counts."""
-        return bool(self.task.failure_price) and self.shared == 1 and not self.task.target
+        return bool(self.task.objective.failure_price) and self.shared == 1 and not self.task.target
 
     def span(self, block: int) -> slice:
         return slice(self.starts[block], self.ends[block])
@@ -169,7 +169,7 @@ class ConstraintMatrix:
         """What keeps the piecewise formulation from modelling this task, if anything."""
         if self.problem.is_tuned:
             return "a range of reliability"
-        if self.task.failure_price:
+        if self.task.objective.failure_price:
             return "the cost of failures"
         if self.curved:
             return f"the formula of part {quoted(self.parts[self.curved[0]].name)}"
@@ -230,12 +230,9 @@ class ConstraintMatrix:
             blocks = {-1 if term[0] in ("use", "variable") else self._index[term[1]] for term in condition.terms}
             is_local = len(blocks) == 1 and -1 not in blocks and not self.is_layout
             rows = local.setdefault(blocks.pop(), []) if is_local else shared
-            if condition.upper is not None:
-                rows.append((condition.terms, condition.upper))
-            if condition.lower is not None:
-                rows.append(({term: -factor for term, factor in condition.terms.items()}, -condition.lower))
-        if self.task.minimize:
-            shared.append((self.task.minimized, None))
+            rows += [(row.terms, row.bound) for row in condition.rows()]
+        if self.has_total:
+            shared.append((self.task.objective.terms, None))
         return shared, local
 
     def _fill(
@@ -243,7 +240,7 @@ class ConstraintMatrix:
     ) -> tuple[float, Fraction | None, Fraction]:
         """Write one row's coefficients. Return its bound, its step, and the unit in which it counts."""
         steps = [self._step(term, factor) for term, factor in terms.items()]
-        is_priced = bound is None and self.task.failure_price  # then the total is no multiple of anything
+        is_priced = bound is None and self.task.objective.failure_price  # then the total is no multiple of anything
         step = None if None in steps or is_priced else common_step(filter(None, steps))
         sizes = {
             x: abs(float(factor)) * (self.amounts.largest(x[1]) if x[0] == "use" else 1) for x, factor in terms.items()

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relmodel.problem.design import Design, DetailedDesign, settings_in
+from relmodel.problem.design import Design, Setting
 from relmodel.proof.matrix import ConstraintMatrix, lowest
 from relmodel.proof.ragged import greatest, hazards, rounding_room, starts_of, undominated
 from relmodel.structure.diagram import Diagram
@@ -134,23 +134,29 @@ class Menu:
 
 
 def design_of(rows: ConstraintMatrix, counts: np.ndarray) -> Design:
-    design: Design = {name: {} for name in rows.problem.blocks}
-    used, settings = np.flatnonzero(counts), {}
-    for part, block, n in zip(used.tolist(), rows.block[used].tolist(), counts[used].tolist(), strict=True):
-        design[rows.problem.blocks[block]][rows.parts[part].name] = n
-        settings[rows.problem.blocks[block]] = rows.columns[part].setting
-    return _with_settings(rows, design, settings)
+    """`counts` is (columns,)."""
+    entries: dict[str, Any] = {name: {} for name in rows.problem.blocks}
+    settings = {}
+    used = np.flatnonzero(counts)
+    columns = zip(used.tolist(), rows.block[used].tolist(), counts[used].tolist(), strict=True)
+    for part, block, n in columns:
+        name = rows.problem.blocks[block]
+        entries[name][rows.parts[part].name] = n
+        settings[name] = rows.columns[part].setting
+    return _with_settings(rows, entries, settings)
 
 
-def _with_settings(rows: ConstraintMatrix, design: Design, settings: dict[str, Any]) -> Design:
+def _with_settings(rows: ConstraintMatrix, entries: dict[str, Any], settings: dict[str, Setting | None]) -> Design:
     """A subsystem that stays empty has its first."""
-    if not (offers := rows.problem.offers):
-        return design
-    return DetailedDesign(design, {}, {name: dict(settings.get(name) or offers[name][0].setting) for name in offers})
+    offers = rows.problem.offers
+    chosen = {name: dict(settings.get(name) or offers[name][0].setting) for name in offers}
+    return Design(entries, settings=chosen)
 
 
 def counts_of(rows: ConstraintMatrix, design: Design) -> np.ndarray:
-    settings, blocks = settings_in(design), zip(rows.problem.blocks, rows.problem.columns, strict=True)
-    return np.array(
-        [design[name].get(x.part.name, 0) * (x.setting == settings.get(name)) for name, own in blocks for x in own]
-    )
+    counts = []
+    for name, columns in zip(rows.problem.blocks, rows.problem.columns, strict=True):
+        entry = design[name]
+        setting = design.settings.get(name)
+        counts += [entry.get(x.part.name, 0) if x.setting == setting else 0 for x in columns]
+    return np.array(counts)

@@ -57,9 +57,8 @@ class RankedStock:
         return self.design_of_parts(self.part[layout])
 
     def design_of_parts(self, parts: np.ndarray) -> Design:
-        return {
-            position: self.rows.parts[part].name for position, part in zip(self.rows.problem.blocks, parts, strict=True)
-        }
+        names = [self.rows.parts[part].name for part in parts]
+        return Design(dict(zip(self.rows.problem.blocks, names, strict=True)))
 
     def rewards_formula(self, row: int) -> bool:
         """Whether a formula can lower the row's activity, so that `slope` alone gives no bound on it."""

@@ -28,7 +28,7 @@ class UnitBounds:
         )
         self.most = self.most_units[rows.block]
         self._bound = rows.bound.copy()
-        if rows.task.minimize:
+        if rows.has_total:
             self._bound[-1] = cutoff
         self._lower, self._upper = rows.variable_bounds.copy()
         self._rate = rows.slope.copy()
@@ -41,18 +41,23 @@ class UnitBounds:
         self.drop = self._drops()
         self.rewarded = np.logical_or.reduce(self.drop > 0)  # by subsystem: some row favours more units
 
-    def require_bounded(self) -> None:
-        """Refuse a subsystem in which one more unit is always better and always allowed."""
-        rows, (works, opens, shorts) = self.rows, self.rows.modes
+    def endless_parts(self) -> np.ndarray:
+        """Those of which one more unit is always better and always allowed."""
+        rows = self.rows
+        works, opens, shorts = rows.modes
         endless = np.isinf(self.most) & (shorts == 0) & (works > 0)
         endless &= ~greatest(opens + shorts == 0, rows.starts)[rows.block]
         endless &= ~np.isin(rows.block, rows.problem.idle_blocks)
-        if rows.task.minimize:
+        if rows.has_total:
             endless &= self._rate[rows.shared - 1] <= 0
-        for index in np.flatnonzero(endless)[:1]:
+        return np.flatnonzero(endless)
+
+    def require_bounded(self) -> None:
+        rows = self.rows
+        for index in self.endless_parts()[:1].tolist():
             subsystem, part = self.subsystems[rows.block[index]], rows.parts[index]
             what = "its units" if len(subsystem.parts) == 1 else f"the units of part {quoted(part.name)}"
-            goal = "" if rows.task.minimize else ", or minimize a resource for a target"
+            goal = "" if rows.has_total else ", or minimize a resource for a target"
             raise ProblemError(
                 f"subsystem {quoted(subsystem.name)}: nothing bounds {what}, so one more is always better. "
                 f"Set max_units, or put a limit on a resource that it uses{goal}."
@@ -63,8 +68,8 @@ class UnitBounds:
         rows = self.rows
         if not rows.problem.is_series:
             return 1.0
-        failure = -math.expm1(-min(rows.target_hazard, np.inf if rows.task.minimize else cutoff))
-        return min(failure, cutoff / rows.failure_price if rows.task.failure_price else 1) * (1 + 1e-9)
+        failure = -math.expm1(-min(rows.target_hazard, np.inf if rows.has_total else cutoff))
+        return min(failure, cutoff / rows.failure_price if rows.failure_price else 1) * (1 + 1e-9)
 
     def _tighten(self) -> bool:
         """One round. True if it gave a first bound to something, which may in turn bound more."""

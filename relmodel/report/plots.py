@@ -55,7 +55,7 @@ class Runs(NamedTuple):
     methods: list[Dots]
 
 
-class Survival(NamedTuple):
+class DriftCurve(NamedTuple):
     times: list[float]
     reliability: list[float]
     low: list[float]
@@ -66,7 +66,7 @@ class Survival(NamedTuple):
     time_at_level: float | None
 
 
-Plot = TradeOff | Runs | Survival | Decline
+Plot = TradeOff | Runs | DriftCurve | Decline
 
 
 def can_plot() -> bool:
@@ -94,7 +94,7 @@ def image(plot: Plot, image_format: str, cautions: Sequence[str] = ()) -> bytes:
         if image_format == "svg":
             warnings.filterwarnings("ignore", "Glyph")
         figure = Figure(figsize=(9, 4.6), layout="constrained")
-        draw: Any = {TradeOff: _front, Runs: _comparison, Survival: _curve, Decline: _decline}[type(plot)]
+        draw: Any = {TradeOff: _front, Runs: _comparison, DriftCurve: _curve, Decline: _decline}[type(plot)]
         draw(figure, plot)
         if cautions:
             text = "\n".join(_label(f"Warning: {each}", 150) for each in cautions[:3])
@@ -183,7 +183,7 @@ def _comparison(figure: Any, runs: Runs) -> None:
         _logarithmic(seconds, "x")
 
 
-def _curve(figure: Any, curve: Survival) -> None:
+def _curve(figure: Any, curve: DriftCurve) -> None:
     order = sorted(range(len(curve.times)), key=curve.times.__getitem__)
 
     def by_time(values: list[float]) -> list[float]:

@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from relmodel.problem.design import Design
-from relmodel.proof.ledger import ALMOST_PERFECT, Proof
+from relmodel.proof.ledger import Proof
 from relmodel.proof.ragged import hazards
+from relmodel.proof.tolerances import ALMOST_PERFECT, FLOOR_SHARE
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.symmetry import by_importance
 from relmodel.structure.truth_tables import reordered
 
 _DIVERS = 24
-FLOOR_SHARE = 1e-10
 BARRED = 1e4  # added to a bound on ln Q, it rules the choice out
 
 
-class Batch(NamedTuple):
+class NodeBatch(NamedTuple):
     """Nodes of one depth, along the last axis."""
 
     bound: np.ndarray  # on ln Q
@@ -27,14 +27,14 @@ class Batch(NamedTuple):
     memory: np.ndarray  # where the parent's relaxation stopped
 
     @classmethod
-    def joined(cls, batches: list["Batch"]) -> "Batch":
+    def joined(cls, batches: list["NodeBatch"]) -> "NodeBatch":
         return cls(*(np.concatenate(each, axis=-1) for each in zip(*batches, strict=True)))
 
-    def only(self, which: np.ndarray) -> "Batch":
-        return Batch(*(each.take(which, axis=-1) for each in self))
+    def only(self, which: np.ndarray) -> "NodeBatch":
+        return NodeBatch(*(each.take(which, axis=-1) for each in self))
 
 
-class Tree:
+class BranchAndBound:
     """A search decides the blocks in `order`. Subclasses bound a batch and say what its leaves are."""
 
     def __init__(self, proof: Proof, diagram: Diagram, typical_q: float, cells_per_node: int) -> None:
@@ -50,7 +50,7 @@ class Tree:
         self.closed = math.inf  # the least bound among the nodes dropped
         self.best_leaf = math.inf  # the least hazard among the leaves dropped
 
-    def expand(self, batch: Batch) -> list[Batch]:
+    def expand(self, batch: NodeBatch) -> list[NodeBatch]:
         """The children that may still hold a better design."""
         raise NotImplementedError
 
@@ -67,11 +67,11 @@ class Tree:
     @property
     def capacity(self) -> np.ndarray:
         bound = self.rows.design_bound
-        return np.append(bound[:-1], self.proof.cutoff) if self.rows.task.minimize else bound
+        return np.append(bound[:-1], self.proof.cutoff) if self.rows.has_total else bound
 
     @property
     def most_hazard(self) -> float:
-        return self.rows.target_hazard if self.rows.task.minimize else min(self.proof.ceiling, 1e300)
+        return self.rows.target_hazard if self.rows.has_total else min(self.proof.ceiling, 1e300)
 
     @property
     def most_failure(self) -> float:
@@ -88,7 +88,7 @@ class Tree:
         self.closed = min(self.closed, bound.min(where=~alive, initial=math.inf))
         return alive
 
-    def tangent(self, batch: Batch, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def tangent(self, batch: NodeBatch, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """ln Q >= constant + a . ln q + b . ln p over the free blocks, touching where these are `u` and `v`."""
         fixed, free = self.order[: len(batch.choice)], self.order[len(batch.choice) :]
         q, p = np.empty((2, len(self.order), len(batch.bound)))
@@ -97,9 +97,9 @@ class Tree:
         log_failure, a, b = self.diagram.tangent(q, p)
         return log_failure - (a[free] * u + b[free] * v).sum(axis=0), a[free], b[free]
 
-    def root(self) -> Batch:
+    def root(self) -> NodeBatch:
         choice, activity = np.zeros((0, 1), dtype=int), np.zeros((self.rows.shared, 1))
-        return Batch(np.full(1, -np.inf), np.zeros(1), choice, activity, self.first_memory()[:, None])
+        return NodeBatch(np.full(1, -np.inf), np.zeros(1), choice, activity, self.first_memory()[:, None])
 
     def search(self, effort: float = math.inf) -> float:
         """Work on the deepest level that can fill a batch, which bounds the memory and keeps batches full.
@@ -111,7 +111,7 @@ class Tree:
         root = self.root()
         self.report(root.bound[0])
         self._dive(root)
-        pools: list[list[Batch]] = [[root], *([] for _ in range(depth_count - 1))]
+        pools: list[list[NodeBatch]] = [[root], *([] for _ in range(depth_count - 1))]
         size = min(16, self.batch_size)  # small at first, to reach good designs early
         while any(pools) and not proof.done and effort > 0:
             proof.clock.check()
@@ -124,14 +124,14 @@ class Tree:
             for children in self.expand(batch) if len(batch.bound) else ():
                 if len(children.choice) == depth_count:
                     for start in range(0, len(children.bound), step := 4 * self.batch_size):
-                        self._judge(Batch(*(each[..., start : start + step] for each in children)))
+                        self._judge(NodeBatch(*(each[..., start : start + step] for each in children)))
                 elif len(children.bound):
                     pools[len(children.choice)].append(children.only(np.argsort(children.guess)))
             size = min(size + 1 + size // 8, self.batch_size)
             self.report(min((each.bound.min() for pool in pools for each in pool), default=math.inf))
         return effort
 
-    def _dive(self, batch: Batch) -> None:
+    def _dive(self, batch: NodeBatch) -> None:
         """Follow the best guesses to the leaves, so that the search starts with a design near the relaxation's."""
         for _ in self.order:
             self.proof.clock.check()
@@ -140,18 +140,18 @@ class Tree:
                 return
         self._judge(batch)
 
-    def _take(self, pool: list[Batch], size: int) -> Batch:
+    def _take(self, pool: list[NodeBatch], size: int) -> NodeBatch:
         taken = []
         while pool and size:
             newest = pool.pop()
-            taken.append(Batch(*(each[..., :size] for each in newest)))
+            taken.append(NodeBatch(*(each[..., :size] for each in newest)))
             if len(newest.bound) > size:
-                pool.append(Batch(*(each[..., size:] for each in newest)))
+                pool.append(NodeBatch(*(each[..., size:] for each in newest)))
             size -= len(taken[-1].bound)
-        batch = Batch.joined(taken)
+        batch = NodeBatch.joined(taken)
         return batch.only(np.flatnonzero(self.survivors(batch.bound)))
 
-    def _judge(self, leaves: Batch) -> None:
+    def _judge(self, leaves: NodeBatch) -> None:
         proof, choice = self.proof, leaves.choice[np.argsort(self.order)]
         q, p = self.odds(choice)
         failure = self.diagram.failure(q, p)
@@ -163,7 +163,7 @@ class Tree:
             self.best_leaf = hazard[which].min(where=~better, initial=self.best_leaf)
             return which[better]
 
-        queue = hopeful(np.lexsort([hazard, *(leaves.activity[-1:] if self.rows.task.minimize else ())]))
+        queue = hopeful(np.lexsort([hazard, *(leaves.activity[-1:] if self.rows.has_total else ())]))
         while len(queue) and not proof.done:
             proof.offer(self.design(choice[:, queue[0]]))
             proof.clock.check()
@@ -171,7 +171,7 @@ class Tree:
 
     def report(self, pending: float) -> None:
         proof = self.proof
-        if self.rows.task.minimize:
+        if self.rows.has_total:
             proof.raise_bound(math.inf if pending == math.inf else self.least_cost)
         elif pending == math.inf:
             proof.raise_bound(self.closed_hazard)

@@ -7,7 +7,7 @@ import numpy as np
 from relmodel.proof.ledger import MenuTooShortError, Proof
 from relmodel.proof.menu import Menu
 from relmodel.proof.ragged import greatest, hazards, least, rounding_room, starts_of
-from relmodel.search.linear_bounds import Linear, Options, Priced
+from relmodel.search.linear_bounds import LinearBound, Options, Priced
 
 _CANDIDATES, _TRIES, _ROUNDS = 250, 24, 60  # of a local search: options, pairs of them that are evaluated, and moves
 
@@ -20,7 +20,7 @@ class Choices:
 
     def __init__(self, menu: Menu, proof: Proof) -> None:
         assert menu.diagram
-        self.menu, self.proof, self.rows, self.minimizes = menu, proof, menu.rows, bool(proof.task.minimize)
+        self.menu, self.proof, self.rows, self.minimizes = menu, proof, menu.rows, bool(proof.objective.is_total)
         places, self.numbers = np.flatnonzero(menu.sizes > 1), np.flatnonzero(menu.sizes[menu.block] > 1)
         block = np.searchsorted(places, menu.block[self.numbers])
         odds, q, p = np.array([menu.q, menu.p])[:, menu.starts], menu.q[self.numbers], menu.p[self.numbers]
@@ -64,10 +64,10 @@ class Choices:
         self._dropped = min(self._dropped, float(hazard_at(bounds.min(where=is_open & ~is_alive, initial=np.inf))))
         return is_alive
 
-    def total(self, on_q: Linear) -> Linear:
+    def total(self, on_q: LinearBound) -> LinearBound:
         """From a bound on Q to one on the minimised total, in units of Q."""
         cost = self.weights[-1] * self.size[-1] / self.failure_price
-        return Linear(on_q.constant + self.lightest[-1] / self.failure_price, on_q.heights + cost)
+        return LinearBound(on_q.constant + self.lightest[-1] / self.failure_price, on_q.heights + cost)
 
     def least_cost(self, on_q: list[Priced], totals: list[Priced], room: np.ndarray) -> np.ndarray:
         """Each unit of cost below the room adds its price to a bound on Q, which may only rise to the target."""

@@ -12,7 +12,7 @@ from relmodel.problem.design import Design
 from relmodel.proof.ledger import Proof
 from relmodel.proof.ragged import hazards, suffix_sums
 from relmodel.proof.stock import RankedStock
-from relmodel.search.branching import BARRED, Batch, Tree
+from relmodel.search.branching import BARRED, BranchAndBound, NodeBatch
 from relmodel.structure.symmetry import Precedence
 
 _STEPS = 2
@@ -21,17 +21,17 @@ _STEPS = 2
 def search_layout(stock: RankedStock, proof: Proof, effort: float) -> None:
     """It gives up after about `effort` array cells."""
     while not proof.done and effort > 0:
-        effort = _LayoutTree(stock, proof).search(effort)
+        effort = _LayoutSearch(stock, proof).search(effort)
 
 
 def bound_at_root(stock: RankedStock, proof: Proof, clock: Clock) -> None:
     if stock.positions * len(stock.part) > 100_000:  # no position is better than the best unit
-        return proof.raise_bound(0 if proof.task.minimize else float(hazards(*stock.odds_with_best())))
-    tree = _LayoutTree(stock, proof)
+        return proof.raise_bound(0 if proof.objective.is_total else float(hazards(*stock.odds_with_best())))
+    tree = _LayoutSearch(stock, proof)
     tree.report(min((each.bound.min(initial=np.inf) for each in tree.expand(tree.root())), default=np.inf))
 
 
-class _LayoutTree(Tree):
+class _LayoutSearch(BranchAndBound):
     """A choice is a unit of the stock. The memory holds the free positions' ln q and ln p, then the rows' prices."""
 
     def __init__(self, stock: RankedStock, proof: Proof) -> None:
@@ -50,7 +50,7 @@ class _LayoutTree(Tree):
         self.slope = stock.slope[:, self.order][:, :, stock.part]
         self.slope[[row for row in range(len(self.slope)) if stock.rewards_formula(row)]] = -1e290
         self.rest = suffix_sums(self.slope.min(axis=2))
-        self.least_cost = max(self.rest[-1, 0], 0) if proof.task.minimize else 0
+        self.least_cost = max(self.rest[-1, 0], 0) if proof.objective.is_total else 0
         # Rows are priced in shares of the most by which one unit can change them.
         sizes = np.ptp(self.slope, axis=(1, 2))
         self.priced = np.flatnonzero(sizes > 0)
@@ -65,7 +65,7 @@ class _LayoutTree(Tree):
     def design(self, choice: np.ndarray) -> Design:
         return self.stock.design(choice)
 
-    def expand(self, batch: Batch) -> list[Batch]:
+    def expand(self, batch: NodeBatch) -> list[NodeBatch]:
         depth, size = batch.choice.shape
         taken = np.zeros((size, len(self.u)), dtype=bool)
         taken[np.arange(size), batch.choice] = True
@@ -86,16 +86,16 @@ class _LayoutTree(Tree):
         choice = np.vstack([batch.choice[:, parent], left[option, parent]])
         memory = np.delete(batch.memory, [0, len(barred)], axis=0)[:, parent]
         bound = child[option, parent]
-        return [Batch(bound, bound, choice, activity[:, option, parent], memory)]
+        return [NodeBatch(bound, bound, choice, activity[:, option, parent], memory)]
 
-    def _barred(self, batch: Batch, left: np.ndarray) -> np.ndarray:
+    def _barred(self, batch: NodeBatch, left: np.ndarray) -> np.ndarray:
         """By free position, unit left and node: it does not fit, or is better than one at a preceding position."""
         depth = len(batch.choice)
         barred = left < (self.before[:depth, depth:, None] * batch.choice[:, None]).max(axis=0, initial=0)[:, None]
         barred |= self._too_heavy(batch, left)
         return barred if self.stock.is_symmetric else barred | ~self.fits[depth:][:, left]
 
-    def _too_heavy(self, batch: Batch, left: np.ndarray) -> np.ndarray:
+    def _too_heavy(self, batch: NodeBatch, left: np.ndarray) -> np.ndarray:
         """By unit left and node. Each is used once, so no layout with it uses less than it and the lightest others."""
         depth = len(batch.choice)
         use = self.slope[:, depth:].min(axis=1)[:, left]
@@ -103,7 +103,7 @@ class _LayoutTree(Tree):
         least = (batch.activity + lightest.sum(axis=1))[:, None] + np.maximum(use - lightest[:, -1:], 0)
         return (least > self.capacity[:, None, None]).any(axis=0)
 
-    def _descend(self, batch: Batch, left: np.ndarray, barred: np.ndarray, rate: float) -> np.ndarray:
+    def _descend(self, batch: NodeBatch, left: np.ndarray, barred: np.ndarray, rate: float) -> np.ndarray:
         """Take one step on the batch's memory, and return the bound for each part at the next position."""
         free, nodes = len(barred), np.arange(len(batch.bound))
         point, best = np.split(batch.memory, 2), [logs[left[:free]] for logs in self.points]
@@ -126,7 +126,7 @@ class _LayoutTree(Tree):
         # Each unit is used at most once, so charging its price and refunding all prices overstates no layout.
         return constant + height[1:].min(axis=1).sum(axis=0) - price.sum(axis=0) + height[0]
 
-    def _descend_priced(self, batch: Batch, left: np.ndarray, barred: np.ndarray, rate: float) -> np.ndarray:
+    def _descend_priced(self, batch: NodeBatch, left: np.ndarray, barred: np.ndarray, rate: float) -> np.ndarray:
         """As `_descend`, with the rows priced into the heights, so that the best units need not be the ones taken.
 
         A layout that fits spends at most the slack, so refunding the slack at any prices overstates none.

@@ -22,7 +22,7 @@ from relmodel.structure.diagram import Diagram
 _ROUNDING = 1e-13  # of the sums, which may be far larger than their differences
 
 
-class Linear(NamedTuple):
+class LinearBound(NamedTuple):
     """A bound on a design: the constant, and each block's option's height. A closed option's is infinite."""
 
     constant: np.ndarray
@@ -30,8 +30,8 @@ class Linear(NamedTuple):
 
 
 class Corners(NamedTuple):
-    from_worst: Linear
-    from_best: Linear
+    from_worst: LinearBound
+    from_best: LinearBound
     doubt: np.ndarray  # by block: how far the two may be apart on its account
 
 
@@ -62,7 +62,7 @@ class Options(NamedTuple):
         sums = np.add.reduceat(weights[:, None] * features, self.starts, axis=2)
         return sums[:, :2] / sums[:, 2:]
 
-    def tangent(self, is_open: np.ndarray, point: np.ndarray, logs: np.ndarray) -> tuple[Linear, np.ndarray]:
+    def tangent(self, is_open: np.ndarray, point: np.ndarray, logs: np.ndarray) -> tuple[LinearBound, np.ndarray]:
         """A bound on ln Q, which is convex in ln q and ln p, and its slopes by ln q.
 
         `point` has those two by node and block, and `logs` has them by option.
@@ -73,7 +73,7 @@ class Options(NamedTuple):
         heights = lifted(a, b, logs[0], logs[1], self.block)
         lowest = least(heights := np.where(is_open, heights, np.inf), self.starts)
         constant = np.maximum(log_failure, -2000) + (lowest - a * u - b * v).sum(axis=1)
-        return Linear(constant - 1e-11, heights - lowest[:, self.block]), a
+        return LinearBound(constant - 1e-11, heights - lowest[:, self.block]), a
 
     def at_best(self, is_open: np.ndarray) -> np.ndarray:
         """By option, Q with every other block at its best. A structure is monotone, so no design with it has less."""
@@ -95,8 +95,10 @@ class Options(NamedTuple):
         above, spread = self.q - q_best[:, block], q_worst - q_best
         gains = (a * spread).sum(axis=1)
         return Corners(
-            Linear(values[:nodes] - gains - _ROUNDING * (values[:nodes] + gains), a[:, block] * above * is_open + rise),
-            Linear(values[nodes:] * (1 - _ROUNDING), c[:, block] * above * is_open + rise),
+            LinearBound(
+                values[:nodes] - gains - _ROUNDING * (values[:nodes] + gains), a[:, block] * above * is_open + rise
+            ),
+            LinearBound(values[nodes:] * (1 - _ROUNDING), c[:, block] * above * is_open + rise),
             (a - c) * spread,
         )
 
@@ -111,7 +113,7 @@ class Priced(NamedTuple):
 
 
 def priced(
-    linear: Linear,
+    linear: LinearBound,
     options: Options,
     weights: np.ndarray,
     room: np.ndarray,

@@ -9,7 +9,7 @@ from relmodel.proof.ledger import Proof
 from relmodel.proof.menu import Menu
 from relmodel.proof.ragged import greatest, least
 from relmodel.search.choices import Choices, hazard_at
-from relmodel.search.linear_bounds import Linear, Options, Priced, priced
+from relmodel.search.linear_bounds import LinearBound, Options, Priced, priced
 from relmodel.search.small_cuts import SmallCuts
 
 _FIRST_STEPS, _STEPS = 40, 7
@@ -173,7 +173,7 @@ class Search:
             is_open = is_open & (weights - lightest[:, block] <= (room - lightest.sum(axis=1))[:, None])
         return nodes._replace(is_open=is_open).only(greatest(is_open, starts).all(axis=1))
 
-    def _priced(self, linear: Linear, nodes: _Nodes, at: int, room: np.ndarray, steps: int) -> Priced:
+    def _priced(self, linear: LinearBound, nodes: _Nodes, at: int, room: np.ndarray, steps: int) -> Priced:
         """The prices stay with the node, none so low that its children could not raise it again."""
         found = priced(linear, self.options, self.choices.weights, room, nodes.log_prices[:, at], steps, 0.06 * steps)
         nodes.log_prices[:, at] = np.maximum(

@@ -9,10 +9,9 @@ import numpy as np
 from relmodel.errors import TooLargeError
 from relmodel.proof.menu import Menu
 from relmodel.proof.ragged import hazards, least, pareto, rounding_room
+from relmodel.proof.tolerances import FRONT_TIES
 from relmodel.search.joins import best_combinations, effort_of, odds_of, picked
 from relmodel.structure.trees import Tree
-
-TIES = 1e-12  # hazards that agree to this share are equal: more than floats lose, and less than can matter
 
 _MOST_COMBINATIONS, _MOST_IN_A_DIAGRAM = 100_000_000, 20_000_000
 
@@ -41,7 +40,7 @@ def sweep(menu: Menu, compared: int, check: Callable[[], None]) -> np.ndarray:
     for block in () if problem.is_series else problem.idle_blocks:
         idle = sweeper.states(blocks[block])
         whole = sweeper.joined([whole, idle._replace(hazard=np.zeros_like(idle.hazard))], Tree("series"))
-    best = pareto(whole.extra[-compared:], whole.hazard, TIES)
+    best = pareto(whole.extra[-compared:], whole.hazard, FRONT_TIES)
     options, pending = [], [(whole, best[np.argsort(whole.hazard[best])])]
     while pending:
         states, chosen = pending.pop()
@@ -87,10 +86,10 @@ class _Sweeper:
             return hazards(*odds_of(tree, -np.expm1(-inner), np.exp(-inner)))
 
         extras = [each.extra for each in children]
-        picks = best_combinations(tree, extras, hazard, self.slack, self.check, compared=self.telling, ties=TIES)
+        picks = best_combinations(tree, extras, hazard, self.slack, self.check, compared=self.telling, ties=FRONT_TIES)
         return _States(picked(extras, picks).sum(axis=0), hazard(picks), picks, tuple(children))
 
     def _best(self, states: _States) -> _States:
         """A structure is monotone, so a state that is no worse in anything can take another's place in any design."""
         fitting = np.flatnonzero((states.extra <= self.slack[:, None]).all(axis=0))
-        return states.only(fitting[pareto(states.extra[self.telling][:, fitting], states.hazard[fitting], TIES)])
+        return states.only(fitting[pareto(states.extra[self.telling][:, fitting], states.hazard[fitting], FRONT_TIES)])

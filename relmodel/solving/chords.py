@@ -45,7 +45,7 @@ class _TooLooseError(Exception):
 
 
 def needs_chords(menu: Menu) -> bool:
-    return bool(menu.rows.task.failure_price) or menu.by_level is not None
+    return bool(menu.rows.failure_price) or menu.by_level is not None
 
 
 def prove_by_chords(menu: Menu, proof: Proof, solve: Callable[[Menu, Proof], None]) -> None:
@@ -65,7 +65,10 @@ def prove_by_chords(menu: Menu, proof: Proof, solve: Callable[[Menu, Proof], Non
             if inner.best and inner.value < proof.value:
                 proof.adopt(inner)
             proof.raise_bound(min(closed, inner.bound, *(each[0] for each in pending[:1])))
-        closed = closed if boxes else min(closed, inner.bound)
+        if not boxes and not inner.done:  # the knapsack was too large
+            return
+        if not boxes:
+            closed = min(closed, inner.bound)
         for each in boxes:
             heapq.heappush(pending, (inner.bound, next(order), each))
 
@@ -87,7 +90,7 @@ class _Chords:
     def most_failure(self) -> float:
         """A design with a higher Q misses the target, or is no better than the best."""
         proof, menu = self.proof, self.menu
-        failure = -math.expm1(-(proof.rows.target_hazard if proof.task.minimize else proof.cutoff))
+        failure = -math.expm1(-(proof.rows.target_hazard if proof.objective.is_total else proof.cutoff))
         if self.price:
             failure = min(
                 failure, (proof.cutoff - least(menu.activity[-1], menu.starts).sum() * (1 - 1e-12)) / self.price

@@ -18,6 +18,7 @@ from relmodel.problem.systems import Redundancy
 from relmodel.problem.task import Task
 from relmodel.proof.elimination import Elimination
 from relmodel.proof.matrix import ConstraintMatrix
+from relmodel.proof.route import Route
 from relmodel.report.document import amount
 from relmodel.solving.optimum import any_design, prove
 from relmodel.solving.settings import Settings
@@ -27,7 +28,7 @@ _Item = Condition | None  # None stands for the target
 
 def explain(task: Task, settings: Settings) -> tuple[list[str], list[str], list[str]]:
     """The labels of the conditions that clash, what could be reached instead, and further notes for the user."""
-    settings = dataclasses.replace(settings, method="auto", formulation="auto", gap=0, watch=None)
+    settings = dataclasses.replace(settings, method="auto", formulation="auto", gap=0, watch=None, route=Route())
     items: list[_Item] = [*task.conditions, *([None] if task.target else [])]
     finder, floors = _Finder(task, settings), _floors(task)
     clash: list[_Item] = [None]
@@ -96,7 +97,7 @@ def _restricted(task: Task, items: Sequence[_Item], clock: Clock) -> Task:
     used = {term[1] for condition in conditions for term in condition.terms if term[0] == "variable"}
     variables = {name: each for name, each in task.variables.items() if name in used}
     target = task.target if None in items else None
-    return Elimination(Task(task.problem, conditions, None, target, variables), clock).task
+    return Elimination(Task(task.problem, conditions, target=target, variables=variables), clock).task
 
 
 def _within_reach(task: Task, clash: list[_Item], settings: Settings) -> list[str]:
@@ -108,7 +109,7 @@ def _within_reach(task: Task, clash: list[_Item], settings: Settings) -> list[st
     resource = relaxed.limited_resource if relaxed else None
     rest = _restricted(task, [item for item in clash if item is not relaxed], settings.clock)
     try:
-        proof = prove(ConstraintMatrix(dataclasses.replace(rest, minimize=resource)), settings)
+        proof = prove(ConstraintMatrix(rest.minimizing(resource)), settings)
     except ProblemError:
         return []
     if not proof.best or not proof.done or (not resource and proof.best.hazard < 1e-40):

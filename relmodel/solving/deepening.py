@@ -11,8 +11,8 @@ from relmodel.heuristics.greedy import fill
 from relmodel.proof.ledger import MenuTooShortError, Proof
 from relmodel.proof.listing import Depth, list_menu
 from relmodel.proof.menu import Menu, counts_of
+from relmodel.proof.tolerances import FLOOR_SHARE
 from relmodel.proof.unit_bounds import UnitBounds
-from relmodel.search.branching import FLOOR_SHARE
 from relmodel.solving.settings import Settings
 
 SHORT_MENUS = 24_000_000  # past these array cells, a method without menus is faster
@@ -28,24 +28,41 @@ def deepen(
     solve: Callable[[Menu, UnitBounds], None],
     start: Depth,
     room: int,
+    complete: bool = False,
 ) -> None:
-    """`room` is in array cells. Menus that outgrow it raise TooLargeError."""
+    """`room` is in array cells. Menus that outgrow it raise TooLargeError.
+
+    `complete` menus keep the options that another beats in reliability and in every row.
+    """
     room = max(room, _CELLS_A_BLOCK * proof.rows.blocks)
-    depth, rounds = first_depth(proof, start), itertools.count(1)
-    while not settings.is_satisfied_by(proof):
-        if proof.task.minimize or proof.rows.fleets:  # a better design leaves room for fewer configurations
-            unit_bounds = UnitBounds(proof.rows, proof.value)
-        menu = list_menu(unit_bounds, depth, proof.clock, room=room)
+    depth = first_depth(proof, start)
+    for round_number in itertools.count(1):
+        if settings.is_satisfied_by(proof):
+            return
+        if proof.objective.is_total or proof.rows.fleets:  # a better design leaves less room
+            unit_bounds = UnitBounds(proof.rows, proof.cutoff if complete else proof.value)
+        menu = list_menu(unit_bounds, depth, proof.clock, room=room, complete=complete)
+        if not menu.sizes.all():
+            proof.raise_bound(math.inf)
+            return
         try:
-            return solve(menu, unit_bounds) if menu.sizes.all() else proof.raise_bound(math.inf)
+            solve(menu, unit_bounds)
+            return
         except MenuTooShortError as error:
-            depth = _deeper(depth, unit_bounds, error, everywhere=(round_number := next(rounds)) % 3 == 0)
-            rows = proof.rows
-            may_mix = any(rows.laws[x].mixes and len(rows.laws[x].units) > 1 for x in error.subsystems)
-            if round_number > 1 and may_mix and not proof.task.minimize and not proof.task.problem.is_tuned:
-                # Only a mix of parts may come near the floor that a truncated option promises. Filling up finds it.
-                fill(draft := Draft(unit_bounds, counts_of(rows, error.design)), proof.clock)
-                proof.offer(draft.design())
+            depth = _deeper(depth, unit_bounds, error, everywhere=round_number % 3 == 0)
+            if round_number > 1:
+                _fill_up(proof, unit_bounds, error)
+
+
+def _fill_up(proof: Proof, unit_bounds: UnitBounds, error: MenuTooShortError) -> None:
+    """Perhaps only a mix of parts comes near the floor that a truncated option promises."""
+    rows = proof.rows
+    if proof.objective.is_total or rows.problem.is_tuned:
+        return
+    if any(rows.laws[x].mixes and len(rows.laws[x].units) > 1 for x in error.subsystems):
+        draft = Draft(unit_bounds, counts_of(rows, error.design))
+        fill(draft, proof.clock)
+        proof.offer(draft.design())
 
 
 def _deeper(depth: Depth, unit_bounds: UnitBounds, error: MenuTooShortError, everywhere: bool) -> Depth:

@@ -1,24 +1,22 @@
-"""Prove a total with the price of failures by any method that finds the most reliable design within a budget.
+"""Prove a total with a price on failures, by any method that finds the best design in a budget.
 
-The least Q within a budget is a bound for all that cost less to own. So no design in a range of that cost has a total
-below the range's lower end plus the price of that Q. Ranges are narrowed and halved until none can hold a better one.
+The least Q within a budget is a bound for all that cost less to own. So no design in a range of
+that cost has a total below the range's lower end plus the price of that Q. Ranges are narrowed
+and halved until none can hold a better design.
 """
 
-import dataclasses
 import heapq
 import math
-from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
 from relmodel.basics.clock import StoppedError
-from relmodel.language.rules import Condition
 from relmodel.problem.task import Task
 from relmodel.proof.ledger import Proof
-
-
-class NeedsBudgetsError(Exception):
-    """The method that suits this task cannot take a price on failures."""
+from relmodel.proof.matrix import ConstraintMatrix
+from relmodel.solving.job import Job
+from relmodel.solving.starts import warm_start
 
 
 class _Range(NamedTuple):
@@ -31,37 +29,56 @@ class _Range(NamedTuple):
     is_halved_next: bool
 
 
-def prove_by_budgets(proof: Proof, prove: Callable[[Task], Proof]) -> None:
-    """`prove` is given tasks without a price."""
-    task, rows = proof.task, proof.rows
-
-    def solved(other: Task) -> Proof:
-        found = prove(other)
-        proof.method, proof.model = found.method, found.model or proof.model
-        if found.best:
-            proof.offer(found.best.design)
-        if not found.done:
-            raise StoppedError(" ".join(found.notes).removeprefix("The proof is incomplete: ").rstrip("."))
-        return found
-
-    def failures_within(budget: float) -> float:
-        within = Condition("the budget", task.minimized, None, Fraction(budget) * rows.unit)
-        found = solved(dataclasses.replace(task, minimize=None, conditions=(*task.conditions, within)))
-        return rows.failure_price * -math.expm1(-found.bound) if found.best else math.inf
-
+def prove_by_budgets(job: Job) -> None:
+    proof = job.proof
+    if job.settings.warm_start and not job.rows.is_layout:
+        warm_start(proof, job.unit_bounds, proof.clock)
     # No design costs less to own than this one, which also stands for all that never work.
-    if not (cheapest := solved(dataclasses.replace(task, ignores_price=True))).best:
-        return proof.raise_bound(math.inf)
-    least = float(Fraction(cheapest.bound) * cheapest.rows.unit / rows.unit)
+    cheapest = _solved(job, replace(job.task, objective=proof.objective.without_price()))
+    if not cheapest.best:
+        proof.raise_bound(math.inf)
+        return
+    least = float(Fraction(cheapest.bound) * cheapest.rows.unit / job.rows.unit)
     pending = [_Range(least, least, math.inf, 0.0, False)]
     while pending and not proof.done:
         proof.clock.check()
-        _, low, high, failures, is_halved = heapq.heappop(pending)
-        if (high := min(high, proof.ceiling - failures)) >= low:
-            middle = (low + high) / 2 if is_halved else high
-            below = failures_within(middle)
-            heapq.heappush(pending, _Range(low + below, low, middle, below, not is_halved))
-            if middle < high:
-                heapq.heappush(pending, _Range(middle + failures, middle, high, failures, False))
-        proof.raise_bound(min([math.nextafter(proof.ceiling, math.inf), *(each.bound for each in pending[:1])]))
-    return None
+        for piece in _narrowed(job, heapq.heappop(pending)):
+            heapq.heappush(pending, piece)
+        open_bound = pending[0].bound if pending else math.inf
+        proof.raise_bound(min(open_bound, math.nextafter(proof.ceiling, math.inf)))
+
+
+def _narrowed(job: Job, costs: _Range) -> list[_Range]:
+    """What is left of a range after one more proof, at its upper end or in its middle."""
+    high = min(costs.high, job.proof.ceiling - costs.failures)
+    if high < costs.low:
+        return []
+    middle = (costs.low + high) / 2 if costs.is_halved_next else high
+    below = _least_failures(job, middle)
+    pieces = [_Range(costs.low + below, costs.low, middle, below, not costs.is_halved_next)]
+    if middle < high:
+        pieces.append(_Range(middle + costs.failures, middle, high, costs.failures, False))
+    return pieces
+
+
+def _least_failures(job: Job, budget: float) -> float:
+    within = job.proof.objective.at_most(Fraction(budget) * job.rows.unit)
+    found = _solved(job, job.task.within(within).minimizing(None))
+    if not found.best:
+        return math.inf
+    return job.rows.failure_price * -math.expm1(-found.bound)
+
+
+def _solved(job: Job, task: Task) -> Proof:
+    settings = replace(job.settings, watch=None, gap=job.settings.gap / 10)
+    found = settings.new_proof(ConstraintMatrix(task))
+    try:
+        job.dispatch(found, settings)
+    finally:
+        job.proof.method = found.method
+        job.proof.model = found.model or job.proof.model
+        if found.best:
+            job.proof.offer(found.best.design)
+    if not found.done:
+        raise StoppedError
+    return found

@@ -125,7 +125,7 @@ def _figures(score: Score) -> dict[str, Any]:
     return {
         "reliability": float(score.reliability),
         "unreliability": unreliability,
-        "design": score.design,
+        "design": score.design.as_dict(),
         "use": {resource: _as_plain(score.use[resource]) for resource in score.problem.resources},
         "tuned": score.tuned or None,
         "settings": score.settings or None,

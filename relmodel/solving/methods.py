@@ -20,7 +20,6 @@ from relmodel.heuristics.lagrange import lagrange
 from relmodel.heuristics.proposal import Proposal
 from relmodel.language.rules import Condition
 from relmodel.problem.base import Problem
-from relmodel.problem.design import Design
 from relmodel.problem.evaluator import DEFAULT_GAP, Score
 from relmodel.problem.given_designs import checked_design
 from relmodel.problem.systems import Layout, Redundancy
@@ -30,13 +29,14 @@ from relmodel.proof.ledger import Progress, Proof
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.proof.stock import RankedStock
 from relmodel.proof.unit_bounds import UnitBounds
+from relmodel.solving import lazy_milp as milp
 from relmodel.solving.conflict import explain
 from relmodel.solving.evaluation import figures_of, require_problem
 from relmodel.solving.optimum import Optimum, optimum
-from relmodel.solving.settings import Settings, milp
+from relmodel.solving.settings import Settings
 from relmodel.storage.writing import check_destination
 
-Method = str | Callable[[Any], Design]
+Method = str | Callable[[Any], Any]
 
 EXACT = ("auto", "milp", "search")
 FORMULATIONS = ("auto", "menu", "piecewise")
@@ -107,7 +107,7 @@ def solve(
     exact = "milp" if wants_milp else method if method in EXACT else "auto"
     settings = checked_settings(str(exact), formulation, solver, time_limit, gap, warm_start, progress)
     with settings.clock.catching_interrupt():
-        model = None if isinstance(problem, Record) else milp().UserModel(problem)
+        model = None if isinstance(problem, Record) else milp.UserModel(problem)
         asked = model.task if model else Task.of(require_problem(problem))
         elimination = Elimination(asked, settings.clock)
     task = elimination.task
@@ -121,11 +121,13 @@ def solve(
     else:
         result, proof = _heuristic(task, method, settings)
     if model:
-        model.write(proof.best, values := elimination.values(proof.best, proof.variables) if proof.best else {})
+        exact_values = elimination.values(proof.best, proof.variables) if proof.best else {}
+        values = {name: int(x) if asked.variables[name].integer else float(x) for name, x in exact_values.items()}
+        model.write(proof.best, values)
         result = _with_the_model(result, asked, proof.best, values | model.fixed_values)
         result.warnings.extend(model.warnings)
     if write_model is not None:
-        milp().write_model(proof.model or (model.model if model else build(task.problem)), Path(write_model))
+        milp.write_model(proof.model or (model.model if model else build(task.problem)), Path(write_model))
     return result
 
 
@@ -180,7 +182,7 @@ def build(problem: Problem, *, formulation: str = "auto") -> Any:
     {'pump': {'pump': 3}}
     """
     _check_formulation(require_problem(problem), formulation)
-    return milp().build_model(problem, formulation)
+    return milp.build_model(problem, formulation)
 
 
 def methods_for(problem: Problem) -> list[str]:
@@ -229,7 +231,7 @@ def result_of(found: Optimum, asked: Task, settings: Settings) -> Result:
         conflict, within_reach, notes = explain(asked, settings)
     elif goal.done and last.best and not last.done:
         notes.append(
-            f"No design uses less {goal.task.minimize}, but one that uses as much may be more reliable. "
+            f"No design uses less {goal.objective.name}, but one that uses as much may be more reliable. "
             "The gap is in that reliability."
         )
     if not found.proved and not settings.clock.left:
@@ -245,6 +247,7 @@ def result_of(found: Optimum, asked: Task, settings: Settings) -> Result:
         interrupted=settings.clock.interrupted or None,
         **figures_of(problem, last.best, [*within_reach, *notes]),
         seconds=settings.clock.elapsed,
+        route=settings.route.steps,
     )
 
 
@@ -255,7 +258,8 @@ def _heuristic(task: Task, method: Method, settings: Settings) -> tuple[Result, 
             f"this kind of problem has no method {quoted(method)}. {remedy_among(method, methods_for(problem))}"
         )
     proof = settings.new_proof(rows := ConstraintMatrix(task) if callable(method) else bounded_matrix(task))
-    proposal = _propose(rows, method, clock)
+    with settings.route.step(name_of(method)):
+        proposal = _propose(rows, method, clock)
     with clock.catching_interrupt(), contextlib.suppress(StoppedError):
         proof.offer(proposal.design)
     notes = []
@@ -273,6 +277,7 @@ def _heuristic(task: Task, method: Method, settings: Settings) -> tuple[Result, 
         **proposal.details,
         **figures_of(problem, proof.best, notes),
         seconds=clock.elapsed,
+        route=settings.route.steps,
     )
     return result, proof
 

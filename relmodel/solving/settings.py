@@ -1,7 +1,6 @@
-"""How to solve, and the one door to Pyomo."""
+"""How to solve."""
 
-import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,30 +9,31 @@ from relmodel.basics.clock import Clock
 from relmodel.problem.evaluator import DEFAULT_GAP
 from relmodel.proof.ledger import Progress, Proof
 from relmodel.proof.matrix import ConstraintMatrix
-
-
-def milp() -> Any:
-    """The package `relmodel.milp`. Pyomo takes longer to import than most searches take, so it waits until here."""
-    return importlib.import_module("relmodel.milp")
+from relmodel.proof.route import Route
+from relmodel.solving import lazy_milp as milp
 
 
 @dataclass(frozen=True)
 class Settings:
     method: str = "auto"
     formulation: str = "auto"
-    solver_name: str = "highs"
+    solver_name: Any = "highs"  # or a Pyomo solver
     gap: float = DEFAULT_GAP
     warm_start: bool = True
     clock: Clock = field(default_factory=Clock)
     watch: Callable[[Progress], None] | None = None
+    solver_options: Mapping[str, Any] = field(default_factory=dict)
+    route: Route = field(default_factory=Route)
 
     @cached_property
-    def solver(self) -> Any:
-        return milp().Solver(self.solver_name, self.clock)
+    def solver(self) -> "milp.Solver":
+        return milp.Solver(self.solver_name, self.clock, self.solver_options)
 
     def is_satisfied_by(self, proof: Proof) -> bool:
         """Whoever asks for a MILP gets one, even if the warm start has left nothing to prove."""
-        return proof.done and not (self.method == "milp" and proof.model is None and proof.best)
+        lacks_a_milp = self.method == "milp" and proof.model is None and proof.best
+        return proof.done and not lacks_a_milp
 
     def new_proof(self, rows: ConstraintMatrix) -> Proof:
-        return Proof(rows, self.clock, self.gap, self.watch, milp().complete if rows.task.variables else None)
+        complete = milp.complete if rows.task.variables else None
+        return Proof(rows, self.clock, self.gap, self.watch, complete, self.route)

@@ -16,30 +16,50 @@ from relmodel.search.merging import condensed
 from relmodel.search.network import search_network
 from relmodel.solving.chords import needs_chords, root_relaxation
 from relmodel.solving.deepening import DEEP, SHALLOW, SHORT_MENUS, first_depth
+from relmodel.solving.job import Job
 
 _LARGE_DIAGRAM = 5000  # nodes; a heuristic makes a pass over them for each unit
+_FEW_SPARES = 4  # so many can all be listed, whatever the best design is
 
 
 def warm_start(proof: Proof, unit_bounds: UnitBounds, clock: Clock) -> None:
-    task = proof.task
-    is_priced = task.problem.is_series and not (task.ignores_reliability or task.any_design or proof.rows.fleets)
-    if is_priced:
-        with contextlib.suppress(TooLargeError):
-            proof.offer(lagrange(unit_bounds, clock).design)
-        if proof.best and proof.rows.blocks > LARGE_SERIES:  # the others would take long, and add little
-            return
-    proof.offer(start := greedy(unit_bounds, clock, replacing=False).design)
-    if task.problem.diagram and not task.problem.is_series and not task.ignores_reliability:
-        proof.offer(start := backbone(unit_bounds, task.problem.diagram, clock))
-    if not proof.done:
-        proof.offer(exchange(unit_bounds, clock, proof.best.design if proof.best else start).design)
+    """Lagrange's method where the goal is a sum over the subsystems; then greedy and exchanges."""
+    with proof.route.step("warm start"):
+        task = proof.task
+        has_no_prices = task.ignores_reliability or task.any_design or proof.rows.fleets
+        if task.problem.is_series and not has_no_prices:
+            with contextlib.suppress(TooLargeError):
+                proof.offer(lagrange(unit_bounds, clock).design)
+            if proof.best and proof.rows.blocks > LARGE_SERIES:  # the others would add little
+                return
+        start = greedy(unit_bounds, clock, replacing=False).design
+        proof.offer(start)
+        if task.network:
+            start = backbone(unit_bounds, task.network, clock)
+            proof.offer(start)
+        if not proof.done:
+            start = proof.best.design if proof.best else start
+            proof.offer(exchange(unit_bounds, clock, start).design)
 
 
-def start_on_a_network(proof: Proof, unit_bounds: UnitBounds) -> None:
-    """The search improves designs by itself. One to begin with says how far to list, where units have no end."""
-    diagram = proof.task.network
-    if diagram and diagram.size < _LARGE_DIAGRAM and (unit_bounds.most_units - unit_bounds.fewest).max() > 4:
-        proof.offer(backbone(unit_bounds, diagram, proof.clock))
+def start_on_fleets(job: Job) -> None:
+    """The best design says how far to list them."""
+    proof = job.proof
+    if job.rows.fleets and job.settings.warm_start and not proof.best:
+        with proof.route.step("warm start"):
+            proof.offer(greedy(job.unit_bounds, proof.clock).design)
+
+
+def start_on_a_network(job: Job) -> None:
+    """The search improves designs by itself. A first one says how far to list endless units."""
+    start_on_fleets(job)
+    proof = job.proof
+    diagram = job.task.network
+    if not job.settings.warm_start or proof.best or not diagram or diagram.size >= _LARGE_DIAGRAM:
+        return
+    if (job.unit_bounds.most_units - job.unit_bounds.fewest).max() > _FEW_SPARES:
+        with proof.route.step("warm start"):
+            proof.offer(backbone(job.unit_bounds, diagram, proof.clock))
 
 
 def bound_quickly(proof: Proof, clock: Clock) -> None:

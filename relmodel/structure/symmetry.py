@@ -12,7 +12,7 @@ def by_importance(diagram: Diagram, q: float = 0.1) -> list[int]:
     """The positions from the most important to the least, with equal parts everywhere."""
     equal = np.full(len(diagram.names), q)
     importance = diagram.importance(equal, 1 - equal)
-    return np.argsort(-np.round(importance / max(importance.max(), 1e-300), 12), kind="stable").tolist()
+    return np.argsort(-np.round(importance / max(np.abs(importance).max(), 1e-300), 12), kind="stable").tolist()
 
 
 class Precedence:

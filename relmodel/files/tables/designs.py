@@ -10,7 +10,7 @@ from relmodel.files.tables.columns import Column
 from relmodel.files.tables.grid import Grid, read_grid
 from relmodel.files.tables.headers import Header, Meanings
 from relmodel.files.tables.vocabulary import known
-from relmodel.problem.design import DetailedDesign
+from relmodel.problem.design import DesignDict
 from relmodel.storage.text import read_bytes
 
 _SETTINGS = ("vote", "test_interval")
@@ -63,7 +63,7 @@ def read_design(path: Path, encoding: str | None) -> dict[str, Any]:
         ):
             raise ProblemError(f"{grid.sheet.row_name(row)} repeats {quoted(block)}. Give each part one row.")
         design[block] = earlier | entry if earlier else entry
-    return DetailedDesign(design, {}, settings) if settings else design
+    return DesignDict(design, {}, settings) if settings else design
 
 
 def _setting(column: Column, row: int) -> Any:

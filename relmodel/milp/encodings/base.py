@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.base import Key
+from formulations.base import DecisionKey
 from formulations.network import Tangent
 from relmodel.basics.clock import Clock
 from relmodel.problem.design import Design
@@ -23,7 +23,7 @@ class Encoding:
     """
 
     model: Any  # a formulation
-    keys: list[Key]
+    keys: list[DecisionKey]
     weights: np.ndarray
     constant: np.ndarray
     variable_values = np.zeros(0)  # of the user's own variables, in the solution that is loaded
@@ -58,7 +58,7 @@ class Encoding:
         """A design near the relaxation's solution in the model's variables, if the encoding can make one."""
         return None
 
-    def locate(self, design: Design) -> dict[Key, int] | None:
+    def locate(self, design: Design) -> dict[DecisionKey, int] | None:
         """Decisions that are at least as good as the design in every respect, if there are any."""
         raise NotImplementedError
 

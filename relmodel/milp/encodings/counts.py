@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import formulations
-from formulations.base import Counts, Key
+from formulations.base import Counts, DecisionKey
 from relmodel.basics import ceilings
 from relmodel.basics.clock import Clock
 from relmodel.errors import TooLargeError
@@ -112,7 +112,7 @@ class CountEncoding(Encoding):
         fill(draft, clock)
         return exchange(self.unit_bounds, clock, draft.design()).design
 
-    def locate(self, design: Design) -> dict[Key, int] | None:
+    def locate(self, design: Design) -> dict[DecisionKey, int] | None:
         counts = counts_of(self.rows, design)
         return (
             dict(zip(self.keys, counts.tolist(), strict=True))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import formulations
-from formulations.base import Key
+from formulations.base import DecisionKey
 from relmodel.milp.encodings.base import GOOD_LOSS, Encoding, tangent_of
 from relmodel.problem.design import Design
 from relmodel.proof.stock import RankedStock
@@ -60,7 +60,7 @@ class LayoutEncoding(Encoding):
                 parts[free[slot].pop(0)] = part
         return self.stock.design_of_parts(parts), []
 
-    def locate(self, design: Design) -> dict[Key, int] | None:
+    def locate(self, design: Design) -> dict[DecisionKey, int] | None:
         number = {part.name: index for index, part in enumerate(self.rows.parts)}
         parts = np.array([number[name] for name in design.values()])
         if self.precedence:

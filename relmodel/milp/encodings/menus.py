@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 import formulations
-from formulations.base import Choice, Key
-from relmodel.heuristics.draft import LOST, Draft
+from formulations.base import Choice, DecisionKey
+from relmodel.heuristics.draft import Draft
 from relmodel.milp.encodings.base import GOOD_LOSS, Encoding, tangent_of
 from relmodel.problem.design import Design
 from relmodel.proof.menu import Menu, counts_of
 from relmodel.proof.ragged import first_least, least
+from relmodel.proof.tolerances import LOST
 from relmodel.proof.unit_bounds import UnitBounds
 
 
@@ -69,14 +70,14 @@ class MenuEncoding(Encoding):
             choice[block] = option
         return self.menu.design(choice), self.menu.cut_short(choice)
 
-    def locate(self, design: Design) -> dict[Key, int] | None:
+    def locate(self, design: Design) -> dict[DecisionKey, int] | None:
         choice = matching_options(self.menu, self.unit_bounds, design)
         return None if choice is None else dict.fromkeys(enumerate(choice.tolist()), 1)
 
 
 def matching_options(menu: Menu, unit_bounds: UnitBounds, design: Design) -> np.ndarray | None:
     """Per subsystem, an option that matches or beats the design's."""
-    is_relaxed = menu.rows.task.failure_price or len(menu.rows.shares)  # its figures are those of chords
+    is_relaxed = menu.rows.failure_price or len(menu.rows.shares)  # its figures are those of chords
     if is_relaxed or menu.blocks != menu.rows.blocks or len(menu.node) > 1:  # or its blocks are merged modules
         return None
     draft = Draft(unit_bounds, counts_of(menu.rows, design))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import formulations
-from formulations.base import Key, weighted
+from formulations.base import DecisionKey, weighted
 from formulations.curves import Curve
 from formulations.tuning import Question
 from relmodel.basics.clock import StoppedError
@@ -16,7 +16,7 @@ from relmodel.basics.decimals import exact
 from relmodel.errors import ProblemError
 from relmodel.laws.base import Odds
 from relmodel.milp.encodings.base import Encoding, tangent_of
-from relmodel.problem.design import Design, DetailedDesign
+from relmodel.problem.design import Design
 from relmodel.problem.evaluator import Score
 from relmodel.problem.part import Part
 from relmodel.problem.systems import Redundancy
@@ -65,7 +65,7 @@ class TunedEncoding(Encoding):
     def read(self) -> tuple[Design, list[int]]:
         """With the best reliabilities for the options chosen, and within the rows if that can be had."""
         assert self.proof
-        if not self.menu.diagram and not self.proof.task.minimize:  # z shrinks with the best design's hazard
+        if not self.menu.diagram and not self.proof.objective.is_total:  # z shrinks with the best design's hazard
             self.model.tolerance = self.proof.wanted_gap * min(self.proof.value / self.model.scale.reference, 1)
         choice = np.array([option for _, option in self.model.solution()])
         counts, tuning = self.menu.design(choice), self.model.tune(self._question(choice))
@@ -77,7 +77,7 @@ class TunedEncoding(Encoding):
             except ProblemError:  # a formula is undefined at just that r
                 continue
         else:
-            return {}, self.menu.cut_short(choice)
+            return Design({}), self.menu.cut_short(choice)
         return design, self.menu.cut_short(choice)
 
     def refine(self) -> bool:
@@ -89,7 +89,7 @@ class TunedEncoding(Encoding):
         if self.splits > _MOST_SPLITS or not self.model.split(-0.5):
             raise StoppedError("the ranges of reliability cannot be narrowed any further")
 
-    def locate(self, design: Design) -> dict[Key, int] | None:
+    def locate(self, design: Design) -> dict[DecisionKey, int] | None:
         return None
 
     def _question(self, choice: np.ndarray) -> Question:
@@ -99,7 +99,7 @@ class TunedEncoding(Encoding):
         used = np.flatnonzero(self.factors.any(axis=1) & np.isfinite(rows.bound))
         sizes = np.maximum(np.abs(rows.bound), np.abs(taken))[used]
         question = Question(self.factors[used], (rows.bound - taken)[used], np.where(sizes > 1e-9, sizes, 1))
-        if not rows.task.minimize:
+        if not rows.has_total:
             return question._replace(cutoff=self._z(proof.cutoff))
         if not self.factors[-1].any():
             return question._replace(cutoff=self._z(rows.target_hazard))
@@ -117,7 +117,7 @@ class TunedEncoding(Encoding):
     def _z(self, hazard: float) -> float:
         return self.model.z_at(hazard) if hazard < math.inf else math.inf
 
-    def _design(self, counts: Design, reliabilities: np.ndarray) -> DetailedDesign:
+    def _design(self, counts: Design, reliabilities: np.ndarray) -> Design:
         problem, tuned = self.menu.rows.problem, {}
         for (block, parts), r in zip(problem.catalogue.items(), reliabilities.tolist(), strict=True):
             if span := next((parts[name].span for name in counts[block] or parts), None):
@@ -129,7 +129,7 @@ class TunedEncoding(Encoding):
                     if r >= span.max
                     else min(max(round(r, digits), span.min), span.max)
                 )
-        return DetailedDesign(counts, tuned)
+        return Design(counts.counts, tuned, counts.settings)
 
     def _curve(self, odds: Any, part: Part | None = None, bought: int = 0) -> Curve:
         span = part.span if part else None

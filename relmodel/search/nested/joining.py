@@ -6,7 +6,7 @@ import numpy as np
 
 from relmodel.proof.ragged import pareto
 from relmodel.search.nested.thresholds import Thresholds
-from relmodel.search.nested.tree import Designs, Node
+from relmodel.search.nested.tree import Designs, Module
 
 _CHUNK = 200_000
 
@@ -16,7 +16,7 @@ class Joiner:
 
     def __init__(self, thresholds: Thresholds, capacity: np.ndarray, width: int, cells: float) -> None:
         self.thresholds, self.capacity, self.width, self.cells = thresholds, capacity, width, cells
-        self.designs: dict[Node, Designs] = {}
+        self.designs: dict[Module, Designs] = {}
         self.is_complete = True
 
     def join_all(self) -> Designs:
@@ -34,12 +34,12 @@ class Joiner:
                 break
         return found
 
-    def _spare(self, node: Node, designs: Designs) -> np.ndarray:
+    def _spare(self, node: Module, designs: Designs) -> np.ndarray:
         """How far under the threshold each is. Every other block takes at least nothing, so each row has to fit too."""
         spare = self.thresholds.limits[node].at(designs.q) - self.thresholds.prices @ designs.activity
         return np.where((designs.activity <= self.capacity[:, None]).all(axis=0), spare, -1)
 
-    def _joined(self, node: Node) -> Designs:
+    def _joined(self, node: Module) -> Designs:
         """Child after child. The later children's fronts say what the earlier ones may cost together."""
         assert node.gate
         inner = [self.designs[child] for child in node.children]
@@ -63,7 +63,7 @@ class Joiner:
         kept = [self._completed(node, inner, costs, some) for some in self._chunks(picks, len(inner[-1].q))]
         return Designs(*(np.concatenate(each, axis=-1) for each in zip(*kept, strict=True)))
 
-    def _completed(self, node: Node, inner: list[Designs], costs: list[np.ndarray], some: np.ndarray) -> Designs:
+    def _completed(self, node: Module, inner: list[Designs], costs: list[np.ndarray], some: np.ndarray) -> Designs:
         assert node.gate
         q = node.gate([*(each.q[own, None] for each, own in zip(inner, some, strict=False)), inner[-1].q])
         spent = np.asarray(sum(cost[own] for cost, own in zip(costs, some, strict=False)))[:, None] + costs[-1]

@@ -4,14 +4,14 @@ import numpy as np
 
 from relmodel.basics.clock import Clock
 from relmodel.proof.ragged import crossed
-from relmodel.search.nested.tree import Designs, ModuleTree, Node, cheapest_front, log_of, shares
+from relmodel.search.nested.tree import Designs, Module, ModuleTree, cheapest_front, log_of, shares
 
 
 def rough_designs(
-    tree: ModuleTree, prices: np.ndarray, budget: float, focus: dict[Node, float], cells: float, clock: Clock
-) -> dict[Node, Designs]:
+    tree: ModuleTree, prices: np.ndarray, budget: float, focus: dict[Module, float], cells: float, clock: Clock
+) -> dict[Module, Designs]:
     """A few of the cheapest designs of each node, closest together at its `focus` in q. The root keeps all of its."""
-    designs: dict[Node, Designs] = {}
+    designs: dict[Module, Designs] = {}
     for node in tree.nodes:
         clock.check()
         if node.options:

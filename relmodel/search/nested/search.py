@@ -9,22 +9,23 @@ import math
 
 import numpy as np
 
-from relmodel.proof.ledger import GiveUpError, MenuTooShortError, Proof
+from relmodel.proof.ledger import MenuTooShortError, Proof
 from relmodel.proof.menu import Menu
 from relmodel.proof.ragged import greatest, hazards
+from relmodel.proof.tolerances import ROUNDING
 from relmodel.search.nested.joining import Joiner
 from relmodel.search.nested.pricing import PriceSearch, rough_designs
-from relmodel.search.nested.thresholds import Front, Thresholds
-from relmodel.search.nested.tree import Designs, ModuleTree, Node
+from relmodel.search.nested.thresholds import PricedFront, Thresholds
+from relmodel.search.nested.tree import Designs, Module, ModuleTree
 from relmodel.structure.trees import Tree
 
 _FIRST_CELLS, _MOST_CELLS = 10_000, 3_000_000
 _ROUGH_CELLS = 60_000
 _FIRST_WIDTH, _MOST_WIDTH = 300, 7000
-_ROUNDING = 1e-12
 
 
 def search_nested(tree: Tree, menu: Menu, proof: Proof) -> None:
+    """It leaves the proof open at too many designs, or where floats cannot decide."""
     _Search(ModuleTree(tree, menu.undominated()), proof).run()
 
 
@@ -32,31 +33,49 @@ class _Search:
     """A level is an unreliability, or with `minimize` an amount of that resource."""
 
     def __init__(self, tree: ModuleTree, proof: Proof) -> None:
-        self.tree, self.proof, self.minimizes = tree, proof, bool(proof.task.minimize)
+        self.tree = tree
+        self.proof = proof
+        self.minimizes = proof.objective.is_total
         self.most = greatest(tree.menu.activity, tree.menu.starts).sum(axis=1) - tree.least_activity
-        self.cells, self.width, self.price_changes = _FIRST_CELLS, _FIRST_WIDTH, 0
+        self.cells = _FIRST_CELLS
+        self.width = _FIRST_WIDTH
+        self.price_changes = 0
+        self.is_stuck = False  # floats and the evaluator disagree about a design
 
     def run(self) -> None:
         proof = self.proof
         self._raise_bound(self.tree.least_activity[-1] if self.minimizes else 0)
         if proof.done or (self._goal(self._last_level())[1] < 0).any():
-            return proof.raise_bound(math.inf)
-        thresholds, share = self._bounds_at(self._find_prices({}, None)), 0.3
+            proof.raise_bound(math.inf)
+            return
+        thresholds = self._bounds_at(self._find_prices({}, None))
+        share = 0.3  # of the way from the bound to the best design
         while not proof.done:
-            low, high = self._first_level(), self._last_level()
-            level = low + share * (high - low) if self.minimizes or not low else low * (high / low) ** share
-            if self._trial(thresholds.copy(), min(max(level, low), high)):
-                if share == 1 and not proof.done:
-                    raise GiveUpError
+            level = self._level_at(share)
+            is_decided = self._trial(thresholds.copy(), level)
+            if proof.done or self.is_stuck:
+                return
+            if is_decided:
+                if share == 1:
+                    return
                 share = 2 * share if share < 0.4 else 1.0
-            elif not proof.done:
-                if self.width == _MOST_WIDTH and share < 0.02:
-                    raise GiveUpError
-                # Without a design at that level, a lower one is likelier to be decided. With one, the gap has shrunk.
-                share = 1.0 if self._last_level() < level and self.width < 1000 else max(share / 2, 0.01)
-                self.cells, self.width = min(3 * self.cells, _MOST_CELLS), min(int(1.7 * self.width), _MOST_WIDTH)
-                thresholds = self._refined(thresholds)
-        return None
+                continue
+            if self.width == _MOST_WIDTH and share < 0.02:
+                return
+            # Without a design at that level, a lower one is likelier to be decided.
+            has_found_one = self._last_level() < level
+            share = 1.0 if has_found_one and self.width < 1000 else max(share / 2, 0.01)
+            self.cells = min(3 * self.cells, _MOST_CELLS)
+            self.width = min(int(1.7 * self.width), _MOST_WIDTH)
+            thresholds = self._refined(thresholds)
+
+    def _level_at(self, share: float) -> float:
+        low, high = self._first_level(), self._last_level()
+        if self.minimizes or not low:
+            level = low + share * (high - low)
+        else:
+            level = low * (high / low) ** share
+        return min(max(level, low), high)
 
     def _bounds_at(self, prices: np.ndarray) -> Thresholds:
         """Each pass narrows the ranges in which the next one has to spend its points."""
@@ -95,7 +114,7 @@ class _Search:
         if not self.proof.done and value <= self._last_level():  # the evaluator does not find it that good
             if cut_short := self.tree.menu.cut_short(choice):
                 raise MenuTooShortError(self.tree.menu.design(choice), cut_short)
-            raise GiveUpError
+            self.is_stuck = True
         return joiner.is_complete
 
     def _tighten(self, thresholds: Thresholds, level: float, cells: float) -> bool:
@@ -110,7 +129,7 @@ class _Search:
         thresholds.go_down(cells)
         return True
 
-    def _find_prices(self, focus: dict[Node, float], near: np.ndarray | None) -> np.ndarray:
+    def _find_prices(self, focus: dict[Module, float], near: np.ndarray | None) -> np.ndarray:
         search = PriceSearch(self._sizes(), near)
         if near is None:
             focus = self._respond(search.prices, self._respond(search.prices, focus)[0])[0]
@@ -121,7 +140,7 @@ class _Search:
                 break
         return prices
 
-    def _respond(self, prices: np.ndarray, focus: dict[Node, float]) -> tuple[dict[Node, float], np.ndarray]:
+    def _respond(self, prices: np.ndarray, focus: dict[Module, float]) -> tuple[dict[Module, float], np.ndarray]:
         """About the best design at these prices: its nodes' unreliabilities, and its excess over each row."""
         capacity, cells = self._goal(self._last_level())[1], min(2 * self.cells, _ROUGH_CELLS)
         designs = rough_designs(self.tree, prices, prices @ capacity, focus, cells, self.proof.clock)
@@ -144,7 +163,7 @@ class _Search:
         keys = [designs.q[among], *(designs.activity[-1:, among] if self.minimizes else ())]
         return int(among[np.lexsort(keys)[0]])
 
-    def _offer(self, designs: dict[Node, Designs], index: int) -> np.ndarray:
+    def _offer(self, designs: dict[Module, Designs], index: int) -> np.ndarray:
         choice = self.tree.choice(designs, index)[0]
         self.proof.offer(self.tree.menu.design(choice))
         return choice
@@ -153,22 +172,22 @@ class _Search:
         """The most that a design at this level may fail, and use of each row beyond the least."""
         rows = self.proof.rows
         bound = np.append(rows.design_bound[:-1], level) if self.minimizes else rows.design_bound
-        room = _ROUNDING * (self.most + np.abs(self.tree.least_activity)) * 1e-2
+        room = ROUNDING * (self.most + np.abs(self.tree.least_activity)) * 1e-2
         capacity = np.minimum(bound - self.tree.least_activity, self.most) + room
         return self._failure_at(rows.target_hazard) if self.minimizes else level, capacity
 
     def _aim(self, thresholds: Thresholds, level: float) -> None:
         most_failure, capacity = self._goal(level)
-        thresholds.aim_at(most_failure * (1 + _ROUNDING), thresholds.prices @ capacity * (1 + _ROUNDING))
+        thresholds.aim_at(most_failure * (1 + ROUNDING), thresholds.prices @ capacity * (1 + ROUNDING))
 
-    def _least_level(self, front: Front, prices: np.ndarray, level: float) -> float:
+    def _least_level(self, front: PricedFront, prices: np.ndarray, level: float) -> float:
         """Every design that reaches the level has a point of the root's front, which has only such points."""
         if not self.minimizes:
             return float(front.q[0])
         if not prices[-1]:
             return 0.0
         others = prices[:-1] @ self._goal(level)[1][:-1]
-        return float((front.cost[-1] * (1 - _ROUNDING) - others) / prices[-1] + self.tree.least_activity[-1])
+        return float((front.cost[-1] * (1 - ROUNDING) - others) / prices[-1] + self.tree.least_activity[-1])
 
     def _first_level(self) -> float:
         return self.proof.bound if self.minimizes else self._failure_at(self.proof.bound)
@@ -186,7 +205,7 @@ class _Search:
         elif self.minimizes:
             self.proof.raise_bound(math.floor(level) + 1 if is_excluded and self.proof.rows.step else level)
         else:
-            q = min(level, 1) * (1 - _ROUNDING)
+            q = min(level, 1) * (1 - ROUNDING)
             self.proof.raise_bound(float(hazards(np.array(q), np.array(1 - q))))
 
     @staticmethod

@@ -12,19 +12,19 @@ import numpy as np
 
 from relmodel.basics.clock import Clock
 from relmodel.proof.ragged import crossed
-from relmodel.search.nested.tree import ModuleTree, Node, cheapest_front, log_of, shares
+from relmodel.search.nested.tree import Module, ModuleTree, cheapest_front, log_of, shares
 
 _FINE_CELLS = 4096
 _BEYOND = np.exp(0.004 * 1.6 ** np.arange(20))  # factors on a front's last q
 
 
-class Front(NamedTuple):
+class PricedFront(NamedTuple):
     """By rising q and falling cost."""
 
     q: np.ndarray
     cost: np.ndarray
 
-    def thinned(self, size: int) -> "Front":
+    def thinned(self, size: int) -> "PricedFront":
         """Each cell of a grid along the front keeps its least q and its least cost, which is still a bound."""
         if len(self.q) <= size:
             return self
@@ -36,7 +36,7 @@ class Front(NamedTuple):
             steps = np.minimum(steps, steps.sum() / size)
         cell = np.append(0, np.cumsum(steps)) * ((size - 1e-6) / max(steps.sum(), 1e-300))
         firsts = np.flatnonzero(np.diff(cell.astype(int), prepend=-1))
-        return Front(self.q[firsts], np.minimum.reduceat(self.cost, firsts))
+        return PricedFront(self.q[firsts], np.minimum.reduceat(self.cost, firsts))
 
 
 class Threshold(NamedTuple):
@@ -53,8 +53,8 @@ class Threshold(NamedTuple):
 class Thresholds:
     def __init__(self, tree: ModuleTree, prices: np.ndarray, clock: Clock) -> None:
         self.tree, self.prices, self.clock = tree, prices, clock
-        self.fronts: dict[Node, Front] = {}
-        self.limits: dict[Node, Threshold] = {}
+        self.fronts: dict[Module, PricedFront] = {}
+        self.limits: dict[Module, Threshold] = {}
 
     def copy(self) -> "Thresholds":
         other = Thresholds(self.tree, self.prices, self.clock)
@@ -65,7 +65,7 @@ class Thresholds:
         """The goal may only get harder, because the fronts have lost what the last one ruled out."""
         self.limits[self.tree.root] = Threshold(np.array([0, most_failure]), np.array([budget, -np.inf]))
 
-    def go_up(self, cells: float) -> Front:
+    def go_up(self, cells: float) -> PricedFront:
         """The root's front. It is empty if no design reaches the goal."""
         for node in self.tree.nodes:
             self.clock.check()
@@ -88,20 +88,20 @@ class Thresholds:
                 (levels,), allowed = self.allowance(node, [index], cells)
                 self.limits[child] = Threshold(levels, allowed)
 
-    def focus(self) -> dict[Node, float]:
+    def focus(self) -> dict[Module, float]:
         """Each node's q where it lies furthest under its threshold: about where the best design has it."""
         return {
             node: front.q[(self.limits[node].at(front.q) - front.cost).argmax()] for node, front in self.fronts.items()
         }
 
-    def allowance(self, node: Node, chosen: Sequence[int], cells: float) -> tuple[list[np.ndarray], np.ndarray]:
+    def allowance(self, node: Module, chosen: Sequence[int], cells: float) -> tuple[list[np.ndarray], np.ndarray]:
         """Levels of q for each chosen child, and at each combination of them the most that those may cost together."""
         assert node.gate
         fronts = [self.fronts[child] for child in node.children]
         levels = {index: _levels(node.children[index], fronts[index]) for index in chosen}
         sizes = shares([len(levels.get(index, front.q)) for index, front in enumerate(fronts)], cells)
         points = [
-            Front(levels[index], 0 * levels[index]).thinned(size) if index in levels else front.thinned(size)
+            PricedFront(levels[index], 0 * levels[index]).thinned(size) if index in levels else front.thinned(size)
             for index, (front, size) in enumerate(zip(fronts, sizes, strict=True))
         ]
         spent = sum(cost for index, cost in enumerate(crossed([each.cost for each in points])) if index not in levels)
@@ -109,7 +109,7 @@ class Thresholds:
         others = tuple(index for index in range(len(points)) if index not in levels)
         return [points[index].q for index in chosen], left.max(axis=others)
 
-    def _combined(self, node: Node, cells: float) -> tuple[np.ndarray, np.ndarray]:
+    def _combined(self, node: Module, cells: float) -> tuple[np.ndarray, np.ndarray]:
         assert node.gate
         fronts = [self.fronts[child] for child in node.children]
         fronts = [
@@ -119,7 +119,7 @@ class Thresholds:
         return q.ravel(), np.ravel(cost)
 
 
-def _front_of(q: np.ndarray, cost: np.ndarray) -> Front:
+def _front_of(q: np.ndarray, cost: np.ndarray) -> PricedFront:
     if len(q) > 4 * _FINE_CELLS:  # sorting them all would be slow
         logs = log_of(q)
         cell = ((logs - logs.min()) * ((_FINE_CELLS - 1) / max(np.ptp(logs), 1e-9))).astype(int)
@@ -129,10 +129,10 @@ def _front_of(q: np.ndarray, cost: np.ndarray) -> Front:
         kept = np.flatnonzero(cost < np.minimum.accumulate(np.append(np.inf, cheapest[:-1])).take(cell))
         q, cost = q[kept], cost[kept]
     kept = cheapest_front(q, cost)
-    return Front(q[kept], cost[kept])
+    return PricedFront(q[kept], cost[kept])
 
 
-def _levels(node: Node, front: Front) -> np.ndarray:
+def _levels(node: Module, front: PricedFront) -> np.ndarray:
     """Designs that the front beats lie between its points and beyond them, and need a threshold of their own."""
     if node.options:
         return np.unique(node.options.q[node.options.q >= front.q[0]])

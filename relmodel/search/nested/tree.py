@@ -29,8 +29,8 @@ class Designs(NamedTuple):
 
 
 @dataclass(eq=False)
-class Node:
-    children: list["Node"]
+class Module:
+    children: list["Module"]
     gate: Gate | None = None
     options: Designs | None = None  # a block's
 
@@ -39,7 +39,7 @@ class ModuleTree:
     """`nodes` has children before their parents, and so the root last. Series and parallel nodes have two children."""
 
     def __init__(self, tree: Tree, menu: Menu) -> None:
-        self.menu, self.nodes = menu, list[Node]()
+        self.menu, self.nodes = menu, list[Module]()
         lightest = least(menu.activity, menu.starts)
         self.least_activity, self._extra = lightest.sum(axis=1), menu.activity - lightest[:, menu.block]
         self._spans = dict(zip(menu.rows.problem.blocks, menu.spans(), strict=True))
@@ -47,7 +47,7 @@ class ModuleTree:
         idle = self._spans.keys() - {each.name for each in tree.walk()}
         self.root = self._in_pairs(_series, [self._node(tree), *(self._block(name, 0) for name in sorted(idle))])
 
-    def choice(self, designs: dict[Node, Designs], index: int) -> tuple[np.ndarray, dict[Node, float]]:
+    def choice(self, designs: dict[Module, Designs], index: int) -> tuple[np.ndarray, dict[Module, float]]:
         """The options of one of the root's designs, and each node's unreliability in it."""
         options, failures, pending = [], {}, [(self.root, index)]
         for node, own in pending:
@@ -58,30 +58,30 @@ class ModuleTree:
                 options += picks
         return np.sort(options), failures
 
-    def _node(self, tree: Tree) -> Node:
+    def _node(self, tree: Tree) -> Module:
         if tree.kind == "block":
             return self._block(tree.name, 1)
         children = [self._node(child) for child in tree.children]
         if len(children) == 1:  # a `not`; joining needs a second child, which has nothing to choose
             nothing = Designs(np.zeros(1), np.zeros((len(self._extra), 1)), np.zeros((0, 1), dtype=int))
-            children.append(self._added(Node([], options=nothing)))
+            children.append(self._added(Module([], options=nothing)))
         if tree.diagram:
-            return self._added(Node(children, functools.partial(_by_diagram, tree.diagram)))
+            return self._added(Module(children, functools.partial(_by_diagram, tree.diagram)))
         return self._in_pairs(_series if tree.kind == "series" else _parallel, children)
 
-    def _block(self, name: str, matters: int) -> Node:
+    def _block(self, name: str, matters: int) -> Module:
         options = np.arange(self._spans[name].start, self._spans[name].stop)
         return self._added(
-            Node([], options=Designs(matters * self.menu.q[options], self._extra[:, options], options[None]))
+            Module([], options=Designs(matters * self.menu.q[options], self._extra[:, options], options[None]))
         )
 
-    def _in_pairs(self, gate: Gate, nodes: list[Node]) -> Node:
+    def _in_pairs(self, gate: Gate, nodes: list[Module]) -> Module:
         if len(nodes) == 1:
             return nodes[0]
         halves = nodes[: len(nodes) // 2], nodes[len(nodes) // 2 :]
-        return self._added(Node([self._in_pairs(gate, each) for each in halves], gate))
+        return self._added(Module([self._in_pairs(gate, each) for each in halves], gate))
 
-    def _added(self, node: Node) -> Node:
+    def _added(self, node: Module) -> Module:
         self.nodes.append(node)
         return node
 
@@ -95,7 +95,7 @@ def _parallel(q: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _by_diagram(diagram: Diagram, q: Sequence[np.ndarray]) -> np.ndarray:
-    """Node by node, so that each array has only the axes of the children below it."""
+    """Module by node, so that each array has only the axes of the children below it."""
     below: list[Any] = [1.0, 0.0]
     for child, failed, working in zip(diagram.block[2:], diagram.failed[2:], diagram.working[2:], strict=True):
         below.append(below[working] + q[child] * (below[failed] - below[working]))

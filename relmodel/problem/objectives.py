@@ -1,0 +1,152 @@
+"""What makes one design better than another. Every method, the ledger and the results ask this."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, ClassVar, Protocol
+
+from relmodel.basics.decimals import ZERO
+from relmodel.language.rules import Condition, Linear, Term, limit
+from relmodel.problem.base import Problem
+from relmodel.problem.costs import LIFE_CYCLE_COST
+
+Values = Mapping[str, float | Fraction]  # of a user's own variables
+
+
+class Scored(Protocol):
+    """What an objective reads of the evaluator's score."""
+
+    hazard: float
+    reliability: Decimal
+    unreliability: Decimal
+    use: dict[str, Decimal]
+
+    def value(self, term: Term) -> Decimal: ...
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The least total: the sum of the `terms`, plus `failure_price` times the unreliability.
+
+    The methods hold that total in a row of its own. Of two designs with the same total, the more
+    reliable is the better.
+    """
+
+    is_total: ClassVar[bool] = True
+
+    name: str
+    terms: Linear = field(default_factory=dict)
+    failure_price: Decimal = ZERO
+
+    @property
+    def resource(self) -> str | None:
+        """The resource whose use it is, if any."""
+        return None
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether an optimum holds to a gap, and not exactly."""
+        return bool(self.failure_price)
+
+    @property
+    def has_ties(self) -> bool:
+        """Whether a second proof has to find the most reliable among the best designs."""
+        return not self.is_continuous
+
+    @property
+    def may_be_negative(self) -> bool:
+        return any(factor < 0 or term[0] == "variable" for term, factor in self.terms.items())
+
+    def value(self, score: Scored, variables: Values) -> Fraction | float:
+        """What is minimised."""
+        total = Fraction(self.failure_price) * Fraction(score.unreliability)
+        for term, factor in self.terms.items():
+            amount = variables[term[1]] if term[0] == "variable" else score.value(term)
+            total += factor * Fraction(amount)
+        return total
+
+    def rank(self, score: Scored, variables: Values) -> tuple[Any, ...]:
+        """The lower, the better."""
+        return self.value(score, variables), score.hazard, score.unreliability
+
+    def figure(self, value: Fraction | float) -> float:
+        """A value, or a bound on one, as the user sees it."""
+        return float(value)
+
+    def at_most(self, value: Fraction | float) -> Condition:
+        """That the sum of the terms is no more than this."""
+        return Condition(f"the least {self.name}", self.terms, None, Fraction(value))
+
+    def without_price(self) -> "Objective":
+        return Objective(self.name, self.terms)
+
+
+@dataclass(frozen=True)
+class Reliability(Objective):
+    """The greatest reliability. Its value is the hazard, -ln R."""
+
+    is_total: ClassVar[bool] = False
+
+    name: str = "reliability"
+
+    @property
+    def is_continuous(self) -> bool:
+        return True
+
+    def value(self, score: Scored, variables: Values) -> float:
+        return score.hazard
+
+
+@dataclass(frozen=True)
+class Resource(Objective):
+    """The least use of one resource, which may be the life-cycle cost."""
+
+    is_tuned: bool = False  # its use depends on a reliability that is a decision
+
+    @classmethod
+    def of(cls, problem: Problem, name: str) -> "Resource":
+        if problem.costing and name == LIFE_CYCLE_COST:
+            return cls(name, problem.costing.owning, problem.costing.failure_price)
+        return cls(name, {("use", name): Fraction(1)}, is_tuned=name in problem.tuned_resources)
+
+    @property
+    def resource(self) -> str:
+        return self.name
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.is_tuned or bool(self.failure_price)
+
+    def value(self, score: Scored, variables: Values) -> Fraction:
+        return Fraction(score.use[self.name])
+
+    def at_most(self, value: Fraction | float) -> Condition:
+        label = limit(self.name, Decimal(float(value))).label
+        return replace(super().at_most(value), label=label)
+
+
+@dataclass(frozen=True)
+class Expression(Objective):
+    """A user's own. They wrote `constant` plus `sense` times the total; -1 maximises."""
+
+    constant: Fraction = Fraction(0)
+    sense: int = 1
+
+    @property
+    def is_continuous(self) -> bool:
+        return bool(self.failure_price) or any(x[0] in ("failure", "hazard") for x in self.terms)
+
+    @property
+    def has_ties(self) -> bool:
+        """Where the system's own figure has a price, no tie is left that the gap could show."""
+        return not self.failure_price and ("hazard", "") not in self.terms
+
+    def figure(self, value: Fraction | float) -> float:
+        return float(self.constant + self.sense * value)
+
+
+def objective_of(problem: Problem) -> Objective:
+    if problem.minimize is None:
+        return Reliability()
+    return Resource.of(problem, problem.minimize)

@@ -1,0 +1,39 @@
+"""Tasks that no number of units can meet. Bounds in floats may never show that."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from relmodel.laws.base import Modes
+from relmodel.problem.base import Problem
+from relmodel.problem.floors import is_beyond_floor
+from relmodel.problem.systems import Redundancy
+from relmodel.solving.job import Job
+
+
+def is_hopeless(job: Job) -> bool:
+    """Whether the system cannot work at all, or cannot be as good as it has to."""
+    task = job.task
+    if task.target and is_beyond_floor(task.problem, task.target):
+        return True
+    if not task.problem.is_coherent:  # good parts in all blocks are then not the best case
+        return False
+    if task.target == 1:
+        return not _works_with(task.problem, lambda part: not part.opens + part.shorts)
+    has_to_work = task.target or not task.objective.is_total
+    return bool(has_to_work) and not _works_with(task.problem, lambda part: part.works > 0)
+
+
+def rule_out_all(job: Job) -> None:
+    job.proof.raise_bound(math.inf)
+
+
+def _works_with(problem: Problem, is_good: Callable[[Modes], bool]) -> bool:
+    """Whether the blocks that have a good part are enough."""
+    if isinstance(problem, Redundancy):
+        by_block = [[unit.modes for unit in law.units] for law in problem.laws]
+    else:
+        by_block = [list(parts.values()) for parts in problem.modes.values()]
+    p = np.array([float(any(map(is_good, modes))) for modes in by_block])
+    return bool(problem.diagram.reliability(1 - p, p) if problem.diagram else p.all())
