@@ -13,6 +13,7 @@ from relmodel.errors import ProblemError
 from relmodel.examples import example
 from relmodel.files.problems import load, save
 from relmodel.problem.part import Part
+from relmodel.problem.scenarios import Scenario
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.systems import Layout, Redundancy
 from relmodel.solving.evaluation import evaluate
@@ -31,6 +32,7 @@ __all__ = [
     "ProblemError",
     "Redundancy",
     "Result",
+    "Scenario",
     "Subsystem",
     "build",
     "compare",

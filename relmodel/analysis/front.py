@@ -86,8 +86,9 @@ def front(
         task, least, notes = _with_the_least_total(task, settings)
         rows = bounded_matrix(task)
         tracer = _Tracer(task, resources, settings, progress)
+        is_a_sum = not (len(rows.shares) or task.needs_a_table or task.variables)
         with contextlib.suppress(StoppedError):
-            tracer.trace(may_sweep=isinstance(problem, Redundancy) and not solver and not problem.levels)
+            tracer.trace(may_sweep=isinstance(problem, Redundancy) and not solver and is_a_sum)
         with without_collection():
             points = _results(problem, tracer.best(), tracer.method)
         if not points and not tracer.is_complete and clock.limit:

@@ -85,7 +85,7 @@ class CountPopulation:
             violation += units[block] - counts[rows.span(block)].max(axis=0)
         for row, bound in enumerate(rows.local_bound, start=rows.shared):
             violation += np.maximum(self._by_block(rows.slope[row, :, None] * counts) - bound[:, None], 0).sum(axis=0)
-        activity += rows.fixed[: rows.shared] @ (counts > 0) if rows.installed is not None else 0
+        activity += rows.fixed[: rows.shared] @ (counts > 0) if rows.fixed.any() else 0
         for part in rows.curved:
             curve = rows.curve(part, int(counts[part].max(initial=0)), tuned=False)
             activity += curve[: rows.shared, counts[part].astype(int)]

@@ -20,7 +20,7 @@ _IMPORTANCE = (
     "works. The share of failures counts those that would not happen had this block worked. Several blocks can each "
     "decide the same failure, as two in parallel do, so the shares can add up to more than 100%."
 )
-_EVENTS, _SHORTFALLS = 10, 30  # the most rows
+_EVENTS, _SHORTFALLS, _LEVELS = 10, 30, 200  # the most rows
 
 
 def contents(design: Mapping[str, Any], block: str, time_unit: str = "hours") -> str:
@@ -56,6 +56,8 @@ def design_table(answer: Judged) -> list[Table]:
             columns["Vote"] = [vote_of(each) if is_safety or each.subsystem.vote else "" for each in fitted]
         columns["Channels" if is_safety else "Units"] = [number(sum(each.counts)) for each in fitted]
         columns["Parts"] = [_parts(design[name], each) for name, each in zip(names, figures, strict=True)]
+        if any(each.subsystem.stock is not None for each in fitted):
+            columns["Stock"] = [number(each.subsystem.stock) for each in fitted]  # type: ignore[arg-type]
         columns |= _safety_columns(answer, fitted) if is_safety else {}
     if answer.tuned:
         columns["Reliability of a unit"] = [_decided(answer.tuned.get(name)) for name in names]
@@ -73,6 +75,8 @@ def design_table(answer: Judged) -> list[Table]:
 
 
 def _share_header(answer: Judged) -> str:
+    if answer.measure == "production":
+        return "Share of the loss"
     return "Share of downtime" if answer.measure == "availability" else "Share of failures"
 
 
@@ -160,6 +164,8 @@ def demand_table(answer: Judged) -> list[Table]:
         [amount(x["demand"], unit), share(x["share"]), number(x["probability"], ".8f"), number(x["failure"], ".3e")]
         for x in answer.demand_levels or ()
     ]
+    if len(rows) > _LEVELS:  # some across the range
+        rows = [rows[step * (len(rows) - 1) // (_SHORTFALLS - 1)] for step in range(_SHORTFALLS)]
     return [Table("Demand", ["Demand", "Share of the time", "Probability met", "Not met"], rows)] * bool(rows)
 
 

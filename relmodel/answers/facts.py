@@ -75,7 +75,7 @@ def facts_of(answer: Judged, minimize: str | None) -> Facts:
         facts += [(words.failing, failing(answer)), *_safety(answer)]
     elif answer.reliability is not None:
         facts += [(words.working, working(answer)), (words.failing, failing(answer))]
-    facts += [*_outages(answer), *_life(answer), *totals[bool(minimize) :]]
+    facts += [*_uncertainty(answer), *_outages(answer), *_life(answer), *totals[bool(minimize) :]]
     if answer.saving:
         facts.append(("Saved against today", amount(answer.saving, unit_of(problem, LIFE_CYCLE_COST))))
     facts += [x for x in given_figures(problem) if x[0] != "Mission time" or problem.measured == "reliability"]
@@ -102,7 +102,7 @@ def given_figures(problem: Problem) -> Facts:
 
 
 def target_in_words(problem: Problem) -> str:
-    words = MEASURES[problem.measured]
+    words = problem.words
     if problem.sil:
         return f"SIL {problem.sil} ({words.failing} of at most {float(band_limit(problem.sil, problem.measured)):g})"
     if problem.max_failure is not None:
@@ -130,10 +130,37 @@ def bound_facts(answer: Judged, minimize: str | None, bound: float, gap: float |
     return [(f"Bound on {label}", figure), *([] if gap is None else [("Gap", number(gap, ".2g"))])]
 
 
+def production_unit(problem: Problem) -> str:
+    """That of the demand, times hours."""
+    unit = problem.resource_units.get("capacity", "")
+    if unit.endswith("/h"):
+        return unit.removesuffix("/h")
+    return f"{unit}h" if unit.endswith("W") else f"{unit} × hours".removeprefix(" × hours")
+
+
+def _uncertainty(answer: Judged) -> Facts:
+    if not (figures := answer.uncertainty):
+        return []
+    interval = f"{figures['p05']:.2e} to {figures['p95']:.2e}, with the median {figures['p50']:.2e}"
+    target = answer.problem.exact_target
+    if target and (not answer.asked or answer.asked.target):
+        side = "within" if figures["p95"] <= 1 - target else "partly beyond"
+        interval += f": {side} the target of {float(1 - target):.2e}"
+    return [("90% interval", interval), ("At the given rates", number(figures["point"], ".5e"))]
+
+
 def _outages(answer: Judged) -> Facts:
     if answer.downtime is None:
         return []
-    unit, facts = answer.problem.time_unit, [("Downtime per year", _time(answer.downtime, "hours"))]
+    unit = answer.problem.time_unit
+    label = "Hours of whole loss per year" if answer.measure == "production" else "Downtime per year"
+    facts: Facts = [(label, _time(answer.downtime, "hours"))]
+    if answer.forced_downtime is not None:
+        facts.append(("Of that, forced", _time(answer.forced_downtime, "hours")))
+        facts.append(("Of that, planned", _time(answer.planned_downtime or 0, "hours")))
+    if answer.lost_production is not None:
+        lost = amount(answer.lost_production, production_unit(answer.problem))
+        facts.append(("Lost production per year", lost))
     if answer.mtbf is None or answer.mttr is None:
         return [*facts]
     words = f"one every {about(answer.mtbf + answer.mttr, unit)} on average, which lasts {about(answer.mttr, unit)}"

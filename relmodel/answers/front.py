@@ -13,7 +13,6 @@ from relmodel.problem.assumptions import assumptions_of
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.evaluator import Score
-from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import SAFETY
 from relmodel.report import plots
 from relmodel.report.document import Cell, Document, Table, amount, number
@@ -63,7 +62,7 @@ class Front(Answer):
         return len(self.points)
 
     def describe(self) -> Document:
-        words = MEASURES[self.problem.measured]
+        words = self.problem.words
         designs = ["; ".join(self._entry(point, block) for block in self.problem.own_blocks) for point in self.points]
         rows = self.points
         tables = [self._table("Front", self.points, "Design", designs)] if rows else []
@@ -120,7 +119,7 @@ class Front(Answer):
         return "; ".join(changed[:_CHANGES]) + (f"; and {more:,} more" if more > 0 else "")
 
     def _table(self, title: str, points: list[Result], header: str, texts: list[str]) -> Table:
-        problem, words = self.problem, MEASURES[self.problem.measured]
+        problem, words = self.problem, self.problem.words
         others = [x for x in (*problem.limits, *[LIFE_CYCLE_COST] * bool(problem.costing)) if x not in self.resources]
 
         def totals(resources: list[str]) -> list[tuple[str, list[Cell]]]:

@@ -10,6 +10,7 @@ from relmodel.basics.memory import without_collection
 from relmodel.basics.units import SECONDS
 from relmodel.errors import ProblemError
 from relmodel.laws.capacity import Capacity
+from relmodel.laws.planned_outage import never_planned
 from relmodel.problem import mean_life
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
@@ -17,12 +18,15 @@ from relmodel.problem.design import CountsByName, DesignDict
 from relmodel.problem.evaluator import Score
 from relmodel.problem.given_designs import todays_score
 from relmodel.problem.objectives import Objective, Reliability, objective_of
+from relmodel.problem.production import HOURS_A_YEAR
 from relmodel.problem.survival import Survival
 from relmodel.problem.task import Task
+from relmodel.problem.uncertainty import uncertainty_of
 from relmodel.problem.understanding import understood
 
 # By measure, the figures that are worked out on first use. The JSON has them too, as null where they are not known.
 _ON_FIRST_USE = {"availability": ("failure_frequency", "mtbf", "mttr"), "reliability": ("mttf", "fit")}
+_IF_THEY_APPLY = ("saving", "uncertainty", "planned_downtime", "forced_downtime")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,12 +48,17 @@ class Judged(Answer):
     sil_by_fault_tolerance: int | None = None
     costs: dict[str, float] | None = None
     demand_levels: list[dict[str, float]] | None = field(default=None, repr=False)
+    lost_production: float | None = None
+    output_levels: list[dict[str, float]] | None = field(default=None, repr=False)
+    scenarios: dict[str, dict[str, Any]] | None = field(default=None, repr=False)
+    objective: float | None = None
     assumptions: list[str] = field(default_factory=list, repr=False)
     problem: Problem = field(repr=False, compare=False)
     asked: Task | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        names = ["understood", *_ON_FIRST_USE.get(self.measure, ()), *["saving"] * (self.saving is not None)]
+        names = ["understood", *_ON_FIRST_USE.get(self.measure, ())]
+        names += [name for name in _IF_THEY_APPLY if getattr(self, name) is not None]
         return super().to_dict() | {name: as_json(getattr(self, name)) for name in names}
 
     @property
@@ -114,6 +123,29 @@ class Judged(Answer):
         if not (seconds := SECONDS.get(self.problem.time_unit)):  # such as cycles
             return None
         return float(f"{1e9 * 3600 / seconds / self.mttf:.8g}")
+
+    @cached_property
+    def uncertainty(self) -> dict[str, float] | None:
+        """With error factors: the unreliability at the given figures, and three percentiles."""
+        return uncertainty_of(self.score) if self.score and self.problem.is_uncertain else None
+
+    @cached_property
+    def forced_downtime(self) -> float | None:
+        """With planned outages: the hours a year that would be lost without any."""
+        if not self.score or self.downtime is None:
+            return None
+        laws = (law for x in self.problem.variants for law, _ in self.score.configurations(x))
+        if not any(unit.outage for law in laws for unit in law.units):
+            return None
+        forced = self.score.unreliability_with(lambda _, law: law.with_units(never_planned))
+        return HOURS_A_YEAR * float(forced)
+
+    @property
+    def planned_downtime(self) -> float | None:
+        """The hours that planned outages add to those."""
+        if self.downtime is None or self.forced_downtime is None:
+            return None
+        return self.downtime - self.forced_downtime
 
     @cached_property
     def today(self) -> Score | None:

@@ -10,7 +10,6 @@ from relmodel.answers.facts import name_of, unit_of
 from relmodel.answers.judged import Judged
 from relmodel.basics.decimals import exact
 from relmodel.problem.evaluator import Purchase, Score
-from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import SAFETY
 from relmodel.report.document import Cell, Table, amount, number
 
@@ -19,6 +18,7 @@ def purchase_list(score: Score, shown: list[str]) -> list[Table]:
     """A row for each subsystem's part. Parts of one name and price may still be a pump and a valve."""
     problem, needed = score.problem, _needed(score)
     installed = {each.subsystem.name: each.subsystem.installed for each in score.fitted}
+    stock = {x.subsystem.name: x.subsystem.stock for x in score.fitted if isinstance(x.subsystem.stock, int)}
     resources = [each for each in problem.bought_resources if each in shown]
     bought = [each for each in score.purchases if each.units]
 
@@ -26,6 +26,7 @@ def purchase_list(score: Score, shown: list[str]) -> list[Table]:
         units = sum(each.units for each in purchases)
         spares = sum(each.units - needed.get((each.block, each.part.name), each.units) for each in purchases)
         to_buy = sum(max(x.units - max(x.part.current or 0, installed.get(x.block or "", 0)), 0) for x in purchases)
+        to_buy += sum(stock.get(each.block or "", 0) for each in purchases)
         totals = (
             amount(float(sum(x.use.get(each, 0) for x in purchases)), unit_of(problem, each)) for each in resources
         )
@@ -57,7 +58,9 @@ def purchase_list(score: Score, shown: list[str]) -> list[Table]:
     counts = ["Channels", "Of which redundant"] if is_safety else ["Units", "Of which spares"]
     headers = ["Part", "For", *counts, "To buy", *(f"Total {each}" for each in resources)]
     remark = (
-        "Spares are the units beyond those that the job needs. " * (not is_safety) + "The totals are the parts' own."
+        "Spares are the units beyond those that the job needs. " * (not is_safety)
+        + "The totals are the parts' own."
+        + " What is to buy, and its cost, include the store." * bool(stock)
     )
     return [Table("Purchase list", headers, [*rows, ["Total", "", *figures(bought)]], remark)] * bool(rows)
 
@@ -89,7 +92,7 @@ def beside_today(answer: Judged) -> list[Table]:
         )
     if today and answer.unreliability is not None:
         failures = (number(float(each.unreliability), ".5e") for each in (today, score))
-        rows.append([MEASURES[problem.measured].failing, *failures, ""])
+        rows.append([problem.words.failing, *failures, ""])
     for resource in shown_resources(answer) if today else ():
         amounts = [amount(float(each.use[resource]), unit_of(problem, resource)) for each in (today, score) if each]
         rows.append([name_of(problem, resource), *amounts, ""])

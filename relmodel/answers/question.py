@@ -9,18 +9,18 @@ from relmodel.basics.keys import heading_of, keys_of
 from relmodel.basics.units import MONEY, RATE, TIME
 from relmodel.basics.version import VERSION
 from relmodel.problem.base import Problem
-from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import SAFETY, Part
+from relmodel.problem.scenarios import Scenario
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.systems import Layout
 from relmodel.problem.task import Task
 from relmodel.report.document import Cell, Table, amount, number
 
-_KEYS = keys_of(Subsystem) | keys_of(Part)
+_KEYS = keys_of(Scenario) | keys_of(Subsystem) | keys_of(Part)
 
 
 def goal_of(problem: Problem, minimize: str | None) -> str:
-    words = MEASURES[problem.measured]
+    words = problem.words
     if minimize:
         return f"the least {name_of(problem, minimize)}"
     return f"the least {words.failing}" if problem.measured in SAFETY else f"the greatest {words.working.lower()}"
@@ -28,7 +28,7 @@ def goal_of(problem: Problem, minimize: str | None) -> str:
 
 def question_tables(problem: Problem, goal: str, asked: Task | None = None) -> tuple[Table, ...]:
     """The question, and then its data. Only the files' names are given: a report travels without the folders."""
-    words = MEASURES[problem.measured]
+    words = problem.words
     rows: list[list[Cell]] = [
         ["Input", ", ".join(dict.fromkeys(path.name for path in problem.source.paths)) or "no file"],
         ["Made with", f"relmodel {VERSION}, on {datetime.date.today().isoformat()}"],
@@ -43,7 +43,7 @@ def question_tables(problem: Problem, goal: str, asked: Task | None = None) -> t
         rows.append(["Structure", "all subsystems in series"])
     else:
         rows += [[f"Structure: {key}", _text(value)] for key, value in _keys(problem.structure).items()]
-    return Table("What was asked", ["Item", "Value"], rows), *_data_tables(problem)
+    return Table("What was asked", ["Item", "Value"], rows), *_data_tables(problem), *_scenarios_data(problem)
 
 
 def _settings(problem: Problem) -> list[list[Cell]]:
@@ -52,7 +52,13 @@ def _settings(problem: Problem) -> list[list[Cell]]:
         rows.append(["Retrofit", "only units beyond those installed count toward the cost"])
     if curve := getattr(problem, "demand_curve", None):
         unit = problem.resource_units.get("capacity", "")
-        rows.append(["Demand curve", "; ".join(f"{amount(x, unit).text} for {amount(time).text}" for x, time in curve)])
+        text = "; ".join(f"{amount(x, unit).text} for {amount(time).text}" for x, time in curve[:200])
+        if len(curve) > 200:
+            low, high = (amount(pick(level for level, _ in curve), unit).text for pick in (min, max))
+            text = f"{len(curve):,} levels, from {low} to {high}"
+        rows.append(["Demand curve", text])
+    if problem.scenarios:
+        rows.append(["Scenarios", f"{len(problem.scenarios):,}, combined as the {problem.combine}"])
     return rows
 
 
@@ -81,6 +87,11 @@ def _data_tables(problem: Any) -> list[Table]:
     has_settings = any(len(each) > 1 for each in settings)
     tables = [_table(problem, "Parts data", parts)] * bool(parts)
     return tables + ([_table(problem, "Subsystems data", settings)] if has_settings else [])
+
+
+def _scenarios_data(problem: Problem) -> list[Table]:
+    records = [{"scenario": each.name} | _keys(each, "name") for each in problem.scenarios]
+    return [_table(problem, "Scenarios data", records)] if records else []
 
 
 def _part_rows(part: Part) -> list[dict[Any, Any]]:

@@ -8,6 +8,7 @@ from relmodel.answers import design, facts
 from relmodel.answers.base import title_of
 from relmodel.answers.drawing import drawing_of
 from relmodel.answers.judged import Judged
+from relmodel.answers.plant import every_scenario, plant_tables
 from relmodel.answers.purchase import beside_today, purchase_list
 from relmodel.answers.question import goal_of, question_tables
 from relmodel.errors import listed
@@ -200,13 +201,18 @@ def _document(
     def appendix() -> list[Table]:
         cut_sets = design.cut_set_table(answer, answer.cut_sets) if is_plain and answer.measure not in SAFETY else []
         return (
-            [*purchase_list(score, design.shown_resources(answer)), *design.shortfall_table(answer), *cut_sets]
+            [
+                *purchase_list(score, design.shown_resources(answer)),
+                *every_scenario(answer),
+                *design.shortfall_table(answer),
+                *cut_sets,
+            ]
             if score
             else []
         )
 
     if score:
-        tables += [*design.demand_table(answer), *design.event_table(answer)]
+        tables += [*plant_tables(answer), *design.demand_table(answer), *design.event_table(answer)]
         tables += [] if is_plain else design.cut_set_table(answer, answer.cut_sets)
     survival = answer.mttf and answer.survival
     return Document(

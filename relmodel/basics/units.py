@@ -122,6 +122,11 @@ def ratio_of(old: str, new: str) -> Decimal | None:
 
 def _share(unit: str) -> Scale | None:
     """Written with either sign, a power of ten makes the numbers smaller: no other reading is a probability."""
+    above, _, below = re.sub("per(?!cent)", "/", unit).partition("/")
+    part, whole = _time(above), _time(below)
+    if part and whole and part.time in SECONDS and whole.time in SECONDS:  # as in "days/year"
+        seconds = part.factor * SECONDS[part.time], whole.factor * SECONDS[whole.time]
+        return Scale(decimal.Context(prec=25).divide(*seconds))
     power = _SHARES.get(unit) or ((match := _POWER.fullmatch(unit)) and -abs(int(match[1])))
     return Scale(Decimal(10) ** power) if power else None
 
@@ -131,7 +136,7 @@ def _rate(unit: str) -> Scale | None:
     if unit in RATE_NAMES:
         return Scale(Decimal(10) ** RATE_NAMES[unit], "hours")
     if share := _share(unit):
-        return share if unit not in _SHARES else None
+        return share if _POWER.fullmatch(unit) else None
     parts = re.fullmatch(r"(.*?)(?:/|per(?!cent))(.+)", unit) or re.fullmatch(r"(.*?)(\D+?)\^?-1", unit)
     above, below = parts.groups() if parts else ("", unit)
     if not parts and (power := _POWER.match(unit)) and int(power[1]) < 0:

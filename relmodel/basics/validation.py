@@ -17,6 +17,7 @@ FORMAT = 1
 
 _LARGEST = 1e30
 _ITEMS = {
+    "scenarios": "scenario",
     "subsystems": "subsystem",
     "parts": "part",
     "devices": "device",

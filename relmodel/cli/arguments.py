@@ -59,7 +59,20 @@ class _Once(argparse.Action):
         setattr(namespace, self.dest, value)
 
 
-class _Parser(argparse.ArgumentParser):
+class _Target(_Once):
+    """One with a name is that scenario's, and may stand beside others."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, option: str | None = None) -> None:
+        name, equals, target = str(value).rpartition("=")
+        if not equals:
+            super().__call__(parser, namespace, value, option)
+            return
+        targets = vars(namespace).setdefault("targets", {})
+        if targets.setdefault(name.strip(), values.figure(target)) != values.figure(target):
+            parser.error(f"{option} is given twice for {quoted(name)}. Keep one")
+
+
+class _ArgumentParser(argparse.ArgumentParser):
     def __init__(self, *, examples: tuple[str, ...], **keys: Any) -> None:
         lines = "\n".join(f"  relmodel {each}" for each in examples)
         formatter = argparse.RawDescriptionHelpFormatter
@@ -72,7 +85,7 @@ class _Parser(argparse.ArgumentParser):
 
 def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
     summary = "Design the most reliable system that a budget allows, and prove it."
-    parser = _Parser(prog="relmodel", description=summary, examples=_FIRST_STEPS)
+    parser = _ArgumentParser(prog="relmodel", description=summary, examples=_FIRST_STEPS)
     parser.add_argument("--version", action="version", version=f"relmodel {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, (summary, *examples) in _COMMANDS.items():
@@ -135,9 +148,11 @@ def _add_problem(command: argparse.ArgumentParser) -> None:
     for name, key in FIGURES.items():
         group = goal if name in _GOALS else system if name in _SYSTEM else costs
         meaning = key.meaning[0].lower() + key.meaning[1:].replace("`", "").replace("%", "%%")
-        group.add_argument(
-            f"--{name.replace('_', '-')}", type=values.figure, metavar=key.dimension.upper(), help=meaning
-        )
+        option = f"--{name.replace('_', '-')}"
+        action = _Target if name == "target" else None
+        meaning += "; or one scenario's, as NAME=SIL2" * (name == "target")
+        metavar = key.dimension.upper()
+        group.add_argument(option, type=values.figure, action=action, metavar=metavar, help=meaning)
     goal.add_argument("--rule", action="append", default=[], metavar="TEXT", help="such as 'units(a) <= 2'; repeatable")
     system.add_argument("--measure", choices=MEASURES, help="default: availability with repair data and no mission")
     system.add_argument("--time-unit", metavar="UNIT", help="of bare times and rates (default: hours, or a table's)")
@@ -148,6 +163,8 @@ def _add_problem(command: argparse.ArgumentParser) -> None:
     system.add_argument("--retrofit", action="store_true", default=None, help="only units beyond today's cost anything")
     system.add_argument("--fault-tree", action="append", metavar="FILE", help="in Open-PSA's XML; repeatable")
     system.add_argument("--top", metavar="GATE", help="of a fault tree that has several")
+    system.add_argument("--scenarios", metavar="FILE", help="a table with one scenario a row")
+    system.add_argument("--combine", choices=("mean", "worst"), help="of the scenarios (default: mean)")
     system.add_argument("--demand-curve", metavar="CURVE", help="a table, or levels and durations: 100:4203,80:788")
     system.add_argument(
         "--default",

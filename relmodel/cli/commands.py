@@ -171,7 +171,8 @@ def _load(path: Path, options: Namespace) -> Any:
     given = vars(options)
     names = [*FIGURES, "minimize", "structure", "rows", "decimal", "measure", "time_unit", "title"]
     names += ["fault_tree", "top", "demand_curve", "retrofit", "skip", *OPTIONS]
-    keys = {key: given[key] for key in names if given[key] is not None}
+    names += ["scenarios", "combine", "targets"]
+    keys = {key: given[key] for key in names if given.get(key) is not None}
     keys |= {f"{key}s": dict(given[key]) for key in ("limit", "column", "default") if given[key]}
     resources = (options.resource or ["cost"]) if options.command == "front" else []
     return load_for(resources, path, options.encoding, options.sheet, keys, options.rule)

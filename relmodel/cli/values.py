@@ -8,6 +8,7 @@ from relmodel.basics import ceilings
 from relmodel.basics.decimals import as_float
 from relmodel.errors import quoted
 from relmodel.files.tables.numerals import Numeral
+from relmodel.problem.settings import SETTINGS
 
 
 def _decimal(text: str) -> Decimal:
@@ -52,7 +53,7 @@ def default(text: str) -> tuple[str, object]:
     key, equals, value = (each.strip() for each in text.partition("="))
     if not (key and equals and value):
         raise argparse.ArgumentTypeError(f"{quoted(text)} lacks a key or its value. Write it as in max_units=1")
-    if key in ("vote", "test_interval") and "," in value:
+    if key in SETTINGS and "," in value:
         return key, [figure(each) for each in value.split(",")]
     try:
         return key, number(value)

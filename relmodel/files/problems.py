@@ -12,7 +12,7 @@ from relmodel.basics.quantities import Stated
 from relmodel.basics.validation import FORMAT, Record, one_form, without_format
 from relmodel.degradation.model import Degradation, load_degradation
 from relmodel.errors import ProblemError, located, quoted, unknown
-from relmodel.files import structures, studies
+from relmodel.files import scenario_keys, structures, studies
 from relmodel.files.amounts import with_plain_digits
 from relmodel.files.defaults import Defaults
 from relmodel.files.reports import PAGES, design_in_report
@@ -23,6 +23,7 @@ from relmodel.files.tables.demands import curve_in_text, read_curve
 from relmodel.files.tables.designs import read_design
 from relmodel.files.tables.headers import Meanings, resource_name
 from relmodel.files.tables.parts import DECIMAL_MARKS, ROWS, PartsTable
+from relmodel.files.tables.scenarios import SHEET, read_scenarios, scenarios_in
 from relmodel.files.tables.selection import leave_out_rows
 from relmodel.files.tables.wiring import LOGICS
 from relmodel.language.rules import resources_in
@@ -189,7 +190,7 @@ def _written(value: Any, key: str = "") -> Any:
             return _written(keys)
     if isinstance(value, dict):
         return {each: _written(item, each) for each, item in value.items()}
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return [_written(item) for item in value]
     if isinstance(value, Stated):
         return value.text
@@ -232,11 +233,14 @@ class _Reader:
             document["fault_tree"] = [self._beside(self.path, str(each)) for each in paths]
         if _names_a_table(document.get("demand_curve")):
             document["demand_curve"] = self._beside(self.path, document["demand_curve"])
+        if _names_a_table(document.get("scenarios")):
+            document["scenarios"] = self._beside(self.path, document["scenarios"])
         self.source.paths += [Path(each).absolute() for each in paths_in(overrides.get("fault_tree")) or ()]
         if isinstance(document.get("links"), str):
             document["links"] = self._beside(self.path, document["links"])
         if self.path.suffix.lower() == ".xml":
             trees = [self.path, *(paths_in(overrides.get("fault_tree")) or ())]
+            overrides = self._with_scenarios(dict(overrides), {})
             overrides = with_tree_read(overrides | {"fault_tree": trees}, Redundancy, is_named=False)
         for key, value in overrides.items():
             adds = key in ("limits", "columns", "defaults") and all(
@@ -282,7 +286,16 @@ class _Reader:
             part.update(defaults.for_part(part))
             self._take_part(part)
         self.source.warnings += defaults.check(_goal_resources(document))
-        return self._with_curve(document, None)
+        return self._with_scenarios(self._with_curve(document, None), _blocks_in(document))
+
+    def _with_scenarios(self, document: dict[str, Any], blocks: dict[str, list[str]]) -> dict[str, Any]:
+        """With the scenarios read, where they are a table, and with the targets given by name."""
+        if isinstance(path := document.get("scenarios"), str | os.PathLike):
+            if not _names_a_table(path):
+                raise ProblemError(f"scenarios {quoted(path)} is no table. Name one, or list them.")
+            self.source.paths.append(Path(path).absolute())
+            document["scenarios"] = read_scenarios(Path(path), self.encoding, blocks, self.source)
+        return scenario_keys.with_targets(document)
 
     def _with_curve(self, document: dict[str, Any], decimal: str | None) -> dict[str, Any]:
         """With the demand curve read, where it is a table's name or text."""
@@ -351,7 +364,17 @@ class _Reader:
             options["logic"] = None
         keys |= self._structure(options, table.places, grid.other_sheets, context.has_structure or "structure" in keys)
         self.source.warnings += filler.check(meanings.resources)
-        return Redundancy(**self._with_curve(document | keys, decimal))
+        blocks = {each.name: [part.name for part in each.parts] for each in keys["subsystems"]}
+        sheets = studies.further_sheets(path) if self.is_study else grid.other_sheets
+        if SHEET in sheets and self.is_study and "scenarios" not in document:
+            with located(f"sheet {quoted(SHEET)}"):
+                document["scenarios"] = scenarios_in(sheets[SHEET], blocks, self.source)
+        elif SHEET in sheets and Path(str(document.get("scenarios"))).resolve() != path.resolve():
+            self.source.unused.append(
+                f"Sheet {quoted(SHEET)} played no part. To use it, name its workbook in --scenarios."
+            )
+        document = scenario_keys.with_functions(document, table.functions)
+        return Redundancy(**self._with_scenarios(self._with_curve(document | keys, decimal), blocks))
 
     def _take_part(self, part: dict[str, Any]) -> None:
         if part.get("open", 0) is None and part.get("short") is not None:
@@ -400,6 +423,14 @@ def _goal_resources(document: dict[str, Any]) -> set[str]:
     for text in rules if isinstance(rules, list | tuple) else ():
         named += resources_in(text) if isinstance(text, str) else ()
     return {each for each in named if isinstance(each, str)}
+
+
+def _blocks_in(document: dict[str, Any]) -> dict[str, list[str]]:
+    """By subsystem, its parts' names."""
+    return {
+        str(each.get("name")): [str(part.get("name")) for part in _tables_in(each, "parts") or [each]]
+        for each in _tables_in(document, "subsystems")
+    }
 
 
 def _table_at(table: dict[str, Any], key: str) -> dict[str, Any]:

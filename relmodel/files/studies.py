@@ -1,5 +1,6 @@
 """A whole study as one workbook: its goal and structure on one sheet, and its parts on another."""
 
+import json
 import re
 from collections.abc import Iterator
 from decimal import Decimal
@@ -10,12 +11,14 @@ from relmodel.basics.decimals import as_number, exact
 from relmodel.basics.validation import FORMAT
 from relmodel.errors import ProblemError, quoted, unknown
 from relmodel.files.tables import workbooks
-from relmodel.files.tables.cells import Formatted, Value
+from relmodel.files.tables.cells import Formatted, Opener, Value
 from relmodel.files.tables.columns import TRUTH
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Meanings, header_of
+from relmodel.files.tables.scenarios import SHEET
 from relmodel.files.tables.vocabulary import KEYS, NESTED
 from relmodel.problem.part import Part
+from relmodel.problem.scenarios import Scenario
 from relmodel.problem.systems import Redundancy
 from relmodel.report.document import Cell, Figure, Table
 from relmodel.storage.text import read_bytes
@@ -44,12 +47,46 @@ def study_tables(problem: Any) -> list[Table]:
     parts = [[_cell(each.get(key, ""), key) for key in keys] for each in records]
     given = {"format": FORMAT, "time_unit": problem.time_unit, **problem.given(), "columns": columns}
     del given["subsystems"]
+    given.pop("scenarios", None)
     if structure := given.pop("structure", None):
         given |= structure.given()
     goal = [[_cell(each, row[0]) for each in row] for row in _goal_rows(given)]
     width = max(map(len, goal))
     padded: list[list[Cell]] = [row + [""] * (width - len(row)) for row in goal]
-    return [Table(GOAL, _HEADERS + [""] * (width - 2), padded), Table(PARTS, list(headers.values()), parts)]
+    return [
+        Table(GOAL, _HEADERS + [""] * (width - 2), padded),
+        Table(PARTS, list(headers.values()), parts),
+        *_scenario_tables(problem),
+    ]
+
+
+def _scenario_tables(problem: Redundancy) -> list[Table]:
+    rows = [_scenario_cells(problem, each) for each in problem.scenarios]
+    headers = list(dict.fromkeys(header for row in rows for header in row))
+    cells = [[_cell(row.get(header, ""), header) for header in headers] for row in rows]
+    return [Table(SHEET, headers, cells)] if rows else []
+
+
+def _scenario_cells(problem: Redundancy, scenario: Scenario) -> dict[str, Any]:
+    cells = {"scenario": scenario.name, "weight": scenario.weight}
+    for key, value in scenario.given().items():
+        if key == "factor" and isinstance(value, dict):
+            cells |= {f"factor {block}": factor for block, factor in value.items()}
+        elif key == "structure":
+            own = value.given()
+            cells[key] = own["expression"] if own.keys() == {"expression"} else json.dumps(own)
+        elif key not in ("name", "changes"):
+            cells[key] = value
+    for block, parts in scenario.changes.items():
+        for part, keys in parts.items():
+            if not isinstance(keys, dict):
+                raise ProblemError(f"a workbook needs the changes of {quoted(block)} by part. Name it.")
+            cells |= {f"{block}: {part}: {key}": value for key, value in keys.items()}
+    return cells
+
+
+def further_sheets(path: Path) -> dict[str, Opener]:
+    return {name: read for name, (read, _) in workbooks.sheets_of(read_bytes(path)).items()}
 
 
 def _header(key: Any, number: int) -> str:

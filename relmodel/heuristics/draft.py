@@ -4,13 +4,19 @@ import math
 
 import numpy as np
 
-from relmodel.laws.base import Odds
-from relmodel.laws.choice import SettingChoice
+from relmodel.laws.base import Law, Odds
 from relmodel.problem.design import Design
 from relmodel.proof.menu import design_of
 from relmodel.proof.ragged import first_least, hazards
 from relmodel.proof.tolerances import LOST
 from relmodel.proof.unit_bounds import UnitBounds
+
+_GUIDING_SCENARIOS = 20  # of more, a sample guides the moves
+
+
+def _may_refuse(law: Law) -> bool:
+    """A user's own law may rule out counts on the way to others, so moves pass through those."""
+    return law.restricts_counts and not law.arrangement.law
 
 
 class Draft:
@@ -25,8 +31,8 @@ class Draft:
         for part in rows.curved:
             self.activity[:, rows.block[part]] += rows.curve(part, counts[part])[:, -1]
         self.total = self.activity[: rows.shared].sum(axis=1)
-        listed, spans = counts.tolist(), zip(rows.laws, rows.starts.tolist(), rows.ends.tolist(), strict=True)
-        self.q, self.p = np.array([law.rough_odds(tuple(listed[a:b])) for law, a, b in spans]).T.copy()
+        listed, spans = counts.tolist(), zip(range(rows.blocks), rows.starts.tolist(), rows.ends.tolist(), strict=True)
+        self.q, self.p = np.array([self._odds(block, tuple(listed[a:b])) for block, a, b in spans]).T.copy()
 
     @classmethod
     def cheapest(cls, unit_bounds: UnitBounds) -> "Draft":
@@ -43,6 +49,12 @@ class Draft:
         counts, lead = np.zeros(len(price), dtype=int), first_least(rank, rows.starts, rows.block)
         working = np.maximum(unit_bounds.fewest, needed[lead])
         counts[lead] = np.where(working <= unit_bounds.most_units, working, unit_bounds.fewest)
+        if getattr(rows.problem, "retrofit", False):  # what is installed costs nothing
+            current = np.array([part.current or 0 for part in rows.parts])
+            is_kept = [law.mixes and not law.restricts_counts for law in rows.laws]
+            is_kept &= np.add.reduceat(current, rows.starts) >= np.maximum(unit_bounds.fewest, 1)
+            is_kept &= np.add.reduceat(current, rows.starts) <= unit_bounds.most_units
+            counts = np.where(is_kept[rows.block], current, counts)
         return cls(unit_bounds, counts)
 
     def design(self) -> Design:
@@ -63,9 +75,7 @@ class Draft:
         """Whether the subsystem's own keys allow one unit more, or one fewer."""
         block, unit_bounds = self.rows.block[part], self.unit_bounds
         law = self.rows.laws[block]
-        if isinstance(law, SettingChoice) and (
-            self.counts[part] + by < 0 or not law.allows(self._counts_after(part, by))
-        ):
+        if _may_refuse(law) and (self.counts[part] + by < 0 or not law.allows(self._counts_after(part, by))):
             return False
         if by < 0:
             return self.counts[part] > 0 and self.units[block] > unit_bounds.fewest[block]
@@ -111,7 +121,7 @@ class Draft:
         counts = self.counts[rows.span(block)].tolist()
         counts[old - rows.starts[block]] -= moved
         counts[new - rows.starts[block]] += gained
-        if isinstance(law, SettingChoice) and not law.allows(tuple(counts)):
+        if _may_refuse(law) and not law.allows(tuple(counts)):
             return None
         if self.curved or self.has_fixed:
             step = np.diff(
@@ -120,7 +130,7 @@ class Draft:
             )[:, 0]
         else:
             step = gained * rows.slope[:, new] - moved * rows.slope[:, old]
-        return step, law.rough_odds(tuple(counts))
+        return step, self._odds(block, tuple(counts))
 
     def replace(self, old: int, new: int, step: np.ndarray, odds: Odds) -> None:
         block = self.rows.block[old]
@@ -149,7 +159,17 @@ class Draft:
         return -math.log1p(-q) if q < 0.5 else -math.log(p) if p else LOST
 
     def _odds_after(self, part: int, by: int) -> Odds:
-        return self.rows.laws[self.rows.block[part]].rough_odds(self._counts_after(part, by))
+        return self._odds(self.rows.block[part], self._counts_after(part, by))
+
+    def _odds(self, block: int, counts: tuple[int, ...]) -> Odds:
+        """Over scenarios it takes their mean, in which those with a target count in any case."""
+        problem = self.rows.problem
+        if not problem.scenarios:
+            return self.rows.laws[block].rough_odds(counts)
+        variants = problem.variants[:: 1 + len(problem.variants) // _GUIDING_SCENARIOS]
+        weights = np.array([float(each.share) or 1 / len(variants) for each in variants])
+        odds = [each.laws[block].rough_odds(counts) for each in variants]
+        return Odds(*(weights @ odds / weights.sum()))
 
     def _counts_after(self, part: int, by: int) -> tuple[int, ...]:
         rows, block = self.rows, self.rows.block[part]

@@ -30,7 +30,12 @@ def exchange(unit_bounds: UnitBounds, clock: Clock, start: Design | None = None)
         for each in starts[: 1 + (starts[0] != starts[1])]
     ]
     task = unit_bounds.rows.task
-    return Proposal(min(scores, key=lambda each: (bool(each.broken(task)), task.objective.rank(each, {}))).design)
+    return Proposal(
+        min(
+            scores,
+            key=lambda each: (bool(each.broken(task)), task.objective.rank(each, dict.fromkeys(task.variables, 0))),
+        ).design
+    )
 
 
 def _improved(unit_bounds: UnitBounds, clock: Clock, start: Design) -> Design:

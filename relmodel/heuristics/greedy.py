@@ -4,6 +4,7 @@ Where a subsystem has several kinds of part, a move may also replace one by anot
 """
 
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -64,6 +65,7 @@ class _Filler:
         has_choice = replacing and len(self.rows.block) > self.rows.blocks
         self.is_adaptive = has_choice and not self.rows.has_total and self.rows.shared > 1
         self.clock = clock
+        self.known: dict[Any, Any] = {}
         self.moves: dict[int, list[tuple[float, Move]]] = {}
         self.worth, self.has_freed = np.zeros(self.rows.blocks), False
         self._list_all_moves()
@@ -71,7 +73,7 @@ class _Filler:
     def least_worth(self) -> float:
         """What a move has to gain for its price."""
         rows, task, draft = self.rows, self.rows.task, self.draft
-        if not (rows.has_total or task.any_design) or (task.target and self._misses_target()):
+        if not (rows.has_total or task.any_design) or self._misses_a_target():
             return 0.0
         if not rows.failure_price:
             return np.inf
@@ -80,11 +82,17 @@ class _Filler:
             return 0.0
         return (np.exp(hazard) if rows.problem.is_series else 1) / rows.failure_price
 
-    def _misses_target(self) -> bool:
-        """Under a demand curve, the draft's hazard overstates the system's."""
-        if self.draft.hazard() > self.rows.target_hazard * (4 if len(self.rows.shares) else 1):
+    def _misses_a_target(self) -> bool:
+        """Under a demand curve or scenarios, the draft's hazard is only a guide."""
+        rows, task = self.rows, self.rows.task
+        own = [each for each in task.problem.scenario_targets if each in task.conditions]
+        if not task.target and not own:
+            return False
+        most = rows.target_hazard * (4 if len(rows.shares) else 1)
+        if not task.problem.scenarios and self.draft.hazard() > most:
             return True
-        return Score(self.rows.problem, self.draft.design()).misses(self.rows.task.target)
+        score = Score(rows.problem, self.draft.design(), self.known)
+        return score.misses(task.target) or not all(map(score.meets, own))
 
     def make_best_move(self, least_worth: float) -> Move | None:
         draft = self.draft

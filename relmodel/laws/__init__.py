@@ -1,25 +1,36 @@
 """How a subsystem's units combine: a file for each law."""
 
-from collections.abc import Sequence
-
 from relmodel.laws.active import Active
 from relmodel.laws.ageing_spares import AgeingSpares
-from relmodel.laws.base import Arrangement, Law, Unit
+from relmodel.laws.base import LAWS, law_for
 from relmodel.laws.best_strategy import BestStrategy
 from relmodel.laws.capacity import Capacity
 from relmodel.laws.cold_spares import ColdSpares
 from relmodel.laws.common_cause import CommonCause
+from relmodel.laws.counted_demand import CountedDemand
 from relmodel.laws.custom import Custom
 from relmodel.laws.on_demand import OnDemand
+from relmodel.laws.planned_outage import PlannedOutage
 from relmodel.laws.repair import Repair
 from relmodel.laws.repaired_mission import RepairedMission
+from relmodel.laws.stock import Stock
+from relmodel.laws.uncertain import Mixture, UncertainActive, UncertainCapacity, UncertainDemand
 from relmodel.laws.varying_demand import VaryingDemand
 from relmodel.laws.warm_spares import WarmSpares
 
+__all__ = ["LAWS", "law_for"]
+
 # The special cases come before the general ones.
-LAWS: tuple[type[Law], ...] = (
+LAWS += [
     Custom,
+    PlannedOutage,
+    CountedDemand,
+    UncertainDemand,
+    UncertainCapacity,
+    UncertainActive,
+    Mixture,
     OnDemand,
+    Stock,
     Repair,
     RepairedMission,
     VaryingDemand,
@@ -30,9 +41,4 @@ LAWS: tuple[type[Law], ...] = (
     ColdSpares,
     WarmSpares,
     BestStrategy,
-)
-
-
-def law_for(arrangement: Arrangement, units: Sequence[Unit]) -> Law:
-    """The first of LAWS that applies."""
-    return next(law for law in LAWS if law.applies(arrangement, units))(arrangement, units)
+]

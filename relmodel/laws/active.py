@@ -123,6 +123,65 @@ class Active(Law):
             return _one_is_enough(self.rough_modes, counts, 1.0)
         return super().rough_odds(counts)
 
+    def many(self, counts: np.ndarray) -> Odds:
+        if not self.adds_up_in_floats:
+            return super().many(counts)
+        if not self.is_log_linear:
+            modes = np.array([(*unit.own, unit.common) for unit in self.units], dtype=float)
+            return self.added_up(counts, modes.T[:, :, None])
+        works, opens, shorts = np.array(self.rough_modes).T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = np.log1p(-shorts), np.where(works > 0, -np.log1p(works / opens), 0)
+        sound, all_open = np.maximum(logs, -800) @ counts
+        q = np.exp(sound + all_open) - np.expm1(sound)
+        return Odds(q[None], (-np.exp(sound) * np.expm1(all_open))[None])
+
+    @property
+    def adds_up_in_floats(self) -> bool:
+        """Whether `added_up` gives its figures."""
+        return True
+
+    def added_up(self, counts: np.ndarray, modes: np.ndarray) -> Odds:
+        """Unit by unit, the chances of each total that they deliver.
+
+        `counts` is (parts, n). `modes` is (4, parts, n or 1): works, opens, shorts, and the cause.
+        """
+        n = max(counts.shape[1], modes.shape[2])
+        chances = np.zeros((self.total_count, n))
+        chances[0] = 1
+        shorted = np.zeros(n)
+        for part in np.flatnonzero(counts.any(axis=1)).tolist():
+            works, opens, shorts, common = modes[:, part]
+            raised = self.raised(part)
+            spared = chances
+            for unit in range(counts[part].max()):
+                is_there = counts[part] > unit
+                shorted = shorted + is_there * shorts * spared.sum(axis=0)
+                working = spared * (works * is_there)
+                spared = spared * np.where(is_there, opens, 1)
+                spared[raised] += working[: len(raised)]
+                spared[-1] += working[len(raised) :].sum(axis=0)
+            chances = common * chances + (1 - common) * spared
+        enough = self.first_enough
+        below = np.vstack([np.zeros(n), np.cumsum(chances, axis=0)])
+        above = np.cumsum(chances[::-1], axis=0)[::-1]
+        is_empty = ~counts.any(axis=0)  # it does not even meet a demand of 0
+        return Odds(np.where(is_empty, 1, below[enough] + shorted), above[enough] * ~is_empty)
+
+    @property
+    def total_count(self) -> int:
+        """Of the totals that its units can deliver. The last stands for the need, or more."""
+        return self.required + 1
+
+    @property
+    def first_enough(self) -> np.ndarray:
+        """By level, the place of the first total that meets it."""
+        return np.array([self.required])
+
+    def raised(self, part: int) -> np.ndarray:
+        """For the totals that stay below the need with one more working unit, their new places."""
+        return np.arange(1, self.required)
+
     def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
         k, failed = math.ceil(Fraction(self.need) / Fraction(self.size(part))), -np.expm1(-hazard)
         if not 0 < k <= units:

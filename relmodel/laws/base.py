@@ -1,6 +1,6 @@
 """What a failure law is given, and every question that the rest of the package asks of one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ import numpy as np
 
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import ONE, ZERO, precisely
+from relmodel.errors import ProblemError, quoted
 from relmodel.laws.lives import Life, Lifetime
 
 Counts = tuple[int, ...]  # the units of each of a subsystem's parts
@@ -71,6 +72,9 @@ class Unit(NamedTuple):
     rates: Rates | None = None
     life: Life | None = None  # where its failure rate is not constant
     test: ProofTest | None = None
+    spread: float = 0.0  # the standard deviation of ln of its rate, where that is uncertain
+    outage: Decimal = ZERO  # the share of the time that it is out for planned work
+    lead_time: Decimal = ZERO  # until a spare that was used is replaced
 
 
 class Arrangement(NamedTuple):
@@ -92,10 +96,13 @@ class Arrangement(NamedTuple):
     mission: Decimal = ZERO  # for `repaired`
     hour: Decimal = ONE  # in the problem's unit of time
     curve: tuple[tuple[Decimal, Decimal], ...] = ()  # the levels of a demand that varies, and their shares of time
+    stock: int | None = None  # the spares on the shelf
+    running: int | None = None  # the units in service, where fewer than those are `required`
 
     def in_service(self, working: Any, dormancy: Any) -> Any:
         """So many working units fail as often as this many that run. It takes numbers, or arrays."""
-        running = np.minimum(working, self.required) if isinstance(working, np.ndarray) else min(working, self.required)
+        most = self.running or self.required
+        running = np.minimum(working, most) if isinstance(working, np.ndarray) else min(working, most)
         return running + {"active": 1, "cold": 0, "warm": dormancy}[self.strategy] * (working - running)
 
 
@@ -109,6 +116,7 @@ class Law:
     falls_without_end = True  # whether each further unit comes closer to the floor, and not only the first few
     is_slow = False  # whether one configuration can take many integrals
     is_fleet = False  # whether its units' capacities are added up, kind by kind, in place of a batch or a table
+    varies = False  # whether its odds go by the level of demand
     note = ""  # what a user has to know about its figures
     batch_key: object = None  # laws with the same key share a `Batch`; without one, a law is a table by count
 
@@ -135,6 +143,33 @@ class Law:
     def allows(self, counts: Counts) -> bool:
         return True
 
+    def refusal(self, counts: Counts) -> str:
+        """Why these counts, and any more, have no figures at all; empty if they have."""
+        return ""
+
+    def with_units(self, change: Callable[[str, Unit], Unit]) -> "Law":
+        """The law of this subsystem if its units were otherwise. `change` gets each part's name."""
+        named = zip(self.arrangement.parts, self.units, strict=True)
+        return law_for(self.arrangement, [change(name, unit) for name, unit in named])
+
+    def by_level(self, counts: Counts) -> list[Odds]:
+        """If it `varies`. Call this within `precisely()`."""
+        return []
+
+    def many(self, counts: np.ndarray) -> Odds:
+        """In floats. From counts (parts, n) to odds (levels, n), or (1, n) unless it `varies`."""
+        columns = list(map(tuple, counts.T.tolist()))
+        with precisely():
+            odds = [self.by_level(x) if self.varies else [self.rough_odds(x)] for x in columns]
+        return Odds(*np.array(odds, dtype=float).T)
+
+    def sampled(self, counts: Counts, normals: np.ndarray) -> Odds:
+        """As `many`, for one configuration at n draws of its parts' uncertain rates.
+
+        `normals` (parts, n) says by how many standard deviations each rate is off.
+        """
+        return self.many(np.array(counts)[:, None])
+
     def mixing_end(self, part: int) -> int:
         """The parts from this one up to that place may work beside it."""
         return len(self.units) if self.mixes else part + 1
@@ -146,6 +181,12 @@ class Law:
     def outage_rate(self, counts: Counts) -> Decimal | None:
         """How often it goes down in the steady state, if that is known. Call this within `precisely()`."""
         return None
+
+    @property
+    def has_survival(self) -> bool:
+        """Whether it knows its figures at any time, and so has a mean life."""
+        names = ("survival", "survival_of", "over_hazard")
+        return any(getattr(type(self), name) is not getattr(Law, name) for name in names)
 
     def survival(self, counts: Counts, lifetimes: Sequence[Any], times: np.ndarray) -> np.ndarray:
         """In floats, the chance of lasting until each time. The parts that are used have a `Lifetime`."""
@@ -163,7 +204,7 @@ class Law:
         """Without the common cause."""
         return self.over_hazard(part, units, lifetime.own_hazard(times)).p
 
-    def details(self, counts: Counts) -> dict[str, int]:
+    def details(self, counts: Counts) -> dict[str, Any]:
         """What a result says about a configuration beside its counts."""
         return {}
 
@@ -206,8 +247,11 @@ class Law:
         )
 
     def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
-        """Without the common cause. Only the laws in which no time but a unit's own hazard matters have it."""
-        raise NotImplementedError
+        """Without the common cause. Only a law in which nothing but a unit's own hazard matters."""
+        raise ProblemError(
+            f"subsystem {quoted(self.arrangement.name)}: its law has no figures over time, or over a "
+            "range of reliability. Give each part one reliability."
+        )
 
     def by_count(self, part: int, units: range) -> Odds:
         """In floats, for each of these numbers of one part's units."""
@@ -232,6 +276,19 @@ class Law:
     @cached_property
     def rough_modes(self) -> list[tuple[float, float, float]]:
         return [(float(works), float(opens), float(shorts)) for works, opens, shorts in (x.modes for x in self.units)]
+
+
+LAWS: list[type[Law]] = []  # the package fills it, with the special cases first
+
+
+def law_for(arrangement: Arrangement, units: Sequence[Unit]) -> Law:
+    """The first of LAWS that applies."""
+    return next(law for law in LAWS if law.applies(arrangement, units))(arrangement, units)
+
+
+def mean_of(shares: Iterable[Any], odds: Iterable[Odds]) -> Odds:
+    pairs = list(zip(shares, odds, strict=True))
+    return Odds(sum(share * x.q for share, x in pairs), sum(share * x.p for share, x in pairs))
 
 
 def first_used(counts: Counts) -> int:
@@ -282,3 +339,31 @@ class Batch:
     def outlook(self, state: np.ndarray, part: np.ndarray) -> Outlook:
         """Further units are of `part`, or of its subsystem's later ones."""
         raise NotImplementedError
+
+
+class CountsBatch(Batch):
+    """For laws with as many parts each, and no faster way. A state is the counts themselves."""
+
+    def __init__(self, laws: Sequence[Law]) -> None:
+        self.laws = laws
+        self.parts = len(laws[0].units)
+        with precisely():
+            self.floors = np.array([float(law.lowest()) * (1 - 1e-13) for law in laws])
+
+    def empty(self, first_part: np.ndarray) -> np.ndarray:
+        return np.zeros((self.parts, len(first_part)), dtype=int)
+
+    def plus(self, state: np.ndarray, part: np.ndarray, is_new_kind: np.ndarray) -> np.ndarray:
+        return state + (np.arange(self.parts)[:, None] == part % self.parts)
+
+    def outlook(self, state: np.ndarray, part: np.ndarray) -> Outlook:
+        owners = part // self.parts
+        q, p = np.full((2, len(part)), np.nan)
+        floor = self.floors[owners]
+        for index, counts in enumerate(map(tuple, state.T.tolist())):
+            law = self.laws[owners[index]]
+            if law.allows(counts):
+                q[index], p[index] = law.rough_odds(counts)
+            elif law.refusal(counts):
+                floor[index] = 1
+        return Outlook(q, p, floor, 1 - floor)

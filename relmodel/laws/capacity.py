@@ -1,7 +1,8 @@
 """Active units whose capacities have to add up to a demand."""
 
+import bisect
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from functools import cached_property
 
@@ -11,8 +12,28 @@ from relmodel.basics import ceilings
 from relmodel.basics.decimals import ONE, ZERO, exact, plain, precisely
 from relmodel.errors import TooLargeError, quoted
 from relmodel.laws.active import Active
-from relmodel.laws.base import Arrangement, Counts, Unit
+from relmodel.laws.base import Arrangement, Counts, Odds, Unit
 from relmodel.laws.common_cause import CommonCause
+
+_MANY_UNITS = 8  # from so many on, floats are faster than decimals
+
+
+def totals_up_to(demand: Decimal, sizes: Iterable[Decimal], subsystem: str) -> list[Decimal]:
+    """Rising: the sums of these capacities that are below the demand, and last the demand."""
+    distinct = set(sizes)
+    totals, seen = [ZERO], {ZERO}
+    with precisely():
+        for total in totals:
+            higher = {total + size for size in distinct if total + size < demand} - seen
+            seen |= higher
+            totals += higher
+            if len(totals) > ceilings.LEVELS:
+                raise TooLargeError(
+                    f"subsystem {quoted(subsystem)}: its capacities add up to more than "
+                    f"{ceilings.LEVELS:,} totals below the demand. "
+                    "Round them, or set mixing = false."
+                )
+    return [*sorted(totals), demand]
 
 
 class Capacity(CommonCause):
@@ -25,6 +46,7 @@ class Capacity(CommonCause):
         self.has_causes = any(unit.common for unit in units)
         self.feature = f"demand {plain(self.need)}" + ", common causes" * self.has_causes
         self.batch_key, self.is_fleet = None, self.mixes and len(units) > 1
+        self._raised: dict[int, np.ndarray] = {}
 
     @classmethod
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
@@ -55,28 +77,42 @@ class Capacity(CommonCause):
             few[0] = few.get(0, ZERO) + shorted
             return {self.need - total: few[total] for total in sorted(few, reverse=True) if few[total]}
 
+    def rough_odds(self, counts: Counts) -> Odds:
+        if not self.adds_up_in_floats or sum(counts) < _MANY_UNITS:
+            return super().rough_odds(counts)
+        q, p = self.many(np.array(counts)[:, None])
+        return Odds(float(self.shares @ q[:, 0]), float(self.shares @ p[:, 0]))
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        return np.array([float(share) for _, share in self.levels])
+
+    @property
+    def adds_up_in_floats(self) -> bool:
+        return self.is_fleet and self.mixes
+
     @cached_property
     def totals(self) -> list[Decimal]:
-        """Rising: what some units can deliver below the demand, and last the demand, which stands for any more."""
-        sizes, totals, seen = {*map(self.size, range(len(self.units) * self.mixes))}, [ZERO], {ZERO}
-        with precisely():
-            for total in totals:
-                higher = {total + size for size in sizes if total + size < self.need} - seen
-                seen |= higher
-                totals += higher
-                if len(totals) > ceilings.LEVELS:
-                    raise TooLargeError(
-                        f"subsystem {quoted(self.arrangement.name)}: its capacities add up to more than "
-                        f"{ceilings.LEVELS:,} totals below the demand. Round them, or set mixing = false."
-                    )
-        return [*sorted(totals), self.need]
+        """Rising: what some units can deliver below the demand, and last the demand."""
+        sizes = map(self.size, range(len(self.units) * self.mixes))
+        return totals_up_to(self.need, sizes, self.arrangement.name)
+
+    @property
+    def total_count(self) -> int:
+        return len(self.totals)
+
+    @cached_property
+    def first_enough(self) -> np.ndarray:
+        return np.array([bisect.bisect_left(self.totals, level) for level, _ in self.levels])
 
     def raised(self, part: int) -> np.ndarray:
-        """For the totals that stay below the demand with one more working unit, the place of the new total."""
-        place = {total: index for index, total in enumerate(self.totals[:-1])}
-        with precisely():
-            sums = [total + self.size(part) for total in self.totals]
-        return np.array([place[each] for each in sums if each < self.need and self.mixes], dtype=int)
+        if part not in self._raised:
+            place = {total: index for index, total in enumerate(self.totals[:-1])}
+            with precisely():
+                sums = [total + self.size(part) for total in self.totals]
+            places = [place[each] for each in sums if each < self.need and self.mixes]
+            self._raised[part] = np.array(places, dtype=int)
+        return self._raised[part]
 
     def lacking(self, part: int) -> np.ndarray:
         """By level and total, the working units of this part that it takes to meet the level."""

@@ -2,19 +2,19 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 
 import numpy as np
 
 from relmodel.basics.decimals import ONE, ZERO, precisely
-from relmodel.laws.base import Arrangement, Batch, Counts, Law, Odds, Outlook, first_used
+from relmodel.laws.base import Arrangement, Batch, Counts, Law, Odds, Outlook, Unit, first_used
 
 
 class SettingChoice(Law):
     """`sizes` has each setting's number of units, where a vote fixes that."""
 
-    feature = "a choice of vote or test interval"
+    feature = "a choice of settings"
     restricts_counts = True
 
     def __init__(self, arrangement: Arrangement, laws: Sequence[Law], sizes: Sequence[int | None]) -> None:
@@ -24,6 +24,7 @@ class SettingChoice(Law):
         self.setting = [index for index, law in enumerate(laws) for _ in law.units]  # by part
         self.mixes, self.falls_without_end = laws[0].mixes, not sizes[0] and laws[0].falls_without_end
         self.batch_key = SettingChoice
+        self.varies = any(law.varies for law in laws)
         self._floors: dict[int, Decimal] = {}
 
     def allows(self, counts: Counts) -> bool:
@@ -40,6 +41,21 @@ class SettingChoice(Law):
             return Odds(ONE, ZERO)
         setting, own = self._own(counts)
         return self.laws[setting].odds(own)
+
+    def with_units(self, change: Callable[[str, Unit], Unit]) -> Law:
+        laws = [law.with_units(change) for law in self.laws]
+        return SettingChoice(self.arrangement, laws, self.sizes)
+
+    def by_level(self, counts: Counts) -> list[Odds]:
+        levels = max(len(law.arrangement.curve) for law in self.laws)
+        if not sum(counts) or not self.allows(counts):
+            return [Odds(ONE, ZERO)] * levels
+        setting, own = self._own(counts)
+        return self.laws[setting].by_level(own) or [self.odds(counts)] * levels
+
+    @property
+    def most_units(self) -> int:
+        return max(law.most_units for law in self.laws)
 
     def floor(self, part: int) -> Decimal:
         law = self.laws[setting := self.setting[part]]
@@ -95,5 +111,7 @@ class _SettingBatch(Batch):
             if not sum(own) and choice.allows(own):
                 odds = Odds(1.0, 0.0)
             floor = 0.0 if size or not sum(own) else float(choice.floor(last)) * (1 - 1e-13)
+            if law.refusal(own):
+                floor = 1.0
             figures.append((*odds, floor, 1 - floor))
         return Outlook(*np.reshape(figures, (-1, 4)).T)

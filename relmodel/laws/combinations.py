@@ -25,12 +25,12 @@ def check_arrangement(arrangement: Arrangement, parts: Sequence[Any]) -> None:
         "crews": arrangement.crews,
         "repaired": arrangement.repaired,
     }
-    given |= {"demand": arrangement.demand}
+    given |= {"demand": arrangement.demand, "stock": arrangement.stock is not None}
     if arrangement.law and (key := next(filter(given.get, given), "")):
         raise ProblemError(f"law decides by itself how the units combine. Remove {key}, or the law.")
-    given |= {"demand": False, "required": required > 1}
+    given |= {"demand": False, "crews": False, "stock": False, "required": required > 1}
     if arrangement.demand and (key := next(filter(given.get, given), "")):
-        raise ProblemError(f"demand is for active, independent units, and takes the place of required. Remove {key}.")
+        raise ProblemError(f"demand is for active units, and takes the place of required. Remove {key}.")
     if (arrangement.law or strategy == "mixed") and any(part.span for part in parts):
         what = "a law" if arrangement.law else 'strategy "mixed"'
         raise ProblemError(f"{what} cannot take a range of reliability. Give one number, or remove {what}.")
@@ -71,7 +71,13 @@ def check_measure(arrangement: Arrangement, parts: Sequence[Any]) -> None:
         return
     if strategy in ("best", "mixed"):
         raise ProblemError(f'strategy "{strategy}" is for missions. With repair, use "active", "cold" or "warm".')
-    if (strategy != "active" or arrangement.crews) and (bare := [each for each in parts if not each.has_lifetime]):
+    has_stock = arrangement.stock is not None
+    if has_stock and (lacking := [each for each in parts if each.lead_time is None]):
+        raise ProblemError(
+            f"part {quoted(lacking[0].name)}: a stock needs the time until a used spare is replaced. Add lead_time."
+        )
+    bare = [each for each in parts if not each.has_lifetime]
+    if bare and (strategy != "active" or arrangement.crews or has_stock):
         raise ProblemError(
             f"part {quoted(bare[0].name)}: with spares or crews, availability depends on the rates of failure and "
             "repair. Give mtbf and mttr in place of its probability."

@@ -1,15 +1,12 @@
 """A user's own function from the counts by part to the unreliability. Nothing is assumed about its shape."""
 
-import math
 from collections.abc import Sequence
 from decimal import Decimal
-
-import numpy as np
 
 from relmodel.basics.decimals import ONE, ZERO, exact
 from relmodel.basics.validation import probability
 from relmodel.errors import ProblemError, located, quoted
-from relmodel.laws.base import Arrangement, Batch, Counts, Law, Odds, Outlook, Unit
+from relmodel.laws.base import Arrangement, Batch, Counts, CountsBatch, Law, Odds, Unit
 
 
 class Custom(Law):
@@ -33,7 +30,7 @@ class Custom(Law):
         return Odds(ONE, ZERO) if q is None else Odds(q, 1 - q)
 
     def batch(self, laws: Sequence["Custom"]) -> Batch:
-        return _CustomBatch(laws)
+        return CountsBatch(laws)
 
     def _ask(self, counts: Counts) -> Decimal | None:
         """The function is asked once for each configuration, and never for fewer units than the subsystem allows."""
@@ -49,22 +46,3 @@ class Custom(Law):
             with located(place):
                 self._answers[counts] = None if answer is None else exact(probability(answer, "the unreliability"))
         return self._answers.get(counts)
-
-
-class _CustomBatch(Batch):
-    """A state is the counts themselves."""
-
-    def __init__(self, laws: Sequence[Custom]) -> None:
-        self.laws, self.parts = laws, len(laws[0].units)
-
-    def empty(self, first_part: np.ndarray) -> np.ndarray:
-        return np.zeros((self.parts, len(first_part)), dtype=int)
-
-    def plus(self, state: np.ndarray, part: np.ndarray, is_new_kind: np.ndarray) -> np.ndarray:
-        return state + (np.arange(self.parts)[:, None] == part % self.parts)
-
-    def outlook(self, state: np.ndarray, part: np.ndarray) -> Outlook:
-        asked = zip((self.laws[each] for each in part // self.parts), map(tuple, state.T.tolist()), strict=True)
-        odds = [law.rough_odds(counts) if law.allows(counts) else (math.nan, math.nan) for law, counts in asked]
-        q, p = np.array(odds).T
-        return Outlook(q, p, np.zeros(len(q)), np.ones(len(q)))

@@ -1,7 +1,10 @@
 """Capacities against a demand that takes each of several levels for a share of the time."""
 
+import bisect
+import itertools
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,16 +13,19 @@ from relmodel.basics.decimals import ONE, ZERO, as_float
 from relmodel.laws.base import Arrangement, Counts, Odds, Unit
 from relmodel.laws.capacity import Capacity
 
+_MOST_REMEMBERED = 300_000  # odds
+
 
 class VaryingDemand(Capacity):
     """Its own odds are the means over the levels. A system's are not the product of such means."""
+
+    varies = True
 
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
         super().__init__(arrangement, units)
         self.levels, self.is_fleet = arrangement.curve, True
         self._by_level: dict[Counts, list[Odds]] = {}
         self.feature = "follows the demand" + ", common causes" * self.has_causes
-        self.at_levels = [Capacity(arrangement._replace(demand=as_float(level)), units) for level, _ in self.levels]
 
     @classmethod
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
@@ -29,17 +35,20 @@ class VaryingDemand(Capacity):
         """Call this within `precisely()`."""
         if not sum(counts):
             return [Odds(ONE, ZERO)] * len(self.levels)
-        if counts in self._by_level:
-            return self._by_level[counts]
-        few, enough, shorted = self.delivered(counts)
-        self._by_level[counts] = [
-            Odds(
-                sum(chance for total, chance in few.items() if total < level) + shorted,
-                sum(chance for total, chance in few.items() if total >= level) + enough,
-            )
-            for level, _ in self.levels
-        ]
+        if counts not in self._by_level:
+            if len(self._by_level) * len(self.levels) > _MOST_REMEMBERED:
+                self._by_level.clear()
+            self._by_level[counts] = self._at_each_level(counts)
         return self._by_level[counts]
+
+    def _at_each_level(self, counts: Counts) -> list[Odds]:
+        few, enough, shorted = self.delivered(counts)
+        totals = sorted(few)
+        chances = [few[total] for total in totals]
+        below = list(itertools.accumulate(chances, initial=shorted))
+        above = list(itertools.accumulate(reversed(chances), initial=enough))[::-1]
+        places = (bisect.bisect_left(totals, level) for level, _ in self.levels)
+        return [Odds(below[place], above[place]) for place in places]
 
     def compute(self, counts: Counts) -> Odds:
         shares = np.array([share for _, share in self.levels])
@@ -57,5 +66,10 @@ class VaryingDemand(Capacity):
 
     def survival(self, counts: Counts, lifetimes: Sequence[Any], times: np.ndarray) -> np.ndarray:
         """With a row for each level."""
-        laws = self.at_levels
+        laws = self._fixed_demands
         return np.array([x.survival(counts, lifetimes, times) if x.need else any(counts) + 0 * times for x in laws])
+
+    @cached_property
+    def _fixed_demands(self) -> list[Capacity]:
+        demands = (as_float(level) for level, _ in self.levels)
+        return [Capacity(self.arrangement._replace(demand=each), self.units) for each in demands]

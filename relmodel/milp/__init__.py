@@ -3,6 +3,7 @@
 from relmodel.milp.backend import Solver
 from relmodel.milp.model import build_model, write_model
 from relmodel.milp.proving import solve_cores, solve_counts, solve_layout, solve_network, solve_tuned
+from relmodel.milp.tables import solve_table
 from relmodel.milp.user_model import UserModel
 from relmodel.milp.variables import complete
 
@@ -15,6 +16,7 @@ __all__ = [
     "solve_counts",
     "solve_layout",
     "solve_network",
+    "solve_table",
     "solve_tuned",
     "write_model",
 ]

@@ -115,7 +115,8 @@ def _use(block: Any, rows: ConstraintMatrix, counts: list[dict[Any, int]], resou
             with precisely():
                 return float(tally.total(units)) if (tally := problem.tallies[index].get(resource)) else 0.0
         installed = 0 if rows.installed is None or resource == "units" else int(rows.installed[index])
-        return float(rows.parts[index].total(resource, units - installed))
+        shelf = rows.shelf_costs[index] if resource == "cost" and units else 0.0
+        return float(rows.parts[index].total(resource, units - installed)) + shelf
 
     totals = (
         [float(rows.amounts.typical(resource)) * block.use[resource]] if resource in problem.tuned_resources else []

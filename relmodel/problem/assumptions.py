@@ -6,8 +6,8 @@ from decimal import Decimal
 from relmodel.errors import listed, quoted
 from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
-from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import SAFETY
+from relmodel.problem.production import mean_demand
 from relmodel.problem.systems import Redundancy
 
 _TOO_GOOD = Decimal("1e-6")  # below this, common causes are known to outweigh independent failures
@@ -17,7 +17,7 @@ _MISSED = " What a proof test misses stays hidden for the whole service life."
 
 
 def assumptions_of(problem: Problem) -> list[str]:
-    subsystems, measure = getattr(problem, "subsystems", ()), MEASURES[problem.measured].assumption
+    subsystems, measure = getattr(problem, "subsystems", ()), problem.words.assumption
     repaired = [quoted(each.name) for each in subsystems if each.repaired and problem.measured == "reliability"]
     if problem.measured == "reliability":
         measure += f" Only the units of {listed(repaired)} are repaired." if repaired else " Nothing is repaired."
@@ -27,7 +27,8 @@ def assumptions_of(problem: Problem) -> list[str]:
     sentences = [measure, _independence(problem)]
     if problem.counts_trips:
         sentences.append("A vote trips spuriously when as many channels as it needs have failed safe.")
-    if problem.levels:
+    sentences += _on_the_plant(problem)
+    if problem.levels and not problem.is_production:
         sentences.append("The figures are means over the levels of demand, each weighted by its duration.")
     if problem.costing and problem.costing.yearly:
         sentences.append("The purchase is paid at once. All yearly costs flow evenly over the service life.")
@@ -35,7 +36,9 @@ def assumptions_of(problem: Problem) -> list[str]:
         has_crews = any(each.crews for each in subsystems)
         if any(part.undetected_rate for part in problem.all_parts):
             sentences.append('Undetected failures count as if they showed at once. For PFDavg, set measure to "pfd".')
-        sentences.append(f"Every repair starts at once{', unless all crews of its subsystem are busy' * has_crews}.")
+        is_stocked = any(each.stock is not None for each in subsystems)
+        start = "once it has its spare" if is_stocked else "at once"
+        sentences.append(f"Every repair starts {start}{', unless all crews of its subsystem are busy' * has_crews}.")
     if any(part.devices for part in problem.all_parts):
         sentences.append("A train counts as one unit, which fails with any of its devices.")
     if getattr(problem, "retrofit", False):
@@ -43,6 +46,40 @@ def assumptions_of(problem: Problem) -> list[str]:
     if any(each.spares_only for each in subsystems):
         sentences.append("Where only spares are planned, the installed units use none of the resources.")
     return sentences
+
+
+def _on_the_plant(problem: Problem) -> list[str]:
+    sentences = []
+    if problem.is_uncertain:
+        sentences.append(
+            "The figures are means over the uncertain rates. A subsystem's units of one part share "
+            "their rate, and all other rates are independent."
+        )
+    if (problem.scenarios or problem.is_uncertain) and problem.tallied:
+        sentences.append("Repairs and spurious trips are counted at the parts' given rates.")
+    if problem.measured == "availability" and any(x.planned_outage for x in problem.all_parts):
+        sentences.append("Planned work takes out one unit of a subsystem at a time, whatever has failed.")
+    return sentences
+
+
+def _notes_on_the_plant(problem: Problem) -> list[str]:
+    notes = []
+    swapped = [
+        quoted(each.name)
+        for each in problem.stages
+        if (each.spares_only or each.strategy == "cold") and each.stock is None
+    ]
+    if swapped and problem.measured == "availability":
+        notes.append(
+            f"A spare of {listed(swapped)} is taken to be swapped in at once. For spares on a shelf, "
+            "which take time to fit and to replace, give stock and lead_time."
+        )
+    if problem.is_production and mean_demand(problem) is None:
+        notes.append(
+            "The subsystems have no one demand, so the loss is given as a share and in hours. "
+            "For an amount, state all capacities in the unit of the plant's output."
+        )
+    return notes
 
 
 def _independence(problem: Problem) -> str:
@@ -60,6 +97,7 @@ def _independence(problem: Problem) -> str:
 
 def notes_on_figures(problem: Problem, score: Score | None) -> list[str]:
     notes = [law.note for law in getattr(problem.with_a_mission, "laws", ()) if law.note]
+    notes += _notes_on_the_plant(problem)
     notes += problem.tree.notes if problem.tree else ()
     notes += _notes_on_multiples(score) if score else ()
     if not problem.is_coherent:
@@ -71,7 +109,7 @@ def notes_on_figures(problem: Problem, score: Score | None) -> list[str]:
         notes += _notes_on_safety(problem, score)
     elif score and not problem.lacks_mission and 0 < score.unreliability < _TOO_GOOD and _rests_on_independence(score):
         notes.append(
-            f"An {MEASURES[problem.measured].failing.lower()} this small rests on redundant units failing "
+            f"An {problem.words.failing.lower()} this small rests on redundant units failing "
             "independently. In real equipment common causes set a floor: give the parts a beta, often 0.01 to 0.1."
         )
     return list(dict.fromkeys(notes))
@@ -94,7 +132,7 @@ def _notes_on_multiples(score: Score) -> list[str]:
 
 def _notes_on_safety(problem: Problem, score: Score | None) -> list[str]:
     notes = [
-        f"{MEASURES[problem.measured].failing} is from the simplified equations of IEC 61508-6. It is one criterion of "
+        f"{problem.words.failing} is from the simplified equations of IEC 61508-6. It is one criterion of "
         "several for a SIL. The fault tolerance is set against IEC 61511-1. The systematic capability, the safe "
         "failure fraction and the other architectural constraints are not checked."
     ]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from copy import deepcopy
 from decimal import Decimal
 from functools import cached_property
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import model_validator
 
@@ -14,14 +14,16 @@ from relmodel.basics.units import MONEY, RATE, SHARE, TIME, converted
 from relmodel.basics.validation import FileRecord, Name, amount, by_resource, name
 from relmodel.errors import ProblemError, located, quoted, unknown
 from relmodel.language.rules import Condition, Term, limit, rule
-from relmodel.laws.base import Modes, Unit
-from relmodel.problem import goals, safety, tallies
+from relmodel.laws.base import Law, Modes, Unit
+from relmodel.problem import goals, safety, tallies, variants
 from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP, Costing, asks_for_costs
 from relmodel.problem.design import Setting
 from relmodel.problem.fault_tree import FaultTree
-from relmodel.problem.measures import MeasureName, unit_of
+from relmodel.problem.measures import MEASURES, Measure, MeasureName, unit_of
 from relmodel.problem.part import SAFETY, Part
+from relmodel.problem.scenarios import Scenario, Variant
 from relmodel.problem.settings import Offer
+from relmodel.problem.slices import Slice
 from relmodel.problem.source import Source
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.tallies import TRIPS, Tally
@@ -42,6 +44,7 @@ _A_LIFE = Need(
         or (problem.measured in SAFETY and any(x.test_coverage is not None for x in problem.all_parts))
     ),
 )
+_SCENARIOS = Need("there are no scenarios", lambda problem, *_: problem.scenarios)
 _NO_SUCH_RESOURCE = Need(f"the parts have a resource {LIFE_CYCLE_COST} of their own", lambda x, *_: x.costing)
 
 
@@ -80,6 +83,11 @@ class Problem(FileRecord):
     trip_cost: Annotated[float | None, Key("The cost of one spurious trip", MONEY, needs=_NO_SUCH_RESOURCE)] = None
     rules: Annotated[tuple[str, ...], Key("Linear conditions on `units()`, `count()`, `use()` and `at()`")] = ()
     structure: Annotated[AnyStructure | None, Key("How the blocks combine; by default in series")] = None
+    scenarios: Annotated[tuple[Scenario, ...], Key("The conditions in all of which the design has to serve")] = ()
+    combine: Annotated[
+        Literal["mean", "worst"],
+        Key("How the scenarios' unreliabilities make the problem's", needs=_SCENARIOS),
+    ] = "mean"
     resource_units: Annotated[
         dict[str, str], Key("By resource, and for `capacity`, the unit or currency", own=by_resource(name))
     ] = {}
@@ -90,6 +98,8 @@ class Problem(FileRecord):
                 keys["limits"] = goals.in_own_units(keys["limits"], keys.get("resource_units", {}))
         if keys.get("measure") == "pfh" and "max_failure" in keys:
             keys["max_failure"] = goals.hourly(keys["max_failure"], "max_failure")
+        if keys.get("measure") == "pfh" and isinstance(keys.get("scenarios"), list | tuple):
+            keys["scenarios"] = [*map(goals.with_hourly_failure, keys["scenarios"])]
         super().__init__(**goals.with_plain_prices(keys))
 
     @model_validator(mode="after")
@@ -120,13 +130,58 @@ class Problem(FileRecord):
 
     @cached_property
     def measured(self) -> str:
-        """`measure`; by default availability, where parts are repaired and there is no mission."""
-        if self.measure or self.sil:
+        """What a unit's figure is. Lost production rests on the units' availability.
+
+        That is also the default, where parts are repaired and there is no mission.
+        """
+        if self.is_production:
+            return "availability"
+        if self.measure or self.sil or any(each.sil for each in self.scenarios):
             return self.measure or "pfd"
-        is_a_mission = self.mission_time is not None or any(x.repaired for x in getattr(self, "subsystems", ()))
+        is_a_mission = self.mission is not None or any(x.repaired for x in getattr(self, "subsystems", ()))
         parts = (each for part in self.given_parts for each in part.with_devices)
         is_repaired = not is_a_mission and any(x.mttr is not None or x.repair_rate for x in parts)
         return "availability" if is_repaired else "reliability"
+
+    @property
+    def is_production(self) -> bool:
+        return self.measure == "production"
+
+    @property
+    def measure_name(self) -> str:
+        return self.measure or self.measured
+
+    @property
+    def words(self) -> Measure:
+        return MEASURES[self.measure_name]
+
+    @property
+    def mission(self) -> float | None:
+        """Its own mission time. Where only all its scenarios have one, the first stands in."""
+        times = [each.mission_time for each in self.scenarios]
+        if self.mission_time is None and times and None not in times:
+            return times[0]
+        return self.mission_time
+
+    @cached_property
+    def variants(self) -> list[Variant]:
+        """One for each scenario; and the problem itself, if none of those has a weight."""
+        return variants.variants_of(self)
+
+    @cached_property
+    def laws(self) -> list[Law]:
+        """By block, how its units combine."""
+        raise NotImplementedError
+
+    def laws_under(self, scenario: Scenario) -> list[Law]:
+        """With its changes and its mission time, but before its factor."""
+        raise NotImplementedError
+
+    @property
+    def is_uncertain(self) -> bool:
+        if not self.scenarios:
+            return any((part.error_factor or 1) > 1 for part in self.all_parts)
+        return any(unit.spread for x in self.variants for law in x.laws for unit in law.units)
 
     @property
     def sil(self) -> int:
@@ -190,7 +245,9 @@ class Problem(FileRecord):
     @cached_property
     def lacks_mission(self) -> bool:
         """Then a design has a mean life, and no reliability."""
-        if self.mission_time is not None or self.measured != "reliability" or self.exact_target or self.costing:
+        if self.mission is not None or self.measured != "reliability" or self.exact_target or self.costing:
+            return False
+        if self.scenarios or self.is_uncertain:
             return False
         needs_one = any(each.law or each.strategy in ("best", "mixed") for each in self.stages)
         return not needs_one and all(part.has_lifetime and not part.degradation for part in self.all_parts)
@@ -217,7 +274,7 @@ class Problem(FileRecord):
         if not part.devices:
             return part
         with located(_place_of(part, subsystem)):
-            return as_one_part(part, self.measured, self.mission_time)
+            return as_one_part(part, self.measured, self.mission)
 
     @cached_property
     def source(self) -> Source:
@@ -257,9 +314,13 @@ class Problem(FileRecord):
         return None
 
     @cached_property
+    def slices(self) -> list[Slice]:
+        """The demands at which it is judged, if they are several, or come from a curve."""
+        return []
+
+    @cached_property
     def levels(self) -> tuple[tuple[Decimal, Decimal], ...]:
-        """Those of a demand curve, each with its share of the time."""
-        return ()
+        return tuple((each.level, each.share) for each in self.slices)
 
     @cached_property
     def is_tuned(self) -> bool:
@@ -314,7 +375,11 @@ class Problem(FileRecord):
     @cached_property
     def idle_blocks(self) -> list[int]:
         """Those that cannot affect whether the system works."""
-        return sorted(set(range(len(self.blocks))) - set(self.diagram.order)) if self.diagram else []
+        diagrams = [each.diagram for each in self.variants] if self.scenarios else [self.diagram]
+        idle = set(range(len(self.blocks)))
+        for diagram in diagrams:
+            idle -= set(diagram.order) if diagram else idle
+        return sorted(idle)
 
     @cached_property
     def is_series(self) -> bool:
@@ -330,8 +395,12 @@ class Problem(FileRecord):
 
     @cached_property
     def requirements(self) -> tuple[Condition, ...]:
-        """The conditions that subsystems set themselves: fault tolerances, and locks."""
-        return ()
+        """The conditions that scenarios and subsystems set: targets, tolerances and locks."""
+        return self.scenario_targets
+
+    @cached_property
+    def scenario_targets(self) -> tuple[Condition, ...]:
+        return tuple(filter(None, (each.condition(self.measured) for each in self.scenarios)))
 
     def refuse_limits_on_the_total(self, conditions: Sequence[Condition]) -> None:
         for each in conditions if self.costing else ():
@@ -372,11 +441,13 @@ class Problem(FileRecord):
             with located("structure"):
                 self.structure.require_coherent()
         goals.check(self)
+        if self.scenarios:
+            _ = self.variants
         _ = self.conditions, self.lacks_mission or self.modes, self.tallies  # each refuses what it cannot work with
 
     def _units_of(self, parts: Sequence[Part], subsystem: Subsystem | None = None) -> list[Unit]:
         units, measure = [], self.measured
-        time = self.service_life if measure in SAFETY else self.mission_time
+        time = self.service_life if measure in SAFETY else self.mission
         for part in parts:
             try:
                 units.append(unit_of(part, measure, time, bool(subsystem and subsystem.repaired)))

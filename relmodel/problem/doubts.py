@@ -35,6 +35,7 @@ def warnings_about(problem: Problem) -> list[str]:
         *(problem.tree.warnings if problem.tree else ()),
         *_idle_blocks(problem),
         *_idle_keys(problem),
+        *_idle_scenario_keys(problem),
         *_large_rates(problem),
         *_unpriced_failures(problem),
         *_uncounted_money(problem),
@@ -88,7 +89,7 @@ def _idle_keys(problem: Problem) -> Iterator[str]:
     for name, needs in ((name, each.needs) for name, each in keys_of(type(problem)).items()):
         if (
             needs
-            and getattr(problem, name) is not type(problem).model_fields[name].default
+            and not _is_default(getattr(problem, name), type(problem).model_fields[name].default)
             and not needs.is_met(problem, None, problem)
         ):
             yield f"The {name} had no effect: {needs.otherwise}."
@@ -103,6 +104,23 @@ def _idle_keys(problem: Problem) -> Iterator[str]:
                     owners.setdefault((key, cause), []).append(quoted((subsystem or record).name))
     for (key, cause), names in sorted(owners.items()):
         yield f"The {key} of {listed(dict.fromkeys(names))} had no effect: {cause}."
+
+
+def _is_default(value: Any, default: Any) -> bool:
+    return value is default or (isinstance(value, str) and value == default)
+
+
+def _idle_scenario_keys(problem: Problem) -> Iterator[str]:
+    scenarios = problem.scenarios
+    has_lifetimes = any(part.has_lifetime for part in problem.all_parts)
+    timed = [quoted(each.name) for each in scenarios if each.mission_time is not None]
+    if timed and (problem.measured != "reliability" or not has_lifetimes):
+        yield (
+            f"The mission time of scenario {listed(timed)} had no effect: no part's figure depends on it. Use a factor."
+        )
+    weights = {each.weight for each in scenarios if each.weight}
+    if problem.combine == "worst" and len(weights) > 1:
+        yield "The weights had no effect, but for those of 0: the worst scenario decides."
 
 
 def _why_idle(name: str, record: Part | Subsystem, subsystem: Subsystem | None, problem: Problem) -> str:

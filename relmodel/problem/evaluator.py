@@ -1,7 +1,7 @@
 """The one evaluator: every number that a user sees about a design comes from here, in decimals."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,15 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relmodel.basics.decimals import ONE, ZERO, exact, hazard_of, precisely, settled
-from relmodel.language.rules import Condition, Term
-from relmodel.laws.base import Counts, Law, Odds
-from relmodel.laws.varying_demand import VaryingDemand
+from relmodel.language.rules import Condition, Term, is_figure
+from relmodel.laws.base import Counts, Law, Odds, mean_of
+from relmodel.laws.choice import SettingChoice
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.design import Design
 from relmodel.problem.floors import is_beyond_floor
 from relmodel.problem.part import Part
+from relmodel.problem.scenarios import Variant
 from relmodel.problem.subsystem import Subsystem
+from relmodel.problem.system_odds import SystemOdds, combined, deciding
 from relmodel.problem.systems import Redundancy
 from relmodel.problem.task import Task
 from relmodel.structure.cut_sets import likeliest_cut_sets
@@ -26,7 +28,7 @@ DEFAULT_GAP = 1e-6  # designs whose hazards agree to this share count as equally
 
 
 _CUT_SETS = 10
-_LARGE_DIAGRAM = 20_000  # nodes, past which the importances are worked out in floats
+LOST = 1000  # in a user's expression, the hazard of what cannot work: exp(-LOST) is 0 in floats
 
 
 class Purchase(NamedTuple):
@@ -47,7 +49,7 @@ class Fitted(NamedTuple):
     purchases: list[Purchase]
     odds: Odds
     by_level: list[Odds]  # if it follows a demand curve
-    details: dict[str, int]
+    details: dict[str, Any]
     broken: list[str]
 
 
@@ -67,9 +69,12 @@ class Score:
                 self.use["units"] += purchase.units
                 for resource, amount in purchase.use.items():
                     self.use[resource] += amount
-            self._q, self._p = (np.array(column, dtype=object) for column in zip(*blocks, strict=True))
-            self.by_level = [self._system(q, p) for q, p in self._levels()]
-            self.unreliability, self.reliability = (self._mean(each) for each in zip(*self.by_level, strict=True))
+            if problem.scenarios:
+                self.systems = self._systems_with(lambda block, law: law)
+            else:
+                plain = Variant("", ONE, (), problem.diagram, problem.is_series)
+                self.systems = [SystemOdds(problem, plain, blocks, [x.by_level for x in self.fitted])]
+            self.unreliability, self.reliability = combined(problem, self.systems)
             self.hazard = float(hazard_of(self.reliability, self.unreliability))
             self.costs = problem.costing.terms(self.use, self.unreliability) if problem.costing else {}
             if self.costs:
@@ -106,101 +111,160 @@ class Score:
         counts = tuple([entry.get(part.name, 0) for part in subsystem.parts])
         purchases = [self._purchase(subsystem, x, n, r) for x, n in zip(subsystem.parts, counts, strict=True) if n]
         broken = [f"{name}: {each}" for each in _broken_keys(subsystem, law, counts, r)]
-        by_level = law.by_level(counts) if isinstance(law, VaryingDemand) else []
+        by_level = law.by_level(counts)
         return Fitted(subsystem, law, counts, purchases, law.odds(counts), by_level, law.details(counts), broken)
 
     def _purchase(self, subsystem: Subsystem | None, part: Part, units: int, r: float | None = None) -> Purchase:
         bought = max(units - subsystem.installed, 0) if subsystem else units
         use = {each: part.total(each, bought, r if part.span else None) for each in part.use}
+        if subsystem and subsystem.stock and "cost" in use:
+            use["cost"] += subsystem.shelf_cost(part)
         if self.problem.tallied:
             use |= {name: each.total(units) for name, each in self.problem.tallies_of(subsystem, part).items()}
         return Purchase(subsystem.name if subsystem else None, part, units, use)
 
-    def _levels(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The blocks' q and p at each level of demand. Without a curve there is one."""
-        if not self.problem.levels:
-            yield self._q, self._p
-        for level in range(len(self.problem.levels)):
-            q, p = np.array([x.by_level[level] if x.by_level else x.odds for x in self.fitted], dtype=object).T
-            yield q, p
+    def configurations(self, variant: Variant) -> list[tuple[Law, Counts]]:
+        """By block: its law in that scenario under the design's setting, and its counts."""
+        problem = self.problem
+        if not self.fitted:
+            chosen = self.design.values()
+            counts = [tuple(int(x.name == name) for x in problem.all_parts) for name in chosen]
+            return list(zip(variant.laws, counts, strict=True))
+        if not problem.scenarios:
+            return [(each.law, each.counts) for each in self.fitted]
+        found = []
+        for name, law, fitted in zip(problem.blocks, variant.laws, self.fitted, strict=True):
+            if isinstance(law, SettingChoice):
+                settings = [each.setting for each in problem.offers[name]]
+                law = law.laws[settings.index(self.settings[name])]
+            found.append((law, fitted.counts))
+        return found
 
-    def _mean(self, by_level: Sequence[Any]) -> Any:
-        levels = self.problem.levels
-        return sum(share * x for (_, share), x in zip(levels, by_level, strict=True)) if levels else by_level[0]
+    def _systems_with(self, change: Callable[[int, Law], Law]) -> list[SystemOdds]:
+        systems = []
+        for variant in self.problem.variants:
+            own = enumerate(self.configurations(variant))
+            changed = [(change(block, law), counts) for block, (law, counts) in own]
+            blocks = [law.odds(counts) for law, counts in changed]
+            by_level = [law.by_level(counts) for law, counts in changed if self.problem.levels]
+            systems.append(SystemOdds(self.problem, variant, blocks, by_level))
+        return systems
 
-    def _system(self, q: np.ndarray, p: np.ndarray) -> Odds:
-        if diagram := self.problem.diagram:
-            failure = Decimal(diagram.failure(q, p))
-            return Odds(failure, 1 - failure if failure < 0.9 else Decimal(diagram.reliability(q, p)))
-        reliability, unreliability = ONE, ZERO
-        for works, fails in zip(p, q, strict=True):
-            reliability, unreliability = reliability * works, unreliability + reliability * fails
-        return Odds(unreliability, reliability)
+    def unreliability_with(self, change: Callable[[int, Law], Law]) -> Decimal:
+        """If each block had another law."""
+        with precisely():
+            return combined(self.problem, self._systems_with(change)).q
 
-    def _importance(self, q: np.ndarray, p: np.ndarray) -> np.ndarray:
-        if (diagram := self.problem.diagram) and diagram.size > _LARGE_DIAGRAM:
-            importance = np.array([*map(Decimal, diagram.rough_importance(q.astype(float), p.astype(float)))])
-        elif diagram:
-            importance = diagram.importance(q, p)
-        else:
-            before, after = (np.cumprod(np.array([ONE, *each[:-1]])) for each in (p, p[::-1]))
-            importance = before * after[::-1]
-        if not self.problem.is_coherent:
-            return importance
-        return np.abs(importance)  # an irrelevant block's may round to just below 0
+    @cached_property
+    def by_scenario(self) -> dict[str, Odds]:
+        return {each.variant.name: each.odds for each in self.systems if each.variant.name}
+
+    def share_of(self, scenario: str) -> Decimal:
+        """In the unreliability. Under "worst", the one that decides has all of it."""
+        return self._shares.get(scenario, ZERO)
+
+    @cached_property
+    def _shares(self) -> dict[str, Decimal]:
+        with precisely():
+            total = self.unreliability or ONE
+            return {x.variant.name: share * x.odds.q / total for share, x in self._deciding}
+
+    @cached_property
+    def _deciding(self) -> list[tuple[Decimal, SystemOdds]]:
+        return deciding(self.problem, self.systems)
+
+    @cached_property
+    def by_level(self) -> list[Odds]:
+        shares, systems = zip(*self._deciding, strict=True)
+        with precisely():
+            return [mean_of(shares, x) for x in zip(*(x.by_level for x in systems), strict=True)]
+
+    @cached_property
+    def _block_odds(self) -> Odds:
+        """Arrays by block, in the scenarios that decide."""
+        shares, systems = zip(*self._deciding, strict=True)
+        with precisely():
+            return mean_of(shares, (Odds(each.q, each.p) for each in systems))
 
     @cached_property
     def blocks(self) -> dict[str, dict[str, float]]:
-        """Per block: its unreliability, its Birnbaum importance, and the share of failures that it decides."""
+        """Per block: its q, its Birnbaum importance, and the share of failures that it decides."""
         with precisely():
-            levels = [(self._importance(q, p), q) for q, p in self._levels()]
-            importance = self._mean([each for each, _ in levels])
-            shares = self._mean([each * q for each, q in levels]) / (self.unreliability or ONE)
+            weighted = [share * np.array(each.importances()) for share, each in self._deciding]
+            importance, decided = np.sum(weighted, axis=0)
+            shares = decided / (self.unreliability or ONE)
+        columns = zip(self.problem.blocks, self._block_odds.q, importance, shares, strict=True)
         figures = {
             block: {"unreliability": float(q), "importance": float(birnbaum), "share": float(share)}
-            for block, q, birnbaum, share in zip(self.problem.blocks, self._q, importance, shares, strict=True)
+            for block, q, birnbaum, share in columns
         }
         for own, fitted in zip(figures.values(), self.fitted, strict=False):  # a layout has none
             own.update(fitted.details)
         return figures
 
     def outage_rate(self) -> Decimal | None:
-        """In the steady state, the system goes down when a block does that decides whether it works."""
+        """In the steady state, the system goes down when a block does that decides."""
         if not self.problem.is_coherent:  # a repair could bring it down too
             return None
+        total = ZERO
         with precisely():
-            rates = [each.law.outage_rate(each.counts) for each in self.fitted]
-            for position, works in zip(self.problem.blocks, self._p, strict=True) if not self.fitted else ():
-                rate = self.problem.catalogue[position][self.design[position]].rate
-                rates.append(None if rate is None else works * rate)
-            return None if None in rates else self._importance(self._q, self._p) @ np.array(rates, dtype=object)
+            for share, system in self._deciding:
+                rates = self._outage_rates(system)
+                if None in rates:
+                    return None
+                total += share * (system.importances()[0] @ np.array(rates, dtype=object))
+        return total
+
+    def _outage_rates(self, system: SystemOdds) -> list[Decimal | None]:
+        if self.fitted or self.problem.scenarios:
+            return [law.outage_rate(counts) for law, counts in self.configurations(system.variant)]
+        placed = (self.problem.catalogue[position][name] for position, name in self.design.items())
+        pairs = zip(placed, system.p, strict=True)
+        return [None if part.rate is None else works * part.rate for part, works in pairs]
 
     @property
     def rough_odds(self) -> Odds:
         """By block, in floats."""
-        return Odds(self._q.astype(float), self._p.astype(float))
+        return Odds(*(each.astype(float) for each in self._block_odds))
 
     def cut_sets(self) -> list[dict[str, Any]]:
         """The likeliest minimal sets of blocks whose failure is the system's."""
         if not self.problem.is_coherent:
             return []
-        q, diagram = self.rough_odds.q, self.problem.diagram
+        _, system = max(self._deciding, key=lambda each: each[0] * each[1].odds.q)
+        q, diagram = system.q.astype(float), system.variant.diagram
         singles = ([block] for block in np.argsort(-q, kind="stable")[:_CUT_SETS].tolist())
         with precisely():
             return [
-                {"blocks": [self.problem.blocks[x] for x in each], "probability": float(np.prod(self._q[each]))}
+                {"blocks": [self.problem.blocks[x] for x in each], "probability": float(np.prod(system.q[each]))}
                 for each in (likeliest_cut_sets(diagram, q, _CUT_SETS) if diagram else singles)
             ]
 
     def value(self, term: Term) -> Decimal:
         if term[0] == "use":
             return self.use[term[1]]
+        if term[0] == "failure":
+            return self.by_scenario[term[1]].q if term[1] else self.unreliability
+        if term[0] == "hazard":
+            return self._hazard_of(term[1])
         counts = self.counts[term[1]]
+        if term[0] == "table":
+            return term[2]({part: counts.get(part, 0) for part in self.problem.catalogue[term[1]]})
         if term[0] == "voted":
             return Decimal(sum(counts.values()) * (self.settings[term[1]]["vote"] == term[2]))
         if term[0] == "stocked":
             return Decimal(term[2] in counts)
         return Decimal(sum(counts.values()) if term[0] == "units" else counts.get(term[2], 0))
+
+    def _hazard_of(self, block: str) -> Decimal:
+        """That of a block is the hazard of its mean q over the scenarios."""
+        odds = Odds(self.unreliability, self.reliability)
+        with precisely():
+            if block:
+                at = self.problem.blocks.index(block)
+                shares = (each.variant.share for each in self.systems)
+                odds = mean_of(shares, (Odds(each.q[at], each.p[at]) for each in self.systems))
+            return min(hazard_of(odds.p, odds.q), Decimal(LOST))
 
     def activity(self, condition: Condition) -> Decimal:
         """The sum of a condition's terms, without the user's own variables."""
@@ -213,7 +277,7 @@ class Score:
             activity = self.activity(condition)
             # Thirds and roots are rounded in their 60th digit, which must not decide a tie.
             size = sum(abs(self.value(term) * int(abs(factor) + 1)) for term, factor in condition.terms.items())
-            noise = size * Decimal("1e-55")
+            noise = size * Decimal("1e-50" if any(map(is_figure, condition.terms)) else "1e-55")
             too_low = condition.lower is not None and activity + noise < condition.lower
             return not too_low and (condition.upper is None or activity - noise <= condition.upper)
 

@@ -27,6 +27,7 @@ class FaultTree(Record):
     structure: AnyStructure
     events: tuple[Part, ...]
     mission_hours: Amount | None = None  # if some probabilities were worked out for that time
+    tops: dict[str, AnyStructure] = {}  # the gates that scenarios name
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -40,7 +41,7 @@ class FaultTree(Record):
 
     def with_events(self, subsystems: Sequence[Subsystem]) -> list[Subsystem]:
         """The subsystems, with their events' data where a part has none; then the other events, as one unit each."""
-        named = set(self.structure.blocks)
+        named = {block for each in (self.structure, *self.tops.values()) for block in each.blocks}
         events = {each.name: each for each in self.events if each.name in named}
         for each in subsystems:
             if each.name not in events:
@@ -76,8 +77,38 @@ def with_tree_read(keys: Mapping[str, Any], problem: type[Record], is_named: boo
             mission = keys_of(problem)["mission_time"].checked(keys["mission_time"], "mission_time")
             hours = in_hours(mission, goals.time_unit(keys.get("time_unit", "hours"), "time_unit"))
         distinct = list({Path(each).resolve(): Path(each) for each in paths}.values())
-        keys["fault_tree"] = read_fault_tree(distinct, top if top is None else name(top, "top"), hours, is_named)
+        others = _tops_in(keys.get("scenarios"))
+        top = next(iter(others), None) if top is None and _all_have_tops(keys) else top
+        tree = read_fault_tree(distinct, top if top is None else name(top, "top"), hours, is_named)
+        for gate in others:
+            tree = _with_top(tree, gate, read_fault_tree(distinct, gate, hours, is_named))
+        keys["fault_tree"] = tree
     return keys
+
+
+def _top_of(scenario: Any) -> Any:
+    return scenario.get("top") if isinstance(scenario, Mapping) else getattr(scenario, "top", None)
+
+
+def _tops_in(scenarios: Any) -> list[str]:
+    tops = map(_top_of, scenarios if isinstance(scenarios, list | tuple) else ())
+    return list(dict.fromkeys(name(top, "top") for top in tops if top is not None))
+
+
+def _all_have_tops(keys: Mapping[str, Any]) -> bool:
+    scenarios = keys.get("scenarios")
+    return isinstance(scenarios, list | tuple) and None not in map(_top_of, scenarios)
+
+
+def _with_top(tree: dict[str, Any], gate: str, other: dict[str, Any]) -> dict[str, Any]:
+    """With another gate of the same files, and the events that only that one has."""
+    events = {each["name"]: each for each in (*tree["events"], *other["events"])}
+    joined = other | tree | {"events": list(events.values())}
+    for key in ("notes", "warnings"):
+        joined[key] = list(dict.fromkeys([*tree.get(key, ()), *other.get(key, ())]))
+    if joined.get("mission_hours") is None:
+        joined["mission_hours"] = other.get("mission_hours")
+    return joined | {"tops": tree.get("tops", {}) | {gate: other["structure"]}}
 
 
 def in_hours(time: float, unit: str) -> Decimal | None:

@@ -11,7 +11,6 @@ from relmodel.basics.quantities import Stated, quantity, split_unit
 from relmodel.basics.units import RATE, TIME, TIME_UNITS, ratio_of, scale_in, spelt
 from relmodel.errors import ProblemError, quoted, remedy_among, unknown
 from relmodel.problem.costs import LIFE_CYCLE_COST, PRICES
-from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import SAFETY
 from relmodel.problem.tallies import TRIPS
 
@@ -34,6 +33,12 @@ def hourly(value: Any, key: str) -> Any:
         return value
     rate = quantity(value, key, RATE)
     return as_number(rate.within("hours").digits) if isinstance(rate, Stated) else rate
+
+
+def with_hourly_failure(scenario: Any) -> Any:
+    if isinstance(scenario, Mapping) and "max_failure" in scenario:
+        return {**scenario, "max_failure": hourly(scenario["max_failure"], "max_failure")}
+    return scenario
 
 
 def in_own_units(amounts: Any, units: Any) -> Any:
@@ -88,7 +93,7 @@ def check(problem: Any) -> None:
             raise ProblemError(f"{key}: no part uses the resource {quoted(resource)}. {remedy}")
     if problem.target is not None and problem.max_failure is not None:
         raise ProblemError("it has both target and max_failure. Keep one.")
-    failing = MEASURES[problem.measured].failing
+    failing = problem.words.failing
     if problem.sil and problem.measured not in SAFETY:
         raise ProblemError(f'target {problem.target} is a band of PFDavg or PFH. Set measure to "pfd" or "pfh".')
     if problem.measured in SAFETY and isinstance(problem.target, int | float) and 0 < problem.target < 0.5:
@@ -99,6 +104,7 @@ def check(problem: Any) -> None:
     if (
         problem.minimize
         and problem.exact_target is None
+        and not problem.scenario_targets
         and not (problem.costing and problem.minimize == LIFE_CYCLE_COST)
     ):
         raise ProblemError("minimize needs a reliability to reach. Add target, or --target; or --max-failure.")

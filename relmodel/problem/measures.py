@@ -8,9 +8,11 @@ from relmodel.basics.decimals import ONE, ZERO, exact, hazard_of, odds_from_haza
 from relmodel.errors import ProblemError
 from relmodel.laws.base import Modes, ProofTest, Rates, Unit
 from relmodel.laws.lives import Life
+from relmodel.laws.stress import in_the_long_run
+from relmodel.laws.uncertain import spread_of
 from relmodel.problem.part import SAFETY, Part
 
-MeasureName = Literal["reliability", "availability", "pfd", "pfh"]
+MeasureName = Literal["reliability", "availability", "production", "pfd", "pfh"]
 
 
 class Measure(NamedTuple):
@@ -33,6 +35,13 @@ MEASURES = {
         "Availability is the long-run share of time in working order. Failures show at once, a repaired unit is as "
         "new, switching never fails, and units go on failing while their subsystem is down.",
     ),
+    "production": Measure(
+        "Production availability",
+        "Lost share",
+        "Production availability is the long-run share of the demand that is delivered. The plant "
+        "delivers what its weakest subsystem does. Failures show at once, a repaired unit is as new, "
+        "and units go on failing while the plant is down.",
+    ),
     "pfd": Measure(
         "1 - PFDavg",
         "PFDavg",
@@ -50,10 +59,20 @@ UNKNOWN_UNIT = Unit(Modes(ONE, ZERO, ZERO), Modes(ONE, ZERO, ZERO))  # under a u
 
 def unit_of(part: Part, measure: str, time: float | None, is_repaired: bool = False) -> Unit:
     """`time` is the mission; for a safety function, the service life. Call this within `precisely()`."""
+    unit = _at_its_given_figures(part, measure, time, is_repaired)
+    if part.error_factor:
+        unit = unit._replace(spread=spread_of(part.error_factor))
+    if measure == "availability" and (part.planned_outage or part.lead_time):
+        outage = exact(part.planned_outage or 0)
+        unit = unit._replace(outage=outage, lead_time=exact(part.lead_time or 0))
+    return unit
+
+
+def _at_its_given_figures(part: Part, measure: str, time: float | None, is_repaired: bool) -> Unit:
     if measure in SAFETY:
         return _tested(part, MEASURES[measure].failing, time)
     if measure == "availability" and part.has_lifetime:
-        unit = _in_the_long_run(
+        unit = in_the_long_run(
             _rates(part, "availability", "; or, for the reliability of a mission, give mission_time")
         )
     else:
@@ -89,14 +108,6 @@ def _rates(part: Part, purpose: str, alternative: str = "") -> Rates:
         raise ProblemError(f"{purpose} needs a time to repair. Add mttr{alternative}.")
     beta = exact(part.beta or 0)
     return Rates((1 - beta) * part.rate, beta * part.rate, part.repair_time)
-
-
-def _in_the_long_run(rates: Rates) -> Unit:
-    """The common cause is one more item, with the same time to repair."""
-    own, common = rates.own * rates.mttr, rates.common * rates.mttr
-    up = 1 / (1 + own)
-    modes = Modes(up / (1 + common), (own + common + own * common) * up / (1 + common), ZERO)
-    return Unit(modes, Modes(up, own * up, ZERO), common / (1 + common), rates=rates)
 
 
 def _tested(part: Part, figure: str, service_life: float | None) -> Unit:

@@ -28,6 +28,10 @@ _WITH_REPAIR = ("availability", "repaired", *SAFETY)  # "repaired" is reliabilit
 NO_MISSION = "a lifetime needs a mission time. Add mission_time, or --mission-time; or mttr, for availability."
 _A_LIFETIME = Need("a plain probability is the unit's own availability", lambda part, *_: part.has_lifetime)
 _A_DEMAND = Need("its subsystem has no demand", lambda _, subsystem, problem: subsystem and subsystem.demand)
+_A_STOCK = Need(
+    "its subsystem has no stock. With stock = 0, every repair waits that long",
+    lambda _, subsystem, problem: subsystem and subsystem.stock is not None,
+)
 _A_RATE = Need("it only scales a failure_rate or an mtbf", lambda part, *_: part.mtbf or part.failure_rate is not None)
 _WAITING = Need(
     'it needs strategy "warm", or a duty',
@@ -151,11 +155,33 @@ class Part(Record):
         "tuple[Part, ...] | None",
         Key("In place of failure data: parts, each with a `quantity`, that all have to work for one unit to work"),
     ] = None
+    error_factor: Annotated[
+        float | None,
+        Key("Its rate is uncertain: the 95th percentile is so many times the median", NUMBER),
+    ] = None
     mttr: Annotated[
         float | None, Key("The mean time to repair", TIME, measures=_WITH_REPAIR, needs=_A_LIFETIME, heading="MTTR")
     ] = None
     repair_rate: Annotated[
         float | None, Key("μ = 1 / MTTR", RATE, is_positive=True, measures=_WITH_REPAIR, needs=_A_LIFETIME)
+    ] = None
+    lead_time: Annotated[
+        float | None,
+        Key(
+            "The mean time until a spare that was used is replaced",
+            TIME,
+            is_positive=True,
+            measures=("availability",),
+            needs=_A_STOCK,
+        ),
+    ] = None
+    planned_outage: Annotated[
+        float | None,
+        Key(
+            'The share of the time that each unit is out for planned work, such as `"14 days/year"`',
+            SHARE,
+            measures=("availability",),
+        ),
     ] = None
     beta: Annotated[float | None, Key("The share of failures that strike all its units in a subsystem", SHARE)] = None
     dormancy: Annotated[
@@ -195,6 +221,12 @@ class Part(Record):
         ways = [key for key in WAYS if getattr(self, key) is not None]
         if self.mttr is not None and self.repair_rate is not None:
             raise ProblemError("it has both mttr and repair_rate. Keep one.")
+        if self.error_factor is not None and not 1 <= self.error_factor <= 1000:
+            raise ProblemError(
+                f"error_factor is {self.error_factor!r}. Write a number from 1, for a rate that is known, to 1,000."
+            )
+        if self.error_factor and self.span:
+            raise ProblemError("a range of reliability takes no error_factor. Keep one.")
         if self.beta and self.short:
             raise ProblemError("the beta factor says nothing of shorts. Remove beta, or short.")
         if len(ways) > 1 and ways != ["open", "short"]:

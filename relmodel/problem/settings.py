@@ -98,7 +98,18 @@ class _TestInterval(SettingKey):
         return f"tested every {interval_text(value, time_unit)}"
 
 
-SETTINGS = {each.name: each for each in (_Vote("vote"), _TestInterval("test_interval"))}
+class _Stock(SettingKey):
+    def choices(self, subsystem: Subsystem, measure: str) -> dict[Any, Subsystem]:
+        listed = subsystem.stock if isinstance(subsystem.stock, tuple) else ()
+        return {stock: subsystem.with_stock(stock) for stock in listed}
+
+    def in_words(self, value: Any, time_unit: str) -> str:
+        return f"with {value} in stock"
+
+
+SETTINGS: dict[str, SettingKey] = {
+    each.name: each for each in (_Vote("vote"), _TestInterval("test_interval"), _Stock("stock"))
+}
 
 
 def offers_of(subsystem: Subsystem, measure: str) -> list[Offer]:

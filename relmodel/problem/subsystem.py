@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import StrictBool, model_validator
 
 from relmodel.basics import ceilings
+from relmodel.basics.decimals import ZERO, exact
 from relmodel.basics.keys import Key
 from relmodel.basics.units import COUNT, NUMBER, SHARE
 from relmodel.basics.validation import Name, Record, require_distinct
@@ -14,6 +16,7 @@ from relmodel.errors import ProblemError, TooLargeError, located, quoted
 from relmodel.laws.base import Arrangement
 from relmodel.laws.combinations import check_arrangement
 from relmodel.problem.part import Part
+from relmodel.problem.trains import with_units
 from relmodel.problem.votes import checked_vote, counts_in
 
 PART_KEYS = tuple(key for key in Part.model_fields if key not in ("name", "quantity", "positions"))
@@ -45,7 +48,11 @@ class Subsystem(Record):
     max_units: Annotated[int | None, Key("The most units", COUNT)] = None
     vote: Annotated[
         str | tuple[str, ...] | None,
-        Key('Such as `"2oo3"`; or `"N+1"` or `"2N"`, where N is `required`', may_be_listed=True, own=checked_vote),
+        Key(
+            'Such as `"2oo3"` or `"3x50%"`; or `"N+1"` or `"2N"`, where N is `required`',
+            may_be_listed=True,
+            own=checked_vote,
+        ),
     ] = None
     fault_tolerance: Annotated[int | None, Key("At least so many units beyond those required", COUNT)] = None
     mixing: Annotated[StrictBool, Key("Whether different parts may work side by side")] = True
@@ -59,6 +66,15 @@ class Subsystem(Record):
     crews: Annotated[
         int | None,
         Key("How many units can be in repair at once; by default all", COUNT, measures=("availability", "repaired")),
+    ] = None
+    stock: Annotated[
+        int | tuple[int, ...] | None,
+        Key(
+            "The spares on the shelf, which count toward `cost` alone",
+            COUNT,
+            measures=("availability",),
+            may_be_listed=True,
+        ),
     ] = None
     repaired: Annotated[
         StrictBool, Key("Its units are repaired during the mission, until it first fails", measures=("reliability",))
@@ -90,7 +106,10 @@ class Subsystem(Record):
         if self.demand and (key := "vote" if self.vote else "fault_tolerance" if self.fault_tolerance else ""):
             raise ProblemError(f"{key} counts units, and a demand counts capacity. Keep one.")
         is_listed = isinstance(self.vote, tuple) or any(isinstance(x.test_interval, tuple) for x in self.parts)
-        if is_listed and self.is_tuned:
+        has_a_formula = any(isinstance(part.use.get("cost"), str) for part in self.parts)
+        if self.stock is not None and self.spares_only and has_a_formula:
+            raise ProblemError("stock beside spares_only needs a plain cost. Give it as a number.")
+        if (is_listed or self.stock is not None) and self.is_tuned:
             raise ProblemError("a list of settings cannot stand beside a range of reliability. Keep one.")
         if self.vote:
             self._check_votes()
@@ -133,6 +152,23 @@ class Subsystem(Record):
     def with_vote(self, vote: str) -> "Subsystem":
         needed, units = counts_in(vote, self.required)
         return self.model_copy(update={"vote": vote, "required": needed, "min_units": units, "max_units": units})
+
+    def with_stock(self, stock: int) -> "Subsystem":
+        """A formula for the cost of n units takes the spares as further ones."""
+        parts = []
+        for part in self.parts:
+            if stock and isinstance(price := part.use.get("cost"), str):
+                use = part.use | {"cost": with_units(price, f"n + {stock}")}
+                part = part.model_copy(update={"use": use})
+            parts.append(part)
+        return self.model_copy(update={"stock": stock, "parts": tuple(parts)})
+
+    def shelf_cost(self, part: Part) -> Decimal:
+        """What the stock adds to a plain price, if this part is used. Call it in `precisely()`."""
+        price = part.use.get("cost", 0)
+        if isinstance(price, str) or not isinstance(self.stock, int):
+            return ZERO
+        return self.stock * exact(price)
 
     def spanning_its_votes(self) -> "Subsystem":
         """With the least that any of them requires, and the range of their units."""
@@ -193,6 +229,7 @@ class Subsystem(Record):
             self.demand,
             self.law,
             self.repaired,
+            stock=max(self.stock) if isinstance(self.stock, tuple) else self.stock,
         )
 
 

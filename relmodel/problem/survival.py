@@ -39,11 +39,11 @@ class Survival:
     @staticmethod
     def is_known(score: Score) -> bool:
         """All of the design's parts have lifetimes, no law is a user's, and no failure helps."""
-        if not score.problem.is_coherent:
+        if not score.problem.is_coherent or score.problem.scenarios:
             return False
         purchases = (x for each in score.fitted for x in each.purchases) if score.fitted else score.purchases
         has_lives = all(each.part.has_lifetime and not each.part.degradation for each in purchases if each.units)
-        return has_lives and not any(each.subsystem.law for each in score.fitted)
+        return has_lives and all(each.law.has_survival for each in score.fitted)
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         rows = len(self.problem.blocks) + (self.problem.diagram.size if self.problem.diagram else 0)

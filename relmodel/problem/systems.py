@@ -22,11 +22,15 @@ from relmodel.problem import existing
 from relmodel.problem.base import Column, Problem
 from relmodel.problem.design import Setting
 from relmodel.problem.fault_tree import FaultTree, in_hours, with_tree_read
-from relmodel.problem.measures import UNKNOWN_UNIT
+from relmodel.problem.measures import UNKNOWN_UNIT, unit_of
 from relmodel.problem.part import Part
 from relmodel.problem.safety import tolerance_condition
+from relmodel.problem.scenarios import Scenario
 from relmodel.problem.settings import SETTINGS, Offer, offers_of
+from relmodel.problem.slices import Levels, Slice, asked_of, carries_a_part, slices_of
 from relmodel.problem.subsystem import Subsystem
+from relmodel.problem.trains import as_one_part
+from relmodel.problem.variants import structure_in
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.forms import AnyStructure, Structure
 
@@ -100,12 +104,31 @@ class Redundancy(Problem):
                 self._check_blocks(self.wiring)
         if self.demand_curve and not self.is_series:
             raise ProblemError("demand_curve is for subsystems in series. Remove the structure, or give each a demand.")
+        if self.is_production and not self.is_series and any(map(carries_a_part, self.stages)):
+            raise ProblemError(
+                'the measure "production" is for subsystems in series. Put the units that share a '
+                'load into one subsystem, or set measure to "availability".'
+            )
         if self.demand_curve and not self.followers:
             raise ProblemError(
                 "no subsystem follows the demand_curve. Give some parts a capacity, and their subsystem no demand."
             )
         self._check_goal()
+        self._check_fewest_units()
         return self
+
+    def _check_fewest_units(self) -> None:
+        for block, stage in enumerate(self.stages):
+            if self.measured == "availability" and all(x.planned_outage for x in stage.parts):
+                offer = self.offers.get(stage.name)
+                laws = self.laws[block].laws if offer else [self.laws[block]]  # type: ignore[attr-defined]
+                refusals = [
+                    law.refusal(tuple(law.arrangement.fewest * (x is unit) for x in law.units))
+                    for law in laws
+                    for unit in law.units
+                ]
+                if all(refusals):
+                    raise ProblemError(f"subsystem {quoted(stage.name)}: {refusals[0]}")
 
     def _check_tree(self, tree: FaultTree) -> None:
         if self.structure:
@@ -129,6 +152,13 @@ class Redundancy(Problem):
             parts = [self._as_one_part(part, subsystem) for part in subsystem.parts]
             parts = [*map(existing.with_installed_units_free, parts)] if self.retrofit else parts
             subsystem = subsystem.model_copy(update={"parts": tuple(parts)})
+        if self.measured != "availability" and subsystem.stock is not None:
+            raise ProblemError(
+                f"subsystem {quoted(subsystem.name)}: a stock is for availability, and the measure "
+                f'is {self.measured}. For spares on a mission, use strategy "cold".'
+            )
+        if isinstance(subsystem.stock, int):
+            subsystem = subsystem.with_stock(subsystem.stock)
         return subsystem.spanning_its_votes()
 
     @property
@@ -160,8 +190,12 @@ class Redundancy(Problem):
         return {each.name for each in self.subsystems if self.demand_curve and curves.follows(each)}
 
     @cached_property
-    def levels(self) -> tuple[tuple[Decimal, Decimal], ...]:
+    def given_levels(self) -> Levels:
         return curves.levels_of(self.demand_curve) if self.demand_curve else ()
+
+    @cached_property
+    def slices(self) -> list[Slice]:
+        return slices_of(self.stages, self.followers, self.given_levels, self.is_production)
 
     @cached_property
     def offers(self) -> dict[str, list[Offer]]:
@@ -190,10 +224,18 @@ class Redundancy(Problem):
 
     @cached_property
     def requirements(self) -> tuple[Condition, ...]:
-        asked = (x for x in self.stages[: len(self.subsystems)] if self.sil or x.fault_tolerance)
-        found = (tolerance_condition(x, self.offers.get(x.name, ()), self.sil, self.measured) for x in asked)
+        sils = dict.fromkeys(self.own_blocks, self.sil)
+        for scenario in (each for each in self.scenarios if each.sil):
+            structure = structure_in(self, scenario)
+            for block in sils.keys() & (structure.blocks if structure else self.blocks):
+                sils[block] = max(sils[block], scenario.sil)
+        tolerances = (
+            tolerance_condition(x, self.offers.get(x.name, ()), sils[x.name], self.measured)
+            for x in self.stages[: len(self.subsystems)]
+            if sils[x.name] or x.fault_tolerance
+        )
         locks = (lock for each in self.stages if each.locked for lock in existing.locks_of(each))
-        return (*filter(None, found), *locks)
+        return (*self.scenario_targets, *filter(None, tolerances), *locks)
 
     def _check_blocks(self, structure: Structure) -> None:
         for group in structure.groups or ():
@@ -203,7 +245,12 @@ class Redundancy(Problem):
             if block not in self.catalogue:
                 raise unknown("block", block, [*self.blocks, *(structure.groups or ())])
         # A graph may be a whole site's, of which only some lies between the chosen ends.
-        if structure.tree and (left_out := set(self.blocks).difference(structure.blocks)):
+        left_out = set(self.blocks).difference(structure.blocks)
+        for scenario in self.scenarios:
+            with located(f"scenario {quoted(scenario.name)}"):
+                own = structure_in(self, scenario)
+            left_out.difference_update(own.blocks if own else ())
+        if structure.tree and left_out:
             first = next(block for block in self.blocks if block in left_out)
             raise ProblemError(f"it leaves out subsystem {quoted(first)}. Add it there, or remove the subsystem.")
         _ = self.diagram
@@ -231,6 +278,24 @@ class Redundancy(Problem):
         with precisely():
             return [self._choice_of(each) if each.name in self.offers else self._law_of(each) for each in self.stages]
 
+    def laws_under(self, scenario: Scenario) -> list[Law]:
+        def changed(name: str, parts: Sequence[Part]) -> tuple[Part, ...]:
+            return scenario.changed(name, parts, self.time_unit)
+
+        keys = {key: getattr(self, key) for key in type(self).model_fields}
+        mission = self.mission_time if scenario.mission_time is None else scenario.mission_time
+        keys |= {"scenarios": (), "mission_time": mission, "measure": self.measure_name}
+        keys["subsystems"] = tuple(
+            each.model_copy(update={"parts": changed(each.name, each.parts)}) for each in self.subsystems
+        )
+        if self.fault_tree:
+            own = set(self.own_blocks)
+            events = [x if x.name in own else changed(x.name, [x])[0] for x in self.fault_tree.events]
+            keys["fault_tree"] = self.fault_tree.model_copy(update={"events": tuple(events)})
+        other = type(self).model_construct(**keys)
+        vars(other)["slices"] = self.slices  # no capacity can change
+        return other.laws
+
     def _choice_of(self, stage: Subsystem) -> Law:
         offered = [each.subsystem for each in self.offers[stage.name]]
         names = tuple(part.name for each in offered for part in each.parts)
@@ -253,9 +318,15 @@ class Redundancy(Problem):
     def _law_of(self, subsystem: Subsystem) -> Law:
         arrangement, parts = subsystem.arrangement(self.measured), subsystem.parts
         if subsystem.repaired:
-            arrangement = arrangement._replace(mission=exact(self.mission_time or 0))
-        if subsystem.name in self.followers:
-            arrangement = arrangement._replace(curve=self.levels)
+            arrangement = arrangement._replace(mission=exact(self.mission or 0))
+        follows = subsystem.name in self.followers
+        if follows or (self.is_production and carries_a_part(subsystem)):
+            arrangement = arrangement._replace(curve=asked_of(subsystem, self.slices, follows))
+        if subsystem.crews and subsystem.demand and self.measured != "availability":
+            raise ProblemError(
+                f"subsystem {quoted(subsystem.name)}: crews beside a demand are for availability. "
+                "Give mtbf and mttr, and no mission time; or remove crews."
+            )
         if self.measured == "pfh":
             arrangement = arrangement._replace(hour=self.year / 8760)
         if self.measured != "reliability":
@@ -321,6 +392,9 @@ class Layout(Problem):
             raise ProblemError("a layout places parts that exist. Give its reliability as one number.")
         if part.beta:
             raise ProblemError("a common cause joins the units of one subsystem, and a layout has none. Remove beta.")
+        for key in ("error_factor", "planned_outage"):
+            if getattr(part, key) is not None:
+                raise ProblemError(f"{key} is for the units of a subsystem. Remove it from a layout.")
         for position in part.positions or ():
             if position not in self.catalogue:
                 raise unknown("position", position, self.blocks)
@@ -336,6 +410,25 @@ class Layout(Problem):
             units = zip(self.all_parts, self._units_of(self.all_parts), strict=True)
             modes = {part.name: unit.modes for part, unit in units}
         return dict.fromkeys(self.blocks, modes)
+
+    @cached_property
+    def laws(self) -> list[Law]:
+        """A position is a subsystem with one unit."""
+        return [self._law_of(self.parts, self.mission)] * len(self.blocks)
+
+    def laws_under(self, scenario: Scenario) -> list[Law]:
+        mission = self.mission_time if scenario.mission_time is None else scenario.mission_time
+        by_position = (scenario.changed(x, self.parts, self.time_unit) for x in self.blocks)
+        return [self._law_of(parts, mission) for parts in by_position]
+
+    def _law_of(self, parts: Sequence[Part], mission: float | None) -> Law:
+        for part in parts:
+            self._check_part(part)
+        whole = [as_one_part(part, self.measured, mission) for part in parts]
+        position = Subsystem.model_construct(name="position", parts=tuple(whole))
+        with precisely():
+            units = [unit_of(part, self.measured, mission) for part in whole]
+        return law_for(position.arrangement(self.measured), units)
 
     @cached_property
     def all_parts(self) -> Sequence[Part]:

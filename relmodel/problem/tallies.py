@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from relmodel.basics import ceilings
 from relmodel.basics.decimals import ZERO, exact
 from relmodel.laws.base import Arrangement
+from relmodel.laws.stock import steady_state
 from relmodel.problem.part import Part
 from relmodel.problem.subsystem import Subsystem
 
@@ -58,9 +60,24 @@ def _trips_of_a_vote(needed: int, together: Decimal, common: Decimal, units: np.
 def repairs(subsystem: Subsystem | None, part: Part, price: Decimal) -> Tally:
     """The price times the failures in one unit of time, in the steady state, at the full rate whatever beta is."""
     rate, mttr = part.rate or ZERO, part.repair_time or ZERO
+    if subsystem and subsystem.stock is not None:
+        return Tally(curve=partial(_failures_with_stock, subsystem, part, price))
     if not subsystem or (subsystem.strategy == "active" and not subsystem.crews):
         return Tally(price * rate / (1 + rate * mttr))
     return Tally(curve=partial(_failures, subsystem.arrangement(), part.waiting_share, rate * mttr, price * rate))
+
+
+def _failures_with_stock(subsystem: Subsystem, part: Part, price: Decimal, units: np.ndarray) -> Any:
+    """Past the most units that it may have, any figure will do."""
+    arrangement = subsystem.arrangement()
+    most = min(subsystem.max_units or ceilings.UNITS_WITH_STOCK, ceilings.UNITS_WITH_STOCK)
+    times = (part.rate, part.repair_time, part.lead_time, part.waiting_share)
+    figures = [float(each or 0) for each in times]
+    counts = [int(n) if units.dtype == object else min(int(n), most) for n in units]
+    failures = [steady_state(arrangement, n, *figures).failures.sum() for n in counts]
+    if units.dtype == object:
+        return np.array([price * Decimal(each) for each in failures], dtype=object)
+    return float(price) * np.array(failures)
 
 
 def _failures(arrangement: Arrangement, dormancy: Decimal, load: Decimal, each: Decimal, units: np.ndarray) -> Any:

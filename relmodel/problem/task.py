@@ -61,6 +61,13 @@ class Task:
         return objective.is_total and not is_asked
 
     @property
+    def needs_a_table(self) -> bool:
+        """Whether it takes the methods that have each option's figures in every scenario and row."""
+        if self.has_figures or self.objective.may_be_negative:
+            return True
+        return bool(self.problem.scenarios) and not self.ignores_reliability
+
+    @property
     def network(self) -> Diagram | None:
         """The structure, unless the goal is a sum over the blocks."""
         if self.problem.is_series or self.ignores_reliability:

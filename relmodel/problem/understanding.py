@@ -9,6 +9,7 @@ from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
 from relmodel.problem.part import Part
 from relmodel.problem.subsystem import Subsystem
+from relmodel.problem.votes import share_in
 from relmodel.structure.forms import Structure
 from relmodel.structure.gates import Gate, sizes_written_out, walk
 
@@ -28,10 +29,16 @@ def understood(problem: Problem, score: Score | None = None) -> str:
     if problem.tree:
         events = len(problem.blocks)
         options = f" There are options for {_names([*remarks])}." if remarks else ""
-        return f"The system fails with the top event of a fault tree of {_many(events, 'basic event')}.{options}"
-    sentences = [structure_in_words(problem.structure, problem.blocks, remarks)]
+        return (
+            f"The system fails with the top event of a fault tree of {_many(events, 'basic event')}.{options}"
+            + "".join(f" {each}" for each in _scenarios(problem, remarks))
+        )
+    sentences = []
+    if not problem.scenarios or not all(each.structure for each in problem.scenarios):
+        sentences.append(structure_in_words(problem.structure, problem.blocks, remarks))
     if problem.is_layout:
         sentences.append(f"Each position gets one of {_many(len(problem.all_parts), 'part')} in stock.")
+    sentences += _scenarios(problem, remarks)
     sentences += _alternatives(problem.stages)
     sentences += _trains(problem.all_parts)
     return " ".join(sentences)
@@ -65,6 +72,8 @@ def _need(subsystem: Subsystem, units: int | None, problem: Problem) -> str:
         return f"{_many(units, noun) if units else 'its ' + noun + 's'} together meeting {demand}"
     if units is None and isinstance(subsystem.vote, tuple):
         return f"as {_joined(subsystem.vote, 'or')}"
+    if problem.is_production and share_in(subsystem.vote):
+        return f"as {subsystem.vote}"
     waiting = "" if subsystem.strategy == "active" else f", {subsystem.strategy} standby"
     if units is None:
         return f"{subsystem.required} of its {noun}s{waiting}"
@@ -104,6 +113,22 @@ def _network(structure: Structure, blocks: Sequence[str], remarks: dict[str, str
     else:
         goal = f"a path from {_joined([shorten(each, _NAME) for each in structure.ends], 'to')}"
     return f"What has to work: {goal}, through a network of {_many(len(blocks), 'block')}: {_sample(blocks, remarks)}."
+
+
+def _scenarios(problem: Problem, remarks: dict[str, str]) -> list[str]:
+    scenarios = problem.scenarios
+    if not scenarios:
+        return []
+    counted = "the worst counts" if problem.combine == "worst" else "their mean counts"
+    names = _names([each.name for each in scenarios])
+    sentences = [f"One design serves in {_many(len(scenarios), 'scenario')} ({names}), and {counted}."]
+    for each in [x for x in scenarios if x.structure or x.top][:3]:
+        if each.structure:
+            own = structure_in_words(each.structure, each.structure.blocks, remarks)
+            sentences.append(f"In {shorten(each.name, _NAME)}, {own[0].lower()}{own[1:]}")
+        else:
+            sentences.append(f"In {shorten(each.name, _NAME)}, the top event is {each.top}.")
+    return sentences
 
 
 def _alternatives(stages: Sequence[Subsystem]) -> list[str]:

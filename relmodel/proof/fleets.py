@@ -6,6 +6,7 @@ are then one product of matrices, so the mixes with the last kind, which are nea
 
 import itertools
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +57,7 @@ class _Mixes(NamedTuple):
 
 
 def list_fleet(bounds: UnitBounds, block: int, scope: Scope, clock: Clock) -> Fleet:
-    return _Lister(bounds, block, scope, clock).fleet()
+    return _FleetLister(bounds, block, scope, clock).fleet()
 
 
 class _Kind:
@@ -88,16 +89,53 @@ class _Kind:
         return before - (1 - before) * np.expm1(units * np.log1p(-min(self.shorts, 1 - 1e-16)))
 
 
-class _Lister:
+class _MeanKind(_Kind):
+    """Its tables have one row, the mean over the levels. That serves where no other fleet varies."""
+
+    def __init__(self, law: Capacity, part: int) -> None:
+        self.part, self.size, self.common = part, float(law.size(part)), float(law.units[part].common)
+        self.works, self.opens, self.shorts = map(float, law.units[part].own)
+        self.raised = law.raised(part)
+        last = len(law.totals) - 1
+        self._next = np.append(self.raised, np.full(last + 1 - len(self.raised), last))
+        by_total = np.bincount(law.first_enough, law.shares, last + 1)
+        too_little = np.append(np.cumsum(by_total[:0:-1])[::-1], 0)
+        self._without = self._spared = np.array([too_little, np.cumsum(by_total)])
+        self._tables = []
+
+    def table(self, units: int) -> np.ndarray:
+        while len(self._tables) <= units:
+            mean = self.common * self._without + (1 - self.common) * self._spared
+            self._tables.append(mean[:, None])
+            self._spared = self.opens * self._spared + self.works * self._spared[:, self._next]
+        return self._tables[units]
+
+
+class _UnmixedMeanKind(_Kind):
+    """The same where parts do not mix, so that no total comes before."""
+
+    def __init__(self, law: Capacity, part: int) -> None:
+        super().__init__(law, part)
+        self._shares = law.shares
+
+    def table(self, units: int) -> np.ndarray:
+        return (self._shares @ super().table(units))[:, None]
+
+
+class _FleetLister:
     def __init__(self, bounds: UnitBounds, block: int, scope: Scope, clock: Clock) -> None:
         rows, law = bounds.rows, bounds.rows.laws[block]
         assert isinstance(law, Capacity)
         self.bounds, self.rows, self.law, self.block, self.scope, self.clock = bounds, rows, law, block, scope, clock
-        self.kinds = sorted((_Kind(law, part) for part in scope.parts), key=lambda kind: -kind.size)
-        self.demands, self.shares = np.array(law.levels, dtype=float).T
+        self.is_merged = len(law.levels) > 1 and not len(rows.shares)
+        kind = (_MeanKind if law.mixes else _UnmixedMeanKind) if self.is_merged else _Kind
+        self.kinds = sorted((kind(law, part) for part in scope.parts), key=lambda kind: -kind.size)
+        self.demands = np.array([level for level, _ in law.levels], dtype=float)
+        self.shares = np.ones(1) if self.is_merged else law.shares
         self.totals, self.sizes = np.array(law.totals, dtype=float), np.array([x.capacity for x in law.units], float)
         self.room, self.drop = bounds.room[:, block, None], bounds.drop[:, block, None]
         self.most_failure = bounds.most_failure if scope.most_options is None else 1.0
+        self.free = self._free_units()
         self.found: list[Fleet] = []
         self.pending = 0  # options found since they were last compared
 
@@ -106,8 +144,37 @@ class _Lister:
         ones = np.ones((len(self.shares), 1))
         is_allowed = not self.bounds.fewest[self.block] and (self.room >= 0).all()
         self.found.append(Fleet(counts, activity, ones, 0 * ones, np.zeros(1, bool)).only(np.arange(int(is_allowed))))
-        self._extend(_Mixes(counts, activity, np.eye(len(self.totals), 1), np.zeros(1)), 0)
+        first = _Mixes(counts, activity, np.eye(len(self.totals), 1), np.zeros(1))
+        if self.free.any():
+            first = self._with_free_units(first)
+        self._extend(first, 0)
         return self._compared()
+
+    def _free_units(self) -> np.ndarray:
+        """By part, the installed units that use nothing. No best design goes without them."""
+        free = np.zeros(len(self.sizes), dtype=int)
+        stage = self.bounds.subsystems[self.block]
+        is_any_best = self.scope.may_prune and self.scope.most_options is None
+        if not is_any_best or not self.law.mixes or stage.max_units is not None:
+            return free
+        for kind in self.kinds:
+            column = self.rows.starts[self.block] + kind.part
+            current = self.rows.parts[column].current or 0
+            uses_something = self.rows.activity_of(column, np.arange(current + 1)).any()
+            if not (uses_something or kind.shorts or kind.common):
+                free[kind.part] = current
+        return free if free.sum() >= self.bounds.fewest[self.block] else 0 * free
+
+    def _with_free_units(self, empty: _Mixes) -> _Mixes:
+        chances = empty.chances
+        for kind in self.kinds:
+            for _ in range(self.free[kind.part]):
+                chances = kind.with_one_more(chances, kind.raised)
+        mix = empty._replace(counts=empty.counts + self.free[:, None], chances=chances)
+        q, p = self.kinds[0].table(0) @ chances
+        if (self.room >= 0).all():
+            self._add(Fleet(mix.counts, mix.activity, q, p, np.zeros(1, bool)))
+        return mix
 
     def _extend(self, mixes: _Mixes, position: int) -> None:
         """List all that these mixes become with the kind at this position and the later ones."""
@@ -131,7 +198,7 @@ class _Lister:
                 kept = np.flatnonzero(goes_on)
                 mixes, spared, reach = mixes.only(kept), spared.take(kept, axis=1), reach[kept]
             spared, counts = kind.with_one_more(spared, kind.raised), mixes.counts.copy()
-            counts[kind.part] = units
+            counts[kind.part] += units
             chances = kind.common * mixes.chances + (1 - kind.common) * spared if kind.common else spared
             activity = mixes.activity + self._activity(kind, np.array([units]))
             yield _Mixes(counts, activity, chances, kind.shorted(mixes.shorted, units))
@@ -140,18 +207,42 @@ class _Lister:
         """Without those that fail too often even if the room that is left bought capacity that never fails."""
         rows, later = self.rows, self.kinds[position:]
         columns = [rows.starts[self.block] + kind.part for kind in later]
-        if self.most_failure >= 1 or not set(columns).isdisjoint(rows.curved) or rows.fixed[:, columns].any():
+        if self.most_failure >= 1 or rows.fixed[:, columns].any():
             return mixes
         extra = (self.bounds.most_units[self.block] - mixes.counts.sum(axis=0)) * later[0].size
-        for row in np.flatnonzero((rows.slope[:, columns] > 0).all(axis=1)):
-            best = max(kind.size / slope for kind, slope in zip(later, rows.slope[row, columns], strict=True))
+        rates = np.array([self._least_rates[kind.part] for kind in later]).T
+        for row in np.flatnonzero((rates > 0).all(axis=1)):
+            best = max(kind.size / rate for kind, rate in zip(later, rates[row], strict=True))
             extra = np.minimum(extra, (self.room[row] - mixes.activity[row]) * best)
+        if self.is_merged:
+            return mixes.only(np.flatnonzero(self._least_mean(mixes, extra) <= self.most_failure))
         failure = mixes.shorted.copy()
         for demand, share in zip(self.demands, self.shares, strict=True):
             too_little = np.searchsorted(self.totals, demand * (1 - 1e-9) - np.maximum(extra, 0) * (1 + 1e-9))
             is_short = np.arange(top := too_little.max(initial=0))[:, None] < too_little
             failure += share * (mixes.chances[:top] * is_short).sum(axis=0)
         return mixes.only(np.flatnonzero(failure <= self.most_failure))
+
+    @cached_property
+    def _least_rates(self) -> dict[int, np.ndarray]:
+        """By part and row, the least that each further unit adds on average."""
+        rates = {}
+        for kind in self.kinds:
+            column = self.rows.starts[self.block] + kind.part
+            rates[kind.part] = self.rows.slope[:, column]
+            if column in self.rows.curved:
+                most = min(self.bounds.most[column], self.law.most_units) - self.free[kind.part]
+                units = np.arange(1, max(int(most), 1) + 1)
+                rates[kind.part] = np.nan_to_num(self._activity(kind, units) / units).min(axis=1)
+        return rates
+
+    def _least_mean(self, mixes: _Mixes, extra: np.ndarray) -> np.ndarray:
+        """Over the levels, if each mix had so much more capacity that never fails."""
+        rising, shares = self.demands[::-1], self.law.shares[::-1]
+        above = np.append(np.cumsum(shares[::-1])[::-1], 0)
+        amounts, which = np.unique(np.maximum(extra, 0) * (1 + 1e-9), return_inverse=True)
+        too_little = above[np.searchsorted(rising * (1 - 1e-9), self.totals[:, None] + amounts, "right")]
+        return mixes.shorted + np.einsum("tm,tm->m", mixes.chances, too_little[:, which])
 
     def _record(self, mixes: _Mixes, position: int) -> np.ndarray:
         """Record each mix with 1, 2, ... of this kind. Return up to how many it is worth adding later kinds to."""
@@ -160,7 +251,8 @@ class _Lister:
         before = last = kind.table(0)[0] @ mixes.chances + mixes.shorted
         # If the causes of this kind and of all that may still be added strike, only the earlier kinds count.
         strike = np.prod([each.common for each in self.kinds[position : None if self.law.mixes else position + 1]])
-        most = min(bounds.most[self.rows.starts[self.block] + kind.part], bounds.most_units[self.block])
+        most = bounds.most[self.rows.starts[self.block] + kind.part] - self.free[kind.part]
+        most = min(most, bounds.most_units[self.block])
         for first in itertools.count(1, _STRIDE):
             self.clock.check()
             if first > most or not len(alive):
@@ -188,7 +280,7 @@ class _Lister:
             is_option[1:] &= goes_on[:-1]
             at, mix = np.nonzero(is_option & (self.shares @ q <= self.most_failure + 1e-9 * (self.most_failure >= 1)))
             counts = mixes.counts[:, mix]
-            counts[kind.part] = added[at]
+            counts[kind.part] += added[at]
             self._add(Fleet(counts, activity[at, :, mix].T, q[at, :, mix].T, p[at, :, mix].T, is_truncated[at, mix]))
             reach[alive] += goes_on.sum(axis=0)
             kept = np.flatnonzero(goes_on[-1])
@@ -203,7 +295,7 @@ class _Lister:
         return capacity >= self.demands[0] + self.scope.spares * self.kinds[0].size
 
     def _activity(self, kind: _Kind, units: np.ndarray) -> np.ndarray:
-        return self.rows.activity_of(self.rows.starts[self.block] + kind.part, units)
+        return self.rows.activity_of(self.rows.starts[self.block] + kind.part, self.free[kind.part] + units)
 
     def _add(self, options: Fleet) -> None:
         self.found.append(options)

@@ -128,7 +128,7 @@ def _price_level(knapsack: Knapsack, overdrawn: np.ndarray) -> float:
 
 def _cutting_planes(knapsack: Knapsack, level: float, clock: Clock) -> np.ndarray:
     """Kelley's method, on prices in a box that moves and grows while the best ones lie on its side."""
-    rows, master = len(knapsack.capacity), _highs(presolve="off")
+    rows, master = len(knapsack.capacity), new_highs(presolve="off")
     columns = np.arange(rows + 1, dtype=np.int32)
     master.addVars(rows + 1, np.append(np.zeros(rows), -np.inf), np.append(np.full(rows, top := 4.0), np.inf))
     master.changeColCost(rows, -1)
@@ -160,7 +160,7 @@ def _linear_program(knapsack: Knapsack, level: float, clock: Clock) -> np.ndarra
     """The relaxation as a whole. Cutting planes are faster with a few rows, but need too many rounds with more."""
     rows, blocks, options = len(knapsack.capacity), len(knapsack.starts), len(knapsack.block)
     scale = blocks / level
-    program = _highs(time_limit=min(clock.left, 1e9))
+    program = new_highs(time_limit=min(clock.left, 1e9))
     program.addCols(options, np.minimum(scale * knapsack.cost, 1e9), np.zeros(options), np.ones(options), 0, [], [], [])
     for weight, capacity in zip(knapsack.weight, knapsack.capacity, strict=True):
         used = np.flatnonzero(weight)
@@ -174,7 +174,7 @@ def _linear_program(knapsack: Knapsack, level: float, clock: Clock) -> np.ndarra
     return np.maximum(-np.array(program.getSolution().row_dual[:rows]), 0) / scale / knapsack.weight.max(axis=1)
 
 
-def _highs(**options: Any) -> Any:
+def new_highs(**options: Any) -> Any:
     import highspy
 
     highs = highspy.Highs()

@@ -49,6 +49,8 @@ class Proof:
     Both are hazards; or, where the objective is a total, amounts in the unit of its row.
     """
 
+    wanted = 1  # how many designs it keeps
+
     def __init__(
         self,
         rows: ConstraintMatrix,

@@ -86,6 +86,9 @@ class _Lister:
         self.may_prune = ~unit_bounds.rewarded & ~is_tuned & (not complete)
         self.usable = np.arange(len(rows.block)) if complete else undominated_parts(unit_bounds)
         self.ends = np.searchsorted(self.usable, rows.ends)
+        # A user's table is known only where it is listed, so no option there may be truncated.
+        tabulated = {term[1] for own in rows.figures for term in own if term[0] == "table"}
+        is_tabulated = np.array([name in tabulated for name in rows.problem.blocks])
         # A subsystem that cannot affect the system needs no more than its fewest units, if its law allows those.
         idle = [x for x in rows.problem.idle_blocks if self.may_prune[x] and not rows.laws[x].restricts_counts]
         self.most_units = unit_bounds.most_units.copy()
@@ -99,7 +102,10 @@ class _Lister:
         self.fleets: dict[int, Fleet] = {}
         self.depth = Depth(*(np.broadcast_to(each, rows.blocks) for each in depth))
         self.has_fixed = rows.fixed.any()
-        self.depth = self.depth._replace(failure=self.depth.failure * ~is_tuned)
+        self.depth = Depth(
+            self.depth.failure * ~(is_tuned | is_tabulated),
+            np.where(is_tabulated, ceilings.UNITS, self.depth.spares),
+        )
         self.curve_of = np.full(len(rows.block), -1)
         self.curve_of[rows.curved] = np.arange(len(rows.curved))
         self.curves = np.zeros((len(rows.curved), len(rows.slope), 1))
@@ -163,10 +169,9 @@ class _Lister:
         node = self._new_nodes(0 * blocks - 1, 0 * blocks + start, 0 * blocks)
         for part, units in enumerate(fleet.counts):
             node[units > 0] = self._new_nodes(node[units > 0], 0 * blocks[units > 0] + start + part, units[units > 0])
-        shares = np.array([float(share) for _, share in rows.laws[block].levels])  # type: ignore[attr-defined]
-        self.options.append(
-            (blocks, shares @ fleet.q, shares @ fleet.p, fleet.activity[: rows.shared], fleet.truncated, node)
-        )
+        shares = rows.shares if len(fleet.q) > 1 else np.ones(1)
+        activity = fleet.activity[: rows.shared]
+        self.options.append((blocks, shares @ fleet.q, shares @ fleet.p, activity, fleet.truncated, node))
 
     def _usable_in(self, block: int) -> list[int]:
         return self.usable[np.searchsorted(self.usable, self.rows.starts[block]) : self.ends[block]].tolist()
@@ -214,7 +219,7 @@ class _Lister:
         block, q, p, activity, is_truncated, node = (each.take(order, axis=-1) for each in columns)
         tree = Configurations(*map(np.concatenate, zip(*self.tree, strict=True)))
         menu = Menu(rows, rows.blocks, rows.task.network, block, q, p, activity, is_truncated, node[None], tree)
-        if len(rows.shares):
+        if len(rows.shares) and not self.is_complete:
             menu = replace(menu, by_level=(by_level := np.tile(menu.hazard, (len(rows.shares), 1))))
             for each, fleet in self.fleets.items():
                 by_level[:, block == each] = hazards(fleet.q, fleet.p)

@@ -10,7 +10,7 @@ import numpy as np
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import hazard_of, precisely
 from relmodel.errors import TooLargeError, quoted
-from relmodel.language.rules import Linear, Term
+from relmodel.language.rules import Linear, Term, is_figure
 from relmodel.laws.base import Batch, Law, Modes
 from relmodel.problem.systems import Layout, Redundancy
 from relmodel.problem.task import Task
@@ -57,6 +57,8 @@ class ConstraintMatrix:
         self.local_bound = np.full((height - self.shared, self.blocks), np.inf)
         self.variable_slope = np.zeros((self.shared, len(task.variables)))
         self.use_factors: dict[str, np.ndarray] = {}  # per resource, its coefficient in each row
+        # By shared row, the terms that are no sums over the units, and so are not in the arrays.
+        self.figures: list[dict[Term, float]] = [{} for _ in shared]
         self.step: Fraction | None = None  # of the last shared row
         self.unit = Fraction(1)  # in which that row counts
         for row, (terms, bound) in enumerate(shared):
@@ -64,6 +66,10 @@ class ConstraintMatrix:
         for block, rows in local.items():
             for row, (terms, bound) in enumerate(rows):
                 self.local_bound[row, block] = self._fill(self.shared + row, self.span(block), terms, bound)[0]
+        # A Q or a hazard only ever adds to its row. A user's table may take away from it.
+        self.has_table = np.array([any(x[0] == "table" for x in own) for own in self.figures], bool)
+        self.whole_bound = self.bound.copy()
+        self.bound[self.has_table] = np.inf
 
     @property
     def failure_price(self) -> float:
@@ -114,8 +120,13 @@ class ConstraintMatrix:
 
     @cached_property
     def shares(self) -> np.ndarray:
-        """Of the time, for each level of a demand curve that bears on the task. Without any there is none."""
+        """Those of the levels of demand that the methods have to tell apart.
+
+        Where only one subsystem varies, the system's mean is the product of the subsystems' means.
+        """
         levels = () if self.task.ignores_reliability else self.problem.levels
+        if levels and sum(law.varies for law in self.laws) < 2:
+            levels = ()
         return np.array([float(share) for _, share in levels])
 
     @cached_property
@@ -169,6 +180,8 @@ class ConstraintMatrix:
         """What keeps the piecewise formulation from modelling this task, if anything."""
         if self.problem.is_tuned:
             return "a range of reliability"
+        if self.task.needs_a_table:
+            return "scenarios, or figures in your own expressions"
         if self.task.objective.failure_price:
             return "the cost of failures"
         if self.curved:
@@ -227,13 +240,17 @@ class ConstraintMatrix:
         shared: list[tuple[Linear, Fraction | None]] = []
         local: dict[int, list[tuple[Linear, Fraction]]] = {}
         for condition in self.task.conditions:
-            blocks = {-1 if term[0] in ("use", "variable") else self._index[term[1]] for term in condition.terms}
+            blocks = {self._block_of(term) for term in condition.terms}
             is_local = len(blocks) == 1 and -1 not in blocks and not self.is_layout
             rows = local.setdefault(blocks.pop(), []) if is_local else shared
             rows += [(row.terms, row.bound) for row in condition.rows()]
         if self.has_total:
             shared.append((self.task.objective.terms, None))
         return shared, local
+
+    def _block_of(self, term: Term) -> int:
+        """-1 for a term that needs a shared row."""
+        return -1 if term[0] in ("use", "variable") or is_figure(term) else self._index[term[1]]
 
     def _fill(
         self, row: int, columns: slice, terms: Linear, bound: Fraction | None
@@ -243,7 +260,9 @@ class ConstraintMatrix:
         is_priced = bound is None and self.task.objective.failure_price  # then the total is no multiple of anything
         step = None if None in steps or is_priced else common_step(filter(None, steps))
         sizes = {
-            x: abs(float(factor)) * (self.amounts.largest(x[1]) if x[0] == "use" else 1) for x, factor in terms.items()
+            x: abs(float(factor)) * (self.amounts.largest(x[1]) if x[0] == "use" else 1)
+            for x, factor in terms.items()
+            if not is_figure(x)
         }
         size = max(sizes.values(), default=0)
         refund = size * (0 if self.installed is None else float(self.installed.sum()))
@@ -270,7 +289,11 @@ class ConstraintMatrix:
             self.slope[row] += amounts
             if self.installed is not None and term[1] in self.problem.bought_resources:
                 self.fixed[row] -= (np.rint(amounts) if is_whole else amounts) * self.installed
+            if term[1] == "cost":
+                self.fixed[row] += factor * self.shelf_costs
             self.use_factors.setdefault(term[1], np.zeros(len(self.slope)))[row] = factor
+        elif is_figure(term):
+            self.figures[row][term] = factor
         elif term[0] == "variable":
             self.variable_slope[row, self._variable_column[term[1]]] = factor
         elif term[0] == "units":
@@ -282,10 +305,22 @@ class ConstraintMatrix:
             (self.fixed if term[0] == "stocked" else self.slope)[row, own] += factor
 
     @cached_property
+    def shelf_costs(self) -> np.ndarray:
+        """By column, what its stock of spares costs."""
+        costs = np.zeros(len(self.block))
+        with precisely():
+            for index, (part, subsystem, _) in enumerate(self.columns):
+                if subsystem and subsystem.stock:
+                    costs[index] = subsystem.shelf_cost(part)
+        return costs
+
+    @cached_property
     def _variable_column(self) -> dict[str, int]:
         return {name: column for column, name in enumerate(self.task.variables)}
 
     def _step(self, term: Term, factor: Fraction) -> Fraction | None:
+        if is_figure(term):
+            return None
         if term[0] == "variable":
             return factor if self.task.variables[term[1]].integer else None
         step = self.amounts.per_unit(term[1])[1] if term[0] == "use" else Fraction(1)

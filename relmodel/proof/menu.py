@@ -84,7 +84,7 @@ class Menu:
         worst = highest.sum(axis=1) - lowest(-rows.variable_slope, lower, upper).sum(axis=1)
         overdraft = np.minimum(rows.bound - worst, 0)
         needed = (overdraft - rounding_room(highest, overdraft, np.arange(self.blocks)))[:, None] + highest
-        needed[np.isinf(rows.bound)] = -np.inf
+        needed[np.isinf(rows.bound) | np.array([*map(bool, rows.figures)], dtype=bool)] = -np.inf
         # Sums lose the other options' digits beside such a figure, which a steep formula gives.
         swamps = self.activity < -1e3 * (np.abs(needed) + np.abs(rows.bound)[:, None])[:, self.block]
         low = (self.truncated | swamps) & (self.activity < 0)

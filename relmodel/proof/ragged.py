@@ -167,3 +167,11 @@ def hazards(q: np.ndarray, p: np.ndarray) -> np.ndarray:
     """-ln R from whichever of the unreliability q and the reliability p has the digits."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(q < 0.5, -np.log1p(-q), -np.log(p))
+
+
+def summed(values: np.ndarray, choices: np.ndarray) -> np.ndarray:
+    """From values (rows, options) and choices (blocks, n) to each choice's totals, (rows, n)."""
+    totals = np.zeros((len(values), choices.shape[1]))
+    for options in choices:
+        totals += values.take(options, axis=1)
+    return totals

@@ -1,5 +1,7 @@
 """What floats may lose, and what the proofs take to be equal. Each errs toward keeping a design."""
 
+from relmodel.problem import evaluator
+
 # Designs whose figures agree to these shares count as equally good.
 EQUAL_HAZARDS = 1e-9
 EQUAL_TOTALS = 1e-11
@@ -23,5 +25,5 @@ NO_HAZARD = 1e-250
 FLOOR_SHARE = 1e-10
 # It stands for infinity where the arithmetic needs a number.
 HUGE = 1e300
-# A finite stand-in for the hazard of a block that cannot work: exp(-LOST) is 0 in floats.
-LOST = 1e3
+# A finite stand-in for the hazard of a block that cannot work.
+LOST = float(evaluator.LOST)

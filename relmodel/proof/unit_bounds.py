@@ -28,7 +28,7 @@ class UnitBounds:
         )
         self.most = self.most_units[rows.block]
         self._bound = rows.bound.copy()
-        if rows.has_total:
+        if rows.has_total and not rows.has_table[-1]:
             self._bound[-1] = cutoff
         self._lower, self._upper = rows.variable_bounds.copy()
         self._rate = rows.slope.copy()
@@ -66,7 +66,7 @@ class UnitBounds:
     def _most_failure(self, cutoff: float) -> float:
         """In a series, no subsystem fails more often than the system may."""
         rows = self.rows
-        if not rows.problem.is_series:
+        if not rows.problem.is_series or rows.task.needs_a_table:
             return 1.0
         failure = -math.expm1(-min(rows.target_hazard, np.inf if rows.has_total else cutoff))
         return min(failure, cutoff / rows.failure_price if rows.failure_price else 1) * (1 + 1e-9)

@@ -12,7 +12,6 @@ from relmodel.basics.decimals import precisely
 from relmodel.errors import ProblemError, listed, quoted
 from relmodel.language.rules import Condition
 from relmodel.problem.floors import floors_of, is_beyond_floor
-from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import SAFETY
 from relmodel.problem.systems import Redundancy
 from relmodel.problem.task import Task
@@ -51,7 +50,7 @@ def _floors(task: Task) -> list[str]:
         q = np.array(floors_of(problem), dtype=object)
         shares = q * (problem.diagram.importance(q, 1 - q) if problem.diagram else 1)
         worst = [block for block in np.argsort(-shares) if 10 * shares[block] >= shares.max()]
-    failing = MEASURES[problem.measured].failing.replace("Un", "un")
+    failing = problem.words.failing.replace("Un", "un")
     floors = listed(f"{quoted(problem.blocks[block])} below {float(q[block]):.4g}" for block in worst)
     if problem.measured in SAFETY:
         return [
@@ -123,7 +122,7 @@ def _within_reach(task: Task, clash: list[_Item], settings: Settings) -> list[st
             else f"The least {resource} of any {design} is {total}."
         ]
     if task.problem.measured in SAFETY or proof.best.unreliability < Decimal("1e-9"):
-        failing, least = MEASURES[task.problem.measured].failing.replace("Un", "un"), proof.best.unreliability
+        failing, least = task.problem.words.failing.replace("Un", "un"), proof.best.unreliability
         return [f"The least {failing} of any {design} is {float(Context(4, ROUND_CEILING).plus(least)):.3e}."]
     with precisely():
         digits = max(8, 4 - proof.best.unreliability.adjusted())

@@ -35,12 +35,12 @@ def deepen(
     `complete` menus keep the options that another beats in reliability and in every row.
     """
     room = max(room, _CELLS_A_BLOCK * proof.rows.blocks)
-    depth = first_depth(proof, start)
+    depth = start if complete else first_depth(proof, start)
     for round_number in itertools.count(1):
         if settings.is_satisfied_by(proof):
             return
         if proof.objective.is_total or proof.rows.fleets:  # a better design leaves less room
-            unit_bounds = UnitBounds(proof.rows, proof.cutoff if complete else proof.value)
+            unit_bounds = UnitBounds(proof.rows, proof.value)
         menu = list_menu(unit_bounds, depth, proof.clock, room=room, complete=complete)
         if not menu.sizes.all():
             proof.raise_bound(math.inf)
@@ -50,7 +50,7 @@ def deepen(
             return
         except MenuTooShortError as error:
             depth = _deeper(depth, unit_bounds, error, everywhere=round_number % 3 == 0)
-            if round_number > 1:
+            if round_number > 1 and not complete:
                 _fill_up(proof, unit_bounds, error)
 
 

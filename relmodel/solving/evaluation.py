@@ -13,11 +13,10 @@ from relmodel.problem.doubts import ChosenParts, warnings_about
 from relmodel.problem.evaluator import Score
 from relmodel.problem.given_designs import checked_design, standing_design
 from relmodel.problem.part import SAFETY
+from relmodel.problem.production import HOURS_A_YEAR, lost_production, output_levels
 from relmodel.problem.safety import sil_by_tolerance, sil_of
 from relmodel.problem.systems import Redundancy
 from relmodel.problem.task import Task
-
-_HOURS_A_YEAR = 8760
 
 
 def require_problem(problem: object) -> Problem:
@@ -57,6 +56,9 @@ def evaluate(problem: Problem, design: Any = None) -> Evaluation:
     timed = require_problem(problem).with_a_mission
     given = standing_design(problem) if design is None else design
     score = Score(timed, checked_design(timed, given.design if isinstance(given, Result | Evaluation) else given))
+    for each in score.fitted:
+        if refusal := each.law.refusal(each.counts):
+            raise ProblemError(f"design: subsystem {quoted(each.subsystem.name)}: {refusal}")
     broken = score.broken(Task.of(timed))
     figures = figures_of(problem, score, _standing_notes(problem) if design is None else ())
     if problem.lacks_mission:
@@ -108,7 +110,7 @@ def figures_of(problem: Problem, score: Score | None, notes: Iterable[str] = ())
 def figures_of_each(problem: Problem, scores: Iterable[Score | None]) -> Iterator[dict[str, Any]]:
     """Without `blocks` and `notes`."""
     common = {
-        "measure": problem.measured,
+        "measure": problem.measure_name,
         "assumptions": assumptions_of(problem),
         "estimates": _estimates(problem) or None,
         "problem": problem,
@@ -131,7 +133,10 @@ def _figures(score: Score) -> dict[str, Any]:
         "settings": score.settings or None,
         "costs": {term: _as_plain(each) for term, each in score.costs.items()} or None,
         "demand_levels": _demand_levels(score) or None,
-        "downtime": _HOURS_A_YEAR * unreliability if measure == "availability" else None,
+        "downtime": HOURS_A_YEAR * unreliability if measure == "availability" else None,
+        "lost_production": lost_production(score) if score.problem.is_production else None,
+        "output_levels": output_levels(score) or None if score.problem.is_production else None,
+        "scenarios": _scenarios(score) or None,
     } | (_sils(score) if measure in SAFETY else {})
 
 
@@ -139,15 +144,35 @@ def _as_plain(amount: Decimal) -> float:
     return int(amount) if amount == int(amount) and amount < 2**53 else float(amount)
 
 
-def _sils(score: Score) -> dict[str, int]:
+def _sils(score: Score, scenario: str = "") -> dict[str, int]:
     measure = score.problem.measured
-    return {
-        "sil": sil_of(float(score.unreliability), measure),
-        "sil_by_fault_tolerance": min(sil_by_tolerance(x.subsystem, sum(x.counts), measure) for x in score.fitted),
-    }
+    failure, fitted = score.unreliability, score.fitted
+    if scenario:
+        failure = score.by_scenario[scenario].q
+        diagram = next(each.diagram for each in score.problem.variants if each.name == scenario)
+        fitted = [fitted[block] for block in diagram.order] if diagram else fitted
+    tolerated = min(sil_by_tolerance(x.subsystem, sum(x.counts), measure) for x in fitted)
+    return {"sil": sil_of(float(failure), measure), "sil_by_fault_tolerance": tolerated}
+
+
+def _scenarios(score: Score) -> dict[str, dict[str, Any]]:
+    problem = score.problem
+    figures = {}
+    for scenario in problem.scenarios:
+        q, p = score.by_scenario[scenario.name]
+        own: dict[str, Any] = {"unreliability": float(q), "reliability": float(p)}
+        own["share"] = float(score.share_of(scenario.name))
+        if target := scenario.condition(problem.measured):
+            own["meets_target"] = score.meets(target)
+        if problem.measured in SAFETY:
+            own |= _sils(score, scenario.name)
+        figures[scenario.name] = own
+    return figures
 
 
 def _demand_levels(score: Score) -> list[dict[str, float]]:
+    if score.problem.is_production:
+        return []
     return [
         {"demand": _as_plain(level), "share": float(share), "probability": float(p), "failure": float(q)}
         for (level, share), (q, p) in zip(score.problem.levels, score.by_level, strict=False)

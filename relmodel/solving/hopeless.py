@@ -17,7 +17,7 @@ def is_hopeless(job: Job) -> bool:
     task = job.task
     if task.target and is_beyond_floor(task.problem, task.target):
         return True
-    if not task.problem.is_coherent:  # good parts in all blocks are then not the best case
+    if not task.problem.is_coherent or task.problem.scenarios:  # the test below would not hold
         return False
     if task.target == 1:
         return not _works_with(task.problem, lambda part: not part.opens + part.shorts)

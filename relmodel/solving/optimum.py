@@ -15,10 +15,12 @@ from relmodel.proof.ledger import MenuTooShortError, Proof
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.proof.stock import RankedStock
 from relmodel.proof.unit_bounds import UnitBounds
+from relmodel.solving.job import Job
 from relmodel.solving.layout import bound_layout
 from relmodel.solving.settings import Settings
 from relmodel.solving.starts import bound_quickly, warm_start
 from relmodel.solving.strategies import dispatch
+from relmodel.solving.tables import needs_a_table
 
 _LAST_RESORT_SECONDS = 1.0
 _WIDE_GAP = 0.9  # the heuristics have probably not had their turn
@@ -106,6 +108,6 @@ def _finish_quickly(proof: Proof) -> None:
             else:
                 warm_start(proof, UnitBounds(rows), clock)
     with contextlib.suppress(StoppedError, TooLargeError, MenuTooShortError):
-        if not proof.bound and not proof.done:
+        if not proof.bound and not proof.done and not needs_a_table(Job(proof, Settings(), dispatch)):
             find_bound = bound_layout if rows.is_layout else bound_quickly
             find_bound(proof, Clock(_LAST_RESORT_SECONDS))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from relmodel.proof.ledger import Proof
 from relmodel.proof.route import log
-from relmodel.solving import cases, descent, hopeless, layout, redundancy
+from relmodel.solving import cases, descent, hopeless, layout, redundancy, tables
 from relmodel.solving.job import Job
 from relmodel.solving.settings import Settings
 
@@ -49,16 +49,25 @@ _TREE = Requirement(redundancy.is_mostly_a_tree, "it is not mostly a tree of mod
 _NO_PLACE = Requirement(redundancy.needs_budgets, "another method takes the price itself")
 _COUNTS = Requirement(lambda job: job.may_drop_menus, "it needs menus")
 
-_PLAIN = (_UNITS, _GIVEN)
+_TABLE = Requirement(tables.needs_a_table, "it has one scenario, and a plain goal")
+_SUITS_TABLE = Requirement(tables.suits_a_table, _TABLE.otherwise)
+_NO_TABLE = Requirement(lambda job: not tables.needs_a_table(job), "it has scenarios, or a goal of a user's own")
+_NO_VARIABLES = Requirement(lambda job: not job.task.variables, "it has variables of a user's")
+
+_PLAIN = (_NO_TABLE, _UNITS, _GIVEN)
+_PLAIN_LAYOUT = (_NO_TABLE, _LAYOUT)
+
 STRATEGIES = [
     Strategy("floors", hopeless.rule_out_all, (_HOPELESS,)),
+    Strategy("table search", tables.by_search, (_SUITS_TABLE, _NO_VARIABLES, _ANY_METHOD)),
+    Strategy("table milp", tables.by_milp, (_TABLE,)),
     Strategy("cases", cases.prove_by_cases, (*_PLAIN, _ANY_METHOD, _CASES)),
     Strategy("tuned milp", redundancy.tuned, (_TUNED,)),
     Strategy("module search", redundancy.modules, (*_PLAIN, _NETWORK, _SEARCH, _SMALL_MODULES)),
-    Strategy("budgets", descent.prove_by_budgets, (_PRICED, _NO_PLACE)),
-    Strategy("theorem", layout.by_theorem, (_LAYOUT, _THEOREM)),
-    Strategy("layout search", layout.by_search, (_LAYOUT, _LAYOUT_SEARCH)),
-    Strategy("layout milp", layout.by_milp, (_LAYOUT,)),
+    Strategy("budgets", descent.prove_by_budgets, (_NO_TABLE, _PRICED, _NO_PLACE)),
+    Strategy("theorem", layout.by_theorem, (*_PLAIN_LAYOUT, _THEOREM)),
+    Strategy("layout search", layout.by_search, (*_PLAIN_LAYOUT, _LAYOUT_SEARCH)),
+    Strategy("layout milp", layout.by_milp, _PLAIN_LAYOUT),
     Strategy("nested search", redundancy.nested, (*_PLAIN, _NETWORK, _SEARCH, _UNPRICED, _TREE)),
     Strategy("network search", redundancy.network_search, (*_PLAIN, _NETWORK, _SEARCH)),
     Strategy("network milp", redundancy.network_milp, (*_PLAIN, _NETWORK, _MILP)),

@@ -35,7 +35,7 @@ _CHOICES: dict[str | None, dict[str, Any]] = {
 
 def choices_in(text: str) -> list[str]:
     """What a cell lists. Between digits, a comma only separates where a space follows it."""
-    pieces = re.split(r"[;|\n]|,\s|,(?=\w*(?:oo|[nN]))|\sor\s|\s/\s|(?<=oo\d)/", text.strip("[]"))
+    pieces = re.split(r"[;|\n]|,\s|,(?=\w*(?:oo|[nN]))|(?<=%)\s*[,/]|\sor\s|\s/\s|(?<=oo\d)/", text.strip("[]"))
     pieces = [each.strip() for each in pieces]
     return [pieces[0]] * 2 if pieces[1:] == [""] else pieces  # "1oo2;" is a list of one
 

@@ -1,5 +1,6 @@
 """An alias is a guess at a key. These are the cases in which a column is evidently something else."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from relmodel.files.tables.columns import TRUTH, Column, choices_in
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Header
 from relmodel.files.tables.vocabulary import FAILURE_DATA, KEYS, NAMES, dimension_of
+from relmodel.files.tables.wiring import names_in
 from relmodel.problem.costs import UPKEEP, asks_for_costs
 from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import SAFETY
@@ -20,9 +22,12 @@ _PARTNERS = {
     "weibull_scale": "weibull_shape",
     "weibull_shape": "weibull_scale",
     "detected_rate": "undetected_rate",
+    "stock": "lead_time",
+    "lead_time": "stock",
 }
 
 
+_OF_PLANTS = ("stock", "lead_time")  # a buyer's list has such columns too
 _OF_SAFETY = ("safe_rate", "safe_detected_rate", "test_coverage")
 
 
@@ -36,10 +41,17 @@ class Context(NamedTuple):
     def measures(self) -> set[str]:
         """Those that the problem may turn out to have."""
         if measure := self.keys.get("measure"):
-            return {str(measure)} & MEASURES.keys()
-        if str(self.keys.get("target")).strip().upper().startswith("SIL"):
+            return {str(measure).replace("production", "availability")} & MEASURES.keys()
+        targets = [self.keys.get("target"), *self.named_targets.values()]
+        if any(str(each).strip().upper().startswith("SIL") for each in targets):
             return {"pfd"}
         return {"reliability"} if self.keys.get("mission_time") is not None else {"reliability", "availability"}
+
+    @property
+    def named_targets(self) -> dict[str, object]:
+        """By scenario."""
+        targets = self.keys.get("targets")
+        return targets if isinstance(targets, dict) else {}
 
     @property
     def has_tree(self) -> bool:
@@ -72,10 +84,34 @@ def in_context(grid: Grid, headers: list[Header], context: Context) -> list[Head
     if context.measures.isdisjoint(SAFETY):  # words such as "SD" and "PTC" mean other things elsewhere
         headers = _without(headers, [at for at in guesses if headers[at].key in _OF_SAFETY])
     given = {*(each.key for each in headers), *context.defaults, *["demand"] * ("demand_curve" in context.keys)}
+    if "availability" not in context.measures or given.isdisjoint(("mttr", "repair_rate")):
+        headers = _without(headers, [at for at in guesses if headers[at].key in _OF_PLANTS])
+    if context.measures.isdisjoint(SAFETY) and not context.named_targets:
+        headers = _without(headers, [at for at in guesses if headers[at].key == "function"])
+    headers = _with_functions(grid, headers, context)
     headers = _without(headers, [at for at in guesses if _PARTNERS.get(headers[at].key or "") not in (None, *given)])
     headers = _without(headers, _second_ways(grid, headers, context))
     if "undetected_rate" not in {*(each.key for each in headers), *context.defaults}:
         headers = _without(headers, [at for at in guesses if headers[at].key == "detected_rate"])
+    return headers
+
+
+def _with_functions(grid: Grid, headers: list[Header], context: Context) -> list[Header]:
+    """Beside a column of subsystems, "Function" may as well say what each does. It names safety
+    functions if the targets do, or if some subsystem serves several.
+    """
+    names = [each for each in headers if each.key == "subsystem"]
+    for at, header in enumerate(headers):
+        if header.name != "function" or header.is_mapped or header.key != "subsystem":
+            continue
+        if not any(each.rank < header.rank for each in names):
+            continue
+        served = [names_in(str(cell), {}) for cell in Column(grid, at, header).cells.values()]
+        times = Counter(name for own in served for name in own)
+        is_shared = any(len(own) > 1 for own in served) and min(times.values()) > 1
+        is_named = bool(context.named_targets.keys() & times.keys())
+        if is_named or (is_shared and not context.measures.isdisjoint(SAFETY)):
+            return [*headers[:at], header._replace(key="function"), *headers[at + 1 :]]
     return headers
 
 

@@ -9,7 +9,7 @@ from relmodel.basics.decimals import as_number, exact, precisely
 from relmodel.basics.units import ratio_of
 from relmodel.errors import Faults, ProblemError, quoted
 from relmodel.files.tables.columns import Column
-from relmodel.files.tables.grid import read_grid
+from relmodel.files.tables.grid import Grid, read_grid
 from relmodel.files.tables.headers import Header, Meanings
 from relmodel.files.tables.numerals import Numeral, decimal_marks
 from relmodel.files.tables.vocabulary import known
@@ -58,6 +58,8 @@ def read_curve(path: Path, encoding: str | None, unit: str, mark: str | None, so
     levels, durations = (
         [x for x in columns if grid.headers[x.index].key == key and x.numerals] for key in ("subsystem", "failure")
     )
+    if len(levels) == 1 and not durations and sum(bool(x.numerals) for x in columns) == 1:
+        return _levels_alone(grid, levels[0], unit, mark, source, path.name)
     if len(levels) != 1 or len(durations) != 1:
         raise ProblemError('it has to have one column "demand" and one column "duration". Name them so.')
     (level,), (duration,), faults = levels, durations, Faults()
@@ -71,9 +73,7 @@ def read_curve(path: Path, encoding: str | None, unit: str, mark: str | None, so
         faults.add(f"{grid.sheet.row_name(row)} lacks its level or its duration. Give both, or delete it.", row)
     grid.refuse_surplus_cells(faults)
     faults.raise_any()
-    own = "%" if any(each.is_share for each in level.numerals.values()) else level.unit.text
-    if (ratio := ratio_of(own, unit) if own and (unit or own == "%") else 1) is None:
-        raise ProblemError(f"its levels are in {own}, but the capacities in {unit or 'no unit'}. Convert them.")
+    ratio = _ratio(level, unit)
     others = [each.label for each in columns if each.numerals and each not in (level, duration)]
     source.unused += [f"Column {label} of {path.name} played no part." for label in others]
     if _is_a_series(level, duration):
@@ -85,6 +85,30 @@ def read_curve(path: Path, encoding: str | None, unit: str, mark: str | None, so
         source.warnings += _doubts(level, duration, path.name)
     with precisely():
         return [[as_number(exact(value) * ratio), lengths[row]] for row, value in level.values.items()]
+
+
+def _ratio(level: Column, unit: str) -> Decimal | int:
+    own = "%" if any(each.is_share for each in level.numerals.values()) else level.unit.text
+    ratio = ratio_of(own, unit) if own and (unit or own == "%") else 1
+    if ratio is None:
+        raise ProblemError(f"its levels are in {own}, but the capacities in {unit or 'no unit'}. Convert them.")
+    return ratio
+
+
+def _levels_alone(grid: Grid, level: Column, unit: str, mark: str | None, source: Source, name: str) -> list[list[Any]]:
+    """A series in time, in which each row lasts as long as any other."""
+    faults = Faults()
+    totals = known("totals")
+    level.leave_out({row for row, cells in grid.rows.items() if any(str(x).lower() in totals for x in cells)})
+    level.settle_unit()
+    marks = decimal_marks(level.numerals.values())
+    level.read(mark or (min(marks) if len(marks) == 1 else None), faults)
+    grid.refuse_surplus_cells(faults)
+    faults.raise_any()
+    ratio = _ratio(level, unit)
+    source.notes.append(f"The demand is {level.label} of {name}, with each row for as long.")
+    with precisely():
+        return [[as_number(exact(value) * ratio), 1] for value in level.values.values()]
 
 
 def _may_be_times(column: Column) -> bool:

@@ -11,9 +11,10 @@ from relmodel.files.tables.grid import Grid, read_grid
 from relmodel.files.tables.headers import Header, Meanings
 from relmodel.files.tables.vocabulary import known
 from relmodel.problem.design import DesignDict
+from relmodel.problem.settings import SETTINGS
 from relmodel.storage.text import read_bytes
 
-_SETTINGS = ("vote", "test_interval")
+_SETTINGS = tuple(SETTINGS)
 
 
 class _DesignMeanings(Meanings):

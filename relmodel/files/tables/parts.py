@@ -13,6 +13,7 @@ from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Meanings
 from relmodel.files.tables.numerals import decimal_marks
 from relmodel.files.tables.roles import classified, require_essentials
+from relmodel.files.tables.scenarios import functions_in
 from relmodel.files.tables.selection import apply_unit_columns
 from relmodel.files.tables.subsystems import Builder, Entry, as_components, as_pool, as_trains, entries_of
 from relmodel.files.tables.totals import Sorting, sort_rows
@@ -45,6 +46,7 @@ class PartsTable:
     is_exact: bool = False  # it is a study's own sheet, in which every row is a part
     places: dict[str, str] = field(default_factory=dict)  # by subsystem, the cell that names it
     structure: dict[str, Any] | None = None
+    functions: list[dict[str, Any]] = field(default_factory=list)  # as scenarios
 
     def keys(self) -> dict[str, Any]:
         """The problem's keys that the table gives: its subsystems, and its units."""
@@ -82,6 +84,7 @@ class PartsTable:
         subsystems = builder.subsystems([each for each in entries if each.subsystem not in groups])
         self.places = {each.subsystem: each.columns["subsystem"].address(each.row) for each in reversed(entries)}
         self._remember_doubtful_parts(entries)
+        self.functions = functions_in(entries, [each.name for each in subsystems], self.source)
         if not self.is_exact:
             self.source.warnings += self._doubts(given, subsystems, every)
         return subsystems
@@ -240,4 +243,4 @@ class PartsTable:
 
 
 def _is_own(column: Column) -> bool:
-    return column.key in Subsystem.model_fields or column.key in WIRING
+    return column.key in Subsystem.model_fields or column.key in (*WIRING, "function")

@@ -15,7 +15,7 @@ from relmodel.files.tables.vocabulary import NAMES, NESTED, WIRING
 from relmodel.problem.part import Part
 from relmodel.problem.subsystem import OWN_KEYS, Subsystem
 
-_OF_SUBSYSTEMS = OWN_KEYS | set(WIRING)
+_OF_SUBSYSTEMS = OWN_KEYS | {*WIRING, "function"}
 _OF_TRAINS = ("current", "test_interval")  # a device's row gives these for its whole train
 
 

@@ -18,7 +18,7 @@ NESTED = {"weibull": Weibull, "gamma": Gamma}  # each of their keys has a column
 _NO_COLUMN = ("name", "parts", "law", "use", "lifetime", "devices", *NESTED)
 
 KEYS: dict[str, Key] = {name: Key(f"The {name}'s name") for name in VERBATIM}
-KEYS |= {name: Key("") for name in (*WIRING, "unit", "fitted", "not_fitted")}
+KEYS |= {name: Key("") for name in (*WIRING, "function", "unit", "fitted", "not_fitted")}
 KEYS["quantity"] = keys_of(Part)["quantity"]  # of a device
 KEYS |= {name: key for name, key in keys_of(Subsystem).items() if name not in _NO_COLUMN}
 KEYS |= {name: keys_of(Part)[name] for name in PART_KEYS if name not in _NO_COLUMN}

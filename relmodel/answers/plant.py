@@ -1,0 +1,107 @@
+"""The tables of a report on scenarios, on what a plant delivers, and on its store of spares."""
+
+from typing import Any
+
+from relmodel.answers.facts import production_unit, unit_of
+from relmodel.answers.judged import Judged
+from relmodel.basics.quantities import about
+from relmodel.problem.part import SAFETY
+from relmodel.problem.scenarios import Scenario
+from relmodel.report.document import Cell, Table, amount, number, share
+
+_MOST_ROWS = 20
+
+
+def plant_tables(answer: Judged) -> list[Table]:
+    tables = [_scenarios(answer), _outputs(answer), _losses(answer), _store(answer)]
+    return [each for each in tables if each.rows]
+
+
+def every_scenario(answer: Judged) -> list[Table]:
+    """For a file, where a screen shows only some."""
+    table = _scenarios(answer, is_whole=True)._replace(title="All scenarios")
+    return [table] if len(table.rows) > _MOST_ROWS else []
+
+
+def _scenarios(answer: Judged, is_whole: bool = False) -> Table:
+    problem, figures = answer.problem, answer.scenarios or {}
+    shown = [each for each in problem.scenarios if each.name in figures]
+    is_worst = problem.combine == "worst"
+    remark = "The worst decides." if is_worst else "The system's figure is their weighted mean."
+    if len(shown) > _MOST_ROWS and not is_whole:
+        remark += f" These are the {_MOST_ROWS} of {len(shown):,} that matter most."
+        shown = sorted(shown, key=lambda each: _urgency(figures[each.name]))[:_MOST_ROWS]
+    own = [figures[each.name] for each in shown]
+    is_safety = answer.measure in SAFETY
+    columns: dict[str, list[Cell]] = {"Function" if is_safety else "Scenario": [x.name for x in shown]}
+    if not is_worst:
+        columns["Weight"] = [number(each.weight) for each in shown]
+    columns[problem.words.failing] = [number(each["unreliability"], ".3e") for each in own]
+    if is_safety:
+        columns["SIL"] = [number(min(x["sil"], x["sil_by_fault_tolerance"])) for x in own]
+    if is_worst:
+        columns["Decides"] = ["yes" if each["share"] else "" for each in own]
+    else:
+        columns["Share of the mean"] = [share(each["share"]) for each in own]
+    if any(each.has_target for each in shown):
+        columns["Target"] = [each.target_label.rpartition(": ")[2] if each.has_target else "" for each in shown]
+        columns["Verdict"] = [_verdict(each, figures[each.name]) for each in shown]
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    return Table("Safety functions" if is_safety else "Scenarios", list(columns), rows, remark)
+
+
+def _urgency(figures: dict[str, Any]) -> tuple[bool, float, float]:
+    return figures.get("meets_target", True), -figures["share"], -figures["unreliability"]
+
+
+def _verdict(scenario: Scenario, figures: dict[str, Any]) -> str:
+    if not scenario.has_target:
+        return ""
+    if not figures["meets_target"]:
+        return "missed"
+    lacks_tolerance = scenario.sil > figures.get("sil_by_fault_tolerance", scenario.sil)
+    return "missed, for lack of fault tolerance" if lacks_tolerance else "met"
+
+
+def _outputs(answer: Judged) -> Table:
+    """Of many levels it shows some across the range."""
+    levels = answer.output_levels or []
+    at_most, total = [], 0.0
+    for each in reversed(levels):
+        total += each["share"]
+        at_most.insert(0, total)
+    likely = sum(each > 1e-9 for each in at_most)
+    places = sorted({step * (likely - 1) // (_MOST_ROWS - 1) for step in range(_MOST_ROWS * bool(likely))})
+    rows: list[list[Cell]] = [
+        [share(levels[at]["output"]), number(levels[at]["share"], ".4g"), number(at_most[at], ".4g")] for at in places
+    ]
+    remark = "The output is what the plant could deliver, as a share of its peak demand."
+    return Table("Output", ["Output", "Share of the time", "That or less"], rows, remark)
+
+
+def _losses(answer: Judged) -> Table:
+    unit, lost = production_unit(answer.problem), answer.lost_production
+    rows: list[list[Cell]] = [
+        [name, amount(float(f"{lost * figures['share']:.5g}"), unit)]
+        for name, figures in (answer.blocks or {}).items()
+        if lost is not None and len(answer.blocks or {}) > 1
+    ]
+    remark = "It is what would be won back in a year if that subsystem never fell short."
+    return Table("Lost production", ["Subsystem", "Loses"], rows, remark)
+
+
+def _store(answer: Judged) -> Table:
+    problem = answer.problem
+    rows: list[list[Cell]] = []
+    for fitted in answer.score.fitted if answer.score else ():
+        stock = fitted.subsystem.stock
+        if not isinstance(stock, int) or not fitted.purchases:
+            continue
+        part = fitted.purchases[0].part
+        price = part.use.get("cost")
+        cost = amount(stock * price, unit_of(problem, "cost")) if isinstance(price, int | float) else ""
+        lead_time = about(part.lead_time or 0, problem.time_unit)
+        waits = share(fitted.details["repairs_that_wait"])
+        rows.append([fitted.subsystem.name, part.name, number(stock), cost, lead_time, waits])
+    headers = ["Subsystem", "Part", "Stock", "Cost", "Lead time", "Repairs that wait"]
+    return Table("Store", headers, rows, "A repair waits if it finds no spare on the shelf.")

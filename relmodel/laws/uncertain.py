@@ -1,0 +1,309 @@
+"""Rates that nobody knows exactly: each is multiplied by a lognormal factor with the mean 1.
+
+A subsystem's units of one part share a factor, and all other factors are independent. A system's
+Q is linear in each block's q, so its mean is Q at the blocks' means. These laws give those.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relmodel.basics.decimals import ONE, ZERO, precisely
+from relmodel.laws.active import Active, Group
+from relmodel.laws.base import (
+    Arrangement,
+    Batch,
+    Counts,
+    CountsBatch,
+    Law,
+    Odds,
+    Outlook,
+    Unit,
+    first_used,
+    law_for,
+    mean_of,
+)
+from relmodel.laws.capacity import Capacity
+from relmodel.laws.stress import stressed, stressed_modes
+from relmodel.laws.varying_demand import VaryingDemand
+
+_Z95 = 1.6448536269514722  # the standard normal's 95th percentile
+# In standard deviations. Many units only fail together far out in the upper tail.
+_LOWEST, _HIGHEST = -7, 15
+
+
+def spread_of(error_factor: float) -> float:
+    return math.log(error_factor) / _Z95
+
+
+def certain(_: str, unit: Unit) -> Unit:
+    """At its given figures."""
+    return unit._replace(spread=0.0)
+
+
+def factors_at(normals: np.ndarray, spreads: Any) -> np.ndarray:
+    return np.exp(spreads * normals - spreads**2 / 2)
+
+
+class _Nodes(NamedTuple):
+    normals: np.ndarray
+    weights: np.ndarray
+
+
+@functools.lru_cache(maxsize=1000)
+def _nodes(spread: float) -> _Nodes:
+    """The trapezoid rule, whose error falls exponentially with the step for smooth figures."""
+    step = min(1 / 3, 0.35 / spread)
+    normals = step * np.arange(math.floor(_LOWEST / step), math.ceil(_HIGHEST / step))
+    weights = np.exp(-(normals**2) / 2)
+    return _Nodes(normals, weights / weights.sum())
+
+
+def _is_uncertain(units: Sequence[Unit]) -> bool:
+    return any(unit.spread for unit in units)
+
+
+def _mean_groups(modes: np.ndarray, weights: np.ndarray, n: int, few: int) -> np.ndarray:
+    """For n units of each part, (few + 2, parts): the chances of 0, 1, ... that work, of at least
+    `few`, and of a short. `modes` is (4, parts, nodes).
+    """
+    works, opens, shorts, common = modes
+    with np.errstate(divide="ignore"):
+        log_works, log_opens, log_sound = np.maximum(np.log([works, opens, works + opens]), -1e4)
+        shorted = -np.expm1(n * np.maximum(np.log1p(-shorts), -1e4))
+
+    def exactly(j: int) -> np.ndarray:
+        if j > n:
+            return 0 * works
+        return np.exp(math.log(math.comb(n, j)) + j * log_works + (n - j) * log_opens)
+
+    chances = [exactly(j) for j in range(few)]
+    sound = np.exp(n * log_sound)
+    enough = sound - sum(chances)
+    if (enough @ weights < 1e-3).any():  # the difference has lost digits
+        enough = sum((exactly(j) for j in range(few, n + 1)), 0 * works)
+    chances = [(1 - common) * each for each in [*chances, enough]]
+    chances[0] = chances[0] + common
+    return np.array([*chances, shorted]) @ weights
+
+
+class _MeanGroups(Active):
+    """Active units. The parts are independent, so each one's group takes its own mean."""
+
+    def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
+        super().__init__(arrangement, units)
+        self.is_log_linear = False
+        self.is_fleet = False
+        self.feature = ", ".join(filter(None, [self.feature, "uncertain rates"]))
+        self.spreads = np.array([[unit.spread] for unit in units])
+        self.nodes = _nodes(float(self.spreads.max()))
+        self.batch_key = (CountsBatch, len(units)) if self.mixes and len(units) > 1 else None
+
+    @classmethod
+    def is_for(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
+        is_queued = arrangement.crews and arrangement.measure == "availability"
+        has_own_law = is_queued or arrangement.repaired or arrangement.stock is not None
+        is_active = arrangement.strategy == "active" and not has_own_law
+        return _is_uncertain(units) and is_active and not units[0].test
+
+    @cached_property
+    def modes(self) -> np.ndarray:
+        return self.modes_at(self.nodes.normals)
+
+    def modes_at(self, normals: np.ndarray) -> np.ndarray:
+        factors = factors_at(normals, self.spreads)
+        return stressed_modes(list(self.units), factors, self.arrangement.measure)
+
+    def group(self, part: int, n: int) -> Group:
+        few = min(math.ceil(self.need / self.size(part)), n + 1)
+        chances = _mean_groups(self.modes[:, [part]], self.nodes.weights, n, few)
+        *too_few, enough, shorted = map(Decimal, chances[:, 0].tolist())
+        return Group(too_few, enough, shorted)
+
+    def floor(self, part: int) -> Decimal:
+        if not self.units[part].common:
+            return ZERO
+        return Decimal(float(self.modes[3, part] @ self.nodes.weights) * (1 - 1e-13))
+
+    def lowest(self) -> Decimal:
+        floors = [self.floor(part) for part in range(len(self.units))]
+        curve = self.arrangement.curve
+        is_asked = sum(share for level, share in curve if level) if curve else ONE
+        return is_asked * (math.prod(floors, start=ONE) if self.mixes else min(floors))
+
+    def sampled(self, counts: Counts, normals: np.ndarray) -> Odds:
+        # The same units may mix, so that their totals are known.
+        plain = law_for(self.arrangement._replace(mixing=True), [certain("", x) for x in self.units])
+        assert isinstance(plain, Active)
+        return plain.added_up(np.array(counts)[:, None], self.modes_at(normals))
+
+    @property
+    def adds_up_in_floats(self) -> bool:
+        return False
+
+    @property
+    def has_survival(self) -> bool:
+        return False
+
+    def outage_rate(self, counts: Counts) -> None:
+        """Its mean would not go with the mean unavailability."""
+
+    def traits(self) -> None:
+        """A worse part may be the one whose rate turns out low."""
+
+    def batch(self, laws: Sequence[Any]) -> Batch:
+        return CountsBatch(laws)
+
+
+class UncertainActive(_MeanGroups):
+    def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
+        super().__init__(arrangement, units)
+        self.batch_key = (UncertainActive, self.required)
+
+    @classmethod
+    def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
+        return cls.is_for(arrangement, units)
+
+    def batch(self, laws: Sequence[Any]) -> Batch:
+        return _GroupBatch(laws)
+
+
+class UncertainCapacity(_MeanGroups, Capacity):
+    @classmethod
+    def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
+        return arrangement.demand is not None and cls.is_for(arrangement, units)
+
+
+class UncertainDemand(_MeanGroups, VaryingDemand):
+    @classmethod
+    def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
+        return bool(arrangement.curve) and cls.is_for(arrangement, units)
+
+
+class _GroupBatch(Batch):
+    """A state has the earlier parts' chances as in a `Group`, then the newest part and its units."""
+
+    def __init__(self, laws: Sequence[_MeanGroups]) -> None:
+        units = [unit for law in laws for unit in law.units]
+        spreads = np.array([[unit.spread] for unit in units])
+        self.required = laws[0].required
+        self.nodes = _nodes(float(spreads.max()))
+        factors = factors_at(self.nodes.normals, spreads)
+        self.modes = stressed_modes(units, factors, laws[0].arrangement.measure)
+        self.groups = np.full((self.required + 2, len(units), 1), np.nan)  # by part and units
+        self.groups[:, :, 0] = np.eye(self.required + 2, 1)
+        # If the causes of a part and of all that may still be added strike, no unit helps.
+        causes = self.modes[3] @ self.nodes.weights
+        ends = np.cumsum([len(law.units) for law in laws])[:-1]
+        self.all_strike = np.concatenate(
+            [
+                np.cumprod(own[::-1])[::-1] if law.mixes else own
+                for law, own in zip(laws, np.split(causes, ends), strict=True)
+            ]
+        )
+
+    def empty(self, first_part: np.ndarray) -> np.ndarray:
+        state = np.zeros((self.required + 4, len(first_part)))
+        state[0] = 1
+        state[-2] = first_part
+        return state
+
+    def plus(self, state: np.ndarray, part: np.ndarray, is_new_kind: np.ndarray) -> np.ndarray:
+        earlier = np.where(is_new_kind, self._joined(state), state[:-2])
+        return np.vstack([earlier, part, np.where(is_new_kind, 1, state[-1] + 1)])
+
+    def outlook(self, state: np.ndarray, part: np.ndarray) -> Outlook:
+        chances = self._joined(state)
+        few, enough, shorted = chances[:-2].sum(axis=0), chances[-2], chances[-1]
+        stuck = self.all_strike[part] * state[:-4].sum(axis=0) * (1 - 1e-12)
+        return Outlook(few + shorted, enough, shorted + stuck, few + enough - stuck)
+
+    def _joined(self, state: np.ndarray) -> np.ndarray:
+        earlier = state[:-2]
+        newest = self._group(*state[-2:].astype(int))
+        joined = np.zeros_like(earlier)
+        for working, chance in enumerate(earlier[:-1]):
+            lacking = self.required - working
+            joined[working:-2] += chance * newest[:lacking]
+            joined[-2] += chance * newest[lacking:-1].sum(axis=0)
+        joined[-1] = earlier[-1] + earlier[:-1].sum(axis=0) * newest[-1]
+        return joined
+
+    def _group(self, part: np.ndarray, units: np.ndarray) -> np.ndarray:
+        lacking = units.max(initial=0) + 1 - self.groups.shape[2]
+        if lacking > 0:
+            self.groups = np.pad(self.groups, [(0, 0), (0, 0), (0, lacking)], constant_values=np.nan)
+        is_new = np.isnan(self.groups[0, part, units])
+        for n in np.unique(units[is_new]).tolist():
+            parts = np.unique(part[is_new & (units == n)])
+            modes = self.modes[:, parts]
+            self.groups[:, parts, n] = _mean_groups(modes, self.nodes.weights, n, self.required)
+        return self.groups[:, part, units]
+
+
+class Mixture(Law):
+    """Any law for units of one kind: its mean over the values of that part's factor."""
+
+    def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
+        super().__init__(arrangement, units)
+        self.given = law_for(arrangement, [certain("", unit) for unit in units])
+        self.feature = ", ".join(filter(None, [self.given.feature, "uncertain rates"]))
+        self.note = self.given.note
+        self.is_slow = True
+        self.falls_without_end = self.given.falls_without_end
+        self.nodes = _nodes(max(unit.spread for unit in units))
+        self.weights = [*map(Decimal, self.nodes.weights.tolist())]
+        self._floors: dict[int, Decimal] = {}
+
+    @classmethod
+    def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
+        return _is_uncertain(units)
+
+    @cached_property
+    def laws(self) -> list[Law]:
+        """By node."""
+        measure = self.arrangement.measure
+        spreads = np.array([unit.spread for unit in self.units])
+        laws = []
+        with precisely():
+            for factors in factors_at(self.nodes.normals[:, None], spreads).tolist():
+                pairs = zip(self.given.units, map(Decimal, factors), strict=True)
+                units = [stressed(unit, factor, measure) for unit, factor in pairs]
+                laws.append(law_for(self.arrangement, units))
+        return laws
+
+    def compute(self, counts: Counts) -> Odds:
+        if sum(counts) < self.required or not self.units[first_used(counts)].spread:
+            return self.given.odds(counts)
+        return mean_of(self.weights, (law.odds(counts) for law in self.laws))
+
+    def floor(self, part: int) -> Decimal:
+        if part not in self._floors:
+            floors = (law.floor(part) for law in self.laws)
+            mean = sum((x * floor for x, floor in zip(self.weights, floors, strict=True)), ZERO)
+            self._floors[part] = mean if self.units[part].spread else self.given.floor(part)
+        return self._floors[part]
+
+    def sampled(self, counts: Counts, normals: np.ndarray) -> Odds:
+        """Between the nodes, ln q and ln p are nearly straight."""
+        if not any(counts):
+            return super().sampled(counts, normals)
+        odds = np.array([law.rough_odds(counts) for law in self.laws]).T
+        drawn = normals[first_used(counts)]
+        logs = np.log(np.maximum(odds, 1e-300))
+        return Odds(*(np.exp(np.interp(drawn, self.nodes.normals, each))[None] for each in logs))
+
+    def details(self, counts: Counts) -> dict[str, Any]:
+        return self.given.details(counts)
+
+    def first_useful(self, part: int) -> int:
+        return self.given.first_useful(part)
+
+    @property
+    def most_units(self) -> int:
+        return self.given.most_units

@@ -1,0 +1,88 @@
+"""From the blocks' odds to the system's, in decimals. Call all of this within `precisely()`."""
+
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from relmodel.basics.decimals import ONE, ZERO
+from relmodel.laws.base import Odds, mean_of
+from relmodel.problem.base import Problem
+from relmodel.problem.scenarios import Variant
+
+_LARGE_DIAGRAM = 20_000  # nodes, past which the importances are worked out in floats
+
+
+class SystemOdds:
+    """A design in one scenario. `q` and `p` go by block, and are means over the levels of demand."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        variant: Variant,
+        blocks: Sequence[Odds],
+        blocks_by_level: Sequence[Sequence[Odds]] = (),
+    ) -> None:
+        """A block that does not vary has no odds by level."""
+        self.problem = problem
+        self.variant = variant
+        self._blocks = blocks
+        self._blocks_by_level = blocks_by_level
+        self.q, self.p = (np.array(column, dtype=object) for column in zip(*blocks, strict=True))
+        self.shares = [share for _, share in problem.levels] or [ONE]
+        self.by_level = [self._system(q, p) for q, p in self._levels()]
+        self.odds = mean_of(self.shares, self.by_level) if problem.levels else self.by_level[0]
+
+    def importances(self) -> tuple[np.ndarray, np.ndarray]:
+        """By block: Birnbaum's, and the probability of the failures that the block decides."""
+        importance = decided = np.array([ZERO] * len(self.q))
+        for share, (q, p) in zip(self.shares, self._levels(), strict=True):
+            own = share * self._importance(q, p)
+            importance = importance + own
+            decided = decided + own * q
+        return importance, decided
+
+    def _levels(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        if not self.problem.levels:
+            yield self.q, self.p
+        for level in range(len(self.problem.levels)):
+            pairs = zip(self._blocks, self._blocks_by_level, strict=True)
+            q, p = np.array([own[level] if own else mean for mean, own in pairs], dtype=object).T
+            yield q, p
+
+    def _system(self, q: np.ndarray, p: np.ndarray) -> Odds:
+        if diagram := self.variant.diagram:
+            failure = Decimal(diagram.failure(q, p))
+            return Odds(failure, 1 - failure if failure < 0.9 else Decimal(diagram.reliability(q, p)))
+        reliability, unreliability = ONE, ZERO
+        for works, fails in zip(p, q, strict=True):
+            unreliability += reliability * fails
+            reliability *= works
+        return Odds(unreliability, reliability)
+
+    def _importance(self, q: np.ndarray, p: np.ndarray) -> np.ndarray:
+        diagram = self.variant.diagram
+        if diagram and diagram.size > _LARGE_DIAGRAM:
+            rough = diagram.rough_importance(q.astype(float), p.astype(float))
+            importance = np.array([*map(Decimal, rough)])
+        elif diagram:
+            importance = diagram.importance(q, p)
+        else:
+            before, after = (np.cumprod(np.array([ONE, *each[:-1]])) for each in (p, p[::-1]))
+            importance = before * after[::-1]
+        if not self.problem.is_coherent:
+            return importance
+        return np.abs(importance)  # an irrelevant block's may round to just below 0
+
+
+def deciding(problem: Problem, systems: Sequence[SystemOdds]) -> list[tuple[Decimal, SystemOdds]]:
+    """The scenarios whose figures make the problem's, each with its share in that."""
+    weighted = [(each.variant.share, each) for each in systems if each.variant.share]
+    if problem.combine == "mean":
+        return weighted
+    return [(ONE, max((each for _, each in weighted), key=lambda each: (each.odds.q, -each.odds.p)))]
+
+
+def combined(problem: Problem, systems: Sequence[SystemOdds]) -> Odds:
+    shares, decisive = zip(*deciding(problem, systems), strict=True)
+    return mean_of(shares, (each.odds for each in decisive)) if shares[0] != 1 else decisive[0].odds

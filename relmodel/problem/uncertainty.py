@@ -1,0 +1,78 @@
+"""How far a design's unreliability may lie from its mean, where rates are uncertain."""
+
+import numpy as np
+
+from relmodel.basics.decimals import precisely
+from relmodel.laws.uncertain import certain
+from relmodel.problem.evaluator import Score
+from relmodel.problem.scenarios import Variant
+
+_MOST_DRAWS, _FEWEST_DRAWS = 16, 11  # powers of two
+_CELLS = 20_000_000
+_SOBOL_DIMENSIONS = 21_201
+
+
+def uncertainty_of(score: Score) -> dict[str, float]:
+    """At the given figures, and three percentiles.
+
+    The draws are a Sobol sequence with a fixed seed. A part has the same draw in every scenario.
+    """
+    problem = score.problem
+    variants = [each for each in problem.variants if each.share]
+    normals = _draws(score, variants)
+    by_scenario = (_failures(score, each, normals) for each in variants)
+    if problem.combine == "worst":
+        failures = np.maximum.reduce(np.broadcast_arrays(*by_scenario))
+    else:
+        failures = sum(float(x.share) * own for x, own in zip(variants, by_scenario, strict=True))
+    point = score.unreliability_with(lambda _, law: law.with_units(certain))
+    percentiles = np.percentile(failures, [5, 50, 95]).tolist()
+    return {"point": float(point), **dict(zip(("p05", "p50", "p95"), percentiles, strict=True))}
+
+
+def _draws(score: Score, variants: list[Variant]) -> dict[int, dict[int, np.ndarray]]:
+    """By block and part, for those that are used and uncertain."""
+    from scipy.special import ndtri
+    from scipy.stats import qmc
+
+    uncertain = {
+        (block, part)
+        for variant in variants
+        for block, (law, counts) in enumerate(score.configurations(variant))
+        for part, n in enumerate(counts)
+        if n and law.units[part].spread
+    }
+    if not uncertain:
+        return {}
+    diagrams = (each.diagram.size for each in variants if each.diagram)
+    height = max(len(uncertain), len(score.problem.levels), max(diagrams, default=0), len(variants))
+    power = int(np.clip(np.log2(_CELLS / height), _FEWEST_DRAWS, _MOST_DRAWS))
+    draws: dict[int, dict[int, np.ndarray]] = {}
+    for index, (block, part) in enumerate(sorted(uncertain)):
+        if not index % _SOBOL_DIMENSIONS:
+            dimensions = min(len(uncertain) - index, _SOBOL_DIMENSIONS)
+            shares = qmc.Sobol(dimensions, seed=index).random_base2(power).T
+        own = np.clip(shares[index % _SOBOL_DIMENSIONS], 1e-10, 1 - 1e-10)
+        draws.setdefault(block, {})[part] = ndtri(own)
+    return draws
+
+
+def _failures(score: Score, variant: Variant, draws: dict[int, dict[int, np.ndarray]]) -> np.ndarray:
+    """By draw, the system's unreliability in one scenario."""
+    blocks = []
+    failure = np.zeros((1, 1))  # of a series, by level and draw
+    for block, (law, counts) in enumerate(score.configurations(variant)):
+        own = draws.get(block, {})
+        normals = np.broadcast_arrays(*(own.get(part, np.zeros(1)) for part in range(len(counts))))
+        with precisely():
+            odds = law.sampled(counts, np.array(normals))
+        if variant.diagram:
+            blocks.append(odds)
+        else:
+            failure = failure + (1 - failure) * odds.q
+    if variant.diagram:
+        q, p = (np.array(np.broadcast_arrays(*side)) for side in zip(*blocks, strict=True))
+        failure = variant.diagram.failure(q, p)
+    if len(failure) == 1:
+        return failure[0]
+    return np.array([float(share) for _, share in score.problem.levels]) @ failure

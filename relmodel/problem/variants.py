@@ -1,0 +1,91 @@
+"""From a problem's scenarios to the system as it is in each."""
+
+from decimal import Decimal
+from typing import Any
+
+from relmodel.basics import ceilings
+from relmodel.basics.decimals import ONE, ZERO, exact, precisely
+from relmodel.basics.validation import require_distinct
+from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknown
+from relmodel.laws.base import Law
+from relmodel.laws.stress import stressed
+from relmodel.problem.part import SAFETY
+from relmodel.problem.scenarios import Scenario, Variant
+from relmodel.structure.forms import Structure
+
+
+def variants_of(problem: Any) -> list[Variant]:
+    scenarios = problem.scenarios
+    require_distinct("scenario", (each.name for each in scenarios))
+    if len(scenarios) > ceilings.SCENARIOS:
+        raise TooLargeError(f"it has more than {ceilings.SCENARIOS:,} scenarios. List fewer.")
+    if scenarios and problem.is_tuned:
+        raise ProblemError("scenarios cannot take a range of reliability. List a few parts instead.")
+    variants = []
+    with precisely():
+        weights = sum((exact(each.weight) for each in scenarios), ZERO)
+        for scenario in scenarios:
+            with located(f"scenario {quoted(scenario.name)}"):
+                variants.append(_variant(problem, scenario, exact(scenario.weight) / (weights or 1)))
+    if not weights:
+        variants.append(Variant("", ONE, problem.laws, problem.diagram, problem.is_series))
+    return variants
+
+
+def structure_in(problem: Any, scenario: Scenario) -> Structure | None:
+    """The scenario's own, if it has one."""
+    if scenario.top is None:
+        return scenario.structure and scenario.structure.with_ends_among(problem.catalogue)
+    if not problem.tree or scenario.top not in problem.tree.tops:
+        raise ProblemError("top chooses a gate of the files in fault_tree. Name those, or remove it.")
+    return problem.tree.tops[scenario.top]
+
+
+def _variant(problem: Any, scenario: Scenario, share: Decimal) -> Variant:
+    _check(problem, scenario)
+    has_own_data = scenario.changes or scenario.mission_time is not None
+    laws = problem.laws_under(scenario) if has_own_data else problem.laws
+    laws = [_under(law, scenario.factor_of(x)) for x, law in zip(problem.blocks, laws, strict=True)]
+    structure = structure_in(problem, scenario)
+    if structure is None:
+        return Variant(scenario.name, share, laws, problem.diagram, problem.is_series)
+    for block in (each for each in structure.blocks if each not in problem.catalogue):
+        raise unknown("block", block, problem.blocks)
+    if structure.negated_blocks:
+        raise ProblemError("its structure has a failure that helps. Solve it as a problem of its own.")
+    own = structure.diagram
+    is_series = len(own.groups or ()) == len(own.names)
+    if not is_series and (problem.measured in SAFETY or problem.slices):
+        raise ProblemError(
+            "a safety function, a demand curve and lost production are for subsystems in series. "
+            "Give it such a structure."
+        )
+    return Variant(scenario.name, share, laws, own.over(problem.blocks), is_series)
+
+
+def _check(problem: Any, scenario: Scenario) -> None:
+    named = [*scenario.changes, *(scenario.factor if isinstance(scenario.factor, dict) else ())]
+    for block in named:
+        problem.check_term(("units", block))
+    if scenario.sil and problem.measured not in SAFETY:
+        raise ProblemError(f'target {scenario.target} is a band. Set measure to "pfd" or "pfh".')
+    is_low = isinstance(scenario.target, int | float) and 0 < scenario.target < 0.5
+    if is_low and problem.measured in SAFETY:
+        raise ProblemError("its target is the least probability of working. Write max_failure.")
+    if scenario.mission_time is not None and problem.tree and problem.tree.mission_hours is not None:
+        raise ProblemError(
+            "the fault tree's probabilities were worked out for the problem's mission time. "
+            "Use a factor in place of the scenario's own."
+        )
+    for stage in problem.stages:
+        if stage.law and (scenario.factor_of(stage.name) != 1 or stage.name in scenario.changes):
+            raise ProblemError(
+                f"subsystem {quoted(stage.name)} has a law of its own, which no factor or change "
+                "can reach. Give the factor by subsystem, and leave that one out."
+            )
+
+
+def _under(law: Law, factor: Decimal) -> Law:
+    if factor == 1:
+        return law
+    return law.with_units(lambda _, unit: stressed(unit, factor, law.arrangement.measure))

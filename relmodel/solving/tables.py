@@ -1,0 +1,70 @@
+"""The strategies that work from a table of options: for scenarios, users' objectives and lists."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from relmodel.basics import ceilings
+from relmodel.proof.listing import Depth
+from relmodel.proof.table import OptionTable, table_of_menu, table_of_stock
+from relmodel.search.walk import search_table
+from relmodel.solving import lazy_milp as milp
+from relmodel.solving.job import Job
+
+_FEW_LEVELS = 6  # with so few, boxes of chords around a knapsack are faster
+_TRIAL_CELLS = 2e9  # some seconds of the walk, before another method takes over
+_OPTIONS = 3000  # about so many of a block are listed at first
+
+
+def needs_a_table(job: Job) -> bool:
+    """No other method can take it."""
+    if job.task.needs_a_table or job.proof.wanted > 1:
+        return True
+    if not len(job.rows.shares):
+        return False
+    varying = [law for law in job.rows.laws if law.varies]
+    if not all(law.is_fleet for law in varying):
+        return True
+    # Chords rely on levels that fall in all subsystems together.
+    asked = [[level for level, _ in law.arrangement.curve] for law in varying]
+    return any(each != sorted(each, reverse=True) for each in asked)
+
+
+def suits_a_table(job: Job) -> bool:
+    return needs_a_table(job) or len(job.rows.shares) > _FEW_LEVELS
+
+
+def by_search(job: Job) -> None:
+    def solve(table: OptionTable) -> None:
+        has_a_rival = table.is_linear or not needs_a_table(job)
+        is_a_trial = has_a_rival and job.settings.method == "auto" and job.proof.wanted == 1
+        search_table(table, job.proof, _TRIAL_CELLS if is_a_trial else math.inf)
+
+    _with_tables(job, solve)
+
+
+def by_milp(job: Job) -> None:
+    _with_tables(job, lambda table: milp.solve_table(table, job.proof, job.settings.solver))
+
+
+def _with_tables(job: Job, solve: Callable[[OptionTable], None]) -> None:
+    clock = job.proof.clock
+    if job.rows.is_layout:
+        is_symmetric = not (job.problem.scenarios or job.task.has_figures)
+        solve(table_of_stock(job.stock, clock, is_one_of_each=is_symmetric))
+        return
+    depth = Depth(0.0, np.array([_first_spares(job, block) for block in range(job.rows.blocks)]))
+    room = ceilings.ARRAY_CELLS // (1 if needs_a_table(job) else 30)
+    job.deepen(lambda menu, _: solve(table_of_menu(menu, clock)), depth, room, complete=True)
+
+
+def _first_spares(job: Job, block: int) -> int:
+    law = job.rows.laws[block]
+    kinds = law.mixing_end(0)
+    fewest = int(job.unit_bounds.fewest[block])
+    needed = max(law.first_useful(part) for part in range(len(law.units))) if law.is_fleet else 0
+    spares = max(needed - fewest, 0) + 2
+    while spares < 12 and math.comb(fewest + spares + 1 + kinds, kinds) <= _OPTIONS:
+        spares += 1
+    return spares
