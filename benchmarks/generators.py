@@ -1,4 +1,4 @@
-"""Seeded problems, and Fyffe's."""
+"""Seeded problems beyond those of `rm.generate`."""
 
 import itertools
 import math
@@ -6,24 +6,13 @@ import random
 import re
 from typing import Any
 
-import networkx as nx
-
 import relmodel as rm
+from relmodel.examples.generators import grid, layout, nested, network, random_subsystems, series
+
+__all__ = ["grid", "layout", "nested", "network", "series"]
 
 BRIDGE = "parallel(series({0}, {1}), series({2}, {3}), series({0}, {4}, {3}), series({2}, {4}, {1}))"
 VOTE = "k_of_n(2, {0}, {1}, {2})"
-_RESOURCES = ("cost", "weight", "volume")
-
-
-def fyffe(weights: range = range(159, 192)) -> list[rm.Redundancy]:
-    return [rm.example("fyffe", limits={"weight": weight}) for weight in weights]
-
-
-def series(size: int, seed: int, *, limits: int = 2, shorts: bool = False, budget: float = 1.0) -> rm.Redundancy:
-    """Three kinds of part and up to 8 units a subsystem. The limits grow so that R stays high at any size."""
-    each = round(10.5 * budget * (1.4 + 0.27 * math.log(size)) * size)
-    subsystems = _subsystems(random.Random(seed), size, limits, shorts, max_units=8)
-    return rm.Redundancy(subsystems=subsystems, limits=dict.fromkeys(_RESOURCES[:limits], each))
 
 
 def catalogue(kinds: int) -> rm.Redundancy:
@@ -33,14 +22,6 @@ def catalogue(kinds: int) -> rm.Redundancy:
     return rm.Redundancy(subsystems=[subsystem], limits={"cost": 30, "weight": 30})
 
 
-def network(rows: int, columns: int, seed: int, *, budget: float = 1.0) -> rm.Redundancy:
-    """Redundancy on the links of a grid, from corner to corner."""
-    graph = grid(rows, columns)
-    subsystems = _subsystems(random.Random(seed), len(graph.edges), 2, False, max_units=None)
-    limits = dict.fromkeys(_RESOURCES[:2], round(13 * budget * len(subsystems)))
-    return rm.Redundancy(subsystems=subsystems, structure=graph, limits=limits)
-
-
 def plant(modules: list[str], seed: int, singles: int = 0, max_units: int | None = None) -> rm.Redundancy:
     """Modules and single blocks in series. In a module's expression, {0}, {1} and so on stand for its blocks."""
     expressions, blocks = [], 0
@@ -48,8 +29,8 @@ def plant(modules: list[str], seed: int, singles: int = 0, max_units: int | None
         size = len(set(re.findall(r"\{\d+\}", module)))
         expressions.append(module.format(*(f"s{blocks + index}" for index in range(size))))
         blocks += size
-    subsystems = _subsystems(random.Random(seed), blocks, 2, False, max_units)
-    limits = dict.fromkeys(_RESOURCES[:2], 17 * blocks)
+    subsystems = random_subsystems(random.Random(seed), blocks, 2, False, max_units)
+    limits = dict.fromkeys(("cost", "weight"), 17 * blocks)
     return rm.Redundancy(subsystems=subsystems, structure=f"series({', '.join(expressions)})", limits=limits)
 
 
@@ -59,33 +40,8 @@ def trains(count: int, length: int, needed: int = 1) -> str:
     return f"k_of_n({needed}, {', '.join(f'series({each})' for each in blocks)})"
 
 
-def layout(structure: Any, positions: int, seed: int, failures: tuple[float, float] = (0.01, 0.2)) -> rm.Layout:
-    rng = random.Random(seed)
-    parts = [rm.Part(name=f"u{index}", failure=round(rng.uniform(*failures), 4)) for index in range(positions)]
-    return rm.Layout(structure=structure, parts=parts)
-
-
-def grid(rows: int, columns: int) -> Any:
-    graph = nx.grid_2d_graph(rows, columns)
-    nx.set_edge_attributes(graph, {edge: f"s{index}" for index, edge in enumerate(graph.edges)}, "block")
-    graph.graph.update(source=(0, 0), sink=(rows - 1, columns - 1))
-    return graph
-
-
 def consecutive(k: int, positions: int) -> str:
     return f"consecutive({k}, {', '.join(f's{index}' for index in range(positions))})"
-
-
-def _subsystems(rng: random.Random, size: int, limits: int, shorts: bool, max_units: int | None) -> list[rm.Subsystem]:
-    def part(name: str) -> rm.Part:
-        return rm.Part(
-            name=name,
-            open=round(rng.uniform(0.01, 0.25), 3),
-            short=round(rng.uniform(1e-3, 2e-2) / size, 12) if shorts else None,
-            use={resource: rng.randint(1, 20) for resource in _RESOURCES[:limits]},
-        )
-
-    return [rm.Subsystem(name=f"s{index}", max_units=max_units, parts=[*map(part, "ABC")]) for index in range(size)]
 
 
 def spares(types: int, seed: int, **goal: Any) -> rm.Redundancy:
@@ -103,42 +59,6 @@ def spares(types: int, seed: int, **goal: Any) -> rm.Redundancy:
         for index in range(types)
     ]
     return rm.Redundancy(subsystems=subsystems, mission_time=8760, **goal or {"minimize": "cost", "target": 0.95})
-
-
-def nested(blocks: int, seed: int, *, limits: int = 2, supplies: int = 0) -> rm.Redundancy:
-    """A tree of series, parallel and voting groups, with up to 4 units a block. Some trains share the `supplies`.
-
-    Under one limit the costs are whole numbers, and otherwise they have one decimal.
-    """
-    rng = random.Random(seed)
-    names = [f"s{index}" for index in range(blocks)]
-    spare = names[blocks - supplies :]
-
-    def pieces(group: list[str], count: int) -> list[list[str]]:
-        return [group[len(group) * index // count : len(group) * (index + 1) // count] for index in range(count)]
-
-    def in_series(group: list[str], *shared: str) -> str:
-        inner = [*shared, *map(redundant, pieces(group, min(len(group), rng.randint(3, 5))))]
-        return f"series({', '.join(inner)})" if len(inner) > 1 else inner[0]
-
-    def redundant(group: list[str]) -> str:
-        if len(group) == 1:
-            return group[0]
-        count = min(len(group), rng.randint(2, 3))
-        shared = [spare.pop()] if spare and count == 3 and len(group) > 5 else []
-        trains = ", ".join(in_series(each, *shared * (index < 2)) for index, each in enumerate(pieces(group, count)))
-        return f"k_of_n(2, {trains})" if count == 3 and rng.random() < 0.6 else f"parallel({trains})"
-
-    def part(name: str) -> rm.Part:
-        cost = rng.randint(2, 10) if limits == 1 else round(rng.uniform(1, 5.5), 1)
-        return rm.Part(
-            name=name, failure=round(rng.uniform(0.01, 0.19), 3), use={"cost": cost, "weight": rng.randint(2, 9)}
-        )
-
-    expression = f"series({', '.join([in_series(names[: blocks - supplies]), *spare])})"
-    subsystems = [rm.Subsystem(name=name, max_units=4, parts=[*map(part, "ABC")]) for name in names]
-    goal = {"cost": round(9.3 * blocks)} if limits == 1 else {"cost": 6 * blocks, "weight": round(11.2 * blocks)}
-    return rm.Redundancy(subsystems=subsystems, structure=expression, limits=goal)
 
 
 def priced_layout(structure: Any, positions: int, parts: int, seed: int) -> rm.Layout:

@@ -93,8 +93,8 @@ def _seconds(problems: list[Any], options: Namespace, **keys: Any) -> str:
     return f"{sum(each.seconds for each in results):.3g}" + f" ({unproved} unproved)" * bool(unproved)
 
 
-def _fyffe(options: Namespace) -> list[rm.Redundancy]:
-    return generators.fyffe(range(159, 160)) if options.quick else generators.fyffe()
+def _fyffe(options: Namespace) -> list[Any]:
+    return list(rm.suite("fyffe").values())[: 1 if options.quick else None]
 
 
 def _quality(summary: dict[str, Any]) -> list[Any]:

@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from formulations.flow import Flow
     from formulations.groups import Groups
     from formulations.menu import Menu
     from formulations.network import Network
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
     from formulations.piecewise import Piecewise
     from formulations.tuned import Tuned
 
-__all__ = ["Groups", "Menu", "Network", "Permutation", "Piecewise", "Tuned"]
+__all__ = ["Flow", "Groups", "Menu", "Network", "Permutation", "Piecewise", "Tuned"]
 
 
 def __getattr__(name: str) -> Any:

@@ -100,3 +100,7 @@ def remedy_among(name: object, known: Iterable[str], otherwise: str | None = Non
     if near:
         return f"Did you mean {quoted(by_lower[near[0]])}?"
     return otherwise or f"Use one of: {shorten(', '.join(by_lower.values()), 200)}."
+
+
+class IncompleteModelWarning(UserWarning):
+    """Another solver's optimum of this model may not be the problem's."""

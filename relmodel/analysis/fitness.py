@@ -4,14 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from relmodel.analysis.populations import CountPopulation, LayoutPopulation
+from relmodel.analysis.populations import CountPopulation, LayoutPopulation, with_figures
+from relmodel.basics.clock import Clock
 from relmodel.errors import ProblemError
 from relmodel.problem.base import Problem
 from relmodel.problem.design import CountsByName
-from relmodel.problem.task import Task
-from relmodel.proof.matrix import ConstraintMatrix
+from relmodel.problem.evaluator import Score
+from relmodel.problem.objectives import Expression
+from relmodel.proof.matrix import ConstraintMatrix, lowest
 from relmodel.proof.ragged import hazards
-from relmodel.solving.evaluation import require_problem
+from relmodel.proof.situations import Situations
+from relmodel.proof.tolerances import LOST, TINY
+from relmodel.solving.asking import Request
 
 
 class Fitness:
@@ -19,12 +23,13 @@ class Fitness:
 
     Called with a row of decisions for each design, it gives their unreliabilities and violations, in floats. The
     decisions are the counts by part, in the problem's order; then each tuned subsystem's reliability; and then, for
-    each subsystem that lists votes or test intervals, its setting's number in `settings`. In a layout they are each
+    each subsystem that lists settings such as votes, its setting's number in `settings`. In a layout they are each
     position's part, by its number. They lie between `lower` and `upper`, and those that are `integer` are rounded.
 
     Parameters
     ----------
-    problem : Redundancy or Layout
+    problem : Redundancy, Layout or a model from `build`
+        A model's own variables are no decisions: each design gets their best values, by a MILP.
 
     Examples
     --------
@@ -37,9 +42,13 @@ class Fitness:
     {'pump': {'pump': 2}}
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = require_problem(problem)
-        self._rows = ConstraintMatrix(Task.of(problem))
+    def __init__(self, problem: Problem | Any) -> None:
+        self._request = Request.of(problem, Clock())
+        self.problem = self._request.problem
+        self._rows = ConstraintMatrix(self._request.task)
+        needs_situations = self._rows.task.needs_a_table or self.problem.scenarios or self.problem.levels
+        self._situations = Situations(self._rows) if needs_situations else None
+        self._completed: dict[bytes, float | None] = {}
         self._kind = LayoutPopulation(self._rows) if self._rows.is_layout else CountPopulation(self._rows)
         self.lower, self.upper, self.integer = self._kind.lower, self._kind.upper, self._kind.integer
         self.settings = {name: [x.setting for x in own] for name, own in problem.offers.items()}
@@ -50,33 +59,76 @@ class Fitness:
         return (float(failure[0]), float(violation[0])) if np.ndim(x) == 1 else (failure, violation)
 
     def objective(self, x: Any) -> tuple[Any, Any]:
-        """As a call, but with what the problem minimises, such as a cost, in place of the unreliability."""
+        """As a call, but with what the problem minimises, such as a cost, in place of the unreliability.
+
+        An objective that a model maximises comes with the opposite sign, so that less is better.
+        """
         _, value, violation = self._judged(x)
         return (float(value[0]), float(violation[0])) if np.ndim(x) == 1 else (value, violation)
 
     def _judged(self, x: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The unreliabilities, what is minimised, and the violations."""
         wanted, rows = self._decisions(x), self._rows
         inside = np.clip(wanted, self._kind.least, self._kind.most)
         q, p, activity, violation = self._kind.figures(inside)
-        if (diagram := self.problem.diagram) and not self.problem.is_series:
+        activity = activity[: rows.shared]
+        if self._situations:
+            counts = self._kind.counts_by_block(inside)
+            failure, hazard = with_figures(self._situations, counts, q, p, activity)
+        elif (diagram := self.problem.diagram) and not self.problem.is_series:
             failure = diagram.failure(q, p)
             hazard = hazards(failure, diagram.reliability(q, p))
-        elif q.ndim > 2:  # by level of demand
-            shares, by_level = [float(share) for _, share in self.problem.levels], hazards(q, p).sum(axis=1)
-            failure = np.dot(shares, -np.expm1(-by_level))
-            hazard = hazards(failure, np.dot(shares, np.exp(-by_level)))
         else:
             hazard = hazards(q, p).sum(axis=0)
             failure = -np.expm1(-hazard)
-        bound = rows.bound[limited := np.isfinite(rows.bound), None]
-        excess = np.maximum(activity[: rows.shared][limited] - bound, 0)
-        violation += (excess / np.maximum(np.abs(bound), 1e-9 + (bound == 0))).sum(axis=0)
-        violation += np.abs(wanted - inside).sum(axis=1)
+        violation += self._excess(activity, hazard) + np.abs(wanted - inside).sum(axis=1)
+        value = failure
+        if rows.has_total:
+            value = (activity[-1] + rows.failure_price * failure) * float(rows.unit)
+        if rows.task.variables:
+            value = self._with_variables(inside, value.copy(), violation)
+        if written := self._request.model and self._request.model.written:
+            value = self._as_written(written, value, failure, hazard)
+        return failure, value, violation
+
+    def _excess(self, activity: np.ndarray, hazard: np.ndarray) -> np.ndarray:
+        """Over the rows and the target. A user's variables are at their most helpful."""
+        rows = self._rows
+        room = rows.whole_bound - lowest(rows.variable_slope, *rows.variable_bounds).sum(axis=1)
+        is_limited = np.isfinite(room)
+        bound = room[is_limited, None]
+        sizes = np.where(bound == 0, 1, np.abs(bound))
+        excess = (np.maximum(activity[is_limited] - bound, 0) / sizes).sum(axis=0)
         if rows.task.target:
-            violation += np.log(np.clip(hazard, least := max(rows.target_hazard, 1e-300), 1e3 + least) / least)
-        if not rows.has_total:
-            return failure, failure, violation
-        return failure, (activity[rows.shared - 1] + rows.failure_price * failure) * float(rows.unit), violation
+            most = max(rows.target_hazard, TINY)
+            excess += np.log(np.clip(hazard, most, LOST + most) / most)
+        return excess
+
+    def _with_variables(self, x: np.ndarray, value: np.ndarray, violation: np.ndarray) -> np.ndarray:
+        """A design that no values of the user's variables complete has a violation of 1."""
+        objective = self._rows.task.objective
+        for index in np.flatnonzero(violation == 0).tolist():
+            key = x[index].tobytes()
+            if key not in self._completed:
+                score = Score(self.problem, self._kind.design(x[index]))
+                values = self._request.completed(score, Clock())
+                self._completed[key] = None if values is None else float(objective.value(score, values))
+            if self._completed[key] is None:
+                violation[index] = 1
+            elif objective.is_total:
+                value[index] = self._completed[key]
+        return value
+
+    def _as_written(
+        self, written: Expression, value: np.ndarray, failure: np.ndarray, hazard: np.ndarray
+    ) -> np.ndarray:
+        """A model's own objective, with the opposite sign if it is maximised."""
+        if written.is_reliability and written.all_terms:
+            on_hazard = float(written.terms.get(("hazard", ""), 0))
+            value = float(written.failure_price) * failure + on_hazard * np.minimum(hazard, LOST)
+        elif not isinstance(self._rows.task.objective, Expression):
+            return value
+        return value + float(written.sense * written.constant)
 
     def design(self, x: Any) -> CountsByName:
         """One row of decisions, as `evaluate` takes it and as a method returns it."""

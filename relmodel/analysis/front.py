@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from relmodel.analysis.indicators import score_front
 from relmodel.answers.front import Front, Point
 from relmodel.answers.result import Result
 from relmodel.basics.clock import Clock, StoppedError
@@ -25,14 +27,17 @@ from relmodel.problem.evaluator import DEFAULT_GAP, Score
 from relmodel.problem.systems import Redundancy
 from relmodel.problem.task import Task
 from relmodel.problem.understanding import understood
+from relmodel.proof.elimination import Elimination
 from relmodel.proof.listing import Depth, list_menu
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.proof.ragged import pareto
 from relmodel.proof.tolerances import FRONT_TIES
 from relmodel.proof.unit_bounds import UnitBounds
+from relmodel.search.dense import DenseTable
 from relmodel.search.sweep import sweep
-from relmodel.solving.evaluation import figures_of_each, require_problem
-from relmodel.solving.methods import bounded_matrix, checked_settings, result_of
+from relmodel.solving.asking import Request, bounded_matrix, problem_in
+from relmodel.solving.evaluation import figures_of_each
+from relmodel.solving.methods import checked_settings, result_of
 from relmodel.solving.optimum import optimum, prove
 from relmodel.solving.settings import Settings
 
@@ -47,7 +52,7 @@ _Watch = Callable[[int, int | None], None]
 
 
 def front(
-    problem: Problem,
+    problem: Problem | Any,
     resource: str | Sequence[str] = "cost",
     *,
     solver: str | None = None,
@@ -58,7 +63,8 @@ def front(
 
     Parameters
     ----------
-    problem : Redundancy or Layout
+    problem : Redundancy, Layout or a model from `build`
+        Each point of a model has the value of its `objective`, which does not choose the points.
     resource : str or list of str
     solver : str, optional
         With one, each point is a MILP.
@@ -79,9 +85,12 @@ def front(
     [(4, 0.9), (8, 0.99), (12, 0.999)]
     """
     resources: list[Any] = list(resource) if isinstance(resource, list | tuple) else [resource]
-    _check(require_problem(problem), resources)
     settings = checked_settings("milp" if solver else "auto", "auto", solver, time_limit, 0, True, None)
-    task, clock = Task.of(problem).minimizing(None), settings.clock
+    clock = settings.clock
+    _check(problem_in(problem), resources)
+    request = Request(problem, clock)
+    problem = request.problem
+    task = Elimination(request.asked.minimizing(None), clock).task
     with clock.catching_interrupt():
         task, least, notes = _with_the_least_total(task, settings)
         rows = bounded_matrix(task)
@@ -90,7 +99,7 @@ def front(
         with contextlib.suppress(StoppedError):
             tracer.trace(may_sweep=isinstance(problem, Redundancy) and not solver and is_a_sum)
         with without_collection():
-            points = _results(problem, tracer.best(), tracer.method)
+            points = _results(request, tracer.best(), tracer.method)
         if not points and not tracer.is_complete and clock.limit:
             points = _last_resort(rows, settings)
     conflict, notes = None, [*problem.source.notes, *notes]
@@ -103,7 +112,7 @@ def front(
     if not tracer.is_complete:
         notes.append("Stopped early: points are missing between those shown, and perhaps at the ends.")
     elif not points:
-        infeasible = result_of(optimum(ConstraintMatrix(task), settings), task, settings)
+        infeasible = result_of(optimum(ConstraintMatrix(task), settings), request.asked.minimizing(None), settings)
         conflict, notes = infeasible.conflict, infeasible.notes
     return Front(
         resource=resources[0],
@@ -118,6 +127,7 @@ def front(
         unused=list(problem.source.unused),
         seconds=clock.elapsed,
         problem=problem,
+        judge=functools.partial(score_front, request),
     )
 
 
@@ -156,11 +166,15 @@ def _check(problem: Problem, resources: list[Any]) -> None:
         raise ProblemError("with a range of reliability, a front has no end of points. Solve for several limits.")
 
 
-def _results(problem: Problem, scores: list[Score], method: str) -> list[Result]:
-    return [
+def _results(request: Request, scores: list[Score], method: str) -> list[Result]:
+    points: list[Result] = [
         Point(status="optimal", method=method, bound=figures["reliability"], gap=0.0, seconds=0.0, **figures)
-        for figures in figures_of_each(problem, scores)
+        for figures in figures_of_each(request.problem, scores)
     ]
+    if not request.model:
+        return points
+    pairs = zip(points, scores, strict=True)
+    return [request.finished(point, x, request.completed(x, Clock())) for point, x in pairs]
 
 
 class _Tracer:
@@ -206,12 +220,23 @@ class _Tracer:
     def _swept_designs(self) -> Iterator[Design]:
         bounds, depth = UnitBounds(ConstraintMatrix(self.task, self.resources)), Depth(1e-20, 30)
         while (menu := list_menu(bounds, depth, self.settings.clock)).sizes.all():
-            if not menu.truncated[choices := sweep(menu, len(self.resources), self._watch_sweep)].any():
+            if len(self.resources) == 1 and (table := DenseTable.of(menu)):
+                choices = table.front(self._watch_table)
+            else:
+                choices = sweep(menu, len(self.resources), self._watch_sweep)
+            if not menu.truncated[choices].any():
                 return menu.designs(choices[_coarse_first(len(choices))])
             if not depth.failure:
                 raise TooLargeError("the menus have no end")
             depth = Depth(depth.failure**2, 4 * depth.spares)
         return iter(())
+
+    def _watch_table(self, share_done: float) -> None:
+        """If the table will not be done in time, points across the range come first."""
+        clock = self.settings.clock
+        clock.check()
+        if not self.solved and clock.elapsed > clock.limit * max(share_done, 0.25):
+            self.span()
 
     def _watch_sweep(self) -> None:
         """A sweep that is stopped has nothing to show, so a long one pauses for points across the range."""

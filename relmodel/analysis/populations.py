@@ -1,21 +1,26 @@
 """Rows of decisions as whole populations of designs, and their figures in floats."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from relmodel.basics.clock import Clock
-from relmodel.basics.decimals import precisely
 from relmodel.heuristics.greedy import greedy
 from relmodel.laws.choice import SettingChoice
-from relmodel.laws.varying_demand import VaryingDemand
 from relmodel.problem.design import Design
 from relmodel.problem.systems import Redundancy
 from relmodel.proof.ledger import Proof
 from relmodel.proof.matrix import ConstraintMatrix
+from relmodel.proof.ragged import hazards
+from relmodel.proof.situations import Situations
 from relmodel.proof.stock import RankedStock
+from relmodel.proof.table import tabulated
+from relmodel.proof.tolerances import LOST
 from relmodel.proof.unit_bounds import UnitBounds
+from relmodel.solving.asking import bounded_matrix
 
+_FEW_COLUMNS = 300  # up to which a product of matrices is the fastest sum by block
 _SPARES = 50  # the most, where nothing in the problem gives a number
 
 
@@ -66,8 +71,9 @@ class CountPopulation:
     def _most_counts(self) -> np.ndarray:
         """With `minimize`, no design that is dearer than the greedy one is worth trying."""
         rows, proof = self.rows, Proof(self.rows, Clock(1), 0)
-        (bounds := UnitBounds(rows)).require_bounded()
-        if rows.has_total and not self.tuned and np.isinf(bounds.most).any():
+        bounded_matrix(rows.task)
+        bounds = UnitBounds(rows)
+        if rows.has_total and not self.tuned and not rows.task.variables and np.isinf(bounds.most).any():
             proof.offer(greedy(bounds, proof.clock).design)
             bounds = UnitBounds(rows, proof.value)
         most = np.minimum(bounds.most, bounds.most_units[rows.block])
@@ -95,18 +101,10 @@ class CountPopulation:
             violation += ~is_allowed
         for block, r in zip(self.tuned, x[:, self.parts :].T, strict=False):
             violation += self._tune(block, counts.astype(int), r, q[block], p[block], activity)
-        if self.problem.levels:
-            q, p = self._by_level(counts.astype(int), q, p)
         return q, p, np.nan_to_num(activity, nan=1e100), violation
 
-    def _by_level(self, counts: np.ndarray, q: np.ndarray, p: np.ndarray) -> np.ndarray:
-        odds = np.repeat(np.array([q, p])[:, None], len(self.problem.levels), axis=1)
-        for block, law in enumerate(self.rows.laws):
-            if isinstance(law, VaryingDemand):
-                with precisely():
-                    own = [law.by_level(tuple(each)) for each in counts[self.rows.span(block)].T.tolist()]
-                odds[:, :, block] = np.array(own, dtype=float).T
-        return odds
+    def counts_by_block(self, x: np.ndarray) -> list[np.ndarray]:
+        return np.split(self._counts(x).astype(int), self.rows.starts[1:])
 
     def design(self, x: np.ndarray) -> Design:
         problem, values = self.problem, iter(x.tolist())
@@ -116,7 +114,13 @@ class CountPopulation:
         return Design(counts, tuned, settings)
 
     def _by_block(self, values: np.ndarray) -> np.ndarray:
-        return np.array([values[self.rows.span(block)].sum(axis=0) for block in range(self.rows.blocks)])
+        if len(values) > _FEW_COLUMNS:
+            return np.add.reduceat(values, self.rows.starts)
+        return self._membership @ values
+
+    @cached_property
+    def _membership(self) -> np.ndarray:
+        return 1.0 * (np.arange(self.rows.blocks)[:, None] == self.rows.block)
 
     def _side_by_side(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log-linear law: R = prod(1 - short) - prod(open)."""
@@ -170,5 +174,52 @@ class LayoutPopulation:
         works, opens, shorts = rows.modes
         return (opens + shorts)[part], works[part], activity, violation.astype(float)
 
+    def counts_by_block(self, x: np.ndarray) -> list[np.ndarray]:
+        parts = np.arange(len(self.rows.parts))[:, None]
+        return [1 * (parts == position) for position in x.T]
+
     def design(self, x: np.ndarray) -> Design:
         return self.stock.design_of_parts(x.astype(int))
+
+
+def with_figures(
+    situations: Situations, counts: list[np.ndarray], q: np.ndarray, p: np.ndarray, activity: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The designs' Q and hazard over all situations. It adds the rows' figures to `activity`.
+
+    `q` and `p` (blocks, designs) are those at the parts' own data.
+    """
+    matrix = situations.matrix
+    distinct = [np.unique(each, axis=1, return_inverse=True) for each in counts]
+    if matrix.problem.is_tuned:  # there are no scenarios then, and no tuned subsystem varies
+        odds = _tuned_odds(situations, counts, q, p)
+        choices = np.arange(q.size).reshape(q.shape)
+    else:
+        odds = situations.odds([own for own, _ in distinct], Clock())
+        starts = np.cumsum([0, *(own.shape[1] for own, _ in distinct)])
+        choices = np.array([start + which.ravel() for start, (_, which) in zip(starts, distinct, strict=False)])
+    block = np.zeros(odds.shape[2], dtype=int)
+    block[choices] = np.arange(len(choices))[:, None]
+    own_hazard = np.minimum(hazards(*odds), LOST) * situations.members[:, block]
+    failures, group_hazards = situations.figures(odds[0], odds[1], own_hazard, choices)
+    failure, hazard = (each[situations.groups_of_all].max(axis=0) for each in (failures, group_hazards))
+    for row, figures in enumerate(matrix.figures):
+        for term, factor in figures.items():
+            kind, name = term[:2]
+            if kind == "failure":
+                activity[row] += factor * (failures[situations.group_of[name]] if name else failure)
+            elif not name:
+                activity[row] += factor * hazard
+            elif kind == "hazard":
+                mean = situations.shares @ odds[:, :, choices[matrix.problem.blocks.index(name)]]
+                activity[row] += factor * np.minimum(hazards(*mean), LOST)
+            else:
+                own, which = distinct[matrix.problem.blocks.index(name)]
+                activity[row] += factor * tabulated(matrix, term, own)[which.ravel()]
+    return failure, hazard
+
+
+def _tuned_odds(situations: Situations, counts: list[np.ndarray], q: np.ndarray, p: np.ndarray) -> np.ndarray:
+    odds = situations.odds(counts, Clock())
+    is_tuned = np.repeat([each.is_tuned for each in situations.matrix.problem.stages], q.shape[1])
+    return np.where(is_tuned, np.array([q.ravel(), p.ravel()])[:, None], odds)

@@ -4,8 +4,8 @@ import multiprocessing
 import os
 import signal
 import sys
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,13 +14,26 @@ from relmodel.errors import ProblemError, quoted
 _WORKER_SECONDS = 30
 
 
-class _Pool(ProcessPoolExecutor):
-    """Its workers hear Ctrl-C only while they solve, and do not outlive it."""
+class Pool(Executor):
+    """A run that crashes its worker, or that has to be killed, loses only itself.
+
+    The workers hear Ctrl-C only while they solve, and do not outlive the pool.
+    """
 
     def __init__(self, jobs: int) -> None:
+        from pebble import ProcessPool
+
         self._others = set(multiprocessing.active_children())
         # A forked process can deadlock on the threads of the solver's output capture.
-        super().__init__(jobs, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN))
+        context = multiprocessing.get_context("spawn")
+        self._pool = ProcessPool(jobs, initializer=_get_ready, context=context)
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keys: Any) -> Future[Any]:
+        return self._pool.schedule(function, list(arguments), keys)
+
+    def submit_within(self, seconds: float, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        """After that its worker is killed, and the future has a TimeoutError."""
+        return self._pool.schedule(function, list(arguments), timeout=seconds)
 
     def interrupt(self) -> None:
         """Ask the solves under way for their best designs. On Windows the console has done so."""
@@ -28,13 +41,17 @@ class _Pool(ProcessPoolExecutor):
             os.kill(worker.pid, signal.SIGINT)
 
     def close(self) -> None:
-        workers = self._workers()
-        self.shutdown(wait=False, cancel_futures=True)
-        for worker in workers:
+        self._pool.stop()
+        for worker in self._workers():
             worker.kill()
+        self._pool.join()
 
     def _workers(self) -> set[Any]:
         return set(multiprocessing.active_children()) - self._others
+
+
+def _get_ready() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextmanager
@@ -44,7 +61,7 @@ def processes(jobs: int) -> Iterator[Executor | None]:
     if jobs == 1:
         yield None
         return
-    pool = _Pool(jobs)
+    pool = Pool(jobs)
     try:
         yield pool
     finally:

@@ -18,6 +18,7 @@ class Answer:
     """Its fields are the JSON keys. `warnings` say what to check before trusting it; `unused`, what played no part."""
 
     has_plot: ClassVar[bool] = False
+    has_tex: ClassVar[bool] = False
 
     warnings: list[str] = field(default_factory=list)
     unused: list[str] = field(default_factory=list)
@@ -39,13 +40,14 @@ class Answer:
         present = (
             each.name
             for each in fields(self)
-            if each.name not in ("problem", "asked") and not (each.default is None and getattr(self, each.name) is None)
+            if each.name not in ("problem", "asked", "judge")
+            and not (each.default is None and getattr(self, each.name) is None)
         )
         return {"format": FORMAT} | {key: as_json(getattr(self, key)) for key in present}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a report in the format of the extension: .json, .csv, .xlsx, .html, or for a plot .png or .svg."""
-        check_report(path, self.has_plot, sources_of(getattr(self, "problem", [])))
+        check_report(path, self.has_plot, sources_of(getattr(self, "problem", [])), self.has_tex)
         write_report(self.document, self.to_dict, path)
 
     def _repr_html_(self) -> str:
@@ -53,6 +55,18 @@ class Answer:
 
     def __str__(self) -> str:
         return as_text(self.document())
+
+
+class Fields(dict[str, Any]):
+    """A row of an answer. Its keys are its attributes too."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: as_json(value) for key, value in self.items()}
 
 
 def title_of(problem: Any, otherwise: str) -> str:
@@ -71,7 +85,7 @@ def as_json(value: Any) -> Any:
     """JSON has no infinity, so null stands for it."""
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [as_json(item) for item in value]
     if type(value) is dict:
         return {key: item if type(item) is int else as_json(item) for key, item in value.items()}

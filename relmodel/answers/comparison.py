@@ -1,18 +1,21 @@
 """A comparison: each method's runs against the optimum."""
 
+import statistics
 from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar
 
-from relmodel.answers.base import Answer
+from relmodel.answers.base import Answer, Fields, as_json
 from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import DEFAULT_GAP
 from relmodel.report import plots
 from relmodel.report.document import Cell, Document, Table, number, percent, share
 
+_SHORT = 40  # runs; a screen shows no more
+
 
 @dataclass(frozen=True)
 class RunRow:
-    """`excess` is relative, in -ln R or in the minimised resource, over the "optimum" or only its "bound"."""
+    """`excess` is relative, in -ln R or in what is minimised, over the "optimum" or its "bound"."""
 
     problem: str
     method: str
@@ -23,91 +26,140 @@ class RunRow:
     seconds: float
     note: str
     seed: int | None = None
+    evaluations: int | None = None
+    trace: list[tuple[int, float | None]] = field(default_factory=list)
+    late: bool = False
 
     def __getitem__(self, key: str) -> Any:
         return vars(self)[key]
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return as_json(asdict(self))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison(Answer):
-    """A row per problem and method. The summary's excesses are over the rows that have one."""
+    """A row for each run. The summary's excesses are over the rows that have one."""
 
     has_plot: ClassVar = True
+    has_tex: ClassVar = True
 
     rows: list[RunRow]
-    summary: dict[str, dict[str, float | None]]
+    summary: dict[str, dict[str, Any]]
+    tests: Fields
+    notes: list[str]
+    evaluations: int | None
+    time_limit: float | None
+    seeds: list[int]
+    versions: dict[str, str]
     understood: str = ""
     interrupted: bool | None = None
     problem: list[Problem] = field(repr=False, compare=False)
 
     def describe(self) -> Document:
+        tables = [self._runs(), self._summary(), *self._tests()]
+        notes = [*self.notes, self._record()]
+        if any(row.against == "bound" for row in self.rows):
+            notes.insert(0, "An excess over a bound may overstate the true one.")
+        if self.interrupted:
+            notes.insert(0, "Interrupted: the runs that had not finished are missing.")
+        shorter = [self._by_problem(), *tables[1:]]
+        return Document(
+            "Methods against the optimum",
+            [],
+            tables,
+            notes,
+            plot=plots.Runs([*map(self._dots, self.summary)]),
+            digest=tuple(shorter) if len(self.rows) > _SHORT else (),
+            for_a_paper=lambda: [self._summary(is_narrow=True), self._by_problem(), *self._tests()],
+        )
+
+    def _record(self) -> str:
+        settings = []
+        if self.evaluations:
+            settings.append(f"a budget of {self.evaluations:,} evaluations")
+        if self.time_limit is not None:
+            settings.append(f"a limit of {self.time_limit:g} s")
+        if self.seeds:
+            settings.append(f"the seeds {self.seeds[0]} to {self.seeds[-1]}")
+        versions = ", ".join(f"{name} {version}" for name, version in self.versions.items())
+        return f"Run with {'; '.join([*settings, versions])}."
+
+    def _runs(self) -> Table:
+        headers = ["Problem", "Method", "Seed", "Status", "Unreliability", "Excess", "Over"]
+        headers += ["Seconds", "Note", "Evaluations", "Late"]
         rows: list[list[Cell]] = [
             [
-                *(
-                    row.problem,
-                    row.method,
-                    number(row.seed),
-                    row.status,
-                    number(row.unreliability, ".5e"),
-                    percent(row.excess),
-                ),
-                *(row.against or "", number(row.seconds, ".3f"), row.note),
+                row.problem,
+                row.method,
+                number(row.seed),
+                row.status,
+                number(row.unreliability, ".5e"),
+                percent(row.excess),
+                row.against or "",
+                number(row.seconds, ".3f"),
+                row.note,
+                number(row.evaluations),
+                "late" if row.late else "",
             ]
             for row in self.rows
         ]
-        summary: list[list[Cell]] = [
-            [
-                *(
-                    method,
-                    number(each["problems"]),
-                    number(each["runs"]),
-                    number(each["designs"]),
-                    share(each["share_of_optima"] or 0),
-                ),
-                *(percent(each[key]) for key in ("best_excess", "mean_excess", "worst_excess", "spread")),
-                number(each["seconds"], ".3f"),
-            ]
-            for method, each in self.summary.items()
+        return Table("Runs", headers, rows)
+
+    def _summary(self, is_narrow: bool = False) -> Table:
+        own = list(self.summary.values())
+        columns: dict[str, list[Cell]] = {"Method": list(self.summary)}
+        for key in ("runs",) if is_narrow else ("problems", "runs", "designs"):
+            columns[key.capitalize()] = [number(each[key]) for each in own]
+        columns["Optima"] = [share(each["share_of_optima"] or 0) for each in own]
+        for key in ("best_excess", "mean_excess", "worst_excess", "spread")[is_narrow : 4 - is_narrow]:
+            columns[key.replace("_", " ").capitalize()] = [percent(each[key]) for each in own]
+        columns["Seconds"] = [number(each["seconds"], ".3f") for each in own]
+        columns["Failures"] = [number(each["failures"]) for each in own]
+        columns["Mean rank"] = [number(each["mean_rank"], ".2f") for each in own]
+        return Table("Summary", list(columns), [list(x) for x in zip(*columns.values(), strict=True)])
+
+    def _by_problem(self) -> Table:
+        runs: dict[str, dict[str, list[RunRow]]] = {}
+        for row in self.rows:
+            runs.setdefault(row.problem, {}).setdefault(row.method, []).append(row)
+        rows = [[name, *(_mean(own.get(x, [])) for x in self.summary)] for name, own in runs.items()]
+        remark = "In brackets are the runs without a feasible design."
+        return Table("Mean excess", ["Problem", *self.summary], rows, remark)
+
+    def _tests(self) -> list[Table]:
+        rows: list[list[Cell]] = [
+            ["Wilcoxon", " and ".join(each["methods"]), number(each["p"], ".3g")]
+            for each in self.tests["pairs"]
+            if each["p"] is not None
         ]
-        tables = [
-            Table(
-                "Runs",
-                ["Problem", "Method", "Seed", "Status", "Unreliability", "Excess", "Over", "Seconds", "Note"],
-                rows,
-            ),
-            Table(
-                "Summary",
-                [
-                    "Method",
-                    "Problems",
-                    "Runs",
-                    "Designs",
-                    "Optima",
-                    "Best excess",
-                    "Mean excess",
-                    "Worst excess",
-                    "Spread",
-                    "Seconds",
-                ],
-                summary,
-            ),
-        ]
-        bounded = any(row.against == "bound" for row in self.rows)
-        notes = ["An excess over a bound may overstate the true one."] * bounded
-        notes += ["Interrupted: the runs that had not finished are missing."] * bool(self.interrupted)
-        return Document(
-            "Methods against the optimum", [], tables, notes, plot=plots.Runs([*map(self._dots, self.summary)])
-        )
+        if self.tests["friedman"] is not None:
+            rows.insert(0, ["Friedman", "all", number(self.tests["friedman"], ".3g")])
+        remark = "They are on each problem's mean excess. Wilcoxon's p has Holm's correction."
+        return [Table("Tests", ["Test", "Methods", "p"], rows, remark)] if rows else []
 
     def _dots(self, method: str) -> plots.Dots:
-        rows = [row for row in self.rows if row.method == method and row.excess is not None]
+        runs = [row for row in self.rows if row.method == method]
+        rows = [row for row in runs if row.excess is not None]
+        counted = [row for row in runs if row.evaluations is not None]
         return plots.Dots(
             method,
             self.summary[method]["share_of_optima"] or 0,
             [(row.excess or 0) * ((row.excess or 0) > DEFAULT_GAP) for row in rows],
             [row.seconds for row in rows],
             [row.against == "optimum" for row in rows],
+            len(runs),
+            tuple([(n, x) for n, x in row.trace if x is not None] for row in counted),
+            max((row.evaluations or 0 for row in counted), default=0),
         )
+
+
+def _mean(runs: list[RunRow]) -> Cell:
+    excesses = [row.excess for row in runs if row.excess is not None]
+    mean = percent(statistics.fmean(excesses) if excesses else None)
+    failures = sum(row.unreliability is None for row in runs)
+    if not failures:
+        return mean
+    if isinstance(mean, str):
+        return f"({failures})"
+    return mean._replace(text=f"{mean.text} ({failures})")

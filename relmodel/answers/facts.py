@@ -11,6 +11,7 @@ from relmodel.errors import listed, quoted
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.measures import MEASURES
+from relmodel.problem.objectives import Expression
 from relmodel.problem.part import SAFETY
 from relmodel.problem.safety import SILS, band_limit, sil_by_tolerance
 from relmodel.problem.tallies import TRIPS
@@ -71,6 +72,8 @@ def facts_of(answer: Judged, minimize: str | None) -> Facts:
         if x
     ]
     facts: Facts = [*totals[: bool(minimize)]]
+    if answer.objective is not None and not minimize:
+        facts.append(("Objective", amount(answer.objective)))
     if answer.measure in SAFETY:
         facts += [(words.failing, failing(answer)), *_safety(answer)]
     elif answer.reliability is not None:
@@ -113,7 +116,9 @@ def target_in_words(problem: Problem) -> str:
 def bound_facts(answer: Judged, minimize: str | None, bound: float, gap: float | None) -> Facts:
     """A bound is rounded away from the result, so it never prints on the wrong side."""
     problem, words = answer.problem, MEASURES[answer.measure]
-    if minimize:
+    if isinstance(goal := answer.goal, Expression):
+        label, figure = "the objective", amount(bound, "", ROUND_FLOOR if goal.sense > 0 else ROUND_CEILING)
+    elif minimize:
         label, figure = name_of(problem, minimize), amount(bound, unit_of(problem, minimize), ROUND_FLOOR)
     else:
         least, failure = 1 - bound, answer.unreliability

@@ -1,6 +1,6 @@
 """A front: the designs that no other beats."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -15,7 +15,7 @@ from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.evaluator import Score
 from relmodel.problem.part import SAFETY
 from relmodel.report import plots
-from relmodel.report.document import Cell, Document, Table, amount, number
+from relmodel.report.document import Cell, Document, Table, amount, number, share
 
 _SHORT, _WIDE, _CHANGES = 20, 120, 3  # the most rows, characters of a design, and changes in a row, for a screen
 
@@ -39,6 +39,41 @@ class Point(Result):
 
 
 @dataclass(frozen=True, kw_only=True)
+class FrontScore(Answer):
+    """Each figure is scaled so that its `scaling`, the exact front's range, goes from 0 to 1."""
+
+    found: float
+    hypervolume: float
+    igd_plus: float | None
+    designs: int
+    infeasible: list[dict[str, Any]]  # each has its `index`, and what is `broken`
+    scaling: dict[str, list[float]]
+    reference_point: dict[str, float]
+
+    def __getitem__(self, key: str) -> Any:
+        return vars(self)[key]
+
+    def describe(self) -> Document:
+        head: facts.Facts = [
+            ("Found", share(self.found)),
+            ("Hypervolume", share(self.hypervolume)),
+            ("IGD+", number(self.igd_plus, ".4g")),
+            ("Designs", number(self.designs)),
+            ("Infeasible", number(len(self.infeasible))),
+        ]
+        rows: list[list[Cell]] = [
+            [name, *map(amount, ends), amount(self.reference_point[name])] for name, ends in self.scaling.items()
+        ]
+        broken: list[list[Cell]] = [[number(x["index"]), "; ".join(x["broken"])] for x in self.infeasible]
+        tables = [
+            Table("Scaling", ["Figure", "Scaled to 0", "Scaled to 1", "Reference point"], rows),
+            Table("Designs that count for nothing", ["Index", "Breaks"], broken),
+        ]
+        note = "The hypervolume is a share of the exact front's. It and IGD+ are in the scaled figures."
+        return Document("A front against the exact one", head, [x for x in tables if x.rows], [note])
+
+
+@dataclass(frozen=True, kw_only=True)
 class Front(Answer):
     """`points` go by rising use of `resource`, the first of the `resources`. Unless `complete`, some are missing."""
 
@@ -54,6 +89,11 @@ class Front(Answer):
     notes: list[str]
     seconds: float
     problem: Problem = field(repr=False, compare=False)
+    judge: Callable[["Front", Iterable[Any]], FrontScore] = field(repr=False, compare=False)
+
+    def score(self, designs: Iterable[Any]) -> FrontScore:
+        """Set a heuristic's designs against this front. Those that break a condition count for nothing."""
+        return self.judge(self, designs)
 
     def __iter__(self) -> Iterator[Result]:
         return iter(self.points)

@@ -1,5 +1,6 @@
 """The tables of a report on scenarios, on what a plant delivers, and on its store of spares."""
 
+import itertools
 from typing import Any
 
 from relmodel.answers.facts import production_unit, unit_of
@@ -44,7 +45,9 @@ def _scenarios(answer: Judged, is_whole: bool = False) -> Table:
     else:
         columns["Share of the mean"] = [share(each["share"]) for each in own]
     if any(each.has_target for each in shown):
-        columns["Target"] = [each.target_label.rpartition(": ")[2] if each.has_target else "" for each in shown]
+        columns["Target"] = [
+            each.target_label.rpartition(": ")[2].removeprefix("target ") if each.has_target else "" for each in shown
+        ]
         columns["Verdict"] = [_verdict(each, figures[each.name]) for each in shown]
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     return Table("Safety functions" if is_safety else "Scenarios", list(columns), rows, remark)
@@ -66,10 +69,7 @@ def _verdict(scenario: Scenario, figures: dict[str, Any]) -> str:
 def _outputs(answer: Judged) -> Table:
     """Of many levels it shows some across the range."""
     levels = answer.output_levels or []
-    at_most, total = [], 0.0
-    for each in reversed(levels):
-        total += each["share"]
-        at_most.insert(0, total)
+    at_most = list(itertools.accumulate(each["share"] for each in reversed(levels)))[::-1]
     likely = sum(each > 1e-9 for each in at_most)
     places = sorted({step * (likely - 1) // (_MOST_ROWS - 1) for step in range(_MOST_ROWS * bool(likely))})
     rows: list[list[Cell]] = [

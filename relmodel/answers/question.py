@@ -9,6 +9,7 @@ from relmodel.basics.keys import heading_of, keys_of
 from relmodel.basics.units import MONEY, RATE, TIME
 from relmodel.basics.version import VERSION
 from relmodel.problem.base import Problem
+from relmodel.problem.objectives import Expression, Objective
 from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.scenarios import Scenario
 from relmodel.problem.subsystem import Subsystem
@@ -19,10 +20,12 @@ from relmodel.report.document import Cell, Table, amount, number
 _KEYS = keys_of(Scenario) | keys_of(Subsystem) | keys_of(Part)
 
 
-def goal_of(problem: Problem, minimize: str | None) -> str:
+def goal_in_words(problem: Problem, objective: Objective) -> str:
     words = problem.words
-    if minimize:
-        return f"the least {name_of(problem, minimize)}"
+    if isinstance(objective, Expression):
+        return f"the {'least' if objective.sense > 0 else 'greatest'} value of the model's objective"
+    if objective.resource:
+        return f"the least {name_of(problem, objective.resource)}"
     return f"the least {words.failing}" if problem.measured in SAFETY else f"the greatest {words.working.lower()}"
 
 

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from relmodel.answers.base import Answer
-from relmodel.answers.question import goal_of, question_tables
+from relmodel.answers.question import goal_in_words, question_tables
 from relmodel.files.problems import document_of, save
 from relmodel.problem.base import Problem
 from relmodel.problem.doubts import warnings_about
+from relmodel.problem.objectives import objective_of
 from relmodel.problem.understanding import understood
 from relmodel.report.document import Document, Table
 from relmodel.storage import documents
@@ -63,6 +64,6 @@ class Reading(Answer):
         tables = [
             Table("Columns", ["Column", "Header", "Read as", "Unit"], [list(each.values()) for each in self.columns]),
             Table("Rows left out", ["Left out", "Why"], [list(each) for each in self.left_out.items()]),
-            *question_tables(self.problem, goal_of(self.problem, self.problem.minimize)),
+            *question_tables(self.problem, goal_in_words(self.problem, objective_of(self.problem))),
         ]
         return Document("How it was read", [("Status", status)], [each for each in tables if each.rows], self.notes)

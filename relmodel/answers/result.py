@@ -10,7 +10,7 @@ from relmodel.answers.drawing import drawing_of
 from relmodel.answers.judged import Judged
 from relmodel.answers.plant import every_scenario, plant_tables
 from relmodel.answers.purchase import beside_today, purchase_list
-from relmodel.answers.question import goal_of, question_tables
+from relmodel.answers.question import goal_in_words, question_tables
 from relmodel.errors import listed
 from relmodel.problem.design import CountsByName
 from relmodel.problem.part import SAFETY
@@ -112,7 +112,9 @@ class Result(Judged):
             notes=[each for each in document.notes if each not in (self.within_reach or ())],
             footer=(("Method", self.method), ("Seconds", number(self.seconds, ",.3f"))),
             question=lambda: (
-                question_tables(self.problem, goal_of(self.problem, minimize), self.asked) if self.problem else ()
+                question_tables(self.problem, goal_in_words(self.problem, self.goal), self.asked)
+                if self.problem
+                else ()
             ),
         )
 
@@ -121,6 +123,9 @@ class Result(Judged):
             none = "No design meets every condition." if self.status == "infeasible" else "No design was found."
             return " ".join([none, *(self.within_reach or ())])
         is_proved, measure = self.status == "optimal", facts.measure_in_words(self)
+        if not minimize and self.objective is not None:
+            value = amount(self.objective).text
+            return f"The best objective {'' if is_proved else 'that was found '}is {value}, with {measure}."
         if not minimize:
             return f"The best design {'' if is_proved else 'that was found '}has {measure}."
         name, total = facts.name_of(self.problem, minimize), facts.used(self, minimize).text

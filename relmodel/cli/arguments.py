@@ -7,6 +7,7 @@ from relmodel.basics.keys import keys_of
 from relmodel.basics.version import VERSION
 from relmodel.cli import values
 from relmodel.errors import ProblemError, quoted
+from relmodel.examples import suite
 from relmodel.files.tables.parts import DECIMAL_MARKS, ROWS
 from relmodel.files.tables.wiring import LOGICS
 from relmodel.problem.evaluator import DEFAULT_GAP
@@ -16,6 +17,7 @@ from relmodel.solving.methods import FORMULATIONS, METHODS
 
 # Each of a problem's keys that holds one figure is an option too.
 FIGURES = {name: key for name, key in keys_of(Redundancy).items() if key.dimension}
+PLOTTING = ("front", "compare", "simulate", "sensitivity")
 _GOALS = ("target", "max_failure")
 _SYSTEM = ("mission_time",)
 
@@ -38,7 +40,15 @@ _COMMANDS = {
         "check parts.csv --output plant.toml",
     ),
     "front": ("every best trade-off between reliability and resources", "front parts.csv --limit cost=30000"),
-    "compare": ("heuristics against the optimum", "compare --example fyffe --methods greedy,lagrange"),
+    "alternatives": ("the best designs, in proved order", "alternatives parts.csv --limit cost=30000 --count 10"),
+    "sensitivity": ("what the best design hangs on", "sensitivity parts.csv --limit cost=30000"),
+    "diff": ("two results side by side", "diff before.json after.json"),
+    "export": ("write a complete MILP, for any solver", "export parts.csv model.lp --limit cost=30000"),
+    "compare": (
+        "heuristics against the optimum",
+        "compare --example fyffe --methods greedy,lagrange",
+        "compare --suite fyffe --methods greedy,mine:genetic --repeats 5 --evaluations 5000",
+    ),
     "invariance": (
         "whether a structure's best layout depends on the parts' order alone",
         'invariance --structure "parallel(series(a, b), c)"',
@@ -98,17 +108,29 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
     return _with_files(parsed, extra, commands.choices[parsed.command])
 
 
-_OPERANDS = {"example": "[NAME]", "evaluate": "FILE [DESIGN]", "compare": "FILE [FILE ...]"}
+_OPERANDS = {
+    "example": "[NAME]",
+    "evaluate": "FILE [DESIGN]",
+    "compare": "FILE [FILE ...]",
+    "diff": "A B",
+    "export": "FILE MODEL",
+}
 
 
 def _add_options(command: argparse.ArgumentParser, name: str) -> None:
     if name == "example":
         command.add_argument("name", nargs="?", metavar="NAME")
         return _add_output(command, "write it to a new file; a table also as .xlsx")
+    if name == "diff":
+        command.add_argument("sides", nargs=2, metavar="RESULT", help="a result, its report, or a design")
+        command.add_argument("--problem", metavar="FILE", help="to evaluate both designs on")
+        return _add_output(command, "also write .html, .xlsx, .csv or .json; repeatable")
     files = "*" if name == "compare" else "?"
     command.add_argument("files", nargs=files, metavar="FILE", help="a problem, a spreadsheet or a fault tree")
     if name == "evaluate":
         command.add_argument("design", nargs="?", metavar="DESIGN", help="a design or a result (default: today's)")
+    if name == "export":
+        command.add_argument("design", nargs="?", metavar="MODEL", help="the .lp or .mps file to write")
     command.add_argument("--example", action="append", default=[], metavar="NAME", help="a bundled problem, for FILE")
     if name not in ("invariance", "simulate"):
         _add_problem(command)
@@ -123,7 +145,8 @@ def _add_options(command: argparse.ArgumentParser, name: str) -> None:
         if name == "check"
         else ".html, .xlsx, .csv or .json"
     )
-    plots = "; or a plot, as .png or .svg" * (name in ("front", "compare", "simulate"))
+    plots = "; or a plot, as .png or .svg" * (name in PLOTTING)
+    plots += "; or tables for a paper, as .tex" * (name == "compare")
     return _add_output(command, f"also write {saved}{plots}; repeatable")
 
 
@@ -149,7 +172,7 @@ def _add_problem(command: argparse.ArgumentParser) -> None:
         group = goal if name in _GOALS else system if name in _SYSTEM else costs
         meaning = key.meaning[0].lower() + key.meaning[1:].replace("`", "").replace("%", "%%")
         option = f"--{name.replace('_', '-')}"
-        action = _Target if name == "target" else None
+        action = _Target if name == "target" else _Once
         meaning += "; or one scenario's, as NAME=SIL2" * (name == "target")
         metavar = key.dimension.upper()
         group.add_argument(option, type=values.figure, action=action, metavar=metavar, help=meaning)
@@ -201,18 +224,26 @@ def _add_method(group: Any, name: str) -> None:
         add("--method", default="auto", help=f"{', '.join(METHODS)} or module:function (default: auto, which is exact)")
         add("--formulation", default="auto", help=f"of a series system's MILP: {', '.join(FORMULATIONS)}")
         add("--gap", type=number, default=DEFAULT_GAP, help="the relative gap that counts as proved (default: 1e-6)")
-        add("--write-model", metavar="FILE", help="write the final MILP as .lp or .mps")
+        add("--start", metavar="FILE", help="a design or a result to begin from")
+        add("--solver-option", type=values.solver_option, action="append", metavar="KEY=VALUE", help="repeatable")
+        add("--write-model", metavar="FILE", help="write the final MILP, reduced and cut, as .lp or .mps")
+        add("--review", action="store_true", help="add the runners-up, and what the choice hangs on")
+    if name == "alternatives":
+        add("--count", type=int, default=10, metavar="N", help="how many designs (default: 10)")
+        add("--within", type=values.share, metavar="SHARE", help="only those so near the optimum, such as 5%%")
     if name == "front":
         add("--resource", action="append", help="repeatable; default: cost")
     if name == "compare":
         add("--methods", metavar="A,B", help="names, or module:function (default: auto and every heuristic)")
         add("--repeats", type=int, default=1, metavar="N", help="runs of each function that takes seed")
+        add("--suite", action="append", default=[], metavar="NAME", help=f"{', '.join(suite())}; repeatable")
+        add("--evaluations", type=int, metavar="N", help="the budget of each function that takes fitness")
         workers = group.add_mutually_exclusive_group()
         workers.add_argument("--jobs", type=int, default=1, metavar="N", help="run in N processes")
         workers.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's cluster")
     if name in ("solve", "front"):
         add("--solver", help="any MILP solver that Pyomo drives (default: highs)")
-    if name in ("solve", "front", "compare"):
+    if name in ("solve", "front", "compare", "alternatives", "sensitivity"):
         add("--time-limit", type=number, metavar="SECONDS", help="then give the best so far")
     if name == "invariance":
         add("--structure", metavar="EXPRESSION", help="in place of a file's")
@@ -225,17 +256,23 @@ def _add_method(group: Any, name: str) -> None:
 
 def _with_files(parsed: argparse.Namespace, extra: list[str], command: argparse.ArgumentParser) -> argparse.Namespace:
     """Gather the files into one list, wherever they stand among the options."""
-    if unexpected := [each for each in extra if each.startswith("-") or parsed.command == "example"]:
+    if unexpected := [each for each in extra if each.startswith("-") or parsed.command in ("example", "diff")]:
         command.error(f"unknown argument {quoted(unexpected[0])}")
     if parsed.command == "example":
         if parsed.output and not parsed.name:
             command.error("give the NAME of the example to write")
         return parsed
+    if parsed.command == "diff":
+        return parsed
     listed = parsed.files if isinstance(parsed.files, list) else [parsed.files]
     parsed.files = [each for each in (*listed, getattr(parsed, "design", None), *extra) if each is not None]
-    has_design = parsed.command == "evaluate" and parsed.files and len(parsed.files) + len(parsed.example) > 1
+    has_design = (
+        parsed.command in ("evaluate", "export") and parsed.files and len(parsed.files) + len(parsed.example) > 1
+    )
     parsed.design = parsed.files.pop() if has_design else None
-    problems = len(parsed.files) + len(parsed.example)
+    if parsed.command == "export" and not parsed.design:
+        command.error("give a FILE or --example NAME, and the MODEL to write, such as model.lp")
+    problems = len(parsed.files) + len(parsed.example) + len(getattr(parsed, "suite", ()))
     if not problems and not (parsed.command == "invariance" and parsed.structure):
         command.error("give a FILE, or --example NAME")
     if problems > 1 and parsed.command != "compare":

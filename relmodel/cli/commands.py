@@ -7,32 +7,40 @@ import json
 import os
 import sys
 import tomllib
+import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from relmodel import examples
+from relmodel.analysis.alternatives import alternatives
 from relmodel.analysis.comparison import compare, distinct_names
 from relmodel.analysis.curve import simulate
+from relmodel.analysis.difference import diff
 from relmodel.analysis.front import front
 from relmodel.analysis.invariance import invariance
+from relmodel.analysis.sensitivity import review, sensitivity
 from relmodel.answers.base import Answer, sources_of
 from relmodel.answers.reading import Reading
+from relmodel.answers.written import Written
 from relmodel.basics.clock import Clock, StoppedError, deadline
-from relmodel.cli.arguments import FIGURES, parse_arguments
+from relmodel.cli.arguments import FIGURES, PLOTTING, parse_arguments
 from relmodel.cli.outsiders import method_named, output_aside
 from relmodel.cli.progress import logging_to_terminal, progress_line
 from relmodel.degradation.model import load_degradation
-from relmodel.errors import ProblemError, SeveralFaultsError, located, visible
+from relmodel.errors import IncompleteModelWarning, ProblemError, SeveralFaultsError, located, visible
 from relmodel.files.problems import document_of, load_design, load_for, load_structure
 from relmodel.files.structures import OPTIONS
 from relmodel.problem.base import Problem
 from relmodel.problem.doubts import warnings_about
 from relmodel.problem.evaluator import DEFAULT_GAP
+from relmodel.problem.understanding import understood
 from relmodel.report.output import check_report
-from relmodel.solving.evaluation import evaluate, require_problem, unread
+from relmodel.solving.asking import require_problem
+from relmodel.solving.evaluation import evaluate, unread
 from relmodel.solving.methods import EXACT, solve
+from relmodel.solving.modelling import export
 from relmodel.storage.writing import check_destination
 from relmodel.structure.compiling import is_compiling
 
@@ -98,7 +106,7 @@ def _answer(options: Namespace) -> int:
         progress_line(not options.json and not options.verbose) as watch,
         output_aside() if options.json else contextlib.nullcontext(),
     ):
-        answer = _work(options, watch)
+        answer = _diff(options) if options.command == "diff" else _work(options, watch)
     # Writing comes first, but if it fails the answer is still printed, so that the work is not lost.
     try:
         for path in options.output:
@@ -117,16 +125,17 @@ def _work(options: Namespace, watch: _Watch) -> Answer:
     except StoppedError:
         options.output = []
         return unread()
-    inputs = [*sources_of(problems), *paths, *([Path(options.design)] if options.design else [])]
+    inputs = [*sources_of(problems), *paths, *(Path(x) for x in (options.design, vars(options).get("start")) if x)]
     for path in options.output:
         if options.command == "check" and Path(path).suffix.lower() == ".toml":
             check_destination(path, [".toml"], inputs)
         else:
-            check_report(path, options.command in ("front", "compare", "simulate"), inputs)
+            has_plot = options.command in PLOTTING or vars(options).get("review", False)
+            check_report(path, has_plot, inputs, has_tex=options.command == "compare")
     idle = list(_idle_options(options))
     if options.strict:
         _be_strict([*idle, *(text for each in problems if isinstance(each, Problem) for text in warnings_about(each))])
-    is_single = options.command in ("solve", "front", "simulate", "evaluate") and not options.design
+    is_single = options.command not in ("check", "compare", "invariance") and not options.design
     with located(options.files[0]) if is_single and options.files else contextlib.nullcontext():
         answer = _COMMANDS[options.command](problems, options, watch)
     answer.warnings.extend(idle)
@@ -137,19 +146,22 @@ def _work(options: Namespace, watch: _Watch) -> Answer:
 
 def _idle_options(options: Namespace) -> Iterator[str]:
     given = vars(options)
-    for option in ("limit", "column", "default"):
+    for option in ("limit", "column", "default", "solver_option"):
         pairs = given.get(option) or []
         for key in dict.fromkeys(key for key, value in pairs if dict(pairs)[key] != value):
-            yield f"--{option} gives {key} more than once, and only the last had an effect."
+            yield f"--{option.replace('_', '-')} gives {key} more than once, and only the last had an effect."
     if options.command == "solve" and options.gap != DEFAULT_GAP and options.method not in EXACT:
         yield f"--gap had no effect: {options.method} proves nothing."
+    changes = [key for key in ("limit", "rule", "minimize", *FIGURES) if given.get(key)]
+    if given.get("suite") and changes:
+        yield f"--{changes[0].replace('_', '-')} had no effect on the suite: its problems are as published."
     if options.command == "invariance" and options.structure and options.names:
         yield f"{options.names[0]} had no effect: --structure takes the place of its structure."
 
 
-def _be_strict(warnings: list[str]) -> None:
-    if warnings:
-        raise SeveralFaultsError("\n  ".join(["--strict stops at these warnings:", *map(visible, warnings)]))
+def _be_strict(doubts: list[str]) -> None:
+    if doubts:
+        raise SeveralFaultsError("\n  ".join(["--strict stops at these warnings:", *map(visible, doubts)]))
 
 
 def _load_in_time(paths: list[Path], options: Namespace) -> list[Any]:
@@ -183,9 +195,64 @@ def _check(problems: list[Any], *_: object) -> Answer:
 
 
 def _solve(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
-    keys = ("formulation", "solver", "time_limit", "gap", "write_model")
-    return solve(
-        problems[0], method_named(options.method), progress=watch, **{key: getattr(options, key) for key in keys}
+    keys = {key: getattr(options, key) for key in ("formulation", "solver", "time_limit", "gap", "write_model")}
+    keys["solver_options"] = dict(options.solver_option or ()) or None
+    keys["start"] = options.start and load_design(options.start, require_problem(problems[0]))
+    if options.review:
+        return _review(problems[0], options, keys, watch)
+    with _python_warnings() as caught:
+        result = solve(problems[0], method_named(options.method), progress=watch, **keys)
+    result.notes.extend(caught)
+    return result
+
+
+def _review(problem: Any, options: Namespace, keys: dict[str, Any], watch: _Watch) -> Answer:
+    usual = {"method": "auto", "formulation": "auto", "gap": DEFAULT_GAP, "time_limit": options.time_limit}
+    for key, value in (keys | {"method": options.method}).items():
+        if value != usual.get(key):
+            option = key.replace("_", "-").removesuffix("s")
+            raise ProblemError(f"--review chooses its own methods, so it takes no --{option}. Remove one.")
+    return review(problem, time_limit=options.time_limit, progress=watch)
+
+
+@contextlib.contextmanager
+def _python_warnings() -> Iterator[list[str]]:
+    """Those about a written model join the answer. Any other is passed on."""
+    texts: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", IncompleteModelWarning)
+        yield texts
+    for each in caught:
+        if each.category is IncompleteModelWarning:
+            texts.append(str(each.message))
+        else:
+            warnings.showwarning(each.message, each.category, each.filename, each.lineno)
+
+
+def _alternatives(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
+    keys = {"within": options.within, "time_limit": options.time_limit, "progress": watch}
+    return alternatives(problems[0], options.count, **keys)
+
+
+def _sensitivity(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
+    return sensitivity(problems[0], time_limit=options.time_limit, progress=watch)
+
+
+def _diff(options: Namespace) -> Answer:
+    for path in options.output:
+        check_report(path, False, map(Path, filter(None, [*options.sides, options.problem])))
+    return diff(options.sides[0], options.sides[1], options.problem)
+
+
+def _export(problems: list[Any], options: Namespace, _: _Watch) -> Answer:
+    problem = require_problem(problems[0])
+    with _python_warnings() as caught:
+        export(problem, options.design)
+    return Written(
+        written=options.design,
+        understood=understood(problem),
+        warnings=[*warnings_about(problem), *caught],
+        unused=list(problem.source.unused),
     )
 
 
@@ -210,8 +277,17 @@ def _compare(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
     methods = names and dict(zip(distinct_names(names), map(method_named, names), strict=True))
     with cluster(options.scheduler, options.time_limit) if options.scheduler else processes(options.jobs) as executor:
         named = dict(zip(options.names, problems, strict=True))
+        for name in options.suite:
+            prefix = f"{name}/" if len(options.suite) > 1 or problems else ""
+            named |= {prefix + label: problem for label, problem in examples.suite(name).items()}
         return compare(
-            named, methods, repeats=options.repeats, time_limit=options.time_limit, executor=executor, progress=watch
+            named,
+            methods,
+            repeats=options.repeats,
+            evaluations=options.evaluations,
+            time_limit=options.time_limit,
+            executor=executor,
+            progress=watch,
         )
 
 
@@ -231,6 +307,9 @@ _COMMANDS: dict[str, Callable[[list[Any], Namespace, _Watch], Answer]] = {
     "solve": _solve,
     "evaluate": _evaluate,
     "front": _front,
+    "alternatives": _alternatives,
+    "sensitivity": _sensitivity,
+    "export": _export,
     "compare": _compare,
     "invariance": _invariance,
     "simulate": _simulate,

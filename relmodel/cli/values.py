@@ -61,6 +61,17 @@ def default(text: str) -> tuple[str, object]:
         return key, {"true": True, "yes": True, "false": False, "no": False}.get(value.lower(), value)
 
 
+def share(text: str) -> float:
+    return number(text.strip()[:-1]) / 100 if text.strip().endswith("%") else number(text)
+
+
+def solver_option(text: str) -> tuple[str, object]:
+    key, equals, value = (each.strip() for each in text.partition("="))
+    if not (key and equals and value):
+        raise argparse.ArgumentTypeError(f"{quoted(text)} lacks a key or its value. Write it as in presolve=off")
+    return key, {"true": True, "false": False}.get(value.lower(), figure(value))
+
+
 def times(text: str) -> list[float]:
     if ":" not in text:
         return [number(each) for each in text.split(",")]

@@ -1,7 +1,7 @@
 """Read the design back from one of our own reports: a page, a workbook or a CSV file."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from relmodel.files.tables.cells import Sheet, Value, filled_rows, tidy
 from relmodel.files.tables.numerals import Numeral
 from relmodel.problem.base import Problem
 from relmodel.problem.design import DesignDict
+from relmodel.problem.measures import MEASURES
 from relmodel.storage.text import read_bytes, read_text
 
 PAGES = (".html", ".htm")
@@ -32,6 +33,51 @@ def design_in_report(path: Path, problem: Problem) -> DesignDict | None:
                 raise ProblemError(f"it repeats {quoted(block)}. Give it one row.")
             _take(design, block, row, _Names(problem.catalogue[block]))
     return design
+
+
+def figures_in_report(path: Path) -> dict[str, Any] | None:
+    """Without its problem: the design, the unreliability and the use. None for any other table."""
+    sheet = _design_sheet(path)
+    if sheet is None:
+        return None
+    if not sheet.rows:
+        raise ProblemError("this report has no design. Name one that has.")
+    design = DesignDict({})
+    for number, row in _rows(sheet).items():
+        with located(sheet.row_name(number)):
+            _take(design, _AnyNames().meant(row.get("Subsystem") or row.get("Position", ""), ""), row, _AnyNames())
+    figures: dict[str, Any] = {"design": design, "settings": design.settings, "use": {}}
+    failing = {each.failing: name for name, each in MEASURES.items()}
+    is_use = False
+    for label, value in _first_two_cells(path):
+        numeral = Numeral.of(value)
+        is_use = label == "Resource" or (is_use and bool(numeral) and label != "Subsystem")
+        if numeral and label in failing and "measure" not in figures:
+            figures |= {"measure": failing[label], "unreliability": float(numeral.value("."))}
+        elif numeral and is_use:
+            figures["use"][label] = float(numeral.value("."))
+    return figures
+
+
+def _first_two_cells(path: Path) -> Iterator[tuple[str, Value]]:
+    """Of every row, with an empty pair between any two tables."""
+    suffix = path.suffix.lower()
+    if suffix in PAGES:
+        from lxml import html
+
+        page = html.document_fromstring(read_text(path, None, []).encode(), html.HTMLParser(encoding="utf-8"))
+        for row in page.xpath("//dl/div | //tr"):
+            label, value, *_ = [*(cell.text_content() for cell in row), "", ""]
+            yield label, value
+        return
+    if suffix in workbooks.SUFFIXES:
+        sheets = [read(None) for read, _ in workbooks.sheets_of(read_bytes(path)).values()]
+    else:
+        readings = delimited.readings(read_text(path, None, [])).values()
+        sheets = [max((read(None) for read in readings), key=lambda each: len(each.rows.get(1, [])))]
+    for sheet in sheets:
+        for number in range(1, max(sheet.rows, default=0) + 2):
+            yield str(sheet.cell(number, 0)), sheet.cell(number, 1)
 
 
 def _design_sheet(path: Path) -> Sheet | None:
@@ -94,9 +140,19 @@ class _Names:
 
     def counts_in(self, text: str) -> dict[str, int]:
         """From "2 × plain + 1 × premium (2 running)". A name may itself look like that, so the known ones lead."""
-        names = "|".join(map(re.escape, sorted(self.known, key=len, reverse=True)))
+        names = "|".join(map(re.escape, sorted(self.known, key=len, reverse=True))) or "(?!)"
         item = re.compile(rf"(\d+) × ({names}|.+?)(?: \+ (?=\d+ × )|(?: \(\d+ running\))?$)")
         return {self.meant(name, "part"): int(units) for units, name in item.findall(text)}
+
+
+class _AnyNames(_Names):
+    """Where no problem is known, a name is what the report shows."""
+
+    def __init__(self) -> None:
+        super().__init__(())
+
+    def meant(self, cell: Value, what: str) -> str:
+        return re.sub(r"^'(?=[=+\-@])", "", str(cell))
 
 
 def _take(design: DesignDict, block: str, row: _Row, parts: _Names) -> None:
@@ -110,7 +166,10 @@ def _take(design: DesignDict, block: str, row: _Row, parts: _Names) -> None:
     if row.get("Reliability of a unit", "") != "":
         design.tuned[block] = _figure(row["Reliability of a unit"])
     setting = {"vote": str(row.get("Vote", "")), "test_interval": str(row.get("Test interval", "")).replace(",", "")}
-    if given := {key: value for key, value in setting.items() if value and design[block]}:
+    given: dict[str, Any] = {key: value for key, value in setting.items() if value}
+    if row.get("Stock", "") != "":
+        given["stock"] = _figure(row["Stock"])
+    if given and design[block]:
         design.settings[block] = given
 
 

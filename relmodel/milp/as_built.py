@@ -7,7 +7,7 @@ import pyomo.core as pyo
 from relmodel.errors import ProblemError, quoted
 from relmodel.problem.base import Problem
 
-PUBLIC = "Use units, count, use, assign and variables of your own."
+PUBLIC = "Use units, count, use, assign, rm.unreliability, rm.hazard and variables of your own."
 
 
 class Origin:
@@ -27,7 +27,28 @@ class AsBuilt:
         block = model.formulation
         self.components = [*model.component_objects(descend_into=False), *block.component_objects()]
         self.variables = [(each, _state(each)) for each in [model.loss, *block.component_data_objects(pyo.Var)]]
+        self.relaxation = ""  # why another solver's optimum may be wrong
+        self.is_capped = False  # whether its menus end at the cost of a known design
+        self.limits_in_menus: list[str] = []
+        self.figures: dict[Any, Any] = {}  # by term, the variable that a user has asked for
+        self.encoding: Any = None  # of a complete model
+        self.public = [(x, x.bounds) for kind in (model.count, model.units, model.use) for x in kind.values()]
+        self.stated: list[tuple[Any, Any]] = []  # the problem's constraints, and its objective
         self.relations = [(each, each.expr) for each in block.component_data_objects((pyo.Constraint, pyo.Expression))]
+
+    def extend(self, model: Any) -> None:
+        """With what has since been added to an intact formulation."""
+        block = model.formulation
+        self.variables = [(each, _state(each)) for each in [model.loss, *block.component_data_objects(pyo.Var)]]
+        self.relations = [(each, each.expr) for each in block.component_data_objects((pyo.Constraint, pyo.Expression))]
+
+    def has_additions(self, model: Any) -> bool:
+        """Whether any constraint, bound or objective is not as it was built."""
+        ours = self.own_constraints(model) | {id(x) for x, expr in self.stated if x.expr is expr}
+        kinds = (pyo.Constraint, pyo.Objective)
+        if any(id(x) not in ours for x in model.model().component_data_objects(kinds, active=True)):
+            return True
+        return any(each.fixed or each.bounds != bounds for each, bounds in self.public)
 
     def require_intact(self, model: Any) -> None:
         """The formulation says how reliability follows from the counts. With an edit it would say something else."""

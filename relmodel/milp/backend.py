@@ -18,6 +18,8 @@ from pyomo.opt import SolverStatus
 
 from relmodel.basics.clock import Clock
 from relmodel.errors import ProblemError, quoted, unknown
+from relmodel.proof.knapsack import new_highs
+from relmodel.proof.route import log
 
 _ONE_AT_A_TIME = threading.Lock()  # solves in two threads hang in Pyomo's capture of their output
 _INFEASIBLE = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
@@ -32,6 +34,9 @@ _REMEDIES = {
 }
 _OLDER_GAP_OPTIONS = {
     "cbc": lambda gap: {"ratioGap": 0, "allowableGap": gap},
+    "highs": lambda gap: {"mip_rel_gap": 0, "mip_abs_gap": gap, "mip_feasibility_tolerance": 1e-8},
+    "scip": lambda gap: {"limits/gap": 0, "limits/absgap": gap, **_SCIP_OPTIONS},
+    "gurobi": lambda gap: {"MIPGap": 0, "MIPGapAbs": gap},
     "glpk": lambda gap: {"mipgap": 0},
     "cplex": lambda gap: {"mip_tolerances_mipgap": 0, "mip_tolerances_absmipgap": gap},
 }
@@ -65,24 +70,34 @@ class Outcome(NamedTuple):
 
 
 class Solver:
-    def __init__(self, name: Any, clock: Clock, options: Mapping[str, Any] | None = None) -> None:
-        self.name, self.clock = name, clock
-        self.engine = Highs() if name == "highs" else _find(name)
-        self.family = name.split("_")[0]
+    def __init__(self, solver: Any, clock: Clock, options: Mapping[str, Any] | None = None) -> None:
+        """`solver` is a name, or one of Pyomo's solver objects."""
+        self.clock = clock
+        if isinstance(solver, str):
+            self.name = solver
+            self.engine = Highs() if solver == "highs" else _find(solver)
+        else:
+            self.name = _name_of(solver)
+            self.engine = solver
+        self.family = self.name.split("_")[0]
+        # A wrapper gives a current interface the older one's call.
+        self.is_current = hasattr(self.engine, "CONFIG") and not hasattr(self.engine, "_map_config")
+        self.is_highs = self.is_current and isinstance(self.engine, Highs)
         self.options = dict(options or {})
+        _check_options(self.family, self.options)
         self.on_bound: Callable[[float], None] | None = None
         self._model = None
 
     def solve(self, model: Any, gap: float = 0.0, *, relaxed: bool = False) -> Outcome:
         """Minimise to an absolute `gap`, from the integer variables' values. Only HiGHS can relax."""
         with _ONE_AT_A_TIME, quiet():
-            if isinstance(self.engine, Highs):
+            if self.is_highs:
                 return self._solve_highs(model, gap, relaxed)
             self.clock.check()  # to some solvers, a limit of 0 is none
             try:
-                if self.family == "xpress":
+                if self.family == "xpress" and self.is_current:
                     return self._solve_xpress(model, gap)
-                if hasattr(self.engine, "CONFIG"):
+                if self.is_current:
                     return self._solve_current(model, gap, _OPTIONS.get(self.family, {}))
                 return self._solve_older(model, gap)
             except Exception as error:  # each interface has its own
@@ -98,6 +113,7 @@ class Solver:
             self.engine.set_instance(model)
             self.engine._solver_model.cbMipInterrupt += self._during_search
         options = _HIGHS_OPTIONS | {"solve_relaxation": relaxed, "presolve": "choose"}
+        options["output_flag"] = log.isEnabledFor(logging.DEBUG)
         outcome = self._solve_current(model, gap, options)
         if outcome.bound == math.inf and not relaxed:  # presolve has been wrong about this
             outcome = self._solve_current(model, gap, options | {"presolve": "off"})
@@ -145,9 +161,11 @@ class Solver:
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
             time_limit=min(self.clock.left + _spent(self.engine, options), 1e9),
-            solver_options=options,
+            solver_options=options | self._users_options(),
             **{key: value for key, value in keywords.items() if key in self.engine.config},
         )
+        if text := getattr(results, "solver_log", None):
+            log.debug("%s", text.strip())
         if results.termination_condition == TerminationCondition.interrupted and self.clock.left:
             self.clock.interrupted = True  # SCIP and Gurobi catch Ctrl-C themselves
         if results.termination_condition in _INFEASIBLE:
@@ -158,6 +176,11 @@ class Solver:
         values = results.solution_loader.get_vars()
         return Outcome(bound, [lambda: [each.set_value(x, skip_validation=True) for each, x in values.items()]])
 
+    def _users_options(self) -> dict[str, Any]:
+        """Those that a solver object came with, and those given beside it."""
+        own = self.engine.config.solver_options.value() if self.is_current else {}
+        return own | self.options
+
     def _solve_older(self, model: Any, gap: float) -> Outcome:
         options, seconds = _OLDER_GAP_OPTIONS.get(self.family), min(self.clock.left, 1e9)
         chosen, is_library = options(gap) if options else {}, hasattr(self.engine, "_solver_model")
@@ -166,7 +189,7 @@ class Solver:
         if is_library and self.family == "cplex":
             chosen["timelimit"] = seconds
         limit = {"timelimit": math.ceil(seconds)} if seconds < 1e9 and not is_library else {}
-        results = self.engine.solve(model, load_solutions=False, options=chosen, **limit)
+        results = self.engine.solve(model, load_solutions=False, options=chosen | self.options, **limit)
         if is_library and self.family == "cplex" and self.engine._solver_model.solution.get_status() in _CPLEX_ABORTED:
             self.clock.interrupted, results.solver.status = True, SolverStatus.aborted
         ending = str(results.solver.termination_condition)
@@ -181,12 +204,65 @@ class Solver:
         # These interfaces report too few digits of the bound, so only a finished solve gives one.
         value = pyo.value(model.objective)
         slack = gap if options else 1e-4 * abs(value)
+        wider = (float(x) for key, x in self.options.items() if "gap" in key.lower())
+        slack += max(wider, default=0) * (1 + abs(value))
         return Outcome(value - slack if ending == "optimal" else -math.inf, [lambda: None])
 
 
 def _spent(engine: Any, options: dict[str, Any]) -> float:
     """HiGHS counts the time limit of a linear program from its first run."""
     return engine._solver_model.getRunTime() if options.get("solve_relaxation") else 0.0
+
+
+def _name_of(solver: Any) -> str:
+    if not callable(getattr(solver, "solve", None)):
+        raise ProblemError(f"solver is a {type(solver).__name__}. Pass a name, or an object from SolverFactory.")
+    words = " ".join([str(getattr(solver, "name", "")), *(x.__name__ for x in type(solver).__mro__)])
+    name = next((each for each in ("highs", *_REMEDIES, "ipopt") if each in words.lower()), None)
+    with quiet():
+        try:
+            is_available = name != "ipopt" and bool(solver.available())
+        except Exception:  # each interface has its own
+            is_available = False
+    if not is_available:
+        raise ProblemError(
+            f"solver {quoted(name or type(solver).__name__)} is no MILP solver that is installed. Use highs."
+        )
+    return name or type(solver).__name__
+
+
+def _check_options(family: str, options: Mapping[str, Any]) -> None:
+    """HiGHS would pass over an unknown one. Other solvers refuse theirs when they are called."""
+    for key, value in options.items():
+        is_known = True
+        if family == "highs":
+            is_known = isinstance(key, str) and _is_a_highs_option(key, value)
+        elif family == "scip":
+            is_known = _is_a_scip_option(key, value)
+        if not is_known:
+            raise ProblemError(
+                f"solver_options: {family} has no option {quoted(key)} that takes {quoted(value)}. Check its manual."
+            )
+
+
+def _is_a_highs_option(key: str, value: Any) -> bool:
+    try:
+        return new_highs().setOptionValue(key, value).name == "kOk"
+    except TypeError:
+        return False
+
+
+def _is_a_scip_option(key: str, value: Any) -> bool:
+    import pyscipopt
+
+    try:
+        model = pyscipopt.Model()
+        if key not in model.getParams():
+            return False
+        model.setParam(key, value)
+    except (LookupError, ValueError, TypeError):
+        return False
+    return True
 
 
 def _find(name: str) -> Any:

@@ -146,7 +146,7 @@ class _Milp:
         """Cuts at the relaxation's optimum are cheap, and save rounds of the MILP. True if one is loaded."""
         if not self.formulation.needs_tangents or self.proof.task.ignores_reliability:
             return False
-        solver = self.solver if self.solver.name == "highs" else Solver("highs", self.proof.clock)
+        solver = self.solver if self.solver.is_highs else Solver("highs", self.proof.clock)
         bounds = [-math.inf] * 5
         for _ in range(_RELAXED_ROUNDS):
             self.proof.clock.check()

@@ -189,7 +189,7 @@ class _TableMilp:
 
     def _refine_relaxation(self) -> None:
         """Rows at the relaxation's optimum are cheap, and save rounds of the MILP."""
-        solver = self.solver if self.solver.name == "highs" else Solver("highs", self.proof.clock)
+        solver = self.solver if self.solver.is_highs else Solver("highs", self.proof.clock)
         bounds = [-math.inf] * 4
         for _ in range(_RELAXED_ROUNDS * bool(self.is_curved.any())):
             self.proof.clock.check()

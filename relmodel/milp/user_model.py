@@ -6,22 +6,25 @@ nothing that one solve derives can be left behind for the next.
 
 import math
 from collections.abc import Iterator
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 import pyomo.core as pyo
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import RangedExpression
-from pyomo.repn import generate_standard_repn
 
-from relmodel.basics.decimals import plain
+from relmodel.basics.decimals import plain, precisely
 from relmodel.errors import ProblemError, listed, quoted
 from relmodel.language.rules import Condition, Linear, Term
 from relmodel.milp.as_built import PUBLIC, Origin
 from relmodel.milp.backend import quiet
 from relmodel.milp.expressions import LinearSum, meant, value_of
+from relmodel.milp.handing_over import loosened_limits, our_own_look
 from relmodel.milp.model import target_loss, variable_for
+from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.evaluator import Score
+from relmodel.problem.objectives import Expression, Objective, Reliability, Resource
 from relmodel.problem.systems import Layout
 from relmodel.problem.task import End, Task, Variable
 
@@ -37,14 +40,17 @@ class UserModel:
             for kind in ("count", "units", "use")
             for index, variable in getattr(model, kind).items()
         }
+        self.figures = {id(variable): term for term, variable in model._as_built.figures.items()}
         self.inner = {id(each) for each, _ in model._as_built.variables} | set(
             map(id, model.formulation.switches.values())
         )
         self.own: dict[str, Any] = {}
         self.fixed_values: dict[str, float] = {}  # of the user's own variables
-        with quiet():
+        self.built_bounds = {id(variable): bounds for variable, bounds in model._as_built.public}
+        self.written: Expression | None = None  # the objective, unless that is the model's loss
+        with quiet(), our_own_look():
             self.task = self._read()
-        self.warnings = [*self._outer_constraints(), *self._idle_suffixes()]
+        self.warnings = [*self._outer_constraints(), *self._idle_suffixes(), *self._stale_big_ms()]
 
     def write(self, best: Score | None, own: dict[str, float]) -> None:
         """Without a design the variables are cleared, so that no earlier answer passes for this one."""
@@ -53,6 +59,8 @@ class UserModel:
             value = (float if term[0] == "use" else int)(best.value(term)) if best else None
             values.append((variable_for(self.model, term), value))
         values += [(variable, own.get(name)) for name, variable in self.own.items()]
+        for term, variable in self.model._as_built.figures.items():
+            values.append((variable, float(best.value(term)) if best else None))
         values.append((self.model.loss, self.model.formulation.loss_at(best.hazard) if best else None))
         for variable, value in values:
             if not variable.fixed:
@@ -63,21 +71,43 @@ class UserModel:
         ours = [variable_for(self.model, term) for term in self.terms.values()]
         conditions = [condition for variable in ours for condition in self._bounds(variable)]
         written = [each for constraint in self._constraints() for each in self._conditions(constraint)]
-        fixed = [variable for variable in ours if variable.fixed]
-        try:
-            for variable in fixed:  # or it would vanish from the objective
-                variable.unfix()
-            minimize = self._minimized()
-        finally:
-            for variable in fixed:
-                variable.fix()
+        conditions += [each for figure in self.model._as_built.figures.values() for each in self._figure_bounds(figure)]
+        objective = self._objective()
         target = self.problem.exact_target if any(map(self._is_target, self._constraints())) else None
         variables = {name: _variable(each) for name, each in self.own.items()}
         self.problem.refuse_limits_on_the_total([*written, *conditions])
-        task = Task(
-            self.problem, (*written, *conditions, *self.problem.requirements), target=target, variables=variables
-        )
-        return task.minimizing(minimize)
+        for condition in (*written, *conditions):
+            for row in condition.rows():
+                _require_less_is_better(row.terms, f"constraint {quoted(condition.label)}")
+        task = Task(self.problem, (*written, *conditions, *self.problem.requirements), objective, target, variables)
+        if self.problem.is_tuned and (task.needs_a_table or objective.failure_price):
+            raise ProblemError(
+                "with a range of reliability, the objective can only add up uses and counts. "
+                "List a few parts in its place."
+            )
+        return task
+
+    def _stale_big_ms(self) -> Iterator[str]:
+        is_transformed = any(x.local_name.startswith("_pyomo_gdp") for x in self.model.component_objects(pyo.Block))
+        is_bounded_by_limits = any(each.max_units is None for each in self.problem.stages)
+        if is_transformed and is_bounded_by_limits and (raised := list(loosened_limits(self.model))):
+            yield (
+                f"The limit on {listed(raised)} was raised, but the disjunctions took their big M "
+                "from bounds that follow from it. Build the model again with the new limit."
+            )
+
+    def _figure_bounds(self, variable: Any) -> Iterator[Condition]:
+        terms = {self.figures[id(variable)]: Fraction(1)}
+        if not variable.is_continuous():
+            raise ProblemError(f"the domain of {quoted(variable.name)} cannot be honoured. Restore it.")
+        lower, upper = _ends_of(variable)
+        if variable.fixed:
+            lower = upper = _fixed_value(variable)
+        is_table = self.figures[id(variable)][0] == "table"
+        if lower > (-math.inf if is_table else 0):
+            yield Condition(f"{variable.name} >= {plain(float(lower))}", terms, lower=Fraction(lower))
+        if upper < math.inf:
+            yield Condition(f"{variable.name} <= {plain(float(upper))}", terms, upper=Fraction(upper))
 
     def _refuse_what_cannot_be_read(self) -> None:
         readable = (pyo.Constraint, pyo.Objective, pyo.Block, pyo.Suffix)
@@ -167,6 +197,8 @@ class UserModel:
         for variable, factor in total.factors.items():
             if id(variable) in self.terms:
                 terms[self.terms[id(variable)]] = factor
+            elif id(variable) in self.figures:
+                terms[self.figures[id(variable)]] = factor
             elif id(variable) in self.inner:
                 raise ProblemError(f"uses {quoted(variable.name)}, which is internal. {PUBLIC}")
             elif _built_model_of(variable) not in (None, self.model):
@@ -193,7 +225,8 @@ class UserModel:
         if variable.has_lb() and variable.lb > 0:
             yield Condition(f"{variable.name} >= {plain(variable.lb)}", terms, lower=meant(variable.lb))
         is_assignment = isinstance(self.problem, Layout) and variable.parent_component() is self.model.assign
-        if variable.has_ub() and not (is_assignment and variable.ub >= 1):
+        is_as_built = variable.ub == self.built_bounds[id(variable)][1]
+        if variable.has_ub() and not is_as_built and not (is_assignment and variable.ub >= 1):
             yield Condition(f"{variable.name} <= {plain(variable.ub)}", terms, upper=meant(variable.ub))
 
     def _require_readable_domain(self, variable: Any) -> None:
@@ -210,19 +243,62 @@ class UserModel:
                 "it equal to a sum over integer or binary variables of your own."
             )
 
-    def _minimized(self) -> str | None:
+    def _objective(self) -> Objective:
+        """One that the methods know, wherever it ranks the designs as the user's does."""
         objectives = list(self.model.component_data_objects(pyo.Objective, active=True))
-        if len(objectives) == 1:
-            form = generate_standard_repn(objectives[0].expr, quadratic=False)
-            if form.is_linear() and len(form.linear_vars) == 1 and form.linear_coefs[0] * objectives[0].sense > 0:
-                if form.linear_vars[0] is self.model.loss:
-                    return None
-                if (term := self.terms.get(id(form.linear_vars[0]), ("",)))[0] == "use":
-                    return term[1]
-        raise ProblemError(
-            "the model's objective cannot be honoured. Keep exactly one active, "
-            "and let it minimise either model.loss or one model.use[resource]."
-        )
+        if len(objectives) != 1:
+            raise ProblemError(
+                f"the model's objective cannot be honoured: {len(objectives)} are active. "
+                "Keep exactly one, and deactivate any other."
+            )
+        (objective,), sense = objectives, int(objectives[0].sense)
+        try:
+            total = LinearSum(objective.expr)
+            used = [(each, sense * k) for each, k in total.factors.items() if k]
+            if len(used) == 1 and used[0][0] is self.model.loss and used[0][1] > 0:
+                return Reliability()
+            terms, constant = self._terms(total)
+        except ProblemError as error:
+            raise ProblemError(f"the model's objective {error}") from None
+        terms = {term: sense * factor for term, factor in terms.items()}
+        self.written = self._expression(terms, constant, sense)
+        if self.written.is_reliability:
+            return Reliability()
+        ((term, factor), *others) = terms.items()
+        if not others and term[0] == "use" and factor > 0:
+            return Resource.of(self.problem, term[1])
+        return self.written
+
+    def _expression(self, terms: Linear, constant: Fraction, sense: int) -> Expression:
+        terms = dict(terms)
+        if costing := self.problem.costing:
+            factor = terms.pop(("use", LIFE_CYCLE_COST), 0)
+            for term, own in {**costing.owning, ("failure", ""): Fraction(costing.failure_price)}.items():
+                terms[term] = terms.get(term, 0) + factor * own
+        terms = {term: factor for term, factor in terms.items() if factor}
+        _require_less_is_better(terms, "the model's objective")
+        price = terms.pop(("failure", ""), Fraction(0))
+        own = [self.own[term[1]] for term in terms if term[0] == "variable"]
+        with precisely():
+            return Expression(
+                "objective",
+                terms,
+                Decimal(price.numerator) / price.denominator,
+                constant,
+                sense,
+                has_real_values=any(each.is_continuous() for each in own),
+                is_tuned=any(("use", each) in terms for each in self.problem.tuned_resources),
+            )
+
+
+def _require_less_is_better(terms: Linear, place: str) -> None:
+    for term, factor in terms.items():
+        if term[0] in ("failure", "hazard") and factor < 0:
+            name = "unreliability" if term[0] == "failure" else "hazard"
+            raise ProblemError(
+                f"{place} gains from a greater {name}, which no bound can follow. "
+                "Use it only where less of it is better."
+            )
 
 
 def _fixed_value(variable: Any) -> Fraction:

@@ -9,9 +9,12 @@ import pyomo.core as pyo
 
 from formulations.base import weighted
 from relmodel.basics.clock import Clock, StoppedError
+from relmodel.errors import ProblemError, quoted
 from relmodel.language.rules import Condition, Row
 from relmodel.milp.backend import Solver
+from relmodel.milp.expressions import meant
 from relmodel.problem.evaluator import Score
+from relmodel.problem.objectives import Values
 from relmodel.problem.task import Task, Variable
 from relmodel.proof.amounts import common_step
 
@@ -33,31 +36,93 @@ def declare(variables: Mapping[str, Variable]) -> Any:
     )
 
 
-def complete(task: Task, score: Score, clock: Clock) -> dict[str, float] | None:
-    """Values that meet every condition together with the design, or None if there are none.
+def complete(task: Task, score: Score, clock: Clock) -> Values | None:
+    """The best values that meet every condition together with the design; None if there are none.
 
-    A solver takes 1e-9 for the whole number 0, which a "big M" turns into a real amount. So its answer is checked in
-    fractions, and where that fails, the integer variable that is to blame is split off.
+    A solver takes 1e-9 for the whole number 0, which a "big M" turns into a real amount. So its
+    answer is checked in fractions, and where that fails, the variable to blame is split off.
     """
-    rows = [row for each in task.conditions if each.has_variables for row in _rows_of(each, task, score)]
+    conditions = (each for each in task.conditions if each.has_variables)
+    rows = [row for each in conditions for row in _rows_of(each, task, score)]
+    costs = {term[1]: k for term, k in task.objective.terms.items() if term[0] == "variable"}
     pending = [dict(task.variables)]
+    found: list[Values] = []
     for _ in range(_MOST_SPLITS):
-        if not pending:
-            return None
-        if (found := _solved(rows, variables := pending.pop(), clock)) is None:
+        if not pending or (found and not costs):
+            return min(found, key=lambda x: task.objective.value(score, x), default=None)
+        variables = pending.pop()
+        solved = _solved(rows, variables, costs, clock)
+        if solved is None:
             continue
-        values = {name: round(value) if variables[name].integer else value for name, value in found.items()}
-        if not (broken := [row for row in rows if not _holds(row, values, variables)]):
-            return values
-        factors = [(abs(k), name) for row in broken for name, k in row.factors.items()]
-        if not (
-            free := [x for x in factors if variables[x[1]].integer and variables[x[1]].lower < variables[x[1]].upper]
-        ):
+        values = {name: round(x) if variables[name].integer else x for name, x in solved.items()}
+        values |= _exact_objective(rows, values, variables, costs)
+        broken = [row for row in rows if not _holds(row, values, variables)]
+        if not broken:
+            found.append(values)
+            continue
+        pieces = _split(broken, values, variables)
+        if not pieces:
             break
-        lower, upper, _ = variables[name := max(free)[1]]
-        pieces = ((lower, values[name] - 1), (values[name] + 1, upper), (values[name], values[name]))
-        pending += [variables | {name: Variable(low, high, True)} for low, high in pieces if low <= high]
+        pending += pieces
     raise StoppedError("the solver's values of your variables break your constraints. Write those with a smaller M")
+
+
+def _split(broken: list[Row], values: Values, variables: dict[str, Variable]) -> list[dict[str, Variable]]:
+    """At the value of the free integer variable with the largest factor."""
+    free = [
+        (abs(factor), name)
+        for row in broken
+        for name, factor in row.factors.items()
+        if variables[name].integer and variables[name].lower < variables[name].upper
+    ]
+    if not free:
+        return []
+    _, name = max(free)
+    lower, upper, _ = variables[name]
+    pieces = ((lower, values[name] - 1), (values[name] + 1, upper), (values[name], values[name]))
+    return [variables | {name: Variable(low, high, True)} for low, high in pieces if low <= high]
+
+
+def _exact_objective(
+    rows: list[Row], values: Values, variables: Mapping[str, Variable], costs: dict[str, Fraction]
+) -> dict[str, Fraction]:
+    """A continuous variable in the objective stands for all of it. It takes its least value."""
+    exact = {}
+    for name in (each for each in costs if not variables[each].integer):
+        ends = []
+        for row in (each for each in rows if each.factors.get(name, 0) < 0):
+            others = sum(k * Fraction(values[x]) for x, k in row.factors.items() if x != name)
+            ends.append((row.bound - others) / row.factors[name])
+        exact[name] = max(ends, default=Fraction(values[name]))
+    return exact
+
+
+def require_bounded(task: Task) -> None:
+    """Refuse an objective that falls without end along some direction of the user's variables."""
+    costs = {term[1]: k for term, k in task.objective.terms.items() if term[0] == "variable"}
+    variables = task.variables
+    if all(math.isfinite(variables[x].lower if k > 0 else variables[x].upper) for x, k in costs.items()):
+        return
+    rows = [
+        Row(
+            row.label,
+            {("variable", x): k / max(map(abs, row.factors.values())) for x, k in row.factors.items()},
+            Fraction(0),
+        )
+        for each in task.conditions
+        for row in each.rows()
+        if row.factors
+    ]
+    steps = {name: Variable(-math.isinf(each.lower), math.isinf(each.upper), False) for name, each in variables.items()}
+    found = _solved(rows, steps, costs, Clock()) or {}
+    direction = {name: meant(float(f"{x:.13g}")) for name, x in found.items()}
+    gains = {name: k * direction.get(name, 0) for name, k in costs.items()}
+    is_open = all(sum(k * direction.get(x, 0) for x, k in row.factors.items()) <= 1e-12 for row in rows)
+    if sum(gains.values()) < -1e-9 * max(map(abs, gains.values())) and is_open:
+        raise ProblemError(
+            f"the objective is unbounded: it improves without end with {quoted(min(gains, key=gains.__getitem__))}. "
+            "Give that variable a bound, or tie it to the design with a constraint."
+        )
 
 
 def _rows_of(condition: Condition, task: Task, score: Score) -> Iterator[Row]:
@@ -73,7 +138,7 @@ def _rows_of(condition: Condition, task: Task, score: Score) -> Iterator[Row]:
         yield Row(row.label, {("variable", name): k / step for name, k in factors.items()}, room)
 
 
-def _holds(row: Row, values: Mapping[str, float], variables: Mapping[str, Variable]) -> bool:
+def _holds(row: Row, values: Values, variables: Mapping[str, Variable]) -> bool:
     """A row of whole variables has no near miss."""
     terms = [factor * Fraction(values[name]) for name, factor in row.factors.items()]
     if all(variables[name].integer for name in row.factors):
@@ -81,7 +146,9 @@ def _holds(row: Row, values: Mapping[str, float], variables: Mapping[str, Variab
     return sum(terms) <= row.bound + _TOLERANCE * max([Fraction(1), *(abs(x) for x in terms)])
 
 
-def _solved(rows: list[Row], variables: Mapping[str, Variable], clock: Clock) -> dict[str, float] | None:
+def _solved(
+    rows: list[Row], variables: Mapping[str, Variable], costs: dict[str, Fraction], clock: Clock
+) -> dict[str, Any] | None:
     """Variables that have only one value are taken out of the rows, so that their factors strain nothing."""
     fixed: dict[str, Any] = {name: each.lower for name, each in variables.items() if each.lower == each.upper}
     model = pyo.ConcreteModel()
@@ -96,8 +163,9 @@ def _solved(rows: list[Row], variables: Mapping[str, Variable], clock: Clock) ->
             scale = max(Fraction(1), max(abs(x) for x in factors.values()) / _LARGEST_FACTOR)
             body = weighted((float(k / scale), own[name]) for name, k in factors.items())
             model.rows.add(body <= float(room / scale))
-    model.objective = pyo.Objective(expr=0)
-    if len(model.rows):
+    largest = max(map(abs, costs.values()), default=1)
+    model.objective = pyo.Objective(expr=sum(float(1000 * k / largest) * own[x] for x, k in costs.items()))
+    if len(model.rows) or costs:
         bound, solutions = Solver("highs", clock).solve(model)
         if not solutions:
             if bound < math.inf:  # it is not known that there are none

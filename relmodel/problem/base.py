@@ -24,7 +24,7 @@ from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.scenarios import Scenario, Variant
 from relmodel.problem.settings import Offer
 from relmodel.problem.slices import Slice
-from relmodel.problem.source import Source
+from relmodel.problem.source import Published, Source
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.tallies import TRIPS, Tally
 from relmodel.problem.trains import as_one_part
@@ -115,7 +115,7 @@ class Problem(FileRecord):
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some keys changed. What was doubtful about its source stays so."""
         copy = super().replace(**changes)
-        vars(copy.source).update(deepcopy(vars(self.source)))
+        vars(copy.source).update(deepcopy(vars(self.source)), published=None)
         return copy
 
     @cached_property
@@ -279,6 +279,11 @@ class Problem(FileRecord):
     @cached_property
     def source(self) -> Source:
         return Source()
+
+    @property
+    def published(self) -> Published | None:
+        """For a problem of a suite."""
+        return self.source.published
 
     @cached_property
     def blocks(self) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """What makes one design better than another. Every method, the ledger and the results ask this."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -56,7 +57,14 @@ class Objective:
 
     @property
     def may_be_negative(self) -> bool:
-        return any(factor < 0 or term[0] == "variable" for term, factor in self.terms.items())
+        return any(k < 0 or term[0] in ("variable", "table") for term, k in self.terms.items())
+
+    @property
+    def all_terms(self) -> Linear:
+        """With the price of failures."""
+        if not self.failure_price:
+            return self.terms
+        return self.terms | {("failure", ""): Fraction(self.failure_price)}
 
     def value(self, score: Scored, variables: Values) -> Fraction | float:
         """What is minimised."""
@@ -132,18 +140,30 @@ class Expression(Objective):
 
     constant: Fraction = Fraction(0)
     sense: int = 1
+    has_real_values: bool = False  # of a continuous variable
+    is_tuned: bool = False  # some resource in it depends on a reliability that is a decision
 
     @property
     def is_continuous(self) -> bool:
-        return bool(self.failure_price) or any(x[0] in ("failure", "hazard") for x in self.terms)
+        return self.has_real_values or self.is_tuned or any(x[0] in ("failure", "hazard") for x in self.all_terms)
 
     @property
     def has_ties(self) -> bool:
         """Where the system's own figure has a price, no tie is left that the gap could show."""
-        return not self.failure_price and ("hazard", "") not in self.terms
+        return not (self.failure_price or self.is_tuned or ("hazard", "") in self.terms)
 
     def figure(self, value: Fraction | float) -> float:
         return float(self.constant + self.sense * value)
+
+    @property
+    def is_reliability(self) -> bool:
+        """Whether the most reliable design is its best: it has the system's figures alone."""
+        return all(term in (("failure", ""), ("hazard", "")) for term in self.terms)
+
+    def at_hazard(self, hazard: float) -> float:
+        """Its figure, if it `is_reliability`."""
+        on_hazard = float(self.terms.get(("hazard", ""), 0)) * hazard
+        return self.figure(on_hazard - float(self.failure_price) * math.expm1(-hazard))
 
 
 def objective_of(problem: Problem) -> Objective:

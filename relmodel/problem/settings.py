@@ -95,7 +95,7 @@ class _TestInterval(SettingKey):
         return isinstance(value, int | float) and any(math.isclose(x, value) for x in intervals)
 
     def in_words(self, value: Any, time_unit: str) -> str:
-        return f"tested every {interval_text(value, time_unit)}"
+        return f"tested every {value if isinstance(value, str) else interval_text(value, time_unit)}"
 
 
 class _Stock(SettingKey):

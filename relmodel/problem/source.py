@@ -14,6 +14,18 @@ class Role(NamedTuple):
     unit: str
 
 
+class Published(NamedTuple):
+    """Where a suite's problem comes from, and the best `value` that is given for it there.
+
+    That is a reliability, or an amount of the minimised resource. One that `is_recalled` was not
+    compared with the paper.
+    """
+
+    source: str
+    value: float
+    is_recalled: bool
+
+
 @dataclass
 class Source:
     """The files that a problem was read from, and what the reader made of them."""
@@ -27,3 +39,4 @@ class Source:
     left_out: dict[str, str] = field(default_factory=dict)  # by row, why
     hidden: dict[tuple[str, str], str] = field(default_factory=dict)  # by subsystem and part, its row
     empty: dict[tuple[str, str, str], str] = field(default_factory=dict)  # by subsystem, part and resource, its cell
+    published: Published | None = None

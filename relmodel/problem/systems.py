@@ -275,8 +275,12 @@ class Redundancy(Problem):
     @cached_property
     def laws(self) -> list[Law]:
         """By subsystem, how its units combine."""
+        return [*map(self.law_of_block, range(len(self.stages)))]
+
+    def law_of_block(self, block: int) -> Law:
+        stage = self.stages[block]
         with precisely():
-            return [self._choice_of(each) if each.name in self.offers else self._law_of(each) for each in self.stages]
+            return self._choice_of(stage) if stage.name in self.offers else self._law_of(stage)
 
     def laws_under(self, scenario: Scenario) -> list[Law]:
         def changed(name: str, parts: Sequence[Part]) -> tuple[Part, ...]:

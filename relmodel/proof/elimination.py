@@ -14,6 +14,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 
 from relmodel.basics.clock import Clock
+from relmodel.basics.decimals import ZERO
 from relmodel.language.rules import Condition, Row, Term
 from relmodel.problem.evaluator import Score
 from relmodel.problem.objectives import Values
@@ -21,6 +22,7 @@ from relmodel.problem.task import Task, Variable
 from relmodel.proof.amounts import power_of_ten, typical_amount
 
 _MOST_NEW_ROWS, _MOST_TERMS = 12, 200_000
+_OBJECTIVE: Term = ("variable", "(the objective)")
 
 
 class Elimination:
@@ -34,6 +36,9 @@ class Elimination:
         free: dict[Term, Variable] = {("variable", name): x for name, x in task.variables.items() if not x.integer}
         if not free:
             return
+        is_in_objective = not free.keys().isdisjoint(task.objective.terms)
+        if is_in_objective:
+            task = self.task = _with_a_variable_for_the_objective(task)
         self._rows: dict[int, Row] = {}
         self._numbers = itertools.count()
         self._rows_with: dict[Term, set[int]] = defaultdict(set)
@@ -52,7 +57,10 @@ class Elimination:
         for name, scale in self._scales.items():
             variables[name] = Variable(variables[name].lower / scale, variables[name].upper / scale, False)
         conditions = (*plain, *filter(None, map(self._condition, self._rows.values())))
-        self.task = dataclasses.replace(task, conditions=conditions, variables=variables)
+        objective = task.objective
+        if is_in_objective:
+            objective = dataclasses.replace(objective, terms={_OBJECTIVE: self._scales[_OBJECTIVE[1]]})
+        self.task = dataclasses.replace(task, conditions=conditions, objective=objective, variables=variables)
 
     def kept(self, values: Values) -> Values:
         """From the values of all the variables to those of `task`."""
@@ -131,6 +139,17 @@ class Elimination:
             return None if holds else Condition(row.label, {("use", "units"): Fraction(1)}, None, Fraction(-1))
         terms = {x: k * self._scales.get(x[1], 1) if x[0] == "variable" else k for x, k in row.terms.items()}
         return Condition(row.label, terms, row.bound if row.is_equation else None, row.bound)
+
+
+def _with_a_variable_for_the_objective(task: Task) -> Task:
+    """It lies above the objective and is minimised in its place, so all others can be removed."""
+    objective = task.objective
+    above = Condition("the objective", objective.all_terms | {_OBJECTIVE: Fraction(-1)}, None, Fraction(0))
+    return dataclasses.replace(
+        task.within(above),
+        objective=dataclasses.replace(objective, terms={_OBJECTIVE: Fraction(1)}, failure_price=ZERO),
+        variables={**task.variables, _OBJECTIVE[1]: Variable(-math.inf, math.inf, False)},
+    )
 
 
 def _without_looser_ends(rows: list[Row], term: Term) -> list[Row]:

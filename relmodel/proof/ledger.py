@@ -50,6 +50,7 @@ class Proof:
     """
 
     wanted = 1  # how many designs it keeps
+    barred: tuple[Design, str] | None = None  # no design counts that is as this one in this block
 
     def __init__(
         self,

@@ -19,7 +19,7 @@ from relmodel.errors import TooLargeError
 from relmodel.language.rules import Term
 from relmodel.problem.design import Design
 from relmodel.proof.matrix import ConstraintMatrix, lowest
-from relmodel.proof.menu import Menu
+from relmodel.proof.menu import Menu, counts_of
 from relmodel.proof.ragged import first_least, greatest, hazards, least, starts_of, summed
 from relmodel.proof.situations import Situations
 from relmodel.proof.stock import RankedStock
@@ -53,6 +53,7 @@ class OptionTable:
     weights: np.ndarray  # (rows of weights, options)
     q: np.ndarray  # (situations, options)
     p: np.ndarray  # (situations, options)
+    counts: np.ndarray  # three rows: an option as listed, a column that it uses, and how many units
     design_of: Callable[[np.ndarray], Design]
     is_exact: bool = True  # or the weights leave out a layout's formulas
 
@@ -109,6 +110,19 @@ class OptionTable:
             np.hstack([self.hazard, least(self.hazard, starts)]),
         )
 
+    def matches(self, options: np.ndarray, design: Design) -> np.ndarray:
+        """Which of these options are what the design has in their block."""
+        matrix = self.matrix
+        if matrix.is_layout:
+            wanted = np.array([part.name == name for name in design.values() for part in matrix.parts])
+        else:
+            wanted = counts_of(matrix, design)
+        option, column, n = self.counts
+        listed = self.option.max(initial=0) + 1
+        same = np.bincount(option, n * (n == wanted[column]), listed)[self.option[options]]
+        units = np.bincount(option, n, listed)[self.option[options]]
+        return (same == units) & (units == np.add.reduceat(1 * wanted, matrix.starts)[self.block[options]])
+
     def likeliest(self, point: np.ndarray) -> np.ndarray:
         """The choice nearest to weights on the options."""
         return first_least(-point, self.starts, self.block)
@@ -117,7 +131,8 @@ class OptionTable:
 def table_of_menu(menu: Menu, clock: Clock) -> OptionTable:
     matrix = menu.rows
     situations = Situations(matrix)
-    counts = _counts_by_block(menu)
+    count_table = menu.count_table()
+    counts = _counts_by_block(menu, count_table)
     q, p = _odds(situations, counts, clock)
     for block, span in enumerate(menu.spans()):
         cut = span.start + np.flatnonzero(menu.truncated[span])
@@ -128,7 +143,9 @@ def table_of_menu(menu: Menu, clock: Clock) -> OptionTable:
     rows = _rows(matrix, situations, matrix.whole_bound, weights)
     options = np.arange(len(menu.block))
     weights = np.vstack([weights, np.zeros(len(options))])
-    return OptionTable(matrix, situations, rows, menu.block, options, menu.truncated, weights, q, p, menu.design)
+    return OptionTable(
+        matrix, situations, rows, menu.block, options, menu.truncated, weights, q, p, count_table, menu.design
+    )
 
 
 def table_of_stock(stock: RankedStock, clock: Clock, is_one_of_each: bool = False) -> OptionTable:
@@ -154,16 +171,17 @@ def table_of_stock(stock: RankedStock, clock: Clock, is_one_of_each: bool = Fals
     weights = np.vstack([weights, *further, np.zeros(len(part))])
     table = OptionTable(
         *(matrix, situations, rows, matrix.block, options, options < 0, weights, q, p),
+        counts=np.array([options, options, np.ones_like(options)]),
         design_of=lambda choice: stock.design_of_parts(part[choice]),
         is_exact=not matrix.curved,
     )
     return table.only(np.flatnonzero(stock.fits.ravel() & (stock.quantity[part] > 0)))
 
 
-def _counts_by_block(menu: Menu) -> list[np.ndarray]:
+def _counts_by_block(menu: Menu, count_table: np.ndarray) -> list[np.ndarray]:
     """Each is (the block's columns, its options)."""
     matrix = menu.rows
-    option, part, n = menu.count_table()
+    option, part, n = count_table
     edges = np.searchsorted(option, np.append(menu.starts, len(menu.block)))
     counts = []
     for block, size in enumerate(menu.sizes.tolist()):

@@ -52,6 +52,7 @@ class Document(NamedTuple):
     headline: str = ""
     footer: tuple[tuple[str, Cell], ...] = ()
     understood: str = ""
+    for_a_paper: Callable[[], Sequence[Table]] = tuple  # the tables of a .tex file
     has_failed: bool = False  # a condition is broken, or no design meets them all
 
     def facts_with_warnings(self) -> list[tuple[str, Cell]]:

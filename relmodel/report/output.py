@@ -11,13 +11,14 @@ from relmodel.report import plots
 from relmodel.report.document import Document
 from relmodel.report.page import as_page
 from relmodel.report.spreadsheets import write_csv, write_xlsx
+from relmodel.report.tex import as_tex
 from relmodel.storage.writing import check_destination, whole_file
 
 _REPORTS, _PLOTS = (".json", ".csv", ".xlsx", ".html"), (".png", ".svg")
 
 
-def check_report(path: str | os.PathLike[str], has_plot: bool, inputs: Iterable[Path]) -> None:
-    check_destination(path, _REPORTS + _PLOTS * has_plot, inputs)
+def check_report(path: str | os.PathLike[str], has_plot: bool, inputs: Iterable[Path], has_tex: bool = False) -> None:
+    check_destination(path, _REPORTS + _PLOTS * has_plot + (".tex",) * has_tex, inputs)
     if Path(path).suffix.lower() in _PLOTS and not plots.can_plot():
         raise ProblemError(f"{path}: {plots.MISSING}")
 
@@ -27,9 +28,13 @@ def write_report(describe: Callable[[], Document], as_json: Callable[[], Any], p
     with whole_file(path) as draft:
         if suffix == ".json":
             draft.write_text(json.dumps(as_json(), indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+        elif suffix == ".tex":
+            draft.write_text(as_tex(describe()), encoding="utf-8")
         elif suffix == ".html":
             draft.write_text(as_page(describe()), encoding="utf-8")
-        elif suffix in _PLOTS and (document := describe()).plot:
+        elif suffix in _PLOTS:
+            if not (document := describe()).plot:
+                raise ProblemError(f"{path}: this answer has nothing to plot. Write a report.")
             draft.write_bytes(plots.image(document.plot, suffix[1:], document.warnings))
         else:
             (write_csv if suffix == ".csv" else write_xlsx)(describe(), draft)

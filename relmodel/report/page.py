@@ -8,7 +8,7 @@ from relmodel.report import plots
 from relmodel.report.block_diagram import block_diagram
 from relmodel.report.document import Cell, Document, Figure, Table, shown
 
-_LEADING = ("Summary", "Conflict", "Broken conditions")
+_LEADING = ("Findings", "Summary", "Conflict", "Broken conditions")
 _WORST_BLOCKS = 10
 _SHORT_DIAGRAM = 24  # blocks; a longer one would push the figures off the first page
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -49,6 +49,9 @@ def _body(document: Document) -> str:
             body.append(f'<div class="warnings"><b>{title}</b><ul>{items}</ul></div>')
     question, tables = document.question(), sorted(document.tables, key=lambda table: table.title not in _LEADING)
     plot = [_plot(document.plot, document.title)] if document.plot else []
+    if isinstance(document.plot, plots.Tornado):  # a review leads with what it has found
+        body += [*map(_table, tables[:1]), *plot]
+        tables, plot = tables[1:], []
     body += map(_table, question[:1])
     design = next((each for each in tables if each.title == "Design"), None)
     diagram = (

@@ -49,10 +49,21 @@ class Dots(NamedTuple):
     excess: list[float]
     seconds: list[float]
     is_proved: list[bool]
+    runs: int = 0  # with those that failed
+    traces: tuple[list[tuple[int, float]], ...] = ()
+    evaluations: int = 0  # the most of any run
 
 
 class Runs(NamedTuple):
     methods: list[Dots]
+
+
+class Tornado(NamedTuple):
+    """By part, from the widest swing down: the system's figure with its rate halved, and doubled."""
+
+    failing: str
+    centre: float
+    bars: list[tuple[str, float, float]]
 
 
 class DriftCurve(NamedTuple):
@@ -66,7 +77,7 @@ class DriftCurve(NamedTuple):
     time_at_level: float | None
 
 
-Plot = TradeOff | Runs | DriftCurve | Decline
+Plot = TradeOff | Runs | DriftCurve | Decline | Tornado
 
 
 def can_plot() -> bool:
@@ -94,7 +105,9 @@ def image(plot: Plot, image_format: str, cautions: Sequence[str] = ()) -> bytes:
         if image_format == "svg":
             warnings.filterwarnings("ignore", "Glyph")
         figure = Figure(figsize=(9, 4.6), layout="constrained")
-        draw: Any = {TradeOff: _front, Runs: _comparison, DriftCurve: _curve, Decline: _decline}[type(plot)]
+        draw: Any = {TradeOff: _front, Runs: _comparison, DriftCurve: _curve, Decline: _decline, Tornado: _tornado}[
+            type(plot)
+        ]
         draw(figure, plot)
         if cautions:
             text = "\n".join(_label(f"Warning: {each}", 150) for each in cautions[:3])
@@ -162,8 +175,16 @@ def _lowered(word: str) -> str:
 
 def _comparison(figure: Any, runs: Runs) -> None:
     methods = runs.methods
-    figure.set_figheight(1.6 + 0.55 * len(methods))
-    excess, seconds = figure.subplots(1, 2, sharey=True)
+    height = 1.6 + 0.55 * len(methods)
+    figure.set_figheight(height + 3.6)
+    above, below = figure.subfigures(2, 1, height_ratios=[3.6, height])
+    if any(each.traces for each in methods):
+        within, convergence = above.subplots(1, 2)
+        _convergence(convergence, methods)
+    else:
+        within = above.subplots()
+    _shares_within(within, methods)
+    excess, seconds = below.subplots(1, 2, sharey=True)
     for level, each in enumerate(methods):
         count = len(each.excess)
         heights = [level + (0.5 * index / (count - 1) - 0.25 if count > 1 else 0) for index in range(count)]
@@ -181,6 +202,58 @@ def _comparison(figure: Any, runs: Runs) -> None:
     seconds.set(xlabel="Seconds")
     if any(each.excess for each in methods):
         _logarithmic(seconds, "x")
+
+
+def _shares_within(axes: Any, methods: list[Dots]) -> None:
+    """A run that failed is within no excess, so its method's line ends below 100%."""
+    end = 1.3 * max((100 * share for each in methods for share in each.excess), default=0) or 1
+    lines = []
+    for number, each in enumerate(methods):
+        steps = np.unique([0, *(100 * share for share in each.excess), max(end, 1)])
+        within = np.searchsorted(np.sort(100 * np.array(each.excess)), steps, "right")
+        lines += axes.step(steps, 100 * within / (each.runs or 1), where="post", color=f"C{number}", clip_on=False)
+    _linear_near_zero(axes, "x")
+    axes.set(xlabel="Excess over the optimum, %", ylabel="Runs within it, %", ylim=(0, 102), xlim=(0, max(end, 1)))
+    axes.legend(lines, [_label(each.method, 28) for each in methods], fontsize=8)
+
+
+def _convergence(axes: Any, methods: list[Dots]) -> None:
+    """The median is drawn from where half of the runs have a feasible design."""
+    for number, each in enumerate(methods):
+        if not each.traces:
+            continue
+        counts = np.unique(np.geomspace(1, max(each.evaluations, 2), 150).round())
+        so_far = []
+        for trace in each.traces:
+            excess = np.array([np.inf, *(100 * share for _, share in trace)])
+            so_far.append(excess[np.searchsorted([count for count, _ in trace], counts, "right")])
+        median = np.sort(so_far, axis=0)[(len(so_far) - 1) // 2]
+        axes.step(counts, np.where(np.isfinite(median), median, np.nan), where="post", color=f"C{number}")
+    _linear_near_zero(axes, "y")
+    axes.set(xlabel="Evaluations", ylabel="Median excess, %", ylim=(0, None), xscale="log")
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.xaxis.set_minor_formatter("")
+
+
+def _linear_near_zero(axes: Any, side: str) -> None:
+    getattr(axes, f"set_{side}scale")("symlog", linthresh=0.1, linscale=0.5)
+    getattr(axes, f"{side}axis").set_major_formatter("{x:g}")
+
+
+def _tornado(figure: Any, tornado: Tornado) -> None:
+    figure.set_figheight(1.5 + 0.32 * len(tornado.bars))
+    axes = figure.subplots()
+    names, halved, doubled = zip(*tornado.bars, strict=True)
+    places = range(len(names))
+    for ends, colour, label in ((halved, _BLUE, "Rate halved"), (doubled, "#c8432f", "Rate doubled")):
+        axes.barh(places, np.array(ends) - tornado.centre, 0.6, tornado.centre, color=colour, label=label)
+    axes.axvline(tornado.centre, color="black", linewidth=0.8)
+    axes.set_yticks(places, [_label(name, 40) for name in names])
+    axes.invert_yaxis()
+    axes.grid(axis="y", visible=False)
+    axes.xaxis.set_major_formatter("{x:.3g}")
+    axes.set(xlabel=tornado.failing, title=f"{tornado.failing} if one part's rate were otherwise")
+    axes.legend(loc="lower right")
 
 
 def _curve(figure: Any, curve: DriftCurve) -> None:

@@ -39,6 +39,10 @@ class _Nodes(NamedTuple):
 def search_table(table: OptionTable, proof: Proof, effort: float = math.inf) -> None:
     """After `effort` array cells it leaves the proof open."""
     known = np.zeros(0, dtype=int)  # the best design's options, as they were listed
+    if proof.best and (is_held := table.matches(np.arange(len(table.block)), proof.best.design)).sum() == len(
+        table.starts
+    ):
+        known = table.option[is_held]
     for width in _WIDTHS:
         while not proof.done:
             before = proof.value

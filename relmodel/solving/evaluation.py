@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from relmodel.answers.result import Evaluation, Result
+from relmodel.basics.clock import Clock
 from relmodel.basics.memory import without_collection
 from relmodel.errors import ProblemError, listed, quoted
 from relmodel.problem.assumptions import assumptions_of, notes_on_figures
@@ -16,26 +17,15 @@ from relmodel.problem.part import SAFETY
 from relmodel.problem.production import HOURS_A_YEAR, lost_production, output_levels
 from relmodel.problem.safety import sil_by_tolerance, sil_of
 from relmodel.problem.systems import Redundancy
-from relmodel.problem.task import Task
+from relmodel.solving.asking import Request, is_model, problem_in
 
 
-def require_problem(problem: object) -> Problem:
-    if not isinstance(problem, Problem):
-        remedy = (
-            "Use simulate."
-            if getattr(problem, "kind", None) == "degradation"
-            else "Pass one, such as load(path) returns."
-        )
-        raise ProblemError(f"a {type(problem).__name__} is not a redundancy or layout problem. {remedy}")
-    return problem
-
-
-def evaluate(problem: Problem, design: Any = None) -> Evaluation:
+def evaluate(problem: Problem | Any, design: Any = None) -> Evaluation:
     """Work out a given design's figures, and the conditions that it breaks.
 
     Parameters
     ----------
-    problem : Redundancy or Layout
+    problem : Redundancy, Layout or a model from `build`
         Where all parts have lifetimes, it may lack a mission time. Then `mttf` is given, and `reliability` is None.
     design : dict or Result, optional
         Per subsystem, the units by part, or a number where there is one part; or per position, a part's name.
@@ -53,19 +43,24 @@ def evaluate(problem: Problem, design: Any = None) -> Evaluation:
     >>> round(evaluation.mttf), evaluation.broken
     (1500, ['limit cost <= 5'])
     """
-    timed = require_problem(problem).with_a_mission
+    asked, problem = problem, problem_in(problem)
+    timed = problem.with_a_mission
+    request = Request(asked if is_model(asked) else timed, Clock())
     given = standing_design(problem) if design is None else design
     score = Score(timed, checked_design(timed, given.design if isinstance(given, Result | Evaluation) else given))
     for each in score.fitted:
         if refusal := each.law.refusal(each.counts):
             raise ProblemError(f"design: subsystem {quoted(each.subsystem.name)}: {refusal}")
-    broken = score.broken(Task.of(timed))
+    kept = request.completed(score, Clock())
+    broken = score.broken(request.asked)
+    if kept is None and not broken:
+        broken = ["the constraints on your own variables"]
     figures = figures_of(problem, score, _standing_notes(problem) if design is None else ())
     if problem.lacks_mission:
         figures |= dict.fromkeys(("reliability", "unreliability", "blocks", "demand_levels"))
         figures["notes"].append("Without a mission time there is no reliability. For that, add --mission-time.")
     blocks = figures["blocks"] or {}
-    return Evaluation(
+    evaluation = Evaluation(
         feasible=not broken,
         broken=broken,
         cut_sets=score.cut_sets() if blocks else [],
@@ -73,6 +68,7 @@ def evaluate(problem: Problem, design: Any = None) -> Evaluation:
         share={block: each["share"] for block, each in blocks.items()},
         **figures,
     )
+    return request.finished(evaluation, score, kept)
 
 
 def unread() -> Result:
@@ -128,10 +124,10 @@ def _figures(score: Score) -> dict[str, Any]:
         "reliability": float(score.reliability),
         "unreliability": unreliability,
         "design": score.design.as_dict(),
-        "use": {resource: _as_plain(score.use[resource]) for resource in score.problem.resources},
+        "use": {resource: plain_amount(score.use[resource]) for resource in score.problem.resources},
         "tuned": score.tuned or None,
         "settings": score.settings or None,
-        "costs": {term: _as_plain(each) for term, each in score.costs.items()} or None,
+        "costs": {term: plain_amount(each) for term, each in score.costs.items()} or None,
         "demand_levels": _demand_levels(score) or None,
         "downtime": HOURS_A_YEAR * unreliability if measure == "availability" else None,
         "lost_production": lost_production(score) if score.problem.is_production else None,
@@ -140,7 +136,7 @@ def _figures(score: Score) -> dict[str, Any]:
     } | (_sils(score) if measure in SAFETY else {})
 
 
-def _as_plain(amount: Decimal) -> float:
+def plain_amount(amount: Decimal) -> float:
     return int(amount) if amount == int(amount) and amount < 2**53 else float(amount)
 
 
@@ -174,7 +170,7 @@ def _demand_levels(score: Score) -> list[dict[str, float]]:
     if score.problem.is_production:
         return []
     return [
-        {"demand": _as_plain(level), "share": float(share), "probability": float(p), "failure": float(q)}
+        {"demand": plain_amount(level), "share": float(share), "probability": float(p), "failure": float(q)}
         for (level, share), (q, p) in zip(score.problem.levels, score.by_level, strict=False)
     ]
 

@@ -1,37 +1,39 @@
-"""`solve` and `build`: from a problem or a model, by any method, to a result."""
+"""`solve`: from a problem or a model, by any method, to a result."""
 
 import contextlib
 import dataclasses
+import math
 import os
-from collections.abc import Callable
-from fractions import Fraction
+import warnings
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from relmodel.answers.judged import Judged
 from relmodel.answers.result import Result, Status
 from relmodel.basics.clock import Clock, StoppedError
-from relmodel.basics.memory import without_collection
-from relmodel.basics.validation import Record, amount, probability
-from relmodel.errors import ProblemError, quoted, remedy_among, unknown
+from relmodel.basics.validation import amount, probability
+from relmodel.errors import IncompleteModelWarning, ProblemError, located, quoted, remedy_among, unknown
 from relmodel.heuristics import layout
 from relmodel.heuristics.exchange import exchange
 from relmodel.heuristics.greedy import greedy
 from relmodel.heuristics.lagrange import lagrange
 from relmodel.heuristics.proposal import Proposal
-from relmodel.language.rules import Condition
 from relmodel.problem.base import Problem
+from relmodel.problem.design import Design
 from relmodel.problem.evaluator import DEFAULT_GAP, Score
 from relmodel.problem.given_designs import checked_design
+from relmodel.problem.objectives import Expression, Objective
 from relmodel.problem.systems import Layout, Redundancy
 from relmodel.problem.task import Task
-from relmodel.proof.elimination import Elimination
 from relmodel.proof.ledger import Progress, Proof
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.proof.stock import RankedStock
 from relmodel.proof.unit_bounds import UnitBounds
 from relmodel.solving import lazy_milp as milp
+from relmodel.solving.asking import Request, bounded_matrix
 from relmodel.solving.conflict import explain
-from relmodel.solving.evaluation import figures_of, require_problem
+from relmodel.solving.evaluation import figures_of
 from relmodel.solving.optimum import Optimum, optimum
 from relmodel.solving.settings import Settings
 from relmodel.storage.writing import check_destination
@@ -57,9 +59,11 @@ def solve(
     method: Method = "auto",
     *,
     formulation: str = "auto",
-    solver: str | None = None,
+    solver: Any = None,
+    solver_options: Mapping[str, Any] | None = None,
     time_limit: float | None = None,
     gap: float = DEFAULT_GAP,
+    start: Any = None,
     warm_start: bool = True,
     write_model: str | os.PathLike[str] | None = None,
     progress: Callable[[Progress], None] | None = None,
@@ -74,14 +78,18 @@ def solve(
         heuristics; or a function from a problem to a design.
     formulation : str
         Of a series system's MILP: "auto", "menu" or "piecewise".
-    solver : str, optional
+    solver : str or a Pyomo solver, optional
         Any MILP solver that Pyomo drives; by default "highs".
+    solver_options : dict, optional
+        They go to the solver as they are.
     time_limit : float, optional
         In seconds. After that, or Ctrl-C, the result holds the best design so far and its gap.
     gap : float
         The relative gap, in -ln R or in a life-cycle cost, that counts as proved.
+    start : dict or Result, optional
+        A design to begin from.
     warm_start : bool
-        Whether the heuristics may give a first design.
+        Whether the heuristics and the searches may give a first design.
     write_model : str or path, optional
         An .lp or .mps file for the final MILP. This, a `formulation` or a `solver` makes "auto" solve a MILP.
     progress : function, optional
@@ -98,91 +106,72 @@ def solve(
     ('optimal', 0.9868)
     """
     wants_milp = formulation != "auto" or solver is not None or write_model is not None
-    if wants_milp and method not in ("auto", "milp"):
+    if (wants_milp or solver_options) and method not in ("auto", "milp"):
         raise ProblemError(
-            f'formulation, solver and write_model apply to a MILP. Use method "milp", not {quoted(name_of(method))}.'
+            "formulation, solver and write_model apply to a MILP, as do solver_options. "
+            f'Use method "milp", not {quoted(name_of(method))}.'
         )
     if write_model is not None:
         check_destination(write_model, (".lp", ".mps"))
-    exact = "milp" if wants_milp else method if method in EXACT else "auto"
-    settings = checked_settings(str(exact), formulation, solver, time_limit, gap, warm_start, progress)
+    if isinstance(warm_start, Mapping | Judged):  # it can only be meant as the start
+        if start is not None:
+            raise ProblemError("both start and warm_start give a design. Keep start.")
+        start, warm_start = warm_start, True
+    exact = "milp" if wants_milp or solver_options else method if method in EXACT else "auto"
+    settings = checked_settings(str(exact), formulation, solver, time_limit, gap, warm_start, progress, solver_options)
     with settings.clock.catching_interrupt():
-        model = None if isinstance(problem, Record) else milp.UserModel(problem)
-        asked = model.task if model else Task.of(require_problem(problem))
-        elimination = Elimination(asked, settings.clock)
-    task = elimination.task
-    _check_formulation(task.problem, formulation)
+        request = Request(problem, settings.clock)
+    task = request.task
+    check_formulation(task.problem, formulation)
     if task.problem.is_tuned and method in METHODS and method not in methods_for(task.problem):
         raise ProblemError(f'method {quoted(method)} cannot choose reliabilities. Use "auto", or give each part one.')
+    first = _first_design(task.problem, start)
     if method in EXACT:
         with settings.clock.catching_interrupt():
-            found = optimum(bounded_matrix(task), settings)
-            result, proof = result_of(found, asked, settings), found.last
+            found = optimum(bounded_matrix(task), settings, first)
+            result, proof = result_of(found, request.asked, settings), found.last
     else:
-        result, proof = _heuristic(task, method, settings)
-    if model:
-        exact_values = elimination.values(proof.best, proof.variables) if proof.best else {}
-        values = {name: int(x) if asked.variables[name].integer else float(x) for name, x in exact_values.items()}
-        model.write(proof.best, values)
-        result = _with_the_model(result, asked, proof.best, values | model.fixed_values)
-        result.warnings.extend(model.warnings)
+        result, proof = _heuristic(task, method, settings, first)
+    if first and (broken := Score(task.problem, first).broken(request.asked)):
+        result.notes.append(f"The start had no effect, since it breaks: {'; '.join(broken)}.")
+    if request.model:
+        values = request.values(proof.best, proof.variables) if proof.best else {}
+        request.model.write(proof.best, request.plain(values))
+        result = _with_its_own_bound(request.finished(result, proof.best, proof.variables), proof)
     if write_model is not None:
-        milp.write_model(proof.model or (model.model if model else build(task.problem)), Path(write_model))
+        _write_last_model(proof, request, Path(write_model))
     return result
 
 
-def _with_the_model(result: Result, asked: Task, best: Score | None, values: dict[str, float]) -> Result:
-    """With what the user wrote into it: the constraints, each as the model counts it, and the variables."""
-    own = set(map(id, asked.problem.conditions))
-    written = [each for each in asked.conditions if id(each) not in own]
-    return dataclasses.replace(
-        result,
-        asked=asked,
-        constraints=[each.written_out() for each in written] or None,
-        constraint_values=[_counted(each, best, values) for each in written if best] or None,
-        variables=(best and values) or None,
+def _first_design(problem: Problem, start: Any) -> Design | None:
+    if start is None:
+        return None
+    with located("start"):
+        if isinstance(start, Judged) and start.design is None:
+            raise ProblemError("this result has no design. Pass one that has.")
+        return checked_design(problem, start.design if isinstance(start, Judged) else start)
+
+
+def _with_its_own_bound(result: Result, proof: Proof) -> Result:
+    """An objective of the system's figures alone was proved as the greatest reliability."""
+    goal = result.goal
+    if not isinstance(goal, Expression) or proof.objective.is_total or not goal.is_reliability:
+        return result
+    if result.bound is None:
+        return result
+    bound = result.objective if result.gap == 0 else goal.at_hazard(proof.bound)
+    return dataclasses.replace(result, bound=bound)
+
+
+def _write_last_model(proof: Proof, request: Request, path: Path) -> None:
+    model = proof.model or (request.model and request.model.model)
+    milp.write_model(model or milp.build_model(request.problem, "auto"), path)
+    warnings.warn(
+        f"{path.name} holds the last MILP of the proof, which is reduced and cut, so its optimum may "
+        "not be the problem's. For a complete one, use export.",
+        IncompleteModelWarning,
+        stacklevel=3,
     )
-
-
-def _counted(condition: Condition, score: Score, values: dict[str, float]) -> dict[str, Any]:
-    """`resource` is the one that it limits, if it has only one."""
-    own = sum(k * Fraction(values[x[1]]) for x, k in condition.terms.items() if x[0] == "variable")
-    figures = {"value": Fraction(score.activity(condition)) + own, "lower": condition.lower, "upper": condition.upper}
-    uses = [(term[1], factor) for term, factor in condition.terms.items() if term[0] == "use"]
-    is_a_limit = (
-        len(uses) == 1 and uses[0][1] == 1 and condition.lower is None and (condition.upper or 0) + condition.offset > 0
-    )
-    floats = {key: None if each is None else float(each + condition.offset) for key, each in figures.items()}
-    return {"name": condition.label, **floats, "resource": uses[0][0] if is_a_limit else None}
-
-
-def build(problem: Problem, *, formulation: str = "auto") -> Any:
-    """Make an ordinary Pyomo model of a problem, to extend and pass to `solve`.
-
-    Parameters
-    ----------
-    problem : Redundancy or Layout
-    formulation : str
-        Of a series system: "auto", "menu" or "piecewise".
-
-    Returns
-    -------
-    pyomo.ConcreteModel
-        It has the variables `units[subsystem]`, `count[subsystem, part]`, `use[resource]` and, for a layout,
-        `assign[position, part]`; and the constraints `resource_limit[resource]`, `problem_rule[number]` and
-        `reliability_target`.
-
-    Examples
-    --------
-    >>> import pyomo.environ as pyo
-    >>> pump = rm.Subsystem(name="pump", reliability=0.9, use={"cost": 4})
-    >>> model = rm.build(rm.Redundancy(subsystems=[pump], limits={"cost": 20}))
-    >>> model.bay = pyo.Constraint(expr=model.units["pump"] <= 3)
-    >>> rm.solve(model).design
-    {'pump': {'pump': 3}}
-    """
-    _check_formulation(require_problem(problem), formulation)
-    return milp.build_model(problem, formulation)
 
 
 def methods_for(problem: Problem) -> list[str]:
@@ -198,28 +187,28 @@ def name_of(method: Method) -> str:
 def checked_settings(
     method: str,
     formulation: str,
-    solver: str | None,
+    solver: Any,
     time_limit: float | None,
     gap: float,
     warm_start: bool,
     progress: Callable[[Progress], None] | None,
+    solver_options: Mapping[str, Any] | None = None,
 ) -> Settings:
-    clock = Clock(None if time_limit in (None, float("inf")) else amount(time_limit, "time_limit"))
+    if not isinstance(solver_options or {}, Mapping):
+        raise ProblemError('solver_options is not a table. Write it as in {"presolve": "off"}.')
     settings = Settings(
-        method, formulation, (solver or "highs").lower(), probability(gap, "gap"), warm_start, clock, progress
+        method=method,
+        formulation=formulation,
+        solver_name=(solver or "highs").lower() if isinstance(solver, str | None) else solver,
+        gap=probability(gap, "gap"),
+        warm_start=warm_start,
+        clock=Clock(None if time_limit in (None, math.inf) else amount(time_limit, "time_limit")),
+        watch=progress,
+        solver_options=solver_options or {},
     )
-    if solver is not None:
-        _ = settings.solver  # a missing one is reported before any work
+    if solver is not None or solver_options:
+        _ = settings.solver  # a missing one, or a wrong option, is reported before any work
     return settings
-
-
-@without_collection()
-def bounded_matrix(task: Task) -> ConstraintMatrix:
-    task.problem.require_monotone()
-    rows = ConstraintMatrix(task)
-    if not rows.is_layout:
-        UnitBounds(rows).require_bounded()
-    return rows
 
 
 def result_of(found: Optimum, asked: Task, settings: Settings) -> Result:
@@ -230,10 +219,7 @@ def result_of(found: Optimum, asked: Task, settings: Settings) -> Result:
     if found.proved and not last.best:
         conflict, within_reach, notes = explain(asked, settings)
     elif goal.done and last.best and not last.done:
-        notes.append(
-            f"No design uses less {goal.objective.name}, but one that uses as much may be more reliable. "
-            "The gap is in that reliability."
-        )
+        notes.append(f"{_no_better(goal.objective)} may be more reliable. The gap is in that reliability.")
     if not found.proved and not settings.clock.left:
         notes.append("Interrupted." if settings.clock.interrupted else "Stopped at the time limit.")
     progress = goal.progress(goal.bound)
@@ -251,7 +237,13 @@ def result_of(found: Optimum, asked: Task, settings: Settings) -> Result:
     )
 
 
-def _heuristic(task: Task, method: Method, settings: Settings) -> tuple[Result, Proof]:
+def _no_better(objective: Objective) -> str:
+    if objective.resource:
+        return f"No design uses less {objective.resource}, but one that uses as much"
+    return "No design has a better objective, but one that has the same"
+
+
+def _heuristic(task: Task, method: Method, settings: Settings, start: Design | None) -> tuple[Result, Proof]:
     problem, clock = task.problem, settings.clock
     if not callable(method) and method not in methods_for(problem):
         raise ProblemError(
@@ -259,10 +251,12 @@ def _heuristic(task: Task, method: Method, settings: Settings) -> tuple[Result, 
         )
     proof = settings.new_proof(rows := ConstraintMatrix(task) if callable(method) else bounded_matrix(task))
     with settings.route.step(name_of(method)):
-        proposal = _propose(rows, method, clock)
+        proposal = _propose(rows, method, clock, start)
     with clock.catching_interrupt(), contextlib.suppress(StoppedError):
         proof.offer(proposal.design)
     notes = []
+    if start and (method != "exchange" or rows.is_layout):
+        notes.append(f"The start had no effect: {name_of(method)} begins by itself.")
     if not proof.best:
         broken = Score(problem, proposal.design).broken(task) or ["a constraint on your own variables"]
         notes.append(f"The design that {name_of(method)} found breaks: {'; '.join(broken)}.")
@@ -282,7 +276,7 @@ def _heuristic(task: Task, method: Method, settings: Settings) -> tuple[Result, 
     return result, proof
 
 
-def _propose(rows: ConstraintMatrix, method: Method, clock: Clock) -> Proposal:
+def _propose(rows: ConstraintMatrix, method: Method, clock: Clock, start: Design | None) -> Proposal:
     if callable(method):
         design = method(rows.problem)
         return Proposal(checked_design(rows.problem, design.design if isinstance(design, Result) else design))
@@ -290,12 +284,14 @@ def _propose(rows: ConstraintMatrix, method: Method, clock: Clock) -> Proposal:
         if rows.is_layout:
             return _LAYOUT_HEURISTICS[method](RankedStock(rows), clock)
         try:
+            if start and method == "exchange":
+                return exchange(UnitBounds(rows), clock, start)
             return _REDUNDANCY_HEURISTICS[method](UnitBounds(rows), clock)
         except StoppedError:
             return Proposal(greedy(UnitBounds(rows), clock).design)
 
 
-def _check_formulation(problem: Problem, formulation: str) -> None:
+def check_formulation(problem: Problem, formulation: str) -> None:
     if formulation not in FORMULATIONS:
         raise unknown("formulation", formulation, FORMULATIONS)
     if formulation == "menu" and problem.is_tuned:

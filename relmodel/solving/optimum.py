@@ -39,14 +39,9 @@ class Optimum(NamedTuple):
 
 def optimum(rows: ConstraintMatrix, settings: Settings, start: Design | None = None) -> Optimum:
     task = rows.task
-    goal = prove(rows, settings, start)
-    if not goal.done and not task.problem.is_tuned:
-        _finish_quickly(goal)
-    elif not goal.done and not goal.best and not settings.clock.left:
-        # No heuristic chooses reliabilities, so the MILP gets a moment more.
-        goal = prove(rows, replace(settings, clock=Clock(_LAST_RESORT_SECONDS), watch=None))
-    if goal.done and goal.best and task.objective.has_ties:
-        return Optimum(goal, _most_reliable_tie(goal, settings))
+    goal = first_optimum(rows, settings, start)
+    if goal.done and goal.best:
+        return with_its_best_tie(goal, settings)
     if goal.done and not goal.best and not task.objective.is_total and not task.target:
         # The methods pass over designs that cannot work at all, but one of those may be feasible.
         hopeless = any_design(task, settings)
@@ -54,6 +49,17 @@ def optimum(rows: ConstraintMatrix, settings: Settings, start: Design | None = N
             return Optimum(goal, hopeless)
         goal.adopt(hopeless)
     return Optimum(goal, goal)
+
+
+def first_optimum(rows: ConstraintMatrix, settings: Settings, start: Design | None = None) -> Proof:
+    """Without breaking ties. One that is stopped still gets a design, if a moment allows."""
+    goal = prove(rows, settings, start)
+    if not goal.done and not rows.problem.is_tuned:
+        _finish_quickly(goal)
+    elif not goal.done and not goal.best and not settings.clock.left:
+        # No heuristic chooses reliabilities, so the MILP gets a moment more.
+        goal = prove(rows, replace(settings, clock=Clock(_LAST_RESORT_SECONDS), watch=None))
+    return goal
 
 
 def prove(rows: ConstraintMatrix, settings: Settings, start: Design | None = None) -> Proof:
@@ -80,18 +86,21 @@ def any_design(task: Task, settings: Settings) -> Proof:
     return prove(ConstraintMatrix(question), plain)
 
 
-def _most_reliable_tie(goal: Proof, settings: Settings) -> Proof:
-    assert goal.best
+def with_its_best_tie(goal: Proof, settings: Settings) -> Optimum:
+    """Of the designs with the best total, the most reliable."""
+    if not goal.best or not goal.objective.has_ties:
+        return Optimum(goal, goal)
     least = goal.objective.at_most(goal.objective.value(goal.best, goal.variables))
     elimination = Elimination(goal.task.within(least).minimizing(None), settings.clock)
-    last = settings.new_proof(ConstraintMatrix(elimination.task))
+    last = settings.new_ledger(type(goal), ConstraintMatrix(elimination.task))
+    last.barred = goal.barred
     last.keep(goal.best, elimination.kept(goal.variables))
     finished(last, settings)
     if not last.done and not goal.task.problem.is_tuned:
         _finish_quickly(last)
     assert last.best
     last.variables = elimination.values(last.best, last.variables)
-    return last
+    return Optimum(goal, last)
 
 
 def _finish_quickly(proof: Proof) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from relmodel.basics.clock import Clock
 from relmodel.problem.evaluator import DEFAULT_GAP
@@ -11,6 +11,8 @@ from relmodel.proof.ledger import Progress, Proof
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.proof.route import Route
 from relmodel.solving import lazy_milp as milp
+
+_Ledger = TypeVar("_Ledger", bound=Proof)
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Settings:
     watch: Callable[[Progress], None] | None = None
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     route: Route = field(default_factory=Route)
+    tables: dict[Any, Any] = field(default_factory=dict)  # the last, for proofs about the same rows
 
     @cached_property
     def solver(self) -> "milp.Solver":
@@ -35,5 +38,8 @@ class Settings:
         return proof.done and not lacks_a_milp
 
     def new_proof(self, rows: ConstraintMatrix) -> Proof:
+        return self.new_ledger(Proof, rows)
+
+    def new_ledger(self, kind: type[_Ledger], rows: ConstraintMatrix) -> _Ledger:
         complete = milp.complete if rows.task.variables else None
-        return Proof(rows, self.clock, self.gap, self.watch, complete, self.route)
+        return kind(rows, self.clock, self.gap, self.watch, complete, self.route)

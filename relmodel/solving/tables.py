@@ -1,13 +1,17 @@
 """The strategies that work from a table of options: for scenarios, users' objectives and lists."""
 
+import contextlib
 import math
 from collections.abc import Callable
 
 import numpy as np
 
 from relmodel.basics import ceilings
+from relmodel.proof.ledger import MenuTooShortError, Proof
 from relmodel.proof.listing import Depth
+from relmodel.proof.menu import Menu
 from relmodel.proof.table import OptionTable, table_of_menu, table_of_stock
+from relmodel.proof.unit_bounds import UnitBounds
 from relmodel.search.walk import search_table
 from relmodel.solving import lazy_milp as milp
 from relmodel.solving.job import Job
@@ -19,7 +23,7 @@ _OPTIONS = 3000  # about so many of a block are listed at first
 
 def needs_a_table(job: Job) -> bool:
     """No other method can take it."""
-    if job.task.needs_a_table or job.proof.wanted > 1:
+    if job.task.needs_a_table or job.proof.wanted > 1 or job.proof.barred:
         return True
     if not len(job.rows.shares):
         return False
@@ -49,14 +53,36 @@ def by_milp(job: Job) -> None:
 
 
 def _with_tables(job: Job, solve: Callable[[OptionTable], None]) -> None:
-    clock = job.proof.clock
+    proof = job.proof
     if job.rows.is_layout:
-        is_symmetric = not (job.problem.scenarios or job.task.has_figures)
-        solve(table_of_stock(job.stock, clock, is_one_of_each=is_symmetric))
+        is_symmetric = not (job.problem.scenarios or job.task.has_figures or proof.barred)
+        solve(_without_the_barred(table_of_stock(job.stock, proof.clock, is_symmetric), proof))
         return
+    known = job.settings.tables
+
+    def solve_menu(menu: Menu, _: UnitBounds) -> None:
+        table = table_of_menu(menu, proof.clock)
+        if not job.rows.has_total:  # or else the best design has cut the menu
+            known.clear()
+            known[job.rows] = table
+        solve(_without_the_barred(table, proof))
+
+    if job.rows in known:
+        with contextlib.suppress(MenuTooShortError):
+            solve(_without_the_barred(known[job.rows], proof))
+            return
     depth = Depth(0.0, np.array([_first_spares(job, block) for block in range(job.rows.blocks)]))
     room = ceilings.ARRAY_CELLS // (1 if needs_a_table(job) else 30)
-    job.deepen(lambda menu, _: solve(table_of_menu(menu, clock)), depth, room, complete=True)
+    job.deepen(solve_menu, depth, room, complete=True)
+
+
+def _without_the_barred(table: OptionTable, proof: Proof) -> OptionTable:
+    if not proof.barred:
+        return table
+    design, name = proof.barred
+    options = np.flatnonzero(table.block == table.matrix.problem.blocks.index(name))
+    options = options[~table.truncated[options]]
+    return table.only(np.setdiff1d(np.arange(len(table.block)), options[table.matches(options, design)]))
 
 
 def _first_spares(job: Job, block: int) -> int:

@@ -36,7 +36,7 @@ def read_design(path: Path, encoding: str | None) -> dict[str, Any]:
         raise ProblemError("it is not a design. Give it the columns subsystem, part and units; or position and part.")
     faults = Faults()
     for column in columns.values():
-        if column.key == "test_interval":
+        if column.key in _SETTINGS and column.dimension:
             column.settle_unit()
         column.read(".", faults)
     grid.refuse_surplus_cells(faults)

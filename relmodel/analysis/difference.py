@@ -1,0 +1,139 @@
+"""Two results side by side."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from relmodel.answers.base import Fields
+from relmodel.answers.difference import Difference
+from relmodel.answers.judged import Judged
+from relmodel.basics.validation import without_format
+from relmodel.errors import ProblemError, located, quoted
+from relmodel.files.problems import load, load_design
+from relmodel.files.reports import PAGES, figures_in_report
+from relmodel.files.tables import grid
+from relmodel.files.tables.designs import read_design
+from relmodel.problem.design import Design, DesignDict
+from relmodel.problem.settings import SETTINGS
+from relmodel.solving.asking import problem_in
+from relmodel.solving.evaluation import evaluate
+from relmodel.storage.documents import read_document
+
+_FIGURES = ("unreliability", "reliability", "downtime", "lost_production", "objective", "sil")
+
+
+def diff(a: Any, b: Any, problem: Any = None) -> Difference:
+    """Set two results side by side: what changes, and what that does to each figure.
+
+    Parameters
+    ----------
+    a, b : Result, path or dict
+        Each is a result or an evaluation, a file with one or its report, or a design.
+    problem : Redundancy, Layout, model or path, optional
+        On which a bare design, or a file's, is evaluated. By default it is the other one's.
+
+    Returns
+    -------
+    Difference
+        `changed` lists the subsystems that differ, and `figures` has each figure of both.
+
+    Examples
+    --------
+    >>> poor, rich = (rm.solve(rm.example("bridge", limits={"cost": x})) for x in (20, 22))
+    >>> rm.diff(poor, rich).figures["cost"]
+    {'a': 20, 'b': 22, 'change': 2}
+    """
+    given = load(problem) if isinstance(problem, str | os.PathLike) else problem
+    other = next((each.problem for each in (a, b) if isinstance(each, Judged)), None)
+    first, second = (_side(x, label, given, other) for x, label in ((a, "a"), (b, "b")))
+    designs = [Design.of(each["design"]) for each in (first, second)]
+    blocks = list(dict.fromkeys([*designs[0], *designs[1]]))
+    measures = {each["measure"] for each in (first, second) if "measure" in each}
+    warnings = []
+    if len(measures) > 1:
+        warnings.append(f"The two have different measures: {' and '.join(sorted(measures))}.")
+    if not all("unreliability" in each for each in (first, second)):
+        warnings.append("A bare design has no figures. To work them out, name its problem.")
+    return Difference(
+        changed=[block for block in blocks if _differs(designs[0], designs[1], block)],
+        a=first["design"],
+        b=second["design"],
+        figures=_figures(first, second),
+        measure=min(measures, default="reliability"),
+        time_unit=getattr(given or other, "time_unit", "hours"),
+        warnings=warnings,
+    )
+
+
+def _side(side: Any, label: str, problem: Any, other: Any) -> dict[str, Any]:
+    """Its design, and the figures that are known."""
+    if isinstance(side, str | os.PathLike):
+        if problem is not None:
+            return _side(evaluate(problem, load_design(side, problem_in(problem))), label, None, None)
+        with located(side):
+            return _side(_read(Path(side)), label, None, other)
+    with located(label):
+        if isinstance(side, Judged):
+            side = vars(side)
+        if not isinstance(side, Mapping):
+            raise ProblemError(f"a {type(side).__name__} is no result, path or design. Pass one.")
+        if "design" in side and not side.keys().isdisjoint(("unreliability", "use")):
+            if not isinstance(side["design"], Mapping):
+                raise ProblemError("this result has no design. Name one that has.")
+            design = DesignDict(dict(side["design"]), side.get("tuned"), side.get("settings"))
+            return {key: value for key, value in side.items() if value is not None} | {"design": design}
+        if problem is None and other is None:
+            return {"design": _as_counts(side)}
+        return _side(evaluate(other if problem is None else problem, side), label, None, None)
+
+
+def _read(path: Path) -> Any:
+    if path.suffix.lower() in (*grid.SUFFIXES, *PAGES):
+        return figures_in_report(path) or read_design(path, None)
+    document = read_document(path, None, [])
+    if "subsystems" in document or "structure" in document:
+        raise ProblemError("it holds a problem, not a result. Solve it, and name the result's file.")
+    return without_format(document) if "design" in document else document
+
+
+def _as_counts(design: Mapping[str, Any]) -> DesignDict:
+    """A bare number counts the units of a part that has its subsystem's name."""
+    counts = {}
+    for block, entry in design.items():
+        if isinstance(entry, int):
+            entry = {block: entry}
+        if not isinstance(entry, Mapping | str):
+            raise ProblemError('it is not a design. Write it as in {"pump": {"standard": 2}}.')
+        counts[block] = entry if isinstance(entry, str) else {part: n for part, n in entry.items() if n}
+    return DesignDict(counts, getattr(design, "tuned", None), getattr(design, "settings", None))
+
+
+def _differs(first: Design, second: Design, block: str) -> bool:
+    """A setting that only one of them states is no difference."""
+    if first.get(block) != second.get(block) or first.tuned.get(block) != second.tuned.get(block):
+        return True
+    one, other = (each.settings.get(block, {}) for each in (first, second))
+    return bool(first[block]) and any(
+        _plain(key, one[key]) != _plain(key, other[key]) for key in one.keys() & other.keys()
+    )
+
+
+def _plain(key: str, value: Any) -> Any:
+    """A report has a test interval with its unit."""
+    return SETTINGS[key].key.checked(value, key) if key in SETTINGS else value
+
+
+def _figures(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Fields]:
+    sides = []
+    for each in (first, second):
+        scenarios = {f"in {name}": own["unreliability"] for name, own in each.get("scenarios", {}).items()}
+        costs = {f"cost of {name}": amount for name, amount in each.get("costs", {}).items()}
+        sides.append({key: each[key] for key in _FIGURES if key in each} | scenarios | each.get("use", {}) | costs)
+    figures = {}
+    for name in dict.fromkeys([*sides[0], *sides[1]]):
+        a, b = (side.get(name) for side in sides)
+        if not all(isinstance(each, int | float | None) for each in (a, b)):
+            raise ProblemError(f"the figure {quoted(name)} is no number. Name a result as it was saved.")
+        figures[name] = Fields(a=a, b=b, change=None if a is None or b is None else b - a)
+    return figures

@@ -1,0 +1,117 @@
+"""How far one figure of one part may move before another design becomes the best."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+from relmodel.basics.clock import StoppedError
+from relmodel.problem.design import Design
+from relmodel.problem.evaluator import Score
+from relmodel.problem.part import Part
+from relmodel.problem.task import Task
+from relmodel.problem.what_if import with_part
+from relmodel.proof.matrix import ConstraintMatrix
+from relmodel.solving import lazy_milp as milp
+from relmodel.solving.optimum import optimum
+from relmodel.solving.settings import Settings
+
+LOWEST, HIGHEST = Decimal("0.01"), Decimal(100)
+_PRECISION = Decimal("1.004")  # the ratio between a factor that holds and one that does not
+_BETTER = 1e-7  # the share by which a rival has to be better
+
+Change = Callable[[Part, Decimal], Part]
+
+
+class WhatIf:
+    """The task with one part's figure multiplied by any factor.
+
+    The evaluator finds where known rivals overtake the design. A proof just short of that shows
+    that no other does, or gives a further rival. Between 1 and there, the design is taken to hold.
+    """
+
+    def __init__(
+        self, task: Task, best: Score, block: str | None, part: Part, change: Change, settings: Settings
+    ) -> None:
+        self.task, self.best, self.block, self.part = task, best, block, part
+        self.change, self.settings = change, settings
+        self.rivals: list[Design] = []
+        self._tasks: dict[Decimal, tuple[Task, dict[Any, Any]]] = {}
+
+    def score(self, design: Design, factor: Decimal) -> Score:
+        task, known = self._at(factor)
+        return Score(task.problem, design, None if task.problem.is_tuned else known)
+
+    def end(self, farthest: Decimal) -> float | None:
+        """The last factor toward `farthest` at which the design is the best; None if that one is."""
+        beyond = farthest
+        while True:
+            self.settings.clock.check()
+            holding = self._last_holding(beyond) if self._is_overtaken(beyond) else beyond
+            if holding == 1 or not (rival := self._rival_at(holding)):
+                return None if holding == farthest else float(holding)
+            self.rivals = [rival, *(each for each in self.rivals if each != rival)]
+            beyond = holding
+
+    def _at(self, factor: Decimal) -> tuple[Task, dict[Any, Any]]:
+        if factor not in self._tasks:
+            problem = with_part(self.task.problem, self.block, self.change(self.part, factor))
+            self._tasks[factor] = dataclasses.replace(self.task, problem=problem), dict(self._others)
+        return self._tasks[factor]
+
+    @cached_property
+    def _others(self) -> dict[Any, Any]:
+        """What the evaluator knows of the blocks that do not change."""
+        known: dict[Any, Any] = {}
+        for design in (self.best.design, *self.rivals):
+            Score(self.task.problem, design, known)
+        return {key: fitted for key, fitted in known.items() if key[0] != self.block}
+
+    def _rank(self, design: Design, factor: Decimal) -> tuple[Any, ...] | None:
+        """None if it is not feasible."""
+        task, score = self._at(factor)[0], self.score(design, factor)
+        if score.broken(task):
+            return None
+        variables = milp.complete(task, score, self.settings.clock) if task.variables else {}
+        return None if variables is None else task.objective.rank(score, variables)
+
+    def _beats(self, rival: Design, own: tuple[Any, ...], factor: Decimal) -> bool:
+        other = self._rank(rival, factor)
+        if other is None:
+            return False
+        objective = self.task.objective
+        if other[0] != own[0]:
+            margin = _BETTER * objective.is_continuous * min(abs(float(own[0])), 1e300)
+            return bool(other[0] < own[0] and float(own[0] - other[0]) > margin)
+        return objective.has_ties and other[1] < own[1] * (1 - _BETTER)
+
+    def _is_overtaken(self, factor: Decimal) -> bool:
+        """The rivals that do not overtake it there are dropped, if another does."""
+        own = self._rank(self.best.design, factor)
+        if own is None:
+            return True
+        if winners := [each for each in self.rivals if self._beats(each, own, factor)]:
+            self.rivals = winners
+        return bool(winners)
+
+    def _last_holding(self, beyond: Decimal) -> Decimal:
+        holding = Decimal(1)
+        while max(holding / beyond, beyond / holding) > _PRECISION:
+            middle = Decimal(f"{math.sqrt(holding * beyond):.4g}")
+            if self._is_overtaken(middle):
+                beyond = middle
+            else:
+                holding = middle
+        return holding
+
+    def _rival_at(self, factor: Decimal) -> Design | None:
+        found = optimum(ConstraintMatrix(self._at(factor)[0]), self.settings, self.best.design)
+        own = self._rank(self.best.design, factor)
+        assert own
+        if found.last.best and self._beats(found.last.best.design, own, factor):
+            return found.last.best.design
+        if not found.proved:
+            raise StoppedError
+        return None

@@ -1,0 +1,303 @@
+"""What a choice hangs on: each decision, each rate, each price and each limit."""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+from relmodel.analysis.alternatives import list_best, results_of
+from relmodel.analysis.ranges import HIGHEST, LOWEST, Change, WhatIf
+from relmodel.answers.alternatives import Alternatives
+from relmodel.answers.base import Fields
+from relmodel.answers.result import Result
+from relmodel.answers.sensitivity import Review, Sensitivity
+from relmodel.basics.clock import StoppedError
+from relmodel.basics.decimals import precisely
+from relmodel.errors import ProblemError, listed, quoted
+from relmodel.language.rules import Condition, limit
+from relmodel.problem.design import Design
+from relmodel.problem.evaluator import DEFAULT_GAP
+from relmodel.problem.part import Part
+from relmodel.problem.systems import Layout, Redundancy
+from relmodel.problem.task import Task
+from relmodel.problem.what_if import with_price, with_rate
+from relmodel.proof.elimination import Elimination
+from relmodel.proof.ranking import OtherThan
+from relmodel.proof.route import Route
+from relmodel.solving.asking import Request, bounded_matrix
+from relmodel.solving.evaluation import plain_amount
+from relmodel.solving.methods import checked_settings, result_of
+from relmodel.solving.optimum import Optimum, finished, optimum, with_its_best_tie
+
+_RUNNERS_UP = 6  # in a review, with the best
+_LISTED = 60  # designs, which answer most decisions and overtake the best first
+_STRICTLY = Decimal("1e-8")  # the share by which a design has to be better to count as that
+
+_Watch = Callable[[int, int | None], None]
+
+
+def sensitivity(problem: Any, *, time_limit: float | None = None, progress: _Watch | None = None) -> Sensitivity:
+    """Find what the best design hangs on, with a proof for each figure.
+
+    Parameters
+    ----------
+    problem : Redundancy, Layout or a model from `build`
+    time_limit : float, optional
+        In seconds. After that, or Ctrl-C, `missing` names what was not reached.
+    progress : function, optional
+        It is called with the questions that are answered, and their number.
+
+    Returns
+    -------
+    Sensitivity
+        It has the optimum as `result`, and the tables `decisions`, `data`, `prices` and `limits`.
+
+    Examples
+    --------
+    >>> pump = rm.Subsystem(name="pump", reliability=0.9, use={"cost": 4})
+    >>> found = rm.sensitivity(rm.Redundancy(subsystems=[pump], limits={"cost": 10}))
+    >>> found.decisions["pump"].design, found.limits["cost"]
+    ({'pump': {'pump': 1}}, {'next': 12, 'unreliability': 0.001})
+    """
+    return _Study(problem, time_limit, progress).sensitivity()
+
+
+def review(problem: Any, *, time_limit: float | None = None, progress: _Watch | None = None) -> Review:
+    """The optimum, its runners-up and its sensitivity, as one report."""
+    study = _Study(problem, time_limit, progress)
+    found = study.sensitivity()
+    runners_up = study.listed
+    if runners_up:
+        points = runners_up.points[:_RUNNERS_UP]
+        proved = min(runners_up.proved, len(points))
+        is_complete = runners_up.complete or proved == _RUNNERS_UP
+        runners_up = dataclasses.replace(runners_up, points=points, proved=proved, complete=is_complete)
+    result = found.result
+    return Review(
+        result=result,
+        alternatives=runners_up,
+        sensitivity=found,
+        problem=result.problem,
+        warnings=result.warnings,
+        unused=result.unused,
+    )
+
+
+class _Study:
+    def __init__(self, problem: Any, time_limit: float | None, progress: _Watch | None) -> None:
+        self.settings = checked_settings("auto", "auto", None, time_limit, 0, True, None)
+        self.clock = self.settings.clock
+        self.request = Request.of(problem, self.clock)
+        self.problem, self.task = self.request.problem, self.request.task
+        if self.problem.is_tuned:
+            self.settings = dataclasses.replace(self.settings, gap=DEFAULT_GAP)
+        self.progress = progress
+        self.listed: Alternatives | None = None
+        self.missing: list[str] = []
+        self.notes: list[str] = []
+        self.questions: list[tuple[str, Callable[[], None]]] = []
+        self.decisions: dict[str, Result | None] = {}
+        self.limits: dict[str, Fields] = {}
+
+    def sensitivity(self) -> Sensitivity:
+        data: list[Fields] = []
+        prices: list[Fields] = []
+        with self.clock.catching_interrupt():
+            self.rows = bounded_matrix(self.task)
+            self.first = optimum(self.rows, self.settings)
+            last = self.first.last
+            result = result_of(self.first, self.request.asked, self.settings)
+            result = self.request.finished(result, last.best, last.variables)
+            self.settings = dataclasses.replace(self.settings, route=Route())
+            if last.best and self.first.proved:
+                self.best = last.best
+                self._ask_about_decisions()
+                self._ask_about_limits()
+                data, prices = self._ask_about_data(), self._ask_about_prices()
+                self._answer()
+            elif not self.first.proved:
+                self.missing.append("all four tables, since the optimum was not proved")
+        if self.missing:
+            self.notes.append(f"Stopped early. These are missing: {listed(self.missing)}.")
+        return Sensitivity(
+            result=result,
+            decisions=self.decisions,
+            data=data,
+            prices=prices,
+            limits=self.limits,
+            complete=not self.missing,
+            missing=self.missing,
+            understood=result.understood or "",
+            notes=self.notes,
+            warnings=result.warnings,
+            unused=result.unused,
+            seconds=self.clock.elapsed,
+            problem=self.problem,
+        )
+
+    def _answer(self) -> None:
+        for done, (label, question) in enumerate(self.questions):
+            if self.progress:
+                self.progress(done, len(self.questions))
+            try:
+                self.clock.check()
+                question()
+            except StoppedError:
+                self.missing.append(label)
+            except ProblemError as error:  # the changed problem may have no optimum, or be too large
+                self.missing.append(label)
+                self.notes.append(f"No answer for {label}: {error}")
+
+    def _ask_about_decisions(self) -> None:
+        if self.problem.is_tuned:
+            self.notes.append(
+                "The decisions, the ranges of the data and the prices do not apply: with a range of "
+                "reliability, any change gives another design."
+            )
+            return
+        portion = dataclasses.replace(self.settings, clock=self.clock.portion(self.clock.left / 4))
+        with contextlib.suppress(ProblemError):  # too many to rank
+            self.listed = list_best(self.request, self.rows, self.first, _LISTED, None, portion)
+        for block in self.problem.own_blocks:
+            self.questions.append((f"the decision on {block}", partial(self._decide, block)))
+
+    def _decide(self, block: str) -> None:
+        own = self.best.design.decision(block)
+        points = self.listed.points[: self.listed.proved] if self.listed else []
+        # A layout's list leaves out the mirror images, which do differ in their positions.
+        for point in () if self.problem.is_layout else points:
+            if Design.of(point.design or {}).decision(block) != own:
+                self.decisions[block] = point
+                return
+        other = self.settings.new_ledger(OtherThan, self.rows).bar(self.best.design, block)
+        finished(other, self.settings)
+        last = with_its_best_tie(other, self.settings).last if other.done else other
+        if not last.done:
+            raise StoppedError
+        found = [(last.best, last.variables)] if last.best else []
+        self.decisions[block] = next(iter(results_of(self.request, found, other.method)), None)
+
+    def _parts(self) -> Iterator[tuple[str | None, Part]]:
+        problem = self.problem
+        if isinstance(problem, Layout):
+            yield from ((None, part) for part in problem.parts)
+            return
+        assert isinstance(problem, Redundancy)
+        for subsystem in problem.subsystems:
+            for part in subsystem.parts:
+                is_in_the_tree = not part.has_failure_data and problem.tree
+                yield subsystem.name, problem.catalogue[subsystem.name][part.name] if is_in_the_tree else part
+
+    def _ask_about_data(self) -> list[Fields]:
+        rows, without_a_rate = [], []
+        stages = {each.name: each for each in self.problem.stages}
+        for block, part in self._parts():
+            stage = stages.get(block or "")
+            needs_its_shape = part.gamma and part.gamma.shape != 1 and stage and stage.strategy != "active"
+            if part.span or needs_its_shape or (stage and stage.law):
+                without_a_rate.append(quoted(part.name))
+                continue
+            what_if = self._what_if(block, part, with_rate)
+            rows.append(Fields(subsystem=block, part=part.name, low=None, high=None))
+            self.questions.insert(0, (f"the swing of {_named(block, part)}", partial(self._swing, what_if, rows[-1])))
+            self._ask_for_a_range(what_if, rows[-1], "rate")
+        if without_a_rate:
+            self.notes.append(f"The data leave out {listed(without_a_rate)}, with no rate that could be varied.")
+        return rows
+
+    def _swing(self, what_if: WhatIf, row: Fields) -> None:
+        for key, factor in (("low", Decimal("0.5")), ("high", Decimal(2))):
+            score = what_if.score(self.best.design, factor) if self._uses(what_if) else self.best
+            row[key] = float(score.unreliability)
+
+    def _ask_about_prices(self) -> list[Fields]:
+        terms = [self.task.objective.terms, *(each.terms for each in self.task.conditions)]
+        if not any(("use", "cost") in each for each in terms):
+            self.notes.append("The prices do not apply: cost is neither limited nor minimised.")
+            return []
+        rows = []
+        for block, part in self._parts():
+            if any(each.use.get("cost") for each in part.with_devices):
+                rows.append(Fields(subsystem=block, part=part.name))
+                self._ask_for_a_range(self._what_if(block, part, with_price), rows[-1], "price")
+        return rows
+
+    def _what_if(self, block: str | None, part: Part, change: Change) -> WhatIf:
+        return WhatIf(self.task, self.best, block, part, change, self.settings)
+
+    def _uses(self, what_if: WhatIf) -> bool:
+        design, name = self.best.design, what_if.part.name
+        return name in (design.values() if what_if.block is None else design[what_if.block])
+
+    def _ask_for_a_range(self, what_if: WhatIf, row: Fields, figure: str) -> None:
+        row.update(holds_from=None, holds_to=None, complete=False)
+
+        def find() -> None:
+            ends = []
+            for farthest in (LOWEST, HIGHEST):
+                what_if.rivals = self._rivals(what_if.block)
+                is_idle = farthest > 1 and not self._uses(what_if) and self._is_less_better()
+                ends.append(None if is_idle else what_if.end(farthest))
+            row.update(holds_from=ends[0], holds_to=ends[1], complete=True)
+
+        if not self.problem.is_tuned:
+            label = f"the range of the {figure} of {_named(what_if.block, what_if.part)}"
+            self.questions.append((label, find))
+
+    def _is_less_better(self) -> bool:
+        """Then a part that is not used gains nothing by failing more often, or by costing more."""
+        terms = [self.task.objective.terms, *(row.terms for x in self.task.conditions for row in x.rows())]
+        rewards_use = any(term[0] == "use" and k < 0 for own in terms for term, k in own.items())
+        return self.problem.is_coherent and not rewards_use
+
+    def _rivals(self, block: str | None) -> list[Design]:
+        """For each other decision on the block, the best design on the list that has it."""
+        rivals: dict[Any, Design] = {}
+        for point in self.listed.points[1:] if self.listed else ():
+            design = Design.of(point.design or {})
+            rivals.setdefault(design.decision(block) if block else len(rivals), design)
+        return list(rivals.values())[:8]
+
+    def _ask_about_limits(self) -> None:
+        limited = dict.fromkeys(filter(None, (each.limited_resource for each in self.task.conditions)))
+        if not limited:
+            self.notes.append("The limits do not apply: there are none.")
+        for resource in limited:
+            self.questions.append((f"the limit on {resource}", partial(self._raise, resource)))
+
+    def _raise(self, resource: str) -> None:
+        others = tuple(each for each in self.task.conditions if each.limited_resource != resource)
+        free = dataclasses.replace(self.task, conditions=others)
+        better = self._better(free)
+        least = self._proved(better.minimizing(resource)).last.best if better else None
+        if not least:
+            self.limits[resource] = Fields(next=None, unreliability=None)
+            return
+        amount = least.use[resource]
+        if free.objective.is_total:
+            least = self._proved(free.within(limit(resource, amount))).last.best or least
+        self.limits[resource] = Fields(next=plain_amount(amount), unreliability=float(least.unreliability))
+
+    def _better(self, task: Task) -> Task | None:
+        """The task of designs that are better than the best; None if none can be."""
+        objective = task.objective
+        if not objective.is_total:
+            with precisely():
+                target = 1 - self.best.unreliability * (1 - _STRICTLY)
+            return dataclasses.replace(task, target=target) if self.best.unreliability else None
+        value = Fraction(objective.value(self.best, self.first.last.variables))
+        margin = abs(value) * Fraction(_STRICTLY) or self.rows.unit * Fraction(_STRICTLY)
+        return task.within(Condition("a better design", objective.all_terms, None, value - margin))
+
+    def _proved(self, task: Task) -> Optimum:
+        found = optimum(bounded_matrix(Elimination(task, self.clock).task), self.settings)
+        if not found.proved:
+            raise StoppedError
+        return found
+
+
+def _named(block: str | None, part: Part) -> str:
+    return part.name if block in (None, part.name) else f"{part.name} in {block}"

@@ -1,0 +1,50 @@
+"""What changes between two designs, and what that does to each figure."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from relmodel.answers.base import Answer, Fields
+from relmodel.answers.design import contents
+from relmodel.problem.measures import MEASURES
+from relmodel.report.document import Cell, Document, Table, amount, number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Difference(Answer):
+    """`a` and `b` are the designs. Each of the `figures` has its `a`, its `b` and the `change`."""
+
+    changed: list[str]
+    a: dict[str, Any]
+    b: dict[str, Any]
+    figures: dict[str, Fields]
+    measure: str
+    time_unit: str
+
+    def describe(self) -> Document:
+        changes: list[list[Cell]] = [
+            [block, self._contents(self.a, block), self._contents(self.b, block)] for block in self.changed
+        ]
+        words = MEASURES.get(self.measure, MEASURES["reliability"])
+        labels = {"unreliability": words.failing, "reliability": words.working}
+        figures = [[labels.get(name, name), *_cells(name, row)] for name, row in self.figures.items()]
+        tables = [
+            Table("Changes", ["Changed", "A", "B"], changes),
+            Table("Figures", ["Figure", "A", "B", "Change", "Relative"], figures),
+        ]
+        count, blocks = len(self.changed), len(self.a.keys() | self.b.keys())
+        status = f"{count:,} of {blocks:,} differ" if count else "the designs are the same"
+        return Document("Two designs", [("Status", status)], [x for x in tables if x.rows], [])
+
+    def _contents(self, design: Any, block: str) -> str:
+        if block not in design:
+            return "absent"
+        tuned = getattr(design, "tuned", {}).get(block)
+        return contents(design, block, self.time_unit) + ("" if tuned is None else f" at {tuned:.10g}")
+
+
+def _cells(name: str, row: Fields) -> list[Cell]:
+    if name == "reliability":
+        return [number(row.a, ".8f"), number(row.b, ".8f"), number(row.change, "+.3g"), ""]
+    sides: list[Cell] = ["" if each is None else amount(each) for each in (row.a, row.b)]
+    relative = number(row.change / abs(row.a), "+.1%") if row.change and row.a else ""
+    return [*sides, number(row.change or None, "+,.6g"), relative]

@@ -1,0 +1,208 @@
+"""What a choice hangs on, and the review that says so beside the design."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from relmodel.answers import facts
+from relmodel.answers.alternatives import Alternatives, beside_the_best, changes_in_words, excess_of
+from relmodel.answers.base import Answer, Fields, title_of
+from relmodel.answers.result import Result
+from relmodel.errors import listed
+from relmodel.problem.base import Problem
+from relmodel.report import plots
+from relmodel.report.document import Cell, Document, Table, amount, number, percent, shown
+
+_BARS = 12
+_NARROW = 2.0  # failure data are seldom known to a smaller factor
+_NARROW_PRICE = 1.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensitivity(Answer):
+    """What is `missing` has no key in `decisions` or `limits`, or a row that is not `complete`."""
+
+    has_plot: ClassVar = True
+
+    result: Result
+    decisions: dict[str, Result | None]
+    data: list[Fields]
+    prices: list[Fields]
+    limits: dict[str, Fields]
+    complete: bool
+    missing: list[str]
+    understood: str = ""
+    notes: list[str]
+    seconds: float
+    problem: Problem = field(repr=False, compare=False)
+
+    @property
+    def design(self) -> Any:
+        return self.result.design
+
+    def describe(self) -> Document:
+        own = self.result.describe()
+        status = "complete (every figure is proved)" if self.complete else "incomplete"
+        design = [each for each in own.tables if each.title in ("Design", "Conflict")]
+        return own._replace(
+            title=title_of(self.problem, "What the design hangs on"),
+            facts=[*own.facts, ("Sensitivity", status)] if self.design else own.facts,
+            tables=[*self.findings(), *design, *self.tables()],
+            notes=[*self.notes, *own.notes],
+            plot=self.tornado(),
+            drawing=None,
+            appendix=tuple,
+            footer=(("Seconds", number(self.seconds, ",.3f")),),
+        )
+
+    def tables(self) -> list[Table]:
+        tables = [self._decisions(), self._limits(), self._data(), self._prices()] if self.design else []
+        return [each for each in tables if each.rows]
+
+    def tornado(self) -> plots.Tornado | None:
+        bars = [(_named(row), row.low, row.high) for row in self.data if row.low != row.high]
+        bars.sort(key=lambda bar: -abs(bar[2] - bar[1]))
+        centre = self.result.unreliability or 0
+        return plots.Tornado(self.problem.words.failing, centre, bars[:_BARS]) if bars else None
+
+    def findings(self) -> list[Table]:
+        """In a few sentences."""
+        sentences = [*self._on_decisions(), *self._on_data(), *self._on_prices(), *self._on_limits()]
+        rows: list[list[Cell]] = [[each] for each in sentences]
+        return [Table("Findings", ["What the choice hangs on"], rows)] if rows else []
+
+    def _on_decisions(self) -> list[str]:
+        others = [each for each in self.decisions.values() if each]
+        if not others or len(self.decisions) < len(self.problem.own_blocks):
+            return []
+        second = min(others, key=lambda each: (excess_of(self.result, each) or 0, each.unreliability))
+        excess = excess_of(self.result, second)
+        margin = f"is {shown(percent(excess))} worse" if excess else "is as good"
+        if not excess and second.unreliability != self.result.unreliability:
+            margin = "has the same total, and is less reliable"
+        return [f"The closest other design {margin}. It has {changes_in_words(self.result, second)}."]
+
+    def _on_data(self) -> list[str]:
+        sentences = []
+        if tornado := self.tornado():
+            name, _, high = tornado.bars[0]
+            failing = self.problem.words.failing
+            failing = failing if failing.startswith("PF") else failing.lower()
+            sentences.append(
+                f"The rate of {name} matters most: doubled, it takes the {failing} from "
+                f"{tornado.centre:.3g} to {high:.3g}."
+            )
+        if narrow := _narrow(self.data, _NARROW):
+            sentences.append(
+                f"Another design is better if one of these rates is off by less than a factor of "
+                f"{_NARROW:g}: {listed(narrow)}."
+            )
+        elif self.data and all(row.complete for row in self.data):
+            sentences.append("The design stays the best if any one rate is halved or doubled.")
+        return sentences
+
+    def _on_prices(self) -> list[str]:
+        if narrow := _narrow(self.prices, _NARROW_PRICE):
+            return [f"The choice changes if one of these prices moves by less than 10%: {listed(narrow)}."]
+        if self.prices and all(row.complete for row in self.prices):
+            return ["The design stays the best if any one price moves by 10%."]
+        return []
+
+    def _on_limits(self) -> list[str]:
+        return [
+            f"A higher limit on {resource} buys nothing by itself."
+            if row.next is None
+            else f"The next better design needs a {resource} of "
+            f"{amount(row.next, facts.unit_of(self.problem, resource)).text}."
+            for resource, row in self.limits.items()
+        ]
+
+    def _decisions(self) -> Table:
+        found = {block: each for block, each in self.decisions.items() if each}
+        label = "Position" if self.problem.is_layout else "Subsystem"
+        table = beside_the_best("Decisions", self.result, list(found.values()), {label: list(found)})
+        remark = "Each row is the best design that differs there."
+        if fixed := [block for block, each in self.decisions.items() if not each]:
+            remark += f" No feasible design differs in {listed(fixed)}."
+        return table._replace(remark=remark)
+
+    def _limits(self) -> Table:
+        rows: list[list[Cell]] = []
+        for resource, row in self.limits.items():
+            unit = facts.unit_of(self.problem, resource)
+            used = facts.used(self.result, resource)
+            if row.next is None:
+                rows.append([resource, used, "none", "", ""])
+            else:
+                more = amount(float(f"{row.next - used.value:.10g}"), unit)
+                rows.append([resource, used, amount(row.next, unit), more, number(row.unreliability, ".5e")])
+        headers = ["Resource", "Used", "Next limit", "More than is used", self.problem.words.failing]
+        return Table("Limits", headers, rows, "The next limit is the least that buys a better design.")
+
+    def _data(self) -> Table:
+        rows: list[list[Cell]] = [
+            [row.subsystem or "", row.part, number(row.low, ".4e"), number(row.high, ".4e"), *self._ends(row)]
+            for row in self.data
+        ]
+        headers = ["Subsystem", "Part", "Rate halved", "Rate doubled", "Holds from", "Holds to"]
+        remark = (
+            f"The figures are this design's {self.problem.words.failing}. It stays the best between "
+            "these factors on that one rate, to 1%."
+        )
+        return Table("Failure data", headers, rows, remark)
+
+    def _prices(self) -> Table:
+        rows: list[list[Cell]] = [[row.subsystem or "", row.part, *self._ends(row)] for row in self.prices]
+        remark = "The design stays the best between these factors on that one price, to 1%."
+        return Table("Prices", ["Subsystem", "Part", "Holds from", "Holds to"], rows, remark)
+
+    def _ends(self, row: Fields) -> list[Cell]:
+        if not row.complete:
+            return ["" if self.problem.is_tuned else "missing"] * 2
+        return [number(row.holds_from, ".3g") or "below 0.01", number(row.holds_to, ".3g") or "above 100"]
+
+
+def _named(row: Fields) -> str:
+    return row.part if row.subsystem in (None, row.part) else f"{row.part} in {row.subsystem}"
+
+
+def _narrow(rows: list[Fields], factor: float) -> list[str]:
+    """The narrowest first."""
+    margins = [(min(1 / (row.holds_from or 1e-9), row.holds_to or 1e9), _named(row)) for row in rows]
+    return [name for margin, name in sorted(margins, key=lambda each: each[0]) if margin < factor]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Review(Answer):
+    """Its JSON is the result's, with the keys `alternatives` and `sensitivity`."""
+
+    has_plot: ClassVar = True
+
+    result: Result
+    alternatives: Alternatives | None
+    sensitivity: Sensitivity
+    problem: Problem = field(repr=False, compare=False)
+
+    @property
+    def design(self) -> Any:
+        return self.result.design
+
+    def in_words(self) -> str:
+        return self.result.in_words()
+
+    def to_dict(self) -> dict[str, Any]:
+        alternatives = self.alternatives.to_dict() if self.alternatives is not None else None
+        more = {"alternatives": alternatives, "sensitivity": self.sensitivity.to_dict()}
+        return self.result.to_dict() | more
+
+    def describe(self) -> Document:
+        own, found = self.result.describe(), self.sensitivity
+        runners_up = [self.alternatives.table("Runners-up")] if self.alternatives else []
+        notes = list(found.notes)
+        if self.alternatives and not self.alternatives.complete:
+            notes.append(f"Of the runners-up, only the first {self.alternatives.proved} are proved.")
+        return own._replace(
+            tables=[*own.tables, *found.findings(), *runners_up, *found.tables()],
+            notes=[*notes, *own.notes],
+            plot=found.tornado() or own.plot,
+            footer=(own.footer[0], ("Seconds", number(found.seconds, ",.3f"))),
+        )

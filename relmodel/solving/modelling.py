@@ -1,0 +1,146 @@
+"""Pyomo models of a problem: to extend, and to hand to other solvers."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from relmodel.basics.clock import Clock
+from relmodel.errors import ProblemError
+from relmodel.problem.base import Problem
+from relmodel.solving import lazy_milp as milp
+from relmodel.solving.asking import Request, bounded_matrix, require_problem
+from relmodel.solving.methods import check_formulation
+from relmodel.solving.optimum import first_optimum
+from relmodel.solving.settings import Settings
+from relmodel.storage.writing import check_destination
+
+_SECONDS_FOR_A_DESIGN = 10.0  # any good design gives a complete model its scale
+
+
+def build(problem: Problem, *, formulation: str = "auto", complete: bool = False) -> Any:
+    """Make an ordinary Pyomo model of a problem, to extend and pass to `solve`.
+
+    Parameters
+    ----------
+    problem : Redundancy or Layout
+    formulation : str
+        Of a series system: "auto", "menu" or "piecewise".
+    complete : bool
+        Whether any solver's optimum of it has to be the problem's, with no further cuts.
+
+    Returns
+    -------
+    pyomo.ConcreteModel
+        It has the variables `units[subsystem]`, `count[subsystem, part]`, `use[resource]` and, for
+        a layout, `assign[position, part]`; and the constraints `resource_limit[resource]`,
+        `problem_rule[number]` and `reliability_target`. If it is `relaxed`, only `solve` is sure
+        to get its optimum right.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> pump = rm.Subsystem(name="pump", reliability=0.9, use={"cost": 4})
+    >>> model = rm.build(rm.Redundancy(subsystems=[pump], limits={"cost": 20}))
+    >>> model.bay = pyo.Constraint(expr=model.units["pump"] <= 3)
+    >>> rm.solve(model).design
+    {'pump': {'pump': 3}}
+    """
+    check_formulation(require_problem(problem), formulation)
+    if not complete:
+        return milp.build_model(problem, formulation)
+    if formulation == "piecewise":
+        raise ProblemError('formulation "piecewise" needs cuts, so it is never complete. Use "auto".')
+    return milp.build_complete(problem, _known(Request(problem, Clock())))
+
+
+def export(problem: Problem | Any, path: str | os.PathLike[str]) -> None:
+    """Write a complete MILP: any solver's optimum of it is the problem's, with no further cuts.
+
+    Parameters
+    ----------
+    problem : Redundancy, Layout or a model from `build`
+    path : str or path
+        It ends in .lp or .mps. The variables include `units(NAME)` and `count(NAME_PART)`.
+
+    Examples
+    --------
+    >>> rm.export(rm.example("bridge"), "bridge.lp")
+    >>> "units(a)" in open("bridge.lp").read()
+    True
+    """
+    request = Request.of(problem, Clock())
+    check_destination(path, (".lp", ".mps"), request.problem.source.paths)
+    milp.export(request.asked, _known(request), Path(path))
+
+
+def _known(request: Request) -> "milp.Known":
+    if request.problem.is_tuned:
+        return milp.Known(None, {}, False)
+    proof = first_optimum(bounded_matrix(request.task), Settings(clock=Clock(_SECONDS_FOR_A_DESIGN)))
+    values = request.values(proof.best, proof.variables) if proof.best else {}
+    return milp.Known(proof.best, values, proof.done and not proof.best)
+
+
+def unreliability(model: Any, scenario: str | None = None) -> Any:
+    """A model's variable for the unreliability Q. It may stand wherever less of it is better.
+
+    Parameters
+    ----------
+    model : a model from `build`
+    scenario : str, optional
+        By default it is the problem's own Q, over all its scenarios.
+
+    Examples
+    --------
+    >>> pump = rm.Subsystem(name="pump", reliability=0.9, use={"cost": 4})
+    >>> model = rm.build(rm.Redundancy(subsystems=[pump], limits={"cost": 40}))
+    >>> model.objective.expr = model.use["cost"] + 1000 * rm.unreliability(model)
+    >>> rm.solve(model).objective
+    13.0
+    """
+    return milp.unreliability(model, scenario)
+
+
+def hazard(model: Any, subsystem: str | None = None) -> Any:
+    """A model's variable for the hazard, -ln R. It may stand wherever less of it is better.
+
+    Parameters
+    ----------
+    model : a model from `build`
+    subsystem : str, optional
+        By default it is the whole system's.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> model = rm.build(rm.example("control-system"))
+    >>> model.sure = pyo.Constraint(expr=rm.hazard(model, "s1") <= 1e-5)
+    >>> rm.solve(model).blocks["s1"]["unreliability"] < 1e-5
+    True
+    """
+    return milp.hazard(model, subsystem)
+
+
+def tabulate(model: Any, subsystem: str, function: Callable[[dict[str, int]], Any]) -> Any:
+    """A model's variable for any figure that follows from one subsystem's counts.
+
+    Parameters
+    ----------
+    model : a model from `build`
+    subsystem : str
+        Something has to bound its units.
+    function : function
+        From the units by part, with 0 for those not used, to a number.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> pump = rm.Subsystem(name="pump", reliability=0.9, max_units=9)
+    >>> model = rm.build(rm.Redundancy(subsystems=[pump]))
+    >>> skids = rm.tabulate(model, "pump", lambda counts: (counts["pump"] + 2) // 3)
+    >>> model.room = pyo.Constraint(expr=skids <= 2)
+    >>> rm.solve(model).design
+    {'pump': {'pump': 6}}
+    """
+    return milp.tabulate(model, subsystem, function)
