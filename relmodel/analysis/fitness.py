@@ -51,7 +51,7 @@ class Fitness:
         self._completed: dict[bytes, float | None] = {}
         self._kind = LayoutPopulation(self._rows) if self._rows.is_layout else CountPopulation(self._rows)
         self.lower, self.upper, self.integer = self._kind.lower, self._kind.upper, self._kind.integer
-        self.settings = {name: [x.setting for x in own] for name, own in problem.offers.items()}
+        self.settings = {name: [x.setting for x in own] for name, own in self.problem.offers.items()}
 
     def __call__(self, x: Any) -> tuple[Any, Any]:
         """The violation is 0 for a feasible design. It adds up what is missed, each as a share of what is allowed."""

@@ -154,8 +154,8 @@ class _Study:
     def _ask_about_decisions(self) -> None:
         if self.problem.is_tuned:
             self.notes.append(
-                "The decisions, the ranges of the data and the prices do not apply: with a range of "
-                "reliability, any change gives another design."
+                "The decisions, the limits and the ranges of the data and the prices do not apply: "
+                "with a range of reliability, any change gives another design."
             )
             return
         portion = dataclasses.replace(self.settings, clock=self.clock.portion(self.clock.left / 4))
@@ -265,7 +265,7 @@ class _Study:
         limited = dict.fromkeys(filter(None, (each.limited_resource for each in self.task.conditions)))
         if not limited:
             self.notes.append("The limits do not apply: there are none.")
-        for resource in limited:
+        for resource in () if self.problem.is_tuned else limited:
             self.questions.append((f"the limit on {resource}", partial(self._raise, resource)))
 
     def _raise(self, resource: str) -> None:

@@ -25,7 +25,7 @@ class AsBuilt:
 
     def __init__(self, model: Any) -> None:
         block = model.formulation
-        self.components = [*model.component_objects(descend_into=False), *block.component_objects()]
+        self.components = [*model.component_objects(descend_into=False), *block.component_objects(descend_into=False)]
         self.variables = [(each, _state(each)) for each in [model.loss, *block.component_data_objects(pyo.Var)]]
         self.relaxation = ""  # why another solver's optimum may be wrong
         self.is_capped = False  # whether its menus end at the cost of a known design

@@ -259,7 +259,7 @@ class UserModel:
                 return Reliability()
             terms, constant = self._terms(total)
         except ProblemError as error:
-            raise ProblemError(f"the model's objective {error}") from None
+            raise ProblemError(f"the model's objective cannot be honoured: it {error}") from None
         terms = {term: sense * factor for term, factor in terms.items()}
         self.written = self._expression(terms, constant, sense)
         if self.written.is_reliability:

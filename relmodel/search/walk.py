@@ -113,8 +113,9 @@ class _Walk:
             if not (solved := relaxation.solve()):
                 break
             add_probe(self.probes, self.table, self.rows, solved[1])
-            before, bound = bound, self.probes.offset[self.probes.is_objective].max(initial=bound)
-            if bound - before < 1e-3 * min(self.level - bound, abs(bound)):
+            before = bound
+            bound = float(self.probes.offset[self.probes.is_objective].max(initial=bound))
+            if bound == before or bound - before < 1e-3 * min(self.level - bound, abs(bound)):
                 break
             self.rows.add_at(self.table, solved[0], self.level, is_first=False)
         self._add_single_rows(relaxation.taken)

@@ -86,6 +86,8 @@ def _doubt(column: Column) -> str:
     """Why it has probably changed the answer, if it has."""
     header, words = column.header, set(column.header.name.split("_"))
     key, texts = header_of(header.text).key, _texts(column)
+    if key in ("stock", "lead_time"):  # alone, either is what a buyer's list has
+        key = None
     if header.is_quantity and column.numerals:
         return _QUANTITY
     if key in UPKEEP and not column.key:  # no life-cycle cost is asked for
@@ -152,6 +154,8 @@ def _advice(column: Column, doubt: str) -> str:
         return "Add --default demand=AMOUNT, and --rows pool if all rows share one load."
     if key == "vote":
         return "A vote is written as in 2oo3 or N+1, and is for units without a capacity."
+    if key in ("stock", "lead_time"):
+        return "Under availability, a stock of spares and its lead time count together. Give both."
     if key in UPKEEP:
         return "To count it, add --minimize life_cycle_cost and --service-life."
     if doubt == _SCHEMES:
