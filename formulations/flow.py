@@ -9,10 +9,12 @@ import pyomo.core as pyo
 from formulations.base import Choice, DecisionKey, weighted
 
 FAILS, WORKS = 0, 1
+_SLACK = 1e-3  # bounds that a design meets to the last digit mislead a solver's presolve
 # A decision diagram's nodes from number 2 on, each after those that it leads to: the block that
 # it tests, and where that block's failure and its success lead. The last is the root.
 Nodes = Sequence[tuple[Any, int, int]]
 Odds = Mapping[DecisionKey, tuple[float, float]]
+_ByOption = dict[tuple[int, DecisionKey], float]  # by node and option
 
 
 class Flow(Choice):
@@ -49,11 +51,12 @@ def flow_block(choice: Choice, odds: Odds, nodes: Nodes, most_failure: float = 1
 
     Each variable counts in the most that it can be, so that all lie between 0 and 1.
     """
-    most, least = _reach(choice, odds, nodes, most_failure)
+    most, least, fails = _reach(choice, odds, nodes, most_failure)
     block = pyo.Block(concrete=True)
     block.share = pyo.Var([(node, *key) for node, key in most], bounds=(0, 1))
     block.only_if_taken = pyo.ConstraintList()
     block.balance = pyo.ConstraintList()
+    block.coarseness = 0.0  # how far a solver's tolerance on one row can move Q
     root = len(nodes) + 1
     arriving: dict[int, list[tuple[float, Any]]] = {node: [] for node in range(root + 1)}
     for node in range(root, WORKS, -1):
@@ -73,16 +76,19 @@ def flow_block(choice: Choice, odds: Odds, nodes: Nodes, most_failure: float = 1
         terms = [*leaving, *((-size, share) for size, share in arriving[node])]
         flow = weighted((size / unit, share) for size, share in terms)
         block.balance.add(flow + choice.zero == (node == root) / unit)
-    block.failure = pyo.Expression(expr=weighted(arriving[FAILS]) + choice.zero)
-    # How much a solver's tolerance on one variable can move Q.
-    block.coarseness = max((size for size, _ in arriving[FAILS]), default=0.0)
+        if node != root:
+            weakest = max(fails[node, key] for key in choice.keys_of[name])
+            block.coarseness = max(block.coarseness, unit * weakest)
+    can_fail = any(size for size, _ in arriving[FAILS])
+    block.failure = pyo.Expression(expr=weighted(arriving[FAILS]) if can_fail else choice.zero)
+    block.coarseness = max([block.coarseness, *(size for size, _ in arriving[FAILS])])
     return block
 
 
 def _reach(
     choice: Choice, odds: Odds, nodes: Nodes, most_failure: float
-) -> tuple[dict[tuple[int, DecisionKey], float], dict[int, float]]:
-    """By node and option the most that can arrive, and by node the least."""
+) -> tuple[_ByOption, dict[int, float], _ByOption]:
+    """The most that can arrive, the least, and the least chance of failing from there."""
     rest = [1.0, 0.0]  # from each node on, the least chance of failing
     for name, failed, working in nodes:
         options = (odds[key] for key in choice.keys_of[name])
@@ -90,15 +96,15 @@ def _reach(
     root = len(nodes) + 1
     arrives = dict.fromkeys(range(root), 0.0) | {root: 1.0}
     least = dict(arrives)
-    most = {}
+    most, fails = {}, {}
     for node in range(root, WORKS, -1):
         name, failed, working = nodes[node - 2]
         keys = choice.keys_of[name]
         for key in keys:
             # What arrives here adds at least this share of itself to Q.
-            fails = odds[key][0] * rest[failed] + odds[key][1] * rest[working]
-            most[node, key] = min(arrives[node], 1, most_failure / fails if fails else 1)
+            share = fails[node, key] = odds[key][0] * rest[failed] + odds[key][1] * rest[working]
+            most[node, key] = min(arrives[node], most_failure / share if share else math.inf)
         for side, below in enumerate((failed, working)):
-            arrives[below] += max(odds[key][side] * most[node, key] for key in keys)
-            least[below] += least[node] * min(odds[key][side] for key in keys) * (1 - 1e-9)
-    return most, least
+            arrives[below] += max(odds[key][side] * most[node, key] for key in keys) * (1 + _SLACK)
+            least[below] += least[node] * min(odds[key][side] for key in keys) * (1 - _SLACK)
+    return most, least, fails

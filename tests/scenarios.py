@@ -11,7 +11,8 @@ def stressed(part, factor):
     fails = opens + shorts
     now = 1 - (1 - fails) ** factor
     if not isinstance(factor, int) and 0 < fails < 1:
-        now = Fraction(-math.expm1(factor * math.log1p(-fails)))
+        hazard = -factor * math.log1p(-fails)
+        now = Fraction(-math.expm1(-hazard)) if hazard < 1 else 1 - Fraction(math.exp(-hazard))
     return {"name": part["name"], "open": now * opens / (fails or 1), "short": now * shorts / (fails or 1)}
 
 
@@ -36,12 +37,13 @@ def failures_in(spec, scenario, pool):
     def q(block, counts):
         key = block["name"], str(counts)
         if key not in known:
-            known[key] = float(oracle.subsystem_failure(block, counts))
+            exact = oracle.subsystem_failure(block, counts)  # rounded, to keep the fractions short
+            known[key] = Fraction(float(exact)) if exact < 0.5 else 1 - Fraction(float(1 - exact))
         return known[key]
 
     for candidate in pool:
         own = {block["name"]: q(block, candidate.counts[block["name"]]) for block in blocks}
-        yield oracle.system_failure(states, {name: Fraction(x) for name, x in own.items()})
+        yield oracle.system_failure(states, own)
 
 
 def scenario(rng, spec, name):

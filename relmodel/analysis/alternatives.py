@@ -87,6 +87,9 @@ def list_best(
     proved, is_complete = 0, first.proved
     conflict, notes = None, list(problem.source.notes)
     if first.last.best:
+        if first.proved and not first.last.best.reliability and not rows.task.objective.is_total:
+            notes.append("No design can work at all, so none is ranked after this one.")
+            count = 1
         entries, proved, is_complete = _ranked(request, rows, first, count, settings)
     else:
         result = result_of(first, request.asked, settings)

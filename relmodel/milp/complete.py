@@ -18,7 +18,7 @@ from relmodel.proof.ragged import hazards
 from relmodel.proof.table import OptionTable
 from relmodel.proof.tolerances import LOST
 
-_WORST_LOSS = 1e12  # a solver refuses entries much larger than this
+WORST_LOSS = 1e12  # a solver refuses entries much larger than this
 _RESOLUTION = 1e-4  # of the largest entry in Q's row; below it a solver's tolerance can decide
 _SMALLEST_FLOW = 1e-11  # a solver drops the entries that a smaller Q rests on
 
@@ -48,6 +48,7 @@ class CompleteEncoding:
         self.most_failure = most_failure
         self.reference = min(max(reference, 1e-280), 1.0)
         self.scale = GOOD_LOSS / self.reference
+        self.finest = self.reference  # the least Q that a row or the objective has to tell
         names = table.matrix.problem.blocks
         numbers = np.arange(len(table.block)) - table.starts[table.block]
         self.keys = [(names[x], n) for x, n in zip(table.block.tolist(), numbers.tolist(), strict=True)]
@@ -81,8 +82,10 @@ class CompleteEncoding:
         groups = situations.groups_of_all
         is_a_sum = bool(situations.is_a_sum[groups].all())
         numbers = situations.groups[groups[0]].numbers.tolist()
+        if not is_a_sum:
+            self.scale = min(self.scale, WORST_LOSS / self.most_failure)
         if len(groups) == 1 and is_a_sum:
-            hazard = np.minimum(self.table.hazard[numbers[0]], _WORST_LOSS / self.scale)
+            hazard = np.minimum(self.table.hazard[numbers[0]], WORST_LOSS / self.scale)
             self.model = Menu(dict(zip(self.keys, hazard.tolist(), strict=True)), scale=self.scale)
         elif len(groups) == 1 and len(numbers) == 1:
             odds, nodes = self._flow_data(numbers[0])
@@ -98,7 +101,7 @@ class CompleteEncoding:
     @property
     def can_be_resolved(self) -> bool:
         """Whether a solver in floats can tell a good design's Q."""
-        is_clear = self.reference >= max(_RESOLUTION * self.coarseness, _SMALLEST_FLOW)
+        is_clear = self.finest >= max(_RESOLUTION * self.coarseness, _SMALLEST_FLOW)
         return is_clear or not self._flows
 
     def figure(self, term: Term) -> list[Any]:
@@ -125,7 +128,7 @@ class CompleteEncoding:
 
     def _hazard_in(self, group: int) -> Any:
         (situation,) = self.table.situations.groups[group].numbers
-        return self.total(np.minimum(self.table.hazard[situation], _WORST_LOSS / self.scale))
+        return self.total(np.minimum(self.table.hazard[situation], WORST_LOSS / self.scale))
 
     def _failure_in(self, group: int) -> Any:
         numbers, weights = self.table.situations.groups[group]

@@ -17,7 +17,7 @@ from relmodel.basics.clock import Clock
 from relmodel.errors import IncompleteModelWarning, ProblemError, TooLargeError
 from relmodel.language.rules import Condition, Linear, Term, is_figure
 from relmodel.milp.backend import quiet
-from relmodel.milp.complete import CompleteEncoding
+from relmodel.milp.complete import WORST_LOSS, CompleteEncoding
 from relmodel.milp.figures import expressions_for
 from relmodel.milp.handing_over import our_own_look
 from relmodel.milp.model import (
@@ -76,7 +76,7 @@ def export(task: Task, known: Known, path: Path) -> None:
     import pyomo.environ  # noqa: F401  (registers the writers)
 
     cap = _cap(task, known)
-    rows = ConstraintMatrix((task.within(cap) if cap else task).minimizing(None))
+    rows = ConstraintMatrix(task.within(cap) if cap else task)
     may_prune = not (task.needs_a_table or len(rows.shares))
     model = _complete_model(rows, known, _most_failure(task, known), may_prune)
     model.own = pyo.Var(list(task.variables), domain=lambda _, name: _domain(task, name))
@@ -89,11 +89,10 @@ def export(task: Task, known: Known, path: Path) -> None:
         most = model.formulation.loss_at(rows.target_hazard)
         model.reliability_target = pyo.Constraint(expr=model.loss <= most)
     model.objective = _objective(model, task, known)
-    _warn_if_unresolved(model)
+    if not task.ignores_reliability:
+        _warn_if_unresolved(model)
     with whole_file(path) as draft, quiet(), our_own_look():
-        options = {
-            "labeler": _Labels(),
-        }
+        options = {"labeler": _Labels()}
         model.write(str(draft), format=path.suffix.lower()[1:], io_options=options)
 
 
@@ -226,7 +225,7 @@ def _sum(model: Any, terms: Linear, factor: float) -> Any:
 def _size(model: Any, term: Term) -> float:
     encoding = model._as_built.encoding
     if term[0] in ("failure", "hazard"):
-        return encoding.reference / 1e3
+        return max(encoding.reference / 1e3, 1 / WORST_LOSS)
     return float(encoding.table.matrix.amounts.typical(term[1])) if term[0] == "use" else 1.0
 
 
@@ -235,7 +234,9 @@ def _state(model: Any, add: Any, condition: Condition) -> None:
     for row in condition.rows():
         size = max((abs(float(k)) * _size(model, term) for term, k in row.terms.items()), default=1)
         if all(term[0] in ("failure", "hazard") for term in row.terms) and row.bound > 0:
-            size = float(row.bound) / 1e4
+            encoding = model._as_built.encoding
+            encoding.finest = min(encoding.finest, float(row.bound))
+            size = max(float(row.bound) / 1e4, 1 / WORST_LOSS)
         factor = float(1 / power_of_ten(size)) if size < 1e-2 else 1.0
         add(_sum(model, row.terms, factor) <= factor * float(row.bound))
 
@@ -245,7 +246,9 @@ def _objective(model: Any, task: Task, known: Known) -> Any:
     if not objective.is_total:
         return pyo.Objective(expr=model.loss)
     value = abs(float(objective.value(known.best, known.variables))) if known.best else 0
-    factor = float(1000 / power_of_ten(value)) if 0 < value < 0.1 else 1.0
+    steps = [abs(float(k)) * _size(model, term) for term, k in objective.all_terms.items()]
+    size = value or max(steps, default=0)
+    factor = float(1000 / power_of_ten(size)) if 0 < size < 0.1 else 1.0
     if objective.resource:
         return pyo.Objective(expr=factor * model.use[objective.resource])
     assert isinstance(objective, Expression)
@@ -257,7 +260,7 @@ def _warn_if_unresolved(model: Any) -> None:
     encoding = model._as_built.encoding
     if not encoding.can_be_resolved:
         warnings.warn(
-            f"A good design's unreliability is about {-math.expm1(-encoding.reference):.1e}, which "
+            f"A good design's unreliability is about {-math.expm1(-encoding.finest):.1e}, which "
             "a solver in floats may not resolve in this model. Check its design with rm.evaluate.",
             IncompleteModelWarning,
             stacklevel=5,

@@ -24,6 +24,7 @@ from relmodel.proof.table import OptionTable
 _GOOD_VALUE = 1e5  # HiGHS is reliable when a good design is worth about so much
 _ROW_SIZE = 1e3
 _LARGEST_ENTRY = 1e8  # a lower entry only relaxes a row
+_LARGEST_SLOPE = 1e12  # HiGHS refuses a row with much more
 _TOLERANCE = 1e-5  # in the units of a scaled row
 _ROWS_A_ROUND = 6
 _RELAXED_ROUNDS = 30
@@ -40,6 +41,7 @@ class _TableMilp:
         self.table, self.proof, self.solver, self.seen = table, proof, solver, seen
         self.is_objective = table.rows.is_objective
         self.is_curved = (table.rows.on_failure + table.rows.on_hazard).sum(axis=1) > 0
+        self._is_never_negative = table.matrix.variable_bounds[0] >= 0
         self.has_steps = bool(proof.objective.is_total and proof.rows.step)
 
     def run(self) -> bool:
@@ -101,9 +103,16 @@ class _TableMilp:
         for row in {*curved[:_ROWS_A_ROUND].tolist(), *curved[curved == first_objective].tolist()}:
             self._add(row, weights[row])
 
+    @property
+    def _finest(self) -> float:
+        """With a smaller typical value, some variable's slope would be too large to state."""
+        slopes = self.table.rows.on_variables[self.is_objective]
+        uncapped = np.where(self._is_never_negative, -slopes, np.abs(slopes))
+        return max(float(uncapped.max(initial=0)) * _GOOD_VALUE / _LARGEST_SLOPE, 1e-280)
+
     def _typical(self, weights: np.ndarray) -> float:
         if 0 < abs(self.proof.value) < math.inf:
-            return max(abs(self.proof.value), 1e-280)
+            return max(abs(self.proof.value), self._finest)
         own = np.abs(weights[self.is_objective]).mean(axis=1).max() * self.table.matrix.blocks
         return float(max(own, np.abs(self.table.rows.on_variables[self.is_objective]).max(initial=0))) or 1.0
 
@@ -127,7 +136,9 @@ class _TableMilp:
             size = max(abs(room), np.abs(slopes).max(initial=0), 1e-9 * entries.max())
             is_whole = not self.is_curved[row] and (entries == np.rint(entries)).all()
             factor = 1.0 if (is_whole and 1e-3 < size < 1e6) or not size else _ROW_SIZE / size
-        return np.minimum(factor * entries, _LARGEST_ENTRY), factor * slopes, float(factor * room)
+        slopes = factor * slopes
+        slopes = np.where(self._is_never_negative, np.minimum(slopes, _LARGEST_SLOPE), slopes)
+        return np.minimum(factor * entries, _LARGEST_ENTRY), slopes, float(factor * room)
 
     def _without_big_m(self, entries: np.ndarray, slopes: np.ndarray, room: float) -> np.ndarray:
         """Where a whole variable switches the row off, any slope that is enough allows the same."""
@@ -207,7 +218,8 @@ class _TableMilp:
 
     def _is_stale(self) -> bool:
         value = abs(self.proof.value)
-        return not self.has_steps and 1e-280 < value < self.typical / 20 and not self.proof.done
+        is_coarse = value > 0 and max(value, self._finest) < self.typical / 20
+        return is_coarse and not self.has_steps and not self.proof.done
 
     def _worth(self, objective: float) -> float:
         """A solver cannot tell values apart that differ by its tolerance."""

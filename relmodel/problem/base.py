@@ -405,7 +405,8 @@ class Problem(FileRecord):
 
     @cached_property
     def scenario_targets(self) -> tuple[Condition, ...]:
-        return tuple(filter(None, (each.condition(self.measured) for each in self.scenarios)))
+        conditions = (each.condition(self.measured) for each in self.scenarios)
+        return tuple(each for each in conditions if each and each.upper != 1)  # no Q exceeds 1
 
     def refuse_limits_on_the_total(self, conditions: Sequence[Condition]) -> None:
         for each in conditions if self.costing else ():

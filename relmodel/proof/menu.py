@@ -82,7 +82,7 @@ class Menu:
         rows = self.rows
         lower, upper = rows.variable_bounds
         worst = highest.sum(axis=1) - lowest(-rows.variable_slope, lower, upper).sum(axis=1)
-        overdraft = np.minimum(rows.bound - worst, 0)
+        overdraft = np.minimum(np.where(np.isinf(rows.bound), 0, rows.bound) - worst, 0)
         needed = (overdraft - rounding_room(highest, overdraft, np.arange(self.blocks)))[:, None] + highest
         needed[np.isinf(rows.bound) | np.array([*map(bool, rows.figures)], dtype=bool)] = -np.inf
         # Sums lose the other options' digits beside such a figure, which a steep formula gives.

@@ -38,11 +38,14 @@ class _Nodes(NamedTuple):
 
 def search_table(table: OptionTable, proof: Proof, effort: float = math.inf) -> None:
     """After `effort` array cells it leaves the proof open."""
+    if not table.sizes.all():
+        proof.raise_bound(math.inf)
+        return
     known = np.zeros(0, dtype=int)  # the best design's options, as they were listed
-    if proof.best and (is_held := table.matches(np.arange(len(table.block)), proof.best.design)).sum() == len(
-        table.starts
-    ):
-        known = table.option[is_held]
+    if proof.best:
+        is_held = table.matches(np.arange(len(table.block)), proof.best.design)
+        if is_held.sum() == len(table.starts):
+            known = table.option[is_held]
     for width in _WIDTHS:
         while not proof.done:
             before = proof.value
@@ -102,8 +105,6 @@ class _Walk:
 
     def _prepare(self) -> bool:
         """Bounds at the root, and the options that they leave. False if none are left."""
-        if not self.table.sizes.all():
-            return False
         self.rows.add_at(self.table, self._first_point(), self.level, is_first=True)
         if not self._narrow():
             return False

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relmodel.basics.decimals import hazard_of, precisely
+from relmodel.laws.base import Odds
 from relmodel.problem.design import Design
 from relmodel.problem.evaluator import Score
 from relmodel.proof.ledger import Proof
@@ -141,8 +142,11 @@ class _Chords:
     def _split(self, box: _Box, design: Design, inner: Proof) -> None:
         """It raises, unless the chords are as good as exact at this design."""
         score = Score(self.proof.task.problem, design, inner.known)
+        levels = score.by_level
+        if self.menu.by_level is None:
+            levels = [Odds(score.unreliability, score.reliability)]
         with precisely():
-            hazard = np.array([min(float(hazard_of(p, q)), _CERTAIN) for q, p in score.by_level])
+            hazard = np.array([min(float(hazard_of(p, q)), _CERTAIN) for q, p in levels])
         errors = self.shares * (-np.expm1(-hazard) - box.chords(hazard)) * (box.low < hazard) * (hazard < box.high)
         if errors[level := errors.argmax()] > 1e-13 * float(score.unreliability):
             is_split = np.arange(len(hazard)) == level

@@ -29,6 +29,8 @@ def ranks(spec, allowed):
 
 def assert_lists(found, spec, wanted):
     assert found.complete
+    if wanted and wanted[0][1] == 1 and "minimize" not in spec:  # none can work
+        wanted = wanted[:1]
     assert [x.unreliability for x in found] == pytest.approx([float(q) for _, q in wanted], rel=3e-9, abs=0)
     if "minimize" in spec:
         assert [x.use[spec["minimize"]] for x in found] == pytest.approx([float(x) for x, _ in wanted])

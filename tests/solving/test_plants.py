@@ -7,7 +7,7 @@ import random
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 import relmodel as rm
 from tests.strategies import generators
@@ -75,6 +75,7 @@ def plant(rng):
 
 
 @given(generators)
+@example(random.Random(4142))  # a price on a curve that one subsystem alone serves
 def test_optima_against_enumeration(rng):
     spec = plant(rng)
     options = []
@@ -89,7 +90,7 @@ def test_optima_against_enumeration(rng):
         )
     budget = sum(rng.choice(each)[0] for each in options)
     designs = [x for x in itertools.product(*options) if sum(cost for cost, _ in x) <= budget]
-    designs = [(sum(cost for cost, _ in x), failure(spec, [own for _, own in x])) for x in designs]
+    designs = [(sum(cost for cost, _ in x), min(failure(spec, [own for _, own in x]), 1)) for x in designs]
     problem = rm.Redundancy(**spec, limits={"cost": budget})
     result = rm.solve(problem, rng.choice(["auto", "auto", "milp"]))
     assert (result.status, result.unreliability) == (
@@ -102,9 +103,9 @@ def test_optima_against_enumeration(rng):
     )
     priced = rm.solve(problem.replace(minimize="life_cycle_cost", service_life=1000, downtime_cost=0.3))
     assert priced.use["life_cycle_cost"] == pytest.approx(min(x + 300 * q for x, q in designs), rel=2e-6)
-    assert [x.unreliability for x in rm.alternatives(problem, 3)] == pytest.approx(
-        sorted(q for _, q in designs)[:3], rel=1e-6, abs=1e-15
-    )
+    best = sorted(q for _, q in designs)[: 3 if result.reliability else 1]
+    listed = [x.unreliability for x in rm.alternatives(problem, 3)]
+    assert listed == pytest.approx(best, rel=1e-6, abs=1e-15)
 
 
 def simulated(units, required, stock, crews, mtbf, mttr, lead_time, seed=0):
