@@ -6,7 +6,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import continuous, recipes, rivals, speed, trees, whole_life
+from benchmarks import continuous, models, recipes, reviews, rivals, scenarios, sheets, speed, study, trees, whole_life
 
 SUITES = {
     suite.__name__: suite
@@ -27,6 +27,15 @@ SUITES = {
         rivals.heuristics,
         rivals.milps,
         recipes.recipes,
+        models.objectives,
+        models.formulations,
+        study.study,
+        study.counting,
+        scenarios.scenarios,
+        scenarios.plants,
+        reviews.alternatives,
+        reviews.reviews,
+        sheets.sheets,
     )
 }
 

@@ -18,7 +18,6 @@ _CLASSIC = {
     "bridge": [[0, 1], [2, 3], [0, 4, 3], [2, 4, 1]],
     "overspeed": None,
 }
-_OTHERS = ("pharmaceutical", "series-20", "series-cold", "series-parallel-cold", "bridge-cold")
 
 
 def continuous(options: Namespace) -> str:
@@ -27,8 +26,9 @@ def continuous(options: Namespace) -> str:
 
     rm.solve(rm.example("rrap-series"))  # so that no time includes imports
     rows: list[list[Any]] = []
-    for name in ["overspeed"] if options.quick else [*_CLASSIC, *_OTHERS]:
-        problem = rm.example(f"rrap-{name}")
+    suite = rm.suite("rrap")
+    for name in ["overspeed"] if options.quick else suite:
+        problem = suite[name]
         ours = rm.solve(problem, time_limit=options.time_limit)
         rows.append([f"`rrap-{name}`", "relmodel", f"{ours.reliability:.8f}", "0%", ours.status, ours.seconds, 1])
         paths = _CLASSIC.get(name) or [list(range(len(problem.blocks)))]

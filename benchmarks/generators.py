@@ -155,14 +155,60 @@ def complete_graph(nodes: int, seed: int = 0, *, grades: int = 1, target: float 
     )
 
 
-def fleet(seed: int = 0) -> rm.Redundancy:
-    """Generators of 6 sizes, of which it takes 6 to 60 to meet the demand."""
+def fleet(seed: int = 0, demand: int = 900) -> rm.Redundancy:
+    """Generators of 6 sizes, of which it takes 6 to 60 to meet a demand of 900."""
     rng = random.Random(seed)
     sizes = [round(size * rng.uniform(0.9, 1.1)) for size in (15, 22, 48, 80, 105, 160)]
     parts = [
         rm.Part(name=f"g{x}", capacity=x, failure=rng.randint(1, 9) / 100, use={"cost": round(1.5 * x**0.89)})
         for x in sizes
     ]
-    return rm.Redundancy(
-        subsystems=[rm.Subsystem(name="fleet", demand=900, parts=parts)], minimize="cost", target=0.999
-    )
+    generators = rm.Subsystem(name="fleet", demand=demand, parts=parts)
+    return rm.Redundancy(subsystems=[generators], minimize="cost", target=0.999)
+
+
+def with_scenarios(problem: rm.Redundancy, count: int, combine: str, seed: int = 0) -> rm.Redundancy:
+    """Each scenario has a lognormal factor on each subsystem's hazards."""
+    rng = random.Random(seed)
+    scenarios = []
+    for index in range(count):
+        factor = {name: round(rng.lognormvariate(0, 0.5), 2) for name in problem.blocks}
+        scenarios.append(rm.Scenario(name=f"case {index}", factor=factor))
+    return problem.replace(scenarios=scenarios, combine=combine)
+
+
+def with_error_factors(problem: rm.Redundancy, seed: int = 0) -> rm.Redundancy:
+    rng = random.Random(seed)
+    subsystems = []
+    for subsystem in problem.subsystems:
+        parts = [x.given() | {"error_factor": rng.choice([2, 3, 5, 10])} for x in subsystem.parts]
+        subsystems.append(subsystem.given() | {"parts": parts})
+    return problem.replace(subsystems=subsystems)
+
+
+def with_a_store(subsystems: int, seed: int = 0) -> rm.Redundancy:
+    """A repaired plant with 0 to 5 spares for each subsystem, which take months to replace."""
+    rng = random.Random(seed)
+    plant = repaired_plant(subsystems, seed)
+    stocked = []
+    for subsystem in plant.subsystems:
+        part = subsystem.parts[0].given() | {"lead_time": rng.randint(300, 4000)}
+        stocked.append({"name": subsystem.name, "max_units": 4, "stock": [*range(6)], "parts": [part]})
+    return plant.replace(subsystems=stocked)
+
+
+def production_line(subsystems: int, seed: int = 0, levels: int = 1) -> rm.Redundancy:
+    """The least lost production within a budget, with 4 sizes of unit for each subsystem."""
+    rng = random.Random(seed)
+
+    def part(capacity: int) -> rm.Part:
+        cost = round(capacity**0.7 * rng.uniform(0.8, 1.2))
+        repair = {"mtbf": rng.randint(1500, 9000), "mttr": rng.randint(10, 150)}
+        return rm.Part(name=f"{capacity}%", capacity=capacity, use={"cost": cost}, **repair)
+
+    line = [
+        rm.Subsystem(name=f"s{index}", max_units=5, parts=[*map(part, (25, 35, 50, 100))])
+        for index in range(subsystems)
+    ]
+    curve = [[100 - 60 * level // levels, rng.randint(30, 400)] for level in range(levels)]
+    return rm.Redundancy(subsystems=line, measure="production", demand_curve=curve, limits={"cost": 48 * subsystems})

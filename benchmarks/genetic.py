@@ -14,9 +14,10 @@ import relmodel as rm
 POPULATION, GENERATIONS = 100, 300
 
 
-def genetic(problem: rm.Redundancy, seed: int = 0) -> Any:
+def genetic(problem: rm.Redundancy, seed: int = 0, fitness: rm.Fitness | None = None) -> Any:
     """It starts from one to three units of one part, and a penalty lets designs just past a limit breed."""
-    search = _Search(problem, rng := np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    search = _Search(problem, fitness or rm.Fitness(problem), rng)
     start = rng.uniform(search.xl, search.xu, (POPULATION, search.n_var))
     start[:, search.fitness.integer] = 0
     for own in search.parts:
@@ -27,8 +28,8 @@ def genetic(problem: rm.Redundancy, seed: int = 0) -> Any:
 
 
 class _Search(Problem):
-    def __init__(self, problem: rm.Redundancy, rng: np.random.Generator) -> None:
-        self.fitness, self.rng = rm.Fitness(problem), rng
+    def __init__(self, problem: rm.Redundancy, fitness: rm.Fitness, rng: np.random.Generator) -> None:
+        self.fitness, self.rng = fitness, rng
         sizes = [len(each.parts) for each in problem.subsystems]
         self.parts = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
         tuned = np.arange(len(self.fitness.lower) - sum(sizes))

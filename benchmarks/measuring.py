@@ -4,6 +4,7 @@ import multiprocessing
 import re
 import resource
 import sys
+import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -44,3 +45,10 @@ def summary(results: Sequence[Any]) -> list[Any]:
     seconds = [each.seconds for each in results]
     gaps = [0 if each.status == "infeasible" else 1 if each.gap is None else each.gap for each in results]
     return [f"{proved} of {len(results)}", sum(seconds), max(seconds, default=0.0), percent(max(gaps, default=0))]
+
+
+def timed(function: Callable[..., Any], *arguments: Any, **keys: Any) -> tuple[Any, float]:
+    """The function's value, and its seconds."""
+    started = time.perf_counter()
+    value = function(*arguments, **keys)
+    return value, time.perf_counter() - started

@@ -27,8 +27,6 @@ def heuristics(options: Namespace) -> str:
     for name, (problems, methods) in sets.items():
         comparison = rm.compare(problems, [*methods, "auto"])
         rows += [[name, f"`{method}`", *_quality(each)] for method, each in comparison.summary.items()]
-        if options.plots and name == "Fyffe":
-            comparison.save(options.plots / "heuristics.png")
     return table(["Problems", "Method", "Optima", "Mean excess", "Worst excess", "Seconds"], rows)
 
 

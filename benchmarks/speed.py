@@ -12,7 +12,13 @@ from typing import Any
 
 import relmodel as rm
 from benchmarks import generators
-from benchmarks.measuring import alone, summary, table
+from benchmarks.measuring import alone, summary, table, timed
+
+_METHODS: dict[str, dict[str, Any]] = {
+    "`auto`": {},
+    "`milp`, started from a search": {"method": "milp"},
+    "`milp` alone": {"method": "milp", "warm_start": False},
+}
 
 
 def papers(options: Namespace) -> str:
@@ -28,7 +34,9 @@ def papers(options: Namespace) -> str:
     (reliability, seconds), megabytes = alone(_servo, samples)
     rows.append([f"`servo` at 900 hours, {samples:,} samples", f"{reliability:.4f}", seconds, megabytes])
     command = [sys.executable, "-m", "relmodel", "solve", "--example", "control-system"]
-    runs = [_timed(subprocess.run, command, check=True, capture_output=True) for _ in range(1 if options.quick else 9)]
+    runs = [
+        timed(subprocess.run, command, check=True, capture_output=True)[1] for _ in range(1 if options.quick else 9)
+    ]
     rows.append(["`relmodel solve --example control-system`, whole process", None, statistics.median(runs), None])
     return table(["Example", "Reliability", "Seconds", "Peak MB"], rows)
 
@@ -121,9 +129,9 @@ def folders(options: Namespace) -> str:
     rows = []
     for folder in options.folder:
         files = sorted(each for each in folder.iterdir() if each.suffix in (".toml", ".json"))
-        for method in ("auto", "milp"):
-            results = [rm.solve(rm.load(each), method, time_limit=options.time_limit) for each in files]
-            rows.append([f"`{folder.name}`", f"`{method}`", *summary(results)])
+        for method, keys in _METHODS.items():
+            results = [rm.solve(rm.load(each), time_limit=options.time_limit, **keys) for each in files]
+            rows.append([f"`{folder.name}`", method, *summary(results)])
     return (
         table(["Folder", "Method", "Proved", "Total seconds", "Slowest", "Largest gap"], rows)
         if rows
@@ -139,12 +147,6 @@ def _solved(make: Callable[[], rm.Redundancy], time_limit: float) -> tuple[float
 def _servo(samples: int) -> tuple[float, float]:
     servo, started = rm.example("servo"), time.perf_counter()
     return rm.simulate(servo, [900], samples=samples).reliability[0], time.perf_counter() - started
-
-
-def _timed(function: Any, *arguments: Any, **keys: Any) -> float:
-    started = time.perf_counter()
-    function(*arguments, **keys)
-    return time.perf_counter() - started
 
 
 def _plot_scaling(sizes: tuple[int, ...], curves: dict[str, list[float]], path: Path) -> None:

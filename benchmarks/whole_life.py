@@ -67,18 +67,10 @@ def families(options: Namespace) -> str:
     """Published problems with a demand curve, or with terminals"""
     from benchmarks.genetic import genetic
 
-    def variants(name: str, targets: list[float], **keys: Any) -> list[Any]:
-        return [rm.example(name, target=target, **keys) for target in targets]
-
-    unmixed = {"defaults": {"mixing": False}}
-    sets = {
-        "`jan-5`": variants("jan-5", [0.9]),
-        "`deeter-smith-5`": variants("deeter-smith-5", [0.85, 0.9, 0.95, 0.99, 0.995, 0.999]),
-        "`levitin-4`": variants("levitin-4", [0.9, 0.96, 0.99]),
-        "`levitin-4`, no mixing": variants("levitin-4", [0.9, 0.96, 0.99], **unmixed),
-        "`levitin-5`": variants("levitin-5", [0.975, 0.98, 0.99]),
-        "`levitin-5`, no mixing": variants("levitin-5", [0.975, 0.98, 0.99], **unmixed),
-    }
+    sets: dict[str, list[Any]] = {}
+    for label, problem in (rm.suite("terminals") | rm.suite("levitin")).items():
+        family, _, target = label.partition("-0.")
+        sets.setdefault(f"`{family}`" + ", no mixing" * target.endswith("mixing"), []).append(problem)
     rows = []
     for name, problems in list(sets.items())[: 1 if options.quick else None]:
         found = rm.compare(problems, ["auto", genetic], time_limit=options.time_limit).summary

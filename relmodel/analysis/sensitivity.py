@@ -19,7 +19,7 @@ from relmodel.basics.decimals import precisely
 from relmodel.errors import ProblemError, listed, quoted
 from relmodel.language.rules import Condition, limit
 from relmodel.problem.design import Design
-from relmodel.problem.evaluator import DEFAULT_GAP
+from relmodel.problem.evaluator import DEFAULT_GAP, Score
 from relmodel.problem.part import Part
 from relmodel.problem.systems import Layout, Redundancy
 from relmodel.problem.task import Task
@@ -34,6 +34,7 @@ from relmodel.solving.optimum import Optimum, finished, optimum, with_its_best_t
 
 _RUNNERS_UP = 6  # in a review, with the best
 _LISTED = 60  # designs, which answer most decisions and overtake the best first
+_FEW_BLOCKS = 20  # with so few, a table of all options is as fast as any other method
 _STRICTLY = Decimal("1e-8")  # the share by which a design has to be better to count as that
 
 _Watch = Callable[[int, int | None], None]
@@ -159,8 +160,9 @@ class _Study:
             )
             return
         portion = dataclasses.replace(self.settings, clock=self.clock.portion(self.clock.left / 4))
+        count = _RUNNERS_UP if self._has_only_counts() else _LISTED
         with contextlib.suppress(ProblemError):  # too many to rank
-            self.listed = list_best(self.request, self.rows, self.first, _LISTED, None, portion)
+            self.listed = list_best(self.request, self.rows, self.first, count, None, portion)
         for block in self.problem.own_blocks:
             self.questions.append((f"the decision on {block}", partial(self._decide, block)))
 
@@ -172,6 +174,9 @@ class _Study:
             if Design.of(point.design or {}).decision(block) != own:
                 self.decisions[block] = point
                 return
+        if self._has_only_counts():
+            self._decide_by_counts(block)
+            return
         other = self.settings.new_ledger(OtherThan, self.rows).bar(self.best.design, block)
         finished(other, self.settings)
         last = with_its_best_tie(other, self.settings).last if other.done else other
@@ -179,6 +184,27 @@ class _Study:
             raise StoppedError
         found = [(last.best, last.variables)] if last.best else []
         self.decisions[block] = next(iter(results_of(self.request, found, other.method)), None)
+
+    def _has_only_counts(self) -> bool:
+        """Then a few rules say that a subsystem differs, and the fastest methods take those."""
+        problem = self.problem
+        is_plain = not (problem.is_layout or problem.offers or self.task.needs_a_table)
+        return is_plain and not problem.levels and len(problem.blocks) > _FEW_BLOCKS
+
+    def _decide_by_counts(self, block: str) -> None:
+        """Another decision has more units of some part, or else fewer units in all."""
+        own = self.best.design[block]
+        cases = [Condition("fewer", {("units", block): Fraction(1)}, None, Fraction(sum(own.values()) - 1))]
+        for part in self.problem.catalogue[block]:
+            more = Fraction(own.get(part, 0) + 1)
+            cases.append(Condition("more", {("count", block, part): Fraction(1)}, more))
+        found = []
+        for case in cases:
+            last = self._proved(self.task.within(case)).last
+            if last.best:
+                found.append((last.best, last.variables))
+        found.sort(key=lambda each: self.task.objective.rank(*each))
+        self.decisions[block] = next(iter(results_of(self.request, found[:1], "search")), None)
 
     def _parts(self) -> Iterator[tuple[str | None, Part]]:
         problem = self.problem
@@ -256,7 +282,9 @@ class _Study:
     def _rivals(self, block: str | None) -> list[Design]:
         """For each other decision on the block, the best design on the list that has it."""
         rivals: dict[Any, Design] = {}
-        for point in self.listed.points[1:] if self.listed else ():
+        other = self.decisions.get(block or "")
+        listed = self.listed.points[1:] if self.listed else []
+        for point in [other, *listed] if other else listed:
             design = Design.of(point.design or {})
             rivals.setdefault(design.decision(block) if block else len(rivals), design)
         return list(rivals.values())[:8]
@@ -272,13 +300,13 @@ class _Study:
         others = tuple(each for each in self.task.conditions if each.limited_resource != resource)
         free = dataclasses.replace(self.task, conditions=others)
         better = self._better(free)
-        least = self._proved(better.minimizing(resource)).last.best if better else None
+        least = self._best_of(better.minimizing(resource)) if better else None
         if not least:
             self.limits[resource] = Fields(next=None, unreliability=None)
             return
         amount = least.use[resource]
         if free.objective.is_total:
-            least = self._proved(free.within(limit(resource, amount))).last.best or least
+            least = self._best_of(free.within(limit(resource, amount))) or least
         self.limits[resource] = Fields(next=plain_amount(amount), unreliability=float(least.unreliability))
 
     def _better(self, task: Task) -> Task | None:
@@ -292,8 +320,11 @@ class _Study:
         margin = abs(value) * Fraction(_STRICTLY) or self.rows.unit * Fraction(_STRICTLY)
         return task.within(Condition("a better design", objective.all_terms, None, value - margin))
 
+    def _best_of(self, task: Task) -> Score | None:
+        return self._proved(Elimination(task, self.clock).task).last.best
+
     def _proved(self, task: Task) -> Optimum:
-        found = optimum(bounded_matrix(Elimination(task, self.clock).task), self.settings)
+        found = optimum(bounded_matrix(task), self.settings)
         if not found.proved:
             raise StoppedError
         return found

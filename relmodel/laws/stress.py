@@ -62,12 +62,16 @@ def stressed_modes(units: list[Unit], factors: np.ndarray, measure: str) -> np.n
     figures = [(*unit.own, unit.common) for unit in units]
     works, opens, shorts, common = np.array(figures, dtype=float).T[:, :, None]
     fails = opens + shorts
+    modes = np.zeros((4, *factors.shape))
     with np.errstate(divide="ignore", invalid="ignore"):
-        hazard = factors * np.where(fails < 0.5, -np.log1p(-np.minimum(fails, 0.5)), -np.log(works))
-        failure = -np.expm1(-hazard)
-        shorted = failure * np.where(fails > 0, shorts / fails, 0)
-        struck = -np.expm1(factors * np.log1p(-common))
-    modes = np.array([np.exp(-hazard), failure - shorted, shorted, struck])
+        log_works = factors * np.where(fails < 0.5, np.log1p(-fails), np.log(works))
+        modes[0] = np.exp(log_works)
+        modes[1] = -np.expm1(log_works)
+        if shorts.any():
+            modes[2] = modes[1] * np.where(fails > 0, shorts / fails, 0)
+            modes[1] -= modes[2]
+        if common.any():
+            modes[3] = -np.expm1(factors * np.log1p(-common))
     repaired = [i for i, unit in enumerate(units) if unit.rates and measure == "availability"]
     if repaired:
         own = (factors * opens)[repaired] / works[repaired]

@@ -35,6 +35,7 @@ from relmodel.laws.varying_demand import VaryingDemand
 _Z95 = 1.6448536269514722  # the standard normal's 95th percentile
 # In standard deviations. Many units only fail together far out in the upper tail.
 _LOWEST, _HIGHEST = -7, 15
+_NEVER = -1e4  # stands for the logarithm of 0, and may be multiplied by 0
 
 
 def spread_of(error_factor: float) -> float:
@@ -55,10 +56,14 @@ class _Nodes(NamedTuple):
     weights: np.ndarray
 
 
-@functools.lru_cache(maxsize=1000)
 def _nodes(spread: float) -> _Nodes:
+    """The same serve all error factors up to 10."""
+    return _nodes_apart(1 / max(4, math.ceil(spread / 0.35)))
+
+
+@functools.cache
+def _nodes_apart(step: float) -> _Nodes:
     """The trapezoid rule, whose error falls exponentially with the step for smooth figures."""
-    step = min(1 / 3, 0.35 / spread)
     normals = step * np.arange(math.floor(_LOWEST / step), math.ceil(_HIGHEST / step))
     weights = np.exp(-(normals**2) / 2)
     return _Nodes(normals, weights / weights.sum())
@@ -68,28 +73,45 @@ def _is_uncertain(units: Sequence[Unit]) -> bool:
     return any(unit.spread for unit in units)
 
 
-def _mean_groups(modes: np.ndarray, weights: np.ndarray, n: int, few: int) -> np.ndarray:
-    """For n units of each part, (few + 2, parts): the chances of 0, 1, ... that work, of at least
-    `few`, and of a short. `modes` is (4, parts, nodes).
-    """
-    works, opens, shorts, common = modes
-    with np.errstate(divide="ignore"):
-        log_works, log_opens, log_sound = np.maximum(np.log([works, opens, works + opens]), -1e4)
-        shorted = -np.expm1(n * np.maximum(np.log1p(-shorts), -1e4))
+class _Modes:
+    """Some parts' chances at each node, from `stressed_modes`. All arrays are (parts, nodes)."""
 
-    def exactly(j: int) -> np.ndarray:
-        if j > n:
-            return 0 * works
-        return np.exp(math.log(math.comb(n, j)) + j * log_works + (n - j) * log_opens)
+    def __init__(self, modes: np.ndarray, weights: np.ndarray) -> None:
+        works, opens, shorts, self.common = modes
+        self.weights = weights
+        self.has_shorts = bool(shorts.any())
+        self.has_causes = bool(self.common.any())
+        with np.errstate(divide="ignore"):
+            self.log_works = np.maximum(np.log(works), _NEVER)
+            self.log_opens = np.maximum(np.log(opens), _NEVER)
+            self.log_sound = np.maximum(np.log1p(-shorts), _NEVER) if self.has_shorts else shorts
 
-    chances = [exactly(j) for j in range(few)]
-    sound = np.exp(n * log_sound)
-    enough = sound - sum(chances)
-    if (enough @ weights < 1e-3).any():  # the difference has lost digits
-        enough = sum((exactly(j) for j in range(few, n + 1)), 0 * works)
-    chances = [(1 - common) * each for each in [*chances, enough]]
-    chances[0] = chances[0] + common
-    return np.array([*chances, shorted]) @ weights
+    def groups(self, parts: Any, n: int, few: int) -> np.ndarray:
+        """For n units of each of these parts, the mean chances that 0, 1, ... work, that at least
+        `few` do, and of a short: (few + 2, parts).
+        """
+
+        def exactly(j: int) -> np.ndarray:
+            log_chance = (n - j) * self.log_opens[parts]
+            if j:
+                log_chance += math.log(math.comb(n, j) or 1) + j * self.log_works[parts]
+            return np.exp(log_chance) if j <= n else 0 * log_chance
+
+        chances = [exactly(j) for j in range(few)]
+        shorted = np.zeros(chances[0].shape)
+        sound: Any = 1.0
+        if self.has_shorts:
+            shorted = -np.expm1(n * self.log_sound[parts])
+            sound = np.exp(n * self.log_sound[parts])
+        enough = sound - sum(chances)
+        if (enough @ self.weights).min() < 1e-3:  # the difference has lost digits
+            enough = sum((exactly(j) for j in range(few, n + 1)), 0 * shorted)
+        chances.append(enough)
+        if self.has_causes:
+            common = self.common[parts]
+            chances = [(1 - common) * each for each in chances]
+            chances[0] += common
+        return np.array([each @ self.weights for each in [*chances, shorted]])
 
 
 class _MeanGroups(Active):
@@ -101,7 +123,8 @@ class _MeanGroups(Active):
         self.is_fleet = False
         self.feature = ", ".join(filter(None, [self.feature, "uncertain rates"]))
         self.spreads = np.array([[unit.spread] for unit in units])
-        self.nodes = _nodes(float(self.spreads.max()))
+        self.nodes = _nodes(max(unit.spread for unit in units))
+        self.first_row = 0  # of its parts in `modes`, which a batch shares among its laws
         self.batch_key = (CountsBatch, len(units)) if self.mixes and len(units) > 1 else None
 
     @classmethod
@@ -112,8 +135,8 @@ class _MeanGroups(Active):
         return _is_uncertain(units) and is_active and not units[0].test
 
     @cached_property
-    def modes(self) -> np.ndarray:
-        return self.modes_at(self.nodes.normals)
+    def modes(self) -> _Modes:
+        return _Modes(self.modes_at(self.nodes.normals), self.nodes.weights)
 
     def modes_at(self, normals: np.ndarray) -> np.ndarray:
         factors = factors_at(normals, self.spreads)
@@ -121,14 +144,16 @@ class _MeanGroups(Active):
 
     def group(self, part: int, n: int) -> Group:
         few = min(math.ceil(self.need / self.size(part)), n + 1)
-        chances = _mean_groups(self.modes[:, [part]], self.nodes.weights, n, few)
-        *too_few, enough, shorted = map(Decimal, chances[:, 0].tolist())
+        chances = self.modes.groups(self.first_row + part, n, max(few, 1))
+        *too_few, enough, shorted = map(Decimal, chances.tolist())
+        if not few:  # a demand of 0
+            enough += too_few.pop()
         return Group(too_few, enough, shorted)
 
     def floor(self, part: int) -> Decimal:
         if not self.units[part].common:
             return ZERO
-        return Decimal(float(self.modes[3, part] @ self.nodes.weights) * (1 - 1e-13))
+        return Decimal(float(self.modes.common[self.first_row + part] @ self.nodes.weights) * (1 - 1e-13))
 
     def lowest(self) -> Decimal:
         floors = [self.floor(part) for part in range(len(self.units))]
@@ -194,11 +219,17 @@ class _GroupBatch(Batch):
         self.required = laws[0].required
         self.nodes = _nodes(float(spreads.max()))
         factors = factors_at(self.nodes.normals, spreads)
-        self.modes = stressed_modes(units, factors, laws[0].arrangement.measure)
+        modes = stressed_modes(units, factors, laws[0].arrangement.measure)
+        self.modes = _Modes(modes, self.nodes.weights)
+        first_row = 0
+        for law in laws:
+            if law.nodes is self.nodes:
+                law.modes, law.first_row = self.modes, first_row
+            first_row += len(law.units)
         self.groups = np.full((self.required + 2, len(units), 1), np.nan)  # by part and units
         self.groups[:, :, 0] = np.eye(self.required + 2, 1)
         # If the causes of a part and of all that may still be added strike, no unit helps.
-        causes = self.modes[3] @ self.nodes.weights
+        causes = self.modes.common @ self.nodes.weights
         ends = np.cumsum([len(law.units) for law in laws])[:-1]
         self.all_strike = np.concatenate(
             [
@@ -239,10 +270,9 @@ class _GroupBatch(Batch):
         if lacking > 0:
             self.groups = np.pad(self.groups, [(0, 0), (0, 0), (0, lacking)], constant_values=np.nan)
         is_new = np.isnan(self.groups[0, part, units])
-        for n in np.unique(units[is_new]).tolist():
-            parts = np.unique(part[is_new & (units == n)])
-            modes = self.modes[:, parts]
-            self.groups[:, parts, n] = _mean_groups(modes, self.nodes.weights, n, self.required)
+        for n in np.flatnonzero(np.bincount(units[is_new])).tolist():
+            parts = np.flatnonzero(np.bincount(part[is_new & (units == n)]))
+            self.groups[:, parts, n] = self.modes.groups(parts, n, self.required)
         return self.groups[:, part, units]
 
 

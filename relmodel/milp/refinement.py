@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -76,19 +77,22 @@ class _Milp:
         if not slopes.any() or rows.curved:
             return slopes, room
         lower, upper = rows.variable_bounds
-        most = [
-            math.inf if each.ub is None else each.ub
-            for each in map(self.formulation.decision.__getitem__, self.encoding.keys)
-        ]
-        design = -lowest(-self.encoding.weights[row], 0, np.array(most, dtype=float)).sum()
-        for column, variable in enumerate(rows.task.variables.values()):
-            if variable.integer and variable.lower == 0 and slopes[column]:
+        design = -lowest(-self.encoding.weights[row], 0, self._most_of_decisions).sum()
+        variables = list(rows.task.variables.values())
+        for column in np.flatnonzero(slopes).tolist():
+            variable = variables[column]
+            if variable.integer and variable.lower == 0:
                 others = design - np.delete(lowest(-slopes, lower, upper), column).sum()
                 if slopes[column] < 0:
                     slopes[column] = max(slopes[column], min(room - others, 0) - 1)
                 elif variable.upper == 1 and (spare := min(room - others - 1, slopes[column])) > 0:
                     slopes[column], room = slopes[column] - spare, room - spare
         return slopes, room
+
+    @cached_property
+    def _most_of_decisions(self) -> np.ndarray:
+        uppers = (self.formulation.decision[key].ub for key in self.encoding.keys)
+        return np.array([math.inf if upper is None else upper for upper in uppers], dtype=float)
 
     def _add_implications(self, model: Any, row: int) -> None:
         """A row that one binary switches is usually a "big M", whose relaxation is weak. This gives its hull."""
@@ -116,14 +120,20 @@ class _Milp:
                 outcome = self.solver.solve(self.model, self._gap())
             design, refined = None, False
             cut_short: list[int] = []
+            designs = []
             for load in outcome.solutions:
                 load()
                 if load is not outcome.solutions[-1] and proof.rules_out(self._worth(pyo.value(self.model.objective))):
                     continue  # the solver only passed it on its way, and knows that it is no better than the best
                 self.encoding.variable_values = np.array([each.value or 0 for each in self.model.own.values()])
                 design, cut_short = self.encoding.read()
-                proof.offer(design)
-                refined = (proof.task.problem.is_tuned or not proof.task.ignores_reliability) and self.encoding.refine()
+                designs.append(design)
+                if proof.task.problem.is_tuned:  # its cuts depend on the best design
+                    proof.offer(design)
+                if proof.task.problem.is_tuned or not proof.task.ignores_reliability:
+                    refined = self.encoding.refine()
+            for each in reversed(designs):  # the best first, so that few need their variables
+                proof.offer(each)
             if self._is_stale():
                 return False
             proof.raise_bound(min(bound := self._worth(outcome.bound), self.outside))

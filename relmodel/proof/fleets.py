@@ -183,7 +183,9 @@ class _FleetLister:
             return
         batch: list[_Mixes] = []
         for more in itertools.chain(self._grown(mixes, self.kinds[position], reach), [None]):
-            batch += [] if more is None else [self._hopeful(more, position + 1)]
+            self.clock.check()
+            if more is not None:
+                batch.append(self._hopeful(more, position + 1))
             count = sum(len(each.shorted) for each in batch)
             if count and (more is None or count >= min(_CELLS / len(self.totals), _MOST_MIXES)):
                 joined, batch = _Mixes(*(np.concatenate(each, axis=-1) for each in zip(*batch, strict=True))), []

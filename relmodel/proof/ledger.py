@@ -95,6 +95,11 @@ class Proof:
         if variables is not None and self.improves(score, variables):
             self.keep(score, variables)
 
+    @property
+    def leader(self) -> Score | None:
+        """The best design of all, also where `best` is the last of a list."""
+        return self.best
+
     def score(self, design: Design) -> Score:
         problem = self.task.problem
         return Score(problem, design, None if problem.is_tuned else self.known)

@@ -19,10 +19,13 @@ import math
 import numpy as np
 
 from formulations.lifting import lifted
+from relmodel.proof.ragged import starts_of
 from relmodel.proof.situations import SituationGroup
 from relmodel.proof.table import OptionTable
 from relmodel.proof.tolerances import DIAGRAM_ROUNDING, FLOOR_SHARE, TINY
 from relmodel.structure.diagram import FAILS, WORKS, Diagram, from_layers
+
+_CELLS = 50_000  # of the arrays that are worked on at once, so that they stay in the cache
 
 
 def rows_at(table: OptionTable, point: np.ndarray, level: float) -> np.ndarray:
@@ -59,26 +62,39 @@ def _by_block(table: OptionTable, values: np.ndarray) -> np.ndarray:
 
 
 def _series_hazard(table: OptionTable, group: SituationGroup, point: np.ndarray) -> np.ndarray:
-    hazard = table.hazard[group.numbers]
-    if len(hazard) == 1:
-        return hazard[0]
-    held = _by_block(table, hazard * point)
+    if len(group.numbers) == 1:
+        return table.hazard[group.numbers[0]]
+    used = np.flatnonzero(point)
+    weighted = table.hazard[np.ix_(group.numbers, used)] * point[used]
+    held = np.add.reduceat(weighted, starts_of(table.block[used], len(table.starts)), axis=1)
     totals = held.sum(axis=1)
     shares = group.weights * np.exp(totals.min() - totals)
     failure = group.weights @ -np.expm1(-totals)
-    at_the_point = -math.log1p(-failure) if failure < 0.5 else totals.min() - math.log(shares.sum())
+    if failure < 0.5:
+        at_the_point = -math.log1p(-failure)
+    else:
+        at_the_point = totals.min() - math.log(shares.sum())
     shares = np.maximum(shares / shares.sum(), TINY)
     free = int(np.count_nonzero(table.sizes > 1)) or 1
-    exponents = -free * (hazard - held[:, table.block])
+    logs = np.empty(len(point))
+    width = max(_CELLS // len(shares), 1)
+    for first in range(0, len(point), width):
+        options = slice(first, first + width)
+        added = table.hazard[group.numbers, options] - held[:, table.block[options]]
+        logs[options] = _log_of_mean_exp(-free * added, shares)
+    return (table.block == 0) * at_the_point * (1 - DIAGRAM_ROUNDING) - logs / free
+
+
+def _log_of_mean_exp(exponents: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """By column. Near 0 it keeps the digits of tiny hazards, and elsewhere it cannot overflow."""
     peak = exponents.max(axis=0)
-    # Near 0 this keeps the digits of tiny hazards, and elsewhere it cannot overflow.
     peak[np.abs(peak) < 1] = 0
     exponents -= peak
     near = shares @ np.expm1(exponents)
     is_far = near < -0.5
     logs = np.log1p(np.maximum(near, -0.5))
     logs[is_far] = np.log(shares @ np.exp(exponents[:, is_far]))
-    return (table.block == 0) * at_the_point * (1 - DIAGRAM_ROUNDING) - (peak + logs) / free
+    return peak + logs
 
 
 def _series_failure(table: OptionTable, hazard: np.ndarray, point: np.ndarray) -> np.ndarray:

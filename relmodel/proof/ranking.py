@@ -32,6 +32,10 @@ class Ranking(Proof):
         self._seen: set[Hashable] = set()
         return self
 
+    @property
+    def leader(self) -> Score | None:
+        return self.entries[0].score if self.entries else None
+
     def offer(self, design: Design) -> None:
         key = self.key_of(design)
         if key in self._seen:

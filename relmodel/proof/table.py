@@ -68,8 +68,11 @@ class OptionTable:
     @cached_property
     def hazard(self) -> np.ndarray:
         """(situations, options). A block that a series leaves out has none."""
-        is_member = self.situations.members[:, self.block]
-        return np.minimum(hazards(self.q, self.p), LOST) * is_member
+        hazard = np.empty(self.q.shape)
+        for situation, is_member in enumerate(self.situations.members):
+            own = np.minimum(hazards(self.q[situation], self.p[situation]), LOST)
+            hazard[situation] = own * is_member[self.block]
+        return hazard
 
     @cached_property
     def room(self) -> np.ndarray:
@@ -85,15 +88,18 @@ class OptionTable:
 
     def only(self, kept: np.ndarray) -> "OptionTable":
         names = ("block", "option", "truncated", "weights", "q", "p")
-        return replace(self, **{name: getattr(self, name)[..., kept] for name in names})
+        return replace(self, **{name: getattr(self, name).take(kept, axis=-1) for name in names})
 
     def design(self, choice: np.ndarray) -> Design:
         return self.design_of(self.option[choice])
 
     def activity(self, choices: np.ndarray) -> np.ndarray:
         """From (blocks, n) to (rows, n). With -1 for some blocks it is a lower bound."""
-        weights, q, p, hazard = self._with_best
-        choices = np.where(choices < 0, len(self.block) + np.arange(len(choices))[:, None], choices)
+        weights, q, p, hazard = self.weights, self.q, self.p, self.hazard
+        if (choices < 0).any():
+            weights, q, p, hazard = self._with_best
+            best = len(self.block) + np.arange(len(choices))
+            choices = np.where(choices < 0, best[:, None], choices)
         plain = summed(weights, choices)
         failure, group_hazard = self.situations.figures(q, p, hazard, choices)
         rows = self.rows

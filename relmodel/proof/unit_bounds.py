@@ -49,7 +49,11 @@ class UnitBounds:
         endless &= ~greatest(opens + shorts == 0, rows.starts)[rows.block]
         endless &= ~np.isin(rows.block, rows.problem.idle_blocks)
         if rows.has_total:
-            endless &= self._rate[rows.shared - 1] <= 0
+            is_free = self._rate[rows.shared - 1] <= 0
+            for part in np.intersect1d(rows.curved, np.flatnonzero(endless)).astype(int).tolist():
+                totals = self._table(part)[rows.shared - 1]  # installed units may be free, and the rest not
+                is_free[part] &= totals[-1] <= totals[len(totals) // 2]
+            endless &= is_free
         return np.flatnonzero(endless)
 
     def require_bounded(self) -> None:

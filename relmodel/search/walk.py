@@ -42,10 +42,12 @@ def search_table(table: OptionTable, proof: Proof, effort: float = math.inf) -> 
         proof.raise_bound(math.inf)
         return
     known = np.zeros(0, dtype=int)  # the best design's options, as they were listed
-    if proof.best:
-        is_held = table.matches(np.arange(len(table.block)), proof.best.design)
+    if proof.leader:
+        is_held = table.matches(np.arange(len(table.block)), proof.leader.design)
         if is_held.sum() == len(table.starts):
             known = table.option[is_held]
+    if len(known) and not proof.best:
+        _Walk(table, proof, known, effort).offer_neighbours()
     for width in _WIDTHS:
         while not proof.done:
             before = proof.value
@@ -92,6 +94,17 @@ class _Walk:
         most = plain + rows.on_failure.sum(axis=1) + LOST * len(table.starts) * rows.on_hazard.sum(axis=1)
         value = most[rows.is_objective].max()
         return float(value + 1e-6 * abs(value) + 1e-6) if table.is_exact else math.inf
+
+    def offer_neighbours(self) -> None:
+        """Those that differ from the known design in one block are a list to start from."""
+        table = self.table
+        others = np.flatnonzero(~table.truncated & ~np.isin(table.option, self.known))
+        others = others[: _CELLS // len(self.known)]
+        known = np.flatnonzero(np.isin(table.option, self.known))
+        choices = np.repeat(known[:, None], len(others), axis=1)
+        choices[table.block[others], np.arange(len(others))] = others
+        if len(others) and not table.truncated[known].any():
+            self._judge(choices)
 
     def run(self, width: int | None) -> bool:
         """True if no design that matters is left."""
@@ -187,7 +200,7 @@ class _Walk:
                 if width is not None:
                     batch = len(nodes.bound)
                 if depth == len(self.order):
-                    self._judge(nodes)
+                    self._judge(self._whole(nodes))
                     pending.pop()
                     continue
                 children = self._children(nodes.only(slice(batch)), width)
@@ -318,9 +331,8 @@ class _Walk:
             is_feasible.append((activity[~is_objective] <= 0).all(axis=0))
         return np.concatenate(values), np.concatenate(is_feasible)
 
-    def _judge(self, leaves: _Nodes) -> None:
+    def _judge(self, choices: np.ndarray) -> None:
         table, proof = self.table, self.proof
-        choices = self._whole(leaves)
         values, is_feasible = self._values(choices)
         feasible = np.flatnonzero(is_feasible)
         for index in feasible[np.argsort(values[feasible], kind="stable")].tolist():
@@ -331,8 +343,8 @@ class _Walk:
                 if self.cut_short and self.cut_short[0] <= values[index]:
                     continue
                 self.cut_short = values[index], choice
-            before = proof.value
+            before = proof.leader
             proof.offer(table.design(choice))
-            if proof.value < before:
+            if proof.leader is not before:
                 self.known = table.option[choice]
             proof.clock.check()

@@ -112,7 +112,10 @@ def series(job: Job) -> None:
     if not job.searches and job.settings.warm_start and not job.proof.done:
         warm_start(job.proof, job.unit_bounds, job.proof.clock)
     room = SHORT_MENUS if job.may_drop_menus else ceilings.ARRAY_CELLS
-    job.deepen(lambda menu, unit_bounds: _in_series(job, menu, unit_bounds), SHALLOW, room)
+    # Where a user's rows reward more units, a truncated option would look better than any other.
+    is_rewarded = job.task.variables and job.unit_bounds.rewarded.any()
+    depth = SHALLOW._replace(failure=0.0) if is_rewarded else SHALLOW
+    job.deepen(lambda menu, unit_bounds: _in_series(job, menu, unit_bounds), depth, room)
 
 
 def counts(job: Job) -> None:

@@ -8,6 +8,7 @@ from relmodel.errors import TooLargeError
 from relmodel.heuristics.exchange import exchange
 from relmodel.heuristics.greedy import backbone, greedy
 from relmodel.heuristics.lagrange import LARGE_SERIES, lagrange
+from relmodel.proof.fleet_bounds import bound_by_capacity
 from relmodel.proof.knapsack import Knapsack, solve_dual
 from relmodel.proof.ledger import Proof
 from relmodel.proof.listing import list_menu
@@ -45,6 +46,8 @@ def warm_start(proof: Proof, unit_bounds: UnitBounds, clock: Clock) -> None:
 def start_on_fleets(job: Job) -> None:
     """The best design says how far to list them."""
     proof = job.proof
+    if job.rows.fleets:
+        proof.raise_bound(bound_by_capacity(job.unit_bounds))
     if job.rows.fleets and job.settings.warm_start and not proof.best:
         with proof.route.step("warm start"):
             proof.offer(greedy(job.unit_bounds, proof.clock).design)

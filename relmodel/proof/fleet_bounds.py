@@ -1,0 +1,67 @@
+"""Bounds on a series with fleets that need no listing, in case a run is stopped in that."""
+
+import math
+
+import numpy as np
+
+from relmodel.laws.capacity import Capacity
+from relmodel.proof.unit_bounds import UnitBounds
+
+_ROOM = 1 - 1e-9  # for rounding
+
+
+def bound_by_capacity(bounds: UnitBounds) -> float:
+    """On the total in its row's units, or on the hazard. It is 0 where nothing can be said."""
+    rows = bounds.rows
+    has_one_case = not rows.task.needs_a_table and rows.problem.is_series
+    if not has_one_case or rows.installed is not None or bounds.rewarded.any():
+        return 0.0
+    if rows.problem.is_tuned or any(x.spread for law in rows.laws for x in law.units):
+        return 0.0
+    blocks = [block for block, law in enumerate(rows.laws) if isinstance(law, Capacity)]
+    if rows.has_total:
+        return _ROOM * sum(_least_total(bounds, block) for block in blocks)
+    failure = max((_least_failure(bounds, block) for block in blocks), default=0.0)
+    return _ROOM * -math.log1p(-min(failure, _ROOM))
+
+
+def _fleet(bounds: UnitBounds, block: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The parts' capacities, the levels of demand, and the levels' shares."""
+    law = bounds.rows.laws[block]
+    assert isinstance(law, Capacity)
+    sizes = np.array([float(law.size(part)) for part in range(len(law.units))])
+    return sizes, np.array([float(level) for level, _ in law.levels]), law.shares
+
+
+def _least_total(bounds: UnitBounds, block: int) -> float:
+    """A fleet that meets a level D with the chance p delivers at least p D on average (Markov).
+
+    No unit buys that mean capacity for less than the best part's price.
+    """
+    rows = bounds.rows
+    sizes, levels, shares = _fleet(bounds, block)
+    # The levels fall, and one that is missed is missed whenever the demand is as high or higher.
+    chances = 1 - bounds.most_failure / np.cumsum(shares)
+    needed = max((chances * levels).max(), 0)
+    delivered = sizes * rows.modes.works[rows.span(block)]
+    prices = rows.slope[rows.shared - 1, rows.span(block)]
+    return needed * float((prices[delivered > 0] / delivered[delivered > 0]).min(initial=math.inf)) if needed else 0.0
+
+
+def _least_failure(bounds: UnitBounds, block: int) -> float:
+    """It fails if its units fail, one after another, until the reserve is gone.
+
+    Those have at most the reserve and one unit's capacity, and no part is less likely to lose so much.
+    """
+    rows = bounds.rows
+    sizes, levels, shares = _fleet(bounds, block)
+    slopes = rows.slope[:, rows.span(block)]
+    most = bounds.most_units[block] * sizes.max()
+    for slope, room in zip(slopes, bounds.room[:, block], strict=True):
+        if slope.all():
+            most = min(most, room * (sizes / slope).max())
+    opens = rows.modes.opens[rows.span(block)]
+    if not opens.all() or most == math.inf:
+        return 0.0
+    lost = np.maximum(most - levels, 0) + sizes.max()
+    return float((shares * (levels > 0)) @ np.exp(lost * (np.log(opens) / sizes).min()))
