@@ -45,7 +45,7 @@ def discounts_by_binaries(model: Any, problem: rm.Redundancy) -> None:
         model.terms.add(count >= 3 * bulk)
         model.terms.add(discounted <= count)
         model.terms.add(discounted <= _MOST_UNITS * bulk)
-        rebate += 0.2 * problem.catalogue[block][part].use["cost"] * discounted
+        rebate += 0.2 * float(problem.catalogue[block][part].use["cost"]) * discounted
     model.resource_limit["cost"].set_value(model.use["cost"] - rebate <= 0.7 * problem.limits["cost"])
 
 
@@ -54,7 +54,7 @@ def discounts_by_tables(model: Any, problem: rm.Redundancy) -> None:
 
     def price_in(block: str) -> Callable[[dict[str, int]], float]:
         parts = problem.catalogue[block]
-        return lambda counts: sum(parts[x].use["cost"] * n * (0.8 if n >= 3 else 1) for x, n in counts.items())
+        return lambda counts: sum(float(parts[x].use["cost"]) * n * (0.8 if n >= 3 else 1) for x, n in counts.items())
 
     prices = [rm.tabulate(model, block, price_in(block)) for block in problem.blocks]
     model.resource_limit["cost"].set_value(sum(prices) <= 0.7 * problem.limits["cost"])

@@ -13,9 +13,11 @@ from relmodel.problem.part import Gamma, Span, Weibull
 from relmodel.structure.forms import Structure
 
 GROUPS = {
-    "Problems": "Redundancy Layout Subsystem Part series parallel k_of_n load save example ProblemError",
-    "Solving": "solve Result evaluate front build",
-    "Heuristics and layouts": "compare Fitness invariance",
+    "Problems": "Redundancy Layout Subsystem Part Scenario series parallel k_of_n load save example ProblemError",
+    "Solving": "solve Result evaluate front",
+    "Reviews": "alternatives sensitivity diff",
+    "Models": "build unreliability hazard tabulate export",
+    "Heuristics and layouts": "compare suite generate Fitness invariance",
     "Parts that drift": "Degradation Parameter Index control_loop simulate",
 }
 UNITS = {TIME: "time", RATE: "1 / time", SHARE: "0 to 1", MONEY: "as `cost`", COUNT: "count", NUMBER: "number"}
@@ -88,7 +90,13 @@ def keys() -> str:
         (f"`{name}`", "file", "", default and f"`{default}`", meaning) for name, (default, meaning) in OF_FILES.items()
     ]
     others = {"subsystem": rm.Subsystem, "part": rm.Part, "`reliability`": Span, "`weibull`": Weibull, "`gamma`": Gamma}
-    others |= {"structure": Structure, "degradation": rm.Degradation, "parameter": rm.Parameter, "index": rm.Index}
+    others |= {
+        "scenario": rm.Scenario,
+        "structure": Structure,
+        "degradation": rm.Degradation,
+        "parameter": rm.Parameter,
+        "index": rm.Index,
+    }
     rows = [*problem, *files, *(row for owner, record in others.items() for row in _rows(record, owner))]
     return "\n".join([KEYS_INTRODUCTION, *_table(["Key", "Of", "Unit", "Default", "Meaning"], rows)]) + "\n"
 

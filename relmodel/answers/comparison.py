@@ -124,7 +124,8 @@ class Comparison(Answer):
         for row in self.rows:
             runs.setdefault(row.problem, {}).setdefault(row.method, []).append(row)
         rows = [[name, *(_mean(own.get(x, [])) for x in self.summary)] for name, own in runs.items()]
-        remark = "In brackets are the runs without a feasible design."
+        has_failures = any(each["failures"] for each in self.summary.values())
+        remark = "In brackets are the runs without a feasible design." if has_failures else ""
         return Table("Mean excess", ["Problem", *self.summary], rows, remark)
 
     def _tests(self) -> list[Table]:
@@ -135,7 +136,7 @@ class Comparison(Answer):
         ]
         if self.tests["friedman"] is not None:
             rows.insert(0, ["Friedman", "all", number(self.tests["friedman"], ".3g")])
-        remark = "They are on each problem's mean excess. Wilcoxon's p has Holm's correction."
+        remark = "The tests are on each problem's mean excess. Wilcoxon's p has Holm's correction."
         return [Table("Tests", ["Test", "Methods", "p"], rows, remark)] if rows else []
 
     def _dots(self, method: str) -> plots.Dots:

@@ -118,7 +118,7 @@ class Sensitivity(Answer):
 
     def _decisions(self) -> Table:
         found = {block: each for block, each in self.decisions.items() if each}
-        label = "Position" if self.problem.is_layout else "Subsystem"
+        label = "Best that differs in"
         table = beside_the_best("Decisions", self.result, list(found.values()), {label: list(found)})
         remark = "Each row is the best design that differs there."
         if fixed := [block for block, each in self.decisions.items() if not each]:
@@ -143,7 +143,7 @@ class Sensitivity(Answer):
             [row.subsystem or "", row.part, number(row.low, ".4e"), number(row.high, ".4e"), *self._ends(row)]
             for row in self.data
         ]
-        headers = ["Subsystem", "Part", "Rate halved", "Rate doubled", "Holds from", "Holds to"]
+        headers = ["Subsystem", "Part", "Rate halved", "Rate doubled", "Best from rate ×", "to rate ×"]
         remark = (
             f"The figures are this design's {self.problem.words.failing}. It stays the best between "
             "these factors on that one rate, to 1%."
@@ -153,7 +153,7 @@ class Sensitivity(Answer):
     def _prices(self) -> Table:
         rows: list[list[Cell]] = [[row.subsystem or "", row.part, *self._ends(row)] for row in self.prices]
         remark = "The design stays the best between these factors on that one price, to 1%."
-        return Table("Prices", ["Subsystem", "Part", "Holds from", "Holds to"], rows, remark)
+        return Table("Prices", ["Subsystem", "Part", "Best from price ×", "to price ×"], rows, remark)
 
     def _ends(self, row: Fields) -> list[Cell]:
         if not row.complete:

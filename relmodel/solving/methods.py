@@ -38,7 +38,7 @@ from relmodel.solving.optimum import Optimum, optimum
 from relmodel.solving.settings import Settings
 from relmodel.storage.writing import check_destination
 
-Method = str | Callable[[Any], Any]
+Method = str | Callable[..., Any]
 
 EXACT = ("auto", "milp", "search")
 FORMULATIONS = ("auto", "menu", "piecewise")

@@ -119,3 +119,30 @@ def test_bad_input_is_one_line_and_status_2(run, arguments, message):
     status, out, err = run(*arguments)
     assert (status, out, err.count("\n"), Path("parts.csv").read_text()) == (2, "", 1, CLEAN)
     assert message in err
+
+
+def test_the_commands_of_a_review(run):
+    bridge = ("--example", "bridge")
+    listed = run("alternatives", *bridge, "--count", 2, "--json")[1]
+    assert (listed["complete"], len(listed["points"])) == (True, 2)
+    assert run("sensitivity", *bridge, "--json")[1]["limits"]["cost"]["next"] == 21
+    run("solve", *bridge, "--output", "best.html")
+    run("solve", *bridge, "--limit", "cost=11", "--output", "least.json")
+    changed = run("diff", "best.html", "least.json", "--json")[1]["changed"]
+    assert changed == [name for name, own in listed["points"][0]["design"].items() if own[name] > 1]
+
+
+def test_a_start_solver_options_and_the_log(run):
+    run("solve", "--example", "bridge", "--output", "best.json")
+    options = ("--start", "best.json", "--solver-option", "presolve=off", "--verbose", "--json")
+    status, answer, log = run("solve", "--example", "bridge", *options)
+    assert (status, answer["route"][0]["name"], answer["method"]) == (0, "given start", "milp")
+    assert "network search: passed over, since a MILP is asked for" in log
+    assert run("solve", "--example", "bridge", "--solver-option", "speed=11")[0] == 2
+
+
+def test_export(run):
+    assert run("export", "--example", "control-system", "model.lp")[0] == 0
+    assert "units(s1)" in Path("model.lp").read_text()
+    status, _, error = run("export", "--example", "control-system", "model.txt")
+    assert (status, ".lp" in error) == (2, True)

@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from formulations import Groups, Menu, Network, Permutation, Piecewise
+from formulations import Flow, Groups, Menu, Network, Permutation, Piecewise
 
 
 def solved(block, *rows):
@@ -82,3 +82,15 @@ def test_imports_go_one_way_and_the_heavy_ones_wait():
         "assert not {'pyomo', 'scipy', 'networkx', 'openpyxl', 'matplotlib', 'benchmarks'} & set(sys.modules)",
     )
     assert [subprocess.run([sys.executable, "-c", each], check=False).returncode for each in script] == [0, 0]
+
+
+def test_a_flow_gives_the_unreliability_without_cuts():
+    """Block a is in series with b and c in parallel."""
+    odds = {(block, n): (q**n, 1 - q**n) for block, q in zip("abc", (0.1, 0.3, 0.4), strict=True) for n in (1, 2, 3)}
+    model = pyo.ConcreteModel()
+    model.system = Flow(odds, [("c", 0, 1), ("b", 2, 1), ("a", 0, 3)], scale=1e4)
+    model.budget = pyo.Constraint(expr=model.system.total({key: key[1] for key in odds}) <= 6)
+    model.objective = pyo.Objective(expr=model.system.loss)
+    pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": 0})
+    assert model.system.solution() == {("a", 2): 1, ("b", 3): 1, ("c", 1): 1}
+    assert pyo.value(model.system.failure) == pytest.approx(1 - 0.99 * (1 - 0.027 * 0.4))

@@ -47,6 +47,7 @@ def by_highs(path):
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("mip_rel_gap", 0)
+    highs.setOptionValue("presolve", "off")  # it loses the optimum of about one file in 2,000
     highs.readModel(str(path))
     highs.run()
     if highs.getModelStatus().name == "kInfeasible":

@@ -286,3 +286,22 @@ def test_units_to_add_to_a_fleet(rng):
             designs.append(failure(spec, [outputs(spec["subsystems"][0], counts)]))
     result = rm.solve(rm.Redundancy(**spec, retrofit=True, limits={"cost": 8}))
     assert (result.status, result.unreliability) == ("optimal", pytest.approx(min(designs)))
+
+
+@pytest.mark.parametrize("goal", [{"minimize": "cost", "target": 0.999}, {"limits": {"cost": 1100}}])
+def test_a_stopped_fleet_has_a_bound_that_holds(goal):
+    sizes = {15: 17, 22: 20, 48: 44, 80: 71, 160: 138}
+    parts = [rm.Part(name=f"g{x}", capacity=x, failure=0.04, use={"cost": cost}) for x, cost in sizes.items()]
+    problem = rm.Redundancy(subsystems=[rm.Subsystem(name="fleet", demand=900, parts=parts)], **goal)
+    stopped, best = rm.solve(problem, time_limit=0), rm.solve(problem)
+    assert stopped.gap is not None
+    if "minimize" in goal:
+        assert 900 * 138 / 160 < stopped.bound <= best.use["cost"]
+    else:
+        assert stopped.bound >= best.reliability
+
+
+def test_installed_units_need_no_ceiling():
+    pump = rm.Subsystem(name="pump", failure=0.1, current=2, use={"cost": 5})
+    result = rm.solve(rm.Redundancy(subsystems=[pump], retrofit=True, minimize="cost", target=0.9999))
+    assert (result.design, result.use["cost"]) == ({"pump": {"pump": 4}}, 10)
