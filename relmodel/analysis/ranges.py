@@ -1,6 +1,7 @@
 """How far one figure of one part may move before another design becomes the best."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable
 from decimal import Decimal
@@ -20,6 +21,7 @@ from relmodel.solving.settings import Settings
 
 LOWEST, HIGHEST = Decimal("0.01"), Decimal(100)
 _PRECISION = Decimal("1.004")  # the ratio between a factor that holds and one that does not
+_FAR = Decimal("1.2")
 _BETTER = 1e-7  # the share by which a rival has to be better
 
 Change = Callable[[Part, Decimal], Part]
@@ -46,14 +48,23 @@ class WhatIf:
 
     def end(self, farthest: Decimal) -> float | None:
         """The last factor toward `farthest` at which the design is the best; None if that one is."""
-        beyond = farthest
-        while True:
+        proved, beyond = Decimal(1), farthest
+        for attempt in itertools.count():
             self.settings.clock.check()
             holding = self._last_holding(beyond) if self._is_overtaken(beyond) else beyond
-            if holding == 1 or not (rival := self._rival_at(holding)):
-                return None if holding == farthest else float(holding)
-            self.rivals = [rival, *(each for each in self.rivals if each != rival)]
-            beyond = holding
+            # From far out, each rival only leads to the next. So every other proof is made nearer.
+            tried = holding
+            if attempt % 2 and max(holding / proved, proved / holding) > _FAR:
+                tried = Decimal(f"{float(proved) ** 0.8 * float(holding) ** 0.2:.4g}")
+            rival = None if tried == 1 else self._rival_at(tried)
+            if rival:
+                self.rivals = [rival, *(each for each in self.rivals if each != rival)]
+                beyond = tried
+            elif tried == holding:
+                break
+            else:
+                proved = tried
+        return None if holding == farthest else float(holding)
 
     def _at(self, factor: Decimal) -> tuple[Task, dict[Any, Any]]:
         if factor not in self._tasks:

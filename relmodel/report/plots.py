@@ -230,6 +230,7 @@ def _convergence(axes: Any, methods: list[Dots]) -> None:
         median = np.sort(so_far, axis=0)[(len(so_far) - 1) // 2]
         axes.step(counts, np.where(np.isfinite(median), median, np.nan), where="post", color=f"C{number}")
     _linear_near_zero(axes, "y")
+    axes.set_xlim(1, max(2, *(each.evaluations for each in methods)))  # no line may show at all
     axes.set(xlabel="Evaluations", ylabel="Median excess, %", ylim=(0, None), xscale="log")
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.xaxis.set_minor_formatter("")

@@ -175,3 +175,13 @@ def test_generated_problems_never_change(kind, digest):
     assert [len(each.blocks) for each in problems] == [4, 9, 20]
     text = json.dumps([*map(document_of, problems)], sort_keys=True)
     assert hashlib.sha256(text.encode()).hexdigest()[:12] == digest
+
+
+def test_a_study_in_which_every_run_fails_is_plotted(tmp_path):
+    def hopeless(fitness):
+        fitness(fitness.upper)
+
+    found = rm.compare(rm.example("bridge"), [hopeless], evaluations=10)
+    found.save(tmp_path / "study.png")
+    assert found.summary["hopeless"]["failures"] == 1
+    assert (tmp_path / "study.png").read_bytes().startswith(b"\x89PNG")

@@ -23,6 +23,8 @@ _STEP_ROUNDING = Decimal("0.03")  # a third of an hour is printed as 0.33 or 0.3
 class _CurveMeanings(Meanings):
     """The header row is found as a parts table's is: the durations stand for its failure data."""
 
+    may_stand_alone = True
+
     def apply(self, header: Header) -> Header:
         words = set(header.name.split("_"))
         if not (known("durations") | known("times")).isdisjoint(words):

@@ -132,6 +132,9 @@ def _likeliest(sheet: Sheet, meanings: Meanings) -> _Place | None:
             places.append(_Place(has_data, is_certain, has_names, not sheet.is_transposed, filled, row))
             if has_data and is_certain:
                 break
+        elif has_names and meanings.may_stand_alone and texts[0][-1] not in ",;":
+            # Any such row above it is a title.
+            places.append(_Place(False, False, True, not sheet.is_transposed, row, row))
     return max(places, key=lambda place: place[:-1], default=None)
 
 

@@ -157,6 +157,8 @@ def split_alternative(lines: Iterable[str]) -> tuple[str, list[str]]:
 class Meanings:
     """What the user's `columns` and goal say about headers. That overrules the vocabulary."""
 
+    may_stand_alone = False  # whether one column makes a table
+
     def __init__(self, columns: Mapping[str, str], resources: Iterable[str]) -> None:
         self.columns, self.resources = dict(columns), set(resources) - {"units"}
         for own, meaning in self.columns.items():

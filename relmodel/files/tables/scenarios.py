@@ -91,6 +91,9 @@ class _ScenarioTable:
                 except ProblemError as error:
                     faults.add(f"{self.sheet.address(row, at)}: {error}", row)
             keys = self._keys(cells)
+            if self._is_no_scenario(str(keys.get("name", "a row without a name"))):
+                self.source.notes.append(f"In the scenarios, {self.sheet.row_name(row)} was left out.")
+                continue
             try:
                 if row not in faults.rows:
                     Scenario(**keys)
@@ -99,6 +102,11 @@ class _ScenarioTable:
             scenarios.append(keys)
         faults.raise_any()
         return scenarios
+
+    @staticmethod
+    def _is_no_scenario(name: str) -> bool:
+        """A total, or a rule below the table."""
+        return name.lower().rstrip(":") in known("totals") or not name.strip("`-=_")
 
     def _columns(self) -> dict[int, tuple[_Path, str]]:
         """By place: its path, and the unit in its header."""

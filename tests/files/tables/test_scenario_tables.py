@@ -22,7 +22,9 @@ AVAILABILITY = (0.5 * 950 / 1050 + 3 * 0.9 * 0.5) / 4
 )
 def test_a_table_of_scenarios(run, separator, case, title):
     Path("parts.csv").write_text(PARTS)
-    Path("seasons.csv").write_text(title + case("\n".join(separator.join(map(str, row)) for row in SEASONS)))
+    Path("seasons.csv").write_text(
+        title + case("\n".join(separator.join(map(str, row)) for row in [*SEASONS, ["Total", 4]]))
+    )
     status, answer, _ = run("solve", "parts.csv", "--scenarios", "seasons.csv", "--json")
     assert (status, answer["warnings"]) == (0, [])
     assert answer["reliability"] == pytest.approx(AVAILABILITY)
@@ -36,8 +38,10 @@ def test_a_sheet_of_scenarios_survives_the_study_workbook(run):
     for row in SEASONS:
         sheet.append(row)
     book.save("plant.xlsx")
-    assert run("solve", "plant.xlsx", "--json")[1]["reliability"] == pytest.approx(AVAILABILITY)
-    run("check", "plant.xlsx", "--combine", "worst", "--output", "study.xlsx")
+    assert '"Scenarios" played no part' in run("solve", "plant.xlsx")[1]
+    named = ("plant.xlsx", "--scenarios", "plant.xlsx")
+    assert run("solve", *named, "--json")[1]["reliability"] == pytest.approx(AVAILABILITY)
+    run("check", *named, "--combine", "worst", "--output", "study.xlsx")
     assert run("solve", "study.xlsx", "--json")[1]["reliability"] == pytest.approx(0.45)
 
 
@@ -74,7 +78,7 @@ def test_each_function_has_its_own_subsystems_and_target(run):
     assert answer["use"]["cost"] == 3
 
 
-@pytest.mark.parametrize("table", ["Load (MW)\n10\n30\n30\n20\n", "Hour;Load\n1;10\n2;30\n3;30\n4;20\n"])
+@pytest.mark.parametrize("table", ["Load in May\nLoad (MW)\n10\n30\n30\n20\n", "Hour;Load\n1;10\n2;30\n3;30\n4;20\n"])
 def test_a_demand_in_time(run, table):
     Path("unit.csv").write_text("Subsystem,Capacity,Forced outage rate,Max units\nunit,20,0.1,1\n")
     Path("load.csv").write_text(table)
