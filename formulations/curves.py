@@ -5,8 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-_FIRST_CELLS, _SPLIT, _KEPT_CELLS, _MOST_CELLS = 256, 12, 5000, 400_000
-_ROUGHNESS = 0.1
+_FIRST_CELLS = 256
+_SPLIT = 12  # pieces into which a cell is cut
+_KEPT_CELLS = 5000  # more would slow every later bound
+_MOST_CELLS = 400_000
+_NARROWEST = 1e-14  # floats could not cut a narrower cell
+_ROUGHNESS = 0.1  # the share of its distance from the rival by which a bound may be too low
 
 # From a block's q and p to its term in a bound on the loss. It never falls as the block gets weaker.
 Term = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -29,8 +33,14 @@ class Piece:
     """A part of a curve's range, cut into cells that get finer wherever a bound has needed it."""
 
     def __init__(self, curve: Curve, low: float, high: float) -> None:
-        self.curve, self.low, self.high = curve, low, high
-        self.cells = self._cells(spaced(np.array([low]), np.array([high]), _FIRST_CELLS if low < high else 1))
+        self.curve = curve
+        self.low = low
+        self.high = high
+        self.cells = self._cells(self.spaced(_FIRST_CELLS if low < high else 1)[None])
+
+    def spaced(self, steps: int) -> np.ndarray:
+        """Reliabilities from one end to the other."""
+        return spaced(np.array([self.low]), np.array([self.high]), steps)[0]
 
     def values(self, r: np.ndarray, term: Term, prices: np.ndarray) -> np.ndarray:
         total = term(*self.curve.odds(r)) + prices @ self.curve.use(r)
@@ -42,39 +52,39 @@ class Piece:
         In a cell the term is no less than at its upper end, and the use lies between its bounds. That holds for any
         formula. Cells that may hide something better than the best point known are cut up.
         """
-        cells, lowest, best, priced = self.cells, np.inf, np.inf, prices != 0
+        cells = self.cells
+        is_priced = prices != 0
+        best = np.inf  # at any point
+        lowest = np.inf  # of the cells that are settled
         settled: list[np.ndarray] = []
         while True:
-            own, (at_end, least, most) = term(cells[2], cells[3]), cells[4:].reshape(3, len(prices), len(cells[0]))
-            bound = own + prices[priced] @ np.where(prices[:, None] > 0, least, most)[priced]
+            low, high, q, p = cells[:4]
+            at_end, least, most = cells[4:].reshape(3, len(prices), len(low))
+            own = term(q, p)
+            bound = own + prices[is_priced] @ np.where(prices[:, None] > 0, least, most)[is_priced]
             best = np.fmin.reduce(own + prices @ at_end, initial=best)
-            allowed = tolerance + (_ROUGHNESS * (best - rival) if rival < best < np.inf else 0)
-            is_vague = (bound < best - allowed) & (cells[1] - cells[0] > 1e-14)
+            allowed = tolerance
+            if rival < best < np.inf:
+                allowed += _ROUGHNESS * (best - rival)
+            is_vague = (bound < best - allowed) & (high - low > _NARROWEST)
             count = sum(each.shape[1] for each in (cells, *settled))
             if not is_vague.any() or count + _SPLIT * is_vague.sum() > _MOST_CELLS:
-                if count < _KEPT_CELLS:  # more would slow every later bound
-                    self.cells = np.hstack([*settled, cells]) if settled else cells
+                if settled and count < _KEPT_CELLS:
+                    self.cells = np.hstack([*settled, cells])
                 return float(min(lowest, bound.min()))
             lowest = bound[~is_vague].min(initial=lowest)
             settled.append(cells[:, ~is_vague])
-            cells = self._cells(spaced(cells[0, is_vague], cells[1, is_vague], _SPLIT))
+            cells = self._cells(spaced(low[is_vague], high[is_vague], _SPLIT))
 
     def _cells(self, edges: np.ndarray) -> np.ndarray:
-        """A column per cell: its ends, the odds and the use at its upper end, and the use's bounds."""
-        low, high = edges[:, :-1].ravel(), edges[:, 1:].ravel()
+        """A column per cell: its ends, the odds and the use at its upper end, the use's bounds."""
+        low = edges[:, :-1].ravel()
+        high = edges[:, 1:].ravel()
         # The range was written in decimals, which may lie just outside its floats.
-        below, above = np.nextafter(low, 0), np.nextafter(high, 1)
-        least, most = self.curve.use_between(below, above)
-        return np.vstack(
-            [
-                low,
-                high,
-                *self.curve.odds(above),
-                self.curve.use(high),
-                np.minimum(least, 1e200),
-                np.minimum(most, 1e200),
-            ]
-        )
+        below = np.nextafter(low, 0)
+        above = np.nextafter(high, 1)
+        bounds = [np.minimum(each, 1e200) for each in self.curve.use_between(below, above)]
+        return np.vstack([low, high, *self.curve.odds(above), self.curve.use(high), *bounds])
 
 
 def spaced(low: np.ndarray, high: np.ndarray, steps: int) -> np.ndarray:
@@ -82,5 +92,6 @@ def spaced(low: np.ndarray, high: np.ndarray, steps: int) -> np.ndarray:
     ends = [np.log((each + 1e-3) / (1 - each + 1e-15)) for each in (low, high)]
     odds = np.exp(np.linspace(ends[0], ends[1], steps + 1, axis=1))
     points = np.clip(((1 + 1e-15) * odds - 1e-3) / (1 + odds), low[:, None], high[:, None])
-    points[:, 0], points[:, -1] = low, high
+    points[:, 0] = low
+    points[:, -1] = high
     return np.maximum.accumulate(points, axis=1)

@@ -8,12 +8,14 @@ import numpy as np
 import pyomo.core as pyo
 
 from formulations.base import Choice, DecisionKey, weighted
-from formulations.curves import Curve, Piece, Term, spaced
+from formulations.curves import Curve, Piece, Term
 from formulations.network import Tangent
-from formulations.tuning import Prices, Question, Scale, Tuning
+from formulations.tuning import LossScale, Prices, Question, Tuning
 
 _SCALE = 1e4
-_ROUGH, _LOOSE = 2e-5, 3e-4  # the tolerances of a first cut, and for options that are not chosen
+_ROUGH = 2e-5  # the tolerance of a first cut
+_LOOSE = 3e-4  # and for the options that are not chosen
+_NARROWEST = 1e-11  # range of r that is still split
 _STEEPEST = 20.0  # an option that is so much worse is ruled out anyway, and a larger number would strain the solver
 
 
@@ -39,13 +41,13 @@ class Tuned(Choice):
         tolerance: float = 1e-6,
     ) -> None:
         super().__init__(curves)
-        self.scale, self.tolerance = Scale(max(reference, 1e-280), tangent), tolerance
+        self.scale = LossScale(max(reference, 1e-280), tangent)
+        self.tolerance = tolerance
         self.loss = pyo.Var(bounds=(-700 * _SCALE if tangent else 0, None))
         self.use = pyo.Var(list(resources), domain=pyo.NonNegativeReals)
-        self.pieces = [
-            [(Piece(curves[key], curves[key].low, curves[key].high), self.decision[key]) for key in keys]
-            for keys in self.keys_of.values()
-        ]
+        whole = {key: Piece(curve, curve.low, curve.high) for key, curve in curves.items()}
+        # By block, each piece with its binary.
+        self.pieces = [[(whole[x], self.decision[x]) for x in own] for own in self.keys_of.values()]
         self.reliabilities: dict[Any, float] = {}  # by block, as of the last `refine`
         self._last: tuple[Tuning, Prices] | None = None
 
@@ -72,8 +74,9 @@ class Tuned(Choice):
     def refine(self) -> bool:
         """At the use that the solver has allowed: cut, or else split, until the loss is right to the tolerance."""
         allowed = self._allowed()
-        both_ways, sizes = np.vstack([np.eye(len(allowed)), -np.eye(len(allowed))]), np.maximum(allowed, 1)
-        r = self.tune(Question(both_ways, both_ways @ allowed, np.tile(sizes, 2))).reliabilities()
+        both_ways = np.vstack([np.eye(len(allowed)), -np.eye(len(allowed))])
+        sizes = np.tile(np.maximum(allowed, 1), 2)
+        r = self.tune(Question(both_ways, both_ways @ allowed, sizes)).reliabilities()
         self.reliabilities = dict(zip(self.keys_of, r.tolist(), strict=True))
         return self.cut() or self.split(self.tolerance)
 
@@ -92,78 +95,93 @@ class Tuned(Choice):
         A rough one is much cheaper, and is enough for pieces that turn out not to be the best.
         """
         assert self._last
-        tuning, exact = self._last[0], self.tolerance / 5
+        tuning, _ = self._last
+        exact = self.tolerance / 5
         if tuning.excess > 4 * _ROUGH:
             return self._cut(max(min(tuning.excess / 4, _LOOSE), exact))
         is_first = self.is_new(tuple(map(id, tuning.pieces)))
-        return (is_first and exact < _ROUGH and self._cut(_ROUGH)) or self._cut(exact)
+        if is_first and exact < _ROUGH and self._cut(_ROUGH):
+            return True
+        return self._cut(exact)
 
     def _cut(self, tolerance: float) -> bool:
         assert self._last
         tuning, prices = self._last
         size = max(1.0, prices.weight, float(np.sum(tuning.row_prices)) / 10)
-        if self._shortfall() < 1.25 * tolerance * size:  # no more than an earlier cut of this tolerance may leave
+        if self._shortfall() < 1.25 * tolerance * size:  # an earlier such cut may leave that much
             return False
         constant = prices.constant
         terms: list[tuple[float, Any]] = []
         for block, own in enumerate(self.pieces):
             chosen = tuning.pieces[block]
-            rival = self._least(block, chosen, tolerance * size)
-            least = np.array([rival if x is chosen else self._least(block, x, _LOOSE * size, rival) for x, _ in own])
-            if least.min() < -1e9:  # a formula has no bound on the side that is priced
+            at_chosen = self._least(block, chosen, tolerance * size)
+            bounds = [
+                at_chosen if piece is chosen else self._least(block, piece, _LOOSE * size, at_chosen)
+                for piece, _ in own
+            ]
+            least = min(bounds)
+            if least < -1e9:  # a formula has no bound on the side that is priced
                 return False
-            constant += min(least.min(), 1e6)
-            steps = (least - least.min()) / size
-            steps = np.minimum(steps, _STEEPEST + min((rival - least.min()) / size, 1e4))
+            constant += min(least, 1e6)
+            steepest = _STEEPEST + min((at_chosen - least) / size, 1e4)
+            steps = np.minimum((np.array(bounds) - least) / size, steepest)
             terms += zip((-_SCALE * steps).tolist(), (switch for _, switch in own), strict=True)
         terms += zip((_SCALE / size * prices.resources).tolist(), self.use.values(), strict=True)
-        body, bound = weighted([(prices.weight / size, self.loss), (1, self.zero), *terms]), _SCALE * constant / size
-        known = sum(factor * (variable.value or 0) for factor, variable in terms) + prices.weight / size * (
-            self.loss.value or 0
-        )
-        if is_broken := known < bound - _SCALE * self.tolerance / 20 and self.is_new(
-            (*map(id, tuning.pieces), round(bound, 4))
-        ):
-            self.add_valid_cut(body >= float(bound))
-        return bool(is_broken)
+        terms = [(prices.weight / size, self.loss), (1, self.zero), *terms]
+        bound = _SCALE * constant / size
+        now = sum(factor * (variable.value or 0) for factor, variable in terms)
+        is_broken = now < bound - _SCALE * self.tolerance / 20
+        if not is_broken or not self.is_new((*map(id, tuning.pieces), round(bound, 4))):
+            return False
+        self.add_valid_cut(weighted(terms) >= float(bound))
+        return True
 
     def _shortfall(self) -> float:
-        """The most by which the values can break the next cut. It takes a few points, and the cut many cells."""
+        """The most by which the values can break the next cut. This is far cheaper than the cut."""
         assert self._last
         tuning, prices = self._last
         blocks, r, weights = tuning.mix()
-        known = prices.weight * (self.loss.value or 0) / _SCALE + prices.resources @ self._allowed()
-        least = (
-            piece.values(r[(blocks == at) & (weights > 0)], self._term(at), prices.resources).min(initial=np.inf)
-            for at, piece in enumerate(tuning.pieces)
-        )
-        return prices.constant + sum(least) - known
+        bound = prices.constant
+        for block, piece in enumerate(tuning.pieces):
+            in_the_mix = r[(blocks == block) & (weights > 0)]
+            values = piece.values(in_the_mix, self._term(block), prices.resources)
+            bound += values.min(initial=np.inf)
+        z = (self.loss.value or 0) / _SCALE
+        return bound - (prices.weight * z + prices.resources @ self._allowed())
 
     def split(self, unless_within: float = 0.0) -> bool:
-        """Split the chosen piece that its hull misses the most, unless none does by more than this."""
+        """Split the chosen piece that its hull misses the most, unless that is within this."""
         assert self._last
-        tuning, prices = self._last
-        r, misses = tuning.reliabilities(), []
-        for block, piece in enumerate(tuning.pieces):
-            at_mean = piece.values(r[block : block + 1], self._term(block), prices.resources)[0]
-            width = piece.high - piece.low
-            misses.append(
-                min(at_mean - self._least(block, piece, self.tolerance / 5), 1e9) + 1e-9 * width
-                if width > 1e-11
-                else -1
-            )
-        if misses[block := int(np.argmax(misses))] <= unless_within:
+        tuning, _ = self._last
+        r = tuning.reliabilities()
+        misses = [self._miss(block, piece, r[block]) for block, piece in enumerate(tuning.pieces)]
+        block = int(np.argmax(misses))
+        if misses[block] <= unless_within:
             return False
-        own, piece = self.pieces[block], tuning.pieces[block]
+        own = self.pieces[block]
+        piece = tuning.pieces[block]
         _, switch = own.pop([each for each, _ in own].index(piece))
-        # Not too near an end, by the odds: beside r = 1, a share of the width would leave nearly all of ln q's range.
-        eighths = spaced(np.array([piece.low]), np.array([piece.high]), 8)[0]
+        # Not too near an end, by the odds. Beside r = 1, a share of the width would leave nearly
+        # all of the range of ln q.
+        eighths = piece.spaced(8)
         middle = float(np.clip(r[block], eighths[1], eighths[-2]))
-        own += [
-            (Piece(piece.curve, *ends), self.switches.add()) for ends in ((piece.low, middle), (middle, piece.high))
-        ]
-        self.add_valid_cut(own[-2][1] + own[-1][1] == switch)
+        lower = self.switches.add()
+        upper = self.switches.add()
+        own.append((Piece(piece.curve, piece.low, middle), lower))
+        own.append((Piece(piece.curve, middle, piece.high), upper))
+        self.add_valid_cut(lower + upper == switch)
         return True
+
+    def _miss(self, block: int, piece: Piece, r: float) -> float:
+        """How far the curve at r lies above the hull. Among equals, the widest piece counts."""
+        assert self._last
+        _, prices = self._last
+        width = piece.high - piece.low
+        if width <= _NARROWEST:
+            return -1
+        (on_the_curve,) = piece.values(np.array([r]), self._term(block), prices.resources)
+        on_the_hull = self._least(block, piece, self.tolerance / 5)
+        return min(on_the_curve - on_the_hull, 1e9) + 1e-9 * width
 
     def _least(self, block: int, piece: Piece, tolerance: float, rival: float = math.inf) -> float:
         """The blocks share the tolerance."""

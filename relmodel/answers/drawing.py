@@ -5,7 +5,7 @@ from relmodel.answers.judged import Judged
 from relmodel.problem.evaluator import Fitted
 from relmodel.problem.part import SAFETY, Part
 from relmodel.report.block_diagram import MOST_BOXES, Box, Drawing, Frame, Graph
-from relmodel.report.network_drawing import Link, Network
+from relmodel.report.network_drawing import Link, NetworkDrawing
 from relmodel.structure.gates import Gate, sizes_written_out
 
 _MOST_EVENTS = 24  # of a fault tree, whose cut sets say more than a larger diagram
@@ -21,7 +21,7 @@ def drawing_of(answer: Judged) -> Drawing | None:
         return Drawing(boxes, Frame("series", [*problem.blocks]))
     if structure.terminals:
         links = [_link((a, b), block, boxes[block], problem.is_layout) for a, b, block in structure.links or ()]
-        return Drawing(boxes, Network(links, structure.ends))
+        return Drawing(boxes, NetworkDrawing(links, structure.ends))
     if structure.tree is None:
         edges, is_directed = structure.links or structure.arrows or (), structure.directed or not structure.links
         return Drawing(boxes, Graph(edges, structure.ends[0], structure.ends[1], is_directed))

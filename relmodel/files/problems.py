@@ -88,7 +88,7 @@ def load_for(
     """As `load`, where these resources are wanted beside those that the goal names, and `rules` join the file's."""
     if not isinstance(path, str | os.PathLike):
         raise ProblemError(f"a {type(path).__name__} is not a file's path. Pass one.")
-    reader = _Reader(Path(path), encoding, sheet, rules)
+    reader = _ProblemReader(Path(path), encoding, sheet, rules)
     with located(path), without_collection():
         problem = reader.problem(keys, resources)
     if isinstance(problem, Problem):
@@ -99,7 +99,7 @@ def load_for(
 def load_structure(path: FilePath, encoding: str | None = None) -> Any:
     """A problem, or the bare structure of a file that has nothing else."""
     with located(path):
-        document = _Reader(Path(path), encoding).document()
+        document = _ProblemReader(Path(path), encoding).document()
         if document.keys() - {"kind"} == {"structure"} and isinstance(keys := document["structure"], dict):
             return Structure(**keys)
     return load(path, encoding=encoding)
@@ -155,7 +155,7 @@ def _save_study(problem: Any, path: FilePath) -> None:
     with whole_file(path) as draft, located(path):
         write_xlsx(Document(problem.title or Path(path).stem, [], tables, []), draft)
         try:
-            again = _Reader(draft, suffix=".xlsx").problem({}, ())
+            again = _ProblemReader(draft, suffix=".xlsx").problem({}, ())
         except ProblemError as error:
             raise ProblemError(f"a workbook cannot hold this problem: {error} Or write it as .toml.") from None
         if lost := _difference(problem, again):
@@ -199,7 +199,7 @@ def _written(value: Any, key: str = "") -> Any:
     return value
 
 
-class _Reader:
+class _ProblemReader:
     def __init__(
         self,
         path: Path,

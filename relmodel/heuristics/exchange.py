@@ -6,7 +6,7 @@ from relmodel.basics.clock import Clock, StoppedError
 from relmodel.errors import TooLargeError
 from relmodel.heuristics.draft import Draft
 from relmodel.heuristics.greedy import greedy
-from relmodel.heuristics.moves import Ranking, interactions
+from relmodel.heuristics.moves import MoveOrder, interactions
 from relmodel.heuristics.proposal import Proposal
 from relmodel.problem.design import Design
 from relmodel.problem.evaluator import Score
@@ -59,7 +59,7 @@ class _Exchanger:
         self.draft, self.menu, self.rows = draft, menu, draft.rows
         rows = self.rows
         self.diagram = None if rows.problem.is_series else rows.problem.diagram
-        self.ranking = Ranking(rows, rows.design_bound, loss_is_hazard=self.diagram is None)
+        self.ranking = MoveOrder(rows, rows.design_bound, loss_is_hazard=self.diagram is None)
         self.activity = draft.activity[: rows.shared]
         self.count = max(20, min(_CANDIDATES, int((2e6 / (rows.shared + 3)) ** 0.5)))
         self.prices = None

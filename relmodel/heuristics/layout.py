@@ -3,7 +3,7 @@
 import numpy as np
 
 from relmodel.basics.clock import Clock
-from relmodel.heuristics.moves import Ranking, interactions
+from relmodel.heuristics.moves import MoveOrder, interactions
 from relmodel.heuristics.proposal import Proposal
 from relmodel.proof.stock import RankedStock
 
@@ -53,7 +53,7 @@ class _Swapper:
         self.stock, self.spares = stock, len(stock.part) - stock.positions
         self.slots = np.concatenate([layout, np.setdiff1d(np.arange(len(stock.part)), layout)])
         self.slope = np.concatenate([stock.estimated_slope, [~stock.fits]])
-        self.ranking = Ranking(stock.rows, np.append(stock.rows.design_bound, 0), loss_is_hazard=False)
+        self.ranking = MoveOrder(stock.rows, np.append(stock.rows.design_bound, 0), loss_is_hazard=False)
 
     def improve(self) -> bool:
         stock, n = self.stock, self.stock.positions

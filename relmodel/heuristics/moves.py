@@ -8,7 +8,7 @@ from relmodel.structure.diagram import Diagram
 _TRIES = 200
 
 
-class Ranking:
+class MoveOrder:
     """Designs rank by how far they break the conditions, then by the minimised resource, then by `loss`."""
 
     def __init__(self, rows: ConstraintMatrix, bound: np.ndarray, loss_is_hazard: bool) -> None:

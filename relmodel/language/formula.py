@@ -98,9 +98,9 @@ class Formula:
             low, high = (np.array(np.broadcast_to(each, ends[0].shape)) for each in self._enclosed(arrays))
         corners = ({name: pair[side] for name, pair in arrays.items()} for side in (0, 1))
         for index in map(tuple, np.argwhere(np.logical_or(*map(self._is_lost, corners)))):
-            box = {name: wide.Interval.of(a[index], b[index]) for name, (a, b) in arrays.items()}
+            box = {name: wide.WideInterval.of(a[index], b[index]) for name, (a, b) in arrays.items()}
             with contextlib.suppress(DecimalException), localcontext(wide.CONTEXT):
-                tighter = _value(self._tree, box, wide.Interval.of, wide.FUNCTIONS).as_floats()
+                tighter = _value(self._tree, box, wide.WideInterval.of, wide.FUNCTIONS).as_floats()
                 low[index], high[index] = max(low[index], tighter[0]), min(high[index], tighter[1])
         return intervals.Interval(low, high)
 

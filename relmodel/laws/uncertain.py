@@ -51,22 +51,22 @@ def factors_at(normals: np.ndarray, spreads: Any) -> np.ndarray:
     return np.exp(spreads * normals - spreads**2 / 2)
 
 
-class _Nodes(NamedTuple):
+class _Quadrature(NamedTuple):
     normals: np.ndarray
     weights: np.ndarray
 
 
-def _nodes(spread: float) -> _Nodes:
+def _nodes(spread: float) -> _Quadrature:
     """The same serve all error factors up to 10."""
     return _nodes_apart(1 / max(4, math.ceil(spread / 0.35)))
 
 
 @functools.cache
-def _nodes_apart(step: float) -> _Nodes:
+def _nodes_apart(step: float) -> _Quadrature:
     """The trapezoid rule, whose error falls exponentially with the step for smooth figures."""
     normals = step * np.arange(math.floor(_LOWEST / step), math.ceil(_HIGHEST / step))
     weights = np.exp(-(normals**2) / 2)
-    return _Nodes(normals, weights / weights.sum())
+    return _Quadrature(normals, weights / weights.sum())
 
 
 def _is_uncertain(units: Sequence[Unit]) -> bool:

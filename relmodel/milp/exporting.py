@@ -20,8 +20,8 @@ from relmodel.milp.backend import quiet
 from relmodel.milp.complete import WORST_LOSS, CompleteEncoding
 from relmodel.milp.figures import expressions_for
 from relmodel.milp.handing_over import our_own_look
+from relmodel.milp.links import Formulated
 from relmodel.milp.model import (
-    Formulated,
     matrix_for_edits,
     new_model,
     shallow_menu,

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.core as pyo
 from pyomo.core.base.component import ActiveComponent
@@ -29,11 +29,17 @@ from relmodel.problem.systems import Layout
 from relmodel.problem.task import End, Task, Variable
 
 
+class _Affine(NamedTuple):
+    terms: Linear
+    constant: Fraction
+
+
 class UserModel:
     def __init__(self, model: Any) -> None:
         if not isinstance(getattr(model, "_origin", None), Origin):
             raise ProblemError(f"a {type(model).__name__} cannot be solved. Pass a problem, or a model from build().")
-        self.model, self.problem = model, model._origin.problem
+        self.model = model
+        self.problem = model._origin.problem
         model._as_built.require_intact(model)
         self.terms: dict[int, Term] = {
             id(variable): (kind, *(index if isinstance(index, tuple) else (index,)))
@@ -41,9 +47,8 @@ class UserModel:
             for index, variable in getattr(model, kind).items()
         }
         self.figures = {id(variable): term for term, variable in model._as_built.figures.items()}
-        self.inner = {id(each) for each, _ in model._as_built.variables} | set(
-            map(id, model.formulation.switches.values())
-        )
+        self.inner = {id(each) for each, _ in model._as_built.variables}
+        self.inner.update(map(id, model.formulation.switches.values()))
         self.own: dict[str, Any] = {}
         self.fixed_values: dict[str, float] = {}  # of the user's own variables
         self.built_bounds = {id(variable): bounds for variable, bounds in model._as_built.public}
@@ -68,18 +73,27 @@ class UserModel:
 
     def _read(self) -> Task:
         self._refuse_what_cannot_be_read()
-        ours = [variable_for(self.model, term) for term in self.terms.values()]
-        conditions = [condition for variable in ours for condition in self._bounds(variable)]
-        written = [each for constraint in self._constraints() for each in self._conditions(constraint)]
-        conditions += [each for figure in self.model._as_built.figures.values() for each in self._figure_bounds(figure)]
+        bounds: list[Condition] = []
+        for term in self.terms.values():
+            bounds += self._bounds(variable_for(self.model, term))
+        written = []
+        target = None
+        for constraint in self._constraints():
+            if self._is_target(constraint):
+                target = self.problem.exact_target
+            else:
+                written += self._conditions(constraint)
+        for figure in self.model._as_built.figures.values():
+            bounds += self._figure_bounds(figure)
+        conditions = [*written, *bounds]
         objective = self._objective()
-        target = self.problem.exact_target if any(map(self._is_target, self._constraints())) else None
         variables = {name: _variable(each) for name, each in self.own.items()}
-        self.problem.refuse_limits_on_the_total([*written, *conditions])
-        for condition in (*written, *conditions):
+        self.problem.refuse_limits_on_the_total(conditions)
+        for condition in conditions:
             for row in condition.rows():
                 _require_less_is_better(row.terms, f"constraint {quoted(condition.label)}")
-        task = Task(self.problem, (*written, *conditions, *self.problem.requirements), objective, target, variables)
+        conditions += self.problem.requirements
+        task = Task(self.problem, tuple(conditions), objective, target, variables)
         if self.problem.is_tuned and (task.needs_a_table or objective.failure_price):
             raise ProblemError(
                 "with a range of reliability, the objective can only add up uses and counts. "
@@ -134,44 +148,53 @@ class UserModel:
             yield f"The suffix {listed(names)} had no effect, and gets no values: the model itself goes to no solver."
 
     def _outer_constraints(self) -> Iterator[str]:
-        if (outer := self.model.model()) is not self.model:
-            kinds = (pyo.Constraint, pyo.SOSConstraint, pyo.LogicalConstraint)
-            inside = set(map(id, self.model.component_objects(kinds)))
-            if names := [x.name for x in outer.component_objects(kinds, active=True) if id(x) not in inside]:
-                yield f"Only this block was solved, so the constraints around it had no effect: {listed(names)}."
+        outer = self.model.model()
+        kinds = (pyo.Constraint, pyo.SOSConstraint, pyo.LogicalConstraint)
+        inside = set(map(id, self.model.component_objects(kinds)))
+        names = [x.name for x in outer.component_objects(kinds, active=True) if id(x) not in inside]
+        if names:
+            yield f"Only this block was solved, so the constraints around it had no effect: {listed(names)}."
 
     def _constraints(self) -> Iterator[Any]:
         ours = self.model._as_built.own_constraints(self.model)
-        return (each for each in self.model.component_data_objects(pyo.Constraint, active=True) if id(each) not in ours)
+        active = self.model.component_data_objects(pyo.Constraint, active=True)
+        return (each for each in active if id(each) not in ours)
 
     def _is_target(self, constraint: Any) -> bool:
-        unchanged = constraint is self.model.component("reliability_target") and constraint.body is self.model.loss
-        return (
-            unchanged
-            and bool(self.problem.exact_target)
-            and constraint.lb is None
-            and constraint.ub == target_loss(self.model)
-        )
+        """Whether it is the problem's own, as it was built."""
+        if constraint is not self.model.component("reliability_target"):
+            return False
+        if constraint.body is not self.model.loss or not self.problem.exact_target:
+            return False
+        return constraint.lb is None and constraint.ub == target_loss(self.model)
 
-    def _conditions(self, constraint: Any) -> Iterator[Condition]:
-        if self._is_target(constraint):
-            return
-        name, expr = constraint.getname(fully_qualified=True, relative_to=self.model), constraint.expr
-        lower, body, upper = expr.args if isinstance(expr, RangedExpression) else constraint.to_bounded_expression()
-        sides = [
-            self._excess(body, x, end, f"constraint {quoted(name)}")
-            for x, end in ((lower, -math.inf), (upper, math.inf))
-        ]
-        low, high = (side and -side[1] for side in sides)
-        if sides[0] and sides[1] and sides[0][0] != sides[1][0]:  # a variable bounds the range
-            yield from (Condition(name, sides[0][0], lower=low), Condition(name, sides[1][0], upper=high))
-        elif side := sides[0] or sides[1]:
-            condition = Condition(name, side[0], low, high, self._terms(LinearSum(body))[1])
-            original = self._original(constraint)
-            yield original if original and _rounded(original) == _rounded(condition) else condition
+    def _conditions(self, constraint: Any) -> list[Condition]:
+        name = constraint.getname(fully_qualified=True, relative_to=self.model)
+        place = f"constraint {quoted(name)}"
+        if isinstance(constraint.expr, RangedExpression):
+            lower, body, upper = constraint.expr.args
+        else:
+            lower, body, upper = constraint.to_bounded_expression()
+        over_lower = self._excess(body, lower, -math.inf, place)
+        over_upper = self._excess(body, upper, math.inf, place)
+        low = -over_lower.constant if over_lower else None
+        high = -over_upper.constant if over_upper else None
+        if over_lower and over_upper and over_lower.terms != over_upper.terms:
+            # A variable stands in one of the bounds.
+            return [
+                Condition(name, over_lower.terms, lower=low),
+                Condition(name, over_upper.terms, upper=high),
+            ]
+        side = over_lower or over_upper
+        if not side:
+            return []
+        condition = Condition(name, side.terms, low, high, self._terms(LinearSum(body)).constant)
+        original = self._original(constraint)
+        is_unchanged = original and _rounded(original) == _rounded(condition)
+        return [original if original and is_unchanged else condition]
 
-    def _excess(self, body: Any, bound: Any, no_bound: float, place: str) -> tuple[Linear, Fraction] | None:
-        """The terms and the constant of the body less its bound, if there is one."""
+    def _excess(self, body: Any, bound: Any, no_bound: float, place: str) -> _Affine | None:
+        """The body less its bound, if there is one."""
         try:
             is_number = not getattr(bound, "is_potentially_variable", bool)()
             if bound is None or (is_number and value_of(bound) == no_bound):
@@ -184,16 +207,20 @@ class UserModel:
 
     def _original(self, constraint: Any) -> Condition | None:
         """The limit or rule from which a constraint was built. It has its user's words and every digit."""
-        limits, component = list(self.problem.limits), constraint.parent_component()
-        if component is self.model.component("resource_limit") and constraint.index() in limits:
-            return self.problem.conditions[limits.index(constraint.index())]
-        if component is self.model.component("problem_rule") and constraint.index() in range(len(self.problem.rules)):
-            return self.problem.conditions[len(limits) + constraint.index()]
+        limits = list(self.problem.limits)
+        component = constraint.parent_component()
+        index = constraint.index()
+        if component is self.model.component("resource_limit") and index in limits:
+            return self.problem.conditions[limits.index(index)]
+        is_a_rule = component is self.model.component("problem_rule")
+        if is_a_rule and index in range(len(self.problem.rules)):
+            return self.problem.conditions[len(limits) + index]
         return None
 
-    def _terms(self, total: LinearSum) -> tuple[Linear, Fraction]:
+    def _terms(self, total: LinearSum) -> _Affine:
         """Our own fixed variables stay terms, so that a conflict can name them."""
-        terms, constant = {}, total.constant
+        terms = {}
+        constant = total.constant
         for variable, factor in total.factors.items():
             if id(variable) in self.terms:
                 terms[self.terms[id(variable)]] = factor
@@ -208,7 +235,7 @@ class UserModel:
                 self.fixed_values[variable.name] = variable.value
             elif factor:
                 terms["variable", self._name_of(variable)] = factor
-        return {term: factor for term, factor in terms.items() if factor}, constant
+        return _Affine({term: factor for term, factor in terms.items() if factor}, constant)
 
     def _name_of(self, variable: Any) -> str:
         name = variable.name
@@ -220,8 +247,9 @@ class UserModel:
         terms = {self.terms[id(variable)]: Fraction(1)}
         self._require_readable_domain(variable)
         if variable.fixed:
-            yield Condition(f"{variable.name} == {plain(float(value := _fixed_value(variable)))}", terms, value, value)
-        _ends_of(variable)
+            value = _fixed_value(variable)
+            yield Condition(f"{variable.name} == {plain(float(value))}", terms, value, value)
+        _ends_of(variable)  # it refuses a bound without a value
         if variable.has_lb() and variable.lb > 0:
             yield Condition(f"{variable.name} >= {plain(variable.lb)}", terms, lower=meant(variable.lb))
         is_assignment = isinstance(self.problem, Layout) and variable.parent_component() is self.model.assign
@@ -231,17 +259,21 @@ class UserModel:
 
     def _require_readable_domain(self, variable: Any) -> None:
         """A domain's ends are read as bounds. Counts are whole anyway, and so is the use of whole amounts."""
-        kind, name, *_ = self.terms[id(variable)]
-        default = 0 if name in (*self.problem.bought_resources, "units") else "what follows from other data"
-        amounts = (part.use.get(name, default) for part in self.problem.all_parts) if kind == "use" else ()
-        if not variable.is_continuous() and not (
-            variable.is_integer()
-            and all(not isinstance(each, str) and meant(each).denominator == 1 for each in amounts)
-        ):
+        is_whole_anyway = variable.is_integer() and self._is_whole(self.terms[id(variable)])
+        if not variable.is_continuous() and not is_whole_anyway:
             raise ProblemError(
                 f"the domain of {quoted(variable.name)} cannot be honoured. Restore it, and add a constraint that sets "
                 "it equal to a sum over integer or binary variables of your own."
             )
+
+    def _is_whole(self, term: Term) -> bool:
+        kind, name, *_ = term
+        if kind != "use":
+            return True
+        if name not in (*self.problem.bought_resources, "units"):
+            return False
+        amounts = (part.use.get(name, 0) for part in self.problem.all_parts)
+        return all(not isinstance(each, str) and meant(each).denominator == 1 for each in amounts)
 
     def _objective(self) -> Objective:
         """One that the methods know, wherever it ranks the designs as the user's does."""
@@ -251,7 +283,8 @@ class UserModel:
                 f"the model's objective cannot be honoured: {len(objectives)} are active. "
                 "Keep exactly one, and deactivate any other."
             )
-        (objective,), sense = objectives, int(objectives[0].sense)
+        (objective,) = objectives
+        sense = int(objective.sense)
         try:
             total = LinearSum(objective.expr)
             used = [(each, sense * k) for each, k in total.factors.items() if k]

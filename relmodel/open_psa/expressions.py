@@ -10,7 +10,7 @@ from relmodel.basics.decimals import ONE, ZERO, as_float, failure_from_hazard, p
 from relmodel.basics.units import RATE, SHARE, TIME
 from relmodel.errors import ProblemError, TooLargeError, quoted
 from relmodel.open_psa.model import Definition, Model, contents
-from relmodel.open_psa.units import HOURS, Unit, Value, in_one_unit, unit_named, unit_of_multiple
+from relmodel.open_psa.units import HOURS, Dimension, Value, in_one_unit, unit_named, unit_of_multiple
 
 
 def _glm(on_demand: Decimal, rate: Decimal, repair: Decimal, time: Decimal) -> Decimal:
@@ -214,7 +214,7 @@ def _with_unit(value: Value, element: Any, place: str) -> Value:
     return Value(value.number, unit or value.unit)
 
 
-def _unit_of_result(tag: str, values: list[Value]) -> Unit | None:
+def _unit_of_result(tag: str, values: list[Value]) -> Dimension | None:
     """Where one argument passes its unit on."""
     if tag == "lognormal-deviate" and len(values) == 3:
         return values[0].unit

@@ -24,7 +24,7 @@ def read_fault_tree(
 ) -> dict[str, Any]:
     """The keys of a `FaultTree`. `mission` is in hours."""
     model = Model(paths, is_named)
-    reader, gate = _Reader(model, Probabilities(model, mission)), _top(model, top)
+    reader, gate = _TreeReader(model, Probabilities(model, mission)), _top(model, top)
     expression = reader.event(gate, 0)
     reader.faults.raise_any()
     if isinstance(expression, bool):
@@ -63,7 +63,7 @@ def _top(model: Model, name: str | None) -> Definition:
     return gates[tops[0]]
 
 
-class _Reader:
+class _TreeReader:
     def __init__(self, model: Model, probabilities: Probabilities) -> None:
         self.model, self.probabilities, self.faults = model, probabilities, Faults()
         self.groups: dict[str, str] = {}

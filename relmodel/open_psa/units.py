@@ -13,25 +13,25 @@ _PLAIN = ("", "bool", "int", "float", "demands", "demands-1", "probability", "no
 _CONVERSIONS = (12, 24, 365, 730, 8760, 8766, 10**9)
 
 
-class Unit(NamedTuple):
+class Dimension(NamedTuple):
     name: str
     dimension: str  # a time or a rate
     size: Decimal  # in hours, or per hour
 
 
-HOURS = Unit("hours", TIME, ONE)
+HOURS = Dimension("hours", TIME, ONE)
 
 
 class Value(NamedTuple):
     number: Decimal
-    unit: Unit | None = None
+    unit: Dimension | None = None
 
     @property
     def in_hours(self) -> Decimal:
         return self.number * self.unit.size if self.unit else self.number
 
 
-def unit_named(name: str, place: str) -> Unit | None:
+def unit_named(name: str, place: str) -> Dimension | None:
     """None for those that have nothing to do with time."""
     if (text := spelt(name)) in _PLAIN:
         return None
@@ -43,7 +43,7 @@ def unit_named(name: str, place: str) -> Unit | None:
         )
     with precisely():
         hours = Decimal(SECONDS[scale.time]) / 3600
-        return Unit(name, dimension, scale.factor * hours if dimension == TIME else scale.factor / hours)
+        return Dimension(name, dimension, scale.factor * hours if dimension == TIME else scale.factor / hours)
 
 
 def in_one_unit(values: Sequence[Value]) -> list[Value] | None:
@@ -57,7 +57,7 @@ def in_one_unit(values: Sequence[Value]) -> list[Value] | None:
     return [Value(each.in_hours / first.size, first) for each in values]
 
 
-def unit_of_multiple(value: Value, factors: Sequence[Value]) -> Unit | None:
+def unit_of_multiple(value: Value, factors: Sequence[Value]) -> Dimension | None:
     """Plain factors leave a value its unit, unless they look like a conversion."""
     for factor in factors:
         ratios = (each for size in _CONVERSIONS for each in (factor.number / size, factor.number * size))

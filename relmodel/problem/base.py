@@ -48,7 +48,7 @@ _SCENARIOS = Need("there are no scenarios", lambda problem, *_: problem.scenario
 _NO_SUCH_RESOURCE = Need(f"the parts have a resource {LIFE_CYCLE_COST} of their own", lambda x, *_: x.costing)
 
 
-class Column(NamedTuple):
+class MatrixColumn(NamedTuple):
     """What the methods count units of: a part, under one of its subsystem's settings if it has several."""
 
     part: Part
@@ -196,7 +196,7 @@ class Problem(FileRecord):
         return year
 
     @cached_property
-    def columns(self) -> list[list[Column]]:
+    def columns(self) -> list[list[MatrixColumn]]:
         """By block."""
         raise NotImplementedError
 
@@ -235,7 +235,7 @@ class Problem(FileRecord):
         return found
 
     @property
-    def distinct_columns(self) -> list[list[Column]]:
+    def distinct_columns(self) -> list[list[MatrixColumn]]:
         return self.columns[:1] if self.is_layout else self.columns
 
     @property

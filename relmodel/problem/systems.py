@@ -19,7 +19,7 @@ from relmodel.laws.choice import SettingChoice
 from relmodel.laws.combinations import check_measure
 from relmodel.problem import demand_curve as curves
 from relmodel.problem import existing
-from relmodel.problem.base import Column, Problem
+from relmodel.problem.base import MatrixColumn, Problem
 from relmodel.problem.design import Setting
 from relmodel.problem.fault_tree import FaultTree, in_hours, with_tree_read
 from relmodel.problem.measures import UNKNOWN_UNIT, unit_of
@@ -208,11 +208,15 @@ class Redundancy(Problem):
         return {name: own for name, own in offers.items() if own}
 
     @cached_property
-    def columns(self) -> list[list[Column]]:
-        def of(stage: Subsystem) -> list[Column]:
+    def columns(self) -> list[list[MatrixColumn]]:
+        def of(stage: Subsystem) -> list[MatrixColumn]:
             if stage.name not in self.offers:
-                return [Column(part, stage) for part in stage.parts]
-            return [Column(part, x.subsystem, x.setting) for x in self.offers[stage.name] for part in x.subsystem.parts]
+                return [MatrixColumn(part, stage) for part in stage.parts]
+            return [
+                MatrixColumn(part, x.subsystem, x.setting)
+                for x in self.offers[stage.name]
+                for part in x.subsystem.parts
+            ]
 
         return [*map(of, self.stages)]
 
@@ -443,8 +447,8 @@ class Layout(Problem):
         return self.parts
 
     @cached_property
-    def columns(self) -> list[list[Column]]:
-        return [[Column(part) for part in self.all_parts]] * len(self.blocks)
+    def columns(self) -> list[list[MatrixColumn]]:
+        return [[MatrixColumn(part) for part in self.all_parts]] * len(self.blocks)
 
     @cached_property
     def diagram(self) -> Diagram:

@@ -9,7 +9,7 @@ import numpy as np
 
 from relmodel.basics.decimals import exact
 from relmodel.language.formula import formula
-from relmodel.problem.base import Column, Problem
+from relmodel.problem.base import MatrixColumn, Problem
 from relmodel.problem.part import Part
 from relmodel.problem.tallies import Tally
 
@@ -17,7 +17,7 @@ _NOTHING = Tally()
 
 
 class Amounts:
-    def __init__(self, problem: Problem, columns: Sequence[Column]) -> None:
+    def __init__(self, problem: Problem, columns: Sequence[MatrixColumn]) -> None:
         self.problem, self.columns, self.parts = problem, columns, [each.part for each in columns]
         self._resources: dict[str, tuple[np.ndarray, Fraction | None]] = {}
         self._typical: dict[str, Fraction] = {}

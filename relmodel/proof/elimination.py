@@ -21,7 +21,8 @@ from relmodel.problem.objectives import Values
 from relmodel.problem.task import Task, Variable
 from relmodel.proof.amounts import power_of_ten, typical_amount
 
-_MOST_NEW_ROWS, _MOST_TERMS = 12, 200_000
+_MOST_NEW_ROWS = 12  # that removing one variable may add
+_MOST_TERMS = 200_000  # in its new rows
 _OBJECTIVE: Term = ("variable", "(the objective)")
 
 
@@ -33,7 +34,8 @@ class Elimination:
         self.task = task
         self._removed: list[tuple[Term, list[Row]]] = []
         self._scales: dict[str, Fraction] = {}
-        free: dict[Term, Variable] = {("variable", name): x for name, x in task.variables.items() if not x.integer}
+        continuous = (name for name, each in task.variables.items() if not each.integer)
+        free: dict[Term, Variable] = {("variable", x): task.variables[x] for x in continuous}
         if not free:
             return
         is_in_objective = not free.keys().isdisjoint(task.objective.terms)
@@ -51,16 +53,23 @@ class Elimination:
         for term in sorted(free, key=lambda each: len(self._rows_with[each])):
             if clock.with_grace().left:
                 self._remove(term, free[term])
+        self.task = self._reduced(plain, is_in_objective)
+
+    def _reduced(self, plain: list[Condition], is_in_objective: bool) -> Task:
+        """With the rows that are left, and the variables that are left in their own scales."""
+        task = self.task
         gone = {term[1] for term, _ in self._removed}
         variables = {name: each for name, each in task.variables.items() if name not in gone}
         self._find_scales({name for name, each in variables.items() if not each.integer})
         for name, scale in self._scales.items():
-            variables[name] = Variable(variables[name].lower / scale, variables[name].upper / scale, False)
+            lower, upper, _ = variables[name]
+            variables[name] = Variable(lower / scale, upper / scale, False)
         conditions = (*plain, *filter(None, map(self._condition, self._rows.values())))
         objective = task.objective
         if is_in_objective:
-            objective = dataclasses.replace(objective, terms={_OBJECTIVE: self._scales[_OBJECTIVE[1]]})
-        self.task = dataclasses.replace(task, conditions=conditions, objective=objective, variables=variables)
+            terms = {_OBJECTIVE: self._scales[_OBJECTIVE[1]]}
+            objective = dataclasses.replace(objective, terms=terms)
+        return dataclasses.replace(task, conditions=conditions, objective=objective, variables=variables)
 
     def kept(self, values: Values) -> Values:
         """From the values of all the variables to those of `task`."""
@@ -76,7 +85,8 @@ class Elimination:
             return Fraction(score.value(term))
 
         for term, rows in reversed(self._removed):
-            lowest, highest = [], []
+            lowest = []
+            highest = []
             for row in rows:
                 others = sum(factor * value(x) for x, factor in row.terms.items() if x != term)
                 end = (row.bound - others) / row.terms[term]
@@ -101,13 +111,19 @@ class Elimination:
             if math.isfinite(end):
                 own.append(Row(f"the bounds of {term[1]}", {term: Fraction(sign)}, sign * Fraction(end)))
         own = _without_looser_ends(own, term)
-        if equation := min((row for row in own if row.is_equation), key=lambda row: len(row.terms), default=None):
+        equations = (row for row in own if row.is_equation)
+        equation = min(equations, key=lambda row: len(row.terms), default=None)
+        if equation:
             pairs = [(row, equation) for row in own if row is not equation]
         else:
-            pairs = [(a, b) for a in own if a.terms[term] > 0 for b in own if b.terms[term] < 0]
-        if len(pairs) > len(own) + _MOST_NEW_ROWS or sum(len(a.terms) + len(b.terms) for a, b in pairs) > _MOST_TERMS:
+            above = [row for row in own if row.terms[term] > 0]
+            below = [row for row in own if row.terms[term] < 0]
+            pairs = list(itertools.product(above, below))
+        terms = sum(len(first.terms) + len(second.terms) for first, second in pairs)
+        if len(pairs) > len(own) + _MOST_NEW_ROWS or terms > _MOST_TERMS:
             return
-        if len(self._rows) - len(numbers) + len(pairs) > 3 * len(self.task.conditions) + 10 * _MOST_NEW_ROWS:
+        rows_then = len(self._rows) - len(numbers) + len(pairs)
+        if rows_then > 3 * len(self.task.conditions) + 10 * _MOST_NEW_ROWS:
             return
         for number in numbers:
             for each in self._rows.pop(number).terms:
@@ -124,21 +140,38 @@ class Elimination:
         while numbers:
             found: dict[Term, list[Fraction]] = {}
             for row in map(self._rows.__getitem__, numbers):
-                known = [abs(k) * sizes.get(x, 1) for x, k in row.terms.items() if x[0] != "variable" or x in sizes]
-                has_switch = any(x[0] == "variable" and x[1] not in names for x in row.terms)
-                size = max(known, default=0 if has_switch else abs(row.bound))
-                for term in (x for x in row.terms if x[0] == "variable" and x[1] in names and x not in sizes and size):
-                    found.setdefault(term, []).append(size / abs(row.terms[term]))
-            sizes |= {term: power_of_ten(statistics.median_low(each)) for term, each in found.items()}
+                for term, size in _sizes_from(row, sizes, names).items():
+                    found.setdefault(term, []).append(size)
+            for term, candidates in found.items():
+                sizes[term] = power_of_ten(statistics.median_low(candidates))
             numbers = {number for term in found for number in self._rows_with[term]}
         self._scales = {name: sizes.get(("variable", name), Fraction(1)) for name in sorted(names)}
 
     def _condition(self, row: Row) -> Condition | None:
         if not row.terms:  # it always holds, or never
             holds = row.bound == 0 or (row.bound > 0 and not row.is_equation)
-            return None if holds else Condition(row.label, {("use", "units"): Fraction(1)}, None, Fraction(-1))
-        terms = {x: k * self._scales.get(x[1], 1) if x[0] == "variable" else k for x, k in row.terms.items()}
+            no_design = Condition(row.label, {("use", "units"): Fraction(1)}, None, Fraction(-1))
+            return None if holds else no_design
+        terms = {}
+        for term, factor in row.terms.items():
+            terms[term] = factor * self._scales.get(term[1], 1) if term[0] == "variable" else factor
         return Condition(row.label, terms, row.bound if row.is_equation else None, row.bound)
+
+
+def _sizes_from(row: Row, sizes: dict[Term, Fraction], names: set[str]) -> dict[Term, Fraction]:
+    """For the named variables without a size, the one at which they weigh as much as the rest."""
+    known = []
+    unknown = []
+    has_a_switch = False
+    for term, factor in row.terms.items():
+        if term[0] != "variable" or term in sizes:
+            known.append(abs(factor) * sizes.get(term, 1))
+        elif term[1] in names:
+            unknown.append(term)
+        else:
+            has_a_switch = True
+    size = max(known, default=0 if has_a_switch else abs(row.bound))
+    return {term: size / abs(row.terms[term]) for term in unknown} if size else {}
 
 
 def _with_a_variable_for_the_objective(task: Task) -> Task:

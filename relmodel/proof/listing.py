@@ -1,7 +1,8 @@
 """List each subsystem's configurations, as far as they can matter.
 
-Laws with a batch grow all their subsystems at once, one unit at a time. A fleet has a lister of its own, and the other
-laws give a table for each part.
+Laws with a batch grow all their subsystems at once, one unit at a time. A fleet has a lister of its
+own, and the other laws give a table for each part. Stopping early loses nothing, because the
+truncated option at the edge stands for all that would follow.
 """
 
 import math
@@ -12,18 +13,20 @@ import numpy as np
 
 from relmodel.basics import ceilings
 from relmodel.basics.clock import Clock
-from relmodel.errors import TooLargeError, quoted
 from relmodel.laws.base import Batch, Outlook
-from relmodel.proof.fleets import Fleet, Scope, list_fleet
+from relmodel.proof.dominance import undominated_parts
+from relmodel.proof.fleets import Fleet, Scope, list_fleet, too_large
 from relmodel.proof.menu import Configurations, Menu
-from relmodel.proof.ragged import hazards, spread, undominated
+from relmodel.proof.ragged import hazards, spread
 from relmodel.proof.unit_bounds import UnitBounds
 
-_FEW_PARTS = 40
+_OTHER_CELLS = 4  # that an option takes beside its rows
+_FIRST_SPARES = 8  # of a table
+_LONGER_TABLES = 16  # a table is short beside a mix of parts, so it may go this much deeper
 
 
 class Depth(NamedTuple):
-    """Listing stops where more units could remove less than `failure`, or after `spares` spare units.
+    """Listing stops where more units could remove less than `failure`, or after so many `spares`.
 
     Each is one number, or one for each subsystem.
     """
@@ -36,15 +39,29 @@ class _Layer(NamedTuple):
     """Configurations with the same number of units. Parts are added in the order of the list."""
 
     block: np.ndarray
-    last: np.ndarray  # the place, in the list of usable parts, of the part added last
+    last: np.ndarray  # the place, among the usable parts, of the one added last
     run: np.ndarray  # how many units of that part there are
-    activity: np.ndarray
-    best: np.ndarray  # the least hazard among the allowed configurations that lead here; NaN without any
+    activity: np.ndarray  # (rows, n)
+    best: np.ndarray  # the least hazard among the allowed ones that lead here; NaN without any
     state: np.ndarray  # the batch's
     node: np.ndarray
 
     def only(self, which: np.ndarray) -> "_Layer":
         return _Layer(*(each.take(which, axis=-1) for each in self))
+
+
+class _Listed(NamedTuple):
+    """Options for the menu, along the last axis."""
+
+    block: np.ndarray
+    q: np.ndarray
+    p: np.ndarray
+    activity: np.ndarray  # (shared rows, n)
+    truncated: np.ndarray
+    node: np.ndarray
+
+    def only(self, which: np.ndarray) -> "_Listed":
+        return _Listed(*(each.take(which, axis=-1) for each in self))
 
 
 def list_menu(
@@ -56,201 +73,284 @@ def list_menu(
     complete: bool = False,
     room: int = ceilings.ARRAY_CELLS,
 ) -> Menu:
-    """The options that fit the rows.
+    """The options that fit the rows. `room` is in array cells.
 
-    Unless `complete`, it leaves out configurations that another beats in every respect. Unless `relaxed`,
-    a truncated option has its own figures and stands for nothing else.
+    Unless `complete`, it leaves out configurations that another beats in every respect. Unless
+    `relaxed`, a truncated option has its own figures and stands for nothing else.
     """
-    lister = _Lister(unit_bounds, depth, relaxed, complete, room)
+    lister = _Lister(unit_bounds, depth, clock, relaxed, complete, room)
     for blocks, batch, offset in unit_bounds.rows.batches:
-        layer, units = lister.roots(blocks, batch, offset), 0
-        while len(layer.block):
-            clock.check()
-            part = lister.usable[layer.last] - offset[layer.block]
-            layer = lister.record(layer, batch.outlook(layer.state, part), units)
-            layer = lister.children(layer, batch, offset, units := units + 1)
+        lister.add_batch(blocks, batch, offset)
     for block in unit_bounds.rows.tabulated:
-        lister.tabulate(block, clock)
+        lister.add_tables(block)
     for block in unit_bounds.rows.fleets:
-        lister.add_fleet(block, clock)
+        lister.add_fleet(block)
     return lister.menu()
 
 
 class _Lister:
-    def __init__(self, unit_bounds: UnitBounds, depth: Depth, relaxed: bool, complete: bool, room: int) -> None:
-        self.bounds, self.rows, self.relaxed, self.room = unit_bounds, unit_bounds.rows, relaxed, room
-        rows = self.rows
-        # Where a row rewards more units, a configuration past its best may be the only feasible one.
-        # Nor can configurations be compared whose reliability is still to be chosen.
-        is_tuned = np.array([rows.problem.is_tuned and each.is_tuned for each in unit_bounds.subsystems])
-        self.may_prune = ~unit_bounds.rewarded & ~is_tuned & (not complete)
-        self.usable = np.arange(len(rows.block)) if complete else undominated_parts(unit_bounds)
-        self.ends = np.searchsorted(self.usable, rows.ends)
-        # A user's table is known only where it is listed, so no option there may be truncated.
-        tabulated = {term[1] for own in rows.figures for term in own if term[0] == "table"}
-        is_tabulated = np.array([name in tabulated for name in rows.problem.blocks])
-        # A subsystem that cannot affect the system needs no more than its fewest units, if its law allows those.
-        idle = [x for x in rows.problem.idle_blocks if self.may_prune[x] and not rows.laws[x].restricts_counts]
-        self.most_units = unit_bounds.most_units.copy()
-        self.most_units[idle] = np.minimum(self.most_units, unit_bounds.fewest)[idle]
+    def __init__(
+        self,
+        bounds: UnitBounds,
+        depth: Depth,
+        clock: Clock,
+        relaxed: bool,
+        complete: bool,
+        room: int,
+    ) -> None:
+        self.bounds = bounds
+        self.rows = rows = bounds.rows
+        self.clock = clock
+        self.relaxed = relaxed
         self.is_complete = complete
-        self.mixing_end = np.where(np.array([law.mixes for law in rows.laws])[rows.block], rows.ends[rows.block], 0)
-        for block in (block for block, law in enumerate(rows.laws) if law.restricts_counts):
-            law = rows.laws[block]
-            self.mixing_end[rows.span(block)] = [rows.starts[block] + law.mixing_end(x) for x in range(len(law.units))]
-        self.mixing_end = np.searchsorted(self.usable, self.mixing_end[self.usable])
-        self.fleets: dict[int, Fleet] = {}
-        self.depth = Depth(*(np.broadcast_to(each, rows.blocks) for each in depth))
+        self.room = room
+        is_tuned = np.array([rows.problem.is_tuned and x.is_tuned for x in bounds.subsystems])
+        # Where a row rewards more units, a configuration past its best may be the only one that
+        # fits. Nor can configurations be compared whose reliability is still to be chosen.
+        self.may_prune = ~bounds.rewarded & ~is_tuned & (not complete)
+        self.usable = np.arange(len(rows.block)) if complete else undominated_parts(rows)
+        self.ends = np.searchsorted(self.usable, rows.ends)
+        self.mixing_end = self._mixing_ends()
+        self.most_units = self._most_units()
+        self.depth = self._depth_by_block(depth, is_tuned)
         self.has_fixed = rows.fixed.any()
-        self.depth = Depth(
-            self.depth.failure * ~(is_tuned | is_tabulated),
-            np.where(is_tabulated, ceilings.UNITS, self.depth.spares),
-        )
         self.curve_of = np.full(len(rows.block), -1)
         self.curve_of[rows.curved] = np.arange(len(rows.curved))
-        self.curves = np.zeros((len(rows.curved), len(rows.slope), 1))
+        self.curves = np.zeros((len(rows.curved), len(rows.slope), 1))  # the last axis is by units
+
         self.listed = np.zeros(rows.blocks, dtype=int)
         self.nodes = 0
         self.tree: list[Configurations] = []
-        self.options: list[tuple[np.ndarray, ...]] = []
+        self.options: list[_Listed] = []
+        self.fleets: dict[int, Fleet] = {}
 
-    def roots(self, blocks: np.ndarray, batch: Batch, offset: np.ndarray) -> _Layer:
-        none, first = np.zeros(len(blocks), dtype=int), np.searchsorted(self.usable, self.rows.starts[blocks])
-        activity, state = (
-            np.zeros((len(self.rows.slope), len(blocks))),
-            batch.empty(self.usable[first] - offset[blocks]),
-        )
+    def _mixing_ends(self) -> np.ndarray:
+        """By usable part, the end of the usable ones that may follow it in a configuration."""
+        rows = self.rows
+        mixes = np.array([law.mixes for law in rows.laws])
+        ends = np.where(mixes, rows.ends, 0)[rows.block]
+        for block, law in enumerate(rows.laws):
+            if law.restricts_counts:
+                own = [law.mixing_end(part) for part in range(len(law.units))]
+                ends[rows.span(block)] = rows.starts[block] + np.array(own)
+        return np.searchsorted(self.usable, ends[self.usable])
+
+    def _most_units(self) -> np.ndarray:
+        """A subsystem that cannot affect the system needs no more than its fewest."""
+        most = self.bounds.most_units.copy()
+        for block in self.rows.problem.idle_blocks:
+            if self.may_prune[block] and not self.rows.laws[block].restricts_counts:
+                most[block] = min(most[block], self.bounds.fewest[block])
+        return most
+
+    def _depth_by_block(self, depth: Depth, is_tuned: np.ndarray) -> Depth:
+        """A user's table is known only where it is listed, so no option there is truncated."""
+        rows = self.rows
+        named = {term[1] for own in rows.figures for term in own if term[0] == "table"}
+        has_table = np.array([name in named for name in rows.problem.blocks])
+        failure = np.where(is_tuned | has_table, 0, depth.failure)
+        return Depth(failure, np.where(has_table, ceilings.UNITS, depth.spares))
+
+    def add_batch(self, blocks: np.ndarray, batch: Batch, offset: np.ndarray) -> None:
+        """`offset` is, by block, what to take from a part's number for its place in the batch."""
+        layer = self._roots(blocks, batch, offset)
+        units = 0
+        while len(layer.block):
+            self.clock.check()
+            part = self.usable[layer.last] - offset[layer.block]
+            layer = self._record(layer, batch.outlook(layer.state, part), units)
+            units += 1
+            layer = self._children(layer, batch, offset, units)
+
+    def _roots(self, blocks: np.ndarray, batch: Batch, offset: np.ndarray) -> _Layer:
+        first = np.searchsorted(self.usable, self.rows.starts[blocks])
+        none = np.zeros(len(blocks), dtype=int)
         return _Layer(
-            blocks, first, none, activity, none + np.nan, state, self._new_nodes(none - 1, self.usable[first], none)
+            block=blocks,
+            last=first,
+            run=none,
+            activity=np.zeros((len(self.rows.slope), len(blocks))),
+            best=np.full(len(blocks), np.nan),
+            state=batch.empty(self.usable[first] - offset[blocks]),
+            node=self._new_nodes(none - 1, self.usable[first], none),
         )
 
-    def record(self, layer: _Layer, outlook: Outlook, units: int) -> _Layer:
+    def _record(self, layer: _Layer, outlook: Outlook, units: int) -> _Layer:
         """Put the layer's allowed configurations on the menu, and return those worth extending."""
-        block, spares = layer.block, units - self.bounds.fewest[layer.block]
+        block = layer.block
+        spares = units - self.bounds.fewest[block]
+        is_allowed = spares >= 0
         hazard = hazards(outlook.q, outlook.p)
-        best = np.where(spares >= 0, np.fmin(layer.best, hazard), np.nan)
-        grows = (units < self.most_units[block]) & ~self._is_beaten(block, hazards(outlook.floor, outlook.hope), best)
-        is_truncated = grows & (spares >= 0) & self._is_at_edge(block, outlook, spares >= self.depth.spares[block])
-        is_worthwhile = (spares >= 0) & (is_truncated | ~self._is_beaten(block, hazard, layer.best))
+        best = np.where(is_allowed, np.fmin(layer.best, hazard), np.nan)
+        may_gain = ~self._is_beaten(block, hazards(outlook.floor, outlook.hope), best)
+        grows = (units < self.most_units[block]) & may_gain
+        is_at_edge = self._gains_little(block, outlook) | (spares >= self.depth.spares[block])
+        is_truncated = grows & is_allowed & is_at_edge
+        is_worthwhile = is_allowed & (is_truncated | ~self._is_beaten(block, hazard, layer.best))
         self._add_options(block, outlook, layer.activity, layer.node, is_truncated, is_worthwhile)
         return layer._replace(best=best).only(np.flatnonzero(grows & ~is_truncated))
 
-    def children(self, layer: _Layer, batch: Batch, offset: np.ndarray, units: int) -> _Layer:
+    def _children(self, layer: _Layer, batch: Batch, offset: np.ndarray, units: int) -> _Layer:
+        """Each with one more unit: of its last part, or of a later one."""
         rows = self.rows
-        choices = np.maximum((self.mixing_end[layer.last] if units > 1 else self.ends[layer.block]) - layer.last, 1)
         if units > ceilings.UNITS and len(layer.block):
-            raise self._too_large(layer.block[0], f"it may need more than {ceilings.UNITS:,} units")
-        self._require_room(np.bincount(layer.block, choices, rows.blocks).astype(int), len(layer.state))
-        owner, last = spread(layer.last, choices)
-        part, block = self.usable[last], layer.block[owner]
-        run = np.where(last == layer.last[owner], layer.run[owner] + 1, 1)
-        activity = layer.activity.take(owner, axis=1) + rows.slope.take(part, axis=1)
+            raise too_large(rows, layer.block[0], f"it may need more than {ceilings.UNITS:,} units")
+        ends = self.mixing_end[layer.last] if units > 1 else self.ends[layer.block]
+        choices = np.maximum(ends - layer.last, 1)
+        added = np.bincount(layer.block, choices, rows.blocks).astype(int)
+        self._require_room(added, len(layer.state))
+
+        parent, last = spread(layer.last, choices)
+        part = self.usable[last]
+        block = layer.block[parent]
+        run = np.where(last == layer.last[parent], layer.run[parent] + 1, 1)
+        activity = layer.activity.take(parent, axis=1) + rows.slope.take(part, axis=1)
         if self.has_fixed:
             activity += rows.fixed.take(part, axis=1) * (run == 1)
         if rows.curved:
             self._add_curves(activity, part, run)
-        kept = np.flatnonzero((run <= self.bounds.most[part]) & self._may_come_to_fit(block, activity))
+
         # A unit that never works only adds to the use, once the subsystem has its fewest.
-        kept = kept[
-            ~(self.may_prune[block] & (rows.modes.works[part] == 0) & (units > self.bounds.fewest[block]))[kept]
-        ]
-        owner, part, block, run = owner[kept], part[kept], block[kept], run[kept]
-        state = batch.plus(layer.state.take(owner, axis=1), part - offset[block], run == 1)
-        node = self._new_nodes(layer.node[owner], part, np.ones_like(part))
-        return _Layer(block, last[kept], run, activity.take(kept, axis=1), layer.best[owner], state, node)
+        is_useless = (rows.modes.works[part] == 0) & (units > self.bounds.fewest[block])
+        is_kept = (run <= self.bounds.most[part]) & ~(is_useless & self.may_prune[block])
+        kept = np.flatnonzero(is_kept & self._may_come_to_fit(block, activity))
+        parent, part, block, run = (each[kept] for each in (parent, part, block, run))
+        return _Layer(
+            block=block,
+            last=last[kept],
+            run=run,
+            activity=activity.take(kept, axis=1),
+            best=layer.best[parent],
+            state=batch.plus(layer.state.take(parent, axis=1), part - offset[block], run == 1),
+            node=self._new_nodes(layer.node[parent], part, np.ones_like(part)),
+        )
 
-    def add_fleet(self, block: int, clock: Clock) -> None:
-        rows, start = self.rows, self.rows.starts[block]
-        parts, (failure, spares) = [x - start for x in self._usable_in(block)], (each[block] for each in self.depth)
-        most = self.room / (len(rows.slope) + 4) - self.listed.sum() if self.is_complete else None
-        scope = Scope(parts, failure, spares, self.may_prune[block], self.relaxed, most and max(most, 1))
-        fleet = self.fleets[block] = list_fleet(self.bounds, block, scope, clock)
-        self.listed[block] += len(blocks := np.full(len(fleet.truncated), block))
-        node = self._new_nodes(0 * blocks - 1, 0 * blocks + start, 0 * blocks)
-        for part, units in enumerate(fleet.counts):
-            node[units > 0] = self._new_nodes(node[units > 0], 0 * blocks[units > 0] + start + part, units[units > 0])
+    def add_fleet(self, block: int) -> None:
+        rows = self.rows
+        start = rows.starts[block]
+        most_options = None
+        if self.is_complete:
+            most_options = max(self.room / self._cells_an_option - self.listed.sum(), 1)
+        scope = Scope(
+            parts=[part - start for part in self._usable_in(block)],
+            failure=self.depth.failure[block],
+            spares=self.depth.spares[block],
+            may_prune=self.may_prune[block],
+            relaxed=self.relaxed,
+            most_options=most_options,
+        )
+        fleet = self.fleets[block] = list_fleet(self.bounds, block, scope, self.clock)
+        count = len(fleet.truncated)
+        self.listed[block] += count
+        node = self._new_nodes(np.full(count, -1), np.full(count, start), np.zeros(count, int))
+        for part, units in enumerate(fleet.counts, start=start):
+            used = np.flatnonzero(units)
+            node[used] = self._new_nodes(node[used], np.full(len(used), part), units[used])
         shares = rows.shares if len(fleet.q) > 1 else np.ones(1)
+        q = shares @ fleet.q
+        p = shares @ fleet.p
         activity = fleet.activity[: rows.shared]
-        self.options.append((blocks, shares @ fleet.q, shares @ fleet.p, activity, fleet.truncated, node))
+        self.options.append(_Listed(np.full(count, block), q, p, activity, fleet.truncated, node))
 
-    def _usable_in(self, block: int) -> list[int]:
-        return self.usable[np.searchsorted(self.usable, self.rows.starts[block]) : self.ends[block]].tolist()
-
-    def tabulate(self, block: int, clock: Clock) -> None:
+    def add_tables(self, block: int) -> None:
         fewest = int(self.bounds.fewest[block])
         for part in self._usable_in(block):
             most = min(self.bounds.most[part], self.most_units[block])
             if most >= fewest:
-                self._tabulate_part(block, part, fewest, most, clock)
+                self._add_table(block, part, fewest, most)
 
-    def _tabulate_part(self, block: int, part: int, fewest: int, most: float, clock: Clock) -> None:
-        law, own = self.rows.laws[block], part - self.rows.starts[block]
-        # A table is short beside a mix of parts, and the need for spares scatters by the root of its mean.
-        useful = max(law.first_useful(own), fewest)
-        step = (16 if self.depth.failure[block] and not law.is_slow else 1) + 3 * math.sqrt(useful - fewest)
-        deepest, chunks = useful + step * self.depth.spares[block], []
-        first, last = fewest, min(useful + 8, most, deepest)
-        while True:
-            clock.check()
-            if last > law.most_units >= first - 1 and (last := law.most_units) < first:
-                raise self._too_large(block, f"it may need more than {law.most_units:,} units")
-            self._require_room((int(last) + 1 - first) * (np.arange(self.rows.blocks) == block), 4)
-            chunks.append(law.table(own, range(first, int(last) + 1)))
-            if last >= min(most, int(deepest)) or self._is_at_edge(block, chunks[-1], False).any():
-                break
-            first, last = int(last) + 1, min(last + (2 if law.is_slow else 8 + (last - useful) // 2), most, deepest)
-        outlook = Outlook(*map(np.concatenate, zip(*chunks, strict=True)))
+    def _usable_in(self, block: int) -> list[int]:
+        first = np.searchsorted(self.usable, self.rows.starts[block])
+        return self.usable[first : self.ends[block]].tolist()
+
+    def _add_table(self, block: int, part: int, fewest: int, most: float) -> None:
+        outlook = self._table(block, part, fewest, most)
         units = fewest + np.arange(len(outlook.q))
-        blocks, hazard = np.full(len(units), block), hazards(outlook.q, outlook.p)
+        blocks = np.full(len(units), block)
+        hazard = hazards(outlook.q, outlook.p)
         best = np.fmin.accumulate(hazard)
-        grows = (units < most) & ~self._is_beaten(blocks, hazards(outlook.floor, outlook.hope), best)
-        is_truncated = grows & self._is_at_edge(blocks, outlook, units == units[-1])
+        may_gain = ~self._is_beaten(blocks, hazards(outlook.floor, outlook.hope), best)
+        grows = (units < most) & may_gain
+        is_truncated = grows & (self._gains_little(blocks, outlook) | (units == units[-1]))
         is_reached = units <= units[np.argmax(is_truncated | ~grows)]
-        is_worthwhile = is_reached & (is_truncated | ~self._is_beaten(blocks, hazard, np.append(np.nan, best[:-1])))
+        is_beaten = self._is_beaten(blocks, hazard, np.append(np.nan, best[:-1]))
+        is_worthwhile = is_reached & (is_truncated | ~is_beaten)
         node = self._new_nodes(np.full(len(units), -1), np.full(len(units), part), units)
-        self._add_options(blocks, outlook, self.rows.activity_of(part, units), node, is_truncated, is_worthwhile)
+        activity = self.rows.activity_of(part, units)
+        self._add_options(blocks, outlook, activity, node, is_truncated, is_worthwhile)
+
+    def _table(self, block: int, part: int, fewest: int, most: float) -> Outlook:
+        """For one part, from its fewest units up to the edge. It is worked out in chunks."""
+        law = self.rows.laws[block]
+        own = part - self.rows.starts[block]
+        useful = max(law.first_useful(own), fewest)
+        step = _LONGER_TABLES if self.depth.failure[block] and not law.is_slow else 1
+        scatter = 3 * math.sqrt(useful - fewest)  # of the need for spares, around its mean
+        end = min(most, useful + (step + scatter) * self.depth.spares[block])
+        is_own = np.arange(self.rows.blocks) == block
+        chunks = []
+        first = fewest
+        last = int(min(useful + _FIRST_SPARES, end))
+        while True:
+            self.clock.check()
+            if last > law.most_units >= first - 1:
+                last = law.most_units
+                if last < first:
+                    raise too_large(self.rows, block, f"it may need more than {last:,} units")
+            self._require_room((last + 1 - first) * is_own, _OTHER_CELLS)
+            chunks.append(law.table(own, range(first, last + 1)))
+            if last >= int(end) or self._gains_little(block, chunks[-1]).any():
+                return Outlook(*map(np.concatenate, zip(*chunks, strict=True)))
+            more = 2 if law.is_slow else _FIRST_SPARES + (last - useful) // 2
+            first = last + 1
+            last = int(min(last + more, end))
 
     def menu(self) -> Menu:
         rows = self.rows
         if not self.options:  # no part leaves room for its fewest units
-            self._add_options(*self._nothing())
-        columns = [np.concatenate(each, axis=-1) for each in zip(*self.options, strict=True)]
-        order = np.argsort(columns[0], kind="stable")
-        block, q, p, activity, is_truncated, node = (each.take(order, axis=-1) for each in columns)
-        tree = Configurations(*map(np.concatenate, zip(*self.tree, strict=True)))
-        menu = Menu(rows, rows.blocks, rows.task.network, block, q, p, activity, is_truncated, node[None], tree)
-        if len(rows.shares) and not self.is_complete:
-            menu = replace(menu, by_level=(by_level := np.tile(menu.hazard, (len(rows.shares), 1))))
-            for each, fleet in self.fleets.items():
-                by_level[:, block == each] = hazards(fleet.q, fleet.p)
-        return menu.with_tight_rows() if self.bounds.rewarded.any() and menu.sizes.all() else menu
-
-    def _nothing(self) -> tuple[Any, ...]:
-        none, no = np.zeros(0, dtype=int), np.zeros(0, dtype=bool)
-        return (
-            none,
-            Outlook(*np.zeros((4, 0))),
-            np.zeros((len(self.rows.slope), 0)),
-            self._new_nodes(none, none, none),
-            no,
-            no,
+            none = np.zeros(0, dtype=int)
+            no_odds = np.zeros(0)
+            node = self._new_nodes(none, none, none)
+            activity = np.zeros((rows.shared, 0))
+            self.options.append(_Listed(none, no_odds, no_odds, activity, none > 0, node))
+        found = _Listed(*(np.concatenate(x, axis=-1) for x in zip(*self.options, strict=True)))
+        found = found.only(np.argsort(found.block, kind="stable"))
+        menu = Menu(
+            rows=rows,
+            blocks=rows.blocks,
+            diagram=rows.task.network,
+            block=found.block,
+            q=found.q,
+            p=found.p,
+            activity=found.activity,
+            truncated=found.truncated,
+            node=found.node[None],
+            tree=Configurations(*map(np.concatenate, zip(*self.tree, strict=True))),
         )
+        if len(rows.shares) and not self.is_complete:
+            by_level = np.tile(menu.hazard, (len(rows.shares), 1))
+            for block, fleet in self.fleets.items():
+                by_level[:, menu.block == block] = hazards(fleet.q, fleet.p)
+            menu = replace(menu, by_level=by_level)
+        if self.bounds.rewarded.any() and menu.sizes.all():
+            return menu.with_tight_rows()
+        return menu
 
     def _is_beaten(self, block: np.ndarray, hazard: np.ndarray, best: np.ndarray) -> np.ndarray:
         """`best` belongs to an allowed configuration with some of the same units.
 
-        Where no row rewards more units, that one uses no more of anything. So it can replace any that is not more
-        reliable, whatever the law.
+        Where no row rewards more units, that one uses no more of anything. So it can replace any
+        that is not more reliable, whatever the law.
         """
         return self.may_prune[block] & (hazard >= best)
 
-    def _is_at_edge(self, block: Any, outlook: Outlook, is_deep: Any) -> np.ndarray:
-        """Stopping here loses nothing, because a truncated option stands for all that would follow."""
-        return (np.maximum(outlook.q - outlook.floor, 0) < self.depth.failure[block]) | is_deep
+    def _gains_little(self, block: Any, outlook: Outlook) -> np.ndarray:
+        return np.maximum(outlook.q - outlook.floor, 0) < self.depth.failure[block]
 
     def _may_come_to_fit(self, block: np.ndarray, activity: np.ndarray) -> np.ndarray:
-        """Further units lower the activity by at most the drop, so what exceeds the room by more never fits."""
-        return (activity <= (self.bounds.room + self.bounds.drop).take(block, axis=1)).all(axis=0)
+        """Further units lower the activity by at most the drop."""
+        most = (self.bounds.room + self.bounds.drop).take(block, axis=1)
+        return (activity <= most).all(axis=0)
 
     def _add_options(
         self,
@@ -261,15 +361,16 @@ class _Lister:
         is_truncated: np.ndarray,
         is_worthwhile: np.ndarray,
     ) -> None:
-        q, p = outlook.q, outlook.p
+        q = outlook.q
+        p = outlook.p
         if self.relaxed and is_truncated.any():
-            q, p = np.where(is_truncated, outlook.floor, q), np.where(is_truncated, outlook.hope, p)
+            q = np.where(is_truncated, outlook.floor, q)
+            p = np.where(is_truncated, outlook.hope, p)
             activity = activity - self.bounds.drop.take(block, axis=1) * is_truncated
-        # The room is what the other subsystems leave at their least, so no feasible design needs more.
+        # The room is what the other subsystems leave at their least, so no design needs more.
         fits = (activity <= self.bounds.room.take(block, axis=1)).all(axis=0)
-        chosen = np.flatnonzero(is_worthwhile & fits & ~np.isnan(q))
-        columns = (block, q, p, activity[: self.rows.shared], is_truncated, node)
-        self.options.append(tuple(each.take(chosen, axis=-1) for each in columns))
+        found = _Listed(block, q, p, activity[: self.rows.shared], is_truncated, node)
+        self.options.append(found.only(np.flatnonzero(is_worthwhile & fits & ~np.isnan(q))))
 
     def _new_nodes(self, parent: np.ndarray, part: np.ndarray, units: np.ndarray) -> np.ndarray:
         self.tree.append(Configurations(parent, part, units))
@@ -277,44 +378,26 @@ class _Lister:
         return np.arange(self.nodes - len(parent), self.nodes)
 
     def _add_curves(self, activity: np.ndarray, part: np.ndarray, run: np.ndarray) -> None:
+        """Add what the newest unit adds to its part's formulas."""
         if run.max(initial=0) >= self.curves.shape[2]:
-            self.curves = np.array([self.rows.curve(each, 2 * run.max() + 8) for each in self.rows.curved])
+            most = 2 * run.max() + 8
+            self.curves = np.array([self.rows.curve(each, most) for each in self.rows.curved])
         which = np.flatnonzero(self.curve_of[part] >= 0)
-        curve, n = self.curve_of[part[which]], run[which]
+        curve = self.curve_of[part[which]]
+        n = run[which]
         activity[:, which] += (self.curves[curve, :, n] - self.curves[curve, :, n - 1]).T
 
+    @property
+    def _cells_an_option(self) -> int:
+        return len(self.rows.slope) + _OTHER_CELLS
+
     def _require_room(self, added: np.ndarray, state_rows: int) -> None:
+        """`added` is by block."""
         self.listed += added
+        cause = None
         if self.listed.max() > ceilings.CONFIGURATIONS:
-            raise self._too_large(self.listed.argmax(), f"it has more than {ceilings.CONFIGURATIONS:,} configurations")
-        if self.listed.sum() * (len(self.rows.slope) + 4) + added.sum() * state_rows > self.room:
-            raise self._too_large(self.listed.argmax(), "it has the most of too many configurations in all")
-
-    def _too_large(self, block: Any, cause: str) -> TooLargeError:
-        name = quoted(self.rows.problem.blocks[block])
-        return TooLargeError(f"subsystem {name}: {cause}. Lower max_units, or set mixing = false.")
-
-
-def undominated_parts(unit_bounds: UnitBounds) -> np.ndarray:
-    """The parts that no other of their subsystem can replace.
-
-    A part that is no worse in any of its law's traits, nor in any row, replaces another unit for unit in any design.
-    Formulas and fixed amounts are not compared.
-    """
-    rows = unit_bounds.rows
-    sizes = rows.ends - rows.starts
-    part, rival = spread(rows.starts[rows.block], np.where(sizes > _FEW_PARTS, 0, sizes)[rows.block])
-    keys = np.vstack([rows.traits, rows.slope])
-    keys[0, rows.curved] = keys[0, rows.fixed.any(axis=0)] = np.nan
-    keys[0, [index for index, each in enumerate(rows.parts if rows.problem.is_tuned else ()) if each.span]] = np.nan
-    is_no_worse, is_better = np.ones(len(part), dtype=bool), rival < part
-    for key in keys:
-        is_no_worse &= key[rival] <= key[part]
-        is_better |= key[rival] < key[part]
-    beaten = np.zeros(len(rows.block), dtype=bool)
-    beaten[part[is_no_worse & is_better]] = True
-    for block in np.flatnonzero(sizes > _FEW_PARTS).tolist():  # too many to compare in pairs
-        comparable = rows.starts[block] + np.flatnonzero(~np.isnan(keys[0, rows.span(block)]))
-        beaten[comparable] = True
-        beaten[comparable[undominated(keys[:, comparable])]] = False
-    return np.flatnonzero(~beaten)
+            cause = f"it has more than {ceilings.CONFIGURATIONS:,} configurations"
+        elif self.listed.sum() * self._cells_an_option + added.sum() * state_rows > self.room:
+            cause = "it has the most of too many configurations in all"
+        if cause:
+            raise too_large(self.rows, int(self.listed.argmax()), cause)

@@ -15,7 +15,10 @@ from relmodel.laws.base import Batch, Law, Modes
 from relmodel.problem.systems import Layout, Redundancy
 from relmodel.problem.task import Task
 from relmodel.proof.amounts import Amounts, common_step, formula_totals, power_of_ten
-from relmodel.proof.tolerances import ROUNDING
+from relmodel.proof.tolerances import COARSE_ROUNDING, ROUNDING
+
+_MOST_STEPS = 1e11  # in one amount; floats could not add up more of them exactly
+_VAST = 1e100  # a formula's total is cut to this, so that sums stay finite
 
 
 class ConstraintMatrix:
@@ -29,12 +32,15 @@ class ConstraintMatrix:
     """
 
     def __init__(self, task: Task, counted: Iterable[str] = ()) -> None:
-        self.task, self.problem = task, task.problem
+        self.task = task
+        self.problem = task.problem
         self.is_layout = isinstance(self.problem, Layout)
         self.has_total = task.objective.is_total
         sizes = np.array([len(columns) for columns in self.problem.columns])
-        self.blocks, self.ends = len(sizes), np.cumsum(sizes)
-        self.starts, self.block = self.ends - sizes, np.repeat(np.arange(len(sizes)), sizes)
+        self.blocks = len(sizes)
+        self.ends = np.cumsum(sizes)  # by block, of its columns
+        self.starts = self.ends - sizes
+        self.block = np.repeat(np.arange(len(sizes)), sizes)  # by column
         self.columns = [each for block in self.problem.distinct_columns for each in block]
         self.parts = [each.part for each in self.columns]  # in a layout, every position's columns repeat them
         self._index = {name: index for index, name in enumerate(self.problem.blocks)}
@@ -49,7 +55,7 @@ class ConstraintMatrix:
                 f"{height:,} conditions on {len(self.block):,} parts are more than can be held. "
                 "Use fewer rules that join several subsystems."
             )
-        self.slope = np.zeros((height, len(self.block)))
+        self.slope = np.zeros((height, len(self.block)))  # (rows, columns): what each unit adds
         self.fixed = np.zeros_like(self.slope)  # what a part adds once, if it is used at all
         installed = [each.installed for each in self.problem.stages]
         self.installed = np.repeat(installed, sizes) if any(installed) else None  # by part
@@ -104,7 +110,8 @@ class ConstraintMatrix:
             grouped.setdefault(law.batch_key, []).append(block)
         batches = []
         for blocks in (np.array(each) for key, each in grouped.items() if key is not None):
-            laws, offset = [self.laws[block] for block in blocks.tolist()], np.zeros(self.blocks, dtype=int)
+            laws = [self.laws[block] for block in blocks.tolist()]
+            offset = np.zeros(self.blocks, dtype=int)
             offset[blocks] = self.ends[blocks] - np.cumsum((self.ends - self.starts)[blocks])
             batches.append((blocks, laws[0].batch(laws), offset))
         return batches
@@ -155,7 +162,8 @@ class ConstraintMatrix:
         rows, columns = np.nonzero(self.variable_slope)
         place = np.arange(len(rows)) - np.searchsorted(rows, rows)
         shape = (self.shared, place.max(initial=-1) + 1)
-        variables, slopes = np.zeros(shape, dtype=int), np.zeros(shape)
+        variables = np.zeros(shape, dtype=int)
+        slopes = np.zeros(shape)
         variables[rows, place] = columns
         slopes[rows, place] = self.variable_slope[rows, columns]
         return variables, slopes
@@ -199,11 +207,9 @@ class ConstraintMatrix:
     def activity_of(self, part: int, units: np.ndarray, *, tuned: bool = True) -> np.ndarray:
         """By row, the activity of each of these numbers of one part's units."""
         activity = self.slope[:, part, None] * units + self.fixed[:, part, None] * (units > 0)
-        return (
-            activity + self.curve(part, int(units.max()), tuned=tuned)[:, units]
-            if part in self._curved_set
-            else activity
-        )
+        if part in self._curved_set:
+            activity += self.curve(part, int(units.max()), tuned=tuned)[:, units]
+        return activity
 
     @cached_property
     def _curved_set(self) -> set[int]:
@@ -214,27 +220,35 @@ class ConstraintMatrix:
 
         A formula in a reliability that is a decision adds the least that it can, or nothing unless `tuned`.
         """
-        table, free = np.zeros((len(self.slope), most + 1)), 0 if self.installed is None else self.installed[part]
-        n = np.arange(1.0, most + 1 - free)
+        table = np.zeros((len(self.slope), most + 1))
+        installed = 0 if self.installed is None else self.installed[part]
+        bought = np.arange(1.0, most + 1 - installed)
+        with_bought = table[:, 1 + installed :]
         for resource, factors in self.use_factors.items():
+            by_row = factors[:, None]
+            text = self.parts[part].use.get(resource)
             if self.parts[part].tuned_formula(resource):
-                least, greatest = self._range_of(part, resource, n) if tuned else (0 * n, 0 * n)
-                table[:, 1 + free :] += factors[:, None] * np.where(factors[:, None] > 0, least, greatest)
-            elif isinstance(text := self.parts[part].use.get(resource), str):
-                totals = formula_totals(text, n, self.parts[part].best_reliability)
-                is_negative = totals < -1e-9 * float(self.amounts.typical(resource))
-                table[:, 1 + free :] += factors[:, None] * np.where(is_negative, np.nan, np.minimum(totals, 1e100))
+                if tuned:
+                    least, greatest = self._range_of(part, resource, bought)
+                    with_bought += by_row * np.where(by_row > 0, least, greatest)
+            elif isinstance(text, str):
+                totals = formula_totals(text, bought, self.parts[part].best_reliability)
+                is_negative = totals < -COARSE_ROUNDING * float(self.amounts.typical(resource))
+                with_bought += by_row * np.where(is_negative, np.nan, np.minimum(totals, _VAST))
             elif (tally := self.amounts.tally(part, resource)).curve:
-                table += factors[:, None] * np.minimum(tally.table(most), 1e100)
+                table += by_row * np.minimum(tally.table(most), _VAST)
         return table
 
     def _range_of(self, part: int, resource: str, n: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        span, tuned = self.parts[part].span, self.parts[part].tuned_formula(resource)
+        """By count, bounds on a formula over the whole range of reliability."""
+        span = self.parts[part].span
+        formula = self.parts[part].tuned_formula(resource)
         assert span
-        assert tuned
+        assert formula
         r = np.linspace(span.min, span.max, 17)[:, None]
-        low, high = tuned.between(n=(n, n), r=(np.nextafter(r[:-1], 0), np.nextafter(r[1:], 1)))
-        return np.clip(low + 0 * n, 0, 1e100).min(axis=0), np.clip(high + 0 * n, 0, 1e100).max(axis=0)
+        low, high = formula.between(n=(n, n), r=(np.nextafter(r[:-1], 0), np.nextafter(r[1:], 1)))
+        least = np.clip(low + 0 * n, 0, _VAST).min(axis=0)
+        return least, np.clip(high + 0 * n, 0, _VAST).max(axis=0)
 
     def _split(self) -> tuple[list[tuple[Linear, Fraction | None]], dict[int, list[tuple[Linear, Fraction]]]]:
         shared: list[tuple[Linear, Fraction | None]] = []
@@ -256,32 +270,33 @@ class ConstraintMatrix:
         self, row: int, columns: slice, terms: Linear, bound: Fraction | None
     ) -> tuple[float, Fraction | None, Fraction]:
         """Write one row's coefficients. Return its bound, its step, and the unit in which it counts."""
-        steps = [self._step(term, factor) for term, factor in terms.items()]
-        is_priced = bound is None and self.task.objective.failure_price  # then the total is no multiple of anything
-        step = None if None in steps or is_priced else common_step(filter(None, steps))
-        sizes = {
-            x: abs(float(factor)) * (self.amounts.largest(x[1]) if x[0] == "use" else 1)
-            for x, factor in terms.items()
-            if not is_figure(x)
-        }
-        size = max(sizes.values(), default=0)
+        on_units = (self._largest(x, k) for x, k in terms.items() if not is_figure(x))
+        size = max(on_units, default=0)
         refund = size * (0 if self.installed is None else float(self.installed.sum()))
-        if step and max(size, refund / 1e4) / step > 1e11:
+        steps = [self._step(term, factor) for term, factor in terms.items()]
+        is_priced = bound is None and self.task.objective.failure_price  # so it has no steps
+        step = None if None in steps or is_priced else common_step(filter(None, steps))
+        if step and max(size, refund / 1e4) / step > _MOST_STEPS:
             step = None
-        typical = [
-            abs(x) * (self.amounts.typical(term[1]) if term[0] == "use" else 1)
-            for term, x in terms.items()
-            if term[0] != "variable"
-        ]
+        typical = (self._typical(x, k) for x, k in terms.items() if x[0] != "variable")
         unit = step or power_of_ten(max(typical, default=size))
         for term, factor in terms.items():
             self._add(row, term, float(factor / unit), bool(step))
         if step:
             self.slope[row, columns] = np.rint(self.slope[row, columns])
             self.fixed[row, columns] = np.rint(self.fixed[row, columns])
-        if bound is None or step:
-            return math.inf if bound is None else float(bound // unit), step, unit
-        return float(bound / unit) + ROUNDING * max(abs(float(bound)), size, refund / 1e3) / unit, step, unit
+        if bound is None:
+            return math.inf, step, unit
+        if step:
+            return float(bound // unit), step, unit
+        rounding = ROUNDING * max(abs(float(bound)), size, refund / 1e3)
+        return float(bound / unit) + rounding / unit, step, unit
+
+    def _largest(self, term: Term, factor: Fraction) -> float:
+        return abs(float(factor)) * (self.amounts.largest(term[1]) if term[0] == "use" else 1)
+
+    def _typical(self, term: Term, factor: Fraction) -> Fraction:
+        return abs(factor) * (self.amounts.typical(term[1]) if term[0] == "use" else 1)
 
     def _add(self, row: int, term: Term, factor: float, is_whole: bool) -> None:
         if term[0] == "use":
@@ -299,10 +314,19 @@ class ConstraintMatrix:
         elif term[0] == "units":
             self.slope[row, self.span(self._index[term[1]])] += factor
         else:
-            columns = self.problem.columns[block := self._index[term[1]]]
-            names = [(x.setting or {}).get("vote") if term[0] == "voted" else x.part.name for x in columns]
-            own = [self.starts[block] + index for index, name in enumerate(names) if name == term[2]]
-            (self.fixed if term[0] == "stocked" else self.slope)[row, own] += factor
+            entries = self.fixed if term[0] == "stocked" else self.slope
+            entries[row, self._columns_of(term)] += factor
+
+    def _columns_of(self, term: Term) -> list[int]:
+        """Those of one part in a block, or of one vote."""
+        kind, name, wanted = term
+        block = self._index[name]
+        found = []
+        for index, column in enumerate(self.problem.columns[block], start=self.starts[block]):
+            own = (column.setting or {}).get("vote") if kind == "voted" else column.part.name
+            if own == wanted:
+                found.append(index)
+        return found
 
     @cached_property
     def shelf_costs(self) -> np.ndarray:

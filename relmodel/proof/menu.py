@@ -49,20 +49,23 @@ class Menu:
 
     @cached_property
     def hazard(self) -> np.ndarray:
-        return self.by_level[0] if self.by_level is not None and len(self.by_level) == 1 else hazards(self.q, self.p)
+        if self.by_level is not None and len(self.by_level) == 1:
+            return self.by_level[0]
+        return hazards(self.q, self.p)
 
     @property
     def sizes(self) -> np.ndarray:
         return np.diff(self.starts, append=len(self.block))
 
     def spans(self) -> list[slice]:
-        return [
-            slice(start, start + size) for start, size in zip(self.starts.tolist(), self.sizes.tolist(), strict=True)
-        ]
+        ends = self.starts + self.sizes
+        return list(map(slice, self.starts.tolist(), ends.tolist()))
 
     def only(self, options: np.ndarray) -> "Menu":
-        fields = {key: getattr(self, key)[..., options] for key in ("block", "q", "p", "activity", "truncated", "node")}
-        return replace(self, **fields, by_level=None if self.by_level is None else self.by_level[:, options])
+        by_option = ("block", "q", "p", "activity", "truncated", "node")
+        kept = {key: getattr(self, key)[..., options] for key in by_option}
+        by_level = None if self.by_level is None else self.by_level[:, options]
+        return replace(self, **kept, by_level=by_level)
 
     def undominated(self) -> "Menu":
         """Without the options that another matches or beats in reliability and in every row.
@@ -70,8 +73,11 @@ class Menu:
         A structure is monotone, so the other can take its place in any design.
         """
         hazard = self.hazard if self.by_level is None else self.by_level
-        keys = np.vstack([hazard, self.activity, *([self.truncated] if self.truncated.any() else [])])
-        return self.only(np.concatenate([span.start + undominated(keys[:, span]) for span in self.spans()]))
+        keys = np.vstack([hazard, self.activity])
+        if self.truncated.any():
+            keys = np.vstack([keys, self.truncated])
+        kept = [span.start + undominated(keys[:, span]) for span in self.spans()]
+        return self.only(np.concatenate(kept))
 
     def with_tight_rows(self) -> "Menu":
         """Raise each activity that is lower than its row can ever need, as a truncated option's may be.
@@ -83,21 +89,27 @@ class Menu:
         lower, upper = rows.variable_bounds
         worst = highest.sum(axis=1) - lowest(-rows.variable_slope, lower, upper).sum(axis=1)
         overdraft = np.minimum(np.where(np.isinf(rows.bound), 0, rows.bound) - worst, 0)
-        needed = (overdraft - rounding_room(highest, overdraft, np.arange(self.blocks)))[:, None] + highest
+        overdraft = overdraft - rounding_room(highest, overdraft, np.arange(self.blocks))
+        needed = overdraft[:, None] + highest
         needed[np.isinf(rows.bound) | np.array([*map(bool, rows.figures)], dtype=bool)] = -np.inf
         # Sums lose the other options' digits beside such a figure, which a steep formula gives.
         swamps = self.activity < -1e3 * (np.abs(needed) + np.abs(rows.bound)[:, None])[:, self.block]
-        low = (self.truncated | swamps) & (self.activity < 0)
-        return replace(self, activity=np.where(low, np.maximum(self.activity, needed[:, self.block]), self.activity))
+        is_low = (self.truncated | swamps) & (self.activity < 0)
+        raised = np.maximum(self.activity, needed[:, self.block])
+        return replace(self, activity=np.where(is_low, raised, self.activity))
 
     def _additions(self, options: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The nodes on the way to these options, and which of the options each belongs to."""
-        owner, node = np.tile(np.arange(len(options)), len(self.node)), self.node[:, options].ravel()
-        owners, nodes = [owner[:0]], [node[:0]]
-        while (is_node := node >= 0).any():
-            owners.append(owner := owner[is_node])
-            nodes.append(node[is_node])
-            node = self.tree.parent[nodes[-1]]
+        owner = np.tile(np.arange(len(options)), len(self.node))
+        node = self.node[:, options].ravel()
+        owners = [owner[:0]]
+        nodes = [node[:0]]
+        while node.max(initial=-1) >= 0:
+            owner = owner[node >= 0]
+            node = node[node >= 0]
+            owners.append(owner)
+            nodes.append(node)
+            node = self.tree.parent[node]
         return np.concatenate(nodes), np.concatenate(owners)
 
     def counts(self, options: np.ndarray) -> np.ndarray:
@@ -117,7 +129,9 @@ class Menu:
 
     def designs(self, choices: np.ndarray) -> Iterator[Design]:
         """One for each row of options, where a block is one subsystem."""
-        rows, entries, settings = self.rows, defaultdict[int, dict[str, int]](dict), {}
+        rows = self.rows
+        entries: dict[int, dict[str, int]] = defaultdict(dict)  # by option
+        settings = {}
         used = np.unique(choices)
         for at, part, n in self.only(used).count_table().T.tolist():
             entries[int(used[at])][rows.parts[part].name] = n

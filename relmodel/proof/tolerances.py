@@ -27,3 +27,11 @@ FLOOR_SHARE = 1e-10
 HUGE = 1e300
 # A finite stand-in for the hazard of a block that cannot work.
 LOST = float(evaluator.LOST)
+# An unreliability is raised to this before it is a divisor, or a scale.
+LEAST_SCALE = 1e-290
+# The relative room for the product of a few prices and capacities.
+PRICE_ROUNDING = 1e-14
+# The relative room where a linear program or a long sum has had a part in a figure.
+COARSE_ROUNDING = 1e-9
+# No amount that a user may write is larger, so it keeps an option from being a least one.
+BEYOND_ANY_AMOUNT = 1e30

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from rich.cells import cell_len, set_cell_size
 
 from relmodel.errors import visible
-from relmodel.report.network_drawing import Network, network_drawing
+from relmodel.report.network_drawing import NetworkDrawing, network_drawing
 from relmodel.report.routing import Point, route
 
 MOST_BOXES = 1000
@@ -50,11 +50,11 @@ class Graph(NamedTuple):
 
 class Drawing(NamedTuple):
     boxes: dict[str, Box]
-    layout: Frame | Graph | Network | str
+    layout: Frame | Graph | NetworkDrawing | str
 
 
 def block_diagram(drawing: Drawing) -> str:
-    if isinstance(layout := drawing.layout, Network):
+    if isinstance(layout := drawing.layout, NetworkDrawing):
         return network_drawing(layout)
     boxes = (
         (len(layout.edges) if layout.has_links else len(drawing.boxes)) if isinstance(layout, Graph) else _count(layout)

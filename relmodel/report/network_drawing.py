@@ -17,12 +17,12 @@ class Link(NamedTuple):
     share: float  # of the failures
 
 
-class Network(NamedTuple):
+class NetworkDrawing(NamedTuple):
     links: list[Link]
     terminals: tuple[str, ...]
 
 
-def network_drawing(network: Network) -> str:
+def network_drawing(network: NetworkDrawing) -> str:
     taken = [each for each in network.links if each.units]
     places, size = _places(network, taken)
     largest, lines, labels, seen = max([each.share for each in taken], default=0) or 1, [], [], list[set[str]]()
@@ -53,7 +53,7 @@ def network_drawing(network: Network) -> str:
     )
 
 
-def _places(network: Network, taken: list[Link]) -> tuple[dict[str, tuple[float, float]], float]:
+def _places(network: NetworkDrawing, taken: list[Link]) -> tuple[dict[str, tuple[float, float]], float]:
     """In a square, and its side."""
     import networkx as nx
 

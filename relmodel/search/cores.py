@@ -11,14 +11,16 @@ from relmodel.proof.ledger import Proof
 from relmodel.proof.menu import Menu
 from relmodel.search.choices import Choices
 from relmodel.search.merging import condensed
-from relmodel.search.network import Search
+from relmodel.search.network import NetworkSearch
 
-_SMALL_CORE, _MOST_NODES = 40, 200_000  # options beyond one a block; nodes of the search
-_MARGIN, _MOST_NEAR = 0.01, 200
+_SMALL_CORE = 40  # options beyond one a block, which a MILP solves at once
+_MOST_NODES = 200_000
+_MARGIN = 0.01  # the share by which a design may be worse, and still be left to the MILP
+_MOST_NEAR = 200  # designs, after which the margin closes
 
 
 class Core(NamedTuple):
-    """Some of a menu's options, those of some good designs too, and a bound on the designs that use any other."""
+    """Some of a menu's options, and some good designs. `outside` bounds all that use any other."""
 
     options: np.ndarray
     designs: list[Design]
@@ -26,34 +28,42 @@ class Core(NamedTuple):
 
 
 def network_core(menu: Menu, proof: Proof, may_search: bool) -> Core:
-    """The options that the bounds at the root leave. If those are many, a search may find the designs near the best."""
-    choices = _NearBest(menu, proof, margin=0.0, may_offer=may_search)
-    core = Core(Search(choices).options_left(), [], choices.closed)
-    if not may_search or proof.task.variables or len(core.options) <= menu.blocks + _SMALL_CORE:
+    """The options that the root's bounds leave; or, if those are many, the designs near the best."""
+    at_root = _NearBest(menu, proof, margin=0.0, may_offer=may_search)
+    core = Core(NetworkSearch(at_root).options_left(), [], at_root.closed)
+    is_small = len(core.options) <= menu.blocks + _SMALL_CORE
+    if is_small or not may_search or proof.task.variables:
         return core
-    choices = _NearBest(condensed(menu.rows.problem.modules, menu, proof.clock), proof, _MARGIN, may_offer=True)
+    merged = condensed(menu.rows.problem.modules, menu, proof.clock)
+    choices = _NearBest(merged, proof, _MARGIN, may_offer=True)
     try:
-        is_complete = Search(choices).run(_MOST_NODES)
+        is_complete = NetworkSearch(choices).run(_MOST_NODES)
     except StoppedError:
-        Choices.report(choices, min(choices.pending, *choices.near.keys(), math.inf))
+        Choices.report(choices, min([choices.pending, *choices.near]))
         raise
     if not is_complete:
         return core
-    near = [design for value, designs in sorted(choices.near.items()) if value <= choices.ceiling for design in designs]
-    return Core(np.zeros(0, dtype=int), near, math.nextafter(choices.ceiling, math.inf))
+    outside = math.nextafter(choices.ceiling, math.inf)
+    return Core(np.zeros(0, dtype=int), choices.near_designs(), outside)
 
 
 class _NearBest(Choices):
-    """It collects the designs within a margin of the best, and leaves the proof among those to the MILP."""
+    """It collects the designs within a margin of the best, and leaves the proof to the MILP."""
 
     def __init__(self, menu: Menu, proof: Proof, margin: float, may_offer: bool) -> None:
         super().__init__(menu, proof)
-        self.margin, self.may_offer, self.pending = margin * (not self.minimizes), may_offer, 0.0
-        self.near: dict[float, list[Design]] = {}
+        self.margin = 0.0 if self.minimizes else margin
+        self.may_offer = may_offer
+        self.pending = 0.0
+        self.near: dict[float, list[Design]] = {}  # by value
 
     @property
     def ceiling(self) -> float:
-        return self.proof.ceiling * (1 + self.margin * bool(self.proof.best))
+        return self.proof.ceiling * (1 + self.margin) if self.proof.best else self.proof.ceiling
+
+    def near_designs(self) -> list[Design]:
+        values = sorted(value for value in self.near if value <= self.ceiling)
+        return [design for value in values for design in self.near[value]]
 
     def report(self, pending: float) -> None:
         self.pending = pending
@@ -61,6 +71,7 @@ class _NearBest(Choices):
     def take(self, chosen: np.ndarray, value: float, is_leaf: bool) -> None:
         if is_leaf:
             self.near.setdefault(value, []).append(self.menu.design(chosen))
-            self.margin *= sum(len(each) for key, each in self.near.items() if key <= self.ceiling) < _MOST_NEAR
+            if len(self.near_designs()) >= _MOST_NEAR:
+                self.margin = 0.0
         if self.may_offer and value <= self.proof.ceiling:
             super().take(chosen, value, is_leaf)

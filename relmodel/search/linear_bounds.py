@@ -1,14 +1,15 @@
-"""Bounds on Q over sets of options that are sums over the blocks, and prices that make the rows part of them.
+"""Bounds on Q that are sums over the blocks, and multipliers that make the rows part of them.
 
-Hold p = 1 - q apart from q. Q(q, p) is then a polynomial without negative coefficients, and linear in each variable.
-Each block's open options run from a best, b, to a worst, w. With F and A the value and the slopes by q at (q_w, p_w),
-and G, C and D the value and the slopes by q and by p at (q_b, p_w), every design in the sets has
+Hold p = 1 - q apart from q. Q(q, p) is then a polynomial without negative coefficients, and linear
+in each variable. Each block's open options run from a best, b, to a worst, w. Let F and A be the
+value and the slopes by q at (q_w, p_w), and G, C and D the value and the slopes by q and by p at
+(q_b, p_w). Gains overlap and losses reinforce each other, so every design in the sets has
 
-    Q >= F - sum A (q_w - q) + sum D (p - p_w)      gains overlap, so adding them up overstates them
-    Q >= G + sum C (q - q_b) + sum D (p - p_w)      losses reinforce each other, so adding them up understates them
+    Q >= F - sum A (q_w - q) + sum D (p - p_w)
+    Q >= G + sum C (q - q_b) + sum D (p - p_w)
 
-These two are strong where one more unit is worth a factor of 100, as in fault trees. A tangent on ln Q is stronger
-where menus are long. Arrays here have a row for each node of a search, and a column for each option or block.
+These two are strong where one more unit is worth a factor of 100, as in fault trees. A tangent on
+ln Q is stronger where menus are long.
 """
 
 from typing import NamedTuple
@@ -17,99 +18,121 @@ import numpy as np
 
 from formulations.lifting import lifted
 from relmodel.proof.ragged import greatest, least
+from relmodel.proof.tolerances import DIAGRAM_ROUNDING, TINY
 from relmodel.structure.diagram import Diagram
 
-_ROUNDING = 1e-13  # of the sums, which may be far larger than their differences
+LEAST_LOG_PRICE = -680  # the exponential of anything less would be 0
+_GREATEST_LOG_PRICE = 40
+_LOG_ROUNDING = 1e-11  # what a sum of logarithms, each of up to 700, may lose
+_LOG_OF_NOTHING = -2000  # below the logarithm of any float
+_HOPELESS = -3  # an ln p that is lower would drag a tangent's point far from the good options
 
 
 class LinearBound(NamedTuple):
-    """A bound on a design: the constant, and each block's option's height. A closed option's is infinite."""
+    """A design's Q is at least the constant, plus the heights of its options."""
 
-    constant: np.ndarray
-    heights: np.ndarray
+    constant: np.ndarray  # (nodes,)
+    heights: np.ndarray  # (nodes, options); infinite where an option is closed
 
 
 class Corners(NamedTuple):
     from_worst: LinearBound
     from_best: LinearBound
-    doubt: np.ndarray  # by block: how far the two may be apart on its account
+    disagreement: np.ndarray  # (nodes, blocks): how far the two may be apart on its account
 
 
 class Options(NamedTuple):
-    """Those of the blocks that have a choice. `places` are those blocks in the diagram, and `odds` has all blocks'."""
+    """Those of the blocks that have a choice."""
 
     diagram: Diagram
-    odds: np.ndarray
-    places: np.ndarray
-    block: np.ndarray
-    starts: np.ndarray
-    q: np.ndarray
-    p: np.ndarray
+    odds: np.ndarray  # (q and p, all blocks of the diagram)
+    places: np.ndarray  # (blocks,): their numbers in the diagram
+    block: np.ndarray  # (options,)
+    starts: np.ndarray  # (blocks,)
+    q: np.ndarray  # (options,)
+    p: np.ndarray  # (options,)
 
     def with_fixed(self, q: np.ndarray, p: np.ndarray) -> np.ndarray:
-        """Every block's q and p, as the diagram takes them."""
+        """From (nodes, blocks) each, to (q and p, all blocks, nodes), as the diagram takes them."""
         odds = np.repeat(self.odds[:, :, None], len(q), axis=2)
-        odds[0, self.places], odds[1, self.places] = q.T, p.T
+        odds[0, self.places] = q.T
+        odds[1, self.places] = p.T
         return odds
 
     def logs(self, floor: float) -> np.ndarray:
-        """ln q and ln p by option. Raising every q as this does adds at most `floor` to Q."""
-        return np.log([np.maximum(self.q, floor / len(self.starts)), np.maximum(self.p, 1e-300)])
+        """(ln q and ln p, options). Raising every q as this does adds at most `floor` to Q."""
+        return np.log([np.maximum(self.q, floor / len(self.starts)), np.maximum(self.p, TINY)])
 
     def mean(self, weights: np.ndarray, logs: np.ndarray) -> np.ndarray:
-        """A point among the options. Hopeless ones must not drag it far away."""
-        features = np.array([logs[0], np.maximum(logs[1], -3), np.ones(logs.shape[1])])
+        """From weights (nodes, options) to a point (nodes, ln q and ln p, blocks)."""
+        features = np.array([logs[0], np.maximum(logs[1], _HOPELESS), np.ones(logs.shape[1])])
         sums = np.add.reduceat(weights[:, None] * features, self.starts, axis=2)
         return sums[:, :2] / sums[:, 2:]
 
     def tangent(self, is_open: np.ndarray, point: np.ndarray, logs: np.ndarray) -> tuple[LinearBound, np.ndarray]:
-        """A bound on ln Q, which is convex in ln q and ln p, and its slopes by ln q.
-
-        `point` has those two by node and block, and `logs` has them by option.
-        """
-        u, v = point[:, 0], point[:, 1]
-        log_failure, a, b = self.diagram.tangent(*self.with_fixed(np.exp(u), np.exp(v)))
-        a, b = a[self.places].T, b[self.places].T
-        heights = lifted(a, b, logs[0], logs[1], self.block)
-        lowest = least(heights := np.where(is_open, heights, np.inf), self.starts)
-        constant = np.maximum(log_failure, -2000) + (lowest - a * u - b * v).sum(axis=1)
-        return LinearBound(constant - 1e-11, heights - lowest[:, self.block]), a
+        """A bound on ln Q, which is convex in ln q and ln p; and its slopes by ln q."""
+        u = point[:, 0]
+        v = point[:, 1]
+        log_failure, by_u, by_v = self.diagram.tangent(*self.with_fixed(np.exp(u), np.exp(v)))
+        by_u = by_u[self.places].T
+        by_v = by_v[self.places].T
+        heights = np.where(is_open, lifted(by_u, by_v, logs[0], logs[1], self.block), np.inf)
+        lowest = least(heights, self.starts)
+        constant = np.maximum(log_failure, _LOG_OF_NOTHING)
+        constant = constant + (lowest - by_u * u - by_v * v).sum(axis=1)
+        return LinearBound(constant - _LOG_ROUNDING, heights - lowest[:, self.block]), by_u
 
     def at_best(self, is_open: np.ndarray) -> np.ndarray:
-        """By option, Q with every other block at its best. A structure is monotone, so no design with it has less."""
-        q, p = least(np.where(is_open, self.q, 2), self.starts), greatest(is_open * self.p, self.starts)
+        """(nodes, options): Q with every other block at its best.
+
+        A structure is monotone, so no design with that option has less.
+        """
+        q = self._least_open(is_open, self.q)
+        p = greatest(is_open * self.p, self.starts)
         failure, by_q, by_p = self.diagram.slopes(*self.with_fixed(q, p))
-        by_q, by_p = by_q[self.places].T[:, self.block], by_p[self.places].T[:, self.block]
-        changes = by_q * (self.q - q[:, self.block]), by_p * (self.p - p[:, self.block])
-        return (failure[:, None] + changes[0]) * (1 - _ROUNDING) + changes[1] * (1 + _ROUNDING)
+        rise = by_q[self.places].T[:, self.block] * (self.q - q[:, self.block])
+        fall = by_p[self.places].T[:, self.block] * (self.p - p[:, self.block])
+        return (failure[:, None] + rise) * (1 - DIAGRAM_ROUNDING) + fall * (1 + DIAGRAM_ROUNDING)
 
     def corners(self, is_open: np.ndarray) -> Corners:
-        nodes, block = len(is_open), self.block
-        q_best, q_worst = least(np.where(is_open, self.q, 2), self.starts), greatest(is_open * self.q, self.starts)
-        p_worst = least(np.where(is_open, self.p, 2), self.starts)
-        values, by_q, by_p = self.diagram.slopes(
-            *self.with_fixed(np.vstack([q_worst, q_best]), np.vstack([p_worst] * 2))
-        )
-        (a, c), d = np.split(by_q[self.places].T, 2), by_p[self.places, nodes:].T
-        rise = np.where(is_open, d[:, block] * (self.p - p_worst[:, block]), np.inf)
-        above, spread = self.q - q_best[:, block], q_worst - q_best
+        """The two bounds at the top of this file, from one pass over the diagram."""
+        q_best = self._least_open(is_open, self.q)
+        q_worst = greatest(is_open * self.q, self.starts)
+        p_worst = self._least_open(is_open, self.p)
+        both = self.with_fixed(np.vstack([q_worst, q_best]), np.vstack([p_worst, p_worst]))
+        values, by_q, by_p = self.diagram.slopes(*both)
+        f, g = np.split(values, 2)
+        a, c = np.split(by_q[self.places].T, 2)
+        _, d = np.split(by_p[self.places].T, 2)
+
+        block = self.block
+        by_working = np.where(is_open, d[:, block] * (self.p - p_worst[:, block]), np.inf)
+        above_best = (self.q - q_best[:, block]) * is_open
+        spread = q_worst - q_best
         gains = (a * spread).sum(axis=1)
+        after_all_gains = f - gains - DIAGRAM_ROUNDING * (f + gains)
         return Corners(
-            LinearBound(
-                values[:nodes] - gains - _ROUNDING * (values[:nodes] + gains), a[:, block] * above * is_open + rise
-            ),
-            LinearBound(values[nodes:] * (1 - _ROUNDING), c[:, block] * above * is_open + rise),
+            LinearBound(after_all_gains, a[:, block] * above_best + by_working),
+            LinearBound(g * (1 - DIAGRAM_ROUNDING), c[:, block] * above_best + by_working),
             (a - c) * spread,
         )
+
+    def _least_open(self, is_open: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+        return least(np.where(is_open, probabilities, 2), self.starts)
 
 
 class Priced(NamedTuple):
     """No design that fits is below `bound` plus the `reduced` cost of any of its options."""
 
-    bound: np.ndarray
-    reduced: np.ndarray
-    log_prices: np.ndarray
-    fitting: np.ndarray  # a choice of options that fits, or -1 throughout
+    bound: np.ndarray  # (nodes,)
+    reduced: np.ndarray  # (nodes, options)
+    log_prices: np.ndarray  # (nodes, rows)
+    fitting: np.ndarray  # (nodes, blocks): a design that fits, or -1 throughout
+
+    @property
+    def by_option(self) -> np.ndarray:
+        """(nodes, options): a bound on the designs that have it."""
+        return self.bound[:, None] + self.reduced
 
 
 def priced(
@@ -121,33 +144,68 @@ def priced(
     steps: int,
     stride: float,
 ) -> Priced:
-    """Any prices give a valid bound: a design that fits spends at most the room. The steps only look for good ones.
+    """Lagrange's bound. `weights` is (rows, options), and `room` is (nodes, rows).
 
-    The prices move together, and each by itself, in strides that grow while they lead the same way.
+    Any prices give a valid one, since a design that fits spends at most the room. The steps only
+    look for good ones.
     """
     nodes, rows = room.shape
-    best, best_prices, at = np.full(nodes, -np.inf), log_prices.copy(), log_prices.copy()
-    fitting, least_height = np.full((nodes, len(options.starts)), -1), np.full(nodes, np.inf)
-    strides, signs = np.full((nodes, rows + 1), stride), np.zeros((nodes, rows + 1))
-    strides[:, 1:] = min(stride, 1) * (rows > 1) / 2
-    numbers, has_turned = np.arange(len(options.block)), np.zeros((nodes, rows + 1), dtype=bool)
+    ascent = _Ascent(log_prices, stride)
+    best = np.full(nodes, -np.inf)
+    best_log_prices = log_prices.copy()
+    fitting = np.full((nodes, len(options.starts)), -1)
+    least_height = np.full(nodes, np.inf)
+    numbers = np.arange(len(options.block))
     for _ in range(steps if rows else 1):
-        total = linear.heights + (prices := np.exp(at)) @ weights
+        prices = np.exp(ascent.log_prices)
+        total = linear.heights + prices @ weights
         lowest = least(total, options.starts)
+        value = lowest.sum(axis=1) - (prices * room).sum(axis=1)
+        is_higher = value > best
+        best_log_prices[is_higher] = ascent.log_prices[is_higher]
+        best = np.maximum(best, value)
+
         choice = greatest((total == lowest[:, options.block]) * numbers, options.starts)
         excess = weights[:, choice].sum(axis=2).T - room
-        value = lowest.sum(axis=1) - (prices * room).sum(axis=1)
-        best_prices[value > best], best = at[value > best], np.maximum(best, value)
-        height = np.where((excess <= 0).all(axis=1), value - (prices * excess).sum(axis=1), np.inf)
-        fitting[height < least_height], least_height = choice[height < least_height], np.minimum(height, least_height)
-        overall = (prices * excess).sum(axis=1, keepdims=True)
-        share = excess / (room + 1e-9)
-        mean = overall / ((prices * (room + 1e-9)).sum(axis=1, keepdims=True) + 1e-300)
-        before, signs = signs, np.sign(np.hstack([overall, share - mean]))
-        has_turned |= signs * before < 0
-        strides *= np.where(signs * before < 0, 0.5, np.where(has_turned, 0.8, 1.6))
-        at = np.clip(at + (moves := signs * strides)[:, :1] + moves[:, 1:], -680, 40)
-    total = linear.heights + (prices := np.exp(best_prices)) @ weights
-    lowest, refund = least(total, options.starts), (prices * room).sum(axis=1)
-    bound = linear.constant + lowest.sum(axis=1) * (1 - _ROUNDING) - refund * (1 + _ROUNDING)
-    return Priced(bound, (total - lowest[:, options.block]) * (1 - _ROUNDING), best_prices, fitting)
+        overspent = (prices * excess).sum(axis=1)
+        height = np.where((excess <= 0).all(axis=1), value - overspent, np.inf)
+        is_lower = height < least_height
+        fitting[is_lower] = choice[is_lower]
+        least_height = np.minimum(height, least_height)
+        ascent.step(prices, excess, overspent, room)
+
+    prices = np.exp(best_log_prices)
+    total = linear.heights + prices @ weights
+    lowest = least(total, options.starts)
+    charged = lowest.sum(axis=1) * (1 - DIAGRAM_ROUNDING)
+    refund = (prices * room).sum(axis=1) * (1 + DIAGRAM_ROUNDING)
+    reduced = (total - lowest[:, options.block]) * (1 - DIAGRAM_ROUNDING)
+    return Priced(linear.constant + charged - refund, reduced, best_log_prices, fitting)
+
+
+class _Ascent:
+    """Prices move all together, and each by itself, in strides that grow until they overshoot.
+
+    The arrays are (nodes, 1 + rows), with the common move first.
+    """
+
+    def __init__(self, log_prices: np.ndarray, stride: float) -> None:
+        nodes, rows = log_prices.shape
+        self.log_prices = log_prices.copy()
+        self.strides = np.full((nodes, rows + 1), stride)
+        self.strides[:, 1:] = min(stride, 1) / 2 if rows > 1 else 0
+        self.signs = np.zeros((nodes, rows + 1))
+        self.has_turned = np.zeros((nodes, rows + 1), dtype=bool)
+
+    def step(self, prices: np.ndarray, excess: np.ndarray, overspent: np.ndarray, room: np.ndarray) -> None:
+        """A row's own price rises if it is overdrawn by a larger share than all are on average."""
+        sizes = room + 1e-9
+        mean_share = overspent / ((prices * sizes).sum(axis=1) + TINY)
+        signs = np.sign(np.hstack([overspent[:, None], excess / sizes - mean_share[:, None]]))
+        turns = signs * self.signs < 0
+        self.signs = signs
+        self.has_turned |= turns
+        self.strides *= np.where(turns, 0.5, np.where(self.has_turned, 0.8, 1.6))
+        moves = signs * self.strides
+        moved = self.log_prices + moves[:, :1] + moves[:, 1:]
+        self.log_prices = np.clip(moved, LEAST_LOG_PRICE, _GREATEST_LOG_PRICE)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,8 @@ from relmodel.structure.trees import Tree, flattened, joined
 SMALL_MODULE = 4  # blocks
 
 _MOST_COMBINATIONS = 4_000_000
-_FEW_COMBINATIONS, _SHORT_MENU = 100_000, 60
+_FEW_COMBINATIONS = 100_000
+_SHORT_MENU = 60  # options; a longer one would slow the search more than merging gains
 _MOST_CELLS = 40_000_000  # of a diagram over all combinations
 
 
@@ -25,22 +25,28 @@ def merged(tree: Tree, menu: Menu, clock: Clock) -> Menu:
     """Raises TooLargeError where a module has too many combinations."""
     merger = _Merger(menu, clock)
     modules = [*map(merger.merge, tree.children if tree.kind == "series" else [tree])]
-    idle = (merger.singles[menu.rows.problem.blocks[block]] for block in menu.rows.problem.idle_blocks)
-    return _in_series([*modules, *(replace(each, q=0 * each.q, p=1 + 0 * each.p).undominated() for each in idle)])
+    problem = menu.rows.problem
+    for block in problem.idle_blocks:  # it uses resources, but cannot make the system fail
+        idle = merger.singles[problem.blocks[block]]
+        modules.append(replace(idle, q=0 * idle.q, p=np.ones_like(idle.p)).undominated())
+    return _in_series(modules)
 
 
 def condensed(tree: Tree, menu: Menu, clock: Clock) -> Menu:
     """The same structure over fewer blocks: modules are merged as far as their menus stay short."""
-    merger, problem = _Merger(menu, clock), menu.rows.problem
+    merger = _Merger(menu, clock)
+    problem = menu.rows.problem
     diagram = flattened(merger.condense(tree))
     placed = {each.name for each in tree.walk()}
     names = [*diagram.names, *(name for name in problem.blocks if name not in placed)]
-    return replace(_in_series([merger.singles[name].undominated() for name in names]), diagram=diagram.over(names))
+    menus = [merger.singles[name].undominated() for name in names]
+    return replace(_in_series(menus), diagram=diagram.over(names))
 
 
 class _Merger:
     def __init__(self, menu: Menu, clock: Clock) -> None:
-        self.clock, self.hull_price = clock, menu.rows.failure_price * menu.rows.is_only_priced
+        self.clock = clock
+        self.hull_price = menu.rows.failure_price if menu.rows.is_only_priced else 0.0
         self.slack = menu.rows.design_bound - least(menu.activity, menu.starts).sum(axis=1)
         own = (menu.only(np.arange(span.start, span.stop)) for span in menu.spans())
         singles = (replace(each, blocks=1, block=0 * each.block).undominated() for each in own)
@@ -68,10 +74,13 @@ class _Merger:
             return tree
         children = [self.condense(child) for child in tree.children]
         if tree.diagram:
-            is_small = all(each.kind == "block" for each in children) and self._merged_if_short(children, tree)
-            return children[0] if is_small else tree._replace(children=tuple(children))
+            has_only_blocks = all(each.kind == "block" for each in children)
+            if has_only_blocks and self._merged_if_short(children, tree):
+                return children[0]
+            return tree._replace(children=tuple(children))
+        blocks = [each for each in children if each.kind == "block"]
         kept: list[Tree] = []
-        for child in sorted((x for x in children if x.kind == "block"), key=lambda x: len(self.singles[x.name].block)):
+        for child in sorted(blocks, key=lambda each: len(self.singles[each.name].block)):
             if not (kept and self._merged_if_short([kept[-1], child], tree)):
                 kept.append(child)
         return joined(tree.kind, [*kept, *(each for each in children if each.kind != "block")])
@@ -82,7 +91,8 @@ class _Merger:
         cells = math.prod(sizes) * (tree.diagram.size if tree.diagram else 1)
         if cells > max(_FEW_COMBINATIONS, 3 * max(sizes)) and math.prod(sizes) > 1:
             return False
-        is_long = len((menu := self._combined(menus, tree)).block) > max(_SHORT_MENU, *sizes)
+        menu = self._combined(menus, tree)
+        is_long = len(menu.block) > max(_SHORT_MENU, *sizes)
         if is_long and not self.hull_price:
             return False
         self.singles[blocks[0].name] = menu
@@ -117,16 +127,15 @@ class _Merger:
 
 def _in_series(menus: Sequence[Menu]) -> Menu:
     depth = max(len(each.node) for each in menus)
-    columns: dict[str, Any] = {
-        key: np.hstack([getattr(each, key) for each in menus]) for key in ("q", "p", "activity", "truncated")
-    }
+    nodes = [np.pad(x.node, ((0, depth - len(x.node)), (0, 0)), constant_values=-1) for x in menus]
     return replace(
         menus[0],
         blocks=len(menus),
         diagram=None,
         block=np.repeat(np.arange(len(menus)), [len(each.block) for each in menus]),
-        node=np.hstack(
-            [np.pad(each.node, ((0, depth - len(each.node)), (0, 0)), constant_values=-1) for each in menus]
-        ),
-        **columns,
+        q=np.hstack([each.q for each in menus]),
+        p=np.hstack([each.p for each in menus]),
+        activity=np.hstack([each.activity for each in menus]),
+        truncated=np.hstack([each.truncated for each in menus]),
+        node=np.hstack(nodes),
     )

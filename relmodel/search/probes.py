@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from relmodel.basics.clock import Clock
-from relmodel.proof.knapsack import new_highs
+from relmodel.proof.knapsack import add_one_option_a_block, new_highs
 from relmodel.proof.linearizing import rows_at
 from relmodel.proof.ragged import least
 from relmodel.proof.table import OptionTable
@@ -81,14 +81,12 @@ class Relaxation:
 
     def _program(self) -> Any:
         """Its columns are the options, the objective, and how far the other rows are broken."""
-        options, blocks = self.options, self.table.matrix.blocks
+        options = self.options
         program = new_highs(presolve="off")
         costs = np.append(np.zeros(options), [1, _PENALTY])
         upper = np.append(np.ones(options), [np.inf, np.inf])
         program.addCols(options + 2, costs, np.zeros(options + 2), upper, 0, [], [], [])
-        ones = np.ones(blocks)
-        columns = np.arange(options)
-        program.addRows(blocks, ones, ones, options, self.table.starts, columns, np.ones(options))
+        add_one_option_a_block(program, self.table.starts, options)
         return program
 
     def _scaled(self) -> tuple[np.ndarray, np.ndarray]:

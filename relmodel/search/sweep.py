@@ -13,7 +13,8 @@ from relmodel.proof.tolerances import FRONT_TIES
 from relmodel.search.joins import best_combinations, effort_of, odds_of, picked
 from relmodel.structure.trees import Tree
 
-_MOST_COMBINATIONS, _MOST_IN_A_DIAGRAM = 100_000_000, 20_000_000
+_MOST_COMBINATIONS = 100_000_000
+_MOST_IN_A_DIAGRAM = 20_000_000  # combinations times its nodes
 
 
 class _States(NamedTuple):
@@ -41,7 +42,8 @@ def sweep(menu: Menu, compared: int, check: Callable[[], None]) -> np.ndarray:
         idle = sweeper.states(blocks[block])
         whole = sweeper.joined([whole, idle._replace(hazard=np.zeros_like(idle.hazard))], Tree("series"))
     best = pareto(whole.extra[-compared:], whole.hazard, FRONT_TIES)
-    options, pending = [], [(whole, best[np.argsort(whole.hazard[best])])]
+    options = []
+    pending = [(whole, best[np.argsort(whole.hazard[best])])]
     while pending:
         states, chosen = pending.pop()
         if states.children:
@@ -53,14 +55,16 @@ def sweep(menu: Menu, compared: int, check: Callable[[], None]) -> np.ndarray:
 
 class _Sweeper:
     def __init__(self, menu: Menu, check: Callable[[], None]) -> None:
-        self.menu, self.check = menu, check
+        self.menu = menu
+        self.check = check
         self.spans = dict(zip(menu.rows.problem.blocks, menu.spans(), strict=True))
-        lightest, bound = least(menu.activity, menu.starts), menu.rows.design_bound
+        lightest = least(menu.activity, menu.starts)
+        bound = menu.rows.design_bound
         self.extra = menu.activity - lightest[:, menu.block]
         # What the lightest design leaves. A partial design that adds more to it can never come to fit.
         self.slack = bound - lightest.sum(axis=1) + rounding_room(menu.activity, bound, menu.starts)
         # A row that repeats a later one, as a limit on the front's own resource does, tells no states apart.
-        repeats = [any((row == other).all() for other in self.extra[at + 1 :]) for at, row in enumerate(self.extra)]
+        repeats = [(row == self.extra[at + 1 :]).all(axis=1).any() for at, row in enumerate(self.extra)]
         self.telling = np.flatnonzero(np.logical_not(repeats))
 
     def states(self, tree: Tree) -> _States:
@@ -92,4 +96,5 @@ class _Sweeper:
     def _best(self, states: _States) -> _States:
         """A structure is monotone, so a state that is no worse in anything can take another's place in any design."""
         fitting = np.flatnonzero((states.extra <= self.slack[:, None]).all(axis=0))
-        return states.only(fitting[pareto(states.extra[self.telling][:, fitting], states.hazard[fitting], FRONT_TIES)])
+        states = states.only(fitting)
+        return states.only(pareto(states.extra[self.telling], states.hazard, FRONT_TIES))

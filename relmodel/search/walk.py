@@ -25,15 +25,15 @@ _CROWD = 400  # partial designs for which a linear program may pay
 _NOTABLY_BETTER = 0.98  # then a pass of the same width is made again
 
 
-class _Nodes(NamedTuple):
+class _PartialDesigns(NamedTuple):
     """Partial designs of one depth, along the last axis."""
 
     choices: np.ndarray  # (decided blocks, n)
     sums: np.ndarray  # (probes, n)
     bound: np.ndarray  # (n,)
 
-    def only(self, which: np.ndarray | slice) -> "_Nodes":
-        return _Nodes(*(each[..., which] for each in self))
+    def only(self, which: np.ndarray | slice) -> "_PartialDesigns":
+        return _PartialDesigns(*(each[..., which] for each in self))
 
 
 def search_table(table: OptionTable, proof: Proof, effort: float = math.inf) -> None:
@@ -173,9 +173,9 @@ class _Walk:
             self.probes.keep(kept, table)
         return True
 
-    def _root(self) -> _Nodes:
+    def _root(self) -> _PartialDesigns:
         sums = self.probes.offset[:, None]
-        return _Nodes(np.zeros((0, 1), dtype=np.int32), sums, self._bounds(sums))
+        return _PartialDesigns(np.zeros((0, 1), dtype=np.int32), sums, self._bounds(sums))
 
     def _bounds(self, sums: np.ndarray) -> np.ndarray:
         """Infinite where a condition is broken."""
@@ -221,17 +221,17 @@ class _Walk:
             return np.array(sorted(free.tolist(), key=lambda x: rank.get(x, len(rank))), dtype=int)
         return free[np.argsort(table.sizes[free], kind="stable")]
 
-    def _alive(self, nodes: _Nodes) -> _Nodes:
+    def _alive(self, nodes: _PartialDesigns) -> _PartialDesigns:
         """Under the probes and the designs that were found since they were made."""
         known = len(nodes.sums)
         if known < len(self.probes.offset):
             added = self.probes.offset[known:, None] + summed(self.probes.entries[known:], nodes.choices)
             sums = np.vstack([nodes.sums, added])
-            nodes = _Nodes(nodes.choices, sums, np.maximum(nodes.bound, self._bounds(sums)))
+            nodes = _PartialDesigns(nodes.choices, sums, np.maximum(nodes.bound, self._bounds(sums)))
         is_alive = (nodes.bound <= self.level) & (nodes.bound < math.inf)
         return nodes if is_alive.all() else nodes.only(np.flatnonzero(is_alive))
 
-    def _children(self, nodes: _Nodes, width: int | None) -> _Nodes:
+    def _children(self, nodes: _PartialDesigns, width: int | None) -> _PartialDesigns:
         table, probes = self.table, self.probes
         block = self.order[len(nodes.choices)]
         options = table.starts[block] + np.arange(table.sizes[block])
@@ -250,14 +250,14 @@ class _Walk:
         self.effort -= sums.size + fits.size
         kept = np.flatnonzero((bound <= self.level) & (bound < math.inf))
         choices = np.vstack([nodes.choices[:, parent[kept]], options[place[kept]].astype(np.int32)])
-        children = self._thinned(_Nodes(choices, sums[:, kept], bound[kept]))
+        children = self._thinned(_PartialDesigns(choices, sums[:, kept], bound[kept]))
         children = self._probed(children, width)
         order = np.argsort(children.bound, kind="stable")
         if width is not None and len(order) > width:
             order, self.is_complete = order[:width], False
         return children.only(order)
 
-    def _thinned(self, nodes: _Nodes) -> _Nodes:
+    def _thinned(self, nodes: _PartialDesigns) -> _PartialDesigns:
         table = self.table
         if len(nodes.choices) == len(self.order) or len(nodes.bound) < 2:
             return nodes
@@ -275,7 +275,7 @@ class _Walk:
         is_plain = not (table.matrix.is_layout or table.truncated.any() or table.matrix.task.has_figures)
         return is_plain and has_one_objective and table.is_linear and not table.matrix.task.target
 
-    def _merged(self, nodes: _Nodes) -> _Nodes:
+    def _merged(self, nodes: _PartialDesigns) -> _PartialDesigns:
         """Those that have used the same have the same completions, so only the best few matter."""
         table = self.table
         rows = table.rows
@@ -290,7 +290,7 @@ class _Walk:
         rank = places - np.maximum.accumulate(places * is_new)
         return nodes.only(order[rank < self.proof.wanted])
 
-    def _probed(self, nodes: _Nodes, width: int | None) -> _Nodes:
+    def _probed(self, nodes: _PartialDesigns, width: int | None) -> _PartialDesigns:
         """Take new probes from the linear programs of some of them, as long as that pays."""
         while len(nodes.choices) < len(self.order) and len(self.probes.offset) < _MOST_PROBES:
             count = len(nodes.bound)
@@ -308,7 +308,7 @@ class _Walk:
             nodes = alive
         return nodes
 
-    def _whole(self, nodes: _Nodes) -> np.ndarray:
+    def _whole(self, nodes: _PartialDesigns) -> np.ndarray:
         """(blocks, n), with -1 for a block that is open."""
         table = self.table
         first = np.where(table.sizes > 1, -1, table.starts)

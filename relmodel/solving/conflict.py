@@ -11,6 +11,7 @@ from relmodel.basics.clock import Clock, StoppedError
 from relmodel.basics.decimals import precisely
 from relmodel.errors import ProblemError, listed, quoted
 from relmodel.language.rules import Condition
+from relmodel.problem.evaluator import Score
 from relmodel.problem.floors import floors_of, is_beyond_floor
 from relmodel.problem.part import SAFETY
 from relmodel.problem.systems import Redundancy
@@ -22,18 +23,24 @@ from relmodel.report.document import amount
 from relmodel.solving.optimum import any_design, prove
 from relmodel.solving.settings import Settings
 
-_Item = Condition | None  # None stands for the target
+_Item = Condition | None
+_TARGET = None  # it stands for the target among the conditions
 
 
 def explain(task: Task, settings: Settings) -> tuple[list[str], list[str], list[str]]:
     """The labels of the conditions that clash, what could be reached instead, and further notes for the user."""
     settings = dataclasses.replace(settings, method="auto", formulation="auto", gap=0, watch=None, route=Route())
-    items: list[_Item] = [*task.conditions, *([None] if task.target else [])]
-    finder, floors = _Finder(task, settings), _floors(task)
-    clash: list[_Item] = [None]
-    if not floors:
-        clash = finder.needed([], items) if items and not finder.clashes([]) else []
-    labels = list(dict.fromkeys(task.target_label if item is None else item.label for item in clash))
+    items: list[_Item] = list(task.conditions)
+    if task.target:
+        items.append(_TARGET)
+    finder = _Finder(task, settings)
+    floors = _floors(task)
+    clash: list[_Item] = []
+    if floors:
+        clash = [_TARGET]
+    elif items and not finder.clashes([]):
+        clash = finder.needed([], items)
+    labels = list(dict.fromkeys(task.target_label if item is _TARGET else item.label for item in clash))
     if not finder.decided:
         return labels, [], ["These conditions clash, but it was not proved that each of them is needed for that."]
     if not clash:
@@ -65,19 +72,22 @@ def _floors(task: Task) -> list[str]:
 
 class _Finder:
     def __init__(self, task: Task, settings: Settings) -> None:
-        self.task, self.settings, self.decided = task, settings, True
+        self.task = task
+        self.settings = settings
+        self.decided = True  # whether every question got a proof
 
     def needed(self, given: list[_Item], items: list[_Item]) -> list[_Item]:
         """A minimal part of `items` that clashes with `given`, which alone does not (Junker's QuickXplain)."""
         if len(items) == 1:
             return items
-        first, second = items[: len(items) // 2], items[len(items) // 2 :]
+        first = items[: len(items) // 2]
+        second = items[len(items) // 2 :]
         if self.clashes(given + first):
             return self.needed(given, first)
         from_second = self.needed(given + first, second)
-        return (
-            from_second if self.clashes(given + from_second) else self.needed(given + from_second, first) + from_second
-        )
+        if self.clashes(given + from_second):
+            return from_second
+        return self.needed(given + from_second, first) + from_second
 
     def clashes(self, items: list[_Item]) -> bool:
         """Only a proof counts, so what is returned clashes even if time runs out."""
@@ -95,16 +105,16 @@ def _restricted(task: Task, items: Sequence[_Item], clock: Clock) -> Task:
     conditions = tuple(filter(None, items))
     used = {term[1] for condition in conditions for term in condition.terms if term[0] == "variable"}
     variables = {name: each for name, each in task.variables.items() if name in used}
-    target = task.target if None in items else None
+    target = task.target if _TARGET in items else None
     return Elimination(Task(task.problem, conditions, target=target, variables=variables), clock).task
 
 
 def _within_reach(task: Task, clash: list[_Item], settings: Settings) -> list[str]:
     """For the target or the one limit in the conflict, the best that its other members allow."""
     limits = [item for item in clash if item and item.limited_resource]
-    if None not in clash and len(limits) != 1:
+    if _TARGET not in clash and len(limits) != 1:
         return []
-    relaxed = None if None in clash else limits[0]
+    relaxed = _TARGET if _TARGET in clash else limits[0]
     resource = relaxed.limited_resource if relaxed else None
     rest = _restricted(task, [item for item in clash if item is not relaxed], settings.clock)
     try:
@@ -114,17 +124,22 @@ def _within_reach(task: Task, clash: list[_Item], settings: Settings) -> list[st
     if not proof.best or not proof.done or (not resource and proof.best.hazard < 1e-40):
         return []
     design = "design" if len(clash) == 1 else "design that meets the rest of the conflict"
+    return [_in_words(proof.best, resource, design)]
+
+
+def _in_words(best: Score, resource: str | None, design: str) -> str:
+    """The figure is rounded so that it can be reached."""
+    problem = best.problem
     if resource:
-        total = amount(float(proof.best.use[resource]), unit_of(task.problem, resource), ROUND_CEILING).text
-        return [
-            f"The cheapest {design} costs {total}."
-            if resource == "cost"
-            else f"The least {resource} of any {design} is {total}."
-        ]
-    if task.problem.measured in SAFETY or proof.best.unreliability < Decimal("1e-9"):
-        failing, least = task.problem.words.failing.replace("Un", "un"), proof.best.unreliability
-        return [f"The least {failing} of any {design} is {float(Context(4, ROUND_CEILING).plus(least)):.3e}."]
+        total = amount(float(best.use[resource]), unit_of(problem, resource), ROUND_CEILING).text
+        if resource == "cost":
+            return f"The cheapest {design} costs {total}."
+        return f"The least {resource} of any {design} is {total}."
+    if problem.measured in SAFETY or best.unreliability < Decimal("1e-9"):
+        failing = problem.words.failing.replace("Un", "un")
+        least = Context(4, ROUND_CEILING).plus(best.unreliability)
+        return f"The least {failing} of any {design} is {float(least):.3e}."
     with precisely():
-        digits = max(8, 4 - proof.best.unreliability.adjusted())
-        reached = proof.best.reliability.quantize(Decimal(10) ** -digits, ROUND_FLOOR).normalize()
-    return [f"The most reliable {design} reaches {reached:f}."]
+        digits = max(8, 4 - best.unreliability.adjusted())
+        reached = best.reliability.quantize(Decimal(10) ** -digits, ROUND_FLOOR).normalize()
+    return f"The most reliable {design} reaches {reached:f}."

@@ -16,7 +16,6 @@ from relmodel.problem.given_designs import checked_design, standing_design
 from relmodel.problem.part import SAFETY
 from relmodel.problem.production import HOURS_A_YEAR, lost_production, output_levels
 from relmodel.problem.safety import sil_by_tolerance, sil_of
-from relmodel.problem.systems import Redundancy
 from relmodel.solving.asking import Request, is_model, problem_in
 
 
@@ -43,11 +42,14 @@ def evaluate(problem: Problem | Any, design: Any = None) -> Evaluation:
     >>> round(evaluation.mttf), evaluation.broken
     (1500, ['limit cost <= 5'])
     """
-    asked, problem = problem, problem_in(problem)
+    asked = problem
+    problem = problem_in(asked)
     timed = problem.with_a_mission
     request = Request(asked if is_model(asked) else timed, Clock())
     given = standing_design(problem) if design is None else design
-    score = Score(timed, checked_design(timed, given.design if isinstance(given, Result | Evaluation) else given))
+    if isinstance(given, Result | Evaluation):
+        given = given.design
+    score = Score(timed, checked_design(timed, given))
     for each in score.fitted:
         if refusal := each.law.refusal(each.counts):
             raise ProblemError(f"design: subsystem {quoted(each.subsystem.name)}: {refusal}")
@@ -87,10 +89,11 @@ def _standing_notes(problem: Problem) -> list[str]:
         return []
     if len(without) == len(subsystems):
         return ["No design was given, so each subsystem has its fewest units."]
-    return [
-        f"The design is the {'votes and the ' * any(x.vote for x in subsystems)}parts' current."
-        + f" The fewest units stand in for {listed(without)}." * bool(without)
-    ]
+    has_votes = any(each.vote for each in subsystems)
+    note = f"The design is the {'votes and the ' if has_votes else ''}parts' current."
+    if without:
+        note += f" The fewest units stand in for {listed(without)}."
+    return [note]
 
 
 @without_collection()
@@ -112,28 +115,38 @@ def figures_of_each(problem: Problem, scores: Iterable[Score | None]) -> Iterato
         "problem": problem,
         "unused": list(problem.source.unused),
     }
-    warnings, on_parts = warnings_about(problem), ChosenParts(problem)
+    warnings = warnings_about(problem)
+    chosen_parts = ChosenParts(problem)
     for score in scores:
-        figures = _figures(score) if score else dict.fromkeys(("reliability", "unreliability", "design", "use"))
-        yield (figures | common | {"warnings": [*warnings, *(on_parts.warnings(score.design) if score else ())]})
+        figures = dict.fromkeys(("reliability", "unreliability", "design", "use"))
+        on_parts: Iterable[str] = ()
+        if score:
+            figures = _figures(score)
+            on_parts = chosen_parts.warnings(score.design)
+        yield figures | common | {"warnings": [*warnings, *on_parts]}
 
 
 def _figures(score: Score) -> dict[str, Any]:
-    measure, unreliability = score.problem.measured, float(score.unreliability)
-    return {
+    problem = score.problem
+    figures: dict[str, Any] = {
         "reliability": float(score.reliability),
-        "unreliability": unreliability,
+        "unreliability": float(score.unreliability),
         "design": score.design.as_dict(),
-        "use": {resource: plain_amount(score.use[resource]) for resource in score.problem.resources},
+        "use": {resource: plain_amount(score.use[resource]) for resource in problem.resources},
         "tuned": score.tuned or None,
         "settings": score.settings or None,
         "costs": {term: plain_amount(each) for term, each in score.costs.items()} or None,
         "demand_levels": _demand_levels(score) or None,
-        "downtime": HOURS_A_YEAR * unreliability if measure == "availability" else None,
-        "lost_production": lost_production(score) if score.problem.is_production else None,
-        "output_levels": output_levels(score) or None if score.problem.is_production else None,
         "scenarios": _scenarios(score) or None,
-    } | (_sils(score) if measure in SAFETY else {})
+    }
+    if problem.measured == "availability":
+        figures["downtime"] = HOURS_A_YEAR * figures["unreliability"]
+    if problem.is_production:
+        figures["lost_production"] = lost_production(score)
+        figures["output_levels"] = output_levels(score) or None
+    if problem.measured in SAFETY:
+        figures |= _sils(score)
+    return figures
 
 
 def plain_amount(amount: Decimal) -> float:
@@ -142,7 +155,8 @@ def plain_amount(amount: Decimal) -> float:
 
 def _sils(score: Score, scenario: str = "") -> dict[str, int]:
     measure = score.problem.measured
-    failure, fitted = score.unreliability, score.fitted
+    failure = score.unreliability
+    fitted = score.fitted
     if scenario:
         failure = score.by_scenario[scenario].q
         diagram = next(each.diagram for each in score.problem.variants if each.name == scenario)
@@ -177,13 +191,16 @@ def _demand_levels(score: Score) -> list[dict[str, float]]:
 
 def _estimates(problem: Problem) -> list[dict[str, Any]]:
     """The failure probabilities that come from a simulation, with their precision."""
-    owners = (
-        problem.catalogue.items() if isinstance(problem, Redundancy) else [(None, problem.catalogue[problem.blocks[0]])]
-    )
-    return [
-        {"subsystem": owner, "part": part.name}
-        | {key: getattr(estimate, key) for key in ("failure", "low", "high", "samples", "unseen")}
-        for owner, parts in owners
-        for part in parts.values()
-        if part.degradation and problem.measured == "reliability" and (estimate := part.estimate(problem.mission_time))
-    ]
+    if problem.measured != "reliability":
+        return []
+    owners: Iterable[tuple[str | None, Any]] = problem.catalogue.items()
+    if problem.is_layout:
+        owners = [(None, problem.catalogue[problem.blocks[0]])]
+    found = []
+    for owner, parts in owners:
+        for part in parts.values():
+            if part.degradation and (estimate := part.estimate(problem.mission_time)):
+                keys = ("failure", "low", "high", "samples", "unseen")
+                figures = {key: getattr(estimate, key) for key in keys}
+                found.append({"subsystem": owner, "part": part.name, **figures})
+    return found

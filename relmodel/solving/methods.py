@@ -105,8 +105,9 @@ def solve(
     >>> result.status, round(result.reliability, 4)
     ('optimal', 0.9868)
     """
-    wants_milp = formulation != "auto" or solver is not None or write_model is not None
-    if (wants_milp or solver_options) and method not in ("auto", "milp"):
+    names_a_solver = solver is not None or bool(solver_options)
+    wants_milp = names_a_solver or formulation != "auto" or write_model is not None
+    if wants_milp and method not in ("auto", "milp"):
         raise ProblemError(
             "formulation, solver and write_model apply to a MILP, as do solver_options. "
             f'Use method "milp", not {quoted(name_of(method))}.'
@@ -116,9 +117,12 @@ def solve(
     if isinstance(warm_start, Mapping | Judged):  # it can only be meant as the start
         if start is not None:
             raise ProblemError("both start and warm_start give a design. Keep start.")
-        start, warm_start = warm_start, True
-    exact = "milp" if wants_milp or solver_options else method if method in EXACT else "auto"
-    settings = checked_settings(str(exact), formulation, solver, time_limit, gap, warm_start, progress, solver_options)
+        start = warm_start
+        warm_start = True
+    exact = str(method) if method in EXACT else "auto"
+    if wants_milp:
+        exact = "milp"
+    settings = checked_settings(exact, formulation, solver, time_limit, gap, warm_start, progress, solver_options)
     with settings.clock.catching_interrupt():
         request = Request(problem, settings.clock)
     task = request.task
@@ -129,7 +133,8 @@ def solve(
     if method in EXACT:
         with settings.clock.catching_interrupt():
             found = optimum(bounded_matrix(task), settings, first)
-            result, proof = result_of(found, request.asked, settings), found.last
+            result = result_of(found, request.asked, settings)
+            proof = found.last
     else:
         result, proof = _heuristic(task, method, settings, first)
     if first and (broken := Score(task.problem, first).broken(request.asked)):
@@ -214,7 +219,8 @@ def checked_settings(
 def result_of(found: Optimum, asked: Task, settings: Settings) -> Result:
     goal, last = found
     problem = goal.task.problem
-    notes, conflict = [*goal.notes, *(last.notes if last is not goal else ())], None
+    notes = list(goal.notes) if last is goal else [*goal.notes, *last.notes]
+    conflict = None
     within_reach: list[str] = []
     if found.proved and not last.best:
         conflict, within_reach, notes = explain(asked, settings)
@@ -223,11 +229,14 @@ def result_of(found: Optimum, asked: Task, settings: Settings) -> Result:
     if not found.proved and not settings.clock.left:
         notes.append("Interrupted." if settings.clock.interrupted else "Stopped at the time limit.")
     progress = goal.progress(goal.bound)
+    gap = progress.gap
+    if last is not goal and not last.done:
+        gap = last.progress(last.bound).gap or 1.0
     return Result(
         status=_STATUS[bool(last.best), found.proved],
         method=goal.method,
         bound=progress.bound,
-        gap=progress.gap if last.done or last is goal else last.progress(last.bound).gap or 1.0,
+        gap=gap,
         conflict=conflict,
         within_reach=within_reach or None,
         interrupted=settings.clock.interrupted or None,
@@ -244,12 +253,14 @@ def _no_better(objective: Objective) -> str:
 
 
 def _heuristic(task: Task, method: Method, settings: Settings, start: Design | None) -> tuple[Result, Proof]:
-    problem, clock = task.problem, settings.clock
+    problem = task.problem
+    clock = settings.clock
     if not callable(method) and method not in methods_for(problem):
         raise ProblemError(
             f"this kind of problem has no method {quoted(method)}. {remedy_among(method, methods_for(problem))}"
         )
-    proof = settings.new_proof(rows := ConstraintMatrix(task) if callable(method) else bounded_matrix(task))
+    rows = ConstraintMatrix(task) if callable(method) else bounded_matrix(task)
+    proof = settings.new_proof(rows)
     with settings.route.step(name_of(method)):
         proposal = _propose(rows, method, clock, start)
     with clock.catching_interrupt(), contextlib.suppress(StoppedError):

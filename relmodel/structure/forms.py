@@ -109,7 +109,7 @@ class Structure(Record):
 
     @cached_property
     def unused_groups(self) -> list[str]:
-        groups = gates.Groups(self.groups or {})
+        groups = gates.NamedGroups(self.groups or {})
         if self.groups and self.expression:
             groups.expanded(gates.from_expression(self.expression))
         return [name for name in groups.texts if name not in groups.used]
@@ -122,7 +122,7 @@ class Structure(Record):
         if self.cuts:
             return gates.from_sets("series", "parallel", self.cuts)
         tree = gates.from_expression(self.expression) if self.expression else None
-        return gates.Groups(self.groups).expanded(tree) if tree and self.groups else tree
+        return gates.NamedGroups(self.groups).expanded(tree) if tree and self.groups else tree
 
     @cached_property
     def negated_blocks(self) -> set[str]:

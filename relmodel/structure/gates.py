@@ -24,7 +24,7 @@ def from_expression(text: str) -> Gate | str:
     return _gate(parse(text))
 
 
-class Groups:
+class NamedGroups:
     """Named pieces of an expression, which may use each other in any order."""
 
     def __init__(self, texts: Mapping[str, str]) -> None:

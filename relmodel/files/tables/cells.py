@@ -43,7 +43,7 @@ def too_many_cells() -> TooLargeError:
     )
 
 
-class Span(NamedTuple):
+class MergedCells(NamedTuple):
     """Merged cells. Rows count from 1 and columns from 0, and both ends belong to it."""
 
     top: int
@@ -58,7 +58,7 @@ class Sheet:
 
     rows: dict[int, list[Value]]
     delimiter: str = ""
-    merged: list[Span] = field(default_factory=list)
+    merged: list[MergedCells] = field(default_factory=list)
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
     is_transposed: bool = False
@@ -74,7 +74,7 @@ class Sheet:
         return Sheet(
             filled_rows(columns),
             self.delimiter,
-            [Span(left + 1, top - 1, right + 1, bottom - 1) for top, left, bottom, right in self.merged],
+            [MergedCells(left + 1, top - 1, right + 1, bottom - 1) for top, left, bottom, right in self.merged],
             {column + 1 for column in self.hidden_columns},
             {row - 1 for row in self.hidden_rows},
             not self.is_transposed,

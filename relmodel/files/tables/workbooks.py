@@ -15,9 +15,9 @@ from relmodel.basics import ceilings
 from relmodel.errors import ProblemError, TooLargeError
 from relmodel.files.tables.cells import (
     NEVER_CALCULATED,
+    MergedCells,
     Opener,
     Sheet,
-    Span,
     Value,
     duration,
     filled_rows,
@@ -81,7 +81,7 @@ def _xlsx(archive: zipfile.ZipFile, formulas: Any, values: Any, last: int | None
     sheet = Sheet(filled_rows(_xlsx_rows(formulas, values, _awaits_calculation(archive, xml)), last))
     for reference in re.findall(r'mergeCell [^>]*?ref="([^"]+)"', xml):
         left, top, right, bottom = range_boundaries(reference)
-        sheet.merged.append(Span(top, left - 1, bottom, right - 1))
+        sheet.merged.append(MergedCells(top, left - 1, bottom, right - 1))
     for tag, text in re.findall(r'<(?:\w+:)?(row|col) ([^>]*hidden="(?:1|true)"[^>]*)>', xml):
         numbers = {key: int(number) for key, number in re.findall(r'\b(r|min|max)="(\d+)"', text)}
         if tag == "row":
@@ -150,7 +150,7 @@ def _xls(sheet: Any, is_calculated: bool, last: int | None) -> Sheet:
 
     return Sheet(
         filled_rows((map(value, row) for row in sheet.get_rows()), last),
-        merged=[Span(top + 1, left, bottom, right - 1) for top, bottom, left, right in sheet.merged_cells],
+        merged=[MergedCells(top + 1, left, bottom, right - 1) for top, bottom, left, right in sheet.merged_cells],
         hidden_rows={row + 1 for row, each in sheet.rowinfo_map.items() if each.hidden},
         hidden_columns={column for column, each in sheet.colinfo_map.items() if each.hidden},
     )
@@ -180,7 +180,7 @@ def _ods(table: Any, last: int | None) -> Sheet:
                     int(cell.attributes.get(f"table:number-{way}-spanned", 1)) for way in ("rows", "columns")
                 )
                 if down * across > 1:
-                    sheet.merged.append(Span(number, column, number + down - 1, column + across - 1))
+                    sheet.merged.append(MergedCells(number, column, number + down - 1, column + across - 1))
                 cells.append(_ods_value(cell))
             if _is_hidden(row):
                 sheet.hidden_rows.add(number)

@@ -1,5 +1,6 @@
 """A stock, for the permutation and the groups' formulations."""
 
+import itertools
 import math
 from collections import Counter
 from typing import Any
@@ -18,43 +19,54 @@ class LayoutEncoding(Encoding):
     """Decisions by slot and part. A slot is a position, or a parallel group where its positions are alike."""
 
     def __init__(self, stock: RankedStock, reference: float, worst: float, *, whole: bool = False) -> None:
-        self.stock, self.rows = stock, stock.rows
-        rows, diagram = self.rows, stock.diagram
+        self.stock = stock
+        self.rows = rows = stock.rows
         parts = stock.ranked.tolist() if whole else list(dict.fromkeys(stock.part.tolist()))
         works, opens, shorts = rows.modes
-        odds = {part: (float(opens[part] + shorts[part]), float(works[part])) for part in parts}
-        quantity = {part: int(stock.quantity[part]) for part in parts}
-        self.precedence = None
-        if stock.is_symmetric and not whole and diagram.groups and not rows.task.ignores_reliability:
-            self.slots = diagram.groups
-            sizes = dict(enumerate(map(len, self.slots)))
-            self.model = formulations.Groups(sizes, odds, quantity, scale=GOOD_LOSS / reference, worst=worst)
+        self.odds = {x: (float(opens[x] + shorts[x]), float(works[x])) for x in parts}
+        self.quantity = {part: int(stock.quantity[part]) for part in parts}
+        self.precedence: Precedence | None = None
+        groups = stock.diagram.groups
+        if groups and stock.is_symmetric and not whole and not rows.task.ignores_reliability:
+            self.slots = groups
+            sizes = dict(enumerate(map(len, groups)))
+            scale = GOOD_LOSS / reference
+            self.model = formulations.Groups(sizes, self.odds, self.quantity, scale=scale, worst=worst)
         else:
             self.slots = [[position] for position in range(stock.positions)]
-            self.precedence = None if whole else Precedence(diagram, by_importance(diagram), stock.role)
-            self.model = formulations.Permutation(
-                {(slot, part): odds[part] for slot in range(stock.positions) for part in parts},
-                tangent_of(diagram),
-                quantity,
-                precedence=self.precedence.pairs if self.precedence else (),
-                reference=-math.expm1(-reference),
-            )
-            for slot, part in self.model.decision:
-                if not stock.fits[slot, part]:
-                    self.model.decision[slot, part].setub(0)
+            if not whole:
+                self.precedence = Precedence(stock.diagram, by_importance(stock.diagram), stock.role)
+            self.model = self._permutation(reference)
         self.keys = list(self.model.decision)
         position, part = np.array([(self.slots[slot][0], part) for slot, part in self.keys]).T
-        self.weights, self.constant = stock.slope[:, position, part], np.zeros(rows.shared)
-        self.curves = [
-            self.model.tabulated(self.total(1 * (part == each)), rows.curve(each, stock.quantity[each]).tolist())
-            for each in rows.curved
-        ]
+        self.weights = stock.slope[:, position, part]
+        self.constant = np.zeros(rows.shared)
+        self.curves = []
+        for each in rows.curved:
+            units = self.total(1 * (part == each))
+            table = rows.curve(each, stock.quantity[each])
+            self.curves.append(self.model.tabulated(units, table.tolist()))
+
+    def _permutation(self, reference: float) -> Any:
+        keys = itertools.product(range(self.stock.positions), self.odds)
+        model = formulations.Permutation(
+            {(slot, part): self.odds[part] for slot, part in keys},
+            tangent_of(self.stock.diagram),
+            self.quantity,
+            precedence=self.precedence.pairs if self.precedence else (),
+            reference=-math.expm1(-reference),
+        )
+        for slot, part in model.decision:
+            if not self.stock.fits[slot, part]:
+                model.decision[slot, part].setub(0)
+        return model
 
     def activity(self, row: int, factor: float = 1.0) -> Any:
         return super().activity(row, factor) + sum(factor * curve[row] for curve in self.curves)
 
     def read(self) -> tuple[Design, list[int]]:
-        parts, free = np.zeros(self.stock.positions, dtype=int), [list(slot) for slot in self.slots]
+        parts = np.zeros(self.stock.positions, dtype=int)
+        free = [list(slot) for slot in self.slots]
         for (slot, part), n in self.model.solution().items():
             for _ in range(n):
                 parts[free[slot].pop(0)] = part
@@ -64,7 +76,9 @@ class LayoutEncoding(Encoding):
         number = {part.name: index for index, part in enumerate(self.rows.parts)}
         parts = np.array([number[name] for name in design.values()])
         if self.precedence:
-            parts = self.stock.ranked[self.precedence.canonical(np.argsort(self.stock.ranked)[parts])]
-        return dict(
-            Counter((index, int(parts[position])) for index, slot in enumerate(self.slots) for position in slot)
-        )
+            ranks = np.argsort(self.stock.ranked)[parts]
+            parts = self.stock.ranked[self.precedence.canonical(ranks)]
+        counts: Counter[DecisionKey] = Counter()
+        for slot, positions in enumerate(self.slots):
+            counts.update((slot, int(parts[position])) for position in positions)
+        return dict(counts)

@@ -1,5 +1,6 @@
 """Menus in which some parts' reliabilities are decisions, for the tuned formulation."""
 
+import contextlib
 import functools
 import math
 from decimal import Decimal
@@ -17,8 +18,8 @@ from relmodel.errors import ProblemError
 from relmodel.laws.base import Odds
 from relmodel.milp.encodings.base import Encoding, tangent_of
 from relmodel.problem.design import Design
-from relmodel.problem.evaluator import Score
-from relmodel.problem.part import Part
+from relmodel.problem.evaluator import DEFAULT_GAP, Score
+from relmodel.problem.part import Part, Span
 from relmodel.problem.systems import Redundancy
 from relmodel.proof.ledger import Proof
 from relmodel.proof.menu import Menu
@@ -32,31 +33,48 @@ class TunedEncoding(Encoding):
     """`weights` leave out the formulas in r. Their totals are the model's `use`, which enters the rows by `factors`."""
 
     def __init__(self, menu: Menu, proof: Proof | None, reference: float, worst: float) -> None:
-        self.menu, self.proof, rows = menu, proof, menu.rows
-        assert isinstance(rows.problem, Redundancy)
-        self.resources = [each for each in rows.problem.tuned_resources if each in rows.use_factors or not proof]
-        factors = [rows.use_factors.get(each, np.zeros(rows.shared))[: rows.shared] for each in self.resources]
-        self.sizes = np.array(
-            [float(rows.amounts.typical(each)) for each in self.resources]
-        )  # the units of the model's `use`
-        self.factors = np.reshape(factors, (len(self.resources), rows.shared)).T * self.sizes
+        self.menu = menu
+        self.proof = proof
+        rows = menu.rows
         self.keys = list(zip(menu.block.tolist(), range(len(menu.block)), strict=True))
-        self.weights, self.constant, self.splits = menu.activity.copy(), np.zeros(rows.shared), 0
-        curves = [self._curve(functools.partial(_fixed_odds, q, p)) for q, p in zip(menu.q, menu.p, strict=True)]
-        for option, index, n in menu.count_table().T.tolist():
-            if (part := rows.parts[index]).span and not menu.truncated[option]:
-                block = rows.block[index]
-                odds = functools.partial(rows.laws[block].over, index - rows.starts[block], n)
-                curves[option] = self._curve(odds, part, n - rows.problem.stages[block].installed)
-                self.weights[:, option] = rows.activity_of(index, np.array([n]), tuned=False)[: rows.shared, 0]
-        self.model = formulations.Tuned(
-            dict(zip(self.keys, curves, strict=True)),
-            self.resources,
-            tangent_of(menu.diagram) if menu.diagram else None,
-            reference=-math.expm1(-reference) if menu.diagram else reference,
-            tolerance=(proof.wanted_gap if proof else 1e-6)
-            * (reference / math.expm1(min(reference, 20)) if menu.diagram else 1),
-        )
+        self.weights = menu.activity.copy()
+        self.constant = np.zeros(rows.shared)
+        self.splits = 0
+        tuned = rows.problem.tuned_resources
+        self.resources = [each for each in tuned if each in rows.use_factors or not proof]
+        # The units in which the model's `use` counts.
+        self.sizes = np.array([float(rows.amounts.typical(each)) for each in self.resources])
+        self.factors = np.zeros((rows.shared, len(self.resources)))
+        for index, resource in enumerate(self.resources):
+            if resource in rows.use_factors:
+                self.factors[:, index] = rows.use_factors[resource][: rows.shared]
+        self.factors *= self.sizes
+        curves = dict(zip(self.keys, self._curves(), strict=True))
+        tolerance = proof.wanted_gap if proof else DEFAULT_GAP
+        tangent = None
+        if menu.diagram:  # its loss is ln Q, and the gap is in the hazard
+            tangent = tangent_of(menu.diagram)
+            tolerance *= reference / math.expm1(min(reference, 20))
+            reference = -math.expm1(-reference)
+        self.model = formulations.Tuned(curves, self.resources, tangent, reference=reference, tolerance=tolerance)
+
+    def _curves(self) -> list[Curve]:
+        """By option. It also takes the formulas in r out of the `weights`."""
+        menu = self.menu
+        rows = menu.rows
+        assert isinstance(rows.problem, Redundancy)
+        fixed = zip(menu.q, menu.p, strict=True)
+        curves = [self._curve(functools.partial(_fixed_odds, q, p)) for q, p in fixed]
+        for option, column, n in menu.count_table().T.tolist():
+            part = rows.parts[column]
+            if not part.span or menu.truncated[option]:
+                continue
+            block = rows.block[column]
+            odds = functools.partial(rows.laws[block].over, column - rows.starts[block], n)
+            curves[option] = self._curve(odds, part, n - rows.problem.stages[block].installed)
+            activity = rows.activity_of(column, np.array([n]), tuned=False)
+            self.weights[:, option] = activity[: rows.shared, 0]
+        return curves
 
     def activity(self, row: int, factor: float = 1.0) -> Any:
         tuned = zip((factor * self.factors[row]).tolist(), self.model.use.values(), strict=True)
@@ -65,20 +83,20 @@ class TunedEncoding(Encoding):
     def read(self) -> tuple[Design, list[int]]:
         """With the best reliabilities for the options chosen, and within the rows if that can be had."""
         assert self.proof
-        if not self.menu.diagram and not self.proof.objective.is_total:  # z shrinks with the best design's hazard
-            self.model.tolerance = self.proof.wanted_gap * min(self.proof.value / self.model.scale.reference, 1)
+        proof = self.proof
+        if not self.menu.diagram and not proof.objective.is_total:  # z shrinks with the incumbent
+            share = min(proof.value / self.model.scale.reference, 1)
+            self.model.tolerance = proof.wanted_gap * share
         choice = np.array([option for _, option in self.model.solution()])
-        counts, tuning = self.menu.design(choice), self.model.tune(self._question(choice))
-        for margin in _MARGINS[: 1 if tuning.is_hopeless else None]:
+        counts = self.menu.design(choice)
+        cut_short = self.menu.cut_short(choice)
+        tuning = self.model.tune(self._question(choice))
+        for margin in _MARGINS[:1] if tuning.is_hopeless else _MARGINS:
             design = self._design(counts, tuning.reliabilities(margin))
-            try:
-                if not Score(self.proof.task.problem, design).broken(self.proof.task):
-                    break
-            except ProblemError:  # a formula is undefined at just that r
-                continue
-        else:
-            return Design({}), self.menu.cut_short(choice)
-        return design, self.menu.cut_short(choice)
+            with contextlib.suppress(ProblemError):  # a formula is undefined at just that r
+                if not Score(proof.task.problem, design).broken(proof.task):
+                    return design, cut_short
+        return Design({}), cut_short
 
     def refine(self) -> bool:
         return self.model.cut()
@@ -94,20 +112,21 @@ class TunedEncoding(Encoding):
 
     def _question(self, choice: np.ndarray) -> Question:
         assert self.proof
-        rows, proof = self.menu.rows, self.proof
+        rows = self.menu.rows
+        proof = self.proof
         taken = self.weights[:, choice].sum(axis=1) + rows.variable_slope @ self.variable_values
         used = np.flatnonzero(self.factors.any(axis=1) & np.isfinite(rows.bound))
         sizes = np.maximum(np.abs(rows.bound), np.abs(taken))[used]
-        question = Question(self.factors[used], (rows.bound - taken)[used], np.where(sizes > 1e-9, sizes, 1))
+        room = (rows.bound - taken)[used]
+        question = Question(self.factors[used], room, np.where(sizes > 1e-9, sizes, 1))
         if not rows.has_total:
             return question._replace(cutoff=self._z(proof.cutoff))
         if not self.factors[-1].any():
             return question._replace(cutoff=self._z(rows.target_hazard))
-        size = (
-            proof.value or 1
-            if proof.best
-            else max(taken[-1] + self.factors[-1] @ [x.value or 0 for x in self.model.use.values()], 1)
-        )
+        size = proof.value or 1
+        if not proof.best:
+            use = [each.value or 0 for each in self.model.use.values()]
+            size = max(taken[-1] + self.factors[-1] @ use, 1)
         return question._replace(
             costs=self.factors[-1] / size,
             most_loss=self._z(rows.target_hazard),
@@ -118,26 +137,31 @@ class TunedEncoding(Encoding):
         return self.model.z_at(hazard) if hazard < math.inf else math.inf
 
     def _design(self, counts: Design, reliabilities: np.ndarray) -> Design:
-        problem, tuned = self.menu.rows.problem, {}
-        for (block, parts), r in zip(problem.catalogue.items(), reliabilities.tolist(), strict=True):
-            if span := next((parts[name].span for name in counts[block] or parts), None):
-                digits = 10 - math.floor(math.log10(max(min(r, 1 - r), 1e-5)))
-                tuned[block] = (
-                    span.min
-                    if r <= span.min
-                    else span.max
-                    if r >= span.max
-                    else min(max(round(r, digits), span.min), span.max)
-                )
+        catalogue = self.menu.rows.problem.catalogue
+        tuned = {}
+        for (block, parts), r in zip(catalogue.items(), reliabilities.tolist(), strict=True):
+            span = next((parts[name].span for name in counts[block] or parts), None)
+            if span:
+                tuned[block] = _rounded_within(r, span)
         return Design(counts.counts, tuned, counts.settings)
 
     def _curve(self, odds: Any, part: Part | None = None, bought: int = 0) -> Curve:
-        span = part.span if part else None
         use = _TunedUse(part if bought > 0 else None, bought, self.resources, self.sizes)
-        low, high = (
-            (use.short_of_a_pole(span.min, span.max), use.short_of_a_pole(span.max, span.min)) if span else (0, 0)
-        )
+        if not part or not part.span:
+            return Curve(0.0, 0.0, odds, use.at, use.between)
+        low = use.short_of_a_pole(part.span.min, part.span.max)
+        high = use.short_of_a_pole(part.span.max, part.span.min)
         return Curve(float(low), float(high), odds, use.at, use.between)
+
+
+def _rounded_within(r: float, span: Span) -> float:
+    """To ten digits of r or of 1 - r. An end keeps all of the digits that its user wrote."""
+    if r <= span.min:
+        return span.min
+    if r >= span.max:
+        return span.max
+    digits = 10 - math.floor(math.log10(max(min(r, 1 - r), 1e-5)))
+    return min(max(round(r, digits), span.min), span.max)
 
 
 def _fixed_odds(q: float, p: float, r: np.ndarray) -> Odds:
@@ -147,11 +171,13 @@ def _fixed_odds(q: float, p: float, r: np.ndarray) -> Odds:
 class _TunedUse:
     def __init__(self, part: Part | None, bought: int, resources: list[str], sizes: np.ndarray) -> None:
         self.formulas = [part.tuned_formula(each) if part else None for each in resources]
-        self.n, self.sizes = np.float64(bought), sizes[:, None]
+        self.n = np.float64(bought)
+        self.sizes = sizes[:, None]
 
     def short_of_a_pole(self, end: float, other: float) -> float:
         """Within rounding of a pole, intervals cannot tell its sides apart. The range then ends just before it."""
-        if not any(x.exact(n=Decimal(self.n), r=exact(end)).is_nan() for x in self.formulas if x) or end == other:
+        at_the_end = (x.exact(n=Decimal(self.n), r=exact(end)) for x in self.formulas if x)
+        if end == other or not any(each.is_nan() for each in at_the_end):
             return end
         inside = end + math.copysign(_BESIDE_A_POLE, other - end)
         low, high = np.sort([[inside, inside], [inside, end]]).T
@@ -159,7 +185,11 @@ class _TunedUse:
         return inside if (up_to_end < 1e-3 * at_inside).any() else end
 
     def at(self, r: np.ndarray) -> np.ndarray:
-        totals = np.reshape([0 * r + (x.over({"n": self.n, "r": r}) if x else 0) for x in self.formulas], (-1, len(r)))
+        """(resources, reliabilities); NaN where a formula is invalid."""
+        totals = np.zeros((len(self.formulas), len(r)))
+        for row, formula in enumerate(self.formulas):
+            if formula:
+                totals[row] = formula.over({"n": self.n, "r": r})
         return np.where((totals >= 0) & (totals < 1e200), np.minimum(totals, 1e200) / self.sizes, np.nan)
 
     def between(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -4,21 +4,24 @@ import numpy as np
 
 from relmodel.basics.clock import Clock
 from relmodel.proof.ragged import crossed
-from relmodel.search.nested.tree import Designs, Module, ModuleTree, cheapest_front, log_of, shares
+from relmodel.proof.tolerances import TINY
+from relmodel.search.nested.tree import Designs, ModuleTree, TreeNode, activity_of, cheapest_front, log_of, shares
 
 
 def rough_designs(
-    tree: ModuleTree, prices: np.ndarray, budget: float, focus: dict[Module, float], cells: float, clock: Clock
-) -> dict[Module, Designs]:
+    tree: ModuleTree, prices: np.ndarray, budget: float, focus: dict[TreeNode, float], cells: float, clock: Clock
+) -> dict[TreeNode, Designs]:
     """A few of the cheapest designs of each node, closest together at its `focus` in q. The root keeps all of its."""
-    designs: dict[Module, Designs] = {}
+    designs: dict[TreeNode, Designs] = {}
     for node in tree.nodes:
         clock.check()
         if node.options:
-            designs[node] = node.options.only(cheapest_front(node.options.q, prices @ node.options.activity))
+            cost = prices @ node.options.activity
+            designs[node] = node.options.only(cheapest_front(node.options.q, cost))
             continue
         assert node.gate
-        sizes = shares([min(len(designs[child].q), int(cells**0.42)) for child in node.children], cells)
+        most = int(cells**0.42)  # a little under the root, so that two children leave some over
+        sizes = shares([min(len(designs[child].q), most) for child in node.children], cells)
         for child, size in zip(node.children, sizes, strict=True):
             designs[child] = _spaced(designs[child], prices, size, focus.get(child))
         inner = [designs[child] for child in node.children]
@@ -28,21 +31,23 @@ def rough_designs(
         if (cost[kept] <= budget).any():
             kept = kept[cost[kept] <= budget]
         picks = np.array(np.unravel_index(kept, q.shape))
-        activity = sum(each.activity.take(own, axis=1) for each, own in zip(inner, picks, strict=True))
-        designs[node] = Designs(q.ravel()[kept], np.asarray(activity), picks)
+        designs[node] = Designs(q.ravel()[kept], activity_of(inner, picks), picks)
     return designs
 
 
 def _spaced(front: Designs, prices: np.ndarray, size: int, focus: float | None) -> Designs:
     if len(front.q) <= size:
         return front
-    logs, cost = log_of(front.q), prices @ front.activity
+    logs = log_of(front.q)
+    cost = prices @ front.activity
     # Where a weak block sets a floor, the front runs on in cost while q stands still.
-    place = np.maximum(logs, logs[-1] - 100) - 10 * cost / max(np.ptp(cost), 1e-300)
-    if focus is not None:
+    place = np.maximum(logs, logs[-1] - 100) - 10 * cost / max(np.ptp(cost), TINY)
+    if focus is None:
+        wanted = np.searchsorted(place, np.linspace(place[0], place[-1], size))
+    else:
         place = np.arcsinh((place - np.interp(focus, front.q, place)) / 0.3)
-    wanted = np.searchsorted(place, np.linspace(place[0], place[-1], size - (focus is not None)))
-    wanted = wanted if focus is None else np.append(wanted, np.searchsorted(front.q, focus))
+        wanted = np.searchsorted(place, np.linspace(place[0], place[-1], size - 1))
+        wanted = np.append(wanted, np.searchsorted(front.q, focus))
     return front.only(np.unique(np.minimum(wanted, len(place) - 1)))
 
 
@@ -53,8 +58,10 @@ class PriceSearch:
     """
 
     def __init__(self, sizes: np.ndarray, near: np.ndarray | None) -> None:
-        rows, self.sizes = len(sizes), sizes
-        self.cloud = np.random.default_rng(0).dirichlet(np.ones(rows), 1 if rows < 2 else 200 * 6 ** min(rows - 2, 3))
+        self.sizes = sizes
+        rows = len(sizes)
+        points = 1 if rows < 2 else 200 * 6 ** min(rows - 2, 3)
+        self.cloud = np.random.default_rng(0).dirichlet(np.ones(rows), points)
         if near is not None:
             distance = np.abs(self.cloud - near * sizes / (near @ sizes)).sum(axis=1)
             self.cloud = self.cloud[distance <= np.quantile(distance, 0.4)]
@@ -62,7 +69,8 @@ class PriceSearch:
     @property
     def prices(self) -> np.ndarray:
         weights = self.cloud.mean(axis=0)
-        return np.where(weights < 0.01, 0, weights) / self.sizes  # a row that has room to spare should cost nothing
+        weights[weights < 0.01] = 0  # a row that has room to spare should cost nothing
+        return weights / self.sizes
 
     def learn(self, excess: np.ndarray) -> bool:
         """Better prices make the design with this excess over the rows too dear. False if none are left to try."""

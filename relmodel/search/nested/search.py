@@ -16,12 +16,16 @@ from relmodel.proof.tolerances import ROUNDING
 from relmodel.search.nested.joining import Joiner
 from relmodel.search.nested.pricing import PriceSearch, rough_designs
 from relmodel.search.nested.thresholds import PricedFront, Thresholds
-from relmodel.search.nested.tree import Designs, Module, ModuleTree
+from relmodel.search.nested.tree import Designs, ModuleTree, TreeNode
 from relmodel.structure.trees import Tree
 
+# These affect speed alone. Cells are the combinations of its children's points that a node tries.
 _FIRST_CELLS, _MOST_CELLS = 10_000, 3_000_000
-_ROUGH_CELLS = 60_000
-_FIRST_WIDTH, _MOST_WIDTH = 300, 7000
+_ROUGH_CELLS = 60_000  # in the search for prices
+_FIRST_WIDTH, _MOST_WIDTH = 300, 7000  # the designs that a node keeps
+_FIRST_SHARE, _LEAST_SHARE = 0.3, 0.01  # of the way from the bound to the incumbent
+_NEW_PRICES = 0.03  # the share by which prices have to move for the bounds to be made anew
+_MOST_PRICE_CHANGES = 3
 
 
 def search_nested(tree: Tree, menu: Menu, proof: Proof) -> None:
@@ -45,32 +49,33 @@ class _Search:
     def run(self) -> None:
         proof = self.proof
         self._raise_bound(self.tree.least_activity[-1] if self.minimizes else 0)
-        if proof.done or (self._goal(self._last_level())[1] < 0).any():
+        if proof.done or (self._capacity(self._last_level()) < 0).any():
             proof.raise_bound(math.inf)
             return
         thresholds = self._bounds_at(self._find_prices({}, None))
-        share = 0.3  # of the way from the bound to the best design
+        share = _FIRST_SHARE
         while not proof.done:
             level = self._level_at(share)
             is_decided = self._trial(thresholds.copy(), level)
-            if proof.done or self.is_stuck:
+            if proof.done or self.is_stuck or (is_decided and share == 1):
                 return
             if is_decided:
-                if share == 1:
-                    return
                 share = 2 * share if share < 0.4 else 1.0
                 continue
-            if self.width == _MOST_WIDTH and share < 0.02:
+            if self.width == _MOST_WIDTH and share < 2 * _LEAST_SHARE:
                 return
-            # Without a design at that level, a lower one is likelier to be decided.
             has_found_one = self._last_level() < level
-            share = 1.0 if has_found_one and self.width < 1000 else max(share / 2, 0.01)
+            if has_found_one and self.width < 1000:
+                share = 1.0
+            else:  # a lower level is likelier to be decided
+                share = max(share / 2, _LEAST_SHARE)
             self.cells = min(3 * self.cells, _MOST_CELLS)
             self.width = min(int(1.7 * self.width), _MOST_WIDTH)
             thresholds = self._refined(thresholds)
 
     def _level_at(self, share: float) -> float:
-        low, high = self._first_level(), self._last_level()
+        low = self._first_level()
+        high = self._last_level()
         if self.minimizes or not low:
             level = low + share * (high - low)
         else:
@@ -80,7 +85,7 @@ class _Search:
     def _bounds_at(self, prices: np.ndarray) -> Thresholds:
         """Each pass narrows the ranges in which the next one has to spend its points."""
         thresholds = Thresholds(self.tree, prices, self.proof.clock)
-        for cells in (_FIRST_CELLS / 4, _FIRST_CELLS, *[self.cells] * (self.cells > _FIRST_CELLS)):
+        for cells in sorted({_FIRST_CELLS // 4, _FIRST_CELLS, self.cells}):
             self._tighten(thresholds, self._last_level(), cells)
         return thresholds
 
@@ -88,7 +93,9 @@ class _Search:
         """The bounds may point to a better design than the first prices were fitted to."""
         old = thresholds.prices
         new = self._find_prices(thresholds.focus(), old)
-        if np.abs(new - old) @ (sizes := self._sizes()) > 0.03 * (old @ sizes) and self.price_changes < 3:
+        sizes = self._sizes()
+        have_moved = np.abs(new - old) @ sizes > _NEW_PRICES * (old @ sizes)
+        if have_moved and self.price_changes < _MOST_PRICE_CHANGES:
             self.price_changes += 1
             return self._bounds_at(new)
         self._tighten(thresholds, self._last_level(), self.cells)
@@ -100,7 +107,7 @@ class _Search:
         thresholds.go_down(self.cells)
         if not self._tighten(thresholds, level, self.cells):
             return True
-        joiner = Joiner(thresholds, self._goal(level)[1], self.width, self.cells)
+        joiner = Joiner(thresholds, self._capacity(level), self.width, self.cells)
         found = joiner.join_all()
         if not len(found.q):
             if joiner.is_complete:
@@ -108,10 +115,13 @@ class _Search:
             return joiner.is_complete
         best = self._best_of(found, np.arange(len(found.q)))
         choice = self._offer(joiner.designs, best)
-        value = found.activity[-1, best] + self.tree.least_activity[-1] if self.minimizes else found.q[best]
+        value = found.q[best]
+        if self.minimizes:
+            value = found.activity[-1, best] + self.tree.least_activity[-1]
         if joiner.is_complete:
             self._raise_bound(value)
-        if not self.proof.done and value <= self._last_level():  # the evaluator does not find it that good
+        is_overrated = not self.proof.done and value <= self._last_level()
+        if is_overrated:
             if cut_short := self.tree.menu.cut_short(choice):
                 raise MenuTooShortError(self.tree.menu.design(choice), cut_short)
             self.is_stuck = True
@@ -122,63 +132,71 @@ class _Search:
         if self.proof.done:
             return False
         self._aim(thresholds, level)
-        if not len((front := thresholds.go_up(cells)).q):
+        front = thresholds.go_up(cells)
+        if not len(front.q):
             self._raise_bound(level, is_excluded=True)
             return False
         self._raise_bound(min(self._least_level(front, thresholds.prices, level), level))
         thresholds.go_down(cells)
         return True
 
-    def _find_prices(self, focus: dict[Module, float], near: np.ndarray | None) -> np.ndarray:
+    def _find_prices(self, focus: dict[TreeNode, float], near: np.ndarray | None) -> np.ndarray:
         search = PriceSearch(self._sizes(), near)
         if near is None:
-            focus = self._respond(search.prices, self._respond(search.prices, focus)[0])[0]
+            for _ in range(2):
+                focus, _excess = self._respond(search.prices, focus)
         for _ in range(4 + 3 * len(self.most)):
             before = self.proof.value
-            focus, excess = self._respond(prices := search.prices, focus)
+            prices = search.prices
+            focus, excess = self._respond(prices, focus)
             if not search.learn(excess) and self.proof.value >= before:
                 break
         return prices
 
-    def _respond(self, prices: np.ndarray, focus: dict[Module, float]) -> tuple[dict[Module, float], np.ndarray]:
-        """About the best design at these prices: its nodes' unreliabilities, and its excess over each row."""
-        capacity, cells = self._goal(self._last_level())[1], min(2 * self.cells, _ROUGH_CELLS)
-        designs = rough_designs(self.tree, prices, prices @ capacity, focus, cells, self.proof.clock)
+    def _respond(self, prices: np.ndarray, focus: dict[TreeNode, float]) -> tuple[dict[TreeNode, float], np.ndarray]:
+        """Of about the best design at these prices: its nodes' q, and its excess over each row."""
+        capacity = self._capacity(self._last_level())
+        cells = min(2 * self.cells, _ROUGH_CELLS)
+        budget = prices @ capacity
+        designs = rough_designs(self.tree, prices, budget, focus, cells, self.proof.clock)
         root = designs[self.tree.root]
-        cost, on_target = prices @ root.activity, root.q <= self._failure_at(self.proof.rows.target_hazard)
-        if len(fitting := np.flatnonzero(on_target & (root.activity <= capacity[:, None]).all(axis=0))):
+        is_on_target = root.q <= self._failure_at(self.proof.rows.target_hazard)
+        fitting = np.flatnonzero(is_on_target & (root.activity <= capacity[:, None]).all(axis=0))
+        if len(fitting):
             self._offer(designs, self._best_of(root, fitting))
-        best = int(
-            np.where(on_target, cost, np.inf).argmin() if self.minimizes and on_target.any() else root.q.argmin()
-        )
+        best = int(root.q.argmin())
+        if self.minimizes and is_on_target.any():
+            best = int(np.where(is_on_target, prices @ root.activity, np.inf).argmin())
         excess = root.activity[:, best] - capacity
-        if self.minimizes and prices[-1]:  # that row's capacity is whatever makes the design just affordable
+        if self.minimizes and prices[-1]:  # that row has whatever makes the design affordable
             excess[-1] = -(prices[:-1] @ excess[:-1]) / prices[-1]
-        return self.tree.choice(designs, best)[1], excess
+        _, failures = self.tree.choice(designs, best)
+        return failures, excess
 
     def _sizes(self) -> np.ndarray:
-        return np.maximum(self._goal(self._last_level())[1], 1e-9 * self.most + 1e-100)
+        return np.maximum(self._capacity(self._last_level()), 1e-9 * self.most + 1e-100)
 
     def _best_of(self, designs: Designs, among: np.ndarray) -> int:
-        keys = [designs.q[among], *(designs.activity[-1:, among] if self.minimizes else ())]
+        keys = [designs.q[among]]
+        if self.minimizes:
+            keys.append(designs.activity[-1, among])
         return int(among[np.lexsort(keys)[0]])
 
-    def _offer(self, designs: dict[Module, Designs], index: int) -> np.ndarray:
+    def _offer(self, designs: dict[TreeNode, Designs], index: int) -> np.ndarray:
         choice = self.tree.choice(designs, index)[0]
         self.proof.offer(self.tree.menu.design(choice))
         return choice
 
-    def _goal(self, level: float) -> tuple[float, np.ndarray]:
-        """The most that a design at this level may fail, and use of each row beyond the least."""
-        rows = self.proof.rows
-        bound = np.append(rows.design_bound[:-1], level) if self.minimizes else rows.design_bound
-        room = ROUNDING * (self.most + np.abs(self.tree.least_activity)) * 1e-2
-        capacity = np.minimum(bound - self.tree.least_activity, self.most) + room
-        return self._failure_at(rows.target_hazard) if self.minimizes else level, capacity
+    def _capacity(self, level: float) -> np.ndarray:
+        """By row, the most that a design at this level may use beyond the least."""
+        least = self.tree.least_activity
+        room = ROUNDING * (self.most + np.abs(least)) * 1e-2
+        return np.minimum(self.proof.capacity(level) - least, self.most) + room
 
     def _aim(self, thresholds: Thresholds, level: float) -> None:
-        most_failure, capacity = self._goal(level)
-        thresholds.aim_at(most_failure * (1 + ROUNDING), thresholds.prices @ capacity * (1 + ROUNDING))
+        most_failure = self._failure_at(self.proof.rows.target_hazard) if self.minimizes else level
+        budget = thresholds.prices @ self._capacity(level)
+        thresholds.aim_at(most_failure * (1 + ROUNDING), budget * (1 + ROUNDING))
 
     def _least_level(self, front: PricedFront, prices: np.ndarray, level: float) -> float:
         """Every design that reaches the level has a point of the root's front, which has only such points."""
@@ -186,8 +204,9 @@ class _Search:
             return float(front.q[0])
         if not prices[-1]:
             return 0.0
-        others = prices[:-1] @ self._goal(level)[1][:-1]
-        return float((front.cost[-1] * (1 - ROUNDING) - others) / prices[-1] + self.tree.least_activity[-1])
+        others = prices[:-1] @ self._capacity(level)[:-1]
+        extra = (front.cost[-1] * (1 - ROUNDING) - others) / prices[-1]
+        return float(extra + self.tree.least_activity[-1])
 
     def _first_level(self) -> float:
         return self.proof.bound if self.minimizes else self._failure_at(self.proof.bound)
@@ -202,8 +221,10 @@ class _Search:
         """No design is below the level, nor at it if it `is_excluded`."""
         if is_excluded and level >= self._last_level():
             self.proof.raise_bound(math.inf)
+        elif self.minimizes and is_excluded and self.proof.rows.step:
+            self.proof.raise_bound(math.floor(level) + 1)
         elif self.minimizes:
-            self.proof.raise_bound(math.floor(level) + 1 if is_excluded and self.proof.rows.step else level)
+            self.proof.raise_bound(level)
         else:
             q = min(level, 1) * (1 - ROUNDING)
             self.proof.raise_bound(float(hazards(np.array(q), np.array(1 - q))))

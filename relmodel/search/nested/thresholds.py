@@ -12,9 +12,11 @@ import numpy as np
 
 from relmodel.basics.clock import Clock
 from relmodel.proof.ragged import crossed
-from relmodel.search.nested.tree import Module, ModuleTree, cheapest_front, log_of, shares
+from relmodel.proof.tolerances import DIAGRAM_ROUNDING, TINY
+from relmodel.search.nested.tree import ModuleTree, TreeNode, cheapest_front, log_of, shares
 
-_FINE_CELLS = 4096
+_FINE_CELLS = 4096  # of the grid that sifts very many points
+_FEWEST_LEVELS = 150  # of a threshold
 _BEYOND = np.exp(0.004 * 1.6 ** np.arange(20))  # factors on a front's last q
 
 
@@ -31,10 +33,10 @@ class PricedFront(NamedTuple):
         # No cell is spent on the stretch to a perfect design, nor on one that holds no point. Where a weak block sets
         # a floor, the front runs on in cost while q stands still, and needs cells too.
         steps = np.minimum(np.diff(log_of(self.q)), 1.0)
-        steps -= np.diff(self.cost) * (steps.sum() / max(2 * np.ptp(self.cost), 1e-300))
+        steps -= np.diff(self.cost) * (steps.sum() / max(2 * np.ptp(self.cost), TINY))
         for _ in range(3):
             steps = np.minimum(steps, steps.sum() / size)
-        cell = np.append(0, np.cumsum(steps)) * ((size - 1e-6) / max(steps.sum(), 1e-300))
+        cell = np.append(0, np.cumsum(steps)) * ((size - 1e-6) / max(steps.sum(), TINY))
         firsts = np.flatnonzero(np.diff(cell.astype(int), prepend=-1))
         return PricedFront(self.q[firsts], np.minimum.reduceat(self.cost, firsts))
 
@@ -47,18 +49,21 @@ class Threshold(NamedTuple):
 
     def at(self, q: np.ndarray) -> np.ndarray:
         # A gate's rounding must not carry a q past a step.
-        return self.cost.take(np.searchsorted(self.q[1:] * (1 + 1e-13), q))
+        return self.cost.take(np.searchsorted(self.q[1:] * (1 + DIAGRAM_ROUNDING), q))
 
 
 class Thresholds:
     def __init__(self, tree: ModuleTree, prices: np.ndarray, clock: Clock) -> None:
-        self.tree, self.prices, self.clock = tree, prices, clock
-        self.fronts: dict[Module, PricedFront] = {}
-        self.limits: dict[Module, Threshold] = {}
+        self.tree = tree
+        self.prices = prices
+        self.clock = clock
+        self.fronts: dict[TreeNode, PricedFront] = {}
+        self.limits: dict[TreeNode, Threshold] = {}
 
     def copy(self) -> "Thresholds":
         other = Thresholds(self.tree, self.prices, self.clock)
-        other.fronts, other.limits = dict(self.fronts), dict(self.limits)
+        other.fronts = dict(self.fronts)
+        other.limits = dict(self.limits)
         return other
 
     def aim_at(self, most_failure: float, budget: float) -> None:
@@ -70,11 +75,14 @@ class Thresholds:
         for node in self.tree.nodes:
             self.clock.check()
             if node.options:
-                q, cost = node.options.q, self.prices @ node.options.activity
+                q = node.options.q
+                cost = self.prices @ node.options.activity
             else:
                 q, cost = self._combined(node, cells)
-            # Before the first way down, only the whole budget limits a node.
-            limit = self.limits[node].at(q) if node in self.limits else self.limits[self.tree.root].cost[0]
+            if node in self.limits:
+                limit = self.limits[node].at(q)
+            else:  # before the first way down, only the whole budget limits a node
+                limit = self.limits[self.tree.root].cost[0]
             kept = np.flatnonzero(cost <= limit)
             self.fronts[node] = front = _front_of(q[kept], cost[kept])
             if not len(front.q):
@@ -88,35 +96,40 @@ class Thresholds:
                 (levels,), allowed = self.allowance(node, [index], cells)
                 self.limits[child] = Threshold(levels, allowed)
 
-    def focus(self) -> dict[Module, float]:
+    def focus(self) -> dict[TreeNode, float]:
         """Each node's q where it lies furthest under its threshold: about where the best design has it."""
-        return {
-            node: front.q[(self.limits[node].at(front.q) - front.cost).argmax()] for node, front in self.fronts.items()
-        }
+        focus = {}
+        for node, front in self.fronts.items():
+            spare = self.limits[node].at(front.q) - front.cost
+            focus[node] = front.q[spare.argmax()]
+        return focus
 
-    def allowance(self, node: Module, chosen: Sequence[int], cells: float) -> tuple[list[np.ndarray], np.ndarray]:
+    def allowance(self, node: TreeNode, chosen: Sequence[int], cells: float) -> tuple[list[np.ndarray], np.ndarray]:
         """Levels of q for each chosen child, and at each combination of them the most that those may cost together."""
         assert node.gate
         fronts = [self.fronts[child] for child in node.children]
-        levels = {index: _levels(node.children[index], fronts[index]) for index in chosen}
-        sizes = shares([len(levels.get(index, front.q)) for index, front in enumerate(fronts)], cells)
-        points = [
-            PricedFront(levels[index], 0 * levels[index]).thinned(size) if index in levels else front.thinned(size)
-            for index, (front, size) in enumerate(zip(fronts, sizes, strict=True))
-        ]
-        spent = sum(cost for index, cost in enumerate(crossed([each.cost for each in points])) if index not in levels)
-        left = self.limits[node].at(node.gate(crossed([each.q for each in points]))) - spent
-        others = tuple(index for index in range(len(points)) if index not in levels)
-        return [points[index].q for index in chosen], left.max(axis=others)
+        for index in chosen:  # their own costs are what is asked for, so they count as 0
+            levels = _levels(node.children[index], fronts[index])
+            fronts[index] = PricedFront(levels, 0 * levels)
+        fronts = _thinned_to(fronts, cells)
+        others = tuple(index for index in range(len(fronts)) if index not in chosen)
+        costs = crossed([each.cost for each in fronts])
+        q = node.gate(crossed([each.q for each in fronts]))
+        left = self.limits[node].at(q) - sum(costs[index] for index in others)
+        return [fronts[index].q for index in chosen], left.max(axis=others)
 
-    def _combined(self, node: Module, cells: float) -> tuple[np.ndarray, np.ndarray]:
+    def _combined(self, node: TreeNode, cells: float) -> tuple[np.ndarray, np.ndarray]:
         assert node.gate
-        fronts = [self.fronts[child] for child in node.children]
-        fronts = [
-            each.thinned(size) for each, size in zip(fronts, shares([len(x.q) for x in fronts], cells), strict=True)
-        ]
-        q, cost = node.gate(crossed([each.q for each in fronts])), sum(crossed([each.cost for each in fronts]))
+        fronts = _thinned_to([self.fronts[child] for child in node.children], cells)
+        q = node.gate(crossed([each.q for each in fronts]))
+        cost = sum(crossed([each.cost for each in fronts]))
         return q.ravel(), np.ravel(cost)
+
+
+def _thinned_to(fronts: list[PricedFront], cells: float) -> list[PricedFront]:
+    """So that their points have about so many combinations."""
+    sizes = shares([len(front.q) for front in fronts], cells)
+    return [front.thinned(size) for front, size in zip(fronts, sizes, strict=True)]
 
 
 def _front_of(q: np.ndarray, cost: np.ndarray) -> PricedFront:
@@ -126,16 +139,19 @@ def _front_of(q: np.ndarray, cost: np.ndarray) -> PricedFront:
         cheapest = np.full(_FINE_CELLS, np.inf)
         np.minimum.at(cheapest, cell, cost)
         # A point that is no cheaper than one in an earlier cell is beaten by it.
-        kept = np.flatnonzero(cost < np.minimum.accumulate(np.append(np.inf, cheapest[:-1])).take(cell))
-        q, cost = q[kept], cost[kept]
+        cheapest_before = np.minimum.accumulate(np.append(np.inf, cheapest[:-1]))
+        kept = np.flatnonzero(cost < cheapest_before.take(cell))
+        q = q[kept]
+        cost = cost[kept]
     kept = cheapest_front(q, cost)
     return PricedFront(q[kept], cost[kept])
 
 
-def _levels(node: Module, front: PricedFront) -> np.ndarray:
+def _levels(node: TreeNode, front: PricedFront) -> np.ndarray:
     """Designs that the front beats lie between its points and beyond them, and need a threshold of their own."""
     if node.options:
         return np.unique(node.options.q[node.options.q >= front.q[0]])
-    between = np.exp(np.linspace(log_of(front.q[0]), log_of(front.q[-1]), max(0, 150 - len(front.q))))
+    more = max(0, _FEWEST_LEVELS - len(front.q))
+    between = np.exp(np.linspace(log_of(front.q[0]), log_of(front.q[-1]), more))
     beyond = front.q[-1] * _BEYOND
     return np.unique(np.concatenate([front.q, between[1:-1], beyond[beyond < 1]]))

@@ -29,59 +29,67 @@ class Designs(NamedTuple):
 
 
 @dataclass(eq=False)
-class Module:
-    children: list["Module"]
+class TreeNode:
+    children: list["TreeNode"]
     gate: Gate | None = None
     options: Designs | None = None  # a block's
 
 
 class ModuleTree:
-    """`nodes` has children before their parents, and so the root last. Series and parallel nodes have two children."""
+    """`nodes` has children before their parents. Series and parallel nodes have two children."""
 
     def __init__(self, tree: Tree, menu: Menu) -> None:
-        self.menu, self.nodes = menu, list[Module]()
+        self.menu = menu
+        self.nodes: list[TreeNode] = []
         lightest = least(menu.activity, menu.starts)
-        self.least_activity, self._extra = lightest.sum(axis=1), menu.activity - lightest[:, menu.block]
+        self.least_activity = lightest.sum(axis=1)
+        self._extra = menu.activity - lightest[:, menu.block]
         self._spans = dict(zip(menu.rows.problem.blocks, menu.spans(), strict=True))
         # A block that never matters still uses resources: it stands in series, and cannot fail.
         idle = self._spans.keys() - {each.name for each in tree.walk()}
-        self.root = self._in_pairs(_series, [self._node(tree), *(self._block(name, 0) for name in sorted(idle))])
+        pieces = [self._node(tree), *(self._block(name, can_fail=False) for name in sorted(idle))]
+        self.root = self._in_pairs(_series, pieces)
 
-    def choice(self, designs: dict[Module, Designs], index: int) -> tuple[np.ndarray, dict[Module, float]]:
+    def choice(self, designs: dict[TreeNode, Designs], index: int) -> tuple[np.ndarray, dict[TreeNode, float]]:
         """The options of one of the root's designs, and each node's unreliability in it."""
-        options, failures, pending = [], {}, [(self.root, index)]
+        options = []
+        failures = {}
+        pending = [(self.root, index)]
         for node, own in pending:
-            failures[node], picks = designs[node].q[own], designs[node].picks[:, own].tolist()
+            failures[node] = designs[node].q[own]
+            picks = designs[node].picks[:, own].tolist()
             if node.children:
                 pending += zip(node.children, picks, strict=True)
             else:
                 options += picks
         return np.sort(options), failures
 
-    def _node(self, tree: Tree) -> Module:
+    def _node(self, tree: Tree) -> TreeNode:
         if tree.kind == "block":
-            return self._block(tree.name, 1)
+            return self._block(tree.name, can_fail=True)
         children = [self._node(child) for child in tree.children]
-        if len(children) == 1:  # a `not`; joining needs a second child, which has nothing to choose
-            nothing = Designs(np.zeros(1), np.zeros((len(self._extra), 1)), np.zeros((0, 1), dtype=int))
-            children.append(self._added(Module([], options=nothing)))
+        if len(children) == 1:  # a `not`; joining needs a second child, with nothing to choose
+            no_use = np.zeros((len(self._extra), 1))
+            nothing = Designs(np.zeros(1), no_use, np.zeros((0, 1), dtype=int))
+            children.append(self._added(TreeNode([], options=nothing)))
         if tree.diagram:
-            return self._added(Module(children, functools.partial(_by_diagram, tree.diagram)))
+            return self._added(TreeNode(children, functools.partial(_by_diagram, tree.diagram)))
         return self._in_pairs(_series if tree.kind == "series" else _parallel, children)
 
-    def _block(self, name: str, matters: int) -> Module:
+    def _block(self, name: str, can_fail: bool) -> TreeNode:
         options = np.arange(self._spans[name].start, self._spans[name].stop)
-        return self._added(
-            Module([], options=Designs(matters * self.menu.q[options], self._extra[:, options], options[None]))
-        )
+        q = self.menu.q[options] if can_fail else np.zeros(len(options))
+        designs = Designs(q, self._extra[:, options], options[None])
+        return self._added(TreeNode([], options=designs))
 
-    def _in_pairs(self, gate: Gate, nodes: list[Module]) -> Module:
+    def _in_pairs(self, gate: Gate, nodes: list[TreeNode]) -> TreeNode:
         if len(nodes) == 1:
             return nodes[0]
-        halves = nodes[: len(nodes) // 2], nodes[len(nodes) // 2 :]
-        return self._added(Module([self._in_pairs(gate, each) for each in halves], gate))
+        middle = len(nodes) // 2
+        halves = [self._in_pairs(gate, nodes[:middle]), self._in_pairs(gate, nodes[middle:])]
+        return self._added(TreeNode(halves, gate))
 
-    def _added(self, node: Module) -> Module:
+    def _added(self, node: TreeNode) -> TreeNode:
         self.nodes.append(node)
         return node
 
@@ -95,18 +103,26 @@ def _parallel(q: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _by_diagram(diagram: Diagram, q: Sequence[np.ndarray]) -> np.ndarray:
-    """Module by node, so that each array has only the axes of the children below it."""
+    """Node by node, so that each array has only the axes of the children below it."""
     below: list[Any] = [1.0, 0.0]
-    for child, failed, working in zip(diagram.block[2:], diagram.failed[2:], diagram.working[2:], strict=True):
+    nodes = zip(diagram.block[2:], diagram.failed[2:], diagram.working[2:], strict=True)
+    for child, failed, working in nodes:
         below.append(below[working] + q[child] * (below[failed] - below[working]))
     return below[-1]
+
+
+def activity_of(inner: Sequence[Designs], picks: np.ndarray) -> np.ndarray:
+    """From (children, n) to (rows, n)."""
+    pairs = zip(inner, picks, strict=True)
+    return np.asarray(sum(designs.activity.take(own, axis=1) for designs, own in pairs))
 
 
 def shares(sizes: Sequence[int], cells: float) -> list[int]:
     """How many of its points each child may keep, so that their combinations are about so many."""
     kept = list(sizes)
     for left, child in zip(range(len(sizes), 0, -1), np.argsort(sizes), strict=True):
-        kept[child] = max(min(sizes[child], math.floor(cells ** (1 / left))), min(sizes[child], 2), 1)
+        even_share = max(math.floor(cells ** (1 / left)), 2)
+        kept[child] = max(min(sizes[child], even_share), 1)
         cells /= kept[child]
     return kept
 
@@ -118,4 +134,5 @@ def log_of(q: np.ndarray) -> np.ndarray:
 def cheapest_front(q: np.ndarray, cost: np.ndarray) -> np.ndarray:
     """The points that no other matches or beats in both, by rising q."""
     order = np.argsort(q, kind="stable")
-    return order[cost[order] < np.minimum.accumulate(np.append(np.inf, cost[order][:-1]))]
+    cheapest_before = np.minimum.accumulate(np.append(np.inf, cost[order][:-1]))
+    return order[cost[order] < cheapest_before]
