@@ -11,19 +11,28 @@ from relmodel.examples.generators import grid, layout, nested, network, random_s
 
 __all__ = ["grid", "layout", "nested", "network", "series"]
 
-BRIDGE = "parallel(series({0}, {1}), series({2}, {3}), series({0}, {4}, {3}), series({2}, {4}, {1}))"
+BRIDGE = (
+    "parallel(series({0}, {1}), series({2}, {3}), series({0}, {4}, {3}), series({2}, {4}, {1}))"
+)
 VOTE = "k_of_n(2, {0}, {1}, {2})"
 
 
 def catalogue(kinds: int) -> rm.Redundancy:
     """One subsystem with so many parts to choose from."""
-    parts = [each.parts[0].model_copy(update={"name": each.name}) for each in series(kinds, 0).subsystems]
+    parts = [
+        each.parts[0].model_copy(update={"name": each.name}) for each in series(kinds, 0).subsystems
+    ]
     subsystem = rm.Subsystem(name="s", max_units=4, parts=parts)
     return rm.Redundancy(subsystems=[subsystem], limits={"cost": 30, "weight": 30})
 
 
-def plant(modules: list[str], seed: int, singles: int = 0, max_units: int | None = None) -> rm.Redundancy:
-    """Modules and single blocks in series. In a module's expression, {0}, {1} and so on stand for its blocks."""
+def plant(
+    modules: list[str], seed: int, singles: int = 0, max_units: int | None = None
+) -> rm.Redundancy:
+    """Modules and single blocks in series.
+
+    In a module's expression, {0}, {1} and so on stand for its blocks.
+    """
     expressions, blocks = [], 0
     for module in [*modules, *["{0}"] * singles]:
         size = len(set(re.findall(r"\{\d+\}", module)))
@@ -31,12 +40,17 @@ def plant(modules: list[str], seed: int, singles: int = 0, max_units: int | None
         blocks += size
     subsystems = random_subsystems(random.Random(seed), blocks, 2, False, max_units)
     limits = dict.fromkeys(("cost", "weight"), 17 * blocks)
-    return rm.Redundancy(subsystems=subsystems, structure=f"series({', '.join(expressions)})", limits=limits)
+    return rm.Redundancy(
+        subsystems=subsystems, structure=f"series({', '.join(expressions)})", limits=limits
+    )
 
 
 def trains(count: int, length: int, needed: int = 1) -> str:
     """Strings of which so many are needed, as a module of a `plant`."""
-    blocks = (", ".join(f"{{{train * length + index}}}" for index in range(length)) for train in range(count))
+    blocks = (
+        ", ".join(f"{{{train * length + index}}}" for index in range(length))
+        for train in range(count)
+    )
     return f"k_of_n({needed}, {', '.join(f'series({each})' for each in blocks)})"
 
 
@@ -58,15 +72,22 @@ def spares(types: int, seed: int, **goal: Any) -> rm.Redundancy:
         )
         for index in range(types)
     ]
-    return rm.Redundancy(subsystems=subsystems, mission_time=8760, **goal or {"minimize": "cost", "target": 0.95})
+    return rm.Redundancy(
+        subsystems=subsystems, mission_time=8760, **goal or {"minimize": "cost", "target": 0.95}
+    )
 
 
 def priced_layout(structure: Any, positions: int, parts: int, seed: int) -> rm.Layout:
-    """Better parts tend to cost more, and the budget lies halfway between the cheapest and the dearest layout."""
+    """Better parts tend to cost more, and the budget lies halfway between the cheapest and the
+    dearest layout.
+    """
     rng = random.Random(seed)
     failures = [round(rng.uniform(0.01, 0.2), 4) for _ in range(parts)]
     costs = [round(-4 * math.log(each) * rng.uniform(0.7, 1.3)) for each in failures]
-    stock = [rm.Part(name=f"u{index}", failure=failures[index], use={"cost": costs[index]}) for index in range(parts)]
+    stock = [
+        rm.Part(name=f"u{index}", failure=failures[index], use={"cost": costs[index]})
+        for index in range(parts)
+    ]
     budget = (sum(sorted(costs)[:positions]) + sum(sorted(costs)[-positions:])) // 2
     return rm.Layout(structure=structure, parts=stock, limits={"cost": budget})
 
@@ -114,9 +135,22 @@ def safety_function(subsystems: int = 10, seed: int = 0) -> rm.Redundancy:
         )
 
     votes = ["1oo1", "1oo2", "2oo2", "2oo3", "1oo3", "2oo4"]
-    function = [rm.Subsystem(name=f"s{x}", vote=votes, parts=[*map(part, "abcde")]) for x in range(subsystems)]
-    costs: dict[str, Any] = {"minimize": "life_cycle_cost", "service_life": "15 years", "trip_cost": 50_000}
-    return rm.Redundancy(subsystems=function, max_failure=1e-3, measure="pfd", limits={"spurious_trips": 0.02}, **costs)
+    function = [
+        rm.Subsystem(name=f"s{x}", vote=votes, parts=[*map(part, "abcde")])
+        for x in range(subsystems)
+    ]
+    costs: dict[str, Any] = {
+        "minimize": "life_cycle_cost",
+        "service_life": "15 years",
+        "trip_cost": 50_000,
+    }
+    return rm.Redundancy(
+        subsystems=function,
+        max_failure=1e-3,
+        measure="pfd",
+        limits={"spurious_trips": 0.02},
+        **costs,
+    )
 
 
 def varying_demand(subsystems: int = 15, seed: int = 0, *, mixing: bool) -> rm.Redundancy:
@@ -130,15 +164,22 @@ def varying_demand(subsystems: int = 15, seed: int = 0, *, mixing: bool) -> rm.R
 
     prices = [10 ** rng.uniform(0, 1) for _ in range(subsystems)]
     plant = [
-        rm.Subsystem(name=f"s{index}", mixing=mixing, parts=[part(name, price) for name in "abcdef"])
+        rm.Subsystem(
+            name=f"s{index}", mixing=mixing, parts=[part(name, price) for name in "abcdef"]
+        )
         for index, price in enumerate(prices)
     ]
     curve = [[100, 4203], [80, 788], [50, 1228], [20, 2536]]
     return rm.Redundancy(subsystems=plant, demand_curve=curve, minimize="cost", target=0.98)
 
 
-def complete_graph(nodes: int, seed: int = 0, *, grades: int = 1, target: float = 0.99) -> rm.Redundancy:
-    """All junctions have to be connected at the least cost. A link's price goes by its length, and by its grade."""
+def complete_graph(
+    nodes: int, seed: int = 0, *, grades: int = 1, target: float = 0.99
+) -> rm.Redundancy:
+    """All junctions have to be connected at the least cost.
+
+    A link's price goes by its length, and by its grade.
+    """
     rng = random.Random(seed)
     places = [(rng.uniform(0, 100), rng.uniform(0, 100)) for _ in range(nodes)]
     pairs = list(itertools.combinations(range(nodes), 2))
@@ -146,12 +187,17 @@ def complete_graph(nodes: int, seed: int = 0, *, grades: int = 1, target: float 
 
     def link(a: int, b: int) -> rm.Subsystem:
         length = round(math.dist(places[a], places[b])) + 1
-        parts = [rm.Part(name=f"r{r}", reliability=r, use={"cost": price * length}) for r, price in kinds]
+        parts = [
+            rm.Part(name=f"r{r}", reliability=r, use={"cost": price * length}) for r, price in kinds
+        ]
         return rm.Subsystem(name=f"{a}-{b}", min_units=0, max_units=1, parts=parts)
 
     structure = {"links": [[a, b, f"{a}-{b}"] for a, b in pairs], "terminals": "all"}
     return rm.Redundancy(
-        subsystems=[link(*each) for each in pairs], structure=structure, minimize="cost", target=target
+        subsystems=[link(*each) for each in pairs],
+        structure=structure,
+        minimize="cost",
+        target=target,
     )
 
 
@@ -160,14 +206,21 @@ def fleet(seed: int = 0, demand: int = 900) -> rm.Redundancy:
     rng = random.Random(seed)
     sizes = [round(size * rng.uniform(0.9, 1.1)) for size in (15, 22, 48, 80, 105, 160)]
     parts = [
-        rm.Part(name=f"g{x}", capacity=x, failure=rng.randint(1, 9) / 100, use={"cost": round(1.5 * x**0.89)})
+        rm.Part(
+            name=f"g{x}",
+            capacity=x,
+            failure=rng.randint(1, 9) / 100,
+            use={"cost": round(1.5 * x**0.89)},
+        )
         for x in sizes
     ]
     generators = rm.Subsystem(name="fleet", demand=demand, parts=parts)
     return rm.Redundancy(subsystems=[generators], minimize="cost", target=0.999)
 
 
-def with_scenarios(problem: rm.Redundancy, count: int, combine: str, seed: int = 0) -> rm.Redundancy:
+def with_scenarios(
+    problem: rm.Redundancy, count: int, combine: str, seed: int = 0
+) -> rm.Redundancy:
     """Each scenario has a lognormal factor on each subsystem's hazards."""
     rng = random.Random(seed)
     scenarios = []
@@ -193,7 +246,9 @@ def with_a_store(subsystems: int, seed: int = 0) -> rm.Redundancy:
     stocked = []
     for subsystem in plant.subsystems:
         part = subsystem.parts[0].given() | {"lead_time": rng.randint(300, 4000)}
-        stocked.append({"name": subsystem.name, "max_units": 4, "stock": [*range(6)], "parts": [part]})
+        stocked.append(
+            {"name": subsystem.name, "max_units": 4, "stock": [*range(6)], "parts": [part]}
+        )
     return plant.replace(subsystems=stocked)
 
 
@@ -211,4 +266,6 @@ def production_line(subsystems: int, seed: int = 0, levels: int = 1) -> rm.Redun
         for index in range(subsystems)
     ]
     curve = [[100 - 60 * level // levels, rng.randint(30, 400)] for level in range(levels)]
-    return rm.Redundancy(subsystems=line, measure="production", demand_curve=curve, limits={"cost": 48 * subsystems})
+    return rm.Redundancy(
+        subsystems=line, measure="production", demand_curve=curve, limits={"cost": 48 * subsystems}
+    )

@@ -20,7 +20,9 @@ def alone(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
 def _with_memory(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, float]:
     value = function(*arguments)
     if sys.platform == "linux":  # where getrusage would report the parent's peak
-        return value, int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1e3
+        return value, int(
+            re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
+        ) / 1e3
     return value, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
@@ -30,21 +32,37 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
             return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
         return "" if value is None else str(value)
 
-    return "\n".join(f"| {' | '.join(map(cell, row))} |" for row in [headers, ["---"] * len(headers), *rows])
+    return "\n".join(
+        f"| {' | '.join(map(cell, row))} |" for row in [headers, ["---"] * len(headers), *rows]
+    )
 
 
 def percent(share: float | None) -> str:
     if share is None:
         return ""
-    return "0%" if share < 1.1e-6 else f"{100 * share:,.0f}%" if share >= 0.1 else f"{100 * share:.2g}%"
+    return (
+        "0%"
+        if share < 1.1e-6
+        else f"{100 * share:,.0f}%"
+        if share >= 0.1
+        else f"{100 * share:.2g}%"
+    )
 
 
 def summary(results: Sequence[Any]) -> list[Any]:
     """How many are proved, the seconds in all and of the slowest, and the largest gap."""
     proved = sum(each.status in ("optimal", "infeasible") for each in results)
     seconds = [each.seconds for each in results]
-    gaps = [0 if each.status == "infeasible" else 1 if each.gap is None else each.gap for each in results]
-    return [f"{proved} of {len(results)}", sum(seconds), max(seconds, default=0.0), percent(max(gaps, default=0))]
+    gaps = [
+        0 if each.status == "infeasible" else 1 if each.gap is None else each.gap
+        for each in results
+    ]
+    return [
+        f"{proved} of {len(results)}",
+        sum(seconds),
+        max(seconds, default=0.0),
+        percent(max(gaps, default=0)),
+    ]
 
 
 def timed(function: Callable[..., Any], *arguments: Any, **keys: Any) -> tuple[Any, float]:

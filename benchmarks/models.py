@@ -46,7 +46,9 @@ def discounts_by_binaries(model: Any, problem: rm.Redundancy) -> None:
         model.terms.add(discounted <= count)
         model.terms.add(discounted <= _MOST_UNITS * bulk)
         rebate += 0.2 * float(problem.catalogue[block][part].use["cost"]) * discounted
-    model.resource_limit["cost"].set_value(model.use["cost"] - rebate <= 0.7 * problem.limits["cost"])
+    model.resource_limit["cost"].set_value(
+        model.use["cost"] - rebate <= 0.7 * problem.limits["cost"]
+    )
 
 
 def discounts_by_tables(model: Any, problem: rm.Redundancy) -> None:
@@ -54,7 +56,9 @@ def discounts_by_tables(model: Any, problem: rm.Redundancy) -> None:
 
     def price_in(block: str) -> Callable[[dict[str, int]], float]:
         parts = problem.catalogue[block]
-        return lambda counts: sum(float(parts[x].use["cost"]) * n * (0.8 if n >= 3 else 1) for x, n in counts.items())
+        return lambda counts: sum(
+            float(parts[x].use["cost"]) * n * (0.8 if n >= 3 else 1) for x, n in counts.items()
+        )
 
     prices = [rm.tabulate(model, block, price_in(block)) for block in problem.blocks]
     model.resource_limit["cost"].set_value(sum(prices) <= 0.7 * problem.limits["cost"])
@@ -71,7 +75,13 @@ def weakest_subsystem(model: Any, problem: rm.Redundancy) -> None:
 def objectives(options: Namespace) -> str:
     """Users' objectives"""
     problems = {"Fyffe": rm.example("fyffe"), "7-link grid": generators.network(2, 3, 0)}
-    recipes = (price_on_failure, fewest_suppliers, discounts_by_binaries, discounts_by_tables, weakest_subsystem)
+    recipes = (
+        price_on_failure,
+        fewest_suppliers,
+        discounts_by_binaries,
+        discounts_by_tables,
+        weakest_subsystem,
+    )
     rm.solve(generators.series(2, 0), "milp")  # so that no time includes Pyomo's import
     rows = []
     for name, problem in list(problems.items())[: 1 if options.quick else None]:
@@ -106,10 +116,15 @@ def formulations(options: Namespace) -> str:
 
 
 def _refined(problem: rm.Redundancy, formulation: str, seconds: float) -> list[Any]:
-    """The MILP alone. Its size and its root gap are those of the whole model, with its last cuts."""
+    """The MILP alone.
+
+    Its size and its root gap are those of the whole model, with its last cuts.
+    """
     keys: dict[str, Any] = {"formulation": formulation} if problem.is_series else {}
     times = [
-        _seconds(rm.solve(problem, "milp", solver=solver, warm_start=False, time_limit=seconds, **keys))
+        _seconds(
+            rm.solve(problem, "milp", solver=solver, warm_start=False, time_limit=seconds, **keys)
+        )
         for solver in ("highs", "scip")
     ]
     model = rm.build(problem, **keys)
@@ -145,14 +160,21 @@ def _flow(problem: rm.Redundancy, _: str, seconds: float) -> list[Any]:
 
 def _highs(path: Path, seconds: float, relaxed: bool = False) -> Any:
     highs = highspy.Highs()
-    settings = {"output_flag": False, "time_limit": float(seconds), "mip_rel_gap": 1e-6, "solve_relaxation": relaxed}
+    settings = {
+        "output_flag": False,
+        "time_limit": float(seconds),
+        "mip_rel_gap": 1e-6,
+        "solve_relaxation": relaxed,
+    }
     for key, value in settings.items():
         highs.setOptionValue(key, value)
     highs.readModel(str(path))
     return highs
 
 
-def _size_and_root_gap(path: Path, seconds: float, worth: Callable[[float], float] = float) -> list[Any]:
+def _size_and_root_gap(
+    path: Path, seconds: float, worth: Callable[[float], float] = float
+) -> list[Any]:
     whole, relaxed = _highs(path, seconds), _highs(path, seconds, relaxed=True)
     whole.run()
     relaxed.run()

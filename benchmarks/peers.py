@@ -21,19 +21,28 @@ def repyability(problem: rm.Redundancy) -> Design:
         {name: FixedEventProbability.from_params(0.5) for name in names},
     )
     options = {
-        name: [ComponentOption(part, float(problem.modes[name][part].works), cost=parts[part].use) for part in parts]
+        name: [
+            ComponentOption(part, float(problem.modes[name][part].works), cost=parts[part].use)
+            for part in parts
+        ]
         for name, parts in problem.catalogue.items()
     }
     most = {each.name: each.max_units for each in problem.subsystems}
-    return diagram.allocate_redundancy(options, budget=problem.limits, max_units=most, method="exact").mix
+    return diagram.allocate_redundancy(
+        options, budget=problem.limits, max_units=most, method="exact"
+    ).mix
 
 
 def textbook(problem: rm.Redundancy) -> Design:
-    """A binary per configuration and the sum of ln R, with HiGHS's defaults. It calls every answer optimal."""
+    """A binary per configuration and the sum of ln R, with HiGHS's defaults.
+
+    It calls every answer optimal.
+    """
     menus = {each.name: _configurations(problem, each) for each in problem.subsystems}
     model = pyo.ConcreteModel()
     model.take = pyo.Var(
-        [(name, index) for name, menu in menus.items() for index in range(len(menu))], domain=pyo.Binary
+        [(name, index) for name, menu in menus.items() for index in range(len(menu))],
+        domain=pyo.Binary,
     )
 
     def total(column: int) -> Any:
@@ -47,7 +56,11 @@ def textbook(problem: rm.Redundancy) -> Design:
         model.limits.add(total(column) <= most)
     model.objective = pyo.Objective(expr=total(1), sense=pyo.maximize)
     pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(model))
-    return {name: menus[name][index][0] for (name, index), take in model.take.items() if take.value > 0.5}
+    return {
+        name: menus[name][index][0]
+        for (name, index), take in model.take.items()
+        if take.value > 0.5
+    }
 
 
 def _configurations(problem: rm.Redundancy, subsystem: rm.Subsystem) -> list[tuple[Any, ...]]:

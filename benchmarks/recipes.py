@@ -1,4 +1,7 @@
-"""The manual's recipes, on any redundancy problem. Each rules out the plain problem's optimum where it can."""
+"""The manual's recipes, on any redundancy problem.
+
+Each rules out the plain problem's optimum where it can.
+"""
 
 from argparse import Namespace
 from typing import Any
@@ -15,7 +18,10 @@ _MOST_UNITS = 30
 def either_or(model: Any, problem: rm.Redundancy, best: dict[str, Any]) -> None:
     first, second = problem.blocks[:2]
     most = [each.max_units or _MOST_UNITS for each in problem.subsystems[:2]]
-    wanted = [min(sum(best[name].values()) + 1, cap) for name, cap in zip((first, second), most, strict=True)]
+    wanted = [
+        min(sum(best[name].values()) + 1, cap)
+        for name, cap in zip((first, second), most, strict=True)
+    ]
     model.first = pyo.Var(domain=pyo.Binary)
     model.either = pyo.Constraint(expr=model.units[first] >= wanted[0] * model.first)
     model.other = pyo.Constraint(expr=model.units[second] >= wanted[1] * (1 - model.first))
@@ -25,7 +31,8 @@ def one_supplier(model: Any, problem: rm.Redundancy, _: dict[str, Any]) -> None:
     """The first four subsystems' parts of one name come from one supplier."""
     blocks = problem.blocks[:4]
     model.supplier = pyo.Var(
-        list(dict.fromkeys(x for each in blocks for x in problem.catalogue[each])), domain=pyo.Binary
+        list(dict.fromkeys(x for each in blocks for x in problem.catalogue[each])),
+        domain=pyo.Binary,
     )
     model.one_supplier = pyo.Constraint(expr=sum(model.supplier.values()) == 1)
     model.supplied = pyo.ConstraintList()
@@ -39,7 +46,9 @@ def fixed_charge(model: Any, problem: rm.Redundancy, _: dict[str, Any]) -> None:
     model.needs_stock = pyo.ConstraintList()
     for key in model.count:
         model.needs_stock.add(model.count[key] <= _MOST_UNITS * model.stocked[key])
-    model.resource_limit["cost"].set_value(model.use["cost"] + sum(model.stocked.values()) <= problem.limits["cost"])
+    model.resource_limit["cost"].set_value(
+        model.use["cost"] + sum(model.stocked.values()) <= problem.limits["cost"]
+    )
 
 
 def recipes(options: Namespace) -> str:
@@ -60,5 +69,7 @@ def recipes(options: Namespace) -> str:
             recipe(model := rm.build(problem), problem, plain.design or {})
             result = rm.solve(model, time_limit=options.time_limit)
             unproved = ", unproved" * (result.status not in ("optimal", "infeasible"))
-            rows[-1].append(f"{result.seconds:.2g} ({result.seconds / plain.seconds:.1f}×{unproved})")
+            rows[-1].append(
+                f"{result.seconds:.2g} ({result.seconds / plain.seconds:.1f}×{unproved})"
+            )
     return table(["Problem", "Plain, seconds", "Either-or", "One supplier", "Fixed charge"], rows)

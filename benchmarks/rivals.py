@@ -17,7 +17,10 @@ def heuristics(options: Namespace) -> str:
             [generators.series(100, seed, shorts=True) for seed in seeds],
             ["lagrange", "greedy", "exchange"],
         ),
-        "Redundancy, 7-link grid": ([generators.network(2, 3, seed) for seed in seeds], ["greedy", "exchange"]),
+        "Redundancy, 7-link grid": (
+            [generators.network(2, 3, seed) for seed in seeds],
+            ["greedy", "exchange"],
+        ),
         "Layout, 12-link grid": (
             [generators.layout(generators.grid(3, 3), 12, seed) for seed in seeds],
             ["birnbaum", "exchange"],
@@ -26,7 +29,9 @@ def heuristics(options: Namespace) -> str:
     rows = []
     for name, (problems, methods) in sets.items():
         comparison = rm.compare(problems, [*methods, "auto"])
-        rows += [[name, f"`{method}`", *_quality(each)] for method, each in comparison.summary.items()]
+        rows += [
+            [name, f"`{method}`", *_quality(each)] for method, each in comparison.summary.items()
+        ]
     return table(["Problems", "Method", "Optima", "Mean excess", "Worst excess", "Seconds"], rows)
 
 
@@ -46,8 +51,14 @@ def peers(options: Namespace) -> str:
     seeds = range(1 if options.quick else 10)
     sets: dict[str, tuple[list[Any], dict[str, Any]]] = {
         "Fyffe": (_fyffe(options), everyone),
-        "Series of 10, R near 1": ([generators.series(10, seed, budget=2.5) for seed in seeds], everyone),
-        "Series of 10, mixed failures": ([generators.series(10, seed, shorts=True) for seed in seeds], with_shorts),
+        "Series of 10, R near 1": (
+            [generators.series(10, seed, budget=2.5) for seed in seeds],
+            everyone,
+        ),
+        "Series of 10, mixed failures": (
+            [generators.series(10, seed, shorts=True) for seed in seeds],
+            with_shorts,
+        ),
     }
     rm.compare(generators.series(2, 0), everyone)  # so that no method's time includes its imports
     rows = []
@@ -60,7 +71,18 @@ def peers(options: Namespace) -> str:
             [name, method, *_quality(each), (each["seconds"] or 0) / ours]
             for method, each in comparison.summary.items()
         ]
-    return table(["Problems", "Method", "Optima", "Mean excess", "Worst excess", "Seconds", "Times relmodel's"], rows)
+    return table(
+        [
+            "Problems",
+            "Method",
+            "Optima",
+            "Mean excess",
+            "Worst excess",
+            "Seconds",
+            "Times relmodel's",
+        ],
+        rows,
+    )
 
 
 def milps(options: Namespace) -> str:
@@ -69,9 +91,15 @@ def milps(options: Namespace) -> str:
     sets: dict[str, tuple[list[Any], list[str]]] = {
         "Fyffe": (_fyffe(options), both),
         "Redundancy, 7-link grid": ([generators.network(2, 3, seed) for seed in seeds], ["auto"]),
-        "Series of 100, mixed failures": ([generators.series(100, seed, shorts=True) for seed in seeds], both),
+        "Series of 100, mixed failures": (
+            [generators.series(100, seed, shorts=True) for seed in seeds],
+            both,
+        ),
         "Series of 1,000": ([generators.series(1000, 0)], both),
-        "Layout, 10-link grid": ([generators.layout(generators.grid(2, 4), 10, seed) for seed in seeds], ["auto"]),
+        "Layout, 10-link grid": (
+            [generators.layout(generators.grid(2, 4), 10, seed) for seed in seeds],
+            ["auto"],
+        ),
     }
     rm.solve(generators.series(2, 0), "milp")
     rows = []
@@ -82,13 +110,17 @@ def milps(options: Namespace) -> str:
             for keys in ({"method": "milp"}, {"method": "milp", "warm_start": False}):
                 rows[-1].append(_seconds(problems, options, formulation=formulation, **keys))
             rows[-1].append(auto)
-    return table(["Problems", "Formulation", "Seconds, warm", "Seconds, cold", "Seconds, `auto`"], rows)
+    return table(
+        ["Problems", "Formulation", "Seconds, warm", "Seconds, cold", "Seconds, `auto`"], rows
+    )
 
 
 def _seconds(problems: list[Any], options: Namespace, **keys: Any) -> str:
     results = [rm.solve(problem, time_limit=options.time_limit, **keys) for problem in problems]
     unproved = sum(each.status != "optimal" for each in results)
-    return f"{sum(each.seconds for each in results):.3g}" + f" ({unproved} unproved)" * bool(unproved)
+    return f"{sum(each.seconds for each in results):.3g}" + f" ({unproved} unproved)" * bool(
+        unproved
+    )
 
 
 def _fyffe(options: Namespace) -> list[Any]:
@@ -99,4 +131,9 @@ def _quality(summary: dict[str, Any]) -> list[Any]:
     optima = f"{round(summary['share_of_optima'] * summary['problems'])} of {summary['problems']}"
     if missing := summary["problems"] - summary["designs"]:
         optima += f" ({missing} without a design)"
-    return [optima, percent(summary["mean_excess"]), percent(summary["worst_excess"]), summary["seconds"]]
+    return [
+        optima,
+        percent(summary["mean_excess"]),
+        percent(summary["worst_excess"]),
+        summary["seconds"],
+    ]

@@ -15,7 +15,13 @@ def scenarios(options: Namespace) -> str:
     """Scenarios and uncertain rates"""
     problems: _Problems = {
         f"Fyffe, {combine} of {count:,}": partial(_fyffe, count, combine)
-        for combine, count in (("mean", 5), ("mean", 200), ("mean", 1000), ("worst", 5), ("worst", 200))
+        for combine, count in (
+            ("mean", 5),
+            ("mean", 200),
+            ("mean", 1000),
+            ("worst", 5),
+            ("worst", 200),
+        )
     }
     problems["Series of 1,000"] = partial(generators.series, 1000, 0)
     problems["Series of 1,000, error factors"] = _uncertain_series
@@ -31,12 +37,19 @@ def plants(options: Namespace) -> str:
         "Production, 20 subsystems": partial(generators.production_line, 20),
         "Production, 20 subsystems, 4 levels": partial(generators.production_line, 20, levels=4),
         "`ieee-rts`, its expansion": partial(rm.example, "ieee-rts"),
-        **{f"Fleet for a demand of 9,000, seed {x}": partial(generators.fleet, x, 9000) for x in range(3)},
+        **{
+            f"Fleet for a demand of 9,000, seed {x}": partial(generators.fleet, x, 9000)
+            for x in range(3)
+        },
     }
     system = rm.example("ieee-rts")
-    found, seconds = timed(rm.evaluate, system, {"generators": {x.name: x.current for x in system.all_parts}})
+    found, seconds = timed(
+        rm.evaluate, system, {"generators": {x.name: x.current for x in system.all_parts}}
+    )
     lost = found.lost_production * 8736 / 8760
-    evaluated = f"`ieee-rts` as it stands is evaluated in {seconds:.2g} s, and loses {lost:,.0f} MWh."
+    evaluated = (
+        f"`ieee-rts` as it stands is evaluated in {seconds:.2g} s, and loses {lost:,.0f} MWh."
+    )
     return f"{_table(problems, options)}\n\n{evaluated}"
 
 

@@ -28,16 +28,27 @@ def papers(options: Namespace) -> str:
         rm.solve(rm.example(name))  # imports are measured in the whole command below
     results = {name: rm.solve(rm.example(name)) for name in names}
     rows: list[list[Any]] = [
-        [f"`{name}`", f"{each.reliability:.8f}", each.seconds, None] for name, each in results.items()
+        [f"`{name}`", f"{each.reliability:.8f}", each.seconds, None]
+        for name, each in results.items()
     ]
     samples = 10**5 if options.quick else 10**7
     (reliability, seconds), megabytes = alone(_servo, samples)
-    rows.append([f"`servo` at 900 hours, {samples:,} samples", f"{reliability:.4f}", seconds, megabytes])
+    rows.append(
+        [f"`servo` at 900 hours, {samples:,} samples", f"{reliability:.4f}", seconds, megabytes]
+    )
     command = [sys.executable, "-m", "relmodel", "solve", "--example", "control-system"]
     runs = [
-        timed(subprocess.run, command, check=True, capture_output=True)[1] for _ in range(1 if options.quick else 9)
+        timed(subprocess.run, command, check=True, capture_output=True)[1]
+        for _ in range(1 if options.quick else 9)
     ]
-    rows.append(["`relmodel solve --example control-system`, whole process", None, statistics.median(runs), None])
+    rows.append(
+        [
+            "`relmodel solve --example control-system`, whole process",
+            None,
+            statistics.median(runs),
+            None,
+        ]
+    )
     return table(["Example", "Reliability", "Seconds", "Peak MB"], rows)
 
 
@@ -53,19 +64,44 @@ def scaling(options: Namespace) -> str:
     curves: dict[str, list[float]] = {}
     for kind, (limits, shorts) in kinds.items():
         for size in sizes:
-            makers = (partial(generators.series, size, seed, limits=limits, shorts=shorts) for seed in seeds)
+            makers = (
+                partial(generators.series, size, seed, limits=limits, shorts=shorts)
+                for seed in seeds
+            )
             runs = [alone(_solved, make, options.time_limit) for make in makers]
             seconds = [each[0][0] for each in runs]
             proved = f"{sum(each[0][1] for each in runs)} of {len(runs)}"
             rows.append(
-                [kind, f"{size:,}", proved, statistics.median(seconds), max(seconds), max(each[1] for each in runs)]
+                [
+                    kind,
+                    f"{size:,}",
+                    proved,
+                    statistics.median(seconds),
+                    max(seconds),
+                    max(each[1] for each in runs),
+                ]
             )
             curves.setdefault(kind, []).append(statistics.median(seconds))
     if not options.quick:
-        (last, is_proved), megabytes = alone(_solved, partial(generators.series, 100_000, 0), 3 * options.time_limit)
-        rows.append(["independent, 2 limits", "100,000", f"{int(is_proved)} of 1", last, last, megabytes])
-        (last, is_proved), megabytes = alone(_solved, partial(generators.catalogue, 3000), options.time_limit)
-        rows.append(["3,000 kinds of part, up to 4 units", "1", f"{int(is_proved)} of 1", last, last, megabytes])
+        (last, is_proved), megabytes = alone(
+            _solved, partial(generators.series, 100_000, 0), 3 * options.time_limit
+        )
+        rows.append(
+            ["independent, 2 limits", "100,000", f"{int(is_proved)} of 1", last, last, megabytes]
+        )
+        (last, is_proved), megabytes = alone(
+            _solved, partial(generators.catalogue, 3000), options.time_limit
+        )
+        rows.append(
+            [
+                "3,000 kinds of part, up to 4 units",
+                "1",
+                f"{int(is_proved)} of 1",
+                last,
+                last,
+                megabytes,
+            ]
+        )
     if options.plots:
         _plot_scaling(sizes, curves, options.plots / "scaling.png")
     return table(["Problems", "Subsystems", "Proved", "Median seconds", "Slowest", "Peak MB"], rows)
@@ -79,28 +115,47 @@ def structures(options: Namespace) -> str:
         "Redundancy, 7-link grid": lambda seed: generators.network(2, 3, seed),
         "Layout, 12-link grid": lambda seed: layout(grid(3, 3), 12, seed),
         "Redundancy, 12-link grid": lambda seed: generators.network(3, 3, seed),
-        "Redundancy, 12-link grid, twice the budget": lambda seed: generators.network(3, 3, seed, budget=2),
+        "Redundancy, 12-link grid, twice the budget": lambda seed: generators.network(
+            3, 3, seed, budget=2
+        ),
         "Redundancy, 17-link grid": lambda seed: generators.network(3, 4, seed),
-        "Redundancy, 4 bridges and 20 blocks in series": lambda seed: plant([generators.BRIDGE] * 4, seed, singles=20),
-        "Redundancy, 2 trains of 10 in parallel": lambda seed: plant([generators.trains(2, 10)], seed),
-        "Redundancy, 5 of 8 trains of 3, up to 3 units": lambda seed: plant([five_of_eight], seed, max_units=3),
+        "Redundancy, 4 bridges and 20 blocks in series": lambda seed: plant(
+            [generators.BRIDGE] * 4, seed, singles=20
+        ),
+        "Redundancy, 2 trains of 10 in parallel": lambda seed: plant(
+            [generators.trains(2, 10)], seed
+        ),
+        "Redundancy, 5 of 8 trains of 3, up to 3 units": lambda seed: plant(
+            [five_of_eight], seed, max_units=3
+        ),
         "Redundancy, 5 of 8 trains of 3, any number": lambda seed: plant([five_of_eight], seed),
         "Redundancy, 24-link grid": lambda seed: generators.network(4, 4, seed),
-        "Redundancy, 40 votes and 100 blocks in series": lambda seed: plant([generators.VOTE] * 40, seed, singles=100),
+        "Redundancy, 40 votes and 100 blocks in series": lambda seed: plant(
+            [generators.VOTE] * 40, seed, singles=100
+        ),
         "Nested plant of 60, two limits": lambda seed: generators.nested(60, seed),
-        "Nested plant of 100, three shared supplies": lambda seed: generators.nested(100, seed, supplies=3),
+        "Nested plant of 100, three shared supplies": lambda seed: generators.nested(
+            100, seed, supplies=3
+        ),
         "Nested plant of 200, two limits": lambda seed: generators.nested(200, seed),
         "Nested plant of 250, one limit": lambda seed: generators.nested(250, seed, limits=1),
         "Spares for 500 types": lambda seed: generators.spares(500, seed),
-        "Layout, 12-link grid, 18 parts and a budget": lambda seed: generators.priced_layout(grid(3, 3), 12, 18, seed),
+        "Layout, 12-link grid, 18 parts and a budget": lambda seed: generators.priced_layout(
+            grid(3, 3), 12, 18, seed
+        ),
         "Layout, 12-link grid, weak parts": lambda seed: layout(grid(3, 3), 12, seed, weak),
         "Layout, 17-link grid": lambda seed: layout(grid(3, 4), 17, seed),
         "Layout, consecutive 3 of 14": lambda seed: layout(generators.consecutive(3, 14), 14, seed),
-        "Layout, consecutive 3 of 14, weak parts": lambda seed: layout(generators.consecutive(3, 14), 14, seed, weak),
+        "Layout, consecutive 3 of 14, weak parts": lambda seed: layout(
+            generators.consecutive(3, 14), 14, seed, weak
+        ),
     }
     rows = []
     for kind, make in list(kinds.items())[: 2 if options.quick else None]:
-        results = [rm.solve(make(seed), time_limit=options.time_limit) for seed in range(1 if options.quick else 3)]
+        results = [
+            rm.solve(make(seed), time_limit=options.time_limit)
+            for seed in range(1 if options.quick else 3)
+        ]
         rows.append([kind, *summary(results)])
     return table(["Problems", "Proved", "Total seconds", "Slowest", "Largest gap"], rows)
 
@@ -113,14 +168,25 @@ def fronts(options: Namespace) -> str:
         "`cao-2013`, no mixing": (cao.replace(subsystems=unmixed), both),
         "`cao-2013`": (cao, both),
         "`fyffe`": (rm.example("fyffe"), ["weight"]),
-        **{f"Series of 50, one limit, seed {x}": (generators.series(50, x, limits=1), ["cost"]) for x in range(3)},
+        **{
+            f"Series of 50, one limit, seed {x}": (generators.series(50, x, limits=1), ["cost"])
+            for x in range(3)
+        },
         "Nested plant of 60, one limit": (generators.nested(60, 0, limits=1), ["cost"]),
         "Series of 50, two limits": (generators.series(50, 0), ["cost"]),
     }
     rows = []
     for kind, (problem, resources) in list(kinds.items())[: 1 if options.quick else None]:
         front = rm.front(problem, resources, time_limit=options.time_limit)
-        rows.append([kind, ", ".join(resources), f"{len(front):,}", "yes" if front.complete else "no", front.seconds])
+        rows.append(
+            [
+                kind,
+                ", ".join(resources),
+                f"{len(front):,}",
+                "yes" if front.complete else "no",
+                front.seconds,
+            ]
+        )
     return table(["Problem", "Resources", "Points", "Complete", "Seconds"], rows)
 
 
@@ -130,7 +196,9 @@ def folders(options: Namespace) -> str:
     for folder in options.folder:
         files = sorted(each for each in folder.iterdir() if each.suffix in (".toml", ".json"))
         for method, keys in _METHODS.items():
-            results = [rm.solve(rm.load(each), time_limit=options.time_limit, **keys) for each in files]
+            results = [
+                rm.solve(rm.load(each), time_limit=options.time_limit, **keys) for each in files
+            ]
             rows.append([f"`{folder.name}`", method, *summary(results)])
     return (
         table(["Folder", "Method", "Proved", "Total seconds", "Slowest", "Largest gap"], rows)

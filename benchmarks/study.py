@@ -18,11 +18,17 @@ def study(options: Namespace) -> str:
     lines = []
     for name in rm.suite()[: 1 if options.quick else None]:
         problems = dict(list(rm.suite(name).items())[: 2 if options.quick else None])
-        classic = {"fyffe": ["lagrange", "greedy", "exchange"], "rrap": []}.get(name, ["greedy", "exchange"])
-        found = rm.compare(problems, [*classic, genetic, evolution], evaluations=budget, repeats=repeats)
+        classic = {"fyffe": ["lagrange", "greedy", "exchange"], "rrap": []}.get(
+            name, ["greedy", "exchange"]
+        )
+        found = rm.compare(
+            problems, [*classic, genetic, evolution], evaluations=budget, repeats=repeats
+        )
         for method, each in found.summary.items():
             shares = [percent(each["share_of_optima"]), percent(each["mean_excess"])]
-            rows.append([f"`{name}`", method, each["runs"], each["failures"], *shares, each["mean_rank"]])
+            rows.append(
+                [f"`{name}`", method, each["runs"], each["failures"], *shares, each["mean_rank"]]
+            )
         if found.tests["friedman"] is not None:
             lines.append(f"{found.tests['friedman']:.1e} on `{name}`")
         if options.plots and name == "fyffe":
@@ -42,12 +48,17 @@ def counting(options: Namespace) -> str:
             fitness(population)
 
     plain = min(timed(repeated, rm.Fitness(problem))[1] for _ in range(3))
-    counted = min(rm.compare(problem, [repeated], evaluations=budget).rows[0].seconds for _ in range(3))
+    counted = min(
+        rm.compare(problem, [repeated], evaluations=budget).rows[0].seconds for _ in range(3)
+    )
     suite = dict(list(rm.suite("fyffe").items())[: 1 if options.quick else None])
     _, seconds = timed(rm.compare, suite, [random_search], evaluations=10_000, repeats=10)
     rows = [
         ["Counted and traced, in times the plain `Fitness`, 100 at once", counted / plain],
-        [f"Seconds for a random search: {len(suite)} problems, 10 repeats, 10,000 evaluations", seconds],
+        [
+            f"Seconds for a random search: {len(suite)} problems, 10 repeats, 10,000 evaluations",
+            seconds,
+        ],
     ]
     return table(["On Fyffe's problems", "Figure"], rows)
 

@@ -1,4 +1,4 @@
-"""What the formulations share: their decisions, sums over them, and the exclusion of one solution."""
+"""What the formulations share: their decisions, sums over them, and no-good cuts."""
 
 import itertools
 import math
@@ -14,10 +14,12 @@ TOLERANCE = 1e-5  # in the units of `loss`
 
 
 class Formulation(pyo.ConcreteModel):
-    """A block with integer variables `decision[block, option]` and a `loss` to minimise or to bound.
+    """A block with integer variables `decision[block, option]` and a `loss` to minimise or to
+    bound.
 
-    `loss` rises with the unreliability, on a scale that suits a solver's tolerances. Where it is held up
-    by tangents it is only a lower bound: solve, `refine`, and solve again until nothing is added.
+    `loss` rises with the unreliability, on a scale that suits a solver's tolerances. Where it is
+    held up by tangents it is only a lower bound: solve, `refine`, and solve again until nothing is
+    added.
     """
 
     needs_tangents = False
@@ -27,11 +29,14 @@ class Formulation(pyo.ConcreteModel):
         self.keys_of: dict[Hashable, list[DecisionKey]] = {}
         for key in keys:
             self.keys_of.setdefault(key[0], []).append(key)
-        self.decision = pyo.Var(list(itertools.chain(*self.keys_of.values())), domain=pyo.NonNegativeIntegers)
+        self.decision = pyo.Var(
+            list(itertools.chain(*self.keys_of.values())), domain=pyo.NonNegativeIntegers
+        )
         self.zero = pyo.Var(bounds=(0, 0))  # some solvers refuse a row without variables
         self._cut_points: set[Hashable] = set()
         self.cuts = pyo.ConstraintList()
-        self.tangents: list[tuple[Any, Any]] = []  # the cuts that exclude no solution, each with its expression
+        # The cuts that exclude no solution, each with its expression.
+        self.tangents: list[tuple[Any, Any]] = []
         self.switches = pyo.VarList(domain=pyo.Binary)
 
     def total(self, amounts: Mapping[DecisionKey, float]) -> Any:
@@ -48,14 +53,18 @@ class Formulation(pyo.ConcreteModel):
 
     def solution(self) -> dict[DecisionKey, int]:
         """The decisions that are not 0."""
-        return {key: n for key, variable in self.decision.items() if (n := round(variable.value or 0))}
+        return {
+            key: n for key, variable in self.decision.items() if (n := round(variable.value or 0))
+        }
 
     def start_from(self, solution: Mapping[DecisionKey, int] | None) -> None:
         """Give the decisions values for a warm start; None clears them."""
         for switch in self.switches.values():
             switch.value = None
         for key, variable in self.decision.items():
-            variable.set_value(None if solution is None else solution.get(key, 0), skip_validation=True)
+            variable.set_value(
+                None if solution is None else solution.get(key, 0), skip_validation=True
+            )
 
     def loss_at(self, hazard: float) -> float:
         """The loss of a system whose -ln R is `hazard`."""
@@ -65,7 +74,10 @@ class Formulation(pyo.ConcreteModel):
         raise NotImplementedError
 
     def refine(self) -> bool:
-        """Add tangents where the variables' values underestimate the loss. False if they nowhere do."""
+        """Add tangents where the variables' values underestimate the loss.
+
+        False if they nowhere do.
+        """
         return False
 
     def add_valid_cut(self, expression: Any) -> None:
@@ -73,7 +85,10 @@ class Formulation(pyo.ConcreteModel):
         self.tangents.append((cut, cut.expr))
 
     def is_new(self, point: Hashable) -> bool:
-        """True once for each point. A solver's tolerance can leave a cut violated, and a second would not help."""
+        """True once for each point.
+
+        A solver's tolerance can leave a cut violated, and a second would not help.
+        """
         known = point in self._cut_points
         self._cut_points.add(point)
         return not known
@@ -98,7 +113,8 @@ class Choice(Formulation):
 
 
 class Counts(Formulation):
-    """Integer decisions: the units of each part, between `bounds`, with each subsystem's total in `units`.
+    """Integer decisions: the units of each part, between `bounds`, with each subsystem's total in
+    `units`.
 
     The subsystems in `unmixed` use one kind of part; that, and `exclude`, need finite upper bounds.
     """

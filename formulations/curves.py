@@ -1,4 +1,6 @@
-"""An option whose reliability r is free within a range, and bounds on weighted sums over that range."""
+"""An option whose reliability r is free within a range, and bounds on weighted sums over that
+range.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,14 +14,16 @@ _MOST_CELLS = 400_000
 _NARROWEST = 1e-14  # floats could not cut a narrower cell
 _ROUGHNESS = 0.1  # the share of its distance from the rival by which a bound may be too low
 
-# From a block's q and p to its term in a bound on the loss. It never falls as the block gets weaker.
+# From a block's q and p to its term in a bound on the loss. It never falls as the block gets
+# weaker.
 Term = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Curve(NamedTuple):
     """The functions take arrays. `use` has a row per resource, and is NaN where r cannot be taken.
 
-    `odds` gives q and p, of which q may not rise with r. `use_between` gives bounds below and above `use` on intervals.
+    `odds` gives q and p, of which q may not rise with r. `use_between` gives bounds below and above
+    `use` on intervals.
     """
 
     low: float
@@ -46,11 +50,16 @@ class Piece:
         total = term(*self.curve.odds(r)) + prices @ self.curve.use(r)
         return np.where(np.isnan(total), np.inf, total)
 
-    def least(self, term: Term, prices: np.ndarray, tolerance: float, rival: float = np.inf) -> float:
-        """A bound below the term plus the priced use. The further it lies above `rival`, the rougher it may be.
+    def least(
+        self, term: Term, prices: np.ndarray, tolerance: float, rival: float = np.inf
+    ) -> float:
+        """A bound below the term plus the priced use.
 
-        In a cell the term is no less than at its upper end, and the use lies between its bounds. That holds for any
-        formula. Cells that may hide something better than the best point known are cut up.
+        The further it lies above `rival`, the rougher it may be.
+
+        In a cell the term is no less than at its upper end, and the use lies between its bounds.
+        That holds for any formula. Cells that may hide something better than the best point known
+        are cut up.
         """
         cells = self.cells
         is_priced = prices != 0

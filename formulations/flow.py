@@ -18,7 +18,8 @@ _ByOption = dict[tuple[int, DecisionKey], float]  # by node and option
 
 
 class Flow(Choice):
-    """One binary y[j, k] for each option k of block j, with `odds` (unreliability q, reliability p).
+    """One binary y[j, k] for each option k of block j, with `odds` (unreliability q, reliability
+    p).
 
     A unit of probability goes down the decision diagram. At a node v of block j, x[v, k] is what
     arrives if the block has option k:
@@ -32,7 +33,9 @@ class Flow(Choice):
     `scale` times that. Where only designs up to some `most_failure` matter, the model is tighter.
     """
 
-    def __init__(self, odds: Odds, nodes: Nodes, *, scale: float = 1.0, most_failure: float = 1.0) -> None:
+    def __init__(
+        self, odds: Odds, nodes: Nodes, *, scale: float = 1.0, most_failure: float = 1.0
+    ) -> None:
         super().__init__(odds)
         self.scale = scale
         self.flow = flow_block(self, odds, nodes, most_failure)
@@ -72,7 +75,9 @@ def flow_block(choice: Choice, odds: Odds, nodes: Nodes, most_failure: float = 1
             leaving.append((size, share))
             arriving[failed].append((odds[key][0] * size, share))
             arriving[working].append((odds[key][1] * size, share))
-        unit = max(size for size, _ in leaving) or max((x for x, _ in arriving[node]), default=1) or 1
+        unit = (
+            max(size for size, _ in leaving) or max((x for x, _ in arriving[node]), default=1) or 1
+        )
         terms = [*leaving, *((-size, share) for size, share in arriving[node])]
         flow = weighted((size / unit, share) for size, share in terms)
         block.balance.add(flow + choice.zero == (node == root) / unit)

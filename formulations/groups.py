@@ -16,8 +16,8 @@ class Groups(Piecewise):
         sum_p n[g, p] = sizes[g]
         sum_g n[g, p] <= quantity[p]
 
-    The hazard is the piecewise formulation's. By Tan, Zhao and He's first theorem the best layout makes
-    the groups' products of q nearly equal, so the tangents are packed around that balance.
+    The hazard is the piecewise formulation's. By Tan, Zhao and He's first theorem the best layout
+    makes the groups' products of q nearly equal, so the tangents are packed around that balance.
     `odds` gives each part's unreliability q and reliability.
     """
 
@@ -32,15 +32,24 @@ class Groups(Piecewise):
     ) -> None:
         super().__init__(
             {(group, part): (p, q, 0.0) for group in sizes for part, (q, p) in odds.items()},
-            {(group, part): (0, min(size, quantity[part])) for group, size in sizes.items() for part in odds},
+            {
+                (group, part): (0, min(size, quantity[part]))
+                for group, size in sizes.items()
+                for part in odds
+            },
             {group: (size, size) for group, size in sizes.items()},
             scale=scale,
             worst=worst,
         )
         self.stock = indexed(
-            {part: self.total({(group, part): 1 for group in sizes}) <= quantity[part] for part in odds}
+            {
+                part: self.total({(group, part): 1 for group in sizes}) <= quantity[part]
+                for part in odds
+            }
         )
-        best = sorted(q for part, (q, _) in odds.items() for _ in range(quantity[part]))[: sum(sizes.values())]
+        best = sorted(q for part, (q, _) in odds.items() for _ in range(quantity[part]))[
+            : sum(sizes.values())
+        ]
         balance = sum(math.log(max(q, 1e-300)) for q in best) / len(sizes)
         for group in sizes:
             for offset in _OFFSETS:

@@ -20,7 +20,9 @@ class Menu(Choice):
         super().__init__(hazards)
         least = {block: min(hazards[key] for key in keys) for block, keys in self.keys_of.items()}
         self.offset, self.scale = sum(least.values()), scale
-        self.loss = pyo.Expression(expr=self.total({key: scale * (h - least[key[0]]) for key, h in hazards.items()}))
+        self.loss = pyo.Expression(
+            expr=self.total({key: scale * (h - least[key[0]]) for key, h in hazards.items()})
+        )
         self.hazard = pyo.Expression(expr=self.offset + self.loss / scale)
 
     def loss_at(self, hazard: float) -> float:

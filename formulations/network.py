@@ -16,25 +16,34 @@ _SCALE = 1e4
 
 
 class Network(Choice):
-    """One binary y[j, k] for each option k of block j, with `odds` (unreliability q, reliability p).
+    """One binary y[j, k] for each option k of block j, with `odds` (unreliability q, reliability
+    p).
 
-    ln Q is convex in u = ln q and v = ln p, which are linear in y, so its tangent at any point is a cut:
+    ln Q is convex in u = ln q and v = ln p, which are linear in y, so its tangent at any point is a
+    cut:
 
         sum_k y[j, k] = 1
         log_failure >= ln Q' + sum_j sum_k (a[j] (u[j, k] - u'[j]) + b[j] (v[j, k] - v'[j])) y[j, k]
 
-    `tangent` takes the blocks in the order of `odds`. `reference` is the unreliability of a good design:
-    `loss` is measured from it, and options far more reliable than it are rounded to a billionth of it.
+    `tangent` takes the blocks in the order of `odds`. `reference` is the unreliability of a good
+    design: `loss` is measured from it, and options far more reliable than it are rounded to a
+    billionth of it.
     """
 
     needs_tangents = True
 
     def __init__(
-        self, odds: Mapping[DecisionKey, tuple[float, float]], tangent: Tangent, *, reference: float = 1e-9
+        self,
+        odds: Mapping[DecisionKey, tuple[float, float]],
+        tangent: Tangent,
+        *,
+        reference: float = 1e-9,
     ) -> None:
         super().__init__(odds)
         self.tangent, self.origin = tangent, math.log(max(reference, 1e-280))
-        self.block = np.repeat(np.arange(len(self.keys_of)), [len(keys) for keys in self.keys_of.values()])
+        self.block = np.repeat(
+            np.arange(len(self.keys_of)), [len(keys) for keys in self.keys_of.values()]
+        )
         q, p = np.array([odds[key] for key in self.decision]).T
         self.u = np.log(np.maximum(q, 1e-11 * math.exp(self.origin) / len(self.keys_of)))
         self.v = np.log(np.maximum(p, 1e-14))
@@ -50,12 +59,19 @@ class Network(Choice):
         log_failure = self.origin + (loss - 1e-6) / _SCALE
         if log_failure >= 0:
             return math.inf
-        return -math.log1p(-math.exp(log_failure)) if log_failure < -1 else -math.log(-math.expm1(log_failure))
+        return (
+            -math.log1p(-math.exp(log_failure))
+            if log_failure < -1
+            else -math.log(-math.expm1(log_failure))
+        )
 
     def refine(self) -> bool:
         weights = np.array([variable.value or 0 for variable in self.decision.values()])
         constant, slopes = self._cut(weights)
-        if self.loss.value is not None and constant + slopes @ weights <= self.loss.value + TOLERANCE:
+        if (
+            self.loss.value is not None
+            and constant + slopes @ weights <= self.loss.value + TOLERANCE
+        ):
             return False
         if is_new := self.is_new((weights.round(6) + 0.0).tobytes()):
             self._add(constant, slopes)

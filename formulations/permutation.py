@@ -13,8 +13,9 @@ class Permutation(Network):
         sum_p x[j, p] = 1
         sum_j x[j, p] <= quantity[p]
 
-    `quantity` lists the parts from the most reliable to the least. For each pair (i, j) in `precedence`,
-    i holds a part no worse than j's: for every r, it has one of the best r whenever j has.
+    `quantity` lists the parts from the most reliable to the least. For each pair (i, j) in
+    `precedence`, i holds a part no worse than j's: for every r, it has one of the best r whenever j
+    has.
     """
 
     def __init__(
@@ -30,9 +31,13 @@ class Permutation(Network):
         parts = list(quantity)
 
         def holding(positions: Iterable[Any], some: Iterable[Any]) -> Any:
-            return self.total({(j, part): 1 for j in positions for part in some if (j, part) in odds})
+            return self.total(
+                {(j, part): 1 for j in positions for part in some if (j, part) in odds}
+            )
 
-        self.stock = indexed({part: holding(self.keys_of, [part]) <= quantity[part] for part in parts})
+        self.stock = indexed(
+            {part: holding(self.keys_of, [part]) <= quantity[part] for part in parts}
+        )
         self.ordered = indexed(
             {
                 (i, j, r): holding([i], parts[:r]) >= holding([j], parts[:r])

@@ -12,15 +12,17 @@ _CHORDS = 200  # further ones come from `refine`
 
 
 class Piecewise(Counts):
-    """Integer counts n[i, p] of parts in parallel, each with `modes` (works, fails open, fails short):
+    """Integer counts n[i, p] of parts in parallel, each with `modes` (works, fails open, fails
+    short):
 
         a[i] = sum_p n[i, p] ln(1 - short[i, p])
         d[i] = sum_p n[i, p] ln(open[i, p] / (1 - short[i, p]))
         hazard = sum_i g(d[i]) - a[i],   where g(d) = -ln(1 - exp(d))
 
-    g is convex, so `excess[i]` is held above it by lines: with one kind of part by the chords between
-    neighbouring counts, which are exact, and otherwise by tangents. `loss` is `scale` times the hazard.
-    Designs with a hazard above `worst` may be cut off, which keeps the coefficients in range.
+    g is convex, so `excess[i]` is held above it by lines: with one kind of part by the chords
+    between neighbouring counts, which are exact, and otherwise by tangents. `loss` is `scale` times
+    the hazard. Designs with a hazard above `worst` may be cut off, which keeps the coefficients in
+    range.
     """
 
     def __init__(
@@ -37,7 +39,9 @@ class Piecewise(Counts):
         self.scale, self.worst = scale, worst
         self.needs_tangents = len(bounds) > len(units)
         self.exponent = {key: _ln_share(opens, works) for key, (works, opens, _) in modes.items()}
-        shorting = {key: -_ln_share(works + opens, shorts) for key, (works, opens, shorts) in modes.items()}
+        shorting = {
+            key: -_ln_share(works + opens, shorts) for key, (works, opens, shorts) in modes.items()
+        }
         fatal = {key for key, hazard in shorting.items() if hazard > min(worst, 1e3)}
         self.excess = pyo.Var(list(self.keys_of), domain=pyo.NonNegativeReals)
         self.no_fatal_short = indexed({key: self.decision[key] <= 0 for key in fatal})
@@ -51,7 +55,8 @@ class Piecewise(Counts):
         for block, keys in self.keys_of.items():
             shorts = self.total({key: scale * shorting[key] for key in keys if key not in fatal})
             self.own_loss[block] = self.excess[block] + shorts
-        self.loss = pyo.Expression(expr=sum(each.expr for each in self.own_loss.values()))  # Xpress cannot nest them
+        # Xpress cannot nest them.
+        self.loss = pyo.Expression(expr=sum(each.expr for each in self.own_loss.values()))
         self.hazard = pyo.Expression(expr=self.loss / scale)
         for block, keys in self.keys_of.items():
             if len(keys) == 1 and -math.inf < self.exponent[keys[0]] < 0:
@@ -74,7 +79,9 @@ class Piecewise(Counts):
             counts = {key: self.decision[key].value or 0 for key in keys}
             constant, slopes = self._tangent(block, exponent := self._exponent(counts))
             height = constant + sum(slopes[key] * counts[key] for key in keys)
-            if height > (self.excess[block].value or 0) + TOLERANCE and self.is_new((block, round(exponent, 6))):
+            if height > (self.excess[block].value or 0) + TOLERANCE and self.is_new(
+                (block, round(exponent, 6))
+            ):
                 self.add_tangent(block, exponent)
                 added = True
         return added
@@ -89,7 +96,9 @@ class Piecewise(Counts):
         slope = self.scale / math.expm1(-d)
         constant = self.scale * _g(d) - slope * d
         # One unit with this coefficient already voids the cut, so a steeper one would add nothing.
-        return constant, {key: max(slope * self.exponent[key], -constant) for key in self.keys_of[block]}
+        return constant, {
+            key: max(slope * self.exponent[key], -constant) for key in self.keys_of[block]
+        }
 
     def _exponent(self, counts: Mapping[DecisionKey, float]) -> float:
         return sum(n * self.exponent[key] for key, n in counts.items() if n > 1e-7)

@@ -16,19 +16,23 @@ _SCALE = 1e4
 _ROUGH = 2e-5  # the tolerance of a first cut
 _LOOSE = 3e-4  # and for the options that are not chosen
 _NARROWEST = 1e-11  # range of r that is still split
-_STEEPEST = 20.0  # an option that is so much worse is ruled out anyway, and a larger number would strain the solver
+# An option that is so much worse is ruled out anyway, and a larger number would strain the solver.
+_STEEPEST = 20.0
 
 
 class Tuned(Choice):
-    """One binary y[j, k] for each option k of block j, whose q and use follow a curve in a free reliability r.
+    """One binary y[j, k] for each option k of block j, whose q and use follow a curve in a free
+    reliability r.
 
-    Each range of r is a piece with a binary x[j, i], and a piece that is split has x = x' + x''. With z the hazard of
-    a series system, or with a `tangent` ln Q, any prices on the resources give a cut:
+    Each range of r is a piece with a binary x[j, i], and a piece that is split has x = x' + x''.
+    With z the hazard of a series system, or with a `tangent` ln Q, any prices on the resources give
+    a cut:
 
         z + sum_m price[m] use[m] >= constant + sum_j sum_i least[j, i] x[j, i]
 
-    least[j, i] is a rigorous bound, over the piece, on the block's term in z plus its priced use. The cuts give each
-    piece's convex hull, and splitting gives the rest. `reference` is a good design's hazard, or with a tangent its Q.
+    least[j, i] is a rigorous bound, over the piece, on the block's term in z plus its priced use.
+    The cuts give each piece's convex hull, and splitting gives the rest. `reference` is a good
+    design's hazard, or with a tangent its Q.
     """
 
     def __init__(
@@ -72,7 +76,9 @@ class Tuned(Choice):
         return -math.log1p(-math.exp(log_failure)) if log_failure < -1e-15 else math.inf
 
     def refine(self) -> bool:
-        """At the use that the solver has allowed: cut, or else split, until the loss is right to the tolerance."""
+        """At the use that the solver has allowed: cut, or else split, until the loss is right to
+        the tolerance.
+        """
         allowed = self._allowed()
         both_ways = np.vstack([np.eye(len(allowed)), -np.eye(len(allowed))])
         sizes = np.tile(np.maximum(allowed, 1), 2)
@@ -84,7 +90,10 @@ class Tuned(Choice):
         return [max(own, key=lambda each: each[1].value or 0)[0] for own in self.pieces]
 
     def tune(self, question: Question) -> Tuning:
-        """Find the best reliabilities for the pieces that are chosen. `cut` and `split` go on from there."""
+        """Find the best reliabilities for the pieces that are chosen.
+
+        `cut` and `split` go on from there.
+        """
         tuning = Tuning(self.chosen(), self.scale, question)
         self._last = tuning, tuning.improve(self.tolerance / 20)
         return tuning
@@ -116,7 +125,9 @@ class Tuned(Choice):
             chosen = tuning.pieces[block]
             at_chosen = self._least(block, chosen, tolerance * size)
             bounds = [
-                at_chosen if piece is chosen else self._least(block, piece, _LOOSE * size, at_chosen)
+                at_chosen
+                if piece is chosen
+                else self._least(block, piece, _LOOSE * size, at_chosen)
                 for piece, _ in own
             ]
             least = min(bounds)

@@ -5,7 +5,9 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_CONTROLS = re.compile(
+    "[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
 _MOST_FAULTS = 20
 
 
@@ -36,7 +38,10 @@ class SeveralFaultsError(ProblemError):
 
 
 class Faults:
-    """Collects a table's mistakes, so that one run reports them all. Row 0 stands for the table as a whole."""
+    """Collects a table's mistakes, so that one run reports them all.
+
+    Row 0 stands for the table as a whole.
+    """
 
     def __init__(self) -> None:
         self.found: list[tuple[int, str]] = []
@@ -51,14 +56,21 @@ class Faults:
 
     @property
     def messages(self) -> list[str]:
-        return list(dict.fromkeys(message for _, message in sorted(self.found, key=lambda each: each[0])))
+        return list(
+            dict.fromkeys(message for _, message in sorted(self.found, key=lambda each: each[0]))
+        )
 
     def raise_any(self) -> None:
         if len(messages := self.messages) == 1:
             raise ProblemError(messages[0])
         if messages:
-            first = f", of which these are the first {_MOST_FAULTS}" * (len(messages) > _MOST_FAULTS)
-            lines = [f"it has {len(messages):,} mistakes{first}:", *map(visible, messages[:_MOST_FAULTS])]
+            first = f", of which these are the first {_MOST_FAULTS}" * (
+                len(messages) > _MOST_FAULTS
+            )
+            lines = [
+                f"it has {len(messages):,} mistakes{first}:",
+                *map(visible, messages[:_MOST_FAULTS]),
+            ]
             raise SeveralFaultsError("\n  ".join(lines))
 
 
@@ -81,7 +93,9 @@ def quoted(text: object) -> str:
 
 def listed(items: Iterable[str], most: int = 3) -> str:
     every = list(items)
-    return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if len(every) > most else "")
+    return ", ".join(every[:most]) + (
+        f" and {len(every) - most:,} more" if len(every) > most else ""
+    )
 
 
 def visible(text: str) -> str:

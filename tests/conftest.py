@@ -10,7 +10,8 @@ from hypothesis import HealthCheck, Phase, settings
 
 from relmodel.cli import main
 
-# A job in the background ignores Ctrl-C, and would pass that on to the commands that tests interrupt.
+# A job in the background ignores Ctrl-C, and would pass that on to the commands that tests
+# interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # Most tests draw a seed, which shrinking cannot simplify.
@@ -28,7 +29,10 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 @pytest.fixture
 def run(capfd, tmp_path, monkeypatch):
-    """Run the command in an empty folder. Returns its status, its output (parsed, with --json) and its errors."""
+    """Run the command in an empty folder.
+
+    Returns its status, its output (parsed, with --json) and its errors.
+    """
     monkeypatch.chdir(tmp_path)
 
     def command(*arguments):

@@ -13,7 +13,9 @@ def racks(counts):
     return (sum(counts.values()) + 1) // 2 - 0.5 * (max(counts.values()) > 1)
 
 
-def with_an_objective(rng, spec, model, figures=("failure", "hazard", "block", "table", "switch", "greatest")):
+def with_an_objective(
+    rng, spec, model, figures=("failure", "hazard", "block", "table", "switch", "greatest")
+):
     """It sets a random one, and gives its sense and its value for a candidate."""
     blocks = {each["name"]: each for each in blocks_of(spec)}
     terms = []
@@ -25,7 +27,11 @@ def with_an_objective(rng, spec, model, figures=("failure", "hazard", "block", "
         )
         part = rng.choice(blocks[name]["parts"])["name"]
         if kind in ("use", "units", "count"):
-            term = {"use": ("use", "cost"), "units": ("units", name), "count": ("count", name, part)}[kind]
+            term = {
+                "use": ("use", "cost"),
+                "units": ("units", name),
+                "count": ("count", name, part),
+            }[kind]
             terms.append((k, getattr(model, kind)[term[1:]], lambda x, term=term: x.term(*term)))
         elif kind == "failure":
             terms.append((rng.choice([3, 1000]), rm.unreliability(model), lambda x: x.failure))
@@ -42,20 +48,35 @@ def with_an_objective(rng, spec, model, figures=("failure", "hazard", "block", "
                 )
             )
         elif kind == "table":
-            terms.append((k, rm.tabulate(model, name, racks), lambda x, name=name: racks({"": 0} | x.counts[name])))
+            terms.append(
+                (
+                    k,
+                    rm.tabulate(model, name, racks),
+                    lambda x, name=name: racks({"": 0} | x.counts[name]),
+                )
+            )
         elif kind == "switch":
             model.add_component(f"used{index}", used := pyo.Var(domain=pyo.Binary))
             model.add_component(
-                f"link{index}", pyo.Constraint(expr=model.count[name, part] <= rng.choice([4, 1e6]) * used)
+                f"link{index}",
+                pyo.Constraint(expr=model.count[name, part] <= rng.choice([4, 1e6]) * used),
             )
             terms.append((3, used, lambda x, name=name, part=part: part in x.counts[name]))
         else:
             model.add_component(f"most{index}", most := pyo.Var())
             model.add_component(
-                f"above{index}", pyo.Constraint(list(blocks), rule=lambda m, x, most=most: m.units[x] / 3 <= most)
+                f"above{index}",
+                pyo.Constraint(list(blocks), rule=lambda m, x, most=most: m.units[x] / 3 <= most),
             )
-            terms.append((2, most, lambda x: Fraction(max(x.term("units", name) for name in blocks), 3)))
+            terms.append(
+                (2, most, lambda x: Fraction(max(x.term("units", name) for name in blocks), 3))
+            )
     sense, scale = rng.choice([1, -1]), rng.choice([1, 1, 1e-9, 1e7])
     model.objective.deactivate()
-    model.own = pyo.Objective(expr=sense * scale * (7 + sum(k * x for k, x, _ in terms)), sense=sense)
-    return sense * scale, lambda x: 7 + sum(Fraction(k) * Fraction(value(x)) for k, _, value in terms)
+    model.own = pyo.Objective(
+        expr=sense * scale * (7 + sum(k * x for k, x, _ in terms)), sense=sense
+    )
+    return (
+        sense * scale,
+        lambda x: 7 + sum(Fraction(k) * Fraction(value(x)) for k, _, value in terms),
+    )

@@ -1,4 +1,7 @@
-"""Brute force in exact fractions, over problems as plain dictionaries. It shares no code with the product."""
+"""Brute force in exact fractions, over problems as plain dictionaries.
+
+It shares no code with the product.
+"""
 
 import itertools
 import math
@@ -19,7 +22,8 @@ def text_of(tree):
     if isinstance(tree, str):
         return tree
     gate, k, children = tree
-    return f"{gate}({'' if gate in ('series', 'parallel') else f'{k}, '}{', '.join(map(text_of, children))})"
+    count = "" if gate in ("series", "parallel") else f"{k}, "
+    return f"{gate}({count}{', '.join(map(text_of, children))})"
 
 
 def tree_works(tree, up):
@@ -28,7 +32,9 @@ def tree_works(tree, up):
     gate, k, children = tree
     states = [tree_works(child, up) for child in children]
     if gate in ("consecutive", "ring"):
-        return "0" * k not in "".join(str(int(each)) for each in states) * (2 if gate == "ring" else 1)
+        return "0" * k not in "".join(str(int(each)) for each in states) * (
+            2 if gate == "ring" else 1
+        )
     return sum(states) >= {"series": len(states), "parallel": 1, "k_of_n": k}[gate]
 
 
@@ -45,7 +51,9 @@ def works(structure, up):
         arcs = [(a, b) for a, b, block in structure["links"] if block in up]
         arcs += [] if structure.get("directed") else [(b, a) for a, b in arcs]
     ends = structure.get("terminals") or [structure["source"], structure["sink"]]
-    first, *others = {end for link in structure["links"] for end in link[:2]} if ends == "all" else ends
+    first, *others = (
+        {end for link in structure["links"] for end in link[:2]} if ends == "all" else ends
+    )
     reached = {first}
     for _ in arcs:
         reached |= {b for a, b in arcs if a in reached}
@@ -53,7 +61,9 @@ def works(structure, up):
 
 
 def failing_states(structure, names):
-    subsets = (set(up) for size in range(len(names) + 1) for up in itertools.combinations(names, size))
+    subsets = (
+        set(up) for size in range(len(names) + 1) for up in itertools.combinations(names, size)
+    )
     return [up for up in subsets if not works(structure, up)]
 
 
@@ -66,7 +76,9 @@ def system_failure(states, q):
 
 def modes(part):
     opens = (
-        1 - fraction(part["reliability"]) if "reliability" in part else fraction(part.get("failure", part.get("open")))
+        1 - fraction(part["reliability"])
+        if "reliability" in part
+        else fraction(part.get("failure", part.get("open")))
     )
     return opens, fraction(part.get("short", 0))
 
@@ -76,7 +88,9 @@ def subsystem_failure(subsystem, counts):
     good = Fraction(0)
     for state in itertools.product((False, True), repeat=len(units)):
         if sum(state) >= subsystem.get("required", 1):
-            good += math.prod(1 - o - s if up else o for up, (o, s) in zip(state, units, strict=True))
+            good += math.prod(
+                1 - o - s if up else o for up, (o, s) in zip(state, units, strict=True)
+            )
     return 1 - good
 
 
@@ -101,7 +115,11 @@ class Candidate(NamedTuple):
     def term(self, kind, *names):
         if kind == "use":
             return self.use[names[0]]
-        return sum(self.counts[names[0]].values()) if kind == "units" else self.counts[names[0]].get(names[1], 0)
+        return (
+            sum(self.counts[names[0]].values())
+            if kind == "units"
+            else self.counts[names[0]].get(names[1], 0)
+        )
 
     def obeys(self, rule):
         terms, relation, bound = rule
@@ -116,9 +134,14 @@ def configurations(subsystem, most):
     names, largest = [part["name"] for part in subsystem["parts"]], subsystem.get("max_units", most)
     for numbers in itertools.product(range(largest + 1), repeat=len(names)):
         counts = {name: n for name, n in zip(names, numbers, strict=True) if n}
-        allowed = subsystem.get("min_units", subsystem.get("required", 1)) <= sum(numbers) <= largest
+        allowed = (
+            subsystem.get("min_units", subsystem.get("required", 1)) <= sum(numbers) <= largest
+        )
         if allowed and (subsystem.get("mixing", True) or len(counts) < 2):
-            use = [sum(amount(part, r, counts.get(part["name"], 0)) for part in subsystem["parts"]) for r in RESOURCES]
+            use = [
+                sum(amount(part, r, counts.get(part["name"], 0)) for part in subsystem["parts"])
+                for r in RESOURCES
+            ]
             yield counts, use, subsystem_failure(subsystem, counts)
 
 
@@ -129,36 +152,61 @@ def candidates(spec, most=6):
         return
     names = [each["name"] for each in spec["subsystems"]]
     states = failing_states(spec["structure"], names) if "structure" in spec else None
-    for choice in itertools.product(*(list(configurations(each, most)) for each in spec["subsystems"])):
-        counts, uses, q = (dict(zip(names, column, strict=True)) for column in zip(*choice, strict=True))
+    for choice in itertools.product(
+        *(list(configurations(each, most)) for each in spec["subsystems"])
+    ):
+        counts, uses, q = (
+            dict(zip(names, column, strict=True)) for column in zip(*choice, strict=True)
+        )
         use = dict(zip(RESOURCES, map(sum, zip(*uses.values(), strict=True)), strict=True))
         yield Candidate(counts, counts, use, system_failure(states, q))
 
 
 def layouts(spec):
     positions, states = spec["positions"], failing_states(spec["structure"], spec["positions"])
-    stock = [index for index, part in enumerate(spec["parts"]) for _ in range(part.get("quantity", 1))]
+    stock = [
+        index for index, part in enumerate(spec["parts"]) for _ in range(part.get("quantity", 1))
+    ]
     for order in set(itertools.permutations(stock, len(positions))):
-        placed = {position: spec["parts"][index] for position, index in zip(positions, order, strict=True)}
+        placed = {
+            position: spec["parts"][index] for position, index in zip(positions, order, strict=True)
+        }
         if all(position in part.get("positions", positions) for position, part in placed.items()):
             design = {position: part["name"] for position, part in placed.items()}
-            use = {r: sum(amount(part, r, order.count(i)) for i, part in enumerate(spec["parts"])) for r in RESOURCES}
+            use = {
+                r: sum(amount(part, r, order.count(i)) for i, part in enumerate(spec["parts"]))
+                for r in RESOURCES
+            }
             q = {position: sum(modes(part)) for position, part in placed.items()}
-            yield Candidate(design, {key: {name: 1} for key, name in design.items()}, use, system_failure(states, q))
+            yield Candidate(
+                design,
+                {key: {name: 1} for key, name in design.items()},
+                use,
+                system_failure(states, q),
+            )
 
 
 def feasible(spec, pool):
     return [
         each
         for each in pool
-        if all(each.use[resource] <= fraction(most) for resource, most in spec.get("limits", {}).items())
+        if all(
+            each.use[resource] <= fraction(most)
+            for resource, most in spec.get("limits", {}).items()
+        )
         and all(map(each.obeys, spec.get("rules", [])))
         and 1 - each.failure >= fraction(spec.get("target", 0))
     ]
 
 
 def hazard(failure):
-    return math.inf if failure == 1 else -math.log1p(-failure) if failure < 0.5 else -math.log(1 - failure)
+    return (
+        math.inf
+        if failure == 1
+        else -math.log1p(-failure)
+        if failure < 0.5
+        else -math.log(1 - failure)
+    )
 
 
 def rule_text(rule):

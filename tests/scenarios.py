@@ -13,12 +13,18 @@ def stressed(part, factor):
     if not isinstance(factor, int) and 0 < fails < 1:
         hazard = -factor * math.log1p(-fails)
         now = Fraction(-math.expm1(-hazard)) if hazard < 1 else 1 - Fraction(math.exp(-hazard))
-    return {"name": part["name"], "open": now * opens / (fails or 1), "short": now * shorts / (fails or 1)}
+    return {
+        "name": part["name"],
+        "open": now * opens / (fails or 1),
+        "short": now * shorts / (fails or 1),
+    }
 
 
 def blocks_of(spec):
     """A position is a subsystem with the whole stock."""
-    return spec.get("subsystems") or [{"name": name, "parts": spec["parts"]} for name in spec["positions"]]
+    return spec.get("subsystems") or [
+        {"name": name, "parts": spec["parts"]} for name in spec["positions"]
+    ]
 
 
 def failures_in(spec, scenario, pool):
@@ -28,7 +34,10 @@ def failures_in(spec, scenario, pool):
         factor = scenario.get("factor", 1)
         factor = factor.get(block["name"], 1) if isinstance(factor, dict) else factor
         changes = scenario.get("changes", {}).get(block["name"], {})
-        parts = [{"name": x["name"], **changes[x["name"]]} if x["name"] in changes else x for x in block["parts"]]
+        parts = [
+            {"name": x["name"], **changes[x["name"]]} if x["name"] in changes else x
+            for x in block["parts"]
+        ]
         blocks.append(block | {"parts": [stressed(part, factor) for part in parts]})
     structure = scenario.get("structure", spec.get("structure"))
     states = structure and oracle.failing_states(structure, [each["name"] for each in blocks])
@@ -51,13 +60,21 @@ def scenario(rng, spec, name):
     names = [each["name"] for each in blocks]
     keys = {"name": name, "weight": rng.choice([1, 1, 3, 0.01, 0])}
     factors = [2, 3, 0.5, 0.1, 7.5, 100]
-    keys["factor"] = rng.choice([1, rng.choice(factors), {x: rng.choice(factors) for x in rng.sample(names, 1)}])
+    keys["factor"] = rng.choice(
+        [1, rng.choice(factors), {x: rng.choice(factors) for x in rng.sample(names, 1)}]
+    )
     if rng.random() < 0.4:
         block = rng.choice(blocks)
-        keys["changes"] = {block["name"]: {rng.choice(block["parts"])["name"]: {"failure": strategies.failure(rng)}}}
+        keys["changes"] = {
+            block["name"]: {
+                rng.choice(block["parts"])["name"]: {"failure": strategies.failure(rng)}
+            }
+        }
     if rng.random() < 0.3:
         some = rng.sample(names, rng.randint(1, len(names)))
-        keys["structure"] = {"paths": [some]} if rng.random() < 0.6 else {"cuts": [some, some[:1]][: len(some)]}
+        keys["structure"] = (
+            {"paths": [some]} if rng.random() < 0.6 else {"cuts": [some, some[:1]][: len(some)]}
+        )
     return keys
 
 
@@ -69,8 +86,12 @@ def with_scenarios(rng, spec, pool):
     table = {each["name"]: list(failures_in(spec, each, pool)) for each in scenarios}
     for each in scenarios:
         if pool and rng.random() < 0.25:
-            each["max_failure"] = min(float(f"{float(rng.choice(table[each['name']])) * 1.07:.4g}"), 1)
-    weights = {each["name"]: oracle.fraction(each["weight"]) for each in scenarios if each["weight"]}
+            each["max_failure"] = min(
+                float(f"{float(rng.choice(table[each['name']])) * 1.07:.4g}"), 1
+            )
+    weights = {
+        each["name"]: oracle.fraction(each["weight"]) for each in scenarios if each["weight"]
+    }
     kept, figures = [], []
     for index, candidate in enumerate(pool):
         own = {name: column[index] for name, column in table.items()}

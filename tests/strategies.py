@@ -1,6 +1,7 @@
 """Random small problems, as the dictionaries that the oracle reads.
 
-Hypothesis draws the seed. Plain draws from it give typical problems, where its own favour degenerate ones.
+Hypothesis draws the seed. Plain draws from it give typical problems, where its own favour
+degenerate ones.
 """
 
 import random
@@ -57,7 +58,9 @@ def structure(rng, names):
         repeated = names + rng.choices(names, k=rng.choice([0, 0, 2]))
         return {"tree": tree(rng, rng.sample(repeated, len(repeated)))}
     if form in ("paths", "cuts"):
-        sets = [rng.sample(names, rng.randint(1, min(3, len(names)))) for _ in range(rng.randint(1, 4))]
+        sets = [
+            rng.sample(names, rng.randint(1, min(3, len(names)))) for _ in range(rng.randint(1, 4))
+        ]
         for name in names:
             if not any(name in each for each in sets):
                 rng.choice(sets).append(name)
@@ -67,7 +70,10 @@ def structure(rng, names):
         if form == "links":
             junctions = ["s", "t", "u", "v", "w"][: rng.randint(3, 5)]
             blocks = names + rng.choices(names, k=rng.choice([0, 0, 1]))
-            keys |= {"links": [[*rng.sample(junctions, 2), name] for name in blocks], "directed": rng.random() < 0.4}
+            keys |= {
+                "links": [[*rng.sample(junctions, 2), name] for name in blocks],
+                "directed": rng.random() < 0.4,
+            }
         else:
             keys["arrows"] = [[rng.choice(["s", "s", *names]), name] for name in names]
             keys["arrows"] += [[name, rng.choice(["t", "t", *names])] for name in names]
@@ -82,10 +88,15 @@ def rule(rng, pool):
         block = rng.choice(list(witness.counts))
         name = rng.choice([*rng.choice(pool).counts[block], None])
         term = rng.choice(
-            [("count", block, name) if name else ("units", block)] * 4 + [("units", block), ("use", "cost")]
+            [("count", block, name) if name else ("units", block)] * 4
+            + [("units", block), ("use", "cost")]
         )
         terms.append((rng.choice([1, 1, 2, -1]), term))
-    return terms, rng.choice(["<=", ">=", ">=", "=="]), sum(factor * witness.term(*term) for factor, term in terms)
+    return (
+        terms,
+        rng.choice(["<=", ">=", ">=", "=="]),
+        sum(factor * witness.term(*term) for factor, term in terms),
+    )
 
 
 def with_goal(rng, spec, rules=0):
@@ -94,7 +105,9 @@ def with_goal(rng, spec, rules=0):
     if not pool:
         return spec, pool
     resources = rng.sample(oracle.RESOURCES, rng.randint(0, 2))
-    spec = spec | {"limits": {each: round(float(rng.choice(pool).use[each]), 3) for each in resources}}
+    spec = spec | {
+        "limits": {each: round(float(rng.choice(pool).use[each]), 3) for each in resources}
+    }
     if rng.random() < 0.35:
         spec["target"] = float(f"{float(1 - rng.choice(pool).failure):.{rng.choice([3, 12])}g}")
         if rng.random() < 0.8:
@@ -104,22 +117,34 @@ def with_goal(rng, spec, rules=0):
 
 def series(rng, *, simple=False, rules=0):
     return with_goal(
-        rng, {"subsystems": [subsystem(rng, name, simple=simple) for name in "abc"[: rng.randint(1, 3)]]}, rules
+        rng,
+        {
+            "subsystems": [
+                subsystem(rng, name, simple=simple) for name in "abc"[: rng.randint(1, 3)]
+            ]
+        },
+        rules,
     )
 
 
 def network(rng, *, rules=0):
     names = list("abcde"[: rng.randint(2, 5)])
     subsystems = [
-        subsystem(rng, name, kinds=2 if index < 6 - len(names) else 1, most=3) for index, name in enumerate(names)
+        subsystem(rng, name, kinds=2 if index < 6 - len(names) else 1, most=3)
+        for index, name in enumerate(names)
     ]
     return with_goal(rng, {"subsystems": subsystems, "structure": structure(rng, names)}, rules)
 
 
 def layout(rng, *, plain=False, rules=0):
-    positions = list("abcdef"[: rng.choice([2, 3, 4, 4, 5, 5, 5, 6]) if plain else rng.randint(2, 4)])
+    positions = list(
+        "abcdef"[: rng.choice([2, 3, 4, 4, 5, 5, 5, 6]) if plain else rng.randint(2, 4)]
+    )
     low = rng.choice([-9, -2, -0.7])
-    parts = [part(rng, f"u{index}", low=low) for index in range(len(positions) + rng.randint(0, len(positions) < 6))]
+    parts = [
+        part(rng, f"u{index}", low=low)
+        for index in range(len(positions) + rng.randint(0, len(positions) < 6))
+    ]
     spec = {"positions": positions, "structure": structure(rng, positions), "parts": parts}
     if len(positions) < 5 and rng.random() < 0.4:
         parts[0]["quantity"] = rng.randint(2, 3)

@@ -1,8 +1,8 @@
 """Run the examples of every page, in an empty folder.
 
-A toml, csv, python or xml block that begins with its name, as a comment, is saved under that name. In a console block,
-each relmodel command must succeed and print the lines below it. The pycon blocks of a page form one doctest. Those of
-reference.md are the docstrings' examples.
+A toml, csv, python or xml block that begins with its name, as a comment, is saved under that name.
+In a console block, each relmodel command must succeed and print the lines below it. The pycon
+blocks of a page form one doctest. Those of reference.md are the docstrings' examples.
 """
 
 import dataclasses
@@ -23,7 +23,9 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page, *languages):
-    return re.findall(rf"^```(?:{'|'.join(languages)})\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    return re.findall(
+        rf"^```(?:{'|'.join(languages)})\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S
+    )
 
 
 @pytest.mark.parametrize(
@@ -42,25 +44,35 @@ def test_examples(page, run):
         assert all(line in out.splitlines() for line in expected if line != "..."), out
     for name in (each for each in files if each.endswith(".toml")):
         rm.load(name, **({"mission_time": 1} if "degradation =" in files[name] else {}))
-    examples = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page.name, str(page), 0)
+    examples = doctest.DocTestParser().get_doctest(
+        "\n".join(blocks(page, "pycon")), {}, page.name, str(page), 0
+    )
     report = []
     assert not doctest.DocTestRunner().run(examples, out=report.append).failed, "".join(report)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text(encoding="utf-8")):
+    for path, anchor in re.findall(
+        r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text(encoding="utf-8")
+    ):
         target = page.parent / path if path else page
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings
+            ]
 
 
 def test_the_study_shows_the_bundled_parts_list(run):
-    shown = re.findall(r"^\|(.* )\|$", (ROOT / "docs" / "study.md").read_text(encoding="utf-8"), re.M)
+    shown = re.findall(
+        r"^\|(.* )\|$", (ROOT / "docs" / "study.md").read_text(encoding="utf-8"), re.M
+    )
     rows = [",".join(cell.strip() for cell in row.split("|")) for row in shown]
-    assert rows == [line for line in run("example", "parts")[1].splitlines() if not line.startswith("#")]
+    assert rows == [
+        line for line in run("example", "parts")[1].splitlines() if not line.startswith("#")
+    ]
 
 
 def test_the_generated_pages_are_those_of_the_code():
@@ -81,7 +93,10 @@ def test_each_public_name_has_its_parameters_and_an_example(name):
 
 def test_the_page_on_results_has_every_key():
     page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
-    keys = {each.name for kind in (rm.Result, Evaluation) for each in dataclasses.fields(kind)} - {"problem", "asked"}
+    keys = {each.name for kind in (rm.Result, Evaluation) for each in dataclasses.fields(kind)} - {
+        "problem",
+        "asked",
+    }
     assert [key for key in keys if f"`{key}`" not in page] == []
 
 

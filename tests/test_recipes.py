@@ -81,6 +81,10 @@ def test_a_new_objective_needs_only_its_terms(method):
     found = optimum(ConstraintMatrix(task), Settings(method=method))
     designs = (dict(zip("abcde", x, strict=True)) for x in itertools.product((1, 2, 3), repeat=5))
     figures = (rm.evaluate(problem, each) for each in designs)
-    totals = [2 * x.design["a"]["a"] + x.use["cost"] + 400 * x.unreliability for x in figures if x.feasible]
+    totals = [
+        2 * x.design["a"]["a"] + x.use["cost"] + 400 * x.unreliability
+        for x in figures
+        if x.feasible
+    ]
     assert found.proved
     assert float(upkeep.value(found.last.best, {})) == pytest.approx(min(totals))

@@ -44,7 +44,8 @@ def alternatives(
     problem : Redundancy, Layout or a model from `build`
     count : int
     within : float, optional
-        It keeps those within this share of the optimum, in the unreliability or in what is minimised.
+        It keeps those within this share of the optimum, in the unreliability or in what is
+        minimised.
     time_limit : float, optional
         In seconds. After that, or Ctrl-C, only the first `proved` are sure to be in their places.
     progress : function, optional
@@ -68,7 +69,9 @@ def alternatives(
     settings = checked_settings("auto", "auto", None, time_limit, 0, True, progress)
     request = Request.of(problem, settings.clock)
     if request.problem.is_tuned:
-        raise ProblemError("with a range of reliability, no design comes second. List a few parts in its place.")
+        raise ProblemError(
+            "with a range of reliability, no design comes second. List a few parts in its place."
+        )
     with settings.clock.catching_interrupt():
         rows = bounded_matrix(request.task)
         return list_best(request, rows, optimum(rows, settings), int(count), within, settings)
@@ -137,7 +140,9 @@ def _ranked(
     assert first.last.best
     best = first.last.best
     if count == 1 or not first.proved:
-        entry = Ranked(rows.task.objective.rank(best, first.last.variables), best, first.last.variables)
+        entry = Ranked(
+            rows.task.objective.rank(best, first.last.variables), best, first.last.variables
+        )
         return [entry], int(first.proved), first.proved and count == 1
     ranking = _listed(rows, count, [best.design], settings)
     entries = ranking.entries
@@ -150,7 +155,9 @@ def _ranked(
     return entries, len(entries) if is_complete else max(sure, 1), is_complete
 
 
-def _listed(rows: ConstraintMatrix, count: int, known: Sequence[Design], settings: Settings) -> Ranking:
+def _listed(
+    rows: ConstraintMatrix, count: int, known: Sequence[Design], settings: Settings
+) -> Ranking:
     ranking = settings.new_ledger(Ranking, rows).want(count)
     for design in known:
         ranking.offer(design)
@@ -161,7 +168,9 @@ def _listed(rows: ConstraintMatrix, count: int, known: Sequence[Design], setting
     return ranking
 
 
-def _with_the_best_ties(request: Request, ranking: Ranking, settings: Settings) -> tuple[list[Ranked], bool]:
+def _with_the_best_ties(
+    request: Request, ranking: Ranking, settings: Settings
+) -> tuple[list[Ranked], bool]:
     """Of those that are as good as the last, the most reliable belong on the list.
 
     They are among the most reliable of all that are at least as good.
@@ -175,10 +184,15 @@ def _with_the_best_ties(request: Request, ranking: Ranking, settings: Settings) 
     return ranking.entries, ties.done
 
 
-def results_of(request: Request, found: Sequence[tuple[Score, Values]], method: str) -> list[Result]:
+def results_of(
+    request: Request, found: Sequence[tuple[Score, Values]], method: str
+) -> list[Result]:
     """Each is feasible, and none claims to be the best."""
     figures = figures_of_each(request.problem, [score for score, _ in found])
-    points = [Point(status="feasible", method=method, bound=None, gap=None, seconds=0.0, **x) for x in figures]
+    points = [
+        Point(status="feasible", method=method, bound=None, gap=None, seconds=0.0, **x)
+        for x in figures
+    ]
     return [request.finished(point, *own) for point, own in zip(points, found, strict=True)]
 
 

@@ -51,7 +51,8 @@ def compare(
     problems : problem, model, path, list or dict
         A dictionary names them, as a `suite` does.
     methods : method, list or dict, optional
-        Names or functions, as `solve` takes them. By default every heuristic that suits a problem runs.
+        Names or functions, as `solve` takes them. By default every heuristic that suits a problem
+        runs.
     time_limit : float, optional
         In seconds, for each run. One that takes longer is `late`, and in a worker process is ended.
     evaluations : int, optional
@@ -67,11 +68,13 @@ def compare(
     Returns
     -------
     Comparison
-        It has a row for each run, a `summary` by method, and `tests`. After Ctrl-C the finished runs are kept.
+        It has a row for each run, a `summary` by method, and `tests`. After Ctrl-C the finished
+        runs are kept.
 
     Examples
     --------
-    >>> rm.compare(rm.example("control-system"), ["lagrange"]).summary["lagrange"]["share_of_optima"]
+    >>> comparison = rm.compare(rm.example("control-system"), ["lagrange"])
+    >>> comparison.summary["lagrange"]["share_of_optima"]
     1.0
     """
     given = _named_problems(problems)
@@ -161,7 +164,9 @@ def _seeds(method: Method, repeats: int) -> Sequence[int | None]:
 
 
 def _run_all(
-    jobs: dict[_Job, Assignment], executor: Executor | None, progress: Callable[[int, int], None] | None
+    jobs: dict[_Job, Assignment],
+    executor: Executor | None,
+    progress: Callable[[int, int], None] | None,
 ) -> dict[_Job, Run]:
     futures: dict[_Job, Any] = {}
     runs: dict[_Job, Run] = {}
@@ -176,11 +181,15 @@ def _run_all(
             if runs[job].interrupted:
                 raise KeyboardInterrupt
     except KeyboardInterrupt:
-        started = {job: each for job, each in futures.items() if each.running() or not each.cancel()}
+        started = {
+            job: each for job, each in futures.items() if each.running() or not each.cancel()
+        }
         if interrupt := getattr(executor, "interrupt", None):
             interrupt()
             wait(started.values(), _LAST_WORDS_SECONDS)
-        finished = {job: each for job, each in started.items() if each.done() and not each.cancelled()}
+        finished = {
+            job: each for job, each in started.items() if each.done() and not each.cancelled()
+        }
         runs |= {job: each.result() for job, each in finished.items() if not each.exception()}
     finally:
         for future in futures.values():
@@ -221,8 +230,15 @@ def _named_problems(problems: Any) -> dict[str, Any]:
         return isinstance(each, str | os.PathLike)
 
     if not isinstance(problems, Mapping):
-        items = [problems] if is_path(problems) or hasattr(problems, "kind") or is_model(problems) else list(problems)
-        names = [Path(each).stem if is_path(each) else f"problem {index}" for index, each in enumerate(items, start=1)]
+        items = (
+            [problems]
+            if is_path(problems) or hasattr(problems, "kind") or is_model(problems)
+            else list(problems)
+        )
+        names = [
+            Path(each).stem if is_path(each) else f"problem {index}"
+            for index, each in enumerate(items, start=1)
+        ]
         problems = dict(zip(distinct_names(names), items, strict=True))
     if not problems:
         raise ProblemError("there are no problems to compare. Give at least one.")
@@ -236,7 +252,13 @@ def _default_methods(problem: Problem) -> dict[str, Method]:
 
 def _named_methods(methods: Any) -> dict[str, Method]:
     if not isinstance(methods, Mapping):
-        items = methods.split(",") if isinstance(methods, str) else [methods] if callable(methods) else list(methods)
+        items = (
+            methods.split(",")
+            if isinstance(methods, str)
+            else [methods]
+            if callable(methods)
+            else list(methods)
+        )
         items = [each.strip() if isinstance(each, str) else each for each in items]
         methods = dict(zip(distinct_names([name_of(each) for each in items]), items, strict=True))
     for method in methods.values():
@@ -246,7 +268,10 @@ def _named_methods(methods: Any) -> dict[str, Method]:
 
 
 def distinct_names(names: list[str]) -> list[str]:
-    return [name if names.count(name) == 1 else f"{name} ({index})" for index, name in enumerate(names, start=1)]
+    return [
+        name if names.count(name) == 1 else f"{name} ({index})"
+        for index, name in enumerate(names, start=1)
+    ]
 
 
 def _row(job: _Job, own: Run, exact: Run) -> RunRow:

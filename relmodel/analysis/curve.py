@@ -40,7 +40,8 @@ def simulate(
     Returns
     -------
     Curve
-        By time, `reliability` with its 95% interval from `low` to `high`. After Ctrl-C it holds the finished times.
+        By time, `reliability` with its 95% interval from `low` to `high`. After Ctrl-C it holds the
+        finished times.
 
     Examples
     --------
@@ -48,8 +49,12 @@ def simulate(
     [0.89, 0.75]
     """
     if not isinstance(model, Degradation):
-        raise ProblemError('only a problem with kind = "degradation" can be simulated. Use solve for this one.')
-    listed = itertools.islice([times] if isinstance(times, numbers.Real) else times, ceilings.TIMES + 1)  # type: ignore[arg-type]
+        raise ProblemError(
+            'only a problem with kind = "degradation" can be simulated. Use solve for this one.'
+        )
+    listed = itertools.islice(
+        [times] if isinstance(times, numbers.Real) else times, ceilings.TIMES + 1
+    )  # type: ignore[arg-type]
     checked = [amount(time, "time") for time in listed]
     samples, seed = whole(samples, "samples"), whole(seed, "seed")
     level = None if level is None else probability(level, "level")
@@ -65,7 +70,9 @@ def simulate(
             estimates.append(estimate(model, time, samples, seed))
         if level is not None:
             known = {time: 1 - each.failure for time, each in zip(checked, estimates, strict=True)}
-            time_at_level = _crossing(lambda time: 1 - estimate(model, time, samples, seed).failure, known, level)
+            time_at_level = _crossing(
+                lambda time: 1 - estimate(model, time, samples, seed).failure, known, level
+            )
     except KeyboardInterrupt:
         if not estimates:
             raise
@@ -87,7 +94,9 @@ def simulate(
     )
 
 
-def _crossing(curve: Callable[[float], float], known: dict[float, float], level: float) -> float | None:
+def _crossing(
+    curve: Callable[[float], float], known: dict[float, float], level: float
+) -> float | None:
     """Bisect between the first time at or below the level and the time before it."""
     late = min((time for time, reliability in known.items() if reliability <= level), default=None)
     if late is None:

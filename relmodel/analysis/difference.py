@@ -70,7 +70,9 @@ def _side(side: Any, label: str, problem: Any, other: Any) -> dict[str, Any]:
     """Its design, and the figures that are known."""
     if isinstance(side, str | os.PathLike):
         if problem is not None:
-            return _side(evaluate(problem, load_design(side, problem_in(problem))), label, None, None)
+            return _side(
+                evaluate(problem, load_design(side, problem_in(problem))), label, None, None
+            )
         with located(side):
             return _side(_read(Path(side)), label, None, other)
     with located(label):
@@ -82,7 +84,9 @@ def _side(side: Any, label: str, problem: Any, other: Any) -> dict[str, Any]:
             if not isinstance(side["design"], Mapping):
                 raise ProblemError("this result has no design. Name one that has.")
             design = DesignDict(dict(side["design"]), side.get("tuned"), side.get("settings"))
-            return {key: value for key, value in side.items() if value is not None} | {"design": design}
+            return {key: value for key, value in side.items() if value is not None} | {
+                "design": design
+            }
         if problem is None and other is None:
             return {"design": _as_counts(side)}
         return _side(evaluate(other if problem is None else problem, side), label, None, None)
@@ -93,7 +97,9 @@ def _read(path: Path) -> Any:
         return figures_in_report(path) or read_design(path, None)
     document = read_document(path, None, [])
     if "subsystems" in document or "structure" in document:
-        raise ProblemError("it holds a problem, not a result. Solve it, and name the result's file.")
+        raise ProblemError(
+            "it holds a problem, not a result. Solve it, and name the result's file."
+        )
     return without_format(document) if "design" in document else document
 
 
@@ -105,7 +111,9 @@ def _as_counts(design: Mapping[str, Any]) -> DesignDict:
             entry = {block: entry}
         if not isinstance(entry, Mapping | str):
             raise ProblemError('it is not a design. Write it as in {"pump": {"standard": 2}}.')
-        counts[block] = entry if isinstance(entry, str) else {part: n for part, n in entry.items() if n}
+        counts[block] = (
+            entry if isinstance(entry, str) else {part: n for part, n in entry.items() if n}
+        )
     return DesignDict(counts, getattr(design, "tuned", None), getattr(design, "settings", None))
 
 
@@ -127,13 +135,22 @@ def _plain(key: str, value: Any) -> Any:
 def _figures(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Fields]:
     sides = []
     for each in (first, second):
-        scenarios = {f"in {name}": own["unreliability"] for name, own in each.get("scenarios", {}).items()}
+        scenarios = {
+            f"in {name}": own["unreliability"] for name, own in each.get("scenarios", {}).items()
+        }
         costs = {f"cost of {name}": amount for name, amount in each.get("costs", {}).items()}
-        sides.append({key: each[key] for key in _FIGURES if key in each} | scenarios | each.get("use", {}) | costs)
+        sides.append(
+            {key: each[key] for key in _FIGURES if key in each}
+            | scenarios
+            | each.get("use", {})
+            | costs
+        )
     figures = {}
     for name in dict.fromkeys([*sides[0], *sides[1]]):
         a, b = (side.get(name) for side in sides)
         if not all(isinstance(each, int | float | None) for each in (a, b)):
-            raise ProblemError(f"the figure {quoted(name)} is no number. Name a result as it was saved.")
+            raise ProblemError(
+                f"the figure {quoted(name)} is no number. Name a result as it was saved."
+            )
         figures[name] = Fields(a=a, b=b, change=None if a is None or b is None else b - a)
     return figures

@@ -21,10 +21,11 @@ from relmodel.solving.asking import Request
 class Fitness:
     """A fast judge of whole populations, for authors of heuristics.
 
-    Called with a row of decisions for each design, it gives their unreliabilities and violations, in floats. The
-    decisions are the counts by part, in the problem's order; then each tuned subsystem's reliability; and then, for
-    each subsystem that lists settings such as votes, its setting's number in `settings`. In a layout they are each
-    position's part, by its number. They lie between `lower` and `upper`, and those that are `integer` are rounded.
+    Called with a row of decisions for each design, it gives their unreliabilities and violations,
+    in floats. The decisions are the counts by part, in the problem's order; then each tuned
+    subsystem's reliability; and then, for each subsystem that lists settings such as votes, its
+    setting's number in `settings`. In a layout they are each position's part, by its number. They
+    lie between `lower` and `upper`, and those that are `integer` are rounded.
 
     Parameters
     ----------
@@ -46,20 +47,34 @@ class Fitness:
         self._request = Request.of(problem, Clock())
         self.problem = self._request.problem
         self._rows = ConstraintMatrix(self._request.task)
-        needs_situations = self._rows.task.needs_a_table or self.problem.scenarios or self.problem.levels
+        needs_situations = (
+            self._rows.task.needs_a_table or self.problem.scenarios or self.problem.levels
+        )
         self._situations = Situations(self._rows) if needs_situations else None
         self._completed: dict[bytes, float | None] = {}
-        self._kind = LayoutPopulation(self._rows) if self._rows.is_layout else CountPopulation(self._rows)
-        self.lower, self.upper, self.integer = self._kind.lower, self._kind.upper, self._kind.integer
-        self.settings = {name: [x.setting for x in own] for name, own in self.problem.offers.items()}
+        self._kind = (
+            LayoutPopulation(self._rows) if self._rows.is_layout else CountPopulation(self._rows)
+        )
+        self.lower, self.upper, self.integer = (
+            self._kind.lower,
+            self._kind.upper,
+            self._kind.integer,
+        )
+        self.settings = {
+            name: [x.setting for x in own] for name, own in self.problem.offers.items()
+        }
 
     def __call__(self, x: Any) -> tuple[Any, Any]:
-        """The violation is 0 for a feasible design. It adds up what is missed, each as a share of what is allowed."""
+        """The violation is 0 for a feasible design.
+
+        It adds up what is missed, each as a share of what is allowed.
+        """
         failure, _, violation = self._judged(x)
         return (float(failure[0]), float(violation[0])) if np.ndim(x) == 1 else (failure, violation)
 
     def objective(self, x: Any) -> tuple[Any, Any]:
-        """As a call, but with what the problem minimises, such as a cost, in place of the unreliability.
+        """As a call, but with what the problem minimises, such as a cost, in place of the
+        unreliability.
 
         An objective that a model maximises comes with the opposite sign, so that less is better.
         """
@@ -104,7 +119,9 @@ class Fitness:
             excess += np.log(np.clip(hazard, most, LOST + most) / most)
         return excess
 
-    def _with_variables(self, x: np.ndarray, value: np.ndarray, violation: np.ndarray) -> np.ndarray:
+    def _with_variables(
+        self, x: np.ndarray, value: np.ndarray, violation: np.ndarray
+    ) -> np.ndarray:
         """A design that no values of the user's variables complete has a violation of 1."""
         objective = self._rows.task.objective
         for index in np.flatnonzero(violation == 0).tolist():
@@ -112,7 +129,9 @@ class Fitness:
             if key not in self._completed:
                 score = Score(self.problem, self._kind.design(x[index]))
                 values = self._request.completed(score, Clock())
-                self._completed[key] = None if values is None else float(objective.value(score, values))
+                self._completed[key] = (
+                    None if values is None else float(objective.value(score, values))
+                )
             if self._completed[key] is None:
                 violation[index] = 1
             elif objective.is_total:
@@ -134,12 +153,15 @@ class Fitness:
         """One row of decisions, as `evaluate` takes it and as a method returns it."""
         if np.ndim(x) != 1:
             raise ProblemError("a design is one row of decisions. Pass x[0], or another row.")
-        return self._kind.design(np.clip(self._decisions(x), self._kind.least, self._kind.most)[0]).as_dict()
+        return self._kind.design(
+            np.clip(self._decisions(x), self._kind.least, self._kind.most)[0]
+        ).as_dict()
 
     def _decisions(self, x: Any) -> np.ndarray:
         x = np.atleast_2d(np.asarray(x, dtype=float))
         if x.ndim != 2 or x.shape[1] != len(self.lower) or not np.isfinite(x).all():
             raise ProblemError(
-                f"x has the shape {x.shape}, or a value that is not finite. Give {len(self.lower)} numbers a row."
+                f"x has the shape {x.shape}, or a value that is not finite. Give {len(self.lower)} "
+                "numbers a row."
             )
         return np.where(self.integer, np.rint(x), x)

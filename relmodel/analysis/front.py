@@ -44,7 +44,9 @@ from relmodel.solving.settings import Settings
 _JUST_BELOW = 1 - Decimal("1e-11")
 _QUICK_SECONDS = 2.0
 _LAST_RESORT_SECONDS = 0.5
-_COARSE = [Decimal(sixteenths) / 16 for sixteenths in (8, 4, 12, 2, 6, 10, 14, 1, 3, 5, 7, 9, 11, 13, 15)]
+_COARSE = [
+    Decimal(sixteenths) / 16 for sixteenths in (8, 4, 12, 2, 6, 10, 14, 1, 3, 5, 7, 9, 11, 13, 15)
+]
 _UNLIMITED = Decimal("Infinity")
 
 _Corner = tuple[Decimal, ...]  # the most of each resource
@@ -59,7 +61,8 @@ def front(
     time_limit: float | None = None,
     progress: _Watch | None = None,
 ) -> Front:
-    """Find every design that no other beats in reliability and in use, within the limits, rules and target.
+    """Find every design that no other beats in reliability and in use, within the limits, rules and
+    target.
 
     Parameters
     ----------
@@ -69,7 +72,8 @@ def front(
     solver : str, optional
         With one, each point is a MILP.
     time_limit : float, optional
-        In seconds. After that, or Ctrl-C, `complete` is false, and the points are spread over the range.
+        In seconds. After that, or Ctrl-C, `complete` is false, and the points are spread over the
+        range.
     progress : function, optional
         It is called with the number of points so far, and None.
 
@@ -81,11 +85,14 @@ def front(
     Examples
     --------
     >>> pump = rm.Subsystem(name="pump", reliability=0.9, max_units=3, use={"cost": 4})
-    >>> [(point.use["cost"], point.reliability) for point in rm.front(rm.Redundancy(subsystems=[pump]))]
+    >>> front = rm.front(rm.Redundancy(subsystems=[pump]))
+    >>> [(point.use["cost"], point.reliability) for point in front]
     [(4, 0.9), (8, 0.99), (12, 0.999)]
     """
     resources: list[Any] = list(resource) if isinstance(resource, list | tuple) else [resource]
-    settings = checked_settings("milp" if solver else "auto", "auto", solver, time_limit, 0, True, None)
+    settings = checked_settings(
+        "milp" if solver else "auto", "auto", solver, time_limit, 0, True, None
+    )
     clock = settings.clock
     _check(problem_in(problem), resources)
     request = Request(problem, clock)
@@ -106,13 +113,17 @@ def front(
     totals = [(each.use or {})[LIFE_CYCLE_COST] for each in points if problem.costing]
     if least and totals and min(totals) > least * (1 + 2 * DEFAULT_GAP):
         notes.append(
-            f"A design off this front has a lower {LIFE_CYCLE_COST}, {least:,.10g}, since it costs less to run. "
-            f"To find it, solve with --minimize {LIFE_CYCLE_COST}."
+            f"A design off this front has a lower {LIFE_CYCLE_COST}, {least:,.10g}, since it costs "
+            f"less to run. To find it, solve with --minimize {LIFE_CYCLE_COST}."
         )
     if not tracer.is_complete:
-        notes.append("Stopped early: points are missing between those shown, and perhaps at the ends.")
+        notes.append(
+            "Stopped early: points are missing between those shown, and perhaps at the ends."
+        )
     elif not points:
-        infeasible = result_of(optimum(ConstraintMatrix(task), settings), request.asked.minimizing(None), settings)
+        infeasible = result_of(
+            optimum(ConstraintMatrix(task), settings), request.asked.minimizing(None), settings
+        )
         conflict, notes = infeasible.conflict, infeasible.notes
     return Front(
         resource=resources[0],
@@ -123,7 +134,11 @@ def front(
         least_total=totals.index(min(totals)) if totals else None,
         conflict=conflict,
         notes=notes,
-        warnings=list(dict.fromkeys([*warnings_about(problem), *(text for each in points for text in each.warnings)])),
+        warnings=list(
+            dict.fromkeys(
+                [*warnings_about(problem), *(text for each in points for text in each.warnings)]
+            )
+        ),
         unused=list(problem.source.unused),
         seconds=clock.elapsed,
         problem=problem,
@@ -135,7 +150,9 @@ def _with_the_least_total(task: Task, settings: Settings) -> tuple[Task, float |
     """The least life-cycle cost, if there is one. Where nothing else ends the front, that does."""
     if not task.problem.costing:
         return task, None, []
-    quick = dataclasses.replace(settings, gap=DEFAULT_GAP, clock=settings.clock.portion(settings.clock.left / 3))
+    quick = dataclasses.replace(
+        settings, gap=DEFAULT_GAP, clock=settings.clock.portion(settings.clock.left / 3)
+    )
     if not (best := prove(bounded_matrix(task.minimizing(LIFE_CYCLE_COST)), quick).best):
         return task, None, []
     least = best.use[LIFE_CYCLE_COST]
@@ -143,7 +160,11 @@ def _with_the_least_total(task: Task, settings: Settings) -> tuple[Task, float |
         bounded_matrix(task)
     except ProblemError:
         ended = task.within(limit("cost", least))
-        return ended, float(least), [f"The front ends where the cost alone exceeds the least {LIFE_CYCLE_COST}."]
+        return (
+            ended,
+            float(least),
+            [f"The front ends where the cost alone exceeds the least {LIFE_CYCLE_COST}."],
+        )
     return task, float(least), []
 
 
@@ -156,19 +177,33 @@ def _last_resort(rows: ConstraintMatrix, settings: Settings) -> list[Result]:
 
 def _check(problem: Problem, resources: list[Any]) -> None:
     if not resources or not all(isinstance(each, str) for each in resources):
-        raise ProblemError('a front needs a resource\'s name, or a list of names. Write it as in ["cost", "weight"].')
+        raise ProblemError(
+            'a front needs a resource\'s name, or a list of names. Write it as in ["cost", '
+            '"weight"].'
+        )
     require_distinct("resource", resources)
     for each in resources:
         problem.check_term(("use", each))
         if each == LIFE_CYCLE_COST and problem.costing:
-            raise ProblemError(f"the {each} can only be minimised. A front in cost marks where it is least.")
+            raise ProblemError(
+                f"the {each} can only be minimised. A front in cost marks where it is least."
+            )
     if problem.is_tuned:
-        raise ProblemError("with a range of reliability, a front has no end of points. Solve for several limits.")
+        raise ProblemError(
+            "with a range of reliability, a front has no end of points. Solve for several limits."
+        )
 
 
 def _results(request: Request, scores: list[Score], method: str) -> list[Result]:
     points: list[Result] = [
-        Point(status="optimal", method=method, bound=figures["reliability"], gap=0.0, seconds=0.0, **figures)
+        Point(
+            status="optimal",
+            method=method,
+            bound=figures["reliability"],
+            gap=0.0,
+            seconds=0.0,
+            **figures,
+        )
         for figures in figures_of_each(request.problem, scores)
     ]
     if not request.model:
@@ -180,8 +215,15 @@ def _results(request: Request, scores: list[Score], method: str) -> list[Result]
 class _Tracer:
     """Finds the points, by a sweep or else by one proved solve for each corner of limits."""
 
-    def __init__(self, task: Task, resources: list[str], settings: Settings, progress: _Watch | None) -> None:
-        self.task, self.resources, self.settings, self.progress = task, resources, settings, progress
+    def __init__(
+        self, task: Task, resources: list[str], settings: Settings, progress: _Watch | None
+    ) -> None:
+        self.task, self.resources, self.settings, self.progress = (
+            task,
+            resources,
+            settings,
+            progress,
+        )
         self.scores: list[Score] = []
         self.solved: list[tuple[_Corner, Score | None]] = []
         self.top = (_UNLIMITED,) * len(resources)
@@ -196,14 +238,21 @@ class _Tracer:
             self.fill()
 
     def best(self) -> list[Score]:
-        """By rising use. The evaluator's figures decide, and not the floats that found the designs."""
+        """By rising use.
+
+        The evaluator's figures decide, and not the floats that found the designs.
+        """
         uses = [self._use(each) for each in self.scores]
-        ranks = np.array([np.unique(column, return_inverse=True)[1] for column in zip(*uses, strict=True)])
+        ranks = np.array(
+            [np.unique(column, return_inverse=True)[1] for column in zip(*uses, strict=True)]
+        )
         kept = pareto(ranks, np.array([each.hazard for each in self.scores]), FRONT_TIES / 100)
         return [self.scores[index] for index in sorted(kept.tolist(), key=uses.__getitem__)]
 
     def sweep(self) -> None:
-        """It gives up where floats cannot tell whether a design fits, and leaves the front incomplete."""
+        """It gives up where floats cannot tell whether a design fits, and leaves the front
+        incomplete.
+        """
         scores = []
         known: dict[Any, Any] = {}
         for design in self._swept_designs():
@@ -239,11 +288,15 @@ class _Tracer:
             self.span()
 
     def _watch_sweep(self) -> None:
-        """A sweep that is stopped has nothing to show, so a long one pauses for points across the range."""
+        """A sweep that is stopped has nothing to show, so a long one pauses for points across the
+        range.
+        """
         (clock := self.settings.clock).check()
         if clock.elapsed > min(_QUICK_SECONDS, clock.limit / 4) and not self.solved:
             # Each further condition multiplies a sweep's states, but hardly slows a solve.
-            if len(self.resources) == 1 and any(x.limited_resource not in self.resources for x in self.task.conditions):
+            if len(self.resources) == 1 and any(
+                x.limited_resource not in self.resources for x in self.task.conditions
+            ):
                 raise TooLargeError("one solve for each point is faster")
             self.span()
 
@@ -258,7 +311,9 @@ class _Tracer:
                 self._best_within((low + share * (high - low), *self.top[1:]))
 
     def fill(self) -> None:
-        """A design that a corner's best one does not beat uses less of some resource, so it lies in a lower corner."""
+        """A design that a corner's best one does not beat uses less of some resource, so it lies in
+        a lower corner.
+        """
         corners, seen = [self.top], {self.top}
         for corner in corners:
             self.settings.clock.check()
@@ -276,7 +331,11 @@ class _Tracer:
             if _is_within(corner, wider) and (not best or _is_within(self._use(best), corner)):
                 return best
         self.settings.clock.check()
-        limits = [limit(name, most) for name, most in zip(self.resources, corner, strict=True) if most.is_finite()]
+        limits = [
+            limit(name, most)
+            for name, most in zip(self.resources, corner, strict=True)
+            if most.is_finite()
+        ]
         task = self.task.within(*limits)
         if not (found := optimum(ConstraintMatrix(task), self.settings)).proved:
             raise StoppedError

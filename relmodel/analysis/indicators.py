@@ -25,8 +25,12 @@ def score_front(request: Request, front: Front, designs: Iterable[Any]) -> Front
     if isinstance(designs, dict | Judged):
         raise ProblemError("a front is scored by a list of designs. Put this one in a list.")
     feasible, broken = _sorted_out(request, designs)
-    exact = np.array([[*((x.use or {})[r] for r in front.resources), x.unreliability] for x in front])
-    given = np.array([_figures(each, front.resources) for each in feasible]).reshape(-1, exact.shape[1])
+    exact = np.array(
+        [[*((x.use or {})[r] for r in front.resources), x.unreliability] for x in front]
+    )
+    given = np.array([_figures(each, front.resources) for each in feasible]).reshape(
+        -1, exact.shape[1]
+    )
     low, high = exact.min(axis=0), exact.max(axis=0)
     sizes = np.where(high > low, high - low, np.where(high > 0, high, 1))
     scaled_exact, scaled = (exact - low) / sizes, (given - low) / sizes
@@ -41,18 +45,27 @@ def score_front(request: Request, front: Front, designs: Iterable[Any]) -> Front
         igd_plus=float(moocore.igd_plus(scaled, ref=scaled_exact)) if len(scaled) else None,
         designs=len(feasible) + len(broken),
         infeasible=broken,
-        scaling={name: [float(a), float(a + size)] for name, a, size in zip(names, low, sizes, strict=True)},
+        scaling={
+            name: [float(a), float(a + size)]
+            for name, a, size in zip(names, low, sizes, strict=True)
+        },
         reference_point=dict(zip(names, (low + _REFERENCE * sizes).tolist(), strict=True)),
-        warnings=[] if front.complete else ["The exact front is incomplete, so these figures may flatter."],
+        warnings=[]
+        if front.complete
+        else ["The exact front is incomplete, so these figures may flatter."],
     )
 
 
-def _sorted_out(request: Request, designs: Iterable[Any]) -> tuple[list[Score], list[dict[str, Any]]]:
+def _sorted_out(
+    request: Request, designs: Iterable[Any]
+) -> tuple[list[Score], list[dict[str, Any]]]:
     feasible, broken = [], []
     known: dict[Any, Any] = {}
     for index, design in enumerate(designs):
         with located(f"item {index + 1}"):
-            checked = checked_design(request.problem, design.design if isinstance(design, Judged) else design)
+            checked = checked_design(
+                request.problem, design.design if isinstance(design, Judged) else design
+            )
         score = Score(request.problem, checked, known)
         if request.completed(score, Clock()) is None:
             reasons = score.broken(request.asked) or ["the constraints on your own variables"]

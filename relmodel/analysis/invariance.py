@@ -46,10 +46,14 @@ def invariance(structure: Problem | Structure | Any) -> Invariance:
     if diagram is None:
         raise ProblemError("the problem has no structure. Add one, or give --structure.")
     verdict, reason, layout, witnesses = _decide(diagram)
-    # Shorting a position helps most, and removing it hurts most, where its Birnbaum importance is highest.
+    # Shorting a position helps most, and removing it hurts most, where its Birnbaum importance is
+    # highest.
     equal = np.full(len(diagram.names), 0.1)
     importance = diagram.importance(equal, 1 - equal)
-    best, worst = (np.abs(importance - each) <= 1e-9 * each for each in (importance.max(), max(importance.min(), 0)))
+    best, worst = (
+        np.abs(importance - each) <= 1e-9 * each
+        for each in (importance.max(), max(importance.min(), 0))
+    )
     return Invariance(
         understood=structure_in_words(wiring, diagram.names, {}),
         verdict=verdict,
@@ -57,7 +61,11 @@ def invariance(structure: Problem | Structure | Any) -> Invariance:
         ranks=None if layout is None else _ranks(diagram, layout),
         witnesses=witnesses,
         best_positions=[name for name, chosen in zip(diagram.names, best, strict=True) if chosen],
-        worst_positions=[name for name, chosen in zip(diagram.names, worst | (importance <= 0), strict=True) if chosen],
+        worst_positions=[
+            name
+            for name, chosen in zip(diagram.names, worst | (importance <= 0), strict=True)
+            if chosen
+        ],
     )
 
 
@@ -74,7 +82,8 @@ def _decide(diagram: Diagram) -> tuple[Any, str, np.ndarray | None, list[dict[st
     if layouts is None:
         return (
             "undecided",
-            f"It has more than {MOST_BLOCKS} positions, or more than {COMPARED_LAYOUTS:,} layouts that can be best.",
+            f"It has more than {MOST_BLOCKS} positions, or more than {COMPARED_LAYOUTS:,} layouts "
+            "that can be best.",
             None,
             [],
         )
@@ -87,9 +96,14 @@ def _decide(diagram: Diagram) -> tuple[Any, str, np.ndarray | None, list[dict[st
         )
     always_best = np.ones(layouts.shape[1], dtype=bool)
     seen: list[tuple[set[int], dict[str, Any]]] = []
-    for q in _part_sets(n, int(np.clip(_SAMPLING_EFFORT / (layouts.shape[1] * diagram.size), 8, 1000))):
+    for q in _part_sets(
+        n, int(np.clip(_SAMPLING_EFFORT / (layouts.shape[1] * diagram.size), 8, 1000))
+    ):
         hazard = np.concatenate(
-            [_hazards(diagram, q[chunk]) for chunk in np.array_split(layouts, 1 + layouts.size // 50_000, axis=1)]
+            [
+                _hazards(diagram, q[chunk])
+                for chunk in np.array_split(layouts, 1 + layouts.size // 50_000, axis=1)
+            ]
         )
         # The margin is far above rounding, so a layout outside it is certainly not the best.
         always_best &= (near_best := hazard <= hazard.min() * (1 + 1e-9))
@@ -97,13 +111,19 @@ def _decide(diagram: Diagram) -> tuple[Any, str, np.ndarray | None, list[dict[st
         witness = {"failures": q.tolist(), "ranks": _ranks(diagram, layouts[:, hazard.argmin()])}
         for others, earlier in seen:
             if best.isdisjoint(others):
-                return ("depends", "No layout is best for both of these sets of parts.", None, [earlier, witness])
+                return (
+                    "depends",
+                    "No layout is best for both of these sets of parts.",
+                    None,
+                    [earlier, witness],
+                )
         if all(best != others for others, _ in seen):
             seen.append((best, witness))
     if n > PROVED_POSITIONS:
         return (
             "undecided",
-            f"Sampling found no two witnesses, and the proof handles up to {PROVED_POSITIONS} positions.",
+            f"Sampling found no two witnesses, and the proof handles up to {PROVED_POSITIONS} "
+            "positions.",
             None,
             [],
         )
@@ -111,11 +131,17 @@ def _decide(diagram: Diagram) -> tuple[Any, str, np.ndarray | None, list[dict[st
         if _always_wins(diagram, layouts[:, candidate], layouts):
             return (
                 "invariant",
-                "Its advantage over every other layout is a polynomial without a negative coefficient.",
+                "Its advantage over every other layout is a polynomial without a negative "
+                "coefficient.",
                 layouts[:, candidate],
                 [],
             )
-    return "undecided", "Sampling found no two witnesses, and the polynomial test gave no proof.", None, []
+    return (
+        "undecided",
+        "Sampling found no two witnesses, and the polynomial test gave no proof.",
+        None,
+        [],
+    )
 
 
 def _ranks(diagram: Diagram, layout: np.ndarray) -> dict[str, int]:
@@ -127,7 +153,10 @@ def _hazards(diagram: Diagram, q: np.ndarray) -> np.ndarray:
 
 
 def _contenders(diagram: Diagram) -> np.ndarray | None:
-    """A column of ranks for each layout that meets the precedences. Every other is matched by one of these."""
+    """A column of ranks for each layout that meets the precedences.
+
+    Every other is matched by one of these.
+    """
     before = Precedence(diagram, by_importance(diagram)).before
     layouts = np.full((len(before), 1), -1, dtype=np.int8)
     for rank in range(len(before)):
@@ -141,7 +170,9 @@ def _contenders(diagram: Diagram) -> np.ndarray | None:
 
 
 def _part_sets(n: int, count: int) -> Iterator[np.ndarray]:
-    """Rising failure probabilities with few digits, from reliable to hopeless and from close to far apart."""
+    """Rising failure probabilities with few digits, from reliable to hopeless and from close to far
+    apart.
+    """
     generator = np.random.default_rng(0)
     for _ in range(count):
         odds = np.exp(generator.normal(generator.uniform(-4, 2), generator.uniform(0.3, 3), n))
@@ -151,7 +182,9 @@ def _part_sets(n: int, count: int) -> Iterator[np.ndarray]:
 
 
 def _always_wins(diagram: Diagram, candidate: np.ndarray, layouts: np.ndarray) -> bool:
-    """Whether no other layout's unreliability minus the candidate's has a negative coefficient in the gaps."""
+    """Whether no other layout's unreliability minus the candidate's has a negative coefficient in
+    the gaps.
+    """
     works, polynomials = truth_table(diagram), _state_polynomials(len(candidate))
 
     def by_rank(layout: np.ndarray) -> np.ndarray:
@@ -160,7 +193,9 @@ def _always_wins(diagram: Diagram, candidate: np.ndarray, layouts: np.ndarray) -
     chunks = np.array_split(layouts.T, 1 + layouts.shape[1] // 256)
     # The coefficients are whole numbers far below 2**53, so this is exact.
     return all(
-        ((by_rank(candidate) - np.array([by_rank(each) for each in chunk])) @ polynomials >= 0).all()
+        (
+            (by_rank(candidate) - np.array([by_rank(each) for each in chunk])) @ polynomials >= 0
+        ).all()
         for chunk in chunks
     )
 
@@ -170,9 +205,12 @@ def _state_polynomials(n: int) -> np.ndarray:
     monomials = np.zeros(1, dtype=np.int64)  # the exponents, as digits to the base n + 1
     states = np.ones((1, 1))
     for rank in range(n):
-        monomials, product = np.unique(monomials + (n + 1) ** np.arange(n + 1)[:, None], return_inverse=True)
+        monomials, product = np.unique(
+            monomials + (n + 1) ** np.arange(n + 1)[:, None], return_inverse=True
+        )
         longer = np.zeros((len(states), 2, len(monomials)))
         for gap, columns in enumerate(product.reshape(n + 1, -1)):
-            longer[:, int(gap > rank), columns] += states  # q sums the gaps up to its rank, and p the rest
+            # q sums the gaps up to its rank, and p the rest.
+            longer[:, int(gap > rank), columns] += states
         states = longer.reshape(-1, len(monomials))
     return states

@@ -35,7 +35,13 @@ class WhatIf:
     """
 
     def __init__(
-        self, task: Task, best: Score, block: str | None, part: Part, change: Change, settings: Settings
+        self,
+        task: Task,
+        best: Score,
+        block: str | None,
+        part: Part,
+        change: Change,
+        settings: Settings,
     ) -> None:
         self.task, self.best, self.block, self.part = task, best, block, part
         self.change, self.settings = change, settings
@@ -47,7 +53,7 @@ class WhatIf:
         return Score(task.problem, design, None if task.problem.is_tuned else known)
 
     def end(self, farthest: Decimal) -> float | None:
-        """The last factor toward `farthest` at which the design is the best; None if that one is."""
+        """The last factor toward `farthest` at which the design is best; None if that one is."""
         proved, beyond = Decimal(1), farthest
         for attempt in itertools.count():
             self.settings.clock.check()
@@ -69,7 +75,10 @@ class WhatIf:
     def _at(self, factor: Decimal) -> tuple[Task, dict[Any, Any]]:
         if factor not in self._tasks:
             problem = with_part(self.task.problem, self.block, self.change(self.part, factor))
-            self._tasks[factor] = dataclasses.replace(self.task, problem=problem), dict(self._others)
+            self._tasks[factor] = (
+                dataclasses.replace(self.task, problem=problem),
+                dict(self._others),
+            )
         return self._tasks[factor]
 
     @cached_property

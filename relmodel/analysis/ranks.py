@@ -74,7 +74,7 @@ def tests_of(scores: np.ndarray, methods: Sequence[str]) -> tuple[Fields, list[s
 
 
 def holm(values: Sequence[float]) -> list[float]:
-    """The smallest of n counts n times, the next n - 1 times, and none falls below a smaller one."""
+    """The smallest of n counts n times, the next n - 1 times. None falls below a smaller one."""
     order = np.argsort(values, kind="stable")
     corrected = np.empty(len(values))
     corrected[order] = np.maximum.accumulate(np.take(values, order) * np.arange(len(values), 0, -1))

@@ -121,7 +121,9 @@ def parameter(method: Method, name: str) -> inspect.Parameter | None:
 def takes_fitness(method: Method, evaluations: int | None) -> bool:
     """Without a budget, one that has a default for it keeps that."""
     fitness = parameter(method, "fitness")
-    return bool(fitness and (evaluations or fitness.default is fitness.empty or fitness.default is None))
+    return bool(
+        fitness and (evaluations or fitness.default is fitness.empty or fitness.default is None)
+    )
 
 
 def run(assignment: Assignment) -> Run:
@@ -159,7 +161,9 @@ def _run_a_function(assignment: Assignment, clock: Clock) -> Run:
     }
     if fitness or is_ended:
         if not found:
-            note = "It evaluated no feasible design." if fitness else "It was ended at the time limit."
+            note = (
+                "It evaluated no feasible design." if fitness else "It was ended at the time limit."
+            )
             return Run("unknown", seconds, note)._replace(**counted)
         design = found[-1][2]
 
@@ -173,7 +177,9 @@ def _run_a_function(assignment: Assignment, clock: Clock) -> Run:
 @contextlib.contextmanager
 def _alarm(seconds: float) -> Iterator[None]:
     """In a worker process, it ends a method that does not stop by itself."""
-    is_a_worker = multiprocessing.parent_process() and threading.current_thread() is threading.main_thread()
+    is_a_worker = (
+        multiprocessing.parent_process() and threading.current_thread() is threading.main_thread()
+    )
     if not is_a_worker or seconds > 1e8 or not hasattr(signal, "setitimer"):
         yield
         return

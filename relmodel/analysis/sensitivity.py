@@ -40,7 +40,9 @@ _STRICTLY = Decimal("1e-8")  # the share by which a design has to be better to c
 _Watch = Callable[[int, int | None], None]
 
 
-def sensitivity(problem: Any, *, time_limit: float | None = None, progress: _Watch | None = None) -> Sensitivity:
+def sensitivity(
+    problem: Any, *, time_limit: float | None = None, progress: _Watch | None = None
+) -> Sensitivity:
     """Find what the best design hangs on, with a proof for each figure.
 
     Parameters
@@ -66,7 +68,9 @@ def sensitivity(problem: Any, *, time_limit: float | None = None, progress: _Wat
     return _Study(problem, time_limit, progress).sensitivity()
 
 
-def review(problem: Any, *, time_limit: float | None = None, progress: _Watch | None = None) -> Review:
+def review(
+    problem: Any, *, time_limit: float | None = None, progress: _Watch | None = None
+) -> Review:
     """The optimum, its runners-up and its sensitivity, as one report."""
     study = _Study(problem, time_limit, progress)
     found = study.sensitivity()
@@ -75,7 +79,9 @@ def review(problem: Any, *, time_limit: float | None = None, progress: _Watch | 
         points = runners_up.points[:_RUNNERS_UP]
         proved = min(runners_up.proved, len(points))
         is_complete = runners_up.complete or proved == _RUNNERS_UP
-        runners_up = dataclasses.replace(runners_up, points=points, proved=proved, complete=is_complete)
+        runners_up = dataclasses.replace(
+            runners_up, points=points, proved=proved, complete=is_complete
+        )
     result = found.result
     return Review(
         result=result,
@@ -148,7 +154,8 @@ class _Study:
                 question()
             except StoppedError:
                 self.missing.append(label)
-            except ProblemError as error:  # the changed problem may have no optimum, or be too large
+            except ProblemError as error:
+                # The changed problem may have no optimum, or be too large.
                 self.missing.append(label)
                 self.notes.append(f"No answer for {label}: {error}")
 
@@ -194,7 +201,11 @@ class _Study:
     def _decide_by_counts(self, block: str) -> None:
         """Another decision has more units of some part, or else fewer units in all."""
         own = self.best.design[block]
-        cases = [Condition("fewer", {("units", block): Fraction(1)}, None, Fraction(sum(own.values()) - 1))]
+        cases = [
+            Condition(
+                "fewer", {("units", block): Fraction(1)}, None, Fraction(sum(own.values()) - 1)
+            )
+        ]
         for part in self.problem.catalogue[block]:
             more = Fraction(own.get(part, 0) + 1)
             cases.append(Condition("more", {("count", block, part): Fraction(1)}, more))
@@ -215,23 +226,32 @@ class _Study:
         for subsystem in problem.subsystems:
             for part in subsystem.parts:
                 is_in_the_tree = not part.has_failure_data and problem.tree
-                yield subsystem.name, problem.catalogue[subsystem.name][part.name] if is_in_the_tree else part
+                yield (
+                    subsystem.name,
+                    problem.catalogue[subsystem.name][part.name] if is_in_the_tree else part,
+                )
 
     def _ask_about_data(self) -> list[Fields]:
         rows, without_a_rate = [], []
         stages = {each.name: each for each in self.problem.stages}
         for block, part in self._parts():
             stage = stages.get(block or "")
-            needs_its_shape = part.gamma and part.gamma.shape != 1 and stage and stage.strategy != "active"
+            needs_its_shape = (
+                part.gamma and part.gamma.shape != 1 and stage and stage.strategy != "active"
+            )
             if part.span or needs_its_shape or (stage and stage.law):
                 without_a_rate.append(quoted(part.name))
                 continue
             what_if = self._what_if(block, part, with_rate)
             rows.append(Fields(subsystem=block, part=part.name, low=None, high=None))
-            self.questions.insert(0, (f"the swing of {_named(block, part)}", partial(self._swing, what_if, rows[-1])))
+            self.questions.insert(
+                0, (f"the swing of {_named(block, part)}", partial(self._swing, what_if, rows[-1]))
+            )
             self._ask_for_a_range(what_if, rows[-1], "rate")
         if without_a_rate:
-            self.notes.append(f"The data leave out {listed(without_a_rate)}, with no rate that could be varied.")
+            self.notes.append(
+                f"The data leave out {listed(without_a_rate)}, with no rate that could be varied."
+            )
         return rows
 
     def _swing(self, what_if: WhatIf, row: Fields) -> None:
@@ -275,7 +295,10 @@ class _Study:
 
     def _is_less_better(self) -> bool:
         """Then a part that is not used gains nothing by failing more often, or by costing more."""
-        terms = [self.task.objective.terms, *(row.terms for x in self.task.conditions for row in x.rows())]
+        terms = [
+            self.task.objective.terms,
+            *(row.terms for x in self.task.conditions for row in x.rows()),
+        ]
         rewards_use = any(term[0] == "use" and k < 0 for own in terms for term, k in own.items())
         return self.problem.is_coherent and not rewards_use
 
@@ -290,7 +313,9 @@ class _Study:
         return list(rivals.values())[:8]
 
     def _ask_about_limits(self) -> None:
-        limited = dict.fromkeys(filter(None, (each.limited_resource for each in self.task.conditions)))
+        limited = dict.fromkeys(
+            filter(None, (each.limited_resource for each in self.task.conditions))
+        )
         if not limited:
             self.notes.append("The limits do not apply: there are none.")
         for resource in () if self.problem.is_tuned else limited:
@@ -307,7 +332,9 @@ class _Study:
         amount = least.use[resource]
         if free.objective.is_total:
             least = self._best_of(free.within(limit(resource, amount))) or least
-        self.limits[resource] = Fields(next=plain_amount(amount), unreliability=float(least.unreliability))
+        self.limits[resource] = Fields(
+            next=plain_amount(amount), unreliability=float(least.unreliability)
+        )
 
     def _better(self, task: Task) -> Task | None:
         """The task of designs that are better than the best; None if none can be."""

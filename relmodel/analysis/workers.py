@@ -31,7 +31,9 @@ class Pool(Executor):
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keys: Any) -> Future[Any]:
         return self._pool.schedule(function, list(arguments), keys)
 
-    def submit_within(self, seconds: float, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    def submit_within(
+        self, seconds: float, function: Callable[..., Any], *arguments: Any
+    ) -> Future[Any]:
         """After that its worker is killed, and the future has a TimeoutError."""
         return self._pool.schedule(function, list(arguments), timeout=seconds)
 
@@ -73,19 +75,27 @@ def cluster(address: str, time_limit: float | None) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise ProblemError('--scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
+        raise ProblemError(
+            '--scheduler needs Dask. Install it with: pip install "dask[distributed]"'
+        ) from None
     try:
         client = Client(address, timeout=10)
     except (OSError, ValueError):
-        raise ProblemError(f"no Dask scheduler answers at {quoted(address)}. Check the address and its port.") from None
+        raise ProblemError(
+            f"no Dask scheduler answers at {quoted(address)}. Check the address and its port."
+        ) from None
     with client:
         if not client.nthreads():
             patience = _WORKER_SECONDS if time_limit is None else max(time_limit, 1)
-            print(f"relmodel: the scheduler has no workers. Waiting up to {patience:g} s for one.", file=sys.stderr)
+            print(
+                f"relmodel: the scheduler has no workers. Waiting up to {patience:g} s for one.",
+                file=sys.stderr,
+            )
             try:
                 client.wait_for_workers(1, timeout=patience)
             except TimeoutError:
                 raise ProblemError(
-                    f"the scheduler at {quoted(address)} has no workers. Start one with: dask worker"
+                    f"the scheduler at {quoted(address)} has no workers. Start one with: dask "
+                    "worker"
                 ) from None
         yield client.get_executor(pure=False)

@@ -17,7 +17,10 @@ from relmodel.report.document import Cell, Document, Table, amount, number, perc
 
 @dataclass(frozen=True, kw_only=True)
 class Alternatives(Answer):
-    """The first `proved` of the `points` are sure to be in their places. If it is `complete`, all are."""
+    """The first `proved` of the `points` are sure to be in their places.
+
+    If it is `complete`, all are.
+    """
 
     points: list[Result]
     complete: bool
@@ -47,7 +50,9 @@ class Alternatives(Answer):
         whole = "; ".join(_entry(best, block) for block in self.problem.own_blocks)
         labels: dict[str, list[Cell]] = {"Rank": [number(rank + 1) for rank in range(len(self))]}
         table = beside_the_best(title, best, self.points, labels)
-        return table._replace(remark=f"The best design is {whole}." if title == "Alternatives" else "")
+        return table._replace(
+            remark=f"The best design is {whole}." if title == "Alternatives" else ""
+        )
 
     def describe(self) -> Document:
         status = "complete (the order is proved)" if self.points else "infeasible"
@@ -55,8 +60,12 @@ class Alternatives(Answer):
             status = f"incomplete (the first {self.proved:,} are proved)"
         tables = [self.table()] if self.points else []
         if self.conflict:
-            tables.append(Table("Conflict", ["These cannot all hold"], [[x] for x in self.conflict]))
-        goal = goal_in_words(self.problem, self.points[0].goal) if self.points else "the best designs"
+            tables.append(
+                Table("Conflict", ["These cannot all hold"], [[x] for x in self.conflict])
+            )
+        goal = (
+            goal_in_words(self.problem, self.points[0].goal) if self.points else "the best designs"
+        )
         asked = self.points[0].asked if self.points else None
         return Document(
             title_of(self.problem, "The best designs"),
@@ -91,7 +100,9 @@ def changes_in_words(best: Result, other: Result) -> str:
     return "; ".join(_entry(other, block) for block in changed_blocks(best, other))
 
 
-def beside_the_best(title: str, best: Result, others: Sequence[Result], labels: dict[str, list[Cell]]) -> Table:
+def beside_the_best(
+    title: str, best: Result, others: Sequence[Result], labels: dict[str, list[Cell]]
+) -> Table:
     problem = best.problem
     columns = dict(labels)
     if best.objective is not None and not best.goal.resource:
@@ -99,7 +110,9 @@ def beside_the_best(title: str, best: Result, others: Sequence[Result], labels: 
     columns[problem.words.failing] = [*map(facts.failing, others)]
     for resource in (each for each in shown_resources(best) if each != "units"):
         columns[with_unit(problem, resource)] = [amount((x.use or {})[resource]) for x in others]
-    columns["Worse by"] = ["" if each is best else percent(excess_of(best, each)) for each in others]
+    columns["Worse by"] = [
+        "" if each is best else percent(excess_of(best, each)) for each in others
+    ]
     columns["Change from the best"] = [changes_in_words(best, each) for each in others]
     return Table(title, list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
 

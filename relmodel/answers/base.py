@@ -15,7 +15,10 @@ from relmodel.report.terminal import as_text
 
 @dataclass(frozen=True, kw_only=True)
 class Answer:
-    """Its fields are the JSON keys. `warnings` say what to check before trusting it; `unused`, what played no part."""
+    """Its fields are the JSON keys.
+
+    `warnings` say what to check before trusting it; `unused`, what played no part.
+    """
 
     has_plot: ClassVar[bool] = False
     has_tex: ClassVar[bool] = False
@@ -29,7 +32,9 @@ class Answer:
 
     def document(self) -> Document:
         unused = tuple(each for each in self.unused if each not in self.warnings)
-        return self.describe()._replace(understood=self.in_words(), warnings=tuple(self.warnings), unused=unused)
+        return self.describe()._replace(
+            understood=self.in_words(), warnings=tuple(self.warnings), unused=unused
+        )
 
     def in_words(self) -> str:
         """What has to work, as it was understood."""
@@ -46,7 +51,9 @@ class Answer:
         return {"format": FORMAT} | {key: as_json(getattr(self, key)) for key in present}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a report in the format of the extension: .json, .csv, .xlsx, .html, or for a plot .png or .svg."""
+        """Write a report in the format of the extension: .json, .csv, .xlsx, .html, or for a plot
+        .png or .svg.
+        """
         check_report(path, self.has_plot, sources_of(getattr(self, "problem", [])), self.has_tex)
         write_report(self.document, self.to_dict, path)
 

@@ -112,18 +112,24 @@ class Comparison(Answer):
         for key in ("runs",) if is_narrow else ("problems", "runs", "designs"):
             columns[key.capitalize()] = [number(each[key]) for each in own]
         columns["Optima"] = [share(each["share_of_optima"] or 0) for each in own]
-        for key in ("best_excess", "mean_excess", "worst_excess", "spread")[is_narrow : 4 - is_narrow]:
+        for key in ("best_excess", "mean_excess", "worst_excess", "spread")[
+            is_narrow : 4 - is_narrow
+        ]:
             columns[key.replace("_", " ").capitalize()] = [percent(each[key]) for each in own]
         columns["Seconds"] = [number(each["seconds"], ".3f") for each in own]
         columns["Failures"] = [number(each["failures"]) for each in own]
         columns["Mean rank"] = [number(each["mean_rank"], ".2f") for each in own]
-        return Table("Summary", list(columns), [list(x) for x in zip(*columns.values(), strict=True)])
+        return Table(
+            "Summary", list(columns), [list(x) for x in zip(*columns.values(), strict=True)]
+        )
 
     def _by_problem(self) -> Table:
         runs: dict[str, dict[str, list[RunRow]]] = {}
         for row in self.rows:
             runs.setdefault(row.problem, {}).setdefault(row.method, []).append(row)
-        rows = [[name, *(_mean(own.get(x, [])) for x in self.summary)] for name, own in runs.items()]
+        rows = [
+            [name, *(_mean(own.get(x, [])) for x in self.summary)] for name, own in runs.items()
+        ]
         has_failures = any(each["failures"] for each in self.summary.values())
         remark = "In brackets are the runs without a feasible design." if has_failures else ""
         return Table("Mean excess", ["Problem", *self.summary], rows, remark)

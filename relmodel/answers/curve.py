@@ -12,7 +12,8 @@ from relmodel.report.document import Cell, Document, Table, number
 
 @dataclass(frozen=True, kw_only=True)
 class Curve(Answer):
-    """By time: the reliability with its 95% interval, and the probability of failing through each cause.
+    """By time: the reliability with its 95% interval, and the probability of failing through each
+    cause.
 
     `two_state` is what a model without drift, in which every sudden failure is fatal, would claim.
     """
@@ -43,18 +44,32 @@ class Curve(Answer):
         rows: list[list[Cell]] = []
         for at, time in enumerate(self.times):
             cause = max(self.causes, key=lambda each: self.causes[each][at])
-            figures = (number(column[at], ".6f") for column in (self.reliability, self.low, self.high, self.two_state))
+            figures = (
+                number(column[at], ".6f")
+                for column in (self.reliability, self.low, self.high, self.two_state)
+            )
             rows.append([number(time), *figures, cause if self.unreliability[at] else ""])
         losses: list[list[Cell]] = [
             [number(time), *(number(each[at], ".6f") for each in self.causes.values())]
             for at, time in enumerate(self.times)
         ]
-        facts: list[tuple[str, Cell]] = [("Samples", number(self.samples)), ("Seed", str(self.seed))]
+        facts: list[tuple[str, Cell]] = [
+            ("Samples", number(self.samples)),
+            ("Seed", str(self.seed)),
+        ]
         if self.level is not None and not self.interrupted:
-            when = "not by the last time" if self.time_at_level is None else number(self.time_at_level, ".4g")
+            when = (
+                "not by the last time"
+                if self.time_at_level is None
+                else number(self.time_at_level, ".4g")
+            )
             facts.append((f"Time at which R falls to {plain(self.level)}", when))
         tables = [
-            Table("Reliability", ["Time", "Reliability", "95% low", "95% high", "Two-state", "Main cause"], rows),
+            Table(
+                "Reliability",
+                ["Time", "Reliability", "95% low", "95% high", "Two-state", "Main cause"],
+                rows,
+            ),
             Table("Loss by cause", ["Time", *self.causes], losses),
         ]
         plot = plots.DriftCurve(*(getattr(self, key) for key in plots.DriftCurve._fields))

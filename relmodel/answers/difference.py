@@ -22,11 +22,14 @@ class Difference(Answer):
 
     def describe(self) -> Document:
         changes: list[list[Cell]] = [
-            [block, self._contents(self.a, block), self._contents(self.b, block)] for block in self.changed
+            [block, self._contents(self.a, block), self._contents(self.b, block)]
+            for block in self.changed
         ]
         words = MEASURES.get(self.measure, MEASURES["reliability"])
         labels = {"unreliability": words.failing, "reliability": words.working}
-        figures = [[labels.get(name, name), *_cells(name, row)] for name, row in self.figures.items()]
+        figures = [
+            [labels.get(name, name), *_cells(name, row)] for name, row in self.figures.items()
+        ]
         tables = [
             Table("Changes", ["Changed", "A", "B"], changes),
             Table("Figures", ["Figure", "A", "B", "Change", "Relative"], figures),
@@ -39,7 +42,9 @@ class Difference(Answer):
         if block not in design:
             return "absent"
         tuned = getattr(design, "tuned", {}).get(block)
-        return contents(design, block, self.time_unit) + ("" if tuned is None else f" at {tuned:.10g}")
+        return contents(design, block, self.time_unit) + (
+            "" if tuned is None else f" at {tuned:.10g}"
+        )
 
 
 def _cells(name: str, row: Fields) -> list[Cell]:

@@ -16,25 +16,42 @@ def drawing_of(answer: Judged) -> Drawing | None:
         return None
     problem, structure = answer.problem, answer.problem.wiring
     fitted: list[Fitted | None] = [*answer.score.fitted] or [None] * len(problem.blocks)
-    boxes = {block: _box(answer, block, each) for block, each in zip(problem.blocks, fitted, strict=True)}
+    boxes = {
+        block: _box(answer, block, each) for block, each in zip(problem.blocks, fitted, strict=True)
+    }
     if not structure:
         return Drawing(boxes, Frame("series", [*problem.blocks]))
     if structure.terminals:
-        links = [_link((a, b), block, boxes[block], problem.is_layout) for a, b, block in structure.links or ()]
+        links = [
+            _link((a, b), block, boxes[block], problem.is_layout)
+            for a, b, block in structure.links or ()
+        ]
         return Drawing(boxes, NetworkDrawing(links, structure.ends))
     if structure.tree is None:
-        edges, is_directed = structure.links or structure.arrows or (), structure.directed or not structure.links
+        edges, is_directed = (
+            structure.links or structure.arrows or (),
+            structure.directed or not structure.links,
+        )
         return Drawing(boxes, Graph(edges, structure.ends[0], structure.ends[1], is_directed))
     most = _MOST_EVENTS if problem.tree else 10 * MOST_BOXES
-    return Drawing(boxes, _frame(structure.tree)) if sizes_written_out(structure.tree)[structure.tree] <= most else None
+    return (
+        Drawing(boxes, _frame(structure.tree))
+        if sizes_written_out(structure.tree)[structure.tree] <= most
+        else None
+    )
 
 
 def _box(answer: Judged, block: str, fitted: Fitted | None) -> Box:
     assert answer.design
-    text, share = contents({block: answer.design[block]}, block), answer.blocks[block]["share"] if answer.blocks else 0
+    text, share = (
+        contents({block: answer.design[block]}, block),
+        answer.blocks[block]["share"] if answer.blocks else 0,
+    )
     if not fitted:
         return Box(text, "", 0, share)
-    noun, remark = ("channel", vote_of(fitted)) if answer.measure in SAFETY else ("unit", fitted.law.feature)
+    noun, remark = (
+        ("channel", vote_of(fitted)) if answer.measure in SAFETY else ("unit", fitted.law.feature)
+    )
     trains = tuple(_devices(each.part) for each in fitted.purchases if each.part.devices)
     if trains and noun == "unit":
         noun = "train"
@@ -43,7 +60,9 @@ def _box(answer: Judged, block: str, fitted: Fitted | None) -> Box:
 
 
 def _devices(train: Part) -> tuple[str, ...]:
-    return tuple(f"{each.quantity} × {each.name}".removeprefix("1 × ") for each in train.devices or ())
+    return tuple(
+        f"{each.quantity} × {each.name}".removeprefix("1 × ") for each in train.devices or ()
+    )
 
 
 def _link(ends: tuple[str, str], block: str, box: Box, is_placed: bool) -> Link:
@@ -59,5 +78,8 @@ def _frame(gate: Gate | str) -> Frame | str:
     if kind == "k_of_n":
         kind, caption = "parallel", f"needs {gate.k} of {len(children)}"
     elif kind in ("consecutive", "ring"):
-        kind, caption = "series", f"fails when {gate.k} neighbours fail" + " in the ring" * (kind == "ring")
+        kind, caption = (
+            "series",
+            f"fails when {gate.k} neighbours fail" + " in the ring" * (kind == "ring"),
+        )
     return Frame(kind, children, ": ".join(filter(None, [gate.label, caption])))

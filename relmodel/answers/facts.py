@@ -24,7 +24,9 @@ _NEARLY_PERFECT = 1e-10  # below this unreliability, the nines would be too many
 def unit_of(problem: Problem, resource: str) -> str:
     if resource == TRIPS and problem.counts_trips:
         return "a year"
-    return problem.resource_units.get("cost" if resource == LIFE_CYCLE_COST and problem.costing else resource, "")
+    return problem.resource_units.get(
+        "cost" if resource == LIFE_CYCLE_COST and problem.costing else resource, ""
+    )
 
 
 def name_of(problem: Problem, resource: str) -> str:
@@ -44,7 +46,8 @@ def working(answer: Judged) -> Figure:
         return Figure(reliability, f"1 - {failure:.2e}")
     digits = max(8, 2 - math.floor(math.log10(failure or 1)))
     return Figure(
-        reliability, f"{1 - Decimal(repr(failure)):.{digits}f}" if reliability > 1e-4 else f"{reliability:.5e}"
+        reliability,
+        f"{1 - Decimal(repr(failure)):.{digits}f}" if reliability > 1e-4 else f"{reliability:.5e}",
     )
 
 
@@ -58,7 +61,10 @@ def measure_in_words(answer: Judged) -> str:
     words = MEASURES[answer.measure]
     if answer.measure in SAFETY:
         return f"a {words.failing} of {failing(answer).text}"
-    return f"{'an' if answer.measure == 'availability' else 'a'} {words.working.lower()} of {working(answer).text}"
+    return (
+        f"{'an' if answer.measure == 'availability' else 'a'} {words.working.lower()} of "
+        f"{working(answer).text}"
+    )
 
 
 def facts_of(answer: Judged, minimize: str | None) -> Facts:
@@ -80,20 +86,34 @@ def facts_of(answer: Judged, minimize: str | None) -> Facts:
         facts += [(words.working, working(answer)), (words.failing, failing(answer))]
     facts += [*_uncertainty(answer), *_outages(answer), *_life(answer), *totals[bool(minimize) :]]
     if answer.saving:
-        facts.append(("Saved against today", amount(answer.saving, unit_of(problem, LIFE_CYCLE_COST))))
-    facts += [x for x in given_figures(problem) if x[0] != "Mission time" or problem.measured == "reliability"]
+        facts.append(
+            ("Saved against today", amount(answer.saving, unit_of(problem, LIFE_CYCLE_COST)))
+        )
+    facts += [
+        x
+        for x in given_figures(problem)
+        if x[0] != "Mission time" or problem.measured == "reliability"
+    ]
     if problem.exact_target and (not answer.asked or answer.asked.target):
         text = target_in_words(problem)
         target = problem.target
-        facts.append(("Target", Figure(target, repr(target)) if isinstance(target, int | float) else text))
+        facts.append(
+            ("Target", Figure(target, repr(target)) if isinstance(target, int | float) else text)
+        )
     return facts
 
 
 def given_figures(problem: Problem) -> Facts:
-    """Its times and prices as they were understood: a bare number may have been meant in another unit."""
+    """Its times and prices as they were understood: a bare number may have been meant in another
+    unit.
+    """
     facts: Facts = []
     for name, key in keys_of(type(problem)).items():
-        if key.dimension and name not in ("target", "max_failure") and (value := getattr(problem, name)) is not None:
+        if (
+            key.dimension
+            and name not in ("target", "max_failure")
+            and (value := getattr(problem, name)) is not None
+        ):
             price = amount(value, unit_of(problem, "cost")).text
             texts = {
                 MONEY: price,
@@ -107,7 +127,10 @@ def given_figures(problem: Problem) -> Facts:
 def target_in_words(problem: Problem) -> str:
     words = problem.words
     if problem.sil:
-        return f"SIL {problem.sil} ({words.failing} of at most {float(band_limit(problem.sil, problem.measured)):g})"
+        return (
+            f"SIL {problem.sil} ({words.failing} of at most "
+            f"{float(band_limit(problem.sil, problem.measured)):g})"
+        )
     if problem.max_failure is not None:
         return f"{words.failing} of at most {problem.max_failure:.15g}"
     return f"{words.working.lower()} of at least {problem.target!r}"
@@ -117,20 +140,31 @@ def bound_facts(answer: Judged, minimize: str | None, bound: float, gap: float |
     """A bound is rounded away from the result, so it never prints on the wrong side."""
     problem, words = answer.problem, MEASURES[answer.measure]
     if isinstance(goal := answer.goal, Expression):
-        label, figure = "the objective", amount(bound, "", ROUND_FLOOR if goal.sense > 0 else ROUND_CEILING)
+        label, figure = (
+            "the objective",
+            amount(bound, "", ROUND_FLOOR if goal.sense > 0 else ROUND_CEILING),
+        )
     elif minimize:
-        label, figure = name_of(problem, minimize), amount(bound, unit_of(problem, minimize), ROUND_FLOOR)
+        label, figure = (
+            name_of(problem, minimize),
+            amount(bound, unit_of(problem, minimize), ROUND_FLOOR),
+        )
     else:
         least, failure = 1 - bound, answer.unreliability
-        if gap is not None and failure is not None and failure < 0.5:  # these have the digits that the bound has lost
+        if gap is not None and failure is not None and failure < 0.5:
+            # These have the digits that the bound has lost.
             least = min(-math.expm1((1 - gap) * math.log1p(-failure)), failure)
         if least < 0.5:
             label = words.failing if answer.measure in SAFETY else words.failing.lower()
-            figure = Figure(least, f"{float(Context(6, ROUND_FLOOR).create_decimal(repr(least))):.5e}")
+            figure = Figure(
+                least, f"{float(Context(6, ROUND_FLOOR).create_decimal(repr(least))):.5e}"
+            )
         else:
             label, figure = (
                 words.working.lower(),
-                Figure(bound, f"{float(Context(6, ROUND_CEILING).create_decimal(repr(bound))):.6g}"),
+                Figure(
+                    bound, f"{float(Context(6, ROUND_CEILING).create_decimal(repr(bound))):.6g}"
+                ),
             )
     return [(f"Bound on {label}", figure), *([] if gap is None else [("Gap", number(gap, ".2g"))])]
 
@@ -158,7 +192,9 @@ def _outages(answer: Judged) -> Facts:
     if answer.downtime is None:
         return []
     unit = answer.problem.time_unit
-    label = "Hours of whole loss per year" if answer.measure == "production" else "Downtime per year"
+    label = (
+        "Hours of whole loss per year" if answer.measure == "production" else "Downtime per year"
+    )
     facts: Facts = [(label, _time(answer.downtime, "hours"))]
     if answer.forced_downtime is not None:
         facts.append(("Of that, forced", _time(answer.forced_downtime, "hours")))
@@ -168,7 +204,10 @@ def _outages(answer: Judged) -> Facts:
         facts.append(("Lost production per year", lost))
     if answer.mtbf is None or answer.mttr is None:
         return [*facts]
-    words = f"one every {about(answer.mtbf + answer.mttr, unit)} on average, which lasts {about(answer.mttr, unit)}"
+    words = (
+        f"one every {about(answer.mtbf + answer.mttr, unit)} on average, which lasts "
+        f"{about(answer.mttr, unit)}"
+    )
     return [
         *facts,
         ("Outages", words),
@@ -196,7 +235,11 @@ def _exact_time(time: float, unit: str) -> Figure:
 
 def _safety(answer: Judged) -> Facts:
     assert answer.score
-    band, tolerated, figure = answer.sil or 0, answer.sil_by_fault_tolerance or 0, MEASURES[answer.measure].failing
+    band, tolerated, figure = (
+        answer.sil or 0,
+        answer.sil_by_fault_tolerance or 0,
+        MEASURES[answer.measure].failing,
+    )
     weakest = listed(
         quoted(each.subsystem.name)
         for each in answer.score.fitted
@@ -217,7 +260,9 @@ def _safety(answer: Judged) -> Facts:
             0,
             (
                 "Risk reduction factor",
-                Figure(factor, f"{math.floor(factor):,}" if 10 <= factor < 1e12 else f"{factor:.3g}"),
+                Figure(
+                    factor, f"{math.floor(factor):,}" if 10 <= factor < 1e12 else f"{factor:.3g}"
+                ),
             ),
         )
     if answer.problem.counts_trips:

@@ -17,11 +17,14 @@ from relmodel.problem.part import SAFETY
 from relmodel.report import plots
 from relmodel.report.document import Cell, Document, Table, amount, number, share
 
-_SHORT, _WIDE, _CHANGES = 20, 120, 3  # the most rows, characters of a design, and changes in a row, for a screen
+# The most rows, characters of a design, and changes in a row, for a screen.
+_SHORT, _WIDE, _CHANGES = 20, 120, 3
 
 
 class Point(Result):
-    """A result whose `blocks` are worked out on first use: for thousands of points, they take the longest."""
+    """A result whose `blocks` are worked out on first use: for thousands of points, they take the
+    longest.
+    """
 
     @property
     def blocks(self) -> dict[str, dict[str, float]] | None:
@@ -62,20 +65,31 @@ class FrontScore(Answer):
             ("Infeasible", number(len(self.infeasible))),
         ]
         rows: list[list[Cell]] = [
-            [name, *map(amount, ends), amount(self.reference_point[name])] for name, ends in self.scaling.items()
+            [name, *map(amount, ends), amount(self.reference_point[name])]
+            for name, ends in self.scaling.items()
         ]
-        broken: list[list[Cell]] = [[number(x["index"]), "; ".join(x["broken"])] for x in self.infeasible]
+        broken: list[list[Cell]] = [
+            [number(x["index"]), "; ".join(x["broken"])] for x in self.infeasible
+        ]
         tables = [
             Table("Scaling", ["Figure", "Scaled to 0", "Scaled to 1", "Reference point"], rows),
             Table("Designs that count for nothing", ["Index", "Breaks"], broken),
         ]
-        note = "The hypervolume is a share of the exact front's. It and IGD+ are in the scaled figures."
-        return Document("A front against the exact one", head, [x for x in tables if x.rows], [note])
+        note = (
+            "The hypervolume is a share of the exact front's. It and IGD+ are in the scaled "
+            "figures."
+        )
+        return Document(
+            "A front against the exact one", head, [x for x in tables if x.rows], [note]
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Front(Answer):
-    """`points` go by rising use of `resource`, the first of the `resources`. Unless `complete`, some are missing."""
+    """`points` go by rising use of `resource`, the first of the `resources`.
+
+    Unless `complete`, some are missing.
+    """
 
     has_plot: ClassVar = True
 
@@ -92,7 +106,10 @@ class Front(Answer):
     judge: Callable[["Front", Iterable[Any]], FrontScore] = field(repr=False, compare=False)
 
     def score(self, designs: Iterable[Any]) -> FrontScore:
-        """Set a heuristic's designs against this front. Those that break a condition count for nothing."""
+        """Set a heuristic's designs against this front.
+
+        Those that break a condition count for nothing.
+        """
         return self.judge(self, designs)
 
     def __iter__(self) -> Iterator[Result]:
@@ -103,18 +120,31 @@ class Front(Answer):
 
     def describe(self) -> Document:
         words = self.problem.words
-        designs = ["; ".join(self._entry(point, block) for block in self.problem.own_blocks) for point in self.points]
+        designs = [
+            "; ".join(self._entry(point, block) for block in self.problem.own_blocks)
+            for point in self.points
+        ]
         rows = self.points
         tables = [self._table("Front", self.points, "Design", designs)] if rows else []
         is_long = len(rows) > _SHORT or any(len(each) > _WIDE for each in designs)
         if self.conflict:
-            tables.append(Table("Conflict", ["These cannot all hold"], [[each] for each in self.conflict]))
-        status = "incomplete" if not self.complete else "complete (every point is proved)" if rows else "infeasible"
+            tables.append(
+                Table("Conflict", ["These cannot all hold"], [[each] for each in self.conflict])
+            )
+        status = (
+            "incomplete"
+            if not self.complete
+            else "complete (every point is proved)"
+            if rows
+            else "infeasible"
+        )
         head: facts.Facts = [("Status", status), ("Points", number(len(rows)))]
         if self.least_total is not None:
             best = self.points[self.least_total]
             place = f"{self.resource} {facts.used(best, self.resource).text}"
-            head.append(("Least life-cycle cost", f"{facts.used(best, LIFE_CYCLE_COST).text}, at {place}"))
+            head.append(
+                ("Least life-cycle cost", f"{facts.used(best, LIFE_CYCLE_COST).text}, at {place}")
+            )
         notes = self.notes + (estimate_notes(self.points[0]) if rows else [])
         against = " and ".join(facts.name_of(self.problem, each) for each in self.resources)
         measure = words.failing if self.problem.measured in SAFETY else words.working.lower()
@@ -122,7 +152,10 @@ class Front(Answer):
             f"every design that no other beats in {measure} and {against}",
             f"{words.failing} against {against}",
         )
-        used = {with_unit(self.problem, x): [(point.use or {})[x] for point in self] for x in self.resources}
+        used = {
+            with_unit(self.problem, x): [(point.use or {})[x] for point in self]
+            for x in self.resources
+        }
         return Document(
             title_of(self.problem, title),
             head,
@@ -130,7 +163,9 @@ class Front(Answer):
             [*notes, *assumptions_of(self.problem)],
             headline=f"{title}: {len(rows):,} design{'s' * (len(rows) != 1)} that no other beats.",
             footer=(("Seconds", number(self.seconds, ",.3f")),),
-            plot=plots.TradeOff(words.failing, used, [point.unreliability or 0 for point in self], self.least_total),
+            plot=plots.TradeOff(
+                words.failing, used, [point.unreliability or 0 for point in self], self.least_total
+            ),
             digest=(self._digest(),) if is_long else (),
             question=lambda: question_tables(self.problem, goal),
         )
@@ -139,37 +174,64 @@ class Front(Answer):
         return f"{block}: {contents(point.design or {}, block, self.problem.time_unit)}"
 
     def _digest(self) -> Table:
-        """Points across the range, each more reliable than the one before, with what sets it apart from that."""
+        """Points across the range, each more reliable than the one before, with what sets it apart
+        from that.
+        """
         rising = self.points[:1]
         for point in self.points[1:]:
-            if (point.unreliability or 0) < (rising[-1].unreliability or 0) or len(self.resources) == 1:
+            if (point.unreliability or 0) < (rising[-1].unreliability or 0) or len(
+                self.resources
+            ) == 1:
                 rising.append(point)
-        shown = [rising[at] for at in sorted({step * (len(rising) - 1) // (_SHORT - 1) for step in range(_SHORT)})]
+        shown = [
+            rising[at]
+            for at in sorted({step * (len(rising) - 1) // (_SHORT - 1) for step in range(_SHORT)})
+        ]
         if self.least_total is not None:
             kept = {id(self.points[self.least_total]), *map(id, shown)}
             shown = [each for each in self.points if id(each) in kept]
-        changes = [self._change(before, after) for before, after in zip([None, *shown], shown, strict=False)]
-        remark = f"This shows {len(shown)} of the {len(self):,} points. A saved file holds every point's whole design."
-        return self._table("Along the front", shown, "Change from the row above", changes)._replace(remark=remark)
+        changes = [
+            self._change(before, after)
+            for before, after in zip([None, *shown], shown, strict=False)
+        ]
+        remark = (
+            f"This shows {len(shown)} of the {len(self):,} points. A saved file holds every "
+            "point's whole design."
+        )
+        return self._table("Along the front", shown, "Change from the row above", changes)._replace(
+            remark=remark
+        )
 
     def _change(self, before: Result | None, after: Result) -> str:
-        entries = ((self._entry(after, x), before and self._entry(before, x)) for x in self.problem.own_blocks)
+        entries = (
+            (self._entry(after, x), before and self._entry(before, x))
+            for x in self.problem.own_blocks
+        )
         changed = [new for new, old in entries if new != old]
         more = len(changed) - _CHANGES
         return "; ".join(changed[:_CHANGES]) + (f"; and {more:,} more" if more > 0 else "")
 
     def _table(self, title: str, points: list[Result], header: str, texts: list[str]) -> Table:
         problem, words = self.problem, self.problem.words
-        others = [x for x in (*problem.limits, *[LIFE_CYCLE_COST] * bool(problem.costing)) if x not in self.resources]
+        others = [
+            x
+            for x in (*problem.limits, *[LIFE_CYCLE_COST] * bool(problem.costing))
+            if x not in self.resources
+        ]
 
         def totals(resources: list[str]) -> list[tuple[str, list[Cell]]]:
-            return [(with_unit(problem, x), [amount((point.use or {})[x]) for point in points]) for x in resources]
+            return [
+                (with_unit(problem, x), [amount((point.use or {})[x]) for point in points])
+                for x in resources
+            ]
 
         columns = totals(self.resources)
         if problem.measured not in SAFETY:
             columns.append((words.working, [*map(facts.working, points)]))
         columns += [(words.failing, [*map(facts.failing, points)]), *totals(others)]
         if self.least_total is not None:
-            columns.append(("Total", ["least" * (each is self.points[self.least_total]) for each in points]))
+            columns.append(
+                ("Total", ["least" * (each is self.points[self.least_total]) for each in points])
+            )
         headers, cells = zip(*columns, (header, texts), strict=True)
         return Table(title, list(headers), [list(row) for row in zip(*cells, strict=True)])

@@ -9,7 +9,10 @@ from relmodel.report.document import Cell, Document, Table, number
 
 @dataclass(frozen=True, kw_only=True)
 class Invariance(Answer):
-    """Rank 1 is the most reliable part. Each witness has its parts' `failures` by rank, and its best `ranks`."""
+    """Rank 1 is the most reliable part.
+
+    Each witness has its parts' `failures` by rank, and its best `ranks`.
+    """
 
     verdict: Literal["invariant", "depends", "undecided"]
     reason: str
@@ -27,14 +30,30 @@ class Invariance(Answer):
             ("Worst part (open theorem)", ", ".join(self.worst_positions)),
         ]
         tables = (
-            [Table("Layout", ["Position", "Rank"], [[name, number(rank)] for name, rank in self.ranks.items()])]
+            [
+                Table(
+                    "Layout",
+                    ["Position", "Rank"],
+                    [[name, number(rank)] for name, rank in self.ranks.items()],
+                )
+            ]
             if self.ranks
             else []
         )
         for index, witness in enumerate(self.witnesses, start=1):
             rows: list[list[Cell]] = [
-                [name, number(rank), number(witness["failures"][rank - 1])] for name, rank in witness["ranks"].items()
+                [name, number(rank), number(witness["failures"][rank - 1])]
+                for name, rank in witness["ranks"].items()
             ]
-            tables.append(Table(f"Witness {index}", ["Position", "Rank", f"Failure in set {index}"], rows))
-        hints = ["The two theorems are only hints where a structure is not invariant."] * (self.verdict != "invariant")
-        return Document("Invariance of the best layout", facts, tables, ["Rank 1 is the most reliable part.", *hints])
+            tables.append(
+                Table(f"Witness {index}", ["Position", "Rank", f"Failure in set {index}"], rows)
+            )
+        hints = ["The two theorems are only hints where a structure is not invariant."] * (
+            self.verdict != "invariant"
+        )
+        return Document(
+            "Invariance of the best layout",
+            facts,
+            tables,
+            ["Rank 1 is the most reliable part.", *hints],
+        )

@@ -24,8 +24,12 @@ from relmodel.problem.task import Task
 from relmodel.problem.uncertainty import uncertainty_of
 from relmodel.problem.understanding import understood
 
-# By measure, the figures that are worked out on first use. The JSON has them too, as null where they are not known.
-_ON_FIRST_USE = {"availability": ("failure_frequency", "mtbf", "mttr"), "reliability": ("mttf", "fit")}
+# By measure, the figures that are worked out on first use. The JSON has them too, as null where
+# they are not known.
+_ON_FIRST_USE = {
+    "availability": ("failure_frequency", "mtbf", "mttr"),
+    "reliability": ("mttf", "fit"),
+}
 _IF_THEY_APPLY = ("saving", "uncertainty", "planned_downtime", "forced_downtime")
 
 
@@ -72,7 +76,9 @@ class Judged(Answer):
         if not self.design:
             return None
         with without_collection():
-            return Score(self.problem.with_a_mission, DesignDict(self.design, self.tuned, self.settings))
+            return Score(
+                self.problem.with_a_mission, DesignDict(self.design, self.tuned, self.settings)
+            )
 
     @cached_property
     def understood(self) -> str | None:
@@ -93,24 +99,32 @@ class Judged(Answer):
     @property
     def mttr(self) -> float | None:
         """The mean time down."""
-        return (self.unreliability or 0) / self.failure_frequency if self.failure_frequency else None
+        return (
+            (self.unreliability or 0) / self.failure_frequency if self.failure_frequency else None
+        )
 
     @cached_property
     def survival(self) -> Survival | None:
         """R(t), as a function of an array of times."""
-        if self.measure != "reliability" or not self.design or not any(x.has_lifetime for x in self.problem.all_parts):
+        if (
+            self.measure != "reliability"
+            or not self.design
+            or not any(x.has_lifetime for x in self.problem.all_parts)
+        ):
             return None
         with without_collection():
             return Survival(self.score) if self.score and Survival.is_known(self.score) else None
 
     @cached_property
     def mttf(self) -> float | None:
-        """Under reliability, the integral of R(t), where all parts have lifetimes and it is finite."""
+        """The integral of R(t) in a mission, if all parts have lifetimes and it is finite."""
         if not (survival := self.survival) or not self.score:
             return None
         mission = self.score.problem.mission_time or 1
         try:
-            life = mean_life.mean_life(survival, mission / min(max(self.score.hazard**0.5, 1e-9), 1e6))
+            life = mean_life.mean_life(
+                survival, mission / min(max(self.score.hazard**0.5, 1e-9), 1e6)
+            )
         except ProblemError:  # its spares' lives cannot be added up that exactly
             return None
         return life if math.isfinite(life) else None
@@ -118,7 +132,9 @@ class Judged(Answer):
     @cached_property
     def fit(self) -> float | None:
         """The failures in 1e9 hours, where the system's rate is constant."""
-        if not (self.mttf and self.survival and mean_life.has_constant_rate(self.survival, self.mttf)):
+        if not (
+            self.mttf and self.survival and mean_life.has_constant_rate(self.survival, self.mttf)
+        ):
             return None
         if not (seconds := SECONDS.get(self.problem.time_unit)):  # such as cycles
             return None
@@ -161,9 +177,13 @@ class Judged(Answer):
 
     @cached_property
     def shortfalls(self) -> dict[str, dict[float, float]]:
-        """By subsystem with a demand, the probability of each amount by which it falls short of its peak."""
+        """By subsystem with a demand, the probability of each amount by which it falls short of its
+        peak.
+        """
         return {
-            each.subsystem.name: {float(x): float(chance) for x, chance in each.law.shortfalls(each.counts).items()}
+            each.subsystem.name: {
+                float(x): float(chance) for x, chance in each.law.shortfalls(each.counts).items()
+            }
             for each in (self.score.fitted if self.score else ())
             if isinstance(each.law, Capacity)
         }

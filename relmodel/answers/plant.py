@@ -34,7 +34,9 @@ def _scenarios(answer: Judged, is_whole: bool = False) -> Table:
         shown = sorted(shown, key=lambda each: _urgency(figures[each.name]))[:_MOST_ROWS]
     own = [figures[each.name] for each in shown]
     is_safety = answer.measure in SAFETY
-    columns: dict[str, list[Cell]] = {"Function" if is_safety else "Scenario": [x.name for x in shown]}
+    columns: dict[str, list[Cell]] = {
+        "Function" if is_safety else "Scenario": [x.name for x in shown]
+    }
     if not is_worst:
         columns["Weight"] = [number(each.weight) for each in shown]
     columns[problem.words.failing] = [number(each["unreliability"], ".3e") for each in own]
@@ -46,7 +48,8 @@ def _scenarios(answer: Judged, is_whole: bool = False) -> Table:
         columns["Share of the mean"] = [share(each["share"]) for each in own]
     if any(each.has_target for each in shown):
         columns["Target"] = [
-            each.target_label.rpartition(": ")[2].removeprefix("target ") if each.has_target else "" for each in shown
+            each.target_label.rpartition(": ")[2].removeprefix("target ") if each.has_target else ""
+            for each in shown
         ]
         columns["Verdict"] = [_verdict(each, figures[each.name]) for each in shown]
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
@@ -71,9 +74,16 @@ def _outputs(answer: Judged) -> Table:
     levels = answer.output_levels or []
     at_most = list(itertools.accumulate(each["share"] for each in reversed(levels)))[::-1]
     likely = sum(each > 1e-9 for each in at_most)
-    places = sorted({step * (likely - 1) // (_MOST_ROWS - 1) for step in range(_MOST_ROWS * bool(likely))})
+    places = sorted(
+        {step * (likely - 1) // (_MOST_ROWS - 1) for step in range(_MOST_ROWS * bool(likely))}
+    )
     rows: list[list[Cell]] = [
-        [share(levels[at]["output"]), number(levels[at]["share"], ".4g"), number(at_most[at], ".4g")] for at in places
+        [
+            share(levels[at]["output"]),
+            number(levels[at]["share"], ".4g"),
+            number(at_most[at], ".4g"),
+        ]
+        for at in places
     ]
     remark = "The output is what the plant could deliver, as a share of its peak demand."
     return Table("Output", ["Output", "Share of the time", "That or less"], rows, remark)
@@ -99,7 +109,11 @@ def _store(answer: Judged) -> Table:
             continue
         part = fitted.purchases[0].part
         price = part.use.get("cost")
-        cost = amount(stock * price, unit_of(problem, "cost")) if isinstance(price, int | float) else ""
+        cost = (
+            amount(stock * price, unit_of(problem, "cost"))
+            if isinstance(price, int | float)
+            else ""
+        )
         lead_time = about(part.lead_time or 0, problem.time_unit)
         waits = share(fitted.details["repairs_that_wait"])
         rows.append([fitted.subsystem.name, part.name, number(stock), cost, lead_time, waits])

@@ -23,17 +23,29 @@ _KEYS = keys_of(Scenario) | keys_of(Subsystem) | keys_of(Part)
 def goal_in_words(problem: Problem, objective: Objective) -> str:
     words = problem.words
     if isinstance(objective, Expression):
-        return f"the {'least' if objective.sense > 0 else 'greatest'} value of the model's objective"
+        return (
+            f"the {'least' if objective.sense > 0 else 'greatest'} value of the model's objective"
+        )
     if objective.resource:
         return f"the least {name_of(problem, objective.resource)}"
-    return f"the least {words.failing}" if problem.measured in SAFETY else f"the greatest {words.working.lower()}"
+    return (
+        f"the least {words.failing}"
+        if problem.measured in SAFETY
+        else f"the greatest {words.working.lower()}"
+    )
 
 
 def question_tables(problem: Problem, goal: str, asked: Task | None = None) -> tuple[Table, ...]:
-    """The question, and then its data. Only the files' names are given: a report travels without the folders."""
+    """The question, and then its data.
+
+    Only the files' names are given: a report travels without the folders.
+    """
     words = problem.words
     rows: list[list[Cell]] = [
-        ["Input", ", ".join(dict.fromkeys(path.name for path in problem.source.paths)) or "no file"],
+        [
+            "Input",
+            ", ".join(dict.fromkeys(path.name for path in problem.source.paths)) or "no file",
+        ],
         ["Made with", f"relmodel {VERSION}, on {datetime.date.today().isoformat()}"],
         ["Goal", goal],
         ["Measure", words.failing if problem.measured in SAFETY else words.working.lower()],
@@ -45,8 +57,14 @@ def question_tables(problem: Problem, goal: str, asked: Task | None = None) -> t
     elif not problem.structure:
         rows.append(["Structure", "all subsystems in series"])
     else:
-        rows += [[f"Structure: {key}", _text(value)] for key, value in _keys(problem.structure).items()]
-    return Table("What was asked", ["Item", "Value"], rows), *_data_tables(problem), *_scenarios_data(problem)
+        rows += [
+            [f"Structure: {key}", _text(value)] for key, value in _keys(problem.structure).items()
+        ]
+    return (
+        Table("What was asked", ["Item", "Value"], rows),
+        *_data_tables(problem),
+        *_scenarios_data(problem),
+    )
 
 
 def _settings(problem: Problem) -> list[list[Cell]]:
@@ -55,9 +73,13 @@ def _settings(problem: Problem) -> list[list[Cell]]:
         rows.append(["Retrofit", "only units beyond those installed count toward the cost"])
     if curve := getattr(problem, "demand_curve", None):
         unit = problem.resource_units.get("capacity", "")
-        text = "; ".join(f"{amount(x, unit).text} for {amount(time).text}" for x, time in curve[:200])
+        text = "; ".join(
+            f"{amount(x, unit).text} for {amount(time).text}" for x, time in curve[:200]
+        )
         if len(curve) > 200:
-            low, high = (amount(pick(level for level, _ in curve), unit).text for pick in (min, max))
+            low, high = (
+                amount(pick(level for level, _ in curve), unit).text for pick in (min, max)
+            )
             text = f"{len(curve):,} levels, from {low} to {high}"
         rows.append(["Demand curve", text])
     if problem.scenarios:
@@ -75,17 +97,32 @@ def _conditions(problem: Problem, asked: Task | None) -> list[list[Cell]]:
     for each in (asked or problem).conditions:
         if id(each) in limits:
             resource, most = limits[id(each)]
-            rows.append(["Limit", f"{resource} of at most {amount(most, unit_of(problem, resource)).text}"])
+            rows.append(
+                ["Limit", f"{resource} of at most {amount(most, unit_of(problem, resource)).text}"]
+            )
         else:
-            rows.append(["Rule", each.label] if id(each) in own else ["Pyomo constraint", each.written_out()])
+            rows.append(
+                ["Rule", each.label]
+                if id(each) in own
+                else ["Pyomo constraint", each.written_out()]
+            )
     return rows
 
 
 def _data_tables(problem: Any) -> list[Table]:
     if isinstance(problem, Layout):
-        return [_table(problem, "Parts data", [row for part in problem.parts for row in _part_rows(part)])]
+        return [
+            _table(
+                problem, "Parts data", [row for part in problem.parts for row in _part_rows(part)]
+            )
+        ]
     subsystems: Sequence[Subsystem] = problem.subsystems
-    parts = [{"subsystem": x.name} | row for x in subsystems for part in x.parts for row in _part_rows(part)]
+    parts = [
+        {"subsystem": x.name} | row
+        for x in subsystems
+        for part in x.parts
+        for row in _part_rows(part)
+    ]
     settings = [{"subsystem": each.name} | _keys(each, "name", "parts") for each in subsystems]
     has_settings = any(len(each) > 1 for each in settings)
     tables = [_table(problem, "Parts data", parts)] * bool(parts)
@@ -105,12 +142,17 @@ def _part_rows(part: Part) -> list[dict[Any, Any]]:
 
 
 def _part_keys(part: Part) -> dict[Any, Any]:
-    return _keys(part, "name", "use", "devices") | {("use", resource): amount for resource, amount in part.use.items()}
+    return _keys(part, "name", "use", "devices") | {
+        ("use", resource): amount for resource, amount in part.use.items()
+    }
 
 
 def _keys(record: Any, *without: str) -> dict[str, Any]:
     """Those that differ from their defaults."""
-    values = ((key, getattr(record, key), field.default) for key, field in type(record).model_fields.items())
+    values = (
+        (key, getattr(record, key), field.default)
+        for key, field in type(record).model_fields.items()
+    )
     return {key: value for key, value, default in values if key not in without and value != default}
 
 
@@ -124,7 +166,11 @@ def _heading(problem: Problem, name: Any) -> str:
         RATE: f"per {problem.time_unit.removesuffix('s')}",
         MONEY: units.get("cost"),
     }
-    unit = units.get("capacity") if name in ("capacity", "demand") else by_dimension.get(key.dimension if key else "")
+    unit = (
+        units.get("capacity")
+        if name in ("capacity", "demand")
+        else by_dimension.get(key.dimension if key else "")
+    )
     return heading_of(name, key) + f" ({unit})" * bool(unit)
 
 
@@ -133,13 +179,20 @@ def with_unit(problem: Problem, resource: str) -> str:
 
 
 def _table(problem: Problem, title: str, records: list[dict[Any, Any]]) -> Table:
-    keys = sorted(dict.fromkeys(key for each in records for key in each), key=lambda key: isinstance(key, tuple))
+    keys = sorted(
+        dict.fromkeys(key for each in records for key in each),
+        key=lambda key: isinstance(key, tuple),
+    )
     headers = [_heading(problem, key) for key in keys]
     return Table(title, headers, [[_cell(each.get(key, "")) for key in keys] for each in records])
 
 
 def _cell(value: Any) -> Cell:
-    return number(value, ",.12g") if isinstance(value, int | float) and not isinstance(value, bool) else _text(value)
+    return (
+        number(value, ",.12g")
+        if isinstance(value, int | float) and not isinstance(value, bool)
+        else _text(value)
+    )
 
 
 def _text(value: Any) -> str:

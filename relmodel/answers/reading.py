@@ -19,7 +19,9 @@ from relmodel.storage.writing import check_destination
 
 @dataclass(frozen=True, kw_only=True)
 class Reading(Answer):
-    """`understood` is the problem as a file would hold it, and `understood_in_words` what has to work."""
+    """`understood` is the problem as a file would hold it, and `understood_in_words` what has to
+    work.
+    """
 
     columns: list[dict[str, str]]
     left_out: dict[str, str]
@@ -50,7 +52,9 @@ class Reading(Answer):
         return self.understood_in_words
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """A .toml or .json file gets the problem as it was read, an .xlsx file the study, and any other a report."""
+        """A .toml or .json file gets the problem as it was read, an .xlsx file the study, and any
+        other a report.
+        """
         if Path(path).suffix.lower() == ".xlsx":
             check_destination(path, [".xlsx"], self.problem.source.paths)
             return save(self.problem, path)
@@ -60,10 +64,25 @@ class Reading(Answer):
         return save(self.problem, path)
 
     def describe(self) -> Document:
-        status = "clean (everything was used, or is known to be harmless)" if self.is_clean else "check what is listed"
+        status = (
+            "clean (everything was used, or is known to be harmless)"
+            if self.is_clean
+            else "check what is listed"
+        )
         tables = [
-            Table("Columns", ["Column", "Header", "Read as", "Unit"], [list(each.values()) for each in self.columns]),
-            Table("Rows left out", ["Left out", "Why"], [list(each) for each in self.left_out.items()]),
+            Table(
+                "Columns",
+                ["Column", "Header", "Read as", "Unit"],
+                [list(each.values()) for each in self.columns],
+            ),
+            Table(
+                "Rows left out", ["Left out", "Why"], [list(each) for each in self.left_out.items()]
+            ),
             *question_tables(self.problem, goal_in_words(self.problem, objective_of(self.problem))),
         ]
-        return Document("How it was read", [("Status", status)], [each for each in tables if each.rows], self.notes)
+        return Document(
+            "How it was read",
+            [("Status", status)],
+            [each for each in tables if each.rows],
+            self.notes,
+        )

@@ -43,12 +43,15 @@ class Step:
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Judged):
-    """What `solve` returns. It prints as a report, `to_dict()` gives its JSON, and `save(path)` writes a file.
+    """What `solve` returns.
+
+    It prints as a report, `to_dict()` gives its JSON, and `save(path)` writes a file.
 
     Attributes
     ----------
     status : str
-        "optimal" and "infeasible" are proved. "feasible" has a design without a proof, and "unknown" has neither.
+        "optimal" and "infeasible" are proved. "feasible" has a design without a proof, and
+        "unknown" has neither.
     design : dict or None
         Per subsystem, the units by part; or per position, a part's name.
     reliability, unreliability : float or None
@@ -95,7 +98,9 @@ class Result(Judged):
 
     def describe(self) -> Document:
         minimize = self.goal.resource
-        meaning = _MEANINGS[self.status] + " by more than the gap" * bool(self.status == "optimal" and self.gap)
+        meaning = _MEANINGS[self.status] + " by more than the gap" * bool(
+            self.status == "optimal" and self.gap
+        )
         head: facts.Facts = [
             ("Status", f"{self.status} ({meaning})"),
             *(("Within reach", x) for x in self.within_reach or ()),
@@ -103,8 +108,15 @@ class Result(Judged):
         head += facts.facts_of(self, minimize)
         if self.bound is not None and self.gap != 0:
             head += facts.bound_facts(self, minimize, self.bound, self.gap)
-        conflict = [Table("Conflict", ["These cannot all hold"], [[each] for each in self.conflict or ()])]
-        own = [*conflict * bool(self.conflict), *beside_today(self), *self._model_tables(), *self._heuristics_tables()]
+        conflict = [
+            Table("Conflict", ["These cannot all hold"], [[each] for each in self.conflict or ()])
+        ]
+        own = [
+            *conflict * bool(self.conflict),
+            *beside_today(self),
+            *self._model_tables(),
+            *self._heuristics_tables(),
+        ]
         document = _document(self, "Reliability design", head, own, self.constraint_values or [])
         return document._replace(
             headline=self._headline(minimize),
@@ -120,21 +132,38 @@ class Result(Judged):
 
     def _headline(self, minimize: str | None) -> str:
         if self.design is None:
-            none = "No design meets every condition." if self.status == "infeasible" else "No design was found."
+            none = (
+                "No design meets every condition."
+                if self.status == "infeasible"
+                else "No design was found."
+            )
             return " ".join([none, *(self.within_reach or ())])
         is_proved, measure = self.status == "optimal", facts.measure_in_words(self)
         if not minimize and self.objective is not None:
             value = amount(self.objective).text
-            return f"The best objective {'' if is_proved else 'that was found '}is {value}, with {measure}."
+            return (
+                f"The best objective {'' if is_proved else 'that was found '}is {value}, with "
+                f"{measure}."
+            )
         if not minimize:
             return f"The best design {'' if is_proved else 'that was found '}has {measure}."
         name, total = facts.name_of(self.problem, minimize), facts.used(self, minimize).text
-        return f"The least {name} {'' if is_proved else 'that was found '}is {total}, with {measure}."
+        return (
+            f"The least {name} {'' if is_proved else 'that was found '}is {total}, with {measure}."
+        )
 
     def _model_tables(self) -> list[Table]:
-        values: list[list[Cell]] = [[name, amount(value)] for name, value in (self.variables or {}).items()]
+        values: list[list[Cell]] = [
+            [name, amount(value)] for name, value in (self.variables or {}).items()
+        ]
         rows: list[list[Cell]] = [
-            [each["name"], *("" if each[key] is None else amount(each[key]) for key in ("value", "lower", "upper"))]
+            [
+                each["name"],
+                *(
+                    "" if each[key] is None else amount(each[key])
+                    for key in ("value", "lower", "upper")
+                ),
+            ]
             for each in self.constraint_values or ()
         ]
         tables = [
@@ -146,14 +175,19 @@ class Result(Judged):
     def _heuristics_tables(self) -> list[Table]:
         peak = self.peak or {}
         continuous: list[list[Cell]] = [
-            [name, number(units, ".5f"), number(peak[name], ".5f")] for name, units in (self.continuous or {}).items()
+            [name, number(units, ".5f"), number(peak[name], ".5f")]
+            for name, units in (self.continuous or {}).items()
         ]
         steps: list[list[Cell]] = [
             [number(index), step["subsystem"], step["part"], step.get("replaces", "")]
             for index, step in enumerate(self.steps or (), start=1)
         ]
         tables = [
-            Table("Continuous solution", ["Subsystem", "Continuous units", "Peak without limits"], continuous),
+            Table(
+                "Continuous solution",
+                ["Subsystem", "Continuous units", "Peak without limits"],
+                continuous,
+            ),
             Table("Steps", ["Step", "Subsystem", "Part added", "In place of"], steps),
         ]
         return [each for each in tables if each.rows]
@@ -161,7 +195,10 @@ class Result(Judged):
 
 @dataclass(frozen=True, kw_only=True)
 class Evaluation(Judged):
-    """A given design's figures. `importance` is Birnbaum's; `share` is the share of failures a block decides."""
+    """A given design's figures.
+
+    `importance` is Birnbaum's; `share` is the share of failures a block decides.
+    """
 
     design: CountsByName
     use: dict[str, float]
@@ -176,13 +213,29 @@ class Evaluation(Judged):
         missed = f"breaks {listed(self.broken)}"
         if self.problem.target_label in self.broken:
             missed = f"misses the target of {facts.target_in_words(self.problem)}"
-        status = "feasible (it meets every condition)" if self.feasible else f"not feasible (it {missed})"
+        status = (
+            "feasible (it meets every condition)"
+            if self.feasible
+            else f"not feasible (it {missed})"
+        )
         is_todays = all(each.part.current in (None, each.units) for each in self.score.purchases)
-        broken = [Table("Broken conditions", ["Broken"], [[each] for each in self.broken])] * bool(self.broken)
+        broken = [Table("Broken conditions", ["Broken"], [[each] for each in self.broken])] * bool(
+            self.broken
+        )
         head: facts.Facts = [("Status", status), *facts.facts_of(self, None)]
-        document = _document(self, "Design evaluation", head, [*(() if is_todays else beside_today(self)), *broken], [])
+        document = _document(
+            self,
+            "Design evaluation",
+            head,
+            [*(() if is_todays else beside_today(self)), *broken],
+            [],
+        )
         life = next(
-            (f"an MTTF of {value.text}" for label, value in head if label == "MTTF" and not isinstance(value, str)),
+            (
+                f"an MTTF of {value.text}"
+                for label, value in head
+                if label == "MTTF" and not isinstance(value, str)
+            ),
             "no finite MTTF",
         )
         figure = life if self.reliability is None else facts.measure_in_words(self)
@@ -196,15 +249,30 @@ class Evaluation(Judged):
 
 
 def _document(
-    answer: Result | Evaluation, title: str, head: facts.Facts, own: list[Table], constraints: list[dict[str, Any]]
+    answer: Result | Evaluation,
+    title: str,
+    head: facts.Facts,
+    own: list[Table],
+    constraints: list[dict[str, Any]],
 ) -> Document:
-    """A screen has the cut sets where they say more than the design's table does. Files have them in any case."""
+    """A screen has the cut sets where they say more than the design's table does.
+
+    Files have them in any case.
+    """
     problem, score = answer.problem, answer.score
-    tables = [*design.design_table(answer), *design.use_table(answer, constraints), *design.cost_table(answer)]
+    tables = [
+        *design.design_table(answer),
+        *design.use_table(answer, constraints),
+        *design.cost_table(answer),
+    ]
     is_plain = not score or answer.measure in SAFETY or (problem.is_series and not problem.tree)
 
     def appendix() -> list[Table]:
-        cut_sets = design.cut_set_table(answer, answer.cut_sets) if is_plain and answer.measure not in SAFETY else []
+        cut_sets = (
+            design.cut_set_table(answer, answer.cut_sets)
+            if is_plain and answer.measure not in SAFETY
+            else []
+        )
         return (
             [
                 *purchase_list(score, design.shown_resources(answer)),
@@ -226,6 +294,8 @@ def _document(
         [*tables, *own],
         [*answer.notes, *design.estimate_notes(answer), *answer.assumptions],
         drawing=drawing_of(answer),
-        plot=plots.Decline(survival, answer.mttf or 0, problem.mission_time, problem.time_unit) if survival else None,
+        plot=plots.Decline(survival, answer.mttf or 0, problem.mission_time, problem.time_unit)
+        if survival
+        else None,
         appendix=appendix,
     )

@@ -55,7 +55,9 @@ class Sensitivity(Answer):
         )
 
     def tables(self) -> list[Table]:
-        tables = [self._decisions(), self._limits(), self._data(), self._prices()] if self.design else []
+        tables = (
+            [self._decisions(), self._limits(), self._data(), self._prices()] if self.design else []
+        )
         return [each for each in tables if each.rows]
 
     def tornado(self) -> plots.Tornado | None:
@@ -66,7 +68,12 @@ class Sensitivity(Answer):
 
     def findings(self) -> list[Table]:
         """In a few sentences."""
-        sentences = [*self._on_decisions(), *self._on_data(), *self._on_prices(), *self._on_limits()]
+        sentences = [
+            *self._on_decisions(),
+            *self._on_data(),
+            *self._on_prices(),
+            *self._on_limits(),
+        ]
         rows: list[list[Cell]] = [[each] for each in sentences]
         return [Table("Findings", ["What the choice hangs on"], rows)] if rows else []
 
@@ -74,12 +81,16 @@ class Sensitivity(Answer):
         others = [each for each in self.decisions.values() if each]
         if not others or len(self.decisions) < len(self.problem.own_blocks):
             return []
-        second = min(others, key=lambda each: (excess_of(self.result, each) or 0, each.unreliability))
+        second = min(
+            others, key=lambda each: (excess_of(self.result, each) or 0, each.unreliability)
+        )
         excess = excess_of(self.result, second)
         margin = f"is {shown(percent(excess))} worse" if excess else "is as good"
         if not excess and second.unreliability != self.result.unreliability:
             margin = "has the same total, and is less reliable"
-        return [f"The closest other design {margin}. It has {changes_in_words(self.result, second)}."]
+        return [
+            f"The closest other design {margin}. It has {changes_in_words(self.result, second)}."
+        ]
 
     def _on_data(self) -> list[str]:
         sentences = []
@@ -102,7 +113,10 @@ class Sensitivity(Answer):
 
     def _on_prices(self) -> list[str]:
         if narrow := _narrow(self.prices, _NARROW_PRICE):
-            return [f"The choice changes if one of these prices moves by less than 10%: {listed(narrow)}."]
+            return [
+                "The choice changes if one of these prices moves by less than 10%: "
+                f"{listed(narrow)}."
+            ]
         if self.prices and all(row.complete for row in self.prices):
             return ["The design stays the best if any one price moves by 10%."]
         return []
@@ -119,7 +133,9 @@ class Sensitivity(Answer):
     def _decisions(self) -> Table:
         found = {block: each for block, each in self.decisions.items() if each}
         label = "Best that differs in"
-        table = beside_the_best("Decisions", self.result, list(found.values()), {label: list(found)})
+        table = beside_the_best(
+            "Decisions", self.result, list(found.values()), {label: list(found)}
+        )
         remark = "Each row is the best design that differs there."
         if fixed := [block for block, each in self.decisions.items() if not each]:
             remark += f" No feasible design differs in {listed(fixed)}."
@@ -134,31 +150,61 @@ class Sensitivity(Answer):
                 rows.append([resource, used, "none", "", ""])
             else:
                 more = amount(float(f"{row.next - used.value:.10g}"), unit)
-                rows.append([resource, used, amount(row.next, unit), more, number(row.unreliability, ".5e")])
-        headers = ["Resource", "Used", "Next limit", "More than is used", self.problem.words.failing]
-        return Table("Limits", headers, rows, "The next limit is the least that buys a better design.")
+                rows.append(
+                    [resource, used, amount(row.next, unit), more, number(row.unreliability, ".5e")]
+                )
+        headers = [
+            "Resource",
+            "Used",
+            "Next limit",
+            "More than is used",
+            self.problem.words.failing,
+        ]
+        return Table(
+            "Limits", headers, rows, "The next limit is the least that buys a better design."
+        )
 
     def _data(self) -> Table:
         rows: list[list[Cell]] = [
-            [row.subsystem or "", row.part, number(row.low, ".4e"), number(row.high, ".4e"), *self._ends(row)]
+            [
+                row.subsystem or "",
+                row.part,
+                number(row.low, ".4e"),
+                number(row.high, ".4e"),
+                *self._ends(row),
+            ]
             for row in self.data
         ]
-        headers = ["Subsystem", "Part", "Rate halved", "Rate doubled", "Best from rate ×", "to rate ×"]
+        headers = [
+            "Subsystem",
+            "Part",
+            "Rate halved",
+            "Rate doubled",
+            "Best from rate ×",
+            "to rate ×",
+        ]
         remark = (
-            f"The figures are this design's {self.problem.words.failing}. It stays the best between "
-            "these factors on that one rate, to 1%."
+            f"The figures are this design's {self.problem.words.failing}. It stays the best "
+            "between these factors on that one rate, to 1%."
         )
         return Table("Failure data", headers, rows, remark)
 
     def _prices(self) -> Table:
-        rows: list[list[Cell]] = [[row.subsystem or "", row.part, *self._ends(row)] for row in self.prices]
+        rows: list[list[Cell]] = [
+            [row.subsystem or "", row.part, *self._ends(row)] for row in self.prices
+        ]
         remark = "The design stays the best between these factors on that one price, to 1%."
-        return Table("Prices", ["Subsystem", "Part", "Best from price ×", "to price ×"], rows, remark)
+        return Table(
+            "Prices", ["Subsystem", "Part", "Best from price ×", "to price ×"], rows, remark
+        )
 
     def _ends(self, row: Fields) -> list[Cell]:
         if not row.complete:
             return ["" if self.problem.is_tuned else "missing"] * 2
-        return [number(row.holds_from, ".3g") or "below 0.01", number(row.holds_to, ".3g") or "above 100"]
+        return [
+            number(row.holds_from, ".3g") or "below 0.01",
+            number(row.holds_to, ".3g") or "above 100",
+        ]
 
 
 def _named(row: Fields) -> str:
@@ -167,7 +213,9 @@ def _named(row: Fields) -> str:
 
 def _narrow(rows: list[Fields], factor: float) -> list[str]:
     """The narrowest first."""
-    margins = [(min(1 / (row.holds_from or 1e-9), row.holds_to or 1e9), _named(row)) for row in rows]
+    margins = [
+        (min(1 / (row.holds_from or 1e-9), row.holds_to or 1e9), _named(row)) for row in rows
+    ]
     return [name for margin, name in sorted(margins, key=lambda each: each[0]) if margin < factor]
 
 
@@ -199,7 +247,9 @@ class Review(Answer):
         runners_up = [self.alternatives.table("Runners-up")] if self.alternatives else []
         notes = list(found.notes)
         if self.alternatives and not self.alternatives.complete:
-            notes.append(f"Of the runners-up, only the first {self.alternatives.proved} are proved.")
+            notes.append(
+                f"Of the runners-up, only the first {self.alternatives.proved} are proved."
+            )
         return own._replace(
             tables=[*own.tables, *found.findings(), *runners_up, *found.tables()],
             notes=[*notes, *own.notes],

@@ -41,7 +41,10 @@ class Clock:
         return clock
 
     def with_grace(self) -> "Clock":
-        """This clock while it runs. Afterwards one further second in all, to save what was found."""
+        """This clock while it runs.
+
+        Afterwards one further second in all, to save what was found.
+        """
         if self.left:
             return self
         self._grace = self._grace or Clock(_GRACE_SECONDS)
@@ -53,7 +56,10 @@ class Clock:
 
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
-        """The first Ctrl-C stops the clock, so that the best design survives. A second one is Python's."""
+        """The first Ctrl-C stops the clock, so that the best design survives.
+
+        A second one is Python's.
+        """
         if threading.current_thread() is not threading.main_thread():
             yield
             return
@@ -62,7 +68,8 @@ class Clock:
 
         def interrupt(*_: object) -> None:
             nonlocal first
-            # A terminal tells a worker at the same moment as its parent does, which is no second press.
+            # A terminal tells a worker at the same moment as its parent does, which is no second
+            # press.
             if self.interrupted and self.elapsed > first + 0.2:
                 raise KeyboardInterrupt
             self.interrupted, first = True, min(first, self.elapsed)

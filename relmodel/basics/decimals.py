@@ -31,7 +31,11 @@ def as_float(number: Decimal) -> float:
 
 def as_number(value: Decimal) -> float:
     """As `as_float`, but a whole number becomes an int."""
-    return int(value) if value == value.to_integral_value() and abs(value) < 10**30 else as_float(value)
+    return (
+        int(value)
+        if value == value.to_integral_value() and abs(value) < 10**30
+        else as_float(value)
+    )
 
 
 def complement(probability: Decimal) -> Decimal:

@@ -1,4 +1,7 @@
-"""One description for each key. Its checks, its units, "has no effect", its heading and the manual follow from it."""
+"""One description for each key.
+
+Its checks, its units, "has no effect", its heading and the manual follow from it.
+"""
 
 import functools
 import typing
@@ -20,7 +23,10 @@ _CHECKS = {SHARE: validation.probability, COUNT: validation.whole} | dict.fromke
 
 
 class Need(NamedTuple):
-    """What else a key needs to have an effect. `is_met` takes the key's record, its subsystem and the problem."""
+    """What else a key needs to have an effect.
+
+    `is_met` takes the key's record, its subsystem and the problem.
+    """
 
     otherwise: str
     is_met: Callable[[Any, Any, Any], object]
@@ -28,7 +34,10 @@ class Need(NamedTuple):
 
 @dataclass(frozen=True)
 class Key:
-    """It annotates a record's field. Without a `dimension` or a check of its `own`, the field's type is the check."""
+    """It annotates a record's field.
+
+    Without a `dimension` or a check of its `own`, the field's type is the check.
+    """
 
     meaning: str
     dimension: str = ""
@@ -55,14 +64,20 @@ class Key:
         if not (self.dimension or self.own):
             return handler(source)
         name = handler.field_name or "value"
-        schema = core_schema.no_info_plain_validator_function(lambda value: self.checked(value, name))
-        return core_schema.nullable_schema(schema) if type(None) in typing.get_args(source) else schema
+        schema = core_schema.no_info_plain_validator_function(
+            lambda value: self.checked(value, name)
+        )
+        return (
+            core_schema.nullable_schema(schema) if type(None) in typing.get_args(source) else schema
+        )
 
 
 @functools.cache
 def keys_of(record: type[Record]) -> dict[str, Key]:
     fields = record.model_fields.items()
-    return {name: each for name, field in fields for each in field.metadata if isinstance(each, Key)}
+    return {
+        name: each for name, field in fields for each in field.metadata if isinstance(each, Key)
+    }
 
 
 def heading_of(name: str, key: Key | None) -> str:
@@ -70,11 +85,14 @@ def heading_of(name: str, key: Key | None) -> str:
 
 
 def in_time_unit(record: Record, unit: str) -> dict[str, Any]:
-    """Those of its keys that change when all that was written with a unit is brought to this one."""
+    """Its keys that change when all that was written with a unit is brought to this one."""
     changes = {}
     for name in record.model_fields_set:
         value = getattr(record, name)
-        if isinstance(value, Stated | tuple | Record) and (new := _restated(value, unit)) is not value:
+        if (
+            isinstance(value, Stated | tuple | Record)
+            and (new := _restated(value, unit)) is not value
+        ):
             changes[name] = new
     return changes
 

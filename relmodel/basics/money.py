@@ -7,12 +7,24 @@ from typing import NamedTuple
 
 CURRENCY = r"(?:[A-Z]{0,2}[$¢£¤¥\u20a0-\u20c0]|USD|EUR|GBP|CHF|CNY|RMB|JPY|INR|kr\.?|zł|元)"
 
-_SIGNS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "CNY": "¥", "RMB": "¥", "元": "¥", "CN¥": "¥", "INR": "₹"}
+_SIGNS = {
+    "USD": "$",
+    "US$": "$",
+    "EUR": "€",
+    "GBP": "£",
+    "CNY": "¥",
+    "RMB": "¥",
+    "元": "¥",
+    "CN¥": "¥",
+    "INR": "₹",
+}
 _THOUSANDS = r"[kK千]|T(?=EUR|€|CHF)|thousands?|Tsd\.?|[x×]?1?[,.']?000s?"
 _MILLIONS = r"M(?!X)M?|mn?|[Mm]io\.?|millions?|百万"
 _MULTIPLE = rf"{_THOUSANDS}|万|{_MILLIONS}"
 _NAME = rf"{CURRENCY}|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|SGD|HKD|KRW|BRL|MXN|ZAR|AED|SAR|RUB"
-_UNIT = re.compile(rf"(?:in)?({_MULTIPLE})?(?:of)?({_NAME})?,?({_MULTIPLE})?(?:(?:/|per)(.+)|(p\.?a\.?))?")
+_UNIT = re.compile(
+    rf"(?:in)?({_MULTIPLE})?(?:of)?({_NAME})?,?({_MULTIPLE})?(?:(?:/|per)(.+)|(p\.?a\.?))?"
+)
 
 
 class Money(NamedTuple):
@@ -35,7 +47,15 @@ def money(unit: str) -> Money | None:
     if before and after:
         return None
     multiple = before or after
-    power = 0 if not multiple else 6 if re.fullmatch(_MILLIONS, multiple) else 4 if multiple == "万" else 3
+    power = (
+        0
+        if not multiple
+        else 6
+        if re.fullmatch(_MILLIONS, multiple)
+        else 4
+        if multiple == "万"
+        else 3
+    )
     return Money(currency_sign(currency), Decimal(10**power), "year" if yearly else per.casefold())
 
 

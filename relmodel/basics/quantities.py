@@ -1,4 +1,4 @@
-"""Times, rates and shares that are written with their unit, as in "7 years", "300 FIT" and "99.9%"."""
+"""Times, rates and shares with their unit, as in "7 years", "300 FIT" and "99.9%"."""
 
 import re
 from decimal import Decimal
@@ -18,7 +18,9 @@ from relmodel.basics.units import (
 )
 from relmodel.errors import ProblemError, quoted
 
-_WRITTEN = re.compile(r"\s*([-+]?(?:\d{1,40}\.?\d{0,80}|\.\d{1,80})(?:[eE][-+]?\d{1,3})?)\s*([^\d\s.,].{0,40})")
+_WRITTEN = re.compile(
+    r"\s*([-+]?(?:\d{1,40}\.?\d{0,80}|\.\d{1,80})(?:[eE][-+]?\d{1,3})?)\s*([^\d\s.,].{0,40})"
+)
 _EXAMPLES = {TIME: '"7 years" or "90 min"', RATE: '"300 FIT" or "2%/1000 h"', SHARE: '"99.9%"'}
 
 
@@ -26,7 +28,10 @@ _READABLE = (("years", 1), ("days", 4), ("hours", 1), ("minutes", 1))  # each fr
 
 
 class Stated(LongFloat):
-    """A time or a rate, as a number in its problem's unit of time. It remembers how it was written."""
+    """A time or a rate, as a number in its problem's unit of time.
+
+    It remembers how it was written.
+    """
 
     text: str
     dimension: str
@@ -36,8 +41,8 @@ class Stated(LongFloat):
     def within(self, time_unit: str) -> "Stated":
         if (digits := converted(self.amount, self.dimension, self.unit, time_unit)) is None:
             raise ProblemError(
-                f"{quoted(self.text)} cannot be converted to {time_unit}, the problem's unit of time. "
-                f'Write it in {time_unit}, or set time_unit = "{self.unit}".'
+                f"{quoted(self.text)} cannot be converted to {time_unit}, the problem's unit of "
+                f'time. Write it in {time_unit}, or set time_unit = "{self.unit}".'
             )
         return _stated(self.text, self.dimension, self.amount, self.unit, digits)
 
@@ -70,7 +75,9 @@ def quantity(text: str, key: str, dimension: str) -> float:
     if not scale.time:
         return as_number(amount)
     in_hours = converted(amount, dimension, scale.time, "hours")
-    return _stated(text.strip(), dimension, amount, scale.time, amount if in_hours is None else in_hours)
+    return _stated(
+        text.strip(), dimension, amount, scale.time, amount if in_hours is None else in_hours
+    )
 
 
 def counted(amount: Decimal | float, name: str) -> str:
@@ -89,7 +96,9 @@ def about(time: float, unit: str) -> str:
 def interval_text(time: float, unit: str) -> str:
     """In whole years or months, if it is that; and not as a small fraction of one."""
     for name in ("years", "months") if unit in SECONDS else ():
-        if (count := time * SECONDS[unit] / SECONDS[name]) >= 1 and abs(count - round(count)) < 1e-12 * count:
+        if (count := time * SECONDS[unit] / SECONDS[name]) >= 1 and abs(
+            count - round(count)
+        ) < 1e-12 * count:
             return counted(round(count), name)
     return (
         counted(time * SECONDS[unit] / 3600, "hours")
@@ -101,4 +110,8 @@ def interval_text(time: float, unit: str) -> str:
 def time_text(time: float, unit: str) -> str:
     """As in "7 years (61,320 hours)"."""
     own = counted(exact(time), unit)
-    return f"{counted(time.amount, time.unit)} ({own})" if isinstance(time, Stated) and time.unit != unit else own
+    return (
+        f"{counted(time.amount, time.unit)} ({own})"
+        if isinstance(time, Stated) and time.unit != unit
+        else own
+    )

@@ -1,4 +1,6 @@
-"""Units as engineers write them: %, ppm, FIT, per million hours, 10^-6/h, thousands of hours, kW and MW."""
+"""Units as engineers write them: %, ppm, FIT, per million hours, 10^-6/h, thousands of hours, kW
+and MW.
+"""
 
 import decimal
 import re
@@ -8,7 +10,8 @@ from typing import NamedTuple
 
 from relmodel.basics.money import money
 
-TIME, RATE, SHARE, MONEY, COUNT, NUMBER = "time", "rate", "share", "money", "count", "number"  # the dimensions
+# The dimensions.
+TIME, RATE, SHARE, MONEY, COUNT, NUMBER = "time", "rate", "share", "money", "count", "number"
 SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 SECONDS |= {"months": 730 * 3600, "years": 8760 * 3600}
 TIME_UNITS = {
@@ -23,14 +26,46 @@ TIME_UNITS = {
     "km": ("km",),
 }
 RATE_NAMES = {"fit": -9, "fits": -9, "菲特": -9, "fpmh": -6}
-RISING_POWER = "has a power of ten above 1, which may mean millions or millionths. Write it as in 5e-6, or 5/10^6 h."
+RISING_POWER = (
+    "has a power of ten above 1, which may mean millions or millionths. Write it as in 5e-6, or "
+    "5/10^6 h."
+)
 
 _SHARES = {"%": -2, "percent": -2, "‰": -3, "ppm": -6}
-_MULTIPLES = {"k": 3, "thousand": 3, "million": 6, "mio": 6, "m": 6, "billion": 9, "千": 3, "万": 4, "百万": 6}
+_MULTIPLES = {
+    "k": 3,
+    "thousand": 3,
+    "million": 6,
+    "mio": 6,
+    "m": 6,
+    "billion": 9,
+    "千": 3,
+    "万": 4,
+    "百万": 6,
+}
 _POWER = re.compile(r"[x×*·]?(?:10\^|10\*\*|10(?=-)|1?0?e)\(?([-+]?\d{1,2})\)?")
 _SUPERSCRIPTS = re.compile("(?<=10)(?=[⁻⁰¹²³⁴-⁹])")
 _PREFIXES = {"": 0, "k": 3, "K": 3, "M": 6, "G": 9, "T": 12, "c": -2, "m": -3, "μ": -6, "u": -6}
-_BASES = ("w", "va", "var", "wh", "g", "m", "l", "a", "ah", "v", "hz", "pa", "bar", "j", "ω", "ohm", "bps", "bit/s")
+_BASES = (
+    "w",
+    "va",
+    "var",
+    "wh",
+    "g",
+    "m",
+    "l",
+    "a",
+    "ah",
+    "v",
+    "hz",
+    "pa",
+    "bar",
+    "j",
+    "ω",
+    "ohm",
+    "bps",
+    "bit/s",
+)
 _OTHER_AMOUNTS = {
     "t": ("g", Decimal(10**6)),
     "lb": ("g", Decimal("453.59237")),
@@ -42,7 +77,10 @@ _OTHER_AMOUNTS = {
     "l/min": ("l/h", Decimal(60)),
     "l/s": ("l/h", Decimal(3600)),
     "m3/s": ("l/h", Decimal(3_600_000)),
-    **{each: (each, Decimal(1)) for each in ("hp", "rpm", "°c", "°f", "deg", "db", "dbm", "psi", "m2", "ft", "gpm")},
+    **{
+        each: (each, Decimal(1))
+        for each in ("hp", "rpm", "°c", "°f", "deg", "db", "dbm", "psi", "m2", "ft", "gpm")
+    },
 }
 
 
@@ -59,7 +97,11 @@ class Scale(NamedTuple):
 
 def folded(text: str) -> str:
     """Without the differences of case and typography."""
-    return unicodedata.normalize("NFKC", _SUPERSCRIPTS.sub("^", text[:200])).casefold().replace("−", "-")
+    return (
+        unicodedata.normalize("NFKC", _SUPERSCRIPTS.sub("^", text[:200]))
+        .casefold()
+        .replace("−", "-")
+    )
 
 
 def spelt(unit: str) -> str:
@@ -83,7 +125,10 @@ def is_rate(unit: str) -> bool:
 
 
 def has_rising_power(unit: str) -> bool:
-    """Over a column, "x10^6" says what its figures were multiplied by. After a figure it says the opposite."""
+    """Over a column, "x10^6" says what its figures were multiplied by.
+
+    After a figure it says the opposite.
+    """
     power = _POWER.match(unit)
     return bool(power and int(power[1]) > 0)
 
@@ -94,13 +139,18 @@ def converted(value: Decimal, dimension: str, old: str, new: str) -> Decimal | N
         return value
     if old not in SECONDS or new not in SECONDS:
         return None
-    above, below = (SECONDS[old], SECONDS[new]) if dimension == TIME else (SECONDS[new], SECONDS[old])
+    above, below = (
+        (SECONDS[old], SECONDS[new]) if dimension == TIME else (SECONDS[new], SECONDS[old])
+    )
     with decimal.localcontext(decimal.Context(prec=25)):
         return value * above / below
 
 
 def physical(unit: str) -> tuple[str, Decimal] | None:
-    """A unit of power, mass or the like, as written: its base and its size. Case tells mW from MW."""
+    """A unit of power, mass or the like, as written: its base and its size.
+
+    Case tells mW from MW.
+    """
     text = "".join(unicodedata.normalize("NFKC", unit).split()).replace("^", "")
     if found := _OTHER_AMOUNTS.get(text.lower()):
         return found
@@ -111,17 +161,29 @@ def physical(unit: str) -> tuple[str, Decimal] | None:
 
 
 def ratio_of(old: str, new: str) -> Decimal | None:
-    """What turns an amount in one unit into the same amount in another; None if they measure different things."""
+    """What turns an amount in one unit into the same amount in another; None if they measure
+    different things.
+    """
     first, second = physical(old), physical(new)
     if first and second:
-        return decimal.Context(prec=25).divide(first[1], second[1]) if first[0] == second[0] else None
-    if (own := money(old)) and (other := money(new)) and own.currency and other.currency and own.per == other.per:
+        return (
+            decimal.Context(prec=25).divide(first[1], second[1]) if first[0] == second[0] else None
+        )
+    if (
+        (own := money(old))
+        and (other := money(new))
+        and own.currency
+        and other.currency
+        and own.per == other.per
+    ):
         return own.ratio_to(other)
     return Decimal(1) if spelt(old).removesuffix("s") == spelt(new).removesuffix("s") else None
 
 
 def _share(unit: str) -> Scale | None:
-    """Written with either sign, a power of ten makes the numbers smaller: no other reading is a probability."""
+    """Written with either sign, a power of ten makes the numbers smaller: no other reading is a
+    probability.
+    """
     above, _, below = re.sub("per(?!cent)", "/", unit).partition("/")
     part, whole = _time(above), _time(below)
     if part and whole and part.time in SECONDS and whole.time in SECONDS:  # as in "days/year"
@@ -137,14 +199,18 @@ def _rate(unit: str) -> Scale | None:
         return Scale(Decimal(10) ** RATE_NAMES[unit], "hours")
     if share := _share(unit):
         return share if _POWER.fullmatch(unit) else None
-    parts = re.fullmatch(r"(.*?)(?:/|per(?!cent))(.+)", unit) or re.fullmatch(r"(.*?)(\D+?)\^?-1", unit)
+    parts = re.fullmatch(r"(.*?)(?:/|per(?!cent))(.+)", unit) or re.fullmatch(
+        r"(.*?)(\D+?)\^?-1", unit
+    )
     above, below = parts.groups() if parts else ("", unit)
     if not parts and (power := _POWER.match(unit)) and int(power[1]) < 0:
         above, below = power[0], unit[power.end() :]
     top, bottom = Scale() if above in ("", "1") else _share(above), _time(below)
     if not (top and bottom):
         return None
-    return Scale(top.factor / bottom.factor, bottom.time, top.factor if above in _SHARES else Decimal(1))
+    return Scale(
+        top.factor / bottom.factor, bottom.time, top.factor if above in _SHARES else Decimal(1)
+    )
 
 
 def _time(unit: str) -> Scale | None:
@@ -156,7 +222,8 @@ def _time(unit: str) -> Scale | None:
 
 
 def _multiple(text: str, time: str) -> Decimal | None:
-    if text in _MULTIPLES and (len(text) > 1 or time in ("hours", "cycles")):  # ms is no million seconds
+    if text in _MULTIPLES and (len(text) > 1 or time in ("hours", "cycles")):
+        # Ms is no million seconds.
         return Decimal(10) ** _MULTIPLES[text]
     if power := _POWER.fullmatch(text):
         return Decimal(10) ** int(power[1]) if int(power[1]) > 0 else None

@@ -37,7 +37,8 @@ _EXPECTED = {
 
 class Record(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
-    other_keys: ClassVar[tuple[str, ...]] = ()  # not fields, but worth suggesting for a misspelt key
+    # Not fields, but worth suggesting for a misspelt key.
+    other_keys: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, /, **keys: Any) -> None:
         try:
@@ -48,7 +49,9 @@ class Record(BaseModel):
     def given(self) -> dict[str, Any]:
         """The keys that differ from their defaults."""
         fields = type(self).model_fields.items()
-        return {key: getattr(self, key) for key, field in fields if getattr(self, key) != field.default}
+        return {
+            key: getattr(self, key) for key, field in fields if getattr(self, key) != field.default
+        }
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some keys changed."""
@@ -63,7 +66,11 @@ class Record(BaseModel):
         fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
         kind, path = fault["type"], fault["loc"]
         if kind == "extra_forbidden":
-            return unknown("key", path[0], [*cls.model_fields, *(each for each in cls.other_keys if each != path[0])])
+            return unknown(
+                "key",
+                path[0],
+                [*cls.model_fields, *(each for each in cls.other_keys if each != path[0])],
+            )
         if kind == "missing" and len(path) == 1:
             return ProblemError(f"the key {quoted(path[0])} is missing. Add it.")
         place = _place(path, keys)
@@ -89,7 +96,9 @@ def _place(path: tuple[int | str, ...], keys: Mapping[str, Any]) -> str:
     if len(path) > 1 and isinstance(path[1], int) and path[0] in _ITEMS:
         items = keys[str(path[0])]
         item = items[path[1]] if isinstance(items, list | tuple) else None
-        named = isinstance(item, dict) and isinstance(item.get("name"), str) and item["name"].strip()
+        named = (
+            isinstance(item, dict) and isinstance(item.get("name"), str) and item["name"].strip()
+        )
         return f"{_ITEMS[str(path[0])]} {quoted(named) if named else path[1] + 1}"
     return ", ".join(f"item {step + 1}" if isinstance(step, int) else step for step in path)
 
@@ -102,22 +111,30 @@ def without_format(keys: Mapping[str, Any]) -> dict[str, Any]:
     """A file's keys, once its format is known to be one that this release reads."""
     version = keys.get("format", FORMAT)
     if type(version) not in (int, float) or version % 1 or not version >= 1:
-        raise ProblemError(f"format {quoted(version)} is not a version number. Write format = {FORMAT}.")
+        raise ProblemError(
+            f"format {quoted(version)} is not a version number. Write format = {FORMAT}."
+        )
     if version > FORMAT:
-        raise ProblemError(f"format {version} is newer than this release reads ({FORMAT}). Upgrade relmodel.")
+        raise ProblemError(
+            f"format {version} is newer than this release reads ({FORMAT}). Upgrade relmodel."
+        )
     return {key: value for key, value in keys.items() if key != "format"}
 
 
 def require_distinct(what: str, names: Iterable[str]) -> None:
     for name, times in Counter(names).items():
         if times > 1:
-            raise ProblemError(f"the {what} name {quoted(name)} is used {times} times. Give each its own name.")
+            raise ProblemError(
+                f"the {what} name {quoted(name)} is used {times} times. Give each its own name."
+            )
 
 
 def number(value: object, key: str) -> float:
     if type(value) not in (int, float) and not isinstance(value, LongFloat):
         if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
-            raise ProblemError(f"{key} {_shown(value)} is not a number. Write a number, without quotes.")
+            raise ProblemError(
+                f"{key} {_shown(value)} is not a number. Write a number, without quotes."
+            )
         value = as_float(value) if isinstance(value, Decimal) else float(value)
     assert isinstance(value, int | float)
     if not abs(value) <= _LARGEST:
@@ -143,7 +160,9 @@ def positive(value: object, key: str) -> float:
 def probability(value: object, key: str) -> float:
     checked = number(value, key)
     if not (0 < checked < 1 or 0 <= exact(checked) <= 1):
-        remedy = plain(exact(checked) / 100) if 1 < checked <= 100 else "a probability, such as 0.98"
+        remedy = (
+            plain(exact(checked) / 100) if 1 < checked <= 100 else "a probability, such as 0.98"
+        )
         raise ProblemError(f"{key} {checked!r} is not between 0 and 1. Write {remedy}.")
     return checked
 
@@ -172,7 +191,9 @@ def name(value: object, key: str) -> str:
 
 
 def one_form(text: str) -> str:
-    """Text that looks alike, spelt alike: accents are composed, and a space that does not break is a space."""
+    """Text that looks alike, spelt alike: accents are composed, and a space that does not break is
+    a space.
+    """
     return unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
@@ -193,8 +214,12 @@ def by_resource(check: Callable[[object, str], Any]) -> Callable[[object, str], 
 
     def validate(table: object, key: str) -> dict[str, Any]:
         if not isinstance(table, Mapping):
-            raise ProblemError(f"{key} {_shown(table)} is not a table. Write {key} = {{ cost = 6 }}.")
-        checked = {name(resource, "resource"): check(value, resource) for resource, value in table.items()}
+            raise ProblemError(
+                f"{key} {_shown(table)} is not a table. Write {key} = {{ cost = 6 }}."
+            )
+        checked = {
+            name(resource, "resource"): check(value, resource) for resource, value in table.items()
+        }
         if len(checked) < len(table):
             require_distinct("resource", (name(resource, "resource") for resource in table))
         return checked

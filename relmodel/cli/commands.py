@@ -29,7 +29,13 @@ from relmodel.cli.arguments import FIGURES, PLOTTING, parse_arguments
 from relmodel.cli.outsiders import method_named, output_aside
 from relmodel.cli.progress import logging_to_terminal, progress_line
 from relmodel.degradation.model import load_degradation
-from relmodel.errors import IncompleteModelWarning, ProblemError, SeveralFaultsError, located, visible
+from relmodel.errors import (
+    IncompleteModelWarning,
+    ProblemError,
+    SeveralFaultsError,
+    located,
+    visible,
+)
 from relmodel.files.problems import document_of, load_design, load_for, load_structure
 from relmodel.files.structures import OPTIONS
 from relmodel.problem.base import Problem
@@ -85,12 +91,18 @@ def _example(options: Namespace) -> int:
         for path in options.output:
             examples.write_example(options.name, path)
         written = options.output if len(options.output) > 1 else options.output[0]
-        print(json.dumps({"written": written}) if options.json else f"Wrote {visible(', '.join(options.output))}.")
+        print(
+            json.dumps({"written": written})
+            if options.json
+            else f"Wrote {visible(', '.join(options.output))}."
+        )
     elif options.name:
         path, text = examples.path_of(options.name, ".csv"), examples.text_of(options.name)
         if options.json:
             text = json.dumps(
-                tomllib.loads(text) if path.suffix == ".toml" else document_of(examples.example(options.name))
+                tomllib.loads(text)
+                if path.suffix == ".toml"
+                else document_of(examples.example(options.name))
             )
         print(text.rstrip())
     elif options.json:
@@ -107,7 +119,8 @@ def _answer(options: Namespace) -> int:
         output_aside() if options.json else contextlib.nullcontext(),
     ):
         answer = _diff(options) if options.command == "diff" else _work(options, watch)
-    # Writing comes first, but if it fails the answer is still printed, so that the work is not lost.
+    # Writing comes first, but if it fails the answer is still printed, so that the work is not
+    # lost.
     try:
         for path in options.output:
             answer.save(path)
@@ -125,7 +138,11 @@ def _work(options: Namespace, watch: _Watch) -> Answer:
     except StoppedError:
         options.output = []
         return unread()
-    inputs = [*sources_of(problems), *paths, *(Path(x) for x in (options.design, vars(options).get("start")) if x)]
+    inputs = [
+        *sources_of(problems),
+        *paths,
+        *(Path(x) for x in (options.design, vars(options).get("start")) if x),
+    ]
     for path in options.output:
         if options.command == "check" and Path(path).suffix.lower() == ".toml":
             check_destination(path, [".toml"], inputs)
@@ -134,7 +151,17 @@ def _work(options: Namespace, watch: _Watch) -> Answer:
             check_report(path, has_plot, inputs, has_tex=options.command == "compare")
     idle = list(_idle_options(options))
     if options.strict:
-        _be_strict([*idle, *(text for each in problems if isinstance(each, Problem) for text in warnings_about(each))])
+        _be_strict(
+            [
+                *idle,
+                *(
+                    text
+                    for each in problems
+                    if isinstance(each, Problem)
+                    for text in warnings_about(each)
+                ),
+            ]
+        )
     is_single = options.command not in ("check", "compare", "invariance") and not options.design
     with located(options.files[0]) if is_single and options.files else contextlib.nullcontext():
         answer = _COMMANDS[options.command](problems, options, watch)
@@ -149,24 +176,36 @@ def _idle_options(options: Namespace) -> Iterator[str]:
     for option in ("limit", "column", "default", "solver_option"):
         pairs = given.get(option) or []
         for key in dict.fromkeys(key for key, value in pairs if dict(pairs)[key] != value):
-            yield f"--{option.replace('_', '-')} gives {key} more than once, and only the last had an effect."
+            yield (
+                f"--{option.replace('_', '-')} gives {key} more than once, and only the last had "
+                "an effect."
+            )
     if options.command == "solve" and options.gap != DEFAULT_GAP and options.method not in EXACT:
         yield f"--gap had no effect: {options.method} proves nothing."
     changes = [key for key in ("limit", "rule", "minimize", *FIGURES) if given.get(key)]
     if given.get("suite") and changes:
-        yield f"--{changes[0].replace('_', '-')} had no effect on the suite: its problems are as published."
+        yield (
+            f"--{changes[0].replace('_', '-')} had no effect on the suite: its problems are as "
+            "published."
+        )
     if options.command == "invariance" and options.structure and options.names:
         yield f"{options.names[0]} had no effect: --structure takes the place of its structure."
 
 
 def _be_strict(doubts: list[str]) -> None:
     if doubts:
-        raise SeveralFaultsError("\n  ".join(["--strict stops at these warnings:", *map(visible, doubts)]))
+        raise SeveralFaultsError(
+            "\n  ".join(["--strict stops at these warnings:", *map(visible, doubts)])
+        )
 
 
 def _load_in_time(paths: list[Path], options: Namespace) -> list[Any]:
     """Reading counts against the time limit, once it takes more than a moment."""
-    if options.command not in ("solve", "front") or options.time_limit is None or options.time_limit < 0:
+    if (
+        options.command not in ("solve", "front")
+        or options.time_limit is None
+        or options.time_limit < 0
+    ):
         return [_load(path, options) for path in paths]
     clock = Clock(options.time_limit + _READING_SECONDS)
     with deadline(clock.limit + _READING_SECONDS):
@@ -195,7 +234,10 @@ def _check(problems: list[Any], *_: object) -> Answer:
 
 
 def _solve(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
-    keys = {key: getattr(options, key) for key in ("formulation", "solver", "time_limit", "gap", "write_model")}
+    keys = {
+        key: getattr(options, key)
+        for key in ("formulation", "solver", "time_limit", "gap", "write_model")
+    }
     keys["solver_options"] = dict(options.solver_option or ()) or None
     keys["start"] = options.start and load_design(options.start, require_problem(problems[0]))
     if options.review:
@@ -207,11 +249,18 @@ def _solve(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
 
 
 def _review(problem: Any, options: Namespace, keys: dict[str, Any], watch: _Watch) -> Answer:
-    usual = {"method": "auto", "formulation": "auto", "gap": DEFAULT_GAP, "time_limit": options.time_limit}
+    usual = {
+        "method": "auto",
+        "formulation": "auto",
+        "gap": DEFAULT_GAP,
+        "time_limit": options.time_limit,
+    }
     for key, value in (keys | {"method": options.method}).items():
         if value != usual.get(key):
             option = key.replace("_", "-").removesuffix("s")
-            raise ProblemError(f"--review chooses its own methods, so it takes no --{option}. Remove one.")
+            raise ProblemError(
+                f"--review chooses its own methods, so it takes no --{option}. Remove one."
+            )
     return review(problem, time_limit=options.time_limit, progress=watch)
 
 
@@ -266,16 +315,26 @@ def _evaluate(problems: list[Any], options: Namespace, _: _Watch) -> Answer:
 
 def _front(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
     return front(
-        problems[0], options.resource or "cost", solver=options.solver, time_limit=options.time_limit, progress=watch
+        problems[0],
+        options.resource or "cost",
+        solver=options.solver,
+        time_limit=options.time_limit,
+        progress=watch,
     )
 
 
 def _compare(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
     from relmodel.analysis.workers import cluster, processes  # multiprocessing is slow to import
 
-    names = None if options.methods is None else [each.strip() for each in options.methods.split(",")]
+    names = (
+        None if options.methods is None else [each.strip() for each in options.methods.split(",")]
+    )
     methods = names and dict(zip(distinct_names(names), map(method_named, names), strict=True))
-    with cluster(options.scheduler, options.time_limit) if options.scheduler else processes(options.jobs) as executor:
+    with (
+        cluster(options.scheduler, options.time_limit)
+        if options.scheduler
+        else processes(options.jobs) as executor
+    ):
         named = dict(zip(options.names, problems, strict=True))
         for name in options.suite:
             prefix = f"{name}/" if len(options.suite) > 1 or problems else ""
@@ -298,7 +357,12 @@ def _invariance(problems: list[Any], options: Namespace, _: _Watch) -> Answer:
 
 def _simulate(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
     return simulate(
-        problems[0], options.times, samples=options.samples, seed=options.seed, level=options.level, progress=watch
+        problems[0],
+        options.times,
+        samples=options.samples,
+        seed=options.seed,
+        level=options.level,
+        progress=watch,
     )
 
 

@@ -21,12 +21,15 @@ def method_named(name: str) -> Method:
         module = importlib.import_module(module_name.removesuffix(".py"))
     except Exception as error:  # importing runs the user's code
         raise ProblemError(
-            f"method {quoted(name)}: its module cannot be imported ({type(error).__name__}: {error}). "
-            "Put a working one in this folder, or install it."
+            f"method {quoted(name)}: its module cannot be imported ({type(error).__name__}: "
+            f"{error}). Put a working one in this folder, or install it."
         ) from None
     if not callable(found := getattr(module, function, None)):
         known = [each for each in vars(module) if callable(getattr(module, each))]
-        raise ProblemError(f"method {quoted(name)}: its module has no such function. {remedy_among(function, known)}")
+        raise ProblemError(
+            f"method {quoted(name)}: its module has no such function. "
+            f"{remedy_among(function, known)}"
+        )
     return found
 
 

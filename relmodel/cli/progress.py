@@ -17,7 +17,9 @@ _QUIET_SECONDS = 1.0
 
 @contextmanager
 def progress_line(wanted: bool) -> Iterator[Callable[..., None] | None]:
-    """Yield a function that takes a `Progress`, or the work done and its total; None where nobody watches."""
+    """Yield a function that takes a `Progress`, or the work done and its total; None where nobody
+    watches.
+    """
     if not (wanted and sys.stdout.isatty() and sys.stderr.isatty()):
         yield None
         return
@@ -25,7 +27,9 @@ def progress_line(wanted: bool) -> Iterator[Callable[..., None] | None]:
 
     def update(state: Progress | int, total: int | None = None) -> None:
         latest[0] = (
-            _describe(state) if isinstance(state, Progress) else f"{state} done" + (f" of {total}" if total else "")
+            _describe(state)
+            if isinstance(state, Progress)
+            else f"{state} done" + (f" of {total}" if total else "")
         )
 
     def draw(descriptor: int) -> None:
@@ -38,10 +42,16 @@ def progress_line(wanted: bool) -> Iterator[Callable[..., None] | None]:
 
             console = Console(file=terminal)
             with Live(
-                console=console, transient=True, auto_refresh=False, redirect_stdout=False, redirect_stderr=False
+                console=console,
+                transient=True,
+                auto_refresh=False,
+                redirect_stdout=False,
+                redirect_stderr=False,
             ) as live:
                 while not finished.is_set():
-                    live.update(Text(f"{latest[0]}  {time.perf_counter() - started:.0f} s"), refresh=True)
+                    live.update(
+                        Text(f"{latest[0]}  {time.perf_counter() - started:.0f} s"), refresh=True
+                    )
                     finished.wait(0.25)
 
     # Pyomo redirects the standard descriptors while a solver runs, so the line gets one of its own.
@@ -57,7 +67,11 @@ def progress_line(wanted: bool) -> Iterator[Callable[..., None] | None]:
 def _describe(progress: Progress) -> str:
     goal, figures, pattern = progress.goal, (progress.best, progress.bound), ".10g"
     if goal == "reliability":
-        goal, figures, pattern = "unreliability", (progress.best_unreliability, progress.least_unreliability), ".5g"
+        goal, figures, pattern = (
+            "unreliability",
+            (progress.best_unreliability, progress.least_unreliability),
+            ".5g",
+        )
     best, bound = ("none" if each is None else format(each, pattern) for each in figures)
     gap = "none" if progress.gap is None else f"{progress.gap:.2g}"
     return f"{visible(goal)}: best {best}  bound {bound}  gap {gap}"

@@ -17,7 +17,9 @@ def _decimal(text: str) -> Decimal:
             return value
     except DecimalException:
         pass
-    raise argparse.ArgumentTypeError(f"{quoted(text)} is not a number. Write one such as 1200 or 0.999")
+    raise argparse.ArgumentTypeError(
+        f"{quoted(text)} is not a number. Write one such as 1200 or 0.999"
+    )
 
 
 def number(text: str) -> float:
@@ -45,20 +47,26 @@ def limit(text: str) -> tuple[str, float | str]:
 def column(text: str) -> tuple[str, str]:
     header, equals, meaning = text.rpartition("=")
     if not (equals and header.strip() and meaning.strip()):
-        raise argparse.ArgumentTypeError(f'{quoted(text)} lacks a header or its meaning. Write it as in "Preis=cost"')
+        raise argparse.ArgumentTypeError(
+            f'{quoted(text)} lacks a header or its meaning. Write it as in "Preis=cost"'
+        )
     return header.strip(), meaning.strip()
 
 
 def default(text: str) -> tuple[str, object]:
     key, equals, value = (each.strip() for each in text.partition("="))
     if not (key and equals and value):
-        raise argparse.ArgumentTypeError(f"{quoted(text)} lacks a key or its value. Write it as in max_units=1")
+        raise argparse.ArgumentTypeError(
+            f"{quoted(text)} lacks a key or its value. Write it as in max_units=1"
+        )
     if key in SETTINGS and "," in value:
         return key, [figure(each) for each in value.split(",")]
     try:
         return key, number(value)
     except argparse.ArgumentTypeError:
-        return key, {"true": True, "yes": True, "false": False, "no": False}.get(value.lower(), value)
+        return key, {"true": True, "yes": True, "false": False, "no": False}.get(
+            value.lower(), value
+        )
 
 
 def share(text: str) -> float:
@@ -68,7 +76,9 @@ def share(text: str) -> float:
 def solver_option(text: str) -> tuple[str, object]:
     key, equals, value = (each.strip() for each in text.partition("="))
     if not (key and equals and value):
-        raise argparse.ArgumentTypeError(f"{quoted(text)} lacks a key or its value. Write it as in presolve=off")
+        raise argparse.ArgumentTypeError(
+            f"{quoted(text)} lacks a key or its value. Write it as in presolve=off"
+        )
     return key, {"true": True, "false": False}.get(value.lower(), figure(value))
 
 
@@ -77,9 +87,13 @@ def times(text: str) -> list[float]:
         return [number(each) for each in text.split(",")]
     numbers = [_decimal(each) for each in text.split(":")]
     if len(numbers) != 3 or numbers[2] <= 0 or numbers[1] < numbers[0]:
-        raise argparse.ArgumentTypeError(f"{quoted(text)} is not a rising range. Write it as in 0:1200:150")
+        raise argparse.ArgumentTypeError(
+            f"{quoted(text)} is not a rising range. Write it as in 0:1200:150"
+        )
     start, end, step = numbers
     if (end - start) / step >= ceilings.TIMES:
-        raise argparse.ArgumentTypeError(f"there are more than {ceilings.TIMES:,} times. Use a longer step")
+        raise argparse.ArgumentTypeError(
+            f"there are more than {ceilings.TIMES:,} times. Use a longer step"
+        )
     steps = [start + index * step for index in range(int((end - start) / step) + 1)]
     return [number(str(each)) for each in dict.fromkeys([*steps, end])]

@@ -64,16 +64,24 @@ class Parameter(Record):
 
     name: Annotated[Name, Key("Its name")]
     nominal: Annotated[Number, Key("Its value as designed")]
-    mean: Annotated[_OverTime | None, Key("A number, a formula in `t` or a function of time; by default `nominal`")] = (
-        None
-    )
-    std: Annotated[_OverTime, Key("The standard deviation of its normal distribution, given like `mean`")] = 0
+    mean: Annotated[
+        _OverTime | None,
+        Key("A number, a formula in `t` or a function of time; by default `nominal`"),
+    ] = None
+    std: Annotated[
+        _OverTime, Key("The standard deviation of its normal distribution, given like `mean`")
+    ] = 0
     distribution: Annotated[
         Callable[[float], Any] | None,
-        Key("In their place, a function of time that returns any object with `rvs(size=, random_state=)`"),
+        Key(
+            "In their place, a function of time that returns any object with `rvs(size=, "
+            "random_state=)`"
+        ),
     ] = None
     to_zero_rate: Annotated[Amount, Key("The constant rate of a sudden failure to 0")] = 0
-    to_infinity_rate: Annotated[Amount, Key("That of one to infinity. The first to happen stays")] = 0
+    to_infinity_rate: Annotated[
+        Amount, Key("That of one to infinity. The first to happen stays")
+    ] = 0
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -85,7 +93,9 @@ class Parameter(Record):
     def moments(self, time: float) -> tuple[float, float]:
         mean, std = self._at("mean", time), self._at("std", time)
         if std < 0:
-            raise ProblemError(f"std {plain(std)} at t = {plain(time)} is negative. Make it 0 or more.")
+            raise ProblemError(
+                f"std {plain(std)} at t = {plain(time)} is negative. Make it 0 or more."
+            )
         return mean, std
 
     def _at(self, key: str, time: float) -> float:
@@ -121,15 +131,21 @@ class Index(Record):
         checked_by(_formula_or_function),
         Key("In the parameters' names; or a function of them"),
     ]
-    rise: Annotated[Amount | None, Key("How far it may move up, as a share of its nominal value")] = None
+    rise: Annotated[
+        Amount | None, Key("How far it may move up, as a share of its nominal value")
+    ] = None
     fall: Annotated[Amount | None, Key("How far it may move down, as such a share")] = None
-    tolerance: Annotated[Amount | None, Key("How far it may move both ways, as such a share")] = None
+    tolerance: Annotated[Amount | None, Key("How far it may move both ways, as such a share")] = (
+        None
+    )
     min: Annotated[Number | None, Key("Its lowest value")] = None
     max: Annotated[Number | None, Key("Its highest value")] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if all(bound is None for bound in (self.rise, self.fall, self.tolerance, self.min, self.max)):
+        if all(
+            bound is None for bound in (self.rise, self.fall, self.tolerance, self.min, self.max)
+        ):
             raise ProblemError("it has no tolerance. Give rise, fall, tolerance, min or max.")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ProblemError(f"min {plain(self.min)} is above max {plain(self.max)}. Swap them.")
@@ -151,8 +167,16 @@ class Index(Record):
 
     def bounds(self, nominal: float) -> tuple[float, float]:
         """The tightest of the tolerances given, around the index's nominal value."""
-        lows = [nominal - share * abs(nominal) for share in (self.fall, self.tolerance) if share is not None]
-        highs = [nominal + share * abs(nominal) for share in (self.rise, self.tolerance) if share is not None]
+        lows = [
+            nominal - share * abs(nominal)
+            for share in (self.fall, self.tolerance)
+            if share is not None
+        ]
+        highs = [
+            nominal + share * abs(nominal)
+            for share in (self.rise, self.tolerance)
+            if share is not None
+        ]
         largest = float(np.finfo(float).max)  # not infinity, which is out of every tolerance
         return (
             max([*lows, -largest if self.min is None else self.min]),
@@ -161,7 +185,9 @@ class Index(Record):
 
 
 class Degradation(FileRecord):
-    """A system that works while its indices stay within tolerance. Pass it to `simulate`, or give it to a `Part`.
+    """A system that works while its indices stay within tolerance.
+
+    Pass it to `simulate`, or give it to a `Part`.
 
     Parameters
     ----------
@@ -171,7 +197,8 @@ class Degradation(FileRecord):
     Examples
     --------
     >>> gain = rm.Parameter(name="gain", nominal=4, mean="4 - t/1000")
-    >>> amplifier = rm.Degradation(parameters=[gain], indices=[rm.Index(name="level", formula="gain", fall=0.1)])
+    >>> level = rm.Index(name="level", formula="gain", fall=0.1)
+    >>> amplifier = rm.Degradation(parameters=[gain], indices=[level])
     >>> rm.simulate(amplifier, [300, 500]).reliability
     [1.0, 0.0]
     """
@@ -203,12 +230,14 @@ class Degradation(FileRecord):
         bounds = []
         for index in self.indices:
             with located(f"index {quoted(index.name)}"):
-                nominal = float(np.ravel(index.over({key: np.array([x]) for key, x in self.nominal.items()}))[0])
+                nominal = float(
+                    np.ravel(index.over({key: np.array([x]) for key, x in self.nominal.items()}))[0]
+                )
                 low, high = index.bounds(nominal)
                 if not low <= nominal <= high or not np.isfinite(nominal):
                     raise ProblemError(
-                        f"the nominal design gives {nominal:.6g}, which is already out of tolerance. "
-                        "Correct the nominal values, the formula or the bounds."
+                        f"the nominal design gives {nominal:.6g}, which is already out of "
+                        "tolerance. Correct the nominal values, the formula or the bounds."
                     )
             bounds.append((low, high))
         return bounds
@@ -227,5 +256,8 @@ def load_degradation(path: str | os.PathLike[str], encoding: str | None = None) 
         is_document = Path(path).suffix.lower() in documents.SUFFIXES
         document = documents.read_document(Path(path), encoding, []) if is_document else {}
         if document.get("kind") != "degradation":
-            raise ProblemError('it is not a degradation file. Use solve for it, or name one with kind = "degradation".')
+            raise ProblemError(
+                "it is not a degradation file. Use solve for it, or name one with kind = "
+                '"degradation".'
+            )
         return Degradation(**document)

@@ -1,8 +1,8 @@
 """Estimate a drifting system's failure probability at one time.
 
 Samples are stratified by the first parameter that has failed suddenly, if any, and each stratum has
-its exact weight. The interval combines the strata's Wilson intervals (with continuity correction) by
-the root of the summed squares, so it stays open where no failure, or no survivor, was seen.
+its exact weight. The interval combines the strata's Wilson intervals (with continuity correction)
+by the root of the summed squares, so it stays open where no failure, or no survivor, was seen.
 """
 
 import math
@@ -46,7 +46,10 @@ class _Law(NamedTuple):
 
 def cause_names(model: Degradation) -> list[str]:
     sudden = [
-        f"{each.name} to {end}" for each in model.parameters for end in _SUDDEN if getattr(each, f"to_{end}_rate")
+        f"{each.name} to {end}"
+        for each in model.parameters
+        for end in _SUDDEN
+        if getattr(each, f"to_{end}_rate")
     ]
     return [index.name for index in model.indices] + sudden
 
@@ -60,7 +63,8 @@ def estimate(model: Degradation, time: float, samples: int, seed: int) -> Estima
     for stratum, (weight, first, end) in enumerate(_strata(laws)):
         random = any(law.random for law in laws) or any(law.sudden for law in laws[first + 1 :])
         size = max(_FEWEST_SAMPLES, round(samples * weight)) if random else 1
-        # The same streams serve every time, so the curve is smooth and one time does not affect another.
+        # The same streams serve every time, so the curve is smooth and one time does not affect
+        # another.
         generator = np.random.default_rng([seed, stratum])
         blamed: Counter[str] = Counter()
         failed = sum(
@@ -75,11 +79,21 @@ def estimate(model: Degradation, time: float, samples: int, seed: int) -> Estima
         for cause, times in blamed.items():
             causes[cause] += weight * times / size
     failure = min(failure, 1.0)
-    return Estimate(failure, max(failure - below**0.5, 0.0), min(failure + above**0.5, 1.0), samples, causes, unseen)
+    return Estimate(
+        failure,
+        max(failure - below**0.5, 0.0),
+        min(failure + above**0.5, 1.0),
+        samples,
+        causes,
+        unseen,
+    )
 
 
 def estimate_failure(model: Degradation, time: float) -> Estimate:
-    """The figure for a part. Where no drift failure was seen it is the interval's upper end, never 0."""
+    """The figure for a part.
+
+    Where no drift failure was seen it is the interval's upper end, never 0.
+    """
     if time not in model.estimates:
         found = estimate(model, time, PART_SAMPLES, seed=0)
         model.estimates[time] = found._replace(failure=found.high) if found.unseen else found
@@ -99,7 +113,9 @@ def _law(parameter: Parameter, time: float) -> _Law:
             return np.array(distribution.rvs(size=size, random_state=generator), dtype=float)
         return generator.normal(mean, std, size) if std else np.full(size, mean)
 
-    return _Law(parameter.name, draw, distribution is not None or std > 0, math.exp(-rate * time), sudden)
+    return _Law(
+        parameter.name, draw, distribution is not None or std > 0, math.exp(-rate * time), sudden
+    )
 
 
 def _strata(laws: list[_Law]) -> Iterator[tuple[float, int, str]]:
@@ -139,7 +155,12 @@ def _sample(
         for (name, each), hit in hits.items():
             nominal[name][hit] = _SUDDEN[each]
         fatal = failed & model.out_of_tolerance(nominal, size).any(axis=0)
-        _blame(blamed, [f"{name} to {each}" for name, each in hits], np.array(list(hits.values())), fatal)
+        _blame(
+            blamed,
+            [f"{name} to {each}" for name, each in hits],
+            np.array(list(hits.values())),
+            fatal,
+        )
         drifted = failed & ~fatal
     _blame(blamed, [index.name for index in model.indices], out, drifted)
     return int(failed.sum())

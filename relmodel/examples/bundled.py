@@ -1,4 +1,7 @@
-"""The bundled problems. Each file's first line describes it. A table may have its question beside it, as TOML."""
+"""The bundled problems. Each file's first line describes it.
+
+A table may have its question beside it, as TOML.
+"""
 
 import csv
 from pathlib import Path
@@ -21,7 +24,11 @@ def path_of(name: str, *preferred: str) -> Path:
     """That of the whole problem, unless it has a file with one of the preferred suffixes."""
     if name not in _names():
         raise unknown("example", name, _names())
-    return next(path for suffix in (*preferred, ".toml", ".csv") if (path := _FOLDER / f"{name}{suffix}").exists())
+    return next(
+        path
+        for suffix in (*preferred, ".toml", ".csv")
+        if (path := _FOLDER / f"{name}{suffix}").exists()
+    )
 
 
 def text_of(name: str) -> str:
@@ -29,28 +36,45 @@ def text_of(name: str) -> str:
 
 
 def write_example(name: str, path: str) -> None:
-    """Write an example as a new file. A table may also become a workbook, or a problem file with its question."""
+    """Write an example as a new file.
+
+    A table may also become a workbook, or a problem file with its question.
+    """
     source, suffix = path_of(name, ".csv"), Path(path).suffix.lower()
     has_question = path_of(name) != source
-    check_destination(path, [source.suffix, *[".xlsx"] * (source.suffix == ".csv"), *[".toml"] * has_question])
+    check_destination(
+        path, [source.suffix, *[".xlsx"] * (source.suffix == ".csv"), *[".toml"] * has_question]
+    )
     if Path(path).exists():
-        raise ProblemError(f"{path}: it exists already, and may hold your own data. Choose another name.")
+        raise ProblemError(
+            f"{path}: it exists already, and may hold your own data. Choose another name."
+        )
     if suffix == ".toml" and has_question:
         return save(example(name), path)
     with whole_file(path) as draft:
         if suffix == source.suffix:
             # Without the mark, Excel takes a λ for something else.
             draft.write_text(
-                text := text_of(name), encoding="utf-8" if text.isascii() or suffix != ".csv" else "utf-8-sig"
+                text := text_of(name),
+                encoding="utf-8" if text.isascii() or suffix != ".csv" else "utf-8-sig",
             )
         else:
             _, headers, *rows = csv.reader(text_of(name).splitlines())
-            write_xlsx(Document(name, [], [Table("Parts", headers, [[*map(_cell, row)] for row in rows])], []), draft)
+            write_xlsx(
+                Document(
+                    name, [], [Table("Parts", headers, [[*map(_cell, row)] for row in rows])], []
+                ),
+                draft,
+            )
     return None
 
 
 def _cell(text: str) -> Cell:
-    return Figure(int(text) if text.isdigit() else float(text), text) if text.replace(".", "", 1).isdigit() else text
+    return (
+        Figure(int(text) if text.isdigit() else float(text), text)
+        if text.replace(".", "", 1).isdigit()
+        else text
+    )
 
 
 def _names() -> list[str]:

@@ -81,15 +81,22 @@ def _grid_of(links: int) -> dict[str, Any]:
     return grid(rows, columns, links - size(rows, columns))
 
 
-def series(size: int, seed: int, *, limits: int = 2, shorts: bool = False, budget: float = 1.0) -> Redundancy:
-    """Three kinds of part and up to 8 units a subsystem. The limits grow so that R stays high at any size."""
+def series(
+    size: int, seed: int, *, limits: int = 2, shorts: bool = False, budget: float = 1.0
+) -> Redundancy:
+    """Three kinds of part and up to 8 units a subsystem.
+
+    The limits grow so that R stays high at any size.
+    """
     each = round(10.5 * budget * (1.4 + 0.27 * math.log(size)) * size)
     subsystems = random_subsystems(random.Random(seed), size, limits, shorts, max_units=8)
     return Redundancy(subsystems=subsystems, limits=dict.fromkeys(_RESOURCES[:limits], each))
 
 
 def nested(blocks: int, seed: int, *, limits: int = 2, supplies: int = 0) -> Redundancy:
-    """A tree of series, parallel and voting groups, with up to 4 units a block. Some trains share the `supplies`.
+    """A tree of series, parallel and voting groups, with up to 4 units a block.
+
+    Some trains share the `supplies`.
 
     Under one limit the costs are whole numbers, and otherwise they have one decimal.
     """
@@ -98,7 +105,10 @@ def nested(blocks: int, seed: int, *, limits: int = 2, supplies: int = 0) -> Red
     spare = names[blocks - supplies :]
 
     def pieces(group: list[str], count: int) -> list[list[str]]:
-        return [group[len(group) * index // count : len(group) * (index + 1) // count] for index in range(count)]
+        return [
+            group[len(group) * index // count : len(group) * (index + 1) // count]
+            for index in range(count)
+        ]
 
     def in_series(group: list[str], *shared: str) -> str:
         inner = [*shared, *map(redundant, pieces(group, min(len(group), rng.randint(3, 5))))]
@@ -109,24 +119,40 @@ def nested(blocks: int, seed: int, *, limits: int = 2, supplies: int = 0) -> Red
             return group[0]
         count = min(len(group), rng.randint(2, 3))
         shared = [spare.pop()] if spare and count == 3 and len(group) > 5 else []
-        trains = ", ".join(in_series(each, *shared * (index < 2)) for index, each in enumerate(pieces(group, count)))
-        return f"k_of_n(2, {trains})" if count == 3 and rng.random() < 0.6 else f"parallel({trains})"
+        trains = ", ".join(
+            in_series(each, *shared * (index < 2))
+            for index, each in enumerate(pieces(group, count))
+        )
+        return (
+            f"k_of_n(2, {trains})" if count == 3 and rng.random() < 0.6 else f"parallel({trains})"
+        )
 
     def part(name: str) -> Part:
         cost = rng.randint(2, 10) if limits == 1 else round(rng.uniform(1, 5.5), 1)
         return Part(
-            name=name, failure=round(rng.uniform(0.01, 0.19), 3), use={"cost": cost, "weight": rng.randint(2, 9)}
+            name=name,
+            failure=round(rng.uniform(0.01, 0.19), 3),
+            use={"cost": cost, "weight": rng.randint(2, 9)},
         )
 
     expression = f"series({', '.join([in_series(names[: blocks - supplies]), *spare])})"
     subsystems = [Subsystem(name=name, max_units=4, parts=[*map(part, "ABC")]) for name in names]
-    goal = {"cost": round(9.3 * blocks)} if limits == 1 else {"cost": 6 * blocks, "weight": round(11.2 * blocks)}
+    goal = (
+        {"cost": round(9.3 * blocks)}
+        if limits == 1
+        else {"cost": 6 * blocks, "weight": round(11.2 * blocks)}
+    )
     return Redundancy(subsystems=subsystems, structure=expression, limits=goal)
 
 
-def layout(structure: Any, positions: int, seed: int, failures: tuple[float, float] = (0.01, 0.2)) -> Layout:
+def layout(
+    structure: Any, positions: int, seed: int, failures: tuple[float, float] = (0.01, 0.2)
+) -> Layout:
     rng = random.Random(seed)
-    parts = [Part(name=f"u{index}", failure=round(rng.uniform(*failures), 4)) for index in range(positions)]
+    parts = [
+        Part(name=f"u{index}", failure=round(rng.uniform(*failures), 4))
+        for index in range(positions)
+    ]
     return Layout(structure=structure, parts=parts)
 
 
@@ -141,4 +167,7 @@ def random_subsystems(
             use={resource: rng.randint(1, 20) for resource in _RESOURCES[:limits]},
         )
 
-    return [Subsystem(name=f"s{index}", max_units=max_units, parts=[*map(part, "ABC")]) for index in range(size)]
+    return [
+        Subsystem(name=f"s{index}", max_units=max_units, parts=[*map(part, "ABC")])
+        for index in range(size)
+    ]

@@ -15,10 +15,16 @@ class Defaults:
 
     def __init__(self, values: object, goal_resources: Collection[str] = ()) -> None:
         if not isinstance(values, Mapping) or not all(isinstance(key, str) for key in values):
-            raise ProblemError("defaults is not a table. Write it as in defaults = { max_units = 1 }.")
+            raise ProblemError(
+                "defaults is not a table. Write it as in defaults = { max_units = 1 }."
+            )
         self.values = dict(values)
         self.used: set[str] = set()
-        self.of_parts = self.values.keys() & Part.model_fields.keys() - {"name", "use", *goal_resources}
+        self.of_parts = self.values.keys() & Part.model_fields.keys() - {
+            "name",
+            "use",
+            *goal_resources,
+        }
         self.resources = self.values.keys() - self.of_parts - OWN_KEYS
         self.seen_resources: set[str] = set()
 
@@ -29,7 +35,9 @@ class Defaults:
     def convert(self, units: Mapping[str, str]) -> None:
         """Bring amounts such as "1.5 MW" to the units of the table's columns."""
         for key in self.values.keys() & {"capacity", "demand", *self.resources}:
-            if isinstance(text := self.values[key], str) and (unit := units.get(key.replace("demand", "capacity"))):
+            if isinstance(text := self.values[key], str) and (
+                unit := units.get(key.replace("demand", "capacity"))
+            ):
                 is_formula = key in self.resources and re.search(r"\bn\b", text)
                 self.values[key] = text if is_formula else amount_in(text, unit, key)
 
@@ -42,7 +50,11 @@ class Defaults:
         ways = keys.keys() & WAYS
         if isinstance(keys.get("devices"), list):
             keys = keys | {"devices": [self.for_device(each) for each in keys["devices"]]}
-        others = set(WAYS) - ({"open", "short"} if ways <= {"open", "short"} else set()) if ways else set()
+        others = (
+            set(WAYS) - ({"open", "short"} if ways <= {"open", "short"} else set())
+            if ways
+            else set()
+        )
         keys = self._filled(keys, self.of_parts - others)
         if self.resources and isinstance(use := keys.get("use", {}), dict):
             self.seen_resources.update(use)
@@ -58,13 +70,17 @@ class Defaults:
     def check(self, goal_resources: set[str]) -> Iterator[str]:
         """Refuse a key that names nothing, and warn of one that changed nothing."""
         for key in sorted(self.resources - self.seen_resources - goal_resources):
-            remedy = remedy_among(key, [*sorted(OWN_KEYS), *Part.model_fields, *self.seen_resources])
+            remedy = remedy_among(
+                key, [*sorted(OWN_KEYS), *Part.model_fields, *self.seen_resources]
+            )
             raise ProblemError(f"defaults: {quoted(key)} is neither a key nor a resource. {remedy}")
         for key in self.values:
             if key not in self.used:
                 yield f"The default for {key} had no effect: nothing lacks a value of its own."
 
     def _filled(self, keys: dict[str, Any], wanted: set[str]) -> dict[str, Any]:
-        missing = {key: value for key, value in self.values.items() if key in wanted and key not in keys}
+        missing = {
+            key: value for key, value in self.values.items() if key in wanted and key not in keys
+        }
         self.used.update(missing)
         return keys | missing

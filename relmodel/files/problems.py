@@ -44,10 +44,16 @@ FilePath = str | os.PathLike[str]
 
 _TARGETS = {"target", "max_failure"}
 _OF_RESULTS = ("reliability", "status", "tuned", "settings")
-_KINDS: dict[str, type[Record]] = {"redundancy": Redundancy, "layout": Layout, "degradation": Degradation}
+_KINDS: dict[str, type[Record]] = {
+    "redundancy": Redundancy,
+    "layout": Layout,
+    "degradation": Degradation,
+}
 
 
-def load(path: FilePath, *, encoding: str | None = None, sheet: str | None = None, **keys: Any) -> Any:
+def load(
+    path: FilePath, *, encoding: str | None = None, sheet: str | None = None, **keys: Any
+) -> Any:
     """Read a problem from TOML, JSON, CSV, TSV, Markdown, XLSX, XLS, ODS or Open-PSA's XML.
 
     Parameters
@@ -58,8 +64,8 @@ def load(path: FilePath, *, encoding: str | None = None, sheet: str | None = Non
     sheet : str, optional
         Of a workbook in which several sheets list subsystems.
     **keys
-        A problem's keys, which add to the file's or override them; and those that say how to read a table, such
-        as `columns`, `defaults`, `rows`, `skip` and `links`.
+        A problem's keys, which add to the file's or override them; and those that say how to read a
+        table, such as `columns`, `defaults`, `rows`, `skip` and `links`.
 
     Returns
     -------
@@ -85,7 +91,9 @@ def load_for(
     keys: dict[str, Any],
     rules: Sequence[str] = (),
 ) -> Any:
-    """As `load`, where these resources are wanted beside those that the goal names, and `rules` join the file's."""
+    """As `load`, where these resources are wanted beside those that the goal names, and `rules`
+    join the file's.
+    """
     if not isinstance(path, str | os.PathLike):
         raise ProblemError(f"a {type(path).__name__} is not a file's path. Pass one.")
     reader = _ProblemReader(Path(path), encoding, sheet, rules)
@@ -100,19 +108,25 @@ def load_structure(path: FilePath, encoding: str | None = None) -> Any:
     """A problem, or the bare structure of a file that has nothing else."""
     with located(path):
         document = _ProblemReader(Path(path), encoding).document()
-        if document.keys() - {"kind"} == {"structure"} and isinstance(keys := document["structure"], dict):
+        if document.keys() - {"kind"} == {"structure"} and isinstance(
+            keys := document["structure"], dict
+        ):
             return Structure(**keys)
     return load(path, encoding=encoding)
 
 
 def load_design(path: FilePath, problem: Problem) -> Any:
-    """The design in a JSON or TOML file that holds one or holds a result, in a report, or in a table."""
+    """The design in a JSON or TOML file that holds one or holds a result, in a report, or in a
+    table.
+    """
     with located(path):
         if Path(path).suffix.lower() in (*grids.SUFFIXES, *PAGES):
             reported = design_in_report(Path(path), problem)
             return read_design(Path(path), None) if reported is None else reported
         document = documents.read_document(Path(path), None, [])
-        if "design" not in document or (len(document) > 1 and document.keys().isdisjoint(_OF_RESULTS)):
+        if "design" not in document or (
+            len(document) > 1 and document.keys().isdisjoint(_OF_RESULTS)
+        ):
             return document
         if without_format(document)["design"] is None:
             raise ProblemError("this result has no design. Name one that has.")
@@ -122,13 +136,15 @@ def load_design(path: FilePath, problem: Problem) -> Any:
 
 
 def save(problem: Problem | Degradation, path: FilePath) -> None:
-    """Write a problem to a file that stands alone: its tables, fault trees and degradations are written into it.
+    """Write a problem to a file that stands alone: its tables, fault trees and degradations are
+    written into it.
 
     Parameters
     ----------
     problem : Redundancy, Layout or Degradation
     path : str or path
-        It ends in .toml or .json; or in .xlsx, for a study that a colleague can edit in a spreadsheet.
+        It ends in .toml or .json; or in .xlsx, for a study that a colleague can edit in a
+        spreadsheet.
 
     Examples
     --------
@@ -137,13 +153,19 @@ def save(problem: Problem | Degradation, path: FilePath) -> None:
     True
     """
     if not isinstance(problem, Redundancy | Layout | Degradation):
-        raise ProblemError(f"a {type(problem).__name__} is not a problem. A result has its own method, save(path).")
+        raise ProblemError(
+            f"a {type(problem).__name__} is not a problem. A result has its own method, save(path)."
+        )
     check_destination(path, (*documents.SUFFIXES, ".xlsx"))
     if Path(path).suffix.lower() == ".xlsx":
         return _save_study(problem, path)
     with located(path):
         document = document_of(problem)
-    text = documents.as_toml(document) if Path(path).suffix.lower() == ".toml" else documents.as_json(document) + "\n"
+    text = (
+        documents.as_toml(document)
+        if Path(path).suffix.lower() == ".toml"
+        else documents.as_json(document) + "\n"
+    )
     with whole_file(path) as draft:
         draft.write_text(text, encoding="utf-8")
 
@@ -157,9 +179,13 @@ def _save_study(problem: Any, path: FilePath) -> None:
         try:
             again = _ProblemReader(draft, suffix=".xlsx").problem({}, ())
         except ProblemError as error:
-            raise ProblemError(f"a workbook cannot hold this problem: {error} Or write it as .toml.") from None
+            raise ProblemError(
+                f"a workbook cannot hold this problem: {error} Or write it as .toml."
+            ) from None
         if lost := _difference(problem, again):
-            raise ProblemError(f"a workbook cannot hold {lost} as it is. Write the problem as .toml.")
+            raise ProblemError(
+                f"a workbook cannot hold {lost} as it is. Write the problem as .toml."
+            )
 
 
 def _difference(first: Any, second: Any) -> str:
@@ -167,7 +193,9 @@ def _difference(first: Any, second: Any) -> str:
     if isinstance(first, Record) and type(first) is type(second):
         for key in type(first).model_fields.keys() - {"title", "resource_units"}:
             one, other = getattr(first, key), getattr(second, key)
-            is_listed = isinstance(one, tuple) and isinstance(other, tuple) and len(one) == len(other)
+            is_listed = (
+                isinstance(one, tuple) and isinstance(other, tuple) and len(one) == len(other)
+            )
             if one != other and not (key == "open" and not one and not other):
                 pairs = zip(one, other, strict=True) if is_listed else ()
                 inner = [_difference(*pair) for pair in pairs if isinstance(pair[0], Record)]
@@ -195,7 +223,9 @@ def _written(value: Any, key: str = "") -> Any:
     if isinstance(value, Stated):
         return value.text
     if not isinstance(value, str | int | float):
-        raise ProblemError(f"{key} is a Python object, which a file cannot hold. Give it as a number or a formula.")
+        raise ProblemError(
+            f"{key} is a Python object, which a file cannot hold. Give it as a number or a formula."
+        )
     return value
 
 
@@ -222,7 +252,11 @@ class _ProblemReader:
             return {}
         if suffix not in documents.SUFFIXES:
             known = ", ".join([*documents.SUFFIXES, *grids.SUFFIXES, ".xml"])
-            cause = "this kind of file cannot be read" if os.path.isfile(self.path) else "there is no such file"
+            cause = (
+                "this kind of file cannot be read"
+                if os.path.isfile(self.path)
+                else "there is no such file"
+            )
             raise ProblemError(f"{cause}. Name a file that ends in {known}.")
         # A newer format is reported before anything else in the file can be misunderstood.
         return without_format(documents.read_document(self.path, self.encoding, self.source.notes))
@@ -235,18 +269,26 @@ class _ProblemReader:
             document["demand_curve"] = self._beside(self.path, document["demand_curve"])
         if _names_a_table(document.get("scenarios")):
             document["scenarios"] = self._beside(self.path, document["scenarios"])
-        self.source.paths += [Path(each).absolute() for each in paths_in(overrides.get("fault_tree")) or ()]
+        self.source.paths += [
+            Path(each).absolute() for each in paths_in(overrides.get("fault_tree")) or ()
+        ]
         if isinstance(document.get("links"), str):
             document["links"] = self._beside(self.path, document["links"])
         if self.path.suffix.lower() == ".xml":
             trees = [self.path, *(paths_in(overrides.get("fault_tree")) or ())]
             overrides = self._with_scenarios(dict(overrides), {})
-            overrides = with_tree_read(overrides | {"fault_tree": trees}, Redundancy, is_named=False)
+            overrides = with_tree_read(
+                overrides | {"fault_tree": trees}, Redundancy, is_named=False
+            )
         for key, value in overrides.items():
             adds = key in ("limits", "columns", "defaults") and all(
                 isinstance(x, Mapping) for x in (value, document.get(key))
             )
-            if key == "structure" and isinstance(value, str) and "groups" in _table_at(document, key):
+            if (
+                key == "structure"
+                and isinstance(value, str)
+                and "groups" in _table_at(document, key)
+            ):
                 value = {"expression": value, "groups": document[key]["groups"]}
             if key in _TARGETS and not overrides.keys() >= _TARGETS:  # either overrides the other
                 document = {each: given for each, given in document.items() if each not in _TARGETS}
@@ -263,8 +305,15 @@ class _ProblemReader:
             return self._from_table(self.path, document, resources)
         if kind == "redundancy" and "table" in document:
             name = document.pop("table")
-            if "subsystems" in document or not isinstance(name, str) or Path(name).suffix.lower() not in grids.SUFFIXES:
-                raise ProblemError('table must name a spreadsheet, in place of subsystems, as in table = "parts.csv".')
+            if (
+                "subsystems" in document
+                or not isinstance(name, str)
+                or Path(name).suffix.lower() not in grids.SUFFIXES
+            ):
+                raise ProblemError(
+                    "table must name a spreadsheet, in place of subsystems, as in table = "
+                    '"parts.csv".'
+                )
             with located(name):
                 return self._from_table(self._beside(self.path, name), document, resources)
         return _KINDS[kind](**(document if kind == "degradation" else self._completed(document)))
@@ -272,7 +321,8 @@ class _ProblemReader:
     def _completed(self, document: dict[str, Any]) -> dict[str, Any]:
         """With the defaults filled in, and the degradation files read."""
         self._warn_of_idle(
-            {"sheet": self.sheet} | {key: document.pop(key, None) for key in ("columns", "rows", "decimal", "skip")}
+            {"sheet": self.sheet}
+            | {key: document.pop(key, None) for key in ("columns", "rows", "decimal", "skip")}
         )
         options = {key: document.pop(key, None) for key in structures.OPTIONS}
         names = {str(each.get("name")): "subsystems" for each in _tables_in(document, "subsystems")}
@@ -288,7 +338,9 @@ class _ProblemReader:
         self.source.warnings += defaults.check(_goal_resources(document))
         return self._with_scenarios(self._with_curve(document, None), _blocks_in(document))
 
-    def _with_scenarios(self, document: dict[str, Any], blocks: dict[str, list[str]]) -> dict[str, Any]:
+    def _with_scenarios(
+        self, document: dict[str, Any], blocks: dict[str, list[str]]
+    ) -> dict[str, Any]:
         """With the scenarios read, where they are a table, and with the targets given by name."""
         if isinstance(path := document.get("scenarios"), str | os.PathLike):
             if not _names_a_table(path):
@@ -299,7 +351,10 @@ class _ProblemReader:
 
     def _with_curve(self, document: dict[str, Any], decimal: str | None) -> dict[str, Any]:
         """With the demand curve read, where it is a table's name or text."""
-        curve, unit = document.get("demand_curve"), str(_table_at(document, "resource_units").get("capacity", ""))
+        curve, unit = (
+            document.get("demand_curve"),
+            str(_table_at(document, "resource_units").get("capacity", "")),
+        )
         if not isinstance(curve, str | os.PathLike):
             return document
         if not _names_a_table(curve):
@@ -308,16 +363,24 @@ class _ProblemReader:
         self.source.paths.append((path := Path(curve)).absolute())
         with located(path.name):
             mark = DECIMAL_MARKS.get(decimal or "")
-            return document | {"demand_curve": read_curve(path, self.encoding, unit, mark, self.source)}
+            return document | {
+                "demand_curve": read_curve(path, self.encoding, unit, mark, self.source)
+            }
 
     def _structure(
-        self, options: dict[str, Any], places: dict[str, str], sheets: dict[str, Any], is_given: bool
+        self,
+        options: dict[str, Any],
+        places: dict[str, str],
+        sheets: dict[str, Any],
+        is_given: bool,
     ) -> dict[str, Any]:
         """The key `structure`, if a file of links or a further sheet gives it."""
         tables, found = structures.StructureTables(options, places, self.source), None
         if (links := options["links"]) is not None:
             if is_given or not _names_a_table(links):
-                raise ProblemError("links must name a table, and takes the place of any other structure. Keep one.")
+                raise ProblemError(
+                    "links must name a table, and takes the place of any other structure. Keep one."
+                )
             self.source.paths.append(Path(links).absolute())
             found = tables.from_file(Path(links), self.encoding)
         found = tables.from_sheets(sheets, is_given or bool(found)) or found
@@ -332,8 +395,13 @@ class _ProblemReader:
         ]
 
     def _from_table(self, path: Path, document: dict[str, Any], resources: Iterable[str]) -> Record:
-        columns, rows, decimal, defaults = (document.pop(x, None) for x in ("columns", "rows", "decimal", "defaults"))
-        options, skip = {key: document.pop(key, None) for key in structures.OPTIONS}, document.pop("skip", None)
+        columns, rows, decimal, defaults = (
+            document.pop(x, None) for x in ("columns", "rows", "decimal", "defaults")
+        )
+        options, skip = (
+            {key: document.pop(key, None) for key in structures.OPTIONS},
+            document.pop("skip", None),
+        )
         choices = (
             ("rows", rows, ROWS),
             ("decimal", decimal, tuple(DECIMAL_MARKS)),
@@ -343,26 +411,39 @@ class _ProblemReader:
             if value is not None and value not in known:
                 raise unknown(f"value of {key}", value, known)
         if not isinstance(columns or {}, Mapping):
-            raise ProblemError('columns is not a table. Write it as in columns = { Preis = "cost" }.')
+            raise ProblemError(
+                'columns is not a table. Write it as in columns = { Preis = "cost" }.'
+            )
         document = document if self.is_study else _spelt_like_a_table(document)
         renamed = dict(columns or {}) if self.is_study else {}
         named = {*_goal_resources(document), *map(resource_name, resources)}
-        meanings = Meanings(columns or {}, named | ({"cost"} if asks_for_costs(document, False) else set()))
+        meanings = Meanings(
+            columns or {}, named | ({"cost"} if asks_for_costs(document, False) else set())
+        )
         is_workbook = self.is_study or path.suffix.lower() in workbooks.SUFFIXES
         if self.is_study:
             grid = studies.parts_grid(path, renamed, meanings)
         else:
             grid = grids.read_grid(path, self.encoding, self.sheet, meanings, self.source.notes)
         leave_out_rows(grid, skip, self.source)
-        self._warn_of_idle({"encoding": path == self.path and self.encoding} if is_workbook else {"sheet": self.sheet})
-        filler, degradation = Defaults(defaults or {}, meanings.resources), functools.partial(self._degradation, path)
+        self._warn_of_idle(
+            {"encoding": path == self.path and self.encoding}
+            if is_workbook
+            else {"sheet": self.sheet}
+        )
+        filler, degradation = (
+            Defaults(defaults or {}, meanings.resources),
+            functools.partial(self._degradation, path),
+        )
         context = Context(document, filler.values)
         table = PartsTable(grid, meanings, rows, decimal, context, filler, degradation, self.source)
         table.logic, table.is_exact = options["logic"], self.is_study
         keys = table.keys()
         if table.structure:
             options["logic"] = None
-        keys |= self._structure(options, table.places, grid.other_sheets, context.has_structure or "structure" in keys)
+        keys |= self._structure(
+            options, table.places, grid.other_sheets, context.has_structure or "structure" in keys
+        )
         self.source.warnings += filler.check(meanings.resources)
         blocks = {each.name: [part.name for part in each.parts] for each in keys["subsystems"]}
         sheets = studies.further_sheets(path) if self.is_study else grid.other_sheets
@@ -371,14 +452,19 @@ class _ProblemReader:
                 document["scenarios"] = scenarios_in(sheets[SHEET], blocks, self.source)
         elif SHEET in sheets and Path(str(document.get("scenarios"))).resolve() != path.resolve():
             self.source.unused.append(
-                f"Sheet {quoted(SHEET)} played no part. To use it, name its workbook in --scenarios."
+                f"Sheet {quoted(SHEET)} played no part. To use it, name its workbook in "
+                "--scenarios."
             )
         document = scenario_keys.with_functions(document, table.functions)
-        return Redundancy(**self._with_scenarios(self._with_curve(document | keys, decimal), blocks))
+        return Redundancy(
+            **self._with_scenarios(self._with_curve(document | keys, decimal), blocks)
+        )
 
     def _take_part(self, part: dict[str, Any]) -> None:
         if part.get("open", 0) is None and part.get("short") is not None:
-            raise ProblemError(f"open of {quoted(part.get('name'))} is null. Write its probability, or 0.")
+            raise ProblemError(
+                f"open of {quoted(part.get('name'))} is null. Write its probability, or 0."
+            )
         if isinstance(name := part.get("degradation"), str):
             with located(f"degradation of {quoted(part.get('name'))}"):
                 part["degradation"] = self._degradation(self.path, name)
@@ -399,7 +485,9 @@ def _names_a_table(value: object) -> bool:
 
 
 def _spelt_like_a_table(document: dict[str, Any]) -> dict[str, Any]:
-    """A table's names are in one Unicode form, and its resources in lower case and without their units."""
+    """A table's names are in one Unicode form, and its resources in lower case and without their
+    units.
+    """
 
     def composed(value: Any) -> Any:
         if isinstance(value, dict):
@@ -417,7 +505,10 @@ def _spelt_like_a_table(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _goal_resources(document: dict[str, Any]) -> set[str]:
-    """Those that a limit, `minimize` or a rule names. What is malformed is left for the problem to refuse."""
+    """Those that a limit, `minimize` or a rule names.
+
+    What is malformed is left for the problem to refuse.
+    """
     limits, minimize, rules = (document.get(key) for key in ("limits", "minimize", "rules"))
     named = [*(limits if isinstance(limits, Mapping) else ()), minimize]
     for text in rules if isinstance(rules, list | tuple) else ():
@@ -428,7 +519,9 @@ def _goal_resources(document: dict[str, Any]) -> set[str]:
 def _blocks_in(document: dict[str, Any]) -> dict[str, list[str]]:
     """By subsystem, its parts' names."""
     return {
-        str(each.get("name")): [str(part.get("name")) for part in _tables_in(each, "parts") or [each]]
+        str(each.get("name")): [
+            str(part.get("name")) for part in _tables_in(each, "parts") or [each]
+        ]
         for each in _tables_in(document, "subsystems")
     }
 

@@ -28,7 +28,9 @@ def design_in_report(path: Path, problem: Problem) -> DesignDict | None:
     design, blocks = DesignDict({}), _Names(problem.blocks)
     for number, row in _rows(sheet).items():
         with located(sheet.row_name(number)):
-            block = blocks.meant(row.get("Subsystem") or row.get("Position", ""), "subsystem or position")
+            block = blocks.meant(
+                row.get("Subsystem") or row.get("Position", ""), "subsystem or position"
+            )
             if block in design:
                 raise ProblemError(f"it repeats {quoted(block)}. Give it one row.")
             _take(design, block, row, _Names(problem.catalogue[block]))
@@ -45,7 +47,12 @@ def figures_in_report(path: Path) -> dict[str, Any] | None:
     design = DesignDict({})
     for number, row in _rows(sheet).items():
         with located(sheet.row_name(number)):
-            _take(design, _AnyNames().meant(row.get("Subsystem") or row.get("Position", ""), ""), row, _AnyNames())
+            _take(
+                design,
+                _AnyNames().meant(row.get("Subsystem") or row.get("Position", ""), ""),
+                row,
+                _AnyNames(),
+            )
     figures: dict[str, Any] = {"design": design, "settings": design.settings, "use": {}}
     failing = {each.failing: name for name, each in MEASURES.items()}
     is_use = False
@@ -65,7 +72,9 @@ def _first_two_cells(path: Path) -> Iterator[tuple[str, Value]]:
     if suffix in PAGES:
         from lxml import html
 
-        page = html.document_fromstring(read_text(path, None, []).encode(), html.HTMLParser(encoding="utf-8"))
+        page = html.document_fromstring(
+            read_text(path, None, []).encode(), html.HTMLParser(encoding="utf-8")
+        )
         for row in page.xpath("//dl/div | //tr"):
             label, value, *_ = [*(cell.text_content() for cell in row), "", ""]
             yield label, value
@@ -74,7 +83,9 @@ def _first_two_cells(path: Path) -> Iterator[tuple[str, Value]]:
         sheets = [read(None) for read, _ in workbooks.sheets_of(read_bytes(path)).values()]
     else:
         readings = delimited.readings(read_text(path, None, [])).values()
-        sheets = [max((read(None) for read in readings), key=lambda each: len(each.rows.get(1, [])))]
+        sheets = [
+            max((read(None) for read in readings), key=lambda each: len(each.rows.get(1, [])))
+        ]
     for sheet in sheets:
         for number in range(1, max(sheet.rows, default=0) + 2):
             yield str(sheet.cell(number, 0)), sheet.cell(number, 1)
@@ -103,7 +114,9 @@ def _design_sheet(path: Path) -> Sheet | None:
 def _is_a_design(headers: list[Value]) -> bool:
     has_figures = any(str(each).startswith("Share of ") or each == "Parts" for each in headers)
     is_counted = "Parts" in headers and ("Units" in headers or "Channels" in headers)
-    return has_figures and (headers[:2] == ["Position", "Part"] or (headers[0] == "Subsystem" and is_counted))
+    return has_figures and (
+        headers[:2] == ["Position", "Part"] or (headers[0] == "Subsystem" and is_counted)
+    )
 
 
 def _from_page(text: str) -> Sheet:
@@ -114,7 +127,10 @@ def _from_page(text: str) -> Sheet:
     page = html.document_fromstring(text.encode(), html.HTMLParser(encoding="utf-8"))
     rows = page.xpath("//h2[.='Design']/following-sibling::div[1]//tr")
     return Sheet(
-        filled_rows([cell.xpath("string(data/@value)") or cell.text_content() for cell in row] for row in rows)
+        filled_rows(
+            [cell.xpath("string(data/@value)") or cell.text_content() for cell in row]
+            for row in rows
+        )
     )
 
 
@@ -139,7 +155,10 @@ class _Names:
         return self.known[str(cell)]
 
     def counts_in(self, text: str) -> dict[str, int]:
-        """From "2 × plain + 1 × premium (2 running)". A name may itself look like that, so the known ones lead."""
+        """From "2 × plain + 1 × premium (2 running)".
+
+        A name may itself look like that, so the known ones lead.
+        """
         names = "|".join(map(re.escape, sorted(self.known, key=len, reverse=True))) or "(?!)"
         item = re.compile(rf"(\d+) × ({names}|.+?)(?: \+ (?=\d+ × )|(?: \(\d+ running\))?$)")
         return {self.meant(name, "part"): int(units) for units, name in item.findall(text)}
@@ -162,10 +181,14 @@ def _take(design: DesignDict, block: str, row: _Row, parts: _Names) -> None:
     text = re.sub(r"^\(\d+ running\)$", "", str(row.get("Parts", "")))
     design[block] = parts.counts_in(text)
     if not design[block] and (units := _figure(row.get("Units", row.get("Channels", "")))):
-        design[block] = {parts.meant(text, "part"): units} if text else units  # as someone may have edited it
+        # As someone may have edited it.
+        design[block] = {parts.meant(text, "part"): units} if text else units
     if row.get("Reliability of a unit", "") != "":
         design.tuned[block] = _figure(row["Reliability of a unit"])
-    setting = {"vote": str(row.get("Vote", "")), "test_interval": str(row.get("Test interval", "")).replace(",", "")}
+    setting = {
+        "vote": str(row.get("Vote", "")),
+        "test_interval": str(row.get("Test interval", "")).replace(",", ""),
+    }
     given: dict[str, Any] = {key: value for key, value in setting.items() if value}
     if row.get("Stock", "") != "":
         given["stock"] = _figure(row["Stock"])

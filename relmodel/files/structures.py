@@ -1,4 +1,4 @@
-"""A structure from a table of its own: a file of links, or a further sheet of the parts' workbook."""
+"""A structure from a table of its own: a file of links, or a sheet beside the parts."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -20,7 +20,9 @@ OPTIONS = ("links", "source", "sink", "logic")
 class StructureTables:
     """`places` has each subsystem, with the cell that names it if it comes from a table."""
 
-    def __init__(self, options: Mapping[str, Any], places: Mapping[str, str], source: Source) -> None:
+    def __init__(
+        self, options: Mapping[str, Any], places: Mapping[str, str], source: Source
+    ) -> None:
         self.options, self.places, self.source = options, places, source
         self.used: set[str] = set()
 
@@ -32,18 +34,29 @@ class StructureTables:
                     structure = self._network(links, path.name)
                     break
             else:
-                raise ProblemError("it has no header row with From, To and Block. Put one above the links.")
+                raise ProblemError(
+                    "it has no header row with From, To and Block. Put one above the links."
+                )
         return self._with_every_block(structure)
 
     def from_sheets(self, sheets: Mapping[str, Opener], is_given: bool) -> dict[str, Any] | None:
         """With `is_given`, the problem has its structure already."""
-        found = {name: Links.found_in(read) or grid_with(read, ("fed_from", "parent")) for name, read in sheets.items()}
-        tables = {name: table for name, table in found.items() if table and self._names_subsystems(table)}
+        found = {
+            name: Links.found_in(read) or grid_with(read, ("fed_from", "parent"))
+            for name, read in sheets.items()
+        }
+        tables = {
+            name: table for name, table in found.items() if table and self._names_subsystems(table)
+        }
         if is_given or not tables:
-            self.source.unused += [f"Sheet {quoted(x)} played no part: the structure is given." for x in tables]
+            self.source.unused += [
+                f"Sheet {quoted(x)} played no part: the structure is given." for x in tables
+            ]
             return None
         if len(tables) > 1:
-            raise ProblemError(f"the sheets {listed(map(quoted, tables))} all give a structure. Keep one.")
+            raise ProblemError(
+                f"the sheets {listed(map(quoted, tables))} all give a structure. Keep one."
+            )
         ((name, table),) = tables.items()
         self.source.notes.append(f"The structure was read from sheet {quoted(name)}.")
         with located(f"sheet {quoted(name)}"):
@@ -58,7 +71,9 @@ class StructureTables:
 
     def _network(self, links: Links, name: str) -> dict[str, Any]:
         self.used |= {"source", "sink"}
-        self.source.unused += [f"Column {quoted(each)} of {name} played no part." for each in links.others]
+        self.source.unused += [
+            f"Column {quoted(each)} of {name} played no part." for each in links.others
+        ]
         ends = self.options.get("source"), self.options.get("sink")
         return links.structure(self.places, *ends, self.source.notes)
 
@@ -66,26 +81,44 @@ class StructureTables:
         linked = {block for _, _, block in structure["links"]}
         for name, place in self.places.items():
             if name not in linked:
-                raise ProblemError(f"{place}: no link has {quoted(name)} as its block. Add one, or leave the row out.")
+                raise ProblemError(
+                    f"{place}: no link has {quoted(name)} as its block. Add one, or leave the row "
+                    "out."
+                )
         return structure
 
     def _tree(self, grid: Grid) -> dict[str, Any] | None:
         """Its rows name the subsystems, and the groups."""
         self.used.add("logic")
         ranked = sorted(enumerate(grid.headers), key=lambda each: each[1].rank, reverse=True)
-        columns = {str(x.key): Column(grid, at, x) for at, x in ranked if x.key in (*NAMES, *WIRING)}
+        columns = {
+            str(x.key): Column(grid, at, x) for at, x in ranked if x.key in (*NAMES, *WIRING)
+        }
         columns.setdefault("subsystem", columns.get("part"))  # type: ignore[arg-type]
         known = {loosely(each): each for each in self.places}
         entries, faults = [], Faults()
         for row, cell in columns["subsystem"].cells.items():
             name = known.get(loosely(str(cell)), str(cell))
-            keys = {key: str(columns[key].cells[row]) for key in WIRING if key in columns and row in columns[key].cells}
+            keys = {
+                key: str(columns[key].cells[row])
+                for key in WIRING
+                if key in columns and row in columns[key].cells
+            }
             if name not in self.places and "parent" not in columns:
                 remedy = remedy_among(name, self.places, "Give it a row among the parts.")
-                faults.add(f"{columns['subsystem'].address(row)}: {quoted(name)} is no subsystem. {remedy}", row)
-            entries.append(Entry(row, name, name, keys, {"units": 1} if name in self.places else {}, columns))
+                faults.add(
+                    f"{columns['subsystem'].address(row)}: {quoted(name)} is no subsystem. "
+                    f"{remedy}",
+                    row,
+                )
+            entries.append(
+                Entry(row, name, name, keys, {"units": 1} if name in self.places else {}, columns)
+            )
         listed_names = {each.subsystem for each in entries}
         for name in (each for each in self.places if each not in listed_names):
-            faults.add(f"it has no row for {quoted(name)}, of {self.places[name]} among the parts. Add one.")
+            faults.add(
+                f"it has no row for {quoted(name)}, of {self.places[name]} among the parts. Add "
+                "one."
+            )
         faults.raise_any()
         return Wiring(entries, self.options.get("logic"), self.source.warnings).structure

@@ -25,10 +25,29 @@ from relmodel.storage.text import read_bytes
 
 GOAL, PARTS = "Study", "Parts"
 
-# A row of the first sheet begins with a key. These may repeat, and each row adds to a table or to a list.
+# A row of the first sheet begins with a key. These may repeat, and each row adds to a table or to a
+# list.
 _TABLES = {"limit": "limits", "unit": "resource_units", "column": "columns", "group": "groups"}
-_LISTS = {"rule": "rules", "demand": "demand_curve", "path": "paths", "cut": "cuts", "link": "links", "arrow": "arrows"}
-_OF_STRUCTURES = ("expression", "groups", "paths", "cuts", "links", "arrows", "source", "sink", "terminals", "directed")
+_LISTS = {
+    "rule": "rules",
+    "demand": "demand_curve",
+    "path": "paths",
+    "cut": "cuts",
+    "link": "links",
+    "arrow": "arrows",
+}
+_OF_STRUCTURES = (
+    "expression",
+    "groups",
+    "paths",
+    "cuts",
+    "links",
+    "arrows",
+    "source",
+    "sink",
+    "terminals",
+    "directed",
+)
 _TEXTS = ("title", "minimize", "expression", "source", "sink")
 _FLAGS = ("retrofit", "directed")
 _HEADERS = ["Key", "Value"]
@@ -40,12 +59,24 @@ def study_tables(problem: Any) -> list[Table]:
     if problem.fault_tree:
         raise ProblemError("a workbook cannot hold the fault_tree. Write the problem as .toml.")
     records = [row for subsystem in problem.subsystems for row in _part_rows(subsystem)]
-    keys = sorted(dict.fromkeys(key for each in records for key in each), key=lambda key: isinstance(key, tuple))
+    keys = sorted(
+        dict.fromkeys(key for each in records for key in each),
+        key=lambda key: isinstance(key, tuple),
+    )
     # A resource's header is its name, unless that would be read as something else.
     headers = {key: _header(key, number) for number, key in enumerate(keys, start=1)}
-    columns = {header: key[1] for key, header in headers.items() if isinstance(key, tuple) and header != key[1]}
+    columns = {
+        header: key[1]
+        for key, header in headers.items()
+        if isinstance(key, tuple) and header != key[1]
+    }
     parts = [[_cell(each.get(key, ""), key) for key in keys] for each in records]
-    given = {"format": FORMAT, "time_unit": problem.time_unit, **problem.given(), "columns": columns}
+    given = {
+        "format": FORMAT,
+        "time_unit": problem.time_unit,
+        **problem.given(),
+        "columns": columns,
+    }
     del given["subsystems"]
     given.pop("scenarios", None)
     if structure := given.pop("structure", None):
@@ -80,7 +111,9 @@ def _scenario_cells(problem: Redundancy, scenario: Scenario) -> dict[str, Any]:
     for block, parts in scenario.changes.items():
         for part, keys in parts.items():
             if not isinstance(keys, dict):
-                raise ProblemError(f"a workbook needs the changes of {quoted(block)} by part. Name it.")
+                raise ProblemError(
+                    f"a workbook needs the changes of {quoted(block)} by part. Name it."
+                )
             cells |= {f"{block}: {part}: {key}": value for key, value in keys.items()}
     return cells
 
@@ -93,7 +126,11 @@ def _header(key: Any, number: int) -> str:
     if not isinstance(key, tuple):
         return str(key)
     header = header_of(key[1])
-    is_plain = header.name == key[1] and not header.key and not (header.is_quantity or header.is_identifier)
+    is_plain = (
+        header.name == key[1]
+        and not header.key
+        and not (header.is_quantity or header.is_identifier)
+    )
     return key[1] if is_plain and not header.is_remark else f"resource {number}"
 
 
@@ -103,13 +140,15 @@ def _goal_rows(keys: dict[str, Any]) -> Iterator[list[Any]]:
         if key in _TABLES.values():
             yield from ([singular[key], *pair] for pair in value.items())
         elif key in _LISTS.values():
-            yield from ([singular[key], *(item if isinstance(item, tuple) else [item])] for item in value)
+            yield from (
+                [singular[key], *(item if isinstance(item, tuple) else [item])] for item in value
+            )
         else:
             yield [key, *(value if isinstance(value, tuple) else [value])]
 
 
 def _part_rows(subsystem: Any) -> Iterator[dict[Any, Any]]:
-    """A subsystem's own keys stand in its first row, and a train has a further row for each device."""
+    """A subsystem's own keys stand in its first row. A train has a row for each device."""
     own = {key: value for key, value in subsystem.given().items() if key not in ("name", "parts")}
     for part in subsystem.parts:
         names = {"subsystem": subsystem.name, "part": part.name}
@@ -117,12 +156,17 @@ def _part_rows(subsystem: Any) -> Iterator[dict[Any, Any]]:
         own = {}
         for device in part.devices or ():
             if device.devices:
-                raise ProblemError(f"a workbook cannot hold the devices of device {quoted(device.name)}. Write .toml.")
+                raise ProblemError(
+                    f"a workbook cannot hold the devices of device {quoted(device.name)}. Write "
+                    ".toml."
+                )
             yield names | {"device": device.name} | _part_keys(device)
 
 
 def _part_keys(part: Part) -> dict[Any, Any]:
-    keys: dict[Any, Any] = {key: x for key, x in part.given().items() if key not in ("name", "use", "devices")}
+    keys: dict[Any, Any] = {
+        key: x for key, x in part.given().items() if key not in ("name", "use", "devices")
+    }
     for life in NESTED.keys() & keys.keys():
         keys |= {f"{life}_{key}": value for key, value in keys.pop(life).given().items()}
     if "short" in keys:
@@ -134,19 +178,27 @@ def _cell(value: Any, key: Any) -> Cell:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, tuple):  # a list of one keeps its separator
-        return "; ".join(each if isinstance(each, str) else repr(each) for each in value) + ";" * (len(value) == 1)
+        return "; ".join(each if isinstance(each, str) else repr(each) for each in value) + ";" * (
+            len(value) == 1
+        )
     if isinstance(value, int | float):  # a spreadsheet keeps 15 digits, so a longer figure is text
         is_short = Decimal(f"{value:.15g}") == exact(value)
         return Figure(as_number(exact(value)), "General") if is_short else f"{exact(value):e}"
     if not isinstance(value, str):
-        raise ProblemError(f"a workbook cannot hold this kind of {key}. Write the problem as .toml.")
+        raise ProblemError(
+            f"a workbook cannot hold this kind of {key}. Write the problem as .toml."
+        )
     return value
 
 
 def study_keys(path: Path) -> dict[str, Any] | None:
     """Those of its first sheet; None for a workbook that is no study."""
     sheets = workbooks.sheets_of(read_bytes(path))
-    if GOAL not in sheets or PARTS not in sheets or sheets[GOAL][0](1).rows.get(1, [])[:2] != _HEADERS:
+    if (
+        GOAL not in sheets
+        or PARTS not in sheets
+        or sheets[GOAL][0](1).rows.get(1, [])[:2] != _HEADERS
+    ):
         return None
     sheet, keys = sheets[GOAL][0](None), dict[str, Any]()
     for row, cells in list(sheet.rows.items())[1:]:
@@ -200,7 +252,9 @@ def parts_grid(path: Path, resources: dict[str, str], meanings: Meanings) -> Gri
     """`resources` has the true names of those whose headers stand in for them."""
     sheet = workbooks.sheets_of(read_bytes(path))[PARTS][0](None)
     if not sheet.rows:
-        raise ProblemError(f"sheet {quoted(PARTS)} is empty. Give it a header, and a row for each part.")
+        raise ProblemError(
+            f"sheet {quoted(PARTS)} is empty. Give it a header, and a row for each part."
+        )
     header_row, headers = min(sheet.rows), []
     for text in map(str, sheet.rows[header_row]):
         header = header_of(text)
@@ -213,4 +267,10 @@ def parts_grid(path: Path, resources: dict[str, str], meanings: Meanings) -> Gri
         else:  # someone has added it
             header = meanings.apply(header)
         headers.append(header)
-    return Grid(sheet, header_row, headers, {row: x for row, x in sheet.rows.items() if row > header_row}, [])
+    return Grid(
+        sheet,
+        header_row,
+        headers,
+        {row: x for row, x in sheet.rows.items() if row > header_row},
+        [],
+    )

@@ -27,23 +27,36 @@ class Draft:
         rows = self.rows
         self.curved, self.has_fixed = set(rows.curved), rows.fixed.any()
         self.units = np.add.reduceat(counts, rows.starts)
-        self.activity = np.add.reduceat(rows.slope * counts + rows.fixed * (counts > 0), rows.starts, axis=1)
+        self.activity = np.add.reduceat(
+            rows.slope * counts + rows.fixed * (counts > 0), rows.starts, axis=1
+        )
         for part in rows.curved:
             self.activity[:, rows.block[part]] += rows.curve(part, counts[part])[:, -1]
         self.total = self.activity[: rows.shared].sum(axis=1)
-        listed, spans = counts.tolist(), zip(range(rows.blocks), rows.starts.tolist(), rows.ends.tolist(), strict=True)
-        self.q, self.p = np.array([self._odds(block, tuple(listed[a:b])) for block, a, b in spans]).T.copy()
+        listed, spans = (
+            counts.tolist(),
+            zip(range(rows.blocks), rows.starts.tolist(), rows.ends.tolist(), strict=True),
+        )
+        self.q, self.p = np.array(
+            [self._odds(block, tuple(listed[a:b])) for block, a, b in spans]
+        ).T.copy()
 
     @classmethod
     def cheapest(cls, unit_bounds: UnitBounds) -> "Draft":
-        """The fewest units that work, of each subsystem's cheapest part; failing that, the fewest allowed."""
+        """The fewest units that work, of each subsystem's cheapest part; failing that, the fewest
+        allowed.
+        """
         rows = unit_bounds.rows
         first = rows.slope + np.maximum(rows.fixed, 0)
         for part in rows.curved:
             first[:, part] += rows.curve(part, 1)[:, 1]
-        needed = np.array([law.first_useful(part) for law in rows.laws for part in range(len(law.units))])
+        needed = np.array(
+            [law.first_useful(part) for law in rows.laws for part in range(len(law.units))]
+        )
         price = prices(unit_bounds) @ first[: rows.shared] * needed
-        useless = (unit_bounds.most < np.maximum(unit_bounds.fewest, 1)[rows.block]) * 2 + (rows.modes.works == 0)
+        useless = (unit_bounds.most < np.maximum(unit_bounds.fewest, 1)[rows.block]) * 2 + (
+            rows.modes.works == 0
+        )
         rank = np.empty(len(price), dtype=int)
         rank[np.lexsort([-rows.modes.works, price, useless])] = np.arange(len(price))
         counts, lead = np.zeros(len(price), dtype=int), first_least(rank, rows.starts, rows.block)
@@ -75,7 +88,9 @@ class Draft:
         """Whether the subsystem's own keys allow one unit more, or one fewer."""
         block, unit_bounds = self.rows.block[part], self.unit_bounds
         law = self.rows.laws[block]
-        if _may_refuse(law) and (self.counts[part] + by < 0 or not law.allows(self._counts_after(part, by))):
+        if _may_refuse(law) and (
+            self.counts[part] + by < 0 or not law.allows(self._counts_after(part, by))
+        ):
             return False
         if by < 0:
             return self.counts[part] > 0 and self.units[block] > unit_bounds.fewest[block]
@@ -111,12 +126,18 @@ class Draft:
         self.units[block] += by
 
     def replacement(self, old: int, new: int) -> tuple[np.ndarray, Odds] | None:
-        """The step and the odds if `new` replaces one unit of `old`; or all of them, where parts do not mix."""
+        """The step and the odds if `new` replaces one unit of `old`; or all of them, where parts do
+        not mix.
+        """
         rows, block = self.rows, self.rows.block[old]
         law, has, gets = rows.laws[block], int(self.counts[old]), int(self.counts[new])
         moved, gained = law.exchange(old - rows.starts[block], new - rows.starts[block], has)
         most, units = self.unit_bounds, self.units[block] - moved + gained
-        if not has or gets + gained > most.most[new] or not most.fewest[block] <= units <= most.most_units[block]:
+        if (
+            not has
+            or gets + gained > most.most[new]
+            or not most.fewest[block] <= units <= most.most_units[block]
+        ):
             return None
         counts = self.counts[rows.span(block)].tolist()
         counts[old - rows.starts[block]] -= moved
@@ -135,7 +156,9 @@ class Draft:
     def replace(self, old: int, new: int, step: np.ndarray, odds: Odds) -> None:
         block = self.rows.block[old]
         start = self.rows.starts[block]
-        moved, gained = self.rows.laws[block].exchange(old - start, new - start, int(self.counts[old]))
+        moved, gained = self.rows.laws[block].exchange(
+            old - start, new - start, int(self.counts[old])
+        )
         self.counts[[old, new]] += -moved, gained
         self.units[block] += gained - moved
         self._apply(block, step, odds)
@@ -149,7 +172,10 @@ class Draft:
         """Per row, by how much it would be broken after a step in this subsystem."""
         rows = self.rows
         now = np.concatenate(
-            [self.total - rows.design_bound, self.activity[rows.shared :, block] - rows.local_bound[:, block]]
+            [
+                self.total - rows.design_bound,
+                self.activity[rows.shared :, block] - rows.local_bound[:, block],
+            ]
         )
         return np.maximum(now + step, 0)
 
@@ -179,7 +205,9 @@ class Draft:
 
 
 def prices(unit_bounds: UnitBounds) -> np.ndarray:
-    """Weights that make one price of the shared rows: the minimised resource, or shares of each limit."""
+    """Weights that make one price of the shared rows: the minimised resource, or shares of each
+    limit.
+    """
     rows = unit_bounds.rows
     if rows.has_total:
         return np.eye(rows.shared)[-1]

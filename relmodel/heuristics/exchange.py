@@ -33,7 +33,10 @@ def exchange(unit_bounds: UnitBounds, clock: Clock, start: Design | None = None)
     return Proposal(
         min(
             scores,
-            key=lambda each: (bool(each.broken(task)), task.objective.rank(each, dict.fromkeys(task.variables, 0))),
+            key=lambda each: (
+                bool(each.broken(task)),
+                task.objective.rank(each, dict.fromkeys(task.variables, 0)),
+            ),
         ).design
     )
 
@@ -46,7 +49,9 @@ def _improved(unit_bounds: UnitBounds, clock: Clock, start: Design) -> Design:
     except (TooLargeError, StoppedError):
         return draft.design()
     if menu.sizes.all():
-        exchanger = _Exchanger(draft, menu if unit_bounds.rows.blocks > 100 else menu.undominated(), clock)
+        exchanger = _Exchanger(
+            draft, menu if unit_bounds.rows.blocks > 100 else menu.undominated(), clock
+        )
         while clock.left and exchanger.improve():
             pass
     return draft.design()
@@ -63,7 +68,11 @@ class _Exchanger:
         self.activity = draft.activity[: rows.shared]
         self.count = max(20, min(_CANDIDATES, int((2e6 / (rows.shared + 3)) ** 0.5)))
         self.prices = None
-        if self.diagram is None and len(menu.block) > self.count and (knapsack := Knapsack.of(menu, np.inf)):
+        if (
+            self.diagram is None
+            and len(menu.block) > self.count
+            and (knapsack := Knapsack.of(menu, np.inf))
+        ):
             self.prices = knapsack.row_prices(solve_dual(knapsack, clock).prices, rows)
 
     def improve(self) -> bool:
@@ -74,12 +83,17 @@ class _Exchanger:
         block = menu.block[options]
         step = menu.activity[:, options] - self.activity[:, block]
         if self.diagram is None:
-            change = np.minimum(menu.hazard[options], LOST) - np.minimum(hazards(draft.q, draft.p), LOST)[block]
+            change = (
+                np.minimum(menu.hazard[options], LOST)
+                - np.minimum(hazards(draft.q, draft.p), LOST)[block]
+            )
             joint = np.zeros((len(options), len(options)))
         else:
             shift = menu.q[options] - draft.q[block]
             change = self.diagram.importance(draft.q, draft.p)[block] * shift
-            joint = interactions(self.diagram, draft.q, draft.p)[np.ix_(block, block)] * np.outer(shift, shift)
+            joint = interactions(self.diagram, draft.q, draft.p)[np.ix_(block, block)] * np.outer(
+                shift, shift
+            )
         apart = block[:, None] != block  # the diagonal holds the changes made alone
         current = self._keys(draft.q, draft.p, self.activity)
         keys = self.ranking.keys(
@@ -87,38 +101,60 @@ class _Exchanger:
             (current[2] + change)[:, None] + (change + joint) * apart,
         )
         touched: set[int] = set()
-        for pair in self.ranking.promising(keys, current, np.triu(apart) | np.eye(len(block), dtype=bool)):
+        for pair in self.ranking.promising(
+            keys, current, np.triu(apart) | np.eye(len(block), dtype=bool)
+        ):
             chosen = options[list(set(pair))]
-            if touched.isdisjoint(menu.block[chosen].tolist()) and (kept := self._try(chosen, current)) is not None:
+            if (
+                touched.isdisjoint(menu.block[chosen].tolist())
+                and (kept := self._try(chosen, current)) is not None
+            ):
                 current = kept
                 touched.update(menu.block[chosen].tolist())
         return bool(touched)
 
     def _candidates(self) -> np.ndarray:
-        """The options that look best at the multipliers' prices, or else those nearest to the design."""
+        """The options that look best at the multipliers' prices, or else those nearest to the
+        design.
+        """
         menu, draft = self.menu, self.draft
         step = menu.activity - self.activity[:, menu.block]
         if self.prices is None:
             return np.argsort(self.ranking.scale @ np.abs(step), kind="stable")[: self.count]
-        change = np.minimum(menu.hazard, LOST) - np.minimum(hazards(draft.q, draft.p), LOST)[menu.block]
+        change = (
+            np.minimum(menu.hazard, LOST) - np.minimum(hazards(draft.q, draft.p), LOST)[menu.block]
+        )
         spent = self.prices.rows @ step
         ranked = np.argsort(self.prices.hazard * change + spent, kind="stable")
         # A pair needs a change that spends and one that saves.
         return np.concatenate(
-            [ranked[side[ranked]][: self.count // 2] for side in (spent > 0, (spent <= 0) & (change != 0))]
+            [
+                ranked[side[ranked]][: self.count // 2]
+                for side in (spent > 0, (spent <= 0) & (change != 0))
+            ]
         )
 
     def _try(self, options: np.ndarray, current: np.ndarray) -> np.ndarray | None:
         menu, draft, blocks = self.menu, self.draft, self.menu.block[options]
         q, p, activity = draft.q.copy(), draft.p.copy(), self.activity.copy()
-        q[blocks], p[blocks], activity[:, blocks] = (menu.q[options], menu.p[options], menu.activity[:, options])
+        q[blocks], p[blocks], activity[:, blocks] = (
+            menu.q[options],
+            menu.p[options],
+            menu.activity[:, options],
+        )
         keys = self._keys(q, p, activity)
         if not self.ranking.improves(keys, current):
             return None
         draft.q, draft.p, self.activity = q, p, activity
-        draft.counts = np.where(np.isin(self.rows.block, blocks), menu.counts(options), draft.counts)
+        draft.counts = np.where(
+            np.isin(self.rows.block, blocks), menu.counts(options), draft.counts
+        )
         return keys
 
     def _keys(self, q: np.ndarray, p: np.ndarray, activity: np.ndarray) -> np.ndarray:
-        loss = np.minimum(hazards(q, p), LOST).sum() if self.diagram is None else self.diagram.failure(q, p)
+        loss = (
+            np.minimum(hazards(q, p), LOST).sum()
+            if self.diagram is None
+            else self.diagram.failure(q, p)
+        )
         return self.ranking.keys(activity.sum(axis=1), loss)

@@ -33,17 +33,28 @@ def greedy(unit_bounds: UnitBounds, clock: Clock, *, replacing: bool = True) -> 
 
 
 def backbone(unit_bounds: UnitBounds, diagram: Diagram, clock: Clock) -> Design:
-    """Greedy on the cheapest path first. A large budget belongs there, and plain greedy spreads it thin."""
+    """Greedy on the cheapest path first.
+
+    A large budget belongs there, and plain greedy spreads it thin.
+    """
     rows, draft = unit_bounds.rows, Draft.cheapest(unit_bounds)
     repair(draft, clock)
-    price = prices(unit_bounds) @ np.transpose([draft.step(part, 1)[: rows.shared] for part in range(len(rows.block))])
+    price = prices(unit_bounds) @ np.transpose(
+        [draft.step(part, 1)[: rows.shared] for part in range(len(rows.block))]
+    )
     gain = -np.log(np.clip(rows.modes.opens + rows.modes.shorts, 1e-30, 1 - 1e-9))
-    fill(draft, clock, set(diagram.lightest_path(least(np.maximum(price, 1e-30) / gain, rows.starts))))
+    fill(
+        draft,
+        clock,
+        set(diagram.lightest_path(least(np.maximum(price, 1e-30) / gain, rows.starts))),
+    )
     fill(draft, clock)
     return draft.design()
 
 
-def fill(draft: Draft, clock: Clock, blocks: set[int] | None = None, *, replacing: bool = False) -> list[Move]:
+def fill(
+    draft: Draft, clock: Clock, blocks: set[int] | None = None, *, replacing: bool = False
+) -> list[Move]:
     """Make moves until the target is met, where it is the goal, or until none fits and helps.
 
     With a price on failures it goes on past the target, while a move saves more than it costs.
@@ -51,17 +62,28 @@ def fill(draft: Draft, clock: Clock, blocks: set[int] | None = None, *, replacin
     if draft.rows.task.ignores_reliability:
         return []
     filler, made = _Filler(draft, clock, blocks, replacing), []
-    while clock.left and (least := filler.least_worth()) < np.inf and (move := filler.make_best_move(least)):
+    while (
+        clock.left
+        and (least := filler.least_worth()) < np.inf
+        and (move := filler.make_best_move(least))
+    ):
         made.append(move)
     return made
 
 
 class _Filler:
-    """By subsystem, `moves` holds those that help, with the best for its price last, and `worth` that one's ratio."""
+    """By subsystem, `moves` holds those that help, with the best for its price last, and `worth`
+    that one's ratio.
+    """
 
-    def __init__(self, draft: Draft, clock: Clock, blocks: set[int] | None, replacing: bool) -> None:
+    def __init__(
+        self, draft: Draft, clock: Clock, blocks: set[int] | None, replacing: bool
+    ) -> None:
         self.draft, self.rows, self.replacing = draft, draft.rows, replacing
-        self.weights, self.blocks = prices(draft.unit_bounds), sorted(blocks or range(draft.rows.blocks))
+        self.weights, self.blocks = (
+            prices(draft.unit_bounds),
+            sorted(blocks or range(draft.rows.blocks)),
+        )
         has_choice = replacing and len(self.rows.block) > self.rows.blocks
         self.is_adaptive = has_choice and not self.rows.has_total and self.rows.shared > 1
         self.clock = clock
@@ -96,11 +118,17 @@ class _Filler:
 
     def make_best_move(self, least_worth: float) -> Move | None:
         draft = self.draft
-        if self.is_adaptive and np.abs((scarcity := self._scarcity()) - self.weights).max() > 0.1 * self.weights.max():
+        if (
+            self.is_adaptive
+            and np.abs((scarcity := self._scarcity()) - self.weights).max()
+            > 0.1 * self.weights.max()
+        ):
             self.weights = scarcity
             self._list_all_moves()
         importance = None if self.rows.problem.is_series else draft.importance()
-        while (weighted := self.worth if importance is None else self.worth * importance).max() > least_worth:
+        while (
+            weighted := self.worth if importance is None else self.worth * importance
+        ).max() > least_worth:
             block = int(weighted.argmax())
             _, (old, new) = self.moves[block].pop()
             self.worth[block] = self.moves[block][-1][0] if self.moves[block] else 0
@@ -130,7 +158,9 @@ class _Filler:
         return gain < 1e-13 * min(self.draft.hazard(), 1)
 
     def _scarcity(self) -> np.ndarray:
-        """With a choice of parts, a limit that is running out should count for more than one that is not."""
+        """With a choice of parts, a limit that is running out should count for more than one that
+        is not.
+        """
         limit = self.rows.design_bound
         weights = (prices(self.draft.unit_bounds) > 0) / np.maximum(
             limit - self.draft.total, 0.02 * np.abs(limit) + 1e-300
@@ -143,20 +173,31 @@ class _Filler:
 
     def _list_moves(self, block: int) -> None:
         draft, parts = self.draft, range(self.rows.starts[block], self.rows.ends[block])
-        found = [(draft.gain(new, 1), draft.step(new, 1), (None, new)) for new in parts if draft.may_change(new, 1)]
+        found = [
+            (draft.gain(new, 1), draft.step(new, 1), (None, new))
+            for new in parts
+            if draft.may_change(new, 1)
+        ]
         moves: list[tuple[float, np.ndarray, Move]] = list(found)
         for old in filter(draft.counts.__getitem__, parts) if self.replacing else ():
             for new in parts:
                 if new != old and (replacement := draft.replacement(old, new)):
                     moves.append((draft.gain_to(block, replacement[1]), replacement[0], (old, new)))
         shared = self.rows.shared
-        rated = [(gain / max(self.weights @ step[:shared], 1e-30), move) for gain, step, move in moves if gain > 0]
-        self.moves[block] = sorted(rated, key=lambda each: -each[0])[::-1]  # of equal ones, the first part wins
+        rated = [
+            (gain / max(self.weights @ step[:shared], 1e-30), move)
+            for gain, step, move in moves
+            if gain > 0
+        ]
+        # Of equal ones, the first part wins.
+        self.moves[block] = sorted(rated, key=lambda each: -each[0])[::-1]
         self.worth[block] = self.moves[block][-1][0] if rated else 0
 
 
 def repair(draft: Draft, clock: Clock) -> None:
-    """Add or remove single units until no row is broken, each time at the least loss for the relief."""
+    """Add or remove single units until no row is broken, each time at the least loss for the
+    relief.
+    """
     rows = draft.rows
     scale = 1 / np.maximum(np.abs(rows.slope).max(axis=1), 1)
 
@@ -167,7 +208,9 @@ def repair(draft: Draft, clock: Clock) -> None:
         return scale @ (draft.excess(block, 0 * step) - draft.excess(block, step))
 
     while clock.left:
-        suspects = np.logical_or.reduce(draft.activity[rows.shared :] > rows.local_bound)[rows.block]
+        suspects = np.logical_or.reduce(draft.activity[rows.shared :] > rows.local_bound)[
+            rows.block
+        ]
         if (over := draft.total > rows.design_bound).any():
             suspects |= rows.slope[: rows.shared][over].any(axis=0)
             suspects[rows.curved] = True
@@ -187,7 +230,9 @@ def repair(draft: Draft, clock: Clock) -> None:
 
 
 def _change_a_setting(draft: Draft, scale: np.ndarray) -> bool:
-    """Under a vote no unit comes or goes alone, so take the other setting that eases the broken rows the most."""
+    """Under a vote no unit comes or goes alone, so take the other setting that eases the broken
+    rows the most.
+    """
     rows, changes = draft.rows, []
     for old in (x for x in np.flatnonzero(draft.counts).tolist() if rows.columns[x].setting):
         block = rows.block[old]

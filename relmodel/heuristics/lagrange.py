@@ -19,12 +19,21 @@ LARGE_SERIES = 1000  # subsystems
 
 
 def lagrange(unit_bounds: UnitBounds, clock: Clock) -> Proposal:
-    """Subsystems outside Shu's closed form each take their best configuration at the multipliers' prices."""
+    """Subsystems outside Shu's closed form each take their best configuration at the multipliers'
+    prices.
+    """
     rows = unit_bounds.rows
     if not rows.problem.is_series:
-        raise ProblemError('method "lagrange" is for series systems. Use "greedy" or "exchange" on this structure.')
+        raise ProblemError(
+            'method "lagrange" is for series systems. Use "greedy" or "exchange" on this structure.'
+        )
     simple = all(len(law.units) == 1 and law.is_log_linear for law in rows.laws)
-    if simple and not rows.piecewise_obstacle and (rows.modes.works > 0).all() and (rows.modes.opens > 0).all():
+    if (
+        simple
+        and not rows.piecewise_obstacle
+        and (rows.modes.works > 0).all()
+        and (rows.modes.opens > 0).all()
+    ):
         counts, details = _Continuous(unit_bounds).solve(clock)
         draft = Draft(unit_bounds, counts)
     else:
@@ -36,7 +45,8 @@ def lagrange(unit_bounds: UnitBounds, clock: Clock) -> Proposal:
 
 def _discrete(unit_bounds: UnitBounds, clock: Clock) -> Draft:
     menu = list_menu(unit_bounds, Depth(1e-5 / unit_bounds.rows.blocks, 16), clock, relaxed=False)
-    if price := unit_bounds.rows.failure_price:  # it is the multiplier of the hazard, as long as that is small
+    if price := unit_bounds.rows.failure_price:
+        # It is the multiplier of the hazard, as long as that is small.
         menu.activity[-1] += price * np.minimum(menu.hazard, 1)
     if knapsack := Knapsack.of(menu, np.inf):
         dual = solve_dual(knapsack, clock)
@@ -45,7 +55,9 @@ def _discrete(unit_bounds: UnitBounds, clock: Clock) -> Draft:
         for rise in 2.0 ** np.arange(-12, 1) if unit_bounds.rows.blocks > LARGE_SERIES else ():
             if (knapsack.respond(prices)[1] > 0).any():
                 prices = dual.prices * (1 + rise)
-        choice = first_least(knapsack.cost + prices @ knapsack.weight, knapsack.starts, knapsack.block)
+        choice = first_least(
+            knapsack.cost + prices @ knapsack.weight, knapsack.starts, knapsack.block
+        )
         return Draft(unit_bounds, menu.counts(knapsack.option[choice]))
     return Draft.cheapest(unit_bounds)
 
@@ -57,8 +69,12 @@ class _Continuous:
         self.rows = rows = unit_bounds.rows
         self.ln_open, self.ln_sound = np.log(rows.modes.opens), np.log1p(-rows.modes.shorts)
         self.fewest = np.maximum(unit_bounds.fewest, 1)
-        self.most_whole = np.maximum(np.minimum(unit_bounds.most, ceilings.UNITS), unit_bounds.fewest)
-        self.most = np.minimum([each.max_units or np.inf for each in unit_bounds.subsystems], self.most_whole + 1)
+        self.most_whole = np.maximum(
+            np.minimum(unit_bounds.most, ceilings.UNITS), unit_bounds.fewest
+        )
+        self.most = np.minimum(
+            [each.max_units or np.inf for each in unit_bounds.subsystems], self.most_whole + 1
+        )
         # Rules that reward more units have no price here; the repair sees to them.
         self.priced = np.flatnonzero((rows.slope[: rows.shared] >= 0).all(axis=1))
 
@@ -68,13 +84,19 @@ class _Continuous:
         price = multipliers @ rows.slope[: rows.shared]
         units, peak = self._allowed(price), self._stationary(0 * price)
         down, up = np.floor(units), np.ceil(units)
-        counts = np.where(self._hazard(up) + price * up < self._hazard(down) + price * down, up, down)
+        counts = np.where(
+            self._hazard(up) + price * up < self._hazard(down) + price * down, up, down
+        )
         names = rows.problem.blocks
         return np.minimum(counts, self.most_whole).astype(int), {
             "continuous": dict(zip(names, units.tolist(), strict=True)),
-            "peak": {name: m if m < np.inf else None for name, m in zip(names, peak.tolist(), strict=True)},
+            "peak": {
+                name: m if m < np.inf else None
+                for name, m in zip(names, peak.tolist(), strict=True)
+            },
             "multipliers": {
-                each: float(multipliers @ factors[: rows.shared]) for each, factors in rows.use_factors.items()
+                each: float(multipliers @ factors[: rows.shared])
+                for each, factors in rows.use_factors.items()
             },
         }
 
@@ -102,7 +124,9 @@ class _Continuous:
 
     def _stationary(self, price: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.log((self.ln_sound - price) / (self.ln_open - price)) / (self.ln_open - self.ln_sound)
+            return np.log((self.ln_sound - price) / (self.ln_open - price)) / (
+                self.ln_open - self.ln_sound
+            )
 
     def _allowed(self, price: np.ndarray) -> np.ndarray:
         return np.fmin(np.fmax(self._stationary(price), self.fewest), self.most)

@@ -21,9 +21,14 @@ def exchange(stock: RankedStock, clock: Clock) -> Proposal:
 
 
 def _by_importance(stock: RankedStock, clock: Clock) -> np.ndarray:
-    """Give the most important free position the best unit that suits it, and measure importance again."""
+    """Give the most important free position the best unit that suits it, and measure importance
+    again.
+    """
     n, slope = stock.positions, stock.estimated_slope
-    q, p = np.full(n, np.clip(stock.q[n - 1], 1e-9, 0.9)), np.full(n, np.clip(stock.p[n - 1], 0.1, 1))
+    q, p = (
+        np.full(n, np.clip(stock.q[n - 1], 1e-9, 0.9)),
+        np.full(n, np.clip(stock.p[n - 1], 0.1, 1)),
+    )
     layout, spare = np.full(n, -1), np.ones(len(stock.part), dtype=bool)
     cheapest = np.where(stock.fits, slope, slope.max(axis=2, keepdims=True)).min(axis=2)
     slack = stock.rows.design_bound - cheapest.sum(axis=1)
@@ -39,7 +44,9 @@ def _by_importance(stock: RankedStock, clock: Clock) -> np.ndarray:
         slack = slack - extra[:, unit]
     while stock.is_symmetric and clock.left:
         resorted = np.empty_like(layout)
-        resorted[np.argsort(-stock.diagram.importance(stock.q[layout], stock.p[layout]))] = np.sort(layout)
+        resorted[np.argsort(-stock.diagram.importance(stock.q[layout], stock.p[layout]))] = np.sort(
+            layout
+        )
         if not stock.failure(resorted) < stock.failure(layout):
             break
         layout = resorted
@@ -53,7 +60,9 @@ class _Swapper:
         self.stock, self.spares = stock, len(stock.part) - stock.positions
         self.slots = np.concatenate([layout, np.setdiff1d(np.arange(len(stock.part)), layout)])
         self.slope = np.concatenate([stock.estimated_slope, [~stock.fits]])
-        self.ranking = MoveOrder(stock.rows, np.append(stock.rows.design_bound, 0), loss_is_hazard=False)
+        self.ranking = MoveOrder(
+            stock.rows, np.append(stock.rows.design_bound, 0), loss_is_hazard=False
+        )
 
     def improve(self) -> bool:
         stock, n = self.stock, self.stock.positions
@@ -69,7 +78,9 @@ class _Swapper:
         step[:, :, :n] += step[:, :, :n].transpose(0, 2, 1).copy()
         keys = self.ranking.keys(held.sum(axis=1)[:, None, None] + step, loss)
         touched: set[int] = set()
-        for first, second in self.ranking.promising(keys, current, np.triu(np.ones_like(loss, dtype=bool), 1)):
+        for first, second in self.ranking.promising(
+            keys, current, np.triu(np.ones_like(loss, dtype=bool), 1)
+        ):
             if touched.isdisjoint((first, second)):
                 slots = self.slots.copy()
                 slots[[first, second]] = slots[[second, first]]

@@ -9,14 +9,18 @@ _TRIES = 200
 
 
 class MoveOrder:
-    """Designs rank by how far they break the conditions, then by the minimised resource, then by `loss`."""
+    """Designs rank by how far they break the conditions, then by the minimised resource, then by
+    `loss`.
+    """
 
     def __init__(self, rows: ConstraintMatrix, bound: np.ndarray, loss_is_hazard: bool) -> None:
         self.bound, self.cost_row = bound, rows.shared - 1 if rows.has_total else None
         self.price, self.loss_is_hazard = rows.failure_price, loss_is_hazard
         self.scale = 1 / np.where(np.isfinite(bound), np.maximum(np.abs(bound), 1), 1)
         hazard = rows.target_hazard * (1 - 1e-11) if rows.has_total else np.inf
-        self.most_loss = max(hazard if loss_is_hazard or hazard == np.inf else -np.expm1(-hazard), 1e-300)
+        self.most_loss = max(
+            hazard if loss_is_hazard or hazard == np.inf else -np.expm1(-hazard), 1e-300
+        )
 
     def keys(self, activity: np.ndarray, loss: np.ndarray) -> np.ndarray:
         broken = (
@@ -28,15 +32,21 @@ class MoveOrder:
             broken = broken + np.maximum(row - bound, 0) * scale
         spent = 0 * loss if self.cost_row is None else activity[self.cost_row]
         if self.price:
-            spent = spent + self.price * (-np.expm1(-np.maximum(loss, 0)) if self.loss_is_hazard else loss)
+            spent = spent + self.price * (
+                -np.expm1(-np.maximum(loss, 0)) if self.loss_is_hazard else loss
+            )
         return np.array([broken, spent, loss])
 
     @staticmethod
     def improves(new: np.ndarray, old: np.ndarray) -> np.ndarray:
-        fall = [after < before - 1e-10 * abs(before) for after, before in zip(new, old, strict=True)]
+        fall = [
+            after < before - 1e-10 * abs(before) for after, before in zip(new, old, strict=True)
+        ]
         return fall[0] | (new[0] <= old[0]) & (fall[1] | (new[1] <= old[1]) & fall[2])
 
-    def promising(self, new: np.ndarray, old: np.ndarray, allowed: np.ndarray) -> list[tuple[int, int]]:
+    def promising(
+        self, new: np.ndarray, old: np.ndarray, allowed: np.ndarray
+    ) -> list[tuple[int, int]]:
         """The best of a matrix of moves that improve on `old`."""
         first, second = np.nonzero(self.improves(new, old) & allowed)
         best = np.lexsort(new[::-1, first, second])
@@ -46,9 +56,14 @@ class MoveOrder:
 
 
 def interactions(diagram: Diagram, q: np.ndarray, p: np.ndarray) -> np.ndarray:
-    """The unreliability's second derivatives by two blocks' q. With the first, they price a pair exactly."""
+    """The unreliability's second derivatives by two blocks' q.
+
+    With the first, they price a pair exactly.
+    """
     if diagram.size * len(q) > 1e7:
         return np.zeros((len(q), len(q)))
     own = np.eye(len(q), dtype=bool)
     failed = diagram.importance(np.where(own, 1.0, q[:, None]), np.where(own, 0.0, p[:, None]))
-    return failed - diagram.importance(np.where(own, 0.0, q[:, None]), np.where(own, 1.0, p[:, None]))
+    return failed - diagram.importance(
+        np.where(own, 0.0, q[:, None]), np.where(own, 1.0, p[:, None])
+    )

@@ -1,4 +1,7 @@
-"""Arithmetic formulas, evaluated in decimals or over arrays by walking their tree. They run no code."""
+"""Arithmetic formulas, evaluated in decimals or over arrays by walking their tree.
+
+They run no code.
+"""
 
 import contextlib
 import functools
@@ -64,11 +67,16 @@ class Formula:
             return self._over_with_care(values)
 
     def _over_with_care(self, values: Mapping[str, Any]) -> np.ndarray:
-        """Floats stand where an enclosure bears them out. Decimals, which have the range, do the rest."""
+        """Floats stand where an enclosure bears them out.
+
+        Decimals, which have the range, do the rest.
+        """
         arrays = dict(zip(values, np.broadcast_arrays(*values.values()), strict=True))
         with np.errstate(all="ignore"):
             low, _ = self._enclosed({name: (each, each) for name, each in arrays.items()})
-            result = np.where(low > _ENDLESS, np.inf, _value(self._tree, arrays, np.float64, _ARRAY))
+            result = np.where(
+                low > _ENDLESS, np.inf, _value(self._tree, arrays, np.float64, _ARRAY)
+            )
         for index in map(tuple, np.argwhere(self._is_lost(arrays))):
             point = {name: Decimal(float(each[index])) for name, each in arrays.items()}
             with localcontext(_WIDE):
@@ -76,11 +84,15 @@ class Formula:
         return result
 
     def _is_lost(self, points: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Where a value on the way has left the floats' range, and taken the result's digits with it."""
+        """Where a value on the way has left the floats' range, and taken the result's digits with
+        it.
+        """
         with np.errstate(all="ignore"):
             low, high = self._enclosed({name: (each, each) for name, each in points.items()})
             is_known = (high - low <= _AGREEMENT * np.abs(low) + _NOTHING) & np.isfinite(low)
-        return np.broadcast_to(~is_known & ~(low > _ENDLESS), np.broadcast_shapes(*map(np.shape, points.values())))
+        return np.broadcast_to(
+            ~is_known & ~(low > _ENDLESS), np.broadcast_shapes(*map(np.shape, points.values()))
+        )
 
     def between(self, **ranges: tuple[Any, Any]) -> tuple[Any, Any]:
         """Bounds below and above every value that it takes while each name stays in its range."""
@@ -91,21 +103,31 @@ class Formula:
             return self._enclosed_with_care(ranges)
 
     def _enclosed_with_care(self, ranges: Mapping[str, tuple[Any, Any]]) -> intervals.Interval:
-        """Floats give valid bounds even out of their range, but perhaps useless ones. Decimals tighten those."""
+        """Floats give valid bounds even out of their range, but perhaps useless ones.
+
+        Decimals tighten those.
+        """
         ends = np.broadcast_arrays(*(end for pair in ranges.values() for end in pair))
         arrays = dict(zip(ranges, zip(ends[::2], ends[1::2], strict=True), strict=True))
         with np.errstate(all="ignore"):
-            low, high = (np.array(np.broadcast_to(each, ends[0].shape)) for each in self._enclosed(arrays))
+            low, high = (
+                np.array(np.broadcast_to(each, ends[0].shape)) for each in self._enclosed(arrays)
+            )
         corners = ({name: pair[side] for name, pair in arrays.items()} for side in (0, 1))
         for index in map(tuple, np.argwhere(np.logical_or(*map(self._is_lost, corners)))):
-            box = {name: wide.WideInterval.of(a[index], b[index]) for name, (a, b) in arrays.items()}
+            box = {
+                name: wide.WideInterval.of(a[index], b[index]) for name, (a, b) in arrays.items()
+            }
             with contextlib.suppress(DecimalException), localcontext(wide.CONTEXT):
                 tighter = _value(self._tree, box, wide.WideInterval.of, wide.FUNCTIONS).as_floats()
                 low[index], high[index] = max(low[index], tighter[0]), min(high[index], tighter[1])
         return intervals.Interval(low, high)
 
     def _enclosed(self, ranges: Mapping[str, tuple[Any, Any]]) -> intervals.Interval:
-        values = {x: intervals.Interval(*(np.asarray(end, dtype=float) for end in ends)) for x, ends in ranges.items()}
+        values = {
+            x: intervals.Interval(*(np.asarray(end, dtype=float) for end in ends))
+            for x, ends in ranges.items()
+        }
         return _value(self._tree, values, intervals.Interval.of, intervals.FUNCTIONS)
 
 
@@ -132,7 +154,12 @@ def _check(node: Node, names: set[str]) -> None:
         _check(child, names)
 
 
-def _value(node: Node, values: Mapping[str, Any], number: Callable[[str], Any], functions: Mapping[str, Any]) -> Any:
+def _value(
+    node: Node,
+    values: Mapping[str, Any],
+    number: Callable[[str], Any],
+    functions: Mapping[str, Any],
+) -> Any:
     if node.kind == "number":
         return number(node.text)
     if node.kind == "name":
@@ -143,7 +170,11 @@ def _value(node: Node, values: Mapping[str, Any], number: Callable[[str], Any], 
         return first ** next(operands)
     if node.kind == "call":
         function = functions[node.text]
-        return functools.reduce(function, operands, first) if node.text in ("min", "max") else function(first)
+        return (
+            functools.reduce(function, operands, first)
+            if node.text in ("min", "max")
+            else function(first)
+        )
     total = -first if node.text[0] == "-" else first
     for sign, operand in zip(node.text[1:], operands, strict=True):
         total = _OPERATORS[sign](total, operand)

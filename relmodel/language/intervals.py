@@ -1,4 +1,6 @@
-"""Interval arithmetic over arrays: each result holds every value that the operation takes where it is defined."""
+"""Interval arithmetic over arrays: each result holds every value that the operation takes where it
+is defined.
+"""
 
 import functools
 from decimal import Decimal
@@ -23,9 +25,14 @@ class Interval(NamedTuple):
 
     @property
     def is_positive(self) -> bool:
-        """Throughout, and far from overflow. This is the usual case, in which the ends need no sorting."""
+        """Throughout, and far from overflow.
+
+        This is the usual case, in which the ends need no sorting.
+        """
         lowest = np.minimum.reduce(self.low, axis=None, initial=1.0)
-        return bool(lowest > 1e-100 and np.maximum.reduce(self.high, axis=None, initial=1.0) < 1e100)
+        return bool(
+            lowest > 1e-100 and np.maximum.reduce(self.high, axis=None, initial=1.0) < 1e100
+        )
 
     def __neg__(self) -> "Interval":
         return Interval(-self.high, -self.low)
@@ -40,7 +47,14 @@ class Interval(NamedTuple):
         if self.is_positive and other.is_positive:
             return _above_zero(self.low * other.low, self.high * other.high)
         # An infinite end stands for large numbers, and 0 times any of those is 0.
-        return _hull(*(np.where((a == 0) | (b == 0), 0, x) for a in self for b in other for x in _around(a * b)))
+        return _hull(
+            *(
+                np.where((a == 0) | (b == 0), 0, x)
+                for a in self
+                for b in other
+                for x in _around(a * b)
+            )
+        )
 
     def __truediv__(self, other: "Interval") -> "Interval":
         if (-other).is_positive:
@@ -64,7 +78,9 @@ class Interval(NamedTuple):
             return size
         is_whole = (exponent.low == exponent.high) & (exponent.low % 1 == 0)
         may_be_negative = (
-            (self.low < 0) & (np.floor(exponent.high) >= exponent.low) & ~(is_whole & (exponent.low % 2 == 0))
+            (self.low < 0)
+            & (np.floor(exponent.high) >= exponent.low)
+            & ~(is_whole & (exponent.low % 2 == 0))
         )
         high = np.where(may_be_negative & is_whole & (self.high < 0), -size.low, size.high)
         return Interval(np.where(may_be_negative, -size.high, size.low), high)
@@ -84,12 +100,15 @@ def _around(value: Any) -> tuple[Any, Any]:
     if not np.any(is_small):
         return value, value
     is_negative = np.signbit(value)
-    return np.where(is_small, -small * is_negative, value), np.where(is_small, small * ~is_negative, value)
+    return np.where(is_small, -small * is_negative, value), np.where(
+        is_small, small * ~is_negative, value
+    )
 
 
 def _hull(*values: Any) -> Interval:
     low, high = functools.reduce(np.minimum, values), functools.reduce(np.maximum, values)
-    largest = np.finfo(np.result_type(low, 1.0)).max  # what has overflowed is only known to lie beyond this
+    # What has overflowed is only known to lie beyond this.
+    largest = np.finfo(np.result_type(low, 1.0)).max
     low, high = np.minimum(low, largest), np.maximum(high, -largest)
     outward = Interval(low * (1 - _OUTWARD * np.sign(low)), high * (1 + _OUTWARD * np.sign(high)))
     return _unknown_where(np.isnan(low + 0 * np.sign(high)), outward)
@@ -105,7 +124,8 @@ def _unknown_where(is_unknown: Any, x: Interval) -> Interval:
 
 def _log(x: Interval) -> Interval:
     logs = Interval(*(np.log(np.maximum(end, 0)) for end in x))
-    return -_above_zero(*negated) if (negated := -logs).is_positive else _hull(*logs)  # a reliability's is negative
+    # A reliability's is negative.
+    return -_above_zero(*negated) if (negated := -logs).is_positive else _hull(*logs)
 
 
 FUNCTIONS = {

@@ -21,7 +21,12 @@ Term = tuple[Any, ...]
 Linear = dict[Term, Fraction]
 
 _CONSTANT: Term = ()
-_ARGUMENTS = {"units": ("subsystem",), "count": ("subsystem", "part"), "use": ("resource",), "at": ("position", "part")}
+_ARGUMENTS = {
+    "units": ("subsystem",),
+    "count": ("subsystem", "part"),
+    "use": ("resource",),
+    "at": ("position", "part"),
+}
 
 
 def is_figure(term: Term) -> bool:
@@ -58,13 +63,17 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Condition:
-    """lower <= sum of coefficient * term <= upper. Limits, rules and users' constraints all become one."""
+    """lower <= sum of coefficient * term <= upper.
+
+    Limits, rules and users' constraints all become one.
+    """
 
     label: str
     terms: Linear
     lower: Fraction | None = None
     upper: Fraction | None = None
-    offset: Fraction = Fraction(0)  # the constant that its writer put beside the terms, and that the bounds lack
+    # The constant that its writer put beside the terms, and that the bounds lack.
+    offset: Fraction = Fraction(0)
 
     @property
     def has_variables(self) -> bool:
@@ -84,8 +93,13 @@ class Condition:
         """The label, and what it stands for if it is only a name."""
         if "=" in self.label:
             return self.label
-        names = (x[1] if x[0] == "variable" else f"{x[0]}({', '.join(map(str, x[1:]))})" for x in self.terms)
-        total = " + ".join(f"{k} * " * (k != 1) + name for name, k in zip(names, self.terms.values(), strict=True))
+        names = (
+            x[1] if x[0] == "variable" else f"{x[0]}({', '.join(map(str, x[1:]))})"
+            for x in self.terms
+        )
+        total = " + ".join(
+            f"{k} * " * (k != 1) + name for name, k in zip(names, self.terms.values(), strict=True)
+        )
         low, high = ("" if x is None else f"{float(x):.15g}" for x in (self.lower, self.upper))
         total = total.replace("-1 * ", "-").replace("+ -", "- ")
         return f"{self.label}: {low and f'{low} <= '}{total}{high and f' <= {high}'}"
@@ -101,7 +115,10 @@ class Condition:
 
 def limit(resource: str, amount: Decimal) -> Condition:
     return Condition(
-        f"limit {resource} <= {float(amount):.15g}", {("use", resource): Fraction(1)}, None, Fraction(amount)
+        f"limit {resource} <= {float(amount):.15g}",
+        {("use", resource): Fraction(1)},
+        None,
+        Fraction(amount),
     )
 
 
@@ -114,7 +131,9 @@ def rule(text: str, check: Callable[[Term], None]) -> Condition:
         terms = _linear(Node("sum", "+-", tree.children), check)
         bound = -terms.pop(_CONSTANT, Fraction(0))
         if not terms:
-            raise ProblemError("it says nothing about the design. Use units(), count(), use() or at().")
+            raise ProblemError(
+                "it says nothing about the design. Use units(), count(), use() or at()."
+            )
     lower, upper = (None if tree.text == "<=" else bound), (None if tree.text == ">=" else bound)
     return Condition(text, {term: value for term, value in terms.items() if value}, lower, upper)
 
@@ -133,7 +152,9 @@ def _linear(node: Node, check: Callable[[Term], None]) -> Linear:
     if node.kind == "call":
         return {_term(node, check): Fraction(1)}
     if node.kind == "name":
-        raise ProblemError(f"{quoted(node.text)} stands alone. Write units(...), count(...) or use(...) around it.")
+        raise ProblemError(
+            f"{quoted(node.text)} stands alone. Write units(...), count(...) or use(...) around it."
+        )
     if node.kind == "power":
         raise ProblemError("a rule must be linear. Remove the power.")
     total: Linear = {} if node.kind == "sum" else {_CONSTANT: Fraction(1)}
@@ -143,7 +164,9 @@ def _linear(node: Node, check: Callable[[Term], None]) -> Linear:
             total = _product(total, operand, sign)
             continue
         for term, value in operand.items():
-            total[term] = _in_range(total.get(term, Fraction(0)) + (value if sign == "+" else -value))
+            total[term] = _in_range(
+                total.get(term, Fraction(0)) + (value if sign == "+" else -value)
+            )
     return total
 
 
@@ -169,7 +192,9 @@ def _term(call: Node, check: Callable[[Term], None]) -> Term:
         raise unknown("term", call.text, _ARGUMENTS)
     if len(call.children) != len(_ARGUMENTS[call.text]):
         wanted = ", ".join(_ARGUMENTS[call.text])
-        raise ProblemError(f"{call.text} has {len(call.children)} arguments. Write {call.text}({wanted}).")
+        raise ProblemError(
+            f"{call.text} has {len(call.children)} arguments. Write {call.text}({wanted})."
+        )
     term = (call.text, *map(name_in, call.children))
     check(term)
     return ("count", *term[1:]) if call.text == "at" else term

@@ -40,7 +40,9 @@ class Node(NamedTuple):
 
 def parse(text: str, longest: int = ceilings.EXPRESSION_CHARACTERS) -> Node:
     if len(text) > longest:
-        raise TooLargeError(f"it has {len(text):,} characters, and at most {longest:,} are read. Shorten it.")
+        raise TooLargeError(
+            f"it has {len(text):,} characters, and at most {longest:,} are read. Shorten it."
+        )
     return _Parser(text).whole()
 
 
@@ -57,7 +59,9 @@ def name_in(node: Node) -> str:
 
 class _Parser:
     def __init__(self, text: str) -> None:
-        self.tokens = [(match.lastgroup, match.group(), match.start()) for match in _TOKEN.finditer(text)]
+        self.tokens = [
+            (match.lastgroup, match.group(), match.start()) for match in _TOKEN.finditer(text)
+        ]
         self.tokens.append(("symbol", "", len(text)))
         self.tokens.reverse()
         self.depth = 0
@@ -123,5 +127,9 @@ class _Parser:
 
     def unexpected(self) -> ProblemError:
         _, text, position = self.tokens[-1]
-        found = f"unexpected {quoted(text)} at character {position + 1}" if text else "it ends too early"
+        found = (
+            f"unexpected {quoted(text)} at character {position + 1}"
+            if text
+            else "it ends too early"
+        )
         return ProblemError(f"{found}. {_HINTS.get(text, _HINT)}")

@@ -1,13 +1,26 @@
-"""Interval arithmetic in decimals, for values that floats cannot hold. It is slow, and takes one interval at a time.
+"""Interval arithmetic in decimals, for values that floats cannot hold.
+
+It is slow, and takes one interval at a time.
 
 Where an operation is not defined throughout an interval it raises, and the floats' bounds stand.
 """
 
 import math
-from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, DivisionByZero, InvalidOperation, Overflow, Underflow
+from decimal import (
+    MAX_EMAX,
+    MIN_EMIN,
+    Context,
+    Decimal,
+    DivisionByZero,
+    InvalidOperation,
+    Overflow,
+    Underflow,
+)
 from typing import Any, NamedTuple
 
-CONTEXT = Context(20, Emin=MIN_EMIN, Emax=MAX_EMAX, traps=[DivisionByZero, InvalidOperation, Overflow, Underflow])
+CONTEXT = Context(
+    20, Emin=MIN_EMIN, Emax=MAX_EMAX, traps=[DivisionByZero, InvalidOperation, Overflow, Underflow]
+)
 
 _OUTWARD = Decimal("1e-18")  # more than any operation loses at that precision
 
@@ -21,7 +34,9 @@ class WideInterval(NamedTuple):
         return cls(Decimal(ends[0]), Decimal(ends[-1]))
 
     def as_floats(self) -> tuple[float, float]:
-        return math.nextafter(float(self.low), -math.inf), math.nextafter(float(self.high), math.inf)
+        return math.nextafter(float(self.low), -math.inf), math.nextafter(
+            float(self.high), math.inf
+        )
 
     def __neg__(self) -> "WideInterval":
         return WideInterval(self.high.copy_negate(), self.low.copy_negate())

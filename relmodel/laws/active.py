@@ -10,14 +10,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relmodel.basics.decimals import ONE, ZERO
-from relmodel.laws.base import Arrangement, Batch, Counts, Law, Modes, Odds, Outlook, Unit, first_used
+from relmodel.laws.base import (
+    Arrangement,
+    Batch,
+    Counts,
+    Law,
+    Modes,
+    Odds,
+    Outlook,
+    Unit,
+    first_used,
+)
 
 _FEW_UNITS = 30
 _LONG_STATE = 8  # from so many required units on, one kind of part is faster as a table
 
 
 class Group(NamedTuple):
-    """Some units' chances. `few` goes by the number that work, while that is too few and none is shorted."""
+    """Some units' chances.
+
+    `few` goes by the number that work, while that is too few and none is shorted.
+    """
 
     few: list[Decimal]
     enough: Decimal
@@ -84,39 +97,59 @@ class Active(Law):
             hazard, spared = lifetimes[part].own_hazard(times), lifetimes[part].spared(times)
             log_failed, before, few = np.log(np.maximum(-np.expm1(-hazard), 1e-300)), few, {}
             for working in range(min(math.ceil(self.need / self.size(part)), n + 1)):
-                chance = np.exp(math.log(math.comb(n, working)) - working * hazard + (n - working) * log_failed)
+                chance = np.exp(
+                    math.log(math.comb(n, working)) - working * hazard + (n - working) * log_failed
+                )
                 chance = spared * chance + (1 - spared) * (working == 0)
-                for so_far in (each for each in before if each + working * self.size(part) < self.need):
+                for so_far in (
+                    each for each in before if each + working * self.size(part) < self.need
+                ):
                     total = so_far + working * self.size(part)
                     few[total] = few.get(total, 0) + before[so_far] * chance
         return np.maximum(1 + 0 * times - sum(few.values()), 0)
 
     def likeness(self, counts: Counts) -> tuple[Any, ...] | None:
-        return Active, self.required, self.need, *[(n, self.size(part)) for part, n in enumerate(counts) if n]
+        return (
+            Active,
+            self.required,
+            self.need,
+            *[(n, self.size(part)) for part, n in enumerate(counts) if n],
+        )
 
     def size(self, part: int) -> Any:
         """What one working unit delivers toward the need."""
         return 1
 
     def group(self, part: int, n: int) -> Group:
-        """The binomial distribution of one part's working units, unless its common cause takes them all."""
+        """The binomial distribution of one part's working units, unless its common cause takes them
+        all.
+        """
         works, opens, shorts = self.units[part].own
 
         def exactly(counts: range) -> list[Decimal]:
             ways, chances = Decimal(math.comb(n, counts.start)), []
             for j in counts:
-                chances.append(ways * (works**j if j else ONE) * (opens ** (n - j) if j < n else ONE))
+                chances.append(
+                    ways * (works**j if j else ONE) * (opens ** (n - j) if j < n else ONE)
+                )
                 ways = ways * (n - j) / (j + 1)
             return chances
 
-        few, sound = exactly(range(min(math.ceil(self.need / self.size(part)), n + 1))), (works + opens) ** n
+        few, sound = (
+            exactly(range(min(math.ceil(self.need / self.size(part)), n + 1))),
+            (works + opens) ** n,
+        )
         enough = sound - sum(few)
         if enough * 1000 < sound:  # the difference has lost digits
             enough = sum(exactly(range(len(few), n + 1)), ZERO)
         if few and (common := self.units[part].common):
             none, *some = ((1 - common) * each for each in few)
             few, enough = [common + none, *some], (1 - common) * enough
-        return Group(few, enough, shorts * sum((1 - shorts) ** j for j in range(1, n)) + shorts if shorts else ZERO)
+        return Group(
+            few,
+            enough,
+            shorts * sum((1 - shorts) ** j for j in range(1, n)) + shorts if shorts else ZERO,
+        )
 
     def rough_odds(self, counts: Counts) -> Odds:
         if self.is_log_linear and sum(counts) <= _FEW_UNITS:
@@ -196,7 +229,8 @@ class Active(Law):
         own, shorts = super().table(part, units), self.rough_modes[part][2]
         if not 0 < shorts < 1:
             return own
-        shorted = -np.expm1(np.array(units) * math.log1p(-shorts)) * (1 - 1e-12)  # no further unit undoes a short
+        # No further unit undoes a short.
+        shorted = -np.expm1(np.array(units) * math.log1p(-shorts)) * (1 - 1e-12)
         return own._replace(floor=shorted, hope=np.minimum(1 - shorted + 1e-16, 1))
 
     def traits(self) -> list[tuple[float, ...]] | None:
@@ -212,7 +246,9 @@ def _unrepaired(unit: Unit, moment: Decimal) -> Unit:
         return unit
     failed = unit.own.works * unit.rates.own * moment
     own = Modes(unit.own.works - failed, unit.own.opens + failed, ZERO)
-    return unit._replace(own=own, common=unit.common + (1 - unit.common) * unit.rates.common * moment)
+    return unit._replace(
+        own=own, common=unit.common + (1 - unit.common) * unit.rates.common * moment
+    )
 
 
 def _one_is_enough(modes: Sequence[Any], counts: Counts, one: Any) -> Odds:
@@ -234,7 +270,9 @@ def own_modes(laws: Sequence[Law]) -> np.ndarray:
 
 
 class ActiveBatch(Batch):
-    """A state's rows are those of a `Group`: one for each of `levels` that are too low, then enough and shorted."""
+    """A state's rows are those of a `Group`: one for each of `levels` that are too low, then enough
+    and shorted.
+    """
 
     def __init__(self, modes: np.ndarray, levels: int) -> None:
         self.modes, self.levels = modes.copy(), levels
@@ -253,6 +291,7 @@ class ActiveBatch(Batch):
         return after
 
     def outlook(self, state: np.ndarray, part: np.ndarray) -> Outlook:
-        # Further units can at best turn every case of too few into one of enough. They undo no short.
+        # Further units can at best turn every case of too few into one of enough. They undo no
+        # short.
         few, enough, shorted = state[:-2].sum(axis=0), state[-2], state[-1]
         return Outlook(few + shorted, enough, shorted, few + enough)

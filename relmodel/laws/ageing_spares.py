@@ -1,7 +1,9 @@
-"""Cold spares behind running units, where the time until each spare is needed has no simple distribution.
+"""Cold spares behind running units, where the time until each spare is needed has no simple
+distribution.
 
-Let G[j] be the chance that the running units and j spares are spent within the mission. Switching j + 1 is the first
-to fail with probability switch ** j * (1 - switch), and that matters with probability G[j].
+Let G[j] be the chance that the running units and j spares are spent within the mission. Switching j
++ 1 is the first to fail with probability switch ** j * (1 - switch), and that matters with
+probability G[j].
 """
 
 from collections.abc import Sequence
@@ -17,7 +19,9 @@ from relmodel.laws.cold_spares import ColdSpares
 from relmodel.laws.convolution import PRECISION, Succession
 from relmodel.laws.lives import Life, Lifetime
 
-INTEGRAL_NOTE = f"Figures for spares with these lifetimes are numerical, and held to {PRECISION:g}, relative."
+INTEGRAL_NOTE = (
+    f"Figures for spares with these lifetimes are numerical, and held to {PRECISION:g}, relative."
+)
 
 
 class AgeingSpares(OneKind):
@@ -51,7 +55,9 @@ class AgeingSpares(OneKind):
             odds = blend(switch, odds, self.spent(part, running, used))
         return blend(exact(self.arrangement.switch_survival), odds, self.spent(part, running, 0))
 
-    def survival_of(self, part: int, units: int, lifetime: Lifetime, times: np.ndarray) -> np.ndarray:
+    def survival_of(
+        self, part: int, units: int, lifetime: Lifetime, times: np.ndarray
+    ) -> np.ndarray:
         return self.survival_behind(part, self.required, units - self.required, lifetime, times)
 
     def survival_behind(

@@ -18,7 +18,7 @@ _MOST_REMEMBERED = 100_000
 
 
 class Modes(NamedTuple):
-    """The probabilities that a unit works, fails open and fails short: decimals, floats or arrays."""
+    """The chances that a unit works, fails open and fails short: decimals, floats or arrays."""
 
     works: Any
     opens: Any
@@ -26,14 +26,19 @@ class Modes(NamedTuple):
 
 
 class Odds(NamedTuple):
-    """The probabilities of failing and of working. Neither is formed as one minus the other where that loses digits."""
+    """The probabilities of failing and of working.
+
+    Neither is formed as one minus the other where that loses digits.
+    """
 
     q: Any
     p: Any
 
 
 class Outlook(NamedTuple):
-    """Configurations' odds, and what further units could make of them: no q below `floor`, and no p above `hope`."""
+    """Configurations' odds, and what further units could make of them: no q below `floor`, and no p
+    above `hope`.
+    """
 
     q: np.ndarray
     p: np.ndarray
@@ -45,7 +50,8 @@ class ProofTest(NamedTuple):
     """A safety function's unit: its dangerous failures, and how they come to light."""
 
     rate: Decimal
-    interval: Decimal  # for which a failure stays hidden at most, on average over those that tests find and miss
+    # For which a failure stays hidden at most, on average over those that tests find and miss.
+    interval: Decimal
     mttr: Decimal
     coverage: Decimal
     beta: Decimal
@@ -53,7 +59,9 @@ class ProofTest(NamedTuple):
 
 
 class Rates(NamedTuple):
-    """Of a unit that is repaired: its own failures, those of the common cause, and the mean time to repair."""
+    """Of a unit that is repaired: its own failures, those of the common cause, and the mean time to
+    repair.
+    """
 
     own: Decimal
     common: Decimal
@@ -95,15 +103,23 @@ class Arrangement(NamedTuple):
     repaired: bool = False
     mission: Decimal = ZERO  # for `repaired`
     hour: Decimal = ONE  # in the problem's unit of time
-    curve: tuple[tuple[Decimal, Decimal], ...] = ()  # the levels of a demand that varies, and their shares of time
+    # The levels of a demand that varies, and their shares of time.
+    curve: tuple[tuple[Decimal, Decimal], ...] = ()
     stock: int | None = None  # the spares on the shelf
     running: int | None = None  # the units in service, where fewer than those are `required`
 
     def in_service(self, working: Any, dormancy: Any) -> Any:
-        """So many working units fail as often as this many that run. It takes numbers, or arrays."""
+        """So many working units fail as often as this many that run.
+
+        It takes numbers, or arrays.
+        """
         most = self.running or self.required
-        running = np.minimum(working, most) if isinstance(working, np.ndarray) else min(working, most)
-        return running + {"active": 1, "cold": 0, "warm": dormancy}[self.strategy] * (working - running)
+        running = (
+            np.minimum(working, most) if isinstance(working, np.ndarray) else min(working, most)
+        )
+        return running + {"active": 1, "cold": 0, "warm": dormancy}[self.strategy] * (
+            working - running
+        )
 
 
 class Law:
@@ -113,12 +129,15 @@ class Law:
     mixes = False  # whether different parts may work side by side
     is_log_linear = False  # whether R = prod(1 - short) - prod(open), over the units
     restricts_counts = False  # whether `allows` ever says no
-    falls_without_end = True  # whether each further unit comes closer to the floor, and not only the first few
+    # Whether each further unit comes closer to the floor, and not only the first few.
+    falls_without_end = True
     is_slow = False  # whether one configuration can take many integrals
-    is_fleet = False  # whether its units' capacities are added up, kind by kind, in place of a batch or a table
+    # Whether its units' capacities are added up, kind by kind, in place of a batch or a table.
+    is_fleet = False
     varies = False  # whether its odds go by the level of demand
     note = ""  # what a user has to know about its figures
-    batch_key: object = None  # laws with the same key share a `Batch`; without one, a law is a table by count
+    # Laws with the same key share a `Batch`; without one, a law is a table by count.
+    batch_key: object = None
 
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
         self.arrangement, self.units, self.required = arrangement, units, arrangement.required
@@ -133,7 +152,10 @@ class Law:
         raise NotImplementedError
 
     def floor(self, part: int) -> Decimal:
-        """No number of this part's units alone fails less often. Unless it is their limit, a search may not end."""
+        """No number of this part's units alone fails less often.
+
+        Unless it is their limit, a search may not end.
+        """
         return self.units[part].common
 
     def lowest(self) -> Decimal:
@@ -175,11 +197,16 @@ class Law:
         return len(self.units) if self.mixes else part + 1
 
     def exchange(self, old: int, new: int, units: int) -> tuple[int, int]:
-        """For the heuristics, where `old` has so many units: how many of them go, and how many of `new` come."""
+        """For the heuristics, where `old` has so many units: how many of them go, and how many of
+        `new` come.
+        """
         return (1, 1) if self.mixes else (units, units)
 
     def outage_rate(self, counts: Counts) -> Decimal | None:
-        """How often it goes down in the steady state, if that is known. Call this within `precisely()`."""
+        """How often it goes down in the steady state, if that is known.
+
+        Call this within `precisely()`.
+        """
         return None
 
     @property
@@ -189,18 +216,24 @@ class Law:
         return any(getattr(type(self), name) is not getattr(Law, name) for name in names)
 
     def survival(self, counts: Counts, lifetimes: Sequence[Any], times: np.ndarray) -> np.ndarray:
-        """In floats, the chance of lasting until each time. The parts that are used have a `Lifetime`."""
+        """In floats, the chance of lasting until each time.
+
+        The parts that are used have a `Lifetime`.
+        """
         if sum(counts) < self.required:
             return 0 * times
         lifetime = lifetimes[part := first_used(counts)]
         return lifetime.spared(times) * self.survival_of(part, sum(counts), lifetime, times)
 
     def likeness(self, counts: Counts) -> tuple[Any, ...] | None:
-        """All that `survival` depends on beside the used parts' hazards, if it takes a row of those for each of many
-        subsystems."""
+        """All that `survival` depends on beside the used parts' hazards, if it takes a row of those
+        for each of many subsystems.
+        """
         return None
 
-    def survival_of(self, part: int, units: int, lifetime: Lifetime, times: np.ndarray) -> np.ndarray:
+    def survival_of(
+        self, part: int, units: int, lifetime: Lifetime, times: np.ndarray
+    ) -> np.ndarray:
         """Without the common cause."""
         return self.over_hazard(part, units, lifetime.own_hazard(times)).p
 
@@ -212,7 +245,9 @@ class Law:
         raise NotImplementedError
 
     def traits(self) -> list[tuple[float, ...]] | None:
-        """By part, figures such that one part can stand in for another if none of its own is greater."""
+        """By part, figures such that one part can stand in for another if none of its own is
+        greater.
+        """
         return None
 
     def first_useful(self, part: int) -> int:
@@ -237,9 +272,16 @@ class Law:
         return Odds(*map(float, self.odds(counts)))
 
     def over(self, part: int, units: int, r: np.ndarray) -> Odds:
-        """In floats, for so many units of a part at each of these reliabilities. A higher one is never worse."""
+        """In floats, for so many units of a part at each of these reliabilities.
+
+        A higher one is never worse.
+        """
         hazard, beta = -np.log(np.maximum(r, 1e-300)), self.units[part].beta
-        q, p = self.over_hazard(part, units, (1 - beta) * hazard) if units >= self.required else (1 + 0 * r, 0 * r)
+        q, p = (
+            self.over_hazard(part, units, (1 - beta) * hazard)
+            if units >= self.required
+            else (1 + 0 * r, 0 * r)
+        )
         return (
             Odds(np.exp(-beta * hazard) * q - np.expm1(-beta * hazard), np.exp(-beta * hazard) * p)
             if beta
@@ -249,14 +291,16 @@ class Law:
     def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
         """Without the common cause. Only a law in which nothing but a unit's own hazard matters."""
         raise ProblemError(
-            f"subsystem {quoted(self.arrangement.name)}: its law has no figures over time, or over a "
-            "range of reliability. Give each part one reliability."
+            f"subsystem {quoted(self.arrangement.name)}: its law has no figures over time, or over "
+            "a range of reliability. Give each part one reliability."
         )
 
     def by_count(self, part: int, units: range) -> Odds:
         """In floats, for each of these numbers of one part's units."""
         before, after = (0,) * part, (0,) * (len(self.units) - part - 1)
-        return Odds(*np.array([self.rough_odds((*before, n, *after)) for n in units], dtype=float).T)
+        return Odds(
+            *np.array([self.rough_odds((*before, n, *after)) for n in units], dtype=float).T
+        )
 
     def table(self, part: int, units: range) -> Outlook:
         """For each of these numbers of one part's units."""
@@ -275,7 +319,10 @@ class Law:
 
     @cached_property
     def rough_modes(self) -> list[tuple[float, float, float]]:
-        return [(float(works), float(opens), float(shorts)) for works, opens, shorts in (x.modes for x in self.units)]
+        return [
+            (float(works), float(opens), float(shorts))
+            for works, opens, shorts in (x.modes for x in self.units)
+        ]
 
 
 LAWS: list[type[Law]] = []  # the package fills it, with the special cases first

@@ -31,7 +31,9 @@ class BestStrategy(OneKind):
         return self._best(part, units)[0]
 
     def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
-        cold, active = (way.over_hazard(part, units, hazard) for way in (self.cold, self.split.active))
+        cold, active = (
+            way.over_hazard(part, units, hazard) for way in (self.cold, self.split.active)
+        )
         return Odds(np.minimum(cold.q, active.q), np.maximum(cold.p, active.p))
 
     def details(self, counts: Counts) -> dict[str, int]:
@@ -40,7 +42,9 @@ class BestStrategy(OneKind):
         with precisely():
             return {"running": self._best(first_used(counts), sum(counts))[1]}
 
-    def survival_of(self, part: int, units: int, lifetime: Lifetime, times: np.ndarray) -> np.ndarray:
+    def survival_of(
+        self, part: int, units: int, lifetime: Lifetime, times: np.ndarray
+    ) -> np.ndarray:
         """The split stays the one that is best for the mission."""
         with precisely():
             running = self._best(part, units)[1]
@@ -48,12 +52,20 @@ class BestStrategy(OneKind):
 
     def _best(self, part: int, units: int) -> tuple[Odds, int]:
         cold = self.split if self.units[part].life else self.cold
-        ways = [(cold.compute_for(part, units), self.required), (self.split.spent(part, units, 0), units)]
+        ways = [
+            (cold.compute_for(part, units), self.required),
+            (self.split.spent(part, units, 0), units),
+        ]
         reaches_spare = exact(self.arrangement.switch) * exact(self.arrangement.switch_survival)
         # With a perfect switch, a unit that waits can only outlast one that runs.
-        for running in range(units - 1, self.required, -1) if self.is_mixed and reaches_spare < 1 else ():
-            # The first switching alone fails this often, and more often still with fewer units running.
-            if (1 - reaches_spare) * self.split.spent(part, running, 0).q > min(odds.q for odds, _ in ways):
+        for running in (
+            range(units - 1, self.required, -1) if self.is_mixed and reaches_spare < 1 else ()
+        ):
+            # The first switching alone fails this often, and more often still with fewer units
+            # running.
+            if (1 - reaches_spare) * self.split.spent(part, running, 0).q > min(
+                odds.q for odds, _ in ways
+            ):
                 break
             ways.append((self.split.behind(part, running, units - running), running))
         return min(ways, key=lambda way: (way[0].q, -way[0].p))

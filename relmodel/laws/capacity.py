@@ -61,21 +61,33 @@ class Capacity(CommonCause):
 
     def exchange(self, old: int, new: int, units: int) -> tuple[int, int]:
         """Where parts do not mix, the spares stay as many."""
-        return (1, 1) if self.mixes else (units, max(units - self.first_useful(old) + self.first_useful(new), 1))
+        return (
+            (1, 1)
+            if self.mixes
+            else (units, max(units - self.first_useful(old) + self.first_useful(new), 1))
+        )
 
     def traits(self) -> list[tuple[float, ...]] | None:  # type: ignore[override]
         """Capacities go by their rank, which floats cannot blur."""
         if self.has_causes:
             return None
         sizes = sorted(map(self.size, range(len(self.units))))
-        return [(*own, -sizes.index(self.size(part))) for part, own in enumerate(Active.traits(self) or ())]
+        return [
+            (*own, -sizes.index(self.size(part)))
+            for part, own in enumerate(Active.traits(self) or ())
+        ]
 
     def shortfalls(self, counts: Counts) -> dict[Decimal, Decimal]:
-        """The chance of each amount by which the units fall short of the demand. A short takes all of it."""
+        """The chance of each amount by which the units fall short of the demand.
+
+        A short takes all of it.
+        """
         with precisely():
             few, _, shorted = self.delivered(counts)
             few[0] = few.get(0, ZERO) + shorted
-            return {self.need - total: few[total] for total in sorted(few, reverse=True) if few[total]}
+            return {
+                self.need - total: few[total] for total in sorted(few, reverse=True) if few[total]
+            }
 
     def rough_odds(self, counts: Counts) -> Odds:
         if not self.adds_up_in_floats or sum(counts) < _MANY_UNITS:
@@ -118,5 +130,8 @@ class Capacity(CommonCause):
         """By level and total, the working units of this part that it takes to meet the level."""
         size, most = self.size(part), self.most_units + 1
         with precisely():
-            lacks = [[math.ceil((level - total) / size) for total in self.totals] for level, _ in self.levels]
+            lacks = [
+                [math.ceil((level - total) / size) for total in self.totals]
+                for level, _ in self.levels
+            ]
         return np.array([[min(max(each, 0), most) for each in row] for row in lacks])

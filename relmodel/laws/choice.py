@@ -1,4 +1,7 @@
-"""A choice among settings, such as votes and test intervals. Each is a law with parts of its own, end to end."""
+"""A choice among settings, such as votes and test intervals.
+
+Each is a law with parts of its own, end to end.
+"""
 
 import itertools
 import math
@@ -17,12 +20,17 @@ class SettingChoice(Law):
     feature = "a choice of settings"
     restricts_counts = True
 
-    def __init__(self, arrangement: Arrangement, laws: Sequence[Law], sizes: Sequence[int | None]) -> None:
+    def __init__(
+        self, arrangement: Arrangement, laws: Sequence[Law], sizes: Sequence[int | None]
+    ) -> None:
         super().__init__(arrangement, [unit for law in laws for unit in law.units])
         self.laws, self.sizes, self.note = laws, sizes, laws[0].note
         self.starts = [0, *itertools.accumulate(len(law.units) for law in laws)]
         self.setting = [index for index, law in enumerate(laws) for _ in law.units]  # by part
-        self.mixes, self.falls_without_end = laws[0].mixes, not sizes[0] and laws[0].falls_without_end
+        self.mixes, self.falls_without_end = (
+            laws[0].mixes,
+            not sizes[0] and laws[0].falls_without_end,
+        )
         self.batch_key = SettingChoice
         self.varies = any(law.varies for law in laws)
         self._floors: dict[int, Decimal] = {}
@@ -65,7 +73,9 @@ class SettingChoice(Law):
                 if law.mixes:
                     self._floors[part] = law.lowest()
                 elif size := self.sizes[setting]:
-                    self._floors[part] = law.odds(tuple(size * (x == own) for x in range(len(law.units)))).q
+                    self._floors[part] = law.odds(
+                        tuple(size * (x == own) for x in range(len(law.units)))
+                    ).q
                 else:
                     self._floors[part] = law.floor(own)
         return self._floors[part]
@@ -104,10 +114,14 @@ class _SettingBatch(Batch):
 
     def outlook(self, state: np.ndarray, part: np.ndarray) -> Outlook:
         figures = []
-        for (choice, last), counts in zip(map(self.owners.__getitem__, part), state.T.tolist(), strict=True):
+        for (choice, last), counts in zip(
+            map(self.owners.__getitem__, part), state.T.tolist(), strict=True
+        ):
             law, size = choice.laws[setting := choice.setting[last]], choice.sizes[setting]
             own = tuple(counts[: len(law.units)])
-            odds = law.rough_odds(own) if choice.allows_within(setting, own) else (math.nan, math.nan)
+            odds = (
+                law.rough_odds(own) if choice.allows_within(setting, own) else (math.nan, math.nan)
+            )
             if not sum(own) and choice.allows(own):
                 odds = Odds(1.0, 0.0)
             floor = 0.0 if size or not sum(own) else float(choice.floor(last)) * (1 - 1e-13)

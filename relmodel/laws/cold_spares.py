@@ -1,6 +1,7 @@
 """Spares that do not age, for units with a constant failure rate.
 
-The required units fail as a Poisson process, and each failure needs a spare and a switching that works.
+The required units fail as a Poisson process, and each failure needs a spare and a switching that
+works.
 """
 
 import math
@@ -17,7 +18,10 @@ from relmodel.laws.base import Arrangement, Counts, Odds, OneKind, Unit, blend
 
 
 class SpareDemand:
-    """The chances that every switching works and j spares are needed, by j. Each is `ratio` times the one before."""
+    """The chances that every switching works and j spares are needed, by j.
+
+    Each is `ratio` times the one before.
+    """
 
     def __init__(self, unit: Unit, arrangement: Arrangement) -> None:
         works, opens, _ = unit.own
@@ -32,15 +36,26 @@ class SpareDemand:
 
     @cached_property
     def rough(self) -> Odds | None:
-        """Where thousands are needed: the odds by spares in floats, from the terms on both sides of the largest."""
+        """Where thousands are needed: the odds by spares in floats, from the terms on both sides of
+        the largest.
+        """
         with precisely():  # j times the ratio is linear in j
-            slope, start = float(2 * self.ratio(2) - self.ratio(1)), float(2 * self.ratio(1) - 2 * self.ratio(2))
+            slope, start = (
+                float(2 * self.ratio(2) - self.ratio(1)),
+                float(2 * self.ratio(1) - 2 * self.ratio(2)),
+            )
         if slope > 0.99 or not 1000 < (peak := int(start / (1 - slope))) <= 2 * ceilings.SPARES:
             return None
-        ratios = slope + start / np.arange(1, peak + int(40 * math.sqrt(peak / (1 - slope)) + 800 / (1 - slope)))
-        terms = np.concatenate([np.cumprod(1 / ratios[peak - 1 :: -1])[::-1], [1], np.cumprod(ratios[peak:])])
+        ratios = slope + start / np.arange(
+            1, peak + int(40 * math.sqrt(peak / (1 - slope)) + 800 / (1 - slope))
+        )
+        terms = np.concatenate(
+            [np.cumprod(1 / ratios[peak - 1 :: -1])[::-1], [1], np.cumprod(ratios[peak:])]
+        )
         terms *= float(self.switched) / terms.sum()
-        return Odds(float(self.stuck) + np.append(np.cumsum(terms[:0:-1])[::-1], 0), np.cumsum(terms))
+        return Odds(
+            float(self.stuck) + np.append(np.cumsum(terms[:0:-1])[::-1], 0), np.cumsum(terms)
+        )
 
     def odds(self, spares: int) -> Odds:
         while len(self.terms) <= spares:
@@ -84,22 +99,31 @@ class ColdSpares(OneKind):
     def by_count(self, part: int, units: range) -> Odds:
         if not (demand := self.demands[part]) or not demand.rough or units.start < self.required:
             return super().by_count(part, units)
-        q, p = (each.take(np.arange(units.start, units.stop) - self.required, mode="clip") for each in demand.rough)
-        odds = blend(self.arrangement.switch_survival, Odds(q, p), Odds(demand.rough.q[0], demand.rough.p[0]))
+        q, p = (
+            each.take(np.arange(units.start, units.stop) - self.required, mode="clip")
+            for each in demand.rough
+        )
+        odds = blend(
+            self.arrangement.switch_survival, Odds(q, p), Odds(demand.rough.q[0], demand.rough.p[0])
+        )
         return blend(float(self.units[part].common), Odds(1.0, 0.0), odds)
 
     def rough_odds(self, counts: Counts) -> Odds:
         part = max(range(len(counts)), key=counts.__getitem__)
         if sum(counts) < self.required or not (demand := self.demands[part]) or not demand.rough:
             return super().rough_odds(counts)
-        return Odds(*(float(each[0]) for each in self.by_count(part, range(sum(counts), sum(counts) + 1))))
+        return Odds(
+            *(float(each[0]) for each in self.by_count(part, range(sum(counts), sum(counts) + 1)))
+        )
 
     def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
         failures, switch = self.required * hazard, self.arrangement.switch
         short, enough = self.running_out(part, units - self.required, hazard)
         switched = np.exp(-failures * (1 - switch))
         odds = Odds(switched * short - np.expm1(-failures * (1 - switch)), switched * enough)
-        return blend(self.arrangement.switch_survival, odds, Odds(-np.expm1(-failures), np.exp(-failures)))
+        return blend(
+            self.arrangement.switch_survival, odds, Odds(-np.expm1(-failures), np.exp(-failures))
+        )
 
     def likeness(self, counts: Counts) -> tuple[Any, ...]:
         switch = self.arrangement.switch, self.arrangement.switch_survival

@@ -17,9 +17,13 @@ def check_arrangement(arrangement: Arrangement, parts: Sequence[Any]) -> None:
         raise ProblemError(f"required is {required}. Write a number from 1 to {most:,}{remedy}.")
     for key in ("switch", "switch_survival"):
         if strategy == "active" and getattr(arrangement, key) != 1:
-            raise ProblemError(f'{key} applies to cold spares only. Add strategy = "cold", or remove it.')
+            raise ProblemError(
+                f'{key} applies to cold spares only. Add strategy = "cold", or remove it.'
+            )
     if arrangement.crews == 0:
-        raise ProblemError("crews is 0, so nothing would be repaired. Write 1 or more, or remove it.")
+        raise ProblemError(
+            "crews is 0, so nothing would be repaired. Write 1 or more, or remove it."
+        )
     given: dict[str, Any] = {
         "strategy": strategy != "active",
         "crews": arrangement.crews,
@@ -27,17 +31,25 @@ def check_arrangement(arrangement: Arrangement, parts: Sequence[Any]) -> None:
     }
     given |= {"demand": arrangement.demand, "stock": arrangement.stock is not None}
     if arrangement.law and (key := next(filter(given.get, given), "")):
-        raise ProblemError(f"law decides by itself how the units combine. Remove {key}, or the law.")
+        raise ProblemError(
+            f"law decides by itself how the units combine. Remove {key}, or the law."
+        )
     given |= {"demand": False, "crews": False, "stock": False, "required": required > 1}
     if arrangement.demand and (key := next(filter(given.get, given), "")):
-        raise ProblemError(f"demand is for active units, and takes the place of required. Remove {key}.")
+        raise ProblemError(
+            f"demand is for active units, and takes the place of required. Remove {key}."
+        )
     if (arrangement.law or strategy == "mixed") and any(part.span for part in parts):
         what = "a law" if arrangement.law else 'strategy "mixed"'
-        raise ProblemError(f"{what} cannot take a range of reliability. Give one number, or remove {what}.")
-    if arrangement.repaired and (strategy in ("best", "mixed") or arrangement.switch * arrangement.switch_survival < 1):
         raise ProblemError(
-            'repaired is for active, cold or warm spares, and switching that never fails. Use "active", "cold" or '
-            '"warm", and no switch.'
+            f"{what} cannot take a range of reliability. Give one number, or remove {what}."
+        )
+    if arrangement.repaired and (
+        strategy in ("best", "mixed") or arrangement.switch * arrangement.switch_survival < 1
+    ):
+        raise ProblemError(
+            "repaired is for active, cold or warm spares, and switching that never fails. Use "
+            '"active", "cold" or "warm", and no switch.'
         )
     for part in parts if strategy != "active" or arrangement.demand else ():
         with located(f"part {quoted(part.name)}"):
@@ -58,7 +70,9 @@ def _check_part(arrangement: Arrangement, part: Any) -> None:
             'Give failure_rate or mtbf, or use strategy "active".'
         )
     if strategy == "warm" and all(each.dormancy is None for each in part.with_devices):
-        raise ProblemError("a warm spare needs dormancy, its failure rate as a share of a running unit's. Add it.")
+        raise ProblemError(
+            "a warm spare needs dormancy, its failure rate as a share of a running unit's. Add it."
+        )
 
 
 def check_measure(arrangement: Arrangement, parts: Sequence[Any]) -> None:
@@ -66,19 +80,24 @@ def check_measure(arrangement: Arrangement, parts: Sequence[Any]) -> None:
     strategy, measure = arrangement.strategy, arrangement.measure
     if measure in ("pfd", "pfh") and (strategy != "active" or arrangement.demand):
         key = "demand" if arrangement.demand else "strategy"
-        raise ProblemError(f"{'PFDavg' if measure == 'pfd' else 'PFH'} is for votes of active units. Remove {key}.")
+        raise ProblemError(
+            f"{'PFDavg' if measure == 'pfd' else 'PFH'} is for votes of active units. Remove {key}."
+        )
     if measure != "availability":
         return
     if strategy in ("best", "mixed"):
-        raise ProblemError(f'strategy "{strategy}" is for missions. With repair, use "active", "cold" or "warm".')
+        raise ProblemError(
+            f'strategy "{strategy}" is for missions. With repair, use "active", "cold" or "warm".'
+        )
     has_stock = arrangement.stock is not None
     if has_stock and (lacking := [each for each in parts if each.lead_time is None]):
         raise ProblemError(
-            f"part {quoted(lacking[0].name)}: a stock needs the time until a used spare is replaced. Add lead_time."
+            f"part {quoted(lacking[0].name)}: a stock needs the time until a used spare is "
+            "replaced. Add lead_time."
         )
     bare = [each for each in parts if not each.has_lifetime]
     if bare and (strategy != "active" or arrangement.crews or has_stock):
         raise ProblemError(
-            f"part {quoted(bare[0].name)}: with spares or crews, availability depends on the rates of failure and "
-            "repair. Give mtbf and mttr in place of its probability."
+            f"part {quoted(bare[0].name)}: with spares or crews, availability depends on the rates "
+            "of failure and repair. Give mtbf and mttr in place of its probability."
         )

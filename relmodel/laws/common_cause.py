@@ -1,4 +1,7 @@
-"""Active units with common causes, by the beta factor. A part's cause fails all of its units in the subsystem."""
+"""Active units with common causes, by the beta factor.
+
+A part's cause fails all of its units in the subsystem.
+"""
 
 import math
 from collections.abc import Sequence
@@ -23,7 +26,11 @@ class CommonCause(Active):
 
     def lowest(self) -> Decimal:
         """It fails if the causes of all its parts strike."""
-        return math.prod((unit.common for unit in self.units), start=ONE) if self.mixes else super().lowest()
+        return (
+            math.prod((unit.common for unit in self.units), start=ONE)
+            if self.mixes
+            else super().lowest()
+        )
 
     def traits(self) -> None:
         """A worse and dearer part may be the one that survives another's cause."""
@@ -35,7 +42,8 @@ class CommonCause(Active):
 class CommonCauseBatch(Batch):
     """A state is two of `independent`'s, and the chance of the newest part's cause.
 
-    The first has the earlier parts alone, as when that cause strikes. The second has the newest part's units too.
+    The first has the earlier parts alone, as when that cause strikes. The second has the newest
+    part's units too.
     """
 
     def __init__(self, independent: Batch, laws: Sequence[Law]) -> None:
@@ -52,12 +60,15 @@ class CommonCauseBatch(Batch):
     def plus(self, state: np.ndarray, part: np.ndarray, is_new_kind: np.ndarray) -> np.ndarray:
         struck, spared, either = self._split(state)
         struck, spared = (np.where(is_new_kind, either, each) for each in (struck, spared))
-        return np.vstack([struck, self.independent.plus(spared, part, is_new_kind), self.common[part]])
+        return np.vstack(
+            [struck, self.independent.plus(spared, part, is_new_kind), self.common[part]]
+        )
 
     def outlook(self, state: np.ndarray, part: np.ndarray) -> Outlook:
         struck, _, either = self._split(state)
         now = self.independent.outlook(either, part)
-        # If the causes of this part and of all that may still be added strike, only the earlier parts count.
+        # If the causes of this part and of all that may still be added strike, only the earlier
+        # parts count.
         strike = np.where(self.mixes[part], self.all_strike[part], state[-1])
         stuck = strike * struck[:-2].sum(axis=0) * (1 - 1e-13)
         return now._replace(floor=now.floor + stuck, hope=now.hope - stuck)

@@ -1,7 +1,7 @@
 """When some active units, and then spares one after another, have all failed.
 
-Integrals use the tanh-sinh rule, which copes with the powers of t at both ends. Each figure is computed ever finer,
-until two results in a row agree to a tenth of PRECISION.
+Integrals use the tanh-sinh rule, which copes with the powers of t at both ends. Each figure is
+computed ever finer, until two results in a row agree to a tenth of PRECISION.
 """
 
 import math
@@ -22,25 +22,35 @@ _Distribution = Callable[[np.ndarray], _Logs]  # by ln t
 
 
 class Succession:
-    """`required` units of this life must work. With more than one, its failure rate has to be constant."""
+    """`required` units of this life must work.
+
+    With more than one, its failure rate has to be constant.
+    """
 
     def __init__(self, life: Life, required: int) -> None:
         self.life, self.required = life, required
         self.grids = [
-            _Grid(life._replace(log_scale=life.log_scale + math.log(required)), each) for each in range(_FINEST)
+            _Grid(life._replace(log_scale=life.log_scale + math.log(required)), each)
+            for each in range(_FINEST)
         ]
         self.level = 1
 
     def ended(self, running: int, spares: int) -> tuple[float, float]:
-        """The chances that fewer than the required units are left, and that they are not, after some spares."""
+        """The chances that fewer than the required units are left, and that they are not, after
+        some spares.
+        """
         logs = self._agreed(running, spares, np.zeros(1), lambda logs: logs)
         return math.exp(logs[0, 0]), math.exp(logs[1, 0])
 
     def lasting(self, running: int, spares: int, log_time: np.ndarray) -> np.ndarray:
-        """The chance that the required units are left at each time in the mission, to PRECISION in absolute terms."""
+        """The chance that the required units are left at each time in the mission, to PRECISION in
+        absolute terms.
+        """
         return np.exp(self._agreed(running, spares, log_time, np.exp)[1])
 
-    def _agreed(self, running: int, spares: int, log_time: np.ndarray, compared: Callable[..., Any]) -> np.ndarray:
+    def _agreed(
+        self, running: int, spares: int, log_time: np.ndarray, compared: Callable[..., Any]
+    ) -> np.ndarray:
         if running == self.required and self.grids[0].has_closed_sums:
             return np.array(self.grids[0].sum_of(spares + 1)(log_time))
         coarse = self._on(self.grids[self.level - 1], running, spares, log_time)
@@ -50,8 +60,9 @@ class Succession:
                 return fine
             if self.level == _FINEST - 1:
                 raise ProblemError(
-                    f"the spares' lifetimes cannot be added up to {PRECISION:g}: they are too short, or too sharp, "
-                    "beside the mission. Check the shape, the scale and the mission time."
+                    f"the spares' lifetimes cannot be added up to {PRECISION:g}: they are too "
+                    "short, or too sharp, beside the mission. Check the shape, the scale and the "
+                    "mission time."
                 )
             self.level, coarse = self.level + 1, fine
 
@@ -59,45 +70,68 @@ class Succession:
         life, k, before = self.life, self.required, log_time[:, None] + grid.log_before
         failed, working = logs_of(life.log_hazard(before))
         # The density of the failure that leaves k - 1 of the running units.
-        ways = math.log(running) + math.lgamma(running) - math.lgamma(k) - math.lgamma(running - k + 1)
+        ways = (
+            math.log(running) + math.lgamma(running) - math.lgamma(k) - math.lgamma(running - k + 1)
+        )
         density = ways + (running - k) * failed + (k - 1) * working + life.log_density(before)
         failed, working = logs_of(life.log_hazard(log_time))
-        left = [math.log(math.comb(running, j)) + j * working + (running - j) * failed for j in range(k, running + 1)]
+        left = [
+            math.log(math.comb(running, j)) + j * working + (running - j) * failed
+            for j in range(k, running + 1)
+        ]
         logs = grid.convolved(density, np.logaddexp.reduce(left), grid.sum_of(spares), log_time)
         return np.maximum(logs, -650)  # what is smaller counts as nothing
 
 
 class _Grid:
-    """One resolution: the rule's nodes, and the sums of lives at the Chebyshev points that it has computed."""
+    """One resolution: the rule's nodes, and the sums of lives at the Chebyshev points that it has
+    computed.
+    """
 
     def __init__(self, life: Life, level: int) -> None:
         self.life, self.degree = life, 24 << level
         self.has_closed_sums = life.is_gamma and life.share == 1
-        self.power = min(life.shape, 1) if life.is_gamma else life.shape  # of t, in which a sum's series runs
+        # Of t, in which a sum's series runs.
+        self.power = min(life.shape, 1) if life.is_gamma else life.shape
         step, depth = 0.1 / 2**level, (40 + max(life.log_scale, 0)) / min(life.shape, 1)
-        nodes = step * np.arange(-(count := math.ceil(math.asinh(depth / math.pi) / step)), count + 1)
-        self.log_before, self.log_after = (-np.logaddexp(0, sign * math.pi * np.sinh(nodes)) for sign in (-1, 1))
+        nodes = step * np.arange(
+            -(count := math.ceil(math.asinh(depth / math.pi) / step)), count + 1
+        )
+        self.log_before, self.log_after = (
+            -np.logaddexp(0, sign * math.pi * np.sinh(nodes)) for sign in (-1, 1)
+        )
         self.log_weights = np.log(step * math.pi * np.cosh(nodes)) + self.log_after
         self.sums: list[_Distribution] = [lambda log_time: logs_of(life.log_hazard(log_time))]
 
     def sum_of(self, lives: int) -> _Distribution:
         if self.has_closed_sums:
-            return lambda log_time: gamma_logs(lives * self.life.shape, self.life.log_scale + log_time)
+            return lambda log_time: gamma_logs(
+                lives * self.life.shape, self.life.log_scale + log_time
+            )
         while len(self.sums) < lives:
             self.sums.append(self._next_sum())
         return self.sums[lives - 1]
 
     def convolved(
-        self, density: np.ndarray, still_working: np.ndarray, rest: _Distribution, log_time: np.ndarray
+        self,
+        density: np.ndarray,
+        still_working: np.ndarray,
+        rest: _Distribution,
+        log_time: np.ndarray,
     ) -> _Logs:
-        """A first time, with this density at the nodes and this chance of lying beyond each time, and then the rest."""
+        """A first time, with this density at the nodes and this chance of lying beyond each time,
+        and then the rest.
+        """
         failed, working = (
-            _log_sum(density + self.log_weights + each) for each in rest(log_time[:, None] + self.log_after)
+            _log_sum(density + self.log_weights + each)
+            for each in rest(log_time[:, None] + self.log_after)
         )
         return failed, np.logaddexp(working, still_working)
 
     def _next_sum(self) -> _Distribution:
-        """Beyond its leading power of t, the hazard's logarithm is smooth in a variable that squeezes early times."""
+        """Beyond its leading power of t, the hazard's logarithm is smooth in a variable that
+        squeezes early times.
+        """
         life, leading = self.life, (len(self.sums) + 1) * self.life.shape
         offset = life.log_scale * (self.power if life.is_gamma else 1)
 
@@ -107,10 +141,14 @@ class _Grid:
         def remainder(point: np.ndarray) -> np.ndarray:
             log_time = (8 * np.log(np.sinh(point)) - offset) / self.power
             density = life.log_density(log_time[:, None] + self.log_before)
-            logs = self.convolved(density, -np.exp(life.log_hazard(log_time)), self.sums[-1], log_time)
+            logs = self.convolved(
+                density, -np.exp(life.log_hazard(log_time)), self.sums[-1], log_time
+            )
             return log_hazard_of(*logs) - leading * log_time
 
-        series = Chebyshev.interpolate(remainder, self.degree, domain=[0, float(squeezed(np.zeros(1))[0])])
+        series = Chebyshev.interpolate(
+            remainder, self.degree, domain=[0, float(squeezed(np.zeros(1))[0])]
+        )
         return lambda log_time: logs_of(series(squeezed(log_time)) + leading * log_time)
 
 

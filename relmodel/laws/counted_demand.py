@@ -48,7 +48,9 @@ class CountedDemand(Law):
     def _needing(self, required: int) -> Law:
         if required not in self._laws:
             running = self.required
-            counted = self.arrangement._replace(demand=None, curve=(), required=required, running=running)
+            counted = self.arrangement._replace(
+                demand=None, curve=(), required=required, running=running
+            )
             self._laws[required] = law_for(counted, self.units)
         return self._laws[required]
 

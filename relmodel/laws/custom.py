@@ -1,4 +1,7 @@
-"""A user's own function from the counts by part to the unreliability. Nothing is assumed about its shape."""
+"""A user's own function from the counts by part to the unreliability.
+
+Nothing is assumed about its shape.
+"""
 
 from collections.abc import Sequence
 from decimal import Decimal
@@ -33,7 +36,9 @@ class Custom(Law):
         return CountsBatch(laws)
 
     def _ask(self, counts: Counts) -> Decimal | None:
-        """The function is asked once for each configuration, and never for fewer units than the subsystem allows."""
+        """The function is asked once for each configuration, and never for fewer units than the
+        subsystem allows.
+        """
         if counts not in self._answers and sum(counts) >= self.arrangement.fewest:
             assert self.arrangement.law
             named = dict(zip(self.arrangement.parts, counts, strict=True))
@@ -42,7 +47,11 @@ class Custom(Law):
                 answer = self.arrangement.law(dict(named))
             except Exception as error:  # it may raise anything
                 remedy = "Return None for counts that are not allowed."
-                raise ProblemError(f"{place}, raised {type(error).__name__}: {error}. {remedy}") from error
+                raise ProblemError(
+                    f"{place}, raised {type(error).__name__}: {error}. {remedy}"
+                ) from error
             with located(place):
-                self._answers[counts] = None if answer is None else exact(probability(answer, "the unreliability"))
+                self._answers[counts] = (
+                    None if answer is None else exact(probability(answer, "the unreliability"))
+                )
         return self._answers.get(counts)

@@ -1,4 +1,7 @@
-"""Lifetimes whose failure rate changes with age. Time is in missions, and everything is in logarithms."""
+"""Lifetimes whose failure rate changes with age.
+
+Time is in missions, and everything is in logarithms.
+"""
 
 import math
 from collections.abc import Callable
@@ -22,7 +25,9 @@ class Life(NamedTuple):
         """ln of the cumulative hazard."""
         if not self.is_gamma:
             return math.log(self.share) + self.log_scale + self.shape * log_time
-        return math.log(self.share) + log_hazard_of(*gamma_logs(self.shape, self.log_scale + log_time))
+        return math.log(self.share) + log_hazard_of(
+            *gamma_logs(self.shape, self.log_scale + log_time)
+        )
 
     def log_density(self, log_time: np.ndarray) -> np.ndarray:
         """ln of the density by ln t."""
@@ -35,7 +40,9 @@ class Life(NamedTuple):
 
 
 class Lifetime(NamedTuple):
-    """A part's cumulative hazard by time, of which the share `beta` is common. `life` is for a mission of 1.
+    """A part's cumulative hazard by time, of which the share `beta` is common.
+
+    `life` is for a mission of 1.
 
     For several parts at once, the hazard and `beta` have a row for each.
     """
@@ -57,11 +64,22 @@ def gamma_logs(shape: float, log_z: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     from scipy import special
 
     z = np.exp(log_z)
-    lower, upper, leading = special.gammainc(shape, z), special.gammaincc(shape, z), shape * log_z - z
+    lower, upper, leading = (
+        special.gammainc(shape, z),
+        special.gammaincc(shape, z),
+        shape * log_z - z,
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
         early = leading - math.lgamma(shape + 1) - np.log1p(-np.minimum(z / (shape + 1), 0.999))
-        late = leading - log_z - math.lgamma(shape) - np.log1p(-np.minimum((shape - 1) / np.maximum(z, 1), 0.999))
-        return np.where(lower > 1e-290, np.log(lower), early), np.where(upper > 1e-290, np.log(upper), late)
+        late = (
+            leading
+            - log_z
+            - math.lgamma(shape)
+            - np.log1p(-np.minimum((shape - 1) / np.maximum(z, 1), 0.999))
+        )
+        return np.where(lower > 1e-290, np.log(lower), early), np.where(
+            upper > 1e-290, np.log(upper), late
+        )
 
 
 def log_hazard_of(log_failed: np.ndarray, log_working: np.ndarray) -> np.ndarray:

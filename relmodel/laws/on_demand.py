@@ -23,16 +23,28 @@ class OnDemand(OneKind):
         if units > self.required:
             q = self._coincident(test, units) + self._common(test)
         else:
-            q = units * test.rate * ((1 - test.coverage) * self.arrangement.hour if self.is_hourly else _down(test, 1))
+            q = (
+                units
+                * test.rate
+                * (
+                    (1 - test.coverage) * self.arrangement.hour
+                    if self.is_hourly
+                    else _down(test, 1)
+                )
+            )
         return Odds(min(q, ONE), 1 - min(q, ONE))
 
     def floor_for(self, part: int) -> Decimal:
-        """Every redundant vote has the common term. Each further unit multiplies the other term by a factor."""
+        """Every redundant vote has the common term.
+
+        Each further unit multiplies the other term by a factor.
+        """
         test, k, own = self.tests[part], self.required, _own_rate(self.tests[part])
         term = least = self._coincident(test, k + 1)
         for units in range(k + 2, self.most_units + 1):
             factor = units * own * _down(test, units - k + 1 - self.is_hourly)
-            # The factor's part from repairs only grows, and that from tests is never below the one with k = 1.
+            # The factor's part from repairs only grows, and that from tests is never below the one
+            # with k = 1.
             if min(factor, units * own * _down(test, units)) >= 1:
                 break
             least = min(least, term := term * factor)
@@ -57,7 +69,9 @@ class OnDemand(OneKind):
 
 
 def _own_rate(test: ProofTest) -> Decimal:
-    return test.rate * ((1 - test.beta_detected) * test.coverage + (1 - test.beta) * (1 - test.coverage))
+    return test.rate * (
+        (1 - test.beta_detected) * test.coverage + (1 - test.beta) * (1 - test.coverage)
+    )
 
 
 def _down(test: ProofTest, failures: int) -> Decimal:

@@ -1,7 +1,8 @@
-"""The steady state of units that share repair crews, or wait as spares: a birth-and-death chain on those failed.
+"""The steady state of units that share repair crews, or wait as spares: a birth-and-death chain on
+those failed.
 
-Units go on failing while the subsystem is down. Where all are active and each has a crew they are independent, and
-the active law applies instead.
+Units go on failing while the subsystem is down. Where all are active and each has a crew they are
+independent, and the active law applies instead.
 """
 
 from collections.abc import Sequence
@@ -20,7 +21,9 @@ class Repair(OneKind):
 
     @classmethod
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
-        return arrangement.measure == "availability" and (arrangement.strategy != "active" or bool(arrangement.crews))
+        return arrangement.measure == "availability" and (
+            arrangement.strategy != "active" or bool(arrangement.crews)
+        )
 
     @property
     def most_units(self) -> int:
@@ -36,24 +39,34 @@ class Repair(OneKind):
             return ZERO
         part = first_used(counts)
         (up, down, last), rates = self._weights(part, sum(counts)), self.rates[part]
-        return (1 - self.units[part].common) * (last * self.required * rates.own + up * rates.common) / (up + down)
+        return (
+            (1 - self.units[part].common)
+            * (last * self.required * rates.own + up * rates.common)
+            / (up + down)
+        )
 
     def _weights(self, part: int, units: int) -> tuple[Decimal, Decimal, Decimal]:
         """Of the states that work, of the others, and of the last that works."""
         weight, up, down, last = ONE, ONE, ZERO, ONE
         for failed in range(1, units + 1):
-            ratio = self._wear(part, units - failed + 1) / min(failed, self.arrangement.crews or failed)
+            ratio = self._wear(part, units - failed + 1) / min(
+                failed, self.arrangement.crews or failed
+            )
             weight *= ratio
             if units - failed >= self.required:
                 up, last = up + weight, weight
-            elif ratio < 0.9 and weight <= down.scaleb(-60):  # the ratios only fall, so the rest is as small
+            elif ratio < 0.9 and weight <= down.scaleb(-60):
+                # The ratios only fall, so the rest is as small.
                 break
             else:
                 down += weight
         return up, down, last
 
     def floor_for(self, part: int) -> Decimal:
-        """The limit of ever more units, in which every crew is always at work. With fewer, repairs are only slower."""
+        """The limit of ever more units, in which every crew is always at work.
+
+        With fewer, repairs are only slower.
+        """
         if not self.arrangement.crews or not self._wear(part, 1):
             return ZERO
         weight, total, down, working = ONE, ONE, ONE, 0
@@ -72,9 +85,13 @@ class Repair(OneKind):
         return ZERO
 
     def _wear(self, part: int, working: int) -> Decimal:
-        """The rate at which so many working units fail, in repairs that one crew makes in the same time."""
+        """The rate at which so many working units fail, in repairs that one crew makes in the same
+        time.
+        """
         rates = self.rates[part]
-        return rates.own * rates.mttr * self.arrangement.in_service(working, self.units[part].dormancy)
+        return (
+            rates.own * rates.mttr * self.arrangement.in_service(working, self.units[part].dormancy)
+        )
 
 
 def crews_and_spares(arrangement: Arrangement) -> str:

@@ -1,7 +1,7 @@
 """A mission during which failed units are mended, until too few work for the first time.
 
-It is a birth-and-death chain on the number of failed units. Its matrix for a short step is squared up to the mission.
-No entry is ever a difference, so a tiny probability keeps its digits.
+It is a birth-and-death chain on the number of failed units. Its matrix for a short step is squared
+up to the mission. No entry is ever a difference, so a tiny probability keeps its digits.
 """
 
 import math
@@ -32,17 +32,23 @@ class RepairedMission(OneKind):
         return self.required + ceilings.REPAIRED_SPARES
 
     def compute_for(self, part: int, units: int) -> Odds:
-        q, p = (float(each[0]) for each in self._by_time(part, units, np.array([float(self.arrangement.mission)])))
+        q, p = (
+            float(each[0])
+            for each in self._by_time(part, units, np.array([float(self.arrangement.mission)]))
+        )
         return Odds(exact(q), 1 - exact(q)) if q < p else Odds(1 - exact(p), exact(p))
 
-    def survival_of(self, part: int, units: int, lifetime: Lifetime, times: np.ndarray) -> np.ndarray:
+    def survival_of(
+        self, part: int, units: int, lifetime: Lifetime, times: np.ndarray
+    ) -> np.ndarray:
         return self._by_time(part, units, times).p
 
     def _by_time(self, part: int, units: int, times: np.ndarray) -> Odds:
         rates, dormancy = self.units[part].rates, float(self.units[part].dormancy)
         assert rates
         failed = np.arange(units - self.required + 1)
-        if not rates.own or (len(failed) > 1 and not rates.mttr):  # no two units are ever down together
+        if not rates.own or (len(failed) > 1 and not rates.mttr):
+            # No two units are ever down together.
             return Odds(0 * times, 1 + 0 * times)
         failing = float(rates.own) * self.arrangement.in_service(units - failed, dormancy)
         mending = np.minimum(failed, self.arrangement.crews or units) / float(rates.mttr or 1)
@@ -51,15 +57,25 @@ class RepairedMission(OneKind):
 
 
 def _moves(failing: np.ndarray, mending: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """By time, the chances of going from one state to another. The last state is that of having failed."""
+    """By time, the chances of going from one state to another.
+
+    The last state is that of having failed.
+    """
     leaving = np.append(failing + mending, 0)
     pace, stay = leaving.max(), np.eye(len(leaving))
-    jump = (np.diag(failing, 1) + np.diag(np.append(mending[1:], 0), -1) + np.diag(pace - leaving)) / pace
+    jump = (
+        np.diag(failing, 1) + np.diag(np.append(mending[1:], 0), -1) + np.diag(pace - leaving)
+    ) / pace
     squarings = max(math.ceil(math.log2(pace) + math.log2(times.max() or 1)) + 1, 0)
-    moves, jumps = stay + 0 * times[:, None, None], pace * np.ldexp(times, -squarings)[:, None, None]
-    for count in range(len(leaving) + 16, 0, -1):  # the series in the number of jumps, of which a step has few
+    moves, jumps = (
+        stay + 0 * times[:, None, None],
+        pace * np.ldexp(times, -squarings)[:, None, None],
+    )
+    for count in range(len(leaving) + 16, 0, -1):
+        # The series in the number of jumps, of which a step has few.
         moves = stay + jumps / count * (jump @ moves)
     for _ in range(squarings):
-        moves /= moves.sum(axis=2, keepdims=True)  # or the squaring would multiply what rounding has lost
+        # Or the squaring would multiply what rounding has lost.
+        moves /= moves.sum(axis=2, keepdims=True)
         moves = moves @ moves
     return moves / moves.sum(axis=2, keepdims=True)

@@ -94,7 +94,9 @@ def steady_state(
 
 
 @functools.lru_cache(maxsize=50_000)
-def _solved(failing: tuple[float, ...], stock: int, crews: int, swap: float, lead_time: float) -> SteadyState:
+def _solved(
+    failing: tuple[float, ...], stock: int, crews: int, swap: float, lead_time: float
+) -> SteadyState:
     """`failing` goes by the units that are down."""
     units = len(failing) - 1
     states = [

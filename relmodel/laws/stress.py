@@ -23,7 +23,9 @@ def stressed(unit: Unit, factor: Decimal, measure: str) -> Unit:
         return unit
     if unit.test:  # its modes only rank the parts
         return unit._replace(test=unit.test._replace(rate=factor * unit.test.rate))
-    rates = unit.rates and Rates(factor * unit.rates.own, factor * unit.rates.common, unit.rates.mttr)
+    rates = unit.rates and Rates(
+        factor * unit.rates.own, factor * unit.rates.common, unit.rates.mttr
+    )
     if rates and measure == "availability":
         steady = in_the_long_run(rates)
         return unit._replace(modes=steady.modes, own=steady.own, common=steady.common, rates=rates)

@@ -153,7 +153,9 @@ class _MeanGroups(Active):
     def floor(self, part: int) -> Decimal:
         if not self.units[part].common:
             return ZERO
-        return Decimal(float(self.modes.common[self.first_row + part] @ self.nodes.weights) * (1 - 1e-13))
+        return Decimal(
+            float(self.modes.common[self.first_row + part] @ self.nodes.weights) * (1 - 1e-13)
+        )
 
     def lowest(self) -> Decimal:
         floors = [self.floor(part) for part in range(len(self.units))]
@@ -163,7 +165,9 @@ class _MeanGroups(Active):
 
     def sampled(self, counts: Counts, normals: np.ndarray) -> Odds:
         # The same units may mix, so that their totals are known.
-        plain = law_for(self.arrangement._replace(mixing=True), [certain("", x) for x in self.units])
+        plain = law_for(
+            self.arrangement._replace(mixing=True), [certain("", x) for x in self.units]
+        )
         assert isinstance(plain, Active)
         return plain.added_up(np.array(counts)[:, None], self.modes_at(normals))
 
@@ -211,7 +215,7 @@ class UncertainDemand(_MeanGroups, VaryingDemand):
 
 
 class _GroupBatch(Batch):
-    """A state has the earlier parts' chances as in a `Group`, then the newest part and its units."""
+    """A state has the earlier parts' chances as in a `Group`, the newest part, and its units."""
 
     def __init__(self, laws: Sequence[_MeanGroups]) -> None:
         units = [unit for law in laws for unit in law.units]
@@ -268,7 +272,9 @@ class _GroupBatch(Batch):
     def _group(self, part: np.ndarray, units: np.ndarray) -> np.ndarray:
         lacking = units.max(initial=0) + 1 - self.groups.shape[2]
         if lacking > 0:
-            self.groups = np.pad(self.groups, [(0, 0), (0, 0), (0, lacking)], constant_values=np.nan)
+            self.groups = np.pad(
+                self.groups, [(0, 0), (0, 0), (0, lacking)], constant_values=np.nan
+            )
         is_new = np.isnan(self.groups[0, part, units])
         for n in np.flatnonzero(np.bincount(units[is_new])).tolist():
             parts = np.flatnonzero(np.bincount(part[is_new & (units == n)]))

@@ -67,7 +67,12 @@ class VaryingDemand(Capacity):
     def survival(self, counts: Counts, lifetimes: Sequence[Any], times: np.ndarray) -> np.ndarray:
         """With a row for each level."""
         laws = self._fixed_demands
-        return np.array([x.survival(counts, lifetimes, times) if x.need else any(counts) + 0 * times for x in laws])
+        return np.array(
+            [
+                x.survival(counts, lifetimes, times) if x.need else any(counts) + 0 * times
+                for x in laws
+            ]
+        )
 
     @cached_property
     def _fixed_demands(self) -> list[Capacity]:

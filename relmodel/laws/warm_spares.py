@@ -1,8 +1,8 @@
 """Spares that fail while they wait, at `dormancy` times a running unit's constant rate.
 
-Summing the chain of failures over the spares that are gone gives a negative binomial distribution in place of the
-cold spares' Poisson. With x the chance that a waiting spare fails in the mission and a = required * switch / dormancy,
-each term is (a + j - 1) x / j times the one before.
+Summing the chain of failures over the spares that are gone gives a negative binomial distribution
+in place of the cold spares' Poisson. With x the chance that a waiting spare fails in the mission
+and a = required * switch / dormancy, each term is (a + j - 1) x / j times the one before.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,9 @@ from relmodel.laws.cold_spares import ColdSpares, SpareDemand
 class _WarmDemand(SpareDemand):
     def __init__(self, unit: Unit, arrangement: Arrangement) -> None:
         super().__init__(unit, arrangement)
-        self.lost_waiting = failure_from_hazard(unit.dormancy * hazard_of(unit.own.works, unit.own.opens))
+        self.lost_waiting = failure_from_hazard(
+            unit.dormancy * hazard_of(unit.own.works, unit.own.opens)
+        )
         self.shape = arrangement.required * exact(arrangement.switch) / unit.dormancy
 
     def ratio(self, j: int) -> Decimal:
@@ -41,4 +43,7 @@ class WarmSpares(ColdSpares):
         if not (dormancy := float(self.units[part].dormancy)) or not self.arrangement.switch:
             return super().running_out(part, spares, hazard)
         shape, waiting = self.required * self.arrangement.switch / dormancy, dormancy * hazard
-        return Odds(betainc(spares + 1, shape, -np.expm1(-waiting)), betainc(shape, spares + 1, np.exp(-waiting)))
+        return Odds(
+            betainc(spares + 1, shape, -np.expm1(-waiting)),
+            betainc(shape, spares + 1, np.exp(-waiting)),
+        )

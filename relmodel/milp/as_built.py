@@ -21,26 +21,43 @@ class Origin:
 
 
 class AsBuilt:
-    """It refers to the model's own objects, so a clone or a pickle of the model gets one that refers to its own."""
+    """It refers to the model's own objects, so a clone or a pickle of the model gets one that
+    refers to its own.
+    """
 
     def __init__(self, model: Any) -> None:
         block = model.formulation
-        self.components = [*model.component_objects(descend_into=False), *block.component_objects(descend_into=False)]
-        self.variables = [(each, _state(each)) for each in [model.loss, *block.component_data_objects(pyo.Var)]]
+        self.components = [
+            *model.component_objects(descend_into=False),
+            *block.component_objects(descend_into=False),
+        ]
+        self.variables = [
+            (each, _state(each)) for each in [model.loss, *block.component_data_objects(pyo.Var)]
+        ]
         self.relaxation = ""  # why another solver's optimum may be wrong
         self.is_capped = False  # whether its menus end at the cost of a known design
         self.limits_in_menus: list[str] = []
         self.figures: dict[Any, Any] = {}  # by term, the variable that a user has asked for
         self.encoding: Any = None  # of a complete model
-        self.public = [(x, x.bounds) for kind in (model.count, model.units, model.use) for x in kind.values()]
+        self.public = [
+            (x, x.bounds) for kind in (model.count, model.units, model.use) for x in kind.values()
+        ]
         self.stated: list[tuple[Any, Any]] = []  # the problem's constraints, and its objective
-        self.relations = [(each, each.expr) for each in block.component_data_objects((pyo.Constraint, pyo.Expression))]
+        self.relations = [
+            (each, each.expr)
+            for each in block.component_data_objects((pyo.Constraint, pyo.Expression))
+        ]
 
     def extend(self, model: Any) -> None:
         """With what has since been added to an intact formulation."""
         block = model.formulation
-        self.variables = [(each, _state(each)) for each in [model.loss, *block.component_data_objects(pyo.Var)]]
-        self.relations = [(each, each.expr) for each in block.component_data_objects((pyo.Constraint, pyo.Expression))]
+        self.variables = [
+            (each, _state(each)) for each in [model.loss, *block.component_data_objects(pyo.Var)]
+        ]
+        self.relations = [
+            (each, each.expr)
+            for each in block.component_data_objects((pyo.Constraint, pyo.Expression))
+        ]
 
     def has_additions(self, model: Any) -> bool:
         """Whether any constraint, bound or objective is not as it was built."""
@@ -51,25 +68,41 @@ class AsBuilt:
         return any(each.fixed or each.bounds != bounds for each, bounds in self.public)
 
     def require_intact(self, model: Any) -> None:
-        """The formulation says how reliability follows from the counts. With an edit it would say something else."""
+        """The formulation says how reliability follows from the counts.
+
+        With an edit it would say something else.
+        """
         changed = [
-            each for each in self.components if each.parent_block() not in (model, model.component("formulation"))
+            each
+            for each in self.components
+            if each.parent_block() not in (model, model.component("formulation"))
         ]
         present = _present(model.formulation) if not changed else set()
-        changed = changed or [x for x, state in self.variables[1:] if id(x) not in present or _state(x) != state]
+        changed = changed or [
+            x for x, state in self.variables[1:] if id(x) not in present or _state(x) != state
+        ]
         changed = changed or [model.loss] * (_state(model.loss) != self.variables[0][1])
-        changed = changed or [x for x, expr in self.relations if id(x) not in present or x.expr is not expr]
+        changed = changed or [
+            x for x, expr in self.relations if id(x) not in present or x.expr is not expr
+        ]
         if changed or not model.formulation.active:
-            component = changed[0].parent_component() if changed else None  # an item that was removed has no name
+            # An item that was removed has no name.
+            component = changed[0].parent_component() if changed else None
             what = "a part of it" if component is None else f"something in {quoted(component.name)}"
             raise ProblemError(
-                f"the model's formulation was edited: {what} is replaced, removed, deactivated, fixed or bounded, "
-                f"and is internal. Undo that, or build the model again. {PUBLIC}"
+                f"the model's formulation was edited: {what} is replaced, removed, deactivated, "
+                f"fixed or bounded, and is internal. Undo that, or build the model again. {PUBLIC}"
             )
 
     def own_constraints(self, model: Any) -> set[int]:
-        """The ids of those that `build` made, and of the tangents that refining has added, which cut off no design."""
-        return {id(each) for each, expr in [*self.relations, *model.formulation.tangents] if each.expr is expr}
+        """The ids of those that `build` made, and of the tangents that refining has added, which
+        cut off no design.
+        """
+        return {
+            id(each)
+            for each, expr in [*self.relations, *model.formulation.tangents]
+            if each.expr is expr
+        }
 
 
 def _state(variable: Any) -> tuple[Any, ...]:

@@ -63,7 +63,10 @@ _HIGHS_OPTIONS = {
 
 
 class Outcome(NamedTuple):
-    """`bound` is infinite where the model is infeasible. Each of `solutions` loads one, the best last."""
+    """`bound` is infinite where the model is infeasible.
+
+    Each of `solutions` loads one, the best last.
+    """
 
     bound: float
     solutions: list[Callable[[], object]]
@@ -89,7 +92,10 @@ class Solver:
         self._model = None
 
     def solve(self, model: Any, gap: float = 0.0, *, relaxed: bool = False) -> Outcome:
-        """Minimise to an absolute `gap`, from the integer variables' values. Only HiGHS can relax."""
+        """Minimise to an absolute `gap`, from the integer variables' values.
+
+        Only HiGHS can relax.
+        """
         with _ONE_AT_A_TIME, quiet():
             if self.is_highs:
                 return self._solve_highs(model, gap, relaxed)
@@ -104,7 +110,8 @@ class Solver:
                 self.clock.check()  # Ctrl-C, or the time limit, has ended the solver's process
                 cause = " ".join(str(error).split()).rstrip(".")
                 raise ProblemError(
-                    f"solver {quoted(self.name)} failed: {cause}. Use highs, which has no size limit."
+                    f"solver {quoted(self.name)} failed: {cause}. Use highs, which has no size "
+                    "limit."
                 ) from None
 
     def _solve_highs(self, model: Any, gap: float, relaxed: bool) -> Outcome:
@@ -117,13 +124,23 @@ class Solver:
         outcome = self._solve_current(model, gap, options)
         if outcome.bound == math.inf and not relaxed:  # presolve has been wrong about this
             outcome = self._solve_current(model, gap, options | {"presolve": "off"})
-        earlier = [] if relaxed or not outcome.solutions else self.engine._solver_model.getSavedMipSolutions()[:-1]
+        earlier = (
+            []
+            if relaxed or not outcome.solutions
+            else self.engine._solver_model.getSavedMipSolutions()[:-1]
+        )
         return outcome._replace(
-            solutions=[*(self._loader(model, each.col_value) for each in earlier), *outcome.solutions]
+            solutions=[
+                *(self._loader(model, each.col_value) for each in earlier),
+                *outcome.solutions,
+            ]
         )
 
     def _solve_xpress(self, model: Any, gap: float) -> Outcome:
-        """While it runs, Xpress leaves Ctrl-C to the system, which would end the process. So we keep taking it back."""
+        """While it runs, Xpress leaves Ctrl-C to the system, which would end the process.
+
+        So we keep taking it back.
+        """
         is_main = threading.current_thread() is threading.main_thread()
         with ThreadPoolExecutor(1) as pool:
             solving = pool.submit(self._solve_current, model, gap, {})
@@ -152,7 +169,9 @@ class Solver:
     def _solve_current(self, model: Any, gap: float, options: dict[str, Any]) -> Outcome:
         # HiGHS completes a partial start; SCIP's interface fails on one.
         has_start = isinstance(self.engine, Highs) or all(
-            each.value is not None for each in model.component_data_objects(pyo.Var) if each.is_integer()
+            each.value is not None
+            for each in model.component_data_objects(pyo.Var)
+            if each.is_integer()
         )
         warm = has_start and not options.get("solve_relaxation")
         keywords = {"rel_gap": 0.0, "abs_gap": gap, "warmstart_discrete_vars": warm}
@@ -170,11 +189,17 @@ class Solver:
             self.clock.interrupted = True  # SCIP and Gurobi catch Ctrl-C themselves
         if results.termination_condition in _INFEASIBLE:
             return Outcome(math.inf, [])
-        bound = results.objective_bound if results.objective_bound not in (None, math.inf) else -math.inf
+        bound = (
+            results.objective_bound
+            if results.objective_bound not in (None, math.inf)
+            else -math.inf
+        )
         if results.solution_status not in (SolutionStatus.optimal, SolutionStatus.feasible):
             return Outcome(bound, [])
         values = results.solution_loader.get_vars()
-        return Outcome(bound, [lambda: [each.set_value(x, skip_validation=True) for each, x in values.items()]])
+        return Outcome(
+            bound, [lambda: [each.set_value(x, skip_validation=True) for each, x in values.items()]]
+        )
 
     def _users_options(self) -> dict[str, Any]:
         """Those that a solver object came with, and those given beside it."""
@@ -189,13 +214,20 @@ class Solver:
         if is_library and self.family == "cplex":
             chosen["timelimit"] = seconds
         limit = {"timelimit": math.ceil(seconds)} if seconds < 1e9 and not is_library else {}
-        results = self.engine.solve(model, load_solutions=False, options=chosen | self.options, **limit)
-        if is_library and self.family == "cplex" and self.engine._solver_model.solution.get_status() in _CPLEX_ABORTED:
+        results = self.engine.solve(
+            model, load_solutions=False, options=chosen | self.options, **limit
+        )
+        if (
+            is_library
+            and self.family == "cplex"
+            and self.engine._solver_model.solution.get_status() in _CPLEX_ABORTED
+        ):
             self.clock.interrupted, results.solver.status = True, SolverStatus.aborted
         ending = str(results.solver.termination_condition)
         # Pyomo does not recognise what GLPK's presolve says.
         if ending in ("infeasible", "infeasibleOrUnbounded") or (
-            self.name == "glpk" and re.search("HAS NO (PRIMAL |INTEGER )?FEASIBLE SOLUTION", self.engine._log)
+            self.name == "glpk"
+            and re.search("HAS NO (PRIMAL |INTEGER )?FEASIBLE SOLUTION", self.engine._log)
         ):
             return Outcome(math.inf, [])
         if not len(results.solution) or ending == "intermediateNonInteger":
@@ -216,8 +248,12 @@ def _spent(engine: Any, options: dict[str, Any]) -> float:
 
 def _name_of(solver: Any) -> str:
     if not callable(getattr(solver, "solve", None)):
-        raise ProblemError(f"solver is a {type(solver).__name__}. Pass a name, or an object from SolverFactory.")
-    words = " ".join([str(getattr(solver, "name", "")), *(x.__name__ for x in type(solver).__mro__)])
+        raise ProblemError(
+            f"solver is a {type(solver).__name__}. Pass a name, or an object from SolverFactory."
+        )
+    words = " ".join(
+        [str(getattr(solver, "name", "")), *(x.__name__ for x in type(solver).__mro__)]
+    )
     name = next((each for each in ("highs", *_REMEDIES, "ipopt") if each in words.lower()), None)
     with quiet():
         try:
@@ -226,7 +262,8 @@ def _name_of(solver: Any) -> str:
             is_available = False
     if not is_available:
         raise ProblemError(
-            f"solver {quoted(name or type(solver).__name__)} is no MILP solver that is installed. Use highs."
+            f"solver {quoted(name or type(solver).__name__)} is no MILP solver that is installed. "
+            "Use highs."
         )
     return name or type(solver).__name__
 
@@ -241,7 +278,8 @@ def _check_options(family: str, options: Mapping[str, Any]) -> None:
             is_known = _is_a_scip_option(key, value)
         if not is_known:
             raise ProblemError(
-                f"solver_options: {family} has no option {quoted(key)} that takes {quoted(value)}. Check its manual."
+                f"solver_options: {family} has no option {quoted(key)} that takes {quoted(value)}. "
+                "Check its manual."
             )
 
 
@@ -273,7 +311,9 @@ def _find(name: str) -> Any:
     if current not in SolverFactory and name not in environ.SolverFactory:
         raise unknown("solver", name, ["highs", *_REMEDIES])
     if name.startswith(("ipopt", "knitro")):
-        raise ProblemError(f"solver {quoted(name)} is not a MILP solver. Use one such as highs or scip.")
+        raise ProblemError(
+            f"solver {quoted(name)} is not a MILP solver. Use one such as highs or scip."
+        )
     with quiet():
         if current in SolverFactory and (engine := SolverFactory(current)).available():
             return engine

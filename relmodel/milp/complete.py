@@ -35,7 +35,9 @@ class _Greatest(Choice):
         return self.scale * (hazard if self.is_hazard else -math.expm1(-hazard))
 
     def hazard_at(self, loss: float) -> float:
-        return loss / self.scale if self.is_hazard else -math.log1p(-min(loss / self.scale, 1 - 1e-16))
+        return (
+            loss / self.scale if self.is_hazard else -math.log1p(-min(loss / self.scale, 1 - 1e-16))
+        )
 
 
 class CompleteEncoding:
@@ -51,7 +53,9 @@ class CompleteEncoding:
         self.finest = self.reference  # the least Q that a row or the objective has to tell
         names = table.matrix.problem.blocks
         numbers = np.arange(len(table.block)) - table.starts[table.block]
-        self.keys = [(names[x], n) for x, n in zip(table.block.tolist(), numbers.tolist(), strict=True)]
+        self.keys = [
+            (names[x], n) for x, n in zip(table.block.tolist(), numbers.tolist(), strict=True)
+        ]
         self.coarseness = 0.0
         self._flows: dict[int, Any] = {}  # by situation, Q
         self._variables = 0
@@ -73,7 +77,9 @@ class CompleteEncoding:
         """(its columns, its options)"""
         table, matrix = self.table, self.table.matrix
         option, column, n = self.counts[:, matrix.block[self.counts[1]] == block]
-        counts = np.zeros((matrix.ends[block] - matrix.starts[block], table.sizes[block]), dtype=int)
+        counts = np.zeros(
+            (matrix.ends[block] - matrix.starts[block], table.sizes[block]), dtype=int
+        )
         counts[column - matrix.starts[block], option - table.starts[block]] = n
         return counts
 
@@ -116,7 +122,12 @@ class CompleteEncoding:
         if kind == "failure" and name:
             index = [each.name for each in situations.variants].index(name)
             first = index * len(situations.level_shares)
-            return [sum(float(x) * self._flow(first + at) for at, x in enumerate(situations.level_shares))]
+            return [
+                sum(
+                    float(x) * self._flow(first + at)
+                    for at, x in enumerate(situations.level_shares)
+                )
+            ]
         if kind == "failure":
             return [*map(self._failure_in, situations.groups_of_all)]
         if not situations.is_a_sum[situations.groups_of_all].all():

@@ -46,7 +46,10 @@ _NAME_LENGTH = 200  # some solvers read no more than 255 characters
 
 
 class Known(NamedTuple):
-    """What a short solve has found. It gives the model its scale, and ends menus that are endless."""
+    """What a short solve has found.
+
+    It gives the model its scale, and ends menus that are endless.
+    """
 
     best: Score | None
     variables: Values
@@ -127,15 +130,21 @@ def _most_failure(task: Task, known: Known) -> float:
     return min(1.01 * most + 1e-300, 1.0)
 
 
-def _complete_model(rows: ConstraintMatrix, known: Known, most_failure: float, may_prune: bool) -> Any:
+def _complete_model(
+    rows: ConstraintMatrix, known: Known, most_failure: float, may_prune: bool
+) -> Any:
     problem = rows.problem
     if problem.is_tuned:
-        raise ProblemError("no MILP is complete for a range of reliability. List a few parts in its place.")
+        raise ProblemError(
+            "no MILP is complete for a range of reliability. List a few parts in its place."
+        )
     is_infeasible = False
     if rows.is_layout:
         table = table_of_stock(RankedStock(rows), Clock())
         if not table.sizes.all():
-            raise ProblemError("some position has no part that fits it. Check the parts' positions.")
+            raise ProblemError(
+                "some position has no part that fits it. Check the parts' positions."
+            )
     else:
         menu = _whole_menu(rows, known, may_prune)
         is_infeasible = menu is None
@@ -172,7 +181,10 @@ def _whole_menu(rows: ConstraintMatrix, known: Known, may_prune: bool) -> Menu |
             raise TooLargeError("nothing bounds some subsystem's units. Set max_units, or a limit.")
         menu = list_menu(bounds, everything, Clock(), relaxed=False, complete=True, room=room)
     except TooLargeError as error:
-        if not may_prune or np.isinf(bounds.most[~np.isin(rows.block, rows.problem.idle_blocks)]).any():
+        if (
+            not may_prune
+            or np.isinf(bounds.most[~np.isin(rows.block, rows.problem.idle_blocks)]).any()
+        ):
             raise TooLargeError(f"no complete model can be had: {error}") from None
         menu = list_menu(bounds, everything, Clock(), relaxed=False, room=10 * room)
     if not menu.sizes.all():
@@ -252,7 +264,9 @@ def _objective(model: Any, task: Task, known: Known) -> Any:
     if objective.resource:
         return pyo.Objective(expr=factor * model.use[objective.resource])
     assert isinstance(objective, Expression)
-    total = _sum(model, objective.all_terms, factor * objective.sense) + factor * float(objective.constant)
+    total = _sum(model, objective.all_terms, factor * objective.sense) + factor * float(
+        objective.constant
+    )
     return pyo.Objective(expr=total, sense=pyo.minimize if objective.sense > 0 else pyo.maximize)
 
 

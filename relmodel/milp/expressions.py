@@ -22,7 +22,9 @@ _SIMPLE = 10**9  # numerator times denominator; a larger fraction may fit a floa
 
 @functools.lru_cache(maxsize=100_000)
 def meant(number: float) -> Fraction:
-    """The simple fraction or the decimal that a float rounds: 1/3 for 0.333..., and 0.3 for 0.1 + 0.2."""
+    """The simple fraction or the decimal that a float rounds: 1/3 for 0.333..., and 0.3 for 0.1 +
+    0.2.
+    """
     if isinstance(number, complex) or not abs(number) < 1e30:
         raise ProblemError("holds a number that is not finite, or above 1e30. Correct it.")
     if float(number).is_integer():
@@ -30,11 +32,14 @@ def meant(number: float) -> Fraction:
     exact, written = Fraction(float(number)), Decimal(f"{number:.15g}").normalize()
     if len(written.as_tuple().digits) <= 11:
         return Fraction(written)
-    # A decimal that was typed out in full is itself, unless it is a fraction's nearest float as well.
+    # A decimal that was typed out in full is itself, unless it is a fraction's nearest float as
+    # well.
     noise = 0 if float(written) == number else _NOISE
     for scale in (Fraction(1), Fraction(10) ** math.floor(math.log10(abs(number)))):
         simple = (exact / scale).limit_denominator(10**6)
-        is_near = float(simple * scale) == number or abs(simple * scale - exact) <= noise * abs(exact)
+        is_near = float(simple * scale) == number or abs(simple * scale - exact) <= noise * abs(
+            exact
+        )
         if is_near and abs(simple.numerator) * simple.denominator <= _SIMPLE:
             return simple * scale
     return Fraction(written)
@@ -53,9 +58,13 @@ def _evaluable() -> Iterator[None]:
         with quiet():
             yield
     except ZeroDivisionError:
-        raise ProblemError("divides by zero. Correct the divisor, or the value at which it is fixed.") from None
+        raise ProblemError(
+            "divides by zero. Correct the divisor, or the value at which it is fixed."
+        ) from None
     except RecursionError:
-        raise ProblemError("is nested too deeply within a power or a function. Write it as a plain sum.") from None
+        raise ProblemError(
+            "is nested too deeply within a power or a function. Write it as a plain sum."
+        ) from None
     except (ValueError, TypeError, ArithmeticError) as error:
         cause = str(error).strip().partition("\n")[0].rstrip(".")
         raise ProblemError(
@@ -64,7 +73,10 @@ def _evaluable() -> Iterator[None]:
 
 
 class LinearSum:
-    """`constant` plus each variable times its factor. Fixed variables stay variables wherever that is linear."""
+    """`constant` plus each variable times its factor.
+
+    Fixed variables stay variables wherever that is linear.
+    """
 
     def __init__(self, expression: Any = 0) -> None:
         self.factors = ComponentMap()
@@ -76,7 +88,9 @@ class LinearSum:
         pending = [(expression, times)]
         while pending:
             node, times = pending.pop()
-            if not hasattr(node, "is_expression_type") or not (node.is_expression_type() or node.is_variable_type()):
+            if not hasattr(node, "is_expression_type") or not (
+                node.is_expression_type() or node.is_variable_type()
+            ):
                 self.constant += times * meant(value_of(node))
             elif node.is_variable_type():
                 self.factors[node] = self.factors.get(node, 0) + times
@@ -92,11 +106,15 @@ class LinearSum:
                 self._add_other(node, times)
 
     def _add_other(self, node: Any, times: Fraction) -> None:
-        """Powers, functions and products may yet be linear, at the values of the parameters and fixed variables."""
+        """Powers, functions and products may yet be linear, at the values of the parameters and
+        fixed variables.
+        """
         with _evaluable():
             form = generate_standard_repn(node, quadratic=False)
         if not form.is_linear():
-            raise ProblemError("is not linear. Rewrite it with binary variables and linear constraints.")
+            raise ProblemError(
+                "is not linear. Rewrite it with binary variables and linear constraints."
+            )
         self.constant += times * meant(form.constant)
         for variable, factor in zip(form.linear_vars, form.linear_coefs, strict=True):
             self.add(variable, times * meant(factor))

@@ -70,7 +70,10 @@ def hazard(model: Any, subsystem: str | None) -> Any:
 def tabulate(model: Any, subsystem: str, function: Callable[[dict[str, int]], Any]) -> Any:
     _problem_of(model).check_term(("units", subsystem))
     if not callable(function):
-        raise ProblemError(f"a {type(function).__name__} is no function. Pass one from the counts by part to a number.")
+        raise ProblemError(
+            f"a {type(function).__name__} is no function. Pass one from the counts by part to a "
+            "number."
+        )
     return figure_variable(model, ("table", subsystem, Tabulation(subsystem, function)))
 
 
@@ -78,7 +81,9 @@ def _problem_of(model: Any) -> Any:
     if not isinstance(getattr(model, "_origin", None), Origin):
         raise ProblemError(f"a {type(model).__name__} is not a model. Pass one from build().")
     if model._origin.problem.is_tuned:
-        raise ProblemError("with a range of reliability, a model has no such variable. List a few parts instead.")
+        raise ProblemError(
+            "with a range of reliability, a model has no such variable. List a few parts instead."
+        )
     return model._origin.problem
 
 
@@ -101,7 +106,11 @@ def figure_variable(model: Any, term: Term) -> Any:
         return variable
     scale = 1 if term[0] == "table" else built.encoding.scale
     for each in linked:
-        relation = scale * variable == scale * each if len(linked) == 1 else scale * variable >= scale * each
+        relation = (
+            scale * variable == scale * each
+            if len(linked) == 1
+            else scale * variable >= scale * each
+        )
         model.formulation.links.add(relation)
     built.extend(model)
     return variable

@@ -32,15 +32,21 @@ def link(model: Any, found: Formulated, failure: Any) -> None:
     block.links.add(model.loss == block.loss)
     by_name: dict[tuple[str, str], dict[Any, int]] = {key: {} for key in model.count}
     for index, amounts in enumerate(counts):
-        by_name[problem.blocks[rows.block[index]], rows.parts[index % len(rows.parts)].name] |= amounts
+        by_name[problem.blocks[rows.block[index]], rows.parts[index % len(rows.parts)].name] |= (
+            amounts
+        )
     for key, amounts in by_name.items():
         block.links.add(model.count[key] == block.total(amounts))
     for name, parts in problem.catalogue.items():
-        block.links.add(model.units[name] == weighted((1, model.count[name, part]) for part in parts))
+        block.links.add(
+            model.units[name] == weighted((1, model.count[name, part]) for part in parts)
+        )
     summed = (*problem.bought_resources, *problem.tallied, "units")
     used = {resource: _use(block, rows, counts, resource) for resource in summed}
     if costing := problem.costing:
-        owning = pyo.quicksum(float(factor) * used[term[1]] for term, factor in costing.owning.items())
+        owning = pyo.quicksum(
+            float(factor) * used[term[1]] for term, factor in costing.owning.items()
+        )
         used[LIFE_CYCLE_COST] = owning
         if costing.failure_price:
             if failure is None:
@@ -48,7 +54,9 @@ def link(model: Any, found: Formulated, failure: Any) -> None:
             used[LIFE_CYCLE_COST] += float(costing.failure_price) * failure
     for resource in problem.resources:
         # A solver drops tiny entries, so a row of tiny amounts is scaled up.
-        typical = rows.amounts.typical("cost" if resource == LIFE_CYCLE_COST and costing else resource)
+        typical = rows.amounts.typical(
+            "cost" if resource == LIFE_CYCLE_COST and costing else resource
+        )
         factor = float(1 / typical) if typical < 1e-3 else 1
         block.links.add(factor * model.use[resource] == factor * used[resource])
 
@@ -86,7 +94,9 @@ def _most_use(rows: ConstraintMatrix, most: np.ndarray, resource: str) -> float 
     for index, part in enumerate(rows.parts):
         if isinstance(text := part.use.get(resource), str):
             units = np.arange(1.0, (rows.blocks if rows.is_layout else most[index]) + 1)
-            total += np.nan_to_num(formula_totals(text, units, part.best_reliability)).max(initial=0)
+            total += np.nan_to_num(formula_totals(text, units, part.best_reliability)).max(
+                initial=0
+            )
     return float(total * (1 + ROUNDING)) if total < 1e20 else None
 
 
@@ -114,7 +124,9 @@ def _use(block: Any, rows: ConstraintMatrix, counts: list[dict[Any, int]], resou
             tally = problem.tallies[index].get(resource)
             with precisely():
                 return float(tally.total(units)) if tally else 0.0
-        installed = 0 if rows.installed is None or resource == "units" else int(rows.installed[index])
+        installed = (
+            0 if rows.installed is None or resource == "units" else int(rows.installed[index])
+        )
         shelf = rows.shelf_costs[index] if resource == "cost" and units else 0.0
         return float(rows.parts[index].total(resource, units - installed)) + shelf
 
@@ -136,7 +148,9 @@ def _use(block: Any, rows: ConstraintMatrix, counts: list[dict[Any, int]], resou
 
 
 def _failure(block: Any) -> Any:
-    """Q as far as a linear model can have it: a series system's hazard, or else tangents of exp(ln Q)."""
+    """Q as far as a linear model can have it: a series system's hazard, or else tangents of exp(ln
+    Q).
+    """
     if not hasattr(block, "log_failure"):
         return block.hazard_at(block.loss)
     block.failure = pyo.Var(bounds=(0, None))

@@ -39,7 +39,8 @@ from relmodel.storage.writing import whole_file
 
 _COMPLETE_CELLS = 400_000  # about 60,000 configurations
 _NEEDS_CUTS = "its loss is only a lower bound until refine() has added all cuts"
-_FINEST_SCALE = 1e-7  # users' constraints may force a far worse design, whose loss must stay in range
+# users' constraints may force a far worse design, whose loss must stay in range.
+_FINEST_SCALE = 1e-7
 
 
 def build_model(problem: Problem, formulation: str) -> Any:
@@ -106,13 +107,17 @@ def state_the_problem(model: Any) -> None:
     if problem.exact_target:
         model.reliability_target = pyo.Constraint(expr=model.loss <= target_loss(model))
         stated.append(model.reliability_target)
-    model.objective = pyo.Objective(expr=model.use[problem.minimize] if problem.minimize else model.loss)
+    model.objective = pyo.Objective(
+        expr=model.use[problem.minimize] if problem.minimize else model.loss
+    )
     model._as_built.stated = [(each, each.expr) for each in (*stated, model.objective)]
 
 
 def target_loss(model: Any) -> float:
     problem = model._origin.problem
-    return model.formulation.loss_at(ConstraintMatrix(Task(problem, target=problem.exact_target)).target_hazard)
+    return model.formulation.loss_at(
+        ConstraintMatrix(Task(problem, target=problem.exact_target)).target_hazard
+    )
 
 
 def variable_for(model: Any, term: Term) -> Any:
@@ -129,7 +134,9 @@ def _formulate_layout(rows: ConstraintMatrix) -> Formulated:
     stock = RankedStock(rows)
     reference = _reference(rows, birnbaum(stock, Clock(1)).design)
     encoding = LayoutEncoding(stock, reference, math.inf, whole=True)
-    counts = [{(position, part): 1} for position in range(rows.blocks) for part in range(len(rows.parts))]
+    counts = [
+        {(position, part): 1} for position in range(rows.blocks) for part in range(len(rows.parts))
+    ]
     return Formulated(encoding.model, counts, rows, _NEEDS_CUTS)
 
 
@@ -148,7 +155,9 @@ def _formulate_redundancy(rows: ConstraintMatrix, formulation: str) -> Formulate
     has_curves = any(each.curve for own in rows.problem.tallies for each in own.values())
     obstacle = rows.piecewise_obstacle or ("formulas" if has_formulas or has_curves else None)
     if formulation == "piecewise" and obstacle:
-        raise ProblemError(f'formulation "piecewise" cannot model {obstacle}. Use "menu" or "auto".')
+        raise ProblemError(
+            f'formulation "piecewise" cannot model {obstacle}. Use "menu" or "auto".'
+        )
     whole = None if formulation == "piecewise" else _complete_menu(unit_bounds)
     if whole is None and not obstacle and formulation != "menu":
         counted = CountEncoding(unit_bounds, None, reference, math.inf, whole=True)

@@ -1,4 +1,6 @@
-"""Prove an optimum by MILPs: on a series system's core, on a network's menus, on counts, or on a stock."""
+"""Prove an optimum by MILPs: on a series system's core, on a network's menus, on counts, or on a
+stock.
+"""
 
 import functools
 
@@ -38,13 +40,20 @@ def solve_cores(
     proof.method, options = "milp", 100
     while True:
         radius = min(dual.radius_for(options), max(proof.cutoff - dual.bound, 0))
-        core = menu.only(_with_start(menu, knapsack.option[dual.reduced <= radius], unit_bounds, proof))
+        core = menu.only(
+            _with_start(menu, knapsack.option[dual.reduced <= radius], unit_bounds, proof)
+        )
         if len(core.block) - core.blocks > _SMALL_CORE and may_give_up:
             return
         outside = proof.outside_core(dual.bound, radius)
         if formulation == "piecewise":
             prices = knapsack.row_prices(dual.prices, proof.rows)
-            solve_milp(functools.partial(CountEncoding, unit_bounds, core, prices=prices), proof, solver, outside)
+            solve_milp(
+                functools.partial(CountEncoding, unit_bounds, core, prices=prices),
+                proof,
+                solver,
+                outside,
+            )
         else:
             solve_milp(functools.partial(MenuEncoding, unit_bounds, core), proof, solver, outside)
         if proof.done:
@@ -52,17 +61,25 @@ def solve_cores(
         options *= 5
 
 
-def solve_network(menu: Menu, unit_bounds: UnitBounds, proof: Proof, solver: Solver, may_search: bool) -> None:
+def solve_network(
+    menu: Menu, unit_bounds: UnitBounds, proof: Proof, solver: Solver, may_search: bool
+) -> None:
     with proof.route.step("start from a search" if may_search else "bounds at the root"):
         options, designs, outside = network_core(menu, proof, may_search)
-    choices = [each for design in designs if (each := matching_options(menu, unit_bounds, design)) is not None]
+    choices = [
+        each
+        for design in designs
+        if (each := matching_options(menu, unit_bounds, design)) is not None
+    ]
     if len(choices) < len(designs):  # floats have hidden a match, so nothing may be left out
         options = np.arange(len(menu.block))
     kept = _with_start(menu, np.unique(np.concatenate([options, *choices])), unit_bounds, proof)
     if not (core := menu.only(kept)).sizes.all():
         return proof.raise_bound(outside)
     points = [np.searchsorted(kept, each) for each in choices[:_FIRST_CUTS]]
-    solve_milp(functools.partial(MenuEncoding, unit_bounds, core, points=points), proof, solver, outside)
+    solve_milp(
+        functools.partial(MenuEncoding, unit_bounds, core, points=points), proof, solver, outside
+    )
 
 
 def solve_tuned(menu: Menu, proof: Proof, solver: Solver) -> None:
@@ -77,7 +94,9 @@ def solve_layout(stock: RankedStock, proof: Proof, solver: Solver) -> None:
     solve_milp(functools.partial(LayoutEncoding, stock), proof, solver)
 
 
-def _with_start(menu: Menu, options: np.ndarray, unit_bounds: UnitBounds, proof: Proof) -> np.ndarray:
+def _with_start(
+    menu: Menu, options: np.ndarray, unit_bounds: UnitBounds, proof: Proof
+) -> np.ndarray:
     """These options, and those of the best design, which the solver needs for its start."""
     start = matching_options(menu, unit_bounds, proof.best.design) if proof.best else None
     return options if start is None else np.union1d(options, start)

@@ -58,7 +58,9 @@ class _Milp:
             model.conditions.add(encoding.activity(row, factor) + own <= float(room * factor))
             self._add_implications(model, row)
         if worst < math.inf and not rows.task.ignores_reliability:
-            model.good_enough = pyo.Constraint(expr=formulation.loss <= formulation.loss_at(worst * (1 + 1e-10)) + 1e-5)
+            model.good_enough = pyo.Constraint(
+                expr=formulation.loss <= formulation.loss_at(worst * (1 + 1e-10)) + 1e-5
+            )
         if self.minimizes:
             typical = self.proof.value if self.proof.best else np.abs(encoding.weights[-1]).max()
             self.factor = 1.0 if rows.step or not typical else 1e5 / float(typical)
@@ -68,9 +70,11 @@ class _Milp:
         return model
 
     def _tightened(self, row: int) -> tuple[np.ndarray, float]:
-        """The variables' slopes and the room, with each "big M" no larger than it takes to switch the row off.
+        """The variables' slopes and the room, with each "big M" no larger than it takes to switch
+        the row off.
 
-        Where the row cannot be broken with a binary at its helpful end, any M that is as large allows the same.
+        Where the row cannot be broken with a binary at its helpful end, any M that is as large
+        allows the same.
         """
         rows, slopes = self.proof.rows, self.proof.rows.variable_slope[row].copy()
         room = float(rows.bound[row] - self.encoding.constant[row])
@@ -95,12 +99,21 @@ class _Milp:
         return np.array([math.inf if upper is None else upper for upper in uppers], dtype=float)
 
     def _add_implications(self, model: Any, row: int) -> None:
-        """A row that one binary switches is usually a "big M", whose relaxation is weak. This gives its hull."""
+        """A row that one binary switches is usually a "big M", whose relaxation is weak.
+
+        This gives its hull.
+        """
         rows = self.proof.rows
         switches = np.flatnonzero(rows.variable_slope[row]).tolist()
-        if len(switches) == 1 and (switch := model.own[switches[0]]).is_integer() and switch.bounds == (0, 1):
+        if (
+            len(switches) == 1
+            and (switch := model.own[switches[0]]).is_integer()
+            and switch.bounds == (0, 1)
+        ):
             slope = rows.variable_slope[row, switches[0]]
-            for taken in self.encoding.exceeding(row, rows.bound[row] - self.encoding.constant[row] - max(slope, 0)):
+            for taken in self.encoding.exceeding(
+                row, rows.bound[row] - self.encoding.constant[row] - max(slope, 0)
+            ):
                 model.conditions.add(taken <= (switch if slope < 0 else 1 - switch))
 
     def run(self) -> bool:
@@ -123,9 +136,15 @@ class _Milp:
             designs = []
             for load in outcome.solutions:
                 load()
-                if load is not outcome.solutions[-1] and proof.rules_out(self._worth(pyo.value(self.model.objective))):
-                    continue  # the solver only passed it on its way, and knows that it is no better than the best
-                self.encoding.variable_values = np.array([each.value or 0 for each in self.model.own.values()])
+                if load is not outcome.solutions[-1] and proof.rules_out(
+                    self._worth(pyo.value(self.model.objective))
+                ):
+                    # The solver only passed it on its way, and knows that it is no better than the
+                    # best.
+                    continue
+                self.encoding.variable_values = np.array(
+                    [each.value or 0 for each in self.model.own.values()]
+                )
                 design, cut_short = self.encoding.read()
                 designs.append(design)
                 if proof.task.problem.is_tuned:  # its cuts depend on the best design
@@ -141,7 +160,9 @@ class _Milp:
                 return True
             proof.clock.check()
             if design is None:
-                raise StoppedError(f"{self.solver.name} ended without an answer. Try another solver")
+                raise StoppedError(
+                    f"{self.solver.name} ended without an answer. Try another solver"
+                )
             if cut_short and not refined:
                 raise MenuTooShortError(design, cut_short)
             if not refined:
@@ -150,10 +171,17 @@ class _Milp:
 
     def _is_stale(self) -> bool:
         proof = self.proof
-        return not self.minimizes and max(proof.value, ALMOST_PERFECT) < self.reference / 10 and not proof.done
+        return (
+            not self.minimizes
+            and max(proof.value, ALMOST_PERFECT) < self.reference / 10
+            and not proof.done
+        )
 
     def _refine_relaxation(self) -> bool:
-        """Cuts at the relaxation's optimum are cheap, and save rounds of the MILP. True if one is loaded."""
+        """Cuts at the relaxation's optimum are cheap, and save rounds of the MILP.
+
+        True if one is loaded.
+        """
         if not self.formulation.needs_tangents or self.proof.task.ignores_reliability:
             return False
         solver = self.solver if self.solver.is_highs else Solver("highs", self.proof.clock)
@@ -165,7 +193,9 @@ class _Milp:
                 return False
             outcome.solutions[-1]()
             bounds.append(outcome.bound)
-            if not self.formulation.refine() or (not self.minimizes and bounds[-1] - bounds[-5] < 5):
+            if not self.formulation.refine() or (
+                not self.minimizes and bounds[-1] - bounds[-5] < 5
+            ):
                 break
         return True
 
@@ -174,7 +204,8 @@ class _Milp:
             return max(objective, 0)
         if self.minimizes:
             return objective / self.factor + self.encoding.constant[-1]
-        # Far below the model's scale, its floors and the solver's tolerances could overstate the bound.
+        # Far below the model's scale, its floors and the solver's tolerances could overstate the
+        # bound.
         hazard = self.formulation.hazard_at(objective)
         return hazard if hazard >= self.reference / 100 else 0.0
 
@@ -182,4 +213,6 @@ class _Milp:
         proof = self.proof
         if self.minimizes or proof.value == math.inf:
             return 1e-7
-        return 0.5 * (self.formulation.loss_at(proof.value) - self.formulation.loss_at(proof.ceiling))
+        return 0.5 * (
+            self.formulation.loss_at(proof.value) - self.formulation.loss_at(proof.ceiling)
+        )

@@ -37,7 +37,9 @@ def solve_table(table: OptionTable, proof: Proof, solver: Solver) -> None:
 
 
 class _TableMilp:
-    def __init__(self, table: OptionTable, proof: Proof, solver: Solver, seen: list[np.ndarray]) -> None:
+    def __init__(
+        self, table: OptionTable, proof: Proof, solver: Solver, seen: list[np.ndarray]
+    ) -> None:
         self.table, self.proof, self.solver, self.seen = table, proof, solver, seen
         self.is_objective = table.rows.is_objective
         self.is_curved = (table.rows.on_failure + table.rows.on_hazard).sum(axis=1) > 0
@@ -69,7 +71,9 @@ class _TableMilp:
                 return True
             proof.clock.check()
             if choice is None:
-                raise StoppedError(f"{self.solver.name} ended without an answer. Try another solver")
+                raise StoppedError(
+                    f"{self.solver.name} ended without an answer. Try another solver"
+                )
             is_refined = self._refine(self._one_hot(choice))
             cut_short = np.flatnonzero(self.table.truncated[choice]).tolist()
             if cut_short and not is_refined:
@@ -94,7 +98,9 @@ class _TableMilp:
         model.objective = pyo.Objective(expr=model.value_of_design)
         if proof.cutoff < math.inf:
             room = 0.5 if self.has_steps else 1.0  # keeps the solver's tolerances clear of the best
-            model.value_of_design.setub(max(self.factor * proof.cutoff + room, model.value_of_design.lb or -math.inf))
+            model.value_of_design.setub(
+                max(self.factor * proof.cutoff + room, model.value_of_design.lb or -math.inf)
+            )
         for row in np.flatnonzero(~self.is_curved).tolist():
             self._add(row, weights[row])
             self._add_implications(row, weights[row])
@@ -114,7 +120,10 @@ class _TableMilp:
         if 0 < abs(self.proof.value) < math.inf:
             return max(abs(self.proof.value), self._finest)
         own = np.abs(weights[self.is_objective]).mean(axis=1).max() * self.table.matrix.blocks
-        return float(max(own, np.abs(self.table.rows.on_variables[self.is_objective]).max(initial=0))) or 1.0
+        return (
+            float(max(own, np.abs(self.table.rows.on_variables[self.is_objective]).max(initial=0)))
+            or 1.0
+        )
 
     def _least_value(self, weights: np.ndarray) -> float | None:
         table = self.table
@@ -145,20 +154,26 @@ class _TableMilp:
         matrix = self.table.matrix
         most = greatest(entries, self.table.starts).sum()
         most -= lowest(-slopes, *matrix.variable_bounds).sum()
-        is_switch = np.array([x.integer and x.lower == 0 for x in matrix.task.variables.values()], bool)
+        is_switch = np.array(
+            [x.integer and x.lower == 0 for x in matrix.task.variables.values()], bool
+        )
         enough = -1.001 * max(most - room, 1e-3 * abs(room), 1e-300)
         return np.where(is_switch & (slopes < enough), enough, slopes)
 
     def _add(self, row: int, weights: np.ndarray) -> None:
         entries, slopes, room = self._scaled(row, weights)
-        body = self._sum(entries) + weighted(zip(slopes.tolist(), self.model.own.values(), strict=True))
+        body = self._sum(entries) + weighted(
+            zip(slopes.tolist(), self.model.own.values(), strict=True)
+        )
         if self.is_objective[row]:
             body -= self.model.value_of_design
         self.model.conditions.add(body <= min(room, 1e15))
 
     def _sum(self, entries: np.ndarray) -> Any:
         used = np.flatnonzero(entries > 1e-9)
-        return self.choice.total({self.keys[x]: k for x, k in zip(used.tolist(), entries[used].tolist(), strict=True)})
+        return self.choice.total(
+            {self.keys[x]: k for x, k in zip(used.tolist(), entries[used].tolist(), strict=True)}
+        )
 
     def _add_implications(self, row: int, weights: np.ndarray) -> None:
         """A row that one binary switches has a weak relaxation. This gives its hull."""

@@ -1,7 +1,7 @@
 """Read what a user wrote into a model, and write a solution back.
 
-The model itself is never solved or changed. Its constraints become conditions of a task, like rules, so
-nothing that one solve derives can be left behind for the next.
+The model itself is never solved or changed. Its constraints become conditions of a task, like
+rules, so nothing that one solve derives can be left behind for the next.
 """
 
 import math
@@ -37,7 +37,10 @@ class _Affine(NamedTuple):
 class UserModel:
     def __init__(self, model: Any) -> None:
         if not isinstance(getattr(model, "_origin", None), Origin):
-            raise ProblemError(f"a {type(model).__name__} cannot be solved. Pass a problem, or a model from build().")
+            raise ProblemError(
+                f"a {type(model).__name__} cannot be solved. Pass a problem, or a model from "
+                "build()."
+            )
         self.model = model
         self.problem = model._origin.problem
         model._as_built.require_intact(model)
@@ -58,7 +61,9 @@ class UserModel:
         self.warnings = [*self._outer_constraints(), *self._idle_suffixes(), *self._stale_big_ms()]
 
     def write(self, best: Score | None, own: dict[str, float]) -> None:
-        """Without a design the variables are cleared, so that no earlier answer passes for this one."""
+        """Without a design the variables are cleared, so that no earlier answer passes for this
+        one.
+        """
         values = []
         for term in self.terms.values():
             value = (float if term[0] == "use" else int)(best.value(term)) if best else None
@@ -66,7 +71,9 @@ class UserModel:
         values += [(variable, own.get(name)) for name, variable in self.own.items()]
         for term, variable in self.model._as_built.figures.items():
             values.append((variable, float(best.value(term)) if best else None))
-        values.append((self.model.loss, self.model.formulation.loss_at(best.hazard) if best else None))
+        values.append(
+            (self.model.loss, self.model.formulation.loss_at(best.hazard) if best else None)
+        )
         for variable, value in values:
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
@@ -102,9 +109,15 @@ class UserModel:
         return task
 
     def _stale_big_ms(self) -> Iterator[str]:
-        is_transformed = any(x.local_name.startswith("_pyomo_gdp") for x in self.model.component_objects(pyo.Block))
+        is_transformed = any(
+            x.local_name.startswith("_pyomo_gdp") for x in self.model.component_objects(pyo.Block)
+        )
         is_bounded_by_limits = any(each.max_units is None for each in self.problem.stages)
-        if is_transformed and is_bounded_by_limits and (raised := list(loosened_limits(self.model))):
+        if (
+            is_transformed
+            and is_bounded_by_limits
+            and (raised := list(loosened_limits(self.model)))
+        ):
             yield (
                 f"The limit on {listed(raised)} was raised, but the disjunctions took their big M "
                 "from bounds that follow from it. Build the model again with the new limit."
@@ -113,29 +126,35 @@ class UserModel:
     def _figure_bounds(self, variable: Any) -> Iterator[Condition]:
         terms = {self.figures[id(variable)]: Fraction(1)}
         if not variable.is_continuous():
-            raise ProblemError(f"the domain of {quoted(variable.name)} cannot be honoured. Restore it.")
+            raise ProblemError(
+                f"the domain of {quoted(variable.name)} cannot be honoured. Restore it."
+            )
         lower, upper = _ends_of(variable)
         if variable.fixed:
             lower = upper = _fixed_value(variable)
         is_table = self.figures[id(variable)][0] == "table"
         if lower > (-math.inf if is_table else 0):
-            yield Condition(f"{variable.name} >= {plain(float(lower))}", terms, lower=Fraction(lower))
+            yield Condition(
+                f"{variable.name} >= {plain(float(lower))}", terms, lower=Fraction(lower)
+            )
         if upper < math.inf:
-            yield Condition(f"{variable.name} <= {plain(float(upper))}", terms, upper=Fraction(upper))
+            yield Condition(
+                f"{variable.name} <= {plain(float(upper))}", terms, upper=Fraction(upper)
+            )
 
     def _refuse_what_cannot_be_read(self) -> None:
         readable = (pyo.Constraint, pyo.Objective, pyo.Block, pyo.Suffix)
         for component in self.model.component_objects(active=True):
             if isinstance(component, ActiveComponent) and component.ctype not in readable:
                 raise ProblemError(
-                    f"{quoted(component.name)} is a {component.ctype.__name__}, which cannot be honoured. "
-                    "Write it as linear constraints on binary variables."
+                    f"{quoted(component.name)} is a {component.ctype.__name__}, which cannot be "
+                    "honoured. Write it as linear constraints on binary variables."
                 )
         for suffix in self._suffixes():
             if suffix.local_name == "sosno":
                 raise ProblemError(
-                    f"the suffix {quoted(suffix.name)} declares special ordered sets, which cannot be honoured. "
-                    "Write them as linear constraints on binary variables."
+                    f"the suffix {quoted(suffix.name)} declares special ordered sets, which cannot "
+                    "be honoured. Write them as linear constraints on binary variables."
                 )
 
     def _suffixes(self) -> list[Any]:
@@ -145,7 +164,10 @@ class UserModel:
 
     def _idle_suffixes(self) -> Iterator[str]:
         if names := [quoted(each.name) for each in self._suffixes()]:
-            yield f"The suffix {listed(names)} had no effect, and gets no values: the model itself goes to no solver."
+            yield (
+                f"The suffix {listed(names)} had no effect, and gets no values: the model itself "
+                "goes to no solver."
+            )
 
     def _outer_constraints(self) -> Iterator[str]:
         outer = self.model.model()
@@ -153,7 +175,10 @@ class UserModel:
         inside = set(map(id, self.model.component_objects(kinds)))
         names = [x.name for x in outer.component_objects(kinds, active=True) if id(x) not in inside]
         if names:
-            yield f"Only this block was solved, so the constraints around it had no effect: {listed(names)}."
+            yield (
+                "Only this block was solved, so the constraints around it had no effect: "
+                f"{listed(names)}."
+            )
 
     def _constraints(self) -> Iterator[Any]:
         ours = self.model._as_built.own_constraints(self.model)
@@ -206,7 +231,10 @@ class UserModel:
             raise ProblemError(f"{place} {error}") from None
 
     def _original(self, constraint: Any) -> Condition | None:
-        """The limit or rule from which a constraint was built. It has its user's words and every digit."""
+        """The limit or rule from which a constraint was built.
+
+        It has its user's words and every digit.
+        """
         limits = list(self.problem.limits)
         component = constraint.parent_component()
         index = constraint.index()
@@ -229,7 +257,9 @@ class UserModel:
             elif id(variable) in self.inner:
                 raise ProblemError(f"uses {quoted(variable.name)}, which is internal. {PUBLIC}")
             elif _built_model_of(variable) not in (None, self.model):
-                raise ProblemError(f"uses {quoted(variable.name)} of another model. Use this model's own variable.")
+                raise ProblemError(
+                    f"uses {quoted(variable.name)} of another model. Use this model's own variable."
+                )
             elif variable.fixed:
                 constant += factor * _fixed_value(variable)
                 self.fixed_values[variable.name] = variable.value
@@ -239,7 +269,8 @@ class UserModel:
 
     def _name_of(self, variable: Any) -> str:
         name = variable.name
-        while self.own.setdefault(name, variable) is not variable:  # variables of different models may share one
+        while self.own.setdefault(name, variable) is not variable:
+            # Variables of different models may share one.
             name += "'"
         return name
 
@@ -251,19 +282,29 @@ class UserModel:
             yield Condition(f"{variable.name} == {plain(float(value))}", terms, value, value)
         _ends_of(variable)  # it refuses a bound without a value
         if variable.has_lb() and variable.lb > 0:
-            yield Condition(f"{variable.name} >= {plain(variable.lb)}", terms, lower=meant(variable.lb))
-        is_assignment = isinstance(self.problem, Layout) and variable.parent_component() is self.model.assign
+            yield Condition(
+                f"{variable.name} >= {plain(variable.lb)}", terms, lower=meant(variable.lb)
+            )
+        is_assignment = (
+            isinstance(self.problem, Layout) and variable.parent_component() is self.model.assign
+        )
         is_as_built = variable.ub == self.built_bounds[id(variable)][1]
         if variable.has_ub() and not is_as_built and not (is_assignment and variable.ub >= 1):
-            yield Condition(f"{variable.name} <= {plain(variable.ub)}", terms, upper=meant(variable.ub))
+            yield Condition(
+                f"{variable.name} <= {plain(variable.ub)}", terms, upper=meant(variable.ub)
+            )
 
     def _require_readable_domain(self, variable: Any) -> None:
-        """A domain's ends are read as bounds. Counts are whole anyway, and so is the use of whole amounts."""
+        """A domain's ends are read as bounds.
+
+        Counts are whole anyway, and so is the use of whole amounts.
+        """
         is_whole_anyway = variable.is_integer() and self._is_whole(self.terms[id(variable)])
         if not variable.is_continuous() and not is_whole_anyway:
             raise ProblemError(
-                f"the domain of {quoted(variable.name)} cannot be honoured. Restore it, and add a constraint that sets "
-                "it equal to a sum over integer or binary variables of your own."
+                f"the domain of {quoted(variable.name)} cannot be honoured. Restore it, and add a "
+                "constraint that sets it equal to a sum over integer or binary variables of your "
+                "own."
             )
 
     def _is_whole(self, term: Term) -> bool:
@@ -306,7 +347,10 @@ class UserModel:
         terms = dict(terms)
         if costing := self.problem.costing:
             factor = terms.pop(("use", LIFE_CYCLE_COST), 0)
-            for term, own in {**costing.owning, ("failure", ""): Fraction(costing.failure_price)}.items():
+            for term, own in {
+                **costing.owning,
+                ("failure", ""): Fraction(costing.failure_price),
+            }.items():
                 terms[term] = terms.get(term, 0) + factor * own
         terms = {term: factor for term, factor in terms.items() if factor}
         _require_less_is_better(terms, "the model's objective")
@@ -348,19 +392,28 @@ def _built_model_of(variable: Any) -> Any:
 
 
 def _rounded(condition: Condition) -> object:
-    bounds = [None if bound is None else meant(float(bound)) for bound in (condition.lower, condition.upper)]
+    bounds = [
+        None if bound is None else meant(float(bound))
+        for bound in (condition.lower, condition.upper)
+    ]
     return {term: meant(float(factor)) for term, factor in condition.terms.items()}, bounds
 
 
 def _variable(variable: Any) -> Variable:
     if not variable.is_integer() and not variable.is_continuous():
-        raise ProblemError(f"{quoted(variable.name)} is neither continuous nor integer. Give it such a domain.")
+        raise ProblemError(
+            f"{quoted(variable.name)} is neither continuous nor integer. Give it such a domain."
+        )
     return Variable(*_ends_of(variable), variable.is_integer())
 
 
 def _ends_of(variable: Any) -> tuple[End, End]:
     try:
         lower, upper = variable.bounds
-        return -math.inf if lower is None else meant(lower), math.inf if upper is None else meant(upper)
+        return -math.inf if lower is None else meant(lower), math.inf if upper is None else meant(
+            upper
+        )
     except (ValueError, ArithmeticError):
-        raise ProblemError(f"a bound of {quoted(variable.name)} has no finite value. Give it one, or None.") from None
+        raise ProblemError(
+            f"a bound of {quoted(variable.name)} has no finite value. Give it one, or None."
+        ) from None

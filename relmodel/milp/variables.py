@@ -18,7 +18,8 @@ from relmodel.problem.objectives import Values
 from relmodel.problem.task import Task, Variable
 from relmodel.proof.amounts import common_step
 
-_NOISE = Fraction(1, 10**40)  # a formula's value is rounded in its 60th digit, which must not decide a tie
+# A formula's value is rounded in its 60th digit, which must not decide a tie.
+_NOISE = Fraction(1, 10**40)
 
 
 _TOLERANCE = Fraction(1, 10**8)
@@ -64,10 +65,14 @@ def complete(task: Task, score: Score, clock: Clock) -> Values | None:
         if not pieces:
             break
         pending += pieces
-    raise StoppedError("the solver's values of your variables break your constraints. Write those with a smaller M")
+    raise StoppedError(
+        "the solver's values of your variables break your constraints. Write those with a smaller M"
+    )
 
 
-def _split(broken: list[Row], values: Values, variables: dict[str, Variable]) -> list[dict[str, Variable]]:
+def _split(
+    broken: list[Row], values: Values, variables: dict[str, Variable]
+) -> list[dict[str, Variable]]:
     """At the value of the free integer variable with the largest factor."""
     free = [
         (abs(factor), name)
@@ -101,27 +106,38 @@ def require_bounded(task: Task) -> None:
     """Refuse an objective that falls without end along some direction of the user's variables."""
     costs = {term[1]: k for term, k in task.objective.terms.items() if term[0] == "variable"}
     variables = task.variables
-    if all(math.isfinite(variables[x].lower if k > 0 else variables[x].upper) for x, k in costs.items()):
+    if all(
+        math.isfinite(variables[x].lower if k > 0 else variables[x].upper) for x, k in costs.items()
+    ):
         return
     rows = [
         Row(
             row.label,
-            {("variable", x): k / max(map(abs, row.factors.values())) for x, k in row.factors.items()},
+            {
+                ("variable", x): k / max(map(abs, row.factors.values()))
+                for x, k in row.factors.items()
+            },
             Fraction(0),
         )
         for each in task.conditions
         for row in each.rows()
         if row.factors
     ]
-    steps = {name: Variable(-math.isinf(each.lower), math.isinf(each.upper), False) for name, each in variables.items()}
+    steps = {
+        name: Variable(-math.isinf(each.lower), math.isinf(each.upper), False)
+        for name, each in variables.items()
+    }
     found = _solved(rows, steps, costs, Clock()) or {}
     direction = {name: meant(float(f"{x:.13g}")) for name, x in found.items()}
     gains = {name: k * direction.get(name, 0) for name, k in costs.items()}
-    is_open = all(sum(k * direction.get(x, 0) for x, k in row.factors.items()) <= 1e-12 for row in rows)
+    is_open = all(
+        sum(k * direction.get(x, 0) for x, k in row.factors.items()) <= 1e-12 for row in rows
+    )
     if sum(gains.values()) < -1e-9 * max(map(abs, gains.values())) and is_open:
         raise ProblemError(
-            f"the objective is unbounded: it improves without end with {quoted(min(gains, key=gains.__getitem__))}. "
-            "Give that variable a bound, or tie it to the design with a constraint."
+            "the objective is unbounded: it improves without end with "
+            f"{quoted(min(gains, key=gains.__getitem__))}. Give that variable a bound, or tie it "
+            "to the design with a constraint."
         )
 
 
@@ -149,13 +165,19 @@ def _holds(row: Row, values: Values, variables: Mapping[str, Variable]) -> bool:
 def _solved(
     rows: list[Row], variables: Mapping[str, Variable], costs: dict[str, Fraction], clock: Clock
 ) -> dict[str, Any] | None:
-    """Variables that have only one value are taken out of the rows, so that their factors strain nothing."""
-    fixed: dict[str, Any] = {name: each.lower for name, each in variables.items() if each.lower == each.upper}
+    """Variables that have only one value are taken out of the rows, so that their factors strain
+    nothing.
+    """
+    fixed: dict[str, Any] = {
+        name: each.lower for name, each in variables.items() if each.lower == each.upper
+    }
     model = pyo.ConcreteModel()
     model.own, model.rows = declare(variables), pyo.ConstraintList()
     own = dict(zip(variables, model.own.values(), strict=True))
     for row in rows:
-        room = row.bound - sum(k * Fraction(fixed[name]) for name, k in row.factors.items() if name in fixed)
+        room = row.bound - sum(
+            k * Fraction(fixed[name]) for name, k in row.factors.items() if name in fixed
+        )
         factors = {name: k for name, k in row.factors.items() if name not in fixed}
         if not factors and not _holds(row, fixed, variables):
             return None
@@ -164,7 +186,9 @@ def _solved(
             body = weighted((float(k / scale), own[name]) for name, k in factors.items())
             model.rows.add(body <= float(room / scale))
     largest = max(map(abs, costs.values()), default=1)
-    model.objective = pyo.Objective(expr=sum(float(1000 * k / largest) * own[x] for x, k in costs.items()))
+    model.objective = pyo.Objective(
+        expr=sum(float(1000 * k / largest) * own[x] for x, k in costs.items())
+    )
     if len(model.rows) or costs:
         bound, solutions = Solver("highs", clock).solve(model)
         if not solutions:

@@ -1,1 +1,1 @@
-"""Fault trees in the Open-PSA Model Exchange Format, read into a structure's keys and its events."""
+"""Fault trees in the Open-PSA Model Exchange Format, read into a structure and its events."""

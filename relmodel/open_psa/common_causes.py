@@ -31,7 +31,9 @@ def events_of(
     factors = _factors(group, model, len(members), probabilities)
     with precisely():
         shares = _shares(model, factors, len(members))
-    events: dict[str, tuple[Sequence[str], Decimal]] = {name: ([name], shares[1]) for name in members}
+    events: dict[str, tuple[Sequence[str], Decimal]] = {
+        name: ([name], shares[1]) for name in members
+    }
     if model == "beta-factor":
         return {**events, f"{group.name}{COMMON_CAUSE})": (members, factors[0])}
     sizes = [size for size, share in shares.items() if size > 1 and share]
@@ -46,25 +48,34 @@ def events_of(
     return events
 
 
-def _factors(group: Definition, model: str, members: int, probabilities: Probabilities) -> list[Decimal]:
+def _factors(
+    group: Definition, model: str, members: int, probabilities: Probabilities
+) -> list[Decimal]:
     """By level, from the model's first."""
     elements = list(group.element.iter("factor"))
     if model == "beta-factor":
         if len(elements) != 1:
-            raise ProblemError(f"{group.place()}: it has {len(elements)} factors. Give it one <factor>.")
+            raise ProblemError(
+                f"{group.place()}: it has {len(elements)} factors. Give it one <factor>."
+            )
     else:
         first = _FIRST_LEVELS[model]
-        by_level = {each.get("level", str(level)).strip(): each for level, each in enumerate(elements, first)}
+        by_level = {
+            each.get("level", str(level)).strip(): each
+            for level, each in enumerate(elements, first)
+        }
         levels = [str(level) for level in range(first, first + len(elements))]
         if not elements or by_level.keys() != set(levels) or int(levels[-1]) > members:
             raise ProblemError(
-                f"{group.place()}: its factors' levels do not run from {first} to at most {members}, "
-                "the number of its members. Give each level one <factor>."
+                f"{group.place()}: its factors' levels do not run from {first} to at most "
+                f"{members}, the number of its members. Give each level one <factor>."
             )
         elements = [by_level[level] for level in levels]
     factors = [probabilities.share(only_content(each, group), group) for each in elements]
     if _FIRST_LEVELS[model] == 1 and abs(sum(factors, ZERO) - 1) > _ROUNDED_SUM:
-        raise ProblemError(f"{group.place()}: its factors add up to {plain(sum(factors))}. Make that 1.")
+        raise ProblemError(
+            f"{group.place()}: its factors add up to {plain(sum(factors))}. Make that 1."
+        )
     return factors
 
 

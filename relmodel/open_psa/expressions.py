@@ -1,4 +1,6 @@
-"""A basic event's probability: numbers, parameters, arithmetic, deviates at their means, and laws in time."""
+"""A basic event's probability: numbers, parameters, arithmetic, deviates at their means, and laws
+in time.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,7 +12,14 @@ from relmodel.basics.decimals import ONE, ZERO, as_float, failure_from_hazard, p
 from relmodel.basics.units import RATE, SHARE, TIME
 from relmodel.errors import ProblemError, TooLargeError, quoted
 from relmodel.open_psa.model import Definition, Model, contents
-from relmodel.open_psa.units import HOURS, Dimension, Value, in_one_unit, unit_named, unit_of_multiple
+from relmodel.open_psa.units import (
+    HOURS,
+    Dimension,
+    Value,
+    in_one_unit,
+    unit_named,
+    unit_of_multiple,
+)
 
 
 def _glm(on_demand: Decimal, rate: Decimal, repair: Decimal, time: Decimal) -> Decimal:
@@ -19,7 +28,9 @@ def _glm(on_demand: Decimal, rate: Decimal, repair: Decimal, time: Decimal) -> D
 
 
 def _periodic_test(rate: Decimal, interval: Decimal, first: Decimal, time: Decimal) -> Decimal:
-    return failure_from_hazard(rate * (time if time <= first else (time - first) % interval or interval))
+    return failure_from_hazard(
+        rate * (time if time <= first else (time - first) % interval or interval)
+    )
 
 
 # By tag: the numbers of arguments that it takes, or none for any, and its value.
@@ -42,7 +53,9 @@ _FUNCTIONS: dict[str, tuple[tuple[int, ...], Callable[..., Decimal]]] = {
     "GLM": ((4,), _glm),
     "Weibull": (
         (4,),
-        lambda scale, shape, shift, time: failure_from_hazard((max(time - shift, ZERO) / scale) ** shape),
+        lambda scale, shape, shift, time: failure_from_hazard(
+            (max(time - shift, ZERO) / scale) ** shape
+        ),
     ),
     "periodic-test": ((4,), _periodic_test),
     "uniform-deviate": ((2,), lambda low, high: (low + high) / 2),
@@ -58,7 +71,17 @@ _LAWS = {
     "Weibull": (TIME, "", TIME, TIME),
     "periodic-test": (RATE, TIME, TIME, TIME),
 }
-_OF_ONE_UNIT = ("neg", "add", "sub", "abs", "min", "max", "mean", "uniform-deviate", "normal-deviate")
+_OF_ONE_UNIT = (
+    "neg",
+    "add",
+    "sub",
+    "abs",
+    "min",
+    "max",
+    "mean",
+    "uniform-deviate",
+    "normal-deviate",
+)
 
 # By tag and number of arguments: what these have to be, and its test.
 _DOMAINS: dict[tuple[str, int], tuple[str, Callable[..., bool]]] = {
@@ -78,7 +101,10 @@ _DOMAINS: dict[tuple[str, int], tuple[str, Callable[..., bool]]] = {
 
 
 class Probabilities:
-    """`mission` is in hours. `uses_mission` says afterwards whether some probability holds for that time only."""
+    """`mission` is in hours.
+
+    `uses_mission` says afterwards whether some probability holds for that time only.
+    """
 
     def __init__(self, model: Model, mission: Decimal | None) -> None:
         self.model, self.mission, self.uses_mission = model, mission, False
@@ -87,7 +113,10 @@ class Probabilities:
         self._parameters: dict[str, Value | None] = {}
 
     def keys(self, expression: Any, owner: Definition, share: Decimal = ONE) -> dict[str, Any]:
-        """A part's failure data. A plain exponential stays a rate, so that it holds for any mission."""
+        """A part's failure data.
+
+        A plain exponential stays a rate, so that it holds for any mission.
+        """
         arguments = contents(expression)
         is_for_the_mission = [each.tag for each in arguments[1:]] == ["system-mission-time"]
         with precisely():
@@ -96,28 +125,40 @@ class Probabilities:
             values = [self._value(arguments[0], owner, 1), _mission_time(ONE, arguments[1], owner)]
             hourly, _ = self._law_arguments(expression, values, owner.place(expression))
             if not hourly < 1e30:
-                raise ProblemError(f"{owner.place()}: its rate {plain(hourly)} is out of range. Correct it.")
+                raise ProblemError(
+                    f"{owner.place()}: its rate {plain(hourly)} is out of range. Correct it."
+                )
             return {"failure_rate": f"{hourly:.20e} /h" if hourly > Decimal("1e-300") else 0}
 
     def share(self, expression: Any, owner: Definition) -> Decimal:
         with precisely():
             value = self._value(expression, owner, 0)
         if not 0 <= value.number <= 1:
-            raise ProblemError(f"{owner.place(expression)}: {plain(value.number)} is not a probability. Correct it.")
+            raise ProblemError(
+                f"{owner.place(expression)}: {plain(value.number)} is not a probability. Correct "
+                "it."
+            )
         self._as_they_stand([value], owner.place(expression))
         return value.number
 
     def _value(self, element: Any, owner: Definition, depth: int) -> Value:
         tag, place = element.tag, owner.place(element)
         if depth > ceilings.NESTING:
-            raise TooLargeError(f"{place}: its parameters are nested more than {ceilings.NESTING} deep. Flatten them.")
+            raise TooLargeError(
+                f"{place}: its parameters are nested more than {ceilings.NESTING} deep. Flatten "
+                "them."
+            )
         if tag in ("float", "int"):
             return _with_unit(Value(_number(element.get("value", ""), place)), element, place)
         if tag == "parameter":
-            return _with_unit(self._parameter(self.model.find(element, owner), depth), element, place)
+            return _with_unit(
+                self._parameter(self.model.find(element, owner), depth), element, place
+            )
         if tag == "system-mission-time":
             if self.mission is None:
-                raise ProblemError(f"{place}: it depends on the mission time. Add mission_time, or --mission-time.")
+                raise ProblemError(
+                    f"{place}: it depends on the mission time. Add mission_time, or --mission-time."
+                )
             self.uses_mission = True
             return _mission_time(self.mission, element, owner)
         if tag not in _FUNCTIONS:
@@ -126,20 +167,27 @@ class Probabilities:
         if not arguments or (counts and len(arguments) not in counts):
             wanted = " or ".join(map(str, counts)) or "some"
             raise ProblemError(
-                f"{place}: <{tag}> has {len(arguments)} arguments, and is read with {wanted}. Write a <float>."
+                f"{place}: <{tag}> has {len(arguments)} arguments, and is read with {wanted}. "
+                "Write a <float>."
             )
         values = [self._value(each, owner, depth + 1) for each in arguments]
         try:
             return self._applied(element, function, values, place)
         except (DecimalException, ZeroDivisionError):
-            raise ProblemError(f"{place}: <{tag}> is undefined for these values. Correct them.") from None
+            raise ProblemError(
+                f"{place}: <{tag}> is undefined for these values. Correct them."
+            ) from None
 
-    def _applied(self, element: Any, function: Callable[..., Decimal], values: list[Value], place: str) -> Value:
+    def _applied(
+        self, element: Any, function: Callable[..., Decimal], values: list[Value], place: str
+    ) -> Value:
         tag, unit = element.tag, None
         if tag.endswith("-deviate"):
             self.notes["Each deviate in the fault tree was taken at its mean."] = None
         if tag in ("GLM", "periodic-test"):
-            self.notes[f"A <{tag}> gives the probability at that very time, and not its average."] = None
+            self.notes[
+                f"A <{tag}> gives the probability at that very time, and not its average."
+            ] = None
         numbers = [each.number for each in values]
         if tag in _LAWS:
             numbers = self._law_arguments(element, values, place)
@@ -161,12 +209,15 @@ class Probabilities:
             if value.unit and value.unit.dimension != dimension and value.unit.size != 1:
                 raise ProblemError(
                     f"{place}: <{law.tag}> has a value in {value.unit.name} where it needs a "
-                    f"{dimension or 'plain number'}. Check the order of its arguments, and their units."
+                    f"{dimension or 'plain number'}. Check the order of its arguments, and their "
+                    "units."
                 )
         if not (clock := values[-1].unit):
             self._as_they_stand(values, place)
             return [each.number for each in values]
-        has_bare_figures = any(not value.unit and dimension in (TIME, RATE) for value, dimension in pairs)
+        has_bare_figures = any(
+            not value.unit and dimension in (TIME, RATE) for value, dimension in pairs
+        )
         if has_bare_figures and clock.size != 1 and contents(law)[-1].tag != "system-mission-time":
             warning = (
                 f"In the fault tree at {place}, a value without a unit was taken in hours, "
@@ -176,33 +227,49 @@ class Probabilities:
             clock = HOURS
         # A file that asks for the mission time in years has its bare figures in years too.
         sizes = {TIME: clock.size, RATE: 1 / clock.size}
-        return [x.in_hours if x.unit else x.number * sizes.get(dimension, ONE) for x, dimension in pairs]
+        return [
+            x.in_hours if x.unit else x.number * sizes.get(dimension, ONE) for x, dimension in pairs
+        ]
 
     def _as_they_stand(self, values: list[Value], place: str) -> None:
         for unit in (each.unit for each in values if each.unit and each.unit.size != 1):
-            warning = f"In the fault tree at {place}, a value in {unit.name} was taken as it stands. Check the units."
+            warning = (
+                f"In the fault tree at {place}, a value in {unit.name} was taken as it stands. "
+                "Check the units."
+            )
             self.warnings[warning] = None
 
     def _parameter(self, parameter: Definition, depth: int) -> Value:
         if parameter.name not in self._parameters:
             self._parameters[parameter.name] = None
             try:
-                value = self._value(only_content(parameter.element, parameter), parameter, depth + 1)
+                value = self._value(
+                    only_content(parameter.element, parameter), parameter, depth + 1
+                )
             finally:
                 del self._parameters[parameter.name]
             unit = unit_named(parameter.element.get("unit", ""), parameter.place())
-            if unit and value.unit and contents(parameter.element)[0].tag in ("parameter", "system-mission-time"):
+            if (
+                unit
+                and value.unit
+                and contents(parameter.element)[0].tag in ("parameter", "system-mission-time")
+            ):
                 value = Value(value.in_hours / unit.size)  # the same figure, in another unit
             self._parameters[parameter.name] = Value(value.number, unit or value.unit)
         if not (known := self._parameters[parameter.name]):
-            raise ProblemError(f"{parameter.place()}: it is defined through itself. Break the circle.")
+            raise ProblemError(
+                f"{parameter.place()}: it is defined through itself. Break the circle."
+            )
         return known
 
 
 def _mission_time(hours: Decimal, element: Any, owner: Definition) -> Value:
     unit = unit_named(element.get("unit", ""), owner.place(element)) or HOURS
     if unit.dimension != TIME:
-        raise ProblemError(f"{owner.place(element)}: the mission time cannot be in {unit.name}. Use hours or years.")
+        raise ProblemError(
+            f"{owner.place(element)}: the mission time cannot be in {unit.name}. Use hours or "
+            "years."
+        )
     return Value(hours / unit.size, unit)
 
 
@@ -210,7 +277,10 @@ def _with_unit(value: Value, element: Any, place: str) -> Value:
     """A reference may state a parameter's unit too."""
     unit = unit_named(element.get("unit", ""), place)
     if unit and value.unit and unit[1:] != value.unit[1:]:
-        raise ProblemError(f"{place}: it is used in {unit.name}, but defined in {value.unit.name}. Make them agree.")
+        raise ProblemError(
+            f"{place}: it is used in {unit.name}, but defined in {value.unit.name}. Make them "
+            "agree."
+        )
     return Value(value.number, unit or value.unit)
 
 
@@ -228,7 +298,9 @@ def _unit_of_result(tag: str, values: list[Value]) -> Dimension | None:
 
 def only_content(element: Any, owner: Definition) -> Any:
     if len(inner := contents(element)) != 1:
-        raise ProblemError(f"{owner.place(element)}: <{element.tag}> holds {len(inner)} elements. Give it one.")
+        raise ProblemError(
+            f"{owner.place(element)}: <{element.tag}> holds {len(inner)} elements. Give it one."
+        )
     return inner[0]
 
 
@@ -238,4 +310,6 @@ def _number(text: str, place: str) -> Decimal:
             return number
     except DecimalException:
         pass
-    raise ProblemError(f"{place}: the value {quoted(text)} is not a number. Write one such as 1.5e-3.")
+    raise ProblemError(
+        f"{place}: the value {quoted(text)} is not a number. Write one such as 1.5e-3."
+    )

@@ -24,7 +24,10 @@ _BESIDE_THE_TREES = (
 
 
 class Definition(NamedTuple):
-    """`name` is unique: a private one has its containers' names in front. A member has its common-cause `group`."""
+    """`name` is unique: a private one has its containers' names in front.
+
+    A member has its common-cause `group`.
+    """
 
     kind: str
     name: str
@@ -63,7 +66,9 @@ class Model:
             self._take(root, (), "public")
 
     def find(self, reference: Any, user: Definition) -> Definition:
-        """A name means something in its own container, or else something public; a path may start at any level."""
+        """A name means something in its own container, or else something public; a path may start
+        at any level.
+        """
         name, is_parameter = reference.get("name") or "", reference.tag == "parameter"
         public = self.parameters if is_parameter else self.events
         paths = [".".join([*user.scope[:depth], name]) for depth in range(len(user.scope), -1, -1)]
@@ -72,21 +77,30 @@ class Model:
         for each in filter(None, [found[0], public.get(name), *found[1:]]):
             if wanted in ("", each.kind):
                 return each
-        remedy = remedy_among(name, public.keys() - {name}, "Define it, or add its file with --fault-tree.")
+        remedy = remedy_among(
+            name, public.keys() - {name}, "Define it, or add its file with --fault-tree."
+        )
         what = (wanted or "event").replace("-", " ")
-        raise ProblemError(f"{user.place(reference)}: the {what} {quoted(name)} is not defined. {remedy}")
+        raise ProblemError(
+            f"{user.place(reference)}: the {what} {quoted(name)} is not defined. {remedy}"
+        )
 
     def _take(self, container: Any, scope: tuple[str, ...], role: str) -> None:
         for element in contents(container):
             tag, own_role = element.tag, element.get("role", role)
             if tag in _CONTAINERS:
-                self._take(element, scope if tag == "model-data" else (*scope, self._name(element)), own_role)
+                self._take(
+                    element,
+                    scope if tag == "model-data" else (*scope, self._name(element)),
+                    own_role,
+                )
             elif tag in (*_EVENTS, "define-parameter"):
                 self._define(tag.removeprefix("define-"), element, scope, own_role)
             elif tag == "define-CCF-group":
                 group = self._define("common-cause-group", element, scope, own_role)
                 self.members[group.name] = [
-                    self._define("basic-event", each, scope, own_role, group).name for each in _members(element)
+                    self._define("basic-event", each, scope, own_role, group).name
+                    for each in _members(element)
                 ]
             elif tag in _BESIDE_THE_TREES:
                 self.passed_over.append(f"<{tag}> {quoted(element.get('name'))}")
@@ -96,21 +110,38 @@ class Model:
                     if tag == "include"
                     else "Remove it, or work it into the gates."
                 )
-                raise ProblemError(f"{self._file}line {element.sourceline}: <{tag}> is not supported. {remedy}")
+                raise ProblemError(
+                    f"{self._file}line {element.sourceline}: <{tag}> is not supported. {remedy}"
+                )
 
     def _define(
-        self, kind: str, element: Any, scope: tuple[str, ...], role: str, group: Definition | None = None
+        self,
+        kind: str,
+        element: Any,
+        scope: tuple[str, ...],
+        role: str,
+        group: Definition | None = None,
     ) -> Definition:
         path = ".".join([*scope, name := self._name(element)])
-        definition = Definition(kind, path if role == "private" else name, element, scope, self._file, group)
-        table = {"parameter": self.parameters, "common-cause-group": self.groups}.get(kind, self.events)
+        definition = Definition(
+            kind, path if role == "private" else name, element, scope, self._file, group
+        )
+        table = {"parameter": self.parameters, "common-cause-group": self.groups}.get(
+            kind, self.events
+        )
         earlier = table.get(definition.name)
-        if earlier and earlier.kind == kind == "basic-event" and (group is None) != (earlier.group is None):
+        if (
+            earlier
+            and earlier.kind == kind == "basic-event"
+            and (group is None) != (earlier.group is None)
+        ):
             member, plain = (earlier, definition) if group is None else (definition, earlier)
             if not contents(plain.element):  # it only declares the member
                 definition, earlier = member, None
         if earlier:
-            raise ProblemError(f"{definition.place()}: it is defined already, at {earlier.place()}. Keep one.")
+            raise ProblemError(
+                f"{definition.place()}: it is defined already, at {earlier.place()}. Keep one."
+            )
         table[definition.name] = definition
         if table is not self.groups:  # nothing refers to a group
             self._by_path[kind == "parameter", path] = definition
@@ -118,7 +149,9 @@ class Model:
 
     def _name(self, element: Any) -> str:
         if not (name := element.get("name", "").strip()):
-            raise ProblemError(f"{self._file}line {element.sourceline}: <{element.tag}> has no name. Give it one.")
+            raise ProblemError(
+                f"{self._file}line {element.sourceline}: <{element.tag}> has no name. Give it one."
+            )
         return str(name)
 
 
@@ -130,20 +163,33 @@ def _parsed(path: Path) -> Any:
     from lxml import etree
 
     parser = etree.XMLParser(
-        resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True, remove_pis=True
+        resolve_entities=False,
+        no_network=True,
+        load_dtd=False,
+        remove_comments=True,
+        remove_pis=True,
     )
     if (data := read_bytes(path)).count(b"<") > 2 * ceilings.XML_ELEMENTS:
-        raise TooLargeError(f"it has more than {ceilings.XML_ELEMENTS:,} elements. Keep only the tree that is needed.")
+        raise TooLargeError(
+            f"it has more than {ceilings.XML_ELEMENTS:,} elements. Keep only the tree that is "
+            "needed."
+        )
     try:
         root = etree.fromstring(data.lstrip(b" \t\r\n").rstrip(b"\x1a"), parser)
     except etree.XMLSyntaxError as error:
         cause = " ".join(str(error.msg).split())
-        raise ProblemError(f"it is not valid XML: {cause}. Correct that place, or export the file again.") from None
+        raise ProblemError(
+            f"it is not valid XML: {cause}. Correct that place, or export the file again."
+        ) from None
     declarations = root.getroottree().docinfo.internalDTD
-    if (declarations is not None and declarations.entities()) or next(root.iter(etree.Entity), None) is not None:
+    if (declarations is not None and declarations.entities()) or next(
+        root.iter(etree.Entity), None
+    ) is not None:
         raise ProblemError("it uses XML entities, which are not expanded. Write out their values.")
     for element in root.iter("{*}*"):
         element.tag = element.tag.rpartition("}")[2]
     if root.tag not in ("opsa-mef", "open-psa"):
-        raise ProblemError(f"it begins with <{root.tag}>, not <opsa-mef>. Export the tree in the Open-PSA format.")
+        raise ProblemError(
+            f"it begins with <{root.tag}>, not <opsa-mef>. Export the tree in the Open-PSA format."
+        )
     return root

@@ -38,9 +38,12 @@ def read_fault_tree(
     return {
         "structure": {"expression": expression, "groups": reader.groups},
         "events": [
-            {"name": x, **reader.events[x]} for x in sorted(reader.events, key=lambda x: order.get(x, len(order)))
+            {"name": x, **reader.events[x]}
+            for x in sorted(reader.events, key=lambda x: order.get(x, len(order)))
         ],
-        "mission_hours": as_number(mission) if mission is not None and reader.probabilities.uses_mission else None,
+        "mission_hours": as_number(mission)
+        if mission is not None and reader.probabilities.uses_mission
+        else None,
         "notes": notes,
         "warnings": list(reader.probabilities.warnings),
     }
@@ -49,17 +52,26 @@ def read_fault_tree(
 def _top(model: Model, name: str | None) -> Definition:
     gates = {each.name: each for each in model.events.values() if each.kind == "gate"}
     if not gates:
-        raise ProblemError("it defines no gate. Name the file that has the tree, and add this one with --fault-tree.")
+        raise ProblemError(
+            "it defines no gate. Name the file that has the tree, and add this one with "
+            "--fault-tree."
+        )
     if name is not None:
         if name not in gates:
             raise unknown("top gate", name, gates)
         return gates[name]
-    used = {model.find(each, gate).name for gate in gates.values() for each in gate.element.iter("event", "gate")}
+    used = {
+        model.find(each, gate).name
+        for gate in gates.values()
+        for each in gate.element.iter("event", "gate")
+    }
     tops = [each for each in gates if each not in used] or [
         next(iter(gates))
     ]  # a circle has none, and is refused later
     if len(tops) > 1:
-        raise ProblemError(f"it has several top gates: {listed(map(quoted, tops), 10)}. Choose one with --top.")
+        raise ProblemError(
+            f"it has several top gates: {listed(map(quoted, tops), 10)}. Choose one with --top."
+        )
     return gates[tops[0]]
 
 
@@ -69,7 +81,8 @@ class _TreeReader:
         self.groups: dict[str, str] = {}
         self.events: dict[str, dict[str, Any]] = {}
         self.known: dict[str, Formula | None] = {}  # None while it is being read
-        self._causes: dict[str, dict[str, tuple[Sequence[str], Decimal]]] = {}  # by common-cause group
+        # By common-cause group.
+        self._causes: dict[str, dict[str, tuple[Sequence[str], Decimal]]] = {}
 
     def constant(self, top: Definition, happens: bool) -> str:
         """A structure needs a block, so the top gate stands for one."""
@@ -98,12 +111,19 @@ class _TreeReader:
     def _read(self, event: Definition, depth: int) -> Formula:
         if event.group is not None:
             return self._member(event.name, event.group)
-        inner = only_content(event.element, event) if contents(event.element) or event.kind == "gate" else None
+        inner = (
+            only_content(event.element, event)
+            if contents(event.element) or event.kind == "gate"
+            else None
+        )
         if event.kind == "basic-event":
             self.events[event.name] = {} if inner is None else self.probabilities.keys(inner, event)
             return spell(event.name)
         if event.kind == "house-event" and inner is not None and inner.tag != "constant":
-            raise ProblemError(f'{event.place()}: it holds <{inner.tag}>. Write <constant value="true"/>, or "false".')
+            raise ProblemError(
+                f'{event.place()}: it holds <{inner.tag}>. Write <constant value="true"/>, or '
+                '"false".'
+            )
         if isinstance(formula := inner is not None and self._formula(inner, event, depth), bool):
             return formula
         self.groups[event.name] = formula
@@ -122,7 +142,10 @@ class _TreeReader:
             if member in failed:
                 self.events[name] = self.probabilities.keys(total, group, share)
                 causes.append(spell(name))
-        note = "A member of a common-cause group stands for its own failures alone, and each cause is a further event."
+        note = (
+            "A member of a common-cause group stands for its own failures alone, and each cause is "
+            "a further event."
+        )
         self.probabilities.notes[note] = None
         return logic.any_of(causes)
 
@@ -131,7 +154,8 @@ class _TreeReader:
         if tag in _REFERENCES:
             if depth >= ceilings.GATE_DEPTH:
                 raise TooLargeError(
-                    f"{place}: the gates are nested more than {ceilings.GATE_DEPTH} deep. Flatten them."
+                    f"{place}: the gates are nested more than {ceilings.GATE_DEPTH} deep. Flatten "
+                    "them."
                 )
             return self.event(self.model.find(element, gate), depth + 1)
         if tag == "constant" and element.get("value") in ("true", "false", "1", "0"):
@@ -142,13 +166,21 @@ class _TreeReader:
         for each in contents(element):
             inputs.append(self._formula(each, gate, depth + (each.tag not in _REFERENCES)))
         if not inputs or len(inputs) != _FIXED_INPUTS.get(tag, len(inputs)):
-            raise ProblemError(f"{place}: <{tag}> has {len(inputs)} inputs. Give it {_FIXED_INPUTS.get(tag, 'some')}.")
+            raise ProblemError(
+                f"{place}: <{tag}> has {len(inputs)} inputs. Give it "
+                f"{_FIXED_INPUTS.get(tag, 'some')}."
+            )
         return self._gate(element, inputs, place)
 
     def _gate(self, element: Any, inputs: list[Formula], place: str) -> Formula:
         def count(key: str, least: int) -> int:
             text = element.get(key, "").strip()
-            if text.isascii() and text.isdigit() and len(text) < 9 and least <= int(text) <= len(inputs):
+            if (
+                text.isascii()
+                and text.isdigit()
+                and len(text) < 9
+                and least <= int(text) <= len(inputs)
+            ):
                 return int(text)
             raise ProblemError(
                 f"{place}: <{element.tag}> has {len(inputs)} inputs. "

@@ -39,11 +39,14 @@ def unit_named(name: str, place: str) -> Dimension | None:
     scale = scale_in(dimension, text)
     if not scale or scale.time not in SECONDS:
         raise ProblemError(
-            f"{place}: the unit {quoted(name)} is not known. Use hours, hours-1, years, years-1, fit or float."
+            f"{place}: the unit {quoted(name)} is not known. Use hours, hours-1, years, years-1, "
+            "fit or float."
         )
     with precisely():
         hours = Decimal(SECONDS[scale.time]) / 3600
-        return Dimension(name, dimension, scale.factor * hours if dimension == TIME else scale.factor / hours)
+        return Dimension(
+            name, dimension, scale.factor * hours if dimension == TIME else scale.factor / hours
+        )
 
 
 def in_one_unit(values: Sequence[Value]) -> list[Value] | None:
@@ -60,7 +63,9 @@ def in_one_unit(values: Sequence[Value]) -> list[Value] | None:
 def unit_of_multiple(value: Value, factors: Sequence[Value]) -> Dimension | None:
     """Plain factors leave a value its unit, unless they look like a conversion."""
     for factor in factors:
-        ratios = (each for size in _CONVERSIONS for each in (factor.number / size, factor.number * size))
+        ratios = (
+            each for size in _CONVERSIONS for each in (factor.number / size, factor.number * size)
+        )
         if factor.unit or any(abs(each - 1) < Decimal("0.005") for each in ratios):
             return None
     return value.unit

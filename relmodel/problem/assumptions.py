@@ -18,33 +18,57 @@ _MISSED = " What a proof test misses stays hidden for the whole service life."
 
 def assumptions_of(problem: Problem) -> list[str]:
     subsystems, measure = getattr(problem, "subsystems", ()), problem.words.assumption
-    repaired = [quoted(each.name) for each in subsystems if each.repaired and problem.measured == "reliability"]
+    repaired = [
+        quoted(each.name)
+        for each in subsystems
+        if each.repaired and problem.measured == "reliability"
+    ]
     if problem.measured == "reliability":
-        measure += f" Only the units of {listed(repaired)} are repaired." if repaired else " Nothing is repaired."
+        measure += (
+            f" Only the units of {listed(repaired)} are repaired."
+            if repaired
+            else " Nothing is repaired."
+        )
     if problem.measured in SAFETY:
         is_imperfect = any(part.test_coverage not in (None, 1) for part in problem.all_parts)
         measure += _MISSED if is_imperfect else " A proof test finds every failure."
     sentences = [measure, _independence(problem)]
     if problem.counts_trips:
-        sentences.append("A vote trips spuriously when as many channels as it needs have failed safe.")
+        sentences.append(
+            "A vote trips spuriously when as many channels as it needs have failed safe."
+        )
     sentences += _on_the_plant(problem)
     if problem.levels and not problem.is_production:
-        sentences.append("The figures are means over the levels of demand, each weighted by its duration.")
+        sentences.append(
+            "The figures are means over the levels of demand, each weighted by its duration."
+        )
     if problem.costing and problem.costing.yearly:
-        sentences.append("The purchase is paid at once. All yearly costs flow evenly over the service life.")
+        sentences.append(
+            "The purchase is paid at once. All yearly costs flow evenly over the service life."
+        )
     if problem.measured == "availability" or repaired:
         has_crews = any(each.crews for each in subsystems)
         if any(part.undetected_rate for part in problem.all_parts):
-            sentences.append('Undetected failures count as if they showed at once. For PFDavg, set measure to "pfd".')
+            sentences.append(
+                "Undetected failures count as if they showed at once. For PFDavg, set measure to "
+                '"pfd".'
+            )
         is_stocked = any(each.stock is not None for each in subsystems)
         start = "once it has its spare" if is_stocked else "at once"
-        sentences.append(f"Every repair starts {start}{', unless all crews of its subsystem are busy' * has_crews}.")
+        sentences.append(
+            "Every repair starts "
+            f"{start}{', unless all crews of its subsystem are busy' * has_crews}."
+        )
     if any(part.devices for part in problem.all_parts):
         sentences.append("A train counts as one unit, which fails with any of its devices.")
     if getattr(problem, "retrofit", False):
-        sentences.append("The units that are installed cost nothing, and bring nothing if they are removed.")
+        sentences.append(
+            "The units that are installed cost nothing, and bring nothing if they are removed."
+        )
     if any(each.spares_only for each in subsystems):
-        sentences.append("Where only spares are planned, the installed units use none of the resources.")
+        sentences.append(
+            "Where only spares are planned, the installed units use none of the resources."
+        )
     return sentences
 
 
@@ -58,7 +82,9 @@ def _on_the_plant(problem: Problem) -> list[str]:
     if (problem.scenarios or problem.is_uncertain) and problem.tallied:
         sentences.append("Repairs and spurious trips are counted at the parts' given rates.")
     if problem.measured == "availability" and any(x.planned_outage for x in problem.all_parts):
-        sentences.append("Planned work takes out one unit of a subsystem at a time, whatever has failed.")
+        sentences.append(
+            "Planned work takes out one unit of a subsystem at a time, whatever has failed."
+        )
     return sentences
 
 
@@ -71,8 +97,8 @@ def _notes_on_the_plant(problem: Problem) -> list[str]:
     ]
     if swapped and problem.measured == "availability":
         notes.append(
-            f"A spare of {listed(swapped)} is taken to be swapped in at once. For spares on a shelf, "
-            "which take time to fit and to replace, give stock and lead_time."
+            f"A spare of {listed(swapped)} is taken to be swapped in at once. For spares on a "
+            "shelf, which take time to fit and to replace, give stock and lead_time."
         )
     if problem.is_production and mean_demand(problem) is None:
         notes.append(
@@ -102,25 +128,33 @@ def notes_on_figures(problem: Problem, score: Score | None) -> list[str]:
     notes += _notes_on_multiples(score) if score else ()
     if not problem.is_coherent:
         notes.append(
-            "In this tree a failure may also prevent the top event. So no cut sets are given, and an event's "
-            "importance and share are below 0 where it helps on balance."
+            "In this tree a failure may also prevent the top event. So no cut sets are given, and "
+            "an event's importance and share are below 0 where it helps on balance."
         )
     if problem.measured in SAFETY:
         notes += _notes_on_safety(problem, score)
-    elif score and not problem.lacks_mission and 0 < score.unreliability < _TOO_GOOD and _rests_on_independence(score):
+    elif (
+        score
+        and not problem.lacks_mission
+        and 0 < score.unreliability < _TOO_GOOD
+        and _rests_on_independence(score)
+    ):
         notes.append(
             f"An {problem.words.failing.lower()} this small rests on redundant units failing "
-            "independently. In real equipment common causes set a floor: give the parts a beta, often 0.01 to 0.1."
+            "independently. In real equipment common causes set a floor: give the parts a beta, "
+            "often 0.01 to 0.1."
         )
     return list(dict.fromkeys(notes))
 
 
 def _notes_on_multiples(score: Score) -> list[str]:
-    """ "2N" often means two separate sides, which fail more often than one pool of as many units."""
+    """2N often means two separate sides, which fail more often than one pool of that size."""
     taken = [
-        f"{quoted(subsystem.name)} has {sum(each.counts)} units, of which any {subsystem.required} will do"
+        f"{quoted(subsystem.name)} has {sum(each.counts)} units, of which any {subsystem.required} "
+        "will do"
         for each in score.fitted
-        if isinstance((subsystem := each.subsystem).vote, str) and re.match(r"[2-9]\(?N", subsystem.vote)
+        if isinstance((subsystem := each.subsystem).vote, str)
+        and re.match(r"[2-9]\(?N", subsystem.vote)
     ]
     if not taken:
         return []
@@ -132,20 +166,27 @@ def _notes_on_multiples(score: Score) -> list[str]:
 
 def _notes_on_safety(problem: Problem, score: Score | None) -> list[str]:
     notes = [
-        f"{problem.words.failing} is from the simplified equations of IEC 61508-6. It is one criterion of "
-        "several for a SIL. The fault tolerance is set against IEC 61511-1. The systematic capability, the safe "
-        "failure fraction and the other architectural constraints are not checked."
+        f"{problem.words.failing} is from the simplified equations of IEC 61508-6. It is one "
+        "criterion of several for a SIL. The fault tolerance is set against IEC 61511-1. The "
+        "systematic capability, the safe failure fraction and the other architectural constraints "
+        "are not checked."
     ]
     chosen = [(x.subsystem, each) for x in (score.fitted if score else ()) for each in x.purchases]
-    if bare := [quoted(x.name) for x, each in chosen if each.units > x.required and each.part.beta is None]:
+    if bare := [
+        quoted(x.name) for x, each in chosen if each.units > x.required and each.part.beta is None
+    ]:
         notes.append(
-            f"The redundant vote of {listed(bare)} has no beta, so it looks better than it is: common causes "
-            "usually decide a vote's figure. Give a beta, often 0.02 to 0.1."
+            f"The redundant vote of {listed(bare)} has no beta, so it looks better than it is: "
+            "common causes usually decide a vote's figure. Give a beta, often 0.02 to 0.1."
         )
     if instant := [
-        quoted(x.name) for x, each in chosen if x.required > 1 and each.part.safe_rate and not each.part.repair_time
+        quoted(x.name)
+        for x, each in chosen
+        if x.required > 1 and each.part.safe_rate and not each.part.repair_time
     ]:
-        notes.append(f"Without an mttr, two safe failures of {listed(instant)} never coincide. Give it one.")
+        notes.append(
+            f"Without an mttr, two safe failures of {listed(instant)} never coincide. Give it one."
+        )
     return notes
 
 
@@ -154,7 +195,11 @@ def _rests_on_independence(score: Score) -> bool:
     if not isinstance(problem, Redundancy):
         return not problem.is_series
     independent = [
-        sum(n for part, n in score.design[each.name].items() if not problem.catalogue[each.name][part].beta)
+        sum(
+            n
+            for part, n in score.design[each.name].items()
+            if not problem.catalogue[each.name][part].beta
+        )
         - each.required
         for each in problem.stages[: len(problem.subsystems)]
         if not each.law

@@ -41,15 +41,22 @@ _A_LIFE = Need(
     "nothing is paid by the year, and no proof test misses anything",
     lambda problem, *_: (
         (problem.costing and problem.costing.yearly)
-        or (problem.measured in SAFETY and any(x.test_coverage is not None for x in problem.all_parts))
+        or (
+            problem.measured in SAFETY
+            and any(x.test_coverage is not None for x in problem.all_parts)
+        )
     ),
 )
 _SCENARIOS = Need("there are no scenarios", lambda problem, *_: problem.scenarios)
-_NO_SUCH_RESOURCE = Need(f"the parts have a resource {LIFE_CYCLE_COST} of their own", lambda x, *_: x.costing)
+_NO_SUCH_RESOURCE = Need(
+    f"the parts have a resource {LIFE_CYCLE_COST} of their own", lambda x, *_: x.costing
+)
 
 
 class MatrixColumn(NamedTuple):
-    """What the methods count units of: a part, under one of its subsystem's settings if it has several."""
+    """What the methods count units of: a part, under one of its subsystem's settings if it has
+    several.
+    """
 
     part: Part
     subsystem: Subsystem | None = None  # as it is with that setting
@@ -59,37 +66,65 @@ class MatrixColumn(NamedTuple):
 class Problem(FileRecord):
     """What redundancy and layout problems share. A block is a subsystem, or a position."""
 
-    title: Annotated[Name | None, Key("The heading of its reports; by default the file's name")] = None
+    title: Annotated[Name | None, Key("The heading of its reports; by default the file's name")] = (
+        None
+    )
     measure: Annotated[
-        MeasureName | None, Key("What is measured; by default availability with repair data and no mission time")
+        MeasureName | None,
+        Key("What is measured; by default availability with repair data and no mission time"),
     ] = None
-    time_unit: Annotated[str, Key("The unit of bare times and rates", own=goals.time_unit)] = "hours"
+    time_unit: Annotated[str, Key("The unit of bare times and rates", own=goals.time_unit)] = (
+        "hours"
+    )
     mission_time: Annotated[float | None, Key("How long the system has to last", TIME)] = None
-    limits: Annotated[dict[str, float], Key("By resource, the most that may be used", own=by_resource(amount))] = {}
+    limits: Annotated[
+        dict[str, float], Key("By resource, the most that may be used", own=by_resource(amount))
+    ] = {}
     minimize: Annotated[Name | None, Key("The resource to use the least of")] = None
     target: Annotated[
         float | str | None,
-        Key('The least probability of working; or a band, such as `"SIL2"`', SHARE, own=safety.probability_or_sil),
+        Key(
+            'The least probability of working; or a band, such as `"SIL2"`',
+            SHARE,
+            own=safety.probability_or_sil,
+        ),
     ] = None
     max_failure: Annotated[
-        float | None, Key("In place of `target`, the most that the measure of failing may be", SHARE)
+        float | None,
+        Key("In place of `target`, the most that the measure of failing may be", SHARE),
     ] = None
-    service_life: Annotated[float | None, Key("How long the system is owned", TIME, needs=_A_LIFE)] = None
-    discount_rate: Annotated[float | None, Key("A year's interest; by default 0", SHARE, needs=_YEARLY_COSTS)] = None
+    service_life: Annotated[
+        float | None, Key("How long the system is owned", TIME, needs=_A_LIFE)
+    ] = None
+    discount_rate: Annotated[
+        float | None, Key("A year's interest; by default 0", SHARE, needs=_YEARLY_COSTS)
+    ] = None
     downtime_cost: Annotated[
-        float | None, Key("The cost of being down, for each unit of time", RATE, needs=_NO_SUCH_RESOURCE)
+        float | None,
+        Key("The cost of being down, for each unit of time", RATE, needs=_NO_SUCH_RESOURCE),
     ] = None
-    failure_cost: Annotated[float | None, Key("The cost of a failed mission", MONEY, needs=_NO_SUCH_RESOURCE)] = None
-    trip_cost: Annotated[float | None, Key("The cost of one spurious trip", MONEY, needs=_NO_SUCH_RESOURCE)] = None
-    rules: Annotated[tuple[str, ...], Key("Linear conditions on `units()`, `count()`, `use()` and `at()`")] = ()
-    structure: Annotated[AnyStructure | None, Key("How the blocks combine; by default in series")] = None
-    scenarios: Annotated[tuple[Scenario, ...], Key("The conditions in all of which the design has to serve")] = ()
+    failure_cost: Annotated[
+        float | None, Key("The cost of a failed mission", MONEY, needs=_NO_SUCH_RESOURCE)
+    ] = None
+    trip_cost: Annotated[
+        float | None, Key("The cost of one spurious trip", MONEY, needs=_NO_SUCH_RESOURCE)
+    ] = None
+    rules: Annotated[
+        tuple[str, ...], Key("Linear conditions on `units()`, `count()`, `use()` and `at()`")
+    ] = ()
+    structure: Annotated[
+        AnyStructure | None, Key("How the blocks combine; by default in series")
+    ] = None
+    scenarios: Annotated[
+        tuple[Scenario, ...], Key("The conditions in all of which the design has to serve")
+    ] = ()
     combine: Annotated[
         Literal["mean", "worst"],
         Key("How the scenarios' unreliabilities make the problem's", needs=_SCENARIOS),
     ] = "mean"
     resource_units: Annotated[
-        dict[str, str], Key("By resource, and for `capacity`, the unit or currency", own=by_resource(name))
+        dict[str, str],
+        Key("By resource, and for `capacity`, the unit or currency", own=by_resource(name)),
     ] = {}
 
     def __init__(self, /, **keys: Any) -> None:
@@ -110,7 +145,9 @@ class Problem(FileRecord):
     def __eq__(self, other: object) -> bool:
         """Labels do not make another problem."""
         keys = type(self).model_fields.keys() - {"title", "resource_units"}
-        return type(other) is type(self) and all(getattr(self, key) == getattr(other, key) for key in keys)
+        return type(other) is type(self) and all(
+            getattr(self, key) == getattr(other, key) for key in keys
+        )
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some keys changed. What was doubtful about its source stays so."""
@@ -138,7 +175,9 @@ class Problem(FileRecord):
             return "availability"
         if self.measure or self.sil or any(each.sil for each in self.scenarios):
             return self.measure or "pfd"
-        is_a_mission = self.mission is not None or any(x.repaired for x in getattr(self, "subsystems", ()))
+        is_a_mission = self.mission is not None or any(
+            x.repaired for x in getattr(self, "subsystems", ())
+        )
         parts = (each for part in self.given_parts for each in part.with_devices)
         is_repaired = not is_a_mission and any(x.mttr is not None or x.repair_rate for x in parts)
         return "availability" if is_repaired else "reliability"
@@ -192,7 +231,9 @@ class Problem(FileRecord):
     def year(self) -> Decimal:
         """In its unit of time."""
         if (year := converted(Decimal(1), TIME, "years", self.time_unit)) is None:
-            raise ProblemError(f"its times are in {self.time_unit}, which gives no figures by the year. Use hours.")
+            raise ProblemError(
+                f"its times are in {self.time_unit}, which gives no figures by the year. Use hours."
+            )
         return year
 
     @cached_property
@@ -211,27 +252,43 @@ class Problem(FileRecord):
 
     @cached_property
     def counts_trips(self) -> bool:
-        is_given = self.measured in SAFETY and any(part.safe_rate is not None for part in self.all_parts)
+        is_given = self.measured in SAFETY and any(
+            part.safe_rate is not None for part in self.all_parts
+        )
         return is_given and TRIPS not in self.bought_resources
 
     @cached_property
     def tallied(self) -> tuple[str, ...]:
         """What `tallies_of` may give."""
-        return (*[TRIPS] * self.counts_trips, *(UPKEEP[key] for key in (self.costing.upkeep if self.costing else ())))
+        return (
+            *[TRIPS] * self.counts_trips,
+            *(UPKEEP[key] for key in (self.costing.upkeep if self.costing else ())),
+        )
 
     def tallies_of(self, subsystem: Subsystem | None, part: Part) -> dict[str, Tally]:
         """Call this within `precisely()`."""
         found = self.costing.tallies(subsystem, part) if self.costing else {}
-        return found | ({TRIPS: tallies.trips(subsystem, part, self.year)} if subsystem and self.counts_trips else {})
+        return found | (
+            {TRIPS: tallies.trips(subsystem, part, self.year)}
+            if subsystem and self.counts_trips
+            else {}
+        )
 
     @cached_property
     def tallies(self) -> list[dict[str, Tally]]:
         """By column, through all blocks. In a layout, by part."""
         found = []
         with precisely():
-            for part, subsystem, _ in (each for block in self.distinct_columns for each in block if self.tallied):
+            for part, subsystem, _ in (
+                each for block in self.distinct_columns for each in block if self.tallied
+            ):
                 with located(_place_of(part, subsystem)):
-                    found.append({name: x.within(subsystem) for name, x in self.tallies_of(subsystem, part).items()})
+                    found.append(
+                        {
+                            name: x.within(subsystem)
+                            for name, x in self.tallies_of(subsystem, part).items()
+                        }
+                    )
         return found
 
     @property
@@ -245,16 +302,25 @@ class Problem(FileRecord):
     @cached_property
     def lacks_mission(self) -> bool:
         """Then a design has a mean life, and no reliability."""
-        if self.mission is not None or self.measured != "reliability" or self.exact_target or self.costing:
+        if (
+            self.mission is not None
+            or self.measured != "reliability"
+            or self.exact_target
+            or self.costing
+        ):
             return False
         if self.scenarios or self.is_uncertain:
             return False
         needs_one = any(each.law or each.strategy in ("best", "mixed") for each in self.stages)
-        return not needs_one and all(part.has_lifetime and not part.degradation for part in self.all_parts)
+        return not needs_one and all(
+            part.has_lifetime and not part.degradation for part in self.all_parts
+        )
 
     @cached_property
     def with_a_mission(self) -> Self:
-        """If it lacks one, any will do for what a design uses, the conditions that it breaks, and its mean life."""
+        """If it lacks one, any will do for what a design uses, the conditions that it breaks, and
+        its mean life.
+        """
         return self.replace(mission_time=1) if self.lacks_mission else self
 
     def require_mission(self) -> None:
@@ -296,7 +362,12 @@ class Problem(FileRecord):
 
     @cached_property
     def resources(self) -> tuple[str, ...]:
-        return (*self.bought_resources, *[TRIPS] * self.counts_trips, *[LIFE_CYCLE_COST] * bool(self.costing), "units")
+        return (
+            *self.bought_resources,
+            *[TRIPS] * self.counts_trips,
+            *[LIFE_CYCLE_COST] * bool(self.costing),
+            "units",
+        )
 
     @cached_property
     def own_blocks(self) -> tuple[str, ...]:
@@ -305,7 +376,10 @@ class Problem(FileRecord):
 
     @cached_property
     def stages(self) -> Sequence[Subsystem]:
-        """The subsystems as every method sees them, and then a fault tree's other events. A layout has none."""
+        """The subsystems as every method sees them, and then a fault tree's other events.
+
+        A layout has none.
+        """
         return ()
 
     @cached_property
@@ -335,7 +409,9 @@ class Problem(FileRecord):
     def tuned_resources(self) -> tuple[str, ...]:
         """Those whose use depends on a reliability that is a decision."""
         tuned = [part for part in self.all_parts if part.span]
-        return tuple(each for each in self.resources if any(part.tuned_formula(each) for part in tuned))
+        return tuple(
+            each for each in self.resources if any(part.tuned_formula(each) for part in tuned)
+        )
 
     @cached_property
     def diagram(self) -> Diagram | None:
@@ -373,8 +449,9 @@ class Problem(FileRecord):
                 continue
             if self.diagram and self.diagram.is_helped_by_failure(block):
                 raise ProblemError(
-                    f"event {quoted(event)} has options, but its failure can also prevent the top event, so no "
-                    "optimum can be proved. Give it one part and max_units 1, or evaluate each of its options."
+                    f"event {quoted(event)} has options, but its failure can also prevent the top "
+                    "event, so no optimum can be proved. Give it one part and max_units 1, or "
+                    "evaluate each of its options."
                 )
 
     @cached_property
@@ -394,7 +471,11 @@ class Problem(FileRecord):
     def conditions(self) -> tuple[Condition, ...]:
         """The limits, the rules, and then the requirements."""
         limits = (limit(resource, exact(most)) for resource, most in self.limits.items())
-        conditions = (*limits, *(rule(text, self.check_term) for text in self.rules), *self.requirements)
+        conditions = (
+            *limits,
+            *(rule(text, self.check_term) for text in self.rules),
+            *self.requirements,
+        )
         self.refuse_limits_on_the_total(conditions)
         return conditions
 
@@ -412,7 +493,8 @@ class Problem(FileRecord):
         for each in conditions if self.costing else ():
             if ("use", LIFE_CYCLE_COST) in each.terms:
                 raise ProblemError(
-                    f"{each.label}: the {LIFE_CYCLE_COST} can only be minimised. Limit cost, or set a target."
+                    f"{each.label}: the {LIFE_CYCLE_COST} can only be minimised. Limit cost, or "
+                    "set a target."
                 )
 
     @property
@@ -449,7 +531,8 @@ class Problem(FileRecord):
         goals.check(self)
         if self.scenarios:
             _ = self.variants
-        _ = self.conditions, self.lacks_mission or self.modes, self.tallies  # each refuses what it cannot work with
+        # Each refuses what it cannot work with.
+        _ = self.conditions, self.lacks_mission or self.modes, self.tallies
 
     def _units_of(self, parts: Sequence[Part], subsystem: Subsystem | None = None) -> list[Unit]:
         units, measure = [], self.measured
@@ -464,4 +547,6 @@ class Problem(FileRecord):
 
 def _place_of(part: Part, subsystem: Subsystem | None) -> str:
     places = [f"subsystem {quoted(subsystem.name)}"] if subsystem else []
-    return ", ".join(places + [f"part {quoted(part.name)}"] * (not subsystem or part.name != subsystem.name))
+    return ", ".join(
+        places + [f"part {quoted(part.name)}"] * (not subsystem or part.name != subsystem.name)
+    )

@@ -1,4 +1,6 @@
-"""The life-cycle cost: the purchase, each year's costs at their present value, and what failures cost."""
+"""The life-cycle cost: the purchase, each year's costs at their present value, and what failures
+cost.
+"""
 
 from collections.abc import Mapping
 from decimal import Decimal
@@ -14,32 +16,47 @@ from relmodel.problem.tallies import TRIPS, Tally, repairs
 
 LIFE_CYCLE_COST = "life_cycle_cost"
 PRICES = ("downtime_cost", "failure_cost", "trip_cost")  # of a problem
-UPKEEP = {"yearly_cost": " yearly", "repair_cost": " repairs", "test_cost": " tests"}  # no resource starts with a space
+# No resource starts with a space.
+UPKEEP = {"yearly_cost": " yearly", "repair_cost": " repairs", "test_cost": " tests"}
 
 
 def asks_for_costs(keys: Mapping[str, Any], has_upkeep: bool) -> bool:
     """By a problem's keys."""
     is_priced = any(keys.get(each) is not None for each in (*PRICES, "discount_rate"))
-    return keys.get("minimize") == LIFE_CYCLE_COST or is_priced or (has_upkeep and keys.get("service_life") is not None)
+    return (
+        keys.get("minimize") == LIFE_CYCLE_COST
+        or is_priced
+        or (has_upkeep and keys.get("service_life") is not None)
+    )
 
 
 class Costing:
     """The total is `owning`, a sum over the units, plus `failure_price` times the unreliability."""
 
     def __init__(self, problem: Any) -> None:
-        self.upkeep = [key for key in UPKEEP if any(getattr(part, key) is not None for part in problem.all_parts)]
-        self.prices = {key: exact(price) for key in PRICES if (price := getattr(problem, key)) is not None}
+        self.upkeep = [
+            key
+            for key in UPKEEP
+            if any(getattr(part, key) is not None for part in problem.all_parts)
+        ]
+        self.prices = {
+            key: exact(price) for key in PRICES if (price := getattr(problem, key)) is not None
+        }
         self.measure, self.has_purchases = problem.measured, "cost" in problem.bought_resources
         self.yearly = [*self.upkeep, *(key for key in self.prices if key != "failure_cost")]
         self._check(problem)
         with precisely():
             self.year = problem.year if self.yearly else ONE
-            self.years = _present_years(exact(problem.service_life or 0) / self.year, exact(problem.discount_rate or 0))
+            self.years = _present_years(
+                exact(problem.service_life or 0) / self.year, exact(problem.discount_rate or 0)
+            )
             self.downtime_price = self.years * self.year * self.prices.get("downtime_cost", ZERO)
             self.failure_price = self.downtime_price + self.prices.get("failure_cost", ZERO)
             factors = {"cost": ONE} if self.has_purchases else {}
             factors |= {UPKEEP[key]: self.years for key in self.upkeep}
-            factors |= {TRIPS: self.years * self.prices["trip_cost"]} if "trip_cost" in self.prices else {}
+            factors |= (
+                {TRIPS: self.years * self.prices["trip_cost"]} if "trip_cost" in self.prices else {}
+            )
         self._factors = factors
 
     @property
@@ -49,9 +66,14 @@ class Costing:
     def terms(self, use: Mapping[str, Decimal], unreliability: Decimal) -> dict[str, Decimal]:
         """At their present value. Call this within `precisely()`."""
         names = {"cost": "purchase", TRIPS: "trips"}
-        terms = {names.get(name, name.strip()): factor * use[name] for name, factor in self._factors.items()}
+        terms = {
+            names.get(name, name.strip()): factor * use[name]
+            for name, factor in self._factors.items()
+        }
         if "downtime_cost" in self.prices or "failure_cost" in self.prices:
-            terms["downtime" if "downtime_cost" in self.prices else "failure"] = self.failure_price * unreliability
+            terms["downtime" if "downtime_cost" in self.prices else "failure"] = (
+                self.failure_price * unreliability
+            )
         return terms
 
     def tallies(self, subsystem: Subsystem | None, part: Part) -> dict[str, Tally]:
@@ -62,35 +84,55 @@ class Costing:
         if part.repair_cost:
             if part.rate is None or part.repair_time is None or self.measure == "reliability":
                 raise ProblemError(
-                    "repair_cost needs the long-run number of repairs. Give mtbf and mttr, and no mission time; "
-                    "or write a year's repairs as yearly_cost."
+                    "repair_cost needs the long-run number of repairs. Give mtbf and mttr, and no "
+                    "mission time; or write a year's repairs as yearly_cost."
                 )
-            found[UPKEEP["repair_cost"]] = repairs(subsystem, part, self.year * exact(part.repair_cost))
+            found[UPKEEP["repair_cost"]] = repairs(
+                subsystem, part, self.year * exact(part.repair_cost)
+            )
         if part.test_cost:
             if not isinstance(part.test_interval, int | float) or not part.test_interval:
-                raise ProblemError("test_cost needs the time between tests. Give one test_interval, above 0.")
-            found[UPKEEP["test_cost"]] = Tally(self.year * exact(part.test_cost) / exact(part.test_interval))
+                raise ProblemError(
+                    "test_cost needs the time between tests. Give one test_interval, above 0."
+                )
+            found[UPKEEP["test_cost"]] = Tally(
+                self.year * exact(part.test_cost) / exact(part.test_interval)
+            )
         return found
 
     def _check(self, problem: Any) -> None:
         if "downtime_cost" in self.prices and self.measure != "availability":
             raise ProblemError(
-                f"downtime_cost is for availability, and the measure is {self.measure}. Give the parts mtbf and mttr, "
-                "and no mission time; or, for a mission, write failure_cost."
+                f"downtime_cost is for availability, and the measure is {self.measure}. Give the "
+                "parts mtbf and mttr, and no mission time; or, for a mission, write failure_cost."
             )
         if "failure_cost" in self.prices and self.measure != "reliability":
-            remedy = "Write downtime_cost." if self.measure == "availability" else "Set a target in its place."
-            raise ProblemError(f"failure_cost is for a mission, and the measure is {self.measure}. {remedy}")
-        if "trip_cost" in self.prices and TRIPS not in problem.bought_resources and not problem.counts_trips:
+            remedy = (
+                "Write downtime_cost."
+                if self.measure == "availability"
+                else "Set a target in its place."
+            )
+            raise ProblemError(
+                f"failure_cost is for a mission, and the measure is {self.measure}. {remedy}"
+            )
+        if (
+            "trip_cost" in self.prices
+            and TRIPS not in problem.bought_resources
+            and not problem.counts_trips
+        ):
             measure = "" if self.measure in SAFETY else ', and set measure = "pfd" or "pfh"'
-            raise ProblemError(f"trip_cost needs the spurious trips. Give the parts a safe_rate{measure}.")
+            raise ProblemError(
+                f"trip_cost needs the spurious trips. Give the parts a safe_rate{measure}."
+            )
         if self.yearly and problem.service_life is None:
             raise ProblemError(
                 f"{self.yearly[0]} needs the time over which it is paid. "
                 f"Add service_life, as in --service-life {quoted('15 years')}."
             )
         if not (self.has_purchases or self.upkeep or "trip_cost" in self.prices):
-            raise ProblemError('a life-cycle cost needs the parts\' prices. Give them the resource "cost".')
+            raise ProblemError(
+                'a life-cycle cost needs the parts\' prices. Give them the resource "cost".'
+            )
 
 
 def _present_years(years: Decimal, interest: Decimal) -> Decimal:

@@ -16,14 +16,24 @@ def demand_curve(value: Any, key: str) -> Curve:
     rows = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(rows, list | tuple) and rows and all(isinstance(x, int | float) for x in rows):
         rows = [(level, 1) for level in rows]  # a series in time
-    if not isinstance(rows, list | tuple) or not all(isinstance(x, list | tuple) and len(x) == 2 for x in rows):
-        raise ProblemError(f"{key} is not a list of levels and durations. Write it as in [[100, 4203], [80, 788]].")
-    curve = tuple((amount(level, f"{key} level"), amount(duration, f"{key} duration")) for level, duration in rows)
+    if not isinstance(rows, list | tuple) or not all(
+        isinstance(x, list | tuple) and len(x) == 2 for x in rows
+    ):
+        raise ProblemError(
+            f"{key} is not a list of levels and durations. Write it as in [[100, 4203], [80, 788]]."
+        )
+    curve = tuple(
+        (amount(level, f"{key} level"), amount(duration, f"{key} duration"))
+        for level, duration in rows
+    )
     if not any(level and duration for level, duration in curve):
-        raise ProblemError(f"{key} asks for nothing. Give it a level above 0, with a duration above 0.")
+        raise ProblemError(
+            f"{key} asks for nothing. Give it a level above 0, with a duration above 0."
+        )
     if (count := len({level for level, _ in curve})) > ceilings.DEMANDS:
         raise TooLargeError(
-            f"{key} has {count:,} levels, and {ceilings.DEMANDS:,} are handled. Round them up in steps."
+            f"{key} has {count:,} levels, and {ceilings.DEMANDS:,} are handled. Round them up in "
+            "steps."
         )
     return curve
 

@@ -21,7 +21,10 @@ class DesignDict(dict[str, Any]):
 
 @dataclass(frozen=True)
 class Design(Mapping[str, Any]):
-    """It reads as a mapping of its `counts`. `tuned` reliabilities and `settings` go by subsystem."""
+    """It reads as a mapping of its `counts`.
+
+    `tuned` reliabilities and `settings` go by subsystem.
+    """
 
     counts: CountsByName
     tuned: dict[str, float] = field(default_factory=dict)

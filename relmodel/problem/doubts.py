@@ -1,4 +1,6 @@
-"""Warnings: what a user should check before trusting an answer, whichever way the problem was given."""
+"""Warnings: what a user should check before trusting an answer, whichever way the problem was
+given.
+"""
 
 import functools
 import math
@@ -16,15 +18,31 @@ from relmodel.problem.design import Design
 from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.subsystem import Subsystem
 
-_ALWAYS_USED = {"name", "parts", "use", "current", "max_units", "min_units", "required", "mixing", "devices", "locked"}
+_ALWAYS_USED = {
+    "name",
+    "parts",
+    "use",
+    "current",
+    "max_units",
+    "min_units",
+    "required",
+    "mixing",
+    "devices",
+    "locked",
+}
 _USED_WITHOUT_LAW = _ALWAYS_USED | {"reliability", "failure", "open", "short"}
 _MONEY_WORDS = {"cost", "costs", "price", "capex", "opex"}
-# By measure: the failures of one unit in a mission, a repair or a test interval that are suspect, and why.
+# By measure: the failures of one unit in a mission, a repair or a test interval that are suspect,
+# and why.
 _MOST_FAILURES = {
     "reliability": (5, "means more than 5 failures of one unit in the mission"),
     "availability": (1, "means that a unit is in repair most of the time"),
     **dict.fromkeys(
-        SAFETY, (0.1, "times its test interval is above 0.1, where the simplified equations no longer hold")
+        SAFETY,
+        (
+            0.1,
+            "times its test interval is above 0.1, where the simplified equations no longer hold",
+        ),
     ),
 }
 
@@ -44,9 +62,19 @@ def warnings_about(problem: Problem) -> list[str]:
 
 def _unpriced_failures(problem: Problem) -> Iterator[str]:
     costing = problem.costing
-    if costing and problem.minimize == LIFE_CYCLE_COST and not costing.failure_price and not problem.exact_target:
-        price = {"availability": "downtime_cost, or ", "reliability": "failure_cost, or "}.get(problem.measured, "")
-        yield f"Failures cost nothing, so the cheapest design wins however often it fails. Add {price}a target."
+    if (
+        costing
+        and problem.minimize == LIFE_CYCLE_COST
+        and not costing.failure_price
+        and not problem.exact_target
+    ):
+        price = {"availability": "downtime_cost, or ", "reliability": "failure_cost, or "}.get(
+            problem.measured, ""
+        )
+        yield (
+            "Failures cost nothing, so the cheapest design wins however often it fails. Add "
+            f"{price}a target."
+        )
 
 
 def _uncounted_money(problem: Problem) -> Iterator[str]:
@@ -55,31 +83,50 @@ def _uncounted_money(problem: Problem) -> Iterator[str]:
         return
     units = {name: money(problem.resource_units.get(name, "")) for name in problem.bought_resources}
     limited = {term[1] for each in problem.conditions for term in each.terms if term[0] == "use"}
-    priced = (x for x, unit in units.items() if (unit and unit.currency) or _MONEY_WORDS.intersection(x.split("_")))
-    if left_out := [quoted(each) for each in priced if each != "cost" and (each not in limited or "cost" not in units)]:
+    priced = (
+        x
+        for x, unit in units.items()
+        if (unit and unit.currency) or _MONEY_WORDS.intersection(x.split("_"))
+    )
+    if left_out := [
+        quoted(each)
+        for each in priced
+        if each != "cost" and (each not in limited or "cost" not in units)
+    ]:
         yield (
-            f"The life-cycle cost leaves out the resource {listed(left_out)}. It counts cost, yearly_cost, repair_cost "
-            "and test_cost. Give each amount one of those names, as --column does; or leave it out."
+            f"The life-cycle cost leaves out the resource {listed(left_out)}. It counts cost, "
+            "yearly_cost, repair_cost and test_cost. Give each amount one of those names, as "
+            "--column does; or leave it out."
         )
     if (purchase := units.get("cost")) and scale_in(TIME, purchase.per):
-        yield f"The cost is in {problem.resource_units['cost']}, but is counted once. If it recurs, use yearly_cost."
+        yield (
+            f"The cost is in {problem.resource_units['cost']}, but is counted once. If it recurs, "
+            "use yearly_cost."
+        )
 
 
 def _idle_blocks(problem: Problem) -> Iterator[str]:
     bought = len(problem.own_blocks)
     if idle := [quoted(problem.blocks[block]) for block in problem.idle_blocks if block < bought]:
         yield (
-            f"The structure gives {listed(idle)} no effect on whether the system works, though the design pays for "
-            "what it puts there. Check the connections and the ends."
+            f"The structure gives {listed(idle)} no effect on whether the system works, though the "
+            "design pays for what it puts there. Check the connections and the ends."
         )
     if problem.structure and (unused := problem.structure.unused_groups):
-        yield f"The expression does not use the group {listed(map(quoted, unused))}. Add it there, or remove it."
+        yield (
+            f"The expression does not use the group {listed(map(quoted, unused))}. Add it there, "
+            "or remove it."
+        )
 
 
 def _idle_keys(problem: Problem) -> Iterator[str]:
     measure, lifetimes = problem.measured, (part.has_lifetime for part in problem.all_parts)
     is_in_the_tree = problem.tree and problem.tree.mission_hours is not None
-    if problem.mission_time is not None and not is_in_the_tree and (measure != "reliability" or not any(lifetimes)):
+    if (
+        problem.mission_time is not None
+        and not is_in_the_tree
+        and (measure != "reliability" or not any(lifetimes))
+    ):
         cause = (
             "every part gives its probability outright. Check that those hold for this mission"
             if measure == "reliability"
@@ -116,20 +163,30 @@ def _idle_scenario_keys(problem: Problem) -> Iterator[str]:
     timed = [quoted(each.name) for each in scenarios if each.mission_time is not None]
     if timed and (problem.measured != "reliability" or not has_lifetimes):
         yield (
-            f"The mission time of scenario {listed(timed)} had no effect: no part's figure depends on it. Use a factor."
+            f"The mission time of scenario {listed(timed)} had no effect: no part's figure depends "
+            "on it. Use a factor."
         )
     weights = {each.weight for each in scenarios if each.weight}
     if problem.combine == "worst" and len(weights) > 1:
         yield "The weights had no effect, but for those of 0: the worst scenario decides."
 
 
-def _why_idle(name: str, record: Part | Subsystem, subsystem: Subsystem | None, problem: Problem) -> str:
+def _why_idle(
+    name: str, record: Part | Subsystem, subsystem: Subsystem | None, problem: Problem
+) -> str:
     if subsystem and subsystem.law and record is not subsystem and name not in UPKEEP:
         return "the subsystem's law decides how it fails"
     key, measure = keys_of(type(record))[name], problem.measured
     is_for_repair = measure == "reliability" and "repaired" in key.measures
-    if key.measures and measure not in key.measures and not (is_for_repair and subsystem and subsystem.repaired):
-        remedy = ". For repair during the mission, set repaired = true; for availability, leave out the mission time"
+    if (
+        key.measures
+        and measure not in key.measures
+        and not (is_for_repair and subsystem and subsystem.repaired)
+    ):
+        remedy = (
+            ". For repair during the mission, set repaired = true; for availability, leave out the "
+            "mission time"
+        )
         return f"the measure is {measure}" + remedy * is_for_repair
     if key.needs and not key.needs.is_met(record, subsystem, problem):
         return key.needs.otherwise
@@ -145,8 +202,13 @@ def _large_rates(problem: Problem) -> Iterator[str]:
 
     most, meaning = _MOST_FAILURES[problem.measured]
     repaired = {id(part) for each in problem.stages if each.repaired for part in each.parts}
-    rates = ((x, x.failure_rate or x.undetected_rate or 1 / (x.mtbf or math.inf)) for x in problem.all_parts)
-    if suspects := [quoted(x.name) for x, rate in rates if rate and rate * span(x, id(x) in repaired) > most]:
+    rates = (
+        (x, x.failure_rate or x.undetected_rate or 1 / (x.mtbf or math.inf))
+        for x in problem.all_parts
+    )
+    if suspects := [
+        quoted(x.name) for x, rate in rates if rate and rate * span(x, id(x) in repaired) > most
+    ]:
         yield (
             f"The failure rate of {listed(dict.fromkeys(suspects))} {meaning}. "
             "Check that no unit, such as FIT, per million hours or years, was lost."
@@ -157,7 +219,9 @@ class ChosenParts:
     """A part without a price looks free, and so tends to be chosen. Each part is looked at once."""
 
     def __init__(self, problem: Problem) -> None:
-        counted = {term[1] for each in problem.conditions for term in each.terms if term[0] == "use"}
+        counted = {
+            term[1] for each in problem.conditions for term in each.terms if term[0] == "use"
+        }
         counted |= {problem.minimize or "cost"} | ({"cost"} if problem.costing else set())
         self.counted = counted.intersection(problem.bought_resources)
         is_priced = "cost" in counted and not getattr(problem, "retrofit", True)
@@ -172,30 +236,52 @@ class ChosenParts:
         self.problem, self.unpriced = problem, functools.cache(self._unpriced)
 
     def warnings(self, design: Design) -> Iterator[str]:
-        chosen = [(block, x) for block, entry in design.items() for x in ([entry] if isinstance(entry, str) else entry)]
+        chosen = [
+            (block, x)
+            for block, entry in design.items()
+            for x in ([entry] if isinstance(entry, str) else entry)
+        ]
         unpriced = [text for each in chosen for text in self.unpriced(*each)]
         rows = self.problem.source.hidden
         hidden = [f"{quoted(each[1])} ({rows[each]})" for each in chosen if each in rows]
         if unpriced:
-            yield f"The design counts as 0 what is not given: {listed(dict.fromkeys(unpriced))}. Give the amount, or 0."
+            yield (
+                f"The design counts as 0 what is not given: {listed(dict.fromkeys(unpriced))}. "
+                "Give the amount, or 0."
+            )
         if self.problem.measured in SAFETY:
             yield from self._beyond_the_equations(chosen, design.settings)
         if removed := self._removed(design):
             yield (
-                f"The design removes units that are installed, of {listed(removed)}, and so counts them as sold at "
-                "the price of new ones. To pay only for what is added, set retrofit, or add --retrofit."
+                f"The design removes units that are installed, of {listed(removed)}, and so counts "
+                "them as sold at the price of new ones. To pay only for what is added, set "
+                "retrofit, or add --retrofit."
             )
         if hidden:
-            yield f"The design takes parts that are hidden in the table: {listed(hidden)}. Delete those not on offer."
+            yield (
+                f"The design takes parts that are hidden in the table: {listed(hidden)}. Delete "
+                "those not on offer."
+            )
 
     def _removed(self, design: Design) -> list[str]:
-        return [quoted(name) for block, name, units in self.installed if design[block].get(name, 0) < units]
+        return [
+            quoted(name)
+            for block, name, units in self.installed
+            if design[block].get(name, 0) < units
+        ]
 
-    def _beyond_the_equations(self, chosen: list[tuple[str, str]], settings: dict[str, Any]) -> Iterator[str]:
-        """What a part's own data could not show: the chosen interval, the service life and the time to repair."""
+    def _beyond_the_equations(
+        self, chosen: list[tuple[str, str]], settings: dict[str, Any]
+    ) -> Iterator[str]:
+        """What a part's own data could not show: the chosen interval, the service life and the time
+        to repair.
+        """
         suspects: dict[str, list[str]] = {}
         for block, name in chosen:
-            part, interval = self.problem.catalogue[block][name], settings.get(block, {}).get("test_interval", 0)
+            part, interval = (
+                self.problem.catalogue[block][name],
+                settings.get(block, {}).get("test_interval", 0),
+            )
             rate = float(part.rate or 0)
             hidden, missed = (
                 rate * float(1 - part.found_share),
@@ -203,21 +289,27 @@ class ChosenParts:
             )
             failures = {
                 "the chosen test interval": hidden * interval,
-                "the service life, for what its tests miss,": hidden * missed * (self.problem.service_life or 0),
+                "the service life, for what its tests miss,": hidden
+                * missed
+                * (self.problem.service_life or 0),
                 "the time to repair": max(rate, part.safe_rate or 0) * float(part.repair_time or 0),
             }
             for span in (span for span, count in failures.items() if count > 0.1):
                 suspects.setdefault(span, []).append(quoted(name))
         for span, names in suspects.items():
             yield (
-                f"The failure rate of {listed(names)} times {span} is above 0.1, where the simplified equations no "
-                "longer hold. Check the figure with a Markov model."
+                f"The failure rate of {listed(names)} times {span} is above 0.1, where the "
+                "simplified equations no longer hold. Check the figure with a Markov model."
             )
 
     def _unpriced(self, block: str, name: str) -> list[str]:
         parts = self.problem.catalogue[block]
-        texts = [f"no {key} for {quoted(name)}" for key in self.keys if getattr(parts[name], key) is None]
-        for resource in () if "units" in parts[name].use else sorted(self.counted - parts[name].use.keys()):
+        texts = [
+            f"no {key} for {quoted(name)}" for key in self.keys if getattr(parts[name], key) is None
+        ]
+        for resource in (
+            () if "units" in parts[name].use else sorted(self.counted - parts[name].use.keys())
+        ):
             cell = self.problem.source.empty.get((block, name, resource))
             if cell or resource == "cost" or any(resource in each.use for each in parts.values()):
                 texts.append(f"no {resource} for {quoted(name)}" + (f" ({cell})" if cell else ""))

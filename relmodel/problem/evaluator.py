@@ -54,9 +54,14 @@ class Fitted(NamedTuple):
 
 
 class Score:
-    """A design's reliability and use. Designs that share `known` work out each subsystem's configuration once."""
+    """A design's reliability and use.
 
-    def __init__(self, problem: Problem, design: Mapping[str, Any], known: dict[Any, Fitted] | None = None) -> None:
+    Designs that share `known` work out each subsystem's configuration once.
+    """
+
+    def __init__(
+        self, problem: Problem, design: Mapping[str, Any], known: dict[Any, Fitted] | None = None
+    ) -> None:
         self.problem = problem
         self.design = Design.of(design)
         self.tuned = self.design.tuned
@@ -64,7 +69,11 @@ class Score:
         self.use = dict.fromkeys((*problem.resources, *problem.tallied), ZERO)
         self.fitted: list[Fitted] = []
         with precisely():
-            blocks = self._fit_all(problem, known) if isinstance(problem, Redundancy) else self._place_all()
+            blocks = (
+                self._fit_all(problem, known)
+                if isinstance(problem, Redundancy)
+                else self._place_all()
+            )
             for purchase in self.purchases:
                 self.use["units"] += purchase.units
                 for resource, amount in purchase.use.items():
@@ -73,10 +82,14 @@ class Score:
                 self.systems = self._systems_with(lambda block, law: law)
             else:
                 plain = Variant("", ONE, (), problem.diagram, problem.is_series)
-                self.systems = [SystemOdds(problem, plain, blocks, [x.by_level for x in self.fitted])]
+                self.systems = [
+                    SystemOdds(problem, plain, blocks, [x.by_level for x in self.fitted])
+                ]
             self.unreliability, self.reliability = combined(problem, self.systems)
             self.hazard = float(hazard_of(self.reliability, self.unreliability))
-            self.costs = problem.costing.terms(self.use, self.unreliability) if problem.costing else {}
+            self.costs = (
+                problem.costing.terms(self.use, self.unreliability) if problem.costing else {}
+            )
             if self.costs:
                 self.use[LIFE_CYCLE_COST] = sum(self.costs.values(), ZERO)
 
@@ -96,31 +109,53 @@ class Score:
                 self.fitted.append(self._fit(each, law))
             else:
                 self.fitted.append(known.get(key) or known.setdefault(key, self._fit(each, law)))
-        self.purchases = [x for each in self.fitted[: len(problem.subsystems)] for x in each.purchases]
+        self.purchases = [
+            x for each in self.fitted[: len(problem.subsystems)] for x in each.purchases
+        ]
         return [each.odds for each in self.fitted]
 
     def _place_all(self) -> list[Odds]:
         problem, taken = self.problem, Counter(self.design.values())
         self.counts = {position: {part: 1} for position, part in self.design.items()}
-        self.purchases = [self._purchase(None, part, taken[part.name]) for part in problem.all_parts]
+        self.purchases = [
+            self._purchase(None, part, taken[part.name]) for part in problem.all_parts
+        ]
         modes = (problem.modes[position][self.design[position]] for position in problem.blocks)
         return [Odds(each.opens + each.shorts, each.works) for each in modes]
 
     def _fit(self, subsystem: Subsystem, law: Law) -> Fitted:
         name, entry, r = subsystem.name, self.design[subsystem.name], self.tuned.get(subsystem.name)
         counts = tuple([entry.get(part.name, 0) for part in subsystem.parts])
-        purchases = [self._purchase(subsystem, x, n, r) for x, n in zip(subsystem.parts, counts, strict=True) if n]
+        purchases = [
+            self._purchase(subsystem, x, n, r)
+            for x, n in zip(subsystem.parts, counts, strict=True)
+            if n
+        ]
         broken = [f"{name}: {each}" for each in _broken_keys(subsystem, law, counts, r)]
         by_level = law.by_level(counts)
-        return Fitted(subsystem, law, counts, purchases, law.odds(counts), by_level, law.details(counts), broken)
+        return Fitted(
+            subsystem,
+            law,
+            counts,
+            purchases,
+            law.odds(counts),
+            by_level,
+            law.details(counts),
+            broken,
+        )
 
-    def _purchase(self, subsystem: Subsystem | None, part: Part, units: int, r: float | None = None) -> Purchase:
+    def _purchase(
+        self, subsystem: Subsystem | None, part: Part, units: int, r: float | None = None
+    ) -> Purchase:
         bought = max(units - subsystem.installed, 0) if subsystem else units
         use = {each: part.total(each, bought, r if part.span else None) for each in part.use}
         if subsystem and subsystem.stock and "cost" in use:
             use["cost"] += subsystem.shelf_cost(part)
         if self.problem.tallied:
-            use |= {name: each.total(units) for name, each in self.problem.tallies_of(subsystem, part).items()}
+            use |= {
+                name: each.total(units)
+                for name, each in self.problem.tallies_of(subsystem, part).items()
+            }
         return Purchase(subsystem.name if subsystem else None, part, units, use)
 
     def configurations(self, variant: Variant) -> list[tuple[Law, Counts]]:
@@ -236,7 +271,10 @@ class Score:
         singles = ([block] for block in np.argsort(-q, kind="stable")[:_CUT_SETS].tolist())
         with precisely():
             return [
-                {"blocks": [self.problem.blocks[x] for x in each], "probability": float(np.prod(system.q[each]))}
+                {
+                    "blocks": [self.problem.blocks[x] for x in each],
+                    "probability": float(np.prod(system.q[each])),
+                }
                 for each in (likeliest_cut_sets(diagram, q, _CUT_SETS) if diagram else singles)
             ]
 
@@ -268,15 +306,26 @@ class Score:
 
     def activity(self, condition: Condition) -> Decimal:
         """The sum of a condition's terms, without the user's own variables."""
-        terms = ((term, factor) for term, factor in condition.terms.items() if term[0] != "variable")
+        terms = (
+            (term, factor) for term, factor in condition.terms.items() if term[0] != "variable"
+        )
         with precisely():
-            return sum((self.value(term) * factor.numerator / factor.denominator for term, factor in terms), ZERO)
+            return sum(
+                (
+                    self.value(term) * factor.numerator / factor.denominator
+                    for term, factor in terms
+                ),
+                ZERO,
+            )
 
     def meets(self, condition: Condition) -> bool:
         with precisely():
             activity = self.activity(condition)
             # Thirds and roots are rounded in their 60th digit, which must not decide a tie.
-            size = sum(abs(self.value(term) * int(abs(factor) + 1)) for term, factor in condition.terms.items())
+            size = sum(
+                abs(self.value(term) * int(abs(factor) + 1))
+                for term, factor in condition.terms.items()
+            )
             noise = size * Decimal("1e-50" if any(map(is_figure, condition.terms)) else "1e-55")
             too_low = condition.lower is not None and activity + noise < condition.lower
             return not too_low and (condition.upper is None or activity - noise <= condition.upper)
@@ -284,7 +333,11 @@ class Score:
     def broken(self, task: Task) -> list[str]:
         """What the design violates, leaving aside conditions on a user's own variables."""
         broken = list(self._broken_blocks())
-        broken += [each.label for each in task.conditions if not each.has_variables and not self.meets(each)]
+        broken += [
+            each.label
+            for each in task.conditions
+            if not each.has_variables and not self.meets(each)
+        ]
         if self.misses(task.target):
             broken.append(task.target_label)
         return broken

@@ -23,7 +23,8 @@ def locks_of(subsystem: Subsystem) -> Iterator[Condition]:
         if len(subsystem.parts) == 1 and subsystem.fewest == subsystem.max_units:
             return
         raise ProblemError(
-            f"subsystem {quoted(subsystem.name)} is locked, but no part says how many units it has. Give current."
+            f"subsystem {quoted(subsystem.name)} is locked, but no part says how many units it "
+            "has. Give current."
         )
     for part in subsystem.parts:
         units = Fraction(part.current or 0)

@@ -40,24 +40,36 @@ class FaultTree(Record):
         return has_negation(self.structure.tree or "")
 
     def with_events(self, subsystems: Sequence[Subsystem]) -> list[Subsystem]:
-        """The subsystems, with their events' data where a part has none; then the other events, as one unit each."""
+        """The subsystems, with their events' data where a part has none; then the other events, as
+        one unit each.
+        """
         named = {block for each in (self.structure, *self.tops.values()) for block in each.blocks}
         events = {each.name: each for each in self.events if each.name in named}
         for each in subsystems:
             if each.name not in events:
                 remedy = remedy_among(each.name, events, "Remove it, or choose another top.")
-                raise ProblemError(f"subsystem {quoted(each.name)} is no basic event under the top gate. {remedy}")
-        completed = [each.model_copy(update={"parts": _completed(each, events.pop(each.name))}) for each in subsystems]
+                raise ProblemError(
+                    f"subsystem {quoted(each.name)} is no basic event under the top gate. {remedy}"
+                )
+        completed = [
+            each.model_copy(update={"parts": _completed(each, events.pop(each.name))})
+            for each in subsystems
+        ]
         for event in events.values():
             with located(f"basic event {quoted(event.name)}"):
                 event.require_failure_data()
-        given = (event.model_copy(update={"use": {"units": 0}}) for event in events.values())  # nothing is bought
-        return completed + [Subsystem.model_construct(name=x.name, parts=(x,), max_units=1) for x in given]
+        # Nothing is bought.
+        given = (event.model_copy(update={"use": {"units": 0}}) for event in events.values())
+        return completed + [
+            Subsystem.model_construct(name=x.name, parts=(x,), max_units=1) for x in given
+        ]
 
 
 def _completed(subsystem: Subsystem, event: Part) -> tuple[Part, ...]:
     data = {key: value for key in WAYS if (value := getattr(event, key)) is not None}
-    return tuple(part if part.has_failure_data else part.model_copy(update=data) for part in subsystem.parts)
+    return tuple(
+        part if part.has_failure_data else part.model_copy(update=data) for part in subsystem.parts
+    )
 
 
 def paths_in(value: object) -> list[str | os.PathLike[str]] | None:
@@ -66,11 +78,15 @@ def paths_in(value: object) -> list[str | os.PathLike[str]] | None:
     return items if items and all(isinstance(each, str | os.PathLike) for each in items) else None
 
 
-def with_tree_read(keys: Mapping[str, Any], problem: type[Record], is_named: bool = True) -> dict[str, Any]:
+def with_tree_read(
+    keys: Mapping[str, Any], problem: type[Record], is_named: bool = True
+) -> dict[str, Any]:
     """A problem's keys, with the tree itself in place of its files and its `top`."""
     keys, paths = dict(keys), paths_in(keys.get("fault_tree"))
     if (top := keys.pop("top", None)) is not None and not paths:
-        raise ProblemError("top chooses a gate of the files in fault_tree. Name those, or remove it.")
+        raise ProblemError(
+            "top chooses a gate of the files in fault_tree. Name those, or remove it."
+        )
     if paths:
         hours = None
         if keys.get("mission_time") is not None:

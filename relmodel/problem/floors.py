@@ -30,7 +30,9 @@ def is_beyond_floor(problem: Problem, target: Decimal) -> bool:
 
 def floors_of(problem: Redundancy) -> list[Decimal]:
     """By block, the q at which the system is at its best. Call this within `precisely()`."""
-    return [problem.fixed_negations.get(block, law.lowest()) for block, law in enumerate(problem.laws)]
+    return [
+        problem.fixed_negations.get(block, law.lowest()) for block, law in enumerate(problem.laws)
+    ]
 
 
 def _reaches(law: Law, floor: Decimal) -> bool:
@@ -38,7 +40,9 @@ def _reaches(law: Law, floor: Decimal) -> bool:
     parts, n = range(len(law.units)), max(law.arrangement.fewest, law.required)
     alone = [tuple(max(n, law.first_useful(x)) * (x == part) for x in parts) for part in parts]
     tries = [*alone, *([tuple(map(sum, zip(*alone, strict=True)))] if law.mixes else [])]
-    return not law.falls_without_end or any(law.odds(counts).q <= floor * _A_HAIR for counts in tries)
+    return not law.falls_without_end or any(
+        law.odds(counts).q <= floor * _A_HAIR for counts in tries
+    )
 
 
 def _failure(problem: Problem, blocks: list[Decimal]) -> Decimal:

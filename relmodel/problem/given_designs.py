@@ -18,17 +18,27 @@ from relmodel.problem.systems import Layout, Redundancy
 
 
 def checked_design(problem: Problem, design: Any) -> Design:
-    """A user's design in the standard form. A bare number counts the units of a subsystem's only part."""
+    """A user's design in the standard form.
+
+    A bare number counts the units of a subsystem's only part.
+    """
     with located("design"):
         if not isinstance(design, Mapping):
-            raise ProblemError('it is not a table by name. Write it as in {"pump": {"standard": 2}}.')
+            raise ProblemError(
+                'it is not a table by name. Write it as in {"pump": {"standard": 2}}.'
+            )
         tuned = getattr(design, "tuned", {})
         settings = getattr(design, "settings", {})
-        if "design" in design and ({"tuned", "settings"} & design.keys()) - problem.catalogue.keys():  # a result's JSON
+        if (
+            "design" in design
+            and ({"tuned", "settings"} & design.keys()) - problem.catalogue.keys()
+        ):
+            # A result's JSON.
             if not isinstance(design["design"], Mapping):
                 raise ProblemError("this result has no design. Name one that has.")
             return checked_design(
-                problem, DesignDict(dict(design["design"]), design.get("tuned"), design.get("settings"))
+                problem,
+                DesignDict(dict(design["design"]), design.get("tuned"), design.get("settings")),
             )
         design = _by_name(design, problem.catalogue)
         for block in design:
@@ -46,22 +56,33 @@ def checked_design(problem: Problem, design: Any) -> Design:
 
 
 def _checked_settings(problem: Problem, counts: CountsByName, settings: Any) -> dict[str, Setting]:
-    if not isinstance(settings, Mapping) or not all(isinstance(each, Mapping) for each in settings.values()):
-        raise ProblemError('settings is not a table by subsystem. Write it as in {"valve": {"vote": "1oo2"}}.')
+    if not isinstance(settings, Mapping) or not all(
+        isinstance(each, Mapping) for each in settings.values()
+    ):
+        raise ProblemError(
+            'settings is not a table by subsystem. Write it as in {"valve": {"vote": "1oo2"}}.'
+        )
     settings, offers = _by_name(settings, problem.catalogue), problem.offers
     for block in settings.keys() - offers.keys():
         problem.check_term(("units", block))
-    stages = {each.name: each for each in problem.stages if each.name in offers or each.name in settings}
+    stages = {
+        each.name: each for each in problem.stages if each.name in offers or each.name in settings
+    }
     chosen = {}
     for block, stage in stages.items():
         with located(f"the settings of {quoted(block)}"):
             chosen[block] = _setting(
-                problem, offers.get(block) or [Offer({}, stage)], counts[block], settings.get(block, {})
+                problem,
+                offers.get(block) or [Offer({}, stage)],
+                counts[block],
+                settings.get(block, {}),
             )
     return {block: setting for block, setting in chosen.items() if block in offers}
 
 
-def _setting(problem: Problem, offers: list[Offer], entry: dict[str, int], given: Mapping[str, Any]) -> Setting:
+def _setting(
+    problem: Problem, offers: list[Offer], entry: dict[str, int], given: Mapping[str, Any]
+) -> Setting:
     """What is not given has to follow from the parts and their number."""
     fitting = [x for x in offers if entry.keys() <= {part.name for part in x.subsystem.parts}]
     for key, value in given.items():
@@ -72,13 +93,17 @@ def _setting(problem: Problem, offers: list[Offer], entry: dict[str, int], given
             wanted = wanted.within(problem.time_unit)
         fitting = [each for each in fitting if SETTINGS[key].has(each.subsystem, entry, wanted)]
         if not fitting:
-            raise ProblemError(f"{key} {quoted(value)} is not on offer for these parts. List it in the problem.")
-    fitting = [x for x in fitting if not x.subsystem.vote or x.subsystem.fewest == sum(entry.values())] or fitting
+            raise ProblemError(
+                f"{key} {quoted(value)} is not on offer for these parts. List it in the problem."
+            )
+    fitting = [
+        x for x in fitting if not x.subsystem.vote or x.subsystem.fewest == sum(entry.values())
+    ] or fitting
     if len(fitting) != 1 and (entry or not fitting):
         first = json.dumps((fitting or offers)[0].setting)
         raise ProblemError(
-            f'they are a choice. Solve the problem, and give its result; or give {{"design": ..., "settings": ...}} '
-            f"with an entry such as {first}."
+            "they are a choice. Solve the problem, and give its result; or give "
+            f'{{"design": ..., "settings": ...}} with an entry such as {first}.'
         )
     return dict(fitting[0].setting)
 
@@ -90,34 +115,52 @@ def _checked_tuned(problem: Problem, counts: CountsByName, tuned: Any) -> dict[s
     for block in tuned:
         problem.check_term(("units", block))
         if not any(part.span for part in problem.catalogue[block].values()):
-            raise ProblemError(f"tuned names {quoted(block)}, whose reliability is no decision. Remove it there.")
+            raise ProblemError(
+                f"tuned names {quoted(block)}, whose reliability is no decision. Remove it there."
+            )
     for block, entry in counts.items():
         if block not in tuned and any(problem.catalogue[block][part].span for part in entry):
             raise ProblemError(
                 f"it does not say which reliability {quoted(block)} has. "
                 'Give a result, or {"design": ..., "tuned": ...} with a reliability by subsystem.'
             )
-    return {block: probability(r, f"the reliability of {quoted(block)}") for block, r in tuned.items()}
+    return {
+        block: probability(r, f"the reliability of {quoted(block)}") for block, r in tuned.items()
+    }
 
 
 def standing_design(problem: Problem) -> CountsByName:
-    """Today's design, from the parts' `current`; failing that, the fewest units of each subsystem's only part."""
+    """Today's design, from the parts' `current`; failing that, the fewest units of each subsystem's
+    only part.
+    """
     if not isinstance(problem, Redundancy):
-        raise ProblemError("a layout has no design of its own. Give one, with each position's part.")
+        raise ProblemError(
+            "a layout has no design of its own. Give one, with each position's part."
+        )
     design = {}
     for each in problem.stages:
         if any(part.current is not None for part in each.parts):
             design[each.name] = {part.name: part.current or 0 for part in each.parts}
         elif len(each.parts) == 1:
             if len(each.votes) > 1:
-                raise ProblemError(f"subsystem {quoted(each.name)} lists several votes. Give it one, or give a design.")
+                raise ProblemError(
+                    f"subsystem {quoted(each.name)} lists several votes. Give it one, or give a "
+                    "design."
+                )
             with precisely():
-                enough = math.ceil(exact(each.demand) / exact(each.parts[0].capacity or 1)) if each.demand else 0
-            design[each.name] = {each.parts[0].name: max(each.fewest, each.required, min(enough, ceilings.UNITS))}
+                enough = (
+                    math.ceil(exact(each.demand) / exact(each.parts[0].capacity or 1))
+                    if each.demand
+                    else 0
+                )
+            design[each.name] = {
+                each.parts[0].name: max(each.fewest, each.required, min(enough, ceilings.UNITS))
+            }
         else:
             raise ProblemError(
-                f"subsystem {quoted(each.name)} has several kinds of part, and no design says how many of each. "
-                "Give a design, or each part's current; or, if every row is needed, add --rows components."
+                f"subsystem {quoted(each.name)} has several kinds of part, and no design says how "
+                "many of each. Give a design, or each part's current; or, if every row is needed, "
+                "add --rows components."
             )
     return design
 
@@ -145,7 +188,9 @@ def _checked_entry(problem: Problem, block: str, entry: Any) -> Any:
         return part
     if not isinstance(entry, Mapping):
         if len(parts) > 1:
-            raise ProblemError(f"{quoted(block)} has several kinds of part. Give the number of each by name.")
+            raise ProblemError(
+                f"{quoted(block)} has several kinds of part. Give the number of each by name."
+            )
         entry = dict.fromkeys(parts, entry)
     entry = _by_name(entry, parts)
     for part in entry:

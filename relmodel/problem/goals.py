@@ -1,4 +1,6 @@
-"""How the keys of a goal are read and checked: limits with their units, the unit of time, and the target."""
+"""How the keys of a goal are read and checked: limits with their units, the unit of time, and the
+target.
+"""
 
 import re
 from collections.abc import Mapping
@@ -28,7 +30,10 @@ def time_unit(value: object, key: str) -> str:
 
 
 def hourly(value: Any, key: str) -> Any:
-    """A rate with its unit, such as "100 FIT", as a number an hour. Anything else stays as it is."""
+    """A rate with its unit, such as "100 FIT", as a number an hour.
+
+    Anything else stays as it is.
+    """
     if not isinstance(value, str) or value.strip().endswith("%"):
         return value
     rate = quantity(value, key, RATE)
@@ -46,13 +51,18 @@ def in_own_units(amounts: Any, units: Any) -> Any:
     if not isinstance(amounts, Mapping) or not isinstance(units, Mapping):
         return amounts  # for the record to refuse
     return {
-        name: amount_in(each, str(units.get(name, "")), str(name)) if isinstance(each, str) else each
+        name: amount_in(each, str(units.get(name, "")), str(name))
+        if isinstance(each, str)
+        else each
         for name, each in amounts.items()
     }
 
 
 def with_plain_prices(keys: dict[str, Any]) -> dict[str, Any]:
-    """With prices such as "€500/h" and "60 k$" in the unit of cost. If that has none, the first price gives it."""
+    """With prices such as "€500/h" and "60 k$" in the unit of cost.
+
+    If that has none, the first price gives it.
+    """
     for key in (each for each in PRICES if isinstance(keys.get(each), str)):
         number, written = _amount_and_unit(keys[key]) or (0, "")
         own, units = money(written), keys.get("resource_units", {})
@@ -60,10 +70,18 @@ def with_plain_prices(keys: dict[str, Any]) -> dict[str, Any]:
             continue  # for the record to read, or to refuse
         wanted = money(unit := str(units.get("cost", own.currency)))
         if not wanted or (ratio := own.ratio_to(wanted)) is None:
-            raise ProblemError(f"cost is in {unit}, so {key} {quoted(keys[key])} cannot be converted. Use {unit}.")
+            raise ProblemError(
+                f"cost is in {unit}, so {key} {quoted(keys[key])} cannot be converted. Use {unit}."
+            )
         if own.per and key != "downtime_cost" and scale_in(TIME, own.per):
-            raise ProblemError(f"{key} {quoted(keys[key])} is not paid by the time. Write the cost of one.")
-        price = f"{number * ratio:f}/{own.per}" if own.per and key == "downtime_cost" else as_number(number * ratio)
+            raise ProblemError(
+                f"{key} {quoted(keys[key])} is not paid by the time. Write the cost of one."
+            )
+        price = (
+            f"{number * ratio:f}/{own.per}"
+            if own.per and key == "downtime_cost"
+            else as_number(number * ratio)
+        )
         keys = keys | {key: price, "resource_units": {**units, "cost": unit}}
     return keys
 
@@ -78,28 +96,44 @@ def amount_in(text: str, unit: str, name: str) -> Any:
     """Text that is no amount with a unit stays as it is."""
     if not (found := _amount_and_unit(text)):
         return text
-    is_a_bare_price = not unit and name == "cost" and (sign := money(found[1])) and sign[1:] == (1, "")
+    is_a_bare_price = (
+        not unit and name == "cost" and (sign := money(found[1])) and sign[1:] == (1, "")
+    )
     if (ratio := Decimal(1) if is_a_bare_price else ratio_of(found[1], unit)) is None:
         own = f"is in {unit}" if unit else "has no unit"
-        raise ProblemError(f"{name} {own}, so {quoted(text)} cannot be converted. Write the number alone.")
+        raise ProblemError(
+            f"{name} {own}, so {quoted(text)} cannot be converted. Write the number alone."
+        )
     with precisely():
         return as_number(found[0] * ratio)
 
 
 def check(problem: Any) -> None:
-    for key, resource in [*(("limits", each) for each in problem.limits), ("minimize", problem.minimize)]:
+    for key, resource in [
+        *(("limits", each) for each in problem.limits),
+        ("minimize", problem.minimize),
+    ]:
         if resource is not None and resource not in problem.resources:
-            remedy = _DERIVED.get(resource) or remedy_among(resource, [*problem.resources, LIFE_CYCLE_COST])
+            remedy = _DERIVED.get(resource) or remedy_among(
+                resource, [*problem.resources, LIFE_CYCLE_COST]
+            )
             raise ProblemError(f"{key}: no part uses the resource {quoted(resource)}. {remedy}")
     if problem.target is not None and problem.max_failure is not None:
         raise ProblemError("it has both target and max_failure. Keep one.")
     failing = problem.words.failing
     if problem.sil and problem.measured not in SAFETY:
-        raise ProblemError(f'target {problem.target} is a band of PFDavg or PFH. Set measure to "pfd" or "pfh".')
-    if problem.measured in SAFETY and isinstance(problem.target, int | float) and 0 < problem.target < 0.5:
         raise ProblemError(
-            f"target {problem.target!r} is the least probability of working, so it would allow almost any {failing}. "
-            f"To keep the {failing} below that, write max_failure, or --max-failure {problem.target!r}."
+            f'target {problem.target} is a band of PFDavg or PFH. Set measure to "pfd" or "pfh".'
+        )
+    if (
+        problem.measured in SAFETY
+        and isinstance(problem.target, int | float)
+        and 0 < problem.target < 0.5
+    ):
+        raise ProblemError(
+            f"target {problem.target!r} is the least probability of working, so it would allow "
+            f"almost any {failing}. To keep the {failing} below that, write max_failure, or "
+            f"--max-failure {problem.target!r}."
         )
     if (
         problem.minimize
@@ -107,8 +141,14 @@ def check(problem: Any) -> None:
         and not problem.scenario_targets
         and not (problem.costing and problem.minimize == LIFE_CYCLE_COST)
     ):
-        raise ProblemError("minimize needs a reliability to reach. Add target, or --target; or --max-failure.")
+        raise ProblemError(
+            "minimize needs a reliability to reach. Add target, or --target; or --max-failure."
+        )
     if problem.measured in SAFETY and (problem.is_layout or not problem.is_series):
-        raise ProblemError(f"{failing} is for subsystems in series. State each vote with vote, and no structure.")
+        raise ProblemError(
+            f"{failing} is for subsystems in series. State each vote with vote, and no structure."
+        )
     if problem.costing and problem.is_tuned:
-        raise ProblemError(f"{LIFE_CYCLE_COST} cannot take a range of reliability. List a few parts in its place.")
+        raise ProblemError(
+            f"{LIFE_CYCLE_COST} cannot take a range of reliability. List a few parts in its place."
+        )

@@ -1,6 +1,7 @@
 """The mean time to failure: the integral of R(t).
 
-It is the trapezoidal rule over ln t, where the integrand t R(t) is smooth and dies away on both sides.
+It is the trapezoidal rule over ln t, where the integrand t R(t) is smooth and dies away on both
+sides.
 """
 
 import math
@@ -9,7 +10,8 @@ import numpy as np
 
 from relmodel.problem.survival import Survival
 
-_AGREEMENT = 2e-7  # between two steps. The rule converges so fast that the finer one is far better still
+# Between two steps. The rule converges so fast that the finer one is far better still.
+_AGREEMENT = 2e-7
 _NEGLIGIBLE = 1e-9
 _LATEST = 600.0  # in ln t
 _HALVINGS = 14
@@ -32,11 +34,17 @@ class _Samples:
 
     def add_earlier(self, count: int) -> None:
         logs = self.logs[0] + np.arange(-count, 0)
-        self.logs, self.values = np.append(logs, self.logs), np.append(self.survival(np.exp(logs)), self.values)
+        self.logs, self.values = (
+            np.append(logs, self.logs),
+            np.append(self.survival(np.exp(logs)), self.values),
+        )
 
     def add_later(self, count: int) -> None:
         logs = self.logs[-1] + np.arange(1, count + 1)
-        self.logs, self.values = np.append(self.logs, logs), np.append(self.values, self.survival(np.exp(logs)))
+        self.logs, self.values = (
+            np.append(self.logs, logs),
+            np.append(self.values, self.survival(np.exp(logs))),
+        )
 
 
 def mean_life(survival: Survival, guess: float) -> float:
@@ -60,7 +68,8 @@ def _refined(samples: _Samples) -> float:
     first = int(np.argmax(np.abs(values - values[0]) * times > samples.negligible)) - 1
     last = np.flatnonzero(values * times > samples.negligible)[-1] + 1
     step, count, total = 1.0, last - first, values[first : last + 1] @ times[first : last + 1]
-    # Before the first time R is as good as constant, and the rule's terms there are a geometric series.
+    # Before the first time R is as good as constant, and the rule's terms there are a geometric
+    # series.
     early = values[first] * times[first]
     integral = total + early / math.expm1(step)
     for _ in range(_HALVINGS):

@@ -32,15 +32,16 @@ MEASURES = {
     "availability": Measure(
         "Availability",
         "Unavailability",
-        "Availability is the long-run share of time in working order. Failures show at once, a repaired unit is as "
-        "new, switching never fails, and units go on failing while their subsystem is down.",
+        "Availability is the long-run share of time in working order. Failures show at once, a "
+        "repaired unit is as new, switching never fails, and units go on failing while their "
+        "subsystem is down.",
     ),
     "production": Measure(
         "Production availability",
         "Lost share",
         "Production availability is the long-run share of the demand that is delivered. The plant "
-        "delivers what its weakest subsystem does. Failures show at once, a repaired unit is as new, "
-        "and units go on failing while the plant is down.",
+        "delivers what its weakest subsystem does. Failures show at once, a repaired unit is as "
+        "new, and units go on failing while the plant is down.",
     ),
     "pfd": Measure(
         "1 - PFDavg",
@@ -50,15 +51,19 @@ MEASURES = {
     "pfh": Measure(
         "1 - PFH",
         "PFH",
-        "PFH is the average frequency of dangerous failures an hour, in high-demand or continuous mode. "
-        "A failure that diagnostics find leads to the safe state.",
+        "PFH is the average frequency of dangerous failures an hour, in high-demand or continuous "
+        "mode. A failure that diagnostics find leads to the safe state.",
     ),
 }
-UNKNOWN_UNIT = Unit(Modes(ONE, ZERO, ZERO), Modes(ONE, ZERO, ZERO))  # under a user's law, a unit might be perfect
+# Under a user's law, a unit might be perfect.
+UNKNOWN_UNIT = Unit(Modes(ONE, ZERO, ZERO), Modes(ONE, ZERO, ZERO))
 
 
 def unit_of(part: Part, measure: str, time: float | None, is_repaired: bool = False) -> Unit:
-    """`time` is the mission; for a safety function, the service life. Call this within `precisely()`."""
+    """`time` is the mission; for a safety function, the service life.
+
+    Call this within `precisely()`.
+    """
     unit = _at_its_given_figures(part, measure, time, is_repaired)
     if part.error_factor:
         unit = unit._replace(spread=spread_of(part.error_factor))
@@ -73,23 +78,36 @@ def _at_its_given_figures(part: Part, measure: str, time: float | None, is_repai
         return _tested(part, MEASURES[measure].failing, time)
     if measure == "availability" and part.has_lifetime:
         unit = in_the_long_run(
-            _rates(part, "availability", "; or, for the reliability of a mission, give mission_time")
+            _rates(
+                part, "availability", "; or, for the reliability of a mission, give mission_time"
+            )
         )
     else:
-        unit = _on_a_mission(part, time)._replace(rates=_rates(part, "repaired") if is_repaired else None)
+        unit = _on_a_mission(part, time)._replace(
+            rates=_rates(part, "repaired") if is_repaired else None
+        )
     if part.capacity is None and part.dormancy is None and not part.span:
         return unit
-    return unit._replace(capacity=exact(part.capacity or 0), dormancy=part.waiting_share, beta=part.beta or 0)
+    return unit._replace(
+        capacity=exact(part.capacity or 0), dormancy=part.waiting_share, beta=part.beta or 0
+    )
 
 
 def _on_a_mission(part: Part, time: float | None) -> Unit:
     modes = part.modes(time)
-    life = life_of(part, time) if time and (part.weibull or part.gamma) and not part.has_constant_rate else None
+    life = (
+        life_of(part, time)
+        if time and (part.weibull or part.gamma) and not part.has_constant_rate
+        else None
+    )
     if not part.beta or not modes.works:
         return Unit(modes, modes, life=life)
     hazard, beta = hazard_of(modes.works, modes.opens), exact(part.beta)
     return Unit(
-        modes, Modes(*odds_from_hazard((1 - beta) * hazard), ZERO), odds_from_hazard(beta * hazard)[1], life=life
+        modes,
+        Modes(*odds_from_hazard((1 - beta) * hazard), ZERO),
+        odds_from_hazard(beta * hazard)[1],
+        life=life,
     )
 
 
@@ -98,12 +116,19 @@ def life_of(part: Part, time: float) -> Life:
     if part.gamma:
         return Life(True, part.gamma.shape, math.log(part.gamma.rate) + math.log(time), share)
     assert part.weibull
-    return Life(False, part.weibull.shape, part.weibull.shape * (math.log(time) - math.log(part.weibull.scale)), share)
+    return Life(
+        False,
+        part.weibull.shape,
+        part.weibull.shape * (math.log(time) - math.log(part.weibull.scale)),
+        share,
+    )
 
 
 def _rates(part: Part, purpose: str, alternative: str = "") -> Rates:
     if part.rate is None:
-        raise ProblemError(f"{purpose} needs a constant failure rate. Give mtbf or failure_rate{alternative}.")
+        raise ProblemError(
+            f"{purpose} needs a constant failure rate. Give mtbf or failure_rate{alternative}."
+        )
     if part.repair_time is None:
         raise ProblemError(f"{purpose} needs a time to repair. Add mttr{alternative}.")
     beta = exact(part.beta or 0)
@@ -112,10 +137,15 @@ def _rates(part: Part, purpose: str, alternative: str = "") -> Rates:
 
 def _tested(part: Part, figure: str, service_life: float | None) -> Unit:
     if part.rate is None:
-        raise ProblemError(f"{figure} needs the rate of dangerous failures. Give undetected_rate, or failure_rate.")
+        raise ProblemError(
+            f"{figure} needs the rate of dangerous failures. Give undetected_rate, or failure_rate."
+        )
     if not isinstance(part.test_interval, int | float):
         raise ProblemError(f"{figure} needs the time between proof tests. Add test_interval.")
-    interval, found = exact(part.test_interval), exact(1 if part.test_coverage is None else part.test_coverage)
+    interval, found = (
+        exact(part.test_interval),
+        exact(1 if part.test_coverage is None else part.test_coverage),
+    )
     if found < 1:
         if service_life is None or service_life < part.test_interval:
             raise ProblemError(
@@ -127,6 +157,8 @@ def _tested(part: Part, figure: str, service_life: float | None) -> Unit:
     detected = beta / 2 if part.beta_detected is None else exact(part.beta_detected)
     test = ProofTest(part.rate, interval, part.repair_time or ZERO, coverage, beta, detected)
     # These modes only rank the parts, and say whether one is perfect.
-    odds: Decimal = test.rate * (1 - coverage if figure == "PFH" else (1 - coverage) * interval / 2 + test.mttr)
+    odds: Decimal = test.rate * (
+        1 - coverage if figure == "PFH" else (1 - coverage) * interval / 2 + test.mttr
+    )
     modes = Modes(1 / (1 + odds), odds / (1 + odds), ZERO)
     return Unit(modes, modes, test=test)

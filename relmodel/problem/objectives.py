@@ -145,7 +145,11 @@ class Expression(Objective):
 
     @property
     def is_continuous(self) -> bool:
-        return self.has_real_values or self.is_tuned or any(x[0] in ("failure", "hazard") for x in self.all_terms)
+        return (
+            self.has_real_values
+            or self.is_tuned
+            or any(x[0] in ("failure", "hazard") for x in self.all_terms)
+        )
 
     @property
     def has_ties(self) -> bool:

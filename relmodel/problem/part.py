@@ -21,33 +21,64 @@ from relmodel.language.formula import Formula, formula
 from relmodel.laws.base import Modes
 from relmodel.laws.lives import Life
 
-_LIFETIMES = ("failure_rate", "mtbf", "undetected_rate", "weibull", "gamma", "lifetime", "degradation")
+_LIFETIMES = (
+    "failure_rate",
+    "mtbf",
+    "undetected_rate",
+    "weibull",
+    "gamma",
+    "lifetime",
+    "degradation",
+)
 WAYS = ("reliability", "failure", "open", "short", *_LIFETIMES, "devices")
 SAFETY = ("pfd", "pfh")  # the measures of a safety function
-_WITH_REPAIR = ("availability", "repaired", *SAFETY)  # "repaired" is reliability, for a subsystem with that key
-NO_MISSION = "a lifetime needs a mission time. Add mission_time, or --mission-time; or mttr, for availability."
-_A_LIFETIME = Need("a plain probability is the unit's own availability", lambda part, *_: part.has_lifetime)
-_A_DEMAND = Need("its subsystem has no demand", lambda _, subsystem, problem: subsystem and subsystem.demand)
+# "repaired" is reliability, for a subsystem with that key.
+_WITH_REPAIR = ("availability", "repaired", *SAFETY)
+NO_MISSION = (
+    "a lifetime needs a mission time. Add mission_time, or --mission-time; or mttr, for "
+    "availability."
+)
+_A_LIFETIME = Need(
+    "a plain probability is the unit's own availability", lambda part, *_: part.has_lifetime
+)
+_A_DEMAND = Need(
+    "its subsystem has no demand", lambda _, subsystem, problem: subsystem and subsystem.demand
+)
 _A_STOCK = Need(
     "its subsystem has no stock. With stock = 0, every repair waits that long",
     lambda _, subsystem, problem: subsystem and subsystem.stock is not None,
 )
-_A_RATE = Need("it only scales a failure_rate or an mtbf", lambda part, *_: part.mtbf or part.failure_rate is not None)
+_A_RATE = Need(
+    "it only scales a failure_rate or an mtbf",
+    lambda part, *_: part.mtbf or part.failure_rate is not None,
+)
 _WAITING = Need(
     'it needs strategy "warm", or a duty',
-    lambda part, subsystem, _: part.duty is not None or (subsystem and subsystem.strategy == "warm"),
+    lambda part, subsystem, _: (
+        part.duty is not None or (subsystem and subsystem.strategy == "warm")
+    ),
 )
-_A_COSTING = Need("no life-cycle cost is asked for. Add service_life", lambda _, subsystem, problem: problem.costing)
-_TRIPS = Need("the parts have a resource spurious_trips of their own", lambda _, x, problem: problem.counts_trips)
+_A_COSTING = Need(
+    "no life-cycle cost is asked for. Add service_life",
+    lambda _, subsystem, problem: problem.costing,
+)
+_TRIPS = Need(
+    "the parts have a resource spurious_trips of their own",
+    lambda _, x, problem: problem.counts_trips,
+)
 _TESTS = Need(
     'only a test_cost, or a safety function, uses it. For that, set the measure to "pfd" or "pfh"',
-    lambda part, _, problem: problem.measured in SAFETY or (problem.costing and part.test_cost is not None),
+    lambda part, _, problem: (
+        problem.measured in SAFETY or (problem.costing and part.test_cost is not None)
+    ),
 )
 
 
 class Weibull(Record):
     shape: Annotated[float, Key("A Weibull lifetime's shape", NUMBER, is_positive=True)]
-    scale: Annotated[float, Key("A Weibull lifetime's scale, or characteristic life", TIME, is_positive=True)]
+    scale: Annotated[
+        float, Key("A Weibull lifetime's scale, or characteristic life", TIME, is_positive=True)
+    ]
 
 
 class Gamma(Record):
@@ -78,7 +109,9 @@ def _probability_or_span(value: object, key: str) -> float | Span:
 
 def _amount_or_formula(value: object, resource: str) -> float | str:
     if resource == "units":
-        raise ProblemError('"units" is built in: every unit uses one. Remove it, or rename the resource.')
+        raise ProblemError(
+            '"units" is built in: every unit uses one. Remove it, or rename the resource.'
+        )
     if not isinstance(value, str):
         return amount(value, resource)
     formula(value, "n", "r")
@@ -88,13 +121,16 @@ def _amount_or_formula(value: object, resource: str) -> float | str:
 def _formula_total(text: str, n: int, r: float | None) -> Decimal:
     compiled = formula(text, "n", "r")
     if r is None and "r" in compiled.names:
-        raise ProblemError(f"{compiled.place} has r, but the part has no reliability. Give it one, or a range.")
+        raise ProblemError(
+            f"{compiled.place} has r, but the part has no reliability. Give it one, or a range."
+        )
     total = compiled.exact(n=Decimal(n), r=exact(r or 0))
     if total.is_nan() or not 0 <= total < Decimal("1e300"):
         fault = "is negative" if total.is_finite() and total < 0 else "overflows or is undefined"
         remedy = "Correct it." if n == 1 else "Correct it, or set max_units below that."
         raise ProblemError(
-            f"{compiled.place} {fault} at n = {n}{f' and r = {r!r}' * ('r' in compiled.names)}. {remedy}"
+            f"{compiled.place} {fault} at n = {n}{f' and r = {r!r}' * ('r' in compiled.names)}. "
+            f"{remedy}"
         )
     return total
 
@@ -112,8 +148,8 @@ class Part(Record):
     use : dict
         By resource, the amount for one unit, or a formula in `n` for the total.
     **keys
-        One way of failing, such as `reliability`, `mtbf` or `weibull`, and a part's other keys. The reference lists
-        them all. Times, rates and shares may be text with their unit.
+        One way of failing, such as `reliability`, `mtbf` or `weibull`, and a part's other keys. The
+        reference lists them all. Times, rates and shares may be text with their unit.
 
     Examples
     --------
@@ -126,44 +162,80 @@ class Part(Record):
     name: Annotated[Name, Key("Its name")]
     reliability: Annotated[
         float | Span | None,
-        Key("The probability of surviving the mission; or `{min, max}`, to choose it", SHARE, own=_probability_or_span),
+        Key(
+            "The probability of surviving the mission; or `{min, max}`, to choose it",
+            SHARE,
+            own=_probability_or_span,
+        ),
     ] = None
     failure: Annotated[
-        float | None, Key("The probability of failing in the mission", SHARE, heading="Failure probability")
+        float | None,
+        Key("The probability of failing in the mission", SHARE, heading="Failure probability"),
     ] = None
-    open: Annotated[float | None, Key("The probability of failing open: the unit only drops out", SHARE)] = None
-    short: Annotated[float | None, Key("The probability of failing short, which fails its subsystem", SHARE)] = None
+    open: Annotated[
+        float | None, Key("The probability of failing open: the unit only drops out", SHARE)
+    ] = None
+    short: Annotated[
+        float | None, Key("The probability of failing short, which fails its subsystem", SHARE)
+    ] = None
     failure_rate: Annotated[float | None, Key("A constant failure rate, λ", RATE)] = None
-    mtbf: Annotated[float | None, Key("The mean time between failures", TIME, is_positive=True, heading="MTBF")] = None
+    mtbf: Annotated[
+        float | None, Key("The mean time between failures", TIME, is_positive=True, heading="MTBF")
+    ] = None
     undetected_rate: Annotated[
-        float | None, Key("λDU: the rate of dangerous failures that only a proof test finds", RATE, heading="λDU")
+        float | None,
+        Key(
+            "λDU: the rate of dangerous failures that only a proof test finds", RATE, heading="λDU"
+        ),
     ] = None
     detected_rate: Annotated[
-        float | None, Key("λDD: the rate of dangerous failures that diagnostics find", RATE, heading="λDD")
+        float | None,
+        Key("λDD: the rate of dangerous failures that diagnostics find", RATE, heading="λDD"),
     ] = None
     safe_rate: Annotated[
         float | None,
-        Key("λS: the rate of safe failures, which cause trips", RATE, measures=SAFETY, needs=_TRIPS, heading="λS"),
+        Key(
+            "λS: the rate of safe failures, which cause trips",
+            RATE,
+            measures=SAFETY,
+            needs=_TRIPS,
+            heading="λS",
+        ),
     ] = None
     weibull: Annotated[Weibull | None, Key("A Weibull lifetime, `{shape, scale}`")] = None
     gamma: Annotated[Gamma | None, Key("A gamma lifetime, `{shape, rate}`")] = None
-    lifetime: Annotated[Any, Key("In Python, any object with `sf(t)`. Its `cdf` or `ff` keeps small digits")] = None
+    lifetime: Annotated[
+        Any, Key("In Python, any object with `sf(t)`. Its `cdf` or `ff` keeps small digits")
+    ] = None
     degradation: Annotated[
-        Degradation | None, BeforeValidator(_read_if_path), Key("A degradation file's path, or its keys")
+        Degradation | None,
+        BeforeValidator(_read_if_path),
+        Key("A degradation file's path, or its keys"),
     ] = None
     devices: Annotated[
         "tuple[Part, ...] | None",
-        Key("In place of failure data: parts, each with a `quantity`, that all have to work for one unit to work"),
+        Key(
+            "In place of failure data: parts, each with a `quantity`, that all have to work for "
+            "one unit to work"
+        ),
     ] = None
     error_factor: Annotated[
         float | None,
         Key("Its rate is uncertain: the 95th percentile is so many times the median", NUMBER),
     ] = None
     mttr: Annotated[
-        float | None, Key("The mean time to repair", TIME, measures=_WITH_REPAIR, needs=_A_LIFETIME, heading="MTTR")
+        float | None,
+        Key(
+            "The mean time to repair",
+            TIME,
+            measures=_WITH_REPAIR,
+            needs=_A_LIFETIME,
+            heading="MTTR",
+        ),
     ] = None
     repair_rate: Annotated[
-        float | None, Key("μ = 1 / MTTR", RATE, is_positive=True, measures=_WITH_REPAIR, needs=_A_LIFETIME)
+        float | None,
+        Key("μ = 1 / MTTR", RATE, is_positive=True, measures=_WITH_REPAIR, needs=_A_LIFETIME),
     ] = None
     lead_time: Annotated[
         float | None,
@@ -178,43 +250,73 @@ class Part(Record):
     planned_outage: Annotated[
         float | None,
         Key(
-            'The share of the time that each unit is out for planned work, such as `"14 days/year"`',
+            'The share of the time that each unit is out for planned work, such as `"14 '
+            'days/year"`',
             SHARE,
             measures=("availability",),
         ),
     ] = None
-    beta: Annotated[float | None, Key("The share of failures that strike all its units in a subsystem", SHARE)] = None
-    dormancy: Annotated[
-        float | None, Key("An idle unit's failure rate, as a share of a running one's", SHARE, needs=_WAITING)
+    beta: Annotated[
+        float | None, Key("The share of failures that strike all its units in a subsystem", SHARE)
     ] = None
-    duty: Annotated[float | None, Key("The share of the time that a unit in service runs", SHARE, needs=_A_RATE)] = None
+    dormancy: Annotated[
+        float | None,
+        Key("An idle unit's failure rate, as a share of a running one's", SHARE, needs=_WAITING),
+    ] = None
+    duty: Annotated[
+        float | None, Key("The share of the time that a unit in service runs", SHARE, needs=_A_RATE)
+    ] = None
     capacity: Annotated[
-        float | None, Key("What one unit delivers toward a demand", NUMBER, is_positive=True, needs=_A_DEMAND)
+        float | None,
+        Key("What one unit delivers toward a demand", NUMBER, is_positive=True, needs=_A_DEMAND),
     ] = None
     test_interval: Annotated[
-        float | tuple[float, ...] | None, Key("The time between proof tests", TIME, needs=_TESTS, may_be_listed=True)
+        float | tuple[float, ...] | None,
+        Key("The time between proof tests", TIME, needs=_TESTS, may_be_listed=True),
     ] = None
     test_coverage: Annotated[
-        float | None, Key("The share of hidden failures that a proof test finds", SHARE, measures=SAFETY)
+        float | None,
+        Key("The share of hidden failures that a proof test finds", SHARE, measures=SAFETY),
     ] = None
     coverage: Annotated[
-        float | None, Key("The share of dangerous failures that diagnostics find at once", SHARE, measures=SAFETY)
+        float | None,
+        Key(
+            "The share of dangerous failures that diagnostics find at once", SHARE, measures=SAFETY
+        ),
     ] = None
     beta_detected: Annotated[
-        float | None, Key("The common share of detected failures; by default half of `beta`", SHARE, measures=SAFETY)
+        float | None,
+        Key(
+            "The common share of detected failures; by default half of `beta`",
+            SHARE,
+            measures=SAFETY,
+        ),
     ] = None
-    yearly_cost: Annotated[float | None, Key("The cost of owning one unit for a year", MONEY, needs=_A_COSTING)] = None
-    repair_cost: Annotated[float | None, Key("The cost of one repair", MONEY, needs=_A_COSTING)] = None
-    test_cost: Annotated[float | None, Key("The cost of one proof test of one unit", MONEY, needs=_A_COSTING)] = None
+    yearly_cost: Annotated[
+        float | None, Key("The cost of owning one unit for a year", MONEY, needs=_A_COSTING)
+    ] = None
+    repair_cost: Annotated[float | None, Key("The cost of one repair", MONEY, needs=_A_COSTING)] = (
+        None
+    )
+    test_cost: Annotated[
+        float | None, Key("The cost of one proof test of one unit", MONEY, needs=_A_COSTING)
+    ] = None
     use: Annotated[
         dict[str, float | str],
         Key(
-            "By resource, the amount for a unit, or a formula in `n` for the total", own=by_resource(_amount_or_formula)
+            "By resource, the amount for a unit, or a formula in `n` for the total",
+            own=by_resource(_amount_or_formula),
         ),
     ] = {}
-    current: Annotated[int | None, Key("The number of units in today's design", COUNT, heading="Units today")] = None
-    quantity: Annotated[int, Key("In a layout, the units in stock; of a device, its number in one train", COUNT)] = 1
-    positions: Annotated[tuple[Name, ...] | None, Key("In a layout, where it fits; by default anywhere")] = None
+    current: Annotated[
+        int | None, Key("The number of units in today's design", COUNT, heading="Units today")
+    ] = None
+    quantity: Annotated[
+        int, Key("In a layout, the units in stock; of a device, its number in one train", COUNT)
+    ] = 1
+    positions: Annotated[
+        tuple[Name, ...] | None, Key("In a layout, where it fits; by default anywhere")
+    ] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -223,17 +325,24 @@ class Part(Record):
             raise ProblemError("it has both mttr and repair_rate. Keep one.")
         if self.error_factor is not None and not 1 <= self.error_factor <= 1000:
             raise ProblemError(
-                f"error_factor is {self.error_factor!r}. Write a number from 1, for a rate that is known, to 1,000."
+                f"error_factor is {self.error_factor!r}. Write a number from 1, for a rate that is "
+                "known, to 1,000."
             )
         if self.error_factor and self.span:
             raise ProblemError("a range of reliability takes no error_factor. Keep one.")
         if self.beta and self.short:
             raise ProblemError("the beta factor says nothing of shorts. Remove beta, or short.")
         if len(ways) > 1 and ways != ["open", "short"]:
-            remedy = "Beside short, write open." if "short" in ways and "open" not in ways else "Keep one."
+            remedy = (
+                "Beside short, write open."
+                if "short" in ways and "open" not in ways
+                else "Keep one."
+            )
             raise ProblemError(f"it has both {ways[0]} and {ways[-1]}. {remedy}")
         if self.open and self.short and exact(self.open) + exact(self.short) > 1:
-            raise ProblemError(f"open {self.open!r} and short {self.short!r} add up to more than 1. Lower one.")
+            raise ProblemError(
+                f"open {self.open!r} and short {self.short!r} add up to more than 1. Lower one."
+            )
         if self.detected_rate is not None or self.undetected_rate is not None:
             self._check_diagnostics()
         if self.devices is not None:
@@ -254,18 +363,34 @@ class Part(Record):
             with located(f"device {quoted(device.name)}"):
                 device.require_failure_data()
                 if not 1 <= device.quantity <= ceilings.UNITS:
-                    raise ProblemError(f"quantity is {device.quantity}. Write a number from 1 to {ceilings.UNITS:,}.")
+                    raise ProblemError(
+                        f"quantity is {device.quantity}. Write a number from 1 to "
+                        f"{ceilings.UNITS:,}."
+                    )
                 if device.short or device.span or device.positions:
-                    raise ProblemError("a device takes no short, range of reliability or positions. Remove that key.")
+                    raise ProblemError(
+                        "a device takes no short, range of reliability or positions. Remove that "
+                        "key."
+                    )
 
     def _check_diagnostics(self) -> None:
         if self.undetected_rate is None:
-            raise ProblemError("detected_rate needs undetected_rate beside it. Add that, in place of any other rate.")
-        if self.detected_rate is None and self.coverage == 1:
-            raise ProblemError("coverage 1 leaves no undetected failures. Give detected_rate in its place.")
-        if self.coverage is not None and self.rate and abs(self.found_share - exact(self.coverage)) > Decimal("0.01"):
             raise ProblemError(
-                f"coverage {self.coverage!r} is not the {self.found_share:.3f} that its two rates give. Keep one."
+                "detected_rate needs undetected_rate beside it. Add that, in place of any other "
+                "rate."
+            )
+        if self.detected_rate is None and self.coverage == 1:
+            raise ProblemError(
+                "coverage 1 leaves no undetected failures. Give detected_rate in its place."
+            )
+        if (
+            self.coverage is not None
+            and self.rate
+            and abs(self.found_share - exact(self.coverage)) > Decimal("0.01")
+        ):
+            raise ProblemError(
+                f"coverage {self.coverage!r} is not the {self.found_share:.3f} that its two rates "
+                "give. Keep one."
             )
 
     def _samples(self) -> list[float]:
@@ -294,8 +419,8 @@ class Part(Record):
     def require_failure_data(self) -> None:
         if not self.has_failure_data:
             raise ProblemError(
-                "it has no failure probability. "
-                "Give reliability, failure, open and short, failure_rate, mtbf, weibull, gamma or degradation."
+                "it has no failure probability. Give reliability, failure, open and short, "
+                "failure_rate, mtbf, weibull, gamma or degradation."
             )
 
     @property
@@ -381,14 +506,20 @@ class Part(Record):
 
     def estimate(self, time: float | None) -> Estimate | None:
         """The simulated failure probability of a part that drifts."""
-        return estimate_failure(self.degradation, time) if self.degradation and time is not None else None
+        return (
+            estimate_failure(self.degradation, time)
+            if self.degradation and time is not None
+            else None
+        )
 
     def _hazard(self, time: Decimal) -> Decimal:
         if self.gamma and (self.gamma.shape == 1 or not time):
             return time * exact(self.gamma.rate)
         if self.gamma:
             log_scale = float((time * exact(self.gamma.rate)).ln())
-            return exact(float(Life(True, self.gamma.shape, log_scale).log_hazard(np.zeros(1))[0])).exp()
+            return exact(
+                float(Life(True, self.gamma.shape, log_scale).log_hazard(np.zeros(1))[0])
+            ).exp()
         if self.weibull is None:
             return time * self._wear / exact(self.mtbf) if self.mtbf else time * (self.rate or ZERO)
         try:

@@ -27,15 +27,24 @@ def lost_production(score: Score) -> float | None:
 
 
 def output_levels(score: Score) -> list[dict[str, float]]:
-    """From the top down: a share of the peak demand, and how much of the time the plant can
-    deliver just that. Nothing where some subsystems follow a curve and others have their own demand.
+    """From the top down: a share of the peak demand, and how much of the time the plant can deliver
+    just that. Nothing where some subsystems follow a curve and others have their own demand.
     """
     slices = score.problem.slices
     if len({each.level for each in slices}) > 1 and len({each.fraction for each in slices}) > 1:
         return []
-    outputs = [float(each.fraction) * float(each.level / slices[0].level) for each in slices] or [1.0]
+    outputs = [float(each.fraction) * float(each.level / slices[0].level) for each in slices] or [
+        1.0
+    ]
     less = [each.q for each in score.by_level]  # the chances of less than each output
     with precisely():
-        times = [score.by_level[0].p, *(a - b for a, b in zip(less, [*less[1:], ZERO], strict=True))]
+        times = [
+            score.by_level[0].p,
+            *(a - b for a, b in zip(less, [*less[1:], ZERO], strict=True)),
+        ]
     levels = zip([*outputs, 0.0], times, strict=True)
-    return [{"output": output, "share": float(time)} for output, time in levels if time > less[0] * Decimal("1e-14")]
+    return [
+        {"output": output, "share": float(time)}
+        for output, time in levels
+        if time > less[0] * Decimal("1e-14")
+    ]

@@ -40,19 +40,31 @@ def least_tolerance(sil: int, measure: str) -> int:
 
 
 def sil_by_tolerance(subsystem: Subsystem, units: int, measure: str) -> int:
-    """The highest that so many units allow. A subsystem's own `fault_tolerance` takes the standard's place."""
+    """The highest that so many units allow.
+
+    A subsystem's own `fault_tolerance` takes the standard's place.
+    """
     spares, own = units - subsystem.required, subsystem.fault_tolerance
-    return max((x for x in SILS if spares >= (least_tolerance(x, measure) if own is None else own)), default=0)
+    return max(
+        (x for x in SILS if spares >= (least_tolerance(x, measure) if own is None else own)),
+        default=0,
+    )
 
 
-def tolerance_condition(subsystem: Subsystem, offers: Sequence[Offer], sil: int, measure: str) -> Condition | None:
+def tolerance_condition(
+    subsystem: Subsystem, offers: Sequence[Offer], sil: int, measure: str
+) -> Condition | None:
     """The subsystem's own fault tolerance, or else that of the SIL."""
     is_own = subsystem.fault_tolerance is not None
     if not (spares := subsystem.fault_tolerance if is_own else least_tolerance(sil, measure)):
         return None
     label = f"{subsystem.name}: fault tolerance {spares}" + f", for SIL {sil}" * (not is_own)
     if not (offers and subsystem.vote):
-        return Condition(label, {("units", subsystem.name): Fraction(1)}, Fraction(subsystem.required + spares))
-    barred = [x.setting["vote"] for x in offers if x.subsystem.fewest - x.subsystem.required < spares]
+        return Condition(
+            label, {("units", subsystem.name): Fraction(1)}, Fraction(subsystem.required + spares)
+        )
+    barred = [
+        x.setting["vote"] for x in offers if x.subsystem.fewest - x.subsystem.required < spares
+    ]
     terms = {("voted", subsystem.name, vote): Fraction(1) for vote in barred}
     return Condition(label, terms, upper=Fraction(0)) if terms else None

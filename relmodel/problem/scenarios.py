@@ -76,7 +76,9 @@ class Scenario(Record):
         ),
     ] = {}
     mission_time: Annotated[float | None, Key("In place of the problem's", TIME)] = None
-    structure: Annotated[AnyStructure | None, Key("In place of the problem's. It may leave subsystems out")] = None
+    structure: Annotated[
+        AnyStructure | None, Key("In place of the problem's. It may leave subsystems out")
+    ] = None
     top: Annotated[Name | None, Key("Another gate of the problem's fault tree")] = None
     target: Annotated[
         float | str | None,

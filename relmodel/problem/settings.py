@@ -74,7 +74,9 @@ class _TestInterval(SettingKey):
         return keys_of(Part)[self.name]
 
     def is_open(self, subsystem: Subsystem, measure: str) -> bool:
-        return measure in SAFETY and any(isinstance(x.test_interval, tuple) for x in subsystem.parts)
+        return measure in SAFETY and any(
+            isinstance(x.test_interval, tuple) for x in subsystem.parts
+        )
 
     def choices(self, subsystem: Subsystem, measure: str) -> dict[Any, Subsystem]:
         if not self.is_open(subsystem, measure):
@@ -86,7 +88,8 @@ class _TestInterval(SettingKey):
                 tested = part.model_copy(update={"test_interval": interval})
                 by_interval.setdefault(interval, []).append(tested)
         return {
-            interval: subsystem.model_copy(update={"parts": tuple(parts)}) for interval, parts in by_interval.items()
+            interval: subsystem.model_copy(update={"parts": tuple(parts)})
+            for interval, parts in by_interval.items()
         }
 
     def has(self, subsystem: Subsystem, counts: Mapping[str, int], value: Any) -> bool:
@@ -95,7 +98,9 @@ class _TestInterval(SettingKey):
         return isinstance(value, int | float) and any(math.isclose(x, value) for x in intervals)
 
     def in_words(self, value: Any, time_unit: str) -> str:
-        return f"tested every {value if isinstance(value, str) else interval_text(value, time_unit)}"
+        return (
+            f"tested every {value if isinstance(value, str) else interval_text(value, time_unit)}"
+        )
 
 
 class _Stock(SettingKey):
@@ -119,7 +124,8 @@ def offers_of(subsystem: Subsystem, measure: str) -> list[Offer]:
         offers = [new for offer in offers for new in _split(offer, name, setting, measure)]
         if len(offers) > ceilings.SETTINGS:
             raise TooLargeError(
-                f"it lists {len(offers):,} settings, and {ceilings.SETTINGS:,} are handled. List fewer."
+                f"it lists {len(offers):,} settings, and {ceilings.SETTINGS:,} are handled. List "
+                "fewer."
             )
     has_a_choice = isinstance(subsystem.vote, tuple) or subsystem.may_lack_its_vote
     return offers if has_a_choice or offers[0].setting.keys() - {"vote"} else []

@@ -34,9 +34,12 @@ class Source:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     unused: list[str] = field(default_factory=list)  # what held figures, and played no part
-    unused_resources: set[str] = field(default_factory=set)  # the columns among those that were read
+    # The columns among those that were read.
+    unused_resources: set[str] = field(default_factory=set)
     roles: list[Role] = field(default_factory=list)
     left_out: dict[str, str] = field(default_factory=dict)  # by row, why
-    hidden: dict[tuple[str, str], str] = field(default_factory=dict)  # by subsystem and part, its row
-    empty: dict[tuple[str, str, str], str] = field(default_factory=dict)  # by subsystem, part and resource, its cell
+    # By subsystem and part, its row.
+    hidden: dict[tuple[str, str], str] = field(default_factory=dict)
+    # By subsystem, part and resource, its cell.
+    empty: dict[tuple[str, str, str], str] = field(default_factory=dict)
     published: Published | None = None

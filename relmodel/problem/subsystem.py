@@ -31,7 +31,8 @@ class Subsystem(Record):
     parts : list of Part
         The kinds of part on offer. With only one, its keys may stand here in place of `parts`.
     **keys
-        A subsystem's keys, such as `required`, `max_units`, `strategy` and `vote`. The reference lists them all.
+        A subsystem's keys, such as `required`, `max_units`, `strategy` and `vote`. The reference
+        lists them all.
 
     Examples
     --------
@@ -43,8 +44,12 @@ class Subsystem(Record):
     other_keys: ClassVar = PART_KEYS
 
     name: Annotated[Name, Key("Its name")]
-    required: Annotated[int, Key("It works while this many units work, and none is shorted", COUNT)] = 1
-    min_units: Annotated[int | None, Key("The fewest units; by default `required`. 0 lets it stay empty", COUNT)] = None
+    required: Annotated[
+        int, Key("It works while this many units work, and none is shorted", COUNT)
+    ] = 1
+    min_units: Annotated[
+        int | None, Key("The fewest units; by default `required`. 0 lets it stay empty", COUNT)
+    ] = None
     max_units: Annotated[int | None, Key("The most units", COUNT)] = None
     vote: Annotated[
         str | tuple[str, ...] | None,
@@ -54,18 +59,28 @@ class Subsystem(Record):
             own=checked_vote,
         ),
     ] = None
-    fault_tolerance: Annotated[int | None, Key("At least so many units beyond those required", COUNT)] = None
+    fault_tolerance: Annotated[
+        int | None, Key("At least so many units beyond those required", COUNT)
+    ] = None
     mixing: Annotated[StrictBool, Key("Whether different parts may work side by side")] = True
     strategy: Annotated[
-        Literal["active", "cold", "warm", "best", "mixed"], Key("How spares wait: active, cold, warm, best or mixed")
+        Literal["active", "cold", "warm", "best", "mixed"],
+        Key("How spares wait: active, cold, warm, best or mixed"),
     ] = "active"
-    switch: Annotated[float, Key("The probability that a switching succeeds", SHARE, measures=("reliability",))] = 1
+    switch: Annotated[
+        float, Key("The probability that a switching succeeds", SHARE, measures=("reliability",))
+    ] = 1
     switch_survival: Annotated[
-        float, Key("The probability that the switch lasts the mission", SHARE, measures=("reliability",))
+        float,
+        Key("The probability that the switch lasts the mission", SHARE, measures=("reliability",)),
     ] = 1
     crews: Annotated[
         int | None,
-        Key("How many units can be in repair at once; by default all", COUNT, measures=("availability", "repaired")),
+        Key(
+            "How many units can be in repair at once; by default all",
+            COUNT,
+            measures=("availability", "repaired"),
+        ),
     ] = None
     stock: Annotated[
         int | tuple[int, ...] | None,
@@ -77,23 +92,35 @@ class Subsystem(Record):
         ),
     ] = None
     repaired: Annotated[
-        StrictBool, Key("Its units are repaired during the mission, until it first fails", measures=("reliability",))
+        StrictBool,
+        Key(
+            "Its units are repaired during the mission, until it first fails",
+            measures=("reliability",),
+        ),
     ] = False
     demand: Annotated[
-        float | None, Key("What the working units' capacities must add up to", NUMBER, is_positive=True)
+        float | None,
+        Key("What the working units' capacities must add up to", NUMBER, is_positive=True),
     ] = None
-    spares_only: Annotated[StrictBool, Key("The `required` units are installed, and use no resource")] = False
+    spares_only: Annotated[
+        StrictBool, Key("The `required` units are installed, and use no resource")
+    ] = False
     locked: Annotated[StrictBool, Key("It keeps its parts' `current` units")] = False
     law: Annotated[
-        Callable[[dict[str, int]], Any] | None, Key("In Python, a function from the counts to the unreliability")
+        Callable[[dict[str, int]], Any] | None,
+        Key("In Python, a function from the counts to the unreliability"),
     ] = None
-    parts: Annotated[tuple[Part, ...], Key("The kinds of part on offer. One part's keys may stand here instead")] = ()
+    parts: Annotated[
+        tuple[Part, ...], Key("The kinds of part on offer. One part's keys may stand here instead")
+    ] = ()
 
     def __init__(self, /, **keys: Any) -> None:
         own = {key: keys.pop(key) for key in PART_KEYS if key in keys}
         if own or (keys.get("law") and "parts" not in keys):
             if "parts" in keys:
-                raise ProblemError(f"it has both parts and {next(iter(own))}. Move that key into each part.")
+                raise ProblemError(
+                    f"it has both parts and {next(iter(own))}. Move that key into each part."
+                )
             if keys.keys() <= type(self).model_fields.keys() and "name" in keys:
                 keys["parts"] = [Part(name=keys["name"], **own)]
         super().__init__(**keys)
@@ -103,14 +130,20 @@ class Subsystem(Record):
         if not self.parts:
             raise ProblemError("it has no parts. Give it a reliability, or a list of parts.")
         require_distinct("part", (part.name for part in self.parts))
-        if self.demand and (key := "vote" if self.vote else "fault_tolerance" if self.fault_tolerance else ""):
+        if self.demand and (
+            key := "vote" if self.vote else "fault_tolerance" if self.fault_tolerance else ""
+        ):
             raise ProblemError(f"{key} counts units, and a demand counts capacity. Keep one.")
-        is_listed = isinstance(self.vote, tuple) or any(isinstance(x.test_interval, tuple) for x in self.parts)
+        is_listed = isinstance(self.vote, tuple) or any(
+            isinstance(x.test_interval, tuple) for x in self.parts
+        )
         has_a_formula = any(isinstance(part.use.get("cost"), str) for part in self.parts)
         if self.stock is not None and self.spares_only and has_a_formula:
             raise ProblemError("stock beside spares_only needs a plain cost. Give it as a number.")
         if (is_listed or self.stock is not None) and self.is_tuned:
-            raise ProblemError("a list of settings cannot stand beside a range of reliability. Keep one.")
+            raise ProblemError(
+                "a list of settings cannot stand beside a range of reliability. Keep one."
+            )
         if self.vote:
             self._check_votes()
         for each in [*map(self.with_vote, self.votes)] or [self]:
@@ -120,25 +153,44 @@ class Subsystem(Record):
     def _check_votes(self) -> None:
         needed = {counts_in(each, self.required)[0] for each in self.votes}
         if not needed:
-            raise ProblemError("no vote lies within min_units and max_units. Remove those, or list other votes.")
+            raise ProblemError(
+                "no vote lies within min_units and max_units. Remove those, or list other votes."
+            )
         if self.required > 1 and self.required not in needed:
             raise ProblemError(f"required {self.required} is not what its vote needs. Keep one.")
         if self.spares_only and len(needed) > 1:
-            raise ProblemError('spares_only needs one number of installed units. List votes such as "N+1" and "N+2".')
+            raise ProblemError(
+                'spares_only needs one number of installed units. List votes such as "N+1" and '
+                '"N+2".'
+            )
 
     def _check_counts(self) -> None:
         check_arrangement(self.arrangement(), self.parts)
-        if self.fewest > (most := ceilings.UNITS + self.required * (self.required > ceilings.REQUIRED)):
-            raise TooLargeError(f"min_units is {self.fewest:,}. At most {most:,} units are handled.")
+        if self.fewest > (
+            most := ceilings.UNITS + self.required * (self.required > ceilings.REQUIRED)
+        ):
+            raise TooLargeError(
+                f"min_units is {self.fewest:,}. At most {most:,} units are handled."
+            )
         if self.fewest < self.installed:
-            raise ProblemError(f"min_units is below the {self.required} units that are installed. Remove min_units.")
+            raise ProblemError(
+                f"min_units is below the {self.required} units that are installed. Remove "
+                "min_units."
+            )
         if self.spares_only and self.demand:
-            raise ProblemError("spares_only needs required, to say how many units are installed. Remove it, or demand.")
+            raise ProblemError(
+                "spares_only needs required, to say how many units are installed. Remove it, or "
+                "demand."
+            )
         if self.law and self.max_units is None:
-            raise ProblemError("nothing is known about a law's shape, so it needs max_units. Add it.")
+            raise ProblemError(
+                "nothing is known about a law's shape, so it needs max_units. Add it."
+            )
         if self.max_units is not None and self.max_units < self.fewest:
             key = "required" if self.min_units is None else "min_units"
-            raise ProblemError(f"max_units {self.max_units} is below {key} {self.fewest}. Raise max_units.")
+            raise ProblemError(
+                f"max_units {self.max_units} is below {key} {self.fewest}. Raise max_units."
+            )
         for part in self.parts:
             self._check_part(part)
 
@@ -151,7 +203,9 @@ class Subsystem(Record):
 
     def with_vote(self, vote: str) -> "Subsystem":
         needed, units = counts_in(vote, self.required)
-        return self.model_copy(update={"vote": vote, "required": needed, "min_units": units, "max_units": units})
+        return self.model_copy(
+            update={"vote": vote, "required": needed, "min_units": units, "max_units": units}
+        )
 
     def with_stock(self, stock: int) -> "Subsystem":
         """A formula for the cost of n units takes the spares as further ones."""
@@ -186,7 +240,10 @@ class Subsystem(Record):
     def require_failure_data(self) -> None:
         """Its problem asks for this, because a fault tree may supply the data."""
         for part in (each for each in self.parts if not self.law and not each.has_failure_data):
-            with located(f"subsystem {quoted(self.name)}" + f", part {quoted(part.name)}" * (part.name != self.name)):
+            with located(
+                f"subsystem {quoted(self.name)}"
+                + f", part {quoted(part.name)}" * (part.name != self.name)
+            ):
                 part.require_failure_data()
 
     def _check_part(self, part: Part) -> None:
@@ -203,7 +260,9 @@ class Subsystem(Record):
     @property
     def may_lack_its_vote(self) -> bool:
         """Whether it may also stay empty."""
-        return bool(self.vote) and self.min_units == 0 and not self.spares_only and not self.is_tuned
+        return (
+            bool(self.vote) and self.min_units == 0 and not self.spares_only and not self.is_tuned
+        )
 
     @property
     def is_tuned(self) -> bool:

@@ -19,7 +19,9 @@ _CERTAIN = 600.0  # the logarithm of a hazard that nothing survives
 
 
 class _Alike(NamedTuple):
-    """Subsystems that differ only in their parts' lifetimes, so that one law can work them out together."""
+    """Subsystems that differ only in their parts' lifetimes, so that one law can work them out
+    together.
+    """
 
     blocks: list[int]
     law: Law
@@ -41,8 +43,14 @@ class Survival:
         """All of the design's parts have lifetimes, no law is a user's, and no failure helps."""
         if not score.problem.is_coherent or score.problem.scenarios:
             return False
-        purchases = (x for each in score.fitted for x in each.purchases) if score.fitted else score.purchases
-        has_lives = all(each.part.has_lifetime and not each.part.degradation for each in purchases if each.units)
+        purchases = (
+            (x for each in score.fitted for x in each.purchases)
+            if score.fitted
+            else score.purchases
+        )
+        has_lives = all(
+            each.part.has_lifetime and not each.part.degradation for each in purchases if each.units
+        )
         return has_lives and all(each.law.has_survival for each in score.fitted)
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
@@ -74,15 +82,27 @@ def _grouped(fitted: Sequence[Fitted]) -> list[_Alike]:
         first = fitted[blocks[0]]
         kinds = zip(*([x.part for x in fitted[block].purchases] for block in blocks), strict=True)
         lifetimes = (_stacked(parts) if len(blocks) > 1 else _lifetime(parts[0]) for parts in kinds)
-        groups.append(_Alike(blocks, first.law, first.counts, [next(lifetimes) if n else None for n in first.counts]))
+        groups.append(
+            _Alike(
+                blocks,
+                first.law,
+                first.counts,
+                [next(lifetimes) if n else None for n in first.counts],
+            )
+        )
     return groups
 
 
 def _stacked(parts: Sequence[Part]) -> Lifetime:
     """A row for each part. A constant rate is a Weibull lifetime of shape 1."""
-    weibulls = [(x.weibull.shape, 1 / x.weibull.scale) if x.weibull else (1, float(x.rate or 0)) for x in parts]
+    weibulls = [
+        (x.weibull.shape, 1 / x.weibull.scale) if x.weibull else (1, float(x.rate or 0))
+        for x in parts
+    ]
     shapes, rates = np.array(weibulls).T[:, :, None]
-    return Lifetime(functools.partial(_weibull_hazard, shapes, rates), np.array([[x.beta or 0] for x in parts]))
+    return Lifetime(
+        functools.partial(_weibull_hazard, shapes, rates), np.array([[x.beta or 0] for x in parts])
+    )
 
 
 def _lifetime(part: Part) -> Lifetime:
@@ -98,7 +118,9 @@ def _lifetime(part: Part) -> Lifetime:
 
 
 def _weibull_hazard(shapes: np.ndarray, rates: np.ndarray, times: np.ndarray) -> np.ndarray:
-    return np.minimum(rates * times if (shapes == 1).all() else (rates * times) ** shapes, math.exp(_CERTAIN))
+    return np.minimum(
+        rates * times if (shapes == 1).all() else (rates * times) ** shapes, math.exp(_CERTAIN)
+    )
 
 
 def _life_hazard(life: Life, times: np.ndarray) -> np.ndarray:

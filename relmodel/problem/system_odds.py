@@ -14,7 +14,10 @@ _LARGE_DIAGRAM = 20_000  # nodes, past which the importances are worked out in f
 
 
 class SystemOdds:
-    """A design in one scenario. `q` and `p` go by block, and are means over the levels of demand."""
+    """A design in one scenario.
+
+    `q` and `p` go by block, and are means over the levels of demand.
+    """
 
     def __init__(
         self,
@@ -53,7 +56,9 @@ class SystemOdds:
     def _system(self, q: np.ndarray, p: np.ndarray) -> Odds:
         if diagram := self.variant.diagram:
             failure = Decimal(diagram.failure(q, p))
-            return Odds(failure, 1 - failure if failure < 0.9 else Decimal(diagram.reliability(q, p)))
+            return Odds(
+                failure, 1 - failure if failure < 0.9 else Decimal(diagram.reliability(q, p))
+            )
         reliability, unreliability = ONE, ZERO
         for works, fails in zip(p, q, strict=True):
             unreliability += reliability * fails
@@ -80,7 +85,9 @@ def deciding(problem: Problem, systems: Sequence[SystemOdds]) -> list[tuple[Deci
     weighted = [(each.variant.share, each) for each in systems if each.variant.share]
     if problem.combine == "mean":
         return weighted
-    return [(ONE, max((each for _, each in weighted), key=lambda each: (each.odds.q, -each.odds.p)))]
+    return [
+        (ONE, max((each for _, each in weighted), key=lambda each: (each.odds.q, -each.odds.p)))
+    ]
 
 
 def combined(problem: Problem, systems: Sequence[SystemOdds]) -> Odds:

@@ -46,7 +46,8 @@ class Redundancy(Problem):
     structure : str, dict, Structure or NetworkX graph
         How the subsystems combine; by default in series.
     **keys
-        A problem's other keys, such as `mission_time`, `minimize` and `target`. The reference lists them all.
+        A problem's other keys, such as `mission_time`, `minimize` and `target`. The reference lists
+        them all.
 
     Examples
     --------
@@ -74,14 +75,21 @@ class Redundancy(Problem):
 
     kind: Literal["redundancy"] = "redundancy"
     subsystems: Annotated[tuple[Subsystem, ...], Key("The subsystems")] = ()
-    fault_tree: Annotated[FaultTree | None, Key("One or more Open-PSA files, in place of `structure`")] = None
+    fault_tree: Annotated[
+        FaultTree | None, Key("One or more Open-PSA files, in place of `structure`")
+    ] = None
 
     demand_curve: Annotated[
-        curves.Curve | None, Key("Levels of demand, each with how long it lasts", own=curves.demand_curve)
+        curves.Curve | None,
+        Key("Levels of demand, each with how long it lasts", own=curves.demand_curve),
     ] = None
 
     retrofit: Annotated[
-        StrictBool, Key("Only units beyond a part's `current` count toward `cost`", needs=existing.INSTALLED_UNITS)
+        StrictBool,
+        Key(
+            "Only units beyond a part's `current` count toward `cost`",
+            needs=existing.INSTALLED_UNITS,
+        ),
     ] = False
 
     def __init__(self, /, **keys: Any) -> None:
@@ -91,7 +99,9 @@ class Redundancy(Problem):
     def _check(self) -> Self:
         if not self.subsystems and not self.fault_tree:
             state = (
-                "subsystems is empty" if "subsystems" in self.model_fields_set else 'the key "subsystems" is missing'
+                "subsystems is empty"
+                if "subsystems" in self.model_fields_set
+                else 'the key "subsystems" is missing'
             )
             raise ProblemError(f"{state}. Add at least one.")
         require_distinct("subsystem", (subsystem.name for subsystem in self.subsystems))
@@ -103,7 +113,10 @@ class Redundancy(Problem):
             if self.wiring:
                 self._check_blocks(self.wiring)
         if self.demand_curve and not self.is_series:
-            raise ProblemError("demand_curve is for subsystems in series. Remove the structure, or give each a demand.")
+            raise ProblemError(
+                "demand_curve is for subsystems in series. Remove the structure, or give each a "
+                "demand."
+            )
         if self.is_production and not self.is_series and any(map(carries_a_part, self.stages)):
             raise ProblemError(
                 'the measure "production" is for subsystems in series. Put the units that share a '
@@ -111,7 +124,8 @@ class Redundancy(Problem):
             )
         if self.demand_curve and not self.followers:
             raise ProblemError(
-                "no subsystem follows the demand_curve. Give some parts a capacity, and their subsystem no demand."
+                "no subsystem follows the demand_curve. Give some parts a capacity, and their "
+                "subsystem no demand."
             )
         self._check_goal()
         self._check_fewest_units()
@@ -136,13 +150,16 @@ class Redundancy(Problem):
         hours = None if self.mission_time is None else in_hours(self.mission_time, self.time_unit)
         if tree.mission_hours is not None and hours != exact(tree.mission_hours):
             raise ProblemError(
-                f"the fault tree's probabilities were worked out for a mission of {tree.mission_hours!r} hours. "
-                "For another, read its files again with that mission time."
+                "the fault tree's probabilities were worked out for a mission of "
+                f"{tree.mission_hours!r} hours. For another, read its files again with that "
+                "mission time."
             )
 
     @cached_property
     def stages(self) -> Sequence[Subsystem]:
-        stages = self.fault_tree.with_events(self.subsystems) if self.fault_tree else self.subsystems
+        stages = (
+            self.fault_tree.with_events(self.subsystems) if self.fault_tree else self.subsystems
+        )
         return [*map(self._stage_of, stages)]
 
     def _stage_of(self, subsystem: Subsystem) -> Subsystem:
@@ -178,7 +195,9 @@ class Redundancy(Problem):
         negated = self.wiring.negated_blocks if self.wiring else set()
         fixed = {}
         for block, stage in enumerate(self.stages if negated else ()):
-            has_options = len(self.columns[block]) > 1 or stage.is_tuned or stage.max_units != stage.fewest
+            has_options = (
+                len(self.columns[block]) > 1 or stage.is_tuned or stage.max_units != stage.fewest
+            )
             if stage.name in negated and not has_options:
                 with precisely():
                     fixed[block] = self.laws[block].odds((stage.fewest,)).q
@@ -203,7 +222,9 @@ class Redundancy(Problem):
         for given, stage in zip(self.subsystems, self.stages, strict=False):
             if any(each.is_open(given, self.measured) for each in SETTINGS.values()):
                 with located(f"subsystem {quoted(given.name)}"):
-                    subsystem = given.model_copy(update={"parts": stage.parts, "demand": stage.demand})
+                    subsystem = given.model_copy(
+                        update={"parts": stage.parts, "demand": stage.demand}
+                    )
                     offers[given.name] = offers_of(subsystem, self.measured)
         return {name: own for name, own in offers.items() if own}
 
@@ -224,7 +245,11 @@ class Redundancy(Problem):
         """A subsystem and its law, under one of its settings."""
         choice, offers = self.laws[block], self.offers[self.blocks[block]]
         assert isinstance(choice, SettingChoice)
-        return next((x.subsystem, law) for x, law in zip(offers, choice.laws, strict=True) if x.setting == setting)
+        return next(
+            (x.subsystem, law)
+            for x, law in zip(offers, choice.laws, strict=True)
+            if x.setting == setting
+        )
 
     @cached_property
     def requirements(self) -> tuple[Condition, ...]:
@@ -244,7 +269,9 @@ class Redundancy(Problem):
     def _check_blocks(self, structure: Structure) -> None:
         for group in structure.groups or ():
             if group in self.catalogue:
-                raise ProblemError(f"{quoted(group)} is the name of both a group and a subsystem. Rename one.")
+                raise ProblemError(
+                    f"{quoted(group)} is the name of both a group and a subsystem. Rename one."
+                )
         for block in structure.blocks:
             if block not in self.catalogue:
                 raise unknown("block", block, [*self.blocks, *(structure.groups or ())])
@@ -256,7 +283,9 @@ class Redundancy(Problem):
             left_out.difference_update(own.blocks if own else ())
         if structure.tree and left_out:
             first = next(block for block in self.blocks if block in left_out)
-            raise ProblemError(f"it leaves out subsystem {quoted(first)}. Add it there, or remove the subsystem.")
+            raise ProblemError(
+                f"it leaves out subsystem {quoted(first)}. Add it there, or remove the subsystem."
+            )
         _ = self.diagram
 
     @cached_property
@@ -272,7 +301,10 @@ class Redundancy(Problem):
     @cached_property
     def modes(self) -> dict[str, dict[str, Modes]]:
         return {
-            name: {part: unit.modes for part, unit in zip(law.arrangement.parts, law.units, strict=True)}
+            name: {
+                part: unit.modes
+                for part, unit in zip(law.arrangement.parts, law.units, strict=True)
+            }
             for name, law in zip(self.blocks, self.laws, strict=True)
         }
 
@@ -294,11 +326,14 @@ class Redundancy(Problem):
         mission = self.mission_time if scenario.mission_time is None else scenario.mission_time
         keys |= {"scenarios": (), "mission_time": mission, "measure": self.measure_name}
         keys["subsystems"] = tuple(
-            each.model_copy(update={"parts": changed(each.name, each.parts)}) for each in self.subsystems
+            each.model_copy(update={"parts": changed(each.name, each.parts)})
+            for each in self.subsystems
         )
         if self.fault_tree:
             own = set(self.own_blocks)
-            events = [x if x.name in own else changed(x.name, [x])[0] for x in self.fault_tree.events]
+            events = [
+                x if x.name in own else changed(x.name, [x])[0] for x in self.fault_tree.events
+            ]
             keys["fault_tree"] = self.fault_tree.model_copy(update={"events": tuple(events)})
         other = type(self).model_construct(**keys)
         vars(other)["slices"] = self.slices  # no capacity can change
@@ -309,7 +344,9 @@ class Redundancy(Problem):
         names = tuple(part.name for each in offered for part in each.parts)
         sizes = [each.fewest if each.vote else None for each in offered]
         return SettingChoice(
-            stage.arrangement(self.measured)._replace(parts=names), [*map(self._law_of, offered)], sizes
+            stage.arrangement(self.measured)._replace(parts=names),
+            [*map(self._law_of, offered)],
+            sizes,
         )
 
     def laws_at(self, tuned: Mapping[str, float]) -> list[Law]:
@@ -317,11 +354,16 @@ class Redundancy(Problem):
 
         def decided(subsystem: Subsystem) -> Law:
             r = {"reliability": tuned[subsystem.name]}
-            parts = tuple(part.model_copy(update=r) if part.span else part for part in subsystem.parts)
+            parts = tuple(
+                part.model_copy(update=r) if part.span else part for part in subsystem.parts
+            )
             return self._law_of(subsystem.model_copy(update={"parts": parts}))
 
         with precisely():
-            return [decided(x) if x.name in tuned else law for x, law in zip(self.stages, self.laws, strict=True)]
+            return [
+                decided(x) if x.name in tuned else law
+                for x, law in zip(self.stages, self.laws, strict=True)
+            ]
 
     def _law_of(self, subsystem: Subsystem) -> Law:
         arrangement, parts = subsystem.arrangement(self.measured), subsystem.parts
@@ -340,7 +382,10 @@ class Redundancy(Problem):
         if self.measured != "reliability":
             with located(f"subsystem {quoted(subsystem.name)}"):
                 check_measure(arrangement, parts)
-        return law_for(arrangement, [UNKNOWN_UNIT] * len(parts) if subsystem.law else self._units_of(parts, subsystem))
+        return law_for(
+            arrangement,
+            [UNKNOWN_UNIT] * len(parts) if subsystem.law else self._units_of(parts, subsystem),
+        )
 
     @cached_property
     def all_parts(self) -> Sequence[Part]:
@@ -361,7 +406,8 @@ class Layout(Problem):
 
     Examples
     --------
-    >>> stock = [rm.Part(name=name, reliability=r) for name, r in [("good", 0.99), ("fair", 0.9), ("poor", 0.8)]]
+    >>> grades = {"good": 0.99, "fair": 0.9, "poor": 0.8}
+    >>> stock = [rm.Part(name=name, reliability=r) for name, r in grades.items()]
     >>> rm.solve(rm.Layout(structure="series(a, parallel(b, c))", parts=stock)).design["a"]
     'good'
     """
@@ -379,7 +425,8 @@ class Layout(Problem):
         if positions > ceilings.POSITIONS or max(stock, len(self.parts)) > ceilings.STOCK:
             raise TooLargeError(
                 f"it has {positions:,} positions and {stock:,} usable units, and at most "
-                f"{ceilings.POSITIONS:,} and {ceilings.STOCK:,} are handled. Split it, or drop the worst parts."
+                f"{ceilings.POSITIONS:,} and {ceilings.STOCK:,} are handled. Split it, or drop the "
+                "worst parts."
             )
         if stock < positions:
             raise ProblemError(
@@ -397,12 +444,19 @@ class Layout(Problem):
         if part.current is not None:
             raise ProblemError("current belongs to subsystems. Give evaluate a design.")
         if part.span:
-            raise ProblemError("a layout places parts that exist. Give its reliability as one number.")
+            raise ProblemError(
+                "a layout places parts that exist. Give its reliability as one number."
+            )
         if part.beta:
-            raise ProblemError("a common cause joins the units of one subsystem, and a layout has none. Remove beta.")
+            raise ProblemError(
+                "a common cause joins the units of one subsystem, and a layout has none. Remove "
+                "beta."
+            )
         for key in ("error_factor", "planned_outage"):
             if getattr(part, key) is not None:
-                raise ProblemError(f"{key} is for the units of a subsystem. Remove it from a layout.")
+                raise ProblemError(
+                    f"{key} is for the units of a subsystem. Remove it from a layout."
+                )
         for position in part.positions or ():
             if position not in self.catalogue:
                 raise unknown("position", position, self.blocks)

@@ -1,4 +1,6 @@
-"""Amounts that follow from a part's data and its number of units: spurious trips, repairs and tests in a year."""
+"""Amounts that follow from a part's data and its number of units: spurious trips, repairs and tests
+in a year.
+"""
 
 from collections.abc import Callable
 from decimal import Decimal
@@ -18,14 +20,23 @@ TRIPS = "spurious_trips"
 
 
 class Tally:
-    """`slope` for each unit, and a `curve` for the total. That takes numbers of units as floats, or as decimals."""
+    """`slope` for each unit, and a `curve` for the total.
 
-    def __init__(self, slope: Decimal = ZERO, curve: Callable[[np.ndarray], np.ndarray] | None = None) -> None:
+    That takes numbers of units as floats, or as decimals.
+    """
+
+    def __init__(
+        self, slope: Decimal = ZERO, curve: Callable[[np.ndarray], np.ndarray] | None = None
+    ) -> None:
         self.slope, self.curve, self._table = slope, curve, np.zeros(1)
 
     def total(self, units: int) -> Decimal:
         """Call this within `precisely()`."""
-        curved = self.curve(np.array([Decimal(units)], dtype=object))[0] if self.curve and units else ZERO
+        curved = (
+            self.curve(np.array([Decimal(units)], dtype=object))[0]
+            if self.curve and units
+            else ZERO
+        )
         return self.slope * units + curved
 
     def table(self, most: int) -> np.ndarray:
@@ -35,8 +46,13 @@ class Tally:
         return self._table[: most + 1] if self.curve else np.zeros(most + 1)
 
     def within(self, subsystem: Subsystem | None) -> "Tally":
-        """Where only one number of units is allowed, a slope gives the same and is easier to bound."""
-        if self.curve and subsystem and (units := subsystem.fewest) == subsystem.max_units and units:
+        """With only one number of units allowed, a slope gives the same and is easier to bound."""
+        if (
+            self.curve
+            and subsystem
+            and (units := subsystem.fewest) == subsystem.max_units
+            and units
+        ):
             return Tally(self.total(units) / units)
         return self
 
@@ -47,10 +63,14 @@ def trips(subsystem: Subsystem, part: Part, year: Decimal) -> Tally:
     if needed == 1 or not rate:
         return Tally(year * rate)
     together = year * needed * rate * (rate * (part.repair_time or ZERO)) ** (needed - 1)
-    return Tally(curve=partial(_trips_of_a_vote, needed, together, year * rate * exact(part.beta or 0)))
+    return Tally(
+        curve=partial(_trips_of_a_vote, needed, together, year * rate * exact(part.beta or 0))
+    )
 
 
-def _trips_of_a_vote(needed: int, together: Decimal, common: Decimal, units: np.ndarray) -> np.ndarray:
+def _trips_of_a_vote(
+    needed: int, together: Decimal, common: Decimal, units: np.ndarray
+) -> np.ndarray:
     independent = 0 * units + _like(units, together)
     for taken in range(needed):
         independent = independent * np.maximum(units - taken, 0) / (taken + 1)
@@ -58,16 +78,24 @@ def _trips_of_a_vote(needed: int, together: Decimal, common: Decimal, units: np.
 
 
 def repairs(subsystem: Subsystem | None, part: Part, price: Decimal) -> Tally:
-    """The price times the failures in one unit of time, in the steady state, at the full rate whatever beta is."""
+    """The price times the failures in one unit of time, in the steady state, at the full rate
+    whatever beta is.
+    """
     rate, mttr = part.rate or ZERO, part.repair_time or ZERO
     if subsystem and subsystem.stock is not None:
         return Tally(curve=partial(_failures_with_stock, subsystem, part, price))
     if not subsystem or (subsystem.strategy == "active" and not subsystem.crews):
         return Tally(price * rate / (1 + rate * mttr))
-    return Tally(curve=partial(_failures, subsystem.arrangement(), part.waiting_share, rate * mttr, price * rate))
+    return Tally(
+        curve=partial(
+            _failures, subsystem.arrangement(), part.waiting_share, rate * mttr, price * rate
+        )
+    )
 
 
-def _failures_with_stock(subsystem: Subsystem, part: Part, price: Decimal, units: np.ndarray) -> Any:
+def _failures_with_stock(
+    subsystem: Subsystem, part: Part, price: Decimal, units: np.ndarray
+) -> Any:
     """Past the most units that it may have, any figure will do."""
     arrangement = subsystem.arrangement()
     most = min(subsystem.max_units or ceilings.UNITS_WITH_STOCK, ceilings.UNITS_WITH_STOCK)
@@ -80,13 +108,21 @@ def _failures_with_stock(subsystem: Subsystem, part: Part, price: Decimal, units
     return float(price) * np.array(failures)
 
 
-def _failures(arrangement: Arrangement, dormancy: Decimal, load: Decimal, each: Decimal, units: np.ndarray) -> Any:
-    """The mean of the units in service. `share` is the newest state's weight among the states so far."""
+def _failures(
+    arrangement: Arrangement, dormancy: Decimal, load: Decimal, each: Decimal, units: np.ndarray
+) -> Any:
+    """The mean of the units in service.
+
+    `share` is the newest state's weight among the states so far.
+    """
     waiting, share = _like(units, dormancy), 0 * units + 1
     mean = serving = arrangement.in_service(units, waiting)
     for failed in range(1, int(units.max()) + 1):
         weight = share * serving * _like(units, load) / min(failed, arrangement.crews or failed)
-        share, serving = weight / (1 + weight), arrangement.in_service(np.maximum(units - failed, 0), waiting)
+        share, serving = (
+            weight / (1 + weight),
+            arrangement.in_service(np.maximum(units - failed, 0), waiting),
+        )
         mean = mean + share * (serving - mean)
         if share.max() < (1e-60 if units.dtype == object else 1e-18):
             break

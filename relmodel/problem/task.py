@@ -62,7 +62,7 @@ class Task:
 
     @property
     def needs_a_table(self) -> bool:
-        """Whether it takes the methods that have each option's figures in every scenario and row."""
+        """Whether it needs each option's figures in every scenario and row."""
         if self.has_figures or self.objective.may_be_negative:
             return True
         return bool(self.problem.scenarios) and not self.ignores_reliability

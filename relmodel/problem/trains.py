@@ -35,7 +35,10 @@ def as_one_part(train: Part, measure: str, mission_time: float | None) -> Part:
     if not train.devices:
         return train
     with precisely():
-        devices = [as_one_part(_with_shared_keys(each, train), measure, mission_time) for each in train.devices]
+        devices = [
+            as_one_part(_with_shared_keys(each, train), measure, mission_time)
+            for each in train.devices
+        ]
         keys = _failure_data(devices, measure, mission_time)
         for key in _ADDED:
             if any(getattr(each, key) is not None for each in devices):
@@ -54,7 +57,9 @@ def _with_shared_keys(device: Part, train: Part) -> Part:
     lacking = {key: getattr(train, key) for key in _SHARED if getattr(device, key) is None}
     if device.repair_time is not None:
         lacking |= {"mttr": None, "repair_rate": None}
-    return device.model_copy(update={key: value for key, value in lacking.items() if value is not None})
+    return device.model_copy(
+        update={key: value for key, value in lacking.items() if value is not None}
+    )
 
 
 def _figure(key: str, default: float = 0) -> _Figure:
@@ -77,15 +82,24 @@ def _means(devices: Sequence[Part], weight: _Figure, **figures: _Figure) -> dict
     return {key: _mean(devices, figures[key], weight) for key in given}
 
 
-def _failure_data(devices: Sequence[Part], measure: str, mission_time: float | None) -> dict[str, Any]:
+def _failure_data(
+    devices: Sequence[Part], measure: str, mission_time: float | None
+) -> dict[str, Any]:
     if all(each.rate is not None for each in devices):
         return _rates(devices, measure) | _repair(devices, measure)
-    if measure == "reliability" and all(each.has_lifetime and not each.degradation for each in devices):
+    if measure == "reliability" and all(
+        each.has_lifetime and not each.degradation for each in devices
+    ):
         lifetime = _InSeries(tuple(devices))
         time = mission_time or 1
-        return {"lifetime": lifetime, **_means(devices, lambda x: _hazard(x, measure, time), beta=_figure("beta"))}
+        return {
+            "lifetime": lifetime,
+            **_means(devices, lambda x: _hazard(x, measure, time), beta=_figure("beta")),
+        }
     hazards = {id(each): _hazard(each, measure, mission_time) for each in devices}
-    works = math.prod((_modes(each, measure, mission_time).works ** each.quantity for each in devices), start=ONE)
+    works = math.prod(
+        (_modes(each, measure, mission_time).works ** each.quantity for each in devices), start=ONE
+    )
     return {"reliability": works, **_means(devices, lambda x: hazards[id(x)], beta=_figure("beta"))}
 
 
@@ -104,9 +118,16 @@ def _rate(device: Part) -> Any:
 
 
 def _rates(devices: Sequence[Part], measure: str) -> dict[str, Any]:
-    keys = _means(devices, _rate, repair_cost=_figure("repair_cost"), dormancy=lambda x: x.waiting_share)
-    if measure not in SAFETY:  # the keys that have no effect then are kept, so that a warning names them
-        keys |= _means(devices, _rate, **{key: _figure(key) for key in ("beta", "beta_detected", "test_coverage")})
+    keys = _means(
+        devices, _rate, repair_cost=_figure("repair_cost"), dormancy=lambda x: x.waiting_share
+    )
+    if measure not in SAFETY:
+        # The keys that have no effect then are kept, so that a warning names them.
+        keys |= _means(
+            devices,
+            _rate,
+            **{key: _figure(key) for key in ("beta", "beta_detected", "test_coverage")},
+        )
         return keys | {"failure_rate": _total(devices, _rate)}
 
     def detected(device: Part) -> Decimal:
@@ -116,10 +137,19 @@ def _rates(devices: Sequence[Part], measure: str) -> dict[str, Any]:
         return _rate(device) - detected(device)
 
     def beta_detected(device: Part) -> Decimal:
-        return exact(device.beta or 0) / 2 if device.beta_detected is None else exact(device.beta_detected)
+        return (
+            exact(device.beta or 0) / 2
+            if device.beta_detected is None
+            else exact(device.beta_detected)
+        )
 
-    keys |= {"undetected_rate": _total(devices, undetected), "detected_rate": _total(devices, detected)}
-    keys |= _means(devices, undetected, beta=_figure("beta"), test_coverage=_figure("test_coverage", 1))
+    keys |= {
+        "undetected_rate": _total(devices, undetected),
+        "detected_rate": _total(devices, detected),
+    }
+    keys |= _means(
+        devices, undetected, beta=_figure("beta"), test_coverage=_figure("test_coverage", 1)
+    )
     return keys | {"beta_detected": _mean(devices, beta_detected, detected)}
 
 
@@ -128,7 +158,9 @@ def _repair(devices: Sequence[Part], measure: str) -> dict[str, Any]:
     if len(lacking) == len(devices):
         return {}
     if lacking and measure not in SAFETY:
-        raise ProblemError(f"device {quoted(lacking[0])} has no time to repair, unlike others. Add mttr.")
+        raise ProblemError(
+            f"device {quoted(lacking[0])} has no time to repair, unlike others. Add mttr."
+        )
     rate = _total(devices, _rate)
     if measure != "availability" or not rate:
         return {"mttr": _mean(devices, lambda each: each.repair_time or ZERO, _rate)}
@@ -142,9 +174,13 @@ def _alike_keys(train: Part, devices: Sequence[Part]) -> dict[str, Any]:
     for device in devices:
         for key, value in device.given().items():
             if key not in _COMBINED and keys.setdefault(key, value) != value:
-                raise ProblemError(f"its devices differ in {key}, which holds for a whole train. Give it once.")
+                raise ProblemError(
+                    f"its devices differ in {key}, which holds for a whole train. Give it once."
+                )
             if key not in _COMBINED and getattr(train, key) not in (None, value):
-                raise ProblemError(f"it and its device {quoted(device.name)} differ in {key}. Give it once.")
+                raise ProblemError(
+                    f"it and its device {quoted(device.name)} differ in {key}. Give it once."
+                )
     return keys
 
 
@@ -154,7 +190,9 @@ def _use(train: Part, devices: Sequence[Part]) -> dict[str, float | str]:
     for resource in dict.fromkeys(name for owner, _ in owners for name in owner.use):
         amounts = [(owner.use.get(resource, 0), quantity) for owner, quantity in owners]
         each = sum((quantity * exact(x) for x, quantity in amounts if not isinstance(x, str)), ZERO)
-        formulas = [with_units(x, f"{quantity} * n") for x, quantity in amounts if isinstance(x, str)]
+        formulas = [
+            with_units(x, f"{quantity} * n") for x, quantity in amounts if isinstance(x, str)
+        ]
         use[resource] = " + ".join([*formulas, f"{each:f} * n"]) if formulas else as_number(each)
     return use
 

@@ -57,7 +57,9 @@ def _draws(score: Score, variants: list[Variant]) -> dict[int, dict[int, np.ndar
     return draws
 
 
-def _failures(score: Score, variant: Variant, draws: dict[int, dict[int, np.ndarray]]) -> np.ndarray:
+def _failures(
+    score: Score, variant: Variant, draws: dict[int, dict[int, np.ndarray]]
+) -> np.ndarray:
     """By draw, the system's unreliability in one scenario."""
     blocks = []
     failure = np.zeros((1, 1))  # of a series, by level and draw

@@ -1,4 +1,7 @@
-"""What has to work, in plain words. They come from the problem, and never from the table behind it."""
+"""What has to work, in plain words.
+
+They come from the problem, and never from the table behind it.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -23,28 +26,36 @@ def understood(problem: Problem, score: Score | None = None) -> str:
     if score and score.fitted:
         stages = [(each.subsystem, sum(each.counts)) for each in score.fitted]
     else:
-        stages = [(each, each.fewest if each.fewest == each.max_units else None) for each in problem.stages]
+        stages = [
+            (each, each.fewest if each.fewest == each.max_units else None)
+            for each in problem.stages
+        ]
     stages = stages[: len(problem.own_blocks)]
     remarks = {each.name: _need(each, units, problem) for each, units in stages}
     if problem.tree:
         events = len(problem.blocks)
         options = f" There are options for {_names([*remarks])}." if remarks else ""
         return (
-            f"The system fails with the top event of a fault tree of {_many(events, 'basic event')}.{options}"
+            "The system fails with the top event of a fault tree of "
+            f"{_many(events, 'basic event')}.{options}"
             + "".join(f" {each}" for each in _scenarios(problem, remarks))
         )
     sentences = []
     if not problem.scenarios or not all(each.structure for each in problem.scenarios):
         sentences.append(structure_in_words(problem.structure, problem.blocks, remarks))
     if problem.is_layout:
-        sentences.append(f"Each position gets one of {_many(len(problem.all_parts), 'part')} in stock.")
+        sentences.append(
+            f"Each position gets one of {_many(len(problem.all_parts), 'part')} in stock."
+        )
     sentences += _scenarios(problem, remarks)
     sentences += _alternatives(problem.stages)
     sentences += _trains(problem.all_parts)
     return " ".join(sentences)
 
 
-def structure_in_words(structure: Structure | None, blocks: Sequence[str], remarks: dict[str, str]) -> str:
+def structure_in_words(
+    structure: Structure | None, blocks: Sequence[str], remarks: dict[str, str]
+) -> str:
     """`remarks` say by block how many of its units have to work."""
     top = Gate("series", tuple(blocks)) if structure is None else structure.tree
     if top is None:
@@ -54,11 +65,21 @@ def structure_in_words(structure: Structure | None, blocks: Sequence[str], remar
         return f"What has to work: {_phrase(top, remarks, is_outermost=True)}."
     kinds = Counter(each.kind for each in walk(top) if isinstance(each, Gate))
     if kinds.keys() == {"series"}:
-        return f"What has to work: all {len(blocks):,} subsystems, in series: {_sample(blocks, remarks)}."
+        return (
+            f"What has to work: all {len(blocks):,} subsystems, in series: "
+            f"{_sample(blocks, remarks)}."
+        )
     others = kinds.total() - kinds["series"] - kinds["parallel"]
-    counts = [f"{kinds['series']:,} in series", f"{kinds['parallel']:,} in parallel", f"{others:,} with a vote"]
+    counts = [
+        f"{kinds['series']:,} in series",
+        f"{kinds['parallel']:,} in parallel",
+        f"{others:,} with a vote",
+    ]
     outline = _phrase(top, remarks, is_outermost=True, depth=1)
-    return f"What has to work: {outline}. In all, {len(blocks):,} blocks stand in groups: {_joined(counts)}."
+    return (
+        f"What has to work: {outline}. In all, {len(blocks):,} blocks stand in groups: "
+        f"{_joined(counts)}."
+    )
 
 
 def _need(subsystem: Subsystem, units: int | None, problem: Problem) -> str:
@@ -68,7 +89,11 @@ def _need(subsystem: Subsystem, units: int | None, problem: Problem) -> str:
     if units == 0:
         return "empty"
     if subsystem.demand:
-        demand = "the demand curve" if subsystem.name in getattr(problem, "followers", ()) else plain(subsystem.demand)
+        demand = (
+            "the demand curve"
+            if subsystem.name in getattr(problem, "followers", ())
+            else plain(subsystem.demand)
+        )
         return f"{_many(units, noun) if units else 'its ' + noun + 's'} together meeting {demand}"
     if units is None and isinstance(subsystem.vote, tuple):
         return f"as {_joined(subsystem.vote, 'or')}"
@@ -86,7 +111,9 @@ def _block(name: str, remarks: dict[str, str]) -> str:
     return shorten(name, _NAME) + (f" ({remarks[name]})" if remarks.get(name) else "")
 
 
-def _phrase(gate: Gate | str, remarks: dict[str, str], is_outermost: bool = False, depth: int = 99) -> str:
+def _phrase(
+    gate: Gate | str, remarks: dict[str, str], is_outermost: bool = False, depth: int = 99
+) -> str:
     if isinstance(gate, str):
         return _block(gate, remarks)
     if len(gate.children) == 1:
@@ -103,7 +130,10 @@ def _phrase(gate: Gate | str, remarks: dict[str, str], is_outermost: bool = Fals
     elif gate.kind == "k_of_n":
         text = f"any {gate.k} of {_joined(items)}"
     else:
-        text = f"{_joined(items)}, unless {gate.k} neighbours{' in the ring' * (gate.kind == 'ring')} fail"
+        text = (
+            f"{_joined(items)}, unless {gate.k} neighbours{' in the ring' * (gate.kind == 'ring')} "
+            "fail"
+        )
     return text if is_outermost else f"[{text}]"
 
 
@@ -112,7 +142,10 @@ def _network(structure: Structure, blocks: Sequence[str], remarks: dict[str, str
         goal = f"a connection among {_names(structure.ends)}"
     else:
         goal = f"a path from {_joined([shorten(each, _NAME) for each in structure.ends], 'to')}"
-    return f"What has to work: {goal}, through a network of {_many(len(blocks), 'block')}: {_sample(blocks, remarks)}."
+    return (
+        f"What has to work: {goal}, through a network of {_many(len(blocks), 'block')}: "
+        f"{_sample(blocks, remarks)}."
+    )
 
 
 def _scenarios(problem: Problem, remarks: dict[str, str]) -> list[str]:
@@ -121,7 +154,9 @@ def _scenarios(problem: Problem, remarks: dict[str, str]) -> list[str]:
         return []
     counted = "the worst counts" if problem.combine == "worst" else "their mean counts"
     names = _names([each.name for each in scenarios])
-    sentences = [f"One design serves in {_many(len(scenarios), 'scenario')} ({names}), and {counted}."]
+    sentences = [
+        f"One design serves in {_many(len(scenarios), 'scenario')} ({names}), and {counted}."
+    ]
     for each in [x for x in scenarios if x.structure or x.top][:3]:
         if each.structure:
             own = structure_in_words(each.structure, each.structure.blocks, remarks)
@@ -136,23 +171,34 @@ def _alternatives(stages: Sequence[Subsystem]) -> list[str]:
     if not several:
         return []
     first = several[0]
-    others = f" So are those of {_many(len(several) - 1, 'more subsystem')}." if len(several) > 1 else ""
+    others = (
+        f" So are those of {_many(len(several) - 1, 'more subsystem')}." if len(several) > 1 else ""
+    )
     parts = _names([part.name for part in first.parts])
-    return [f"The parts of {shorten(first.name, _NAME)} ({parts}) are alternatives: none is needed as such.{others}"]
+    return [
+        f"The parts of {shorten(first.name, _NAME)} ({parts}) are alternatives: none is needed as "
+        f"such.{others}"
+    ]
 
 
 def _trains(parts: Sequence[Part]) -> list[str]:
     trains = [each for each in parts if each.devices]
     sentences = [
-        f"One train of {shorten(each.name, _NAME)} is {devices_in_words(each)}, in series." for each in trains[:2]
+        f"One train of {shorten(each.name, _NAME)} is {devices_in_words(each)}, in series."
+        for each in trains[:2]
     ]
     if len(trains) > 2:
-        sentences.append(f"There {'is' if len(trains) == 3 else 'are'} {_many(len(trains) - 2, 'more kind')} of train.")
+        sentences.append(
+            f"There {'is' if len(trains) == 3 else 'are'} {_many(len(trains) - 2, 'more kind')} of "
+            "train."
+        )
     return sentences
 
 
 def devices_in_words(train: Part) -> str:
-    return _names([f"{each.quantity} × {each.name}".removeprefix("1 × ") for each in train.devices or ()])
+    return _names(
+        [f"{each.quantity} × {each.name}".removeprefix("1 × ") for each in train.devices or ()]
+    )
 
 
 def _sample(blocks: Sequence[str], remarks: dict[str, str]) -> str:

@@ -20,13 +20,17 @@ def variants_of(problem: Any) -> list[Variant]:
     if len(scenarios) > ceilings.SCENARIOS:
         raise TooLargeError(f"it has more than {ceilings.SCENARIOS:,} scenarios. List fewer.")
     if scenarios and problem.is_tuned:
-        raise ProblemError("scenarios cannot take a range of reliability. List a few parts instead.")
+        raise ProblemError(
+            "scenarios cannot take a range of reliability. List a few parts instead."
+        )
     variants = []
     with precisely():
         weights = sum((exact(each.weight) for each in scenarios), ZERO)
         for scenario in scenarios:
             with located(f"scenario {quoted(scenario.name)}"):
-                variants.append(_variant(problem, scenario, exact(scenario.weight) / (weights or 1)))
+                variants.append(
+                    _variant(problem, scenario, exact(scenario.weight) / (weights or 1))
+                )
     if not weights:
         variants.append(Variant("", ONE, problem.laws, problem.diagram, problem.is_series))
     return variants
@@ -37,7 +41,9 @@ def structure_in(problem: Any, scenario: Scenario) -> Structure | None:
     if scenario.top is None:
         return scenario.structure and scenario.structure.with_ends_among(problem.catalogue)
     if not problem.tree or scenario.top not in problem.tree.tops:
-        raise ProblemError("top chooses a gate of the files in fault_tree. Name those, or remove it.")
+        raise ProblemError(
+            "top chooses a gate of the files in fault_tree. Name those, or remove it."
+        )
     return problem.tree.tops[scenario.top]
 
 
@@ -52,7 +58,9 @@ def _variant(problem: Any, scenario: Scenario, share: Decimal) -> Variant:
     for block in (each for each in structure.blocks if each not in problem.catalogue):
         raise unknown("block", block, problem.blocks)
     if structure.negated_blocks:
-        raise ProblemError("its structure has a failure that helps. Solve it as a problem of its own.")
+        raise ProblemError(
+            "its structure has a failure that helps. Solve it as a problem of its own."
+        )
     own = structure.diagram
     is_series = len(own.groups or ()) == len(own.names)
     if not is_series and (problem.measured in SAFETY or problem.slices):
@@ -72,7 +80,11 @@ def _check(problem: Any, scenario: Scenario) -> None:
     is_low = isinstance(scenario.target, int | float) and 0 < scenario.target < 0.5
     if is_low and problem.measured in SAFETY:
         raise ProblemError("its target is the least probability of working. Write max_failure.")
-    if scenario.mission_time is not None and problem.tree and problem.tree.mission_hours is not None:
+    if (
+        scenario.mission_time is not None
+        and problem.tree
+        and problem.tree.mission_hours is not None
+    ):
         raise ProblemError(
             "the fault tree's probabilities were worked out for the problem's mission time. "
             "Use a factor in place of the scenario's own."

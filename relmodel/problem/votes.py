@@ -22,7 +22,9 @@ def share_in(vote: object) -> Fraction | None:
     if not found:
         return None
     share = Fraction(found[2]) / 100
-    simple = share.limit_denominator(3) if share > 0.3 else Fraction(1, round(1 / share) if share else 1)
+    simple = (
+        share.limit_denominator(3) if share > 0.3 else Fraction(1, round(1 / share) if share else 1)
+    )
     last_digit = Fraction(1, 100 * 10 ** len(found[2].partition(".")[2]))
     is_rounded = abs(simple - share) < last_digit and (simple / last_digit).denominator > 1
     return simple if is_rounded and simple.denominator < 10 else share
@@ -31,15 +33,23 @@ def share_in(vote: object) -> Fraction | None:
 def checked_vote(value: object, key: str) -> str:
     """In its standard spelling."""
     if not isinstance(value, str) or not is_vote(value):
-        raise ProblemError(f'{key} {quoted(value)} is not a vote. Write it as in "2oo3", "N+1" or "2N".')
+        raise ProblemError(
+            f'{key} {quoted(value)} is not a vote. Write it as in "2oo3", "N+1" or "2N".'
+        )
     if share_in(value) == 0:
         raise ProblemError(f'{key} {quoted(value)} delivers nothing. Write it as in "3x50%".')
     needed, units = counts_in(value, 1)
     if not 1 <= needed <= units:
-        raise ProblemError(f'{key} {quoted(value)} needs {needed} of {units} units. Write it as in "2oo3": 2 of 3.')
+        raise ProblemError(
+            f'{key} {quoted(value)} needs {needed} of {units} units. Write it as in "2oo3": 2 of 3.'
+        )
     if share_in(value):
         return re.sub("[×*]", "x", spelt(value))
-    return f"{needed}oo{units}" if _OUT_OF.fullmatch(spelt(value)) else re.sub("[x×*]", "", spelt(value)).upper()
+    return (
+        f"{needed}oo{units}"
+        if _OUT_OF.fullmatch(spelt(value))
+        else re.sub("[x×*]", "", spelt(value)).upper()
+    )
 
 
 def counts_in(text: str, required: int) -> tuple[int, int]:

@@ -35,7 +35,9 @@ def with_rate(part: Part, factor: Decimal) -> Part:
             scale = part.weibull.scale / float(factor) ** (1 / part.weibull.shape)
             changes["weibull"] = part.weibull.model_copy(update={"scale": scale})
         elif part.gamma and part.gamma.shape == 1:
-            changes["gamma"] = part.gamma.model_copy(update={"rate": part.gamma.rate * float(factor)})
+            changes["gamma"] = part.gamma.model_copy(
+                update={"rate": part.gamma.rate * float(factor)}
+            )
         elif part.gamma or part.lifetime or part.degradation:
             changes = {"gamma": None, "degradation": None, "lifetime": _Raised(part, float(factor))}
         elif not changes:
@@ -49,7 +51,10 @@ def _probabilities(part: Part, factor: Decimal) -> dict[str, Any]:
     if part.reliability is None:
         return {"failure": None, "open": float(opens), "short": float(shorts) or None}
     # A formula for its use keeps the r that was given.
-    use = {x: _at(each, part.best_reliability) if isinstance(each, str) else each for x, each in part.use.items()}
+    use = {
+        x: _at(each, part.best_reliability) if isinstance(each, str) else each
+        for x, each in part.use.items()
+    }
     return {"reliability": as_float(works), "use": use}
 
 
@@ -89,7 +94,10 @@ def with_price(part: Part, factor: Decimal) -> Part:
 
 
 def with_part(problem: Problem, block: str | None, new: Part) -> Problem:
-    """In place of the part of that name. Nothing is checked again, and other blocks keep their laws."""
+    """In place of the part of that name.
+
+    Nothing is checked again, and other blocks keep their laws.
+    """
     keys = {key: getattr(problem, key) for key in type(problem).model_fields}
     if isinstance(problem, Layout):
         keys["parts"] = tuple(new if each.name == new.name else each for each in problem.parts)

@@ -1,1 +1,3 @@
-"""What every method starts from and reports to: a task as arrays, its menus, and the best design with its bound."""
+"""What every method starts from and reports to: a task as arrays, its menus, and the best design
+with its bound.
+"""

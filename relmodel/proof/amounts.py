@@ -23,12 +23,18 @@ class Amounts:
         self._typical: dict[str, Fraction] = {}
 
     def tally(self, part: int, resource: str) -> Tally:
-        return self.problem.tallies[part].get(resource, _NOTHING) if resource in self.problem.tallied else _NOTHING
+        return (
+            self.problem.tallies[part].get(resource, _NOTHING)
+            if resource in self.problem.tallied
+            else _NOTHING
+        )
 
     def largest(self, resource: str) -> float:
         """The largest amount for one unit. The typical one stands for the formulas."""
         amounts, step = self.per_unit(resource)
-        return amounts.max() if step is not None else max(amounts.max(), float(self.typical(resource)))
+        return (
+            amounts.max() if step is not None else max(amounts.max(), float(self.typical(resource)))
+        )
 
     def typical(self, resource: str) -> Fraction:
         if resource not in self._typical:
@@ -42,7 +48,10 @@ class Amounts:
         """For the units that some subsystem requires."""
         needed = [each.subsystem.required if each.subsystem else 1 for each in self.columns]
         tallies = (self.tally(index, resource) for index in range(len(needed)))
-        return max(float(tally.slope) + tally.table(n)[-1] for tally, n in zip(tallies, needed, strict=True))
+        return max(
+            float(tally.slope) + tally.table(n)[-1]
+            for tally, n in zip(tallies, needed, strict=True)
+        )
 
     def per_unit(self, resource: str) -> tuple[np.ndarray, Fraction | None]:
         """Each part's amount per unit, and the step of which all totals are multiples."""
@@ -50,10 +59,16 @@ class Amounts:
             slopes = [self.tally(index, resource).slope for index in range(len(self.parts))]
             self._resources[resource] = np.array(slopes, dtype=float), None
         if resource not in self._resources:
-            amounts = [part.use.get(resource, 1 if resource == "units" else 0) for part in self.parts]
+            amounts = [
+                part.use.get(resource, 1 if resource == "units" else 0) for part in self.parts
+            ]
             numbers = [0 if isinstance(each, str) else each for each in amounts]
             written = {repr(each): each for each in numbers}.values()
-            step = common_step(Fraction(exact(each)) for each in written) if numbers == amounts else None
+            step = (
+                common_step(Fraction(exact(each)) for each in written)
+                if numbers == amounts
+                else None
+            )
             self._resources[resource] = np.array(numbers, dtype=float), step
         return self._resources[resource]
 

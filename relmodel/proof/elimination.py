@@ -1,8 +1,9 @@
-"""Remove a user's continuous variables from a task, in exact fractions, and find their values afterwards.
+"""Remove a user's continuous variables from a task, in exact fractions, and find their values
+afterwards.
 
-This is Fourier and Motzkin's method: a variable has a value if and only if each of its lower bounds is at most each of
-its upper bounds. No tolerance is involved, so no row's scale matters. Variables that would give too many rows stay,
-rescaled so that a solver sees values near 1.
+This is Fourier and Motzkin's method: a variable has a value if and only if each of its lower bounds
+is at most each of its upper bounds. No tolerance is involved, so no row's scale matters. Variables
+that would give too many rows stay, rescaled so that a solver sees values near 1.
 """
 
 import dataclasses
@@ -69,11 +70,15 @@ class Elimination:
         if is_in_objective:
             terms = {_OBJECTIVE: self._scales[_OBJECTIVE[1]]}
             objective = dataclasses.replace(objective, terms=terms)
-        return dataclasses.replace(task, conditions=conditions, objective=objective, variables=variables)
+        return dataclasses.replace(
+            task, conditions=conditions, objective=objective, variables=variables
+        )
 
     def kept(self, values: Values) -> Values:
         """From the values of all the variables to those of `task`."""
-        return {name: Fraction(values[name]) / self._scales.get(name, 1) for name in self.task.variables}
+        return {
+            name: Fraction(values[name]) / self._scales.get(name, 1) for name in self.task.variables
+        }
 
     def values(self, score: Score, kept: Values) -> Values:
         """The other way round. A variable that was removed takes its allowed value nearest to 0."""
@@ -109,7 +114,9 @@ class Elimination:
         own = [self._rows[number] for number in numbers]
         for sign, end in ((-1, variable.lower), (1, variable.upper)):
             if math.isfinite(end):
-                own.append(Row(f"the bounds of {term[1]}", {term: Fraction(sign)}, sign * Fraction(end)))
+                own.append(
+                    Row(f"the bounds of {term[1]}", {term: Fraction(sign)}, sign * Fraction(end))
+                )
         own = _without_looser_ends(own, term)
         equations = (row for row in own if row.is_equation)
         equation = min(equations, key=lambda row: len(row.terms), default=None)
@@ -132,7 +139,10 @@ class Elimination:
         self._removed.append((term, [equation] if equation else own))
 
     def _find_scales(self, names: set[str]) -> None:
-        """From the design's terms and the constants outward. A "big M" says nothing of a variable's size."""
+        """From the design's terms and the constants outward.
+
+        A "big M" says nothing of a variable's size.
+        """
         parts = self.task.problem.all_parts
         uses = [term for term, numbers in self._rows_with.items() if term[0] == "use" and numbers]
         sizes: dict[Term, Fraction] = {term: typical_amount(parts, term[1]) for term in uses}
@@ -177,16 +187,23 @@ def _sizes_from(row: Row, sizes: dict[Term, Fraction], names: set[str]) -> dict[
 def _with_a_variable_for_the_objective(task: Task) -> Task:
     """It lies above the objective and is minimised in its place, so all others can be removed."""
     objective = task.objective
-    above = Condition("the objective", objective.all_terms | {_OBJECTIVE: Fraction(-1)}, None, Fraction(0))
+    above = Condition(
+        "the objective", objective.all_terms | {_OBJECTIVE: Fraction(-1)}, None, Fraction(0)
+    )
     return dataclasses.replace(
         task.within(above),
-        objective=dataclasses.replace(objective, terms={_OBJECTIVE: Fraction(1)}, failure_price=ZERO),
+        objective=dataclasses.replace(
+            objective, terms={_OBJECTIVE: Fraction(1)}, failure_price=ZERO
+        ),
         variables={**task.variables, _OBJECTIVE[1]: Variable(-math.inf, math.inf, False)},
     )
 
 
 def _without_looser_ends(rows: list[Row], term: Term) -> list[Row]:
-    """Of the rows that only bound this variable, the tightest on each side. Along a chain they would pile up."""
+    """Of the rows that only bound this variable, the tightest on each side.
+
+    Along a chain they would pile up.
+    """
     is_end = [len(row.terms) == 1 and not row.is_equation for row in rows]
     kept = [row for row, alone in zip(rows, is_end, strict=True) if not alone]
     for sign in (-1, 1):

@@ -45,13 +45,18 @@ def _least_total(bounds: UnitBounds, block: int) -> float:
     needed = max((chances * levels).max(), 0)
     delivered = sizes * rows.modes.works[rows.span(block)]
     prices = rows.slope[rows.shared - 1, rows.span(block)]
-    return needed * float((prices[delivered > 0] / delivered[delivered > 0]).min(initial=math.inf)) if needed else 0.0
+    return (
+        needed * float((prices[delivered > 0] / delivered[delivered > 0]).min(initial=math.inf))
+        if needed
+        else 0.0
+    )
 
 
 def _least_failure(bounds: UnitBounds, block: int) -> float:
     """It fails if its units fail, one after another, until the reserve is gone.
 
-    Those have at most the reserve and one unit's capacity, and no part is less likely to lose so much.
+    Those have at most the reserve and one unit's capacity, and no part is less likely to lose so
+    much.
     """
     rows = bounds.rows
     sizes, levels, shares = _fleet(bounds, block)

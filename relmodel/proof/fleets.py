@@ -1,8 +1,8 @@
 """List a fleet: the mixes of units whose capacities add up toward a demand, kind after kind.
 
 A mix of the first kinds is a distribution of what it delivers. Its figures with any number of the
-next kind's units are then one product of matrices. So the mixes with the last kind, which are nearly
-all, never get a distribution.
+next kind's units are then one product of matrices. So the mixes with the last kind, which are
+nearly all, never get a distribution.
 """
 
 import itertools
@@ -81,7 +81,8 @@ class _FleetLister:
         self.scope = scope
         self.clock = clock
         self.is_complete = scope.most_options is not None
-        self.is_merged = len(law.levels) > 1 and not len(self.rows.shares)  # its levels, into a mean
+        # Its levels, into a mean.
+        self.is_merged = len(law.levels) > 1 and not len(self.rows.shares)
         kind: type[UnitKind] = KindByLevel
         if self.is_merged:
             kind = MeanKind if law.mixes else UnmixedMeanKind
@@ -301,7 +302,9 @@ class _FleetLister:
         self._add(Fleet(counts, *figures, is_truncated[at, mix]))  # type: ignore[call-arg]
         return goes_on, q[-1]
 
-    def _is_deep(self, mixes: _Mixes, kind: UnitKind, added: np.ndarray, spares: np.ndarray) -> np.ndarray:
+    def _is_deep(
+        self, mixes: _Mixes, kind: UnitKind, added: np.ndarray, spares: np.ndarray
+    ) -> np.ndarray:
         """Spares count as capacity beyond the demand, in units of the largest kind."""
         if self.is_complete:
             return spares >= self.scope.spares

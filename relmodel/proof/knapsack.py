@@ -65,7 +65,9 @@ class Knapsack:
         # A row that holds with every block at its greatest constrains nothing.
         binding = np.flatnonzero(greatest(extra[:-1], starts).sum(axis=1) > spare[:-1])
         offset = float(floor[-1].sum())
-        return cls(option, block, starts, extra[-1], extra[binding], spare[binding], offset, binding)
+        return cls(
+            option, block, starts, extra[-1], extra[binding], spare[binding], offset, binding
+        )
 
     @cached_property
     def greatest_cost(self) -> float:

@@ -77,7 +77,8 @@ class Proof:
         self.method = "search"
         self.notes: list[str] = []
         self.known: dict[Any, Any] = {}  # the designs that are offered differ in few subsystems
-        # A method calls this with a design that its figures overrate. Whoever relaxed them may raise.
+        # A method calls this with a design that its figures overrate. Whoever relaxed them may
+        # raise.
         self.overrated: Callable[[Design], None] = lambda design: None
         self._logged: object = None
 

@@ -141,7 +141,9 @@ def _on_a_structure(
         return np.zeros((2, len(point)))  # type: ignore[return-value]
     aim = aim or min(parts.sum(), 0.999)
     rise = parts / parts.sum() @ heights + is_first * math.log(parts.sum() / aim)
-    failure = aim * (is_first + rise) - is_first * (FLOOR_SHARE * aim / 100 + floor * table.matrix.blocks)
+    failure = aim * (is_first + rise) - is_first * (
+        FLOOR_SHARE * aim / 100 + floor * table.matrix.blocks
+    )
     hazard = is_first * -math.log1p(-aim) + (failure - is_first * aim) / (1 - aim)
     return failure, hazard
 

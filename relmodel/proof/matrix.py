@@ -24,11 +24,11 @@ _VAST = 1e100  # a formula's total is cut to this, so that sums stay finite
 class ConstraintMatrix:
     """Conditions as rows `activity <= bound`, with a column per block and part.
 
-    The shared rows come first. If the objective is a total, the last of them is that, without a bound.
-    A front's resources are `counted` in further such rows.
-    Conditions on a single subsystem follow, packed so that one row holds one of each subsystem's.
-    Where all of a row's amounts are multiples of one step, it counts steps, so floats add them exactly. Any other row
-    counts in a power of ten near its typical amount. So no method sees the units that the user chose.
+    The shared rows come first. If the objective is a total, the last of them is that, without a
+    bound. A front's resources are `counted` in further such rows. Conditions on a single subsystem
+    follow, packed so that one row holds one of each subsystem's. Where all of a row's amounts are
+    multiples of one step, it counts steps, so floats add them exactly. Any other row counts in a
+    power of ten near its typical amount. So no method sees the units that the user chose.
     """
 
     def __init__(self, task: Task, counted: Iterable[str] = ()) -> None:
@@ -42,7 +42,8 @@ class ConstraintMatrix:
         self.starts = self.ends - sizes
         self.block = np.repeat(np.arange(len(sizes)), sizes)  # by column
         self.columns = [each for block in self.problem.distinct_columns for each in block]
-        self.parts = [each.part for each in self.columns]  # in a layout, every position's columns repeat them
+        # In a layout, every position's columns repeat them.
+        self.parts = [each.part for each in self.columns]
         self._index = {name: index for index, name in enumerate(self.problem.blocks)}
         self.amounts = Amounts(self.problem, self.columns)
 
@@ -71,7 +72,9 @@ class ConstraintMatrix:
             self.bound[row], self.step, self.unit = self._fill(row, slice(None), terms, bound)
         for block, rows in local.items():
             for row, (terms, bound) in enumerate(rows):
-                self.local_bound[row, block] = self._fill(self.shared + row, self.span(block), terms, bound)[0]
+                self.local_bound[row, block] = self._fill(
+                    self.shared + row, self.span(block), terms, bound
+                )[0]
         # A Q or a hazard only ever adds to its row. A user's table may take away from it.
         self.has_table = np.array([any(x[0] == "table" for x in own) for own in self.figures], bool)
         self.whole_bound = self.bound.copy()
@@ -79,7 +82,9 @@ class ConstraintMatrix:
 
     @property
     def failure_price(self) -> float:
-        """What a system that is sure to fail adds to the minimised total, in the units of the last row."""
+        """What a system that is sure to fail adds to the minimised total, in the units of the last
+        row.
+        """
         return float(Fraction(self.task.objective.failure_price) / self.unit)
 
     @property
@@ -94,7 +99,9 @@ class ConstraintMatrix:
     def modes(self) -> Modes:
         """Float arrays, by part."""
         if self.is_layout:
-            return Modes(*np.array([*next(iter(self.problem.modes.values())).values()], dtype=float).T.copy())
+            return Modes(
+                *np.array([*next(iter(self.problem.modes.values())).values()], dtype=float).T.copy()
+            )
         return Modes(*np.array([each for law in self.laws for each in law.rough_modes]).T.copy())
 
     @cached_property
@@ -104,7 +111,9 @@ class ConstraintMatrix:
 
     @cached_property
     def batches(self) -> list[tuple[np.ndarray, Batch, np.ndarray]]:
-        """The subsystems that share each batch, the batch, and by subsystem what to take from a part's number in it."""
+        """The subsystems that share each batch, the batch, and by subsystem what to take from a
+        part's number in it.
+        """
         grouped: dict[object, list[int]] = {}
         for block, law in enumerate(self.laws):
             grouped.setdefault(law.batch_key, []).append(block)
@@ -119,7 +128,11 @@ class ConstraintMatrix:
     @cached_property
     def tabulated(self) -> list[int]:
         """The subsystems without a batch, unless they are fleets."""
-        return [block for block, law in enumerate(self.laws) if law.batch_key is None and not law.is_fleet]
+        return [
+            block
+            for block, law in enumerate(self.laws)
+            if law.batch_key is None and not law.is_fleet
+        ]
 
     @cached_property
     def fleets(self) -> list[int]:
@@ -138,8 +151,13 @@ class ConstraintMatrix:
 
     @cached_property
     def traits(self) -> np.ndarray:
-        """The laws' traits, with a column by part. NaN, which compares with nothing, stands where a law has none."""
-        by_part = [each for law in self.laws for each in law.traits() or [(math.nan,)] * len(law.units)]
+        """The laws' traits, with a column by part.
+
+        NaN, which compares with nothing, stands where a law has none.
+        """
+        by_part = [
+            each for law in self.laws for each in law.traits() or [(math.nan,)] * len(law.units)
+        ]
         width = max(map(len, by_part))
         return np.array([each + (0,) * (width - len(each)) for each in by_part]).T
 
@@ -158,7 +176,10 @@ class ConstraintMatrix:
 
     @cached_property
     def variable_entries(self) -> tuple[np.ndarray, np.ndarray]:
-        """By row, the variables in it and their slopes, filled up with slopes of 0. Most rows have few."""
+        """By row, the variables in it and their slopes, filled up with slopes of 0.
+
+        Most rows have few.
+        """
         rows, columns = np.nonzero(self.variable_slope)
         place = np.arange(len(rows)) - np.searchsorted(rows, rows)
         shape = (self.shared, place.max(initial=-1) + 1)
@@ -171,16 +192,27 @@ class ConstraintMatrix:
     @cached_property
     def variable_bounds(self) -> np.ndarray:
         """The lower, then the upper bounds of the user's variables."""
-        return np.array([each[:2] for each in self.task.variables.values()], dtype=float).reshape(-1, 2).T
+        return (
+            np.array([each[:2] for each in self.task.variables.values()], dtype=float)
+            .reshape(-1, 2)
+            .T
+        )
 
     @cached_property
     def curved(self) -> list[int]:
-        """The parts that enter some row through a formula or a tally's curve, which `slope` leaves out."""
-        resources = [resource for resource in self.use_factors if self.amounts.per_unit(resource)[1] is None]
+        """The parts that enter some row through a formula or a tally's curve, which `slope` leaves
+        out.
+        """
+        resources = [
+            resource for resource in self.use_factors if self.amounts.per_unit(resource)[1] is None
+        ]
         return [
             index
             for index, part in enumerate(self.parts if resources else ())
-            if any(isinstance(part.use.get(x), str) or self.amounts.tally(index, x).curve for x in resources)
+            if any(
+                isinstance(part.use.get(x), str) or self.amounts.tally(index, x).curve
+                for x in resources
+            )
         ]
 
     @cached_property
@@ -218,7 +250,8 @@ class ConstraintMatrix:
     def curve(self, part: int, most: int, *, tuned: bool = True) -> np.ndarray:
         """What a part's formulas add to each row for 0 to `most` units; NaN where they are invalid.
 
-        A formula in a reliability that is a decision adds the least that it can, or nothing unless `tuned`.
+        A formula in a reliability that is a decision adds the least that it can, or nothing unless
+        `tuned`.
         """
         table = np.zeros((len(self.slope), most + 1))
         installed = 0 if self.installed is None else self.installed[part]
@@ -250,7 +283,9 @@ class ConstraintMatrix:
         least = np.clip(low + 0 * n, 0, _VAST).min(axis=0)
         return least, np.clip(high + 0 * n, 0, _VAST).max(axis=0)
 
-    def _split(self) -> tuple[list[tuple[Linear, Fraction | None]], dict[int, list[tuple[Linear, Fraction]]]]:
+    def _split(
+        self,
+    ) -> tuple[list[tuple[Linear, Fraction | None]], dict[int, list[tuple[Linear, Fraction]]]]:
         shared: list[tuple[Linear, Fraction | None]] = []
         local: dict[int, list[tuple[Linear, Fraction]]] = {}
         for condition in self.task.conditions:
@@ -269,7 +304,10 @@ class ConstraintMatrix:
     def _fill(
         self, row: int, columns: slice, terms: Linear, bound: Fraction | None
     ) -> tuple[float, Fraction | None, Fraction]:
-        """Write one row's coefficients. Return its bound, its step, and the unit in which it counts."""
+        """Write one row's coefficients.
+
+        Return its bound, its step, and the unit in which it counts.
+        """
         on_units = (self._largest(x, k) for x, k in terms.items() if not is_figure(x))
         size = max(on_units, default=0)
         refund = size * (0 if self.installed is None else float(self.installed.sum()))

@@ -15,7 +15,10 @@ from relmodel.structure.diagram import Diagram
 
 
 class Configurations(NamedTuple):
-    """A tree in which each node adds some units of a part to its parent's. A root's parent is -1."""
+    """A tree in which each node adds some units of a part to its parent's.
+
+    A root's parent is -1.
+    """
 
     parent: np.ndarray
     part: np.ndarray
@@ -24,11 +27,13 @@ class Configurations(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Menu:
-    """Options in the order of their subsystems, with unreliability `q`, reliability `p` and the shared rows.
+    """Options in the order of their subsystems, with unreliability `q`, reliability `p` and the
+    shared rows.
 
-    Listing stops at some depth, and an option there is `truncated`: it also stands for every configuration that
-    has more units, so its figures are the best that any of those could have. An optimum over the menu is
-    therefore a bound for the whole problem, and the true optimum if it has no truncated option.
+    Listing stops at some depth, and an option there is `truncated`: it also stands for every
+    configuration that has more units, so its figures are the best that any of those could have. An
+    optimum over the menu is therefore a bound for the whole problem, and the true optimum if it has
+    no truncated option.
     """
 
     rows: ConstraintMatrix
@@ -39,9 +44,11 @@ class Menu:
     p: np.ndarray
     activity: np.ndarray
     truncated: np.ndarray
-    node: np.ndarray  # in `tree`, with a row per subsystem in the block; -1 fills up where a block has fewer
+    # In `tree`, with a row per subsystem in the block; -1 fills up where a block has fewer.
+    node: np.ndarray
     tree: Configurations
-    by_level: np.ndarray | None = None  # under a demand curve, the hazard at each level; q and p are then means
+    # Under a demand curve, the hazard at each level; q and p are then means.
+    by_level: np.ndarray | None = None
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -80,7 +87,8 @@ class Menu:
         return self.only(np.concatenate(kept))
 
     def with_tight_rows(self) -> "Menu":
-        """Raise each activity that is lower than its row can ever need, as a truncated option's may be.
+        """Raise each activity that is lower than its row can ever need, as a truncated option's may
+        be.
 
         A row holds, whatever the other blocks take, once an option's activity is as low as needed.
         """
@@ -93,7 +101,9 @@ class Menu:
         needed = overdraft[:, None] + highest
         needed[np.isinf(rows.bound) | np.array([*map(bool, rows.figures)], dtype=bool)] = -np.inf
         # Sums lose the other options' digits beside such a figure, which a steep formula gives.
-        swamps = self.activity < -1e3 * (np.abs(needed) + np.abs(rows.bound)[:, None])[:, self.block]
+        swamps = (
+            self.activity < -1e3 * (np.abs(needed) + np.abs(rows.bound)[:, None])[:, self.block]
+        )
         is_low = (self.truncated | swamps) & (self.activity < 0)
         raised = np.maximum(self.activity, needed[:, self.block])
         return replace(self, activity=np.where(is_low, raised, self.activity))
@@ -115,12 +125,16 @@ class Menu:
     def counts(self, options: np.ndarray) -> np.ndarray:
         """The number of units of each part, over options of different subsystems."""
         nodes, _ = self._additions(options)
-        return np.bincount(self.tree.part[nodes], self.tree.units[nodes], len(self.rows.block)).astype(int)
+        return np.bincount(
+            self.tree.part[nodes], self.tree.units[nodes], len(self.rows.block)
+        ).astype(int)
 
     def count_table(self) -> np.ndarray:
         """Three rows: an option, a part that it uses, and how many units of it."""
         nodes, option = self._additions(np.arange(len(self.block)))
-        pairs, which = np.unique(option * len(self.rows.block) + self.tree.part[nodes], return_inverse=True)
+        pairs, which = np.unique(
+            option * len(self.rows.block) + self.tree.part[nodes], return_inverse=True
+        )
         counts = np.bincount(which, self.tree.units[nodes], len(pairs)).astype(int)
         return np.array([*np.divmod(pairs, len(self.rows.block)), counts])[:, counts > 0]
 
@@ -139,7 +153,9 @@ class Menu:
         for options in np.sort(choices, axis=1).tolist():
             named = list(zip(rows.problem.blocks, options, strict=True))
             design = {name: entries[option].copy() for name, option in named}
-            yield _with_settings(rows, design, {name: settings.get(option) for name, option in named})
+            yield _with_settings(
+                rows, design, {name: settings.get(option) for name, option in named}
+            )
 
     def cut_short(self, options: np.ndarray) -> list[int]:
         """The subsystems of those of the options that are truncated."""
@@ -160,7 +176,9 @@ def design_of(rows: ConstraintMatrix, counts: np.ndarray) -> Design:
     return _with_settings(rows, entries, settings)
 
 
-def _with_settings(rows: ConstraintMatrix, entries: dict[str, Any], settings: dict[str, Setting | None]) -> Design:
+def _with_settings(
+    rows: ConstraintMatrix, entries: dict[str, Any], settings: dict[str, Setting | None]
+) -> Design:
     """A subsystem that stays empty has its first."""
     offers = rows.problem.offers
     chosen = {name: dict(settings.get(name) or offers[name][0].setting) for name in offers}

@@ -40,11 +40,16 @@ def suffix_sums(values: np.ndarray) -> np.ndarray:
 
 def crossed(arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
     """Each along an axis of its own."""
-    return [each.reshape((-1,) + (1,) * (len(arrays) - 1 - axis)) for axis, each in enumerate(arrays)]
+    return [
+        each.reshape((-1,) + (1,) * (len(arrays) - 1 - axis)) for axis, each in enumerate(arrays)
+    ]
 
 
 def unravelled(numbers: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
-    """As np.unravel_index, which takes at most 64 sizes. A fault tree's module may have hundreds."""
+    """As np.unravel_index, which takes at most 64 sizes.
+
+    A fault tree's module may have hundreds.
+    """
     picks = np.zeros((len(sizes), len(numbers)), dtype=int)
     for axis in reversed([axis for axis, size in enumerate(sizes) if size > 1]):
         numbers, picks[axis] = np.divmod(numbers, sizes[axis])
@@ -65,7 +70,10 @@ def staircase(keys: np.ndarray) -> np.ndarray:
 
 
 def _sorted(keys: np.ndarray) -> np.ndarray:
-    """Columns by the first key, then the second, and so on. Those that lose by the last key alone may be left out."""
+    """Columns by the first key, then the second, and so on.
+
+    Those that lose by the last key alone may be left out.
+    """
     leading = keys[:-1] - keys[:-1].min(axis=1, keepdims=True)
     sizes = leading.max(axis=1) + 1
     if len(leading) < 2 or not np.log2(sizes).sum() < 52 or (leading != np.rint(leading)).any():
@@ -85,7 +93,12 @@ def undominated(keys: np.ndarray) -> np.ndarray:
 
     Where very many are left, it stops early and keeps some that are beaten.
     """
-    pending, kept = staircase(np.minimum(keys[::-1], 1e300)) if keys.shape[1] > 2000 else np.arange(keys.shape[1]), []
+    pending, kept = (
+        staircase(np.minimum(keys[::-1], 1e300))
+        if keys.shape[1] > 2000
+        else np.arange(keys.shape[1]),
+        [],
+    )
     pending = pending[np.lexsort(keys[::-1, pending])]
     effort = _MOST_COMPARISONS
     while len(pending) and effort > 0:
@@ -103,17 +116,21 @@ def undominated(keys: np.ndarray) -> np.ndarray:
 def pareto(activity: np.ndarray, q: np.ndarray, ties: float = 0.0) -> np.ndarray:
     """Indices of the columns that no other matches or beats in q and in every row of the activity.
 
-    A q that is lower by no more than the share `ties` counts as equal. Like `undominated`, it may keep too many.
+    A q that is lower by no more than the share `ties` counts as equal. Like `undominated`, it may
+    keep too many.
     """
     if not len(activity) or not len(q):
         return np.argsort(q)[:1]
     q = np.minimum(q, 1e300)
     ranks = [_ranks(row) for row in activity]
     shape = [int(each.max()) + 1 for each in ranks]
-    if math.prod(shape) > min(_MOST_GRID_CELLS, 2000 + 200 * len(q) if len(q) < 20_000 else math.inf):
+    if math.prod(shape) > min(
+        _MOST_GRID_CELLS, 2000 + 200 * len(q) if len(q) < 20_000 else math.inf
+    ):
         kept = undominated(np.vstack([q, activity]))
         return kept[_without_ties(activity[:, kept], q[kept], ties)] if ties else kept
-    # On a grid of the rows' values, a running minimum along each axis gives the least q of all that are no heavier.
+    # On a grid of the rows' values, a running minimum along each axis gives the least q of all that
+    # are no heavier.
     cell, best = np.ravel_multi_index(ranks, shape), np.full(math.prod(shape), np.inf)
     np.minimum.at(best, cell, q)
     kept = np.flatnonzero(q == best[cell])
@@ -123,12 +140,17 @@ def pareto(activity: np.ndarray, q: np.ndarray, ties: float = 0.0) -> np.ndarray
         np.minimum.accumulate(grid, axis=axis, out=grid)
     for rank, stride in zip(ranks, grid.strides, strict=True):
         has_lighter = rank[kept] > 0
-        kept = kept[~has_lighter | (q[kept] < best[cell[kept] - has_lighter * (stride // best.itemsize)] * (1 - ties))]
+        kept = kept[
+            ~has_lighter
+            | (q[kept] < best[cell[kept] - has_lighter * (stride // best.itemsize)] * (1 - ties))
+        ]
     return kept
 
 
 def lower_hull(cost: np.ndarray, q: np.ndarray, steepest: float) -> np.ndarray:
-    """Among points that none beats, those with the least cost + price * q at some price up to `steepest`."""
+    """Among points that none beats, those with the least cost + price * q at some price up to
+    `steepest`.
+    """
     kept = np.argsort(cost)
     kept = kept[: np.argmin(cost[kept] + steepest * q[kept]) + 1]
     while len(kept) > 2:
@@ -148,7 +170,7 @@ def _ranks(values: np.ndarray) -> np.ndarray:
 
 
 def _without_ties(activity: np.ndarray, q: np.ndarray, ties: float) -> np.ndarray:
-    """Among undominated columns by rising q, those that no lighter one matches to within the share."""
+    """Among undominated columns by rising q, those that no lighter one nearly matches."""
     is_kept = np.ones(len(q), dtype=bool)
     for first in np.flatnonzero(q[1:] * (1 - ties) <= q[:-1]):
         near = slice(first + 1, np.searchsorted(q, q[first] / (1 - ties), "right"))
@@ -157,7 +179,9 @@ def _without_ties(activity: np.ndarray, q: np.ndarray, ties: float) -> np.ndarra
 
 
 def rounding_room(table: np.ndarray, bound: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """By row, more than floats can lose in adding an item of each block and comparing with the bound."""
+    """By row, more than floats can lose in adding an item of each block and comparing with the
+    bound.
+    """
     size = np.abs(bound) + greatest(np.abs(table), starts).sum(axis=1)
     is_exact = (table == np.rint(table)).all(axis=1) & (bound == np.rint(bound)) & (size < 2**52)
     return np.where(is_exact, 0, 1e-9 * size)

@@ -38,7 +38,9 @@ class Situations:
         self.count = len(self.variants) * levels
         self.shares = np.outer([float(x.share) for x in self.variants], self.level_shares).ravel()
         self.diagrams: list[Diagram | None] = [  # None for a series
-            None if each.is_series else each.diagram for each in self.variants for _ in range(levels)
+            None if each.is_series else each.diagram
+            for each in self.variants
+            for _ in range(levels)
         ]
         self.members = np.repeat([self._members(each) for each in self.variants], levels, axis=0)
 
@@ -49,7 +51,9 @@ class Situations:
         for index, each in enumerate(self.variants):
             if (each.name and each.name in named) or (is_worst and each.share):
                 self.group_of[each.name] = len(self.groups)
-                self.groups.append(SituationGroup(index * levels + np.arange(levels), self.level_shares))
+                self.groups.append(
+                    SituationGroup(index * levels + np.arange(levels), self.level_shares)
+                )
         # The problem's own unreliability is the greatest of these groups'.
         self.groups_of_all = [self.group_of[x.name] for x in self.variants if is_worst and x.share]
         if not is_worst:
@@ -113,7 +117,9 @@ class Situations:
                 odds = q[situation, choices], p[situation, choices]
                 failure[situation] = diagram.failure(*odds)
                 is_likely = failure[situation].max(initial=0) >= 0.5
-                reliability[situation] = diagram.reliability(*odds) if is_likely else 1 - failure[situation]
+                reliability[situation] = (
+                    diagram.reliability(*odds) if is_likely else 1 - failure[situation]
+                )
         failure = np.array([weights @ failure[own] for own, weights in self.groups])
         reliability = np.array([weights @ reliability[own] for own, weights in self.groups])
         return failure, np.minimum(hazards(failure, reliability), LOST)

@@ -29,7 +29,10 @@ class RankedStock:
         self.slope = rows.slope.reshape(len(rows.slope), self.positions, len(rows.parts))
         # Parts may swap between positions of one role without changing what the conditions see.
         roles: dict[bytes, int] = {}
-        traits = (self.fits[each].tobytes() + self.slope[:, each].tobytes() for each in range(self.positions))
+        traits = (
+            self.fits[each].tobytes() + self.slope[:, each].tobytes()
+            for each in range(self.positions)
+        )
         self.role = np.array([roles.setdefault(each, len(roles)) for each in traits])
         self.is_symmetric = bool(self.fits.all() and len(roles) == 1)
         self.is_plain = self.is_symmetric and not len(rows.slope)
@@ -61,5 +64,9 @@ class RankedStock:
         return Design(dict(zip(self.rows.problem.blocks, names, strict=True)))
 
     def rewards_formula(self, row: int) -> bool:
-        """Whether a formula can lower the row's activity, so that `slope` alone gives no bound on it."""
-        return bool(self.rows.curved) and any(factors[row] < 0 for factors in self.rows.use_factors.values())
+        """Whether a formula can lower the row's activity, so that `slope` alone gives no bound on
+        it.
+        """
+        return bool(self.rows.curved) and any(
+            factors[row] < 0 for factors in self.rows.use_factors.values()
+        )

@@ -120,14 +120,18 @@ class OptionTable:
         """Which of these options are what the design has in their block."""
         matrix = self.matrix
         if matrix.is_layout:
-            wanted = np.array([part.name == name for name in design.values() for part in matrix.parts])
+            wanted = np.array(
+                [part.name == name for name in design.values() for part in matrix.parts]
+            )
         else:
             wanted = counts_of(matrix, design)
         option, column, n = self.counts
         listed = self.option.max(initial=0) + 1
         same = np.bincount(option, n * (n == wanted[column]), listed)[self.option[options]]
         units = np.bincount(option, n, listed)[self.option[options]]
-        return (same == units) & (units == np.add.reduceat(1 * wanted, matrix.starts)[self.block[options]])
+        return (same == units) & (
+            units == np.add.reduceat(1 * wanted, matrix.starts)[self.block[options]]
+        )
 
     def likeliest(self, point: np.ndarray) -> np.ndarray:
         """The choice nearest to weights on the options."""
@@ -150,7 +154,17 @@ def table_of_menu(menu: Menu, clock: Clock) -> OptionTable:
     options = np.arange(len(menu.block))
     weights = np.vstack([weights, np.zeros(len(options))])
     return OptionTable(
-        matrix, situations, rows, menu.block, options, menu.truncated, weights, q, p, count_table, menu.design
+        matrix,
+        situations,
+        rows,
+        menu.block,
+        options,
+        menu.truncated,
+        weights,
+        q,
+        p,
+        count_table,
+        menu.design,
     )
 
 
@@ -245,7 +259,9 @@ def tabulated(matrix: ConstraintMatrix, term: Term, counts: np.ndarray) -> np.nd
     return np.array(values)
 
 
-def _rows(matrix: ConstraintMatrix, situations: Situations, bounds: np.ndarray, weights: np.ndarray) -> TableRows:
+def _rows(
+    matrix: ConstraintMatrix, situations: Situations, bounds: np.ndarray, weights: np.ndarray
+) -> TableRows:
     """`bounds` go by the rows of weights. One more row of those, the last, is all 0."""
     builder = _RowBuilder(matrix, situations)
     hazard: dict[Term, float] = {("hazard", ""): 1.0}
@@ -270,7 +286,9 @@ class _RowBuilder:
         self.situations = situations
         self.rows: list[tuple[int, np.ndarray, np.ndarray, np.ndarray, float, bool]] = []
 
-    def add(self, plain: int, figures: dict[Term, float], bound: float | None, is_alone: bool = False) -> None:
+    def add(
+        self, plain: int, figures: dict[Term, float], bound: float | None, is_alone: bool = False
+    ) -> None:
         """Without a bound it is the objective. Under "worst" it has a row for each scenario."""
         of_system = {x: k for x, k in figures.items() if x[0] == "failure" or x == ("hazard", "")}
         is_on_all = any(not term[1] for term in of_system)

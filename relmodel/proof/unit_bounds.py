@@ -13,7 +13,8 @@ _ENDLESS = 1e9  # stands for "no bound" where the arithmetic needs a number
 
 
 class UnitBounds:
-    """Bounds that every feasible design of a redundancy problem meets, at a cost of at most `cutoff`.
+    """Bounds that every feasible design of a redundancy problem meets, at a cost of at most
+    `cutoff`.
 
     `most` is by part, `fewest` and `most_units` by subsystem. By row and subsystem, `room` is the
     activity that the others leave it, and `drop` is how far more units could lower its activity.
@@ -24,7 +25,8 @@ class UnitBounds:
         self.rows, self.subsystems = rows, rows.problem.stages
         self.fewest = np.array([each.fewest for each in self.subsystems])
         self.most_units = np.array(
-            [np.inf if each.max_units is None else each.max_units for each in self.subsystems], dtype=float
+            [np.inf if each.max_units is None else each.max_units for each in self.subsystems],
+            dtype=float,
         )
         self.most = self.most_units[rows.block]
         self._bound = rows.bound.copy()
@@ -34,12 +36,15 @@ class UnitBounds:
         self._rate = rows.slope.copy()
         for part in rows.curved:
             table = self._table(part)
-            self._rate[:, part] = (table[:, 1:] / np.arange(1, table.shape[1])).min(axis=1, initial=1e100)
+            self._rate[:, part] = (table[:, 1:] / np.arange(1, table.shape[1])).min(
+                axis=1, initial=1e100
+            )
         while self._tighten():
             pass
         self.most_failure = self._most_failure(cutoff)
         self.drop = self._drops()
-        self.rewarded = np.logical_or.reduce(self.drop > 0)  # by subsystem: some row favours more units
+        # By subsystem: some row favours more units.
+        self.rewarded = np.logical_or.reduce(self.drop > 0)
 
     def endless_parts(self) -> np.ndarray:
         """Those of which one more unit is always better and always allowed."""
@@ -51,7 +56,8 @@ class UnitBounds:
         if rows.has_total:
             is_free = self._rate[rows.shared - 1] <= 0
             for part in np.intersect1d(rows.curved, np.flatnonzero(endless)).astype(int).tolist():
-                totals = self._table(part)[rows.shared - 1]  # installed units may be free, and the rest not
+                # Installed units may be free, and the rest not.
+                totals = self._table(part)[rows.shared - 1]
                 is_free[part] &= totals[-1] <= totals[len(totals) // 2]
             endless &= is_free
         return np.flatnonzero(endless)
@@ -60,11 +66,15 @@ class UnitBounds:
         rows = self.rows
         for index in self.endless_parts()[:1].tolist():
             subsystem, part = self.subsystems[rows.block[index]], rows.parts[index]
-            what = "its units" if len(subsystem.parts) == 1 else f"the units of part {quoted(part.name)}"
+            what = (
+                "its units"
+                if len(subsystem.parts) == 1
+                else f"the units of part {quoted(part.name)}"
+            )
             goal = "" if rows.has_total else ", or minimize a resource for a target"
             raise ProblemError(
-                f"subsystem {quoted(subsystem.name)}: nothing bounds {what}, so one more is always better. "
-                f"Set max_units, or put a limit on a resource that it uses{goal}."
+                f"subsystem {quoted(subsystem.name)}: nothing bounds {what}, so one more is always "
+                f"better. Set max_units, or put a limit on a resource that it uses{goal}."
             )
 
     def _most_failure(self, cutoff: float) -> float:
@@ -79,25 +89,35 @@ class UnitBounds:
         """One round. True if it gave a first bound to something, which may in turn bound more."""
         rows, before = self.rows, self._open_ends()
         cheapest = least(self._rate, rows.starts)
-        # Each unit adds at least its part's rate, so neither the parts' nor the subsystem's most can give less.
+        # Each unit adds at least its part's rate, so neither the parts' nor the subsystem's most
+        # can give less.
         negative = np.maximum(
-            np.add.reduceat(lowest(self._rate, 0, self.most), rows.starts, axis=1), lowest(cheapest, 0, self.most_units)
+            np.add.reduceat(lowest(self._rate, 0, self.most), rows.starts, axis=1),
+            lowest(cheapest, 0, self.most_units),
         )
-        # A subsystem that cannot stay empty pays the fixed amount of one part at least, and no other is negative.
+        # A subsystem that cannot stay empty pays the fixed amount of one part at least, and no
+        # other is negative.
         fixed = rows.fixed * (self.fewest > 0)[rows.block]
         lightest = least(self._rate * self.fewest[rows.block] + fixed, rows.starts)
-        floor = np.where(cheapest >= 0, lightest, negative + least(fixed, rows.starts))[: rows.shared]
+        floor = np.where(cheapest >= 0, lightest, negative + least(fixed, rows.starts))[
+            : rows.shared
+        ]
         variables, slopes = rows.variable_entries
         floor = np.hstack([floor, lowest(slopes, self._lower[variables], self._upper[variables])])
-        # In a feasible design all the others take at least their floors, which leaves each no more than this.
+        # In a feasible design all the others take at least their floors, which leaves each no more
+        # than this.
         room = self._bound[:, None] - _sum_of_others(floor)
         self.room = np.vstack([room[:, : rows.blocks], rows.local_bound])
         self._bound_counts(negative, least(fixed, rows.starts))
         self._bound_variables(room[:, rows.blocks :])
-        return self._open_ends() < before and bool((self._rate < 0).any() or rows.variable_slope.size)
+        return self._open_ends() < before and bool(
+            (self._rate < 0).any() or rows.variable_slope.size
+        )
 
     def _bound_counts(self, negative: np.ndarray, least_fixed: np.ndarray) -> None:
-        """A part can take no more than its subsystem's room, and what the other parts there could give back."""
+        """A part can take no more than its subsystem's room, and what the other parts there could
+        give back.
+        """
         rows = self.rows
         spare, rate = (self.room - negative)[:, rows.block] - rows.fixed, self._rate.copy()
         rate[:, rows.curved] = 0
@@ -107,7 +127,9 @@ class UnitBounds:
             last = np.flatnonzero((table <= spare[:, part, None]).all(axis=0)).max(initial=0)
             if last < table.shape[1] - 1:
                 self.most[part] = last
-        self.most_units = np.minimum(self.most_units, _how_many(self.room - least_fixed, least(rate, rows.starts)))
+        self.most_units = np.minimum(
+            self.most_units, _how_many(self.room - least_fixed, least(rate, rows.starts))
+        )
 
     def _bound_variables(self, room: np.ndarray) -> None:
         variables, slopes = self.rows.variable_entries
@@ -126,7 +148,9 @@ class UnitBounds:
                 part = rows.parts[index]
                 with located(f"subsystem {quoted(self.subsystems[rows.block[index]].name)}"):
                     for resource in part.use:
-                        part.total(resource, first_invalid - self.subsystems[rows.block[index]].installed)
+                        part.total(
+                            resource, first_invalid - self.subsystems[rows.block[index]].installed
+                        )
             drop[:, index] = (np.maximum.accumulate(table, axis=1) - table).max(axis=1)
         return np.add.reduceat(drop, rows.starts, axis=1)
 
@@ -134,17 +158,24 @@ class UnitBounds:
         return self.rows.laws[self.rows.block[part]].most_units
 
     def _table(self, part: int) -> np.ndarray:
-        """A curved part's activity by count, without its fixed amount, as far as it is allowed and defined."""
+        """A curved part's activity by count, without its fixed amount, as far as it is allowed and
+        defined.
+        """
         most = int(min(self.most[part], self._ceiling(part)))
         table = self.rows.curve(part, most) + self.rows.slope[:, part, None] * np.arange(most + 1)
         return table[:, : np.flatnonzero(np.isnan(table).any(axis=0)).min(initial=most + 1)]
 
 
 def _how_many(room: np.ndarray, rate: np.ndarray) -> np.ndarray:
-    counts = np.where(rate > 0, room / np.where(rate > 0, rate, 1), np.inf).min(axis=0, initial=np.inf)
+    counts = np.where(rate > 0, room / np.where(rate > 0, rate, 1), np.inf).min(
+        axis=0, initial=np.inf
+    )
     return np.floor(np.maximum(counts, 0) * (1 + 1e-12) + 1e-9)
 
 
 def _sum_of_others(values: np.ndarray) -> np.ndarray:
-    """Per entry, the sum of the rest of its row. Subtracting from the total would lose it beside a huge entry."""
+    """Per entry, the sum of the rest of its row.
+
+    Subtracting from the total would lose it beside a huge entry.
+    """
     return suffix_sums(values[:, ::-1])[:, :0:-1] + suffix_sums(values)[:, 1:]

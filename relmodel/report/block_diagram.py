@@ -36,7 +36,10 @@ class Frame(NamedTuple):
 
 
 class Graph(NamedTuple):
-    """An edge has two ends, and as a third name its box if it is a link. Otherwise the ends may be boxes."""
+    """An edge has two ends, and as a third name its box if it is a link.
+
+    Otherwise the ends may be boxes.
+    """
 
     edges: Sequence[tuple[str, ...]]
     source: str
@@ -57,12 +60,18 @@ def block_diagram(drawing: Drawing) -> str:
     if isinstance(layout := drawing.layout, NetworkDrawing):
         return network_drawing(layout)
     boxes = (
-        (len(layout.edges) if layout.has_links else len(drawing.boxes)) if isinstance(layout, Graph) else _count(layout)
+        (len(layout.edges) if layout.has_links else len(drawing.boxes))
+        if isinstance(layout, Graph)
+        else _count(layout)
     )
     if boxes > MOST_BOXES:
-        return f"<p>The diagram would have {boxes:,} boxes, and is drawn for up to {MOST_BOXES:,}.</p>"
+        return (
+            f"<p>The diagram would have {boxes:,} boxes, and is drawn for up to {MOST_BOXES:,}.</p>"
+        )
     drawer = _Drawer(drawing.boxes)
-    picture, width = (drawer.graph(layout), _PAGE) if isinstance(layout, Graph) else drawer.frame(layout, _PAGE)
+    picture, width = (
+        (drawer.graph(layout), _PAGE) if isinstance(layout, Graph) else drawer.frame(layout, _PAGE)
+    )
     fit = f' style="--fit:{_PAGE / width:.2f}"' if width > _PAGE else ""
     return f'<div class="diagram"{fit}>{picture}</div><p class="hint">{_LEGEND}</p>'
 
@@ -86,13 +95,19 @@ class _Drawer:
                 rows.append("")
                 widths.append(0)
             rows[-1] += f'<div class="branch">{inside}</div>'
-            widths[-1] = widths[-1] + width + _WIRES if frame.kind == "series" else max(widths[-1], width + _WIRES)
+            widths[-1] = (
+                widths[-1] + width + _WIRES
+                if frame.kind == "series"
+                else max(widths[-1], width + _WIRES)
+            )
         drawn = f'<div class="{frame.kind}">{rows[0]}</div>'
         if len(rows) > 1:
             inside = "".join(f'<div class="series row">{each}</div>' for each in rows)
             drawn = f'<div class="wrapped">{inside}</div>'
         if frame.caption:
-            drawn = f'<div class="gate"><small>{escape(visible(frame.caption))}</small>{drawn}</div>'
+            drawn = (
+                f'<div class="gate"><small>{escape(visible(frame.caption))}</small>{drawn}</div>'
+            )
         return drawn, max(widths) + 16 * (len(rows) > 1)
 
     def _box(self, block: str) -> str:
@@ -101,9 +116,10 @@ class _Drawer:
         for devices in box.trains:
             inside = "".join(f"<span>{escape(visible(each))}</span>" for each in devices)
             stack += f'<span class="devices">{inside}</span>'
+        caption = escape(visible(", ".join(filter(None, [box.contents, box.remark]))))
         return (
-            f'<div class="block" style="background:{self._tint(block)}"><b>{escape(visible(block))}</b>{stack}'
-            f"<small>{escape(visible(', '.join(filter(None, [box.contents, box.remark]))))}</small></div>"
+            f'<div class="block" style="background:{self._tint(block)}">'
+            f"<b>{escape(visible(block))}</b>{stack}<small>{caption}</small></div>"
         )
 
     def _tint(self, block: str) -> str:
@@ -118,8 +134,15 @@ class _Drawer:
                 taken.append(_free_spot(start, end, taken))
                 stops.append([start, taken[-1], end])
             else:
-                stops.append([_edge_of(start, end, tail in self.boxes), _edge_of(end, start, head in self.boxes)])
-        centres = taken[len(place) :] or [spot for name, spot in place.items() if name in self.boxes]
+                stops.append(
+                    [
+                        _edge_of(start, end, tail in self.boxes),
+                        _edge_of(end, start, head in self.boxes),
+                    ]
+                )
+        centres = taken[len(place) :] or [
+            spot for name, spot in place.items() if name in self.boxes
+        ]
         links = zip(structure.edges, centres, strict=True) if structure.has_links else ()
         lines, boxes = [], [self._drawn_box(edge[2], centre) for edge, centre in links]
         arrow = ' marker-end="url(#arrow)"' if structure.is_directed else ""
@@ -127,9 +150,15 @@ class _Drawer:
             others = [each for each in centres if each not in own]
             way = [
                 own[0],
-                *(x for leg in itertools.pairwise(own) for x in route(leg[0], leg[1], others, (_WIDTH, _HEIGHT))[1:]),
+                *(
+                    x
+                    for leg in itertools.pairwise(own)
+                    for x in route(leg[0], leg[1], others, (_WIDTH, _HEIGHT))[1:]
+                ),
             ]
-            lines.append(f'<polyline points="{" ".join(f"{x:.0f},{y:.0f}" for x, y in way)}"{arrow}/>')
+            lines.append(
+                f'<polyline points="{" ".join(f"{x:.0f},{y:.0f}" for x, y in way)}"{arrow}/>'
+            )
         for name, (x, y) in place.items():
             if not structure.has_links and name in self.boxes:
                 boxes.append(self._drawn_box(name, (x, y)))
@@ -142,9 +171,9 @@ class _Drawer:
         width, height = right - left + 180, bottom - top + 80
         return (
             f'<svg role="img" viewBox="{left - 80} {top - 40} {width} {height}" '
-            f'style="width:{width}px;min-width:{0.55 * width:.0f}px">'
-            '<marker id="arrow" viewBox="0 0 10 10" refX="11" refY="5" markerWidth="7" markerHeight="7" orient="auto">'
-            f'<path d="M0 0L10 5L0 10z"/></marker>{"".join(lines + boxes)}</svg>'
+            f'style="width:{width}px;min-width:{0.55 * width:.0f}px"><marker id="arrow" viewBox="0 '
+            '0 10 10" refX="11" refY="5" markerWidth="7" markerHeight="7" orient="auto"><path '
+            f'd="M0 0L10 5L0 10z"/></marker>{"".join(lines + boxes)}</svg>'
         )
 
     def _drawn_box(self, block: str, centre: Point) -> str:
@@ -165,20 +194,35 @@ def _places(structure: Graph) -> dict[str, Point]:
 
     graph = nx.DiGraph([edge[:2] for edge in structure.edges])
     if not structure.has_links and nx.is_directed_acyclic_graph(graph):
-        column = {node: index for index, nodes in enumerate(nx.topological_generations(graph)) for node in nodes}
+        column = {
+            node: index
+            for index, nodes in enumerate(nx.topological_generations(graph))
+            for node in nodes
+        }
     else:
         inner = graph.to_undirected().subgraph(set(graph) - {structure.sink})
-        column = dict.fromkeys(graph, 0) | nx.single_source_shortest_path_length(inner, structure.source)
-    column[structure.sink] = 1 + max(index for node, index in column.items() if node != structure.sink)
+        column = dict.fromkeys(graph, 0) | nx.single_source_shortest_path_length(
+            inner, structure.source
+        )
+    column[structure.sink] = 1 + max(
+        index for node, index in column.items() if node != structure.sink
+    )
     across, down = (250, 210) if structure.has_links else (190, 84)
     places: dict[str, Point] = {}
 
     def height_of_neighbours(node: str) -> float:
-        return statistics.fmean([places[each][1] for each in nx.all_neighbors(graph, node) if each in places] or [0])
+        return statistics.fmean(
+            [places[each][1] for each in nx.all_neighbors(graph, node) if each in places] or [0]
+        )
 
-    for index, nodes in itertools.groupby(sorted(graph, key=column.__getitem__), key=column.__getitem__):
+    for index, nodes in itertools.groupby(
+        sorted(graph, key=column.__getitem__), key=column.__getitem__
+    ):
         ordered = sorted(nodes, key=height_of_neighbours)  # which avoids most crossings
-        places |= {node: (index * across, (row - (len(ordered) - 1) / 2) * down) for row, node in enumerate(ordered)}
+        places |= {
+            node: (index * across, (row - (len(ordered) - 1) / 2) * down)
+            for row, node in enumerate(ordered)
+        }
     return places
 
 
@@ -189,10 +233,16 @@ def _free_spot(start: Point, end: Point, taken: list[Point]) -> Point:
     def spots() -> Iterator[Point]:
         for distance in itertools.count():
             for side in (-distance, distance):
-                yield (x + side * (_WIDTH + 10), y) if start[0] == end[0] else (x, y + side * (_HEIGHT + 10))
+                yield (
+                    (x + side * (_WIDTH + 10), y)
+                    if start[0] == end[0]
+                    else (x, y + side * (_HEIGHT + 10))
+                )
 
     return next(
-        spot for spot in spots() if all(abs(spot[0] - a) > _WIDTH or abs(spot[1] - b) > _HEIGHT + 2 for a, b in taken)
+        spot
+        for spot in spots()
+        if all(abs(spot[0] - a) > _WIDTH or abs(spot[1] - b) > _HEIGHT + 2 for a, b in taken)
     )
 
 
@@ -206,4 +256,6 @@ def _edge_of(centre: Point, toward: Point, is_box: bool) -> Point:
 
 def _clipped(text: str, width: int) -> str:
     text = visible(text)
-    return escape(text if cell_len(text) <= width else set_cell_size(text, width - 1).rstrip() + "…")
+    return escape(
+        text if cell_len(text) <= width else set_cell_size(text, width - 1).rstrip() + "…"
+    )

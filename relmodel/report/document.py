@@ -12,7 +12,10 @@ _SIGNS = ("$", "€", "£", "¥", "₹")
 
 
 class Figure(NamedTuple):
-    """A number, and how to print it. A spreadsheet gets the number and its `unit`. `bar` is a share, to draw."""
+    """A number, and how to print it. A spreadsheet gets the number and its `unit`.
+
+    `bar` is a share, to draw.
+    """
 
     value: float
     text: str
@@ -34,8 +37,9 @@ class Table(NamedTuple):
 class Document(NamedTuple):
     """`digest` takes the tables' place on a screen, where they would be too long.
 
-    Files also hold the `question`, which is what was asked and then its data, and the `appendix`. The `headline`
-    answers the question in a sentence, and the `footer` says how the answer was found.
+    Files also hold the `question`, which is what was asked and then its data, and the `appendix`.
+    The `headline` answers the question in a sentence, and the `footer` says how the answer was
+    found.
     """
 
     title: str
@@ -57,7 +61,10 @@ class Document(NamedTuple):
 
     def facts_with_warnings(self) -> list[tuple[str, Cell]]:
         """The warnings stand right below the status, where they cannot be missed."""
-        cautions = [*(("Warning", each) for each in self.warnings), *(("Unused", each) for each in self.unused)]
+        cautions = [
+            *(("Warning", each) for each in self.warnings),
+            *(("Unused", each) for each in self.unused),
+        ]
         understood = [("Understood", self.understood)] if self.understood else []
         return [*self.facts[:1], *understood, *cautions, *self.facts[1:]]
 
@@ -75,15 +82,24 @@ def amount(value: float, unit: str = "", rounding: str = ROUND_HALF_EVEN) -> Fig
     digits = Decimal(repr(value))
     if not 1e-4 <= abs(value) < 1e15 and value:
         text = f"{float(Context(6, rounding).plus(digits)):.6g}"
-    elif (short := Decimal(f"{value:.15g}")) == Context(9).plus(short) or short == short.to_integral_value():
+    elif (short := Decimal(f"{value:.15g}")) == Context(9).plus(
+        short
+    ) or short == short.to_integral_value():
         text = f"{short:,f}"
     else:
-        text = f"{digits.quantize(Decimal(1).scaleb(digits.adjusted() - 5 if abs(value) < 1e4 else 0), rounding):,f}"
-    return Figure(value, f"{unit}{text}" if unit in _SIGNS else f"{text} {unit}".rstrip(), unit=unit)
+        last_place = digits.adjusted() - 5 if abs(value) < 1e4 else 0
+        text = f"{digits.quantize(Decimal(1).scaleb(last_place), rounding):,f}"
+    return Figure(
+        value, f"{unit}{text}" if unit in _SIGNS else f"{text} {unit}".rstrip(), unit=unit
+    )
 
 
 def percent(value: float | None) -> Cell:
-    return "" if value is None else Figure(value, f"{100 * value:,.0f}%" if value > 10 else f"{100 * value:.3g}%")
+    return (
+        ""
+        if value is None
+        else Figure(value, f"{100 * value:,.0f}%" if value > 10 else f"{100 * value:.3g}%")
+    )
 
 
 def share(value: float) -> Figure:

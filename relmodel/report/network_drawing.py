@@ -25,7 +25,12 @@ class NetworkDrawing(NamedTuple):
 def network_drawing(network: NetworkDrawing) -> str:
     taken = [each for each in network.links if each.units]
     places, size = _places(network, taken)
-    largest, lines, labels, seen = max([each.share for each in taken], default=0) or 1, [], [], list[set[str]]()
+    largest, lines, labels, seen = (
+        max([each.share for each in taken], default=0) or 1,
+        [],
+        [],
+        list[set[str]](),
+    )
     for link in taken:
         (x1, y1), (x2, y2) = (places[end] for end in link.ends)
         # Links between the same junctions bow apart.
@@ -42,18 +47,25 @@ def network_drawing(network: NetworkDrawing) -> str:
     for name, (x, y) in places.items():
         kind = ' class="terminal"' * (name in network.terminals)
         labels.append(
-            f'<circle{kind} cx="{x:.0f}" cy="{y:.0f}" r="8"/>'
-            f'<text x="{x:.0f}" y="{y + (-14 if y < size / 2 else 24):.0f}" font-weight="600">{_text(name, 20)}</text>'
+            f'<circle{kind} cx="{x:.0f}" cy="{y:.0f}" r="8"/><text x="{x:.0f}" '
+            f'y="{y + (-14 if y < size / 2 else 24):.0f}" '
+            f'font-weight="600">{_text(name, 20)}</text>'
         )
     left_out = len(network.links) - len(taken)
+    hint = _LEGEND
+    if left_out:
+        hint += f" Links that were on offer, and are left out: {left_out:,}."
+    view = f"-70 -40 {size + 140:.0f} {size + 80:.0f}"
+    widths = f"max-width:{size + 140:.0f}px;min-width:{0.6 * size:.0f}px"
     return (
-        f'<div class="diagram"><svg role="img" class="network" viewBox="-70 -40 {size + 140:.0f} {size + 80:.0f}" '
-        f'style="max-width:{size + 140:.0f}px;min-width:{0.6 * size:.0f}px">{"".join(lines + labels)}</svg></div>'
-        f'<p class="hint">{_LEGEND}{f" Links that were on offer, and are left out: {left_out:,}." * bool(left_out)}</p>'
+        f'<div class="diagram"><svg role="img" class="network" viewBox="{view}" style="{widths}">'
+        f'{"".join(lines + labels)}</svg></div><p class="hint">{hint}</p>'
     )
 
 
-def _places(network: NetworkDrawing, taken: list[Link]) -> tuple[dict[str, tuple[float, float]], float]:
+def _places(
+    network: NetworkDrawing, taken: list[Link]
+) -> tuple[dict[str, tuple[float, float]], float]:
     """In a square, and its side."""
     import networkx as nx
 

@@ -17,17 +17,23 @@ from relmodel.storage.writing import check_destination, whole_file
 _REPORTS, _PLOTS = (".json", ".csv", ".xlsx", ".html"), (".png", ".svg")
 
 
-def check_report(path: str | os.PathLike[str], has_plot: bool, inputs: Iterable[Path], has_tex: bool = False) -> None:
+def check_report(
+    path: str | os.PathLike[str], has_plot: bool, inputs: Iterable[Path], has_tex: bool = False
+) -> None:
     check_destination(path, _REPORTS + _PLOTS * has_plot + (".tex",) * has_tex, inputs)
     if Path(path).suffix.lower() in _PLOTS and not plots.can_plot():
         raise ProblemError(f"{path}: {plots.MISSING}")
 
 
-def write_report(describe: Callable[[], Document], as_json: Callable[[], Any], path: str | os.PathLike[str]) -> None:
+def write_report(
+    describe: Callable[[], Document], as_json: Callable[[], Any], path: str | os.PathLike[str]
+) -> None:
     suffix = Path(path).suffix.lower()
     with whole_file(path) as draft:
         if suffix == ".json":
-            draft.write_text(json.dumps(as_json(), indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+            draft.write_text(
+                json.dumps(as_json(), indent=1, ensure_ascii=False) + "\n", encoding="utf-8"
+            )
         elif suffix == ".tex":
             draft.write_text(as_tex(describe()), encoding="utf-8")
         elif suffix == ".html":

@@ -59,7 +59,7 @@ class Runs(NamedTuple):
 
 
 class Tornado(NamedTuple):
-    """By part, from the widest swing down: the system's figure with its rate halved, and doubled."""
+    """By part, from the widest swing down: the figure with its rate halved, and doubled."""
 
     failing: str
     centre: float
@@ -90,7 +90,9 @@ def image(plot: Plot, image_format: str, cautions: Sequence[str] = ()) -> bytes:
     from matplotlib.figure import Figure
     from matplotlib.font_manager import fontManager
 
-    fallbacks = sorted({font.name for font in fontManager.ttflist if font.name.startswith(_WIDE_FONTS)})
+    fallbacks = sorted(
+        {font.name for font in fontManager.ttflist if font.name.startswith(_WIDE_FONTS)}
+    )
     style: Any = {
         "font.family": ["DejaVu Sans", *fallbacks, "sans-serif"],
         "text.parse_math": False,
@@ -105,9 +107,13 @@ def image(plot: Plot, image_format: str, cautions: Sequence[str] = ()) -> bytes:
         if image_format == "svg":
             warnings.filterwarnings("ignore", "Glyph")
         figure = Figure(figsize=(9, 4.6), layout="constrained")
-        draw: Any = {TradeOff: _front, Runs: _comparison, DriftCurve: _curve, Decline: _decline, Tornado: _tornado}[
-            type(plot)
-        ]
+        draw: Any = {
+            TradeOff: _front,
+            Runs: _comparison,
+            DriftCurve: _curve,
+            Decline: _decline,
+            Tornado: _tornado,
+        }[type(plot)]
         draw(figure, plot)
         if cautions:
             text = "\n".join(_label(f"Warning: {each}", 150) for each in cautions[:3])
@@ -125,16 +131,37 @@ def _front(figure: Any, front: TradeOff) -> None:
     if others:
         second, heights = others[0]
         size = min(max(30_000 / (len(used) or 1), 5), 40)
-        dots = axes.scatter(used, heights, c=failures, s=size, linewidths=0, norm=LogNorm() if is_wide else None)
+        dots = axes.scatter(
+            used, heights, c=failures, s=size, linewidths=0, norm=LogNorm() if is_wide else None
+        )
         bar = figure.colorbar(dots, label=front.failing, format="{x:g}")
         bar.minorticks_off()
-        axes.set(xlabel=first, ylabel=second, title=f"{second} against {first}, coloured by {_lowered(front.failing)}")
+        axes.set(
+            xlabel=first,
+            ylabel=second,
+            title=f"{second} against {first}, coloured by {_lowered(front.failing)}",
+        )
         return
-    axes.step(used, failures, where="post", color=_BLUE, marker="o" * (len(used) < 300), markersize=3.5, linewidth=1)
+    axes.step(
+        used,
+        failures,
+        where="post",
+        color=_BLUE,
+        marker="o" * (len(used) < 300),
+        markersize=3.5,
+        linewidth=1,
+    )
     axes.set(xlabel=first, ylabel=front.failing, title=f"{front.failing} against {first}")
     axes.xaxis.set_major_formatter("{x:,.10g}")
     if (best := front.least_total) is not None:
-        axes.plot(used[best], failures[best], "*", color="#c8432f", markersize=14, label="Least life-cycle cost")
+        axes.plot(
+            used[best],
+            failures[best],
+            "*",
+            color="#c8432f",
+            markersize=14,
+            label="Least life-cycle cost",
+        )
         axes.legend()
     if is_wide:
         _logarithmic(axes, "y")
@@ -153,9 +180,13 @@ def _decline(figure: Any, curve: Decline) -> None:
     axes.axvline(curve.mttf, color=_GREY, linestyle="--", label="MTTF")
     if curve.mission:
         axes.axvline(
-            curve.mission, color="#c8432f", label="Mission time" + " (beyond the plot)" * (curve.mission > end)
+            curve.mission,
+            color="#c8432f",
+            label="Mission time" + " (beyond the plot)" * (curve.mission > end),
         )
-    axes.set(xlabel=f"Time ({curve.time_unit})", ylabel="Reliability", title="Reliability over time")
+    axes.set(
+        xlabel=f"Time ({curve.time_unit})", ylabel="Reliability", title="Reliability over time"
+    )
     axes.set(xlim=(start if is_drawn_out else -end / 100, end), ylim=(0, 1.02))
     axes.xaxis.set_major_formatter("{x:,.7g}")
     if is_drawn_out:
@@ -187,17 +218,22 @@ def _comparison(figure: Any, runs: Runs) -> None:
     excess, seconds = below.subplots(1, 2, sharey=True)
     for level, each in enumerate(methods):
         count = len(each.excess)
-        heights = [level + (0.5 * index / (count - 1) - 0.25 if count > 1 else 0) for index in range(count)]
+        heights = [
+            level + (0.5 * index / (count - 1) - 0.25 if count > 1 else 0) for index in range(count)
+        ]
         colours = [_BLUE if is_proved else "none" for is_proved in each.is_proved]
         dots = {"s": 22, "alpha": 0.7, "edgecolors": _BLUE, "facecolors": colours, "clip_on": False}
         excess.scatter([100 * share for share in each.excess], heights, **dots)
         seconds.scatter([max(time, 1e-5) for time in each.seconds], heights, **dots)
     excess.set_yticks(
-        range(len(methods)), [f"{_label(x.method, 28)}\n{x.share_of_optima:.0%} optimal" for x in methods]
+        range(len(methods)),
+        [f"{_label(x.method, 28)}\n{x.share_of_optima:.0%} optimal" for x in methods],
     )
     excess.set_xscale("symlog", linthresh=0.1, linscale=0.5)
     excess.xaxis.set_major_formatter("{x:g}")
-    excess.set(xlabel="Excess over the optimum, % (hollow: over a bound)", ylim=(len(methods) - 0.5, -0.5))
+    excess.set(
+        xlabel="Excess over the optimum, % (hollow: over a bound)", ylim=(len(methods) - 0.5, -0.5)
+    )
     excess.set_xlim(-0.02, max(1, 1.3 * excess.dataLim.x1))
     seconds.set(xlabel="Seconds")
     if any(each.excess for each in methods):
@@ -211,9 +247,16 @@ def _shares_within(axes: Any, methods: list[Dots]) -> None:
     for number, each in enumerate(methods):
         steps = np.unique([0, *(100 * share for share in each.excess), max(end, 1)])
         within = np.searchsorted(np.sort(100 * np.array(each.excess)), steps, "right")
-        lines += axes.step(steps, 100 * within / (each.runs or 1), where="post", color=f"C{number}", clip_on=False)
+        lines += axes.step(
+            steps, 100 * within / (each.runs or 1), where="post", color=f"C{number}", clip_on=False
+        )
     _linear_near_zero(axes, "x")
-    axes.set(xlabel="Excess over the optimum, %", ylabel="Runs within it, %", ylim=(0, 102), xlim=(0, max(end, 1)))
+    axes.set(
+        xlabel="Excess over the optimum, %",
+        ylabel="Runs within it, %",
+        ylim=(0, 102),
+        xlim=(0, max(end, 1)),
+    )
     axes.legend(lines, [_label(each.method, 28) for each in methods], fontsize=8)
 
 
@@ -228,7 +271,9 @@ def _convergence(axes: Any, methods: list[Dots]) -> None:
             excess = np.array([np.inf, *(100 * share for _, share in trace)])
             so_far.append(excess[np.searchsorted([count for count, _ in trace], counts, "right")])
         median = np.sort(so_far, axis=0)[(len(so_far) - 1) // 2]
-        axes.step(counts, np.where(np.isfinite(median), median, np.nan), where="post", color=f"C{number}")
+        axes.step(
+            counts, np.where(np.isfinite(median), median, np.nan), where="post", color=f"C{number}"
+        )
     _linear_near_zero(axes, "y")
     axes.set_xlim(1, max(2, *(each.evaluations for each in methods)))  # no line may show at all
     axes.set(xlabel="Evaluations", ylabel="Median excess, %", ylim=(0, None), xscale="log")
@@ -246,8 +291,13 @@ def _tornado(figure: Any, tornado: Tornado) -> None:
     axes = figure.subplots()
     names, halved, doubled = zip(*tornado.bars, strict=True)
     places = range(len(names))
-    for ends, colour, label in ((halved, _BLUE, "Rate halved"), (doubled, "#c8432f", "Rate doubled")):
-        axes.barh(places, np.array(ends) - tornado.centre, 0.6, tornado.centre, color=colour, label=label)
+    for ends, colour, label in (
+        (halved, _BLUE, "Rate halved"),
+        (doubled, "#c8432f", "Rate doubled"),
+    ):
+        axes.barh(
+            places, np.array(ends) - tornado.centre, 0.6, tornado.centre, color=colour, label=label
+        )
     axes.axvline(tornado.centre, color="black", linewidth=0.8)
     axes.set_yticks(places, [_label(name, 40) for name in names])
     axes.invert_yaxis()
@@ -265,8 +315,17 @@ def _curve(figure: Any, curve: DriftCurve) -> None:
 
     left, right = figure.subplots(1, 2, sharex=True)
     times = by_time(curve.times)
-    left.fill_between(times, by_time(curve.low), by_time(curve.high), color=_BLUE, alpha=0.25, label="95% interval")
-    left.plot(times, by_time(curve.reliability), color=_BLUE, marker="o", markersize=3, label="With drift")
+    left.fill_between(
+        times,
+        by_time(curve.low),
+        by_time(curve.high),
+        color=_BLUE,
+        alpha=0.25,
+        label="95% interval",
+    )
+    left.plot(
+        times, by_time(curve.reliability), color=_BLUE, marker="o", markersize=3, label="With drift"
+    )
     left.plot(times, by_time(curve.two_state), color=_GREY, linestyle="--", label="Two-state model")
     if curve.time_at_level is not None:
         left.plot(
@@ -280,9 +339,12 @@ def _curve(figure: Any, curve: DriftCurve) -> None:
     left.legend(loc="lower left")
     right.set(xlabel="Time", ylabel="Probability of failure, by cause")
     if causes := sorted(
-        (each for each in curve.causes if any(curve.causes[each])), key=lambda each: -sum(curve.causes[each])
+        (each for each in curve.causes if any(curve.causes[each])),
+        key=lambda each: -sum(curve.causes[each]),
     ):
-        layers = right.stackplot(times, *(by_time(curve.causes[each]) for each in causes), alpha=0.85)
+        layers = right.stackplot(
+            times, *(by_time(curve.causes[each]) for each in causes), alpha=0.85
+        )
         right.legend(layers[:10], [_label(each, 32) for each in causes[:10]], loc="upper left")
 
 
@@ -292,7 +354,9 @@ def _logarithmic(axes: Any, side: str) -> None:
     axis = getattr(axes, f"{side}axis")
     low, high = axis.get_view_interval()
     axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(lambda x, _: f"{x:g}" if high < 300 * low and f"{x:e}"[0] in "25" else "")
+    axis.set_minor_formatter(
+        lambda x, _: f"{x:g}" if high < 300 * low and f"{x:e}"[0] in "25" else ""
+    )
 
 
 def _label(text: str, width: int) -> str:

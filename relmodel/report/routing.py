@@ -10,17 +10,29 @@ _CLEARANCE = 7
 
 
 def route(start: Point, end: Point, centres: Sequence[Point], size: Point) -> list[Point]:
-    """The shortest way that passes through none of the boxes of this size. It turns just outside their corners."""
+    """The shortest way that passes through none of the boxes of this size.
+
+    It turns just outside their corners.
+    """
     import networkx as nx
 
     way = [start, end]
     obstacles: list[Point] = []
     reach = (size[0] / 2 + _CLEARANCE, size[1] / 2 + _CLEARANCE)
-    while hit := [x for x in centres if any(crosses(*leg, x, size) for leg in itertools.pairwise(way))]:
+    while hit := [
+        x for x in centres if any(crosses(*leg, x, size) for leg in itertools.pairwise(way))
+    ]:
         obstacles += hit
-        corners = [(x + a * reach[0], y + b * reach[1]) for x, y in obstacles for a in (-1, 1) for b in (-1, 1)]
+        corners = [
+            (x + a * reach[0], y + b * reach[1])
+            for x, y in obstacles
+            for a in (-1, 1)
+            for b in (-1, 1)
+        ]
         legs = itertools.combinations([start, end, *corners], 2)
-        free = nx.Graph([leg for leg in legs if not any(crosses(*leg, each, size) for each in obstacles)])
+        free = nx.Graph(
+            [leg for leg in legs if not any(crosses(*leg, each, size) for each in obstacles)]
+        )
         try:
             way = nx.shortest_path(free, start, end, weight=lambda a, b, _: math.dist(a, b))
         except nx.NetworkXException:

@@ -30,7 +30,9 @@ def _lines(table: Table) -> list[str]:
         if any(texts[1:]):
             width = min(max(map(cell_len, texts)), _WIDEST)
             right = any(isinstance(cell, Figure) for cell in cells)
-            columns.append([_padded(text, width, right) for text in (texts[0], "-" * width, *texts[1:])])
+            columns.append(
+                [_padded(text, width, right) for text in (texts[0], "-" * width, *texts[1:])]
+            )
     return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
 
 

@@ -18,7 +18,14 @@ _ESCAPES = {
     "−": "$-$",
     "ß": r"\ss{}",
 }
-_ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"', "\u0327": "c"}
+_ACCENTS = {
+    "\u0300": "`",
+    "\u0301": "'",
+    "\u0302": "^",
+    "\u0303": "~",
+    "\u0308": '"',
+    "\u0327": "c",
+}
 
 
 def as_tex(document: Document) -> str:
@@ -37,7 +44,9 @@ def as_tex(document: Document) -> str:
 
 def _table(table: Table) -> list[str]:
     columns = range(len(table.headers))
-    sides = "".join("r" if any(isinstance(row[at], Figure) for row in table.rows) else "l" for at in columns)
+    sides = "".join(
+        "r" if any(isinstance(row[at], Figure) for row in table.rows) else "l" for at in columns
+    )
     caption = ". ".join(filter(None, [table.title, table.remark]))
     return [
         rf"\begin{{longtable}}{{{sides}}}",

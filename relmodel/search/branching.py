@@ -45,7 +45,9 @@ class NodeBatch(NamedTuple):
 class BranchAndBound:
     """It decides the blocks in `order`. Subclasses bound a batch, and say what its leaves are."""
 
-    def __init__(self, proof: Proof, diagram: Diagram, typical_q: float, cells_per_node: int) -> None:
+    def __init__(
+        self, proof: Proof, diagram: Diagram, typical_q: float, cells_per_node: int
+    ) -> None:
         self.proof = proof
         self.rows = proof.rows
         self.cells_per_node = cells_per_node
@@ -99,7 +101,9 @@ class BranchAndBound:
         self.closed = min(self.closed, bound.min(where=~is_alive, initial=math.inf))
         return is_alive
 
-    def tangent(self, batch: NodeBatch, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def tangent(
+        self, batch: NodeBatch, u: np.ndarray, v: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The constant, a and b of ln Q >= constant + a . ln q + b . ln p, over the free blocks.
 
         It touches where those logarithms are `u` and `v`, each (free blocks, nodes).
@@ -124,8 +128,9 @@ class BranchAndBound:
     def search(self, effort: float = math.inf) -> float:
         """Work on the deepest level that can fill a batch, which bounds the memory.
 
-        It ends without a proof when it has spent its `effort`, in array cells, or when a much better
-        design has made the floor too coarse: then start a new one. It returns the effort left.
+        It ends without a proof when it has spent its `effort`, in array cells, or when a much
+        better design has made the floor too coarse: then start a new one. It returns the effort
+        left.
         """
         root = self.root()
         self.report(root.bound[0])

@@ -96,7 +96,9 @@ class Choices:
         constant = on_q.constant + self.lightest[-1] / self.failure_price
         return LinearBound(constant, on_q.heights + cost)
 
-    def least_cost(self, on_q: list[Priced], on_total: list[Priced], room: np.ndarray) -> np.ndarray:
+    def least_cost(
+        self, on_q: list[Priced], on_total: list[Priced], room: np.ndarray
+    ) -> np.ndarray:
         """(nodes,). Spending less than the room raises a bound on Q by the cost's multiplier.
 
         Q may only rise to the target, so no more than that can be saved.

@@ -28,7 +28,7 @@ class Core(NamedTuple):
 
 
 def network_core(menu: Menu, proof: Proof, may_search: bool) -> Core:
-    """The options that the root's bounds leave; or, if those are many, the designs near the best."""
+    """The options that the root's bounds leave; or, if many, the designs near the best."""
     at_root = _NearBest(menu, proof, margin=0.0, may_offer=may_search)
     core = Core(NetworkSearch(at_root).options_left(), [], at_root.closed)
     is_small = len(core.options) <= menu.blocks + _SMALL_CORE

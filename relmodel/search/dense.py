@@ -45,7 +45,10 @@ class DenseTable(NamedTuple):
         keys = np.vstack([amounts, menu.hazard, menu.truncated])
         options = [span.start + undominated(keys[:, span]) for span in menu.spans()]
         cells = float(np.prod(most + 1.0))
-        if cells * menu.blocks > ceilings.ARRAY_CELLS or cells * sum(map(len, options)) > _MOST_STEPS:
+        if (
+            cells * menu.blocks > ceilings.ARRAY_CELLS
+            or cells * sum(map(len, options)) > _MOST_STEPS
+        ):
             return None
         return cls(menu, amounts, most, options)
 

@@ -2,7 +2,8 @@
 
 ln Q is convex in the positions' ln q and ln p, so each tangent lies below it. A tangent makes the
 rest of a layout an assignment problem, which sorting almost solves. Prices on the parts, read off
-the sorted assignment, turn that into a bound. Frank and Wolfe's step then moves the tangent's point.
+the sorted assignment, turn that into a bound. Frank and Wolfe's step then moves the tangent's
+point.
 """
 
 import numpy as np
@@ -126,7 +127,9 @@ class _LayoutSearch(BranchAndBound):
         least = with_the_lightest[:, None] + np.maximum(use - lightest[:, -1:], 0)
         return (least > self.capacity[:, None, None]).any(axis=0)
 
-    def _descend(self, batch: NodeBatch, left: np.ndarray, is_barred: np.ndarray, rate: float) -> np.ndarray:
+    def _descend(
+        self, batch: NodeBatch, left: np.ndarray, is_barred: np.ndarray, rate: float
+    ) -> np.ndarray:
         """Take one step on the memory. It gives (units left, nodes): bounds with that unit next."""
         free = len(is_barred)
         nodes = np.arange(len(batch.bound))
@@ -153,10 +156,13 @@ class _LayoutSearch(BranchAndBound):
         for coordinate, logs in zip(point, best_units, strict=True):
             coordinate *= 1 - rate
             coordinate[by_importance, nodes] += rate * logs
-        # Each unit is used at most once, so charging its price and refunding all overstates nothing.
+        # Each unit is used at most once, so charging its price and refunding all overstates
+        # nothing.
         return constant + height[1:].min(axis=1).sum(axis=0) - price.sum(axis=0) + height[0]
 
-    def _descend_priced(self, batch: NodeBatch, left: np.ndarray, is_barred: np.ndarray, rate: float) -> np.ndarray:
+    def _descend_priced(
+        self, batch: NodeBatch, left: np.ndarray, is_barred: np.ndarray, rate: float
+    ) -> np.ndarray:
         """As `_descend`, with the rows priced in, so that the best units need not be those taken.
 
         A layout that fits spends at most the slack, so refunding that overstates none.
@@ -173,7 +179,9 @@ class _LayoutSearch(BranchAndBound):
         height = height + (multipliers[:, None, None] * use).sum(axis=0)
 
         by_importance = np.argsort(by_v * 0.05 - by_u, axis=0)
-        taken, price = _sorted_assignment(np.take_along_axis(height, by_importance[:, None], axis=0))
+        taken, price = _sorted_assignment(
+            np.take_along_axis(height, by_importance[:, None], axis=0)
+        )
         height += is_barred * _BARRED + price
         bound = constant - (multipliers * slack).sum(axis=0) - price.sum(axis=0)
         bound += height[1:].min(axis=1).sum(axis=0)

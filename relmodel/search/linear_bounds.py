@@ -69,7 +69,9 @@ class Options(NamedTuple):
         sums = np.add.reduceat(weights[:, None] * features, self.starts, axis=2)
         return sums[:, :2] / sums[:, 2:]
 
-    def tangent(self, is_open: np.ndarray, point: np.ndarray, logs: np.ndarray) -> tuple[LinearBound, np.ndarray]:
+    def tangent(
+        self, is_open: np.ndarray, point: np.ndarray, logs: np.ndarray
+    ) -> tuple[LinearBound, np.ndarray]:
         """A bound on ln Q, which is convex in ln q and ln p; and its slopes by ln q."""
         u = point[:, 0]
         v = point[:, 1]
@@ -197,7 +199,9 @@ class _Ascent:
         self.signs = np.zeros((nodes, rows + 1))
         self.has_turned = np.zeros((nodes, rows + 1), dtype=bool)
 
-    def step(self, prices: np.ndarray, excess: np.ndarray, overspent: np.ndarray, room: np.ndarray) -> None:
+    def step(
+        self, prices: np.ndarray, excess: np.ndarray, overspent: np.ndarray, room: np.ndarray
+    ) -> None:
         """A row's own price rises if it is overdrawn by a larger share than all are on average."""
         sizes = room + 1e-9
         mean_share = overspent / ((prices * sizes).sum(axis=1) + TINY)

@@ -53,7 +53,10 @@ class _Merger:
         self.singles = dict(zip(menu.rows.problem.blocks, map(self._on_hull, singles), strict=True))
 
     def _on_hull(self, menu: Menu) -> Menu:
-        """Q is linear in a module's q, with a slope of at most 1. So where only the total counts, a vertex is best."""
+        """Q is linear in a module's q, with a slope of at most 1.
+
+        So where only the total counts, a vertex is best.
+        """
         if not self.hull_price:
             return menu
         return menu.only(lower_hull(menu.activity[-1], menu.q, self.hull_price)[::-1])
@@ -69,7 +72,7 @@ class _Merger:
         return first
 
     def condense(self, tree: Tree) -> Tree:
-        """A merged module takes the name of one of its blocks, and that block's place in `singles`."""
+        """A merged module takes one of its blocks' name, and that block's place in `singles`."""
         if tree.kind == "block":
             return tree
         children = [self.condense(child) for child in tree.children]
@@ -100,7 +103,9 @@ class _Merger:
 
     def _combined(self, menus: list[Menu], tree: Tree) -> Menu:
         combinations = math.prod(len(each.block) for each in menus)
-        if combinations > min(_MOST_COMBINATIONS, _MOST_CELLS / (tree.diagram.size if tree.diagram else 1)):
+        if combinations > min(
+            _MOST_COMBINATIONS, _MOST_CELLS / (tree.diagram.size if tree.diagram else 1)
+        ):
             raise TooLargeError("a module has too many combinations")
 
         def odds(picks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -109,7 +114,9 @@ class _Merger:
             return odds_of(tree, q, p)
 
         extras = [each.activity - each.activity.min(axis=1, keepdims=True) for each in menus]
-        picks = best_combinations(tree, extras, lambda x: hazards(*odds(x)), self.slack, self.clock.check)
+        picks = best_combinations(
+            tree, extras, lambda x: hazards(*odds(x)), self.slack, self.clock.check
+        )
         if not picks.size:  # a menu is never empty
             picks = np.zeros((len(menus), 1), dtype=int)
         q, p = odds(picks)

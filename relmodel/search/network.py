@@ -128,7 +128,9 @@ class NetworkSearch:
         points = np.stack([point, point], axis=1)
         return _OptionSets(is_open, np.zeros(1), np.zeros(1), log_prices, points)
 
-    def _narrowed(self, nodes: _OptionSets, steps: int, closes_leaves: bool = True) -> tuple[_OptionSets, np.ndarray]:
+    def _narrowed(
+        self, nodes: _OptionSets, steps: int, closes_leaves: bool = True
+    ) -> tuple[_OptionSets, np.ndarray]:
         """The nodes that may hold a better design, without the options that cannot be in one.
 
         With them comes (nodes, blocks): how far the bounds disagree on each block's account.
@@ -179,7 +181,9 @@ class NetworkSearch:
         weight = 0.1 if self.tangent_share > _USEFUL_TANGENT else 0.5
         self.tangent_share += (np.mean(is_strongest) - self.tangent_share) * weight
 
-    def _still_open(self, is_open: np.ndarray, on_q: list[Priced], on_total: list[Priced]) -> np.ndarray:
+    def _still_open(
+        self, is_open: np.ndarray, on_q: list[Priced], on_total: list[Priced]
+    ) -> np.ndarray:
         for each in on_q:
             is_open &= self.choices.survive(each.by_option, is_open)
         for each in on_total:
@@ -199,7 +203,9 @@ class NetworkSearch:
             return nodes
         return self._without(nodes, self.options.at_best(nodes.is_open))
 
-    def _over_cuts(self, cuts: SmallCuts, nodes: _OptionSets, room: np.ndarray, steps: int) -> Priced:
+    def _over_cuts(
+        self, cuts: SmallCuts, nodes: _OptionSets, room: np.ndarray, steps: int
+    ) -> Priced:
         cuts.aim_at(self.choices.most_failure)
         over_cuts = self.options._replace(diagram=cuts)  # type: ignore[arg-type]
         return self._by_tangents(over_cuts, _CUTS, nodes, room, steps)[0]
@@ -214,7 +220,9 @@ class NetworkSearch:
         too_small = room[found.bound > choices.most_failure, -1]
         return choices.lightest[-1] + too_small.max(initial=0) * choices.size[-1]
 
-    def _empty_blocks_first(self, nodes: _OptionSets, disagreement: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    def _empty_blocks_first(
+        self, nodes: _OptionSets, disagreement: np.ndarray, curvature: np.ndarray
+    ) -> np.ndarray:
         """A block that may be empty weakens all bounds. Those that use and matter most go first."""
         starts = self.options.starts
         use = greatest(nodes.is_open * self.choices.weights.sum(axis=0), starts)
@@ -249,7 +257,9 @@ class NetworkSearch:
             is_open = is_open & (weights - lightest[:, self.options.block] <= spare[:, None])
         return nodes._replace(is_open=is_open).only(self._has_a_design(is_open))
 
-    def _priced(self, linear: LinearBound, nodes: _OptionSets, place: int, room: np.ndarray, steps: int) -> Priced:
+    def _priced(
+        self, linear: LinearBound, nodes: _OptionSets, place: int, room: np.ndarray, steps: int
+    ) -> Priced:
         """The multipliers stay with the node, for its children to start from."""
         start = nodes.log_prices[:, place]
         weights = self.choices.weights

@@ -36,7 +36,9 @@ class SumRows:
         self.offset = np.zeros(0)
         self.is_objective = np.zeros(0, dtype=bool)
 
-    def add(self, table: OptionTable, weights: np.ndarray, offset: np.ndarray, is_objective: np.ndarray) -> None:
+    def add(
+        self, table: OptionTable, weights: np.ndarray, offset: np.ndarray, is_objective: np.ndarray
+    ) -> None:
         lightest = least(weights, table.starts)
         rounding = DIAGRAM_ROUNDING * (np.abs(lightest).sum(axis=1) + np.abs(offset))
         self.entries = np.vstack([self.entries, weights - lightest[:, table.block]])
@@ -46,7 +48,9 @@ class SumRows:
     def add_at(self, table: OptionTable, point: np.ndarray, level: float, is_first: bool) -> None:
         """The table's rows, as they touch a point. Those that are sums anyway are added once."""
         rows = table.rows
-        is_curved = rows.on_failure.any(axis=1) | rows.on_hazard[:, ~table.situations.is_a_sum].any(axis=1)
+        is_curved = rows.on_failure.any(axis=1) | rows.on_hazard[:, ~table.situations.is_a_sum].any(
+            axis=1
+        )
         new = (is_curved | is_first) & np.isfinite(table.room)
         weights = rows_at(table, point, level)[new]
         self.add(table, weights, -table.room[new], rows.is_objective[new])
@@ -93,7 +97,9 @@ class Relaxation:
         """By row, its unit and its bound in that."""
         rows = self.rows
         sizes = np.where(rows.offset < 0, -rows.offset, 0)
-        sizes = np.maximum(sizes, 1e-6 * np.minimum(rows.entries.max(axis=1), 1e3 * sizes + (sizes == 0)))
+        sizes = np.maximum(
+            sizes, 1e-6 * np.minimum(rows.entries.max(axis=1), 1e3 * sizes + (sizes == 0))
+        )
         sizes = np.where(rows.is_objective, self.span, np.where(sizes > 0, sizes, 1))
         return sizes, (np.where(rows.is_objective, self.origin, 0) - rows.offset) / sizes
 

@@ -169,7 +169,9 @@ class _Core:
             state = parent[state]
         return choice
 
-    def _extensions(self, states: np.ndarray, stage: int, cutoff: float, clock: Clock) -> _Extensions | None:
+    def _extensions(
+        self, states: np.ndarray, stage: int, cutoff: float, clock: Clock
+    ) -> _Extensions | None:
         """Those that can still be within `cutoff`. None if too many can."""
         table = self.tables[stage - 1]
         priced_options = self.probes[0] @ table
@@ -201,7 +203,9 @@ class _Core:
             priced.max(axis=0, out=bounds[piece])
         return bounds
 
-    def _extended(self, states: np.ndarray, parent: np.ndarray, option: np.ndarray, stage: int) -> np.ndarray:
+    def _extended(
+        self, states: np.ndarray, parent: np.ndarray, option: np.ndarray, stage: int
+    ) -> np.ndarray:
         sums = states.take(parent, axis=1)
         sums += self.tables[stage - 1].take(option, axis=1)
         # Slack that the later subsystems cannot use is as good as spent, which merges more states.
@@ -209,7 +213,9 @@ class _Core:
         return sums
 
 
-def _best(indices: np.ndarray, bound: np.ndarray, width: int, dropped: float) -> tuple[np.ndarray, float]:
+def _best(
+    indices: np.ndarray, bound: np.ndarray, width: int, dropped: float
+) -> tuple[np.ndarray, float]:
     """The `width` of least bound, and the least bound of all that have been dropped."""
     if len(indices) <= width:
         return indices, dropped

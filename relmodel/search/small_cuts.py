@@ -1,10 +1,11 @@
 """A bound on Q from a structure's smallest cut sets, for where blocks may stay empty.
 
-An empty block has p = 0, which blunts every bound that goes through the diagram. The sum S of the cut sets'
-probabilities has no p in it, and ln S is convex in ln q. S overstates Q, but by a factor that is known:
+An empty block has p = 0, which blunts every bound that goes through the diagram. The sum S of the
+cut sets' probabilities has no p in it, and ln S is convex in ln q. S overstates Q, but by a factor
+that is known:
 
     -ln(1 - Q) >= S / r          where no block is in more than r of the sets (Finner's inequality)
-    Q >= S / (1 + S / c)         where the blocks that two sets share fail with at least c (Chung and Erdos's)
+    Q >= S / (1 + S / c)         if what two sets share fails with at least c (Chung and Erdos)
 """
 
 import math
@@ -30,7 +31,11 @@ class SmallCuts:
 
     def aim_at(self, most_failure: float) -> None:
         """Until the next call, the bound holds for the designs whose Q is at most this."""
-        factor = self.members.sum(axis=0).max() * -math.log1p(-min(most_failure, 1 - 1e-16)) / most_failure
+        factor = (
+            self.members.sum(axis=0).max()
+            * -math.log1p(-min(most_failure, 1 - 1e-16))
+            / most_failure
+        )
         if most_failure < self.least_shared:
             factor = min(factor, 1 / (1 - most_failure / self.least_shared))
         self.log_factor = math.log(min(factor, len(self.members))) + 1e-12

@@ -91,7 +91,11 @@ class _Walk:
     def _greatest_value(self) -> float:
         table, rows = self.table, self.table.rows
         plain = greatest(table.weights, table.starts).sum(axis=1)[rows.plain]
-        most = plain + rows.on_failure.sum(axis=1) + LOST * len(table.starts) * rows.on_hazard.sum(axis=1)
+        most = (
+            plain
+            + rows.on_failure.sum(axis=1)
+            + LOST * len(table.starts) * rows.on_hazard.sum(axis=1)
+        )
         value = most[rows.is_objective].max()
         return float(value + 1e-6 * abs(value) + 1e-6) if table.is_exact else math.inf
 
@@ -156,8 +160,14 @@ class _Walk:
         """The rows that the linear program needed, and the other conditions if they are few."""
         rows = self.rows
         conditions = np.flatnonzero(~rows.is_objective)[: _MOST_PROBES // 2].tolist()
-        chosen = list(dict.fromkeys([*conditions, *taken[-_MOST_PROBES // 4 :], int(np.argmax(rows.is_objective))]))
-        self.probes.add(self.table, rows.entries[chosen], rows.offset[chosen], rows.is_objective[chosen])
+        chosen = list(
+            dict.fromkeys(
+                [*conditions, *taken[-_MOST_PROBES // 4 :], int(np.argmax(rows.is_objective))]
+            )
+        )
+        self.probes.add(
+            self.table, rows.entries[chosen], rows.offset[chosen], rows.is_objective[chosen]
+        )
 
     def _narrow(self) -> bool:
         """Drop the options that break a row by themselves. The others' least may rise by that."""
@@ -204,16 +214,20 @@ class _Walk:
                     pending.pop()
                     continue
                 children = self._children(nodes.only(slice(batch)), width)
-                pending[-1:] = [x for x in (nodes.only(slice(batch, None)), children) if len(x.bound)]
+                pending[-1:] = [
+                    x for x in (nodes.only(slice(batch, None)), children) if len(x.bound)
+                ]
                 if self.cut_short and width is None and self.cut_short[0] <= self.level:
                     self.is_complete = False
                     return
         finally:
             if self.is_complete and pending and not self.cut_short:
-                self.proof.raise_bound(min(self.beyond, *(x.bound.min(initial=math.inf) for x in pending)))
+                self.proof.raise_bound(
+                    min(self.beyond, *(x.bound.min(initial=math.inf) for x in pending))
+                )
 
     def _order(self) -> np.ndarray:
-        """The blocks that have a choice: in series, first those where a second option costs most."""
+        """The blocks that have a choice: as in the diagram, or else the fewest options first."""
         table = self.table
         free = np.flatnonzero(table.sizes > 1)
         if diagram := next(filter(None, table.situations.diagrams), None):
@@ -225,9 +239,13 @@ class _Walk:
         """Under the probes and the designs that were found since they were made."""
         known = len(nodes.sums)
         if known < len(self.probes.offset):
-            added = self.probes.offset[known:, None] + summed(self.probes.entries[known:], nodes.choices)
+            added = self.probes.offset[known:, None] + summed(
+                self.probes.entries[known:], nodes.choices
+            )
             sums = np.vstack([nodes.sums, added])
-            nodes = _PartialDesigns(nodes.choices, sums, np.maximum(nodes.bound, self._bounds(sums)))
+            nodes = _PartialDesigns(
+                nodes.choices, sums, np.maximum(nodes.bound, self._bounds(sums))
+            )
         is_alive = (nodes.bound <= self.level) & (nodes.bound < math.inf)
         return nodes if is_alive.all() else nodes.only(np.flatnonzero(is_alive))
 
@@ -266,13 +284,19 @@ class _Walk:
             values, is_feasible = self._values(self._whole(nodes))
             bound = np.where(is_feasible, np.maximum(nodes.bound, values), math.inf)
             return self._alive(nodes._replace(bound=bound))
-        return self._merged(nodes) if self._may_merge and len(nodes.bound) > self.proof.wanted else nodes
+        return (
+            self._merged(nodes)
+            if self._may_merge and len(nodes.bound) > self.proof.wanted
+            else nodes
+        )
 
     @property
     def _may_merge(self) -> bool:
         table = self.table
         has_one_objective = np.count_nonzero(table.rows.is_objective) == 1
-        is_plain = not (table.matrix.is_layout or table.truncated.any() or table.matrix.task.has_figures)
+        is_plain = not (
+            table.matrix.is_layout or table.truncated.any() or table.matrix.task.has_figures
+        )
         return is_plain and has_one_objective and table.is_linear and not table.matrix.task.target
 
     def _merged(self, nodes: _PartialDesigns) -> _PartialDesigns:

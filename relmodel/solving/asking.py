@@ -30,7 +30,9 @@ def require_problem(problem: object) -> Problem:
     if not isinstance(problem, Problem):
         is_a_simulation = getattr(problem, "kind", None) == "degradation"
         remedy = "Use simulate." if is_a_simulation else "Pass one, such as load(path) returns."
-        raise ProblemError(f"a {type(problem).__name__} is not a redundancy or layout problem. {remedy}")
+        raise ProblemError(
+            f"a {type(problem).__name__} is not a redundancy or layout problem. {remedy}"
+        )
     return problem
 
 
@@ -86,7 +88,11 @@ class Request:
         if score and written and (has_values or not any(x[0] == "variable" for x in written.terms)):
             objective = written.figure(written.value(score, values))
         is_reworded = written and written.is_reliability and written.all_terms
-        asked = dataclasses.replace(self.asked, objective=written) if written and is_reworded else self.asked
+        asked = (
+            dataclasses.replace(self.asked, objective=written)
+            if written and is_reworded
+            else self.asked
+        )
         warnings = [*answer.warnings, *self.model.warnings]
         answer = dataclasses.replace(answer, asked=asked, objective=objective, warnings=warnings)
         if isinstance(answer, Result):
@@ -141,10 +147,15 @@ def bounded_matrix(task: Task) -> ConstraintMatrix:
                 f"subsystem {quoted(block)}: nothing is known about your function of its counts, "
                 "so it needs max_units. Add that, or an upper bound on its units."
             )
-        if rows.has_total and not task.objective.resource and rows.slope[rows.shared - 1, column] < 0:
+        if (
+            rows.has_total
+            and not task.objective.resource
+            and rows.slope[rows.shared - 1, column] < 0
+        ):
             raise ProblemError(
                 f"the objective is unbounded: it improves without end with count[{block},{part}], "
-                f"and so with units[{block}]. Set max_units, or put a limit on a resource that it uses."
+                f"and so with units[{block}]. Set max_units, or put a limit on a resource that it "
+                "uses."
             )
     bounds.require_bounded()
     return rows

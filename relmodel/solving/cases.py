@@ -33,7 +33,10 @@ def has_cases(job: Job) -> bool:
 def prove_by_cases(job: Job) -> None:
     """It leaves the proof open if the cases are too many."""
     proof = job.proof
-    ranges = {name: (math.ceil(each.lower), math.floor(each.upper)) for name, each in job.task.variables.items()}
+    ranges = {
+        name: (math.ceil(each.lower), math.floor(each.upper))
+        for name, each in job.task.variables.items()
+    }
     rows = [row for each in job.task.conditions if each.has_variables for row in each.rows()]
     rows = _without_stock_switches(rows, ranges)
     pending = [(proof.bound, ranges)]
@@ -64,7 +67,9 @@ def prove_by_cases(job: Job) -> None:
     proof.raise_bound(min([closed, *(each for each, _ in pending)]))
 
 
-def _solve_relaxation(job: Job, rows: list[Row], ranges: _Ranges, bound: float, others: float) -> Proof:
+def _solve_relaxation(
+    job: Job, rows: list[Row], ranges: _Ranges, bound: float, others: float
+) -> Proof:
     """`bound` holds for this case, and `others` for all the rest."""
     proof = job.proof
     conditions = [each for each in job.task.conditions if not each.has_variables]

@@ -1,8 +1,9 @@
 """Prove a series system whose goal is no sum over the subsystems: a price on Q, or a demand curve.
 
-With a hazard H for each level of demand, Q = sum of share * (1 - exp(-H)), and each H is a sum over the subsystems.
-On a range of H the chord lies below 1 - exp(-H). So within a box of such ranges the problem relaxes to a plain
-knapsack. Where its chords overrate the best design, the box is split at that design's H.
+With a hazard H for each level of demand, Q = sum of share * (1 - exp(-H)), and each H is a sum over
+the subsystems. On a range of H the chord lies below 1 - exp(-H). So within a box of such ranges the
+problem relaxes to a plain knapsack. Where its chords overrate the best design, the box is split at
+that design's H.
 """
 
 import heapq
@@ -144,7 +145,7 @@ class _Chords:
         return _Box(low, high), options
 
     def _highest_beside(self, low: np.ndarray) -> np.ndarray:
-        """By level, the H at which it and the higher ones use up the Q that the lower ones leave."""
+        """By level, the H at which it and the higher ones use up what the lower ones leave."""
         failure = self.shares * -np.expm1(-low)
         left = self.most_failure - failure.sum() * _DOWN + np.cumsum(failure)
         allowed = left / np.cumsum(self.shares)
@@ -160,7 +161,8 @@ class _Chords:
         activity[-1:] += self.price * failure
         if menu.by_level is None:
             return replace(menu, activity=activity)
-        # The hazard -ln(1 - Q) is convex, so its tangent lies below it. It touches where it decides.
+        # The hazard -ln(1 - Q) is convex, so its tangent lies below it. It touches where it
+        # decides.
         touch = self.most_failure if self.most_failure < 1 - COARSE_ROUNDING else 0.0
         constant = -(math.log1p(-touch) + touch / (1 - touch))
         hazard = failure / (1 - touch) + constant * is_first

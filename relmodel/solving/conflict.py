@@ -1,4 +1,6 @@
-"""Why a task is infeasible: an irreducible set of its conditions, and what could be reached instead."""
+"""Why a task is infeasible: an irreducible set of its conditions, and what could be reached
+instead.
+"""
 
 import dataclasses
 from collections.abc import Sequence
@@ -28,8 +30,12 @@ _TARGET = None  # it stands for the target among the conditions
 
 
 def explain(task: Task, settings: Settings) -> tuple[list[str], list[str], list[str]]:
-    """The labels of the conditions that clash, what could be reached instead, and further notes for the user."""
-    settings = dataclasses.replace(settings, method="auto", formulation="auto", gap=0, watch=None, route=Route())
+    """The labels of the conditions that clash, what could be reached instead, and further notes for
+    the user.
+    """
+    settings = dataclasses.replace(
+        settings, method="auto", formulation="auto", gap=0, watch=None, route=Route()
+    )
     items: list[_Item] = list(task.conditions)
     if task.target:
         items.append(_TARGET)
@@ -40,33 +46,53 @@ def explain(task: Task, settings: Settings) -> tuple[list[str], list[str], list[
         clash = [_TARGET]
     elif items and not finder.clashes([]):
         clash = finder.needed([], items)
-    labels = list(dict.fromkeys(task.target_label if item is _TARGET else item.label for item in clash))
+    labels = list(
+        dict.fromkeys(task.target_label if item is _TARGET else item.label for item in clash)
+    )
     if not finder.decided:
-        return labels, [], ["These conditions clash, but it was not proved that each of them is needed for that."]
+        return (
+            labels,
+            [],
+            ["These conditions clash, but it was not proved that each of them is needed for that."],
+        )
     if not clash:
-        return labels, [], ["The parts cannot fill the positions, whatever the limits. Check quantity and positions."]
+        return (
+            labels,
+            [],
+            [
+                "The parts cannot fill the positions, whatever the limits. Check quantity and "
+                "positions."
+            ],
+        )
     return labels, [*_within_reach(task, clash, settings), *floors], []
 
 
 def _floors(task: Task) -> list[str]:
     """The subsystems that miss the target however many units they get."""
     problem = task.problem
-    if not isinstance(problem, Redundancy) or not task.target or not is_beyond_floor(problem, task.target):
+    if (
+        not isinstance(problem, Redundancy)
+        or not task.target
+        or not is_beyond_floor(problem, task.target)
+    ):
         return []
     with precisely():
         q = np.array(floors_of(problem), dtype=object)
         shares = q * (problem.diagram.importance(q, 1 - q) if problem.diagram else 1)
         worst = [block for block in np.argsort(-shares) if 10 * shares[block] >= shares.max()]
     failing = problem.words.failing.replace("Un", "un")
-    floors = listed(f"{quoted(problem.blocks[block])} below {float(q[block]):.4g}" for block in worst)
+    floors = listed(
+        f"{quoted(problem.blocks[block])} below {float(q[block]):.4g}" for block in worst
+    )
     if problem.measured in SAFETY:
         return [
-            f"The target lies beyond a floor, which common causes and the times to find and mend a failure set: no "
-            f"vote takes the {failing} of {floors}. Test more often, or choose better parts."
+            "The target lies beyond a floor, which common causes and the times to find and mend a "
+            f"failure set: no vote takes the {failing} of {floors}. Test more often, or choose "
+            "better parts."
         ]
     return [
-        f"The target lies beyond a floor, which common causes, switches or repair crews set: no number of units takes "
-        f"the {failing} of {floors}. Add an unlike part, or lower that floor."
+        "The target lies beyond a floor, which common causes, switches or repair crews set: no "
+        f"number of units takes the {failing} of {floors}. Add an unlike part, or lower that floor."
     ]
 
 
@@ -77,7 +103,9 @@ class _Finder:
         self.decided = True  # whether every question got a proof
 
     def needed(self, given: list[_Item], items: list[_Item]) -> list[_Item]:
-        """A minimal part of `items` that clashes with `given`, which alone does not (Junker's QuickXplain)."""
+        """A minimal part of `items` that clashes with `given`, which alone does not (Junker's
+        QuickXplain).
+        """
         if len(items) == 1:
             return items
         first = items[: len(items) // 2]
@@ -94,7 +122,8 @@ class _Finder:
         try:
             self.settings.clock.check()
             proof = any_design(_restricted(self.task, items, self.settings.clock), self.settings)
-        except (StoppedError, ProblemError):  # without a limit, menus may be too long or a formula may overflow
+        except (StoppedError, ProblemError):
+            # Without a limit, menus may be too long or a formula may overflow.
             self.decided = False
             return False
         self.decided &= proof.done
@@ -103,10 +132,14 @@ class _Finder:
 
 def _restricted(task: Task, items: Sequence[_Item], clock: Clock) -> Task:
     conditions = tuple(filter(None, items))
-    used = {term[1] for condition in conditions for term in condition.terms if term[0] == "variable"}
+    used = {
+        term[1] for condition in conditions for term in condition.terms if term[0] == "variable"
+    }
     variables = {name: each for name, each in task.variables.items() if name in used}
     target = task.target if _TARGET in items else None
-    return Elimination(Task(task.problem, conditions, target=target, variables=variables), clock).task
+    return Elimination(
+        Task(task.problem, conditions, target=target, variables=variables), clock
+    ).task
 
 
 def _within_reach(task: Task, clash: list[_Item], settings: Settings) -> list[str]:

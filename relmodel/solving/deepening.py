@@ -16,7 +16,8 @@ from relmodel.proof.unit_bounds import UnitBounds
 from relmodel.solving.settings import Settings
 
 SHORT_MENUS = 24_000_000  # past these array cells, a method without menus is faster
-# The first depths, as shares of a block's hazard. A truncated option looks perfect, which blunts a network's tangents.
+# The first depths, as shares of a block's hazard. A truncated option looks perfect, which blunts a
+# network's tangents.
 SHALLOW, DEEP = Depth(1e-4, 12), Depth(FLOOR_SHARE, 200)
 _CELLS_A_BLOCK = 2000  # so that a system of very many subsystems has room for short menus
 
@@ -65,8 +66,13 @@ def _fill_up(proof: Proof, unit_bounds: UnitBounds, error: MenuTooShortError) ->
         proof.offer(draft.design())
 
 
-def _deeper(depth: Depth, unit_bounds: UnitBounds, error: MenuTooShortError, everywhere: bool) -> Depth:
-    """List further where this design has reached the edge. Now and then, so that the rounds stay few, everywhere."""
+def _deeper(
+    depth: Depth, unit_bounds: UnitBounds, error: MenuTooShortError, everywhere: bool
+) -> Depth:
+    """List further where this design has reached the edge.
+
+    Now and then, so that the rounds stay few, everywhere.
+    """
     rows = unit_bounds.rows
     at_edge = np.isin(np.arange(rows.blocks), error.subsystems)
     units = np.add.reduceat(counts_of(rows, error.design), rows.starts) if error.design else np.inf

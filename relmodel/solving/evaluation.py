@@ -25,10 +25,11 @@ def evaluate(problem: Problem | Any, design: Any = None) -> Evaluation:
     Parameters
     ----------
     problem : Redundancy, Layout or a model from `build`
-        Where all parts have lifetimes, it may lack a mission time. Then `mttf` is given, and `reliability` is None.
+        Where all parts have lifetimes, it may lack a mission time. Then `mttf` is given, and
+        `reliability` is None.
     design : dict or Result, optional
-        Per subsystem, the units by part, or a number where there is one part; or per position, a part's name.
-        By default it is the parts' `current`, or else the fewest units.
+        Per subsystem, the units by part, or a number where there is one part; or per position, a
+        part's name. By default it is the parts' `current`, or else the fewest units.
 
     Returns
     -------
@@ -60,7 +61,9 @@ def evaluate(problem: Problem | Any, design: Any = None) -> Evaluation:
     figures = figures_of(problem, score, _standing_notes(problem) if design is None else ())
     if problem.lacks_mission:
         figures |= dict.fromkeys(("reliability", "unreliability", "blocks", "demand_levels"))
-        figures["notes"].append("Without a mission time there is no reliability. For that, add --mission-time.")
+        figures["notes"].append(
+            "Without a mission time there is no reliability. For that, add --mission-time."
+        )
     blocks = figures["blocks"] or {}
     evaluation = Evaluation(
         feasible=not broken,
@@ -84,7 +87,11 @@ def unread() -> Result:
 
 def _standing_notes(problem: Problem) -> list[str]:
     subsystems = getattr(problem, "subsystems", ())
-    without = [quoted(x.name) for x in subsystems if all(part.current is None for part in x.parts) and not x.vote]
+    without = [
+        quoted(x.name)
+        for x in subsystems
+        if all(part.current is None for part in x.parts) and not x.vote
+    ]
     if not subsystems or (not without and any(each.vote for each in subsystems)):
         return []
     if len(without) == len(subsystems):
@@ -98,7 +105,10 @@ def _standing_notes(problem: Problem) -> list[str]:
 
 @without_collection()
 def figures_of(problem: Problem, score: Score | None, notes: Iterable[str] = ()) -> dict[str, Any]:
-    """The fields that results and evaluations share. `notes` join those on the source and on the figures."""
+    """The fields that results and evaluations share.
+
+    `notes` join those on the source and on the figures.
+    """
     (figures,) = figures_of_each(problem, [score])
     return figures | {
         "blocks": score and score.blocks,
@@ -184,7 +194,12 @@ def _demand_levels(score: Score) -> list[dict[str, float]]:
     if score.problem.is_production:
         return []
     return [
-        {"demand": plain_amount(level), "share": float(share), "probability": float(p), "failure": float(q)}
+        {
+            "demand": plain_amount(level),
+            "share": float(share),
+            "probability": float(p),
+            "failure": float(q),
+        }
         for (level, share), (q, p) in zip(score.problem.levels, score.by_level, strict=False)
     ]
 

@@ -20,7 +20,9 @@ _SEARCHED_ROWS = 6  # the searches' bounds weaken with each further row
 class Job:
     """`dispatch` proves a further task, for the strategies that split theirs into simpler ones."""
 
-    def __init__(self, proof: Proof, settings: Settings, dispatch: Callable[[Proof, Settings], None]) -> None:
+    def __init__(
+        self, proof: Proof, settings: Settings, dispatch: Callable[[Proof, Settings], None]
+    ) -> None:
         self.proof = proof
         self.settings = settings
         self.dispatch = dispatch
@@ -56,7 +58,9 @@ class Job:
         if self.settings.formulation != "piecewise" or self.problem.is_tuned:
             return
         if obstacle := self.rows.piecewise_obstacle:
-            raise ProblemError(f'formulation "piecewise" cannot model {obstacle}. Use "menu" or "auto".')
+            raise ProblemError(
+                f'formulation "piecewise" cannot model {obstacle}. Use "menu" or "auto".'
+            )
 
     def deepen(
         self,

@@ -13,7 +13,14 @@ from relmodel.answers.judged import Judged
 from relmodel.answers.result import Result, Status
 from relmodel.basics.clock import Clock, StoppedError
 from relmodel.basics.validation import amount, probability
-from relmodel.errors import IncompleteModelWarning, ProblemError, located, quoted, remedy_among, unknown
+from relmodel.errors import (
+    IncompleteModelWarning,
+    ProblemError,
+    located,
+    quoted,
+    remedy_among,
+    unknown,
+)
 from relmodel.heuristics import layout
 from relmodel.heuristics.exchange import exchange
 from relmodel.heuristics.greedy import greedy
@@ -74,8 +81,8 @@ def solve(
     ----------
     problem : Redundancy, Layout or a model from `build`
     method : str or function
-        "auto", "milp" or "search", which are exact; "greedy", "lagrange", "exchange" or "birnbaum", which are
-        heuristics; or a function from a problem to a design.
+        "auto", "milp" or "search", which are exact; "greedy", "lagrange", "exchange" or "birnbaum",
+        which are heuristics; or a function from a problem to a design.
     formulation : str
         Of a series system's MILP: "auto", "menu" or "piecewise".
     solver : str or a Pyomo solver, optional
@@ -91,7 +98,8 @@ def solve(
     warm_start : bool
         Whether the heuristics and the searches may give a first design.
     write_model : str or path, optional
-        An .lp or .mps file for the final MILP. This, a `formulation` or a `solver` makes "auto" solve a MILP.
+        An .lp or .mps file for the final MILP. This, a `formulation` or a `solver` makes "auto"
+        solve a MILP.
     progress : function, optional
         It is called now and then with the best design's figure, the bound and the gap.
 
@@ -122,13 +130,18 @@ def solve(
     exact = str(method) if method in EXACT else "auto"
     if wants_milp:
         exact = "milp"
-    settings = checked_settings(exact, formulation, solver, time_limit, gap, warm_start, progress, solver_options)
+    settings = checked_settings(
+        exact, formulation, solver, time_limit, gap, warm_start, progress, solver_options
+    )
     with settings.clock.catching_interrupt():
         request = Request(problem, settings.clock)
     task = request.task
     check_formulation(task.problem, formulation)
     if task.problem.is_tuned and method in METHODS and method not in methods_for(task.problem):
-        raise ProblemError(f'method {quoted(method)} cannot choose reliabilities. Use "auto", or give each part one.')
+        raise ProblemError(
+            f'method {quoted(method)} cannot choose reliabilities. Use "auto", or give each part '
+            "one."
+        )
     first = _first_design(task.problem, start)
     if method in EXACT:
         with settings.clock.catching_interrupt():
@@ -172,8 +185,8 @@ def _write_last_model(proof: Proof, request: Request, path: Path) -> None:
     model = proof.model or (request.model and request.model.model)
     milp.write_model(model or milp.build_model(request.problem, "auto"), path)
     warnings.warn(
-        f"{path.name} holds the last MILP of the proof, which is reduced and cut, so its optimum may "
-        "not be the problem's. For a complete one, use export.",
+        f"{path.name} holds the last MILP of the proof, which is reduced and cut, so its optimum "
+        "may not be the problem's. For a complete one, use export.",
         IncompleteModelWarning,
         stacklevel=3,
     )
@@ -182,7 +195,10 @@ def _write_last_model(proof: Proof, request: Request, path: Path) -> None:
 def methods_for(problem: Problem) -> list[str]:
     if problem.is_tuned:
         return ["auto", "milp"]
-    return [*EXACT, *(_LAYOUT_HEURISTICS if isinstance(problem, Layout) else _REDUNDANCY_HEURISTICS)]
+    return [
+        *EXACT,
+        *(_LAYOUT_HEURISTICS if isinstance(problem, Layout) else _REDUNDANCY_HEURISTICS),
+    ]
 
 
 def name_of(method: Method) -> str:
@@ -225,7 +241,9 @@ def result_of(found: Optimum, asked: Task, settings: Settings) -> Result:
     if found.proved and not last.best:
         conflict, within_reach, notes = explain(asked, settings)
     elif goal.done and last.best and not last.done:
-        notes.append(f"{_no_better(goal.objective)} may be more reliable. The gap is in that reliability.")
+        notes.append(
+            f"{_no_better(goal.objective)} may be more reliable. The gap is in that reliability."
+        )
     if not found.proved and not settings.clock.left:
         notes.append("Interrupted." if settings.clock.interrupted else "Stopped at the time limit.")
     progress = goal.progress(goal.bound)
@@ -252,12 +270,15 @@ def _no_better(objective: Objective) -> str:
     return "No design has a better objective, but one that has the same"
 
 
-def _heuristic(task: Task, method: Method, settings: Settings, start: Design | None) -> tuple[Result, Proof]:
+def _heuristic(
+    task: Task, method: Method, settings: Settings, start: Design | None
+) -> tuple[Result, Proof]:
     problem = task.problem
     clock = settings.clock
     if not callable(method) and method not in methods_for(problem):
         raise ProblemError(
-            f"this kind of problem has no method {quoted(method)}. {remedy_among(method, methods_for(problem))}"
+            f"this kind of problem has no method {quoted(method)}. "
+            f"{remedy_among(method, methods_for(problem))}"
         )
     rows = ConstraintMatrix(task) if callable(method) else bounded_matrix(task)
     proof = settings.new_proof(rows)
@@ -269,7 +290,9 @@ def _heuristic(task: Task, method: Method, settings: Settings, start: Design | N
     if start and (method != "exchange" or rows.is_layout):
         notes.append(f"The start had no effect: {name_of(method)} begins by itself.")
     if not proof.best:
-        broken = Score(problem, proposal.design).broken(task) or ["a constraint on your own variables"]
+        broken = Score(problem, proposal.design).broken(task) or [
+            "a constraint on your own variables"
+        ]
         notes.append(f"The design that {name_of(method)} found breaks: {'; '.join(broken)}.")
     if not clock.left:
         notes.append("Interrupted." if clock.interrupted else "Stopped at the time limit.")
@@ -287,10 +310,14 @@ def _heuristic(task: Task, method: Method, settings: Settings, start: Design | N
     return result, proof
 
 
-def _propose(rows: ConstraintMatrix, method: Method, clock: Clock, start: Design | None) -> Proposal:
+def _propose(
+    rows: ConstraintMatrix, method: Method, clock: Clock, start: Design | None
+) -> Proposal:
     if callable(method):
         design = method(rows.problem)
-        return Proposal(checked_design(rows.problem, design.design if isinstance(design, Result) else design))
+        return Proposal(
+            checked_design(rows.problem, design.design if isinstance(design, Result) else design)
+        )
     with clock.catching_interrupt():
         if rows.is_layout:
             return _LAYOUT_HEURISTICS[method](RankedStock(rows), clock)
@@ -306,6 +333,12 @@ def check_formulation(problem: Problem, formulation: str) -> None:
     if formulation not in FORMULATIONS:
         raise unknown("formulation", formulation, FORMULATIONS)
     if formulation == "menu" and problem.is_tuned:
-        raise ProblemError('formulation "menu" cannot choose reliabilities. Use "auto", which is piecewise in them.')
+        raise ProblemError(
+            'formulation "menu" cannot choose reliabilities. Use "auto", which is piecewise in '
+            "them."
+        )
     if formulation != "auto" and not isinstance(problem, Redundancy):
-        raise ProblemError(f'formulation {quoted(formulation)} is for redundancy problems. Use "auto" for a layout.')
+        raise ProblemError(
+            f'formulation {quoted(formulation)} is for redundancy problems. Use "auto" for a '
+            "layout."
+        )

@@ -50,7 +50,9 @@ def build(problem: Problem, *, formulation: str = "auto", complete: bool = False
     if not complete:
         return milp.build_model(problem, formulation)
     if formulation == "piecewise":
-        raise ProblemError('formulation "piecewise" needs cuts, so it is never complete. Use "auto".')
+        raise ProblemError(
+            'formulation "piecewise" needs cuts, so it is never complete. Use "auto".'
+        )
     return milp.build_complete(problem, _known(Request(problem, Clock())))
 
 
@@ -77,7 +79,9 @@ def export(problem: Problem | Any, path: str | os.PathLike[str]) -> None:
 def _known(request: Request) -> "milp.Known":
     if request.problem.is_tuned:
         return milp.Known(None, {}, False)
-    proof = first_optimum(bounded_matrix(request.task), Settings(clock=Clock(_SECONDS_FOR_A_DESIGN)))
+    proof = first_optimum(
+        bounded_matrix(request.task), Settings(clock=Clock(_SECONDS_FOR_A_DESIGN))
+    )
     values = request.values(proof.best, proof.variables) if proof.best else {}
     return milp.Known(proof.best, values, proof.done and not proof.best)
 

@@ -117,6 +117,10 @@ def _finish_quickly(proof: Proof) -> None:
             else:
                 warm_start(proof, UnitBounds(rows), clock)
     with contextlib.suppress(StoppedError, TooLargeError, MenuTooShortError):
-        if not proof.bound and not proof.done and not needs_a_table(Job(proof, Settings(), dispatch)):
+        if (
+            not proof.bound
+            and not proof.done
+            and not needs_a_table(Job(proof, Settings(), dispatch))
+        ):
             find_bound = bound_layout if rows.is_layout else bound_quickly
             find_bound(proof, Clock(_LAST_RESORT_SECONDS))

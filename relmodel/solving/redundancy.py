@@ -161,4 +161,6 @@ def _knapsack(job: Job, menu: Menu, unit_bounds: UnitBounds, proof: Proof) -> No
         return
     solver = job.settings.solver
     formulation = job.settings.formulation
-    milp.solve_cores(menu, unit_bounds, knapsack, dual, proof, solver, formulation, job.may_drop_menus)
+    milp.solve_cores(
+        menu, unit_bounds, knapsack, dual, proof, solver, formulation, job.may_drop_menus
+    )

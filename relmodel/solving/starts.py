@@ -69,7 +69,12 @@ def bound_quickly(proof: Proof, clock: Clock) -> None:
     """A bound from short menus, for a run that was stopped before it had one."""
     rows = proof.rows
     depth = first_depth(proof, DEEP if rows.task.network else SHALLOW)
-    menu = list_menu(UnitBounds(rows, proof.value), depth._replace(spares=SHALLOW.spares), clock, room=SHORT_MENUS)
+    menu = list_menu(
+        UnitBounds(rows, proof.value),
+        depth._replace(spares=SHALLOW.spares),
+        clock,
+        room=SHORT_MENUS,
+    )
     if not menu.sizes.all():
         return
     if rows.task.network:

@@ -51,7 +51,9 @@ _COUNTS = Requirement(lambda job: job.may_drop_menus, "it needs menus")
 
 _TABLE = Requirement(tables.needs_a_table, "it has one scenario, and a plain goal")
 _SUITS_TABLE = Requirement(tables.suits_a_table, _TABLE.otherwise)
-_NO_TABLE = Requirement(lambda job: not tables.needs_a_table(job), "it has scenarios, or a goal of a user's own")
+_NO_TABLE = Requirement(
+    lambda job: not tables.needs_a_table(job), "it has scenarios, or a goal of a user's own"
+)
 _NO_VARIABLES = Requirement(lambda job: not job.task.variables, "it has variables of a user's")
 
 _PLAIN = (_NO_TABLE, _UNITS, _GIVEN)

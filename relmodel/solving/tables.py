@@ -82,7 +82,9 @@ def _without_the_barred(table: OptionTable, proof: Proof) -> OptionTable:
     design, name = proof.barred
     options = np.flatnonzero(table.block == table.matrix.problem.blocks.index(name))
     options = options[~table.truncated[options]]
-    return table.only(np.setdiff1d(np.arange(len(table.block)), options[table.matches(options, design)]))
+    return table.only(
+        np.setdiff1d(np.arange(len(table.block)), options[table.matches(options, design)])
+    )
 
 
 def _first_spares(job: Job, block: int) -> int:

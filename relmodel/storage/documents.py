@@ -14,7 +14,9 @@ from relmodel.storage.text import read_text
 
 SUFFIXES = (".toml", ".json")
 
-_DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{ceilings.NESTING}}}""")
+_DEEP_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{ceilings.NESTING}}}"""
+)
 
 
 def read_document(path: Path, encoding: str | None, notes: list[str]) -> dict[str, Any]:
@@ -32,13 +34,21 @@ def read_document(path: Path, encoding: str | None, notes: list[str]) -> dict[st
     except ProblemError:
         raise
     except (ValueError, ArithmeticError) as error:
-        cause = str(error).partition(";")[0] if isinstance(error, ValueError) else "a number is out of range"
-        raise ProblemError(f"it is not valid {'TOML' if is_toml else 'JSON'}: {cause}. Correct that place.") from None
+        cause = (
+            str(error).partition(";")[0]
+            if isinstance(error, ValueError)
+            else "a number is out of range"
+        )
+        raise ProblemError(
+            f"it is not valid {'TOML' if is_toml else 'JSON'}: {cause}. Correct that place."
+        ) from None
     if not isinstance(document, dict):
         raise ProblemError("it is not a table of keys. Put them between { and }.")
     level: list[Any] = [document]
     for _ in range(ceilings.NESTING):
-        items = (item for each in level for item in (each.values() if isinstance(each, dict) else each))
+        items = (
+            item for each in level for item in (each.values() if isinstance(each, dict) else each)
+        )
         level = [item for item in items if isinstance(item, dict | list)]
     if level:
         raise too_deep
@@ -61,11 +71,18 @@ def as_toml(document: dict[str, Any]) -> str:
 def as_json(value: Any, depth: int = 0) -> str:
     """One item of each top-level key to a line. The standard encoder would round a `LongFloat`."""
     if isinstance(value, dict):
-        items, brackets = [f"{as_json(key)}: {as_json(item, depth + 1)}" for key, item in value.items()], "{}"
+        items, brackets = (
+            [f"{as_json(key)}: {as_json(item, depth + 1)}" for key, item in value.items()],
+            "{}",
+        )
     elif isinstance(value, list):
         items, brackets = [as_json(item, depth + 1) for item in value], "[]"
     else:
-        return repr(value) if isinstance(value, LongFloat) else json.dumps(value, ensure_ascii=False, allow_nan=False)
+        return (
+            repr(value)
+            if isinstance(value, LongFloat)
+            else json.dumps(value, ensure_ascii=False, allow_nan=False)
+        )
     if depth > 1 or (depth and sum(map(len, items)) < 80):
         return brackets[0] + ", ".join(items) + brackets[1]
     indent = "\n" + "  " * depth

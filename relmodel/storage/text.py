@@ -15,7 +15,17 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["gb18030", "cp950", "cp932", "cp949", "cp1250", "cp1251", "cp1252", "cp1253", "cp1254"]
+_CODE_PAGES = [
+    "gb18030",
+    "cp950",
+    "cp932",
+    "cp949",
+    "cp1250",
+    "cp1251",
+    "cp1252",
+    "cp1253",
+    "cp1254",
+]
 # Western text in Windows-1252: a few accented letters inside a word, or a sign on its own.
 _WESTERN = re.compile(
     r"(?:[\x00-\x7f\xa0]|(?<=[A-Za-z])[À-ÿŠšŽžŒœ]{1,3}+|[À-ÿŠšŽžŒœ][à-ÿß]?(?=[A-Za-z])"
@@ -30,32 +40,51 @@ def read_bytes(path: Path) -> bytes:
             data = file.read(ceilings.FILE_BYTES + 1)
     except FileNotFoundError:
         nearby = os.listdir(path.parent) if os.path.isdir(path.parent) else []
-        raise ProblemError(f"there is no such file. {remedy_among(path.name, nearby, 'Check the path.')}") from None
+        raise ProblemError(
+            f"there is no such file. {remedy_among(path.name, nearby, 'Check the path.')}"
+        ) from None
     except (OSError, ValueError) as error:
-        raise ProblemError(f"it cannot be read ({getattr(error, 'strerror', error)}). Check the path.") from None
+        raise ProblemError(
+            f"it cannot be read ({getattr(error, 'strerror', error)}). Check the path."
+        ) from None
     if len(data) > ceilings.FILE_BYTES:
         raise TooLargeError(
-            f"it is larger than {ceilings.FILE_BYTES // 10**6} MB. Remove what the problem does not need."
+            f"it is larger than {ceilings.FILE_BYTES // 10**6} MB. Remove what the problem does "
+            "not need."
         )
     return data
 
 
 def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
-    """The text, with every line ending in a newline character. A guessed code page is put in `notes`."""
+    """The text, with every line ending in a newline character.
+
+    A guessed code page is put in `notes`.
+    """
     data = read_bytes(path)
     if not (encoding := encoding or _declared(data)):
         encoding = _guessed(data)
-        notes.append(f"{path.name} is not UTF-8 and was read as {encoding}. If names look wrong, give --encoding.")
+        notes.append(
+            f"{path.name} is not UTF-8 and was read as {encoding}. If names look wrong, give "
+            "--encoding."
+        )
     try:
         text = data.decode(encoding)
     except LookupError:
-        raise ProblemError(f"unknown encoding {quoted(encoding)}. Use one such as utf-8, cp1252 or gbk.") from None
+        raise ProblemError(
+            f"unknown encoding {quoted(encoding)}. Use one such as utf-8, cp1252 or gbk."
+        ) from None
     except ValueError:
-        raise ProblemError(f"it is not valid {encoding}. Save it as UTF-8, or give the right --encoding.") from None
+        raise ProblemError(
+            f"it is not valid {encoding}. Save it as UTF-8, or give the right --encoding."
+        ) from None
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise ProblemError(f"line {line} holds a NUL, which is not text. Save the file again as plain text.")
-    return re.sub(r"\r+\n?" if "\r\r\n" in text else r"\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+        raise ProblemError(
+            f"line {line} holds a NUL, which is not text. Save the file again as plain text."
+        )
+    return re.sub(
+        r"\r+\n?" if "\r\r\n" in text else r"\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a")
+    )
 
 
 def _declared(data: bytes) -> str | None:
@@ -68,11 +97,15 @@ def _declared(data: bytes) -> str | None:
 
 
 def _guessed(data: bytes) -> str:
-    """A parts list has too few letters for statistical detection, so the commonest cases come first."""
+    """A parts list has too few letters for statistical detection, so the commonest cases come
+    first.
+    """
     as_utf8 = data.decode("utf-8", "replace")
     if len(re.findall("[À-ÿ\u4e00-\u9fff]", as_utf8)) >= as_utf8.count("\ufffd"):
         line = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
-        raise ProblemError(f"line {line} is not UTF-8, as the rest seems to be. Type it again, or give --encoding.")
+        raise ProblemError(
+            f"line {line} is not UTF-8, as the rest seems to be. Type it again, or give --encoding."
+        )
     for encoding, pattern in (("cp1252", _WESTERN), ("cp1251", _CYRILLIC)):
         if pattern.fullmatch(data.decode(encoding, "replace")):
             return encoding

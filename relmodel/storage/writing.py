@@ -10,16 +10,24 @@ from pathlib import Path
 from relmodel.errors import ProblemError
 
 
-def check_destination(path: str | os.PathLike[str], suffixes: Iterable[str], inputs: Iterable[Path] = ()) -> None:
+def check_destination(
+    path: str | os.PathLike[str], suffixes: Iterable[str], inputs: Iterable[Path] = ()
+) -> None:
     """Refuse, before any work is done, a file that cannot or must not be written."""
     path, suffixes = Path(path), list(suffixes)
     if path.suffix.lower() not in suffixes:
-        raise ProblemError(f"{path}: this cannot be written in that format. End the name in {', '.join(suffixes)}.")
+        raise ProblemError(
+            f"{path}: this cannot be written in that format. End the name in {', '.join(suffixes)}."
+        )
     if os.path.isdir(path) or not os.path.isdir(path.parent):
         cause = "it is a folder" if os.path.isdir(path) else "its folder does not exist"
         raise ProblemError(f"{path}: {cause}. Name a file in an existing folder.")
-    if os.path.exists(path) and any(os.path.exists(each) and path.samefile(each) for each in inputs):
-        raise ProblemError(f"{path}: it is an input, which is never overwritten. Choose another name.")
+    if os.path.exists(path) and any(
+        os.path.exists(each) and path.samefile(each) for each in inputs
+    ):
+        raise ProblemError(
+            f"{path}: it is an input, which is never overwritten. Choose another name."
+        )
 
 
 @contextmanager

@@ -17,7 +17,8 @@ from relmodel.basics import ceilings
 from relmodel.structure.diagram import FAILS, WORKS, Diagram, constant, too_large
 from relmodel.structure.gates import Gate, leaves, sizes_written_out, walk
 
-_ROOMS = (1 << 16, 1 << 21, 4 * ceilings.DIAGRAM_NODES)  # nodes, with those that are only needed on the way
+# nodes, with those that are only needed on the way.
+_ROOMS = (1 << 16, 1 << 21, 4 * ceilings.DIAGRAM_NODES)
 _WORTH_ORDERING = 100_000  # a larger diagram is kept as it comes
 _FEW_NODES = 2000
 # OxiDD recurses once for each block. By itself it asks for a stack of 1 GiB, which a cluster's
@@ -85,9 +86,14 @@ def _smallest(top: Gate, stack: int, abandoned: threading.Event) -> Diagram:
 
 
 def _orders(top: Gate) -> Iterator[tuple[str, ...]]:
-    """Depth first, by several rules for which child comes first; and for a list of paths or cuts, two more."""
+    """Depth first, by several rules for which child comes first; and for a list of paths or cuts,
+    two more.
+    """
     gates = [each for each in walk(top) if isinstance(each, Gate)]
-    parents, sizes = Counter(child for gate in gates for child in gate.children), sizes_written_out(top)
+    parents, sizes = (
+        Counter(child for gate in gates for child in gate.children),
+        sizes_written_out(top),
+    )
     yield (written := leaves(top))
     if max(parents.values()) == 1:
         return
@@ -105,14 +111,18 @@ def _orders(top: Gate) -> Iterator[tuple[str, ...]]:
 
 
 def _clustered(gates: list[Gate], names: tuple[str, ...]) -> tuple[str, ...]:
-    """An order that keeps the blocks of each innermost gate close together (Cuthill and McKee's)."""
+    """An order that keeps each innermost gate's blocks together (Cuthill and McKee's)."""
     import networkx as nx
 
     number = {name: index for index, name in enumerate(names)}
     graph = nx.empty_graph(len(names))
     for index, gate in enumerate(gates, start=len(names)):
-        graph.add_edges_from((index, number[child]) for child in gate.children if isinstance(child, str))
-    return tuple(names[node] for node in nx.utils.cuthill_mckee_ordering(graph) if node < len(names))
+        graph.add_edges_from(
+            (index, number[child]) for child in gate.children if isinstance(child, str)
+        )
+    return tuple(
+        names[node] for node in nx.utils.cuthill_mckee_ordering(graph) if node < len(names)
+    )
 
 
 def _new_manager(nodes: int, stack: int) -> Any:
@@ -129,7 +139,9 @@ def _new_manager(nodes: int, stack: int) -> Any:
 
 
 class _Compiler:
-    def __init__(self, order: Sequence[str], room: int, stack: int, abandoned: threading.Event) -> None:
+    def __init__(
+        self, order: Sequence[str], room: int, stack: int, abandoned: threading.Event
+    ) -> None:
         self.manager, self.abandoned = _new_manager(room + len(order), stack), abandoned
         self.level = dict(zip(order, self.manager.add_vars(len(order)), strict=True))
         self.fails, self.works = self.manager.false(), self.manager.true()
@@ -153,8 +165,11 @@ class _Compiler:
         if gate.kind == "not":
             return ~children[0]
         if gate.kind in ("consecutive", "ring"):
-            return self._no_run_of(gate.k, children + children[: gate.k - 1] if gate.kind == "ring" else children)
-        children.sort(key=lambda each: -(each.node_level() or 0))  # from the bottom up, each step is short
+            return self._no_run_of(
+                gate.k, children + children[: gate.k - 1] if gate.kind == "ring" else children
+            )
+        # From the bottom up, each step is short.
+        children.sort(key=lambda each: -(each.node_level() or 0))
         if gate.kind == "k_of_n":
             return self._at_least(gate.k, children)
         join = operator.and_ if gate.kind == "series" else operator.or_
@@ -164,13 +179,18 @@ class _Compiler:
         enough = {0: self.works}  # by number: at least so many of the children seen so far work
         for seen, child in enumerate(self._in_turn(children), start=1):
             useful = range(max(1, k - (len(children) - seen)), min(k, seen) + 1)
-            enough = {0: self.works} | {j: child.ite(enough[j - 1], enough.get(j, self.fails)) for j in useful}
+            enough = {0: self.works} | {
+                j: child.ite(enough[j - 1], enough.get(j, self.fails)) for j in useful
+            }
         return enough[k]
 
     def _no_run_of(self, k: int, line: list[Any]) -> Any:
-        survives = [self.works] * k + [self.fails]  # by the length of the run of failures that comes before
+        # By the length of the run of failures that comes before.
+        survives = [self.works] * k + [self.fails]
         for child in self._in_turn(line[::-1]):
-            survives = [child.ite(survives[0], survives[run + 1]) for run in range(k)] + [self.fails]
+            survives = [child.ite(survives[0], survives[run + 1]) for run in range(k)] + [
+                self.fails
+            ]
         return survives[0]
 
 
@@ -208,4 +228,6 @@ def _exported(root: Any) -> np.ndarray:
     branches = np.array([failed, working]) - 1
     if "T" in first:  # the two ends come in either order
         branches ^= branches < 2
-    return np.hstack([[[0, 0], [FAILS, WORKS], [FAILS, WORKS]], np.vstack([levels[used], branches])])
+    return np.hstack(
+        [[[0, 0], [FAILS, WORKS], [FAILS, WORKS]], np.vstack([levels[used], branches])]
+    )

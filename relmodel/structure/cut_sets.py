@@ -1,8 +1,9 @@
 """The likeliest minimal cut sets of a decision diagram.
 
-A node's minimal cut sets are those of its working branch, and its block with each of the failed branch's that is not
-among those. The likeliest few of each branch are enough for the node's: any set that is dropped from the failed
-branch's stands in the working branch's, without the block and so no less likely.
+A node's minimal cut sets are those of its working branch, and its block with each of the failed
+branch's that is not among those. The likeliest few of each branch are enough for the node's: any
+set that is dropped from the failed branch's stands in the working branch's, without the block and
+so no less likely.
 """
 
 import numpy as np
@@ -14,15 +15,21 @@ _CHUNK = 4096
 
 
 def likeliest_cut_sets(diagram: Diagram, q: np.ndarray, count: int) -> list[list[int]]:
-    """A set is held as one complex number: the sum of its blocks' -ln q, and of a random tag for each."""
+    """A set is held as one complex number: the sum of its blocks' -ln q, and of a random tag for
+    each.
+    """
     tags = np.sort(np.random.default_rng(0).integers(1, 2**40, len(q)))
     weight = np.rint(-np.log(np.maximum(q, 1e-300)) * _GRAIN) + 1 + 1j * tags
     sets = np.full((diagram.size, count), np.inf + 0j)
     sets[FAILS, 0] = 0
     for level in diagram.levels:
         for start in range(0, len(level.failed), _CHUNK):
-            without, within = (sets[each[start : start + _CHUNK]] for each in (level.working, level.failed))
-            is_known = (within.imag[:, :, None] == without.imag[:, None]).any(axis=2) & (within != 0)
+            without, within = (
+                sets[each[start : start + _CHUNK]] for each in (level.working, level.failed)
+            )
+            is_known = (within.imag[:, :, None] == without.imag[:, None]).any(axis=2) & (
+                within != 0
+            )
             both = np.hstack([without, np.where(is_known, np.inf, within + weight[level.block])])
             both.sort(axis=1, kind="stable")
             sets[level.nodes][start : start + _CHUNK] = both[:, :count]

@@ -1,10 +1,10 @@
 """A structure as a tree of modules, found from its decision diagram whichever form it came in.
 
-A module is a set of blocks on which the rest depends only through whether it works. Series and parallel modules that
-are neighbours in the diagram show in its shape. The others show in the reliability polynomial: a set is a module if
-and only if a change to any block outside it multiplies the importances of all blocks inside by the same factor. That
-is tested in exact arithmetic modulo a prime, at two random points; unequal polynomials agree at both with a
-probability below 1e-12.
+A module is a set of blocks on which the rest depends only through whether it works. Series and
+parallel modules that are neighbours in the diagram show in its shape. The others show in the
+reliability polynomial: a set is a module if and only if a change to any block outside it multiplies
+the importances of all blocks inside by the same factor. That is tested in exact arithmetic modulo a
+prime, at two random points; unequal polynomials agree at both with a probability below 1e-12.
 """
 
 import numpy as np
@@ -34,7 +34,8 @@ def refined(tree: Tree) -> Tree:
     try:
         found = decompose(tree.diagram)
         return filled(found) if _depth(found) <= _DEEPEST else tree
-    except RecursionError:  # a ladder of hundreds of rungs is a tree of that depth, and is left whole
+    except RecursionError:
+        # A ladder of hundreds of rungs is a tree of that depth, and is left whole.
         return tree
 
 
@@ -46,7 +47,9 @@ def decompose(diagram: Diagram) -> Tree:
     """Blocks that never matter are left out."""
     whole = Module.whole(diagram)
     if diagram.size > 5 * _MOST_NODES and len(diagram.order) == len(diagram.names):
-        return Tree("diagram", tuple(Tree("block", name=name) for name in diagram.names), diagram=diagram)
+        return Tree(
+            "diagram", tuple(Tree("block", name=name) for name in diagram.names), diagram=diagram
+        )
     if diagram.size == 3:
         return Tree("block", name=diagram.names[diagram.block[-1]])
     for kind, pieces in (("series", whole.in_series()), ("parallel", whole.in_parallel())):
@@ -57,10 +60,16 @@ def decompose(diagram: Diagram) -> Tree:
     is_large = n > _MOST_BLOCKS or diagram.size > _MOST_NODES or n * diagram.size > _MOST_CELLS
     modules = [] if is_large else _largest_modules(_factors(diagram))
     if len(modules) in (0, n):
-        return Tree("diagram", tuple(Tree("block", name=name) for name in diagram.names), diagram=diagram)
-    # In a state in which one of its blocks decides the system, the rest lets a module decide, and it lets that block.
+        return Tree(
+            "diagram", tuple(Tree("block", name=name) for name in diagram.names), diagram=diagram
+        )
+    # In a state in which one of its blocks decides the system, the rest lets a module decide, and
+    # it lets that block.
     states = [_deciding_state(diagram, each[0]) for each in modules]
-    children = tuple(decompose(_restricted(diagram, each, state)) for each, state in zip(modules, states, strict=True))
+    children = tuple(
+        decompose(_restricted(diagram, each, state))
+        for each, state in zip(modules, states, strict=True)
+    )
     inside = np.zeros(n, dtype=bool)
     for module, state in zip(modules, states, strict=True):
         inside[module] = state[module]
@@ -71,11 +80,15 @@ def decompose(diagram: Diagram) -> Tree:
 
 
 def _factors(diagram: Diagram) -> np.ndarray:
-    """By blocks i and k, the factor on i's importance when k's reliability rises by 1, at both points in one number."""
+    """By blocks i and k, the factor on i's importance when k's reliability rises by 1, at both
+    points in one number.
+    """
     n, rng = len(diagram.names), np.random.default_rng(0)
     packed = np.zeros((n, n), dtype=np.int64)
     for _ in range(2):
-        importance = _importance_modulo(diagram, rng.integers(2, _PRIME - 1, (n, 1)) + np.eye(n, n + 1, dtype=np.int64))
+        importance = _importance_modulo(
+            diagram, rng.integers(2, _PRIME - 1, (n, 1)) + np.eye(n, n + 1, dtype=np.int64)
+        )
         inverse = np.array([pow(each, _PRIME - 2, _PRIME) for each in importance[:, -1].tolist()])
         packed = packed * _PRIME + importance[:, :-1] * inverse[:, None] % _PRIME
     return packed
@@ -83,7 +96,14 @@ def _factors(diagram: Diagram) -> np.ndarray:
 
 def _importance_modulo(diagram: Diagram, p: np.ndarray) -> np.ndarray:
     branches = list(
-        enumerate(zip(diagram.block.tolist(), diagram.failed.tolist(), diagram.working.tolist(), strict=True))
+        enumerate(
+            zip(
+                diagram.block.tolist(),
+                diagram.failed.tolist(),
+                diagram.working.tolist(),
+                strict=True,
+            )
+        )
     )[2:]
     works, reached = np.zeros((2, diagram.size, p.shape[1]), dtype=np.int64)
     works[WORKS] = reached[-1] = 1
@@ -99,7 +119,9 @@ def _importance_modulo(diagram: Diagram, p: np.ndarray) -> np.ndarray:
 
 
 def _largest_modules(factors: np.ndarray) -> list[list[int]]:
-    """A partition of all blocks into modules, none of which lies in a larger one unless in series or parallel."""
+    """A partition of all blocks into modules, none of which lies in a larger one unless in series
+    or parallel.
+    """
     n = len(factors)
     pending, apart = [list(range(1, n))], list[list[int]]()  # the largest modules without block 0
     while pending:
@@ -126,15 +148,21 @@ def _least_module_with(factors: np.ndarray, blocks: list[int]) -> np.ndarray:
 
 def _deciding_state(diagram: Diagram, block: int) -> np.ndarray:
     """Which blocks work, in some state in which the system works if and only if this block does."""
-    state, node = np.zeros(len(diagram.names), dtype=bool), int(np.flatnonzero(diagram.block == block)[0])
+    state, node = (
+        np.zeros(len(diagram.names), dtype=bool),
+        int(np.flatnonzero(diagram.block == block)[0]),
+    )
     low, high = diagram.failed[node], diagram.working[node]
     while node != diagram.size - 1:
         parent = int(np.flatnonzero((diagram.failed == node) | (diagram.working == node))[0])
         state[diagram.block[parent]], node = diagram.working[parent] == node, parent
-    while max(low, high) > WORKS:  # different nodes are different functions, so one branch keeps them apart
+    while max(low, high) > WORKS:
+        # Different nodes are different functions, so one branch keeps them apart.
         tested = diagram.block[max(low, high)]
         for works, branch in ((False, diagram.failed), (True, diagram.working)):
-            below = [branch[each] if diagram.block[each] == tested else each for each in (low, high)]
+            below = [
+                branch[each] if diagram.block[each] == tested else each for each in (low, high)
+            ]
             if below[0] != below[1]:
                 state[tested], (low, high) = works, below
                 break
@@ -142,14 +170,20 @@ def _deciding_state(diagram: Diagram, block: int) -> np.ndarray:
 
 
 def _restricted(diagram: Diagram, free: list[int], state: np.ndarray) -> Diagram:
-    """The diagram over the free blocks, in their order, with all others in this state. Blocks go by level."""
+    """The diagram over the free blocks, in their order, with all others in this state.
+
+    Blocks go by level.
+    """
     level = {block: index for index, block in enumerate(sorted(free))}
     nodes, copy = Nodes(len(free)), [FAILS, WORKS]
     for block, failed, working in zip(
-        *(each[2:].tolist() for each in (diagram.block, diagram.failed, diagram.working)), strict=True
+        *(each[2:].tolist() for each in (diagram.block, diagram.failed, diagram.working)),
+        strict=True,
     ):
         if block in level:
             copy.append(nodes.node(level[block], copy[failed], copy[working]))
         else:
             copy.append(copy[working if state[block] else failed])
-    return nodes.diagram(copy[-1], [diagram.names[block] for block in level]).over([diagram.names[x] for x in free])
+    return nodes.diagram(copy[-1], [diagram.names[block] for block in level]).over(
+        [diagram.names[x] for x in free]
+    )

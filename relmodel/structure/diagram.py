@@ -1,7 +1,8 @@
 """A reduced, ordered decision diagram, evaluated over batches of probabilities.
 
 Probabilities come as arrays with one row per block and any further axes. They may hold floats or
-decimals. Failure and success are passed separately, so that neither is ever formed as one minus the other.
+decimals. Failure and success are passed separately, so that neither is ever formed as one minus the
+other.
 """
 
 import itertools
@@ -50,7 +51,11 @@ class Nodes:
         for node in range(root, WORKS, -1):
             if node in alive:
                 alive.update(self.branches[node][1:])
-        kept = [FAILS, WORKS, *sorted(alive - {FAILS, WORKS}, key=lambda node: -self.branches[node][0])]
+        kept = [
+            FAILS,
+            WORKS,
+            *sorted(alive - {FAILS, WORKS}, key=lambda node: -self.branches[node][0]),
+        ]
         renumbered = np.zeros(len(self.branches), dtype=int)
         renumbered[kept] = np.arange(len(kept))
         level, failed, working = np.array([self.branches[node] for node in kept]).T
@@ -58,12 +63,16 @@ class Nodes:
 
 
 def from_layers(layers: Sequence[Sequence[Sequence[int]]], order: Sequence[str]) -> "Diagram":
-    """Each block's layer says for each of its states where a failure and a success lead: to an end, or from 2 on to a
-    state of the next layer.
+    """Each block's layer says for each of its states where a failure and a success lead: to an end,
+    or from 2 on to a state of the next layer.
     """
     nodes, below = Nodes(len(order)), [FAILS, WORKS]
     for level in reversed(range(len(order))):
-        below = [FAILS, WORKS, *(nodes.node(level, below[low], below[high]) for low, high in layers[level])]
+        below = [
+            FAILS,
+            WORKS,
+            *(nodes.node(level, below[low], below[high]) for low, high in layers[level]),
+        ]
     return nodes.diagram(below[2], order)
 
 
@@ -91,7 +100,9 @@ class _Crowded(NamedTuple):
 class Diagram:
     """Nodes are numbered from the two ends upward, level by level, so the last one is the root."""
 
-    def __init__(self, names: tuple[str, ...], block: np.ndarray, failed: np.ndarray, working: np.ndarray) -> None:
+    def __init__(
+        self, names: tuple[str, ...], block: np.ndarray, failed: np.ndarray, working: np.ndarray
+    ) -> None:
         self.names, self.block, self.failed, self.working = names, block, failed, working
         self.size = len(block)
         edges = [2, *(np.flatnonzero(np.diff(block[2:])) + 3).tolist(), self.size]
@@ -158,7 +169,11 @@ class Diagram:
         failure, by_q, by_p = self.slopes(q, p)
         share = 1 / np.maximum(failure, 1e-305)
         with np.errstate(divide="ignore"):
-            return np.log(np.where(failure < 1e-305, 0, failure)), by_q * q * share, by_p * p * share
+            return (
+                np.log(np.where(failure < 1e-305, 0, failure)),
+                by_q * q * share,
+                by_p * p * share,
+            )
 
     def is_helped_by_failure(self, block: int) -> bool:
         """Whether in some state the system works with this block failed, and fails with it working.
@@ -170,8 +185,12 @@ class Diagram:
             if level.block == block:
                 pairs = np.array([level.failed, level.working])
             elif (is_here := pairs >= level.nodes.start).any():
-                branches = [np.where(is_here, each[pairs], pairs) for each in (self.failed, self.working)]
-                pairs = np.array(np.divmod(np.unique([self.size, 1] @ np.hstack(branches)), self.size))
+                branches = [
+                    np.where(is_here, each[pairs], pairs) for each in (self.failed, self.working)
+                ]
+                pairs = np.array(
+                    np.divmod(np.unique([self.size, 1] @ np.hstack(branches)), self.size)
+                )
             failed, working = pairs
             if ((failed == WORKS) & (working == FAILS)).any():
                 return True
@@ -179,15 +198,23 @@ class Diagram:
         return False
 
     def interchangeable(self) -> list[tuple[int, int]]:
-        """The blocks on neighbouring levels for which it does not matter which of the two has failed."""
+        """The blocks on neighbouring levels for which it does not matter which of the two has
+        failed.
+        """
         entered_from = np.zeros(self.size, dtype=int)  # the highest node that leads to each
         for branch in (self.failed, self.working):
             np.maximum.at(entered_from, branch, np.arange(self.size))
         pairs = []
         for lower, upper in itertools.pairwise(self.levels):
-            one_fails = np.where(self.block[upper.failed] == lower.block, self.working[upper.failed], upper.failed)
-            other_fails = np.where(self.block[upper.working] == lower.block, self.failed[upper.working], upper.working)
-            if (one_fails == other_fails).all() and (entered_from[lower.nodes] < upper.nodes.stop).all():
+            one_fails = np.where(
+                self.block[upper.failed] == lower.block, self.working[upper.failed], upper.failed
+            )
+            other_fails = np.where(
+                self.block[upper.working] == lower.block, self.failed[upper.working], upper.working
+            )
+            if (one_fails == other_fails).all() and (
+                entered_from[lower.nodes] < upper.nodes.stop
+            ).all():
                 pairs.append((upper.block, lower.block))
         return pairs
 
@@ -196,7 +223,9 @@ class Diagram:
         rest = np.zeros(self.size)
         rest[FAILS] = np.inf
         for level in self.levels:
-            rest[level.nodes] = np.minimum(rest[level.failed], weights[level.block] + rest[level.working])
+            rest[level.nodes] = np.minimum(
+                rest[level.failed], weights[level.block] + rest[level.working]
+            )
         path, node = [], self.size - 1
         while node > WORKS:
             needed = rest[node] < rest[self.failed[node]]
@@ -234,22 +263,33 @@ class Diagram:
         below = np.empty((self.size, *q.shape[1:]), dtype=q.dtype)
         below[end], below[1 - end] = 1, 0
         for level in self.levels:
-            below[level.nodes] = q[level.block] * below[level.failed] + p[level.block] * below[level.working]
+            below[level.nodes] = (
+                q[level.block] * below[level.failed] + p[level.block] * below[level.working]
+            )
         return below
 
     @cached_property
     def _incoming(self) -> list[tuple[list[tuple[np.ndarray, np.ndarray]], _Crowded]]:
-        """Per level from the top, the edges into its nodes: a few rounds of at most one edge a node, then the rest."""
+        """Per level from the top, the edges into its nodes: a few rounds of at most one edge a
+        node, then the rest.
+        """
         heads = np.concatenate([self.failed, self.working])
         edges = np.argsort(heads, kind="stable")
         first = np.searchsorted(heads[edges], np.arange(self.size + 1))
         levels = []
         for level in reversed(self.levels):
-            starts, degree = first[level.nodes], np.diff(first[level.nodes.start : level.nodes.stop + 1])
+            starts, degree = (
+                first[level.nodes],
+                np.diff(first[level.nodes.start : level.nodes.stop + 1]),
+            )
             rounds = (np.flatnonzero(degree > turn) for turn in range(min(degree.max(), _ROUNDS)))
             left = degree[crowded := np.flatnonzero(degree > _ROUNDS)] - _ROUNDS
             offsets = np.cumsum(left) - left
-            rest = edges[np.arange(left.sum()) + np.repeat(starts[crowded] + _ROUNDS - offsets, left)]
-            first_edges = [(nodes, edges[starts[nodes] + turn]) for turn, nodes in enumerate(rounds)]
+            rest = edges[
+                np.arange(left.sum()) + np.repeat(starts[crowded] + _ROUNDS - offsets, left)
+            ]
+            first_edges = [
+                (nodes, edges[starts[nodes] + turn]) for turn, nodes in enumerate(rounds)
+            ]
             levels.append((first_edges, _Crowded(crowded, rest, offsets)))
         return levels

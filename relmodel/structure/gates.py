@@ -1,4 +1,7 @@
-"""Expressions, paths and cuts as k-out-of-n gates. A group that is used twice is one gate with two parents."""
+"""Expressions, paths and cuts as k-out-of-n gates.
+
+A group that is used twice is one gate with two parents.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -37,20 +40,29 @@ class NamedGroups:
     def _expanded(self, gate: Gate | str, within: list[str], above: int) -> tuple[Gate | str, int]:
         if isinstance(gate, str):
             return self._group(gate, within, above) if gate in self.texts else (gate, 0)
-        children, depths = zip(*[self._expanded(child, within, above + 1) for child in gate.children], strict=True)
+        children, depths = zip(
+            *[self._expanded(child, within, above + 1) for child in gate.children], strict=True
+        )
         return replace(gate, children=children), max(depths) + 1
 
     def _group(self, name: str, within: list[str], above: int) -> tuple[Gate, int]:
         if name in within:
             circle = " uses ".join(map(quoted, [*within[within.index(name) :], name]))
-            raise ProblemError(f"the groups form a circle: {circle}. Break it, and give no group a subsystem's name.")
+            raise ProblemError(
+                f"the groups form a circle: {circle}. Break it, and give no group a subsystem's "
+                "name."
+            )
         if max(above, len(within)) + self.used.get(name, (None, 0))[1] > ceilings.GATE_DEPTH:
-            raise TooLargeError(f"its groups are nested more than {ceilings.GATE_DEPTH} deep. Flatten them.")
+            raise TooLargeError(
+                f"its groups are nested more than {ceilings.GATE_DEPTH} deep. Flatten them."
+            )
         if name not in self.used:
             with located(f"group {quoted(name)}"):
                 own = from_expression(self.texts[name])
             inner, depth = self._expanded(own, [*within, name], above)
-            gate = inner if isinstance(inner, Gate) and not inner.label else Gate("series", (inner,))
+            gate = (
+                inner if isinstance(inner, Gate) and not inner.label else Gate("series", (inner,))
+            )
             self.used[name] = replace(gate, label=name), depth
         return self.used[name]
 
@@ -69,7 +81,12 @@ def _gate(node: Node) -> Gate | str:
     if node.text in ("series", "parallel"):
         return Gate(node.text, tuple(map(_gate, node.children)))
     k, *children = node.children
-    if k.kind != "number" or not k.text.isdigit() or len(k.text) > 9 or not 1 <= int(k.text) <= len(children):
+    if (
+        k.kind != "number"
+        or not k.text.isdigit()
+        or len(k.text) > 9
+        or not 1 <= int(k.text) <= len(children)
+    ):
         raise ProblemError(
             f"{node.text} must begin with a whole number from 1 to the number of its blocks. "
             f"Write it as in {node.text}(2, a, b, c)."
@@ -86,7 +103,13 @@ def walk(top: Gate | str, key: Callable[[Gate | str], Any] | None = None) -> Ite
             yield node
         elif node not in seen:
             seen.add(node)
-            children = () if isinstance(node, str) else sorted(node.children, key=key) if key else node.children
+            children = (
+                ()
+                if isinstance(node, str)
+                else sorted(node.children, key=key)
+                if key
+                else node.children
+            )
             stack += [(node, True), *((child, False) for child in reversed(children))]
 
 
@@ -125,7 +148,9 @@ def with_negated_blocks(top: Gate | str) -> Gate | str:
         elif each.kind in _DUALS:
             plain[each] = Gate(each.kind, tuple(plain[x] for x in each.children), each.k)
             fewest = len(each.children) - each.k + 1
-            negated[each] = Gate(_DUALS[each.kind], tuple(negated[x] for x in each.children), fewest)
+            negated[each] = Gate(
+                _DUALS[each.kind], tuple(negated[x] for x in each.children), fewest
+            )
         else:
             raise ProblemError(f"not cannot stand beside {each.kind}. Write that gate out.")
     return plain[top]

@@ -28,7 +28,12 @@ def compile_graph(arcs: Arcs, source: str, sink: str) -> Diagram:
         if work > ceilings.NETWORK_STATES:
             raise too_large(ceilings.NETWORK_STATES)
         following: dict[_Reach, int] = {}
-        layers.append([[frontier.step(state, works, following) for works in (False, True)] for state in states])
+        layers.append(
+            [
+                [frontier.step(state, works, following) for works in (False, True)]
+                for state in states
+            ]
+        )
         states = following
     return from_layers(layers, order)
 
@@ -45,13 +50,21 @@ def _orders(arcs: Arcs, source: str, sink: str) -> Iterator[list[str]]:
         )
     graph = directed.to_undirected()
     inner = graph.subgraph(set(graph) - {sink})
-    for walk in (nx.bfs_tree(directed, source), nx.bfs_tree(graph, source), nx.dfs_preorder_nodes(inner, source)):
-        rank = dict.fromkeys(graph, len(graph)) | {junction: index for index, junction in enumerate(walk)}
+    for walk in (
+        nx.bfs_tree(directed, source),
+        nx.bfs_tree(graph, source),
+        nx.dfs_preorder_nodes(inner, source),
+    ):
+        rank = dict.fromkeys(graph, len(graph)) | {
+            junction: index for index, junction in enumerate(walk)
+        }
         inside = {
             block: [rank[end] for arc in each for end in arc if end not in (source, sink)]
             for block, each in arcs.items()
         }
-        span = {block: (min(ranks, default=0), max(ranks, default=0)) for block, ranks in inside.items()}
+        span = {
+            block: (min(ranks, default=0), max(ranks, default=0)) for block, ranks in inside.items()
+        }
         yield sorted(arcs, key=span.__getitem__)
         yield sorted(arcs, key={block: ends[::-1] for block, ends in span.items()}.__getitem__)
     yield list(arcs)
@@ -98,7 +111,9 @@ class _Frontier:
                 self.free.append(self.slot.pop(end))
 
     def step(self, state: _Reach, works: bool, following: dict[_Reach, int]) -> int:
-        """Where `state` goes once the current block is decided: an end, or its number in `following`."""
+        """Where `state` goes once the current block is decided: an end, or its number in
+        `following`.
+        """
         reach = [*state, *[0] * (len(self.entered) - len(state))]
         sink = 1 << _SINK
         for tail, head in self.arcs if works else ():
@@ -112,7 +127,11 @@ class _Frontier:
             return FAILS
         useful = self.exits & ~fed
         reach = [
-            0 if not entered or fed >> slot & 1 else sink if each & sink else each & useful & ~(1 << slot)
+            0
+            if not entered or fed >> slot & 1
+            else sink
+            if each & sink
+            else each & useful & ~(1 << slot)
             for slot, (each, entered) in enumerate(zip(reach, self.entered, strict=True))
         ]
         reach[_SOURCE], reach[_SINK] = fed & self.exits, 0

@@ -8,7 +8,9 @@ from relmodel.structure.diagram import FAILS, WORKS, Diagram, Nodes
 
 
 class Module(NamedTuple):
-    """The part of a diagram that leads from `root` to one of two nodes, as the module fails or works."""
+    """The part of a diagram that leads from `root` to one of two nodes, as the module fails or
+    works.
+    """
 
     diagram: Diagram
     root: int
@@ -21,20 +23,32 @@ class Module(NamedTuple):
 
     def in_series(self) -> list["Module"]:
         stops = self._bottlenecks(bypass=self.failed, end=self.working)
-        return [self._replace(root=first, working=following) for first, following in itertools.pairwise(stops)]
+        return [
+            self._replace(root=first, working=following)
+            for first, following in itertools.pairwise(stops)
+        ]
 
     def in_parallel(self) -> list["Module"]:
         stops = self._bottlenecks(bypass=self.working, end=self.failed)
-        return [self._replace(root=first, failed=following) for first, following in itertools.pairwise(stops)]
+        return [
+            self._replace(root=first, failed=following)
+            for first, following in itertools.pairwise(stops)
+        ]
 
     def alone(self) -> tuple[list[int], Diagram]:
         """Its blocks, and its own diagram over them."""
         diagram, inner = self.diagram, [node for node, _ in self._sweep(self.failed, self.working)]
-        level = {block: index for index, block in enumerate(dict.fromkeys(diagram.block[inner].tolist()))}
+        level = {
+            block: index for index, block in enumerate(dict.fromkeys(diagram.block[inner].tolist()))
+        }
         nodes, copy = Nodes(len(level)), {self.failed: FAILS, self.working: WORKS}
         for node in reversed(inner):
-            copy[node] = nodes.node(level[diagram.block[node]], copy[diagram.failed[node]], copy[diagram.working[node]])
-        return list(level), nodes.diagram(copy[self.root], [diagram.names[block] for block in level])
+            copy[node] = nodes.node(
+                level[diagram.block[node]], copy[diagram.failed[node]], copy[diagram.working[node]]
+            )
+        return list(level), nodes.diagram(
+            copy[self.root], [diagram.names[block] for block in level]
+        )
 
     def _bottlenecks(self, bypass: int, end: int) -> list[int]:
         return [node for node, is_only in self._sweep(bypass, end) if is_only] + [end]

@@ -12,15 +12,17 @@ def by_importance(diagram: Diagram, q: float = 0.1) -> list[int]:
     """The positions from the most important to the least, with equal parts everywhere."""
     equal = np.full(len(diagram.names), q)
     importance = diagram.importance(equal, 1 - equal)
-    return np.argsort(-np.round(importance / max(np.abs(importance).max(), 1e-300), 12), kind="stable").tolist()
+    return np.argsort(
+        -np.round(importance / max(np.abs(importance).max(), 1e-300), 12), kind="stable"
+    ).tolist()
 
 
 class Precedence:
     """`before[i, j]` says that position i may be assumed to hold a part no worse than position j's.
 
-    Among the best layouts, take the one that comes first when read in `order`. It meets every pair here:
-    otherwise a swap that never harms, or a symmetry of the structure, would give an earlier one.
-    Parts move only between positions of the same `role`.
+    Among the best layouts, take the one that comes first when read in `order`. It meets every pair
+    here: otherwise a swap that never harms, or a symmetry of the structure, would give an earlier
+    one. Parts move only between positions of the same `role`.
     """
 
     def __init__(self, diagram: Diagram, order: list[int], role: np.ndarray | None = None) -> None:
@@ -35,7 +37,9 @@ class Precedence:
                 if image := symmetries.move(i, j):
                     self._moves[order[i], order[j]] = positions[image][np.argsort(positions)]
         if role is not None:
-            self._moves = {pair: move for pair, move in self._moves.items() if (role[move] == role).all()}
+            self._moves = {
+                pair: move for pair, move in self._moves.items() if (role[move] == role).all()
+            }
         for pair in self._moves:
             self.before[pair] = True
         for middle in np.flatnonzero(self.before.any(axis=0)):
@@ -71,12 +75,17 @@ class _Symmetries:
             failed, working = table.take(0, axis=i), table.take(1, axis=i)
             self.together[i, i] = np.count_nonzero(working)
             for j in range(i + 1, self.n):
-                self.together[i, j] = self.together[j, i] = np.count_nonzero(working.take(1, axis=j - 1))
-                self.never_worse[i, j] = (working.take(0, axis=j - 1) >= failed.take(1, axis=j - 1)).all()
+                self.together[i, j] = self.together[j, i] = np.count_nonzero(
+                    working.take(1, axis=j - 1)
+                )
+                self.never_worse[i, j] = (
+                    working.take(0, axis=j - 1) >= failed.take(1, axis=j - 1)
+                ).all()
         self.effort = 0
 
     def move(self, i: int, j: int) -> list[int] | None:
-        """A harmless rearrangement that leaves the positions before i alone and brings j's part to i.
+        """A harmless rearrangement that leaves the positions before i alone and brings j's part to
+        i.
 
         The search for a symmetry is bounded, so it may miss one.
         """
@@ -92,4 +101,9 @@ class _Symmetries:
         self.effort -= 1 if len(image) < self.n else 200
         if len(image) == self.n:
             return image if np.array_equal(self.table, self.table.transpose(image)) else None
-        return next(filter(None, (self._extended(image, each) for each in range(self.n) if each not in image)), None)
+        return next(
+            filter(
+                None, (self._extended(image, each) for each in range(self.n) if each not in image)
+            ),
+            None,
+        )

@@ -1,7 +1,8 @@
 """Compile a network in which several junctions all have to be connected.
 
-Links are decided one at a time. All that the rest needs to know of the decisions so far is which junctions on the
-frontier are joined, and which of those groups hold a terminal. Each such partition becomes one node of the diagram.
+Links are decided one at a time. All that the rest needs to know of the decisions so far is which
+junctions on the frontier are joined, and which of those groups hold a terminal. Each such partition
+becomes one node of the diagram.
 """
 
 from collections import Counter
@@ -20,7 +21,9 @@ _TRIED = 4
 
 def compile_terminals(links: Arcs, terminals: Sequence[str]) -> Diagram:
     best, room = None, ceilings.NETWORK_STATES
-    for order in sorted(dict.fromkeys(_orders(links, terminals)), key=lambda each: effort_of(links, each))[:_TRIED]:
+    for order in sorted(
+        dict.fromkeys(_orders(links, terminals)), key=lambda each: effort_of(links, each)
+    )[:_TRIED]:
         if layers := _layers(links, order, set(terminals), room):
             best, room = (layers, order), sum(map(len, layers))
     if not best:
@@ -38,17 +41,31 @@ def _orders(links: Arcs, terminals: Sequence[str]) -> Iterator[tuple[str, ...]]:
             f"the terminal {quoted(lost)} cannot be reached from {quoted(terminals[0])}. "
             "Add the missing link, or check the spelling."
         )
-    for walk in (graph, nx.utils.reverse_cuthill_mckee_ordering(graph), nx.dfs_preorder_nodes(graph)):
+    for walk in (
+        graph,
+        nx.utils.reverse_cuthill_mckee_ordering(graph),
+        nx.dfs_preorder_nodes(graph),
+    ):
         rank = {junction: index for index, junction in enumerate(walk)}
-        ranks = {block: sorted(rank[end] for link in each for end in link) for block, each in links.items()}
+        ranks = {
+            block: sorted(rank[end] for link in each for end in link)
+            for block, each in links.items()
+        }
         yield tuple(sorted(links, key=ranks.__getitem__))
-        yield tuple(sorted(links, key={block: each[::-1] for block, each in ranks.items()}.__getitem__))
+        yield tuple(
+            sorted(links, key={block: each[::-1] for block, each in ranks.items()}.__getitem__)
+        )
 
 
-def _layers(links: Arcs, order: Sequence[str], terminals: Collection[str], room: int) -> list[np.ndarray] | None:
-    """By block and state, where a failure and where a success lead. None if that takes more states than the room.
+def _layers(
+    links: Arcs, order: Sequence[str], terminals: Collection[str], room: int
+) -> list[np.ndarray] | None:
+    """By block and state, where a failure and where a success lead.
 
-    A state has a byte for each junction on the frontier: twice its group's first place, and 1 if that has a terminal.
+    None if that takes more states than the room.
+
+    A state has a byte for each junction on the frontier: twice its group's first place, and 1 if
+    that has a terminal.
     """
     pending = Counter(end for each in links.values() for link in each for end in link)
     frontier: list[str] = []
@@ -58,7 +75,10 @@ def _layers(links: Arcs, order: Sequence[str], terminals: Collection[str], room:
         new = [end for end in dict.fromkeys(ends) if end not in frontier]
         if (room := room - len(states)) < 0 or len(frontier) + len(new) > _WIDEST:
             return None
-        alone = np.array([2 * place + (end in terminals) for place, end in enumerate(new, len(frontier))], np.uint8)
+        alone = np.array(
+            [2 * place + (end in terminals) for place, end in enumerate(new, len(frontier))],
+            np.uint8,
+        )
         states = np.hstack([states, np.broadcast_to(alone, (len(states), len(new)))])
         frontier, unseen = frontier + new, unseen - sum(end in terminals for end in new)
         joined = states
@@ -74,7 +94,11 @@ def _layers(links: Arcs, order: Sequence[str], terminals: Collection[str], room:
 
 def _joined(states: np.ndarray, a: int, b: int) -> np.ndarray:
     first, second = states[:, a, None], states[:, b, None]
-    return np.where((states == first) | (states == second), np.minimum(first, second) | (first | second) & 1, states)
+    return np.where(
+        (states == first) | (states == second),
+        np.minimum(first, second) | (first | second) & 1,
+        states,
+    )
 
 
 def _advanced(states: np.ndarray, stays: np.ndarray, unseen: int) -> tuple[np.ndarray, np.ndarray]:
@@ -82,9 +106,12 @@ def _advanced(states: np.ndarray, stays: np.ndarray, unseen: int) -> tuple[np.nd
     before, rest = _marked_groups(states), states[:, stays]
     renumbered = rest.copy()
     for place in reversed(range(rest.shape[1])):
-        renumbered = np.where(rest == rest[:, place, None], np.uint8(2 * place) | rest & 1, renumbered)
+        renumbered = np.where(
+            rest == rest[:, place, None], np.uint8(2 * place) | rest & 1, renumbered
+        )
     works = (before == 1) & (not unseen)
-    is_open = ~works & (_marked_groups(renumbered) == before)  # a terminal whose group has left is cut off
+    # A terminal whose group has left is cut off.
+    is_open = ~works & (_marked_groups(renumbered) == before)
     leads_to = np.where(works, WORKS, FAILS)
     width = rest.shape[1] + 1
     keys = np.pad(renumbered[is_open], ((0, 0), (0, 1))).view(f"V{width}").ravel()

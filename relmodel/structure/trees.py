@@ -39,7 +39,9 @@ class Tree(NamedTuple):
 
 def joined(kind: str, children: Sequence[Tree]) -> Tree:
     """In series or in parallel, without a further level of the same kind."""
-    flat = tuple(each for child in children for each in (child.children if child.kind == kind else (child,)))
+    flat = tuple(
+        each for child in children for each in (child.children if child.kind == kind else (child,))
+    )
     return Tree(kind, flat) if len(flat) > 1 else flat[0]
 
 
@@ -85,20 +87,30 @@ def _module(gate: Gate, trees: dict[Gate | str, Tree]) -> Tree:
 
 
 def _simplified(top: Gate | str) -> Gate | str:
-    """A copy without gates of one child, and without a series or parallel gate as the only use of another."""
+    """A copy without gates of one child, and without a series or parallel gate as the only use of
+    another.
+    """
     copies: dict[Gate | str, Gate | str] = {}
     for each in walk(top):
         if isinstance(each, str):
             copies[each] = each
             continue
         children = tuple(copies[child] for child in each.children)
-        kind = {len(children): "series", 1: "parallel"}.get(each.k, each.kind) if each.kind == "k_of_n" else each.kind
+        kind = (
+            {len(children): "series", 1: "parallel"}.get(each.k, each.kind)
+            if each.kind == "k_of_n"
+            else each.kind
+        )
         children = tuple(dict.fromkeys(children)) if kind in _PLAIN else children
-        copies[each] = Gate(kind, children, each.k) if len(children) > 1 or kind == "not" else children[0]
+        copies[each] = (
+            Gate(kind, children, each.k) if len(children) > 1 or kind == "not" else children[0]
+        )
     parents = _parents(top := copies[top])
     for gate in (each for each in walk(top) if isinstance(each, Gate) and each.kind in _PLAIN):
         inner = (
-            x.children if isinstance(x, Gate) and x.kind == gate.kind and len(parents[x]) == 1 else (x,)
+            x.children
+            if isinstance(x, Gate) and x.kind == gate.kind and len(parents[x]) == 1
+            else (x,)
             for x in gate.children
         )
         gate.children = tuple(dict.fromkeys(child for children in inner for child in children))
@@ -114,23 +126,40 @@ def _parents(top: Gate | str) -> dict[Gate | str, list[Gate]]:
 
 
 def _gather_siblings(top: Gate) -> None:
-    """Modules that stand in just the same series gates are one module together, and so in parallel ones."""
+    """Modules that stand in just the same series gates are one module together, and so in parallel
+    ones.
+    """
     alike: dict[tuple[Gate, ...], list[Gate | str]] = {}
     modules = _modules(top)
     for child, parents in _parents(top).items():
-        if child in modules and len(kinds := {each.kind for each in parents}) == 1 and kinds <= set(_PLAIN):
+        if (
+            child in modules
+            and len(kinds := {each.kind for each in parents}) == 1
+            and kinds <= set(_PLAIN)
+        ):
             alike.setdefault(tuple(parents), []).append(child)
     for parents_of_all, siblings in alike.items():
-        if len(siblings) > 1 and (len(parents_of_all) > 1 or len(siblings) < len(parents_of_all[0].children)):
+        if len(siblings) > 1 and (
+            len(parents_of_all) > 1 or len(siblings) < len(parents_of_all[0].children)
+        ):
             together, members = Gate(parents_of_all[0].kind, tuple(siblings)), set(siblings)
             for gate in parents_of_all:
-                gate.children = tuple(dict.fromkeys(together if x in members else x for x in gate.children))
+                gate.children = tuple(
+                    dict.fromkeys(together if x in members else x for x in gate.children)
+                )
 
 
 def _modules(top: Gate) -> set[Gate | str]:
-    """Dutuit and Rauzy's test: all visits to what lies below a module fall between entering it and leaving it."""
+    """Dutuit and Rauzy's test: all visits to what lies below a module fall between entering it and
+    leaving it.
+    """
     first: dict[Gate | str, int] = {}
-    last, left, stack, date = dict(first), dict(first), list[tuple[Gate | str, bool]]([(top, False)]), 0
+    last, left, stack, date = (
+        dict(first),
+        dict(first),
+        list[tuple[Gate | str, bool]]([(top, False)]),
+        0,
+    )
     while stack:
         (node, is_finished), date = stack.pop(), date + 1
         last[node] = date
@@ -141,7 +170,10 @@ def _modules(top: Gate) -> set[Gate | str]:
     modules: set[Gate | str] = set()
     for each in walk(top):
         if isinstance(each, Gate):
-            earliest, latest = min(first[x] for x in each.children), max(last[x] for x in each.children)
+            earliest, latest = (
+                min(first[x] for x in each.children),
+                max(last[x] for x in each.children),
+            )
             if earliest < first[each] or latest > left[each]:
                 first[each], last[each] = min(first[each], earliest), max(last[each], latest)
                 continue
@@ -150,7 +182,9 @@ def _modules(top: Gate) -> set[Gate | str]:
 
 
 def flattened(tree: Tree) -> Diagram:
-    """One diagram over its blocks: in the parent's diagram, each node gives way to a copy of its child's."""
+    """One diagram over its blocks: in the parent's diagram, each node gives way to a copy of its
+    child's.
+    """
     names, (level, failed, working) = _flattened(tree)
     return Diagram(
         tuple(names),
@@ -176,7 +210,9 @@ def _flattened(tree: Tree) -> tuple[list[str], np.ndarray]:
         if (size := size + len(inner)) > ceilings.DIAGRAM_NODES:
             raise too_large(ceilings.DIAGRAM_NODES)
         leads_to = np.vstack([entry[level.failed], entry[level.working], inner.reshape(-1, count)])
-        pieces.append([np.repeat(block + len(names), count), *(leads_to[each].ravel() for each in branches)])
+        pieces.append(
+            [np.repeat(block + len(names), count), *(leads_to[each].ravel() for each in branches)]
+        )
         entry[level.nodes] = leads_to[-1]
         names += own
     return names, np.hstack(pieces)
@@ -187,5 +223,7 @@ def _chain(kind: str, length: int) -> Diagram:
     onward[0] = ends[1]
     branches = [np.append([FAILS, WORKS], each) for each in (np.full(length, ends[0]), onward)]
     return Diagram(
-        ("",) * length, np.append([length] * 2, np.arange(length)[::-1]), *branches[:: 1 if kind == "series" else -1]
+        ("",) * length,
+        np.append([length] * 2, np.arange(length)[::-1]),
+        *branches[:: 1 if kind == "series" else -1],
     )

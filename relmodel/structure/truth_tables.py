@@ -20,13 +20,19 @@ def truth_table(diagram: Diagram) -> np.ndarray:
 
 
 def reordered(diagram: Diagram, order: list[int]) -> Diagram:
-    """The diagram that tests the blocks in this order, if it is not much larger; otherwise `diagram`."""
+    """The diagram that tests the blocks in this order, if it is not much larger; otherwise
+    `diagram`.
+    """
     if len(order) > MOST_BLOCKS:
         return diagram
     nodes, below = Nodes(len(order)), truth_table(diagram).transpose(order).ravel().astype(np.int64)
     for level in reversed(range(len(order))):
         pairs, which = np.unique(below[::2] << 32 | below[1::2], return_inverse=True)
-        below = np.array([nodes.node(level, *divmod(pair, 1 << 32)) for pair in pairs.tolist()])[which]
+        below = np.array([nodes.node(level, *divmod(pair, 1 << 32)) for pair in pairs.tolist()])[
+            which
+        ]
         if len(nodes.branches) > 100 + 8 * diagram.size:
             return diagram
-    return nodes.diagram(int(below[0]), [diagram.names[block] for block in order]).over(diagram.names)
+    return nodes.diagram(int(below[0]), [diagram.names[block] for block in order]).over(
+        diagram.names
+    )

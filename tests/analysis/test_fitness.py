@@ -26,7 +26,15 @@ def test_random_problems(kind, rng):
 
 @pytest.mark.parametrize(
     "name",
-    ["fyffe", "coit-2001", "repairable-plant", "safety-function", "spares-list", "rrap-bridge", "rrap-series-cold"],
+    [
+        "fyffe",
+        "coit-2001",
+        "repairable-plant",
+        "safety-function",
+        "spares-list",
+        "rrap-bridge",
+        "rrap-series-cold",
+    ],
 )
 def test_examples(name):
     agrees_with_evaluate(rm.example(name), 1)

@@ -19,7 +19,9 @@ def test_a_front_that_runs_out_of_time_says_so():
 
 
 def test_a_conflict_leaves_out_what_is_not_needed():
-    result = rm.solve(rm.example("control-system", rules=["units(s1) >= 7", "units(s2) <= 3", "units(s5) >= 6"]))
+    result = rm.solve(
+        rm.example("control-system", rules=["units(s1) >= 7", "units(s2) <= 3", "units(s5) >= 6"])
+    )
     assert result.conflict == ["limit weight <= 125", "units(s1) >= 7", "units(s5) >= 6"]
 
 
@@ -33,18 +35,30 @@ def test_a_conflict_leaves_out_what_is_not_needed():
 )
 def test_what_can_be_reached(keys, conflict, note):
     result = rm.solve(rm.example("control-system", **keys))
-    assert (result.status, result.design, result.conflict, result.notes) == ("infeasible", None, [conflict], [note])
+    assert (result.status, result.design, result.conflict, result.notes) == (
+        "infeasible",
+        None,
+        [conflict],
+        [note],
+    )
 
 
 def test_a_formula_that_overflows_without_its_limit_does_not_hide_the_conflict():
     subsystems = [{"name": "a", "failure": 0.1, "use": {"cost": 1, "weight": "exp(n)"}}]
-    result = rm.solve(rm.Redundancy(subsystems=subsystems, limits={"cost": 9}, rules=["units(a) >= 800"]))
-    assert (result.status, result.conflict) == ("infeasible", ["limit cost <= 9", "units(a) >= 800"])
+    result = rm.solve(
+        rm.Redundancy(subsystems=subsystems, limits={"cost": 9}, rules=["units(a) >= 800"])
+    )
+    assert (result.status, result.conflict) == (
+        "infeasible",
+        ["limit cost <= 9", "units(a) >= 800"],
+    )
 
 
 def test_caos_front_in_two_resources_has_the_published_number_of_points():
     problem = rm.example("cao-2013")
-    unmixed = problem.replace(subsystems=[each.model_copy(update={"mixing": False}) for each in problem.subsystems])
+    unmixed = problem.replace(
+        subsystems=[each.model_copy(update={"mixing": False}) for each in problem.subsystems]
+    )
     front = rm.front(problem, ["cost", "weight"])
     assert (len(front), len(rm.front(unmixed, ["cost", "weight"]))) == (6112, 577)
     assert "20 of the 6,112 points" in str(front)

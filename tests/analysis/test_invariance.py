@@ -8,10 +8,15 @@ from tests import oracle, strategies
 
 
 def best_orders(structure, names, failures):
-    states, q = oracle.failing_states(structure, names), [oracle.fraction(each) for each in failures]
+    states, q = (
+        oracle.failing_states(structure, names),
+        [oracle.fraction(each) for each in failures],
+    )
     orders = itertools.permutations(range(len(names)))
     values = {
-        order: oracle.system_failure(states, {name: q[rank] for name, rank in zip(names, order, strict=True)})
+        order: oracle.system_failure(
+            states, {name: q[rank] for name, rank in zip(names, order, strict=True)}
+        )
         for order in orders
     }
     least = min(values.values())
@@ -41,23 +46,34 @@ def test_invariant_structures(structure, ranks):
 def test_groups_get_two_witnesses_without_a_common_best_layout(cuts):
     structure = {"cuts": [list(each) for each in cuts]}
     answer = rm.invariance(structure)
-    first, second = (best_orders(structure, "".join(cuts), witness["failures"]) for witness in answer.witnesses)
+    first, second = (
+        best_orders(structure, "".join(cuts), witness["failures"]) for witness in answer.witnesses
+    )
     assert (answer.verdict, answer.ranks, first & second) == ("depends", None, set())
 
 
 @pytest.mark.parametrize("size", [9, 30])
 def test_sampling_alone_never_says_invariant(size):
     """These structures are known to be invariant, but are too large for the proof."""
-    assert rm.invariance(f"consecutive(2, {', '.join(f'p{index}' for index in range(size))})").verdict == "undecided"
+    assert (
+        rm.invariance(f"consecutive(2, {', '.join(f'p{index}' for index in range(size))})").verdict
+        == "undecided"
+    )
 
 
 @given(strategies.generators)
 def test_verdicts_against_all_permutations(rng):
     names = list("abcde"[: rng.randint(3, 5)])
     structure = strategies.structure(rng, names)
-    answer = rm.invariance({"expression": oracle.text_of(structure["tree"])} if "tree" in structure else structure)
+    answer = rm.invariance(
+        {"expression": oracle.text_of(structure["tree"])} if "tree" in structure else structure
+    )
     if answer.verdict == "invariant":
         failures = sorted(round(rng.random() ** rng.choice([1, 4]), 4) for _ in names)
-        assert tuple(answer.ranks[name] - 1 for name in names) in best_orders(structure, names, failures)
+        assert tuple(answer.ranks[name] - 1 for name in names) in best_orders(
+            structure, names, failures
+        )
     elif answer.verdict == "depends":
-        assert not set.intersection(*(best_orders(structure, names, each["failures"]) for each in answer.witnesses))
+        assert not set.intersection(
+            *(best_orders(structure, names, each["failures"]) for each in answer.witnesses)
+        )

@@ -24,16 +24,22 @@ def with_ties(rng, spec):
 
 
 def ranks(spec, allowed):
-    return sorted((x.use[spec["minimize"]] if "minimize" in spec else 0, x.failure) for x in allowed)
+    return sorted(
+        (x.use[spec["minimize"]] if "minimize" in spec else 0, x.failure) for x in allowed
+    )
 
 
 def assert_lists(found, spec, wanted):
     assert found.complete
     if wanted and wanted[0][1] == 1 and "minimize" not in spec:  # none can work
         wanted = wanted[:1]
-    assert [x.unreliability for x in found] == pytest.approx([float(q) for _, q in wanted], rel=3e-9, abs=0)
+    assert [x.unreliability for x in found] == pytest.approx(
+        [float(q) for _, q in wanted], rel=3e-9, abs=0
+    )
     if "minimize" in spec:
-        assert [x.use[spec["minimize"]] for x in found] == pytest.approx([float(x) for x, _ in wanted])
+        assert [x.use[spec["minimize"]] for x in found] == pytest.approx(
+            [float(x) for x, _ in wanted]
+        )
     assert len({json.dumps(x.design) for x in found}) == len(found)
 
 
@@ -45,7 +51,9 @@ def test_lists_of_redundancy(kind, rng):
         spec, pool, _ = with_scenarios(rng, spec, pool)
     count = rng.choice([2, 7, 30])
     assert_lists(
-        rm.alternatives(oracle.problem_of(spec), count), spec, ranks(spec, oracle.feasible(spec, pool))[:count]
+        rm.alternatives(oracle.problem_of(spec), count),
+        spec,
+        ranks(spec, oracle.feasible(spec, pool))[:count],
     )
 
 
@@ -54,13 +62,22 @@ def test_layouts_that_are_mirror_images_count_once(rng):
     spec, pool = with_ties(rng, strategies.layout(rng)[0])
     positions = spec["positions"]
     failing = set(map(frozenset, oracle.failing_states(spec["structure"], positions)))
-    moves = (dict(zip(positions, order, strict=True)) for order in itertools.permutations(positions))
+    moves = (
+        dict(zip(positions, order, strict=True)) for order in itertools.permutations(positions)
+    )
     symmetries = [x for x in moves if {frozenset(map(x.get, up)) for up in failing} == failing]
-    kinds = {x["name"]: str([x.get(key) for key in ("failure", "open", "short", "use")]) for x in spec["parts"]}
+    kinds = {
+        x["name"]: str([x.get(key) for key in ("failure", "open", "short", "use")])
+        for x in spec["parts"]
+    }
     distinct = {}
     for each in sorted(oracle.feasible(spec, pool), key=lambda x: ranks(spec, [x])):
-        distinct.setdefault(min(tuple(kinds[each.design[move[x]]] for x in positions) for move in symmetries), each)
-    assert_lists(rm.alternatives(oracle.problem_of(spec), 6), spec, ranks(spec, distinct.values())[:6])
+        distinct.setdefault(
+            min(tuple(kinds[each.design[move[x]]] for x in positions) for move in symmetries), each
+        )
+    assert_lists(
+        rm.alternatives(oracle.problem_of(spec), 6), spec, ranks(spec, distinct.values())[:6]
+    )
 
 
 @given(generators)
@@ -83,7 +100,11 @@ def test_endless_units_within_and_a_time_limit():
     assert (len(near), near.complete, near.changed) == (3, True, [[], ["pump"], ["pump"]])
     assert [x.status for x in near] == ["optimal", "feasible", "feasible"]
     stopped = rm.alternatives(rm.generate("network", 24), time_limit=0.2)
-    assert (stopped.complete, stopped.proved < 10, "Stopped early" in stopped.notes[-1]) == (False, True, True)
+    assert (stopped.complete, stopped.proved < 10, "Stopped early" in stopped.notes[-1]) == (
+        False,
+        True,
+        True,
+    )
 
 
 def varied(spec, block, name, change):
@@ -92,13 +113,18 @@ def varied(spec, block, name, change):
 
     if "parts" in spec:
         return spec | {"parts": own(spec["parts"], None)}
-    return spec | {"subsystems": [x | {"parts": own(x["parts"], x["name"])} for x in spec["subsystems"]]}
+    return spec | {
+        "subsystems": [x | {"parts": own(x["parts"], x["name"])} for x in spec["subsystems"]]
+    }
 
 
 def rate_times(factor):
     def change(part):
         modes = stressed(part, factor)
-        return {x: part[x] for x in part.keys() - {"failure"}} | {"open": modes["open"], "short": modes["short"]}
+        return {x: part[x] for x in part.keys() - {"failure"}} | {
+            "open": modes["open"],
+            "short": modes["short"],
+        }
 
     return change
 
@@ -113,7 +139,9 @@ def is_best(spec, design):
     if not own:
         return False
     (cost, failure), (least, fewest) = ranks(spec, own)[0], ranks(spec, allowed)[0]
-    return cost <= least * (1 + 1e-13) and oracle.hazard(failure) <= oracle.hazard(fewest) * (1 + 2e-7)
+    return cost <= least * (1 + 1e-13) and oracle.hazard(failure) <= oracle.hazard(fewest) * (
+        1 + 2e-7
+    )
 
 
 @pytest.mark.parametrize("structure", [None, {"paths": [["a", "b"], ["c"]]}])
@@ -128,7 +156,8 @@ def test_each_table_against_enumeration(structure, rng):
         }
 
     subsystems = [
-        {"name": x, "max_units": 2 + (x == "a"), "parts": [*map(part, "xy"[: 1 + (x == "b")])]} for x in "abc"
+        {"name": x, "max_units": 2 + (x == "a"), "parts": [*map(part, "xy"[: 1 + (x == "b")])]}
+        for x in "abc"
     ]
     spec = {"subsystems": subsystems} | ({"structure": structure} if structure else {})
     pool = list(oracle.candidates(spec))
@@ -143,23 +172,40 @@ def test_each_table_against_enumeration(structure, rng):
     assert found.complete
     for block, other in found.decisions.items():
         wanted = ranks(spec, [x for x in allowed if x.design[block] != design[block]])
-        assert [other and other.unreliability] == [pytest.approx(float(wanted[0][1])) if wanted else None]
+        assert [other and other.unreliability] == [
+            pytest.approx(float(wanted[0][1])) if wanted else None
+        ]
     for resource, row in found.limits.items():
         free = spec | {"limits": {x: most for x, most in spec["limits"].items() if x != resource}}
         best = ranks(spec, allowed)[0]
-        better = [x for x in oracle.feasible(free, pool) if ranks(spec, [x])[0][not best[0]] < best[not best[0]]]
+        better = [
+            x
+            for x in oracle.feasible(free, pool)
+            if ranks(spec, [x])[0][not best[0]] < best[not best[0]]
+        ]
         assert row["next"] == min((x.use[resource] for x in better), default=None)
     for table, change in ((found.data, rate_times), (found.prices, price_times)):
         for row in table:
-            for end, farthest, step in ((row.holds_from, 0.01, 1 / 1.01), (row.holds_to, 100.0, 1.01)):
-                assert is_best(varied(spec, row.subsystem, row.part, change(end or farthest)), design)
-                assert end is None or not is_best(varied(spec, row.subsystem, row.part, change(end * step)), design)
+            for end, farthest, step in (
+                (row.holds_from, 0.01, 1 / 1.01),
+                (row.holds_to, 100.0, 1.01),
+            ):
+                assert is_best(
+                    varied(spec, row.subsystem, row.part, change(end or farthest)), design
+                )
+                assert end is None or not is_best(
+                    varied(spec, row.subsystem, row.part, change(end * step)), design
+                )
     for row in found.data:
         doubled = oracle.candidates(varied(spec, row.subsystem, row.part, rate_times(2)))
-        assert row.high == pytest.approx(float(next(x.failure for x in doubled if x.design == design)))
+        assert row.high == pytest.approx(
+            float(next(x.failure for x in doubled if x.design == design))
+        )
 
 
-@pytest.mark.parametrize("name", ["bridge-layout", "shutdown-loop", "repairable-plant", "rrap-overspeed"])
+@pytest.mark.parametrize(
+    "name", ["bridge-layout", "shutdown-loop", "repairable-plant", "rrap-overspeed"]
+)
 def test_other_kinds_of_problem_have_every_table_or_say_why_not(name):
     found = rm.sensitivity(rm.example(name))
     assert found.complete, found.notes
@@ -177,7 +223,15 @@ def test_a_stopped_sensitivity_marks_what_is_missing():
 @pytest.mark.parametrize("suffix", [".json", ".html", ".xlsx", ".csv"])
 def test_diff_of_saved_results(run, suffix):
     for limit in (20, 22):
-        run("solve", "--example", "bridge", "--limit", f"cost={limit}", "--output", f"{limit}{suffix}")
+        run(
+            "solve",
+            "--example",
+            "bridge",
+            "--limit",
+            f"cost={limit}",
+            "--output",
+            f"{limit}{suffix}",
+        )
     a, b = (rm.solve(rm.example("bridge", limits={"cost": x})) for x in (20, 22))
     status, found, _ = run("diff", f"20{suffix}", f"22{suffix}", "--json")
     assert (status, found["changed"]) == (0, [x for x in a.design if a.design[x] != b.design[x]])
@@ -194,10 +248,15 @@ def test_diff_of_a_result_and_a_design():
 
 
 def test_the_review_as_a_page_and_a_workbook(run, tmp_path):
-    status, out, _ = run("solve", "--example", "bridge", "--review", "--output", "r.html", "--output", "r.xlsx")
+    status, out, _ = run(
+        "solve", "--example", "bridge", "--review", "--output", "r.html", "--output", "r.xlsx"
+    )
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert (status, "closest other design" in out, "<img" in page) == (0, True, True)
-    assert all(f"<h2>{x}</h2>" in page for x in ("Findings", "Design", "Runners-up", "Decisions", "Limits", "Prices"))
+    assert all(
+        f"<h2>{x}</h2>" in page
+        for x in ("Findings", "Design", "Runners-up", "Decisions", "Limits", "Prices")
+    )
     assert run("evaluate", "--example", "bridge", "r.xlsx", "--json")[1]["use"]["cost"] == 20
 
 
@@ -206,7 +265,9 @@ def test_a_front_under_a_second_limit_against_one_in_both(seed):
     problem = rm.generate("series", 4, seed)
     problem = problem.replace(limits={"cost": 90, "weight": problem.limits["weight"]})
     wanted = {}
-    for point in sorted(rm.front(problem, ["cost", "weight"]), key=lambda x: (x.use["cost"], x.unreliability)):
+    for point in sorted(
+        rm.front(problem, ["cost", "weight"]), key=lambda x: (x.use["cost"], x.unreliability)
+    ):
         if point.unreliability < min(wanted.values(), default=2):
             wanted[point.use["cost"]] = point.unreliability
     assert {x.use["cost"]: x.unreliability for x in rm.front(problem)} == wanted

@@ -39,7 +39,10 @@ def sleeping(problem):
 def ladder(count):
     """In problem n, a design with u units costs u, and the optimum has n."""
     pump = rm.Subsystem(name="a", failure=0.5, max_units=99, use={"cost": 1})
-    return {n: rm.Redundancy(subsystems=[pump], minimize="cost", max_failure=0.5**n) for n in range(1, count + 1)}
+    return {
+        n: rm.Redundancy(subsystems=[pump], minimize="cost", max_failure=0.5**n)
+        for n in range(1, count + 1)
+    }
 
 
 def over_by(extra):
@@ -59,7 +62,12 @@ def test_a_method_cannot_exceed_its_budget_or_claim_what_it_never_evaluated():
         return {"a": 3}
 
     (row,) = rm.compare(ladder(3)[3], [cheat], evaluations=5).rows
-    assert (row.evaluations, row.excess, row.trace, seen) == (5, 1, [(2, 2), (3, 4 / 3), (5, 1)], [None] * 3)
+    assert (row.evaluations, row.excess, row.trace, seen) == (
+        5,
+        1,
+        [(2, 2), (3, 4 / 3), (5, 1)],
+        [None] * 3,
+    )
 
 
 def test_a_run_without_a_feasible_design_fails_and_ranks_last():
@@ -67,7 +75,11 @@ def test_a_run_without_a_feasible_design_fails_and_ranks_last():
         return over_by(-1 if seed else 0)(problem)
 
     found = rm.compare(ladder(3), {"lucky": lucky, "steady": over_by(5)}, repeats=10)
-    assert [found.summary["lucky"][x] for x in ("failures", "share_of_optima", "mean_rank")] == [27, 0.1, 2]
+    assert [found.summary["lucky"][x] for x in ("failures", "share_of_optima", "mean_rank")] == [
+        27,
+        0.1,
+        2,
+    ]
     assert found.summary["steady"]["mean_rank"] == 1
 
 
@@ -76,38 +88,73 @@ def test_the_tests_in_closed_form():
     assert [each["mean_rank"] for each in found.summary.values()] == [1, 2, 3]
     # The statistic is 2 n, with 2 degrees of freedom. All 8 signs alike have the chance 2 / 2**8.
     assert found.tests["friedman"] == pytest.approx(math.exp(-8))
-    assert found.tests["pairs"] == [{"methods": list(x), "p": pytest.approx(3 * 2 / 256)} for x in ("ab", "ac", "bc")]
+    assert found.tests["pairs"] == [
+        {"methods": list(x), "p": pytest.approx(3 * 2 / 256)} for x in ("ab", "ac", "bc")
+    ]
     assert not found.notes
 
 
 def test_equal_methods_and_too_few_problems():
     equal = rm.compare(ladder(6), {name: over_by(0) for name in "abc"})
-    assert (equal.tests.friedman, equal.tests.pairs[0].p, equal.summary["a"]["mean_rank"]) == (1, 1, 2)
+    assert (equal.tests.friedman, equal.tests.pairs[0].p, equal.summary["a"]["mean_rank"]) == (
+        1,
+        1,
+        2,
+    )
     few = rm.compare(ladder(2), {"a": over_by(0), "b": over_by(1)})
-    assert (few.tests.friedman, few.tests.pairs[0].p, "too few problems" in str(few)) == (None, None, True)
+    assert (few.tests.friedman, few.tests.pairs[0].p, "too few problems" in str(few)) == (
+        None,
+        None,
+        True,
+    )
 
 
 def test_the_optimum_is_proved_once(monkeypatch):
     proofs, optimum = [], methods.optimum
-    monkeypatch.setattr(methods, "optimum", lambda *arguments: proofs.append(1) or optimum(*arguments))
+    monkeypatch.setattr(
+        methods, "optimum", lambda *arguments: proofs.append(1) or optimum(*arguments)
+    )
     rm.compare(ladder(2), ["auto", "greedy", lambda problem, seed: {"a": 9}], repeats=3)
     assert len(proofs) == 2
 
 
 def test_a_run_past_its_limit_is_late():
-    (row,) = rm.compare(ladder(1), [lambda problem: time.sleep(0.3) or {"a": 1}], time_limit=0.2).rows
+    (row,) = rm.compare(
+        ladder(1), [lambda problem: time.sleep(0.3) or {"a": 1}], time_limit=0.2
+    ).rows
     assert (row.late, row.excess) == (True, 0)
 
 
 def test_workers_give_the_same_figures_and_lose_only_their_own_runs(run):
     Path("methods.py").write_text(METHODS)
-    command = ["compare", "--example", "bridge", "--repeats", 3, "--evaluations", 40, "--json", "--methods"]
+    command = [
+        "compare",
+        "--example",
+        "bridge",
+        "--repeats",
+        3,
+        "--evaluations",
+        40,
+        "--json",
+        "--methods",
+    ]
     alone = run(*command, "methods:sampling")[1]
-    shared = run(*command, "methods:sampling,methods:crashing,methods:sleeping", "--jobs", 2, "--time-limit", 1)[1]
+    shared = run(
+        *command,
+        "methods:sampling,methods:crashing,methods:sleeping",
+        "--jobs",
+        2,
+        "--time-limit",
+        1,
+    )[1]
     assert [x["trace"] for x in shared["rows"][:3]] == [x["trace"] for x in alone["rows"]]
     assert [x["status"] for x in shared["rows"][3:]] == ["feasible", "error", "feasible", "unknown"]
     assert [x["late"] for x in shared["rows"]] == [False] * 6 + [True]
-    assert (alone["seeds"], alone["evaluations"], alone["versions"]["relmodel"]) == ([0, 1, 2], 40, rm.__version__)
+    assert (alone["seeds"], alone["evaluations"], alone["versions"]["relmodel"]) == (
+        [0, 1, 2],
+        40,
+        rm.__version__,
+    )
 
 
 def test_a_crash_in_a_users_own_pool(tmp_path, monkeypatch):
@@ -122,19 +169,29 @@ def test_a_crash_in_a_users_own_pool(tmp_path, monkeypatch):
 
 def test_tables_for_a_paper(tmp_path):
     names = ["[50% & $x_1#]", r"\input{~/a^b}", "Kühler 泵"]
-    found = rm.compare(dict(zip(names, ladder(3).values(), strict=True)), {x: over_by(n) for n, x in enumerate(names)})
+    found = rm.compare(
+        dict(zip(names, ladder(3).values(), strict=True)),
+        {x: over_by(n) for n, x in enumerate(names)},
+    )
     found.save(tmp_path / "study.tex")
     found.save(tmp_path / "study.png")
     text = (tmp_path / "study.tex").read_text(encoding="ascii")
     assert r"{[}50\% \& \$x\_1\#{]}" in text
     assert r"\input" not in text
     if shutil.which("pdflatex"):
-        subprocess.run(["pdflatex", "-halt-on-error", "study.tex"], cwd=tmp_path, check=True, capture_output=True)
+        subprocess.run(
+            ["pdflatex", "-halt-on-error", "study.tex"],
+            cwd=tmp_path,
+            check=True,
+            capture_output=True,
+        )
 
 
 def test_the_score_of_a_front_in_closed_form():
     front = rm.front(
-        rm.Redundancy(subsystems=[rm.Subsystem(name="a", failure=0.5, use={"cost": 1})], limits={"cost": 3})
+        rm.Redundancy(
+            subsystems=[rm.Subsystem(name="a", failure=0.5, use={"cost": 1})], limits={"cost": 3}
+        )
     )
     # Scaled, the points are (0, 1), (1/2, 1/3) and (1, 0), and the reference point is (1.1, 1.1).
     whole = 0.5 * 0.1 + 0.5 * (1.1 - 1 / 3) + 0.1 * 1.1
@@ -168,7 +225,12 @@ def test_the_list_of_suites():
 
 @pytest.mark.parametrize(
     ("kind", "digest"),
-    [("series", "9837d481c2e8"), ("nested", "7a7311cd36b9"), ("network", "c28ac0a6c02f"), ("layout", "d7cadd3b9e58")],
+    [
+        ("series", "9837d481c2e8"),
+        ("nested", "7a7311cd36b9"),
+        ("network", "c28ac0a6c02f"),
+        ("layout", "d7cadd3b9e58"),
+    ],
 )
 def test_generated_problems_never_change(kind, digest):
     problems = [rm.generate(kind, size, seed) for size, seed in ((4, 0), (9, 1), (20, 7))]

@@ -37,14 +37,32 @@ def test_an_example_is_a_file_to_start_from(run):
 def test_a_spreadsheet_with_its_goal_on_the_command_line(run):
     Path("parts.csv").write_text(CLEAN)
     status, out, _ = run(
-        "solve", "parts.csv", "--limit", "cost=120", "--limit", "weight=125", "--output", "report.html"
+        "solve",
+        "parts.csv",
+        "--limit",
+        "cost=120",
+        "--limit",
+        "weight=125",
+        "--output",
+        "report.html",
     )
-    assert (status, "0.99923618" in out, "0.99923618" in Path("report.html").read_text(encoding="utf-8")) == (
+    assert (
+        status,
+        "0.99923618" in out,
+        "0.99923618" in Path("report.html").read_text(encoding="utf-8"),
+    ) == (
         0,
         True,
         True,
     )
-    goal = ("--minimize", "cost", "--target", "0.98", "--structure", "series(s1, s2, parallel(s3, s4), s5)")
+    goal = (
+        "--minimize",
+        "cost",
+        "--target",
+        "0.98",
+        "--structure",
+        "series(s1, s2, parallel(s3, s4), s5)",
+    )
     assert run("solve", "parts.csv", *goal, "--json")[1]["use"]["cost"] == 41.7
 
 
@@ -69,7 +87,9 @@ def test_evaluate_takes_a_result_or_a_design(run):
 def test_front_invariance_and_simulate(run):
     costs = [
         point["use"]["cost"]
-        for point in run("front", "--example", "bridge", "--resource", "cost", "--json")[1]["points"]
+        for point in run("front", "--example", "bridge", "--resource", "cost", "--json")[1][
+            "points"
+        ]
     ]
     assert (costs[0], costs[-1], costs) == (11, 20, sorted(costs))
     assert run("invariance", "--example", "tan-table-a", "--json")[1]["verdict"] == "depends"
@@ -82,7 +102,9 @@ def test_front_invariance_and_simulate(run):
         ("900,930", [900, 930]),
     ):
         assert (
-            run("simulate", "--example", "servo", "--times", times, "--samples", "1e3", "--json")[1]["times"]
+            run("simulate", "--example", "servo", "--times", times, "--samples", "1e3", "--json")[
+                1
+            ]["times"]
             == expected
         )
 

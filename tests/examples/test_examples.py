@@ -9,7 +9,9 @@ def units(result):
     return tuple(sum(counts.values()) for counts in result.design.values())
 
 
-@pytest.mark.parametrize("options", [{}, {"formulation": "menu"}, {"formulation": "piecewise"}, {"solver": "scip"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"formulation": "menu"}, {"formulation": "piecewise"}, {"solver": "scip"}]
+)
 def test_shus_optimum_and_not_a_runner_up(options):
     result = rm.solve(rm.example("control-system"), **options)
     assert (result.status, units(result)) == ("optimal", (4, 4, 5, 2, 2))
@@ -23,21 +25,31 @@ def test_zhao_and_pans_best_of_the_cheapest():
     assert result.reliability == pytest.approx(0.9847089, abs=5e-8)
 
 
-@pytest.mark.parametrize(("weight", "published"), [(191, 0.986811), (190, 0.986416), (189, 0.985922), (159, 0.954565)])
+@pytest.mark.parametrize(
+    ("weight", "published"), [(191, 0.986811), (190, 0.986416), (189, 0.985922), (159, 0.954565)]
+)
 def test_fyffe(weight, published):
-    assert rm.solve(rm.example("fyffe", limits={"weight": weight})).reliability == pytest.approx(published, abs=5e-7)
+    assert rm.solve(rm.example("fyffe", limits={"weight": weight})).reliability == pytest.approx(
+        published, abs=5e-7
+    )
 
 
 def test_fyffe_without_mixing():
     problem = rm.example("fyffe", limits={"weight": 170})
-    problem = problem.replace(subsystems=[each.replace(mixing=False) for each in problem.subsystems])
+    problem = problem.replace(
+        subsystems=[each.replace(mixing=False) for each in problem.subsystems]
+    )
     assert rm.solve(problem).reliability == pytest.approx(0.9700, abs=5e-5)
 
 
 @pytest.mark.parametrize("method", ["auto", "milp"])
 @pytest.mark.parametrize(
     ("name", "pair", "reliability"),
-    [("a", {"u1", "u2"}, 0.99979501), ("b", {"u1", "u5"}, 0.99989941), ("c", {"u2", "u3"}, 0.99994978)],
+    [
+        ("a", {"u1", "u2"}, 0.99979501),
+        ("b", {"u1", "u5"}, 0.99989941),
+        ("c", {"u2", "u3"}, 0.99994978),
+    ],
 )
 def test_tan_zhao_and_hes_table(name, pair, reliability, method):
     result = rm.solve(rm.example(f"tan-table-{name}"), method)
@@ -46,7 +58,15 @@ def test_tan_zhao_and_hes_table(name, pair, reliability, method):
 
 
 def test_yaos_servo():
-    table = {150: 0.9603, 450: 0.8856, 750: 0.8167, 870: 0.7893, 900: 0.7500, 930: 0.5438, 1050: 0.0}
+    table = {
+        150: 0.9603,
+        450: 0.8856,
+        750: 0.8167,
+        870: 0.7893,
+        900: 0.7500,
+        930: 0.5438,
+        1050: 0.0,
+    }
     curve = rm.simulate(rm.example("servo"), table, samples=400_000)
     for published, low, high in zip(table.values(), curve.low, curve.high, strict=True):
         assert low - 2e-4 <= published <= high + 2e-4  # the table's own precision
@@ -66,5 +86,10 @@ def test_yaos_servo():
     ],
 )
 def test_the_published_least_costs(name, mixing, published):
-    results = (rm.solve(rm.example(name, target=target, defaults={"mixing": mixing})) for target in published)
-    assert [(each.status, each.use["cost"]) for each in results] == [("optimal", x) for x in published.values()]
+    results = (
+        rm.solve(rm.example(name, target=target, defaults={"mixing": mixing}))
+        for target in published
+    )
+    assert [(each.status, each.use["cost"]) for each in results] == [
+        ("optimal", x) for x in published.values()
+    ]

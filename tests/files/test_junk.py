@@ -32,25 +32,51 @@ WORDS = [
     "ring",
     "consecutive",
 ]
-SIGNS = [*"+-*/(),'\" .^=<>%\n\0²٣", "**", "<=", ">=", "==", "0", "1", "2", "9", "0.5", "1e308", "1e9999", "1e-9999"]
+SIGNS = [
+    *"+-*/(),'\" .^=<>%\n\0²٣",
+    "**",
+    "<=",
+    ">=",
+    "==",
+    "0",
+    "1",
+    "2",
+    "9",
+    "0.5",
+    "1e308",
+    "1e9999",
+    "1e-9999",
+]
 expressions = st.one_of(
     st.text(max_size=20),
     st.lists(st.sampled_from(WORDS + SIGNS), max_size=14).map("".join),
     st.recursive(
-        st.sampled_from(["n", "pump", "units(pump)", "use(cost)", "0", "2", "9", "1e300", "1e-9999", "-1"]),
+        st.sampled_from(
+            ["n", "pump", "units(pump)", "use(cost)", "0", "2", "9", "1e300", "1e-9999", "-1"]
+        ),
         lambda inner: st.one_of(
-            st.tuples(inner, st.sampled_from(["+", "-", "*", "/", "**", "<=", ","]), inner).map("".join),
-            st.tuples(st.sampled_from([*WORDS, ""]), inner).map(lambda call: f"{call[0]}({call[1]})"),
+            st.tuples(inner, st.sampled_from(["+", "-", "*", "/", "**", "<=", ","]), inner).map(
+                "".join
+            ),
+            st.tuples(st.sampled_from([*WORDS, ""]), inner).map(
+                lambda call: f"{call[0]}({call[1]})"
+            ),
         ),
         max_leaves=8,
     ),
 )
 values = st.recursive(
     st.one_of(
-        st.none(), st.booleans(), st.integers(), st.floats(), expressions, st.sampled_from(["a", "s1", "in", "out"])
+        st.none(),
+        st.booleans(),
+        st.integers(),
+        st.floats(),
+        expressions,
+        st.sampled_from(["a", "s1", "in", "out"]),
     ),
     lambda inner: st.one_of(
-        st.lists(inner, max_size=3), st.dictionaries(st.sampled_from(["name", "cost", "self", ""]), inner)
+        st.lists(inner, max_size=3),
+        st.dictionaries(st.sampled_from(["name", "cost", "self", ""]), inner),
     ),
     max_leaves=5,
 )
@@ -74,21 +100,29 @@ def test_formulas_rules_and_structures(text):
         {"rules": [f"{text} <= 2"]},
         {"structure": text},
     ):
-        assert problem_or_error(lambda keys=keys: rm.solve(plant(subsystem={"max_units": 3}, **keys)).problem)
+        assert problem_or_error(
+            lambda keys=keys: rm.solve(plant(subsystem={"max_units": 3}, **keys)).problem
+        )
 
 
 @many
 @given(
     st.sampled_from([CLEAN, MESSY, THOUSANDS]),
     st.lists(
-        st.tuples(st.integers(0, 400), st.integers(0, 4), st.binary(max_size=3) | expressions.map(str.encode)),
+        st.tuples(
+            st.integers(0, 400),
+            st.integers(0, 4),
+            st.binary(max_size=3) | expressions.map(str.encode),
+        ),
         max_size=3,
     ),
 )
 def test_tables(tmp_path, text, edits):
     data = text.encode()
     for position, length, junk in edits:
-        data = data[: position % (len(data) + 1)] + junk + data[position % (len(data) + 1) + length :]
+        data = (
+            data[: position % (len(data) + 1)] + junk + data[position % (len(data) + 1) + length :]
+        )
     (tmp_path / "parts.csv").write_bytes(data)
     assert problem_or_error(lambda: rm.load(tmp_path / "parts.csv"))
 
@@ -96,7 +130,9 @@ def test_tables(tmp_path, text, edits):
 @given(st.integers(0, 5000), st.binary(min_size=1, max_size=9))
 def test_workbooks(tmp_path, position, junk):
     workbook().save(path := tmp_path / "parts.xlsx")
-    path.write_bytes(path.read_bytes()[:position] + junk + path.read_bytes()[position + len(junk) :])
+    path.write_bytes(
+        path.read_bytes()[:position] + junk + path.read_bytes()[position + len(junk) :]
+    )
     assert problem_or_error(lambda: rm.load(path))
 
 
@@ -105,14 +141,25 @@ def test_workbooks(tmp_path, position, junk):
 @given(data=st.data())
 def test_documents(tmp_path, name, data):
     inner = document = copy.deepcopy(tomllib.loads(examples.path_of(name).read_text()))
-    keys = [*rm.Part.model_fields, *rm.Subsystem.model_fields, *rm.Redundancy.model_fields, "table", "arrows", "paths"]
+    keys = [
+        *rm.Part.model_fields,
+        *rm.Subsystem.model_fields,
+        *rm.Redundancy.model_fields,
+        "table",
+        "arrows",
+        "paths",
+    ]
     while True:
-        key = data.draw(st.sampled_from(list(inner) if isinstance(inner, dict) else range(len(inner))))
+        key = data.draw(
+            st.sampled_from(list(inner) if isinstance(inner, dict) else range(len(inner)))
+        )
         if not isinstance(inner[key], dict | list) or not data.draw(st.integers(0, 4)):
             break
         inner = inner[key]
-    inner[data.draw(st.sampled_from([key, data.draw(st.sampled_from(keys))])) if isinstance(inner, dict) else key] = (
-        data.draw(values)
-    )
+    inner[
+        data.draw(st.sampled_from([key, data.draw(st.sampled_from(keys))]))
+        if isinstance(inner, dict)
+        else key
+    ] = data.draw(values)
     (tmp_path / "junk.json").write_text(json.dumps(document))
     assert problem_or_error(lambda: rm.load(tmp_path / "junk.json"))

@@ -11,7 +11,12 @@ from tests.strategies import generators
 
 def with_many_keys(rng):
     def device(name):
-        return {"name": name, "mtbf": f"{rng.uniform(1, 9)} years", "mttr": 8, "quantity": rng.randint(1, 2)}
+        return {
+            "name": name,
+            "mtbf": f"{rng.uniform(1, 9)} years",
+            "mttr": 8,
+            "quantity": rng.randint(1, 2),
+        }
 
     use = {rng.choice(["cost", "Peak Power", "qty"]): rng.choice([1.2, 1 / 3, 1200, "n**2 / 2"])}
     subsystems = [
@@ -32,7 +37,9 @@ def with_many_keys(rng):
             "crews": 1,
         },
     ]
-    keys = rng.choice([{"retrofit": True}, {"time_unit": "days", "title": "2024"}, {"max_failure": 1 / 7}])
+    keys = rng.choice(
+        [{"retrofit": True}, {"time_unit": "days", "title": "2024"}, {"max_failure": 1 / 7}]
+    )
     return rm.Redundancy(subsystems=subsystems, limits=dict.fromkeys(use, 9), **keys)
 
 
@@ -45,7 +52,9 @@ def test_random_problems_come_back_the_same(tmp_path_factory, rng):
     assert (again, again.source.warnings, again.source.unused) == (problem, [], [])
 
 
-@pytest.mark.parametrize("name", ["data-centre", "shutdown-loop", "levitin-4", "jan-5", "coit-2001", "satellite"])
+@pytest.mark.parametrize(
+    "name", ["data-centre", "shutdown-loop", "levitin-4", "jan-5", "coit-2001", "satellite"]
+)
 def test_examples_as_studies(run, name):
     assert run("check", "--example", name, "--output", "study.xlsx")[2] == ""
     assert rm.load("study.xlsx") == rm.example(name)
@@ -62,7 +71,9 @@ def test_an_edit_counts(run):
     )
 
 
-@pytest.mark.parametrize(("name", "what"), [("bridge-layout", "layout"), ("rrap-series", "reliability")])
+@pytest.mark.parametrize(
+    ("name", "what"), [("bridge-layout", "layout"), ("rrap-series", "reliability")]
+)
 def test_what_it_cannot_hold_is_refused_by_name(tmp_path, name, what):
     with pytest.raises(rm.ProblemError, match=f"cannot hold .*{what}"):
         rm.save(rm.example(name), tmp_path / "study.xlsx")

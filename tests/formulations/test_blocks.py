@@ -36,7 +36,10 @@ def test_menu_and_piecewise_agree_with_enumeration():
     a, b = max(fitting, key=lambda ns: (1 - 0.3 ** ns[0]) * (1 - 0.1 ** ns[1]))
     keys = list(itertools.product(q, range(1, 9)))
     menu = Menu({(name, n): -math.log1p(-(q[name] ** n)) for name, n in keys}, scale=1e6)
-    assert solved(menu, menu.total({(name, n): n * cost[name] for name, n in keys}) <= 17) == {("a", a): 1, ("b", b): 1}
+    assert solved(menu, menu.total({(name, n): n * cost[name] for name, n in keys}) <= 17) == {
+        ("a", a): 1,
+        ("b", b): 1,
+    }
     modes = {(name, "x"): (1 - q[name], q[name], 0) for name in q}
     piecewise = Piecewise(modes, dict.fromkeys(modes, (0, 8)), dict.fromkeys(q, (1, 8)), scale=1e6)
     assert solved(piecewise, piecewise.total({key: cost[key[0]] for key in modes}) <= 17) == {
@@ -54,7 +57,9 @@ def test_network():
 
 
 def test_refining_ends_although_a_solver_leaves_a_cut_violated():
-    network = Network({(block, n): (0.2**n, 1 - 0.2**n) for block in range(3) for n in (1, 2)}, first_then_either)
+    network = Network(
+        {(block, n): (0.2**n, 1 - 0.2**n) for block in range(3) for n in (1, 2)}, first_then_either
+    )
     network.start_from({(0, 1): 1, (1, 1): 1, (2, 2): 1})
     network.loss.value = 0
     assert [network.refine(), network.refine()] == [True, False]
@@ -70,7 +75,11 @@ def test_permutation():
 def test_groups_on_the_papers_third_set():
     q = dict(enumerate([0.0008, 0.0028, 0.0089, 0.1585, 0.1995], start=1))
     block = Groups(
-        {"pair": 2, "trio": 3}, {part: (x, 1 - x) for part, x in q.items()}, dict.fromkeys(q, 1), scale=1e9, worst=1e-3
+        {"pair": 2, "trio": 3},
+        {part: (x, 1 - x) for part, x in q.items()},
+        dict.fromkeys(q, 1),
+        scale=1e9,
+        worst=1e-3,
     )
     assert {part for group, part in solved(block) if group == "pair"} == {2, 3}
 
@@ -79,14 +88,21 @@ def test_imports_go_one_way_and_the_heavy_ones_wait():
     script = (
         "import sys; from formulations import *; assert 'relmodel' not in sys.modules",
         "import sys, relmodel as rm; rm.solve(rm.example('fyffe'))\n"
-        "assert not {'pyomo', 'scipy', 'networkx', 'openpyxl', 'matplotlib', 'benchmarks'} & set(sys.modules)",
+        "assert not {'pyomo', 'scipy', 'networkx', "
+        "'openpyxl', 'matplotlib', 'benchmarks'} & set(sys.modules)",
     )
-    assert [subprocess.run([sys.executable, "-c", each], check=False).returncode for each in script] == [0, 0]
+    assert [
+        subprocess.run([sys.executable, "-c", each], check=False).returncode for each in script
+    ] == [0, 0]
 
 
 def test_a_flow_gives_the_unreliability_without_cuts():
     """Block a is in series with b and c in parallel."""
-    odds = {(block, n): (q**n, 1 - q**n) for block, q in zip("abc", (0.1, 0.3, 0.4), strict=True) for n in (1, 2, 3)}
+    odds = {
+        (block, n): (q**n, 1 - q**n)
+        for block, q in zip("abc", (0.1, 0.3, 0.4), strict=True)
+        for n in (1, 2, 3)
+    }
     model = pyo.ConcreteModel()
     model.system = Flow(odds, [("c", 0, 1), ("b", 2, 1), ("a", 0, 3)], scale=1e4)
     model.budget = pyo.Constraint(expr=model.system.total({key: key[1] for key in odds}) <= 6)

@@ -1,4 +1,5 @@
-"""A subsystem's unreliability from first principles: Markov chains solved numerically, and states counted one by one.
+"""A subsystem's unreliability from first principles: Markov chains solved numerically, and states
+counted one by one.
 
 It takes plain dictionaries, and shares no code with the product.
 """
@@ -11,7 +12,10 @@ from scipy import linalg
 
 
 def steady_state(rates):
-    """Of a chain given as {(from, to): rate}, by state. Grassmann, Taksar and Heyman's elimination keeps small ones."""
+    """Of a chain given as {(from, to): rate}, by state.
+
+    Grassmann, Taksar and Heyman's elimination keeps small ones.
+    """
     size = 1 + max(map(max, rates))
     table = np.zeros((size, size))
     for pair, rate in rates.items():
@@ -26,7 +30,10 @@ def steady_state(rates):
 
 
 def absorbed(start, moves, time):
-    """The probability of being in the state "down" by then. `moves(state)` yields (next state, rate)."""
+    """The probability of being in the state "down" by then.
+
+    `moves(state)` yields (next state, rate).
+    """
     states, edges = ["down", start], []
     for index, state in enumerate(states):
         for following, rate in moves(state) if index else ():
@@ -42,8 +49,15 @@ def absorbed(start, moves, time):
 def with_spares(subsystem, part, running, spares, time):
     """A state has each running unit's stage of its Erlang life, and the spares left."""
     k, switch = subsystem.get("required", 1), subsystem.get("switch", 1)
-    stages, rate = (part["gamma"]["shape"], part["gamma"]["rate"]) if "gamma" in part else (1, 1 / part["mtbf"])
-    beta, dormancy = part.get("beta", 0), part.get("dormancy", 0) * (subsystem["strategy"] == "warm")
+    stages, rate = (
+        (part["gamma"]["shape"], part["gamma"]["rate"])
+        if "gamma" in part
+        else (1, 1 / part["mtbf"])
+    )
+    beta, dormancy = (
+        part.get("beta", 0),
+        part.get("dormancy", 0) * (subsystem["strategy"] == "warm"),
+    )
 
     def moves(state):
         ages, left = state
@@ -63,16 +77,23 @@ def with_spares(subsystem, part, running, spares, time):
                 yield "down", own
 
     survives = subsystem.get("switch_survival", 1)
-    return sum(p * absorbed(((0,) * running, n), moves, time) for p, n in ((survives, spares), (1 - survives, 0)))
+    return sum(
+        p * absorbed(((0,) * running, n), moves, time)
+        for p, n in ((survives, spares), (1 - survives, 0))
+    )
 
 
 def repaired(subsystem, part, n):
     k, beta = subsystem.get("required", 1), part.get("beta", 0)
-    idle = {"active": 1, "cold": 0, "warm": part.get("dormancy")}[subsystem.get("strategy", "active")]
+    idle = {"active": 1, "cold": 0, "warm": part.get("dormancy")}[
+        subsystem.get("strategy", "active")
+    ]
     rates = {}
     for failed in range(n):
         running = min(k, n - failed)
-        rates[failed, failed + 1] = (running + idle * (n - failed - running)) * (1 - beta) / part["mtbf"]
+        rates[failed, failed + 1] = (
+            (running + idle * (n - failed - running)) * (1 - beta) / part["mtbf"]
+        )
         rates[failed + 1, failed] = min(failed + 1, subsystem.get("crews", n)) / part["mttr"]
     down, common = steady_state(rates)[n - k + 1 :].sum(), unit_down(part, beta, None)
     return common + (1 - common) * down
@@ -91,9 +112,14 @@ def side_by_side(subsystem, fitted, time):
     """Every combination of the common causes, and of each part's working units."""
     kinds = []
     for part, n in fitted:
-        common, own = (unit_down(part, share, time) for share in (part.get("beta", 0), 1 - part.get("beta", 0)))
+        common, own = (
+            unit_down(part, share, time) for share in (part.get("beta", 0), 1 - part.get("beta", 0))
+        )
         size = round(10 * part["capacity"]) if "demand" in subsystem else 10
-        spared = [(j * size, (1 - common) * math.comb(n, j) * (1 - own) ** j * own ** (n - j)) for j in range(n + 1)]
+        spared = [
+            (j * size, (1 - common) * math.comb(n, j) * (1 - own) ** j * own ** (n - j))
+            for j in range(n + 1)
+        ]
         kinds.append([(0, common), *spared])
     need = round(10 * subsystem.get("demand", subsystem.get("required", 1)))
     cases = (tuple(zip(*case, strict=True)) for case in itertools.product(*kinds))
@@ -105,7 +131,9 @@ def on_demand(subsystem, part, n):
     rate, interval, mttr = 1 / part["mtbf"], part["test_interval"], part["mttr"]
     undetected, detected = rate * (1 - part["coverage"]), rate * part["coverage"]
     beta, beta_d = part["beta"], part["beta"] / 2
-    t_ce, t_ge, t_g2e = ((undetected * (interval / j + mttr) + detected * mttr) / rate for j in (2, 3, 4))
+    t_ce, t_ge, t_g2e = (
+        (undetected * (interval / j + mttr) + detected * mttr) / rate for j in (2, 3, 4)
+    )
     own = (1 - beta_d) * detected + (1 - beta) * undetected
     common = beta_d * detected * mttr + beta * undetected * (interval / 2 + mttr)
     return {
@@ -120,9 +148,15 @@ def on_demand(subsystem, part, n):
 def failure(subsystem, counts, measure, time):
     """None for counts that are not allowed."""
     fitted = [(part, counts[part["name"]]) for part in subsystem["parts"] if counts[part["name"]]]
-    n, k, strategy = sum(counts.values()), subsystem.get("required", 1), subsystem.get("strategy", "active")
+    n, k, strategy = (
+        sum(counts.values()),
+        subsystem.get("required", 1),
+        subsystem.get("strategy", "active"),
+    )
     is_plain = strategy == "active" and "crews" not in subsystem and measure != "pfd"
-    if len(fitted) > 1 and not (is_plain and subsystem.get("mixing", True) and not subsystem.get("spares_only")):
+    if len(fitted) > 1 and not (
+        is_plain and subsystem.get("mixing", True) and not subsystem.get("spares_only")
+    ):
         return None
     if "law" in subsystem:
         return subsystem["law"](counts)

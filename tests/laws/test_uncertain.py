@@ -21,7 +21,9 @@ def mean_over(error_factor, figure):
     def integrand(z):
         return stats.norm.pdf(z) * figure(factors(error_factor, z))
 
-    return integrate.quad(integrand, -9, 14, epsabs=0, epsrel=1e-9, limit=200, points=[0, 2, 4, 6])[0]
+    return integrate.quad(integrand, -9, 14, epsabs=0, epsrel=1e-9, limit=200, points=[0, 2, 4, 6])[
+        0
+    ]
 
 
 MISSION = {"mission_time": 1000}
@@ -52,11 +54,16 @@ def test_every_law_gives_the_mean_and_the_percentiles(own, keys):
 
     found = at(1, error_factor=4)
     nodes, weights = np.polynomial.hermite_e.hermegauss(40)
-    mean = sum(w * at(x).unreliability for w, x in zip(weights / weights.sum(), factors(4, nodes), strict=True))
+    mean = sum(
+        w * at(x).unreliability
+        for w, x in zip(weights / weights.sum(), factors(4, nodes), strict=True)
+    )
     assert found.unreliability == pytest.approx(mean, rel=2e-4)
     assert found.uncertainty["point"] == pytest.approx(at(1).unreliability, rel=1e-12)
     for key, level in (("p05", 0.05), ("p50", 0.5), ("p95", 0.95)):
-        assert found.uncertainty[key] == pytest.approx(at(factors(4, stats.norm.ppf(level))).unreliability, rel=0.02)
+        assert found.uncertainty[key] == pytest.approx(
+            at(factors(4, stats.norm.ppf(level))).unreliability, rel=0.02
+        )
 
 
 @pytest.mark.parametrize("error_factor", [1, 1.5, 10, 100])
@@ -74,11 +81,16 @@ def test_percentiles_of_a_bridge_with_mixed_parts_against_a_sampler():
     subsystems = [
         rm.Subsystem(
             name=name,
-            parts=[{"name": x, "failure_rate": rate, "error_factor": spread} for x, rate in (("x", 0.2), ("y", 0.1))],
+            parts=[
+                {"name": x, "failure_rate": rate, "error_factor": spread}
+                for x, rate in (("x", 0.2), ("y", 0.1))
+            ],
         )
         for name, spread in spreads.items()
     ]
-    problem = rm.Redundancy(subsystems=subsystems, mission_time=1, structure=rm.example("bridge").structure)
+    problem = rm.Redundancy(
+        subsystems=subsystems, mission_time=1, structure=rm.example("bridge").structure
+    )
     found = rm.evaluate(problem, {name: {"x": 2, "y": 1} for name in spreads})
     draws = np.random.default_rng(0).normal(size=(5, 2, 1_000_000))
     a, b, c, d, e = (
@@ -97,15 +109,25 @@ def test_percentiles_of_a_bridge_with_mixed_parts_against_a_sampler():
 @settings(max_examples=settings().max_examples // 2)
 def test_the_optimum_against_enumeration(rng):
     def part(name):
-        keys = {"failure_rate": rng.choice([1e-4, 0.03, 0.2]), "error_factor": rng.choice([1, 2, 10])}
-        return {"name": name, **keys, "beta": rng.choice([0, 0, 0.1]), "use": {"cost": rng.randint(1, 4)}}
+        keys = {
+            "failure_rate": rng.choice([1e-4, 0.03, 0.2]),
+            "error_factor": rng.choice([1, 2, 10]),
+        }
+        return {
+            "name": name,
+            **keys,
+            "beta": rng.choice([0, 0, 0.1]),
+            "use": {"cost": rng.randint(1, 4)},
+        }
 
     def works(subsystem, counts):
         """By the number that work, over each part's own factor."""
         chances = np.ones(1)
         for each, n in zip(subsystem["parts"], counts, strict=True):
             hazard = each["failure_rate"] * factors(each["error_factor"], nodes)
-            own = stats.binom.pmf(np.arange(n + 1)[:, None], n, np.exp(-(1 - each["beta"]) * hazard))
+            own = stats.binom.pmf(
+                np.arange(n + 1)[:, None], n, np.exp(-(1 - each["beta"]) * hazard)
+            )
             own *= np.exp(-each["beta"] * hazard)
             own[0] -= np.expm1(-each["beta"] * hazard)
             chances = np.convolve(chances, own @ weights)
@@ -114,12 +136,16 @@ def test_the_optimum_against_enumeration(rng):
     nodes = np.arange(-8, 12, 0.1)
     weights = stats.norm.pdf(nodes) * 0.1
     subsystems = [
-        {"name": x, "required": rng.randint(1, 2), "max_units": 4, "parts": [part("x"), part("y")]} for x in "ab"
+        {"name": x, "required": rng.randint(1, 2), "max_units": 4, "parts": [part("x"), part("y")]}
+        for x in "ab"
     ]
     budget = rng.randint(16, 22)
     options = [
         [
-            (works(each, counts), sum(n * x["use"]["cost"] for n, x in zip(counts, each["parts"], strict=True)))
+            (
+                works(each, counts),
+                sum(n * x["use"]["cost"] for n, x in zip(counts, each["parts"], strict=True)),
+            )
             for counts in itertools.product(range(5), repeat=2)
             if each["required"] <= sum(counts) <= 4
         ]
@@ -127,4 +153,7 @@ def test_the_optimum_against_enumeration(rng):
     ]
     best = max(a * b for (a, x), (b, y) in itertools.product(*options) if x + y <= budget)
     result = rm.solve(rm.Redundancy(subsystems=subsystems, mission_time=1, limits={"cost": budget}))
-    assert (result.status, result.unreliability) == ("optimal", pytest.approx(1 - best, rel=1e-5, abs=1e-13))
+    assert (result.status, result.unreliability) == (
+        "optimal",
+        pytest.approx(1 - best, rel=1e-5, abs=1e-13),
+    )

@@ -41,8 +41,15 @@ def test_one_constraint_written_in_equal_ways(rng):
     spec, pool = rng.choice([strategies.series, strategies.network])(rng, rules=1)
     ((terms, relation, bound),) = spec["rules"]
     model = rm.build(oracle.problem_of(spec, rules=[]))
-    body, divisor, shift = expression(model, terms), rng.choice([3, 6, 7, 9, 0.3, 1.1]), rng.choice([0.1, 1 / 3, 17.7])
-    model.share, model.named = pyo.Param(initialize=1 / divisor, mutable=True), pyo.Expression(expr=body / divisor)
+    body, divisor, shift = (
+        expression(model, terms),
+        rng.choice([3, 6, 7, 9, 0.3, 1.1]),
+        rng.choice([0.1, 1 / 3, 17.7]),
+    )
+    model.share, model.named = (
+        pyo.Param(initialize=1 / divisor, mutable=True),
+        pyo.Expression(expr=body / divisor),
+    )
     model.copy = pyo.Var(domain=pyo.Integers, bounds=(1, 1))
     scaled = float(bound / Fraction(str(divisor)))
     ways = [
@@ -54,7 +61,9 @@ def test_one_constraint_written_in_equal_ways(rng):
     ]
     for left, right in rng.sample(ways, 3):
         model.del_component("extra")
-        model.extra = pyo.Constraint(expr={"<=": left <= right, ">=": left >= right, "==": left == right}[relation])
+        model.extra = pyo.Constraint(
+            expr={"<=": left <= right, ">=": left >= right, "==": left == right}[relation]
+        )
         oracle.assert_optimal(rm.solve(model), oracle.feasible(spec, pool), spec.get("minimize"))
 
 
@@ -97,7 +106,10 @@ def test_edits_that_cannot_be_honoured_are_refused(model, edit):
         lambda m: m.formulation.cuts.add(m.units["s1"] <= 2),
         lambda m: m.formulation.links.add(m.units["s1"] <= 2),
         lambda m: setattr(m.units["s1"], "domain", pyo.RangeSet(1, 2)),
-        lambda m: (m.units["s2"].fix(2), m.add_component("c", pyo.Constraint(expr=(1, m.units["s1"], m.units["s2"])))),
+        lambda m: (
+            m.units["s2"].fix(2),
+            m.add_component("c", pyo.Constraint(expr=(1, m.units["s1"], m.units["s2"]))),
+        ),
         lambda m: (
             m.add_component("x", pyo.Var()),
             m.x.fix(2),
@@ -140,7 +152,10 @@ def test_constraints_around_a_block_are_warned_about(model):
 def test_fixed_charges_and_several_choices_against_enumeration(rng):
     spec, pool = rng.choice([strategies.series, strategies.network])(rng)
     model, charge = rm.build(oracle.problem_of(spec)), rng.choice([1, 2.5])
-    model.stocked, model.extra = pyo.Var(model.count.index_set(), domain=pyo.Binary), pyo.ConstraintList()
+    model.stocked, model.extra = (
+        pyo.Var(model.count.index_set(), domain=pyo.Binary),
+        pyo.ConstraintList(),
+    )
     for key in model.count:
         model.extra.add(model.count[key] <= 3 * model.stocked[key])
 
@@ -149,13 +164,24 @@ def test_fixed_charges_and_several_choices_against_enumeration(rng):
 
     budget = round(float(spent(rng.choice(pool))), 1)
     model.extra.add(model.use["cost"] + charge * sum(model.stocked.values()) <= budget)
-    allowed = [each for each in oracle.feasible(spec, pool) if spent(each) <= oracle.fraction(budget)]
-    allowed = [each for each in allowed if all(n <= 3 for counts in each.counts.values() for n in counts.values())]
+    allowed = [
+        each for each in oracle.feasible(spec, pool) if spent(each) <= oracle.fraction(budget)
+    ]
+    allowed = [
+        each
+        for each in allowed
+        if all(n <= 3 for counts in each.counts.values() for n in counts.values())
+    ]
     model.second = pyo.Var(range(rng.choice([0, 1, 4])), domain=pyo.Binary)
     for second in model.second.values():
-        rules = [(terms, "<=", int(bound)) for terms, _, bound in (strategies.rule(rng, pool) for _ in "ab")]
+        rules = [
+            (terms, "<=", int(bound))
+            for terms, _, bound in (strategies.rule(rng, pool) for _ in "ab")
+        ]
         for (terms, _, bound), waived in zip(rules, (second, 1 - second), strict=True):
             model.extra.add(expression(model, terms) <= bound + 1000 * waived)
         allowed = [each for each in allowed if any(map(each.obeys, rules))]
     oracle.assert_optimal(rm.solve(model), allowed, spec.get("minimize"))
-    assert not allowed or all(min(each.lslack(), each.uslack()) > -1e-9 for each in model.extra.values())
+    assert not allowed or all(
+        min(each.lslack(), each.uslack()) > -1e-9 for each in model.extra.values()
+    )

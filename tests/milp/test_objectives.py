@@ -76,7 +76,9 @@ def exported(rng, folder, given, spec, pool):
         return None
     counts = {
         x["name"]: {
-            part["name"]: n for part in x["parts"] if (n := round(values[f"count({x['name']}_{part['name']})"]))
+            part["name"]: n
+            for part in x["parts"]
+            if (n := round(values[f"count({x['name']}_{part['name']})"]))
         }
         for x in blocks_of(spec)
     }
@@ -86,7 +88,11 @@ def exported(rng, folder, given, spec, pool):
 
 def with_room(spec):
     """No solver in floats can decide a target that a design meets to the last digit."""
-    return spec | {"target": 1 - min((1 - spec["target"]) * 1.013 + 1e-12, 1)} if "target" in spec else spec
+    return (
+        spec | {"target": 1 - min((1 - spec["target"]) * 1.013 + 1e-12, 1)}
+        if "target" in spec
+        else spec
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -105,7 +111,9 @@ def test_exported_problems(tmp_path_factory, kind, rng):
     elif "minimize" in spec:
         assert found.use[spec["minimize"]] == min(x.use[spec["minimize"]] for x in allowed)
     else:
-        assert float(found.failure) == pytest.approx(float(min(x.failure for x in allowed)), rel=1e-4, abs=0)
+        assert float(found.failure) == pytest.approx(
+            float(min(x.failure for x in allowed)), rel=1e-4, abs=0
+        )
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -136,11 +144,20 @@ def in_highs(model):
 
 def plant(**keys):
     parts = [
-        {"name": x, "mtbf": 900, "mttr": 30 * n, "capacity": 40 * n, "use": {"cost": 3 + n}, "repair_cost": 0.1}
+        {
+            "name": x,
+            "mtbf": 900,
+            "mttr": 30 * n,
+            "capacity": 40 * n,
+            "use": {"cost": 3 + n},
+            "repair_cost": 0.1,
+        }
         for n, x in enumerate("xy", 1)
     ]
     return rm.Redundancy(
-        subsystems=[{"name": x, "parts": parts, "max_units": 3} for x in "ab"], demand_curve=[[100, 1], [60, 3]], **keys
+        subsystems=[{"name": x, "parts": parts, "max_units": 3} for x in "ab"],
+        demand_curve=[[100, 1], [60, 3]],
+        **keys,
     )
 
 
@@ -150,9 +167,13 @@ def plant(**keys):
         rm.example("jan-5"),
         rm.example("bridge"),
         plant(limits={"cost": 24}),
-        plant(minimize="life_cycle_cost", service_life=1000, downtime_cost=0.2, measure="production"),
+        plant(
+            minimize="life_cycle_cost", service_life=1000, downtime_cost=0.2, measure="production"
+        ),
         rm.Redundancy(
-            subsystems=[rm.Subsystem(name="a", failure=0.3, use={"cost": 2})], minimize="cost", target=0.9999
+            subsystems=[rm.Subsystem(name="a", failure=0.3, use={"cost": 2})],
+            minimize="cost",
+            target=0.9999,
         ),
     ],
     ids=["terminals", "bridge", "curve", "life-cycle cost", "endless"],
@@ -177,7 +198,9 @@ def test_a_complete_model_is_right_in_another_solver(problem, tmp_path):
 
 def test_figures_of_a_complete_model_are_tied_to_the_design():
     model = rm.build(rm.example("bridge"), complete=True)
-    model.objective.expr = model.use["cost"] + 300 * rm.unreliability(model) + rm.tabulate(model, "a", racks)
+    model.objective.expr = (
+        model.use["cost"] + 300 * rm.unreliability(model) + rm.tabulate(model, "a", racks)
+    )
     in_highs(model)
     assert pyo.value(model.objective) == pytest.approx(rm.solve(model).objective)
     with pytest.raises(rm.ProblemError, match="no complete model"):
@@ -200,7 +223,9 @@ def forced(model):
     model.units["a"].setlb(30)
 
 
-SMALL = rm.Redundancy(subsystems=[rm.Subsystem(name="a", failure=0.3, use={"cost": 2})], limits={"cost": 9})
+SMALL = rm.Redundancy(
+    subsystems=[rm.Subsystem(name="a", failure=0.3, use={"cost": 2})], limits={"cost": 9}
+)
 
 
 @pytest.mark.parametrize(
@@ -247,7 +272,12 @@ def test_names_that_would_clash_stay_apart(tmp_path):
     subsystems = [rm.Subsystem(name=x, failure=0.1, max_units=n) for n, x in enumerate(names, 1)]
     rm.export(rm.Redundancy(subsystems=subsystems), tmp_path / "model.lp")
     values = by_highs(tmp_path / "model.lp")
-    assert sorted(round(x) for name, x in values.items() if name.startswith("units(")) == [1, 2, 3, 4]
+    assert sorted(round(x) for name, x in values.items() if name.startswith("units(")) == [
+        1,
+        2,
+        3,
+        4,
+    ]
     assert round(values["units(Kuhler)"]) == 4
 
 
@@ -294,7 +324,9 @@ def test_a_disjunction_finds_its_big_m():
     model = rm.build(problem)
     model.either = gdp.Disjunction(expr=[[model.units["s1"] <= 2], [model.use["cost"] <= 80]])
     pyo.TransformationFactory("gdp.bigm").apply_to(model)
-    cases = (rm.solve(problem.replace(rules=[rule])) for rule in ("units(s1) <= 2", "use(cost) <= 80"))
+    cases = (
+        rm.solve(problem.replace(rules=[rule])) for rule in ("units(s1) <= 2", "use(cost) <= 80")
+    )
     assert rm.solve(model).reliability == max(each.reliability for each in cases)
     assert rm.build(rm.example("fyffe")).count["s1", "A"].bounds == (0, 8)
 

@@ -17,27 +17,43 @@ from relmodel.milp import backend
 
 def hard_layout():
     rng = random.Random(0)
-    parts = [rm.Part(name=f"u{index}", failure=round(rng.uniform(0.2, 0.8), 3)) for index in range(19)]
-    return rm.Layout(structure=f"consecutive(3, {', '.join(f'p{index}' for index in range(19))})", parts=parts)
+    parts = [
+        rm.Part(name=f"u{index}", failure=round(rng.uniform(0.2, 0.8), 3)) for index in range(19)
+    ]
+    return rm.Layout(
+        structure=f"consecutive(3, {', '.join(f'p{index}' for index in range(19))})", parts=parts
+    )
 
 
 @pytest.mark.parametrize("warm_start", [True, False])
 @pytest.mark.parametrize(
-    ("name", "formulation"), [("fyffe", "menu"), ("fyffe", "piecewise"), ("bridge", "auto"), ("bridge-layout", "auto")]
+    ("name", "formulation"),
+    [("fyffe", "menu"), ("fyffe", "piecewise"), ("bridge", "auto"), ("bridge-layout", "auto")],
 )
 def test_highs_receives_the_warm_start(name, formulation, warm_start, monkeypatch):
     """HiGHS says in its log that it has a start."""
     logs, original = [], backend.Highs.solve
 
     def logged(self, model, **keys):
-        results = original(self, model, **keys | {"solver_options": keys["solver_options"] | {"output_flag": True}})
+        results = original(
+            self, model, **keys | {"solver_options": keys["solver_options"] | {"output_flag": True}}
+        )
         logs.extend([] if keys["solver_options"]["solve_relaxation"] else [results.solver_log])
         return results
 
     monkeypatch.setattr(backend.Highs, "solve", logged)
-    assert rm.solve(rm.example(name), "milp", formulation=formulation, warm_start=warm_start).status == "optimal"
     assert (
-        bool(re.search("Assessing feasibility of MIP solution.*: feasible|user-supplied values of discrete", logs[0]))
+        rm.solve(rm.example(name), "milp", formulation=formulation, warm_start=warm_start).status
+        == "optimal"
+    )
+    assert (
+        bool(
+            re.search(
+                "Assessing feasibility of MIP solution.*: feasible|user-supplied values of "
+                "discrete",
+                logs[0],
+            )
+        )
         == warm_start
     )
 
@@ -52,7 +68,9 @@ def test_with_no_time_to_search_highs_answers_with_the_best_heuristics_design(mo
 
     monkeypatch.setattr(backend.Highs, "solve", without_time)
     problem = rm.example("control-system", limits={"cost": 100})
-    best = max(rm.solve(problem, method).reliability for method in ("lagrange", "greedy", "exchange"))
+    best = max(
+        rm.solve(problem, method).reliability for method in ("lagrange", "greedy", "exchange")
+    )
     rm.solve(problem, formulation="menu")
     assert answers[0] <= -math.log(best) * (1 + 1e-9)  # exchange may have improved on it
 
@@ -60,20 +78,29 @@ def test_with_no_time_to_search_highs_answers_with_the_best_heuristics_design(mo
 @pytest.mark.parametrize("name", ["fyffe", "zhao-pan", "bridge", "bridge-layout", "tan-table-b"])
 def test_scip_agrees(name):
     ours, theirs = rm.solve(rm.example(name)), rm.solve(rm.example(name), solver="scip")
-    assert (theirs.status, theirs.method, theirs.unreliability) == ("optimal", "milp", ours.unreliability)
+    assert (theirs.status, theirs.method, theirs.unreliability) == (
+        "optimal",
+        "milp",
+        ours.unreliability,
+    )
 
 
 @pytest.mark.parametrize(("solver", "program"), [("cbc", "cbc"), ("glpk", "glpsol")])
 def test_solvers_of_the_older_interface_agree_or_say_how_to_get_them(solver, program):
     if shutil.which(program):
-        assert rm.solve(rm.example("bridge"), solver=solver).design == rm.solve(rm.example("bridge")).design
+        assert (
+            rm.solve(rm.example("bridge"), solver=solver).design
+            == rm.solve(rm.example("bridge")).design
+        )
     else:
         with pytest.raises(rm.ProblemError, match=f"Install the {program} program"):
             rm.solve(rm.example("bridge"), solver=solver)
 
 
 def test_a_missing_or_misspelt_solver(monkeypatch):
-    monkeypatch.setattr("pyomo.contrib.solver.solvers.scip.scip_direct.ScipDirect.available", lambda self: False)
+    monkeypatch.setattr(
+        "pyomo.contrib.solver.solvers.scip.scip_direct.ScipDirect.available", lambda self: False
+    )
     with pytest.raises(rm.ProblemError, match="pip install pyscipopt"):
         rm.solve(rm.example("bridge"), solver="scip")
     with pytest.raises(rm.ProblemError, match='Did you mean "highs"'):
@@ -121,7 +148,11 @@ def test_ctrl_c_gives_the_best_so_far(method):
             pressed[0].start()
 
     result = rm.solve(hard_layout(), method, progress=press_once_there_is_a_bound, time_limit=100)
-    assert (result.status, result.notes, result.bound > result.reliability) == ("feasible", ["Interrupted."], True)
+    assert (result.status, result.notes, result.bound > result.reliability) == (
+        "feasible",
+        ["Interrupted."],
+        True,
+    )
     assert signal.getsignal(signal.SIGINT) is handler
 
 

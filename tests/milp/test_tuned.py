@@ -20,7 +20,9 @@ COSTS = {
     "6*n*sqrt(r - 0.45)": lambda n, r: 6 * n * np.sqrt(r - 0.45),
     "n + 6/(1 + exp(40*(0.75 - r)))": lambda n, r: n + 6 / (1 + np.exp(40 * (0.75 - r))),
     "n*(1 + 60*(r - 0.7)**2)": lambda n, r: n * (1 + 60 * (r - 0.7) ** 2),
-    "n*(9*r - 4*exp(-(90*(r - 0.85))**2))": lambda n, r: n * (9 * r - 4 * np.exp(-((90 * (r - 0.85)) ** 2))),
+    "n*(9*r - 4*exp(-(90*(r - 0.85))**2))": lambda n, r: (
+        n * (9 * r - 4 * np.exp(-((90 * (r - 0.85)) ** 2)))
+    ),
     "n**2*(2 - r)": lambda n, r: n**2 * (2 - r),
 }
 WORKS = {
@@ -32,22 +34,39 @@ WORKS = {
 LAWS = [
     ({}, lambda n, r: 1 - (1 - r) ** n),
     ({"required": 2}, lambda n, r: 1 - (1 - r) ** n - n * r * (1 - r) ** (n - 1)),
-    ({"strategy": "cold"}, lambda n, r: r * sum((-np.log(r)) ** k / math.factorial(k) for k in range(n))),
+    (
+        {"strategy": "cold"},
+        lambda n, r: r * sum((-np.log(r)) ** k / math.factorial(k) for k in range(n)),
+    ),
 ]
 GRID = np.linspace(0.5, 0.95, 181)
 
 
 def random_problem(rng):
-    """Two tuned subsystems and an ordinary one. With it, each grid design's reliability, cost and weight."""
+    """Two tuned subsystems and an ordinary one.
+
+    With it, each grid design's reliability, cost and weight.
+    """
     subsystems, options = [], []
     for name in "ab":
         (keys, law), cost, weight = rng.choice(LAWS), *rng.choices(list(COSTS), k=2)
         use = {"cost": cost, "weight": weight}
-        subsystems.append({"name": name, "reliability": {"min": 0.5, "max": 0.95}, "max_units": 3, "use": use} | keys)
+        subsystems.append(
+            {"name": name, "reliability": {"min": 0.5, "max": 0.95}, "max_units": 3, "use": use}
+            | keys
+        )
         units = range(keys.get("required", 1), 4)
-        options.append(np.hstack([[law(n, GRID), COSTS[cost](n, GRID), COSTS[weight](n, GRID)] for n in units]))
-    subsystems.append({"name": "c", "reliability": 0.8, "max_units": 2, "use": {"cost": 2, "weight": 1}})
-    a, b, c = options[0][:, :, None, None], options[1][:, None, :, None], np.array([[0.8, 0.96], [2, 4], [1, 2]])
+        options.append(
+            np.hstack([[law(n, GRID), COSTS[cost](n, GRID), COSTS[weight](n, GRID)] for n in units])
+        )
+    subsystems.append(
+        {"name": "c", "reliability": 0.8, "max_units": 2, "use": {"cost": 2, "weight": 1}}
+    )
+    a, b, c = (
+        options[0][:, :, None, None],
+        options[1][:, None, :, None],
+        np.array([[0.8, 0.96], [2, 4], [1, 2]]),
+    )
     structure = rng.choice(list(WORKS))
     figures = WORKS[structure](a[0], b[0], c[0]), a[1] + b[1] + c[1], a[2] + b[2] + c[2]
     return {"subsystems": subsystems, "structure": structure}, *figures
@@ -57,7 +76,9 @@ def random_problem(rng):
 @given(generators)
 def test_no_point_of_a_fine_grid_beats_the_bound(rng):
     keys, reliability, cost, weight = random_problem(rng)
-    most_cost, most_weight = (round(float(np.quantile(each, rng.uniform(0.2, 0.7))), 2) for each in (cost, weight))
+    most_cost, most_weight = (
+        round(float(np.quantile(each, rng.uniform(0.2, 0.7))), 2) for each in (cost, weight)
+    )
     if rng.random() < 0.6:
         result = rm.solve(rm.Redundancy(**keys, limits={"cost": most_cost, "weight": most_weight}))
         best = reliability[(cost <= most_cost) & (weight <= most_weight)].max(initial=0)
@@ -69,7 +90,9 @@ def test_no_point_of_a_fine_grid_beats_the_bound(rng):
             assert result.use["weight"] <= most_weight
     else:
         target = round(float(np.quantile(reliability[weight <= most_weight], 0.7)), 4)
-        result = rm.solve(rm.Redundancy(**keys, limits={"weight": most_weight}, minimize="cost", target=target))
+        result = rm.solve(
+            rm.Redundancy(**keys, limits={"weight": most_weight}, minimize="cost", target=target)
+        )
         best = cost[(reliability >= target) & (weight <= most_weight)].min()
         assert result.status == "optimal"
         assert result.bound <= best + 1e-9
@@ -78,12 +101,16 @@ def test_no_point_of_a_fine_grid_beats_the_bound(rng):
 
 
 def test_a_vote_whose_ranges_reach_a_perfect_unit():
-    """A cost that is linear in ln q lets a bound mix a little of r = 1 into any design, until the range is split."""
+    """A cost that is linear in ln q lets a bound mix a little of r = 1 into any design, until the
+    range is split.
+    """
     free = {"reliability": {"min": 0, "max": 1}, "max_units": 1}
     costs = {"a": "(1 - r)**(-0.3)", "b": "2 - log(1 - r)"}
     subsystems = [free | {"name": name, "use": {"cost": cost}} for name, cost in costs.items()]
     subsystems.append({"name": "c", "reliability": 0.98, "max_units": 1})
-    problem = rm.Redundancy(subsystems=subsystems, structure="k_of_n(2, a, b, c)", limits={"cost": 8})
+    problem = rm.Redundancy(
+        subsystems=subsystems, structure="k_of_n(2, a, b, c)", limits={"cost": 8}
+    )
     result, for_a = rm.solve(problem, gap=1e-3), np.linspace(1, 6, 5001)
     best = WORKS["k_of_n(2, a, b, c)"](1 - for_a ** (-1 / 0.3), 1 - np.exp(for_a - 6), 0.98).max()
     assert (result.status, result.unreliability) == ("optimal", pytest.approx(1 - best, rel=1e-3))
@@ -113,7 +140,12 @@ def test_the_classic_series_problem_has_its_published_optimum(tmp_path):
 
 def small(**keys):
     subsystems = [
-        {"name": name, "reliability": {"min": 0.5, "max": 0.99}, "max_units": 3, "use": {"cost": "10*n*r"}}
+        {
+            "name": name,
+            "reliability": {"min": 0.5, "max": 0.99},
+            "max_units": 3,
+            "use": {"cost": "10*n*r"},
+        }
         for name in "ab"
     ]
     return rm.Redundancy(subsystems=subsystems, **{"limits": {"cost": 25}} | keys)
@@ -134,7 +166,13 @@ def test_a_stopped_run_is_not_called_optimal():
 
 @pytest.mark.parametrize(
     "ask",
-    [rm.front, *(lambda x, m=method: rm.solve(x, m) for method in ("greedy", "lagrange", "exchange", "search"))],
+    [
+        rm.front,
+        *(
+            lambda x, m=method: rm.solve(x, m)
+            for method in ("greedy", "lagrange", "exchange", "search")
+        ),
+    ],
 )
 def test_a_method_that_cannot_choose_reliabilities_says_so(ask):
     with pytest.raises(rm.ProblemError, match="reliabilit"):

@@ -17,7 +17,11 @@ def test_a_constraint_forces_a_dominated_part():
     model = rm.build(good_and_worse())
     model.extra = pyo.Constraint(expr=model.count["a", "worse"] >= 1)
     assert rm.solve(model).design == {"a": {"good": 2, "worse": 1}}
-    assert (model.count["a", "worse"].value, model.units["a"].value, model.use["cost"].value) == (1, 3, 7)
+    assert (model.count["a", "worse"].value, model.units["a"].value, model.use["cost"].value) == (
+        1,
+        3,
+        7,
+    )
 
 
 def test_fixing_a_count_past_the_peak_and_freeing_it_again():
@@ -41,7 +45,10 @@ def test_limits_can_be_edited_and_removed():
     model = rm.build(problem)
     model.resource_limit["weight"].deactivate()
     model.resource_limit["cost"].set_value(model.use["cost"] <= 200)
-    assert rm.solve(model).unreliability == rm.solve(problem.replace(limits={"cost": 200})).unreliability
+    assert (
+        rm.solve(model).unreliability
+        == rm.solve(problem.replace(limits={"cost": 200})).unreliability
+    )
 
 
 def test_a_mutable_parameter_and_a_clone():
@@ -58,7 +65,9 @@ def test_only_a_users_variable_bounds_a_subsystem():
     with pytest.raises(rm.ProblemError, match="nothing bounds"):
         rm.solve(model)
     model.power = pyo.Var(bounds=(0, 10))
-    model.draw = pyo.Constraint(expr=model.power == 0.1 * model.units["a"] + 0.2 * model.units["a"] + 1)
+    model.draw = pyo.Constraint(
+        expr=model.power == 0.1 * model.units["a"] + 0.2 * model.units["a"] + 1
+    )
     assert (units(rm.solve(model)), model.power.value) == ((30,), pytest.approx(10))
 
 
@@ -76,16 +85,28 @@ def test_a_conflict_names_constraints_and_fixed_variables():
 def test_an_objective_on_a_resource_is_honoured():
     model = rm.build(rm.example("control-system", target=0.999))
     model.objective.set_value(model.use["weight"])
-    assert rm.solve(model).design == rm.solve(rm.example("control-system", target=0.999, minimize="weight")).design
+    assert (
+        rm.solve(model).design
+        == rm.solve(rm.example("control-system", target=0.999, minimize="weight")).design
+    )
 
 
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda m: m.add_component("c", pyo.Constraint(expr=m.units["a"] * m.use["cost"] <= 9)), '"c" is not linear'),
+        (
+            lambda m: m.add_component("c", pyo.Constraint(expr=m.units["a"] * m.use["cost"] <= 9)),
+            '"c" is not linear',
+        ),
         (lambda m: m.add_component("c", pyo.Constraint(expr=m.loss <= 9)), "internal"),
-        (lambda m: m.add_component("c", pyo.SOSConstraint(var=m.count, sos=1)), "cannot be honoured"),
-        (lambda m: m.add_component("second", pyo.Objective(expr=m.use["cost"])), "objective cannot be honoured"),
+        (
+            lambda m: m.add_component("c", pyo.SOSConstraint(var=m.count, sos=1)),
+            "cannot be honoured",
+        ),
+        (
+            lambda m: m.add_component("second", pyo.Objective(expr=m.use["cost"])),
+            "objective cannot be honoured",
+        ),
         (lambda m: m.objective.set_value(m.units["a"] + m.loss), "objective cannot be honoured"),
         (lambda m: m.objective.set_sense(pyo.maximize), "objective cannot be honoured"),
     ],
@@ -109,13 +130,19 @@ def test_a_built_network_model_is_right_once_refined(name):
     model, solver = rm.build(rm.example(name)), pyo.SolverFactory("highs")
     while solver.solve(model, options={"mip_rel_gap": 0}) and model.formulation.refine():
         pass
-    assert pyo.value(pyo.exp(model.formulation.log_failure)) == pytest.approx(rm.solve(rm.example(name)).unreliability)
+    assert pyo.value(pyo.exp(model.formulation.log_failure)) == pytest.approx(
+        rm.solve(rm.example(name)).unreliability
+    )
 
 
 @pytest.mark.parametrize("formulation", ["auto", "menu", "piecewise"])
 def test_a_model_whose_limit_is_too_tight_builds_and_can_be_loosened(formulation):
-    subsystems = [{"name": name, "failure": 0.1, "max_units": 2, "use": {"cost": 5}} for name in "ab"]
-    model = rm.build(rm.Redundancy(subsystems=subsystems, limits={"cost": 9}), formulation=formulation)
+    subsystems = [
+        {"name": name, "failure": 0.1, "max_units": 2, "use": {"cost": 5}} for name in "ab"
+    ]
+    model = rm.build(
+        rm.Redundancy(subsystems=subsystems, limits={"cost": 9}), formulation=formulation
+    )
     assert rm.solve(model).status == "infeasible"
     model.resource_limit.deactivate()
     assert rm.solve(model).design == {"a": {"a": 2}, "b": {"b": 2}}

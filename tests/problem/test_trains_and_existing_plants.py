@@ -1,4 +1,6 @@
-"""Trains against the same devices written out, and retrofits, locks and optional votes against enumeration."""
+"""Trains against the same devices written out, and retrofits, locks and optional votes against
+enumeration.
+"""
 
 import itertools
 import math
@@ -12,7 +14,9 @@ from tests.strategies import generators
 WAYS = {
     "plain": lambda rng: {"failure": rng.choice([1e-12, 0.01, 0.4])},
     "rate": lambda rng: {"mtbf": rng.uniform(100, 1e5)},
-    "ageing": lambda rng: {"weibull": {"shape": rng.uniform(0.5, 3), "scale": rng.uniform(200, 1e4)}},
+    "ageing": lambda rng: {
+        "weibull": {"shape": rng.uniform(0.5, 3), "scale": rng.uniform(200, 1e4)}
+    },
     "repaired": lambda rng: {"mtbf": rng.uniform(100, 1e5), "mttr": rng.uniform(1, 50)},
 }
 
@@ -20,13 +24,29 @@ WAYS = {
 @given(generators)
 def test_a_train_is_its_devices_in_series(rng):
     ways = rng.choice(
-        [["plain"], ["rate"], ["rate", "ageing"], ["plain", "ageing"], ["repaired"], ["repaired", "plain"]]
+        [
+            ["plain"],
+            ["rate"],
+            ["rate", "ageing"],
+            ["plain", "ageing"],
+            ["repaired"],
+            ["repaired", "plain"],
+        ]
     )
-    devices = [{"name": f"d{at}", "quantity": rng.randint(1, 2), **WAYS[way](rng)} for at, way in enumerate(ways * 2)]
+    devices = [
+        {"name": f"d{at}", "quantity": rng.randint(1, 2), **WAYS[way](rng)}
+        for at, way in enumerate(ways * 2)
+    ]
     keys = {} if "repaired" in ways else {"mission_time": 100}
-    train = rm.Subsystem(name="train", vote="2oo3", devices=[each | {"use": {"cost": 2}} for each in devices])
+    train = rm.Subsystem(
+        name="train", vote="2oo3", devices=[each | {"use": {"cost": 2}} for each in devices]
+    )
     copies = [
-        [x | {"name": f"{x['name']}_{side}_{n}", "quantity": 1} for x in devices for n in range(x["quantity"])]
+        [
+            x | {"name": f"{x['name']}_{side}_{n}", "quantity": 1}
+            for x in devices
+            for n in range(x["quantity"])
+        ]
         for side in "abc"
     ]
     blocks = [{key: x[key] for key in x.keys() - {"quantity"}} for side in copies for x in side]
@@ -39,18 +59,35 @@ def test_a_train_is_its_devices_in_series(rng):
 
 
 def test_a_channel_is_not_redundant_device_by_device():
-    devices = [{"name": str(at), "undetected_rate": f"{rate} FIT"} for at, rate in enumerate([600, 600, 700])]
-    channel = {"name": "final", "vote": "1oo2", "devices": devices, "beta": 0.05, "test_interval": "2 years"}
+    devices = [
+        {"name": str(at), "undetected_rate": f"{rate} FIT"}
+        for at, rate in enumerate([600, 600, 700])
+    ]
+    channel = {
+        "name": "final",
+        "vote": "1oo2",
+        "devices": devices,
+        "beta": 0.05,
+        "test_interval": "2 years",
+    }
     found, hidden = rm.evaluate(rm.Redundancy(subsystems=[channel], measure="pfd")), 1.9e-6 * 17520
-    assert (found.unreliability, found.sil) == (pytest.approx((0.95 * hidden) ** 2 / 3 + 0.05 * hidden / 2), 2)
+    assert (found.unreliability, found.sil) == (
+        pytest.approx((0.95 * hidden) ** 2 / 3 + 0.05 * hidden / 2),
+        2,
+    )
 
 
 @given(generators)
 def test_retrofits_locks_and_optional_votes(rng):
     unit, names = rng.choice([1e-6, 1, 1e7]), "abc"
-    q, price, current = ({x: rng.choice(each) for x in names} for each in ([0.3, 0.1, 0.02], [1, 2, 5], [0, 1, 2]))
+    q, price, current = (
+        {x: rng.choice(each) for x in names} for each in ([0.3, 0.1, 0.02], [1, 2, 5], [0, 1, 2])
+    )
     is_retrofit, is_locked = rng.random() < 0.7, rng.random() < 0.5
-    subsystems = [{"name": x, "failure": q[x], "current": current[x], "use": {"cost": price[x] * unit}} for x in names]
+    subsystems = [
+        {"name": x, "failure": q[x], "current": current[x], "use": {"cost": price[x] * unit}}
+        for x in names
+    ]
     subsystems[0] |= {"max_units": 3, "locked": is_locked}
     subsystems[1] |= {"max_units": 3}
     subsystems[2] |= {"vote": rng.choice(["2oo3", ["2oo3"]]), "min_units": 0}

@@ -9,9 +9,10 @@ import relmodel as rm
 
 def plant(part=(), subsystem=(), **keys):
     premium = {"name": "premium", "reliability": 0.98, "use": {"cost": 11}} | dict(part)
-    pump = {"name": "pump", "parts": [{key: value for key, value in premium.items() if value is not None}]} | dict(
-        subsystem
-    )
+    pump = {
+        "name": "pump",
+        "parts": [{key: value for key, value in premium.items() if value is not None}],
+    } | dict(subsystem)
     return rm.Redundancy(**{"subsystems": [pump], "limits": {"cost": 30}} | keys)
 
 
@@ -21,7 +22,10 @@ PLACE = 'subsystem "pump", part "premium": '
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"part": {"reliability": 98}}, PLACE + "reliability 98 is not between 0 and 1. Write 0.98."),
+        (
+            {"part": {"reliability": 98}},
+            PLACE + "reliability 98 is not between 0 and 1. Write 0.98.",
+        ),
         (
             {"part": {"reliability": None, "open": 0.7, "short": 0.4}},
             PLACE + "open 0.7 and short 0.4 add up to more than 1.",
@@ -38,22 +42,43 @@ PLACE = 'subsystem "pump", part "premium": '
         ({"part": {"use": {"cost": "__import__('os').getcwd()"}}}, 'unexpected "."'),
         ({"part": {"use": {"cost": "(" * 200 + "n" + ")" * 200}}}, "nested more than 100 deep"),
         ({"part": {"use": {"cost": "n+" * 2000 + "n"}}}, "at most 2,000 are read"),
-        ({"part": {"relability": 0.9}}, PLACE + 'unknown key "relability". Did you mean "reliability"?'),
+        (
+            {"part": {"relability": 0.9}},
+            PLACE + 'unknown key "relability". Did you mean "reliability"?',
+        ),
         ({"part": {"reliability": None, "mtbf": 100}}, PLACE + "a lifetime needs a mission time."),
-        ({"subsystem": {"max_unit": 3}}, 'subsystem "pump": unknown key "max_unit". Did you mean "max_units"?'),
+        (
+            {"subsystem": {"max_unit": 3}},
+            'subsystem "pump": unknown key "max_unit". Did you mean "max_units"?',
+        ),
         ({"subsystem": {"required": 3, "max_units": 2}}, "max_units 2 is below required 3."),
         ({"subsystem": {"max_units": 2.5}}, "max_units 2.5 is not a whole number."),
         ({"subsystem": {"switch": 0.9}}, "switch applies to cold spares only."),
         (
-            {"part": {"reliability": None, "open": 0.1, "short": 0.1}, "subsystem": {"strategy": "cold"}},
+            {
+                "part": {"reliability": None, "open": 0.1, "short": 0.1},
+                "subsystem": {"strategy": "cold"},
+            },
             "and no shorts",
         ),
-        ({"subsystems": [{"name": "a", "failure": 0.1}] * 2}, 'the subsystem name "a" is used 2 times.'),
-        ({"subsystems": [{"name": "a", "failure": 7}]}, 'subsystem "a": failure 7 is not between 0 and 1.'),
+        (
+            {"subsystems": [{"name": "a", "failure": 0.1}] * 2},
+            'the subsystem name "a" is used 2 times.',
+        ),
+        (
+            {"subsystems": [{"name": "a", "failure": 7}]},
+            'subsystem "a": failure 7 is not between 0 and 1.',
+        ),
         ({"subsystems": [{"failure": 0.1}]}, 'subsystem 1: the key "name" is missing.'),
-        ({"limits": {"cots": 30}}, 'limits: no part uses the resource "cots". Did you mean "cost"?'),
+        (
+            {"limits": {"cots": 30}},
+            'limits: no part uses the resource "cots". Did you mean "cost"?',
+        ),
         ({"minimize": "cost"}, "minimize needs a reliability to reach."),
-        ({"rules": ["units(pmup) <= 3"]}, 'rule "units(pmup) <= 3": unknown subsystem "pmup". Did you mean "pump"?'),
+        (
+            {"rules": ["units(pmup) <= 3"]},
+            'rule "units(pmup) <= 3": unknown subsystem "pmup". Did you mean "pump"?',
+        ),
         ({"rules": ["count(pump, gold) <= 3"]}, 'unknown part "gold"'),
         ({"rules": ["units(pump) * units(pump) <= 3"]}, "a rule must be linear."),
         ({"rules": ["units(pump) < 3"]}, "Compare with <=, >= or ==."),
@@ -84,7 +109,9 @@ def test_what_only_solving_can_find(keys, message):
 
 def test_too_many_configurations(monkeypatch):
     monkeypatch.setattr("relmodel.basics.ceilings.CONFIGURATIONS", 1000)
-    parts = [{"name": f"p{cost}", "failure": 0.8**cost, "use": {"cost": cost}} for cost in range(1, 20)]
+    parts = [
+        {"name": f"p{cost}", "failure": 0.8**cost, "use": {"cost": cost}} for cost in range(1, 20)
+    ]
     with pytest.raises(rm.ProblemError, match='"pump": it has more than 1,000 configurations'):
         rm.solve(plant(subsystem={"parts": parts, "required": 2}))
 
@@ -93,7 +120,8 @@ def test_too_few_parts():
     with pytest.raises(rm.ProblemError, match="2 positions, but the stock only 1"):
         rm.Layout(structure="series(a, b)", parts=[{"name": "x", "failure": 0.1}])
     misfit = rm.Layout(
-        structure="series(a, b)", parts=[{"name": "x", "failure": 0.1, "quantity": 2, "positions": ["a"]}]
+        structure="series(a, b)",
+        parts=[{"name": "x", "failure": 0.1, "quantity": 2, "positions": ["a"]}],
     )
     assert (rm.solve(misfit).status, rm.solve(misfit).conflict) == ("infeasible", [])
 
@@ -114,12 +142,16 @@ class Exponential:
 )
 def test_lifetimes(keys, hazard):
     problem = plant(part={"reliability": None, **keys}, mission_time=1000)
-    assert rm.evaluate(problem, {"pump": 1}).unreliability == pytest.approx(-math.expm1(-hazard), rel=1e-14, abs=0)
+    assert rm.evaluate(problem, {"pump": 1}).unreliability == pytest.approx(
+        -math.expm1(-hazard), rel=1e-14, abs=0
+    )
 
 
 def test_numpy_numbers_and_a_callers_decimal_context():
     with localcontext(prec=2):
-        result = rm.solve(plant(part={"reliability": np.float64(0.987), "use": {"cost": np.int64(11)}}))
+        result = rm.solve(
+            plant(part={"reliability": np.float64(0.987), "use": {"cost": np.int64(11)}})
+        )
     assert (result.reliability, result.use["cost"]) == (0.999831, 22)
 
 
@@ -127,6 +159,10 @@ def test_evaluating_a_design_that_breaks_conditions():
     problem = plant(subsystem={"max_units": 2}, target=0.9999999, rules=["units(pump) <= 1"])
     broken = ["pump: max_units 2", "limit cost <= 30", "units(pump) <= 1", "target 0.9999999"]
     assert rm.evaluate(problem, {"pump": {"premium": 3}}).broken == broken
-    for design, message in (({}, "leaves out"), ({"pump": {"gold": 1}}, "unknown part"), ({"pump": -1}, "negative")):
+    for design, message in (
+        ({}, "leaves out"),
+        ({"pump": {"gold": 1}}, "unknown part"),
+        ({"pump": -1}, "negative"),
+    ):
         with pytest.raises(rm.ProblemError, match=message):
             rm.evaluate(problem, design)

@@ -18,16 +18,26 @@ STRUCTURES = [
     None,
     rm.series(NAMES[0], rm.k_of_n(2, *NAMES[1:4]), rm.parallel(*NAMES[3:])),
     {
-        "links": [[a, b, name] for a, b, name in zip(["<i>", "x"] * 3, ["x", "t"] * 3, NAMES, strict=False)],
+        "links": [
+            [a, b, name]
+            for a, b, name in zip(["<i>", "x"] * 3, ["x", "t"] * 3, NAMES, strict=False)
+        ],
         "source": "<i>",
         "sink": "t",
     },
-    {"arrows": [pair for name in NAMES for pair in (["<i>", name], [name, "t"])], "source": "<i>", "sink": "t"},
+    {
+        "arrows": [pair for name in NAMES for pair in (["<i>", name], [name, "t"])],
+        "source": "<i>",
+        "sink": "t",
+    },
 ]
 
 
 def hostile(structure=None):
-    subsystems = [{"name": name, "parts": [{"name": "@" + name, "failure": 0.1, "use": {"-<u>": 1}}]} for name in NAMES]
+    subsystems = [
+        {"name": name, "parts": [{"name": "@" + name, "failure": 0.1, "use": {"-<u>": 1}}]}
+        for name in NAMES
+    ]
     return rm.Redundancy(subsystems=subsystems, limits={"-<u>": 8}, structure=structure)
 
 
@@ -51,7 +61,15 @@ def test_names_stay_text_in_a_page(tmp_path, structure):
     page = Page(tmp_path / "report.html")
     assert not page.links
     assert not {"u", "script"} & set(page.tags)
-    for expected in ("@<b>", "-<u>", NAMES[4], "\\x1b[2Jclear", "Block diagram", "Share of failures", "optimal"):
+    for expected in (
+        "@<b>",
+        "-<u>",
+        NAMES[4],
+        "\\x1b[2Jclear",
+        "Block diagram",
+        "Share of failures",
+        "optimal",
+    ):
         assert expected in page.text
 
 
@@ -66,7 +84,10 @@ def test_names_stay_text_in_spreadsheets(tmp_path):
     for suffix in ("xlsx", "csv", "json"):
         result.save(tmp_path / f"report.{suffix}")
     book = openpyxl.load_workbook(tmp_path / "report.xlsx")
-    assert [cell.value for cell in book["Design"][2]][:2] == ["=1+1", sum(result.design["=1+1"].values())]
+    assert [cell.value for cell in book["Design"][2]][:2] == [
+        "=1+1",
+        sum(result.design["=1+1"].values()),
+    ]
     assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f"]
     rows = list(csv.reader((tmp_path / "report.csv").read_text(encoding="utf-8-sig").splitlines()))
     assert not [cell for row in rows for cell in row if cell.startswith(tuple("=+-@"))]
@@ -119,13 +140,25 @@ def test_a_tiny_unreliability_never_prints_as_one():
 
 @pytest.mark.skipif(os.name == "nt", reason="it needs a pseudo-terminal")
 @pytest.mark.parametrize(
-    ("on_terminal", "options", "expected"), [(True, [], True), (True, ["--json"], False), (False, [], False)]
+    ("on_terminal", "options", "expected"),
+    [(True, [], True), (True, ["--json"], False), (False, [], False)],
 )
 def test_progress_shows_on_a_terminal_only(tmp_path, on_terminal, options, expected):
     rm.save(hard_layout(), tmp_path / "hard.json")
     reader, writer = os.openpty() if on_terminal else os.pipe()
-    command = [sys.executable, "-m", "relmodel", "solve", tmp_path / "hard.json", "--time-limit", "2.5", *options]
-    with subprocess.Popen(command, stdout=writer, stderr=writer, env=os.environ | {"TERM": "xterm"}):
+    command = [
+        sys.executable,
+        "-m",
+        "relmodel",
+        "solve",
+        tmp_path / "hard.json",
+        "--time-limit",
+        "2.5",
+        *options,
+    ]
+    with subprocess.Popen(
+        command, stdout=writer, stderr=writer, env=os.environ | {"TERM": "xterm"}
+    ):
         os.close(writer)
         output = b""
         with contextlib.suppress(OSError):  # how a pseudo-terminal reports its end

@@ -42,7 +42,9 @@ def plant(tmp_path):
 
 def test_a_workbook_has_the_question_the_purchases_and_todays_design(plant, tmp_path):
     rm.solve(plant).save(tmp_path / "report.xlsx")
-    sheets = {each.title: list(each.values) for each in openpyxl.load_workbook(tmp_path / "report.xlsx")}
+    sheets = {
+        each.title: list(each.values) for each in openpyxl.load_workbook(tmp_path / "report.xlsx")
+    }
     assert sheets["Purchase list"][1:] == [
         ("P-1", "pump", 4, 2, 2, 12),
         ("P-1", "booster", 2, 1, 1, 6),
@@ -50,7 +52,11 @@ def test_a_workbook_has_the_question_the_purchases_and_todays_design(plant, tmp_
         ("Total", None, 8, 4, 4, 21),
     ]
     asked = dict(sheets["What was asked"])
-    assert (asked["Input"], asked["Mission time"], asked["Rule"]) == ("plant.toml", "1,000 hours", "units(pump) <= 4")
+    assert (asked["Input"], asked["Mission time"], asked["Rule"]) == (
+        "plant.toml",
+        "1,000 hours",
+        "units(pump) <= 4",
+    )
     assert asked["Made with"] == f"relmodel {rm.__version__}, on {datetime.date.today()}"
     assert ("valve", "V-7", 9000, 1, 1.5) in sheets["Parts data"]
     compared = {row[0]: row[1:3] for row in sheets["Today and new"]}
@@ -64,7 +70,9 @@ def test_a_page_states_the_users_own_constraints(plant, tmp_path):
     rm.solve(model).save(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "room: units(pump) + 2 * units(valve) &lt;= 6" in page
-    assert all(text in page for text in ("more than 100%", "Nothing is repaired", "cost of at most 21"))
+    assert all(
+        text in page for text in ("more than 100%", "Nothing is repaired", "cost of at most 21")
+    )
 
 
 def test_a_notebook_gets_a_fragment_whose_styles_stay_inside(plant):
@@ -84,7 +92,10 @@ def test_a_long_series_wraps(tmp_path):
 @pytest.mark.parametrize("form", ["arrows", "links"])
 def test_no_line_runs_behind_a_box(form, seed):
     rng, nodes = random.Random(seed), ["in", *"abcdefg", "out"]
-    edges = {*itertools.pairwise(nodes), *(tuple(sorted(rng.sample(nodes[1:-1], 2))) for _ in range(6))}
+    edges = {
+        *itertools.pairwise(nodes),
+        *(tuple(sorted(rng.sample(nodes[1:-1], 2))) for _ in range(6)),
+    }
     edges = [[*edge, "".join(edge)] if form == "links" else edge for edge in sorted(edges)]
     names = [edge[2] for edge in edges] if form == "links" else nodes[1:-1]
     problem = rm.Redundancy(
@@ -96,5 +107,9 @@ def test_no_line_runs_behind_a_box(form, seed):
     for index, line in enumerate(svg.iter("polyline")):
         stops = np.array([each.split(",") for each in line.get("points").split()], dtype=float)
         points = np.vstack([np.linspace(a, b, 200) for a, b in itertools.pairwise(stops)])[:, None]
-        covered = ((points > corners + 1) & (points < corners + np.array([119, 45]))).all(axis=2).any(axis=0)
+        covered = (
+            ((points > corners + 1) & (points < corners + np.array([119, 45])))
+            .all(axis=2)
+            .any(axis=0)
+        )
         assert np.flatnonzero(covered).tolist() == ([index] if form == "links" else [])

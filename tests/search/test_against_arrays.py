@@ -1,4 +1,7 @@
-"""Problems with up to 200,000 designs, enumerated in floats. Faults of the searches need several stages to show."""
+"""Problems with up to 200,000 designs, enumerated in floats.
+
+Faults of the searches need several stages to show.
+"""
 
 import functools
 import itertools
@@ -15,15 +18,24 @@ from tests.strategies import generators
 
 
 def random_subsystems(rng, count):
-    """With each one's configurations. Amounts of 14 digits have no common step, so their sums are inexact."""
+    """With each one's configurations.
+
+    Amounts of 14 digits have no common step, so their sums are inexact.
+    """
     subsystems, menus, digits, low = [], [], rng.choice([0, 1, 14]), rng.choice([-5, -1.5, -0.7])
     while len(subsystems) < count:
-        each = strategies.subsystem(rng, f"s{len(subsystems)}", kinds=rng.choice([1, 2, 3]), simple=rng.random() < 0.7)
+        each = strategies.subsystem(
+            rng, f"s{len(subsystems)}", kinds=rng.choice([1, 2, 3]), simple=rng.random() < 0.7
+        )
         for part in each["parts"]:
             if rng.random() < 0.9:
-                part["open" if "open" in part else "failure"] = round(10 ** rng.uniform(low, -0.3), 7)
+                part["open" if "open" in part else "failure"] = round(
+                    10 ** rng.uniform(low, -0.3), 7
+                )
             for resource, amount in part["use"].items():
-                part["use"][resource] = amount if isinstance(amount, str) else round(rng.uniform(0.6, 9), digits)
+                part["use"][resource] = (
+                    amount if isinstance(amount, str) else round(rng.uniform(0.6, 9), digits)
+                )
         menu = list(oracle.configurations(each, None))
         if math.prod(map(len, menus)) * len(menu) * 3 ** (count - len(menus) - 1) <= 200_000:
             subsystems.append(each)
@@ -33,14 +45,18 @@ def random_subsystems(rng, count):
 
 def total(menus, amount):
     """By design, the sum of `amount(block, configuration)`."""
-    columns = [np.array([float(amount(block, each)) for each in menu]) for block, menu in enumerate(menus)]
+    columns = [
+        np.array([float(amount(block, each)) for each in menu]) for block, menu in enumerate(menus)
+    ]
     return functools.reduce(np.add.outer, columns)
 
 
 def hazards(structure, menus):
     states = itertools.product([False, True], repeat=len(menus))
     up = ({f"s{block}" for block, works in enumerate(state) if works} for state in states)
-    table = np.array([oracle.works(structure, each) if structure else len(each) == len(menus) for each in up])
+    table = np.array(
+        [oracle.works(structure, each) if structure else len(each) == len(menus) for each in up]
+    )
     q, p = (each.reshape((2,) * len(menus)) * 1.0 for each in (~table, table))
     for menu in menus:
         odds = np.array([[float(failure), float(1 - failure)] for *_, failure in menu])
@@ -50,13 +66,19 @@ def hazards(structure, menus):
 
 
 def level(rng, values):
-    """Often near an end of the range, where a condition allows almost all designs or almost none."""
-    return float(np.quantile(values, rng.choice([rng.random(), 0.999, 0.97, 0.9, 0.1, 0.01]), method="nearest"))
+    """Often near an end of the range, where a condition allows almost all or almost none."""
+    return float(
+        np.quantile(
+            values, rng.choice([rng.random(), 0.999, 0.97, 0.9, 0.1, 0.01]), method="nearest"
+        )
+    )
 
 
 def check(rng, structure, count, **options):
     subsystems, menus = random_subsystems(rng, count)
-    spec = {"subsystems": subsystems, "limits": {}, "rules": []} | ({"structure": structure} if structure else {})
+    spec = {"subsystems": subsystems, "limits": {}, "rules": []} | (
+        {"structure": structure} if structure else {}
+    )
     hazard = hazards(structure, menus)
     use = {r: total(menus, lambda _, each, i=i: each[1][i]) for i, r in enumerate(oracle.RESOURCES)}
     allowed = np.ones(hazard.shape, dtype=bool)
@@ -66,7 +88,9 @@ def check(rng, structure, count, **options):
     for _ in range(rng.choice([0, 0, 1, 2])):
         factors = {block: rng.choice([1, 2, -1]) for block in rng.sample(range(count), 3)}
         per_cost = rng.choice([0, 0, 1, -1])
-        body = per_cost * use["cost"] + total(menus, lambda block, each, f=factors: f.get(block, 0) * each[1][2])
+        body = per_cost * use["cost"] + total(
+            menus, lambda block, each, f=factors: f.get(block, 0) * each[1][2]
+        )
         terms = [(factor, ("units", f"s{block}")) for block, factor in factors.items()]
         bound = round(level(rng, body), 1)
         spec["rules"].append((terms + [(per_cost, ("use", "cost"))] * abs(per_cost), "<=", bound))
@@ -78,7 +102,9 @@ def check(rng, structure, count, **options):
     result = rm.solve(oracle.problem_of(spec), warm_start=rng.random() < 0.5, **options)
     assert result.status == ("optimal" if allowed.any() else "infeasible")
     if allowed.any():
-        found = tuple([each[0] for each in menu].index(result.design[f"s{i}"]) for i, menu in enumerate(menus))
+        found = tuple(
+            [each[0] for each in menu].index(result.design[f"s{i}"]) for i, menu in enumerate(menus)
+        )
         if resource := spec.get("minimize"):
             allowed &= use[resource] <= use[resource][allowed].min() + 1e-10
         assert allowed[found]
@@ -98,12 +124,19 @@ def test_series(method, rng):
 @given(generators)
 def test_networks(rng):
     count = rng.randint(5, 7)
-    check(rng, strategies.structure(rng, names(0, count)), count, method=rng.choice(["auto", "search", "milp"]))
+    check(
+        rng,
+        strategies.structure(rng, names(0, count)),
+        count,
+        method=rng.choice(["auto", "search", "milp"]),
+    )
 
 
 @given(generators)
 def test_a_long_search_on_a_network(rng):
-    """It turns to its weakest nodes throughout, and has such rough prices that these few blocks need many batches."""
+    """It turns to its weakest nodes throughout, and has such rough prices that these few blocks
+    need many batches.
+    """
     with (
         mock.patch.multiple("relmodel.search.network", _FIRST_STEPS=3, _STEPS=3, _BATCH_CELLS=0),
         mock.patch("relmodel.search.network.Search._may_widen", return_value=True),
@@ -131,22 +164,42 @@ def nested_tree(rng, blocks):
     if len(blocks) == 1:
         return blocks[0]
     cuts = sorted(rng.sample(range(1, len(blocks)), min(len(blocks) - 1, rng.randint(1, 2))))
-    children = [nested_tree(rng, blocks[a:b]) for a, b in zip([0, *cuts], [*cuts, len(blocks)], strict=True)]
+    children = [
+        nested_tree(rng, blocks[a:b]) for a, b in zip([0, *cuts], [*cuts, len(blocks)], strict=True)
+    ]
     return rng.choice(["series", "parallel", "k_of_n"]), 2, children
 
 
 @given(generators)
 def test_layouts(rng):
     positions = names(0, rng.randint(5, 7))
-    groups = [("parallel", 1, positions[start : start + 3]) for start in range(0, len(positions), 3)]
-    symmetric = [("series", 1, groups), ("ring", 2, positions), ("consecutive", 3, positions), ("k_of_n", 3, positions)]
-    structure = {"tree": rng.choice(symmetric)} if rng.random() < 0.4 else strategies.structure(rng, positions)
+    groups = [
+        ("parallel", 1, positions[start : start + 3]) for start in range(0, len(positions), 3)
+    ]
+    symmetric = [
+        ("series", 1, groups),
+        ("ring", 2, positions),
+        ("consecutive", 3, positions),
+        ("k_of_n", 3, positions),
+    ]
+    structure = (
+        {"tree": rng.choice(symmetric)}
+        if rng.random() < 0.4
+        else strategies.structure(rng, positions)
+    )
     low, digits = rng.choice([-6, -2, -0.7]), rng.choice([0, 14])
-    q = np.array([float(f"{10 ** rng.uniform(low, -0.1):.{rng.choice([1, 4])}g}") for _ in range(8)])
+    q = np.array(
+        [float(f"{10 ** rng.uniform(low, -0.1):.{rng.choice([1, 4])}g}") for _ in range(8)]
+    )
     cost = np.array([round(rng.uniform(0.6, 9), digits) for _ in q])
     stock = range(len(positions) + rng.randint(0, 1))
-    parts = [{"name": f"u{i}", "failure": float(q[i]), "use": {"cost": float(cost[i])}} for i in stock]
-    spec, orders = {"parts": parts, "structure": structure}, np.array([*itertools.permutations(stock, len(positions))])
+    parts = [
+        {"name": f"u{i}", "failure": float(q[i]), "use": {"cost": float(cost[i])}} for i in stock
+    ]
+    spec, orders = (
+        {"parts": parts, "structure": structure},
+        np.array([*itertools.permutations(stock, len(positions))]),
+    )
     if rng.random() < 0.5:
         spec["limits"] = {"cost": math.ceil(100 * level(rng, cost[orders].sum(axis=1)) + 0.5) / 100}
         orders = orders[cost[orders].sum(axis=1) <= spec["limits"]["cost"]]

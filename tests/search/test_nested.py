@@ -16,7 +16,9 @@ def least_failure(tree, subsystems, spare):
     """By the cost beyond the cheapest design's. A vote is of two children, or two out of three."""
     if isinstance(tree, str):
         parts, best = subsystems[tree], np.ones(spare + 1)
-        for units in itertools.chain(*(itertools.combinations_with_replacement(parts, n) for n in (1, 2, 3))):
+        for units in itertools.chain(
+            *(itertools.combinations_with_replacement(parts, n) for n in (1, 2, 3))
+        ):
             extra = sum(cost for _, cost in units) - min(cost for _, cost in parts)
             best[extra:] = np.minimum(best[extra:], np.prod([q for q, _ in units]))
         return best
@@ -38,8 +40,14 @@ def least_failure(tree, subsystems, spare):
 @pytest.mark.parametrize("blocks", [30, 45, 60, 80, 100])
 def test_one_limit_against_a_dynamic_program(blocks):
     rng, spare = random.Random(blocks), 2 * blocks
-    subsystems = {name: [(rng.randint(1, 20) / 100, rng.randint(1, 5)) for _ in "ab"] for name in names(0, blocks)}
-    tree, cheapest = nested_tree(rng, names(0, blocks)), sum(min(x[1] for x in parts) for parts in subsystems.values())
+    subsystems = {
+        name: [(rng.randint(1, 20) / 100, rng.randint(1, 5)) for _ in "ab"]
+        for name in names(0, blocks)
+    }
+    tree, cheapest = (
+        nested_tree(rng, names(0, blocks)),
+        sum(min(x[1] for x in parts) for parts in subsystems.values()),
+    )
     best = least_failure(tree, subsystems, spare)
     problem = rm.Redundancy(
         structure=oracle.text_of(tree),
@@ -48,7 +56,9 @@ def test_one_limit_against_a_dynamic_program(blocks):
             {
                 "name": name,
                 "max_units": 3,
-                "parts": [{"name": i, "failure": q, "use": {"cost": c}} for i, (q, c) in enumerate(parts)],
+                "parts": [
+                    {"name": i, "failure": q, "use": {"cost": c}} for i, (q, c) in enumerate(parts)
+                ],
             }
             for name, parts in subsystems.items()
         ],
@@ -57,7 +67,10 @@ def test_one_limit_against_a_dynamic_program(blocks):
     assert (result.status, result.unreliability) == ("optimal", pytest.approx(best[-1], rel=1.1e-6))
     target = round(1 - max(best[spare // 3] * 1.001, 1e-11), 15)
     result = rm.solve(problem.replace(minimize="cost", target=target))
-    assert (result.status, result.use["cost"]) == ("optimal", cheapest + np.argmax(best <= 1 - target))
+    assert (result.status, result.use["cost"]) == (
+        "optimal",
+        cheapest + np.argmax(best <= 1 - target),
+    )
 
 
 @pytest.mark.parametrize("time_limit", [0, 0.15])

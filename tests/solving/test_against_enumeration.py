@@ -1,4 +1,7 @@
-"""Every exact method against brute force. Without the warm start, no heuristic can hide a wrong bound."""
+"""Every exact method against brute force.
+
+Without the warm start, no heuristic can hide a wrong bound.
+"""
 
 import itertools
 
@@ -48,7 +51,9 @@ def test_subsystems_bounded_by_a_rule_or_a_limit_alone(kind, rng):
     spec["limits"]["units"] = min(each["max_units"] for each in spec["subsystems"])
     if len(spec["subsystems"]) > 2:
         del spec["limits"]["units"]
-        spec["rules"] += [([(1, ("units", each["name"]))], "<=", each["max_units"]) for each in spec["subsystems"]]
+        spec["rules"] += [
+            ([(1, ("units", each["name"]))], "<=", each["max_units"]) for each in spec["subsystems"]
+        ]
     for each in spec["subsystems"]:
         del each["max_units"]
     check(rng, spec, pool, method=rng.choice(["auto", "milp"]))
@@ -73,10 +78,14 @@ def test_constraints_added_to_a_model_and_removed_again(kind, rng):
     for terms, relation, bound in spec.get("rules", []):
         # Whole coefficients, because a third has no float.
         body, bound = bound.denominator * expression(model, terms), bound.numerator
-        model.extra.add((None if relation == "<=" else bound, body, None if relation == ">=" else bound))
+        model.extra.add(
+            (None if relation == "<=" else bound, body, None if relation == ">=" else bound)
+        )
     oracle.assert_optimal(rm.solve(model), oracle.feasible(spec, pool), spec.get("minimize"))
     model.del_component("extra")
-    oracle.assert_optimal(rm.solve(model), oracle.feasible(spec | {"rules": []}, pool), spec.get("minimize"))
+    oracle.assert_optimal(
+        rm.solve(model), oracle.feasible(spec | {"rules": []}, pool), spec.get("minimize")
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -93,14 +102,19 @@ def test_either_or_through_a_users_binary(kind, rng):
     allowed = [each for each in oracle.feasible(spec, pool) if any(map(each.obeys, rules))]
     oracle.assert_optimal(result, allowed, spec.get("minimize"))
     if allowed:
-        assert next(each for each in allowed if each.design == result.design).obeys(rules[model.second.value])
+        assert next(each for each in allowed if each.design == result.design).obeys(
+            rules[model.second.value]
+        )
 
 
 @pytest.mark.parametrize("kind", KINDS)
 @given(generators)
 def test_heuristics_return_feasible_designs_or_none(kind, rng):
     spec, pool = kind(rng, rules=rng.choice([0, 0, 1]))
-    problem, allowed = oracle.problem_of(spec), [each.design for each in oracle.feasible(spec, pool)]
+    problem, allowed = (
+        oracle.problem_of(spec),
+        [each.design for each in oracle.feasible(spec, pool)],
+    )
     methods = {
         strategies.series: ["lagrange", "greedy"],
         strategies.network: ["greedy"],
@@ -128,7 +142,9 @@ def test_conflicts_are_irreducible(kind, rng):
     def allowed(labels):
         kept = {
             "limits": {
-                key: most for key, most in spec.get("limits", {}).items() if f"limit {key} <= {most:.15g}" in labels
+                key: most
+                for key, most in spec.get("limits", {}).items()
+                if f"limit {key} <= {most:.15g}" in labels
             },
             "rules": [each for each in spec.get("rules", []) if oracle.rule_text(each) in labels],
             "target": spec["target"] if any(label.startswith("target") for label in labels) else 0,
@@ -139,7 +155,9 @@ def test_conflicts_are_irreducible(kind, rng):
     assert all(allowed(set(result.conflict) - {label}) for label in result.conflict)
 
 
-@pytest.mark.parametrize("resources", [["cost"], ["cost", "weight"], ["weight", "units", "cost"]], ids="-".join)
+@pytest.mark.parametrize(
+    "resources", [["cost"], ["cost", "weight"], ["weight", "units", "cost"]], ids="-".join
+)
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=settings().max_examples // 2)
 @given(generators)
@@ -153,8 +171,15 @@ def test_the_front_has_every_non_dominated_point(kind, resources, rng):
         return all(one.use[each] <= other.use[each] for each in resources)
 
     assert front.complete
-    assert [each.use[resources[0]] for each in exact] == sorted(each.use[resources[0]] for each in exact)
-    assert not any(uses_no_more(a, b) and a.failure <= b.failure for a, b in itertools.permutations(exact, 2))
+    assert [each.use[resources[0]] for each in exact] == sorted(
+        each.use[resources[0]] for each in exact
+    )
+    assert not any(
+        uses_no_more(a, b) and a.failure <= b.failure for a, b in itertools.permutations(exact, 2)
+    )
     for other in by_design.values():
         hazard = oracle.hazard(other.failure)
-        assert any(oracle.hazard(each.failure) <= hazard * (1 + 1e-8) and uses_no_more(each, other) for each in exact)
+        assert any(
+            oracle.hazard(each.failure) <= hazard * (1 + 1e-8) and uses_no_more(each, other)
+            for each in exact
+        )

@@ -16,7 +16,8 @@ BRIDGE = rm.example("bridge").structure
 
 def pair(failures, costs, **keys):
     subsystems = [
-        {"name": name, "failure": q, "use": {"cost": c}} for name, q, c in zip("ab", failures, costs, strict=True)
+        {"name": name, "failure": q, "use": {"cost": c}}
+        for name, q, c in zip("ab", failures, costs, strict=True)
     ]
     return rm.Redundancy(subsystems=subsystems, **keys)
 
@@ -42,7 +43,10 @@ def test_boundaries_are_decided_on_the_users_decimals(problem, expected, options
 
 @pytest.mark.parametrize("seed", range(40))
 def test_rounding_loses_no_design_where_a_row_is_almost_slack(seed):
-    """With formulas and targets, sums are inexact. Most designs fit, so the search merges their states."""
+    """With formulas and targets, sums are inexact.
+
+    Most designs fit, so the search merges their states.
+    """
     rng = random.Random(seed)
     parts = [(round(rng.uniform(0.05, 0.4), 2), round(rng.uniform(0.5, 5), 1)) for _ in range(5)]
     subsystems = [
@@ -58,15 +62,23 @@ def test_rounding_loses_no_design_where_a_row_is_almost_slack(seed):
     ]
     limit, target = 0.97 * designs[-1][0], 1.15 * designs[0][1]
     result = rm.solve(rm.Redundancy(subsystems=subsystems, limits={"cost": limit}))
-    assert result.reliability == pytest.approx(max(r for cost, r in designs if cost <= limit), rel=1e-7)
+    assert result.reliability == pytest.approx(
+        max(r for cost, r in designs if cost <= limit), rel=1e-7
+    )
     result = rm.solve(rm.Redundancy(subsystems=subsystems, minimize="cost", target=target))
-    assert result.use["cost"] == pytest.approx(min(cost for cost, r in designs if r >= target), rel=1e-12)
+    assert result.use["cost"] == pytest.approx(
+        min(cost for cost, r in designs if r >= target), rel=1e-12
+    )
 
 
 @pytest.mark.parametrize("method", ["auto", "search", "milp"])
 def test_a_system_that_cannot_work_is_not_searched(method):
-    subsystems = [{"name": name, "failure": 1 if name in "ac" else 0.3, "max_units": 9} for name in "abcde"]
-    problem = rm.Redundancy(subsystems=subsystems, structure={"cuts": [["a", "c"], ["b", "d"], ["a", "e", "d"]]})
+    subsystems = [
+        {"name": name, "failure": 1 if name in "ac" else 0.3, "max_units": 9} for name in "abcde"
+    ]
+    problem = rm.Redundancy(
+        subsystems=subsystems, structure={"cuts": [["a", "c"], ["b", "d"], ["a", "e", "d"]]}
+    )
     result = rm.solve(problem, method)
     assert (result.status, result.reliability) == ("optimal", 0)
     assert rm.solve(problem.replace(minimize="units", target=0.01), method).status == "infeasible"
@@ -107,17 +119,27 @@ def test_the_peak_without_any_limit(options):
 
 @pytest.mark.parametrize("options", METHODS)
 def test_a_rule_forces_a_count_far_past_the_peak(options):
-    problem = rm.Redundancy(subsystems=[{"name": "a", "open": 0.008, "short": 0.0002}], rules=["units(a) >= 40"])
+    problem = rm.Redundancy(
+        subsystems=[{"name": "a", "open": 0.008, "short": 0.0002}], rules=["units(a) >= 40"]
+    )
     assert units(rm.solve(problem, **options)) == (40,)
 
 
 @pytest.mark.parametrize("method", ["auto", "search", "milp"])
 def test_a_perfect_part_meets_a_target_of_one(method):
-    subsystems = [{"name": name, "failure": 0.1, "max_units": 2, "use": {"cost": 1}} for name in "bcde"]
+    subsystems = [
+        {"name": name, "failure": 0.1, "max_units": 2, "use": {"cost": 1}} for name in "bcde"
+    ]
     subsystems[0]["failure"] = 0
-    parts = [{"name": "plain", "failure": 0.01, "use": {"cost": 1}}, {"name": "gold", "failure": 0, "use": {"cost": 5}}]
+    parts = [
+        {"name": "plain", "failure": 0.01, "use": {"cost": 1}},
+        {"name": "gold", "failure": 0, "use": {"cost": 5}},
+    ]
     problem = rm.Redundancy(
-        subsystems=[{"name": "a", "parts": parts}, *subsystems], structure=BRIDGE, minimize="cost", target=1
+        subsystems=[{"name": "a", "parts": parts}, *subsystems],
+        structure=BRIDGE,
+        minimize="cost",
+        target=1,
     )
     result = rm.solve(problem, method, warm_start=False)
     assert (result.status, result.design["a"], result.use["cost"]) == ("optimal", {"gold": 1}, 9)
@@ -129,10 +151,17 @@ def test_no_number_of_imperfect_units_meets_a_target_of_one():
 
 
 def test_a_milp_without_a_start_does_not_trust_its_first_scale():
-    subsystems = [{"name": "a", "failure": 6.2e-8, "max_units": 3}, {"name": "b", "failure": 1.2e-8, "max_units": 2}]
+    subsystems = [
+        {"name": "a", "failure": 6.2e-8, "max_units": 3},
+        {"name": "b", "failure": 1.2e-8, "max_units": 2},
+    ]
     subsystems.append({"name": "idle", "failure": 0.38, "max_units": 3})
-    problem = rm.Redundancy(subsystems=subsystems, structure={"paths": [["a", "b"], ["a", "b", "idle"]]})
-    assert rm.solve(problem, "milp", warm_start=False).unreliability == pytest.approx(1.44e-16, rel=1e-5, abs=0)
+    problem = rm.Redundancy(
+        subsystems=subsystems, structure={"paths": [["a", "b"], ["a", "b", "idle"]]}
+    )
+    assert rm.solve(problem, "milp", warm_start=False).unreliability == pytest.approx(
+        1.44e-16, rel=1e-5, abs=0
+    )
 
 
 @pytest.mark.parametrize("method", ["auto", "milp"])
@@ -142,14 +171,23 @@ def test_a_bridge_with_a_generous_budget(method):
         oracle.failing_states(BRIDGE.given(), "abcde"),
     )
     subsystems = [{"name": name, "failure": q} for name, q in odds.items()]
-    result = rm.solve(rm.Redundancy(subsystems=subsystems, structure=BRIDGE, limits={"units": 20}), method)
-    designs = ((*ns, 20 - sum(ns)) for ns in itertools.product(range(1, 17), repeat=4) if sum(ns) < 20)
+    result = rm.solve(
+        rm.Redundancy(subsystems=subsystems, structure=BRIDGE, limits={"units": 20}), method
+    )
+    designs = (
+        (*ns, 20 - sum(ns)) for ns in itertools.product(range(1, 17), repeat=4) if sum(ns) < 20
+    )
     best = min(
-        oracle.system_failure(states, {name: odds[name] ** n for name, n in zip(odds, ns, strict=True)})
+        oracle.system_failure(
+            states, {name: odds[name] ** n for name, n in zip(odds, ns, strict=True)}
+        )
         for ns in designs
     )
     assert best < 1e-20
-    assert (result.status, result.unreliability) == ("optimal", pytest.approx(best, rel=1e-6, abs=0))
+    assert (result.status, result.unreliability) == (
+        "optimal",
+        pytest.approx(best, rel=1e-6, abs=0),
+    )
 
 
 def knapsack_optimum(options, budget):
@@ -167,27 +205,43 @@ def knapsack_optimum(options, budget):
 @pytest.mark.parametrize("options", METHODS)
 def test_sixty_subsystems_against_a_dynamic_program(options):
     rng = random.Random(1)
-    parts = [[(round(rng.uniform(0.02, 0.4), 3), rng.randint(1, 6)) for _ in "xy"] for _ in range(60)]
+    parts = [
+        [(round(rng.uniform(0.02, 0.4), 3), rng.randint(1, 6)) for _ in "xy"] for _ in range(60)
+    ]
     menus = [
-        [(i * x[1] + j * y[1], -math.log1p(-(x[0] ** i) * y[0] ** j)) for i in range(7) for j in range(7 - i) if i + j]
+        [
+            (i * x[1] + j * y[1], -math.log1p(-(x[0] ** i) * y[0] ** j))
+            for i in range(7)
+            for j in range(7 - i)
+            if i + j
+        ]
         for x, y in parts
     ]
     subsystems = [
         {
             "name": f"s{index}",
             "max_units": 6,
-            "parts": [{"name": f"p{k}", "failure": q, "use": {"cost": c}} for k, (q, c) in enumerate(kinds)],
+            "parts": [
+                {"name": f"p{k}", "failure": q, "use": {"cost": c}}
+                for k, (q, c) in enumerate(kinds)
+            ],
         }
         for index, kinds in enumerate(parts)
     ]
     result = rm.solve(rm.Redundancy(subsystems=subsystems, limits={"cost": 600}), **options)
-    assert (result.status, result.unreliability) == ("optimal", pytest.approx(knapsack_optimum(menus, 600), rel=1e-6))
+    assert (result.status, result.unreliability) == (
+        "optimal",
+        pytest.approx(knapsack_optimum(menus, 600), rel=1e-6),
+    )
 
 
 def test_twenty_voting_modules_in_series_against_a_dynamic_program():
     rng, subsystems, menus = random.Random(2), [], []
     for module in range(20):
-        odds, costs = [round(rng.uniform(0.1, 0.4), 2) for _ in range(3)], [rng.randint(1, 3) for _ in range(3)]
+        odds, costs = (
+            [round(rng.uniform(0.1, 0.4), 2) for _ in range(3)],
+            [rng.randint(1, 3) for _ in range(3)],
+        )
         subsystems += [
             {"name": f"m{module}{n}", "failure": q, "max_units": 4, "use": {"cost": c}}
             for n, q, c in zip("abc", odds, costs, strict=True)
@@ -201,9 +255,16 @@ def test_twenty_voting_modules_in_series_against_a_dynamic_program():
                     -math.log1p(-(a * b + a * c + b * c - 2 * a * b * c)),
                 )
             )
-    structure = rm.series(*(rm.k_of_n(2, f"m{each}a", f"m{each}b", f"m{each}c") for each in range(20)))
-    result = rm.solve(rm.Redundancy(subsystems=subsystems, structure=structure, limits={"cost": 260}))
-    assert (result.status, result.unreliability) == ("optimal", pytest.approx(knapsack_optimum(menus, 260), rel=1e-6))
+    structure = rm.series(
+        *(rm.k_of_n(2, f"m{each}a", f"m{each}b", f"m{each}c") for each in range(20))
+    )
+    result = rm.solve(
+        rm.Redundancy(subsystems=subsystems, structure=structure, limits={"cost": 260})
+    )
+    assert (result.status, result.unreliability) == (
+        "optimal",
+        pytest.approx(knapsack_optimum(menus, 260), rel=1e-6),
+    )
 
 
 @pytest.mark.parametrize("strategy", ["cold", "best"])
@@ -217,12 +278,30 @@ def test_standby_against_enumeration(strategy):
         return cold if strategy == "cold" else max(cold, active)
 
     subsystems = [
-        {"name": "pump", "strategy": strategy, "required": 2, "switch": 0.98, "mtbf": 4000, "use": {"cost": 4}},
-        {"name": "fan", "strategy": strategy, "switch": 0.7, "failure_rate": 1e-4, "use": {"cost": 2}},
+        {
+            "name": "pump",
+            "strategy": strategy,
+            "required": 2,
+            "switch": 0.98,
+            "mtbf": 4000,
+            "use": {"cost": 4},
+        },
+        {
+            "name": "fan",
+            "strategy": strategy,
+            "switch": 0.7,
+            "failure_rate": 1e-4,
+            "use": {"cost": 2},
+        },
     ]
-    best = max(reliability(0.25, 2, 0.98, n) * reliability(0.1, 1, 0.7, (30 - 4 * n) // 2) for n in range(2, 8))
+    best = max(
+        reliability(0.25, 2, 0.98, n) * reliability(0.1, 1, 0.7, (30 - 4 * n) // 2)
+        for n in range(2, 8)
+    )
     for method in ("auto", "milp"):
-        result = rm.solve(rm.Redundancy(subsystems=subsystems, limits={"cost": 30}, mission_time=1000), method)
+        result = rm.solve(
+            rm.Redundancy(subsystems=subsystems, limits={"cost": 30}, mission_time=1000), method
+        )
         assert result.reliability == pytest.approx(best, rel=1e-12)
 
 
@@ -238,10 +317,16 @@ def test_failed_switches_put_a_target_out_of_reach():
 
 def test_many_kinds_of_part_without_max_units():
     parts = [
-        {"name": f"p{cost}", "failure": round(0.8 ** (cost - 0.1 * (cost % 3)), 6), "use": {"cost": cost}}
+        {
+            "name": f"p{cost}",
+            "failure": round(0.8 ** (cost - 0.1 * (cost % 3)), 6),
+            "use": {"cost": cost},
+        }
         for cost in range(2, 22)
     ]
-    result = rm.solve(rm.Redundancy(subsystems=[{"name": "a", "parts": parts}], limits={"cost": 90}))
+    result = rm.solve(
+        rm.Redundancy(subsystems=[{"name": "a", "parts": parts}], limits={"cost": 90})
+    )
     assert (result.status, result.unreliability) == ("optimal", pytest.approx(0.8**90, rel=1e-4))
 
 
@@ -250,14 +335,20 @@ def test_strings_in_parallel_take_the_closed_form():
     parts = [rm.Part(name=f"u{index}", failure=(index + 1) / 1000) for index in range(65)]
     result = rm.solve(rm.Layout(structure={"paths": strings}, parts=parts))
     expected = math.prod(
-        1 - math.prod(1 - k / 1000 for k in range(a + 1, b + 1)) for a, b in ((0, 10), (10, 30), (30, 60))
+        1 - math.prod(1 - k / 1000 for k in range(a + 1, b + 1))
+        for a, b in ((0, 10), (10, 30), (30, 60))
     )
-    assert (result.status, result.method, result.unreliability) == ("optimal", "theorem", pytest.approx(expected))
+    assert (result.status, result.method, result.unreliability) == (
+        "optimal",
+        "theorem",
+        pytest.approx(expected),
+    )
 
 
 def test_thirty_interchangeable_positions():
     parts = [rm.Part(name=f"u{index}", failure=(index + 1) / 200) for index in range(31)]
     result = rm.solve(
-        rm.Layout(structure=rm.k_of_n(20, *(f"p{index}" for index in range(30))), parts=parts), time_limit=60
+        rm.Layout(structure=rm.k_of_n(20, *(f"p{index}" for index in range(30))), parts=parts),
+        time_limit=60,
     )
     assert (result.status, "u30" in result.design.values()) == ("optimal", False)

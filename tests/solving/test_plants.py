@@ -1,4 +1,4 @@
-"""Lost production, overhauls and stocks: against states that are listed, and against a simulation."""
+"""Lost production, overhauls and stocks: against listed states, and a simulation."""
 
 import heapq
 import itertools
@@ -14,17 +14,21 @@ from tests.strategies import generators
 
 
 def outputs(subsystem, counts):
-    """What it delivers, and the chance of that; with each unit out in turn for its planned share."""
+    """What it delivers, and the chance of that; with each unit out in turn as planned."""
     units = [part for part in subsystem["parts"] for _ in range(counts[part["name"]])]
     spells = [(1 - sum(x.get("planned_outage", 0) for x in units), units)]
     spells += [
-        (x["planned_outage"], units[:at] + units[at + 1 :]) for at, x in enumerate(units) if "planned_outage" in x
+        (x["planned_outage"], units[:at] + units[at + 1 :])
+        for at, x in enumerate(units)
+        if "planned_outage" in x
     ]
     found = {}
     for share, there in spells:
         for state in itertools.product((0, 1), repeat=len(there)):
             pairs = list(zip(state, there, strict=True))
-            chance = math.prod((x["mtbf"] if up else x["mttr"]) / (x["mtbf"] + x["mttr"]) for up, x in pairs)
+            chance = math.prod(
+                (x["mtbf"] if up else x["mttr"]) / (x["mtbf"] + x["mttr"]) for up, x in pairs
+            )
             total = sum(up * x.get("capacity", math.inf) for up, x in pairs if up)
             found[total] = found.get(total, 0) + share * chance
     return list(found.items())
@@ -37,11 +41,14 @@ def failure(spec, by_subsystem):
         whole += weight
         for state in itertools.product(*by_subsystem):
             shares = (
-                total / each.get("demand", level) for (total, _), each in zip(state, spec["subsystems"], strict=True)
+                total / each.get("demand", level)
+                for (total, _), each in zip(state, spec["subsystems"], strict=True)
             )
             delivered = min(1, *shares)
             lost += (
-                weight * math.prod(chance for _, chance in state) * (1 - delivered if is_production else delivered < 1)
+                weight
+                * math.prod(chance for _, chance in state)
+                * (1 - delivered if is_production else delivered < 1)
             )
     return lost / whole
 
@@ -64,7 +71,13 @@ def plant(rng):
         ]
         follows = has_curve and (name == "a" or rng.random() < 0.7)
         demand = {"demand": rng.choice([60, 70, 100])} if is_sized and not follows else {}
-        return {"name": name, "parts": parts, "max_units": 3, "mixing": rng.random() < 0.8, **demand}
+        return {
+            "name": name,
+            "parts": parts,
+            "max_units": 3,
+            "mixing": rng.random() < 0.8,
+            **demand,
+        }
 
     spec = {
         "subsystems": [*map(subsystem, "abc"[: rng.randint(1, 3)])],
@@ -81,16 +94,28 @@ def test_optima_against_enumeration(rng):
     options = []
     for each in spec["subsystems"]:
         names = [part["name"] for part in each["parts"]]
-        mixes = (dict(zip(names, x, strict=True)) for x in itertools.product(range(4), repeat=len(names)))
+        mixes = (
+            dict(zip(names, x, strict=True)) for x in itertools.product(range(4), repeat=len(names))
+        )
         allowed = [
-            x for x in mixes if 1 <= sum(x.values()) <= 3 and (each["mixing"] or max(x.values()) == sum(x.values()))
+            x
+            for x in mixes
+            if 1 <= sum(x.values()) <= 3 and (each["mixing"] or max(x.values()) == sum(x.values()))
         ]
         options.append(
-            [(sum(x[part["name"]] * part["use"]["cost"] for part in each["parts"]), outputs(each, x)) for x in allowed]
+            [
+                (
+                    sum(x[part["name"]] * part["use"]["cost"] for part in each["parts"]),
+                    outputs(each, x),
+                )
+                for x in allowed
+            ]
         )
     budget = sum(rng.choice(each)[0] for each in options)
     designs = [x for x in itertools.product(*options) if sum(cost for cost, _ in x) <= budget]
-    designs = [(sum(cost for cost, _ in x), min(failure(spec, [own for _, own in x]), 1)) for x in designs]
+    designs = [
+        (sum(cost for cost, _ in x), min(failure(spec, [own for _, own in x]), 1)) for x in designs
+    ]
     problem = rm.Redundancy(**spec, limits={"cost": budget})
     result = rm.solve(problem, rng.choice(["auto", "auto", "milp"]))
     assert (result.status, result.unreliability) == (
@@ -101,8 +126,12 @@ def test_optima_against_enumeration(rng):
     assert rm.solve(problem.replace(minimize="cost", max_failure=most)).use["cost"] == min(
         x for x, q in designs if q <= most
     )
-    priced = rm.solve(problem.replace(minimize="life_cycle_cost", service_life=1000, downtime_cost=0.3))
-    assert priced.use["life_cycle_cost"] == pytest.approx(min(x + 300 * q for x, q in designs), rel=2e-6)
+    priced = rm.solve(
+        problem.replace(minimize="life_cycle_cost", service_life=1000, downtime_cost=0.3)
+    )
+    assert priced.use["life_cycle_cost"] == pytest.approx(
+        min(x + 300 * q for x, q in designs), rel=2e-6
+    )
     best = sorted(q for _, q in designs)[: 3 if result.reliability else 1]
     listed = [x.unreliability for x in rm.alternatives(problem, 3)]
     assert listed == pytest.approx(best, rel=1e-6, abs=1e-15)
@@ -140,10 +169,19 @@ def simulated(units, required, stock, crews, mtbf, mttr, lead_time, seed=0):
     return down / now, waits / failures
 
 
-@pytest.mark.parametrize(("units", "required", "stock", "crews"), [(1, 1, 0, 1), (2, 1, 1, 2), (3, 2, 2, 1)])
+@pytest.mark.parametrize(
+    ("units", "required", "stock", "crews"), [(1, 1, 0, 1), (2, 1, 1, 2), (3, 2, 2, 1)]
+)
 def test_a_stock_against_a_simulation(units, required, stock, crews):
     times = {"mtbf": 1000, "mttr": 150, "lead_time": 700}
-    pump = rm.Subsystem(name="pump", required=required, stock=stock, crews=crews, use={"cost": 5, "mass": 2}, **times)
+    pump = rm.Subsystem(
+        name="pump",
+        required=required,
+        stock=stock,
+        crews=crews,
+        use={"cost": 5, "mass": 2},
+        **times,
+    )
     found = rm.evaluate(rm.Redundancy(subsystems=[pump]), {"pump": units})
     figures = found.unreliability, found.blocks["pump"]["repairs_that_wait"]
     assert figures == pytest.approx(simulated(units, required, stock, crews, **times), rel=0.04)
@@ -152,9 +190,13 @@ def test_a_stock_against_a_simulation(units, required, stock, crews):
 
 def test_a_stock_in_closed_form():
     def unavailability(**keys):
-        return rm.evaluate(rm.Redundancy(subsystems=[rm.Subsystem(name="a", mtbf=1e9, **keys)])).unreliability
+        return rm.evaluate(
+            rm.Redundancy(subsystems=[rm.Subsystem(name="a", mtbf=1e9, **keys)])
+        ).unreliability
 
-    assert unavailability(stock=0, lead_time=90, mttr=10) == pytest.approx(100 / (1e9 + 100), rel=1e-12)
+    assert unavailability(stock=0, lead_time=90, mttr=10) == pytest.approx(
+        100 / (1e9 + 100), rel=1e-12
+    )
     # With a swap in no time it is Erlang's loss system, with one place more than the stock.
     load = 1e-7
     assert unavailability(stock=1, lead_time=100, mttr=0) == pytest.approx(load**2 / 2, rel=1e-6)
@@ -164,7 +206,12 @@ def test_a_stock_in_closed_form():
 @settings(max_examples=settings().max_examples // 3)
 def test_units_and_stock_are_chosen_together(rng):
     def subsystem(name):
-        keys = {"mtbf": rng.choice([2000, 9000]), "mttr": 12, "lead_time": rng.choice([300, 3000]), "repair_cost": 3}
+        keys = {
+            "mtbf": rng.choice([2000, 9000]),
+            "mttr": 12,
+            "lead_time": rng.choice([300, 3000]),
+            "repair_cost": 3,
+        }
         cost = rng.choice([2, 5, 0.7, "1 + n"])
         return {"name": name, "stock": [0, 1, 3], "max_units": 2, "use": {"cost": cost}, **keys}
 
@@ -172,7 +219,9 @@ def test_units_and_stock_are_chosen_together(rng):
     keys = {"service_life": 50_000, "downtime_cost": 0.01, "limits": {"cost": rng.randint(11, 25)}}
     every = []
     for stocks in itertools.product([0, 1, 3], repeat=2):
-        fixed = rm.Redundancy(subsystems=[x | {"stock": n} for x, n in zip(subsystems, stocks, strict=True)], **keys)
+        fixed = rm.Redundancy(
+            subsystems=[x | {"stock": n} for x, n in zip(subsystems, stocks, strict=True)], **keys
+        )
         every += [rm.evaluate(fixed, {"a": a, "b": b}) for a in (1, 2) for b in (1, 2)]
     every = [each for each in every if each.feasible]
     problem = rm.Redundancy(subsystems=subsystems, **keys)
@@ -184,12 +233,19 @@ def test_units_and_stock_are_chosen_together(rng):
 
 
 def pumps(measure="production", **keys):
-    return rm.Redundancy(subsystems=[rm.Subsystem(name="pumps", mtbf=900, mttr=100, **keys)], measure=measure)
+    return rm.Redundancy(
+        subsystems=[rm.Subsystem(name="pumps", mtbf=900, mttr=100, **keys)], measure=measure
+    )
 
 
 @pytest.mark.parametrize(
     ("vote", "lost", "down"),
-    [("2 x 100 %", 0.01, 0.01), ("3x50%", 0.0145, 0.028), ("3×33%", 0.1, 0.271), ("2x60%", 0.18 * 0.4 + 0.01, 0.19)],
+    [
+        ("2 x 100 %", 0.01, 0.01),
+        ("3x50%", 0.0145, 0.028),
+        ("3×33%", 0.1, 0.271),
+        ("2x60%", 0.18 * 0.4 + 0.01, 0.19),
+    ],
 )
 def test_votes_by_share(vote, lost, down):
     assert rm.evaluate(pumps(vote=vote)).unreliability == pytest.approx(lost)
@@ -197,12 +253,16 @@ def test_votes_by_share(vote, lost, down):
 
 
 def test_a_list_of_votes_by_share():
-    problem = pumps(vote=["1x100%", "2x50%", "3x50%", "2oo3", "4x33%"], use={"cost": 1}).replace(limits={"cost": 3})
+    problem = pumps(vote=["1x100%", "2x50%", "3x50%", "2oo3", "4x33%"], use={"cost": 1}).replace(
+        limits={"cost": 3}
+    )
     assert rm.solve(problem).settings == {"pumps": {"vote": "3x50%"}}
 
 
 def test_the_levels_at_which_a_plant_runs():
-    found = rm.evaluate(pumps(demand=100, capacity=50).replace(resource_units={"capacity": "t/h"}), {"pumps": 3})
+    found = rm.evaluate(
+        pumps(demand=100, capacity=50).replace(resource_units={"capacity": "t/h"}), {"pumps": 3}
+    )
     assert [[x["output"], x["share"]] for x in found.output_levels] == [
         pytest.approx(x) for x in ([1, 0.972], [0.5, 0.027], [0, 0.001])
     ]
@@ -218,7 +278,9 @@ def test_crews_beside_a_demand():
 
 def test_planned_and_forced_downtime():
     found = rm.evaluate(pumps("availability", planned_outage="14.6 days/year"), {"pumps": 2})
-    assert (found.forced_downtime, found.planned_downtime) == pytest.approx((87.6, 8760 * 0.08 * 0.09))
+    assert (found.forced_downtime, found.planned_downtime) == pytest.approx(
+        (87.6, 8760 * 0.08 * 0.09)
+    )
 
 
 def test_outages_that_cannot_fit_in_a_year():
@@ -241,7 +303,9 @@ def test_what_production_and_a_stock_refuse():
 
 def test_the_ieee_test_system():
     problem = rm.example("ieee-rts")
-    assert rm.evaluate(problem.replace(measure="availability")).unreliability * 8736 == pytest.approx(9.394, abs=5e-4)
+    assert rm.evaluate(
+        problem.replace(measure="availability")
+    ).unreliability * 8736 == pytest.approx(9.394, abs=5e-4)
     assert rm.evaluate(problem).lost_production * 8736 / 8760 == pytest.approx(1176.3, abs=0.05)
 
 
@@ -256,7 +320,9 @@ def test_a_long_series_is_exact_with_two_subsystems_that_follow_it():
             "demand_curve": curve,
         }
         found = rm.evaluate(rm.Redundancy(**spec), {"a": 3, "b": 3})
-        assert found.unreliability == pytest.approx(failure(spec, [outputs(x, {"x": 3}) for x in spec["subsystems"]]))
+        assert found.unreliability == pytest.approx(
+            failure(spec, [outputs(x, {"x": 3}) for x in spec["subsystems"]])
+        )
 
 
 @given(generators)
@@ -288,11 +354,18 @@ def test_units_to_add_to_a_fleet(rng):
     assert (result.status, result.unreliability) == ("optimal", pytest.approx(min(designs)))
 
 
-@pytest.mark.parametrize("goal", [{"minimize": "cost", "target": 0.999}, {"limits": {"cost": 1100}}])
+@pytest.mark.parametrize(
+    "goal", [{"minimize": "cost", "target": 0.999}, {"limits": {"cost": 1100}}]
+)
 def test_a_stopped_fleet_has_a_bound_that_holds(goal):
     sizes = {15: 17, 22: 20, 48: 44, 80: 71, 160: 138}
-    parts = [rm.Part(name=f"g{x}", capacity=x, failure=0.04, use={"cost": cost}) for x, cost in sizes.items()]
-    problem = rm.Redundancy(subsystems=[rm.Subsystem(name="fleet", demand=900, parts=parts)], **goal)
+    parts = [
+        rm.Part(name=f"g{x}", capacity=x, failure=0.04, use={"cost": cost})
+        for x, cost in sizes.items()
+    ]
+    problem = rm.Redundancy(
+        subsystems=[rm.Subsystem(name="fleet", demand=900, parts=parts)], **goal
+    )
     stopped, best = rm.solve(problem, time_limit=0), rm.solve(problem)
     assert stopped.gap is not None
     if "minimize" in goal:
@@ -303,5 +376,7 @@ def test_a_stopped_fleet_has_a_bound_that_holds(goal):
 
 def test_installed_units_need_no_ceiling():
     pump = rm.Subsystem(name="pump", failure=0.1, current=2, use={"cost": 5})
-    result = rm.solve(rm.Redundancy(subsystems=[pump], retrofit=True, minimize="cost", target=0.9999))
+    result = rm.solve(
+        rm.Redundancy(subsystems=[pump], retrofit=True, minimize="cost", target=0.9999)
+    )
     assert (result.design, result.use["cost"]) == ({"pump": {"pump": 4}}, 10)

@@ -45,10 +45,16 @@ def test_front_fitness_and_greedy(kind, rng):
             best_at[each.use["cost"]] = each.failure
     points = {round(x.use["cost"], 9): x.unreliability for x in rm.front(problem)}
     for cost, failure in best_at.items():
-        assert min(q for x, q in points.items() if x <= cost + 1e-8) == pytest.approx(float(failure), rel=1e-8)
+        assert min(q for x, q in points.items() if x <= cost + 1e-8) == pytest.approx(
+            float(failure), rel=1e-8
+        )
     fitness = rm.Fitness(problem)
     for each in allowed[:5]:
-        row = [each.counts[x["name"]].get(part["name"], 0) for x in spec["subsystems"] for part in x["parts"]]
+        row = [
+            each.counts[x["name"]].get(part["name"], 0)
+            for x in spec["subsystems"]
+            for part in x["parts"]
+        ]
         assert fitness(row) == (pytest.approx(float(each.failure), rel=1e-9), 0)
     found = rm.solve(problem, "greedy")
     assert found.design is None or any(each.design == found.design for each in allowed)
@@ -61,14 +67,19 @@ def test_a_series_that_is_large_enough_for_the_bounds_to_matter(seed, combine):
     q, cost = rng.uniform(0.02, 0.3, (8, 1)).round(3), rng.integers(2, 9, 8)
     factors = np.exp(rng.normal(0, 0.7, (12, 8))).round(2)
     subsystems = [
-        rm.Subsystem(name=f"s{x}", failure=q[x, 0].item(), max_units=4, use={"cost": cost[x].item()}) for x in range(8)
+        rm.Subsystem(
+            name=f"s{x}", failure=q[x, 0].item(), max_units=4, use={"cost": cost[x].item()}
+        )
+        for x in range(8)
     ]
     scenarios = [
         {"name": f"c{index}", "factor": {f"s{x}": each for x, each in enumerate(row)}}
         for index, row in enumerate(factors.tolist())
     ]
     budget = int(2.4 * cost.sum())
-    problem = rm.Redundancy(subsystems=subsystems, scenarios=scenarios, combine=combine, limits={"cost": budget})
+    problem = rm.Redundancy(
+        subsystems=subsystems, scenarios=scenarios, combine=combine, limits={"cost": budget}
+    )
     designs = np.array([x for x in itertools.product(range(1, 5), repeat=8) if cost @ x <= budget])
     failures = 1 - (1 - (1 - (1 - q.T) ** factors)[:, None] ** designs).prod(axis=2)
     best = (failures.mean(axis=0) if combine == "mean" else failures.max(axis=0)).min()
@@ -81,29 +92,46 @@ def pump(**keys):
 
 def test_a_target_that_cannot_be_met_names_its_scenario():
     scenarios = [{"name": "mild"}, {"name": "harsh", "weight": 0, "factor": 10, "target": 0.99}]
-    result = rm.solve(rm.Redundancy(subsystems=[pump()], mission_time=1000, limits={"cost": 4}, scenarios=scenarios))
+    result = rm.solve(
+        rm.Redundancy(
+            subsystems=[pump()], mission_time=1000, limits={"cost": 4}, scenarios=scenarios
+        )
+    )
     assert result.conflict == ["limit cost <= 4", "scenario harsh: target 0.99"]
-    assert result.within_reach == ["The cheapest design that meets the rest of the conflict costs 11."]
+    assert result.within_reach == [
+        "The cheapest design that meets the rest of the conflict costs 11."
+    ]
 
 
 def test_endless_units_for_a_target_of_a_scenario_with_its_own_mission():
     scenarios = [{"name": "long", "mission_time": "1 year", "max_failure": 1e-9}]
     result = rm.solve(rm.Redundancy(subsystems=[pump()], minimize="cost", scenarios=scenarios))
-    assert (result.status, result.use["cost"]) == ("optimal", math.ceil(math.log(1e-9) / math.log(-math.expm1(-0.876))))
+    assert (result.status, result.use["cost"]) == (
+        "optimal",
+        math.ceil(math.log(1e-9) / math.log(-math.expm1(-0.876))),
+    )
 
 
 def test_a_floor_in_one_scenario():
     scenarios = [{"name": "wet", "changes": {"pump": {"beta": 0.1}}, "max_failure": 1e-3}]
-    problem = rm.Redundancy(subsystems=[pump()], mission_time=1000, minimize="cost", scenarios=scenarios)
+    problem = rm.Redundancy(
+        subsystems=[pump()], mission_time=1000, minimize="cost", scenarios=scenarios
+    )
     assert rm.solve(problem).conflict == ["scenario wet: max_failure 0.001"]
 
 
 def test_the_report_shows_each_scenario_and_which_decides():
     scenarios = [{"name": "mild"}, {"name": "hot", "factor": 3}]
-    problem = rm.Redundancy(subsystems=[pump()], mission_time=1000, scenarios=scenarios, combine="worst")
+    problem = rm.Redundancy(
+        subsystems=[pump()], mission_time=1000, scenarios=scenarios, combine="worst"
+    )
     result = rm.evaluate(problem)
     assert result.scenarios["mild"]["unreliability"] == pytest.approx(-math.expm1(-0.1))
-    assert result.unreliability == result.scenarios["hot"]["unreliability"] == pytest.approx(-math.expm1(-0.3))
+    assert (
+        result.unreliability
+        == result.scenarios["hot"]["unreliability"]
+        == pytest.approx(-math.expm1(-0.3))
+    )
     assert [line.split() for line in str(result).splitlines() if line.startswith("hot")] == [
         ["hot", "2.592e-01", "yes"]
     ]
@@ -123,10 +151,14 @@ def test_each_scenario_may_have_its_own_top_event(tmp_path):
     )
     scenarios = [{"name": x, "top": x} for x in ("fire", "flood")]
     options = [rm.Subsystem(name=x, max_units=2, use={"cost": 1}) for x in "ac"]
-    problem = rm.Redundancy(fault_tree=tmp_path / "t.xml", subsystems=options, scenarios=scenarios, limits={"cost": 3})
+    problem = rm.Redundancy(
+        fault_tree=tmp_path / "t.xml", subsystems=options, scenarios=scenarios, limits={"cost": 3}
+    )
     rm.save(problem, tmp_path / "p.toml")
     result = rm.solve(rm.load(tmp_path / "p.toml"))
-    assert [x["unreliability"] for x in result.scenarios.values()] == pytest.approx([0.02, 1 - 0.8 * 0.91])
+    assert [x["unreliability"] for x in result.scenarios.values()] == pytest.approx(
+        [0.02, 1 - 0.8 * 0.91]
+    )
 
 
 @pytest.mark.parametrize(
@@ -148,6 +180,8 @@ def test_what_is_refused(scenario, message):
 
 def test_keys_without_effect_are_named():
     sure = rm.Subsystem(name="a", reliability=0.9)
-    assert "no scenarios" in rm.evaluate(rm.Redundancy(subsystems=[sure], combine="worst")).warnings[0]
+    assert (
+        "no scenarios" in rm.evaluate(rm.Redundancy(subsystems=[sure], combine="worst")).warnings[0]
+    )
     timed = rm.Redundancy(subsystems=[sure], scenarios=[{"name": "long", "mission_time": 5}])
     assert "mission time of scenario" in rm.evaluate(timed).warnings[0]

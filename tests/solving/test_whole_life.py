@@ -1,4 +1,6 @@
-"""Life-cycle costs, safety functions, demand curves and terminals, by every way in, against enumeration."""
+"""Life-cycle costs, safety functions, demand curves and terminals, by every way in, against
+enumeration.
+"""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,8 +17,18 @@ def prices(rng):
 
 
 def repaired_part(rng, name):
-    part = {"name": name, "mtbf": round(10 ** rng.uniform(2, 5)), "mttr": rng.choice([2, 24, 200]), "use": prices(rng)}
-    extras = {"beta": 0.05, "repair_cost": rng.uniform(0, 3), "yearly_cost": rng.uniform(0, 4), "duty": 0.4}
+    part = {
+        "name": name,
+        "mtbf": round(10 ** rng.uniform(2, 5)),
+        "mttr": rng.choice([2, 24, 200]),
+        "use": prices(rng),
+    }
+    extras = {
+        "beta": 0.05,
+        "repair_cost": rng.uniform(0, 3),
+        "yearly_cost": rng.uniform(0, 4),
+        "duty": 0.4,
+    }
     return part | {key: value for key, value in extras.items() if rng.random() < 0.35}
 
 
@@ -24,10 +36,25 @@ def costs(rng):
     names, is_a_mission = list("abcde"[: rng.randint(1, 5)]), rng.random() < 0.3
     subsystems = []
     for index, name in enumerate(names):
-        parts = [repaired_part(rng, kind) for kind in "xy"[: rng.randint(1, 1 + (index + len(names) < 5))]]
-        keys = rng.choice([{}, {}, {"min_units": 0}, {"required": 2}, {"crews": 1}, {"strategy": "cold", "crews": 1}])
+        parts = [
+            repaired_part(rng, kind)
+            for kind in "xy"[: rng.randint(1, 1 + (index + len(names) < 5))]
+        ]
+        keys = rng.choice(
+            [
+                {},
+                {},
+                {"min_units": 0},
+                {"required": 2},
+                {"crews": 1},
+                {"strategy": "cold", "crews": 1},
+            ]
+        )
         if is_a_mission:
-            parts = [{"name": x["name"], "failure": strategies.failure(rng, -4), "use": x["use"]} for x in parts]
+            parts = [
+                {"name": x["name"], "failure": strategies.failure(rng, -4), "use": x["use"]}
+                for x in parts
+            ]
             keys = keys if "crews" not in keys else {"vote": ["1oo1", "2oo3", "1oo2"]}
         subsystems.append({"name": name, "parts": parts, "max_units": 3} | keys)
     spec = {"subsystems": subsystems, "minimize": "life_cycle_cost"}
@@ -39,24 +66,39 @@ def costs(rng):
             "service_life": 87600,
             "discount_rate": rng.choice([0, 0.07]),
         }
-    return spec | ({"structure": strategies.structure(rng, names)} if len(names) > 1 and rng.random() < 0.6 else {})
+    return spec | (
+        {"structure": strategies.structure(rng, names)}
+        if len(names) > 1 and rng.random() < 0.6
+        else {}
+    )
 
 
 def safety(rng):
     def part(name, lists):
-        rates = {key: 10 ** rng.uniform(-8, -5.7) for key in ("undetected_rate", "detected_rate", "safe_rate")}
+        rates = {
+            key: 10 ** rng.uniform(-8, -5.7)
+            for key in ("undetected_rate", "detected_rate", "safe_rate")
+        }
         intervals = rng.sample([2190, 4380, 8760, 26280], 2) if lists else 8760
-        keys = {"mttr": rng.choice([8, 72]), "beta": rng.choice([0, 0.05]), "test_cost": rng.uniform(0, 3)}
+        keys = {
+            "mttr": rng.choice([8, 72]),
+            "beta": rng.choice([0, 0.05]),
+            "test_cost": rng.uniform(0, 3),
+        }
         keys |= {"test_coverage": 0.8} if rng.random() < 0.2 else {}
         return {"name": name, "test_interval": intervals, "use": prices(rng)} | rates | keys
 
     subsystems = []
     for name in "abc"[: rng.randint(1, 3)]:
         lists = rng.random() < 0.6
-        keys = {"vote": rng.sample(["1oo1", "1oo2", "2oo2", "2oo3", "1oo3", "2oo4"], rng.randint(1, 4))}
+        keys = {
+            "vote": rng.sample(["1oo1", "1oo2", "2oo2", "2oo3", "1oo3", "2oo4"], rng.randint(1, 4))
+        }
         keys = keys if rng.random() < 0.7 else {"required": rng.randint(1, 2), "max_units": 4}
         keys |= {"fault_tolerance": rng.randint(0, 1)} if rng.random() < 0.2 else {}
-        subsystems.append({"name": name, "parts": [part(x, lists) for x in "xy"[: rng.randint(1, 2)]]} | keys)
+        subsystems.append(
+            {"name": name, "parts": [part(x, lists) for x in "xy"[: rng.randint(1, 2)]]} | keys
+        )
     spec = {"subsystems": subsystems, "measure": rng.choice(["pfd", "pfd", "pfh"])}
     spec |= {"service_life": 131400, "trip_cost": rng.uniform(0, 300)}
     if rng.random() < 0.6:
@@ -71,7 +113,11 @@ def demand(rng):
     is_repaired, has_curve = rng.random() < 0.4, rng.random() < 0.75
 
     def part(name):
-        data = repaired_part(rng, name) if is_repaired else {"failure": strategies.failure(rng, -3), "use": prices(rng)}
+        data = (
+            repaired_part(rng, name)
+            if is_repaired
+            else {"failure": strategies.failure(rng, -3), "use": prices(rng)}
+        )
         data = {key: value for key, value in data.items() if not key.endswith("_cost")}
         return (
             {"name": name, "capacity": rng.choice([20, 35, 50, 62.5, 100])}
@@ -81,7 +127,11 @@ def demand(rng):
 
     count = rng.randint(1, 3)
     subsystems = [
-        {"name": name, "parts": [*map(part, "wxyz"[: rng.randint(1, 5 - count)])], "mixing": rng.random() < 0.8}
+        {
+            "name": name,
+            "parts": [*map(part, "wxyz"[: rng.randint(1, 5 - count)])],
+            "mixing": rng.random() < 0.8,
+        }
         | {"max_units": [0, 9, 4, 3][count]}
         | ({"demand": 90} if not has_curve or (name == "c" and rng.random() < 0.4) else {})
         | ({"min_units": 0} if rng.random() < 0.1 else {})
@@ -93,7 +143,11 @@ def demand(rng):
     ]
     spec = {"subsystems": subsystems} | ({"demand_curve": curve} if has_curve else {})
     if is_repaired and rng.random() < 0.3:
-        spec |= {"minimize": "life_cycle_cost", "downtime_cost": 10 ** rng.uniform(-3, 1), "service_life": 87600}
+        spec |= {
+            "minimize": "life_cycle_cost",
+            "downtime_cost": 10 ** rng.uniform(-3, 1),
+            "service_life": 87600,
+        }
     return spec
 
 
@@ -107,11 +161,17 @@ def terminals(rng):
 
     def link(index):
         failures = [rng.choice([0.02, 0.1, 0.3]), rng.choice([0, 0.05, 0.5])][: 1 + (index < 2)]
-        parts = [{"name": name, "failure": q, "use": prices(rng)} for name, q in zip("xy", failures, strict=False)]
+        parts = [
+            {"name": name, "failure": q, "use": prices(rng)}
+            for name, q in zip("xy", failures, strict=False)
+        ]
         return {"name": f"l{index}", "min_units": 0, "max_units": 1, "parts": parts}
 
     ends = rng.choice(["all", rng.sample(junctions, rng.randint(2, 3))])
-    return {"subsystems": [*map(link, range(len(pairs)))], "structure": {"links": links, "terminals": ends}}
+    return {
+        "subsystems": [*map(link, range(len(pairs)))],
+        "structure": {"links": links, "terminals": ends},
+    }
 
 
 def with_goal(rng, kind):
@@ -120,7 +180,9 @@ def with_goal(rng, kind):
     if not (pool := list(whole_life.candidates(spec))):
         return spec, []
     resources = ["cost", "weight", *["spurious_trips"] * (kind is safety)]
-    spec["limits"] = {x: rng.choice(pool).use[x] * 1.0001 for x in rng.sample(resources, rng.choice([0, 0, 1, 2]))}
+    spec["limits"] = {
+        x: rng.choice(pool).use[x] * 1.0001 for x in rng.sample(resources, rng.choice([0, 0, 1, 2]))
+    }
     near = rng.choice([each.failure for each in pool if 1e-12 < each.failure < 0.99] or [0.5])
     if "target" not in spec and rng.random() < 0.45:
         spec |= {"max_failure": near * 1.0001, "minimize": spec.get("minimize", "cost")}
@@ -135,7 +197,9 @@ fewer = settings(max_examples=settings().max_examples // 4)
 @given(generators)
 def test_the_search(kind, rng):
     spec, allowed = with_goal(rng, kind)
-    whole_life.assert_optimal(rm.solve(oracle.problem_of(spec), warm_start=rng.random() < 0.5), spec, allowed)
+    whole_life.assert_optimal(
+        rm.solve(oracle.problem_of(spec), warm_start=rng.random() < 0.5), spec, allowed
+    )
 
 
 @KINDS
@@ -143,7 +207,9 @@ def test_the_search(kind, rng):
 @given(generators)
 def test_the_milp(kind, rng):
     spec, allowed = with_goal(rng, kind)
-    whole_life.assert_optimal(rm.solve(oracle.problem_of(spec), "milp", warm_start=rng.random() < 0.5), spec, allowed)
+    whole_life.assert_optimal(
+        rm.solve(oracle.problem_of(spec), "milp", warm_start=rng.random() < 0.5), spec, allowed
+    )
 
 
 @KINDS
@@ -159,7 +225,9 @@ def test_a_users_constraint_with_a_variable(kind, rng):
         expr=model.count[last, spec["subsystems"][-1]["parts"][0]["name"]] <= 9 - 8 * model.annex
     )
     part = spec["subsystems"][-1]["parts"][0]["name"]
-    allowed = [x for x in allowed if sum(x.design[first].values()) <= 1 or x.design[last].get(part, 0) <= 1]
+    allowed = [
+        x for x in allowed if sum(x.design[first].values()) <= 1 or x.design[last].get(part, 0) <= 1
+    ]
     whole_life.assert_optimal(rm.solve(model), spec, allowed)
 
 
@@ -173,10 +241,18 @@ def test_heuristics_and_fitness(kind, rng):
         if (result := rm.solve(problem, method)).design:
             whole_life.found_in(result, allowed)
     fitness = rm.Fitness(problem)
-    population = np.random.default_rng(0).integers(fitness.lower, fitness.upper + 1, (20, len(fitness.lower)))
+    population = np.random.default_rng(0).integers(
+        fitness.lower, fitness.upper + 1, (20, len(fitness.lower))
+    )
     for each in allowed[:: 1 + len(allowed) // 5]:
-        counts = [each.design[x["name"]].get(part["name"], 0) for x in spec["subsystems"] for part in x["parts"]]
-        x = counts + [fitness.settings[name].index(setting) for name, setting in each.settings.items()]
+        counts = [
+            each.design[x["name"]].get(part["name"], 0)
+            for x in spec["subsystems"]
+            for part in x["parts"]
+        ]
+        x = counts + [
+            fitness.settings[name].index(setting) for name, setting in each.settings.items()
+        ]
         assert fitness(x) == (pytest.approx(each.failure, rel=1e-9, abs=1e-18), 0)
         assert fitness.objective(x)[0] == pytest.approx(
             each.use[spec["minimize"]] if "minimize" in spec else each.failure
@@ -197,7 +273,8 @@ def test_fronts(kind, rng):
     assert front.complete
     for each in allowed:
         assert any(
-            x.use[resource] <= each.use[resource] * (1 + 1e-9) and x.failure <= each.failure * (1 + 1e-8) + 1e-18
+            x.use[resource] <= each.use[resource] * (1 + 1e-9)
+            and x.failure <= each.failure * (1 + 1e-8) + 1e-18
             for x in points
         )
     if points and "life_cycle_cost" in front.points[0].use:
@@ -210,14 +287,29 @@ def test_fronts(kind, rng):
 def test_layouts_with_a_price_or_with_terminals(rng):
     structure = terminals(rng)["structure"]
     positions = list(dict.fromkeys(link[2] for link in structure["links"]))
-    parts = [{"name": x, "failure": strategies.failure(rng, -2), "use": prices(rng), "quantity": 4} for x in "xy"]
+    parts = [
+        {"name": x, "failure": strategies.failure(rng, -2), "use": prices(rng), "quantity": 4}
+        for x in "xy"
+    ]
     problem = rm.Layout(
-        structure=structure, parts=parts, minimize="life_cycle_cost", failure_cost=(price := 10 ** rng.uniform(1, 4))
+        structure=structure,
+        parts=parts,
+        minimize="life_cycle_cost",
+        failure_cost=(price := 10 ** rng.uniform(1, 4)),
     )
     down, totals = oracle.failing_states(structure, positions), []
     for picks in np.ndindex(*[2] * len(positions)):
         if max(sum(picks), len(picks) - sum(picks)) <= 4:
-            q = {position: parts[pick]["failure"] for position, pick in zip(positions, picks, strict=True)}
-            totals.append(sum(parts[pick]["use"]["cost"] for pick in picks) + price * oracle.system_failure(down, q))
+            q = {
+                position: parts[pick]["failure"]
+                for position, pick in zip(positions, picks, strict=True)
+            }
+            totals.append(
+                sum(parts[pick]["use"]["cost"] for pick in picks)
+                + price * oracle.system_failure(down, q)
+            )
     result = rm.solve(problem)
-    assert (result.status, result.use["life_cycle_cost"]) == ("optimal", pytest.approx(min(totals), rel=2e-6))
+    assert (result.status, result.use["life_cycle_cost"]) == (
+        "optimal",
+        pytest.approx(min(totals), rel=2e-6),
+    )

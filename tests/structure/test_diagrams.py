@@ -12,7 +12,9 @@ from tests import oracle, strategies
 
 
 def problem_on(structure, q):
-    return rm.Redundancy(structure=structure, subsystems=[{"name": name, "failure": x} for name, x in q.items()])
+    return rm.Redundancy(
+        structure=structure, subsystems=[{"name": name, "failure": x} for name, x in q.items()]
+    )
 
 
 def evaluated(structure, q):
@@ -21,7 +23,9 @@ def evaluated(structure, q):
 
 def grid(side):
     graph = nx.grid_2d_graph(side, side)
-    nx.set_edge_attributes(graph, {edge: f"link{index}" for index, edge in enumerate(graph.edges)}, "block")
+    nx.set_edge_attributes(
+        graph, {edge: f"link{index}" for index, edge in enumerate(graph.edges)}, "block"
+    )
     graph.graph.update(source=(0, 0), sink=(side - 1, side - 1))
     return graph
 
@@ -30,15 +34,28 @@ def grid(side):
 @given(strategies.generators)
 def test_the_evaluator_against_a_truth_table(rng):
     names = list("abcdefgh"[: rng.randint(2, 8)])
-    structure, q = strategies.structure(rng, names), {name: strategies.failure(rng, low=-20) for name in names}
-    spec = {"structure": structure, "subsystems": [{"name": name, "failure": x} for name, x in q.items()]}
+    structure, q = (
+        strategies.structure(rng, names),
+        {name: strategies.failure(rng, low=-20) for name in names},
+    )
+    spec = {
+        "structure": structure,
+        "subsystems": [{"name": name, "failure": x} for name, x in q.items()],
+    }
     found = rm.evaluate(oracle.problem_of(spec), dict.fromkeys(names, 1))
-    states, exact = oracle.failing_states(structure, names), {name: oracle.fraction(x) for name, x in q.items()}
+    states, exact = (
+        oracle.failing_states(structure, names),
+        {name: oracle.fraction(x) for name, x in q.items()},
+    )
     failure = oracle.system_failure(states, exact)
     assert (found.unreliability, found.reliability) == (float(failure), float(1 - failure))
-    importance = oracle.system_failure(states, exact | {"a": 1}) - oracle.system_failure(states, exact | {"a": 0})
+    importance = oracle.system_failure(states, exact | {"a": 1}) - oracle.system_failure(
+        states, exact | {"a": 0}
+    )
     assert found.importance["a"] == pytest.approx(importance, rel=1e-12, abs=1e-55 * failure)
-    assert found.share["a"] == pytest.approx(importance * exact["a"] / failure, rel=1e-12, abs=1e-50)
+    assert found.share["a"] == pytest.approx(
+        importance * exact["a"] / failure, rel=1e-12, abs=1e-50
+    )
 
 
 def test_a_batch_and_its_tangents():
@@ -54,7 +71,9 @@ def test_a_batch_and_its_tangents():
 
 def test_a_six_by_six_grid_against_its_number_of_shortest_paths():
     q = {f"link{index}": 1 - 1e-9 for index in range(60)}
-    assert evaluated(grid(6), q).reliability == pytest.approx(math.comb(10, 5) * 1e-90, rel=1e-6, abs=0)
+    assert evaluated(grid(6), q).reliability == pytest.approx(
+        math.comb(10, 5) * 1e-90, rel=1e-6, abs=0
+    )
 
 
 def test_consecutive_three_of_two_hundred_against_its_recurrence():
@@ -62,9 +81,9 @@ def test_consecutive_three_of_two_hundred_against_its_recurrence():
     for _ in range(4, 201):
         reliability.append(reliability[-1] - (1 - q) * q**3 * reliability[-4])
     names = [f"b{index}" for index in range(200)]
-    assert evaluated(f"consecutive(3, {', '.join(names)})", dict.fromkeys(names, 0.1)).reliability == float(
-        reliability[200]
-    )
+    assert evaluated(
+        f"consecutive(3, {', '.join(names)})", dict.fromkeys(names, 0.1)
+    ).reliability == float(reliability[200])
 
 
 def test_an_expression_over_thousands_of_blocks():
@@ -118,7 +137,10 @@ def test_a_plain_series_takes_the_series_path(structure):
             {"links": [["s", "x", "pump"], ["t", "y", "valve"]], "source": "s", "sink": "t"},
             'sink "t" cannot be reached',
         ),
-        ({"links": [["s", "t", "pump"], ["s", "t"]], "source": "s", "sink": "t"}, "item 2 has 2 names"),
+        (
+            {"links": [["s", "t", "pump"], ["s", "t"]], "source": "s", "sink": "t"},
+            "item 2 has 2 names",
+        ),
         ({"paths": [["pump"]], "cuts": [["valve"]]}, "it has paths and cuts"),
         (nx.Graph([("pump", "valve")]), "does not show its source"),
     ],

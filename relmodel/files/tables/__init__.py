@@ -1,1 +1,1 @@
-"""Read a parts table as a person sees it: from cells, through headers and columns, to subsystems."""
+"""Read a parts table as a person sees it: from cells, through columns, to subsystems."""

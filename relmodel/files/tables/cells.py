@@ -13,7 +13,10 @@ NEVER_CALCULATED = "=(a formula that was never calculated)"
 
 
 class Formatted(NamedTuple):
-    """A workbook's number, with what its format adds. A share is shown as a percentage of its value."""
+    """A workbook's number, with what its format adds.
+
+    A share is shown as a percentage of its value.
+    """
 
     value: Decimal
     shown: str
@@ -34,12 +37,15 @@ def duration(seconds: float) -> Formatted:
     """A cell such as 36:30, in hours."""
     whole = round(seconds)
     hours = Context(prec=25).divide(Decimal(f"{seconds:.3f}"), 3600)
-    return Formatted(hours, f"{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}", unit="h", is_duration=True)
+    return Formatted(
+        hours, f"{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}", unit="h", is_duration=True
+    )
 
 
 def too_many_cells() -> TooLargeError:
     return TooLargeError(
-        f"it has more than {ceilings.TABLE_ROWS:,} rows or {ceilings.TABLE_CELLS:,} cells. Delete those not needed."
+        f"it has more than {ceilings.TABLE_ROWS:,} rows or {ceilings.TABLE_CELLS:,} cells. Delete "
+        "those not needed."
     )
 
 
@@ -74,14 +80,21 @@ class Sheet:
         return Sheet(
             filled_rows(columns),
             self.delimiter,
-            [MergedCells(left + 1, top - 1, right + 1, bottom - 1) for top, left, bottom, right in self.merged],
+            [
+                MergedCells(left + 1, top - 1, right + 1, bottom - 1)
+                for top, left, bottom, right in self.merged
+            ],
             {column + 1 for column in self.hidden_columns},
             {row - 1 for row in self.hidden_rows},
             not self.is_transposed,
         )
 
     def address(self, row: int, column: int) -> str:
-        return f"cell {_letters(row - 1)}{column + 1}" if self.is_transposed else f"cell {_letters(column)}{row}"
+        return (
+            f"cell {_letters(row - 1)}{column + 1}"
+            if self.is_transposed
+            else f"cell {_letters(column)}{row}"
+        )
 
     def row_name(self, row: int) -> str:
         return f"column {_letters(row - 1)}" if self.is_transposed else f"row {row}"
@@ -90,11 +103,14 @@ class Sheet:
         return f"row {column + 1}" if self.is_transposed else _letters(column)
 
 
-# Reads a sheet down to a row, or with None all of it. Only the sheet that holds the parts is read whole.
+# Reads a sheet down to a row, or with None all of it. Only the sheet that holds the parts is read
+# whole.
 Opener = Callable[[int | None], Sheet]
 
 
-def filled_rows(table: Iterable[Iterable[Value]], last: int | None = None) -> dict[int, list[Value]]:
+def filled_rows(
+    table: Iterable[Iterable[Value]], last: int | None = None
+) -> dict[int, list[Value]]:
     rows: dict[int, list[Value]] = {}
     cells_seen = 0
     for number, raw in enumerate(table, start=1):

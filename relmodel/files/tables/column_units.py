@@ -59,16 +59,23 @@ class ColumnUnit(NamedTuple):
         return self.text or self.currency
 
     def applied(self, value: Decimal, numeral: Numeral, key: str | None) -> Decimal:
-        """A cell's value: for a time or a rate in the column's unit of time, and for an amount in its unit."""
+        """A cell's value: for a time or a rate in the column's unit of time, and for an amount in
+        its unit.
+        """
         dimension = dimension_of(key)
         if numeral.multiple != 1:  # it takes the place of the header's own
             value *= numeral.multiple / _multiple_of(self.label, key)
         if numeral.is_share:
-            if dimension in (TIME, COUNT) or (dimension == RATE and self.text and not _may_be_percent(self)):
-                raise ProblemError(f"{key} {quoted(numeral.text)} is a percentage. Write the number that is meant.")
+            if dimension in (TIME, COUNT) or (
+                dimension == RATE and self.text and not _may_be_percent(self)
+            ):
+                raise ProblemError(
+                    f"{key} {quoted(numeral.text)} is a percentage. Write the number that is meant."
+                )
             if dimension == RATE:  # its own sign takes the place of the one in "%/1000 h"
                 return value * self.scale.factor / self.scale.share
-            return value * 100 if not is_scaled(key) and "%" in self.text else value  # so does a limit count percent
+            # So does a limit count percent.
+            return value * 100 if not is_scaled(key) and "%" in self.text else value
         own = _own_unit(numeral, key)
         if not own or (spelt(own) == spelt(self.text) and is_scaled(key)):
             return value * self.scale.factor
@@ -77,10 +84,14 @@ class ColumnUnit(NamedTuple):
         scale = scale_in(dimension, spelt(own)) or Scale()
         if not scale.time:
             return value * scale.factor
-        return converted(value * scale.factor, dimension, scale.time, self.scale.time or scale.time) or Decimal(0)
+        return converted(
+            value * scale.factor, dimension, scale.time, self.scale.time or scale.time
+        ) or Decimal(0)
 
 
-def unit_of(header: Header, numerals: dict[int, Numeral], address: Callable[[int], str]) -> ColumnUnit:
+def unit_of(
+    header: Header, numerals: dict[int, Numeral], address: Callable[[int], str]
+) -> ColumnUnit:
     """Cells may have units of their own, where those can be converted. Two currencies cannot."""
     key = header.key
     backward = list(reversed(numerals.items()))  # so that each unit keeps its first row
@@ -88,13 +99,17 @@ def unit_of(header: Header, numerals: dict[int, Numeral], address: Callable[[int
     units = {_own_unit(each, key): row for row, each in backward if not each.is_share}
 
     def clash(*rows: int) -> ProblemError:
-        cells = " and ".join(f"{address(row)} {quoted(numerals[row].text)}" for row in sorted(rows)[:2])
+        cells = " and ".join(
+            f"{address(row)} {quoted(numerals[row].text)}" for row in sorted(rows)[:2]
+        )
         return ProblemError(f"{cells} are in different units. Convert the column to one.")
 
     text = header.written_unit
     for sign, row in currencies.items() if re.fullmatch(CURRENCY, text) else ():
         if sign != currency_sign(text) and not numerals[row].is_formatted:
-            raise ProblemError(f"{address(row)} is not in {text}, as its header says. Make them agree.")
+            raise ProblemError(
+                f"{address(row)} is not in {text}, as its header says. Make them agree."
+            )
     if len(currencies) > 1:
         raise clash(*currencies.values())
     multiples = [row for row, each in numerals.items() if each.multiple != 1]
@@ -107,34 +122,46 @@ def unit_of(header: Header, numerals: dict[int, Numeral], address: Callable[[int
     if dimension_of(key) == COUNT:
         for unit, row in units.items():
             if unit.lower() not in _PIECES:
-                raise ProblemError(f"{address(row)}: {key} {quoted(numerals[row].text)} is not a count. Write one.")
+                raise ProblemError(
+                    f"{address(row)}: {key} {quoted(numerals[row].text)} is not a count. Write one."
+                )
         return ColumnUnit()
     bare = units.pop("", None)
     for unit, row in units.items() if is_scaled(key) else ():
         if dimension_of(key) != TIME and has_rising_power(spelt(unit)):
             raise ProblemError(f"{address(row)}: {key} {quoted(numerals[row].text)} {RISING_POWER}")
-        if not scale_in(dimension_of(key), spelt(unit)) or (dimension_of(key) == RATE and not is_rate(spelt(unit))):
+        if not scale_in(dimension_of(key), spelt(unit)) or (
+            dimension_of(key) == RATE and not is_rate(spelt(unit))
+        ):
             raise ProblemError(
-                f"{address(row)}: {key} {quoted(numerals[row].text)} is not a {dimension_of(key)} with a known unit. "
-                "Write the number alone, with its unit in the header."
+                f"{address(row)}: {key} {quoted(numerals[row].text)} is not a {dimension_of(key)} "
+                "with a known unit. Write the number alone, with its unit in the header."
             )
     if units and (not text or (is_scaled(key) and scale_of(key, spelt(text)) == Scale())):
-        text = min(units, key=lambda unit: (getattr(scale_of(key, spelt(unit)), "time", "") != "hours", units[unit]))
+        text = min(
+            units,
+            key=lambda unit: (
+                getattr(scale_of(key, spelt(unit)), "time", "") != "hours",
+                units[unit],
+            ),
+        )
         is_forgotten_format = not is_scaled(key) and numerals[units[text]].is_formatted
         if bare is not None and not is_forgotten_format:
             raise clash(bare, units[text])
     if (scale := scale_of(key, spelt(text))) is None:
         example = {RATE: "per h", TIME: "h", SHARE: "1"}[dimension_of(key)]
         raise ProblemError(
-            f"the unit {quoted(text)} of column {quoted(header.text)} is not understood. If the numbers are "
-            f"{'plain probabilities' if example == '1' else 'in hours'}, add "
+            f"the unit {quoted(text)} of column {quoted(header.text)} is not understood. If the "
+            f"numbers are {'plain probabilities' if example == '1' else 'in hours'}, add "
             f"{header.option(f'{key} ({example})')}; otherwise put their unit in those brackets."
         )
     for unit, row in units.items():
         if not _converts(unit, text, key, numerals[row]):
             if text in units:
                 raise clash(units[text], row)
-            raise ProblemError(f"{address(row)} is in {unit}, but its header says {text}. Make them agree.")
+            raise ProblemError(
+                f"{address(row)} is in {unit}, but its header says {text}. Make them agree."
+            )
     return ColumnUnit(text, next(iter(currencies), ""), scale)
 
 
@@ -150,7 +177,9 @@ def _multiple_of(unit: str, key: str | None) -> Decimal:
 
 
 def _own_unit(numeral: Numeral, key: str | None) -> str:
-    """Formats are set cell by cell and often forgotten, so only those that can change the reading count."""
+    """Formats are set cell by cell and often forgotten, so only those that can change the reading
+    count.
+    """
     if not numeral.is_formatted or not numeral.unit or numeral.is_duration:
         return numeral.unit
     if is_scaled(key):

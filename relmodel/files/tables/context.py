@@ -1,4 +1,7 @@
-"""An alias is a guess at a key. These are the cases in which a column is evidently something else."""
+"""An alias is a guess at a key.
+
+These are the cases in which a column is evidently something else.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Iterable
@@ -15,7 +18,8 @@ from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import SAFETY
 from relmodel.problem.votes import is_vote
 
-_TOGETHER = ({"mtbf", "failure_rate"}, {"reliability", "failure"}, {"open", "short"})  # these are reconciled, or add up
+# These are reconciled, or add up.
+_TOGETHER = ({"mtbf", "failure_rate"}, {"reliability", "failure"}, {"open", "short"})
 _PARTNERS = {
     "capacity": "demand",
     "demand": "capacity",
@@ -45,7 +49,11 @@ class Context(NamedTuple):
         targets = [self.keys.get("target"), *self.named_targets.values()]
         if any(str(each).strip().upper().startswith("SIL") for each in targets):
             return {"pfd"}
-        return {"reliability"} if self.keys.get("mission_time") is not None else {"reliability", "availability"}
+        return (
+            {"reliability"}
+            if self.keys.get("mission_time") is not None
+            else {"reliability", "availability"}
+        )
 
     @property
     def named_targets(self) -> dict[str, object]:
@@ -67,29 +75,54 @@ class Context(NamedTuple):
         given = {*beside, *self.defaults}
         if key == "test_interval":
             return self.measures.isdisjoint(SAFETY) and "test_cost" not in given
-        return bool(KEYS[key].measures) and (self.measures | given & {"repaired"}).isdisjoint(KEYS[key].measures)
+        return bool(KEYS[key].measures) and (self.measures | given & {"repaired"}).isdisjoint(
+            KEYS[key].measures
+        )
 
 
 def in_context(grid: Grid, headers: list[Header], context: Context) -> list[Header]:
     """The headers, without the keys that their cells or their neighbours rule out."""
     keys = {each.key for each in headers}
-    if "weibull_scale" in keys and "weibull_shape" not in keys:  # beta beside a Weibull scale is its shape
-        headers = [x._replace(key="weibull_shape") if x.key == "beta" and not x.is_mapped else x for x in headers]
-    guesses = {at: Column(grid, at, x) for at, x in enumerate(headers) if x.rank and x.key and x.key not in NAMES}
-    headers = _without(headers, [at for at, column in guesses.items() if _holds_something_else(column)])
+    if "weibull_scale" in keys and "weibull_shape" not in keys:
+        # Beta beside a Weibull scale is its shape.
+        headers = [
+            x._replace(key="weibull_shape") if x.key == "beta" and not x.is_mapped else x
+            for x in headers
+        ]
+    guesses = {
+        at: Column(grid, at, x)
+        for at, x in enumerate(headers)
+        if x.rank and x.key and x.key not in NAMES
+    }
+    headers = _without(
+        headers, [at for at, column in guesses.items() if _holds_something_else(column)]
+    )
     if not asks_for_costs(context.keys, has_upkeep=True):  # then these are resources like any other
         headers = _without(headers, [at for at in guesses if headers[at].key in UPKEEP])
-    if "demand_curve" in context.keys or "demand" in {*(each.key for each in headers), *context.defaults}:
-        headers = _without(headers, [at for at in guesses if _describes_capacities(guesses[at], guesses.values())])
-    if context.measures.isdisjoint(SAFETY):  # words such as "SD" and "PTC" mean other things elsewhere
+    if "demand_curve" in context.keys or "demand" in {
+        *(each.key for each in headers),
+        *context.defaults,
+    }:
+        headers = _without(
+            headers, [at for at in guesses if _describes_capacities(guesses[at], guesses.values())]
+        )
+    if context.measures.isdisjoint(SAFETY):
+        # Words such as "SD" and "PTC" mean other things elsewhere.
         headers = _without(headers, [at for at in guesses if headers[at].key in _OF_SAFETY])
-    given = {*(each.key for each in headers), *context.defaults, *["demand"] * ("demand_curve" in context.keys)}
+    given = {
+        *(each.key for each in headers),
+        *context.defaults,
+        *["demand"] * ("demand_curve" in context.keys),
+    }
     if "availability" not in context.measures or given.isdisjoint(("mttr", "repair_rate")):
         headers = _without(headers, [at for at in guesses if headers[at].key in _OF_PLANTS])
     if context.measures.isdisjoint(SAFETY) and not context.named_targets:
         headers = _without(headers, [at for at in guesses if headers[at].key == "function"])
     headers = _with_functions(grid, headers, context)
-    headers = _without(headers, [at for at in guesses if _PARTNERS.get(headers[at].key or "") not in (None, *given)])
+    headers = _without(
+        headers,
+        [at for at in guesses if _PARTNERS.get(headers[at].key or "") not in (None, *given)],
+    )
     headers = _without(headers, _second_ways(grid, headers, context))
     if "undetected_rate" not in {*(each.key for each in headers), *context.defaults}:
         headers = _without(headers, [at for at in guesses if headers[at].key == "detected_rate"])
@@ -116,7 +149,9 @@ def _with_functions(grid: Grid, headers: list[Header], context: Context) -> list
 
 
 def _without(headers: list[Header], indices: list[int]) -> list[Header]:
-    return [each._replace(key=None) if index in indices else each for index, each in enumerate(headers)]
+    return [
+        each._replace(key=None) if index in indices else each for index, each in enumerate(headers)
+    ]
 
 
 def _describes_capacities(column: Column, others: Iterable[Column]) -> bool:
@@ -126,25 +161,38 @@ def _describes_capacities(column: Column, others: Iterable[Column]) -> bool:
 
 
 def _holds_something_else(column: Column) -> bool:
-    """Plain text, as under "Shape"; an amount in another kind of unit; or fractions, as under "Current"."""
+    """Plain text, as under "Shape"; an amount in another kind of unit; or fractions, as under
+    "Current".
+    """
     if column.key == "vote":
-        return not any(is_vote(each) for cell in column.cells.values() for each in choices_in(str(cell)))
+        return not any(
+            is_vote(each) for cell in column.cells.values() for each in choices_in(str(cell))
+        )
     if column.key in ("repaired", "locked"):
         return not all(str(cell).lower() in TRUTH for cell in column.cells.values())
     if not column.dimension:
         return False
-    if column.cells and not any(character.isdigit() for cell in column.cells.values() for character in str(cell)):
+    if column.cells and not any(
+        character.isdigit() for cell in column.cells.values() for character in str(cell)
+    ):
         return not any(str(cell).startswith(("#", "=")) for cell in column.cells.values())
     if column.key not in ("capacity", "demand") and column.has_foreign_unit():
         return True
-    if column.header.name == "duty" and not column.header.unit:  # it may as well count the units that are on duty
+    if column.header.name == "duty" and not column.header.unit:
+        # It may as well count the units that are on duty.
         return any(each.rough > 1 for each in column.numerals.values())
     is_a_bare_word = column.header.name in ("current", "k")
-    return is_a_bare_word and dimension_of(column.key) == COUNT and any(x.rough % 1 for x in column.numerals.values())
+    return (
+        is_a_bare_word
+        and dimension_of(column.key) == COUNT
+        and any(x.rough % 1 for x in column.numerals.values())
+    )
 
 
 def _second_ways(grid: Grid, headers: list[Header], context: Context) -> list[int]:
-    """Columns such as "R" or "Q" that would give failure data to rows which have some from a likelier column."""
+    """Columns such as "R" or "Q" that would give failure data to rows which have some from a
+    likelier column.
+    """
     is_safety = not context.measures.isdisjoint(SAFETY)
 
     def doubt(header: Header) -> tuple[int, int]:

@@ -8,7 +8,8 @@ import re
 from relmodel.errors import ProblemError
 from relmodel.files.tables.cells import Opener, Sheet, filled_rows
 
-_RULE = re.compile(r"^ *\|? *:?-+:? *(?:\| *:?-+:? *)+\|? *$", re.M)  # below a Markdown table's header
+# Below a Markdown table's header.
+_RULE = re.compile(r"^ *\|? *:?-+:? *(?:\| *:?-+:? *)+\|? *$", re.M)
 
 
 def readings(text: str) -> dict[str, Opener]:
@@ -21,7 +22,10 @@ def readings(text: str) -> dict[str, Opener]:
 def _read_markdown(text: str, last: int | None) -> Sheet:
     def cells(line: str) -> list[str]:
         inner = re.split(r"(?<!\\)\|", line.strip().removeprefix("|").removesuffix("|"))
-        return [re.sub(r"^(\*\*|__|`)(.*)\1$", r"\2", each.strip()).replace("\\|", "|") for each in inner]
+        return [
+            re.sub(r"^(\*\*|__|`)(.*)\1$", r"\2", each.strip()).replace("\\|", "|")
+            for each in inner
+        ]
 
     return Sheet(filled_rows(map(cells, _RULE.sub("", text).split("\n")), last), "|")
 
@@ -31,7 +35,9 @@ def _read(text: str, delimiter: str, last: int | None) -> Sheet:
     try:
         rows = filled_rows(reader, last)
     except csv.Error:
-        raise ProblemError(f"line {reader.line_num}: a cell does not end. Close its quotation mark.") from None
+        raise ProblemError(
+            f"line {reader.line_num}: a cell does not end. Close its quotation mark."
+        ) from None
     if last is None and '"' in text:
         _require_closed_quotes(text, delimiter)
     return Sheet(rows, delimiter)
@@ -49,4 +55,6 @@ def _require_closed_quotes(text: str, delimiter: str) -> None:
             return
         except csv.Error:
             if reader.line_num > line:
-                raise ProblemError(f"line {line}: a quotation mark is not closed. Close it, or remove it.") from None
+                raise ProblemError(
+                    f"line {line}: a quotation mark is not closed. Close it, or remove it."
+                ) from None

@@ -1,4 +1,6 @@
-"""Read a design from a table: a row for each part with its number of units, or for each position with its part."""
+"""Read a design from a table: a row for each part with its number of units, or for each position
+with its part.
+"""
 
 import re
 from pathlib import Path
@@ -33,7 +35,10 @@ def read_design(path: Path, encoding: str | None) -> dict[str, Any]:
     grid = read_grid(path, encoding, sheet, _DesignMeanings({}, ()), [])
     columns = _columns(grid)
     if "subsystem" not in columns or len(columns) < 2:
-        raise ProblemError("it is not a design. Give it the columns subsystem, part and units; or position and part.")
+        raise ProblemError(
+            "it is not a design. Give it the columns subsystem, part and units; or position and "
+            "part."
+        )
     faults = Faults()
     for column in columns.values():
         if column.key in _SETTINGS and column.dimension:
@@ -45,7 +50,8 @@ def read_design(path: Path, encoding: str | None) -> dict[str, Any]:
     block, settings = None, {}
     for row in grid.rows:
         name, part, units = (
-            columns[key].values.get(row) if key in columns else None for key in ("subsystem", "part", "current")
+            columns[key].values.get(row) if key in columns else None
+            for key in ("subsystem", "part", "current")
         )
         block = name or block
         if block is None or block.lower() in known("totals") or (part is None and units is None):
@@ -53,16 +59,27 @@ def read_design(path: Path, encoding: str | None) -> dict[str, Any]:
         if "current" not in columns and columns["subsystem"].header.name == "position":
             entry = part
         elif units is None:
-            raise ProblemError(f'{grid.sheet.row_name(row)} gives no number of units. Write it in a column "units".')
+            raise ProblemError(
+                f"{grid.sheet.row_name(row)} gives no number of units. Write it in a column "
+                '"units".'
+            )
         else:
             entry = (units or {}) if part is None else _counts(part, units)
-        if setting := {x: _setting(columns[x], row) for x in _SETTINGS if x in columns and row in columns[x].values}:
+        if setting := {
+            x: _setting(columns[x], row)
+            for x in _SETTINGS
+            if x in columns and row in columns[x].values
+        }:
             settings[block] = setting
         earlier = design.get(block, {})
         if earlier != {} and not (
-            isinstance(earlier, dict) and isinstance(entry, dict) and earlier.keys().isdisjoint(entry)
+            isinstance(earlier, dict)
+            and isinstance(entry, dict)
+            and earlier.keys().isdisjoint(entry)
         ):
-            raise ProblemError(f"{grid.sheet.row_name(row)} repeats {quoted(block)}. Give each part one row.")
+            raise ProblemError(
+                f"{grid.sheet.row_name(row)} repeats {quoted(block)}. Give each part one row."
+            )
         design[block] = earlier | entry if earlier else entry
     return DesignDict(design, {}, settings) if settings else design
 

@@ -18,8 +18,13 @@ _DECORATION = re.compile(r"<[^>]*>|&\w+;|\x1b\[[\d;]*m|[*?!]|[\n\t].*")  # left 
 
 
 def bill_of_materials(entries: list[Entry], columns: Iterable[Column]) -> Iterator[str]:
-    """Alternatives are things of one kind. Rows with quantities, or of unlike things, are probably all needed."""
-    has_quantity = any(each.header.is_quantity and each.numerals and not each.key for each in columns)
+    """Alternatives are things of one kind.
+
+    Rows with quantities, or of unlike things, are probably all needed.
+    """
+    has_quantity = any(
+        each.header.is_quantity and each.numerals and not each.key for each in columns
+    )
     grouped: dict[str, list[Entry]] = {}
     for each in entries:
         if each.is_part:
@@ -28,33 +33,42 @@ def bill_of_materials(entries: list[Entry], columns: Iterable[Column]) -> Iterat
     for name, own in itertools.islice(several, 1000):
         if has_quantity or _are_unlike(own):
             yield (
-                f"The rows of {quoted(name)} ({listed(quoted(each.part) for each in own)}) were taken as "
-                "alternatives, of which any one is enough, but the table looks like a bill of materials. "
-                "If every row is needed, add --rows components, or --rows train if together they make one unit of "
-                "which there may be several; if not, --rows alternatives."
+                f"The rows of {quoted(name)} ({listed(quoted(each.part) for each in own)}) were "
+                "taken as alternatives, of which any one is enough, but the table looks like a "
+                "bill of materials. If every row is needed, add --rows components, or --rows train "
+                "if together they make one unit of which there may be several; if not, --rows "
+                "alternatives."
             )
             return
 
 
 def components_of_a_train(entries: list[Entry], defaults: Mapping[str, Any]) -> Iterator[str]:
-    """Two pumps and two motors, in any pairing, fail less often than two trains of a pump and a motor."""
+    """Two pumps and two motors, in any pairing, fail less often than two trains of a pump and a
+    motor.
+    """
     rows = Counter(each.subsystem for each in entries if each.is_part)
     for entry in (each for each in entries if rows[each.subsystem] > 1):
         keys = {**defaults, **entry.keys}
         counts = [keys.get(each) for each in ("current", "min_units", "max_units")]
-        has_spares = any(isinstance(each, int) and each > keys.get("required", 1) for each in counts)
+        has_spares = any(
+            isinstance(each, int) and each > keys.get("required", 1) for each in counts
+        )
         if has_spares or keys.get("vote") not in (None, "1oo1"):
             yield (
-                f"Each row of {quoted(entry.subsystem)} was made redundant on its own, so that any of its units can "
-                "work with any of the next row's. If they are the devices of one channel or train, which fails as a "
-                "whole, that is too hopeful: use --rows train."
+                f"Each row of {quoted(entry.subsystem)} was made redundant on its own, so that any "
+                "of its units can work with any of the next row's. If they are the devices of one "
+                "channel or train, which fails as a whole, that is too hopeful: use --rows train."
             )
             return
 
 
 def parts_as_subsystems(columns: Iterable[Column]) -> Iterator[str]:
     for column in columns:
-        if column.key == "subsystem" and not column.header.is_mapped and column.header.name in _CHOICES:
+        if (
+            column.key == "subsystem"
+            and not column.header.is_mapped
+            and column.header.name in _CHOICES
+        ):
             yield (
                 f"No column names subsystems, so every row of {column.label} was taken as needed. "
                 "If that is right, add --rows components; if they back each other up, --rows pool; "
@@ -64,12 +78,16 @@ def parts_as_subsystems(columns: Iterable[Column]) -> Iterator[str]:
 
 def pool_in_series(subsystems: list[Subsystem]) -> Iterator[str]:
     """Each row has to meet the whole demand alone, and some cannot."""
-    short = [x for x in subsystems if x.demand and len(x.parts) == 1 and (x.parts[0].current or x.max_units) == 1]
+    short = [
+        x
+        for x in subsystems
+        if x.demand and len(x.parts) == 1 and (x.parts[0].current or x.max_units) == 1
+    ]
     short = [each for each in short if (each.parts[0].capacity or 0) < (each.demand or 0)]
     if len(short) > 1:
         yield (
-            f"Each of {listed(quoted(each.name) for each in short)} was taken to carry the whole demand alone. "
-            "If they share it, add --rows pool."
+            f"Each of {listed(quoted(each.name) for each in short)} was taken to carry the whole "
+            "demand alone. If they share it, add --rows pool."
         )
 
 
@@ -79,9 +97,16 @@ def _are_unlike(entries: list[Entry]) -> bool:
     if any(a and b and a.isdisjoint(b) for a, b in itertools.pairwise(filter(None, kinds))):
         return True
     # Alternatives seldom differ tenfold in price without a word in common.
-    costs = [cost for each in entries if isinstance(cost := each.use.get("cost"), int | float) and cost]
+    costs = [
+        cost for each in entries if isinstance(cost := each.use.get("cost"), int | float) and cost
+    ]
     is_descriptive = all(re.search(r"[^\W\d_]{4}", each.part) for each in entries)
-    return len(costs) > 2 and max(costs) >= 10 * min(costs) and is_descriptive and not set.intersection(*words)
+    return (
+        len(costs) > 2
+        and max(costs) >= 10 * min(costs)
+        and is_descriptive
+        and not set.intersection(*words)
+    )
 
 
 def near_names(names: Iterable[str]) -> Iterator[str]:
@@ -94,16 +119,28 @@ def near_names(names: Iterable[str]) -> Iterator[str]:
                 pairs[earlier, name] = None
     if pairs:
         yield (
-            f"These names nearly match, but were taken as different subsystems, each of which is needed: "
-            f"{listed(f'{quoted(a)} and {quoted(b)}' for a, b in pairs)}. Spell them alike if they are one."
+            "These names nearly match, but were taken as different subsystems, each of which is "
+            f"needed: {listed(f'{quoted(a)} and {quoted(b)}' for a, b in pairs)}. Spell them alike "
+            "if they are one."
         )
 
 
 def _forms(name: str) -> Iterator[str]:
-    """Names with a form in common nearly match. A word's first and last letters, and digits, tell names apart."""
-    bare = name if name.isascii() else re.sub("[\u0300-\u036f\u200b-\u200d]", "", unicodedata.normalize("NFKD", name))
+    """Names with a form in common nearly match.
+
+    A word's first and last letters, and digits, tell names apart.
+    """
+    bare = (
+        name
+        if name.isascii()
+        else re.sub("[\u0300-\u036f\u200b-\u200d]", "", unicodedata.normalize("NFKD", name))
+    )
     bare = _DECORATION.sub("", bare)
-    bare = re.sub(r"(?<!\d)[\s.,;:_/-]+|[\s.,;:_/-]+(?!\d)", "", re.sub(r"(?<=[a-z]{3})s\b", "", bare.casefold()))
+    bare = re.sub(
+        r"(?<!\d)[\s.,;:_/-]+|[\s.,;:_/-]+(?!\d)",
+        "",
+        re.sub(r"(?<=[a-z]{3})s\b", "", bare.casefold()),
+    )
     yield bare
     for word in re.finditer(r"[a-z]{4,}", bare[:60]):
         for index in range(word.start() + 1, word.end() - 1):

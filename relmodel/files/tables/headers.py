@@ -41,7 +41,9 @@ class Header(NamedTuple):
     def written_unit(self) -> str:
         """With its case, which tells mW from MW."""
         pattern = r"\s*".join(map(re.escape, self.unit))
-        found = re.findall(pattern, unicodedata.normalize("NFKC", f"{self.text} {self.written}"), re.IGNORECASE)
+        found = re.findall(
+            pattern, unicodedata.normalize("NFKC", f"{self.text} {self.written}"), re.IGNORECASE
+        )
         return found[-1] if found and self.unit else self.unit
 
     @property
@@ -56,7 +58,9 @@ class Header(NamedTuple):
 
     @property
     def is_quantity(self) -> bool:
-        return self.name in known("quantities") or not {"qty", "quantity"}.isdisjoint(self.name.split("_"))
+        return self.name in known("quantities") or not {"qty", "quantity"}.isdisjoint(
+            self.name.split("_")
+        )
 
     def option(self, meaning: str) -> str:
         """What to type to give this column a meaning."""
@@ -67,27 +71,40 @@ class Header(NamedTuple):
 def header_of(text: str) -> Header:
     plain = folded(text)
     bare = _BRACKETS.sub(" ", plain)
-    brackets = ["".join((match[1] or match[2] or "").split()) for match in _BRACKETS.finditer(plain)]
+    brackets = [
+        "".join((match[1] or match[2] or "").split()) for match in _BRACKETS.finditer(plain)
+    ]
     words = list(WORD.finditer(bare))
-    header = Header(" ".join(text.split()), "_".join(word[0] for word in words), None, "".join(brackets))
+    header = Header(
+        " ".join(text.split()), "_".join(word[0] for word in words), None, "".join(brackets)
+    )
     if header.name.removesuffix("_rate") in RATE_NAMES:
         return header._replace(key="failure_rate", unit=words[0][0], rank=1)
-    # The longest run of words that is a key, if what follows is that key's unit: "MTBF hours", "λ per 1e6 h".
+    # The longest run of words that is a key, if what follows is that key's unit: "MTBF hours", "λ
+    # per 1e6 h".
     for count in range(len(words), 0, -1):
         key, rank = header_keys().get(spelling([word[0] for word in words[:count]]), (None, 0))
         if key and count == len(words):
-            if rank and key not in ("capacity", "demand") and _measures_something_else(key, header.unit):
+            if (
+                rank
+                and key not in ("capacity", "demand")
+                and _measures_something_else(key, header.unit)
+            ):
                 return header
             is_an_amount = key in ("capacity", "demand") or dimension_of(key) == MONEY
             units = [x for x in brackets if is_an_amount or scale_of(key, x) != scale_of(key, "")]
             return header._replace(key=key, rank=rank, unit="".join(units))
-        tail = "".join(bare[words[count - 1].end() :].replace("_", " ").split()).lstrip(",:-") + header.unit
+        tail = (
+            "".join(bare[words[count - 1].end() :].replace("_", " ").split()).lstrip(",:-")
+            + header.unit
+        )
         if (is_scaled(key) and is_unit(tail) and scale_of(key, tail)) or (
             key in ("capacity", "demand") and physical(tail)
         ):
             return header._replace(key=key, unit=tail, rank=rank or 1)
     unit = "".join(plain.split())
-    if unit.startswith("failures") and scale_of("failure_rate", unit):  # as in "Failures per million hours"
+    if unit.startswith("failures") and scale_of("failure_rate", unit):
+        # As in "Failures per million hours".
         return header._replace(key="failure_rate", unit=unit, rank=1)
     return header
 
@@ -103,25 +120,43 @@ def resource_name(text: str) -> str:
 
 
 def stacked(above: list[str], own: str, below: list[str]) -> Header:
-    """One header from its rows. `own` stands in the row that names the subsystems; the others may be empty."""
+    """One header from its rows.
+
+    `own` stands in the row that names the subsystems; the others may be empty.
+    """
     lines = list(dict.fromkeys(filter(None, [*above, own, *below])))
     if len(lines) < 2:
         return header_of("".join(lines))
     named = [line for line in lines if not _is_only_a_unit(line)] or lines[:1]
-    is_under_a_group = header_of(named[-1]).name in known("amounts") or header_of(own).name in known("groups")
+    is_under_a_group = header_of(named[-1]).name in known("amounts") or header_of(
+        own
+    ).name in known("groups")
     main = own if own in named and not is_under_a_group else named[-1]
-    lowest = [line for line in named[-1:] if len(line) > 3]  # "Open" under "Failure probability", but no symbol
-    for text in (" ".join(named), " ".join(named[-2:]), *lowest, main, *reversed(named[named.index(main) :])):
+    # "Open" under "Failure probability", but no symbol.
+    lowest = [line for line in named[-1:] if len(line) > 3]
+    for text in (
+        " ".join(named),
+        " ".join(named[-2:]),
+        *lowest,
+        main,
+        *reversed(named[named.index(main) :]),
+    ):
         if (header := header_of(text)).key:
             break
     else:
         header = header_of(main)
-    if not header.key and (rate := next((each for each in lines if folded(each) in RATE_NAMES), None)):
+    if not header.key and (
+        rate := next((each for each in lines if folded(each) in RATE_NAMES), None)
+    ):
         header = header_of(rate)
     for line in lines:
         is_short = line in below and not header.key and len(line) <= 8 and line != main
         unit = spelt(line).strip("()[]") if line not in named or is_short else header_of(line).unit
-        fits = line not in named or scale_of(header.key, unit) not in (None, scale_of(None, "")) or is_short
+        fits = (
+            line not in named
+            or scale_of(header.key, unit) not in (None, scale_of(None, ""))
+            or is_short
+        )
         if unit and fits and not header.unit and line != header.text:
             header = header._replace(unit=unit, written=line)
     shown = [line for line in lines if line not in above or line in header.text or not own]
@@ -130,14 +165,17 @@ def stacked(above: list[str], own: str, below: list[str]) -> Header:
 
 def _is_only_a_unit(text: str) -> bool:
     plain = "".join(folded(text).split())
-    is_ambiguous = len(plain) == 1 and plain != "h" and plain.isascii() and plain.isalpha()  # "A" may be an option
+    # "A" may be an option.
+    is_ambiguous = len(plain) == 1 and plain != "h" and plain.isascii() and plain.isalpha()
     is_currency = re.fullmatch(f"k?{CURRENCY}", text)
     is_known = (is_unit(plain) or physical(text)) and not is_ambiguous
     return bool(_BRACKETS.fullmatch(plain) or is_currency or plain == "-" or is_known)
 
 
 def split_alternative(lines: Iterable[str]) -> tuple[str, list[str]]:
-    """The number or letter in a header such as "Cost 2", "R1" or "Option B" over "Cost", and the rest of it."""
+    """The number or letter in a header such as "Cost 2", "R1" or "Option B" over "Cost", and the
+    rest of it.
+    """
     lead = f"(?:(?:{'|'.join(vocabulary()['alternatives'])})[ _.]*)"
     mark = r"(?:[0-9]{1,2}|(?-i:[A-H]))"
     patterns = (
@@ -163,12 +201,20 @@ class Meanings:
         self.columns, self.resources = dict(columns), set(resources) - {"units"}
         for own, meaning in self.columns.items():
             if not isinstance(own, str) or not isinstance(meaning, str) or not words_of(meaning):
-                raise ProblemError(f'columns: {quoted(own)} has no meaning. Write it as in --column "Preis=cost".')
+                raise ProblemError(
+                    f'columns: {quoted(own)} has no meaning. Write it as in --column "Preis=cost".'
+                )
 
     def apply(self, header: Header) -> Header:
         if (own := self.entry_for(header)) is not None:
             meant = header_of(self.columns[own])
-            key = meant.name if meant.name in KEYS else meant.key if not meant.rank or meant.unit else None
+            key = (
+                meant.name
+                if meant.name in KEYS
+                else meant.key
+                if not meant.rank or meant.unit
+                else None
+            )
             is_resource = meant.name in self.resources
             keeps_unit = not meant.unit and not _BRACKETS.search(self.columns[own])
             return header._replace(
@@ -183,6 +229,12 @@ class Meanings:
 
     def entry_for(self, header: Header) -> str | None:
         """The key of `columns` that names this header: as it stands, or else without its unit."""
-        whole = (own for own in self.columns if "".join(folded(own).split()) == "".join(folded(header.text).split()))
-        bare = (own for own in self.columns if header.name and "_".join(words_of(own)) == header.name)
+        whole = (
+            own
+            for own in self.columns
+            if "".join(folded(own).split()) == "".join(folded(header.text).split())
+        )
+        bare = (
+            own for own in self.columns if header.name and "_".join(words_of(own)) == header.name
+        )
         return next(whole, None) or next(bare, None)

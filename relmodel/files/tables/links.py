@@ -17,22 +17,36 @@ class Links:
 
     def __init__(self, sheet: Sheet, header_row: int, columns: list[int]) -> None:
         self.sheet, self.columns = sheet, columns
-        self.rows = {row: [str(sheet.cell(row, at)) for at in columns] for row in sheet.rows if row > header_row}
-        self.others = [str(x) for at, x in enumerate(sheet.rows[header_row]) if at not in columns and x != ""]
+        self.rows = {
+            row: [str(sheet.cell(row, at)) for at in columns]
+            for row in sheet.rows
+            if row > header_row
+        }
+        self.others = [
+            str(x) for at, x in enumerate(sheet.rows[header_row]) if at not in columns and x != ""
+        ]
 
     @classmethod
     def found_in(cls, read: Opener) -> "Links | None":
         for row, cells in read(_TITLE_ROWS).rows.items():
             words = [spelling(words_of(str(each))) for each in cells]
-            columns = [next((at for at, word in enumerate(words) if word in known(kind)), None) for kind in _HEADERS]
+            columns = [
+                next((at for at, word in enumerate(words) if word in known(kind)), None)
+                for kind in _HEADERS
+            ]
             if None not in columns:
                 return cls(read(None), row, [each or 0 for each in columns])
         return None
 
-    def structure(self, subsystems: Collection[str], source: Any, sink: Any, notes: list[str]) -> dict[str, Any]:
+    def structure(
+        self, subsystems: Collection[str], source: Any, sink: Any, notes: list[str]
+    ) -> dict[str, Any]:
         links = self._checked_links(subsystems)
         junctions = {loosely(end): end for link in links.values() for end in link[:2]}
-        ends = {"source": _end("source", source, junctions, notes), "sink": _end("sink", sink, junctions, notes)}
+        ends = {
+            "source": _end("source", source, junctions, notes),
+            "sink": _end("sink", sink, junctions, notes),
+        }
         self._require_reached(links, ends["source"])
         return {"links": list(links.values()), **ends}
 
@@ -48,10 +62,15 @@ class Links:
             elif loosely(block) not in blocks:
                 remedy = remedy_among(block, subsystems, "Give it a row among the parts.")
                 faults.add(
-                    f"{self.sheet.address(row, self.columns[2])}: {quoted(block)} is no subsystem. {remedy}", row
+                    f"{self.sheet.address(row, self.columns[2])}: {quoted(block)} is no "
+                    f"subsystem. {remedy}",
+                    row,
                 )
             else:
-                links[row] = [*(junctions.setdefault(loosely(x), x) for x in (tail, head)), blocks[loosely(block)]]
+                links[row] = [
+                    *(junctions.setdefault(loosely(x), x) for x in (tail, head)),
+                    blocks[loosely(block)],
+                ]
         faults.raise_any()
         if not links:
             raise ProblemError("there are no links below the header. Add a row for each.")
@@ -60,12 +79,14 @@ class Links:
     def _require_reached(self, links: dict[int, list[str]], source: str) -> None:
         import networkx as nx
 
-        reached = nx.node_connected_component(nx.Graph([each[:2] for each in links.values()]), source)
+        reached = nx.node_connected_component(
+            nx.Graph([each[:2] for each in links.values()]), source
+        )
         for row, (tail, _, _) in links.items():
             if tail not in reached:
                 raise ProblemError(
-                    f"{self.sheet.address(row, self.columns[0])}: no links lead from {quoted(source)} to "
-                    f"{quoted(tail)}. Add one, or correct the name."
+                    f"{self.sheet.address(row, self.columns[0])}: no links lead from "
+                    f"{quoted(source)} to {quoted(tail)}. Add one, or correct the name."
                 )
 
 

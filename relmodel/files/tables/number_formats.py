@@ -11,7 +11,8 @@ from relmodel.files.tables.cells import Formatted, Value, duration
 from relmodel.files.tables.numerals import Numeral
 
 _CLOCK = re.compile(
-    r'(?:\[\$[^\]]*\])?(?:\[(?:hh?|mm?|ss?)\]|hh?(?=:)|mm?(?=:s))[:ms.0]*(?:"[^"]*"|\\.|\s)*(?:;.*)?', re.I
+    r'(?:\[\$[^\]]*\])?(?:\[(?:hh?|mm?|ss?)\]|hh?(?=:)|mm?(?=:s))[:ms.0]*(?:"[^"]*"|\\.|\s)*(?:;.*)?',
+    re.I,
 )
 
 _TOKEN = re.compile(
@@ -56,12 +57,19 @@ def from_display(value: Decimal, shown: str, is_share: bool, currency: str) -> F
     shown_in = Decimal(1)
     if numeral and abs(value) >= 1 and all(abs(value) > 500 * each for each in readings):
         stated = _multiple_in(before + after) or Decimal(1000)
-        shown_in = Decimal(1000) ** round((abs(value) / max(readings)).log10() / 3) if readings else stated
+        shown_in = (
+            Decimal(1000) ** round((abs(value) / max(readings)).log10() / 3) if readings else stated
+        )
     return _with_text(value, shown or f"{value:f}", is_share, currency, (before, after), shown_in)
 
 
 def _with_text(
-    value: Decimal, shown: str, is_share: bool, currency: str, around: tuple[str, str], shown_in: Decimal
+    value: Decimal,
+    shown: str,
+    is_share: bool,
+    currency: str,
+    around: tuple[str, str],
+    shown_in: Decimal,
 ) -> Formatted:
     """`around` stands before and after the digits, which count `shown_in` of the value each."""
     text = "".join(around)
@@ -82,13 +90,19 @@ def _with_text(
 def _multiple_in(text: str) -> Decimal | None:
     """That of "k€", "$ M" or a bare "k". A bare "m" is a metre."""
     unit = money(text.strip("()- \xa0"))
-    if not unit or unit.factor == 1 or (not unit.currency and (unit.per or text.strip() in ("m", "mm", "MM"))):
+    if (
+        not unit
+        or unit.factor == 1
+        or (not unit.currency and (unit.per or text.strip() in ("m", "mm", "MM")))
+    ):
         return None
     return unit.factor
 
 
 def _without_multiple(after: str) -> str:
-    """What is left of "kh" or "M cycles" for the stored value, of which the digits on display are a multiple."""
+    """What is left of "kh" or "M cycles" for the stored value, of which the digits on display are a
+    multiple.
+    """
     match = re.fullmatch(r"\s*(?:thousand|million|mio\.?|tsd\.?|[kKM])(.*)", after)
     return match[1] if match else ""
 
@@ -96,7 +110,9 @@ def _without_multiple(after: str) -> str:
 def as_shown(number: float) -> Decimal:
     """A spreadsheet shows 15 digits, and the rest is the noise of its arithmetic."""
     shown = Decimal(f"{number:.15g}")
-    return Decimal(repr(number)) if isinstance(number, int) or (shown == 1 and number != 1) else shown
+    return (
+        Decimal(repr(number)) if isinstance(number, int) or (shown == 1 and number != 1) else shown
+    )
 
 
 @functools.lru_cache(maxsize=1000)
@@ -116,7 +132,10 @@ def _parsed(code: str) -> _Format:
 
 
 def _digits(value: Decimal, pattern: str) -> str:
-    """Names need their zeros, as in 1.10 and 007. A format that hides digits would make two names one."""
+    """Names need their zeros, as in 1.10 and 007.
+
+    A format that hides digits would make two names one.
+    """
     match = re.fullmatch(r"[#,]*(0*)(?:\.(0*)#*)?", pattern)
     if not match or abs(value.adjusted()) > 30:
         return f"{value:f}"

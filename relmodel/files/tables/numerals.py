@@ -1,4 +1,6 @@
-"""Numbers as people type them: with either decimal mark, grouped digits, currencies and percentages."""
+"""Numbers as people type them: with either decimal mark, grouped digits, currencies and
+percentages.
+"""
 
 import re
 import unicodedata
@@ -40,10 +42,13 @@ _ATTACHED = (
     "台",
 )
 _DURATION = re.compile(r"(\d{1,9}):([0-5]\d):([0-5]\d)")
-_PLAIN = re.compile(r"[0-9]{1,20}|0\.[0-9]{1,30}|[0-9]{1,20}\.[0-9]{1,2}")  # most cells, which need no second look
+# Most cells, which need no second look.
+_PLAIN = re.compile(r"[0-9]{1,20}|0\.[0-9]{1,30}|[0-9]{1,20}\.[0-9]{1,2}")
 _WRITTEN = {
     mark: re.compile(
-        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?P<group>[{other} '’])(?:[0-9]{{2,3}}(?P=group))*[0-9]{{3}})(?:[{mark}][0-9]*)?"
+        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?P<group>[{other} '’])"
+        rf"(?:[0-9]{{2,3}}(?P=group))*[0-9]{{3}})"
+        rf"(?:[{mark}][0-9]*)?"
     )
     for mark, other in (".,", ",.")
 }
@@ -58,7 +63,8 @@ class Numeral(NamedTuple):
     currency: str = ""
     unit: str = ""
     is_formatted: bool = False  # its currency and unit come from the cell's number format
-    is_duration: bool = False  # a time of the clock's kind, whose value is in hours whatever its header says
+    # A time of the clock's kind, whose value is in hours whatever its header says.
+    is_duration: bool = False
     multiple: Decimal = Decimal(1)  # from its format, as in 12 k€
 
     @classmethod
@@ -66,7 +72,14 @@ class Numeral(NamedTuple):
         if isinstance(cell, Formatted):
             readings = dict.fromkeys(".,", cell.value)
             return cls(
-                cell.shown, readings, cell.is_share, cell.currency, cell.unit, True, cell.is_duration, cell.multiple
+                cell.shown,
+                readings,
+                cell.is_share,
+                cell.currency,
+                cell.unit,
+                True,
+                cell.is_duration,
+                cell.multiple,
             )
         if isinstance(cell, Decimal):
             return cls(str(cell), dict.fromkeys(".,", cell))
@@ -86,12 +99,19 @@ class Numeral(NamedTuple):
         sign = "-" if "-" in match["sign"] + match["inner"] else ""
         power = int((match["exponent"] or "e0")[1:]) - {"%": 2, "‰": 3, None: 0}[match["percent"]]
         readings = {
-            mark: Decimal(f"{sign}{re.sub(f'[^0-9{mark}]', '', match['digits']).replace(',', '.')}e{power}")
+            mark: Decimal(
+                f"{sign}{re.sub(f'[^0-9{mark}]', '', match['digits']).replace(',', '.')}e{power}"
+            )
             for mark, pattern in _WRITTEN.items()
-            if (written := pattern.fullmatch(match["digits"])) and not (written["group"] and match["exponent"])
+            if (written := pattern.fullmatch(match["digits"]))
+            and not (written["group"] and match["exponent"])
         }
         currency = match["before"] or match["after"] or ""
-        return cls(cell, readings, bool(match["percent"]), currency, match["unit"] or "") if readings else None
+        return (
+            cls(cell, readings, bool(match["percent"]), currency, match["unit"] or "")
+            if readings
+            else None
+        )
 
     @property
     def is_ambiguous(self) -> bool:
@@ -106,7 +126,9 @@ class Numeral(NamedTuple):
         if not self.is_ambiguous:
             return next(iter(self.readings.values()))
         if mark is None:
-            small, large = (f"{each.normalize():f}" for each in sorted(self.readings.values(), key=abs))
+            small, large = (
+                f"{each.normalize():f}" for each in sorted(self.readings.values(), key=abs)
+            )
             raise ProblemError(
                 f"{quoted(self.text)} could be {small} or {large}. "
                 "Say which the decimal mark is, with --decimal point or --decimal comma."
@@ -116,7 +138,11 @@ class Numeral(NamedTuple):
 
 def _may_be_a_unit(text: str, is_apart: bool) -> bool:
     """ "8 kg" and "4 slots" are amounts. "2oo3", "2N" and "5k" are not their leading digits."""
-    if is_unit(spelt(text)) or (physical(text) and (is_apart or text != "M")) or text.lower() in _ATTACHED:
+    if (
+        is_unit(spelt(text))
+        or (physical(text) and (is_apart or text != "M"))
+        or text.lower() in _ATTACHED
+    ):
         return True
     return is_apart and bool(_A_WORD.fullmatch(text)) and text.lower().rstrip("23") not in _NO_UNITS
 

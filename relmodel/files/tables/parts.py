@@ -15,7 +15,14 @@ from relmodel.files.tables.numerals import decimal_marks
 from relmodel.files.tables.roles import classified, require_essentials
 from relmodel.files.tables.scenarios import functions_in
 from relmodel.files.tables.selection import apply_unit_columns
-from relmodel.files.tables.subsystems import Builder, Entry, as_components, as_pool, as_trains, entries_of
+from relmodel.files.tables.subsystems import (
+    Builder,
+    Entry,
+    as_components,
+    as_pool,
+    as_trains,
+    entries_of,
+)
 from relmodel.files.tables.totals import Sorting, sort_rows
 from relmodel.files.tables.unused import account_for
 from relmodel.files.tables.vocabulary import WIRING
@@ -32,7 +39,10 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 @dataclass
 class PartsTable:
-    """`rows` and `decimal` are None where the user did not say. `source` gets the notes and warnings."""
+    """`rows` and `decimal` are None where the user did not say.
+
+    `source` gets the notes and warnings.
+    """
 
     grid: Grid
     meanings: Meanings
@@ -53,7 +63,11 @@ class PartsTable:
         apply_unit_columns(self.grid)
         every = classified(self.grid, self.meanings, self.context, self.rows)
         taken = [each for each in every if each.is_read]
-        wanted = {*self.meanings.resources, "failure data"} - self.defaults.supplied() - {LIFE_CYCLE_COST, TRIPS}
+        wanted = (
+            {*self.meanings.resources, "failure data"}
+            - self.defaults.supplied()
+            - {LIFE_CYCLE_COST, TRIPS}
+        )
         if any(each.key in UPKEEP for each in taken):  # a life-cycle cost can do without a purchase
             wanted.discard("cost")
         if self.context.has_tree:
@@ -66,9 +80,15 @@ class PartsTable:
         self._describe(taken, every)
         subsystems = self._subsystems(rows, taken, every, faults)
         account_for(every, self.source)
-        return {"subsystems": subsystems, **units, **({"structure": self.structure} if self.structure else {})}
+        return {
+            "subsystems": subsystems,
+            **units,
+            **({"structure": self.structure} if self.structure else {}),
+        }
 
-    def _subsystems(self, rows: list[int], taken: list[Column], every: list[Column], faults: Faults) -> list[Subsystem]:
+    def _subsystems(
+        self, rows: list[int], taken: list[Column], every: list[Column], faults: Faults
+    ) -> list[Subsystem]:
         # A row with a bad cell would only give further errors about what the cell lacks.
         given = entries_of(self.grid.sheet, rows, taken, faults)
         bad = {each.subsystem for each in given if each.row in faults.rows}
@@ -80,9 +100,14 @@ class PartsTable:
             wiring = Wiring(self._with_groups(given, entries), self.logic, self.source.warnings)
             self.structure, groups = wiring.structure, wiring.groups
         self._name_rows_without_parts(rows, given, taken, groups)
-        builder = Builder(self.grid.sheet, self.defaults, self.degradation, faults, self.context.has_tree)
+        builder = Builder(
+            self.grid.sheet, self.defaults, self.degradation, faults, self.context.has_tree
+        )
         subsystems = builder.subsystems([each for each in entries if each.subsystem not in groups])
-        self.places = {each.subsystem: each.columns["subsystem"].address(each.row) for each in reversed(entries)}
+        self.places = {
+            each.subsystem: each.columns["subsystem"].address(each.row)
+            for each in reversed(entries)
+        }
         self._remember_doubtful_parts(entries)
         self.functions = functions_in(entries, [each.name for each in subsystems], self.source)
         if not self.is_exact:
@@ -92,7 +117,9 @@ class PartsTable:
     def _regrouped(self, entries: list[Entry]) -> list[Entry]:
         has_devices = any("device" in each.keys for each in entries)
         if has_devices and self.rows in ("components", "pool"):
-            raise ProblemError(f"a column of devices makes trains, and --rows {self.rows} does not. Keep one.")
+            raise ProblemError(
+                f"a column of devices makes trains, and --rows {self.rows} does not. Keep one."
+            )
         if self.rows == "train" and not has_devices:
             return as_trains(entries)
         regroup = {"components": as_components, "pool": as_pool}.get(self.rows or "")
@@ -105,7 +132,9 @@ class PartsTable:
         with_parts = {each.subsystem for each in given if each.is_part}
         return [*entries, *(each for each in given if each.subsystem not in with_parts)]
 
-    def _doubts(self, entries: list[Entry], subsystems: list[Subsystem], every: list[Column]) -> Iterator[str]:
+    def _doubts(
+        self, entries: list[Entry], subsystems: list[Subsystem], every: list[Column]
+    ) -> Iterator[str]:
         if self.rows is None and all(each.key != "device" for each in every):
             yield from doubts.bill_of_materials(entries, every)
             yield from doubts.parts_as_subsystems(every)
@@ -117,28 +146,49 @@ class PartsTable:
 
     def _part_rows(self, columns: list[Column], every: list[Column], faults: Faults) -> list[int]:
         grid, sheet, source = self.grid, self.grid.sheet, self.source
-        sorting = Sorting({}, set(), {}) if self.is_exact else sort_rows(grid, columns, self.context.has_tree)
+        sorting = (
+            Sorting({}, set(), {})
+            if self.is_exact
+            else sort_rows(grid, columns, self.context.has_tree)
+        )
         left_out, headings, suspects = sorting
         for column in every:
-            column.leave_out({*left_out, *(headings if column.key != "subsystem" and not _is_own(column) else ())})
+            column.leave_out(
+                {
+                    *left_out,
+                    *(headings if column.key != "subsystem" and not _is_own(column) else ()),
+                }
+            )
         reasons = left_out | dict.fromkeys(headings, "as a subtotal of the rows below")
         for row in sorted(reasons)[:20]:
             source.notes.append(
-                f"{self._named(row).capitalize()[:3]}{self._named(row)[3:]} is not a part, and was left out."
+                f"{self._named(row).capitalize()[:3]}{self._named(row)[3:]} is not a part, and was "
+                "left out."
             )
         source.left_out |= {
-            self._named(row): why.rpartition(") ")[2] or "as a remark or a header" for row, why in reasons.items()
+            self._named(row): why.rpartition(") ")[2] or "as a remark or a header"
+            for row, why in reasons.items()
         }
-        if told := [f"{sheet.row_name(row)} {reason}" for row, reason in sorted(reasons.items()) if reason]:
-            source.warnings.append(f"Left out: {listed(told, 6)}. Check that no part is among them.")
+        if told := [
+            f"{sheet.row_name(row)} {reason}" for row, reason in sorted(reasons.items()) if reason
+        ]:
+            source.warnings.append(
+                f"Left out: {listed(told, 6)}. Check that no part is among them."
+            )
         if told := [f"{sheet.row_name(row)} {reason}" for row, reason in suspects.items()]:
-            source.warnings.append(f"Taken as a part, although {listed(told)}. Delete any that is a total.")
+            source.warnings.append(
+                f"Taken as a part, although {listed(told)}. Delete any that is a total."
+            )
         rows, width = [row for row in grid.rows if row not in left_out], len(grid.headers)
         for row in rows:
-            if len(grid.rows[row]) > width and any(cell != "" for cell in grid.rows[row][width:]) and sheet.delimiter:
+            if (
+                len(grid.rows[row]) > width
+                and any(cell != "" for cell in grid.rows[row][width:])
+                and sheet.delimiter
+            ):
                 faults.add(
-                    f"{sheet.address(row, width)} lies beyond the last header. "
-                    f"Give its column a header, or put quotes around cells that hold {quoted(sheet.delimiter)}.",
+                    f"{sheet.address(row, width)} lies beyond the last header. Give its column a "
+                    f"header, or put quotes around cells that hold {quoted(sheet.delimiter)}.",
                     row,
                 )
         if not rows:
@@ -146,7 +196,10 @@ class PartsTable:
         return rows
 
     def _named(self, row: int) -> str:
-        return f"{self.grid.sheet.row_name(row)} ({quoted(next(x for x in self.grid.rows[row] if x != ''))})"
+        return (
+            f"{self.grid.sheet.row_name(row)} "
+            f"({quoted(next(x for x in self.grid.rows[row] if x != ''))})"
+        )
 
     def _name_rows_without_parts(
         self, rows: list[int], entries: list[Entry], taken: list[Column], groups: Collection[str]
@@ -158,33 +211,58 @@ class PartsTable:
         for row in (each for each in rows if each not in seen):
             self.source.left_out[self._named(row)] = "for lack of figures"
         if lost := [self._named(row) for row in rows if row not in seen]:
-            said = f"Left out, for lack of figures: {listed(lost, 6)}. Give the figures of any that is a part."
+            said = (
+                f"Left out, for lack of figures: {listed(lost, 6)}. Give the figures of any that "
+                "is a part."
+            )
             self.source.unused.append(said)
-            self.source.warnings += [said] * any(row in each.cells for row in rows if row not in seen for each in names)
+            self.source.warnings += [said] * any(
+                row in each.cells for row in rows if row not in seen for each in names
+            )
 
     def _read(self, columns: list[Column], faults: Faults) -> list[Column]:
-        """The columns that could be read. A bad one is only set aside if the problem has no use for it."""
+        """The columns that could be read.
+
+        A bad one is only set aside if the problem has no use for it.
+        """
         marks = decimal_marks(numeral for column in columns for numeral in column.numerals.values())
-        mark = DECIMAL_MARKS[self.decimal] if self.decimal else marks.pop() if len(marks) == 1 else None
+        mark = (
+            DECIMAL_MARKS[self.decimal]
+            if self.decimal
+            else marks.pop()
+            if len(marks) == 1
+            else None
+        )
         margins = [
             *self.grid.margins,
             *(str(cells[0]) for cells in list(self.grid.rows.values())[-5:] if not any(cells[1:])),
         ]
         for column in columns:
             own = faults if self._is_needed(column, [each.key for each in columns]) else Faults()
-            # Nobody groups digits with a point in a file that separates cells with commas, unless it shows.
-            is_pointed = column.sheet.delimiter == "," and not any("," in x.text for x in column.numerals.values())
+            # Nobody groups digits with a point in a file that separates cells with commas, unless
+            # it shows.
+            is_pointed = column.sheet.delimiter == "," and not any(
+                "," in x.text for x in column.numerals.values()
+            )
             try:
                 column.settle_unit()
                 reconciling.take_unit_from_margins(column, margins, self.source.warnings)
-                column.read(mark or ("." if is_pointed and not marks else None), own, is_stated=bool(self.decimal))
+                column.read(
+                    mark or ("." if is_pointed and not marks else None),
+                    own,
+                    is_stated=bool(self.decimal),
+                )
             except ProblemError as error:
                 own.add(str(error) if str(error).startswith("cell") else f"{column.place}: {error}")
             if own is not faults and own:
                 column.kind, column.fault = Kind.UNREAD, own.messages[0].rpartition(". ")[0]
         usable = [each for each in columns if each.is_read]
-        if mark == "," or any(numeral.is_ambiguous for each in usable for numeral in each.numerals.values()):
-            self.source.notes.append(f"The decimal mark was taken to be the {'comma' if mark == ',' else 'point'}.")
+        if mark == "," or any(
+            numeral.is_ambiguous for each in usable for numeral in each.numerals.values()
+        ):
+            self.source.notes.append(
+                f"The decimal mark was taken to be the {'comma' if mark == ',' else 'point'}."
+            )
         reconciling.drop_repeated_figures(usable, faults, self.source.notes)
         return usable
 
@@ -202,7 +280,10 @@ class PartsTable:
         units = reconciling.in_like_units(columns, faults, self.source.warnings)
         self.defaults.convert(units)
         given = keys.get("resource_units", {})
-        return {"time_unit": time_unit, "resource_units": units | given if isinstance(given, dict) else given}
+        return {
+            "time_unit": time_unit,
+            "resource_units": units | given if isinstance(given, dict) else given,
+        }
 
     def _describe(self, taken: list[Column], every: list[Column]) -> None:
         def role(column: Column) -> str:
@@ -215,16 +296,31 @@ class PartsTable:
             return column.name if column.key else f"resource {column.name}"
 
         def described(column: Column) -> str:
-            shows_unit = column.unit.text and (column.unit.scale != type(column.unit.scale)() or not column.key)
-            return f"{column.label} as {role(column)}{f' in {column.unit.text}' if shows_unit else ''}"
+            shows_unit = column.unit.text and (
+                column.unit.scale != type(column.unit.scale)() or not column.key
+            )
+            return (
+                f"{column.label} as {role(column)}{f' in {column.unit.text}' if shows_unit else ''}"
+            )
 
-        source, used = self.source, [each for each in every if each.is_read or each.kind == Kind.APPLIED]
-        source.roles = [Role(x.sheet.column_name(x.index), x.header.text, role(x), x.unit.label) for x in every]
+        source, used = (
+            self.source,
+            [each for each in every if each.is_read or each.kind == Kind.APPLIED],
+        )
+        source.roles = [
+            Role(x.sheet.column_name(x.index), x.header.text, role(x), x.unit.label) for x in every
+        ]
         source.notes.append(f"Columns taken: {', '.join(map(described, used))}.")
-        if ignored := [x.label + (f" ({x.fault})" if x.fault else "") for x in every if x not in used]:
+        if ignored := [
+            x.label + (f" ({x.fault})" if x.fault else "") for x in every if x not in used
+        ]:
             source.notes.append(f"Columns ignored: {', '.join(ignored)}.")
-        if hidden := [each.label for each in taken if each.key and each.index in each.sheet.hidden_columns]:
-            source.warnings.append(f"Hidden, but read: column {listed(hidden)}. Check that it is up to date.")
+        if hidden := [
+            each.label for each in taken if each.key and each.index in each.sheet.hidden_columns
+        ]:
+            source.warnings.append(
+                f"Hidden, but read: column {listed(hidden)}. Check that it is up to date."
+            )
 
     def _remember_doubtful_parts(self, entries: list[Entry]) -> None:
         """These only matter if the design takes the part."""

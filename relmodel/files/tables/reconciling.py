@@ -28,22 +28,33 @@ _RATE_IN_PROSE = re.compile(r"\bfits?\b|\bfpmh\b|per (?:million|10\^\d|1e\d) h(?
 
 
 def take_unit_from_margins(column: Column, margins: list[str], warnings: list[str]) -> None:
-    """A title or footnote may give the rates' unit. Rates that are small as they stand have been converted."""
+    """A title or footnote may give the rates' unit.
+
+    Rates that are small as they stand have been converted.
+    """
     units = {unit for text in margins for unit in _RATE_IN_PROSE.findall(folded(text))}
     is_bare_rate = column.dimension == RATE and column.key != "repair_rate" and not column.unit.text
-    if is_bare_rate and len(units) == 1 and any(x.rough >= Decimal("0.01") for x in column.numerals.values()):
+    if (
+        is_bare_rate
+        and len(units) == 1
+        and any(x.rough >= Decimal("0.01") for x in column.numerals.values())
+    ):
         unit = min(units)
         column.unit = ColumnUnit(unit, "", scale_of(column.key, spelt(unit)) or Scale())
         warnings.append(
-            f'Column {column.label} has no unit, and was read as "{unit}" because the text around the table '
-            f"says so. To state it, add {column.header.option(f'{column.key} ({unit})')}."
+            f'Column {column.label} has no unit, and was read as "{unit}" because the text around '
+            f"the table says so. To state it, add {column.header.option(f'{column.key} ({unit})')}."
         )
 
 
 def drop_repeated_figures(columns: list[Column], faults: Faults, notes: list[str]) -> None:
-    """An MTBF may stand beside its rate, and a reliability beside its complement, if the two agree."""
+    """An MTBF may stand beside its rate, and a reliability beside its complement, if they agree."""
     by_key = {(each.key, each.header.alternative): each for each in columns}
-    counts = [x for x in columns if x.key in ("required", "current") or (not x.key and x.header.is_quantity)]
+    counts = [
+        x
+        for x in columns
+        if x.key in ("required", "current") or (not x.key and x.header.is_quantity)
+    ]
     for first, second in (("mtbf", "failure_rate"), ("reliability", "failure")):
         for (key, alternative), one in by_key.items():
             if key == first and (other := by_key.get((second, alternative))):
@@ -51,7 +62,10 @@ def drop_repeated_figures(columns: list[Column], faults: Faults, notes: list[str
                     units = next((each.values[row] for each in counts if row in each.values), 1)
                     if first == "mtbf" and (line := _figure_of_the_line(one, other, row, units)):
                         del line.values[row]
-                        note = f"Column {line.label} is for all of a row's units together, so the other one was read."
+                        note = (
+                            f"Column {line.label} is for all of a row's units together, so the "
+                            "other one was read."
+                        )
                         notes += [note] * (note not in notes)
                     else:
                         _keep_the_original(one, other, row, faults)
@@ -63,7 +77,13 @@ def _figure_of_the_line(mtbf: Column, rate: Column, row: int, units: object) -> 
         return None
     seconds = [SECONDS.get(each.unit.scale.time or "", 0) for each in (mtbf, rate)]
     product = mtbf.values[row] * rate.values[row] * (seconds[0] / seconds[1] if all(seconds) else 1)
-    return mtbf if abs(product * units - 1) < 0.02 else rate if abs(product / units - 1) < 0.02 else None
+    return (
+        mtbf
+        if abs(product * units - 1) < 0.02
+        else rate
+        if abs(product / units - 1) < 0.02
+        else None
+    )
 
 
 def _keep_the_original(one: Column, other: Column, row: int, faults: Faults) -> None:
@@ -77,25 +97,40 @@ def _keep_the_original(one: Column, other: Column, row: int, faults: Faults) -> 
             else:
                 seconds = [SECONDS.get(each.unit.scale.time or "", 0) for each in (derived, source)]
                 ratio = Decimal(seconds[0]) / seconds[1] if all(seconds) else Decimal(1)
-                implied, size = (ratio if derived is other else 1 / ratio) / (known or Decimal("1e-99")), given
+                implied, size = (
+                    (ratio if derived is other else 1 / ratio) / (known or Decimal("1e-99")),
+                    given,
+                )
             last_digit = Decimal(10) ** int(given.normalize().as_tuple().exponent)
             if abs(implied - given) <= max(min(last_digit / 2, size / 20), size / 1000):
-                # Of two units of time the mission's is likelier to be hours, and a derived figure has more digits.
-                has_the_hours = derived.unit.scale.time == "hours" and source.unit.scale.time not in (None, "hours")
-                candidates[derived] = has_the_hours, not derived.header.rank, -len(given.normalize().as_tuple().digits)
+                # Of two units of time the mission's is likelier to be hours, and a derived figure
+                # has more digits.
+                has_the_hours = (
+                    derived.unit.scale.time == "hours"
+                    and source.unit.scale.time not in (None, "hours")
+                )
+                candidates[derived] = (
+                    has_the_hours,
+                    not derived.header.rank,
+                    -len(given.normalize().as_tuple().digits),
+                )
     if candidates:
         del min(candidates, key=candidates.__getitem__).values[row]
     else:
         faults.add(
-            f"{one.address(row)} and {other.address(row)} disagree: {one.key} {one.cells[row]} is not {other.key} "
-            f"{other.cells[row]}. Correct one; or leave out the column that is not a single unit's, with "
-            f"{one.header.option('ignore')} or {other.header.option('ignore')}.",
+            f"{one.address(row)} and {other.address(row)} disagree: {one.key} {one.cells[row]} is "
+            f"not {other.key} {other.cells[row]}. Correct one; or leave out the column that is "
+            f"not a single unit's, with {one.header.option('ignore')} or "
+            f"{other.header.option('ignore')}.",
             row,
         )
 
 
 def in_one_time_unit(columns: list[Column], stated: str | None, source: Source) -> str:
-    """Convert every time and rate to the unit that the user stated, or else to the lifetimes'. Return that unit."""
+    """Convert every time and rate to the unit that the user stated, or else to the lifetimes'.
+
+    Return that unit.
+    """
     timed = [each for each in columns if each.dimension in (RATE, TIME) and each.values]
     of_lifetimes = {each.unit.scale.time for each in timed if each.key in LIFETIMES} - {None}
     unit = stated or (str(next(iter(of_lifetimes))) if len(of_lifetimes) == 1 else "hours")
@@ -104,21 +139,29 @@ def in_one_time_unit(columns: list[Column], stated: str | None, source: Source) 
     is_mixed = not stated and any(each.unit.scale.time not in (None, "hours") for each in timed)
     for column in timed:
         own = column.unit.scale.time or stated or (unit if column.key in LIFETIMES else "hours")
-        if is_mixed and not column.unit.scale.time and any(each.key not in LIFETIMES for each in timed):
+        if (
+            is_mixed
+            and not column.unit.scale.time
+            and any(each.key not in LIFETIMES for each in timed)
+        ):
             source.warnings.append(
-                f"Column {column.label} states no unit of time, unlike others, and was taken to be in {own}. "
-                "If it is not, put the unit in its header."
+                f"Column {column.label} states no unit of time, unlike others, and was taken to be "
+                f"in {own}. If it is not, put the unit in its header."
             )
         if own != unit:
             if own not in SECONDS or unit not in SECONDS:
-                raise ProblemError(f"column {column.label} is in {own}, but the other times in {unit}. Convert one.")
+                raise ProblemError(
+                    f"column {column.label} is in {own}, but the other times in {unit}. Convert "
+                    "one."
+                )
             column.change_values(lambda value: converted(value, column.dimension, own, unit))  # noqa: B023
             source.notes.append(f"Column {column.label} was converted from {own} to {unit}.")
     return unit
 
 
 def in_like_units(columns: list[Column], faults: Faults, warnings: list[str]) -> dict[str, str]:
-    """Convert what is added up or compared: alternatives side by side, prices, and capacities with the demand.
+    """Convert what is added up or compared: alternatives side by side, prices, and capacities with
+    the demand.
 
     Return each resource's unit, and the capacities'.
     """
@@ -136,38 +179,48 @@ def in_like_units(columns: list[Column], faults: Faults, warnings: list[str]) ->
     return {name: unit for name, unit in units.items() if unit}
 
 
-def _convert_price(column: Column, unit: str, like: Column, faults: Faults, warnings: list[str]) -> None:
+def _convert_price(
+    column: Column, unit: str, like: Column, faults: Faults, warnings: list[str]
+) -> None:
     own, wanted = money(column.unit.label), money(unit)
     if not column.unit.label:
         if wanted and wanted.factor != 1:
             warnings.append(
-                f"Column {column.label} states no unit, and was taken to be in {unit}, as column {like.label} is. "
-                "If it is not, put the unit in its header."
+                f"Column {column.label} states no unit, and was taken to be in {unit}, as column "
+                f"{like.label} is. If it is not, put the unit in its header."
             )
     elif own and wanted:
         ratio = own.ratio_to(wanted)
         _convert(column, ratio and ratio * _periods_a_year(column, own.per), like, faults)
     elif column is like and ("%" in unit or is_unit(spelt(unit))):
-        faults.add(f"{column.place}: {quoted(unit)} is no unit of money. Write the amounts themselves.")
+        faults.add(
+            f"{column.place}: {quoted(unit)} is no unit of money. Write the amounts themselves."
+        )
     else:
         _convert(column, ratio_of(column.unit.label, like.unit.label), like, faults)
 
 
 def _convert(column: Column, ratio: Decimal | None, like: Column, faults: Faults) -> None:
     if ratio is None:
-        faults.add(f"columns {like.label} and {column.label} are in different units. Convert them to one.")
+        faults.add(
+            f"columns {like.label} and {column.label} are in different units. Convert them to one."
+        )
     elif ratio != 1:
         column.change_values(ratio.__mul__)
 
 
 def _periods_a_year(column: Column, per: str) -> Decimal:
-    """A yearly cost may be given by the month. The cost of one repair or test is by no time at all."""
+    """A yearly cost may be given by the month.
+
+    The cost of one repair or test is by no time at all.
+    """
     scale = scale_in(TIME, re.sub(r"^(unit|each)[-/·]?|(/|per)(unit|each)$", "", per))
     if not scale:
         return Decimal(1)
     if column.key != "yearly_cost" or scale.time not in SECONDS:
         raise ProblemError(
-            f"column {column.label} is a cost per {quoted(per)}, and {column.key} is not. "
-            f"If it is paid by the time, add {column.header.option('yearly_cost')}; or else correct its unit."
+            f"column {column.label} is a cost per {quoted(per)}, and {column.key} is not. If it is "
+            f"paid by the time, add {column.header.option('yearly_cost')}; or else correct its "
+            "unit."
         )
     return SECONDS["years"] / (scale.factor * SECONDS[scale.time])

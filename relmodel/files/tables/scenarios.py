@@ -26,13 +26,17 @@ _BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 _Path = tuple[str, ...]  # where a column's cells go among a scenario's keys
 
 
-def functions_in(entries: Sequence[Entry], subsystems: Sequence[str], source: Source) -> list[dict[str, Any]]:
+def functions_in(
+    entries: Sequence[Entry], subsystems: Sequence[str], source: Source
+) -> list[dict[str, Any]]:
     """Each is a scenario of its subsystems in series."""
     spellings: dict[str, str] = {}
     serving: dict[str, set[str]] = {}
     for entry in (each for each in entries if "function" in each.keys):
         for name in names_in(entry.keys["function"], {}):
-            serving.setdefault(spellings.setdefault(loosely(name), name), set()).add(entry.subsystem)
+            serving.setdefault(spellings.setdefault(loosely(name), name), set()).add(
+                entry.subsystem
+            )
     unassigned = [name for name in subsystems if not any(name in own for own in serving.values())]
     if serving and unassigned:
         source.warnings.append(
@@ -40,7 +44,10 @@ def functions_in(entries: Sequence[Entry], subsystems: Sequence[str], source: So
             "taken to need it. Name those that it serves."
         )
     return [
-        {"name": name, "structure": {"paths": [[x for x in subsystems if x in own or x in unassigned]]}}
+        {
+            "name": name,
+            "structure": {"paths": [[x for x in subsystems if x in own or x in unassigned]]},
+        }
         for name, own in serving.items()
     ]
 
@@ -60,7 +67,9 @@ def read_scenarios(
         )
 
 
-def scenarios_in(read: Opener, blocks: Mapping[str, Sequence[str]], source: Source) -> list[dict[str, Any]]:
+def scenarios_in(
+    read: Opener, blocks: Mapping[str, Sequence[str]], source: Source
+) -> list[dict[str, Any]]:
     for row, cells in read(_TITLE_ROWS).rows.items():
         is_named = any(spelling(words_of(str(x))) in known("scenario_names") for x in cells)
         if is_named and sum(cell != "" for cell in cells) > 1:
@@ -69,7 +78,9 @@ def scenarios_in(read: Opener, blocks: Mapping[str, Sequence[str]], source: Sour
 
 
 class _ScenarioTable:
-    def __init__(self, sheet: Sheet, header_row: int, blocks: Mapping[str, Sequence[str]], source: Source) -> None:
+    def __init__(
+        self, sheet: Sheet, header_row: int, blocks: Mapping[str, Sequence[str]], source: Source
+    ) -> None:
         self.sheet, self.header_row, self.blocks, self.source = sheet, header_row, blocks, source
         self.rows = [row for row in sheet.rows if row > header_row]
         self.by_spelling = {loosely(name): name for name in blocks}
@@ -92,7 +103,9 @@ class _ScenarioTable:
                     faults.add(f"{self.sheet.address(row, at)}: {error}", row)
             keys = self._keys(cells)
             if self._is_no_scenario(str(keys.get("name", "a row without a name"))):
-                self.source.notes.append(f"In the scenarios, {self.sheet.row_name(row)} was left out.")
+                self.source.notes.append(
+                    f"In the scenarios, {self.sheet.row_name(row)} was left out."
+                )
                 continue
             try:
                 if row not in faults.rows:
@@ -116,14 +129,17 @@ class _ScenarioTable:
             if not path and (found := _BRACKETS.fullmatch(text)):
                 path, unit = self._path(found[1]), found[2]
             if path in [own for own, _ in columns.values()]:
-                raise ProblemError(f"{self.sheet.address(self.header_row, at)} repeats a column. Keep one.")
+                raise ProblemError(
+                    f"{self.sheet.address(self.header_row, at)} repeats a column. Keep one."
+                )
             has_cells = any(self.sheet.cell(row, at) != "" for row in self.rows)
             if path:
                 columns[at] = path, unit
             elif has_cells and spelling(words_of(text)) not in known("remarks"):
                 said = (
                     f"Column {quoted(text)} of the scenarios played no part. A column has a "
-                    "scenario's key, a subsystem's name for its factor, or a change such as \"pump: mttr\"."
+                    "scenario's key, a subsystem's name for its factor, or a change such as "
+                    '"pump: mttr".'
                 )
                 self.source.unused.append(said)
                 self.source.warnings.append(said)
@@ -140,7 +156,9 @@ class _ScenarioTable:
             if loosely(named) in self.by_spelling:
                 return "factor", self.by_spelling[loosely(named)]
         owner, _, last = text.rpartition(":")
-        key = next((x for x in CHANGEABLE if spelling(words_of(x)) == spelling(words_of(last))), None)
+        key = next(
+            (x for x in CHANGEABLE if spelling(words_of(x)) == spelling(words_of(last))), None
+        )
         for block, parts in self.blocks.items() if key else ():
             for part in parts:
                 names = [f"{block}:{part}", *[block] * (len(parts) == 1)]
@@ -178,4 +196,6 @@ def _as_keys(text: str) -> Any:
     try:
         return json.loads(text)
     except (ValueError, RecursionError):
-        raise ProblemError("it is no structure. Write an expression such as series(a, b).") from None
+        raise ProblemError(
+            "it is no structure. Write an expression such as series(a, b)."
+        ) from None

@@ -36,18 +36,27 @@ def _not_fitted(grid: Grid, index: int, source: Source) -> dict[int, str]:
     column = Column(grid, index, header)
     first = Column(grid, 0 if index else len(grid.headers) - 1, grid.headers[0 if index else -1])
     repeated_headers = {row for row, cell in first.cells.items() if cell == first.header.text}
-    marks = {row: _is_fitted(cell, header) for row, cell in column.cells.items() if row not in repeated_headers}
+    marks = {
+        row: _is_fitted(cell, header)
+        for row, cell in column.cells.items()
+        if row not in repeated_headers
+    }
     if unclear := [row for row, mark in marks.items() if mark is None]:
         if header.is_mapped or (2 * len(unclear) <= len(marks) and not column.numerals):
             cell = quoted(column.cells[unclear[0]])
-            raise ProblemError(f"{column.address(unclear[0])}: {cell} is neither yes nor no. Write one of those.")
+            raise ProblemError(
+                f"{column.address(unclear[0])}: {cell} is neither yes nor no. Write one of those."
+            )
         grid.headers[index] = header._replace(key=None)  # such as a number of units
         return {}
     if header.key == "fitted" and all(marks.values()) and 0 < len(marks) < len(grid.rows):
         source.warnings.append(
-            f'Rows with an empty cell in column {column.label} were kept. Write "no" for those that are not fitted.'
+            f'Rows with an empty cell in column {column.label} were kept. Write "no" for those '
+            "that are not fitted."
         )
-    return {row: f"as not fitted ({column.address(row)})" for row, mark in marks.items() if not mark}
+    return {
+        row: f"as not fitted ({column.address(row)})" for row, mark in marks.items() if not mark
+    }
 
 
 def _is_fitted(cell: Value, header: Header) -> bool | None:
@@ -61,21 +70,34 @@ def _is_fitted(cell: Value, header: Header) -> bool | None:
 def _pairs_in(skip: object) -> list[tuple[str, str]]:
     texts = [f"{x}={y}" for x, y in skip.items()] if isinstance(skip, Mapping) else skip or []
     texts = [texts] if isinstance(texts, str) else texts
-    if not isinstance(texts, list | tuple) or not all(isinstance(each, str) and "=" in each for each in texts):
-        raise ProblemError('skip needs a header and a text. Write it as in --skip "Variant=export".')
-    return [(header.strip(), text.strip()) for header, _, text in (each.partition("=") for each in texts)]
+    if not isinstance(texts, list | tuple) or not all(
+        isinstance(each, str) and "=" in each for each in texts
+    ):
+        raise ProblemError(
+            'skip needs a header and a text. Write it as in --skip "Variant=export".'
+        )
+    return [
+        (header.strip(), text.strip())
+        for header, _, text in (each.partition("=") for each in texts)
+    ]
 
 
 def _skipped(grid: Grid, header_text: str, text: str, source: Source) -> dict[int, str]:
     names = [resource_name(each.text) for each in grid.headers]
     if resource_name(header_text) not in names:
-        raise unknown("header of --skip", header_text, [each.text for each in grid.headers if each.text])
+        raise unknown(
+            "header of --skip", header_text, [each.text for each in grid.headers if each.text]
+        )
     header = grid.headers[index := names.index(resource_name(header_text))]
     if not header.key:
         grid.headers[index] = header._replace(is_selector=True)
-    cells = {row: str(cells[index]) if index < len(cells) else "" for row, cells in grid.rows.items()}
+    cells = {
+        row: str(cells[index]) if index < len(cells) else "" for row, cells in grid.rows.items()
+    }
     if not (rows := [row for row, cell in cells.items() if cell.casefold() == text.casefold()]):
-        source.warnings.append(f"--skip had no effect: no cell under {quoted(header.text)} is {quoted(text)}.")
+        source.warnings.append(
+            f"--skip had no effect: no cell under {quoted(header.text)} is {quoted(text)}."
+        )
     return dict.fromkeys(rows, f"by --skip {quoted(f'{header.text}={text}')}")
 
 
@@ -117,7 +139,9 @@ def apply_unit_columns(grid: Grid) -> None:
             grid.headers[index] = header._replace(key=None)
             continue
         if not units:
-            raise ProblemError(f"column {quoted(header.text)} has no figures to its left. Move it beside them.")
+            raise ProblemError(
+                f"column {quoted(header.text)} has no figures to its left. Move it beside them."
+            )
         for row, unit in units.items():
             cells = grid.rows[row] = list(grid.rows[row])
             cells[index - 1] = f"{_as_text(cells[index - 1])} {unit}".strip()

@@ -37,9 +37,12 @@ class Entry(NamedTuple):
 
 def entries_of(sheet: Sheet, rows: list[int], columns: list[Column], faults: Faults) -> list[Entry]:
     """A row without a subsystem belongs to the one above."""
-    labels = list(dict.fromkeys(each.header.alternative for each in columns if each.header.alternative)) or [""]
+    labels = list(
+        dict.fromkeys(each.header.alternative for each in columns if each.header.alternative)
+    ) or [""]
     groups = {
-        label: {each.name: each for each in columns if each.header.alternative in ("", label)} for label in labels
+        label: {each.name: each for each in columns if each.header.alternative in ("", label)}
+        for label in labels
     }
     entries, above, part_above = [], None, None
     for row in rows:
@@ -47,16 +50,24 @@ def entries_of(sheet: Sheet, rows: list[int], columns: list[Column], faults: Fau
             own = [each for each in group.values() if each.header.alternative == label]
             if not any(row in each.cells and sheet.cell(row, each.index) != "" for each in own):
                 continue
-            keys = {name: each.values[row] for name, each in group.items() if each.key and row in each.values}
-            use = {name: each.values[row] for name, each in group.items() if not each.key and row in each.values}
+            keys = {
+                name: each.values[row]
+                for name, each in group.items()
+                if each.key and row in each.values
+            }
+            use = {
+                name: each.values[row]
+                for name, each in group.items()
+                if not each.key and row in each.values
+            }
             name, part = keys.pop("subsystem", None), keys.pop("part", None)
             if "device" in keys and part is None and name in (None, above):
                 part = part_above
             part_above = part
             if name is None and (above is None or (part is None and "device" not in keys)):
                 faults.add(
-                    f"{group['subsystem'].address(row)}: the row names neither a subsystem nor a part of one above. "
-                    "Name it, or delete the row.",
+                    f"{group['subsystem'].address(row)}: the row names neither a subsystem nor a "
+                    "part of one above. Name it, or delete the row.",
                     row,
                 )
                 break
@@ -74,7 +85,10 @@ def as_components(entries: list[Entry]) -> list[Entry]:
     headings = {each.subsystem: each.keys for each in entries if not each.is_part}
     parts = [each for each in entries if each.is_part]
     times = Counter(each.part for each in parts)
-    names = [x.part if times[x.part] == 1 or x.part == x.subsystem else f"{x.subsystem} {x.part}" for x in parts]
+    names = [
+        x.part if times[x.part] == 1 or x.part == x.subsystem else f"{x.subsystem} {x.part}"
+        for x in parts
+    ]
     times = Counter(names)
     return [
         each._replace(
@@ -103,10 +117,20 @@ def as_pool(entries: list[Entry]) -> list[Entry]:
 
 class Builder:
     def __init__(
-        self, sheet: Sheet, defaults: Defaults, degradation: Callable[[str], Any], faults: Faults, may_lack_data: bool
+        self,
+        sheet: Sheet,
+        defaults: Defaults,
+        degradation: Callable[[str], Any],
+        faults: Faults,
+        may_lack_data: bool,
     ) -> None:
         self.may_lack_data = may_lack_data
-        self.sheet, self.defaults, self.degradation, self.faults = sheet, defaults, degradation, faults
+        self.sheet, self.defaults, self.degradation, self.faults = (
+            sheet,
+            defaults,
+            degradation,
+            faults,
+        )
         self.spellings: dict[str, str] = {}
 
     def subsystems(self, entries: list[Entry]) -> list[Subsystem]:
@@ -122,16 +146,18 @@ class Builder:
         first, errors_before = entries[0], len(self.faults)
         if (earlier := self.spellings.setdefault("".join(name.casefold().split()), name)) != name:
             self.faults.add(
-                f"{first.columns['subsystem'].address(first.row)}: {quoted(name)} and {quoted(earlier)} differ only "
-                "in case or spacing. Spell them alike if they are one subsystem, or clearly apart if not.",
+                f"{first.columns['subsystem'].address(first.row)}: {quoted(name)} and "
+                f"{quoted(earlier)} differ only in case or spacing. Spell them alike if they are "
+                "one subsystem, or clearly apart if not.",
                 first.row,
             )
         for entry in entries:
             for key in entry.keys.keys() & OWN_KEYS:
                 if keys.setdefault(key, entry.keys[key]) != entry.keys[key]:
                     self.faults.add(
-                        f"{entry.columns[key].address(entry.row)}: {key} differs from an earlier row of "
-                        f"{quoted(name)}. Give it once; or, if each row stands alone, add --rows components.",
+                        f"{entry.columns[key].address(entry.row)}: {key} differs from an earlier "
+                        f"row of {quoted(name)}. Give it once; or, if each row stands alone, add "
+                        "--rows components.",
                         entry.row,
                     )
         by_part: dict[str, list[Entry]] = {}
@@ -143,7 +169,10 @@ class Builder:
         try:
             return Subsystem(**self.defaults.for_subsystem(keys), parts=parts)
         except ProblemError as error:
-            place = f"{self.sheet.row_name(first.row)}, subsystem {quoted(name)}{_cells_behind(error, entries)}"
+            place = (
+                f"{self.sheet.row_name(first.row)}, subsystem "
+                f"{quoted(name)}{_cells_behind(error, entries)}"
+            )
             self.faults.add(f"{place}: {error}", first.row)
             return None
 
@@ -153,9 +182,9 @@ class Builder:
         for again in own[1:]:
             self.faults.add(
                 f"{self.sheet.row_name(again.row)}: the part name {quoted(again.part)} is used in "
-                f"{self.sheet.row_name(own[0].row)} too, for subsystem {quoted(again.subsystem)}. If both rows are "
-                "needed, add --rows components; if they are the devices of one unit, --rows train; if they are "
-                "alternatives, give each its own name.",
+                f"{self.sheet.row_name(own[0].row)} too, for subsystem {quoted(again.subsystem)}. "
+                "If both rows are needed, add --rows components; if they are the devices of one "
+                "unit, --rows train; if they are alternatives, give each its own name.",
                 again.row,
             )
         rows = [each for each in entries if "device" in each.keys]
@@ -170,20 +199,30 @@ class Builder:
                 if keys.setdefault(key, entry.keys[key]) != entry.keys[key]:
                     place = entry.columns[key].address(entry.row)
                     self.faults.add(
-                        f"{place}: {key} holds for a whole train, but its rows differ. Give it once.", entry.row
+                        f"{place}: {key} holds for a whole train, but its rows differ. Give it "
+                        "once.",
+                        entry.row,
                     )
         devices = [self._part(each, is_device=True) for each in rows]
-        return None if None in devices else self._part(train._replace(keys=keys | {"devices": devices}))
+        return (
+            None
+            if None in devices
+            else self._part(train._replace(keys=keys | {"devices": devices}))
+        )
 
     def _part(self, entry: Entry, is_device: bool = False) -> Part | None:
         left_out = {*_OF_SUBSYSTEMS, "device", *(_OF_TRAINS if is_device else ())}
         keys = {key: value for key, value in entry.keys.items() if key not in left_out}
         try:
             for life, record in NESTED.items():
-                if figures := {x: keys.pop(f"{life}_{x}") for x in keys_of(record) if f"{life}_{x}" in keys}:
+                if figures := {
+                    x: keys.pop(f"{life}_{x}") for x in keys_of(record) if f"{life}_{x}" in keys
+                }:
                     keys[life] = figures
             if "safe_detected_rate" in keys:
-                keys["safe_rate"] = as_number(exact(keys.pop("safe_detected_rate")) + exact(keys.get("safe_rate", 0)))
+                keys["safe_rate"] = as_number(
+                    exact(keys.pop("safe_detected_rate")) + exact(keys.get("safe_rate", 0))
+                )
             if "degradation" in keys:
                 keys["degradation"] = self.degradation(keys["degradation"])
             if "open" in entry.columns and keys.keys() == {"short"}:
@@ -192,12 +231,17 @@ class Builder:
             if keys.get("short") == 0 and "open" not in keys:
                 del keys["short"]
             keys |= {"name": entry.keys["device"] if is_device else entry.part, "use": entry.use}
-            part = Part(**(self.defaults.for_device(keys) if is_device else self.defaults.for_part(keys)))
+            part = Part(
+                **(self.defaults.for_device(keys) if is_device else self.defaults.for_part(keys))
+            )
             if is_device or not self.may_lack_data:
                 part.require_failure_data()
             return part
         except ProblemError as error:
-            self.faults.add(f"{self.sheet.row_name(entry.row)}{_cells_behind(error, [entry])}: {error}", entry.row)
+            self.faults.add(
+                f"{self.sheet.row_name(entry.row)}{_cells_behind(error, [entry])}: {error}",
+                entry.row,
+            )
             return None
 
 

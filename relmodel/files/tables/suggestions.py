@@ -26,7 +26,9 @@ def fits(column: Column, meaning: str) -> bool:
     trial.header = Meanings({column.header.text: meaning}, ()).apply(column.header)
     trial.key, trial.values, trial.dimension = trial.header.key, {}, dimension_of(trial.header.key)
     if trial.key not in WORDS:
-        trial.numerals = {row: numeral for row, cell in column.cells.items() if (numeral := Numeral.of(cell))}
+        trial.numerals = {
+            row: numeral for row, cell in column.cells.items() if (numeral := Numeral.of(cell))
+        }
     try:
         trial.settle_unit()
         trial.read(".", faults)

@@ -19,12 +19,14 @@ from relmodel.problem.costs import UPKEEP
 from relmodel.problem.source import Source
 
 _SCHEME = re.compile(
-    r"\d+\s*(oo|of|out of|/|v)\s*\d+d?|\d*\s*\(?n\s*(\+\s*\d+)?\)?(\s*\+\s*\d+)?|\d+\s*\+\s*\d+|\d+\s*x\s*\d+\s*%"
+    r"\d+\s*(oo|of|out of|/|v)\s*\d+d?"
+    r"|\d*\s*\(?n\s*(\+\s*\d+)?\)?(\s*\+\s*\d+)?|\d+\s*\+\s*\d+|\d+\s*x\s*\d+\s*%"
     r"|(hot|cold|warm|duty)\W*(stand\W?by|spare)|stand\W?by|simplex|duplex|triplex|tmr|parallel|back\W?up|spare|reserve"
 )
 # These are unmistakable, also within a sentence and in one cell alone.
 _SCHEME_IN_PROSE = re.compile(
-    r"\b(\d+oo\d+d?|n\s*\+\s*\d|[23]n|\d+\s*x\s*\d+\s*%|stand\W?by|in parallel|parallel (with|to)|redundan\w+"
+    r"\b(\d+oo\d+d?|n\s*\+\s*\d|[23]n|\d+\s*x\s*\d+\s*%"
+    r"|stand\W?by|in parallel|parallel (with|to)|redundan\w+"
     r"|back(s | |-)?up (for|of|to))(?!\w)|冗余|并联|备用"
 )
 _COUNTING = {
@@ -62,7 +64,8 @@ def account_for(columns: Sequence[Column], source: Source) -> None:
             continue
         cause = f" ({column.fault})" if column.fault else ""
         said = (
-            f"Column {column.label} {doubt + ', but ' if doubt else ''}played no part{cause}. {_remedy(column, doubt)}"
+            f"Column {column.label} {doubt + ', but ' if doubt else ''}played no part{cause}. "
+            f"{_remedy(column, doubt)}"
         )
         source.unused.append(said)
         source.warnings += [said] * bool(doubt)
@@ -73,9 +76,16 @@ def account_for(columns: Sequence[Column], source: Source) -> None:
 def _doubt_in_text(column: Column, rows_of: dict[str, set[int]], names: dict[str, str]) -> str:
     """Even a harmless header does not excuse these."""
     for row, cell in column.cells.items() if not column.header.is_second_name else ():
-        named = [] if row in column.numerals else [loosely(each) for each in names_in(str(cell), names)]
-        is_a_code = column.kind == Kind.LABEL and len(str(cell)) < 3  # as a revision "A" beside a part "A"
-        if named and not is_a_code and all(each in rows_of and row not in rows_of[each] for each in named):
+        named = (
+            [] if row in column.numerals else [loosely(each) for each in names_in(str(cell), names)]
+        )
+        # As a revision "A" beside a part "A".
+        is_a_code = column.kind == Kind.LABEL and len(str(cell)) < 3
+        if (
+            named
+            and not is_a_code
+            and all(each in rows_of and row not in rows_of[each] for each in named)
+        ):
             return _ROWS
     if not column.header.is_second_name and any(map(_SCHEME_IN_PROSE.search, _texts(column))):
         return _SCHEMES
@@ -100,17 +110,27 @@ def _doubt(column: Column) -> str:
         return _SCHEMES
     if not column.numerals and all(text in TRUTH for text in texts):
         return _FLAGS
-    if not column.numerals and all(len(text) > 1 and (is_unit(spelt(text)) or physical(text)) for text in texts):
+    if not column.numerals and all(
+        len(text) > 1 and (is_unit(spelt(text)) or physical(text)) for text in texts
+    ):
         return _UNITS
     if key in WIRING:
         return "seems to give a structure"
-    if not column.numerals or not known("amounts").isdisjoint(words) or not known("mild").isdisjoint(words):
+    if (
+        not column.numerals
+        or not known("amounts").isdisjoint(words)
+        or not known("mild").isdisjoint(words)
+    ):
         return ""
     numerals = list(column.numerals.values())
-    unit, values = header.unit or spelt(numerals[0].unit or numerals[0].currency), [each.rough for each in numerals]
+    unit, values = (
+        header.unit or spelt(numerals[0].unit or numerals[0].currency),
+        [each.rough for each in numerals],
+    )
     if is_rate(unit):
         return f"holds a {RATE}"
-    if scale_in(TIME, unit) and unit not in ("a", "km") and header.written_unit != "H":  # amperes, a length, henries
+    if scale_in(TIME, unit) and unit not in ("a", "km") and header.written_unit != "H":
+        # amperes, a length, henries.
         return f"holds a {TIME}"
     if (
         scale_in(SHARE, unit)
@@ -131,7 +151,9 @@ def _remedy(column: Column, doubt: str) -> str:
     """Only keys that exist, and that its cells fit, are offered."""
     if not column.header.text:
         return "Give it a header, or delete it."
-    return f"{_advice(column, doubt)} If it has no bearing, add {column.header.option('ignore')}.".strip()
+    return (
+        f"{_advice(column, doubt)} If it has no bearing, add {column.header.option('ignore')}."
+    ).strip()
 
 
 def _advice(column: Column, doubt: str) -> str:
@@ -143,12 +165,14 @@ def _advice(column: Column, doubt: str) -> str:
         return suggestion(column, hint)  # another column has given the failure data
     if doubt == _QUANTITY and fits(column, "required"):
         return (
-            f"If so many units must work, add {header.option('required')}; if they are today's design, "
-            f"{header.option('current')}; if they are devices within one unit, --rows train."
+            f"If so many units must work, add {header.option('required')}; if they are today's "
+            f"design, {header.option('current')}; if they are devices within one unit, --rows "
+            "train."
         )
     if doubt == _ROWS or key in WIRING:
         return (
-            'A structure comes from a column "Fed from", from "Parent" with "Gate", from --links or from --structure.'
+            'A structure comes from a column "Fed from", from "Parent" with "Gate", from --links '
+            "or from --structure."
         )
     if key == "capacity" and not column.key:
         return "Add --default demand=AMOUNT, and --rows pool if all rows share one load."
@@ -160,7 +184,8 @@ def _advice(column: Column, doubt: str) -> str:
         return "To count it, add --minimize life_cycle_cost and --service-life."
     if doubt == _SCHEMES:
         return suggestion(column, "vote") or (
-            'Give a subsystem\'s own redundancy as a vote such as 1oo2, and that among rows by "Parent" and "Gate".'
+            "Give a subsystem's own redundancy as a vote such as 1oo2, and that among rows by "
+            '"Parent" and "Gate".'
         )
     if doubt == _FLAGS:
         return f'To leave rows out by it, add --skip "{header.text}=TEXT".'
@@ -169,12 +194,23 @@ def _advice(column: Column, doubt: str) -> str:
     if key and key not in VERBATIM:
         return suggestion(column, key)
     is_a_verdict = not known("verdicts").isdisjoint(header.name.split("_"))
-    suited = [name for name, each in KEYS.items() if doubt == f"holds a {each.dimension}" and name not in FAILURE_DATA]
+    suited = [
+        name
+        for name, each in KEYS.items()
+        if doubt == f"holds a {each.dimension}" and name not in FAILURE_DATA
+    ]
     if suited and not is_a_verdict:
-        return f"If it is one of {', '.join(suited)}, say so with --column; or else work it into those."
+        return (
+            f"If it is one of {', '.join(suited)}, say so with --column; or else work it into "
+            "those."
+        )
     if doubt:
         return "No key is known for it, so work it into the figures that are read."
-    return f"To hold it to a limit, add --limit {column.name}=AMOUNT." if column.holds_numbers() else ""
+    return (
+        f"To hold it to a limit, add --limit {column.name}=AMOUNT."
+        if column.holds_numbers()
+        else ""
+    )
 
 
 def _texts(column: Column) -> list[str]:

@@ -14,7 +14,8 @@ from relmodel.problem.subsystem import PART_KEYS, Subsystem
 NAMES = ("subsystem", "part")
 WIRING = ("fed_from", "parent", "gate")  # these give the structure
 VERBATIM = (*NAMES, "device")  # their cells are names, whatever they look like
-NESTED = {"weibull": Weibull, "gamma": Gamma}  # each of their keys has a column, such as weibull_shape
+# Each of their keys has a column, such as weibull_shape.
+NESTED = {"weibull": Weibull, "gamma": Gamma}
 _NO_COLUMN = ("name", "parts", "law", "use", "lifetime", "devices", *NESTED)
 
 KEYS: dict[str, Key] = {name: Key(f"The {name}'s name") for name in VERBATIM}
@@ -22,7 +23,11 @@ KEYS |= {name: Key("") for name in (*WIRING, "function", "unit", "fitted", "not_
 KEYS["quantity"] = keys_of(Part)["quantity"]  # of a device
 KEYS |= {name: key for name, key in keys_of(Subsystem).items() if name not in _NO_COLUMN}
 KEYS |= {name: keys_of(Part)[name] for name in PART_KEYS if name not in _NO_COLUMN}
-KEYS |= {f"{life}_{name}": key for life, record in NESTED.items() for name, key in keys_of(record).items()}
+KEYS |= {
+    f"{life}_{name}": key
+    for life, record in NESTED.items()
+    for name, key in keys_of(record).items()
+}
 
 KEYS["safe_detected_rate"] = KEYS["safe_rate"]  # λSD, which is added to λSU
 WORDS = tuple(name for name, key in KEYS.items() if not key.dimension)
@@ -31,7 +36,9 @@ FAILURE_DATA = ("reliability", "failure", "open", "short", *LIFETIMES, "degradat
 
 WORD = re.compile(r"[^\W_]+")
 # What a header may have in brackets that is no unit, such as the symbol in "Open (q0)".
-_NO_UNIT = re.compile(r"|-|1|0-1|0\.\.1|probability|fraction|[pqrtλβημ]_?[a-z0-9]{0,2}|lambda|beta|dc|mtt[rf]|mtbf|ccf")
+_NO_UNIT = re.compile(
+    r"|-|1|0-1|0\.\.1|probability|fraction|[pqrtλβημ]_?[a-z0-9]{0,2}|lambda|beta|dc|mtt[rf]|mtbf|ccf"
+)
 
 
 def dimension_of(key: str | None) -> str:
@@ -71,7 +78,10 @@ def known(kind: str) -> frozenset[str]:
 
 @functools.cache
 def header_keys() -> dict[str, tuple[str, int]]:
-    """By spelling, the key that a header means, and its rank: 0 where that is certain. A key's own name is an alias."""
+    """By spelling, the key that a header means, and its rank: 0 where that is certain.
+
+    A key's own name is an alias.
+    """
     found = {spelling(words_of(key)): (key, 1) for key in KEYS if key != "quantity"}
     for table in ("aliases", "keys"):
         for key, headers in vocabulary()[table].items():
@@ -84,5 +94,10 @@ def hint_for(name: str) -> str | None:
     """What a header probably means, where that is too unsure to read it so."""
     own = spelling(name.split("_"))
     return next(
-        (key for key, each in vocabulary()["hints"].items() if own in {spelling(words_of(x)) for x in each}), None
+        (
+            key
+            for key, each in vocabulary()["hints"].items()
+            if own in {spelling(words_of(x)) for x in each}
+        ),
+        None,
     )

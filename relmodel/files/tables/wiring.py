@@ -33,7 +33,10 @@ def loosely(name: str) -> str:
 
 
 class Wiring:
-    """`structure` is None where the table has no such columns. `groups` are the rows without figures."""
+    """`structure` is None where the table has no such columns.
+
+    `groups` are the rows without figures.
+    """
 
     def __init__(self, entries: list[Entry], logic: str | None, warnings: list[str]) -> None:
         self.logic, self.warnings, self.faults = logic, warnings, Faults()
@@ -42,11 +45,16 @@ class Wiring:
         self.groups: dict[str, Entry] = {}
         self.structure: dict[str, Any] | None = None
         if self.cells["fed_from"] and (self.cells["parent"] or self.cells["gate"]):
-            raise ProblemError('it gives its structure both by "fed from" and by parents. Ignore one with --column.')
+            raise ProblemError(
+                'it gives its structure both by "fed from" and by parents. Ignore one with '
+                "--column."
+            )
         if self.cells["fed_from"]:
             self.structure = self._by_feeders()
         elif self.cells["parent"] or self.cells["gate"]:
-            self.groups = {each.subsystem: each for each in entries if each.subsystem not in self.subsystems}
+            self.groups = {
+                each.subsystem: each for each in entries if each.subsystem not in self.subsystems
+            }
             self.structure = self._by_parents()
         self.faults.raise_any()
 
@@ -55,7 +63,10 @@ class Wiring:
         for entry in (each for each in entries if key in each.keys):
             cell = _Cell(entry.keys[key], entry.columns[key].address(entry.row), entry.row)
             if loosely(cells.setdefault(entry.subsystem, cell).text) != loosely(cell.text):
-                self._fault(cell, f"it differs from an earlier row of {quoted(entry.subsystem)}. Give it once.")
+                self._fault(
+                    cell,
+                    f"it differs from an earlier row of {quoted(entry.subsystem)}. Give it once.",
+                )
         return cells
 
     def _fault(self, cell: _Cell, message: str) -> None:
@@ -76,8 +87,9 @@ class Wiring:
         except graphlib.CycleError as error:
             loop = error.args[1][::-1]
             raise ProblemError(
-                f"{cells[loop[0]].place}: the rows form a loop: {', '.join(map(quoted, loop[:12]))}. "
-                "Break it; or, for a meshed network, give a table of links."
+                f"{cells[loop[0]].place}: the rows form a loop: "
+                f"{', '.join(map(quoted, loop[:12]))}. Break it; or, for a meshed network, give a "
+                "table of links."
             ) from None
         return named
 
@@ -86,7 +98,8 @@ class Wiring:
         feeders = self._named("fed_from", [*self.subsystems])
         for name in feeders.keys() - self.subsystems.keys():
             self._fault(
-                self.cells["fed_from"][name], f"{quoted(name)} has no figures. Give it some, or a failure of 0."
+                self.cells["fed_from"][name],
+                f"{quoted(name)} has no figures. Give it some, or a failure of 0.",
             )
         group = {name: self._unused_name(f"{name}, with its supply") for name in feeders}
 
@@ -95,7 +108,9 @@ class Wiring:
 
         groups = {}
         for name, own in feeders.items():
-            groups[group[name]] = _call("series", [spell(name), _call("parallel", [*map(live, dict.fromkeys(own))])])
+            groups[group[name]] = _call(
+                "series", [spell(name), _call("parallel", [*map(live, dict.fromkeys(own))])]
+            )
         feeding = {each for own in feeders.values() for each in own}
         loads = [live(each) for each in self.subsystems if each not in feeding]
         return {"expression": _call("series", loads), "groups": groups}
@@ -114,15 +129,23 @@ class Wiring:
                 if parent in children:
                     children[parent].append(spell(child))
                 else:
-                    message = f"{quoted(parent)} has figures, so it is no group. Put it into a group beside this row."
+                    message = (
+                        f"{quoted(parent)} has figures, so it is no group. Put it into a group "
+                        "beside this row."
+                    )
                     self._fault(self.cells["parent"][child], message)
         for name, cell in self.cells["gate"].items():
             if name in self.subsystems and spelling(words_of(cell.text)) not in known("leaves"):
                 self._fault(
-                    cell, f'{quoted(name)} has figures, so it takes no gate. For its own units, add a column "vote".'
+                    cell,
+                    f"{quoted(name)} has figures, so it takes no gate. For its own units, add a "
+                    'column "vote".',
                 )
         groups = {name: self._group(name, own) for name, own in children.items()}
-        return {"expression": _call("series", [spell(x) for x in rows if x not in parents]), "groups": groups}
+        return {
+            "expression": _call("series", [spell(x) for x in rows if x not in parents]),
+            "groups": groups,
+        }
 
     def _group(self, name: str, children: list[str]) -> str:
         entry = self.groups[name]
@@ -130,7 +153,10 @@ class Wiring:
         cell = self.cells["gate"].get(name, _Cell("", place, entry.row))
         if not children:
             place = entry.columns["subsystem"].address(entry.row)
-            message = f"{quoted(name)} has no figures, and no row has it as its parent. Give it either, or delete it."
+            message = (
+                f"{quoted(name)} has no figures, and no row has it as its parent. Give it either, "
+                "or delete it."
+            )
             self._fault(cell._replace(place=place), message)
             return ""
         if not cell.text and (len(children) == 1 or not self.cells["gate"]):
@@ -140,30 +166,40 @@ class Wiring:
         word = spelling(words_of(cell.text)) or cell.text
         if word in known("ands") | known("ors") and not self.logic:
             message = (
-                f"{quoted(cell.text)} may speak of working or of failing. Add --logic success if AND means that all "
-                "have to work, or --logic failure if it means that all have to fail, as in a fault tree."
+                f"{quoted(cell.text)} may speak of working or of failing. Add --logic success if "
+                "AND means that all have to work, or --logic failure if it means that all have to "
+                "fail, as in a fault tree."
             )
             raise ProblemError(f"{cell.place}: {message}")
         series, parallel = ("ands", "ors") if self.logic == "success" else ("ors", "ands")
         if word in known("in_series") | known(series):
             return _call("series", children)
         if word not in known("in_parallel") | known(parallel):
-            self._fault(cell, f"{quoted(cell.text)} is no gate. Write series, parallel, or a vote such as 2oo3.")
+            self._fault(
+                cell,
+                f"{quoted(cell.text)} is no gate. Write series, parallel, or a vote such as 2oo3.",
+            )
         return _call("parallel", children)
 
     def _vote(self, cell: _Cell, children: list[str]) -> str:
         needed, units = counts_in(cell.text, 1)
         if "n" in cell.text.lower():  # N is what the spares leave
-            fitting = (n for n in range(1, len(children) + 1) if counts_in(cell.text, n)[1] == len(children))
+            fitting = (
+                n
+                for n in range(1, len(children) + 1)
+                if counts_in(cell.text, n)[1] == len(children)
+            )
             needed, units = counts_in(cell.text, next(fitting, 1))
         if units != len(children) or not 1 <= needed <= units:
             self._fault(
-                cell, f"the vote {quoted(cell.text)} does not fit the {len(children)} rows of its group. Correct one."
+                cell,
+                f"the vote {quoted(cell.text)} does not fit the {len(children)} rows of its "
+                "group. Correct one.",
             )
         if self.logic == "failure" and 2 * needed != units + 1:
             self.warnings.append(
-                f"The vote {quoted(cell.text)} in {cell.place} was read as {needed} that have to work. "
-                f"If {needed} have to fail, write {units - needed + 1}oo{units}."
+                f"The vote {quoted(cell.text)} in {cell.place} was read as {needed} that have to "
+                f"work. If {needed} have to fail, write {units - needed + 1}oo{units}."
             )
         return f"k_of_n({needed}, {', '.join(children)})"
 

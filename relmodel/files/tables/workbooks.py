@@ -29,41 +29,54 @@ SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 
 _Sheets = dict[str, tuple[Opener, bool]]  # by name: how to read it, and whether it is visible
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_SAVED_BY_A_SPREADSHEET = "\x05SummaryInformation".encode("utf-16-le")  # libraries that cannot calculate leave it out
+# Libraries that cannot calculate leave it out.
+_SAVED_BY_A_SPREADSHEET = "\x05SummaryInformation".encode("utf-16-le")
 
 
 def sheets_of(data: bytes) -> _Sheets:
-    """The content decides the kind, because programs save workbooks under each other's extensions."""
+    """The content decides the kind, since programs save workbooks under others' extensions."""
     with _readable():
         if data.startswith(_OLD_EXCEL):
             return _xls_sheets(data)
         archive = zipfile.ZipFile(io.BytesIO(data))
         if sum(each.file_size for each in archive.infolist()) > ceilings.UNPACKED_BYTES:
             raise TooLargeError(
-                f"it unpacks to more than {ceilings.UNPACKED_BYTES // 10**6} MB. Copy the parts to a new workbook."
+                f"it unpacks to more than {ceilings.UNPACKED_BYTES // 10**6} MB. Copy the parts to "
+                "a new workbook."
             )
-        return _ods_sheets(data) if "content.xml" in archive.namelist() else _xlsx_sheets(data, archive)
+        return (
+            _ods_sheets(data)
+            if "content.xml" in archive.namelist()
+            else _xlsx_sheets(data, archive)
+        )
 
 
 @contextmanager
 def _readable() -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions that are not read anyway
+        with warnings.catch_warnings(action="ignore"):
+            # About styles and extensions that are not read anyway.
             yield
     except ProblemError:
         raise
     except Exception:  # a damaged workbook can raise almost anything
-        raise ProblemError("it is not a readable workbook. Save it again as .xlsx, without a password.") from None
+        raise ProblemError(
+            "it is not a readable workbook. Save it again as .xlsx, without a password."
+        ) from None
 
 
 def _xlsx_sheets(data: bytes, archive: zipfile.ZipFile) -> _Sheets:
     import openpyxl
 
     formulas, values = (
-        openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (False, True)
+        openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only)
+        for only in (False, True)
     )
     return {
-        each.title: (functools.partial(_xlsx, archive, each, values[each.title]), each.sheet_state == "visible")
+        each.title: (
+            functools.partial(_xlsx, archive, each, values[each.title]),
+            each.sheet_state == "visible",
+        )
         for each in formulas.worksheets
     }
 
@@ -74,11 +87,14 @@ def _xlsx(archive: zipfile.ZipFile, formulas: Any, values: Any, last: int | None
 
     # The streaming reader, which large sheets need, passes over merged and hidden cells.
     xml = archive.read(formulas._worksheet_path).decode(errors="replace")
-    if last is not None and len(xml) > 10**7:  # while the header is sought, a long sheet's cells do not matter
+    if last is not None and len(xml) > 10**7:
+        # While the header is sought, a long sheet's cells do not matter.
         xml = xml[: 10**6] + xml[xml.rfind("sheetData>") :]
     elif sum("v>" in row or "is>" in row for row in xml.split("row>")) > ceilings.TABLE_ROWS + 1:
         raise too_many_cells()
-    sheet = Sheet(filled_rows(_xlsx_rows(formulas, values, _awaits_calculation(archive, xml)), last))
+    sheet = Sheet(
+        filled_rows(_xlsx_rows(formulas, values, _awaits_calculation(archive, xml)), last)
+    )
     for reference in re.findall(r'mergeCell [^>]*?ref="([^"]+)"', xml):
         left, top, right, bottom = range_boundaries(reference)
         sheet.merged.append(MergedCells(top, left - 1, bottom, right - 1))
@@ -92,9 +108,11 @@ def _xlsx(archive: zipfile.ZipFile, formulas: Any, values: Any, last: int | None
 
 
 def _awaits_calculation(archive: zipfile.ZipFile, xml: str) -> bool:
-    """Some programs store 0 for every formula, and leave the calculation to whoever opens the file."""
+    """Some programs store 0 for every formula, and leave the rest to whoever opens the file."""
     settings = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
-    return any(b'fullCalcOnLoad="1"' in each for each in settings) and not re.search(r"</f><v>(?!0?</v>)", xml)
+    return any(b'fullCalcOnLoad="1"' in each for each in settings) and not re.search(
+        r"</f><v>(?!0?</v>)", xml
+    )
 
 
 def _xlsx_rows(formulas: Any, values: Any, awaits_calculation: bool) -> Iterator[list[Value]]:
@@ -102,11 +120,17 @@ def _xlsx_rows(formulas: Any, values: Any, awaits_calculation: bool) -> Iterator
     from openpyxl.utils.datetime import to_excel
 
     def value(cell: Any, result: Any) -> Value:
-        if cell.data_type == "f" and result.data_type == "n" and (result.value is None or awaits_calculation):
+        if (
+            cell.data_type == "f"
+            and result.data_type == "n"
+            and (result.value is None or awaits_calculation)
+        ):
             return NEVER_CALCULATED
         if isinstance(result.value, datetime.timedelta):
             return duration(result.value.total_seconds())
-        if isinstance(result.value, datetime.time | datetime.datetime) and is_clock(cell.number_format):
+        if isinstance(result.value, datetime.time | datetime.datetime) and is_clock(
+            cell.number_format
+        ):
             return formatted(to_excel(result.value, formulas.parent.epoch), cell.number_format)
         if isinstance(result.value, bool) or not isinstance(result.value, int | float):
             return "" if result.value is None else str(result.value)
@@ -127,7 +151,10 @@ def _xls_sheets(data: bytes) -> _Sheets:
 
     book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=io.StringIO())
     is_calculated = _SAVED_BY_A_SPREADSHEET in data
-    return {each.name: (functools.partial(_xls, each, is_calculated), not each.visibility) for each in book.sheets()}
+    return {
+        each.name: (functools.partial(_xls, each, is_calculated), not each.visibility)
+        for each in book.sheets()
+    }
 
 
 @_readable()
@@ -140,7 +167,8 @@ def _xls(sheet: Any, is_calculated: bool, last: int | None) -> Sheet:
             code = getattr(style, "format_str", None) or "General"
             if cell.ctype == xlrd.XL_CELL_NUMBER or is_clock(code):
                 return formatted(cell.value, code)
-        if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and not is_calculated:  # only a formula gives empty text
+        if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and not is_calculated:
+            # Only a formula gives empty text.
             return NEVER_CALCULATED
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code.get(cell.value, "#VALUE!")
@@ -150,7 +178,10 @@ def _xls(sheet: Any, is_calculated: bool, last: int | None) -> Sheet:
 
     return Sheet(
         filled_rows((map(value, row) for row in sheet.get_rows()), last),
-        merged=[MergedCells(top + 1, left, bottom, right - 1) for top, bottom, left, right in sheet.merged_cells],
+        merged=[
+            MergedCells(top + 1, left, bottom, right - 1)
+            for top, bottom, left, right in sheet.merged_cells
+        ],
         hidden_rows={row + 1 for row, each in sheet.rowinfo_map.items() if each.hidden},
         hidden_columns={column for column, each in sheet.colinfo_map.items() if each.hidden},
     )
@@ -161,7 +192,10 @@ def _ods_sheets(data: bytes) -> _Sheets:
 
     document = Document(io.BytesIO(data))
     return {
-        str(each.name): (functools.partial(_ods, each), not each.style or document.get_table_displayed(index))
+        str(each.name): (
+            functools.partial(_ods, each),
+            not each.style or document.get_table_displayed(index),
+        )
         for index, each in enumerate(document.body.tables)
     }
 
@@ -169,18 +203,25 @@ def _ods_sheets(data: bytes) -> _Sheets:
 @_readable()
 def _ods(table: Any, last: int | None) -> Sheet:
     sheet = Sheet({})
-    if last is None and table.xpath(f"(.//table:table-row[*/@office:value-type])[{ceilings.TABLE_ROWS + 2}]"):
+    if last is None and table.xpath(
+        f"(.//table:table-row[*/@office:value-type])[{ceilings.TABLE_ROWS + 2}]"
+    ):
         raise too_many_cells()
 
     def rows() -> Iterator[list[Value]]:
         for number, row in enumerate(_repeated(table, "table:table-row", "rows"), start=1):
             cells: list[Value] = []
-            for column, cell in enumerate(_repeated(row, "table:table-cell|.//table:covered-table-cell", "columns")):
+            for column, cell in enumerate(
+                _repeated(row, "table:table-cell|.//table:covered-table-cell", "columns")
+            ):
                 down, across = (
-                    int(cell.attributes.get(f"table:number-{way}-spanned", 1)) for way in ("rows", "columns")
+                    int(cell.attributes.get(f"table:number-{way}-spanned", 1))
+                    for way in ("rows", "columns")
                 )
                 if down * across > 1:
-                    sheet.merged.append(MergedCells(number, column, number + down - 1, column + across - 1))
+                    sheet.merged.append(
+                        MergedCells(number, column, number + down - 1, column + across - 1)
+                    )
                 cells.append(_ods_value(cell))
             if _is_hidden(row):
                 sheet.hidden_rows.add(number)
@@ -193,10 +234,14 @@ def _ods(table: Any, last: int | None) -> Sheet:
 
 
 def _repeated(parent: Any, tag: str, way: str) -> Iterator[Any]:
-    """Equal neighbours are stored once, and the empty ones at the end fill the sheet to its very edge."""
+    """Equal neighbours are stored once, and the empty ones at the end fill the sheet to its very
+    edge.
+    """
     elements = parent.get_elements(f".//{tag}")
     if "column" not in tag:
-        while elements and not elements[-1].xpath("descendant-or-self::*[@office:value-type or @table:formula]"):
+        while elements and not elements[-1].xpath(
+            "descendant-or-self::*[@office:value-type or @table:formula]"
+        ):
             elements.pop()
     for each in elements:
         times = int(each.attributes.get(f"table:number-{way}-repeated", 1))

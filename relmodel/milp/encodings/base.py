@@ -12,14 +12,17 @@ from relmodel.structure.diagram import Diagram
 from relmodel.structure.symmetry import by_importance
 from relmodel.structure.truth_tables import reordered
 
-# HiGHS is reliable when a good design's loss is about this large, and silently wrong when it is tiny.
+# HiGHS is reliable when a good design's loss is about this large, and silently wrong when it is
+# tiny.
 GOOD_LOSS = 1e5
 
 
 class Encoding:
-    """A formulation, with each shared row's activity as `constant` plus `weights` times its decisions.
+    """A formulation, with each shared row's activity as `constant` plus `weights` times its
+    decisions.
 
-    `reference` is the hazard to which the model is scaled, and `worst` the largest that still matters.
+    `reference` is the hazard to which the model is scaled, and `worst` the largest that still
+    matters.
     """
 
     model: Any  # a formulation
@@ -35,11 +38,14 @@ class Encoding:
     def total(self, amounts: np.ndarray) -> Any:
         used = np.flatnonzero(amounts)
         return self.model.total(
-            {self.keys[index]: x for index, x in zip(used.tolist(), amounts[used].tolist(), strict=True)}
+            {
+                self.keys[index]: x
+                for index, x in zip(used.tolist(), amounts[used].tolist(), strict=True)
+            }
         )
 
     def exceeding(self, row: int, room: float) -> list[Any]:
-        """Sums of binaries, each at most 1, any of which alone takes a row's activity past `room`."""
+        """Sums of binaries, each at most 1, any of which alone takes a row past `room`."""
         return []
 
     def read(self) -> tuple[Design, list[int]]:
@@ -55,7 +61,9 @@ class Encoding:
         self.model.exclude()
 
     def rounded(self, clock: Clock) -> Design | None:
-        """A design near the relaxation's solution in the model's variables, if the encoding can make one."""
+        """A design near the relaxation's solution in the model's variables, if the encoding can
+        make one.
+        """
         return None
 
     def locate(self, design: Design) -> dict[DecisionKey, int] | None:

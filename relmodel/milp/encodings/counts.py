@@ -61,7 +61,9 @@ class CountEncoding(Encoding):
         by_part = zip(self.fewest.tolist(), self.most.tolist(), strict=True)
         bounds = dict(zip(self.keys, by_part, strict=True))
         fewest_units = self.unit_bounds.fewest.tolist()
-        units = dict(enumerate(zip(fewest_units, self.unit_bounds.most_units.tolist(), strict=True)))
+        units = dict(
+            enumerate(zip(fewest_units, self.unit_bounds.most_units.tolist(), strict=True))
+        )
         unmixed = [at for at, law in enumerate(rows.laws) if not law.mixes and len(law.units) > 1]
         if rows.task.ignores_reliability:
             return Counts(bounds, units, unmixed)
@@ -127,7 +129,9 @@ class CountEncoding(Encoding):
         for (_, part), n in self.model.solution().items():
             counts[part] = n
         if np.add.reduceat(counts, self.rows.starts).max() > ceilings.UNITS:
-            raise TooLargeError(f"a subsystem may need more than {ceilings.UNITS:,} units. Lower max_units.")
+            raise TooLargeError(
+                f"a subsystem may need more than {ceilings.UNITS:,} units. Lower max_units."
+            )
         return design_of(self.rows, counts), []
 
     def rounded(self, clock: Clock) -> Design | None:

@@ -16,9 +16,14 @@ from relmodel.structure.symmetry import Precedence, by_importance
 
 
 class LayoutEncoding(Encoding):
-    """Decisions by slot and part. A slot is a position, or a parallel group where its positions are alike."""
+    """Decisions by slot and part.
 
-    def __init__(self, stock: RankedStock, reference: float, worst: float, *, whole: bool = False) -> None:
+    A slot is a position, or a parallel group where its positions are alike.
+    """
+
+    def __init__(
+        self, stock: RankedStock, reference: float, worst: float, *, whole: bool = False
+    ) -> None:
         self.stock = stock
         self.rows = rows = stock.rows
         parts = stock.ranked.tolist() if whole else list(dict.fromkeys(stock.part.tolist()))
@@ -31,11 +36,15 @@ class LayoutEncoding(Encoding):
             self.slots = groups
             sizes = dict(enumerate(map(len, groups)))
             scale = GOOD_LOSS / reference
-            self.model = formulations.Groups(sizes, self.odds, self.quantity, scale=scale, worst=worst)
+            self.model = formulations.Groups(
+                sizes, self.odds, self.quantity, scale=scale, worst=worst
+            )
         else:
             self.slots = [[position] for position in range(stock.positions)]
             if not whole:
-                self.precedence = Precedence(stock.diagram, by_importance(stock.diagram), stock.role)
+                self.precedence = Precedence(
+                    stock.diagram, by_importance(stock.diagram), stock.role
+                )
             self.model = self._permutation(reference)
         self.keys = list(self.model.decision)
         position, part = np.array([(self.slots[slot][0], part) for slot, part in self.keys]).T

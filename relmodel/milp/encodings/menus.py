@@ -46,7 +46,9 @@ class MenuEncoding(Encoding):
         elif diagram:
             odds = zip(menu.q.tolist(), menu.p.tolist(), strict=True)
             self.model = formulations.Network(
-                dict(zip(self.keys, odds, strict=True)), tangent_of(diagram), reference=-math.expm1(-reference)
+                dict(zip(self.keys, odds, strict=True)),
+                tangent_of(diagram),
+                reference=-math.expm1(-reference),
             )
             for choice in points:
                 self.model.add_tangent(np.bincount(choice, minlength=len(self.keys)))
@@ -61,7 +63,10 @@ class MenuEncoding(Encoding):
             )
 
     def exceeding(self, row: int, room: float) -> list[Any]:
-        block, too_much = self.menu.block[self.options], self.weights[row] > room + 1e-9 * abs(room) + 1e-9
+        block, too_much = (
+            self.menu.block[self.options],
+            self.weights[row] > room + 1e-9 * abs(room) + 1e-9,
+        )
         return [self.total(1 * (too_much & (block == each))) for each in np.unique(block[too_much])]
 
     def read(self) -> tuple[Design, list[int]]:
@@ -78,12 +83,13 @@ class MenuEncoding(Encoding):
 def matching_options(menu: Menu, unit_bounds: UnitBounds, design: Design) -> np.ndarray | None:
     """Per subsystem, an option that matches or beats the design's."""
     is_relaxed = menu.rows.failure_price or len(menu.rows.shares)  # its figures are those of chords
-    if is_relaxed or menu.blocks != menu.rows.blocks or len(menu.node) > 1:  # or its blocks are merged modules
+    if is_relaxed or menu.blocks != menu.rows.blocks or len(menu.node) > 1:
+        # Or its blocks are merged modules.
         return None
     draft = Draft(unit_bounds, counts_of(menu.rows, design))
     activity = draft.activity[: menu.rows.shared, menu.block]
-    worse = (menu.q > draft.q[menu.block] * (1 + 1e-12)) | (menu.activity > activity + 1e-12 * abs(activity)).any(
-        axis=0
-    )
+    worse = (menu.q > draft.q[menu.block] * (1 + 1e-12)) | (
+        menu.activity > activity + 1e-12 * abs(activity)
+    ).any(axis=0)
     choice = first_least(worse * 2 + menu.truncated, menu.starts, menu.block)
     return None if worse[choice].any() else choice

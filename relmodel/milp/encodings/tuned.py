@@ -26,11 +26,15 @@ from relmodel.proof.menu import Menu
 
 _MOST_SPLITS = 400
 _BESIDE_A_POLE = 1e-13
-_MARGINS = (1e-10, 3e-9, 3e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)  # shares of each row to keep free, until a design fits
+# Shares of each row to keep free, until a design fits.
+_MARGINS = (1e-10, 3e-9, 3e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
 
 
 class TunedEncoding(Encoding):
-    """`weights` leave out the formulas in r. Their totals are the model's `use`, which enters the rows by `factors`."""
+    """`weights` leave out the formulas in r.
+
+    Their totals are the model's `use`, which enters the rows by `factors`.
+    """
 
     def __init__(self, menu: Menu, proof: Proof | None, reference: float, worst: float) -> None:
         self.menu = menu
@@ -56,7 +60,9 @@ class TunedEncoding(Encoding):
             tangent = tangent_of(menu.diagram)
             tolerance *= reference / math.expm1(min(reference, 20))
             reference = -math.expm1(-reference)
-        self.model = formulations.Tuned(curves, self.resources, tangent, reference=reference, tolerance=tolerance)
+        self.model = formulations.Tuned(
+            curves, self.resources, tangent, reference=reference, tolerance=tolerance
+        )
 
     def _curves(self) -> list[Curve]:
         """By option. It also takes the formulas in r out of the `weights`."""
@@ -81,7 +87,9 @@ class TunedEncoding(Encoding):
         return super().activity(row, factor) + weighted(tuned)
 
     def read(self) -> tuple[Design, list[int]]:
-        """With the best reliabilities for the options chosen, and within the rows if that can be had."""
+        """With the best reliabilities for the options chosen, and within the rows if that can be
+        had.
+        """
         assert self.proof
         proof = self.proof
         if not self.menu.diagram and not proof.objective.is_total:  # z shrinks with the incumbent
@@ -169,13 +177,18 @@ def _fixed_odds(q: float, p: float, r: np.ndarray) -> Odds:
 
 
 class _TunedUse:
-    def __init__(self, part: Part | None, bought: int, resources: list[str], sizes: np.ndarray) -> None:
+    def __init__(
+        self, part: Part | None, bought: int, resources: list[str], sizes: np.ndarray
+    ) -> None:
         self.formulas = [part.tuned_formula(each) if part else None for each in resources]
         self.n = np.float64(bought)
         self.sizes = sizes[:, None]
 
     def short_of_a_pole(self, end: float, other: float) -> float:
-        """Within rounding of a pole, intervals cannot tell its sides apart. The range then ends just before it."""
+        """Within rounding of a pole, intervals cannot tell its sides apart.
+
+        The range then ends just before it.
+        """
         at_the_end = (x.exact(n=Decimal(self.n), r=exact(end)) for x in self.formulas if x)
         if end == other or not any(each.is_nan() for each in at_the_end):
             return end
@@ -190,7 +203,9 @@ class _TunedUse:
         for row, formula in enumerate(self.formulas):
             if formula:
                 totals[row] = formula.over({"n": self.n, "r": r})
-        return np.where((totals >= 0) & (totals < 1e200), np.minimum(totals, 1e200) / self.sizes, np.nan)
+        return np.where(
+            (totals >= 0) & (totals < 1e200), np.minimum(totals, 1e200) / self.sizes, np.nan
+        )
 
     def between(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """No use is negative."""

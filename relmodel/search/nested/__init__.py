@@ -1,1 +1,3 @@
-"""The search over a tree of modules: fronts up the tree, thresholds down, then the designs under them."""
+"""The search over a tree of modules: fronts up the tree, thresholds down, then the designs under
+them.
+"""

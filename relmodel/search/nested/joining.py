@@ -18,7 +18,9 @@ class Joiner:
     It `is_complete` if it has dropped none for that.
     """
 
-    def __init__(self, thresholds: Thresholds, capacity: np.ndarray, width: int, cells: float) -> None:
+    def __init__(
+        self, thresholds: Thresholds, capacity: np.ndarray, width: int, cells: float
+    ) -> None:
         self.thresholds = thresholds
         self.capacity = capacity
         self.width = width

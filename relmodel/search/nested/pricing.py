@@ -1,17 +1,36 @@
-"""Find prices that make one cost of the rows, and good designs on the way. Nothing here has to be exact."""
+"""Find prices that make one cost of the rows, and good designs on the way.
+
+Nothing here has to be exact.
+"""
 
 import numpy as np
 
 from relmodel.basics.clock import Clock
 from relmodel.proof.ragged import crossed
 from relmodel.proof.tolerances import TINY
-from relmodel.search.nested.tree import Designs, ModuleTree, TreeNode, activity_of, cheapest_front, log_of, shares
+from relmodel.search.nested.tree import (
+    Designs,
+    ModuleTree,
+    TreeNode,
+    activity_of,
+    cheapest_front,
+    log_of,
+    shares,
+)
 
 
 def rough_designs(
-    tree: ModuleTree, prices: np.ndarray, budget: float, focus: dict[TreeNode, float], cells: float, clock: Clock
+    tree: ModuleTree,
+    prices: np.ndarray,
+    budget: float,
+    focus: dict[TreeNode, float],
+    cells: float,
+    clock: Clock,
 ) -> dict[TreeNode, Designs]:
-    """A few of the cheapest designs of each node, closest together at its `focus` in q. The root keeps all of its."""
+    """A few of the cheapest designs of each node, closest together at its `focus` in q.
+
+    The root keeps all of its.
+    """
     designs: dict[TreeNode, Designs] = {}
     for node in tree.nodes:
         clock.check()
@@ -52,7 +71,8 @@ def _spaced(front: Designs, prices: np.ndarray, size: int, focus: float | None) 
 
 
 class PriceSearch:
-    """Bisection in any number of rows: it keeps a cloud of weights, and drops those that a design shows to be poor.
+    """Bisection in any number of rows: it keeps a cloud of weights, and drops those that a design
+    shows to be poor.
 
     A row's weight is its price times its size.
     """
@@ -73,7 +93,10 @@ class PriceSearch:
         return weights / self.sizes
 
     def learn(self, excess: np.ndarray) -> bool:
-        """Better prices make the design with this excess over the rows too dear. False if none are left to try."""
+        """Better prices make the design with this excess over the rows too dear.
+
+        False if none are left to try.
+        """
         kept = self.cloud[self.cloud @ (excess / self.sizes) > 0]
         if not len(kept) or len(self.cloud) < 3:
             return False

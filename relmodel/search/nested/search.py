@@ -1,8 +1,8 @@
 """Prove the optimum of a tree of modules.
 
-A trial asks whether some design reaches a level between the bound and the best design. The closer that level is to the
-bound, the fewer designs lie under the thresholds. If the trial lists them all, the best of them is the optimum, or
-else the level is a bound.
+A trial asks whether some design reaches a level between the bound and the best design. The closer
+that level is to the bound, the fewer designs lie under the thresholds. If the trial lists them all,
+the best of them is the optimum, or else the level is a bound.
 """
 
 import math
@@ -153,7 +153,9 @@ class _Search:
                 break
         return prices
 
-    def _respond(self, prices: np.ndarray, focus: dict[TreeNode, float]) -> tuple[dict[TreeNode, float], np.ndarray]:
+    def _respond(
+        self, prices: np.ndarray, focus: dict[TreeNode, float]
+    ) -> tuple[dict[TreeNode, float], np.ndarray]:
         """Of about the best design at these prices: its nodes' q, and its excess over each row."""
         capacity = self._capacity(self._last_level())
         cells = min(2 * self.cells, _ROUGH_CELLS)
@@ -199,7 +201,9 @@ class _Search:
         thresholds.aim_at(most_failure * (1 + ROUNDING), budget * (1 + ROUNDING))
 
     def _least_level(self, front: PricedFront, prices: np.ndarray, level: float) -> float:
-        """Every design that reaches the level has a point of the root's front, which has only such points."""
+        """Every design that reaches the level has a point of the root's front, which has only such
+        points.
+        """
         if not self.minimizes:
             return float(front.q[0])
         if not prices[-1]:

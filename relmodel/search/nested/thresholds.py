@@ -1,8 +1,9 @@
 """Bounds on every module, with the rows priced into one cost.
 
-Up the tree, a node's front has for each of its designs a point that is no dearer and no less reliable. Down the tree,
-its threshold gives by unreliability the most that it may cost in any design that reaches the goal. Gates are monotone,
-so putting such points in place of the siblings' designs only raises a threshold, and no design that matters is lost.
+Up the tree, a node's front has for each of its designs a point that is no dearer and no less
+reliable. Down the tree, its threshold gives by unreliability the most that it may cost in any
+design that reaches the goal. Gates are monotone, so putting such points in place of the siblings'
+designs only raises a threshold, and no design that matters is lost.
 """
 
 from collections.abc import Sequence
@@ -27,11 +28,14 @@ class PricedFront(NamedTuple):
     cost: np.ndarray
 
     def thinned(self, size: int) -> "PricedFront":
-        """Each cell of a grid along the front keeps its least q and its least cost, which is still a bound."""
+        """Each cell of a grid along the front keeps its least q and its least cost, which is still
+        a bound.
+        """
         if len(self.q) <= size:
             return self
-        # No cell is spent on the stretch to a perfect design, nor on one that holds no point. Where a weak block sets
-        # a floor, the front runs on in cost while q stands still, and needs cells too.
+        # No cell is spent on the stretch to a perfect design, nor on one that holds no point. Where
+        # a weak block sets a floor, the front runs on in cost while q stands still, and needs cells
+        # too.
         steps = np.minimum(np.diff(log_of(self.q)), 1.0)
         steps -= np.diff(self.cost) * (steps.sum() / max(2 * np.ptp(self.cost), TINY))
         for _ in range(3):
@@ -67,8 +71,10 @@ class Thresholds:
         return other
 
     def aim_at(self, most_failure: float, budget: float) -> None:
-        """The goal may only get harder, because the fronts have lost what the last one ruled out."""
-        self.limits[self.tree.root] = Threshold(np.array([0, most_failure]), np.array([budget, -np.inf]))
+        """The goal may only get harder, since the fronts lack what the last one ruled out."""
+        self.limits[self.tree.root] = Threshold(
+            np.array([0, most_failure]), np.array([budget, -np.inf])
+        )
 
     def go_up(self, cells: float) -> PricedFront:
         """The root's front. It is empty if no design reaches the goal."""
@@ -97,15 +103,21 @@ class Thresholds:
                 self.limits[child] = Threshold(levels, allowed)
 
     def focus(self) -> dict[TreeNode, float]:
-        """Each node's q where it lies furthest under its threshold: about where the best design has it."""
+        """Each node's q where it lies furthest under its threshold: about where the best design has
+        it.
+        """
         focus = {}
         for node, front in self.fronts.items():
             spare = self.limits[node].at(front.q) - front.cost
             focus[node] = front.q[spare.argmax()]
         return focus
 
-    def allowance(self, node: TreeNode, chosen: Sequence[int], cells: float) -> tuple[list[np.ndarray], np.ndarray]:
-        """Levels of q for each chosen child, and at each combination of them the most that those may cost together."""
+    def allowance(
+        self, node: TreeNode, chosen: Sequence[int], cells: float
+    ) -> tuple[list[np.ndarray], np.ndarray]:
+        """Levels of q for each chosen child, and at each combination of them the most that those
+        may cost together.
+        """
         assert node.gate
         fronts = [self.fronts[child] for child in node.children]
         for index in chosen:  # their own costs are what is asked for, so they count as 0
@@ -148,7 +160,9 @@ def _front_of(q: np.ndarray, cost: np.ndarray) -> PricedFront:
 
 
 def _levels(node: TreeNode, front: PricedFront) -> np.ndarray:
-    """Designs that the front beats lie between its points and beyond them, and need a threshold of their own."""
+    """Designs that the front beats lie between its points and beyond them, and need a threshold of
+    their own.
+    """
     if node.options:
         return np.unique(node.options.q[node.options.q >= front.q[0]])
     more = max(0, _FEWEST_LEVELS - len(front.q))

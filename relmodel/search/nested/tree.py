@@ -13,12 +13,16 @@ from relmodel.proof.ragged import least
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.trees import Tree
 
-# From the children's unreliabilities, in arrays that broadcast, to the node's. It never falls when one of them rises.
+# From the children's unreliabilities, in arrays that broadcast, to the node's. It never falls when
+# one of them rises.
 Gate = Callable[[Sequence[np.ndarray]], np.ndarray]
 
 
 class Designs(NamedTuple):
-    """A node's designs, along the last axis. `picks` has each child's design, or a block's option."""
+    """A node's designs, along the last axis.
+
+    `picks` has each child's design, or a block's option.
+    """
 
     q: np.ndarray
     activity: np.ndarray  # above the least that the node's blocks can have
@@ -50,7 +54,9 @@ class ModuleTree:
         pieces = [self._node(tree), *(self._block(name, can_fail=False) for name in sorted(idle))]
         self.root = self._in_pairs(_series, pieces)
 
-    def choice(self, designs: dict[TreeNode, Designs], index: int) -> tuple[np.ndarray, dict[TreeNode, float]]:
+    def choice(
+        self, designs: dict[TreeNode, Designs], index: int
+    ) -> tuple[np.ndarray, dict[TreeNode, float]]:
         """The options of one of the root's designs, and each node's unreliability in it."""
         options = []
         failures = {}

@@ -34,16 +34,41 @@ def beside(header, first, second, **keys):
 
 @given(generators)
 def test_an_arbitrary_column_of_figures_is_used_shown_or_refused(rng):
-    words = ["Kf", "Anzahl", "ratio", "Zeta", "in", "service", "delay", "load", "K", "DC", "Beta", "Q", "Scale", "泵"]
-    header = " ".join(rng.sample(words, rng.randint(0, 2))) + rng.choice(["", "", " (%)", " (h)", " [kV]", " (1/yr)"])
-    pattern = rng.choice(["{:.0f}", "{:.2f}", "{:.0f}%", "{:.1e}", "{:.0f} h", "{:.0f}oo3", "N+{:.0f}", "<{:.0f}"])
+    words = [
+        "Kf",
+        "Anzahl",
+        "ratio",
+        "Zeta",
+        "in",
+        "service",
+        "delay",
+        "load",
+        "K",
+        "DC",
+        "Beta",
+        "Q",
+        "Scale",
+        "泵",
+    ]
+    header = " ".join(rng.sample(words, rng.randint(0, 2))) + rng.choice(
+        ["", "", " (%)", " (h)", " [kV]", " (1/yr)"]
+    )
+    pattern = rng.choice(
+        ["{:.0f}", "{:.2f}", "{:.0f}%", "{:.1e}", "{:.0f} h", "{:.0f}oo3", "N+{:.0f}", "<{:.0f}"]
+    )
     cells = [pattern.format(1 + 10 ** rng.uniform(-1, 3)) for _ in range(2)]
     try:
         answer = beside(header, *rng.choice([cells, [cells[0], ""], [cells[0], "tbd"]]))
     except rm.ProblemError:
         return
-    is_used = answer.unreliability != pytest.approx(DOWN) or any("had no effect" in x for x in answer.warnings)
-    assert is_used or any(each.startswith("Column D") for each in answer.unused) or 'D "' in answer.notes[-1]
+    is_used = answer.unreliability != pytest.approx(DOWN) or any(
+        "had no effect" in x for x in answer.warnings
+    )
+    assert (
+        is_used
+        or any(each.startswith("Column D") for each in answer.unused)
+        or 'D "' in answer.notes[-1]
+    )
 
 
 @pytest.mark.parametrize(
@@ -102,7 +127,9 @@ def test_no_cell_is_its_leading_digits(cell):
 def test_a_problem_in_other_units_has_the_same_answer(rng):
     hours = {"h": 1, "years": 8760, "days": 24, "min": 1 / 60, "kh": 1000, "months": 730}
     life, repair, in_cells = rng.choice(list(hours)), rng.choice(list(hours)), rng.random() < 0.3
-    rate, per_hour = rng.choice([("FIT", 1e9), ("%/1000 h", 1e5), ("per year", 8760), ("FPMH", 1e6)])
+    rate, per_hour = rng.choice(
+        [("FIT", 1e9), ("%/1000 h", 1e5), ("per year", 8760), ("FPMH", 1e6)]
+    )
     power, watts = rng.choice([("kW", 1e3), ("MW", 1e6), ("W", 1)])
     header, first, second = rng.choice(
         [
@@ -115,12 +142,15 @@ def test_a_problem_in_other_units_has_the_same_answer(rng):
         mttr = f"MTTR ({repair})", f"{36 / hours[repair]:.14e}", f"{1.5 / hours[repair]:.14e}"
     problem = load(
         f"Subsystem,{header},{mttr[0]},Capacity (kW),Demand ({power}),Mass (kg)\n"
-        f"ups,{first:.14e},{mttr[1]},500,{1.5e6 / watts},200\nfan,{second:.14e},{mttr[2]},1500,{1.5e6 / watts},100\n",
+        f"ups,{first:.14e},{mttr[1]},500,{1.5e6 / watts},200\n"
+        f"fan,{second:.14e},{mttr[2]},1500,{1.5e6 / watts},100\n",
         limits={"mass": rng.choice([900, "0.9 t", "900000 g"])},
     )
     result, up = rm.solve(problem), 8760 / 8796
     assert result.design == {"ups": {"ups": 4}, "fan": {"fan": 1}}
-    assert result.unreliability == pytest.approx(1 - (up**4 + 4 * up**3 * (1 - up)) * 43800 / 43801.5, rel=1e-9)
+    assert result.unreliability == pytest.approx(
+        1 - (up**4 + 4 * up**3 * (1 - up)) * 43800 / 43801.5, rel=1e-9
+    )
     assert problem.resource_units == {"capacity": "kW", "mass": "kg"}
 
 
@@ -130,7 +160,9 @@ def test_text_with_units_in_python_and_through_a_file(unit):
     problem = rm.Redundancy(subsystems=[part], mission_time="7y", time_unit=unit, target="99.9%")
     assert rm.evaluate(problem).reliability == pytest.approx(math.exp(-3e-7 * 61320), rel=1e-14)
     assert "7 years" in str(rm.evaluate(problem))
-    assert rm.evaluate(problem.replace(time_unit="days")).reliability == pytest.approx(math.exp(-3e-7 * 61320))
+    assert rm.evaluate(problem.replace(time_unit="days")).reliability == pytest.approx(
+        math.exp(-3e-7 * 61320)
+    )
     rm.save(problem, "p.toml")
     assert (rm.load("p.toml"), problem.target) == (problem, 0.999)
 
@@ -174,15 +206,27 @@ def test_a_line_mtbf_gives_way_to_the_units_rate():
 def test_the_remedy_for_a_pool_leads_to_a_pool(run):
     Path("t.csv").write_text("Set no.,Capacity (MW),FOR\n1,15,0.05\n2,25,0.05\n3,40,0.10\n")
     assert (
-        '--rows pool --column "Set no.=part" --default demand=AMOUNT --column "FOR=failure"' in run("check", "t.csv")[2]
+        '--rows pool --column "Set no.=part" --default demand=AMOUNT --column "FOR=failure"'
+        in run("check", "t.csv")[2]
     )
-    options = ["--rows", "pool", "--column", "Set no.=part", "--column", "FOR=failure", "--default", "current=1"]
+    options = [
+        "--rows",
+        "pool",
+        "--column",
+        "Set no.=part",
+        "--column",
+        "FOR=failure",
+        "--default",
+        "current=1",
+    ]
     answer = run("evaluate", "t.csv", *options, "--default", "demand=50000 kW", "--json")[1]
     assert answer["reliability"] == pytest.approx(0.9 * (1 - 0.05**2))
 
 
 def test_markdown_and_a_stated_decimal_mark():
-    text = "| Part | MTBF | MTTR |\n|:--|--:|--:|\n| **pump** | 2,500 | 4 |\n| valve | 9,000 | 2 |\n"
+    text = (
+        "| Part | MTBF | MTTR |\n|:--|--:|--:|\n| **pump** | 2,500 | 4 |\n| valve | 9,000 | 2 |\n"
+    )
     assert rm.evaluate(load(text, decimal="point")).unreliability == pytest.approx(DOWN)
     assert load(text, decimal="comma").all_parts[0].mtbf == 2.5
     with pytest.raises(rm.ProblemError, match="--decimal"):
@@ -198,9 +242,13 @@ def test_a_workbooks_formats_give_only_the_unit():
     workbook.save("t.xlsx")
     old = xlwt.Workbook()
     sheet = old.add_sheet("Parts")
-    for row, cells in enumerate([["Subsystem", "MTBF", "MTTR"], ["a", 5000, 36.5 / 24], ["b", 5000, 1.5 / 24]]):
+    for row, cells in enumerate(
+        [["Subsystem", "MTBF", "MTTR"], ["a", 5000, 36.5 / 24], ["b", 5000, 1.5 / 24]]
+    ):
         for column, value in enumerate(cells):
-            sheet.write(row, column, value, xlwt.easyxf(num_format_str="[h]" if column == 2 else "General"))
+            sheet.write(
+                row, column, value, xlwt.easyxf(num_format_str="[h]" if column == 2 else "General")
+            )
     old.save("t.xls")
     document, table = odfdo.Document("spreadsheet"), odfdo.Table("Parts")
     table.set_values(
@@ -226,14 +274,42 @@ def test_a_workbooks_formats_give_only_the_unit():
 
 def test_check_rules_and_several_outputs(run):
     Path("t.csv").write_text(PLANT.format(",Cost ($)", ",3", ",1"))
-    assert run("check", "t.csv", "--limit", "cost=9", "--rule", "units(valve) <= 1", "--output", "p.toml")[0] == 0
-    status, result, _ = run(
-        "solve", "p.toml", "--rule", "units(pump) <= 1", "--json", "--output", "a.csv", "--output", "b.html"
+    assert (
+        run(
+            "check",
+            "t.csv",
+            "--limit",
+            "cost=9",
+            "--rule",
+            "units(valve) <= 1",
+            "--output",
+            "p.toml",
+        )[0]
+        == 0
     )
-    assert (status, result["use"]["units"], Path("a.csv").exists(), Path("b.html").exists()) == (0, 2, True, True)
+    status, result, _ = run(
+        "solve",
+        "p.toml",
+        "--rule",
+        "units(pump) <= 1",
+        "--json",
+        "--output",
+        "a.csv",
+        "--output",
+        "b.html",
+    )
+    assert (status, result["use"]["units"], Path("a.csv").exists(), Path("b.html").exists()) == (
+        0,
+        2,
+        True,
+        True,
+    )
     Path("t.csv").write_text(PLANT.format(",Kf", ",1.3", ",1.7"))
     status, reading, _ = run("check", "t.csv", "--json")
-    assert (status, reading["columns"][1]) == (1, {"column": "B", "header": "MTBF (h)", "role": "mtbf", "unit": "h"})
+    assert (status, reading["columns"][1]) == (
+        1,
+        {"column": "B", "header": "MTBF (h)", "role": "mtbf", "unit": "h"},
+    )
     assert run("evaluate", "t.csv", "--strict")[0] == 0
 
 
@@ -249,7 +325,9 @@ def test_check_rules_and_several_outputs(run):
 )
 def test_durations_that_are_no_shares_of_a_whole(curve, warning):
     Path("load.csv").write_text(curve)
-    found = rm.evaluate(load("Subsystem,Capacity,Failure\npump,3,0.1", demand_curve="load.csv")).warnings
+    found = rm.evaluate(
+        load("Subsystem,Capacity,Failure\npump,3,0.1", demand_curve="load.csv")
+    ).warnings
     assert [warning in each for each in found] == [True] * bool(warning)
 
 
@@ -265,7 +343,12 @@ def test_a_cumulative_curve_is_refused():
         ("AFR", "2%", {"mission_time": "5 years"}, -math.expm1(-0.1)),
         ("AFR (%)", "2", {"mission_time": "5 years"}, -math.expm1(-0.1)),
         ("Availability (%)", "99.5", {}, 0.005),
-        ("MTTFd (years)", "100", {"measure": "pfd", "defaults": {"test_interval": "1 year"}}, 0.005),
+        (
+            "MTTFd (years)",
+            "100",
+            {"measure": "pfd", "defaults": {"test_interval": "1 year"}},
+            0.005,
+        ),
     ],
 )
 def test_the_remedy_for_missing_failure_data_leads_to_the_right_figure(header, cell, keys, failure):

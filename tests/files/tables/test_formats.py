@@ -44,7 +44,9 @@ def test_a_format_is_read_as_it_shows(tmp_path, header, value, code, cost):
 
 @pytest.mark.parametrize("code", ["[h]:mm", "h:mm", "hh:mm:ss"])
 def test_durations_where_dates_start_in_1904(tmp_path, code):
-    problem = workbook(tmp_path / "parts.xlsx", "MTTR", datetime.timedelta(hours=36), code, CALENDAR_MAC_1904)
+    problem = workbook(
+        tmp_path / "parts.xlsx", "MTTR", datetime.timedelta(hours=36), code, CALENDAR_MAC_1904
+    )
     assert problem.all_parts[0].mttr == 36
 
 
@@ -72,11 +74,18 @@ def test_times_are_no_durations(run, table, outcome):
     Path("fleet.csv").write_text("Subsystem,Capacity,Failure,Current\nengines,50,0.1,3\n")
     Path("load.csv").write_text(table)
     _, answer, error = run("evaluate", "fleet.csv", "--demand-curve", "load.csv", "--json")
-    assert outcome in error if isinstance(outcome, str) else answer["unreliability"] == pytest.approx(outcome)
+    assert (
+        outcome in error
+        if isinstance(outcome, str)
+        else answer["unreliability"] == pytest.approx(outcome)
+    )
 
 
 @pytest.mark.parametrize("amount", ["$2,600,000", "2,600,000", "2 600 000", "2.600.000,00 $"])
 @pytest.mark.parametrize("header", ["Cost ($)", "Cost"])
 def test_a_limit_is_read_as_a_cell_is(run, amount, header):
     Path("parts.csv").write_text(f"Subsystem,Failure,{header}\npump,0.1,1000000\n")
-    assert run("solve", "parts.csv", "--limit", f"cost={amount}", "--json")[1]["use"]["cost"] == 2_000_000
+    assert (
+        run("solve", "parts.csv", "--limit", f"cost={amount}", "--json")[1]["use"]["cost"]
+        == 2_000_000
+    )

@@ -1,4 +1,6 @@
-"""A life-cycle cost does not depend on the unit in which each price is written, and leaves out none in silence."""
+"""A life-cycle cost does not depend on the unit in which each price is written, and leaves out none
+in silence.
+"""
 
 import pytest
 
@@ -13,7 +15,9 @@ def evaluated(tmp_path):
         (path := tmp_path / "t.csv").write_text(
             f"Subsystem,MTBF (h),MTTR (h),{headers}\npump,1000,10,{cells}\n", "utf-8"
         )
-        return rm.evaluate(rm.load(path, service_life="10 years", downtime_cost=downtime_cost, **keys))
+        return rm.evaluate(
+            rm.load(path, service_life="10 years", downtime_cost=downtime_cost, **keys)
+        )
 
     return evaluate
 
@@ -22,7 +26,12 @@ def evaluated(tmp_path):
     ("headers", "cells", "downtime_cost", "size"),
     [
         ("Cost (k€),Repair cost (€),Yearly cost (€/yr)", "20,500,1200", "€100/h", 1e3),
-        ("Cost (EUR),Repair cost (TEUR),Yearly cost (€ per month)", "20000,0.5,100", "2.4 k€/day", 1),
+        (
+            "Cost (EUR),Repair cost (TEUR),Yearly cost (€ per month)",
+            "20000,0.5,100",
+            "2.4 k€/day",
+            1,
+        ),
         ("Cost (M$),Repair cost ($/repair),Yearly cost ($'000)", "0.02,500,1.2", "100 USD/h", 1e6),
         ("Cost ($ thousands),Repair cost,Yearly cost ($ p.a.)", "20,$500,1200", "$100", 1e3),
         ("Cost (万元),Repair cost (元),Yearly cost (CNY)", "2,500,1200", 0.01, 1e4),
@@ -64,12 +73,19 @@ def test_prices_that_cannot_be_added_are_refused(evaluated, headers, downtime_co
     ],
 )
 def test_doubtful_prices_are_warned_of(evaluated, headers, warning):
-    assert any(warning in each for each in evaluated(headers, "20,5" + ",9" * (headers.count(",") - 1)).warnings)
+    assert any(
+        warning in each
+        for each in evaluated(headers, "20,5" + ",9" * (headers.count(",") - 1)).warnings
+    )
 
 
 def test_a_bare_price_is_shown_as_it_was_understood(evaluated):
-    assert "100 k€ per year" in str(evaluated("Cost (k€),Repair cost (€)", "20,500", time_unit="years"))
+    assert "100 k€ per year" in str(
+        evaluated("Cost (k€),Repair cost (€)", "20,500", time_unit="years")
+    )
 
 
 def test_a_limit_in_another_multiple(evaluated):
-    assert evaluated("Cost (k€),Repair cost (€)", "20,500", limits={"cost": "€50000"}).problem.limits == {"cost": 50}
+    assert evaluated(
+        "Cost (k€),Repair cost (€)", "20,500", limits={"cost": "€50000"}
+    ).problem.limits == {"cost": 50}

@@ -46,7 +46,10 @@ def book(rows, merged=(), formats=None, hidden=(), **keys):
 def figures(problem):
     """What the model rests on, without the names."""
     return [
-        [(pytest.approx(float(problem.modes[each.name][part.name].opens), rel=1e-12), part.use) for part in each.parts]
+        [
+            (pytest.approx(float(problem.modes[each.name][part.name].opens), rel=1e-12), part.use)
+            for part in each.parts
+        ]
         for each in problem.subsystems
     ]
 
@@ -56,7 +59,9 @@ def warnings(problem):
 
 
 def with_rates(header, *values):
-    return f"Stage,Component,{header},Cost\n" + "fan,A,{},35\nfan,B,{},52\npsu,P,{},90\n".format(*values)
+    return f"Stage,Component,{header},Cost\n" + "fan,A,{},35\nfan,B,{},52\npsu,P,{},90\n".format(
+        *values
+    )
 
 
 FPMH, FIT = (20, 12, 7), (20000, 12000, 7000)
@@ -72,17 +77,32 @@ FPMH, FIT = (20, 12, 7), (20000, 12000, 7000)
         *(
             with_rates(each, *FPMH)
             for each in (
-                *("FPMH", "λ (×10⁻⁶ h⁻¹)", "Failure rate x 1e-6", "failure rate per million hours", "λp (f/10^6 hrs)"),
-                *("Failures per million hours", "Failure rate (1E-6/hr)", "λ×10^6", "故障率（10^-6/h）"),
+                *(
+                    "FPMH",
+                    "λ (×10⁻⁶ h⁻¹)",
+                    "Failure rate x 1e-6",
+                    "failure rate per million hours",
+                    "λp (f/10^6 hrs)",
+                ),
+                *(
+                    "Failures per million hours",
+                    "Failure rate (1E-6/hr)",
+                    "λ×10^6",
+                    "故障率（10^-6/h）",
+                ),
             )
         ),
         with_rates("Failure rate (%/1000 h)", 2, 1.2, 0.7),
         with_rates("Failure rate (per 1000 h)", 0.02, 0.012, 0.007),
-        "Item,Subsystem,Part No.,Drawing no,FPMH,Cost\n1,fan,4711,8,20,35\n2,fan,4712,9,12,52\n3,psu,815,3,7,90\n",
+        "Item,Subsystem,Part No.,Drawing no,FPMH,Cost\n1,fan,4711,8,20,35\n2,fan,4712,9,12,52\n"
+        "3,psu,815,3,7,90\n",
         "子系统,部件,失效率,单价\n风扇,甲,2e-5,35\n风扇,乙,1.2e-5,52\n电源,丙,7e-6,90\n",
-        "Subsystem,Part,Failure,Cost\n,,rate,\n,,(FIT),€\nfan,A,20000,35\nfan,B,12000,52\npsu,P,7000,90\n",
-        "Fans and supply,,,\n,,FPMH,\nSubsystem,Part,Failure rate,Cost\nfan,A,20,35\nfan,B,12,52\npsu,P,7,90\n",
-        ",,Failure rate,Cost\nSubsystem,Part,per million h,$\nfan,A,20,35\nfan,B,12,52\npsu,P,7,90\n",
+        "Subsystem,Part,Failure,Cost\n,,rate,\n,,(FIT),€\nfan,A,20000,35\nfan,B,12000,52\n"
+        "psu,P,7000,90\n",
+        "Fans and supply,,,\n,,FPMH,\nSubsystem,Part,Failure rate,Cost\nfan,A,20,35\nfan,B,12,52\n"
+        "psu,P,7,90\n",
+        ",,Failure rate,Cost\nSubsystem,Part,per million h,$\nfan,A,20,35\nfan,B,12,52\n"
+        "psu,P,7,90\n",
         "Subsystem:,cooling\n\n" + CLEAN,
         "Subsystem,FPMH 1,Cost 1,FPMH 2,Cost 2\nfan,20,35,12,52\npsu,7,90,-,-\n",
         "Subsystem,Choice 1,,Choice 2,\n,FPMH,c,FPMH,c\nfan,20,35,12,52\npsu,7,90,,\n",
@@ -105,7 +125,8 @@ def test_headers_and_arrangements(text):
         "fan,A,20,35\nfan,B,12,52\npsu,P,7,90\nAnlage,alles,39,177\n",
         "fan,,32,87\n,A,20,35\n,B,12,52\npsu,,7,90\n,P,7,90\n",
         "fan,A,20,35\nfan,B,12,52\npsu,P,7,90\n小计,,,177\n",
-        "fan,A,20,35\nfan,B,12,52\npsu,P,7,90\n\nChecked by,J. Doe,,\nBudget:,,,400\n* from the 2025 data sheets\n",
+        "fan,A,20,35\nfan,B,12,52\npsu,P,7,90\n\nChecked by,J. Doe,,\nBudget:,,,400\n* from the "
+        "2025 data sheets\n",
     ],
 )
 def test_totals_and_footers_are_left_out_and_named(text):
@@ -115,11 +136,16 @@ def test_totals_and_footers_are_left_out_and_named(text):
 
 
 def test_a_product_of_reliabilities_is_a_total():
-    assert load("subsystem,reliability,cost\na,0.9,10\nb,0.95,25\nplant,0.855,35\n").blocks == ("a", "b")
+    assert load("subsystem,reliability,cost\na,0.9,10\nb,0.95,25\nplant,0.855,35\n").blocks == (
+        "a",
+        "b",
+    )
 
 
 def test_a_part_that_only_resembles_a_total_stays():
-    problem = load("subsystem,FPMH,cost\na,1,10\nb,2,20\nc,3,30\ntotal pressure sensor,9,4\nsum,2,7\n")
+    problem = load(
+        "subsystem,FPMH,cost\na,1,10\nb,2,20\nc,3,30\ntotal pressure sensor,9,4\nsum,2,7\n"
+    )
     assert len(problem.blocks) == 5
     assert 'row 4 ("c") has the sums' in warnings(problem)
 
@@ -129,26 +155,54 @@ def test_a_forgotten_part_is_no_footer():
         load(CLEAN + "sensor,,,\n")
 
 
-ROWS = [["Subsystem", "Part", "Failure rate", "Cost"], ["fan", "A", 20, 35], [None, "B", 12, 52], ["psu", "P", 7, 90]]
+ROWS = [
+    ["Subsystem", "Part", "Failure rate", "Cost"],
+    ["fan", "A", 20, 35],
+    [None, "B", 12, 52],
+    ["psu", "P", 7, 90],
+]
 IN_FPMH = dict.fromkeys(("C2", "C3", "C4"), '0.0" FPMH"')
 
 
 def test_units_in_formats_and_over_merged_headers():
     clean = figures(load(CLEAN))
-    assert figures(book(ROWS, ["A2:A3"], IN_FPMH | {"D2": '#,##0.00\\ "€"', "D3": "[$EUR] 0"})) == clean
-    rows = [["Subsystem", "Part", "Failure rate", "Cost"], [None, None, "per 10^6 h", None], *ROWS[1:]]
+    assert (
+        figures(book(ROWS, ["A2:A3"], IN_FPMH | {"D2": '#,##0.00\\ "€"', "D3": "[$EUR] 0"}))
+        == clean
+    )
+    rows = [
+        ["Subsystem", "Part", "Failure rate", "Cost"],
+        [None, None, "per 10^6 h", None],
+        *ROWS[1:],
+    ]
     assert figures(book(rows, ["A1:A2", "B1:B2", "D1:D2"])) == clean
-    rows = [[None, "Failure probability (ppm)"], ["Subsystem", "Open", "Short", "Cost"], ["a", 700, 20, 1]]
-    assert book(rows, ["B1:C1"]).all_parts[0] == rm.Part(name="a", open=7e-4, short=2e-5, use={"cost": 1})
+    rows = [
+        [None, "Failure probability (ppm)"],
+        ["Subsystem", "Open", "Short", "Cost"],
+        ["a", 700, 20, 1],
+    ]
+    assert book(rows, ["B1:C1"]).all_parts[0] == rm.Part(
+        name="a", open=7e-4, short=2e-5, use={"cost": 1}
+    )
     rows = [["Subsystem", "Reliability", "Cost"], ["a", 99.5, 1], ["b", 0.98, 1]]
     with_percent = book(rows, formats={"B2": "0.0\\%", "B3": "0%"})
     assert [part.reliability for part in with_percent.all_parts] == [0.995, 0.98]
 
 
 def test_a_merged_cell_counts_for_each_of_its_rows():
-    rows = [["Subsystem", "MTBF", "Cost", "Required"], ["a", 9e4, 5, 2], [], ["b", 8e4], ["c", 7e4, 6]]
+    rows = [
+        ["Subsystem", "MTBF", "Cost", "Required"],
+        ["a", 9e4, 5, 2],
+        [],
+        ["b", 8e4],
+        ["c", 7e4, 6],
+    ]
     problem = book(rows, ["A2:A3", "B2:B3", "C2:C4", "D2:D5"])
-    assert [(each.required, each.parts[0].use["cost"]) for each in problem.subsystems] == [(2, 5), (2, 5), (2, 6)]
+    assert [(each.required, each.parts[0].use["cost"]) for each in problem.subsystems] == [
+        (2, 5),
+        (2, 5),
+        (2, 6),
+    ]
 
 
 def test_names_as_displayed_and_in_one_form():
@@ -156,7 +210,9 @@ def test_names_as_displayed_and_in_one_form():
     assert book(rows, formats={"A3": "0.00", "B2": "000"}).catalogue.keys() == {"2.1", "2.10"}
     assert rm.load("t.xlsx", **GOAL).all_parts[0].name == "007"
     apart = unicodedata.normalize("NFD", "Lüfter")
-    problem = load(CLEAN.replace("fan,A", "Lüfter,A").replace("fan", apart), rules=[f"units('{apart}') <= 2"])
+    problem = load(
+        CLEAN.replace("fan,A", "Lüfter,A").replace("fan", apart), rules=[f"units('{apart}') <= 2"]
+    )
     assert problem.blocks == ("Lüfter", "psu")
     assert rm.evaluate(problem, {apart: {"A": 1}, "psu": 1}).feasible
 
@@ -167,7 +223,12 @@ def test_old_excel():
     for row, cells in enumerate(ROWS):
         for column, value in enumerate(cells):
             if (row, column) not in ((1, 0), (2, 0)):
-                sheet.write(row, column, value, xlwt.easyxf(num_format_str='0" FPMH"' if column == 2 else "General"))
+                sheet.write(
+                    row,
+                    column,
+                    value,
+                    xlwt.easyxf(num_format_str='0" FPMH"' if column == 2 else "General"),
+                )
     sheet.write_merge(1, 2, 0, 0, "fan")
     sheet.row(3).hidden = True
     workbook.save("t.xls")
@@ -195,7 +256,11 @@ def test_open_document():
         ((3, 1, "#REF!"), {}, "cell B4: it holds the error value #REF!"),
         ((1, 3, "#DIV/0!"), {}, "cell D2: it holds the error value"),
         ((3, 0, '="p"&"su"'), {}, "cell A4: its formula was never calculated"),
-        ((1, 3, 35), {"D2": '"$"0', "D4": "[$£-809]0"}, 'cell D2 "$35" and cell D4 "£90" are in different units'),
+        (
+            (1, 3, 35),
+            {"D2": '"$"0', "D4": "[$£-809]0"},
+            'cell D2 "$35" and cell D4 "£90" are in different units',
+        ),
         ((1, 3, 35), {"C3": '0" FIT"'}, "cell C2"),
     ],
 )
@@ -219,17 +284,31 @@ def test_a_zero_that_stands_in_for_a_calculation_is_refused():
 def test_an_mtbf_beside_its_rate():
     header = "subsystem,MTBF (years),λ (FPMH),cost\n"
     assert load(header + "a,5.7,20,1\nb,16.3,7,1\n").all_parts[1].failure_rate == 7e-6
-    assert load("subsystem,MTBF (h),Failure rate (FPMH),cost\na,30000,33.3,1\n").all_parts[0].mtbf == 30000
+    assert (
+        load("subsystem,MTBF (h),Failure rate (FPMH),cost\na,30000,33.3,1\n").all_parts[0].mtbf
+        == 30000
+    )
     with pytest.raises(rm.ProblemError, match="cell B2 and cell C2 disagree"):
         load("subsystem,MTBF (h),Failure rate (FPMH),cost\na,30000,50,1\n")
 
 
 def test_the_remedy_for_unknown_headers_works(run):
-    Path("t.csv").write_text("Baugruppe;Teil;Güte;Preis\nfan;A;0,9;35\nfan;B;0,95;52\n", encoding="utf-8")
+    Path("t.csv").write_text(
+        "Baugruppe;Teil;Güte;Preis\nfan;A;0,9;35\nfan;B;0,95;52\n", encoding="utf-8"
+    )
     status, _, error = run("solve", "t.csv", "--limit", "cost=90")
-    options = [word for each in re.findall(r'--column "([^"]*)"', error) for word in ("--column", each)]
+    options = [
+        word for each in re.findall(r'--column "([^"]*)"', error) for word in ("--column", each)
+    ]
     assert (status, '"Baugruppe", "Teil", "Güte", "Preis"' in error) == (2, True)
-    result = run("solve", "t.csv", "--limit", "cost=90", "--json", *(x.replace("HEADER", "Preis") for x in options))[1]
+    result = run(
+        "solve",
+        "t.csv",
+        "--limit",
+        "cost=90",
+        "--json",
+        *(x.replace("HEADER", "Preis") for x in options),
+    )[1]
     assert (result["design"], result["warnings"]) == ({"fan": {"A": 1, "B": 1}}, [])
 
 
@@ -241,7 +320,9 @@ def test_an_unknown_header_over_the_subsystems_does_not_put_alternatives_in_seri
 def test_columns_keep_or_get_a_unit():
     text = with_rates("Ausfallrate (FIT)", *FIT)
     assert figures(load(text, columns={"ausfallrate": "failure_rate"})) == figures(load(CLEAN))
-    assert figures(load(with_rates("A", *FPMH), columns={"A": "failure_rate (FPMH)"})) == figures(load(CLEAN))
+    assert figures(load(with_rates("A", *FPMH), columns={"A": "failure_rate (FPMH)"})) == figures(
+        load(CLEAN)
+    )
     assert load(CLEAN, columns={"cost": "ignore"}, limits={}).resources == ("units",)
     with pytest.raises(rm.ProblemError, match="matches no header"):
         load(CLEAN, columns={"price": "cost"})
@@ -257,13 +338,18 @@ def test_a_column_that_the_goal_names_is_a_resource():
 
 
 def test_all_mistakes_in_one_run(run):
-    Path("t.csv").write_text("subsystem,reliability,cost\n" + "".join(f"s{i},{i + 2},tbd\n" for i in range(15)))
+    Path("t.csv").write_text(
+        "subsystem,reliability,cost\n" + "".join(f"s{i},{i + 2},tbd\n" for i in range(15))
+    )
     lines = run("solve", "t.csv", "--limit", "cost=9")[2].splitlines()
     assert ("30 mistakes" in lines[0], len(lines)) == (True, 21)
     assert [line.split(":")[0].strip() for line in lines[1:4]] == ["cell B2", "cell C2", "cell B3"]
 
 
-BILL = "Subsystem,Part,Qty,MTBF,Cost\npower,transformer,1,2e5,90\npower,fuse,2,9e5,1\nio,fuse,3,8e5,1\n"
+BILL = (
+    "Subsystem,Part,Qty,MTBF,Cost\npower,transformer,1,2e5,90\npower,fuse,2,9e5,1\n"
+    "io,fuse,3,8e5,1\n"
+)
 
 
 def test_a_bill_of_materials():
@@ -316,12 +402,16 @@ def test_names_that_are_meant_to_differ():
         "feeda",
         "feedb",
     ]
-    assert not load("subsystem,mtbf,cost\n" + "".join(f"{name},9e4,9\n" for name in names)).source.warnings
+    assert not load(
+        "subsystem,mtbf,cost\n" + "".join(f"{name},9e4,9\n" for name in names)
+    ).source.warnings
 
 
 def test_a_hidden_part_is_named_only_if_chosen():
     assert "hidden" in warnings(book(ROWS, formats=IN_FPMH, hidden=[4]))
-    assert not warnings(book([*ROWS, ["psu", "old", 70, 95]], formats=IN_FPMH | {"C5": IN_FPMH["C2"]}, hidden=[5]))
+    assert not warnings(
+        book([*ROWS, ["psu", "old", 70, 95]], formats=IN_FPMH | {"C5": IN_FPMH["C2"]}, hidden=[5])
+    )
 
 
 def test_warnings_reach_every_report_and_strict_stops(run):
@@ -334,7 +424,12 @@ def test_warnings_reach_every_report_and_strict_stops(run):
     for command in ("front", "compare"):
         assert run(command, *goal, "--json")[1]["warnings"]
     status, out, error = run("solve", *goal, "--strict", "--output", "strict.json")
-    assert (status, out, "bill of materials" in error, Path("strict.json").exists()) == (2, "", True, False)
+    assert (status, out, "bill of materials" in error, Path("strict.json").exists()) == (
+        2,
+        "",
+        True,
+        False,
+    )
     assert run("solve", "--example", "fyffe", "--strict")[0] == 0
 
 
@@ -342,7 +437,9 @@ def test_defaults_in_a_problem_file(run):
     Path("p.json").write_text(
         json.dumps({"subsystems": [{"name": "a"}, {"name": "b", "failure": 0.5, "max_units": 1}]})
     )
-    result = run("solve", "p.json", "--default", "max_units=2", "--default", "reliability=0.9", "--json")[1]
+    result = run(
+        "solve", "p.json", "--default", "max_units=2", "--default", "reliability=0.9", "--json"
+    )[1]
     assert result["reliability"] == pytest.approx(0.99 * 0.5)
     assert 'Did you mean "max_units"' in run("solve", "p.json", "--default", "max_unit=2")[2]
 
@@ -355,10 +452,13 @@ def test_evaluate_without_a_design_or_with_a_table(run):
     Path("design.csv").write_text("Subsystem;Part;Qty\na;x;2\n;y;1\nb;;1\n")
     assert run("evaluate", "t.csv", "design.csv", "--json")[1]["design"] == today["design"]
     for example, report in itertools.product(
-        ("fyffe", "control-system", "bridge-layout", "repairable-plant", "safety-function"), ("r.csv", "r.xlsx")
+        ("fyffe", "control-system", "bridge-layout", "repairable-plant", "safety-function"),
+        ("r.csv", "r.xlsx"),
     ):
         result = run("solve", "--example", example, "--output", report, "--json")[1]
-        assert run("evaluate", "--example", example, report, "--json")[1]["design"] == result["design"]
+        assert (
+            run("evaluate", "--example", example, report, "--json")[1]["design"] == result["design"]
+        )
 
 
 def test_numbers_as_keys_of_a_design():

@@ -18,7 +18,8 @@ AVAILABILITY = (0.5 * 950 / 1050 + 3 * 0.9 * 0.5) / 4
 
 
 @pytest.mark.parametrize(
-    ("separator", "case", "title"), [(",", str, ""), (";", str.upper, "Seasons\n\n"), ("\t", str.lower, "")]
+    ("separator", "case", "title"),
+    [(",", str, ""), (";", str.upper, "Seasons\n\n"), ("\t", str.lower, "")],
 )
 def test_a_table_of_scenarios(run, separator, case, title):
     Path("parts.csv").write_text(PARTS)
@@ -64,7 +65,9 @@ def test_faults_in_it_are_named(tmp_path, table, message):
 def test_an_unknown_column_gets_a_warning(run):
     Path("parts.csv").write_text(PARTS)
     Path("cases.csv").write_text("Scenario,Factor,pmp\nhot,2,3\n")
-    assert '"pmp"' in run("solve", "parts.csv", "--scenarios", "cases.csv", "--json")[1]["warnings"][0]
+    assert (
+        '"pmp"' in run("solve", "parts.csv", "--scenarios", "cases.csv", "--json")[1]["warnings"][0]
+    )
 
 
 def test_each_function_has_its_own_subsystems_and_target(run):
@@ -72,25 +75,39 @@ def test_each_function_has_its_own_subsystems_and_target(run):
         "Subsystem,SIF,λDU (FIT),Test interval (h),Max units,Cost\n"
         "high,A,100,10000,2,1\nlow,B,3000,10000,2,1\nvalve,A; B,100,10000,2,1\n"
     )
-    answer = run("solve", "loops.csv", "--target", "A=SIL2", "--target", "B=SIL1", "--minimize", "cost", "--json")[1]
+    answer = run(
+        "solve",
+        "loops.csv",
+        "--target",
+        "A=SIL2",
+        "--target",
+        "B=SIL1",
+        "--minimize",
+        "cost",
+        "--json",
+    )[1]
     figures = {name: each["unreliability"] for name, each in answer["scenarios"].items()}
     assert figures == pytest.approx({"A": 1e-3, "B": 0.0155}, rel=1e-3)
     assert answer["use"]["cost"] == 3
 
 
-@pytest.mark.parametrize("table", ["Load in May\nLoad (MW)\n10\n30\n30\n20\n", "Hour;Load\n1;10\n2;30\n3;30\n4;20\n"])
+@pytest.mark.parametrize(
+    "table", ["Load in May\nLoad (MW)\n10\n30\n30\n20\n", "Hour;Load\n1;10\n2;30\n3;30\n4;20\n"]
+)
 def test_a_demand_in_time(run, table):
     Path("unit.csv").write_text("Subsystem,Capacity,Forced outage rate,Max units\nunit,20,0.1,1\n")
     Path("load.csv").write_text(table)
-    answer = run("solve", "unit.csv", "--demand-curve", "load.csv", "--measure", "production", "--json")[1]
+    answer = run(
+        "solve", "unit.csv", "--demand-curve", "load.csv", "--measure", "production", "--json"
+    )[1]
     assert answer["lost_production"] == pytest.approx(8760 * (0.1 * 22.5 + 0.9 * 5))
 
 
 def test_an_event_of_a_tree_takes_an_error_factor(tmp_path):
     (tmp_path / "tree.xml").write_text(
-        '<opsa-mef><define-fault-tree name="t"><define-gate name="top"><or><basic-event name="a"/></or>'
-        '</define-gate><define-basic-event name="a"><float value="1e-6"/></define-basic-event>'
-        "</define-fault-tree></opsa-mef>"
+        '<opsa-mef><define-fault-tree name="t"><define-gate name="top"><or><basic-event '
+        'name="a"/></or></define-gate><define-basic-event name="a"><float '
+        'value="1e-6"/></define-basic-event></define-fault-tree></opsa-mef>'
     )
     (tmp_path / "doubts.csv").write_text("Event,Error factor,Max units\na,3,2\n")
     result = rm.solve(rm.load(tmp_path / "doubts.csv", fault_tree=tmp_path / "tree.xml"))

@@ -1,4 +1,6 @@
-"""Sheets that describe a whole system: trains, structures, units, rows to leave out, and text columns."""
+"""Sheets that describe a whole system: trains, structures, units, rows to leave out, and text
+columns.
+"""
 
 import csv
 import io
@@ -27,9 +29,15 @@ s2,sensors,,0.1
 s3,sensors,,0.1
 sensors,,2oo3,
 """
-GATES = "Event,Parent,Gate,Failure\ntop,,OR,\nboth,top,AND,\na,both,,0.05\nb,both,,0.03\nvalve,top,,0.002\n"
+GATES = (
+    "Event,Parent,Gate,Failure\ntop,,OR,\nboth,top,AND,\na,both,,0.05\nb,both,,0.03\n"
+    "valve,top,,0.002\n"
+)
 TRAINS = "Subsystem,Component,Qty,Failure,Current\nfeed,pump,1,0.1,2\n,valve,2,0.01,\n"
-OPTIONS = "Subsystem,Part,Device,Failure,Current\nfeed,a,pump,0.1,1\n,,motor,0.2,\n,b,pump,0.3,1\n,,motor,0.1,\n"
+OPTIONS = (
+    "Subsystem,Part,Device,Failure,Current\nfeed,a,pump,0.1,1\n,,motor,0.2,\n,b,pump,0.3,1\n"
+    ",,motor,0.1,\n"
+)
 UNITS = "Subsystem,MTBF,Unit\nrouter,1,years\nfan,4380,h\n"
 FITTED = "Subsystem,Part,Failure,DNP\nclock,old,0.5,x\n,new,0.01,\ndebug,port,0.3,DNP\n"
 BLOCKS = "Block,Reliability\n" + "".join(f"{name},0.9\n" for name in "abcde")
@@ -45,7 +53,11 @@ SHEETS = [
     (OPTIONS, {"columns": {"Device": "device"}}, 0.28 * 0.37),
     (UNITS, {"mission_time": "1 year"}, -math.expm1(-3)),
     (FITTED, {}, 0.01),
-    ("Subsystem,Failure,Variant\nsupply,0.01,all\nmodem,0.1,Export\n", {"skip": ["variant=export"]}, 0.01),
+    (
+        "Subsystem,Failure,Variant\nsupply,0.01,all\nmodem,0.1,Export\n",
+        {"skip": ["variant=export"]},
+        0.01,
+    ),
 ]
 
 
@@ -69,7 +81,9 @@ def as_users_save_it(text, folder):
     variants = [
         text,
         "\r\n".join(";".join(x.replace(".", ",") for x in row) for row in rows_of(text)),
-        "\n".join(["Plant study", "", header.upper(), rows[0], "", *rows[1:], ""]).replace(",", "\t"),
+        "\n".join(["Plant study", "", header.upper(), rows[0], "", *rows[1:], ""]).replace(
+            ",", "\t"
+        ),
     ]
     for each in variants:
         (folder / "sheet.csv").write_text(each, encoding="utf-8-sig")
@@ -81,7 +95,11 @@ def as_users_save_it(text, folder):
 def test_each_kind_of_sheet_as_users_save_it(tmp_path, text, keys, failure):
     for path in as_users_save_it(text, tmp_path):
         found = rm.evaluate(rm.load(path, **keys))
-        assert (found.unreliability, found.warnings, found.unused) == (pytest.approx(failure), [], [])
+        assert (found.unreliability, found.warnings, found.unused) == (
+            pytest.approx(failure),
+            [],
+            [],
+        )
 
 
 def test_a_structure_in_a_further_table(tmp_path):
@@ -104,10 +122,16 @@ def test_a_structure_in_a_further_table(tmp_path):
     ("text", "message"),
     [
         (FED.replace("utility,,", "utility,rack,"), r"cell B\d: the rows form a loop"),
-        (FED.replace("rack,switch", "rack,swich"), 'cell B5: "swich" is the name of no row. Did you mean "switch"'),
+        (
+            FED.replace("rack,switch", "rack,swich"),
+            'cell B5: "swich" is the name of no row. Did you mean "switch"',
+        ),
         (PARENTS.replace("s3,sensors", "s3,"), 'cell C8: the vote "2oo3" does not fit the 2 rows'),
         (PARENTS.replace("mains,power", "mains,battery"), 'cell B3: "battery" has figures'),
-        (PARENTS + "spare,,series,\n", 'cell A9: "spare" has no figures, and no row has it as its parent'),
+        (
+            PARENTS + "spare,,series,\n",
+            'cell A9: "spare" has no figures, and no row has it as its parent',
+        ),
         (GATES, "--logic"),
         (UNITS.replace(",h\n", ",fortnights\n"), "cell B3"),
     ],
@@ -150,7 +174,9 @@ def test_a_certificates_average_is_not_offered_as_a_failure_probability(tmp_path
 
 
 def test_a_rounded_total_under_any_name(tmp_path):
-    (path := tmp_path / "sheet.csv").write_text("Block,MTBF (h)\nStation,20000\na,43000\nb,61000\nc,125000\n")
+    (path := tmp_path / "sheet.csv").write_text(
+        "Block,MTBF (h)\nStation,20000\na,43000\nb,61000\nc,125000\n"
+    )
     assert '"Station"' in rm.evaluate(rm.load(path, mission_time=1)).warnings[0]
 
 
@@ -174,7 +200,10 @@ def test_every_report_says_what_was_understood_and_shows_the_devices(run):
     assert sentence in run(*options, "--json")[1]["understood"]
     assert sentence in run(*options, "--output", "r.html", "--output", "r.csv")[1].splitlines()[1]
     page = Path("r.html").read_text(encoding="utf-8")
-    assert all(each in page for each in (sentence, "<span>2 × valve</span>", "of which valve", "headline failed"))
+    assert all(
+        each in page
+        for each in (sentence, "<span>2 × valve</span>", "of which valve", "headline failed")
+    )
     assert sentence in Path("r.csv").read_text(encoding="utf-8")
 
 
@@ -182,4 +211,7 @@ def test_what_was_understood_stays_short():
     subsystems = [{"name": f"s{at}", "failure": 0.01} for at in range(1000)]
     pairs = rm.series(*(rm.parallel(f"s{at}", f"s{at + 1}") for at in range(0, 1000, 2)))
     for structure in (None, pairs):
-        assert len(rm.evaluate(rm.Redundancy(subsystems=subsystems, structure=structure)).understood) < 300
+        assert (
+            len(rm.evaluate(rm.Redundancy(subsystems=subsystems, structure=structure)).understood)
+            < 300
+        )

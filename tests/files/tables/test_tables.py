@@ -76,7 +76,10 @@ def test_thousands_percentages_and_currency(tmp_path):
 @pytest.mark.parametrize(
     ("encoding", "name"),
     [
-        *((each, "Größe 泵") for each in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
+        *(
+            (each, "Größe 泵")
+            for each in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+        ),
         *(("cp1252", each) for each in ("Größe", "Démarreur à €5", "Ölpumpe")),
         *(("gbk", each) for each in ("泵", "放大器A")),
         *(("cp1251", each) for each in ("Насос охлаждения", "Реле")),
@@ -86,11 +89,15 @@ def test_encodings(tmp_path, encoding, name):
     problem = load(tmp_path, CLEAN.replace("s1", name), encoding)
     assert problem.blocks[0] == name
     assert_shu(problem)
-    assert any("was read as" in note for note in problem.source.notes) == (not encoding.startswith("utf"))
+    assert any("was read as" in note for note in problem.source.notes) == (
+        not encoding.startswith("utf")
+    )
 
 
 def test_a_stray_byte_does_not_turn_utf_8_into_a_code_page(tmp_path):
-    (tmp_path / "parts.csv").write_bytes(CLEAN.replace("s1", "Größe").encode().replace(b"s3", b"K\xfchler"))
+    (tmp_path / "parts.csv").write_bytes(
+        CLEAN.replace("s1", "Größe").encode().replace(b"s3", b"K\xfchler")
+    )
     with pytest.raises(rm.ProblemError, match="line 4 is not UTF-8"):
         rm.load(tmp_path / "parts.csv")
 
@@ -109,7 +116,8 @@ def test_it_says_which_columns_were_taken_as_what(tmp_path):
 
 def test_every_key(tmp_path):
     text = """
-subsystem,part,MTBF (h),failure rate (FIT),weibull shape,weibull scale,required,strategy,switch,mixing,cost
+subsystem,part,MTBF (h),failure rate (FIT),weibull shape,weibull scale,\
+required,strategy,switch,mixing,cost
 pump,small,4000,,,,2,Cold,98%,no,4
 ,large,,100000,,,,,,,7*n*exp(n/4)
 bearing,,,,1.8,3000,,,,,3
@@ -119,7 +127,9 @@ bearing,,,,1.8,3000,,,,,3
         {"name": "large", "failure_rate": 1e-4, "use": {"cost": "7*n*exp(n/4)"}},
     ]
     assert load(tmp_path, text, limits={}, mission_time=1000).subsystems == (
-        rm.Subsystem(name="pump", required=2, strategy="cold", switch=0.98, mixing=False, parts=parts),
+        rm.Subsystem(
+            name="pump", required=2, strategy="cold", switch=0.98, mixing=False, parts=parts
+        ),
         rm.Subsystem(name="bearing", weibull={"shape": 1.8, "scale": 3000}, use={"cost": 3}),
     )
 
@@ -127,7 +137,10 @@ bearing,,,,1.8,3000,,,,,3
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("subsystem;reliability;cost;weight\na;90%;1.200;3", 'cell C2: "1.200" could be 1.2 or 1200.'),
+        (
+            "subsystem;reliability;cost;weight\na;90%;1.200;3",
+            'cell C2: "1.200" could be 1.2 or 1200.',
+        ),
         (CLEAN.replace("6.2", "tbd"), 'cell D3: cost "tbd" is not a number.'),
         (CLEAN.replace("6.2", "-6.2"), "cell D3: cost -6.2 is negative."),
         (CLEAN.replace("0.015", "15"), "cell B4: open 15 is not between 0 and 1."),
@@ -165,7 +178,11 @@ def workbook():
     book = openpyxl.Workbook()
     book.active.append(["Read me first"])
     sheet = book.create_sheet("Parts")
-    for row in (["Control system"], [], ["Subsystem", "Open (%)", "Short", "Cost ($)", "Weight [kg]", "Checked"]):
+    for row in (
+        ["Control system"],
+        [],
+        ["Subsystem", "Open (%)", "Short", "Cost ($)", "Weight [kg]", "Checked"],
+    ):
         sheet.append(row)
     for name, *numbers in (line.split(",") for line in CLEAN.splitlines()[1:]):
         sheet.append([name, *(float(each) or None for each in numbers), datetime.date(2026, 1, 2)])
@@ -177,7 +194,9 @@ def workbook():
 def test_a_workbook(tmp_path):
     workbook().save(tmp_path / "parts.xlsx")
     assert_shu(rm.load(tmp_path / "parts.xlsx", limits=LIMITS))
-    (tmp_path / "plant.toml").write_text('table = "parts.xlsx"\nlimits = { cost = 120, weight = 125 }')
+    (tmp_path / "plant.toml").write_text(
+        'table = "parts.xlsx"\nlimits = { cost = 120, weight = 125 }'
+    )
     assert_shu(rm.load(tmp_path / "plant.toml"))
 
 
@@ -187,9 +206,15 @@ def test_a_formulas_stored_result_is_read(tmp_path):
     book.save(tmp_path / "fresh.xlsx")
     with pytest.raises(rm.ProblemError, match="cell D6: its formula was never calculated"):
         rm.load(tmp_path / "fresh.xlsx", limits=LIMITS)
-    with zipfile.ZipFile(tmp_path / "fresh.xlsx") as fresh, zipfile.ZipFile(tmp_path / "saved.xlsx", "w") as saved:
+    with (
+        zipfile.ZipFile(tmp_path / "fresh.xlsx") as fresh,
+        zipfile.ZipFile(tmp_path / "saved.xlsx", "w") as saved,
+    ):
         for name in fresh.namelist():
-            saved.writestr(name, re.sub(rb"</f><v ?(/>|></v>)", b"</f><v>7.0000000000000009</v>", fresh.read(name)))
+            saved.writestr(
+                name,
+                re.sub(rb"</f><v ?(/>|></v>)", b"</f><v>7.0000000000000009</v>", fresh.read(name)),
+            )
     assert_shu(rm.load(tmp_path / "saved.xlsx", limits=LIMITS))
 
 
