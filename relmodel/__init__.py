@@ -1,28 +1,49 @@
 """Design the most reliable system that a budget allows, and prove it."""
 
-from relmodel.analysis.alternatives import alternatives
-from relmodel.analysis.comparison import compare
-from relmodel.analysis.curve import simulate
-from relmodel.analysis.difference import diff
-from relmodel.analysis.fitness import Fitness
-from relmodel.analysis.front import front
-from relmodel.analysis.invariance import invariance
-from relmodel.analysis.sensitivity import sensitivity
-from relmodel.answers.result import Result
-from relmodel.basics.version import VERSION
-from relmodel.degradation.control_loop import control_loop
-from relmodel.degradation.model import Degradation, Index, Parameter
-from relmodel.errors import ProblemError
-from relmodel.examples import example, generate, suite
-from relmodel.files.problems import load, save
-from relmodel.problem.part import Part
-from relmodel.problem.scenarios import Scenario
-from relmodel.problem.subsystem import Subsystem
-from relmodel.problem.systems import Layout, Redundancy
-from relmodel.solving.evaluation import evaluate
-from relmodel.solving.methods import solve
-from relmodel.solving.modelling import build, export, hazard, tabulate, unreliability
-from relmodel.structure.forms import k_of_n, parallel, series
+from typing import TYPE_CHECKING
+
+from relmodel.basics.memory import without_collection
+
+with without_collection():
+    from relmodel.analysis import lazy_questions
+    from relmodel.answers.result import Result
+    from relmodel.basics.version import VERSION
+    from relmodel.degradation.control_loop import control_loop
+    from relmodel.degradation.model import Degradation, Index, Parameter
+    from relmodel.errors import ProblemError
+    from relmodel.examples import example, generate, suite
+    from relmodel.files.problems import load, save
+    from relmodel.problem.part import Part
+    from relmodel.problem.scenarios import Scenario
+    from relmodel.problem.subsystem import Subsystem
+    from relmodel.problem.systems import Layout, Redundancy
+    from relmodel.solving.evaluation import evaluate
+    from relmodel.solving.methods import solve
+    from relmodel.solving.modelling import build, export, hazard, tabulate, unreliability
+    from relmodel.structure.forms import k_of_n, parallel, series
+
+if TYPE_CHECKING:
+    from relmodel.analysis.questions import (
+        Fitness,
+        alternatives,
+        compare,
+        diff,
+        front,
+        invariance,
+        sensitivity,
+        simulate,
+    )
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'relmodel' has no attribute {name!r}")
+        return getattr(lazy_questions, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
 
 __version__ = VERSION
 

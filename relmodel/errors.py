@@ -118,3 +118,9 @@ def remedy_among(name: object, known: Iterable[str], otherwise: str | None = Non
 
 class IncompleteModelWarning(UserWarning):
     """Another solver's optimum of this model may not be the problem's."""
+
+
+def distinct_names(names: list[str]) -> list[str]:
+    """Each that repeats gets its place in the list."""
+    numbered = enumerate(names, start=1)
+    return [name if names.count(name) == 1 else f"{name} ({place})" for place, name in numbered]

@@ -15,7 +15,7 @@ from relmodel.analysis.runs import Assignment, Run, failed, parameter, run, take
 from relmodel.answers.comparison import Comparison, RunRow
 from relmodel.basics.validation import amount, whole
 from relmodel.basics.version import VERSION
-from relmodel.errors import ProblemError, listed, quoted, unknown
+from relmodel.errors import ProblemError, distinct_names, listed, quoted, unknown
 from relmodel.files.problems import load
 from relmodel.problem.base import Problem
 from relmodel.problem.doubts import warnings_about
@@ -265,13 +265,6 @@ def _named_methods(methods: Any) -> dict[str, Method]:
         if not callable(method) and method not in METHODS:
             raise unknown("method", method, METHODS)
     return dict(methods)
-
-
-def distinct_names(names: list[str]) -> list[str]:
-    return [
-        name if names.count(name) == 1 else f"{name} ({index})"
-        for index, name in enumerate(names, start=1)
-    ]
 
 
 def _row(job: _Job, own: Run, exact: Run) -> RunRow:

@@ -4,6 +4,7 @@ import itertools
 import math
 import numbers
 from collections.abc import Callable, Iterable
+from typing import Any
 
 from relmodel.answers.curve import Curve
 from relmodel.basics import ceilings
@@ -52,9 +53,8 @@ def simulate(
         raise ProblemError(
             'only a problem with kind = "degradation" can be simulated. Use solve for this one.'
         )
-    listed = itertools.islice(
-        [times] if isinstance(times, numbers.Real) else times, ceilings.TIMES + 1
-    )  # type: ignore[arg-type]
+    given: Any = [times] if isinstance(times, numbers.Real) else times
+    listed = itertools.islice(given, ceilings.TIMES + 1)
     checked = [amount(time, "time") for time in listed]
     samples, seed = whole(samples, "samples"), whole(seed, "seed")
     level = None if level is None else probability(level, "level")

@@ -12,8 +12,8 @@ from relmodel.basics.validation import without_format
 from relmodel.errors import ProblemError, located, quoted
 from relmodel.files.problems import load, load_design
 from relmodel.files.reports import PAGES, figures_in_report
-from relmodel.files.tables import grid
 from relmodel.files.tables.designs import read_design
+from relmodel.files.tables.options import TABLE_SUFFIXES
 from relmodel.problem.design import Design, DesignDict
 from relmodel.problem.settings import SETTINGS
 from relmodel.solving.asking import problem_in
@@ -93,7 +93,7 @@ def _side(side: Any, label: str, problem: Any, other: Any) -> dict[str, Any]:
 
 
 def _read(path: Path) -> Any:
-    if path.suffix.lower() in (*grid.SUFFIXES, *PAGES):
+    if path.suffix.lower() in (*TABLE_SUFFIXES, *PAGES):
         return figures_in_report(path) or read_design(path, None)
     document = read_document(path, None, [])
     if "subsystems" in document or "structure" in document:

@@ -7,9 +7,7 @@ from collections.abc import Iterator
 
 @contextlib.contextmanager
 def without_collection() -> Iterator[None]:
-    """With a large table, thousands of subsystems or a long front, the collector would only double
-    the time.
-    """
+    """In imports, a large table or a long front, the collector would only take time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -8,8 +8,7 @@ from relmodel.basics.version import VERSION
 from relmodel.cli import values
 from relmodel.errors import ProblemError, quoted
 from relmodel.examples import suite
-from relmodel.files.tables.parts import DECIMAL_MARKS, ROWS
-from relmodel.files.tables.wiring import LOGICS
+from relmodel.files.tables.options import DECIMAL_MARKS, LOGICS, ROWS
 from relmodel.problem.evaluator import DEFAULT_GAP
 from relmodel.problem.measures import MEASURES
 from relmodel.problem.systems import Redundancy

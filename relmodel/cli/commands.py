@@ -14,13 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from relmodel import examples
-from relmodel.analysis.alternatives import alternatives
-from relmodel.analysis.comparison import compare, distinct_names
-from relmodel.analysis.curve import simulate
-from relmodel.analysis.difference import diff
-from relmodel.analysis.front import front
-from relmodel.analysis.invariance import invariance
-from relmodel.analysis.sensitivity import review, sensitivity
+from relmodel.analysis import lazy_questions as questions
 from relmodel.answers.base import Answer, sources_of
 from relmodel.answers.reading import Reading
 from relmodel.answers.written import Written
@@ -33,11 +27,14 @@ from relmodel.errors import (
     IncompleteModelWarning,
     ProblemError,
     SeveralFaultsError,
+    distinct_names,
     located,
     visible,
 )
 from relmodel.files.problems import document_of, load_design, load_for, load_structure
-from relmodel.files.structures import OPTIONS
+from relmodel.files.tables.options import (
+    STRUCTURE_OPTIONS,
+)
 from relmodel.problem.base import Problem
 from relmodel.problem.doubts import warnings_about
 from relmodel.problem.evaluator import DEFAULT_GAP
@@ -151,17 +148,8 @@ def _work(options: Namespace, watch: _Watch) -> Answer:
             check_report(path, has_plot, inputs, has_tex=options.command == "compare")
     idle = list(_idle_options(options))
     if options.strict:
-        _be_strict(
-            [
-                *idle,
-                *(
-                    text
-                    for each in problems
-                    if isinstance(each, Problem)
-                    for text in warnings_about(each)
-                ),
-            ]
-        )
+        whole = [each for each in problems if isinstance(each, Problem)]
+        _be_strict([*idle, *(text for each in whole for text in warnings_about(each))])
     is_single = options.command not in ("check", "compare", "invariance") and not options.design
     with located(options.files[0]) if is_single and options.files else contextlib.nullcontext():
         answer = _COMMANDS[options.command](problems, options, watch)
@@ -221,7 +209,7 @@ def _load(path: Path, options: Namespace) -> Any:
         return load_degradation(path, options.encoding)
     given = vars(options)
     names = [*FIGURES, "minimize", "structure", "rows", "decimal", "measure", "time_unit", "title"]
-    names += ["fault_tree", "top", "demand_curve", "retrofit", "skip", *OPTIONS]
+    names += ["fault_tree", "top", "demand_curve", "retrofit", "skip", *STRUCTURE_OPTIONS]
     names += ["scenarios", "combine", "targets"]
     keys = {key: given[key] for key in names if given.get(key) is not None}
     keys |= {f"{key}s": dict(given[key]) for key in ("limit", "column", "default") if given[key]}
@@ -261,7 +249,7 @@ def _review(problem: Any, options: Namespace, keys: dict[str, Any], watch: _Watc
             raise ProblemError(
                 f"--review chooses its own methods, so it takes no --{option}. Remove one."
             )
-    return review(problem, time_limit=options.time_limit, progress=watch)
+    return questions.review(problem, time_limit=options.time_limit, progress=watch)
 
 
 @contextlib.contextmanager
@@ -280,17 +268,17 @@ def _python_warnings() -> Iterator[list[str]]:
 
 def _alternatives(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
     keys = {"within": options.within, "time_limit": options.time_limit, "progress": watch}
-    return alternatives(problems[0], options.count, **keys)
+    return questions.alternatives(problems[0], options.count, **keys)
 
 
 def _sensitivity(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
-    return sensitivity(problems[0], time_limit=options.time_limit, progress=watch)
+    return questions.sensitivity(problems[0], time_limit=options.time_limit, progress=watch)
 
 
 def _diff(options: Namespace) -> Answer:
     for path in options.output:
         check_report(path, False, map(Path, filter(None, [*options.sides, options.problem])))
-    return diff(options.sides[0], options.sides[1], options.problem)
+    return questions.diff(options.sides[0], options.sides[1], options.problem)
 
 
 def _export(problems: list[Any], options: Namespace, _: _Watch) -> Answer:
@@ -314,7 +302,7 @@ def _evaluate(problems: list[Any], options: Namespace, _: _Watch) -> Answer:
 
 
 def _front(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
-    return front(
+    return questions.front(
         problems[0],
         options.resource or "cost",
         solver=options.solver,
@@ -326,20 +314,19 @@ def _front(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
 def _compare(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
     from relmodel.analysis.workers import cluster, processes  # multiprocessing is slow to import
 
-    names = (
-        None if options.methods is None else [each.strip() for each in options.methods.split(",")]
-    )
-    methods = names and dict(zip(distinct_names(names), map(method_named, names), strict=True))
-    with (
-        cluster(options.scheduler, options.time_limit)
-        if options.scheduler
-        else processes(options.jobs) as executor
-    ):
+    methods = None
+    if options.methods is not None:
+        names = [each.strip() for each in options.methods.split(",")]
+        methods = dict(zip(distinct_names(names), map(method_named, names), strict=True))
+    workers = processes(options.jobs)
+    if options.scheduler:
+        workers = cluster(options.scheduler, options.time_limit)
+    with workers as executor:
         named = dict(zip(options.names, problems, strict=True))
         for name in options.suite:
             prefix = f"{name}/" if len(options.suite) > 1 or problems else ""
             named |= {prefix + label: problem for label, problem in examples.suite(name).items()}
-        return compare(
+        return questions.compare(
             named,
             methods,
             repeats=options.repeats,
@@ -352,11 +339,11 @@ def _compare(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
 
 def _invariance(problems: list[Any], options: Namespace, _: _Watch) -> Answer:
     with located("--structure" if options.structure else options.names[0]):
-        return invariance(options.structure or problems[0])
+        return questions.invariance(options.structure or problems[0])
 
 
 def _simulate(problems: list[Any], options: Namespace, watch: _Watch) -> Answer:
-    return simulate(
+    return questions.simulate(
         problems[0],
         options.times,
         samples=options.samples,

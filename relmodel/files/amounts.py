@@ -7,7 +7,7 @@ from typing import Any
 from relmodel.basics.decimals import as_number
 from relmodel.errors import located
 from relmodel.files.tables.numerals import Numeral
-from relmodel.files.tables.parts import DECIMAL_MARKS
+from relmodel.files.tables.options import DECIMAL_MARKS
 from relmodel.problem.costs import PRICES
 
 _DIGITS = re.compile(r"\d(?:[\d.,]|[ '’\xa0\u202f](?=\d))*")

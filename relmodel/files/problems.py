@@ -12,20 +12,17 @@ from relmodel.basics.quantities import Stated
 from relmodel.basics.validation import FORMAT, Record, one_form, without_format
 from relmodel.degradation.model import Degradation, load_degradation
 from relmodel.errors import ProblemError, located, quoted, unknown
-from relmodel.files import scenario_keys, structures, studies
+from relmodel.files import lazy_readers as readers
 from relmodel.files.amounts import with_plain_digits
 from relmodel.files.defaults import Defaults
-from relmodel.files.reports import PAGES, design_in_report
-from relmodel.files.tables import grid as grids
-from relmodel.files.tables import workbooks
-from relmodel.files.tables.context import Context
-from relmodel.files.tables.demands import curve_in_text, read_curve
-from relmodel.files.tables.designs import read_design
-from relmodel.files.tables.headers import Meanings, resource_name
-from relmodel.files.tables.parts import DECIMAL_MARKS, ROWS, PartsTable
-from relmodel.files.tables.scenarios import SHEET, read_scenarios, scenarios_in
-from relmodel.files.tables.selection import leave_out_rows
-from relmodel.files.tables.wiring import LOGICS
+from relmodel.files.tables.options import (
+    DECIMAL_MARKS,
+    LOGICS,
+    ROWS,
+    STRUCTURE_OPTIONS,
+    TABLE_SUFFIXES,
+    WORKBOOK_SUFFIXES,
+)
 from relmodel.language.rules import resources_in
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import asks_for_costs
@@ -120,9 +117,9 @@ def load_design(path: FilePath, problem: Problem) -> Any:
     table.
     """
     with located(path):
-        if Path(path).suffix.lower() in (*grids.SUFFIXES, *PAGES):
-            reported = design_in_report(Path(path), problem)
-            return read_design(Path(path), None) if reported is None else reported
+        if Path(path).suffix.lower() in (*TABLE_SUFFIXES, *readers.PAGES):
+            reported = readers.design_in_report(Path(path), problem)
+            return readers.read_design(Path(path), None) if reported is None else reported
         document = documents.read_document(Path(path), None, [])
         if "design" not in document or (
             len(document) > 1 and document.keys().isdisjoint(_OF_RESULTS)
@@ -173,7 +170,7 @@ def save(problem: Problem | Degradation, path: FilePath) -> None:
 def _save_study(problem: Any, path: FilePath) -> None:
     """It is read back before it takes its name, so that no workbook stands for another problem."""
     with located(path):
-        tables = studies.study_tables(problem)
+        tables = readers.studies.study_tables(problem)
     with whole_file(path) as draft, located(path):
         write_xlsx(Document(problem.title or Path(path).stem, [], tables, []), draft)
         try:
@@ -245,13 +242,16 @@ class _ProblemReader:
 
     def document(self) -> dict[str, Any]:
         suffix = self.suffix
-        if suffix in workbooks.SUFFIXES and (keys := studies.study_keys(self.path)) is not None:
-            self.is_study, self.sheet = True, self.sheet or studies.PARTS
+        if (
+            suffix in WORKBOOK_SUFFIXES
+            and (keys := readers.studies.study_keys(self.path)) is not None
+        ):
+            self.is_study, self.sheet = True, self.sheet or readers.studies.PARTS
             return without_format(keys)
-        if suffix in (*grids.SUFFIXES, ".xml"):
+        if suffix in (*TABLE_SUFFIXES, ".xml"):
             return {}
         if suffix not in documents.SUFFIXES:
-            known = ", ".join([*documents.SUFFIXES, *grids.SUFFIXES, ".xml"])
+            known = ", ".join([*documents.SUFFIXES, *TABLE_SUFFIXES, ".xml"])
             cause = (
                 "this kind of file cannot be read"
                 if os.path.isfile(self.path)
@@ -301,14 +301,14 @@ class _ProblemReader:
             raise unknown("kind", kind, _KINDS)
         if "status" in document and "design" in document:
             raise ProblemError("it holds a result, not a problem. Name the problem's file.")
-        if kind == "redundancy" and self.suffix in grids.SUFFIXES:
+        if kind == "redundancy" and self.suffix in TABLE_SUFFIXES:
             return self._from_table(self.path, document, resources)
         if kind == "redundancy" and "table" in document:
             name = document.pop("table")
             if (
                 "subsystems" in document
                 or not isinstance(name, str)
-                or Path(name).suffix.lower() not in grids.SUFFIXES
+                or Path(name).suffix.lower() not in TABLE_SUFFIXES
             ):
                 raise ProblemError(
                     "table must name a spreadsheet, in place of subsystems, as in table = "
@@ -324,7 +324,7 @@ class _ProblemReader:
             {"sheet": self.sheet}
             | {key: document.pop(key, None) for key in ("columns", "rows", "decimal", "skip")}
         )
-        options = {key: document.pop(key, None) for key in structures.OPTIONS}
+        options = {key: document.pop(key, None) for key in STRUCTURE_OPTIONS}
         names = {str(each.get("name")): "subsystems" for each in _tables_in(document, "subsystems")}
         document |= self._structure(options, names, {}, "structure" in document)
         defaults = Defaults(document.pop("defaults", {}), _goal_resources(document))
@@ -346,8 +346,13 @@ class _ProblemReader:
             if not _names_a_table(path):
                 raise ProblemError(f"scenarios {quoted(path)} is no table. Name one, or list them.")
             self.source.paths.append(Path(path).absolute())
-            document["scenarios"] = read_scenarios(Path(path), self.encoding, blocks, self.source)
-        return scenario_keys.with_targets(document)
+            document["scenarios"] = readers.read_scenarios(
+                Path(path), self.encoding, blocks, self.source
+            )
+        if document.get("targets"):
+            return readers.scenario_keys.with_targets(document)
+        document.pop("targets", None)
+        return document
 
     def _with_curve(self, document: dict[str, Any], decimal: str | None) -> dict[str, Any]:
         """With the demand curve read, where it is a table's name or text."""
@@ -359,12 +364,12 @@ class _ProblemReader:
             return document
         if not _names_a_table(curve):
             with located("demand_curve"):
-                return document | {"demand_curve": curve_in_text(str(curve), unit)}
+                return document | {"demand_curve": readers.curve_in_text(str(curve), unit)}
         self.source.paths.append((path := Path(curve)).absolute())
         with located(path.name):
             mark = DECIMAL_MARKS.get(decimal or "")
             return document | {
-                "demand_curve": read_curve(path, self.encoding, unit, mark, self.source)
+                "demand_curve": readers.read_curve(path, self.encoding, unit, mark, self.source)
             }
 
     def _structure(
@@ -375,7 +380,10 @@ class _ProblemReader:
         is_given: bool,
     ) -> dict[str, Any]:
         """The key `structure`, if a file of links or a further sheet gives it."""
-        tables, found = structures.StructureTables(options, places, self.source), None
+        if not sheets and all(value is None for value in options.values()):
+            return {}
+        tables = readers.StructureTables(options, places, self.source)
+        found = None
         if (links := options["links"]) is not None:
             if is_given or not _names_a_table(links):
                 raise ProblemError(
@@ -395,13 +403,9 @@ class _ProblemReader:
         ]
 
     def _from_table(self, path: Path, document: dict[str, Any], resources: Iterable[str]) -> Record:
-        columns, rows, decimal, defaults = (
-            document.pop(x, None) for x in ("columns", "rows", "decimal", "defaults")
-        )
-        options, skip = (
-            {key: document.pop(key, None) for key in structures.OPTIONS},
-            document.pop("skip", None),
-        )
+        of_tables = ("columns", "rows", "decimal", "defaults", "skip")
+        columns, rows, decimal, defaults, skip = (document.pop(key, None) for key in of_tables)
+        options = {key: document.pop(key, None) for key in STRUCTURE_OPTIONS}
         choices = (
             ("rows", rows, ROWS),
             ("decimal", decimal, tuple(DECIMAL_MARKS)),
@@ -416,27 +420,27 @@ class _ProblemReader:
             )
         document = document if self.is_study else _spelt_like_a_table(document)
         renamed = dict(columns or {}) if self.is_study else {}
-        named = {*_goal_resources(document), *map(resource_name, resources)}
-        meanings = Meanings(
+        named = {*_goal_resources(document), *map(readers.resource_name, resources)}
+        meanings = readers.Meanings(
             columns or {}, named | ({"cost"} if asks_for_costs(document, False) else set())
         )
-        is_workbook = self.is_study or path.suffix.lower() in workbooks.SUFFIXES
+        is_workbook = self.is_study or path.suffix.lower() in WORKBOOK_SUFFIXES
         if self.is_study:
-            grid = studies.parts_grid(path, renamed, meanings)
+            grid = readers.studies.parts_grid(path, renamed, meanings)
         else:
-            grid = grids.read_grid(path, self.encoding, self.sheet, meanings, self.source.notes)
-        leave_out_rows(grid, skip, self.source)
+            grid = readers.read_grid(path, self.encoding, self.sheet, meanings, self.source.notes)
+        readers.leave_out_rows(grid, skip, self.source)
         self._warn_of_idle(
             {"encoding": path == self.path and self.encoding}
             if is_workbook
             else {"sheet": self.sheet}
         )
-        filler, degradation = (
-            Defaults(defaults or {}, meanings.resources),
-            functools.partial(self._degradation, path),
+        filler = Defaults(defaults or {}, meanings.resources)
+        degradation = functools.partial(self._degradation, path)
+        context = readers.Context(document, filler.values)
+        table = readers.PartsTable(
+            grid, meanings, rows, decimal, context, filler, degradation, self.source
         )
-        context = Context(document, filler.values)
-        table = PartsTable(grid, meanings, rows, decimal, context, filler, degradation, self.source)
         table.logic, table.is_exact = options["logic"], self.is_study
         keys = table.keys()
         if table.structure:
@@ -446,16 +450,21 @@ class _ProblemReader:
         )
         self.source.warnings += filler.check(meanings.resources)
         blocks = {each.name: [part.name for part in each.parts] for each in keys["subsystems"]}
-        sheets = studies.further_sheets(path) if self.is_study else grid.other_sheets
-        if SHEET in sheets and self.is_study and "scenarios" not in document:
-            with located(f"sheet {quoted(SHEET)}"):
-                document["scenarios"] = scenarios_in(sheets[SHEET], blocks, self.source)
-        elif SHEET in sheets and Path(str(document.get("scenarios"))).resolve() != path.resolve():
+        sheets = readers.studies.further_sheets(path) if self.is_study else grid.other_sheets
+        if readers.SHEET in sheets and self.is_study and "scenarios" not in document:
+            with located(f"sheet {quoted(readers.SHEET)}"):
+                document["scenarios"] = readers.scenarios_in(
+                    sheets[readers.SHEET], blocks, self.source
+                )
+        elif (
+            readers.SHEET in sheets
+            and Path(str(document.get("scenarios"))).resolve() != path.resolve()
+        ):
             self.source.unused.append(
-                f"Sheet {quoted(SHEET)} played no part. To use it, name its workbook in "
+                f"Sheet {quoted(readers.SHEET)} played no part. To use it, name its workbook in "
                 "--scenarios."
             )
-        document = scenario_keys.with_functions(document, table.functions)
+        document = readers.scenario_keys.with_functions(document, table.functions)
         return Redundancy(
             **self._with_scenarios(self._with_curve(document | keys, decimal), blocks)
         )
@@ -481,7 +490,7 @@ class _ProblemReader:
 
 
 def _names_a_table(value: object) -> bool:
-    return isinstance(value, str | os.PathLike) and Path(value).suffix.lower() in grids.SUFFIXES
+    return isinstance(value, str | os.PathLike) and Path(value).suffix.lower() in TABLE_SUFFIXES
 
 
 def _spelt_like_a_table(document: dict[str, Any]) -> dict[str, Any]:
@@ -498,9 +507,11 @@ def _spelt_like_a_table(document: dict[str, Any]) -> dict[str, Any]:
 
     document = composed(document)
     if isinstance(limits := document.get("limits"), Mapping):
-        document["limits"] = {resource_name(str(name)): most for name, most in limits.items()}
+        document["limits"] = {
+            readers.resource_name(str(name)): most for name, most in limits.items()
+        }
     if isinstance(minimize := document.get("minimize"), str):
-        document["minimize"] = resource_name(minimize)
+        document["minimize"] = readers.resource_name(minimize)
     return document
 
 

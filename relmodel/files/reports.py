@@ -9,6 +9,7 @@ from relmodel.errors import ProblemError, located, quoted, unknown, visible
 from relmodel.files.tables import delimited, workbooks
 from relmodel.files.tables.cells import Sheet, Value, filled_rows, tidy
 from relmodel.files.tables.numerals import Numeral
+from relmodel.files.tables.options import WORKBOOK_SUFFIXES
 from relmodel.problem.base import Problem
 from relmodel.problem.design import DesignDict
 from relmodel.problem.measures import MEASURES
@@ -79,7 +80,7 @@ def _first_two_cells(path: Path) -> Iterator[tuple[str, Value]]:
             label, value, *_ = [*(cell.text_content() for cell in row), "", ""]
             yield label, value
         return
-    if suffix in workbooks.SUFFIXES:
+    if suffix in WORKBOOK_SUFFIXES:
         sheets = [read(None) for read, _ in workbooks.sheets_of(read_bytes(path)).values()]
     else:
         readings = delimited.readings(read_text(path, None, [])).values()
@@ -96,7 +97,7 @@ def _design_sheet(path: Path) -> Sheet | None:
     suffix = path.suffix.lower()
     if suffix in PAGES:
         return _from_page(read_text(path, None, []))
-    if suffix in workbooks.SUFFIXES:
+    if suffix in WORKBOOK_SUFFIXES:
         sheets = workbooks.sheets_of(read_bytes(path))
         if "Design" not in sheets:
             return Sheet({}) if {"Result", "What was asked"} <= sheets.keys() else None
@@ -107,7 +108,7 @@ def _design_sheet(path: Path) -> Sheet | None:
     for read in candidates:
         if _is_a_design(read(1).rows.get(1, [])):
             return read(None)
-    is_ours = suffix not in workbooks.SUFFIXES and re.search(r'^Made with."?relmodel ', text, re.M)
+    is_ours = suffix not in WORKBOOK_SUFFIXES and re.search(r'^Made with."?relmodel ', text, re.M)
     return Sheet({}) if is_ours else None
 
 

@@ -20,9 +20,7 @@ def with_functions(document: dict[str, Any], functions: list[dict[str, Any]]) ->
 
 def with_targets(document: dict[str, Any]) -> dict[str, Any]:
     """`targets` goes by the scenarios' names, and overrides their own."""
-    targets = document.pop("targets", None)
-    if not targets:
-        return document
+    targets = document.pop("targets")
     scenarios = document.get("scenarios")
     if not isinstance(targets, Mapping) or not isinstance(scenarios, list | tuple) or not scenarios:
         raise ProblemError(

@@ -14,8 +14,6 @@ from relmodel.files.tables.vocabulary import NAMES, WIRING
 from relmodel.files.tables.wiring import Wiring, loosely
 from relmodel.problem.source import Source
 
-OPTIONS = ("links", "source", "sink", "logic")
-
 
 class StructureTables:
     """`places` has each subsystem, with the cell that names it if it comes from a table."""

@@ -8,7 +8,7 @@ from relmodel.basics.clock import Clock
 from relmodel.heuristics.layout import exchange
 from relmodel.proof.ledger import Proof
 from relmodel.proof.stock import RankedStock
-from relmodel.search.layout import bound_at_root, search_layout
+from relmodel.search import lazy_structured as searches
 from relmodel.solving import lazy_milp as milp
 from relmodel.solving.job import Job
 
@@ -42,7 +42,7 @@ def by_theorem(job: Job) -> None:
 
 def by_search(job: Job) -> None:
     _start(job)
-    search_layout(job.stock, job.proof, search_effort(job))
+    searches.search_layout(job.stock, job.proof, search_effort(job))
 
 
 def by_milp(job: Job) -> None:
@@ -55,7 +55,7 @@ def by_milp(job: Job) -> None:
 def bound_layout(proof: Proof, clock: Clock) -> None:
     """For a run that was stopped before it had a bound."""
     if not proof.rows.failure_price:
-        bound_at_root(RankedStock(proof.rows), proof, clock)
+        searches.bound_at_root(RankedStock(proof.rows), proof, clock)
 
 
 def strings_in_parallel(strings: list[list[int]]) -> np.ndarray:

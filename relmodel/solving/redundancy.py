@@ -11,9 +11,8 @@ from relmodel.proof.menu import Menu
 from relmodel.proof.ragged import first_least
 from relmodel.proof.tolerances import ROUNDING
 from relmodel.proof.unit_bounds import UnitBounds
+from relmodel.search import lazy_structured as searches
 from relmodel.search.merging import SMALL_MODULE, condensed, merged
-from relmodel.search.nested.search import search_nested
-from relmodel.search.network import search_network
 from relmodel.search.series import search_series
 from relmodel.solving import lazy_milp as milp
 from relmodel.solving.chords import needs_chords, prove_by_chords
@@ -78,7 +77,7 @@ def nested(job: Job) -> None:
     """Fronts go up a tree of modules, and thresholds down."""
 
     def solve(menu: Menu, _: UnitBounds) -> None:
-        search_nested(job.problem.modules, menu, job.proof)
+        searches.search_nested(job.problem.modules, menu, job.proof)
 
     start_on_fleets(job)
     job.deepen(solve, SHALLOW, SHORT_MENUS)
@@ -88,7 +87,7 @@ def network_search(job: Job) -> None:
     """Branch and bound."""
 
     def solve(menu: Menu, _: UnitBounds) -> None:
-        search_network(condensed(job.problem.modules, menu, job.proof.clock), job.proof)
+        searches.search_network(condensed(job.problem.modules, menu, job.proof.clock), job.proof)
 
     start_on_a_network(job)
     job.deepen(solve, DEEP)

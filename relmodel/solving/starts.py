@@ -13,8 +13,8 @@ from relmodel.proof.knapsack import Knapsack, solve_dual
 from relmodel.proof.ledger import Proof
 from relmodel.proof.listing import list_menu
 from relmodel.proof.unit_bounds import UnitBounds
+from relmodel.search import lazy_structured as searches
 from relmodel.search.merging import condensed
-from relmodel.search.network import search_network
 from relmodel.solving.chords import needs_chords, root_relaxation
 from relmodel.solving.deepening import DEEP, SHALLOW, SHORT_MENUS, first_depth
 from relmodel.solving.job import Job
@@ -80,7 +80,9 @@ def bound_quickly(proof: Proof, clock: Clock) -> None:
     if rows.task.network:
         proof.clock, stopped = clock, proof.clock
         try:
-            search_network(condensed(rows.problem.modules, menu, clock), proof, most_nodes=1)
+            searches.search_network(
+                condensed(rows.problem.modules, menu, clock), proof, most_nodes=1
+            )
         finally:
             proof.clock = stopped
     elif (plain := root_relaxation(menu, proof) if needs_chords(menu) else menu) and (

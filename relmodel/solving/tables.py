@@ -12,7 +12,7 @@ from relmodel.proof.listing import Depth
 from relmodel.proof.menu import Menu
 from relmodel.proof.table import OptionTable, table_of_menu, table_of_stock
 from relmodel.proof.unit_bounds import UnitBounds
-from relmodel.search.walk import search_table
+from relmodel.search import lazy_structured as searches
 from relmodel.solving import lazy_milp as milp
 from relmodel.solving.job import Job
 
@@ -43,7 +43,7 @@ def by_search(job: Job) -> None:
     def solve(table: OptionTable) -> None:
         has_a_rival = table.is_linear or not needs_a_table(job)
         is_a_trial = has_a_rival and job.settings.method == "auto" and job.proof.wanted == 1
-        search_table(table, job.proof, _TRIAL_CELLS if is_a_trial else math.inf)
+        searches.search_table(table, job.proof, _TRIAL_CELLS if is_a_trial else math.inf)
 
     _with_tables(job, solve)
 

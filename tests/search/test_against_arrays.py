@@ -139,7 +139,7 @@ def test_a_long_search_on_a_network(rng):
     """
     with (
         mock.patch.multiple("relmodel.search.network", _FIRST_STEPS=3, _STEPS=3, _BATCH_CELLS=0),
-        mock.patch("relmodel.search.network.Search._may_widen", return_value=True),
+        mock.patch("relmodel.search.network.NetworkSearch._may_widen", return_value=True),
         mock.patch("relmodel.search.merging._Merger._merged_if_short", return_value=False),
         mock.patch("relmodel.solving.redundancy._WIDEST_MODULE", -1),
         mock.patch("relmodel.solving.redundancy.SMALL_MODULE", 0),

@@ -66,7 +66,7 @@ def test_a_file_with_every_kind_of_element(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('<event name="p3"/>', '<xnor><event name="p3"/></xnor>', "line 7"),
+        ('<event name="p3"/>', '<xnor><event name="p3"/></xnor>', "line 9"),
         (
             '<event name="p3"/>',
             '<not><event name="p3"/><event name="p1"/></not>',

@@ -11,6 +11,7 @@ from relmodel.files.tables import workbooks
 from relmodel.files.tables.columns import Column
 from relmodel.files.tables.grid import Grid, read_grid
 from relmodel.files.tables.headers import Header, Meanings
+from relmodel.files.tables.options import WORKBOOK_SUFFIXES
 from relmodel.files.tables.vocabulary import known
 from relmodel.problem.design import DesignDict
 from relmodel.problem.settings import SETTINGS
@@ -30,7 +31,7 @@ class _DesignMeanings(Meanings):
 
 
 def read_design(path: Path, encoding: str | None) -> dict[str, Any]:
-    is_workbook = path.suffix.lower() in workbooks.SUFFIXES
+    is_workbook = path.suffix.lower() in WORKBOOK_SUFFIXES
     sheet = "Design" if is_workbook and "Design" in workbooks.sheets_of(read_bytes(path)) else None
     grid = read_grid(path, encoding, sheet, _DesignMeanings({}, ()), [])
     columns = _columns(grid)

@@ -16,10 +16,9 @@ from relmodel.files.tables import delimited, workbooks
 from relmodel.files.tables.cells import Opener, Sheet, Value
 from relmodel.files.tables.headers import Header, Meanings, header_of, split_alternative, stacked
 from relmodel.files.tables.numerals import Numeral
+from relmodel.files.tables.options import WORKBOOK_SUFFIXES
 from relmodel.files.tables.vocabulary import FAILURE_DATA, NAMES
 from relmodel.storage.text import read_bytes, read_text
-
-SUFFIXES = (".csv", ".tsv", ".txt", ".md", *workbooks.SUFFIXES)
 
 _TITLE_ROWS = 100
 _UNIT_ROW_LABELS = ("", "-", "[-]", "(-)", "unit", "units", "单位")
@@ -64,7 +63,7 @@ class _Place(NamedTuple):
 
 def openers_of(path: Path, encoding: str | None) -> dict[str, Opener]:
     """A workbook's visible sheets by name, or a text file as each delimiter would cut it."""
-    if path.suffix.lower() in workbooks.SUFFIXES:
+    if path.suffix.lower() in WORKBOOK_SUFFIXES:
         return {
             name: read
             for name, (read, shown) in workbooks.sheets_of(read_bytes(path)).items()
@@ -77,7 +76,7 @@ def read_grid(
     path: Path, encoding: str | None, sheet: str | None, meanings: Meanings, notes: list[str]
 ) -> Grid:
     """If no header is recognised, it takes the first full row, so that the error can list that."""
-    is_workbook = path.suffix.lower() in workbooks.SUFFIXES
+    is_workbook = path.suffix.lower() in WORKBOOK_SUFFIXES
     if is_workbook:
         sheets = workbooks.sheets_of(read_bytes(path))
         if sheet is not None and sheet not in sheets:

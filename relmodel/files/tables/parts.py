@@ -12,6 +12,7 @@ from relmodel.files.tables.context import Context
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Meanings
 from relmodel.files.tables.numerals import decimal_marks
+from relmodel.files.tables.options import DECIMAL_MARKS
 from relmodel.files.tables.roles import classified, require_essentials
 from relmodel.files.tables.scenarios import functions_in
 from relmodel.files.tables.selection import apply_unit_columns
@@ -32,9 +33,6 @@ from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP
 from relmodel.problem.source import Role, Source
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.tallies import TRIPS
-
-ROWS = ("alternatives", "components", "pool", "train")
-DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
 @dataclass

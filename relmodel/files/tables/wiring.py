@@ -11,8 +11,6 @@ from relmodel.files.tables.vocabulary import WIRING, known, spelling, words_of
 from relmodel.language.syntax import spell
 from relmodel.problem.votes import counts_in, is_vote
 
-LOGICS = ("success", "failure")
-
 _SEPARATORS = re.compile(r"\s*(?:[,;|/\n、，]|\s(?:or|oder|ou)\s)\s*", re.IGNORECASE)
 
 

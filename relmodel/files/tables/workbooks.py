@@ -25,8 +25,6 @@ from relmodel.files.tables.cells import (
 )
 from relmodel.files.tables.number_formats import as_shown, formatted, from_display, is_clock
 
-SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
-
 _Sheets = dict[str, tuple[Opener, bool]]  # by name: how to read it, and whether it is visible
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 # Libraries that cannot calculate leave it out.

@@ -1,0 +1,15 @@
+"""Modules that are imported on use, so that a small solve starts soon."""
+
+import importlib
+from collections.abc import Callable
+
+
+def forwarding_to(module: str) -> Callable[[str], object]:
+    """A module's `__getattr__` that takes each name from another, which it then imports."""
+
+    def attribute(name: str) -> object:
+        if name.startswith("__"):  # tools ask for these, and need nothing imported
+            raise AttributeError(name)
+        return getattr(importlib.import_module(module), name)
+
+    return attribute

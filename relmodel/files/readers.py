@@ -1,0 +1,33 @@
+"""All that loading a problem takes from the readers of tables."""
+
+from relmodel.files import scenario_keys, studies
+from relmodel.files.reports import PAGES, design_in_report
+from relmodel.files.structures import StructureTables
+from relmodel.files.tables.context import Context
+from relmodel.files.tables.demands import curve_in_text, read_curve
+from relmodel.files.tables.designs import read_design
+from relmodel.files.tables.grid import read_grid
+from relmodel.files.tables.headers import Meanings, resource_name
+from relmodel.files.tables.parts import PartsTable
+from relmodel.files.tables.scenarios import SHEET, read_scenarios, scenarios_in
+from relmodel.files.tables.selection import leave_out_rows
+
+__all__ = [
+    "PAGES",
+    "SHEET",
+    "Context",
+    "Meanings",
+    "PartsTable",
+    "StructureTables",
+    "curve_in_text",
+    "design_in_report",
+    "leave_out_rows",
+    "read_curve",
+    "read_design",
+    "read_grid",
+    "read_scenarios",
+    "resource_name",
+    "scenario_keys",
+    "scenarios_in",
+    "studies",
+]

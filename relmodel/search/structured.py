@@ -1,0 +1,8 @@
+"""The searches that a plain series system does not need."""
+
+from relmodel.search.layout import bound_at_root, search_layout
+from relmodel.search.nested.search import search_nested
+from relmodel.search.network import search_network
+from relmodel.search.walk import search_table
+
+__all__ = ["bound_at_root", "search_layout", "search_nested", "search_network", "search_table"]
