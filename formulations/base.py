@@ -53,18 +53,16 @@ class Formulation(pyo.ConcreteModel):
 
     def solution(self) -> dict[DecisionKey, int]:
         """The decisions that are not 0."""
-        return {
-            key: n for key, variable in self.decision.items() if (n := round(variable.value or 0))
-        }
+        values = {key: round(variable.value or 0) for key, variable in self.decision.items()}
+        return {key: n for key, n in values.items() if n}
 
     def start_from(self, solution: Mapping[DecisionKey, int] | None) -> None:
         """Give the decisions values for a warm start; None clears them."""
         for switch in self.switches.values():
             switch.value = None
         for key, variable in self.decision.items():
-            variable.set_value(
-                None if solution is None else solution.get(key, 0), skip_validation=True
-            )
+            value = None if solution is None else solution.get(key, 0)
+            variable.set_value(value, skip_validation=True)
 
     def loss_at(self, hazard: float) -> float:
         """The loss of a system whose -ln R is `hazard`."""
@@ -141,14 +139,17 @@ class Counts(Formulation):
                 self.cuts.add(self.decision[key] <= bounds[key][1] * switch)
 
     def exclude(self) -> None:
-        solution, moved = self.solution(), []
+        solution = self.solution()
+        moved = []
         for key, count in self.decision.items():
             n = solution.get(key, 0)
             if n > count.lb:
-                moved.append(down := self.switches.add())
+                down = self.switches.add()
+                moved.append(down)
                 self.cuts.add(count <= n - 1 + (count.ub - n + 1) * (1 - down))
             if n < count.ub:
-                moved.append(up := self.switches.add())
+                up = self.switches.add()
+                moved.append(up)
                 self.cuts.add(count >= (n + 1) * up)
         self.cuts.add(sum(moved, self.zero) >= 1)
 

@@ -66,7 +66,8 @@ def flow_block(choice: Choice, odds: Odds, nodes: Nodes, most_failure: float = 1
         name, failed, working = nodes[node - 2]
         leaving = []
         for key in choice.keys_of[name]:
-            share, size = block.share[node, *key], most[node, key]
+            share = block.share[node, *key]
+            size = most[node, key]
             block.only_if_taken.add(share <= choice.decision[key])
             if least[node] > size:  # with this option, the system would fail too often
                 block.only_if_taken.add(choice.decision[key] <= 0)
@@ -75,9 +76,8 @@ def flow_block(choice: Choice, odds: Odds, nodes: Nodes, most_failure: float = 1
             leaving.append((size, share))
             arriving[failed].append((odds[key][0] * size, share))
             arriving[working].append((odds[key][1] * size, share))
-        unit = (
-            max(size for size, _ in leaving) or max((x for x, _ in arriving[node]), default=1) or 1
-        )
+        unit = max(size for size, _ in leaving)
+        unit = unit or max((size for size, _ in arriving[node]), default=1) or 1
         terms = [*leaving, *((-size, share) for size, share in arriving[node])]
         flow = weighted((size / unit, share) for size, share in terms)
         block.balance.add(flow + choice.zero == (node == root) / unit)
@@ -101,7 +101,8 @@ def _reach(
     root = len(nodes) + 1
     arrives = dict.fromkeys(range(root), 0.0) | {root: 1.0}
     least = dict(arrives)
-    most, fails = {}, {}
+    most = {}
+    fails = {}
     for node in range(root, WORKS, -1):
         name, failed, working = nodes[node - 2]
         keys = choice.keys_of[name]

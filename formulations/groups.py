@@ -30,26 +30,15 @@ class Groups(Piecewise):
         scale: float = 1.0,
         worst: float = math.inf,
     ) -> None:
-        super().__init__(
-            {(group, part): (p, q, 0.0) for group in sizes for part, (q, p) in odds.items()},
-            {
-                (group, part): (0, min(size, quantity[part]))
-                for group, size in sizes.items()
-                for part in odds
-            },
-            {group: (size, size) for group, size in sizes.items()},
-            scale=scale,
-            worst=worst,
-        )
-        self.stock = indexed(
-            {
-                part: self.total({(group, part): 1 for group in sizes}) <= quantity[part]
-                for part in odds
-            }
-        )
-        best = sorted(q for part, (q, _) in odds.items() for _ in range(quantity[part]))[
-            : sum(sizes.values())
-        ]
+        keys = [(group, part) for group in sizes for part in odds]
+        modes = {(group, part): (odds[part][1], odds[part][0], 0.0) for group, part in keys}
+        bounds = {(group, part): (0, min(sizes[group], quantity[part])) for group, part in keys}
+        units = {group: (size, size) for group, size in sizes.items()}
+        super().__init__(modes, bounds, units, scale=scale, worst=worst)
+        placed = {part: self.total({(group, part): 1 for group in sizes}) for part in odds}
+        self.stock = indexed({part: placed[part] <= quantity[part] for part in odds})
+        of_all_units = sorted(q for part, (q, _) in odds.items() for _ in range(quantity[part]))
+        best = of_all_units[: sum(sizes.values())]
         balance = sum(math.log(max(q, 1e-300)) for q in best) / len(sizes)
         for group in sizes:
             for offset in _OFFSETS:

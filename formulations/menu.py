@@ -19,7 +19,8 @@ class Menu(Choice):
     def __init__(self, hazards: Mapping[DecisionKey, float], *, scale: float = 1.0) -> None:
         super().__init__(hazards)
         least = {block: min(hazards[key] for key in keys) for block, keys in self.keys_of.items()}
-        self.offset, self.scale = sum(least.values()), scale
+        self.offset = sum(least.values())
+        self.scale = scale
         self.loss = pyo.Expression(
             expr=self.total({key: scale * (h - least[key[0]]) for key, h in hazards.items()})
         )

@@ -40,7 +40,8 @@ class Network(Choice):
         reference: float = 1e-9,
     ) -> None:
         super().__init__(odds)
-        self.tangent, self.origin = tangent, math.log(max(reference, 1e-280))
+        self.tangent = tangent
+        self.origin = math.log(max(reference, 1e-280))
         self.block = np.repeat(
             np.arange(len(self.keys_of)), [len(keys) for keys in self.keys_of.values()]
         )
@@ -59,11 +60,9 @@ class Network(Choice):
         log_failure = self.origin + (loss - 1e-6) / _SCALE
         if log_failure >= 0:
             return math.inf
-        return (
-            -math.log1p(-math.exp(log_failure))
-            if log_failure < -1
-            else -math.log(-math.expm1(log_failure))
-        )
+        if log_failure < -1:
+            return -math.log1p(-math.exp(log_failure))
+        return -math.log(-math.expm1(log_failure))
 
     def refine(self) -> bool:
         weights = np.array([variable.value or 0 for variable in self.decision.values()])
@@ -86,7 +85,8 @@ class Network(Choice):
         self.add_valid_cut(weighted([(1, self.loss), *terms]) >= constant)
 
     def _cut(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
-        u, v = np.bincount(self.block, weights * self.u), np.bincount(self.block, weights * self.v)
+        u = np.bincount(self.block, weights * self.u)
+        v = np.bincount(self.block, weights * self.v)
         log_failure, a, b = self.tangent(np.exp(u), np.exp(v))
         height = lifted(a[self.block], b[self.block], self.u, self.v)
         lowest = np.minimum.reduceat(height, np.flatnonzero(np.diff(self.block, prepend=-1)))

@@ -36,7 +36,8 @@ class Piecewise(Counts):
         worst: float = math.inf,
     ) -> None:
         super().__init__(bounds, units, unmixed)
-        self.scale, self.worst = scale, worst
+        self.scale = scale
+        self.worst = worst
         self.needs_tangents = len(bounds) > len(units)
         self.exponent = {key: _ln_share(opens, works) for key, (works, opens, _) in modes.items()}
         shorting = {
@@ -77,7 +78,8 @@ class Piecewise(Counts):
         added = False
         for block, keys in self.keys_of.items():
             counts = {key: self.decision[key].value or 0 for key in keys}
-            constant, slopes = self._tangent(block, exponent := self._exponent(counts))
+            exponent = self._exponent(counts)
+            constant, slopes = self._tangent(block, exponent)
             height = constant + sum(slopes[key] * counts[key] for key in keys)
             if height > (self.excess[block].value or 0) + TOLERANCE and self.is_new(
                 (block, round(exponent, 6))
@@ -104,11 +106,14 @@ class Piecewise(Counts):
         return sum(n * self.exponent[key] for key, n in counts.items() if n > 1e-7)
 
     def _add_chords(self, key: DecisionKey, most: float) -> None:
-        count, excess, exponent = self.decision[key], self.excess[key[0]], self.exponent[key]
+        count = self.decision[key]
+        excess = self.excess[key[0]]
+        exponent = self.exponent[key]
         first = max(1, count.lb, math.ceil(min(_exponent_at(2 * self.worst) / exponent, 1e9)))
         self.cuts.add(count >= first)
         for n in range(first, int(min(max(most, first + 1), first + _CHORDS))):
-            here, following = self.scale * _g(n * exponent), self.scale * _g((n + 1) * exponent)
+            here = self.scale * _g(n * exponent)
+            following = self.scale * _g((n + 1) * exponent)
             self.cuts.add(excess >= here + (following - here) * (count - n))
             if following < TOLERANCE / 100:
                 break

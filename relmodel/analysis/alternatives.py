@@ -87,8 +87,10 @@ def list_best(
 ) -> Alternatives:
     problem = request.problem
     entries: list[Ranked] = []
-    proved, is_complete = 0, first.proved
-    conflict, notes = None, list(problem.source.notes)
+    proved = 0
+    is_complete = first.proved
+    conflict = None
+    notes = list(problem.source.notes)
     if first.last.best:
         if first.proved and not first.last.best.reliability and not rows.task.objective.is_total:
             notes.append("No design can work at all, so none is ranked after this one.")
@@ -96,12 +98,14 @@ def list_best(
         entries, proved, is_complete = _ranked(request, rows, first, count, settings)
     else:
         result = result_of(first, request.asked, settings)
-        conflict, notes = result.conflict, result.notes
+        conflict = result.conflict
+        notes = result.notes
     if within is not None and entries:
         figures = [_figure(request.task, each) for each in entries]
         kept = sum(each <= figures[0] + within * abs(figures[0]) * (1 + 1e-12) for each in figures)
         is_complete = is_complete or kept < proved
-        entries, proved = entries[:kept], min(proved, kept)
+        entries = entries[:kept]
+        proved = min(proved, kept)
     if entries and not is_complete:
         notes.append(
             f"Stopped early: the first {proved:,} are proved to be in their places. "

@@ -230,11 +230,8 @@ def _named_problems(problems: Any) -> dict[str, Any]:
         return isinstance(each, str | os.PathLike)
 
     if not isinstance(problems, Mapping):
-        items = (
-            [problems]
-            if is_path(problems) or hasattr(problems, "kind") or is_model(problems)
-            else list(problems)
-        )
+        is_one = is_path(problems) or hasattr(problems, "kind") or is_model(problems)
+        items = [problems] if is_one else list(problems)
         names = [
             Path(each).stem if is_path(each) else f"problem {index}"
             for index, each in enumerate(items, start=1)
@@ -252,13 +249,9 @@ def _default_methods(problem: Problem) -> dict[str, Method]:
 
 def _named_methods(methods: Any) -> dict[str, Method]:
     if not isinstance(methods, Mapping):
-        items = (
-            methods.split(",")
-            if isinstance(methods, str)
-            else [methods]
-            if callable(methods)
-            else list(methods)
-        )
+        if isinstance(methods, str):
+            methods = methods.split(",")
+        items = [methods] if callable(methods) else list(methods)
         items = [each.strip() if isinstance(each, str) else each for each in items]
         methods = dict(zip(distinct_names([name_of(each) for each in items]), items, strict=True))
     for method in methods.values():

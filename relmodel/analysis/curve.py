@@ -56,13 +56,16 @@ def simulate(
     given: Any = [times] if isinstance(times, numbers.Real) else times
     listed = itertools.islice(given, ceilings.TIMES + 1)
     checked = [amount(time, "time") for time in listed]
-    samples, seed = whole(samples, "samples"), whole(seed, "seed")
+    samples = whole(samples, "samples")
+    seed = whole(seed, "seed")
     level = None if level is None else probability(level, "level")
     if len(checked) > ceilings.TIMES:
         raise TooLargeError(f"there are more than {ceilings.TIMES:,} times. Use a longer step.")
     if not checked or not samples:
         raise ProblemError("there is nothing to simulate. Give at least one time and one sample.")
-    estimates, time_at_level, interrupted = [], None, None
+    estimates = []
+    time_at_level = None
+    interrupted = None
     try:
         for done, time in enumerate(checked):
             if progress:
@@ -76,7 +79,8 @@ def simulate(
     except KeyboardInterrupt:
         if not estimates:
             raise
-        checked, interrupted = checked[: len(estimates)], True
+        checked = checked[: len(estimates)]
+        interrupted = True
     rate = sum(each.to_zero_rate + each.to_infinity_rate for each in model.parameters)
     return Curve(
         times=checked,

@@ -111,9 +111,9 @@ def _as_counts(design: Mapping[str, Any]) -> DesignDict:
             entry = {block: entry}
         if not isinstance(entry, Mapping | str):
             raise ProblemError('it is not a design. Write it as in {"pump": {"standard": 2}}.')
-        counts[block] = (
-            entry if isinstance(entry, str) else {part: n for part, n in entry.items() if n}
-        )
+        counts[block] = entry
+        if not isinstance(entry, str):
+            counts[block] = {part: n for part, n in entry.items() if n}
     return DesignDict(counts, getattr(design, "tuned", None), getattr(design, "settings", None))
 
 

@@ -52,14 +52,11 @@ class Fitness:
         )
         self._situations = Situations(self._rows) if needs_situations else None
         self._completed: dict[bytes, float | None] = {}
-        self._kind = (
-            LayoutPopulation(self._rows) if self._rows.is_layout else CountPopulation(self._rows)
-        )
-        self.lower, self.upper, self.integer = (
-            self._kind.lower,
-            self._kind.upper,
-            self._kind.integer,
-        )
+        kind = LayoutPopulation if self._rows.is_layout else CountPopulation
+        self._kind = kind(self._rows)
+        self.lower = self._kind.lower
+        self.upper = self._kind.upper
+        self.integer = self._kind.integer
         self.settings = {
             name: [x.setting for x in own] for name, own in self.problem.offers.items()
         }
@@ -83,7 +80,8 @@ class Fitness:
 
     def _judged(self, x: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The unreliabilities, what is minimised, and the violations."""
-        wanted, rows = self._decisions(x), self._rows
+        wanted = self._decisions(x)
+        rows = self._rows
         inside = np.clip(wanted, self._kind.least, self._kind.most)
         q, p, activity, violation = self._kind.figures(inside)
         activity = activity[: rows.shared]
@@ -129,9 +127,9 @@ class Fitness:
             if key not in self._completed:
                 score = Score(self.problem, self._kind.design(x[index]))
                 values = self._request.completed(score, Clock())
-                self._completed[key] = (
-                    None if values is None else float(objective.value(score, values))
-                )
+                self._completed[key] = None
+                if values is not None:
+                    self._completed[key] = float(objective.value(score, values))
             if self._completed[key] is None:
                 violation[index] = 1
             elif objective.is_total:
@@ -153,9 +151,8 @@ class Fitness:
         """One row of decisions, as `evaluate` takes it and as a method returns it."""
         if np.ndim(x) != 1:
             raise ProblemError("a design is one row of decisions. Pass x[0], or another row.")
-        return self._kind.design(
-            np.clip(self._decisions(x), self._kind.least, self._kind.most)[0]
-        ).as_dict()
+        (inside,) = np.clip(self._decisions(x), self._kind.least, self._kind.most)
+        return self._kind.design(inside).as_dict()
 
     def _decisions(self, x: Any) -> np.ndarray:
         x = np.atleast_2d(np.asarray(x, dtype=float))

@@ -90,9 +90,8 @@ def front(
     [(4, 0.9), (8, 0.99), (12, 0.999)]
     """
     resources: list[Any] = list(resource) if isinstance(resource, list | tuple) else [resource]
-    settings = checked_settings(
-        "milp" if solver else "auto", "auto", solver, time_limit, 0, True, None
-    )
+    method = "milp" if solver else "auto"
+    settings = checked_settings(method, "auto", solver, time_limit, 0, True, None)
     clock = settings.clock
     _check(problem_in(problem), resources)
     request = Request(problem, clock)
@@ -109,7 +108,8 @@ def front(
             points = _results(request, tracer.best(), tracer.method)
         if not points and not tracer.is_complete and clock.limit:
             points = _last_resort(rows, settings)
-    conflict, notes = None, [*problem.source.notes, *notes]
+    conflict = None
+    notes = [*problem.source.notes, *notes]
     totals = [(each.use or {})[LIFE_CYCLE_COST] for each in points if problem.costing]
     if least and totals and min(totals) > least * (1 + 2 * DEFAULT_GAP):
         notes.append(
@@ -124,7 +124,8 @@ def front(
         infeasible = result_of(
             optimum(ConstraintMatrix(task), settings), request.asked.minimizing(None), settings
         )
-        conflict, notes = infeasible.conflict, infeasible.notes
+        conflict = infeasible.conflict
+        notes = infeasible.notes
     return Front(
         resource=resources[0],
         resources=resources,
@@ -153,7 +154,8 @@ def _with_the_least_total(task: Task, settings: Settings) -> tuple[Task, float |
     quick = dataclasses.replace(
         settings, gap=DEFAULT_GAP, clock=settings.clock.portion(settings.clock.left / 3)
     )
-    if not (best := prove(bounded_matrix(task.minimizing(LIFE_CYCLE_COST)), quick).best):
+    best = prove(bounded_matrix(task.minimizing(LIFE_CYCLE_COST)), quick).best
+    if not best:
         return task, None, []
     least = best.use[LIFE_CYCLE_COST]
     try:
@@ -218,16 +220,15 @@ class _Tracer:
     def __init__(
         self, task: Task, resources: list[str], settings: Settings, progress: _Watch | None
     ) -> None:
-        self.task, self.resources, self.settings, self.progress = (
-            task,
-            resources,
-            settings,
-            progress,
-        )
+        self.task = task
+        self.resources = resources
+        self.settings = settings
+        self.progress = progress
         self.scores: list[Score] = []
         self.solved: list[tuple[_Corner, Score | None]] = []
         self.top = (_UNLIMITED,) * len(resources)
-        self.is_complete, self.method = False, "search"
+        self.is_complete = False
+        self.method = "search"
 
     def trace(self, may_sweep: bool) -> None:
         if may_sweep:
@@ -264,10 +265,13 @@ class _Tracer:
             elif not score.misses(self.task.target):  # else all that it beats miss the target too
                 self.scores = [each for _, each in self.solved if each]
                 return
-        self.scores, self.is_complete, self.method = scores, True, "search"
+        self.scores = scores
+        self.is_complete = True
+        self.method = "search"
 
     def _swept_designs(self) -> Iterator[Design]:
-        bounds, depth = UnitBounds(ConstraintMatrix(self.task, self.resources)), Depth(1e-20, 30)
+        bounds = UnitBounds(ConstraintMatrix(self.task, self.resources))
+        depth = Depth(1e-20, 30)
         while (menu := list_menu(bounds, depth, self.settings.clock)).sizes.all():
             if len(self.resources) == 1 and (table := DenseTable.of(menu)):
                 choices = table.front(self._watch_table)
@@ -291,7 +295,8 @@ class _Tracer:
         """A sweep that is stopped has nothing to show, so a long one pauses for points across the
         range.
         """
-        (clock := self.settings.clock).check()
+        clock = self.settings.clock
+        clock.check()
         if clock.elapsed > min(_QUICK_SECONDS, clock.limit / 4) and not self.solved:
             # Each further condition multiplies a sweep's states, but hardly slows a solve.
             if len(self.resources) == 1 and any(
@@ -302,10 +307,12 @@ class _Tracer:
 
     def span(self) -> None:
         """Both ends of the first resource's range, and ever finer steps between them."""
-        if not (dearest := self._best_within(self.top)):
+        dearest = self._best_within(self.top)
+        if not dearest:
             return
         cheapest = prove(ConstraintMatrix(self.task.minimizing(self.resources[0])), self.settings)
-        low, high = self._use(cheapest.best or dearest)[0], self._use(dearest)[0]
+        low = self._use(cheapest.best or dearest)[0]
+        high = self._use(dearest)[0]
         for share in (Decimal(0), *_COARSE):
             with precisely():
                 self._best_within((low + share * (high - low), *self.top[1:]))
@@ -314,7 +321,8 @@ class _Tracer:
         """A design that a corner's best one does not beat uses less of some resource, so it lies in
         a lower corner.
         """
-        corners, seen = [self.top], {self.top}
+        corners = [self.top]
+        seen = {self.top}
         for corner in corners:
             self.settings.clock.check()
             best = self._best_within(corner)
@@ -337,9 +345,11 @@ class _Tracer:
             if most.is_finite()
         ]
         task = self.task.within(*limits)
-        if not (found := optimum(ConstraintMatrix(task), self.settings)).proved:
+        found = optimum(ConstraintMatrix(task), self.settings)
+        if not found.proved:
             raise StoppedError
-        self.solved.append((corner, best := found.last.best))
+        best = found.last.best
+        self.solved.append((corner, best))
         if best:
             self.method = found.goal.method
             self._record(best)

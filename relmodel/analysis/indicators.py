@@ -31,9 +31,11 @@ def score_front(request: Request, front: Front, designs: Iterable[Any]) -> Front
     given = np.array([_figures(each, front.resources) for each in feasible]).reshape(
         -1, exact.shape[1]
     )
-    low, high = exact.min(axis=0), exact.max(axis=0)
+    low = exact.min(axis=0)
+    high = exact.max(axis=0)
     sizes = np.where(high > low, high - low, np.where(high > 0, high, 1))
-    scaled_exact, scaled = (exact - low) / sizes, (given - low) / sizes
+    scaled_exact = (exact - low) / sizes
+    scaled = (given - low) / sizes
     reference = np.full(exact.shape[1], _REFERENCE)
     inside = scaled[(scaled < reference).all(axis=1)]
     volume = moocore.hypervolume(inside, ref=reference) if len(inside) else 0.0
@@ -59,13 +61,14 @@ def score_front(request: Request, front: Front, designs: Iterable[Any]) -> Front
 def _sorted_out(
     request: Request, designs: Iterable[Any]
 ) -> tuple[list[Score], list[dict[str, Any]]]:
-    feasible, broken = [], []
+    feasible = []
+    broken = []
     known: dict[Any, Any] = {}
     for index, design in enumerate(designs):
         with located(f"item {index + 1}"):
-            checked = checked_design(
-                request.problem, design.design if isinstance(design, Judged) else design
-            )
+            if isinstance(design, Judged):
+                design = design.design
+            checked = checked_design(request.problem, design)
         score = Score(request.problem, checked, known)
         if request.completed(score, Clock()) is None:
             reasons = score.broken(request.asked) or ["the constraints on your own variables"]

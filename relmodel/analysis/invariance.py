@@ -106,7 +106,8 @@ def _decide(diagram: Diagram) -> tuple[Any, str, np.ndarray | None, list[dict[st
             ]
         )
         # The margin is far above rounding, so a layout outside it is certainly not the best.
-        always_best &= (near_best := hazard <= hazard.min() * (1 + 1e-9))
+        near_best = hazard <= hazard.min() * (1 + 1e-9)
+        always_best &= near_best
         best = set(np.flatnonzero(near_best).tolist())
         witness = {"failures": q.tolist(), "ranks": _ranks(diagram, layouts[:, hazard.argmin()])}
         for others, earlier in seen:
@@ -185,19 +186,19 @@ def _always_wins(diagram: Diagram, candidate: np.ndarray, layouts: np.ndarray) -
     """Whether no other layout's unreliability minus the candidate's has a negative coefficient in
     the gaps.
     """
-    works, polynomials = truth_table(diagram), _state_polynomials(len(candidate))
+    works = truth_table(diagram)
+    polynomials = _state_polynomials(len(candidate))
 
     def by_rank(layout: np.ndarray) -> np.ndarray:
         return works.transpose(np.argsort(layout)).ravel().astype(float)
 
     chunks = np.array_split(layouts.T, 1 + layouts.shape[1] // 256)
     # The coefficients are whole numbers far below 2**53, so this is exact.
-    return all(
-        (
-            (by_rank(candidate) - np.array([by_rank(each) for each in chunk])) @ polynomials >= 0
-        ).all()
-        for chunk in chunks
-    )
+    for chunk in chunks:
+        leads = by_rank(candidate) - np.array([by_rank(each) for each in chunk])
+        if (leads @ polynomials < 0).any():
+            return False
+    return True
 
 
 def _state_polynomials(n: int) -> np.ndarray:

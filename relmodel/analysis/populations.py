@@ -31,7 +31,8 @@ class CountPopulation:
 
     def __init__(self, rows: ConstraintMatrix) -> None:
         assert isinstance(rows.problem, Redundancy)
-        self.rows, self.problem = rows, rows.problem
+        self.rows = rows
+        self.problem = rows.problem
         self._number_the_columns()
         self.tuned = [
             block
@@ -39,10 +40,8 @@ class CountPopulation:
             if any(x.span for x in rows.parts[rows.span(block)])
         ]
         spans = [[x.span for x in rows.parts[rows.span(block)] if x.span] for block in self.tuned]
-        low, high = (
-            [min(x.min for x in each) for each in spans],
-            [max(x.max for x in each) for each in spans],
-        )
+        low = [min(x.min for x in each) for each in spans]
+        high = [max(x.max for x in each) for each in spans]
         self.fewest = np.array([each.fewest for each in self.problem.stages])
         self.most_units = np.array(
             [math.inf if x.max_units is None else x.max_units for x in self.problem.stages]
@@ -56,10 +55,8 @@ class CountPopulation:
             [np.repeat(self.fewest * (sizes == 1), sizes), low, np.zeros(len(last))]
         )
         self.upper = np.maximum(np.concatenate([upper, high, last]), self.lower)
-        self.least, self.most = (
-            np.concatenate([0 * most, low, np.zeros(len(last))]),
-            np.concatenate([most, high, last]),
-        )
+        self.least = np.concatenate([0 * most, low, np.zeros(len(last))])
+        self.most = np.concatenate([most, high, last])
         self.integer = np.repeat([True, False, True], [len(most), len(low), len(last)])
         self.plain = [
             x for x, law in enumerate(rows.laws) if law.is_log_linear and x not in self.tuned
@@ -72,9 +69,11 @@ class CountPopulation:
         """By column: the `decision` that counts its units, and if it has a setting, which decision
         picks that.
         """
-        problem, rows = self.problem, self.rows
+        problem = self.problem
+        rows = self.rows
         pairs = [(name, part) for name, parts in problem.catalogue.items() for part in parts]
-        number, self.parts = {pair: index for index, pair in enumerate(pairs)}, len(pairs)
+        number = {pair: index for index, pair in enumerate(pairs)}
+        self.parts = len(pairs)
         names = [problem.blocks[block] for block in rows.block]
         self.decision = np.array(
             [number[name, part.name] for name, part in zip(names, rows.parts, strict=True)]
@@ -96,7 +95,8 @@ class CountPopulation:
 
     def _most_counts(self) -> np.ndarray:
         """With `minimize`, no design that is dearer than the greedy one is worth trying."""
-        rows, proof = self.rows, Proof(self.rows, Clock(1), 0)
+        rows = self.rows
+        proof = Proof(self.rows, Clock(1), 0)
         bounded_matrix(rows.task)
         bounds = UnitBounds(rows)
         if (
@@ -116,17 +116,18 @@ class CountPopulation:
         """
         rows = self.rows
         counts = self._counts(x)
-        units, activity = self._by_block(counts), rows.slope[: rows.shared] @ counts
-        too_few, too_many = self.fewest[:, None] - units, units - self.most_units[:, None]
+        units = self._by_block(counts)
+        activity = rows.slope[: rows.shared] @ counts
+        too_few = self.fewest[:, None] - units
+        too_many = units - self.most_units[:, None]
         # Under the chosen settings.
         not_offered = x[:, : self.parts].sum(axis=1) - units.sum(axis=0)
         violation = (np.maximum(too_few, 0) + np.maximum(too_many, 0)).sum(axis=0) + not_offered
         for block in self.unmixed:
             violation += units[block] - counts[rows.span(block)].max(axis=0)
         for row, bound in enumerate(rows.local_bound, start=rows.shared):
-            violation += np.maximum(
-                self._by_block(rows.slope[row, :, None] * counts) - bound[:, None], 0
-            ).sum(axis=0)
+            activity = self._by_block(rows.slope[row, :, None] * counts)
+            violation += np.maximum(activity - bound[:, None], 0).sum(axis=0)
         activity += rows.fixed[: rows.shared] @ (counts > 0) if rows.fixed.any() else 0
         for part in rows.curved:
             curve = rows.curve(part, int(counts[part].max(initial=0)), tuned=False)
@@ -145,7 +146,8 @@ class CountPopulation:
         return np.split(self._counts(x).astype(int), self.rows.starts[1:])
 
     def design(self, x: np.ndarray) -> Design:
-        problem, values = self.problem, iter(x.tolist())
+        problem = self.problem
+        values = iter(x.tolist())
         counts = {
             name: {x: n for x in parts if (n := int(next(values)))}
             for name, parts in problem.catalogue.items()
@@ -176,10 +178,8 @@ class CountPopulation:
         return np.exp(sound + all_open) - np.expm1(sound), -np.exp(sound) * np.expm1(all_open)
 
     def _by_law(self, block: int, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        law, (distinct, which) = (
-            self.rows.laws[block],
-            np.unique(counts, axis=1, return_inverse=True),
-        )
+        law = self.rows.laws[block]
+        distinct, which = np.unique(counts, axis=1, return_inverse=True)
         answers = [
             (*law.rough_odds(each), law.allows(each)) for each in map(tuple, distinct.T.tolist())
         ]
@@ -198,11 +198,13 @@ class CountPopulation:
         """Put each design's r into its q, p and activity, and return how far r is outside its
         part's range.
         """
-        rows, outside = self.rows, np.zeros(len(r))
+        rows = self.rows
+        outside = np.zeros(len(r))
         for index in (
             each for each in range(rows.starts[block], rows.ends[block]) if rows.parts[each].span
         ):
-            part, bought = rows.parts[index], counts[index] - self.problem.stages[block].installed
+            part = rows.parts[index]
+            bought = counts[index] - self.problem.stages[block].installed
             for n in np.unique(counts[index][counts[index] > 0]).tolist():
                 own = counts[index] == n
                 q[own], p[own] = rows.laws[block].over(index - rows.starts[block], n, r[own])
@@ -220,13 +222,16 @@ class CountPopulation:
 
 class LayoutPopulation:
     def __init__(self, rows: ConstraintMatrix) -> None:
-        self.rows, self.stock = rows, RankedStock(rows)
+        self.rows = rows
+        self.stock = RankedStock(rows)
         self.lower = self.least = np.zeros(rows.blocks)
         self.upper = self.most = np.full(rows.blocks, len(rows.parts) - 1.0)
         self.integer = np.ones(rows.blocks, dtype=bool)
 
     def figures(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        rows, stock, part = self.rows, self.stock, x.T.astype(int)
+        rows = self.rows
+        stock = self.stock
+        part = x.T.astype(int)
         position, design = np.indices(part.shape)
         taken = np.bincount((part * len(x) + design).ravel(), minlength=len(rows.parts) * len(x))
         taken = taken.reshape(len(rows.parts), len(x))

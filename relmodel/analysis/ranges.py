@@ -43,8 +43,12 @@ class WhatIf:
         change: Change,
         settings: Settings,
     ) -> None:
-        self.task, self.best, self.block, self.part = task, best, block, part
-        self.change, self.settings = change, settings
+        self.task = task
+        self.best = best
+        self.block = block
+        self.part = part
+        self.change = change
+        self.settings = settings
         self.rivals: list[Design] = []
         self._tasks: dict[Decimal, tuple[Task, dict[Any, Any]]] = {}
 
@@ -54,7 +58,8 @@ class WhatIf:
 
     def end(self, farthest: Decimal) -> float | None:
         """The last factor toward `farthest` at which the design is best; None if that one is."""
-        proved, beyond = Decimal(1), farthest
+        proved = Decimal(1)
+        beyond = farthest
         for attempt in itertools.count():
             self.settings.clock.check()
             holding = self._last_holding(beyond) if self._is_overtaken(beyond) else beyond
@@ -91,7 +96,8 @@ class WhatIf:
 
     def _rank(self, design: Design, factor: Decimal) -> tuple[Any, ...] | None:
         """None if it is not feasible."""
-        task, score = self._at(factor)[0], self.score(design, factor)
+        task = self._at(factor)[0]
+        score = self.score(design, factor)
         if score.broken(task):
             return None
         variables = milp.complete(task, score, self.settings.clock) if task.variables else {}

@@ -50,7 +50,8 @@ def tests_of(scores: np.ndarray, methods: Sequence[str]) -> tuple[Fields, list[s
     """The tests, and what has to be said about them."""
     pairs = list(itertools.combinations(range(len(methods)), 2))
     count = len(scores)
-    friedman, notes = None, []
+    friedman = None
+    notes = []
     values: Sequence[float | None] = [None] * len(pairs)
     if count >= _FEWEST_PROBLEMS and pairs:
         from scipy import stats

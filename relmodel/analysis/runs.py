@@ -96,7 +96,8 @@ class CountingFitness(Fitness):
     def improvements(self) -> Iterator[tuple[int, float, Any]]:
         """Those that the evaluator confirms: the evaluations so far, the value and the design."""
         known: dict[Any, Any] | None = None if self.problem.is_tuned else {}
-        request, least = self._request, math.inf
+        request = self._request
+        least = math.inf
         for count, x in self._improvements:
             score = Score(self.problem, self.design(x), known)
             variables = request.completed(score, Clock())
@@ -146,7 +147,8 @@ def _run_a_function(assignment: Assignment, clock: Clock) -> Run:
         fitness = keys["fitness"] = CountingFitness(problem, budget, clock)
     first = next(iter(inspect.signature(method).parameters), None) if fitness else None
     arguments = [] if first in ("fitness", "seed") else [problem_in(problem)]
-    design, is_ended = None, True
+    design = None
+    is_ended = True
     with contextlib.suppress(_Ended), _alarm(clock.limit + _OVERRUN_SECONDS):
         design = method(*arguments, **keys)
         is_ended = False
@@ -161,9 +163,9 @@ def _run_a_function(assignment: Assignment, clock: Clock) -> Run:
     }
     if fitness or is_ended:
         if not found:
-            note = (
-                "It evaluated no feasible design." if fitness else "It was ended at the time limit."
-            )
+            note = "It was ended at the time limit."
+            if fitness:
+                note = "It evaluated no feasible design."
             return Run("unknown", seconds, note)._replace(**counted)
         design = found[-1][2]
 

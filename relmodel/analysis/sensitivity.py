@@ -98,7 +98,8 @@ class _Study:
         self.settings = checked_settings("auto", "auto", None, time_limit, 0, True, None)
         self.clock = self.settings.clock
         self.request = Request.of(problem, self.clock)
-        self.problem, self.task = self.request.problem, self.request.task
+        self.problem = self.request.problem
+        self.task = self.request.task
         if self.problem.is_tuned:
             self.settings = dataclasses.replace(self.settings, gap=DEFAULT_GAP)
         self.progress = progress
@@ -123,7 +124,8 @@ class _Study:
                 self.best = last.best
                 self._ask_about_decisions()
                 self._ask_about_limits()
-                data, prices = self._ask_about_data(), self._ask_about_prices()
+                data = self._ask_about_data()
+                prices = self._ask_about_prices()
                 self._answer()
             elif not self.first.proved:
                 self.missing.append("all four tables, since the optimum was not proved")
@@ -226,13 +228,13 @@ class _Study:
         for subsystem in problem.subsystems:
             for part in subsystem.parts:
                 is_in_the_tree = not part.has_failure_data and problem.tree
-                yield (
-                    subsystem.name,
-                    problem.catalogue[subsystem.name][part.name] if is_in_the_tree else part,
-                )
+                if is_in_the_tree:
+                    part = problem.catalogue[subsystem.name][part.name]
+                yield subsystem.name, part
 
     def _ask_about_data(self) -> list[Fields]:
-        rows, without_a_rate = [], []
+        rows = []
+        without_a_rate = []
         stages = {each.name: each for each in self.problem.stages}
         for block, part in self._parts():
             stage = stages.get(block or "")
@@ -275,7 +277,8 @@ class _Study:
         return WhatIf(self.task, self.best, block, part, change, self.settings)
 
     def _uses(self, what_if: WhatIf) -> bool:
-        design, name = self.best.design, what_if.part.name
+        design = self.best.design
+        name = what_if.part.name
         return name in (design.values() if what_if.block is None else design[what_if.block])
 
     def _ask_for_a_range(self, what_if: WhatIf, row: Fields, figure: str) -> None:

@@ -213,9 +213,8 @@ def demand_table(answer: Judged) -> list[Table]:
     ]
     if len(rows) > _LEVELS:  # some across the range
         rows = [rows[step * (len(rows) - 1) // (_SHORTFALLS - 1)] for step in range(_SHORTFALLS)]
-    return [
-        Table("Demand", ["Demand", "Share of the time", "Probability met", "Not met"], rows)
-    ] * bool(rows)
+    headers = ["Demand", "Share of the time", "Probability met", "Not met"]
+    return [Table("Demand", headers, rows)] if rows else []
 
 
 def shortfall_table(answer: Judged) -> list[Table]:

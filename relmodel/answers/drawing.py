@@ -28,25 +28,19 @@ def drawing_of(answer: Judged) -> Drawing | None:
         ]
         return Drawing(boxes, NetworkDrawing(links, structure.ends))
     if structure.tree is None:
-        edges, is_directed = (
-            structure.links or structure.arrows or (),
-            structure.directed or not structure.links,
-        )
+        edges = structure.links or structure.arrows or ()
+        is_directed = structure.directed or not structure.links
         return Drawing(boxes, Graph(edges, structure.ends[0], structure.ends[1], is_directed))
     most = _MOST_EVENTS if problem.tree else 10 * MOST_BOXES
-    return (
-        Drawing(boxes, _frame(structure.tree))
-        if sizes_written_out(structure.tree)[structure.tree] <= most
-        else None
-    )
+    if sizes_written_out(structure.tree)[structure.tree] > most:
+        return None
+    return Drawing(boxes, _frame(structure.tree))
 
 
 def _box(answer: Judged, block: str, fitted: Fitted | None) -> Box:
     assert answer.design
-    text, share = (
-        contents({block: answer.design[block]}, block),
-        answer.blocks[block]["share"] if answer.blocks else 0,
-    )
+    text = contents({block: answer.design[block]}, block)
+    share = answer.blocks[block]["share"] if answer.blocks else 0
     if not fitted:
         return Box(text, "", 0, share)
     noun, remark = (

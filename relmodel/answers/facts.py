@@ -140,15 +140,11 @@ def bound_facts(answer: Judged, minimize: str | None, bound: float, gap: float |
     """A bound is rounded away from the result, so it never prints on the wrong side."""
     problem, words = answer.problem, MEASURES[answer.measure]
     if isinstance(goal := answer.goal, Expression):
-        label, figure = (
-            "the objective",
-            amount(bound, "", ROUND_FLOOR if goal.sense > 0 else ROUND_CEILING),
-        )
+        label = "the objective"
+        figure = amount(bound, "", ROUND_FLOOR if goal.sense > 0 else ROUND_CEILING)
     elif minimize:
-        label, figure = (
-            name_of(problem, minimize),
-            amount(bound, unit_of(problem, minimize), ROUND_FLOOR),
-        )
+        label = name_of(problem, minimize)
+        figure = amount(bound, unit_of(problem, minimize), ROUND_FLOOR)
     else:
         least, failure = 1 - bound, answer.unreliability
         if gap is not None and failure is not None and failure < 0.5:
@@ -160,11 +156,9 @@ def bound_facts(answer: Judged, minimize: str | None, bound: float, gap: float |
                 least, f"{float(Context(6, ROUND_FLOOR).create_decimal(repr(least))):.5e}"
             )
         else:
-            label, figure = (
-                words.working.lower(),
-                Figure(
-                    bound, f"{float(Context(6, ROUND_CEILING).create_decimal(repr(bound))):.6g}"
-                ),
+            label = words.working.lower()
+            figure = Figure(
+                bound, f"{float(Context(6, ROUND_CEILING).create_decimal(repr(bound))):.6g}"
             )
     return [(f"Bound on {label}", figure), *([] if gap is None else [("Gap", number(gap, ".2g"))])]
 
@@ -235,11 +229,9 @@ def _exact_time(time: float, unit: str) -> Figure:
 
 def _safety(answer: Judged) -> Facts:
     assert answer.score
-    band, tolerated, figure = (
-        answer.sil or 0,
-        answer.sil_by_fault_tolerance or 0,
-        MEASURES[answer.measure].failing,
-    )
+    band = answer.sil or 0
+    tolerated = answer.sil_by_fault_tolerance or 0
+    figure = MEASURES[answer.measure].failing
     weakest = listed(
         quoted(each.subsystem.name)
         for each in answer.score.fitted

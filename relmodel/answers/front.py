@@ -131,13 +131,9 @@ class Front(Answer):
             tables.append(
                 Table("Conflict", ["These cannot all hold"], [[each] for each in self.conflict])
             )
-        status = (
-            "incomplete"
-            if not self.complete
-            else "complete (every point is proved)"
-            if rows
-            else "infeasible"
-        )
+        status = "complete (every point is proved)" if rows else "infeasible"
+        if not self.complete:
+            status = "incomplete"
         head: facts.Facts = [("Status", status), ("Points", number(len(rows)))]
         if self.least_total is not None:
             best = self.points[self.least_total]
@@ -148,10 +144,8 @@ class Front(Answer):
         notes = self.notes + (estimate_notes(self.points[0]) if rows else [])
         against = " and ".join(facts.name_of(self.problem, each) for each in self.resources)
         measure = words.failing if self.problem.measured in SAFETY else words.working.lower()
-        goal, title = (
-            f"every design that no other beats in {measure} and {against}",
-            f"{words.failing} against {against}",
-        )
+        goal = f"every design that no other beats in {measure} and {against}"
+        title = f"{words.failing} against {against}"
         used = {
             with_unit(self.problem, x): [(point.use or {})[x] for point in self]
             for x in self.resources
@@ -179,9 +173,8 @@ class Front(Answer):
         """
         rising = self.points[:1]
         for point in self.points[1:]:
-            if (point.unreliability or 0) < (rising[-1].unreliability or 0) or len(
-                self.resources
-            ) == 1:
+            is_better = (point.unreliability or 0) < (rising[-1].unreliability or 0)
+            if is_better or len(self.resources) == 1:
                 rising.append(point)
         shown = [
             rising[at]

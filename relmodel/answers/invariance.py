@@ -29,17 +29,10 @@ class Invariance(Answer):
             ("Best part (short theorem)", ", ".join(self.best_positions)),
             ("Worst part (open theorem)", ", ".join(self.worst_positions)),
         ]
-        tables = (
-            [
-                Table(
-                    "Layout",
-                    ["Position", "Rank"],
-                    [[name, number(rank)] for name, rank in self.ranks.items()],
-                )
-            ]
-            if self.ranks
-            else []
-        )
+        tables = []
+        if self.ranks:
+            ranks: list[list[Cell]] = [[name, number(rank)] for name, rank in self.ranks.items()]
+            tables.append(Table("Layout", ["Position", "Rank"], ranks))
         for index, witness in enumerate(self.witnesses, start=1):
             rows: list[list[Cell]] = [
                 [name, number(rank), number(witness["failures"][rank - 1])]

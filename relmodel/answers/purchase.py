@@ -87,9 +87,9 @@ def purchase_list(score: Score, shown: list[str]) -> list[Table]:
         + "The totals are the parts' own."
         + " What is to buy, and its cost, include the store." * bool(stock)
     )
-    return [
-        Table("Purchase list", headers, [*rows, ["Total", "", *figures(bought)]], remark)
-    ] * bool(rows)
+    if not rows:
+        return []
+    return [Table("Purchase list", headers, [*rows, ["Total", "", *figures(bought)]], remark)]
 
 
 def _needed(score: Score) -> dict[tuple[str | None, str], int]:
@@ -116,10 +116,8 @@ def beside_today(answer: Judged) -> list[Table]:
         return []
     rows: list[list[Cell]] = []
     for subsystem in getattr(problem, "subsystems", ()):
-        block, given = (
-            subsystem.name,
-            {x.name: x.current for x in subsystem.parts if x.current is not None},
-        )
+        block = subsystem.name
+        given = {x.name: x.current for x in subsystem.parts if x.current is not None}
         had = today.design if today else {block: {name: n for name, n in given.items() if n}}
         before, after = (contents(each, block, problem.time_unit) for each in (had, score.design))
         rows.append(

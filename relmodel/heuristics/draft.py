@@ -23,9 +23,12 @@ class Draft:
     """Counts by part, with each subsystem's `q`, `p`, `units` and `activity`."""
 
     def __init__(self, unit_bounds: UnitBounds, counts: np.ndarray) -> None:
-        self.unit_bounds, self.rows, self.counts = unit_bounds, unit_bounds.rows, counts.copy()
+        self.unit_bounds = unit_bounds
+        self.rows = unit_bounds.rows
+        self.counts = counts.copy()
         rows = self.rows
-        self.curved, self.has_fixed = set(rows.curved), rows.fixed.any()
+        self.curved = set(rows.curved)
+        self.has_fixed = rows.fixed.any()
         self.units = np.add.reduceat(counts, rows.starts)
         self.activity = np.add.reduceat(
             rows.slope * counts + rows.fixed * (counts > 0), rows.starts, axis=1
@@ -33,13 +36,10 @@ class Draft:
         for part in rows.curved:
             self.activity[:, rows.block[part]] += rows.curve(part, counts[part])[:, -1]
         self.total = self.activity[: rows.shared].sum(axis=1)
-        listed, spans = (
-            counts.tolist(),
-            zip(range(rows.blocks), rows.starts.tolist(), rows.ends.tolist(), strict=True),
-        )
-        self.q, self.p = np.array(
-            [self._odds(block, tuple(listed[a:b])) for block, a, b in spans]
-        ).T.copy()
+        listed = counts.tolist()
+        spans = zip(range(rows.blocks), rows.starts.tolist(), rows.ends.tolist(), strict=True)
+        odds = [self._odds(block, tuple(listed[start:end])) for block, start, end in spans]
+        self.q, self.p = np.array(odds).T.copy()
 
     @classmethod
     def cheapest(cls, unit_bounds: UnitBounds) -> "Draft":
@@ -59,7 +59,8 @@ class Draft:
         )
         rank = np.empty(len(price), dtype=int)
         rank[np.lexsort([-rows.modes.works, price, useless])] = np.arange(len(price))
-        counts, lead = np.zeros(len(price), dtype=int), first_least(rank, rows.starts, rows.block)
+        counts = np.zeros(len(price), dtype=int)
+        lead = first_least(rank, rows.starts, rows.block)
         working = np.maximum(unit_bounds.fewest, needed[lead])
         counts[lead] = np.where(working <= unit_bounds.most_units, working, unit_bounds.fewest)
         if getattr(rows.problem, "retrofit", False):  # what is installed costs nothing
@@ -74,19 +75,22 @@ class Draft:
         return design_of(self.rows, self.counts)
 
     def hazard(self) -> float:
-        if self.rows.problem.is_series or not (diagram := self.rows.problem.diagram):
+        diagram = self.rows.problem.diagram
+        if self.rows.problem.is_series or not diagram:
             return float(hazards(self.q, self.p).sum())
         return float(hazards(diagram.failure(self.q, self.p), diagram.reliability(self.q, self.p)))
 
     def importance(self) -> np.ndarray:
         """Per subsystem, the weight of its `loss` in the system's."""
-        if self.rows.problem.is_series or not (diagram := self.rows.problem.diagram):
+        diagram = self.rows.problem.diagram
+        if self.rows.problem.is_series or not diagram:
             return np.ones(self.rows.blocks)
         return diagram.importance(self.q, self.p)
 
     def may_change(self, part: int, by: int) -> bool:
         """Whether the subsystem's own keys allow one unit more, or one fewer."""
-        block, unit_bounds = self.rows.block[part], self.unit_bounds
+        block = self.rows.block[part]
+        unit_bounds = self.unit_bounds
         law = self.rows.laws[block]
         if _may_refuse(law) and (
             self.counts[part] + by < 0 or not law.allows(self._counts_after(part, by))
@@ -129,10 +133,14 @@ class Draft:
         """The step and the odds if `new` replaces one unit of `old`; or all of them, where parts do
         not mix.
         """
-        rows, block = self.rows, self.rows.block[old]
-        law, has, gets = rows.laws[block], int(self.counts[old]), int(self.counts[new])
+        rows = self.rows
+        block = self.rows.block[old]
+        law = rows.laws[block]
+        has = int(self.counts[old])
+        gets = int(self.counts[new])
         moved, gained = law.exchange(old - rows.starts[block], new - rows.starts[block], has)
-        most, units = self.unit_bounds, self.units[block] - moved + gained
+        most = self.unit_bounds
+        units = self.units[block] - moved + gained
         if (
             not has
             or gets + gained > most.most[new]
@@ -145,10 +153,9 @@ class Draft:
         if _may_refuse(law) and not law.allows(tuple(counts)):
             return None
         if self.curved or self.has_fixed:
-            step = np.diff(
-                rows.activity_of(old, np.array([has, has - moved]))
-                + rows.activity_of(new, np.array([gets, gets + gained]))
-            )[:, 0]
+            of_old = rows.activity_of(old, np.array([has, has - moved]))
+            of_new = rows.activity_of(new, np.array([gets, gets + gained]))
+            step = np.diff(of_old + of_new)[:, 0]
         else:
             step = gained * rows.slope[:, new] - moved * rows.slope[:, old]
         return step, self._odds(block, tuple(counts))
@@ -198,7 +205,8 @@ class Draft:
         return Odds(*(weights @ odds / weights.sum()))
 
     def _counts_after(self, part: int, by: int) -> tuple[int, ...]:
-        rows, block = self.rows, self.rows.block[part]
+        rows = self.rows
+        block = self.rows.block[part]
         counts = self.counts[rows.span(block)].tolist()
         counts[part - rows.starts[block]] += by
         return tuple(counts)

@@ -30,15 +30,12 @@ def exchange(unit_bounds: UnitBounds, clock: Clock, start: Design | None = None)
         for each in starts[: 1 + (starts[0] != starts[1])]
     ]
     task = unit_bounds.rows.task
-    return Proposal(
-        min(
-            scores,
-            key=lambda each: (
-                bool(each.broken(task)),
-                task.objective.rank(each, dict.fromkeys(task.variables, 0)),
-            ),
-        ).design
-    )
+
+    def rank(score: Score) -> tuple[bool, object]:
+        variables = dict.fromkeys(task.variables, 0)
+        return bool(score.broken(task)), task.objective.rank(score, variables)
+
+    return Proposal(min(scores, key=rank).design)
 
 
 def _improved(unit_bounds: UnitBounds, clock: Clock, start: Design) -> Design:
@@ -49,9 +46,9 @@ def _improved(unit_bounds: UnitBounds, clock: Clock, start: Design) -> Design:
     except (TooLargeError, StoppedError):
         return draft.design()
     if menu.sizes.all():
-        exchanger = _Exchanger(
-            draft, menu if unit_bounds.rows.blocks > 100 else menu.undominated(), clock
-        )
+        if unit_bounds.rows.blocks <= 100:  # with more, sifting takes longer than it saves
+            menu = menu.undominated()
+        exchanger = _Exchanger(draft, menu, clock)
         while clock.left and exchanger.improve():
             pass
     return draft.design()
@@ -61,24 +58,26 @@ class _Exchanger:
     """It keeps the draft's counts, q, p and activity up to date, and nothing else of it."""
 
     def __init__(self, draft: Draft, menu: Menu, clock: Clock) -> None:
-        self.draft, self.menu, self.rows = draft, menu, draft.rows
+        self.draft = draft
+        self.menu = menu
+        self.rows = draft.rows
         rows = self.rows
         self.diagram = None if rows.problem.is_series else rows.problem.diagram
         self.ranking = MoveOrder(rows, rows.design_bound, loss_is_hazard=self.diagram is None)
         self.activity = draft.activity[: rows.shared]
         self.count = max(20, min(_CANDIDATES, int((2e6 / (rows.shared + 3)) ** 0.5)))
         self.prices = None
-        if (
-            self.diagram is None
-            and len(menu.block) > self.count
-            and (knapsack := Knapsack.of(menu, np.inf))
-        ):
+        is_a_long_series = self.diagram is None and len(menu.block) > self.count
+        knapsack = Knapsack.of(menu, np.inf) if is_a_long_series else None
+        if knapsack:
             self.prices = knapsack.row_prices(solve_dual(knapsack, clock).prices, rows)
 
     def improve(self) -> bool:
         """Price every pair of candidate changes at once, then make the best that still hold."""
-        menu, draft = self.menu, self.draft
-        if not len(options := self._candidates()):
+        menu = self.menu
+        draft = self.draft
+        options = self._candidates()
+        if not len(options):
             return False
         block = menu.block[options]
         step = menu.activity[:, options] - self.activity[:, block]
@@ -105,10 +104,9 @@ class _Exchanger:
             keys, current, np.triu(apart) | np.eye(len(block), dtype=bool)
         ):
             chosen = options[list(set(pair))]
-            if (
-                touched.isdisjoint(menu.block[chosen].tolist())
-                and (kept := self._try(chosen, current)) is not None
-            ):
+            is_untouched = touched.isdisjoint(menu.block[chosen].tolist())
+            kept = self._try(chosen, current) if is_untouched else None
+            if kept is not None:
                 current = kept
                 touched.update(menu.block[chosen].tolist())
         return bool(touched)
@@ -117,7 +115,8 @@ class _Exchanger:
         """The options that look best at the multipliers' prices, or else those nearest to the
         design.
         """
-        menu, draft = self.menu, self.draft
+        menu = self.menu
+        draft = self.draft
         step = menu.activity - self.activity[:, menu.block]
         if self.prices is None:
             return np.argsort(self.ranking.scale @ np.abs(step), kind="stable")[: self.count]
@@ -135,26 +134,29 @@ class _Exchanger:
         )
 
     def _try(self, options: np.ndarray, current: np.ndarray) -> np.ndarray | None:
-        menu, draft, blocks = self.menu, self.draft, self.menu.block[options]
-        q, p, activity = draft.q.copy(), draft.p.copy(), self.activity.copy()
-        q[blocks], p[blocks], activity[:, blocks] = (
-            menu.q[options],
-            menu.p[options],
-            menu.activity[:, options],
-        )
+        menu = self.menu
+        draft = self.draft
+        blocks = self.menu.block[options]
+        q = draft.q.copy()
+        p = draft.p.copy()
+        activity = self.activity.copy()
+        q[blocks] = menu.q[options]
+        p[blocks] = menu.p[options]
+        activity[:, blocks] = menu.activity[:, options]
         keys = self._keys(q, p, activity)
         if not self.ranking.improves(keys, current):
             return None
-        draft.q, draft.p, self.activity = q, p, activity
+        draft.q = q
+        draft.p = p
+        self.activity = activity
         draft.counts = np.where(
             np.isin(self.rows.block, blocks), menu.counts(options), draft.counts
         )
         return keys
 
     def _keys(self, q: np.ndarray, p: np.ndarray, activity: np.ndarray) -> np.ndarray:
-        loss = (
-            np.minimum(hazards(q, p), LOST).sum()
-            if self.diagram is None
-            else self.diagram.failure(q, p)
-        )
+        if self.diagram is None:
+            loss = np.minimum(hazards(q, p), LOST).sum()
+        else:
+            loss = self.diagram.failure(q, p)
         return self.ranking.keys(activity.sum(axis=1), loss)

@@ -24,11 +24,12 @@ def greedy(unit_bounds: UnitBounds, clock: Clock, *, replacing: bool = True) -> 
     draft = Draft.cheapest(unit_bounds)
     repair(draft, clock)
     rows = unit_bounds.rows
-    steps = [
-        {"subsystem": rows.problem.blocks[rows.block[new]], "part": rows.parts[new].name}
-        | ({} if old is None else {"replaces": rows.parts[old].name})
-        for old, new in fill(draft, clock, replacing=replacing)
-    ]
+    steps = []
+    for old, new in fill(draft, clock, replacing=replacing):
+        step = {"subsystem": rows.problem.blocks[rows.block[new]], "part": rows.parts[new].name}
+        if old is not None:
+            step["replaces"] = rows.parts[old].name
+        steps.append(step)
     return Proposal(draft.design(), {"steps": steps})
 
 
@@ -37,7 +38,8 @@ def backbone(unit_bounds: UnitBounds, diagram: Diagram, clock: Clock) -> Design:
 
     A large budget belongs there, and plain greedy spreads it thin.
     """
-    rows, draft = unit_bounds.rows, Draft.cheapest(unit_bounds)
+    rows = unit_bounds.rows
+    draft = Draft.cheapest(unit_bounds)
     repair(draft, clock)
     price = prices(unit_bounds) @ np.transpose(
         [draft.step(part, 1)[: rows.shared] for part in range(len(rows.block))]
@@ -61,12 +63,13 @@ def fill(
     """
     if draft.rows.task.ignores_reliability:
         return []
-    filler, made = _Filler(draft, clock, blocks, replacing), []
-    while (
-        clock.left
-        and (least := filler.least_worth()) < np.inf
-        and (move := filler.make_best_move(least))
-    ):
+    filler = _Filler(draft, clock, blocks, replacing)
+    made = []
+    while clock.left:
+        least_worth = filler.least_worth()
+        move = filler.make_best_move(least_worth) if least_worth < np.inf else None
+        if not move:
+            break
         made.append(move)
     return made
 
@@ -79,22 +82,25 @@ class _Filler:
     def __init__(
         self, draft: Draft, clock: Clock, blocks: set[int] | None, replacing: bool
     ) -> None:
-        self.draft, self.rows, self.replacing = draft, draft.rows, replacing
-        self.weights, self.blocks = (
-            prices(draft.unit_bounds),
-            sorted(blocks or range(draft.rows.blocks)),
-        )
+        self.draft = draft
+        self.rows = draft.rows
+        self.replacing = replacing
+        self.weights = prices(draft.unit_bounds)
+        self.blocks = sorted(blocks or range(draft.rows.blocks))
         has_choice = replacing and len(self.rows.block) > self.rows.blocks
         self.is_adaptive = has_choice and not self.rows.has_total and self.rows.shared > 1
         self.clock = clock
         self.known: dict[Any, Any] = {}
         self.moves: dict[int, list[tuple[float, Move]]] = {}
-        self.worth, self.has_freed = np.zeros(self.rows.blocks), False
+        self.worth = np.zeros(self.rows.blocks)
+        self.has_freed = False
         self._list_all_moves()
 
     def least_worth(self) -> float:
         """What a move has to gain for its price."""
-        rows, task, draft = self.rows, self.rows.task, self.draft
+        rows = self.rows
+        task = self.rows.task
+        draft = self.draft
         if not (rows.has_total or task.any_design) or self._misses_a_target():
             return 0.0
         if not rows.failure_price:
@@ -106,7 +112,8 @@ class _Filler:
 
     def _misses_a_target(self) -> bool:
         """Under a demand curve or scenarios, the draft's hazard is only a guide."""
-        rows, task = self.rows, self.rows.task
+        rows = self.rows
+        task = self.rows.task
         own = [each for each in task.problem.scenario_targets if each in task.conditions]
         if not task.target and not own:
             return False
@@ -118,17 +125,16 @@ class _Filler:
 
     def make_best_move(self, least_worth: float) -> Move | None:
         draft = self.draft
-        if (
-            self.is_adaptive
-            and np.abs((scarcity := self._scarcity()) - self.weights).max()
-            > 0.1 * self.weights.max()
-        ):
+        scarcity = self._scarcity() if self.is_adaptive else self.weights
+        has_moved = np.abs(scarcity - self.weights) > 0.1 * self.weights.max(initial=0)
+        if has_moved.any():
             self.weights = scarcity
             self._list_all_moves()
         importance = None if self.rows.problem.is_series else draft.importance()
-        while (
-            weighted := self.worth if importance is None else self.worth * importance
-        ).max() > least_worth:
+        while True:
+            weighted = self.worth if importance is None else self.worth * importance
+            if not weighted.max() > least_worth:
+                break
             block = int(weighted.argmax())
             _, (old, new) = self.moves[block].pop()
             self.worth[block] = self.moves[block][-1][0] if self.moves[block] else 0
@@ -172,7 +178,8 @@ class _Filler:
             self._list_moves(block)
 
     def _list_moves(self, block: int) -> None:
-        draft, parts = self.draft, range(self.rows.starts[block], self.rows.ends[block])
+        draft = self.draft
+        parts = range(self.rows.starts[block], self.rows.ends[block])
         found = [
             (draft.gain(new, 1), draft.step(new, 1), (None, new))
             for new in parts
@@ -204,14 +211,15 @@ def repair(draft: Draft, clock: Clock) -> None:
     def relief(part: int, by: int) -> float:
         if not draft.may_change(part, by):
             return 0.0
-        block, step = rows.block[part], draft.step(part, by)
+        block = rows.block[part]
+        step = draft.step(part, by)
         return scale @ (draft.excess(block, 0 * step) - draft.excess(block, step))
 
     while clock.left:
-        suspects = np.logical_or.reduce(draft.activity[rows.shared :] > rows.local_bound)[
-            rows.block
-        ]
-        if (over := draft.total > rows.design_bound).any():
+        is_over_locally = draft.activity[rows.shared :] > rows.local_bound
+        suspects = np.logical_or.reduce(is_over_locally)[rows.block]
+        over = draft.total > rows.design_bound
+        if over.any():
             suspects |= rows.slope[: rows.shared][over].any(axis=0)
             suspects[rows.curved] = True
         importance = draft.importance()[rows.block]
@@ -233,7 +241,8 @@ def _change_a_setting(draft: Draft, scale: np.ndarray) -> bool:
     """Under a vote no unit comes or goes alone, so take the other setting that eases the broken
     rows the most.
     """
-    rows, changes = draft.rows, []
+    rows = draft.rows
+    changes = []
     for old in (x for x in np.flatnonzero(draft.counts).tolist() if rows.columns[x].setting):
         block = rows.block[old]
         for new in range(rows.starts[block], rows.ends[block]):

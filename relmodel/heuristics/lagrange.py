@@ -37,7 +37,8 @@ def lagrange(unit_bounds: UnitBounds, clock: Clock) -> Proposal:
         counts, details = _Continuous(unit_bounds).solve(clock)
         draft = Draft(unit_bounds, counts)
     else:
-        draft, details = _discrete(unit_bounds, clock), {}
+        draft = _discrete(unit_bounds, clock)
+        details = {}
     repair(draft, clock)
     fill(draft, clock)
     return Proposal(draft.design(), details)
@@ -67,7 +68,8 @@ class _Continuous:
 
     def __init__(self, unit_bounds: UnitBounds) -> None:
         self.rows = rows = unit_bounds.rows
-        self.ln_open, self.ln_sound = np.log(rows.modes.opens), np.log1p(-rows.modes.shorts)
+        self.ln_open = np.log(rows.modes.opens)
+        self.ln_sound = np.log1p(-rows.modes.shorts)
         self.fewest = np.maximum(unit_bounds.fewest, 1)
         self.most_whole = np.maximum(
             np.minimum(unit_bounds.most, ceilings.UNITS), unit_bounds.fewest
@@ -82,27 +84,30 @@ class _Continuous:
         rows = self.rows
         multipliers = self._for_target() if rows.has_total else self._for_limits(clock)
         price = multipliers @ rows.slope[: rows.shared]
-        units, peak = self._allowed(price), self._stationary(0 * price)
-        down, up = np.floor(units), np.ceil(units)
+        units = self._allowed(price)
+        peak = self._stationary(0 * price)
+        down = np.floor(units)
+        up = np.ceil(units)
         counts = np.where(
             self._hazard(up) + price * up < self._hazard(down) + price * down, up, down
         )
         names = rows.problem.blocks
-        return np.minimum(counts, self.most_whole).astype(int), {
-            "continuous": dict(zip(names, units.tolist(), strict=True)),
-            "peak": {
-                name: m if m < np.inf else None
-                for name, m in zip(names, peak.tolist(), strict=True)
-            },
-            "multipliers": {
-                each: float(multipliers @ factors[: rows.shared])
-                for each, factors in rows.use_factors.items()
-            },
+        peaks = [m if m < np.inf else None for m in peak.tolist()]
+        by_resource = {
+            resource: float(multipliers @ factors[: rows.shared])
+            for resource, factors in rows.use_factors.items()
         }
+        details: dict[str, object] = {
+            "continuous": dict(zip(names, units.tolist(), strict=True)),
+            "peak": dict(zip(names, peaks, strict=True)),
+            "multipliers": by_resource,
+        }
+        return np.minimum(counts, self.most_whole).astype(int), details
 
     def _for_limits(self, clock: Clock) -> np.ndarray:
         """Spend each limit in turn with the others' multipliers fixed, until none moves."""
-        slope, bound = self.rows.slope[: self.rows.shared], self.rows.design_bound
+        slope = self.rows.slope[: self.rows.shared]
+        bound = self.rows.design_bound
         multipliers = np.zeros(len(slope))
         for _ in range(50):
             before = multipliers.copy()
@@ -140,7 +145,8 @@ def _threshold(holds: Callable[[float], bool]) -> float:
     """The least c for which `holds`, which turns from false to true as c grows."""
     if holds(0.0):
         return 0.0
-    low, high = -700.0, 80.0
+    low = -700.0
+    high = 80.0
     for _ in range(48):
         middle = (low + high) / 2
         low, high = (low, middle) if holds(np.exp(middle)) else (middle, high)

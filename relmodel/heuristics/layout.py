@@ -24,12 +24,12 @@ def _by_importance(stock: RankedStock, clock: Clock) -> np.ndarray:
     """Give the most important free position the best unit that suits it, and measure importance
     again.
     """
-    n, slope = stock.positions, stock.estimated_slope
-    q, p = (
-        np.full(n, np.clip(stock.q[n - 1], 1e-9, 0.9)),
-        np.full(n, np.clip(stock.p[n - 1], 0.1, 1)),
-    )
-    layout, spare = np.full(n, -1), np.ones(len(stock.part), dtype=bool)
+    n = stock.positions
+    slope = stock.estimated_slope
+    q = np.full(n, np.clip(stock.q[n - 1], 1e-9, 0.9))
+    p = np.full(n, np.clip(stock.p[n - 1], 0.1, 1))
+    layout = np.full(n, -1)
+    spare = np.ones(len(stock.part), dtype=bool)
     cheapest = np.where(stock.fits, slope, slope.max(axis=2, keepdims=True)).min(axis=2)
     slack = stock.rows.design_bound - cheapest.sum(axis=1)
     for placed in range(n):
@@ -40,7 +40,9 @@ def _by_importance(stock: RankedStock, clock: Clock) -> np.ndarray:
         fits = spare & stock.fits[position, stock.part]
         suits = fits & (extra <= slack[:, None]).all(axis=0)
         layout[position] = unit = next(each for each in (suits, fits, spare) if each.any()).argmax()
-        q[position], p[position], spare[unit] = stock.q[unit], stock.p[unit], False
+        q[position] = stock.q[unit]
+        p[position] = stock.p[unit]
+        spare[unit] = False
         slack = slack - extra[:, unit]
     while stock.is_symmetric and clock.left:
         resorted = np.empty_like(layout)
@@ -57,7 +59,8 @@ class _Swapper:
     """Spare units sit in extra slots that neither the structure nor the rows see."""
 
     def __init__(self, stock: RankedStock, layout: np.ndarray) -> None:
-        self.stock, self.spares = stock, len(stock.part) - stock.positions
+        self.stock = stock
+        self.spares = len(stock.part) - stock.positions
         self.slots = np.concatenate([layout, np.setdiff1d(np.arange(len(stock.part)), layout)])
         self.slope = np.concatenate([stock.estimated_slope, [~stock.fits]])
         self.ranking = MoveOrder(
@@ -65,8 +68,10 @@ class _Swapper:
         )
 
     def improve(self) -> bool:
-        stock, n = self.stock, self.stock.positions
-        q, p = stock.q[self.slots], stock.p[self.slots]
+        stock = self.stock
+        n = self.stock.positions
+        q = stock.q[self.slots]
+        p = stock.p[self.slots]
         importance = np.pad(stock.diagram.importance(q[:n], p[:n]), (0, self.spares))
         joint = np.pad(interactions(stock.diagram, q[:n], p[:n]), ((0, 0), (0, self.spares)))
         shift = q - q[:n, None]
@@ -84,8 +89,10 @@ class _Swapper:
             if touched.isdisjoint((first, second)):
                 slots = self.slots.copy()
                 slots[[first, second]] = slots[[second, first]]
-                if self.ranking.improves(new := self._keys(slots), current):
-                    self.slots, current = slots, new
+                new = self._keys(slots)
+                if self.ranking.improves(new, current):
+                    self.slots = slots
+                    current = new
                     touched.update((first, second))
         return bool(touched)
 

@@ -14,27 +14,25 @@ class MoveOrder:
     """
 
     def __init__(self, rows: ConstraintMatrix, bound: np.ndarray, loss_is_hazard: bool) -> None:
-        self.bound, self.cost_row = bound, rows.shared - 1 if rows.has_total else None
-        self.price, self.loss_is_hazard = rows.failure_price, loss_is_hazard
+        self.bound = bound
+        self.cost_row = rows.shared - 1 if rows.has_total else None
+        self.price = rows.failure_price
+        self.loss_is_hazard = loss_is_hazard
         self.scale = 1 / np.where(np.isfinite(bound), np.maximum(np.abs(bound), 1), 1)
         hazard = rows.target_hazard * (1 - 1e-11) if rows.has_total else np.inf
-        self.most_loss = max(
-            hazard if loss_is_hazard or hazard == np.inf else -np.expm1(-hazard), 1e-300
-        )
+        is_as_given = loss_is_hazard or hazard == np.inf
+        self.most_loss = max(hazard if is_as_given else -np.expm1(-hazard), 1e-300)
 
     def keys(self, activity: np.ndarray, loss: np.ndarray) -> np.ndarray:
-        broken = (
-            np.maximum(np.minimum(loss, 1e8 * self.most_loss) / self.most_loss - 1, 0)
-            if self.most_loss < np.inf
-            else 0 * loss
-        )
+        broken = 0 * loss
+        if self.most_loss < np.inf:
+            broken = np.maximum(np.minimum(loss, 1e8 * self.most_loss) / self.most_loss - 1, 0)
         for row, bound, scale in zip(activity, self.bound, self.scale, strict=True):
             broken = broken + np.maximum(row - bound, 0) * scale
         spent = 0 * loss if self.cost_row is None else activity[self.cost_row]
         if self.price:
-            spent = spent + self.price * (
-                -np.expm1(-np.maximum(loss, 0)) if self.loss_is_hazard else loss
-            )
+            failure = -np.expm1(-np.maximum(loss, 0)) if self.loss_is_hazard else loss
+            spent = spent + self.price * failure
         return np.array([broken, spent, loss])
 
     @staticmethod

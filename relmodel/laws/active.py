@@ -40,7 +40,8 @@ class Group(NamedTuple):
 class Active(Law):
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
         super().__init__(arrangement, units)
-        self.mixes, self.is_log_linear = arrangement.mixing, self.required == 1
+        self.mixes = arrangement.mixing
+        self.is_log_linear = self.required == 1
         self.feature = "" if self.is_log_linear else f"needs {self.required}"
         self.need: Any = self.required
         is_long = self.required > _LONG_STATE and not (self.mixes and len(units) > 1)
@@ -63,12 +64,15 @@ class Active(Law):
         for part, n in enumerate(counts):
             if not n:
                 continue
-            kind, before, few = self.group(part, n), few, {}
+            kind = self.group(part, n)
+            before = few
+            few = {}
             shorted += (enough + sum(before.values())) * kind.shorted
             enough = enough * (kind.enough + sum(kind.few)) + sum(before.values()) * kind.enough
             for so_far, chance in before.items():
                 for working, its_chance in enumerate(kind.few):
-                    if (total := so_far + working * self.size(part)) < self.need:
+                    total = so_far + working * self.size(part)
+                    if total < self.need:
                         few[total] = few.get(total, ZERO) + chance * its_chance
                     else:
                         enough += chance * its_chance
@@ -80,13 +84,18 @@ class Active(Law):
         if None in rates:
             return None
         if self.is_log_linear and len(rates) == 1:  # the last unit that works fails
-            unit, n = self.units[first_used(counts)], sum(counts)
+            unit = self.units[first_used(counts)]
+            n = sum(counts)
             return n * unit.own.works * (unit.own.opens ** (n - 1) if n > 1 else ONE) * rates[0].own
-        if not (fastest := max((each.own + each.common for each in rates), default=ZERO)):
+        fastest = max((each.own + each.common for each in rates), default=ZERO)
+        if not fastest:
             return ZERO
-        moment, later = Decimal("1e-25") / fastest, copy.copy(self)
-        later.units, later.is_log_linear = [_unrepaired(unit, moment) for unit in self.units], False
-        rise = later.compute(counts).q - (q := self.odds(counts).q)
+        moment = Decimal("1e-25") / fastest
+        later = copy.copy(self)
+        later.units = [_unrepaired(unit, moment) for unit in self.units]
+        later.is_log_linear = False
+        q = self.odds(counts).q
+        rise = later.compute(counts).q - q
         return max(rise, ZERO) / moment if q or rise > Decimal("1e-45") else ZERO
 
     def survival(self, counts: Counts, lifetimes: Sequence[Any], times: np.ndarray) -> np.ndarray:
@@ -94,8 +103,11 @@ class Active(Law):
             return super().survival(counts, lifetimes, times)
         few: dict[Any, Any] = {0: 1 + 0 * times}
         for part, n in ((part, n) for part, n in enumerate(counts) if n):
-            hazard, spared = lifetimes[part].own_hazard(times), lifetimes[part].spared(times)
-            log_failed, before, few = np.log(np.maximum(-np.expm1(-hazard), 1e-300)), few, {}
+            hazard = lifetimes[part].own_hazard(times)
+            spared = lifetimes[part].spared(times)
+            log_failed = np.log(np.maximum(-np.expm1(-hazard), 1e-300))
+            before = few
+            few = {}
             for working in range(min(math.ceil(self.need / self.size(part)), n + 1)):
                 chance = np.exp(
                     math.log(math.comb(n, working)) - working * hazard + (n - working) * log_failed
@@ -127,29 +139,29 @@ class Active(Law):
         works, opens, shorts = self.units[part].own
 
         def exactly(counts: range) -> list[Decimal]:
-            ways, chances = Decimal(math.comb(n, counts.start)), []
+            ways = Decimal(math.comb(n, counts.start))
+            chances = []
             for j in counts:
-                chances.append(
-                    ways * (works**j if j else ONE) * (opens ** (n - j) if j < n else ONE)
-                )
+                some_work = works**j if j else ONE  # a decimal has no 0 to the power of 0
+                the_rest_fail = opens ** (n - j) if j < n else ONE
+                chances.append(ways * some_work * the_rest_fail)
                 ways = ways * (n - j) / (j + 1)
             return chances
 
-        few, sound = (
-            exactly(range(min(math.ceil(self.need / self.size(part)), n + 1))),
-            (works + opens) ** n,
-        )
+        few = exactly(range(min(math.ceil(self.need / self.size(part)), n + 1)))
+        sound = (works + opens) ** n
         enough = sound - sum(few)
         if enough * 1000 < sound:  # the difference has lost digits
             enough = sum(exactly(range(len(few), n + 1)), ZERO)
-        if few and (common := self.units[part].common):
+        common = self.units[part].common
+        if few and common:
             none, *some = ((1 - common) * each for each in few)
-            few, enough = [common + none, *some], (1 - common) * enough
-        return Group(
-            few,
-            enough,
-            shorts * sum((1 - shorts) ** j for j in range(1, n)) + shorts if shorts else ZERO,
-        )
+            few = [common + none, *some]
+            enough = (1 - common) * enough
+        shorted = ZERO
+        if shorts:
+            shorted = shorts * sum((1 - shorts) ** j for j in range(1, n)) + shorts
+        return Group(few, enough, shorted)
 
     def rough_odds(self, counts: Counts) -> Odds:
         if self.is_log_linear and sum(counts) <= _FEW_UNITS:
@@ -216,7 +228,8 @@ class Active(Law):
         return np.arange(1, self.required)
 
     def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
-        k, failed = math.ceil(Fraction(self.need) / Fraction(self.size(part))), -np.expm1(-hazard)
+        k = math.ceil(Fraction(self.need) / Fraction(self.size(part)))
+        failed = -np.expm1(-hazard)
         if not 0 < k <= units:
             return Odds((k > 0) + 0 * hazard, (k == 0) + 0 * hazard)
         if k == 1:
@@ -226,7 +239,8 @@ class Active(Law):
         return Odds(betainc(units - k + 1, k, failed), betainc(k, units - k + 1, np.exp(-hazard)))
 
     def table(self, part: int, units: range) -> Outlook:
-        own, shorts = super().table(part, units), self.rough_modes[part][2]
+        own = super().table(part, units)
+        shorts = self.rough_modes[part][2]
         if not 0 < shorts < 1:
             return own
         # No further unit undoes a short.
@@ -253,12 +267,15 @@ def _unrepaired(unit: Unit, moment: Decimal) -> Unit:
 
 def _one_is_enough(modes: Sequence[Any], counts: Counts, one: Any) -> Odds:
     """The commonest case, unit by unit, in decimals or floats."""
-    all_open, enough, shorted = one, one * 0, one * 0
+    all_open = one
+    enough = one * 0
+    shorted = one * 0
     for (works, opens, shorts), n in zip(modes, counts, strict=True):
         for _ in range(n):
             if shorts:
                 shorted += (all_open + enough) * shorts
-            all_open, enough = all_open * opens, enough * (works + opens) + all_open * works
+            enough = enough * (works + opens) + all_open * works
+            all_open = all_open * opens
     return Odds(all_open + shorted, enough)
 
 
@@ -275,7 +292,8 @@ class ActiveBatch(Batch):
     """
 
     def __init__(self, modes: np.ndarray, levels: int) -> None:
-        self.modes, self.levels = modes.copy(), levels
+        self.modes = modes.copy()
+        self.levels = levels
 
     def empty(self, first_part: np.ndarray) -> np.ndarray:
         state = np.zeros((self.levels + 2, len(first_part)))
@@ -284,8 +302,11 @@ class ActiveBatch(Batch):
 
     def plus(self, state: np.ndarray, part: np.ndarray, is_new_kind: np.ndarray) -> np.ndarray:
         works, opens, shorts = self.modes.take(part, axis=1)
-        few, enough, after = state[:-2], state[-2], np.empty_like(state)
-        after[:-2], after[-2] = few * opens, enough * (works + opens)
+        few = state[:-2]
+        enough = state[-2]
+        after = np.empty_like(state)
+        after[:-2] = few * opens
+        after[-2] = enough * (works + opens)
         after[-1] = state[-1] + (few.sum(axis=0) + enough) * shorts
         after[1:-1] += few * works
         return after
@@ -293,5 +314,7 @@ class ActiveBatch(Batch):
     def outlook(self, state: np.ndarray, part: np.ndarray) -> Outlook:
         # Further units can at best turn every case of too few into one of enough. They undo no
         # short.
-        few, enough, shorted = state[:-2].sum(axis=0), state[-2], state[-1]
+        few = state[:-2].sum(axis=0)
+        enough = state[-2]
+        shorted = state[-1]
         return Outlook(few + shorted, enough, shorted, few + enough)

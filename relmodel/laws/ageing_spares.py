@@ -50,7 +50,8 @@ class AgeingSpares(OneKind):
 
     def behind(self, part: int, running: int, spares: int) -> Odds:
         """The odds with so many units running from the start, and so many spares."""
-        switch, odds = exact(self.arrangement.switch), self.spent(part, running, spares)
+        switch = exact(self.arrangement.switch)
+        odds = self.spent(part, running, spares)
         for used in reversed(range(spares if switch < 1 else 0)):
             odds = blend(switch, odds, self.spent(part, running, used))
         return blend(exact(self.arrangement.switch_survival), odds, self.spent(part, running, 0))
@@ -64,7 +65,8 @@ class AgeingSpares(OneKind):
         self, part: int, running: int, spares: int, lifetime: Lifetime, times: np.ndarray
     ) -> np.ndarray:
         """As `behind`, for each time."""
-        hazard, life = lifetime.own_hazard(times), lifetime.life
+        hazard = lifetime.own_hazard(times)
+        life = lifetime.life
         if running == self.required and not self.units[part].life:
             return self.over_hazard(part, running + spares, hazard).p
         first = self.active.over_hazard(part, running, hazard).p
@@ -76,7 +78,8 @@ class AgeingSpares(OneKind):
             end = log_times[np.argmax(life.log_hazard(log_times) > 3.6)] + np.log(spares + 1)
         whole = life._replace(log_scale=life.log_scale + end * (1 if life.is_gamma else life.shape))
         succession = self._successions.setdefault((part, spares), Succession(whole, self.required))
-        log_time, switch = np.minimum(np.log(times) - end, 0), self.arrangement.switch
+        log_time = np.minimum(np.log(times) - end, 0)
+        switch = self.arrangement.switch
 
         def lasts(used: int) -> np.ndarray:
             return succession.lasting(running, used, log_time) * (log_time < 0) if used else first
@@ -88,11 +91,14 @@ class AgeingSpares(OneKind):
 
     def floor_for(self, part: int) -> Decimal:
         """The failed switchings alone. Leaving out the sum's last terms only lowers it."""
-        switch, first = exact(self.arrangement.switch), self.spent(part, self.required, 0)
-        stuck, reached = ZERO, ONE
+        switch = exact(self.arrangement.switch)
+        first = self.spent(part, self.required, 0)
+        stuck = ZERO
+        reached = ONE
         for used in range(200 if switch < 1 else 0):
             term = reached * (1 - switch) * self.spent(part, self.required, used).q
-            stuck, reached = stuck + term, reached * switch
+            stuck = stuck + term
+            reached = reached * switch
             if term <= stuck.scaleb(-14):
                 break
         return blend(exact(self.arrangement.switch_survival), Odds(stuck, ZERO), first).q

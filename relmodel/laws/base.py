@@ -114,9 +114,8 @@ class Arrangement(NamedTuple):
         It takes numbers, or arrays.
         """
         most = self.running or self.required
-        running = (
-            np.minimum(working, most) if isinstance(working, np.ndarray) else min(working, most)
-        )
+        lesser: Any = np.minimum if isinstance(working, np.ndarray) else min
+        running = lesser(working, most)
         return running + {"active": 1, "cold": 0, "warm": dormancy}[self.strategy] * (
             working - running
         )
@@ -140,7 +139,9 @@ class Law:
     batch_key: object = None
 
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
-        self.arrangement, self.units, self.required = arrangement, units, arrangement.required
+        self.arrangement = arrangement
+        self.units = units
+        self.required = arrangement.required
         self._known: dict[Counts, Odds] = {}
 
     @classmethod
@@ -222,7 +223,8 @@ class Law:
         """
         if sum(counts) < self.required:
             return 0 * times
-        lifetime = lifetimes[part := first_used(counts)]
+        part = first_used(counts)
+        lifetime = lifetimes[part]
         return lifetime.spared(times) * self.survival_of(part, sum(counts), lifetime, times)
 
     def likeness(self, counts: Counts) -> tuple[Any, ...] | None:
@@ -276,17 +278,15 @@ class Law:
 
         A higher one is never worse.
         """
-        hazard, beta = -np.log(np.maximum(r, 1e-300)), self.units[part].beta
-        q, p = (
-            self.over_hazard(part, units, (1 - beta) * hazard)
-            if units >= self.required
-            else (1 + 0 * r, 0 * r)
-        )
-        return (
-            Odds(np.exp(-beta * hazard) * q - np.expm1(-beta * hazard), np.exp(-beta * hazard) * p)
-            if beta
-            else Odds(q, p)
-        )
+        hazard = -np.log(np.maximum(r, 1e-300))
+        beta = self.units[part].beta
+        if units < self.required:
+            return Odds(1 + 0 * r, 0 * r)
+        q, p = self.over_hazard(part, units, (1 - beta) * hazard)
+        if not beta:
+            return Odds(q, p)
+        spared = np.exp(-beta * hazard)
+        return Odds(spared * q - np.expm1(-beta * hazard), spared * p)
 
     def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
         """Without the common cause. Only a law in which nothing but a unit's own hazard matters."""
@@ -297,7 +297,8 @@ class Law:
 
     def by_count(self, part: int, units: range) -> Odds:
         """In floats, for each of these numbers of one part's units."""
-        before, after = (0,) * part, (0,) * (len(self.units) - part - 1)
+        before = (0,) * part
+        after = (0,) * (len(self.units) - part - 1)
         return Odds(
             *np.array([self.rough_odds((*before, n, *after)) for n in units], dtype=float).T
         )
@@ -354,7 +355,8 @@ class OneKind(Law):
         if sum(counts) < self.required:
             return Odds(ONE, ZERO)
         part = first_used(counts)
-        (q, p), common = self.compute_for(part, sum(counts)), self.units[part].common
+        q, p = self.compute_for(part, sum(counts))
+        common = self.units[part].common
         return Odds(common + (1 - common) * q, (1 - common) * p)
 
     def floor(self, part: int) -> Decimal:

@@ -19,7 +19,8 @@ class BestStrategy(OneKind):
         super().__init__(arrangement, units)
         self.is_mixed = arrangement.strategy == "mixed"
         self.is_slow = self.is_mixed
-        self.split, self.cold = AgeingSpares(arrangement, units), ColdSpares(arrangement, units)
+        self.split = AgeingSpares(arrangement, units)
+        self.cold = ColdSpares(arrangement, units)
         self.feature = f"needs {self.required}, " * (self.required > 1) + "cold or active spares"
         self.note = INTEGRAL_NOTE * (self.is_mixed or any(unit.life for unit in units))
 

@@ -21,7 +21,8 @@ _MANY_UNITS = 8  # from so many on, floats are faster than decimals
 def totals_up_to(demand: Decimal, sizes: Iterable[Decimal], subsystem: str) -> list[Decimal]:
     """Rising: the sums of these capacities that are below the demand, and last the demand."""
     distinct = set(sizes)
-    totals, seen = [ZERO], {ZERO}
+    totals = [ZERO]
+    seen = {ZERO}
     with precisely():
         for total in totals:
             higher = {total + size for size in distinct if total + size < demand} - seen
@@ -45,7 +46,8 @@ class Capacity(CommonCause):
         self.levels: Sequence[tuple[Decimal, Decimal]] = [(self.need, ONE)]
         self.has_causes = any(unit.common for unit in units)
         self.feature = f"demand {plain(self.need)}" + ", common causes" * self.has_causes
-        self.batch_key, self.is_fleet = None, self.mixes and len(units) > 1
+        self.batch_key = None
+        self.is_fleet = self.mixes and len(units) > 1
         self._raised: dict[int, np.ndarray] = {}
 
     @classmethod
@@ -61,11 +63,9 @@ class Capacity(CommonCause):
 
     def exchange(self, old: int, new: int, units: int) -> tuple[int, int]:
         """Where parts do not mix, the spares stay as many."""
-        return (
-            (1, 1)
-            if self.mixes
-            else (units, max(units - self.first_useful(old) + self.first_useful(new), 1))
-        )
+        if self.mixes:
+            return 1, 1
+        return units, max(units - self.first_useful(old) + self.first_useful(new), 1)
 
     def traits(self) -> list[tuple[float, ...]] | None:  # type: ignore[override]
         """Capacities go by their rank, which floats cannot blur."""
@@ -128,7 +128,8 @@ class Capacity(CommonCause):
 
     def lacking(self, part: int) -> np.ndarray:
         """By level and total, the working units of this part that it takes to meet the level."""
-        size, most = self.size(part), self.most_units + 1
+        size = self.size(part)
+        most = self.most_units + 1
         with precisely():
             lacks = [
                 [math.ceil((level - total) / size) for total in self.totals]

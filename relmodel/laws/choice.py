@@ -24,13 +24,13 @@ class SettingChoice(Law):
         self, arrangement: Arrangement, laws: Sequence[Law], sizes: Sequence[int | None]
     ) -> None:
         super().__init__(arrangement, [unit for law in laws for unit in law.units])
-        self.laws, self.sizes, self.note = laws, sizes, laws[0].note
+        self.laws = laws
+        self.sizes = sizes
+        self.note = laws[0].note
         self.starts = [0, *itertools.accumulate(len(law.units) for law in laws)]
         self.setting = [index for index, law in enumerate(laws) for _ in law.units]  # by part
-        self.mixes, self.falls_without_end = (
-            laws[0].mixes,
-            not sizes[0] and laws[0].falls_without_end,
-        )
+        self.mixes = laws[0].mixes
+        self.falls_without_end = not sizes[0] and laws[0].falls_without_end
         self.batch_key = SettingChoice
         self.varies = any(law.varies for law in laws)
         self._floors: dict[int, Decimal] = {}
@@ -66,16 +66,16 @@ class SettingChoice(Law):
         return max(law.most_units for law in self.laws)
 
     def floor(self, part: int) -> Decimal:
-        law = self.laws[setting := self.setting[part]]
+        setting = self.setting[part]
+        law = self.laws[setting]
         if part not in self._floors:
             own = part - self.starts[setting]
             with precisely():
                 if law.mixes:
                     self._floors[part] = law.lowest()
                 elif size := self.sizes[setting]:
-                    self._floors[part] = law.odds(
-                        tuple(size * (x == own) for x in range(len(law.units)))
-                    ).q
+                    counts = tuple(size if x == own else 0 for x in range(len(law.units)))
+                    self._floors[part] = law.odds(counts).q
                 else:
                     self._floors[part] = law.floor(own)
         return self._floors[part]
@@ -117,11 +117,13 @@ class _SettingBatch(Batch):
         for (choice, last), counts in zip(
             map(self.owners.__getitem__, part), state.T.tolist(), strict=True
         ):
-            law, size = choice.laws[setting := choice.setting[last]], choice.sizes[setting]
+            setting = choice.setting[last]
+            law = choice.laws[setting]
+            size = choice.sizes[setting]
             own = tuple(counts[: len(law.units)])
-            odds = (
-                law.rough_odds(own) if choice.allows_within(setting, own) else (math.nan, math.nan)
-            )
+            odds = Odds(math.nan, math.nan)
+            if choice.allows_within(setting, own):
+                odds = law.rough_odds(own)
             if not sum(own) and choice.allows(own):
                 odds = Odds(1.0, 0.0)
             floor = 0.0 if size or not sum(own) else float(choice.floor(last)) * (1 - 1e-13)

@@ -25,7 +25,8 @@ class SpareDemand:
 
     def __init__(self, unit: Unit, arrangement: Arrangement) -> None:
         works, opens, _ = unit.own
-        failures, switch = arrangement.required * hazard_of(works, opens), exact(arrangement.switch)
+        failures = arrangement.required * hazard_of(works, opens)
+        switch = exact(arrangement.switch)
         self.mean = failures * switch
         self.switched, self.stuck = odds_from_hazard(failures - self.mean)
         self.terms = [works**arrangement.required]
@@ -40,11 +41,10 @@ class SpareDemand:
         the largest.
         """
         with precisely():  # j times the ratio is linear in j
-            slope, start = (
-                float(2 * self.ratio(2) - self.ratio(1)),
-                float(2 * self.ratio(1) - 2 * self.ratio(2)),
-            )
-        if slope > 0.99 or not 1000 < (peak := int(start / (1 - slope))) <= 2 * ceilings.SPARES:
+            slope = float(2 * self.ratio(2) - self.ratio(1))
+            start = float(2 * self.ratio(1) - 2 * self.ratio(2))
+        peak = int(start / (1 - slope)) if slope <= 0.99 else 0
+        if not 1000 < peak <= 2 * ceilings.SPARES:
             return None
         ratios = slope + start / np.arange(
             1, peak + int(40 * math.sqrt(peak / (1 - slope)) + 800 / (1 - slope))
@@ -63,10 +63,13 @@ class SpareDemand:
             self.sums.append(self.sums[-1] + self.terms[-1])
         short = self.switched - self.sums[spares]
         if short < self.switched.scaleb(-8):  # the difference has lost digits
-            short, term, j = ZERO, self.terms[spares], spares + 1
+            short = ZERO
+            term = self.terms[spares]
+            j = spares + 1
             negligible = (term * self.ratio(j)).scaleb(-55)
             while (term := term * self.ratio(j)) > negligible:
-                short, j = short + term, j + 1
+                short = short + term
+                j = j + 1
         return Odds(self.stuck + short, self.sums[spares])
 
 
@@ -90,14 +93,17 @@ class ColdSpares(OneKind):
             return [self.demand_for(unit) if unit.own.works else None for unit in self.units]
 
     def compute_for(self, part: int, units: int) -> Odds:
-        if not (demand := self.demands[part]):
+        demand = self.demands[part]
+        if not demand:
             return Odds(ONE, ZERO)
-        odds, survives = demand.odds(units - self.required), exact(self.arrangement.switch_survival)
+        odds = demand.odds(units - self.required)
+        survives = exact(self.arrangement.switch_survival)
         # A switch that does not survive leaves the subsystem as it would be without spares.
         return blend(survives, odds, demand.odds(0)) if survives < 1 else odds
 
     def by_count(self, part: int, units: range) -> Odds:
-        if not (demand := self.demands[part]) or not demand.rough or units.start < self.required:
+        demand = self.demands[part]
+        if not demand or not demand.rough or units.start < self.required:
             return super().by_count(part, units)
         q, p = (
             each.take(np.arange(units.start, units.stop) - self.required, mode="clip")
@@ -110,14 +116,16 @@ class ColdSpares(OneKind):
 
     def rough_odds(self, counts: Counts) -> Odds:
         part = max(range(len(counts)), key=counts.__getitem__)
-        if sum(counts) < self.required or not (demand := self.demands[part]) or not demand.rough:
+        demand = self.demands[part]
+        if sum(counts) < self.required or not demand or not demand.rough:
             return super().rough_odds(counts)
         return Odds(
             *(float(each[0]) for each in self.by_count(part, range(sum(counts), sum(counts) + 1)))
         )
 
     def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
-        failures, switch = self.required * hazard, self.arrangement.switch
+        failures = self.required * hazard
+        switch = self.arrangement.switch
         short, enough = self.running_out(part, units - self.required, hazard)
         switched = np.exp(-failures * (1 - switch))
         odds = Odds(switched * short - np.expm1(-failures * (1 - switch)), switched * enough)
@@ -139,7 +147,8 @@ class ColdSpares(OneKind):
 
     def floor_for(self, part: int) -> Decimal:
         """However many spares there are, a switching or the switch itself may fail."""
-        if not (demand := self.demands[part]):
+        demand = self.demands[part]
+        if not demand:
             return ONE
         endless = Odds(demand.stuck, demand.switched)
         return blend(exact(self.arrangement.switch_survival), endless, demand.odds(0)).q
@@ -150,5 +159,6 @@ class ColdSpares(OneKind):
         return self.required + ceilings.UNITS + min(2 * max(means, default=0), ceilings.SPARES)
 
     def first_useful(self, part: int) -> int:
-        mean = min(float(demand.mean), ceilings.SPARES) if (demand := self.demands[part]) else 0
+        demand = self.demands[part]
+        mean = min(float(demand.mean), ceilings.SPARES) if demand else 0
         return self.required + max(0, math.floor(mean - 20 * math.sqrt(mean)))

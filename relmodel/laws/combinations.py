@@ -10,7 +10,8 @@ from relmodel.laws.base import Arrangement
 
 def check_arrangement(arrangement: Arrangement, parts: Sequence[Any]) -> None:
     """What is wrong under any measure. `parts` have the keys of a part."""
-    strategy, required = arrangement.strategy, arrangement.required
+    strategy = arrangement.strategy
+    required = arrangement.required
     most = ceilings.REQUIRED_WITH_SPARES if strategy in ("cold", "warm") else ceilings.REQUIRED
     if not 1 <= required <= most:
         remedy = ', or use strategy "cold"' * (most < required <= ceilings.REQUIRED_WITH_SPARES)
@@ -77,7 +78,8 @@ def _check_part(arrangement: Arrangement, part: Any) -> None:
 
 def check_measure(arrangement: Arrangement, parts: Sequence[Any]) -> None:
     """What only the measure makes wrong."""
-    strategy, measure = arrangement.strategy, arrangement.measure
+    strategy = arrangement.strategy
+    measure = arrangement.measure
     if measure in ("pfd", "pfh") and (strategy != "active" or arrangement.demand):
         key = "demand" if arrangement.demand else "strategy"
         raise ProblemError(

@@ -26,11 +26,9 @@ class CommonCause(Active):
 
     def lowest(self) -> Decimal:
         """It fails if the causes of all its parts strike."""
-        return (
-            math.prod((unit.common for unit in self.units), start=ONE)
-            if self.mixes
-            else super().lowest()
-        )
+        if self.mixes:
+            return math.prod((unit.common for unit in self.units), start=ONE)
+        return super().lowest()
 
     def traits(self) -> None:
         """A worse and dearer part may be the one that survives another's cause."""

@@ -28,7 +28,8 @@ class Succession:
     """
 
     def __init__(self, life: Life, required: int) -> None:
-        self.life, self.required = life, required
+        self.life = life
+        self.required = required
         self.grids = [
             _Grid(life._replace(log_scale=life.log_scale + math.log(required)), each)
             for each in range(_FINEST)
@@ -64,10 +65,13 @@ class Succession:
                     "short, or too sharp, beside the mission. Check the shape, the scale and the "
                     "mission time."
                 )
-            self.level, coarse = self.level + 1, fine
+            self.level = self.level + 1
+            coarse = fine
 
     def _on(self, grid: "_Grid", running: int, spares: int, log_time: np.ndarray) -> np.ndarray:
-        life, k, before = self.life, self.required, log_time[:, None] + grid.log_before
+        life = self.life
+        k = self.required
+        before = log_time[:, None] + grid.log_before
         failed, working = logs_of(life.log_hazard(before))
         # The density of the failure that leaves k - 1 of the running units.
         ways = (
@@ -89,14 +93,15 @@ class _Grid:
     """
 
     def __init__(self, life: Life, level: int) -> None:
-        self.life, self.degree = life, 24 << level
+        self.life = life
+        self.degree = 24 << level
         self.has_closed_sums = life.is_gamma and life.share == 1
         # Of t, in which a sum's series runs.
         self.power = min(life.shape, 1) if life.is_gamma else life.shape
-        step, depth = 0.1 / 2**level, (40 + max(life.log_scale, 0)) / min(life.shape, 1)
-        nodes = step * np.arange(
-            -(count := math.ceil(math.asinh(depth / math.pi) / step)), count + 1
-        )
+        step = 0.1 / 2**level
+        depth = (40 + max(life.log_scale, 0)) / min(life.shape, 1)
+        count = math.ceil(math.asinh(depth / math.pi) / step)
+        nodes = step * np.arange(-count, count + 1)
         self.log_before, self.log_after = (
             -np.logaddexp(0, sign * math.pi * np.sinh(nodes)) for sign in (-1, 1)
         )
@@ -132,7 +137,8 @@ class _Grid:
         """Beyond its leading power of t, the hazard's logarithm is smooth in a variable that
         squeezes early times.
         """
-        life, leading = self.life, (len(self.sums) + 1) * self.life.shape
+        life = self.life
+        leading = (len(self.sums) + 1) * self.life.shape
         offset = life.log_scale * (self.power if life.is_gamma else 1)
 
         def squeezed(log_time: np.ndarray) -> np.ndarray:

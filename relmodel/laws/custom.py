@@ -18,7 +18,8 @@ class Custom(Law):
 
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
         super().__init__(arrangement, units)
-        self.mixes, self.batch_key = arrangement.mixing, (Custom, len(units))
+        self.mixes = arrangement.mixing
+        self.batch_key = (Custom, len(units))
         self._answers: dict[Counts, Decimal | None] = {}
 
     @classmethod
@@ -51,7 +52,7 @@ class Custom(Law):
                     f"{place}, raised {type(error).__name__}: {error}. {remedy}"
                 ) from error
             with located(place):
-                self._answers[counts] = (
-                    None if answer is None else exact(probability(answer, "the unreliability"))
-                )
+                if answer is not None:
+                    answer = exact(probability(answer, "the unreliability"))
+                self._answers[counts] = answer
         return self._answers.get(counts)

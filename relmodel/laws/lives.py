@@ -64,11 +64,9 @@ def gamma_logs(shape: float, log_z: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     from scipy import special
 
     z = np.exp(log_z)
-    lower, upper, leading = (
-        special.gammainc(shape, z),
-        special.gammaincc(shape, z),
-        shape * log_z - z,
-    )
+    lower = special.gammainc(shape, z)
+    upper = special.gammaincc(shape, z)
+    leading = shape * log_z - z
     with np.errstate(divide="ignore", invalid="ignore"):
         early = leading - math.lgamma(shape + 1) - np.log1p(-np.minimum(z / (shape + 1), 0.999))
         late = (

@@ -12,7 +12,8 @@ class OnDemand(OneKind):
         super().__init__(arrangement, units)
         self.falls_without_end = not any(unit.test and unit.test.mttr for unit in units)
         self.tests = [unit.test for unit in units if unit.test]
-        self.feature, self.is_hourly = "proof tested", arrangement.measure == "pfh"
+        self.feature = "proof tested"
+        self.is_hourly = arrangement.measure == "pfh"
 
     @classmethod
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
@@ -39,7 +40,9 @@ class OnDemand(OneKind):
 
         Each further unit multiplies the other term by a factor.
         """
-        test, k, own = self.tests[part], self.required, _own_rate(self.tests[part])
+        test = self.tests[part]
+        k = self.required
+        own = _own_rate(self.tests[part])
         term = least = self._coincident(test, k + 1)
         for units in range(k + 2, self.most_units + 1):
             factor = units * own * _down(test, units - k + 1 - self.is_hourly)
@@ -47,7 +50,8 @@ class OnDemand(OneKind):
             # with k = 1.
             if min(factor, units * own * _down(test, units)) >= 1:
                 break
-            least = min(least, term := term * factor)
+            term = term * factor
+            least = min(least, term)
             if least < Decimal("1e-300"):
                 least = ZERO
                 break
@@ -55,14 +59,17 @@ class OnDemand(OneKind):
 
     def _coincident(self, test: ProofTest, units: int) -> Decimal:
         """Enough units fail on their own. For PFH, the last of them has to do so unseen."""
-        own, fatal, chance = _own_rate(test), units - self.required + 1, ONE
+        own = _own_rate(test)
+        fatal = units - self.required + 1
+        chance = ONE
         for failure in range(1, fatal):
             chance *= (units - failure + 1) * own * _down(test, failure)
         hidden = (1 - test.beta) * (1 - test.coverage) * test.rate * self.arrangement.hour
         return chance * self.required * (hidden if self.is_hourly else own * _down(test, fatal))
 
     def _common(self, test: ProofTest) -> Decimal:
-        hidden, found = test.beta * (1 - test.coverage), test.beta_detected * test.coverage
+        hidden = test.beta * (1 - test.coverage)
+        found = test.beta_detected * test.coverage
         if self.is_hourly:
             return test.rate * hidden * self.arrangement.hour
         return test.rate * (hidden * (test.interval / 2 + test.mttr) + found * test.mttr)

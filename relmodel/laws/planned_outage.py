@@ -57,7 +57,8 @@ class PlannedOutage(Law):
 
     def _spells(self, counts: Counts) -> tuple[list[Decimal], list[Counts]]:
         """The shares of the time, and the units that are there in each."""
-        shares, there = [ONE], [counts]
+        shares = [ONE]
+        there = [counts]
         for part, unit in enumerate(self.units):
             if counts[part] and unit.outage:
                 shares.append(counts[part] * unit.outage)

@@ -38,7 +38,8 @@ class Repair(OneKind):
         if sum(counts) < self.required:
             return ZERO
         part = first_used(counts)
-        (up, down, last), rates = self._weights(part, sum(counts)), self.rates[part]
+        up, down, last = self._weights(part, sum(counts))
+        rates = self.rates[part]
         return (
             (1 - self.units[part].common)
             * (last * self.required * rates.own + up * rates.common)
@@ -47,14 +48,18 @@ class Repair(OneKind):
 
     def _weights(self, part: int, units: int) -> tuple[Decimal, Decimal, Decimal]:
         """Of the states that work, of the others, and of the last that works."""
-        weight, up, down, last = ONE, ONE, ZERO, ONE
+        weight = ONE
+        up = ONE
+        down = ZERO
+        last = ONE
         for failed in range(1, units + 1):
             ratio = self._wear(part, units - failed + 1) / min(
                 failed, self.arrangement.crews or failed
             )
             weight *= ratio
             if units - failed >= self.required:
-                up, last = up + weight, weight
+                up = up + weight
+                last = weight
             elif ratio < 0.9 and weight <= down.scaleb(-60):
                 # The ratios only fall, so the rest is as small.
                 break
@@ -69,7 +74,10 @@ class Repair(OneKind):
         """
         if not self.arrangement.crews or not self._wear(part, 1):
             return ZERO
-        weight, total, down, working = ONE, ONE, ONE, 0
+        weight = ONE
+        total = ONE
+        down = ONE
+        working = 0
         while down > total.scaleb(-310):
             working += 1
             ratio = self.arrangement.crews / self._wear(part, working)
@@ -95,6 +103,8 @@ class Repair(OneKind):
 
 
 def crews_and_spares(arrangement: Arrangement) -> str:
-    required, crews, strategy = arrangement.required, arrangement.crews, arrangement.strategy
+    required = arrangement.required
+    crews = arrangement.crews
+    strategy = arrangement.strategy
     words = [f"needs {required}"] * (required > 1) + [f"{strategy} spares"] * (strategy != "active")
     return ", ".join(words + [f"{crews} crew{'s' * (crews != 1)}"] * bool(crews))

@@ -44,7 +44,8 @@ class RepairedMission(OneKind):
         return self._by_time(part, units, times).p
 
     def _by_time(self, part: int, units: int, times: np.ndarray) -> Odds:
-        rates, dormancy = self.units[part].rates, float(self.units[part].dormancy)
+        rates = self.units[part].rates
+        dormancy = float(self.units[part].dormancy)
         assert rates
         failed = np.arange(units - self.required + 1)
         if not rates.own or (len(failed) > 1 and not rates.mttr):
@@ -62,15 +63,13 @@ def _moves(failing: np.ndarray, mending: np.ndarray, times: np.ndarray) -> np.nd
     The last state is that of having failed.
     """
     leaving = np.append(failing + mending, 0)
-    pace, stay = leaving.max(), np.eye(len(leaving))
-    jump = (
-        np.diag(failing, 1) + np.diag(np.append(mending[1:], 0), -1) + np.diag(pace - leaving)
-    ) / pace
+    pace = leaving.max()
+    stay = np.eye(len(leaving))
+    flows = np.diag(failing, 1) + np.diag(np.append(mending[1:], 0), -1)
+    jump = (flows + np.diag(pace - leaving)) / pace
     squarings = max(math.ceil(math.log2(pace) + math.log2(times.max() or 1)) + 1, 0)
-    moves, jumps = (
-        stay + 0 * times[:, None, None],
-        pace * np.ldexp(times, -squarings)[:, None, None],
-    )
+    moves = stay + 0 * times[:, None, None]
+    jumps = pace * np.ldexp(times, -squarings)[:, None, None]
     for count in range(len(leaving) + 16, 0, -1):
         # The series in the number of jumps, of which a step has few.
         moves = stay + jumps / count * (jump @ moves)

@@ -60,7 +60,8 @@ class Stock(OneKind):
         if spares < 0:
             return ZERO
         part = first_used(counts)
-        unit, state = self.units[part], self._steady_state(part, sum(counts))
+        unit = self.units[part]
+        state = self._steady_state(part, sum(counts))
         assert unit.rates
         by_the_cause = Decimal(state.chances[: spares + 1].sum()) * unit.rates.common
         return (1 - unit.common) * (Decimal(state.failures[spares]) + by_the_cause)

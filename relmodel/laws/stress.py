@@ -11,7 +11,8 @@ from relmodel.laws.base import Modes, Rates, Unit
 
 def in_the_long_run(rates: Rates) -> Unit:
     """The common cause is one more item, with the same time to repair."""
-    own, common = rates.own * rates.mttr, rates.common * rates.mttr
+    own = rates.own * rates.mttr
+    common = rates.common * rates.mttr
     up = 1 / (1 + own)
     modes = Modes(up / (1 + common), (own + common + own * common) * up / (1 + common), ZERO)
     return Unit(modes, Modes(up, own * up, ZERO), common / (1 + common), rates=rates)

@@ -228,7 +228,8 @@ class _GroupBatch(Batch):
         first_row = 0
         for law in laws:
             if law.nodes is self.nodes:
-                law.modes, law.first_row = self.modes, first_row
+                law.modes = self.modes
+                law.first_row = first_row
             first_row += len(law.units)
         self.groups = np.full((self.required + 2, len(units), 1), np.nan)  # by part and units
         self.groups[:, :, 0] = np.eye(self.required + 2, 1)
@@ -254,7 +255,9 @@ class _GroupBatch(Batch):
 
     def outlook(self, state: np.ndarray, part: np.ndarray) -> Outlook:
         chances = self._joined(state)
-        few, enough, shorted = chances[:-2].sum(axis=0), chances[-2], chances[-1]
+        few = chances[:-2].sum(axis=0)
+        enough = chances[-2]
+        shorted = chances[-1]
         stuck = self.all_strike[part] * state[:-4].sum(axis=0) * (1 - 1e-12)
         return Outlook(few + shorted, enough, shorted + stuck, few + enough - stuck)
 

@@ -23,7 +23,8 @@ class VaryingDemand(Capacity):
 
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
         super().__init__(arrangement, units)
-        self.levels, self.is_fleet = arrangement.curve, True
+        self.levels = arrangement.curve
+        self.is_fleet = True
         self._by_level: dict[Counts, list[Odds]] = {}
         self.feature = "follows the demand" + ", common causes" * self.has_causes
 
@@ -67,12 +68,8 @@ class VaryingDemand(Capacity):
     def survival(self, counts: Counts, lifetimes: Sequence[Any], times: np.ndarray) -> np.ndarray:
         """With a row for each level."""
         laws = self._fixed_demands
-        return np.array(
-            [
-                x.survival(counts, lifetimes, times) if x.need else any(counts) + 0 * times
-                for x in laws
-            ]
-        )
+        unasked = any(counts) + 0 * times  # at a demand of 0
+        return np.array([x.survival(counts, lifetimes, times) if x.need else unasked for x in laws])
 
     @cached_property
     def _fixed_demands(self) -> list[Capacity]:

@@ -40,9 +40,11 @@ class WarmSpares(ColdSpares):
     def running_out(self, part: int, spares: int, hazard: np.ndarray) -> Odds:
         from scipy.special import betainc
 
-        if not (dormancy := float(self.units[part].dormancy)) or not self.arrangement.switch:
+        dormancy = float(self.units[part].dormancy)
+        if not dormancy or not self.arrangement.switch:
             return super().running_out(part, spares, hazard)
-        shape, waiting = self.required * self.arrangement.switch / dormancy, dormancy * hazard
+        shape = self.required * self.arrangement.switch / dormancy
+        waiting = dormancy * hazard
         return Odds(
             betainc(spares + 1, shape, -np.expm1(-waiting)),
             betainc(shape, spares + 1, np.exp(-waiting)),

@@ -124,11 +124,9 @@ class Solver:
         outcome = self._solve_current(model, gap, options)
         if outcome.bound == math.inf and not relaxed:  # presolve has been wrong about this
             outcome = self._solve_current(model, gap, options | {"presolve": "off"})
-        earlier = (
-            []
-            if relaxed or not outcome.solutions
-            else self.engine._solver_model.getSavedMipSolutions()[:-1]
-        )
+        earlier = []
+        if outcome.solutions and not relaxed:
+            earlier = self.engine._solver_model.getSavedMipSolutions()[:-1]
         return outcome._replace(
             solutions=[
                 *(self._loader(model, each.col_value) for each in earlier),
@@ -160,7 +158,8 @@ class Solver:
     def _loader(self, model: Any, values: list[float]) -> Callable[[], None]:
         def load() -> None:
             for variable in model.component_data_objects(pyo.Var):
-                if (column := columns.get(id(variable))) is not None:
+                column = columns.get(id(variable))
+                if column is not None:
                     variable.set_value(values[column], skip_validation=True)
 
         columns = dict(self.engine._pyomo_var_to_solver_var_map)
@@ -189,17 +188,18 @@ class Solver:
             self.clock.interrupted = True  # SCIP and Gurobi catch Ctrl-C themselves
         if results.termination_condition in _INFEASIBLE:
             return Outcome(math.inf, [])
-        bound = (
-            results.objective_bound
-            if results.objective_bound not in (None, math.inf)
-            else -math.inf
-        )
+        bound = results.objective_bound
+        if bound in (None, math.inf):
+            bound = -math.inf
         if results.solution_status not in (SolutionStatus.optimal, SolutionStatus.feasible):
             return Outcome(bound, [])
         values = results.solution_loader.get_vars()
-        return Outcome(
-            bound, [lambda: [each.set_value(x, skip_validation=True) for each, x in values.items()]]
-        )
+
+        def load() -> None:
+            for variable, value in values.items():
+                variable.set_value(value, skip_validation=True)
+
+        return Outcome(bound, [load])
 
     def _users_options(self) -> dict[str, Any]:
         """Those that a solver object came with, and those given beside it."""
@@ -207,8 +207,10 @@ class Solver:
         return own | self.options
 
     def _solve_older(self, model: Any, gap: float) -> Outcome:
-        options, seconds = _OLDER_GAP_OPTIONS.get(self.family), min(self.clock.left, 1e9)
-        chosen, is_library = options(gap) if options else {}, hasattr(self.engine, "_solver_model")
+        options = _OLDER_GAP_OPTIONS.get(self.family)
+        seconds = min(self.clock.left, 1e9)
+        chosen = options(gap) if options else {}
+        is_library = hasattr(self.engine, "_solver_model")
         if hasattr(self.engine, "set_instance"):
             self.engine.set_instance(model)
         if is_library and self.family == "cplex":
@@ -222,7 +224,8 @@ class Solver:
             and self.family == "cplex"
             and self.engine._solver_model.solution.get_status() in _CPLEX_ABORTED
         ):
-            self.clock.interrupted, results.solver.status = True, SolverStatus.aborted
+            self.clock.interrupted = True
+            results.solver.status = SolverStatus.aborted
         ending = str(results.solver.termination_condition)
         # Pyomo does not recognise what GLPK's presolve says.
         if ending in ("infeasible", "infeasibleOrUnbounded") or (

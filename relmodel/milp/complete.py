@@ -28,16 +28,17 @@ class _Greatest(Choice):
 
     def __init__(self, keys: Any, scale: float, is_hazard: bool) -> None:
         super().__init__(keys)
-        self.scale, self.is_hazard = scale, is_hazard
+        self.scale = scale
+        self.is_hazard = is_hazard
         self.loss = pyo.Var(bounds=(0, None))
 
     def loss_at(self, hazard: float) -> float:
         return self.scale * (hazard if self.is_hazard else -math.expm1(-hazard))
 
     def hazard_at(self, loss: float) -> float:
-        return (
-            loss / self.scale if self.is_hazard else -math.log1p(-min(loss / self.scale, 1 - 1e-16))
-        )
+        if self.is_hazard:
+            return loss / self.scale
+        return -math.log1p(-min(loss / self.scale, 1 - 1e-16))
 
 
 class CompleteEncoding:
@@ -75,7 +76,8 @@ class CompleteEncoding:
 
     def counts_of(self, block: int) -> np.ndarray:
         """(its columns, its options)"""
-        table, matrix = self.table, self.table.matrix
+        table = self.table
+        matrix = self.table.matrix
         option, column, n = self.counts[:, matrix.block[self.counts[1]] == block]
         counts = np.zeros(
             (matrix.ends[block] - matrix.starts[block], table.sizes[block]), dtype=int
@@ -159,7 +161,8 @@ class CompleteEncoding:
         return self._flows[situation]
 
     def _flow_data(self, situation: int) -> tuple[Any, Any]:
-        table, diagram = self.table, diagram_in(self.table, situation)
+        table = self.table
+        diagram = diagram_in(self.table, situation)
         self._variables += int(table.sizes[diagram.block[2:]].sum())
         if self._variables > ceilings.FLOWS:
             raise TooLargeError(

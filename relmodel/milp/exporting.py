@@ -80,7 +80,9 @@ def export(task: Task, known: Known, path: Path) -> None:
 
     cap = _cap(task, known)
     rows = ConstraintMatrix(task.within(cap) if cap else task)
-    may_prune = not (task.needs_a_table or len(rows.shares))
+    # Only a fleet's options are compared level by level.
+    has_other_laws = len(rows.shares) and any(x.varies and not x.is_fleet for x in rows.laws)
+    may_prune = not (task.needs_a_table or has_other_laws)
     model = _complete_model(rows, known, _most_failure(task, known), may_prune)
     model.own = pyo.Var(list(task.variables), domain=lambda _, name: _domain(task, name))
     for name, variable in task.variables.items():
@@ -179,7 +181,10 @@ def _whole_menu(rows: ConstraintMatrix, known: Known, may_prune: bool) -> Menu |
     try:
         if np.isinf(bounds.most).any():
             raise TooLargeError("nothing bounds some subsystem's units. Set max_units, or a limit.")
-        menu = list_menu(bounds, everything, Clock(), relaxed=False, complete=True, room=room)
+        is_complete = not (may_prune and rows.fleets)
+        menu = list_menu(
+            bounds, everything, Clock(), relaxed=False, complete=is_complete, room=room
+        )
     except TooLargeError as error:
         if (
             not may_prune

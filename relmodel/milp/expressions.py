@@ -29,7 +29,8 @@ def meant(number: float) -> Fraction:
         raise ProblemError("holds a number that is not finite, or above 1e30. Correct it.")
     if float(number).is_integer():
         return Fraction(int(number))
-    exact, written = Fraction(float(number)), Decimal(f"{number:.15g}").normalize()
+    exact = Fraction(float(number))
+    written = Decimal(f"{number:.15g}").normalize()
     if len(written.as_tuple().digits) <= 11:
         return Fraction(written)
     # A decimal that was typed out in full is itself, unless it is a fraction's nearest float as
@@ -125,7 +126,8 @@ def _as_multiple(node: Any) -> tuple[Any, Fraction] | None:
     if isinstance(node, DivisionExpression):
         if _has_variables(node.args[1]):
             return None
-        if not (divisor := LinearSum(node.args[1]).constant):
+        divisor = LinearSum(node.args[1]).constant
+        if not divisor:
             raise ProblemError("divides by zero. Correct the divisor.")
         return node.args[0], 1 / divisor
     for number, rest in (node.args, node.args[::-1]) if isinstance(node, ProductExpression) else ():

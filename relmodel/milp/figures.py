@@ -23,7 +23,8 @@ class Tabulation:
     """A user's function of one block's counts. It is asked once for each configuration."""
 
     def __init__(self, block: str, function: Callable[[dict[str, int]], Any]) -> None:
-        self.block, self.function = block, function
+        self.block = block
+        self.function = function
         self._answers: dict[tuple[int, ...], Decimal] = {}
 
     def __call__(self, counts: dict[str, int]) -> Decimal:
@@ -106,11 +107,9 @@ def figure_variable(model: Any, term: Term) -> Any:
         return variable
     scale = 1 if term[0] == "table" else built.encoding.scale
     for each in linked:
-        relation = (
-            scale * variable == scale * each
-            if len(linked) == 1
-            else scale * variable >= scale * each
-        )
+        relation = scale * variable >= scale * each
+        if len(linked) == 1:
+            relation = scale * variable == scale * each
         model.formulation.links.add(relation)
     built.extend(model)
     return variable

@@ -76,7 +76,8 @@ def _implies(constraint: Any, use: Any, most: float) -> bool:
     form = generate_standard_repn(constraint.body, quadratic=False)
     if constraint.ub is None or not form.is_linear():
         return False
-    room, factor = constraint.ub - form.constant, 0.0
+    room = constraint.ub - form.constant
+    factor = 0.0
     for variable, coefficient in zip(form.linear_vars, form.linear_coefs, strict=True):
         end = variable.lb if coefficient > 0 else variable.ub
         if variable is use:

@@ -54,9 +54,8 @@ def link(model: Any, found: Formulated, failure: Any) -> None:
             used[LIFE_CYCLE_COST] += float(costing.failure_price) * failure
     for resource in problem.resources:
         # A solver drops tiny entries, so a row of tiny amounts is scaled up.
-        typical = rows.amounts.typical(
-            "cost" if resource == LIFE_CYCLE_COST and costing else resource
-        )
+        is_the_total = resource == LIFE_CYCLE_COST and costing
+        typical = rows.amounts.typical("cost" if is_the_total else resource)
         factor = float(1 / typical) if typical < 1e-3 else 1
         block.links.add(factor * model.use[resource] == factor * used[resource])
 
@@ -92,7 +91,8 @@ def _most_use(rows: ConstraintMatrix, most: np.ndarray, resource: str) -> float 
     amounts = np.resize(rows.amounts.per_unit(resource)[0], len(most)) * most
     total = greatest(amounts + rows.shelf_costs * (resource == "cost"), rows.starts).sum()
     for index, part in enumerate(rows.parts):
-        if isinstance(text := part.use.get(resource), str):
+        text = part.use.get(resource)
+        if isinstance(text, str):
             units = np.arange(1.0, (rows.blocks if rows.is_layout else most[index]) + 1)
             total += np.nan_to_num(formula_totals(text, units, part.best_reliability)).max(
                 initial=0
@@ -124,9 +124,9 @@ def _use(block: Any, rows: ConstraintMatrix, counts: list[dict[Any, int]], resou
             tally = problem.tallies[index].get(resource)
             with precisely():
                 return float(tally.total(units)) if tally else 0.0
-        installed = (
-            0 if rows.installed is None or resource == "units" else int(rows.installed[index])
-        )
+        installed = 0
+        if rows.installed is not None and resource != "units":
+            installed = int(rows.installed[index])
         shelf = rows.shelf_costs[index] if resource == "cost" and units else 0.0
         return float(rows.parts[index].total(resource, units - installed)) + shelf
 

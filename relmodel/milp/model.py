@@ -107,9 +107,8 @@ def state_the_problem(model: Any) -> None:
     if problem.exact_target:
         model.reliability_target = pyo.Constraint(expr=model.loss <= target_loss(model))
         stated.append(model.reliability_target)
-    model.objective = pyo.Objective(
-        expr=model.use[problem.minimize] if problem.minimize else model.loss
-    )
+    minimised = model.use[problem.minimize] if problem.minimize else model.loss
+    model.objective = pyo.Objective(expr=minimised)
     model._as_built.stated = [(each, each.expr) for each in (*stated, model.objective)]
 
 
@@ -134,9 +133,7 @@ def _formulate_layout(rows: ConstraintMatrix) -> Formulated:
     stock = RankedStock(rows)
     reference = _reference(rows, birnbaum(stock, Clock(1)).design)
     encoding = LayoutEncoding(stock, reference, math.inf, whole=True)
-    counts = [
-        {(position, part): 1} for position in range(rows.blocks) for part in range(len(rows.parts))
-    ]
+    counts = [{key: 1} for key in np.ndindex(rows.blocks, len(rows.parts))]
     return Formulated(encoding.model, counts, rows, _NEEDS_CUTS)
 
 

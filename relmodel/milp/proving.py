@@ -37,7 +37,8 @@ def solve_cores(
 
     If it `may_give_up`, it leaves the proof open once those are very many.
     """
-    proof.method, options = "milp", 100
+    proof.method = "milp"
+    options = 100
     while True:
         radius = min(dual.radius_for(options), max(proof.cutoff - dual.bound, 0))
         core = menu.only(
@@ -66,15 +67,13 @@ def solve_network(
 ) -> None:
     with proof.route.step("start from a search" if may_search else "bounds at the root"):
         options, designs, outside = network_core(menu, proof, may_search)
-    choices = [
-        each
-        for design in designs
-        if (each := matching_options(menu, unit_bounds, design)) is not None
-    ]
+    matches = (matching_options(menu, unit_bounds, design) for design in designs)
+    choices = [each for each in matches if each is not None]
     if len(choices) < len(designs):  # floats have hidden a match, so nothing may be left out
         options = np.arange(len(menu.block))
     kept = _with_start(menu, np.unique(np.concatenate([options, *choices])), unit_bounds, proof)
-    if not (core := menu.only(kept)).sizes.all():
+    core = menu.only(kept)
+    if not core.sizes.all():
         return proof.raise_bound(outside)
     points = [np.searchsorted(kept, each) for each in choices[:_FIRST_CUTS]]
     solve_milp(

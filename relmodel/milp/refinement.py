@@ -34,7 +34,9 @@ def solve_milp(encode: Encoder, proof: Proof, solver: Solver, outside: float = m
 
 class _Milp:
     def __init__(self, encode: Encoder, proof: Proof, solver: Solver, outside: float) -> None:
-        self.proof, self.solver, self.outside = proof, solver, outside
+        self.proof = proof
+        self.solver = solver
+        self.outside = outside
         self.minimizes = proof.objective.is_total
         # The room above the best design keeps it feasible, as the solver's start.
         worst = proof.rows.target_hazard if self.minimizes or not proof.best else proof.value
@@ -45,7 +47,9 @@ class _Milp:
         self.model = proof.model = self._assemble(worst)
 
     def _assemble(self, worst: float) -> Any:
-        rows, encoding, formulation = self.proof.rows, self.encoding, self.formulation
+        rows = self.proof.rows
+        encoding = self.encoding
+        formulation = self.formulation
         model = pyo.ConcreteModel("relmodel")
         model.system = formulation
         model.own = declare(rows.task.variables)
@@ -76,7 +80,8 @@ class _Milp:
         Where the row cannot be broken with a binary at its helpful end, any M that is as large
         allows the same.
         """
-        rows, slopes = self.proof.rows, self.proof.rows.variable_slope[row].copy()
+        rows = self.proof.rows
+        slopes = self.proof.rows.variable_slope[row].copy()
         room = float(rows.bound[row] - self.encoding.constant[row])
         if not slopes.any() or rows.curved:
             return slopes, room
@@ -89,8 +94,10 @@ class _Milp:
                 others = design - np.delete(lowest(-slopes, lower, upper), column).sum()
                 if slopes[column] < 0:
                     slopes[column] = max(slopes[column], min(room - others, 0) - 1)
-                elif variable.upper == 1 and (spare := min(room - others - 1, slopes[column])) > 0:
-                    slopes[column], room = slopes[column] - spare, room - spare
+                elif variable.upper == 1 and room - others > 1:
+                    spare = min(room - others - 1, slopes[column])
+                    slopes[column] -= spare
+                    room -= spare
         return slopes, room
 
     @cached_property
@@ -105,11 +112,8 @@ class _Milp:
         """
         rows = self.proof.rows
         switches = np.flatnonzero(rows.variable_slope[row]).tolist()
-        if (
-            len(switches) == 1
-            and (switch := model.own[switches[0]]).is_integer()
-            and switch.bounds == (0, 1)
-        ):
+        switch: Any = model.own[switches[0]] if len(switches) == 1 else None
+        if switch is not None and switch.is_integer() and switch.bounds == (0, 1):
             slope = rows.variable_slope[row, switches[0]]
             for taken in self.encoding.exceeding(
                 row, rows.bound[row] - self.encoding.constant[row] - max(slope, 0)
@@ -118,7 +122,8 @@ class _Milp:
 
     def run(self) -> bool:
         """False if a much better design has made the model's scale too coarse to trust."""
-        proof, formulation = self.proof, self.formulation
+        proof = self.proof
+        formulation = self.formulation
         if self._refine_relaxation() and (near := self.encoding.rounded(proof.clock)):
             proof.offer(near)
             if self._is_stale():
@@ -131,7 +136,8 @@ class _Milp:
                 variable.set_value(None if value is None else float(value), skip_validation=True)
             with proof.route.step("milp"):
                 outcome = self.solver.solve(self.model, self._gap())
-            design, refined = None, False
+            design = None
+            refined = False
             cut_short: list[int] = []
             designs = []
             for load in outcome.solutions:
@@ -155,7 +161,8 @@ class _Milp:
                 proof.offer(each)
             if self._is_stale():
                 return False
-            proof.raise_bound(min(bound := self._worth(outcome.bound), self.outside))
+            bound = self._worth(outcome.bound)
+            proof.raise_bound(min(bound, self.outside))
             if proof.done or proof.rules_out(bound):
                 return True
             proof.clock.check()

@@ -40,7 +40,10 @@ class _TableMilp:
     def __init__(
         self, table: OptionTable, proof: Proof, solver: Solver, seen: list[np.ndarray]
     ) -> None:
-        self.table, self.proof, self.solver, self.seen = table, proof, solver, seen
+        self.table = table
+        self.proof = proof
+        self.solver = solver
+        self.seen = seen
         self.is_objective = table.rows.is_objective
         self.is_curved = (table.rows.on_failure + table.rows.on_hazard).sum(axis=1) > 0
         self._is_never_negative = table.matrix.variable_bounds[0] >= 0
@@ -57,7 +60,8 @@ class _TableMilp:
         while True:
             with proof.route.step("milp"):
                 outcome = self.solver.solve(self.model, self._gap())
-            choice, is_refined = None, False
+            choice = None
+            is_refined = False
             for load in outcome.solutions:
                 load()
                 choice = self.table.likeliest(self._point())
@@ -83,7 +87,8 @@ class _TableMilp:
             self.choice.start_from(None)
 
     def _assemble(self) -> None:
-        table, proof = self.table, self.proof
+        table = self.table
+        proof = self.proof
         self.keys = list(zip(table.block.tolist(), range(len(table.block)), strict=True))
         model = self.model = proof.model = pyo.ConcreteModel("relmodel")
         self.choice = model.system = Choice(self.keys)
@@ -181,7 +186,8 @@ class _TableMilp:
         switches = np.flatnonzero(slopes).tolist()
         if len(switches) != 1 or self.is_objective[row]:
             return
-        switch, slope = self.model.own[switches[0]], slopes[switches[0]]
+        switch = self.model.own[switches[0]]
+        slope = slopes[switches[0]]
         if switch.is_integer() and switch.bounds == (0, 1):
             room -= max(slope, 0)
             too_much = entries > room + 1e-9 * abs(room) + 1e-9

@@ -71,9 +71,8 @@ class UserModel:
         values += [(variable, own.get(name)) for name, variable in self.own.items()]
         for term, variable in self.model._as_built.figures.items():
             values.append((variable, float(best.value(term)) if best else None))
-        values.append(
-            (self.model.loss, self.model.formulation.loss_at(best.hazard) if best else None)
-        )
+        loss = self.model.formulation.loss_at(best.hazard) if best else None
+        values.append((self.model.loss, loss))
         for variable, value in values:
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
@@ -113,11 +112,8 @@ class UserModel:
             x.local_name.startswith("_pyomo_gdp") for x in self.model.component_objects(pyo.Block)
         )
         is_bounded_by_limits = any(each.max_units is None for each in self.problem.stages)
-        if (
-            is_transformed
-            and is_bounded_by_limits
-            and (raised := list(loosened_limits(self.model)))
-        ):
+        raised = list(loosened_limits(self.model)) if is_transformed else []
+        if raised and is_bounded_by_limits:
             yield (
                 f"The limit on {listed(raised)} was raised, but the disjunctions took their big M "
                 "from bounds that follow from it. Build the model again with the new limit."
@@ -347,10 +343,8 @@ class UserModel:
         terms = dict(terms)
         if costing := self.problem.costing:
             factor = terms.pop(("use", LIFE_CYCLE_COST), 0)
-            for term, own in {
-                **costing.owning,
-                ("failure", ""): Fraction(costing.failure_price),
-            }.items():
+            of_the_total = costing.owning | {("failure", ""): Fraction(costing.failure_price)}
+            for term, own in of_the_total.items():
                 terms[term] = terms.get(term, 0) + factor * own
         terms = {term: factor for term, factor in terms.items() if factor}
         _require_less_is_better(terms, "the model's objective")
@@ -410,9 +404,9 @@ def _variable(variable: Any) -> Variable:
 def _ends_of(variable: Any) -> tuple[End, End]:
     try:
         lower, upper = variable.bounds
-        return -math.inf if lower is None else meant(lower), math.inf if upper is None else meant(
-            upper
-        )
+        low = -math.inf if lower is None else meant(lower)
+        high = math.inf if upper is None else meant(upper)
+        return low, high
     except (ValueError, ArithmeticError):
         raise ProblemError(
             f"a bound of {quoted(variable.name)} has no finite value. Give it one, or None."

@@ -10,7 +10,7 @@ import pyomo.core as pyo
 from formulations.base import weighted
 from relmodel.basics.clock import Clock, StoppedError
 from relmodel.errors import ProblemError, quoted
-from relmodel.language.rules import Condition, Row
+from relmodel.language.rules import Condition, Linear, Row
 from relmodel.milp.backend import Solver
 from relmodel.milp.expressions import meant
 from relmodel.problem.evaluator import Score
@@ -106,23 +106,14 @@ def require_bounded(task: Task) -> None:
     """Refuse an objective that falls without end along some direction of the user's variables."""
     costs = {term[1]: k for term, k in task.objective.terms.items() if term[0] == "variable"}
     variables = task.variables
-    if all(
-        math.isfinite(variables[x].lower if k > 0 else variables[x].upper) for x, k in costs.items()
-    ):
+    helpful_ends = (variables[x].lower if k > 0 else variables[x].upper for x, k in costs.items())
+    if all(map(math.isfinite, helpful_ends)):
         return
-    rows = [
-        Row(
-            row.label,
-            {
-                ("variable", x): k / max(map(abs, row.factors.values()))
-                for x, k in row.factors.items()
-            },
-            Fraction(0),
-        )
-        for each in task.conditions
-        for row in each.rows()
-        if row.factors
-    ]
+    rows = []  # that a direction has to keep
+    for row in (row for each in task.conditions for row in each.rows() if row.factors):
+        size = max(map(abs, row.factors.values()))
+        terms: Linear = {("variable", name): k / size for name, k in row.factors.items()}
+        rows.append(Row(row.label, terms, Fraction(0)))
     steps = {
         name: Variable(-math.isinf(each.lower), math.isinf(each.upper), False)
         for name, each in variables.items()
@@ -130,9 +121,8 @@ def require_bounded(task: Task) -> None:
     found = _solved(rows, steps, costs, Clock()) or {}
     direction = {name: meant(float(f"{x:.13g}")) for name, x in found.items()}
     gains = {name: k * direction.get(name, 0) for name, k in costs.items()}
-    is_open = all(
-        sum(k * direction.get(x, 0) for x, k in row.factors.items()) <= 1e-12 for row in rows
-    )
+    changes = (sum(k * direction.get(x, 0) for x, k in row.factors.items()) for row in rows)
+    is_open = all(change <= 1e-12 for change in changes)
     if sum(gains.values()) < -1e-9 * max(map(abs, gains.values())) and is_open:
         raise ProblemError(
             "the objective is unbounded: it improves without end with "
@@ -172,7 +162,8 @@ def _solved(
         name: each.lower for name, each in variables.items() if each.lower == each.upper
     }
     model = pyo.ConcreteModel()
-    model.own, model.rows = declare(variables), pyo.ConstraintList()
+    model.own = declare(variables)
+    model.rows = pyo.ConstraintList()
     own = dict(zip(variables, model.own.values(), strict=True))
     for row in rows:
         room = row.bound - sum(

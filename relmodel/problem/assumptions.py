@@ -17,18 +17,18 @@ _MISSED = " What a proof test misses stays hidden for the whole service life."
 
 
 def assumptions_of(problem: Problem) -> list[str]:
-    subsystems, measure = getattr(problem, "subsystems", ()), problem.words.assumption
+    subsystems = getattr(problem, "subsystems", ())
+    measure = problem.words.assumption
     repaired = [
         quoted(each.name)
         for each in subsystems
         if each.repaired and problem.measured == "reliability"
     ]
     if problem.measured == "reliability":
-        measure += (
-            f" Only the units of {listed(repaired)} are repaired."
-            if repaired
-            else " Nothing is repaired."
-        )
+        if repaired:
+            measure += f" Only the units of {listed(repaired)} are repaired."
+        else:
+            measure += " Nothing is repaired."
     if problem.measured in SAFETY:
         is_imperfect = any(part.test_coverage not in (None, 1) for part in problem.all_parts)
         measure += _MISSED if is_imperfect else " A proof test finds every failure."
@@ -149,13 +149,12 @@ def notes_on_figures(problem: Problem, score: Score | None) -> list[str]:
 
 def _notes_on_multiples(score: Score) -> list[str]:
     """2N often means two separate sides, which fail more often than one pool of that size."""
-    taken = [
-        f"{quoted(subsystem.name)} has {sum(each.counts)} units, of which any {subsystem.required} "
-        "will do"
-        for each in score.fitted
-        if isinstance((subsystem := each.subsystem).vote, str)
-        and re.match(r"[2-9]\(?N", subsystem.vote)
-    ]
+    taken = []
+    for each in score.fitted:
+        subsystem = each.subsystem
+        if isinstance(subsystem.vote, str) and re.match(r"[2-9]\(?N", subsystem.vote):
+            units = f"{sum(each.counts)} units, of which any {subsystem.required} will do"
+            taken.append(f"{quoted(subsystem.name)} has {units}")
     if not taken:
         return []
     return [
@@ -194,14 +193,10 @@ def _rests_on_independence(score: Score) -> bool:
     problem = score.problem
     if not isinstance(problem, Redundancy):
         return not problem.is_series
-    independent = [
-        sum(
-            n
-            for part, n in score.design[each.name].items()
-            if not problem.catalogue[each.name][part].beta
-        )
-        - each.required
-        for each in problem.stages[: len(problem.subsystems)]
-        if not each.law
-    ]
+    independent = []  # by subsystem, the spares without a common cause
+    for each in problem.stages[: len(problem.subsystems)]:
+        parts = problem.catalogue[each.name]
+        units = sum(n for name, n in score.design[each.name].items() if not parts[name].beta)
+        if not each.law:
+            independent.append(units - each.required)
     return max(independent, default=-1) >= (1 if problem.is_series else 0)

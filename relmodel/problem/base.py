@@ -230,7 +230,8 @@ class Problem(FileRecord):
     @cached_property
     def year(self) -> Decimal:
         """In its unit of time."""
-        if (year := converted(Decimal(1), TIME, "years", self.time_unit)) is None:
+        year = converted(Decimal(1), TIME, "years", self.time_unit)
+        if year is None:
             raise ProblemError(
                 f"its times are in {self.time_unit}, which gives no figures by the year. Use hours."
             )
@@ -260,19 +261,15 @@ class Problem(FileRecord):
     @cached_property
     def tallied(self) -> tuple[str, ...]:
         """What `tallies_of` may give."""
-        return (
-            *[TRIPS] * self.counts_trips,
-            *(UPKEEP[key] for key in (self.costing.upkeep if self.costing else ())),
-        )
+        upkeep = tuple(UPKEEP[key] for key in self.costing.upkeep) if self.costing else ()
+        return (TRIPS, *upkeep) if self.counts_trips else upkeep
 
     def tallies_of(self, subsystem: Subsystem | None, part: Part) -> dict[str, Tally]:
         """Call this within `precisely()`."""
         found = self.costing.tallies(subsystem, part) if self.costing else {}
-        return found | (
-            {TRIPS: tallies.trips(subsystem, part, self.year)}
-            if subsystem and self.counts_trips
-            else {}
-        )
+        if subsystem and self.counts_trips:
+            return found | {TRIPS: tallies.trips(subsystem, part, self.year)}
+        return found
 
     @cached_property
     def tallies(self) -> list[dict[str, Tally]]:
@@ -535,7 +532,8 @@ class Problem(FileRecord):
         _ = self.conditions, self.lacks_mission or self.modes, self.tallies
 
     def _units_of(self, parts: Sequence[Part], subsystem: Subsystem | None = None) -> list[Unit]:
-        units, measure = [], self.measured
+        units = []
+        measure = self.measured
         time = self.service_life if measure in SAFETY else self.mission
         for part in parts:
             try:

@@ -42,7 +42,8 @@ class Costing:
         self.prices = {
             key: exact(price) for key in PRICES if (price := getattr(problem, key)) is not None
         }
-        self.measure, self.has_purchases = problem.measured, "cost" in problem.bought_resources
+        self.measure = problem.measured
+        self.has_purchases = "cost" in problem.bought_resources
         self.yearly = [*self.upkeep, *(key for key in self.prices if key != "failure_cost")]
         self._check(problem)
         with precisely():
@@ -54,9 +55,8 @@ class Costing:
             self.failure_price = self.downtime_price + self.prices.get("failure_cost", ZERO)
             factors = {"cost": ONE} if self.has_purchases else {}
             factors |= {UPKEEP[key]: self.years for key in self.upkeep}
-            factors |= (
-                {TRIPS: self.years * self.prices["trip_cost"]} if "trip_cost" in self.prices else {}
-            )
+            if "trip_cost" in self.prices:
+                factors[TRIPS] = self.years * self.prices["trip_cost"]
         self._factors = factors
 
     @property
@@ -71,9 +71,8 @@ class Costing:
             for name, factor in self._factors.items()
         }
         if "downtime_cost" in self.prices or "failure_cost" in self.prices:
-            terms["downtime" if "downtime_cost" in self.prices else "failure"] = (
-                self.failure_price * unreliability
-            )
+            term = "downtime" if "downtime_cost" in self.prices else "failure"
+            terms[term] = self.failure_price * unreliability
         return terms
 
     def tallies(self, subsystem: Subsystem | None, part: Part) -> dict[str, Tally]:
@@ -107,11 +106,9 @@ class Costing:
                 "parts mtbf and mttr, and no mission time; or, for a mission, write failure_cost."
             )
         if "failure_cost" in self.prices and self.measure != "reliability":
-            remedy = (
-                "Write downtime_cost."
-                if self.measure == "availability"
-                else "Set a target in its place."
-            )
+            remedy = "Set a target in its place."
+            if self.measure == "availability":
+                remedy = "Write downtime_cost."
             raise ProblemError(
                 f"failure_cost is for a mission, and the measure is {self.measure}. {remedy}"
             )

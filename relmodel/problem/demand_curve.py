@@ -30,7 +30,8 @@ def demand_curve(value: Any, key: str) -> Curve:
         raise ProblemError(
             f"{key} asks for nothing. Give it a level above 0, with a duration above 0."
         )
-    if (count := len({level for level, _ in curve})) > ceilings.DEMANDS:
+    count = len({level for level, _ in curve})
+    if count > ceilings.DEMANDS:
         raise TooLargeError(
             f"{key} has {count:,} levels, and {ceilings.DEMANDS:,} are handled. Round them up in "
             "steps."

@@ -120,18 +120,19 @@ def _idle_blocks(problem: Problem) -> Iterator[str]:
 
 
 def _idle_keys(problem: Problem) -> Iterator[str]:
-    measure, lifetimes = problem.measured, (part.has_lifetime for part in problem.all_parts)
+    measure = problem.measured
+    lifetimes = (part.has_lifetime for part in problem.all_parts)
     is_in_the_tree = problem.tree and problem.tree.mission_hours is not None
     if (
         problem.mission_time is not None
         and not is_in_the_tree
         and (measure != "reliability" or not any(lifetimes))
     ):
-        cause = (
-            "every part gives its probability outright. Check that those hold for this mission"
-            if measure == "reliability"
-            else f"the measure is {measure}. Remove it, or the measure"
-        )
+        cause = f"the measure is {measure}. Remove it, or the measure"
+        if measure == "reliability":
+            cause = (
+                "every part gives its probability outright. Check that those hold for this mission"
+            )
         yield f"The mission time {plain(problem.mission_time)} had no effect: {cause}."
     for name, needs in ((name, each.needs) for name, each in keys_of(type(problem)).items()):
         if (
@@ -176,7 +177,8 @@ def _why_idle(
 ) -> str:
     if subsystem and subsystem.law and record is not subsystem and name not in UPKEEP:
         return "the subsystem's law decides how it fails"
-    key, measure = keys_of(type(record))[name], problem.measured
+    key = keys_of(type(record))[name]
+    measure = problem.measured
     is_for_repair = measure == "reliability" and "repaired" in key.measures
     if (
         key.measures
@@ -233,7 +235,8 @@ class ChosenParts:
             if part.current and part.use.get("cost")
         ]
         self.keys = ["safe_rate"] * problem.counts_trips
-        self.problem, self.unpriced = problem, functools.cache(self._unpriced)
+        self.problem = problem
+        self.unpriced = functools.cache(self._unpriced)
 
     def warnings(self, design: Design) -> Iterator[str]:
         chosen = [
@@ -278,15 +281,11 @@ class ChosenParts:
         """
         suspects: dict[str, list[str]] = {}
         for block, name in chosen:
-            part, interval = (
-                self.problem.catalogue[block][name],
-                settings.get(block, {}).get("test_interval", 0),
-            )
+            part = self.problem.catalogue[block][name]
+            interval = settings.get(block, {}).get("test_interval", 0)
             rate = float(part.rate or 0)
-            hidden, missed = (
-                rate * float(1 - part.found_share),
-                0 if part.test_coverage is None else 1 - part.test_coverage,
-            )
+            hidden = rate * float(1 - part.found_share)
+            missed = 0 if part.test_coverage is None else 1 - part.test_coverage
             failures = {
                 "the chosen test interval": hidden * interval,
                 "the service life, for what its tests miss,": hidden
@@ -307,9 +306,8 @@ class ChosenParts:
         texts = [
             f"no {key} for {quoted(name)}" for key in self.keys if getattr(parts[name], key) is None
         ]
-        for resource in (
-            () if "units" in parts[name].use else sorted(self.counted - parts[name].use.keys())
-        ):
+        unstated = sorted(self.counted - parts[name].use.keys())
+        for resource in () if "units" in parts[name].use else unstated:
             cell = self.problem.source.empty.get((block, name, resource))
             if cell or resource == "cost" or any(resource in each.use for each in parts.values()):
                 texts.append(f"no {resource} for {quoted(name)}" + (f" ({cell})" if cell else ""))

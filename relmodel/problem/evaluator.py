@@ -69,11 +69,10 @@ class Score:
         self.use = dict.fromkeys((*problem.resources, *problem.tallied), ZERO)
         self.fitted: list[Fitted] = []
         with precisely():
-            blocks = (
-                self._fit_all(problem, known)
-                if isinstance(problem, Redundancy)
-                else self._place_all()
-            )
+            if isinstance(problem, Redundancy):
+                blocks = self._fit_all(problem, known)
+            else:
+                blocks = self._place_all()
             for purchase in self.purchases:
                 self.use["units"] += purchase.units
                 for resource, amount in purchase.use.items():
@@ -87,9 +86,9 @@ class Score:
                 ]
             self.unreliability, self.reliability = combined(problem, self.systems)
             self.hazard = float(hazard_of(self.reliability, self.unreliability))
-            self.costs = (
-                problem.costing.terms(self.use, self.unreliability) if problem.costing else {}
-            )
+            self.costs: dict[str, Decimal] = {}
+            if problem.costing:
+                self.costs = problem.costing.terms(self.use, self.unreliability)
             if self.costs:
                 self.use[LIFE_CYCLE_COST] = sum(self.costs.values(), ZERO)
 
@@ -115,7 +114,8 @@ class Score:
         return [each.odds for each in self.fitted]
 
     def _place_all(self) -> list[Odds]:
-        problem, taken = self.problem, Counter(self.design.values())
+        problem = self.problem
+        taken = Counter(self.design.values())
         self.counts = {position: {part: 1} for position, part in self.design.items()}
         self.purchases = [
             self._purchase(None, part, taken[part.name]) for part in problem.all_parts
@@ -124,7 +124,9 @@ class Score:
         return [Odds(each.opens + each.shorts, each.works) for each in modes]
 
     def _fit(self, subsystem: Subsystem, law: Law) -> Fitted:
-        name, entry, r = subsystem.name, self.design[subsystem.name], self.tuned.get(subsystem.name)
+        name = subsystem.name
+        entry = self.design[subsystem.name]
+        r = self.tuned.get(subsystem.name)
         counts = tuple([entry.get(part.name, 0) for part in subsystem.parts])
         purchases = [
             self._purchase(subsystem, x, n, r)
@@ -267,7 +269,8 @@ class Score:
         if not self.problem.is_coherent:
             return []
         _, system = max(self._deciding, key=lambda each: each[0] * each[1].odds.q)
-        q, diagram = system.q.astype(float), system.variant.diagram
+        q = system.q.astype(float)
+        diagram = system.variant.diagram
         singles = ([block] for block in np.argsort(-q, kind="stable")[:_CUT_SETS].tolist())
         with precisely():
             return [
@@ -346,7 +349,8 @@ class Score:
         with precisely():
             if not target:
                 return False
-            failure, most = settled(self.unreliability), 1 - target
+            failure = settled(self.unreliability)
+            most = 1 - target
             if failure == most:  # rounding may have made the tie
                 return is_beyond_floor(self.problem, target)
             return failure > most or settled(self.reliability) < settled(target)

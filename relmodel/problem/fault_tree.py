@@ -82,8 +82,10 @@ def with_tree_read(
     keys: Mapping[str, Any], problem: type[Record], is_named: bool = True
 ) -> dict[str, Any]:
     """A problem's keys, with the tree itself in place of its files and its `top`."""
-    keys, paths = dict(keys), paths_in(keys.get("fault_tree"))
-    if (top := keys.pop("top", None)) is not None and not paths:
+    keys = dict(keys)
+    paths = paths_in(keys.get("fault_tree"))
+    top = keys.pop("top", None)
+    if top is not None and not paths:
         raise ProblemError(
             "top chooses a gate of the files in fault_tree. Name those, or remove it."
         )
@@ -128,8 +130,6 @@ def _with_top(tree: dict[str, Any], gate: str, other: dict[str, Any]) -> dict[st
 
 
 def in_hours(time: float, unit: str) -> Decimal | None:
-    return (
-        converted(time.amount, TIME, time.unit, "hours")
-        if isinstance(time, Stated)
-        else converted(exact(time), TIME, unit, "hours")
-    )
+    if isinstance(time, Stated):
+        return converted(time.amount, TIME, time.unit, "hours")
+    return converted(exact(time), TIME, unit, "hours")

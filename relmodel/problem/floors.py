@@ -37,7 +37,8 @@ def floors_of(problem: Redundancy) -> list[Decimal]:
 
 def _reaches(law: Law, floor: Decimal) -> bool:
     """Whether a few units do: then it is no rounding that hides the rest."""
-    parts, n = range(len(law.units)), max(law.arrangement.fewest, law.required)
+    parts = range(len(law.units))
+    n = max(law.arrangement.fewest, law.required)
     alone = [tuple(max(n, law.first_useful(x)) * (x == part) for x in parts) for part in parts]
     tries = [*alone, *([tuple(map(sum, zip(*alone, strict=True)))] if law.mixes else [])]
     return not law.falls_without_end or any(

@@ -62,7 +62,8 @@ def _checked_settings(problem: Problem, counts: CountsByName, settings: Any) -> 
         raise ProblemError(
             'settings is not a table by subsystem. Write it as in {"valve": {"vote": "1oo2"}}.'
         )
-    settings, offers = _by_name(settings, problem.catalogue), problem.offers
+    settings = _by_name(settings, problem.catalogue)
+    offers = problem.offers
     for block in settings.keys() - offers.keys():
         problem.check_term(("units", block))
     stages = {
@@ -96,9 +97,10 @@ def _setting(
             raise ProblemError(
                 f"{key} {quoted(value)} is not on offer for these parts. List it in the problem."
             )
-    fitting = [
+    of_that_size = [
         x for x in fitting if not x.subsystem.vote or x.subsystem.fewest == sum(entry.values())
-    ] or fitting
+    ]
+    fitting = of_that_size or fitting
     if len(fitting) != 1 and (entry or not fitting):
         first = json.dumps((fitting or offers)[0].setting)
         raise ProblemError(
@@ -148,11 +150,9 @@ def standing_design(problem: Problem) -> CountsByName:
                     "design."
                 )
             with precisely():
-                enough = (
-                    math.ceil(exact(each.demand) / exact(each.parts[0].capacity or 1))
-                    if each.demand
-                    else 0
-                )
+                enough = 0
+                if each.demand:
+                    enough = math.ceil(exact(each.demand) / exact(each.parts[0].capacity or 1))
             design[each.name] = {
                 each.parts[0].name: max(each.fewest, each.required, min(enough, ceilings.UNITS))
             }
@@ -184,7 +184,8 @@ def _by_name(table: Mapping[Any, Any], known: Mapping[str, Any]) -> dict[str, An
 def _checked_entry(problem: Problem, block: str, entry: Any) -> Any:
     parts = problem.catalogue[block]
     if isinstance(problem, Layout):
-        problem.check_term(("count", block, part := name(entry, quoted(block))))
+        part = name(entry, quoted(block))
+        problem.check_term(("count", block, part))
         return part
     if not isinstance(entry, Mapping):
         if len(parts) > 1:
@@ -198,8 +199,9 @@ def _checked_entry(problem: Problem, block: str, entry: Any) -> Any:
     with located(quoted(block)):
         counts = {part: whole(entry.get(part, 0), part) for part in parts}
         assert isinstance(problem, Redundancy)
-        if sum(counts.values()) > ceilings.UNITS and sum(counts.values()) > (
-            most := problem.laws[problem.blocks.index(block)].most_units
-        ):
+        most = ceilings.UNITS
+        if sum(counts.values()) > most:
+            most = max(most, problem.laws[problem.blocks.index(block)].most_units)
+        if sum(counts.values()) > most:
             raise TooLargeError(f"it has more than {most:,} units. Use fewer.")
     return {part: n for part, n in counts.items() if n}

@@ -65,11 +65,14 @@ def with_plain_prices(keys: dict[str, Any]) -> dict[str, Any]:
     """
     for key in (each for each in PRICES if isinstance(keys.get(each), str)):
         number, written = _amount_and_unit(keys[key]) or (0, "")
-        own, units = money(written), keys.get("resource_units", {})
+        own = money(written)
+        units = keys.get("resource_units", {})
         if not own or not own.currency or not isinstance(units, Mapping):
             continue  # for the record to read, or to refuse
-        wanted = money(unit := str(units.get("cost", own.currency)))
-        if not wanted or (ratio := own.ratio_to(wanted)) is None:
+        unit = str(units.get("cost", own.currency))
+        wanted = money(unit)
+        ratio = own.ratio_to(wanted) if wanted else None
+        if ratio is None:
             raise ProblemError(
                 f"cost is in {unit}, so {key} {quoted(keys[key])} cannot be converted. Use {unit}."
             )
@@ -77,11 +80,9 @@ def with_plain_prices(keys: dict[str, Any]) -> dict[str, Any]:
             raise ProblemError(
                 f"{key} {quoted(keys[key])} is not paid by the time. Write the cost of one."
             )
-        price = (
-            f"{number * ratio:f}/{own.per}"
-            if own.per and key == "downtime_cost"
-            else as_number(number * ratio)
-        )
+        price: float | str = as_number(number * ratio)
+        if own.per and key == "downtime_cost":
+            price = f"{number * ratio:f}/{own.per}"
         keys = keys | {key: price, "resource_units": {**units, "cost": unit}}
     return keys
 
@@ -94,12 +95,13 @@ def _amount_and_unit(text: str) -> tuple[Decimal, str] | None:
 
 def amount_in(text: str, unit: str, name: str) -> Any:
     """Text that is no amount with a unit stays as it is."""
-    if not (found := _amount_and_unit(text)):
+    found = _amount_and_unit(text)
+    if not found:
         return text
-    is_a_bare_price = (
-        not unit and name == "cost" and (sign := money(found[1])) and sign[1:] == (1, "")
-    )
-    if (ratio := Decimal(1) if is_a_bare_price else ratio_of(found[1], unit)) is None:
+    sign = money(found[1]) if name == "cost" and not unit else None
+    is_a_bare_price = sign and sign[1:] == (1, "")
+    ratio = Decimal(1) if is_a_bare_price else ratio_of(found[1], unit)
+    if ratio is None:
         own = f"is in {unit}" if unit else "has no unit"
         raise ProblemError(
             f"{name} {own}, so {quoted(text)} cannot be converted. Write the number alone."

@@ -21,7 +21,8 @@ class _Samples:
     """R at times that are a factor of e apart."""
 
     def __init__(self, survival: Survival, guess: float) -> None:
-        self.survival, self.logs = survival, math.log(guess) + np.arange(-12.0, 6)
+        self.survival = survival
+        self.logs = math.log(guess) + np.arange(-12.0, 6)
         self.values = survival(np.exp(self.logs))
 
     @property
@@ -34,17 +35,13 @@ class _Samples:
 
     def add_earlier(self, count: int) -> None:
         logs = self.logs[0] + np.arange(-count, 0)
-        self.logs, self.values = (
-            np.append(logs, self.logs),
-            np.append(self.survival(np.exp(logs)), self.values),
-        )
+        self.logs = np.append(logs, self.logs)
+        self.values = np.append(self.survival(np.exp(logs)), self.values)
 
     def add_later(self, count: int) -> None:
         logs = self.logs[-1] + np.arange(1, count + 1)
-        self.logs, self.values = (
-            np.append(self.logs, logs),
-            np.append(self.values, self.survival(np.exp(logs))),
-        )
+        self.logs = np.append(self.logs, logs)
+        self.values = np.append(self.values, self.survival(np.exp(logs)))
 
 
 def mean_life(survival: Survival, guess: float) -> float:
@@ -64,18 +61,24 @@ def mean_life(survival: Survival, guess: float) -> float:
 
 def _refined(samples: _Samples) -> float:
     """Halve the step between the first and the last time that matter, until two steps agree."""
-    values, times = samples.values, samples.times
+    values = samples.values
+    times = samples.times
     first = int(np.argmax(np.abs(values - values[0]) * times > samples.negligible)) - 1
     last = np.flatnonzero(values * times > samples.negligible)[-1] + 1
-    step, count, total = 1.0, last - first, values[first : last + 1] @ times[first : last + 1]
+    step = 1.0
+    count = last - first
+    total = values[first : last + 1] @ times[first : last + 1]
     # Before the first time R is as good as constant, and the rule's terms there are a geometric
     # series.
     early = values[first] * times[first]
     integral = total + early / math.expm1(step)
     for _ in range(_HALVINGS):
         between = times[first] * np.exp(step * (np.arange(count) + 0.5))
-        step, count, total = step / 2, 2 * count, total + samples.survival(between) @ between
-        coarser, integral = integral, step * (total + early / math.expm1(step))
+        step = step / 2
+        count = 2 * count
+        total = total + samples.survival(between) @ between
+        coarser = integral
+        integral = step * (total + early / math.expm1(step))
         if step < 0.3 and abs(integral - coarser) <= _AGREEMENT * integral:
             break
     return float(integral)

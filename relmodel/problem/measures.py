@@ -83,9 +83,8 @@ def _at_its_given_figures(part: Part, measure: str, time: float | None, is_repai
             )
         )
     else:
-        unit = _on_a_mission(part, time)._replace(
-            rates=_rates(part, "repaired") if is_repaired else None
-        )
+        rates = _rates(part, "repaired") if is_repaired else None
+        unit = _on_a_mission(part, time)._replace(rates=rates)
     if part.capacity is None and part.dormancy is None and not part.span:
         return unit
     return unit._replace(
@@ -95,14 +94,12 @@ def _at_its_given_figures(part: Part, measure: str, time: float | None, is_repai
 
 def _on_a_mission(part: Part, time: float | None) -> Unit:
     modes = part.modes(time)
-    life = (
-        life_of(part, time)
-        if time and (part.weibull or part.gamma) and not part.has_constant_rate
-        else None
-    )
+    ages = (part.weibull or part.gamma) and not part.has_constant_rate
+    life = life_of(part, time) if time and ages else None
     if not part.beta or not modes.works:
         return Unit(modes, modes, life=life)
-    hazard, beta = hazard_of(modes.works, modes.opens), exact(part.beta)
+    hazard = hazard_of(modes.works, modes.opens)
+    beta = exact(part.beta)
     return Unit(
         modes,
         Modes(*odds_from_hazard((1 - beta) * hazard), ZERO),
@@ -142,10 +139,8 @@ def _tested(part: Part, figure: str, service_life: float | None) -> Unit:
         )
     if not isinstance(part.test_interval, int | float):
         raise ProblemError(f"{figure} needs the time between proof tests. Add test_interval.")
-    interval, found = (
-        exact(part.test_interval),
-        exact(1 if part.test_coverage is None else part.test_coverage),
-    )
+    interval = exact(part.test_interval)
+    found = exact(1 if part.test_coverage is None else part.test_coverage)
     if found < 1:
         if service_life is None or service_life < part.test_interval:
             raise ProblemError(
@@ -153,12 +148,12 @@ def _tested(part: Part, figure: str, service_life: float | None) -> Unit:
                 "Add service_life, or --service-life, of at least the test interval."
             )
         interval = found * interval + (1 - found) * exact(service_life)
-    beta, coverage = exact(part.beta or 0), part.found_share
+    beta = exact(part.beta or 0)
+    coverage = part.found_share
     detected = beta / 2 if part.beta_detected is None else exact(part.beta_detected)
     test = ProofTest(part.rate, interval, part.repair_time or ZERO, coverage, beta, detected)
     # These modes only rank the parts, and say whether one is perfect.
-    odds: Decimal = test.rate * (
-        1 - coverage if figure == "PFH" else (1 - coverage) * interval / 2 + test.mttr
-    )
+    exposure = 1 - coverage if figure == "PFH" else (1 - coverage) * interval / 2 + test.mttr
+    odds: Decimal = test.rate * exposure
     modes = Modes(1 / (1 + odds), odds / (1 + odds), ZERO)
     return Unit(modes, modes, test=test)

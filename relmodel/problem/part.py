@@ -333,11 +333,8 @@ class Part(Record):
         if self.beta and self.short:
             raise ProblemError("the beta factor says nothing of shorts. Remove beta, or short.")
         if len(ways) > 1 and ways != ["open", "short"]:
-            remedy = (
-                "Beside short, write open."
-                if "short" in ways and "open" not in ways
-                else "Keep one."
-            )
+            lacks_open = "short" in ways and "open" not in ways
+            remedy = "Beside short, write open." if lacks_open else "Keep one."
             raise ProblemError(f"it has both {ways[0]} and {ways[-1]}. {remedy}")
         if self.open and self.short and exact(self.open) + exact(self.short) > 1:
             raise ProblemError(
@@ -449,11 +446,9 @@ class Part(Record):
     @property
     def found_share(self) -> Decimal:
         """Of its dangerous failures, those that diagnostics find."""
-        return (
-            exact(self.detected_rate) / (self.rate or ONE)
-            if self.detected_rate is not None
-            else exact(self.coverage or 0)
-        )
+        if self.detected_rate is None:
+            return exact(self.coverage or 0)
+        return exact(self.detected_rate) / (self.rate or ONE)
 
     @property
     def repair_time(self) -> Decimal | None:
@@ -490,11 +485,13 @@ class Part(Record):
 
     def modes(self, time: float | None) -> Modes:
         """Call this within `precisely()`. A range of reliability gives its best."""
-        if (best := self.best_reliability) is not None:
+        best = self.best_reliability
+        if best is not None:
             works = exact(best)
             return Modes(works, 1 - works, ZERO)
         if self.failure is not None or self.open is not None or self.short is not None:
-            opens, shorts = exact(self.failure or self.open or 0), exact(self.short or 0)
+            opens = exact(self.failure or self.open or 0)
+            shorts = exact(self.short or 0)
             return Modes(max(1 - opens - shorts, ZERO), opens, shorts)
         if time is None:
             raise ProblemError(NO_MISSION)
@@ -506,20 +503,17 @@ class Part(Record):
 
     def estimate(self, time: float | None) -> Estimate | None:
         """The simulated failure probability of a part that drifts."""
-        return (
-            estimate_failure(self.degradation, time)
-            if self.degradation and time is not None
-            else None
-        )
+        if not self.degradation or time is None:
+            return None
+        return estimate_failure(self.degradation, time)
 
     def _hazard(self, time: Decimal) -> Decimal:
         if self.gamma and (self.gamma.shape == 1 or not time):
             return time * exact(self.gamma.rate)
         if self.gamma:
             log_scale = float((time * exact(self.gamma.rate)).ln())
-            return exact(
-                float(Life(True, self.gamma.shape, log_scale).log_hazard(np.zeros(1))[0])
-            ).exp()
+            (log_hazard,) = Life(True, self.gamma.shape, log_scale).log_hazard(np.zeros(1))
+            return exact(float(log_hazard)).exp()
         if self.weibull is None:
             return time * self._wear / exact(self.mtbf) if self.mtbf else time * (self.rate or ZERO)
         try:

@@ -44,7 +44,8 @@ def sil_by_tolerance(subsystem: Subsystem, units: int, measure: str) -> int:
 
     A subsystem's own `fault_tolerance` takes the standard's place.
     """
-    spares, own = units - subsystem.required, subsystem.fault_tolerance
+    spares = units - subsystem.required
+    own = subsystem.fault_tolerance
     return max(
         (x for x in SILS if spares >= (least_tolerance(x, measure) if own is None else own)),
         default=0,
@@ -56,7 +57,8 @@ def tolerance_condition(
 ) -> Condition | None:
     """The subsystem's own fault tolerance, or else that of the SIL."""
     is_own = subsystem.fault_tolerance is not None
-    if not (spares := subsystem.fault_tolerance if is_own else least_tolerance(sil, measure)):
+    spares = subsystem.fault_tolerance if is_own else least_tolerance(sil, measure)
+    if not spares:
         return None
     label = f"{subsystem.name}: fault tolerance {spares}" + f", for SIL {sil}" * (not is_own)
     if not (offers and subsystem.vote):

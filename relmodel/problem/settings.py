@@ -98,9 +98,8 @@ class _TestInterval(SettingKey):
         return isinstance(value, int | float) and any(math.isclose(x, value) for x in intervals)
 
     def in_words(self, value: Any, time_unit: str) -> str:
-        return (
-            f"tested every {value if isinstance(value, str) else interval_text(value, time_unit)}"
-        )
+        interval = value if isinstance(value, str) else interval_text(value, time_unit)
+        return f"tested every {interval}"
 
 
 class _Stock(SettingKey):

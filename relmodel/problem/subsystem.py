@@ -130,9 +130,8 @@ class Subsystem(Record):
         if not self.parts:
             raise ProblemError("it has no parts. Give it a reliability, or a list of parts.")
         require_distinct("part", (part.name for part in self.parts))
-        if self.demand and (
-            key := "vote" if self.vote else "fault_tolerance" if self.fault_tolerance else ""
-        ):
+        key = "vote" if self.vote else "fault_tolerance"
+        if self.demand and getattr(self, key):
             raise ProblemError(f"{key} counts units, and a demand counts capacity. Keep one.")
         is_listed = isinstance(self.vote, tuple) or any(
             isinstance(x.test_interval, tuple) for x in self.parts
@@ -166,9 +165,10 @@ class Subsystem(Record):
 
     def _check_counts(self) -> None:
         check_arrangement(self.arrangement(), self.parts)
-        if self.fewest > (
-            most := ceilings.UNITS + self.required * (self.required > ceilings.REQUIRED)
-        ):
+        most = ceilings.UNITS
+        if self.required > ceilings.REQUIRED:
+            most += self.required
+        if self.fewest > most:
             raise TooLargeError(
                 f"min_units is {self.fewest:,}. At most {most:,} units are handled."
             )

@@ -67,7 +67,8 @@ class Survival:
         for blocks, law, counts, lifetimes in self.groups:
             own = law.survival(counts, lifetimes, times)
             p[blocks] = own[..., None, :] if len(blocks) > 1 else own
-        if self.problem.is_series or not (diagram := self.problem.diagram):
+        diagram = self.problem.diagram
+        if self.problem.is_series or not diagram:
             return shares @ p.prod(axis=0)
         return diagram.reliability(1 - p[:, 0], p[:, 0])
 
@@ -118,9 +119,8 @@ def _lifetime(part: Part) -> Lifetime:
 
 
 def _weibull_hazard(shapes: np.ndarray, rates: np.ndarray, times: np.ndarray) -> np.ndarray:
-    return np.minimum(
-        rates * times if (shapes == 1).all() else (rates * times) ** shapes, math.exp(_CERTAIN)
-    )
+    hazard = rates * times if (shapes == 1).all() else (rates * times) ** shapes
+    return np.minimum(hazard, math.exp(_CERTAIN))
 
 
 def _life_hazard(life: Life, times: np.ndarray) -> np.ndarray:

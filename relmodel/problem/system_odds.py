@@ -56,10 +56,11 @@ class SystemOdds:
     def _system(self, q: np.ndarray, p: np.ndarray) -> Odds:
         if diagram := self.variant.diagram:
             failure = Decimal(diagram.failure(q, p))
-            return Odds(
-                failure, 1 - failure if failure < 0.9 else Decimal(diagram.reliability(q, p))
-            )
-        reliability, unreliability = ONE, ZERO
+            if failure < 0.9:
+                return Odds(failure, 1 - failure)
+            return Odds(failure, Decimal(diagram.reliability(q, p)))
+        reliability = ONE
+        unreliability = ZERO
         for works, fails in zip(p, q, strict=True):
             unreliability += reliability * fails
             reliability *= works
@@ -85,9 +86,9 @@ def deciding(problem: Problem, systems: Sequence[SystemOdds]) -> list[tuple[Deci
     weighted = [(each.variant.share, each) for each in systems if each.variant.share]
     if problem.combine == "mean":
         return weighted
-    return [
-        (ONE, max((each for _, each in weighted), key=lambda each: (each.odds.q, -each.odds.p)))
-    ]
+    systems_that_count = (each for _, each in weighted)
+    worst = max(systems_that_count, key=lambda each: (each.odds.q, -each.odds.p))
+    return [(ONE, worst)]
 
 
 def combined(problem: Problem, systems: Sequence[SystemOdds]) -> Odds:

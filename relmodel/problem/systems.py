@@ -98,11 +98,9 @@ class Redundancy(Problem):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not self.subsystems and not self.fault_tree:
-            state = (
-                "subsystems is empty"
-                if "subsystems" in self.model_fields_set
-                else 'the key "subsystems" is missing'
-            )
+            state = 'the key "subsystems" is missing'
+            if "subsystems" in self.model_fields_set:
+                state = "subsystems is empty"
             raise ProblemError(f"{state}. Add at least one.")
         require_distinct("subsystem", (subsystem.name for subsystem in self.subsystems))
         if self.fault_tree:
@@ -157,9 +155,9 @@ class Redundancy(Problem):
 
     @cached_property
     def stages(self) -> Sequence[Subsystem]:
-        stages = (
-            self.fault_tree.with_events(self.subsystems) if self.fault_tree else self.subsystems
-        )
+        stages: Sequence[Subsystem] = self.subsystems
+        if self.fault_tree:
+            stages = self.fault_tree.with_events(self.subsystems)
         return [*map(self._stage_of, stages)]
 
     def _stage_of(self, subsystem: Subsystem) -> Subsystem:
@@ -243,7 +241,8 @@ class Redundancy(Problem):
 
     def settled(self, block: int, setting: Setting) -> tuple[Subsystem, Law]:
         """A subsystem and its law, under one of its settings."""
-        choice, offers = self.laws[block], self.offers[self.blocks[block]]
+        choice = self.laws[block]
+        offers = self.offers[self.blocks[block]]
         assert isinstance(choice, SettingChoice)
         return next(
             (x.subsystem, law)
@@ -366,7 +365,8 @@ class Redundancy(Problem):
             ]
 
     def _law_of(self, subsystem: Subsystem) -> Law:
-        arrangement, parts = subsystem.arrangement(self.measured), subsystem.parts
+        arrangement = subsystem.arrangement(self.measured)
+        parts = subsystem.parts
         if subsystem.repaired:
             arrangement = arrangement._replace(mission=exact(self.mission or 0))
         follows = subsystem.name in self.followers
@@ -382,10 +382,9 @@ class Redundancy(Problem):
         if self.measured != "reliability":
             with located(f"subsystem {quoted(subsystem.name)}"):
                 check_measure(arrangement, parts)
-        return law_for(
-            arrangement,
-            [UNKNOWN_UNIT] * len(parts) if subsystem.law else self._units_of(parts, subsystem),
-        )
+        if subsystem.law:
+            return law_for(arrangement, [UNKNOWN_UNIT] * len(parts))
+        return law_for(arrangement, self._units_of(parts, subsystem))
 
     @cached_property
     def all_parts(self) -> Sequence[Part]:

@@ -28,15 +28,15 @@ class Tally:
     def __init__(
         self, slope: Decimal = ZERO, curve: Callable[[np.ndarray], np.ndarray] | None = None
     ) -> None:
-        self.slope, self.curve, self._table = slope, curve, np.zeros(1)
+        self.slope = slope
+        self.curve = curve
+        self._table = np.zeros(1)
 
     def total(self, units: int) -> Decimal:
         """Call this within `precisely()`."""
-        curved = (
-            self.curve(np.array([Decimal(units)], dtype=object))[0]
-            if self.curve and units
-            else ZERO
-        )
+        curved = ZERO
+        if self.curve and units:
+            (curved,) = self.curve(np.array([Decimal(units)], dtype=object))
         return self.slope * units + curved
 
     def table(self, most: int) -> np.ndarray:
@@ -47,19 +47,16 @@ class Tally:
 
     def within(self, subsystem: Subsystem | None) -> "Tally":
         """With only one number of units allowed, a slope gives the same and is easier to bound."""
-        if (
-            self.curve
-            and subsystem
-            and (units := subsystem.fewest) == subsystem.max_units
-            and units
-        ):
+        units = subsystem.fewest if subsystem and subsystem.fewest == subsystem.max_units else 0
+        if self.curve and units:
             return Tally(self.total(units) / units)
         return self
 
 
 def trips(subsystem: Subsystem, part: Part, year: Decimal) -> Tally:
     """After ISA-TR84.00.02: a vote trips when as many units as it needs have failed safe."""
-    rate, needed = exact(part.safe_rate or 0), subsystem.required
+    rate = exact(part.safe_rate or 0)
+    needed = subsystem.required
     if needed == 1 or not rate:
         return Tally(year * rate)
     together = year * needed * rate * (rate * (part.repair_time or ZERO)) ** (needed - 1)
@@ -81,7 +78,8 @@ def repairs(subsystem: Subsystem | None, part: Part, price: Decimal) -> Tally:
     """The price times the failures in one unit of time, in the steady state, at the full rate
     whatever beta is.
     """
-    rate, mttr = part.rate or ZERO, part.repair_time or ZERO
+    rate = part.rate or ZERO
+    mttr = part.repair_time or ZERO
     if subsystem and subsystem.stock is not None:
         return Tally(curve=partial(_failures_with_stock, subsystem, part, price))
     if not subsystem or (subsystem.strategy == "active" and not subsystem.crews):
@@ -115,14 +113,13 @@ def _failures(
 
     `share` is the newest state's weight among the states so far.
     """
-    waiting, share = _like(units, dormancy), 0 * units + 1
+    waiting = _like(units, dormancy)
+    share = 0 * units + 1
     mean = serving = arrangement.in_service(units, waiting)
     for failed in range(1, int(units.max()) + 1):
         weight = share * serving * _like(units, load) / min(failed, arrangement.crews or failed)
-        share, serving = (
-            weight / (1 + weight),
-            arrangement.in_service(np.maximum(units - failed, 0), waiting),
-        )
+        share = weight / (1 + weight)
+        serving = arrangement.in_service(np.maximum(units - failed, 0), waiting)
         mean = mean + share * (serving - mean)
         if share.max() < (1e-60 if units.dtype == object else 1e-18):
             break

@@ -71,7 +71,8 @@ def _total(devices: Sequence[Part], figure: _Figure) -> Decimal:
 
 
 def _mean(devices: Sequence[Part], figure: _Figure, weight: _Figure) -> Decimal:
-    if not (whole := _total(devices, weight)):
+    whole = _total(devices, weight)
+    if not whole:
         return max(map(figure, devices))
     return _total(devices, lambda each: weight(each) * figure(each)) / whole
 
@@ -137,11 +138,9 @@ def _rates(devices: Sequence[Part], measure: str) -> dict[str, Any]:
         return _rate(device) - detected(device)
 
     def beta_detected(device: Part) -> Decimal:
-        return (
-            exact(device.beta or 0) / 2
-            if device.beta_detected is None
-            else exact(device.beta_detected)
-        )
+        if device.beta_detected is None:
+            return exact(device.beta or 0) / 2
+        return exact(device.beta_detected)
 
     keys |= {
         "undetected_rate": _total(devices, undetected),

@@ -89,11 +89,8 @@ def _need(subsystem: Subsystem, units: int | None, problem: Problem) -> str:
     if units == 0:
         return "empty"
     if subsystem.demand:
-        demand = (
-            "the demand curve"
-            if subsystem.name in getattr(problem, "followers", ())
-            else plain(subsystem.demand)
-        )
+        follows = subsystem.name in getattr(problem, "followers", ())
+        demand = "the demand curve" if follows else plain(subsystem.demand)
         return f"{_many(units, noun) if units else 'its ' + noun + 's'} together meeting {demand}"
     if units is None and isinstance(subsystem.vote, tuple):
         return f"as {_joined(subsystem.vote, 'or')}"
@@ -171,9 +168,9 @@ def _alternatives(stages: Sequence[Subsystem]) -> list[str]:
     if not several:
         return []
     first = several[0]
-    others = (
-        f" So are those of {_many(len(several) - 1, 'more subsystem')}." if len(several) > 1 else ""
-    )
+    others = ""
+    if len(several) > 1:
+        others = f" So are those of {_many(len(several) - 1, 'more subsystem')}."
     parts = _names([part.name for part in first.parts])
     return [
         f"The parts of {shorten(first.name, _NAME)} ({parts}) are alternatives: none is needed as "

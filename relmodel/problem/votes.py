@@ -22,9 +22,9 @@ def share_in(vote: object) -> Fraction | None:
     if not found:
         return None
     share = Fraction(found[2]) / 100
-    simple = (
-        share.limit_denominator(3) if share > 0.3 else Fraction(1, round(1 / share) if share else 1)
-    )
+    simple = share.limit_denominator(3)
+    if share <= 0.3:
+        simple = Fraction(1, round(1 / share) if share else 1)
     last_digit = Fraction(1, 100 * 10 ** len(found[2].partition(".")[2]))
     is_rounded = abs(simple - share) < last_digit and (simple / last_digit).denominator > 1
     return simple if is_rounded and simple.denominator < 10 else share
@@ -45,11 +45,9 @@ def checked_vote(value: object, key: str) -> str:
         )
     if share_in(value):
         return re.sub("[×*]", "x", spelt(value))
-    return (
-        f"{needed}oo{units}"
-        if _OUT_OF.fullmatch(spelt(value))
-        else re.sub("[x×*]", "", spelt(value)).upper()
-    )
+    if _OUT_OF.fullmatch(spelt(value)):
+        return f"{needed}oo{units}"
+    return re.sub("[x×*]", "", spelt(value)).upper()
 
 
 def counts_in(text: str, required: int) -> tuple[int, int]:

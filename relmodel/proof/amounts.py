@@ -18,23 +18,23 @@ _NOTHING = Tally()
 
 class Amounts:
     def __init__(self, problem: Problem, columns: Sequence[MatrixColumn]) -> None:
-        self.problem, self.columns, self.parts = problem, columns, [each.part for each in columns]
+        self.problem = problem
+        self.columns = columns
+        self.parts = [each.part for each in columns]
         self._resources: dict[str, tuple[np.ndarray, Fraction | None]] = {}
         self._typical: dict[str, Fraction] = {}
 
     def tally(self, part: int, resource: str) -> Tally:
-        return (
-            self.problem.tallies[part].get(resource, _NOTHING)
-            if resource in self.problem.tallied
-            else _NOTHING
-        )
+        if resource not in self.problem.tallied:
+            return _NOTHING
+        return self.problem.tallies[part].get(resource, _NOTHING)
 
     def largest(self, resource: str) -> float:
         """The largest amount for one unit. The typical one stands for the formulas."""
         amounts, step = self.per_unit(resource)
-        return (
-            amounts.max() if step is not None else max(amounts.max(), float(self.typical(resource)))
-        )
+        if step is None:
+            return max(amounts.max(), float(self.typical(resource)))
+        return amounts.max()
 
     def typical(self, resource: str) -> Fraction:
         if resource not in self._typical:
@@ -59,16 +59,13 @@ class Amounts:
             slopes = [self.tally(index, resource).slope for index in range(len(self.parts))]
             self._resources[resource] = np.array(slopes, dtype=float), None
         if resource not in self._resources:
-            amounts = [
-                part.use.get(resource, 1 if resource == "units" else 0) for part in self.parts
-            ]
+            default = 1 if resource == "units" else 0
+            amounts = [part.use.get(resource, default) for part in self.parts]
             numbers = [0 if isinstance(each, str) else each for each in amounts]
             written = {repr(each): each for each in numbers}.values()
-            step = (
-                common_step(Fraction(exact(each)) for each in written)
-                if numbers == amounts
-                else None
-            )
+            step = None
+            if numbers == amounts:
+                step = common_step(Fraction(exact(each)) for each in written)
             self._resources[resource] = np.array(numbers, dtype=float), step
         return self._resources[resource]
 
@@ -77,7 +74,8 @@ def typical_amount(parts: Sequence[Part], resource: str) -> Fraction:
     """The power of ten near what one unit of a part uses, from a sample of the parts."""
     amounts = []
     for part in parts[:: 1 + len(parts) // 200]:
-        if isinstance(each := part.use.get(resource, 0), str):
+        each = part.use.get(resource, 0)
+        if isinstance(each, str):
             r = (part.span.min + part.span.max) / 2 if part.span else part.best_reliability
             each = float(formula_totals(each, np.ones(1) + (part.current or 0), r)[0])
         amounts += [each] * (0 < each < math.inf)

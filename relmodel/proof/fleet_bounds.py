@@ -45,11 +45,10 @@ def _least_total(bounds: UnitBounds, block: int) -> float:
     needed = max((chances * levels).max(), 0)
     delivered = sizes * rows.modes.works[rows.span(block)]
     prices = rows.slope[rows.shared - 1, rows.span(block)]
-    return (
-        needed * float((prices[delivered > 0] / delivered[delivered > 0]).min(initial=math.inf))
-        if needed
-        else 0.0
-    )
+    if not needed:
+        return 0.0
+    delivers = delivered > 0
+    return needed * float((prices[delivers] / delivered[delivers]).min(initial=math.inf))
 
 
 def _least_failure(bounds: UnitBounds, block: int) -> float:

@@ -30,11 +30,13 @@ _CELLS = 50_000  # of the arrays that are worked on at once, so that they stay i
 
 def rows_at(table: OptionTable, point: np.ndarray, level: float) -> np.ndarray:
     """(rows, options). No design matters whose objective is above `level`."""
-    rows, situations = table.rows, table.situations
+    rows = table.rows
+    situations = table.situations
     weights = table.weights[rows.plain]
     aims = _most_hazards(table, level)
     for number, group in enumerate(situations.groups):
-        on_failure, on_hazard = rows.on_failure[:, number], rows.on_hazard[:, number]
+        on_failure = rows.on_failure[:, number]
+        on_hazard = rows.on_hazard[:, number]
         used = np.flatnonzero(on_failure + on_hazard)
         if not len(used):
             continue
@@ -128,11 +130,13 @@ def _on_a_structure(
     aim = -math.expm1(-most_hazard) if 0 < most_hazard < 5 else None
     size = aim or _failure_at(table, group, point)
     floor = max(FLOOR_SHARE * size / table.matrix.blocks / 100, TINY)
-    logs, heights = [], []
+    logs = []
+    heights = []
     for situation in group.numbers.tolist():
         u = np.log(np.maximum(table.q[situation], floor))
         v = np.log(np.maximum(table.p[situation], 1e-14))
-        held_u, held_v = _by_block(table, u * point), _by_block(table, v * point)
+        held_u = _by_block(table, u * point)
+        held_v = _by_block(table, v * point)
         log_failure, a, b = diagram_in(table, situation).tangent(np.exp(held_u), np.exp(held_v))
         logs.append(float(log_failure))
         heights.append(lifted(a, b, u, v, table.block) - (a * held_u + b * held_v)[table.block])

@@ -72,9 +72,8 @@ class ConstraintMatrix:
             self.bound[row], self.step, self.unit = self._fill(row, slice(None), terms, bound)
         for block, rows in local.items():
             for row, (terms, bound) in enumerate(rows):
-                self.local_bound[row, block] = self._fill(
-                    self.shared + row, self.span(block), terms, bound
-                )[0]
+                filled = self._fill(self.shared + row, self.span(block), terms, bound)
+                self.local_bound[row, block] = filled[0]
         # A Q or a hazard only ever adds to its row. A user's table may take away from it.
         self.has_table = np.array([any(x[0] == "table" for x in own) for own in self.figures], bool)
         self.whole_bound = self.bound.copy()
@@ -155,9 +154,9 @@ class ConstraintMatrix:
 
         NaN, which compares with nothing, stands where a law has none.
         """
-        by_part = [
-            each for law in self.laws for each in law.traits() or [(math.nan,)] * len(law.units)
-        ]
+        by_part: list[tuple[float, ...]] = []
+        for law in self.laws:
+            by_part += law.traits() or [(math.nan,)] * len(law.units)
         width = max(map(len, by_part))
         return np.array([each + (0,) * (width - len(each)) for each in by_part]).T
 
@@ -206,14 +205,13 @@ class ConstraintMatrix:
         resources = [
             resource for resource in self.use_factors if self.amounts.per_unit(resource)[1] is None
         ]
-        return [
-            index
-            for index, part in enumerate(self.parts if resources else ())
-            if any(
-                isinstance(part.use.get(x), str) or self.amounts.tally(index, x).curve
-                for x in resources
-            )
-        ]
+        curved = set()
+        for resource in resources:
+            for index, part in enumerate(self.parts):
+                has_formula = isinstance(part.use.get(resource), str)
+                if has_formula or self.amounts.tally(index, resource).curve:
+                    curved.add(index)
+        return sorted(curved)
 
     @cached_property
     def piecewise_obstacle(self) -> str | None:

@@ -125,9 +125,8 @@ class Menu:
     def counts(self, options: np.ndarray) -> np.ndarray:
         """The number of units of each part, over options of different subsystems."""
         nodes, _ = self._additions(options)
-        return np.bincount(
-            self.tree.part[nodes], self.tree.units[nodes], len(self.rows.block)
-        ).astype(int)
+        counts = np.bincount(self.tree.part[nodes], self.tree.units[nodes], len(self.rows.block))
+        return counts.astype(int)
 
     def count_table(self) -> np.ndarray:
         """Three rows: an option, a part that it uses, and how many units of it."""

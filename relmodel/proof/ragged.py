@@ -82,7 +82,8 @@ def _sorted(keys: np.ndarray) -> np.ndarray:
     packed = np.append(np.cumprod(sizes[:0:-1])[::-1], 1) @ leading
     order = np.argsort(packed)
     is_first = np.diff(packed[order], prepend=-1) > 0
-    starts, last = np.flatnonzero(is_first), keys[-1, order]
+    starts = np.flatnonzero(is_first)
+    last = keys[-1, order]
     is_least = last == least(last, starts)[is_first.cumsum() - 1]
     # That sort is not stable, so `first_least` would not give the earliest of equal columns.
     return least(np.where(is_least, order, len(order)), starts)
@@ -93,19 +94,19 @@ def undominated(keys: np.ndarray) -> np.ndarray:
 
     Where very many are left, it stops early and keeps some that are beaten.
     """
-    pending, kept = (
-        staircase(np.minimum(keys[::-1], 1e300))
-        if keys.shape[1] > 2000
-        else np.arange(keys.shape[1]),
-        [],
-    )
+    pending = np.arange(keys.shape[1])
+    if len(pending) > 2000:  # a cheap first sieve
+        pending = staircase(np.minimum(keys[::-1], 1e300))
+    kept = []
     pending = pending[np.lexsort(keys[::-1, pending])]
     effort = _MOST_COMPARISONS
     while len(pending) and effort > 0:
         effort -= 64 * len(pending) * len(keys)
-        head, pending = pending[:64], pending[64:]
+        head = pending[:64]
+        pending = pending[64:]
         beats = (keys[:, head, None] <= keys[:, None, head]).all(axis=0)
-        kept.append(head := head[~np.triu(beats, 1).any(axis=0)])
+        head = head[~np.triu(beats, 1).any(axis=0)]
+        kept.append(head)
         beaten = np.ones((len(head), len(pending)), dtype=bool)
         for key in keys[1:]:
             beaten &= key[head, None] <= key[pending]
@@ -124,14 +125,14 @@ def pareto(activity: np.ndarray, q: np.ndarray, ties: float = 0.0) -> np.ndarray
     q = np.minimum(q, 1e300)
     ranks = [_ranks(row) for row in activity]
     shape = [int(each.max()) + 1 for each in ranks]
-    if math.prod(shape) > min(
-        _MOST_GRID_CELLS, 2000 + 200 * len(q) if len(q) < 20_000 else math.inf
-    ):
+    most_cells = 2000 + 200 * len(q) if len(q) < 20_000 else _MOST_GRID_CELLS
+    if math.prod(shape) > most_cells:
         kept = undominated(np.vstack([q, activity]))
         return kept[_without_ties(activity[:, kept], q[kept], ties)] if ties else kept
     # On a grid of the rows' values, a running minimum along each axis gives the least q of all that
     # are no heavier.
-    cell, best = np.ravel_multi_index(ranks, shape), np.full(math.prod(shape), np.inf)
+    cell = np.ravel_multi_index(ranks, shape)
+    best = np.full(math.prod(shape), np.inf)
     np.minimum.at(best, cell, q)
     kept = np.flatnonzero(q == best[cell])
     kept = kept[np.unique(cell[kept], return_index=True)[1]]
@@ -154,8 +155,10 @@ def lower_hull(cost: np.ndarray, q: np.ndarray, steepest: float) -> np.ndarray:
     kept = np.argsort(cost)
     kept = kept[: np.argmin(cost[kept] + steepest * q[kept]) + 1]
     while len(kept) > 2:
-        spent, gained = np.diff(cost[kept]), -np.diff(q[kept])
-        if not (is_above := gained[:-1] * spent[1:] < gained[1:] * spent[:-1]).any():
+        spent = np.diff(cost[kept])
+        gained = -np.diff(q[kept])
+        is_above = gained[:-1] * spent[1:] < gained[1:] * spent[:-1]
+        if not is_above.any():
             break
         kept = np.delete(kept, 1 + np.flatnonzero(is_above))
     return kept
@@ -164,7 +167,8 @@ def lower_hull(cost: np.ndarray, q: np.ndarray, steepest: float) -> np.ndarray:
 def _ranks(values: np.ndarray) -> np.ndarray:
     """Small whole numbers in the same order."""
     above = values - values.min()
-    if above.max() < 2 * len(values) and (above == (whole := above.astype(int))).all():
+    whole = np.minimum(above, 2 * len(values)).astype(int)
+    if above.max() < 2 * len(values) and (above == whole).all():
         return (np.cumsum(np.bincount(whole) > 0) - 1)[whole]
     return np.unique(values, return_inverse=True)[1]
 

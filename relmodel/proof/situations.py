@@ -111,15 +111,16 @@ class Situations:
         (blocks, n).
         """
         total = summed(hazard, choices)
-        failure, reliability = -np.expm1(-total), np.exp(-total)
+        failure = -np.expm1(-total)
+        reliability = np.exp(-total)
         for situation, diagram in enumerate(self.diagrams):
             if diagram:
                 odds = q[situation, choices], p[situation, choices]
                 failure[situation] = diagram.failure(*odds)
                 is_likely = failure[situation].max(initial=0) >= 0.5
-                reliability[situation] = (
-                    diagram.reliability(*odds) if is_likely else 1 - failure[situation]
-                )
+                reliability[situation] = 1 - failure[situation]
+                if is_likely:  # the difference would lose digits
+                    reliability[situation] = diagram.reliability(*odds)
         failure = np.array([weights @ failure[own] for own, weights in self.groups])
         reliability = np.array([weights @ reliability[own] for own, weights in self.groups])
         return failure, np.minimum(hazards(failure, reliability), LOST)

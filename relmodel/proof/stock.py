@@ -15,17 +15,17 @@ class RankedStock:
 
     def __init__(self, rows: ConstraintMatrix) -> None:
         assert isinstance(rows.problem, Layout)
-        self.rows, self.diagram, self.positions = rows, rows.problem.diagram, rows.blocks
+        self.rows = rows
+        self.diagram = rows.problem.diagram
+        self.positions = rows.blocks
         works, opens, shorts = rows.modes
         self.ranked = np.argsort(hazards(opens + shorts, works), kind="stable")
         self.quantity = np.array([min(part.quantity, self.positions) for part in rows.parts])
         self.part = np.repeat(self.ranked, self.quantity[self.ranked])
-        self.fits = np.array(
-            [
-                [part.positions is None or position in part.positions for part in rows.parts]
-                for position in rows.problem.blocks
-            ]
-        )
+        self.fits = np.zeros((rows.blocks, len(rows.parts)), dtype=bool)
+        for index, part in enumerate(rows.parts):
+            allowed = rows.problem.blocks if part.positions is None else part.positions
+            self.fits[:, index] = [position in allowed for position in rows.problem.blocks]
         self.slope = rows.slope.reshape(len(rows.slope), self.positions, len(rows.parts))
         # Parts may swap between positions of one role without changing what the conditions see.
         roles: dict[bytes, int] = {}
@@ -38,7 +38,8 @@ class RankedStock:
         self.is_plain = self.is_symmetric and not len(rows.slope)
         if self.is_plain:
             self.part = self.part[: self.positions]
-        self.q, self.p = (opens + shorts)[self.part], works[self.part]
+        self.q = (opens + shorts)[self.part]
+        self.p = works[self.part]
 
     @cached_property
     def estimated_slope(self) -> np.ndarray:
@@ -53,7 +54,8 @@ class RankedStock:
 
     def odds_with_best(self) -> tuple[np.ndarray, np.ndarray]:
         """The system's q and p if every position had the best unit."""
-        q, p = np.full(self.positions, self.q[0]), np.full(self.positions, self.p[0])
+        q = np.full(self.positions, self.q[0])
+        p = np.full(self.positions, self.p[0])
         return self.diagram.failure(q, p), self.diagram.reliability(q, p)
 
     def design(self, layout: np.ndarray) -> Design:

@@ -95,7 +95,8 @@ class OptionTable:
 
     def activity(self, choices: np.ndarray) -> np.ndarray:
         """From (blocks, n) to (rows, n). With -1 for some blocks it is a lower bound."""
-        weights, q, p, hazard = self.weights, self.q, self.p, self.hazard
+        weights = self.weights
+        q, p, hazard = self.q, self.p, self.hazard
         if (choices < 0).any():
             weights, q, p, hazard = self._with_best
             best = len(self.block) + np.arange(len(choices))
@@ -120,9 +121,8 @@ class OptionTable:
         """Which of these options are what the design has in their block."""
         matrix = self.matrix
         if matrix.is_layout:
-            wanted = np.array(
-                [part.name == name for name in design.values() for part in matrix.parts]
-            )
+            names = np.array([part.name for part in matrix.parts], dtype=object)
+            wanted = np.concatenate([names == name for name in design.values()])
         else:
             wanted = counts_of(matrix, design)
         option, column, n = self.counts
@@ -148,7 +148,8 @@ def table_of_menu(menu: Menu, clock: Clock) -> OptionTable:
         cut = span.start + np.flatnonzero(menu.truncated[span])
         if len(cut):  # they stand for all that have more units
             floor = situations.floors(block)[:, None]
-            q[:, cut], p[:, cut] = floor, 1 - floor
+            q[:, cut] = floor
+            p[:, cut] = 1 - floor
     weights = menu.activity + _block_figures(matrix, situations, counts, q, p)
     rows = _rows(matrix, situations, matrix.whole_bound, weights)
     options = np.arange(len(menu.block))

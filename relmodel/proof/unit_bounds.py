@@ -22,12 +22,11 @@ class UnitBounds:
 
     def __init__(self, rows: ConstraintMatrix, cutoff: float = np.inf) -> None:
         assert isinstance(rows.problem, Redundancy)
-        self.rows, self.subsystems = rows, rows.problem.stages
+        self.rows = rows
+        self.subsystems = rows.problem.stages
         self.fewest = np.array([each.fewest for each in self.subsystems])
-        self.most_units = np.array(
-            [np.inf if each.max_units is None else each.max_units for each in self.subsystems],
-            dtype=float,
-        )
+        given = [np.inf if x.max_units is None else x.max_units for x in self.subsystems]
+        self.most_units = np.array(given, dtype=float)
         self.most = self.most_units[rows.block]
         self._bound = rows.bound.copy()
         if rows.has_total and not rows.has_table[-1]:
@@ -65,12 +64,11 @@ class UnitBounds:
     def require_bounded(self) -> None:
         rows = self.rows
         for index in self.endless_parts()[:1].tolist():
-            subsystem, part = self.subsystems[rows.block[index]], rows.parts[index]
-            what = (
-                "its units"
-                if len(subsystem.parts) == 1
-                else f"the units of part {quoted(part.name)}"
-            )
+            subsystem = self.subsystems[rows.block[index]]
+            part = rows.parts[index]
+            what = "its units"
+            if len(subsystem.parts) > 1:
+                what = f"the units of part {quoted(part.name)}"
             goal = "" if rows.has_total else ", or minimize a resource for a target"
             raise ProblemError(
                 f"subsystem {quoted(subsystem.name)}: nothing bounds {what}, so one more is always "
@@ -87,7 +85,8 @@ class UnitBounds:
 
     def _tighten(self) -> bool:
         """One round. True if it gave a first bound to something, which may in turn bound more."""
-        rows, before = self.rows, self._open_ends()
+        rows = self.rows
+        before = self._open_ends()
         cheapest = least(self._rate, rows.starts)
         # Each unit adds at least its part's rate, so neither the parts' nor the subsystem's most
         # can give less.
@@ -119,7 +118,8 @@ class UnitBounds:
         give back.
         """
         rows = self.rows
-        spare, rate = (self.room - negative)[:, rows.block] - rows.fixed, self._rate.copy()
+        spare = (self.room - negative)[:, rows.block] - rows.fixed
+        rate = self._rate.copy()
         rate[:, rows.curved] = 0
         self.most = np.minimum(self.most, _how_many(spare, rate))
         for part in rows.curved:
@@ -144,7 +144,8 @@ class UnitBounds:
         drop = -lowest(rows.slope, 0, np.minimum(self.most, _ENDLESS))
         for index in rows.curved:
             table = self._table(index)
-            if (first_invalid := table.shape[1]) <= min(self.most[index], self._ceiling(index)):
+            first_invalid = table.shape[1]
+            if first_invalid <= min(self.most[index], self._ceiling(index)):
                 part = rows.parts[index]
                 with located(f"subsystem {quoted(self.subsystems[rows.block[index]].name)}"):
                     for resource in part.use:

@@ -103,9 +103,8 @@ class _Merger:
 
     def _combined(self, menus: list[Menu], tree: Tree) -> Menu:
         combinations = math.prod(len(each.block) for each in menus)
-        if combinations > min(
-            _MOST_COMBINATIONS, _MOST_CELLS / (tree.diagram.size if tree.diagram else 1)
-        ):
+        nodes = tree.diagram.size if tree.diagram else 1
+        if combinations > min(_MOST_COMBINATIONS, _MOST_CELLS / nodes):
             raise TooLargeError("a module has too many combinations")
 
         def odds(picks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -64,7 +64,9 @@ class SumRows:
 
     def keep(self, options: np.ndarray, table: OptionTable) -> None:
         """`table` has only these options."""
-        weights, offset, is_objective = self.entries[:, options], self.offset, self.is_objective
+        weights = self.entries[:, options]
+        offset = self.offset
+        is_objective = self.is_objective
         self.__init__(len(options))  # type: ignore[misc]
         self.add(table, weights, offset, is_objective)
 
@@ -73,7 +75,9 @@ class Relaxation:
     """The linear program over some rows. It takes a row in once its solution breaks that."""
 
     def __init__(self, table: OptionTable, rows: SumRows, level: float, clock: Clock) -> None:
-        self.table, self.rows, self.clock = table, rows, clock
+        self.table = table
+        self.rows = rows
+        self.clock = clock
         self.options = len(table.block)
         self.origin = rows.offset[rows.is_objective].max(initial=-math.inf)
         self.span = level - self.origin
@@ -118,7 +122,8 @@ class Relaxation:
                 return None
             solution = self.program.getSolution()
             values = np.maximum(solution.col_value, 0)
-            point, (objective, broken) = values[:-2], values[-2:]
+            point = values[:-2]
+            objective, broken = values[-2:]
             weights = np.zeros(len(sizes))
             weights[self.taken] = -np.array(solution.row_dual[self.table.matrix.blocks :])
             used = np.flatnonzero(point)

@@ -42,6 +42,7 @@ class SmallCuts:
 
     def tangent(self, q: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         logs = self.members @ np.log(np.maximum(q, 1e-300))
-        weights = np.exp(logs - (top := logs.max(axis=0)))
+        top = logs.max(axis=0)
+        weights = np.exp(logs - top)
         total = weights.sum(axis=0)
         return top + np.log(total) - self.log_factor, self.members.T @ (weights / total), 0 * p

@@ -55,7 +55,8 @@ def search_table(table: OptionTable, proof: Proof, effort: float = math.inf) -> 
             if walk.run(width and width + 2 * proof.wanted):
                 proof.raise_bound(walk.beyond)
                 return
-            known, effort = walk.known, walk.effort
+            known = walk.known
+            effort = walk.effort
             if effort < 0:
                 return
             if not proof.value < before - (1 - _NOTABLY_BETTER) * min(abs(before), 1e300):
@@ -64,7 +65,10 @@ def search_table(table: OptionTable, proof: Proof, effort: float = math.inf) -> 
 
 class _Walk:
     def __init__(self, table: OptionTable, proof: Proof, known: np.ndarray, effort: float) -> None:
-        self.table, self.proof, self.known, self.effort = table, proof, known, effort
+        self.table = table
+        self.proof = proof
+        self.known = known
+        self.effort = effort
         self.rows = SumRows(len(table.block))
         self.probes = SumRows(len(table.block))
         self.random = np.random.RandomState(0)
@@ -89,7 +93,8 @@ class _Walk:
         return math.nextafter(proof.ceiling, math.inf) if is_within_a_gap else math.inf
 
     def _greatest_value(self) -> float:
-        table, rows = self.table, self.table.rows
+        table = self.table
+        rows = self.table.rows
         plain = greatest(table.weights, table.starts).sum(axis=1)[rows.plain]
         most = (
             plain
@@ -128,7 +133,8 @@ class _Walk:
         relaxation = Relaxation(self.table, self.rows, self._scale_level(), self.proof.clock)
         bound = -math.inf
         for _ in range(1 if self.table.is_linear else _ROOT_ROUNDS):
-            if not (solved := relaxation.solve()):
+            solved = relaxation.solve()
+            if not solved:
                 break
             add_probe(self.probes, self.table, self.rows, solved[1])
             before = bound
@@ -250,7 +256,8 @@ class _Walk:
         return nodes if is_alive.all() else nodes.only(np.flatnonzero(is_alive))
 
     def _children(self, nodes: _PartialDesigns, width: int | None) -> _PartialDesigns:
-        table, probes = self.table, self.probes
+        table = self.table
+        probes = self.probes
         block = self.order[len(nodes.choices)]
         options = table.starts[block] + np.arange(table.sizes[block])
         room = np.where(probes.is_objective, self.level, 0)
@@ -262,7 +269,9 @@ class _Walk:
             first = np.argmax(probes.is_objective)
             rough = nodes.sums[first, parent] + probes.entries[first, options[place]]
             best = np.argsort(rough)[: max(_CELLS // len(room), width)]
-            parent, place, self.is_complete = parent[best], place[best], False
+            parent = parent[best]
+            place = place[best]
+            self.is_complete = False
         sums = nodes.sums[:, parent] + probes.entries[:, options[place]]
         bound = np.maximum(self._bounds(sums), nodes.bound[parent])
         self.effort -= sums.size + fits.size
@@ -272,7 +281,8 @@ class _Walk:
         children = self._probed(children, width)
         order = np.argsort(children.bound, kind="stable")
         if width is not None and len(order) > width:
-            order, self.is_complete = order[:width], False
+            order = order[:width]
+            self.is_complete = False
         return children.only(order)
 
     def _thinned(self, nodes: _PartialDesigns) -> _PartialDesigns:
@@ -284,11 +294,9 @@ class _Walk:
             values, is_feasible = self._values(self._whole(nodes))
             bound = np.where(is_feasible, np.maximum(nodes.bound, values), math.inf)
             return self._alive(nodes._replace(bound=bound))
-        return (
-            self._merged(nodes)
-            if self._may_merge and len(nodes.bound) > self.proof.wanted
-            else nodes
-        )
+        if self._may_merge and len(nodes.bound) > self.proof.wanted:
+            return self._merged(nodes)
+        return nodes
 
     @property
     def _may_merge(self) -> bool:
@@ -342,11 +350,13 @@ class _Walk:
 
     def _values(self, choices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Their objectives, and whether they are feasible, as far as floats can tell."""
-        table, is_objective = self.table, self.table.rows.is_objective
+        table = self.table
+        is_objective = self.table.rows.is_objective
         nodes = max((each.size for each in table.situations.diagrams if each), default=0)
         height = table.situations.count + len(is_objective) + nodes + len(choices)
         self.effort -= choices.size * table.situations.count
-        values, is_feasible = [], []
+        values = []
+        is_feasible = []
         for piece in np.array_split(choices, 1 + choices.shape[1] * height // _CELLS, axis=1):
             self.proof.clock.check()
             activity = table.activity(piece)
@@ -356,7 +366,8 @@ class _Walk:
         return np.concatenate(values), np.concatenate(is_feasible)
 
     def _judge(self, choices: np.ndarray) -> None:
-        table, proof = self.table, self.proof
+        table = self.table
+        proof = self.proof
         values, is_feasible = self._values(choices)
         feasible = np.flatnonzero(is_feasible)
         for index in feasible[np.argsort(values[feasible], kind="stable")].tolist():

@@ -88,11 +88,9 @@ class Request:
         if score and written and (has_values or not any(x[0] == "variable" for x in written.terms)):
             objective = written.figure(written.value(score, values))
         is_reworded = written and written.is_reliability and written.all_terms
-        asked = (
-            dataclasses.replace(self.asked, objective=written)
-            if written and is_reworded
-            else self.asked
-        )
+        asked = self.asked
+        if written and is_reworded:
+            asked = dataclasses.replace(asked, objective=written)
         warnings = [*answer.warnings, *self.model.warnings]
         answer = dataclasses.replace(answer, asked=asked, objective=objective, warnings=warnings)
         if isinstance(answer, Result):
@@ -141,7 +139,8 @@ def bounded_matrix(task: Task) -> ConstraintMatrix:
     is_endless = np.isinf(bounds.most)
     tabulated = {term[1] for own in rows.figures for term in own if term[0] == "table"}
     for column in np.flatnonzero(is_endless).tolist():
-        block, part = task.problem.blocks[rows.block[column]], rows.parts[column].name
+        block = task.problem.blocks[rows.block[column]]
+        part = rows.parts[column].name
         if block in tabulated:
             raise ProblemError(
                 f"subsystem {quoted(block)}: nothing is known about your function of its counts, "

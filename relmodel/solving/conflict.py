@@ -46,9 +46,8 @@ def explain(task: Task, settings: Settings) -> tuple[list[str], list[str], list[
         clash = [_TARGET]
     elif items and not finder.clashes([]):
         clash = finder.needed([], items)
-    labels = list(
-        dict.fromkeys(task.target_label if item is _TARGET else item.label for item in clash)
-    )
+    named = (task.target_label if item is _TARGET else item.label for item in clash)
+    labels = list(dict.fromkeys(named))
     if not finder.decided:
         return (
             labels,
@@ -137,9 +136,8 @@ def _restricted(task: Task, items: Sequence[_Item], clock: Clock) -> Task:
     }
     variables = {name: each for name, each in task.variables.items() if name in used}
     target = task.target if _TARGET in items else None
-    return Elimination(
-        Task(task.problem, conditions, target=target, variables=variables), clock
-    ).task
+    restricted = Task(task.problem, conditions, target=target, variables=variables)
+    return Elimination(restricted, clock).task
 
 
 def _within_reach(task: Task, clash: list[_Item], settings: Settings) -> list[str]:

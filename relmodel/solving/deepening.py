@@ -18,7 +18,8 @@ from relmodel.solving.settings import Settings
 SHORT_MENUS = 24_000_000  # past these array cells, a method without menus is faster
 # The first depths, as shares of a block's hazard. A truncated option looks perfect, which blunts a
 # network's tangents.
-SHALLOW, DEEP = Depth(1e-4, 12), Depth(FLOOR_SHARE, 200)
+SHALLOW = Depth(1e-4, 12)
+DEEP = Depth(FLOOR_SHARE, 200)
 _CELLS_A_BLOCK = 2000  # so that a system of very many subsystems has room for short menus
 
 

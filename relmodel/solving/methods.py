@@ -315,9 +315,9 @@ def _propose(
 ) -> Proposal:
     if callable(method):
         design = method(rows.problem)
-        return Proposal(
-            checked_design(rows.problem, design.design if isinstance(design, Result) else design)
-        )
+        if isinstance(design, Result):
+            design = design.design
+        return Proposal(checked_design(rows.problem, design))
     with clock.catching_interrupt():
         if rows.is_layout:
             return _LAYOUT_HEURISTICS[method](RankedStock(rows), clock)

@@ -78,14 +78,16 @@ def bound_quickly(proof: Proof, clock: Clock) -> None:
     if not menu.sizes.all():
         return
     if rows.task.network:
-        proof.clock, stopped = clock, proof.clock
+        stopped = proof.clock
+        proof.clock = clock
         try:
             searches.search_network(
                 condensed(rows.problem.modules, menu, clock), proof, most_nodes=1
             )
         finally:
             proof.clock = stopped
-    elif (plain := root_relaxation(menu, proof) if needs_chords(menu) else menu) and (
-        knapsack := Knapsack.of(plain, math.inf)
-    ):
+        return
+    plain = root_relaxation(menu, proof) if needs_chords(menu) else menu
+    knapsack = Knapsack.of(plain, math.inf) if plain else None
+    if knapsack:
         proof.raise_bound(solve_dual(knapsack, clock).bound)

@@ -90,10 +90,8 @@ def _orders(top: Gate) -> Iterator[tuple[str, ...]]:
     two more.
     """
     gates = [each for each in walk(top) if isinstance(each, Gate)]
-    parents, sizes = (
-        Counter(child for gate in gates for child in gate.children),
-        sizes_written_out(top),
-    )
+    parents = Counter(child for gate in gates for child in gate.children)
+    sizes = sizes_written_out(top)
     yield (written := leaves(top))
     if max(parents.values()) == 1:
         return

@@ -95,16 +95,10 @@ def _factors(diagram: Diagram) -> np.ndarray:
 
 
 def _importance_modulo(diagram: Diagram, p: np.ndarray) -> np.ndarray:
-    branches = list(
-        enumerate(
-            zip(
-                diagram.block.tolist(),
-                diagram.failed.tolist(),
-                diagram.working.tolist(),
-                strict=True,
-            )
-        )
-    )[2:]
+    nodes = zip(
+        diagram.block.tolist(), diagram.failed.tolist(), diagram.working.tolist(), strict=True
+    )
+    branches = list(enumerate(nodes))[2:]
     works, reached = np.zeros((2, diagram.size, p.shape[1]), dtype=np.int64)
     works[WORKS] = reached[-1] = 1
     for node, (block, failed, working) in branches:
@@ -148,10 +142,8 @@ def _least_module_with(factors: np.ndarray, blocks: list[int]) -> np.ndarray:
 
 def _deciding_state(diagram: Diagram, block: int) -> np.ndarray:
     """Which blocks work, in some state in which the system works if and only if this block does."""
-    state, node = (
-        np.zeros(len(diagram.names), dtype=bool),
-        int(np.flatnonzero(diagram.block == block)[0]),
-    )
+    state = np.zeros(len(diagram.names), dtype=bool)
+    node = int(np.flatnonzero(diagram.block == block)[0])
     low, high = diagram.failed[node], diagram.working[node]
     while node != diagram.size - 1:
         parent = int(np.flatnonzero((diagram.failed == node) | (diagram.working == node))[0])

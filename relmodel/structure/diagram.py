@@ -278,10 +278,8 @@ class Diagram:
         first = np.searchsorted(heads[edges], np.arange(self.size + 1))
         levels = []
         for level in reversed(self.levels):
-            starts, degree = (
-                first[level.nodes],
-                np.diff(first[level.nodes.start : level.nodes.stop + 1]),
-            )
+            starts = first[level.nodes]
+            degree = np.diff(first[level.nodes.start : level.nodes.stop + 1])
             rounds = (np.flatnonzero(degree > turn) for turn in range(min(degree.max(), _ROUNDS)))
             left = degree[crowded := np.flatnonzero(degree > _ROUNDS)] - _ROUNDS
             offsets = np.cumsum(left) - left

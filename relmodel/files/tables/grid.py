@@ -257,9 +257,7 @@ def _spread_right(upper: list[str], lower: list[str], names: list[int]) -> None:
     """Text saved from merged cells stands over the first of its columns only."""
     for index in range(1, len(upper)):
         group, left, right = upper[index - 1], header_of(lower[index - 1]), header_of(lower[index])
-        is_alternative = split_alternative([group])[1] == [""] or split_alternative([lower[index]])[
-            1
-        ] == [""]
+        is_alternative = any(split_alternative([text])[1] == [""] for text in (group, lower[index]))
         is_pair = {left.key, right.key} == {"open", "short"} and header_of(group).key
         if (
             not upper[index]

@@ -224,13 +224,9 @@ class PartsTable:
         A bad one is only set aside if the problem has no use for it.
         """
         marks = decimal_marks(numeral for column in columns for numeral in column.numerals.values())
-        mark = (
-            DECIMAL_MARKS[self.decimal]
-            if self.decimal
-            else marks.pop()
-            if len(marks) == 1
-            else None
-        )
+        mark = marks.pop() if len(marks) == 1 and not self.decimal else None
+        if self.decimal:
+            mark = DECIMAL_MARKS[self.decimal]
         margins = [
             *self.grid.margins,
             *(str(cells[0]) for cells in list(self.grid.rows.values())[-5:] if not any(cells[1:])),
@@ -301,10 +297,8 @@ class PartsTable:
                 f"{column.label} as {role(column)}{f' in {column.unit.text}' if shows_unit else ''}"
             )
 
-        source, used = (
-            self.source,
-            [each for each in every if each.is_read or each.kind == Kind.APPLIED],
-        )
+        source = self.source
+        used = [each for each in every if each.is_read or each.kind == Kind.APPLIED]
         source.roles = [
             Role(x.sheet.column_name(x.index), x.header.text, role(x), x.unit.label) for x in every
         ]

@@ -77,13 +77,9 @@ def _figure_of_the_line(mtbf: Column, rate: Column, row: int, units: object) -> 
         return None
     seconds = [SECONDS.get(each.unit.scale.time or "", 0) for each in (mtbf, rate)]
     product = mtbf.values[row] * rate.values[row] * (seconds[0] / seconds[1] if all(seconds) else 1)
-    return (
-        mtbf
-        if abs(product * units - 1) < 0.02
-        else rate
-        if abs(product / units - 1) < 0.02
-        else None
-    )
+    if abs(product * units - 1) < 0.02:
+        return mtbf
+    return rate if abs(product / units - 1) < 0.02 else None
 
 
 def _keep_the_original(one: Column, other: Column, row: int, faults: Faults) -> None:
@@ -97,10 +93,8 @@ def _keep_the_original(one: Column, other: Column, row: int, faults: Faults) -> 
             else:
                 seconds = [SECONDS.get(each.unit.scale.time or "", 0) for each in (derived, source)]
                 ratio = Decimal(seconds[0]) / seconds[1] if all(seconds) else Decimal(1)
-                implied, size = (
-                    (ratio if derived is other else 1 / ratio) / (known or Decimal("1e-99")),
-                    given,
-                )
+                implied = (ratio if derived is other else 1 / ratio) / (known or Decimal("1e-99"))
+                size = given
             last_digit = Decimal(10) ** int(given.normalize().as_tuple().exponent)
             if abs(implied - given) <= max(min(last_digit / 2, size / 20), size / 1000):
                 # Of two units of time the mission's is likelier to be hours, and a derived figure

@@ -47,10 +47,8 @@ def classified(grid: Grid, meanings: Meanings, context: Context, rows: str | Non
     headers = _with_trains(headers, rows == "train")
     headers = _without_idle_wiring(grid, headers, context)
     taken: dict[tuple[str, str], Column] = {}
-    columns, faults = (
-        [Column(grid, index, header) for index, header in enumerate(headers)],
-        Faults(),
-    )
+    columns = [Column(grid, index, header) for index, header in enumerate(headers)]
+    faults = Faults()
     for column in columns:
         header = column.header
         column.kind = _kind_of(column, meanings.resources)

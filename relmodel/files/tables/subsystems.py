@@ -125,12 +125,10 @@ class Builder:
         may_lack_data: bool,
     ) -> None:
         self.may_lack_data = may_lack_data
-        self.sheet, self.defaults, self.degradation, self.faults = (
-            sheet,
-            defaults,
-            degradation,
-            faults,
-        )
+        self.sheet = sheet
+        self.defaults = defaults
+        self.degradation = degradation
+        self.faults = faults
         self.spellings: dict[str, str] = {}
 
     def subsystems(self, entries: list[Entry]) -> list[Subsystem]:

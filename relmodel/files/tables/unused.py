@@ -123,10 +123,8 @@ def _doubt(column: Column) -> str:
     ):
         return ""
     numerals = list(column.numerals.values())
-    unit, values = (
-        header.unit or spelt(numerals[0].unit or numerals[0].currency),
-        [each.rough for each in numerals],
-    )
+    unit = header.unit or spelt(numerals[0].unit or numerals[0].currency)
+    values = [each.rough for each in numerals]
     if is_rate(unit):
         return f"holds a {RATE}"
     if scale_in(TIME, unit) and unit not in ("a", "km") and header.written_unit != "H":

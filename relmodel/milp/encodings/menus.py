@@ -32,8 +32,10 @@ class MenuEncoding(Encoding):
 
         A network gets a cut at each of the `points`, which are choices of options.
         """
-        self.menu, self.unit_bounds = menu, unit_bounds
-        rows, diagram = menu.rows, menu.diagram
+        self.menu = menu
+        self.unit_bounds = unit_bounds
+        rows = menu.rows
+        diagram = menu.diagram
         modelled = (menu.sizes > 1) | whole | bool(diagram)
         modelled[0] = True
         self.options = np.flatnonzero(modelled[menu.block])
@@ -63,10 +65,8 @@ class MenuEncoding(Encoding):
             )
 
     def exceeding(self, row: int, room: float) -> list[Any]:
-        block, too_much = (
-            self.menu.block[self.options],
-            self.weights[row] > room + 1e-9 * abs(room) + 1e-9,
-        )
+        block = self.menu.block[self.options]
+        too_much = self.weights[row] > room + 1e-9 * abs(room) + 1e-9
         return [self.total(1 * (too_much & (block == each))) for each in np.unique(block[too_much])]
 
     def read(self) -> tuple[Design, list[int]]:
@@ -88,8 +88,8 @@ def matching_options(menu: Menu, unit_bounds: UnitBounds, design: Design) -> np.
         return None
     draft = Draft(unit_bounds, counts_of(menu.rows, design))
     activity = draft.activity[: menu.rows.shared, menu.block]
-    worse = (menu.q > draft.q[menu.block] * (1 + 1e-12)) | (
-        menu.activity > activity + 1e-12 * abs(activity)
-    ).any(axis=0)
+    fails_more = menu.q > draft.q[menu.block] * (1 + 1e-12)
+    uses_more = (menu.activity > activity + 1e-12 * abs(activity)).any(axis=0)
+    worse = fails_more | uses_more
     choice = first_least(worse * 2 + menu.truncated, menu.starts, menu.block)
     return None if worse[choice].any() else choice
