@@ -3,7 +3,6 @@
 They run no code.
 """
 
-import contextlib
 import functools
 import operator
 from collections.abc import Callable, Iterable, Mapping
@@ -67,32 +66,24 @@ class Formula:
             return self._over_with_care(values)
 
     def _over_with_care(self, values: Mapping[str, Any]) -> np.ndarray:
-        """Floats stand where an enclosure bears them out.
-
-        Decimals, which have the range, do the rest.
-        """
+        """Floats stand where an enclosure bears them out. Wide intervals do most of the rest."""
         arrays = dict(zip(values, np.broadcast_arrays(*values.values()), strict=True))
+        points = {name: (each, each) for name, each in arrays.items()}
         with np.errstate(all="ignore"):
-            low, _ = self._enclosed({name: (each, each) for name, each in arrays.items()})
-            result = np.where(
-                low > _ENDLESS, np.inf, _value(self._tree, arrays, np.float64, _ARRAY)
-            )
-        for index in map(tuple, np.argwhere(self._is_lost(arrays))):
+            result = _value(self._tree, arrays, np.float64, _ARRAY)
+            low, high = self._enclosed(points)
+            wide_low, wide_high = self._widely_enclosed(points)
+            is_endless = np.fmax(low, wide_low) > _ENDLESS
+            needs_more = ~_is_narrow(low, high) & ~is_endless
+            result = np.where(needs_more, wide_low / 2 + wide_high / 2, result)
+            is_lost = needs_more & ~_is_narrow(wide_low, wide_high)
+        shape = np.broadcast_shapes(*map(np.shape, arrays.values()))
+        result = np.where(np.broadcast_to(is_endless, shape), np.inf, result)
+        for index in map(tuple, np.argwhere(np.broadcast_to(is_lost, shape))):
             point = {name: Decimal(float(each[index])) for name, each in arrays.items()}
             with localcontext(_WIDE):
                 result[index] = float(_value(self._tree, point, Decimal, _DECIMAL))
         return result
-
-    def _is_lost(self, points: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Where a value on the way has left the floats' range, and taken the result's digits with
-        it.
-        """
-        with np.errstate(all="ignore"):
-            low, high = self._enclosed({name: (each, each) for name, each in points.items()})
-            is_known = (high - low <= _AGREEMENT * np.abs(low) + _NOTHING) & np.isfinite(low)
-        return np.broadcast_to(
-            ~is_known & ~(low > _ENDLESS), np.broadcast_shapes(*map(np.shape, points.values()))
-        )
 
     def between(self, **ranges: tuple[Any, Any]) -> tuple[Any, Any]:
         """Bounds below and above every value that it takes while each name stays in its range."""
@@ -103,25 +94,17 @@ class Formula:
             return self._enclosed_with_care(ranges)
 
     def _enclosed_with_care(self, ranges: Mapping[str, tuple[Any, Any]]) -> intervals.Interval:
-        """Floats give valid bounds even out of their range, but perhaps useless ones.
-
-        Decimals tighten those.
-        """
-        ends = np.broadcast_arrays(*(end for pair in ranges.values() for end in pair))
-        arrays = dict(zip(ranges, zip(ends[::2], ends[1::2], strict=True), strict=True))
+        """Out of their range, floats give valid but perhaps useless bounds. Wide ones help."""
         with np.errstate(all="ignore"):
-            low, high = (
-                np.array(np.broadcast_to(each, ends[0].shape)) for each in self._enclosed(arrays)
-            )
-        corners = ({name: pair[side] for name, pair in arrays.items()} for side in (0, 1))
-        for index in map(tuple, np.argwhere(np.logical_or(*map(self._is_lost, corners)))):
-            box = {
-                name: wide.WideInterval.of(a[index], b[index]) for name, (a, b) in arrays.items()
-            }
-            with contextlib.suppress(DecimalException), localcontext(wide.CONTEXT):
-                tighter = _value(self._tree, box, wide.WideInterval.of, wide.FUNCTIONS).as_floats()
-                low[index], high[index] = max(low[index], tighter[0]), min(high[index], tighter[1])
-        return intervals.Interval(low, high)
+            low, high = self._enclosed(ranges)
+        wide_low, wide_high = self._widely_enclosed(ranges)
+        return intervals.Interval(np.fmax(low, wide_low), np.fmin(high, wide_high))
+
+    def _widely_enclosed(self, ranges: Mapping[str, tuple[Any, Any]]) -> tuple[Any, Any]:
+        """NaN where it may be undefined."""
+        with np.errstate(all="ignore"):
+            values = {name: wide.WideInterval.between(*ends) for name, ends in ranges.items()}
+            return _value(self._tree, values, wide.WideInterval.of, wide.FUNCTIONS).as_floats()
 
     def _enclosed(self, ranges: Mapping[str, tuple[Any, Any]]) -> intervals.Interval:
         values = {
@@ -134,6 +117,10 @@ class Formula:
 @functools.lru_cache(maxsize=100_000)
 def formula(text: str, *names: str) -> Formula:
     return Formula(text, names)
+
+
+def _is_narrow(low: Any, high: Any) -> Any:
+    return (high - low <= _AGREEMENT * np.abs(low) + _NOTHING) & np.isfinite(low)
 
 
 def _names_in(node: Node) -> set[str]:

@@ -160,7 +160,8 @@ def test_a_users_constraints_on_counts_and_use():
     assert result.reliability == pytest.approx(0.8**2, rel=1e-6)
 
 
-def test_a_stopped_run_is_not_called_optimal():
+def test_a_stopped_run_is_not_called_optimal(monkeypatch):
+    monkeypatch.setattr("relmodel.solving.optimum._LAST_RESORT_SECONDS", 0.01)
     assert rm.solve(rm.example("rrap-series-20"), time_limit=0).status in ("feasible", "unknown")
 
 
