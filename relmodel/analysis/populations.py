@@ -126,8 +126,8 @@ class CountPopulation:
         for block in self.unmixed:
             violation += units[block] - counts[rows.span(block)].max(axis=0)
         for row, bound in enumerate(rows.local_bound, start=rows.shared):
-            activity = self._by_block(rows.slope[row, :, None] * counts)
-            violation += np.maximum(activity - bound[:, None], 0).sum(axis=0)
+            local = self._by_block(rows.slope[row, :, None] * counts)
+            violation += np.maximum(local - bound[:, None], 0).sum(axis=0)
         activity += rows.fixed[: rows.shared] @ (counts > 0) if rows.fixed.any() else 0
         for part in rows.curved:
             curve = rows.curve(part, int(counts[part].max(initial=0)), tuned=False)

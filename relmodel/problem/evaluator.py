@@ -259,11 +259,6 @@ class Score:
         pairs = zip(placed, system.p, strict=True)
         return [None if part.rate is None else works * part.rate for part, works in pairs]
 
-    @property
-    def rough_odds(self) -> Odds:
-        """By block, in floats."""
-        return Odds(*(each.astype(float) for each in self._block_odds))
-
     def cut_sets(self) -> list[dict[str, Any]]:
         """The likeliest minimal sets of blocks whose failure is the system's."""
         if not self.problem.is_coherent:

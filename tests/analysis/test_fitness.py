@@ -43,3 +43,7 @@ def test_examples(name):
 def test_a_population_of_the_wrong_width_is_refused():
     with pytest.raises(rm.ProblemError, match="48 numbers a row"):
         rm.Fitness(rm.example("fyffe"))(np.ones((3, 5)))
+
+
+def test_a_rule_on_one_subsystem_beside_a_limit():
+    agrees_with_evaluate(rm.example("bridge", rules=["units(a) <= 2"]), 0)

@@ -9,7 +9,8 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from formulations import Flow, Groups, Menu, Network, Permutation, Piecewise
+from formulations import Flow, Groups, Menu, Network, Permutation, Piecewise, Tuned
+from formulations.curves import Curve
 
 
 def solved(block, *rows):
@@ -110,3 +111,22 @@ def test_a_flow_gives_the_unreliability_without_cuts():
     pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": 0})
     assert model.system.solution() == {("a", 2): 1, ("b", 3): 1, ("c", 1): 1}
     assert pyo.value(model.system.failure) == pytest.approx(1 - 0.99 * (1 - 0.027 * 0.4))
+
+
+def test_a_tuned_block_is_refined_by_its_user():
+    """Two units in series share a budget, and each costs 1 / q. So both take q = 0.1."""
+
+    def cost(r):
+        return np.array([1 / (1 - r)])
+
+    curve = Curve(0.5, 0.99, lambda r: (1 - r, r), cost, lambda low, high: (cost(low), cost(high)))
+    model = pyo.ConcreteModel()
+    model.system = Tuned(
+        {("a", 0): curve, ("b", 0): curve}, ["cost"], reference=0.2, tolerance=1e-4
+    )
+    model.budget = pyo.Constraint(expr=model.system.use["cost"] == 20)
+    model.objective = pyo.Objective(expr=model.system.loss)
+    solver = pyo.SolverFactory("highs")
+    while solver.solve(model, options={"mip_rel_gap": 0}) and model.system.refine():
+        pass
+    assert model.system.reliabilities == pytest.approx({"a": 0.9, "b": 0.9}, abs=2e-3)
