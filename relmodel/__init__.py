@@ -12,7 +12,8 @@ with without_collection():
     from relmodel.degradation.model import Degradation, Index, Parameter
     from relmodel.errors import ProblemError
     from relmodel.examples import example, generate, suite
-    from relmodel.files.problems import load, save
+    from relmodel.files.problems import load
+    from relmodel.files.saving import save
     from relmodel.problem.part import Part
     from relmodel.problem.scenarios import Scenario
     from relmodel.problem.subsystem import Subsystem

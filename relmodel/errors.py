@@ -93,9 +93,12 @@ def quoted(text: object) -> str:
 
 def listed(items: Iterable[str], most: int = 3) -> str:
     every = list(items)
-    return ", ".join(every[:most]) + (
-        f" and {len(every) - most:,} more" if len(every) > most else ""
-    )
+    first = ", ".join(every[:most])
+    return f"{first} and {len(every) - most:,} more" if len(every) > most else first
+
+
+def plural(noun: str, count: int) -> str:
+    return noun if count == 1 else f"{noun}s"
 
 
 def visible(text: str) -> str:

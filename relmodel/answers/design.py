@@ -13,7 +13,18 @@ from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import SAFETY
 from relmodel.problem.settings import SETTINGS
 from relmodel.problem.tallies import TRIPS
-from relmodel.report.document import Cell, Figure, Table, amount, number, share
+from relmodel.report.document import (
+    Cell,
+    Figure,
+    Table,
+    across,
+    amount,
+    number,
+    share,
+    table_of_columns,
+)
+
+_Columns = dict[str, list[Cell]]
 
 _IMPORTANCE = (
     "Importance is the probability that the rest of the system is in a state where this block "
@@ -21,75 +32,76 @@ _IMPORTANCE = (
     "block worked. Several blocks can each decide the same failure, as two in parallel do, so the "
     "shares can add up to more than 100%."
 )
-_EVENTS, _SHORTFALLS, _LEVELS = 10, 30, 200  # the most rows
+_IMPORTANCE_IN_TIME = (
+    _IMPORTANCE.replace("failures counts those that", "downtime counts the time that")
+    .replace("the same failure", "the same outage")
+    .replace("not happen", "not be lost")
+)
+_EVENTS = 10  # the most rows
+_LEVELS = 200
+_ACROSS = 30  # rows that stand for a longer table
 
 
 def contents(design: Mapping[str, Any], block: str, time_unit: str = "hours") -> str:
     """What a design puts into one block."""
-    if isinstance(entry := design[block], str):
+    entry = design[block]
+    if isinstance(entry, str):
         return entry
-    text = " + ".join(
-        str(n) if part == block and len(entry) == 1 else f"{n} × {part}"
-        for part, n in entry.items()
-    )
+    text = str(entry[block]) if entry.keys() == {block} else _counted(entry)
     for key, value in getattr(design, "settings", {}).get(block, {}).items():
         text += f" {SETTINGS[key].in_words(value, time_unit)}"
     return text or "0"
 
 
+def _counted(entry: Mapping[str, int]) -> str:
+    return " + ".join(f"{n} × {part}" for part, n in entry.items())
+
+
 def vote_of(fitted: Fitted) -> str:
-    vote = fitted.subsystem.vote
-    return (
-        vote
-        if isinstance(vote, str)
-        else f"{fitted.subsystem.required}oo{sum(fitted.counts)}" * any(fitted.counts)
-    )
+    if isinstance(fitted.subsystem.vote, str):
+        return fitted.subsystem.vote
+    units = sum(fitted.counts)
+    return f"{fitted.subsystem.required}oo{units}" if units else ""
 
 
 def design_table(answer: Judged) -> list[Table]:
     """A fault tree's other events are no part of the design."""
-    problem, design, score = answer.problem, answer.design, answer.score
-    if design is None or not score or not problem.own_blocks:
+    design = answer.design
+    own_blocks = answer.problem.own_blocks
+    if design is None or not answer.score or not own_blocks:
         return []
-    fitted = score.fitted[: len(problem.own_blocks)]
+    fitted = answer.score.fitted[: len(own_blocks)]
     names = [each.subsystem.name for each in fitted] or list(design)
-    figures = [(answer.blocks or {}).get(name, {}) for name in names]
-    columns: dict[str, list[Cell]]
-    if not fitted:
-        columns = {"Position": [*names], "Part": [design[name] for name in names]}
-    else:
-        is_safety = answer.measure in SAFETY
-        columns = {"Subsystem": [*names]}
-        if is_safety or any(each.subsystem.vote for each in fitted):
-            columns["Vote"] = [
-                vote_of(each) if is_safety or each.subsystem.vote else "" for each in fitted
-            ]
-        columns["Channels" if is_safety else "Units"] = [
-            number(sum(each.counts)) for each in fitted
-        ]
-        columns["Parts"] = [
-            _parts(design[name], each) for name, each in zip(names, figures, strict=True)
-        ]
-        if any(each.subsystem.stock is not None for each in fitted):
-            columns["Stock"] = [number(each.subsystem.stock) for each in fitted]  # type: ignore[arg-type]
-        columns |= _safety_columns(answer, fitted) if is_safety else {}
+    columns: _Columns = {"Position": [*names], "Part": [design[name] for name in names]}
+    if fitted:
+        columns = _subsystem_columns(answer, fitted)
     if answer.tuned:
         columns["Reliability of a unit"] = [_decided(answer.tuned.get(name)) for name in names]
+    remark = ""
     if answer.blocks:
-        columns[MEASURES[answer.measure].failing] = [
-            number(each["unreliability"], ".3e") for each in figures
-        ]
+        figures = [answer.blocks[name] for name in names]
+        failing = MEASURES[answer.measure].failing
+        columns[failing] = [number(each["unreliability"], ".3e") for each in figures]
         if answer.measure not in SAFETY:
             columns["Importance"] = [number(each["importance"], ".4g") for each in figures]
+            remark = _IMPORTANCE_IN_TIME if answer.measure == "availability" else _IMPORTANCE
         columns[_share_header(answer)] = [share(each["share"]) for each in figures]
-    rows = [list(row) for row in zip(*columns.values(), strict=True)]
-    remark = _IMPORTANCE if "Importance" in columns else ""
-    if "downtime" in _share_header(answer):
-        remark = remark.replace("failures counts those that", "downtime counts the time that")
-        remark = remark.replace("the same failure", "the same outage").replace(
-            "not happen", "not be lost"
-        )
-    return [Table("Design", list(columns), rows, remark)]
+    return [table_of_columns("Design", columns, remark)]
+
+
+def _subsystem_columns(answer: Judged, fitted: list[Fitted]) -> _Columns:
+    is_safety = answer.measure in SAFETY
+    subsystems = [each.subsystem for each in fitted]
+    columns: _Columns = {"Subsystem": [each.name for each in subsystems]}
+    if is_safety or any(each.vote for each in subsystems):
+        columns["Vote"] = [vote_of(x) if is_safety or x.subsystem.vote else "" for x in fitted]
+    columns["Channels" if is_safety else "Units"] = [number(sum(each.counts)) for each in fitted]
+    columns["Parts"] = [_parts(answer, each.name) for each in subsystems]
+    if any(each.stock is not None for each in subsystems):
+        columns["Stock"] = [number(x.stock) if isinstance(x.stock, int) else "" for x in subsystems]
+    if is_safety:
+        columns |= _safety_columns(answer, fitted)
+    return columns
 
 
 def _share_header(answer: Judged) -> str:
@@ -102,27 +114,28 @@ def _decided(value: float | None) -> Cell:
     return "" if value is None else Figure(value, f"{value:.10g}", is_decision=True)
 
 
-def _parts(entry: dict[str, int], figures: dict[str, float]) -> str:
-    running = f" ({figures['running']} running)" if "running" in figures else ""
-    return " + ".join(f"{n} × {part}" for part, n in entry.items()) + running
+def _parts(answer: Judged, block: str) -> str:
+    assert answer.design
+    text = _counted(answer.design[block])
+    figures = (answer.blocks or {}).get(block, {})
+    return f"{text} ({figures['running']} running)" if "running" in figures else text
 
 
-def _safety_columns(answer: Judged, fitted: list[Fitted]) -> dict[str, list[Cell]]:
-    intervals: list[Any] = [
-        next((x.part.test_interval for x in each.purchases), None) for each in fitted
-    ]
-    columns: dict[str, list[Cell]] = {
-        "Test interval": [
-            "" if x is None else interval_text(x, answer.problem.time_unit) for x in intervals
-        ],
-        "Fault tolerance": [
-            number(max(sum(each.counts) - each.subsystem.required, 0)) for each in fitted
-        ],
-    }
+def _safety_columns(answer: Judged, fitted: list[Fitted]) -> _Columns:
+    def interval(one: Fitted) -> str:
+        given: Any = next((each.part.test_interval for each in one.purchases), None)
+        return "" if given is None else interval_text(given, answer.problem.time_unit)
+
+    def tolerance(one: Fitted) -> Cell:
+        return number(max(sum(one.counts) - one.subsystem.required, 0))
+
+    def trips(one: Fitted) -> Cell:
+        return number(float(sum(each.use[TRIPS] for each in one.purchases)), ".3g")
+
+    columns: _Columns = {"Test interval": [*map(interval, fitted)]}
+    columns["Fault tolerance"] = [*map(tolerance, fitted)]
     if answer.problem.counts_trips:
-        columns["Trips a year"] = [
-            number(float(sum(x.use[TRIPS] for x in each.purchases)), ".3g") for each in fitted
-        ]
+        columns["Trips a year"] = [*map(trips, fitted)]
     return columns
 
 
@@ -147,11 +160,8 @@ def use_table(answer: Judged, constraints: list[dict[str, Any]]) -> list[Table]:
     if answer.use is None or not problem.own_blocks:
         return []
     held = (answer.asked or problem).conditions
-    limits = {
-        name: most
-        for (name, most), x in zip(problem.limits.items(), problem.conditions, strict=False)
-        if x in held
-    }
+    given = zip(problem.limits.items(), problem.conditions, strict=False)
+    limits = {name: most for (name, most), condition in given if condition in held}
 
     def row(label: str, resource: str, total: float, most: float | None) -> list[Cell]:
         unit = unit_of(problem, resource)
@@ -163,14 +173,13 @@ def use_table(answer: Judged, constraints: list[dict[str, Any]]) -> list[Table]:
         ]
 
     rows = []
-    for resource in (
-        each for each in shown_resources(answer) if each != LIFE_CYCLE_COST or not answer.costs
-    ):
+    for resource in shown_resources(answer):
+        if resource == LIFE_CYCLE_COST and answer.costs:  # which has a table of its own
+            continue
         own = [each for each in constraints if each["resource"] == resource]
-        rows += [
-            row(f"{resource}, as {each['name']} counts it", resource, each["value"], each["upper"])
-            for each in own
-        ]
+        for each in own:
+            label = f"{resource}, as {each['name']} counts it"
+            rows.append(row(label, resource, each["value"], each["upper"]))
         label = f"{resource}, of the parts alone" if own else resource
         rows.append(row(label, resource, answer.use[resource], limits.get(resource)))
     return [Table("Use", ["Resource", "Used", "Limit", "Share of limit"], rows)]
@@ -179,42 +188,38 @@ def use_table(answer: Judged, constraints: list[dict[str, Any]]) -> list[Table]:
 def cost_table(answer: Judged) -> list[Table]:
     if not answer.costs or not answer.use:
         return []
-    problem, total = answer.problem, answer.use[LIFE_CYCLE_COST]
-    unit, terms = unit_of(problem, LIFE_CYCLE_COST), [*answer.costs.items(), ("total", total)]
-    digits = 0 if total >= 1e4 else 2 if total >= 10 else 12
-    rows: list[list[Cell]] = [
-        [
-            name.capitalize(),
-            amount(round(each, digits), unit)._replace(value=each),
-            share(each / (total or 1)),
-        ]
-        for name, each in terms
-    ]
+    problem = answer.problem
+    total = answer.use[LIFE_CYCLE_COST]
+    unit = unit_of(problem, LIFE_CYCLE_COST)
+    digits = 12
+    if total >= 10:
+        digits = 0 if total >= 1e4 else 2
+    rows: list[list[Cell]] = []
+    for name, cost in (*answer.costs.items(), ("total", total)):
+        rounded = amount(round(cost, digits), unit)._replace(value=cost)
+        rows.append([name.capitalize(), rounded, share(cost / (total or 1))])
     remark = ""
     if problem.costing and problem.costing.yearly:
         life = time_text(problem.service_life or 0, problem.time_unit)
-        remark = (
-            f"Yearly costs are at their present value, over {life} at "
-            f"{100 * (problem.discount_rate or 0):.6g}% a year."
-        )
+        rate = 100 * (problem.discount_rate or 0)
+        remark = f"Yearly costs are at their present value, over {life} at {rate:.6g}% a year."
     return [Table("Life-cycle cost", ["Term", "Cost", "Share"], rows, remark)]
 
 
 def demand_table(answer: Judged) -> list[Table]:
+    levels = answer.demand_levels
+    if not levels:
+        return []
+    if len(levels) > _LEVELS:
+        levels = across(levels, _ACROSS)
     unit = answer.problem.resource_units.get("capacity", "")
-    rows: list[list[Cell]] = [
-        [
-            amount(x["demand"], unit),
-            share(x["share"]),
-            number(x["probability"], ".8f"),
-            number(x["failure"], ".3e"),
-        ]
-        for x in answer.demand_levels or ()
-    ]
-    if len(rows) > _LEVELS:  # some across the range
-        rows = [rows[step * (len(rows) - 1) // (_SHORTFALLS - 1)] for step in range(_SHORTFALLS)]
-    headers = ["Demand", "Share of the time", "Probability met", "Not met"]
-    return [Table("Demand", headers, rows)] if rows else []
+    columns: _Columns = {
+        "Demand": [amount(each["demand"], unit) for each in levels],
+        "Share of the time": [share(each["share"]) for each in levels],
+        "Probability met": [number(each["probability"], ".8f") for each in levels],
+        "Not met": [number(each["failure"], ".3e") for each in levels],
+    }
+    return [table_of_columns("Demand", columns)]
 
 
 def shortfall_table(answer: Judged) -> list[Table]:
@@ -222,22 +227,20 @@ def shortfall_table(answer: Judged) -> list[Table]:
 
     Of a long one it shows rows across the range, each with its exact figures.
     """
-    unit, rows = answer.problem.resource_units.get("capacity", ""), list[list[Cell]]()
-    for name, chances in answer.shortfalls.items() if answer.blocks else ():
+    if not answer.blocks:
+        return []
+    unit = answer.problem.resource_units.get("capacity", "")
+    rows: list[list[Cell]] = []
+    for name, chances in answer.shortfalls.items():
         or_more = list(itertools.accumulate(reversed(chances.values())))[::-1]
-        own = [
-            each
-            for each in zip(chances.items(), or_more, strict=True)
-            if each[1] > 1e-9 * or_more[0]
-        ]
-        for at in sorted(
-            {step * (len(own) - 1) // (_SHORTFALLS - 1) for step in range(_SHORTFALLS * bool(own))}
-        ):
-            (lack, chance), total = own[at]
-            rows.append([name, amount(lack, unit), number(chance, ".3e"), number(total, ".3e")])
+        every = zip(chances, or_more, strict=True)
+        likely = [(lack, total) for lack, total in every if total > 1e-9 * or_more[0]]
+        for lack, total in across(likely, _ACROSS):
+            figures = [number(chances[lack], ".3e"), number(total, ".3e")]
+            rows.append([name, amount(lack, unit), *figures])
     remark = (
-        "The shortfall is what a subsystem's working units lack to its demand, or to the peak of "
-        "the demand curve."
+        "The shortfall is what a subsystem's working units lack to its demand, "
+        "or to the peak of the demand curve."
     )
     headers = ["Subsystem", "Shortfall", "Probability", "That or more"]
     return [Table("Capacity outages", headers, rows, remark)] if rows else []
@@ -251,37 +254,33 @@ def event_table(answer: Judged) -> list[Table]:
         [name, number(x["unreliability"], ".3e"), number(x["importance"], ".4g"), share(x["share"])]
         for name, x in worst
     ]
-    return [
-        Table(
-            "Events that matter most",
-            ["Event", "Probability", "Importance", _share_header(answer)],
-            rows,
-        )
-    ]
+    headers = ["Event", "Probability", "Importance", _share_header(answer)]
+    return [Table("Events that matter most", headers, rows)]
 
 
 def cut_set_table(answer: Judged, cut_sets: list[dict[str, Any]]) -> list[Table]:
+    if not cut_sets or not answer.blocks:
+        return []
     rows: list[list[Cell]] = [
-        [" + ".join(x["blocks"]), Figure(x["probability"], f"{x['probability']:.3e}")]
-        for x in cut_sets
+        [" + ".join(each["blocks"]), number(each["probability"], ".3e")] for each in cut_sets
     ]
     remark = "The system fails if all blocks of a cut set do. Only the likeliest sets are shown."
-    return [Table("Likeliest cut sets", ["Cut set", "Probability"], rows, remark)] * bool(
-        rows and answer.blocks
-    )
+    return [Table("Likeliest cut sets", ["Cut set", "Probability"], rows, remark)]
 
 
 def estimate_notes(answer: Judged) -> list[str]:
-    return [
-        f"The failure probability of {each['part']}"
-        + (f" in {each['subsystem']}" if each["subsystem"] not in (None, each["part"]) else "")
-        + f", {each['failure']:.4g}, is an estimate from {each['samples']:,} samples "
-        f"(95% interval {each['low']:.4g} to {each['high']:.4g})"
-        + (
-            "; no sample failed through drift, so it is the interval's upper end"
-            if each["unseen"]
-            else ""
-        )
-        + ". The other figures take it as given."
-        for each in answer.estimates or ()
-    ]
+    return [_estimate_note(each) for each in answer.estimates or ()]
+
+
+def _estimate_note(estimate: dict[str, Any]) -> str:
+    part = estimate["part"]
+    if estimate["subsystem"] not in (None, part):
+        part += f" in {estimate['subsystem']}"
+    text = (
+        f"The failure probability of {part}, {estimate['failure']:.4g}, "
+        f"is an estimate from {estimate['samples']:,} samples "
+        f"(95% interval {estimate['low']:.4g} to {estimate['high']:.4g})"
+    )
+    if estimate["unseen"]:
+        text += "; no sample failed through drift, so it is the interval's upper end"
+    return f"{text}. The other figures take it as given."

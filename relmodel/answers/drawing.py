@@ -2,6 +2,7 @@
 
 from relmodel.answers.design import contents, vote_of
 from relmodel.answers.judged import Judged
+from relmodel.errors import plural
 from relmodel.problem.evaluator import Fitted
 from relmodel.problem.part import SAFETY, Part
 from relmodel.report.block_diagram import MOST_BOXES, Box, Drawing, Frame, Graph
@@ -14,11 +15,11 @@ _MOST_EVENTS = 24  # of a fault tree, whose cut sets say more than a larger diag
 def drawing_of(answer: Judged) -> Drawing | None:
     if not answer.score or (answer.problem.tree and answer.problem.tree.has_negation):
         return None
-    problem, structure = answer.problem, answer.problem.wiring
+    problem = answer.problem
+    structure = problem.wiring
     fitted: list[Fitted | None] = [*answer.score.fitted] or [None] * len(problem.blocks)
-    boxes = {
-        block: _box(answer, block, each) for block, each in zip(problem.blocks, fitted, strict=True)
-    }
+    pairs = zip(problem.blocks, fitted, strict=True)
+    boxes = {block: _box(answer, block, each) for block, each in pairs}
     if not structure:
         return Drawing(boxes, Frame("series", [*problem.blocks]))
     if structure.terminals:
@@ -43,13 +44,13 @@ def _box(answer: Judged, block: str, fitted: Fitted | None) -> Box:
     share = answer.blocks[block]["share"] if answer.blocks else 0
     if not fitted:
         return Box(text, "", 0, share)
-    noun, remark = (
-        ("channel", vote_of(fitted)) if answer.measure in SAFETY else ("unit", fitted.law.feature)
-    )
     trains = tuple(_devices(each.part) for each in fitted.purchases if each.part.devices)
-    if trains and noun == "unit":
-        noun = "train"
-    label = f"{text} {noun}{'s' * (text != '1')}" if text.isdigit() else text
+    noun = "train" if trains else "unit"
+    remark = fitted.law.feature
+    if answer.measure in SAFETY:
+        noun = "channel"
+        remark = vote_of(fitted)
+    label = f"{text} {plural(noun, int(text))}" if text.isdigit() else text
     return Box(label, remark, sum(fitted.counts), share, trains)
 
 
@@ -68,12 +69,10 @@ def _frame(gate: Gate | str) -> Frame | str:
     if isinstance(gate, str):
         return gate
     children = [*map(_frame, gate.children)]
-    kind, caption = gate.kind, ""
-    if kind == "k_of_n":
-        kind, caption = "parallel", f"needs {gate.k} of {len(children)}"
-    elif kind in ("consecutive", "ring"):
-        kind, caption = (
-            "series",
-            f"fails when {gate.k} neighbours fail" + " in the ring" * (kind == "ring"),
-        )
-    return Frame(kind, children, ": ".join(filter(None, [gate.label, caption])))
+    captions = {
+        "k_of_n": f"needs {gate.k} of {len(children)}",
+        "consecutive": f"fails when {gate.k} neighbours fail",
+        "ring": f"fails when {gate.k} neighbours fail in the ring",
+    }
+    kind = "parallel" if gate.kind in ("parallel", "k_of_n") else "series"
+    return Frame(kind, children, ": ".join(filter(None, [gate.label, captions.get(gate.kind)])))

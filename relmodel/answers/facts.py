@@ -24,9 +24,9 @@ _NEARLY_PERFECT = 1e-10  # below this unreliability, the nines would be too many
 def unit_of(problem: Problem, resource: str) -> str:
     if resource == TRIPS and problem.counts_trips:
         return "a year"
-    return problem.resource_units.get(
-        "cost" if resource == LIFE_CYCLE_COST and problem.costing else resource, ""
-    )
+    if resource == LIFE_CYCLE_COST and problem.costing:
+        resource = "cost"
+    return problem.resource_units.get(resource, "")
 
 
 def name_of(problem: Problem, resource: str) -> str:
@@ -41,18 +41,19 @@ def used(answer: Judged, resource: str) -> Figure:
 
 def working(answer: Judged) -> Figure:
     """With enough digits that an imperfect system never prints as 1."""
-    reliability, failure = answer.reliability or 0.0, answer.unreliability or 0.0
+    reliability = answer.reliability or 0.0
+    failure = answer.unreliability or 0.0
     if 0 < failure < _NEARLY_PERFECT:
         return Figure(reliability, f"1 - {failure:.2e}")
+    if reliability <= 1e-4:
+        return Figure(reliability, f"{reliability:.5e}")
     digits = max(8, 2 - math.floor(math.log10(failure or 1)))
-    return Figure(
-        reliability,
-        f"{1 - Decimal(repr(failure)):.{digits}f}" if reliability > 1e-4 else f"{reliability:.5e}",
-    )
+    return Figure(reliability, f"{1 - Decimal(repr(failure)):.{digits}f}")
 
 
 def failing(answer: Judged) -> Figure:
-    value, unit = answer.unreliability or 0.0, "an hour" * (answer.measure == "pfh")
+    value = answer.unreliability or 0.0
+    unit = "an hour" if answer.measure == "pfh" else ""
     return Figure(value, f"{value:.5e} {unit}".rstrip(), unit=unit)
 
 
@@ -61,76 +62,71 @@ def measure_in_words(answer: Judged) -> str:
     words = MEASURES[answer.measure]
     if answer.measure in SAFETY:
         return f"a {words.failing} of {failing(answer).text}"
-    return (
-        f"{'an' if answer.measure == 'availability' else 'a'} {words.working.lower()} of "
-        f"{working(answer).text}"
-    )
+    article = "an" if answer.measure == "availability" else "a"
+    return f"{article} {words.working.lower()} of {working(answer).text}"
 
 
 def facts_of(answer: Judged, minimize: str | None) -> Facts:
     """What was minimised comes first."""
     if answer.use is None:
         return []
-    problem, words = answer.problem, MEASURES[answer.measure]
-    totals = [
-        (_capital(name_of(problem, x)), used(answer, x))
-        for x in dict.fromkeys([minimize, LIFE_CYCLE_COST * bool(answer.costs)])
-        if x
-    ]
-    facts: Facts = [*totals[: bool(minimize)]]
-    if answer.objective is not None and not minimize:
+    problem = answer.problem
+    words = MEASURES[answer.measure]
+    facts: Facts = []
+    if minimize:
+        facts.append(_total(answer, minimize))
+    elif answer.objective is not None:
         facts.append(("Objective", amount(answer.objective)))
     if answer.measure in SAFETY:
         facts += [(words.failing, failing(answer)), *_safety(answer)]
     elif answer.reliability is not None:
         facts += [(words.working, working(answer)), (words.failing, failing(answer))]
-    facts += [*_uncertainty(answer), *_outages(answer), *_life(answer), *totals[bool(minimize) :]]
+    facts += [*_uncertainty(answer), *_outages(answer), *_life(answer)]
+    if answer.costs and minimize != LIFE_CYCLE_COST:
+        facts.append(_total(answer, LIFE_CYCLE_COST))
     if answer.saving:
-        facts.append(
-            ("Saved against today", amount(answer.saving, unit_of(problem, LIFE_CYCLE_COST)))
-        )
-    facts += [
-        x
-        for x in given_figures(problem)
-        if x[0] != "Mission time" or problem.measured == "reliability"
-    ]
+        saving = amount(answer.saving, unit_of(problem, LIFE_CYCLE_COST))
+        facts.append(("Saved against today", saving))
+    for label, figure in given_figures(problem):
+        if label != "Mission time" or problem.measured == "reliability":
+            facts.append((label, figure))
     if problem.exact_target and (not answer.asked or answer.asked.target):
-        text = target_in_words(problem)
-        target = problem.target
-        facts.append(
-            ("Target", Figure(target, repr(target)) if isinstance(target, int | float) else text)
-        )
+        facts.append(("Target", _target(problem)))
     return facts
 
 
+def _total(answer: Judged, resource: str) -> tuple[str, Cell]:
+    return _capital(name_of(answer.problem, resource)), used(answer, resource)
+
+
+def _target(problem: Problem) -> Cell:
+    if isinstance(problem.target, int | float):
+        return Figure(problem.target, repr(problem.target))
+    return target_in_words(problem)
+
+
 def given_figures(problem: Problem) -> Facts:
-    """Its times and prices as they were understood: a bare number may have been meant in another
-    unit.
-    """
+    """Its times and prices as understood: a bare number may have been meant in another unit."""
     facts: Facts = []
     for name, key in keys_of(type(problem)).items():
-        if (
-            key.dimension
-            and name not in ("target", "max_failure")
-            and (value := getattr(problem, name)) is not None
-        ):
-            price = amount(value, unit_of(problem, "cost")).text
-            texts = {
-                MONEY: price,
-                RATE: f"{price} per {problem.time_unit.removesuffix('s')}",
-                TIME: time_text(value, problem.time_unit),
-            }
-            facts.append((heading_of(name, key), texts.get(key.dimension) or f"{100 * value:.6g}%"))
+        value = getattr(problem, name)
+        if not key.dimension or value is None or name in ("target", "max_failure"):
+            continue
+        price = amount(value, unit_of(problem, "cost")).text
+        texts = {
+            MONEY: price,
+            RATE: f"{price} per {problem.time_unit.removesuffix('s')}",
+            TIME: time_text(value, problem.time_unit),
+        }
+        facts.append((heading_of(name, key), texts.get(key.dimension) or f"{100 * value:.6g}%"))
     return facts
 
 
 def target_in_words(problem: Problem) -> str:
     words = problem.words
     if problem.sil:
-        return (
-            f"SIL {problem.sil} ({words.failing} of at most "
-            f"{float(band_limit(problem.sil, problem.measured)):g})"
-        )
+        most = float(band_limit(problem.sil, problem.measured))
+        return f"SIL {problem.sil} ({words.failing} of at most {most:g})"
     if problem.max_failure is not None:
         return f"{words.failing} of at most {problem.max_failure:.15g}"
     return f"{words.working.lower()} of at least {problem.target!r}"
@@ -138,29 +134,35 @@ def target_in_words(problem: Problem) -> str:
 
 def bound_facts(answer: Judged, minimize: str | None, bound: float, gap: float | None) -> Facts:
     """A bound is rounded away from the result, so it never prints on the wrong side."""
-    problem, words = answer.problem, MEASURES[answer.measure]
-    if isinstance(goal := answer.goal, Expression):
+    if isinstance(answer.goal, Expression):
         label = "the objective"
-        figure = amount(bound, "", ROUND_FLOOR if goal.sense > 0 else ROUND_CEILING)
+        figure = amount(bound, "", ROUND_FLOOR if answer.goal.sense > 0 else ROUND_CEILING)
     elif minimize:
-        label = name_of(problem, minimize)
-        figure = amount(bound, unit_of(problem, minimize), ROUND_FLOOR)
+        label = name_of(answer.problem, minimize)
+        figure = amount(bound, unit_of(answer.problem, minimize), ROUND_FLOOR)
     else:
-        least, failure = 1 - bound, answer.unreliability
-        if gap is not None and failure is not None and failure < 0.5:
-            # These have the digits that the bound has lost.
-            least = min(-math.expm1((1 - gap) * math.log1p(-failure)), failure)
-        if least < 0.5:
-            label = words.failing if answer.measure in SAFETY else words.failing.lower()
-            figure = Figure(
-                least, f"{float(Context(6, ROUND_FLOOR).create_decimal(repr(least))):.5e}"
-            )
-        else:
-            label = words.working.lower()
-            figure = Figure(
-                bound, f"{float(Context(6, ROUND_CEILING).create_decimal(repr(bound))):.6g}"
-            )
-    return [(f"Bound on {label}", figure), *([] if gap is None else [("Gap", number(gap, ".2g"))])]
+        label, figure = _bound_on_the_measure(answer, bound, gap)
+    facts: Facts = [(f"Bound on {label}", figure)]
+    if gap is not None:
+        facts.append(("Gap", number(gap, ".2g")))
+    return facts
+
+
+def _bound_on_the_measure(answer: Judged, bound: float, gap: float | None) -> tuple[str, Figure]:
+    words = MEASURES[answer.measure]
+    failure = answer.unreliability
+    least = 1 - bound
+    if gap is not None and failure is not None and failure < 0.5:
+        # These have the digits that the bound has lost.
+        least = min(-math.expm1((1 - gap) * math.log1p(-failure)), failure)
+    if least >= 0.5:
+        return words.working.lower(), Figure(bound, f"{_rounded(bound, ROUND_CEILING):.6g}")
+    label = words.failing if answer.measure in SAFETY else words.failing.lower()
+    return label, Figure(least, f"{_rounded(least, ROUND_FLOOR):.5e}")
+
+
+def _rounded(value: float, rounding: str) -> float:
+    return float(Context(6, rounding).create_decimal(repr(value)))
 
 
 def production_unit(problem: Problem) -> str:
@@ -172,7 +174,8 @@ def production_unit(problem: Problem) -> str:
 
 
 def _uncertainty(answer: Judged) -> Facts:
-    if not (figures := answer.uncertainty):
+    figures = answer.uncertainty
+    if not figures:
         return []
     interval = f"{figures['p05']:.2e} to {figures['p95']:.2e}, with the median {figures['p50']:.2e}"
     target = answer.problem.exact_target
@@ -186,28 +189,21 @@ def _outages(answer: Judged) -> Facts:
     if answer.downtime is None:
         return []
     unit = answer.problem.time_unit
-    label = (
-        "Hours of whole loss per year" if answer.measure == "production" else "Downtime per year"
-    )
-    facts: Facts = [(label, _time(answer.downtime, "hours"))]
+    label = "Hours of whole loss" if answer.measure == "production" else "Downtime"
+    facts: Facts = [(f"{label} per year", _time(answer.downtime, "hours"))]
     if answer.forced_downtime is not None:
         facts.append(("Of that, forced", _time(answer.forced_downtime, "hours")))
         facts.append(("Of that, planned", _time(answer.planned_downtime or 0, "hours")))
     if answer.lost_production is not None:
         lost = amount(answer.lost_production, production_unit(answer.problem))
         facts.append(("Lost production per year", lost))
-    if answer.mtbf is None or answer.mttr is None:
-        return [*facts]
-    words = (
-        f"one every {about(answer.mtbf + answer.mttr, unit)} on average, which lasts "
-        f"{about(answer.mttr, unit)}"
-    )
-    return [
-        *facts,
-        ("Outages", words),
-        ("MTBF", _exact_time(answer.mtbf, unit)),
-        ("MTTR", _exact_time(answer.mttr, unit)),
-    ]
+    if answer.mtbf is not None and answer.mttr is not None:
+        cycle = about(answer.mtbf + answer.mttr, unit)
+        outage = about(answer.mttr, unit)
+        facts.append(("Outages", f"one every {cycle} on average, which lasts {outage}"))
+        facts.append(("MTBF", _exact_time(answer.mtbf, unit)))
+        facts.append(("MTTR", _exact_time(answer.mttr, unit)))
+    return facts
 
 
 def _life(answer: Judged) -> Facts:
@@ -222,7 +218,8 @@ def _time(time: float, unit: str) -> Figure:
 
 
 def _exact_time(time: float, unit: str) -> Figure:
-    figure, rough = amount(float(f"{time:.6g}"), unit), about(time, unit)
+    figure = amount(float(f"{time:.6g}"), unit)
+    rough = about(time, unit)
     text = figure.text if rough.endswith((unit, unit[:-1])) else f"{figure.text} ({rough})"
     return figure._replace(value=time, text=text)
 
@@ -248,15 +245,8 @@ def _safety(answer: Judged) -> Facts:
     facts: Facts = [("SIL band", _sil(band)), ("SIL is limited by", limit)]
     if answer.measure == "pfd" and answer.unreliability:
         factor = 1 / answer.unreliability
-        facts.insert(
-            0,
-            (
-                "Risk reduction factor",
-                Figure(
-                    factor, f"{math.floor(factor):,}" if 10 <= factor < 1e12 else f"{factor:.3g}"
-                ),
-            ),
-        )
+        text = f"{math.floor(factor):,}" if 10 <= factor < 1e12 else f"{factor:.3g}"
+        facts.insert(0, ("Risk reduction factor", Figure(factor, text)))
     if answer.problem.counts_trips:
         trips = used(answer, TRIPS)
         every = f" (one every {about(1 / trips.value, 'years')})" if trips.value else ""

@@ -9,22 +9,23 @@ from relmodel.answers.base import Answer, title_of
 from relmodel.answers.design import contents, estimate_notes
 from relmodel.answers.question import question_tables, with_unit
 from relmodel.answers.result import Result
+from relmodel.errors import plural
 from relmodel.problem.assumptions import assumptions_of
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.evaluator import Score
 from relmodel.problem.part import SAFETY
 from relmodel.report import plots
-from relmodel.report.document import Cell, Document, Table, amount, number, share
+from relmodel.report.document import Cell, Document, Table, across, amount, number, share
 
-# The most rows, characters of a design, and changes in a row, for a screen.
-_SHORT, _WIDE, _CHANGES = 20, 120, 3
+# The most that a screen shows.
+_SHORT = 20  # rows
+_WIDE = 120  # characters of a design
+_CHANGES = 3  # in a row
 
 
 class Point(Result):
-    """A result whose `blocks` are worked out on first use: for thousands of points, they take the
-    longest.
-    """
+    """A result whose `blocks` are worked out on first use, since a front may have thousands."""
 
     @property
     def blocks(self) -> dict[str, dict[str, float]] | None:
@@ -76,12 +77,11 @@ class FrontScore(Answer):
             Table("Designs that count for nothing", ["Index", "Breaks"], broken),
         ]
         note = (
-            "The hypervolume is a share of the exact front's. It and IGD+ are in the scaled "
-            "figures."
+            "The hypervolume is a share of the exact front's. "
+            "It and IGD+ are in the scaled figures."
         )
-        return Document(
-            "A front against the exact one", head, [x for x in tables if x.rows], [note]
-        )
+        filled = [each for each in tables if each.rows]
+        return Document("A front against the exact one", head, filled, [note])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,112 +119,101 @@ class Front(Answer):
         return len(self.points)
 
     def describe(self) -> Document:
-        words = self.problem.words
-        designs = [
-            "; ".join(self._entry(point, block) for block in self.problem.own_blocks)
-            for point in self.points
-        ]
-        rows = self.points
-        tables = [self._table("Front", self.points, "Design", designs)] if rows else []
-        is_long = len(rows) > _SHORT or any(len(each) > _WIDE for each in designs)
+        problem = self.problem
+        words = problem.words
+        designs = ["; ".join(self._entries(point)) for point in self]
+        is_long = len(self) > _SHORT or any(len(each) > _WIDE for each in designs)
+        tables = []
+        notes = list(self.notes)
+        if self.points:
+            tables.append(self._table("Front", self.points, "Design", designs))
+            notes += estimate_notes(self.points[0])
         if self.conflict:
-            tables.append(
-                Table("Conflict", ["These cannot all hold"], [[each] for each in self.conflict])
-            )
-        status = "complete (every point is proved)" if rows else "infeasible"
-        if not self.complete:
-            status = "incomplete"
-        head: facts.Facts = [("Status", status), ("Points", number(len(rows)))]
-        if self.least_total is not None:
-            best = self.points[self.least_total]
-            place = f"{self.resource} {facts.used(best, self.resource).text}"
-            head.append(
-                ("Least life-cycle cost", f"{facts.used(best, LIFE_CYCLE_COST).text}, at {place}")
-            )
-        notes = self.notes + (estimate_notes(self.points[0]) if rows else [])
-        against = " and ".join(facts.name_of(self.problem, each) for each in self.resources)
-        measure = words.failing if self.problem.measured in SAFETY else words.working.lower()
+            conflict: list[list[Cell]] = [[each] for each in self.conflict]
+            tables.append(Table("Conflict", ["These cannot all hold"], conflict))
+        against = " and ".join(facts.name_of(problem, each) for each in self.resources)
+        measure = words.failing if problem.measured in SAFETY else words.working.lower()
         goal = f"every design that no other beats in {measure} and {against}"
         title = f"{words.failing} against {against}"
-        used = {
-            with_unit(self.problem, x): [(point.use or {})[x] for point in self]
-            for x in self.resources
-        }
         return Document(
-            title_of(self.problem, title),
-            head,
+            title_of(problem, title),
+            self._head(),
             tables,
-            [*notes, *assumptions_of(self.problem)],
-            headline=f"{title}: {len(rows):,} design{'s' * (len(rows) != 1)} that no other beats.",
+            [*notes, *assumptions_of(problem)],
+            headline=f"{title}: {len(self):,} {plural('design', len(self))} that no other beats.",
             footer=(("Seconds", number(self.seconds, ",.3f")),),
-            plot=plots.TradeOff(
-                words.failing, used, [point.unreliability or 0 for point in self], self.least_total
-            ),
+            plot=self._plot(),
             digest=(self._digest(),) if is_long else (),
-            question=lambda: question_tables(self.problem, goal),
+            question=lambda: question_tables(problem, goal),
         )
 
-    def _entry(self, point: Result, block: str) -> str:
-        return f"{block}: {contents(point.design or {}, block, self.problem.time_unit)}"
+    def _head(self) -> facts.Facts:
+        status = "complete (every point is proved)" if self.points else "infeasible"
+        if not self.complete:
+            status = "incomplete"
+        head: facts.Facts = [("Status", status), ("Points", number(len(self)))]
+        if self.least_total is not None:
+            best = self.points[self.least_total]
+            total = facts.used(best, LIFE_CYCLE_COST).text
+            place = f"{self.resource} {facts.used(best, self.resource).text}"
+            head.append(("Least life-cycle cost", f"{total}, at {place}"))
+        return head
+
+    def _plot(self) -> plots.TradeOff:
+        used = {with_unit(self.problem, x): _totals(self.points, x) for x in self.resources}
+        failures = [point.unreliability or 0 for point in self]
+        return plots.TradeOff(self.problem.words.failing, used, failures, self.least_total)
+
+    def _entries(self, point: Result) -> list[str]:
+        design = point.design or {}
+        unit = self.problem.time_unit
+        return [f"{block}: {contents(design, block, unit)}" for block in self.problem.own_blocks]
 
     def _digest(self) -> Table:
-        """Points across the range, each more reliable than the one before, with what sets it apart
-        from that.
-        """
+        """Points across the range, each more reliable than the one before, and how they differ."""
         rising = self.points[:1]
         for point in self.points[1:]:
             is_better = (point.unreliability or 0) < (rising[-1].unreliability or 0)
             if is_better or len(self.resources) == 1:
                 rising.append(point)
-        shown = [
-            rising[at]
-            for at in sorted({step * (len(rising) - 1) // (_SHORT - 1) for step in range(_SHORT)})
-        ]
+        shown = across(rising, _SHORT)
         if self.least_total is not None:
             kept = {id(self.points[self.least_total]), *map(id, shown)}
             shown = [each for each in self.points if id(each) in kept]
-        changes = [
-            self._change(before, after)
-            for before, after in zip([None, *shown], shown, strict=False)
-        ]
+        changes = list(map(self._change, [None, *shown], shown))
+        table = self._table("Along the front", shown, "Change from the row above", changes)
         remark = (
-            f"This shows {len(shown)} of the {len(self):,} points. A saved file holds every "
-            "point's whole design."
+            f"This shows {len(shown)} of the {len(self):,} points. "
+            "A saved file holds every point's whole design."
         )
-        return self._table("Along the front", shown, "Change from the row above", changes)._replace(
-            remark=remark
-        )
+        return table._replace(remark=remark)
 
     def _change(self, before: Result | None, after: Result) -> str:
-        entries = (
-            (self._entry(after, x), before and self._entry(before, x))
-            for x in self.problem.own_blocks
-        )
-        changed = [new for new, old in entries if new != old]
-        more = len(changed) - _CHANGES
-        return "; ".join(changed[:_CHANGES]) + (f"; and {more:,} more" if more > 0 else "")
+        old = set(self._entries(before)) if before else set()
+        changed = [each for each in self._entries(after) if each not in old]
+        if len(changed) > _CHANGES:
+            changed[_CHANGES:] = [f"and {len(changed) - _CHANGES:,} more"]
+        return "; ".join(changed)
 
     def _table(self, title: str, points: list[Result], header: str, texts: list[str]) -> Table:
-        problem, words = self.problem, self.problem.words
-        others = [
-            x
-            for x in (*problem.limits, *[LIFE_CYCLE_COST] * bool(problem.costing))
-            if x not in self.resources
-        ]
+        problem = self.problem
 
-        def totals(resources: list[str]) -> list[tuple[str, list[Cell]]]:
-            return [
-                (with_unit(problem, x), [amount((point.use or {})[x]) for point in points])
-                for x in resources
-            ]
+        def column(resource: str) -> tuple[str, list[Cell]]:
+            return with_unit(problem, resource), [*map(amount, _totals(points, resource))]
 
-        columns = totals(self.resources)
+        others = [*problem.limits, LIFE_CYCLE_COST] if problem.costing else [*problem.limits]
+        columns = [column(each) for each in self.resources]
         if problem.measured not in SAFETY:
-            columns.append((words.working, [*map(facts.working, points)]))
-        columns += [(words.failing, [*map(facts.failing, points)]), *totals(others)]
+            columns.append((problem.words.working, [*map(facts.working, points)]))
+        columns.append((problem.words.failing, [*map(facts.failing, points)]))
+        columns += [column(each) for each in dict.fromkeys(others) if each not in self.resources]
         if self.least_total is not None:
-            columns.append(
-                ("Total", ["least" * (each is self.points[self.least_total]) for each in points])
-            )
+            least = self.points[self.least_total]
+            columns.append(("Total", ["least" if each is least else "" for each in points]))
+        # A resource may have any name, so the headers need not be distinct.
         headers, cells = zip(*columns, (header, texts), strict=True)
         return Table(title, list(headers), [list(row) for row in zip(*cells, strict=True)])
+
+
+def _totals(points: list[Result], resource: str) -> list[float]:
+    return [(point.use or {})[resource] for point in points]

@@ -10,7 +10,7 @@ from relmodel.answers.facts import name_of, unit_of
 from relmodel.answers.judged import Judged
 from relmodel.basics.decimals import exact
 from relmodel.problem.evaluator import Purchase, Score
-from relmodel.problem.part import SAFETY
+from relmodel.problem.part import SAFETY, Part
 from relmodel.report.document import Cell, Table, amount, number
 
 
@@ -19,77 +19,75 @@ def purchase_list(score: Score, shown: list[str]) -> list[Table]:
 
     Parts of one name and price may still be a pump and a valve.
     """
-    problem, needed = score.problem, _needed(score)
-    installed = {each.subsystem.name: each.subsystem.installed for each in score.fitted}
-    stock = {
-        x.subsystem.name: x.subsystem.stock
-        for x in score.fitted
-        if isinstance(x.subsystem.stock, int)
-    }
-    resources = [each for each in problem.bought_resources if each in shown]
     bought = [each for each in score.purchases if each.units]
+    return [_PurchaseList(score, shown).table(bought)] if bought else []
 
-    def figures(purchases: list[Purchase]) -> list[Cell]:
-        units = sum(each.units for each in purchases)
-        spares = sum(
-            each.units - needed.get((each.block, each.part.name), each.units) for each in purchases
-        )
-        to_buy = sum(
-            max(x.units - max(x.part.current or 0, installed.get(x.block or "", 0)), 0)
-            for x in purchases
-        )
-        to_buy += sum(stock.get(each.block or "", 0) for each in purchases)
-        totals = (
-            amount(float(sum(x.use.get(each, 0) for x in purchases)), unit_of(problem, each))
-            for each in resources
-        )
-        return [*map(number, (units, spares, to_buy)), *totals]
 
-    def places(purchase: Purchase) -> str:
-        return purchase.block or ", ".join(
-            x for x, part in score.design.items() if part == purchase.part.name
+class _PurchaseList:
+    def __init__(self, score: Score, shown: list[str]) -> None:
+        self.score = score
+        self.problem = score.problem
+        self.resources = [each for each in self.problem.bought_resources if each in shown]
+        self.needed = _needed(score)
+        subsystems = [each.subsystem for each in score.fitted]
+        self.installed = {each.name: each.installed for each in subsystems}
+        self.stock = {each.name: each.stock for each in subsystems if isinstance(each.stock, int)}
+
+    def table(self, bought: list[Purchase]) -> Table:
+        rows: list[list[Cell]] = []
+        for each in bought:
+            rows.append([each.part.name, self._places(each), *self._figures([each])])
+            rows += [self._device_row(each, device) for device in each.part.devices or ()]
+        rows.append(["Total", "", *self._figures(bought)])
+        remarks = ["The totals are the parts' own."]
+        if self.problem.measured in SAFETY:
+            counts = ["Channels", "Of which redundant"]
+        else:
+            counts = ["Units", "Of which spares"]
+            remarks.insert(0, "Spares are the units beyond those that the job needs.")
+        if self.stock:
+            remarks.append("What is to buy, and its cost, include the store.")
+        totals = [f"Total {each}" for each in self.resources]
+        return Table(
+            "Purchase list", ["Part", "For", *counts, "To buy", *totals], rows, " ".join(remarks)
         )
 
-    def devices(purchase: Purchase, counts: list[Cell]) -> Iterator[list[Cell]]:
-        """Their figures are part of their train's."""
-        for device in purchase.part.devices or ():
-            units, spares, to_buy = (
-                device.quantity * int(each.value)
-                for each in counts[:3]
-                if not isinstance(each, str)
-            )
-            totals = [
-                amount(
-                    float(device.total(x, to_buy if x == "cost" and is_retrofit else units)),
-                    unit_of(problem, x),
-                )
-                if x in device.use
-                else ""
-                for x in resources
-            ]
-            yield [
-                f"of which {device.name}",
-                places(purchase),
-                *map(number, (units, spares, to_buy)),
-                *totals,
-            ]
+    def _counts(self, purchase: Purchase) -> tuple[int, int, int]:
+        """Its units, the spares among them, and how many are to buy."""
+        units = purchase.units
+        block = purchase.block or ""
+        spares = units - self.needed.get((purchase.block, purchase.part.name), units)
+        there = max(purchase.part.current or 0, self.installed.get(block, 0))
+        return units, spares, max(units - there, 0) + self.stock.get(block, 0)
 
-    is_retrofit = getattr(problem, "retrofit", False)
-    rows: list[list[Cell]] = []
-    for each in bought:
-        own = figures([each])
-        rows += [[each.part.name, places(each), *own], *devices(each, own)]
-    is_safety = problem.measured in SAFETY
-    counts = ["Channels", "Of which redundant"] if is_safety else ["Units", "Of which spares"]
-    headers = ["Part", "For", *counts, "To buy", *(f"Total {each}" for each in resources)]
-    remark = (
-        "Spares are the units beyond those that the job needs. " * (not is_safety)
-        + "The totals are the parts' own."
-        + " What is to buy, and its cost, include the store." * bool(stock)
-    )
-    if not rows:
-        return []
-    return [Table("Purchase list", headers, [*rows, ["Total", "", *figures(bought)]], remark)]
+    def _figures(self, purchases: list[Purchase]) -> list[Cell]:
+        counts = zip(*map(self._counts, purchases), strict=True)
+        cells: list[Cell] = [number(sum(each)) for each in counts]
+        for resource in self.resources:
+            total = sum(each.use.get(resource, 0) for each in purchases)
+            cells.append(amount(float(total), unit_of(self.problem, resource)))
+        return cells
+
+    def _places(self, purchase: Purchase) -> str:
+        if purchase.block:
+            return purchase.block
+        layout = self.score.design
+        return ", ".join(place for place, part in layout.items() if part == purchase.part.name)
+
+    def _device_row(self, purchase: Purchase, device: Part) -> list[Cell]:
+        """Its figures are part of its train's."""
+        units, spares, to_buy = (device.quantity * each for each in self._counts(purchase))
+        row: list[Cell] = [f"of which {device.name}", self._places(purchase)]
+        row += map(number, (units, spares, to_buy))
+        is_retrofit = getattr(self.problem, "retrofit", False)
+        for resource in self.resources:
+            if resource in device.use:
+                counted = to_buy if resource == "cost" and is_retrofit else units
+                total = float(device.total(resource, counted))
+                row.append(amount(total, unit_of(self.problem, resource)))
+            else:
+                row.append("")
+        return row
 
 
 def _needed(score: Score) -> dict[tuple[str | None, str], int]:
@@ -102,16 +100,18 @@ def _needed(score: Score) -> dict[tuple[str | None, str], int]:
         left = exact(subsystem.demand) if subsystem.demand else Decimal(subsystem.required)
         for part in sorted(subsystem.parts, key=lambda each: -(each.capacity or 0)):
             size = exact(part.capacity or 1) if subsystem.demand else Decimal(1)
-            units = min(
-                score.design[subsystem.name].get(part.name, 0), max(math.ceil(left / size), 0)
-            )
-            needed[subsystem.name, part.name], left = units, left - units * size
+            fitted = score.design[subsystem.name].get(part.name, 0)
+            units = min(fitted, max(math.ceil(left / size), 0))
+            needed[subsystem.name, part.name] = units
+            left -= units * size
     return needed
 
 
 def beside_today(answer: Judged) -> list[Table]:
     """Nothing unless some part has a `current`."""
-    problem, score, today = answer.problem, answer.score, answer.today
+    problem = answer.problem
+    score = answer.score
+    today = answer.today
     if not score or problem.is_layout or all(part.current is None for part in problem.all_parts):
         return []
     rows: list[list[Cell]] = []
@@ -119,34 +119,26 @@ def beside_today(answer: Judged) -> list[Table]:
         block = subsystem.name
         given = {x.name: x.current for x in subsystem.parts if x.current is not None}
         had = today.design if today else {block: {name: n for name, n in given.items() if n}}
-        before, after = (contents(each, block, problem.time_unit) for each in (had, score.design))
-        rows.append(
-            [
-                block,
-                before if given or today else "not given",
-                after,
-                "changed" * (had[block] != score.design[block]),
-            ]
-        )
-    if today and answer.unreliability is not None:
-        failures = (number(float(each.unreliability), ".5e") for each in (today, score))
-        rows.append([problem.words.failing, *failures, ""])
-    for resource in shown_resources(answer) if today else ():
-        amounts = [
-            amount(float(each.use[resource]), unit_of(problem, resource))
-            for each in (today, score)
-            if each
-        ]
-        rows.append([name_of(problem, resource), *amounts, ""])
-    remark = (
-        "Both life-cycle costs count the purchase of all their units, also of those that are there "
-        "already."
-    )
-    return [
-        Table(
-            "Today and new",
-            ["Compared", "Today", "New", "Change"],
-            rows,
-            remark * bool(answer.costs and today and not getattr(problem, "retrofit", False)),
-        )
-    ]
+        before = contents(had, block, problem.time_unit) if given or today else "not given"
+        after = contents(score.design, block, problem.time_unit)
+        rows.append([block, before, after, "" if had[block] == score.design[block] else "changed"])
+    remark = ""
+    if today:
+        rows += _figures_side_by_side(answer, [today, score])
+        if answer.costs and not getattr(problem, "retrofit", False):
+            remark = (
+                "Both life-cycle costs count the purchase of all their units, "
+                "also of those that are there already."
+            )
+    return [Table("Today and new", ["Compared", "Today", "New", "Change"], rows, remark)]
+
+
+def _figures_side_by_side(answer: Judged, scores: list[Score]) -> Iterator[list[Cell]]:
+    problem = answer.problem
+    if answer.unreliability is not None:
+        failures = [number(float(each.unreliability), ".5e") for each in scores]
+        yield [problem.words.failing, *failures, ""]
+    for resource in shown_resources(answer):
+        unit = unit_of(problem, resource)
+        amounts = [amount(float(each.use[resource]), unit) for each in scores]
+        yield [name_of(problem, resource), *amounts, ""]

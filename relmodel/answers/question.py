@@ -18,21 +18,18 @@ from relmodel.problem.task import Task
 from relmodel.report.document import Cell, Table, amount, number
 
 _KEYS = keys_of(Scenario) | keys_of(Subsystem) | keys_of(Part)
+_LEVELS = 200  # of a demand curve that is written out
 
 
 def goal_in_words(problem: Problem, objective: Objective) -> str:
-    words = problem.words
     if isinstance(objective, Expression):
-        return (
-            f"the {'least' if objective.sense > 0 else 'greatest'} value of the model's objective"
-        )
+        end = "least" if objective.sense > 0 else "greatest"
+        return f"the {end} value of the model's objective"
     if objective.resource:
         return f"the least {name_of(problem, objective.resource)}"
-    return (
-        f"the least {words.failing}"
-        if problem.measured in SAFETY
-        else f"the greatest {words.working.lower()}"
-    )
+    if problem.measured in SAFETY:
+        return f"the least {problem.words.failing}"
+    return f"the greatest {problem.words.working.lower()}"
 
 
 def question_tables(problem: Problem, goal: str, asked: Task | None = None) -> tuple[Table, ...]:
@@ -41,30 +38,26 @@ def question_tables(problem: Problem, goal: str, asked: Task | None = None) -> t
     Only the files' names are given: a report travels without the folders.
     """
     words = problem.words
+    files = dict.fromkeys(path.name for path in problem.source.paths)
     rows: list[list[Cell]] = [
-        [
-            "Input",
-            ", ".join(dict.fromkeys(path.name for path in problem.source.paths)) or "no file",
-        ],
+        ["Input", ", ".join(files) or "no file"],
         ["Made with", f"relmodel {VERSION}, on {datetime.date.today().isoformat()}"],
         ["Goal", goal],
         ["Measure", words.failing if problem.measured in SAFETY else words.working.lower()],
         *_settings(problem),
         *_conditions(problem, asked),
+        *_structure(problem),
     ]
+    question = Table("What was asked", ["Item", "Value"], rows)
+    return (question, *_data_tables(problem), *_scenarios_data(problem))
+
+
+def _structure(problem: Problem) -> list[list[Cell]]:
     if tree := problem.tree:
-        rows.append(["Structure", f"a fault tree of {len(tree.structure.blocks):,} basic events"])
-    elif not problem.structure:
-        rows.append(["Structure", "all subsystems in series"])
-    else:
-        rows += [
-            [f"Structure: {key}", _text(value)] for key, value in _keys(problem.structure).items()
-        ]
-    return (
-        Table("What was asked", ["Item", "Value"], rows),
-        *_data_tables(problem),
-        *_scenarios_data(problem),
-    )
+        return [["Structure", f"a fault tree of {len(tree.structure.blocks):,} basic events"]]
+    if not problem.structure:
+        return [["Structure", "all subsystems in series"]]
+    return [[f"Structure: {key}", _text(value)] for key, value in _keys(problem.structure).items()]
 
 
 def _settings(problem: Problem) -> list[list[Cell]]:
@@ -73,18 +66,19 @@ def _settings(problem: Problem) -> list[list[Cell]]:
         rows.append(["Retrofit", "only units beyond those installed count toward the cost"])
     if curve := getattr(problem, "demand_curve", None):
         unit = problem.resource_units.get("capacity", "")
-        text = "; ".join(
-            f"{amount(x, unit).text} for {amount(time).text}" for x, time in curve[:200]
-        )
-        if len(curve) > 200:
-            low, high = (
-                amount(pick(level for level, _ in curve), unit).text for pick in (min, max)
-            )
-            text = f"{len(curve):,} levels, from {low} to {high}"
-        rows.append(["Demand curve", text])
+        rows.append(["Demand curve", _curve_in_words(curve, unit)])
     if problem.scenarios:
         rows.append(["Scenarios", f"{len(problem.scenarios):,}, combined as the {problem.combine}"])
     return rows
+
+
+def _curve_in_words(curve: Sequence[tuple[float, float]], unit: str) -> str:
+    if len(curve) <= _LEVELS:
+        return "; ".join(f"{amount(x, unit).text} for {amount(time).text}" for x, time in curve)
+    levels = [level for level, _ in curve]
+    low = amount(min(levels), unit).text
+    high = amount(max(levels), unit).text
+    return f"{len(curve):,} levels, from {low} to {high}"
 
 
 def _conditions(problem: Problem, asked: Task | None) -> list[list[Cell]]:
@@ -97,36 +91,29 @@ def _conditions(problem: Problem, asked: Task | None) -> list[list[Cell]]:
     for each in (asked or problem).conditions:
         if id(each) in limits:
             resource, most = limits[id(each)]
-            rows.append(
-                ["Limit", f"{resource} of at most {amount(most, unit_of(problem, resource)).text}"]
-            )
+            figure = amount(most, unit_of(problem, resource))
+            rows.append(["Limit", f"{resource} of at most {figure.text}"])
+        elif id(each) in own:
+            rows.append(["Rule", each.label])
         else:
-            rows.append(
-                ["Rule", each.label]
-                if id(each) in own
-                else ["Pyomo constraint", each.written_out()]
-            )
+            rows.append(["Pyomo constraint", each.written_out()])
     return rows
 
 
 def _data_tables(problem: Any) -> list[Table]:
     if isinstance(problem, Layout):
-        return [
-            _table(
-                problem, "Parts data", [row for part in problem.parts for row in _part_rows(part)]
-            )
-        ]
-    subsystems: Sequence[Subsystem] = problem.subsystems
-    parts = [
-        {"subsystem": x.name} | row
-        for x in subsystems
-        for part in x.parts
-        for row in _part_rows(part)
-    ]
-    settings = [{"subsystem": each.name} | _keys(each, "name", "parts") for each in subsystems]
-    has_settings = any(len(each) > 1 for each in settings)
-    tables = [_table(problem, "Parts data", parts)] * bool(parts)
-    return tables + ([_table(problem, "Subsystems data", settings)] if has_settings else [])
+        parts = [row for part in problem.parts for row in _part_rows(part)]
+        return [_table(problem, "Parts data", parts)]
+    parts = []
+    settings = []
+    for subsystem in problem.subsystems:
+        name = {"subsystem": subsystem.name}
+        parts += [name | row for part in subsystem.parts for row in _part_rows(part)]
+        settings.append(name | _keys(subsystem, "name", "parts"))
+    tables = [_table(problem, "Parts data", parts)] if parts else []
+    if any(len(each) > 1 for each in settings):
+        tables.append(_table(problem, "Subsystems data", settings))
+    return tables
 
 
 def _scenarios_data(problem: Problem) -> list[Table]:
@@ -137,62 +124,57 @@ def _scenarios_data(problem: Problem) -> list[Table]:
 def _part_rows(part: Part) -> list[dict[Any, Any]]:
     """A train has a further row for each of its devices."""
     own, *devices = part.with_devices
-    rows = [{"part": own.name, "device": each.name} | _part_keys(each) for each in devices]
-    return [{"part": own.name, **({"device": ""} if devices else {})} | _part_keys(own), *rows]
+    names = {"part": own.name, "device": ""} if devices else {"part": own.name}
+    rows = [names | {"device": each.name} | _part_keys(each) for each in devices]
+    return [names | _part_keys(own), *rows]
 
 
 def _part_keys(part: Part) -> dict[Any, Any]:
-    return _keys(part, "name", "use", "devices") | {
-        ("use", resource): amount for resource, amount in part.use.items()
-    }
+    use = {("use", resource): amount for resource, amount in part.use.items()}
+    return _keys(part, "name", "use", "devices") | use
 
 
 def _keys(record: Any, *without: str) -> dict[str, Any]:
     """Those that differ from their defaults."""
-    values = (
-        (key, getattr(record, key), field.default)
-        for key, field in type(record).model_fields.items()
-    )
-    return {key: value for key, value, default in values if key not in without and value != default}
+    keys = {}
+    for key, field in type(record).model_fields.items():
+        if key not in without and getattr(record, key) != field.default:
+            keys[key] = getattr(record, key)
+    return keys
 
 
 def _heading(problem: Problem, name: Any) -> str:
     """Of a key, or of ("use", resource), with its unit."""
     if isinstance(name, tuple):
         return with_unit(problem, name[1])
-    key, units = _KEYS.get(name), problem.resource_units
+    key = _KEYS.get(name)
     by_dimension = {
         TIME: problem.time_unit,
         RATE: f"per {problem.time_unit.removesuffix('s')}",
-        MONEY: units.get("cost"),
+        MONEY: problem.resource_units.get("cost"),
     }
-    unit = (
-        units.get("capacity")
-        if name in ("capacity", "demand")
-        else by_dimension.get(key.dimension if key else "")
-    )
-    return heading_of(name, key) + f" ({unit})" * bool(unit)
+    unit = by_dimension.get(key.dimension) if key else None
+    if name in ("capacity", "demand"):
+        unit = problem.resource_units.get("capacity")
+    heading = heading_of(name, key)
+    return f"{heading} ({unit})" if unit else heading
 
 
 def with_unit(problem: Problem, resource: str) -> str:
-    return f"{resource} ({unit})" if (unit := unit_of(problem, resource)) else resource
+    unit = unit_of(problem, resource)
+    return f"{resource} ({unit})" if unit else resource
 
 
 def _table(problem: Problem, title: str, records: list[dict[Any, Any]]) -> Table:
-    keys = sorted(
-        dict.fromkeys(key for each in records for key in each),
-        key=lambda key: isinstance(key, tuple),
-    )
+    keys = list(dict.fromkeys(key for each in records for key in each))
+    keys.sort(key=lambda key: isinstance(key, tuple))  # the resources come last
     headers = [_heading(problem, key) for key in keys]
     return Table(title, headers, [[_cell(each.get(key, "")) for key in keys] for each in records])
 
 
 def _cell(value: Any) -> Cell:
-    return (
-        number(value, ",.12g")
-        if isinstance(value, int | float) and not isinstance(value, bool)
-        else _text(value)
-    )
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return number(value, ",.12g") if is_number else _text(value)
 
 
 def _text(value: Any) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 from relmodel.answers.base import Answer
 from relmodel.answers.question import goal_in_words, question_tables
-from relmodel.files.problems import document_of, save
+from relmodel.files.saving import document_of, save
 from relmodel.problem.base import Problem
 from relmodel.problem.doubts import warnings_about
 from relmodel.problem.objectives import objective_of

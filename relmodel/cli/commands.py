@@ -31,7 +31,8 @@ from relmodel.errors import (
     located,
     visible,
 )
-from relmodel.files.problems import document_of, load_design, load_for, load_structure
+from relmodel.files.problems import load_design, load_for, load_structure
+from relmodel.files.saving import document_of
 from relmodel.files.tables.options import (
     STRUCTURE_OPTIONS,
 )

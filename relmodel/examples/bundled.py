@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from relmodel.errors import ProblemError, unknown
-from relmodel.files.problems import load, save
+from relmodel.files.problems import load
+from relmodel.files.saving import save
 from relmodel.report.document import Cell, Document, Figure, Table
 from relmodel.report.spreadsheets import write_xlsx
 from relmodel.storage.writing import check_destination, whole_file

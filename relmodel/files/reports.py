@@ -22,16 +22,16 @@ _Row = dict[str, Value]
 
 def design_in_report(path: Path, problem: Problem) -> DesignDict | None:
     """None for a table that is no report."""
-    if (sheet := _design_sheet(path)) is None:
+    sheet = _design_sheet(path)
+    if sheet is None:
         return None
     if not sheet.rows and problem.own_blocks:
         raise ProblemError("this report has no design. Name one that has.")
-    design, blocks = DesignDict({}), _Names(problem.blocks)
+    design = DesignDict({})
+    blocks = _Names(problem.blocks)
     for number, row in _rows(sheet).items():
         with located(sheet.row_name(number)):
-            block = blocks.meant(
-                row.get("Subsystem") or row.get("Position", ""), "subsystem or position"
-            )
+            block = blocks.meant(_block_in(row), "subsystem or position")
             if block in design:
                 raise ProblemError(f"it repeats {quoted(block)}. Give it one row.")
             _take(design, block, row, _Names(problem.catalogue[block]))
@@ -46,14 +46,10 @@ def figures_in_report(path: Path) -> dict[str, Any] | None:
     if not sheet.rows:
         raise ProblemError("this report has no design. Name one that has.")
     design = DesignDict({})
+    names = _AnyNames()
     for number, row in _rows(sheet).items():
         with located(sheet.row_name(number)):
-            _take(
-                design,
-                _AnyNames().meant(row.get("Subsystem") or row.get("Position", ""), ""),
-                row,
-                _AnyNames(),
-            )
+            _take(design, names.meant(_block_in(row), ""), row, names)
     figures: dict[str, Any] = {"design": design, "settings": design.settings, "use": {}}
     failing = {each.failing: name for name, each in MEASURES.items()}
     is_use = False
@@ -67,15 +63,21 @@ def figures_in_report(path: Path) -> dict[str, Any] | None:
     return figures
 
 
+def _block_in(row: _Row) -> Value:
+    return row.get("Subsystem") or row.get("Position", "")
+
+
+def _parsed(page: str) -> Any:
+    from lxml import html
+
+    return html.document_fromstring(page.encode(), html.HTMLParser(encoding="utf-8"))
+
+
 def _first_two_cells(path: Path) -> Iterator[tuple[str, Value]]:
     """Of every row, with an empty pair between any two tables."""
     suffix = path.suffix.lower()
     if suffix in PAGES:
-        from lxml import html
-
-        page = html.document_fromstring(
-            read_text(path, None, []).encode(), html.HTMLParser(encoding="utf-8")
-        )
+        page = _parsed(read_text(path, None, []))
         for row in page.xpath("//dl/div | //tr"):
             label, value, *_ = [*(cell.text_content() for cell in row), "", ""]
             yield label, value
@@ -84,9 +86,8 @@ def _first_two_cells(path: Path) -> Iterator[tuple[str, Value]]:
         sheets = [read(None) for read, _ in workbooks.sheets_of(read_bytes(path)).values()]
     else:
         readings = delimited.readings(read_text(path, None, [])).values()
-        sheets = [
-            max((read(None) for read in readings), key=lambda each: len(each.rows.get(1, [])))
-        ]
+        cut = [read(None) for read in readings]
+        sheets = [max(cut, key=lambda each: len(each.rows.get(1, [])))]
     for sheet in sheets:
         for number in range(1, max(sheet.rows, default=0) + 2):
             yield str(sheet.cell(number, 0)), sheet.cell(number, 1)
@@ -115,31 +116,28 @@ def _design_sheet(path: Path) -> Sheet | None:
 def _is_a_design(headers: list[Value]) -> bool:
     has_figures = any(str(each).startswith("Share of ") or each == "Parts" for each in headers)
     is_counted = "Parts" in headers and ("Units" in headers or "Channels" in headers)
-    return has_figures and (
-        headers[:2] == ["Position", "Part"] or (headers[0] == "Subsystem" and is_counted)
-    )
+    is_a_layout = headers[:2] == ["Position", "Part"]
+    return has_figures and (is_a_layout or (headers[0] == "Subsystem" and is_counted))
 
 
 def _from_page(text: str) -> Sheet:
-    from lxml import html
+    def value(cell: Any) -> str:
+        return cell.xpath("string(data/@value)") or cell.text_content()
 
     if "<h1>" not in text:
         raise ProblemError("it is not a report. Name a page that solve or evaluate wrote.")
-    page = html.document_fromstring(text.encode(), html.HTMLParser(encoding="utf-8"))
-    rows = page.xpath("//h2[.='Design']/following-sibling::div[1]//tr")
-    return Sheet(
-        filled_rows(
-            [cell.xpath("string(data/@value)") or cell.text_content() for cell in row]
-            for row in rows
-        )
-    )
+    rows = _parsed(text).xpath("//h2[.='Design']/following-sibling::div[1]//tr")
+    return Sheet(filled_rows([value(cell) for cell in row] for row in rows))
 
 
 def _rows(sheet: Sheet) -> dict[int, _Row]:
     """Down to the empty row before the next table."""
-    headers, rows = [*map(str, sheet.rows.get(1, []))], dict[int, _Row]()
-    while (number := len(rows) + 2) in sheet.rows:
+    headers = [*map(str, sheet.rows.get(1, []))]
+    rows: dict[int, _Row] = {}
+    number = 2
+    while number in sheet.rows:
         rows[number] = dict(zip(headers, sheet.rows[number], strict=False))
+        number += 1
     return rows
 
 

@@ -23,10 +23,10 @@ from relmodel.problem.systems import Redundancy
 from relmodel.report.document import Cell, Figure, Table
 from relmodel.storage.text import read_bytes
 
-GOAL, PARTS = "Study", "Parts"
+GOAL = "Study"  # the sheets' names
+PARTS = "Parts"
 
-# A row of the first sheet begins with a key. These may repeat, and each row adds to a table or to a
-# list.
+# A row of the first sheet begins with a key. These may repeat, and add to a table or to a list.
 _TABLES = {"limit": "limits", "unit": "resource_units", "column": "columns", "group": "groups"}
 _LISTS = {
     "rule": "rules",
@@ -37,18 +37,10 @@ _LISTS = {
     "arrow": "arrows",
 }
 _OF_STRUCTURES = (
-    "expression",
-    "groups",
-    "paths",
-    "cuts",
-    "links",
-    "arrows",
-    "source",
-    "sink",
-    "terminals",
-    "directed",
+    *("expression", "groups", "paths", "cuts", "links", "arrows"),
+    *("source", "sink", "terminals", "directed"),
 )
-_TEXTS = ("title", "minimize", "expression", "source", "sink")
+_TEXTS = ("title", "minimize", "expression", "source", "sink", "terminals", "rule")
 _FLAGS = ("retrofit", "directed")
 _HEADERS = ["Key", "Value"]
 
@@ -59,36 +51,30 @@ def study_tables(problem: Any) -> list[Table]:
     if problem.fault_tree:
         raise ProblemError("a workbook cannot hold the fault_tree. Write the problem as .toml.")
     records = [row for subsystem in problem.subsystems for row in _part_rows(subsystem)]
-    keys = sorted(
-        dict.fromkeys(key for each in records for key in each),
-        key=lambda key: isinstance(key, tuple),
-    )
-    # A resource's header is its name, unless that would be read as something else.
+    keys = list(dict.fromkeys(key for each in records for key in each))
+    keys.sort(key=lambda key: isinstance(key, tuple))  # the resources come last
     headers = {key: _header(key, number) for number, key in enumerate(keys, start=1)}
-    columns = {
-        header: key[1]
-        for key, header in headers.items()
-        if isinstance(key, tuple) and header != key[1]
-    }
+    resources = {header: key[1] for key, header in headers.items() if isinstance(key, tuple)}
+    renamed = {header: name for header, name in resources.items() if header != name}
     parts = [[_cell(each.get(key, ""), key) for key in keys] for each in records]
-    given = {
-        "format": FORMAT,
-        "time_unit": problem.time_unit,
-        **problem.given(),
-        "columns": columns,
-    }
+    return [
+        _goal_table(problem, renamed),
+        Table(PARTS, list(headers.values()), parts),
+        *_scenario_tables(problem),
+    ]
+
+
+def _goal_table(problem: Redundancy, renamed: dict[str, str]) -> Table:
+    given = {"format": FORMAT, "time_unit": problem.time_unit, **problem.given()}
+    given["columns"] = renamed
     del given["subsystems"]
     given.pop("scenarios", None)
     if structure := given.pop("structure", None):
         given |= structure.given()
-    goal = [[_cell(each, row[0]) for each in row] for row in _goal_rows(given)]
-    width = max(map(len, goal))
-    padded: list[list[Cell]] = [row + [""] * (width - len(row)) for row in goal]
-    return [
-        Table(GOAL, _HEADERS + [""] * (width - 2), padded),
-        Table(PARTS, list(headers.values()), parts),
-        *_scenario_tables(problem),
-    ]
+    rows = [[_cell(each, row[0]) for each in row] for row in _goal_rows(given)]
+    width = max(map(len, rows))
+    padded: list[list[Cell]] = [row + [""] * (width - len(row)) for row in rows]
+    return Table(GOAL, _HEADERS + [""] * (width - 2), padded)
 
 
 def _scenario_tables(problem: Redundancy) -> list[Table]:
@@ -123,15 +109,13 @@ def further_sheets(path: Path) -> dict[str, Opener]:
 
 
 def _header(key: Any, number: int) -> str:
+    """A resource's header is its name, unless that would be read as something else."""
     if not isinstance(key, tuple):
         return str(key)
-    header = header_of(key[1])
-    is_plain = (
-        header.name == key[1]
-        and not header.key
-        and not (header.is_quantity or header.is_identifier)
-    )
-    return key[1] if is_plain and not header.is_remark else f"resource {number}"
+    name = key[1]
+    header = header_of(name)
+    has_a_meaning = header.key or header.is_quantity or header.is_identifier or header.is_remark
+    return name if header.name == name and not has_a_meaning else f"resource {number}"
 
 
 def _goal_rows(keys: dict[str, Any]) -> Iterator[list[Any]]:
@@ -140,11 +124,13 @@ def _goal_rows(keys: dict[str, Any]) -> Iterator[list[Any]]:
         if key in _TABLES.values():
             yield from ([singular[key], *pair] for pair in value.items())
         elif key in _LISTS.values():
-            yield from (
-                [singular[key], *(item if isinstance(item, tuple) else [item])] for item in value
-            )
+            yield from ([singular[key], *_side_by_side(item)] for item in value)
         else:
-            yield [key, *(value if isinstance(value, tuple) else [value])]
+            yield [key, *_side_by_side(value)]
+
+
+def _side_by_side(value: Any) -> tuple[Any, ...]:
+    return value if isinstance(value, tuple) else (value,)
 
 
 def _part_rows(subsystem: Any) -> Iterator[dict[Any, Any]]:
@@ -157,8 +143,8 @@ def _part_rows(subsystem: Any) -> Iterator[dict[Any, Any]]:
         for device in part.devices or ():
             if device.devices:
                 raise ProblemError(
-                    f"a workbook cannot hold the devices of device {quoted(device.name)}. Write "
-                    ".toml."
+                    f"a workbook cannot hold the devices of device {quoted(device.name)}. "
+                    "Write .toml."
                 )
             yield names | {"device": device.name} | _part_keys(device)
 
@@ -178,9 +164,8 @@ def _cell(value: Any, key: Any) -> Cell:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, tuple):  # a list of one keeps its separator
-        return "; ".join(each if isinstance(each, str) else repr(each) for each in value) + ";" * (
-            len(value) == 1
-        )
+        text = "; ".join(each if isinstance(each, str) else repr(each) for each in value)
+        return f"{text};" if len(value) == 1 else text
     if isinstance(value, int | float):  # a spreadsheet keeps 15 digits, so a longer figure is text
         is_short = Decimal(f"{value:.15g}") == exact(value)
         return Figure(as_number(exact(value)), "General") if is_short else f"{exact(value):e}"
@@ -194,13 +179,13 @@ def _cell(value: Any, key: Any) -> Cell:
 def study_keys(path: Path) -> dict[str, Any] | None:
     """Those of its first sheet; None for a workbook that is no study."""
     sheets = workbooks.sheets_of(read_bytes(path))
-    if (
-        GOAL not in sheets
-        or PARTS not in sheets
-        or sheets[GOAL][0](1).rows.get(1, [])[:2] != _HEADERS
-    ):
+    if GOAL not in sheets or PARTS not in sheets:
         return None
-    sheet, keys = sheets[GOAL][0](None), dict[str, Any]()
+    read, _ = sheets[GOAL]
+    if read(1).rows.get(1, [])[:2] != _HEADERS:
+        return None
+    sheet = read(None)
+    keys: dict[str, Any] = {}
     for row, cells in list(sheet.rows.items())[1:]:
         try:
             _take(keys, str(cells[0]).lower(), [each for each in cells[1:] if each != ""])
@@ -214,30 +199,42 @@ def _take(keys: dict[str, Any], key: str, values: list[Value]) -> None:
     known = ["format", *_TABLES, *_LISTS, *_OF_STRUCTURES, *Redundancy.model_fields]
     if key not in known:
         raise unknown("key", key, known)
-    counts = {**dict.fromkeys([*_TABLES, "demand", "arrow"], 2), "link": 3}
-    wanted = len(values) or 1 if key in ("path", "cut", "terminals") else counts.get(key, 1)
+    wanted = _cells_wanted(key, len(values))
     if len(values) != wanted:
         raise ProblemError(f"{key} has {len(values)} cells beside it. Give it {wanted}.")
-    texts = [*map(str, values)]
     if key in _TABLES:
-        table, name, value = (
-            keys.setdefault(_TABLES[key], {}),
-            texts[0],
-            _value(values[1]) if key == "limit" else texts[1],
-        )
+        entry = _value(values[1]) if key == "limit" else str(values[1])
+        _set_once(keys.setdefault(_TABLES[key], {}), str(values[0]), entry)
     elif key in _LISTS:
-        item = texts[0] if key == "rule" else [*map(_value, values)] if key == "demand" else texts
-        return keys.setdefault(_LISTS[key], []).append(item)
-    elif key == "terminals":
-        table, name, value = keys, key, texts if len(texts) > 1 else texts[0]
-    elif key in _FLAGS:
-        table, name, value = keys, key, TRUTH.get(texts[0].lower(), texts[0])
+        keys.setdefault(_LISTS[key], []).append(_meant(key, values))
     else:
-        table, name, value = keys, key, texts[0] if key in _TEXTS else _value(values[0])
+        _set_once(keys, key, _meant(key, values))
+
+
+def _cells_wanted(key: str, given: int) -> int:
+    if key in ("path", "cut", "terminals"):
+        return max(given, 1)
+    if key in (*_TABLES, "demand", "arrow"):
+        return 2
+    return 3 if key == "link" else 1
+
+
+def _meant(key: str, values: list[Value]) -> Any:
+    """By the cells beside a key."""
+    texts = [*map(str, values)]
+    if key == "demand":
+        return [*map(_value, values)]
+    if key in ("path", "cut") or len(texts) > 1:
+        return texts
+    if key in _FLAGS:
+        return TRUTH.get(texts[0].lower(), texts[0])
+    return texts[0] if key in _TEXTS else _value(values[0])
+
+
+def _set_once(table: dict[str, Any], name: str, value: Any) -> None:
     if name in table:
         raise ProblemError(f"{name} is given twice. Keep one row.")
     table[name] = value
-    return None
 
 
 def _value(cell: Value) -> Any:
@@ -255,7 +252,8 @@ def parts_grid(path: Path, resources: dict[str, str], meanings: Meanings) -> Gri
         raise ProblemError(
             f"sheet {quoted(PARTS)} is empty. Give it a header, and a row for each part."
         )
-    header_row, headers = min(sheet.rows), []
+    header_row = min(sheet.rows)
+    headers = []
     for text in map(str, sheet.rows[header_row]):
         header = header_of(text)
         if text in KEYS:
@@ -267,10 +265,5 @@ def parts_grid(path: Path, resources: dict[str, str], meanings: Meanings) -> Gri
         else:  # someone has added it
             header = meanings.apply(header)
         headers.append(header)
-    return Grid(
-        sheet,
-        header_row,
-        headers,
-        {row: x for row, x in sheet.rows.items() if row > header_row},
-        [],
-    )
+    rows = {row: cells for row, cells in sheet.rows.items() if row > header_row}
+    return Grid(sheet, header_row, headers, rows, [])

@@ -2,7 +2,7 @@
 
 import itertools
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from html import escape
 from typing import NamedTuple
 
@@ -14,9 +14,18 @@ from relmodel.report.routing import Point, route
 
 MOST_BOXES = 1000
 _LEGEND = "The redder a block, the more of the failures it decides."
-_WIDTH, _HEIGHT = 120, 46
-
-_PAGE, _BOX, _WIRES = 1030, 140, 20  # widths, as page.css has them
+# A box in a graph, in pixels.
+_WIDTH = 120
+_HEIGHT = 46
+# Widths, as page.css has them.
+_PAGE = 1030
+_BOX = 140
+_WIRES = 20
+_TURN = 16  # where a series goes on in a further row
+_ARROWHEAD = (
+    '<marker id="arrow" viewBox="0 0 10 10" refX="11" refY="5" markerWidth="7" markerHeight="7" '
+    'orient="auto"><path d="M0 0L10 5L0 10z"/></marker>'
+)
 
 
 class Box(NamedTuple):
@@ -57,21 +66,22 @@ class Drawing(NamedTuple):
 
 
 def block_diagram(drawing: Drawing) -> str:
-    if isinstance(layout := drawing.layout, NetworkDrawing):
+    layout = drawing.layout
+    if isinstance(layout, NetworkDrawing):
         return network_drawing(layout)
-    boxes = (
-        (len(layout.edges) if layout.has_links else len(drawing.boxes))
-        if isinstance(layout, Graph)
-        else _count(layout)
-    )
+    if isinstance(layout, Graph):
+        boxes = len(layout.edges) if layout.has_links else len(drawing.boxes)
+    else:
+        boxes = _count(layout)
     if boxes > MOST_BOXES:
-        return (
-            f"<p>The diagram would have {boxes:,} boxes, and is drawn for up to {MOST_BOXES:,}.</p>"
-        )
+        text = f"The diagram would have {boxes:,} boxes, and is drawn for up to {MOST_BOXES:,}."
+        return f"<p>{text}</p>"
     drawer = _Drawer(drawing.boxes)
-    picture, width = (
-        (drawer.graph(layout), _PAGE) if isinstance(layout, Graph) else drawer.frame(layout, _PAGE)
-    )
+    if isinstance(layout, Graph):
+        picture = drawer.graph(layout)
+        width = _PAGE
+    else:
+        picture, width = drawer.frame(layout, _PAGE)
     fit = f' style="--fit:{_PAGE / width:.2f}"' if width > _PAGE else ""
     return f'<div class="diagram"{fit}>{picture}</div><p class="hint">{_LEGEND}</p>'
 
@@ -82,33 +92,36 @@ def _count(frame: Frame | str) -> int:
 
 class _Drawer:
     def __init__(self, boxes: dict[str, Box]) -> None:
-        self.boxes, self.largest = boxes, max(each.share for each in boxes.values()) or 1
+        self.boxes = boxes
+        self.largest = max(each.share for each in boxes.values()) or 1
 
     def frame(self, frame: Frame | str, room: int) -> tuple[str, int]:
         """With its width. A series that is wider than the room goes on in a further row."""
         if isinstance(frame, str):
             return self._box(frame), _BOX
-        rows, widths = [""], [0]
+        is_series = frame.kind == "series"
+        if is_series:
+            room -= _TURN
+        rows = [""]
+        widths = [0]
         for child in frame.children:
-            inside, width = self.frame(child, room - _WIRES - 16 * (frame.kind == "series"))
-            if frame.kind == "series" and rows[-1] and widths[-1] + width + _WIRES > room - 16:
+            inside, width = self.frame(child, room - _WIRES)
+            width += _WIRES
+            if is_series and rows[-1] and widths[-1] + width > room:
                 rows.append("")
                 widths.append(0)
             rows[-1] += f'<div class="branch">{inside}</div>'
-            widths[-1] = (
-                widths[-1] + width + _WIRES
-                if frame.kind == "series"
-                else max(widths[-1], width + _WIRES)
-            )
+            widths[-1] = widths[-1] + width if is_series else max(widths[-1], width)
         drawn = f'<div class="{frame.kind}">{rows[0]}</div>'
+        width = max(widths)
         if len(rows) > 1:
             inside = "".join(f'<div class="series row">{each}</div>' for each in rows)
             drawn = f'<div class="wrapped">{inside}</div>'
+            width += _TURN
         if frame.caption:
-            drawn = (
-                f'<div class="gate"><small>{escape(visible(frame.caption))}</small>{drawn}</div>'
-            )
-        return drawn, max(widths) + 16 * (len(rows) > 1)
+            caption = escape(visible(frame.caption))
+            drawn = f'<div class="gate"><small>{caption}</small>{drawn}</div>'
+        return drawn, width
 
     def _box(self, block: str) -> str:
         box = self.boxes[block]
@@ -126,58 +139,34 @@ class _Drawer:
         return f"hsl(8 85% {99 - 24 * self.boxes[block].share / self.largest:.0f}%)"
 
     def graph(self, structure: Graph) -> str:
-        place = _places(structure)
-        taken, stops = list(place.values()), []
+        places = _places(structure)
+        taken = list(places.values())
+        centres: list[Point] = []  # of the boxes
+        shapes = []
+        lines = []  # each is the points that it has to pass
         for tail, head, *block in structure.edges:
-            start, end = place[tail], place[head]
+            start = places[tail]
+            end = places[head]
             if block:
-                taken.append(_free_spot(start, end, taken))
-                stops.append([start, taken[-1], end])
+                centres.append(_free_spot(start, end, taken))
+                taken.append(centres[-1])
+                shapes.append(self._drawn_box(block[0], centres[-1]))
+                lines.append([start, centres[-1], end])
             else:
-                stops.append(
-                    [
-                        _edge_of(start, end, tail in self.boxes),
-                        _edge_of(end, start, head in self.boxes),
-                    ]
-                )
-        centres = taken[len(place) :] or [
-            spot for name, spot in place.items() if name in self.boxes
-        ]
-        links = zip(structure.edges, centres, strict=True) if structure.has_links else ()
-        lines, boxes = [], [self._drawn_box(edge[2], centre) for edge, centre in links]
-        arrow = ' marker-end="url(#arrow)"' if structure.is_directed else ""
-        for own in stops:
-            others = [each for each in centres if each not in own]
-            way = [
-                own[0],
-                *(
-                    x
-                    for leg in itertools.pairwise(own)
-                    for x in route(leg[0], leg[1], others, (_WIDTH, _HEIGHT))[1:]
-                ),
-            ]
-            lines.append(
-                f'<polyline points="{" ".join(f"{x:.0f},{y:.0f}" for x, y in way)}"{arrow}/>'
-            )
-        for name, (x, y) in place.items():
+                first = _edge_of(start, end, tail in self.boxes)
+                lines.append([first, _edge_of(end, start, head in self.boxes)])
+        for name, place in places.items():
             if not structure.has_links and name in self.boxes:
-                boxes.append(self._drawn_box(name, (x, y)))
+                centres.append(place)
+                shapes.append(self._drawn_box(name, place))
             else:
-                boxes.append(
-                    f'<circle cx="{x}" cy="{y}" r="4"/>'
-                    f'<text class="junction" x="{x + 7}" y="{y - 9}">{_clipped(name, 12)}</text>'
-                )
-        (left, right), (top, bottom) = ((min(axis), max(axis)) for axis in zip(*taken, strict=True))
-        width, height = right - left + 180, bottom - top + 80
-        return (
-            f'<svg role="img" viewBox="{left - 80} {top - 40} {width} {height}" '
-            f'style="width:{width}px;min-width:{0.55 * width:.0f}px"><marker id="arrow" viewBox="0 '
-            '0 10 10" refX="11" refY="5" markerWidth="7" markerHeight="7" orient="auto"><path '
-            f'd="M0 0L10 5L0 10z"/></marker>{"".join(lines + boxes)}</svg>'
-        )
+                shapes.append(_drawn_junction(name, place))
+        drawn = [_drawn_line(stops, centres, structure.is_directed) for stops in lines]
+        return _picture(drawn + shapes, taken)
 
     def _drawn_box(self, block: str, centre: Point) -> str:
-        (x, y), box = centre, self.boxes[block]
+        x, y = centre
+        box = self.boxes[block]
         units = "; ".join([box.contents, *map(" + ".join, box.trains)])
         return (
             f"<g><title>{escape(visible(f'{block}: {units}'))}</title>"
@@ -188,62 +177,74 @@ class _Drawer:
         )
 
 
+def _drawn_junction(name: str, place: Point) -> str:
+    x, y = place
+    label = f'<text class="junction" x="{x + 7}" y="{y - 9}">{_clipped(name, 12)}</text>'
+    return f'<circle cx="{x}" cy="{y}" r="4"/>{label}'
+
+
+def _drawn_line(stops: list[Point], centres: list[Point], is_directed: bool) -> str:
+    """It goes round the boxes that it does not stop at."""
+    others = [each for each in centres if each not in stops]
+    way = stops[:1]
+    for start, end in itertools.pairwise(stops):
+        way += route(start, end, others, (_WIDTH, _HEIGHT))[1:]
+    points = " ".join(f"{x:.0f},{y:.0f}" for x, y in way)
+    arrow = ' marker-end="url(#arrow)"' if is_directed else ""
+    return f'<polyline points="{points}"{arrow}/>'
+
+
+def _picture(shapes: list[str], points: list[Point]) -> str:
+    xs, ys = zip(*points, strict=True)
+    width = max(xs) - min(xs) + 180
+    height = max(ys) - min(ys) + 80
+    view = f"{min(xs) - 80} {min(ys) - 40} {width} {height}"
+    style = f"width:{width}px;min-width:{0.55 * width:.0f}px"
+    return f'<svg role="img" viewBox="{view}" style="{style}">{_ARROWHEAD}{"".join(shapes)}</svg>'
+
+
 def _places(structure: Graph) -> dict[str, Point]:
     """Columns by distance from the source, with the sink in the last."""
     import networkx as nx
 
     graph = nx.DiGraph([edge[:2] for edge in structure.edges])
+    inner = set(graph) - {structure.sink}
+    column = dict.fromkeys(graph, 0)
     if not structure.has_links and nx.is_directed_acyclic_graph(graph):
-        column = {
-            node: index
-            for index, nodes in enumerate(nx.topological_generations(graph))
-            for node in nodes
-        }
+        for index, nodes in enumerate(nx.topological_generations(graph)):
+            column.update(dict.fromkeys(nodes, index))
     else:
-        inner = graph.to_undirected().subgraph(set(graph) - {structure.sink})
-        column = dict.fromkeys(graph, 0) | nx.single_source_shortest_path_length(
-            inner, structure.source
-        )
-    column[structure.sink] = 1 + max(
-        index for node, index in column.items() if node != structure.sink
-    )
+        both_ways = graph.to_undirected().subgraph(inner)
+        column.update(nx.single_source_shortest_path_length(both_ways, structure.source))
+    column[structure.sink] = 1 + max(column[node] for node in inner)
     across, down = (250, 210) if structure.has_links else (190, 84)
     places: dict[str, Point] = {}
 
     def height_of_neighbours(node: str) -> float:
-        return statistics.fmean(
-            [places[each][1] for each in nx.all_neighbors(graph, node) if each in places] or [0]
-        )
+        heights = [places[each][1] for each in nx.all_neighbors(graph, node) if each in places]
+        return statistics.fmean(heights or [0])
 
-    for index, nodes in itertools.groupby(
-        sorted(graph, key=column.__getitem__), key=column.__getitem__
-    ):
-        ordered = sorted(nodes, key=height_of_neighbours)  # which avoids most crossings
-        places |= {
-            node: (index * across, (row - (len(ordered) - 1) / 2) * down)
-            for row, node in enumerate(ordered)
-        }
+    for index in sorted(set(column.values())):
+        nodes = [node for node in graph if column[node] == index]
+        nodes.sort(key=height_of_neighbours)  # which avoids most crossings
+        for row, node in enumerate(nodes):
+            places[node] = (index * across, (row - (len(nodes) - 1) / 2) * down)
     return places
 
 
 def _free_spot(start: Point, end: Point, taken: list[Point]) -> Point:
     """The middle of a line, or the nearest place beside it where a box covers nothing."""
-    x, y = (start[0] + end[0]) / 2, (start[1] + end[1]) / 2
-
-    def spots() -> Iterator[Point]:
-        for distance in itertools.count():
-            for side in (-distance, distance):
-                yield (
-                    (x + side * (_WIDTH + 10), y)
-                    if start[0] == end[0]
-                    else (x, y + side * (_HEIGHT + 10))
-                )
-
-    return next(
-        spot
-        for spot in spots()
-        if all(abs(spot[0] - a) > _WIDTH or abs(spot[1] - b) > _HEIGHT + 2 for a, b in taken)
-    )
+    middle_x = (start[0] + end[0]) / 2
+    middle_y = (start[1] + end[1]) / 2
+    step_x, step_y = (_WIDTH + 10, 0) if start[0] == end[0] else (0, _HEIGHT + 10)
+    distance = 0
+    while True:
+        for side in (-distance, distance):
+            x = middle_x + side * step_x
+            y = middle_y + side * step_y
+            if all(abs(x - a) > _WIDTH or abs(y - b) > _HEIGHT + 2 for a, b in taken):
+                return x, y
+        distance += 1
 
 
 def _edge_of(centre: Point, toward: Point, is_box: bool) -> Point:
@@ -256,6 +257,6 @@ def _edge_of(centre: Point, toward: Point, is_box: bool) -> Point:
 
 def _clipped(text: str, width: int) -> str:
     text = visible(text)
-    return escape(
-        text if cell_len(text) <= width else set_cell_size(text, width - 1).rstrip() + "…"
-    )
+    if cell_len(text) > width:
+        text = set_cell_size(text, width - 1).rstrip() + "…"
+    return escape(text)

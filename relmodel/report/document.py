@@ -1,14 +1,16 @@
 """What a report says, before it takes a format."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import ROUND_HALF_EVEN, Context, Decimal
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from relmodel.errors import visible
 from relmodel.report.block_diagram import Drawing
 from relmodel.report.plots import Plot
 
 _SIGNS = ("$", "€", "£", "¥", "₹")
+
+_Item = TypeVar("_Item")
 
 
 class Figure(NamedTuple):
@@ -104,3 +106,15 @@ def percent(value: float | None) -> Cell:
 
 def share(value: float) -> Figure:
     return Figure(value, f"{value:.1%}", value)
+
+
+def table_of_columns(title: str, columns: Mapping[str, Sequence[Cell]], remark: str = "") -> Table:
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    return Table(title, list(columns), rows, remark)
+
+
+def across(items: Sequence[_Item], most: int) -> list[_Item]:
+    """At most so many, evenly spread from the first to the last."""
+    if len(items) <= most:
+        return list(items)
+    return [items[step * (len(items) - 1) // (most - 1)] for step in range(most)]

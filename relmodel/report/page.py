@@ -1,6 +1,7 @@
 """One self-contained HTML page."""
 
 import base64
+from collections.abc import Iterator, Sequence
 from html import escape
 from pathlib import Path
 
@@ -15,12 +16,15 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
 def as_page(document: Document) -> str:
-    return (
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" '
-        'content="width=device-width, initial-scale=1"><meta http-equiv="Content-Security-Policy" '
-        f'content="{_POLICY}"><title>{_text(document.title)}</title>'
-        f"<style>{_styles()}</style></head><body>\n{_body(document)}\n</body></html>\n"
+    head = (
+        '<meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f"<title>{_text(document.title)}</title>"
+        f"<style>{_styles()}</style>"
     )
+    body = _body(document)
+    return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
 
 
 def as_fragment(document: Document) -> str:
@@ -45,56 +49,61 @@ def _styles() -> str:
 
 
 def _body(document: Document) -> str:
-    facts = "".join(
-        f"<div><dt>{_text(label)}</dt><dd>{_text(value)}</dd></div>"
-        for label, value in document.facts
-    )
-    body = [
-        f"<h1>{_text(document.title)}</h1>",
-        f'<p class="headline{" failed" * document.has_failed}">{_text(document.headline)}</p>'
-        * bool(document.headline),
-    ]
-    body.append(f"<dl>{facts}</dl>" * bool(facts))
-    if document.understood:
-        body.append(f'<p class="understood"><b>Understood</b> {_text(document.understood)}</p>')
-    for title, texts in (("Warnings", document.warnings), ("Unused", document.unused)):
-        if items := "".join(f"<li>{_text(each)}</li>" for each in texts):
-            body.append(f'<div class="warnings"><b>{title}</b><ul>{items}</ul></div>')
-    question, tables = (
-        document.question(),
-        sorted(document.tables, key=lambda table: table.title not in _LEADING),
-    )
-    plot = [_plot(document.plot, document.title)] if document.plot else []
-    if isinstance(document.plot, plots.Tornado):  # a review leads with what it has found
-        body += [*map(_table, tables[:1]), *plot]
-        tables, plot = tables[1:], []
-    body += map(_table, question[:1])
-    design = next((each for each in tables if each.title == "Design"), None)
-    diagram = (
-        [f"<section><h2>Block diagram</h2>{block_diagram(document.drawing)}</section>"]
-        if document.drawing
-        else []
-    )
-    worst = _worst_blocks(design) if design and document.drawing else []
-    if not design:
-        body += [*plot, *diagram, *map(_table, tables)]
-    elif len(design.rows) > _SHORT_DIAGRAM:
-        body += [
-            *map(_table, [*(each for each in tables if each is not design), *worst]),
-            *plot,
-            *diagram,
-            _table(design),
-        ]
-    else:
-        body += [*diagram, *map(_table, [*tables, *worst]), *plot]
+    question = document.question()
+    body = [*_head(document), *_findings(document, question[:1])]
     body += map(_table, document.appendix())
     if document.notes:
-        notes = "".join(f"<li>{_text(note)}</li>" for note in document.notes)
-        body.append(f"<h2>Notes and assumptions</h2><ul>{notes}</ul>")
-    footer = " · ".join(f"{_text(label)}: {_text(value)}" for label, value in document.footer)
-    return "\n".join(
-        [*body, *map(_table, question[1:]), f'<p class="hint">{footer}</p>' * bool(footer)]
-    )
+        body.append(f"<h2>Notes and assumptions</h2>{_list(document.notes)}")
+    body += map(_table, question[1:])
+    if document.footer:
+        footer = " · ".join(f"{_text(label)}: {_text(value)}" for label, value in document.footer)
+        body.append(f'<p class="hint">{footer}</p>')
+    return "\n".join(body)
+
+
+def _head(document: Document) -> Iterator[str]:
+    yield f"<h1>{_text(document.title)}</h1>"
+    if document.headline:
+        style = "headline failed" if document.has_failed else "headline"
+        yield f'<p class="{style}">{_text(document.headline)}</p>'
+    if document.facts:
+        pairs = (f"<dt>{_text(label)}</dt><dd>{_text(x)}</dd>" for label, x in document.facts)
+        yield f"<dl>{''.join(f'<div>{pair}</div>' for pair in pairs)}</dl>"
+    if document.understood:
+        yield f'<p class="understood"><b>Understood</b> {_text(document.understood)}</p>'
+    for title, texts in (("Warnings", document.warnings), ("Unused", document.unused)):
+        if texts:
+            yield f'<div class="warnings"><b>{title}</b>{_list(texts)}</div>'
+
+
+def _findings(document: Document, question: Sequence[Table]) -> list[str]:
+    """The tables, the plot and the diagram, in the order in which they are wanted."""
+    tables = sorted(document.tables, key=lambda table: table.title not in _LEADING)
+    plot = [_plot(document.plot, document.title)] if document.plot else []
+    leading = []
+    if isinstance(document.plot, plots.Tornado):  # a review leads with what it has found
+        leading = [*map(_table, tables[:1]), *plot]
+        del tables[:1]
+        plot = []
+    leading += map(_table, question)
+    diagram = []
+    if document.drawing:
+        drawn = block_diagram(document.drawing)
+        diagram.append(f"<section><h2>Block diagram</h2>{drawn}</section>")
+    design = next((each for each in tables if each.title == "Design"), None)
+    if not design:
+        return [*leading, *plot, *diagram, *map(_table, tables)]
+    if document.drawing:
+        tables += _worst_blocks(design)
+    if len(design.rows) > _SHORT_DIAGRAM:
+        others = [each for each in tables if each is not design]
+        return [*leading, *map(_table, others), *plot, *diagram, _table(design)]
+    return [*leading, *diagram, *map(_table, tables), *plot]
+
+
+def _list(texts: Sequence[str]) -> str:
+    items = "".join(f"<li>{_text(each)}</li>" for each in texts)
+    return f"<ul>{items}</ul>"
 
 
 def _worst_blocks(design: Table) -> list[Table]:
@@ -114,19 +123,20 @@ def _plot(plot: plots.Plot, title: str) -> str:
 
 
 def _table(table: Table) -> str:
-    used = [
-        index for index in range(len(table.headers)) if any(row[index] != "" for row in table.rows)
-    ]
-    style = {index: _style([row[index] for row in table.rows]) for index in used}
-    head = "".join(f"<th{style[index]}>{_text(table.headers[index])}</th>" for index in used)
-    rows = "\n".join(
-        f"<tr>{''.join(f'<td{style[index]}>{_cell(row[index])}</td>' for index in used)}</tr>"
-        for row in table.rows
-    )
-    return (
-        f'<h2>{_text(table.title)}</h2><div class="scroll"><table><thead><tr>{head}</tr></thead>\n'
-        f"{rows}</table></div>"
-    ) + f'<p class="hint">{_text(table.remark)}</p>' * bool(table.remark)
+    """Without its empty columns."""
+    styles = {}
+    for index in range(len(table.headers)):
+        column = [row[index] for row in table.rows]
+        if any(cell != "" for cell in column):
+            styles[index] = _style(column)
+    head = "".join(f"<th{style}>{_text(table.headers[at])}</th>" for at, style in styles.items())
+    rows = [f"<thead><tr>{head}</tr></thead>"]
+    for row in table.rows:
+        cells = "".join(f"<td{style}>{_cell(row[at])}</td>" for at, style in styles.items())
+        rows.append(f"<tr>{cells}</tr>")
+    body = "\n".join(rows)
+    remark = f'<p class="hint">{_text(table.remark)}</p>' if table.remark else ""
+    return f'<h2>{_text(table.title)}</h2><div class="scroll"><table>{body}</table></div>{remark}'
 
 
 def _style(column: list[Cell]) -> str:
@@ -141,10 +151,8 @@ def _cell(cell: Cell) -> str:
     if isinstance(cell, str) or cell.bar is None:
         return _text(cell)
     width = min(max(cell.bar, 0), 1)
-    return (
-        f'{_text(cell)}<span class="bar{" over" * (cell.bar > 1)}"><i '
-        f'style="width:{width:.1%}"></i></span>'
-    )
+    style = "bar over" if cell.bar > 1 else "bar"
+    return f'{_text(cell)}<span class="{style}"><i style="width:{width:.1%}"></i></span>'
 
 
 def _text(cell: Cell) -> str:

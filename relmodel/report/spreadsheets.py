@@ -10,15 +10,18 @@ from rich.cells import cell_len
 
 from relmodel.report.document import Cell, Document, Figure, Table, shown
 
-# In characters: a column, the summary's text, and an upright page.
-_WIDEST, _NOTES, _PORTRAIT = 50, 80, 95
+# Widths, in characters.
+_WIDEST = 50  # of a column
+_NOTES = 80  # of the summary's text
+_PORTRAIT = 95  # of an upright page
 _LINE = 15  # points
+_LONGEST = 32_767  # characters that a cell holds
+_KINDS = {"Warning": "caution", "Unused": "caution", "Answer": "bold"}  # by label
+_FILLS = {"header": "E3E7EC", "caution": "FDF3DC", "failed": "F8C9C1"}  # by kind
 
 
 def write_csv(document: Document, path: Path) -> None:
-    """The tables one below another, the main one first, then the facts and notes, and last the
-    question.
-    """
+    """The tables one below another, then the facts and notes, and last the question."""
     last = [*document.appendix(), *document.question()]
     summary = [_with_unit(*each) for each in _summary(document)]
     sections = [*map(_with_headers, document.tables), summary, *map(_with_headers, last)]
@@ -59,9 +62,9 @@ def _summary(document: Document) -> list[tuple[str, Cell]]:
 
 
 def _with_unit(label: str, value: Cell) -> list[Cell]:
-    return (
-        [label, value, value.unit] if isinstance(value, Figure) and value.unit else [label, value]
-    )
+    if isinstance(value, Figure) and value.unit:
+        return [label, value, value.unit]
+    return [label, value]
 
 
 def _csv_cell(cell: Cell) -> str | float:
@@ -73,7 +76,9 @@ def _csv_cell(cell: Cell) -> str | float:
 
 class _Sheet:
     def __init__(self, workbook: Any, name: str, title: str) -> None:
-        self.sheet, self.title, self.rows = workbook.create_sheet(name), title, 0
+        self.sheet = workbook.create_sheet(name)
+        self.title = title
+        self.rows = 0
         self.widths: list[int] = []
         self._styles: dict[tuple[Any, ...], Any] = {}
 
@@ -82,55 +87,46 @@ class _Sheet:
         self.sheet.sheet_view.showGridLines = False
         self._append([self._cell(self.title, "title")], lines=2)
         for label, value in facts:
-            kind = (
-                "caution"
-                if label in ("Warning", "Unused")
-                else "bold"
-                if label == "Answer"
-                else "text"
-            )
+            kind = _KINDS.get(label, "text")
             if has_failed and label in ("Answer", "Status"):
                 kind = "failed"
-            self._append(
-                [self._cell(label, "bold"), self._cell(value, kind)], self._lines([label, value])
-            )
+            cells = [self._cell(label, "bold"), self._cell(value, kind)]
+            self._append(cells, self._lines([label, value]))
 
     def table(self, table: Table) -> None:
         columns = list(zip(table.headers, *table.rows, strict=True))
         self._lay_out([_width(header, cells) for header, *cells in columns])
-        self.sheet.freeze_panes, self.sheet.print_title_rows = "A2", "1:1"
+        self.sheet.freeze_panes = "A2"
+        self.sheet.print_title_rows = "1:1"
         has_figures = [any(isinstance(cell, Figure) for cell in column) for column in columns]
-        headers = zip(table.headers, has_figures, strict=True)
-        self._append(
-            [self._cell(text, "header", is_right) for text, is_right in headers],
-            self._lines(list(table.headers)),
-        )
-        for row in table.rows:
-            cells = zip(row, has_figures, strict=True)
-            self._append(
-                [self._cell(cell, "text", is_right) for cell, is_right in cells], self._lines(row)
-            )
+        for index, row in enumerate(_with_headers(table)):
+            kind = "text" if index else "header"
+            pairs = zip(row, has_figures, strict=True)
+            cells = [self._cell(cell, kind, is_right) for cell, is_right in pairs]
+            self._append(cells, self._lines(row))
 
     def _lay_out(self, widths: list[int]) -> None:
         from openpyxl.utils import get_column_letter
 
-        sheet, self.widths = self.sheet, widths
+        self.widths = widths
+        sheet = self.sheet
         for index, width in enumerate(widths, start=1):
             sheet.column_dimensions[get_column_letter(index)].width = width
         # Printed one page wide.
-        sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
+        sheet.sheet_properties.pageSetUpPr.fitToPage = True
+        sheet.page_setup.fitToHeight = 0
         sheet.page_setup.orientation = "landscape" if sum(widths) > _PORTRAIT + 20 else "portrait"
         sheet.oddHeader.left.text = shown(self.title)[:100].replace("&", "&&")
-        sheet.oddFooter.left.text, sheet.oddFooter.right.text = "&A", "Page &P of &N"
+        sheet.oddFooter.left.text = "&A"
+        sheet.oddFooter.right.text = "Page &P of &N"
 
     def _lines(self, row: list[Cell]) -> int:
         """Not every program fits a row to its wrapped text."""
-        texts = (
-            (cell, width)
-            for cell, width in zip(row, self.widths, strict=True)
-            if isinstance(cell, str)
-        )
-        return max((math.ceil(cell_len(cell) / (width - 4)) for cell, width in texts), default=1)
+        lines = 1
+        for cell, width in zip(row, self.widths, strict=True):
+            if isinstance(cell, str):
+                lines = max(lines, math.ceil(cell_len(cell) / (width - 4)))
+        return lines
 
     def _append(self, cells: list[Any], lines: int) -> None:
         self.rows += 1
@@ -140,35 +136,33 @@ class _Sheet:
 
     def _cell(self, content: Cell, kind: str, is_right: bool = False) -> Any:
         from openpyxl.cell import WriteOnlyCell
-        from openpyxl.styles import Alignment, Font, PatternFill
 
-        is_figure = isinstance(content, Figure)
-        cell = WriteOnlyCell(
-            self.sheet,
-            content.value if isinstance(content, Figure) else shown(content)[:32_767] or None,
-        )
-        if content and not is_figure:
-            cell.data_type = "s"
-        key = (
-            kind,
-            is_right,
-            _number_format(content) if isinstance(content, Figure) else "General",
-        )
+        if isinstance(content, Figure):
+            cell = WriteOnlyCell(self.sheet, content.value)
+            key = (kind, is_right, _number_format(content))
+        else:
+            cell = WriteOnlyCell(self.sheet, shown(content)[:_LONGEST] or None)
+            key = (kind, is_right, "General")
+            if content:
+                cell.data_type = "s"
         if key not in self._styles:  # making a style takes far longer than copying one
-            cell.number_format = key[2]
-            cell.font = Font(
-                name="Calibri",
-                size=15 if kind == "title" else 11,
-                bold=kind in ("title", "bold", "header", "failed"),
-            )
-            cell.alignment = Alignment(
-                "right" if is_right else "left", "top", wrap_text=kind != "title", indent=1
-            )
-            if colour := {"header": "E3E7EC", "caution": "FDF3DC", "failed": "F8C9C1"}.get(kind):
-                cell.fill = PatternFill("solid", fgColor=colour)
+            _set_style(cell, *key)
             self._styles[key] = cell._style
         cell._style = self._styles[key]
         return cell
+
+
+def _set_style(cell: Any, kind: str, is_right: bool, number_format: str) -> None:
+    from openpyxl.styles import Alignment, Font, PatternFill
+
+    is_title = kind == "title"
+    is_bold = kind in ("title", "bold", "header", "failed")
+    cell.number_format = number_format
+    cell.font = Font(name="Calibri", size=15 if is_title else 11, bold=is_bold)
+    side = "right" if is_right else "left"
+    cell.alignment = Alignment(side, "top", wrap_text=not is_title, indent=1)
+    if kind in _FILLS:
+        cell.fill = PatternFill("solid", fgColor=_FILLS[kind])
 
 
 def _width(header: Cell, cells: list[Cell]) -> int:
@@ -183,22 +177,20 @@ def _number_format(figure: Figure) -> str:
         return "General"
     if figure.text.endswith("%"):
         return "0.0%" if figure.bar is not None else "0.0##%"
-    printed = re.search(r"\d[\d,]*(?:\.(\d+))?(e[-+]\d+)?", figure.text)
-    if printed and math.isclose(
-        float(printed[0].replace(",", "")), abs(figure.value), rel_tol=0.06
-    ):
-        digits = (
-            "0.000E+00"
-            if printed[2]
-            else "#,##0" + f".{'0' * len(printed[1] or '')}" * bool(printed[1])
-        )
-    else:  # it prints in another unit, as a downtime in minutes does
-        digits = "#,##0.0###" if figure.value > 1e-3 else "0.000E+00"
+    digits = _digits_format(figure)
     unit = re.sub(r'["\\]', "", shown(figure.unit))[:40]
-    return (
-        f'"{unit}"{digits}'
-        if unit and figure.text.startswith(unit)
-        else f'{digits}" {unit}"'
-        if unit
-        else digits
-    )
+    if not unit:
+        return digits
+    return f'"{unit}"{digits}' if figure.text.startswith(unit) else f'{digits}" {unit}"'
+
+
+def _digits_format(figure: Figure) -> str:
+    printed = re.search(r"\d[\d,]*(?:\.(\d+))?(e[-+]\d+)?", figure.text)
+    value = float(printed[0].replace(",", "")) if printed else math.nan
+    if not printed or not math.isclose(value, abs(figure.value), rel_tol=0.06):
+        # It prints in another unit, as a downtime in minutes does.
+        return "#,##0.0###" if figure.value > 1e-3 else "0.000E+00"
+    decimals, exponent = printed.groups()
+    if exponent:
+        return "0.000E+00"
+    return f"#,##0.{'0' * len(decimals)}" if decimals else "#,##0"

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,19 +17,27 @@ from relmodel.basics import ceilings
 from relmodel.structure.diagram import FAILS, WORKS, Diagram, constant, too_large
 from relmodel.structure.gates import Gate, leaves, sizes_written_out, walk
 
-# nodes, with those that are only needed on the way.
+# Each order is tried in so many nodes, with those that are only needed on the way.
 _ROOMS = (1 << 16, 1 << 21, 4 * ceilings.DIAGRAM_NODES)
 _WORTH_ORDERING = 100_000  # a larger diagram is kept as it comes
-_FEW_NODES = 2000
+_FEW_NODES = 2000  # are read faster one by one than through a file
 # OxiDD recurses once for each block. By itself it asks for a stack of 1 GiB, which a cluster's
 # cap on memory may not grant.
-_LEAST_STACK, _STACK_PER_BLOCK, _MOST_STACK = 8 << 20, 4 << 10, 255 << 20  # bytes
+_LEAST_STACK = 8 << 20  # bytes
+_STACK_PER_BLOCK = 4 << 10
+_MOST_STACK = 255 << 20
 _POLL_SECONDS = 0.05
 _THREAD = "relmodel compiler"
 
 
 class _AbandonedError(Exception):
     """Nobody waits for the diagram any more."""
+
+
+class _Compiled(NamedTuple):
+    nodes: int
+    root: Any
+    order: tuple[str, ...]
 
 
 def compile_gates(top: Gate) -> Diagram:
@@ -67,32 +75,32 @@ def is_compiling() -> bool:
 def _smallest(top: Gate, stack: int, abandoned: threading.Event) -> Diagram:
     from oxidd.util import DDMemoryError
 
-    orders, best = list(dict.fromkeys(_orders(top))), None
+    orders = list(dict.fromkeys(_orders(top)))
+    best: _Compiled | None = None
     for room in _ROOMS:
         for order in orders:
             # Once one order has worked, another is worth only a little more effort than that one.
-            nodes = room if best is None else min(room, 5000 + 8 * best[0])
+            nodes = room if best is None else min(room, 5000 + 8 * best.nodes)
             try:
                 root = _Compiler(order, nodes, stack, abandoned).build(top)
             except DDMemoryError:
                 continue
-            if best is None or root.node_count() < best[0]:
-                best = root.node_count(), root, order
-            if best[0] > _WORTH_ORDERING:
+            if best is None or root.node_count() < best.nodes:
+                best = _Compiled(root.node_count(), root, order)
+            if best.nodes > _WORTH_ORDERING:
                 break
-        if best and best[0] <= ceilings.DIAGRAM_NODES:
+        if best and best.nodes <= ceilings.DIAGRAM_NODES:
             return _diagram(*best)
     raise too_large(ceilings.DIAGRAM_NODES)
 
 
 def _orders(top: Gate) -> Iterator[tuple[str, ...]]:
-    """Depth first, by several rules for which child comes first; and for a list of paths or cuts,
-    two more.
-    """
+    """Depth first, by several rules for which child leads. A list of paths or cuts has two more."""
     gates = [each for each in walk(top) if isinstance(each, Gate)]
     parents = Counter(child for gate in gates for child in gate.children)
     sizes = sizes_written_out(top)
-    yield (written := leaves(top))
+    written = leaves(top)
+    yield written
     if max(parents.values()) == 1:
         return
     rules: list[Callable[[Gate | str], Any]] = [
@@ -115,12 +123,10 @@ def _clustered(gates: list[Gate], names: tuple[str, ...]) -> tuple[str, ...]:
     number = {name: index for index, name in enumerate(names)}
     graph = nx.empty_graph(len(names))
     for index, gate in enumerate(gates, start=len(names)):
-        graph.add_edges_from(
-            (index, number[child]) for child in gate.children if isinstance(child, str)
-        )
-    return tuple(
-        names[node] for node in nx.utils.cuthill_mckee_ordering(graph) if node < len(names)
-    )
+        blocks = [number[child] for child in gate.children if isinstance(child, str)]
+        graph.add_edges_from((index, block) for block in blocks)
+    nodes = nx.utils.cuthill_mckee_ordering(graph)
+    return tuple(names[node] for node in nodes if node < len(names))
 
 
 def _new_manager(nodes: int, stack: int) -> Any:
@@ -140,9 +146,11 @@ class _Compiler:
     def __init__(
         self, order: Sequence[str], room: int, stack: int, abandoned: threading.Event
     ) -> None:
-        self.manager, self.abandoned = _new_manager(room + len(order), stack), abandoned
+        self.manager = _new_manager(room + len(order), stack)
+        self.abandoned = abandoned
         self.level = dict(zip(order, self.manager.add_vars(len(order)), strict=True))
-        self.fails, self.works = self.manager.false(), self.manager.true()
+        self.fails = self.manager.false()
+        self.works = self.manager.true()
 
     def build(self, top: Gate) -> Any:
         built: dict[Gate | str, Any] = {}
@@ -162,10 +170,10 @@ class _Compiler:
     def _gate(self, gate: Gate, children: list[Any]) -> Any:
         if gate.kind == "not":
             return ~children[0]
-        if gate.kind in ("consecutive", "ring"):
-            return self._no_run_of(
-                gate.k, children + children[: gate.k - 1] if gate.kind == "ring" else children
-            )
+        if gate.kind == "consecutive":
+            return self._no_run_of(gate.k, children)
+        if gate.kind == "ring":
+            return self._no_run_of(gate.k, children + children[: gate.k - 1])
         # From the bottom up, each step is short.
         children.sort(key=lambda each: -(each.node_level() or 0))
         if gate.kind == "k_of_n":
@@ -177,25 +185,22 @@ class _Compiler:
         enough = {0: self.works}  # by number: at least so many of the children seen so far work
         for seen, child in enumerate(self._in_turn(children), start=1):
             useful = range(max(1, k - (len(children) - seen)), min(k, seen) + 1)
-            enough = {0: self.works} | {
-                j: child.ite(enough[j - 1], enough.get(j, self.fails)) for j in useful
-            }
+            enough = {j: child.ite(enough[j - 1], enough.get(j, self.fails)) for j in useful}
+            enough[0] = self.works
         return enough[k]
 
     def _no_run_of(self, k: int, line: list[Any]) -> Any:
         # By the length of the run of failures that comes before.
         survives = [self.works] * k + [self.fails]
         for child in self._in_turn(line[::-1]):
-            survives = [child.ite(survives[0], survives[run + 1]) for run in range(k)] + [
-                self.fails
-            ]
+            survives[:k] = [child.ite(survives[0], survives[run + 1]) for run in range(k)]
         return survives[0]
 
 
 def _diagram(size: int, root: Any, order: tuple[str, ...]) -> Diagram:
     if size == 1:
         return constant(order, WORKS if root.valid() else FAILS)
-    level, failed, working = (_visited if size < _FEW_NODES else _exported)(root)
+    level, failed, working = _visited(root) if size < _FEW_NODES else _exported(root)
     level[:2] = len(order)
     kept = np.argsort(-level, kind="stable")
     renumbered = np.argsort(kept)
@@ -204,7 +209,8 @@ def _diagram(size: int, root: Any, order: tuple[str, ...]) -> Diagram:
 
 def _visited(root: Any) -> np.ndarray:
     """Three rows: each node's level, and where it leads if that block fails and if it works."""
-    nodes, branches = [root], [(0, FAILS, FAILS), (0, WORKS, WORKS)]
+    nodes = [root]
+    branches = [(0, FAILS, FAILS), (0, WORKS, WORKS)]
     number = {root.manager.false(): FAILS, root.manager.true(): WORKS, root: 2}
     for node in nodes:
         working, failed = node.cofactors()
@@ -218,7 +224,8 @@ def _visited(root: Any) -> np.ndarray:
 def _exported(root: Any) -> np.ndarray:
     """As `_visited`, through a file, which is many times faster for a large diagram."""
     with tempfile.TemporaryDirectory() as folder:
-        root.manager.export_dddmp(path := Path(folder, "nodes"), [root], ascii=True)
+        path = Path(folder, "nodes")
+        root.manager.export_dddmp(path, [root], ascii=True)
         head, _, body = path.read_text(encoding="ascii").partition(".nodes\n")
     levels = np.array(head.partition(".ids")[2].partition("\n")[0].split(), dtype=int)
     first, _, inner = body.removesuffix(".end\n").split("\n", 2)
@@ -226,6 +233,5 @@ def _exported(root: Any) -> np.ndarray:
     branches = np.array([failed, working]) - 1
     if "T" in first:  # the two ends come in either order
         branches ^= branches < 2
-    return np.hstack(
-        [[[0, 0], [FAILS, WORKS], [FAILS, WORKS]], np.vstack([levels[used], branches])]
-    )
+    ends = [[0, 0], [FAILS, WORKS], [FAILS, WORKS]]
+    return np.hstack([ends, np.vstack([levels[used], branches])])

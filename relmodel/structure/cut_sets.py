@@ -15,32 +15,35 @@ _CHUNK = 4096
 
 
 def likeliest_cut_sets(diagram: Diagram, q: np.ndarray, count: int) -> list[list[int]]:
-    """A set is held as one complex number: the sum of its blocks' -ln q, and of a random tag for
-    each.
-    """
+    """A set is held as one complex number: the sum of its blocks' -ln q, and of random tags."""
     tags = np.sort(np.random.default_rng(0).integers(1, 2**40, len(q)))
     weight = np.rint(-np.log(np.maximum(q, 1e-300)) * _GRAIN) + 1 + 1j * tags
     sets = np.full((diagram.size, count), np.inf + 0j)
     sets[FAILS, 0] = 0
     for level in diagram.levels:
         for start in range(0, len(level.failed), _CHUNK):
-            without, within = (
-                sets[each[start : start + _CHUNK]] for each in (level.working, level.failed)
-            )
-            is_known = (within.imag[:, :, None] == without.imag[:, None]).any(axis=2) & (
-                within != 0
-            )
+            some = slice(start, start + _CHUNK)
+            without = sets[level.working[some]]
+            within = sets[level.failed[some]]
+            has_a_known_tag = (within.imag[:, :, None] == without.imag[:, None]).any(axis=2)
+            is_known = has_a_known_tag & (within != 0)
             both = np.hstack([without, np.where(is_known, np.inf, within + weight[level.block])])
             both.sort(axis=1, kind="stable")
-            sets[level.nodes][start : start + _CHUNK] = both[:, :count]
-    found = []
-    for rest in sets[-1][np.isfinite(sets[-1])]:
-        blocks, node = [], diagram.size - 1
-        while node > WORKS:
-            if rest in sets[diagram.working[node]]:
-                node = diagram.working[node]
-            else:
-                blocks.append(int(diagram.block[node]))
-                rest, node = rest - weight[blocks[-1]], diagram.failed[node]
-        found.append(sorted(blocks))
-    return found
+            sets[level.nodes][some] = both[:, :count]
+    likeliest = sets[-1][np.isfinite(sets[-1])]
+    return [_blocks_of(each, diagram, sets, weight) for each in likeliest]
+
+
+def _blocks_of(rest: complex, diagram: Diagram, sets: np.ndarray, weight: np.ndarray) -> list[int]:
+    """Follow one of the root's sets down."""
+    blocks = []
+    node = diagram.size - 1
+    while node > WORKS:
+        if rest in sets[diagram.working[node]]:
+            node = diagram.working[node]
+        else:
+            block = int(diagram.block[node])
+            blocks.append(block)
+            rest -= weight[block]
+            node = diagram.failed[node]
+    return sorted(blocks)

@@ -14,8 +14,10 @@ import numpy as np
 
 from relmodel.errors import TooLargeError
 
-FAILS, WORKS = 0, 1
-_ROUNDS = 3
+FAILS = 0  # the two ends are the first nodes
+WORKS = 1
+_ROUNDS = 3  # of edges into a node that are added one by one; few nodes have more
+_LEAST_FAILURE = 1e-305  # below it, 1 / Q would overflow
 
 # (level, the node reached if that level's block fails, the node reached if it works)
 Branch = tuple[int, int, int]
@@ -51,11 +53,8 @@ class Nodes:
         for node in range(root, WORKS, -1):
             if node in alive:
                 alive.update(self.branches[node][1:])
-        kept = [
-            FAILS,
-            WORKS,
-            *sorted(alive - {FAILS, WORKS}, key=lambda node: -self.branches[node][0]),
-        ]
+        inner = sorted(alive - {FAILS, WORKS}, key=lambda node: -self.branches[node][0])
+        kept = [FAILS, WORKS, *inner]
         renumbered = np.zeros(len(self.branches), dtype=int)
         renumbered[kept] = np.arange(len(kept))
         level, failed, working = np.array([self.branches[node] for node in kept]).T
@@ -63,16 +62,16 @@ class Nodes:
 
 
 def from_layers(layers: Sequence[Sequence[Sequence[int]]], order: Sequence[str]) -> "Diagram":
-    """Each block's layer says for each of its states where a failure and a success lead: to an end,
-    or from 2 on to a state of the next layer.
+    """A layer has, for each state before its block, where a failure and a success lead.
+
+    That is an end, or from 2 on a state of the next layer.
     """
-    nodes, below = Nodes(len(order)), [FAILS, WORKS]
+    nodes = Nodes(len(order))
+    below = [FAILS, WORKS]
     for level in reversed(range(len(order))):
-        below = [
-            FAILS,
-            WORKS,
-            *(nodes.node(level, below[low], below[high]) for low, high in layers[level]),
-        ]
+        layer = layers[level]
+        here = [nodes.node(level, below[failed], below[working]) for failed, working in layer]
+        below = [FAILS, WORKS, *here]
     return nodes.diagram(below[2], order)
 
 
@@ -103,7 +102,10 @@ class Diagram:
     def __init__(
         self, names: tuple[str, ...], block: np.ndarray, failed: np.ndarray, working: np.ndarray
     ) -> None:
-        self.names, self.block, self.failed, self.working = names, block, failed, working
+        self.names = names
+        self.block = block  # (nodes,): the one that each tests
+        self.failed = failed  # (nodes,): where each leads if that block fails
+        self.working = working
         self.size = len(block)
         edges = [2, *(np.flatnonzero(np.diff(block[2:])) + 3).tolist(), self.size]
         self.levels = [
@@ -131,7 +133,8 @@ class Diagram:
     def slopes(self, q: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The unreliability Q, and its derivatives by each block's q and by each block's p."""
         below = self._upward(q, p, FAILS)
-        by_q, by_p = np.zeros_like(q), np.zeros_like(q)
+        by_q = np.zeros_like(q)
+        by_p = np.zeros_like(q)
         # flow[node] goes down the node's failed branch, flow[size + node] down its working one.
         flow = np.empty((2 * self.size, *q.shape[1:]), dtype=q.dtype)
         reach = np.ones_like(below[-1:])
@@ -155,7 +158,9 @@ class Diagram:
 
     def rough_importance(self, q: np.ndarray, p: np.ndarray) -> np.ndarray:
         """For one design, in floats, without the tables that `slopes` first has to make."""
-        below, reach, importance = self._upward(q, p, FAILS), np.zeros(self.size), np.zeros(len(q))
+        below = self._upward(q, p, FAILS)
+        importance = np.zeros(len(q))
+        reach = np.zeros(self.size)
         reach[-1] = 1
         for level in reversed(self.levels):
             here = reach[level.nodes]
@@ -167,13 +172,10 @@ class Diagram:
     def tangent(self, q: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """ln Q, and its derivatives by each ln q and by each ln p. q + p need not be 1."""
         failure, by_q, by_p = self.slopes(q, p)
-        share = 1 / np.maximum(failure, 1e-305)
         with np.errstate(divide="ignore"):
-            return (
-                np.log(np.where(failure < 1e-305, 0, failure)),
-                by_q * q * share,
-                by_p * p * share,
-            )
+            log_failure = np.log(np.where(failure < _LEAST_FAILURE, 0, failure))
+        share = 1 / np.maximum(failure, _LEAST_FAILURE)
+        return log_failure, by_q * q * share, by_p * p * share
 
     def is_helped_by_failure(self, block: int) -> bool:
         """Whether in some state the system works with this block failed, and fails with it working.
@@ -184,13 +186,8 @@ class Diagram:
         for level in reversed(self.levels):
             if level.block == block:
                 pairs = np.array([level.failed, level.working])
-            elif (is_here := pairs >= level.nodes.start).any():
-                branches = [
-                    np.where(is_here, each[pairs], pairs) for each in (self.failed, self.working)
-                ]
-                pairs = np.array(
-                    np.divmod(np.unique([self.size, 1] @ np.hstack(branches)), self.size)
-                )
+            elif (pairs >= level.nodes.start).any():
+                pairs = self._followed(pairs, level)
             failed, working = pairs
             if ((failed == WORKS) & (working == FAILS)).any():
                 return True
@@ -198,25 +195,29 @@ class Diagram:
         return False
 
     def interchangeable(self) -> list[tuple[int, int]]:
-        """The blocks on neighbouring levels for which it does not matter which of the two has
-        failed.
-        """
+        """The blocks on neighbouring levels of which it does not matter which one has failed."""
         entered_from = np.zeros(self.size, dtype=int)  # the highest node that leads to each
         for branch in (self.failed, self.working):
             np.maximum.at(entered_from, branch, np.arange(self.size))
         pairs = []
         for lower, upper in itertools.pairwise(self.levels):
-            one_fails = np.where(
-                self.block[upper.failed] == lower.block, self.working[upper.failed], upper.failed
-            )
-            other_fails = np.where(
-                self.block[upper.working] == lower.block, self.failed[upper.working], upper.working
-            )
-            if (one_fails == other_fails).all() and (
-                entered_from[lower.nodes] < upper.nodes.stop
-            ).all():
+            upper_fails = self._past(upper.failed, lower, self.working)
+            lower_fails = self._past(upper.working, lower, self.failed)
+            is_never_skipped = (entered_from[lower.nodes] < upper.nodes.stop).all()
+            if is_never_skipped and (upper_fails == lower_fails).all():
                 pairs.append((upper.block, lower.block))
         return pairs
+
+    def _followed(self, pairs: np.ndarray, level: _Level) -> np.ndarray:
+        """(2, n): the distinct pairs of nodes that these lead to, past the level."""
+        both = [self._past(pairs, level, branch) for branch in (self.failed, self.working)]
+        first, second = np.hstack(both)
+        codes = np.unique(first * self.size + second)
+        return np.array(np.divmod(codes, self.size))
+
+    def _past(self, nodes: np.ndarray, level: _Level, branch: np.ndarray) -> np.ndarray:
+        """Those of the nodes that are on the level take the branch."""
+        return np.where(self.block[nodes] == level.block, branch[nodes], nodes)
 
     def lightest_path(self, weights: np.ndarray) -> list[int]:
         """The blocks, of least total weight, whose working is enough for the system."""
@@ -226,11 +227,14 @@ class Diagram:
             rest[level.nodes] = np.minimum(
                 rest[level.failed], weights[level.block] + rest[level.working]
             )
-        path, node = [], self.size - 1
+        path = []
+        node = self.size - 1
         while node > WORKS:
-            needed = rest[node] < rest[self.failed[node]]
-            path += [int(self.block[node])] * bool(needed)
-            node = (self.working if needed else self.failed)[node]
+            if rest[node] < rest[self.failed[node]]:
+                path.append(int(self.block[node]))
+                node = self.working[node]
+            else:
+                node = self.failed[node]
         return path
 
     @cached_property
@@ -246,9 +250,11 @@ class Diagram:
     def _chains(self, along: np.ndarray, onward: np.ndarray, end: int) -> list[list[int]] | None:
         if not self.size - 2 == len(self.levels) == len(self.names):
             return None
-        chains, node = [], self.size - 1
+        chains = []
+        node = self.size - 1
         while node > WORKS:
-            chain, following = [], onward[node]
+            chain = []
+            following = onward[node]
             while node > WORKS and onward[node] == following:
                 chain.append(int(self.block[node]))
                 node = along[node]
@@ -261,7 +267,8 @@ class Diagram:
     def _upward(self, q: np.ndarray, p: np.ndarray, end: int) -> np.ndarray:
         """Per node, the probability of going from it to `end`."""
         below = np.empty((self.size, *q.shape[1:]), dtype=q.dtype)
-        below[end], below[1 - end] = 1, 0
+        below[end] = 1
+        below[1 - end] = 0
         for level in self.levels:
             below[level.nodes] = (
                 q[level.block] * below[level.failed] + p[level.block] * below[level.working]
@@ -270,8 +277,9 @@ class Diagram:
 
     @cached_property
     def _incoming(self) -> list[tuple[list[tuple[np.ndarray, np.ndarray]], _Crowded]]:
-        """Per level from the top, the edges into its nodes: a few rounds of at most one edge a
-        node, then the rest.
+        """Per level from the top, the edges into its nodes.
+
+        A few rounds have at most one edge a node, and the crowded nodes have the rest.
         """
         heads = np.concatenate([self.failed, self.working])
         edges = np.argsort(heads, kind="stable")
@@ -280,14 +288,14 @@ class Diagram:
         for level in reversed(self.levels):
             starts = first[level.nodes]
             degree = np.diff(first[level.nodes.start : level.nodes.stop + 1])
-            rounds = (np.flatnonzero(degree > turn) for turn in range(min(degree.max(), _ROUNDS)))
-            left = degree[crowded := np.flatnonzero(degree > _ROUNDS)] - _ROUNDS
+            rounds = []
+            for turn in range(min(degree.max(), _ROUNDS)):
+                nodes = np.flatnonzero(degree > turn)
+                rounds.append((nodes, edges[starts[nodes] + turn]))
+            crowded = np.flatnonzero(degree > _ROUNDS)
+            left = degree[crowded] - _ROUNDS
             offsets = np.cumsum(left) - left
-            rest = edges[
-                np.arange(left.sum()) + np.repeat(starts[crowded] + _ROUNDS - offsets, left)
-            ]
-            first_edges = [
-                (nodes, edges[starts[nodes] + turn]) for turn, nodes in enumerate(rounds)
-            ]
-            levels.append((first_edges, _Crowded(crowded, rest, offsets)))
+            shifts = np.repeat(starts[crowded] + _ROUNDS - offsets, left)
+            rest = edges[np.arange(left.sum()) + shifts]
+            levels.append((rounds, _Crowded(crowded, rest, offsets)))
         return levels

@@ -14,31 +14,31 @@ from relmodel.structure.diagram import FAILS, WORKS, Diagram, from_layers, too_l
 Arcs = Mapping[str, Sequence[tuple[str, str]]]  # by block: the arcs that pass while it works
 _Reach = tuple[int, ...]  # per junction on the frontier, a bit for each one that it reaches
 
-_SOURCE, _SINK = 0, 1  # their slots on the frontier
+_SOURCE = 0  # its slot on the frontier
+_SINK = 1
 
 
 def compile_graph(arcs: Arcs, source: str, sink: str) -> Diagram:
     order = min(_orders(arcs, source, sink), key=lambda each: effort_of(arcs, each))
     frontier = _Frontier(arcs, source, sink)
     states: dict[_Reach, int] = {(0, 0): 2}
-    layers, work = [], 0
+    layers = []
+    work = 0
     for block in order:
         frontier.advance(arcs[block])
         work += len(states) * max(1, (len(frontier.entered) * len(arcs[block])) // 24)
         if work > ceilings.NETWORK_STATES:
             raise too_large(ceilings.NETWORK_STATES)
         following: dict[_Reach, int] = {}
-        layers.append(
-            [
-                [frontier.step(state, works, following) for works in (False, True)]
-                for state in states
-            ]
-        )
+        layer = []
+        for state in states:
+            layer.append([frontier.step(state, works, following) for works in (False, True)])
+        layers.append(layer)
         states = following
     return from_layers(layers, order)
 
 
-def _orders(arcs: Arcs, source: str, sink: str) -> Iterator[list[str]]:
+def _orders(arcs: Arcs, source: str, sink: str) -> Iterator[tuple[str, ...]]:
     import networkx as nx
 
     directed = nx.DiGraph([arc for each in arcs.values() for arc in each])
@@ -50,24 +50,26 @@ def _orders(arcs: Arcs, source: str, sink: str) -> Iterator[list[str]]:
         )
     graph = directed.to_undirected()
     inner = graph.subgraph(set(graph) - {sink})
-    for walk in (
+    walks = (
         nx.bfs_tree(directed, source),
         nx.bfs_tree(graph, source),
         nx.dfs_preorder_nodes(inner, source),
-    ):
-        rank = dict.fromkeys(graph, len(graph)) | {
-            junction: index for index, junction in enumerate(walk)
-        }
-        inside = {
-            block: [rank[end] for arc in each for end in arc if end not in (source, sink)]
-            for block, each in arcs.items()
-        }
-        span = {
-            block: (min(ranks, default=0), max(ranks, default=0)) for block, ranks in inside.items()
-        }
-        yield sorted(arcs, key=span.__getitem__)
-        yield sorted(arcs, key={block: ends[::-1] for block, ends in span.items()}.__getitem__)
-    yield list(arcs)
+    )
+    for walk in walks:
+        rank = dict.fromkeys(graph, len(graph))
+        rank.update({junction: index for index, junction in enumerate(walk)})
+        spans = {}
+        for block, own in arcs.items():
+            ranks = [rank[end] for arc in own for end in arc if end not in (source, sink)]
+            spans[block] = [min(ranks, default=0), max(ranks, default=0)]
+        yield from by_first_and_by_last(spans)
+    yield tuple(arcs)
+
+
+def by_first_and_by_last(ranks: Mapping[str, list[int]]) -> Iterator[tuple[str, ...]]:
+    """Two orders of the blocks, from the sorted ranks of each one's junctions."""
+    yield tuple(sorted(ranks, key=lambda block: ranks[block]))
+    yield tuple(sorted(ranks, key=lambda block: ranks[block][::-1]))
 
 
 def effort_of(arcs: Arcs, order: Sequence[str]) -> float:
@@ -78,7 +80,10 @@ def effort_of(arcs: Arcs, order: Sequence[str]) -> float:
     for block in order:
         for end in (end for arc in arcs[block] for end in arc):
             pending[end] -= 1
-            (frontier.add if pending[end] else frontier.discard)(end)
+            if pending[end]:
+                frontier.add(end)
+            else:
+                frontier.discard(end)
         effort += 3.0 ** min(len(frontier), 200)
     return effort
 
@@ -111,13 +116,12 @@ class _Frontier:
                 self.free.append(self.slot.pop(end))
 
     def step(self, state: _Reach, works: bool, following: dict[_Reach, int]) -> int:
-        """Where `state` goes once the current block is decided: an end, or its number in
-        `following`.
-        """
-        reach = [*state, *[0] * (len(self.entered) - len(state))]
+        """Where `state` goes once the block is decided: an end, or its number in `following`."""
+        reach = list(state) + [0] * (len(self.entered) - len(state))
         sink = 1 << _SINK
         for tail, head in self.arcs if works else ():
-            gained, bit = reach[head] | 1 << head, 1 << tail
+            gained = reach[head] | 1 << head
+            bit = 1 << tail
             reach = [each | gained if each & bit else each for each in reach]
             reach[tail] |= gained
         fed = reach[_SOURCE] | 1 << _SOURCE
@@ -125,16 +129,17 @@ class _Frontier:
             return WORKS
         if not fed & self.exits:
             return FAILS
+        # What cannot matter any more is forgotten, so that more states are equal.
         useful = self.exits & ~fed
-        reach = [
-            0
-            if not entered or fed >> slot & 1
-            else sink
-            if each & sink
-            else each & useful & ~(1 << slot)
-            for slot, (each, entered) in enumerate(zip(reach, self.entered, strict=True))
-        ]
-        reach[_SOURCE], reach[_SINK] = fed & self.exits, 0
+        for slot, is_entered in enumerate(self.entered):
+            if not is_entered or fed >> slot & 1:
+                reach[slot] = 0
+            elif reach[slot] & sink:
+                reach[slot] = sink
+            else:
+                reach[slot] &= useful & ~(1 << slot)
+        reach[_SOURCE] = fed & self.exits
+        reach[_SINK] = 0
         if not self.entered[_SINK] and sink not in reach:
             return FAILS
         return following.setdefault(tuple(reach), len(following) + 2)

@@ -8,9 +8,7 @@ from relmodel.structure.diagram import FAILS, WORKS, Diagram, Nodes
 
 
 class Module(NamedTuple):
-    """The part of a diagram that leads from `root` to one of two nodes, as the module fails or
-    works.
-    """
+    """The part of a diagram that leads from `root` to the node `failed` or the node `working`."""
 
     diagram: Diagram
     root: int
@@ -37,25 +35,27 @@ class Module(NamedTuple):
 
     def alone(self) -> tuple[list[int], Diagram]:
         """Its blocks, and its own diagram over them."""
-        diagram, inner = self.diagram, [node for node, _ in self._sweep(self.failed, self.working)]
-        level = {
-            block: index for index, block in enumerate(dict.fromkeys(diagram.block[inner].tolist()))
-        }
-        nodes, copy = Nodes(len(level)), {self.failed: FAILS, self.working: WORKS}
+        diagram = self.diagram
+        inner = [node for node, _ in self._sweep(self.failed, self.working)]
+        blocks = list(dict.fromkeys(diagram.block[inner].tolist()))
+        level = {block: index for index, block in enumerate(blocks)}
+        nodes = Nodes(len(blocks))
+        copy = {self.failed: FAILS, self.working: WORKS}
         for node in reversed(inner):
-            copy[node] = nodes.node(
-                level[diagram.block[node]], copy[diagram.failed[node]], copy[diagram.working[node]]
-            )
-        return list(level), nodes.diagram(
-            copy[self.root], [diagram.names[block] for block in level]
-        )
+            failed = copy[diagram.failed[node]]
+            working = copy[diagram.working[node]]
+            copy[node] = nodes.node(level[diagram.block[node]], failed, working)
+        names = [diagram.names[block] for block in blocks]
+        return blocks, nodes.diagram(copy[self.root], names)
 
     def _bottlenecks(self, bypass: int, end: int) -> list[int]:
         return [node for node, is_only in self._sweep(bypass, end) if is_only] + [end]
 
     def _sweep(self, bypass: int, end: int) -> list[tuple[int, bool]]:
         """The nodes from the top, each with whether every way to `end` leads through it."""
-        pending, seen, swept = [-self.root], {bypass}, []
+        pending = [-self.root]  # negated, so that the heap gives the highest
+        seen = {bypass}
+        swept = []
         while pending:
             node = -heapq.heappop(pending)
             swept.append((node, not pending and end not in seen))

@@ -7,14 +7,16 @@ import numpy as np
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.truth_tables import MOST_BLOCKS, truth_table
 
+_EFFORT = 2000  # in steps of the search for one symmetry
+_EFFORT_OF_A_TEST = 200  # on the whole truth table
+
 
 def by_importance(diagram: Diagram, q: float = 0.1) -> list[int]:
     """The positions from the most important to the least, with equal parts everywhere."""
     equal = np.full(len(diagram.names), q)
     importance = diagram.importance(equal, 1 - equal)
-    return np.argsort(
-        -np.round(importance / max(np.abs(importance).max(), 1e-300), 12), kind="stable"
-    ).tolist()
+    relative = importance / max(np.abs(importance).max(), 1e-300)
+    return np.argsort(-np.round(relative, 12), kind="stable").tolist()
 
 
 class Precedence:
@@ -26,7 +28,8 @@ class Precedence:
     """
 
     def __init__(self, diagram: Diagram, order: list[int], role: np.ndarray | None = None) -> None:
-        n, positions = len(order), np.array(order)
+        n = len(order)
+        positions = np.array(order)
         self.before = np.zeros((n, n), dtype=bool)
         self._moves: dict[tuple[int, int], np.ndarray] = {}
         if n > MOST_BLOCKS:
@@ -67,43 +70,44 @@ class Precedence:
 
 class _Symmetries:
     def __init__(self, table: np.ndarray) -> None:
-        self.table, self.n = table, table.ndim
+        self.table = table
+        self.n = table.ndim
         # The number of working states with both blocks working, which a symmetry has to preserve.
         self.together = np.zeros((self.n, self.n), dtype=int)
         self.never_worse = np.zeros((self.n, self.n), dtype=bool)
         for i in range(self.n):
-            failed, working = table.take(0, axis=i), table.take(1, axis=i)
+            failed = table.take(0, axis=i)
+            working = table.take(1, axis=i)
             self.together[i, i] = np.count_nonzero(working)
             for j in range(i + 1, self.n):
-                self.together[i, j] = self.together[j, i] = np.count_nonzero(
-                    working.take(1, axis=j - 1)
-                )
-                self.never_worse[i, j] = (
-                    working.take(0, axis=j - 1) >= failed.take(1, axis=j - 1)
-                ).all()
+                both = np.count_nonzero(working.take(1, axis=j - 1))
+                self.together[i, j] = self.together[j, i] = both
+                only_first = working.take(0, axis=j - 1)
+                only_second = failed.take(1, axis=j - 1)
+                self.never_worse[i, j] = (only_first >= only_second).all()
         self.effort = 0
 
     def move(self, i: int, j: int) -> list[int] | None:
-        """A harmless rearrangement that leaves the positions before i alone and brings j's part to
-        i.
+        """A harmless rearrangement that brings j's part to i, and leaves those before i alone.
 
         The search for a symmetry is bounded, so it may miss one.
         """
         if self.never_worse[i, j]:
             return [{i: j, j: i}.get(each, each) for each in range(self.n)]
-        self.effort = 2000
+        self.effort = _EFFORT
         return self._extended(list(range(i)), j)
 
     def _extended(self, image: list[int], candidate: int) -> list[int] | None:
-        i, image = len(image), [*image, candidate]
+        """A symmetry that starts with `image` and then `candidate`."""
+        i = len(image)
+        image = [*image, candidate]
         if self.effort <= 0 or (self.together[candidate, image] != self.together[i, : i + 1]).any():
             return None
-        self.effort -= 1 if len(image) < self.n else 200
         if len(image) == self.n:
+            self.effort -= _EFFORT_OF_A_TEST
             return image if np.array_equal(self.table, self.table.transpose(image)) else None
-        return next(
-            filter(
-                None, (self._extended(image, each) for each in range(self.n) if each not in image)
-            ),
-            None,
-        )
+        self.effort -= 1
+        for following in range(self.n):
+            if following not in image and (found := self._extended(image, following)):
+                return found
+        return None

@@ -13,22 +13,25 @@ import numpy as np
 from relmodel.basics import ceilings
 from relmodel.errors import ProblemError, quoted
 from relmodel.structure.diagram import FAILS, WORKS, Diagram, from_layers, too_large
-from relmodel.structure.graphs import Arcs, effort_of
+from relmodel.structure.graphs import Arcs, by_first_and_by_last, effort_of
 
 _WIDEST = 120  # junctions on the frontier, so that a group's number and its mark fit one byte
-_TRIED = 4
+_TRIED = 4  # orders of the links
 
 
 def compile_terminals(links: Arcs, terminals: Sequence[str]) -> Diagram:
-    best, room = None, ceilings.NETWORK_STATES
-    for order in sorted(
-        dict.fromkeys(_orders(links, terminals)), key=lambda each: effort_of(links, each)
-    )[:_TRIED]:
+    orders = list(dict.fromkeys(_orders(links, terminals)))
+    orders.sort(key=lambda order: effort_of(links, order))
+    best = None
+    room = ceilings.NETWORK_STATES
+    for order in orders[:_TRIED]:
         if layers := _layers(links, order, set(terminals), room):
-            best, room = (layers, order), sum(map(len, layers))
+            best = (layers, order)
+            room = sum(map(len, layers))  # a further order has to be better
     if not best:
         raise too_large(ceilings.NETWORK_STATES)
-    return from_layers([each.tolist() for each in best[0]], best[1])
+    layers, order = best
+    return from_layers([each.tolist() for each in layers], order)
 
 
 def _orders(links: Arcs, terminals: Sequence[str]) -> Iterator[tuple[str, ...]]:
@@ -36,25 +39,19 @@ def _orders(links: Arcs, terminals: Sequence[str]) -> Iterator[tuple[str, ...]]:
 
     graph = nx.Graph([link for each in links.values() for link in each])
     reached = nx.node_connected_component(graph, terminals[0])
-    for lost in (each for each in terminals if each not in reached):
-        raise ProblemError(
-            f"the terminal {quoted(lost)} cannot be reached from {quoted(terminals[0])}. "
-            "Add the missing link, or check the spelling."
-        )
-    for walk in (
-        graph,
-        nx.utils.reverse_cuthill_mckee_ordering(graph),
-        nx.dfs_preorder_nodes(graph),
-    ):
+    for terminal in terminals:
+        if terminal not in reached:
+            raise ProblemError(
+                f"the terminal {quoted(terminal)} cannot be reached from {quoted(terminals[0])}. "
+                "Add the missing link, or check the spelling."
+            )
+    walks = (graph, nx.utils.reverse_cuthill_mckee_ordering(graph), nx.dfs_preorder_nodes(graph))
+    for walk in walks:
         rank = {junction: index for index, junction in enumerate(walk)}
-        ranks = {
-            block: sorted(rank[end] for link in each for end in link)
-            for block, each in links.items()
-        }
-        yield tuple(sorted(links, key=ranks.__getitem__))
-        yield tuple(
-            sorted(links, key={block: each[::-1] for block, each in ranks.items()}.__getitem__)
-        )
+        ranks = {}
+        for block, own in links.items():
+            ranks[block] = sorted(rank[end] for link in own for end in link)
+        yield from by_first_and_by_last(ranks)
 
 
 def _layers(
@@ -69,18 +66,20 @@ def _layers(
     """
     pending = Counter(end for each in links.values() for link in each for end in link)
     frontier: list[str] = []
-    states, layers, unseen = np.zeros((1, 0), dtype=np.uint8), [], len(terminals)
+    states = np.zeros((1, 0), dtype=np.uint8)
+    unseen = len(terminals)
+    layers = []
     for block in order:
         ends = [end for link in links[block] for end in link]
         new = [end for end in dict.fromkeys(ends) if end not in frontier]
-        if (room := room - len(states)) < 0 or len(frontier) + len(new) > _WIDEST:
+        room -= len(states)
+        if room < 0 or len(frontier) + len(new) > _WIDEST:
             return None
-        alone = np.array(
-            [2 * place + (end in terminals) for place, end in enumerate(new, len(frontier))],
-            np.uint8,
-        )
+        places = enumerate(new, len(frontier))
+        alone = np.array([2 * place + (end in terminals) for place, end in places], np.uint8)
         states = np.hstack([states, np.broadcast_to(alone, (len(states), len(new)))])
-        frontier, unseen = frontier + new, unseen - sum(end in terminals for end in new)
+        frontier += new
+        unseen -= sum(end in terminals for end in new)
         joined = states
         for a, b in links[block]:
             joined = _joined(joined, frontier.index(a), frontier.index(b))
@@ -93,22 +92,21 @@ def _layers(
 
 
 def _joined(states: np.ndarray, a: int, b: int) -> np.ndarray:
-    first, second = states[:, a, None], states[:, b, None]
-    return np.where(
-        (states == first) | (states == second),
-        np.minimum(first, second) | (first | second) & 1,
-        states,
-    )
+    first = states[:, a, None]
+    second = states[:, b, None]
+    has_a_terminal = (first | second) & 1
+    merged = np.minimum(first, second) | has_a_terminal
+    return np.where((states == first) | (states == second), merged, states)
 
 
 def _advanced(states: np.ndarray, stays: np.ndarray, unseen: int) -> tuple[np.ndarray, np.ndarray]:
     """Where each state leads once some junctions have left the frontier, and the new states."""
-    before, rest = _marked_groups(states), states[:, stays]
+    before = _marked_groups(states)
+    rest = states[:, stays]
     renumbered = rest.copy()
     for place in reversed(range(rest.shape[1])):
-        renumbered = np.where(
-            rest == rest[:, place, None], np.uint8(2 * place) | rest & 1, renumbered
-        )
+        is_in_its_group = rest == rest[:, place, None]
+        renumbered = np.where(is_in_its_group, np.uint8(2 * place) | rest & 1, renumbered)
     works = (before == 1) & (not unseen)
     # A terminal whose group has left is cut off.
     is_open = ~works & (_marked_groups(renumbered) == before)

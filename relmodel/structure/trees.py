@@ -33,21 +33,23 @@ class Tree(NamedTuple):
     def walk(self) -> Iterator["Tree"]:
         pending = [self]
         while pending:
-            yield (tree := pending.pop())
+            tree = pending.pop()
+            yield tree
             pending += reversed(tree.children)
 
 
 def joined(kind: str, children: Sequence[Tree]) -> Tree:
     """In series or in parallel, without a further level of the same kind."""
-    flat = tuple(
-        each for child in children for each in (child.children if child.kind == kind else (child,))
-    )
-    return Tree(kind, flat) if len(flat) > 1 else flat[0]
+    flat: list[Tree] = []
+    for child in children:
+        flat += child.children if child.kind == kind else [child]
+    return Tree(kind, tuple(flat)) if len(flat) > 1 else flat[0]
 
 
 def modules_of(top: Gate | str) -> Tree:
     """Each module is compiled alone. Blocks that never matter are left out."""
-    if isinstance(top := _simplified(with_negated_blocks(top)), str):
+    top = _simplified(with_negated_blocks(top))
+    if isinstance(top, str):
         return Tree("block", name=top)
     _gather_siblings(top)
     trees: dict[Gate | str, Tree] = {}
@@ -68,7 +70,8 @@ def _module(gate: Gate, trees: dict[Gate | str, Tree]) -> Tree:
 
     def copy(node: Gate | str) -> Gate | str:
         if node not in copies and node in trees:
-            inner[name := str(len(inner))] = trees[node]
+            name = str(len(inner))
+            inner[name] = trees[node]
             copies[node] = name
         elif node not in copies and isinstance(node, Gate):
             copies[node] = Gate(node.kind, tuple([copy(child) for child in node.children]), node.k)
@@ -87,34 +90,39 @@ def _module(gate: Gate, trees: dict[Gate | str, Tree]) -> Tree:
 
 
 def _simplified(top: Gate | str) -> Gate | str:
-    """A copy without gates of one child, and without a series or parallel gate as the only use of
-    another.
-    """
+    """A copy without gates of one child, and with nested gates of one plain kind as one."""
     copies: dict[Gate | str, Gate | str] = {}
     for each in walk(top):
         if isinstance(each, str):
             copies[each] = each
-            continue
-        children = tuple(copies[child] for child in each.children)
-        kind = (
-            {len(children): "series", 1: "parallel"}.get(each.k, each.kind)
-            if each.kind == "k_of_n"
-            else each.kind
-        )
-        children = tuple(dict.fromkeys(children)) if kind in _PLAIN else children
-        copies[each] = (
-            Gate(kind, children, each.k) if len(children) > 1 or kind == "not" else children[0]
-        )
-    parents = _parents(top := copies[top])
-    for gate in (each for each in walk(top) if isinstance(each, Gate) and each.kind in _PLAIN):
-        inner = (
-            x.children
-            if isinstance(x, Gate) and x.kind == gate.kind and len(parents[x]) == 1
-            else (x,)
-            for x in gate.children
-        )
-        gate.children = tuple(dict.fromkeys(child for children in inner for child in children))
+        else:
+            copies[each] = _plainest(each, tuple(copies[child] for child in each.children))
+    top = copies[top]
+    parents = _parents(top)
+    for gate in walk(top):
+        if isinstance(gate, Gate) and gate.kind in _PLAIN:
+            children: list[Gate | str] = []
+            for child in gate.children:
+                if isinstance(child, Gate) and child.kind == gate.kind and len(parents[child]) == 1:
+                    children += child.children
+                else:
+                    children.append(child)
+            gate.children = tuple(dict.fromkeys(children))
     return top
+
+
+def _plainest(gate: Gate, children: tuple[Gate | str, ...]) -> Gate | str:
+    """What does the gate's work over these children."""
+    kind = gate.kind
+    if kind == "k_of_n" and gate.k == 1:
+        kind = "parallel"
+    elif kind == "k_of_n" and gate.k == len(children):
+        kind = "series"
+    if kind in _PLAIN:
+        children = tuple(dict.fromkeys(children))
+    if len(children) == 1 and kind != "not":
+        return children[0]
+    return Gate(kind, children, gate.k)
 
 
 def _parents(top: Gate | str) -> dict[Gate | str, list[Gate]]:
@@ -126,72 +134,68 @@ def _parents(top: Gate | str) -> dict[Gate | str, list[Gate]]:
 
 
 def _gather_siblings(top: Gate) -> None:
-    """Modules that stand in just the same series gates are one module together, and so in parallel
-    ones.
-    """
+    """Modules that stand in just the same series gates, or parallel ones, are one module."""
     alike: dict[tuple[Gate, ...], list[Gate | str]] = {}
     modules = _modules(top)
     for child, parents in _parents(top).items():
-        if (
-            child in modules
-            and len(kinds := {each.kind for each in parents}) == 1
-            and kinds <= set(_PLAIN)
-        ):
+        kinds = {each.kind for each in parents}
+        if child in modules and len(kinds) == 1 and kinds <= set(_PLAIN):
             alike.setdefault(tuple(parents), []).append(child)
-    for parents_of_all, siblings in alike.items():
-        if len(siblings) > 1 and (
-            len(parents_of_all) > 1 or len(siblings) < len(parents_of_all[0].children)
-        ):
-            together, members = Gate(parents_of_all[0].kind, tuple(siblings)), set(siblings)
-            for gate in parents_of_all:
-                gate.children = tuple(
-                    dict.fromkeys(together if x in members else x for x in gate.children)
-                )
+    for gates, siblings in alike.items():
+        is_a_gate_already = len(gates) == 1 and len(siblings) >= len(gates[0].children)
+        if len(siblings) == 1 or is_a_gate_already:
+            continue
+        together = Gate(gates[0].kind, tuple(siblings))
+        members = set(siblings)
+        for gate in gates:
+            children = (together if child in members else child for child in gate.children)
+            gate.children = tuple(dict.fromkeys(children))
 
 
 def _modules(top: Gate) -> set[Gate | str]:
-    """Dutuit and Rauzy's test: all visits to what lies below a module fall between entering it and
-    leaving it.
-    """
+    """Dutuit and Rauzy's test: all visits below a module fall between entering and leaving it."""
+    # The dates of a depth-first walk.
     first: dict[Gate | str, int] = {}
-    last, left, stack, date = (
-        dict(first),
-        dict(first),
-        list[tuple[Gate | str, bool]]([(top, False)]),
-        0,
-    )
+    last: dict[Gate | str, int] = {}
+    left: dict[Gate | str, int] = {}
+    stack: list[tuple[Gate | str, bool]] = [(top, False)]
+    date = 0
     while stack:
-        (node, is_finished), date = stack.pop(), date + 1
+        node, is_finished = stack.pop()
+        date += 1
         last[node] = date
         if is_finished:
             left[node] = date
-        elif first.setdefault(node, date) == date and isinstance(node, Gate):
-            stack += [(node, True), *((child, False) for child in node.children)]
+        elif node not in first:
+            first[node] = date
+            if isinstance(node, Gate):
+                stack.append((node, True))
+                stack += [(child, False) for child in node.children]
     modules: set[Gate | str] = set()
     for each in walk(top):
         if isinstance(each, Gate):
-            earliest, latest = (
-                min(first[x] for x in each.children),
-                max(last[x] for x in each.children),
-            )
+            earliest = min(first[child] for child in each.children)
+            latest = max(last[child] for child in each.children)
             if earliest < first[each] or latest > left[each]:
-                first[each], last[each] = min(first[each], earliest), max(last[each], latest)
+                first[each] = min(first[each], earliest)
+                last[each] = max(last[each], latest)
                 continue
         modules.add(each)
     return modules
 
 
 def flattened(tree: Tree) -> Diagram:
-    """One diagram over its blocks: in the parent's diagram, each node gives way to a copy of its
-    child's.
-    """
-    names, (level, failed, working) = _flattened(tree)
-    return Diagram(
-        tuple(names),
-        np.append([len(names)] * 2, level),
-        np.append([FAILS, WORKS], failed),
-        np.append([FAILS, WORKS], working),
-    )
+    """One diagram over its blocks: each node of a parent's gives way to a copy of its child's."""
+    names, inner = _flattened(tree)
+    return _with_ends(tuple(names), *inner)
+
+
+def _with_ends(
+    names: tuple[str, ...], block: np.ndarray, failed: np.ndarray, working: np.ndarray
+) -> Diagram:
+    ends = [FAILS, WORKS]
+    block = np.append([len(names)] * 2, block)
+    return Diagram(names, block, np.append(ends, failed), np.append(ends, working))
 
 
 _ONE_BLOCK = np.array([[0], [FAILS], [WORKS]])
@@ -203,27 +207,32 @@ def _flattened(tree: Tree) -> tuple[list[str], np.ndarray]:
         return [tree.name], _ONE_BLOCK
     outer = tree.diagram or _chain(tree.kind, len(tree.children))
     names: list[str] = []
-    pieces, size, entry = [], 2, np.arange(outer.size)
+    pieces = []
+    size = 2
+    entry = np.arange(outer.size)  # by outer node, the root of its copy
     for level in outer.levels:
-        own, (block, *branches) = _flattened(tree.children[level.block])
-        count, inner = len(level.failed), size + np.arange(len(block) * len(level.failed))
-        if (size := size + len(inner)) > ceilings.DIAGRAM_NODES:
+        own, (block, failed, working) = _flattened(tree.children[level.block])
+        copies = len(level.failed)
+        numbers = size + np.arange(len(block) * copies)
+        size += len(numbers)
+        if size > ceilings.DIAGRAM_NODES:
             raise too_large(ceilings.DIAGRAM_NODES)
-        leads_to = np.vstack([entry[level.failed], entry[level.working], inner.reshape(-1, count)])
-        pieces.append(
-            [np.repeat(block + len(names), count), *(leads_to[each].ravel() for each in branches)]
-        )
-        entry[level.nodes] = leads_to[-1]
+        # (the child's nodes, copies), its two ends first.
+        new = np.vstack([entry[level.failed], entry[level.working], numbers.reshape(-1, copies)])
+        blocks = np.repeat(block + len(names), copies)
+        pieces.append([blocks, new[failed].ravel(), new[working].ravel()])
+        entry[level.nodes] = new[-1]
         names += own
     return names, np.hstack(pieces)
 
 
 def _chain(kind: str, length: int) -> Diagram:
-    onward, ends = np.arange(1, length + 1), (FAILS, WORKS) if kind == "series" else (WORKS, FAILS)
-    onward[0] = ends[1]
-    branches = [np.append([FAILS, WORKS], each) for each in (np.full(length, ends[0]), onward)]
-    return Diagram(
-        ("",) * length,
-        np.append([length] * 2, np.arange(length)[::-1]),
-        *branches[:: 1 if kind == "series" else -1],
-    )
+    """Of so many blocks in series or in parallel."""
+    names = ("",) * length
+    block = np.arange(length)[::-1]
+    onward = np.arange(1, length + 1)
+    if kind == "series":
+        onward[0] = WORKS
+        return _with_ends(names, block, np.full(length, FAILS), onward)
+    onward[0] = FAILS
+    return _with_ends(names, block, onward, np.full(length, WORKS))

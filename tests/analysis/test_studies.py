@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 import relmodel as rm
-from relmodel.files.problems import document_of
+from relmodel.files.saving import document_of
 from relmodel.solving import methods
 
 METHODS = """

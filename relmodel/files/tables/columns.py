@@ -14,7 +14,7 @@ from relmodel.files.tables.cells import NEVER_CALCULATED, Value
 from relmodel.files.tables.column_units import ColumnUnit, unit_of
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Header
-from relmodel.files.tables.numerals import Numeral, decimal_marks
+from relmodel.files.tables.numerals import Numeral, decimal_marks, likeliest_mark
 from relmodel.files.tables.vocabulary import (
     KEYS,
     VERBATIM,
@@ -30,6 +30,7 @@ _NOT_APPLICABLE = ("n/a", "na", "none")
 _ERROR = re.compile(
     r"#(N/A|NV|REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|BEZUG!|WERT!|ZAHL!)|Err:\d{3}"
 )
+_SEPARATOR = re.compile(r"[;|\n]|,\s|,(?=\w*(?:oo|[nN]))|(?<=%)\s*[,/]|\sor\s|\s/\s|(?<=oo\d)/")
 TRUTH = dict.fromkeys(("true", "yes", "y", "1", "x", "wahr", "ja", "vrai", "oui", "是"), True)
 TRUTH |= dict.fromkeys(("false", "no", "n", "0", "falsch", "nein", "faux", "non", "否"), False)
 TRUTH |= dict.fromkeys(("sí", "si", "sì", "✓", "✔"), True)
@@ -44,10 +45,7 @@ _CHOICES: dict[str | None, dict[str, Any]] = {
 
 def choices_in(text: str) -> list[str]:
     """What a cell lists. Between digits, a comma only separates where a space follows it."""
-    pieces = re.split(
-        r"[;|\n]|,\s|,(?=\w*(?:oo|[nN]))|(?<=%)\s*[,/]|\sor\s|\s/\s|(?<=oo\d)/", text.strip("[]")
-    )
-    pieces = [each.strip() for each in pieces]
+    pieces = [each.strip() for each in _SEPARATOR.split(text.strip("[]"))]
     return [pieces[0]] * 2 if pieces[1:] == [""] else pieces  # "1oo2;" is a list of one
 
 
@@ -67,35 +65,45 @@ class Column:
     """`cells` and, once read, `values` go by row number and leave out the empty ones."""
 
     def __init__(self, grid: Grid, index: int, header: Header) -> None:
-        self.sheet, self.index, self.header = grid.sheet, index, header
+        self.sheet = grid.sheet
+        self.index = index
+        self.header = header
         self.place = grid.sheet.address(grid.header_row, index)
-        self.key, self.name = header.key, header.key or header.name
+        self.key = header.key
+        self.name = header.key or header.name
+        self.dimension = dimension_of(self.key)
+        self.unit = ColumnUnit(header.written_unit)
+        self.kind = Kind.UNREAD
+        self.fault = ""  # why its cells could not be read
         cells = {number: row[index] for number, row in grid.rows.items() if index < len(row)}
-        distinct = set(cells.values())
-        empty = set(filter(self._is_empty, distinct))
+        empty = set(filter(self._is_empty, set(cells.values())))
         self.cells = {number: cell for number, cell in cells.items() if cell not in empty}
-        parsed = {} if self.key in WORDS else {cell: Numeral.of(cell) for cell in distinct}
-        self.listed = {
-            cell: found for cell in parsed if not parsed[cell] and (found := self._listed_in(cell))
-        }
-        parsed |= {cell: numerals[-1] for cell, numerals in self.listed.items()}
-        self.numerals = {
-            number: numeral for number, cell in self.cells.items() if (numeral := parsed.get(cell))
-        }
+        self.listed: dict[Value, list[Numeral]] = {}  # the cells that hold several figures
+        self.numerals = {} if self.key in WORDS else self._numerals()
         self.values: dict[int, Any] = {}
-        self.kind, self.fault = Kind.UNREAD, ""  # `fault` says why its cells could not be read
-        self.unit, self.dimension = ColumnUnit(header.written_unit), dimension_of(self.key)
+
+    def _numerals(self) -> dict[int, Numeral]:
+        """A list's last figure stands for it."""
+        parsed = {}
+        for cell in set(self.cells.values()):
+            if numeral := Numeral.of(cell):
+                parsed[cell] = numeral
+            elif figures := self._listed_in(cell):
+                self.listed[cell] = figures
+                parsed[cell] = figures[-1]
+        return {row: parsed[cell] for row, cell in self.cells.items() if cell in parsed}
 
     def _listed_in(self, cell: Value) -> list[Numeral]:
         """The figures of a cell such as "6, 12, 24 months". A unit at the end is that of all."""
         if not self.key or not KEYS[self.key].may_be_listed:
             return []
         texts = choices_in(str(cell))
-        texts = re.split(r"/(?=\d)|,(?=\d)", texts[0]) if len(texts) == 1 else texts
+        if len(texts) == 1:
+            texts = re.split(r"/(?=\d)|,(?=\d)", texts[0])
         numerals = [each for each in map(Numeral.of, texts) if each]
-        if len(numerals) < max(len(texts), 2) or any(
-            re.fullmatch(r"0\d+.*", each.text) for each in numerals
-        ):
+        if len(numerals) < max(len(texts), 2):
+            return []
+        if any(re.match(r"0\d", each.text) for each in numerals):  # as in 1,000 or a date
             return []
         if any(each.unit for each in numerals) and not numerals[-1].unit:
             return []
@@ -120,46 +128,41 @@ class Column:
     def holds_numbers(self) -> bool:
         if not self.numerals and not any(map(_is_formula, list(self.cells.values())[:3])):
             return False
-        numbers = sum(
-            number in self.numerals or _is_formula(cell) for number, cell in self.cells.items()
-        )
-        return 2 * numbers >= len(self.cells)
+        numbers = [row in self.numerals or _is_formula(cell) for row, cell in self.cells.items()]
+        return 2 * sum(numbers) >= len(numbers)
 
     def has_foreign_unit(self) -> bool:
         """Whether all its cells are in volts, amperes or the like, which only a capacity has."""
         units = {each.unit for each in self.numerals.values()}
-        return bool(units) and all(
-            physical(x) and not (is_scaled(self.key) and scale_of(self.key, spelt(x)))
-            for x in units
-        )
+        if is_scaled(self.key) and any(scale_of(self.key, spelt(unit)) for unit in units):
+            return False
+        return bool(units) and all(map(physical, units))
 
     def settle_unit(self) -> None:
         self.unit = unit_of(self.header, self.numerals, self.address)
 
     def read(self, table_mark: str | None, faults: Faults, *, is_stated: bool = False) -> None:
         """Unless the user stated the decimal mark, one that the column shows comes first."""
-        marks = decimal_marks(self.numerals.values())
-        mark = table_mark if is_stated or not marks else marks.pop() if len(marks) == 1 else None
+        mark = table_mark
+        if not is_stated and decimal_marks(self.numerals.values()):
+            mark = likeliest_mark(self.numerals.values())
         known: dict[Value, Any] = {}
         with precisely():
             for row, cell in self.cells.items():
                 try:
-                    if (
-                        is_stated
-                        and row in self.numerals
-                        and mark not in self.numerals[row].readings
-                    ):
-                        raise ProblemError(
-                            f"{quoted(cell)} has another decimal mark than --decimal says. Correct "
-                            "one."
-                        )
+                    if is_stated:
+                        self._require_mark(row, mark)
                     if cell not in known or self.key in VERBATIM:
-                        known[cell] = (
-                            self._word(cell) if self.key in WORDS else self._number(row, mark)
-                        )
+                        is_word = self.key in WORDS
+                        known[cell] = self._word(cell) if is_word else self._number(row, mark)
                     self.values[row] = known[cell]
                 except ProblemError as error:
                     faults.add(f"{self.address(row)}: {error}", row)
+
+    def _require_mark(self, row: int, mark: str | None) -> None:
+        if row in self.numerals and mark not in self.numerals[row].readings:
+            cell = quoted(self.cells[row])
+            raise ProblemError(f"{cell} has another decimal mark than --decimal says. Correct one.")
 
     def change_values(self, change: Callable[[Decimal], Any]) -> None:
         def changed(value: Any) -> Any:
@@ -167,11 +170,9 @@ class Column:
                 raise ProblemError(
                     f"column {self.label} has formulas, which cannot be converted. Use one unit."
                 )
-            return (
-                tuple(map(changed, value))
-                if isinstance(value, tuple)
-                else as_number(change(exact(value)))
-            )
+            if isinstance(value, tuple):
+                return tuple(map(changed, value))
+            return as_number(change(exact(value)))
 
         with precisely():
             self.values = {row: changed(value) for row, value in self.values.items()}
@@ -192,16 +193,16 @@ class Column:
                 f"it holds the error value {text}. Correct its formula, or type the value."
             )
         if self.key == "vote":
-            return KEYS["vote"].checked(
-                listed if len(listed := choices_in(text)) > 1 else text, "vote"
-            )
+            votes = choices_in(text)
+            return KEYS["vote"].checked(votes if len(votes) > 1 else text, "vote")
         choices = _CHOICES.get(self.key)
         if choices is not None and text.lower() not in choices:
             raise unknown(self.name, text, ["yes", "no"] if choices is TRUTH else choices)
         return text if choices is None else choices[text.lower()]
 
     def _number(self, row: int, mark: str | None) -> Any:
-        cell, numeral = self.cells[row], self.numerals.get(row)
+        cell = self.cells[row]
+        numeral = self.numerals.get(row)
         if numeral is None:
             if not self.key and _is_formula(cell):
                 return cell
@@ -211,10 +212,8 @@ class Column:
         if cell in self.listed:
             for each in self.listed[cell]:
                 if each.unit and not scale_in(self.dimension, spelt(each.unit)):
-                    raise ProblemError(
-                        f"{self.name} {quoted(each.text)} is not a {self.dimension}. Correct its "
-                        "unit."
-                    )
+                    figure = f"{self.name} {quoted(each.text)}"
+                    raise ProblemError(f"{figure} is not a {self.dimension}. Correct its unit.")
             return tuple(dict.fromkeys(self._value(each, mark) for each in self.listed[cell]))
         return self._value(numeral, mark)
 

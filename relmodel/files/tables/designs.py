@@ -1,6 +1,4 @@
-"""Read a design from a table: a row for each part with its number of units, or for each position
-with its part.
-"""
+"""Read a design from a table: a row for each part with its units, or for each position."""
 
 import re
 from pathlib import Path
@@ -37,8 +35,8 @@ def read_design(path: Path, encoding: str | None) -> dict[str, Any]:
     columns = _columns(grid)
     if "subsystem" not in columns or len(columns) < 2:
         raise ProblemError(
-            "it is not a design. Give it the columns subsystem, part and units; or position and "
-            "part."
+            "it is not a design. Give it the columns subsystem, part and units; "
+            "or position and part."
         )
     faults = Faults()
     for column in columns.values():
@@ -47,47 +45,46 @@ def read_design(path: Path, encoding: str | None) -> dict[str, Any]:
         column.read(".", faults)
     grid.refuse_surplus_cells(faults)
     faults.raise_any()
+    return _design_in(grid, columns)
+
+
+def _design_in(grid: Grid, columns: dict[str, Column]) -> dict[str, Any]:
+    values = {key: column.values for key, column in columns.items()}
+    is_layout = "current" not in columns and columns["subsystem"].header.name == "position"
     design: dict[str, Any] = {}
-    block, settings = None, {}
+    settings = {}
+    block = None
     for row in grid.rows:
-        name, part, units = (
-            columns[key].values.get(row) if key in columns else None
-            for key in ("subsystem", "part", "current")
-        )
-        block = name or block
+        block = values["subsystem"].get(row) or block
+        part = values.get("part", {}).get(row)
+        units = values.get("current", {}).get(row)
         if block is None or block.lower() in known("totals") or (part is None and units is None):
             continue
-        if "current" not in columns and columns["subsystem"].header.name == "position":
+        place = grid.sheet.row_name(row)
+        if is_layout:
             entry = part
         elif units is None:
-            raise ProblemError(
-                f"{grid.sheet.row_name(row)} gives no number of units. Write it in a column "
-                '"units".'
-            )
+            raise ProblemError(f'{place} gives no number of units. Write it in a column "units".')
         else:
             entry = (units or {}) if part is None else _counts(part, units)
-        if setting := {
-            x: _setting(columns[x], row)
-            for x in _SETTINGS
-            if x in columns and row in columns[x].values
-        }:
-            settings[block] = setting
+        if given := [key for key in _SETTINGS if row in values.get(key, {})]:
+            settings[block] = {key: _setting(columns[key], row) for key in given}
         earlier = design.get(block, {})
-        if earlier != {} and not (
-            isinstance(earlier, dict)
-            and isinstance(entry, dict)
-            and earlier.keys().isdisjoint(entry)
-        ):
-            raise ProblemError(
-                f"{grid.sheet.row_name(row)} repeats {quoted(block)}. Give each part one row."
-            )
+        if earlier != {} and not _are_other_parts(entry, earlier):
+            raise ProblemError(f"{place} repeats {quoted(block)}. Give each part one row.")
         design[block] = earlier | entry if earlier else entry
     return DesignDict(design, {}, settings) if settings else design
 
 
+def _are_other_parts(entry: Any, earlier: Any) -> bool:
+    are_counts = isinstance(entry, dict) and isinstance(earlier, dict)
+    return are_counts and earlier.keys().isdisjoint(entry)
+
+
 def _setting(column: Column, row: int) -> Any:
     """A time keeps its unit, since the problem may have another."""
-    value, unit = column.values[row], column.unit.scale.time
+    value = column.values[row]
+    unit = column.unit.scale.time
     return f"{value!r} {unit}" if unit else value
 
 

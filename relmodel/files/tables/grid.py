@@ -1,6 +1,4 @@
-"""Find the table in a file: its sheet, which way it runs, its header, and what its merged cells
-cover.
-"""
+"""Find the table in a file: its sheet, which way it runs, its header, and its merged cells."""
 
 import itertools
 from collections import Counter
@@ -36,16 +34,14 @@ class Grid:
     other_sheets: dict[str, Opener] = field(default_factory=dict)
 
     def refuse_surplus_cells(self, faults: Faults) -> None:
-        """In a text file, a figure such as 1,090 without quotes pushes the others past the last
-        header.
-        """
+        """In a text file, a figure such as 1,090 without quotes pushes cells past the header."""
         width = max((index + 1 for index, each in enumerate(self.headers) if each.text), default=0)
-        for row, cells in self.rows.items() if self.sheet.delimiter else ():
-            if any(Numeral.of(each) for each in cells[width:] if each != ""):
+        delimiter = self.sheet.delimiter
+        for row, cells in self.rows.items():
+            if delimiter and any(Numeral.of(each) for each in cells[width:] if each != ""):
                 faults.add(
                     f"{self.sheet.row_name(row)} has more cells than the header. Put a figure "
-                    f"that holds a {quoted(self.sheet.delimiter)} in quotes, or add the missing "
-                    "header.",
+                    f"that holds a {quoted(delimiter)} in quotes, or add the missing header.",
                     row,
                 )
 
@@ -64,68 +60,66 @@ class _Place(NamedTuple):
 def openers_of(path: Path, encoding: str | None) -> dict[str, Opener]:
     """A workbook's visible sheets by name, or a text file as each delimiter would cut it."""
     if path.suffix.lower() in WORKBOOK_SUFFIXES:
-        return {
-            name: read
-            for name, (read, shown) in workbooks.sheets_of(read_bytes(path)).items()
-            if shown
-        }
+        return _visible(workbooks.sheets_of(read_bytes(path)))
     return delimited.readings(read_text(path, encoding, []))
+
+
+def _visible(sheets: dict[str, tuple[Opener, bool]]) -> dict[str, Opener]:
+    return {name: read for name, (read, is_shown) in sheets.items() if is_shown}
 
 
 def read_grid(
     path: Path, encoding: str | None, sheet: str | None, meanings: Meanings, notes: list[str]
 ) -> Grid:
     """If no header is recognised, it takes the first full row, so that the error can list that."""
-    is_workbook = path.suffix.lower() in WORKBOOK_SUFFIXES
-    if is_workbook:
-        sheets = workbooks.sheets_of(read_bytes(path))
-        if sheet is not None and sheet not in sheets:
-            raise unknown("sheet", sheet, sheets)
-        openers = {
-            name: read
-            for name, (read, shown) in sheets.items()
-            if (name == sheet if sheet else shown)
-        }
-    else:
+    if path.suffix.lower() not in WORKBOOK_SUFFIXES:
         openers = delimited.readings(read_text(path, encoding, notes))
-    places = {
-        name: place for name, read in openers.items() if (place := _header_place(read, meanings))
-    }
+        name, places = _header_places(openers, meanings)
+        return _grid_at(openers[name], places[name], meanings, notes)
+    sheets = workbooks.sheets_of(read_bytes(path))
+    if sheet is not None and sheet not in sheets:
+        raise unknown("sheet", sheet, sheets)
+    openers = {sheet: sheets[sheet][0]} if sheet else _visible(sheets)
+    name, places = _header_places(openers, meanings)
+    rivals = [each for each, x in places.items() if x.has_names and x[:3] == places[name][:3]]
+    if len(rivals) > 1:
+        names = ", ".join(map(quoted, rivals))
+        raise ProblemError(f"the sheets {names} all list subsystems. Choose one with --sheet.")
+    if len(sheets) > 1:
+        notes.append(f"The parts were read from sheet {quoted(name)}.")
+    grid = _grid_at(openers[name], places[name], meanings, notes)
+    grid.other_sheets = {each: read for each, read in _visible(sheets).items() if each != name}
+    return grid
+
+
+def _header_places(openers: dict[str, Opener], meanings: Meanings) -> tuple[str, dict[str, _Place]]:
+    """The likeliest sheet, and by sheet where its header may stand."""
+    places = {}
+    for name, read in openers.items():
+        if place := _header_place(read, meanings):
+            places[name] = place
     if not places:
         raise ProblemError(
             f"no header row stands in the first {_TITLE_ROWS} rows. "
             "Put one above the parts, as in: subsystem, part, reliability, cost."
         )
-    name = max(places, key=lambda each: places[each][:-1])
-    rivals = [
-        each for each in places if places[each][:3] == places[name][:3] and places[each].has_names
-    ]
-    if is_workbook and len(rivals) > 1:
-        raise ProblemError(
-            f"the sheets {', '.join(map(quoted, rivals))} all list subsystems. Choose one with "
-            "--sheet."
-        )
-    if is_workbook and len(sheets) > 1:
-        notes.append(f"The parts were read from sheet {quoted(name)}.")
-    whole = openers[name](None)
-    if not places[name].is_upright:
+    return max(places, key=lambda name: places[name][:-1]), places
+
+
+def _grid_at(read: Opener, place: _Place, meanings: Meanings, notes: list[str]) -> Grid:
+    whole = read(None)
+    if not place.is_upright:
         notes.append("The table was read sideways, with a column for each part.")
         whole = whole.transposed()
-    grid = grid_of(whole, places[name].row, meanings)
-    if is_workbook:
-        grid.other_sheets = {
-            each: read for each, (read, shown) in sheets.items() if shown and each != name
-        }
-    return grid
+    return grid_of(whole, place.row, meanings)
 
 
 def grid_with(read: Opener, keys: Collection[str]) -> Grid | None:
-    """The sheet as a table, if it names rows, has a column for one of these keys, and has no
-    failure data.
-    """
+    """The sheet as a table, if it has names, one of these keys, and no failure data."""
     meanings = Meanings({}, ())
     top = read(_TITLE_ROWS + 2)
-    if not (place := _likeliest(top, meanings)) or not place.has_names or place.has_failure_data:
+    place = _likeliest(top, meanings)
+    if not place or not place.has_names or place.has_failure_data:
         return None
     if all(each.key not in keys for each in _headers(top, place.row, meanings)[0]):
         return None
@@ -138,18 +132,16 @@ def _header_place(read: Opener, meanings: Meanings) -> _Place | None:
     if upright and upright.has_failure_data and upright.names_subsystems:
         return upright
     sideways = _likeliest(top.transposed(), meanings)
-    return max(
-        filter(None, [upright, sideways if sideways and sideways.has_failure_data else None]),
-        default=None,
-    )
+    if not sideways or not sideways.has_failure_data:
+        return upright
+    return max(upright, sideways) if upright else sideways
 
 
 def _likeliest(sheet: Sheet, meanings: Meanings) -> _Place | None:
     places = []
     for row, cells in sheet.rows.items():
-        texts = [cell for cell in cells if cell != "" and isinstance(cell, str)][
-            : ceilings.TABLE_COLUMNS
-        ]
+        texts = [cell for cell in cells if cell != "" and isinstance(cell, str)]
+        del texts[ceilings.TABLE_COLUMNS :]
         if row > _TITLE_ROWS or not texts:
             continue
         own = [meanings.apply(header_of(text)) for text in texts]
@@ -178,57 +170,42 @@ def grid_of(sheet: Sheet, row: int, meanings: Meanings) -> Grid:
     headers, last = _headers(sheet, row, meanings)
     rows = {number: cells for number, cells in sheet.rows.items() if number > last}
     _fill_merged(sheet, rows)
-    width = (
-        0
-        if sheet.delimiter
-        else min(max(map(len, rows.values()), default=0), ceilings.TABLE_COLUMNS)
-    )
-    # A workbook's cells beyond the last header are shown too.
-    headers += [header_of("")] * (width - len(headers))
-    margins = [
-        str(cell)
-        for number, cells in sheet.rows.items()
-        if number < row
-        for cell in cells
-        if cell != ""
-    ]
+    if not sheet.delimiter:  # a workbook's cells beyond the last header are shown too
+        width = min(max(map(len, rows.values()), default=0), ceilings.TABLE_COLUMNS)
+        headers += [header_of("")] * (width - len(headers))
+    above = (cells for number, cells in sheet.rows.items() if number < row)
+    margins = [str(cell) for cells in above for cell in cells if cell != ""]
     return Grid(sheet, row, headers, rows, margins)
 
 
 def _headers(sheet: Sheet, row: int, meanings: Meanings) -> tuple[list[Header], int]:
     """The headers of the table whose names are headed in this row, and their last row."""
     own = _header_line(sheet, row)
-    names = [
-        index for index, text in enumerate(own) if meanings.apply(header_of(text)).key in NAMES
-    ][:2]
-    below = list(
-        itertools.takewhile(
-            lambda each: _continues_header(sheet, each, row, names), (row + 1, row + 2)
-        )
-    )
-    upward = itertools.takewhile(sheet.rows.__contains__, (row - 1, row - 2))
+    keys = [meanings.apply(header_of(text)).key for text in own]
+    names = [index for index, key in enumerate(keys) if key in NAMES][:2]
+    last = row
+    while last < row + 2 and _continues_header(sheet, last + 1, row, names):
+        last += 1
+    upward = itertools.takewhile(lambda each: each in sheet.rows, (row - 1, row - 2))
     above = [_without_title(_header_line(sheet, each), names) for each in upward][::-1]
-    lines = [*above, own, *(_header_line(sheet, each) for each in below)]
-    width = min(max(map(len, lines[len(above) :])), 20 * ceilings.TABLE_COLUMNS)
-    lines = [line[:width] + [""] * (width - len(line)) for line in lines]
-    for upper, lower in itertools.pairwise(lines if not sheet.merged else ()):
-        _spread_right(upper, lower, names)
+    below = [_header_line(sheet, each) for each in range(row + 1, last + 1)]
+    width = min(max(map(len, [own, *below])), 20 * ceilings.TABLE_COLUMNS)
+    lines = [line[:width] + [""] * (width - len(line)) for line in (*above, own, *below)]
+    if not sheet.merged:
+        for upper, lower in itertools.pairwise(lines):
+            _spread_right(upper, lower, names)
+    level = len(above)
     columns = [list(column) for column in zip(*lines, strict=True)]
-    for index in names:
-        columns[index] = [
-            text if level == len(above) else "" for level, text in enumerate(columns[index])
-        ]
+    for index in names:  # the names' own header says all about them
+        columns[index] = [""] * level + [columns[index][level]] + [""] * len(below)
 
     def header(texts: list[str]) -> Header:
-        return meanings.apply(
-            stacked(texts[: len(above)], texts[len(above)], texts[len(above) + 1 :])
-        )
+        return meanings.apply(stacked(texts[:level], texts[level], texts[level + 1 :]))
 
     headers = [header(texts) for texts in columns]
     labels, stems = zip(*map(split_alternative, columns), strict=True)
-    return _side_by_side(
-        headers, list(labels), [header(texts) for texts in stems]
-    ) or headers, row + len(below)
+    alternatives = _side_by_side(headers, list(labels), [header(texts) for texts in stems])
+    return alternatives or headers, last
 
 
 def _header_line(sheet: Sheet, row: int) -> list[str]:
@@ -241,9 +218,7 @@ def _header_line(sheet: Sheet, row: int) -> list[str]:
 
 
 def _without_title(line: list[str], names: list[int]) -> list[str]:
-    """A row that begins over the names is a title, or a key and its value, unless it is labelled as
-    the units.
-    """
+    """A row that begins over the names is a title, or a key and its value, or else the units."""
     first = next((text for text in line[: max(names, default=0) + 1] if text), "")
     if folded(first) in _UNIT_ROW_LABELS:
         return line
@@ -256,66 +231,50 @@ def _without_title(line: list[str], names: list[int]) -> list[str]:
 def _spread_right(upper: list[str], lower: list[str], names: list[int]) -> None:
     """Text saved from merged cells stands over the first of its columns only."""
     for index in range(1, len(upper)):
-        group, left, right = upper[index - 1], header_of(lower[index - 1]), header_of(lower[index])
+        if upper[index] or not lower[index] or index - 1 in names:
+            continue
+        group = upper[index - 1]
         is_alternative = any(split_alternative([text])[1] == [""] for text in (group, lower[index]))
-        is_pair = {left.key, right.key} == {"open", "short"} and header_of(group).key
-        if (
-            not upper[index]
-            and lower[index]
-            and index - 1 not in names
-            and (is_alternative or is_pair)
-        ):
+        keys = {header_of(text).key for text in lower[index - 1 : index + 1]}
+        if is_alternative or (keys == {"open", "short"} and header_of(group).key):
             upper[index] = group
 
 
 def _continues_header(sheet: Sheet, row: int, header_row: int, names: list[int]) -> bool:
-    """A row of units or sub-headers names nothing, and holds no figures but the alternatives'
-    numbers.
-    """
+    """A row of units or sub-headers names nothing, and has no figures but alternatives' numbers."""
     if row not in sheet.rows or not names:
         return False
     own = [folded(str(sheet.cell(row, index))) for index in names]
-    repeats = [folded(str(sheet.cell(header_row, index))) for index in names]
-    others = [
-        str(cell) for index, cell in enumerate(sheet.rows[row]) if cell != "" and index not in names
-    ]
-    if not others or not all(
-        text in (*_UNIT_ROW_LABELS, same) for text, same in zip(own, repeats, strict=True)
-    ):
-        return False
-    figures = [
-        text for text in others if Numeral.of(text) and not is_unit("".join(folded(text).split()))
-    ]
+    for index, text in zip(names, own, strict=True):
+        if text not in (*_UNIT_ROW_LABELS, folded(str(sheet.cell(header_row, index)))):
+            return False
+    cells = enumerate(sheet.rows[row])
+    others = [str(cell) for index, cell in cells if cell != "" and index not in names]
+    figures = [x for x in others if Numeral.of(x) and not is_unit("".join(folded(x).split()))]
+    if not figures:
+        return bool(others)
     counts_up = figures[:2] == ["1", "2"] and all(map(str.isdigit, figures))
-    return not figures or (counts_up and not any(own))
+    return counts_up and not any(own)
 
 
 def _side_by_side(
     headers: list[Header], labels: list[str], stems: list[Header]
 ) -> list[Header] | None:
     """The headers of several alternatives in one row, each with failure data and resources."""
-    chosen = [
-        header if header.is_mapped else stem for header, stem in zip(headers, stems, strict=True)
-    ]
-    times = Counter(each.key or each.name for each in chosen if each.name)
+    stems = [own if own.is_mapped else stem for own, stem in zip(headers, stems, strict=True)]
+    meanings = [each.key or each.name for each in stems]
+    times = Counter(each.key or each.name for each in stems if each.name)
     repeated = {meaning for meaning, count in times.items() if count > 1}
     if repeated.isdisjoint(FAILURE_DATA) or repeated <= set(FAILURE_DATA):
         return None
+    places = [index for index, meaning in enumerate(meanings) if meaning in repeated]
+    is_labelled = all(labels[index] for index in places)
     seen: Counter[str] = Counter()
-    is_labelled = all(
-        label
-        for label, each in zip(labels, chosen, strict=True)
-        if (each.key or each.name) in repeated
-    )
-    found = []
-    for header, label, stem in zip(headers, labels, chosen, strict=True):
-        seen[meaning := stem.key or stem.name] += 1
-        alternative = label if is_labelled else str(seen[meaning])
-        found.append(
-            stem._replace(text=header.text, alternative=alternative)
-            if meaning in repeated
-            else header
-        )
+    found = list(headers)
+    for index in places:
+        seen[meanings[index]] += 1
+        alternative = labels[index] if is_labelled else str(seen[meanings[index]])
+        found[index] = stems[index]._replace(text=headers[index].text, alternative=alternative)
     return found
 
 
@@ -325,15 +284,13 @@ def _fill_merged(sheet: Sheet, rows: dict[int, list[Value]]) -> None:
     Text merged across columns is a heading, and stays put.
     """
     for top, left, bottom, right in sheet.merged:
-        if top not in rows or (value := sheet.cell(top, left)) == "":
+        value = sheet.cell(top, left)
+        if top not in rows or value == "":
             continue
         last = min(right, left + ceilings.TABLE_COLUMNS) if Numeral.of(value) else left
-        covered = (
-            range(top, bottom + 1)
-            if bottom - top < len(rows)
-            else [row for row in rows if top <= row <= bottom]
-        )
-        for row in filter(rows.__contains__, covered):
+        spanned = range(top, bottom + 1)  # perhaps a million rows
+        candidates = spanned if len(spanned) <= len(rows) else rows
+        for row in [each for each in candidates if each in rows and each in spanned]:
             cells = rows[row] + [""] * (last + 1 - len(rows[row]))
             cells[left : last + 1] = [value] * (last + 1 - left)
             rows[row] = cells

@@ -16,15 +16,12 @@ class Links:
     """`rows` has each link's two junctions and its block."""
 
     def __init__(self, sheet: Sheet, header_row: int, columns: list[int]) -> None:
-        self.sheet, self.columns = sheet, columns
-        self.rows = {
-            row: [str(sheet.cell(row, at)) for at in columns]
-            for row in sheet.rows
-            if row > header_row
-        }
-        self.others = [
-            str(x) for at, x in enumerate(sheet.rows[header_row]) if at not in columns and x != ""
-        ]
+        self.sheet = sheet
+        self.columns = columns
+        below = (row for row in sheet.rows if row > header_row)
+        self.rows = {row: [str(sheet.cell(row, at)) for at in columns] for row in below}
+        headers = enumerate(sheet.rows[header_row])
+        self.others = [str(text) for at, text in headers if at not in columns and text != ""]
 
     @classmethod
     def found_in(cls, read: Opener) -> "Links | None":
@@ -52,7 +49,8 @@ class Links:
 
     def _checked_links(self, subsystems: Collection[str]) -> dict[int, list[str]]:
         """Names that differ only in case or spacing are one."""
-        faults, links = Faults(), {}
+        faults = Faults()
+        links = {}
         blocks = {loosely(each): each for each in subsystems}
         junctions: dict[str, str] = {}
         for row, (tail, head, block) in self.rows.items():
@@ -61,16 +59,11 @@ class Links:
                 faults.add(f"{place} is empty. Give each link its two ends and its block.", row)
             elif loosely(block) not in blocks:
                 remedy = remedy_among(block, subsystems, "Give it a row among the parts.")
-                faults.add(
-                    f"{self.sheet.address(row, self.columns[2])}: {quoted(block)} is no "
-                    f"subsystem. {remedy}",
-                    row,
-                )
+                place = self.sheet.address(row, self.columns[2])
+                faults.add(f"{place}: {quoted(block)} is no subsystem. {remedy}", row)
             else:
-                links[row] = [
-                    *(junctions.setdefault(loosely(x), x) for x in (tail, head)),
-                    blocks[loosely(block)],
-                ]
+                ends = [junctions.setdefault(loosely(end), end) for end in (tail, head)]
+                links[row] = [*ends, blocks[loosely(block)]]
         faults.raise_any()
         if not links:
             raise ProblemError("there are no links below the header. Add a row for each.")
@@ -79,9 +72,8 @@ class Links:
     def _require_reached(self, links: dict[int, list[str]], source: str) -> None:
         import networkx as nx
 
-        reached = nx.node_connected_component(
-            nx.Graph([each[:2] for each in links.values()]), source
-        )
+        graph = nx.Graph([each[:2] for each in links.values()])
+        reached = nx.node_connected_component(graph, source)
         for row, (tail, _, _) in links.items():
             if tail not in reached:
                 raise ProblemError(

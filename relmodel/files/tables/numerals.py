@@ -150,3 +150,11 @@ def _may_be_a_unit(text: str, is_apart: bool) -> bool:
 def decimal_marks(numerals: Iterable[Numeral]) -> set[str]:
     """The decimal marks that these numerals show beyond doubt."""
     return {mark for each in numerals if len(each.readings) == 1 for mark in each.readings}
+
+
+def likeliest_mark(numerals: Iterable[Numeral], delimiter: str | None = None) -> str | None:
+    """The one mark that they show; or else the point, in a file whose cells end at commas."""
+    marks = decimal_marks(numerals)
+    if len(marks) == 1:
+        return marks.pop()
+    return "." if delimiter == "," else None

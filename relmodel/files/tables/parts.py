@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from relmodel.basics.units import Scale
 from relmodel.errors import Faults, ProblemError, listed, quoted
 from relmodel.files.defaults import Defaults
 from relmodel.files.tables import doubts, reconciling
@@ -61,16 +62,7 @@ class PartsTable:
         apply_unit_columns(self.grid)
         every = classified(self.grid, self.meanings, self.context, self.rows)
         taken = [each for each in every if each.is_read]
-        wanted = (
-            {*self.meanings.resources, "failure data"}
-            - self.defaults.supplied()
-            - {LIFE_CYCLE_COST, TRIPS}
-        )
-        if any(each.key in UPKEEP for each in taken):  # a life-cycle cost can do without a purchase
-            wanted.discard("cost")
-        if self.context.has_tree:
-            wanted.discard("failure data")
-        require_essentials(self.grid, every, wanted, self.context)
+        require_essentials(self.grid, every, self._wanted(taken), self.context)
         faults = Faults()
         rows = self._part_rows(taken, every, faults)
         taken = self._read(taken, faults)
@@ -78,11 +70,20 @@ class PartsTable:
         self._describe(taken, every)
         subsystems = self._subsystems(rows, taken, every, faults)
         account_for(every, self.source)
-        return {
-            "subsystems": subsystems,
-            **units,
-            **({"structure": self.structure} if self.structure else {}),
-        }
+        keys = {"subsystems": subsystems, **units}
+        if self.structure:
+            keys["structure"] = self.structure
+        return keys
+
+    def _wanted(self, taken: list[Column]) -> set[str]:
+        """What some column has to give."""
+        wanted = {*self.meanings.resources, "failure data"}
+        wanted -= {*self.defaults.supplied(), LIFE_CYCLE_COST, TRIPS}
+        if any(each.key in UPKEEP for each in taken):  # a life-cycle cost can do without a purchase
+            wanted.discard("cost")
+        if self.context.has_tree:
+            wanted.discard("failure data")
+        return wanted
 
     def _subsystems(
         self, rows: list[int], taken: list[Column], every: list[Column], faults: Faults
@@ -96,7 +97,8 @@ class PartsTable:
         if any(each.key in WIRING for each in taken):
             faults.raise_any()
             wiring = Wiring(self._with_groups(given, entries), self.logic, self.source.warnings)
-            self.structure, groups = wiring.structure, wiring.groups
+            self.structure = wiring.structure
+            groups = wiring.groups
         self._name_rows_without_parts(rows, given, taken, groups)
         builder = Builder(
             self.grid.sheet, self.defaults, self.degradation, faults, self.context.has_tree
@@ -120,8 +122,9 @@ class PartsTable:
             )
         if self.rows == "train" and not has_devices:
             return as_trains(entries)
-        regroup = {"components": as_components, "pool": as_pool}.get(self.rows or "")
-        return regroup(entries) if regroup else entries
+        if self.rows == "components":
+            return as_components(entries)
+        return as_pool(entries) if self.rows == "pool" else entries
 
     def _with_groups(self, given: list[Entry], entries: list[Entry]) -> list[Entry]:
         """Where each row becomes a subsystem, those without figures were dropped."""
@@ -143,61 +146,57 @@ class PartsTable:
             yield from doubts.near_names(each.name for each in subsystems)
 
     def _part_rows(self, columns: list[Column], every: list[Column], faults: Faults) -> list[int]:
-        grid, sheet, source = self.grid, self.grid.sheet, self.source
-        sorting = (
-            Sorting({}, set(), {})
-            if self.is_exact
-            else sort_rows(grid, columns, self.context.has_tree)
-        )
-        left_out, headings, suspects = sorting
+        sorting = Sorting({}, set(), {})
+        if not self.is_exact:
+            sorting = sort_rows(self.grid, columns, self.context.has_tree)
         for column in every:
-            column.leave_out(
-                {
-                    *left_out,
-                    *(headings if column.key != "subsystem" and not _is_own(column) else ()),
-                }
-            )
-        reasons = left_out | dict.fromkeys(headings, "as a subtotal of the rows below")
+            column.leave_out(set(sorting.left_out))
+            if column.key != "subsystem" and not _is_own(column):
+                column.leave_out(sorting.headings)
+        self._tell_of(sorting)
+        rows = [row for row in self.grid.rows if row not in sorting.left_out]
+        if not rows:
+            raise ProblemError("there are no parts below the header. Add a row for each.")
+        self._refuse_surplus_cells(rows, faults)
+        return rows
+
+    def _tell_of(self, sorting: Sorting) -> None:
+        source = self.source
+        name_of = self.grid.sheet.row_name
+        reasons = sorting.left_out | dict.fromkeys(
+            sorting.headings, "as a subtotal of the rows below"
+        )
         for row in sorted(reasons)[:20]:
-            source.notes.append(
-                f"{self._named(row).capitalize()[:3]}{self._named(row)[3:]} is not a part, and was "
-                "left out."
-            )
-        source.left_out |= {
-            self._named(row): why.rpartition(") ")[2] or "as a remark or a header"
-            for row, why in reasons.items()
-        }
-        if told := [
-            f"{sheet.row_name(row)} {reason}" for row, reason in sorted(reasons.items()) if reason
-        ]:
+            named = self._named(row)
+            source.notes.append(f"{named[0].upper()}{named[1:]} is not a part, and was left out.")
+        for row, reason in reasons.items():
+            why = reason.rpartition(") ")[2]
+            source.left_out[self._named(row)] = why or "as a remark or a header"
+        gone = [f"{name_of(row)} {reason}" for row, reason in sorted(reasons.items()) if reason]
+        if gone:
             source.warnings.append(
-                f"Left out: {listed(told, 6)}. Check that no part is among them."
+                f"Left out: {listed(gone, 6)}. Check that no part is among them."
             )
-        if told := [f"{sheet.row_name(row)} {reason}" for row, reason in suspects.items()]:
+        suspects = [f"{name_of(row)} {reason}" for row, reason in sorting.suspects.items()]
+        if suspects:
             source.warnings.append(
-                f"Taken as a part, although {listed(told)}. Delete any that is a total."
+                f"Taken as a part, although {listed(suspects)}. Delete any that is a total."
             )
-        rows, width = [row for row in grid.rows if row not in left_out], len(grid.headers)
+
+    def _refuse_surplus_cells(self, rows: list[int], faults: Faults) -> None:
+        sheet = self.grid.sheet
+        width = len(self.grid.headers)
         for row in rows:
-            if (
-                len(grid.rows[row]) > width
-                and any(cell != "" for cell in grid.rows[row][width:])
-                and sheet.delimiter
-            ):
+            if sheet.delimiter and any(cell != "" for cell in self.grid.rows[row][width:]):
                 faults.add(
                     f"{sheet.address(row, width)} lies beyond the last header. Give its column a "
                     f"header, or put quotes around cells that hold {quoted(sheet.delimiter)}.",
                     row,
                 )
-        if not rows:
-            raise ProblemError("there are no parts below the header. Add a row for each.")
-        return rows
 
     def _named(self, row: int) -> str:
-        return (
-            f"{self.grid.sheet.row_name(row)} "
-            f"({quoted(next(x for x in self.grid.rows[row] if x != ''))})"
-        )
+        first = next(cell for cell in self.grid.rows[row] if cell != "")
+        return f"{self.grid.sheet.row_name(row)} ({quoted(first)})"
 
     def _name_rows_without_parts(
         self, rows: list[int], entries: list[Entry], taken: list[Column], groups: Collection[str]
@@ -205,18 +204,18 @@ class PartsTable:
         """A row that gives no part and heads none may be one whose figures were forgotten."""
         with_parts = {*groups, *(each.subsystem for each in entries if each.is_part)}
         seen = {each.row for each in entries if each.subsystem in with_parts}
+        lost = {row: self._named(row) for row in rows if row not in seen}
+        if not lost:
+            return
+        self.source.left_out |= dict.fromkeys(lost.values(), "for lack of figures")
+        said = (
+            f"Left out, for lack of figures: {listed(lost.values(), 6)}. "
+            "Give the figures of any that is a part."
+        )
+        self.source.unused.append(said)
         names = [each for each in taken if each.key == "subsystem"]
-        for row in (each for each in rows if each not in seen):
-            self.source.left_out[self._named(row)] = "for lack of figures"
-        if lost := [self._named(row) for row in rows if row not in seen]:
-            said = (
-                f"Left out, for lack of figures: {listed(lost, 6)}. Give the figures of any that "
-                "is a part."
-            )
-            self.source.unused.append(said)
-            self.source.warnings += [said] * any(
-                row in each.cells for row in rows if row not in seen for each in names
-            )
+        if any(row in column.cells for row in lost for column in names):
+            self.source.warnings.append(said)
 
     def _read(self, columns: list[Column], faults: Faults) -> list[Column]:
         """The columns that could be read.
@@ -224,39 +223,29 @@ class PartsTable:
         A bad one is only set aside if the problem has no use for it.
         """
         marks = decimal_marks(numeral for column in columns for numeral in column.numerals.values())
-        mark = marks.pop() if len(marks) == 1 and not self.decimal else None
+        mark = min(marks) if len(marks) == 1 else None
         if self.decimal:
             mark = DECIMAL_MARKS[self.decimal]
-        margins = [
-            *self.grid.margins,
-            *(str(cells[0]) for cells in list(self.grid.rows.values())[-5:] if not any(cells[1:])),
-        ]
+        last_rows = list(self.grid.rows.values())[-5:]
+        margins = self.grid.margins + [str(cells[0]) for cells in last_rows if not any(cells[1:])]
+        keys = [each.key for each in columns]
         for column in columns:
-            own = faults if self._is_needed(column, [each.key for each in columns]) else Faults()
-            # Nobody groups digits with a point in a file that separates cells with commas, unless
-            # it shows.
-            is_pointed = column.sheet.delimiter == "," and not any(
-                "," in x.text for x in column.numerals.values()
-            )
+            own = faults if self._is_needed(column, keys) else Faults()
+            likely = "." if not marks and _is_pointed(column) else None
             try:
                 column.settle_unit()
                 reconciling.take_unit_from_margins(column, margins, self.source.warnings)
-                column.read(
-                    mark or ("." if is_pointed and not marks else None),
-                    own,
-                    is_stated=bool(self.decimal),
-                )
+                column.read(mark or likely, own, is_stated=bool(self.decimal))
             except ProblemError as error:
                 own.add(str(error) if str(error).startswith("cell") else f"{column.place}: {error}")
             if own is not faults and own:
-                column.kind, column.fault = Kind.UNREAD, own.messages[0].rpartition(". ")[0]
+                column.kind = Kind.UNREAD
+                column.fault = own.messages[0].rpartition(". ")[0]
         usable = [each for each in columns if each.is_read]
-        if mark == "," or any(
-            numeral.is_ambiguous for each in usable for numeral in each.numerals.values()
-        ):
-            self.source.notes.append(
-                f"The decimal mark was taken to be the {'comma' if mark == ',' else 'point'}."
-            )
+        numerals = (numeral for column in usable for numeral in column.numerals.values())
+        if mark == "," or any(numeral.is_ambiguous for numeral in numerals):
+            name = "comma" if mark == "," else "point"
+            self.source.notes.append(f"The decimal mark was taken to be the {name}.")
         reconciling.drop_repeated_figures(usable, faults, self.source.notes)
         return usable
 
@@ -267,10 +256,9 @@ class PartsTable:
 
     def _units(self, columns: list[Column], faults: Faults) -> dict[str, Any]:
         """Bring the columns to one unit for each kind of figure, and say which those are."""
-        keys, stated = self.context.keys, self.context.keys.get("time_unit")
-        time_unit = reconciling.in_one_time_unit(
-            columns, goals.time_unit(stated, "time_unit") if stated else None, self.source
-        )
+        keys = self.context.keys
+        stated = goals.time_unit(keys["time_unit"], "time_unit") if keys.get("time_unit") else None
+        time_unit = reconciling.in_one_time_unit(columns, stated, self.source)
         units = reconciling.in_like_units(columns, faults, self.source.warnings)
         self.defaults.convert(units)
         given = keys.get("resource_units", {})
@@ -280,55 +268,67 @@ class PartsTable:
         }
 
     def _describe(self, taken: list[Column], every: list[Column]) -> None:
-        def role(column: Column) -> str:
-            if column.kind == Kind.APPLIED:
-                return (column.key or "skip").replace("_", " ")
-            if not column.is_read:
-                return "ignored"
-            if self.rows == "pool" and column.key == "subsystem":
-                return "part"
-            return column.name if column.key else f"resource {column.name}"
-
-        def described(column: Column) -> str:
-            shows_unit = column.unit.text and (
-                column.unit.scale != type(column.unit.scale)() or not column.key
-            )
-            return (
-                f"{column.label} as {role(column)}{f' in {column.unit.text}' if shows_unit else ''}"
-            )
-
         source = self.source
-        used = [each for each in every if each.is_read or each.kind == Kind.APPLIED]
-        source.roles = [
-            Role(x.sheet.column_name(x.index), x.header.text, role(x), x.unit.label) for x in every
-        ]
-        source.notes.append(f"Columns taken: {', '.join(map(described, used))}.")
-        if ignored := [
-            x.label + (f" ({x.fault})" if x.fault else "") for x in every if x not in used
-        ]:
+        source.roles = []
+        used = []
+        ignored = []
+        for column in every:
+            role = self._role(column)
+            letter = column.sheet.column_name(column.index)
+            source.roles.append(Role(letter, column.header.text, role, column.unit.label))
+            if column.is_read or column.kind == Kind.APPLIED:
+                used.append(f"{column.label} as {role}{_in_its_unit(column)}")
+            else:
+                ignored.append(f"{column.label} ({column.fault})" if column.fault else column.label)
+        source.notes.append(f"Columns taken: {', '.join(used)}.")
+        if ignored:
             source.notes.append(f"Columns ignored: {', '.join(ignored)}.")
-        if hidden := [
+        hidden = [
             each.label for each in taken if each.key and each.index in each.sheet.hidden_columns
-        ]:
+        ]
+        if hidden:
             source.warnings.append(
                 f"Hidden, but read: column {listed(hidden)}. Check that it is up to date."
             )
 
+    def _role(self, column: Column) -> str:
+        if column.kind == Kind.APPLIED:
+            return (column.key or "skip").replace("_", " ")
+        if not column.is_read:
+            return "ignored"
+        if self.rows == "pool" and column.key == "subsystem":
+            return "part"
+        return column.name if column.key else f"resource {column.name}"
+
     def _remember_doubtful_parts(self, entries: list[Entry]) -> None:
         """These only matter if the design takes the part."""
-        sheet, source, empty = self.grid.sheet, self.source, []
+        sheet = self.grid.sheet
+        empty = []
         for entry in (each for each in entries if each.is_part):
             if entry.row in sheet.hidden_rows:
-                source.hidden[entry.subsystem, entry.part] = sheet.row_name(entry.row)
+                self.source.hidden[entry.subsystem, entry.part] = sheet.row_name(entry.row)
+            heads_a_train = "device" in entry.columns and "device" not in entry.keys
+            if self.is_exact or heads_a_train:
+                continue
             for name, column in entry.columns.items():
                 if not column.key and name not in entry.use and name not in self.defaults.values:
-                    if self.is_exact or ("device" in entry.columns and "device" not in entry.keys):
-                        continue
                     empty.append(column.address(entry.row))
-                    source.empty[entry.subsystem, entry.part, name] = empty[-1]
+                    self.source.empty[entry.subsystem, entry.part, name] = empty[-1]
         if empty:
-            source.notes.append(f"Empty, and taken as using none of the resource: {listed(empty)}.")
+            note = f"Empty, and taken as using none of the resource: {listed(empty)}."
+            self.source.notes.append(note)
 
 
 def _is_own(column: Column) -> bool:
     return column.key in Subsystem.model_fields or column.key in (*WIRING, "function")
+
+
+def _is_pointed(column: Column) -> bool:
+    """Nobody groups digits with a point in a file whose cells end at commas, unless it shows."""
+    has_commas = any("," in each.text for each in column.numerals.values())
+    return column.sheet.delimiter == "," and not has_commas
+
+
+def _in_its_unit(column: Column) -> str:
+    is_worth_showing = column.unit.scale != Scale() or not column.key
+    return f" in {column.unit.text}" if column.unit.text and is_worth_showing else ""

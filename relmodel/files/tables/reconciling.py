@@ -25,6 +25,7 @@ from relmodel.files.tables.vocabulary import LIFETIMES, scale_of
 from relmodel.problem.source import Source
 
 _RATE_IN_PROSE = re.compile(r"\bfits?\b|\bfpmh\b|per (?:million|10\^\d|1e\d) h(?:ours|rs?)?\b")
+_DERIVED = {"mtbf": "failure_rate", "reliability": "failure"}  # either gives the other
 
 
 def take_unit_from_margins(column: Column, margins: list[str], warnings: list[str]) -> None:
@@ -34,11 +35,8 @@ def take_unit_from_margins(column: Column, margins: list[str], warnings: list[st
     """
     units = {unit for text in margins for unit in _RATE_IN_PROSE.findall(folded(text))}
     is_bare_rate = column.dimension == RATE and column.key != "repair_rate" and not column.unit.text
-    if (
-        is_bare_rate
-        and len(units) == 1
-        and any(x.rough >= Decimal("0.01") for x in column.numerals.values())
-    ):
+    has_large_figures = any(each.rough >= Decimal("0.01") for each in column.numerals.values())
+    if is_bare_rate and has_large_figures and len(units) == 1:
         unit = min(units)
         column.unit = ColumnUnit(unit, "", scale_of(column.key, spelt(unit)) or Scale())
         warnings.append(
@@ -50,33 +48,41 @@ def take_unit_from_margins(column: Column, margins: list[str], warnings: list[st
 def drop_repeated_figures(columns: list[Column], faults: Faults, notes: list[str]) -> None:
     """An MTBF may stand beside its rate, and a reliability beside its complement, if they agree."""
     by_key = {(each.key, each.header.alternative): each for each in columns}
-    counts = [
-        x
-        for x in columns
-        if x.key in ("required", "current") or (not x.key and x.header.is_quantity)
-    ]
-    for first, second in (("mtbf", "failure_rate"), ("reliability", "failure")):
-        for (key, alternative), one in by_key.items():
-            if key == first and (other := by_key.get((second, alternative))):
-                for row in sorted(one.values.keys() & other.values.keys()):
-                    units = next((each.values[row] for each in counts if row in each.values), 1)
-                    if first == "mtbf" and (line := _figure_of_the_line(one, other, row, units)):
-                        del line.values[row]
-                        note = (
-                            f"Column {line.label} is for all of a row's units together, so the "
-                            "other one was read."
-                        )
-                        notes += [note] * (note not in notes)
-                    else:
-                        _keep_the_original(one, other, row, faults)
+    counts = [each for each in columns if _counts_units(each)]
+    for (key, alternative), one in by_key.items():
+        other = by_key.get((_DERIVED[key], alternative)) if key in _DERIVED else None
+        if not other:
+            continue
+        for row in sorted(one.values.keys() & other.values.keys()):
+            units = next((each.values[row] for each in counts if row in each.values), 1)
+            line = _figure_of_the_line(one, other, row, units) if key == "mtbf" else None
+            if not line:
+                _keep_the_original(one, other, row, faults)
+                continue
+            del line.values[row]
+            note = (
+                f"Column {line.label} is for all of a row's units together, "
+                "so the other one was read."
+            )
+            if note not in notes:
+                notes.append(note)
+
+
+def _counts_units(column: Column) -> bool:
+    return column.key in ("required", "current") or (not column.key and column.header.is_quantity)
+
+
+def _time_ratio(mtbf: Column, rate: Column) -> Decimal:
+    """The rate's units of time in one of the MTBF's; 1 unless both are known."""
+    first, second = (SECONDS.get(each.unit.scale.time or "", 0) for each in (mtbf, rate))
+    return Decimal(first) / second if first and second else Decimal(1)
 
 
 def _figure_of_the_line(mtbf: Column, rate: Column, row: int, units: object) -> Column | None:
     """A parts count gives one figure for a unit, and the other for all of the row's units."""
     if not isinstance(units, int) or units < 2:
         return None
-    seconds = [SECONDS.get(each.unit.scale.time or "", 0) for each in (mtbf, rate)]
-    product = mtbf.values[row] * rate.values[row] * (seconds[0] / seconds[1] if all(seconds) else 1)
+    product = mtbf.values[row] * rate.values[row] * float(_time_ratio(mtbf, rate))
     if abs(product * units - 1) < 0.02:
         return mtbf
     return rate if abs(product / units - 1) < 0.02 else None
@@ -85,29 +91,24 @@ def _figure_of_the_line(mtbf: Column, rate: Column, row: int, units: object) -> 
 def _keep_the_original(one: Column, other: Column, row: int, faults: Faults) -> None:
     """A figure may be the derived one if the other gives it, up to its last digit."""
     candidates = {}
-    with precisely():
-        for derived, source in ((one, other), (other, one)):
-            given, known = exact(derived.values[row]), exact(source.values[row])
+    for derived, source in ((one, other), (other, one)):
+        given = exact(derived.values[row])
+        with precisely():
+            known = exact(source.values[row])
             if one.key == "reliability":
-                implied, size = 1 - known, min(given, 1 - given)
+                implied = 1 - known
+                size = min(given, 1 - given)
             else:
-                seconds = [SECONDS.get(each.unit.scale.time or "", 0) for each in (derived, source)]
-                ratio = Decimal(seconds[0]) / seconds[1] if all(seconds) else Decimal(1)
-                implied = (ratio if derived is other else 1 / ratio) / (known or Decimal("1e-99"))
+                implied = 1 / _time_ratio(one, other) / (known or Decimal("1e-99"))
                 size = given
-            last_digit = Decimal(10) ** int(given.normalize().as_tuple().exponent)
-            if abs(implied - given) <= max(min(last_digit / 2, size / 20), size / 1000):
-                # Of two units of time the mission's is likelier to be hours, and a derived figure
-                # has more digits.
-                has_the_hours = (
-                    derived.unit.scale.time == "hours"
-                    and source.unit.scale.time not in (None, "hours")
-                )
-                candidates[derived] = (
-                    has_the_hours,
-                    not derived.header.rank,
-                    -len(given.normalize().as_tuple().digits),
-                )
+            _, digits, exponent = given.normalize().as_tuple()
+            rounding = min(Decimal(10) ** int(exponent) / 2, size / 20)
+            agrees = abs(implied - given) <= max(rounding, size / 1000)
+        if agrees:
+            # The mission's unit is likelier to be hours, and a derived figure has more digits.
+            is_in_hours = derived.unit.scale.time == "hours"
+            has_the_hours = is_in_hours and source.unit.scale.time not in (None, "hours")
+            candidates[derived] = (has_the_hours, not derived.header.rank, -len(digits))
     if candidates:
         del min(candidates, key=candidates.__getitem__).values[row]
     else:
@@ -131,13 +132,10 @@ def in_one_time_unit(columns: list[Column], stated: str | None, source: Source) 
     if of_lifetimes:
         source.notes.append(f"All times, a mission time too, are taken to be in {unit}.")
     is_mixed = not stated and any(each.unit.scale.time not in (None, "hours") for each in timed)
+    has_other_times = any(each.key not in LIFETIMES for each in timed)
     for column in timed:
         own = column.unit.scale.time or stated or (unit if column.key in LIFETIMES else "hours")
-        if (
-            is_mixed
-            and not column.unit.scale.time
-            and any(each.key not in LIFETIMES for each in timed)
-        ):
+        if is_mixed and has_other_times and not column.unit.scale.time:
             source.warnings.append(
                 f"Column {column.label} states no unit of time, unlike others, and was taken to be "
                 f"in {own}. If it is not, put the unit in its header."
@@ -145,8 +143,8 @@ def in_one_time_unit(columns: list[Column], stated: str | None, source: Source) 
         if own != unit:
             if own not in SECONDS or unit not in SECONDS:
                 raise ProblemError(
-                    f"column {column.label} is in {own}, but the other times in {unit}. Convert "
-                    "one."
+                    f"column {column.label} is in {own}, but the other times in {unit}. "
+                    "Convert one."
                 )
             column.change_values(lambda value: converted(value, column.dimension, own, unit))  # noqa: B023
             source.notes.append(f"Column {column.label} was converted from {own} to {unit}.")
@@ -154,8 +152,7 @@ def in_one_time_unit(columns: list[Column], stated: str | None, source: Source) 
 
 
 def in_like_units(columns: list[Column], faults: Faults, warnings: list[str]) -> dict[str, str]:
-    """Convert what is added up or compared: alternatives side by side, prices, and capacities with
-    the demand.
+    """Convert what is added up or compared: alternatives, prices, and capacities with the demand.
 
     Return each resource's unit, and the capacities'.
     """
@@ -176,7 +173,8 @@ def in_like_units(columns: list[Column], faults: Faults, warnings: list[str]) ->
 def _convert_price(
     column: Column, unit: str, like: Column, faults: Faults, warnings: list[str]
 ) -> None:
-    own, wanted = money(column.unit.label), money(unit)
+    own = money(column.unit.label)
+    wanted = money(unit)
     if not column.unit.label:
         if wanted and wanted.factor != 1:
             warnings.append(

@@ -11,7 +11,7 @@ from relmodel.basics.keys import keys_of
 from relmodel.errors import Faults, ProblemError, listed, located, quoted
 from relmodel.files.tables.cells import Opener, Sheet, Value
 from relmodel.files.tables.grid import openers_of
-from relmodel.files.tables.numerals import Numeral, decimal_marks
+from relmodel.files.tables.numerals import Numeral, likeliest_mark
 from relmodel.files.tables.subsystems import Entry
 from relmodel.files.tables.vocabulary import known, spelling, words_of
 from relmodel.files.tables.wiring import loosely, names_in
@@ -34,22 +34,19 @@ def functions_in(
     serving: dict[str, set[str]] = {}
     for entry in (each for each in entries if "function" in each.keys):
         for name in names_in(entry.keys["function"], {}):
-            serving.setdefault(spellings.setdefault(loosely(name), name), set()).add(
-                entry.subsystem
-            )
+            first_spelling = spellings.setdefault(loosely(name), name)
+            serving.setdefault(first_spelling, set()).add(entry.subsystem)
     unassigned = [name for name in subsystems if not any(name in own for own in serving.values())]
     if serving and unassigned:
         source.warnings.append(
             f"No function is given for {listed(map(quoted, unassigned))}, so each function was "
             "taken to need it. Name those that it serves."
         )
-    return [
-        {
-            "name": name,
-            "structure": {"paths": [[x for x in subsystems if x in own or x in unassigned]]},
-        }
-        for name, own in serving.items()
-    ]
+    functions = []
+    for name, own in serving.items():
+        path = [each for each in subsystems if each in own or each in unassigned]
+        functions.append({"name": name, "structure": {"paths": [path]}})
+    return functions
 
 
 def read_scenarios(
@@ -81,40 +78,50 @@ class _ScenarioTable:
     def __init__(
         self, sheet: Sheet, header_row: int, blocks: Mapping[str, Sequence[str]], source: Source
     ) -> None:
-        self.sheet, self.header_row, self.blocks, self.source = sheet, header_row, blocks, source
+        self.sheet = sheet
+        self.header_row = header_row
+        self.blocks = blocks
+        self.source = source
         self.rows = [row for row in sheet.rows if row > header_row]
         self.by_spelling = {loosely(name): name for name in blocks}
         numerals = (Numeral.of(cell) for row in self.rows for cell in sheet.rows[row])
-        marks = decimal_marks(filter(None, numerals))
-        self.mark = marks.pop() if len(marks) == 1 else "." if sheet.delimiter == "," else None
+        self.mark = likeliest_mark(filter(None, numerals), sheet.delimiter)
 
     def scenarios(self) -> list[dict[str, Any]]:
-        columns, faults = self._columns(), Faults()
+        columns = self._columns()
+        faults = Faults()
         scenarios = []
         for row in self.rows:
-            cells: dict[_Path, Any] = {}
-            for at, cell in enumerate(self.sheet.rows[row]):
-                try:
-                    if cell != "" and at >= len(self.sheet.rows[self.header_row]):
-                        raise ProblemError("it lies beyond the last header. Give its column one.")
-                    if cell != "" and at in columns:
-                        cells[columns[at][0]] = self._value(cell, *columns[at])
-                except ProblemError as error:
-                    faults.add(f"{self.sheet.address(row, at)}: {error}", row)
-            keys = self._keys(cells)
+            keys = self._keys(self._cells(row, columns, faults))
+            place = self.sheet.row_name(row)
             if self._is_no_scenario(str(keys.get("name", "a row without a name"))):
-                self.source.notes.append(
-                    f"In the scenarios, {self.sheet.row_name(row)} was left out."
-                )
+                self.source.notes.append(f"In the scenarios, {place} was left out.")
                 continue
             try:
                 if row not in faults.rows:
                     Scenario(**keys)
             except ProblemError as error:
-                faults.add(f"{self.sheet.row_name(row)}: {error}", row)
+                faults.add(f"{place}: {error}", row)
             scenarios.append(keys)
         faults.raise_any()
         return scenarios
+
+    def _cells(
+        self, row: int, columns: dict[int, tuple[_Path, str]], faults: Faults
+    ) -> dict[_Path, Any]:
+        cells = {}
+        for at, cell in enumerate(self.sheet.rows[row]):
+            if cell == "":
+                continue
+            try:
+                if at >= len(self.sheet.rows[self.header_row]):
+                    raise ProblemError("it lies beyond the last header. Give its column one.")
+                if at in columns:
+                    path, unit = columns[at]
+                    cells[path] = self._value(cell, path, unit)
+            except ProblemError as error:
+                faults.add(f"{self.sheet.address(row, at)}: {error}", row)
+        return cells
 
     @staticmethod
     def _is_no_scenario(name: str) -> bool:
@@ -125,9 +132,11 @@ class _ScenarioTable:
         """By place: its path, and the unit in its header."""
         columns: dict[int, tuple[_Path, str]] = {}
         for at, text in enumerate(map(str, self.sheet.rows[self.header_row])):
-            path, unit = self._path(text), ""
+            path = self._path(text)
+            unit = ""
             if not path and (found := _BRACKETS.fullmatch(text)):
-                path, unit = self._path(found[1]), found[2]
+                path = self._path(found[1])
+                unit = found[2]
             if path in [own for own, _ in columns.values()]:
                 raise ProblemError(
                     f"{self.sheet.address(self.header_row, at)} repeats a column. Keep one."
@@ -155,15 +164,21 @@ class _ScenarioTable:
         for named in (text, re.sub(r"(?i)^factor\W+|\W+factor$", "", text)):
             if loosely(named) in self.by_spelling:
                 return "factor", self.by_spelling[loosely(named)]
+        return self._path_of_a_change(text)
+
+    def _path_of_a_change(self, text: str) -> _Path:
+        """From "pump: premium: mttr". A subsystem's only part needs no name."""
         owner, _, last = text.rpartition(":")
-        key = next(
-            (x for x in CHANGEABLE if spelling(words_of(x)) == spelling(words_of(last))), None
-        )
-        for block, parts in self.blocks.items() if key else ():
+        keys = {spelling(words_of(key)): key for key in CHANGEABLE}
+        key = keys.get(spelling(words_of(last)))
+        if not key:
+            return ()
+        for block, parts in self.blocks.items():
+            if len(parts) == 1 and loosely(owner) == loosely(block):
+                return "changes", block, parts[0], key
             for part in parts:
-                names = [f"{block}:{part}", *[block] * (len(parts) == 1)]
-                if loosely(owner) in map(loosely, names):
-                    return "changes", block, part, str(key)
+                if loosely(owner) == loosely(f"{block}:{part}"):
+                    return "changes", block, part, key
         return ()
 
     def _value(self, cell: Value, path: _Path, unit: str) -> Any:

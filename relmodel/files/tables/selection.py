@@ -34,13 +34,11 @@ def leave_out_rows(grid: Grid, skip: object, source: Source) -> None:
 def _not_fitted(grid: Grid, index: int, source: Source) -> dict[int, str]:
     header = grid.headers[index]
     column = Column(grid, index, header)
-    first = Column(grid, 0 if index else len(grid.headers) - 1, grid.headers[0 if index else -1])
-    repeated_headers = {row for row, cell in first.cells.items() if cell == first.header.text}
-    marks = {
-        row: _is_fitted(cell, header)
-        for row, cell in column.cells.items()
-        if row not in repeated_headers
-    }
+    other_index = 0 if index else len(grid.headers) - 1
+    other = Column(grid, other_index, grid.headers[other_index])
+    repeated_headers = {row for row, cell in other.cells.items() if cell == other.header.text}
+    column.leave_out(repeated_headers)
+    marks = {row: _is_fitted(cell, header) for row, cell in column.cells.items()}
     if unclear := [row for row, mark in marks.items() if mark is None]:
         if header.is_mapped or (2 * len(unclear) <= len(marks) and not column.numerals):
             cell = quoted(column.cells[unclear[0]])
@@ -51,12 +49,11 @@ def _not_fitted(grid: Grid, index: int, source: Source) -> dict[int, str]:
         return {}
     if header.key == "fitted" and all(marks.values()) and 0 < len(marks) < len(grid.rows):
         source.warnings.append(
-            f'Rows with an empty cell in column {column.label} were kept. Write "no" for those '
-            "that are not fitted."
+            f"Rows with an empty cell in column {column.label} were kept. "
+            'Write "no" for those that are not fitted.'
         )
-    return {
-        row: f"as not fitted ({column.address(row)})" for row, mark in marks.items() if not mark
-    }
+    unfitted = (row for row, mark in marks.items() if not mark)
+    return {row: f"as not fitted ({column.address(row)})" for row in unfitted}
 
 
 def _is_fitted(cell: Value, header: Header) -> bool | None:
@@ -64,41 +61,46 @@ def _is_fitted(cell: Value, header: Header) -> bool | None:
     if text in TRUTH:
         return TRUTH[text] == (header.key == "fitted")
     word = spelling(words_of(text))
-    return False if word in known("unfitted") else True if word in known("fitted") else None
+    if word in known("unfitted"):
+        return False
+    return True if word in known("fitted") else None
 
 
 def _pairs_in(skip: object) -> list[tuple[str, str]]:
-    texts = [f"{x}={y}" for x, y in skip.items()] if isinstance(skip, Mapping) else skip or []
-    texts = [texts] if isinstance(texts, str) else texts
-    if not isinstance(texts, list | tuple) or not all(
-        isinstance(each, str) and "=" in each for each in texts
-    ):
-        raise ProblemError(
-            'skip needs a header and a text. Write it as in --skip "Variant=export".'
-        )
-    return [
-        (header.strip(), text.strip())
-        for header, _, text in (each.partition("=") for each in texts)
-    ]
+    texts = skip or []
+    if isinstance(skip, Mapping):
+        texts = [f"{header}={text}" for header, text in skip.items()]
+    pairs = []
+    for each in texts if isinstance(texts, list | tuple) else [texts]:
+        if not isinstance(each, str) or "=" not in each:
+            raise ProblemError(
+                'skip needs a header and a text. Write it as in --skip "Variant=export".'
+            )
+        header, _, text = each.partition("=")
+        pairs.append((header.strip(), text.strip()))
+    return pairs
 
 
 def _skipped(grid: Grid, header_text: str, text: str, source: Source) -> dict[int, str]:
     names = [resource_name(each.text) for each in grid.headers]
     if resource_name(header_text) not in names:
-        raise unknown(
-            "header of --skip", header_text, [each.text for each in grid.headers if each.text]
-        )
-    header = grid.headers[index := names.index(resource_name(header_text))]
+        texts = [each.text for each in grid.headers if each.text]
+        raise unknown("header of --skip", header_text, texts)
+    index = names.index(resource_name(header_text))
+    header = grid.headers[index]
     if not header.key:
         grid.headers[index] = header._replace(is_selector=True)
-    cells = {
-        row: str(cells[index]) if index < len(cells) else "" for row, cells in grid.rows.items()
-    }
-    if not (rows := [row for row, cell in cells.items() if cell.casefold() == text.casefold()]):
+    wanted = text.casefold()
+    rows = [row for row, cells in grid.rows.items() if str(_at(cells, index)).casefold() == wanted]
+    if not rows:
         source.warnings.append(
             f"--skip had no effect: no cell under {quoted(header.text)} is {quoted(text)}."
         )
     return dict.fromkeys(rows, f"by --skip {quoted(f'{header.text}={text}')}")
+
+
+def _at(cells: list[Value], index: int | None) -> Value:
+    return cells[index] if index is not None and index < len(cells) else ""
 
 
 def _remove(grid: Grid, reasons: dict[int, str], source: Source) -> None:
@@ -106,21 +108,24 @@ def _remove(grid: Grid, reasons: dict[int, str], source: Source) -> None:
     ranked = sorted(enumerate(grid.headers), key=lambda each: each[1].rank)
     at = next((index for index, header in ranked if header.key == "subsystem"), None)
     part = next((index for index, header in ranked if header.key == "part"), at)
-    kept, gone = {}, []
-    heir: Value = ""
-    heading = ""
+    kept = {}
+    gone = []
+    inherited_name: Value = ""
+    inherited_reason = ""
     for row, cells in grid.rows.items():
-        name = cells[at] if at is not None and at < len(cells) else ""
+        name = _at(cells, at)
         if name != "":
             is_heading = not any(Numeral.of(each) for each in cells if each != "")
-            heir, heading = "", reasons.get(row, "") if is_heading else ""
-        if reason := reasons.get(row, heading):
-            heir = heir if name == "" else name
-            own = cells[part] if part is not None and part < len(cells) else ""
-            gone.append(f"{grid.sheet.row_name(row)} ({quoted(own or name)})")
+            inherited_name = ""
+            inherited_reason = reasons.get(row, "") if is_heading else ""
+        if reason := reasons.get(row, inherited_reason):
+            if name != "":
+                inherited_name = name
+            gone.append(f"{grid.sheet.row_name(row)} ({quoted(_at(cells, part) or name)})")
             source.left_out[gone[-1]] = reason
-        elif heir != "" and at is not None:
-            kept[row], heir = [*cells[:at], heir, *cells[at + 1 :]], ""
+        elif inherited_name != "" and at is not None:
+            kept[row] = [*cells[:at], inherited_name, *cells[at + 1 :]]
+            inherited_name = ""
         else:
             kept[row] = cells
     grid.rows = kept
@@ -162,12 +167,17 @@ def _as_text(cell: Value) -> str:
 
 
 def _are_units_of(figures: Column, units: set[str]) -> bool:
-    """ "Unit" may also head the units of a power station, such as A and B."""
+    """The word "Unit" may also head the units of a power station, such as A and B."""
     if is_scaled(figures.key):
         fitting = [each for each in units if scale_in(dimension_of(figures.key), spelt(each))]
     elif figures.key in (None, "capacity", "demand") and figures.name not in ("cost", "price"):
         fitting = [each for each in units if physical(each)]
     else:
-        fitting = [each for each in units if (priced := money(each)) and priced.currency]
+        fitting = [each for each in units if _is_a_currency(each)]
     are_labels = all(re.fullmatch("[A-F]", each) for each in units)
     return bool(fitting) and not are_labels
+
+
+def _is_a_currency(unit: str) -> bool:
+    priced = money(unit)
+    return bool(priced and priced.currency)

@@ -37,30 +37,24 @@ class Entry(NamedTuple):
 
 def entries_of(sheet: Sheet, rows: list[int], columns: list[Column], faults: Faults) -> list[Entry]:
     """A row without a subsystem belongs to the one above."""
-    labels = list(
-        dict.fromkeys(each.header.alternative for each in columns if each.header.alternative)
-    ) or [""]
+    labels = [each.header.alternative for each in columns if each.header.alternative]
     groups = {
         label: {each.name: each for each in columns if each.header.alternative in ("", label)}
-        for label in labels
+        for label in dict.fromkeys(labels or [""])
     }
-    entries, above, part_above = [], None, None
+    entries = []
+    above = None
+    part_above = None
     for row in rows:
         for label, group in groups.items():
             own = [each for each in group.values() if each.header.alternative == label]
             if not any(row in each.cells and sheet.cell(row, each.index) != "" for each in own):
                 continue
-            keys = {
-                name: each.values[row]
-                for name, each in group.items()
-                if each.key and row in each.values
-            }
-            use = {
-                name: each.values[row]
-                for name, each in group.items()
-                if not each.key and row in each.values
-            }
-            name, part = keys.pop("subsystem", None), keys.pop("part", None)
+            filled = [each for each in group.values() if row in each.values]
+            keys = {each.name: each.values[row] for each in filled if each.key}
+            use = {each.name: each.values[row] for each in filled if not each.key}
+            name = keys.pop("subsystem", None)
+            part = keys.pop("part", None)
             if "device" in keys and part is None and name in (None, above):
                 part = part_above
             part_above = part
@@ -90,24 +84,29 @@ def as_components(entries: list[Entry]) -> list[Entry]:
         for x in parts
     ]
     times = Counter(names)
-    return [
-        each._replace(
-            subsystem=name if times[name] == 1 else f"{name} ({each.row})",
-            keys=headings.get(each.subsystem, {}) | each.keys,
-        )
-        for name, each in zip(names, parts, strict=True)
-    ]
+    components = []
+    for name, entry in zip(names, parts, strict=True):
+        unique = name if times[name] == 1 else f"{name} ({entry.row})"
+        keys = headings.get(entry.subsystem, {}) | entry.keys
+        components.append(entry._replace(subsystem=unique, keys=keys))
+    return components
 
 
 def as_trains(entries: list[Entry]) -> list[Entry]:
     """All rows of a subsystem as the devices of its one part."""
     rows = Counter(each.subsystem for each in entries if each.is_part)
-    return [
-        each._replace(part=each.subsystem, keys=each.keys | {"device": each.part})
-        if each.is_part and (rows[each.subsystem] > 1 or each.keys.get("quantity", 1) != 1)
-        else each
-        for each in entries
-    ]
+    trains = []
+    for entry in entries:
+        is_one_of_several = rows[entry.subsystem] > 1 or entry.keys.get("quantity", 1) != 1
+        if entry.is_part and is_one_of_several:
+            trains.append(_as_device(entry)._replace(part=entry.subsystem))
+        else:
+            trains.append(entry)
+    return trains
+
+
+def _as_device(entry: Entry) -> Entry:
+    return entry._replace(keys=entry.keys | {"device": entry.part})
 
 
 def as_pool(entries: list[Entry]) -> list[Entry]:
@@ -141,8 +140,10 @@ class Builder:
 
     def _subsystem(self, name: str, entries: list[Entry]) -> Subsystem | None:
         keys: dict[str, Any] = {"name": name}
-        first, errors_before = entries[0], len(self.faults)
-        if (earlier := self.spellings.setdefault("".join(name.casefold().split()), name)) != name:
+        first = entries[0]
+        errors_before = len(self.faults)
+        earlier = self.spellings.setdefault("".join(name.casefold().split()), name)
+        if earlier != name:
             self.faults.add(
                 f"{first.columns['subsystem'].address(first.row)}: {quoted(name)} and "
                 f"{quoted(earlier)} differ only in case or spacing. Spell them alike if they are "
@@ -167,11 +168,8 @@ class Builder:
         try:
             return Subsystem(**self.defaults.for_subsystem(keys), parts=parts)
         except ProblemError as error:
-            place = (
-                f"{self.sheet.row_name(first.row)}, subsystem "
-                f"{quoted(name)}{_cells_behind(error, entries)}"
-            )
-            self.faults.add(f"{place}: {error}", first.row)
+            place = f"{self.sheet.row_name(first.row)}, subsystem {quoted(name)}"
+            self.faults.add(f"{place}{_cells_behind(error, entries)}: {error}", first.row)
             return None
 
     def _part_or_train(self, entries: list[Entry]) -> Part | None:
@@ -187,7 +185,8 @@ class Builder:
             )
         rows = [each for each in entries if "device" in each.keys]
         if not rows and own[0].keys.get("quantity", 1) != 1:
-            rows, own = [own[0]._replace(keys=own[0].keys | {"device": own[0].part})], []
+            rows = [_as_device(own[0])]
+            own = []
         if not rows:
             return self._part(own[0])
         train = own[0] if own else rows[0]._replace(keys={}, use={})
@@ -196,51 +195,44 @@ class Builder:
             for key in entry.keys.keys() & _OF_TRAINS:
                 if keys.setdefault(key, entry.keys[key]) != entry.keys[key]:
                     place = entry.columns[key].address(entry.row)
-                    self.faults.add(
-                        f"{place}: {key} holds for a whole train, but its rows differ. Give it "
-                        "once.",
-                        entry.row,
-                    )
+                    cause = f"{key} holds for a whole train, but its rows differ"
+                    self.faults.add(f"{place}: {cause}. Give it once.", entry.row)
         devices = [self._part(each, is_device=True) for each in rows]
-        return (
-            None
-            if None in devices
-            else self._part(train._replace(keys=keys | {"devices": devices}))
-        )
+        if None in devices:
+            return None
+        return self._part(train._replace(keys=keys | {"devices": devices}))
 
     def _part(self, entry: Entry, is_device: bool = False) -> Part | None:
-        left_out = {*_OF_SUBSYSTEMS, "device", *(_OF_TRAINS if is_device else ())}
-        keys = {key: value for key, value in entry.keys.items() if key not in left_out}
+        completed = self.defaults.for_device if is_device else self.defaults.for_part
         try:
-            for life, record in NESTED.items():
-                if figures := {
-                    x: keys.pop(f"{life}_{x}") for x in keys_of(record) if f"{life}_{x}" in keys
-                }:
-                    keys[life] = figures
-            if "safe_detected_rate" in keys:
-                keys["safe_rate"] = as_number(
-                    exact(keys.pop("safe_detected_rate")) + exact(keys.get("safe_rate", 0))
-                )
-            if "degradation" in keys:
-                keys["degradation"] = self.degradation(keys["degradation"])
-            if "open" in entry.columns and keys.keys() == {"short"}:
-                place = entry.columns["open"].address(entry.row)
-                raise ProblemError(f"{place} is empty. Write the probability of an open, or 0.")
-            if keys.get("short") == 0 and "open" not in keys:
-                del keys["short"]
-            keys |= {"name": entry.keys["device"] if is_device else entry.part, "use": entry.use}
-            part = Part(
-                **(self.defaults.for_device(keys) if is_device else self.defaults.for_part(keys))
-            )
+            part = Part(**completed(self._part_keys(entry, is_device)))
             if is_device or not self.may_lack_data:
                 part.require_failure_data()
-            return part
         except ProblemError as error:
-            self.faults.add(
-                f"{self.sheet.row_name(entry.row)}{_cells_behind(error, [entry])}: {error}",
-                entry.row,
-            )
+            place = self.sheet.row_name(entry.row) + _cells_behind(error, [entry])
+            self.faults.add(f"{place}: {error}", entry.row)
             return None
+        return part
+
+    def _part_keys(self, entry: Entry, is_device: bool) -> dict[str, Any]:
+        left_out = {*_OF_SUBSYSTEMS, "device", *(_OF_TRAINS if is_device else ())}
+        keys = {key: value for key, value in entry.keys.items() if key not in left_out}
+        for life, record in NESTED.items():
+            given = [key for key in keys_of(record) if f"{life}_{key}" in keys]
+            if given:
+                keys[life] = {key: keys.pop(f"{life}_{key}") for key in given}
+        if "safe_detected_rate" in keys:
+            detected = exact(keys.pop("safe_detected_rate"))
+            keys["safe_rate"] = as_number(detected + exact(keys.get("safe_rate", 0)))
+        if "degradation" in keys:
+            keys["degradation"] = self.degradation(keys["degradation"])
+        if "open" in entry.columns and keys.keys() == {"short"}:
+            place = entry.columns["open"].address(entry.row)
+            raise ProblemError(f"{place} is empty. Write the probability of an open, or 0.")
+        if keys.get("short") == 0 and "open" not in keys:
+            del keys["short"]
+        name = entry.keys["device"] if is_device else entry.part
+        return keys | {"name": name, "use": entry.use}
 
 
 def _cells_behind(error: ProblemError, entries: list[Entry]) -> str:

@@ -22,13 +22,15 @@ _MEANINGS = {
 
 def fits(column: Column, meaning: str) -> bool:
     """Whether all its cells can be read so. `meaning` is a key, perhaps with a unit."""
-    trial, faults = copy.copy(column), Faults()
+    trial = copy.copy(column)
     trial.header = Meanings({column.header.text: meaning}, ()).apply(column.header)
-    trial.key, trial.values, trial.dimension = trial.header.key, {}, dimension_of(trial.header.key)
+    trial.key = trial.header.key
+    trial.dimension = dimension_of(trial.key)
+    trial.values = {}
     if trial.key not in WORDS:
-        trial.numerals = {
-            row: numeral for row, cell in column.cells.items() if (numeral := Numeral.of(cell))
-        }
+        numerals = {row: Numeral.of(cell) for row, cell in column.cells.items()}
+        trial.numerals = {row: numeral for row, numeral in numerals.items() if numeral}
+    faults = Faults()
     try:
         trial.settle_unit()
         trial.read(".", faults)

@@ -1,11 +1,10 @@
-"""Find the rows that are no parts: totals, known by their figures as well as their names, and
-footers.
-"""
+"""Find the rows that are no parts: footers, and totals, known by their figures or their names."""
 
 import functools
 import math
 import re
 from collections.abc import Callable, Iterator
+from decimal import Decimal
 from typing import NamedTuple
 
 from relmodel.errors import quoted
@@ -16,13 +15,22 @@ from relmodel.files.tables.vocabulary import FAILURE_DATA, VERBATIM, WIRING, kno
 # "Sum" may also be a summing junction.
 _PLAIN_TOTALS = ("total", "totals", "subtotal", "grand total", "合计", "总计")
 
-# By key: from a part's figure to its hazard, and from the sum of those to the figure of all in
-# series.
-_IN_SERIES: dict[str | None, tuple[Callable[[float], float], Callable[[float], float]]] = {
-    "mtbf": (lambda mtbf: 1 / mtbf, lambda hazard: 1 / hazard),
-    "reliability": (lambda p: -math.log(min(p, 1)), lambda hazard: math.exp(-hazard)),
-    "failure": (lambda q: -math.log1p(-q) if q < 1 else 0, lambda hazard: -math.expm1(-hazard)),
+
+class _InSeries(NamedTuple):
+    """From a part's figure to its hazard, and from the sum of those to the figure of all."""
+
+    hazard_of: Callable[[float], float]
+    figure_of: Callable[[float], float]
+
+
+_IN_SERIES: dict[str | None, _InSeries] = {
+    "mtbf": _InSeries(lambda mtbf: 1 / mtbf, lambda hazard: 1 / hazard),
+    "reliability": _InSeries(lambda p: -math.log(min(p, 1)), lambda hazard: math.exp(-hazard)),
+    "failure": _InSeries(
+        lambda q: -math.log1p(-q) if q < 1 else 0, lambda hazard: -math.expm1(-hazard)
+    ),
 }
+_AS_A_RATE = _InSeries(float, float)
 
 
 class Sorting(NamedTuple):
@@ -45,279 +53,280 @@ class _Sums:
     """Running sums of a column over the parts so far, in each way that a total may be formed."""
 
     def __init__(self, column: Column, quantities: dict[int, float]) -> None:
-        self.column, self.quantities = column, quantities
+        self.column = column
+        self.quantities = quantities
         self.factor = 0.01 if "%" in column.header.unit else 1.0
         self.values = {
-            row: float(x.rough) * (1 if x.is_share else self.factor)
-            for row, x in column.numerals.items()
+            row: float(numeral.rough) * (1 if numeral.is_share else self.factor)
+            for row, numeral in column.numerals.items()
         }
-        self.plain, self.weighted, self.hazard, self.all_units = [0.0], [0.0], [0.0], [0.0]
+        self.plain = [0.0]
+        self.weighted = [0.0]  # by the quantities
+        self.hazards = [0.0]
+        self.weighted_hazards = [0.0]
 
     def add(self, row: int) -> None:
         value = self.values.get(row, 0.0)
+        quantity = self.quantities.get(row, 1)
         self.plain.append(self.plain[-1] + value)
-        self.weighted.append(self.weighted[-1] + value * self.quantities.get(row, 1))
+        self.weighted.append(self.weighted[-1] + value * quantity)
         if self.column.key in _IN_SERIES:
-            hazard = _IN_SERIES[self.column.key][0](value) if value > 0 else 0
-            self.hazard.append(self.hazard[-1] + hazard)
-            self.all_units.append(self.all_units[-1] + hazard * self.quantities.get(row, 1))
+            hazard = self.hazard(row)
+            self.hazards.append(self.hazards[-1] + hazard)
+            self.weighted_hazards.append(self.weighted_hazards[-1] + hazard * quantity)
+
+    def hazard(self, row: int) -> float:
+        value = self.values.get(row, 0.0)
+        return _IN_SERIES.get(self.column.key, _AS_A_RATE).hazard_of(value) if value > 0 else 0
+
+    def written(self, row: int) -> Decimal:
+        return self.column.numerals[row].rough
 
     def last_digit(self, row: int) -> float:
         """What one step in the figure's last digit is, as a share of its hazard."""
-        step = self.factor * 10.0 ** min(
-            int(self.column.numerals[row].rough.normalize().as_tuple().exponent), 99
-        )
         value = self.values[row]
-        return step / ((1 - value if self.column.key == "reliability" else value) or 1)
+        size = 1 - value if self.column.key == "reliability" else value
+        return self._step(self.written(row).normalize()) / (size or 1)
+
+    def _step(self, figure: Decimal) -> float:
+        return self.factor * 10.0 ** min(int(figure.as_tuple().exponent), 99)
 
     def agrees(
         self, row: int, first: int, last: int, is_labelled: bool, *, in_series: bool = False
     ) -> bool:
         """Whether the row's figure is a total of the parts from `first` up to `last`."""
-        key, value, plain = self.column.key, self.values[row], self.plain[last] - self.plain[first]
-        totals = [plain / (last - first)] * (is_labelled and not in_series)
-        if (is_labelled and not in_series) or key not in ("reliability", "mtbf"):
-            totals += [plain, self.weighted[last] - self.weighted[first]]
-        for hazards in (self.hazard, self.all_units) if key in _IN_SERIES else ():
-            totals += (
-                [_IN_SERIES[key][1](hazard)]
-                if (hazard := hazards[last] - hazards[first]) > 0
-                else []
-            )
-        # A total may be rounded in its last digit, but a round figure must not pass for one by that
-        # alone.
+        value = self.values[row]
+        totals = self._totals(first, last, of_any_kind=is_labelled and not in_series)
         miss = min([abs(total - value) for total in totals], default=math.inf) - 1e-9 * abs(value)
+        # A total may be rounded, but a round figure must not pass for one by that alone.
         if miss > abs(value) * (0.02 if is_labelled else 1e-3):
             return False
-        written = self.column.numerals[row].rough
-        last_digit = (written.normalize() if is_labelled else written).as_tuple().exponent
-        return 2 * miss <= self.factor * 10.0 ** min(int(last_digit), 99)
+        written = self.written(row)
+        return 2 * miss <= self._step(written.normalize() if is_labelled else written)
+
+    def _totals(self, first: int, last: int, of_any_kind: bool) -> list[float]:
+        """A row that is called a total may also hold a mean, or a sum that makes no sense."""
+        key = self.column.key
+        plain = self.plain[last] - self.plain[first]
+        totals = [plain / (last - first)] if of_any_kind else []
+        if of_any_kind or key not in ("reliability", "mtbf"):
+            totals += [plain, self.weighted[last] - self.weighted[first]]
+        if key in _IN_SERIES:
+            for hazards in (self.hazards, self.weighted_hazards):
+                hazard = hazards[last] - hazards[first]
+                if hazard > 0:
+                    totals.append(_IN_SERIES[key].figure_of(hazard))
+        return totals
 
 
 class _Sorter:
     def __init__(self, grid: Grid, columns: list[Column], may_lack_data: bool) -> None:
-        self.grid, self.columns = grid, columns
+        self.grid = grid
         self.names = {each.key: each.cells for each in reversed(columns) if each.key in VERBATIM}
         self.wired = {row for each in columns if each.key in WIRING for row in each.cells}
         self.data = [each for each in columns if each.key in FAILURE_DATA and not may_lack_data]
-        self.figures = [each for each in columns if each.key in FAILURE_DATA or not each.key]
-        quantity = next(
-            (each for each in columns if each.header.is_quantity or each.key == "required"), None
-        )
-        quantities = (
-            {row: float(each.rough) for row, each in quantity.numerals.items()} if quantity else {}
-        )
-        self.sums = [_Sums(each, quantities) for each in self.figures if each is not quantity]
         self.with_data = {row for each in self.data for row in each.cells}
-        figured = (
-            each.cells if each.key == "degradation" else each.numerals
-            for each in self.data or self.figures
-        )
-        self.last_part = max((max(rows, default=0) for rows in figured), default=0)
+        figures = [each for each in columns if each.key in FAILURE_DATA or not each.key]
+        counts = (each for each in columns if each.header.is_quantity or each.key == "required")
+        quantity = next(counts, None)
+        numerals = quantity.numerals if quantity else {}
+        quantities = {row: float(each.rough) for row, each in numerals.items()}
+        self.sums = [_Sums(each, quantities) for each in figures if each is not quantity]
+        self.last_part = max(map(_last_figure, self.data or figures), default=0)
         self.parts: list[int] = []  # their rows
+        self.subsystem: object = None  # that of the last part
         self.subsystems: set[str] = set()
         self.starts = {"table": 0, "section": 0, "subsystem": 0}  # where each run of parts begins
         self.sorting = Sorting({}, set(), {})
 
     def sort(self) -> Sorting:
-        subsystem, header = None, self.grid.sheet.rows[self.grid.header_row]
+        left_out = self.sorting.left_out
+        header = self.grid.sheet.rows[self.grid.header_row]
         for row, cells in self.grid.rows.items():
             first = str(next(cell for cell in cells if cell != ""))
-            is_comment = (
-                re.match(r"#(?!\d)", first) and row not in self.with_data and not self._numbers(row)
-            )
-            if cells == header or is_comment:
-                self.sorting.left_out[row] = ""
+            if cells == header or self._is_comment(row, first):
+                left_out[row] = ""
             elif row not in self.wired and self._is_total(row, first):
-                self.sorting.left_out[row] = f"({quoted(first)}) as a total"
+                left_out[row] = f"({quoted(first)}) as a total"
                 self.starts["section"] = len(self.parts)
             elif row not in self.wired and self._is_footer(row, first):
-                self.sorting.left_out[row] = f"({quoted(first)}) as a footer"
+                left_out[row] = f"({quoted(first)}) as a footer"
             else:
-                if (name := self.names["subsystem"].get(row, subsystem)) != subsystem:
-                    subsystem, self.starts["subsystem"] = name, len(self.parts)
-                    self.subsystems.add(str(name).casefold())
-                if self._numbers(row):
-                    self.parts.append(row)
-                    for each in self.sums:
-                        each.add(row)
-        if (
-            len(self.parts) > 2
-            and self._names_the_whole(row := self.parts[0])
-            and self._sums_up(row, 1)
-        ):
-            self.sorting.left_out[row] = (
-                f"({quoted(self.names['subsystem'].get(row, ''))}) as a total"
-            )
+                self._take(row)
+        self._leave_out_a_leading_total()
         self._suspect_the_whole()
         self.sorting.headings.update(self._headings_with_sums())
         return self.sorting
 
+    def _is_comment(self, row: int, first: str) -> bool:
+        has_figures = row in self.with_data or self._numbers(row)
+        return bool(re.match(r"#(?!\d)", first)) and not has_figures
+
+    def _take(self, row: int) -> None:
+        name = self.names["subsystem"].get(row, self.subsystem)
+        if name != self.subsystem:
+            self.subsystem = name
+            self.starts["subsystem"] = len(self.parts)
+            self.subsystems.add(str(name).casefold())
+        if self._numbers(row):
+            self.parts.append(row)
+            for each in self.sums:
+                each.add(row)
+
+    def _leave_out_a_leading_total(self) -> None:
+        if len(self.parts) < 3:
+            return
+        row = self.parts[0]
+        if self._names_the_whole(row) and self._sums_up(row, 1):
+            name = self.names["subsystem"].get(row, "")
+            self.sorting.left_out[row] = f"({quoted(name)}) as a total"
+
     def _suspect_the_whole(self) -> None:
         """A row may be the total of all others under any name, and rounded to one digit."""
         rows = [row for row in self.parts if row not in self.sorting.left_out]
-        data = [
-            each
-            for each in self.sums
-            if each.column.key in FAILURE_DATA and each.values.keys() >= set(rows)
-        ]
+        complete = (each for each in self.sums if each.values.keys() >= set(rows))
+        data = next((each for each in complete if each.column.key in FAILURE_DATA), None)
         if len(rows) < 3 or not data:
             return
-        to_hazard = _IN_SERIES.get(data[0].column.key, (float, float))[0]
-        values = {row: data[0].values[row] for row in rows}
-        hazards = {row: to_hazard(value) if value > 0 else 0 for row, value in values.items()}
-        worst = max(rows, key=hazards.__getitem__)
-        if not hazards[worst] or worst in self.sorting.suspects:
+        worst = max(rows, key=data.hazard)
+        if not data.hazard(worst) or worst in self.sorting.suspects:
             return
-        miss = abs(sum(hazards.values()) / hazards[worst] - 2)
-        is_at_an_end = worst in (rows[0], rows[-1])
-        if len(rows) == 3:  # two figures often add up to a third by chance
-            room = 0.02 if is_at_an_end and len(set(values.values())) == 3 else -1
-        else:
-            room = max(min(data[0].last_digit(worst), 0.15), 0.002) if is_at_an_end else 0.002
-        amounts = (each for each in self._numbers(worst) if not each.column.key)
-        if miss <= room and all(
-            each.values[worst] >= max(each.values.get(x, 0) for x in rows) for each in amounts
-        ):
+        miss = abs(sum(map(data.hazard, rows)) / data.hazard(worst) - 2)
+        amounts = [each.values for each in self._numbers(worst) if not each.column.key]
+        uses_the_most = all(own[worst] >= own.get(row, 0) for own in amounts for row in rows)
+        if uses_the_most and miss <= _room_for_rounding(data, worst, rows):
             name = self.names.get("part", {}).get(worst) or self.names["subsystem"].get(worst, "")
-            self.sorting.suspects[worst] = (
-                f"({quoted(name)}) fails as often as all other rows together"
-            )
+            doubt = f"({quoted(name)}) fails as often as all other rows together"
+            self.sorting.suspects[worst] = doubt
 
     def _numbers(self, row: int) -> list[_Sums]:
         return [each for each in self.sums if row in each.values]
 
+    def _names_of(self, row: int) -> list[str]:
+        return [str(cells[row]) for cells in self.names.values() if row in cells]
+
     def _names_the_whole(self, row: int) -> bool:
-        words = (
-            word for cells in self.names.values() for word in words_of(str(cells.get(row, "")))
-        )
+        words = (word for name in self._names_of(row) for word in words_of(name))
         return not known("wholes").isdisjoint(words)
 
     def _sums_up(self, row: int, start: int) -> bool:
-        """Whether its failure data are those of the parts from `start` on, in series, and so are
-        its other figures.
-        """
-        numbers, end = self._numbers(row), len(self.parts)
-        agreeing = [each for each in numbers if each.agrees(row, start, end, True, in_series=True)]
-        return (
-            end - start > 1
-            and row in self.with_data
-            and bool(numbers)
-            and len(agreeing) == len(numbers)
-        )
+        """Whether all its figures are those of the parts from `start` on, in series."""
+        numbers = self._numbers(row)
+        end = len(self.parts)
+        if end - start < 2 or row not in self.with_data or not numbers:
+            return False
+        return all(each.agrees(row, start, end, True, in_series=True) for each in numbers)
 
     def _is_total(self, row: int, first: str) -> bool:
+        """One that may be, but is not sure to be, becomes a suspect."""
         if first.lower().rstrip(":") in _PLAIN_TOTALS:
             return True
         if row == self.last_part and self._names_the_whole(row) and self._sums_up(row, 0):
             return True
-        names = [str(cells[row]) for cells in self.names.values() if row in cells]
-        rest = next(
-            (rest for text in {first, *names} if (rest := _beside_total(text)) is not None), None
-        )
+        names = self._names_of(row)
+        labels = map(_beside_total, [first, *names])
+        rest = next((each for each in labels if each is not None), None)
         is_labelled = rest is not None
-        if is_labelled and (rest in self.subsystems or (row not in self.with_data and not rest)):
+        if rest in self.subsystems or (rest == "" and row not in self.with_data):
             return True
-        numbers, end = self._numbers(row), len(self.parts)
-        starts = {
-            start
-            for start in self.starts.values()
-            if numbers and start < end - (bool(names) and not is_labelled)
-        }
-        for each in numbers:
-            starts = {start for start in starts if each.agrees(row, start, end, is_labelled)}
-        runs = [end - start for start in starts]
-        if not runs and not is_labelled:
-            return False
-        is_nameless = not names or (
-            "part" in self.names
-            and row not in self.names["part"]
-            and self._named_above()
-            and row not in self.names.get("device", ())
-        )
-        if runs and (
-            is_labelled
-            or not names
-            or (max(runs) > 1 and (is_nameless or self._is_no_accident(row)))
-        ):
+        summed = self._parts_summed(row, is_labelled)
+        if summed and (is_labelled or not names):
             return True
-        if max(runs, default=0) > 1 and (
-            len(numbers) > 1 or (row == self.last_part and self._digits(row) > 2)
-        ):
+        if summed > 1 and (self._lacks_a_part_name(row) or self._is_no_accident(row)):
+            return True
+        numbers = self._numbers(row)
+        if summed > 1 and (len(numbers) > 1 or (row == self.last_part and self._digits(row) > 2)):
             self.sorting.suspects[row] = f"({quoted(first)}) has the sums of the rows above it"
-        elif is_labelled and not rest and self._numbers(row):
+        elif rest == "" and numbers:
             self.sorting.suspects[row] = f"({quoted(first)}) is named like a total"
         return False
 
-    def _named_above(self) -> bool:
-        return all(row in self.names["part"] for row in self.parts[-2:])
+    def _parts_summed(self, row: int, is_labelled: bool) -> int:
+        """The length of the longest run of parts above of which each of its figures is a total."""
+        numbers = self._numbers(row)
+        end = len(self.parts)
+        fewest = 2 if self._names_of(row) and not is_labelled else 1
+        starts = {start for start in self.starts.values() if numbers and end - start >= fewest}
+        for each in numbers:
+            starts = {start for start in starts if each.agrees(row, start, end, is_labelled)}
+        return end - min(starts, default=end)
+
+    def _lacks_a_part_name(self, row: int) -> bool:
+        """Unlike the rows above it."""
+        parts = self.names.get("part")
+        if parts is None or row in parts or row in self.names.get("device", ()):
+            return False
+        return all(above in parts for above in self.parts[-2:])
 
     def _is_no_accident(self, row: int) -> bool:
         """1, 2 and 3 add up by chance, and so do 10, 20 and 30 beside them.
 
-        Many unrelated digits do not.
+        Many unrelated digits do not, and nor do lifetimes or probabilities in series.
         """
         if row not in self.with_data:
             return bool(self.data)
         numbers = self._numbers(row)
-        shares = {
-            round(each.values.get(self.parts[-1], 0) / (each.values[row] or 1), 6)
-            for each in numbers
-        }
-        # Such figures do not add up by chance.
+        above = self.parts[-1]
+        shares = {round(each.values.get(above, 0) / (each.values[row] or 1), 6) for each in numbers}
         is_a_life = len(numbers) == 1 and numbers[0].column.key in _IN_SERIES
-        return (len(shares) > 1 or is_a_life) and self._digits(row) >= (
-            4 if row == self.last_part else 7
-        )
+        enough_digits = 4 if row == self.last_part else 7
+        return (len(shares) > 1 or is_a_life) and self._digits(row) >= enough_digits
 
     def _digits(self, row: int) -> int:
-        return sum(
-            len(each.column.numerals[row].rough.normalize().as_tuple().digits)
-            for each in self._numbers(row)
-        )
+        figures = (each.written(row).normalize() for each in self._numbers(row))
+        return sum(len(figure.as_tuple().digits) for figure in figures)
 
     def _is_footer(self, row: int, first: str) -> bool:
         """A bare name right below the parts is no footer: its figures were probably forgotten."""
         if not 0 < self.last_part < row:
             return False
         words = words_of(first)
-        is_remark = (
-            ":" in first
-            or "：" in first
-            or first[0] in "*(†"
-            or not known("footers").isdisjoint(words[:1])
-        )
+        if ":" in first or "：" in first or first[0] in "*(†":
+            return True
+        if not known("footers").isdisjoint(words[:1]):
+            return True
         is_apart = row - 1 not in self.grid.rows or row - 1 in self.sorting.left_out
-        return is_remark or (not self._numbers(row) and (is_apart or len(words) > 3))
+        return not self._numbers(row) and (is_apart or len(words) > 3)
 
     def _headings_with_sums(self) -> Iterator[int]:
         """A subsystem's own row, above its parts, may carry their subtotal."""
-        subsystems, parts = self.names["subsystem"], self.names.get("part", {})
-        for start, row in enumerate(self.parts if parts else (), start=1):
+        parts = self.names.get("part", {})
+        for start, row in enumerate(self.parts, start=1):
+            if not parts or row in parts:
+                continue
             end = start
-            while (
-                row not in parts and end < len(self.parts) and (below := self.parts[end]) in parts
-            ):
-                if subsystems.get(below) not in (None, subsystems.get(row)):
-                    break
+            while end < len(self.parts) and self._is_headed_by(self.parts[end], row):
                 end += 1
-            if end > start and all(
-                each.agrees(row, start, end, False) for each in self._numbers(row)
-            ):
+            numbers = self._numbers(row)
+            if end > start and all(each.agrees(row, start, end, False) for each in numbers):
                 yield row
+
+    def _is_headed_by(self, row: int, heading: int) -> bool:
+        subsystems = self.names["subsystem"]
+        return row in self.names["part"] and subsystems.get(row) in (None, subsystems.get(heading))
+
+
+def _last_figure(column: Column) -> int:
+    return max(column.cells if column.key == "degradation" else column.numerals, default=0)
+
+
+def _room_for_rounding(data: _Sums, row: int, rows: list[int]) -> float:
+    """The share by which it may miss the others' total. A total stands at one end, as a rule."""
+    is_at_an_end = row in (rows[0], rows[-1])
+    if len(rows) == 3:  # two figures often add up to a third by chance
+        all_differ = len({data.values[each] for each in rows}) == 3
+        return 0.02 if is_at_an_end and all_differ else -1
+    return max(min(data.last_digit(row), 0.15), 0.002) if is_at_an_end else 0.002
 
 
 def _beside_total(text: str) -> str | None:
     """What a label such as "Power total" says beside that word; None without such a word."""
     plain = text.casefold().strip(" :：*")
-    if not (match := _total_word().search(plain)):
+    match = _total_word().search(plain)
+    if not match:
         return None
-    rest = (
-        (plain[: match.start()] + plain[match.end() :])
-        .strip(" :-–,()")
-        .removeprefix("for ")
-        .removeprefix("of ")
-    )
+    rest = plain[: match.start()] + plain[match.end() :]
+    rest = rest.strip(" :-–,()").removeprefix("for ").removeprefix("of ")
     return "" if rest in ("grand", "system") else rest
 
 

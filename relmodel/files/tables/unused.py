@@ -30,22 +30,17 @@ _SCHEME_IN_PROSE = re.compile(
     r"|back(s | |-)?up (for|of|to))(?!\w)|冗余|并联|备用"
 )
 _COUNTING = {
-    "number",
-    "count",
-    "num",
-    "many",
-    "pieces",
-    "installed",
-    "fitted",
-    "population",
-    "anzahl",
-    "menge",
-    "stück",
+    *("number", "count", "num", "many", "pieces", "installed", "fitted", "population"),
+    *("anzahl", "menge", "stück"),
 }
 
-_QUANTITY, _NUMBERS = "looks like a quantity", "holds small whole numbers"
-_SCHEMES, _ROWS = "looks like a vote or a scheme of redundancy", "names other rows"
-_FLAGS, _UNITS = "says yes and no", "looks like units"
+# Why a column is in doubt.
+_QUANTITY = "looks like a quantity"
+_NUMBERS = "holds small whole numbers"
+_SCHEMES = "looks like a vote or a scheme of redundancy"
+_ROWS = "names other rows"
+_FLAGS = "says yes and no"
+_UNITS = "looks like units"
 
 
 def account_for(columns: Sequence[Column], source: Source) -> None:
@@ -63,99 +58,95 @@ def account_for(columns: Sequence[Column], source: Source) -> None:
         if not (is_shown or doubt):
             continue
         cause = f" ({column.fault})" if column.fault else ""
-        said = (
-            f"Column {column.label} {doubt + ', but ' if doubt else ''}played no part{cause}. "
-            f"{_remedy(column, doubt)}"
-        )
+        seeming = f"{doubt}, but " if doubt else ""
+        said = f"Column {column.label} {seeming}played no part{cause}. {_remedy(column, doubt)}"
         source.unused.append(said)
-        source.warnings += [said] * bool(doubt)
+        if doubt:
+            source.warnings.append(said)
         if column.kind == Kind.FIGURES:
             source.unused_resources.add(column.name)
 
 
 def _doubt_in_text(column: Column, rows_of: dict[str, set[int]], names: dict[str, str]) -> str:
     """Even a harmless header does not excuse these."""
-    for row, cell in column.cells.items() if not column.header.is_second_name else ():
-        named = (
-            [] if row in column.numerals else [loosely(each) for each in names_in(str(cell), names)]
-        )
+    if column.header.is_second_name:
+        return ""
+    for row, cell in column.cells.items():
         # As a revision "A" beside a part "A".
         is_a_code = column.kind == Kind.LABEL and len(str(cell)) < 3
-        if (
-            named
-            and not is_a_code
-            and all(each in rows_of and row not in rows_of[each] for each in named)
-        ):
+        if row in column.numerals or is_a_code:
+            continue
+        named = [loosely(each) for each in names_in(str(cell), names)]
+        if named and all(each in rows_of and row not in rows_of[each] for each in named):
             return _ROWS
-    if not column.header.is_second_name and any(map(_SCHEME_IN_PROSE.search, _texts(column))):
-        return _SCHEMES
-    return ""
+    return _SCHEMES if any(map(_SCHEME_IN_PROSE.search, _texts(column))) else ""
 
 
 def _doubt(column: Column) -> str:
     """Why it has probably changed the answer, if it has."""
-    header, words = column.header, set(column.header.name.split("_"))
-    key, texts = header_of(header.text).key, _texts(column)
+    words = set(column.header.name.split("_"))
+    texts = _texts(column)
+    key = header_of(column.header.text).key
     if key in ("stock", "lead_time"):  # alone, either is what a buyer's list has
         key = None
-    if header.is_quantity and column.numerals:
+    if column.header.is_quantity and column.numerals:
         return _QUANTITY
     if key in UPKEEP and not column.key:  # no life-cycle cost is asked for
         return ""
-    if key not in (None, *VERBATIM, "unit", *WIRING) or not known("weighty").isdisjoint(words):
+    is_weighty = not words.isdisjoint({*known("weighty"), "sif", "loop", "parallel"})
+    if is_weighty or key not in (None, *VERBATIM, "unit", *WIRING):
         return "seems to bear on the model"
-    if not words.isdisjoint(("sif", "loop", "parallel")):
-        return "seems to bear on the model"
-    if 2 * sum(bool(_SCHEME.fullmatch(text)) and text != "n" for text in texts) >= len(texts):
+    schemes = [text for text in texts if text != "n" and _SCHEME.fullmatch(text)]
+    if 2 * len(schemes) >= len(texts):
         return _SCHEMES
     if not column.numerals and all(text in TRUTH for text in texts):
         return _FLAGS
-    if not column.numerals and all(
-        len(text) > 1 and (is_unit(spelt(text)) or physical(text)) for text in texts
-    ):
+    if not column.numerals and all(map(_is_a_unit, texts)):
         return _UNITS
     if key in WIRING:
         return "seems to give a structure"
-    if (
-        not column.numerals
-        or not known("amounts").isdisjoint(words)
-        or not known("mild").isdisjoint(words)
-    ):
-        return ""
+    is_harmless = not words.isdisjoint(known("amounts") | known("mild"))
+    return _doubt_in_figures(column) if column.numerals and not is_harmless else ""
+
+
+def _is_a_unit(text: str) -> bool:
+    return len(text) > 1 and bool(is_unit(spelt(text)) or physical(text))
+
+
+def _doubt_in_figures(column: Column) -> str:
+    header = column.header
     numerals = list(column.numerals.values())
     unit = header.unit or spelt(numerals[0].unit or numerals[0].currency)
-    values = [each.rough for each in numerals]
     if is_rate(unit):
         return f"holds a {RATE}"
-    if scale_in(TIME, unit) and unit not in ("a", "km") and header.written_unit != "H":
-        # amperes, a length, henries.
+    is_no_time = unit in ("a", "km") or header.written_unit == "H"  # amperes, a length, henries
+    if scale_in(TIME, unit) and not is_no_time:
         return f"holds a {TIME}"
-    if (
-        scale_in(SHARE, unit)
-        or numerals[0].is_share
-        or (not unit and all(0 <= x <= 1 for x in values) and any(x % 1 for x in values))
-    ):
+    if scale_in(SHARE, unit) or numerals[0].is_share:
         return f"holds a {SHARE}"
-    counts_rows = len(values) > 2 and values == list(range(1, len(values) + 1))
-    if not unit and all(x >= 0 and not x % 1 for x in values) and not counts_rows:
-        if not words.isdisjoint(_COUNTING):
-            return _QUANTITY
-        if statistics.median(values) <= 12:
-            return _NUMBERS
-    return ""
+    values = [each.rough for each in numerals]
+    if unit or min(values) < 0:
+        return ""
+    if any(value % 1 for value in values):
+        return f"holds a {SHARE}" if max(values) <= 1 else ""
+    if len(values) > 2 and values == list(range(1, len(values) + 1)):  # it numbers the rows
+        return ""
+    if not _COUNTING.isdisjoint(header.name.split("_")):
+        return _QUANTITY
+    return _NUMBERS if statistics.median(values) <= 12 else ""
 
 
 def _remedy(column: Column, doubt: str) -> str:
     """Only keys that exist, and that its cells fit, are offered."""
     if not column.header.text:
         return "Give it a header, or delete it."
-    return (
-        f"{_advice(column, doubt)} If it has no bearing, add {column.header.option('ignore')}."
-    ).strip()
+    to_ignore = f"If it has no bearing, add {column.header.option('ignore')}."
+    return f"{_advice(column, doubt)} {to_ignore}".strip()
 
 
 def _advice(column: Column, doubt: str) -> str:
-    header, key = column.header, header_of(column.header.text).key
+    header = column.header
+    key = header_of(header.text).key
     if header.name in keys_of(Problem) and keys_of(Problem)[header.name].dimension:
         return f"That holds for the whole problem, so give it as --{header.name.replace('_', '-')}."
     hint = hint_for(header.name)
@@ -198,17 +189,13 @@ def _advice(column: Column, doubt: str) -> str:
         if doubt == f"holds a {each.dimension}" and name not in FAILURE_DATA
     ]
     if suited and not is_a_verdict:
-        return (
-            f"If it is one of {', '.join(suited)}, say so with --column; or else work it into "
-            "those."
-        )
+        keys = ", ".join(suited)
+        return f"If it is one of {keys}, say so with --column; or else work it into those."
     if doubt:
         return "No key is known for it, so work it into the figures that are read."
-    return (
-        f"To hold it to a limit, add --limit {column.name}=AMOUNT."
-        if column.holds_numbers()
-        else ""
-    )
+    if column.holds_numbers():
+        return f"To hold it to a limit, add --limit {column.name}=AMOUNT."
+    return ""
 
 
 def _texts(column: Column) -> list[str]:
