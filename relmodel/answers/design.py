@@ -67,10 +67,9 @@ def vote_of(fitted: Fitted) -> str:
 def design_table(answer: Judged) -> list[Table]:
     """A fault tree's other events are no part of the design."""
     design = answer.design
-    own_blocks = answer.problem.own_blocks
-    if design is None or not answer.score or not own_blocks:
+    if design is None or not answer.score or not answer.problem.own_blocks:
         return []
-    fitted = answer.score.fitted[: len(own_blocks)]
+    fitted = answer.score.fitted[: len(answer.problem.own_blocks)]
     names = [each.subsystem.name for each in fitted] or list(design)
     columns: _Columns = {"Position": [*names], "Part": [design[name] for name in names]}
     if fitted:

@@ -131,11 +131,12 @@ def _answer(options: Namespace) -> int:
 def _work(options: Namespace, watch: _Watch) -> Answer:
     paths = [*map(Path, options.files), *map(examples.path_of, options.example)]
     options.names = distinct_names([path.stem for path in paths])
+    clock = Clock()
     try:
         problems = _load_in_time(paths, options)
     except StoppedError:
         options.output = []
-        return unread()
+        return unread(clock.elapsed)
     inputs = [
         *sources_of(problems),
         *paths,

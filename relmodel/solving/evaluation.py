@@ -76,13 +76,13 @@ def evaluate(problem: Problem | Any, design: Any = None) -> Evaluation:
     return request.finished(evaluation, score, kept)
 
 
-def unread() -> Result:
+def unread(seconds: float) -> Result:
     """The result where time ran out before the problem was read."""
     nothing: dict[str, Any] = dict.fromkeys(
         ("reliability", "unreliability", "design", "use", "bound", "gap", "problem")
     )
     note = "Stopped at the time limit, while the file was still being read. Allow more time."
-    return Result(status="unknown", method="none", seconds=0.0, notes=[note], **nothing)
+    return Result(status="unknown", method="none", seconds=seconds, notes=[note], **nothing)
 
 
 def _standing_notes(problem: Problem) -> list[str]:

@@ -484,3 +484,5 @@ def test_the_time_limit_ends_the_reading(run, monkeypatch):
     monkeypatch.setattr("relmodel.cli.commands.load_for", endless)
     status, result, _ = run("solve", "t.csv", "--time-limit", "0", "--json")
     assert (status, result["status"]) == (1, "unknown")
+    assert result["seconds"] > 0
+    assert "still being read" in run("solve", "t.csv", "--time-limit", "0")[1]
