@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from relmodel.errors import ProblemError, located, unknown
-from relmodel.files.tables.wiring import loosely
+from relmodel.files.tables.references import loosely
 
 
 def with_functions(document: dict[str, Any], functions: list[dict[str, Any]]) -> dict[str, Any]:

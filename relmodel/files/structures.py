@@ -8,10 +8,12 @@ from relmodel.errors import Faults, ProblemError, listed, located, quoted, remed
 from relmodel.files.tables.cells import Opener
 from relmodel.files.tables.columns import Column
 from relmodel.files.tables.grid import Grid, grid_with, openers_of
+from relmodel.files.tables.headers import Header, header_of
 from relmodel.files.tables.links import Links
+from relmodel.files.tables.references import loosely, resolve_tags
 from relmodel.files.tables.subsystems import Entry
 from relmodel.files.tables.vocabulary import NAMES, WIRING
-from relmodel.files.tables.wiring import Wiring, loosely
+from relmodel.files.tables.wiring import Wiring
 from relmodel.problem.source import Source
 
 
@@ -21,7 +23,9 @@ class StructureTables:
     def __init__(
         self, options: Mapping[str, Any], places: Mapping[str, str], source: Source
     ) -> None:
-        self.options, self.places, self.source = options, places, source
+        self.options = options
+        self.places = places
+        self.source = source
         self.used: set[str] = set()
 
     def from_file(self, path: Path, encoding: str | None) -> dict[str, Any]:
@@ -59,7 +63,7 @@ class StructureTables:
         self.source.notes.append(f"The structure was read from sheet {quoted(name)}.")
         with located(f"sheet {quoted(name)}"):
             if not isinstance(table, Links):
-                return self._tree(table)
+                return self._tree(table, f"sheet {quoted(name)}")
             structure = self._network(table, f"sheet {quoted(name)}")
         return self._with_every_block(structure)
 
@@ -69,11 +73,17 @@ class StructureTables:
 
     def _network(self, links: Links, name: str) -> dict[str, Any]:
         self.used |= {"source", "sink"}
-        self.source.unused += [
-            f"Column {quoted(each)} of {name} played no part." for each in links.others
-        ]
+        self._account_for([*map(header_of, links.others)], name)
         ends = self.options.get("source"), self.options.get("sink")
         return links.structure(self.places, *ends, self.source.notes)
+
+    def _account_for(self, unread: list[Header], table: str) -> None:
+        """Beside a structure, a column such as "Direction" is likely to bear on it."""
+        for header in unread:
+            said = f"Column {quoted(header.text)} of {table} played no part."
+            self.source.unused.append(said)
+            if not (header.is_remark or header.is_identifier):
+                self.source.warnings.append(said)
 
     def _with_every_block(self, structure: dict[str, Any]) -> dict[str, Any]:
         linked = {block for _, _, block in structure["links"]}
@@ -85,38 +95,39 @@ class StructureTables:
                 )
         return structure
 
-    def _tree(self, grid: Grid) -> dict[str, Any] | None:
+    def _tree(self, grid: Grid, table: str) -> dict[str, Any] | None:
         """Its rows name the subsystems, and the groups."""
         self.used.add("logic")
-        ranked = sorted(enumerate(grid.headers), key=lambda each: each[1].rank, reverse=True)
-        columns = {
-            str(x.key): Column(grid, at, x) for at, x in ranked if x.key in (*NAMES, *WIRING)
-        }
-        columns.setdefault("subsystem", columns.get("part"))  # type: ignore[arg-type]
+        resolve_tags(grid)
+        every = [Column(grid, at, header) for at, header in enumerate(grid.headers)]
+        likeliest_last = sorted(every, key=lambda each: each.header.rank, reverse=True)
+        columns = {str(each.key): each for each in likeliest_last if each.key in (*NAMES, *WIRING)}
+        if "subsystem" not in columns:
+            columns["subsystem"] = columns["part"]
+        unread = [each.header for each in every if each.cells and each not in columns.values()]
+        self._account_for(unread, table)
+        entries = self._entries(columns)
+        return Wiring(entries, self.options.get("logic"), self.source.warnings).structure
+
+    def _entries(self, columns: dict[str, Column]) -> list[Entry]:
         known = {loosely(each): each for each in self.places}
-        entries, faults = [], Faults()
+        wiring = {key: columns[key].cells for key in WIRING if key in columns}
+        entries = []
+        faults = Faults()
         for row, cell in columns["subsystem"].cells.items():
             name = known.get(loosely(str(cell)), str(cell))
-            keys = {
-                key: str(columns[key].cells[row])
-                for key in WIRING
-                if key in columns and row in columns[key].cells
-            }
             if name not in self.places and "parent" not in columns:
+                place = columns["subsystem"].address(row)
                 remedy = remedy_among(name, self.places, "Give it a row among the parts.")
-                faults.add(
-                    f"{columns['subsystem'].address(row)}: {quoted(name)} is no subsystem. "
-                    f"{remedy}",
-                    row,
-                )
-            entries.append(
-                Entry(row, name, name, keys, {"units": 1} if name in self.places else {}, columns)
-            )
+                faults.add(f"{place}: {quoted(name)} is no subsystem. {remedy}", row)
+            keys = {key: str(cells[row]) for key, cells in wiring.items() if row in cells}
+            use = {"units": 1} if name in self.places else {}  # which makes it no group
+            entries.append(Entry(row, name, name, keys, use, columns))
         listed_names = {each.subsystem for each in entries}
-        for name in (each for each in self.places if each not in listed_names):
-            faults.add(
-                f"it has no row for {quoted(name)}, of {self.places[name]} among the parts. Add "
-                "one."
-            )
+        for name, place in self.places.items():
+            if name not in listed_names:
+                faults.add(
+                    f"it has no row for {quoted(name)}, of {place} among the parts. Add one."
+                )
         faults.raise_any()
-        return Wiring(entries, self.options.get("logic"), self.source.warnings).structure
+        return entries

@@ -11,8 +11,8 @@ from relmodel.basics.units import COUNT
 from relmodel.files.tables.columns import TRUTH, Column, choices_in
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Header
+from relmodel.files.tables.references import names_in
 from relmodel.files.tables.vocabulary import FAILURE_DATA, KEYS, NAMES, dimension_of
-from relmodel.files.tables.wiring import names_in
 from relmodel.problem.costs import UPKEEP, asks_for_costs
 from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import SAFETY

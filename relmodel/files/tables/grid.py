@@ -33,6 +33,11 @@ class Grid:
     margins: list[str]
     other_sheets: dict[str, Opener] = field(default_factory=dict)
 
+    def put(self, row: int, index: int, value: Value) -> None:
+        """In a copy of the row, so that the sheet keeps what the user wrote."""
+        cells = self.rows[row]
+        self.rows[row] = [*cells[:index], value, *cells[index + 1 :]]
+
     def refuse_surplus_cells(self, faults: Faults) -> None:
         """In a text file, a figure such as 1,090 without quotes pushes cells past the header."""
         width = max((index + 1 for index, each in enumerate(self.headers) if each.text), default=0)

@@ -5,8 +5,8 @@ from typing import Any
 
 from relmodel.errors import Faults, ProblemError, quoted, remedy_among, unknown
 from relmodel.files.tables.cells import Opener, Sheet
+from relmodel.files.tables.references import loosely
 from relmodel.files.tables.vocabulary import known, spelling, words_of
-from relmodel.files.tables.wiring import loosely
 
 _HEADERS = ("link_tails", "link_heads", "link_blocks")
 _TITLE_ROWS = 20

@@ -10,11 +10,12 @@ from relmodel.files.defaults import Defaults
 from relmodel.files.tables import doubts, reconciling
 from relmodel.files.tables.columns import Column, Kind
 from relmodel.files.tables.context import Context
+from relmodel.files.tables.essentials import require_essentials
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Meanings
 from relmodel.files.tables.numerals import decimal_marks
 from relmodel.files.tables.options import DECIMAL_MARKS
-from relmodel.files.tables.roles import classified, require_essentials
+from relmodel.files.tables.roles import classified
 from relmodel.files.tables.scenarios import functions_in
 from relmodel.files.tables.selection import apply_unit_columns
 from relmodel.files.tables.subsystems import (

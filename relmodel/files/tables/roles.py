@@ -1,79 +1,86 @@
 """Decide what each column is: a key, a resource, something harmless, or unread."""
 
 import difflib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
-from relmodel.errors import Faults, ProblemError, quoted, shorten
+from relmodel.errors import Faults, ProblemError, quoted
 from relmodel.files.tables.columns import Column, Kind
 from relmodel.files.tables.context import Context, in_context
+from relmodel.files.tables.essentials import headers_in_words
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Header, Meanings, header_of, resource_name
-from relmodel.files.tables.suggestions import fits, suggestion
+from relmodel.files.tables.references import joins_names, loosely, names_in
+from relmodel.files.tables.suggestions import suggestion
 from relmodel.files.tables.vocabulary import (
     FAILURE_DATA,
-    LIFETIMES,
     NAMES,
+    WIRING,
     header_keys,
-    hint_for,
     known,
     spelling,
     vocabulary,
 )
-from relmodel.files.tables.wiring import loosely, names_in
-from relmodel.problem.part import SAFETY
 
 
 def classified(grid: Grid, meanings: Meanings, context: Context, rows: str | None) -> list[Column]:
     """The columns that hold anything or are read, each with its `kind`."""
-    is_pool = rows == "pool"
-    for own in meanings.columns:
-        if all(
-            meanings.entry_for(each) != own and not _is_named(each, own) for each in grid.headers
-        ):
-            raise ProblemError(
-                f"--column {quoted(own)} matches no header. {_listed(grid)} Use one of those."
-            )
-    headers = _with_goal_resources(
-        _without_outranked(in_context(grid, grid.headers, context)), meanings.resources
-    )
-    if not any(each.key == "subsystem" for each in headers) and (
-        is_pool or not _may_name_subsystems(grid, headers)
-    ):
-        headers = [
-            each._replace(key="subsystem") if each.key == "part" else each for each in headers
-        ]
-    if is_pool and not any(each.key == "subsystem" for each in headers):
-        headers = _with_the_only_names(grid, headers)
+    _require_mapped_headers(grid, meanings)
+    headers = in_context(grid, grid.headers, context)
+    headers = _without_outranked(headers)
+    headers = _with_goal_resources(headers, meanings.resources)
+    headers = _with_subsystems(grid, headers, rows == "pool")
     headers = _with_trains(headers, rows == "train")
     headers = _without_idle_wiring(grid, headers, context)
-    taken: dict[tuple[str, str], Column] = {}
     columns = [Column(grid, index, header) for index, header in enumerate(headers)]
+    for column in columns:
+        column.kind = _kind_of(column, meanings.resources)
+    _require_clear_meanings(columns, meanings.resources)
+    return [each for each in columns if each.is_read or each.cells]
+
+
+def _require_mapped_headers(grid: Grid, meanings: Meanings) -> None:
+    for own in meanings.columns:
+        if not any(meanings.entry_for(x) == own or _is_named(x, own) for x in grid.headers):
+            raise ProblemError(
+                f"--column {quoted(own)} matches no header. {headers_in_words(grid)} "
+                "Use one of those."
+            )
+
+
+def _require_clear_meanings(columns: list[Column], needed: Collection[str]) -> None:
+    """Two columns must not give one thing, and none may be a misspelt key."""
+    taken: dict[tuple[str, str], Column] = {}
     faults = Faults()
     for column in columns:
         header = column.header
-        column.kind = _kind_of(column, meanings.resources)
-        if (
-            column.is_read
-            and (rival := taken.setdefault((column.name, header.alternative), column)) is not column
-        ):
+        rival = column
+        if column.is_read:
+            rival = taken.setdefault((column.name, header.alternative), column)
+        if rival is not column:
+            is_same = header.text == rival.header.text
+            remedy = "Rename one." if is_same else f"Add {header.option('ignore')}."
             faults.add(
-                f"columns {rival.label} and {column.label} both give {column.name}. "
-                + (
-                    f"Add {header.option('ignore')}."
-                    if header.text != rival.header.text
-                    else "Rename one."
-                )
+                f"columns {rival.label} and {column.label} both give {column.name}. {remedy}"
             )
-        if column.name not in meanings.resources and (key := _misspelt_key(column)):
-            faults.add(
-                (
-                    f"{column.place}: the header {quoted(header.text)} is close to {quoted(key)}. "
-                    f"{suggestion(column, key)} If it has no bearing, add "
-                    f"{header.option('ignore')}."
-                ).replace("  ", " ")
-            )
+        if column.name not in needed and (key := _misspelt_key(column)):
+            sentences = [
+                f"{column.place}: the header {quoted(header.text)} is close to {quoted(key)}.",
+                suggestion(column, key),
+                f"If it has no bearing, add {header.option('ignore')}.",
+            ]
+            faults.add(" ".join(filter(None, sentences)))
     faults.raise_any()
-    return [each for each in columns if each.is_read or each.cells]
+
+
+def _with_subsystems(grid: Grid, headers: list[Header], is_pool: bool) -> list[Header]:
+    """Without a column of subsystems, each part is one."""
+    if any(each.key == "subsystem" for each in headers):
+        return headers
+    if not is_pool and _may_name_subsystems(grid, headers):
+        return headers
+    if is_pool and all(each.key != "part" for each in headers):
+        return _with_the_only_names(grid, headers)
+    return [each._replace(key="subsystem") if each.key == "part" else each for each in headers]
 
 
 def _kind_of(column: Column, needed: Collection[str]) -> Kind:
@@ -126,158 +133,58 @@ def _is_well_known(header: Header) -> bool:
 def _with_trains(headers: list[Header], are_rows_devices: bool) -> list[Header]:
     """Beside a column of parts, a second one names their devices.
 
-    A quantity then counts each within its train.
+    A quantity then counts each device within its train.
     """
     headers = list(headers)
-    for at, header in enumerate(headers if are_rows_devices else ()):
-        if (
-            header.is_second_name
-            and header.name in known("devices")
-            and all(x.key != "device" for x in headers)
-        ):
-            headers[at] = header._replace(key="device", is_second_name=False)
-    keys = {each.key for each in headers}
-    if not are_rows_devices and "device" not in keys:
+    has_devices = any(each.key == "device" for each in headers)
+    if not has_devices and not are_rows_devices:
         # Then "quantity" is a resource like any other.
         return [each._replace(key=None) if each.key == "quantity" else each for each in headers]
-    counts = [
-        at
-        for at, each in enumerate(headers)
-        if each.is_quantity and not (each.key or each.is_mapped)
-    ]
-    if len(counts) == 1 and "quantity" not in keys:
+    for at, header in enumerate(headers):
+        if not has_devices and header.is_second_name and header.name in known("devices"):
+            headers[at] = header._replace(key="device", is_second_name=False)
+            has_devices = True
+    free = {at: each for at, each in enumerate(headers) if not each.key and not each.is_mapped}
+    counts = [at for at, each in free.items() if each.is_quantity]
+    if len(counts) == 1 and all(each.key != "quantity" for each in headers):
         headers[counts[0]] = headers[counts[0]]._replace(key="quantity")
     return headers
 
 
 def _without_idle_wiring(grid: Grid, headers: list[Header], context: Context) -> list[Header]:
-    """ "Feeder" and "Parent" may also name things outside the table.
+    """A structure that is given comes first."""
+    read: set[str | None] = set()
+    if not context.has_structure:
+        columns = {each.key: Column(grid, at, each) for at, each in enumerate(headers) if each.key}
+        read = {*_wiring_among(columns), *(each.key for each in headers if each.is_mapped)}
+    idle = set(WIRING) - read
+    return [x._replace(key=None, is_mapped=False) if x.key in idle else x for x in headers]
 
-    A structure that is given comes first.
-    """
-    columns = {each.key: Column(grid, at, each) for at, each in enumerate(headers) if each.key}
-    texts = (str(cell) for key in NAMES if key in columns for cell in columns[key].cells.values())
-    names = {loosely(each): each for each in texts}
-    figured = {row for key in FAILURE_DATA if key in columns for row in columns[key].cells}
-    with_figures = {
-        loosely(str(x))
-        for key in NAMES
-        if key in columns
-        for row, x in columns[key].cells.items()
-        if row in figured
-    }
+
+def _wiring_among(columns: dict[str, Column]) -> Iterator[str]:
+    """The keys that give a structure. "Feeder" and "Parent" may also name things elsewhere."""
+
+    def texts(key: str) -> dict[int, str]:
+        cells = columns[key].cells if key in columns else {}
+        return {row: str(cell) for row, cell in cells.items()}
+
+    named_rows = [(row, name) for key in NAMES for row, name in texts(key).items()]
+    names = {loosely(name): name for _, name in named_rows}
 
     def named_by(key: str) -> set[str]:
-        cells = set(map(str, columns[key].cells.values())) if key in columns else ()
+        cells = set(texts(key).values())
         return {loosely(name) for cell in cells for name in names_in(cell, names)}
 
-    is_read = dict.fromkeys(("fed_from", "parent", "gate"), False)
-    if not context.has_structure:
-        has_gates = "gate" in columns and bool(columns["gate"].cells)
-        parents = named_by("parent")
-        is_read["fed_from"] = not named_by("fed_from").isdisjoint(names)
-        is_read["gate"] = has_gates and bool(parents)
-        is_read["parent"] = is_read["gate"] or (
-            parents <= names.keys() and parents.isdisjoint(with_figures)
-        )
-    return [
-        each
-        if is_read.get(each.key or "", True) or (each.is_mapped and not context.has_structure)
-        else each._replace(key=None, is_mapped=False)
-        for each in headers
-    ]
-
-
-def require_essentials(
-    grid: Grid, columns: list[Column], wanted: Collection[str], context: Context
-) -> None:
-    """One message for all that is missing, so that its remedy leads to no further one."""
-    given = {each.name for each in columns if each.is_read}
-    free = [each for each in columns if not each.key]
-    texts = [
-        each for each in free if not each.holds_numbers() and not each.header.is_remark
-    ] or free
-    missing, options = [], []
-    if (
-        "subsystem" not in given
-        and free
-        and any(header_of(each.text).key == "capacity" for each in grid.headers)
-    ):
-        missing.append("the subsystems, or the units of one pool")
-        name = next((each for each in free if each.header.is_identifier), texts[0])
-        options.append(f"--rows pool {name.header.option('part')} --default demand=AMOUNT")
-    elif "subsystem" not in given:
-        missing.append("the subsystems")
-        options.append(
-            texts[0].header.option("subsystem") if texts else '--column "HEADER=subsystem"'
-        )
-        if len(texts) > 1 and texts is not free and "part" not in given:
-            options.append(texts[1].header.option("part"))
-    if "failure data" in wanted and given.isdisjoint(FAILURE_DATA):
-        missing.append("their failure data")
-        options.append(_failure_data_among(free, context))
-    resources = sorted(set(wanted) - given - {"failure data"})
-    if missing or resources:
-        missing += [f"the resource {quoted(each)}" for each in resources]
-        options += [f'--column "HEADER={each}"' for each in resources]
-        others = (
-            ' In place of reliability, it may be failure, "failure_rate (FIT)", "mtbf (h)" or '
-            "another key."
-        )
-        raise ProblemError(
-            f"no column gives {' or '.join(missing)}. {_listed(grid)} Say which is which, as in: "
-            f"{' '.join(options)}."
-            + others * ("their failure data" in missing and not context.measures <= set(SAFETY))
-            + _verdicts(free) * ("their failure data" in missing)
-        )
-
-
-def _failure_data_among(free: list[Column], context: Context) -> str:
-    """The option that would most likely give them."""
-    is_safety = context.measures <= set(SAFETY)  # which needs rates
-    # The brackets of a suggestion take the place of the header's own.
-    hints = (
-        (x, (hint_for(x.name) or "").replace("(1/", "(%/" if "%" in x.header.unit else "(1/"))
-        for x in free
-    )
-    likely = [
-        x.header.option(key)
-        for x, key in hints
-        if key.partition(" ")[0] in (LIFETIMES if is_safety else FAILURE_DATA)
-    ]
-    likely = likely or [
-        each.header.option(key)
-        for each in free
-        for key, low, high in (("reliability", 0.5, 1), ("failure", 0, 0.5))
-        if each.numerals
-        and not is_safety
-        and all(low < x.rough < high for x in each.numerals.values())
-        if known("verdicts").isdisjoint(each.name.split("_")) and fits(each, key)
-    ]
-    return (
-        likely[0]
-        if len(likely) == 1
-        else f'--column "HEADER={"undetected_rate" if is_safety else "reliability"}"'
-    )
-
-
-def _verdicts(free: list[Column]) -> str:
-    averages = [
-        each for each in free if not {"pfd", "pfdavg", "pfh"}.isdisjoint(each.name.split("_"))
-    ]
-    if not averages:
-        return ""
-    return (
-        f" Column {averages[0].label} cannot stand in for them: it holds for one test interval and "
-        "one vote. Give λDU and the test interval, with --measure pfd."
-    )
-
-
-def _listed(grid: Grid) -> str:
-    return (
-        "The headers are "
-        f"{shorten(', '.join(quoted(each.text) for each in grid.headers if each.text), 600)}."
-    )
+    joins_feeders = any(joins_names(cell, names) for cell in texts("fed_from").values())
+    if joins_feeders or not named_by("fed_from").isdisjoint(names):
+        yield "fed_from"
+    parents = named_by("parent")
+    figured = {row for key in FAILURE_DATA for row in texts(key)}
+    groups = names.keys() - {loosely(name) for row, name in named_rows if row in figured}
+    if parents and texts("gate"):
+        yield from ("parent", "gate")
+    elif parents <= groups:
+        yield "parent"
 
 
 def _is_named(header: Header, own: str) -> bool:
@@ -290,13 +197,14 @@ def _without_outranked(headers: list[Header]) -> list[Header]:
     for each in headers:
         slot = each.key, each.alternative
         best[slot] = min(best.get(slot, (True, 10**6)), (not each.is_mapped, each.rank))
-    return [
-        each._replace(key=None, is_second_name=each.key in NAMES)
-        if (not each.is_mapped, each.rank) > best[each.key, each.alternative]
-        and each.key not in (None, "unit")
-        else each
-        for each in headers
-    ]
+    kept = []
+    for each in headers:
+        is_outranked = (not each.is_mapped, each.rank) > best[each.key, each.alternative]
+        if is_outranked and each.key not in (None, "unit"):
+            kept.append(each._replace(key=None, is_second_name=each.key in NAMES))
+        else:
+            kept.append(each)
+    return kept
 
 
 def _may_name_subsystems(grid: Grid, headers: list[Header]) -> bool:

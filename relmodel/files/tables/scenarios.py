@@ -12,9 +12,9 @@ from relmodel.errors import Faults, ProblemError, listed, located, quoted
 from relmodel.files.tables.cells import Opener, Sheet, Value
 from relmodel.files.tables.grid import openers_of
 from relmodel.files.tables.numerals import Numeral, likeliest_mark
+from relmodel.files.tables.references import loosely, names_in
 from relmodel.files.tables.subsystems import Entry
 from relmodel.files.tables.vocabulary import known, spelling, words_of
-from relmodel.files.tables.wiring import loosely, names_in
 from relmodel.problem.scenarios import CHANGEABLE, Scenario
 from relmodel.problem.source import Source
 

@@ -15,12 +15,14 @@ from relmodel.files.tables.columns import TRUTH, Column
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Header, resource_name
 from relmodel.files.tables.numerals import Numeral
+from relmodel.files.tables.references import drop_feeders, resolve_tags, row_names
 from relmodel.files.tables.vocabulary import dimension_of, is_scaled, known, spelling, words_of
 from relmodel.problem.source import Source
 
 
 def leave_out_rows(grid: Grid, skip: object, source: Source) -> None:
     """Those that are marked as not fitted, and those that `skip` names."""
+    resolve_tags(grid)  # while the rows that have the tags are still there
     reasons: dict[int, str] = {}
     for index, header in enumerate(grid.headers):
         if header.key in ("fitted", "not_fitted"):
@@ -28,7 +30,9 @@ def leave_out_rows(grid: Grid, skip: object, source: Source) -> None:
     for header_text, text in _pairs_in(skip):
         reasons |= _skipped(grid, header_text, text, source)
     if reasons:
+        before = set(row_names(grid).values())
         _remove(grid, reasons, source)
+        drop_feeders(grid, before - set(row_names(grid).values()))
 
 
 def _not_fitted(grid: Grid, index: int, source: Source) -> dict[int, str]:
@@ -148,8 +152,8 @@ def apply_unit_columns(grid: Grid) -> None:
                 f"column {quoted(header.text)} has no figures to its left. Move it beside them."
             )
         for row, unit in units.items():
-            cells = grid.rows[row] = list(grid.rows[row])
-            cells[index - 1] = f"{_as_text(cells[index - 1])} {unit}".strip()
+            figure = _as_text(grid.rows[row][index - 1])
+            grid.put(row, index - 1, f"{figure} {unit}".strip())
 
 
 def _as_suffix(cell: Value) -> str:

@@ -154,7 +154,7 @@ class _Sorter:
             else:
                 self._take(row)
         self._leave_out_a_leading_total()
-        self._suspect_the_whole()
+        self._suspect_totals()
         self.sorting.headings.update(self._headings_with_sums())
         return self.sorting
 
@@ -181,23 +181,32 @@ class _Sorter:
             name = self.names["subsystem"].get(row, "")
             self.sorting.left_out[row] = f"({quoted(name)}) as a total"
 
-    def _suspect_the_whole(self) -> None:
-        """A row may be the total of all others under any name, and rounded to one digit."""
+    def _suspect_totals(self) -> None:
+        """A total may have any name."""
         rows = [row for row in self.parts if row not in self.sorting.left_out]
         complete = (each for each in self.sums if each.values.keys() >= set(rows))
         data = next((each for each in complete if each.column.key in FAILURE_DATA), None)
         if len(rows) < 3 or not data:
             return
         worst = max(rows, key=data.hazard)
-        if not data.hazard(worst) or worst in self.sorting.suspects:
-            return
+        if self._is_the_whole(worst, rows, data):
+            self._suspect(worst, "fails as often as all other rows together")
+            rows.remove(worst)
+        for row in _subtotals(data, rows) or _subtotals(data, rows[::-1]):
+            self._suspect(row, "fails as often as the rows next to it together")
+
+    def _is_the_whole(self, worst: int, rows: list[int], data: _Sums) -> bool:
+        """It may be rounded to one digit."""
+        if not data.hazard(worst):
+            return False
         miss = abs(sum(map(data.hazard, rows)) / data.hazard(worst) - 2)
         amounts = [each.values for each in self._numbers(worst) if not each.column.key]
         uses_the_most = all(own[worst] >= own.get(row, 0) for own in amounts for row in rows)
-        if uses_the_most and miss <= _room_for_rounding(data, worst, rows):
-            name = self.names.get("part", {}).get(worst) or self.names["subsystem"].get(worst, "")
-            doubt = f"({quoted(name)}) fails as often as all other rows together"
-            self.sorting.suspects[worst] = doubt
+        return uses_the_most and miss <= _room_for_rounding(data, worst, rows)
+
+    def _suspect(self, row: int, reason: str) -> None:
+        name = self.names.get("part", {}).get(row) or self.names["subsystem"].get(row, "")
+        self.sorting.suspects.setdefault(row, f"({quoted(name)}) {reason}")
 
     def _numbers(self, row: int) -> list[_Sums]:
         return [each for each in self.sums if row in each.values]
@@ -308,6 +317,27 @@ class _Sorter:
 
 def _last_figure(column: Column) -> int:
     return max(column.cells if column.key == "degradation" else column.numerals, default=0)
+
+
+def _subtotals(data: _Sums, rows: list[int]) -> list[int]:
+    """The rows that each close a run with its total.
+
+    One sum may be chance. So there are none unless two or more such runs make up the whole table.
+    """
+    closing = []
+    length = 0  # of the run so far
+    total = 0.0
+    for row in rows:
+        hazard = data.hazard(row)
+        room = min(data.last_digit(row), 0.01) * hazard
+        if length > 1 and hazard > 0 and abs(total - hazard) <= room:
+            closing.append(row)
+            length = 0
+            total = 0.0
+        else:
+            length += 1
+            total += hazard
+    return closing if len(closing) > 1 and not length else []
 
 
 def _room_for_rounding(data: _Sums, row: int, rows: list[int]) -> float:

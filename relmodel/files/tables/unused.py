@@ -8,12 +8,23 @@ import statistics
 from collections.abc import Sequence
 
 from relmodel.basics.keys import keys_of
+from relmodel.basics.money import money
 from relmodel.basics.units import RATE, SHARE, TIME, is_rate, is_unit, physical, scale_in, spelt
 from relmodel.files.tables.columns import TRUTH, Column, Kind
 from relmodel.files.tables.headers import header_of
+from relmodel.files.tables.numerals import Numeral
+from relmodel.files.tables.references import loosely, names_in
 from relmodel.files.tables.suggestions import fits, suggestion
-from relmodel.files.tables.vocabulary import FAILURE_DATA, KEYS, VERBATIM, WIRING, hint_for, known
-from relmodel.files.tables.wiring import loosely, names_in
+from relmodel.files.tables.vocabulary import (
+    FAILURE_DATA,
+    KEYS,
+    VERBATIM,
+    WIRING,
+    hint_for,
+    known,
+    spelling,
+    words_of,
+)
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import UPKEEP
 from relmodel.problem.source import Source
@@ -40,7 +51,10 @@ _NUMBERS = "holds small whole numbers"
 _SCHEMES = "looks like a vote or a scheme of redundancy"
 _ROWS = "names other rows"
 _FLAGS = "says yes and no"
+_ABSENT = "marks some rows as not there"
 _UNITS = "looks like units"
+_GATES = "looks like gates"
+_STRUCTURE = "seems to give a structure"
 
 
 def account_for(columns: Sequence[Column], source: Source) -> None:
@@ -79,7 +93,12 @@ def _doubt_in_text(column: Column, rows_of: dict[str, set[int]], names: dict[str
         named = [loosely(each) for each in names_in(str(cell), names)]
         if named and all(each in rows_of and row not in rows_of[each] for each in named):
             return _ROWS
-    return _SCHEMES if any(map(_SCHEME_IN_PROSE.search, _texts(column))) else ""
+    texts = _texts(column)
+    if any(map(_SCHEME_IN_PROSE.search, texts)):
+        return _SCHEMES
+    if any(spelling(words_of(text)) in known("absent") for text in texts):
+        return _ABSENT
+    return _UNITS if not column.numerals and any(map(_is_a_rate, texts)) else ""
 
 
 def _doubt(column: Column) -> str:
@@ -101,16 +120,28 @@ def _doubt(column: Column) -> str:
         return _SCHEMES
     if not column.numerals and all(text in TRUTH for text in texts):
         return _FLAGS
-    if not column.numerals and all(map(_is_a_unit, texts)):
+    if not column.numerals and (all(map(_is_a_unit, texts)) or _has_several_currencies(column)):
         return _UNITS
-    if key in WIRING:
-        return "seems to give a structure"
+    if not key and any(spelling(words_of(text)) in known("ands") | known("ors") for text in texts):
+        return _GATES
+    if key in WIRING or (column.header.name in known("strands") and len(texts) > 1):
+        return _STRUCTURE
     is_harmless = not words.isdisjoint(known("amounts") | known("mild"))
     return _doubt_in_figures(column) if column.numerals and not is_harmless else ""
 
 
 def _is_a_unit(text: str) -> bool:
     return len(text) > 1 and bool(is_unit(spelt(text)) or physical(text))
+
+
+def _is_a_rate(text: str) -> bool:
+    """As "per year" is. "FIT" alone may as well say that a part is fitted."""
+    return text != "fit" and is_rate(spelt(text))
+
+
+def _has_several_currencies(column: Column) -> bool:
+    units = {money(str(cell)) for cell in column.cells.values()}
+    return len(units) > 1 and all(each and each.currency for each in units)
 
 
 def _doubt_in_figures(column: Column) -> str:
@@ -158,7 +189,9 @@ def _advice(column: Column, doubt: str) -> str:
             f"design, {header.option('current')}; if they are devices within one unit, --rows "
             "train."
         )
-    if doubt == _ROWS or key in WIRING:
+    if doubt == _GATES:
+        return f'Beside a column "Parent", {header.option("gate")} reads it.'
+    if doubt in (_ROWS, _STRUCTURE) or key in WIRING:
         return (
             'A structure comes from a column "Fed from", from "Parent" with "Gate", from --links '
             "or from --structure."
@@ -176,11 +209,13 @@ def _advice(column: Column, doubt: str) -> str:
             "Give a subsystem's own redundancy as a vote such as 1oo2, and that among rows by "
             '"Parent" and "Gate".'
         )
-    if doubt == _FLAGS:
+    if doubt in (_FLAGS, _ABSENT):
         return f'To leave rows out by it, add --skip "{header.text}=TEXT".'
     if doubt == _UNITS:
-        return suggestion(column, "unit")
-    if key and key not in VERBATIM:
+        if _follows_figures(column):
+            return suggestion(column, "unit")
+        return 'Call it "Unit", and move it right behind the figures that it belongs to.'
+    if key and key not in (*VERBATIM, "unit"):
         return suggestion(column, key)
     is_a_verdict = not known("verdicts").isdisjoint(header.name.split("_"))
     suited = [
@@ -196,6 +231,12 @@ def _advice(column: Column, doubt: str) -> str:
     if column.holds_numbers():
         return f"To hold it to a limit, add --limit {column.name}=AMOUNT."
     return ""
+
+
+def _follows_figures(column: Column) -> bool:
+    if not column.index:
+        return False
+    return any(Numeral.of(column.sheet.cell(row, column.index - 1)) for row in column.cells)
 
 
 def _texts(column: Column) -> list[str]:

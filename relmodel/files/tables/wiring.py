@@ -1,33 +1,21 @@
 """A structure from the columns "Fed from", or "Parent" and "Gate"."""
 
 import graphlib
-import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from relmodel.errors import Faults, ProblemError, quoted, remedy_among
+from relmodel.files.tables.references import joins_names, loosely, names_in
 from relmodel.files.tables.subsystems import Entry
 from relmodel.files.tables.vocabulary import WIRING, known, spelling, words_of
 from relmodel.language.syntax import spell
 from relmodel.problem.votes import counts_in, is_vote
-
-_SEPARATORS = re.compile(r"\s*(?:[,;|/\n、，]|\s(?:or|oder|ou)\s)\s*", re.IGNORECASE)
 
 
 class _Cell(NamedTuple):
     text: str
     place: str
     row: int
-
-
-def names_in(text: str, names: Mapping[str, str]) -> list[str]:
-    """`names` has each name by its `loosely`. One that is not among them stays as it is."""
-    pieces = [text] if loosely(text) in names else filter(None, _SEPARATORS.split(text))
-    return [names.get(loosely(each), each) for each in pieces]
-
-
-def loosely(name: str) -> str:
-    return "".join(name.casefold().split())
 
 
 class Wiring:
@@ -37,7 +25,9 @@ class Wiring:
     """
 
     def __init__(self, entries: list[Entry], logic: str | None, warnings: list[str]) -> None:
-        self.logic, self.warnings, self.faults = logic, warnings, Faults()
+        self.logic = logic
+        self.warnings = warnings
+        self.faults = Faults()
         self.subsystems = dict.fromkeys(each.subsystem for each in entries if each.is_part)
         self.cells = {key: self._cells_of(key, entries) for key in WIRING}
         self.groups: dict[str, Entry] = {}
@@ -77,8 +67,7 @@ class Wiring:
         named = {row: names_in(cell.text, names) for row, cell in cells.items()}
         for row, others in named.items():
             for other in (each for each in others if loosely(each) not in names):
-                remedy = remedy_among(other, names.values(), "Give it a row, or correct the name.")
-                self._fault(cells[row], f"{quoted(other)} is the name of no row. {remedy}")
+                self._fault(cells[row], _no_row(other, names))
         self.faults.raise_any()
         try:
             graphlib.TopologicalSorter(named).prepare()
@@ -200,6 +189,16 @@ class Wiring:
                 f"work. If {needed} have to fail, write {units - needed + 1}oo{units}."
             )
         return f"k_of_n({needed}, {', '.join(children)})"
+
+
+def _no_row(text: str, names: Mapping[str, str]) -> str:
+    if joins_names(text, names):
+        return (
+            f"{quoted(text)} may mean that either will do, or that all are needed. For either, "
+            'separate the names with commas. For all, make them a group with "Parent" and "Gate".'
+        )
+    remedy = remedy_among(text, names.values(), "Give it a row, or correct the name.")
+    return f"{quoted(text)} is the name of no row. {remedy}"
 
 
 def _call(gate: str, inputs: list[str]) -> str:

@@ -40,6 +40,13 @@ OPTIONS = (
 )
 UNITS = "Subsystem,MTBF,Unit\nrouter,1,years\nfan,4380,h\n"
 FITTED = "Subsystem,Part,Failure,DNP\nclock,old,0.5,x\n,new,0.01,\ndebug,port,0.3,DNP\n"
+BY_NUMBER = (
+    "ID,Name,Parent ID,Gate,Failure\n7,pair,,parallel,\n8,a,7,,0.1\n9,b,7,,0.1\n3,bus,,,0.02\n"
+)
+BY_TAG = "Tag,Block,Fed from,Failure\nG1,AC/DC 1,,0.1\nG2,AC/DC 2,,0.1\nB1,bus,G1 or G2,0.02\n"
+IN_GERMAN = (
+    "Teilsystem,Gespeist von,Zuverlässigkeit\nNetz,,0.9\nUSV,,0.9\nLast,Netz oder USV,0.98\n"
+)
 BLOCKS = "Block,Reliability\n" + "".join(f"{name},0.9\n" for name in "abcde")
 LINKS = "From,To,Block\nin,x,a\nx,out,b\nin,y,c\ny,out,d\nx,y,e\n"
 
@@ -53,6 +60,10 @@ SHEETS = [
     (OPTIONS, {"columns": {"Device": "device"}}, 0.28 * 0.37),
     (UNITS, {"mission_time": "1 year"}, -math.expm1(-3)),
     (FITTED, {}, 0.01),
+    (BY_NUMBER, {}, 1 - 0.99 * 0.98),
+    (BY_TAG, {}, 1 - 0.99 * 0.98),
+    (BY_TAG, {"skip": ["Tag=G2"]}, 1 - 0.9 * 0.98),
+    (IN_GERMAN, {}, 1 - 0.99 * 0.98),
     (
         "Subsystem,Failure,Variant\nsupply,0.01,all\nmodem,0.1,Export\n",
         {"skip": ["variant=export"]},
@@ -132,6 +143,7 @@ def test_a_structure_in_a_further_table(tmp_path):
             PARENTS + "spare,,series,\n",
             'cell A9: "spare" has no figures, and no row has it as its parent',
         ),
+        (FED.replace(" or ", " + "), "cell B4: .* either will do, or that all are needed"),
         (GATES, "--logic"),
         (UNITS.replace(",h\n", ",fortnights\n"), "cell B3"),
     ],
@@ -151,6 +163,12 @@ def test_mistakes_name_their_cell(tmp_path, text, message):
         ("Essential", ["yes", "yes", "no"], "yes and no"),
         ("SC", ["2", "3", "3"], "whole numbers"),
         ("Redundancy type", ["none", "diverse", "diverse"], "bear on the model"),
+        ("Status", ["in service", "in service", "Removed"], "not there"),
+        ("Train", ["", "A", "B"], "structure"),
+        ("Type", ["OR", "basic", "basic"], "gates"),
+        ("Notes", ["", "vendor's figure", "per year"], "units"),
+        ("Currency", ["EUR", "kEUR", "EUR"], "units"),
+        ("Currency", ["EUR", "EUR", "EUR"], None),
         ("Colour", ["red", "blue", "red"], None),
     ],
 )
@@ -178,6 +196,29 @@ def test_a_rounded_total_under_any_name(tmp_path):
         "Block,MTBF (h)\nStation,20000\na,43000\nb,61000\nc,125000\n"
     )
     assert '"Station"' in rm.evaluate(rm.load(path, mission_time=1)).warnings[0]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_subtotals_under_any_names(tmp_path, step):
+    rows = ["a,101", "b,33", "Front end,134", "c,7", "d,50", "Back end,57"][::step]
+    (path := tmp_path / "sheet.csv").write_text("\n".join(["Block,Failure rate (FIT)", *rows]))
+    warning = rm.evaluate(rm.load(path, mission_time=1)).warnings[0]
+    assert sorted(re.findall('"(.*?)"', warning)) == ["Back end", "Front end"]
+
+
+def test_only_a_column_that_can_name_parts_is_offered_as_that(tmp_path):
+    (path := tmp_path / "sheet.csv").write_text("Osa,Syöttö,Failure\nverkko,,0.1\nkisko,verkko,0.1")
+    with pytest.raises(rm.ProblemError, match=r'as in: --column "Osa=subsystem"\.$'):
+        rm.load(path)
+
+
+def test_a_further_column_beside_a_structure_gets_a_warning(tmp_path):
+    links = LINKS.replace("Block\n", "Block,Direction,Notes\n").replace(",e\n", ",e,one way,new\n")
+    tree = "Block,Parent,Spare\n" + "".join(f"{name},all,yes\n" for name in "abcde") + "all,,"
+    for sheet, header in ((links, "Direction"), (tree, "Spare")):
+        problem = rm.load(workbook(tmp_path / "one.xlsx", Parts=BLOCKS, Wiring=sheet))
+        (warning,) = rm.evaluate(problem).warnings
+        assert f'"{header}" of sheet "Wiring" played no part' in warning
 
 
 def test_components_with_a_vote_may_be_a_train(tmp_path):
