@@ -40,23 +40,16 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def percent(share: float | None) -> str:
     if share is None:
         return ""
-    return (
-        "0%"
-        if share < 1.1e-6
-        else f"{100 * share:,.0f}%"
-        if share >= 0.1
-        else f"{100 * share:.2g}%"
-    )
+    if share < 1.1e-6:  # within the default gap
+        return "0%"
+    return f"{100 * share:,.0f}%" if share >= 0.1 else f"{100 * share:.2g}%"
 
 
 def summary(results: Sequence[Any]) -> list[Any]:
     """How many are proved, the seconds in all and of the slowest, and the largest gap."""
     proved = sum(each.status in ("optimal", "infeasible") for each in results)
     seconds = [each.seconds for each in results]
-    gaps = [
-        0 if each.status == "infeasible" else 1 if each.gap is None else each.gap
-        for each in results
-    ]
+    gaps = [1 if x.gap is None else x.gap for x in results if x.status != "infeasible"]
     return [
         f"{proved} of {len(results)}",
         sum(seconds),

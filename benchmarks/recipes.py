@@ -66,9 +66,10 @@ def recipes(options: Namespace) -> str:
         plain = rm.solve(problem, time_limit=options.time_limit)
         rows.append([name, plain.seconds])
         for recipe in (either_or, one_supplier, fixed_charge):
-            recipe(model := rm.build(problem), problem, plain.design or {})
+            model = rm.build(problem)
+            recipe(model, problem, plain.design or {})
             result = rm.solve(model, time_limit=options.time_limit)
-            unproved = ", unproved" * (result.status not in ("optimal", "infeasible"))
+            unproved = "" if result.status in ("optimal", "infeasible") else ", unproved"
             rows[-1].append(
                 f"{result.seconds:.2g} ({result.seconds / plain.seconds:.1f}×{unproved})"
             )

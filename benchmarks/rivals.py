@@ -118,9 +118,8 @@ def milps(options: Namespace) -> str:
 def _seconds(problems: list[Any], options: Namespace, **keys: Any) -> str:
     results = [rm.solve(problem, time_limit=options.time_limit, **keys) for problem in problems]
     unproved = sum(each.status != "optimal" for each in results)
-    return f"{sum(each.seconds for each in results):.3g}" + f" ({unproved} unproved)" * bool(
-        unproved
-    )
+    seconds = f"{sum(each.seconds for each in results):.3g}"
+    return f"{seconds} ({unproved} unproved)" if unproved else seconds
 
 
 def _fyffe(options: Namespace) -> list[Any]:

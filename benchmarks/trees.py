@@ -64,9 +64,7 @@ def trees(options: Namespace) -> str:
 
 def upgrades(options: Namespace) -> str:
     """Fault trees, upgraded"""
-    small = [
-        tree for path in _files(options) if (tree := _loaded(path)) and len(tree.blocks) <= _SMALL
-    ]
+    small = [tree for tree in map(_loaded, _files(options)) if tree and len(tree.blocks) <= _SMALL]
     kinds = {
         "30 events, one limit": (30, 1),
         "30 events, two parts, two limits": (30, 2),

@@ -48,9 +48,8 @@ def costs(options: Namespace) -> str:
             if design
             else "gave up"
         )
-        name = (
-            f"{bridges} bridge{'s in series' * (bridges > 1)}" if bridges else f"Series of {size:,}"
-        )
+        names = {0: f"Series of {size:,}", 1: "1 bridge"}
+        name = names.get(bridges, f"{bridges} bridges in series")
         rows.append(
             [
                 name,
@@ -80,7 +79,7 @@ def _repyability(problem: rm.Redundancy, bridges: int) -> tuple[dict[str, int] |
         ends: dict[Any, list[str]] = {index: [name] for index, name in enumerate(own)}
         ends |= {
             "in": [names[5 * at - 4], names[5 * at - 2]] if at else ["in"],
-            "out": ["out"] * (at == bridges - 1),
+            "out": ["out"] if at == bridges - 1 else [],
         }
         edges += [
             edge for tail, head in _BRIDGE for edge in itertools.product(ends[tail], ends[head])

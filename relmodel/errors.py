@@ -61,16 +61,14 @@ class Faults:
         )
 
     def raise_any(self) -> None:
-        if len(messages := self.messages) == 1:
+        messages = self.messages
+        if len(messages) == 1:
             raise ProblemError(messages[0])
         if messages:
-            first = f", of which these are the first {_MOST_FAULTS}" * (
-                len(messages) > _MOST_FAULTS
-            )
-            lines = [
-                f"it has {len(messages):,} mistakes{first}:",
-                *map(visible, messages[:_MOST_FAULTS]),
-            ]
+            head = f"it has {len(messages):,} mistakes"
+            if len(messages) > _MOST_FAULTS:
+                head += f", of which these are the first {_MOST_FAULTS}"
+            lines = [f"{head}:", *map(visible, messages[:_MOST_FAULTS])]
             raise SeveralFaultsError("\n  ".join(lines))
 
 
@@ -99,6 +97,10 @@ def listed(items: Iterable[str], most: int = 3) -> str:
 
 def plural(noun: str, count: int) -> str:
     return noun if count == 1 else f"{noun}s"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {plural(noun, count)}"
 
 
 def visible(text: str) -> str:

@@ -267,13 +267,14 @@ def _row(job: _Job, own: Run, exact: Run) -> RunRow:
     note = own.note
     if exact.status == "error" and own is not exact:
         note = note or f"No optimum to compare with: {exact.note}"
+    against = "optimum" if is_proved else "bound"
     return RunRow(
         problem=job.problem,
         method=job.method,
         status=own.status,
         unreliability=own.unreliability,
         excess=excess,
-        against=None if excess is None else "optimum" if is_proved else "bound",
+        against=None if excess is None else against,
         seconds=own.seconds,
         note=note,
         seed=job.seed,

@@ -148,10 +148,10 @@ class CountPopulation:
     def design(self, x: np.ndarray) -> Design:
         problem = self.problem
         values = iter(x.tolist())
-        counts = {
-            name: {x: n for x in parts if (n := int(next(values)))}
-            for name, parts in problem.catalogue.items()
-        }
+        counts = {}
+        for name, parts in problem.catalogue.items():
+            units = {part: int(next(values)) for part in parts}
+            counts[name] = {part: n for part, n in units.items() if n}
         tuned = {problem.blocks[block]: next(values) for block in self.tuned}
         settings = {
             name: dict(own[int(next(values))].setting) for name, own in problem.offers.items()

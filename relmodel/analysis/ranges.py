@@ -109,7 +109,7 @@ class WhatIf:
             return False
         objective = self.task.objective
         if other[0] != own[0]:
-            margin = _BETTER * objective.is_continuous * min(abs(float(own[0])), 1e300)
+            margin = _BETTER * min(abs(float(own[0])), 1e300) if objective.is_continuous else 0
             return bool(other[0] < own[0] and float(own[0] - other[0]) > margin)
         return objective.has_ties and other[1] < own[1] * (1 - _BETTER)
 

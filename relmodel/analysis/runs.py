@@ -153,7 +153,8 @@ def _run_a_function(assignment: Assignment, clock: Clock) -> Run:
         design = method(*arguments, **keys)
         is_ended = False
     seconds = clock.elapsed
-    is_late = seconds > clock.limit + _OVERRUN_SECONDS * is_ended
+    allowance = _OVERRUN_SECONDS if is_ended else 0
+    is_late = seconds > clock.limit + allowance
     found = list(fitness.improvements()) if fitness else []
     counted: dict[str, Any] = {
         "seconds": seconds,

@@ -9,6 +9,7 @@ from relmodel.answers.base import Answer, title_of
 from relmodel.answers.design import contents, shown_resources
 from relmodel.answers.question import goal_in_words, question_tables, with_unit
 from relmodel.answers.result import Result
+from relmodel.errors import counted
 from relmodel.problem.assumptions import assumptions_of
 from relmodel.problem.base import Problem
 from relmodel.problem.design import Design
@@ -72,7 +73,7 @@ class Alternatives(Answer):
             [("Status", status), ("Designs", number(len(self)))],
             tables,
             [*self.notes, *assumptions_of(self.problem)],
-            headline=f"The best {len(self):,} design{'s' * (len(self) != 1)}, in order.",
+            headline=f"The best {counted(len(self), 'design')}, in order.",
             footer=(("Seconds", number(self.seconds, ",.3f")),),
             question=lambda: question_tables(self.problem, goal, asked),
             has_failed=not self.points,

@@ -149,10 +149,11 @@ class Comparison(Answer):
         runs = [row for row in self.rows if row.method == method]
         rows = [row for row in runs if row.excess is not None]
         counted = [row for row in runs if row.evaluations is not None]
+        excesses = [row.excess or 0 for row in rows]
         return plots.Dots(
             method,
             self.summary[method]["share_of_optima"] or 0,
-            [(row.excess or 0) * ((row.excess or 0) > DEFAULT_GAP) for row in rows],
+            [excess if excess > DEFAULT_GAP else 0.0 for excess in excesses],
             [row.seconds for row in rows],
             [row.against == "optimum" for row in rows],
             len(runs),

@@ -77,6 +77,6 @@ class Curve(Answer):
             "Reliability over time",
             facts,
             tables,
-            ["Interrupted: the later times are missing."] * bool(self.interrupted),
+            ["Interrupted: the later times are missing."] if self.interrupted else [],
             plot=plot,
         )

@@ -41,9 +41,9 @@ class Invariance(Answer):
             tables.append(
                 Table(f"Witness {index}", ["Position", "Rank", f"Failure in set {index}"], rows)
             )
-        hints = ["The two theorems are only hints where a structure is not invariant."] * (
-            self.verdict != "invariant"
-        )
+        hints = []
+        if self.verdict != "invariant":
+            hints.append("The two theorems are only hints where a structure is not invariant.")
         return Document(
             "Invariance of the best layout",
             facts,

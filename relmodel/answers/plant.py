@@ -74,9 +74,8 @@ def _outputs(answer: Judged) -> Table:
     levels = answer.output_levels or []
     at_most = list(itertools.accumulate(each["share"] for each in reversed(levels)))[::-1]
     likely = sum(each > 1e-9 for each in at_most)
-    places = sorted(
-        {step * (likely - 1) // (_MOST_ROWS - 1) for step in range(_MOST_ROWS * bool(likely))}
-    )
+    steps = range(_MOST_ROWS if likely else 0)
+    places = sorted({step * (likely - 1) // (_MOST_ROWS - 1) for step in steps})
     rows: list[list[Cell]] = [
         [
             share(levels[at]["output"]),

@@ -1,5 +1,6 @@
 """What solving and evaluating return."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -98,74 +99,57 @@ class Result(Judged):
 
     def describe(self) -> Document:
         minimize = self.goal.resource
-        meaning = _MEANINGS[self.status] + " by more than the gap" * bool(
-            self.status == "optimal" and self.gap
-        )
-        head: facts.Facts = [
-            ("Status", f"{self.status} ({meaning})"),
-            *(("Within reach", x) for x in self.within_reach or ()),
-        ]
+        meaning = _MEANINGS[self.status]
+        if self.status == "optimal" and self.gap:
+            meaning += " by more than the gap"
+        head: facts.Facts = [("Status", f"{self.status} ({meaning})")]
+        head += [("Within reach", each) for each in self.within_reach or ()]
         head += facts.facts_of(self, minimize)
         if self.bound is not None and self.gap != 0:
             head += facts.bound_facts(self, minimize, self.bound, self.gap)
-        conflict = [
-            Table("Conflict", ["These cannot all hold"], [[each] for each in self.conflict or ()])
-        ]
-        own = [
-            *conflict * bool(self.conflict),
-            *beside_today(self),
-            *self._model_tables(),
-            *self._heuristics_tables(),
-        ]
+        own = []
+        if self.conflict:
+            own.append(Table("Conflict", ["These cannot all hold"], [[x] for x in self.conflict]))
+        own += [*beside_today(self), *self._model_tables(), *self._heuristics_tables()]
         document = _document(self, "Reliability design", head, own, self.constraint_values or [])
         return document._replace(
             headline=self._headline(minimize),
             has_failed=self.design is None,
             notes=[each for each in document.notes if each not in (self.within_reach or ())],
             footer=(("Method", self.method), ("Seconds", number(self.seconds, ",.3f"))),
-            question=lambda: (
-                question_tables(self.problem, goal_in_words(self.problem, self.goal), self.asked)
-                if self.problem
-                else ()
-            ),
+            question=self._question_tables,
         )
+
+    def _question_tables(self) -> Sequence[Table]:
+        if not self.problem:
+            return ()
+        return question_tables(self.problem, goal_in_words(self.problem, self.goal), self.asked)
 
     def _headline(self, minimize: str | None) -> str:
         if self.design is None:
-            none = (
-                "No design meets every condition."
-                if self.status == "infeasible"
-                else "No design was found."
-            )
-            return " ".join([none, *(self.within_reach or ())])
-        is_proved, measure = self.status == "optimal", facts.measure_in_words(self)
-        if not minimize and self.objective is not None:
+            verdict = "No design was found."
+            if self.status == "infeasible":
+                verdict = "No design meets every condition."
+            return " ".join([verdict, *(self.within_reach or ())])
+        unproved = "" if self.status == "optimal" else " that was found"
+        measure = facts.measure_in_words(self)
+        if minimize:
+            name = facts.name_of(self.problem, minimize)
+            total = facts.used(self, minimize).text
+            return f"The least {name}{unproved} is {total}, with {measure}."
+        if self.objective is not None:
             value = amount(self.objective).text
-            return (
-                f"The best objective {'' if is_proved else 'that was found '}is {value}, with "
-                f"{measure}."
-            )
-        if not minimize:
-            return f"The best design {'' if is_proved else 'that was found '}has {measure}."
-        name, total = facts.name_of(self.problem, minimize), facts.used(self, minimize).text
-        return (
-            f"The least {name} {'' if is_proved else 'that was found '}is {total}, with {measure}."
-        )
+            return f"The best objective{unproved} is {value}, with {measure}."
+        return f"The best design{unproved} has {measure}."
 
     def _model_tables(self) -> list[Table]:
         values: list[list[Cell]] = [
             [name, amount(value)] for name, value in (self.variables or {}).items()
         ]
-        rows: list[list[Cell]] = [
-            [
-                each["name"],
-                *(
-                    "" if each[key] is None else amount(each[key])
-                    for key in ("value", "lower", "upper")
-                ),
-            ]
-            for each in self.constraint_values or ()
-        ]
+        rows: list[list[Cell]] = []
+        for each in self.constraint_values or ():
+            figures = (each["value"], each["lower"], each["upper"])
+            rows.append([each["name"], *("" if x is None else amount(x) for x in figures)])
         tables = [
             Table("Your variables", ["Variable", "Value"], values),
             Table("Your constraints", ["Constraint", "Value", "At least", "At most"], rows),
@@ -213,39 +197,31 @@ class Evaluation(Judged):
         missed = f"breaks {listed(self.broken)}"
         if self.problem.target_label in self.broken:
             missed = f"misses the target of {facts.target_in_words(self.problem)}"
-        status = (
-            "feasible (it meets every condition)"
-            if self.feasible
-            else f"not feasible (it {missed})"
-        )
-        is_todays = all(each.part.current in (None, each.units) for each in self.score.purchases)
-        broken = [Table("Broken conditions", ["Broken"], [[each] for each in self.broken])] * bool(
-            self.broken
-        )
+        status = f"not feasible (it {missed})"
+        if self.feasible:
+            status = "feasible (it meets every condition)"
         head: facts.Facts = [("Status", status), *facts.facts_of(self, None)]
-        document = _document(
-            self,
-            "Design evaluation",
-            head,
-            [*(() if is_todays else beside_today(self)), *broken],
-            [],
-        )
-        life = next(
-            (
-                f"an MTTF of {value.text}"
-                for label, value in head
-                if label == "MTTF" and not isinstance(value, str)
-            ),
-            "no finite MTTF",
-        )
-        figure = life if self.reliability is None else facts.measure_in_words(self)
-        return document._replace(
-            headline=f"The design has {figure}."
-            if self.feasible
-            else f"The design fails: it {missed}. It has {figure}.",
+        own: list[Table] = []
+        if any(each.part.current not in (None, each.units) for each in self.score.purchases):
+            own += beside_today(self)
+        if self.broken:
+            own.append(Table("Broken conditions", ["Broken"], [[each] for each in self.broken]))
+        figure = _life_in_words(head) if self.reliability is None else facts.measure_in_words(self)
+        headline = f"The design has {figure}."
+        if not self.feasible:
+            headline = f"The design fails: it {missed}. It has {figure}."
+        return _document(self, "Design evaluation", head, own, [])._replace(
+            headline=headline,
             has_failed=not self.feasible,
             question=lambda: question_tables(self.problem, "the figures of a given design"),
         )
+
+
+def _life_in_words(head: facts.Facts) -> str:
+    for label, value in head:
+        if label == "MTTF" and not isinstance(value, str):
+            return f"an MTTF of {value.text}"
+    return "no finite MTTF"
 
 
 def _document(
@@ -255,47 +231,44 @@ def _document(
     own: list[Table],
     constraints: list[dict[str, Any]],
 ) -> Document:
-    """A screen has the cut sets where they say more than the design's table does.
-
-    Files have them in any case.
-    """
-    problem, score = answer.problem, answer.score
+    problem = answer.problem
     tables = [
         *design.design_table(answer),
         *design.use_table(answer, constraints),
         *design.cost_table(answer),
     ]
-    is_plain = not score or answer.measure in SAFETY or (problem.is_series and not problem.tree)
-
-    def appendix() -> list[Table]:
-        cut_sets = (
-            design.cut_set_table(answer, answer.cut_sets)
-            if is_plain and answer.measure not in SAFETY
-            else []
-        )
-        return (
-            [
-                *purchase_list(score, design.shown_resources(answer)),
-                *every_scenario(answer),
-                *design.shortfall_table(answer),
-                *cut_sets,
-            ]
-            if score
-            else []
-        )
-
-    if score:
+    if answer.score:
         tables += [*plant_tables(answer), *design.demand_table(answer), *design.event_table(answer)]
-        tables += [] if is_plain else design.cut_set_table(answer, answer.cut_sets)
-    survival = answer.mttf and answer.survival
+        if answer.measure not in SAFETY and not _is_a_plain_series(answer):
+            tables += design.cut_set_table(answer, answer.cut_sets)
+    plot = None
+    if answer.mttf and answer.survival:
+        plot = plots.Decline(answer.survival, answer.mttf, problem.mission_time, problem.time_unit)
     return Document(
         title_of(problem, title),
         head,
         [*tables, *own],
         [*answer.notes, *design.estimate_notes(answer), *answer.assumptions],
         drawing=drawing_of(answer),
-        plot=plots.Decline(survival, answer.mttf or 0, problem.mission_time, problem.time_unit)
-        if survival
-        else None,
-        appendix=appendix,
+        plot=plot,
+        appendix=lambda: _appendix(answer),
     )
+
+
+def _appendix(answer: Result | Evaluation) -> list[Table]:
+    """The tables that files have, and the screen has not."""
+    if not answer.score:
+        return []
+    tables = [
+        *purchase_list(answer.score, design.shown_resources(answer)),
+        *every_scenario(answer),
+        *design.shortfall_table(answer),
+    ]
+    if answer.measure not in SAFETY and _is_a_plain_series(answer):
+        tables += design.cut_set_table(answer, answer.cut_sets)
+    return tables
+
+
+def _is_a_plain_series(answer: Result | Evaluation) -> bool:
+    """Its cut sets say no more than the design's table does."""
+    return answer.problem.is_series and not answer.problem.tree

@@ -47,15 +47,14 @@ def money(unit: str) -> Money | None:
     if before and after:
         return None
     multiple = before or after
-    power = (
-        0
-        if not multiple
-        else 6
-        if re.fullmatch(_MILLIONS, multiple)
-        else 4
-        if multiple == "万"
-        else 3
-    )
+    if not multiple:
+        power = 0
+    elif re.fullmatch(_MILLIONS, multiple):
+        power = 6
+    elif multiple == "万":
+        power = 4
+    else:
+        power = 3
     return Money(currency_sign(currency), Decimal(10**power), "year" if yearly else per.casefold())
 
 

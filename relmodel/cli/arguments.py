@@ -185,14 +185,14 @@ def _add_options(command: argparse.ArgumentParser, name: str) -> None:
         command.add_argument_group(f"how to {name}" if name != "invariance" else "the structure"),
         name,
     )
-    saved = (
-        "the problem as read, as .toml, .json or an .xlsx study; or a report"
-        if name == "check"
-        else ".html, .xlsx, .csv or .json"
-    )
-    plots = "; or a plot, as .png or .svg" * (name in PLOTTING)
-    plots += "; or tables for a paper, as .tex" * (name == "compare")
-    return _add_output(command, f"also write {saved}{plots}; repeatable")
+    saved = ".html, .xlsx, .csv or .json"
+    if name == "check":
+        saved = "the problem as read, as .toml, .json or an .xlsx study; or a report"
+    if name in PLOTTING:
+        saved += "; or a plot, as .png or .svg"
+    if name == "compare":
+        saved += "; or tables for a paper, as .tex"
+    return _add_output(command, f"also write {saved}; repeatable")
 
 
 def _add_output(command: argparse.ArgumentParser, meaning: str) -> None:
@@ -219,12 +219,14 @@ def _add_problem(command: argparse.ArgumentParser) -> None:
     goal.add_argument(
         "--minimize", metavar="RESOURCE", help="a resource, for a target; or life_cycle_cost"
     )
+    groups = dict.fromkeys(_SYSTEM, system) | dict.fromkeys(_GOALS, goal)
     for name, key in FIGURES.items():
-        group = goal if name in _GOALS else system if name in _SYSTEM else costs
+        group = groups.get(name, costs)
         meaning = key.meaning[0].lower() + key.meaning[1:].replace("`", "").replace("%", "%%")
         option = f"--{name.replace('_', '-')}"
         action = _Target if name == "target" else _Once
-        meaning += "; or one scenario's, as NAME=SIL2" * (name == "target")
+        if name == "target":
+            meaning += "; or one scenario's, as NAME=SIL2"
         metavar = key.dimension.upper()
         group.add_argument(option, type=values.figure, action=action, metavar=metavar, help=meaning)
     goal.add_argument(

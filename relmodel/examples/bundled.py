@@ -25,11 +25,8 @@ def path_of(name: str, *preferred: str) -> Path:
     """That of the whole problem, unless it has a file with one of the preferred suffixes."""
     if name not in _names():
         raise unknown("example", name, _names())
-    return next(
-        path
-        for suffix in (*preferred, ".toml", ".csv")
-        if (path := _FOLDER / f"{name}{suffix}").exists()
-    )
+    paths = (_FOLDER / f"{name}{suffix}" for suffix in (*preferred, ".toml", ".csv"))
+    return next(path for path in paths if path.exists())
 
 
 def text_of(name: str) -> str:
@@ -43,9 +40,12 @@ def write_example(name: str, path: str) -> None:
     """
     source, suffix = path_of(name, ".csv"), Path(path).suffix.lower()
     has_question = path_of(name) != source
-    check_destination(
-        path, [source.suffix, *[".xlsx"] * (source.suffix == ".csv"), *[".toml"] * has_question]
-    )
+    suffixes = [source.suffix]
+    if source.suffix == ".csv":
+        suffixes.append(".xlsx")
+    if has_question:
+        suffixes.append(".toml")
+    check_destination(path, suffixes)
     if Path(path).exists():
         raise ProblemError(
             f"{path}: it exists already, and may hold your own data. Choose another name."

@@ -189,7 +189,9 @@ class Draft:
     def _loss(self, q: float, p: float) -> float:
         if not self.rows.problem.is_series:
             return q
-        return -math.log1p(-q) if q < 0.5 else -math.log(p) if p else LOST
+        if q < 0.5:
+            return -math.log1p(-q)
+        return -math.log(p) if p else LOST
 
     def _odds_after(self, part: int, by: int) -> Odds:
         return self._odds(self.rows.block[part], self._counts_after(part, by))

@@ -223,12 +223,13 @@ def repair(draft: Draft, clock: Clock) -> None:
             suspects |= rows.slope[: rows.shared][over].any(axis=0)
             suspects[rows.curved] = True
         importance = draft.importance()[rows.block]
-        moves = sorted(
-            (-draft.gain(part, by) * importance[part] / eased, part, by)
-            for part in np.flatnonzero(suspects).tolist()
-            for by in (-1, 1)
-            if (eased := relief(part, by)) > 1e-9
-        )
+        moves = []
+        for part in np.flatnonzero(suspects).tolist():
+            for by in (-1, 1):
+                eased = relief(part, by)
+                if eased > 1e-9:
+                    moves.append((-draft.gain(part, by) * importance[part] / eased, part, by))
+        moves.sort()
         if not moves and not _change_a_setting(draft, scale):
             return
         # With many subsystems, one look at all the moves serves several of them.
@@ -248,7 +249,8 @@ def _change_a_setting(draft: Draft, scale: np.ndarray) -> bool:
         for new in range(rows.starts[block], rows.ends[block]):
             if new != old and (found := draft.replacement(old, new)):
                 eased = scale @ (draft.excess(block, 0 * found[0]) - draft.excess(block, found[0]))
-                changes += [(eased, -found[1].q, old, new, found)] * bool(eased > 1e-9)
+                if eased > 1e-9:
+                    changes.append((eased, -found[1].q, old, new, found))
     if changes:
         *_, old, new, (step, odds) = max(changes, key=lambda each: each[:2])
         draft.replace(old, new, step, odds)

@@ -97,9 +97,8 @@ class Condition:
             x[1] if x[0] == "variable" else f"{x[0]}({', '.join(map(str, x[1:]))})"
             for x in self.terms
         )
-        total = " + ".join(
-            f"{k} * " * (k != 1) + name for name, k in zip(names, self.terms.values(), strict=True)
-        )
+        terms = zip(names, self.terms.values(), strict=True)
+        total = " + ".join(name if k == 1 else f"{k} * {name}" for name, k in terms)
         low, high = ("" if x is None else f"{float(x):.15g}" for x in (self.lower, self.upper))
         total = total.replace("-1 * ", "-").replace("+ -", "- ")
         return f"{self.label}: {low and f'{low} <= '}{total}{high and f' <= {high}'}"

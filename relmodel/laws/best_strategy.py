@@ -21,8 +21,11 @@ class BestStrategy(OneKind):
         self.is_slow = self.is_mixed
         self.split = AgeingSpares(arrangement, units)
         self.cold = ColdSpares(arrangement, units)
-        self.feature = f"needs {self.required}, " * (self.required > 1) + "cold or active spares"
-        self.note = INTEGRAL_NOTE * (self.is_mixed or any(unit.life for unit in units))
+        self.feature = "cold or active spares"
+        if self.required > 1:
+            self.feature = f"needs {self.required}, {self.feature}"
+        is_integrated = self.is_mixed or any(unit.life for unit in units)
+        self.note = INTEGRAL_NOTE if is_integrated else ""
 
     @classmethod
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:

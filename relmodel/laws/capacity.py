@@ -45,7 +45,9 @@ class Capacity(CommonCause):
         self.need = exact(arrangement.demand or 0)
         self.levels: Sequence[tuple[Decimal, Decimal]] = [(self.need, ONE)]
         self.has_causes = any(unit.common for unit in units)
-        self.feature = f"demand {plain(self.need)}" + ", common causes" * self.has_causes
+        self.feature = f"demand {plain(self.need)}"
+        if self.has_causes:
+            self.feature += ", common causes"
         self.batch_key = None
         self.is_fleet = self.mixes and len(units) > 1
         self._raised: dict[int, np.ndarray] = {}

@@ -78,7 +78,9 @@ class ColdSpares(OneKind):
 
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
         super().__init__(arrangement, units)
-        self.feature = f"needs {self.required}, " * (self.required > 1) + self.spares
+        self.feature = self.spares
+        if self.required > 1:
+            self.feature = f"needs {self.required}, {self.spares}"
 
     @classmethod
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:

@@ -14,7 +14,8 @@ def check_arrangement(arrangement: Arrangement, parts: Sequence[Any]) -> None:
     required = arrangement.required
     most = ceilings.REQUIRED_WITH_SPARES if strategy in ("cold", "warm") else ceilings.REQUIRED
     if not 1 <= required <= most:
-        remedy = ', or use strategy "cold"' * (most < required <= ceilings.REQUIRED_WITH_SPARES)
+        suits_spares = most < required <= ceilings.REQUIRED_WITH_SPARES
+        remedy = ', or use strategy "cold"' if suits_spares else ""
         raise ProblemError(f"required is {required}. Write a number from 1 to {most:,}{remedy}.")
     for key in ("switch", "switch_survival"):
         if strategy == "active" and getattr(arrangement, key) != 1:
@@ -65,7 +66,9 @@ def _check_part(arrangement: Arrangement, part: Any) -> None:
         return
     may_age = arrangement.required == 1 and strategy != "warm" and (part.weibull or part.gamma)
     if part.short or not (part.has_constant_rate or may_age):
-        lifetimes = " (or, with required = 1, a gamma or Weibull lifetime)" * (strategy != "warm")
+        lifetimes = " (or, with required = 1, a gamma or Weibull lifetime)"
+        if strategy == "warm":
+            lifetimes = ""
         raise ProblemError(
             f'strategy "{strategy}" needs a constant failure rate{lifetimes} and no shorts. '
             'Give failure_rate or mtbf, or use strategy "active".'

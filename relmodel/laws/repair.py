@@ -10,6 +10,7 @@ from decimal import Decimal
 
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import ONE, ZERO
+from relmodel.errors import counted
 from relmodel.laws.base import Arrangement, Counts, Odds, OneKind, Rates, Unit, first_used
 
 
@@ -103,8 +104,11 @@ class Repair(OneKind):
 
 
 def crews_and_spares(arrangement: Arrangement) -> str:
-    required = arrangement.required
-    crews = arrangement.crews
-    strategy = arrangement.strategy
-    words = [f"needs {required}"] * (required > 1) + [f"{strategy} spares"] * (strategy != "active")
-    return ", ".join(words + [f"{crews} crew{'s' * (crews != 1)}"] * bool(crews))
+    words = []
+    if arrangement.required > 1:
+        words.append(f"needs {arrangement.required}")
+    if arrangement.strategy != "active":
+        words.append(f"{arrangement.strategy} spares")
+    if arrangement.crews:
+        words.append(counted(arrangement.crews, "crew"))
+    return ", ".join(words)

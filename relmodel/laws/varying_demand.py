@@ -26,7 +26,9 @@ class VaryingDemand(Capacity):
         self.levels = arrangement.curve
         self.is_fleet = True
         self._by_level: dict[Counts, list[Odds]] = {}
-        self.feature = "follows the demand" + ", common causes" * self.has_causes
+        self.feature = "follows the demand"
+        if self.has_causes:
+            self.feature += ", common causes"
 
     @classmethod
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:

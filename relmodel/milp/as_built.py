@@ -81,7 +81,8 @@ class AsBuilt:
         changed = changed or [
             x for x, state in self.variables[1:] if id(x) not in present or _state(x) != state
         ]
-        changed = changed or [model.loss] * (_state(model.loss) != self.variables[0][1])
+        if not changed and _state(model.loss) != self.variables[0][1]:
+            changed = [model.loss]
         changed = changed or [
             x for x, expr in self.relations if id(x) not in present or x.expr is not expr
         ]

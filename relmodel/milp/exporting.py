@@ -107,7 +107,8 @@ def _domain(task: Task, name: str) -> Any:
 
 def _adder(model: Any, label: str) -> Any:
     def add(relation: Any) -> None:
-        model.condition[label + "'" * (label in model.condition)] = relation
+        name = f"{label}'" if label in model.condition else label
+        model.condition[name] = relation
 
     return add
 
@@ -235,8 +236,9 @@ def _by_options(encoding: CompleteEncoding, term: Term) -> Any:
 
 
 def _sum(model: Any, terms: Linear, factor: float) -> Any:
-    parts = (factor * float(k) * _expression(model, term) for term, k in terms.items())
-    return pyo.quicksum(parts) + weighted([(1, model.formulation.zero)] * (not terms))
+    if not terms:  # Pyomo takes no row without a variable
+        return weighted([(1, model.formulation.zero)])
+    return pyo.quicksum(factor * float(k) * _expression(model, term) for term, k in terms.items())
 
 
 def _size(model: Any, term: Term) -> float:

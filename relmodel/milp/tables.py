@@ -223,7 +223,7 @@ class _TableMilp:
         """Rows at the relaxation's optimum are cheap, and save rounds of the MILP."""
         solver = self.solver if self.solver.is_highs else Solver("highs", self.proof.clock)
         bounds = [-math.inf] * 4
-        for _ in range(_RELAXED_ROUNDS * bool(self.is_curved.any())):
+        for _ in range(_RELAXED_ROUNDS if self.is_curved.any() else 0):
             self.proof.clock.check()
             outcome = solver.solve(self.model, relaxed=True)
             if not outcome.solutions:

@@ -55,10 +55,9 @@ def assumptions_of(problem: Problem) -> list[str]:
             )
         is_stocked = any(each.stock is not None for each in subsystems)
         start = "once it has its spare" if is_stocked else "at once"
-        sentences.append(
-            "Every repair starts "
-            f"{start}{', unless all crews of its subsystem are busy' * has_crews}."
-        )
+        if has_crews:
+            start += ", unless all crews of its subsystem are busy"
+        sentences.append(f"Every repair starts {start}.")
     if any(part.devices for part in problem.all_parts):
         sentences.append("A train counts as one unit, which fails with any of its devices.")
     if getattr(problem, "retrofit", False):

@@ -359,12 +359,12 @@ class Problem(FileRecord):
 
     @cached_property
     def resources(self) -> tuple[str, ...]:
-        return (
-            *self.bought_resources,
-            *[TRIPS] * self.counts_trips,
-            *[LIFE_CYCLE_COST] * bool(self.costing),
-            "units",
-        )
+        resources = list(self.bought_resources)
+        if self.counts_trips:
+            resources.append(TRIPS)
+        if self.costing:
+            resources.append(LIFE_CYCLE_COST)
+        return (*resources, "units")
 
     @cached_property
     def own_blocks(self) -> tuple[str, ...]:
@@ -545,6 +545,6 @@ class Problem(FileRecord):
 
 def _place_of(part: Part, subsystem: Subsystem | None) -> str:
     places = [f"subsystem {quoted(subsystem.name)}"] if subsystem else []
-    return ", ".join(
-        places + [f"part {quoted(part.name)}"] * (not subsystem or part.name != subsystem.name)
-    )
+    if not subsystem or part.name != subsystem.name:
+        places.append(f"part {quoted(part.name)}")
+    return ", ".join(places)

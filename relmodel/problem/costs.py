@@ -39,9 +39,8 @@ class Costing:
             for key in UPKEEP
             if any(getattr(part, key) is not None for part in problem.all_parts)
         ]
-        self.prices = {
-            key: exact(price) for key in PRICES if (price := getattr(problem, key)) is not None
-        }
+        prices = {key: getattr(problem, key) for key in PRICES}
+        self.prices = {key: exact(price) for key, price in prices.items() if price is not None}
         self.measure = problem.measured
         self.has_purchases = "cost" in problem.bought_resources
         self.yearly = [*self.upkeep, *(key for key in self.prices if key != "failure_cost")]

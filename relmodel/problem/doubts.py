@@ -185,11 +185,12 @@ def _why_idle(
         and measure not in key.measures
         and not (is_for_repair and subsystem and subsystem.repaired)
     ):
-        remedy = (
-            ". For repair during the mission, set repaired = true; for availability, leave out the "
-            "mission time"
+        if not is_for_repair:
+            return f"the measure is {measure}"
+        return (
+            f"the measure is {measure}. For repair during the mission, set repaired = true; "
+            "for availability, leave out the mission time"
         )
-        return f"the measure is {measure}" + remedy * is_for_repair
     if key.needs and not key.needs.is_met(record, subsystem, problem):
         return key.needs.otherwise
     return ""

@@ -66,7 +66,7 @@ class FaultTree(Record):
 
 
 def _completed(subsystem: Subsystem, event: Part) -> tuple[Part, ...]:
-    data = {key: value for key in WAYS if (value := getattr(event, key)) is not None}
+    data = {key: getattr(event, key) for key in WAYS if getattr(event, key) is not None}
     return tuple(
         part if part.has_failure_data else part.model_copy(update=data) for part in subsystem.parts
     )

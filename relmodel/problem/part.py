@@ -128,10 +128,8 @@ def _formula_total(text: str, n: int, r: float | None) -> Decimal:
     if total.is_nan() or not 0 <= total < Decimal("1e300"):
         fault = "is negative" if total.is_finite() and total < 0 else "overflows or is undefined"
         remedy = "Correct it." if n == 1 else "Correct it, or set max_units below that."
-        raise ProblemError(
-            f"{compiled.place} {fault} at n = {n}{f' and r = {r!r}' * ('r' in compiled.names)}. "
-            f"{remedy}"
-        )
+        point = f"n = {n} and r = {r!r}" if "r" in compiled.names else f"n = {n}"
+        raise ProblemError(f"{compiled.place} {fault} at {point}. {remedy}")
     return total
 
 

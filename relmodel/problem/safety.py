@@ -26,7 +26,7 @@ def probability_or_sil(value: object, key: str) -> float | str:
 
 def band_limit(sil: int, measure: str) -> Decimal:
     """The upper end of its band in IEC 61508-1."""
-    return Decimal(1).scaleb(-sil - 4 * (measure == "pfh"))
+    return Decimal(1).scaleb(-sil - 4 if measure == "pfh" else -sil)
 
 
 def sil_of(failure: float, measure: str) -> int:
@@ -36,7 +36,9 @@ def sil_of(failure: float, measure: str) -> int:
 
 def least_tolerance(sil: int, measure: str) -> int:
     """The hardware fault tolerance of IEC 61511-1."""
-    return {2: int(measure == "pfh"), 3: 1, 4: 2}.get(sil, 0)
+    if sil == 2 and measure == "pfh":
+        return 1
+    return {3: 1, 4: 2}.get(sil, 0)
 
 
 def sil_by_tolerance(subsystem: Subsystem, units: int, measure: str) -> int:
@@ -45,11 +47,9 @@ def sil_by_tolerance(subsystem: Subsystem, units: int, measure: str) -> int:
     A subsystem's own `fault_tolerance` takes the standard's place.
     """
     spares = units - subsystem.required
-    own = subsystem.fault_tolerance
-    return max(
-        (x for x in SILS if spares >= (least_tolerance(x, measure) if own is None else own)),
-        default=0,
-    )
+    if subsystem.fault_tolerance is not None:
+        return max(SILS) if spares >= subsystem.fault_tolerance else 0
+    return max((sil for sil in SILS if spares >= least_tolerance(sil, measure)), default=0)
 
 
 def tolerance_condition(
@@ -60,7 +60,9 @@ def tolerance_condition(
     spares = subsystem.fault_tolerance if is_own else least_tolerance(sil, measure)
     if not spares:
         return None
-    label = f"{subsystem.name}: fault tolerance {spares}" + f", for SIL {sil}" * (not is_own)
+    label = f"{subsystem.name}: fault tolerance {spares}"
+    if not is_own:
+        label += f", for SIL {sil}"
     if not (offers and subsystem.vote):
         return Condition(
             label, {("units", subsystem.name): Fraction(1)}, Fraction(subsystem.required + spares)

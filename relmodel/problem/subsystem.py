@@ -240,10 +240,10 @@ class Subsystem(Record):
     def require_failure_data(self) -> None:
         """Its problem asks for this, because a fault tree may supply the data."""
         for part in (each for each in self.parts if not self.law and not each.has_failure_data):
-            with located(
-                f"subsystem {quoted(self.name)}"
-                + f", part {quoted(part.name)}" * (part.name != self.name)
-            ):
+            place = f"subsystem {quoted(self.name)}"
+            if part.name != self.name:
+                place += f", part {quoted(part.name)}"
+            with located(place):
                 part.require_failure_data()
 
     def _check_part(self, part: Part) -> None:

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from relmodel.basics.decimals import plain
-from relmodel.errors import listed, shorten
+from relmodel.errors import counted, listed, shorten
 from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
 from relmodel.problem.part import Part
@@ -37,7 +37,7 @@ def understood(problem: Problem, score: Score | None = None) -> str:
         options = f" There are options for {_names([*remarks])}." if remarks else ""
         return (
             "The system fails with the top event of a fault tree of "
-            f"{_many(events, 'basic event')}.{options}"
+            f"{counted(events, 'basic event')}.{options}"
             + "".join(f" {each}" for each in _scenarios(problem, remarks))
         )
     sentences = []
@@ -45,7 +45,7 @@ def understood(problem: Problem, score: Score | None = None) -> str:
         sentences.append(structure_in_words(problem.structure, problem.blocks, remarks))
     if problem.is_layout:
         sentences.append(
-            f"Each position gets one of {_many(len(problem.all_parts), 'part')} in stock."
+            f"Each position gets one of {counted(len(problem.all_parts), 'part')} in stock."
         )
     sentences += _scenarios(problem, remarks)
     sentences += _alternatives(problem.stages)
@@ -91,7 +91,7 @@ def _need(subsystem: Subsystem, units: int | None, problem: Problem) -> str:
     if subsystem.demand:
         follows = subsystem.name in getattr(problem, "followers", ())
         demand = "the demand curve" if follows else plain(subsystem.demand)
-        return f"{_many(units, noun) if units else 'its ' + noun + 's'} together meeting {demand}"
+        return f"{counted(units, noun) if units else 'its ' + noun + 's'} together meeting {demand}"
     if units is None and isinstance(subsystem.vote, tuple):
         return f"as {_joined(subsystem.vote, 'or')}"
     if problem.is_production and share_in(subsystem.vote):
@@ -101,7 +101,7 @@ def _need(subsystem: Subsystem, units: int | None, problem: Problem) -> str:
         return f"{subsystem.required} of its {noun}s{waiting}"
     if units == subsystem.required == 1:
         return "1 train" if noun == "train" else ""
-    return f"{subsystem.required} of {_many(units, noun)}{waiting}"
+    return f"{subsystem.required} of {counted(units, noun)}{waiting}"
 
 
 def _block(name: str, remarks: dict[str, str]) -> str:
@@ -121,17 +121,17 @@ def _phrase(
     if more := len(gate.children) - len(items):
         items[5:] = [f"{more + _MOST_NAMED - 5:,} more"]
     if gate.kind == "series":
-        text = _joined(items) + ", in series" * is_outermost
+        text = _joined(items)
     elif gate.kind == "parallel":
-        text = _joined(items, "or") + ", in parallel" * is_outermost
+        text = _joined(items, "or")
     elif gate.kind == "k_of_n":
         text = f"any {gate.k} of {_joined(items)}"
     else:
-        text = (
-            f"{_joined(items)}, unless {gate.k} neighbours{' in the ring' * (gate.kind == 'ring')} "
-            "fail"
-        )
-    return text if is_outermost else f"[{text}]"
+        neighbours = "neighbours in the ring" if gate.kind == "ring" else "neighbours"
+        text = f"{_joined(items)}, unless {gate.k} {neighbours} fail"
+    if not is_outermost:
+        return f"[{text}]"
+    return f"{text}, in {gate.kind}" if gate.kind in ("series", "parallel") else text
 
 
 def _network(structure: Structure, blocks: Sequence[str], remarks: dict[str, str]) -> str:
@@ -140,7 +140,7 @@ def _network(structure: Structure, blocks: Sequence[str], remarks: dict[str, str
     else:
         goal = f"a path from {_joined([shorten(each, _NAME) for each in structure.ends], 'to')}"
     return (
-        f"What has to work: {goal}, through a network of {_many(len(blocks), 'block')}: "
+        f"What has to work: {goal}, through a network of {counted(len(blocks), 'block')}: "
         f"{_sample(blocks, remarks)}."
     )
 
@@ -149,10 +149,10 @@ def _scenarios(problem: Problem, remarks: dict[str, str]) -> list[str]:
     scenarios = problem.scenarios
     if not scenarios:
         return []
-    counted = "the worst counts" if problem.combine == "worst" else "their mean counts"
+    judged = "the worst counts" if problem.combine == "worst" else "their mean counts"
     names = _names([each.name for each in scenarios])
     sentences = [
-        f"One design serves in {_many(len(scenarios), 'scenario')} ({names}), and {counted}."
+        f"One design serves in {counted(len(scenarios), 'scenario')} ({names}), and {judged}."
     ]
     for each in [x for x in scenarios if x.structure or x.top][:3]:
         if each.structure:
@@ -170,7 +170,7 @@ def _alternatives(stages: Sequence[Subsystem]) -> list[str]:
     first = several[0]
     others = ""
     if len(several) > 1:
-        others = f" So are those of {_many(len(several) - 1, 'more subsystem')}."
+        others = f" So are those of {counted(len(several) - 1, 'more subsystem')}."
     parts = _names([part.name for part in first.parts])
     return [
         f"The parts of {shorten(first.name, _NAME)} ({parts}) are alternatives: none is needed as "
@@ -185,10 +185,8 @@ def _trains(parts: Sequence[Part]) -> list[str]:
         for each in trains[:2]
     ]
     if len(trains) > 2:
-        sentences.append(
-            f"There {'is' if len(trains) == 3 else 'are'} {_many(len(trains) - 2, 'more kind')} of "
-            "train."
-        )
+        verb = "is" if len(trains) == 3 else "are"
+        sentences.append(f"There {verb} {counted(len(trains) - 2, 'more kind')} of train.")
     return sentences
 
 
@@ -210,7 +208,3 @@ def _names(names: Sequence[str]) -> str:
 
 def _joined(items: Sequence[str], word: str = "and") -> str:
     return f"{', '.join(items[:-1])} {word} {items[-1]}" if len(items) > 1 else "".join(items)
-
-
-def _many(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -78,7 +78,8 @@ def typical_amount(parts: Sequence[Part], resource: str) -> Fraction:
         if isinstance(each, str):
             r = (part.span.min + part.span.max) / 2 if part.span else part.best_reliability
             each = float(formula_totals(each, np.ones(1) + (part.current or 0), r)[0])
-        amounts += [each] * (0 < each < math.inf)
+        if 0 < each < math.inf:
+            amounts.append(each)
     return power_of_ten(statistics.median_low(amounts or [1]))
 
 

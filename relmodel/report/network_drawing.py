@@ -45,7 +45,7 @@ def network_drawing(network: NetworkDrawing) -> str:
         )
         labels.append(f'<text x="{x:.0f}" y="{y + 4:.0f}">{_text(link.label, 28)}</text>')
     for name, (x, y) in places.items():
-        kind = ' class="terminal"' * (name in network.terminals)
+        kind = ' class="terminal"' if name in network.terminals else ""
         labels.append(
             f'<circle{kind} cx="{x:.0f}" cy="{y:.0f}" r="8"/><text x="{x:.0f}" '
             f'y="{y + (-14 if y < size / 2 else 24):.0f}" '

@@ -20,7 +20,12 @@ _REPORTS, _PLOTS = (".json", ".csv", ".xlsx", ".html"), (".png", ".svg")
 def check_report(
     path: str | os.PathLike[str], has_plot: bool, inputs: Iterable[Path], has_tex: bool = False
 ) -> None:
-    check_destination(path, _REPORTS + _PLOTS * has_plot + (".tex",) * has_tex, inputs)
+    suffixes = list(_REPORTS)
+    if has_plot:
+        suffixes += _PLOTS
+    if has_tex:
+        suffixes.append(".tex")
+    check_destination(path, suffixes, inputs)
     if Path(path).suffix.lower() in _PLOTS and not plots.can_plot():
         raise ProblemError(f"{path}: {plots.MISSING}")
 

@@ -147,7 +147,7 @@ def _front(figure: Any, front: TradeOff) -> None:
         failures,
         where="post",
         color=_BLUE,
-        marker="o" * (len(used) < 300),
+        marker="o" if len(used) < 300 else "",
         markersize=3.5,
         linewidth=1,
     )
@@ -179,11 +179,8 @@ def _decline(figure: Any, curve: Decline) -> None:
     axes.plot(times, curve.survival(times), color=_BLUE)
     axes.axvline(curve.mttf, color=_GREY, linestyle="--", label="MTTF")
     if curve.mission:
-        axes.axvline(
-            curve.mission,
-            color="#c8432f",
-            label="Mission time" + " (beyond the plot)" * (curve.mission > end),
-        )
+        label = "Mission time (beyond the plot)" if curve.mission > end else "Mission time"
+        axes.axvline(curve.mission, color="#c8432f", label=label)
     axes.set(
         xlabel=f"Time ({curve.time_unit})", ylabel="Reliability", title="Reliability over time"
     )

@@ -102,7 +102,7 @@ class Structure(Record):
         if not self.terminals and (
             self.source is None or self.sink is None or self.source == self.sink
         ):
-            others = "; or terminals" * (form == "links")
+            others = "; or terminals" if form == "links" else ""
             raise ProblemError(f"{form} need a source and a different sink. Give both{others}.")
         junctions = dict.fromkeys(end for item in items for end in item[:2])
         for key, end in zip(

@@ -103,13 +103,9 @@ def walk(top: Gate | str, key: Callable[[Gate | str], Any] | None = None) -> Ite
             yield node
         elif node not in seen:
             seen.add(node)
-            children = (
-                ()
-                if isinstance(node, str)
-                else sorted(node.children, key=key)
-                if key
-                else node.children
-            )
+            children = [] if isinstance(node, str) else list(node.children)
+            if key:
+                children.sort(key=key)
             stack += [(node, True), *((child, False) for child in reversed(children))]
 
 

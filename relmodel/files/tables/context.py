@@ -109,11 +109,9 @@ def in_context(grid: Grid, headers: list[Header], context: Context) -> list[Head
     if context.measures.isdisjoint(SAFETY):
         # Words such as "SD" and "PTC" mean other things elsewhere.
         headers = _without(headers, [at for at in guesses if headers[at].key in _OF_SAFETY])
-    given = {
-        *(each.key for each in headers),
-        *context.defaults,
-        *["demand"] * ("demand_curve" in context.keys),
-    }
+    given = {*(each.key for each in headers), *context.defaults}
+    if "demand_curve" in context.keys:
+        given.add("demand")
     if "availability" not in context.measures or given.isdisjoint(("mttr", "repair_rate")):
         headers = _without(headers, [at for at in guesses if headers[at].key in _OF_PLANTS])
     if context.measures.isdisjoint(SAFETY) and not context.named_targets:

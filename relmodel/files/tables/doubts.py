@@ -97,9 +97,8 @@ def _are_unlike(entries: list[Entry]) -> bool:
     if any(a and b and a.isdisjoint(b) for a, b in itertools.pairwise(filter(None, kinds))):
         return True
     # Alternatives seldom differ tenfold in price without a word in common.
-    costs = [
-        cost for each in entries if isinstance(cost := each.use.get("cost"), int | float) and cost
-    ]
+    given = (each.use.get("cost") for each in entries)
+    costs = [cost for cost in given if isinstance(cost, int | float) and cost]
     is_descriptive = all(re.search(r"[^\W\d_]{4}", each.part) for each in entries)
     return (
         len(costs) > 2

@@ -81,7 +81,9 @@ def _failure_data_among(free: list[Column], is_safety: bool) -> str:
         if meaning.partition(" ")[0] in (LIFETIMES if is_safety else FAILURE_DATA):
             likely.append(column.header.option(meaning))
     if not likely and not is_safety:
-        likely = [each.header.option(key) for each in free if (key := _probability_in(each))]
+        for column in free:
+            if key := _probability_in(column):
+                likely.append(column.header.option(key))
     if len(likely) == 1:
         return likely[0]
     return f'--column "HEADER={"undetected_rate" if is_safety else "reliability"}"'

@@ -208,13 +208,11 @@ class Meanings:
     def apply(self, header: Header) -> Header:
         if (own := self.entry_for(header)) is not None:
             meant = header_of(self.columns[own])
-            key = (
-                meant.name
-                if meant.name in KEYS
-                else meant.key
-                if not meant.rank or meant.unit
-                else None
-            )
+            key: str | None = None
+            if meant.name in KEYS:
+                key = meant.name
+            elif not meant.rank or meant.unit:  # an alias alone may be a resource's name
+                key = meant.key
             is_resource = meant.name in self.resources
             keeps_unit = not meant.unit and not _BRACKETS.search(self.columns[own])
             return header._replace(

@@ -38,7 +38,7 @@ def formatted(number: float, code: str) -> Value:
     if is_clock(code):  # such a cell stores days
         return duration(number * 86400)
     before, digits, after, is_share, currency = _parsed(code)
-    shown = before + _digits(value.scaleb(2 * is_share), digits) + after
+    shown = before + _digits(value.scaleb(2) if is_share else value, digits) + after
     commas = len(digits) - len(digits.rstrip(","))  # each shows the value in thousands
     return _with_text(value, shown, is_share, currency, (before, after), Decimal(1000) ** commas)
 

@@ -98,14 +98,12 @@ class Numeral(NamedTuple):
             return None
         sign = "-" if "-" in match["sign"] + match["inner"] else ""
         power = int((match["exponent"] or "e0")[1:]) - {"%": 2, "‰": 3, None: 0}[match["percent"]]
-        readings = {
-            mark: Decimal(
-                f"{sign}{re.sub(f'[^0-9{mark}]', '', match['digits']).replace(',', '.')}e{power}"
-            )
-            for mark, pattern in _WRITTEN.items()
-            if (written := pattern.fullmatch(match["digits"]))
-            and not (written["group"] and match["exponent"])
-        }
+        readings = {}
+        for mark, pattern in _WRITTEN.items():
+            written = pattern.fullmatch(match["digits"])
+            if written and not (written["group"] and match["exponent"]):
+                digits = re.sub(f"[^0-9{mark}]", "", match["digits"]).replace(",", ".")
+                readings[mark] = Decimal(f"{sign}{digits}e{power}")
         currency = match["before"] or match["after"] or ""
         return (
             cls(cell, readings, bool(match["percent"]), currency, match["unit"] or "")

@@ -86,7 +86,7 @@ def header_keys() -> dict[str, tuple[str, int]]:
     for table in ("aliases", "keys"):
         for key, headers in vocabulary()[table].items():
             for rank, header in enumerate(headers, start=1):
-                found[spelling(words_of(header))] = key, rank * (table == "aliases")
+                found[spelling(words_of(header))] = key, rank if table == "aliases" else 0
     return found
 
 
