@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 from fractions import Fraction
@@ -21,6 +22,7 @@ from relmodel.language.rules import Condition, limit
 from relmodel.problem.design import Design
 from relmodel.problem.evaluator import DEFAULT_GAP, Score
 from relmodel.problem.part import Part
+from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.systems import Layout, Redundancy
 from relmodel.problem.task import Task
 from relmodel.problem.what_if import with_price, with_rate
@@ -34,6 +36,7 @@ from relmodel.solving.optimum import Optimum, finished, optimum, with_its_best_t
 
 _RUNNERS_UP = 6  # in a review, with the best
 _LISTED = 60  # designs, which answer most decisions and overtake the best first
+_RIVALS = 8  # from each source. Each costs some evaluations, and may save a proof
 _FEW_BLOCKS = 20  # with so few, a table of all options is as fast as any other method
 _STRICTLY = Decimal("1e-8")  # the share by which a design has to be better to count as that
 
@@ -109,6 +112,9 @@ class _Study:
         self.questions: list[tuple[str, Callable[[], None]]] = []
         self.decisions: dict[str, Result | None] = {}
         self.limits: dict[str, Fields] = {}
+        # Designs that other questions came upon. One of them often ends a range.
+        self.near: dict[str | None, list[Design]] = defaultdict(list)
+        self.past_a_limit: list[Design] = []
 
     def sensitivity(self) -> Sensitivity:
         data: list[Fields] = []
@@ -216,6 +222,7 @@ class _Study:
             last = self._proved(self.task.within(case)).last
             if last.best:
                 found.append((last.best, last.variables))
+                self.near[block].append(last.best.design)
         found.sort(key=lambda each: self.task.objective.rank(*each))
         self.decisions[block] = next(iter(results_of(self.request, found[:1], "search")), None)
 
@@ -237,19 +244,16 @@ class _Study:
         without_a_rate = []
         stages = {each.name: each for each in self.problem.stages}
         for block, part in self._parts():
-            stage = stages.get(block or "")
-            needs_its_shape = (
-                part.gamma and part.gamma.shape != 1 and stage and stage.strategy != "active"
-            )
-            if part.span or needs_its_shape or (stage and stage.law):
+            if not _has_a_rate(part, stages.get(block or "")):
                 without_a_rate.append(quoted(part.name))
                 continue
             what_if = self._what_if(block, part, with_rate)
-            rows.append(Fields(subsystem=block, part=part.name, low=None, high=None))
-            self.questions.insert(
-                0, (f"the swing of {_named(block, part)}", partial(self._swing, what_if, rows[-1]))
-            )
-            self._ask_for_a_range(what_if, rows[-1], "rate")
+            row = Fields(subsystem=block, part=part.name, low=None, high=None)
+            rows.append(row)
+            # A swing needs no proof, so it goes before all questions that do.
+            label = f"the swing of {_named(block, part)}"
+            self.questions.insert(0, (label, partial(self._swing, what_if, row)))
+            self._ask_for_a_range(what_if, row, "rate")
         if without_a_rate:
             self.notes.append(
                 f"The data leave out {listed(without_a_rate)}, with no rate that could be varied."
@@ -290,6 +294,8 @@ class _Study:
                 what_if.rivals = self._rivals(what_if.block)
                 is_idle = farthest > 1 and not self._uses(what_if) and self._is_less_better()
                 ends.append(None if is_idle else what_if.end(farthest))
+                if ends[-1]:
+                    self.near[what_if.block] += what_if.rivals[:1]
             row.update(holds_from=ends[0], holds_to=ends[1], complete=True)
 
         if not self.problem.is_tuned:
@@ -306,14 +312,15 @@ class _Study:
         return self.problem.is_coherent and not rewards_use
 
     def _rivals(self, block: str | None) -> list[Design]:
-        """For each other decision on the block, the best design on the list that has it."""
+        """The list's best design for each other decision on the block, and those met since."""
         rivals: dict[Any, Design] = {}
         other = self.decisions.get(block or "")
         listed = self.listed.points[1:] if self.listed else []
         for point in [other, *listed] if other else listed:
             design = Design.of(point.design or {})
             rivals.setdefault(design.decision(block) if block else len(rivals), design)
-        return list(rivals.values())[:8]
+        known = [*list(rivals.values())[:_RIVALS], *self.near[block][-_RIVALS:], *self.past_a_limit]
+        return [each for at, each in enumerate(known) if each not in known[:at]]
 
     def _ask_about_limits(self) -> None:
         limited = dict.fromkeys(
@@ -333,6 +340,7 @@ class _Study:
             self.limits[resource] = Fields(next=None, unreliability=None)
             return
         amount = least.use[resource]
+        self.past_a_limit.append(least.design)
         if free.objective.is_total:
             least = self._best_of(free.within(limit(resource, amount))) or least
         self.limits[resource] = Fields(
@@ -358,6 +366,15 @@ class _Study:
         if not found.proved:
             raise StoppedError
         return found
+
+
+def _has_a_rate(part: Part, subsystem: Subsystem | None) -> bool:
+    """Whether its hazard can be multiplied by a factor."""
+    if part.span or (subsystem and subsystem.law):
+        return False
+    # Spares that age need the gamma shape, which a multiplied hazard does not keep.
+    has_spares = subsystem and subsystem.strategy != "active"
+    return not (has_spares and part.gamma and part.gamma.shape != 1)
 
 
 def _named(block: str | None, part: Part) -> str:

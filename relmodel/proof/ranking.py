@@ -63,14 +63,11 @@ class Ranking(Proof):
         # 128 bits in place of those tell any two polynomials apart, but for a negligible chance.
         q = np.array([self._stand_ins[kind] for kind in kinds], dtype=object)
         assert problem.diagram
-        totals = tuple(
-            self.rows.slope[:, self.rows.starts + self._parts_of(design)].sum(axis=1).round(9)
-        )
-        return (
-            problem.diagram.failure(q, 1 - q),
-            tuple(sorted(kinds)),
-            totals[-1:] * self.rows.has_total,
-        )
+        total = None
+        if self.rows.has_total:  # it is the last row, and may tell mirror images apart
+            columns = self.rows.starts + self._parts_of(design)
+            total = self.rows.slope[-1, columns].sum().round(9)
+        return problem.diagram.failure(q, 1 - q), tuple(sorted(kinds)), total
 
     def _parts_of(self, design: Design) -> list[int]:
         names = [part.name for part in self.rows.parts]

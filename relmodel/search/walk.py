@@ -14,7 +14,7 @@ import numpy as np
 from relmodel.proof.ledger import MenuTooShortError, Proof
 from relmodel.proof.ragged import greatest, summed
 from relmodel.proof.table import OptionTable
-from relmodel.proof.tolerances import DIAGRAM_ROUNDING, LOST
+from relmodel.proof.tolerances import DIAGRAM_ROUNDING, HUGE, LOST
 from relmodel.search.probes import Relaxation, SumRows, add_probe
 
 _WIDTHS = (100, 2000, None)  # the partial designs that each pass keeps; None keeps all
@@ -23,6 +23,10 @@ _ROOT_ROUNDS = 12
 _MOST_PROBES = 120
 _CROWD = 400  # partial designs for which a linear program may pay
 _NOTABLY_BETTER = 0.98  # then a pass of the same width is made again
+_NOTABLY_FEWER = 0.97  # a probe that leaves more of the partial designs is not worth its time
+_STALLED = 1e-3  # the share of the gap by which a round at the root has to raise the bound
+_NARROW_GAP = 1e-6  # a gap up to this saves no time, so it is closed
+_MARGIN = 1e-6  # above the greatest value, for the rounding of its sum
 
 
 class _PartialDesigns(NamedTuple):
@@ -59,7 +63,7 @@ def search_table(table: OptionTable, proof: Proof, effort: float = math.inf) -> 
             effort = walk.effort
             if effort < 0:
                 return
-            if not proof.value < before - (1 - _NOTABLY_BETTER) * min(abs(before), 1e300):
+            if not proof.value < before - (1 - _NOTABLY_BETTER) * min(abs(before), HUGE):
                 break
 
 
@@ -80,7 +84,7 @@ class _Walk:
     def level(self) -> float:
         """No design above it matters."""
         proof = self.proof
-        level = proof.ceiling if proof.wanted_gap > 1e-6 else proof.cutoff
+        level = proof.ceiling if proof.wanted_gap > _NARROW_GAP else proof.cutoff
         if proof.best and level == math.inf:  # it cannot work, and no other such design is better
             level = 0.999 * LOST
         return min(level, self.most)
@@ -89,8 +93,9 @@ class _Walk:
     def beyond(self) -> float:
         """A bound on all that a complete pass has dropped."""
         proof = self.proof
-        is_within_a_gap = proof.wanted_gap > 1e-6 and proof.ceiling < min(proof.cutoff, self.most)
-        return math.nextafter(proof.ceiling, math.inf) if is_within_a_gap else math.inf
+        if proof.wanted_gap > _NARROW_GAP and proof.ceiling < min(proof.cutoff, self.most):
+            return math.nextafter(proof.ceiling, math.inf)
+        return math.inf
 
     def _greatest_value(self) -> float:
         table = self.table
@@ -102,7 +107,7 @@ class _Walk:
             + LOST * len(table.starts) * rows.on_hazard.sum(axis=1)
         )
         value = most[rows.is_objective].max()
-        return float(value + 1e-6 * abs(value) + 1e-6) if table.is_exact else math.inf
+        return float(value + _MARGIN * (abs(value) + 1)) if table.is_exact else math.inf
 
     def offer_neighbours(self) -> None:
         """Those that differ from the known design in one block are a list to start from."""
@@ -139,7 +144,7 @@ class _Walk:
             add_probe(self.probes, self.table, self.rows, solved[1])
             before = bound
             bound = float(self.probes.offset[self.probes.is_objective].max(initial=bound))
-            if bound == before or bound - before < 1e-3 * min(self.level - bound, abs(bound)):
+            if bound == before or bound - before < _STALLED * min(self.level - bound, abs(bound)):
                 break
             self.rows.add_at(self.table, solved[0], self.level, is_first=False)
         self._add_single_rows(relaxation.taken)
@@ -334,7 +339,7 @@ class _Walk:
             before = (self.probes.entries, self.probes.offset, self.probes.is_objective)
             add_probe(self.probes, self.table, self.rows, solved[1])
             alive = self._alive(nodes)
-            if len(alive.bound) > 0.97 * count:
+            if len(alive.bound) > _NOTABLY_FEWER * count:
                 self.probes.entries, self.probes.offset, self.probes.is_objective = before
                 break
             nodes = alive
