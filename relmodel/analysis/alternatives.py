@@ -1,6 +1,7 @@
 """The best designs, in proved order."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
@@ -148,7 +149,7 @@ def _ranked(
             rows.task.objective.rank(best, first.last.variables), best, first.last.variables
         )
         return [entry], int(first.proved), first.proved and count == 1
-    ranking = _listed(rows, count, [best.design], settings)
+    ranking = _listed(rows, count, [best.design], settings, first.goal.bound)
     entries = ranking.entries
     is_complete = ranking.done
     has_ties = rows.task.objective.has_ties
@@ -160,9 +161,15 @@ def _ranked(
 
 
 def _listed(
-    rows: ConstraintMatrix, count: int, known: Sequence[Design], settings: Settings
+    rows: ConstraintMatrix,
+    count: int,
+    known: Sequence[Design],
+    settings: Settings,
+    bound: float = -math.inf,
 ) -> Ranking:
+    """No design is better than `bound`."""
     ranking = settings.new_ledger(Ranking, rows).want(count)
+    ranking.bound = max(ranking.bound, bound)
     for design in known:
         ranking.offer(design)
     try:

@@ -198,6 +198,11 @@ class Proof:
             return _lowered(self.value, self.wanted_gap)
         return self.cutoff
 
+    @property
+    def most_regret(self) -> float:
+        """By how much a design that matters may be worse than the optimum."""
+        return 0.0
+
     def capacity(self, level: float) -> np.ndarray:
         """(shared rows,): the most that a design may use if its value is at most `level`."""
         bound = self.rows.design_bound

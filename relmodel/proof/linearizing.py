@@ -129,7 +129,7 @@ def _on_a_structure(
     is_first = table.block == 0
     aim = -math.expm1(-most_hazard) if 0 < most_hazard < 5 else None
     size = aim or _failure_at(table, group, point)
-    floor = max(FLOOR_SHARE * size / table.matrix.blocks / 100, TINY)
+    floor = max(FLOOR_SHARE * size / table.blocks / 100, TINY)
     logs = []
     heights = []
     for situation in group.numbers.tolist():
@@ -145,9 +145,7 @@ def _on_a_structure(
         return np.zeros((2, len(point)))  # type: ignore[return-value]
     aim = aim or min(parts.sum(), 0.999)
     rise = parts / parts.sum() @ heights + is_first * math.log(parts.sum() / aim)
-    failure = aim * (is_first + rise) - is_first * (
-        FLOOR_SHARE * aim / 100 + floor * table.matrix.blocks
-    )
+    failure = aim * (is_first + rise) - is_first * (FLOOR_SHARE * aim / 100 + floor * table.blocks)
     hazard = is_first * -math.log1p(-aim) + (failure - is_first * aim) / (1 - aim)
     return failure, hazard
 

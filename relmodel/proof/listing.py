@@ -331,7 +331,7 @@ class _Lister:
             by_level = np.tile(menu.hazard, (len(rows.shares), 1))
             for block, fleet in self.fleets.items():
                 by_level[:, menu.block == block] = hazards(fleet.q, fleet.p)
-            menu = replace(menu, by_level=by_level)
+            menu = replace(menu, by_situation=by_level)
         if self.bounds.rewarded.any() and menu.sizes.all():
             return menu.with_tight_rows()
         return menu

@@ -10,7 +10,8 @@ import numpy as np
 
 from relmodel.problem.design import Design, Setting
 from relmodel.proof.matrix import ConstraintMatrix, lowest
-from relmodel.proof.ragged import greatest, hazards, rounding_room, starts_of, undominated
+from relmodel.proof.ragged import greatest, hazards, rounding_room, starts_of
+from relmodel.proof.skyband import skyband
 from relmodel.structure.diagram import Diagram
 
 
@@ -47,8 +48,8 @@ class Menu:
     # In `tree`, with a row per subsystem in the block; -1 fills up where a block has fewer.
     node: np.ndarray
     tree: Configurations
-    # Under a demand curve, the hazard at each level; q and p are then means.
-    by_level: np.ndarray | None = None
+    # The hazard at each level of demand, or in each scenario; q and p are then means.
+    by_situation: np.ndarray | None = None
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -56,9 +57,25 @@ class Menu:
 
     @cached_property
     def hazard(self) -> np.ndarray:
-        if self.by_level is not None and len(self.by_level) == 1:
-            return self.by_level[0]
+        if self.by_situation is not None and len(self.by_situation) == 1:
+            return self.by_situation[0]
         return hazards(self.q, self.p)
+
+    @property
+    def situation_odds(self) -> tuple[np.ndarray, np.ndarray]:
+        """q and p, each (situations, options)."""
+        if self.by_situation is None:
+            return self.q[None], self.p[None]
+        return -np.expm1(-self.by_situation), np.exp(-self.by_situation)
+
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """(subsystems,): the block that each is part of."""
+        nodes = self.node[:, self.starts]
+        row, block = np.nonzero(nodes >= 0)
+        owners = np.arange(self.rows.blocks)
+        owners[self.rows.block[self.tree.part[nodes[row, block]]]] = block
+        return owners
 
     @property
     def sizes(self) -> np.ndarray:
@@ -71,19 +88,19 @@ class Menu:
     def only(self, options: np.ndarray) -> "Menu":
         by_option = ("block", "q", "p", "activity", "truncated", "node")
         kept = {key: getattr(self, key)[..., options] for key in by_option}
-        by_level = None if self.by_level is None else self.by_level[:, options]
-        return replace(self, **kept, by_level=by_level)
+        by_situation = None if self.by_situation is None else self.by_situation[:, options]
+        return replace(self, **kept, by_situation=by_situation)
 
-    def undominated(self) -> "Menu":
-        """Without the options that another matches or beats in reliability and in every row.
+    def undominated(self, wanted: int = 1) -> "Menu":
+        """Without the options that `wanted` others match or beat in reliability and in every row.
 
-        A structure is monotone, so the other can take its place in any design.
+        A structure is monotone, so each of those can take its place in any design.
         """
-        hazard = self.hazard if self.by_level is None else self.by_level
+        hazard = self.hazard if self.by_situation is None else self.by_situation
         keys = np.vstack([hazard, self.activity])
         if self.truncated.any():
             keys = np.vstack([keys, self.truncated])
-        kept = [span.start + undominated(keys[:, span]) for span in self.spans()]
+        kept = [span.start + skyband(keys[:, span], wanted) for span in self.spans()]
         return self.only(np.concatenate(kept))
 
     def with_tight_rows(self) -> "Menu":

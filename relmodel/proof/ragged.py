@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from relmodel.proof.tolerances import ROUNDING
+
 _MOST_COMPARISONS = 1e9
 _MOST_GRID_CELLS = 20_000_000
 
@@ -162,6 +164,22 @@ def lower_hull(cost: np.ndarray, q: np.ndarray, steepest: float) -> np.ndarray:
             break
         kept = np.delete(kept, 1 + np.flatnonzero(is_above))
     return kept
+
+
+def near_lower_hull(cost: np.ndarray, q: np.ndarray, steepest: float, regret: float) -> np.ndarray:
+    """The points whose cost + price * q is within `regret` of the least, at some price up to
+    `steepest`.
+
+    That excess is convex in the price and bends only at the hull's slopes, so those are enough.
+    """
+    front = staircase(np.array([cost, q]))
+    hull = front[lower_hull(cost[front], q[front], steepest)]
+    slopes = np.diff(cost[hull]) / -np.diff(q[hull])
+    is_near = np.zeros(len(cost), dtype=bool)
+    for price in (0, *slopes, steepest):
+        total = cost + price * q
+        is_near |= total <= total.min() + regret + ROUNDING * np.abs(total)
+    return np.flatnonzero(is_near)
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:

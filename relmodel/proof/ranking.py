@@ -1,6 +1,7 @@
 """Ledgers for other questions than the optimum: the best few designs, or the best other one."""
 
 import bisect
+import math
 import random
 from collections.abc import Hashable
 from functools import cached_property
@@ -35,6 +36,13 @@ class Ranking(Proof):
     @property
     def leader(self) -> Score | None:
         return self.entries[0].score if self.entries else None
+
+    @property
+    def most_regret(self) -> float:
+        if not self.best:
+            return math.inf
+        leading = self.value_of(self.entries[0].score, self.entries[0].variables)
+        return self.value - min(leading, self.bound)
 
     def offer(self, design: Design) -> None:
         key = self.key_of(design)

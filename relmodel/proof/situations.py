@@ -61,9 +61,25 @@ class Situations:
             counted = np.flatnonzero(self.shares)
             self.groups.append(SituationGroup(counted, self.shares[counted]))
 
+    def in_series(self, blocks: int) -> "Situations":
+        """The same, with so many modules in series in place of each structure."""
+        other = Situations(self.matrix)
+        other.diagrams = [None] * self.count
+        other.members = np.ones((self.count, blocks), dtype=bool)
+        return other
+
     def _members(self, variant: Variant) -> np.ndarray:
         blocks = np.arange(self.matrix.blocks)
         return np.isin(blocks, variant.diagram.order) if variant.diagram else blocks >= 0
+
+    @cached_property
+    def means(self) -> np.ndarray:
+        """(means, situations): the weights of the groups whose greatest Q is the problem's."""
+        means = np.zeros((len(self.groups_of_all), self.count))
+        for row, group in zip(means, self.groups_of_all, strict=True):
+            numbers, weights = self.groups[group]
+            row[numbers] = weights
+        return means
 
     @cached_property
     def is_series(self) -> np.ndarray:

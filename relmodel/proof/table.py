@@ -55,15 +55,20 @@ class OptionTable:
     p: np.ndarray  # (situations, options)
     counts: np.ndarray  # three rows: an option as listed, a column that it uses, and how many units
     design_of: Callable[[np.ndarray], Design]
+    menu: Menu | None = None  # which it was made from
     is_exact: bool = True  # or the weights leave out a layout's formulas
+
+    @property
+    def blocks(self) -> int:
+        return int(self.situations.members.shape[1])
 
     @cached_property
     def starts(self) -> np.ndarray:
-        return starts_of(self.block, self.matrix.blocks)
+        return starts_of(self.block, self.blocks)
 
     @cached_property
     def sizes(self) -> np.ndarray:
-        return np.bincount(self.block, minlength=self.matrix.blocks)
+        return np.bincount(self.block, minlength=self.blocks)
 
     @cached_property
     def hazard(self) -> np.ndarray:
@@ -89,6 +94,36 @@ class OptionTable:
     def only(self, kept: np.ndarray) -> "OptionTable":
         names = ("block", "option", "truncated", "weights", "q", "p")
         return replace(self, **{name: getattr(self, name).take(kept, axis=-1) for name in names})
+
+    def as_menu(self) -> Menu:
+        """For the searches on structures. It is not for layouts."""
+        assert self.menu
+        shares = self.situations.shares
+        return replace(
+            self.menu.only(self.option),
+            activity=self.weights[:-1],
+            q=shares @ self.q,
+            p=shares @ self.p,
+            by_situation=self.hazard if len(shares) > 1 else None,
+        )
+
+    def with_modules(self, modules: Menu) -> "OptionTable":
+        """The same task, over blocks in series that were merged from those of `as_menu`."""
+        q, p = modules.situation_odds
+        options = np.arange(len(modules.block))
+        return replace(
+            self,
+            situations=self.situations.in_series(modules.blocks),
+            block=modules.block,
+            option=options,
+            truncated=modules.truncated,
+            weights=np.vstack([modules.activity, np.zeros(len(options))]),
+            q=q,
+            p=p,
+            counts=modules.count_table(),
+            design_of=modules.design,
+            menu=modules,
+        )
 
     def design(self, choice: np.ndarray) -> Design:
         return self.design_of(self.option[choice])
@@ -129,9 +164,8 @@ class OptionTable:
         listed = self.option.max(initial=0) + 1
         same = np.bincount(option, n * (n == wanted[column]), listed)[self.option[options]]
         units = np.bincount(option, n, listed)[self.option[options]]
-        return (same == units) & (
-            units == np.add.reduceat(1 * wanted, matrix.starts)[self.block[options]]
-        )
+        block = self.menu.owners[matrix.block] if self.menu else matrix.block
+        return (same == units) & (units == np.bincount(block, wanted)[self.block[options]])
 
     def likeliest(self, point: np.ndarray) -> np.ndarray:
         """The choice nearest to weights on the options."""
@@ -166,6 +200,7 @@ def table_of_menu(menu: Menu, clock: Clock) -> OptionTable:
         p,
         count_table,
         menu.design,
+        menu,
     )
 
 

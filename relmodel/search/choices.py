@@ -7,6 +7,7 @@ import numpy as np
 from relmodel.proof.ledger import MenuTooShortError, Proof
 from relmodel.proof.menu import Menu
 from relmodel.proof.ragged import greatest, hazards, least, rounding_room, starts_of
+from relmodel.proof.situations import Situations
 from relmodel.proof.tolerances import (
     BEYOND_ANY_AMOUNT,
     COARSE_ROUNDING,
@@ -15,6 +16,7 @@ from relmodel.proof.tolerances import (
     TINY,
 )
 from relmodel.search.linear_bounds import LinearBound, Options, Priced
+from relmodel.search.mixture import Mixture
 
 # The local search, which only finds incumbents sooner.
 _CANDIDATES = 250  # options that a move may take
@@ -29,24 +31,13 @@ class Choices:
     """
 
     def __init__(self, menu: Menu, proof: Proof) -> None:
-        assert menu.diagram
         self.menu = menu
         self.proof = proof
         self.rows = menu.rows
         self.minimizes = bool(proof.objective.is_total)
         self.failure_price = self.rows.failure_price
         self.numbers = np.flatnonzero(menu.sizes[menu.block] > 1)  # the options' places on the menu
-        places = np.flatnonzero(menu.sizes > 1)
-        block = np.searchsorted(places, menu.block[self.numbers])
-        self.options = Options(
-            diagram=menu.diagram,
-            odds=np.array([menu.q, menu.p])[:, menu.starts],
-            places=places,
-            block=block,
-            starts=starts_of(block, len(places)),
-            q=menu.q[self.numbers],
-            p=menu.p[self.numbers],
-        )
+        self.options = _options_of(menu, self.numbers)
         lightest = least(menu.activity, menu.starts)
         extra = menu.activity - lightest[:, menu.block]
         self.lightest = lightest.sum(axis=1)
@@ -138,12 +129,7 @@ class Choices:
             raise MenuTooShortError(design, cut_short)
 
     def _judged(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        options = self.options
-        odds = options.with_fixed(options.q[designs], options.p[designs])
-        failure = options.diagram.failure(*odds)
-        reliability = 1 - failure
-        if failure.max(initial=0) >= 0.5:  # the difference would lose digits
-            reliability = options.diagram.reliability(*odds)
+        failure, reliability = self.options.system_odds(designs)
         spent = self.weights[:, designs].sum(axis=2)
         return self._value_and_miss(spent, failure, hazards(failure, reliability))
 
@@ -180,12 +166,8 @@ class Choices:
     def _promising_moves(self, design: np.ndarray, value: float, miss: float) -> np.ndarray:
         """(n, blocks): the neighbours that the slopes of Q say are worth evaluating."""
         options = self.options
-        odds = options.with_fixed(options.q[design][None], options.p[design][None])
-        (failure,), by_q, by_p = options.diagram.slopes(*odds)
-        importance = (by_q - by_p)[options.places, 0]
-        held = design[options.block]
-        change = importance[options.block] * (options.q - options.q[held])
-        step = self.weights - self.weights[:, held]
+        failure, change = options.changes(design)
+        step = self.weights - self.weights[:, design[options.block]]
         near = np.argsort(np.abs(step).sum(axis=0), kind="stable")[len(design) :][:_CANDIDATES]
 
         # Pairs of those options, in a square whose diagonal holds the changes made alone.
@@ -203,6 +185,32 @@ class Choices:
         for changed in (near[first[best]], near[second[best]]):
             tries[np.arange(len(best)), options.block[changed]] = changed
         return tries
+
+
+def _options_of(menu: Menu, numbers: np.ndarray) -> Options:
+    places = np.flatnonzero(menu.sizes > 1)
+    block = np.searchsorted(places, menu.block[numbers])
+
+    def with_odds(q: np.ndarray, p: np.ndarray) -> Options:
+        assert menu.diagram
+        return Options(
+            diagram=menu.diagram,
+            odds=np.array([q, p])[:, menu.starts],
+            places=places,
+            block=block,
+            starts=starts_of(block, len(places)),
+            q=q[numbers],
+            p=p[numbers],
+        )
+
+    options = with_odds(menu.q, menu.p)
+    if menu.by_situation is None:
+        return options
+    means = Situations(menu.rows).means
+    counted = np.flatnonzero(means.any(axis=0))
+    q, p = menu.situation_odds
+    situations = [with_odds(q[each], p[each]) for each in counted]
+    return Mixture(**vars(options), situations=situations, means=means[:, counted])
 
 
 def hazard_at(failure: np.ndarray) -> np.ndarray:

@@ -34,7 +34,7 @@ def network_core(menu: Menu, proof: Proof, may_search: bool) -> Core:
     is_small = len(core.options) <= menu.blocks + _SMALL_CORE
     if is_small or not may_search or proof.task.variables:
         return core
-    merged = condensed(menu.rows.problem.modules, menu, proof.clock)
+    merged = condensed(menu.rows.problem.modules, menu, proof)
     choices = _NearBest(merged, proof, _MARGIN, may_offer=True)
     try:
         is_complete = NetworkSearch(choices).run(_MOST_NODES)

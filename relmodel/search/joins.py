@@ -10,7 +10,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from relmodel.errors import TooLargeError
-from relmodel.proof.ragged import pareto, unravelled
+from relmodel.proof.ragged import unravelled
+from relmodel.proof.skyband import contenders
 from relmodel.structure.trees import Tree
 
 _AT_ONCE = 500_000  # combinations, which bounds the memory
@@ -32,6 +33,8 @@ def best_combinations(
     *,
     compared: np.ndarray | slice = slice(None),
     ties: float = 0.0,
+    wanted: int = 1,
+    situations: int = 1,
 ) -> np.ndarray:
     """The undominated combinations that fit, as picks of shape (children, combinations).
 
@@ -40,17 +43,19 @@ def best_combinations(
     activities
         For each child (rows, entries): what its entries add to its lightest one.
     hazard_of
-        From picks to the module's hazards.
+        From picks to the module's hazards, (combinations,) or (situations, combinations).
     slack
         (rows,): what the lightest design leaves. A combination that adds more can never fit.
     check
         It is called often, and may raise.
     compared, ties
         The rows that tell combinations apart, and the share within which hazards are equal.
+    wanted
+        How many designs are to be listed. So many others have to beat a combination.
     """
     sizes = [each.shape[1] for each in activities]
     count = math.prod(sizes)
-    at_once = max(_AT_ONCE // effort_of(tree), 1)
+    at_once = max(_AT_ONCE // (effort_of(tree) * situations), 1)
     pieces = []
     for first in range(0, count or 1, at_once):
         check()
@@ -62,14 +67,14 @@ def best_combinations(
         picks = picks.take(fitting, axis=1)
         activity = activity[compared].take(fitting, axis=1)
         hazard = hazard_of(picks)
-        best = pareto(activity, hazard, ties)
-        pieces.append((picks[:, best], activity[:, best], hazard[best]))
+        best = contenders(activity, hazard, wanted, ties)
+        pieces.append((picks[:, best], activity[:, best], hazard[..., best]))
     if len(pieces) == 1:
         return pieces[0][0]
     picks, activity, hazard = (np.hstack(each) for each in zip(*pieces, strict=True))
-    if len(hazard) > _MOST_KEPT:
+    if picks.shape[1] > _MOST_KEPT:
         raise TooLargeError("a module has too many undominated combinations")
-    return picks[:, pareto(activity, hazard, ties)]
+    return picks[:, contenders(activity, hazard, wanted, ties)]
 
 
 def picked(tables: Sequence[np.ndarray], picks: np.ndarray) -> np.ndarray:

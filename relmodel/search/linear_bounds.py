@@ -12,6 +12,7 @@ These two are strong where one more unit is worth a factor of 100, as in fault t
 ln Q is stronger where menus are long.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from relmodel.structure.diagram import Diagram
 
 LEAST_LOG_PRICE = -680  # the exponential of anything less would be 0
 _GREATEST_LOG_PRICE = 40
-_LOG_ROUNDING = 1e-11  # what a sum of logarithms, each of up to 700, may lose
+LOG_ROUNDING = 1e-11  # what a sum of logarithms, each of up to 700, may lose
 _LOG_OF_NOTHING = -2000  # below the logarithm of any float
 _HOPELESS = -3  # an ln p that is lower would drag a tangent's point far from the good options
 
@@ -41,7 +42,14 @@ class Corners(NamedTuple):
     disagreement: np.ndarray  # (nodes, blocks): how far the two may be apart on its account
 
 
-class Options(NamedTuple):
+class Tangent(NamedTuple):
+    bound: LinearBound  # on ln Q
+    slopes: np.ndarray  # (nodes, blocks): by ln q
+    log_failure: np.ndarray  # (nodes,): where it touches
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
     """Those of the blocks that have a choice."""
 
     diagram: Diagram
@@ -59,6 +67,21 @@ class Options(NamedTuple):
         odds[1, self.places] = p.T
         return odds
 
+    def system_odds(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From designs (n, blocks) to their Q and R."""
+        odds = self.with_fixed(self.q[designs], self.p[designs])
+        failure = self.diagram.failure(*odds)
+        if failure.max(initial=0) < 0.5:
+            return failure, 1 - failure
+        return failure, self.diagram.reliability(*odds)  # the difference would lose digits
+
+    def changes(self, design: np.ndarray) -> tuple[float, np.ndarray]:
+        """A design's Q, and (options,): what each adds to that in place of the design's own."""
+        odds = self.with_fixed(self.q[design][None], self.p[design][None])
+        (failure,), by_q, by_p = self.diagram.slopes(*odds)
+        importance = (by_q - by_p)[self.places, 0]
+        return failure, importance[self.block] * (self.q - self.q[design[self.block]])
+
     def logs(self, floor: float) -> np.ndarray:
         """(ln q and ln p, options). Raising every q as this does adds at most `floor` to Q."""
         return np.log([np.maximum(self.q, floor / len(self.starts)), np.maximum(self.p, TINY)])
@@ -69,10 +92,9 @@ class Options(NamedTuple):
         sums = np.add.reduceat(weights[:, None] * features, self.starts, axis=2)
         return sums[:, :2] / sums[:, 2:]
 
-    def tangent(
-        self, is_open: np.ndarray, point: np.ndarray, logs: np.ndarray
-    ) -> tuple[LinearBound, np.ndarray]:
-        """A bound on ln Q, which is convex in ln q and ln p; and its slopes by ln q."""
+    def tangent(self, is_open: np.ndarray, point: np.ndarray, floor: float) -> Tangent:
+        """ln Q is convex in ln q and ln p, so it lies above this. `floor` is as in `logs`."""
+        logs = self.logs(floor)
         u = point[:, 0]
         v = point[:, 1]
         log_failure, by_u, by_v = self.diagram.tangent(*self.with_fixed(np.exp(u), np.exp(v)))
@@ -80,9 +102,9 @@ class Options(NamedTuple):
         by_v = by_v[self.places].T
         heights = np.where(is_open, lifted(by_u, by_v, logs[0], logs[1], self.block), np.inf)
         lowest = least(heights, self.starts)
-        constant = np.maximum(log_failure, _LOG_OF_NOTHING)
-        constant = constant + (lowest - by_u * u - by_v * v).sum(axis=1)
-        return LinearBound(constant - _LOG_ROUNDING, heights - lowest[:, self.block]), by_u
+        log_failure = np.maximum(log_failure, _LOG_OF_NOTHING)
+        constant = log_failure + (lowest - by_u * u - by_v * v).sum(axis=1) - LOG_ROUNDING
+        return Tangent(LinearBound(constant, heights - lowest[:, self.block]), by_u, log_failure)
 
     def at_best(self, is_open: np.ndarray) -> np.ndarray:
         """(nodes, options): Q with every other block at its best.

@@ -7,6 +7,7 @@ is split in the block on which the bounds disagree most.
 """
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,7 +74,8 @@ class NetworkSearch:
         self.cuts = None
         is_mostly_optional = 2 * np.count_nonzero(options.p == 0) > len(options.starts)
         is_small = options.diagram.size < _LARGE_DIAGRAM
-        if is_mostly_optional and is_small and self.proof.task.problem.is_coherent:
+        is_plain = self.proof.task.problem.is_coherent and choices.menu.by_situation is None
+        if is_mostly_optional and is_small and is_plain:
             self.cuts = SmallCuts(options.diagram, least(choices.menu.q, choices.menu.starts))
 
     def run(self, most_nodes: float = math.inf) -> bool:
@@ -207,7 +209,7 @@ class NetworkSearch:
         self, cuts: SmallCuts, nodes: _OptionSets, room: np.ndarray, steps: int
     ) -> Priced:
         cuts.aim_at(self.choices.most_failure)
-        over_cuts = self.options._replace(diagram=cuts)  # type: ignore[arg-type]
+        over_cuts = replace(self.options, diagram=cuts)  # type: ignore[arg-type]
         return self._by_tangents(over_cuts, _CUTS, nodes, room, steps)[0]
 
     def _least_cost_by_cuts(self, cuts: SmallCuts, root: _OptionSets) -> float:
@@ -283,7 +285,7 @@ class NetworkSearch:
         _move_inside(point, lowest, highest)
         log_bounds = np.full(nodes.is_open.shape, -np.inf)
         for step in range(steps // 3):
-            linear, slopes = options.tangent(nodes.is_open, point, logs)
+            linear, slopes, _ = options.tangent(nodes.is_open, point, error)
             found = self._priced(linear, nodes, place, room, min(steps, 12) - 2)
             log_bounds = np.maximum(log_bounds, found.by_option)
             temperature = (0.3 * slopes + 0.01)[:, options.block]

@@ -83,7 +83,7 @@ class Relaxation:
         self.span = level - self.origin
         if not 0 < self.span < math.inf:
             typical = rows.entries[rows.is_objective].mean(axis=1).max(initial=0)
-            self.span = typical * table.matrix.blocks or 1.0
+            self.span = typical * table.blocks or 1.0
         self.taken: list[int] = []
         self.program = self._program()
 
@@ -125,7 +125,7 @@ class Relaxation:
             point = values[:-2]
             objective, broken = values[-2:]
             weights = np.zeros(len(sizes))
-            weights[self.taken] = -np.array(solution.row_dual[self.table.matrix.blocks :])
+            weights[self.taken] = -np.array(solution.row_dual[self.table.blocks :])
             used = np.flatnonzero(point)
             excess = self.rows.entries[:, used] @ point[used] / sizes - bounds
             excess -= np.where(self.rows.is_objective, objective, broken)

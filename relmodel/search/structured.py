@@ -3,6 +3,13 @@
 from relmodel.search.layout import bound_at_root, search_layout
 from relmodel.search.nested.search import search_nested
 from relmodel.search.network import search_network
-from relmodel.search.walk import search_table
+from relmodel.search.walk import offer_neighbours, search_table
 
-__all__ = ["bound_at_root", "search_layout", "search_nested", "search_network", "search_table"]
+__all__ = [
+    "bound_at_root",
+    "offer_neighbours",
+    "search_layout",
+    "search_nested",
+    "search_network",
+    "search_table",
+]

@@ -45,13 +45,8 @@ def search_table(table: OptionTable, proof: Proof, effort: float = math.inf) -> 
     if not table.sizes.all():
         proof.raise_bound(math.inf)
         return
-    known = np.zeros(0, dtype=int)  # the best design's options, as they were listed
-    if proof.leader:
-        is_held = table.matches(np.arange(len(table.block)), proof.leader.design)
-        if is_held.sum() == len(table.starts):
-            known = table.option[is_held]
-    if len(known) and not proof.best:
-        _Walk(table, proof, known, effort).offer_neighbours()
+    offer_neighbours(table, proof)
+    known = _leading_options(table, proof)
     for width in _WIDTHS:
         while not proof.done:
             before = proof.value
@@ -65,6 +60,22 @@ def search_table(table: OptionTable, proof: Proof, effort: float = math.inf) -> 
                 return
             if not proof.value < before - (1 - _NOTABLY_BETTER) * min(abs(before), HUGE):
                 break
+
+
+def offer_neighbours(table: OptionTable, proof: Proof) -> None:
+    """A list that is not yet full starts from the designs one block away from its first."""
+    known = _leading_options(table, proof)
+    if len(known) and not proof.best:
+        _Walk(table, proof, known, math.inf).offer_neighbours()
+
+
+def _leading_options(table: OptionTable, proof: Proof) -> np.ndarray:
+    """Those of the best design, as they were listed; none unless the table has them all."""
+    if proof.leader:
+        is_held = table.matches(np.arange(len(table.block)), proof.leader.design)
+        if is_held.sum() == len(table.starts):
+            return table.option[is_held]
+    return np.zeros(0, dtype=int)
 
 
 class _Walk:
@@ -110,7 +121,6 @@ class _Walk:
         return float(value + _MARGIN * (abs(value) + 1)) if table.is_exact else math.inf
 
     def offer_neighbours(self) -> None:
-        """Those that differ from the known design in one block are a list to start from."""
         table = self.table
         others = np.flatnonzero(~table.truncated & ~np.isin(table.option, self.known))
         others = others[: _CELLS // len(self.known)]

@@ -49,7 +49,7 @@ class _TooLooseError(Exception):
 
 
 def needs_chords(menu: Menu) -> bool:
-    return bool(menu.rows.failure_price) or menu.by_level is not None
+    return bool(menu.rows.failure_price) or menu.by_situation is not None
 
 
 def prove_by_chords(menu: Menu, proof: Proof, solve: Callable[[Menu, Proof], None]) -> None:
@@ -94,9 +94,9 @@ class _Chords:
         self.menu = menu
         self.proof = proof
         self.price = menu.rows.failure_price
-        hazard = menu.hazard[None] if menu.by_level is None else menu.by_level
+        hazard = menu.hazard[None] if menu.by_situation is None else menu.by_situation
         self.hazard = np.minimum(hazard, _CERTAIN)  # (levels, options)
-        self.shares = np.ones(1) if menu.by_level is None else menu.rows.shares
+        self.shares = np.ones(1) if menu.by_situation is None else menu.rows.shares
         self.root = _Box(np.zeros(len(self.shares)), np.full(len(self.shares), np.inf))
 
     @property
@@ -159,20 +159,20 @@ class _Chords:
         failure += self.shares @ box.chords(0) * is_first
         activity = menu.activity.copy()
         activity[-1:] += self.price * failure
-        if menu.by_level is None:
+        if menu.by_situation is None:
             return replace(menu, activity=activity)
         # The hazard -ln(1 - Q) is convex, so its tangent lies below it. It touches where it
         # decides.
         touch = self.most_failure if self.most_failure < 1 - COARSE_ROUNDING else 0.0
         constant = -(math.log1p(-touch) + touch / (1 - touch))
         hazard = failure / (1 - touch) + constant * is_first
-        return replace(menu, activity=activity, by_level=hazard[None])
+        return replace(menu, activity=activity, by_situation=hazard[None])
 
     def _split(self, box: _Box, design: Design, inner: Proof) -> None:
         """It raises, unless the chords are as good as exact at this design."""
         score = Score(self.proof.task.problem, design, inner.known)
         levels = score.by_level
-        if self.menu.by_level is None:
+        if self.menu.by_situation is None:
             levels = [Odds(score.unreliability, score.reliability)]
         with precisely():
             hazard = np.array([min(float(hazard_of(p, q)), _CERTAIN) for q, p in levels])

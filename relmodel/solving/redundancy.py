@@ -42,6 +42,10 @@ def is_mostly_a_tree(job: Job) -> bool:
     return all(3 * each.blocks < tree.blocks for each in wide)
 
 
+def is_made_of_modules(job: Job) -> bool:
+    return is_mostly_a_tree(job) or has_small_modules(job)
+
+
 def needs_budgets(job: Job) -> bool:
     """Chords take a price on failures in a series system, and the search on networks takes one.
 
@@ -67,7 +71,7 @@ def modules(job: Job) -> None:
     """Each module of a few blocks becomes one menu of a series system."""
 
     def solve(menu: Menu, unit_bounds: UnitBounds) -> None:
-        _in_series(job, merged(job.problem.modules, menu, job.proof.clock), unit_bounds)
+        _in_series(job, merged(job.problem.modules, menu, job.proof), unit_bounds)
 
     start_on_fleets(job)
     job.deepen(solve, SHALLOW, SHORT_MENUS)
@@ -87,7 +91,7 @@ def network_search(job: Job) -> None:
     """Branch and bound."""
 
     def solve(menu: Menu, _: UnitBounds) -> None:
-        searches.search_network(condensed(job.problem.modules, menu, job.proof.clock), job.proof)
+        searches.search_network(condensed(job.problem.modules, menu, job.proof), job.proof)
 
     start_on_a_network(job)
     job.deepen(solve, DEEP)

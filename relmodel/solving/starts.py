@@ -82,7 +82,7 @@ def bound_quickly(proof: Proof, clock: Clock) -> None:
         proof.clock = clock
         try:
             searches.search_network(
-                condensed(rows.problem.modules, menu, clock), proof, most_nodes=1
+                condensed(rows.problem.modules, menu, proof), proof, most_nodes=1
             )
         finally:
             proof.clock = stopped

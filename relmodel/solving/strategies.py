@@ -55,12 +55,22 @@ _NO_TABLE = Requirement(
     lambda job: not tables.needs_a_table(job), "it has scenarios, or a goal of a user's own"
 )
 _NO_VARIABLES = Requirement(lambda job: not job.task.variables, "it has variables of a user's")
+_ONE_STRUCTURE = Requirement(tables.has_one_structure, "its scenarios have several structures")
+_ONE_SITUATION = Requirement(tables.has_one_situation, "it has scenarios or a demand curve")
+_PLAIN_GOAL = Requirement(tables.has_a_plain_goal, "it has several targets, or a user's own goal")
+_LONG_SERIES = Requirement(tables.is_a_long_series, _SMALL_MODULES.otherwise)
+_MODULES = Requirement(redundancy.is_made_of_modules, _TREE.otherwise)
 
+_TABLE_NETWORK = (_TABLE, _UNITS, _NETWORK, _SEARCH, _ONE_STRUCTURE)
+_TABLE_TREE = (*_TABLE_NETWORK, _PLAIN_GOAL, _ONE_SITUATION, _UNPRICED, _MODULES)
 _PLAIN = (_NO_TABLE, _UNITS, _GIVEN)
 _PLAIN_LAYOUT = (_NO_TABLE, _LAYOUT)
 
 STRATEGIES = [
     Strategy("floors", hopeless.rule_out_all, (_HOPELESS,)),
+    Strategy("table nested search", tables.by_nested_search, _TABLE_TREE),
+    Strategy("table module search", tables.by_module_search, (*_TABLE_NETWORK, _LONG_SERIES)),
+    Strategy("table network search", tables.by_network_search, (*_TABLE_NETWORK, _PLAIN_GOAL)),
     Strategy("table search", tables.by_search, (_SUITS_TABLE, _NO_VARIABLES, _ANY_METHOD)),
     Strategy("table milp", tables.by_milp, (_TABLE,)),
     Strategy("cases", cases.prove_by_cases, (*_PLAIN, _ANY_METHOD, _CASES)),

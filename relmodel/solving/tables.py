@@ -13,6 +13,7 @@ from relmodel.proof.menu import Menu
 from relmodel.proof.table import OptionTable, table_of_menu, table_of_stock
 from relmodel.proof.unit_bounds import UnitBounds
 from relmodel.search import lazy_structured as searches
+from relmodel.search.merging import SMALL_MODULE, condensed, merged
 from relmodel.solving import lazy_milp as milp
 from relmodel.solving.job import Job
 
@@ -44,6 +45,62 @@ def by_search(job: Job) -> None:
         has_a_rival = table.is_linear or not needs_a_table(job)
         is_a_trial = has_a_rival and job.settings.method == "auto" and job.proof.wanted == 1
         searches.search_table(table, job.proof, _TRIAL_CELLS if is_a_trial else math.inf)
+
+    _with_tables(job, solve)
+
+
+def has_one_structure(job: Job) -> bool:
+    return all(each.diagram is job.task.network for each in job.problem.variants)
+
+
+def has_one_situation(job: Job) -> bool:
+    return not job.problem.scenarios and not len(job.rows.shares)
+
+
+def has_a_plain_goal(job: Job) -> bool:
+    """No row holds an unreliability, a hazard or a user's table, and no total is negative."""
+    return not job.task.has_figures and not job.task.objective.may_be_negative
+
+
+def is_a_long_series(job: Job) -> bool:
+    """Merging pays where no module holds much of the system."""
+    tree = job.problem.modules
+    most_blocks = max(SMALL_MODULE, tree.blocks / 3)
+    return tree.kind == "series" and all(each.blocks <= most_blocks for each in tree.children)
+
+
+def by_nested_search(job: Job) -> None:
+    def search(table: OptionTable) -> None:
+        searches.search_nested(job.problem.modules, table.as_menu(), job.proof)
+
+    _on_a_structure(job, search)
+
+
+def by_module_search(job: Job) -> None:
+    """Each module becomes one block of a series system, on which the walk's bounds are strong."""
+
+    def search(table: OptionTable) -> None:
+        modules = merged(job.problem.modules, table.as_menu(), job.proof)
+        searches.search_table(table.with_modules(modules), job.proof)
+
+    _on_a_structure(job, search)
+
+
+def by_network_search(job: Job) -> None:
+    def search(table: OptionTable) -> None:
+        menu = condensed(job.problem.modules, table.as_menu(), job.proof)
+        searches.search_network(menu, job.proof)
+
+    _on_a_structure(job, search)
+
+
+def _on_a_structure(job: Job, search: Callable[[OptionTable], None]) -> None:
+    def solve(table: OptionTable) -> None:
+        if table.sizes.all():
+            searches.offer_neighbours(table, job.proof)
+            search(table)
+        else:
+            job.proof.raise_bound(math.inf)
 
     _with_tables(job, solve)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from relmodel.proof.ragged import pareto
+from relmodel.proof.skyband import contenders
 from relmodel.search.nested.thresholds import Thresholds
 from relmodel.search.nested.tree import Designs, TreeNode, activity_of
 
@@ -19,12 +19,13 @@ class Joiner:
     """
 
     def __init__(
-        self, thresholds: Thresholds, capacity: np.ndarray, width: int, cells: float
+        self, thresholds: Thresholds, capacity: np.ndarray, width: int, cells: float, wanted: int
     ) -> None:
         self.thresholds = thresholds
         self.capacity = capacity
         self.width = width
         self.cells = cells
+        self.wanted = wanted
         self.designs: dict[TreeNode, Designs] = {}
         self.is_complete = True
 
@@ -35,8 +36,7 @@ class Joiner:
             found = node.options or self._joined(node)
             found = found.only(np.flatnonzero(self._spare(node, found) >= 0))
             if node is not tree.root:
-                # A design that is no less reliable and no heavier in any row replaces another.
-                found = found.only(pareto(found.activity, found.q))
+                found = self._contenders(found)
                 found = found.only(self._best(self._spare(node, found), self.width))
             self.designs[node] = found
             if not len(found.q):
@@ -99,9 +99,11 @@ class Joiner:
         picks = np.vstack([some[:, parent], last])
         found = Designs(q[parent, last], activity_of(inner, picks), picks)
         found = found.only(np.flatnonzero(self._fits(found)))
-        if len(found.q) > _WORTH_SIFTING:
-            return found.only(pareto(found.activity, found.q))
-        return found
+        return self._contenders(found) if len(found.q) > _WORTH_SIFTING else found
+
+    def _contenders(self, designs: Designs) -> Designs:
+        """A design that is no less reliable and no heavier in any row can replace another."""
+        return designs.only(contenders(designs.activity, designs.q, self.wanted))
 
     def _chunks(self, picks: np.ndarray, partners: int) -> Iterator[np.ndarray]:
         for some in np.array_split(picks, 1 + picks.shape[1] * partners // _CHUNK, axis=1):

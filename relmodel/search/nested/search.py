@@ -2,7 +2,8 @@
 
 A trial asks whether some design reaches a level between the bound and the best design. The closer
 that level is to the bound, the fewer designs lie under the thresholds. If the trial lists them all,
-the best of them is the optimum, or else the level is a bound.
+the best of them is the optimum, or else the level is a bound. For a list of the k best, the k-th
+best design takes the place of the best.
 """
 
 import math
@@ -30,7 +31,7 @@ _MOST_PRICE_CHANGES = 3
 
 def search_nested(tree: Tree, menu: Menu, proof: Proof) -> None:
     """It leaves the proof open at too many designs, or where floats cannot decide."""
-    _Search(ModuleTree(tree, menu.undominated()), proof).run()
+    _Search(ModuleTree(tree, menu.undominated(proof.wanted)), proof).run()
 
 
 class _Search:
@@ -76,6 +77,8 @@ class _Search:
     def _level_at(self, share: float) -> float:
         low = self._first_level()
         high = self._last_level()
+        if share == 1:  # the formulas might round it down, and leave a sliver undecided
+            return high
         if self.minimizes or not low:
             level = low + share * (high - low)
         else:
@@ -107,24 +110,27 @@ class _Search:
         thresholds.go_down(self.cells)
         if not self._tighten(thresholds, level, self.cells):
             return True
-        joiner = Joiner(thresholds, self._capacity(level), self.width, self.cells)
+        joiner = Joiner(
+            thresholds, self._capacity(level), self.width, self.cells, self.proof.wanted
+        )
         found = joiner.join_all()
-        if not len(found.q):
-            if joiner.is_complete:
-                self._raise_bound(level, is_excluded=True)
-            return joiner.is_complete
-        best = self._best_of(found, np.arange(len(found.q)))
-        choice = self._offer(joiner.designs, best)
-        value = found.q[best]
+        leading = self._ordered(found, np.arange(len(found.q)))[: self.proof.wanted]
+        values = found.q
         if self.minimizes:
-            value = found.activity[-1, best] + self.tree.least_activity[-1]
-        if joiner.is_complete:
-            self._raise_bound(value)
-        is_overrated = not self.proof.done and value <= self._last_level()
-        if is_overrated:
-            if cut_short := self.tree.menu.cut_short(choice):
+            values = found.activity[-1] + self.tree.least_activity[-1]
+        for place, index in enumerate(leading, start=1):
+            choice = self._offer(joiner.designs, index)
+            cut_short = self.tree.menu.cut_short(choice)
+            if joiner.is_complete:  # all that are better have been offered
+                self._raise_bound(values[index])
+            is_overrated = not self.proof.done and values[index] <= self._last_level()
+            if is_overrated and cut_short:
                 raise MenuTooShortError(self.tree.menu.design(choice), cut_short)
-            self.is_stuck = True
+            if is_overrated and place == self.proof.wanted:
+                self.is_stuck = True
+            self.proof.clock.check()
+        if joiner.is_complete and len(leading) < self.proof.wanted:
+            self._raise_bound(level, is_excluded=True)
         return joiner.is_complete
 
     def _tighten(self, thresholds: Thresholds, level: float, cells: float) -> bool:
@@ -165,7 +171,7 @@ class _Search:
         is_on_target = root.q <= self._failure_at(self.proof.rows.target_hazard)
         fitting = np.flatnonzero(is_on_target & (root.activity <= capacity[:, None]).all(axis=0))
         if len(fitting):
-            self._offer(designs, self._best_of(root, fitting))
+            self._offer(designs, self._ordered(root, fitting)[0])
         best = int(root.q.argmin())
         if self.minimizes and is_on_target.any():
             best = int(np.where(is_on_target, prices @ root.activity, np.inf).argmin())
@@ -178,11 +184,11 @@ class _Search:
     def _sizes(self) -> np.ndarray:
         return np.maximum(self._capacity(self._last_level()), 1e-9 * self.most + 1e-100)
 
-    def _best_of(self, designs: Designs, among: np.ndarray) -> int:
+    def _ordered(self, designs: Designs, among: np.ndarray) -> np.ndarray:
         keys = [designs.q[among]]
         if self.minimizes:
             keys.append(designs.activity[-1, among])
-        return int(among[np.lexsort(keys)[0]])
+        return among[np.lexsort(keys)]
 
     def _offer(self, designs: dict[TreeNode, Designs], index: int) -> np.ndarray:
         choice = self.tree.choice(designs, index)[0]
