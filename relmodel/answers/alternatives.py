@@ -35,6 +35,9 @@ class Alternatives(Answer):
     def __iter__(self) -> Iterator[Result]:
         return iter(self.points)
 
+    def __getitem__(self, rank: int) -> Result:
+        return self.points[rank]
+
     def __len__(self) -> int:
         return len(self.points)
 

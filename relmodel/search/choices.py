@@ -139,10 +139,11 @@ class Choices:
         """The objective, and how far the rows and the target are missed. `spent` is by row."""
         limited = len(spent) - self.minimizes
         room = self.room(np.zeros(1))[0, :limited].reshape(-1, *[1] * failure.ndim)
-        most = max(min(self.rows.target_hazard, HUGE), TINY)
         miss = np.maximum(spent[:limited] - room, 0).sum(axis=0)
-        miss = miss + np.log(np.clip(hazard, most, 2 * HUGE)) - np.log(most)
-        miss += (hazard > most) * COARSE_ROUNDING  # which the logarithms may have lost
+        if self.rows.target_hazard < math.inf:
+            most = max(self.rows.target_hazard, TINY)
+            miss = miss + np.log(np.clip(hazard, most, HUGE)) - np.log(most)
+            miss += np.where(hazard > most, COARSE_ROUNDING, 0)  # the logarithms may have lost it
         if not self.minimizes:
             return hazard, miss
         return spent[-1] * self.size[-1] + self.lightest[-1] + self.failure_price * failure, miss
