@@ -1,5 +1,6 @@
 """Lists of the best designs, and whole reviews."""
 
+import time
 from argparse import Namespace
 from typing import Any
 
@@ -16,6 +17,7 @@ def alternatives(options: Namespace) -> str:
         "Fyffe": (rm.example("fyffe"), 3 if options.quick else 100),
         "12-link grid": (generators.network(3, 3, 0), 10),
         "Series of 100": (generators.series(100, 0), 10),
+        "Nested plant of 60": (generators.nested(60, 0), 10),
     }
     rm.solve(generators.series(2, 0), "milp")  # so that no time includes Pyomo's import
     rows = []
@@ -47,11 +49,11 @@ def _by_no_good_cuts(problem: rm.Redundancy, count: int, seconds: float) -> int:
     """How many designs are proved in that time, by solving again without those before."""
     model = rm.build(problem)
     model.no_good = pyo.ConstraintList()
+    end = time.perf_counter() + seconds
     for found in range(count):
-        result = rm.solve(model, time_limit=max(seconds, 0))
+        result = rm.solve(model, time_limit=max(end - time.perf_counter(), 0))
         if result.status != "optimal":
             return found
-        seconds -= result.seconds
         design: Any = result.design
         same = [rm.tabulate(model, name, _is_equal_to(own)) for name, own in design.items()]
         model.no_good.add(sum(same) <= len(same) - 1)

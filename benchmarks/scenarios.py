@@ -25,7 +25,16 @@ def scenarios(options: Namespace) -> str:
     }
     problems["Series of 1,000"] = partial(generators.series, 1000, 0)
     problems["Series of 1,000, error factors"] = _uncertain_series
-    problems["7-link grid, mean of 20"] = _grid
+    structures = {
+        "12-link grid": partial(generators.network, 3, 3, 0),
+        "8 votes and 10 blocks in series": partial(
+            generators.plant, [generators.VOTE] * 8, 0, singles=10, max_units=4
+        ),
+        "Nested plant of 20": partial(generators.nested, 20, 1),
+        "Nested plant of 30": partial(generators.nested, 30, 1),
+    }
+    for name, make in structures.items():
+        problems[f"{name}, mean of 20"] = partial(_with_scenarios, make, 20)
     problems["Demand curve of 40 levels, 5 subsystems"] = _long_curve
     return _table(problems, options)
 
@@ -75,8 +84,8 @@ def _uncertain_series() -> rm.Redundancy:
     return generators.with_error_factors(generators.series(1000, 0))
 
 
-def _grid() -> rm.Redundancy:
-    return generators.with_scenarios(generators.network(2, 3, 0), 20, "mean")
+def _with_scenarios(make: Callable[[], rm.Redundancy], count: int) -> rm.Redundancy:
+    return generators.with_scenarios(make(), count, "mean")
 
 
 def _long_curve() -> rm.Redundancy:

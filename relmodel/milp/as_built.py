@@ -1,5 +1,6 @@
 """Remember what `build` made, so that no later edit to it can pass unseen."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pyomo.core as pyo
@@ -31,9 +32,7 @@ class AsBuilt:
             *model.component_objects(descend_into=False),
             *block.component_objects(descend_into=False),
         ]
-        self.variables = [
-            (each, _state(each)) for each in [model.loss, *block.component_data_objects(pyo.Var)]
-        ]
+        self.extend(model)
         self.relaxation = ""  # why another solver's optimum may be wrong
         self.is_capped = False  # whether its menus end at the cost of a known design
         self.limits_in_menus: list[str] = []
@@ -43,21 +42,14 @@ class AsBuilt:
             (x, x.bounds) for kind in (model.count, model.units, model.use) for x in kind.values()
         ]
         self.stated: list[tuple[Any, Any]] = []  # the problem's constraints, and its objective
-        self.relations = [
-            (each, each.expr)
-            for each in block.component_data_objects((pyo.Constraint, pyo.Expression))
-        ]
 
     def extend(self, model: Any) -> None:
-        """With what has since been added to an intact formulation."""
+        """Take all that the formulation now holds to be as built."""
         block = model.formulation
-        self.variables = [
-            (each, _state(each)) for each in [model.loss, *block.component_data_objects(pyo.Var)]
-        ]
-        self.relations = [
-            (each, each.expr)
-            for each in block.component_data_objects((pyo.Constraint, pyo.Expression))
-        ]
+        self.loss = _state(model.loss)
+        self.variables = [(each, _state(each)) for each in block.component_data_objects(pyo.Var)]
+        relations = block.component_data_objects((pyo.Constraint, pyo.Expression))
+        self.relations = [(each, each.expr) for each in relations]
 
     def has_additions(self, model: Any) -> bool:
         """Whether any constraint, bound or objective is not as it was built."""
@@ -72,28 +64,29 @@ class AsBuilt:
 
         With an edit it would say something else.
         """
-        changed = [
-            each
-            for each in self.components
-            if each.parent_block() not in (model, model.component("formulation"))
-        ]
-        present = _present(model.formulation) if not changed else set()
-        changed = changed or [
-            x for x, state in self.variables[1:] if id(x) not in present or _state(x) != state
-        ]
-        if not changed and _state(model.loss) != self.variables[0][1]:
-            changed = [model.loss]
-        changed = changed or [
-            x for x, expr in self.relations if id(x) not in present or x.expr is not expr
-        ]
-        if changed or not model.formulation.active:
+        edited = next(self._edited(model), None)
+        if edited is not None or not model.formulation.active:
             # An item that was removed has no name.
-            component = changed[0].parent_component() if changed else None
+            component = None if edited is None else edited.parent_component()
             what = "a part of it" if component is None else f"something in {quoted(component.name)}"
             raise ProblemError(
                 f"the model's formulation was edited: {what} is replaced, removed, deactivated, "
                 f"fixed or bounded, and is internal. Undo that, or build the model again. {PUBLIC}"
             )
+
+    def _edited(self, model: Any) -> Iterator[Any]:
+        for each in self.components:
+            if each.parent_block() not in (model, model.component("formulation")):
+                yield each
+        present = _present(model.formulation)
+        for variable, state in self.variables:
+            if id(variable) not in present or _state(variable) != state:
+                yield variable
+        if _state(model.loss) != self.loss:
+            yield model.loss
+        for relation, expr in self.relations:
+            if id(relation) not in present or relation.expr is not expr:
+                yield relation
 
     def own_constraints(self, model: Any) -> set[int]:
         """The ids of those that `build` made, and of the tangents that refining has added, which

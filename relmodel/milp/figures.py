@@ -93,8 +93,10 @@ def figure_variable(model: Any, term: Term) -> Any:
     built = model._as_built
     if term in built.figures:
         return built.figures[term]
-    built.require_intact(model)
-    linked = expressions_for(model, term) if built.encoding else []
+    linked = []
+    if built.encoding:
+        built.require_intact(model)  # or else `extend` would take an edit for our own
+        linked = expressions_for(model, term)
     if model.component("relmodel_figure") is None:
         model.relmodel_figure = pyo.Var(pyo.Any, dense=False)
     name = f"{_WORDS[term[0]]} of {term[1] or 'the system'}"

@@ -50,7 +50,7 @@ class UserModel:
             for index, variable in getattr(model, kind).items()
         }
         self.figures = {id(variable): term for term, variable in model._as_built.figures.items()}
-        self.inner = {id(each) for each, _ in model._as_built.variables}
+        self.inner = {id(model.loss), *(id(each) for each, _ in model._as_built.variables)}
         self.inner.update(map(id, model.formulation.switches.values()))
         self.own: dict[str, Any] = {}
         self.fixed_values: dict[str, float] = {}  # of the user's own variables

@@ -12,11 +12,14 @@ import numpy as np
 
 from relmodel.basics.clock import Clock
 from relmodel.basics.decimals import precisely
+from relmodel.laws.base import Law
 from relmodel.problem.scenarios import Variant
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.proof.ragged import hazards, summed
 from relmodel.proof.tolerances import LOST
 from relmodel.structure.diagram import Diagram
+
+_AT_ONCE = 20_000  # configurations between two looks at the clock
 
 
 class SituationGroup(NamedTuple):
@@ -97,12 +100,11 @@ class Situations:
         edges = np.cumsum([0, *(each.shape[1] for each in counts)])
         odds = np.empty((2, self.count, edges[-1]))
         for block, own in enumerate(counts):
-            clock.check()
             known: dict[int, np.ndarray] = {}  # scenarios share the laws that they do not change
             for index, variant in enumerate(self.variants):
                 law = variant.laws[block]
                 if id(law) not in known:
-                    known[id(law)] = self._merged(np.array(law.many(own)))
+                    known[id(law)] = self._merged(_in_pieces(law, own, clock))
                 situations = slice(index * levels, (index + 1) * levels)
                 odds[:, situations, edges[block] : edges[block + 1]] = known[id(law)]
         return odds
@@ -140,3 +142,12 @@ class Situations:
         failure = np.array([weights @ failure[own] for own, weights in self.groups])
         reliability = np.array([weights @ reliability[own] for own, weights in self.groups])
         return failure, np.minimum(hazards(failure, reliability), LOST)
+
+
+def _in_pieces(law: Law, counts: np.ndarray, clock: Clock) -> np.ndarray:
+    """From counts (columns, n) to (q and p, levels, n)."""
+    pieces = []
+    for first in range(0, counts.shape[1], _AT_ONCE):
+        clock.check()
+        pieces.append(law.many(counts[:, first : first + _AT_ONCE]))
+    return np.concatenate(pieces, axis=2)

@@ -48,7 +48,7 @@ def skyband(keys: np.ndarray, wanted: int) -> np.ndarray:
 def _peeled(keys: np.ndarray, wanted: int) -> np.ndarray:
     """So many Pareto fronts, one under the other. Each beats all that is left after it."""
     rest = np.arange(keys.shape[1])
-    fronts = []
+    fronts: list[np.ndarray] = []
     while len(rest) and len(fronts) < wanted:
         front = pareto(keys[1:, rest], keys[0, rest])
         fronts.append(rest[front])

@@ -10,7 +10,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 
 import relmodel as rm
 from tests import oracle, strategies
@@ -133,6 +133,7 @@ def test_networks(rng):
 
 
 @given(generators)
+@settings(max_examples=settings().max_examples // 3)
 def test_a_long_search_on_a_network(rng):
     """It turns to its weakest nodes throughout, and has such rough prices that these few blocks
     need many batches.

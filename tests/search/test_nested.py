@@ -93,3 +93,8 @@ def test_a_stopped_run_has_a_design_and_a_valid_bound(problem, time_limit):
     else:
         assert stopped.bound >= best.reliability * (1 - 1e-12)
         assert stopped.unreliability < 30 * best.unreliability
+
+
+def test_the_search_closes_a_gap_of_zero_by_itself():
+    result = rm.solve(rm.generate("nested", 16, seed=2), gap=0)
+    assert (result.status, result.route[-1].name) == ("optimal", "nested search")

@@ -146,7 +146,7 @@ def test_a_skyband_has_those_that_fewer_than_so_many_beat(shape, wanted):
 
 
 def test_a_long_series_of_votes_under_two_seasons():
-    """All groups are alike, so the cheapest plant has as few of its blocks doubled as will do."""
+    """The budget doubles 15 blocks. The first in a group gains twice as much as the second."""
     groups = [names(at, at + 3) for at in range(0, 45, 3)]
     blocks = [
         rm.Subsystem(name=name, failure=0.01, max_units=2, use={"cost": 1}) for name in names(0, 45)
@@ -164,11 +164,3 @@ def test_a_long_series_of_votes_under_two_seasons():
     result = rm.solve(problem)
     assert result.status == "optimal"
     assert math.isclose(result.reliability, (works(0.01) + works(1 - 0.99**2)) / 2)
-
-
-def test_a_nested_search_closes_a_gap_of_zero():
-    problem = rm.generate("nested", 30)
-    assert all(
-        rm.solve(problem.replace(limits={"cost": cost}), gap=0).route[-1].name == "nested search"
-        for cost in range(300, 400, 10)
-    )

@@ -244,10 +244,8 @@ def test_no_design_lies_below_a_bound(rng):
     )
     is_open = np.array([[rng.random() < 0.7 or at % 3 == 0 for at in range(size)]])
     corners, best = options.corners(is_open), options.at_best(is_open)[0]
-    logs = options.logs(1e-200)
-    tangent, _ = options.tangent(
-        is_open, options.mean(np.array([[rng.random() for _ in q]]), logs), logs
-    )
+    point = options.mean(np.array([[rng.random() for _ in q]]), options.logs(1e-200))
+    tangent = options.tangent(is_open, point, 1e-200).bound
     cuts = SmallCuts(problem.diagram, q.reshape(-1, 3).min(axis=1))
     for picks in map(
         list, itertools.product(*(np.flatnonzero(is_open[0] & (block == x)) for x in places))
