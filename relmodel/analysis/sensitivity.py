@@ -182,15 +182,18 @@ class _Study:
             self.questions.append((f"the decision on {block}", partial(self._decide, block)))
 
     def _decide(self, block: str) -> None:
+        if self.problem.is_layout:
+            # Its list leaves out the mirror images, which do differ in their positions.
+            placed = {("count", block, self.best.design[block]): Fraction(1)}
+            self._decide_among(block, [Condition("another", placed, None, Fraction(0))])
+            return
         own = self.best.design.decision(block)
-        points = self.listed.points[: self.listed.proved] if self.listed else []
-        # A layout's list leaves out the mirror images, which do differ in their positions.
-        for point in () if self.problem.is_layout else points:
+        for point in self.listed.points[: self.listed.proved] if self.listed else ():
             if Design.of(point.design or {}).decision(block) != own:
                 self.decisions[block] = point
                 return
         if self._has_only_counts():
-            self._decide_by_counts(block)
+            self._decide_among(block, self._other_counts(block))
             return
         other = self.settings.new_ledger(OtherThan, self.rows).bar(self.best.design, block)
         finished(other, self.settings)
@@ -206,7 +209,7 @@ class _Study:
         is_plain = not (problem.is_layout or problem.offers or self.task.needs_a_table)
         return is_plain and not problem.levels and len(problem.blocks) > _FEW_BLOCKS
 
-    def _decide_by_counts(self, block: str) -> None:
+    def _other_counts(self, block: str) -> list[Condition]:
         """Another decision has more units of some part, or else fewer units in all."""
         own = self.best.design[block]
         cases = [
@@ -217,6 +220,9 @@ class _Study:
         for part in self.problem.catalogue[block]:
             more = Fraction(own.get(part, 0) + 1)
             cases.append(Condition("more", {("count", block, part): Fraction(1)}, more))
+        return cases
+
+    def _decide_among(self, block: str, cases: list[Condition]) -> None:
         found = []
         for case in cases:
             last = self._proved(self.task.within(case)).last

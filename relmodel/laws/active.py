@@ -23,6 +23,7 @@ from relmodel.laws.base import (
 )
 
 _FEW_UNITS = 30
+_ALMOST_SURE = 1 - 1e-15  # a logarithm cannot take the complement of 1
 _LONG_STATE = 8  # from so many required units on, one kind of part is faster as a table
 
 
@@ -162,6 +163,12 @@ class Active(Law):
         if shorts:
             shorted = shorts * sum((1 - shorts) ** j for j in range(1, n)) + shorts
         return Group(few, enough, shorted)
+
+    def floors_from(self, counts: np.ndarray) -> np.ndarray:
+        """No further unit can undo a short."""
+        shorts = np.array([float(unit.own.shorts) for unit in self.units])
+        shorted = -np.expm1(np.log1p(-np.minimum(shorts, _ALMOST_SURE)) @ counts)
+        return np.maximum(super().floors_from(counts), shorted)
 
     def rough_odds(self, counts: Counts) -> Odds:
         if self.is_log_linear and sum(counts) <= _FEW_UNITS:

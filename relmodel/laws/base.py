@@ -163,6 +163,11 @@ class Law:
         """No configuration fails less often."""
         return min(map(self.floor, range(len(self.units))))
 
+    def floors_from(self, counts: np.ndarray) -> np.ndarray:
+        """From counts (parts, n) to (n,): none with these units or more fails less often."""
+        with precisely():
+            return np.full(counts.shape[1], float(self.lowest()))
+
     def allows(self, counts: Counts) -> bool:
         return True
 

@@ -163,6 +163,10 @@ class _MeanGroups(Active):
         is_asked = sum(share for level, share in curve if level) if curve else ONE
         return is_asked * (math.prod(floors, start=ONE) if self.mixes else min(floors))
 
+    def floors_from(self, counts: np.ndarray) -> np.ndarray:
+        """A short at the mean rate is likelier than it is on average, so that gives no floor."""
+        return Law.floors_from(self, counts)
+
     def sampled(self, counts: Counts, normals: np.ndarray) -> Odds:
         # The same units may mix, so that their totals are known.
         plain = law_for(

@@ -77,6 +77,12 @@ class Ranking(Proof):
             total = self.rows.slope[-1, columns].sum().round(9)
         return problem.diagram.failure(q, 1 - q), tuple(sorted(kinds)), total
 
+    @property
+    def has_equal_parts(self) -> bool:
+        """Without any, only layouts that are mirror images have the same key."""
+        parts = self.task.problem.all_parts
+        return len(set(self._kinds.values())) < sum(part.quantity for part in parts)
+
     def _parts_of(self, design: Design) -> list[int]:
         names = [part.name for part in self.rows.parts]
         return [*map(names.index, design.values())]

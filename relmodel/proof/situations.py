@@ -11,12 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from relmodel.basics.clock import Clock
-from relmodel.basics.decimals import precisely
 from relmodel.laws.base import Law
 from relmodel.problem.scenarios import Variant
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.proof.ragged import hazards, summed
-from relmodel.proof.tolerances import LOST
+from relmodel.proof.tolerances import DIAGRAM_ROUNDING, LOST
 from relmodel.structure.diagram import Diagram
 
 _AT_ONCE = 20_000  # configurations between two looks at the clock
@@ -115,12 +114,13 @@ class Situations:
         shares = np.array([float(share) for _, share in self.matrix.problem.levels])
         return (shares @ odds)[:, None]
 
-    def floors(self, block: int) -> np.ndarray:
-        """(situations,): no configuration fails less often."""
-        laws = [each.laws[block] for each in self.variants]
-        with precisely():
-            floors = [0.0 if x.varies else float(x.lowest()) * (1 - 1e-13) for x in laws]
-        return np.repeat(floors, len(self.level_shares))
+    def floors(self, block: int, counts: np.ndarray) -> np.ndarray:
+        """From counts (columns, n) to (situations, n): none with more units fails less often."""
+        floors = np.zeros((len(self.variants), counts.shape[1]))
+        for own, variant in zip(floors, self.variants, strict=True):
+            if not variant.laws[block].varies:
+                own[:] = variant.laws[block].floors_from(counts) * (1 - DIAGRAM_ROUNDING)
+        return np.repeat(floors, len(self.level_shares), axis=0)
 
     def figures(
         self, q: np.ndarray, p: np.ndarray, hazard: np.ndarray, choices: np.ndarray

@@ -181,7 +181,7 @@ def table_of_menu(menu: Menu, clock: Clock) -> OptionTable:
     for block, span in enumerate(menu.spans()):
         cut = span.start + np.flatnonzero(menu.truncated[span])
         if len(cut):  # they stand for all that have more units
-            floor = situations.floors(block)[:, None]
+            floor = situations.floors(block, counts[block][:, menu.truncated[span]])
             q[:, cut] = floor
             p[:, cut] = 1 - floor
     weights = menu.activity + _block_figures(matrix, situations, counts, q, p)

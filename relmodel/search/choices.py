@@ -105,7 +105,8 @@ class Choices:
         """Offer those of the designs, (n, blocks), that look better than the incumbent."""
         value, miss = self._judged(designs)
         best = value.min(where=miss == 0, initial=np.inf)
-        if len(designs) and (polishes or best <= self.proof.ceiling):
+        is_a_list = self.proof.wanted > 1  # polishing would lead to its first design every time
+        if len(designs) and not is_a_list and (polishes or best <= self.proof.ceiling):
             leading = designs[np.lexsort([value, miss])[0]]
             designs = np.vstack([designs, self._polished(leading)])
             is_leaf = np.append(is_leaf, False)

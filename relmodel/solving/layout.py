@@ -7,6 +7,7 @@ import numpy as np
 from relmodel.basics.clock import Clock
 from relmodel.heuristics.layout import exchange
 from relmodel.proof.ledger import Proof
+from relmodel.proof.ranking import Ranking
 from relmodel.proof.stock import RankedStock
 from relmodel.search import lazy_structured as searches
 from relmodel.solving import lazy_milp as milp
@@ -43,6 +44,20 @@ def by_theorem(job: Job) -> None:
 def by_search(job: Job) -> None:
     _start(job)
     searches.search_layout(job.stock, job.proof, search_effort(job))
+
+
+def is_a_plain_list(job: Job) -> bool:
+    """Of layouts in one situation, from different parts that may each be in any position."""
+    task = job.task
+    if task.needs_a_table or task.variables or task.ignores_reliability or job.rows.failure_price:
+        return False
+    is_a_list = isinstance(job.proof, Ranking) and not job.proof.has_equal_parts
+    return is_a_list and job.stock.is_symmetric
+
+
+def by_listing(job: Job) -> None:
+    assert isinstance(job.proof, Ranking)
+    searches.list_layouts(job.stock, job.proof)
 
 
 def by_milp(job: Job) -> None:

@@ -44,6 +44,7 @@ _HOPELESS = Requirement(hopeless.is_hopeless, "no floor rules the target out")
 _CASES = Requirement(cases.has_cases, "it has no variables of a user's, all whole and bounded")
 _THEOREM = Requirement(layout.has_a_theorem, "it is not plain strings in parallel")
 _LAYOUT_SEARCH = Requirement(layout.search_effort, "a MILP is asked for, or suits it better")
+_PLAIN_LIST = Requirement(layout.is_a_plain_list, "it is no list of layouts of different parts")
 _SMALL_MODULES = Requirement(redundancy.has_small_modules, "it has no small modules in series")
 _TREE = Requirement(redundancy.is_mostly_a_tree, "it is not mostly a tree of modules")
 _NO_PLACE = Requirement(redundancy.needs_budgets, "another method takes the price itself")
@@ -68,6 +69,7 @@ _PLAIN_LAYOUT = (_NO_TABLE, _LAYOUT)
 
 STRATEGIES = [
     Strategy("floors", hopeless.rule_out_all, (_HOPELESS,)),
+    Strategy("layout list", layout.by_listing, (_LAYOUT, _PLAIN_LIST)),
     Strategy("table nested search", tables.by_nested_search, _TABLE_TREE),
     Strategy("table module search", tables.by_module_search, (*_TABLE_NETWORK, _LONG_SERIES)),
     Strategy("table network search", tables.by_network_search, (*_TABLE_NETWORK, _PLAIN_GOAL)),

@@ -112,8 +112,8 @@ def by_milp(job: Job) -> None:
 def _with_tables(job: Job, solve: Callable[[OptionTable], None]) -> None:
     proof = job.proof
     if job.rows.is_layout:
-        is_symmetric = not (job.problem.scenarios or job.task.has_figures or proof.barred)
-        solve(_without_the_barred(table_of_stock(job.stock, proof.clock, is_symmetric), proof))
+        is_symmetric = not (job.problem.scenarios or job.task.has_figures)
+        solve(table_of_stock(job.stock, proof.clock, is_symmetric))
         return
     known = job.settings.tables
 

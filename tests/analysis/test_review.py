@@ -3,6 +3,7 @@
 import itertools
 import json
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 
@@ -78,6 +79,44 @@ def test_layouts_that_are_mirror_images_count_once(rng):
     assert_lists(
         rm.alternatives(oracle.problem_of(spec), 6), spec, ranks(spec, distinct.values())[:6]
     )
+
+
+@given(generators)
+@FEWER
+def test_lists_of_layouts_with_a_spare_part(rng):
+    """With figures of many digits, only mirror images have the same unreliability."""
+    positions = [f"s{index}" for index in range(6)]
+    structure = strategies.structure(rng, positions)
+    parts = [
+        {"name": f"u{index}", "failure": rng.uniform(0.05, 0.6), "use": {"cost": rng.randint(1, 9)}}
+        for index in range(7)
+    ]
+    limits = rng.choice([{}, {"cost": sum(each["use"]["cost"] for each in parts) - 5}])
+    orders = np.array(list(itertools.permutations(range(7), 6)))
+    q = np.array([each["failure"] for each in parts])[orders]
+    cost = np.array([each["use"]["cost"] for each in parts])[orders].sum(axis=1)
+    failure = np.zeros(len(orders))
+    for up in oracle.failing_states(structure, positions):
+        failure += np.where([each in up for each in positions], 1 - q, q).prod(axis=1)
+    # A position that never matters still tells two layouts apart by the part that is left over.
+    left_over = 21 - orders.sum(axis=1)
+    is_allowed = cost <= limits.get("cost", np.inf)
+    wanted = []
+    for part in range(7):
+        own = np.sort(failure[is_allowed & (left_over == part)])
+        wanted += own[np.diff(own, prepend=-1) > 1e-13].tolist()
+    spec = {"parts": parts, "structure": structure, "positions": positions, "limits": limits}
+    found = rm.alternatives(oracle.problem_of(spec), 15)
+    assert found.complete
+    assert [each.unreliability for each in found] == pytest.approx(sorted(wanted)[:15], rel=3e-9)
+
+
+def test_shorts_end_the_units_that_nothing_else_limits():
+    valve = rm.Subsystem(name="valve", open=0.2, short=0.001)
+    found = rm.alternatives(rm.Redundancy(subsystems=[valve]), 12)
+    by_units = sorted(1 - (0.999**n - 0.2**n) for n in range(1, 100))
+    assert found.complete
+    assert [each.unreliability for each in found] == pytest.approx(by_units[:12])
 
 
 @given(generators)
