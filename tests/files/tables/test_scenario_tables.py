@@ -112,3 +112,20 @@ def test_an_event_of_a_tree_takes_an_error_factor(tmp_path):
     (tmp_path / "doubts.csv").write_text("Event,Error factor,Max units\na,3,2\n")
     result = rm.solve(rm.load(tmp_path / "doubts.csv", fault_tree=tmp_path / "tree.xml"))
     assert result.unreliability == pytest.approx(1.5622e-12, rel=1e-3, abs=0)  # exp(σ²) q²
+
+
+def test_two_loops_double_the_sensor_where_that_is_cheaper_than_the_shared_valve(run):
+    Path("loops.csv").write_text(
+        "Subsystem,SIF,Voting,λDU (FIT),Proof test (months),Beta (%),Cost\n"
+        'level,high level,"1oo1, 1oo2",900,12,5,3\n'
+        'pressure,high pressure,"1oo1, 1oo2",400,12,5,2\n'
+        'valve,"high level, high pressure","1oo1, 1oo2",1500,12,10,8\n'
+    )
+    targets = ["--target", "high level=SIL2", "--target", "high pressure=SIL1"]
+    answer = run("solve", "loops.csv", *targets, "--minimize", "cost", "--json")[1]
+    level = 900e-9 * 8760
+    pair = (0.95 * level) ** 2 / 3 + 0.05 * level / 2
+    assert answer["use"]["cost"] == 2 * 3 + 2 + 8
+    assert answer["scenarios"]["high level"]["unreliability"] == pytest.approx(
+        pair + 1500e-9 * 8760 / 2, rel=0.01
+    )
