@@ -69,10 +69,7 @@ def alternatives(
         amount(within, "within")
     settings = checked_settings("auto", "auto", None, time_limit, 0, True, progress)
     request = Request.of(problem, settings.clock)
-    if request.problem.is_tuned:
-        raise ProblemError(
-            "with a range of reliability, no design comes second. List a few parts in its place."
-        )
+    request.problem.require_discrete("a list of the best designs")
     with settings.clock.catching_interrupt():
         rows = bounded_matrix(request.task)
         return list_best(request, rows, optimum(rows, settings), int(count), within, settings)

@@ -190,10 +190,7 @@ def _check(problem: Problem, resources: list[Any]) -> None:
             raise ProblemError(
                 f"the {each} can only be minimised. A front in cost marks where it is least."
             )
-    if problem.is_tuned:
-        raise ProblemError(
-            "with a range of reliability, a front has no end of points. Solve for several limits."
-        )
+    problem.require_discrete("a front", "Its points would have no end: solve for several limits.")
 
 
 def _results(request: Request, scores: list[Score], method: str) -> list[Result]:

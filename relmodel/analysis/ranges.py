@@ -54,7 +54,7 @@ class WhatIf:
 
     def score(self, design: Design, factor: Decimal) -> Score:
         task, known = self._at(factor)
-        return Score(task.problem, design, None if task.problem.is_tuned else known)
+        return Score(task.problem, design, known)
 
     def end(self, farthest: Decimal) -> float | None:
         """The last factor toward `farthest` at which the design is best; None if that one is."""

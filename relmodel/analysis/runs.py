@@ -95,7 +95,7 @@ class CountingFitness(Fitness):
 
     def improvements(self) -> Iterator[tuple[int, float, Any]]:
         """Those that the evaluator confirms: the evaluations so far, the value and the design."""
-        known: dict[Any, Any] | None = None if self.problem.is_tuned else {}
+        known: dict[Any, Any] = {}
         request = self._request
         least = math.inf
         for count, x in self._improvements:

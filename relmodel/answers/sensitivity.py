@@ -200,7 +200,7 @@ class Sensitivity(Answer):
 
     def _ends(self, row: Fields) -> list[Cell]:
         if not row.complete:
-            return ["" if self.problem.is_tuned else "missing"] * 2
+            return ["missing" if self.missing else ""] * 2
         return [
             number(row.holds_from, ".3g") or "below 0.01",
             number(row.holds_to, ".3g") or "above 100",

@@ -12,7 +12,7 @@ from relmodel.language.syntax import Node, name_in, parse
 
 # A term is one of:
 #   ("units", block), ("count", block, part), ("use", resource), ("variable", a user's own);
-#   ("voted", block, vote): the block's units, if it has that one of its listed votes;
+#   ("setting", block, (key, value)): the block's units, if it has that value for that setting;
 #   ("stocked", block, part): 1 if the part is used at all. Less of it is always better;
 #   ("failure", scenario), ("hazard", block): Q and -ln R, of the whole system under the name "".
 #       Less of them is always better;

@@ -137,10 +137,6 @@ def _complete_model(
     rows: ConstraintMatrix, known: Known, most_failure: float, may_prune: bool
 ) -> Any:
     problem = rows.problem
-    if problem.is_tuned:
-        raise ProblemError(
-            "no MILP is complete for a range of reliability. List a few parts in its place."
-        )
     is_infeasible = False
     if rows.is_layout:
         table = table_of_stock(RankedStock(rows), Clock())
@@ -216,7 +212,7 @@ def _expression(model: Any, term: Term) -> Any:
         return model.own[term[1]]
     if is_figure(term):
         return _greatest(model.formulation, expressions_for(model, term), encoding.scale)
-    if term[0] == "voted" or (term[0] == "use" and term[1] not in model.use):
+    if term[0] == "setting" or (term[0] == "use" and term[1] not in model.use):
         return _by_options(encoding, term)
     return variable_for(model, term)
 
@@ -231,7 +227,7 @@ def _by_options(encoding: CompleteEncoding, term: Term) -> Any:
             tally = matrix.amounts.tally(own, term[1])
             amounts[option] += n * float(tally.slope) + tally.table(n)[-1]
         elif matrix.problem.blocks[matrix.block[index]] == term[1]:
-            amounts[option] += n * ((matrix.columns[own].setting or {}).get("vote") == term[2])
+            amounts[option] += n if matrix.columns[own].has(term[2]) else 0
     return encoding.total(amounts)
 
 

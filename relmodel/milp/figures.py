@@ -81,10 +81,7 @@ def tabulate(model: Any, subsystem: str, function: Callable[[dict[str, int]], An
 def _problem_of(model: Any) -> Any:
     if not isinstance(getattr(model, "_origin", None), Origin):
         raise ProblemError(f"a {type(model).__name__} is not a model. Pass one from build().")
-    if model._origin.problem.is_tuned:
-        raise ProblemError(
-            "with a range of reliability, a model has no such variable. List a few parts instead."
-        )
+    model._origin.problem.require_discrete("a variable for Q, a hazard or a table")
     return model._origin.problem
 
 

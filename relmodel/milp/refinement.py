@@ -153,9 +153,9 @@ class _Milp:
                 )
                 design, cut_short = self.encoding.read()
                 designs.append(design)
-                if proof.task.problem.is_tuned:  # its cuts depend on the best design
+                if self.encoding.cuts_at_the_incumbent:
                     proof.offer(design)
-                if proof.task.problem.is_tuned or not proof.task.ignores_reliability:
+                if self.encoding.cuts_at_the_incumbent or not proof.task.ignores_reliability:
                     refined = self.encoding.refine()
             for each in reversed(designs):  # the best first, so that few need their variables
                 proof.offer(each)

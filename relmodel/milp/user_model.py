@@ -24,7 +24,7 @@ from relmodel.milp.handing_over import loosened_limits, our_own_look
 from relmodel.milp.model import target_loss, variable_for
 from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.evaluator import Score
-from relmodel.problem.objectives import Expression, Objective, Reliability, Resource
+from relmodel.problem.objectives import Expression, Objective, Reliability, Resource, has_real_uses
 from relmodel.problem.systems import Layout
 from relmodel.problem.task import End, Task, Variable
 
@@ -100,11 +100,8 @@ class UserModel:
                 _require_less_is_better(row.terms, f"constraint {quoted(condition.label)}")
         conditions += self.problem.requirements
         task = Task(self.problem, tuple(conditions), objective, target, variables)
-        if self.problem.is_tuned and (task.needs_a_table or objective.failure_price):
-            raise ProblemError(
-                "with a range of reliability, the objective can only add up uses and counts. "
-                "List a few parts in its place."
-            )
+        if task.needs_a_table or objective.failure_price:
+            self.problem.require_discrete("an objective that is no sum of uses and counts")
         return task
 
     def _stale_big_ms(self) -> Iterator[str]:
@@ -358,7 +355,7 @@ class UserModel:
                 constant,
                 sense,
                 has_real_values=any(each.is_continuous() for each in own),
-                is_tuned=any(("use", each) in terms for each in self.problem.tuned_resources),
+                has_real_uses=has_real_uses(self.problem, terms),
             )
 
 

@@ -62,6 +62,10 @@ class MatrixColumn(NamedTuple):
     subsystem: Subsystem | None = None  # as it is with that setting
     setting: Setting | None = None
 
+    def has(self, setting: tuple[str, Any]) -> bool:
+        """Whether its offer has this key at this value."""
+        return setting in (self.setting or {}).items()
+
 
 class Problem(FileRecord):
     """What redundancy and layout problems share. A block is a subsystem, or a position."""
@@ -401,6 +405,18 @@ class Problem(FileRecord):
     @cached_property
     def is_tuned(self) -> bool:
         return any(part.span for part in self.all_parts)
+
+    @property
+    def has_heuristics(self) -> bool:
+        """They only count units, so they need every part's reliability."""
+        return not self.is_tuned
+
+    def require_discrete(
+        self, question: str, remedy: str = "List a few parts in its place."
+    ) -> None:
+        """For what needs decisions that can be listed."""
+        if self.is_tuned:
+            raise ProblemError(f"{question} cannot take a range of reliability. {remedy}")
 
     @cached_property
     def tuned_resources(self) -> tuple[str, ...]:

@@ -104,7 +104,7 @@ class Score:
                 each, law = problem.settled(block, self.settings[each.name])
                 if stays_empty:
                     each = each.model_copy(update={"vote": None, "min_units": 0})
-            if known is None:
+            if known is None or each.name in self.tuned:  # its reliability is not in the key
                 self.fitted.append(self._fit(each, law))
             else:
                 self.fitted.append(known.get(key) or known.setdefault(key, self._fit(each, law)))
@@ -286,8 +286,9 @@ class Score:
         counts = self.counts[term[1]]
         if term[0] == "table":
             return term[2]({part: counts.get(part, 0) for part in self.problem.catalogue[term[1]]})
-        if term[0] == "voted":
-            return Decimal(sum(counts.values()) * (self.settings[term[1]]["vote"] == term[2]))
+        if term[0] == "setting":
+            has_it = term[2] in self.settings[term[1]].items()
+            return Decimal(sum(counts.values()) if has_it else 0)
         if term[0] == "stocked":
             return Decimal(term[2] in counts)
         return Decimal(sum(counts.values()) if term[0] == "units" else counts.get(term[2], 0))

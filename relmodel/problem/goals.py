@@ -150,7 +150,5 @@ def check(problem: Any) -> None:
         raise ProblemError(
             f"{failing} is for subsystems in series. State each vote with vote, and no structure."
         )
-    if problem.costing and problem.is_tuned:
-        raise ProblemError(
-            f"{LIFE_CYCLE_COST} cannot take a range of reliability. List a few parts in its place."
-        )
+    if problem.costing:
+        problem.require_discrete(LIFE_CYCLE_COST)

@@ -110,13 +110,14 @@ class Reliability(Objective):
 class Resource(Objective):
     """The least use of one resource, which may be the life-cycle cost."""
 
-    is_tuned: bool = False  # its use depends on a reliability that is a decision
+    has_real_uses: bool = False
 
     @classmethod
     def of(cls, problem: Problem, name: str) -> "Resource":
         if problem.costing and name == LIFE_CYCLE_COST:
             return cls(name, problem.costing.owning, problem.costing.failure_price)
-        return cls(name, {("use", name): Fraction(1)}, is_tuned=name in problem.tuned_resources)
+        terms: Linear = {("use", name): Fraction(1)}
+        return cls(name, terms, has_real_uses=has_real_uses(problem, terms))
 
     @property
     def resource(self) -> str:
@@ -124,7 +125,7 @@ class Resource(Objective):
 
     @property
     def is_continuous(self) -> bool:
-        return self.is_tuned or bool(self.failure_price)
+        return self.has_real_uses or bool(self.failure_price)
 
     def value(self, score: Scored, variables: Values) -> Fraction:
         return Fraction(score.use[self.name])
@@ -141,20 +142,20 @@ class Expression(Objective):
     constant: Fraction = Fraction(0)
     sense: int = 1
     has_real_values: bool = False  # of a continuous variable
-    is_tuned: bool = False  # some resource in it depends on a reliability that is a decision
+    has_real_uses: bool = False
 
     @property
     def is_continuous(self) -> bool:
         return (
             self.has_real_values
-            or self.is_tuned
+            or self.has_real_uses
             or any(x[0] in ("failure", "hazard") for x in self.all_terms)
         )
 
     @property
     def has_ties(self) -> bool:
         """Where the system's own figure has a price, no tie is left that the gap could show."""
-        return not (self.failure_price or self.is_tuned or ("hazard", "") in self.terms)
+        return not (self.failure_price or self.has_real_uses or ("hazard", "") in self.terms)
 
     def figure(self, value: Fraction | float) -> float:
         return float(self.constant + self.sense * value)
@@ -168,6 +169,11 @@ class Expression(Objective):
         """Its figure, if it `is_reliability`."""
         on_hazard = float(self.terms.get(("hazard", ""), 0)) * hazard
         return self.figure(on_hazard - float(self.failure_price) * math.expm1(-hazard))
+
+
+def has_real_uses(problem: Problem, terms: Linear) -> bool:
+    """Whether some resource in them depends on a decision that is a real number."""
+    return any(("use", each) in terms for each in problem.tuned_resources)
 
 
 def objective_of(problem: Problem) -> Objective:

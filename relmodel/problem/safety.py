@@ -70,5 +70,5 @@ def tolerance_condition(
     barred = [
         x.setting["vote"] for x in offers if x.subsystem.fewest - x.subsystem.required < spares
     ]
-    terms = {("voted", subsystem.name, vote): Fraction(1) for vote in barred}
+    terms = {("setting", subsystem.name, ("vote", vote)): Fraction(1) for vote in barred}
     return Condition(label, terms, upper=Fraction(0)) if terms else None

@@ -19,10 +19,8 @@ def variants_of(problem: Any) -> list[Variant]:
     require_distinct("scenario", (each.name for each in scenarios))
     if len(scenarios) > ceilings.SCENARIOS:
         raise TooLargeError(f"it has more than {ceilings.SCENARIOS:,} scenarios. List fewer.")
-    if scenarios and problem.is_tuned:
-        raise ProblemError(
-            "scenarios cannot take a range of reliability. List a few parts instead."
-        )
+    if scenarios:
+        problem.require_discrete("scenarios")
     variants = []
     with precisely():
         weights = sum((exact(each.weight) for each in scenarios), ZERO)

@@ -102,8 +102,7 @@ class Proof:
         return self.best
 
     def score(self, design: Design) -> Score:
-        problem = self.task.problem
-        return Score(problem, design, None if problem.is_tuned else self.known)
+        return Score(self.task.problem, design, self.known)
 
     def improves(self, score: Score, variables: Values) -> bool:
         if not self.best:

@@ -354,15 +354,13 @@ class ConstraintMatrix:
             entries[row, self._columns_of(term)] += factor
 
     def _columns_of(self, term: Term) -> list[int]:
-        """Those of one part in a block, or of one vote."""
+        """Those of one part in a block, or of one value of a setting."""
         kind, name, wanted = term
         block = self._index[name]
-        found = []
-        for index, column in enumerate(self.problem.columns[block], start=self.starts[block]):
-            own = (column.setting or {}).get("vote") if kind == "voted" else column.part.name
-            if own == wanted:
-                found.append(index)
-        return found
+        columns = enumerate(self.problem.columns[block], start=self.starts[block])
+        if kind == "setting":
+            return [index for index, column in columns if column.has(wanted)]
+        return [index for index, column in columns if column.part.name == wanted]
 
     @cached_property
     def shelf_costs(self) -> np.ndarray:

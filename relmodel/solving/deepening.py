@@ -59,7 +59,7 @@ def deepen(
 def _fill_up(proof: Proof, unit_bounds: UnitBounds, error: MenuTooShortError) -> None:
     """Perhaps only a mix of parts comes near the floor that a truncated option promises."""
     rows = proof.rows
-    if proof.objective.is_total or rows.problem.is_tuned:
+    if proof.objective.is_total or not rows.problem.has_heuristics:
         return
     if any(rows.laws[x].mixes and len(rows.laws[x].units) > 1 for x in error.subsystems):
         draft = Draft(unit_bounds, counts_of(rows, error.design))

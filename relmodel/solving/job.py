@@ -42,7 +42,7 @@ class Job:
     @property
     def searches(self) -> bool:
         """Whether a search suits it better than a MILP."""
-        if self.task.variables or self.problem.is_tuned:
+        if self.task.variables:
             return False
         if self.settings.method == "auto":
             return self.rows.shared <= _SEARCHED_ROWS

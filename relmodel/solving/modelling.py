@@ -77,8 +77,7 @@ def export(problem: Problem | Any, path: str | os.PathLike[str]) -> None:
 
 
 def _known(request: Request) -> "milp.Known":
-    if request.problem.is_tuned:
-        return milp.Known(None, {}, False)
+    request.problem.require_discrete("a complete MILP")
     proof = first_optimum(
         bounded_matrix(request.task), Settings(clock=Clock(_SECONDS_FOR_A_DESIGN))
     )

@@ -54,10 +54,10 @@ def optimum(rows: ConstraintMatrix, settings: Settings, start: Design | None = N
 def first_optimum(rows: ConstraintMatrix, settings: Settings, start: Design | None = None) -> Proof:
     """Without breaking ties. One that is stopped still gets a design, if a moment allows."""
     goal = prove(rows, settings, start)
-    if not goal.done and not rows.problem.is_tuned:
+    if not goal.done and rows.problem.has_heuristics:
         _finish_quickly(goal)
     elif not goal.done and not goal.best and not settings.clock.left:
-        # No heuristic chooses reliabilities, so the MILP gets a moment more.
+        # For want of a heuristic, the MILP gets a moment more.
         goal = prove(rows, replace(settings, clock=Clock(_LAST_RESORT_SECONDS), watch=None))
     return goal
 
@@ -96,7 +96,7 @@ def with_its_best_tie(goal: Proof, settings: Settings) -> Optimum:
     last.barred = goal.barred
     last.keep(goal.best, elimination.kept(goal.variables))
     finished(last, settings)
-    if not last.done and not goal.task.problem.is_tuned:
+    if not last.done and goal.task.problem.has_heuristics:
         _finish_quickly(last)
     assert last.best
     last.variables = elimination.values(last.best, last.variables)

@@ -62,7 +62,7 @@ _PLAIN_GOAL = Requirement(tables.has_a_plain_goal, "it has several targets, or a
 _LONG_SERIES = Requirement(tables.is_a_long_series, _SMALL_MODULES.otherwise)
 _MODULES = Requirement(redundancy.is_made_of_modules, _TREE.otherwise)
 
-_TABLE_NETWORK = (_TABLE, _UNITS, _NETWORK, _SEARCH, _ONE_STRUCTURE)
+_TABLE_NETWORK = (_TABLE, _UNITS, _GIVEN, _NETWORK, _SEARCH, _ONE_STRUCTURE)
 _TABLE_TREE = (*_TABLE_NETWORK, _PLAIN_GOAL, _ONE_SITUATION, _UNPRICED, _MODULES)
 _PLAIN = (_NO_TABLE, _UNITS, _GIVEN)
 _PLAIN_LAYOUT = (_NO_TABLE, _LAYOUT)

@@ -30,6 +30,7 @@ class Encoding:
     weights: np.ndarray
     constant: np.ndarray
     variable_values = np.zeros(0)  # of the user's own variables, in the solution that is loaded
+    cuts_at_the_incumbent = False  # then each design is offered before the model is refined
 
     def activity(self, row: int, factor: float = 1.0) -> Any:
         """Without the constant."""

@@ -36,6 +36,8 @@ class TunedEncoding(Encoding):
     Their totals are the model's `use`, which enters the rows by `factors`.
     """
 
+    cuts_at_the_incumbent = True
+
     def __init__(self, menu: Menu, proof: Proof | None, reference: float, worst: float) -> None:
         self.menu = menu
         self.proof = proof
