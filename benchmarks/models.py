@@ -1,6 +1,5 @@
 """Users' objectives, and the formulations under two solvers."""
 
-import logging
 import tempfile
 import warnings
 from argparse import Namespace
@@ -10,6 +9,7 @@ from typing import Any
 
 import highspy
 import pyomo.environ as pyo
+from pyomo.common.tee import capture_output
 
 import relmodel as rm
 from benchmarks import generators
@@ -106,7 +106,6 @@ def formulations(options: Namespace) -> str:
         ("7-link grid", generators.network(2, 3, 0), "network with cuts"),
         ("7-link grid", generators.network(2, 3, 0), "flow"),
     ]
-    logging.getLogger("pyomo").setLevel(logging.ERROR)  # HiGHS names each entry that it drops
     rows = []
     for name, problem, formulation in cases[2:4] if options.quick else cases:
         measure = _flow if formulation == "flow" else _refined
@@ -131,9 +130,10 @@ def _refined(problem: rm.Redundancy, formulation: str, seconds: float) -> list[A
     highs = pyo.SolverFactory("highs")
     with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
         warnings.simplefilter("ignore")  # that it is relaxed
-        highs.solve(model)
-        while model.formulation.refine():
+        with capture_output(capture_fd=True):  # HiGHS names each entry that it drops
             highs.solve(model)
+            while model.formulation.refine():
+                highs.solve(model)
         path = Path(folder, "model.mps")
         model.write(str(path))
         worth = float if problem.minimize else model.formulation.hazard_at

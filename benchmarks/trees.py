@@ -64,7 +64,9 @@ def trees(options: Namespace) -> str:
 
 def upgrades(options: Namespace) -> str:
     """Fault trees, upgraded"""
-    small = [tree for tree in map(_loaded, _files(options)) if tree and len(tree.blocks) <= _SMALL]
+    # Where a failure can help, an upgrade is refused.
+    coherent = [tree for tree in map(_loaded, _files(options)) if tree and tree.is_coherent]
+    small = [tree for tree in coherent if len(tree.blocks) <= _SMALL]
     kinds = {
         "30 events, one limit": (30, 1),
         "30 events, two parts, two limits": (30, 2),
