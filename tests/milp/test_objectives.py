@@ -368,3 +368,17 @@ def test_the_other_functions_take_a_model():
     assert (value[0], violation[0], violation[1] > 0) == (pytest.approx(found.objective), 0, True)
     (row,) = rm.compare(model, [lambda problem: two]).rows
     assert row.excess == pytest.approx(found.objective / rm.solve(model).objective - 1)
+
+
+def test_an_exported_safety_function_keeps_its_fault_tolerance(tmp_path):
+    """One unit would reach the probability of SIL 3, but that level also asks for a spare."""
+    sensor = rm.Subsystem(
+        name="sensor",
+        vote=["1oo1", "2oo2", "2oo3"],
+        undetected_rate=1e-8,
+        test_interval=8760,
+        use={"cost": 5},
+    )
+    problem = rm.Redundancy(subsystems=[sensor], measure="pfd", target="SIL3", minimize="cost")
+    rm.export(problem, tmp_path / "loop.lp")
+    assert by_highs(tmp_path / "loop.lp")["units(sensor)"] == pytest.approx(3)
