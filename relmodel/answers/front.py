@@ -9,7 +9,7 @@ from relmodel.answers.base import Answer, title_of
 from relmodel.answers.design import contents, estimate_notes
 from relmodel.answers.question import question_tables, with_unit
 from relmodel.answers.result import Result
-from relmodel.errors import plural
+from relmodel.errors import counted
 from relmodel.problem.assumptions import assumptions_of
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
@@ -140,7 +140,7 @@ class Front(Answer):
             self._head(),
             tables,
             [*notes, *assumptions_of(problem)],
-            headline=f"{title}: {len(self):,} {plural('design', len(self))} that no other beats.",
+            headline=f"{title}: {counted(len(self), 'design')} that no other beats.",
             footer=(("Seconds", number(self.seconds, ",.3f")),),
             plot=self._plot(),
             digest=(self._digest(),) if is_long else (),

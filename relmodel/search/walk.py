@@ -64,8 +64,10 @@ def search_table(table: OptionTable, proof: Proof, effort: float = math.inf) -> 
 
 def offer_neighbours(table: OptionTable, proof: Proof) -> None:
     """A list that is not yet full starts from the designs one block away from its first."""
+    if proof.best:
+        return
     known = _leading_options(table, proof)
-    if len(known) and not proof.best:
+    if len(known):
         _Walk(table, proof, known, math.inf).offer_neighbours()
 
 
