@@ -109,7 +109,8 @@ def _reach(
         for key in keys:
             # What arrives here adds at least this share of itself to Q.
             share = fails[node, key] = odds[key][0] * rest[failed] + odds[key][1] * rest[working]
-            most[node, key] = min(arrives[node], most_failure / share if share else math.inf)
+            allowed = most_failure / share * (1 + _SLACK) if share else math.inf
+            most[node, key] = min(arrives[node], allowed)
         for side, below in enumerate((failed, working)):
             arrives[below] += max(odds[key][side] * most[node, key] for key in keys) * (1 + _SLACK)
             least[below] += least[node] * min(odds[key][side] for key in keys) * (1 - _SLACK)

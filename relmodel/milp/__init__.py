@@ -3,7 +3,7 @@
 from relmodel.milp.backend import Solver
 from relmodel.milp.exporting import Known, build_complete, export
 from relmodel.milp.figures import hazard, tabulate, unreliability
-from relmodel.milp.model import build_model, write_model
+from relmodel.milp.model import build_model
 from relmodel.milp.proving import (
     solve_cores,
     solve_counts,
@@ -14,6 +14,7 @@ from relmodel.milp.proving import (
 from relmodel.milp.tables import solve_table
 from relmodel.milp.user_model import UserModel
 from relmodel.milp.variables import complete, require_bounded
+from relmodel.milp.writing import write_model
 
 __all__ = [
     "Known",

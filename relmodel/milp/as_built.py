@@ -37,6 +37,9 @@ class AsBuilt:
         self.is_capped = False  # whether its menus end at the cost of a known design
         self.limits_in_menus: list[str] = []
         self.figures: dict[Any, Any] = {}  # by term, the variable that a user has asked for
+        self.figure_bounds: dict[Any, Any] = {}  # by term, as they were made
+        # Of a complete model: each sum of amounts, with the least and the greatest of those.
+        self.amounts: list[tuple[Any, tuple[float, float]]] = []
         self.encoding: Any = None  # of a complete model
         self.public = [
             (x, x.bounds) for kind in (model.count, model.units, model.use) for x in kind.values()
@@ -51,6 +54,10 @@ class AsBuilt:
         relations = block.component_data_objects((pyo.Constraint, pyo.Expression))
         self.relations = [(each, each.expr) for each in relations]
 
+    def is_stated(self, component: Any) -> bool:
+        """Whether it is one of the problem's constraints, or its objective, and is unedited."""
+        return any(each is component and each.expr is expr for each, expr in self.stated)
+
     def has_additions(self, model: Any) -> bool:
         """Whether any constraint, bound or objective is not as it was built."""
         ours = self.own_constraints(model) | {id(x) for x, expr in self.stated if x.expr is expr}
@@ -64,6 +71,11 @@ class AsBuilt:
 
         With an edit it would say something else.
         """
+        if is_renamed(model):
+            raise ProblemError(
+                "the model's variables were renamed or removed, as by core.scale_model, which "
+                "cannot be honoured. Pass the original: relmodel scales every row by itself."
+            )
         edited = next(self._edited(model), None)
         if edited is not None or not model.formulation.active:
             # An item that was removed has no name.
@@ -97,6 +109,10 @@ class AsBuilt:
             for each, expr in [*self.relations, *model.formulation.tangents]
             if each.expr is expr
         }
+
+
+def is_renamed(model: Any) -> bool:
+    return any(model.component(name) is None for name in ("count", "units", "use", "loss"))
 
 
 def _state(variable: Any) -> tuple[Any, ...]:

@@ -119,6 +119,8 @@ class Solver:
             self._model = model
             self.engine.set_instance(model)
             self.engine._solver_model.cbMipInterrupt += self._during_search
+        if "threads" in self._users_options():  # an earlier run has fixed their number
+            self.engine._solver_model.resetGlobalScheduler(True)
         options = _HIGHS_OPTIONS | {"solve_relaxation": relaxed, "presolve": "choose"}
         options["output_flag"] = log.isEnabledFor(logging.DEBUG)
         outcome = self._solve_current(model, gap, options)

@@ -13,12 +13,14 @@ from relmodel.basics import ceilings
 from relmodel.errors import ProblemError, TooLargeError
 from relmodel.language.rules import Term
 from relmodel.milp.encodings.base import GOOD_LOSS
+from relmodel.milp.scaling import Sum, link_factor
 from relmodel.proof.linearizing import diagram_in
-from relmodel.proof.ragged import hazards
+from relmodel.proof.ragged import greatest, hazards
 from relmodel.proof.table import OptionTable
 from relmodel.proof.tolerances import LOST
 
 WORST_LOSS = 1e12  # a solver refuses entries much larger than this
+_LEAST_LOSS = 1e2  # of a good design; a solver's gap of 1e-6 is still far below it
 _RESOLUTION = 1e-4  # of the largest entry in Q's row; below it a solver's tolerance can decide
 _SMALLEST_FLOW = 1e-11  # a solver drops the entries that a smaller Q rests on
 
@@ -42,16 +44,21 @@ class _Greatest(Choice):
 
 
 class CompleteEncoding:
-    """`reference` is a good design's hazard. No design matters whose Q exceeds `most_failure`."""
+    """`reference` is a good design's hazard. No design matters whose Q exceeds `most_failure`.
 
-    def __init__(self, table: OptionTable, reference: float, most_failure: float = 1.0) -> None:
+    Without `has_loss`, the model has only the decisions, and what `figure` adds to them.
+    """
+
+    def __init__(
+        self, table: OptionTable, reference: float, most_failure: float, has_loss: bool
+    ) -> None:
         self.table = table
         option, column, n = table.counts[:, np.isin(table.counts[0], table.option)]
         self.counts = np.array([np.searchsorted(table.option, option), column, n])
         self.most_failure = most_failure
         self.reference = min(max(reference, 1e-280), 1.0)
         self.scale = GOOD_LOSS / self.reference
-        self.finest = self.reference  # the least Q that a row or the objective has to tell
+        self.is_loss_capped = False  # whether some designs have a lower loss than they should
         names = table.matrix.problem.blocks
         numbers = np.arange(len(table.block)) - table.starts[table.block]
         self.keys = [
@@ -61,7 +68,10 @@ class CompleteEncoding:
         self._flows: dict[int, Any] = {}  # by situation, Q
         self._variables = 0
         self.model: Any = None
-        self._formulate()
+        if has_loss:
+            self._formulate()
+        else:
+            self.model = Choice(self.keys)
 
     def total(self, amounts: np.ndarray) -> Any:
         used = np.flatnonzero(amounts).tolist()
@@ -88,12 +98,14 @@ class CompleteEncoding:
     def _formulate(self) -> None:
         situations = self.table.situations
         groups = situations.groups_of_all
-        is_a_sum = bool(situations.is_a_sum[groups].all())
+        is_a_sum = self.has_linear_hazard
         numbers = situations.groups[groups[0]].numbers.tolist()
-        if not is_a_sum:
+        if is_a_sum:
+            self._scale_hazards()
+        else:
             self.scale = min(self.scale, WORST_LOSS / self.most_failure)
         if len(groups) == 1 and is_a_sum:
-            hazard = np.minimum(self.table.hazard[numbers[0]], WORST_LOSS / self.scale)
+            hazard = self._capped_hazard(groups[0])
             self.model = Menu(dict(zip(self.keys, hazard.tolist(), strict=True)), scale=self.scale)
         elif len(groups) == 1 and len(numbers) == 1:
             odds, nodes = self._flow_data(numbers[0])
@@ -103,13 +115,43 @@ class CompleteEncoding:
         else:
             self.model = _Greatest(self.keys, self.scale, is_a_sum)
             for group in groups:
-                figure = self._hazard_in(group) if is_a_sum else self._failure_in(group)
-                self.model.cuts.add(self.model.loss >= self.scale * figure)
+                figure = (
+                    self.total(self._capped_hazard(group)) if is_a_sum else self._failure_in(group)
+                )
+                factor = min(link_factor(self.scale * figure), 1)
+                self.model.cuts.add(factor * self.model.loss >= factor * self.scale * figure)
+
+    def _scale_hazards(self) -> None:
+        """Choose the scale, and the cap above which all hazards count alike."""
+        hazard = self.table.hazard
+        of_working_options = np.where(hazard < LOST, hazard, 0).max(axis=0)
+        worst = greatest(of_working_options, self.table.starts).sum()
+        if self.most_failure < 1:
+            worst = min(worst, -math.log1p(-self.most_failure))
+        # An option at twice that is still worse than every design that matters.
+        wanted = 2 * max(worst, self.reference)
+        self.scale = min(self.scale, max(WORST_LOSS / wanted, _LEAST_LOSS / self.reference))
+        self._cap = min(wanted, WORST_LOSS / self.scale)
+        self.is_loss_capped = self._cap < wanted / 2
+
+    def _capped_hazard(self, group: int) -> np.ndarray:
+        (situation,) = self.table.situations.groups[group].numbers
+        return np.minimum(self.table.hazard[situation], self._cap)
 
     @property
-    def can_be_resolved(self) -> bool:
-        """Whether a solver in floats can tell a good design's Q."""
-        is_clear = self.finest >= max(_RESOLUTION * self.coarseness, _SMALLEST_FLOW)
+    def loss_in_words(self) -> str:
+        offset = self.model.hazard_at(0)
+        figure = "-ln R" if self.has_linear_hazard else "the unreliability"
+        return f"{self.scale!r} times " + (f"({figure} - {offset!r})" if offset else figure)
+
+    @property
+    def has_linear_hazard(self) -> bool:
+        situations = self.table.situations
+        return bool(situations.is_a_sum[situations.groups_of_all].all())
+
+    def resolves(self, failure: float) -> bool:
+        """Whether a solver in floats can tell a Q of this size in the flows."""
+        is_clear = failure >= max(_RESOLUTION * self.coarseness, _SMALLEST_FLOW)
         return is_clear or not self._flows
 
     def figure(self, term: Term) -> list[Any]:
@@ -132,7 +174,7 @@ class CompleteEncoding:
             ]
         if kind == "failure":
             return [*map(self._failure_in, situations.groups_of_all)]
-        if not situations.is_a_sum[situations.groups_of_all].all():
+        if not self.has_linear_hazard:
             raise ProblemError(
                 "the system's hazard is linear only for subsystems in series, in one scenario, so "
                 "no complete model has it here. Use unreliability in its place."
@@ -141,7 +183,7 @@ class CompleteEncoding:
 
     def _hazard_in(self, group: int) -> Any:
         (situation,) = self.table.situations.groups[group].numbers
-        return self.total(np.minimum(self.table.hazard[situation], WORST_LOSS / self.scale))
+        return self.total(self.table.hazard[situation])
 
     def _failure_in(self, group: int) -> Any:
         numbers, weights = self.table.situations.groups[group]
@@ -173,3 +215,15 @@ class CompleteEncoding:
         names = [table.matrix.problem.blocks[block] for block in diagram.block[2:].tolist()]
         nodes = zip(names, diagram.failed[2:].tolist(), diagram.working[2:].tolist(), strict=True)
         return dict(zip(self.keys, odds, strict=True)), list(nodes)
+
+
+def greatest_of(block: Any, expressions: list[Any], scale: float) -> Any:
+    """Return an expression that lies above all of these. It serves wherever less is better."""
+    if len(expressions) == 1:
+        return expressions[0]
+    if block.component("greatest") is None:
+        block.greatest = pyo.VarList(bounds=(0, None))
+    above = block.greatest.add()
+    for each in expressions:
+        block.cuts.add(above >= Sum.of(each).times(scale, block.zero))
+    return above / scale

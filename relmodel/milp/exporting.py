@@ -1,9 +1,8 @@
 """Complete models: for a user to extend, and as files for other solvers."""
 
 import math
-import re
-import unicodedata
 import warnings
+from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,16 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.core as pyo
 
-from formulations.base import weighted
 from relmodel.basics import ceilings
 from relmodel.basics.clock import Clock
-from relmodel.errors import IncompleteModelWarning, ProblemError, TooLargeError
-from relmodel.language.rules import Condition, Linear, Term, is_figure
-from relmodel.milp.backend import quiet
-from relmodel.milp.complete import WORST_LOSS, CompleteEncoding
+from relmodel.basics.decimals import hazard_of, precisely
+from relmodel.errors import IncompleteModelWarning, ProblemError, TooLargeError, listed
+from relmodel.language.rules import Condition, Linear, Row, Term, is_figure
+from relmodel.milp.complete import CompleteEncoding, greatest_of
 from relmodel.milp.figures import expressions_for
-from relmodel.milp.handing_over import our_own_look
-from relmodel.milp.links import Formulated
+from relmodel.milp.links import Formulated, uses_of
 from relmodel.milp.model import (
     matrix_for_edits,
     new_model,
@@ -28,21 +25,33 @@ from relmodel.milp.model import (
     state_the_problem,
     variable_for,
 )
+from relmodel.milp.scaling import (
+    LARGEST_AMOUNT,
+    SMALLEST_AMOUNT,
+    WIDEST_RATIO,
+    Sum,
+    drop_negligible_entries,
+    is_moderate,
+    is_too_wide,
+    scaled_row,
+)
+from relmodel.milp.writing import write_model
 from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
-from relmodel.problem.objectives import Expression, Values
+from relmodel.problem.objectives import Values
 from relmodel.problem.task import Task
 from relmodel.proof.amounts import power_of_ten
+from relmodel.proof.linearizing import rows_at
 from relmodel.proof.listing import Depth, list_menu
 from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.proof.menu import Menu
+from relmodel.proof.ragged import least
 from relmodel.proof.stock import RankedStock
-from relmodel.proof.table import table_of_menu, table_of_stock
+from relmodel.proof.table import OptionTable, table_of_menu, table_of_stock
 from relmodel.proof.unit_bounds import UnitBounds
-from relmodel.storage.writing import whole_file
 
 _CELLS_AN_OPTION = 8  # about what the listing takes
-_NAME_LENGTH = 200  # some solvers read no more than 255 characters
+_FIGURE_SIZE = 1e2  # of a variable that stands for a good design's Q or hazard
 
 
 class Known(NamedTuple):
@@ -54,6 +63,7 @@ class Known(NamedTuple):
     best: Score | None
     variables: Values
     is_infeasible: bool
+    near_miss: str  # what a better design breaks by less than a solver's tolerance, if one does
 
 
 def build_complete(problem: Problem, known: Known) -> Any:
@@ -62,55 +72,64 @@ def build_complete(problem: Problem, known: Known) -> Any:
     cap = _cap(Task.of(problem), known) if is_capped else None
     if cap:
         rows = ConstraintMatrix(rows.task.within(cap))
-    model = _complete_model(rows, known, 1.0, may_prune=False)
-    if cap:  # with it, an edit can make the model infeasible, but cannot make its optimum wrong
-        _state(model, model.formulation.links.add, cap)
-    for target in problem.scenario_targets:
-        _state(model, model.formulation.links.add, target)
-    model._as_built.extend(model)
-    model._as_built.is_capped = bool(cap)
-    state_the_problem(model)
-    _warn_if_unresolved(model)
+    table, is_infeasible = _whole_table(rows, known, may_prune=False)
+    best_hazard = known.best.hazard if known.best else 1.0
+    encoding = CompleteEncoding(table, best_hazard or 1, 1.0, has_loss=True)
+    writer = _Writer(encoding, is_infeasible)
+    model = writer.model_with(writer.used)
+    # With the cap, an edit can make the model infeasible, but cannot make its optimum wrong.
+    for condition in [cap, *problem.scenario_targets] if cap else problem.scenario_targets:
+        for row in condition.rows():
+            model.formulation.links.add(writer.relation(row))
+    target = writer.target(problem.exact_target) if problem.exact_target else None
+    built = model._as_built
+    built.extend(model)
+    built.is_capped = bool(cap)
+    built.amounts = [(model.use[x], Sum.of(writer.used[x]).extremes) for x in problem.resources]
+    state_the_problem(model, target)
+    if not problem.minimize:
+        writer.finest = min(writer.finest, encoding.reference)
+    writer.warn(known)
     return model
 
 
 def export(task: Task, known: Known, path: Path) -> None:
     """The file is final, so its menus and flows are cut to what can be the best."""
-    import pyomo.environ  # noqa: F401  (registers the writers)
-
     cap = _cap(task, known)
     rows = ConstraintMatrix(task.within(cap) if cap else task)
     # Only a fleet's options are compared level by level.
     has_other_laws = len(rows.shares) and any(x.varies and not x.is_fleet for x in rows.laws)
-    may_prune = not (task.needs_a_table or has_other_laws)
-    model = _complete_model(rows, known, _most_failure(task, known), may_prune)
+    table, is_infeasible = _whole_table(rows, known, not (task.needs_a_table or has_other_laws))
+    table = _without_the_too_weak(table)
+    reference = known.best.hazard if known.best else rows.target_hazard
+    has_loss = not task.objective.is_total
+    encoding = CompleteEncoding(table, reference or 1, _most_failure(task, known), has_loss)
+    writer = _Writer(encoding, is_infeasible)
+    # No row needs `use`, so it is there only where it cannot trouble a solver.
+    model = writer.model_with({x: own for x, own in writer.used.items() if is_moderate(own)})
+    # They only report the design. With bounds, or as integers, CBC 2.10's preprocessing goes wrong.
+    for variable in (*model.count.values(), *model.units.values(), *model.use.values()):
+        variable.domain = pyo.Reals
+        variable.bounds = None, None
     model.own = pyo.Var(list(task.variables), domain=lambda _, name: _domain(task, name))
     for name, variable in task.variables.items():
         model.own[name].bounds = float(variable.lower), float(variable.upper)
+        if 0 < abs(float(known.variables.get(name, 0))) < SMALLEST_AMOUNT:
+            writer.out_of_range.append(f"the variable {name}")
     model.condition = pyo.Constraint(pyo.Any)
     for number, condition in enumerate(task.conditions, start=1):
-        _state(model, _adder(model, f"{number} {condition.label}"), condition)
+        for side, row in enumerate(condition.rows()):
+            model.condition[f"{number} {condition.label}" + "'" * side] = writer.relation(row)
     if task.target:
-        most = model.formulation.loss_at(rows.target_hazard)
-        model.reliability_target = pyo.Constraint(expr=model.loss <= most)
-    model.objective = _objective(model, task, known)
-    if not task.ignores_reliability:
-        _warn_if_unresolved(model)
-    with whole_file(path) as draft, quiet(), our_own_look():
-        options = {"labeler": _Labels()}
-        model.write(str(draft), format=path.suffix.lower()[1:], io_options=options)
+        model.reliability_target = pyo.Constraint(expr=writer.target(task.target))
+    remark = writer.add_objective(task, known, may_maximize=path.suffix.lower() == ".lp")
+    writer.warn(known)
+    drop_negligible_entries(model)
+    write_model(model, path, remark)
 
 
 def _domain(task: Task, name: str) -> Any:
     return pyo.Integers if task.variables[name].integer else pyo.Reals
-
-
-def _adder(model: Any, label: str) -> Any:
-    def add(relation: Any) -> None:
-        name = f"{label}'" if label in model.condition else label
-        model.condition[name] = relation
-
-    return add
 
 
 def _cap(task: Task, known: Known) -> Condition | None:
@@ -133,39 +152,31 @@ def _most_failure(task: Task, known: Known) -> float:
     return min(1.01 * most + 1e-300, 1.0)
 
 
-def _complete_model(
-    rows: ConstraintMatrix, known: Known, most_failure: float, may_prune: bool
-) -> Any:
-    problem = rows.problem
-    is_infeasible = False
-    if rows.is_layout:
-        table = table_of_stock(RankedStock(rows), Clock())
-        if not table.sizes.all():
-            raise ProblemError(
-                "some position has no part that fits it. Check the parts' positions."
-            )
-    else:
+def _whole_table(rows: ConstraintMatrix, known: Known, may_prune: bool) -> tuple[OptionTable, bool]:
+    """Return all options, and whether no design fits. In that case any few options stand in."""
+    if not rows.is_layout:
         menu = _whole_menu(rows, known, may_prune)
-        is_infeasible = menu is None
-        menu = menu or shallow_menu(rows)
-        table = table_of_menu(menu, Clock())
-    hazard = known.best.hazard if known.best else 1.0
-    target = ConstraintMatrix(Task(problem, target=problem.exact_target)).target_hazard
-    encoding = CompleteEncoding(table, min(hazard or 1, target or 1), most_failure)
-    block = encoding.model
-    failure = None
-    if problem.costing and problem.costing.failure_price:
-        failure = _greatest(block, encoding.figure(("failure", "")), encoding.scale)
-    by_column = encoding.by_column()
-    if rows.is_layout:
-        for index, part in enumerate(rows.parts):
-            placed = {key: 1 for own in by_column[index :: len(rows.parts)] for key in own}
-            block.cuts.add(block.total(placed) <= part.quantity)
-    if is_infeasible:
-        block.cuts.add(block.zero >= 1)
-    model = new_model(Formulated(block, by_column, rows), failure)
-    model._as_built.encoding = encoding
-    return model
+        return table_of_menu(menu or shallow_menu(rows), Clock()), menu is None
+    table = table_of_stock(RankedStock(rows), Clock())
+    if not table.sizes.all():
+        raise ProblemError("some position has no part that fits it. Check the parts' positions.")
+    return table, False
+
+
+def _without_the_too_weak(table: OptionTable) -> OptionTable:
+    """Drop the options that break a bound on a series' hazard beside the others' best.
+
+    CBC 2.10 would drop them itself, and sometimes others with them.
+    """
+    rows = table.rows
+    if not table.is_linear or not table.sizes.all():
+        return table
+    is_bound = rows.on_hazard.any(axis=1) & ~rows.is_objective
+    entries = rows_at(table, 1 / table.sizes[table.block], math.inf)[is_bound]
+    lightest = least(entries, table.starts)
+    slack = table.room[is_bound] * (1 + 1e-9) - lightest.sum(axis=1)
+    fits = (entries - lightest[:, table.block] <= slack[:, None]).all(axis=0)
+    return table.only(np.flatnonzero(fits)) if (slack >= 0).all() else table
 
 
 def _whole_menu(rows: ConstraintMatrix, known: Known, may_prune: bool) -> Menu | None:
@@ -194,117 +205,113 @@ def _whole_menu(rows: ConstraintMatrix, known: Known, may_prune: bool) -> Menu |
     return menu.undominated() if may_prune else menu
 
 
-def _greatest(block: Any, expressions: list[Any], scale: float) -> Any:
-    """It holds wherever less is better."""
-    if len(expressions) == 1:
-        return expressions[0]
-    if block.component("greatest") is None:
-        block.greatest = pyo.VarList(bounds=(0, None))
-    above = block.greatest.add()
-    for each in expressions:
-        block.cuts.add(above >= scale * each)
-    return above / scale
+class _Writer:
+    """States rows over a complete model's decisions, and notes which a solver may get wrong."""
 
+    def __init__(self, encoding: CompleteEncoding, is_infeasible: bool) -> None:
+        self.encoding = encoding
+        self.block = block = encoding.model
+        self.finest = math.inf  # the least Q that a row or the objective has to tell
+        self.out_of_range: list[str] = []
+        rows = encoding.table.matrix
+        self.found = Formulated(block, encoding.by_column(), rows)
+        for index, part in enumerate(rows.parts if rows.is_layout else ()):
+            placed = {key: 1 for own in self.found.counts[index :: len(rows.parts)] for key in own}
+            block.cuts.add(block.total(placed) <= part.quantity)
+        if is_infeasible:
+            block.cuts.add(block.zero >= 1)
+        costing = rows.problem.costing
+        failure = None
+        if costing and costing.failure_price:
+            failure = self._greatest(encoding.figure(("failure", "")))
+        self.used = uses_of(self.found, failure)
 
-def _expression(model: Any, term: Term) -> Any:
-    encoding = model._as_built.encoding
-    if term[0] == "variable":
-        return model.own[term[1]]
-    if is_figure(term):
-        return _greatest(model.formulation, expressions_for(model, term), encoding.scale)
-    if term[0] == "setting" or (term[0] == "use" and term[1] not in model.use):
-        return _by_options(encoding, term)
-    return variable_for(model, term)
+    def model_with(self, used: dict[str, Any]) -> Any:
+        self.model = new_model(self.found, used)
+        self.model._as_built.encoding = self.encoding
+        return self.model
 
+    def relation(self, row: Row) -> Any:
+        probabilities = [k for term, k in row.terms.items() if term[0] in ("failure", "hazard")]
+        if len(probabilities) == len(row.terms) > 0:
+            self.finest = min(self.finest, float(row.bound / max(probabilities)))
+        relation, is_in_range = scaled_row(self._sum(row.terms), float(row.bound), self.block.zero)
+        amounts = [self.used[term[1]] for term in row.terms if term[0] == "use"]
+        if not is_in_range or any(map(is_too_wide, amounts)):
+            self.out_of_range.append(row.label)
+        return relation
 
-def _by_options(encoding: CompleteEncoding, term: Term) -> Any:
-    """A term that has no variable: a vote's units, or a part of the life-cycle cost."""
-    matrix = encoding.table.matrix
-    amounts = np.zeros(len(encoding.keys))
-    for option, index, n in encoding.counts.T.tolist():
-        own = index % len(matrix.parts)
+    def target(self, target: Decimal) -> Any:
+        with precisely():
+            term, most = ("failure", ""), 1 - target
+            if self.encoding.has_linear_hazard:
+                term, most = ("hazard", ""), hazard_of(target, most)
+        return self.relation(Row("the target", {term: Fraction(1)}, Fraction(most)))
+
+    def add_objective(self, task: Task, known: Known, may_maximize: bool) -> str:
+        """Return how the model's objective relates to the user's."""
+        objective = task.objective
+        if not objective.is_total:
+            self.finest = min(self.finest, self.encoding.reference)
+            self.model.objective = pyo.Objective(expr=self.model.loss)
+            return f"The objective is {self.encoding.loss_in_words}, for the best design."
+        total = Sum.of(self._sum(objective.all_terms))
+        value = 0.0
+        if known.best:
+            value = float(objective.value(known.best, known.variables))
+            total = total.capped(value)
+        size = abs(value) or total.extremes[0]
+        if objective.failure_price:
+            self.finest = min(self.finest, size / float(objective.failure_price))
+        if total.extremes[1] > WIDEST_RATIO * size:
+            self.out_of_range.append("the objective")
+        factor = 1.0 if 0.1 <= size <= LARGEST_AMOUNT else float(1000 / power_of_ten(size))
+        own_sense = getattr(objective, "sense", 1)
+        sense = own_sense if may_maximize else 1
+        on_users = sense * own_sense * factor
+        constant = on_users * objective.figure(total.constant)
+        expression = total.times(sense * factor, self.block.zero) + constant
+        self.model.objective = pyo.Objective(expr=expression, sense=sense)
+        name = objective.resource or "your objective"
+        return f"The objective is {on_users:g} times {name}, for the best design."
+
+    def warn(self, known: Known) -> None:
+        cause = None
+        if known.near_miss:
+            cause = f"A better design misses {known.near_miss} by less than a solver's tolerance"
+        elif self.out_of_range:
+            cause = f"The figures of {listed(self.out_of_range)} lie too far apart for a solver"
+        elif not self.encoding.resolves(self.finest):
+            cause = (
+                f"A good design's unreliability is about {-math.expm1(-self.finest):.1e}, which a "
+                "solver in floats may not resolve in this model"
+            )
+        if cause:
+            text = f"{cause}. Check its design with rm.evaluate."
+            warnings.warn(text, IncompleteModelWarning, stacklevel=4)
+
+    def _sum(self, terms: Linear) -> Any:
+        return pyo.quicksum(float(k) * self._expression(term) for term, k in terms.items())
+
+    def _expression(self, term: Term) -> Any:
+        if term[0] == "variable":
+            return self.model.own[term[1]]
         if term[0] == "use":
-            tally = matrix.amounts.tally(own, term[1])
-            amounts[option] += n * float(tally.slope) + tally.table(n)[-1]
-        elif matrix.problem.blocks[matrix.block[index]] == term[1]:
-            amounts[option] += n if matrix.columns[own].has(term[2]) else 0
-    return encoding.total(amounts)
+            return self.used[term[1]]
+        if is_figure(term):
+            return self._greatest(expressions_for(self.model, term))
+        if term[0] == "setting":
+            return self._units_with(term)
+        return variable_for(self.model, term)
 
+    def _greatest(self, expressions: list[Any]) -> Any:
+        scale = min(_FIGURE_SIZE / self.encoding.reference, LARGEST_AMOUNT)
+        return greatest_of(self.block, expressions, scale)
 
-def _sum(model: Any, terms: Linear, factor: float) -> Any:
-    if not terms:  # Pyomo takes no row without a variable
-        return weighted([(1, model.formulation.zero)])
-    return pyo.quicksum(factor * float(k) * _expression(model, term) for term, k in terms.items())
-
-
-def _size(model: Any, term: Term) -> float:
-    encoding = model._as_built.encoding
-    if term[0] in ("failure", "hazard"):
-        return max(encoding.reference / 1e3, 1 / WORST_LOSS)
-    return float(encoding.table.matrix.amounts.typical(term[1])) if term[0] == "use" else 1.0
-
-
-def _state(model: Any, add: Any, condition: Condition) -> None:
-    """A row of tiny amounts is scaled up, since a solver's tolerances are absolute."""
-    for row in condition.rows():
-        size = max((abs(float(k)) * _size(model, term) for term, k in row.terms.items()), default=1)
-        if all(term[0] in ("failure", "hazard") for term in row.terms) and row.bound > 0:
-            encoding = model._as_built.encoding
-            encoding.finest = min(encoding.finest, float(row.bound))
-            size = max(float(row.bound) / 1e4, 1 / WORST_LOSS)
-        factor = float(1 / power_of_ten(size)) if size < 1e-2 else 1.0
-        add(_sum(model, row.terms, factor) <= factor * float(row.bound))
-
-
-def _objective(model: Any, task: Task, known: Known) -> Any:
-    objective = task.objective
-    if not objective.is_total:
-        return pyo.Objective(expr=model.loss)
-    value = abs(float(objective.value(known.best, known.variables))) if known.best else 0
-    steps = [abs(float(k)) * _size(model, term) for term, k in objective.all_terms.items()]
-    size = value or max(steps, default=0)
-    factor = float(1000 / power_of_ten(size)) if 0 < size < 0.1 else 1.0
-    if objective.resource:
-        return pyo.Objective(expr=factor * model.use[objective.resource])
-    assert isinstance(objective, Expression)
-    total = _sum(model, objective.all_terms, factor * objective.sense) + factor * float(
-        objective.constant
-    )
-    return pyo.Objective(expr=total, sense=pyo.minimize if objective.sense > 0 else pyo.maximize)
-
-
-def _warn_if_unresolved(model: Any) -> None:
-    encoding = model._as_built.encoding
-    if not encoding.can_be_resolved:
-        warnings.warn(
-            f"A good design's unreliability is about {-math.expm1(-encoding.finest):.1e}, which "
-            "a solver in floats may not resolve in this model. Check its design with rm.evaluate.",
-            IncompleteModelWarning,
-            stacklevel=5,
-        )
-
-
-class _Labels:
-    """Names as Pyomo's own, such as count(pump_standard), made distinct where they would clash."""
-
-    def __init__(self) -> None:
-        self.taken: dict[str, int] = {}
-
-    def __call__(self, component: Any) -> str:
-        name = component.parent_component().getname(fully_qualified=True)
-        index = component.index() if component.parent_component().is_indexed() else None
-        name = {"assign": "count"}.get(name, name).removeprefix("formulation.")
-        if index is not None:
-            words = "_".join(map(str, index)) if isinstance(index, tuple) else str(index)
-            name = f"{name}({_plain(words)[:_NAME_LENGTH]})"
-        name = name.replace(".", "_")
-        while self.taken.setdefault(name, id(component)) != id(component):
-            name += "_"
-        return name
-
-
-def _plain(text: str) -> str:
-    """Other letters than those of ASCII lose their accents, or become their numbers."""
-    letters = (x for x in unicodedata.normalize("NFKD", text) if not unicodedata.combining(x))
-    spelt = "".join(x if x.isascii() or not x.isalnum() else f"u{ord(x):x}" for x in letters)
-    return re.sub(r"[^A-Za-z0-9]", "_", spelt)
+    def _units_with(self, term: Term) -> Any:
+        """The units of a block under one value of a setting, such as a vote."""
+        _, name, setting = term
+        matrix = self.encoding.table.matrix
+        columns = range(len(matrix.block))[matrix.span(matrix.problem.blocks.index(name))]
+        counts = (self.found.counts[x] for x in columns if matrix.columns[x].has(setting))
+        return pyo.quicksum(map(self.block.total, counts))

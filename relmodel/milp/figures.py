@@ -8,15 +8,19 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from relmodel.basics.decimals import precisely
 from relmodel.errors import ProblemError, quoted, unknown
 from relmodel.language.rules import Term
 from relmodel.milp.as_built import Origin
 from relmodel.milp.expressions import meant
+from relmodel.milp.scaling import Sum, link_factor
 from relmodel.proof.table import tabulated
+from relmodel.proof.tolerances import LOST
 
 _WORDS = {"failure": "unreliability", "hazard": "hazard", "table": "table"}
+_LINK_FACTOR = 1e6  # a solver then meets the link to 1e-12, and no entry exceeds 1e9
 
 
 class Tabulation:
@@ -100,18 +104,33 @@ def figure_variable(model: Any, term: Term) -> Any:
     while name in model.relmodel_figure:
         name += "'"
     variable = built.figures[term] = model.relmodel_figure[name]
+    variable.bounds = _bounds_of(term, linked)
+    built.figure_bounds[term] = variable.bounds
     if not linked:
         model.relaxed = True
         built.relaxation = built.relaxation or f"nothing in it ties the {name} to the design"
         return variable
-    scale = 1 if term[0] == "table" else built.encoding.scale
     for each in linked:
-        relation = scale * variable >= scale * each
+        factor = link_factor(each) if term[0] == "table" else _LINK_FACTOR
+        figure = Sum.of(each).times(factor, model.formulation.zero)
         if len(linked) == 1:
-            relation = scale * variable == scale * each
-        model.formulation.links.add(relation)
+            model.formulation.links.add(factor * variable == figure)
+        else:
+            model.formulation.links.add(factor * variable >= figure)
+    if term[0] == "table":
+        built.amounts.append((variable, Sum.of(linked[0]).extremes))
     built.extend(model)
     return variable
+
+
+def _bounds_of(term: Term, linked: list[Any]) -> tuple[float | None, float | None]:
+    """A transformation takes its "big M" from them."""
+    if term[0] == "failure":
+        return 0, 1
+    ends = [compute_bounds_on_expr(each) for each in linked]
+    if term[0] == "hazard":
+        return 0, max([LOST, *(upper for _, upper in ends)])
+    return (ends[0][0] - 1, ends[0][1] + 1) if ends else (None, None)
 
 
 def expressions_for(model: Any, term: Term) -> list[Any]:

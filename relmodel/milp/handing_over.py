@@ -11,6 +11,8 @@ from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
 from relmodel.errors import IncompleteModelWarning, quoted
+from relmodel.milp.as_built import is_renamed
+from relmodel.milp.resolution import beyond_tolerances
 
 _is_our_own_look = contextvars.ContextVar("is_our_own_look", default=False)
 _REMEDY = "Solve it with rm.solve, or write a complete one with rm.export."
@@ -43,6 +45,8 @@ def _doubts(model: Any) -> Iterator[str]:
     built = model._as_built
     if model.relaxed:
         yield f"This model is relaxed: {built.relaxation}. Its optimum may be wrong. {_REMEDY}"
+    if is_renamed(model):
+        return
     for resource in loosened_limits(model):
         yield (
             f"The model lists only what fits the problem's limit on {quoted(resource)}, which was "
@@ -60,6 +64,9 @@ def _doubts(model: Any) -> Iterator[str]:
             "Nothing bounds the units, so the model lists only designs as cheap as the problem's "
             f"best. With your edits its optimum may lie beyond those. Set max_units. {_REMEDY}"
         )
+
+    if built.encoding:
+        yield from (f"{each} {_REMEDY}" for each in beyond_tolerances(model))
 
 
 def loosened_limits(model: Any) -> Iterator[str]:

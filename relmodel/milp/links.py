@@ -8,6 +8,7 @@ import pyomo.core as pyo
 
 from formulations.base import weighted
 from relmodel.basics.decimals import precisely
+from relmodel.milp.scaling import link_factor
 from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.proof.amounts import formula_totals
 from relmodel.proof.matrix import ConstraintMatrix, lowest
@@ -25,11 +26,15 @@ class Formulated(NamedTuple):
     relaxation: str = ""  # why another solver's optimum of it may be wrong
 
 
-def link(model: Any, found: Formulated, failure: Any) -> None:
+def link(model: Any, found: Formulated, used: dict[str, Any]) -> None:
+    """Tie `loss`, the counts, and those resources for which `used` has an expression."""
     block, counts, rows, _ = found
     problem = rows.problem
     block.links = pyo.ConstraintList()
-    block.links.add(model.loss == block.loss)
+    if hasattr(block, "loss"):
+        # Unscaled, the row of an unused loss would make a solver reject designs for its rounding.
+        factor = min(link_factor(block.loss), 1)
+        block.links.add(factor * model.loss == factor * block.loss)
     by_name: dict[tuple[str, str], dict[Any, int]] = {key: {} for key in model.count}
     for index, amounts in enumerate(counts):
         by_name[problem.blocks[rows.block[index]], rows.parts[index % len(rows.parts)].name] |= (
@@ -41,6 +46,15 @@ def link(model: Any, found: Formulated, failure: Any) -> None:
         block.links.add(
             model.units[name] == weighted((1, model.count[name, part]) for part in parts)
         )
+    for resource in (each for each in problem.resources if each in used):
+        factor = link_factor(used[resource])
+        block.links.add(factor * model.use[resource] == factor * used[resource])
+
+
+def uses_of(found: Formulated, failure: Any = None) -> dict[str, Any]:
+    """Return each resource's total over the decisions. `failure` is the exact Q, if it has one."""
+    block, counts, rows, _ = found
+    problem = rows.problem
     summed = (*problem.bought_resources, *problem.tallied, "units")
     used = {resource: _use(block, rows, counts, resource) for resource in summed}
     if costing := problem.costing:
@@ -52,12 +66,7 @@ def link(model: Any, found: Formulated, failure: Any) -> None:
             if failure is None:
                 failure = _failure(block)
             used[LIFE_CYCLE_COST] += float(costing.failure_price) * failure
-    for resource in problem.resources:
-        # A solver drops tiny entries, so a row of tiny amounts is scaled up.
-        is_the_total = resource == LIFE_CYCLE_COST and costing
-        typical = rows.amounts.typical("cost" if is_the_total else resource)
-        factor = float(1 / typical) if typical < 1e-3 else 1
-        block.links.add(factor * model.use[resource] == factor * used[resource])
+    return used
 
 
 def bound_variables(model: Any, found: Formulated) -> None:
@@ -97,7 +106,8 @@ def _most_use(rows: ConstraintMatrix, most: np.ndarray, resource: str) -> float 
             total += np.nan_to_num(formula_totals(text, units, part.best_reliability)).max(
                 initial=0
             )
-    return float(total * (1 + ROUNDING)) if total < 1e20 else None
+    # A solver would take a variable whose bounds are closer than its tolerance to be fixed.
+    return max(float(total * (1 + ROUNDING)), 1.0) if total < 1e20 else None
 
 
 def limits_in_menus(rows: ConstraintMatrix) -> list[str]:
@@ -154,6 +164,7 @@ def _failure(block: Any) -> Any:
     if not hasattr(block, "log_failure"):
         return block.hazard_at(block.loss)
     block.failure = pyo.Var(bounds=(0, None))
+    block.below_failure = pyo.ConstraintList()
     for log in np.arange(-20, 0.1, 0.25).tolist():
-        block.links.add(block.failure >= math.exp(log) * (1 + block.log_failure - log))
+        block.below_failure.add(block.failure >= math.exp(log) * (1 + block.log_failure - log))
     return block.failure

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,13 +16,12 @@ from relmodel.heuristics.greedy import greedy
 from relmodel.heuristics.layout import birnbaum
 from relmodel.language.rules import Condition, Term
 from relmodel.milp.as_built import AsBuilt, Origin
-from relmodel.milp.backend import quiet
 from relmodel.milp.encodings.counts import CountEncoding
 from relmodel.milp.encodings.layouts import LayoutEncoding
 from relmodel.milp.encodings.menus import MenuEncoding
 from relmodel.milp.encodings.tuned import TunedEncoding
-from relmodel.milp.handing_over import BuiltModel, our_own_look
-from relmodel.milp.links import Formulated, bound_variables, limits_in_menus, link
+from relmodel.milp.handing_over import BuiltModel
+from relmodel.milp.links import Formulated, bound_variables, limits_in_menus, link, uses_of
 from relmodel.problem.base import Problem
 from relmodel.problem.design import Design
 from relmodel.problem.evaluator import Score
@@ -35,7 +33,6 @@ from relmodel.proof.menu import Menu
 from relmodel.proof.ragged import least
 from relmodel.proof.stock import RankedStock
 from relmodel.proof.unit_bounds import UnitBounds
-from relmodel.storage.writing import whole_file
 
 _COMPLETE_CELLS = 400_000  # about 60,000 configurations
 _NEEDS_CUTS = "its loss is only a lower bound until refine() has added all cuts"
@@ -48,7 +45,7 @@ def build_model(problem: Problem, formulation: str) -> Any:
     rows = matrix_for_edits(problem)
     found = _formulate_layout(rows) if rows.is_layout else _formulate_redundancy(rows, formulation)
     reason = found.relaxation or _approximation_in(problem)
-    model = new_model(found._replace(relaxation=reason))
+    model = new_model(found._replace(relaxation=reason), uses_of(found))
     state_the_problem(model)
     return model
 
@@ -71,8 +68,8 @@ def _approximation_in(problem: Problem) -> str:
     return ""
 
 
-def new_model(found: Formulated, failure: Any = None) -> Any:
-    """The public variables, linked to a formulation. `failure` is its exact Q, if it has one."""
+def new_model(found: Formulated, used: dict[str, Any]) -> Any:
+    """The public variables, linked to a formulation. `used` has the resources' totals."""
     problem = found.rows.problem
     model = BuiltModel("relmodel")
     pairs = [(block, part) for block, parts in problem.catalogue.items() for part in parts]
@@ -85,7 +82,7 @@ def new_model(found: Formulated, failure: Any = None) -> Any:
     model.use = pyo.Var(problem.resources)
     model.loss = pyo.Var()
     model.formulation = found.block
-    link(model, found, failure)
+    link(model, found, used)
     bound_variables(model, found)
     model.relaxed = bool(found.relaxation)
     model._origin = Origin(problem)
@@ -96,7 +93,8 @@ def new_model(found: Formulated, failure: Any = None) -> Any:
     return model
 
 
-def state_the_problem(model: Any) -> None:
+def state_the_problem(model: Any, target: Any = None) -> None:
+    """`target` is the relation for the problem's target, if it is no bound on `loss`."""
     problem = model._origin.problem
     limits = dict(zip(problem.limits, problem.conditions, strict=False))
     rules = problem.conditions[len(limits) :][: len(problem.rules)]
@@ -105,18 +103,17 @@ def state_the_problem(model: Any) -> None:
     model.problem_rule = indexed({index: _constraint(model, x) for index, x in enumerate(rules)})
     stated = [*model.resource_limit.values(), *model.problem_rule.values()]
     if problem.exact_target:
-        model.reliability_target = pyo.Constraint(expr=model.loss <= target_loss(model))
+        if target is None:
+            target = model.loss <= model.formulation.loss_at(target_hazard(problem))
+        model.reliability_target = pyo.Constraint(expr=target)
         stated.append(model.reliability_target)
     minimised = model.use[problem.minimize] if problem.minimize else model.loss
     model.objective = pyo.Objective(expr=minimised)
     model._as_built.stated = [(each, each.expr) for each in (*stated, model.objective)]
 
 
-def target_loss(model: Any) -> float:
-    problem = model._origin.problem
-    return model.formulation.loss_at(
-        ConstraintMatrix(Task(problem, target=problem.exact_target)).target_hazard
-    )
+def target_hazard(problem: Problem) -> float:
+    return ConstraintMatrix(Task(problem, target=problem.exact_target)).target_hazard
 
 
 def variable_for(model: Any, term: Term) -> Any:
@@ -206,12 +203,3 @@ def _every_option(unit_bounds: UnitBounds, spares: int, room: int = _COMPLETE_CE
 
 def _reference(rows: ConstraintMatrix, design: Design) -> float:
     return min(max(Score(rows.problem, design).hazard, _FINEST_SCALE), 1.0)
-
-
-def write_model(model: Any, path: Path) -> None:
-    import pyomo.environ  # noqa: F401  (registers the writers)
-
-    with whole_file(path) as draft, quiet(), our_own_look():
-        # Users' own names can collide once a writer has replaced their special characters.
-        labels = {"symbolic_solver_labels": not hasattr(model, "_origin")}
-        model.write(str(draft), format=path.suffix.lower()[1:], io_options=labels)

@@ -21,7 +21,7 @@ from relmodel.milp.as_built import PUBLIC, Origin
 from relmodel.milp.backend import quiet
 from relmodel.milp.expressions import LinearSum, meant, value_of
 from relmodel.milp.handing_over import loosened_limits, our_own_look
-from relmodel.milp.model import target_loss, variable_for
+from relmodel.milp.model import variable_for
 from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.evaluator import Score
 from relmodel.problem.objectives import Expression, Objective, Reliability, Resource, has_real_uses
@@ -123,6 +123,11 @@ class UserModel:
                 f"the domain of {quoted(variable.name)} cannot be honoured. Restore it."
             )
         lower, upper = _ends_of(variable)
+        own_lower, own_upper = self.model._as_built.figure_bounds[self.figures[id(variable)]]
+        if variable.lb == own_lower:
+            lower = -math.inf
+        if variable.ub == own_upper:
+            upper = math.inf
         if variable.fixed:
             lower = upper = _fixed_value(variable)
         is_table = self.figures[id(variable)][0] == "table"
@@ -180,11 +185,8 @@ class UserModel:
 
     def _is_target(self, constraint: Any) -> bool:
         """Whether it is the problem's own, as it was built."""
-        if constraint is not self.model.component("reliability_target"):
-            return False
-        if constraint.body is not self.model.loss or not self.problem.exact_target:
-            return False
-        return constraint.lb is None and constraint.ub == target_loss(self.model)
+        is_named_so = constraint is self.model.component("reliability_target")
+        return is_named_so and self.model._as_built.is_stated(constraint)
 
     def _conditions(self, constraint: Any) -> list[Condition]:
         name = constraint.getname(fully_qualified=True, relative_to=self.model)

@@ -2,20 +2,27 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from relmodel.basics.clock import Clock
-from relmodel.errors import ProblemError
+from relmodel.basics.decimals import precisely
+from relmodel.errors import ProblemError, listed
+from relmodel.language.rules import Condition, is_figure
 from relmodel.problem.base import Problem
+from relmodel.proof.ledger import Proof
+from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.solving import lazy_milp as milp
 from relmodel.solving.asking import Request, bounded_matrix, require_problem
 from relmodel.solving.methods import check_formulation
-from relmodel.solving.optimum import first_optimum
+from relmodel.solving.optimum import first_optimum, prove
 from relmodel.solving.settings import Settings
 from relmodel.storage.writing import check_destination
 
 _SECONDS_FOR_A_DESIGN = 10.0  # any good design gives a complete model its scale
+_SOLVER_TOLERANCE = Fraction(3, 10**5)  # GLPK takes 1e-5 for 0, in each of a few binaries
 
 
 def build(problem: Problem, *, formulation: str = "auto", complete: bool = False) -> Any:
@@ -82,7 +89,38 @@ def _known(request: Request) -> "milp.Known":
         bounded_matrix(request.task), Settings(clock=Clock(_SECONDS_FOR_A_DESIGN))
     )
     values = request.values(proof.best, proof.variables) if proof.best else {}
-    return milp.Known(proof.best, values, proof.done and not proof.best)
+    return milp.Known(proof.best, values, proof.done and not proof.best, _near_miss(proof))
+
+
+def _near_miss(proof: Proof) -> str:
+    """Name what a better design breaks so narrowly that a solver may take it to be feasible."""
+    task = proof.task
+    # A solver's error is a share of one option's amount, and that is about a block's share.
+    share = _SOLVER_TOLERANCE / len(task.problem.blocks)
+    conditions = tuple(_widened(each, share) for each in task.conditions)
+    target = task.target
+    if target:
+        with precisely():
+            target -= min(target, 1 - target) * share.numerator / share.denominator
+    if not proof.done or (conditions, target) == (task.conditions, task.target):
+        return ""
+    rows = ConstraintMatrix(replace(task, conditions=conditions, target=target))
+    settings = Settings(gap=0, clock=Clock(_SECONDS_FOR_A_DESIGN))
+    widened = prove(rows, settings, proof.best.design if proof.best else None)
+    if not widened.best or not proof.improves(widened.best, widened.variables):
+        return ""
+    return listed(widened.best.broken(task))
+
+
+def _widened(condition: Condition, share: Fraction) -> Condition:
+    if all(term[0] != "use" and not is_figure(term) for term in condition.terms):
+        return condition
+    lower, upper = condition.lower, condition.upper
+    return replace(
+        condition,
+        lower=lower and lower - share * abs(lower),
+        upper=upper and upper + share * abs(upper),
+    )
 
 
 def unreliability(model: Any, scenario: str | None = None) -> Any:
