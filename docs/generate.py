@@ -12,6 +12,7 @@ from typing import Any
 import relmodel as rm
 from relmodel.basics.keys import Key, keys_of
 from relmodel.basics.units import COUNT, MONEY, NUMBER, RATE, SHARE, TIME
+from relmodel.files.tables.vocabulary import COLUMNS
 from relmodel.problem.part import Gamma, Span, Weibull
 from relmodel.structure.forms import Structure
 
@@ -154,6 +155,7 @@ def keys() -> str:
     rows = [
         *problem,
         *files,
+        *((f"`{name}`", "table's column", "", "", meaning) for name, meaning in COLUMNS.items()),
         *(row for owner, record in others.items() for row in _rows(record, owner)),
     ]
     return (

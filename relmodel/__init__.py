@@ -2,12 +2,44 @@
 
 from typing import TYPE_CHECKING
 
-from relmodel.basics.memory import without_collection
+from relmodel.basics.lazy import imported
+from relmodel.basics.version import VERSION
 
-with without_collection():
-    from relmodel.analysis import lazy_questions
+# Each name is imported on use, so that a command starts soon and can take Ctrl-C at once.
+_MODULES = {
+    "analysis.questions": (
+        *("Fitness", "alternatives", "compare", "diff"),
+        *("front", "invariance", "sensitivity", "simulate"),
+    ),
+    "answers.result": ("Result",),
+    "degradation.control_loop": ("control_loop",),
+    "degradation.model": ("Degradation", "Index", "Parameter"),
+    "errors": ("ProblemError",),
+    "examples": ("example", "generate", "suite"),
+    "files.problems": ("load",),
+    "files.saving": ("save",),
+    "problem.part": ("Part",),
+    "problem.scenarios": ("Scenario",),
+    "problem.subsystem": ("Subsystem",),
+    "problem.systems": ("Layout", "Redundancy"),
+    "solving.evaluation": ("evaluate",),
+    "solving.methods": ("solve",),
+    "solving.modelling": ("build", "export", "hazard", "tabulate", "unreliability"),
+    "structure.forms": ("k_of_n", "parallel", "series"),
+}
+
+if TYPE_CHECKING:
+    from relmodel.analysis.questions import (
+        Fitness,
+        alternatives,
+        compare,
+        diff,
+        front,
+        invariance,
+        sensitivity,
+        simulate,
+    )
     from relmodel.answers.result import Result
-    from relmodel.basics.version import VERSION
     from relmodel.degradation.control_loop import control_loop
     from relmodel.degradation.model import Degradation, Index, Parameter
     from relmodel.errors import ProblemError
@@ -22,24 +54,15 @@ with without_collection():
     from relmodel.solving.methods import solve
     from relmodel.solving.modelling import build, export, hazard, tabulate, unreliability
     from relmodel.structure.forms import k_of_n, parallel, series
-
-if TYPE_CHECKING:
-    from relmodel.analysis.questions import (
-        Fitness,
-        alternatives,
-        compare,
-        diff,
-        front,
-        invariance,
-        sensitivity,
-        simulate,
-    )
 else:
 
     def __getattr__(name: str) -> object:
-        if name not in __all__:
-            raise AttributeError(f"module 'relmodel' has no attribute {name!r}")
-        return getattr(lazy_questions, name)
+        for module, names in _MODULES.items():
+            if name in names:
+                return globals().setdefault(name, getattr(imported(f"relmodel.{module}"), name))
+        if name in ("errors", "examples"):
+            return imported(f"relmodel.{name}")
+        raise AttributeError(f"module 'relmodel' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

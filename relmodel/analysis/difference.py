@@ -2,8 +2,11 @@
 
 import os
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field, NonNegativeInt, ValidationError
 
 from relmodel.answers.base import Fields
 from relmodel.answers.difference import Difference
@@ -15,6 +18,7 @@ from relmodel.files.reports import PAGES, figures_in_report
 from relmodel.files.tables.designs import read_design
 from relmodel.files.tables.options import TABLE_SUFFIXES
 from relmodel.problem.design import Design, DesignDict
+from relmodel.problem.measures import MeasureName
 from relmodel.problem.settings import SETTINGS
 from relmodel.solving.asking import problem_in
 from relmodel.solving.evaluation import evaluate
@@ -83,6 +87,7 @@ def _side(side: Any, label: str, problem: Any, other: Any) -> dict[str, Any]:
         if "design" in side and not side.keys().isdisjoint(("unreliability", "use")):
             if not isinstance(side["design"], Mapping):
                 raise ProblemError("this result has no design. Name one that has.")
+            _require_a_result(side)
             design = DesignDict(dict(side["design"]), side.get("tuned"), side.get("settings"))
             return {key: value for key, value in side.items() if value is not None} | {
                 "design": design
@@ -90,6 +95,44 @@ def _side(side: Any, label: str, problem: Any, other: Any) -> dict[str, Any]:
         if problem is None and other is None:
             return {"design": _as_counts(side)}
         return _side(evaluate(other if problem is None else problem, side), label, None, None)
+
+
+_Share = Annotated[float, Field(ge=0, le=1)]
+_Counts = dict[str, NonNegativeInt]
+
+
+class _Result(BaseModel):
+    """What a difference reads of a result."""
+
+    design: dict[str, _Counts | str]
+    unreliability: _Share | None = None
+    reliability: _Share | None = None
+    measure: MeasureName | None = None
+    use: dict[str, float] | None = None
+    costs: dict[str, float] | None = None
+    tuned: dict[str, _Share] | None = None
+    settings: dict[str, dict[str, float | str]] | None = None
+    scenarios: dict[str, "_InScenario"] | None = None
+
+
+class _InScenario(BaseModel):
+    unreliability: _Share
+
+
+def _require_a_result(keys: Mapping[str, Any]) -> None:
+    try:
+        _Result.model_validate(dict(keys))
+    except ValidationError as error:
+        key, *inner = error.errors()[0]["loc"]
+        place = f" at {quoted(inner[0])}" if inner else ""
+        raise ProblemError(
+            f"its {key} is not as a result has it{place}. Name a result as it was saved."
+        ) from None
+
+
+def _are_counts(entry: Any) -> bool:
+    numbers = entry.values() if isinstance(entry, Mapping) else [None]
+    return all(isinstance(n, Real) and float(n).is_integer() and not n < 0 for n in numbers)
 
 
 def _read(path: Path) -> Any:
@@ -109,7 +152,7 @@ def _as_counts(design: Mapping[str, Any]) -> DesignDict:
     for block, entry in design.items():
         if isinstance(entry, int):
             entry = {block: entry}
-        if not isinstance(entry, Mapping | str):
+        if not isinstance(entry, str) and not _are_counts(entry):
             raise ProblemError('it is not a design. Write it as in {"pump": {"standard": 2}}.')
         counts[block] = entry
         if not isinstance(entry, str):

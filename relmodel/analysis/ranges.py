@@ -59,7 +59,9 @@ class WhatIf:
     def end(self, farthest: Decimal) -> float | None:
         """The last factor toward `farthest` at which the design is best; None if that one is."""
         proved = Decimal(1)
-        beyond = farthest
+        # Far out, a rival may fall behind again, as where neither design works at all.
+        ladder = (farthest ** Decimal(power) for power in ("0.25", "0.5"))
+        beyond = next((Decimal(f"{x:.4g}") for x in ladder if self._is_overtaken(x)), farthest)
         for attempt in itertools.count():
             self.settings.clock.check()
             holding = self._last_holding(beyond) if self._is_overtaken(beyond) else beyond
@@ -79,7 +81,9 @@ class WhatIf:
 
     def _at(self, factor: Decimal) -> tuple[Task, dict[Any, Any]]:
         if factor not in self._tasks:
-            problem = with_part(self.task.problem, self.block, self.change(self.part, factor))
+            problem = with_part(
+                self.task.problem, self.block, self.part, lambda part: self.change(part, factor)
+            )
             self._tasks[factor] = (
                 dataclasses.replace(self.task, problem=problem),
                 dict(self._others),

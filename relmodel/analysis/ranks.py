@@ -10,6 +10,7 @@ from relmodel.answers.base import Fields
 from relmodel.answers.comparison import RunRow
 
 _FEWEST_PROBLEMS = 3
+_MOST_EXACT = 500  # differences; with more, the normal approximation is as good
 _ENOUGH_PROBLEMS = 6  # with fewer, Wilcoxon's p cannot fall below 0.05
 
 
@@ -34,7 +35,7 @@ def _score(runs: list[RunRow], beyond: float) -> float:
     excesses = [row.excess for row in runs if row.excess is not None]
     if len(excesses) < len(runs):
         return beyond * (2 - len(excesses) / len(runs))
-    return statistics.fmean(excesses)
+    return statistics.mean(excesses)  # it is exact, so equal runs tie
 
 
 def mean_ranks(scores: np.ndarray) -> list[float | None]:
@@ -57,7 +58,7 @@ def tests_of(scores: np.ndarray, methods: Sequence[str]) -> tuple[Fields, list[s
         from scipy import stats
 
         differences = (scores[:, a] - scores[:, b] for a, b in pairs)
-        values = holm([float(stats.wilcoxon(x).pvalue) if x.any() else 1.0 for x in differences])
+        values = holm([*map(wilcoxon, differences)])
         if len(methods) < 3:
             notes.append("Friedman's test needs three methods or more.")
         elif (scores == scores[:, :1]).all():
@@ -72,6 +73,24 @@ def tests_of(scores: np.ndarray, methods: Sequence[str]) -> tuple[Fields, list[s
     named = [[methods[a], methods[b]] for a, b in pairs]
     rows = [Fields(methods=own, p=p) for own, p in zip(named, values, strict=True)]
     return Fields(friedman=friedman, pairs=rows), notes
+
+
+def wilcoxon(differences: np.ndarray) -> float:
+    """Return the exact two-sided p of the signed-rank test, without the differences that are 0.
+
+    SciPy turns to a normal approximation where there are zeros or ties, differently by version.
+    """
+    from scipy import stats
+
+    differences = differences[differences != 0]
+    if len(differences) > _MOST_EXACT:
+        return float(stats.wilcoxon(differences).pvalue)
+    ranks = np.rint(2 * stats.rankdata(np.abs(differences))).astype(int)  # doubled, to be whole
+    chances = np.eye(1, ranks.sum() + 1)[0]  # of each sum of the positive ones' ranks
+    for rank in ranks:
+        chances = (chances + np.roll(chances, rank)) / 2
+    smaller = min(ranks[differences > 0].sum(), ranks[differences < 0].sum())
+    return min(2 * float(chances[: smaller + 1].sum()), 1.0)
 
 
 def holm(values: Sequence[float]) -> list[float]:

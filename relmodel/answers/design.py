@@ -173,7 +173,7 @@ def use_table(answer: Judged, constraints: list[dict[str, Any]]) -> list[Table]:
 
     rows = []
     for resource in shown_resources(answer):
-        if resource == LIFE_CYCLE_COST and answer.costs:  # which has a table of its own
+        if resource == LIFE_CYCLE_COST and answer.problem.costing:  # it has a table of its own
             continue
         own = [each for each in constraints if each["resource"] == resource]
         for each in own:

@@ -13,7 +13,7 @@ from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.measures import MEASURES
 from relmodel.problem.objectives import Expression
 from relmodel.problem.part import SAFETY
-from relmodel.problem.safety import SILS, band_limit, sil_by_tolerance
+from relmodel.problem.safety import SILS, most_failure, sil_by_tolerance
 from relmodel.problem.tallies import TRIPS
 from relmodel.report.document import Cell, Figure, amount, number
 
@@ -77,7 +77,7 @@ def facts_of(answer: Judged, minimize: str | None) -> Facts:
         facts.append(_total(answer, minimize))
     elif answer.objective is not None:
         facts.append(("Objective", amount(answer.objective)))
-    if answer.measure in SAFETY:
+    if answer.sil is not None:
         facts += [(words.failing, failing(answer)), *_safety(answer)]
     elif answer.reliability is not None:
         facts += [(words.working, working(answer)), (words.failing, failing(answer))]
@@ -124,9 +124,9 @@ def given_figures(problem: Problem) -> Facts:
 
 def target_in_words(problem: Problem) -> str:
     words = problem.words
-    if problem.sil:
-        most = float(band_limit(problem.sil, problem.measured))
-        return f"SIL {problem.sil} ({words.failing} of at most {most:g})"
+    if isinstance(problem.target, str):
+        most = float(most_failure(problem.target, problem.measured))
+        return f"{problem.target.replace('SIL', 'SIL ')} ({words.failing} of at most {most:.3g})"
     if problem.max_failure is not None:
         return f"{words.failing} of at most {problem.max_failure:.15g}"
     return f"{words.working.lower()} of at least {problem.target!r}"

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from relmodel.answers.base import Answer, as_json
+from relmodel.basics.clock import StoppedError
 from relmodel.basics.memory import without_collection
 from relmodel.basics.units import SECONDS
 from relmodel.errors import ProblemError
@@ -88,7 +89,7 @@ class Judged(Answer):
     @cached_property
     def failure_frequency(self) -> float | None:
         """Under availability, the outages in one unit of time."""
-        rate = self.score.outage_rate() if self.measure == "availability" and self.score else None
+        rate = self.score.outage_rate() if self.downtime is not None and self.score else None
         return None if rate is None else float(rate)
 
     @property
@@ -143,7 +144,13 @@ class Judged(Answer):
     @cached_property
     def uncertainty(self) -> dict[str, float] | None:
         """With error factors: the unreliability at the given figures, and three percentiles."""
-        return uncertainty_of(self.score) if self.score and self.problem.is_uncertain else None
+        if not self.score or self.unreliability is None or not self.problem.is_uncertain:
+            return None
+        try:
+            return uncertainty_of(self.score)
+        except StoppedError:
+            self.notes.append("Stopped before the percentiles. To have them, evaluate the design.")
+            return None
 
     @cached_property
     def forced_downtime(self) -> float | None:

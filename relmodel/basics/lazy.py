@@ -2,6 +2,14 @@
 
 import importlib
 from collections.abc import Callable
+from types import ModuleType
+
+from relmodel.basics.memory import without_collection
+
+
+def imported(module: str) -> ModuleType:
+    with without_collection():
+        return importlib.import_module(module)
 
 
 def forwarding_to(module: str) -> Callable[[str], object]:

@@ -72,12 +72,23 @@ def quantity(text: str, key: str, dimension: str) -> float:
         raise ProblemError(f"{key} {quoted(text)} {RISING_POWER}")
     with precisely():
         amount = number * scale.factor
+    if dimension == SHARE:
+        require_a_share(amount, text, key)
     if not scale.time:
         return as_number(amount)
     in_hours = converted(amount, dimension, scale.time, "hours")
     return _stated(
         text.strip(), dimension, amount, scale.time, amount if in_hours is None else in_hours
     )
+
+
+def require_a_share(value: Decimal, text: str, key: str) -> None:
+    """For a figure with a unit, which cannot be a percentage that lacks its sign."""
+    if not 0 <= value <= 1:
+        raise ProblemError(
+            f"{key} {quoted(text)} is {value:.0%}, which is not between 0 and 1. Check the figure "
+            "and its unit."
+        )
 
 
 def counted(amount: Decimal | float, name: str) -> str:

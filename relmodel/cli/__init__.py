@@ -1,5 +1,14 @@
 """The `relmodel` command."""
 
-from relmodel.cli.commands import main
+import sys
 
-__all__ = ["main"]
+from relmodel.basics.lazy import imported
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Without `arguments` it is a process of its own."""
+    try:
+        return int(imported("relmodel.cli.commands").main(arguments))
+    except KeyboardInterrupt:
+        print("relmodel: interrupted.", file=sys.stderr)
+        return 130

@@ -17,7 +17,7 @@ from relmodel.solving.methods import FORMULATIONS, METHODS
 # Each of a problem's keys that holds one figure is an option too.
 FIGURES = {name: key for name, key in keys_of(Redundancy).items() if key.dimension}
 PLOTTING = ("front", "compare", "simulate", "sensitivity")
-_GOALS = ("target", "max_failure")
+_GOALS = {"target": "SIL2", "max_failure": "1e-3"}  # each with an example
 _SYSTEM = ("mission_time",)
 
 # By command: what it does, and examples.
@@ -103,7 +103,7 @@ class _Target(_Once):
         if not equals:
             super().__call__(parser, namespace, value, option)
             return
-        targets = vars(namespace).setdefault("targets", {})
+        targets = vars(namespace).setdefault(f"{self.dest}s", {})
         if targets.setdefault(name.strip(), values.figure(target)) != values.figure(target):
             parser.error(f"{option} is given twice for {quoted(name)}. Keep one")
 
@@ -224,9 +224,9 @@ def _add_problem(command: argparse.ArgumentParser) -> None:
         group = groups.get(name, costs)
         meaning = key.meaning[0].lower() + key.meaning[1:].replace("`", "").replace("%", "%%")
         option = f"--{name.replace('_', '-')}"
-        action = _Target if name == "target" else _Once
-        if name == "target":
-            meaning += "; or one scenario's, as NAME=SIL2"
+        action = _Target if name in _GOALS else _Once
+        if name in _GOALS:
+            meaning += f"; or one scenario's, as NAME={_GOALS[name]}"
         metavar = key.dimension.upper()
         group.add_argument(option, type=values.figure, action=action, metavar=metavar, help=meaning)
     goal.add_argument(

@@ -39,6 +39,7 @@ from relmodel.files.tables.options import (
 from relmodel.problem.base import Problem
 from relmodel.problem.doubts import warnings_about
 from relmodel.problem.evaluator import DEFAULT_GAP
+from relmodel.problem.uncertainty import percentiles_within
 from relmodel.problem.understanding import understood
 from relmodel.report.output import check_report
 from relmodel.solving.asking import require_problem
@@ -49,6 +50,7 @@ from relmodel.storage.writing import check_destination
 from relmodel.structure.compiling import is_compiling
 
 _READING_SECONDS = 1.0
+_PERCENTILE_SECONDS = 0.5  # beyond the time limit
 _Watch = Callable[..., None] | None
 
 
@@ -111,6 +113,8 @@ def _example(options: Namespace) -> int:
 
 
 def _answer(options: Namespace) -> int:
+    time_limit = vars(options).get("time_limit")
+    clock = Clock(None if time_limit is None else time_limit + _PERCENTILE_SECONDS)
     with (
         logging_to_terminal(options.verbose),
         progress_line(not options.json and not options.verbose) as watch,
@@ -119,11 +123,12 @@ def _answer(options: Namespace) -> int:
         answer = _diff(options) if options.command == "diff" else _work(options, watch)
     # Writing comes first, but if it fails the answer is still printed, so that the work is not
     # lost.
-    try:
-        for path in options.output:
-            answer.save(path)
-    finally:
-        print(json.dumps(answer.to_dict()) if options.json else answer)
+    with clock.catching_interrupt(), percentiles_within(clock):
+        try:
+            for path in options.output:
+                answer.save(path)
+        finally:
+            print(json.dumps(answer.to_dict()) if options.json else answer)
     is_empty = getattr(answer, "design", True) is None or getattr(answer, "points", None) == []
     return int(is_empty or not getattr(answer, "is_clean", True))
 
@@ -212,7 +217,7 @@ def _load(path: Path, options: Namespace) -> Any:
     given = vars(options)
     names = [*FIGURES, "minimize", "structure", "rows", "decimal", "measure", "time_unit", "title"]
     names += ["fault_tree", "top", "demand_curve", "retrofit", "skip", *STRUCTURE_OPTIONS]
-    names += ["scenarios", "combine", "targets"]
+    names += ["scenarios", "combine", "targets", "max_failures"]
     keys = {key: given[key] for key in names if given.get(key) is not None}
     keys |= {f"{key}s": dict(given[key]) for key in ("limit", "column", "default") if given[key]}
     resources = (options.resource or ["cost"]) if options.command == "front" else []

@@ -59,8 +59,8 @@ def default(text: str) -> tuple[str, object]:
         raise argparse.ArgumentTypeError(
             f"{quoted(text)} lacks a key or its value. Write it as in max_units=1"
         )
-    if key in SETTINGS and "," in value:
-        return key, [figure(each) for each in value.split(",")]
+    if key in SETTINGS and re.search("[,;]", value):
+        return key, [figure(each) for each in re.split("[,;]", value) if each.strip()]
     try:
         return key, number(value)
     except argparse.ArgumentTypeError:

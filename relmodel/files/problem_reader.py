@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -152,9 +152,8 @@ class ProblemReader:
             self.source.paths.append(Path(path).absolute())
             scenarios = readers.read_scenarios(Path(path), self.encoding, blocks, self.source)
             document["scenarios"] = scenarios
-        if document.get("targets"):
+        if document.keys() & {"targets", "max_failures"}:
             return readers.scenario_keys.with_targets(document)
-        document.pop("targets", None)
         return document
 
     def _with_curve(self, document: dict[str, Any], decimal: str | None) -> dict[str, Any]:
@@ -238,6 +237,9 @@ class ProblemReader:
         blocks = {each.name: [part.name for part in each.parts] for each in keys["subsystems"]}
         self._take_scenario_sheet(path, grid, document, blocks)
         document = readers.scenario_keys.with_functions(document, table.functions)
+        document = readers.scenario_keys.with_own_target(document, table.target, self.source)
+        if not self.is_study and "time_unit" not in document:
+            self.source.warnings += _bare_times(document | defaults.values, keys["time_unit"])
         document = self._with_curve(document | keys, options["decimal"])
         return Redundancy(**self._with_scenarios(document, blocks))
 
@@ -264,7 +266,9 @@ class ProblemReader:
         if self.is_study and "scenarios" not in document:
             read = sheets[readers.SHEET]
             with located(f"sheet {name}"):
-                document["scenarios"] = readers.scenarios_in(read, blocks, self.source)
+                document["scenarios"] = readers.scenarios_in(
+                    read, blocks, self.source, is_exact=True
+                )
         elif Path(str(document.get("scenarios"))).resolve() != path.resolve():
             self.source.unused.append(
                 f"Sheet {name} played no part. To use it, name its workbook in --scenarios."
@@ -289,6 +293,21 @@ class ProblemReader:
         path = referrer.parent / name.replace("\\", "/")
         self.source.paths.append(path.absolute())
         return path
+
+
+def _bare_times(keys: dict[str, Any], time_unit: str) -> Iterator[str]:
+    """A table's rates set the unit of time, which whoever gives a number beside it may not see."""
+    if time_unit == "hours":
+        return
+    for key in ("downtime_cost", "mttr", "lead_time", "test_interval", "repair_rate"):
+        if isinstance(value := keys.get(key), int | float) and value:
+            is_a_rate = key in ("downtime_cost", "repair_rate")
+            taken = f"per {time_unit.removesuffix('s')}" if is_a_rate else time_unit
+            written = f"{value}/h" if is_a_rate else f"{value} h"
+            yield (
+                f"The {key} was taken to be {value} {taken}, because the table's times are in "
+                f'{time_unit}. If it is by the hour, write "{written}".'
+            )
 
 
 def _overridden(document: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import contextlib
 from pathlib import Path
 from typing import Any
 
+from relmodel.basics.keys import keys_of
 from relmodel.basics.quantities import Stated
 from relmodel.basics.validation import FORMAT, Record
 from relmodel.degradation.model import Degradation
@@ -12,6 +13,7 @@ from relmodel.files import lazy_readers as readers
 from relmodel.files.problem_reader import ProblemReader
 from relmodel.files.problems import FilePath
 from relmodel.problem.base import Problem
+from relmodel.problem.part import Part
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.systems import Layout, Redundancy
 from relmodel.report.document import Document
@@ -78,6 +80,8 @@ def _difference(first: Any, second: Any) -> str:
     for key in type(first).model_fields:
         one = getattr(first, key)
         other = getattr(second, key)
+        if key == "changes":
+            one, other = _as_figures(one), _as_figures(other)
         is_no_open = key == "open" and not one and not other
         if one == other or is_no_open or key in ("title", "resource_units"):
             continue
@@ -88,6 +92,18 @@ def _difference(first: Any, second: Any) -> str:
             if inner := _difference(*pair):
                 return inner
     return ""
+
+
+def _as_figures(changes: dict[str, Any]) -> dict[tuple[str, str, str], Any]:
+    """A scenario keeps its changes as they were written, and "5%" is read back as 0.05."""
+    return {
+        (block, part, key): keys_of(Part)[key].checked(value, key)
+        if isinstance(value, str)
+        else value
+        for block, parts in changes.items()
+        for part, keys in parts.items()
+        for key, value in keys.items()
+    }
 
 
 def _are_lists_of_records(one: Any, other: Any) -> bool:

@@ -14,7 +14,13 @@ from relmodel.laws.planned_outage import PlannedOutage
 from relmodel.laws.repair import Repair
 from relmodel.laws.repaired_mission import RepairedMission
 from relmodel.laws.stock import Stock
-from relmodel.laws.uncertain import Mixture, UncertainActive, UncertainCapacity, UncertainDemand
+from relmodel.laws.uncertain import (
+    Mixture,
+    UncertainActive,
+    UncertainCapacity,
+    UncertainDemand,
+    UncertainProofTest,
+)
 from relmodel.laws.varying_demand import VaryingDemand
 from relmodel.laws.warm_spares import WarmSpares
 
@@ -28,6 +34,7 @@ LAWS += [
     UncertainDemand,
     UncertainCapacity,
     UncertainActive,
+    UncertainProofTest,
     Mixture,
     OnDemand,
     Stock,

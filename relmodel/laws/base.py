@@ -83,6 +83,8 @@ class Unit(NamedTuple):
     spread: float = 0.0  # the standard deviation of ln of its rate, where that is uncertain
     outage: Decimal = ZERO  # the share of the time that it is out for planned work
     lead_time: Decimal = ZERO  # until a spare that was used is replaced
+    # Of a train under availability: a unit of each device, and how many there are of it.
+    devices: "tuple[tuple[Unit, int], ...]" = ()
 
 
 class Arrangement(NamedTuple):
@@ -353,11 +355,23 @@ def blend(share: Any, first: Odds, second: Odds) -> Odds:
     return Odds(share * first.q + (1 - share) * second.q, share * first.p + (1 - share) * second.p)
 
 
+def refusal_of_a_mix(law: Law, counts: Counts) -> str:
+    if len(counts) - counts.count(0) < 2:
+        return ""
+    return (
+        f"it has units of several parts, and its law ({law.feature}) is for one kind. Give it one "
+        "kind of part, or make each kind a subsystem."
+    )
+
+
 class OneKind(Law):
     """A law for units that are all of one part."""
 
+    def refusal(self, counts: Counts) -> str:
+        return refusal_of_a_mix(self, counts)
+
     def compute(self, counts: Counts) -> Odds:
-        if sum(counts) < self.required:
+        if sum(counts) < self.required or self.refusal(counts):
             return Odds(ONE, ZERO)
         part = first_used(counts)
         q, p = self.compute_for(part, sum(counts))

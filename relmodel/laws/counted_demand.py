@@ -66,6 +66,9 @@ class CountedDemand(Law):
         needs = self._needs(first_used(counts))
         return [self._needing(need).odds(counts) if need else Odds(ZERO, ONE) for need in needs]
 
+    def refusal(self, counts: Counts) -> str:
+        return self._needing(self.required).refusal(counts)
+
     def by_level(self, counts: Counts) -> list[Odds]:
         return self._at_levels(counts) if self.varies else []
 

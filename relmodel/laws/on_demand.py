@@ -20,20 +20,18 @@ class OnDemand(OneKind):
         return arrangement.measure in ("pfd", "pfh")
 
     def compute_for(self, part: int, units: int) -> Odds:
+        q = min(sum(self.terms(part, units).values(), ZERO), ONE)
+        return Odds(q, 1 - q)
+
+    def terms(self, part: int, units: int) -> dict[int, Decimal]:
+        """Return the terms of the figure, by the power of the failure rate in each."""
         test = self.tests[part]
         if units > self.required:
-            q = self._coincident(test, units) + self._common(test)
-        else:
-            q = (
-                units
-                * test.rate
-                * (
-                    (1 - test.coverage) * self.arrangement.hour
-                    if self.is_hourly
-                    else _down(test, 1)
-                )
-            )
-        return Odds(min(q, ONE), 1 - min(q, ONE))
+            fatal = units - self.required + 1
+            return {1: self._common(test), fatal: self._coincident(test, units)}
+        if self.is_hourly:
+            return {1: units * test.rate * (1 - test.coverage) * self.arrangement.hour}
+        return {1: units * test.rate * _down(test, 1)}
 
     def floor_for(self, part: int) -> Decimal:
         """Every redundant vote has the common term.

@@ -46,7 +46,7 @@ class PlannedOutage(Law):
         with precisely():
             share = sum(n * unit.outage for n, unit in zip(counts, self.units, strict=True))
         if share <= 1:
-            return ""
+            return self.forced.refusal(counts)
         return (
             f"the planned outages of {sum(counts)} units, one at a time, take {share:.0%} of the "
             "time. Lower planned_outage, or split the subsystem."

@@ -24,6 +24,8 @@ def stressed(unit: Unit, factor: Decimal, measure: str) -> Unit:
         return unit
     if unit.test:  # its modes only rank the parts
         return unit._replace(test=unit.test._replace(rate=factor * unit.test.rate))
+    if unit.devices and factor:
+        return _stressed_train(unit, factor, measure)
     rates = unit.rates and Rates(
         factor * unit.rates.own, factor * unit.rates.common, unit.rates.mttr
     )
@@ -41,6 +43,33 @@ def stressed(unit: Unit, factor: Decimal, measure: str) -> Unit:
         own = _raised(unit.own, factor)
         common = _raised(Modes(1 - unit.common, unit.common, ZERO), factor).opens
     return unit._replace(modes=modes, own=own, common=common, rates=rates, life=life)
+
+
+def _stressed_train(train: Unit, factor: Decimal, measure: str) -> Unit:
+    """The factor is on its devices' rates. The part that acts like them changes by another."""
+    devices = tuple((stressed(unit, factor, measure), n) for unit, n in train.devices)
+    before, after = (
+        math.prod((unit.modes.works**n for unit, n in each), start=ONE)
+        for each in (train.devices, devices)
+    )
+    whole = train._replace(devices=())
+    if not (0 < before < 1 and after):
+        return stressed(whole, factor, measure)._replace(devices=devices)
+    if not train.rates:
+        return stressed(whole, after.ln() / before.ln(), measure)._replace(devices=devices)
+    longer = (1 / after - 1) / (1 / before - 1) / factor
+    whole = whole._replace(rates=train.rates._replace(mttr=longer * train.rates.mttr))
+    return stressed(whole, factor, measure)._replace(devices=devices)
+
+
+def _factors_on_a_train(train: Unit, factors: np.ndarray, measure: str) -> np.ndarray:
+    """As `_stressed_train`, in floats."""
+    units, quantities = zip(*train.devices, strict=True)
+    tried = np.tile(np.append(1.0, factors), (len(units), 1))
+    works, opens, _, _ = stressed_modes(list(units), tried, measure)
+    hazard = np.array(quantities) @ np.log1p(opens / np.maximum(works, 1e-100))
+    size = np.expm1(np.minimum(hazard, 300)) if train.rates else hazard
+    return size[1:] / size[0] if size[0] else factors
 
 
 def _raised(modes: Modes, factor: Decimal) -> Modes:
@@ -62,6 +91,11 @@ def _raised(modes: Modes, factor: Decimal) -> Modes:
 
 def stressed_modes(units: list[Unit], factors: np.ndarray, measure: str) -> np.ndarray:
     """In floats, from factors (units, n) to (4, units, n): works, opens, shorts, and the cause."""
+    if any(unit.devices for unit in units):
+        pairs = zip(units, factors, strict=True)
+        factors = np.array(
+            [_factors_on_a_train(x, own, measure) if x.devices else own for x, own in pairs]
+        )
     figures = [(*unit.own, unit.common) for unit in units]
     works, opens, shorts, common = np.array(figures, dtype=float).T[:, :, None]
     fails = opens + shorts

@@ -29,6 +29,7 @@ from relmodel.laws.base import (
     mean_of,
 )
 from relmodel.laws.capacity import Capacity
+from relmodel.laws.on_demand import OnDemand
 from relmodel.laws.stress import stressed, stressed_modes
 from relmodel.laws.varying_demand import VaryingDemand
 
@@ -310,20 +311,51 @@ class Mixture(Law):
     @cached_property
     def laws(self) -> list[Law]:
         """By node."""
-        measure = self.arrangement.measure
-        spreads = np.array([unit.spread for unit in self.units])
-        laws = []
+        return [*map(self._law_at, self.nodes.normals.tolist())]
+
+    def _law_at(self, normal: float) -> Law:
+        """With each rate off by so many standard deviations."""
+        factors = factors_at(np.array(normal), np.array([unit.spread for unit in self.units]))
+        pairs = zip(self.given.units, map(Decimal, factors.tolist()), strict=True)
         with precisely():
-            for factors in factors_at(self.nodes.normals[:, None], spreads).tolist():
-                pairs = zip(self.given.units, map(Decimal, factors), strict=True)
-                units = [stressed(unit, factor, measure) for unit, factor in pairs]
-                laws.append(law_for(self.arrangement, units))
-        return laws
+            units = [stressed(unit, factor, self.arrangement.measure) for unit, factor in pairs]
+            return law_for(self.arrangement, units)
 
     def compute(self, counts: Counts) -> Odds:
         if sum(counts) < self.required or not self.units[first_used(counts)].spread:
             return self.given.odds(counts)
-        return mean_of(self.weights, (law.odds(counts) for law in self.laws))
+        return self._mean(counts)
+
+    def _mean(self, counts: Counts) -> Odds:
+        odds = mean_of(self.weights, (law.odds(counts) for law in self.laws))
+        if self.arrangement.strategy not in ("best", "mixed") or odds.q > 0.5:
+            return odds
+        # Where the best strategy changes, q has a kink, which the trapezoid rule cannot follow.
+        from scipy.integrate import quad
+
+        def weighted(normal: float) -> float:
+            return math.exp(-(normal**2) / 2) * float(self._law_at(normal).odds(counts).q)
+
+        ways = np.array([law.details(counts)["running"] for law in self.laws])
+        changes = np.flatnonzero(np.diff(ways) * (self.nodes.weights[1:] > 1e-30))
+        if not len(changes):
+            return odds
+        points = self.nodes.normals[np.union1d(changes, changes + 1)]
+        total, *_ = quad(
+            weighted,
+            _LOWEST,
+            _HIGHEST,
+            points=points,
+            epsabs=0,
+            epsrel=1e-8,
+            limit=200,
+            full_output=True,
+        )
+        q = Decimal(total / math.sqrt(2 * math.pi))
+        return Odds(q, 1 - q)
+
+    def refusal(self, counts: Counts) -> str:
+        return self.given.refusal(counts)
 
     def floor(self, part: int) -> Decimal:
         if part not in self._floors:
@@ -350,3 +382,49 @@ class Mixture(Law):
     @property
     def most_units(self) -> int:
         return self.given.most_units
+
+
+class UncertainProofTest(Mixture):
+    """A vote's figure is a polynomial in the rate, cut off at 1. Its mean has a closed form."""
+
+    @classmethod
+    def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
+        return _is_uncertain(units) and OnDemand.applies(arrangement, units)
+
+    def _mean(self, counts: Counts) -> Odds:
+        assert isinstance(self.given, OnDemand)
+        if self.refusal(counts):
+            return Odds(ONE, ZERO)
+        part = first_used(counts)
+        q = _mean_up_to_one(self.given.terms(part, sum(counts)), self.units[part].spread)
+        return Odds(q, 1 - q)
+
+    def floor(self, part: int) -> Decimal:
+        """No vote is without a linear term. The trapezoid rule errs by less than 1% at a kink."""
+        assert isinstance(self.given, OnDemand)
+        if not self.units[part].spread:
+            return self.given.floor(part)
+        sizes = (self.required, self.required + 1)
+        linear = min(self.given.terms(part, units)[1] for units in sizes)
+        of_that_term = _mean_up_to_one({1: linear}, self.units[part].spread)
+        return max(of_that_term, super().floor(part) * Decimal("0.99"))
+
+
+def _mean_up_to_one(terms: dict[int, Decimal], spread: float) -> Decimal:
+    """Return the mean of min(1, the sum of c x ** k), where x is lognormal with the mean 1.
+
+    Below a standard normal's z, x ** k has the partial mean exp(k (k - 1) s^2 / 2) Phi(z - k s).
+    """
+    from scipy.optimize import brentq
+    from scipy.special import log_ndtr, ndtr
+
+    powers = np.array([power for power, factor in terms.items() if factor])
+    logs = np.array([float(factor.ln()) for factor in terms.values() if factor])
+    if not len(powers):
+        return ZERO
+    # The sum reaches 1 no later than any one term, and no sooner than one reaches a half.
+    latest = (-logs / powers).min()
+    log_x = brentq(lambda at: np.logaddexp.reduce(logs + powers * at), latest - 1, latest + 1)
+    z = log_x / spread + spread / 2
+    moments = powers * (powers - 1) * spread**2 / 2 + log_ndtr(z - powers * spread)
+    return Decimal(min(float(np.exp(logs + moments).sum() + ndtr(-z)), 1.0))

@@ -69,7 +69,8 @@ class Model:
         """A name means something in its own container, or else something public; a path may start
         at any level.
         """
-        name, is_parameter = reference.get("name") or "", reference.tag == "parameter"
+        name = reference.get("name", "").strip()
+        is_parameter = reference.tag == "parameter"
         public = self.parameters if is_parameter else self.events
         paths = [".".join([*user.scope[:depth], name]) for depth in range(len(user.scope), -1, -1)]
         found = [self._by_path.get((is_parameter, each)) for each in paths]

@@ -1,6 +1,6 @@
 """From a top gate to a structure and its events."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import as_number
 from relmodel.errors import Faults, ProblemError, TooLargeError, listed, quoted, unknown
-from relmodel.language.syntax import spell
+from relmodel.language.syntax import parse, spell
 from relmodel.open_psa import common_causes, logic
 from relmodel.open_psa.expressions import Probabilities, only_content
 from relmodel.open_psa.logic import Formula
@@ -16,23 +16,38 @@ from relmodel.open_psa.model import Definition, Model, contents
 
 _REFERENCES = ("event", "gate", "basic-event", "house-event")
 _GATES = ("and", "or", "atleast", "cardinality", "not", "nand", "nor", "xor", "iff", "imply")
+_WORTH_FOLDING = 20  # events that are switched off
 _FIXED_INPUTS = {"not": 1, "imply": 2}
 
 
 def read_fault_tree(
-    paths: Sequence[Path], top: str | None, mission: Decimal | None, is_named: bool = True
+    paths: Sequence[Path],
+    top: str | None,
+    mission: Decimal | None,
+    is_named: bool = True,
+    varied: Collection[str] = (),
 ) -> dict[str, Any]:
-    """The keys of a `FaultTree`. `mission` is in hours."""
+    """The keys of a `FaultTree`. `mission` is in hours. `varied` events are never folded."""
     model = Model(paths, is_named)
     reader, gate = _TreeReader(model, Probabilities(model, mission)), _top(model, top)
     expression = reader.event(gate, 0)
     reader.faults.raise_any()
+    certain = _certain_events(reader, gate, varied)
+    if certain:
+        reader = _TreeReader(model, reader.probabilities, certain)
+        expression = reader.event(gate, 0)
+    folded = sorted(reader.events.keys() - reader.used_by(expression)) if certain else []
     if isinstance(expression, bool):
         expression = reader.constant(gate, expression)
     order = {name: index for index, name in enumerate(model.events)}
     notes = [f"The top event is {quoted(gate.name)}.", *reader.probabilities.notes]
     if idle := [quoted(name) for name in model.events if name not in reader.known]:
         notes.append(f"These do not bear on the top event, and were not read: {listed(idle)}.")
+    if certain:
+        notes.append(
+            f"The probability of {listed(map(quoted, certain))} is 0 or 1. That was worked into "
+            f"the gates, as a house event is, which leaves {len(folded):,} events without figures."
+        )
     if model.passed_over:
         notes.append(f"Only the fault tree was read, and not {listed(model.passed_over)}.")
     return {
@@ -44,9 +59,26 @@ def read_fault_tree(
         "mission_hours": as_number(mission)
         if mission is not None and reader.probabilities.uses_mission
         else None,
+        **({"folded": folded} if folded else {}),
         "notes": notes,
         "warnings": list(reader.probabilities.warnings),
     }
+
+
+def _certain_events(
+    reader: "_TreeReader", top: Definition, varied: Collection[str]
+) -> dict[str, bool]:
+    """Return whether each event of probability 0 or 1 happens, if folding those is worth it.
+
+    A folded event has no importance, so they stay unless they switch off much of the tree.
+    """
+    failures = {name: keys.get("failure") for name, keys in reader.events.items()}
+    certain = {name: q == 1 for name, q in failures.items() if q in (0, 1) and name not in varied}
+    if not certain:
+        return {}
+    trial = _TreeReader(reader.model, reader.probabilities, certain)
+    lost = reader.events.keys() - trial.used_by(trial.event(top, 0)) - certain.keys()
+    return certain if len(lost) >= _WORTH_FOLDING and lost.isdisjoint(varied) else {}
 
 
 def _top(model: Model, name: str | None) -> Definition:
@@ -76,13 +108,28 @@ def _top(model: Model, name: str | None) -> Definition:
 
 
 class _TreeReader:
-    def __init__(self, model: Model, probabilities: Probabilities) -> None:
+    def __init__(
+        self, model: Model, probabilities: Probabilities, certain: Mapping[str, bool] | None = None
+    ) -> None:
+        self.certain = certain or {}
         self.model, self.probabilities, self.faults = model, probabilities, Faults()
         self.groups: dict[str, str] = {}
         self.events: dict[str, dict[str, Any]] = {}
         self.known: dict[str, Formula | None] = {}  # None while it is being read
         # By common-cause group.
         self._causes: dict[str, dict[str, tuple[Sequence[str], Decimal]]] = {}
+
+    def used_by(self, formula: Formula) -> set[str]:
+        """Return the names of the events and the groups on which a formula depends."""
+        used: set[str] = set()
+        pending = [parse(formula)] if isinstance(formula, str) else []
+        while pending:
+            node = pending.pop()
+            pending += node.children
+            if not node.children and node.text not in used:
+                used.add(node.text)
+                pending += [parse(self.groups[node.text])] if node.text in self.groups else []
+        return used
 
     def constant(self, top: Definition, happens: bool) -> str:
         """A structure needs a block, so the top gate stands for one."""
@@ -118,7 +165,7 @@ class _TreeReader:
         )
         if event.kind == "basic-event":
             self.events[event.name] = {} if inner is None else self.probabilities.keys(inner, event)
-            return spell(event.name)
+            return self.certain.get(event.name, spell(event.name))
         if event.kind == "house-event" and inner is not None and inner.tag != "constant":
             raise ProblemError(
                 f'{event.place()}: it holds <{inner.tag}>. Write <constant value="true"/>, or '

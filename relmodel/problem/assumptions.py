@@ -49,10 +49,7 @@ def assumptions_of(problem: Problem) -> list[str]:
     if problem.measured == "availability" or repaired:
         has_crews = any(each.crews for each in subsystems)
         if any(part.undetected_rate for part in problem.all_parts):
-            sentences.append(
-                "Undetected failures count as if they showed at once. For PFDavg, set measure to "
-                '"pfd".'
-            )
+            sentences.append("Undetected failures count as if they showed at once.")
         is_stocked = any(each.stock is not None for each in subsystems)
         start = "once it has its spare" if is_stocked else "at once"
         if has_crews:
@@ -163,9 +160,11 @@ def _notes_on_multiples(score: Score) -> list[str]:
 
 
 def _notes_on_safety(problem: Problem, score: Score | None) -> list[str]:
+    stated = [quoted(each.name) for each in problem.stages if each.fault_tolerance is not None]
+    own = f", but for {listed(stated)} against the one that you state" if stated else ""
     notes = [
         f"{problem.words.failing} is from the simplified equations of IEC 61508-6. It is one "
-        "criterion of several for a SIL. The fault tolerance is set against IEC 61511-1. The "
+        f"criterion of several for a SIL. The fault tolerance is set against IEC 61511-1{own}. The "
         "systematic capability, the safe failure fraction and the other architectural constraints "
         "are not checked."
     ]

@@ -88,7 +88,7 @@ class Problem(FileRecord):
     target: Annotated[
         float | str | None,
         Key(
-            'The least probability of working; or a band, such as `"SIL2"`',
+            'The least probability of working; or a band, such as `"SIL2"` or `"RRF 1500"`',
             SHARE,
             own=safety.probability_or_sil,
         ),
@@ -177,7 +177,8 @@ class Problem(FileRecord):
         """
         if self.is_production:
             return "availability"
-        if self.measure or self.sil or any(each.sil for each in self.scenarios):
+        targets = [self.target, *(each.target for each in self.scenarios)]
+        if self.measure or any(isinstance(each, str) for each in targets):
             return self.measure or "pfd"
         is_a_mission = self.mission is not None or any(
             x.repaired for x in getattr(self, "subsystems", ())
@@ -229,7 +230,7 @@ class Problem(FileRecord):
     @property
     def sil(self) -> int:
         """That of the target; 0 where it is no band."""
-        return int(self.target[-1]) if isinstance(self.target, str) else 0
+        return safety.sil_asked_by(self.target)
 
     @cached_property
     def year(self) -> Decimal:
@@ -516,14 +517,16 @@ class Problem(FileRecord):
         if self.max_failure is not None:
             return complement(exact(self.max_failure))
         if isinstance(self.target, str):
-            return 1 - safety.band_limit(self.sil, self.measured)
+            most = safety.most_failure(self.target, self.measured)
+            with precisely():
+                return 1 - Decimal(most.numerator) / most.denominator
         return None if self.target is None else exact(self.target)
 
     @property
     def target_label(self) -> str:
         if self.max_failure is not None:
             return f"max_failure {self.max_failure!r}"
-        return f"target {self.target if self.sil else self.exact_target}"
+        return f"target {self.target if isinstance(self.target, str) else self.exact_target}"
 
     def check_term(self, term: Term) -> None:
         kind, first, *rest = term

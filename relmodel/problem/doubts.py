@@ -17,6 +17,7 @@ from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP
 from relmodel.problem.design import Design
 from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.subsystem import Subsystem
+from relmodel.problem.votes import share_in
 
 _ALWAYS_USED = {
     "name",
@@ -55,9 +56,47 @@ def warnings_about(problem: Problem) -> list[str]:
         *_idle_keys(problem),
         *_idle_scenario_keys(problem),
         *_large_rates(problem),
+        *_hidden_failures(problem),
+        *_one_price_for_sizes(problem),
+        *_unlike_units_today(problem),
         *_unpriced_failures(problem),
         *_uncounted_money(problem),
     ]
+
+
+def _hidden_failures(problem: Problem) -> Iterator[str]:
+    hidden = [quoted(part.name) for part in problem.all_parts if part.undetected_rate]
+    if hidden and problem.measured == "availability":
+        yield (
+            f"The undetected failures (λDU) of {listed(dict.fromkeys(hidden))} were taken to be "
+            "found and repaired at once. Until a proof test they stay hidden, which is far worse. "
+            "To count that, give a test_interval and add --measure pfd."
+        )
+
+
+def _one_price_for_sizes(problem: Problem) -> Iterator[str]:
+    """A vote such as 2x50% says how large a unit is, and no part says which size it has."""
+    sized = [
+        quoted(each.name)
+        for each in getattr(problem, "subsystems", ())
+        if len({share_in(vote) for vote in each.votes} - {None}) > 1
+        and any(part.use for part in each.parts)
+    ]
+    if sized:
+        yield (
+            f"The votes of {listed(sized)} are for units of different sizes, but each part has one "
+            "cost at any size, so the largest size at the lowest cost wins. Give each size a part "
+            "with its own capacity and cost, and the subsystem a demand in place of the votes."
+        )
+
+
+def _unlike_units_today(problem: Problem) -> Iterator[str]:
+    for block, stage in enumerate(problem.stages):
+        counts = tuple(part.current or 0 for part in stage.parts)
+        if sum(map(bool, counts)) < 2 or stage.name in problem.offers:
+            continue
+        if refusal := problem.with_a_mission.laws[block].refusal(counts):
+            yield f"Today's design has no figures. Subsystem {quoted(stage.name)}: {refusal}"
 
 
 def _unpriced_failures(problem: Problem) -> Iterator[str]:
@@ -66,7 +105,7 @@ def _unpriced_failures(problem: Problem) -> Iterator[str]:
         costing
         and problem.minimize == LIFE_CYCLE_COST
         and not costing.failure_price
-        and not problem.exact_target
+        and not (problem.exact_target or problem.scenario_targets)
     ):
         price = {"availability": "downtime_cost, or ", "reliability": "failure_cost, or "}.get(
             problem.measured, ""

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relmodel.basics.decimals import ONE, ZERO, exact, hazard_of, precisely, settled
+from relmodel.errors import quoted
 from relmodel.language.rules import Condition, Term, is_figure
 from relmodel.laws.base import Counts, Law, Odds, mean_of
 from relmodel.laws.choice import SettingChoice
@@ -159,6 +160,14 @@ class Score:
                 for name, each in self.problem.tallies_of(subsystem, part).items()
             }
         return Purchase(subsystem.name if subsystem else None, part, units, use)
+
+    @cached_property
+    def refusal(self) -> str:
+        """Why some subsystem's law has no figures for this design; empty if all have."""
+        for each in self.fitted:
+            if refusal := each.law.refusal(each.counts):
+                return f"subsystem {quoted(each.subsystem.name)}: {refusal}"
+        return ""
 
     def configurations(self, variant: Variant) -> list[tuple[Law, Counts]]:
         """By block: its law in that scenario under the design's setting, and its counts."""
@@ -349,7 +358,8 @@ class Score:
             most = 1 - target
             if failure == most:  # rounding may have made the tie
                 return is_beyond_floor(self.problem, target)
-            return failure > most or settled(self.reliability) < settled(target)
+            # Some laws work in floats, so only the smaller probability has all its digits.
+            return failure > most if most < target else settled(self.reliability) < settled(target)
 
     def _broken_blocks(self) -> Iterator[str]:
         if isinstance(self.problem, Redundancy):

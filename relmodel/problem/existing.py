@@ -32,14 +32,23 @@ def locks_of(subsystem: Subsystem) -> Iterator[Condition]:
         yield Condition(f"{subsystem.name}: locked", terms, units or None, units)
 
 
-def with_installed_units_free(part: Part) -> Part:
-    """Its cost becomes a formula that starts beyond its `current` units."""
+def with_installed_units_free(subsystem: Subsystem) -> Subsystem:
+    """Each cost becomes a formula that starts beyond the part's `current` units."""
+    stock = subsystem.stock if isinstance(subsystem.stock, int) else 0
+    parts = tuple(_paid_beyond_current(part, stock) for part in subsystem.parts)
+    return subsystem.model_copy(update={"parts": parts})
+
+
+def _paid_beyond_current(part: Part, stock: int) -> Part:
+    """Spares are always bought: a unit that is removed does not become one."""
     price = part.use.get("cost")
     if not price or not part.current:
         return part
     bought = f"max(n - {part.current}, 0)"
-    if isinstance(price, str):  # a formula may have a fixed charge, or no value at 0
+    if not isinstance(price, str):
+        total = f"{exact(price):f} * ({bought} + {stock})"
+    elif stock:  # its formula counts the spares already
+        total = with_units(price, bought)
+    else:  # a formula may have a fixed charge, or no value at 0
         total = f"min({bought}, 1) * {with_units(price, f'max(n - {part.current}, 1)')}"
-    else:
-        total = f"{exact(price):f} * {bought}"
     return part.model_copy(update={"use": part.use | {"cost": total}})

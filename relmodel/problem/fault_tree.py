@@ -28,6 +28,7 @@ class FaultTree(Record):
     events: tuple[Part, ...]
     mission_hours: Amount | None = None  # if some probabilities were worked out for that time
     tops: dict[str, AnyStructure] = {}  # the gates that scenarios name
+    folded: tuple[str, ...] = ()  # the events that those of probability 0 or 1 have taken out
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -97,11 +98,32 @@ def with_tree_read(
         distinct = list({Path(each).resolve(): Path(each) for each in paths}.values())
         others = _tops_in(keys.get("scenarios"))
         top = next(iter(others), None) if top is None and _all_have_tops(keys) else top
-        tree = read_fault_tree(distinct, top if top is None else name(top, "top"), hours, is_named)
+        varied = _varied_events(keys)
+        tree = read_fault_tree(
+            distinct, top if top is None else name(top, "top"), hours, is_named, varied
+        )
         for gate in others:
-            tree = _with_top(tree, gate, read_fault_tree(distinct, gate, hours, is_named))
+            tree = _with_top(tree, gate, read_fault_tree(distinct, gate, hours, is_named, varied))
         keys["fault_tree"] = tree
     return keys
+
+
+def _varied_events(keys: Mapping[str, Any]) -> set[str]:
+    """Those that have options, or that a scenario changes."""
+
+    def listed_under(key: str) -> list[Mapping[str, Any]]:
+        items = keys[key] if isinstance(keys.get(key), list | tuple) else ()
+        return [
+            x if isinstance(x, Mapping) else vars(x)
+            for x in items
+            if isinstance(x, Mapping | Record)
+        ]
+
+    names = [each.get("name") for each in listed_under("subsystems")]
+    for scenario in listed_under("scenarios"):
+        for by_event in (scenario.get("changes"), scenario.get("factor")):
+            names += by_event if isinstance(by_event, Mapping) else ()
+    return set(map(str, names))
 
 
 def _top_of(scenario: Any) -> Any:

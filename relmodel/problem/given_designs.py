@@ -41,6 +41,12 @@ def checked_design(problem: Problem, design: Any) -> Design:
                 DesignDict(dict(design["design"]), design.get("tuned"), design.get("settings")),
             )
         design = _by_name(design, problem.catalogue)
+        folded = problem.tree.folded if problem.tree else ()
+        design = {
+            block: entry
+            for block, entry in design.items()
+            if block in problem.catalogue or block not in folded
+        }
         for block in design:
             problem.check_term(("units", block))
         if isinstance(problem, Redundancy):  # a fault tree's other events are as they are
@@ -156,11 +162,14 @@ def standing_design(problem: Problem) -> CountsByName:
             design[each.name] = {
                 each.parts[0].name: max(each.fewest, each.required, min(enough, ceilings.UNITS))
             }
+        elif problem.source.is_pool:
+            design[each.name] = {part.name: 1 for part in each.parts}
         else:
+            rows = "pool" if each.demand else "components"
             raise ProblemError(
                 f"subsystem {quoted(each.name)} has several kinds of part, and no design says how "
                 "many of each. Give a design, or each part's current; or, if every row is needed, "
-                "add --rows components."
+                f"add --rows {rows}."
             )
     return design
 
@@ -169,7 +178,8 @@ def todays_score(problem: Problem) -> Score | None:
     if problem.is_layout or all(part.current is None for part in problem.all_parts):
         return None
     try:
-        return Score(problem, checked_design(problem, standing_design(problem)))
+        score = Score(problem, checked_design(problem, standing_design(problem)))
+        return None if score.refusal else score
     except ProblemError:  # some subsystem's parts, its setting or its reliability are not known
         return None
 

@@ -14,6 +14,7 @@ from relmodel.basics.units import RATE, TIME, TIME_UNITS, ratio_of, scale_in, sp
 from relmodel.errors import ProblemError, quoted, remedy_among, unknown
 from relmodel.problem.costs import LIFE_CYCLE_COST, PRICES
 from relmodel.problem.part import SAFETY
+from relmodel.problem.safety import check_band
 from relmodel.problem.tallies import TRIPS
 
 _DERIVED = {
@@ -123,10 +124,7 @@ def check(problem: Any) -> None:
     if problem.target is not None and problem.max_failure is not None:
         raise ProblemError("it has both target and max_failure. Keep one.")
     failing = problem.words.failing
-    if problem.sil and problem.measured not in SAFETY:
-        raise ProblemError(
-            f'target {problem.target} is a band of PFDavg or PFH. Set measure to "pfd" or "pfh".'
-        )
+    check_band(problem.target, problem.measured)
     if (
         problem.measured in SAFETY
         and isinstance(problem.target, int | float)

@@ -65,6 +65,9 @@ def unit_of(part: Part, measure: str, time: float | None, is_repaired: bool = Fa
     Call this within `precisely()`.
     """
     unit = _at_its_given_figures(part, measure, time, is_repaired)
+    if measure == "availability" and part.devices:
+        apart = (each.model_copy(update={"beta": None}) for each in part.devices)
+        unit = unit._replace(devices=tuple((unit_of(x, measure, time), x.quantity) for x in apart))
     if part.error_factor:
         unit = unit._replace(spread=spread_of(part.error_factor))
     if measure == "availability" and (part.planned_outage or part.lead_time):

@@ -53,9 +53,9 @@ _A_RATE = Need(
     lambda part, *_: part.mtbf or part.failure_rate is not None,
 )
 _WAITING = Need(
-    'it needs strategy "warm", or a duty',
+    'it needs strategy "warm", or a duty below 100%',
     lambda part, subsystem, _: (
-        part.duty is not None or (subsystem and subsystem.strategy == "warm")
+        part.duty not in (None, 1) or (subsystem and subsystem.strategy == "warm")
     ),
 )
 _A_COSTING = Need(

@@ -10,6 +10,7 @@ from relmodel.basics.units import SHARE, spelt
 from relmodel.basics.validation import probability
 from relmodel.errors import ProblemError, quoted
 from relmodel.language.rules import Condition
+from relmodel.problem.part import SAFETY
 from relmodel.problem.settings import Offer
 from relmodel.problem.subsystem import Subsystem
 
@@ -21,7 +22,47 @@ def probability_or_sil(value: object, key: str) -> float | str:
         if not (found := re.fullmatch(r"sil-?([1-4])", spelt(value))):
             raise ProblemError(f'{key} {quoted(value)} is no band. Write one of "SIL1" to "SIL4".')
         return f"SIL{found[1]}"
+    if isinstance(value, str) and spelt(value).startswith("rrf"):
+        found = re.fullmatch(
+            r"rrf[=:≥>]*(\d{1,12}(?:,\d{3})*(?:\.\d{1,9})?(?:e\+?\d)?)", spelt(value)
+        )
+        factor = Decimal(found[1].replace(",", "")) if found else 0
+        if factor < 1:
+            raise ProblemError(
+                f'{key} {quoted(value)} is no risk reduction factor. Write it as in "RRF 1500".'
+            )
+        return f"RRF {Decimal(factor).normalize():f}"
     return probability(quantity(value, key, SHARE) if isinstance(value, str) else value, key)
+
+
+def is_risk_reduction(target: object) -> bool:
+    return isinstance(target, str) and target.startswith("RRF")
+
+
+def most_failure(target: str, measure: str) -> Fraction:
+    """Return the PFDavg or PFH that a target such as "SIL2" or "RRF 1500" allows."""
+    if is_risk_reduction(target):
+        return 1 / Fraction(target.removeprefix("RRF "))
+    return Fraction(band_limit(int(target[-1]), measure))
+
+
+def sil_asked_by(target: object) -> int:
+    """Return the SIL whose fault tolerance a target asks for; 0 for a bare number."""
+    return sil_containing(most_failure(target, "pfd"), "pfd") if isinstance(target, str) else 0
+
+
+def sil_containing(most: Fraction, measure: str) -> int:
+    """Return the SIL in whose band a target lies. One on a band's limit belongs to that band."""
+    return sum(most <= band_limit(sil, measure) for sil in SILS)
+
+
+def check_band(target: object, measure: str) -> None:
+    if is_risk_reduction(target) and measure != "pfd":
+        raise ProblemError(f'target {target} is a bound on PFDavg. Set measure to "pfd".')
+    if isinstance(target, str) and measure not in SAFETY:
+        raise ProblemError(
+            f'target {target} is a band of PFDavg or PFH. Set measure to "pfd" or "pfh".'
+        )
 
 
 def band_limit(sil: int, measure: str) -> Decimal:

@@ -95,7 +95,7 @@ class Scenario(Record):
 
     @property
     def sil(self) -> int:
-        return int(self.target[-1]) if isinstance(self.target, str) else 0
+        return safety.sil_asked_by(self.target)
 
     @property
     def has_target(self) -> bool:
@@ -115,26 +115,30 @@ class Scenario(Record):
         if self.max_failure is not None:
             most = Fraction(exact(self.max_failure))
         elif isinstance(self.target, str):
-            most = Fraction(safety.band_limit(self.sil, measure))
+            most = safety.most_failure(self.target, measure)
         elif self.target is not None:
             most = 1 - Fraction(exact(self.target))
         else:
             return None
         return Condition(self.target_label, {("failure", self.name): Fraction(1)}, None, most)
 
-    def changed(self, block: str, parts: Sequence[Part], time_unit: str) -> tuple[Part, ...]:
+    def changes_by_part(self, block: str, names: Sequence[str]) -> dict[str, Any]:
         """A subsystem with one part may have that one's keys in place of a table by part."""
         changes = self.changes.get(block, {})
+        if len(names) == 1 and changes and changes.keys() <= Part.model_fields.keys() - set(names):
+            return {names[0]: changes}
+        return changes
+
+    def changed(self, block: str, parts: Sequence[Part], time_unit: str) -> tuple[Part, ...]:
         names = [part.name for part in parts]
-        if len(parts) == 1 and changes and changes.keys() <= Part.model_fields.keys() - set(names):
-            changes = {names[0]: changes}
+        changes = self.changes_by_part(block, names)
         with located(f"changes of {quoted(block)}"):
             for part in (each for each in changes if each not in names):
                 raise unknown("part", part, names)
-            return tuple(_changed(part, changes.get(part.name), time_unit) for part in parts)
+            return tuple(changed_part(part, changes.get(part.name), time_unit) for part in parts)
 
 
-def _changed(part: Part, changes: Any, time_unit: str) -> Part:
+def changed_part(part: Part, changes: Any, time_unit: str) -> Part:
     if changes is None:
         return part
     if not isinstance(changes, Mapping):

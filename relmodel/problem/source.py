@@ -43,3 +43,4 @@ class Source:
     # By subsystem, part and resource, its cell.
     empty: dict[tuple[str, str, str], str] = field(default_factory=dict)
     published: Published | None = None
+    is_pool: bool = False  # each row of its table is a unit, and all share one demand

@@ -41,7 +41,7 @@ class Survival:
     @staticmethod
     def is_known(score: Score) -> bool:
         """All of the design's parts have lifetimes, no law is a user's, and no failure helps."""
-        if not score.problem.is_coherent or score.problem.scenarios:
+        if not score.problem.is_coherent or score.problem.scenarios or score.refusal:
             return False
         purchases = (
             (x for each in score.fitted for x in each.purchases)

@@ -154,18 +154,21 @@ class Redundancy(Problem):
             )
 
     @cached_property
+    def _completed(self) -> Sequence[Subsystem]:
+        return self.fault_tree.with_events(self.subsystems) if self.fault_tree else self.subsystems
+
+    @cached_property
     def stages(self) -> Sequence[Subsystem]:
-        stages: Sequence[Subsystem] = self.subsystems
-        if self.fault_tree:
-            stages = self.fault_tree.with_events(self.subsystems)
-        return [*map(self._stage_of, stages)]
+        return [self._retrofitted(self._stage_of(each)) for each in self._completed]
+
+    def _retrofitted(self, subsystem: Subsystem) -> Subsystem:
+        return existing.with_installed_units_free(subsystem) if self.retrofit else subsystem
 
     def _stage_of(self, subsystem: Subsystem) -> Subsystem:
         if subsystem.name in self.followers:
             subsystem = curves.at_the_peak(subsystem, self.demand_curve or ())
-        if self.retrofit or any(part.devices for part in subsystem.parts):
+        if any(part.devices for part in subsystem.parts):
             parts = [self._as_one_part(part, subsystem) for part in subsystem.parts]
-            parts = [*map(existing.with_installed_units_free, parts)] if self.retrofit else parts
             subsystem = subsystem.model_copy(update={"parts": tuple(parts)})
         if self.measured != "availability" and subsystem.stock is not None:
             raise ProblemError(
@@ -217,13 +220,14 @@ class Redundancy(Problem):
     @cached_property
     def offers(self) -> dict[str, list[Offer]]:
         offers = {}
-        for given, stage in zip(self.subsystems, self.stages, strict=False):
+        for given, stage in zip(self._completed, self.stages, strict=True):
             if any(each.is_open(given, self.measured) for each in SETTINGS.values()):
                 with located(f"subsystem {quoted(given.name)}"):
-                    subsystem = given.model_copy(
-                        update={"parts": stage.parts, "demand": stage.demand}
-                    )
-                    offers[given.name] = offers_of(subsystem, self.measured)
+                    keys = {"parts": self._stage_of(given).parts, "demand": stage.demand}
+                    found = offers_of(given.model_copy(update=keys), self.measured)
+                offers[given.name] = [
+                    Offer(x.setting, self._retrofitted(x.subsystem)) for x in found
+                ]
         return {name: own for name, own in offers.items() if own}
 
     @cached_property

@@ -46,6 +46,8 @@ def as_one_part(train: Part, measure: str, mission_time: float | None) -> Part:
         keys = {key: as_float(x) if isinstance(x, Decimal) else x for key, x in keys.items()}
         keys |= _alike_keys(train, devices)
         keys["use"] = _use(train, devices)
+    if measure == "availability":  # a factor on their rates needs each one's time to repair
+        keys["devices"] = tuple(devices)
     if capacities := [each.capacity for each in (train, *devices) if each.capacity]:
         keys["capacity"] = min(capacities)  # all of the flow passes through each
     passed_on = {key: None for key in _SHARED if getattr(train, key) is not None}

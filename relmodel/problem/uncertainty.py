@@ -1,7 +1,12 @@
 """How far a design's unreliability may lie from its mean, where rates are uncertain."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
 import numpy as np
 
+from relmodel.basics.clock import Clock
 from relmodel.basics.decimals import precisely
 from relmodel.laws.uncertain import certain
 from relmodel.problem.evaluator import Score
@@ -12,6 +17,19 @@ _CELLS = 20_000_000
 _SOBOL_DIMENSIONS = 21_201
 
 
+_clock: ContextVar[Clock | None] = ContextVar("clock", default=None)
+
+
+@contextmanager
+def percentiles_within(clock: Clock) -> Iterator[None]:
+    """Let `uncertainty_of` raise StoppedError once this clock has stopped."""
+    token = _clock.set(clock)
+    try:
+        yield
+    finally:
+        _clock.reset(token)
+
+
 def uncertainty_of(score: Score) -> dict[str, float]:
     """At the given figures, and three percentiles.
 
@@ -19,8 +37,10 @@ def uncertainty_of(score: Score) -> dict[str, float]:
     """
     problem = score.problem
     variants = [each for each in problem.variants if each.share]
+    clock = _clock.get() or Clock()
+    clock.check()
     normals = _draws(score, variants)
-    by_scenario = (_failures(score, each, normals) for each in variants)
+    by_scenario = (_failures(score, each, normals, clock) for each in variants)
     if problem.combine == "worst":
         failures = np.maximum.reduce(np.broadcast_arrays(*by_scenario))
     else:
@@ -45,7 +65,9 @@ def _draws(score: Score, variants: list[Variant]) -> dict[int, dict[int, np.ndar
     if not uncertain:
         return {}
     diagrams = (each.diagram.size for each in variants if each.diagram)
-    height = max(len(uncertain), len(score.problem.levels), max(diagrams, default=0), len(variants))
+    height = max(len(uncertain), len(score.problem.levels), max(diagrams, default=0)) * len(
+        variants
+    )
     power = int(np.clip(np.log2(_CELLS / height), _FEWEST_DRAWS, _MOST_DRAWS))
     draws: dict[int, dict[int, np.ndarray]] = {}
     for index, (block, part) in enumerate(sorted(uncertain)):
@@ -58,12 +80,13 @@ def _draws(score: Score, variants: list[Variant]) -> dict[int, dict[int, np.ndar
 
 
 def _failures(
-    score: Score, variant: Variant, draws: dict[int, dict[int, np.ndarray]]
+    score: Score, variant: Variant, draws: dict[int, dict[int, np.ndarray]], clock: Clock
 ) -> np.ndarray:
     """By draw, the system's unreliability in one scenario."""
     blocks = []
     failure = np.zeros((1, 1))  # of a series, by level and draw
     for block, (law, counts) in enumerate(score.configurations(variant)):
+        clock.check()
         own = draws.get(block, {})
         normals = np.broadcast_arrays(*(own.get(part, np.zeros(1)) for part in range(len(counts))))
         with precisely():

@@ -10,6 +10,7 @@ from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknow
 from relmodel.laws.base import Law
 from relmodel.laws.stress import stressed
 from relmodel.problem.part import SAFETY
+from relmodel.problem.safety import check_band
 from relmodel.problem.scenarios import Scenario, Variant
 from relmodel.structure.forms import Structure
 
@@ -73,11 +74,13 @@ def _check(problem: Any, scenario: Scenario) -> None:
     named = [*scenario.changes, *(scenario.factor if isinstance(scenario.factor, dict) else ())]
     for block in named:
         problem.check_term(("units", block))
-    if scenario.sil and problem.measured not in SAFETY:
-        raise ProblemError(f'target {scenario.target} is a band. Set measure to "pfd" or "pfh".')
+    check_band(scenario.target, problem.measured)
     is_low = isinstance(scenario.target, int | float) and 0 < scenario.target < 0.5
     if is_low and problem.measured in SAFETY:
-        raise ProblemError("its target is the least probability of working. Write max_failure.")
+        raise ProblemError(
+            "its target is the least probability of working. Write max_failure, or "
+            f'--max-failure "{scenario.name}={scenario.target!r}".'
+        )
     if (
         scenario.mission_time is not None
         and problem.tree

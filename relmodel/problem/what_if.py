@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -10,7 +11,8 @@ from relmodel.basics.decimals import as_float, exact, hazard_of, precisely
 from relmodel.laws.base import Unit
 from relmodel.laws.stress import stressed
 from relmodel.problem.base import Problem
-from relmodel.problem.part import Part
+from relmodel.problem.part import WAYS, Part
+from relmodel.problem.scenarios import CHANGEABLE, Scenario, changed_part
 from relmodel.problem.systems import Layout, Redundancy
 
 # Of a problem's cached figures, these do not depend on any part's rate or price.
@@ -48,14 +50,19 @@ def with_rate(part: Part, factor: Decimal) -> Part:
 def _probabilities(part: Part, factor: Decimal) -> dict[str, Any]:
     modes = part.modes(None)
     works, opens, shorts = stressed(Unit(modes, modes), factor, "reliability").modes
-    if part.reliability is None:
-        return {"failure": None, "open": float(opens), "short": float(shorts) or None}
+    if shorts:
+        return {"open": as_float(min(opens, 1 - shorts)), "short": as_float(shorts)}
+    if part.reliability is None and works > opens:
+        return {"failure": as_float(opens), "open": None, "short": None}
     # A formula for its use keeps the r that was given.
     use = {
         x: _at(each, part.best_reliability) if isinstance(each, str) else each
         for x, each in part.use.items()
     }
-    return {"reliability": as_float(works), "use": use}
+    return dict.fromkeys(("failure", "open", "short")) | {
+        "reliability": as_float(works),
+        "use": use,
+    }
 
 
 def _at(formula: str, r: float | None) -> str:
@@ -93,12 +100,18 @@ def with_price(part: Part, factor: Decimal) -> Part:
     return part.model_copy(update=changes)
 
 
-def with_part(problem: Problem, block: str | None, new: Part) -> Problem:
-    """In place of the part of that name.
+def with_part(
+    problem: Problem, block: str | None, part: Part, change: Callable[[Part], Part]
+) -> Problem:
+    """Return the problem with one part changed, also where a scenario replaces its data.
 
     Nothing is checked again, and other blocks keep their laws.
     """
+    new = change(part)
     keys = {key: getattr(problem, key) for key in type(problem).model_fields}
+    keys["scenarios"] = tuple(
+        _in_scenario(problem, x, block, part, change) for x in problem.scenarios
+    )
     if isinstance(problem, Layout):
         keys["parts"] = tuple(new if each.name == new.name else each for each in problem.parts)
     elif isinstance(problem, Redundancy):
@@ -115,3 +128,19 @@ def with_part(problem: Problem, block: str | None, new: Part) -> Problem:
         laws[at] = other.law_of_block(at)
         vars(other)["laws"] = laws
     return other
+
+
+def _in_scenario(
+    problem: Problem,
+    scenario: Scenario,
+    block: str | None,
+    part: Part,
+    change: Callable[[Part], Part],
+) -> Scenario:
+    changes = dict(scenario.changes)
+    for name in changes.keys() & ([block] if block else problem.blocks):
+        by_part = scenario.changes_by_part(name, [*problem.catalogue[name]])
+        if by_part.get(part.name, {}).keys() & {*WAYS, "detected_rate"}:
+            new = change(changed_part(part, by_part[part.name], problem.time_unit))
+            changes[name] = by_part | {part.name: {key: getattr(new, key) for key in CHANGEABLE}}
+    return scenario.model_copy(update={"changes": changes})

@@ -10,8 +10,10 @@ from relmodel.basics.memory import without_collection
 from relmodel.errors import ProblemError, listed, quoted
 from relmodel.problem.assumptions import assumptions_of, notes_on_figures
 from relmodel.problem.base import Problem
+from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.doubts import ChosenParts, warnings_about
 from relmodel.problem.evaluator import Score
+from relmodel.problem.fault_tolerance import tolerance_warnings
 from relmodel.problem.given_designs import checked_design, standing_design
 from relmodel.problem.part import SAFETY
 from relmodel.problem.production import HOURS_A_YEAR, lost_production, output_levels
@@ -51,15 +53,17 @@ def evaluate(problem: Problem | Any, design: Any = None) -> Evaluation:
     if isinstance(given, Result | Evaluation):
         given = given.design
     score = Score(timed, checked_design(timed, given))
-    for each in score.fitted:
-        if refusal := each.law.refusal(each.counts):
-            raise ProblemError(f"design: subsystem {quoted(each.subsystem.name)}: {refusal}")
+    is_a_mix = any(sum(map(bool, x.counts)) > 1 and not x.law.mixes for x in score.fitted)
+    if score.refusal and not is_a_mix:
+        raise ProblemError(f"design: {score.refusal}")
     kept = request.completed(score, Clock())
     broken = score.broken(request.asked)
     if kept is None and not broken:
         broken = ["the constraints on your own variables"]
     figures = figures_of(problem, score, _standing_notes(problem) if design is None else ())
-    if problem.lacks_mission:
+    if score.refusal:
+        figures = _without_reliability(figures, score)
+    elif problem.lacks_mission:
         figures |= dict.fromkeys(("reliability", "unreliability", "blocks", "demand_levels"))
         figures["notes"].append(
             "Without a mission time there is no reliability. For that, add --mission-time."
@@ -74,6 +78,17 @@ def evaluate(problem: Problem | Any, design: Any = None) -> Evaluation:
         **figures,
     )
     return request.finished(evaluation, score, kept)
+
+
+def _without_reliability(figures: dict[str, Any], score: Score) -> dict[str, Any]:
+    """What a design uses, and what it breaks, is known even where no law evaluates it."""
+    known = ("design", "tuned", "settings", "measure", "assumptions", "problem", "unused", "notes")
+    kept = dict.fromkeys(figures) | {key: figures[key] for key in known}
+    kept["use"] = dict(figures["use"])
+    if score.costs:
+        del kept["use"][LIFE_CYCLE_COST]
+    kept["warnings"] = [*figures["warnings"], f"This design has no figures: {score.refusal}"]
+    return kept
 
 
 def unread(seconds: float) -> Result:
@@ -94,6 +109,8 @@ def _standing_notes(problem: Problem) -> list[str]:
     ]
     if not subsystems or (not without and any(each.vote for each in subsystems)):
         return []
+    if without and problem.source.is_pool:
+        return ["No design was given, so each row of the pool counts as one unit."]
     if len(without) == len(subsystems):
         return ["No design was given, so each subsystem has its fewest units."]
     has_votes = any(each.vote for each in subsystems)
@@ -132,7 +149,7 @@ def figures_of_each(problem: Problem, scores: Iterable[Score | None]) -> Iterato
         on_parts: Iterable[str] = ()
         if score:
             figures = _figures(score)
-            on_parts = chosen_parts.warnings(score.design)
+            on_parts = [*chosen_parts.warnings(score.design), *tolerance_warnings(score)]
         yield figures | common | {"warnings": [*warnings, *on_parts]}
 
 

@@ -255,7 +255,8 @@ def test_the_examples_by_every_method_and_through_a_file(name, tmp_path):
     problem = rm.example(name)
     rm.save(problem, tmp_path / "saved.toml")
     best = rm.solve(rm.load(tmp_path / "saved.toml"))
-    assert (best.status, best.warnings) == ("optimal", [])
+    assert best.status == "optimal"
+    assert all("asks for a fault tolerance" in each for each in best.warnings)
     assert rm.solve(rm.build(problem), "milp").unreliability == pytest.approx(
         best.unreliability, rel=2e-6
     )

@@ -8,6 +8,7 @@ from typing import Any
 
 from relmodel.basics import validation
 from relmodel.basics.decimals import as_number, exact, precisely
+from relmodel.basics.quantities import require_a_share
 from relmodel.basics.units import MONEY, SHARE, physical, scale_in, spelt
 from relmodel.errors import Faults, ProblemError, quoted, unknown
 from relmodel.files.tables.cells import NEVER_CALCULATED, Value
@@ -34,9 +35,13 @@ _SEPARATOR = re.compile(r"[;|\n]|,\s|,(?=\w*(?:oo|[nN]))|(?<=%)\s*[,/]|\sor\s|\s
 TRUTH = dict.fromkeys(("true", "yes", "y", "1", "x", "wahr", "ja", "vrai", "oui", "是"), True)
 TRUTH |= dict.fromkeys(("false", "no", "n", "0", "falsch", "nein", "faux", "non", "否"), False)
 TRUTH |= dict.fromkeys(("sí", "si", "sì", "✓", "✔"), True)
+STRATEGIES = {each: each for each in ("active", "cold", "warm", "best", "mixed")} | {
+    "hot": "active"
+}
+STRATEGIES |= {f"{word} standby": STRATEGIES[word] for word in ("hot", "cold", "warm")}
 _CHOICES: dict[str | None, dict[str, Any]] = {
     "mixing": TRUTH,
-    "strategy": {each: each for each in ("active", "cold", "warm", "best", "mixed")},
+    "strategy": STRATEGIES,
     "spares_only": TRUTH,
     "repaired": TRUTH,
     "locked": TRUTH,
@@ -226,7 +231,10 @@ class Column:
         is_small = self.dimension == SHARE and self.unit.scale.factor >= Decimal("0.01")
         value = min(numeral.readings.values(), key=abs) if is_small else numeral.value(mark)
         check = KEYS[self.key].checked if self.key else validation.amount
-        return check(as_number(self.unit.applied(value, numeral, self.key)), self.name)
+        applied = self.unit.applied(value, numeral, self.key)
+        if self.dimension == SHARE and (applied != value or numeral.is_share):
+            require_a_share(applied, cell, self.name)
+        return check(as_number(applied), self.name)
 
 
 def _is_formula(cell: Value) -> bool:

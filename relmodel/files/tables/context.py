@@ -8,11 +8,11 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from relmodel.basics.units import COUNT
-from relmodel.files.tables.columns import TRUTH, Column, choices_in
+from relmodel.files.tables.columns import STRATEGIES, TRUTH, Column, choices_in
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Header
 from relmodel.files.tables.references import names_in
-from relmodel.files.tables.vocabulary import FAILURE_DATA, KEYS, NAMES, dimension_of
+from relmodel.files.tables.vocabulary import FAILURE_DATA, KEYS, NAMES, TARGETS, dimension_of
 from relmodel.problem.costs import UPKEEP, asks_for_costs
 from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import SAFETY
@@ -32,7 +32,7 @@ _PARTNERS = {
 
 
 _OF_PLANTS = ("stock", "lead_time")  # a buyer's list has such columns too
-_OF_SAFETY = ("safe_rate", "safe_detected_rate", "test_coverage")
+_OF_SAFETY = ("safe_rate", "safe_detected_rate", "test_coverage", *TARGETS)
 
 
 class Context(NamedTuple):
@@ -47,7 +47,7 @@ class Context(NamedTuple):
         if measure := self.keys.get("measure"):
             return {str(measure).replace("production", "availability")} & MEASURES.keys()
         targets = [self.keys.get("target"), *self.named_targets.values()]
-        if any(str(each).strip().upper().startswith("SIL") for each in targets):
+        if any(str(each).strip().upper().startswith(("SIL", "RRF")) for each in targets):
             return {"pfd"}
         return (
             {"reliability"}
@@ -58,8 +58,8 @@ class Context(NamedTuple):
     @property
     def named_targets(self) -> dict[str, object]:
         """By scenario."""
-        targets = self.keys.get("targets")
-        return targets if isinstance(targets, dict) else {}
+        given = (self.keys.get(key) for key in ("targets", "max_failures"))
+        return {name: x for each in given if isinstance(each, dict) for name, x in each.items()}
 
     @property
     def has_tree(self) -> bool:
@@ -166,6 +166,10 @@ def _holds_something_else(column: Column) -> bool:
         return not any(
             is_vote(each) for cell in column.cells.values() for each in choices_in(str(cell))
         )
+    if column.key == "strategy":
+        return not all(str(cell).lower() in STRATEGIES for cell in column.cells.values())
+    if column.key in TARGETS:
+        return not any(x.isdigit() for cell in column.cells.values() for x in str(cell))
     if column.key in ("repaired", "locked"):
         return not all(str(cell).lower() in TRUTH for cell in column.cells.values())
     if not column.dimension:

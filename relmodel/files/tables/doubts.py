@@ -13,6 +13,8 @@ from relmodel.files.tables.subsystems import Entry
 from relmodel.files.tables.vocabulary import known, words_of
 from relmodel.problem.subsystem import Subsystem
 
+_MUCH_REPAIR = 0.02  # a unit's time in repair, over its time in service
+_OFTEN = 0.002  # failures an hour: one in three weeks
 _CHOICES = ("part", "parts", "part_name", "alternative", "option", "choice", "model")
 _DECORATION = re.compile(r"<[^>]*>|&\w+;|\x1b\[[\d;]*m|[*?!]|[\n\t].*")  # left over from pasting
 
@@ -76,15 +78,33 @@ def parts_as_subsystems(columns: Iterable[Column]) -> Iterator[str]:
             )
 
 
-def pool_in_series(subsystems: list[Subsystem]) -> Iterator[str]:
+def rates_without_a_unit(columns: Iterable[Column]) -> Iterator[str]:
+    """Tables of power systems give failures a year beside repairs in hours, and name neither."""
+    by_key = {each.key: each for each in columns if each.is_read}
+    rates, repairs = by_key.get("failure_rate"), by_key.get("mttr")
+    if not rates or not repairs or rates.unit.text:
+        return
+    rows = rates.values.keys() & repairs.values.keys()
+    in_repair = max((rates.values[row] * repairs.values[row] for row in rows), default=0)
+    if in_repair > _MUCH_REPAIR and max(rates.values.values()) >= _OFTEN:
+        yield (
+            f"Column {rates.label} states no unit, and was read as failures an hour, which puts a "
+            f"unit in repair for {in_repair / (1 + in_repair):.0%} of the time. If they are "
+            f"failures a year, add {rates.header.option('failure_rate (1/year)')}; if not, "
+            f"{rates.header.option('failure_rate (1/h)')}."
+        )
+
+
+def pool_in_series(subsystems: list[Subsystem], are_rows_units: bool) -> Iterator[str]:
     """Each row has to meet the whole demand alone, and some cannot."""
+    one_unit = (1, None) if are_rows_units else (1,)
     short = [
         x
         for x in subsystems
-        if x.demand and len(x.parts) == 1 and (x.parts[0].current or x.max_units) == 1
+        if x.demand and len(x.parts) == 1 and (x.parts[0].current or x.max_units) in one_unit
     ]
     short = [each for each in short if (each.parts[0].capacity or 0) < (each.demand or 0)]
-    if len(short) > 1:
+    if len(short) > 1 - are_rows_units:
         yield (
             f"Each of {listed(quoted(each.name) for each in short)} was taken to carry the whole "
             "demand alone. If they share it, add --rows pool."

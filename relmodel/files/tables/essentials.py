@@ -28,7 +28,8 @@ def require_essentials(
         options |= _names_among(free, grid, "part" in given)
     if "failure data" in wanted and given.isdisjoint(FAILURE_DATA):
         is_safety = context.measures <= set(SAFETY)
-        options["their failure data"] = _failure_data_among(free, is_safety)
+        unnamed = [x for x in free if f'"{x.header.text}=' not in " ".join(options.values())]
+        options["their failure data"] = _failure_data_among(unnamed, is_safety)
         if not is_safety:
             remarks.append(_OTHER_FAILURE_DATA)
         remarks += _of_verdicts(free)
@@ -55,7 +56,10 @@ def _names_among(free: list[Column], grid: Grid, has_parts: bool) -> dict[str, s
     if not free:
         return {"the subsystems": '--column "HEADER=subsystem"'}
     texts = [each for each in free if not each.holds_numbers() and not each.header.is_remark]
-    first = (texts or free)[0]
+    numbered = [each for each in free if not _probability_in(each) and not hint_for(each.name)]
+    if not texts and not numbered:
+        return {"the subsystems": '--column "HEADER=subsystem"'}
+    first = (texts or numbered)[0]
     if any(header_of(each.text).key == "capacity" for each in grid.headers):
         name = next((each for each in free if each.header.is_identifier), first)
         options = f"--rows pool {name.header.option('part')} --default demand=AMOUNT"

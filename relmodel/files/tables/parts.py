@@ -15,6 +15,7 @@ from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Meanings
 from relmodel.files.tables.numerals import decimal_marks
 from relmodel.files.tables.options import DECIMAL_MARKS
+from relmodel.files.tables.references import loosely
 from relmodel.files.tables.roles import classified
 from relmodel.files.tables.scenarios import functions_in
 from relmodel.files.tables.selection import apply_unit_columns
@@ -26,9 +27,10 @@ from relmodel.files.tables.subsystems import (
     as_trains,
     entries_of,
 )
+from relmodel.files.tables.targets import WHOLE, targets_in
 from relmodel.files.tables.totals import Sorting, sort_rows
 from relmodel.files.tables.unused import account_for
-from relmodel.files.tables.vocabulary import WIRING
+from relmodel.files.tables.vocabulary import TARGETS, WIRING
 from relmodel.files.tables.wiring import Wiring
 from relmodel.problem import goals
 from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP
@@ -57,6 +59,7 @@ class PartsTable:
     places: dict[str, str] = field(default_factory=dict)  # by subsystem, the cell that names it
     structure: dict[str, Any] | None = None
     functions: list[dict[str, Any]] = field(default_factory=list)  # as scenarios
+    target: dict[str, Any] = field(default_factory=dict)  # of the whole problem
 
     def keys(self) -> dict[str, Any]:
         """The problem's keys that the table gives: its subsystems, and its units."""
@@ -110,7 +113,11 @@ class PartsTable:
             for each in reversed(entries)
         }
         self._remember_doubtful_parts(entries)
-        self.functions = functions_in(entries, [each.name for each in subsystems], self.source)
+        functions = functions_in(entries, [each.name for each in subsystems], self.source)
+        targets = targets_in(entries)
+        self.functions = [each | targets.get(loosely(each["name"]), {}) for each in functions]
+        self.target = targets.get(WHOLE, {})
+        self.source.is_pool = self.rows == "pool"
         if not self.is_exact:
             self.source.warnings += self._doubts(given, subsystems, every)
         return subsystems
@@ -140,7 +147,10 @@ class PartsTable:
         if self.rows is None and all(each.key != "device" for each in every):
             yield from doubts.bill_of_materials(entries, every)
             yield from doubts.parts_as_subsystems(every)
-            yield from doubts.pool_in_series(subsystems)
+        if self.rows in (None, "components"):
+            yield from doubts.pool_in_series(subsystems, self.rows == "components")
+        if "time_unit" not in self.context.keys:
+            yield from doubts.rates_without_a_unit(every)
         if self.rows == "components":
             yield from doubts.components_of_a_train(entries, self.defaults.values)
         if not self.context.has_tree:  # which has checked the names
@@ -321,7 +331,7 @@ class PartsTable:
 
 
 def _is_own(column: Column) -> bool:
-    return column.key in Subsystem.model_fields or column.key in (*WIRING, "function")
+    return column.key in Subsystem.model_fields or column.key in (*WIRING, *TARGETS, "function")
 
 
 def _is_pointed(column: Column) -> bool:

@@ -20,6 +20,7 @@ from relmodel.files.tables.vocabulary import (
     spelling,
     vocabulary,
 )
+from relmodel.problem.costs import UPKEEP
 
 
 def classified(grid: Grid, meanings: Meanings, context: Context, rows: str | None) -> list[Column]:
@@ -80,7 +81,26 @@ def _with_subsystems(grid: Grid, headers: list[Header], is_pool: bool) -> list[H
         return headers
     if is_pool and all(each.key != "part" for each in headers):
         return _with_the_only_names(grid, headers)
+    if all(each.key != "part" for each in headers):
+        return _with_tags_as_names(grid, headers)
     return [each._replace(key="subsystem") if each.key == "part" else each for each in headers]
+
+
+def _with_tags_as_names(grid: Grid, headers: list[Header]) -> list[Header]:
+    """Where the only column of text is one such as "Asset ID", it names the rows."""
+    free = (
+        Column(grid, at, x)
+        for at, x in enumerate(headers)
+        if not (x.key or x.is_mapped or x.is_remark)
+    )
+    texts = [each for each in free if each.cells and not each.holds_numbers()]
+    if len(texts) != 1 or not texts[0].header.is_identifier:
+        return headers
+    if len(set(texts[0].cells.values())) < len(grid.rows):
+        return headers
+    return [
+        x._replace(key="subsystem") if at == texts[0].index else x for at, x in enumerate(headers)
+    ]
 
 
 def _kind_of(column: Column, needed: Collection[str]) -> Kind:
@@ -243,6 +263,8 @@ def _with_goal_resources(headers: list[Header], needed: Collection[str]) -> list
     names = {each.name for each in headers}
     for resource, aliases in vocabulary()["resources"].items():
         found = names.intersection(map(resource_name, aliases)).difference(needed)
+        if any(each.key in UPKEEP for each in headers):  # a life-cycle cost can do without one
+            found.discard("capex")
         if resource in needed and resource not in names and len(found) == 1:
             headers = [
                 each._replace(name=resource) if each.name in found else each for each in headers

@@ -65,12 +65,13 @@ def read_scenarios(
 
 
 def scenarios_in(
-    read: Opener, blocks: Mapping[str, Sequence[str]], source: Source
+    read: Opener, blocks: Mapping[str, Sequence[str]], source: Source, is_exact: bool = False
 ) -> list[dict[str, Any]]:
+    """Where it `is_exact`, as in a study's own sheet, no row is taken for a total."""
     for row, cells in read(_TITLE_ROWS).rows.items():
         is_named = any(spelling(words_of(str(x))) in known("scenario_names") for x in cells)
         if is_named and sum(cell != "" for cell in cells) > 1:
-            return _ScenarioTable(read(None), row, blocks, source).scenarios()
+            return _ScenarioTable(read(None), row, blocks, source).scenarios(is_exact)
     return []
 
 
@@ -87,15 +88,19 @@ class _ScenarioTable:
         numerals = (Numeral.of(cell) for row in self.rows for cell in sheet.rows[row])
         self.mark = likeliest_mark(filter(None, numerals), sheet.delimiter)
 
-    def scenarios(self) -> list[dict[str, Any]]:
+    def scenarios(self, is_exact: bool) -> list[dict[str, Any]]:
         columns = self._columns()
         faults = Faults()
         scenarios = []
         for row in self.rows:
             keys = self._keys(self._cells(row, columns, faults))
             place = self.sheet.row_name(row)
-            if self._is_no_scenario(str(keys.get("name", "a row without a name"))):
-                self.source.notes.append(f"In the scenarios, {place} was left out.")
+            name = str(keys.get("name", "a row without a name"))
+            if not is_exact and self._is_no_scenario(name):
+                self.source.notes.append(
+                    f"In the scenarios, {place} was left out, because {quoted(name)} names a total "
+                    "or nothing. If it is a scenario, rename it."
+                )
                 continue
             try:
                 if row not in faults.rows:
@@ -185,7 +190,8 @@ class _ScenarioTable:
         """A number; or text, for its key to read with its unit."""
         if path == ("structure",) and str(cell).startswith("{"):
             return _as_keys(str(cell))
-        numeral = None if path[0] in _TEXTS else Numeral.of(cell)
+        is_text = path[0] in _TEXTS or re.match("(?i)sil|rrf", str(cell))
+        numeral = None if is_text else Numeral.of(cell)
         if numeral is None:
             return str(cell)
         value = numeral.value(self.mark)

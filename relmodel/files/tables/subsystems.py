@@ -11,11 +11,11 @@ from relmodel.errors import Faults, ProblemError, quoted
 from relmodel.files.defaults import Defaults
 from relmodel.files.tables.cells import Sheet
 from relmodel.files.tables.columns import Column
-from relmodel.files.tables.vocabulary import NAMES, NESTED, WIRING
+from relmodel.files.tables.vocabulary import NAMES, NESTED, TARGETS, WIRING
 from relmodel.problem.part import Part
 from relmodel.problem.subsystem import OWN_KEYS, Subsystem
 
-_OF_SUBSYSTEMS = OWN_KEYS | {*WIRING, "function"}
+_OF_SUBSYSTEMS = OWN_KEYS | {*WIRING, *TARGETS, "function"}
 _OF_TRAINS = ("current", "test_interval")  # a device's row gives these for its whole train
 
 

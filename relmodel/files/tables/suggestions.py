@@ -1,20 +1,24 @@
 """Suggest a meaning for a column: only one that its cells fit, and with what it would mean."""
 
 import copy
+from collections.abc import Collection
 
 from relmodel.errors import Faults, ProblemError
 from relmodel.files.tables.columns import Column
 from relmodel.files.tables.headers import Meanings
 from relmodel.files.tables.numerals import Numeral
-from relmodel.files.tables.vocabulary import KEYS, WORDS, dimension_of
+from relmodel.files.tables.vocabulary import (
+    COLUMNS,
+    FAILURE_DATA,
+    KEYS,
+    VERBATIM,
+    WORDS,
+    dimension_of,
+    header_keys,
+    spelling,
+)
 
 _MEANINGS = {
-    "fed_from": "the subsystems of which one has to be live for this one to be",
-    "parent": "the group that a row belongs to",
-    "gate": "how a group's rows combine",
-    "unit": "the unit of the figure to its left",
-    "fitted": "whether a row counts at all",
-    "not_fitted": "whether a row is to be left out",
     "required": "how many units have to work, so that the loss of one of so many is a failure",
     "strategy": "how the subsystem's own spare units wait, which adds no spare",
 }
@@ -48,3 +52,16 @@ def suggestion(column: Column, meaning: str) -> str:
     if words[1:2].islower() or words[1:2] == " ":
         words = words[0].lower() + words[1:]
     return f"If it gives {key} ({words}), add {column.header.option(meaning)}."
+
+
+def likely_key(column: Column, given: Collection[str | None]) -> str | None:
+    """Return a key that words of the header name, that the cells fit, and that is not given."""
+    words = column.header.name.split("_")
+    for length in range(len(words), 0, -1):
+        for start in range(len(words) - length + 1):
+            spelt = spelling(words[start : start + length])
+            key, _ = header_keys().get(spelt, (None, 0))
+            is_free = key not in (None, *given, *FAILURE_DATA, *VERBATIM, *COLUMNS)
+            if key and is_free and len(spelt) > 2 and fits(column, key):
+                return key
+    return None

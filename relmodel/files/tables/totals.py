@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from relmodel.errors import quoted
-from relmodel.files.tables.columns import Column
+from relmodel.files.tables.columns import Column, Kind
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.vocabulary import FAILURE_DATA, VERBATIM, WIRING, known, words_of
 
@@ -200,7 +200,7 @@ class _Sorter:
         if not data.hazard(worst):
             return False
         miss = abs(sum(map(data.hazard, rows)) / data.hazard(worst) - 2)
-        amounts = [each.values for each in self._numbers(worst) if not each.column.key]
+        amounts = [x.values for x in self._numbers(worst) if x.column.kind == Kind.RESOURCE]
         uses_the_most = all(own[worst] >= own.get(row, 0) for own in amounts for row in rows)
         return uses_the_most and miss <= _room_for_rounding(data, worst, rows)
 

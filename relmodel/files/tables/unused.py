@@ -10,14 +10,16 @@ from collections.abc import Sequence
 from relmodel.basics.keys import keys_of
 from relmodel.basics.money import money
 from relmodel.basics.units import RATE, SHARE, TIME, is_rate, is_unit, physical, scale_in, spelt
+from relmodel.errors import listed, quoted
 from relmodel.files.tables.columns import TRUTH, Column, Kind
 from relmodel.files.tables.headers import header_of
 from relmodel.files.tables.numerals import Numeral
 from relmodel.files.tables.references import loosely, names_in
-from relmodel.files.tables.suggestions import fits, suggestion
+from relmodel.files.tables.suggestions import fits, likely_key, suggestion
 from relmodel.files.tables.vocabulary import (
     FAILURE_DATA,
     KEYS,
+    TARGETS,
     VERBATIM,
     WIRING,
     hint_for,
@@ -63,6 +65,7 @@ def account_for(columns: Sequence[Column], source: Source) -> None:
         for row, cell in column.cells.items():
             rows_of.setdefault(loosely(str(cell)), set()).add(row)
     names = {name: name for name in rows_of}
+    given = {each.key for each in columns if each.is_read}
     for column in columns:
         is_shown = column.kind in (Kind.FIGURES, Kind.UNREAD)
         if not column.cells or not (is_shown or column.kind == Kind.LABEL):
@@ -73,7 +76,9 @@ def account_for(columns: Sequence[Column], source: Source) -> None:
             continue
         cause = f" ({column.fault})" if column.fault else ""
         seeming = f"{doubt}, but " if doubt else ""
-        said = f"Column {column.label} {seeming}played no part{cause}. {_remedy(column, doubt)}"
+        said = (
+            f"Column {column.label} {seeming}played no part{cause}. {_remedy(column, doubt, given)}"
+        )
         source.unused.append(said)
         if doubt:
             source.warnings.append(said)
@@ -167,15 +172,15 @@ def _doubt_in_figures(column: Column) -> str:
     return _NUMBERS if statistics.median(values) <= 12 else ""
 
 
-def _remedy(column: Column, doubt: str) -> str:
+def _remedy(column: Column, doubt: str, given: set[str | None]) -> str:
     """Only keys that exist, and that its cells fit, are offered."""
     if not column.header.text:
         return "Give it a header, or delete it."
     to_ignore = f"If it has no bearing, add {column.header.option('ignore')}."
-    return f"{_advice(column, doubt)} {to_ignore}".strip()
+    return f"{_advice(column, doubt, given)} {to_ignore}".strip()
 
 
-def _advice(column: Column, doubt: str) -> str:
+def _advice(column: Column, doubt: str, given: set[str | None]) -> str:
     header = column.header
     key = header_of(header.text).key
     if header.name in keys_of(Problem) and keys_of(Problem)[header.name].dimension:
@@ -191,6 +196,11 @@ def _advice(column: Column, doubt: str) -> str:
         )
     if doubt == _GATES:
         return f'Beside a column "Parent", {header.option("gate")} reads it.'
+    if key == "fed_from" and doubt == _STRUCTURE:
+        cells = listed(dict.fromkeys(map(quoted, column.cells.values())))
+        return f"No row is named in {cells}. Give each feeder a row, or use the rows' own names."
+    if key in (*TARGETS, "function"):
+        return "It is read for a safety function, under --measure pfd or pfh."
     if doubt in (_ROWS, _STRUCTURE) or key in WIRING:
         return (
             'A structure comes from a column "Fed from", from "Parent" with "Gate", from --links '
@@ -223,11 +233,16 @@ def _advice(column: Column, doubt: str) -> str:
         for name, each in KEYS.items()
         if doubt == f"holds a {each.dimension}" and name not in FAILURE_DATA
     ]
+    if doubt and not is_a_verdict and (likely := likely_key(column, given)):
+        return suggestion(column, likely)
     if suited and not is_a_verdict:
         keys = ", ".join(suited)
         return f"If it is one of {keys}, say so with --column; or else work it into those."
     if doubt:
-        return "No key is known for it, so work it into the figures that are read."
+        return (
+            "If the manual's page of keys has one for it, name that with --column; or else work "
+            "it into the figures that are read."
+        )
     if column.holds_numbers():
         return f"To hold it to a limit, add --limit {column.name}=AMOUNT."
     return ""

@@ -13,13 +13,28 @@ from relmodel.problem.subsystem import PART_KEYS, Subsystem
 
 NAMES = ("subsystem", "part")
 WIRING = ("fed_from", "parent", "gate")  # these give the structure
+TARGETS = ("target", "target_sil", "target_rrf", "max_failure")
 VERBATIM = (*NAMES, "device")  # their cells are names, whatever they look like
 # Each of their keys has a column, such as weibull_shape.
 NESTED = {"weibull": Weibull, "gamma": Gamma}
 _NO_COLUMN = ("name", "parts", "law", "use", "lifetime", "devices", *NESTED)
 
 KEYS: dict[str, Key] = {name: Key(f"The {name}'s name") for name in VERBATIM}
-KEYS |= {name: Key("") for name in (*WIRING, "function", "unit", "fitted", "not_fitted")}
+# These are columns alone, and no keys of a file.
+COLUMNS = {
+    "fed_from": "The subsystems of which one has to be live for this one to be",
+    "parent": "The group that a row belongs to",
+    "gate": "How a group's rows combine",
+    "function": "The safety functions that the subsystem serves",
+    "target": "The target of the row's function, such as SIL2 or RRF 1500",
+    "target_sil": "The same, as the number of a SIL",
+    "target_rrf": "The same, as a risk reduction factor",
+    "max_failure": "The same, as the most that the PFDavg or PFH may be",
+    "unit": "The unit of the figure to its left",
+    "fitted": "Whether a row counts at all",
+    "not_fitted": "Whether a row is to be left out",
+}
+KEYS |= {name: Key(meaning) for name, meaning in COLUMNS.items()}
 KEYS["quantity"] = keys_of(Part)["quantity"]  # of a device
 KEYS |= {name: key for name, key in keys_of(Subsystem).items() if name not in _NO_COLUMN}
 KEYS |= {name: keys_of(Part)[name] for name in PART_KEYS if name not in _NO_COLUMN}

@@ -131,7 +131,7 @@ def _xlsx_rows(formulas: Any, values: Any, awaits_calculation: bool) -> Iterator
         ):
             return formatted(to_excel(result.value, formulas.parent.epoch), cell.number_format)
         if isinstance(result.value, bool) or not isinstance(result.value, int | float):
-            return "" if result.value is None else str(result.value)
+            return "" if result.value is None else _unescaped(str(result.value))
         return formatted(result.value, cell.number_format)
 
     for each in (formulas, values):
@@ -142,6 +142,11 @@ def _xlsx_rows(formulas: Any, values: Any, awaits_calculation: bool) -> Iterator
         if any(cell.data_type == "f" for cell in row):
             stored, passed = next(itertools.islice(results, index - passed, None)), index + 1
         yield [value(cell, result) for cell, result in zip(row, stored, strict=True)]
+
+
+def _unescaped(text: str) -> str:
+    """A workbook stores a control character, such as a carriage return, as in _x000D_."""
+    return re.sub("_x00([01][0-9A-Fa-f])_", lambda found: chr(int(found[1], 16)), text)
 
 
 def _xls_sheets(data: bytes) -> _Sheets:
