@@ -100,7 +100,7 @@ def test_identical_runs_have_equal_ranks():
 
     problems = {str(n): problem_of({"failure": 0.3 / n, "max_units": 2}) for n in range(1, 12)}
     found = rm.compare(problems, {"once": fewest, "often": repeated}, repeats=7)
-    assert [each.mean_rank for each in found.summary.values()] == [1.5, 1.5]
+    assert [each["mean_rank"] for each in found.summary.values()] == [1.5, 1.5]
 
 
 @pytest.mark.parametrize(
