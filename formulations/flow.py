@@ -1,7 +1,7 @@
 """The flow formulation: an exact linear model of Q on any structure."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pyomo.core as pyo
@@ -115,3 +115,31 @@ def _reach(
             arrives[below] += max(odds[key][side] * most[node, key] for key in keys) * (1 + _SLACK)
             least[below] += least[node] * min(odds[key][side] for key in keys) * (1 - _SLACK)
     return most, least, fails
+
+
+class Greatest(Choice):
+    """For several scenarios. Its `loss` lies above each one's figure f[s], times `scale`:
+
+        sum_k y[j, k] = 1
+        loss >= scale f[s]
+
+    f[s] is a series system's hazard if `is_hazard`, and otherwise a mean of `flow_block`s' failure.
+    """
+
+    def __init__(self, keys: Iterable[DecisionKey], scale: float, is_hazard: bool) -> None:
+        super().__init__(keys)
+        self.scale = scale
+        self.is_hazard = is_hazard
+        self.loss = pyo.Var(bounds=(0, None))
+
+    def add_figure(self, figure: Any, factor: float = 1.0) -> None:
+        """`factor` scales the row."""
+        self.cuts.add(factor * self.loss >= factor * self.scale * figure)
+
+    def loss_at(self, hazard: float) -> float:
+        return self.scale * (hazard if self.is_hazard else -math.expm1(-hazard))
+
+    def hazard_at(self, loss: float) -> float:
+        if self.is_hazard:
+            return loss / self.scale
+        return -math.log1p(-min(loss / self.scale, 1 - 1e-16))

@@ -29,16 +29,14 @@ _MODULES = {
 }
 
 if TYPE_CHECKING:
-    from relmodel.analysis.questions import (
-        Fitness,
-        alternatives,
-        compare,
-        diff,
-        front,
-        invariance,
-        sensitivity,
-        simulate,
-    )
+    from relmodel.analysis.alternatives import alternatives
+    from relmodel.analysis.comparison import compare
+    from relmodel.analysis.curve import simulate
+    from relmodel.analysis.difference import diff
+    from relmodel.analysis.fitness import Fitness
+    from relmodel.analysis.front import front
+    from relmodel.analysis.invariance import invariance
+    from relmodel.analysis.sensitivity import sensitivity
     from relmodel.answers.result import Result
     from relmodel.degradation.control_loop import control_loop
     from relmodel.degradation.model import Degradation, Index, Parameter

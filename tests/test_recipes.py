@@ -7,14 +7,14 @@ from fractions import Fraction
 import pytest
 
 import relmodel as rm
+from relmodel.compiling.task import CompiledTask
+from relmodel.engines.settings import Settings
 from relmodel.laws import LAWS
 from relmodel.laws.base import Odds, OneKind
 from relmodel.problem.objectives import Objective
 from relmodel.problem.settings import SETTINGS, SettingKey
 from relmodel.problem.task import Task
-from relmodel.proof.matrix import ConstraintMatrix
 from relmodel.solving.optimum import optimum
-from relmodel.solving.settings import Settings
 
 
 class Majority(OneKind):
@@ -78,7 +78,7 @@ def test_a_new_objective_needs_only_its_terms(method):
     upkeep = Objective("upkeep", {("units", "a"): Fraction(2), ("use", "cost"): Fraction(1)}, 400)
     problem = rm.example("bridge")
     task = dataclasses.replace(Task.of(problem), objective=upkeep)
-    found = optimum(ConstraintMatrix(task), Settings(method=method))
+    found = optimum(CompiledTask(task), Settings(method=method))
     designs = (dict(zip("abcde", x, strict=True)) for x in itertools.product((1, 2, 3), repeat=5))
     figures = (rm.evaluate(problem, each) for each in designs)
     totals = [

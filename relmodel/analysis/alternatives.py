@@ -10,22 +10,21 @@ from relmodel.answers.alternatives import Alternatives
 from relmodel.answers.front import Point
 from relmodel.answers.result import Result
 from relmodel.basics.validation import amount, whole
+from relmodel.compiling.elimination import Elimination
+from relmodel.compiling.task import CompiledTask
+from relmodel.engines.settings import Settings
 from relmodel.errors import ProblemError, TooLargeError
-from relmodel.problem.design import Design
+from relmodel.instance.design import Design
 from relmodel.problem.doubts import warnings_about
 from relmodel.problem.evaluator import Score
 from relmodel.problem.objectives import Values
 from relmodel.problem.task import Task
 from relmodel.problem.understanding import understood
-from relmodel.proof.elimination import Elimination
-from relmodel.proof.ledger import Progress
-from relmodel.proof.matrix import ConstraintMatrix
-from relmodel.proof.ranking import Ranked, Ranking
-from relmodel.solving.asking import Request, bounded_matrix
+from relmodel.solving.asking import Request, bounded_instance
 from relmodel.solving.evaluation import figures_of_each
 from relmodel.solving.methods import checked_settings, result_of
 from relmodel.solving.optimum import Optimum, finished, optimum
-from relmodel.solving.settings import Settings
+from relmodel.solving.proof import Progress, Proof, Ranked
 
 _MOST_DESIGNS = 100_000
 
@@ -71,13 +70,15 @@ def alternatives(
     request = Request.of(problem, settings.clock)
     request.problem.require_discrete("a list of the best designs")
     with settings.clock.catching_interrupt():
-        rows = bounded_matrix(request.task)
-        return list_best(request, rows, optimum(rows, settings), int(count), within, settings)
+        instance = bounded_instance(request.task)
+        return list_best(
+            request, instance, optimum(instance, settings), int(count), within, settings
+        )
 
 
 def list_best(
     request: Request,
-    rows: ConstraintMatrix,
+    instance: CompiledTask,
     first: Optimum,
     count: int,
     within: float | None,
@@ -90,10 +91,14 @@ def list_best(
     conflict = None
     notes = list(problem.source.notes)
     if first.last.best:
-        if first.proved and not first.last.best.reliability and not rows.task.objective.is_total:
+        if (
+            first.proved
+            and not first.last.best.reliability
+            and not instance.task.objective.is_total
+        ):
             notes.append("No design can work at all, so none is ranked after this one.")
             count = 1
-        entries, proved, is_complete = _ranked(request, rows, first, count, settings)
+        entries, proved, is_complete = _ranked(request, instance, first, count, settings)
     else:
         result = result_of(first, request.asked, settings)
         conflict = result.conflict
@@ -136,20 +141,20 @@ def _figure(task: Task, entry: Ranked) -> float:
 
 
 def _ranked(
-    request: Request, rows: ConstraintMatrix, first: Optimum, count: int, settings: Settings
+    request: Request, instance: CompiledTask, first: Optimum, count: int, settings: Settings
 ) -> tuple[list[Ranked], int, bool]:
     """The list, how many of it are sure, and whether all are."""
     assert first.last.best
     best = first.last.best
     if count == 1 or not first.proved:
         entry = Ranked(
-            rows.task.objective.rank(best, first.last.variables), best, first.last.variables
+            instance.task.objective.rank(best, first.last.variables), best, first.last.variables
         )
         return [entry], int(first.proved), first.proved and count == 1
-    ranking = _listed(rows, count, [best.design], settings, first.goal.bound)
+    ranking = _listed(instance, count, [best.design], settings, first.goal.bound)
     entries = ranking.entries
     is_complete = ranking.done
-    has_ties = rows.task.objective.has_ties
+    has_ties = instance.task.objective.has_ties
     values = [ranking.value_of(each.score, each.variables) for each in entries]
     sure = sum(value < ranking.bound if has_ties else value <= ranking.bound for value in values)
     if ranking.done and ranking.best and has_ties:
@@ -158,26 +163,26 @@ def _ranked(
 
 
 def _listed(
-    rows: ConstraintMatrix,
+    instance: CompiledTask,
     count: int,
     known: Sequence[Design],
     settings: Settings,
     bound: float = -math.inf,
-) -> Ranking:
+) -> Proof:
     """No design is better than `bound`."""
-    ranking = settings.new_ledger(Ranking, rows).want(count)
+    ranking = Proof(instance, settings, count)
     ranking.bound = max(ranking.bound, bound)
     for design in known:
-        ranking.offer(design)
+        ranking.submit(design)
     try:
-        finished(ranking, settings)
+        finished(ranking)
     except TooLargeError as error:
         raise TooLargeError(f"its designs are too many to rank: {error}") from None
     return ranking
 
 
 def _with_the_best_ties(
-    request: Request, ranking: Ranking, settings: Settings
+    request: Request, ranking: Proof, settings: Settings
 ) -> tuple[list[Ranked], bool]:
     """Of those that are as good as the last, the most reliable belong on the list.
 
@@ -186,9 +191,9 @@ def _with_the_best_ties(
     last = ranking.objective.at_most(Fraction(ranking.entries[-1].rank[0]))
     task = Elimination(ranking.task.within(last).minimizing(None), settings.clock).task
     known = [each.score.design for each in ranking.entries]
-    ties = _listed(ConstraintMatrix(task), ranking.wanted, known, settings)
+    ties = _listed(CompiledTask(task), ranking.wanted, known, settings)
     for each in ties.entries:
-        ranking.offer(each.score.design)
+        ranking.submit(each.score.design)
     return ranking.entries, ties.done
 
 

@@ -17,9 +17,9 @@ from relmodel.basics.validation import amount, whole
 from relmodel.basics.version import VERSION
 from relmodel.errors import ProblemError, distinct_names, listed, quoted, unknown
 from relmodel.files.problems import load
+from relmodel.instance.tolerances import DEFAULT_GAP
 from relmodel.problem.base import Problem
 from relmodel.problem.doubts import warnings_about
-from relmodel.problem.evaluator import DEFAULT_GAP
 from relmodel.problem.understanding import understood
 from relmodel.solving.asking import is_model, problem_in
 from relmodel.solving.methods import METHODS, Method, methods_for, name_of

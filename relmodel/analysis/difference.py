@@ -17,7 +17,7 @@ from relmodel.files.problems import load, load_design
 from relmodel.files.reports import PAGES, figures_in_report
 from relmodel.files.tables.designs import read_design
 from relmodel.files.tables.options import TABLE_SUFFIXES
-from relmodel.problem.design import Design, DesignDict
+from relmodel.instance.design import Design, DesignDict
 from relmodel.problem.measures import MeasureName
 from relmodel.problem.settings import SETTINGS
 from relmodel.solving.asking import problem_in

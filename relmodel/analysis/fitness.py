@@ -6,15 +6,14 @@ import numpy as np
 
 from relmodel.analysis.populations import CountPopulation, LayoutPopulation, with_figures
 from relmodel.basics.clock import Clock
+from relmodel.compiling.task import CompiledTask
 from relmodel.errors import ProblemError
+from relmodel.instance.design import CountsByName
+from relmodel.instance.ragged import hazards
+from relmodel.instance.tolerances import LOST, TINY
 from relmodel.problem.base import Problem
-from relmodel.problem.design import CountsByName
 from relmodel.problem.evaluator import Score
 from relmodel.problem.objectives import Expression
-from relmodel.proof.matrix import ConstraintMatrix, lowest
-from relmodel.proof.ragged import hazards
-from relmodel.proof.situations import Situations
-from relmodel.proof.tolerances import LOST, TINY
 from relmodel.solving.asking import Request
 
 
@@ -46,11 +45,7 @@ class Fitness:
     def __init__(self, problem: Problem | Any) -> None:
         self._request = Request.of(problem, Clock())
         self.problem = self._request.problem
-        self._rows = ConstraintMatrix(self._request.task)
-        needs_situations = (
-            self._rows.task.needs_a_table or self.problem.scenarios or self.problem.levels
-        )
-        self._situations = Situations(self._rows) if needs_situations else None
+        self._rows = CompiledTask(self._request.task, whole=True)
         self._completed: dict[bytes, float | None] = {}
         kind = LayoutPopulation if self._rows.is_layout else CountPopulation
         self._kind = kind(self._rows)
@@ -81,13 +76,13 @@ class Fitness:
     def _judged(self, x: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The unreliabilities, what is minimised, and the violations."""
         wanted = self._decisions(x)
-        rows = self._rows
+        instance = self._rows
         inside = np.clip(wanted, self._kind.least, self._kind.most)
         q, p, activity, violation = self._kind.figures(inside)
-        activity = activity[: rows.shared]
-        if self._situations:
+        activity = activity[: instance.shared]
+        if self.problem.scenarios or self.problem.levels or instance.task.has_figures:
             counts = self._kind.counts_by_block(inside)
-            failure, hazard = with_figures(self._situations, counts, q, p, activity)
+            failure, hazard = with_figures(instance, counts, q, p, activity)
         elif (diagram := self.problem.diagram) and not self.problem.is_series:
             failure = diagram.failure(q, p)
             hazard = hazards(failure, diagram.reliability(q, p))
@@ -96,9 +91,9 @@ class Fitness:
             failure = -np.expm1(-hazard)
         violation += self._excess(activity, hazard) + np.abs(wanted - inside).sum(axis=1)
         value = failure
-        if rows.has_total:
-            value = (activity[-1] + rows.failure_price * failure) * float(rows.unit)
-        if rows.task.variables:
+        if instance.has_total:
+            value = (activity[-1] + instance.failure_price * failure) * float(instance.unit)
+        if instance.task.variables:
             value = self._with_variables(inside, value.copy(), violation)
         if written := self._request.model and self._request.model.written:
             value = self._as_written(written, value, failure, hazard)
@@ -106,14 +101,14 @@ class Fitness:
 
     def _excess(self, activity: np.ndarray, hazard: np.ndarray) -> np.ndarray:
         """Over the rows and the target. A user's variables are at their most helpful."""
-        rows = self._rows
-        room = rows.whole_bound - lowest(rows.variable_slope, *rows.variable_bounds).sum(axis=1)
+        instance = self._rows
+        room = instance.capacity
         is_limited = np.isfinite(room)
         bound = room[is_limited, None]
         sizes = np.where(bound == 0, 1, np.abs(bound))
         excess = (np.maximum(activity[is_limited] - bound, 0) / sizes).sum(axis=0)
-        if rows.task.target:
-            most = max(rows.target_hazard, TINY)
+        if instance.task.target:
+            most = max(instance.target_hazard, TINY)
             excess += np.log(np.clip(hazard, most, LOST + most) / most)
         return excess
 

@@ -17,29 +17,30 @@ from relmodel.basics.clock import Clock, StoppedError
 from relmodel.basics.decimals import precisely
 from relmodel.basics.memory import without_collection
 from relmodel.basics.validation import require_distinct
+from relmodel.compiling.elimination import Elimination
+from relmodel.compiling.task import CompiledTask
+from relmodel.engines.knapsack.dense import DenseTable
+from relmodel.engines.settings import Settings
+from relmodel.engines.tree.merging import whole_front
 from relmodel.errors import ProblemError, TooLargeError
+from relmodel.instance.design import Design
+from relmodel.instance.listing.configurations import Depth, list_menu
+from relmodel.instance.listing.menus import in_every_event
+from relmodel.instance.pareto import pareto
+from relmodel.instance.tolerances import DEFAULT_GAP, FRONT_TIES
+from relmodel.instance.unit_bounds import UnitBounds
 from relmodel.language.rules import limit
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
-from relmodel.problem.design import Design
 from relmodel.problem.doubts import warnings_about
-from relmodel.problem.evaluator import DEFAULT_GAP, Score
+from relmodel.problem.evaluator import Score
 from relmodel.problem.systems import Redundancy
 from relmodel.problem.task import Task
 from relmodel.problem.understanding import understood
-from relmodel.proof.elimination import Elimination
-from relmodel.proof.listing import Depth, list_menu
-from relmodel.proof.matrix import ConstraintMatrix
-from relmodel.proof.ragged import pareto
-from relmodel.proof.tolerances import FRONT_TIES
-from relmodel.proof.unit_bounds import UnitBounds
-from relmodel.search.dense import DenseTable
-from relmodel.search.sweep import sweep
-from relmodel.solving.asking import Request, bounded_matrix, problem_in
+from relmodel.solving.asking import Request, bounded_instance, problem_in
 from relmodel.solving.evaluation import figures_of_each
 from relmodel.solving.methods import checked_settings, result_of
 from relmodel.solving.optimum import optimum, prove
-from relmodel.solving.settings import Settings
 
 _JUST_BELOW = 1 - Decimal("1e-11")
 _QUICK_SECONDS = 2.0
@@ -98,16 +99,16 @@ def front(
     problem = request.problem
     task = Elimination(request.asked.minimizing(None), clock).task
     with clock.catching_interrupt():
-        task, least, notes = _with_the_least_total(task, settings)
-        rows = bounded_matrix(task)
+        task, least, notes = _with_the_least_total(task, resources, settings)
+        instance = bounded_instance(task)
         tracer = _Tracer(task, resources, settings, progress)
-        is_a_sum = not (len(rows.shares) or task.needs_a_table or task.variables)
+        is_a_sum = tracer.instance.is_plain and instance.events.count == 1 and not task.variables
         with contextlib.suppress(StoppedError):
             tracer.trace(may_sweep=isinstance(problem, Redundancy) and not solver and is_a_sum)
         with without_collection():
             points = _results(request, tracer.best(), tracer.method)
         if not points and not tracer.is_complete and clock.limit:
-            points = _last_resort(rows, settings)
+            points = _last_resort(instance, settings)
     conflict = None
     notes = [*problem.source.notes, *notes]
     totals = [(each.use or {})[LIFE_CYCLE_COST] for each in points if problem.costing]
@@ -122,7 +123,7 @@ def front(
         )
     elif not points:
         infeasible = result_of(
-            optimum(ConstraintMatrix(task), settings), request.asked.minimizing(None), settings
+            optimum(CompiledTask(task), settings), request.asked.minimizing(None), settings
         )
         conflict = infeasible.conflict
         notes = infeasible.notes
@@ -147,19 +148,21 @@ def front(
     )
 
 
-def _with_the_least_total(task: Task, settings: Settings) -> tuple[Task, float | None, list[str]]:
+def _with_the_least_total(
+    task: Task, resources: list[str], settings: Settings
+) -> tuple[Task, float | None, list[str]]:
     """The least life-cycle cost, if there is one. Where nothing else ends the front, that does."""
-    if not task.problem.costing:
+    if not task.problem.costing or LIFE_CYCLE_COST in resources:
         return task, None, []
     quick = dataclasses.replace(
         settings, gap=DEFAULT_GAP, clock=settings.clock.portion(settings.clock.left / 3)
     )
-    best = prove(bounded_matrix(task.minimizing(LIFE_CYCLE_COST)), quick).best
+    best = prove(bounded_instance(task.minimizing(LIFE_CYCLE_COST)), quick).best
     if not best:
         return task, None, []
     least = best.use[LIFE_CYCLE_COST]
     try:
-        bounded_matrix(task)
+        bounded_instance(task)
     except ProblemError:
         ended = task.within(limit("cost", least))
         return (
@@ -170,11 +173,11 @@ def _with_the_least_total(task: Task, settings: Settings) -> tuple[Task, float |
     return task, float(least), []
 
 
-def _last_resort(rows: ConstraintMatrix, settings: Settings) -> list[Result]:
+def _last_resort(instance: CompiledTask, settings: Settings) -> list[Result]:
     """A front that was stopped before its first point gets the best design that a moment allows."""
     brief = dataclasses.replace(settings, clock=Clock(_LAST_RESORT_SECONDS), gap=DEFAULT_GAP)
-    found = optimum(rows, brief)
-    return [result_of(found, rows.task, brief)] if found.last.best else []
+    found = optimum(instance, brief)
+    return [result_of(found, instance.task, brief)] if found.last.best else []
 
 
 def _check(problem: Problem, resources: list[Any]) -> None:
@@ -186,10 +189,6 @@ def _check(problem: Problem, resources: list[Any]) -> None:
     require_distinct("resource", resources)
     for each in resources:
         problem.check_term(("use", each))
-        if each == LIFE_CYCLE_COST and problem.costing:
-            raise ProblemError(
-                f"the {each} can only be minimised. A front in cost marks where it is least."
-            )
     problem.require_discrete("a front", "Its points would have no end: solve for several limits.")
 
 
@@ -227,6 +226,10 @@ class _Tracer:
         self.is_complete = False
         self.method = "search"
 
+    @functools.cached_property
+    def instance(self) -> CompiledTask:
+        return CompiledTask(self.task, self.resources)
+
     def trace(self, may_sweep: bool) -> None:
         if may_sweep:
             with contextlib.suppress(TooLargeError), without_collection():
@@ -252,14 +255,15 @@ class _Tracer:
         incomplete.
         """
         scores = []
-        known: dict[Any, Any] = {}
         for design in self._swept_designs():
             self.settings.clock.check()
-            score = Score(self.task.problem, design, known)
+            score = self.instance.score(design)
             if not score.broken(self.task):
                 scores.append(score)
                 self._record(score)
-            elif not score.misses(self.task.target):  # else all that it beats miss the target too
+            elif not self.instance.misses_a_target(
+                design
+            ):  # else all that it beats miss the target too
                 self.scores = [each for _, each in self.solved if each]
                 return
         self.scores = scores
@@ -267,13 +271,14 @@ class _Tracer:
         self.method = "search"
 
     def _swept_designs(self) -> Iterator[Design]:
-        bounds = UnitBounds(ConstraintMatrix(self.task, self.resources))
+        bounds = UnitBounds(self.instance)
         depth = Depth(1e-20, 30)
-        while (menu := list_menu(bounds, depth, self.settings.clock)).sizes.all():
+        clock = self.settings.clock
+        while (menu := in_every_event(list_menu(bounds, depth, clock), clock)).sizes.all():
             if len(self.resources) == 1 and (table := DenseTable.of(menu)):
                 choices = table.front(self._watch_table)
             else:
-                choices = sweep(menu, len(self.resources), self._watch_sweep)
+                choices = whole_front(menu, len(self.resources), self._watch_sweep)
             if not menu.truncated[choices].any():
                 return menu.designs(choices[_coarse_first(len(choices))])
             if not depth.failure:
@@ -307,7 +312,7 @@ class _Tracer:
         dearest = self._best_within(self.top)
         if not dearest:
             return
-        cheapest = prove(ConstraintMatrix(self.task.minimizing(self.resources[0])), self.settings)
+        cheapest = prove(CompiledTask(self.task.minimizing(self.resources[0])), self.settings)
         low = self._use(cheapest.best or dearest)[0]
         high = self._use(dearest)[0]
         for share in (Decimal(0), *_COARSE):
@@ -342,7 +347,7 @@ class _Tracer:
             if most.is_finite()
         ]
         task = self.task.within(*limits)
-        found = optimum(ConstraintMatrix(task), self.settings)
+        found = optimum(CompiledTask(task), self.settings)
         if not found.proved:
             raise StoppedError
         best = found.last.best

@@ -9,9 +9,9 @@ from relmodel.answers.front import Front, FrontScore
 from relmodel.answers.judged import Judged
 from relmodel.basics.clock import Clock
 from relmodel.errors import ProblemError, located
+from relmodel.instance.tolerances import EQUAL_HAZARDS
 from relmodel.problem.evaluator import Score
 from relmodel.problem.given_designs import checked_design
-from relmodel.proof.tolerances import EQUAL_HAZARDS
 from relmodel.solving.asking import Request
 
 _REFERENCE = 1.1  # in each scaled figure; beyond 1, so that the front's ends count too

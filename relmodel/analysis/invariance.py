@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from relmodel.answers.invariance import Invariance
+from relmodel.engines.turns import strings_in_parallel
 from relmodel.errors import ProblemError
+from relmodel.instance.ragged import hazards
 from relmodel.problem.base import Problem
 from relmodel.problem.understanding import structure_in_words
-from relmodel.proof.ragged import hazards
-from relmodel.solving.layout import strings_in_parallel
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.forms import Structure, as_structure
 from relmodel.structure.symmetry import Precedence, by_importance

@@ -9,15 +9,15 @@ from functools import cached_property
 from typing import Any
 
 from relmodel.basics.clock import StoppedError
-from relmodel.problem.design import Design
+from relmodel.compiling.task import CompiledTask
+from relmodel.engines.settings import Settings
+from relmodel.instance.design import Design
 from relmodel.problem.evaluator import Score
 from relmodel.problem.part import Part
 from relmodel.problem.task import Task
 from relmodel.problem.what_if import with_part
-from relmodel.proof.matrix import ConstraintMatrix
-from relmodel.solving import lazy_milp as milp
+from relmodel.solving import lazy_modelling as modelling
 from relmodel.solving.optimum import optimum
-from relmodel.solving.settings import Settings
 
 LOWEST, HIGHEST = Decimal("0.01"), Decimal(100)
 _PRECISION = Decimal("1.004")  # the ratio between a factor that holds and one that does not
@@ -104,7 +104,7 @@ class WhatIf:
         score = self.score(design, factor)
         if score.broken(task):
             return None
-        variables = milp.complete(task, score, self.settings.clock) if task.variables else {}
+        variables = modelling.complete(task, score, self.settings.clock) if task.variables else {}
         return None if variables is None else task.objective.rank(score, variables)
 
     def _beats(self, rival: Design, own: tuple[Any, ...], factor: Decimal) -> bool:
@@ -137,7 +137,7 @@ class WhatIf:
         return holding
 
     def _rival_at(self, factor: Decimal) -> Design | None:
-        found = optimum(ConstraintMatrix(self._at(factor)[0]), self.settings, self.best.design)
+        found = optimum(CompiledTask(self._at(factor)[0]), self.settings, self.best.design)
         own = self._rank(self.best.design, factor)
         assert own
         if found.last.best and self._beats(found.last.best.design, own, factor):

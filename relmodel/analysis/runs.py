@@ -16,9 +16,9 @@ from relmodel.answers.judged import Judged
 from relmodel.answers.result import Result
 from relmodel.basics.clock import Clock
 from relmodel.errors import ProblemError
+from relmodel.instance.ragged import hazards
 from relmodel.problem.evaluator import Score
 from relmodel.problem.objectives import Expression
-from relmodel.proof.ragged import hazards
 from relmodel.solving.asking import problem_in
 from relmodel.solving.methods import Method, solve
 

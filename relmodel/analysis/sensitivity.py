@@ -17,27 +17,28 @@ from relmodel.answers.result import Result
 from relmodel.answers.sensitivity import Review, Sensitivity
 from relmodel.basics.clock import StoppedError
 from relmodel.basics.decimals import precisely
+from relmodel.compiling.elimination import Elimination
 from relmodel.errors import ProblemError, listed, quoted
+from relmodel.instance.design import Design
+from relmodel.instance.route import Route
+from relmodel.instance.tolerances import DEFAULT_GAP
 from relmodel.language.rules import Condition, limit
-from relmodel.problem.design import Design
-from relmodel.problem.evaluator import DEFAULT_GAP, Score
+from relmodel.problem.evaluator import Score
 from relmodel.problem.part import Part
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.systems import Layout, Redundancy
 from relmodel.problem.task import Task
 from relmodel.problem.what_if import with_price, with_rate
-from relmodel.proof.elimination import Elimination
-from relmodel.proof.ranking import OtherThan
-from relmodel.proof.route import Route
-from relmodel.solving.asking import Request, bounded_matrix
+from relmodel.solving.asking import Request, bounded_instance
 from relmodel.solving.evaluation import plain_amount
 from relmodel.solving.methods import checked_settings, result_of
 from relmodel.solving.optimum import Optimum, finished, optimum, with_its_best_tie
+from relmodel.solving.proof import Proof
 
 _RUNNERS_UP = 6  # in a review, with the best
 _LISTED = 60  # designs, which answer most decisions and overtake the best first
 _RIVALS = 8  # from each source. Each costs some evaluations, and may save a proof
-_FEW_BLOCKS = 20  # with so few, a table of all options is as fast as any other method
+_FEW_BLOCKS = 20  # with more, one proof for each decision is faster than a long list
 _STRICTLY = Decimal("1e-8")  # the share by which a design has to be better to count as that
 
 _Watch = Callable[[int, int | None], None]
@@ -120,8 +121,8 @@ class _Study:
         data: list[Fields] = []
         prices: list[Fields] = []
         with self.clock.catching_interrupt():
-            self.rows = bounded_matrix(self.task)
-            self.first = optimum(self.rows, self.settings)
+            self.instance = bounded_instance(self.task)
+            self.first = optimum(self.instance, self.settings)
             last = self.first.last
             result = result_of(self.first, self.request.asked, self.settings)
             result = self.request.finished(result, last.best, last.variables)
@@ -175,62 +176,42 @@ class _Study:
             )
             return
         portion = dataclasses.replace(self.settings, clock=self.clock.portion(self.clock.left / 4))
-        count = _RUNNERS_UP if self._has_only_counts() else _LISTED
+        count = (
+            _RUNNERS_UP
+            if self.instance.is_plain and self.instance.blocks > _FEW_BLOCKS
+            else _LISTED
+        )
         with contextlib.suppress(ProblemError):  # too many to rank
-            self.listed = list_best(self.request, self.rows, self.first, count, None, portion)
+            self.listed = list_best(self.request, self.instance, self.first, count, None, portion)
         for block in self.problem.own_blocks:
             self.questions.append((f"the decision on {block}", partial(self._decide, block)))
 
     def _decide(self, block: str) -> None:
         if self.problem.is_layout:
-            # Its list leaves out the mirror images, which do differ in their positions.
-            placed = {("count", block, self.best.design[block]): Fraction(1)}
-            self._decide_among(block, [Condition("another", placed, None, Fraction(0))])
+            self._decide_a_position(block)
             return
         own = self.best.design.decision(block)
         for point in self.listed.points[: self.listed.proved] if self.listed else ():
             if Design.of(point.design or {}).decision(block) != own:
                 self.decisions[block] = point
                 return
-        if self._has_only_counts():
-            self._decide_among(block, self._other_counts(block))
-            return
-        other = self.settings.new_ledger(OtherThan, self.rows).bar(self.best.design, block)
-        finished(other, self.settings)
+        other = Proof(self.instance, self.settings)
+        other.excluded = self.best.design, self.problem.blocks.index(block)
+        finished(other)
         last = with_its_best_tie(other, self.settings).last if other.done else other
         if not last.done:
             raise StoppedError
         found = [(last.best, last.variables)] if last.best else []
+        self.near[block] += other.designs
         self.decisions[block] = next(iter(results_of(self.request, found, other.method)), None)
 
-    def _has_only_counts(self) -> bool:
-        """Then a few rules say that a subsystem differs, and the fastest methods take those."""
-        problem = self.problem
-        is_plain = not (problem.is_layout or problem.offers or self.task.needs_a_table)
-        return is_plain and not problem.levels and len(problem.blocks) > _FEW_BLOCKS
-
-    def _other_counts(self, block: str) -> list[Condition]:
-        """Another decision has more units of some part, or else fewer units in all."""
-        own = self.best.design[block]
-        cases = [
-            Condition(
-                "fewer", {("units", block): Fraction(1)}, None, Fraction(sum(own.values()) - 1)
-            )
-        ]
-        for part in self.problem.catalogue[block]:
-            more = Fraction(own.get(part, 0) + 1)
-            cases.append(Condition("more", {("count", block, part): Fraction(1)}, more))
-        return cases
-
-    def _decide_among(self, block: str, cases: list[Condition]) -> None:
-        found = []
-        for case in cases:
-            last = self._proved(self.task.within(case)).last
-            if last.best:
-                found.append((last.best, last.variables))
-                self.near[block].append(last.best.design)
-        found.sort(key=lambda each: self.task.objective.rank(*each))
-        self.decisions[block] = next(iter(results_of(self.request, found[:1], "search")), None)
+    def _decide_a_position(self, position: str) -> None:
+        """A layout's list leaves out the mirror images, which do differ in their positions."""
+        placed = {("count", position, self.best.design[position]): Fraction(1)}
+        last = self._proved(self.task.within(Condition("another", placed, None, Fraction(0)))).last
+        self.near[position] += last.designs
+        found = [(last.best, last.variables)] if last.best else []
+        self.decisions[position] = next(iter(results_of(self.request, found, "search")), None)
 
     def _parts(self) -> Iterator[tuple[str | None, Part]]:
         problem = self.problem
@@ -361,14 +342,14 @@ class _Study:
                 target = 1 - self.best.unreliability * (1 - _STRICTLY)
             return dataclasses.replace(task, target=target) if self.best.unreliability else None
         value = Fraction(objective.value(self.best, self.first.last.variables))
-        margin = abs(value) * Fraction(_STRICTLY) or self.rows.unit * Fraction(_STRICTLY)
+        margin = abs(value) * Fraction(_STRICTLY) or self.instance.unit * Fraction(_STRICTLY)
         return task.within(Condition("a better design", objective.all_terms, None, value - margin))
 
     def _best_of(self, task: Task) -> Score | None:
         return self._proved(Elimination(task, self.clock).task).last.best
 
     def _proved(self, task: Task) -> Optimum:
-        found = optimum(bounded_matrix(task), self.settings)
+        found = optimum(bounded_instance(task), self.settings)
         if not found.proved:
             raise StoppedError
         return found

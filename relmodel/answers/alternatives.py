@@ -10,9 +10,9 @@ from relmodel.answers.design import contents, shown_resources
 from relmodel.answers.question import goal_in_words, question_tables, with_unit
 from relmodel.answers.result import Result
 from relmodel.errors import counted
+from relmodel.instance.design import Design
 from relmodel.problem.assumptions import assumptions_of
 from relmodel.problem.base import Problem
-from relmodel.problem.design import Design
 from relmodel.report.document import Cell, Document, Table, amount, number, percent
 
 

@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar
 
 from relmodel.answers.base import Answer, Fields, as_json
+from relmodel.instance.tolerances import DEFAULT_GAP
 from relmodel.problem.base import Problem
-from relmodel.problem.evaluator import DEFAULT_GAP
 from relmodel.report import plots
 from relmodel.report.document import Cell, Document, Table, number, percent, share
 

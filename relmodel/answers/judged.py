@@ -10,12 +10,12 @@ from relmodel.basics.clock import StoppedError
 from relmodel.basics.memory import without_collection
 from relmodel.basics.units import SECONDS
 from relmodel.errors import ProblemError
+from relmodel.instance.design import CountsByName, DesignDict
 from relmodel.laws.capacity import Capacity
 from relmodel.laws.planned_outage import never_planned
 from relmodel.problem import mean_life
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
-from relmodel.problem.design import CountsByName, DesignDict
 from relmodel.problem.evaluator import Score
 from relmodel.problem.given_designs import todays_score
 from relmodel.problem.objectives import Objective, Reliability, objective_of

@@ -13,7 +13,8 @@ from relmodel.answers.plant import every_scenario, plant_tables
 from relmodel.answers.purchase import beside_today, purchase_list
 from relmodel.answers.question import goal_in_words, question_tables
 from relmodel.errors import listed
-from relmodel.problem.design import CountsByName
+from relmodel.instance.design import CountsByName
+from relmodel.instance.route import Step
 from relmodel.problem.part import SAFETY
 from relmodel.report import plots
 from relmodel.report.document import Cell, Document, Table, amount, number
@@ -26,20 +27,6 @@ _MEANINGS = {
     "infeasible": "proved: no design meets every condition",
     "unknown": "no design was found, and none was ruled out",
 }
-
-
-@dataclass(frozen=True)
-class Step:
-    """One step of the route to a result."""
-
-    name: str
-    seconds: float
-
-    def __getitem__(self, key: str) -> Any:
-        return vars(self)[key]
-
-    def to_dict(self) -> dict[str, Any]:
-        return dict(vars(self))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ from relmodel.cli import values
 from relmodel.errors import ProblemError, quoted
 from relmodel.examples import suite
 from relmodel.files.tables.options import DECIMAL_MARKS, LOGICS, ROWS
-from relmodel.problem.evaluator import DEFAULT_GAP
+from relmodel.instance.tolerances import DEFAULT_GAP
 from relmodel.problem.measures import MEASURES
 from relmodel.problem.systems import Redundancy
 from relmodel.solving.methods import FORMULATIONS, METHODS

@@ -36,9 +36,9 @@ from relmodel.files.saving import document_of
 from relmodel.files.tables.options import (
     STRUCTURE_OPTIONS,
 )
+from relmodel.instance.tolerances import DEFAULT_GAP
 from relmodel.problem.base import Problem
 from relmodel.problem.doubts import warnings_about
-from relmodel.problem.evaluator import DEFAULT_GAP
 from relmodel.problem.uncertainty import percentiles_within
 from relmodel.problem.understanding import understood
 from relmodel.report.output import check_report

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from relmodel.errors import visible
-from relmodel.proof.ledger import Progress
-from relmodel.proof.route import log
+from relmodel.instance.route import log
+from relmodel.solving.proof import Progress
 
 _QUIET_SECONDS = 1.0
 

@@ -13,8 +13,8 @@ from relmodel.files.problem_reader import ProblemReader
 from relmodel.files.tables.options import (
     TABLE_SUFFIXES,
 )
+from relmodel.instance.design import DesignDict
 from relmodel.problem.base import Problem
-from relmodel.problem.design import DesignDict
 from relmodel.storage import documents
 from relmodel.structure.forms import Structure
 

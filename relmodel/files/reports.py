@@ -10,8 +10,8 @@ from relmodel.files.tables import delimited, workbooks
 from relmodel.files.tables.cells import Sheet, Value, filled_rows, tidy
 from relmodel.files.tables.numerals import Numeral
 from relmodel.files.tables.options import WORKBOOK_SUFFIXES
+from relmodel.instance.design import DesignDict
 from relmodel.problem.base import Problem
-from relmodel.problem.design import DesignDict
 from relmodel.problem.measures import MEASURES
 from relmodel.storage.text import read_bytes, read_text
 

@@ -8,14 +8,13 @@ from relmodel.heuristics.draft import Draft
 from relmodel.heuristics.greedy import greedy
 from relmodel.heuristics.moves import MoveOrder, interactions
 from relmodel.heuristics.proposal import Proposal
-from relmodel.problem.design import Design
-from relmodel.problem.evaluator import Score
-from relmodel.proof.knapsack import Knapsack, solve_dual
-from relmodel.proof.listing import Depth, list_menu
-from relmodel.proof.menu import Menu, counts_of
-from relmodel.proof.ragged import hazards
-from relmodel.proof.tolerances import LOST
-from relmodel.proof.unit_bounds import UnitBounds
+from relmodel.instance.design import Design
+from relmodel.instance.knapsack import Knapsack, solve_dual
+from relmodel.instance.listing.configurations import Depth, list_menu
+from relmodel.instance.options import Options
+from relmodel.instance.ragged import hazards
+from relmodel.instance.tolerances import LOST
+from relmodel.instance.unit_bounds import UnitBounds
 
 _CANDIDATES = 300
 
@@ -25,28 +24,20 @@ def exchange(unit_bounds: UnitBounds, clock: Clock, start: Design | None = None)
     if start:
         return Proposal(_improved(unit_bounds, clock, start))
     starts = [greedy(unit_bounds, clock, replacing=replacing).design for replacing in (False, True)]
-    scores = [
-        Score(unit_bounds.rows.problem, _improved(unit_bounds, clock, each))
-        for each in starts[: 1 + (starts[0] != starts[1])]
-    ]
-    task = unit_bounds.rows.task
-
-    def rank(score: Score) -> tuple[bool, object]:
-        variables = dict.fromkeys(task.variables, 0)
-        return bool(score.broken(task)), task.objective.rank(score, variables)
-
-    return Proposal(min(scores, key=rank).design)
+    distinct = starts[: 1 + (starts[0] != starts[1])]
+    designs = [_improved(unit_bounds, clock, each) for each in distinct]
+    return Proposal(min(designs, key=unit_bounds.instance.rank))
 
 
 def _improved(unit_bounds: UnitBounds, clock: Clock, start: Design) -> Design:
-    draft = Draft(unit_bounds, counts_of(unit_bounds.rows, start))
+    draft = Draft(unit_bounds, unit_bounds.instance.counts_of(start))
     depth = Depth(np.median(draft.q) * 1e-3, int((draft.units - unit_bounds.fewest).max()) + 4)
     try:
-        menu = list_menu(unit_bounds, depth, clock, relaxed=False, room=20_000_000)
+        menu = list_menu(unit_bounds, depth, clock, relaxed=False, cells=20_000_000)
     except (TooLargeError, StoppedError):
         return draft.design()
     if menu.sizes.all():
-        if unit_bounds.rows.blocks <= 100:  # with more, sifting takes longer than it saves
+        if unit_bounds.instance.blocks <= 100:  # with more, sifting takes longer than it saves
             menu = menu.undominated()
         exchanger = _Exchanger(draft, menu, clock)
         while clock.left and exchanger.improve():
@@ -57,20 +48,22 @@ def _improved(unit_bounds: UnitBounds, clock: Clock, start: Design) -> Design:
 class _Exchanger:
     """It keeps the draft's counts, q, p and activity up to date, and nothing else of it."""
 
-    def __init__(self, draft: Draft, menu: Menu, clock: Clock) -> None:
+    def __init__(self, draft: Draft, menu: Options, clock: Clock) -> None:
         self.draft = draft
         self.menu = menu
-        self.rows = draft.rows
-        rows = self.rows
-        self.diagram = None if rows.problem.is_series else rows.problem.diagram
-        self.ranking = MoveOrder(rows, rows.design_bound, loss_is_hazard=self.diagram is None)
-        self.activity = draft.activity[: rows.shared]
-        self.count = max(20, min(_CANDIDATES, int((2e6 / (rows.shared + 3)) ** 0.5)))
+        self.instance = draft.instance
+        instance = self.instance
+        self.diagram = None if instance.is_series else instance.diagram
+        self.ranking = MoveOrder(
+            instance, instance.design_bound, loss_is_hazard=self.diagram is None
+        )
+        self.activity = draft.activity[: instance.shared]
+        self.count = max(20, min(_CANDIDATES, int((2e6 / (instance.shared + 3)) ** 0.5)))
         self.prices = None
         is_a_long_series = self.diagram is None and len(menu.block) > self.count
         knapsack = Knapsack.of(menu, np.inf) if is_a_long_series else None
         if knapsack:
-            self.prices = knapsack.row_prices(solve_dual(knapsack, clock).prices, rows)
+            self.prices = knapsack.row_prices(solve_dual(knapsack, clock).prices, instance)
 
     def improve(self) -> bool:
         """Price every pair of candidate changes at once, then make the best that still hold."""
@@ -83,12 +76,11 @@ class _Exchanger:
         step = menu.activity[:, options] - self.activity[:, block]
         if self.diagram is None:
             change = (
-                np.minimum(menu.hazard[options], LOST)
-                - np.minimum(hazards(draft.q, draft.p), LOST)[block]
+                menu.finite_hazard[0, options] - np.minimum(hazards(draft.q, draft.p), LOST)[block]
             )
             joint = np.zeros((len(options), len(options)))
         else:
-            shift = menu.q[options] - draft.q[block]
+            shift = menu.q[0, options] - draft.q[block]
             change = self.diagram.importance(draft.q, draft.p)[block] * shift
             joint = interactions(self.diagram, draft.q, draft.p)[np.ix_(block, block)] * np.outer(
                 shift, shift
@@ -120,9 +112,7 @@ class _Exchanger:
         step = menu.activity - self.activity[:, menu.block]
         if self.prices is None:
             return np.argsort(self.ranking.scale @ np.abs(step), kind="stable")[: self.count]
-        change = (
-            np.minimum(menu.hazard, LOST) - np.minimum(hazards(draft.q, draft.p), LOST)[menu.block]
-        )
+        change = menu.finite_hazard[0] - np.minimum(hazards(draft.q, draft.p), LOST)[menu.block]
         spent = self.prices.rows @ step
         ranked = np.argsort(self.prices.hazard * change + spent, kind="stable")
         # A pair needs a change that spends and one that saves.
@@ -140,8 +130,8 @@ class _Exchanger:
         q = draft.q.copy()
         p = draft.p.copy()
         activity = self.activity.copy()
-        q[blocks] = menu.q[options]
-        p[blocks] = menu.p[options]
+        q[blocks] = menu.q[0, options]
+        p[blocks] = menu.p[0, options]
         activity[:, blocks] = menu.activity[:, options]
         keys = self._keys(q, p, activity)
         if not self.ranking.improves(keys, current):
@@ -150,7 +140,7 @@ class _Exchanger:
         draft.p = p
         self.activity = activity
         draft.counts = np.where(
-            np.isin(self.rows.block, blocks), menu.counts(options), draft.counts
+            np.isin(self.instance.block, blocks), menu.counts(options), draft.counts
         )
         return keys
 

@@ -4,17 +4,15 @@ Where a subsystem has several kinds of part, a move may also replace one by anot
 """
 
 import itertools
-from typing import Any
 
 import numpy as np
 
 from relmodel.basics.clock import Clock
 from relmodel.heuristics.draft import Draft, prices
 from relmodel.heuristics.proposal import Proposal
-from relmodel.problem.design import Design
-from relmodel.problem.evaluator import Score
-from relmodel.proof.ragged import least
-from relmodel.proof.unit_bounds import UnitBounds
+from relmodel.instance.design import Design
+from relmodel.instance.ragged import least
+from relmodel.instance.unit_bounds import UnitBounds
 from relmodel.structure.diagram import Diagram
 
 Move = tuple[int | None, int]  # the part that is replaced, if any, and the part that comes in
@@ -23,12 +21,12 @@ Move = tuple[int | None, int]  # the part that is replaced, if any, and the part
 def greedy(unit_bounds: UnitBounds, clock: Clock, *, replacing: bool = True) -> Proposal:
     draft = Draft.cheapest(unit_bounds)
     repair(draft, clock)
-    rows = unit_bounds.rows
+    instance = unit_bounds.instance
     steps = []
     for old, new in fill(draft, clock, replacing=replacing):
-        step = {"subsystem": rows.problem.blocks[rows.block[new]], "part": rows.parts[new].name}
+        step = {"subsystem": instance.names[instance.block[new]], "part": instance.part_names[new]}
         if old is not None:
-            step["replaces"] = rows.parts[old].name
+            step["replaces"] = instance.part_names[old]
         steps.append(step)
     return Proposal(draft.design(), {"steps": steps})
 
@@ -38,17 +36,17 @@ def backbone(unit_bounds: UnitBounds, diagram: Diagram, clock: Clock) -> Design:
 
     A large budget belongs there, and plain greedy spreads it thin.
     """
-    rows = unit_bounds.rows
+    instance = unit_bounds.instance
     draft = Draft.cheapest(unit_bounds)
     repair(draft, clock)
     price = prices(unit_bounds) @ np.transpose(
-        [draft.step(part, 1)[: rows.shared] for part in range(len(rows.block))]
+        [draft.step(part, 1)[: instance.shared] for part in range(len(instance.block))]
     )
-    gain = -np.log(np.clip(rows.modes.opens + rows.modes.shorts, 1e-30, 1 - 1e-9))
+    gain = -np.log(np.clip(instance.modes.opens + instance.modes.shorts, 1e-30, 1 - 1e-9))
     fill(
         draft,
         clock,
-        set(diagram.lightest_path(least(np.maximum(price, 1e-30) / gain, rows.starts))),
+        set(diagram.lightest_path(least(np.maximum(price, 1e-30) / gain, instance.starts))),
     )
     fill(draft, clock)
     return draft.design()
@@ -61,7 +59,7 @@ def fill(
 
     With a price on failures it goes on past the target, while a move saves more than it costs.
     """
-    if draft.rows.task.ignores_reliability:
+    if draft.instance.ignores_reliability:
         return []
     filler = _Filler(draft, clock, blocks, replacing)
     made = []
@@ -83,45 +81,40 @@ class _Filler:
         self, draft: Draft, clock: Clock, blocks: set[int] | None, replacing: bool
     ) -> None:
         self.draft = draft
-        self.rows = draft.rows
+        self.instance = draft.instance
         self.replacing = replacing
         self.weights = prices(draft.unit_bounds)
-        self.blocks = sorted(blocks or range(draft.rows.blocks))
-        has_choice = replacing and len(self.rows.block) > self.rows.blocks
-        self.is_adaptive = has_choice and not self.rows.has_total and self.rows.shared > 1
+        self.blocks = sorted(blocks or range(draft.instance.blocks))
+        has_choice = replacing and len(self.instance.block) > self.instance.blocks
+        self.is_adaptive = has_choice and not self.instance.has_total and self.instance.shared > 1
         self.clock = clock
-        self.known: dict[Any, Any] = {}
         self.moves: dict[int, list[tuple[float, Move]]] = {}
-        self.worth = np.zeros(self.rows.blocks)
+        self.worth = np.zeros(self.instance.blocks)
         self.has_freed = False
         self._list_all_moves()
 
     def least_worth(self) -> float:
         """What a move has to gain for its price."""
-        rows = self.rows
-        task = self.rows.task
+        instance = self.instance
         draft = self.draft
-        if not (rows.has_total or task.any_design) or self._misses_a_target():
+        if not (instance.has_total or instance.any_design) or self._misses_a_target():
             return 0.0
-        if not rows.failure_price:
+        if not instance.failure_price:
             return np.inf
         hazard = draft.hazard()
         if hazard >= 1:
             return 0.0
-        return (np.exp(hazard) if rows.problem.is_series else 1) / rows.failure_price
+        return (np.exp(hazard) if instance.is_series else 1) / instance.failure_price
 
     def _misses_a_target(self) -> bool:
         """Under a demand curve or scenarios, the draft's hazard is only a guide."""
-        rows = self.rows
-        task = self.rows.task
-        own = [each for each in task.problem.scenario_targets if each in task.conditions]
-        if not task.target and not own:
+        instance = self.instance
+        if not instance.has_targets:
             return False
-        most = rows.target_hazard * (4 if len(rows.shares) else 1)
-        if not task.problem.scenarios and self.draft.hazard() > most:
+        most = instance.target_hazard * (4 if instance.events.count > 1 else 1)
+        if len(instance.events.laws) == 1 and self.draft.hazard() > most:
             return True
-        score = Score(rows.problem, self.draft.design(), self.known)
-        return score.misses(task.target) or not all(map(score.meets, own))
+        return instance.misses_a_target(self.draft.design())
 
     def make_best_move(self, least_worth: float) -> Move | None:
         draft = self.draft
@@ -130,7 +123,7 @@ class _Filler:
         if has_moved.any():
             self.weights = scarcity
             self._list_all_moves()
-        importance = None if self.rows.problem.is_series else draft.importance()
+        importance = None if self.instance.is_series else draft.importance()
         while True:
             weighted = self.worth if importance is None else self.worth * importance
             if not weighted.max() > least_worth:
@@ -167,7 +160,7 @@ class _Filler:
         """With a choice of parts, a limit that is running out should count for more than one that
         is not.
         """
-        limit = self.rows.design_bound
+        limit = self.instance.design_bound
         weights = (prices(self.draft.unit_bounds) > 0) / np.maximum(
             limit - self.draft.total, 0.02 * np.abs(limit) + 1e-300
         )
@@ -179,7 +172,7 @@ class _Filler:
 
     def _list_moves(self, block: int) -> None:
         draft = self.draft
-        parts = range(self.rows.starts[block], self.rows.ends[block])
+        parts = range(self.instance.starts[block], self.instance.ends[block])
         found = [
             (draft.gain(new, 1), draft.step(new, 1), (None, new))
             for new in parts
@@ -190,7 +183,7 @@ class _Filler:
             for new in parts:
                 if new != old and (replacement := draft.replacement(old, new)):
                     moves.append((draft.gain_to(block, replacement[1]), replacement[0], (old, new)))
-        shared = self.rows.shared
+        shared = self.instance.shared
         rated = [
             (gain / max(self.weights @ step[:shared], 1e-30), move)
             for gain, step, move in moves
@@ -205,24 +198,24 @@ def repair(draft: Draft, clock: Clock) -> None:
     """Add or remove single units until no row is broken, each time at the least loss for the
     relief.
     """
-    rows = draft.rows
-    scale = 1 / np.maximum(np.abs(rows.slope).max(axis=1), 1)
+    instance = draft.instance
+    scale = 1 / np.maximum(np.abs(instance.slope).max(axis=1), 1)
 
     def relief(part: int, by: int) -> float:
         if not draft.may_change(part, by):
             return 0.0
-        block = rows.block[part]
+        block = instance.block[part]
         step = draft.step(part, by)
         return scale @ (draft.excess(block, 0 * step) - draft.excess(block, step))
 
     while clock.left:
-        is_over_locally = draft.activity[rows.shared :] > rows.local_bound
-        suspects = np.logical_or.reduce(is_over_locally)[rows.block]
-        over = draft.total > rows.design_bound
+        is_over_locally = draft.activity[instance.shared :] > instance.local_bound
+        suspects = np.logical_or.reduce(is_over_locally)[instance.block]
+        over = draft.total > instance.design_bound
         if over.any():
-            suspects |= rows.slope[: rows.shared][over].any(axis=0)
-            suspects[rows.curved] = True
-        importance = draft.importance()[rows.block]
+            suspects |= instance.slope[: instance.shared][over].any(axis=0)
+            suspects[instance.curved] = True
+        importance = draft.importance()[instance.block]
         moves = []
         for part in np.flatnonzero(suspects).tolist():
             for by in (-1, 1):
@@ -233,7 +226,7 @@ def repair(draft: Draft, clock: Clock) -> None:
         if not moves and not _change_a_setting(draft, scale):
             return
         # With many subsystems, one look at all the moves serves several of them.
-        for _, part, by in moves[: 1 + rows.blocks // 20]:
+        for _, part, by in moves[: 1 + instance.blocks // 20]:
             if relief(part, by) > 1e-9:
                 draft.change(part, by)
 
@@ -242,11 +235,11 @@ def _change_a_setting(draft: Draft, scale: np.ndarray) -> bool:
     """Under a vote no unit comes or goes alone, so take the other setting that eases the broken
     rows the most.
     """
-    rows = draft.rows
+    instance = draft.instance
     changes = []
-    for old in (x for x in np.flatnonzero(draft.counts).tolist() if rows.columns[x].setting):
-        block = rows.block[old]
-        for new in range(rows.starts[block], rows.ends[block]):
+    for old in (x for x in np.flatnonzero(draft.counts).tolist() if instance.settings[x]):
+        block = instance.block[old]
+        for new in range(instance.starts[block], instance.ends[block]):
             if new != old and (found := draft.replacement(old, new)):
                 eased = scale @ (draft.excess(block, 0 * found[0]) - draft.excess(block, found[0]))
                 if eased > 1e-9:

@@ -10,10 +10,10 @@ from relmodel.errors import ProblemError
 from relmodel.heuristics.draft import Draft
 from relmodel.heuristics.greedy import fill, repair
 from relmodel.heuristics.proposal import Proposal
-from relmodel.proof.knapsack import Knapsack, solve_dual
-from relmodel.proof.listing import Depth, list_menu
-from relmodel.proof.ragged import first_least, hazards
-from relmodel.proof.unit_bounds import UnitBounds
+from relmodel.instance.knapsack import Knapsack, solve_dual
+from relmodel.instance.listing.configurations import Depth, list_menu
+from relmodel.instance.ragged import first_least, hazards
+from relmodel.instance.unit_bounds import UnitBounds
 
 LARGE_SERIES = 1000  # subsystems
 
@@ -22,17 +22,17 @@ def lagrange(unit_bounds: UnitBounds, clock: Clock) -> Proposal:
     """Subsystems outside Shu's closed form each take their best configuration at the multipliers'
     prices.
     """
-    rows = unit_bounds.rows
-    if not rows.problem.is_series:
+    instance = unit_bounds.instance
+    if not instance.is_series:
         raise ProblemError(
             'method "lagrange" is for series systems. Use "greedy" or "exchange" on this structure.'
         )
-    simple = all(len(law.units) == 1 and law.is_log_linear for law in rows.laws)
+    simple = all(len(law.units) == 1 and law.is_log_linear for law in instance.laws)
     if (
         simple
-        and not rows.piecewise_obstacle
-        and (rows.modes.works > 0).all()
-        and (rows.modes.opens > 0).all()
+        and not instance.piecewise_obstacle
+        and (instance.modes.works > 0).all()
+        and (instance.modes.opens > 0).all()
     ):
         counts, details = _Continuous(unit_bounds).solve(clock)
         draft = Draft(unit_bounds, counts)
@@ -45,15 +45,17 @@ def lagrange(unit_bounds: UnitBounds, clock: Clock) -> Proposal:
 
 
 def _discrete(unit_bounds: UnitBounds, clock: Clock) -> Draft:
-    menu = list_menu(unit_bounds, Depth(1e-5 / unit_bounds.rows.blocks, 16), clock, relaxed=False)
-    if price := unit_bounds.rows.failure_price:
+    menu = list_menu(
+        unit_bounds, Depth(1e-5 / unit_bounds.instance.blocks, 16), clock, relaxed=False
+    )
+    if price := unit_bounds.instance.failure_price:
         # It is the multiplier of the hazard, as long as that is small.
-        menu.activity[-1] += price * np.minimum(menu.hazard, 1)
+        menu.activity[-1] += price * np.minimum(menu.hazard[0], 1)
     if knapsack := Knapsack.of(menu, np.inf):
         dual = solve_dual(knapsack, clock)
         prices = dual.prices
         # The repair is slow on many subsystems, where slightly higher prices cost next to nothing.
-        for rise in 2.0 ** np.arange(-12, 1) if unit_bounds.rows.blocks > LARGE_SERIES else ():
+        for rise in 2.0 ** np.arange(-12, 1) if unit_bounds.instance.blocks > LARGE_SERIES else ():
             if (knapsack.respond(prices)[1] > 0).any():
                 prices = dual.prices * (1 + rise)
         choice = first_least(
@@ -67,23 +69,23 @@ class _Continuous:
     """R(m) = (1 - short)^m - open^m for a real number of units m."""
 
     def __init__(self, unit_bounds: UnitBounds) -> None:
-        self.rows = rows = unit_bounds.rows
-        self.ln_open = np.log(rows.modes.opens)
-        self.ln_sound = np.log1p(-rows.modes.shorts)
+        self.instance = instance = unit_bounds.instance
+        self.ln_open = np.log(instance.modes.opens)
+        self.ln_sound = np.log1p(-instance.modes.shorts)
         self.fewest = np.maximum(unit_bounds.fewest, 1)
         self.most_whole = np.maximum(
             np.minimum(unit_bounds.most, ceilings.UNITS), unit_bounds.fewest
         )
         self.most = np.minimum(
-            [each.max_units or np.inf for each in unit_bounds.subsystems], self.most_whole + 1
+            np.where(instance.most_units > 0, instance.most_units, np.inf), self.most_whole + 1
         )
         # Rules that reward more units have no price here; the repair sees to them.
-        self.priced = np.flatnonzero((rows.slope[: rows.shared] >= 0).all(axis=1))
+        self.priced = np.flatnonzero((instance.slope[: instance.shared] >= 0).all(axis=1))
 
     def solve(self, clock: Clock) -> tuple[np.ndarray, dict[str, object]]:
-        rows = self.rows
-        multipliers = self._for_target() if rows.has_total else self._for_limits(clock)
-        price = multipliers @ rows.slope[: rows.shared]
+        instance = self.instance
+        multipliers = self._for_target() if instance.has_total else self._for_limits(clock)
+        price = multipliers @ instance.slope[: instance.shared]
         units = self._allowed(price)
         peak = self._stationary(0 * price)
         down = np.floor(units)
@@ -91,11 +93,11 @@ class _Continuous:
         counts = np.where(
             self._hazard(up) + price * up < self._hazard(down) + price * down, up, down
         )
-        names = rows.problem.blocks
+        names = instance.names
         peaks = [m if m < np.inf else None for m in peak.tolist()]
         by_resource = {
-            resource: float(multipliers @ factors[: rows.shared])
-            for resource, factors in rows.use_factors.items()
+            resource: float(multipliers @ factors[: instance.shared])
+            for resource, factors in instance.use_factors.items()
         }
         details: dict[str, object] = {
             "continuous": dict(zip(names, units.tolist(), strict=True)),
@@ -106,8 +108,8 @@ class _Continuous:
 
     def _for_limits(self, clock: Clock) -> np.ndarray:
         """Spend each limit in turn with the others' multipliers fixed, until none moves."""
-        slope = self.rows.slope[: self.rows.shared]
-        bound = self.rows.design_bound
+        slope = self.instance.slope[: self.instance.shared]
+        bound = self.instance.design_bound
         multipliers = np.zeros(len(slope))
         for _ in range(50):
             before = multipliers.copy()
@@ -122,10 +124,12 @@ class _Continuous:
         return _threshold(lambda c: weight @ self._allowed(others + c * weight) <= limit)
 
     def _for_target(self) -> np.ndarray:
-        rows = self.rows
-        weight = rows.slope[rows.shared - 1]
-        c = _threshold(lambda c: self._hazard(self._allowed(c * weight)).sum() > rows.target_hazard)
-        return c * np.eye(rows.shared)[-1]
+        instance = self.instance
+        weight = instance.slope[instance.shared - 1]
+        c = _threshold(
+            lambda c: self._hazard(self._allowed(c * weight)).sum() > instance.target_hazard
+        )
+        return c * np.eye(instance.shared)[-1]
 
     def _stationary(self, price: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore", invalid="ignore"):

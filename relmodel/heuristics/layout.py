@@ -5,7 +5,7 @@ import numpy as np
 from relmodel.basics.clock import Clock
 from relmodel.heuristics.moves import MoveOrder, interactions
 from relmodel.heuristics.proposal import Proposal
-from relmodel.proof.stock import RankedStock
+from relmodel.instance.stock import RankedStock
 
 
 def birnbaum(stock: RankedStock, clock: Clock) -> Proposal:
@@ -31,7 +31,7 @@ def _by_importance(stock: RankedStock, clock: Clock) -> np.ndarray:
     layout = np.full(n, -1)
     spare = np.ones(len(stock.part), dtype=bool)
     cheapest = np.where(stock.fits, slope, slope.max(axis=2, keepdims=True)).min(axis=2)
-    slack = stock.rows.design_bound - cheapest.sum(axis=1)
+    slack = stock.instance.design_bound - cheapest.sum(axis=1)
     for placed in range(n):
         if clock.left or not placed:
             importance = stock.diagram.importance(q, p)
@@ -64,7 +64,7 @@ class _Swapper:
         self.slots = np.concatenate([layout, np.setdiff1d(np.arange(len(stock.part)), layout)])
         self.slope = np.concatenate([stock.estimated_slope, [~stock.fits]])
         self.ranking = MoveOrder(
-            stock.rows, np.append(stock.rows.design_bound, 0), loss_is_hazard=False
+            stock.instance, np.append(stock.instance.design_bound, 0), loss_is_hazard=False
         )
 
     def improve(self) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relmodel.proof.matrix import ConstraintMatrix
+from relmodel.instance.instance import Instance
 from relmodel.structure.diagram import Diagram
 
 _TRIES = 200
@@ -13,13 +13,13 @@ class MoveOrder:
     `loss`.
     """
 
-    def __init__(self, rows: ConstraintMatrix, bound: np.ndarray, loss_is_hazard: bool) -> None:
+    def __init__(self, instance: Instance, bound: np.ndarray, loss_is_hazard: bool) -> None:
         self.bound = bound
-        self.cost_row = rows.shared - 1 if rows.has_total else None
-        self.price = rows.failure_price
+        self.cost_row = instance.shared - 1 if instance.has_total else None
+        self.price = instance.failure_price
         self.loss_is_hazard = loss_is_hazard
         self.scale = 1 / np.where(np.isfinite(bound), np.maximum(np.abs(bound), 1), 1)
-        hazard = rows.target_hazard * (1 - 1e-11) if rows.has_total else np.inf
+        hazard = instance.target_hazard * (1 - 1e-11) if instance.has_total else np.inf
         is_as_given = loss_is_hazard or hazard == np.inf
         self.most_loss = max(hazard if is_as_given else -np.expm1(-hazard), 1e-300)
 

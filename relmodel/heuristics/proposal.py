@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from relmodel.problem.design import Design
+from relmodel.instance.design import Design
 
 
 class Proposal(NamedTuple):

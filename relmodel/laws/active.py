@@ -21,6 +21,7 @@ from relmodel.laws.base import (
     Unit,
     first_used,
 )
+from relmodel.laws.protocols import HasOutages, HasSurvival
 
 _FEW_UNITS = 30
 _ALMOST_SURE = 1 - 1e-15  # a logarithm cannot take the complement of 1
@@ -38,7 +39,7 @@ class Group(NamedTuple):
     shorted: Decimal
 
 
-class Active(Law):
+class Active(HasSurvival, HasOutages):
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
         super().__init__(arrangement, units)
         self.mixes = arrangement.mixing
@@ -255,6 +256,7 @@ class Active(Law):
         return own._replace(floor=shorted, hope=np.minimum(1 - shorted + 1e-16, 1))
 
     def traits(self) -> list[tuple[float, ...]] | None:
+        """By part, figures such that one can stand in for another if none of its own is greater."""
         return [(-works, opens, shorts) for works, opens, shorts in self.rough_modes]
 
     def batch(self, laws: Sequence["Active"]) -> Batch:

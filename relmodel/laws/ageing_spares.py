@@ -18,13 +18,14 @@ from relmodel.laws.base import Arrangement, Odds, OneKind, Unit, blend
 from relmodel.laws.cold_spares import ColdSpares
 from relmodel.laws.convolution import PRECISION, Succession
 from relmodel.laws.lives import Life, Lifetime
+from relmodel.laws.protocols import HasSurvival
 
 INTEGRAL_NOTE = (
     f"Figures for spares with these lifetimes are numerical, and held to {PRECISION:g}, relative."
 )
 
 
-class AgeingSpares(OneKind):
+class AgeingSpares(OneKind, HasSurvival):
     feature = "cold spares"
     note = INTEGRAL_NOTE
 

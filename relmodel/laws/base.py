@@ -9,8 +9,7 @@ import numpy as np
 
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import ONE, ZERO, precisely
-from relmodel.errors import ProblemError, quoted
-from relmodel.laws.lives import Life, Lifetime
+from relmodel.laws.lives import Life
 
 Counts = tuple[int, ...]  # the units of each of a subsystem's parts
 
@@ -124,7 +123,12 @@ class Arrangement(NamedTuple):
 
 
 class Law:
-    """How one subsystem's units combine. Parts go by their place in the subsystem."""
+    """How one subsystem's units combine. Parts go by their place in the subsystem.
+
+    A law has to say when it `applies`, and to `compute` its exact probabilities. It may add a
+    faster `many` or `batch`, a lower bound in `floor`, and the counts that it `allows`. All else
+    follows from those. `protocols.py` has what only some laws can tell.
+    """
 
     feature = ""  # in a user's words, what sets it apart from active units of which one is enough
     mixes = False  # whether different parts may work side by side
@@ -193,71 +197,16 @@ class Law:
             odds = [self.by_level(x) if self.varies else [self.rough_odds(x)] for x in columns]
         return Odds(*np.array(odds, dtype=float).T)
 
-    def sampled(self, counts: Counts, normals: np.ndarray) -> Odds:
-        """As `many`, for one configuration at n draws of its parts' uncertain rates.
-
-        `normals` (parts, n) says by how many standard deviations each rate is off.
-        """
-        return self.many(np.array(counts)[:, None])
-
     def mixing_end(self, part: int) -> int:
         """The parts from this one up to that place may work beside it."""
         return len(self.units) if self.mixes else part + 1
-
-    def exchange(self, old: int, new: int, units: int) -> tuple[int, int]:
-        """For the heuristics, where `old` has so many units: how many of them go, and how many of
-        `new` come.
-        """
-        return (1, 1) if self.mixes else (units, units)
-
-    def outage_rate(self, counts: Counts) -> Decimal | None:
-        """How often it goes down in the steady state, if that is known.
-
-        Call this within `precisely()`.
-        """
-        return None
-
-    @property
-    def has_survival(self) -> bool:
-        """Whether it knows its figures at any time, and so has a mean life."""
-        names = ("survival", "survival_of", "over_hazard")
-        return any(getattr(type(self), name) is not getattr(Law, name) for name in names)
-
-    def survival(self, counts: Counts, lifetimes: Sequence[Any], times: np.ndarray) -> np.ndarray:
-        """In floats, the chance of lasting until each time.
-
-        The parts that are used have a `Lifetime`.
-        """
-        if sum(counts) < self.required:
-            return 0 * times
-        part = first_used(counts)
-        lifetime = lifetimes[part]
-        return lifetime.spared(times) * self.survival_of(part, sum(counts), lifetime, times)
-
-    def likeness(self, counts: Counts) -> tuple[Any, ...] | None:
-        """All that `survival` depends on beside the used parts' hazards, if it takes a row of those
-        for each of many subsystems.
-        """
-        return None
-
-    def survival_of(
-        self, part: int, units: int, lifetime: Lifetime, times: np.ndarray
-    ) -> np.ndarray:
-        """Without the common cause."""
-        return self.over_hazard(part, units, lifetime.own_hazard(times)).p
 
     def details(self, counts: Counts) -> dict[str, Any]:
         """What a result says about a configuration beside its counts."""
         return {}
 
     def batch(self, laws: Sequence[Any]) -> "Batch":
-        raise NotImplementedError
-
-    def traits(self) -> list[tuple[float, ...]] | None:
-        """By part, figures such that one part can stand in for another if none of its own is
-        greater.
-        """
-        return None
+        return CountsBatch(laws)
 
     def first_useful(self, part: int) -> int:
         """A number of units from which each further one shows a gain in floats."""
@@ -279,28 +228,6 @@ class Law:
     def rough_odds(self, counts: Counts) -> Odds:
         """In floats, for the heuristics."""
         return Odds(*map(float, self.odds(counts)))
-
-    def over(self, part: int, units: int, r: np.ndarray) -> Odds:
-        """In floats, for so many units of a part at each of these reliabilities.
-
-        A higher one is never worse.
-        """
-        hazard = -np.log(np.maximum(r, 1e-300))
-        beta = self.units[part].beta
-        if units < self.required:
-            return Odds(1 + 0 * r, 0 * r)
-        q, p = self.over_hazard(part, units, (1 - beta) * hazard)
-        if not beta:
-            return Odds(q, p)
-        spared = np.exp(-beta * hazard)
-        return Odds(spared * q - np.expm1(-beta * hazard), spared * p)
-
-    def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
-        """Without the common cause. Only a law in which nothing but a unit's own hazard matters."""
-        raise ProblemError(
-            f"subsystem {quoted(self.arrangement.name)}: its law has no figures over time, or over "
-            "a range of reliability. Give each part one reliability."
-        )
 
     def by_count(self, part: int, units: range) -> Odds:
         """In floats, for each of these numbers of one part's units."""

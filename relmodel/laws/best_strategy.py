@@ -12,9 +12,10 @@ from relmodel.laws.ageing_spares import INTEGRAL_NOTE, AgeingSpares
 from relmodel.laws.base import Arrangement, Counts, Odds, OneKind, Unit, first_used
 from relmodel.laws.cold_spares import ColdSpares
 from relmodel.laws.lives import Lifetime
+from relmodel.laws.protocols import HasSurvival
 
 
-class BestStrategy(OneKind):
+class BestStrategy(OneKind, HasSurvival):
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
         super().__init__(arrangement, units)
         self.is_mixed = arrangement.strategy == "mixed"

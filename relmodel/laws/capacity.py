@@ -63,12 +63,6 @@ class Capacity(CommonCause):
         with precisely():
             return min(int(self.need / self.size(part) - Decimal("1e-40")) + 1, self.most_units)
 
-    def exchange(self, old: int, new: int, units: int) -> tuple[int, int]:
-        """Where parts do not mix, the spares stay as many."""
-        if self.mixes:
-            return 1, 1
-        return units, max(units - self.first_useful(old) + self.first_useful(new), 1)
-
     def traits(self) -> list[tuple[float, ...]] | None:  # type: ignore[override]
         """Capacities go by their rank, which floats cannot blur."""
         if self.has_causes:

@@ -86,11 +86,6 @@ class SettingChoice(Law):
     def mixing_end(self, part: int) -> int:
         return self.starts[self.setting[part] + 1] if self.mixes else part + 1
 
-    def exchange(self, old: int, new: int, units: int) -> tuple[int, int]:
-        if self.setting[old] == self.setting[new]:
-            return super().exchange(old, new, units)
-        return units, self.sizes[self.setting[new]] or units
-
     def batch(self, laws: Sequence["SettingChoice"]) -> Batch:
         return _SettingBatch(laws)
 

@@ -15,6 +15,7 @@ import numpy as np
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import ONE, ZERO, exact, hazard_of, odds_from_hazard, precisely
 from relmodel.laws.base import Arrangement, Counts, Odds, OneKind, Unit, blend
+from relmodel.laws.protocols import HasSurvival
 
 
 class SpareDemand:
@@ -73,7 +74,7 @@ class SpareDemand:
         return Odds(self.stuck + short, self.sums[spares])
 
 
-class ColdSpares(OneKind):
+class ColdSpares(OneKind, HasSurvival):
     spares = "cold spares"
 
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:

@@ -36,10 +36,15 @@ def check_arrangement(arrangement: Arrangement, parts: Sequence[Any]) -> None:
         raise ProblemError(
             f"law decides by itself how the units combine. Remove {key}, or the law."
         )
-    given |= {"demand": False, "crews": False, "stock": False, "required": required > 1}
-    if arrangement.demand and (key := next(filter(given.get, given), "")):
+    if arrangement.demand and required > 1:
+        raise ProblemError("demand takes the place of required. Remove required.")
+    if arrangement.demand and arrangement.repaired:
         raise ProblemError(
-            f"demand is for active units, and takes the place of required. Remove {key}."
+            "demand is not for units that are repaired on a mission. Remove repaired."
+        )
+    if arrangement.demand and strategy != "active" and any(part.span for part in parts):
+        raise ProblemError(
+            "a demand with spares cannot take a range of reliability. Give one number."
         )
     if (arrangement.law or strategy == "mixed") and any(part.span for part in parts):
         what = "a law" if arrangement.law else 'strategy "mixed"'
@@ -60,14 +65,15 @@ def check_arrangement(arrangement: Arrangement, parts: Sequence[Any]) -> None:
 
 def _check_part(arrangement: Arrangement, part: Any) -> None:
     strategy = arrangement.strategy
-    if arrangement.demand:
-        if all(each.capacity is None for each in part.with_devices):
-            raise ProblemError("it has no capacity to set against the demand. Add one.")
+    if arrangement.demand and all(each.capacity is None for each in part.with_devices):
+        raise ProblemError("it has no capacity to set against the demand. Add one.")
+    if strategy == "active":
         return
-    may_age = arrangement.required == 1 and strategy != "warm" and (part.weibull or part.gamma)
+    needs_one = arrangement.required == 1 and not arrangement.demand
+    may_age = needs_one and strategy != "warm" and (part.weibull or part.gamma)
     if part.short or not (part.has_constant_rate or may_age):
         lifetimes = " (or, with required = 1, a gamma or Weibull lifetime)"
-        if strategy == "warm":
+        if strategy == "warm" or arrangement.demand:
             lifetimes = ""
         raise ProblemError(
             f'strategy "{strategy}" needs a constant failure rate{lifetimes} and no shorts. '

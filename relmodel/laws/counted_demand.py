@@ -1,7 +1,7 @@
 """A demand on units that are all alike, which therefore asks for a number of them.
 
-That lets crews and a stock of spares stand beside a demand. It also serves a vote such as 3x50%,
-whose levels come as numbers of units.
+That lets standby, crews and a stock of spares stand beside a demand. It also serves a vote such as
+3x50%, whose levels come as numbers of units.
 """
 
 import math
@@ -14,7 +14,6 @@ import numpy as np
 from relmodel.basics.decimals import ONE, ZERO, exact, precisely
 from relmodel.laws.base import (
     Arrangement,
-    Batch,
     Counts,
     CountsBatch,
     Law,
@@ -24,14 +23,15 @@ from relmodel.laws.base import (
     law_for,
     mean_of,
 )
+from relmodel.laws.protocols import HasOutages, HasSamples, HasSurvival, outage_rate, sampled
 
 
-class CountedDemand(Law):
+class CountedDemand(HasSurvival, HasOutages, HasSamples):
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
         super().__init__(arrangement, units)
         self.levels = arrangement.curve or ((exact(arrangement.demand or 0), ONE),)
         self.varies = bool(arrangement.curve)
-        self._laws: dict[int, Law] = {}
+        self._laws: dict[tuple[int, int], Law] = {}
         usual = self._needing(self.required)
         self.feature = ", ".join(filter(None, ["a demand", usual.feature]))
         self.mixes = usual.mixes
@@ -43,16 +43,24 @@ class CountedDemand(Law):
         if arrangement.demand is None:
             return bool(arrangement.curve)
         is_queued = bool(arrangement.crews) or arrangement.stock is not None
-        return is_queued and arrangement.measure == "availability"
+        is_queued = is_queued and arrangement.measure == "availability"
+        return is_queued or arrangement.strategy != "active"
 
-    def _needing(self, required: int) -> Law:
-        if required not in self._laws:
-            running = self.required
+    def _needing(self, required: int, part: int | None = None) -> Law:
+        """As many of the part's units run as the peak demand takes, and the others stand by."""
+        running = self.required
+        if self.arrangement.demand and part is not None:
+            running = self.first_useful(part)
+        if (required, running) not in self._laws:
             counted = self.arrangement._replace(
                 demand=None, curve=(), required=required, running=running
             )
-            self._laws[required] = law_for(counted, self.units)
-        return self._laws[required]
+            self._laws[required, running] = law_for(counted, self.units)
+        return self._laws[required, running]
+
+    def _at_the_peak(self, counts: Counts) -> Law:
+        part = first_used(counts) if any(counts) else 0
+        return self._needing(self.first_useful(part), part)
 
     def _needs(self, part: int) -> list[int]:
         """By level, the units of this part that have to work."""
@@ -63,8 +71,9 @@ class CountedDemand(Law):
     def _at_levels(self, counts: Counts) -> list[Odds]:
         if not any(counts):
             return [Odds(ONE, ZERO)] * len(self.levels)
-        needs = self._needs(first_used(counts))
-        return [self._needing(need).odds(counts) if need else Odds(ZERO, ONE) for need in needs]
+        part = first_used(counts)
+        needs = self._needs(part)
+        return [self._needing(x, part).odds(counts) if x else Odds(ZERO, ONE) for x in needs]
 
     def refusal(self, counts: Counts) -> str:
         return self._needing(self.required).refusal(counts)
@@ -76,10 +85,9 @@ class CountedDemand(Law):
         return mean_of((share for _, share in self.levels), self._at_levels(counts))
 
     def sampled(self, counts: Counts, normals: np.ndarray) -> Odds:
-        if not any(counts):
-            return super().sampled(counts, normals)
-        needs = self._needs(first_used(counts))
-        odds = {need: self._needing(need).sampled(counts, normals) for need in set(needs) - {0}}
+        part = first_used(counts)
+        needs = self._needs(part)
+        odds = {x: sampled(self._needing(x, part), counts, normals) for x in set(needs) - {0}}
         odds[0] = Odds(np.zeros((1, 1)), np.ones((1, 1)))
         ones = np.ones((1, normals.shape[1]))
         return Odds(*(np.vstack([odds[need][side] * ones for need in needs]) for side in (0, 1)))
@@ -88,28 +96,25 @@ class CountedDemand(Law):
         if self.mixes:
             return ZERO
         pairs = zip(self._needs(part), self.levels, strict=True)
-        floors = (share * self._needing(need).floor(part) for need, (_, share) in pairs if need)
+        floors = (share * self._needing(x, part).floor(part) for x, (_, share) in pairs if x)
         return sum(floors, ZERO)
 
     def first_useful(self, part: int) -> int:
         return max(*self._needs(part), 1)
 
-    def exchange(self, old: int, new: int, units: int) -> tuple[int, int]:
-        if self.mixes:
-            return 1, 1
-        return units, max(units - self.first_useful(old) + self.first_useful(new), 1)
-
     def outage_rate(self, counts: Counts) -> Decimal | None:
         if self.varies or not any(counts):
             return None
-        return self._needing(self.first_useful(first_used(counts))).outage_rate(counts)
+        return outage_rate(self._at_the_peak(counts), counts)
+
+    def survival(self, counts: Counts, lifetimes: Sequence[Any], times: np.ndarray) -> np.ndarray:
+        law = self._at_the_peak(counts)
+        assert isinstance(law, HasSurvival)
+        return law.survival(counts, lifetimes, times)
 
     def details(self, counts: Counts) -> dict[str, Any]:
-        return self._needing(self.required).details(counts)
+        return self._at_the_peak(counts).details(counts)
 
     @property
     def most_units(self) -> int:
         return self._needing(self.required).most_units
-
-    def batch(self, laws: Sequence[Any]) -> Batch:
-        return CountsBatch(laws)

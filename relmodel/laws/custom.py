@@ -9,7 +9,7 @@ from decimal import Decimal
 from relmodel.basics.decimals import ONE, ZERO, exact
 from relmodel.basics.validation import probability
 from relmodel.errors import ProblemError, located, quoted
-from relmodel.laws.base import Arrangement, Batch, Counts, CountsBatch, Law, Odds, Unit
+from relmodel.laws.base import Arrangement, Counts, Law, Odds, Unit
 
 
 class Custom(Law):
@@ -32,9 +32,6 @@ class Custom(Law):
     def compute(self, counts: Counts) -> Odds:
         q = self._ask(counts)
         return Odds(ONE, ZERO) if q is None else Odds(q, 1 - q)
-
-    def batch(self, laws: Sequence["Custom"]) -> Batch:
-        return CountsBatch(laws)
 
     def _ask(self, counts: Counts) -> Decimal | None:
         """The function is asked once for each configuration, and never for fewer units than the

@@ -9,22 +9,21 @@ import numpy as np
 from relmodel.basics.decimals import ONE, ZERO, precisely
 from relmodel.laws.base import (
     Arrangement,
-    Batch,
     Counts,
     CountsBatch,
-    Law,
     Odds,
     Unit,
     law_for,
     mean_of,
 )
+from relmodel.laws.protocols import HasSamples, sampled
 
 
 def never_planned(_: str, unit: Unit) -> Unit:
     return unit._replace(outage=ZERO)
 
 
-class PlannedOutage(Law):
+class PlannedOutage(HasSamples):
     """For each unit's share of the time, the subsystem has to do without that unit."""
 
     restricts_counts = True
@@ -77,7 +76,7 @@ class PlannedOutage(Law):
     def sampled(self, counts: Counts, normals: np.ndarray) -> Odds:
         with precisely():
             shares, there = self._spells(counts)
-        return mean_of(map(float, shares), (self.forced.sampled(x, normals) for x in there))
+        return mean_of(map(float, shares), (sampled(self.forced, x, normals) for x in there))
 
     def floor(self, part: int) -> Decimal:
         return self.forced.floor(part)
@@ -88,15 +87,9 @@ class PlannedOutage(Law):
     def first_useful(self, part: int) -> int:
         return self.forced.first_useful(part)
 
-    def exchange(self, old: int, new: int, units: int) -> tuple[int, int]:
-        return self.forced.exchange(old, new, units)
-
     def details(self, counts: Counts) -> dict[str, Any]:
         return self.forced.details(counts)
 
     @property
     def most_units(self) -> int:
         return self.forced.most_units
-
-    def batch(self, laws: Sequence[Any]) -> Batch:
-        return CountsBatch(laws)

@@ -12,9 +12,10 @@ from relmodel.basics import ceilings
 from relmodel.basics.decimals import ONE, ZERO
 from relmodel.errors import counted
 from relmodel.laws.base import Arrangement, Counts, Odds, OneKind, Rates, Unit, first_used
+from relmodel.laws.protocols import HasOutages
 
 
-class Repair(OneKind):
+class Repair(OneKind, HasOutages):
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
         super().__init__(arrangement, units)
         self.feature = crews_and_spares(arrangement)

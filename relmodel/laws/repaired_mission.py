@@ -13,10 +13,11 @@ from relmodel.basics import ceilings
 from relmodel.basics.decimals import exact
 from relmodel.laws.base import Arrangement, Odds, OneKind, Unit
 from relmodel.laws.lives import Lifetime
+from relmodel.laws.protocols import HasSurvival
 from relmodel.laws.repair import crews_and_spares
 
 
-class RepairedMission(OneKind):
+class RepairedMission(OneKind, HasSurvival):
     is_slow = True
 
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:

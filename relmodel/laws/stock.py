@@ -16,6 +16,7 @@ from relmodel.basics import ceilings
 from relmodel.basics.decimals import ZERO
 from relmodel.errors import TooLargeError, quoted
 from relmodel.laws.base import Arrangement, Counts, Odds, OneKind, Unit, first_used
+from relmodel.laws.protocols import HasOutages
 from relmodel.laws.repair import crews_and_spares
 
 
@@ -27,7 +28,7 @@ class SteadyState(NamedTuple):
     share_that_waits: float
 
 
-class Stock(OneKind):
+class Stock(OneKind, HasOutages):
     is_slow = True
 
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:

@@ -21,6 +21,7 @@ from relmodel.laws.base import (
     Counts,
     CountsBatch,
     Law,
+    Modes,
     Odds,
     Outlook,
     Unit,
@@ -30,6 +31,7 @@ from relmodel.laws.base import (
 )
 from relmodel.laws.capacity import Capacity
 from relmodel.laws.on_demand import OnDemand
+from relmodel.laws.protocols import HasSamples
 from relmodel.laws.stress import stressed, stressed_modes
 from relmodel.laws.varying_demand import VaryingDemand
 
@@ -68,6 +70,15 @@ def _nodes_apart(step: float) -> _Quadrature:
     normals = step * np.arange(math.floor(_LOWEST / step), math.ceil(_HIGHEST / step))
     weights = np.exp(-(normals**2) / 2)
     return _Quadrature(normals, weights / weights.sum())
+
+
+def mean_modes(unit: Unit, measure: str) -> Modes:
+    """Return the probabilities of one unit by itself, over its uncertain rate."""
+    if not unit.spread:
+        return unit.modes
+    normals, weights = _nodes(unit.spread)
+    by_node = stressed_modes([unit], factors_at(normals, unit.spread)[None], measure)
+    return Modes(*map(Decimal, (by_node[:3, 0] @ weights).tolist()))
 
 
 def _is_uncertain(units: Sequence[Unit]) -> bool:
@@ -115,7 +126,7 @@ class _Modes:
         return np.array([each @ self.weights for each in [*chances, shorted]])
 
 
-class _MeanGroups(Active):
+class _MeanGroups(Active, HasSamples):
     """Active units. The parts are independent, so each one's group takes its own mean."""
 
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
@@ -178,10 +189,6 @@ class _MeanGroups(Active):
 
     @property
     def adds_up_in_floats(self) -> bool:
-        return False
-
-    @property
-    def has_survival(self) -> bool:
         return False
 
     def outage_rate(self, counts: Counts) -> None:
@@ -290,7 +297,7 @@ class _GroupBatch(Batch):
         return self.groups[:, part, units]
 
 
-class Mixture(Law):
+class Mixture(HasSamples):
     """Any law for units of one kind: its mean over the values of that part's factor."""
 
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
@@ -366,8 +373,6 @@ class Mixture(Law):
 
     def sampled(self, counts: Counts, normals: np.ndarray) -> Odds:
         """Between the nodes, ln q and ln p are nearly straight."""
-        if not any(counts):
-            return super().sampled(counts, normals)
         odds = np.array([law.rough_odds(counts) for law in self.laws]).T
         drawn = normals[first_used(counts)]
         logs = np.log(np.maximum(odds, 1e-300))

@@ -71,10 +71,14 @@ def assumptions_of(problem: Problem) -> list[str]:
 def _on_the_plant(problem: Problem) -> list[str]:
     sentences = []
     if problem.is_uncertain:
-        sentences.append(
-            "The figures are means over the uncertain rates. A subsystem's units of one part share "
-            "their rate, and all other rates are independent."
-        )
+        shared = "A subsystem's units of one part share their rate, and all other rates are"
+        if problem.is_layout:
+            shared = "Each position has a rate of its own, and those are"
+        sentences.append(f"The figures are means over the uncertain rates. {shared} independent.")
+    if problem.levels and not problem.is_series:
+        sentences.append("Each subsystem that follows the demand has to meet its level by itself.")
+    if problem.levels and any(x.demand and x.strategy != "active" for x in problem.stages):
+        sentences.append("As many units run as the peak demand takes, and the others stand by.")
     if (problem.scenarios or problem.is_uncertain) and problem.tallied:
         sentences.append("Repairs and spurious trips are counted at the parts' given rates.")
     if problem.measured == "availability" and any(x.planned_outage for x in problem.all_parts):

@@ -13,11 +13,11 @@ from relmodel.basics.keys import Key, Need, in_time_unit
 from relmodel.basics.units import MONEY, RATE, SHARE, TIME, converted
 from relmodel.basics.validation import FileRecord, Name, amount, by_resource, name
 from relmodel.errors import ProblemError, located, quoted, unknown
+from relmodel.instance.design import Setting
 from relmodel.language.rules import Condition, Term, limit, rule
 from relmodel.laws.base import Law, Modes, Unit
 from relmodel.problem import goals, safety, tallies, variants
 from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP, Costing, asks_for_costs
-from relmodel.problem.design import Setting
 from relmodel.problem.fault_tree import FaultTree
 from relmodel.problem.measures import MEASURES, Measure, MeasureName, unit_of
 from relmodel.problem.part import SAFETY, Part
@@ -28,7 +28,6 @@ from relmodel.problem.source import Published, Source
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.tallies import TRIPS, Tally
 from relmodel.problem.trains import as_one_part
-from relmodel.structure.decomposition import refined
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.forms import AnyStructure, Structure
 from relmodel.structure.trees import Tree
@@ -439,11 +438,7 @@ class Problem(FileRecord):
 
     @cached_property
     def modules(self) -> Tree:
-        if self.wiring is None:
-            return Tree("series", tuple(Tree("block", name=name) for name in self.blocks))
-        if self.wiring.negated_blocks:  # `refined` could find a module that has to fail
-            return self.wiring.modules
-        return refined(self.wiring.modules)
+        return variants.modules_in(self.wiring, self.blocks)
 
     @property
     def is_coherent(self) -> bool:
@@ -490,7 +485,7 @@ class Problem(FileRecord):
             *(rule(text, self.check_term) for text in self.rules),
             *self.requirements,
         )
-        self.refuse_limits_on_the_total(conditions)
+        self.refuse_a_least_total(conditions)
         return conditions
 
     @cached_property
@@ -503,12 +498,14 @@ class Problem(FileRecord):
         conditions = (each.condition(self.measured) for each in self.scenarios)
         return tuple(each for each in conditions if each and each.upper != 1)  # no Q exceeds 1
 
-    def refuse_limits_on_the_total(self, conditions: Sequence[Condition]) -> None:
-        for each in conditions if self.costing else ():
-            if ("use", LIFE_CYCLE_COST) in each.terms:
+    def refuse_a_least_total(self, conditions: Sequence[Condition]) -> None:
+        """More failures would help to meet it, which no bound can follow."""
+        is_priced = self.costing and self.costing.failure_price
+        for row in (row for each in conditions if is_priced for row in each.rows()):
+            if row.terms.get(("use", LIFE_CYCLE_COST), 0) < 0:
                 raise ProblemError(
-                    f"{each.label}: the {LIFE_CYCLE_COST} can only be minimised. Limit cost, or "
-                    "set a target."
+                    f"{row.label}: the {LIFE_CYCLE_COST} can only be kept low. Give it an upper "
+                    "bound alone."
                 )
 
     @property

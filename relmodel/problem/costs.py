@@ -24,7 +24,7 @@ def asks_for_costs(keys: Mapping[str, Any], has_upkeep: bool) -> bool:
     """By a problem's keys."""
     is_priced = any(keys.get(each) is not None for each in (*PRICES, "discount_rate"))
     return (
-        keys.get("minimize") == LIFE_CYCLE_COST
+        LIFE_CYCLE_COST in (keys.get("minimize"), *(keys.get("limits") or ()))
         or is_priced
         or (has_upkeep and keys.get("service_life") is not None)
     )
@@ -61,6 +61,16 @@ class Costing:
     @property
     def owning(self) -> Linear:
         return {("use", name): Fraction(factor) for name, factor in self._factors.items()}
+
+    def written_out(self, terms: Linear) -> Linear:
+        """Replace the total among some terms by those that it is made of."""
+        if ("use", LIFE_CYCLE_COST) not in terms:
+            return terms
+        terms = dict(terms)
+        factor = terms.pop(("use", LIFE_CYCLE_COST))
+        for term, own in (self.owning | {("failure", ""): Fraction(self.failure_price)}).items():
+            terms[term] = terms.get(term, 0) + factor * own
+        return {term: factor for term, factor in terms.items() if factor}
 
     def terms(self, use: Mapping[str, Decimal], unreliability: Decimal) -> dict[str, Decimal]:
         """At their present value. Call this within `precisely()`."""

@@ -12,9 +12,9 @@ from relmodel.basics.keys import keys_of
 from relmodel.basics.money import money
 from relmodel.basics.units import TIME, scale_in
 from relmodel.errors import listed, quoted
+from relmodel.instance.design import Design
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP
-from relmodel.problem.design import Design
 from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.votes import share_in

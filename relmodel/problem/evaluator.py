@@ -1,5 +1,6 @@
 """The one evaluator: every number that a user sees about a design comes from here, in decimals."""
 
+import copy
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
@@ -10,12 +11,14 @@ import numpy as np
 
 from relmodel.basics.decimals import ONE, ZERO, exact, hazard_of, precisely, settled
 from relmodel.errors import quoted
+from relmodel.instance.design import Design
+from relmodel.instance.tolerances import LOST
 from relmodel.language.rules import Condition, Term, is_figure
 from relmodel.laws.base import Counts, Law, Odds, mean_of
 from relmodel.laws.choice import SettingChoice
+from relmodel.laws.protocols import outage_rate
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
-from relmodel.problem.design import Design
 from relmodel.problem.floors import is_beyond_floor
 from relmodel.problem.part import Part
 from relmodel.problem.scenarios import Variant
@@ -25,11 +28,7 @@ from relmodel.problem.systems import Redundancy
 from relmodel.problem.task import Task
 from relmodel.structure.cut_sets import likeliest_cut_sets
 
-DEFAULT_GAP = 1e-6  # designs whose hazards agree to this share count as equally good
-
-
 _CUT_SETS = 10
-LOST = 1000  # in a user's expression, the hazard of what cannot work: exp(-LOST) is 0 in floats
 
 
 class Purchase(NamedTuple):
@@ -188,12 +187,16 @@ class Score:
 
     def _systems_with(self, change: Callable[[int, Law], Law]) -> list[SystemOdds]:
         systems = []
+        known: dict[tuple[int, int], SystemOdds] = {}
         for variant in self.problem.variants:
-            own = enumerate(self.configurations(variant))
-            changed = [(change(block, law), counts) for block, (law, counts) in own]
-            blocks = [law.odds(counts) for law, counts in changed]
-            by_level = [law.by_level(counts) for law, counts in changed if self.problem.levels]
-            systems.append(SystemOdds(self.problem, variant, blocks, by_level))
+            if variant.identity not in known:
+                own = enumerate(self.configurations(variant))
+                changed = [(change(block, law), counts) for block, (law, counts) in own]
+                blocks = [law.odds(counts) for law, counts in changed]
+                by_level = [law.by_level(counts) for law, counts in changed if self.problem.levels]
+                known[variant.identity] = SystemOdds(self.problem, variant, blocks, by_level)
+            systems.append(copy.copy(known[variant.identity]))
+            systems[-1].variant = variant
         return systems
 
     def unreliability_with(self, change: Callable[[int, Law], Law]) -> Decimal:
@@ -213,11 +216,18 @@ class Score:
     def _shares(self) -> dict[str, Decimal]:
         with precisely():
             total = self.unreliability or ONE
-            return {x.variant.name: share * x.odds.q / total for share, x in self._deciding}
+            decisive = deciding(self.problem, self.systems)
+            return {x.variant.name: share * x.odds.q / total for share, x in decisive}
 
     @cached_property
     def _deciding(self) -> list[tuple[Decimal, SystemOdds]]:
-        return deciding(self.problem, self.systems)
+        """Equal scenarios come as one, with the sum of their shares."""
+        merged: dict[tuple[int, int], tuple[Decimal, SystemOdds]] = {}
+        with precisely():
+            for share, system in deciding(self.problem, self.systems):
+                earlier, _ = merged.get(system.variant.identity, (ZERO, system))
+                merged[system.variant.identity] = earlier + share, system
+        return list(merged.values())
 
     @cached_property
     def by_level(self) -> list[Odds]:
@@ -262,8 +272,8 @@ class Score:
         return total
 
     def _outage_rates(self, system: SystemOdds) -> list[Decimal | None]:
-        if self.fitted or self.problem.scenarios:
-            return [law.outage_rate(counts) for law, counts in self.configurations(system.variant)]
+        if self.fitted or self.problem.scenarios or self.problem.is_uncertain:
+            return [outage_rate(law, counts) for law, counts in self.configurations(system.variant)]
         placed = (self.problem.catalogue[position][name] for position, name in self.design.items())
         pairs = zip(placed, system.p, strict=True)
         return [None if part.rate is None else works * part.rate for part, works in pairs]

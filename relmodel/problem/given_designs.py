@@ -10,8 +10,8 @@ from relmodel.basics.decimals import exact, precisely
 from relmodel.basics.quantities import Stated
 from relmodel.basics.validation import name, one_form, probability, require_distinct, whole
 from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknown
+from relmodel.instance.design import CountsByName, Design, DesignDict, Setting
 from relmodel.problem.base import Problem
-from relmodel.problem.design import CountsByName, Design, DesignDict, Setting
 from relmodel.problem.evaluator import Score
 from relmodel.problem.settings import SETTINGS, Offer
 from relmodel.problem.systems import Layout, Redundancy

@@ -19,7 +19,7 @@ from relmodel.problem.tallies import TRIPS
 
 _DERIVED = {
     TRIPS: 'Give the parts a safe_rate, under the measure "pfd" or "pfh".',
-    LIFE_CYCLE_COST: "It can only be minimised. Limit cost, or set a target.",
+    LIFE_CYCLE_COST: "Give the parts a cost.",
 }
 
 

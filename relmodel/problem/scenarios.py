@@ -17,7 +17,7 @@ from relmodel.laws.base import Law
 from relmodel.problem import safety
 from relmodel.problem.part import WAYS, Part
 from relmodel.structure.diagram import Diagram
-from relmodel.structure.forms import AnyStructure
+from relmodel.structure.forms import AnyStructure, Structure
 
 # The keys of failure and repair. No other can change, since they describe what is bought.
 CHANGEABLE = (
@@ -165,3 +165,9 @@ class Variant(NamedTuple):
     laws: Sequence[Law]
     diagram: Diagram | None
     is_series: bool  # of some blocks, or of all
+    structure: Structure | None = None
+
+    @property
+    def identity(self) -> tuple[int, int]:
+        """Scenarios that change the same things share it."""
+        return id(self.laws), id(self.diagram)

@@ -12,7 +12,7 @@ from relmodel.basics import ceilings
 from relmodel.basics.keys import Key, keys_of
 from relmodel.basics.quantities import interval_text
 from relmodel.errors import TooLargeError
-from relmodel.problem.design import Setting
+from relmodel.instance.design import Setting
 from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.subsystem import Subsystem
 

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relmodel.laws.base import Counts, Law
+from relmodel.laws.base import Counts
 from relmodel.laws.lives import Life, Lifetime
+from relmodel.laws.protocols import HasSurvival
 from relmodel.problem.evaluator import Fitted, Score
 from relmodel.problem.measures import life_of
 from relmodel.problem.part import Part
@@ -24,7 +25,7 @@ class _Alike(NamedTuple):
     """
 
     blocks: list[int]
-    law: Law
+    law: HasSurvival
     counts: Counts
     lifetimes: list[Lifetime | None]
 
@@ -43,6 +44,8 @@ class Survival:
         """All of the design's parts have lifetimes, no law is a user's, and no failure helps."""
         if not score.problem.is_coherent or score.problem.scenarios or score.refusal:
             return False
+        if score.problem.is_uncertain:
+            return False
         purchases = (
             (x for each in score.fitted for x in each.purchases)
             if score.fitted
@@ -51,7 +54,7 @@ class Survival:
         has_lives = all(
             each.part.has_lifetime and not each.part.degradation for each in purchases if each.units
         )
-        return has_lives and all(each.law.has_survival for each in score.fitted)
+        return has_lives and all(isinstance(x.law, HasSurvival) for x in score.fitted)
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         rows = len(self.problem.blocks) + (self.problem.diagram.size if self.problem.diagram else 0)
@@ -70,17 +73,19 @@ class Survival:
         diagram = self.problem.diagram
         if self.problem.is_series or not diagram:
             return shares @ p.prod(axis=0)
-        return diagram.reliability(1 - p[:, 0], p[:, 0])
+        return shares @ diagram.reliability(1 - p, p)
 
 
 def _grouped(fitted: Sequence[Fitted]) -> list[_Alike]:
     members: dict[Any, list[int]] = defaultdict(list)
     for block, each in enumerate(fitted):
+        assert isinstance(each.law, HasSurvival)
         is_weibull = all(x.part.lifetime is None and not x.part.gamma for x in each.purchases)
         members[(is_weibull and each.law.likeness(each.counts)) or block].append(block)
     groups = []
     for blocks in members.values():
         first = fitted[blocks[0]]
+        assert isinstance(first.law, HasSurvival)
         kinds = zip(*([x.part for x in fitted[block].purchases] for block in blocks), strict=True)
         lifetimes = (_stacked(parts) if len(blocks) > 1 else _lifetime(parts[0]) for parts in kinds)
         groups.append(

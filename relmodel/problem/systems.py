@@ -12,15 +12,16 @@ from relmodel.basics.decimals import exact, precisely
 from relmodel.basics.keys import Key
 from relmodel.basics.validation import require_distinct
 from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknown
+from relmodel.instance.design import Setting
 from relmodel.language.rules import Condition
 from relmodel.laws import law_for
 from relmodel.laws.base import Law, Modes
 from relmodel.laws.choice import SettingChoice
 from relmodel.laws.combinations import check_measure
+from relmodel.laws.uncertain import mean_modes
 from relmodel.problem import demand_curve as curves
 from relmodel.problem import existing
 from relmodel.problem.base import MatrixColumn, Problem
-from relmodel.problem.design import Setting
 from relmodel.problem.fault_tree import FaultTree, in_hours, with_tree_read
 from relmodel.problem.measures import UNKNOWN_UNIT, unit_of
 from relmodel.problem.part import Part
@@ -110,11 +111,6 @@ class Redundancy(Problem):
         with located("fault_tree" if self.fault_tree else "structure"):
             if self.wiring:
                 self._check_blocks(self.wiring)
-        if self.demand_curve and not self.is_series:
-            raise ProblemError(
-                "demand_curve is for subsystems in series. Remove the structure, or give each a "
-                "demand."
-            )
         if self.is_production and not self.is_series and any(map(carries_a_part, self.stages)):
             raise ProblemError(
                 'the measure "production" is for subsystems in series. Put the units that share a '
@@ -376,6 +372,11 @@ class Redundancy(Problem):
         follows = subsystem.name in self.followers
         if follows or (self.is_production and carries_a_part(subsystem)):
             arrangement = arrangement._replace(curve=asked_of(subsystem, self.slices, follows))
+        if follows and subsystem.strategy != "active" and self.measured != "availability":
+            raise ProblemError(
+                f"subsystem {quoted(subsystem.name)}: on a mission, spares under a demand_curve "
+                "would depend on the order of its levels. Give the subsystem one demand."
+            )
         if subsystem.crews and subsystem.demand and self.measured != "availability":
             raise ProblemError(
                 f"subsystem {quoted(subsystem.name)}: crews beside a demand are for availability. "
@@ -455,11 +456,10 @@ class Layout(Problem):
                 "a common cause joins the units of one subsystem, and a layout has none. Remove "
                 "beta."
             )
-        for key in ("error_factor", "planned_outage"):
-            if getattr(part, key) is not None:
-                raise ProblemError(
-                    f"{key} is for the units of a subsystem. Remove it from a layout."
-                )
+        if part.planned_outage is not None:
+            raise ProblemError(
+                "planned_outage is for the units of a subsystem. Remove it from a layout."
+            )
         for position in part.positions or ():
             if position not in self.catalogue:
                 raise unknown("position", position, self.blocks)
@@ -472,8 +472,11 @@ class Layout(Problem):
     @cached_property
     def modes(self) -> dict[str, dict[str, Modes]]:
         with precisely():
-            units = zip(self.all_parts, self._units_of(self.all_parts), strict=True)
-            modes = {part.name: unit.modes for part, unit in units}
+            units = self._units_of(self.all_parts)
+        modes = {
+            part.name: mean_modes(unit, self.measured)
+            for part, unit in zip(self.all_parts, units, strict=True)
+        }
         return dict.fromkeys(self.blocks, modes)
 
     @cached_property

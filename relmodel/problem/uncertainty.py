@@ -8,6 +8,7 @@ import numpy as np
 
 from relmodel.basics.clock import Clock
 from relmodel.basics.decimals import precisely
+from relmodel.laws.protocols import sampled
 from relmodel.laws.uncertain import certain
 from relmodel.problem.evaluator import Score
 from relmodel.problem.scenarios import Variant
@@ -90,7 +91,7 @@ def _failures(
         own = draws.get(block, {})
         normals = np.broadcast_arrays(*(own.get(part, np.zeros(1)) for part in range(len(counts))))
         with precisely():
-            odds = law.sampled(counts, np.array(normals))
+            odds = sampled(law, counts, np.array(normals))
         if variant.diagram:
             blocks.append(odds)
         else:

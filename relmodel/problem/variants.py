@@ -1,5 +1,6 @@
 """From a problem's scenarios to the system as it is in each."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -12,7 +13,9 @@ from relmodel.laws.stress import stressed
 from relmodel.problem.part import SAFETY
 from relmodel.problem.safety import check_band
 from relmodel.problem.scenarios import Scenario, Variant
+from relmodel.structure.decomposition import refined
 from relmodel.structure.forms import Structure
+from relmodel.structure.trees import Tree
 
 
 def variants_of(problem: Any) -> list[Variant]:
@@ -23,15 +26,16 @@ def variants_of(problem: Any) -> list[Variant]:
     if scenarios:
         problem.require_discrete("scenarios")
     variants = []
+    known = _Laws(problem)
     with precisely():
         weights = sum((exact(each.weight) for each in scenarios), ZERO)
         for scenario in scenarios:
             with located(f"scenario {quoted(scenario.name)}"):
-                variants.append(
-                    _variant(problem, scenario, exact(scenario.weight) / (weights or 1))
-                )
+                _check(problem, scenario)
+                share = exact(scenario.weight) / (weights or 1)
+                variants.append(_variant(problem, scenario, share, known.under(scenario)))
     if not weights:
-        variants.append(Variant("", ONE, problem.laws, problem.diagram, problem.is_series))
+        variants.append(_as_wired(problem, "", ONE, problem.laws))
     return variants
 
 
@@ -46,14 +50,47 @@ def structure_in(problem: Any, scenario: Scenario) -> Structure | None:
     return problem.tree.tops[scenario.top]
 
 
-def _variant(problem: Any, scenario: Scenario, share: Decimal) -> Variant:
-    _check(problem, scenario)
-    has_own_data = scenario.changes or scenario.mission_time is not None
-    laws = problem.laws_under(scenario) if has_own_data else problem.laws
-    laws = [_under(law, scenario.factor_of(x)) for x, law in zip(problem.blocks, laws, strict=True)]
+class _Laws:
+    """Scenarios share the laws, and the whole lists of them, that they have in common."""
+
+    def __init__(self, problem: Any) -> None:
+        self.problem = problem
+        self._changed: dict[str, list[Law]] = {}
+        self._lists: dict[Any, list[Law]] = {}
+        self._stressed: dict[tuple[int, Decimal], Law] = {}
+
+    def under(self, scenario: Scenario) -> list[Law]:
+        problem = self.problem
+        laws = problem.laws
+        if scenario.changes or scenario.mission_time not in (None, problem.mission_time):
+            data = repr((scenario.changes, scenario.mission_time))
+            if data not in self._changed:
+                self._changed[data] = problem.laws_under(scenario)
+            laws = self._changed[data]
+        factor: Any = scenario.factor
+        if isinstance(factor, dict):
+            factor = frozenset(each for each in factor.items() if each[1] != 1) or 1
+        if factor != 1 and (id(laws), factor) not in self._lists:
+            factors = map(scenario.factor_of, problem.blocks)
+            self._lists[id(laws), factor] = [*map(self._times, laws, factors)]
+        return self._lists.get((id(laws), factor), laws)
+
+    def _times(self, law: Law, factor: Decimal) -> Law:
+        if factor != 1 and (id(law), factor) not in self._stressed:
+            measure = law.arrangement.measure
+            changed = law.with_units(lambda _, unit: stressed(unit, factor, measure))
+            self._stressed[id(law), factor] = changed
+        return self._stressed.get((id(law), factor), law)
+
+
+def _as_wired(problem: Any, name: str, share: Decimal, laws: list[Law]) -> Variant:
+    return Variant(name, share, laws, problem.diagram, problem.is_series, problem.wiring)
+
+
+def _variant(problem: Any, scenario: Scenario, share: Decimal, laws: list[Law]) -> Variant:
     structure = structure_in(problem, scenario)
     if structure is None:
-        return Variant(scenario.name, share, laws, problem.diagram, problem.is_series)
+        return _as_wired(problem, scenario.name, share, laws)
     for block in (each for each in structure.blocks if each not in problem.catalogue):
         raise unknown("block", block, problem.blocks)
     if structure.negated_blocks:
@@ -62,12 +99,12 @@ def _variant(problem: Any, scenario: Scenario, share: Decimal) -> Variant:
         )
     own = structure.diagram
     is_series = len(own.groups or ()) == len(own.names)
-    if not is_series and (problem.measured in SAFETY or problem.slices):
+    if not is_series and (problem.measured in SAFETY or (problem.is_production and problem.slices)):
         raise ProblemError(
-            "a safety function, a demand curve and lost production are for subsystems in series. "
-            "Give it such a structure."
+            "a safety function and lost production are for subsystems in series. Give it such a "
+            "structure."
         )
-    return Variant(scenario.name, share, laws, own.over(problem.blocks), is_series)
+    return Variant(scenario.name, share, laws, own.over(problem.blocks), is_series, structure)
 
 
 def _check(problem: Any, scenario: Scenario) -> None:
@@ -98,7 +135,9 @@ def _check(problem: Any, scenario: Scenario) -> None:
             )
 
 
-def _under(law: Law, factor: Decimal) -> Law:
-    if factor == 1:
-        return law
-    return law.with_units(lambda _, unit: stressed(unit, factor, law.arrangement.measure))
+def modules_in(structure: Structure | None, blocks: Sequence[str]) -> Tree:
+    if structure is None:
+        return Tree("series", tuple(Tree("block", name=name) for name in blocks))
+    if structure.negated_blocks:  # `refined` could find a module that has to fail
+        return structure.modules
+    return refined(structure.modules)

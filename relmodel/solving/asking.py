@@ -11,16 +11,16 @@ from relmodel.answers.result import Result
 from relmodel.basics.clock import Clock
 from relmodel.basics.memory import without_collection
 from relmodel.basics.validation import Record
+from relmodel.compiling.elimination import Elimination
+from relmodel.compiling.task import CompiledTask
 from relmodel.errors import ProblemError, quoted
+from relmodel.instance.unit_bounds import UnitBounds
 from relmodel.language.rules import Condition
 from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
 from relmodel.problem.objectives import Values
 from relmodel.problem.task import Task
-from relmodel.proof.elimination import Elimination
-from relmodel.proof.matrix import ConstraintMatrix
-from relmodel.proof.unit_bounds import UnitBounds
-from relmodel.solving import lazy_milp as milp
+from relmodel.solving import lazy_modelling as modelling
 
 _Answer = TypeVar("_Answer", bound=Judged)
 _ANY_VALUE = 1e12  # stands for the objective of a design that is still to be found
@@ -53,11 +53,11 @@ class Request:
     """
 
     def __init__(self, given: Any, clock: Clock) -> None:
-        self.model = None if isinstance(given, Record) else milp.UserModel(given)
+        self.model = None if isinstance(given, Record) else modelling.UserModel(given)
         self.asked: Task = self.model.task if self.model else Task.of(require_problem(given))
         self.problem = self.asked.problem
         if self.asked.variables:
-            milp.require_bounded(self.asked)
+            modelling.require_bounded(self.asked)
         self._elimination = Elimination(self.asked, clock)
         self.task = self._elimination.task
 
@@ -70,7 +70,7 @@ class Request:
         """The best values of the variables of `task`; None if the design is not feasible."""
         if score.broken(self.task):
             return None
-        return milp.complete(self.task, score, clock) if self.task.variables else {}
+        return modelling.complete(self.task, score, clock) if self.task.variables else {}
 
     def values(self, score: Score, kept: Values) -> Values:
         """Of all the user's variables."""
@@ -128,33 +128,42 @@ def _counted(condition: Condition, score: Score, values: Values) -> dict[str, An
 
 
 @without_collection()
-def bounded_matrix(task: Task) -> ConstraintMatrix:
+def bounded_instance(task: Task) -> CompiledTask:
     """It refuses a task that has no best design, because one more unit is always better."""
     task.problem.require_monotone()
-    rows = ConstraintMatrix(task)
-    if rows.is_layout:
-        return rows
+    instance = CompiledTask(task)
+    if instance.is_layout:
+        return instance
     has_variables = any(term[0] == "variable" for term in task.objective.terms)
-    bounds = UnitBounds(rows, _ANY_VALUE if has_variables else np.inf)
+    bounds = UnitBounds(instance, _ANY_VALUE if has_variables else np.inf)
     is_endless = np.isinf(bounds.most)
-    tabulated = {term[1] for own in rows.figures for term in own if term[0] == "table"}
+    tabulated = {instance.names[each.block] for each in instance.block_figures if each.table}
     for column in np.flatnonzero(is_endless).tolist():
-        block = task.problem.blocks[rows.block[column]]
-        part = rows.parts[column].name
+        block = task.problem.blocks[instance.block[column]]
+        part = instance.parts[column].name
         if block in tabulated:
             raise ProblemError(
                 f"subsystem {quoted(block)}: nothing is known about your function of its counts, "
                 "so it needs max_units. Add that, or an upper bound on its units."
             )
         if (
-            rows.has_total
+            instance.has_total
             and not task.objective.resource
-            and rows.slope[rows.shared - 1, column] < 0
+            and instance.slope[instance.shared - 1, column] < 0
         ):
             raise ProblemError(
                 f"the objective is unbounded: it improves without end with count[{block},{part}], "
                 f"and so with units[{block}]. Set max_units, or put a limit on a resource that it "
                 "uses."
             )
-    bounds.require_bounded()
-    return rows
+    for column in bounds.endless_parts()[:1].tolist():
+        subsystem = task.problem.stages[instance.block[column]]
+        what = "its units"
+        if len(subsystem.parts) > 1:
+            what = f"the units of part {quoted(instance.part_names[column])}"
+        goal = "" if instance.has_total else ", or minimize a resource for a target"
+        raise ProblemError(
+            f"subsystem {quoted(subsystem.name)}: nothing bounds {what}, so one more is always "
+            f"better. Set max_units, or put a limit on a resource that it uses{goal}."
+        )
+    return instance

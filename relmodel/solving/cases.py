@@ -9,12 +9,12 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 
+from relmodel.compiling.task import CompiledTask
+from relmodel.engines.choice import run_engines
+from relmodel.instance.unit_bounds import UnitBounds
 from relmodel.language.rules import Condition, Row, Term
 from relmodel.problem.evaluator import Score
-from relmodel.proof.ledger import Proof
-from relmodel.proof.matrix import ConstraintMatrix
-from relmodel.proof.unit_bounds import UnitBounds
-from relmodel.solving.job import Job
+from relmodel.solving.proof import Proof
 
 _MOST_SOLVES = 40  # after which a MILP takes over
 _FEW_CASES = 4  # so few are solved one by one, without a bound on them all
@@ -24,20 +24,26 @@ _FEW_VARIABLES = 6
 _Ranges = dict[str, tuple[int, int]]
 
 
-def has_cases(job: Job) -> bool:
-    variables = job.task.variables.values()
+def has_cases(proof: Proof) -> bool:
+    if (
+        proof.instance.is_layout
+        or proof.instance.is_tuned
+        or not proof.instance.is_plain
+        or proof.wanted > 1
+    ):
+        return False
+    variables = proof.task.variables.values()
     is_whole = all(each.integer and math.isfinite(each.upper - each.lower) for each in variables)
     return bool(variables) and is_whole
 
 
-def prove_by_cases(job: Job) -> None:
+def prove_by_cases(proof: Proof) -> None:
     """It leaves the proof open if the cases are too many."""
-    proof = job.proof
     ranges = {
         name: (math.ceil(each.lower), math.floor(each.upper))
-        for name, each in job.task.variables.items()
+        for name, each in proof.task.variables.items()
     }
-    rows = [row for each in job.task.conditions if each.has_variables for row in each.rows()]
+    rows = [row for each in proof.task.conditions if each.has_variables for row in each.rows()]
     rows = _without_stock_switches(rows, ranges)
     pending = [(proof.bound, ranges)]
     closed = math.inf  # the least bound among the cases that are ruled out
@@ -53,7 +59,7 @@ def prove_by_cases(job: Job) -> None:
             continue
         ranges = _narrowed(rows, ranges) or ranges
         others = min([closed, *(each for each, _ in pending)])
-        relaxed = _solve_relaxation(job, rows, ranges, bound, others)
+        relaxed = _solve_relaxation(proof, rows, ranges, bound, others)
         if not relaxed.done:
             return
         if proof.rules_out(relaxed.bound):
@@ -68,26 +74,28 @@ def prove_by_cases(job: Job) -> None:
 
 
 def _solve_relaxation(
-    job: Job, rows: list[Row], ranges: _Ranges, bound: float, others: float
+    proof: Proof, rows: list[Row], ranges: _Ranges, bound: float, others: float
 ) -> Proof:
     """`bound` holds for this case, and `others` for all the rest."""
-    proof = job.proof
-    conditions = [each for each in job.task.conditions if not each.has_variables]
+    conditions = [each for each in proof.task.conditions if not each.has_variables]
     for row in rows:
         room = row.bound - _least(row, ranges)
         terms = row.design_terms
         if room < 0 or any(factor > 0 for factor in terms.values()):  # no term is ever negative
             conditions.append(Condition(row.label, terms, None, room))
-    matrix = ConstraintMatrix(replace(job.task, conditions=tuple(conditions), variables={}))
-    relaxed = proof.about(matrix, bound)
-    if len(UnitBounds(matrix).endless_parts()):  # only the variables' conditions together bound it
+    instance = CompiledTask(replace(proof.task, conditions=tuple(conditions), variables={}))
+    relaxed = proof.branch(bound)
+    relaxed.instance = instance
+    if len(
+        UnitBounds(instance).endless_parts()
+    ):  # only the variables' conditions together bound it
         return relaxed
     try:
-        job.dispatch(relaxed, job.settings)
+        run_engines(relaxed, proof.settings)
     finally:
         proof.method = relaxed.method
         if relaxed.best:
-            proof.offer(relaxed.best.design)
+            proof.submit(relaxed.best.design)
         proof.raise_bound(min(relaxed.bound, others))
     return relaxed
 

@@ -11,19 +11,19 @@ import numpy as np
 from relmodel.answers.facts import unit_of
 from relmodel.basics.clock import Clock, StoppedError
 from relmodel.basics.decimals import precisely
+from relmodel.compiling.elimination import Elimination
+from relmodel.compiling.task import CompiledTask
+from relmodel.engines.settings import Settings
 from relmodel.errors import ProblemError, listed, quoted
+from relmodel.instance.route import Route
 from relmodel.language.rules import Condition
 from relmodel.problem.evaluator import Score
 from relmodel.problem.floors import floors_of, is_beyond_floor
 from relmodel.problem.part import SAFETY
 from relmodel.problem.systems import Redundancy
 from relmodel.problem.task import Task
-from relmodel.proof.elimination import Elimination
-from relmodel.proof.matrix import ConstraintMatrix
-from relmodel.proof.route import Route
 from relmodel.report.document import amount
 from relmodel.solving.optimum import any_design, prove
-from relmodel.solving.settings import Settings
 
 _Item = Condition | None
 _TARGET = None  # it stands for the target among the conditions
@@ -149,7 +149,7 @@ def _within_reach(task: Task, clash: list[_Item], settings: Settings) -> list[st
     resource = relaxed.limited_resource if relaxed else None
     rest = _restricted(task, [item for item in clash if item is not relaxed], settings.clock)
     try:
-        proof = prove(ConstraintMatrix(rest.minimizing(resource)), settings)
+        proof = prove(CompiledTask(rest.minimizing(resource)), settings)
     except ProblemError:
         return []
     if not proof.best or not proof.done or (not resource and proof.best.hazard < 1e-40):

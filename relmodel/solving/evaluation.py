@@ -84,9 +84,8 @@ def _without_reliability(figures: dict[str, Any], score: Score) -> dict[str, Any
     """What a design uses, and what it breaks, is known even where no law evaluates it."""
     known = ("design", "tuned", "settings", "measure", "assumptions", "problem", "unused", "notes")
     kept = dict.fromkeys(figures) | {key: figures[key] for key in known}
-    kept["use"] = dict(figures["use"])
-    if score.costs:
-        del kept["use"][LIFE_CYCLE_COST]
+    use = figures["use"].items()
+    kept["use"] = {x: amount for x, amount in use if not (score.costs and x == LIFE_CYCLE_COST)}
     kept["warnings"] = [*figures["warnings"], f"This design has no figures: {score.refusal}"]
     return kept
 

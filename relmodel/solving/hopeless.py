@@ -1,6 +1,5 @@
 """Tasks that no number of units can meet. Bounds in floats may never show that."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,12 +8,11 @@ from relmodel.laws.base import Modes
 from relmodel.problem.base import Problem
 from relmodel.problem.floors import is_beyond_floor
 from relmodel.problem.systems import Redundancy
-from relmodel.solving.job import Job
+from relmodel.problem.task import Task
 
 
-def is_hopeless(job: Job) -> bool:
+def is_hopeless(task: Task) -> bool:
     """Whether the system cannot work at all, or cannot be as good as it has to."""
-    task = job.task
     if task.target and is_beyond_floor(task.problem, task.target):
         return True
     if not task.problem.is_coherent or task.problem.scenarios:  # the test below would not hold
@@ -23,10 +21,6 @@ def is_hopeless(job: Job) -> bool:
         return not _works_with(task.problem, lambda part: not part.opens + part.shorts)
     has_to_work = task.target or not task.objective.is_total
     return bool(has_to_work) and not _works_with(task.problem, lambda part: part.works > 0)
-
-
-def rule_out_all(job: Job) -> None:
-    job.proof.raise_bound(math.inf)
 
 
 def _works_with(problem: Problem, is_good: Callable[[Modes], bool]) -> bool:

@@ -13,6 +13,8 @@ from relmodel.answers.judged import Judged
 from relmodel.answers.result import Result, Status
 from relmodel.basics.clock import Clock, StoppedError
 from relmodel.basics.validation import amount, probability
+from relmodel.compiling.task import CompiledTask
+from relmodel.engines.settings import Settings
 from relmodel.errors import (
     IncompleteModelWarning,
     ProblemError,
@@ -26,23 +28,22 @@ from relmodel.heuristics.exchange import exchange
 from relmodel.heuristics.greedy import greedy
 from relmodel.heuristics.lagrange import lagrange
 from relmodel.heuristics.proposal import Proposal
+from relmodel.instance.design import Design
+from relmodel.instance.stock import RankedStock
+from relmodel.instance.tolerances import DEFAULT_GAP
+from relmodel.instance.unit_bounds import UnitBounds
 from relmodel.problem.base import Problem
-from relmodel.problem.design import Design
-from relmodel.problem.evaluator import DEFAULT_GAP, Score
+from relmodel.problem.evaluator import Score
 from relmodel.problem.given_designs import checked_design
 from relmodel.problem.objectives import Expression, Objective
 from relmodel.problem.systems import Layout, Redundancy
 from relmodel.problem.task import Task
-from relmodel.proof.ledger import Progress, Proof
-from relmodel.proof.matrix import ConstraintMatrix
-from relmodel.proof.stock import RankedStock
-from relmodel.proof.unit_bounds import UnitBounds
-from relmodel.solving import lazy_milp as milp
-from relmodel.solving.asking import Request, bounded_matrix
+from relmodel.solving import lazy_modelling as modelling
+from relmodel.solving.asking import Request, bounded_instance
 from relmodel.solving.conflict import explain
 from relmodel.solving.evaluation import figures_of
 from relmodel.solving.optimum import Optimum, optimum
-from relmodel.solving.settings import Settings
+from relmodel.solving.proof import Progress, Proof
 from relmodel.storage.writing import check_destination
 
 Method = str | Callable[..., Any]
@@ -145,7 +146,7 @@ def solve(
     first = _first_design(task.problem, start)
     if method in EXACT:
         with settings.clock.catching_interrupt():
-            found = optimum(bounded_matrix(task), settings, first)
+            found = optimum(bounded_instance(task), settings, first)
             result = result_of(found, request.asked, settings)
             proof = found.last
     else:
@@ -183,7 +184,7 @@ def _with_its_own_bound(result: Result, proof: Proof) -> Result:
 
 def _write_last_model(proof: Proof, request: Request, path: Path) -> None:
     model = proof.model or (request.model and request.model.model)
-    milp.write_model(model or milp.build_model(request.problem, "auto"), path)
+    modelling.write_model(model or modelling.build_model(request.problem, "auto"), path)
     warnings.warn(
         f"{path.name} holds the last MILP of the proof, which is reduced and cut, so its optimum "
         "may not be the problem's. For a complete one, use export.",
@@ -280,14 +281,14 @@ def _heuristic(
             f"this kind of problem has no method {quoted(method)}. "
             f"{remedy_among(method, methods_for(problem))}"
         )
-    rows = ConstraintMatrix(task) if callable(method) else bounded_matrix(task)
-    proof = settings.new_proof(rows)
+    instance = CompiledTask(task) if callable(method) else bounded_instance(task)
+    proof = Proof(instance, settings)
     with settings.route.step(name_of(method)):
-        proposal = _propose(rows, method, clock, start)
+        proposal = _propose(instance, method, clock, start)
     with clock.catching_interrupt(), contextlib.suppress(StoppedError):
-        proof.offer(proposal.design)
+        proof.submit(proposal.design)
     notes = []
-    if start and (method != "exchange" or rows.is_layout):
+    if start and (method != "exchange" or instance.is_layout):
         notes.append(f"The start had no effect: {name_of(method)} begins by itself.")
     if not proof.best:
         broken = Score(problem, proposal.design).broken(task) or [
@@ -311,22 +312,22 @@ def _heuristic(
 
 
 def _propose(
-    rows: ConstraintMatrix, method: Method, clock: Clock, start: Design | None
+    instance: CompiledTask, method: Method, clock: Clock, start: Design | None
 ) -> Proposal:
     if callable(method):
-        design = method(rows.problem)
+        design = method(instance.problem)
         if isinstance(design, Result):
             design = design.design
-        return Proposal(checked_design(rows.problem, design))
+        return Proposal(checked_design(instance.problem, design))
     with clock.catching_interrupt():
-        if rows.is_layout:
-            return _LAYOUT_HEURISTICS[method](RankedStock(rows), clock)
+        if instance.is_layout:
+            return _LAYOUT_HEURISTICS[method](RankedStock(instance), clock)
         try:
             if start and method == "exchange":
-                return exchange(UnitBounds(rows), clock, start)
-            return _REDUNDANCY_HEURISTICS[method](UnitBounds(rows), clock)
+                return exchange(UnitBounds(instance), clock, start)
+            return _REDUNDANCY_HEURISTICS[method](UnitBounds(instance), clock)
         except StoppedError:
-            return Proposal(greedy(UnitBounds(rows), clock).design)
+            return Proposal(greedy(UnitBounds(instance), clock).design)
 
 
 def check_formulation(problem: Problem, formulation: str) -> None:

@@ -9,16 +9,16 @@ from typing import Any
 
 from relmodel.basics.clock import Clock
 from relmodel.basics.decimals import precisely
+from relmodel.compiling.task import CompiledTask
+from relmodel.engines.settings import Settings
 from relmodel.errors import ProblemError, listed
 from relmodel.language.rules import Condition, is_figure
 from relmodel.problem.base import Problem
-from relmodel.proof.ledger import Proof
-from relmodel.proof.matrix import ConstraintMatrix
-from relmodel.solving import lazy_milp as milp
-from relmodel.solving.asking import Request, bounded_matrix, require_problem
+from relmodel.solving import lazy_modelling as modelling
+from relmodel.solving.asking import Request, bounded_instance, require_problem
 from relmodel.solving.methods import check_formulation
 from relmodel.solving.optimum import first_optimum, prove
-from relmodel.solving.settings import Settings
+from relmodel.solving.proof import Proof
 from relmodel.storage.writing import check_destination
 
 _SECONDS_FOR_A_DESIGN = 10.0  # any good design gives a complete model its scale
@@ -55,12 +55,12 @@ def build(problem: Problem, *, formulation: str = "auto", complete: bool = False
     """
     check_formulation(require_problem(problem), formulation)
     if not complete:
-        return milp.build_model(problem, formulation)
+        return modelling.build_model(problem, formulation)
     if formulation == "piecewise":
         raise ProblemError(
             'formulation "piecewise" needs cuts, so it is never complete. Use "auto".'
         )
-    return milp.build_complete(problem, _known(Request(problem, Clock())))
+    return modelling.build_complete(problem, _known(Request(problem, Clock())))
 
 
 def export(problem: Problem | Any, path: str | os.PathLike[str]) -> None:
@@ -80,16 +80,16 @@ def export(problem: Problem | Any, path: str | os.PathLike[str]) -> None:
     """
     request = Request.of(problem, Clock())
     check_destination(path, (".lp", ".mps"), request.problem.source.paths)
-    milp.export(request.asked, _known(request), Path(path))
+    modelling.export(request.asked, _known(request), Path(path))
 
 
-def _known(request: Request) -> "milp.Known":
+def _known(request: Request) -> "modelling.Known":
     request.problem.require_discrete("a complete MILP")
     proof = first_optimum(
-        bounded_matrix(request.task), Settings(clock=Clock(_SECONDS_FOR_A_DESIGN))
+        bounded_instance(request.task), Settings(clock=Clock(_SECONDS_FOR_A_DESIGN))
     )
     values = request.values(proof.best, proof.variables) if proof.best else {}
-    return milp.Known(proof.best, values, proof.done and not proof.best, _near_miss(proof))
+    return modelling.Known(proof.best, values, proof.done and not proof.best, _near_miss(proof))
 
 
 def _near_miss(proof: Proof) -> str:
@@ -104,9 +104,9 @@ def _near_miss(proof: Proof) -> str:
             target -= min(target, 1 - target) * share.numerator / share.denominator
     if not proof.done or (conditions, target) == (task.conditions, task.target):
         return ""
-    rows = ConstraintMatrix(replace(task, conditions=conditions, target=target))
+    instance = CompiledTask(replace(task, conditions=conditions, target=target))
     settings = Settings(gap=0, clock=Clock(_SECONDS_FOR_A_DESIGN))
-    widened = prove(rows, settings, proof.best.design if proof.best else None)
+    widened = prove(instance, settings, proof.best.design if proof.best else None)
     if not widened.best or not proof.improves(widened.best, widened.variables):
         return ""
     return listed(widened.best.broken(task))
@@ -140,7 +140,7 @@ def unreliability(model: Any, scenario: str | None = None) -> Any:
     >>> rm.solve(model).objective
     13.0
     """
-    return milp.unreliability(model, scenario)
+    return modelling.unreliability(model, scenario)
 
 
 def hazard(model: Any, subsystem: str | None = None) -> Any:
@@ -160,7 +160,7 @@ def hazard(model: Any, subsystem: str | None = None) -> Any:
     >>> rm.solve(model).blocks["s1"]["unreliability"] < 1e-5
     True
     """
-    return milp.hazard(model, subsystem)
+    return modelling.hazard(model, subsystem)
 
 
 def tabulate(model: Any, subsystem: str, function: Callable[[dict[str, int]], Any]) -> Any:
@@ -184,4 +184,4 @@ def tabulate(model: Any, subsystem: str, function: Callable[[dict[str, int]], An
     >>> rm.solve(model).design
     {'pump': {'pump': 6}}
     """
-    return milp.tabulate(model, subsystem, function)
+    return modelling.tabulate(model, subsystem, function)

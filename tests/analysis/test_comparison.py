@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import relmodel as rm
-from tests.milp.test_solvers import hard_layout
+from tests.modelling.test_solvers import hard_layout
 from tests.solving.test_exactness import pair
 
 PROBLEMS = {

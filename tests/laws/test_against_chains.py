@@ -12,8 +12,8 @@ from hypothesis import given
 
 import relmodel as rm
 from tests import oracle, strategies
+from tests.engines.test_against_arrays import hazards, level, total
 from tests.laws import chains
-from tests.search.test_against_arrays import hazards, level, total
 from tests.strategies import generators
 
 TIME = {"reliability": 1000, "availability": None, "pfd": None}

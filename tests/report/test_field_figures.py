@@ -33,8 +33,8 @@ LEAST = {"minimize": "life_cycle_cost"}
         (PUMP | {"test_cost": 1}, LEAST | {"service_life": 1}, "test_interval"),
         (
             PUMP,
-            {"downtime_cost": 5, "service_life": 1, "limits": {"life_cycle_cost": 9}},
-            "only be minimised",
+            {"downtime_cost": 5, "service_life": 1, "rules": ["use(life_cycle_cost) >= 9"]},
+            "only be kept low",
         ),
         (
             PUMP,

@@ -11,7 +11,7 @@ import openpyxl
 import pytest
 
 import relmodel as rm
-from tests.milp.test_solvers import hard_layout
+from tests.modelling.test_solvers import hard_layout
 
 NAMES = ["=1+1", "<b>", "[red]x[/red]", "\x1b[2Jclear", "泵 $x^2$ & co"]
 STRUCTURES = [

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given, settings
 
 import relmodel as rm
-from relmodel.search.linear_bounds import Options
-from relmodel.search.small_cuts import SmallCuts
+from relmodel.engines.diagram.linear_bounds import FreeBlocks
+from relmodel.engines.diagram.small_cuts import SmallCuts
 from tests import oracle, strategies
 from tests.strategies import generators
 
@@ -239,7 +239,7 @@ def test_no_design_lies_below_a_bound(rng):
         dtype=float,
     )
     places, block = np.arange(len(names)), np.repeat(np.arange(len(names)), 3)
-    options = Options(
+    options = FreeBlocks(
         problem.diagram, np.zeros((2, len(names))), places, block, 3 * places, q, 1 - q
     )
     is_open = np.array([[rng.random() < 0.7 or at % 3 == 0 for at in range(size)]])

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import relmodel as rm
-from tests.milp.test_objectives import by_highs
+from tests.modelling.test_objectives import by_highs
 
 
 def parts(**keys):

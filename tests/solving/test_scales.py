@@ -88,7 +88,9 @@ def test_each_row_of_a_users_in_any_unit(eliminates, monkeypatch, rng):
 
     Beyond that a switch has to be on, which costs.
     """
-    monkeypatch.setattr("relmodel.proof.elimination._MOST_NEW_ROWS", 12 if eliminates else -1000)
+    monkeypatch.setattr(
+        "relmodel.compiling.elimination._MOST_NEW_ROWS", 12 if eliminates else -1000
+    )
     spec = {"subsystems": [strategies.subsystem(rng, name, simple=True) for name in "ab"]}
     pool = list(oracle.candidates(spec))
     free, budget = (float(rng.choice(pool).use[each]) for each in ("weight", "cost"))

@@ -14,8 +14,8 @@ import pytest
 
 import relmodel as rm
 from benchmarks import generators
-from relmodel.milp import backend
-from tests.milp.test_solvers import hard_layout
+from relmodel.engines.milp import backend
+from tests.modelling.test_solvers import hard_layout
 
 
 def test_completing_a_design_heeds_the_time_limit():

@@ -11,7 +11,7 @@ from relmodel.files.tables.grid import Grid, read_grid
 from relmodel.files.tables.headers import Header, Meanings
 from relmodel.files.tables.options import WORKBOOK_SUFFIXES
 from relmodel.files.tables.vocabulary import known
-from relmodel.problem.design import DesignDict
+from relmodel.instance.design import DesignDict
 from relmodel.problem.settings import SETTINGS
 from relmodel.storage.text import read_bytes
 

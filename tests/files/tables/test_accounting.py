@@ -107,7 +107,7 @@ def test_what_is_shown_and_what_is_a_warning(header, cells, shown, warned):
         ("Needed,Max qty", ("4,3", "2,3"), 'cell D2 "4"'),
         ("Needed", ("2oo3", "1oo2"), 'cell D2: required "2oo3" is not a number'),
         ("Max qty", ("3 h", "2 h"), "cell D2"),
-        ("Capacity,Demand,Strategy", ("5,10,cold", "5,10,"), 'cell F2 "cold"'),
+        ("Capacity,Demand,Needed", ("5,10,2", "5,10,"), 'cell F2 "2"'),
         ("Capacity (kW),Demand (kVA)", ("5,10", "5,10"), "different units"),
         ("Capacity,Demand", ("250,1000", "tbd,1000"), "cell D3"),
     ],

@@ -1,0 +1,69 @@
+"""Compile a problem's scenarios and levels of demand to events. Equal scenarios become one."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from relmodel.instance.events import EventGroup, Events
+from relmodel.problem.base import Problem
+from relmodel.problem.scenarios import Variant
+
+
+class CompiledEvents(NamedTuple):
+    events: Events
+    group_of: dict[str, int]  # by scenario
+    only: Variant | None  # the system, if it is the same in every scenario that counts
+
+
+def events_of(problem: Problem, named: Collection[str]) -> CompiledEvents:
+    """Scenarios count if they have a weight, or if they are `named` in some row."""
+    systems: list[Variant] = []
+    weights: list[float] = []
+    numbers: dict[tuple[int, int], int] = {}
+    number_of: dict[str, int] = {}
+    for each in (x for x in problem.variants if x.share or x.name in named):
+        number = number_of[each.name] = numbers.setdefault(each.identity, len(systems))
+        if number == len(systems):
+            systems.append(each)
+            weights.append(0.0)
+        weights[number] += float(each.share)
+
+    # Q is linear in each block's q, so a block that alone follows the demand can take its mean.
+    demand_shares = np.array([float(share) for _, share in problem.levels] or [1.0])
+    varying = sum(law.varies for law in systems[0].laws) if problem.levels else 0
+    level_shares = demand_shares if varying > 1 else np.ones(1)
+    levels = len(level_shares)
+    shares = np.outer(np.divide(weights, sum(weights)), level_shares).ravel()
+
+    weighted = np.flatnonzero(weights).tolist()
+    has_a_mean = problem.combine == "mean" and len(weighted) > 1
+    alone = {number_of[name] for name in named}.union(() if has_a_mean else weighted)
+    group_at = {number: group for group, number in enumerate(sorted(alone))}
+    groups = [EventGroup(x * levels + np.arange(levels), level_shares) for x in group_at]
+    deciding = [len(groups)] if has_a_mean else [group_at[x] for x in weighted]
+    if has_a_mean:
+        groups.append(EventGroup(np.flatnonzero(shares), shares[shares > 0]))
+
+    members = np.array([_members(each, len(problem.blocks)) for each in systems])
+    diagrams = [None if each.is_series else each.diagram for each in systems]
+    if len(systems) == 1 and not members.all():  # its engines take no series of some blocks
+        diagrams = [systems[0].diagram]
+    events = Events(
+        laws=[each.laws for each in systems],
+        demand_shares=demand_shares,
+        level_shares=level_shares,
+        shares=shares,
+        diagrams=[diagram for diagram in diagrams for _ in range(levels)],
+        members=np.repeat(members | (len(systems) == 1), levels, axis=0),
+        groups=groups,
+        deciding=deciding,
+    )
+    group_of = {name: group_at[number_of[name]] for name in named}
+    return CompiledEvents(events, group_of, systems[0] if len(systems) == 1 else None)
+
+
+def _members(system: Variant, blocks: int) -> np.ndarray:
+    if not system.diagram or not system.is_series:
+        return np.ones(blocks, dtype=bool)
+    return np.isin(np.arange(blocks), system.diagram.order)

@@ -1,0 +1,1 @@
+"""The exact methods. `choice.py` says which one takes which instance."""

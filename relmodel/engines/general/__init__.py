@@ -1,0 +1,1 @@
+"""General branch and bound, for any rows and any scenarios."""

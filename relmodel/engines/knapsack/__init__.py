@@ -1,0 +1,1 @@
+"""A multiple-choice knapsack, for blocks in series."""

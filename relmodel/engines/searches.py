@@ -1,0 +1,20 @@
+"""The engines that a plain series system does not need."""
+
+from relmodel.engines.assignment.search import bound_at_root, search_layout
+from relmodel.engines.assignment.swaps import list_layouts
+from relmodel.engines.diagram.search import search_network
+from relmodel.engines.general.search import search_any, submit_neighbours
+from relmodel.engines.tree.merging import condensed, merged
+from relmodel.engines.tree.search import search_nested
+
+__all__ = [
+    "bound_at_root",
+    "condensed",
+    "list_layouts",
+    "merged",
+    "search_any",
+    "search_layout",
+    "search_nested",
+    "search_network",
+    "submit_neighbours",
+]

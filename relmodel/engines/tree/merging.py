@@ -1,0 +1,155 @@
+"""Merge modules into single blocks, so that fewer are left to search; or all, for a front."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from relmodel.engines.tree.joining import Joiner, effort_of
+from relmodel.engines.tree.modules import Designs, Module, ModuleTree
+from relmodel.errors import TooLargeError
+from relmodel.instance.options import Options
+from relmodel.instance.pareto import lower_hull, near_lower_hull, pareto
+from relmodel.instance.pool import Pool
+from relmodel.instance.ragged import summed
+from relmodel.instance.tolerances import FRONT_TIES
+from relmodel.structure.diagram import Diagram
+from relmodel.structure.trees import Tree, flattened, joined
+
+_MOST_COMBINATIONS = 4_000_000
+_FEW_COMBINATIONS = 100_000
+_SHORT_MENU = 60  # options; a longer one would slow the search more than merging gains
+_MOST_CELLS = 40_000_000  # of a diagram over all combinations
+_MOST_FOR_A_FRONT = 100_000_000  # combinations
+_MOST_IN_A_DIAGRAM = 20_000_000  # combinations times their effort
+
+
+def merged(menu: Options, pool: Pool) -> Options:
+    """Return one block for each section. TooLargeError says that some has too many designs."""
+    merger = _Merger(menu, pool)
+    return menu_of([*map(merger.designs_of, merger.tree.sections)], menu)
+
+
+def condensed(menu: Options, pool: Pool) -> Options:
+    """Return the same structure over fewer blocks: modules are merged while they stay short."""
+    merger = _Merger(menu, pool)
+    blocks = {name: merger.designs_of(merger.tree.block(name)) for name in menu.instance.names}
+    diagram = flattened(merger.condense(merger.tree.tree, blocks))
+    names = [*diagram.names, *merger.tree.idle]
+    found = menu_of([blocks[name] for name in names], menu, diagram.over(names))
+    return found.undominated(pool.wanted) if found.sizes.all() else found
+
+
+def menu_of(modules: Sequence[Designs], menu: Options, diagram: Diagram | None = None) -> Options:
+    """Return a menu with a block for each of these modules, whose picks are options of `menu`."""
+    choices = [each.choices() for each in modules]
+    depth = max(map(len, choices))
+    filled = [np.vstack([x, np.full((depth - len(x), x.shape[1]), -1)]) for x in choices]
+    option = np.hstack(filled)
+    hazard = np.hstack([each.hazard for each in modules])
+    return Options(
+        instance=menu.instance,
+        events=menu.events.over(len(modules), diagram),
+        block=np.repeat(np.arange(len(modules)), [each.count for each in modules]),
+        number=np.arange(hazard.shape[1]),
+        q=-np.expm1(-hazard),
+        p=np.exp(-hazard),
+        hazard=hazard,
+        activity=np.hstack([summed(menu.activity, each) for each in choices]),
+        truncated=(menu.truncated[option] & (option >= 0)).any(axis=0),
+        node=np.where(option >= 0, menu.node[0, option], -1),
+        tree=menu.tree,
+    )
+
+
+class _Merger(Joiner):
+    def __init__(self, menu: Options, pool: Pool) -> None:
+        self.tree = ModuleTree(menu, is_balanced=False)
+        super().__init__(self.tree.slack, pool.wanted, pool.clock.check)
+        self.events = menu.events.count
+        self.regret = pool.most_regret
+        instance = menu.instance
+        is_linear = self.events == 1 and not instance.system_figures
+        has_hulls = instance.is_only_priced and is_linear and self.regret < math.inf
+        self.hull_price = instance.failure_price if has_hulls else 0.0
+
+    def candidates(self, module: Module, inner: list[Designs]) -> Iterator[np.ndarray]:
+        combinations = math.prod(each.count for each in inner)
+        if combinations > min(_MOST_COMBINATIONS, _MOST_CELLS / self._cells_of(module)):
+            raise TooLargeError("a module has too many combinations")
+        return super().candidates(module, inner)
+
+    def kept(self, module: Module, designs: Designs) -> Designs:
+        """Q is linear in a module's q, with a slope of at most 1.
+
+        So where only the total counts, a vertex is best. A runner-up's option lies near the hull:
+        with a vertex in its place, the design would still be no better than the optimum.
+        """
+        if not self.hull_price or not designs.count:
+            return designs
+        cost = designs.activity[-1]
+        if self.wanted == 1:
+            return designs.only(lower_hull(cost, designs.q, self.hull_price))
+        return designs.only(near_lower_hull(cost, designs.q, self.hull_price, self.regret))
+
+    def condense(self, tree: Tree, blocks: dict[str, Designs]) -> Tree:
+        """A merged module takes the name of one of its blocks, and that one's place in `blocks`."""
+        if tree.kind == "block":
+            return tree
+        children = [self.condense(child, blocks) for child in tree.children]
+        singles = [each.name for each in children if each.kind == "block"]
+        if tree.diagram:
+            if len(singles) == len(children) and self._merged_if_short(tree, singles, blocks):
+                return children[0]
+            return tree._replace(children=tuple(children))
+        kept: list[str] = []
+        for name in sorted(singles, key=lambda each: blocks[each].count):
+            if not (kept and self._merged_if_short(tree, [kept[-1], name], blocks)):
+                kept.append(name)
+        others = [each for each in children if each.kind != "block"]
+        return joined(tree.kind, [*(Tree("block", name=name) for name in kept), *others])
+
+    def _merged_if_short(self, tree: Tree, names: list[str], blocks: dict[str, Designs]) -> bool:
+        module = Module(tree.kind, diagram=tree.diagram)
+        sizes = [blocks[name].count for name in names]
+        cells = math.prod(sizes) * self._cells_of(module)
+        if cells > max(_FEW_COMBINATIONS, 3 * max(sizes)) and math.prod(sizes) > 1:
+            return False
+        designs = self.joined(module, [blocks[name] for name in names])
+        if designs.count > max(_SHORT_MENU, *sizes) and not self.hull_price:
+            return False
+        blocks[names[0]] = designs
+        return True
+
+    def _cells_of(self, module: Module) -> int:
+        """Return what it takes to evaluate one combination of its children."""
+        return self.events * (module.diagram.size if module.diagram else 1)
+
+
+def whole_front(menu: Options, compared: int, check: Callable[[], None]) -> np.ndarray:
+    """Return a row of options for each design that none beats in hazard and the last few rows.
+
+    `check` is called often, and may raise. TooLargeError says that there are too many designs.
+    """
+    tree = ModuleTree(menu, is_balanced=False)
+    whole = _FrontJoiner(tree, check).designs_of(tree.root)
+    best = pareto(whole.activity[-compared:], whole.hazard[0], FRONT_TIES)
+    return whole.only(best[np.argsort(whole.hazard[0, best])]).choices().T
+
+
+class _FrontJoiner(Joiner):
+    ties = FRONT_TIES
+
+    def __init__(self, tree: ModuleTree, check: Callable[[], None]) -> None:
+        super().__init__(tree.slack, 1, check)
+        # A row that repeats a later one, as a limit on the front's own resource does, tells no
+        # designs apart.
+        rows = tree.menu.activity
+        repeats = [(row == rows[at + 1 :]).all(axis=1).any() for at, row in enumerate(rows)]
+        self.compared = np.flatnonzero(np.logical_not(repeats))
+
+    def candidates(self, module: Module, inner: list[Designs]) -> Iterator[np.ndarray]:
+        most = _MOST_IN_A_DIAGRAM // effort_of(module) if module.diagram else _MOST_FOR_A_FRONT
+        if math.prod(each.count for each in inner) > most:
+            raise TooLargeError("a module has too many combinations")
+        return super().candidates(module, inner)

@@ -1,0 +1,1 @@
+"""List the options of an instance, as far as they can matter."""

@@ -1,0 +1,106 @@
+"""Every pair of features gives the enumerated optimum, or a refusal that the manual lists.
+
+The enumeration takes each design's figures from the evaluator, which other tests check against
+closed forms and Markov chains. It shares nothing with the compiler, the listing or the engines.
+"""
+
+import itertools
+import re
+from pathlib import Path
+
+import pytest
+
+import relmodel as rm
+from relmodel.instance.design import Design
+from relmodel.problem.evaluator import Score
+from relmodel.problem.task import Task
+from tests.features import FEATURES, Study
+
+_MANUAL = (Path(__file__).parents[1] / "docs/limits.md").read_text(encoding="utf-8")
+REFUSALS = re.findall(r'^\|[^|]+\| "([^|]+)" \|[^|]+\|$', _MANUAL, re.MULTILINE)
+PAIRS = list(itertools.combinations(FEATURES, 2))
+
+
+def decisions(subsystem):
+    """Each is the counts by part, and the settings."""
+    names = [part["name"] for part in subsystem["parts"]]
+    lists = {key: subsystem[key] for key in ("vote", "stock") if key in subsystem}
+    for values in itertools.product(*lists.values()):
+        for counts in itertools.product(range(4), repeat=len(names)):
+            if sum(counts) <= subsystem.get("max_units", 3) and (
+                sum(counts) or values == tuple(each[0] for each in lists.values())
+            ):
+                used = {name: n for name, n in zip(names, counts, strict=True) if n}
+                yield used, dict(zip(lists, values, strict=True))
+
+
+def feasible_designs(study, problem):
+    """Each as its objective, its cost and its unreliability."""
+    known = {}
+    task = Task.of(problem)
+    found = []
+    for chosen in itertools.product(*map(decisions, (study.a, study.b, study.c))):
+        counts = {name: used for name, (used, _) in zip("abc", chosen, strict=True)}
+        settings = {name: own for name, (_, own) in zip("abc", chosen, strict=True) if own}
+        score = Score(problem, Design(counts, settings=settings), known)
+        use = {name: float(amount) for name, amount in score.use.items()}
+        q = float(score.unreliability)
+        if not score.broken(task) and all(each(counts, use, q) for each in study.conditions):
+            found.append((use[problem.minimize] if problem.minimize else q, use["cost"], q))
+    return sorted(found)
+
+
+def asked(study, problem):
+    if not study.edits:
+        return problem
+    model = rm.build(problem)
+    for edit in study.edits:
+        edit(model)
+    return model
+
+
+def check(study):
+    problem = study.problem()
+    given = asked(study, problem)
+    designs = feasible_designs(study, problem)
+
+    def value(result):
+        return result.use[problem.minimize] if problem.minimize else result.unreliability
+
+    if study.question == "front":
+        points = []
+        for cost, q in sorted(each[1:] for each in designs):
+            if not points or q < points[-1] * (1 - 1e-9):
+                points += [cost, q]
+        found = rm.front(given, solver="highs" if study.method == "milp" else None)
+        figures = [x for point in found for x in (point.use["cost"], point.unreliability)]
+        assert (figures, found.complete) == (pytest.approx(points, rel=1e-8), True)
+    elif study.question == "alternatives":
+        found = rm.alternatives(given, 4)
+        best = [each[0] for each in designs[:4]]
+        assert ([*map(value, found)], found.complete) == (pytest.approx(best, rel=1e-8), True)
+    else:
+        result = rm.solve(given, study.method)
+        assert result.status == ("optimal" if designs else "infeasible")
+        assert not designs or value(result) == pytest.approx(designs[0][0], rel=2e-6)
+        assert str(result)
+
+
+@pytest.mark.parametrize("pair", PAIRS, ids=lambda pair: " and ".join(x.__name__ for x in pair))
+def test_a_pair_of_features(pair):
+    study = Study()
+    for add in pair:
+        add(study)
+    try:
+        check(study)
+    except rm.ProblemError as error:
+        if not any(each in str(error) for each in REFUSALS):
+            raise
+
+
+@pytest.mark.parametrize("add", FEATURES, ids=lambda add: add.__name__)
+def test_no_feature_is_refused_by_itself(add):
+    study = Study()
+    add(study)
+    assert feasible_designs(study, study.problem())
+    check(study)
