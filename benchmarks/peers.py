@@ -22,7 +22,9 @@ def repyability(problem: rm.Redundancy) -> Design:
     )
     options = {
         name: [
-            ComponentOption(part, float(problem.modes[name][part].works), cost=parts[part].use)
+            ComponentOption(
+                part, float(problem.system.modes[name][part].works), cost=parts[part].use
+            )
             for part in parts
         ]
         for name, parts in problem.catalogue.items()
@@ -65,7 +67,7 @@ def textbook(problem: rm.Redundancy) -> Design:
 
 def _configurations(problem: rm.Redundancy, subsystem: rm.Subsystem) -> list[tuple[Any, ...]]:
     """(counts, ln R, the use of each limited resource)."""
-    modes, menu = problem.modes[subsystem.name], []
+    modes, menu = problem.system.modes[subsystem.name], []
     for size in range(1, (subsystem.max_units or 8) + 1):
         for units in itertools.combinations_with_replacement(subsystem.parts, size):
             names = [part.name for part in units]

@@ -21,7 +21,7 @@ _MODULES = {
     "problem.part": ("Part",),
     "problem.scenarios": ("Scenario",),
     "problem.subsystem": ("Subsystem",),
-    "problem.systems": ("Layout", "Redundancy"),
+    "problem.kinds": ("Layout", "Redundancy"),
     "solving.evaluation": ("evaluate",),
     "solving.methods": ("solve",),
     "solving.modelling": ("build", "export", "hazard", "tabulate", "unreliability"),
@@ -44,10 +44,10 @@ if TYPE_CHECKING:
     from relmodel.examples import example, generate, suite
     from relmodel.files.problems import load
     from relmodel.files.saving import save
+    from relmodel.problem.kinds import Layout, Redundancy
     from relmodel.problem.part import Part
     from relmodel.problem.scenarios import Scenario
     from relmodel.problem.subsystem import Subsystem
-    from relmodel.problem.systems import Layout, Redundancy
     from relmodel.solving.evaluation import evaluate
     from relmodel.solving.methods import solve
     from relmodel.solving.modelling import build, export, hazard, tabulate, unreliability

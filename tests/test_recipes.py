@@ -10,7 +10,7 @@ import relmodel as rm
 from relmodel.compiling.task import CompiledTask
 from relmodel.engines.settings import Settings
 from relmodel.laws import LAWS
-from relmodel.laws.base import Odds, OneKind
+from relmodel.laws.base import OneKind, Probabilities
 from relmodel.problem.objectives import Objective
 from relmodel.problem.settings import SETTINGS, SettingKey
 from relmodel.problem.task import Task
@@ -29,7 +29,7 @@ class Majority(OneKind):
     def compute_for(self, part, units):
         p = self.units[part].own.works
         works = 3 * p**2 - 2 * p**3 if units == 3 else p**units
-        return Odds(1 - works, works)
+        return Probabilities(1 - works, works)
 
 
 @pytest.fixture

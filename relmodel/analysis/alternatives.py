@@ -15,11 +15,11 @@ from relmodel.compiling.task import CompiledTask
 from relmodel.engines.settings import Settings
 from relmodel.errors import ProblemError, TooLargeError
 from relmodel.instance.design import Design
-from relmodel.problem.doubts import warnings_about
 from relmodel.problem.evaluator import Score
 from relmodel.problem.objectives import Values
 from relmodel.problem.task import Task
 from relmodel.problem.understanding import understood
+from relmodel.problem.warnings import warnings_about
 from relmodel.solving.asking import Request, bounded_instance
 from relmodel.solving.evaluation import figures_of_each
 from relmodel.solving.methods import checked_settings, result_of
@@ -68,7 +68,7 @@ def alternatives(
         amount(within, "within")
     settings = checked_settings("auto", "auto", None, time_limit, 0, True, progress)
     request = Request.of(problem, settings.clock)
-    request.problem.require_discrete("a list of the best designs")
+    request.problem.system.require_discrete("a list of the best designs")
     with settings.clock.catching_interrupt():
         instance = bounded_instance(request.task)
         return list_best(

@@ -19,8 +19,8 @@ from relmodel.errors import ProblemError, distinct_names, listed, quoted, unknow
 from relmodel.files.problems import load
 from relmodel.instance.tolerances import DEFAULT_GAP
 from relmodel.problem.base import Problem
-from relmodel.problem.doubts import warnings_about
 from relmodel.problem.understanding import understood
+from relmodel.problem.warnings import warnings_about
 from relmodel.solving.asking import is_model, problem_in
 from relmodel.solving.methods import METHODS, Method, methods_for, name_of
 

@@ -53,7 +53,7 @@ class Fitness:
         self.upper = self._kind.upper
         self.integer = self._kind.integer
         self.settings = {
-            name: [x.setting for x in own] for name, own in self.problem.offers.items()
+            name: [x.setting for x in own] for name, own in self.problem.system.variants.items()
         }
 
     def __call__(self, x: Any) -> tuple[Any, Any]:
@@ -80,10 +80,10 @@ class Fitness:
         inside = np.clip(wanted, self._kind.least, self._kind.most)
         q, p, activity, violation = self._kind.figures(inside)
         activity = activity[: instance.shared]
-        if self.problem.scenarios or self.problem.levels or instance.task.has_figures:
+        if self.problem.scenarios or self.problem.system.levels or instance.task.has_figures:
             counts = self._kind.counts_by_block(inside)
             failure, hazard = with_figures(instance, counts, q, p, activity)
-        elif (diagram := self.problem.diagram) and not self.problem.is_series:
+        elif (diagram := self.problem.system.diagram) and not self.problem.is_series:
             failure = diagram.failure(q, p)
             hazard = hazards(failure, diagram.reliability(q, p))
         else:

@@ -32,11 +32,11 @@ from relmodel.instance.unit_bounds import UnitBounds
 from relmodel.language.rules import limit
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
-from relmodel.problem.doubts import warnings_about
 from relmodel.problem.evaluator import Score
-from relmodel.problem.systems import Redundancy
+from relmodel.problem.kinds import Redundancy
 from relmodel.problem.task import Task
 from relmodel.problem.understanding import understood
+from relmodel.problem.warnings import warnings_about
 from relmodel.solving.asking import Request, bounded_instance, problem_in
 from relmodel.solving.evaluation import figures_of_each
 from relmodel.solving.methods import checked_settings, result_of
@@ -111,7 +111,7 @@ def front(
             points = _last_resort(instance, settings)
     conflict = None
     notes = [*problem.source.notes, *notes]
-    totals = [(each.use or {})[LIFE_CYCLE_COST] for each in points if problem.costing]
+    totals = [(each.use or {})[LIFE_CYCLE_COST] for each in points if problem.system.costing]
     if least and totals and min(totals) > least * (1 + 2 * DEFAULT_GAP):
         notes.append(
             f"A design off this front has a lower {LIFE_CYCLE_COST}, {least:,.10g}, since it costs "
@@ -152,7 +152,7 @@ def _with_the_least_total(
     task: Task, resources: list[str], settings: Settings
 ) -> tuple[Task, float | None, list[str]]:
     """The least life-cycle cost, if there is one. Where nothing else ends the front, that does."""
-    if not task.problem.costing or LIFE_CYCLE_COST in resources:
+    if not task.problem.system.costing or LIFE_CYCLE_COST in resources:
         return task, None, []
     quick = dataclasses.replace(
         settings, gap=DEFAULT_GAP, clock=settings.clock.portion(settings.clock.left / 3)
@@ -188,8 +188,10 @@ def _check(problem: Problem, resources: list[Any]) -> None:
         )
     require_distinct("resource", resources)
     for each in resources:
-        problem.check_term(("use", each))
-    problem.require_discrete("a front", "Its points would have no end: solve for several limits.")
+        problem.system.check_term(("use", each))
+    problem.system.require_discrete(
+        "a front", "Its points would have no end: solve for several limits."
+    )
 
 
 def _results(request: Request, scores: list[Score], method: str) -> list[Result]:

@@ -40,9 +40,9 @@ def invariance(structure: Problem | Structure | Any) -> Invariance:
     'invariant'
     """
     given = structure if isinstance(structure, Problem) else as_structure(structure)
-    if wiring := given.wiring if isinstance(given, Problem) else given:
+    if wiring := given.system.wiring if isinstance(given, Problem) else given:
         wiring.require_coherent()
-    diagram = given.diagram
+    diagram = (given.system if isinstance(given, Problem) else given).diagram
     if diagram is None:
         raise ProblemError("the problem has no structure. Add one, or give --structure.")
     verdict, reason, layout, witnesses = _decide(diagram)

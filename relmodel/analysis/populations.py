@@ -15,7 +15,7 @@ from relmodel.instance.tolerances import LOST
 from relmodel.instance.unit_bounds import UnitBounds
 from relmodel.laws.choice import SettingChoice
 from relmodel.laws.protocols import at_reliabilities
-from relmodel.problem.systems import Redundancy
+from relmodel.problem.kinds import Redundancy
 from relmodel.solving.asking import bounded_instance
 from relmodel.solving.proof import Proof
 
@@ -45,8 +45,8 @@ class CountPopulation:
         high = [max(x.max for x in each) for each in spans]
         self.fewest = instance.fewest
         self.most_units = instance.most_units
-        last = [len(each) - 1 for each in self.problem.offers.values()]
-        sizes = np.array([len(each.parts) for each in self.problem.stages])
+        last = [len(each) - 1 for each in self.problem.system.variants.values()]
+        sizes = np.array([len(each.parts) for each in self.problem.system.stages])
         upper, most = np.zeros((2, sizes.sum()))
         np.maximum.at(upper, self.decision, self._most_counts())
         np.maximum.at(most, self.decision, [instance.laws[x].most_units for x in instance.block])
@@ -153,7 +153,8 @@ class CountPopulation:
             counts[name] = {part: n for part, n in units.items() if n}
         tuned = {problem.blocks[block]: next(values) for block in self.tuned}
         settings = {
-            name: dict(own[int(next(values))].setting) for name, own in problem.offers.items()
+            name: dict(own[int(next(values))].setting)
+            for name, own in problem.system.variants.items()
         }
         return Design(counts, tuned, settings)
 
@@ -180,7 +181,7 @@ class CountPopulation:
         law = self.instance.laws[block]
         distinct, which = np.unique(counts, axis=1, return_inverse=True)
         answers = [
-            (*law.rough_odds(each), law.allows(each)) for each in map(tuple, distinct.T.tolist())
+            (*law.in_floats(each), law.allows(each)) for each in map(tuple, distinct.T.tolist())
         ]
         q, p, is_allowed = np.reshape(answers, (-1, 3)).T[:, which.ravel()]
         return q, p, is_allowed > 0
@@ -205,7 +206,7 @@ class CountPopulation:
             if instance.parts[each].span
         ):
             part = instance.parts[index]
-            bought = counts[index] - self.problem.stages[block].installed
+            bought = counts[index] - self.problem.system.stages[block].installed
             for n in np.unique(counts[index][counts[index] > 0]).tolist():
                 own = counts[index] == n
                 q[own], p[own] = at_reliabilities(
@@ -275,17 +276,17 @@ def with_figures(
     listed = np.array(
         [first + own[1].ravel() for first, own in zip(starts, distinct, strict=False)]
     )
-    odds = events.odds([own for own, _ in distinct], Clock())
+    probabilities = events.probabilities([own for own, _ in distinct], Clock())
     choices = listed
     if instance.is_tuned:  # there are no scenarios then, and no tuned subsystem varies
         choices = np.arange(q.size).reshape(q.shape)
-        odds = odds[:, :, listed.ravel()]
+        probabilities = probabilities[:, :, listed.ravel()]
         for block in instance.block[list(instance.ranges)]:
-            odds[:, :, choices[block]] = np.array([q[block], p[block]])[:, None]
-    owner = np.zeros(odds.shape[2], dtype=int)
+            probabilities[:, :, choices[block]] = np.array([q[block], p[block]])[:, None]
+    owner = np.zeros(probabilities.shape[2], dtype=int)
     owner[choices] = np.arange(len(choices))[:, None]
-    own_hazard = np.minimum(events.hazards_of(odds[0], odds[1], owner), LOST)
-    by_group = np.array(events.figures(odds[0], odds[1], own_hazard, choices))
+    own_hazard = np.minimum(events.hazards_of(probabilities[0], probabilities[1], owner), LOST)
+    by_group = np.array(events.figures(probabilities[0], probabilities[1], own_hazard, choices))
     overall = by_group[:, events.deciding].max(axis=1)
     for row, group, factor, is_hazard in instance.system_figures:
         activity[row] += factor * (overall if group is None else by_group[:, group])[int(is_hazard)]
@@ -293,6 +294,6 @@ def with_figures(
         if table:
             activity[row] += factor * table(distinct[block][0])[listed[block] - starts[block]]
         else:
-            mean = events.shares @ odds[:, :, choices[block]]
+            mean = events.shares @ probabilities[:, :, choices[block]]
             activity[row] += factor * np.minimum(hazards(*mean), LOST)
     return overall[0], overall[1]

@@ -24,9 +24,9 @@ from relmodel.instance.route import Route
 from relmodel.instance.tolerances import DEFAULT_GAP
 from relmodel.language.rules import Condition, limit
 from relmodel.problem.evaluator import Score
+from relmodel.problem.kinds import Layout, Redundancy
 from relmodel.problem.part import Part
 from relmodel.problem.subsystem import Subsystem
-from relmodel.problem.systems import Layout, Redundancy
 from relmodel.problem.task import Task
 from relmodel.problem.what_if import with_price, with_rate
 from relmodel.solving.asking import Request, bounded_instance
@@ -104,7 +104,7 @@ class _Study:
         self.request = Request.of(problem, self.clock)
         self.problem = self.request.problem
         self.task = self.request.task
-        if self.problem.is_tuned:
+        if self.problem.system.is_tuned:
             self.settings = dataclasses.replace(self.settings, gap=DEFAULT_GAP)
         self.progress = progress
         self.listed: Alternatives | None = None
@@ -169,7 +169,7 @@ class _Study:
                 self.notes.append(f"No answer for {label}: {error}")
 
     def _ask_about_decisions(self) -> None:
-        if self.problem.is_tuned:
+        if self.problem.system.is_tuned:
             self.notes.append(
                 "The decisions, the limits and the ranges of the data and the prices do not apply: "
                 "with a range of reliability, any change gives another design."
@@ -183,7 +183,7 @@ class _Study:
         )
         with contextlib.suppress(ProblemError):  # too many to rank
             self.listed = list_best(self.request, self.instance, self.first, count, None, portion)
-        for block in self.problem.own_blocks:
+        for block in self.problem.system.own_blocks:
             self.questions.append((f"the decision on {block}", partial(self._decide, block)))
 
     def _decide(self, block: str) -> None:
@@ -229,7 +229,7 @@ class _Study:
     def _ask_about_data(self) -> list[Fields]:
         rows = []
         without_a_rate = []
-        stages = {each.name: each for each in self.problem.stages}
+        stages = {each.name: each for each in self.problem.system.stages}
         for block, part in self._parts():
             if not _has_a_rate(part, stages.get(block or "")):
                 without_a_rate.append(quoted(part.name))
@@ -285,7 +285,7 @@ class _Study:
                     self.near[what_if.block] += what_if.rivals[:1]
             row.update(holds_from=ends[0], holds_to=ends[1], complete=True)
 
-        if not self.problem.is_tuned:
+        if not self.problem.system.is_tuned:
             label = f"the range of the {figure} of {_named(what_if.block, what_if.part)}"
             self.questions.append((label, find))
 
@@ -296,7 +296,7 @@ class _Study:
             *(row.terms for x in self.task.conditions for row in x.rows()),
         ]
         rewards_use = any(term[0] == "use" and k < 0 for own in terms for term, k in own.items())
-        return self.problem.is_coherent and not rewards_use
+        return self.problem.system.is_coherent and not rewards_use
 
     def _rivals(self, block: str | None) -> list[Design]:
         """The list's best design for each other decision on the block, and those met since."""
@@ -315,7 +315,7 @@ class _Study:
         )
         if not limited:
             self.notes.append("The limits do not apply: there are none.")
-        for resource in () if self.problem.is_tuned else limited:
+        for resource in () if self.problem.system.is_tuned else limited:
             self.questions.append((f"the limit on {resource}", partial(self._raise, resource)))
 
     def _raise(self, resource: str) -> None:

@@ -51,7 +51,7 @@ class Alternatives(Answer):
 
     def table(self, title: str = "Alternatives") -> Table:
         best = self.points[0]
-        whole = "; ".join(_entry(best, block) for block in self.problem.own_blocks)
+        whole = "; ".join(_entry(best, block) for block in self.problem.system.own_blocks)
         labels: dict[str, list[Cell]] = {"Rank": [number(rank + 1) for rank in range(len(self))]}
         table = beside_the_best(title, best, self.points, labels)
         return table._replace(

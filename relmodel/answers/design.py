@@ -8,11 +8,11 @@ from relmodel.answers.facts import unit_of
 from relmodel.answers.judged import Judged
 from relmodel.basics.quantities import interval_text, time_text
 from relmodel.problem.costs import LIFE_CYCLE_COST
+from relmodel.problem.derived import TRIPS
 from relmodel.problem.evaluator import Fitted
 from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import SAFETY
 from relmodel.problem.settings import SETTINGS
-from relmodel.problem.tallies import TRIPS
 from relmodel.report.document import (
     Cell,
     Figure,
@@ -67,9 +67,9 @@ def vote_of(fitted: Fitted) -> str:
 def design_table(answer: Judged) -> list[Table]:
     """A fault tree's other events are no part of the design."""
     design = answer.design
-    if design is None or not answer.score or not answer.problem.own_blocks:
+    if design is None or not answer.score or not answer.problem.system.own_blocks:
         return []
-    fitted = answer.score.fitted[: len(answer.problem.own_blocks)]
+    fitted = answer.score.fitted[: len(answer.problem.system.own_blocks)]
     names = [each.subsystem.name for each in fitted] or list(design)
     columns: _Columns = {"Position": [*names], "Part": [design[name] for name in names]}
     if fitted:
@@ -133,7 +133,7 @@ def _safety_columns(answer: Judged, fitted: list[Fitted]) -> _Columns:
 
     columns: _Columns = {"Test interval": [*map(interval, fitted)]}
     columns["Fault tolerance"] = [*map(tolerance, fitted)]
-    if answer.problem.counts_trips:
+    if answer.problem.system.counts_trips:
         columns["Trips a year"] = [*map(trips, fitted)]
     return columns
 
@@ -143,7 +143,7 @@ def shown_resources(answer: Judged) -> list[str]:
 
     A model may have given one a use.
     """
-    conditions = (answer.asked or answer.problem).conditions
+    conditions = (answer.asked or answer.problem.system).conditions
     rows = [answer.goal.terms, *(each.terms for each in conditions)]
     counted = {term[1] for terms in rows for term in terms if term[0] == "use"}
     unused = answer.problem.source.unused_resources - counted
@@ -156,10 +156,10 @@ def use_table(answer: Judged, constraints: list[dict[str, Any]]) -> list[Table]:
     A model's own constraint on a resource has a row as the model counts it.
     """
     problem = answer.problem
-    if answer.use is None or not problem.own_blocks:
+    if answer.use is None or not problem.system.own_blocks:
         return []
-    held = (answer.asked or problem).conditions
-    given = zip(problem.limits.items(), problem.conditions, strict=False)
+    held = (answer.asked or problem.system).conditions
+    given = zip(problem.limits.items(), problem.system.conditions, strict=False)
     limits = {name: most for (name, most), condition in given if condition in held}
 
     def row(label: str, resource: str, total: float, most: float | None) -> list[Cell]:
@@ -173,7 +173,9 @@ def use_table(answer: Judged, constraints: list[dict[str, Any]]) -> list[Table]:
 
     rows = []
     for resource in shown_resources(answer):
-        if resource == LIFE_CYCLE_COST and answer.problem.costing:  # it has a table of its own
+        if (
+            resource == LIFE_CYCLE_COST and answer.problem.system.costing
+        ):  # it has a table of its own
             continue
         own = [each for each in constraints if each["resource"] == resource]
         for each in own:
@@ -198,7 +200,7 @@ def cost_table(answer: Judged) -> list[Table]:
         rounded = amount(round(cost, digits), unit)._replace(value=cost)
         rows.append([name.capitalize(), rounded, share(cost / (total or 1))])
     remark = ""
-    if problem.costing and problem.costing.yearly:
+    if problem.system.costing and problem.system.costing.yearly:
         life = time_text(problem.service_life or 0, problem.time_unit)
         rate = 100 * (problem.discount_rate or 0)
         remark = f"Yearly costs are at their present value, over {life} at {rate:.6g}% a year."

@@ -16,7 +16,7 @@ def drawing_of(answer: Judged) -> Drawing | None:
     if not answer.score or (answer.problem.tree and answer.problem.tree.has_negation):
         return None
     problem = answer.problem
-    structure = problem.wiring
+    structure = problem.system.wiring
     fitted: list[Fitted | None] = [*answer.score.fitted] or [None] * len(problem.blocks)
     pairs = zip(problem.blocks, fitted, strict=True)
     boxes = {block: _box(answer, block, each) for block, each in pairs}

@@ -10,11 +10,11 @@ from relmodel.basics.units import MONEY, RATE, TIME
 from relmodel.errors import listed, quoted
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
+from relmodel.problem.derived import TRIPS
 from relmodel.problem.measures import MEASURES
 from relmodel.problem.objectives import Expression
 from relmodel.problem.part import SAFETY
 from relmodel.problem.safety import SILS, most_failure, sil_by_tolerance
-from relmodel.problem.tallies import TRIPS
 from relmodel.report.document import Cell, Figure, amount, number
 
 Facts = list[tuple[str, Cell]]
@@ -22,9 +22,9 @@ _NEARLY_PERFECT = 1e-10  # below this unreliability, the nines would be too many
 
 
 def unit_of(problem: Problem, resource: str) -> str:
-    if resource == TRIPS and problem.counts_trips:
+    if resource == TRIPS and problem.system.counts_trips:
         return "a year"
-    if resource == LIFE_CYCLE_COST and problem.costing:
+    if resource == LIFE_CYCLE_COST and problem.system.costing:
         resource = "cost"
     return problem.resource_units.get(resource, "")
 
@@ -32,7 +32,9 @@ def unit_of(problem: Problem, resource: str) -> str:
 def name_of(problem: Problem, resource: str) -> str:
     """A resource that the parts give keeps its user's name."""
     words = {LIFE_CYCLE_COST: "life-cycle cost", TRIPS: "spurious trips"}
-    return resource if resource in problem.bought_resources else words.get(resource, resource)
+    return (
+        resource if resource in problem.system.bought_resources else words.get(resource, resource)
+    )
 
 
 def used(answer: Judged, resource: str) -> Figure:
@@ -247,7 +249,7 @@ def _safety(answer: Judged) -> Facts:
         factor = 1 / answer.unreliability
         text = f"{math.floor(factor):,}" if 10 <= factor < 1e12 else f"{factor:.3g}"
         facts.insert(0, ("Risk reduction factor", Figure(factor, text)))
-    if answer.problem.counts_trips:
+    if answer.problem.system.counts_trips:
         trips = used(answer, TRIPS)
         every = f" (one every {about(1 / trips.value, 'years')})" if trips.value else ""
         facts.append(("Spurious trips", trips._replace(text=f"{trips.value:.3g} a year{every}")))

@@ -167,7 +167,9 @@ class Front(Answer):
     def _entries(self, point: Result) -> list[str]:
         design = point.design or {}
         unit = self.problem.time_unit
-        return [f"{block}: {contents(design, block, unit)}" for block in self.problem.own_blocks]
+        return [
+            f"{block}: {contents(design, block, unit)}" for block in self.problem.system.own_blocks
+        ]
 
     def _digest(self) -> Table:
         """Points across the range, each more reliable than the one before, and how they differ."""
@@ -201,7 +203,7 @@ class Front(Answer):
         def column(resource: str) -> tuple[str, list[Cell]]:
             return with_unit(problem, resource), [*map(amount, _totals(points, resource))]
 
-        others = [*problem.limits, LIFE_CYCLE_COST] if problem.costing else [*problem.limits]
+        others = [*problem.limits, LIFE_CYCLE_COST] if problem.system.costing else [*problem.limits]
         columns = [column(each) for each in self.resources]
         if problem.measured not in SAFETY:
             columns.append((problem.words.working, [*map(facts.working, points)]))

@@ -78,7 +78,8 @@ class Judged(Answer):
             return None
         with without_collection():
             return Score(
-                self.problem.with_a_mission, DesignDict(self.design, self.tuned, self.settings)
+                self.problem.system.with_a_mission,
+                DesignDict(self.design, self.tuned, self.settings),
             )
 
     @cached_property
@@ -110,7 +111,7 @@ class Judged(Answer):
         if (
             self.measure != "reliability"
             or not self.design
-            or not any(x.has_lifetime for x in self.problem.all_parts)
+            or not any(x.has_lifetime for x in self.problem.system.all_parts)
         ):
             return None
         with without_collection():
@@ -144,7 +145,7 @@ class Judged(Answer):
     @cached_property
     def uncertainty(self) -> dict[str, float] | None:
         """With error factors: the unreliability at the given figures, and three percentiles."""
-        if not self.score or self.unreliability is None or not self.problem.is_uncertain:
+        if not self.score or self.unreliability is None or not self.problem.system.is_uncertain:
             return None
         try:
             return uncertainty_of(self.score)
@@ -157,7 +158,9 @@ class Judged(Answer):
         """With planned outages: the hours a year that would be lost without any."""
         if not self.score or self.downtime is None:
             return None
-        laws = (law for x in self.problem.variants for law, _ in self.score.configurations(x))
+        laws = (
+            law for x in self.problem.system.scenarios for law, _ in self.score.configurations(x)
+        )
         if not any(unit.outage for law in laws for unit in law.units):
             return None
         forced = self.score.unreliability_with(lambda _, law: law.with_units(never_planned))
@@ -173,7 +176,7 @@ class Judged(Answer):
     @cached_property
     def today(self) -> Score | None:
         """That of the parts' `current`, if they give a whole design."""
-        return todays_score(self.problem.with_a_mission) if self.design else None
+        return todays_score(self.problem.system.with_a_mission) if self.design else None
 
     @property
     def saving(self) -> float | None:

@@ -27,7 +27,7 @@ class _PurchaseList:
     def __init__(self, score: Score, shown: list[str]) -> None:
         self.score = score
         self.problem = score.problem
-        self.resources = [each for each in self.problem.bought_resources if each in shown]
+        self.resources = [each for each in self.problem.system.bought_resources if each in shown]
         self.needed = _needed(score)
         subsystems = [each.subsystem for each in score.fitted]
         self.installed = {each.name: each.installed for each in subsystems}
@@ -112,7 +112,11 @@ def beside_today(answer: Judged) -> list[Table]:
     problem = answer.problem
     score = answer.score
     today = answer.today
-    if not score or problem.is_layout or all(part.current is None for part in problem.all_parts):
+    if (
+        not score
+        or problem.is_layout
+        or all(part.current is None for part in problem.system.all_parts)
+    ):
         return []
     rows: list[list[Cell]] = []
     for subsystem in getattr(problem, "subsystems", ()):

@@ -9,11 +9,11 @@ from relmodel.basics.keys import heading_of, keys_of
 from relmodel.basics.units import MONEY, RATE, TIME
 from relmodel.basics.version import VERSION
 from relmodel.problem.base import Problem
+from relmodel.problem.kinds import Layout
 from relmodel.problem.objectives import Expression, Objective
 from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.scenarios import Scenario
 from relmodel.problem.subsystem import Subsystem
-from relmodel.problem.systems import Layout
 from relmodel.problem.task import Task
 from relmodel.report.document import Cell, Table, amount, number
 
@@ -86,9 +86,9 @@ def _conditions(problem: Problem, asked: Task | None) -> list[list[Cell]]:
     rows: list[list[Cell]] = []
     if problem.exact_target and (not asked or asked.target):
         rows.append(["Target", target_in_words(problem)])
-    limits = dict(zip(map(id, problem.conditions), problem.limits.items(), strict=False))
-    own = set(map(id, problem.conditions))
-    for each in (asked or problem).conditions:
+    limits = dict(zip(map(id, problem.system.conditions), problem.limits.items(), strict=False))
+    own = set(map(id, problem.system.conditions))
+    for each in (asked or problem.system).conditions:
         if id(each) in limits:
             resource, most = limits[id(each)]
             figure = amount(most, unit_of(problem, resource))

@@ -9,9 +9,9 @@ from relmodel.answers.base import Answer
 from relmodel.answers.question import goal_in_words, question_tables
 from relmodel.files.saving import document_of, save
 from relmodel.problem.base import Problem
-from relmodel.problem.doubts import warnings_about
 from relmodel.problem.objectives import objective_of
 from relmodel.problem.understanding import understood
+from relmodel.problem.warnings import warnings_about
 from relmodel.report.document import Document, Table
 from relmodel.storage import documents
 from relmodel.storage.writing import check_destination

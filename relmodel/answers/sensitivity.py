@@ -79,7 +79,7 @@ class Sensitivity(Answer):
 
     def _on_decisions(self) -> list[str]:
         others = [each for each in self.decisions.values() if each]
-        if not others or len(self.decisions) < len(self.problem.own_blocks):
+        if not others or len(self.decisions) < len(self.problem.system.own_blocks):
             return []
         second = min(
             others, key=lambda each: (excess_of(self.result, each) or 0, each.unreliability)

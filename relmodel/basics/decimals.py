@@ -62,7 +62,7 @@ def failure_from_hazard(hazard: Decimal) -> Decimal:
     return hazard - hazard * hazard / 2 if hazard < _TINY else 1 - (-hazard).exp()
 
 
-def odds_from_hazard(hazard: Decimal) -> tuple[Decimal, Decimal]:
+def probabilities_from_hazard(hazard: Decimal) -> tuple[Decimal, Decimal]:
     """exp(-hazard) and its complement."""
     works = (-hazard).exp()
     return works, failure_from_hazard(hazard) if hazard < _TINY else 1 - works

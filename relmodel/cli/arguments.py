@@ -10,8 +10,8 @@ from relmodel.errors import ProblemError, quoted
 from relmodel.examples import suite
 from relmodel.files.tables.options import DECIMAL_MARKS, LOGICS, ROWS
 from relmodel.instance.tolerances import DEFAULT_GAP
+from relmodel.problem.kinds import Redundancy
 from relmodel.problem.measures import MEASURES
-from relmodel.problem.systems import Redundancy
 from relmodel.solving.methods import FORMULATIONS, METHODS
 
 # Each of a problem's keys that holds one figure is an option too.

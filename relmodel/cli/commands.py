@@ -38,9 +38,9 @@ from relmodel.files.tables.options import (
 )
 from relmodel.instance.tolerances import DEFAULT_GAP
 from relmodel.problem.base import Problem
-from relmodel.problem.doubts import warnings_about
 from relmodel.problem.uncertainty import percentiles_within
 from relmodel.problem.understanding import understood
+from relmodel.problem.warnings import warnings_about
 from relmodel.report.output import check_report
 from relmodel.solving.asking import require_problem
 from relmodel.solving.evaluation import evaluate, unread
@@ -187,10 +187,10 @@ def _idle_options(options: Namespace) -> Iterator[str]:
         yield f"{options.names[0]} had no effect: --structure takes the place of its structure."
 
 
-def _be_strict(doubts: list[str]) -> None:
-    if doubts:
+def _be_strict(texts: list[str]) -> None:
+    if texts:
         raise SeveralFaultsError(
-            "\n  ".join(["--strict stops at these warnings:", *map(visible, doubts)])
+            "\n  ".join(["--strict stops at these warnings:", *map(visible, texts)])
         )
 
 

@@ -9,25 +9,26 @@ import numpy as np
 
 from relmodel.basics.decimals import exact
 from relmodel.language.formula import formula
-from relmodel.problem.base import MatrixColumn, Problem
+from relmodel.problem.base import Problem
+from relmodel.problem.derived import DerivedUse
 from relmodel.problem.part import Part
-from relmodel.problem.tallies import Tally
+from relmodel.problem.system import Column
 
-_NOTHING = Tally()
+_NOTHING = DerivedUse()
 
 
 class Amounts:
-    def __init__(self, problem: Problem, columns: Sequence[MatrixColumn]) -> None:
+    def __init__(self, problem: Problem, columns: Sequence[Column]) -> None:
         self.problem = problem
         self.columns = columns
         self.parts = [each.part for each in columns]
         self._resources: dict[str, tuple[np.ndarray, Fraction | None]] = {}
         self._typical: dict[str, Fraction] = {}
 
-    def tally(self, part: int, resource: str) -> Tally:
-        if resource not in self.problem.tallied:
+    def derived(self, part: int, resource: str) -> DerivedUse:
+        if resource not in self.problem.system.derived_resources:
             return _NOTHING
-        return self.problem.tallies[part].get(resource, _NOTHING)
+        return self.problem.system.derived_uses[part].get(resource, _NOTHING)
 
     def largest(self, resource: str) -> float:
         """The largest amount for one unit. The typical one stands for the formulas."""
@@ -38,25 +39,25 @@ class Amounts:
 
     def typical(self, resource: str) -> Fraction:
         if resource not in self._typical:
-            if resource in self.problem.tallied:
-                self._typical[resource] = power_of_ten(self._greatest_tally(resource))
+            if resource in self.problem.system.derived_resources:
+                self._typical[resource] = power_of_ten(self._greatest_derived(resource))
             else:
                 self._typical[resource] = typical_amount(self.parts, resource)
         return self._typical[resource]
 
-    def _greatest_tally(self, resource: str) -> float:
+    def _greatest_derived(self, resource: str) -> float:
         """For the units that some subsystem requires."""
         needed = [each.subsystem.required if each.subsystem else 1 for each in self.columns]
-        tallies = (self.tally(index, resource) for index in range(len(needed)))
+        derived_uses = (self.derived(index, resource) for index in range(len(needed)))
         return max(
-            float(tally.slope) + tally.table(n)[-1]
-            for tally, n in zip(tallies, needed, strict=True)
+            float(derived.slope) + derived.table(n)[-1]
+            for derived, n in zip(derived_uses, needed, strict=True)
         )
 
     def per_unit(self, resource: str) -> tuple[np.ndarray, Fraction | None]:
         """Each part's amount per unit, and the step of which all totals are multiples."""
-        if resource in self.problem.tallied and resource not in self._resources:
-            slopes = [self.tally(index, resource).slope for index in range(len(self.parts))]
+        if resource in self.problem.system.derived_resources and resource not in self._resources:
+            slopes = [self.derived(index, resource).slope for index in range(len(self.parts))]
             self._resources[resource] = np.array(slopes, dtype=float), None
         if resource not in self._resources:
             default = 1 if resource == "units" else 0
@@ -84,7 +85,7 @@ def typical_amount(parts: Sequence[Part], resource: str) -> Fraction:
 
 
 def power_of_ten(size: float | Fraction) -> Fraction:
-    """The greatest that is not above the size."""
+    """Return the greatest power of ten that is not above the size."""
     return Fraction(10) ** math.floor(math.log10(size) + 1e-9) if size else Fraction(1)
 
 

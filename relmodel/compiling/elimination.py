@@ -82,7 +82,7 @@ class Elimination:
         }
 
     def values(self, score: Score, kept: Values) -> Values:
-        """The other way round. A variable that was removed takes its allowed value nearest to 0."""
+        """From the values of `task` to all. A removed variable takes its value nearest to 0."""
         known = {name: Fraction(value) * self._scales.get(name, 1) for name, value in kept.items()}
 
         def value(term: Term) -> Fraction:
@@ -144,7 +144,7 @@ class Elimination:
 
         A "big M" says nothing of a variable's size.
         """
-        parts = self.task.problem.all_parts
+        parts = self.task.problem.system.all_parts
         uses = [term for term, numbers in self._rows_with.items() if term[0] == "use" and numbers]
         sizes: dict[Term, Fraction] = {term: typical_amount(parts, term[1]) for term in uses}
         numbers = set(self._rows)

@@ -7,22 +7,22 @@ import numpy as np
 
 from relmodel.instance.events import EventGroup, Events
 from relmodel.problem.base import Problem
-from relmodel.problem.scenarios import Variant
+from relmodel.problem.scenarios import ScenarioSystem
 
 
 class CompiledEvents(NamedTuple):
     events: Events
     group_of: dict[str, int]  # by scenario
-    only: Variant | None  # the system, if it is the same in every scenario that counts
+    only: ScenarioSystem | None  # the system, if it is the same in every scenario that counts
 
 
 def events_of(problem: Problem, named: Collection[str]) -> CompiledEvents:
     """Scenarios count if they have a weight, or if they are `named` in some row."""
-    systems: list[Variant] = []
+    systems: list[ScenarioSystem] = []
     weights: list[float] = []
     numbers: dict[tuple[int, int], int] = {}
     number_of: dict[str, int] = {}
-    for each in (x for x in problem.variants if x.share or x.name in named):
+    for each in (x for x in problem.system.scenarios if x.share or x.name in named):
         number = number_of[each.name] = numbers.setdefault(each.identity, len(systems))
         if number == len(systems):
             systems.append(each)
@@ -30,8 +30,8 @@ def events_of(problem: Problem, named: Collection[str]) -> CompiledEvents:
         weights[number] += float(each.share)
 
     # Q is linear in each block's q, so a block that alone follows the demand can take its mean.
-    demand_shares = np.array([float(share) for _, share in problem.levels] or [1.0])
-    varying = sum(law.varies for law in systems[0].laws) if problem.levels else 0
+    demand_shares = np.array([float(share) for _, share in problem.system.levels] or [1.0])
+    varying = sum(law.varies for law in systems[0].laws) if problem.system.levels else 0
     level_shares = demand_shares if varying > 1 else np.ones(1)
     levels = len(level_shares)
     shares = np.outer(np.divide(weights, sum(weights)), level_shares).ravel()
@@ -63,7 +63,7 @@ def events_of(problem: Problem, named: Collection[str]) -> CompiledEvents:
     return CompiledEvents(events, group_of, systems[0] if len(systems) == 1 else None)
 
 
-def _members(system: Variant, blocks: int) -> np.ndarray:
+def _members(system: ScenarioSystem, blocks: int) -> np.ndarray:
     if not system.diagram or not system.is_series:
         return np.ones(blocks, dtype=bool)
     return np.isin(np.arange(blocks), system.diagram.order)

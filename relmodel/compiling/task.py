@@ -23,8 +23,8 @@ from relmodel.instance.rows import SystemFigure
 from relmodel.instance.tolerances import COARSE_ROUNDING, ROUNDING
 from relmodel.language.rules import Condition, Linear, Term, is_figure
 from relmodel.problem.evaluator import Score
+from relmodel.problem.scenario_systems import modules_in
 from relmodel.problem.task import Task
-from relmodel.problem.variants import modules_in
 from relmodel.structure.trees import Tree
 
 _MOST_STEPS = 1e11  # in one amount; floats could not add up more of them exactly
@@ -65,13 +65,13 @@ class CompiledTask(Instance):
 
     def _compile_columns(self) -> None:
         problem = self.problem
-        sizes = np.array([len(columns) for columns in problem.columns])
+        sizes = np.array([len(columns) for columns in problem.system.columns])
         self.names = problem.blocks
         self.blocks = len(sizes)
         self.ends = np.cumsum(sizes)
         self.starts = self.ends - sizes
         self.block = np.repeat(np.arange(len(sizes)), sizes)
-        self.columns = [each for block in problem.distinct_columns for each in block]
+        self.columns = [each for block in problem.system.distinct_columns for each in block]
         self.parts = [each.part for each in self.columns]
         self.part_names = [each.name for each in self.parts]
         self.settings = [each.setting for each in self.columns]
@@ -83,7 +83,7 @@ class CompiledTask(Instance):
             allowed = [self.names if x.positions is None else x.positions for x in self.parts]
             self.has_mirror_images = not (problem.scenarios or self.task.has_figures)
             self.fits = np.array([[name in own for own in allowed] for name in self.names])
-        stages = problem.stages
+        stages = problem.system.stages
         self.fewest = np.array([each.fewest for each in stages])
         self.most_units = np.array([np.inf if x.max_units is None else x.max_units for x in stages])
         self.most_units = self.most_units.astype(float)
@@ -91,9 +91,11 @@ class CompiledTask(Instance):
         self.is_retrofit = getattr(problem, "retrofit", False)
         installed = [each.installed for each in stages]
         self.installed = np.repeat(installed, sizes) if any(installed) else None  # by column
-        self.tuned_resources = {x: float(self.amounts.typical(x)) for x in problem.tuned_resources}
+        self.tuned_resources = {
+            x: float(self.amounts.typical(x)) for x in problem.system.tuned_resources
+        }
         self.ranges = {}
-        for column, (part, stage, _) in enumerate(self.columns if problem.is_tuned else ()):
+        for column, (part, stage, _) in enumerate(self.columns if problem.system.is_tuned else ()):
             if part.span and stage:
                 formulas = {x: own for x in part.use if (own := part.tuned_formula(x))}
                 ends = part.span.min, part.span.max
@@ -109,24 +111,24 @@ class CompiledTask(Instance):
         if whole:
             named = {each.name for each in problem.scenarios}
         self.events, self.group_of, only = events_of(problem, named)
-        self.laws = only.laws if only else problem.laws
+        self.laws = only.laws if only else problem.system.laws
         if self.is_layout and len(set(map(id, self.laws))) > 1:  # a part differs by its position
-            self.laws = problem.laws
+            self.laws = problem.system.laws
         if task.ignores_reliability and not whole:
             self.events = Events.single(self.laws, None)
-        self._structure = only.structure if only else problem.wiring
-        self.diagram = only.diagram if only else problem.diagram
+        self._structure = only.structure if only else problem.system.wiring
+        self.diagram = only.diagram if only else problem.system.diagram
         self.is_series = problem.is_series
-        self.is_coherent = problem.is_coherent
-        self.idle_blocks = problem.idle_blocks
-        if only and self.diagram and only.diagram is not problem.diagram:
+        self.is_coherent = problem.system.is_coherent
+        self.idle_blocks = problem.system.idle_blocks
+        if only and self.diagram and only.diagram is not problem.system.diagram:
             self.idle_blocks = sorted(set(range(self.blocks)) - set(self.diagram.order))
             self.is_series = only.is_series and not self.idle_blocks
 
     @cached_property
     def modules(self) -> Tree:  # type: ignore[override]
-        if self._structure is self.problem.wiring:
-            return self.problem.modules
+        if self._structure is self.problem.system.wiring:
+            return self.problem.system.modules
         return modules_in(self._structure, self.names)
 
     def _compile_rows(self, counted: Iterable[str], whole: bool) -> None:
@@ -190,12 +192,14 @@ class CompiledTask(Instance):
         block = self.block[part]
         with located(f"subsystem {quoted(self.names[block])}"):
             for resource in self.parts[part].use:
-                self.parts[part].total(resource, units - self.problem.stages[block].installed)
+                self.parts[part].total(
+                    resource, units - self.problem.system.stages[block].installed
+                )
 
     def tabulated(self, term: Term, counts: np.ndarray) -> np.ndarray:
         """Return a user's function at each of these counts, (the block's columns, n)."""
         _, block, function = term
-        columns = self.problem.columns[self._index[block]]
+        columns = self.problem.system.columns[self._index[block]]
         values = []
         for own in counts.T.tolist():
             named = dict.fromkeys(self.problem.catalogue[block], 0)
@@ -209,7 +213,7 @@ class CompiledTask(Instance):
         for resource in (x for x in self.use_factors if self.amounts.per_unit(x)[1] is None):
             for index, part in enumerate(self.parts):
                 has_formula = isinstance(part.use.get(resource), str)
-                if has_formula or self.amounts.tally(index, resource).curve:
+                if has_formula or self.amounts.derived(index, resource).curve:
                     curved.add(index)
         return sorted(curved)
 
@@ -249,8 +253,8 @@ class CompiledTask(Instance):
                 totals = formula_totals(text, bought, self.parts[part].best_reliability)
                 is_negative = totals < -COARSE_ROUNDING * float(self.amounts.typical(resource))
                 with_bought += by_row * np.where(is_negative, np.nan, np.minimum(totals, _VAST))
-            elif (tally := self.amounts.tally(part, resource)).curve:
-                table += by_row * np.minimum(tally.table(most), _VAST)
+            elif (derived := self.amounts.derived(part, resource)).curve:
+                table += by_row * np.minimum(derived.table(most), _VAST)
         return table
 
     def _range_of(self, part: int, resource: str, n: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -337,7 +341,7 @@ class CompiledTask(Instance):
         if term[0] == "use":
             amounts = factor * np.resize(self.amounts.per_unit(term[1])[0], len(self.block))
             self.slope[row] += amounts
-            if self.installed is not None and term[1] in self.problem.bought_resources:
+            if self.installed is not None and term[1] in self.problem.system.bought_resources:
                 self.fixed[row] -= (np.rint(amounts) if is_whole else amounts) * self.installed
             if term[1] == "cost":
                 self.fixed[row] += factor * self.shelf_costs
@@ -365,7 +369,7 @@ class CompiledTask(Instance):
         """Those of one part in a block, or of one value of a setting."""
         kind, name, wanted = term
         block = self._index[name]
-        columns = enumerate(self.problem.columns[block], start=self.starts[block])
+        columns = enumerate(self.problem.system.columns[block], start=self.starts[block])
         if kind == "setting":
             return [index for index, column in columns if column.has(wanted)]
         return [index for index, column in columns if column.part.name == wanted]

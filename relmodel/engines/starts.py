@@ -41,7 +41,7 @@ def warm_start(pool: Pool, unit_bounds: UnitBounds, clock: Clock) -> None:
 
 
 def start_on_fleets(job: Job) -> None:
-    """The best design says how far to list them."""
+    """Submit greedy's design, whose value says how far the fleets have to be listed."""
     pool = job.pool
     if not job.is_plain:
         return
@@ -53,7 +53,7 @@ def start_on_fleets(job: Job) -> None:
 
 
 def start_on_a_network(job: Job) -> None:
-    """The search improves designs by itself. A first one says how far to list endless units."""
+    """Submit a first design, where that is needed to say how far to list the units."""
     start_on_fleets(job)
     pool = job.pool
     diagram = job.instance.network

@@ -150,7 +150,7 @@ def strings_in_parallel(strings: list[list[int]]) -> np.ndarray:
 
 
 def layout_effort(job: Job) -> float:
-    """In array cells. With conditions the search is usually far faster, but not always."""
+    """Return the array cells that the search may spend before the MILP takes over."""
     instance = job.instance
     if instance.variables or job.settings.method == "milp":
         return 0

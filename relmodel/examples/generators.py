@@ -7,9 +7,9 @@ from typing import Any
 
 from relmodel.basics.validation import whole
 from relmodel.errors import ProblemError, unknown
+from relmodel.problem.kinds import Layout, Redundancy
 from relmodel.problem.part import Part
 from relmodel.problem.subsystem import Subsystem
-from relmodel.problem.systems import Layout, Redundancy
 
 _RESOURCES = ("cost", "weight", "volume")
 _SMALLEST = {"series": 1, "nested": 1, "network": 4, "layout": 4}

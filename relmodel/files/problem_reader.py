@@ -23,8 +23,8 @@ from relmodel.files.tables.options import (
 from relmodel.language.rules import resources_in
 from relmodel.problem.costs import asks_for_costs
 from relmodel.problem.fault_tree import paths_in, with_tree_read
+from relmodel.problem.kinds import Layout, Redundancy
 from relmodel.problem.source import Source
-from relmodel.problem.systems import Layout, Redundancy
 from relmodel.storage import documents
 
 if TYPE_CHECKING:

@@ -25,7 +25,7 @@ def design_in_report(path: Path, problem: Problem) -> DesignDict | None:
     sheet = _design_sheet(path)
     if sheet is None:
         return None
-    if not sheet.rows and problem.own_blocks:
+    if not sheet.rows and problem.system.own_blocks:
         raise ProblemError("this report has no design. Name one that has.")
     design = DesignDict({})
     blocks = _Names(problem.blocks)

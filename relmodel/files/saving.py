@@ -13,9 +13,9 @@ from relmodel.files import lazy_readers as readers
 from relmodel.files.problem_reader import ProblemReader
 from relmodel.files.problems import FilePath
 from relmodel.problem.base import Problem
+from relmodel.problem.kinds import Layout, Redundancy
 from relmodel.problem.part import Part
 from relmodel.problem.subsystem import Subsystem
-from relmodel.problem.systems import Layout, Redundancy
 from relmodel.report.document import Document
 from relmodel.report.spreadsheets import write_xlsx
 from relmodel.storage import documents

@@ -17,9 +17,9 @@ from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Meanings, header_of
 from relmodel.files.tables.scenarios import SHEET
 from relmodel.files.tables.vocabulary import KEYS, NESTED
+from relmodel.problem.kinds import Redundancy
 from relmodel.problem.part import Part
 from relmodel.problem.scenarios import Scenario
-from relmodel.problem.systems import Redundancy
 from relmodel.report.document import Cell, Figure, Table
 from relmodel.storage.text import read_bytes
 

@@ -8,7 +8,7 @@ from relmodel.instance.design import Design
 from relmodel.instance.ragged import first_least, hazards
 from relmodel.instance.tolerances import LOST
 from relmodel.instance.unit_bounds import UnitBounds
-from relmodel.laws.base import Law, Odds
+from relmodel.laws.base import Law, Probabilities
 
 _GUIDING_SCENARIOS = 20  # of more, a sample guides the moves
 
@@ -39,8 +39,10 @@ class Draft:
         spans = zip(
             range(instance.blocks), instance.starts.tolist(), instance.ends.tolist(), strict=True
         )
-        odds = [self._odds(block, tuple(listed[start:end])) for block, start, end in spans]
-        self.q, self.p = np.array(odds).T.copy()
+        probabilities = [
+            self._probabilities(block, tuple(listed[start:end])) for block, start, end in spans
+        ]
+        self.q, self.p = np.array(probabilities).T.copy()
 
     @classmethod
     def cheapest(cls, unit_bounds: UnitBounds) -> "Draft":
@@ -119,23 +121,21 @@ class Draft:
 
     def gain(self, part: int, by: int) -> float:
         """The fall in the subsystem's hazard, in a series system, or else in its unreliability."""
-        return self.gain_to(self.instance.block[part], self._odds_after(part, by))
+        return self.gain_to(self.instance.block[part], self._probabilities_after(part, by))
 
-    def gain_to(self, block: int, odds: Odds) -> float:
+    def gain_to(self, block: int, probabilities: Probabilities) -> float:
         before = self._loss(self.q[block], self.p[block])
-        gain = before - self._loss(*odds)
+        gain = before - self._loss(*probabilities)
         return gain if abs(gain) > 1e-14 * before + 1e-305 else 0.0
 
     def change(self, part: int, by: int) -> None:
         block = self.instance.block[part]
-        self._apply(block, self.step(part, by), self._odds_after(part, by))
+        self._apply(block, self.step(part, by), self._probabilities_after(part, by))
         self.counts[part] += by
         self.units[block] += by
 
-    def replacement(self, old: int, new: int) -> tuple[np.ndarray, Odds] | None:
-        """The step and the odds if `new` replaces one unit of `old`; or all of them, where parts do
-        not mix.
-        """
+    def replacement(self, old: int, new: int) -> tuple[np.ndarray, Probabilities] | None:
+        """Return the change in the rows and the probabilities if `new` replaces `old`."""
         instance = self.instance
         block = self.instance.block[old]
         law = instance.laws[block]
@@ -161,14 +161,14 @@ class Draft:
             step = np.diff(of_old + of_new)[:, 0]
         else:
             step = gained * instance.slope[:, new] - moved * instance.slope[:, old]
-        return step, self._odds(block, tuple(counts))
+        return step, self._probabilities(block, tuple(counts))
 
-    def replace(self, old: int, new: int, step: np.ndarray, odds: Odds) -> None:
+    def replace(self, old: int, new: int, step: np.ndarray, probabilities: Probabilities) -> None:
         block = self.instance.block[old]
         moved, gained = self._exchanged(old, new)
         self.counts[[old, new]] += -moved, gained
         self.units[block] += gained - moved
-        self._apply(block, step, odds)
+        self._apply(block, step, probabilities)
 
     def _exchanged(self, old: int, new: int) -> tuple[int, int]:
         """Return how many units go and come. Where parts do not mix, the spares stay as many."""
@@ -180,8 +180,8 @@ class Draft:
             return 1, 1
         return units, max(units - law.first_useful(old) + law.first_useful(new), 1)
 
-    def _apply(self, block: int, step: np.ndarray, odds: Odds) -> None:
-        self.q[block], self.p[block] = odds
+    def _apply(self, block: int, step: np.ndarray, probabilities: Probabilities) -> None:
+        self.q[block], self.p[block] = probabilities
         self.activity[:, block] += step
         self.total += step[: self.instance.shared]
 
@@ -203,19 +203,19 @@ class Draft:
             return -math.log1p(-q)
         return -math.log(p) if p else LOST
 
-    def _odds_after(self, part: int, by: int) -> Odds:
-        return self._odds(self.instance.block[part], self._counts_after(part, by))
+    def _probabilities_after(self, part: int, by: int) -> Probabilities:
+        return self._probabilities(self.instance.block[part], self._counts_after(part, by))
 
-    def _odds(self, block: int, counts: tuple[int, ...]) -> Odds:
+    def _probabilities(self, block: int, counts: tuple[int, ...]) -> Probabilities:
         """Over scenarios it takes their mean, in which those with a target count in any case."""
         events = self.instance.events
         if len(events.laws) == 1:
-            return self.instance.laws[block].rough_odds(counts)
+            return self.instance.laws[block].in_floats(counts)
         sample = slice(None, None, 1 + len(events.laws) // _GUIDING_SCENARIOS)
         weights = events.shares.reshape(len(events.laws), -1).sum(axis=1)[sample]
         weights = np.where(weights > 0, weights, 1 / len(weights))
-        odds = [laws[block].rough_odds(counts) for laws in events.laws[sample]]
-        return Odds(*(weights @ odds / weights.sum()))
+        probabilities = [laws[block].in_floats(counts) for laws in events.laws[sample]]
+        return Probabilities(*(weights @ probabilities / weights.sum()))
 
     def _counts_after(self, part: int, by: int) -> tuple[int, ...]:
         instance = self.instance

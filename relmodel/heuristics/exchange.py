@@ -63,7 +63,9 @@ class _Exchanger:
         is_a_long_series = self.diagram is None and len(menu.block) > self.count
         knapsack = Knapsack.of(menu, np.inf) if is_a_long_series else None
         if knapsack:
-            self.prices = knapsack.row_prices(solve_dual(knapsack, clock).prices, instance)
+            self.prices = knapsack.row_multipliers(
+                solve_dual(knapsack, clock).multipliers, instance
+            )
 
     def improve(self) -> bool:
         """Price every pair of candidate changes at once, then make the best that still hold."""

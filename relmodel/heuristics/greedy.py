@@ -245,6 +245,6 @@ def _change_a_setting(draft: Draft, scale: np.ndarray) -> bool:
                 if eased > 1e-9:
                     changes.append((eased, -found[1].q, old, new, found))
     if changes:
-        *_, old, new, (step, odds) = max(changes, key=lambda each: each[:2])
-        draft.replace(old, new, step, odds)
+        *_, old, new, (step, probabilities) = max(changes, key=lambda each: each[:2])
+        draft.replace(old, new, step, probabilities)
     return bool(changes)

@@ -53,11 +53,11 @@ def _discrete(unit_bounds: UnitBounds, clock: Clock) -> Draft:
         menu.activity[-1] += price * np.minimum(menu.hazard[0], 1)
     if knapsack := Knapsack.of(menu, np.inf):
         dual = solve_dual(knapsack, clock)
-        prices = dual.prices
+        prices = dual.multipliers
         # The repair is slow on many subsystems, where slightly higher prices cost next to nothing.
         for rise in 2.0 ** np.arange(-12, 1) if unit_bounds.instance.blocks > LARGE_SERIES else ():
             if (knapsack.respond(prices)[1] > 0).any():
-                prices = dual.prices * (1 + rise)
+                prices = dual.multipliers * (1 + rise)
         choice = first_least(
             knapsack.cost + prices @ knapsack.weight, knapsack.starts, knapsack.block
         )

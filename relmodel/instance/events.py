@@ -89,11 +89,11 @@ class Events:
         layers = [[[FAILS, 2]]] * (len(members) - 1) + [[[FAILS, WORKS]]]
         return from_layers(layers, members).over(names)
 
-    def odds(self, counts: Sequence[np.ndarray], clock: Clock) -> np.ndarray:
+    def probabilities(self, counts: Sequence[np.ndarray], clock: Clock) -> np.ndarray:
         """From each block's counts (columns, n) to q and p, (2, events, the sum of the n)."""
         levels = len(self.level_shares)
         edges = np.cumsum([0, *(each.shape[1] for each in counts)])
-        odds = np.empty((2, self.count, edges[-1]))
+        probabilities = np.empty((2, self.count, edges[-1]))
         for block, own in enumerate(counts):
             known: dict[int, np.ndarray] = {}  # scenarios share the laws that they do not change
             for scenario, laws in enumerate(self.laws):
@@ -101,8 +101,8 @@ class Events:
                 if id(law) not in known:
                     known[id(law)] = self._by_level(law, own, clock)
                 events = slice(scenario * levels, (scenario + 1) * levels)
-                odds[:, events, edges[block] : edges[block + 1]] = known[id(law)]
-        return odds
+                probabilities[:, events, edges[block] : edges[block + 1]] = known[id(law)]
+        return probabilities
 
     def _by_level(self, law: Law, counts: np.ndarray, clock: Clock) -> np.ndarray:
         """Return (2, levels or 1, n). A block that alone follows the demand takes its mean."""
@@ -111,17 +111,17 @@ class Events:
         for first in range(0, counts.shape[1], step):
             clock.check()
             pieces.append(law.many(counts[:, first : first + step]))
-        odds = np.concatenate(pieces, axis=2)
-        if odds.shape[1] in (1, len(self.level_shares)):
-            return odds
-        return (self.demand_shares @ odds)[:, None]
+        probabilities = np.concatenate(pieces, axis=2)
+        if probabilities.shape[1] in (1, len(self.level_shares)):
+            return probabilities
+        return (self.demand_shares @ probabilities)[:, None]
 
     def least_failures(self, block: int, counts: np.ndarray) -> np.ndarray:
         """From counts (columns, n) to (events, n): lower bounds on q with those units or more."""
         bounds = np.zeros((len(self.laws), counts.shape[1]))
         for own, laws in zip(bounds, self.laws, strict=True):
             if not laws[block].varies:
-                own[:] = laws[block].floors_from(counts) * (1 - DIAGRAM_ROUNDING)
+                own[:] = laws[block].lower_bounds(counts) * (1 - DIAGRAM_ROUNDING)
         return np.repeat(bounds, len(self.level_shares), axis=0)
 
     def hazards_of(self, q: np.ndarray, p: np.ndarray, block: np.ndarray) -> np.ndarray:
@@ -140,12 +140,12 @@ class Events:
         reliability = np.exp(-total)
         for event, diagram in enumerate(self.diagrams):
             if diagram:
-                odds = q[event, choices], p[event, choices]
-                failure[event] = diagram.failure(*odds)
+                probabilities = q[event, choices], p[event, choices]
+                failure[event] = diagram.failure(*probabilities)
                 is_likely = failure[event].max(initial=0) >= 0.5
                 reliability[event] = 1 - failure[event]
                 if is_likely:  # the difference would lose digits
-                    reliability[event] = diagram.reliability(*odds)
+                    reliability[event] = diagram.reliability(*probabilities)
         failure = np.array([weights @ failure[own] for own, weights in self.groups])
         reliability = np.array([weights @ reliability[own] for own, weights in self.groups])
         return failure, np.minimum(hazards(failure, reliability), LOST)

@@ -44,7 +44,7 @@ class Knapsack:
 
     @classmethod
     def of(cls, menu: Options, cutoff: float) -> "Knapsack | None":
-        """None if some subsystem has no option that could be part of a design within `cutoff`."""
+        """Return the knapsack; None if some block has no option for a design within `cutoff`."""
         table, bound = _rows_then_objective(menu, cutoff)
         option = np.arange(len(menu.block))
         kept = np.flatnonzero(np.isfinite(table).all(axis=0))
@@ -78,25 +78,25 @@ class Knapsack:
         """Per row, the weight against which others are measured."""
         return np.where(self.capacity > 0, self.capacity, self.weight.max(axis=1))
 
-    def row_prices(self, prices: np.ndarray, instance: Instance) -> Multipliers:
+    def row_multipliers(self, multipliers: np.ndarray, instance: Instance) -> Multipliers:
         weights = np.zeros(instance.shared)
-        weights[self.binding] = prices
+        weights[self.binding] = multipliers
         if instance.has_total:
             return Multipliers(float(weights[-1]), np.append(weights[:-1], 1))
         return Multipliers(1.0, weights)
 
-    def respond(self, prices: np.ndarray) -> tuple[float, np.ndarray]:
-        """The cost of the cheapest choice at these prices, and its excess over each capacity."""
-        choice = first_least(self.cost + prices @ self.weight, self.starts, self.block)
+    def respond(self, multipliers: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the cheapest choice's cost at these multipliers, and its excess in each row."""
+        choice = first_least(self.cost + multipliers @ self.weight, self.starts, self.block)
         return self.cost[choice].sum(), self.weight.take(choice, axis=1).sum(axis=1) - self.capacity
 
     def is_ruled_out_by(self, bound: float) -> bool:
-        """If every design would have to exceed its own cost, there is none."""
+        """Whether a bound exceeds every design's cost, which shows that there is none."""
         return bound > self.greatest_cost * (1 + COARSE_ROUNDING)
 
 
 def _rows_then_objective(menu: Options, cutoff: float) -> tuple[np.ndarray, np.ndarray]:
-    """(rows, options), and their bounds."""
+    """Return the rows and then the objective, (rows, options), and their bounds."""
     instance = menu.instance
     if not instance.has_total:
         return np.vstack([menu.activity, menu.hazard]), np.append(instance.capacity, cutoff)
@@ -111,12 +111,12 @@ def _rows_then_objective(menu: Options, cutoff: float) -> tuple[np.ndarray, np.n
 class Dual:
     """No design costs less than `bound` plus the `reduced` costs of its options."""
 
-    prices: np.ndarray  # (rows,)
+    multipliers: np.ndarray  # (rows,)
     bound: float
     reduced: np.ndarray  # (options,)
 
     def radius_for(self, options: int) -> float:
-        """The reduced cost within which about so many lie, beside those that cost nothing."""
+        """Return the reduced cost within which so many options lie, beside those at 0."""
         rank = options + np.count_nonzero(self.reduced == 0)
         if rank >= len(self.reduced):
             return np.inf
@@ -124,22 +124,25 @@ class Dual:
 
 
 def solve_dual(knapsack: Knapsack, clock: Clock) -> Dual:
-    """Any prices give a valid bound, so the accuracy of their search affects speed alone."""
-    prices = np.zeros(len(knapsack.capacity))
-    _, excess = knapsack.respond(prices)
+    """Return the Lagrangian bound, with its multipliers and the options' reduced costs.
+
+    Any multipliers give a valid bound, so the accuracy of their search affects speed alone.
+    """
+    multipliers = np.zeros(len(knapsack.capacity))
+    _, excess = knapsack.respond(multipliers)
     if (excess > 0).any():
-        method = _cutting_planes if len(prices) <= _FEW_ROWS else _linear_program
-        prices = method(knapsack, _price_level(knapsack, excess > 0), clock)
-    priced = knapsack.cost + prices @ knapsack.weight
+        method = _cutting_planes if len(multipliers) <= _FEW_ROWS else _linear_program
+        multipliers = method(knapsack, _multiplier_level(knapsack, excess > 0), clock)
+    priced = knapsack.cost + multipliers @ knapsack.weight
     cheapest = least(priced, knapsack.starts)
-    bound = cheapest.sum() - prices @ knapsack.capacity * (1 + PRICE_ROUNDING)
+    bound = cheapest.sum() - multipliers @ knapsack.capacity * (1 + PRICE_ROUNDING)
     if knapsack.is_ruled_out_by(bound):
         bound = np.inf
-    return Dual(prices, knapsack.offset + bound, priced - cheapest[knapsack.block])
+    return Dual(multipliers, knapsack.offset + bound, priced - cheapest[knapsack.block])
 
 
-def _price_level(knapsack: Knapsack, is_overdrawn: np.ndarray) -> float:
-    """The order of magnitude of the prices, which follows the unreliability over 300 decades."""
+def _multiplier_level(knapsack: Knapsack, is_overdrawn: np.ndarray) -> float:
+    """Return the multipliers' order of magnitude, which follows Q over 300 decades."""
     direction = is_overdrawn / knapsack.size
 
     def is_too_low(exponent: float) -> bool:
@@ -162,9 +165,9 @@ def _price_level(knapsack: Knapsack, is_overdrawn: np.ndarray) -> float:
 
 
 def _cutting_planes(knapsack: Knapsack, level: float, clock: Clock) -> np.ndarray:
-    """Kelley's method, on prices in a box that grows while the best ones lie on its side.
+    """Kelley's method, on multipliers in a box that grows while the best ones lie on its side.
 
-    The master's columns are the prices, as multiples of the level, and the dual's value.
+    The master's columns are the multipliers, as multiples of the level, and the dual's value.
     """
     rows = len(knapsack.capacity)
     columns = np.arange(rows + 1, dtype=np.int32)
@@ -193,9 +196,9 @@ def _cutting_planes(knapsack: Knapsack, level: float, clock: Clock) -> np.ndarra
             break
         if knapsack.is_ruled_out_by(best_value * level):
             break
-        *proposal, hope = master.getSolution().col_value
+        *proposal, upper_bound = master.getSolution().col_value
         point = np.maximum(proposal, 0)
-        still_to_gain = hope / _MASTER_SCALE + origin - best_value
+        still_to_gain = upper_bound / _MASTER_SCALE + origin - best_value
         if best.max() > 0.99 * box and box < _LARGEST_BOX:
             box *= 8
             master.changeColsBounds(rows, columns[:-1], np.zeros(rows), np.full(rows, box))

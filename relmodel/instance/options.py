@@ -77,7 +77,7 @@ class Options:
         kept = {key: getattr(self, key).take(options, axis=-1) for key in _BY_OPTION}
         return replace(self, **kept)
 
-    def with_odds(self, events: Events, q: np.ndarray, p: np.ndarray) -> "Options":
+    def with_probabilities(self, events: Events, q: np.ndarray, p: np.ndarray) -> "Options":
         return replace(self, events=events, q=q, p=p, hazard=events.hazards_of(q, p, self.block))
 
     def undominated(self, wanted: int = 1) -> "Options":

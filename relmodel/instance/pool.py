@@ -12,7 +12,7 @@ from relmodel.instance.design import Design
 from relmodel.instance.instance import Instance
 from relmodel.instance.route import Route
 from relmodel.instance.tolerances import ALMOST_A_STEP, EQUAL_HAZARDS, EQUAL_TOTALS, NO_HAZARD
-from relmodel.laws.base import Odds
+from relmodel.laws.base import Probabilities
 
 
 class MenuTooShortError(Exception):
@@ -60,7 +60,7 @@ class Pool:
         """Leave aside the rows with a user's variables."""
         raise NotImplementedError
 
-    def level_odds(self, design: Design) -> list[Odds]:
+    def level_probabilities(self, design: Design) -> list[Probabilities]:
         """Return a design's exact figures at each level of demand that the events tell apart."""
         raise NotImplementedError
 

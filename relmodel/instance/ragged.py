@@ -35,7 +35,7 @@ def suffix_sums(values: np.ndarray) -> np.ndarray:
 
 
 def crossed(arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Each along an axis of its own."""
+    """Return the arrays, each along an axis of its own, so that they broadcast to a grid."""
     return [
         each.reshape((-1,) + (1,) * (len(arrays) - 1 - axis)) for axis, each in enumerate(arrays)
     ]

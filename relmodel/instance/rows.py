@@ -35,7 +35,10 @@ class Rows(NamedTuple):
 
 
 def general_rows(instance: Any, further: tuple[float, ...] = ()) -> Rows:
-    """`further` are the bounds of rows that follow the shared ones in the options' activity."""
+    """Return the instance's rows, with Q and H as terms of their own.
+
+    `further` are the bounds of rows that follow the shared ones in the options' activity.
+    """
     figures: list[list[SystemFigure]] = [[] for _ in range(instance.shared + len(further))]
     for each in instance.system_figures:
         figures[each.row].append(each)

@@ -48,7 +48,7 @@ class RankedStock:
     def failure(self, layout: np.ndarray) -> np.ndarray:
         return self.diagram.failure(self.q[layout], self.p[layout])
 
-    def odds_with_best(self) -> tuple[np.ndarray, np.ndarray]:
+    def probabilities_with_best(self) -> tuple[np.ndarray, np.ndarray]:
         """The system's q and p if every position had the best unit."""
         q = np.full(self.positions, self.q[0])
         p = np.full(self.positions, self.p[0])

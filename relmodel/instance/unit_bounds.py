@@ -14,7 +14,7 @@ class UnitBounds:
     """Bounds that every feasible design of a redundancy problem meets, at a cost of at most
     `cutoff`.
 
-    `most` is by part, `fewest` and `most_units` by subsystem. By row and subsystem, `room` is the
+    `most` is by part, `fewest` and `most_units` by subsystem. By row and subsystem, `slack` is the
     activity that the others leave it, and `drop` is how far more units could lower its activity.
     """
 
@@ -42,7 +42,7 @@ class UnitBounds:
         self.rewarded = np.logical_or.reduce(self.drop > 0)
 
     def endless_parts(self) -> np.ndarray:
-        """Those of which one more unit is always better and always allowed."""
+        """Return the columns of which one more unit is always better and always allowed."""
         instance = self.instance
         works, opens, shorts = instance.modes
         endless = np.isinf(self.most) & (shorts == 0) & (works > 0)
@@ -93,10 +93,10 @@ class UnitBounds:
         floor = np.hstack([floor, lowest(slopes, self._lower[variables], self._upper[variables])])
         # In a feasible design all the others take at least their floors, which leaves each no more
         # than this.
-        room = self._bound[:, None] - _sum_of_others(floor)
-        self.room = np.vstack([room[:, : instance.blocks], instance.local_bound])
+        slack = self._bound[:, None] - _sum_of_others(floor)
+        self.slack = np.vstack([slack[:, : instance.blocks], instance.local_bound])
         self._bound_counts(negative, least(fixed, instance.starts))
-        self._bound_variables(room[:, instance.blocks :])
+        self._bound_variables(slack[:, instance.blocks :])
         return self._open_ends() < before and bool(
             (self._rate < 0).any() or instance.variable_slope.size
         )
@@ -106,7 +106,7 @@ class UnitBounds:
         give back.
         """
         instance = self.instance
-        spare = (self.room - negative)[:, instance.block] - instance.fixed
+        spare = (self.slack - negative)[:, instance.block] - instance.fixed
         rate = self._rate.copy()
         rate[:, instance.curved] = 0
         self.most = np.minimum(self.most, _how_many(spare, rate))
@@ -116,13 +116,13 @@ class UnitBounds:
             if last < table.shape[1] - 1:
                 self.most[part] = last
         self.most_units = np.minimum(
-            self.most_units, _how_many(self.room - least_fixed, least(rate, instance.starts))
+            self.most_units, _how_many(self.slack - least_fixed, least(rate, instance.starts))
         )
 
-    def _bound_variables(self, room: np.ndarray) -> None:
+    def _bound_variables(self, slack: np.ndarray) -> None:
         variables, slopes = self.instance.variable_entries
-        np.minimum.at(self._upper, variables[slopes > 0], room[slopes > 0] / slopes[slopes > 0])
-        np.maximum.at(self._lower, variables[slopes < 0], room[slopes < 0] / slopes[slopes < 0])
+        np.minimum.at(self._upper, variables[slopes > 0], slack[slopes > 0] / slopes[slopes > 0])
+        np.maximum.at(self._lower, variables[slopes < 0], slack[slopes < 0] / slopes[slopes < 0])
 
     def _open_ends(self) -> int:
         return int(sum(np.isinf(each).sum() for each in (self.most, self._lower, self._upper)))
@@ -152,8 +152,8 @@ class UnitBounds:
         return table[:, : np.flatnonzero(np.isnan(table).any(axis=0)).min(initial=most + 1)]
 
 
-def _how_many(room: np.ndarray, rate: np.ndarray) -> np.ndarray:
-    counts = np.where(rate > 0, room / np.where(rate > 0, rate, 1), np.inf).min(
+def _how_many(slack: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    counts = np.where(rate > 0, slack / np.where(rate > 0, rate, 1), np.inf).min(
         axis=0, initial=np.inf
     )
     return np.floor(np.maximum(counts, 0) * (1 + 1e-12) + 1e-9)

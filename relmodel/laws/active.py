@@ -16,8 +16,8 @@ from relmodel.laws.base import (
     Counts,
     Law,
     Modes,
-    Odds,
     Outlook,
+    Probabilities,
     Unit,
     first_used,
 )
@@ -53,11 +53,11 @@ class Active(HasSurvival, HasOutages):
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
         return arrangement.strategy == "active"
 
-    def compute(self, counts: Counts) -> Odds:
+    def compute(self, counts: Counts) -> Probabilities:
         if self.is_log_linear and sum(counts) <= _FEW_UNITS:
             return _one_is_enough([unit.own for unit in self.units], counts, ONE)
         few, enough, shorted = self.delivered(counts)
-        return Odds(sum(few.values()) + shorted, enough)
+        return Probabilities(sum(few.values()) + shorted, enough)
 
     def delivered(self, counts: Counts) -> tuple[dict[Any, Decimal], Decimal, Decimal]:
         """The chances of each total that is too little, of enough, and of a short."""
@@ -96,7 +96,7 @@ class Active(HasSurvival, HasOutages):
         later = copy.copy(self)
         later.units = [_unrepaired(unit, moment) for unit in self.units]
         later.is_log_linear = False
-        q = self.odds(counts).q
+        q = self.probabilities(counts).q
         rise = later.compute(counts).q - q
         return max(rise, ZERO) / moment if q or rise > Decimal("1e-45") else ZERO
 
@@ -165,18 +165,18 @@ class Active(HasSurvival, HasOutages):
             shorted = shorts * sum((1 - shorts) ** j for j in range(1, n)) + shorts
         return Group(few, enough, shorted)
 
-    def floors_from(self, counts: np.ndarray) -> np.ndarray:
+    def lower_bounds(self, counts: np.ndarray) -> np.ndarray:
         """No further unit can undo a short."""
         shorts = np.array([float(unit.own.shorts) for unit in self.units])
         shorted = -np.expm1(np.log1p(-np.minimum(shorts, _ALMOST_SURE)) @ counts)
-        return np.maximum(super().floors_from(counts), shorted)
+        return np.maximum(super().lower_bounds(counts), shorted)
 
-    def rough_odds(self, counts: Counts) -> Odds:
+    def in_floats(self, counts: Counts) -> Probabilities:
         if self.is_log_linear and sum(counts) <= _FEW_UNITS:
             return _one_is_enough(self.rough_modes, counts, 1.0)
-        return super().rough_odds(counts)
+        return super().in_floats(counts)
 
-    def many(self, counts: np.ndarray) -> Odds:
+    def many(self, counts: np.ndarray) -> Probabilities:
         if not self.adds_up_in_floats:
             return super().many(counts)
         if not self.is_log_linear:
@@ -187,14 +187,14 @@ class Active(HasSurvival, HasOutages):
             logs = np.log1p(-shorts), np.where(works > 0, -np.log1p(works / opens), 0)
         sound, all_open = np.maximum(logs, -800) @ counts
         q = np.exp(sound + all_open) - np.expm1(sound)
-        return Odds(q[None], (-np.exp(sound) * np.expm1(all_open))[None])
+        return Probabilities(q[None], (-np.exp(sound) * np.expm1(all_open))[None])
 
     @property
     def adds_up_in_floats(self) -> bool:
         """Whether `added_up` gives its figures."""
         return True
 
-    def added_up(self, counts: np.ndarray, modes: np.ndarray) -> Odds:
+    def added_up(self, counts: np.ndarray, modes: np.ndarray) -> Probabilities:
         """Unit by unit, the chances of each total that they deliver.
 
         `counts` is (parts, n). `modes` is (4, parts, n or 1): works, opens, shorts, and the cause.
@@ -219,7 +219,9 @@ class Active(HasSurvival, HasOutages):
         below = np.vstack([np.zeros(n), np.cumsum(chances, axis=0)])
         above = np.cumsum(chances[::-1], axis=0)[::-1]
         is_empty = ~counts.any(axis=0)  # it does not even meet a demand of 0
-        return Odds(np.where(is_empty, 1, below[enough] + shorted), above[enough] * ~is_empty)
+        return Probabilities(
+            np.where(is_empty, 1, below[enough] + shorted), above[enough] * ~is_empty
+        )
 
     @property
     def total_count(self) -> int:
@@ -235,16 +237,20 @@ class Active(HasSurvival, HasOutages):
         """For the totals that stay below the need with one more working unit, their new places."""
         return np.arange(1, self.required)
 
-    def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
+    def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Probabilities:
         k = math.ceil(Fraction(self.need) / Fraction(self.size(part)))
         failed = -np.expm1(-hazard)
         if not 0 < k <= units:
-            return Odds((k > 0) + 0 * hazard, (k == 0) + 0 * hazard)
+            return Probabilities((k > 0) + 0 * hazard, (k == 0) + 0 * hazard)
         if k == 1:
-            return Odds(failed**units, np.exp(-hazard) * sum(failed**j for j in range(units)))
+            return Probabilities(
+                failed**units, np.exp(-hazard) * sum(failed**j for j in range(units))
+            )
         from scipy.special import betainc
 
-        return Odds(betainc(units - k + 1, k, failed), betainc(k, units - k + 1, np.exp(-hazard)))
+        return Probabilities(
+            betainc(units - k + 1, k, failed), betainc(k, units - k + 1, np.exp(-hazard))
+        )
 
     def table(self, part: int, units: range) -> Outlook:
         own = super().table(part, units)
@@ -253,7 +259,7 @@ class Active(HasSurvival, HasOutages):
             return own
         # No further unit undoes a short.
         shorted = -np.expm1(np.array(units) * math.log1p(-shorts)) * (1 - 1e-12)
-        return own._replace(floor=shorted, hope=np.minimum(1 - shorted + 1e-16, 1))
+        return own._replace(least_q=shorted, most_p=np.minimum(1 - shorted + 1e-16, 1))
 
     def traits(self) -> list[tuple[float, ...]] | None:
         """By part, figures such that one can stand in for another if none of its own is greater."""
@@ -274,7 +280,7 @@ def _unrepaired(unit: Unit, moment: Decimal) -> Unit:
     )
 
 
-def _one_is_enough(modes: Sequence[Any], counts: Counts, one: Any) -> Odds:
+def _one_is_enough(modes: Sequence[Any], counts: Counts, one: Any) -> Probabilities:
     """The commonest case, unit by unit, in decimals or floats."""
     all_open = one
     enough = one * 0
@@ -285,7 +291,7 @@ def _one_is_enough(modes: Sequence[Any], counts: Counts, one: Any) -> Odds:
                 shorted += (all_open + enough) * shorts
             enough = enough * (works + opens) + all_open * works
             all_open = all_open * opens
-    return Odds(all_open + shorted, enough)
+    return Probabilities(all_open + shorted, enough)
 
 
 def own_modes(laws: Sequence[Law]) -> np.ndarray:

@@ -14,7 +14,7 @@ import numpy as np
 from relmodel.basics.decimals import ONE, ZERO, exact, hazard_of
 from relmodel.errors import located, quoted
 from relmodel.laws.active import Active
-from relmodel.laws.base import Arrangement, Odds, OneKind, Unit, blend
+from relmodel.laws.base import Arrangement, OneKind, Probabilities, Unit, blend
 from relmodel.laws.cold_spares import ColdSpares
 from relmodel.laws.convolution import PRECISION, Succession
 from relmodel.laws.lives import Life, Lifetime
@@ -33,7 +33,7 @@ class AgeingSpares(OneKind, HasSurvival):
         super().__init__(arrangement, units)
         self.active = Active(arrangement, [unit._replace(common=ZERO) for unit in units])
         self._successions: dict[object, Succession] = {}
-        self._spent: dict[tuple[int, int, int], Odds] = {}
+        self._spent: dict[tuple[int, int, int], Probabilities] = {}
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_successions": {}}  # they hold functions, and are made again on use
@@ -42,20 +42,22 @@ class AgeingSpares(OneKind, HasSurvival):
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
         return arrangement.strategy == "cold" and any(unit.life for unit in units)
 
-    def compute_for(self, part: int, units: int) -> Odds:
+    def compute_for(self, part: int, units: int) -> Probabilities:
         return self.behind(part, self.required, units - self.required)
 
-    def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
+    def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Probabilities:
         """A part with a range of reliability has a constant rate, whatever the other parts have."""
         return ColdSpares(self.arrangement, self.units).over_hazard(part, units, hazard)
 
-    def behind(self, part: int, running: int, spares: int) -> Odds:
-        """The odds with so many units running from the start, and so many spares."""
+    def behind(self, part: int, running: int, spares: int) -> Probabilities:
+        """The probabilities with so many units running from the start, and so many spares."""
         switch = exact(self.arrangement.switch)
-        odds = self.spent(part, running, spares)
+        probabilities = self.spent(part, running, spares)
         for used in reversed(range(spares if switch < 1 else 0)):
-            odds = blend(switch, odds, self.spent(part, running, used))
-        return blend(exact(self.arrangement.switch_survival), odds, self.spent(part, running, 0))
+            probabilities = blend(switch, probabilities, self.spent(part, running, used))
+        return blend(
+            exact(self.arrangement.switch_survival), probabilities, self.spent(part, running, 0)
+        )
 
     def survival_of(
         self, part: int, units: int, lifetime: Lifetime, times: np.ndarray
@@ -90,7 +92,7 @@ class AgeingSpares(OneKind, HasSurvival):
             survival = switch * survival + (1 - switch) * lasts(used)
         return first + self.arrangement.switch_survival * (survival - first)
 
-    def floor_for(self, part: int) -> Decimal:
+    def lower_bound_for(self, part: int) -> Decimal:
         """The failed switchings alone. Leaving out the sum's last terms only lowers it."""
         switch = exact(self.arrangement.switch)
         first = self.spent(part, self.required, 0)
@@ -102,21 +104,25 @@ class AgeingSpares(OneKind, HasSurvival):
             reached = reached * switch
             if term <= stuck.scaleb(-14):
                 break
-        return blend(exact(self.arrangement.switch_survival), Odds(stuck, ZERO), first).q
+        return blend(exact(self.arrangement.switch_survival), Probabilities(stuck, ZERO), first).q
 
-    def spent(self, part: int, running: int, spares: int) -> Odds:
+    def spent(self, part: int, running: int, spares: int) -> Probabilities:
         if (part, running, spares) not in self._spent:
             self._spent[part, running, spares] = self._compute_spent(part, running, spares)
         return self._spent[part, running, spares]
 
-    def _compute_spent(self, part: int, running: int, spares: int) -> Odds:
+    def _compute_spent(self, part: int, running: int, spares: int) -> Probabilities:
         unit = self.units[part]
         if not (spares and unit.own.works and unit.own.opens):
             few, enough, _ = self.active.group(part, running)
-            return Odds(sum(few, ZERO), enough)
+            return Probabilities(sum(few, ZERO), enough)
         if part not in self._successions:
             constant = Life(True, 1, float(hazard_of(unit.own.works, unit.own.opens).ln()))
             self._successions[part] = Succession(unit.life or constant, self.required)
         with located(f"subsystem {quoted(self.arrangement.name)}"):
             q, p = self._successions[part].ended(running, spares)
-        return Odds(exact(q), 1 - exact(q)) if q < p else Odds(1 - exact(p), exact(p))
+        return (
+            Probabilities(exact(q), 1 - exact(q))
+            if q < p
+            else Probabilities(1 - exact(p), exact(p))
+        )

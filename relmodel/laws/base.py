@@ -24,7 +24,7 @@ class Modes(NamedTuple):
     shorts: Any
 
 
-class Odds(NamedTuple):
+class Probabilities(NamedTuple):
     """The probabilities of failing and of working.
 
     Neither is formed as one minus the other where that loses digits.
@@ -35,14 +35,12 @@ class Odds(NamedTuple):
 
 
 class Outlook(NamedTuple):
-    """Configurations' odds, and what further units could make of them: no q below `floor`, and no p
-    above `hope`.
-    """
+    """Configurations' q and p, and bounds on what further units could make of them."""
 
     q: np.ndarray
     p: np.ndarray
-    floor: np.ndarray
-    hope: np.ndarray
+    least_q: np.ndarray
+    most_p: np.ndarray
 
 
 class ProofTest(NamedTuple):
@@ -126,8 +124,8 @@ class Law:
     """How one subsystem's units combine. Parts go by their place in the subsystem.
 
     A law has to say when it `applies`, and to `compute` its exact probabilities. It may add a
-    faster `many` or `batch`, a lower bound in `floor`, and the counts that it `allows`. All else
-    follows from those. `protocols.py` has what only some laws can tell.
+    faster `many` or `batch`, a lower bound in `lower_bound`, and the counts that it `allows`. All
+    else follows from those. `protocols.py` has what only some laws can tell.
     """
 
     feature = ""  # in a user's words, what sets it apart from active units of which one is enough
@@ -139,7 +137,7 @@ class Law:
     is_slow = False  # whether one configuration can take many integrals
     # Whether its units' capacities are added up, kind by kind, in place of a batch or a table.
     is_fleet = False
-    varies = False  # whether its odds go by the level of demand
+    varies = False  # whether its probabilities go by the level of demand
     note = ""  # what a user has to know about its figures
     # Laws with the same key share a `Batch`; without one, a law is a table by count.
     batch_key: object = None
@@ -148,17 +146,17 @@ class Law:
         self.arrangement = arrangement
         self.units = units
         self.required = arrangement.required
-        self._known: dict[Counts, Odds] = {}
+        self._known: dict[Counts, Probabilities] = {}
 
     @classmethod
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
         raise NotImplementedError
 
-    def compute(self, counts: Counts) -> Odds:
+    def compute(self, counts: Counts) -> Probabilities:
         """In decimals. It is called within `precisely()`."""
         raise NotImplementedError
 
-    def floor(self, part: int) -> Decimal:
+    def lower_bound(self, part: int) -> Decimal:
         """No number of this part's units alone fails less often.
 
         Unless it is their limit, a search may not end.
@@ -167,9 +165,9 @@ class Law:
 
     def lowest(self) -> Decimal:
         """No configuration fails less often."""
-        return min(map(self.floor, range(len(self.units))))
+        return min(map(self.lower_bound, range(len(self.units))))
 
-    def floors_from(self, counts: np.ndarray) -> np.ndarray:
+    def lower_bounds(self, counts: np.ndarray) -> np.ndarray:
         """From counts (parts, n) to (n,): none with these units or more fails less often."""
         with precisely():
             return np.full(counts.shape[1], float(self.lowest()))
@@ -186,16 +184,18 @@ class Law:
         named = zip(self.arrangement.parts, self.units, strict=True)
         return law_for(self.arrangement, [change(name, unit) for name, unit in named])
 
-    def by_level(self, counts: Counts) -> list[Odds]:
+    def by_level(self, counts: Counts) -> list[Probabilities]:
         """If it `varies`. Call this within `precisely()`."""
         return []
 
-    def many(self, counts: np.ndarray) -> Odds:
-        """In floats. From counts (parts, n) to odds (levels, n), or (1, n) unless it `varies`."""
+    def many(self, counts: np.ndarray) -> Probabilities:
+        """In floats. From counts (parts, n) to (levels, n), or (1, n) unless it `varies`."""
         columns = list(map(tuple, counts.T.tolist()))
         with precisely():
-            odds = [self.by_level(x) if self.varies else [self.rough_odds(x)] for x in columns]
-        return Odds(*np.array(odds, dtype=float).T)
+            probabilities = [
+                self.by_level(x) if self.varies else [self.in_floats(x)] for x in columns
+            ]
+        return Probabilities(*np.array(probabilities, dtype=float).T)
 
     def mixing_end(self, part: int) -> int:
         """The parts from this one up to that place may work beside it."""
@@ -217,7 +217,7 @@ class Law:
         """The ceiling on the units."""
         return ceilings.UNITS
 
-    def odds(self, counts: Counts) -> Odds:
+    def probabilities(self, counts: Counts) -> Probabilities:
         if counts not in self._known:
             if len(self._known) > _MOST_REMEMBERED:
                 self._known.clear()
@@ -225,16 +225,16 @@ class Law:
                 self._known[counts] = self.compute(counts)
         return self._known[counts]
 
-    def rough_odds(self, counts: Counts) -> Odds:
+    def in_floats(self, counts: Counts) -> Probabilities:
         """In floats, for the heuristics."""
-        return Odds(*map(float, self.odds(counts)))
+        return Probabilities(*map(float, self.probabilities(counts)))
 
-    def by_count(self, part: int, units: range) -> Odds:
+    def by_count(self, part: int, units: range) -> Probabilities:
         """In floats, for each of these numbers of one part's units."""
         before = (0,) * part
         after = (0,) * (len(self.units) - part - 1)
-        return Odds(
-            *np.array([self.rough_odds((*before, n, *after)) for n in units], dtype=float).T
+        return Probabilities(
+            *np.array([self.in_floats((*before, n, *after)) for n in units], dtype=float).T
         )
 
     def table(self, part: int, units: range) -> Outlook:
@@ -242,9 +242,9 @@ class Law:
         if (part, units) not in self._tables:
             q, p = self.by_count(part, units)
             with precisely():
-                floor = self.floor(part)
+                least_q = self.lower_bound(part)
                 self._tables[part, units] = Outlook(
-                    q, p, np.full(len(q), float(floor)), np.full(len(q), float(1 - floor))
+                    q, p, np.full(len(q), float(least_q)), np.full(len(q), float(1 - least_q))
                 )
         return self._tables[part, units]
 
@@ -268,18 +268,22 @@ def law_for(arrangement: Arrangement, units: Sequence[Unit]) -> Law:
     return next(law for law in LAWS if law.applies(arrangement, units))(arrangement, units)
 
 
-def mean_of(shares: Iterable[Any], odds: Iterable[Odds]) -> Odds:
-    pairs = list(zip(shares, odds, strict=True))
-    return Odds(sum(share * x.q for share, x in pairs), sum(share * x.p for share, x in pairs))
+def mean_of(shares: Iterable[Any], probabilities: Iterable[Probabilities]) -> Probabilities:
+    pairs = list(zip(shares, probabilities, strict=True))
+    return Probabilities(
+        sum(share * x.q for share, x in pairs), sum(share * x.p for share, x in pairs)
+    )
 
 
 def first_used(counts: Counts) -> int:
     return next(part for part, n in enumerate(counts) if n)
 
 
-def blend(share: Any, first: Odds, second: Odds) -> Odds:
+def blend(share: Any, first: Probabilities, second: Probabilities) -> Probabilities:
     """The first with probability `share`, and otherwise the second."""
-    return Odds(share * first.q + (1 - share) * second.q, share * first.p + (1 - share) * second.p)
+    return Probabilities(
+        share * first.q + (1 - share) * second.q, share * first.p + (1 - share) * second.p
+    )
 
 
 def refusal_of_a_mix(law: Law, counts: Counts) -> str:
@@ -297,23 +301,23 @@ class OneKind(Law):
     def refusal(self, counts: Counts) -> str:
         return refusal_of_a_mix(self, counts)
 
-    def compute(self, counts: Counts) -> Odds:
+    def compute(self, counts: Counts) -> Probabilities:
         if sum(counts) < self.required or self.refusal(counts):
-            return Odds(ONE, ZERO)
+            return Probabilities(ONE, ZERO)
         part = first_used(counts)
         q, p = self.compute_for(part, sum(counts))
         common = self.units[part].common
-        return Odds(common + (1 - common) * q, (1 - common) * p)
+        return Probabilities(common + (1 - common) * q, (1 - common) * p)
 
-    def floor(self, part: int) -> Decimal:
+    def lower_bound(self, part: int) -> Decimal:
         common = self.units[part].common
-        return common + (1 - common) * self.floor_for(part)
+        return common + (1 - common) * self.lower_bound_for(part)
 
-    def floor_for(self, part: int) -> Decimal:
+    def lower_bound_for(self, part: int) -> Decimal:
         """Without the common cause."""
         return ZERO
 
-    def compute_for(self, part: int, units: int) -> Odds:
+    def compute_for(self, part: int, units: int) -> Probabilities:
         """Without the common cause. `units` is at least the required number."""
         raise NotImplementedError
 
@@ -343,7 +347,7 @@ class CountsBatch(Batch):
         self.laws = laws
         self.parts = len(laws[0].units)
         with precisely():
-            self.floors = np.array([float(law.lowest()) * (1 - 1e-13) for law in laws])
+            self.least_qs = np.array([float(law.lowest()) * (1 - 1e-13) for law in laws])
 
     def empty(self, first_part: np.ndarray) -> np.ndarray:
         return np.zeros((self.parts, len(first_part)), dtype=int)
@@ -354,11 +358,11 @@ class CountsBatch(Batch):
     def outlook(self, state: np.ndarray, part: np.ndarray) -> Outlook:
         owners = part // self.parts
         q, p = np.full((2, len(part)), np.nan)
-        floor = self.floors[owners]
+        least_q = self.least_qs[owners]
         for index, counts in enumerate(map(tuple, state.T.tolist())):
             law = self.laws[owners[index]]
             if law.allows(counts):
-                q[index], p[index] = law.rough_odds(counts)
+                q[index], p[index] = law.in_floats(counts)
             elif law.refusal(counts):
-                floor[index] = 1
-        return Outlook(q, p, floor, 1 - floor)
+                least_q[index] = 1
+        return Outlook(q, p, least_q, 1 - least_q)

@@ -9,7 +9,7 @@ import numpy as np
 
 from relmodel.basics.decimals import exact, precisely
 from relmodel.laws.ageing_spares import INTEGRAL_NOTE, AgeingSpares
-from relmodel.laws.base import Arrangement, Counts, Odds, OneKind, Unit, first_used
+from relmodel.laws.base import Arrangement, Counts, OneKind, Probabilities, Unit, first_used
 from relmodel.laws.cold_spares import ColdSpares
 from relmodel.laws.lives import Lifetime
 from relmodel.laws.protocols import HasSurvival
@@ -32,14 +32,14 @@ class BestStrategy(OneKind, HasSurvival):
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
         return arrangement.strategy in ("best", "mixed")
 
-    def compute_for(self, part: int, units: int) -> Odds:
+    def compute_for(self, part: int, units: int) -> Probabilities:
         return self._best(part, units)[0]
 
-    def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
+    def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Probabilities:
         cold, active = (
             way.over_hazard(part, units, hazard) for way in (self.cold, self.split.active)
         )
-        return Odds(np.minimum(cold.q, active.q), np.maximum(cold.p, active.p))
+        return Probabilities(np.minimum(cold.q, active.q), np.maximum(cold.p, active.p))
 
     def details(self, counts: Counts) -> dict[str, int]:
         if sum(counts) <= self.required:
@@ -55,7 +55,7 @@ class BestStrategy(OneKind, HasSurvival):
             running = self._best(part, units)[1]
         return self.split.survival_behind(part, running, units - running, lifetime, times)
 
-    def _best(self, part: int, units: int) -> tuple[Odds, int]:
+    def _best(self, part: int, units: int) -> tuple[Probabilities, int]:
         cold = self.split if self.units[part].life else self.cold
         ways = [
             (cold.compute_for(part, units), self.required),
@@ -69,7 +69,7 @@ class BestStrategy(OneKind, HasSurvival):
             # The first switching alone fails this often, and more often still with fewer units
             # running.
             if (1 - reaches_spare) * self.split.spent(part, running, 0).q > min(
-                odds.q for odds, _ in ways
+                probabilities.q for probabilities, _ in ways
             ):
                 break
             ways.append((self.split.behind(part, running, units - running), running))

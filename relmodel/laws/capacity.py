@@ -12,7 +12,7 @@ from relmodel.basics import ceilings
 from relmodel.basics.decimals import ONE, ZERO, exact, plain, precisely
 from relmodel.errors import TooLargeError, quoted
 from relmodel.laws.active import Active
-from relmodel.laws.base import Arrangement, Counts, Odds, Unit
+from relmodel.laws.base import Arrangement, Counts, Probabilities, Unit
 from relmodel.laws.common_cause import CommonCause
 
 _MANY_UNITS = 8  # from so many on, floats are faster than decimals
@@ -85,11 +85,11 @@ class Capacity(CommonCause):
                 self.need - total: few[total] for total in sorted(few, reverse=True) if few[total]
             }
 
-    def rough_odds(self, counts: Counts) -> Odds:
+    def in_floats(self, counts: Counts) -> Probabilities:
         if not self.adds_up_in_floats or sum(counts) < _MANY_UNITS:
-            return super().rough_odds(counts)
+            return super().in_floats(counts)
         q, p = self.many(np.array(counts)[:, None])
-        return Odds(float(self.shares @ q[:, 0]), float(self.shares @ p[:, 0]))
+        return Probabilities(float(self.shares @ q[:, 0]), float(self.shares @ p[:, 0]))
 
     @cached_property
     def shares(self) -> np.ndarray:

@@ -11,7 +11,16 @@ from decimal import Decimal
 import numpy as np
 
 from relmodel.basics.decimals import ONE, ZERO, precisely
-from relmodel.laws.base import Arrangement, Batch, Counts, Law, Odds, Outlook, Unit, first_used
+from relmodel.laws.base import (
+    Arrangement,
+    Batch,
+    Counts,
+    Law,
+    Outlook,
+    Probabilities,
+    Unit,
+    first_used,
+)
 
 
 class SettingChoice(Law):
@@ -33,7 +42,7 @@ class SettingChoice(Law):
         self.falls_without_end = not sizes[0] and laws[0].falls_without_end
         self.batch_key = SettingChoice
         self.varies = any(law.varies for law in laws)
-        self._floors: dict[int, Decimal] = {}
+        self._lower_bounds: dict[int, Decimal] = {}
 
     def allows(self, counts: Counts) -> bool:
         if not sum(counts):
@@ -44,41 +53,41 @@ class SettingChoice(Law):
     def allows_within(self, setting: int, own: Counts) -> bool:
         return self.sizes[setting] in (None, sum(own)) and self.laws[setting].allows(own)
 
-    def compute(self, counts: Counts) -> Odds:
+    def compute(self, counts: Counts) -> Probabilities:
         if not sum(counts) or not self.allows(counts):
-            return Odds(ONE, ZERO)
+            return Probabilities(ONE, ZERO)
         setting, own = self._own(counts)
-        return self.laws[setting].odds(own)
+        return self.laws[setting].probabilities(own)
 
     def with_units(self, change: Callable[[str, Unit], Unit]) -> Law:
         laws = [law.with_units(change) for law in self.laws]
         return SettingChoice(self.arrangement, laws, self.sizes)
 
-    def by_level(self, counts: Counts) -> list[Odds]:
+    def by_level(self, counts: Counts) -> list[Probabilities]:
         levels = max(len(law.arrangement.curve) for law in self.laws)
         if not sum(counts) or not self.allows(counts):
-            return [Odds(ONE, ZERO)] * levels
+            return [Probabilities(ONE, ZERO)] * levels
         setting, own = self._own(counts)
-        return self.laws[setting].by_level(own) or [self.odds(counts)] * levels
+        return self.laws[setting].by_level(own) or [self.probabilities(counts)] * levels
 
     @property
     def most_units(self) -> int:
         return max(law.most_units for law in self.laws)
 
-    def floor(self, part: int) -> Decimal:
+    def lower_bound(self, part: int) -> Decimal:
         setting = self.setting[part]
         law = self.laws[setting]
-        if part not in self._floors:
+        if part not in self._lower_bounds:
             own = part - self.starts[setting]
             with precisely():
                 if law.mixes:
-                    self._floors[part] = law.lowest()
+                    self._lower_bounds[part] = law.lowest()
                 elif size := self.sizes[setting]:
                     counts = tuple(size if x == own else 0 for x in range(len(law.units)))
-                    self._floors[part] = law.odds(counts).q
+                    self._lower_bounds[part] = law.probabilities(counts).q
                 else:
-                    self._floors[part] = law.floor(own)
-        return self._floors[part]
+                    self._lower_bounds[part] = law.lower_bound(own)
+        return self._lower_bounds[part]
 
     def first_useful(self, part: int) -> int:
         return self.sizes[self.setting[part]] or self.required
@@ -116,13 +125,13 @@ class _SettingBatch(Batch):
             law = choice.laws[setting]
             size = choice.sizes[setting]
             own = tuple(counts[: len(law.units)])
-            odds = Odds(math.nan, math.nan)
+            probabilities = Probabilities(math.nan, math.nan)
             if choice.allows_within(setting, own):
-                odds = law.rough_odds(own)
+                probabilities = law.in_floats(own)
             if not sum(own) and choice.allows(own):
-                odds = Odds(1.0, 0.0)
-            floor = 0.0 if size or not sum(own) else float(choice.floor(last)) * (1 - 1e-13)
+                probabilities = Probabilities(1.0, 0.0)
+            least_q = 0.0 if size or not sum(own) else float(choice.lower_bound(last)) * (1 - 1e-13)
             if law.refusal(own):
-                floor = 1.0
-            figures.append((*odds, floor, 1 - floor))
+                least_q = 1.0
+            figures.append((*probabilities, least_q, 1 - least_q))
         return Outlook(*np.reshape(figures, (-1, 4)).T)

@@ -13,8 +13,15 @@ from typing import Any
 import numpy as np
 
 from relmodel.basics import ceilings
-from relmodel.basics.decimals import ONE, ZERO, exact, hazard_of, odds_from_hazard, precisely
-from relmodel.laws.base import Arrangement, Counts, Odds, OneKind, Unit, blend
+from relmodel.basics.decimals import (
+    ONE,
+    ZERO,
+    exact,
+    hazard_of,
+    precisely,
+    probabilities_from_hazard,
+)
+from relmodel.laws.base import Arrangement, Counts, OneKind, Probabilities, Unit, blend
 from relmodel.laws.protocols import HasSurvival
 
 
@@ -29,7 +36,7 @@ class SpareDemand:
         failures = arrangement.required * hazard_of(works, opens)
         switch = exact(arrangement.switch)
         self.mean = failures * switch
-        self.switched, self.stuck = odds_from_hazard(failures - self.mean)
+        self.switched, self.stuck = probabilities_from_hazard(failures - self.mean)
         self.terms = [works**arrangement.required]
         self.sums = self.terms.copy()
 
@@ -37,10 +44,8 @@ class SpareDemand:
         return self.mean / j
 
     @cached_property
-    def rough(self) -> Odds | None:
-        """Where thousands are needed: the odds by spares in floats, from the terms on both sides of
-        the largest.
-        """
+    def rough(self) -> Probabilities | None:
+        """Where thousands of spares are needed: the probabilities by spares, in floats."""
         with precisely():  # j times the ratio is linear in j
             slope = float(2 * self.ratio(2) - self.ratio(1))
             start = float(2 * self.ratio(1) - 2 * self.ratio(2))
@@ -54,11 +59,11 @@ class SpareDemand:
             [np.cumprod(1 / ratios[peak - 1 :: -1])[::-1], [1], np.cumprod(ratios[peak:])]
         )
         terms *= float(self.switched) / terms.sum()
-        return Odds(
+        return Probabilities(
             float(self.stuck) + np.append(np.cumsum(terms[:0:-1])[::-1], 0), np.cumsum(terms)
         )
 
-    def odds(self, spares: int) -> Odds:
+    def probabilities(self, spares: int) -> Probabilities:
         while len(self.terms) <= spares:
             self.terms.append(self.terms[-1] * self.ratio(len(self.terms)))
             self.sums.append(self.sums[-1] + self.terms[-1])
@@ -71,7 +76,7 @@ class SpareDemand:
             while (term := term * self.ratio(j)) > negligible:
                 short = short + term
                 j = j + 1
-        return Odds(self.stuck + short, self.sums[spares])
+        return Probabilities(self.stuck + short, self.sums[spares])
 
 
 class ColdSpares(OneKind, HasSurvival):
@@ -95,16 +100,20 @@ class ColdSpares(OneKind, HasSurvival):
         with precisely():
             return [self.demand_for(unit) if unit.own.works else None for unit in self.units]
 
-    def compute_for(self, part: int, units: int) -> Odds:
+    def compute_for(self, part: int, units: int) -> Probabilities:
         demand = self.demands[part]
         if not demand:
-            return Odds(ONE, ZERO)
-        odds = demand.odds(units - self.required)
+            return Probabilities(ONE, ZERO)
+        probabilities = demand.probabilities(units - self.required)
         survives = exact(self.arrangement.switch_survival)
         # A switch that does not survive leaves the subsystem as it would be without spares.
-        return blend(survives, odds, demand.odds(0)) if survives < 1 else odds
+        return (
+            blend(survives, probabilities, demand.probabilities(0))
+            if survives < 1
+            else probabilities
+        )
 
-    def by_count(self, part: int, units: range) -> Odds:
+    def by_count(self, part: int, units: range) -> Probabilities:
         demand = self.demands[part]
         if not demand or not demand.rough or units.start < self.required:
             return super().by_count(part, units)
@@ -112,28 +121,34 @@ class ColdSpares(OneKind, HasSurvival):
             each.take(np.arange(units.start, units.stop) - self.required, mode="clip")
             for each in demand.rough
         )
-        odds = blend(
-            self.arrangement.switch_survival, Odds(q, p), Odds(demand.rough.q[0], demand.rough.p[0])
+        probabilities = blend(
+            self.arrangement.switch_survival,
+            Probabilities(q, p),
+            Probabilities(demand.rough.q[0], demand.rough.p[0]),
         )
-        return blend(float(self.units[part].common), Odds(1.0, 0.0), odds)
+        return blend(float(self.units[part].common), Probabilities(1.0, 0.0), probabilities)
 
-    def rough_odds(self, counts: Counts) -> Odds:
+    def in_floats(self, counts: Counts) -> Probabilities:
         part = max(range(len(counts)), key=counts.__getitem__)
         demand = self.demands[part]
         if sum(counts) < self.required or not demand or not demand.rough:
-            return super().rough_odds(counts)
-        return Odds(
+            return super().in_floats(counts)
+        return Probabilities(
             *(float(each[0]) for each in self.by_count(part, range(sum(counts), sum(counts) + 1)))
         )
 
-    def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
+    def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Probabilities:
         failures = self.required * hazard
         switch = self.arrangement.switch
         short, enough = self.running_out(part, units - self.required, hazard)
         switched = np.exp(-failures * (1 - switch))
-        odds = Odds(switched * short - np.expm1(-failures * (1 - switch)), switched * enough)
+        probabilities = Probabilities(
+            switched * short - np.expm1(-failures * (1 - switch)), switched * enough
+        )
         return blend(
-            self.arrangement.switch_survival, odds, Odds(-np.expm1(-failures), np.exp(-failures))
+            self.arrangement.switch_survival,
+            probabilities,
+            Probabilities(-np.expm1(-failures), np.exp(-failures)),
         )
 
     def likeness(self, counts: Counts) -> tuple[Any, ...]:
@@ -141,20 +156,20 @@ class ColdSpares(OneKind, HasSurvival):
         used = [(n, unit.dormancy) for unit, n in zip(self.units, counts, strict=True) if n]
         return type(self), self.required, *switch, *used
 
-    def running_out(self, part: int, spares: int, hazard: np.ndarray) -> Odds:
-        """The odds of needing more than so many spares, given that every switching works."""
+    def running_out(self, part: int, spares: int, hazard: np.ndarray) -> Probabilities:
+        """Return the probabilities of needing more spares, if every switching works."""
         from scipy.special import gammainc, gammaincc
 
         mean = self.required * self.arrangement.switch * hazard
-        return Odds(gammainc(spares + 1, mean), gammaincc(spares + 1, mean))
+        return Probabilities(gammainc(spares + 1, mean), gammaincc(spares + 1, mean))
 
-    def floor_for(self, part: int) -> Decimal:
+    def lower_bound_for(self, part: int) -> Decimal:
         """However many spares there are, a switching or the switch itself may fail."""
         demand = self.demands[part]
         if not demand:
             return ONE
-        endless = Odds(demand.stuck, demand.switched)
-        return blend(exact(self.arrangement.switch_survival), endless, demand.odds(0)).q
+        endless = Probabilities(demand.stuck, demand.switched)
+        return blend(exact(self.arrangement.switch_survival), endless, demand.probabilities(0)).q
 
     @property
     def most_units(self) -> int:

@@ -69,7 +69,7 @@ class CommonCauseBatch(Batch):
         # parts count.
         strike = np.where(self.mixes[part], self.all_strike[part], state[-1])
         stuck = strike * struck[:-2].sum(axis=0) * (1 - 1e-13)
-        return now._replace(floor=now.floor + stuck, hope=now.hope - stuck)
+        return now._replace(least_q=now.least_q + stuck, most_p=now.most_p - stuck)
 
     @staticmethod
     def _split(state: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

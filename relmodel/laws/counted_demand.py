@@ -17,7 +17,7 @@ from relmodel.laws.base import (
     Counts,
     CountsBatch,
     Law,
-    Odds,
+    Probabilities,
     Unit,
     first_used,
     law_for,
@@ -68,36 +68,45 @@ class CountedDemand(HasSurvival, HasOutages, HasSamples):
         with precisely():
             return [math.ceil(level / (size or ONE)) for level, _ in self.levels]
 
-    def _at_levels(self, counts: Counts) -> list[Odds]:
+    def _at_levels(self, counts: Counts) -> list[Probabilities]:
         if not any(counts):
-            return [Odds(ONE, ZERO)] * len(self.levels)
+            return [Probabilities(ONE, ZERO)] * len(self.levels)
         part = first_used(counts)
         needs = self._needs(part)
-        return [self._needing(x, part).odds(counts) if x else Odds(ZERO, ONE) for x in needs]
+        return [
+            self._needing(x, part).probabilities(counts) if x else Probabilities(ZERO, ONE)
+            for x in needs
+        ]
 
     def refusal(self, counts: Counts) -> str:
         return self._needing(self.required).refusal(counts)
 
-    def by_level(self, counts: Counts) -> list[Odds]:
+    def by_level(self, counts: Counts) -> list[Probabilities]:
         return self._at_levels(counts) if self.varies else []
 
-    def compute(self, counts: Counts) -> Odds:
+    def compute(self, counts: Counts) -> Probabilities:
         return mean_of((share for _, share in self.levels), self._at_levels(counts))
 
-    def sampled(self, counts: Counts, normals: np.ndarray) -> Odds:
+    def sampled(self, counts: Counts, normals: np.ndarray) -> Probabilities:
         part = first_used(counts)
         needs = self._needs(part)
-        odds = {x: sampled(self._needing(x, part), counts, normals) for x in set(needs) - {0}}
-        odds[0] = Odds(np.zeros((1, 1)), np.ones((1, 1)))
+        probabilities = {
+            x: sampled(self._needing(x, part), counts, normals) for x in set(needs) - {0}
+        }
+        probabilities[0] = Probabilities(np.zeros((1, 1)), np.ones((1, 1)))
         ones = np.ones((1, normals.shape[1]))
-        return Odds(*(np.vstack([odds[need][side] * ones for need in needs]) for side in (0, 1)))
+        return Probabilities(
+            *(np.vstack([probabilities[need][side] * ones for need in needs]) for side in (0, 1))
+        )
 
-    def floor(self, part: int) -> Decimal:
+    def lower_bound(self, part: int) -> Decimal:
         if self.mixes:
             return ZERO
         pairs = zip(self._needs(part), self.levels, strict=True)
-        floors = (share * self._needing(x, part).floor(part) for x, (_, share) in pairs if x)
-        return sum(floors, ZERO)
+        least_qs = (
+            share * self._needing(x, part).lower_bound(part) for x, (_, share) in pairs if x
+        )
+        return sum(least_qs, ZERO)
 
     def first_useful(self, part: int) -> int:
         return max(*self._needs(part), 1)

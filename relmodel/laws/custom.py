@@ -9,7 +9,7 @@ from decimal import Decimal
 from relmodel.basics.decimals import ONE, ZERO, exact
 from relmodel.basics.validation import probability
 from relmodel.errors import ProblemError, located, quoted
-from relmodel.laws.base import Arrangement, Counts, Law, Odds, Unit
+from relmodel.laws.base import Arrangement, Counts, Law, Probabilities, Unit
 
 
 class Custom(Law):
@@ -29,9 +29,9 @@ class Custom(Law):
     def allows(self, counts: Counts) -> bool:
         return self._ask(counts) is not None
 
-    def compute(self, counts: Counts) -> Odds:
+    def compute(self, counts: Counts) -> Probabilities:
         q = self._ask(counts)
-        return Odds(ONE, ZERO) if q is None else Odds(q, 1 - q)
+        return Probabilities(ONE, ZERO) if q is None else Probabilities(q, 1 - q)
 
     def _ask(self, counts: Counts) -> Decimal | None:
         """The function is asked once for each configuration, and never for fewer units than the

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from relmodel.basics.decimals import ONE, ZERO
-from relmodel.laws.base import Arrangement, Odds, OneKind, ProofTest, Unit
+from relmodel.laws.base import Arrangement, OneKind, Probabilities, ProofTest, Unit
 
 
 class OnDemand(OneKind):
@@ -19,9 +19,9 @@ class OnDemand(OneKind):
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
         return arrangement.measure in ("pfd", "pfh")
 
-    def compute_for(self, part: int, units: int) -> Odds:
+    def compute_for(self, part: int, units: int) -> Probabilities:
         q = min(sum(self.terms(part, units).values(), ZERO), ONE)
-        return Odds(q, 1 - q)
+        return Probabilities(q, 1 - q)
 
     def terms(self, part: int, units: int) -> dict[int, Decimal]:
         """Return the terms of the figure, by the power of the failure rate in each."""
@@ -33,7 +33,7 @@ class OnDemand(OneKind):
             return {1: units * test.rate * (1 - test.coverage) * self.arrangement.hour}
         return {1: units * test.rate * _down(test, 1)}
 
-    def floor_for(self, part: int) -> Decimal:
+    def lower_bound_for(self, part: int) -> Decimal:
         """Every redundant vote has the common term.
 
         Each further unit multiplies the other term by a factor.

@@ -11,7 +11,7 @@ from relmodel.laws.base import (
     Arrangement,
     Counts,
     CountsBatch,
-    Odds,
+    Probabilities,
     Unit,
     law_for,
     mean_of,
@@ -65,21 +65,21 @@ class PlannedOutage(HasSamples):
                 there.append((*counts[:part], counts[part] - 1, *counts[part + 1 :]))
         return (shares, there) if shares[0] >= 0 else ([ONE], [(0,) * len(counts)])
 
-    def compute(self, counts: Counts) -> Odds:
+    def compute(self, counts: Counts) -> Probabilities:
         shares, there = self._spells(counts)
-        return mean_of(shares, map(self.forced.odds, there))
+        return mean_of(shares, map(self.forced.probabilities, there))
 
-    def by_level(self, counts: Counts) -> list[Odds]:
+    def by_level(self, counts: Counts) -> list[Probabilities]:
         shares, there = self._spells(counts)
         return [mean_of(shares, x) for x in zip(*map(self.forced.by_level, there), strict=True)]
 
-    def sampled(self, counts: Counts, normals: np.ndarray) -> Odds:
+    def sampled(self, counts: Counts, normals: np.ndarray) -> Probabilities:
         with precisely():
             shares, there = self._spells(counts)
         return mean_of(map(float, shares), (sampled(self.forced, x, normals) for x in there))
 
-    def floor(self, part: int) -> Decimal:
-        return self.forced.floor(part)
+    def lower_bound(self, part: int) -> Decimal:
+        return self.forced.lower_bound(part)
 
     def lowest(self) -> Decimal:
         return self.forced.lowest()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from relmodel.errors import ProblemError, quoted
-from relmodel.laws.base import Counts, Law, Odds, first_used
+from relmodel.laws.base import Counts, Law, Probabilities, first_used
 from relmodel.laws.lives import Lifetime
 
 
@@ -18,7 +18,7 @@ class HasOutages(Law):
 
 
 class HasSamples(Law):
-    def sampled(self, counts: Counts, normals: np.ndarray) -> Odds:
+    def sampled(self, counts: Counts, normals: np.ndarray) -> Probabilities:
         """As `many`, for one configuration at n draws of its parts' uncertain rates.
 
         `normals` (parts, n) says by how many standard deviations each rate is off.
@@ -30,7 +30,7 @@ def outage_rate(law: Law, counts: Counts) -> Decimal | None:
     return law.outage_rate(counts) if isinstance(law, HasOutages) else None
 
 
-def sampled(law: Law, counts: Counts, normals: np.ndarray) -> Odds:
+def sampled(law: Law, counts: Counts, normals: np.ndarray) -> Probabilities:
     if isinstance(law, HasSamples) and any(counts):
         return law.sampled(counts, normals)
     return law.many(np.array(counts)[:, None])
@@ -39,7 +39,7 @@ def sampled(law: Law, counts: Counts, normals: np.ndarray) -> Odds:
 class HasSurvival(Law):
     """It knows its figures at any time, so it has a mean life, and takes a range of reliability."""
 
-    def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Odds:
+    def over_hazard(self, part: int, units: int, hazard: np.ndarray) -> Probabilities:
         """Without the common cause. Only a law in which nothing but a unit's own hazard matters."""
         raise _no_range(self)
 
@@ -67,17 +67,17 @@ class HasSurvival(Law):
         return self.over_hazard(part, units, lifetime.own_hazard(times)).p
 
 
-def at_reliabilities(law: Law, part: int, units: int, r: np.ndarray) -> Odds:
+def at_reliabilities(law: Law, part: int, units: int, r: np.ndarray) -> Probabilities:
     """In floats, for so many units of a part at each of these. A higher one is never worse."""
     if units < law.required:
-        return Odds(1 + 0 * r, 0 * r)
+        return Probabilities(1 + 0 * r, 0 * r)
     hazard = -np.log(np.maximum(r, 1e-300))
     beta = law.units[part].beta
     if not isinstance(law, HasSurvival):
         raise _no_range(law)
     q, p = law.over_hazard(part, units, (1 - beta) * hazard)
     spared = np.exp(-beta * hazard)
-    return Odds(spared * q - np.expm1(-beta * hazard), spared * p)
+    return Probabilities(spared * q - np.expm1(-beta * hazard), spared * p)
 
 
 def _no_range(law: Law) -> ProblemError:

@@ -11,7 +11,7 @@ from decimal import Decimal
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import ONE, ZERO
 from relmodel.errors import counted
-from relmodel.laws.base import Arrangement, Counts, Odds, OneKind, Rates, Unit, first_used
+from relmodel.laws.base import Arrangement, Counts, OneKind, Probabilities, Rates, Unit, first_used
 from relmodel.laws.protocols import HasOutages
 
 
@@ -31,9 +31,9 @@ class Repair(OneKind, HasOutages):
     def most_units(self) -> int:
         return self.required + ceilings.UNITS
 
-    def compute_for(self, part: int, units: int) -> Odds:
+    def compute_for(self, part: int, units: int) -> Probabilities:
         up, down, _ = self._weights(part, units)
-        return Odds(down / (up + down), up / (up + down))
+        return Probabilities(down / (up + down), up / (up + down))
 
     def outage_rate(self, counts: Counts) -> Decimal:
         """It goes down by a failure in the last state that works, or by the common cause in any."""
@@ -69,7 +69,7 @@ class Repair(OneKind, HasOutages):
                 down += weight
         return up, down, last
 
-    def floor_for(self, part: int) -> Decimal:
+    def lower_bound_for(self, part: int) -> Decimal:
         """The limit of ever more units, in which every crew is always at work.
 
         With fewer, repairs are only slower.

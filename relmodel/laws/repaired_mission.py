@@ -11,7 +11,7 @@ import numpy as np
 
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import exact
-from relmodel.laws.base import Arrangement, Odds, OneKind, Unit
+from relmodel.laws.base import Arrangement, OneKind, Probabilities, Unit
 from relmodel.laws.lives import Lifetime
 from relmodel.laws.protocols import HasSurvival
 from relmodel.laws.repair import crews_and_spares
@@ -32,30 +32,34 @@ class RepairedMission(OneKind, HasSurvival):
     def most_units(self) -> int:
         return self.required + ceilings.REPAIRED_SPARES
 
-    def compute_for(self, part: int, units: int) -> Odds:
+    def compute_for(self, part: int, units: int) -> Probabilities:
         q, p = (
             float(each[0])
             for each in self._by_time(part, units, np.array([float(self.arrangement.mission)]))
         )
-        return Odds(exact(q), 1 - exact(q)) if q < p else Odds(1 - exact(p), exact(p))
+        return (
+            Probabilities(exact(q), 1 - exact(q))
+            if q < p
+            else Probabilities(1 - exact(p), exact(p))
+        )
 
     def survival_of(
         self, part: int, units: int, lifetime: Lifetime, times: np.ndarray
     ) -> np.ndarray:
         return self._by_time(part, units, times).p
 
-    def _by_time(self, part: int, units: int, times: np.ndarray) -> Odds:
+    def _by_time(self, part: int, units: int, times: np.ndarray) -> Probabilities:
         rates = self.units[part].rates
         dormancy = float(self.units[part].dormancy)
         assert rates
         failed = np.arange(units - self.required + 1)
         if not rates.own or (len(failed) > 1 and not rates.mttr):
             # No two units are ever down together.
-            return Odds(0 * times, 1 + 0 * times)
+            return Probabilities(0 * times, 1 + 0 * times)
         failing = float(rates.own) * self.arrangement.in_service(units - failed, dormancy)
         mending = np.minimum(failed, self.arrangement.crews or units) / float(rates.mttr or 1)
         moves = _moves(failing, mending, times)[:, 0]
-        return Odds(moves[:, -1], moves[:, :-1].sum(axis=1))
+        return Probabilities(moves[:, -1], moves[:, :-1].sum(axis=1))
 
 
 def _moves(failing: np.ndarray, mending: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ import numpy as np
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import ZERO
 from relmodel.errors import TooLargeError, quoted
-from relmodel.laws.base import Arrangement, Counts, Odds, OneKind, Unit, first_used
+from relmodel.laws.base import Arrangement, Counts, OneKind, Probabilities, Unit, first_used
 from relmodel.laws.protocols import HasOutages
 from relmodel.laws.repair import crews_and_spares
 
@@ -50,10 +50,12 @@ class Stock(OneKind, HasOutages):
         times = (unit.rates.own, unit.rates.mttr, unit.lead_time, unit.dormancy)
         return steady_state(self.arrangement, units, *map(float, times))
 
-    def compute_for(self, part: int, units: int) -> Odds:
+    def compute_for(self, part: int, units: int) -> Probabilities:
         chances = self._steady_state(part, units).chances
         spares = units - self.required
-        return Odds(Decimal(chances[spares + 1 :].sum()), Decimal(chances[: spares + 1].sum()))
+        return Probabilities(
+            Decimal(chances[spares + 1 :].sum()), Decimal(chances[: spares + 1].sum())
+        )
 
     def outage_rate(self, counts: Counts) -> Decimal:
         """It goes down by a failure in the last state that works, or by the common cause in any."""

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from relmodel.basics.decimals import ONE, ZERO, hazard_of, odds_from_hazard
+from relmodel.basics.decimals import ONE, ZERO, hazard_of, probabilities_from_hazard
 from relmodel.laws.base import Modes, Rates, Unit
 
 
@@ -80,7 +80,9 @@ def _raised(modes: Modes, factor: Decimal) -> Modes:
     if not modes.works:
         return modes
     if factor == int(factor):  # the figures may then meet a target exactly
-        works, failure = odds_from_hazard(min(factor * hazard_of(modes.works, fails), 10**6 * ONE))
+        works, failure = probabilities_from_hazard(
+            min(factor * hazard_of(modes.works, fails), 10**6 * ONE)
+        )
     else:  # floats are fifty times faster, which counts with a thousand scenarios
         hazard = -math.log1p(-float(fails)) if fails < 0.5 else -float(modes.works.ln())
         failure = Decimal(-math.expm1(-float(factor) * hazard))

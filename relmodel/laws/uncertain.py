@@ -22,8 +22,8 @@ from relmodel.laws.base import (
     CountsBatch,
     Law,
     Modes,
-    Odds,
     Outlook,
+    Probabilities,
     Unit,
     first_used,
     law_for,
@@ -162,7 +162,7 @@ class _MeanGroups(Active, HasSamples):
             enough += too_few.pop()
         return Group(too_few, enough, shorted)
 
-    def floor(self, part: int) -> Decimal:
+    def lower_bound(self, part: int) -> Decimal:
         if not self.units[part].common:
             return ZERO
         return Decimal(
@@ -170,16 +170,16 @@ class _MeanGroups(Active, HasSamples):
         )
 
     def lowest(self) -> Decimal:
-        floors = [self.floor(part) for part in range(len(self.units))]
+        least_qs = [self.lower_bound(part) for part in range(len(self.units))]
         curve = self.arrangement.curve
         is_asked = sum(share for level, share in curve if level) if curve else ONE
-        return is_asked * (math.prod(floors, start=ONE) if self.mixes else min(floors))
+        return is_asked * (math.prod(least_qs, start=ONE) if self.mixes else min(least_qs))
 
-    def floors_from(self, counts: np.ndarray) -> np.ndarray:
+    def lower_bounds(self, counts: np.ndarray) -> np.ndarray:
         """A short at the mean rate is likelier than it is on average, so that gives no floor."""
-        return Law.floors_from(self, counts)
+        return Law.lower_bounds(self, counts)
 
-    def sampled(self, counts: Counts, normals: np.ndarray) -> Odds:
+    def sampled(self, counts: Counts, normals: np.ndarray) -> Probabilities:
         # The same units may mix, so that their totals are known.
         plain = law_for(
             self.arrangement._replace(mixing=True), [certain("", x) for x in self.units]
@@ -309,7 +309,7 @@ class Mixture(HasSamples):
         self.falls_without_end = self.given.falls_without_end
         self.nodes = _nodes(max(unit.spread for unit in units))
         self.weights = [*map(Decimal, self.nodes.weights.tolist())]
-        self._floors: dict[int, Decimal] = {}
+        self._lower_bounds: dict[int, Decimal] = {}
 
     @classmethod
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
@@ -328,25 +328,25 @@ class Mixture(HasSamples):
             units = [stressed(unit, factor, self.arrangement.measure) for unit, factor in pairs]
             return law_for(self.arrangement, units)
 
-    def compute(self, counts: Counts) -> Odds:
+    def compute(self, counts: Counts) -> Probabilities:
         if sum(counts) < self.required or not self.units[first_used(counts)].spread:
-            return self.given.odds(counts)
+            return self.given.probabilities(counts)
         return self._mean(counts)
 
-    def _mean(self, counts: Counts) -> Odds:
-        odds = mean_of(self.weights, (law.odds(counts) for law in self.laws))
-        if self.arrangement.strategy not in ("best", "mixed") or odds.q > 0.5:
-            return odds
+    def _mean(self, counts: Counts) -> Probabilities:
+        probabilities = mean_of(self.weights, (law.probabilities(counts) for law in self.laws))
+        if self.arrangement.strategy not in ("best", "mixed") or probabilities.q > 0.5:
+            return probabilities
         # Where the best strategy changes, q has a kink, which the trapezoid rule cannot follow.
         from scipy.integrate import quad
 
         def weighted(normal: float) -> float:
-            return math.exp(-(normal**2) / 2) * float(self._law_at(normal).odds(counts).q)
+            return math.exp(-(normal**2) / 2) * float(self._law_at(normal).probabilities(counts).q)
 
         ways = np.array([law.details(counts)["running"] for law in self.laws])
         changes = np.flatnonzero(np.diff(ways) * (self.nodes.weights[1:] > 1e-30))
         if not len(changes):
-            return odds
+            return probabilities
         points = self.nodes.normals[np.union1d(changes, changes + 1)]
         total, *_ = quad(
             weighted,
@@ -359,24 +359,30 @@ class Mixture(HasSamples):
             full_output=True,
         )
         q = Decimal(total / math.sqrt(2 * math.pi))
-        return Odds(q, 1 - q)
+        return Probabilities(q, 1 - q)
 
     def refusal(self, counts: Counts) -> str:
         return self.given.refusal(counts)
 
-    def floor(self, part: int) -> Decimal:
-        if part not in self._floors:
-            floors = (law.floor(part) for law in self.laws)
-            mean = sum((x * floor for x, floor in zip(self.weights, floors, strict=True)), ZERO)
-            self._floors[part] = mean if self.units[part].spread else self.given.floor(part)
-        return self._floors[part]
+    def lower_bound(self, part: int) -> Decimal:
+        if part not in self._lower_bounds:
+            least_qs = (law.lower_bound(part) for law in self.laws)
+            mean = sum(
+                (x * least_q for x, least_q in zip(self.weights, least_qs, strict=True)), ZERO
+            )
+            self._lower_bounds[part] = (
+                mean if self.units[part].spread else self.given.lower_bound(part)
+            )
+        return self._lower_bounds[part]
 
-    def sampled(self, counts: Counts, normals: np.ndarray) -> Odds:
+    def sampled(self, counts: Counts, normals: np.ndarray) -> Probabilities:
         """Between the nodes, ln q and ln p are nearly straight."""
-        odds = np.array([law.rough_odds(counts) for law in self.laws]).T
+        probabilities = np.array([law.in_floats(counts) for law in self.laws]).T
         drawn = normals[first_used(counts)]
-        logs = np.log(np.maximum(odds, 1e-300))
-        return Odds(*(np.exp(np.interp(drawn, self.nodes.normals, each))[None] for each in logs))
+        logs = np.log(np.maximum(probabilities, 1e-300))
+        return Probabilities(
+            *(np.exp(np.interp(drawn, self.nodes.normals, each))[None] for each in logs)
+        )
 
     def details(self, counts: Counts) -> dict[str, Any]:
         return self.given.details(counts)
@@ -396,23 +402,23 @@ class UncertainProofTest(Mixture):
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
         return _is_uncertain(units) and OnDemand.applies(arrangement, units)
 
-    def _mean(self, counts: Counts) -> Odds:
+    def _mean(self, counts: Counts) -> Probabilities:
         assert isinstance(self.given, OnDemand)
         if self.refusal(counts):
-            return Odds(ONE, ZERO)
+            return Probabilities(ONE, ZERO)
         part = first_used(counts)
         q = _mean_up_to_one(self.given.terms(part, sum(counts)), self.units[part].spread)
-        return Odds(q, 1 - q)
+        return Probabilities(q, 1 - q)
 
-    def floor(self, part: int) -> Decimal:
+    def lower_bound(self, part: int) -> Decimal:
         """No vote is without a linear term. The trapezoid rule errs by less than 1% at a kink."""
         assert isinstance(self.given, OnDemand)
         if not self.units[part].spread:
-            return self.given.floor(part)
+            return self.given.lower_bound(part)
         sizes = (self.required, self.required + 1)
         linear = min(self.given.terms(part, units)[1] for units in sizes)
         of_that_term = _mean_up_to_one({1: linear}, self.units[part].spread)
-        return max(of_that_term, super().floor(part) * Decimal("0.99"))
+        return max(of_that_term, super().lower_bound(part) * Decimal("0.99"))
 
 
 def _mean_up_to_one(terms: dict[int, Decimal], spread: float) -> Decimal:

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from relmodel.basics.decimals import ONE, ZERO, as_float
-from relmodel.laws.base import Arrangement, Counts, Odds, Unit
+from relmodel.laws.base import Arrangement, Counts, Probabilities, Unit
 from relmodel.laws.capacity import Capacity
 
-_MOST_REMEMBERED = 300_000  # odds
+_MOST_REMEMBERED = 300_000  # probabilities
 
 
 class VaryingDemand(Capacity):
-    """Its own odds are the means over the levels. A system's are not the product of such means."""
+    """Its own q and p are means over the levels. A system's do not follow from such means."""
 
     varies = True
 
@@ -25,7 +25,7 @@ class VaryingDemand(Capacity):
         super().__init__(arrangement, units)
         self.levels = arrangement.curve
         self.is_fleet = True
-        self._by_level: dict[Counts, list[Odds]] = {}
+        self._by_level: dict[Counts, list[Probabilities]] = {}
         self.feature = "follows the demand"
         if self.has_causes:
             self.feature += ", common causes"
@@ -34,28 +34,28 @@ class VaryingDemand(Capacity):
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
         return bool(arrangement.curve)
 
-    def by_level(self, counts: Counts) -> list[Odds]:
+    def by_level(self, counts: Counts) -> list[Probabilities]:
         """Call this within `precisely()`."""
         if not sum(counts):
-            return [Odds(ONE, ZERO)] * len(self.levels)
+            return [Probabilities(ONE, ZERO)] * len(self.levels)
         if counts not in self._by_level:
             if len(self._by_level) * len(self.levels) > _MOST_REMEMBERED:
                 self._by_level.clear()
             self._by_level[counts] = self._at_each_level(counts)
         return self._by_level[counts]
 
-    def _at_each_level(self, counts: Counts) -> list[Odds]:
+    def _at_each_level(self, counts: Counts) -> list[Probabilities]:
         few, enough, shorted = self.delivered(counts)
         totals = sorted(few)
         chances = [few[total] for total in totals]
         below = list(itertools.accumulate(chances, initial=shorted))
         above = list(itertools.accumulate(reversed(chances), initial=enough))[::-1]
         places = (bisect.bisect_left(totals, level) for level, _ in self.levels)
-        return [Odds(below[place], above[place]) for place in places]
+        return [Probabilities(below[place], above[place]) for place in places]
 
-    def compute(self, counts: Counts) -> Odds:
+    def compute(self, counts: Counts) -> Probabilities:
         shares = np.array([share for _, share in self.levels])
-        return Odds(*shares @ np.array(self.by_level(counts)))
+        return Probabilities(*shares @ np.array(self.by_level(counts)))
 
     def lowest(self) -> Decimal:
         """A level of 0 is met whatever has failed."""

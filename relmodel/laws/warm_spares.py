@@ -11,7 +11,7 @@ from decimal import Decimal
 import numpy as np
 
 from relmodel.basics.decimals import exact, failure_from_hazard, hazard_of
-from relmodel.laws.base import Arrangement, Odds, Unit
+from relmodel.laws.base import Arrangement, Probabilities, Unit
 from relmodel.laws.cold_spares import ColdSpares, SpareDemand
 
 
@@ -37,7 +37,7 @@ class WarmSpares(ColdSpares):
     def demand_for(self, unit: Unit) -> SpareDemand:
         return _WarmDemand(unit, self.arrangement) if unit.dormancy else super().demand_for(unit)
 
-    def running_out(self, part: int, spares: int, hazard: np.ndarray) -> Odds:
+    def running_out(self, part: int, spares: int, hazard: np.ndarray) -> Probabilities:
         from scipy.special import betainc
 
         dormancy = float(self.units[part].dormancy)
@@ -45,7 +45,7 @@ class WarmSpares(ColdSpares):
             return super().running_out(part, spares, hazard)
         shape = self.required * self.arrangement.switch / dormancy
         waiting = dormancy * hazard
-        return Odds(
+        return Probabilities(
             betainc(spares + 1, shape, -np.expm1(-waiting)),
             betainc(shape, spares + 1, np.exp(-waiting)),
         )

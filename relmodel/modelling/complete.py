@@ -51,7 +51,7 @@ class CompleteEncoding(Encoding):
             (names[x], n) for x, n in zip(menu.block.tolist(), numbers.tolist(), strict=True)
         ]
         self.coarseness = 0.0
-        self._flows: dict[int, Any] = {}  # by situation, Q
+        self._flows: dict[int, Any] = {}  # by event, Q
         self._variables = 0
         self.model: Any = None
         if has_loss:
@@ -77,8 +77,10 @@ class CompleteEncoding(Encoding):
                 dict(zip(self.keys, hazard.tolist(), strict=True)), scale=self.scale
             )
         elif len(groups) == 1 and len(numbers) == 1:
-            odds, nodes = self._flow_data(numbers[0])
-            self.model = Flow(odds, nodes, scale=self.scale, most_failure=self.most_failure)
+            probabilities, nodes = self._flow_data(numbers[0])
+            self.model = Flow(
+                probabilities, nodes, scale=self.scale, most_failure=self.most_failure
+            )
             self._flows[numbers[0]] = self.model.failure
             self.coarseness = self.model.flow.coarseness
         else:
@@ -172,10 +174,10 @@ class CompleteEncoding(Encoding):
                 f"a complete model would have more than {ceilings.FLOWS:,} flows. Lower max_units, "
                 "set mixing = false, or solve the problem with relmodel itself."
             )
-        odds = zip(menu.q[event].tolist(), menu.p[event].tolist(), strict=True)
+        probabilities = zip(menu.q[event].tolist(), menu.p[event].tolist(), strict=True)
         names = [self.instance.names[block] for block in diagram.block[2:].tolist()]
         nodes = zip(names, diagram.failed[2:].tolist(), diagram.working[2:].tolist(), strict=True)
-        return dict(zip(self.keys, odds, strict=True)), list(nodes)
+        return dict(zip(self.keys, probabilities, strict=True)), list(nodes)
 
 
 def greatest_of(block: Any, expressions: list[Any], scale: float) -> Any:

@@ -79,7 +79,9 @@ def build_complete(problem: Problem, known: Known) -> Any:
     writer = _Writer(encoding, is_infeasible)
     model = writer.model_with(writer.used)
     # With the cap, an edit can make the model infeasible, but cannot make its optimum wrong.
-    for condition in [cap, *problem.scenario_targets] if cap else problem.scenario_targets:
+    for condition in (
+        [cap, *problem.system.scenario_targets] if cap else problem.system.scenario_targets
+    ):
         for row in condition.rows():
             model.formulation.links.add(writer.relation(row))
     target = writer.target(problem.exact_target) if problem.exact_target else None
@@ -221,7 +223,7 @@ class _Writer:
             block.cuts.add(block.total(placed) <= part.quantity)
         if is_infeasible:
             block.cuts.add(block.zero >= 1)
-        costing = instance.problem.costing
+        costing = instance.problem.system.costing
         failure = None
         if costing and costing.failure_price:
             failure = self._greatest(encoding.figure(("failure", "")))

@@ -67,7 +67,7 @@ def unreliability(model: Any, scenario: str | None) -> Any:
 def hazard(model: Any, subsystem: str | None) -> Any:
     problem = _problem_of(model)
     if subsystem is not None:
-        problem.check_term(("units", subsystem))
+        problem.system.check_term(("units", subsystem))
     return figure_variable(model, ("hazard", subsystem or ""))
 
 
@@ -84,7 +84,7 @@ def tabulate(model: Any, subsystem: str, function: Callable[[dict[str, int]], An
 def _problem_of(model: Any) -> Any:
     if not isinstance(getattr(model, "_origin", None), Origin):
         raise ProblemError(f"a {type(model).__name__} is not a model. Pass one from build().")
-    model._origin.problem.require_discrete("a variable for Q, a hazard or a table")
+    model._origin.problem.system.require_discrete("a variable for Q, a hazard or a table")
     return model._origin.problem
 
 

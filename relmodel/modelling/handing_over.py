@@ -26,9 +26,9 @@ class BuiltModel(pyo.ConcreteModel):
     def _component_data_itervalues(self, ctype: Any = None, *more: Any, **keys: Any) -> Any:
         if ctype is pyo.Objective and not _is_our_own_look.get() and hasattr(self, "_as_built"):
             with our_own_look():
-                doubts = list(_doubts(self))
-            for doubt in doubts[:1]:
-                warnings.warn(doubt, IncompleteModelWarning, stacklevel=2)
+                found = list(_warnings(self))
+            for text in found[:1]:
+                warnings.warn(text, IncompleteModelWarning, stacklevel=2)
         return super()._component_data_itervalues(ctype, *more, **keys)
 
 
@@ -41,7 +41,7 @@ def our_own_look() -> Iterator[None]:
         _is_our_own_look.reset(token)
 
 
-def _doubts(model: Any) -> Iterator[str]:
+def _warnings(model: Any) -> Iterator[str]:
     built = model._as_built
     if model.relaxed:
         yield f"This model is relaxed: {built.relaxation}. Its optimum may be wrong. {_REMEDY}"

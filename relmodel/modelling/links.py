@@ -49,9 +49,9 @@ def uses_of(instance: CompiledTask, encoding: Encoding, failure: Any = None) -> 
     block = encoding.model
     counts = encoding.by_column()
     problem = instance.problem
-    summed = (*problem.bought_resources, *problem.tallied, "units")
+    summed = (*problem.system.bought_resources, *problem.system.derived_resources, "units")
     used = {resource: _use(block, instance, counts, resource) for resource in summed}
-    if costing := problem.costing:
+    if costing := problem.system.costing:
         owning = pyo.quicksum(
             float(factor) * used[term[1]] for term, factor in costing.owning.items()
         )
@@ -78,13 +78,13 @@ def bound_variables(model: Any, instance: CompiledTask) -> None:
             model.units[name].setub(int(most_units[block]))
             for part in () if instance.is_layout else problem.catalogue[name]:
                 model.count[name, part].setub(int(most_units[block]))
-    for resource in (*problem.bought_resources, "units"):
+    for resource in (*problem.system.bought_resources, "units"):
         model.use[resource].bounds = 0, _most_use(instance, most, resource)
 
 
 def _most_use(instance: CompiledTask, most: np.ndarray, resource: str) -> float | None:
     """`most` is by column. Formulas are added up over the parts, which may be generous."""
-    if not np.isfinite(most).all() or resource in instance.problem.tuned_resources:
+    if not np.isfinite(most).all() or resource in instance.problem.system.tuned_resources:
         return None
     amounts = np.resize(instance.amounts.per_unit(resource)[0], len(most)) * most
     total = greatest(amounts + instance.shelf_costs * (resource == "cost"), instance.starts).sum()
@@ -105,7 +105,7 @@ def limits_in_menus(instance: CompiledTask) -> list[str]:
     if instance.is_layout:
         return []
     most = instance.most_units
-    room = UnitBounds(instance).room
+    room = UnitBounds(instance).slack
     cutting = []
     for row, resource in enumerate(problem.limits):
         fullest = -lowest(-greatest(instance.slope[row], instance.starts), 0, most)
@@ -119,10 +119,10 @@ def _use(block: Any, instance: CompiledTask, counts: list[dict[Any, int]], resou
     problem = instance.problem
 
     def total(index: int, units: int) -> float:
-        if resource in problem.tallied:
-            tally = problem.tallies[index].get(resource)
+        if resource in problem.system.derived_resources:
+            derived = problem.system.derived_uses[index].get(resource)
             with precisely():
-                return float(tally.total(units)) if tally else 0.0
+                return float(derived.total(units)) if derived else 0.0
         installed = 0
         if instance.installed is not None and resource != "units":
             installed = int(instance.installed[index])
@@ -130,7 +130,7 @@ def _use(block: Any, instance: CompiledTask, counts: list[dict[Any, int]], resou
         return float(instance.parts[index].total(resource, units - installed)) + shelf
 
     totals = []
-    if resource in problem.tuned_resources:
+    if resource in problem.system.tuned_resources:
         totals.append(float(instance.amounts.typical(resource)) * block.use[resource])
     for index, part in enumerate(instance.parts):
         if part.tuned_formula(resource):

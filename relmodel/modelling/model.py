@@ -31,7 +31,7 @@ from relmodel.modelling.handing_over import BuiltModel
 from relmodel.modelling.links import bound_variables, limits_in_menus, link, uses_of
 from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
-from relmodel.problem.systems import Layout
+from relmodel.problem.kinds import Layout
 from relmodel.problem.task import Task
 
 _COMPLETE_CELLS = 400_000  # about 60,000 configurations
@@ -52,19 +52,21 @@ def build_model(problem: Problem, formulation: str) -> Any:
 
 def instance_for_edits(problem: Problem) -> CompiledTask:
     """Only the limits, and what the subsystems themselves require, cut a model's menus."""
-    problem.require_mission()
-    problem.require_monotone()
-    required = (each for each in problem.requirements if each not in problem.scenario_targets)
-    task = Task(problem, (*problem.conditions[: len(problem.limits)], *required))
+    problem.system.require_mission()
+    problem.system.require_monotone()
+    required = (
+        each for each in problem.system.requirements if each not in problem.system.scenario_targets
+    )
+    task = Task(problem, (*problem.system.conditions[: len(problem.limits)], *required))
     return CompiledTask(task, whole=True)
 
 
 def _approximation_in(problem: Problem) -> str:
     if problem.scenarios:
         return "its loss takes the parts' own data, and no scenario"
-    if problem.levels and sum(law.varies for law in problem.laws) > 1:
+    if problem.system.levels and sum(law.varies for law in problem.system.laws) > 1:
         return "its loss takes each subsystem at its mean over the demand"
-    if problem.costing and problem.costing.failure_price:
+    if problem.system.costing and problem.system.costing.failure_price:
         return "its life-cycle cost has only an estimate of Q"
     return ""
 
@@ -101,8 +103,8 @@ def new_model(
 def state_the_problem(model: Any, target: Any = None) -> None:
     """`target` is the relation for the problem's target, if it is no bound on `loss`."""
     problem = model._origin.problem
-    limits = dict(zip(problem.limits, problem.conditions, strict=False))
-    rules = problem.conditions[len(limits) :][: len(problem.rules)]
+    limits = dict(zip(problem.limits, problem.system.conditions, strict=False))
+    rules = problem.system.conditions[len(limits) :][: len(problem.rules)]
     # Long names, because a user's own model.limit would silently replace one of that name.
     model.resource_limit = indexed({name: _constraint(model, x) for name, x in limits.items()})
     model.problem_rule = indexed({index: _constraint(model, x) for index, x in enumerate(rules)})
@@ -136,7 +138,7 @@ def _encoded(instance: CompiledTask, formulation: str) -> tuple[Encoding, str]:
         reference = _reference(instance, birnbaum(stock, Clock(1)).design)
         return LayoutEncoding(stock, reference, math.inf, whole=True), _NEEDS_CUTS
     unit_bounds = UnitBounds(instance)
-    if instance.problem.is_tuned:
+    if instance.problem.system.is_tuned:
         whole = _complete_menu(unit_bounds)
         listed = whole or shallow_menu(instance)
         listed = replace(listed, truncated=np.zeros_like(listed.truncated))
@@ -145,7 +147,9 @@ def _encoded(instance: CompiledTask, formulation: str) -> tuple[Encoding, str]:
     if np.isfinite(unit_bounds.most).all():
         reference = _reference(instance, greedy(unit_bounds, Clock(1)).design)
     has_formulas = any(part.has_formula for part in instance.parts)
-    has_curves = any(each.curve for own in instance.problem.tallies for each in own.values())
+    has_curves = any(
+        each.curve for own in instance.problem.system.derived_uses for each in own.values()
+    )
     obstacle = instance.piecewise_obstacle or ("formulas" if has_formulas or has_curves else None)
     if formulation == "piecewise" and obstacle:
         raise ProblemError(

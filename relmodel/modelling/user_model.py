@@ -24,8 +24,8 @@ from relmodel.modelling.expressions import LinearSum, meant, value_of
 from relmodel.modelling.handing_over import loosened_limits, our_own_look
 from relmodel.modelling.model import variable_for
 from relmodel.problem.evaluator import Score
+from relmodel.problem.kinds import Layout
 from relmodel.problem.objectives import Expression, Objective, Reliability, Resource, has_real_uses
-from relmodel.problem.systems import Layout
 from relmodel.problem.task import Task
 
 
@@ -94,21 +94,21 @@ class UserModel:
         conditions = [*written, *bounds]
         objective = self._objective()
         variables = {name: _variable(each) for name, each in self.own.items()}
-        self.problem.refuse_a_least_total(conditions)
+        self.problem.system.refuse_a_least_total(conditions)
         for condition in conditions:
             for row in condition.rows():
                 _require_less_is_better(row.terms, f"constraint {quoted(condition.label)}")
-        conditions += self.problem.requirements
+        conditions += self.problem.system.requirements
         task = Task(self.problem, tuple(conditions), objective, target, variables)
         if task.has_figures or objective.may_be_negative or objective.failure_price:
-            self.problem.require_discrete("an objective that is no sum of uses and counts")
+            self.problem.system.require_discrete("an objective that is no sum of uses and counts")
         return task
 
     def _stale_big_ms(self) -> Iterator[str]:
         is_transformed = any(
             x.local_name.startswith("_pyomo_gdp") for x in self.model.component_objects(pyo.Block)
         )
-        is_bounded_by_limits = any(each.max_units is None for each in self.problem.stages)
+        is_bounded_by_limits = any(each.max_units is None for each in self.problem.system.stages)
         raised = list(loosened_limits(self.model)) if is_transformed else []
         if raised and is_bounded_by_limits:
             yield (
@@ -234,10 +234,10 @@ class UserModel:
         component = constraint.parent_component()
         index = constraint.index()
         if component is self.model.component("resource_limit") and index in limits:
-            return self.problem.conditions[limits.index(index)]
+            return self.problem.system.conditions[limits.index(index)]
         is_a_rule = component is self.model.component("problem_rule")
         if is_a_rule and index in range(len(self.problem.rules)):
-            return self.problem.conditions[len(limits) + index]
+            return self.problem.system.conditions[len(limits) + index]
         return None
 
     def _terms(self, total: LinearSum) -> _Affine:
@@ -306,9 +306,9 @@ class UserModel:
         kind, name, *_ = term
         if kind != "use":
             return True
-        if name not in (*self.problem.bought_resources, "units"):
+        if name not in (*self.problem.system.bought_resources, "units"):
             return False
-        amounts = (part.use.get(name, 0) for part in self.problem.all_parts)
+        amounts = (part.use.get(name, 0) for part in self.problem.system.all_parts)
         return all(not isinstance(each, str) and meant(each).denominator == 1 for each in amounts)
 
     def _objective(self) -> Objective:
@@ -339,7 +339,9 @@ class UserModel:
         return self.written
 
     def _expression(self, terms: Linear, constant: Fraction, sense: int) -> Expression:
-        terms = dict(self.problem.costing.written_out(terms) if self.problem.costing else terms)
+        terms = dict(
+            self.problem.system.costing.written_out(terms) if self.problem.system.costing else terms
+        )
         _require_less_is_better(terms, "the model's objective")
         price = terms.pop(("failure", ""), Fraction(0))
         own = [self.own[term[1]] for term in terms if term[0] == "variable"]

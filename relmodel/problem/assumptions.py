@@ -6,9 +6,9 @@ from decimal import Decimal
 from relmodel.errors import listed, quoted
 from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
+from relmodel.problem.kinds import Redundancy
 from relmodel.problem.part import SAFETY
 from relmodel.problem.production import mean_demand
-from relmodel.problem.systems import Redundancy
 
 _TOO_GOOD = Decimal("1e-6")  # below this, common causes are known to outweigh independent failures
 
@@ -30,32 +30,32 @@ def assumptions_of(problem: Problem) -> list[str]:
         else:
             measure += " Nothing is repaired."
     if problem.measured in SAFETY:
-        is_imperfect = any(part.test_coverage not in (None, 1) for part in problem.all_parts)
+        is_imperfect = any(part.test_coverage not in (None, 1) for part in problem.system.all_parts)
         measure += _MISSED if is_imperfect else " A proof test finds every failure."
     sentences = [measure, _independence(problem)]
-    if problem.counts_trips:
+    if problem.system.counts_trips:
         sentences.append(
             "A vote trips spuriously when as many channels as it needs have failed safe."
         )
     sentences += _on_the_plant(problem)
-    if problem.levels and not problem.is_production:
+    if problem.system.levels and not problem.is_production:
         sentences.append(
             "The figures are means over the levels of demand, each weighted by its duration."
         )
-    if problem.costing and problem.costing.yearly:
+    if problem.system.costing and problem.system.costing.yearly:
         sentences.append(
             "The purchase is paid at once. All yearly costs flow evenly over the service life."
         )
     if problem.measured == "availability" or repaired:
         has_crews = any(each.crews for each in subsystems)
-        if any(part.undetected_rate for part in problem.all_parts):
+        if any(part.undetected_rate for part in problem.system.all_parts):
             sentences.append("Undetected failures count as if they showed at once.")
         is_stocked = any(each.stock is not None for each in subsystems)
         start = "once it has its spare" if is_stocked else "at once"
         if has_crews:
             start += ", unless all crews of its subsystem are busy"
         sentences.append(f"Every repair starts {start}.")
-    if any(part.devices for part in problem.all_parts):
+    if any(part.devices for part in problem.system.all_parts):
         sentences.append("A train counts as one unit, which fails with any of its devices.")
     if getattr(problem, "retrofit", False):
         sentences.append(
@@ -70,18 +70,22 @@ def assumptions_of(problem: Problem) -> list[str]:
 
 def _on_the_plant(problem: Problem) -> list[str]:
     sentences = []
-    if problem.is_uncertain:
+    if problem.system.is_uncertain:
         shared = "A subsystem's units of one part share their rate, and all other rates are"
         if problem.is_layout:
             shared = "Each position has a rate of its own, and those are"
         sentences.append(f"The figures are means over the uncertain rates. {shared} independent.")
-    if problem.levels and not problem.is_series:
+    if problem.system.levels and not problem.is_series:
         sentences.append("Each subsystem that follows the demand has to meet its level by itself.")
-    if problem.levels and any(x.demand and x.strategy != "active" for x in problem.stages):
+    if problem.system.levels and any(
+        x.demand and x.strategy != "active" for x in problem.system.stages
+    ):
         sentences.append("As many units run as the peak demand takes, and the others stand by.")
-    if (problem.scenarios or problem.is_uncertain) and problem.tallied:
+    if (problem.scenarios or problem.system.is_uncertain) and problem.system.derived_resources:
         sentences.append("Repairs and spurious trips are counted at the parts' given rates.")
-    if problem.measured == "availability" and any(x.planned_outage for x in problem.all_parts):
+    if problem.measured == "availability" and any(
+        x.planned_outage for x in problem.system.all_parts
+    ):
         sentences.append(
             "Planned work takes out one unit of a subsystem at a time, whatever has failed."
         )
@@ -92,7 +96,7 @@ def _notes_on_the_plant(problem: Problem) -> list[str]:
     notes = []
     swapped = [
         quoted(each.name)
-        for each in problem.stages
+        for each in problem.system.stages
         if (each.spares_only or each.strategy == "cold") and each.stock is None
     ]
     if swapped and problem.measured == "availability":
@@ -109,7 +113,7 @@ def _notes_on_the_plant(problem: Problem) -> list[str]:
 
 
 def _independence(problem: Problem) -> str:
-    has_beta = any(part.beta for part in problem.all_parts)
+    has_beta = any(part.beta for part in problem.system.all_parts)
     if problem.tree and problem.tree.has_common_causes:
         betas = ", and the common cause of each part that has a beta" if has_beta else ""
         return f"Units fail independently, but for the fault tree's common-cause groups{betas}."
@@ -122,11 +126,11 @@ def _independence(problem: Problem) -> str:
 
 
 def notes_on_figures(problem: Problem, score: Score | None) -> list[str]:
-    notes = [law.note for law in getattr(problem.with_a_mission, "laws", ()) if law.note]
+    notes = [law.note for law in getattr(problem.system.with_a_mission, "laws", ()) if law.note]
     notes += _notes_on_the_plant(problem)
     notes += problem.tree.notes if problem.tree else ()
     notes += _notes_on_multiples(score) if score else ()
-    if not problem.is_coherent:
+    if not problem.system.is_coherent:
         notes.append(
             "In this tree a failure may also prevent the top event. So no cut sets are given, and "
             "an event's importance and share are below 0 where it helps on balance."
@@ -135,7 +139,7 @@ def notes_on_figures(problem: Problem, score: Score | None) -> list[str]:
         notes += _notes_on_safety(problem, score)
     elif (
         score
-        and not problem.lacks_mission
+        and not problem.system.lacks_mission
         and 0 < score.unreliability < _TOO_GOOD
         and _rests_on_independence(score)
     ):
@@ -164,7 +168,9 @@ def _notes_on_multiples(score: Score) -> list[str]:
 
 
 def _notes_on_safety(problem: Problem, score: Score | None) -> list[str]:
-    stated = [quoted(each.name) for each in problem.stages if each.fault_tolerance is not None]
+    stated = [
+        quoted(each.name) for each in problem.system.stages if each.fault_tolerance is not None
+    ]
     own = f", but for {listed(stated)} against the one that you state" if stated else ""
     notes = [
         f"{problem.words.failing} is from the simplified equations of IEC 61508-6. It is one "
@@ -196,7 +202,7 @@ def _rests_on_independence(score: Score) -> bool:
     if not isinstance(problem, Redundancy):
         return not problem.is_series
     independent = []  # by subsystem, the spares without a common cause
-    for each in problem.stages[: len(problem.subsystems)]:
+    for each in problem.system.stages[: len(problem.subsystems)]:
         parts = problem.catalogue[each.name]
         units = sum(n for name, n in score.design[each.name].items() if not parts[name].beta)
         if not each.law:

@@ -10,9 +10,9 @@ from typing import Any
 from relmodel.basics.decimals import ONE, ZERO, exact, precisely
 from relmodel.errors import ProblemError, quoted
 from relmodel.language.rules import Linear
+from relmodel.problem.derived import TRIPS, DerivedUse, repairs
 from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.subsystem import Subsystem
-from relmodel.problem.tallies import TRIPS, Tally, repairs
 
 LIFE_CYCLE_COST = "life_cycle_cost"
 PRICES = ("downtime_cost", "failure_cost", "trip_cost")  # of a problem
@@ -37,12 +37,12 @@ class Costing:
         self.upkeep = [
             key
             for key in UPKEEP
-            if any(getattr(part, key) is not None for part in problem.all_parts)
+            if any(getattr(part, key) is not None for part in problem.system.all_parts)
         ]
         prices = {key: getattr(problem, key) for key in PRICES}
         self.prices = {key: exact(price) for key, price in prices.items() if price is not None}
         self.measure = problem.measured
-        self.has_purchases = "cost" in problem.bought_resources
+        self.has_purchases = "cost" in problem.system.bought_resources
         self.yearly = [*self.upkeep, *(key for key in self.prices if key != "failure_cost")]
         self._check(problem)
         with precisely():
@@ -84,11 +84,11 @@ class Costing:
             terms[term] = self.failure_price * unreliability
         return terms
 
-    def tallies(self, subsystem: Subsystem | None, part: Part) -> dict[str, Tally]:
+    def derived_uses(self, subsystem: Subsystem | None, part: Part) -> dict[str, DerivedUse]:
         """A year's."""
         found = {}
         if part.yearly_cost:
-            found[UPKEEP["yearly_cost"]] = Tally(exact(part.yearly_cost))
+            found[UPKEEP["yearly_cost"]] = DerivedUse(exact(part.yearly_cost))
         if part.repair_cost:
             if part.rate is None or part.repair_time is None or self.measure == "reliability":
                 raise ProblemError(
@@ -103,7 +103,7 @@ class Costing:
                 raise ProblemError(
                     "test_cost needs the time between tests. Give one test_interval, above 0."
                 )
-            found[UPKEEP["test_cost"]] = Tally(
+            found[UPKEEP["test_cost"]] = DerivedUse(
                 self.year * exact(part.test_cost) / exact(part.test_interval)
             )
         return found
@@ -123,8 +123,8 @@ class Costing:
             )
         if (
             "trip_cost" in self.prices
-            and TRIPS not in problem.bought_resources
-            and not problem.counts_trips
+            and TRIPS not in problem.system.bought_resources
+            and not problem.system.counts_trips
         ):
             measure = "" if self.measure in SAFETY else ', and set measure = "pfd" or "pfh"'
             raise ProblemError(

@@ -14,17 +14,17 @@ from relmodel.errors import quoted
 from relmodel.instance.design import Design
 from relmodel.instance.tolerances import LOST
 from relmodel.language.rules import Condition, Term, is_figure
-from relmodel.laws.base import Counts, Law, Odds, mean_of
+from relmodel.laws.base import Counts, Law, Probabilities, mean_of
 from relmodel.laws.choice import SettingChoice
 from relmodel.laws.protocols import outage_rate
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.floors import is_beyond_floor
+from relmodel.problem.kinds import Redundancy
 from relmodel.problem.part import Part
-from relmodel.problem.scenarios import Variant
+from relmodel.problem.scenarios import ScenarioSystem
 from relmodel.problem.subsystem import Subsystem
-from relmodel.problem.system_odds import SystemOdds, combined, deciding
-from relmodel.problem.systems import Redundancy
+from relmodel.problem.system_probabilities import SystemProbabilities, combined, deciding
 from relmodel.problem.task import Task
 from relmodel.structure.cut_sets import likeliest_cut_sets
 
@@ -47,8 +47,8 @@ class Fitted(NamedTuple):
     law: Law
     counts: Counts
     purchases: list[Purchase]
-    odds: Odds
-    by_level: list[Odds]  # if it follows a demand curve
+    probabilities: Probabilities
+    by_level: list[Probabilities]  # if it follows a demand curve
     details: dict[str, Any]
     broken: list[str]
 
@@ -66,7 +66,7 @@ class Score:
         self.design = Design.of(design)
         self.tuned = self.design.tuned
         self.settings = self.design.settings
-        self.use = dict.fromkeys((*problem.resources, *problem.tallied), ZERO)
+        self.use = dict.fromkeys((*problem.resources, *problem.system.derived_resources), ZERO)
         self.fitted: list[Fitted] = []
         with precisely():
             if isinstance(problem, Redundancy):
@@ -80,28 +80,28 @@ class Score:
             if problem.scenarios:
                 self.systems = self._systems_with(lambda block, law: law)
             else:
-                plain = Variant("", ONE, (), problem.diagram, problem.is_series)
+                plain = ScenarioSystem("", ONE, (), problem.system.diagram, problem.is_series)
                 self.systems = [
-                    SystemOdds(problem, plain, blocks, [x.by_level for x in self.fitted])
+                    SystemProbabilities(problem, plain, blocks, [x.by_level for x in self.fitted])
                 ]
             self.unreliability, self.reliability = combined(problem, self.systems)
             self.hazard = float(hazard_of(self.reliability, self.unreliability))
             self.costs: dict[str, Decimal] = {}
-            if problem.costing:
-                self.costs = problem.costing.terms(self.use, self.unreliability)
+            if problem.system.costing:
+                self.costs = problem.system.costing.terms(self.use, self.unreliability)
             if self.costs:
                 self.use[LIFE_CYCLE_COST] = sum(self.costs.values(), ZERO)
 
-    def _fit_all(self, problem: Redundancy, known: dict[Any, Fitted] | None) -> list[Odds]:
+    def _fit_all(self, problem: Redundancy, known: dict[Any, Fitted] | None) -> list[Probabilities]:
         self.counts: Mapping[str, Mapping[str, int]] = self.design.counts
-        laws = problem.laws_at(self.tuned) if self.tuned else problem.laws
-        for block, (each, law) in enumerate(zip(problem.stages, laws, strict=True)):
+        laws = problem.system.laws_at(self.tuned) if self.tuned else problem.system.laws
+        for block, (each, law) in enumerate(zip(problem.system.stages, laws, strict=True)):
             entry = self.counts[each.name]
             key: tuple[Any, ...] = (each.name, *entry.items())
             if each.name in self.settings:
                 key += tuple(self.settings[each.name].values())
                 stays_empty = not entry and not each.fewest
-                each, law = problem.settled(block, self.settings[each.name])
+                each, law = problem.system.settled(block, self.settings[each.name])
                 if stays_empty:
                     each = each.model_copy(update={"vote": None, "min_units": 0})
             if known is None or each.name in self.tuned:  # its reliability is not in the key
@@ -111,17 +111,19 @@ class Score:
         self.purchases = [
             x for each in self.fitted[: len(problem.subsystems)] for x in each.purchases
         ]
-        return [each.odds for each in self.fitted]
+        return [each.probabilities for each in self.fitted]
 
-    def _place_all(self) -> list[Odds]:
+    def _place_all(self) -> list[Probabilities]:
         problem = self.problem
         taken = Counter(self.design.values())
         self.counts = {position: {part: 1} for position, part in self.design.items()}
         self.purchases = [
-            self._purchase(None, part, taken[part.name]) for part in problem.all_parts
+            self._purchase(None, part, taken[part.name]) for part in problem.system.all_parts
         ]
-        modes = (problem.modes[position][self.design[position]] for position in problem.blocks)
-        return [Odds(each.opens + each.shorts, each.works) for each in modes]
+        modes = (
+            problem.system.modes[position][self.design[position]] for position in problem.blocks
+        )
+        return [Probabilities(each.opens + each.shorts, each.works) for each in modes]
 
     def _fit(self, subsystem: Subsystem, law: Law) -> Fitted:
         name = subsystem.name
@@ -140,7 +142,7 @@ class Score:
             law,
             counts,
             purchases,
-            law.odds(counts),
+            law.probabilities(counts),
             by_level,
             law.details(counts),
             broken,
@@ -153,10 +155,10 @@ class Score:
         use = {each: part.total(each, bought, r if part.span else None) for each in part.use}
         if subsystem and subsystem.stock and "cost" in use:
             use["cost"] += subsystem.shelf_cost(part)
-        if self.problem.tallied:
+        if self.problem.system.derived_resources:
             use |= {
                 name: each.total(units)
-                for name, each in self.problem.tallies_of(subsystem, part).items()
+                for name, each in self.problem.system.derived_uses_of(subsystem, part).items()
             }
         return Purchase(subsystem.name if subsystem else None, part, units, use)
 
@@ -168,35 +170,41 @@ class Score:
                 return f"subsystem {quoted(each.subsystem.name)}: {refusal}"
         return ""
 
-    def configurations(self, variant: Variant) -> list[tuple[Law, Counts]]:
+    def configurations(self, scenario: ScenarioSystem) -> list[tuple[Law, Counts]]:
         """By block: its law in that scenario under the design's setting, and its counts."""
         problem = self.problem
         if not self.fitted:
             chosen = self.design.values()
-            counts = [tuple(int(x.name == name) for x in problem.all_parts) for name in chosen]
-            return list(zip(variant.laws, counts, strict=True))
+            counts = [
+                tuple(int(x.name == name) for x in problem.system.all_parts) for name in chosen
+            ]
+            return list(zip(scenario.laws, counts, strict=True))
         if not problem.scenarios:
             return [(each.law, each.counts) for each in self.fitted]
         found = []
-        for name, law, fitted in zip(problem.blocks, variant.laws, self.fitted, strict=True):
+        for name, law, fitted in zip(problem.blocks, scenario.laws, self.fitted, strict=True):
             if isinstance(law, SettingChoice):
-                settings = [each.setting for each in problem.offers[name]]
+                settings = [each.setting for each in problem.system.variants[name]]
                 law = law.laws[settings.index(self.settings[name])]
             found.append((law, fitted.counts))
         return found
 
-    def _systems_with(self, change: Callable[[int, Law], Law]) -> list[SystemOdds]:
+    def _systems_with(self, change: Callable[[int, Law], Law]) -> list[SystemProbabilities]:
         systems = []
-        known: dict[tuple[int, int], SystemOdds] = {}
-        for variant in self.problem.variants:
-            if variant.identity not in known:
-                own = enumerate(self.configurations(variant))
+        known: dict[tuple[int, int], SystemProbabilities] = {}
+        for scenario in self.problem.system.scenarios:
+            if scenario.identity not in known:
+                own = enumerate(self.configurations(scenario))
                 changed = [(change(block, law), counts) for block, (law, counts) in own]
-                blocks = [law.odds(counts) for law, counts in changed]
-                by_level = [law.by_level(counts) for law, counts in changed if self.problem.levels]
-                known[variant.identity] = SystemOdds(self.problem, variant, blocks, by_level)
-            systems.append(copy.copy(known[variant.identity]))
-            systems[-1].variant = variant
+                blocks = [law.probabilities(counts) for law, counts in changed]
+                by_level = [
+                    law.by_level(counts) for law, counts in changed if self.problem.system.levels
+                ]
+                known[scenario.identity] = SystemProbabilities(
+                    self.problem, scenario, blocks, by_level
+                )
+            systems.append(copy.copy(known[scenario.identity]))
+            systems[-1].scenario = scenario
         return systems
 
     def unreliability_with(self, change: Callable[[int, Law], Law]) -> Decimal:
@@ -205,8 +213,10 @@ class Score:
             return combined(self.problem, self._systems_with(change)).q
 
     @cached_property
-    def by_scenario(self) -> dict[str, Odds]:
-        return {each.variant.name: each.odds for each in self.systems if each.variant.name}
+    def by_scenario(self) -> dict[str, Probabilities]:
+        return {
+            each.scenario.name: each.probabilities for each in self.systems if each.scenario.name
+        }
 
     def share_of(self, scenario: str) -> Decimal:
         """In the unreliability. Under "worst", the one that decides has all of it."""
@@ -217,30 +227,30 @@ class Score:
         with precisely():
             total = self.unreliability or ONE
             decisive = deciding(self.problem, self.systems)
-            return {x.variant.name: share * x.odds.q / total for share, x in decisive}
+            return {x.scenario.name: share * x.probabilities.q / total for share, x in decisive}
 
     @cached_property
-    def _deciding(self) -> list[tuple[Decimal, SystemOdds]]:
+    def _deciding(self) -> list[tuple[Decimal, SystemProbabilities]]:
         """Equal scenarios come as one, with the sum of their shares."""
-        merged: dict[tuple[int, int], tuple[Decimal, SystemOdds]] = {}
+        merged: dict[tuple[int, int], tuple[Decimal, SystemProbabilities]] = {}
         with precisely():
             for share, system in deciding(self.problem, self.systems):
-                earlier, _ = merged.get(system.variant.identity, (ZERO, system))
-                merged[system.variant.identity] = earlier + share, system
+                earlier, _ = merged.get(system.scenario.identity, (ZERO, system))
+                merged[system.scenario.identity] = earlier + share, system
         return list(merged.values())
 
     @cached_property
-    def by_level(self) -> list[Odds]:
+    def by_level(self) -> list[Probabilities]:
         shares, systems = zip(*self._deciding, strict=True)
         with precisely():
             return [mean_of(shares, x) for x in zip(*(x.by_level for x in systems), strict=True)]
 
     @cached_property
-    def _block_odds(self) -> Odds:
+    def _block_probabilities(self) -> Probabilities:
         """Arrays by block, in the scenarios that decide."""
         shares, systems = zip(*self._deciding, strict=True)
         with precisely():
-            return mean_of(shares, (Odds(each.q, each.p) for each in systems))
+            return mean_of(shares, (Probabilities(each.q, each.p) for each in systems))
 
     @cached_property
     def blocks(self) -> dict[str, dict[str, float]]:
@@ -249,7 +259,9 @@ class Score:
             weighted = [share * np.array(each.importances()) for share, each in self._deciding]
             importance, decided = np.sum(weighted, axis=0)
             shares = decided / (self.unreliability or ONE)
-        columns = zip(self.problem.blocks, self._block_odds.q, importance, shares, strict=True)
+        columns = zip(
+            self.problem.blocks, self._block_probabilities.q, importance, shares, strict=True
+        )
         figures = {
             block: {"unreliability": float(q), "importance": float(birnbaum), "share": float(share)}
             for block, q, birnbaum, share in columns
@@ -260,7 +272,7 @@ class Score:
 
     def outage_rate(self) -> Decimal | None:
         """In the steady state, the system goes down when a block does that decides."""
-        if not self.problem.is_coherent:  # a repair could bring it down too
+        if not self.problem.system.is_coherent:  # a repair could bring it down too
             return None
         total = ZERO
         with precisely():
@@ -271,20 +283,22 @@ class Score:
                 total += share * (system.importances()[0] @ np.array(rates, dtype=object))
         return total
 
-    def _outage_rates(self, system: SystemOdds) -> list[Decimal | None]:
-        if self.fitted or self.problem.scenarios or self.problem.is_uncertain:
-            return [outage_rate(law, counts) for law, counts in self.configurations(system.variant)]
+    def _outage_rates(self, system: SystemProbabilities) -> list[Decimal | None]:
+        if self.fitted or self.problem.scenarios or self.problem.system.is_uncertain:
+            return [
+                outage_rate(law, counts) for law, counts in self.configurations(system.scenario)
+            ]
         placed = (self.problem.catalogue[position][name] for position, name in self.design.items())
         pairs = zip(placed, system.p, strict=True)
         return [None if part.rate is None else works * part.rate for part, works in pairs]
 
     def cut_sets(self) -> list[dict[str, Any]]:
         """The likeliest minimal sets of blocks whose failure is the system's."""
-        if not self.problem.is_coherent:
+        if not self.problem.system.is_coherent:
             return []
-        _, system = max(self._deciding, key=lambda each: each[0] * each[1].odds.q)
+        _, system = max(self._deciding, key=lambda each: each[0] * each[1].probabilities.q)
         q = system.q.astype(float)
-        diagram = system.variant.diagram
+        diagram = system.scenario.diagram
         singles = ([block] for block in np.argsort(-q, kind="stable")[:_CUT_SETS].tolist())
         with precisely():
             return [
@@ -314,13 +328,15 @@ class Score:
 
     def _hazard_of(self, block: str) -> Decimal:
         """That of a block is the hazard of its mean q over the scenarios."""
-        odds = Odds(self.unreliability, self.reliability)
+        probabilities = Probabilities(self.unreliability, self.reliability)
         with precisely():
             if block:
                 at = self.problem.blocks.index(block)
-                shares = (each.variant.share for each in self.systems)
-                odds = mean_of(shares, (Odds(each.q[at], each.p[at]) for each in self.systems))
-            return min(hazard_of(odds.p, odds.q), Decimal(LOST))
+                shares = (each.scenario.share for each in self.systems)
+                probabilities = mean_of(
+                    shares, (Probabilities(each.q[at], each.p[at]) for each in self.systems)
+                )
+            return min(hazard_of(probabilities.p, probabilities.q), Decimal(LOST))
 
     def activity(self, condition: Condition) -> Decimal:
         """The sum of a condition's terms, without the user's own variables."""
@@ -378,7 +394,7 @@ class Score:
         taken = Counter(self.design.values())
         yield from (
             f"{part.name}: quantity {part.quantity}"
-            for part in self.problem.all_parts
+            for part in self.problem.system.all_parts
             if taken[part.name] > part.quantity
         )
         for position, chosen in self.design.items():

@@ -9,8 +9,8 @@ from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
 from relmodel.problem.part import SAFETY
 from relmodel.problem.safety import least_tolerance, sil_containing
+from relmodel.problem.scenario_systems import structure_in
 from relmodel.problem.scenarios import Scenario
-from relmodel.problem.variants import structure_in
 
 
 def tolerance_warnings(score: Score) -> Iterator[str]:

@@ -13,8 +13,8 @@ from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknow
 from relmodel.instance.design import CountsByName, Design, DesignDict, Setting
 from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
-from relmodel.problem.settings import SETTINGS, Offer
-from relmodel.problem.systems import Layout, Redundancy
+from relmodel.problem.kinds import Layout, Redundancy
+from relmodel.problem.settings import SETTINGS, Variant
 
 
 def checked_design(problem: Problem, design: Any) -> Design:
@@ -48,14 +48,14 @@ def checked_design(problem: Problem, design: Any) -> Design:
             if block in problem.catalogue or block not in folded
         }
         for block in design:
-            problem.check_term(("units", block))
+            problem.system.check_term(("units", block))
         if isinstance(problem, Redundancy):  # a fault tree's other events are as they are
             design = dict.fromkeys(problem.blocks[len(problem.subsystems) :], 1) | design
         for block in problem.blocks:
             if block not in design:
                 raise ProblemError(f"it leaves out {quoted(block)}. Add it.")
         counts = {block: _checked_entry(problem, block, design[block]) for block in problem.blocks}
-        if not (problem.is_tuned or tuned or settings or problem.offers):
+        if not (problem.system.is_tuned or tuned or settings or problem.system.variants):
             return Design(counts)
         tuned = _checked_tuned(problem, counts, tuned)
         return Design(counts, tuned, _checked_settings(problem, counts, settings))
@@ -69,29 +69,31 @@ def _checked_settings(problem: Problem, counts: CountsByName, settings: Any) -> 
             'settings is not a table by subsystem. Write it as in {"valve": {"vote": "1oo2"}}.'
         )
     settings = _by_name(settings, problem.catalogue)
-    offers = problem.offers
-    for block in settings.keys() - offers.keys():
-        problem.check_term(("units", block))
+    variants = problem.system.variants
+    for block in settings.keys() - variants.keys():
+        problem.system.check_term(("units", block))
     stages = {
-        each.name: each for each in problem.stages if each.name in offers or each.name in settings
+        each.name: each
+        for each in problem.system.stages
+        if each.name in variants or each.name in settings
     }
     chosen = {}
     for block, stage in stages.items():
         with located(f"the settings of {quoted(block)}"):
             chosen[block] = _setting(
                 problem,
-                offers.get(block) or [Offer({}, stage)],
+                variants.get(block) or [Variant({}, stage)],
                 counts[block],
                 settings.get(block, {}),
             )
-    return {block: setting for block, setting in chosen.items() if block in offers}
+    return {block: setting for block, setting in chosen.items() if block in variants}
 
 
 def _setting(
-    problem: Problem, offers: list[Offer], entry: dict[str, int], given: Mapping[str, Any]
+    problem: Problem, variants: list[Variant], entry: dict[str, int], given: Mapping[str, Any]
 ) -> Setting:
     """What is not given has to follow from the parts and their number."""
-    fitting = [x for x in offers if entry.keys() <= {part.name for part in x.subsystem.parts}]
+    fitting = [x for x in variants if entry.keys() <= {part.name for part in x.subsystem.parts}]
     for key, value in given.items():
         if key not in SETTINGS:
             raise unknown("key", key, SETTINGS)
@@ -108,7 +110,7 @@ def _setting(
     ]
     fitting = of_that_size or fitting
     if len(fitting) != 1 and (entry or not fitting):
-        first = json.dumps((fitting or offers)[0].setting)
+        first = json.dumps((fitting or variants)[0].setting)
         raise ProblemError(
             "they are a choice. Solve the problem, and give its result; or give "
             f'{{"design": ..., "settings": ...}} with an entry such as {first}.'
@@ -121,7 +123,7 @@ def _checked_tuned(problem: Problem, counts: CountsByName, tuned: Any) -> dict[s
         raise ProblemError('tuned is not a table by subsystem. Write it as in {"pump": 0.93}.')
     tuned = _by_name(tuned, problem.catalogue)
     for block in tuned:
-        problem.check_term(("units", block))
+        problem.system.check_term(("units", block))
         if not any(part.span for part in problem.catalogue[block].values()):
             raise ProblemError(
                 f"tuned names {quoted(block)}, whose reliability is no decision. Remove it there."
@@ -146,7 +148,7 @@ def standing_design(problem: Problem) -> CountsByName:
             "a layout has no design of its own. Give one, with each position's part."
         )
     design = {}
-    for each in problem.stages:
+    for each in problem.system.stages:
         if any(part.current is not None for part in each.parts):
             design[each.name] = {part.name: part.current or 0 for part in each.parts}
         elif len(each.parts) == 1:
@@ -175,7 +177,7 @@ def standing_design(problem: Problem) -> CountsByName:
 
 
 def todays_score(problem: Problem) -> Score | None:
-    if problem.is_layout or all(part.current is None for part in problem.all_parts):
+    if problem.is_layout or all(part.current is None for part in problem.system.all_parts):
         return None
     try:
         score = Score(problem, checked_design(problem, standing_design(problem)))
@@ -195,7 +197,7 @@ def _checked_entry(problem: Problem, block: str, entry: Any) -> Any:
     parts = problem.catalogue[block]
     if isinstance(problem, Layout):
         part = name(entry, quoted(block))
-        problem.check_term(("count", block, part))
+        problem.system.check_term(("count", block, part))
         return part
     if not isinstance(entry, Mapping):
         if len(parts) > 1:
@@ -205,13 +207,13 @@ def _checked_entry(problem: Problem, block: str, entry: Any) -> Any:
         entry = dict.fromkeys(parts, entry)
     entry = _by_name(entry, parts)
     for part in entry:
-        problem.check_term(("count", block, part))
+        problem.system.check_term(("count", block, part))
     with located(quoted(block)):
         counts = {part: whole(entry.get(part, 0), part) for part in parts}
         assert isinstance(problem, Redundancy)
         most = ceilings.UNITS
         if sum(counts.values()) > most:
-            most = max(most, problem.laws[problem.blocks.index(block)].most_units)
+            most = max(most, problem.system.laws[problem.blocks.index(block)].most_units)
         if sum(counts.values()) > most:
             raise TooLargeError(f"it has more than {most:,} units. Use fewer.")
     return {part: n for part, n in counts.items() if n}

@@ -13,9 +13,9 @@ from relmodel.basics.quantities import Stated, quantity, split_unit
 from relmodel.basics.units import RATE, TIME, TIME_UNITS, ratio_of, scale_in, spelt
 from relmodel.errors import ProblemError, quoted, remedy_among, unknown
 from relmodel.problem.costs import LIFE_CYCLE_COST, PRICES
+from relmodel.problem.derived import TRIPS
 from relmodel.problem.part import SAFETY
 from relmodel.problem.safety import check_band
-from relmodel.problem.tallies import TRIPS
 
 _DERIVED = {
     TRIPS: 'Give the parts a safe_rate, under the measure "pfd" or "pfh".',
@@ -138,8 +138,8 @@ def check(problem: Any) -> None:
     if (
         problem.minimize
         and problem.exact_target is None
-        and not problem.scenario_targets
-        and not (problem.costing and problem.minimize == LIFE_CYCLE_COST)
+        and not problem.system.scenario_targets
+        and not (problem.system.costing and problem.minimize == LIFE_CYCLE_COST)
     ):
         raise ProblemError(
             "minimize needs a reliability to reach. Add target, or --target; or --max-failure."
@@ -148,5 +148,5 @@ def check(problem: Any) -> None:
         raise ProblemError(
             f"{failing} is for subsystems in series. State each vote with vote, and no structure."
         )
-    if problem.costing:
-        problem.require_discrete(LIFE_CYCLE_COST)
+    if problem.system.costing:
+        problem.system.require_discrete(LIFE_CYCLE_COST)

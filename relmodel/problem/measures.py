@@ -4,7 +4,7 @@ import math
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
-from relmodel.basics.decimals import ONE, ZERO, exact, hazard_of, odds_from_hazard
+from relmodel.basics.decimals import ONE, ZERO, exact, hazard_of, probabilities_from_hazard
 from relmodel.errors import ProblemError
 from relmodel.laws.base import Modes, ProofTest, Rates, Unit
 from relmodel.laws.lives import Life
@@ -105,8 +105,8 @@ def _on_a_mission(part: Part, time: float | None) -> Unit:
     beta = exact(part.beta)
     return Unit(
         modes,
-        Modes(*odds_from_hazard((1 - beta) * hazard), ZERO),
-        odds_from_hazard(beta * hazard)[1],
+        Modes(*probabilities_from_hazard((1 - beta) * hazard), ZERO),
+        probabilities_from_hazard(beta * hazard)[1],
         life=life,
     )
 
@@ -157,6 +157,6 @@ def _tested(part: Part, figure: str, service_life: float | None) -> Unit:
     test = ProofTest(part.rate, interval, part.repair_time or ZERO, coverage, beta, detected)
     # These modes only rank the parts, and say whether one is perfect.
     exposure = 1 - coverage if figure == "PFH" else (1 - coverage) * interval / 2 + test.mttr
-    odds: Decimal = test.rate * exposure
-    modes = Modes(1 / (1 + odds), odds / (1 + odds), ZERO)
+    probabilities: Decimal = test.rate * exposure
+    modes = Modes(1 / (1 + probabilities), probabilities / (1 + probabilities), ZERO)
     return Unit(modes, modes, test=test)

@@ -1,4 +1,4 @@
-"""What makes one design better than another. Every method, the ledger and the results ask this."""
+"""What makes one design better than another. Every method, the pool and the results ask this."""
 
 import math
 from collections.abc import Mapping
@@ -114,8 +114,8 @@ class Resource(Objective):
 
     @classmethod
     def of(cls, problem: Problem, name: str) -> "Resource":
-        if problem.costing and name == LIFE_CYCLE_COST:
-            return cls(name, problem.costing.owning, problem.costing.failure_price)
+        if problem.system.costing and name == LIFE_CYCLE_COST:
+            return cls(name, problem.system.costing.owning, problem.system.costing.failure_price)
         terms: Linear = {("use", name): Fraction(1)}
         return cls(name, terms, has_real_uses=has_real_uses(problem, terms))
 
@@ -173,7 +173,7 @@ class Expression(Objective):
 
 def has_real_uses(problem: Problem, terms: Linear) -> bool:
     """Whether some resource in them depends on a decision that is a real number."""
-    return any(("use", each) in terms for each in problem.tuned_resources)
+    return any(("use", each) in terms for each in problem.system.tuned_resources)
 
 
 def objective_of(problem: Problem) -> Objective:

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, model_validator
 
 from relmodel.basics import ceilings
-from relmodel.basics.decimals import ONE, ZERO, exact, odds_from_hazard, plain
+from relmodel.basics.decimals import ONE, ZERO, exact, plain, probabilities_from_hazard
 from relmodel.basics.keys import Key, Need
 from relmodel.basics.quantities import quantity
 from relmodel.basics.units import COUNT, MONEY, NUMBER, RATE, SHARE, TIME
@@ -60,16 +60,16 @@ _WAITING = Need(
 )
 _A_COSTING = Need(
     "no life-cycle cost is asked for. Add service_life",
-    lambda _, subsystem, problem: problem.costing,
+    lambda _, subsystem, problem: problem.system.costing,
 )
 _TRIPS = Need(
     "the parts have a resource spurious_trips of their own",
-    lambda _, x, problem: problem.counts_trips,
+    lambda _, x, problem: problem.system.counts_trips,
 )
 _TESTS = Need(
     'only a test_cost, or a safety function, uses it. For that, set the measure to "pfd" or "pfh"',
     lambda part, _, problem: (
-        problem.measured in SAFETY or (problem.costing and part.test_cost is not None)
+        problem.measured in SAFETY or (problem.system.costing and part.test_cost is not None)
     ),
 )
 
@@ -497,7 +497,9 @@ class Part(Record):
             return self._from_distribution(time)
         if estimate := self.estimate(time):
             return Modes(1 - exact(estimate.failure), exact(estimate.failure), ZERO)
-        return Modes(*odds_from_hazard(min(self._hazard(exact(time)), Decimal(10**6))), ZERO)
+        return Modes(
+            *probabilities_from_hazard(min(self._hazard(exact(time)), Decimal(10**6))), ZERO
+        )
 
     def estimate(self, time: float | None) -> Estimate | None:
         """The simulated failure probability of a part that drifts."""

@@ -5,7 +5,7 @@ from decimal import Decimal
 from relmodel.basics.decimals import ZERO, exact, precisely
 from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
-from relmodel.problem.systems import Redundancy
+from relmodel.problem.kinds import Redundancy
 
 HOURS_A_YEAR = 8760
 
@@ -14,10 +14,10 @@ def mean_demand(problem: Problem) -> Decimal | None:
     """That of the curve, or the one that all subsystems share. None where there is no one unit."""
     if not isinstance(problem, Redundancy):
         return None
-    if problem.given_levels:
+    if problem.system.given_levels:
         with precisely():
-            return sum((level * share for level, share in problem.given_levels), ZERO)
-    demands = {each.demand for each in problem.stages if each.demand}
+            return sum((level * share for level, share in problem.system.given_levels), ZERO)
+    demands = {each.demand for each in problem.system.stages if each.demand}
     return exact(demands.pop()) if len(demands) == 1 else None
 
 
@@ -30,7 +30,7 @@ def output_levels(score: Score) -> list[dict[str, float]]:
     """From the top down: a share of the peak demand, and how much of the time the plant can deliver
     just that. Nothing where some subsystems follow a curve and others have their own demand.
     """
-    slices = score.problem.slices
+    slices = score.problem.system.slices
     if len({each.level for each in slices}) > 1 and len({each.fraction for each in slices}) > 1:
         return []
     outputs = [float(each.fraction) * float(each.level / slices[0].level) for each in slices] or [

@@ -11,7 +11,7 @@ from relmodel.basics.validation import probability
 from relmodel.errors import ProblemError, quoted
 from relmodel.language.rules import Condition
 from relmodel.problem.part import SAFETY
-from relmodel.problem.settings import Offer
+from relmodel.problem.settings import Variant
 from relmodel.problem.subsystem import Subsystem
 
 SILS = (1, 2, 3, 4)
@@ -94,7 +94,7 @@ def sil_by_tolerance(subsystem: Subsystem, units: int, measure: str) -> int:
 
 
 def tolerance_condition(
-    subsystem: Subsystem, offers: Sequence[Offer], sil: int, measure: str
+    subsystem: Subsystem, variants: Sequence[Variant], sil: int, measure: str
 ) -> Condition | None:
     """The subsystem's own fault tolerance, or else that of the SIL."""
     is_own = subsystem.fault_tolerance is not None
@@ -104,12 +104,12 @@ def tolerance_condition(
     label = f"{subsystem.name}: fault tolerance {spares}"
     if not is_own:
         label += f", for SIL {sil}"
-    if not (offers and subsystem.vote):
+    if not (variants and subsystem.vote):
         return Condition(
             label, {("units", subsystem.name): Fraction(1)}, Fraction(subsystem.required + spares)
         )
     barred = [
-        x.setting["vote"] for x in offers if x.subsystem.fewest - x.subsystem.required < spares
+        x.setting["vote"] for x in variants if x.subsystem.fewest - x.subsystem.required < spares
     ]
     terms = {("setting", subsystem.name, ("vote", vote)): Fraction(1) for vote in barred}
     return Condition(label, terms, upper=Fraction(0)) if terms else None

@@ -154,7 +154,7 @@ def changed_part(part: Part, changes: Any, time_unit: str) -> Part:
     return new.model_copy(update=in_time_unit(new, time_unit))
 
 
-class Variant(NamedTuple):
+class ScenarioSystem(NamedTuple):
     """The system as it is in one scenario. Without scenarios there is one, named "".
 
     `share` is its part of all weights. Without a `diagram`, all blocks are in series.

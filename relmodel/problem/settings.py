@@ -1,7 +1,7 @@
 """A subsystem's keys that may be decisions, such as its vote.
 
-Each combination of their values is an offer: the subsystem as it is with those. The methods see
-an offer's parts as further kinds of part, so a new setting changes none of them.
+Each combination of their values is a variant: the subsystem as it is with those. The methods see
+a variant's parts as further kinds of part, so a new setting changes none of them.
 """
 
 import math
@@ -17,7 +17,7 @@ from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.subsystem import Subsystem
 
 
-class Offer(NamedTuple):
+class Variant(NamedTuple):
     """One value for each setting, and the subsystem as it is with those."""
 
     setting: Setting
@@ -44,7 +44,7 @@ class SettingKey:
         return {value: subsystem.model_copy(update={self.name: value}) for value in values}
 
     def has(self, subsystem: Subsystem, counts: Mapping[str, int], value: Any) -> bool:
-        """Whether an offer with these counts is what a design means by this value."""
+        """Whether a variant with these counts is what a design means by this value."""
         return bool(getattr(subsystem, self.name) == value)
 
     def in_words(self, value: Any, time_unit: str) -> str:
@@ -116,20 +116,20 @@ SETTINGS: dict[str, SettingKey] = {
 }
 
 
-def offers_of(subsystem: Subsystem, measure: str) -> list[Offer]:
+def variants_of(subsystem: Subsystem, measure: str) -> list[Variant]:
     """None at all where nothing is listed."""
-    offers = [Offer({}, subsystem)]
+    variants = [Variant({}, subsystem)]
     for name, setting in SETTINGS.items():
-        offers = [new for offer in offers for new in _split(offer, name, setting, measure)]
-        if len(offers) > ceilings.SETTINGS:
+        variants = [new for variant in variants for new in _split(variant, name, setting, measure)]
+        if len(variants) > ceilings.SETTINGS:
             raise TooLargeError(
-                f"it lists {len(offers):,} settings, and {ceilings.SETTINGS:,} are handled. List "
+                f"it lists {len(variants):,} settings, and {ceilings.SETTINGS:,} are handled. List "
                 "fewer."
             )
     has_a_choice = isinstance(subsystem.vote, tuple) or subsystem.may_lack_its_vote
-    return offers if has_a_choice or offers[0].setting.keys() - {"vote"} else []
+    return variants if has_a_choice or variants[0].setting.keys() - {"vote"} else []
 
 
-def _split(offer: Offer, name: str, setting: SettingKey, measure: str) -> list[Offer]:
-    choices = setting.choices(offer.subsystem, measure)
-    return [Offer(offer.setting | {name: x}, own) for x, own in choices.items()] or [offer]
+def _split(variant: Variant, name: str, setting: SettingKey, measure: str) -> list[Variant]:
+    choices = setting.choices(variant.subsystem, measure)
+    return [Variant(variant.setting | {name: x}, own) for x, own in choices.items()] or [variant]

@@ -42,9 +42,9 @@ class Survival:
     @staticmethod
     def is_known(score: Score) -> bool:
         """All of the design's parts have lifetimes, no law is a user's, and no failure helps."""
-        if not score.problem.is_coherent or score.problem.scenarios or score.refusal:
+        if not score.problem.system.is_coherent or score.problem.scenarios or score.refusal:
             return False
-        if score.problem.is_uncertain:
+        if score.problem.system.is_uncertain:
             return False
         purchases = (
             (x for each in score.fitted for x in each.purchases)
@@ -57,20 +57,22 @@ class Survival:
         return has_lives and all(isinstance(x.law, HasSurvival) for x in score.fitted)
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
-        rows = len(self.problem.blocks) + (self.problem.diagram.size if self.problem.diagram else 0)
+        rows = len(self.problem.blocks) + (
+            self.problem.system.diagram.size if self.problem.system.diagram else 0
+        )
         pieces = np.array_split(times, min(1 + rows * len(times) // _CELLS, len(times)))
         with np.errstate(over="ignore", under="ignore"):
             return np.concatenate([self._system(each) for each in pieces])
 
     def _system(self, times: np.ndarray) -> np.ndarray:
-        shares = np.array([float(share) for _, share in self.problem.levels] or [1.0])
+        shares = np.array([float(share) for _, share in self.problem.system.levels] or [1.0])
         p = np.empty((len(self.problem.blocks), len(shares), len(times)))
         for block, lifetime in enumerate(self.placed):
             p[block] = np.exp(-lifetime.hazard(times))
         for blocks, law, counts, lifetimes in self.groups:
             own = law.survival(counts, lifetimes, times)
             p[blocks] = own[..., None, :] if len(blocks) > 1 else own
-        diagram = self.problem.diagram
+        diagram = self.problem.system.diagram
         if self.problem.is_series or not diagram:
             return shares @ p.prod(axis=0)
         return shares @ diagram.reliability(1 - p, p)

@@ -24,8 +24,8 @@ class Task:
 
     @classmethod
     def of(cls, problem: Problem) -> "Task":
-        problem.require_mission()
-        return cls(problem, problem.conditions, objective_of(problem), problem.exact_target)
+        problem.system.require_mission()
+        return cls(problem, problem.system.conditions, objective_of(problem), problem.exact_target)
 
     def within(self, *conditions: Condition) -> "Task":
         """With these further conditions."""
@@ -44,7 +44,9 @@ class Task:
 
     def written_out(self, terms: Linear) -> Linear:
         """With the life-cycle cost as the uses, and the unreliability, that it is made of."""
-        return self.problem.costing.written_out(terms) if self.problem.costing else terms
+        return (
+            self.problem.system.costing.written_out(terms) if self.problem.system.costing else terms
+        )
 
     @property
     def ignores_reliability(self) -> bool:

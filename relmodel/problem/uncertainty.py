@@ -11,7 +11,7 @@ from relmodel.basics.decimals import precisely
 from relmodel.laws.protocols import sampled
 from relmodel.laws.uncertain import certain
 from relmodel.problem.evaluator import Score
-from relmodel.problem.scenarios import Variant
+from relmodel.problem.scenarios import ScenarioSystem
 
 _MOST_DRAWS, _FEWEST_DRAWS = 16, 11  # powers of two
 _CELLS = 20_000_000
@@ -37,37 +37,39 @@ def uncertainty_of(score: Score) -> dict[str, float]:
     The draws are a Sobol sequence with a fixed seed. A part has the same draw in every scenario.
     """
     problem = score.problem
-    variants = [each for each in problem.variants if each.share]
+    in_scenarios = [each for each in problem.system.scenarios if each.share]
     clock = _clock.get() or Clock()
     clock.check()
-    normals = _draws(score, variants)
-    by_scenario = (_failures(score, each, normals, clock) for each in variants)
+    normals = _draws(score, in_scenarios)
+    by_scenario = (_failures(score, each, normals, clock) for each in in_scenarios)
     if problem.combine == "worst":
         failures = np.maximum.reduce(np.broadcast_arrays(*by_scenario))
     else:
-        failures = sum(float(x.share) * own for x, own in zip(variants, by_scenario, strict=True))
+        failures = sum(
+            float(x.share) * own for x, own in zip(in_scenarios, by_scenario, strict=True)
+        )
     point = score.unreliability_with(lambda _, law: law.with_units(certain))
     percentiles = np.percentile(failures, [5, 50, 95]).tolist()
     return {"point": float(point), **dict(zip(("p05", "p50", "p95"), percentiles, strict=True))}
 
 
-def _draws(score: Score, variants: list[Variant]) -> dict[int, dict[int, np.ndarray]]:
+def _draws(score: Score, in_scenarios: list[ScenarioSystem]) -> dict[int, dict[int, np.ndarray]]:
     """By block and part, for those that are used and uncertain."""
     from scipy.special import ndtri
     from scipy.stats import qmc
 
     uncertain = {
         (block, part)
-        for variant in variants
-        for block, (law, counts) in enumerate(score.configurations(variant))
+        for scenario in in_scenarios
+        for block, (law, counts) in enumerate(score.configurations(scenario))
         for part, n in enumerate(counts)
         if n and law.units[part].spread
     }
     if not uncertain:
         return {}
-    diagrams = (each.diagram.size for each in variants if each.diagram)
-    height = max(len(uncertain), len(score.problem.levels), max(diagrams, default=0)) * len(
-        variants
+    diagrams = (each.diagram.size for each in in_scenarios if each.diagram)
+    height = max(len(uncertain), len(score.problem.system.levels), max(diagrams, default=0)) * len(
+        in_scenarios
     )
     power = int(np.clip(np.log2(_CELLS / height), _FEWEST_DRAWS, _MOST_DRAWS))
     draws: dict[int, dict[int, np.ndarray]] = {}
@@ -81,24 +83,24 @@ def _draws(score: Score, variants: list[Variant]) -> dict[int, dict[int, np.ndar
 
 
 def _failures(
-    score: Score, variant: Variant, draws: dict[int, dict[int, np.ndarray]], clock: Clock
+    score: Score, scenario: ScenarioSystem, draws: dict[int, dict[int, np.ndarray]], clock: Clock
 ) -> np.ndarray:
     """By draw, the system's unreliability in one scenario."""
     blocks = []
     failure = np.zeros((1, 1))  # of a series, by level and draw
-    for block, (law, counts) in enumerate(score.configurations(variant)):
+    for block, (law, counts) in enumerate(score.configurations(scenario)):
         clock.check()
         own = draws.get(block, {})
         normals = np.broadcast_arrays(*(own.get(part, np.zeros(1)) for part in range(len(counts))))
         with precisely():
-            odds = sampled(law, counts, np.array(normals))
-        if variant.diagram:
-            blocks.append(odds)
+            probabilities = sampled(law, counts, np.array(normals))
+        if scenario.diagram:
+            blocks.append(probabilities)
         else:
-            failure = failure + (1 - failure) * odds.q
-    if variant.diagram:
+            failure = failure + (1 - failure) * probabilities.q
+    if scenario.diagram:
         q, p = (np.array(np.broadcast_arrays(*side)) for side in zip(*blocks, strict=True))
-        failure = variant.diagram.failure(q, p)
+        failure = scenario.diagram.failure(q, p)
     if len(failure) == 1:
         return failure[0]
-    return np.array([float(share) for _, share in score.problem.levels]) @ failure
+    return np.array([float(share) for _, share in score.problem.system.levels]) @ failure

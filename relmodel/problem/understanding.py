@@ -28,9 +28,9 @@ def understood(problem: Problem, score: Score | None = None) -> str:
     else:
         stages = [
             (each, each.fewest if each.fewest == each.max_units else None)
-            for each in problem.stages
+            for each in problem.system.stages
         ]
-    stages = stages[: len(problem.own_blocks)]
+    stages = stages[: len(problem.system.own_blocks)]
     remarks = {each.name: _need(each, units, problem) for each, units in stages}
     if problem.tree:
         events = len(problem.blocks)
@@ -45,11 +45,11 @@ def understood(problem: Problem, score: Score | None = None) -> str:
         sentences.append(structure_in_words(problem.structure, problem.blocks, remarks))
     if problem.is_layout:
         sentences.append(
-            f"Each position gets one of {counted(len(problem.all_parts), 'part')} in stock."
+            f"Each position gets one of {counted(len(problem.system.all_parts), 'part')} in stock."
         )
     sentences += _scenarios(problem, remarks)
-    sentences += _alternatives(problem.stages)
-    sentences += _trains(problem.all_parts)
+    sentences += _alternatives(problem.system.stages)
+    sentences += _trains(problem.system.all_parts)
     return " ".join(sentences)
 
 
@@ -89,7 +89,7 @@ def _need(subsystem: Subsystem, units: int | None, problem: Problem) -> str:
     if units == 0:
         return "empty"
     if subsystem.demand:
-        follows = subsystem.name in getattr(problem, "followers", ())
+        follows = subsystem.name in getattr(problem.system, "followers", ())
         demand = "the demand curve" if follows else plain(subsystem.demand)
         return f"{counted(units, noun) if units else 'its ' + noun + 's'} together meeting {demand}"
     if units is None and isinstance(subsystem.vote, tuple):

@@ -11,13 +11,13 @@ from relmodel.basics.decimals import as_float, exact, hazard_of, precisely
 from relmodel.laws.base import Unit
 from relmodel.laws.stress import stressed
 from relmodel.problem.base import Problem
+from relmodel.problem.kinds import Layout, Redundancy
 from relmodel.problem.part import WAYS, Part
 from relmodel.problem.scenarios import CHANGEABLE, Scenario, changed_part
-from relmodel.problem.systems import Layout, Redundancy
 
 # Of a problem's cached figures, these do not depend on any part's rate or price.
 _KEPT = {
-    *("source", "blocks", "diagram", "wiring", "modules", "is_series", "idle_blocks", "measured"),
+    *("blocks", "diagram", "wiring", "modules", "is_series", "idle_blocks"),
     *("slices", "levels", "given_levels", "followers", "conditions", "requirements"),
 }
 
@@ -122,11 +122,12 @@ def with_part(
         subsystems[at] = old.model_copy(update={"parts": parts})
         keys["subsystems"] = tuple(subsystems)
     other = type(problem).model_construct(**keys)
-    vars(other).update({key: value for key, value in vars(problem).items() if key in _KEPT})
+    kept = {key: value for key, value in vars(problem.system).items() if key in _KEPT}
+    vars(other.system).update(kept)
+    vars(other).update(source=problem.source, measured=problem.measured)
     if isinstance(other, Redundancy):
-        laws = list(problem.laws)
-        laws[at] = other.law_of_block(at)
-        vars(other)["laws"] = laws
+        other.system.laws = list(problem.system.laws)
+        other.system.laws[at] = other.system.law_of_block(at)
     return other
 
 

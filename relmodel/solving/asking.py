@@ -103,7 +103,7 @@ class Request:
 
     def _with_variables(self, result: Result, score: Score | None, values: Values) -> Result:
         assert self.model
-        own = set(map(id, self.problem.conditions))
+        own = set(map(id, self.problem.system.conditions))
         written = [each for each in self.asked.conditions if id(each) not in own]
         shown = self.plain(values) | self.model.fixed_values
         return dataclasses.replace(
@@ -130,7 +130,7 @@ def _counted(condition: Condition, score: Score, values: Values) -> dict[str, An
 @without_collection()
 def bounded_instance(task: Task) -> CompiledTask:
     """It refuses a task that has no best design, because one more unit is always better."""
-    task.problem.require_monotone()
+    task.problem.system.require_monotone()
     instance = CompiledTask(task)
     if instance.is_layout:
         return instance
@@ -157,7 +157,7 @@ def bounded_instance(task: Task) -> CompiledTask:
                 "uses."
             )
     for column in bounds.endless_parts()[:1].tolist():
-        subsystem = task.problem.stages[instance.block[column]]
+        subsystem = task.problem.system.stages[instance.block[column]]
         what = "its units"
         if len(subsystem.parts) > 1:
             what = f"the units of part {quoted(instance.part_names[column])}"

@@ -19,8 +19,8 @@ from relmodel.instance.route import Route
 from relmodel.language.rules import Condition
 from relmodel.problem.evaluator import Score
 from relmodel.problem.floors import floors_of, is_beyond_floor
+from relmodel.problem.kinds import Redundancy
 from relmodel.problem.part import SAFETY
-from relmodel.problem.systems import Redundancy
 from relmodel.problem.task import Task
 from relmodel.report.document import amount
 from relmodel.solving.optimum import any_design, prove
@@ -77,7 +77,7 @@ def _floors(task: Task) -> list[str]:
         return []
     with precisely():
         q = np.array(floors_of(problem), dtype=object)
-        shares = q * (problem.diagram.importance(q, 1 - q) if problem.diagram else 1)
+        shares = q * (problem.system.diagram.importance(q, 1 - q) if problem.system.diagram else 1)
         worst = [block for block in np.argsort(-shares) if 10 * shares[block] >= shares.max()]
     failing = problem.words.failing.replace("Un", "un")
     floors = listed(

@@ -11,13 +11,13 @@ from relmodel.errors import ProblemError, listed, quoted
 from relmodel.problem.assumptions import assumptions_of, notes_on_figures
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
-from relmodel.problem.doubts import ChosenParts, warnings_about
 from relmodel.problem.evaluator import Score
 from relmodel.problem.fault_tolerance import tolerance_warnings
 from relmodel.problem.given_designs import checked_design, standing_design
 from relmodel.problem.part import SAFETY
 from relmodel.problem.production import HOURS_A_YEAR, lost_production, output_levels
 from relmodel.problem.safety import sil_by_tolerance, sil_of
+from relmodel.problem.warnings import ChosenParts, warnings_about
 from relmodel.solving.asking import Request, is_model, problem_in
 
 
@@ -47,7 +47,7 @@ def evaluate(problem: Problem | Any, design: Any = None) -> Evaluation:
     """
     asked = problem
     problem = problem_in(asked)
-    timed = problem.with_a_mission
+    timed = problem.system.with_a_mission
     request = Request(asked if is_model(asked) else timed, Clock())
     given = standing_design(problem) if design is None else design
     if isinstance(given, Result | Evaluation):
@@ -63,7 +63,7 @@ def evaluate(problem: Problem | Any, design: Any = None) -> Evaluation:
     figures = figures_of(problem, score, _standing_notes(problem) if design is None else ())
     if score.refusal:
         figures = _without_reliability(figures, score)
-    elif problem.lacks_mission:
+    elif problem.system.lacks_mission:
         figures |= dict.fromkeys(("reliability", "unreliability", "blocks", "demand_levels"))
         figures["notes"].append(
             "Without a mission time there is no reliability. For that, add --mission-time."
@@ -185,7 +185,9 @@ def _sils(score: Score, scenario: str = "") -> dict[str, int]:
     fitted = score.fitted
     if scenario:
         failure = score.by_scenario[scenario].q
-        diagram = next(each.diagram for each in score.problem.variants if each.name == scenario)
+        diagram = next(
+            each.diagram for each in score.problem.system.scenarios if each.name == scenario
+        )
         fitted = [fitted[block] for block in diagram.order] if diagram else fitted
     tolerated = min(sil_by_tolerance(x.subsystem, sum(x.counts), measure) for x in fitted)
     return {"sil": sil_of(float(failure), measure), "sil_by_fault_tolerance": tolerated}
@@ -216,7 +218,7 @@ def _demand_levels(score: Score) -> list[dict[str, float]]:
             "probability": float(p),
             "failure": float(q),
         }
-        for (level, share), (q, p) in zip(score.problem.levels, score.by_level, strict=False)
+        for (level, share), (q, p) in zip(score.problem.system.levels, score.by_level, strict=False)
     ]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from relmodel.laws.base import Modes
 from relmodel.problem.base import Problem
 from relmodel.problem.floors import is_beyond_floor
-from relmodel.problem.systems import Redundancy
+from relmodel.problem.kinds import Redundancy
 from relmodel.problem.task import Task
 
 
@@ -15,7 +15,9 @@ def is_hopeless(task: Task) -> bool:
     """Whether the system cannot work at all, or cannot be as good as it has to."""
     if task.target and is_beyond_floor(task.problem, task.target):
         return True
-    if not task.problem.is_coherent or task.problem.scenarios:  # the test below would not hold
+    if (
+        not task.problem.system.is_coherent or task.problem.scenarios
+    ):  # the test below would not hold
         return False
     if task.target == 1:
         return not _works_with(task.problem, lambda part: not part.opens + part.shorts)
@@ -26,8 +28,8 @@ def is_hopeless(task: Task) -> bool:
 def _works_with(problem: Problem, is_good: Callable[[Modes], bool]) -> bool:
     """Whether the blocks that have a good part are enough."""
     if isinstance(problem, Redundancy):
-        by_block = [[unit.modes for unit in law.units] for law in problem.laws]
+        by_block = [[unit.modes for unit in law.units] for law in problem.system.laws]
     else:
-        by_block = [list(parts.values()) for parts in problem.modes.values()]
+        by_block = [list(parts.values()) for parts in problem.system.modes.values()]
     p = np.array([float(any(map(is_good, modes))) for modes in by_block])
-    return bool(problem.diagram.reliability(1 - p, p) if problem.diagram else p.all())
+    return bool(problem.system.diagram.reliability(1 - p, p) if problem.system.diagram else p.all())

@@ -35,8 +35,8 @@ from relmodel.instance.unit_bounds import UnitBounds
 from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
 from relmodel.problem.given_designs import checked_design
+from relmodel.problem.kinds import Layout, Redundancy
 from relmodel.problem.objectives import Expression, Objective
-from relmodel.problem.systems import Layout, Redundancy
 from relmodel.problem.task import Task
 from relmodel.solving import lazy_modelling as modelling
 from relmodel.solving.asking import Request, bounded_instance
@@ -138,7 +138,11 @@ def solve(
         request = Request(problem, settings.clock)
     task = request.task
     check_formulation(task.problem, formulation)
-    if task.problem.is_tuned and method in METHODS and method not in methods_for(task.problem):
+    if (
+        task.problem.system.is_tuned
+        and method in METHODS
+        and method not in methods_for(task.problem)
+    ):
         raise ProblemError(
             f'method {quoted(method)} cannot choose reliabilities. Use "auto", or give each part '
             "one."
@@ -194,7 +198,7 @@ def _write_last_model(proof: Proof, request: Request, path: Path) -> None:
 
 
 def methods_for(problem: Problem) -> list[str]:
-    if problem.is_tuned:
+    if problem.system.is_tuned:
         return ["auto", "milp"]
     return [
         *EXACT,
@@ -333,7 +337,7 @@ def _propose(
 def check_formulation(problem: Problem, formulation: str) -> None:
     if formulation not in FORMULATIONS:
         raise unknown("formulation", formulation, FORMULATIONS)
-    if formulation == "menu" and problem.is_tuned:
+    if formulation == "menu" and problem.system.is_tuned:
         raise ProblemError(
             'formulation "menu" cannot choose reliabilities. Use "auto", which is piecewise in '
             "them."

@@ -84,7 +84,7 @@ def export(problem: Problem | Any, path: str | os.PathLike[str]) -> None:
 
 
 def _known(request: Request) -> "modelling.Known":
-    request.problem.require_discrete("a complete MILP")
+    request.problem.system.require_discrete("a complete MILP")
     proof = first_optimum(
         bounded_instance(request.task), Settings(clock=Clock(_SECONDS_FOR_A_DESIGN))
     )

@@ -56,7 +56,7 @@ def optimum(instance: CompiledTask, settings: Settings, start: Design | None = N
 def first_optimum(instance: CompiledTask, settings: Settings, start: Design | None = None) -> Proof:
     """Without breaking ties. One that is stopped still gets a design, if a moment allows."""
     goal = prove(instance, settings, start)
-    if not goal.done and instance.problem.has_heuristics:
+    if not goal.done and instance.problem.system.has_heuristics:
         _finish_quickly(goal)
     elif not goal.done and not goal.best and not settings.clock.left:
         # For want of a heuristic, the MILP gets a moment more.
@@ -117,7 +117,7 @@ def with_its_best_tie(goal: Proof, settings: Settings) -> Optimum:
     last.excluded = goal.excluded
     last.keep(goal.best, elimination.kept(goal.variables))
     finished(last)
-    if not last.done and goal.task.problem.has_heuristics:
+    if not last.done and goal.task.problem.system.has_heuristics:
         _finish_quickly(last)
     assert last.best
     last.variables = elimination.values(last.best, last.variables)

@@ -14,7 +14,7 @@ from relmodel.engines.settings import Settings
 from relmodel.instance.design import Design
 from relmodel.instance.pool import Pool
 from relmodel.instance.route import log
-from relmodel.laws.base import Odds
+from relmodel.laws.base import Probabilities
 from relmodel.problem.evaluator import Score
 from relmodel.problem.objectives import Objective, Values
 from relmodel.problem.task import Task
@@ -139,10 +139,10 @@ class Proof(Pool):
     def is_feasible(self, design: Design) -> bool:
         return not self.instance.score(design).broken(self.task)
 
-    def level_odds(self, design: Design) -> list[Odds]:
+    def level_probabilities(self, design: Design) -> list[Probabilities]:
         score = self.instance.score(design)
         if self.instance.events.count == 1:
-            return [Odds(score.unreliability, score.reliability)]
+            return [Probabilities(score.unreliability, score.reliability)]
         return score.by_level
 
     def subproblem(self, budget: float | None) -> tuple["Proof", float]:

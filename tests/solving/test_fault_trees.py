@@ -240,13 +240,13 @@ def test_no_design_lies_below_a_bound(rng):
     )
     places, block = np.arange(len(names)), np.repeat(np.arange(len(names)), 3)
     options = FreeBlocks(
-        problem.diagram, np.zeros((2, len(names))), places, block, 3 * places, q, 1 - q
+        problem.system.diagram, np.zeros((2, len(names))), places, block, 3 * places, q, 1 - q
     )
     is_open = np.array([[rng.random() < 0.7 or at % 3 == 0 for at in range(size)]])
     corners, best = options.corners(is_open), options.at_best(is_open)[0]
     point = options.mean(np.array([[rng.random() for _ in q]]), options.logs(1e-200))
     tangent = options.tangent(is_open, point, 1e-200).bound
-    cuts = SmallCuts(problem.diagram, q.reshape(-1, 3).min(axis=1))
+    cuts = SmallCuts(problem.system.diagram, q.reshape(-1, 3).min(axis=1))
     for picks in map(
         list, itertools.product(*(np.flatnonzero(is_open[0] & (block == x)) for x in places))
     ):

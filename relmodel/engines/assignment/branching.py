@@ -62,7 +62,7 @@ class BranchAndBound:
     def first_memory(self) -> np.ndarray:
         raise NotImplementedError
 
-    def odds(self, choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def probabilities(self, choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The q and p of each choice."""
         raise NotImplementedError
 
@@ -103,7 +103,7 @@ class BranchAndBound:
         fixed = self.order[: len(batch.choice)]
         free = self.order[len(batch.choice) :]
         q, p = np.empty((2, len(self.order), len(batch.bound)))
-        q[fixed], p[fixed] = self.odds(batch.choice)
+        q[fixed], p[fixed] = self.probabilities(batch.choice)
         q[free] = np.exp(u)
         p[free] = np.exp(v)
         log_failure, a, b = self.diagram.tangent(q, p)
@@ -143,7 +143,7 @@ class BranchAndBound:
         return effort
 
     def report(self, pending: float) -> None:
-        """`pending` is a bound on ln Q in the nodes that are left."""
+        """Raise the pool's bound. `pending` is a bound on ln Q in the nodes that are left."""
         if self.instance.has_total:
             self.pool.raise_bound(math.inf if pending == math.inf else self.least_cost)
         else:
@@ -169,23 +169,23 @@ class BranchAndBound:
 
     def _judge(self, leaves: NodeBatch) -> None:
         choice = leaves.choice[np.argsort(self.order)]
-        q, p = self.odds(choice)
+        q, p = self.probabilities(choice)
         failure = self.diagram.failure(q, p)
         reliability = self.diagram.reliability(q, p) if failure.max() >= 0.5 else 1 - failure
         hazard = hazards(failure, reliability)
 
-        def hopeful(which: np.ndarray) -> np.ndarray:
+        def promising(which: np.ndarray) -> np.ndarray:
             which = which[(leaves.activity[:, which] <= self.capacity[:, None]).all(axis=0)]
             is_better = hazard[which] <= self.most_hazard
             self.best_leaf = hazard[which].min(where=~is_better, initial=self.best_leaf)
             return which[is_better]
 
         keys = [hazard, leaves.activity[-1]] if self.instance.has_total else [hazard]
-        queue = hopeful(np.lexsort(keys))
+        queue = promising(np.lexsort(keys))
         while len(queue) and not self.pool.done:
             self.pool.submit(self.design(choice[:, queue[0]]))
             self.pool.clock.check()
-            queue = hopeful(queue[1:])
+            queue = promising(queue[1:])
 
     def _hazard_at(self, log_failure: float) -> float:
         if log_failure == math.inf:

@@ -20,13 +20,13 @@ from relmodel.structure.symmetry import Precedence
 _STEPS = 2  # of Frank and Wolfe's method at a node
 _ROOT_STEPS = 20
 _LARGE_STOCK = 100_000  # positions times units, past which even the root takes too long
-_BARRED = 1e4  # added to a bound on ln Q, it rules the choice out
+_EXCLUDED = 1e4  # added to a bound on ln Q, it rules the choice out
 _NO_LIMIT = -1e290  # as a slope, it makes a row hold
 _HOPELESS = -3  # an ln p that is lower would drag a tangent's point far from the good parts
 
 
 def search_layout(stock: RankedStock, pool: Pool, effort: float) -> None:
-    """It gives up after about `effort` array cells."""
+    """Prove the best layout by branch and bound, or give up after `effort` array cells."""
     while not pool.done and effort > 0:
         effort = _LayoutSearch(stock, pool).search(effort)
 
@@ -36,7 +36,7 @@ def bound_at_root(stock: RankedStock, pool: Pool) -> None:
         search = _LayoutSearch(stock, pool)
         search.report(search.expand(search.root()).bound.min(initial=np.inf))
     elif not pool.instance.has_total:  # no position is better than the best unit
-        pool.raise_bound(float(hazards(*stock.odds_with_best())))
+        pool.raise_bound(float(hazards(*stock.probabilities_with_best())))
 
 
 class _LayoutSearch(BranchAndBound):
@@ -76,7 +76,7 @@ class _LayoutSearch(BranchAndBound):
         best_units = [logs[: self.stock.positions] for logs in self.points]
         return np.concatenate([*best_units, np.full(len(self.priced), 0.1)])
 
-    def odds(self, choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def probabilities(self, choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.stock.q[choice], self.stock.p[choice]
 
     def design(self, choice: np.ndarray) -> Design:
@@ -87,11 +87,11 @@ class _LayoutSearch(BranchAndBound):
         is_taken = np.zeros((size, len(self.u)), dtype=bool)
         is_taken[np.arange(size), batch.choice] = True
         left = np.nonzero(~is_taken)[1].reshape(size, -1).T  # (units left, nodes), the best first
-        is_barred = self._barred(batch, left)
+        is_excluded = self._excluded(batch, left)
         activity = batch.activity[:, None] + self.slope[:, depth, left]
         # No layout fits if this one does not with the lightest part in every later position.
-        room = self.capacity - self.rest[:, depth + 1]
-        is_allowed = ~is_barred[0] & (activity <= room[:, None, None]).all(axis=0)
+        slack = self.capacity - self.rest[:, depth + 1]
+        is_allowed = ~is_excluded[0] & (activity <= slack[:, None, None]).all(axis=0)
         # Each position that this one precedes needs a worse unit, so that many have to remain.
         is_allowed[len(left) - self.before[depth].sum() :] = False
         # Of two units that are alike, the first leads to the same layouts as the second.
@@ -101,21 +101,21 @@ class _LayoutSearch(BranchAndBound):
         descend = self._descend_priced if len(self.priced) else self._descend
         if len(left) >= 3:  # with fewer, the leaves themselves are as cheap
             for step in range(_STEPS if depth else _ROOT_STEPS):
-                bounds = np.maximum(bounds, descend(batch, left, is_barred, 1 / (step + 3)))
+                bounds = np.maximum(bounds, descend(batch, left, is_excluded, 1 / (step + 3)))
         option, parent = np.nonzero(self.survivors(bounds))
         choice = np.vstack([batch.choice[:, parent], left[option, parent]])
-        memory = np.delete(batch.memory, [0, len(is_barred)], axis=0)[:, parent]
+        memory = np.delete(batch.memory, [0, len(is_excluded)], axis=0)[:, parent]
         return NodeBatch(bounds[option, parent], choice, activity[:, option, parent], memory)
 
-    def _barred(self, batch: NodeBatch, left: np.ndarray) -> np.ndarray:
+    def _excluded(self, batch: NodeBatch, left: np.ndarray) -> np.ndarray:
         """(free positions, units left, nodes): it does not fit, or beats one that precedes."""
         depth = len(batch.choice)
         preceding = self.before[:depth, depth:, None] * batch.choice[:, None]
-        is_barred = left < preceding.max(axis=0, initial=0)[:, None]
-        is_barred |= self._too_heavy(batch, left)
+        is_excluded = left < preceding.max(axis=0, initial=0)[:, None]
+        is_excluded |= self._too_heavy(batch, left)
         if not self.stock.is_symmetric:
-            is_barred |= ~self.fits[depth:][:, left]
-        return is_barred
+            is_excluded |= ~self.fits[depth:][:, left]
+        return is_excluded
 
     def _too_heavy(self, batch: NodeBatch, left: np.ndarray) -> np.ndarray:
         """(units left, nodes). No layout with a unit uses less than it and the lightest others."""
@@ -127,10 +127,10 @@ class _LayoutSearch(BranchAndBound):
         return (least > self.capacity[:, None, None]).any(axis=0)
 
     def _descend(
-        self, batch: NodeBatch, left: np.ndarray, is_barred: np.ndarray, rate: float
+        self, batch: NodeBatch, left: np.ndarray, is_excluded: np.ndarray, rate: float
     ) -> np.ndarray:
         """Take one step on the memory. It gives (units left, nodes): bounds with that unit next."""
-        free = len(is_barred)
+        free = len(is_excluded)
         nodes = np.arange(len(batch.bound))
         point = np.split(batch.memory, 2)
         best_units = [logs[left[:free]] for logs in self.points]
@@ -140,8 +140,8 @@ class _LayoutSearch(BranchAndBound):
         height = lifted(by_u[:, None], by_v[:, None], self.u[left], self.v[left])
 
         u, v = best_units
-        chord = (v[-1] - v[0]) / np.maximum(u[-1] - u[0], 1e-9)
-        by_importance = np.argsort(-(by_u + by_v * chord), axis=0)
+        secant = (v[-1] - v[0]) / np.maximum(u[-1] - u[0], 1e-9)
+        by_importance = np.argsort(-(by_u + by_v * secant), axis=0)
         # A unit's price exceeds the next one's by what it is worth to the two that would hold them.
         unit = np.arange(free - 1)[:, None]
         worth = sum(
@@ -150,7 +150,7 @@ class _LayoutSearch(BranchAndBound):
         )
         price = np.zeros(left.shape)
         price[: free - 1] = np.cumsum(np.maximum(worth, 0)[::-1] / 2, axis=0)[::-1]
-        height += is_barred * _BARRED + price
+        height += is_excluded * _EXCLUDED + price
 
         for coordinate, logs in zip(point, best_units, strict=True):
             coordinate *= 1 - rate
@@ -160,13 +160,13 @@ class _LayoutSearch(BranchAndBound):
         return constant + height[1:].min(axis=1).sum(axis=0) - price.sum(axis=0) + height[0]
 
     def _descend_priced(
-        self, batch: NodeBatch, left: np.ndarray, is_barred: np.ndarray, rate: float
+        self, batch: NodeBatch, left: np.ndarray, is_excluded: np.ndarray, rate: float
     ) -> np.ndarray:
         """As `_descend`, with the rows priced in, so that the best units need not be those taken.
 
         A layout that fits spends at most the slack, so refunding that overstates none.
         """
-        free = len(is_barred)
+        free = len(is_excluded)
         depth = len(batch.choice)
         nodes = np.arange(len(batch.bound))
         u, v, multipliers = np.split(batch.memory, [free, 2 * free])
@@ -181,7 +181,7 @@ class _LayoutSearch(BranchAndBound):
         taken, price = _sorted_assignment(
             np.take_along_axis(height, by_importance[:, None], axis=0)
         )
-        height += is_barred * _BARRED + price
+        height += is_excluded * _EXCLUDED + price
         bound = constant - (multipliers * slack).sum(axis=0) - price.sum(axis=0)
         bound += height[1:].min(axis=1).sum(axis=0)
 

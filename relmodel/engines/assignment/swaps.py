@@ -21,7 +21,10 @@ from relmodel.instance.tolerances import ROUNDING
 
 
 def list_layouts(stock: RankedStock, pool: Pool) -> None:
-    """The parts have to be all different, to fit every position, and to use the same in each."""
+    """Fill the pool with the best layouts.
+
+    The parts have to be all different, to fit every position, and to use the same in each.
+    """
     followed: set[Hashable] = set()
     _follow_moves(stock, pool, followed)  # a full list lets the search drop more
     bound = pool.bound
@@ -34,7 +37,7 @@ def list_layouts(stock: RankedStock, pool: Pool) -> None:
 
 
 def _follow_moves(stock: RankedStock, pool: Pool, followed: set[Hashable]) -> None:
-    """Until every layout on the list has had its neighbours offered."""
+    """Until every layout on the list has had its neighbours submitted."""
     while True:
         design = next((each for each in pool.designs if tuple(each.values()) not in followed), None)
         if design is None:
@@ -61,8 +64,10 @@ def _neighbours(stock: RankedStock, design: Design) -> np.ndarray:
 
 def _submit(stock: RankedStock, pool: Pool, layouts: np.ndarray) -> None:
     works, opens, shorts = stock.instance.modes
-    odds = (opens + shorts)[layouts], works[layouts]
-    hazard = hazards(stock.diagram.failure(*odds), stock.diagram.reliability(*odds))
+    probabilities = (opens + shorts)[layouts], works[layouts]
+    hazard = hazards(
+        stock.diagram.failure(*probabilities), stock.diagram.reliability(*probabilities)
+    )
     for index in np.argsort(hazard, kind="stable"):
         if hazard[index] > pool.most_hazard(pool.cutoff) * (1 + ROUNDING):
             return

@@ -1,4 +1,4 @@
-"""What a search on a structure may choose, what its goal still allows, and how designs fare."""
+"""The options that the search on a structure chooses among, its cutoffs, and its local search."""
 
 import math
 
@@ -52,15 +52,15 @@ class Choices:
 
     @property
     def closed(self) -> float:
-        """A bound on all that was dropped, which lay above the ceiling of its time."""
+        """A bound on all that was dropped, which lay above the cutoff of its time."""
         beyond = math.nextafter(self.ceiling, math.inf)
         return beyond if self.minimizes else max(self._dropped, beyond)
 
     def report(self, pending: float) -> None:
-        """`pending` is a bound on the nodes that are left."""
+        """Raise the pool's bound. `pending` is a bound on the nodes that are left."""
         self.pool.raise_bound(min(self.closed, pending))
 
-    def room(self, least_failure: np.ndarray) -> np.ndarray:
+    def slack(self, least_failure: np.ndarray) -> np.ndarray:
         """From (nodes,) to (nodes, rows). What failures cost at least is not there to be spent."""
         bound = np.repeat(self.instance.capacity[None], len(least_failure), axis=0)
         if self.minimizes:
@@ -81,21 +81,25 @@ class Choices:
         return LinearBound(constant, on_q.heights + cost)
 
     def least_cost(
-        self, on_q: list[Priced], on_total: list[Priced], room: np.ndarray
+        self, on_q: list[Priced], on_total: list[Priced], slack: np.ndarray
     ) -> np.ndarray:
-        """(nodes,). Spending less than the room raises a bound on Q by the cost's multiplier.
+        """Return (nodes,): lower bounds on the total.
+
+        Spending less than the slack raises a bound on Q by the cost's multiplier.
 
         Q may only rise to the target, so no more than that can be saved.
         """
         if on_total:
             return self.failure_price * np.max([each.bound for each in on_total], axis=0)
         with np.errstate(over="ignore"):
-            savings = [(self.most_failure - x.bound) / np.exp(x.log_prices[:, -1]) for x in on_q]
-        spent = np.clip(room[:, -1] - np.min(savings, axis=0), 0, BEYOND_ANY_AMOUNT)
+            savings = [
+                (self.most_failure - x.bound) / np.exp(x.log_multipliers[:, -1]) for x in on_q
+            ]
+        spent = np.clip(slack[:, -1] - np.min(savings, axis=0), 0, BEYOND_ANY_AMOUNT)
         return self.lightest[-1] + spent * self.size[-1] * (1 - COARSE_ROUNDING)
 
     def consider(self, designs: np.ndarray, is_leaf: np.ndarray, polishes: bool = False) -> None:
-        """Offer those of the designs, (n, blocks), that look better than the incumbent."""
+        """Submit those of the designs, (n, blocks), that look better than the incumbent."""
         value, miss = self._judged(designs)
         best = value.min(where=miss == 0, initial=np.inf)
         is_a_list = self.pool.wanted > 1  # polishing would lead to its first design every time
@@ -115,7 +119,7 @@ class Choices:
             self.pool.clock.check()
 
     def take(self, chosen: np.ndarray, value: float, is_leaf: bool) -> None:
-        """`chosen` has an option of the menu for every block."""
+        """Submit a choice, which has an option of the menu for every block."""
         design = self.menu.design(chosen)
         self.pool.submit(design)
         still_looks_better = value <= self.pool.gap_cutoff and not self.pool.done
@@ -123,7 +127,7 @@ class Choices:
             raise MenuTooShortError(design, cut_short)
 
     def _judged(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        failure, reliability = self.options.system_odds(designs)
+        failure, reliability = self.options.system_probabilities(designs)
         spent = self.weights[:, designs].sum(axis=2)
         return self._value_and_miss(spent, failure, hazards(failure, reliability))
 
@@ -132,8 +136,8 @@ class Choices:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The objective, and how far the rows and the target are missed. `spent` is by row."""
         limited = len(spent) - self.minimizes
-        room = self.room(np.zeros(1))[0, :limited].reshape(-1, *[1] * failure.ndim)
-        miss = np.maximum(spent[:limited] - room, 0).sum(axis=0)
+        slack = self.slack(np.zeros(1))[0, :limited].reshape(-1, *[1] * failure.ndim)
+        miss = np.maximum(spent[:limited] - slack, 0).sum(axis=0)
         if self.instance.target_hazard < math.inf:
             most = max(self.instance.target_hazard, TINY)
             miss = miss + np.log(np.clip(hazard, most, HUGE)) - np.log(most)
@@ -186,11 +190,11 @@ def _options_of(menu: Options, numbers: np.ndarray) -> FreeBlocks:
     places = np.flatnonzero(menu.sizes > 1)
     block = np.searchsorted(places, menu.block[numbers])
 
-    def with_odds(q: np.ndarray, p: np.ndarray) -> FreeBlocks:
+    def with_probabilities(q: np.ndarray, p: np.ndarray) -> FreeBlocks:
         assert menu.diagram
         return FreeBlocks(
             diagram=menu.diagram,
-            odds=np.array([q, p])[:, menu.starts],
+            probabilities=np.array([q, p])[:, menu.starts],
             places=places,
             block=block,
             starts=starts_of(block, len(places)),
@@ -199,14 +203,14 @@ def _options_of(menu: Options, numbers: np.ndarray) -> FreeBlocks:
         )
 
     events = menu.events
-    mean = with_odds(events.shares @ menu.q, events.shares @ menu.p)
+    mean = with_probabilities(events.shares @ menu.q, events.shares @ menu.p)
     if events.count == 1:
         return mean
     counted = np.flatnonzero(events.means.any(axis=0))
-    by_event = [with_odds(menu.q[each], menu.p[each]) for each in counted]
+    by_event = [with_probabilities(menu.q[each], menu.p[each]) for each in counted]
     return Mixture(**vars(mean), events=by_event, means=events.means[:, counted])
 
 
 def hazard_at(failure: np.ndarray) -> np.ndarray:
-    """It stays finite at a bound of 1, and is infinite only where there is no design at all."""
+    """From bounds on Q to bounds on the hazard, infinite only where there is no design."""
     return np.where(failure == np.inf, np.inf, -np.log1p(-np.clip(failure, 0, 1 - 1e-15)))

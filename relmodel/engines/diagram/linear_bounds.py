@@ -22,8 +22,8 @@ from relmodel.instance.ragged import greatest, least
 from relmodel.instance.tolerances import DIAGRAM_ROUNDING, TINY
 from relmodel.structure.diagram import Diagram
 
-LEAST_LOG_PRICE = -680  # the exponential of anything less would be 0
-_GREATEST_LOG_PRICE = 40
+LEAST_LOG_MULTIPLIER = -680  # the exponential of anything less would be 0
+_GREATEST_LOG_MULTIPLIER = 40
 LOG_ROUNDING = 1e-11  # what a sum of logarithms, each of up to 700, may lose
 _LOG_OF_NOTHING = -2000  # below the logarithm of any float
 _HOPELESS = -3  # an ln p that is lower would drag a tangent's point far from the good options
@@ -53,7 +53,7 @@ class FreeBlocks:
     """The options of the blocks that have a choice."""
 
     diagram: Diagram
-    odds: np.ndarray  # (q and p, all blocks of the diagram)
+    probabilities: np.ndarray  # (q and p, all blocks of the diagram)
     places: np.ndarray  # (blocks,): their numbers in the diagram
     block: np.ndarray  # (options,)
     starts: np.ndarray  # (blocks,)
@@ -62,23 +62,23 @@ class FreeBlocks:
 
     def with_fixed(self, q: np.ndarray, p: np.ndarray) -> np.ndarray:
         """From (nodes, blocks) each, to (q and p, all blocks, nodes), as the diagram takes them."""
-        odds = np.repeat(self.odds[:, :, None], len(q), axis=2)
-        odds[0, self.places] = q.T
-        odds[1, self.places] = p.T
-        return odds
+        probabilities = np.repeat(self.probabilities[:, :, None], len(q), axis=2)
+        probabilities[0, self.places] = q.T
+        probabilities[1, self.places] = p.T
+        return probabilities
 
-    def system_odds(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def system_probabilities(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From designs (n, blocks) to their Q and R."""
-        odds = self.with_fixed(self.q[designs], self.p[designs])
-        failure = self.diagram.failure(*odds)
+        probabilities = self.with_fixed(self.q[designs], self.p[designs])
+        failure = self.diagram.failure(*probabilities)
         if failure.max(initial=0) < 0.5:
             return failure, 1 - failure
-        return failure, self.diagram.reliability(*odds)  # the difference would lose digits
+        return failure, self.diagram.reliability(*probabilities)  # the difference would lose digits
 
     def changes(self, design: np.ndarray) -> tuple[float, np.ndarray]:
-        """A design's Q, and (options,): what each adds to that in place of the design's own."""
-        odds = self.with_fixed(self.q[design][None], self.p[design][None])
-        (failure,), by_q, by_p = self.diagram.slopes(*odds)
+        """Return a design's Q, and (options,): what each would add in place of its own."""
+        probabilities = self.with_fixed(self.q[design][None], self.p[design][None])
+        (failure,), by_q, by_p = self.diagram.slopes(*probabilities)
         importance = (by_q - by_p)[self.places, 0]
         return failure, importance[self.block] * (self.q - self.q[design[self.block]])
 
@@ -150,7 +150,7 @@ class Priced(NamedTuple):
 
     bound: np.ndarray  # (nodes,)
     reduced: np.ndarray  # (nodes, options)
-    log_prices: np.ndarray  # (nodes, rows)
+    log_multipliers: np.ndarray  # (nodes, rows)
     fitting: np.ndarray  # (nodes, blocks): a design that fits, or -1 throughout
 
     @property
@@ -163,75 +163,75 @@ def priced(
     linear: LinearBound,
     options: FreeBlocks,
     weights: np.ndarray,
-    room: np.ndarray,
-    log_prices: np.ndarray,
+    slack: np.ndarray,
+    log_multipliers: np.ndarray,
     steps: int,
     stride: float,
 ) -> Priced:
-    """Lagrange's bound. `weights` is (rows, options), and `room` is (nodes, rows).
+    """Return the Lagrangian bound. `weights` is (rows, options), and `slack` (nodes, rows).
 
-    Any prices give a valid one, since a design that fits spends at most the room. The steps only
-    look for good ones.
+    Any multipliers give a valid one, since a design that fits spends at most the slack. The steps
+    only look for good ones.
     """
-    nodes, rows = room.shape
-    ascent = _Ascent(log_prices, stride)
+    nodes, rows = slack.shape
+    ascent = _Ascent(log_multipliers, stride)
     best = np.full(nodes, -np.inf)
-    best_log_prices = log_prices.copy()
+    best_log_multipliers = log_multipliers.copy()
     fitting = np.full((nodes, len(options.starts)), -1)
     least_height = np.full(nodes, np.inf)
     numbers = np.arange(len(options.block))
     for _ in range(steps if rows else 1):
-        prices = np.exp(ascent.log_prices)
-        total = linear.heights + prices @ weights
+        multipliers = np.exp(ascent.log_multipliers)
+        total = linear.heights + multipliers @ weights
         lowest = least(total, options.starts)
-        value = lowest.sum(axis=1) - (prices * room).sum(axis=1)
+        value = lowest.sum(axis=1) - (multipliers * slack).sum(axis=1)
         is_higher = value > best
-        best_log_prices[is_higher] = ascent.log_prices[is_higher]
+        best_log_multipliers[is_higher] = ascent.log_multipliers[is_higher]
         best = np.maximum(best, value)
 
         choice = greatest((total == lowest[:, options.block]) * numbers, options.starts)
-        excess = weights[:, choice].sum(axis=2).T - room
-        overspent = (prices * excess).sum(axis=1)
+        excess = weights[:, choice].sum(axis=2).T - slack
+        overspent = (multipliers * excess).sum(axis=1)
         height = np.where((excess <= 0).all(axis=1), value - overspent, np.inf)
         is_lower = height < least_height
         fitting[is_lower] = choice[is_lower]
         least_height = np.minimum(height, least_height)
-        ascent.step(prices, excess, overspent, room)
+        ascent.step(multipliers, excess, overspent, slack)
 
-    prices = np.exp(best_log_prices)
-    total = linear.heights + prices @ weights
+    multipliers = np.exp(best_log_multipliers)
+    total = linear.heights + multipliers @ weights
     lowest = least(total, options.starts)
     charged = lowest.sum(axis=1) * (1 - DIAGRAM_ROUNDING)
-    refund = (prices * room).sum(axis=1) * (1 + DIAGRAM_ROUNDING)
+    refund = (multipliers * slack).sum(axis=1) * (1 + DIAGRAM_ROUNDING)
     reduced = (total - lowest[:, options.block]) * (1 - DIAGRAM_ROUNDING)
-    return Priced(linear.constant + charged - refund, reduced, best_log_prices, fitting)
+    return Priced(linear.constant + charged - refund, reduced, best_log_multipliers, fitting)
 
 
 class _Ascent:
-    """Prices move all together, and each by itself, in strides that grow until they overshoot.
+    """Multipliers move all together, and each by itself, in strides that grow until they overshoot.
 
     The arrays are (nodes, 1 + rows), with the common move first.
     """
 
-    def __init__(self, log_prices: np.ndarray, stride: float) -> None:
-        nodes, rows = log_prices.shape
-        self.log_prices = log_prices.copy()
+    def __init__(self, log_multipliers: np.ndarray, stride: float) -> None:
+        nodes, rows = log_multipliers.shape
+        self.log_multipliers = log_multipliers.copy()
         self.strides = np.full((nodes, rows + 1), stride)
         self.strides[:, 1:] = min(stride, 1) / 2 if rows > 1 else 0
         self.signs = np.zeros((nodes, rows + 1))
         self.has_turned = np.zeros((nodes, rows + 1), dtype=bool)
 
     def step(
-        self, prices: np.ndarray, excess: np.ndarray, overspent: np.ndarray, room: np.ndarray
+        self, multipliers: np.ndarray, excess: np.ndarray, overspent: np.ndarray, slack: np.ndarray
     ) -> None:
-        """A row's own price rises if it is overdrawn by a larger share than all are on average."""
-        sizes = room + 1e-9
-        mean_share = overspent / ((prices * sizes).sum(axis=1) + TINY)
+        """Raise the multipliers of the rows that are overdrawn by more than the mean share."""
+        sizes = slack + 1e-9
+        mean_share = overspent / ((multipliers * sizes).sum(axis=1) + TINY)
         signs = np.sign(np.hstack([overspent[:, None], excess / sizes - mean_share[:, None]]))
         turns = signs * self.signs < 0
         self.signs = signs
         self.has_turned |= turns
         self.strides *= np.where(turns, 0.5, np.where(self.has_turned, 0.8, 1.6))
         moves = signs * self.strides
-        moved = self.log_prices + moves[:, :1] + moves[:, 1:]
-        self.log_prices = np.clip(moved, LEAST_LOG_PRICE, _GREATEST_LOG_PRICE)
+        moved = self.log_multipliers + moves[:, :1] + moves[:, 1:]
+        self.log_multipliers = np.clip(moved, LEAST_LOG_MULTIPLIER, _GREATEST_LOG_MULTIPLIER)

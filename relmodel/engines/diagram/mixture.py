@@ -1,6 +1,6 @@
-"""The bounds of `linear_bounds`, for one structure in several situations.
+"""The bounds of `linear_bounds`, for one structure in several events.
 
-The unreliability is the greatest of some weighted means of the situations' Q: one mean for each
+The unreliability is the greatest of some weighted means of the events' Q: one mean for each
 scenario under "worst", and otherwise only one. Any mixture of those means is no greater, and is
 itself a sum of the Q_s with shares w_s. So the same sum of their bounds is a bound. For the
 logarithm, Jensen's inequality holds with any shares a_s that add up to 1:
@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relmodel.engines.diagram.linear_bounds import (
-    LEAST_LOG_PRICE,
+    LEAST_LOG_MULTIPLIER,
     LOG_ROUNDING,
     Corners,
     FreeBlocks,
@@ -30,14 +30,16 @@ _LEAST_SHARE = 1e-12  # a share of 0 could not multiply an infinite height
 
 @dataclass(frozen=True, eq=False)
 class Mixture(FreeBlocks):
-    """Its own q and p are means over the situations. They guide the search, and bound nothing."""
+    """Its own q and p are means over the events. They guide the search, and bound nothing."""
 
     events: Sequence[FreeBlocks]
-    means: np.ndarray  # (means, situations): their weights
+    means: np.ndarray  # (means, events): their weights
 
-    def system_odds(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        odds = np.array([each.system_odds(designs) for each in self.events])
-        return (self.means @ odds[:, 0]).max(axis=0), (self.means @ odds[:, 1]).min(axis=0)
+    def system_probabilities(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        probabilities = np.array([each.system_probabilities(designs) for each in self.events])
+        return (self.means @ probabilities[:, 0]).max(axis=0), (
+            self.means @ probabilities[:, 1]
+        ).min(axis=0)
 
     def changes(self, design: np.ndarray) -> tuple[float, np.ndarray]:
         failures, changes = zip(*(each.changes(design) for each in self.events), strict=True)
@@ -54,14 +56,14 @@ class Mixture(FreeBlocks):
         )
 
     def tangent(self, is_open: np.ndarray, point: np.ndarray, floor: float) -> Tangent:
-        """Each situation's point is as far from the mean's as the nearest open options are."""
+        """Each event's point is as far from the mean's as the nearest open options are."""
         logs = self.logs(floor)
         nearness = is_open / (1 + (logs[0] - point[:, 0, self.block]) ** 2) ** 2
         offset = point - self.mean(nearness, logs)
         own = []
         for each in self.events:
             own_point = each.mean(nearness, each.logs(floor)) + offset
-            own.append(each.tangent(is_open, np.clip(own_point, LEAST_LOG_PRICE, 0), floor))
+            own.append(each.tangent(is_open, np.clip(own_point, LEAST_LOG_MULTIPLIER, 0), floor))
 
         log_failure = np.array([each.log_failure for each in own])
         highest = log_failure.max(axis=0)
@@ -76,7 +78,7 @@ class Mixture(FreeBlocks):
         return Tangent(LinearBound(constant, heights), slopes, highest + np.log(parts.sum(axis=0)))
 
     def _shares(self, failures: np.ndarray) -> np.ndarray:
-        """(situations, nodes), as `failures` is. The mixture leans toward the greatest means."""
+        """(events, nodes), as `failures` is. The mixture leans toward the greatest means."""
         means = np.maximum(self.means @ failures, TINY)
         leaning = np.maximum((means / means.max(axis=0)) ** _SHARPNESS, _LEAST_SHARE)
         return np.maximum(self.means.T @ (leaning / leaning.sum(axis=0)), TINY)

@@ -14,7 +14,7 @@ import numpy as np
 
 from relmodel.engines.diagram.choices import Choices, hazard_at
 from relmodel.engines.diagram.linear_bounds import (
-    LEAST_LOG_PRICE,
+    LEAST_LOG_MULTIPLIER,
     FreeBlocks,
     LinearBound,
     Priced,
@@ -31,7 +31,7 @@ from relmodel.instance.tolerances import BEYOND_ANY_AMOUNT
 _FIRST_STEPS = 40  # of the search for multipliers at the root
 _STEPS = 7  # and at a node, which starts from its parent's
 _STRIDE_A_STEP = 0.06  # the more steps there are, the longer the first may be
-_PRICE_RANGE = 5  # in logarithms; a price further below the others could not be raised again
+_MULTIPLIER_RANGE = 5  # in logarithms; a price further below the others could not be raised again
 _BATCH_CELLS = 1_500_000  # of a batch's diagrams, so that they stay in the processor's cache
 _SMALLEST_BATCH, _LARGEST_BATCH = 4, 256
 _SHORT_SEARCH = 40  # batches
@@ -42,7 +42,7 @@ _USEFUL_TANGENT = 0.3  # the share of the nodes at which it has to be the strong
 _TANGENT_RETRY = 16  # batches, after which a tangent that was of no use is tried again
 _POLISH_EVERY = 10  # batches
 
-_FLOOR_SHARE = 1e-11  # of the ceiling, by which logarithms may overstate Q
+_FLOOR_SHARE = 1e-11  # of the cutoff, by which logarithms may overstate Q
 # The bounds, each of which has multipliers of its own. Those on the total take two places.
 _FROM_WORST, _FROM_BEST, _TANGENT, _CUTS, _TOTALS = range(5)
 _BOUNDS = _TOTALS + 2
@@ -54,7 +54,7 @@ class _OptionSets(NamedTuple):
     is_open: np.ndarray  # (nodes, options)
     failure: np.ndarray  # (nodes,): a lower bound on Q
     bound: np.ndarray  # (nodes,): and one on the objective
-    log_prices: np.ndarray  # (nodes, bounds, rows)
+    log_multipliers: np.ndarray  # (nodes, bounds, rows)
     points: np.ndarray  # (nodes, the two tangents, ln q and ln p, blocks): where they touch
 
     def __bool__(self) -> bool:
@@ -65,7 +65,7 @@ class _OptionSets(NamedTuple):
 
 
 def search_network(menu: Options, pool: Pool, most_nodes: float = math.inf) -> None:
-    """Each block's options have to come by falling reliability."""
+    """Prove the optimum of any structure. Each block's options come by falling reliability."""
     if menu.sizes.all():
         NetworkSearch(Choices(menu, pool)).run(most_nodes)
     else:
@@ -89,7 +89,7 @@ class NetworkSearch:
             self.cuts = SmallCuts(options.diagram, least(choices.menu.q[0], choices.menu.starts))
 
     def run(self, most_nodes: float = math.inf) -> bool:
-        """False if it stopped with nodes left."""
+        """Search until the pool is done. Return False if it stopped with nodes left."""
         choices = self.choices
         if not len(self.options.block):  # there is only one design
             choices.consider(np.zeros((1, 0), dtype=int), np.ones(1, dtype=bool))
@@ -133,12 +133,12 @@ class NetworkSearch:
     def _root(self) -> _OptionSets:
         most_failure = self.choices.most_failure
         shape = (1, _BOUNDS, len(self.choices.size))
-        log_prices = np.full(shape, math.log(min(most_failure, 0.1)))
-        log_prices[:, [_TANGENT, _CUTS]] = 0  # those bounds are on ln Q
+        log_multipliers = np.full(shape, math.log(min(most_failure, 0.1)))
+        log_multipliers[:, [_TANGENT, _CUTS]] = 0  # those bounds are on ln Q
         is_open = np.ones((1, len(self.options.block)), dtype=bool)
         point = self.options.mean(is_open, self.options.logs(_FLOOR_SHARE * most_failure))
         points = np.stack([point, point], axis=1)
-        return _OptionSets(is_open, np.zeros(1), np.zeros(1), log_prices, points)
+        return _OptionSets(is_open, np.zeros(1), np.zeros(1), log_multipliers, points)
 
     def _narrowed(
         self, nodes: _OptionSets, steps: int, closes_leaves: bool = True
@@ -155,23 +155,23 @@ class NetworkSearch:
         if not nodes:
             return nodes, np.zeros((0, len(options.starts)))
         self.batches += 1
-        room = choices.room(nodes.failure)
+        slack = choices.slack(nodes.failure)
         from_worst, from_best, disagreement = options.corners(nodes.is_open)
         on_q = [
-            self._priced(from_worst, nodes, _FROM_WORST, room, steps),
-            self._priced(from_best, nodes, _FROM_BEST, room, steps),
+            self._priced(from_worst, nodes, _FROM_WORST, slack, steps),
+            self._priced(from_best, nodes, _FROM_BEST, slack, steps),
         ]
         on_total = []
         if choices.failure_price:
             for place, corner in enumerate((from_worst, from_best), start=_TOTALS):
-                on_total.append(self._priced(choices.total(corner), nodes, place, room, steps))
+                on_total.append(self._priced(choices.total(corner), nodes, place, slack, steps))
         bound = nodes.bound
         if choices.minimizes:
-            bound = np.maximum(bound, choices.least_cost(on_q, on_total, room))
+            bound = np.maximum(bound, choices.least_cost(on_q, on_total, slack))
 
         curvature = 0 * disagreement
         if self.tangent_share > _USEFUL_TANGENT or self.batches % _TANGENT_RETRY == 0:
-            tangent, curvature = self._by_tangents(options, _TANGENT, nodes, room, steps)
+            tangent, curvature = self._by_tangents(options, _TANGENT, nodes, slack, steps)
             self._note_its_use(tangent.bound > np.maximum(on_q[0].bound, on_q[1].bound))
             on_q.append(tangent)
             disagreement = np.sqrt(np.abs(disagreement * curvature))
@@ -189,7 +189,7 @@ class NetworkSearch:
         return narrowed.only(is_alive), disagreement[is_alive]
 
     def _note_its_use(self, is_strongest: np.ndarray) -> None:
-        """A moving average, which recovers faster than it falls."""
+        """Update the tangent's share, a moving average that recovers faster than it falls."""
         weight = 0.1 if self.tangent_share > _USEFUL_TANGENT else 0.5
         self.tangent_share += (np.mean(is_strongest) - self.tangent_share) * weight
 
@@ -207,8 +207,8 @@ class NetworkSearch:
         return np.logical_and.reduce(greatest(is_open, self.options.starts), axis=1)
 
     def _by_cuts(self, cuts: SmallCuts, nodes: _OptionSets, steps: int) -> _OptionSets:
-        """The bounds that hold up while blocks may still be empty. The cheaper one comes first."""
-        found = self._over_cuts(cuts, nodes, self.choices.room(nodes.failure), 2 * steps)
+        """Close options by the bounds that hold up while blocks may still be empty."""
+        found = self._over_cuts(cuts, nodes, self.choices.slack(nodes.failure), 2 * steps)
         just_too_much = math.nextafter(self.choices.most_failure, 2)  # the bound says no more
         nodes = self._without(nodes, np.minimum(found.by_option, just_too_much))
         if not nodes:
@@ -216,20 +216,20 @@ class NetworkSearch:
         return self._without(nodes, self.options.at_best(nodes.is_open))
 
     def _over_cuts(
-        self, cuts: SmallCuts, nodes: _OptionSets, room: np.ndarray, steps: int
+        self, cuts: SmallCuts, nodes: _OptionSets, slack: np.ndarray, steps: int
     ) -> Priced:
         cuts.aim_at(self.choices.most_failure)
         over_cuts = replace(self.options, diagram=cuts)  # type: ignore[arg-type]
-        return self._by_tangents(over_cuts, _CUTS, nodes, room, steps)[0]
+        return self._by_tangents(over_cuts, _CUTS, nodes, slack, steps)[0]
 
     def _least_cost_by_cuts(self, cuts: SmallCuts, root: _OptionSets) -> float:
         """The greatest of many budgets that the cut sets show to be too small for the target."""
         choices = self.choices
         copies = root.only(np.zeros(_BUDGETS, dtype=int))
-        room = choices.room(copies.failure)
-        room[:, -1] *= np.geomspace(0.02, 1, _BUDGETS)
-        found = self._over_cuts(cuts, copies, room, 3 * _FIRST_STEPS)
-        too_small = room[found.bound > choices.most_failure, -1]
+        slack = choices.slack(copies.failure)
+        slack[:, -1] *= np.geomspace(0.02, 1, _BUDGETS)
+        found = self._over_cuts(cuts, copies, slack, 3 * _FIRST_STEPS)
+        too_small = slack[found.bound > choices.most_failure, -1]
         return choices.lightest[-1] + too_small.max(initial=0) * choices.size[-1]
 
     def _empty_blocks_first(
@@ -249,7 +249,7 @@ class NetworkSearch:
         return nodes._replace(is_open=is_open, failure=failure).only(self._has_a_design(is_open))
 
     def _try_designs(self, nodes: _OptionSets, bounds: list[Priced], is_leaf: np.ndarray) -> None:
-        """Each leaf, and for each other node a design that its strongest bound favours."""
+        """Submit each leaf, and for any other node the design that its best bound favours."""
         strongest = np.argmax([each.bound for each in bounds], axis=0)
         favoured = np.array([each.fitting for each in bounds])
         designs = favoured[strongest, np.arange(len(strongest))]
@@ -262,30 +262,32 @@ class NetworkSearch:
     def _fitting(self, nodes: _OptionSets) -> _OptionSets:
         """Close each option that breaks a row even beside every other block's lightest."""
         is_open = nodes.is_open
-        rooms = self.choices.room(nodes.failure).T
-        for weights, room in zip(self.choices.weights, rooms, strict=True):
+        rooms = self.choices.slack(nodes.failure).T
+        for weights, slack in zip(self.choices.weights, rooms, strict=True):
             lightest = least(np.where(is_open, weights, BEYOND_ANY_AMOUNT), self.options.starts)
-            spare = room - lightest.sum(axis=1)
+            spare = slack - lightest.sum(axis=1)
             is_open = is_open & (weights - lightest[:, self.options.block] <= spare[:, None])
         return nodes._replace(is_open=is_open).only(self._has_a_design(is_open))
 
     def _priced(
-        self, linear: LinearBound, nodes: _OptionSets, place: int, room: np.ndarray, steps: int
+        self, linear: LinearBound, nodes: _OptionSets, place: int, slack: np.ndarray, steps: int
     ) -> Priced:
-        """The multipliers stay with the node, for its children to start from."""
-        start = nodes.log_prices[:, place]
+        """Return a Lagrangian bound. Its multipliers stay with the node, for its children."""
+        start = nodes.log_multipliers[:, place]
         weights = self.choices.weights
-        found = priced(linear, self.options, weights, room, start, steps, _STRIDE_A_STEP * steps)
-        highest = found.log_prices.max(axis=1, keepdims=True, initial=LEAST_LOG_PRICE)
-        nodes.log_prices[:, place] = np.maximum(found.log_prices, highest - _PRICE_RANGE)
+        found = priced(linear, self.options, weights, slack, start, steps, _STRIDE_A_STEP * steps)
+        highest = found.log_multipliers.max(axis=1, keepdims=True, initial=LEAST_LOG_MULTIPLIER)
+        nodes.log_multipliers[:, place] = np.maximum(
+            found.log_multipliers, highest - _MULTIPLIER_RANGE
+        )
         return found
 
     def _by_tangents(
-        self, options: FreeBlocks, place: int, nodes: _OptionSets, room: np.ndarray, steps: int
+        self, options: FreeBlocks, place: int, nodes: _OptionSets, slack: np.ndarray, steps: int
     ) -> tuple[Priced, np.ndarray]:
         """A bound on Q from tangents of ln Q, and (nodes, blocks): how much each block bends ln Q.
 
-        Every tangent is valid. The point only moves toward the options that the prices favour.
+        Every tangent is valid. The point only moves toward the options that the multipliers favour.
         """
         error = _FLOOR_SHARE * self.choices.most_failure
         logs = options.logs(error)
@@ -296,7 +298,7 @@ class NetworkSearch:
         log_bounds = np.full(nodes.is_open.shape, -np.inf)
         for step in range(steps // 3):
             linear, slopes, _ = options.tangent(nodes.is_open, point, error)
-            found = self._priced(linear, nodes, place, room, min(steps, 12) - 2)
+            found = self._priced(linear, nodes, place, slack, min(steps, 12) - 2)
             log_bounds = np.maximum(log_bounds, found.by_option)
             temperature = (0.3 * slopes + 0.01)[:, options.block]
             favoured = options.mean(np.exp(-found.reduced / temperature), logs)

@@ -2,12 +2,12 @@
 
 A point has a weight for each option, and each block's weights add up to 1.
 
-In series, with h the hazards at the point, and d[s, j] what an option adds to them in situation s
+In series, with h the hazards at the point, and d[s, j] what an option adds to them in event s
 and block j, Hölder's inequality bounds the mean reliability over n blocks:
 
     R = R* sum_s w'[s] prod_j exp(-d[s, j]) <= R* prod_j (sum_s w'[s] exp(-n d[s, j])) ** (1 / n)
 
-Here w' are the situations' shares in R*. So -ln R lies above a sum over the blocks. The inequality
+Here w' are the events' shares in R*. So -ln R lies above a sum over the blocks. The inequality
 of the arithmetic and the geometric mean turns that into a sum below Q.
 
 On a structure, ln Q is convex in the blocks' ln q and ln p, so its tangents lie below it. Those of
@@ -28,7 +28,10 @@ _CELLS = 50_000  # of the arrays that are worked on at once, so that they stay i
 
 
 def rows_at(menu: Options, point: np.ndarray, level: float) -> np.ndarray:
-    """(rows, options). No design matters whose objective is above `level`."""
+    """Return (rows, options): sums that lie below the rows, and touch them at the point.
+
+    They hold for the designs whose objective is at most `level`.
+    """
     general = menu.general_rows
     events = menu.events
     weights = general.sums(menu.activity)
@@ -51,10 +54,10 @@ def rows_at(menu: Options, point: np.ndarray, level: float) -> np.ndarray:
 def _most_hazards(menu: Options, level: float) -> np.ndarray:
     """(groups,): what the rows on a hazard alone allow. A tangent is best there."""
     general = menu.general_rows
-    room = menu.general_bounds + np.where(general.is_objective, level, 0)
+    slack = menu.general_bounds + np.where(general.is_objective, level, 0)
     has_more = general.sums(menu.activity).any(axis=1) | general.on_failure.any(axis=1)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        most = np.where(general.on_hazard > 0, room[:, None] / general.on_hazard, np.inf)
+        most = np.where(general.on_hazard > 0, slack[:, None] / general.on_hazard, np.inf)
     return most[~has_more].min(axis=0, initial=np.inf)
 
 

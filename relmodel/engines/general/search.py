@@ -1,9 +1,10 @@
-"""Prove the optimum of a menu of options, by listing all that its bounds cannot rule out.
+"""Branch and bound over any rows and any scenarios, with surrogate constraints.
 
-It decides one block after another, for many partial designs at once. One is dropped when a probe
-shows that nothing which follows from it is feasible and good enough. Whole designs are judged in
-floats, and the best go to the ledger. Narrow passes come first: each better design that they find
-makes the bounds touch at a better point. The last pass drops nothing else, and so is the proof.
+It decides one block after another, for many partial designs at once. One is dropped when a
+surrogate shows that nothing which follows from it is feasible and good enough. Whole designs are
+judged in floats, and the best go to the pool. Narrow passes come first: each better design that
+they find makes the bounds touch at a better point. The last pass drops nothing else, and so is the
+proof.
 """
 
 import math
@@ -12,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relmodel.engines.general.surrogates import Relaxation, SumRows, add_probe
+from relmodel.engines.general.surrogates import Relaxation, SumRows, add_surrogate
 from relmodel.engines.nodes import NodeStore
 from relmodel.instance.options import Options
 from relmodel.instance.pool import MenuTooShortError, Pool
@@ -22,10 +23,10 @@ from relmodel.instance.tolerances import DIAGRAM_ROUNDING, HUGE, LOST
 _WIDTHS = (100, 2000, None)  # the partial designs that each pass keeps; None keeps all
 _CELLS = 3_000_000  # of one batch's arrays
 _ROOT_ROUNDS = 12
-_MOST_PROBES = 120
+_MOST_SURROGATES = 120
 _CROWD = 400  # partial designs for which a linear program may pay
 _NOTABLY_BETTER = 0.98  # then a pass of the same width is made again
-_NOTABLY_FEWER = 0.97  # a probe that leaves more of the partial designs is not worth its time
+_NOTABLY_FEWER = 0.97  # a surrogate that leaves more of the partial designs is not worth its time
 _STALLED = 1e-3  # the share of the gap by which a round at the root has to raise the bound
 _NARROW_GAP = 1e-6  # a gap up to this saves no time, so it is closed
 _MARGIN = 1e-6  # above the greatest value, for the rounding of its sum
@@ -35,7 +36,7 @@ class _PartialDesigns(NamedTuple):
     """Partial designs of one depth, along the last axis."""
 
     choices: np.ndarray  # (decided blocks, n)
-    sums: np.ndarray  # (probes, n)
+    sums: np.ndarray  # (surrogates, n)
     bound: np.ndarray  # (n,)
 
     def only(self, which: np.ndarray | slice) -> "_PartialDesigns":
@@ -43,7 +44,7 @@ class _PartialDesigns(NamedTuple):
 
 
 def search_any(menu: Options, pool: Pool, effort: float = math.inf) -> None:
-    """After `effort` array cells it leaves the proof open."""
+    """Prove the optimum of a menu, or leave the pool open after `effort` array cells."""
     submit_neighbours(menu, pool)
     known = leading_options(menu, pool)
     for width in _WIDTHS:
@@ -62,7 +63,7 @@ def search_any(menu: Options, pool: Pool, effort: float = math.inf) -> None:
 
 
 def submit_neighbours(menu: Options, pool: Pool) -> None:
-    """A list that is not yet full starts from the designs one block away from its first."""
+    """Fill a list that is not yet full with the designs one block away from its first."""
     if pool.best or pool.wanted == 1:
         return
     known = leading_options(menu, pool)
@@ -71,7 +72,7 @@ def submit_neighbours(menu: Options, pool: Pool) -> None:
 
 
 def leading_options(menu: Options, pool: Pool) -> np.ndarray:
-    """Those of the best design, as they were listed; none unless the menu has them all."""
+    """Return the best design's options, by their numbers; none unless all are listed."""
     for design in pool.designs[:1]:
         is_held = menu.matches(design)
         if is_held.sum() == len(menu.starts):
@@ -96,7 +97,7 @@ class _Pass:
         self.known = known
         self.effort = effort
         self.rows = SumRows(len(menu.block))
-        self.probes = SumRows(len(menu.block))
+        self.surrogates = SumRows(len(menu.block))
         self.random = np.random.RandomState(0)
         self.is_complete = True
         self.cut_short: tuple[float, np.ndarray] | None = None  # the best truncated design
@@ -144,7 +145,7 @@ class _Pass:
             self._judge(choices)
 
     def run(self, width: int | None) -> bool:
-        """True if no design that matters is left."""
+        """Make the pass. Return True if no design that matters is left."""
         if self._prepare():
             self._descend(width)
         if self.cut_short and self.cut_short[0] <= self.level and not self.pool.done:
@@ -163,9 +164,9 @@ class _Pass:
             solved = relaxation.solve()
             if not solved:
                 break
-            add_probe(self.probes, self.menu, self.rows, solved[1])
+            add_surrogate(self.surrogates, self.menu, self.rows, solved[1])
             before = bound
-            bound = float(self.probes.offset[self.probes.is_objective].max(initial=bound))
+            bound = float(self.surrogates.offset[self.surrogates.is_objective].max(initial=bound))
             if bound == before or bound - before < _STALLED * min(self.level - bound, abs(bound)):
                 break
             self.rows.add_at(self.menu, solved[0], self.level, is_first=False)
@@ -182,20 +183,22 @@ class _Pass:
     def _add_single_rows(self, taken: list[int]) -> None:
         """The rows that the linear program needed, and the other conditions if they are few."""
         rows = self.rows
-        conditions = np.flatnonzero(~rows.is_objective)[: _MOST_PROBES // 2].tolist()
+        conditions = np.flatnonzero(~rows.is_objective)[: _MOST_SURROGATES // 2].tolist()
         chosen = list(
             dict.fromkeys(
-                [*conditions, *taken[-_MOST_PROBES // 4 :], int(np.argmax(rows.is_objective))]
+                [*conditions, *taken[-_MOST_SURROGATES // 4 :], int(np.argmax(rows.is_objective))]
             )
         )
-        self.probes.add(
+        self.surrogates.add(
             self.menu, rows.entries[chosen], rows.offset[chosen], rows.is_objective[chosen]
         )
 
     def _narrow(self) -> bool:
         """Drop the options that break a row by themselves. The others' least may rise by that."""
         for _ in range(3):
-            kept = np.intersect1d(self.rows.fitting(self.level), self.probes.fitting(self.level))
+            kept = np.intersect1d(
+                self.rows.fitting(self.level), self.surrogates.fitting(self.level)
+            )
             if len(kept) == len(self.menu.block):
                 break
             menu = self.menu.only(kept)
@@ -203,16 +206,16 @@ class _Pass:
                 return False
             self.menu = menu
             self.rows.keep(kept, menu)
-            self.probes.keep(kept, menu)
+            self.surrogates.keep(kept, menu)
         return True
 
     def _root(self) -> _PartialDesigns:
-        sums = self.probes.offset[:, None]
+        sums = self.surrogates.offset[:, None]
         return _PartialDesigns(np.zeros((0, 1), dtype=np.int32), sums, self._bounds(sums))
 
     def _bounds(self, sums: np.ndarray) -> np.ndarray:
-        """Infinite where a condition is broken."""
-        is_objective = self.probes.is_objective[: len(sums)]
+        """From the surrogates' sums to bounds, which are infinite where a condition is broken."""
+        is_objective = self.surrogates.is_objective[: len(sums)]
         bound = sums[is_objective].max(axis=0, initial=-math.inf)
         return np.where((sums[~is_objective] <= 0).all(axis=0), bound, math.inf)
 
@@ -246,7 +249,7 @@ class _Pass:
 
     def _batch_size(self, depth: int) -> int:
         options = self.menu.sizes[self.order[depth]]
-        return max(_CELLS // (options * max(len(self.probes.offset), depth // 4, 8)), 1)
+        return max(_CELLS // (options * max(len(self.surrogates.offset), depth // 4, 8)), 1)
 
     def _order(self) -> np.ndarray:
         """The blocks that have a choice: as in the diagram, or else the fewest options first."""
@@ -258,11 +261,11 @@ class _Pass:
         return free[np.argsort(menu.sizes[free], kind="stable")]
 
     def _alive(self, nodes: _PartialDesigns) -> _PartialDesigns:
-        """Under the probes and the designs that were found since they were made."""
+        """Return the nodes that the newest surrogates and the newest incumbent leave."""
         known = len(nodes.sums)
-        if known < len(self.probes.offset):
-            added = self.probes.offset[known:, None] + summed(
-                self.probes.entries[known:], nodes.choices
+        if known < len(self.surrogates.offset):
+            added = self.surrogates.offset[known:, None] + summed(
+                self.surrogates.entries[known:], nodes.choices
             )
             sums = np.vstack([nodes.sums, added])
             nodes = _PartialDesigns(
@@ -273,28 +276,31 @@ class _Pass:
 
     def _children(self, nodes: _PartialDesigns, width: int | None) -> _PartialDesigns:
         menu = self.menu
-        probes = self.probes
+        surrogates = self.surrogates
         block = self.order[len(nodes.choices)]
         options = menu.starts[block] + np.arange(menu.sizes[block])
-        room = np.where(probes.is_objective, self.level, 0)
+        slack = np.where(surrogates.is_objective, self.level, 0)
         fits = np.ones((len(nodes.bound), len(options)), dtype=bool)
-        for probe in range(min(len(room), 3)):
-            fits &= nodes.sums[probe, :, None] + probes.entries[probe, options] <= room[probe]
+        for surrogate in range(min(len(slack), 3)):
+            fits &= (
+                nodes.sums[surrogate, :, None] + surrogates.entries[surrogate, options]
+                <= slack[surrogate]
+            )
         parent, place = np.nonzero(fits)
-        if width is not None and len(parent) * len(room) > _CELLS:
-            first = np.argmax(probes.is_objective)
-            rough = nodes.sums[first, parent] + probes.entries[first, options[place]]
-            best = np.argsort(rough)[: max(_CELLS // len(room), width)]
+        if width is not None and len(parent) * len(slack) > _CELLS:
+            first = np.argmax(surrogates.is_objective)
+            rough = nodes.sums[first, parent] + surrogates.entries[first, options[place]]
+            best = np.argsort(rough)[: max(_CELLS // len(slack), width)]
             parent = parent[best]
             place = place[best]
             self.is_complete = False
-        sums = nodes.sums[:, parent] + probes.entries[:, options[place]]
+        sums = nodes.sums[:, parent] + surrogates.entries[:, options[place]]
         bound = np.maximum(self._bounds(sums), nodes.bound[parent])
         self.effort -= sums.size + fits.size
         kept = np.flatnonzero((bound <= self.level) & (bound < math.inf))
         choices = np.vstack([nodes.choices[:, parent[kept]], options[place[kept]].astype(np.int32)])
         children = self._thinned(_PartialDesigns(choices, sums[:, kept], bound[kept]))
-        children = self._probed(children, width)
+        children = self._with_surrogates(children, width)
         order = np.argsort(children.bound, kind="stable")
         if width is not None and len(order) > width:
             order = order[:width]
@@ -324,7 +330,7 @@ class _Pass:
         return is_plain and has_one_objective and not menu.is_curved.any()
 
     def _merged(self, nodes: _PartialDesigns) -> _PartialDesigns:
-        """Those that have used the same have the same completions, so only the best few matter."""
+        """Keep the best few of the nodes that have used the same, since they end alike."""
         menu = self.menu
         general = menu.general_rows
         weights = general.sums(menu.activity)[~general.is_objective]
@@ -338,20 +344,24 @@ class _Pass:
         rank = places - np.maximum.accumulate(places * is_new)
         return nodes.only(order[rank < self.pool.wanted])
 
-    def _probed(self, nodes: _PartialDesigns, width: int | None) -> _PartialDesigns:
-        """Take new probes from the linear programs of some of them, as long as that pays."""
-        while len(nodes.choices) < len(self.order) and len(self.probes.offset) < _MOST_PROBES:
+    def _with_surrogates(self, nodes: _PartialDesigns, width: int | None) -> _PartialDesigns:
+        """Take new surrogates from the linear programs of some of them, as long as that pays."""
+        while (
+            len(nodes.choices) < len(self.order) and len(self.surrogates.offset) < _MOST_SURROGATES
+        ):
             count = len(nodes.bound)
             if count < _CROWD * (1 if width is None else 10):
                 break
             solved = self.relaxation.solve(nodes.choices[:, self.random.randint(count)])
             if not solved:
                 break
-            before = (self.probes.entries, self.probes.offset, self.probes.is_objective)
-            add_probe(self.probes, self.menu, self.rows, solved[1])
+            before = (self.surrogates.entries, self.surrogates.offset, self.surrogates.is_objective)
+            add_surrogate(self.surrogates, self.menu, self.rows, solved[1])
             alive = self._alive(nodes)
             if len(alive.bound) > _NOTABLY_FEWER * count:
-                self.probes.entries, self.probes.offset, self.probes.is_objective = before
+                self.surrogates.entries, self.surrogates.offset, self.surrogates.is_objective = (
+                    before
+                )
                 break
             nodes = alive
         return nodes
@@ -365,7 +375,7 @@ class _Pass:
         return choices
 
     def _values(self, choices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Their objectives, and whether they are feasible, as far as floats can tell."""
+        """Return the choices' objectives, and whether they are feasible, in floats."""
         menu = self.menu
         is_objective = self.menu.general_rows.is_objective
         nodes = max((each.size for each in menu.events.diagrams if each), default=0)

@@ -1,7 +1,7 @@
-"""Bounds for the walk over a menu: weighted sums of its rows, found by linear programs.
+"""Surrogate constraints: weighted sums of the rows, with weights from linear programs.
 
 Each row lies below a condition or the objective, and is a sum over the blocks. So is any sum of
-rows with weights that are not negative. Such a probe bounds all that follows from some decided
+rows with weights that are not negative. Such a surrogate bounds all that follows from some decided
 blocks, if each other block takes its least. The linear programs only suggest the weights, so their
 accuracy affects speed alone.
 """
@@ -18,7 +18,7 @@ from relmodel.instance.options import Options
 from relmodel.instance.ragged import least
 from relmodel.instance.tolerances import DIAGRAM_ROUNDING
 
-_PENALTY = 1e3  # for breaking a row by all of its room, in shares of the objective's range
+_PENALTY = 1e3  # for breaking a row by all of its slack, in shares of the objective's range
 _LARGEST_ENTRY = 1e3
 _ROWS_A_ROUND = 4
 _ROUNDS = 60
@@ -51,15 +51,15 @@ class SumRows:
         weights = rows_at(menu, point, level)[new]
         self.add(menu, weights, -menu.general_bounds[new], menu.general_rows.is_objective[new])
 
-    def room(self, level: float) -> np.ndarray:
+    def slack(self, level: float) -> np.ndarray:
         return np.where(self.is_objective, level, 0) - self.offset
 
     def fitting(self, level: float) -> np.ndarray:
         """The options that break no row by themselves."""
-        return np.flatnonzero((self.entries <= self.room(level)[:, None]).all(axis=0))
+        return np.flatnonzero((self.entries <= self.slack(level)[:, None]).all(axis=0))
 
     def keep(self, options: np.ndarray, menu: Options) -> None:
-        """`menu` has only these options."""
+        """Keep only these options, which are those of `menu`."""
         weights = self.entries[:, options]
         offset = self.offset
         is_objective = self.is_objective
@@ -104,7 +104,7 @@ class Relaxation:
         return sizes, (np.where(rows.is_objective, self.origin, 0) - rows.offset) / sizes
 
     def solve(self, decided: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray] | None:
-        """Its point, and a weight for each row. `decided` are options that have to be taken."""
+        """Return the optimal point, and a weight for each row. `decided` options are fixed."""
         if decided is not None:
             lower = np.zeros(self.options)
             lower[decided] = 1
@@ -144,8 +144,8 @@ class Relaxation:
         self.taken.append(int(row))
 
 
-def add_probe(probes: SumRows, menu: Options, rows: SumRows, weights: np.ndarray) -> None:
-    """The weighted sum of the rows. If no objective has a part in it, it is a condition."""
+def add_surrogate(surrogates: SumRows, menu: Options, rows: SumRows, weights: np.ndarray) -> None:
+    """Add a weighted sum of the rows. Without the objective in it, it is a condition."""
     used = np.flatnonzero(weights)
     if not len(used):
         return
@@ -157,4 +157,6 @@ def add_probe(probes: SumRows, menu: Options, rows: SumRows, weights: np.ndarray
     for own, is_objective in sums:
         rounding = DIAGRAM_ROUNDING * (own[used] @ np.abs(rows.offset[used]))
         offset = np.array([own[used] @ rows.offset[used] - rounding])
-        probes.add(menu, (own[used] @ rows.entries[used])[None], offset, np.array([is_objective]))
+        surrogates.add(
+            menu, (own[used] @ rows.entries[used])[None], offset, np.array([is_objective])
+        )

@@ -2,7 +2,7 @@
 
 The core is the options within some radius of reduced cost. A design with any other costs more than
 the Lagrangian bound plus that radius. Within the core, a state is the totals of the subsystems that
-are decided. It is dropped if another is no heavier and no dearer, or if its own Lagrangian bound
+are decided. It is dropped if another is no heavier and no costlier, or if its own Lagrangian bound
 exceeds the incumbent. The least bound among those dropped for want of room stays on record.
 """
 
@@ -34,7 +34,8 @@ _MOST_PAIRS = 1 << 23  # of a state and an option
 _CHUNK = 1 << 16  # pairs that are tried at once
 _PIECE = 1024  # states whose bounds stay in the processor's cache
 _HEADROOM = 1.7  # about how much further the next, longer list of states reaches
-_NUDGES = (0.03, -0.03, 0.15, -0.15, 0.7, -0.5)  # shares by which the probes' prices differ
+# Shares by which the surrogates' multipliers differ.
+_NUDGES = (0.03, -0.03, 0.15, -0.15, 0.7, -0.5)
 
 
 class _Sweep(NamedTuple):
@@ -94,9 +95,10 @@ def search_series(menu: Options, knapsack: Knapsack, dual: Dual, pool: Pool) -> 
 
 
 class _Core:
-    """A stage decides one subsystem that has a choice. Those whose second option is dearest lead.
+    """A stage decides one subsystem that has a choice. Those whose second option is costliest lead.
 
-    A state is a column: its weights, then its cost. Each row of `probes` prices it for one bound.
+    A state is a column: its weights, then its cost. Each row of `surrogates` prices it for one
+    bound.
     """
 
     def __init__(self, knapsack: Knapsack, dual: Dual, radius: float) -> None:
@@ -127,16 +129,16 @@ class _Core:
         safe = capacity - rounding_room(weights, capacity, starts)
         self.surely_fits = safe[:, None] - suffix_sums(greatest(weights, starts)[:, self.blocks])
 
-        # (probes, stages). At any prices, the later subsystems cost at least their cheapest
-        # options, less the price of the capacity.
-        self.probes = _probes(knapsack, dual)
-        cheapest = np.array([(self.probes @ each).min(axis=1) for each in self.tables])
-        refund = self.probes[:, :-1] @ capacity * (1 + PRICE_ROUNDING)
-        later = suffix_sums(cheapest.reshape(-1, len(self.probes)).T)
+        # (surrogates, stages). At any multipliers, the later subsystems cost at least their
+        # cheapest options, less the price of the capacity.
+        self.surrogates = _surrogates(knapsack, dual)
+        cheapest = np.array([(self.surrogates @ each).min(axis=1) for each in self.tables])
+        refund = self.surrogates[:, :-1] @ capacity * (1 + PRICE_ROUNDING)
+        later = suffix_sums(cheapest.reshape(-1, len(self.surrogates)).T)
         self.rest = later + (knapsack.offset - refund)[:, None]
 
     def sweep(self, cutoff: float, width: int, clock: Clock) -> _Sweep | None:
-        """It keeps `width` states a stage. None where it would take too much memory."""
+        """Run the dynamic program with `width` states a stage. None if memory runs out."""
         states = self.origin
         trail = []
         dropped = np.inf
@@ -153,7 +155,7 @@ class _Core:
             if not len(pairs.bound):
                 return _Sweep(None, np.inf, dropped)
             states = self._extended(states, pairs.parent, pairs.option, stage)
-            # A state that is no heavier and no dearer than another can take its continuations.
+            # A state that is no heavier and no costlier than another can take its continuations.
             kept, dropped = _best(staircase(states), pairs.bound, width, dropped)
             states = states.take(kept, axis=1)
             trail.append((pairs.option[kept].astype(np.int32), pairs.parent[kept].astype(np.int32)))
@@ -172,17 +174,19 @@ class _Core:
     def _extensions(
         self, states: np.ndarray, stage: int, cutoff: float, clock: Clock
     ) -> _Extensions | None:
-        """Those that can still be within `cutoff`. None if too many can."""
+        """Return the pairs that can still be within `cutoff`; None if too many can."""
         table = self.tables[stage - 1]
-        priced_options = self.probes[0] @ table
-        room = cutoff - self.rest[0, stage]
+        priced_options = self.surrogates[0] @ table
+        slack = cutoff - self.rest[0, stage]
         chunk = 1 + _CHUNK // table.shape[1]
         found = []
         count = 0
         for start in range(0, states.shape[1], chunk):
             clock.check()
             some = states[:, start : start + chunk]
-            option, parent = np.nonzero(priced_options[:, None] + self.probes[0] @ some <= room)
+            option, parent = np.nonzero(
+                priced_options[:, None] + self.surrogates[0] @ some <= slack
+            )
             sums = self._extended(some, parent, option, stage)
             bound = self._bounds(sums, stage)
             may_fit = (sums[:-1] <= self.may_fit[:, stage, None]).all(axis=0)
@@ -194,11 +198,11 @@ class _Core:
         return _Extensions(*map(np.concatenate, zip(*found, strict=True)))
 
     def _bounds(self, states: np.ndarray, stage: int) -> np.ndarray:
-        """By state, the greatest of the probes' bounds."""
+        """By state, the greatest of the surrogates' bounds."""
         bounds = np.empty(states.shape[1])
         for start in range(0, len(bounds), _PIECE):
             piece = slice(start, start + _PIECE)
-            priced = self.probes @ states[:, piece]
+            priced = self.surrogates @ states[:, piece]
             priced += self.rest[:, stage, None]
             priced.max(axis=0, out=bounds[piece])
         return bounds
@@ -216,21 +220,21 @@ class _Core:
 def _best(
     indices: np.ndarray, bound: np.ndarray, width: int, dropped: float
 ) -> tuple[np.ndarray, float]:
-    """The `width` of least bound, and the least bound of all that have been dropped."""
+    """Keep the `width` of least bound. Return them, and the least bound of all dropped."""
     if len(indices) <= width:
         return indices, dropped
     indices = indices[np.argpartition(bound[indices], width)]
     return indices[:width], min(dropped, bound[indices[width]])
 
 
-def _probes(knapsack: Knapsack, dual: Dual) -> np.ndarray:
-    """(probes, rows + 1): the best prices, then others near, where a state's own best ones lie."""
-    prices = dual.prices
-    mean_worth = (prices @ knapsack.size) / max(len(prices), 1)
-    typical = np.maximum(prices, 0.2 * mean_worth / knapsack.size)
-    axes = np.eye(len(prices))
+def _surrogates(knapsack: Knapsack, dual: Dual) -> np.ndarray:
+    """Return (surrogates, rows + 1): the best multipliers, and others near them."""
+    multipliers = dual.multipliers
+    mean_worth = (multipliers @ knapsack.size) / max(len(multipliers), 1)
+    typical = np.maximum(multipliers, 0.2 * mean_worth / knapsack.size)
+    axes = np.eye(len(multipliers))
     directions = list(axes)
     for first, second in itertools.combinations(axes, 2):
         directions += [first - second, first + second]
     moves = [share * direction * typical for direction in directions for share in _NUDGES]
-    return np.array([[*np.maximum(prices + move, 0), 1] for move in [0, *moves]])
+    return np.array([[*np.maximum(multipliers + move, 0), 1] for move in [0, *moves]])

@@ -36,13 +36,13 @@ class DenseTable(NamedTuple):
         lightest = least(menu.activity, menu.starts)
         extra = menu.activity - lightest[:, menu.block]
         fullest = greatest(extra, menu.starts).sum(axis=1)
-        room = np.minimum(menu.instance.capacity - lightest.sum(axis=1), fullest)
+        slack = np.minimum(menu.instance.capacity - lightest.sum(axis=1), fullest)
         is_own = (extra == extra[-1]).all(axis=1)
-        others = np.flatnonzero(~is_own & (room < fullest))
-        if len(others) != 1 or (room < 0).any():
+        others = np.flatnonzero(~is_own & (slack < fullest))
+        if len(others) != 1 or (slack < 0).any():
             return None
         amounts = extra[[-1, others[0]]].astype(int)
-        most = np.array([room[is_own].min(), room[others[0]]]).astype(int)
+        most = np.array([slack[is_own].min(), slack[others[0]]]).astype(int)
         keys = np.vstack([amounts, menu.hazard, menu.truncated])
         options = [span.start + undominated(keys[:, span]) for span in menu.spans()]
         cells = float(np.prod(most + 1.0))

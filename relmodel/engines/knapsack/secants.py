@@ -1,9 +1,9 @@
 """Prove a series system whose goal is no sum over the subsystems: a price on Q, or a demand curve.
 
 With a hazard H for each level of demand, Q = sum of share * (1 - exp(-H)), and each H is a sum over
-the subsystems. On a range of H the chord lies below 1 - exp(-H). So within a box of such ranges the
-problem relaxes to a plain knapsack. Where its chords overrate the best design, the box is split at
-that design's H.
+the subsystems. On a range of H the secant lies below 1 - exp(-H). So within a box of such ranges
+the problem relaxes to a plain knapsack. Where its secants overrate the best design, the box is
+split at that design's H.
 """
 
 import heapq
@@ -51,7 +51,7 @@ def needs_secants(menu: Options) -> bool:
 
 
 def prove_by_secants(menu: Options, pool: Pool, solve: Callable[[Options, Pool], None]) -> None:
-    """`solve` proves a plain knapsack."""
+    """Branch on boxes of hazards. `solve` proves the plain knapsack within one."""
     secants = _Secants(menu, pool)
     order = itertools.count()  # it breaks ties in the heap
     pending = [(pool.bound, next(order), secants.root)]
@@ -134,8 +134,8 @@ class _Secants:
             high = np.minimum(high, self._highest_beside(low))
             high = np.minimum(high, greatest(hazard, starts).sum(axis=1) * _UP)
             high = np.minimum.accumulate(high)
-            room = high * _UP - lowest.sum(axis=1)
-            options = options[(hazard - lowest[:, block] <= room[:, None]).all(axis=0)]
+            slack = high * _UP - lowest.sum(axis=1)
+            options = options[(hazard - lowest[:, block] <= slack[:, None]).all(axis=0)]
             has_an_empty_block = len(np.unique(self.menu.block[options])) < self.menu.blocks
             if has_an_empty_block or (low > high).any():
                 return None
@@ -166,8 +166,8 @@ class _Secants:
         return replace(menu, activity=activity, hazard=hazard[None])
 
     def _split(self, box: _Box, design: Design, inner: Pool) -> None:
-        """It raises, unless the chords are as good as exact at this design."""
-        levels = inner.level_odds(design)
+        """Raise to split the box, unless its secants are as good as exact at this design."""
+        levels = inner.level_probabilities(design)
         with precisely():
             hazard = np.array([min(float(hazard_of(p, q)), _CERTAIN) for q, p in levels])
         is_inside = (box.low < hazard) & (hazard < box.high)

@@ -25,7 +25,7 @@ _SMALL_CORE = 20_000  # options; past this a model without menus is faster
 def solve_cores(job: Job, menu: Options, knapsack: Knapsack, dual: Dual, pool: Pool) -> None:
     """Solve the options of least reduced cost, and add more until no other can matter.
 
-    If the job can do without menus, it leaves the proof open once those are very many.
+    If the job can do without menus, it leaves the pool open once those are very many.
     """
     pool.method = "milp"
     unit_bounds = job.unit_bounds
@@ -40,9 +40,9 @@ def solve_cores(job: Job, menu: Options, knapsack: Knapsack, dual: Dual, pool: P
             return
         outside = pool.outside_core(dual.bound, radius)
         if job.settings.formulation == "piecewise":
-            prices = knapsack.row_prices(dual.prices, pool.instance)
+            multipliers = knapsack.row_multipliers(dual.multipliers, pool.instance)
             solve_milp(
-                functools.partial(CountEncoding, unit_bounds, core, prices=prices),
+                functools.partial(CountEncoding, unit_bounds, core, multipliers=multipliers),
                 pool,
                 solver,
                 outside,

@@ -75,7 +75,7 @@ class Refinement:
         self.model.objective = pyo.Objective(expr=goal)
 
     def run(self) -> bool:
-        """False if a much better design has made the model's scale too coarse to trust."""
+        """Solve and cut. Return False if a far better design has made the scale too coarse."""
         pool = self.pool
         if self._refine_relaxation() and (near := self.encoding.rounded(pool.clock)):
             pool.submit(near)

@@ -35,7 +35,7 @@ class Joiner:
         self.check = check
 
     def designs_of(self, top: Module) -> Designs:
-        """They are empty if some module below has none."""
+        """Return a module's designs. There are none if some module below it has none."""
         found: dict[Module, Designs] = {}
         for module in top.upward():
             if module.options:

@@ -1,4 +1,4 @@
-"""Find prices that make one cost of the rows, and good designs on the way.
+"""Find multipliers that make one cost of the rows, and good designs on the way.
 
 Nothing here has to be exact.
 """
@@ -21,7 +21,7 @@ from relmodel.instance.tolerances import TINY
 
 def rough_designs(
     tree: ModuleTree,
-    prices: np.ndarray,
+    multipliers: np.ndarray,
     budget: float,
     focus: dict[Module, float],
     cells: float,
@@ -32,16 +32,16 @@ def rough_designs(
     for node in tree.nodes:
         clock.check()
         if node.options:
-            cost = prices @ node.options.activity
+            cost = multipliers @ node.options.activity
             designs[node] = node.options.only(cheapest_front(node.options.q, cost))
             continue
         most = int(cells**0.42)  # a little under the root, so that two children leave some over
         sizes = shares([min(designs[child].count, most) for child in node.children], cells)
         for child, size in zip(node.children, sizes, strict=True):
-            designs[child] = _spaced(designs[child], prices, size, focus.get(child))
+            designs[child] = _spaced(designs[child], multipliers, size, focus.get(child))
         inner = [designs[child] for child in node.children]
         q = node.failure(crossed([each.q for each in inner]))
-        cost = np.ravel(sum(crossed([prices @ each.activity for each in inner])))
+        cost = np.ravel(sum(crossed([multipliers @ each.activity for each in inner])))
         kept = np.arange(q.size) if node is tree.root else cheapest_front(q.ravel(), cost)
         if (cost[kept] <= budget).any():
             kept = kept[cost[kept] <= budget]
@@ -61,11 +61,11 @@ def failures_in(root: Module, designs: Designs, index: int) -> dict[Module, floa
     return failures
 
 
-def _spaced(front: Designs, prices: np.ndarray, size: int, focus: float | None) -> Designs:
+def _spaced(front: Designs, multipliers: np.ndarray, size: int, focus: float | None) -> Designs:
     if front.count <= size:
         return front
     logs = log_of(front.q)
-    cost = prices @ front.activity
+    cost = multipliers @ front.activity
     # Where a weak block sets a floor, the front runs on in cost while q stands still.
     place = np.maximum(logs, logs[-1] - 100) - 10 * cost / max(np.ptp(cost), TINY)
     if focus is None:
@@ -77,7 +77,7 @@ def _spaced(front: Designs, prices: np.ndarray, size: int, focus: float | None) 
     return front.only(np.unique(np.minimum(wanted, len(place) - 1)))
 
 
-class PriceSearch:
+class MultiplierSearch:
     """Bisection in any number of rows: it keeps a cloud of weights, and drops those that a design
     shows to be poor.
 
@@ -94,13 +94,13 @@ class PriceSearch:
             self.cloud = self.cloud[distance <= np.quantile(distance, 0.4)]
 
     @property
-    def prices(self) -> np.ndarray:
+    def multipliers(self) -> np.ndarray:
         weights = self.cloud.mean(axis=0)
         weights[weights < 0.01] = 0  # a row that has room to spare should cost nothing
         return weights / self.sizes
 
     def learn(self, excess: np.ndarray) -> bool:
-        """Better prices make the design with this excess over the rows too dear.
+        """Drop the weights that a design with this excess over the rows shows to be poor.
 
         False if none are left to try.
         """

@@ -1,6 +1,6 @@
 """Bounds on every module, with the rows priced into one cost.
 
-Up the tree, a node's front has for each of its designs a point that is no dearer and no less
+Up the tree, a node's front has for each of its designs a point that is no costlier and no less
 reliable. Down the tree, its threshold gives by unreliability the most that it may cost in any
 design that reaches the goal. Gates are monotone, so putting such points in place of the siblings'
 designs only raises a threshold, and no design that matters is lost.
@@ -37,9 +37,7 @@ class PricedFront(NamedTuple):
     cost: np.ndarray
 
     def thinned(self, size: int) -> "PricedFront":
-        """Each cell of a grid along the front keeps its least q and its least cost, which is still
-        a bound.
-        """
+        """Return a shorter front that is still a bound: each cell keeps its least q and cost."""
         if len(self.q) <= size:
             return self
         # No cell is spent on the stretch to a perfect design, nor on one that holds no point. Where
@@ -66,32 +64,32 @@ class Threshold(NamedTuple):
 
 
 class Thresholds:
-    def __init__(self, tree: ModuleTree, prices: np.ndarray, clock: Clock) -> None:
+    def __init__(self, tree: ModuleTree, multipliers: np.ndarray, clock: Clock) -> None:
         self.tree = tree
-        self.prices = prices
+        self.multipliers = multipliers
         self.clock = clock
         self.fronts: dict[Module, PricedFront] = {}
         self.limits: dict[Module, Threshold] = {}
 
     def copy(self) -> "Thresholds":
-        other = Thresholds(self.tree, self.prices, self.clock)
+        other = Thresholds(self.tree, self.multipliers, self.clock)
         other.fronts = dict(self.fronts)
         other.limits = dict(self.limits)
         return other
 
     def aim_at(self, most_failure: float, budget: float) -> None:
-        """The goal may only get harder, since the fronts lack what the last one ruled out."""
+        """Set the root's threshold. It may only get harder, as the fronts were cut to the last."""
         self.limits[self.tree.root] = Threshold(
             np.array([0, most_failure]), np.array([budget, -np.inf])
         )
 
     def go_up(self, cells: float) -> PricedFront:
-        """The root's front. It is empty if no design reaches the goal."""
+        """Make the fronts, and return the root's. It is empty if no design reaches the goal."""
         for node in self.tree.nodes:
             self.clock.check()
             if node.options:
                 q = node.options.q
-                cost = self.prices @ node.options.activity
+                cost = self.multipliers @ node.options.activity
             else:
                 q, cost = self._combined(node, cells)
             if node in self.limits:
@@ -112,9 +110,7 @@ class Thresholds:
                 self.limits[child] = Threshold(levels, allowed)
 
     def focus(self) -> dict[Module, float]:
-        """Each node's q where it lies furthest under its threshold: about where the best design has
-        it.
-        """
+        """Return each module's q where it lies furthest under its threshold."""
         focus = {}
         for node, front in self.fronts.items():
             spare = self.limits[node].at(front.q) - front.cost
@@ -161,9 +157,9 @@ class ThresholdJoiner(Joiner):
         self.is_complete = True
 
     def candidates(self, module: Module, inner: list[Designs]) -> Iterator[np.ndarray]:
-        """Child after child, so that a wide module never tries all its combinations."""
+        """Yield those under the threshold. A wide module's are built child after child."""
         q = [each.q for each in inner]
-        costs = [self.thresholds.prices @ each.activity for each in inner]
+        costs = [self.thresholds.multipliers @ each.activity for each in inner]
         picks = np.arange(inner[0].count)[None]
         while len(picks) < len(inner) - 1:
             picks = self._with_next_child(module, q, costs, picks)
@@ -174,7 +170,7 @@ class ThresholdJoiner(Joiner):
             yield np.vstack([some[:, parent], last])
 
     def kept(self, module: Module, designs: Designs) -> Designs:
-        cost = self.thresholds.prices @ designs.activity
+        cost = self.thresholds.multipliers @ designs.activity
         spare = self.thresholds.limits[module].at(designs.q) - cost
         under = np.flatnonzero(spare >= 0)
         is_root = module is self.thresholds.tree.root
@@ -219,7 +215,7 @@ def _spent(costs: list[np.ndarray], picks: np.ndarray) -> np.ndarray:
 
 
 def _thinned_to(fronts: list[PricedFront], cells: float) -> list[PricedFront]:
-    """So that their points have about so many combinations."""
+    """Thin the fronts, so that their points have about so many combinations."""
     sizes = shares([len(front.q) for front in fronts], cells)
     return [front.thinned(size) for front, size in zip(fronts, sizes, strict=True)]
 

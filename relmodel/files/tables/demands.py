@@ -90,7 +90,7 @@ def read_curve(
     else:
         lengths = durations[0].values
         note = f"The demand curve is {level.label} for {durations[0].label}, in {path.name}."
-        source.warnings += _doubts(level, durations[0], path.name)
+        source.warnings += _warnings(level, durations[0], path.name)
     source.notes.append(note)
     with precisely():
         return [[as_number(exact(x) * ratio), lengths[row]] for row, x in level.values.items()]
@@ -158,7 +158,7 @@ def _is_a_series(level: Column, times: Column) -> bool:
     return False
 
 
-def _doubts(level: Column, duration: Column, name: str) -> list[str]:
+def _warnings(level: Column, duration: Column, name: str) -> list[str]:
     """Load duration curves are often drawn by the time for which a level is exceeded.
 
     That is another thing.

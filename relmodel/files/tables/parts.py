@@ -7,7 +7,7 @@ from typing import Any
 from relmodel.basics.units import Scale
 from relmodel.errors import Faults, ProblemError, listed, quoted
 from relmodel.files.defaults import Defaults
-from relmodel.files.tables import doubts, reconciling
+from relmodel.files.tables import reconciling, warnings
 from relmodel.files.tables.columns import Column, Kind
 from relmodel.files.tables.context import Context
 from relmodel.files.tables.essentials import require_essentials
@@ -34,9 +34,9 @@ from relmodel.files.tables.vocabulary import TARGETS, WIRING
 from relmodel.files.tables.wiring import Wiring
 from relmodel.problem import goals
 from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP
+from relmodel.problem.derived import TRIPS
 from relmodel.problem.source import Role, Source
 from relmodel.problem.subsystem import Subsystem
-from relmodel.problem.tallies import TRIPS
 
 
 @dataclass
@@ -119,7 +119,7 @@ class PartsTable:
         self.target = targets.get(WHOLE, {})
         self.source.is_pool = self.rows == "pool"
         if not self.is_exact:
-            self.source.warnings += self._doubts(given, subsystems, every)
+            self.source.warnings += self._warnings(given, subsystems, every)
         return subsystems
 
     def _regrouped(self, entries: list[Entry]) -> list[Entry]:
@@ -141,20 +141,20 @@ class PartsTable:
         with_parts = {each.subsystem for each in given if each.is_part}
         return [*entries, *(each for each in given if each.subsystem not in with_parts)]
 
-    def _doubts(
+    def _warnings(
         self, entries: list[Entry], subsystems: list[Subsystem], every: list[Column]
     ) -> Iterator[str]:
         if self.rows is None and all(each.key != "device" for each in every):
-            yield from doubts.bill_of_materials(entries, every)
-            yield from doubts.parts_as_subsystems(every)
+            yield from warnings.bill_of_materials(entries, every)
+            yield from warnings.parts_as_subsystems(every)
         if self.rows in (None, "components"):
-            yield from doubts.pool_in_series(subsystems, self.rows == "components")
+            yield from warnings.pool_in_series(subsystems, self.rows == "components")
         if "time_unit" not in self.context.keys:
-            yield from doubts.rates_without_a_unit(every)
+            yield from warnings.rates_without_a_unit(every)
         if self.rows == "components":
-            yield from doubts.components_of_a_train(entries, self.defaults.values)
+            yield from warnings.components_of_a_train(entries, self.defaults.values)
         if not self.context.has_tree:  # which has checked the names
-            yield from doubts.near_names(each.name for each in subsystems)
+            yield from warnings.near_names(each.name for each in subsystems)
 
     def _part_rows(self, columns: list[Column], every: list[Column], faults: Faults) -> list[int]:
         sorting = Sorting({}, set(), {})

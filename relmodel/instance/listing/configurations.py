@@ -211,7 +211,7 @@ class _Lister:
         is_allowed = spares >= 0
         hazard = hazards(outlook.q, outlook.p)
         best = np.where(is_allowed, np.fmin(layer.best, hazard), np.nan)
-        may_gain = ~self._is_beaten(block, hazards(outlook.floor, outlook.hope), best)
+        may_gain = ~self._is_beaten(block, hazards(outlook.least_q, outlook.most_p), best)
         grows = (units < self.most_units[block]) & may_gain
         is_at_edge = self._gains_little(block, outlook) | (spares >= self.depth.spares[block])
         is_truncated = grows & is_allowed & is_at_edge
@@ -220,7 +220,7 @@ class _Lister:
         return layer._replace(best=best).only(np.flatnonzero(grows & ~is_truncated))
 
     def _children(self, layer: _Layer, batch: Batch, offset: np.ndarray, units: int) -> _Layer:
-        """Each with one more unit: of its last part, or of a later one."""
+        """Return the next layer: each with one more unit of its last part, or of a later one."""
         instance = self.instance
         if units > ceilings.UNITS and len(layer.block):
             raise too_large(
@@ -300,7 +300,7 @@ class _Lister:
         blocks = np.full(len(units), block)
         hazard = hazards(outlook.q, outlook.p)
         best = np.fmin.accumulate(hazard)
-        may_gain = ~self._is_beaten(blocks, hazards(outlook.floor, outlook.hope), best)
+        may_gain = ~self._is_beaten(blocks, hazards(outlook.least_q, outlook.most_p), best)
         grows = (units < most) & may_gain
         is_truncated = grows & (self._gains_little(blocks, outlook) | (units == units[-1]))
         is_reached = units <= units[np.argmax(is_truncated | ~grows)]
@@ -369,7 +369,7 @@ class _Lister:
         return _with_tight_rows(menu) if self.bounds.rewarded.any() and menu.sizes.all() else menu
 
     def _is_beaten(self, block: np.ndarray, hazard: np.ndarray, best: np.ndarray) -> np.ndarray:
-        """`best` belongs to an allowed configuration with some of the same units.
+        """Whether `best`, the hazard with only some of the same units, is as good.
 
         Where no row rewards more units, that one uses no more of anything. So it can replace any
         that is not more reliable, whatever the law.
@@ -377,11 +377,11 @@ class _Lister:
         return self.may_prune[block] & (hazard >= best)
 
     def _gains_little(self, block: Any, outlook: Outlook) -> np.ndarray:
-        return np.maximum(outlook.q - outlook.floor, 0) < self.depth.failure[block]
+        return np.maximum(outlook.q - outlook.least_q, 0) < self.depth.failure[block]
 
     def _may_come_to_fit(self, block: np.ndarray, activity: np.ndarray) -> np.ndarray:
         """Further units lower the activity by at most the drop."""
-        most = (self.bounds.room + self.bounds.drop).take(block, axis=1)
+        most = (self.bounds.slack + self.bounds.drop).take(block, axis=1)
         return (activity <= most).all(axis=0)
 
     def _add_options(
@@ -396,11 +396,11 @@ class _Lister:
         q = outlook.q
         p = outlook.p
         if self.relaxed and is_truncated.any():
-            q = np.where(is_truncated, outlook.floor, q)
-            p = np.where(is_truncated, outlook.hope, p)
+            q = np.where(is_truncated, outlook.least_q, q)
+            p = np.where(is_truncated, outlook.most_p, p)
             activity = activity - self.bounds.drop.take(block, axis=1) * is_truncated
         # The room is what the other subsystems leave at their least, so no design needs more.
-        fits = (activity <= self.bounds.room.take(block, axis=1)).all(axis=0)
+        fits = (activity <= self.bounds.slack.take(block, axis=1)).all(axis=0)
         found = _Listed(block, q, p, activity[: self.instance.shared], is_truncated, node)
         self.options.append(found.only(np.flatnonzero(is_worthwhile & fits & ~np.isnan(q))))
 
@@ -426,7 +426,7 @@ class _Lister:
         return len(self.instance.slope) + _OTHER_CELLS
 
     def _require_room(self, added: np.ndarray, state_rows: int) -> None:
-        """`added` is by block."""
+        """Raise TooLargeError if there are too many options with these, which go by block."""
         self.listed += added
         cause = None
         if self.listed.max() > ceilings.CONFIGURATIONS:

@@ -11,7 +11,7 @@ _ROOM = 1 - 1e-9  # for rounding
 
 
 def bound_by_capacity(bounds: UnitBounds) -> float:
-    """On the total in its row's units, or on the hazard. It is 0 where nothing can be said."""
+    """Return a lower bound on the goal, from the fleets' capacities; 0 if there is none."""
     instance = bounds.instance
     if (
         not (instance.is_plain and instance.is_series)
@@ -64,9 +64,9 @@ def _least_failure(bounds: UnitBounds, block: int) -> float:
     sizes, levels, shares = _fleet(bounds, block)
     slopes = instance.slope[:, instance.span(block)]
     most = bounds.most_units[block] * sizes.max()
-    for slope, room in zip(slopes, bounds.room[:, block], strict=True):
+    for slope, slack in zip(slopes, bounds.slack[:, block], strict=True):
         if slope.all():
-            most = min(most, room * (sizes / slope).max())
+            most = min(most, slack * (sizes / slope).max())
     opens = instance.modes.opens[instance.span(block)]
     if not opens.all() or most == math.inf:
         return 0.0

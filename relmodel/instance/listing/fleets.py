@@ -92,7 +92,7 @@ class _FleetLister:
         self.shares = np.ones(1) if self.is_merged else law.shares
         self.totals = np.array(law.totals, dtype=float)
         self.sizes = np.array([unit.capacity for unit in law.units], dtype=float)
-        self.room = bounds.room[:, block, None]
+        self.slack = bounds.slack[:, block, None]
         self.drop = bounds.drop[:, block, None]
         self.fewest = bounds.fewest[block]
         self.most_units = bounds.most_units[block]
@@ -104,13 +104,13 @@ class _FleetLister:
     def fleet(self) -> Fleet:
         empty = _Mixes(
             counts=np.zeros((len(self.sizes), 1), dtype=np.int32),
-            activity=np.zeros((len(self.room), 1)),
+            activity=np.zeros((len(self.slack), 1)),
             chances=np.eye(len(self.totals), 1),
             shorted=np.zeros(1),
         )
         fails = np.ones((len(self.shares), 1))
         as_an_option = Fleet(empty.counts, empty.activity, fails, 0 * fails, np.zeros(1, bool))
-        is_allowed = not self.fewest and (self.room >= 0).all()
+        is_allowed = not self.fewest and (self.slack >= 0).all()
         self.found.append(as_an_option.only(np.arange(int(is_allowed))))
         self._extend(self._with_free_units(empty) if self.free.any() else empty, 0)
         return self._compared()
@@ -141,7 +141,7 @@ class _FleetLister:
                 chances = kind.with_one_more(chances)
         mix = empty._replace(counts=empty.counts + self.free[:, None], chances=chances)
         q, p = self.kinds[0].table(0) @ chances
-        if (self.room >= 0).all():
+        if (self.slack >= 0).all():
             self._add(Fleet(mix.counts, mix.activity, q, p, np.zeros(1, bool)))
         return mix
 
@@ -156,7 +156,7 @@ class _FleetLister:
         count = 0
         for more in self._grown(mixes, self.kinds[position], reach):
             self.clock.check()
-            batch.append(self._hopeful(more, position + 1))
+            batch.append(self._promising(more, position + 1))
             count += len(batch[-1].shorted)
             if count >= min(_BATCH_CELLS / len(self.totals), _BATCH_MIXES):
                 self._extend(_emptied(batch), position + 1)
@@ -165,7 +165,7 @@ class _FleetLister:
             self._extend(_emptied(batch), position + 1)
 
     def _grown(self, mixes: _Mixes, kind: UnitKind, reach: np.ndarray) -> Iterator[_Mixes]:
-        """With each number of this kind's units, from none up to each mix's reach."""
+        """Yield the mixes with each number of this kind's units, up to each one's reach."""
         yield mixes
         spared = mixes.chances  # if this kind's common cause does not strike
         for units in range(1, reach.max() + 1):
@@ -183,8 +183,8 @@ class _FleetLister:
             activity = mixes.activity + self._activity(kind, np.array([units]))
             yield _Mixes(counts, activity, chances, kind.shorted(mixes.shorted, units))
 
-    def _hopeful(self, mixes: _Mixes, position: int) -> _Mixes:
-        """Drop those that fail too often even if their room bought capacity that never fails."""
+    def _promising(self, mixes: _Mixes, position: int) -> _Mixes:
+        """Drop those that fail too often even if their slack bought capacity that never fails."""
         later = self.kinds[position:]
         if self.most_failure >= 1 or self.instance.fixed[:, [*map(self._column, later)]].any():
             return mixes
@@ -198,7 +198,7 @@ class _FleetLister:
         sizes = np.array([kind.size for kind in later])
         rates = np.array([self._least_rates[kind.part] for kind in later]).T
         for row in np.flatnonzero((rates > 0).all(axis=1)):
-            left = self.room[row] - mixes.activity[row]
+            left = self.slack[row] - mixes.activity[row]
             extra = np.minimum(extra, left * (sizes / rates[row]).max())
         return extra
 
@@ -270,31 +270,32 @@ class _FleetLister:
         stuck: np.ndarray,
         last_q: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The odds are (added, levels, mixes). It returns which go on, and the last of the q."""
+        """Record the mixes with these `added` units. Return which go on, and the last q."""
         tables = np.array([kind.table(units) for units in added.tolist()])
         products = tables.reshape(-1, tables.shape[-1]) @ mixes.chances
         q, p = products.reshape(*tables.shape[:3], -1).swapaxes(0, 1)
         shorted = kind.shorted(mixes.shorted, added[:, None])[:, None]
         q = q + shorted
-        floor = np.maximum(shorted, stuck) * (1 - DIAGRAM_ROUNDING)  # no further unit undoes these
+        # No further unit undoes these.
+        least_q = np.maximum(shorted, stuck) * (1 - DIAGRAM_ROUNDING)
         activity = mixes.activity + self._activity(kind, added).T[:, :, None]
         units = mixes.counts.sum(axis=0) + added[:, None]
         spares = units - self.fewest
-        exists = (units <= self.most_units) & (activity <= self.room + self.drop).all(axis=1)
+        exists = (units <= self.most_units) & (activity <= self.slack + self.drop).all(axis=1)
         # A mix with one unit fewer uses no more, so it can replace all that are no more reliable.
         with_one_fewer = np.concatenate([last_q[None], q[:-1]])
-        is_beaten = self.scope.may_prune & (spares > 0) & (floor >= with_one_fewer).all(axis=1)
+        is_beaten = self.scope.may_prune & (spares > 0) & (least_q >= with_one_fewer).all(axis=1)
         grows = exists & ~is_beaten & (units < self.most_units)
-        gains_little = self.shares @ (q - floor) < self.scope.failure
+        gains_little = self.shares @ (q - least_q) < self.scope.failure
         is_at_edge = gains_little | self._is_deep(mixes, kind, added, spares)
         is_truncated = grows & (spares >= 0) & is_at_edge
         goes_on = np.logical_and.accumulate(grows & ~is_truncated, axis=0)
         if self.scope.relaxed:
-            q = np.where(is_truncated[:, None], floor, q)
-            p = np.where(is_truncated[:, None], 1 - floor, p)
+            q = np.where(is_truncated[:, None], least_q, q)
+            p = np.where(is_truncated[:, None], 1 - least_q, p)
             activity = activity - self.drop * is_truncated[:, None]
 
-        is_option = exists & (spares >= 0) & (activity <= self.room).all(axis=1)
+        is_option = exists & (spares >= 0) & (activity <= self.slack).all(axis=1)
         is_option[1:] &= goes_on[:-1]
         if self.most_failure < 1:
             is_option &= self.shares @ q <= self.most_failure
@@ -330,7 +331,7 @@ class _FleetLister:
             raise too_large(self.instance, self.block, cause)
 
     def _compared(self) -> Fleet:
-        """A structure is monotone, so an option that is no worse in anything replaces another."""
+        """Return the options so far, without those that another beats in everything."""
         fleet = Fleet(*(np.concatenate(each, axis=-1) for each in zip(*self.found, strict=True)))
         if self.is_complete or not len(fleet.truncated):
             return fleet
@@ -342,7 +343,7 @@ class _FleetLister:
 
 
 def _emptied(batch: list[_Mixes]) -> _Mixes:
-    """Joined. The list lets go of them, so that they are held only once."""
+    """Join the mixes and empty their list, so that they are held only once."""
     joined = _Mixes(*(np.concatenate(each, axis=-1) for each in zip(*batch, strict=True)))
     batch.clear()
     return joined

@@ -24,13 +24,13 @@ def in_every_event(menu: Options, clock: Clock) -> Options:
                 "demand are more than can be held. Lower max_units, or set mixing = false."
             )
         counts = [*map(menu.counts_in, range(menu.blocks))]
-        q, p = events.odds(counts, clock)
+        q, p = events.probabilities(counts, clock)
         for block, span in enumerate(menu.spans()):
             cut = np.flatnonzero(menu.truncated[span])
             if len(cut):  # they stand for all that have more units
                 q[:, span.start + cut] = events.least_failures(block, counts[block][:, cut])
                 p[:, span.start + cut] = 1 - q[:, span.start + cut]
-        menu = menu.with_odds(events, q, p)
+        menu = menu.with_probabilities(events, q, p)
     return _with_block_figures(menu) if instance.block_figures else menu
 
 
@@ -69,7 +69,7 @@ def menu_of_stock(stock: RankedStock, clock: Clock, is_one_of_each: bool = False
             further.append(part * (1.0 * (instance.block == first) - (instance.block == second)))
             bounds.append(0)
 
-    q, p = instance.events.odds([np.eye(parts, dtype=int)] * instance.blocks, clock)
+    q, p = instance.events.probabilities([np.eye(parts, dtype=int)] * instance.blocks, clock)
     menu = Options(
         instance=instance,
         events=instance.events,

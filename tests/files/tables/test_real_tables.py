@@ -47,7 +47,10 @@ def figures(problem):
     """What the model rests on, without the names."""
     return [
         [
-            (pytest.approx(float(problem.modes[each.name][part.name].opens), rel=1e-12), part.use)
+            (
+                pytest.approx(float(problem.system.modes[each.name][part.name].opens), rel=1e-12),
+                part.use,
+            )
             for part in each.parts
         ]
         for each in problem.subsystems

@@ -34,7 +34,7 @@ class CountEncoding(Encoding):
         reference: float,
         worst: float,
         *,
-        prices: Multipliers | None = None,
+        multipliers: Multipliers | None = None,
         whole: bool = False,
     ) -> None:
         self.unit_bounds = unit_bounds
@@ -53,8 +53,8 @@ class CountEncoding(Encoding):
             self._narrow(core)
         self.model = self._formulation(reference, worst)
         self._add_local_rows()
-        if core and prices:
-            self._add_core_cuts(core, *prices)
+        if core and multipliers:
+            self._add_core_cuts(core, *multipliers)
 
     def _formulation(self, reference: float, worst: float) -> Any:
         instance = self.instance
@@ -98,8 +98,10 @@ class CountEncoding(Encoding):
         is_open_ended = greatest(core.truncated, core.starts)[self.instance.block]
         self.most = np.where(is_open_ended, np.maximum(self.most, highest), highest)
 
-    def _add_core_cuts(self, core: Options, hazard_price: float, row_prices: np.ndarray) -> None:
-        """Give the relaxation what the menus know: each option's hazard, and Lagrange's bound."""
+    def _add_core_cuts(
+        self, core: Options, hazard_price: float, row_multipliers: np.ndarray
+    ) -> None:
+        """Give the relaxation each option's hazard, and the Lagrangian bound of each block."""
         model = self.model
         instance = self.instance
         if not isinstance(model, formulations.Piecewise):
@@ -111,9 +113,9 @@ class CountEncoding(Encoding):
             model.add_tangent(block, exponent)
         if hazard_price <= 0:
             return
-        prices = model.scale * row_prices / hazard_price
-        priced_options = model.scale * core.hazard[0] + prices @ core.activity
-        priced_parts = prices @ self.weights
+        multipliers = model.scale * row_multipliers / hazard_price
+        priced_options = model.scale * core.hazard[0] + multipliers @ core.activity
+        priced_parts = multipliers @ self.weights
         sizes = instance.ends - instance.starts
         counts = np.zeros((len(core.block), sizes.max()))
         counts[option, part - instance.starts[instance.block[part]]] = n
@@ -122,7 +124,7 @@ class CountEncoding(Encoding):
             own = counts[span, : sizes[block]]
             if len(priced) == 1 or np.abs(priced).max() > 1e9:
                 continue
-            # At any prices, no option of the block costs less than the cheapest.
+            # At any multipliers, no option of the block costs less than the cheapest.
             for tilt in [0] if core.truncated[span].any() else _tilts(priced, own):
                 floor = (priced + (own * tilt).sum(axis=1)).min()
                 spent = self._total_in(block, priced_parts[instance.span(block)] + tilt)
@@ -156,7 +158,7 @@ class CountEncoding(Encoding):
 
 
 def _tilts(priced: np.ndarray, counts: np.ndarray) -> list[Any]:
-    """Changes to the parts' prices: none, and each way the largest that leaves the best option."""
+    """Changes to the parts' multipliers: none, and each way the largest that leaves the best option."""
     best = priced.argmin()
     tilts = [0]
     for way in np.vstack([np.eye(counts.shape[1]), -np.eye(counts.shape[1])]):

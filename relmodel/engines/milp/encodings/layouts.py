@@ -28,7 +28,7 @@ class LayoutEncoding(Encoding):
         self.instance = instance = stock.instance
         parts = stock.ranked.tolist() if whole else list(dict.fromkeys(stock.part.tolist()))
         works, opens, shorts = instance.modes
-        self.odds = {x: (float(opens[x] + shorts[x]), float(works[x])) for x in parts}
+        self.probabilities = {x: (float(opens[x] + shorts[x]), float(works[x])) for x in parts}
         self.quantity = {part: int(stock.quantity[part]) for part in parts}
         self.precedence: Precedence | None = None
         groups = stock.diagram.groups
@@ -37,7 +37,7 @@ class LayoutEncoding(Encoding):
             sizes = dict(enumerate(map(len, groups)))
             scale = GOOD_LOSS / reference
             self.model = formulations.Groups(
-                sizes, self.odds, self.quantity, scale=scale, worst=worst
+                sizes, self.probabilities, self.quantity, scale=scale, worst=worst
             )
         else:
             self.slots = [[position] for position in range(stock.positions)]
@@ -58,9 +58,9 @@ class LayoutEncoding(Encoding):
             self.curves.append(self.model.tabulated(units, table.tolist()))
 
     def _permutation(self, reference: float) -> Any:
-        keys = itertools.product(range(self.stock.positions), self.odds)
+        keys = itertools.product(range(self.stock.positions), self.probabilities)
         model = formulations.Permutation(
-            {(slot, part): self.odds[part] for slot, part in keys},
+            {(slot, part): self.probabilities[part] for slot, part in keys},
             tangent_of(self.stock.diagram),
             self.quantity,
             precedence=self.precedence.pairs if self.precedence else (),

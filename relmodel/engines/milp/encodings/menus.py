@@ -46,9 +46,9 @@ class MenuEncoding(Encoding):
         if not unit_bounds or (instance.ignores_reliability and not whole):
             self.model = Choice(self.keys)
         elif diagram:
-            odds = zip(menu.q[0].tolist(), menu.p[0].tolist(), strict=True)
+            probabilities = zip(menu.q[0].tolist(), menu.p[0].tolist(), strict=True)
             self.model = formulations.Network(
-                dict(zip(self.keys, odds, strict=True)),
+                dict(zip(self.keys, probabilities, strict=True)),
                 tangent_of(diagram),
                 reference=-math.expm1(-reference),
             )

@@ -23,7 +23,7 @@ from relmodel.instance.options import Options
 from relmodel.instance.pool import Pool
 from relmodel.instance.tolerances import DEFAULT_GAP
 from relmodel.language.formula import Formula
-from relmodel.laws.base import Odds
+from relmodel.laws.base import Probabilities
 from relmodel.laws.protocols import at_reliabilities
 
 _MOST_SPLITS = 400
@@ -70,20 +70,20 @@ class TunedEncoding(Encoding):
         )
 
     def _curves(self) -> list[Curve]:
-        """By option. It also takes the formulas in r out of the `weights`."""
+        """Return each option's curve, and take the formulas in r out of the `weights`."""
         menu = self.menu
         instance = menu.instance
         fixed = zip(menu.q[0], menu.p[0], strict=True)
-        curves = [self._curve(functools.partial(_fixed_odds, q, p)) for q, p in fixed]
+        curves = [self._curve(functools.partial(_fixed_probabilities, q, p)) for q, p in fixed]
         for option, column, n in menu.count_table.T.tolist():
             span = instance.ranges.get(column)
             if not span or menu.truncated[option]:
                 continue
             block = instance.block[column]
-            odds = functools.partial(
+            probabilities = functools.partial(
                 at_reliabilities, instance.laws[block], column - instance.starts[block], n
             )
-            curves[option] = self._curve(odds, span, n - span.installed)
+            curves[option] = self._curve(probabilities, span, n - span.installed)
             activity = instance.activity_of(column, np.array([n]), tuned=False)
             self.weights[:, option] = activity[: instance.shared, 0]
         return curves
@@ -96,9 +96,7 @@ class TunedEncoding(Encoding):
         return weighted(tuned)
 
     def read(self) -> tuple[Design, list[int]]:
-        """With the best reliabilities for the options chosen, and within the rows if that can be
-        had.
-        """
+        """Return the chosen options with their best reliabilities, within the rows if possible."""
         assert self.pool
         pool = self.pool
         if not self.menu.diagram and not pool.instance.has_total:  # z shrinks with the incumbent
@@ -134,8 +132,8 @@ class TunedEncoding(Encoding):
         taken = self.weights[:, choice].sum(axis=1) + instance.variable_slope @ self.variable_values
         used = np.flatnonzero(self.factors.any(axis=1) & np.isfinite(instance.bound))
         sizes = np.maximum(np.abs(instance.bound), np.abs(taken))[used]
-        room = (instance.bound - taken)[used]
-        question = Question(self.factors[used], room, np.where(sizes > 1e-9, sizes, 1))
+        slack = (instance.bound - taken)[used]
+        question = Question(self.factors[used], slack, np.where(sizes > 1e-9, sizes, 1))
         if not instance.has_total:
             return question._replace(cutoff=self._z(pool.cutoff))
         if not self.factors[-1].any():
@@ -165,14 +163,16 @@ class TunedEncoding(Encoding):
                 )
         return replace(instance.design_of(counts), tuned=tuned)
 
-    def _curve(self, odds: Any, span: ReliabilityRange | None = None, bought: int = 0) -> Curve:
+    def _curve(
+        self, probabilities: Any, span: ReliabilityRange | None = None, bought: int = 0
+    ) -> Curve:
         formulas = span.formulas if span and bought > 0 else {}
         use = _TunedUse([*map(formulas.get, self.resources)], bought, self.sizes)
         if not span:
-            return Curve(0.0, 0.0, odds, use.at, use.between)
+            return Curve(0.0, 0.0, probabilities, use.at, use.between)
         low = use.short_of_a_pole(span.min, span.max)
         high = use.short_of_a_pole(span.max, span.min)
-        return Curve(float(low), float(high), odds, use.at, use.between)
+        return Curve(float(low), float(high), probabilities, use.at, use.between)
 
 
 def _rounded_within(r: float, span: ReliabilityRange) -> float:
@@ -185,8 +185,8 @@ def _rounded_within(r: float, span: ReliabilityRange) -> float:
     return min(max(round(r, digits), span.min), span.max)
 
 
-def _fixed_odds(q: float, p: float, r: np.ndarray) -> Odds:
-    return Odds(q + 0 * r, p + 0 * r)
+def _fixed_probabilities(q: float, p: float, r: np.ndarray) -> Probabilities:
+    return Probabilities(q + 0 * r, p + 0 * r)
 
 
 class _TunedUse:
@@ -219,7 +219,7 @@ class _TunedUse:
         )
 
     def between(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """No use is negative."""
+        """Return bounds below and above the use on these intervals of r. None is negative."""
         bounds = np.zeros((2, len(self.formulas), len(low)))
         for row, formula in enumerate(self.formulas):
             if formula:

@@ -1,4 +1,4 @@
-"""From the blocks' odds to the system's, in decimals. Call all of this within `precisely()`."""
+"""From the blocks' probabilities to the system's. Call all of this within `precisely()`."""
 
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
@@ -6,14 +6,14 @@ from decimal import Decimal
 import numpy as np
 
 from relmodel.basics.decimals import ONE, ZERO
-from relmodel.laws.base import Odds, mean_of
+from relmodel.laws.base import Probabilities, mean_of
 from relmodel.problem.base import Problem
-from relmodel.problem.scenarios import Variant
+from relmodel.problem.scenarios import ScenarioSystem
 
 _LARGE_DIAGRAM = 20_000  # nodes, past which the importances are worked out in floats
 
 
-class SystemOdds:
+class SystemProbabilities:
     """A design in one scenario.
 
     `q` and `p` go by block, and are means over the levels of demand.
@@ -22,19 +22,21 @@ class SystemOdds:
     def __init__(
         self,
         problem: Problem,
-        variant: Variant,
-        blocks: Sequence[Odds],
-        blocks_by_level: Sequence[Sequence[Odds]] = (),
+        scenario: ScenarioSystem,
+        blocks: Sequence[Probabilities],
+        blocks_by_level: Sequence[Sequence[Probabilities]] = (),
     ) -> None:
-        """A block that does not vary has no odds by level."""
+        """A block that does not vary has no probabilities by level."""
         self.problem = problem
-        self.variant = variant
+        self.scenario = scenario
         self._blocks = blocks
         self._blocks_by_level = blocks_by_level
         self.q, self.p = (np.array(column, dtype=object) for column in zip(*blocks, strict=True))
-        self.shares = [share for _, share in problem.levels] or [ONE]
+        self.shares = [share for _, share in problem.system.levels] or [ONE]
         self.by_level = [self._system(q, p) for q, p in self._levels()]
-        self.odds = mean_of(self.shares, self.by_level) if problem.levels else self.by_level[0]
+        self.probabilities = (
+            mean_of(self.shares, self.by_level) if problem.system.levels else self.by_level[0]
+        )
 
     def importances(self) -> tuple[np.ndarray, np.ndarray]:
         """By block: Birnbaum's, and the probability of the failures that the block decides."""
@@ -46,28 +48,28 @@ class SystemOdds:
         return importance, decided
 
     def _levels(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        if not self.problem.levels:
+        if not self.problem.system.levels:
             yield self.q, self.p
-        for level in range(len(self.problem.levels)):
+        for level in range(len(self.problem.system.levels)):
             pairs = zip(self._blocks, self._blocks_by_level, strict=True)
             q, p = np.array([own[level] if own else mean for mean, own in pairs], dtype=object).T
             yield q, p
 
-    def _system(self, q: np.ndarray, p: np.ndarray) -> Odds:
-        if diagram := self.variant.diagram:
+    def _system(self, q: np.ndarray, p: np.ndarray) -> Probabilities:
+        if diagram := self.scenario.diagram:
             failure = Decimal(diagram.failure(q, p))
             if failure < 0.9:
-                return Odds(failure, 1 - failure)
-            return Odds(failure, Decimal(diagram.reliability(q, p)))
+                return Probabilities(failure, 1 - failure)
+            return Probabilities(failure, Decimal(diagram.reliability(q, p)))
         reliability = ONE
         unreliability = ZERO
         for works, fails in zip(p, q, strict=True):
             unreliability += reliability * fails
             reliability *= works
-        return Odds(unreliability, reliability)
+        return Probabilities(unreliability, reliability)
 
     def _importance(self, q: np.ndarray, p: np.ndarray) -> np.ndarray:
-        diagram = self.variant.diagram
+        diagram = self.scenario.diagram
         if diagram and diagram.size > _LARGE_DIAGRAM:
             rough = diagram.rough_importance(q.astype(float), p.astype(float))
             importance = np.array([*map(Decimal, rough)])
@@ -76,21 +78,27 @@ class SystemOdds:
         else:
             before, after = (np.cumprod(np.array([ONE, *each[:-1]])) for each in (p, p[::-1]))
             importance = before * after[::-1]
-        if not self.problem.is_coherent:
+        if not self.problem.system.is_coherent:
             return importance
         return np.abs(importance)  # an irrelevant block's may round to just below 0
 
 
-def deciding(problem: Problem, systems: Sequence[SystemOdds]) -> list[tuple[Decimal, SystemOdds]]:
+def deciding(
+    problem: Problem, systems: Sequence[SystemProbabilities]
+) -> list[tuple[Decimal, SystemProbabilities]]:
     """The scenarios whose figures make the problem's, each with its share in that."""
-    weighted = [(each.variant.share, each) for each in systems if each.variant.share]
+    weighted = [(each.scenario.share, each) for each in systems if each.scenario.share]
     if problem.combine == "mean":
         return weighted
     systems_that_count = (each for _, each in weighted)
-    worst = max(systems_that_count, key=lambda each: (each.odds.q, -each.odds.p))
+    worst = max(systems_that_count, key=lambda each: (each.probabilities.q, -each.probabilities.p))
     return [(ONE, worst)]
 
 
-def combined(problem: Problem, systems: Sequence[SystemOdds]) -> Odds:
+def combined(problem: Problem, systems: Sequence[SystemProbabilities]) -> Probabilities:
     shares, decisive = zip(*deciding(problem, systems), strict=True)
-    return mean_of(shares, (each.odds for each in decisive)) if shares[0] != 1 else decisive[0].odds
+    return (
+        mean_of(shares, (each.probabilities for each in decisive))
+        if shares[0] != 1
+        else decisive[0].probabilities
+    )

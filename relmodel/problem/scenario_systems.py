@@ -12,20 +12,20 @@ from relmodel.laws.base import Law
 from relmodel.laws.stress import stressed
 from relmodel.problem.part import SAFETY
 from relmodel.problem.safety import check_band
-from relmodel.problem.scenarios import Scenario, Variant
+from relmodel.problem.scenarios import Scenario, ScenarioSystem
 from relmodel.structure.decomposition import refined
 from relmodel.structure.forms import Structure
 from relmodel.structure.trees import Tree
 
 
-def variants_of(problem: Any) -> list[Variant]:
+def scenario_systems_of(problem: Any) -> list[ScenarioSystem]:
     scenarios = problem.scenarios
     require_distinct("scenario", (each.name for each in scenarios))
     if len(scenarios) > ceilings.SCENARIOS:
         raise TooLargeError(f"it has more than {ceilings.SCENARIOS:,} scenarios. List fewer.")
     if scenarios:
-        problem.require_discrete("scenarios")
-    variants = []
+        problem.system.require_discrete("scenarios")
+    in_scenarios = []
     known = _Laws(problem)
     with precisely():
         weights = sum((exact(each.weight) for each in scenarios), ZERO)
@@ -33,10 +33,10 @@ def variants_of(problem: Any) -> list[Variant]:
             with located(f"scenario {quoted(scenario.name)}"):
                 _check(problem, scenario)
                 share = exact(scenario.weight) / (weights or 1)
-                variants.append(_variant(problem, scenario, share, known.under(scenario)))
+                in_scenarios.append(_system_in(problem, scenario, share, known.under(scenario)))
     if not weights:
-        variants.append(_as_wired(problem, "", ONE, problem.laws))
-    return variants
+        in_scenarios.append(_as_wired(problem, "", ONE, problem.system.laws))
+    return in_scenarios
 
 
 def structure_in(problem: Any, scenario: Scenario) -> Structure | None:
@@ -61,11 +61,11 @@ class _Laws:
 
     def under(self, scenario: Scenario) -> list[Law]:
         problem = self.problem
-        laws = problem.laws
+        laws = problem.system.laws
         if scenario.changes or scenario.mission_time not in (None, problem.mission_time):
             data = repr((scenario.changes, scenario.mission_time))
             if data not in self._changed:
-                self._changed[data] = problem.laws_under(scenario)
+                self._changed[data] = problem.system.laws_under(scenario)
             laws = self._changed[data]
         factor: Any = scenario.factor
         if isinstance(factor, dict):
@@ -83,11 +83,13 @@ class _Laws:
         return self._stressed.get((id(law), factor), law)
 
 
-def _as_wired(problem: Any, name: str, share: Decimal, laws: list[Law]) -> Variant:
-    return Variant(name, share, laws, problem.diagram, problem.is_series, problem.wiring)
+def _as_wired(problem: Any, name: str, share: Decimal, laws: list[Law]) -> ScenarioSystem:
+    return ScenarioSystem(
+        name, share, laws, problem.system.diagram, problem.is_series, problem.system.wiring
+    )
 
 
-def _variant(problem: Any, scenario: Scenario, share: Decimal, laws: list[Law]) -> Variant:
+def _system_in(problem: Any, scenario: Scenario, share: Decimal, laws: list[Law]) -> ScenarioSystem:
     structure = structure_in(problem, scenario)
     if structure is None:
         return _as_wired(problem, scenario.name, share, laws)
@@ -99,18 +101,22 @@ def _variant(problem: Any, scenario: Scenario, share: Decimal, laws: list[Law]) 
         )
     own = structure.diagram
     is_series = len(own.groups or ()) == len(own.names)
-    if not is_series and (problem.measured in SAFETY or (problem.is_production and problem.slices)):
+    if not is_series and (
+        problem.measured in SAFETY or (problem.is_production and problem.system.slices)
+    ):
         raise ProblemError(
             "a safety function and lost production are for subsystems in series. Give it such a "
             "structure."
         )
-    return Variant(scenario.name, share, laws, own.over(problem.blocks), is_series, structure)
+    return ScenarioSystem(
+        scenario.name, share, laws, own.over(problem.blocks), is_series, structure
+    )
 
 
 def _check(problem: Any, scenario: Scenario) -> None:
     named = [*scenario.changes, *(scenario.factor if isinstance(scenario.factor, dict) else ())]
     for block in named:
-        problem.check_term(("units", block))
+        problem.system.check_term(("units", block))
     check_band(scenario.target, problem.measured)
     is_low = isinstance(scenario.target, int | float) and 0 < scenario.target < 0.5
     if is_low and problem.measured in SAFETY:
@@ -127,7 +133,7 @@ def _check(problem: Any, scenario: Scenario) -> None:
             "the fault tree's probabilities were worked out for the problem's mission time. "
             "Use a factor in place of the scenario's own."
         )
-    for stage in problem.stages:
+    for stage in problem.system.stages:
         if stage.law and (scenario.factor_of(stage.name) != 1 or stage.name in scenario.changes):
             raise ProblemError(
                 f"subsystem {quoted(stage.name)} has a law of its own, which no factor or change "

@@ -19,7 +19,7 @@ from relmodel.problem.subsystem import Subsystem
 TRIPS = "spurious_trips"
 
 
-class Tally:
+class DerivedUse:
     """`slope` for each unit, and a `curve` for the total.
 
     That takes numbers of units as floats, or as decimals.
@@ -45,22 +45,22 @@ class Tally:
             self._table = np.append(0, self.curve(np.arange(1.0, most + 1)))
         return self._table[: most + 1] if self.curve else np.zeros(most + 1)
 
-    def within(self, subsystem: Subsystem | None) -> "Tally":
+    def within(self, subsystem: Subsystem | None) -> "DerivedUse":
         """With only one number of units allowed, a slope gives the same and is easier to bound."""
         units = subsystem.fewest if subsystem and subsystem.fewest == subsystem.max_units else 0
         if self.curve and units:
-            return Tally(self.total(units) / units)
+            return DerivedUse(self.total(units) / units)
         return self
 
 
-def trips(subsystem: Subsystem, part: Part, year: Decimal) -> Tally:
+def trips(subsystem: Subsystem, part: Part, year: Decimal) -> DerivedUse:
     """After ISA-TR84.00.02: a vote trips when as many units as it needs have failed safe."""
     rate = exact(part.safe_rate or 0)
     needed = subsystem.required
     if needed == 1 or not rate:
-        return Tally(year * rate)
+        return DerivedUse(year * rate)
     together = year * needed * rate * (rate * (part.repair_time or ZERO)) ** (needed - 1)
-    return Tally(
+    return DerivedUse(
         curve=partial(_trips_of_a_vote, needed, together, year * rate * exact(part.beta or 0))
     )
 
@@ -74,17 +74,17 @@ def _trips_of_a_vote(
     return independent + _like(units, common)
 
 
-def repairs(subsystem: Subsystem | None, part: Part, price: Decimal) -> Tally:
+def repairs(subsystem: Subsystem | None, part: Part, price: Decimal) -> DerivedUse:
     """The price times the failures in one unit of time, in the steady state, at the full rate
     whatever beta is.
     """
     rate = part.rate or ZERO
     mttr = part.repair_time or ZERO
     if subsystem and subsystem.stock is not None:
-        return Tally(curve=partial(_failures_with_stock, subsystem, part, price))
+        return DerivedUse(curve=partial(_failures_with_stock, subsystem, part, price))
     if not subsystem or (subsystem.strategy == "active" and not subsystem.crews):
-        return Tally(price * rate / (1 + rate * mttr))
-    return Tally(
+        return DerivedUse(price * rate / (1 + rate * mttr))
+    return DerivedUse(
         curve=partial(
             _failures, subsystem.arrangement(), part.waiting_share, rate * mttr, price * rate
         )

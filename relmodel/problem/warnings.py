@@ -65,7 +65,7 @@ def warnings_about(problem: Problem) -> list[str]:
 
 
 def _hidden_failures(problem: Problem) -> Iterator[str]:
-    hidden = [quoted(part.name) for part in problem.all_parts if part.undetected_rate]
+    hidden = [quoted(part.name) for part in problem.system.all_parts if part.undetected_rate]
     if hidden and problem.measured == "availability":
         yield (
             f"The undetected failures (λDU) of {listed(dict.fromkeys(hidden))} were taken to be "
@@ -91,21 +91,21 @@ def _one_price_for_sizes(problem: Problem) -> Iterator[str]:
 
 
 def _unlike_units_today(problem: Problem) -> Iterator[str]:
-    for block, stage in enumerate(problem.stages):
+    for block, stage in enumerate(problem.system.stages):
         counts = tuple(part.current or 0 for part in stage.parts)
-        if sum(map(bool, counts)) < 2 or stage.name in problem.offers:
+        if sum(map(bool, counts)) < 2 or stage.name in problem.system.variants:
             continue
-        if refusal := problem.with_a_mission.laws[block].refusal(counts):
+        if refusal := problem.system.with_a_mission.system.laws[block].refusal(counts):
             yield f"Today's design has no figures. Subsystem {quoted(stage.name)}: {refusal}"
 
 
 def _unpriced_failures(problem: Problem) -> Iterator[str]:
-    costing = problem.costing
+    costing = problem.system.costing
     if (
         costing
         and problem.minimize == LIFE_CYCLE_COST
         and not costing.failure_price
-        and not (problem.exact_target or problem.scenario_targets)
+        and not (problem.exact_target or problem.system.scenario_targets)
     ):
         price = {"availability": "downtime_cost, or ", "reliability": "failure_cost, or "}.get(
             problem.measured, ""
@@ -118,10 +118,15 @@ def _unpriced_failures(problem: Problem) -> Iterator[str]:
 
 def _uncounted_money(problem: Problem) -> Iterator[str]:
     """A life-cycle cost looks like all that there is to pay."""
-    if not problem.costing:
+    if not problem.system.costing:
         return
-    units = {name: money(problem.resource_units.get(name, "")) for name in problem.bought_resources}
-    limited = {term[1] for each in problem.conditions for term in each.terms if term[0] == "use"}
+    units = {
+        name: money(problem.resource_units.get(name, ""))
+        for name in problem.system.bought_resources
+    }
+    limited = {
+        term[1] for each in problem.system.conditions for term in each.terms if term[0] == "use"
+    }
     priced = (
         x
         for x, unit in units.items()
@@ -145,8 +150,10 @@ def _uncounted_money(problem: Problem) -> Iterator[str]:
 
 
 def _idle_blocks(problem: Problem) -> Iterator[str]:
-    bought = len(problem.own_blocks)
-    if idle := [quoted(problem.blocks[block]) for block in problem.idle_blocks if block < bought]:
+    bought = len(problem.system.own_blocks)
+    if idle := [
+        quoted(problem.blocks[block]) for block in problem.system.idle_blocks if block < bought
+    ]:
         yield (
             f"The structure gives {listed(idle)} no effect on whether the system works, though the "
             "design pays for what it puts there. Check the connections and the ends."
@@ -160,7 +167,7 @@ def _idle_blocks(problem: Problem) -> Iterator[str]:
 
 def _idle_keys(problem: Problem) -> Iterator[str]:
     measure = problem.measured
-    lifetimes = (part.has_lifetime for part in problem.all_parts)
+    lifetimes = (part.has_lifetime for part in problem.system.all_parts)
     is_in_the_tree = problem.tree and problem.tree.mission_hours is not None
     if (
         problem.mission_time is not None
@@ -181,10 +188,10 @@ def _idle_keys(problem: Problem) -> Iterator[str]:
         ):
             yield f"The {name} had no effect: {needs.otherwise}."
     owners: dict[tuple[str, str], list[str]] = {}
-    holders: Sequence[Any] = problem.stages or [None]
+    holders: Sequence[Any] = problem.system.stages or [None]
     for subsystem in holders:
         used = _ALWAYS_USED if subsystem and subsystem.law else _USED_WITHOUT_LAW
-        for record in [subsystem, *subsystem.parts] if subsystem else problem.all_parts:
+        for record in [subsystem, *subsystem.parts] if subsystem else problem.system.all_parts:
             for key in record.model_fields_set - used:
                 cause = _why_idle(key, record, subsystem, problem)
                 if cause and getattr(record, key) != type(record).model_fields[key].default:
@@ -199,7 +206,7 @@ def _is_default(value: Any, default: Any) -> bool:
 
 def _idle_scenario_keys(problem: Problem) -> Iterator[str]:
     scenarios = problem.scenarios
-    has_lifetimes = any(part.has_lifetime for part in problem.all_parts)
+    has_lifetimes = any(part.has_lifetime for part in problem.system.all_parts)
     timed = [quoted(each.name) for each in scenarios if each.mission_time is not None]
     if timed and (problem.measured != "reliability" or not has_lifetimes):
         yield (
@@ -243,10 +250,10 @@ def _large_rates(problem: Problem) -> Iterator[str]:
         return (problem.mission_time or 0) if is_a_mission else float(part.repair_time or 0)
 
     most, meaning = _MOST_FAILURES[problem.measured]
-    repaired = {id(part) for each in problem.stages if each.repaired for part in each.parts}
+    repaired = {id(part) for each in problem.system.stages if each.repaired for part in each.parts}
     rates = (
         (x, x.failure_rate or x.undetected_rate or 1 / (x.mtbf or math.inf))
-        for x in problem.all_parts
+        for x in problem.system.all_parts
     )
     if suspects := [
         quoted(x.name) for x, rate in rates if rate and rate * span(x, id(x) in repaired) > most
@@ -262,19 +269,19 @@ class ChosenParts:
 
     def __init__(self, problem: Problem) -> None:
         counted = {
-            term[1] for each in problem.conditions for term in each.terms if term[0] == "use"
+            term[1] for each in problem.system.conditions for term in each.terms if term[0] == "use"
         }
-        counted |= {problem.minimize or "cost"} | ({"cost"} if problem.costing else set())
-        self.counted = counted.intersection(problem.bought_resources)
+        counted |= {problem.minimize or "cost"} | ({"cost"} if problem.system.costing else set())
+        self.counted = counted.intersection(problem.system.bought_resources)
         is_priced = "cost" in counted and not getattr(problem, "retrofit", True)
-        is_priced &= problem.minimize is not None or bool(problem.conditions)
+        is_priced &= problem.minimize is not None or bool(problem.system.conditions)
         self.installed = [
             (stage.name, part.name, part.current)
-            for stage in (problem.stages if is_priced else ())
+            for stage in (problem.system.stages if is_priced else ())
             for part in stage.parts
             if part.current and part.use.get("cost")
         ]
-        self.keys = ["safe_rate"] * problem.counts_trips
+        self.keys = ["safe_rate"] * problem.system.counts_trips
         self.problem = problem
         self.unpriced = functools.cache(self._unpriced)
 

@@ -1,0 +1,302 @@
+"""The system of a redundancy problem: subsystems, each with its law."""
+
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from relmodel.basics.decimals import exact, precisely
+from relmodel.errors import ProblemError, located, quoted, unknown
+from relmodel.instance.design import Setting
+from relmodel.language.rules import Condition
+from relmodel.laws import law_for
+from relmodel.laws.base import Law, Modes
+from relmodel.laws.choice import SettingChoice
+from relmodel.laws.combinations import check_measure
+from relmodel.problem import demand_curve as curves
+from relmodel.problem import existing
+from relmodel.problem.measures import UNKNOWN_UNIT
+from relmodel.problem.part import Part
+from relmodel.problem.safety import tolerance_condition
+from relmodel.problem.scenario_systems import structure_in
+from relmodel.problem.scenarios import Scenario
+from relmodel.problem.settings import SETTINGS, Variant, variants_of
+from relmodel.problem.slices import Levels, Slice, asked_of, carries_a_part, slices_of
+from relmodel.problem.subsystem import Subsystem
+from relmodel.problem.system import Column, System
+from relmodel.structure.forms import Structure
+
+if TYPE_CHECKING:
+    from relmodel.problem.kinds import Redundancy
+
+
+class RedundancySystem(System):
+    problem: "Redundancy"
+
+    def check_fewest_units(self) -> None:
+        for block, stage in enumerate(self.stages):
+            if self.problem.measured == "availability" and all(
+                x.planned_outage for x in stage.parts
+            ):
+                variant = self.variants.get(stage.name)
+                laws = self.laws[block].laws if variant else [self.laws[block]]  # type: ignore[attr-defined]
+                refusals = [
+                    law.refusal(tuple(law.arrangement.fewest * (x is unit) for x in law.units))
+                    for law in laws
+                    for unit in law.units
+                ]
+                if all(refusals):
+                    raise ProblemError(f"subsystem {quoted(stage.name)}: {refusals[0]}")
+
+    @cached_property
+    def _completed(self) -> Sequence[Subsystem]:
+        return (
+            self.problem.fault_tree.with_events(self.problem.subsystems)
+            if self.problem.fault_tree
+            else self.problem.subsystems
+        )
+
+    @cached_property
+    def stages(self) -> Sequence[Subsystem]:
+        return [self._retrofitted(self._stage_of(each)) for each in self._completed]
+
+    def _retrofitted(self, subsystem: Subsystem) -> Subsystem:
+        return existing.with_installed_units_free(subsystem) if self.problem.retrofit else subsystem
+
+    def _stage_of(self, subsystem: Subsystem) -> Subsystem:
+        if subsystem.name in self.followers:
+            subsystem = curves.at_the_peak(subsystem, self.problem.demand_curve or ())
+        if any(part.devices for part in subsystem.parts):
+            parts = [self._as_one_part(part, subsystem) for part in subsystem.parts]
+            subsystem = subsystem.model_copy(update={"parts": tuple(parts)})
+        if self.problem.measured != "availability" and subsystem.stock is not None:
+            raise ProblemError(
+                f"subsystem {quoted(subsystem.name)}: a stock is for availability, and the measure "
+                f'is {self.problem.measured}. For spares on a mission, use strategy "cold".'
+            )
+        if isinstance(subsystem.stock, int):
+            subsystem = subsystem.with_stock(subsystem.stock)
+        return subsystem.spanning_its_votes()
+
+    @cached_property
+    def own_blocks(self) -> tuple[str, ...]:
+        return self.blocks[: len(self.problem.subsystems)]
+
+    @cached_property
+    def fixed_negations(self) -> dict[int, Decimal]:
+        negated = self.wiring.negated_blocks if self.wiring else set()
+        fixed = {}
+        for block, stage in enumerate(self.stages if negated else ()):
+            has_options = (
+                len(self.columns[block]) > 1 or stage.is_tuned or stage.max_units != stage.fewest
+            )
+            if stage.name in negated and not has_options:
+                with precisely():
+                    fixed[block] = self.laws[block].probabilities((stage.fewest,)).q
+        return fixed
+
+    @cached_property
+    def followers(self) -> set[str]:
+        """The subsystems that have to meet the demand curve."""
+        return {
+            each.name
+            for each in self.problem.subsystems
+            if self.problem.demand_curve and curves.follows(each)
+        }
+
+    @cached_property
+    def given_levels(self) -> Levels:
+        return curves.levels_of(self.problem.demand_curve) if self.problem.demand_curve else ()
+
+    @cached_property
+    def slices(self) -> list[Slice]:
+        return slices_of(self.stages, self.followers, self.given_levels, self.problem.is_production)
+
+    @cached_property
+    def variants(self) -> dict[str, list[Variant]]:
+        variants = {}
+        for given, stage in zip(self._completed, self.stages, strict=True):
+            if any(each.is_open(given, self.problem.measured) for each in SETTINGS.values()):
+                with located(f"subsystem {quoted(given.name)}"):
+                    keys = {"parts": self._stage_of(given).parts, "demand": stage.demand}
+                    found = variants_of(given.model_copy(update=keys), self.problem.measured)
+                variants[given.name] = [
+                    Variant(x.setting, self._retrofitted(x.subsystem)) for x in found
+                ]
+        return {name: own for name, own in variants.items() if own}
+
+    @cached_property
+    def columns(self) -> list[list[Column]]:
+        def of(stage: Subsystem) -> list[Column]:
+            if stage.name not in self.variants:
+                return [Column(part, stage) for part in stage.parts]
+            return [
+                Column(part, x.subsystem, x.setting)
+                for x in self.variants[stage.name]
+                for part in x.subsystem.parts
+            ]
+
+        return [*map(of, self.stages)]
+
+    def settled(self, block: int, setting: Setting) -> tuple[Subsystem, Law]:
+        """A subsystem and its law, under one of its settings."""
+        choice = self.laws[block]
+        variants = self.variants[self.blocks[block]]
+        assert isinstance(choice, SettingChoice)
+        return next(
+            (x.subsystem, law)
+            for x, law in zip(variants, choice.laws, strict=True)
+            if x.setting == setting
+        )
+
+    @cached_property
+    def requirements(self) -> tuple[Condition, ...]:
+        sils = dict.fromkeys(self.own_blocks, self.problem.sil)
+        for scenario in (each for each in self.problem.scenarios if each.sil):
+            structure = structure_in(self.problem, scenario)
+            for block in sils.keys() & (structure.blocks if structure else self.blocks):
+                sils[block] = max(sils[block], scenario.sil)
+        tolerances = (
+            tolerance_condition(
+                x, self.variants.get(x.name, ()), sils[x.name], self.problem.measured
+            )
+            for x in self.stages[: len(self.problem.subsystems)]
+            if sils[x.name] or x.fault_tolerance
+        )
+        locks = (lock for each in self.stages if each.locked for lock in existing.locks_of(each))
+        return (*self.scenario_targets, *filter(None, tolerances), *locks)
+
+    def check_blocks(self, structure: Structure) -> None:
+        for group in structure.groups or ():
+            if group in self.catalogue:
+                raise ProblemError(
+                    f"{quoted(group)} is the name of both a group and a subsystem. Rename one."
+                )
+        for block in structure.blocks:
+            if block not in self.catalogue:
+                raise unknown("block", block, [*self.blocks, *(structure.groups or ())])
+        # A graph may be a whole site's, of which only some lies between the chosen ends.
+        left_out = set(self.blocks).difference(structure.blocks)
+        for scenario in self.problem.scenarios:
+            with located(f"scenario {quoted(scenario.name)}"):
+                own = structure_in(self.problem, scenario)
+            left_out.difference_update(own.blocks if own else ())
+        if structure.tree and left_out:
+            first = next(block for block in self.blocks if block in left_out)
+            raise ProblemError(
+                f"it leaves out subsystem {quoted(first)}. Add it there, or remove the subsystem."
+            )
+        _ = self.diagram
+
+    @cached_property
+    def wiring(self) -> Structure | None:
+        if self.problem.fault_tree:
+            return self.problem.fault_tree.structure
+        return self.problem.structure and self.problem.structure.with_ends_among(self.catalogue)
+
+    @cached_property
+    def catalogue(self) -> dict[str, dict[str, Part]]:
+        return {each.name: {part.name: part for part in each.parts} for each in self.stages}
+
+    @cached_property
+    def modes(self) -> dict[str, dict[str, Modes]]:
+        return {
+            name: {
+                part: unit.modes
+                for part, unit in zip(law.arrangement.parts, law.units, strict=True)
+            }
+            for name, law in zip(self.blocks, self.laws, strict=True)
+        }
+
+    @cached_property
+    def laws(self) -> list[Law]:
+        """By subsystem, how its units combine."""
+        return [*map(self.law_of_block, range(len(self.stages)))]
+
+    def law_of_block(self, block: int) -> Law:
+        stage = self.stages[block]
+        with precisely():
+            return self._choice_of(stage) if stage.name in self.variants else self._law_of(stage)
+
+    def laws_under(self, scenario: Scenario) -> list[Law]:
+        def changed(name: str, parts: Sequence[Part]) -> tuple[Part, ...]:
+            return scenario.changed(name, parts, self.problem.time_unit)
+
+        keys = {key: getattr(self.problem, key) for key in type(self.problem).model_fields}
+        mission = (
+            self.problem.mission_time if scenario.mission_time is None else scenario.mission_time
+        )
+        keys |= {"scenarios": (), "mission_time": mission, "measure": self.problem.measure_name}
+        keys["subsystems"] = tuple(
+            each.model_copy(update={"parts": changed(each.name, each.parts)})
+            for each in self.problem.subsystems
+        )
+        if self.problem.fault_tree:
+            own = set(self.own_blocks)
+            events = [
+                x if x.name in own else changed(x.name, [x])[0]
+                for x in self.problem.fault_tree.events
+            ]
+            keys["fault_tree"] = self.problem.fault_tree.model_copy(
+                update={"events": tuple(events)}
+            )
+        other = type(self.problem).model_construct(**keys)
+        other.system.slices = self.slices  # no capacity can change
+        return other.system.laws
+
+    def _choice_of(self, stage: Subsystem) -> Law:
+        offered = [each.subsystem for each in self.variants[stage.name]]
+        names = tuple(part.name for each in offered for part in each.parts)
+        sizes = [each.fewest if each.vote else None for each in offered]
+        return SettingChoice(
+            stage.arrangement(self.problem.measured)._replace(parts=names),
+            [*map(self._law_of, offered)],
+            sizes,
+        )
+
+    def laws_at(self, tuned: Mapping[str, float]) -> list[Law]:
+        """With these subsystems' reliabilities decided. `laws` has each range at its best."""
+
+        def decided(subsystem: Subsystem) -> Law:
+            r = {"reliability": tuned[subsystem.name]}
+            parts = tuple(
+                part.model_copy(update=r) if part.span else part for part in subsystem.parts
+            )
+            return self._law_of(subsystem.model_copy(update={"parts": parts}))
+
+        with precisely():
+            return [
+                decided(x) if x.name in tuned else law
+                for x, law in zip(self.stages, self.laws, strict=True)
+            ]
+
+    def _law_of(self, subsystem: Subsystem) -> Law:
+        arrangement = subsystem.arrangement(self.problem.measured)
+        parts = subsystem.parts
+        if subsystem.repaired:
+            arrangement = arrangement._replace(mission=exact(self.problem.mission or 0))
+        follows = subsystem.name in self.followers
+        if follows or (self.problem.is_production and carries_a_part(subsystem)):
+            arrangement = arrangement._replace(curve=asked_of(subsystem, self.slices, follows))
+        if follows and subsystem.strategy != "active" and self.problem.measured != "availability":
+            raise ProblemError(
+                f"subsystem {quoted(subsystem.name)}: on a mission, spares under a demand_curve "
+                "would depend on the order of its levels. Give the subsystem one demand."
+            )
+        if subsystem.crews and subsystem.demand and self.problem.measured != "availability":
+            raise ProblemError(
+                f"subsystem {quoted(subsystem.name)}: crews beside a demand are for availability. "
+                "Give mtbf and mttr, and no mission time; or remove crews."
+            )
+        if self.problem.measured == "pfh":
+            arrangement = arrangement._replace(hour=self.problem.year / 8760)
+        if self.problem.measured != "reliability":
+            with located(f"subsystem {quoted(subsystem.name)}"):
+                check_measure(arrangement, parts)
+        if subsystem.law:
+            return law_for(arrangement, [UNKNOWN_UNIT] * len(parts))
+        return law_for(arrangement, self._units_of(parts, subsystem))
+
+    @cached_property
+    def all_parts(self) -> Sequence[Part]:
+        return [part for stage in self.stages for part in stage.parts]
