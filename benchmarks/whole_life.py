@@ -91,7 +91,7 @@ def _repyability(problem: rm.Redundancy, bridges: int) -> tuple[dict[str, int] |
             "acquisition_cost": part.use["cost"],
             "repair_cost": part.repair_cost,
         }
-        for part in problem.system.all_parts
+        for part in problem.all_parts
     }
     started = time.perf_counter()
     try:

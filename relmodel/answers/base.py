@@ -85,7 +85,7 @@ def title_of(problem: Any, otherwise: str) -> str:
 def sources_of(problems: Any) -> list[Path]:
     """The files behind one problem, or several."""
     listed = problems if isinstance(problems, list) else [problems]
-    return [path for each in listed if hasattr(each, "conditions") for path in each.source.paths]
+    return [path for each in listed if hasattr(each, "system") for path in each.source.paths]
 
 
 def as_json(value: Any) -> Any:

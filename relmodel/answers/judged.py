@@ -111,7 +111,7 @@ class Judged(Answer):
         if (
             self.measure != "reliability"
             or not self.design
-            or not any(x.has_lifetime for x in self.problem.system.all_parts)
+            or not any(x.has_lifetime for x in self.problem.all_parts)
         ):
             return None
         with without_collection():

@@ -112,11 +112,7 @@ def beside_today(answer: Judged) -> list[Table]:
     problem = answer.problem
     score = answer.score
     today = answer.today
-    if (
-        not score
-        or problem.is_layout
-        or all(part.current is None for part in problem.system.all_parts)
-    ):
+    if not score or problem.is_layout or all(part.current is None for part in problem.all_parts):
         return []
     rows: list[list[Cell]] = []
     for subsystem in getattr(problem, "subsystems", ()):

@@ -144,7 +144,7 @@ class Elimination:
 
         A "big M" says nothing of a variable's size.
         """
-        parts = self.task.problem.system.all_parts
+        parts = self.task.problem.all_parts
         uses = [term for term, numbers in self._rows_with.items() if term[0] == "use" and numbers]
         sizes: dict[Term, Fraction] = {term: typical_amount(parts, term[1]) for term in uses}
         numbers = set(self._rows)

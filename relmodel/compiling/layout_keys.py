@@ -13,7 +13,7 @@ from relmodel.problem.task import Task
 class LayoutKeys:
     def __init__(self, task: Task, instance: Instance) -> None:
         problem = task.problem
-        parts = problem.system.all_parts
+        parts = problem.all_parts
         self.instance = instance
         # By part, the first that differs from it in nothing but its name and its quantity.
         alike = [part.given() | {"name": "", "quantity": 1, "positions": None} for part in parts]

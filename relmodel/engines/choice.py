@@ -54,23 +54,14 @@ def _for_a_structure(job: Job) -> Iterator[Turn]:
     no_search = _unless(job.searches, _WANTS_A_MILP)
     no_modules = _unless(_has_small_modules(job), "it is no series of small modules")
     yield Turn("module search", turns.modules, no_search or no_modules)
-
-    is_a_tree = _is_mostly_a_tree(instance.modules)
-    has_one_event = instance.events.count == 1
-    if job.is_plain and has_one_event and instance.failure_price:
-        # The network search takes the price itself. It suits a tree only if that is all there is.
-        suits_that = job.searches and (not is_a_tree or instance.is_only_priced)
-        yield Turn("budgets", prove_by_budgets, _unless(not suits_that, "a search takes the price"))
-
     no_sums = no_search or _unless(instance.has_plain_rows, "some row is no sum over the blocks")
-    no_tree = _unless(is_a_tree, "it is not mostly a tree of modules")
-    no_budget = _unless(
-        has_one_event and not instance.failure_price, "it has scenarios, or a price"
-    )
-    yield Turn("nested search", turns.nested, no_sums or no_tree or no_budget)
+    no_tree = _unless(_is_mostly_a_tree(instance.modules), "it is not mostly a tree of modules")
+    yield Turn("nested search", turns.sections, no_sums or no_tree)
     yield Turn("network search", turns.network, no_sums)
-    if not (job.is_plain and has_one_event):
+    if not job.is_plain or instance.events.count > 1:
         yield from _for_anything(job)
+    elif not job.searches and instance.failure_price:
+        yield Turn("budgets", prove_by_budgets)
     elif not job.searches:
         yield Turn("network milp", turns.network_milp)
 
@@ -100,11 +91,12 @@ def _for_anything(job: Job) -> Iterator[Turn]:
 
 def _has_small_modules(job: Job) -> bool:
     tree = job.instance.modules
-    if job.is_plain and job.instance.failure_price and tree.widest <= _WIDEST_MODULE:
-        return True
-    # The general search gains from merging wherever no module holds much of the system.
-    is_general = not job.instance.is_plain
-    most_blocks = max(SMALL_MODULE, is_general * tree.blocks / 3)
+    if job.is_plain and job.instance.is_only_priced and tree.widest <= _WIDEST_MODULE:
+        return True  # their hulls stay short
+    # No other engine bounds general rows as well as the one that gets the merged blocks.
+    most_blocks = (
+        SMALL_MODULE if job.instance.has_plain_rows else max(SMALL_MODULE, tree.blocks / 3)
+    )
     return tree.kind == "series" and all(each.blocks <= most_blocks for each in tree.children)
 
 

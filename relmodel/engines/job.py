@@ -29,6 +29,7 @@ SHALLOW = Depth(1e-4, 12)
 DEEP = Depth(FLOOR_SHARE, 200)
 _CELLS_A_BLOCK = 2000  # so that a system of very many subsystems has room for short menus
 _FIRST_OPTIONS = 3000  # about so many of a block, where all are listed
+_FEW_SPARES = 4
 _SEARCHED_ROWS = 6  # the searches' bounds weaken with each further row
 
 
@@ -65,6 +66,11 @@ class Job:
         if self.settings.method == "auto":
             return self.instance.shared <= _SEARCHED_ROWS
         return self.settings.method == "search"
+
+    @property
+    def has_few_spares(self) -> bool:
+        """Whether all units can be listed, whatever the best design is."""
+        return bool((self.unit_bounds.most_units - self.instance.fewest).max() <= _FEW_SPARES)
 
     @property
     def may_drop_menus(self) -> bool:
@@ -110,6 +116,9 @@ class Job:
                 return
             except MenuTooShortError as error:
                 depth = self._deeper(depth, error, everywhere=round_number % 3 == 0)
+                if pool.best and self.instance.network:  # whose rounds take long, so skip some
+                    failure = np.minimum(depth.failure, self.first_depth(first).failure)
+                    depth = depth._replace(failure=failure)
                 if round_number > 1 and self.is_plain:
                     self._fill_up(error)
 

@@ -5,7 +5,7 @@ from relmodel.engines.assignment.swaps import list_layouts
 from relmodel.engines.diagram.search import search_network
 from relmodel.engines.general.search import search_any, submit_neighbours
 from relmodel.engines.tree.merging import condensed, merged
-from relmodel.engines.tree.search import search_nested
+from relmodel.engines.tree.sections import search_sections
 
 __all__ = [
     "bound_at_root",
@@ -14,7 +14,7 @@ __all__ = [
     "merged",
     "search_any",
     "search_layout",
-    "search_nested",
     "search_network",
+    "search_sections",
     "submit_neighbours",
 ]

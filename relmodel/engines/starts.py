@@ -17,7 +17,6 @@ from relmodel.instance.pool import Pool
 from relmodel.instance.unit_bounds import UnitBounds
 
 _LARGE_DIAGRAM = 5000  # nodes; a heuristic makes a pass over them for each unit
-_FEW_SPARES = 4  # so many can all be listed, whatever the best design is
 
 
 def warm_start(pool: Pool, unit_bounds: UnitBounds, clock: Clock) -> None:
@@ -59,7 +58,7 @@ def start_on_a_network(job: Job) -> None:
     diagram = job.instance.network
     if not job.settings.warm_start or pool.best or not diagram or diagram.size >= _LARGE_DIAGRAM:
         return
-    if job.is_plain and (job.unit_bounds.most_units - job.unit_bounds.fewest).max() > _FEW_SPARES:
+    if job.is_plain and not job.has_few_spares:
         with pool.route.step("warm start"):
             pool.submit(backbone(job.unit_bounds, diagram, pool.clock))
 

@@ -1,5 +1,6 @@
 """What each engine does in its turn: the start that it gets, and the menus that it is given."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -36,18 +37,18 @@ def knapsack(job: Job) -> None:
     if not job.searches and job.settings.warm_start and not job.pool.done:
         warm_start(job.pool, job.unit_bounds, job.pool.clock)
     cells = SHORT_MENUS if job.may_drop_menus else ceilings.ARRAY_CELLS
-    job.with_menus(lambda menu: _in_series(job, menu), SHALLOW, cells)
+    job.with_menus(lambda menu: _in_series(job, menu, job.pool), SHALLOW, cells)
 
 
-def _in_series(job: Job, menu: Options) -> None:
+def _in_series(job: Job, menu: Options, pool: Pool) -> None:
     if not menu.sizes.all():
-        job.pool.raise_bound(math.inf)
+        pool.raise_bound(math.inf)
     elif not job.is_plain:
-        searches.search_any(menu, job.pool)
+        searches.search_any(menu, pool)
     elif needs_secants(menu):
-        prove_by_secants(menu, job.pool, lambda plain, pool: _solve_knapsack(job, plain, pool))
+        prove_by_secants(menu, pool, functools.partial(_solve_knapsack, job))
     else:
-        _solve_knapsack(job, menu, job.pool)
+        _solve_knapsack(job, menu, pool)
 
 
 def _solve_knapsack(job: Job, menu: Options, pool: Pool) -> None:
@@ -86,12 +87,17 @@ def counts(job: Job) -> None:
 def modules(job: Job) -> None:
     """Each module becomes one block of a series system."""
     start_on_fleets(job)
-    _on_a_structure(job, lambda menu: _in_series(job, searches.merged(menu, job.pool)), SHALLOW)
+    _on_a_structure(
+        job, lambda menu: _in_series(job, searches.merged(menu, job.pool), job.pool), SHALLOW
+    )
 
 
-def nested(job: Job) -> None:
+def sections(job: Job) -> None:
+    def search(menu: Options) -> None:
+        searches.search_sections(menu, job.pool, functools.partial(_in_series, job))
+
     start_on_fleets(job)
-    _on_a_structure(job, lambda menu: searches.search_nested(menu, job.pool), SHALLOW)
+    _on_a_structure(job, search, SHALLOW._replace(failure=0) if job.has_few_spares else SHALLOW)
 
 
 def network(job: Job) -> None:
@@ -107,7 +113,7 @@ def _on_a_structure(job: Job, search: Callable[[Options], None], first: Depth) -
         searches.submit_neighbours(menu, job.pool)
         search(menu)
 
-    job.with_menus(solve, first, SHORT_MENUS if first is SHALLOW else ceilings.ARRAY_CELLS)
+    job.with_menus(solve, first, ceilings.ARRAY_CELLS if first is DEEP else SHORT_MENUS)
 
 
 def network_milp(job: Job) -> None:

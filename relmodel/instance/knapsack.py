@@ -43,12 +43,12 @@ class Knapsack:
     binding: np.ndarray  # (rows,): their numbers on the menu. A target's stands in for a total's
 
     @classmethod
-    def of(cls, menu: Options, cutoff: float) -> "Knapsack | None":
+    def of(cls, menu: Options, cutoff: float, prunes: bool = True) -> "Knapsack | None":
         """Return the knapsack; None if some block has no option for a design within `cutoff`."""
         table, bound = _rows_then_objective(menu, cutoff)
         option = np.arange(len(menu.block))
         kept = np.flatnonzero(np.isfinite(table).all(axis=0))
-        for _ in range(2):
+        for _ in range(1 + prunes):
             option = option[kept]
             table = table.take(kept, axis=1)
             block = menu.block[option]

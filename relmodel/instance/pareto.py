@@ -111,18 +111,25 @@ def pareto(activity: np.ndarray, q: np.ndarray, ties: float = 0.0) -> np.ndarray
 
 
 def lower_hull(cost: np.ndarray, q: np.ndarray, steepest: float) -> np.ndarray:
-    """Among points that none beats, those with the least cost + price * q at some price up to
-    `steepest`.
-    """
-    kept = np.argsort(cost)
-    kept = kept[: np.argmin(cost[kept] + steepest * q[kept]) + 1]
+    """Return those of the hull that are the best at some price up to `steepest`."""
+    hull = hull_of(cost, q)
+    return hull[: np.argmin(cost[hull] + steepest * q[hull]) + 1]
+
+
+def hull_of(cost: np.ndarray, q: np.ndarray) -> np.ndarray:
+    """Return the points with the least cost + price * q at some price, by rising cost."""
+    kept = cost.argsort()
+    is_kept = np.ones(len(kept), dtype=bool)
+    is_kept[1:] = q[kept[1:]] < np.minimum.accumulate(q[kept[:-1]])
+    kept = kept[is_kept]
     while len(kept) > 2:
-        spent = np.diff(cost[kept])
-        gained = -np.diff(q[kept])
-        is_above = gained[:-1] * spent[1:] < gained[1:] * spent[:-1]
-        if not is_above.any():
+        spent = cost[kept[1:]] - cost[kept[:-1]]
+        gained = q[kept[:-1]] - q[kept[1:]]
+        is_kept = np.ones(len(kept), dtype=bool)
+        is_kept[1:-1] = gained[:-1] * spent[1:] >= gained[1:] * spent[:-1]
+        if is_kept.all():
             break
-        kept = np.delete(kept, 1 + np.flatnonzero(is_above))
+        kept = kept[is_kept]
     return kept
 
 
@@ -132,8 +139,7 @@ def near_lower_hull(cost: np.ndarray, q: np.ndarray, steepest: float, regret: fl
 
     That excess is convex in the price and bends only at the hull's slopes, so those are enough.
     """
-    front = staircase(np.array([cost, q]))
-    hull = front[lower_hull(cost[front], q[front], steepest)]
+    hull = lower_hull(cost, q, steepest)
     slopes = np.diff(cost[hull]) / -np.diff(q[hull])
     is_near = np.zeros(len(cost), dtype=bool)
     for price in (0, *slopes, steepest):

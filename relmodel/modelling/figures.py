@@ -17,6 +17,7 @@ from relmodel.language.rules import Term
 from relmodel.modelling.as_built import Origin
 from relmodel.modelling.expressions import meant
 from relmodel.modelling.scaling import Sum, link_factor
+from relmodel.problem.base import Problem
 
 _WORDS = {"failure": "unreliability", "hazard": "hazard", "table": "table"}
 _LINK_FACTOR = 1e6  # a solver then meets the link to 1e-12, and no entry exceeds 1e9
@@ -72,7 +73,7 @@ def hazard(model: Any, subsystem: str | None) -> Any:
 
 
 def tabulate(model: Any, subsystem: str, function: Callable[[dict[str, int]], Any]) -> Any:
-    _problem_of(model).check_term(("units", subsystem))
+    _problem_of(model).system.check_term(("units", subsystem))
     if not callable(function):
         raise ProblemError(
             f"a {type(function).__name__} is no function. Pass one from the counts by part to a "
@@ -81,7 +82,7 @@ def tabulate(model: Any, subsystem: str, function: Callable[[dict[str, int]], An
     return figure_variable(model, ("table", subsystem, Tabulation(subsystem, function)))
 
 
-def _problem_of(model: Any) -> Any:
+def _problem_of(model: Any) -> Problem:
     if not isinstance(getattr(model, "_origin", None), Origin):
         raise ProblemError(f"a {type(model).__name__} is not a model. Pass one from build().")
     model._origin.problem.system.require_discrete("a variable for Q, a hazard or a table")

@@ -308,7 +308,7 @@ class UserModel:
             return True
         if name not in (*self.problem.system.bought_resources, "units"):
             return False
-        amounts = (part.use.get(name, 0) for part in self.problem.system.all_parts)
+        amounts = (part.use.get(name, 0) for part in self.problem.all_parts)
         return all(not isinstance(each, str) and meant(each).denominator == 1 for each in amounts)
 
     def _objective(self) -> Objective:

@@ -30,7 +30,7 @@ def assumptions_of(problem: Problem) -> list[str]:
         else:
             measure += " Nothing is repaired."
     if problem.measured in SAFETY:
-        is_imperfect = any(part.test_coverage not in (None, 1) for part in problem.system.all_parts)
+        is_imperfect = any(part.test_coverage not in (None, 1) for part in problem.all_parts)
         measure += _MISSED if is_imperfect else " A proof test finds every failure."
     sentences = [measure, _independence(problem)]
     if problem.system.counts_trips:
@@ -48,14 +48,14 @@ def assumptions_of(problem: Problem) -> list[str]:
         )
     if problem.measured == "availability" or repaired:
         has_crews = any(each.crews for each in subsystems)
-        if any(part.undetected_rate for part in problem.system.all_parts):
+        if any(part.undetected_rate for part in problem.all_parts):
             sentences.append("Undetected failures count as if they showed at once.")
         is_stocked = any(each.stock is not None for each in subsystems)
         start = "once it has its spare" if is_stocked else "at once"
         if has_crews:
             start += ", unless all crews of its subsystem are busy"
         sentences.append(f"Every repair starts {start}.")
-    if any(part.devices for part in problem.system.all_parts):
+    if any(part.devices for part in problem.all_parts):
         sentences.append("A train counts as one unit, which fails with any of its devices.")
     if getattr(problem, "retrofit", False):
         sentences.append(
@@ -83,9 +83,7 @@ def _on_the_plant(problem: Problem) -> list[str]:
         sentences.append("As many units run as the peak demand takes, and the others stand by.")
     if (problem.scenarios or problem.system.is_uncertain) and problem.system.derived_resources:
         sentences.append("Repairs and spurious trips are counted at the parts' given rates.")
-    if problem.measured == "availability" and any(
-        x.planned_outage for x in problem.system.all_parts
-    ):
+    if problem.measured == "availability" and any(x.planned_outage for x in problem.all_parts):
         sentences.append(
             "Planned work takes out one unit of a subsystem at a time, whatever has failed."
         )
@@ -113,7 +111,7 @@ def _notes_on_the_plant(problem: Problem) -> list[str]:
 
 
 def _independence(problem: Problem) -> str:
-    has_beta = any(part.beta for part in problem.system.all_parts)
+    has_beta = any(part.beta for part in problem.all_parts)
     if problem.tree and problem.tree.has_common_causes:
         betas = ", and the common cause of each part that has a beta" if has_beta else ""
         return f"Units fail independently, but for the fault tree's common-cause groups{betas}."
@@ -126,7 +124,7 @@ def _independence(problem: Problem) -> str:
 
 
 def notes_on_figures(problem: Problem, score: Score | None) -> list[str]:
-    notes = [law.note for law in getattr(problem.system.with_a_mission, "laws", ()) if law.note]
+    notes = [law.note for law in problem.system.with_a_mission.system.laws if law.note]
     notes += _notes_on_the_plant(problem)
     notes += problem.tree.notes if problem.tree else ()
     notes += _notes_on_multiples(score) if score else ()

@@ -39,7 +39,7 @@ _A_LIFE = Need(
 )
 _SCENARIOS = Need("there are no scenarios", lambda problem, *_: problem.scenarios)
 _NO_SUCH_RESOURCE = Need(
-    f"the parts have a resource {LIFE_CYCLE_COST} of their own", lambda x, *_: x.costing
+    f"the parts have a resource {LIFE_CYCLE_COST} of their own", lambda x, *_: x.system.costing
 )
 
 
@@ -143,6 +143,10 @@ class Problem(FileRecord):
     @property
     def catalogue(self) -> dict[str, dict[str, Part]]:
         return self.system.catalogue
+
+    @property
+    def all_parts(self) -> Sequence[Part]:
+        return self.system.all_parts
 
     @property
     def blocks(self) -> tuple[str, ...]:

@@ -37,7 +37,7 @@ class Costing:
         self.upkeep = [
             key
             for key in UPKEEP
-            if any(getattr(part, key) is not None for part in problem.system.all_parts)
+            if any(getattr(part, key) is not None for part in problem.all_parts)
         ]
         prices = {key: getattr(problem, key) for key in PRICES}
         self.prices = {key: exact(price) for key, price in prices.items() if price is not None}

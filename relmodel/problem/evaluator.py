@@ -118,7 +118,7 @@ class Score:
         taken = Counter(self.design.values())
         self.counts = {position: {part: 1} for position, part in self.design.items()}
         self.purchases = [
-            self._purchase(None, part, taken[part.name]) for part in problem.system.all_parts
+            self._purchase(None, part, taken[part.name]) for part in problem.all_parts
         ]
         modes = (
             problem.system.modes[position][self.design[position]] for position in problem.blocks
@@ -175,9 +175,7 @@ class Score:
         problem = self.problem
         if not self.fitted:
             chosen = self.design.values()
-            counts = [
-                tuple(int(x.name == name) for x in problem.system.all_parts) for name in chosen
-            ]
+            counts = [tuple(int(x.name == name) for x in problem.all_parts) for name in chosen]
             return list(zip(scenario.laws, counts, strict=True))
         if not problem.scenarios:
             return [(each.law, each.counts) for each in self.fitted]
@@ -394,7 +392,7 @@ class Score:
         taken = Counter(self.design.values())
         yield from (
             f"{part.name}: quantity {part.quantity}"
-            for part in self.problem.system.all_parts
+            for part in self.problem.all_parts
             if taken[part.name] > part.quantity
         )
         for position, chosen in self.design.items():

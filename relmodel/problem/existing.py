@@ -13,9 +13,7 @@ from relmodel.problem.trains import with_units
 
 INSTALLED_UNITS = Need(
     "no part has both a cost and a current",
-    lambda problem, *_: any(
-        part.current and "cost" in part.use for part in problem.system.all_parts
-    ),
+    lambda problem, *_: any(part.current and "cost" in part.use for part in problem.all_parts),
 )
 
 

@@ -177,7 +177,7 @@ def standing_design(problem: Problem) -> CountsByName:
 
 
 def todays_score(problem: Problem) -> Score | None:
-    if problem.is_layout or all(part.current is None for part in problem.system.all_parts):
+    if problem.is_layout or all(part.current is None for part in problem.all_parts):
         return None
     try:
         score = Score(problem, checked_design(problem, standing_design(problem)))

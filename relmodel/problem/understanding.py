@@ -45,11 +45,11 @@ def understood(problem: Problem, score: Score | None = None) -> str:
         sentences.append(structure_in_words(problem.structure, problem.blocks, remarks))
     if problem.is_layout:
         sentences.append(
-            f"Each position gets one of {counted(len(problem.system.all_parts), 'part')} in stock."
+            f"Each position gets one of {counted(len(problem.all_parts), 'part')} in stock."
         )
     sentences += _scenarios(problem, remarks)
     sentences += _alternatives(problem.system.stages)
-    sentences += _trains(problem.system.all_parts)
+    sentences += _trains(problem.all_parts)
     return " ".join(sentences)
 
 

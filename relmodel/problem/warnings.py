@@ -65,7 +65,7 @@ def warnings_about(problem: Problem) -> list[str]:
 
 
 def _hidden_failures(problem: Problem) -> Iterator[str]:
-    hidden = [quoted(part.name) for part in problem.system.all_parts if part.undetected_rate]
+    hidden = [quoted(part.name) for part in problem.all_parts if part.undetected_rate]
     if hidden and problem.measured == "availability":
         yield (
             f"The undetected failures (λDU) of {listed(dict.fromkeys(hidden))} were taken to be "
@@ -167,7 +167,7 @@ def _idle_blocks(problem: Problem) -> Iterator[str]:
 
 def _idle_keys(problem: Problem) -> Iterator[str]:
     measure = problem.measured
-    lifetimes = (part.has_lifetime for part in problem.system.all_parts)
+    lifetimes = (part.has_lifetime for part in problem.all_parts)
     is_in_the_tree = problem.tree and problem.tree.mission_hours is not None
     if (
         problem.mission_time is not None
@@ -191,7 +191,7 @@ def _idle_keys(problem: Problem) -> Iterator[str]:
     holders: Sequence[Any] = problem.system.stages or [None]
     for subsystem in holders:
         used = _ALWAYS_USED if subsystem and subsystem.law else _USED_WITHOUT_LAW
-        for record in [subsystem, *subsystem.parts] if subsystem else problem.system.all_parts:
+        for record in [subsystem, *subsystem.parts] if subsystem else problem.all_parts:
             for key in record.model_fields_set - used:
                 cause = _why_idle(key, record, subsystem, problem)
                 if cause and getattr(record, key) != type(record).model_fields[key].default:
@@ -206,7 +206,7 @@ def _is_default(value: Any, default: Any) -> bool:
 
 def _idle_scenario_keys(problem: Problem) -> Iterator[str]:
     scenarios = problem.scenarios
-    has_lifetimes = any(part.has_lifetime for part in problem.system.all_parts)
+    has_lifetimes = any(part.has_lifetime for part in problem.all_parts)
     timed = [quoted(each.name) for each in scenarios if each.mission_time is not None]
     if timed and (problem.measured != "reliability" or not has_lifetimes):
         yield (
@@ -253,7 +253,7 @@ def _large_rates(problem: Problem) -> Iterator[str]:
     repaired = {id(part) for each in problem.system.stages if each.repaired for part in each.parts}
     rates = (
         (x, x.failure_rate or x.undetected_rate or 1 / (x.mtbf or math.inf))
-        for x in problem.system.all_parts
+        for x in problem.all_parts
     )
     if suspects := [
         quoted(x.name) for x, rate in rates if rate and rate * span(x, id(x) in repaired) > most

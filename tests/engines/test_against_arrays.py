@@ -157,8 +157,9 @@ def test_nested_structures(rng):
     shared = rng.choices(names(0, count), k=rng.choice([0, 0, 0, 1]))
     with (
         mock.patch("relmodel.engines.choice.SMALL_MODULE", rng.choice([0, 0, 4])),
-        mock.patch("relmodel.engines.tree.search._FIRST_CELLS", rng.choice([30, 300, 10_000])),
-        mock.patch("relmodel.engines.tree.search._FIRST_WIDTH", rng.choice([3, 20, 300])),
+        mock.patch("relmodel.engines.tree.bounds._CELLS", rng.choice([10, 300, 10_000])),
+        mock.patch("relmodel.engines.tree.sections._ROUGH_CELLS", rng.choice([4, 3000])),
+        mock.patch("relmodel.engines.tree.sections._BEAM_WIDTH", rng.choice([1, 25])),
     ):
         check(rng, {"tree": nested_tree(rng, names(0, count) + shared)}, count)
 

@@ -16,7 +16,7 @@ ENGINES = {
     "series search": turns.knapsack,
     "counts milp": turns.counts,
     "module search": turns.modules,
-    "nested search": turns.nested,
+    "nested search": turns.sections,
     "network search": turns.network,
     "network milp": turns.network_milp,
     "layout search": turns.assignment,
@@ -75,7 +75,9 @@ def test_counts_alone(rng):
     oracle.assert_optimal(result, oracle.feasible(spec, pool), spec.get("minimize"))
 
 
-@pytest.mark.parametrize("name", ["budgets", "module search", "network search", *GENERAL])
+@pytest.mark.parametrize(
+    "name", ["budgets", "module search", "nested search", "network search", *GENERAL]
+)
 @pytest.mark.parametrize("price", [30, 1e5])
 def test_a_price_on_failure(name, price):
     q = {"a": 0.1, "b": 0.2, "c": 0.05}

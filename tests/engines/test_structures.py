@@ -32,8 +32,6 @@ def first_turn_to(search):
     def turns_for(job):
         instance = job.instance
         suits = instance.network and instance.has_plain_rows
-        if search == "nested search":
-            suits = suits and instance.events.count == 1 and not instance.failure_price
         return [*([forced(search)] if suits else []), forced("table search")]
 
     return mock.patch("relmodel.engines.choice.turns_for", turns_for)
@@ -105,7 +103,7 @@ def assert_best(found, spec, cost, failure):
         assert [each.use["cost"] for each in found] == pytest.approx(cost[best])
 
 
-@pytest.mark.parametrize("search", SEARCHES[1:])
+@pytest.mark.parametrize("search", SEARCHES)
 @given(generators)
 @FEWER
 def test_scenarios(search, rng):
@@ -120,7 +118,7 @@ def test_scenarios(search, rng):
 @given(generators)
 @FEWER
 def test_lists(search, rng):
-    has_scenarios = search != SEARCHES[0] and rng.random() < 0.3
+    has_scenarios = rng.random() < 0.3
     spec, cost, failure = random_problem(rng, search, has_scenarios)
     count = rng.choice([2, 5, 20])
     with first_turn_to(search):
@@ -130,7 +128,7 @@ def test_lists(search, rng):
     assert_best(found, spec, cost, failure)
 
 
-@pytest.mark.parametrize("search", SEARCHES[1:])
+@pytest.mark.parametrize("search", SEARCHES)
 @given(generators)
 @FEWER
 def test_lists_at_a_price_on_failure(search, rng):

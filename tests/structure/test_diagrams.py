@@ -59,7 +59,7 @@ def test_the_evaluator_against_a_truth_table(rng):
 
 
 def test_a_batch_and_its_tangents():
-    diagram = rm.example("bridge").diagram
+    diagram = rm.example("bridge").system.diagram
     q, other = np.random.default_rng(0).uniform(1e-6, 0.9, (2, 5, 200))
     a, b, c, d, e = 1 - q
     closed_form = e * (1 - q[0] * q[2]) * (1 - q[1] * q[3]) + q[4] * (1 - (1 - a * b) * (1 - c * d))

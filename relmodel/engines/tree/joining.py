@@ -40,7 +40,7 @@ class Joiner:
         for module in top.upward():
             if module.options:
                 fitting = module.options.only(self._fitting(module.options.activity))
-                designs = self.kept(module, self._contenders(fitting))
+                designs = self.kept(module, self.contenders(fitting))
             else:
                 designs = self.joined(module, [found.pop(child) for child in module.children])
             if not designs.count:
@@ -58,13 +58,13 @@ class Joiner:
             below = [x.hazard.take(own, axis=1) for x, own in zip(inner, picks, strict=True)]
             hazard = module.hazard(np.array(below))
             found = Designs(hazard, activity.take(fitting, axis=1), picks, tuple(inner))
-            pieces.append(self._contenders(found))
+            pieces.append(self.contenders(found))
         if len(pieces) == 1:
             return self.kept(module, pieces[0])
         hazard, activity, picks = map(np.hstack, zip(*(each[:3] for each in pieces), strict=True))
         if picks.shape[1] > _MOST_KEPT:
             raise TooLargeError("a module has too many undominated combinations")
-        return self.kept(module, self._contenders(Designs(hazard, activity, picks, tuple(inner))))
+        return self.kept(module, self.contenders(Designs(hazard, activity, picks, tuple(inner))))
 
     def candidates(self, module: Module, inner: list[Designs]) -> Iterator[np.ndarray]:
         """Yield at least one array of picks, (children, n). By default they are all there are."""
@@ -80,7 +80,7 @@ class Joiner:
     def _fitting(self, activity: np.ndarray) -> np.ndarray:
         return np.flatnonzero((activity <= self.slack[:, None]).all(axis=0))
 
-    def _contenders(self, designs: Designs) -> Designs:
+    def contenders(self, designs: Designs) -> Designs:
         if designs.count <= self.wanted:
             return designs
         activity = designs.activity[self.compared]

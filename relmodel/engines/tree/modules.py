@@ -119,10 +119,6 @@ class ModuleTree:
     def root(self) -> Module:
         return self._in_pairs("series", self.sections)
 
-    @cached_property
-    def nodes(self) -> list[Module]:
-        return list(self.root.upward())
-
     @property
     def slack(self) -> np.ndarray:
         """(rows,): what the lightest design leaves. A part that adds more can never fit."""
@@ -174,14 +170,3 @@ def shares(sizes: Sequence[int], cells: float) -> list[int]:
         kept[child] = max(min(sizes[child], even_share), 1)
         cells /= kept[child]
     return kept
-
-
-def log_of(q: np.ndarray) -> np.ndarray:
-    return np.log(np.maximum(q, 1e-305))
-
-
-def cheapest_front(q: np.ndarray, cost: np.ndarray) -> np.ndarray:
-    """The points that no other matches or beats in both, by rising q."""
-    order = np.argsort(q, kind="stable")
-    cheapest_before = np.minimum.accumulate(np.append(np.inf, cost[order][:-1]))
-    return order[cost[order] < cheapest_before]

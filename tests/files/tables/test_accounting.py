@@ -177,7 +177,7 @@ def test_a_unit_of_another_kind_is_refused(keys):
 
 def test_percentages_in_a_rate_column():
     problem = load("Subsystem,Failure rate (%/1000 h)\nrelay,2%\nlamp,0.5\n", mission_time=1)
-    assert [each.failure_rate for each in problem.system.all_parts] == [2e-5, 5e-6]
+    assert [each.failure_rate for each in problem.all_parts] == [2e-5, 5e-6]
 
 
 def test_undetected_failures_are_not_discounted_again():

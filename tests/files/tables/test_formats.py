@@ -38,7 +38,7 @@ def workbook(path, header, value, code, epoch=None):
 )
 def test_a_format_is_read_as_it_shows(tmp_path, header, value, code, cost):
     problem = workbook(tmp_path / "parts.xlsx", header, value, code)
-    assert problem.system.all_parts[0].use == {"cost": cost}
+    assert problem.all_parts[0].use == {"cost": cost}
     assert problem.resource_units.get("cost", "") in ("", "$", "€", header[6:-1])
 
 
@@ -47,7 +47,7 @@ def test_durations_where_dates_start_in_1904(tmp_path, code):
     problem = workbook(
         tmp_path / "parts.xlsx", "MTTR", datetime.timedelta(hours=36), code, CALENDAR_MAC_1904
     )
-    assert problem.system.all_parts[0].mttr == 36
+    assert problem.all_parts[0].mttr == 36
 
 
 def test_a_rising_power_after_a_rate_is_refused(tmp_path):

@@ -158,7 +158,7 @@ class CountEncoding(Encoding):
 
 
 def _tilts(priced: np.ndarray, counts: np.ndarray) -> list[Any]:
-    """Changes to the parts' multipliers: none, and each way the largest that leaves the best option."""
+    """Return changes to the parts' costs: none, and each way the most that keeps the best one."""
     best = priced.argmin()
     tilts = [0]
     for way in np.vstack([np.eye(counts.shape[1]), -np.eye(counts.shape[1])]):

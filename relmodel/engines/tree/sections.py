@@ -1,0 +1,259 @@
+"""Prove the optimum of a tree of modules by Lagrangian decomposition into its sections in series.
+
+At given multipliers, each section is a small problem of its own, and the sum of their least priced
+costs is a bound. A design is worse than that bound by at least its sections' reduced costs. So only
+each section's designs within some radius are listed, and those leave a series system.
+
+The multipliers come from column generation: they are those of the designs found so far.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from relmodel.engines.knapsack.core import search_series
+from relmodel.engines.tree.bounds import Points, SectionBounds
+from relmodel.engines.tree.joining import Joiner
+from relmodel.engines.tree.merging import menu_of
+from relmodel.engines.tree.modules import Designs, Module, ModuleTree, shares
+from relmodel.instance.knapsack import Dual, Knapsack, Multipliers, solve_dual
+from relmodel.instance.options import Options
+from relmodel.instance.pareto import hull_of
+from relmodel.instance.pool import Pool
+from relmodel.instance.ragged import greatest
+from relmodel.instance.tolerances import COARSE_ROUNDING, DIAGRAM_ROUNDING, LOST, ROUNDING, TINY
+
+# These affect speed alone.
+_ROUGH_CELLS = 3000  # combinations that a module tries for the first multipliers
+_ROUGH_ROUNDS = 4
+_BEAM_ROUNDS = 8
+_BEAM_WIDTH = 25
+_FIRST_SHARE = 0.02  # of what a section's failures cost, for the first radius
+_FEW_DESIGNS = 40  # of a section. With so few the radius grows faster
+_MOST_PASSES = 4
+
+SeriesSolver = Callable[[Options, Pool], None]
+
+
+def search_sections(menu: Options, pool: Pool, solve: SeriesSolver) -> None:
+    """`solve` proves a series system. TooLargeError says that the designs are too many."""
+    _Decomposition(menu.undominated(pool.wanted), pool).run(solve)
+
+
+class _Decomposition:
+    def __init__(self, menu: Options, pool: Pool) -> None:
+        self.menu = menu
+        self.pool = pool
+        self.instance = menu.instance
+        self.tree = ModuleTree(menu, is_balanced=True)
+        self.joiner = Joiner(np.full(len(menu.activity), np.inf), pool.wanted, pool.clock.check)
+        self.columns = [
+            each.options or _extremes(each) for each in self.tree.sections
+        ]  # the designs so far
+        self.weights = self._event_weights()
+        sizes = np.where(np.isfinite(self.tree.slack), self.tree.slack, 1)
+        self.multipliers = Multipliers(1.0, 1 / np.maximum(sizes, 1e-9))
+
+    def run(self, solve: SeriesSolver) -> None:
+        pool = self.pool
+        if not self._find_multipliers():
+            pool.raise_bound(math.inf)
+            return
+        self.joiner.slack = self.tree.slack  # from now on, only designs that fit are of use
+        bound = self._value_of_columns()
+        failures = [
+            self._slopes @ np.minimum(x.hazard[:, self._priced(x).argmin()], 1)
+            for x in self.columns
+        ]
+        radius = _FIRST_SHARE * min(max(failures) or pool.cutoff - bound, self._span)
+        while not pool.done:
+            if bound < pool.cutoff:
+                radius = min(radius, pool.cutoff - bound)
+            bound, listed = self._listed(radius if radius < self._span else math.inf)
+            beyond = bound + radius if radius < min(pool.cutoff - bound, self._span) else math.inf
+            inner = pool.branch(pool.bound)
+            try:
+                solve(menu_of(listed, self.menu), inner)
+            finally:
+                pool.adopt(inner)
+                pool.raise_bound(min(inner.bound, beyond))
+            if not inner.done:
+                return
+            radius *= 4 if max(each.count for each in listed) < _FEW_DESIGNS else 2
+            radius = max(radius, ROUNDING * abs(bound))
+
+    @property
+    def _span(self) -> float:
+        """No reduced cost exceeds this."""
+        extra = (
+            greatest(self.menu.activity, self.menu.starts).sum(axis=1) - self.tree.least_activity
+        )
+        hazard = greatest(self.menu.finite_hazard, self.menu.starts).sum(axis=1)
+        return float(self.multipliers.rows @ extra + self._slopes @ hazard)
+
+    @property
+    def _greatest_value(self) -> float:
+        """A bound above this shows that there is no design."""
+        menu = self.menu
+        figure = menu.activity[-1] if self.instance.has_total else menu.finite_hazard.max(axis=0)
+        most = greatest(figure, menu.starts).sum() + self.instance.failure_price
+        return float(most * (1 + COARSE_ROUNDING)) if self.instance.is_coherent else math.inf
+
+    def _find_multipliers(self) -> bool:
+        """Return False if some row cannot be met at all."""
+        for _ in range(_ROUGH_ROUNDS if self.instance.shared > 1 else 1):
+            rough = _RoughJoiner(self.joiner, self.multipliers.rows, self.weights)
+            self._add([x.options or rough.designs_of(x) for x in self.tree.sections])
+            if self._solve_master() is None:
+                return False
+        self._submit_a_design()
+        for _ in range(_BEAM_ROUNDS):
+            _, listed = self._listed(0.0, _BEAM_WIDTH)
+            before = self._value_of_columns()
+            self._add(listed)
+            gain = before - self._value_of_columns()
+            if self.pool.done or gain <= 0.02 * min(self.pool.cutoff - before, abs(before)):
+                break
+            self._solve_master()
+        self._submit_a_design()
+        return True
+
+    def _event_weights(self) -> np.ndarray:
+        """Return (events,): weights on the hazards, whose sum is at most the system's Q.
+
+        Each event's Q = 1 - exp(-H) lies above its secant, up to the greatest H that can matter.
+        """
+        instance = self.instance
+        means = self.menu.events.means
+        if means.shape == (1, 1) and not instance.failure_price:  # the goal is its hazard
+            return np.ones(1)
+        most_failure = -math.expm1(-self.pool.most_hazard(self.pool.cutoff))
+        if instance.failure_price:
+            spent = self.pool.cutoff - self.tree.least_activity[-1]
+            most_failure = min(most_failure, spent / instance.failure_price)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            most = -np.log1p(-np.fmin(most_failure * (1 + ROUNDING) / means.max(axis=0), 1))
+        most = np.minimum(most, greatest(self.menu.finite_hazard, self.menu.starts).sum(axis=1))
+        most = np.maximum(most, TINY)
+        return means.mean(axis=0) * -np.expm1(-most) / most
+
+    @property
+    def _slopes(self) -> np.ndarray:
+        """(events,): the multipliers on a section's hazards."""
+        return (self.multipliers.hazard + self.instance.failure_price) * self.weights
+
+    def _priced(self, designs: Designs) -> np.ndarray:
+        hazard = np.minimum(designs.hazard, LOST)
+        return self.multipliers.rows @ designs.activity + self._slopes @ hazard
+
+    def _bound_from(self, least_costs: list[float]) -> float:
+        """A design that fits spends at most the capacities, so their worth is refunded."""
+        instance = self.instance
+        hazard, rows = self.multipliers
+        refund = rows @ np.where(np.isfinite(instance.capacity), instance.capacity, 0)
+        if instance.has_total and hazard:
+            refund += hazard * instance.target_hazard
+        spent = sum(least_costs) + rows @ self.tree.least_activity
+        return float(spent - refund - DIAGRAM_ROUNDING * (abs(spent) + abs(refund)))
+
+    def _value_of_columns(self) -> float:
+        return self._bound_from([self._priced(each).min() for each in self.columns])
+
+    def _listed(self, radius: float, width: float = math.inf) -> tuple[float, list[Designs]]:
+        """Return the Lagrangian bound, and each section's designs within the radius of its best."""
+        least_costs = []
+        listed = []
+        for section, known in zip(self.tree.sections, self.columns, strict=True):
+            priced = self._priced(known)
+            limit = priced.min() * (1 + ROUNDING) + radius
+            if section.options:
+                least_costs.append(priced.min())
+                listed.append(known.only(np.flatnonzero(priced <= limit)))
+                continue
+            # The hazard is convex in q, so its tangent at the best known design lies below it.
+            q = np.minimum(-np.expm1(-known.hazard[:, [priced.argmin()]]), 0.9)
+            constant = self._slopes @ (-np.log1p(-q) - q / (1 - q))
+            tangent = Points(constant, self._slopes[:, None] / (1 - q))
+            bounds = SectionBounds(self.joiner, section, self.multipliers.rows, tangent, limit)
+            for _ in range(_MOST_PASSES):
+                least_cost = bounds.tighten()
+                if not bounds.is_thinned:
+                    break
+            bounds.width = width
+            designs = bounds.designs_of(section)
+            if bounds.is_complete:
+                least_cost = self._priced(designs).min(initial=limit)
+            least_costs.append(min(least_cost, priced.min()))
+            listed.append(designs)
+        bound = self._bound_from(least_costs)
+        self.pool.raise_bound(math.inf if bound > self._greatest_value else bound)
+        return bound, listed
+
+    def _add(self, found: list[Designs]) -> None:
+        for index, (old, new) in enumerate(zip(self.columns, found, strict=True)):
+            if new.count and new.children:  # a single block has had all its options from the start
+                pairs = zip(old[:3], (new.hazard, new.activity, new.choices()), strict=True)
+                self.columns[index] = Designs(*map(np.hstack, pairs))  # type: ignore[arg-type]
+
+    def _solve_master(self) -> tuple[Options, Knapsack, Dual] | None:
+        """Take the multipliers from the knapsack over the designs so far."""
+        menu = menu_of(self.columns, self.menu)
+        hazard = self.weights @ menu.finite_hazard
+        menu.activity[-1:] += self.instance.failure_price * hazard
+        menu = replace(menu, hazard=hazard[None])
+        knapsack = Knapsack.of(
+            menu, math.inf, prunes=False
+        )  # designs that are too heavy set the price
+        if not knapsack:
+            return None
+        dual = solve_dual(knapsack, self.pool.clock)
+        self.multipliers = knapsack.row_multipliers(dual.multipliers, self.instance)
+        return menu, knapsack, dual
+
+    def _submit_a_design(self) -> None:
+        """Solve that knapsack too. A better design makes the secants steeper."""
+        inner = self.pool.branch(self.pool.bound)
+        master = self._solve_master()
+        if master and master[2].bound < inner.cutoff:
+            try:
+                search_series(*master, inner)
+            finally:
+                self.pool.adopt(inner)
+        self.weights = self._event_weights()
+        self._solve_master()
+
+
+def _extremes(section: Module) -> Designs:
+    """Return the section's lightest design in each row, and its most reliable."""
+    found: dict[Module, Designs] = {}
+    for module in section.upward():
+        if options := module.options:
+            keys = np.vstack([options.activity, options.hazard.sum(axis=0)])
+            found[module] = options.only(keys.argmin(axis=1))
+            continue
+        hazards_below, activities, picks, _ = zip(*map(found.pop, module.children), strict=True)
+        hazard = module.hazard(np.array(hazards_below))
+        found[module] = Designs(hazard, np.sum(activities, axis=0), np.vstack(picks))
+    return found[section]
+
+
+class _RoughJoiner(Joiner):
+    """It keeps some designs along the hull of priced cost against the mean q."""
+
+    def __init__(self, joiner: Joiner, multipliers: np.ndarray, weights: np.ndarray) -> None:
+        super().__init__(joiner.slack, 1, joiner.check)
+        self.multipliers = multipliers
+        self.weights = weights
+
+    def joined(self, module: Module, inner: list[Designs]) -> Designs:
+        sizes = shares([each.count for each in inner], _ROUGH_CELLS)
+        spaced = (
+            np.linspace(0, x.count - 1, n).astype(int) for x, n in zip(inner, sizes, strict=True)
+        )
+        return super().joined(module, [*map(Designs.only, inner, spaced)])
+
+    def contenders(self, designs: Designs) -> Designs:
+        q = self.weights @ -np.expm1(-designs.hazard)
+        return designs.only(hull_of(self.multipliers @ designs.activity, q))
