@@ -65,7 +65,7 @@ def trees(options: Namespace) -> str:
 def upgrades(options: Namespace) -> str:
     """Fault trees, upgraded"""
     # Where a failure can help, an upgrade is refused.
-    coherent = [tree for tree in map(_loaded, _files(options)) if tree and tree.is_coherent]
+    coherent = [tree for tree in map(_loaded, _files(options)) if tree and tree.system.is_coherent]
     small = [tree for tree in coherent if len(tree.blocks) <= _SMALL]
     kinds = {
         "30 events, one limit": (30, 1),

@@ -14,8 +14,7 @@ TOLERANCE = 1e-5  # in the units of `loss`
 
 
 class Formulation(pyo.ConcreteModel):
-    """A block with integer variables `decision[block, option]` and a `loss` to minimise or to
-    bound.
+    """A block with integer variables `decision[block, option]`, and a `loss` to keep low.
 
     `loss` rises with the unreliability, on a scale that suits a solver's tolerances. Where it is
     held up by tangents it is only a lower bound: solve, `refine`, and solve again until nothing is
@@ -111,8 +110,7 @@ class Choice(Formulation):
 
 
 class Counts(Formulation):
-    """Integer decisions: the units of each part, between `bounds`, with each subsystem's total in
-    `units`.
+    """Integer decisions: each part's units within `bounds`, and each block's within `units`.
 
     The subsystems in `unmixed` use one kind of part; that, and `exclude`, need finite upper bounds.
     """

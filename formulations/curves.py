@@ -1,6 +1,4 @@
-"""An option whose reliability r is free within a range, and bounds on weighted sums over that
-range.
-"""
+"""An option whose reliability is free within a range, and bounds on sums over that range."""
 
 from collections.abc import Callable
 from typing import NamedTuple

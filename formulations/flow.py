@@ -18,8 +18,7 @@ _ByOption = dict[tuple[int, DecisionKey], float]  # by node and option
 
 
 class Flow(Choice):
-    """One binary y[j, k] for each option k of block j, with `odds` (unreliability q, reliability
-    p).
+    """One binary y[j, k] for each option k of block j, whose `odds` are its q and its p.
 
     A unit of probability goes down the decision diagram. At a node v of block j, x[v, k] is what
     arrives if the block has option k:

@@ -9,8 +9,7 @@ import numpy as np
 def lifted(
     a: np.ndarray, b: np.ndarray, u: np.ndarray, v: np.ndarray, block: np.ndarray | None = None
 ) -> np.ndarray:
-    """a u + b v, held at its peak for options weaker than the peak's: a weaker block never lowers
-    Q.
+    """Return a u + b v, held at its peak for weaker options: a weaker block never lowers Q.
 
     With each option's `block`, the last axis of the slopes goes by block.
     """

@@ -16,8 +16,7 @@ _SCALE = 1e4
 
 
 class Network(Choice):
-    """One binary y[j, k] for each option k of block j, with `odds` (unreliability q, reliability
-    p).
+    """One binary y[j, k] for each option k of block j, whose `odds` are its q and its p.
 
     ln Q is convex in u = ln q and v = ln p, which are linear in y, so its tangent at any point is a
     cut:

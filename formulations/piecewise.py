@@ -12,8 +12,7 @@ _CHORDS = 200  # further ones come from `refine`
 
 
 class Piecewise(Counts):
-    """Integer counts n[i, p] of parts in parallel, each with `modes` (works, fails open, fails
-    short):
+    """Integer counts n[i, p] of parts in parallel, each with `modes` (works, opens, shorts):
 
         a[i] = sum_p n[i, p] ln(1 - short[i, p])
         d[i] = sum_p n[i, p] ln(open[i, p] / (1 - short[i, p]))

@@ -21,8 +21,7 @@ _STEEPEST = 20.0
 
 
 class Tuned(Choice):
-    """One binary y[j, k] for each option k of block j, whose q and use follow a curve in a free
-    reliability r.
+    """One binary y[j, k] for each option k of block j, whose q and use follow a curve in r.
 
     Each range of r is a piece with a binary x[j, i], and a piece that is split has x = x' + x''.
     With z the hazard of a series system, or with a `tangent` ln Q, any prices on the resources give
@@ -76,9 +75,7 @@ class Tuned(Choice):
         return -math.log1p(-math.exp(log_failure)) if log_failure < -1e-15 else math.inf
 
     def refine(self) -> bool:
-        """At the use that the solver has allowed: cut, or else split, until the loss is right to
-        the tolerance.
-        """
+        """Cut, or else split, at the use that the solver has allowed. False if it is right."""
         allowed = self._allowed()
         both_ways = np.vstack([np.eye(len(allowed)), -np.eye(len(allowed))])
         sizes = np.tile(np.maximum(allowed, 1), 2)

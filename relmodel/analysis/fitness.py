@@ -65,8 +65,7 @@ class Fitness:
         return (float(failure[0]), float(violation[0])) if np.ndim(x) == 1 else (failure, violation)
 
     def objective(self, x: Any) -> tuple[Any, Any]:
-        """As a call, but with what the problem minimises, such as a cost, in place of the
-        unreliability.
+        """As a call, but with what the problem minimises in place of the unreliability.
 
         An objective that a model maximises comes with the opposite sign, so that less is better.
         """

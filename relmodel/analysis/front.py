@@ -62,8 +62,7 @@ def front(
     time_limit: float | None = None,
     progress: _Watch | None = None,
 ) -> Front:
-    """Find every design that no other beats in reliability and in use, within the limits, rules and
-    target.
+    """Find every feasible design that no other beats in reliability and in use.
 
     Parameters
     ----------
@@ -253,9 +252,7 @@ class _Tracer:
         return [self.scores[index] for index in sorted(kept.tolist(), key=uses.__getitem__)]
 
     def sweep(self) -> None:
-        """It gives up where floats cannot tell whether a design fits, and leaves the front
-        incomplete.
-        """
+        """Find all points at once, unless floats cannot tell whether some design fits."""
         scores = []
         for design in self._swept_designs():
             self.settings.clock.check()
@@ -296,9 +293,7 @@ class _Tracer:
             self.span()
 
     def _watch_sweep(self) -> None:
-        """A sweep that is stopped has nothing to show, so a long one pauses for points across the
-        range.
-        """
+        """Pause a long sweep for points across the range, in case it gets stopped."""
         clock = self.settings.clock
         clock.check()
         if clock.elapsed > min(_QUICK_SECONDS, clock.limit / 4) and not self.solved:
@@ -322,9 +317,7 @@ class _Tracer:
                 self._best_within((low + share * (high - low), *self.top[1:]))
 
     def fill(self) -> None:
-        """A design that a corner's best one does not beat uses less of some resource, so it lies in
-        a lower corner.
-        """
+        """Solve each corner of limits. What its best design does not beat lies in a lower one."""
         corners = [self.top]
         seen = {self.top}
         for corner in corners:

@@ -171,9 +171,7 @@ def _contenders(diagram: Diagram) -> np.ndarray | None:
 
 
 def _part_sets(n: int, count: int) -> Iterator[np.ndarray]:
-    """Rising failure probabilities with few digits, from reliable to hopeless and from close to far
-    apart.
-    """
+    """Yield rising q with few digits, from reliable to hopeless, and close or far apart."""
     generator = np.random.default_rng(0)
     for _ in range(count):
         odds = np.exp(generator.normal(generator.uniform(-4, 2), generator.uniform(0.3, 3), n))
@@ -183,9 +181,7 @@ def _part_sets(n: int, count: int) -> Iterator[np.ndarray]:
 
 
 def _always_wins(diagram: Diagram, candidate: np.ndarray, layouts: np.ndarray) -> bool:
-    """Whether no other layout's unreliability minus the candidate's has a negative coefficient in
-    the gaps.
-    """
+    """Whether its lead over each other layout has no negative coefficient in the gaps."""
     works = truth_table(diagram)
     polynomials = _state_polynomials(len(candidate))
 

@@ -24,9 +24,7 @@ _SPARES = 50  # the most, where nothing in the problem gives a number
 
 
 class CountPopulation:
-    """`least` and `most` are what can be evaluated at all; `lower` and `upper` hold every design
-    worth trying.
-    """
+    """`least` and `most` can be evaluated; `lower` and `upper` hold all that is worth trying."""
 
     def __init__(self, instance: CompiledTask) -> None:
         assert isinstance(instance.problem, Redundancy)
@@ -65,9 +63,7 @@ class CountPopulation:
         ]
 
     def _number_the_columns(self) -> None:
-        """By column: the `decision` that counts its units, and if it has a setting, which decision
-        picks that.
-        """
+        """Find, by column, the `decision` that counts its units, and any that picks its setting."""
         problem = self.problem
         instance = self.instance
         pairs = [(name, part) for name, parts in problem.catalogue.items() for part in parts]
@@ -110,9 +106,7 @@ class CountPopulation:
         return np.where(np.isinf(most), self.fewest[instance.block] + _SPARES, most)
 
     def figures(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The blocks' q and p, the rows' activity, and the violation of the subsystems' own keys
-        and rules.
-        """
+        """Return the blocks' q and p, the rows' activity, and the subsystems' own violations."""
         instance = self.instance
         counts = self._counts(x)
         units = self._by_block(counts)
@@ -195,9 +189,7 @@ class CountPopulation:
         p: np.ndarray,
         activity: np.ndarray,
     ) -> np.ndarray:
-        """Put each design's r into its q, p and activity, and return how far r is outside its
-        part's range.
-        """
+        """Put each design's r into q, p and the activity. Return how far r is out of range."""
         instance = self.instance
         outside = np.zeros(len(r))
         for index in (

@@ -51,9 +51,7 @@ class Answer:
         return {"format": FORMAT} | {key: as_json(getattr(self, key)) for key in present}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a report in the format of the extension: .json, .csv, .xlsx, .html, or for a plot
-        .png or .svg.
-        """
+        """Write a report by the extension: .json, .csv, .xlsx, .html; or a plot, .png or .svg."""
         check_report(path, self.has_plot, sources_of(getattr(self, "problem", [])), self.has_tex)
         write_report(self.document, self.to_dict, path)
 

@@ -12,8 +12,7 @@ from relmodel.report.document import Cell, Document, Table, number
 
 @dataclass(frozen=True, kw_only=True)
 class Curve(Answer):
-    """By time: the reliability with its 95% interval, and the probability of failing through each
-    cause.
+    """By time: the reliability with its 95% interval, and the failures by their cause.
 
     `two_state` is what a model without drift, in which every sudden failure is fatal, would claim.
     """

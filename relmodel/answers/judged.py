@@ -187,9 +187,7 @@ class Judged(Answer):
 
     @cached_property
     def shortfalls(self) -> dict[str, dict[float, float]]:
-        """By subsystem with a demand, the probability of each amount by which it falls short of its
-        peak.
-        """
+        """By subsystem with a demand, the probability of each shortfall from its peak."""
         return {
             each.subsystem.name: {
                 float(x): float(chance) for x, chance in each.law.shortfalls(each.counts).items()

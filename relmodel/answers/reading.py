@@ -19,9 +19,7 @@ from relmodel.storage.writing import check_destination
 
 @dataclass(frozen=True, kw_only=True)
 class Reading(Answer):
-    """`understood` is the problem as a file would hold it, and `understood_in_words` what has to
-    work.
-    """
+    """`understood` is the problem as a file holds it; `understood_in_words`, what has to work."""
 
     columns: list[dict[str, str]]
     left_out: dict[str, str]
@@ -52,9 +50,7 @@ class Reading(Answer):
         return self.understood_in_words
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """A .toml or .json file gets the problem as it was read, an .xlsx file the study, and any
-        other a report.
-        """
+        """Write the problem as read (.toml, .json), the study (.xlsx), or else a report."""
         if Path(path).suffix.lower() == ".xlsx":
             check_destination(path, [".xlsx"], self.problem.source.paths)
             return save(self.problem, path)

@@ -1,6 +1,4 @@
-"""Units as engineers write them: %, ppm, FIT, per million hours, 10^-6/h, thousands of hours, kW
-and MW.
-"""
+"""Units as engineers write them: %, ppm, FIT, per million hours, 10^-6/h, kW and MW."""
 
 import decimal
 import re
@@ -161,9 +159,7 @@ def physical(unit: str) -> tuple[str, Decimal] | None:
 
 
 def ratio_of(old: str, new: str) -> Decimal | None:
-    """What turns an amount in one unit into the same amount in another; None if they measure
-    different things.
-    """
+    """Return the factor from one unit to another; None if they measure different things."""
     first, second = physical(old), physical(new)
     if first and second:
         return (
@@ -181,9 +177,7 @@ def ratio_of(old: str, new: str) -> Decimal | None:
 
 
 def _share(unit: str) -> Scale | None:
-    """Written with either sign, a power of ten makes the numbers smaller: no other reading is a
-    probability.
-    """
+    """With either sign, a power of ten makes a probability smaller: nothing else is one."""
     above, _, below = re.sub("per(?!cent)", "/", unit).partition("/")
     part, whole = _time(above), _time(below)
     if part and whole and part.time in SECONDS and whole.time in SECONDS:  # as in "days/year"

@@ -191,9 +191,7 @@ def name(value: object, key: str) -> str:
 
 
 def one_form(text: str) -> str:
-    """Text that looks alike, spelt alike: accents are composed, and a space that does not break is
-    a space.
-    """
+    """Spell alike what looks alike: compose the accents, and make each space a plain one."""
     return unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 

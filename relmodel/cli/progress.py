@@ -17,9 +17,7 @@ _QUIET_SECONDS = 1.0
 
 @contextmanager
 def progress_line(wanted: bool) -> Iterator[Callable[..., None] | None]:
-    """Yield a function that takes a `Progress`, or the work done and its total; None where nobody
-    watches.
-    """
+    """Yield a function of a `Progress`, or of the work done and its total; None if unseen."""
     if not (wanted and sys.stdout.isatty() and sys.stderr.isatty()):
         yield None
         return

@@ -1,5 +1,4 @@
-"""Remove a user's continuous variables from a task, in exact fractions, and find their values
-afterwards.
+"""Remove a user's continuous variables from a task, and find their values afterwards.
 
 This is Fourier and Motzkin's method: a variable has a value if and only if each of its lower bounds
 is at most each of its upper bounds. No tolerance is involved, so no row's scale matters. Variables

@@ -159,7 +159,8 @@ class Job:
         failure = max(shares.failure * hazard / self.instance.blocks, 1e-300)
         # Where a user's rows reward more units, a truncated option would look the best of all.
         has_own_terms = self.instance.variables or self.instance.may_be_negative
-        is_rewarded = has_own_terms and self.unit_bounds.rewarded.any()
+        has_tangents = self.is_plain and self.instance.network  # which bound it all the same
+        is_rewarded = has_own_terms and not has_tangents and self.unit_bounds.rewarded.any()
         return shares._replace(failure=0.0 if is_rewarded else failure)
 
     def _first_spares(self, block: int) -> int:

@@ -46,9 +46,7 @@ class Draft:
 
     @classmethod
     def cheapest(cls, unit_bounds: UnitBounds) -> "Draft":
-        """The fewest units that work, of each subsystem's cheapest part; failing that, the fewest
-        allowed.
-        """
+        """Return the fewest units that work, or are allowed, of each block's cheapest part."""
         instance = unit_bounds.instance
         first = instance.slope + np.maximum(instance.fixed, 0)
         for part in instance.curved:
@@ -226,9 +224,7 @@ class Draft:
 
 
 def prices(unit_bounds: UnitBounds) -> np.ndarray:
-    """Weights that make one price of the shared rows: the minimised resource, or shares of each
-    limit.
-    """
+    """Return weights on the shared rows: the minimised resource, or shares of each limit."""
     instance = unit_bounds.instance
     if instance.has_total:
         return np.eye(instance.shared)[-1]

@@ -106,9 +106,7 @@ class _Exchanger:
         return bool(touched)
 
     def _candidates(self) -> np.ndarray:
-        """The options that look best at the multipliers' prices, or else those nearest to the
-        design.
-        """
+        """Return the options that look best at the multipliers, or else the nearest ones."""
         menu = self.menu
         draft = self.draft
         step = menu.activity - self.activity[:, menu.block]

@@ -73,9 +73,7 @@ def fill(
 
 
 class _Filler:
-    """By subsystem, `moves` holds those that help, with the best for its price last, and `worth`
-    that one's ratio.
-    """
+    """By block, `moves` holds those that help, the best last, and `worth` its gain by price."""
 
     def __init__(
         self, draft: Draft, clock: Clock, blocks: set[int] | None, replacing: bool
@@ -157,9 +155,7 @@ class _Filler:
         return gain < 1e-13 * min(self.draft.hazard(), 1)
 
     def _scarcity(self) -> np.ndarray:
-        """With a choice of parts, a limit that is running out should count for more than one that
-        is not.
-        """
+        """Return weights by which a limit that is running out counts for more."""
         limit = self.instance.design_bound
         weights = (prices(self.draft.unit_bounds) > 0) / np.maximum(
             limit - self.draft.total, 0.02 * np.abs(limit) + 1e-300
@@ -195,9 +191,7 @@ class _Filler:
 
 
 def repair(draft: Draft, clock: Clock) -> None:
-    """Add or remove single units until no row is broken, each time at the least loss for the
-    relief.
-    """
+    """Add or remove single units until no row is broken, each at the least loss for it."""
     instance = draft.instance
     scale = 1 / np.maximum(np.abs(instance.slope).max(axis=1), 1)
 
@@ -232,9 +226,7 @@ def repair(draft: Draft, clock: Clock) -> None:
 
 
 def _change_a_setting(draft: Draft, scale: np.ndarray) -> bool:
-    """Under a vote no unit comes or goes alone, so take the other setting that eases the broken
-    rows the most.
-    """
+    """Take the setting that eases the rows the most: under a vote, no unit goes alone."""
     instance = draft.instance
     changes = []
     for old in (x for x in np.flatnonzero(draft.counts).tolist() if instance.settings[x]):

@@ -19,9 +19,7 @@ LARGE_SERIES = 1000  # subsystems
 
 
 def lagrange(unit_bounds: UnitBounds, clock: Clock) -> Proposal:
-    """Subsystems outside Shu's closed form each take their best configuration at the multipliers'
-    prices.
-    """
+    """Outside Shu's closed form, each subsystem takes its best option at the multipliers."""
     instance = unit_bounds.instance
     if not instance.is_series:
         raise ProblemError(

@@ -21,9 +21,7 @@ def exchange(stock: RankedStock, clock: Clock) -> Proposal:
 
 
 def _by_importance(stock: RankedStock, clock: Clock) -> np.ndarray:
-    """Give the most important free position the best unit that suits it, and measure importance
-    again.
-    """
+    """Give the most important free position the best unit that suits it, again and again."""
     n = stock.positions
     slope = stock.estimated_slope
     q = np.full(n, np.clip(stock.q[n - 1], 1e-9, 0.9))

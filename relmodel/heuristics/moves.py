@@ -9,9 +9,7 @@ _TRIES = 200
 
 
 class MoveOrder:
-    """Designs rank by how far they break the conditions, then by the minimised resource, then by
-    `loss`.
-    """
+    """Designs rank by how far they break the rows, then by their total, then by `loss`."""
 
     def __init__(self, instance: Instance, bound: np.ndarray, loss_is_hazard: bool) -> None:
         self.bound = bound

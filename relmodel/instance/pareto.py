@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from relmodel.instance.ragged import least
-from relmodel.instance.tolerances import ROUNDING
 
 _AT_ONCE = 128  # columns that are compared with all later ones
 _MOST_COMPARISONS = 1e9
@@ -110,12 +109,6 @@ def pareto(activity: np.ndarray, q: np.ndarray, ties: float = 0.0) -> np.ndarray
     return kept
 
 
-def lower_hull(cost: np.ndarray, q: np.ndarray, steepest: float) -> np.ndarray:
-    """Return those of the hull that are the best at some price up to `steepest`."""
-    hull = hull_of(cost, q)
-    return hull[: np.argmin(cost[hull] + steepest * q[hull]) + 1]
-
-
 def hull_of(cost: np.ndarray, q: np.ndarray) -> np.ndarray:
     """Return the points with the least cost + price * q at some price, by rising cost."""
     kept = cost.argsort()
@@ -131,21 +124,6 @@ def hull_of(cost: np.ndarray, q: np.ndarray) -> np.ndarray:
             break
         kept = kept[is_kept]
     return kept
-
-
-def near_lower_hull(cost: np.ndarray, q: np.ndarray, steepest: float, regret: float) -> np.ndarray:
-    """The points whose cost + price * q is within `regret` of the least, at some price up to
-    `steepest`.
-
-    That excess is convex in the price and bends only at the hull's slopes, so those are enough.
-    """
-    hull = lower_hull(cost, q, steepest)
-    slopes = np.diff(cost[hull]) / -np.diff(q[hull])
-    is_near = np.zeros(len(cost), dtype=bool)
-    for price in (0, *slopes, steepest):
-        total = cost + price * q
-        is_near |= total <= total.min() + regret + ROUNDING * np.abs(total)
-    return np.flatnonzero(is_near)
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:

@@ -128,11 +128,6 @@ class Pool:
             return _lowered(self.value, self.wanted_gap)
         return self.cutoff
 
-    @property
-    def most_regret(self) -> float:
-        """By how much a design that matters may be worse than the optimum."""
-        raise NotImplementedError
-
     def capacity(self, level: float) -> np.ndarray:
         """Return (shared rows,): the most that a design may use if its value is at most `level`."""
         bound = self.instance.capacity

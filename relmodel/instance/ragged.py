@@ -53,9 +53,7 @@ def unravelled(numbers: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
 
 
 def rounding_room(table: np.ndarray, bound: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """By row, more than floats can lose in adding an item of each block and comparing with the
-    bound.
-    """
+    """Return, by row, more than floats lose in comparing a choice's sum with the bound."""
     size = np.abs(bound) + greatest(np.abs(table), starts).sum(axis=1)
     is_exact = (table == np.rint(table)).all(axis=1) & (bound == np.rint(bound)) & (size < 2**52)
     return np.where(is_exact, 0, 1e-9 * size)

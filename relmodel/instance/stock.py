@@ -65,9 +65,7 @@ class RankedStock:
         return np.array([*map(self.instance.part_names.index, design.values())])
 
     def rewards_formula(self, row: int) -> bool:
-        """Whether a formula can lower the row's activity, so that `slope` alone gives no bound on
-        it.
-        """
+        """Whether a formula can lower the row's activity, so that `slope` gives no bound."""
         return bool(self.instance.curved) and any(
             factors[row] < 0 for factors in self.instance.use_factors.values()
         )

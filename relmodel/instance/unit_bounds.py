@@ -11,8 +11,7 @@ _ENDLESS = 1e9  # stands for "no bound" where the arithmetic needs a number
 
 
 class UnitBounds:
-    """Bounds that every feasible design of a redundancy problem meets, at a cost of at most
-    `cutoff`.
+    """Bounds on the units of every feasible design whose value is at most `cutoff`.
 
     `most` is by part, `fewest` and `most_units` by subsystem. By row and subsystem, `slack` is the
     activity that the others leave it, and `drop` is how far more units could lower its activity.
@@ -102,9 +101,7 @@ class UnitBounds:
         )
 
     def _bound_counts(self, negative: np.ndarray, least_fixed: np.ndarray) -> None:
-        """A part can take no more than its subsystem's room, and what the other parts there could
-        give back.
-        """
+        """A part can take its subsystem's slack, and what the other parts there give back."""
         instance = self.instance
         spare = (self.slack - negative)[:, instance.block] - instance.fixed
         rate = self._rate.copy()
@@ -142,9 +139,7 @@ class UnitBounds:
         return self.instance.laws[self.instance.block[part]].most_units
 
     def _table(self, part: int) -> np.ndarray:
-        """A curved part's activity by count, without its fixed amount, as far as it is allowed and
-        defined.
-        """
+        """Return a curved column's activity by valid count, without its fixed amount."""
         most = int(min(self.most[part], self._ceiling(part)))
         table = self.instance.curve(part, most) + self.instance.slope[:, part, None] * np.arange(
             most + 1

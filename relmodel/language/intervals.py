@@ -1,6 +1,4 @@
-"""Interval arithmetic over arrays: each result holds every value that the operation takes where it
-is defined.
-"""
+"""Interval arithmetic over arrays: a result holds every value that the operation can take."""
 
 import functools
 from decimal import Decimal

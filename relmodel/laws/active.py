@@ -135,9 +135,7 @@ class Active(HasSurvival, HasOutages):
         return 1
 
     def group(self, part: int, n: int) -> Group:
-        """The binomial distribution of one part's working units, unless its common cause takes them
-        all.
-        """
+        """Return the distribution of one part's working units: binomial, but for its cause."""
         works, opens, shorts = self.units[part].own
 
         def exactly(counts: range) -> list[Decimal]:
@@ -302,9 +300,7 @@ def own_modes(laws: Sequence[Law]) -> np.ndarray:
 
 
 class ActiveBatch(Batch):
-    """A state's rows are those of a `Group`: one for each of `levels` that are too low, then enough
-    and shorted.
-    """
+    """A state's rows are a `Group`'s: the `levels` that are too low, enough, and shorted."""
 
     def __init__(self, modes: np.ndarray, levels: int) -> None:
         self.modes = modes.copy()

@@ -1,5 +1,4 @@
-"""Cold spares behind running units, where the time until each spare is needed has no simple
-distribution.
+"""Cold spares behind running units, where the times until each is needed have no simple law.
 
 Let G[j] be the chance that the running units and j spares are spent within the mission. Switching j
 + 1 is the first to fail with probability switch ** j * (1 - switch), and that matters with

@@ -56,9 +56,7 @@ class ProofTest(NamedTuple):
 
 
 class Rates(NamedTuple):
-    """Of a unit that is repaired: its own failures, those of the common cause, and the mean time to
-    repair.
-    """
+    """Of a repaired unit: its own failures, the common cause's, and the mean time to repair."""
 
     own: Decimal
     common: Decimal

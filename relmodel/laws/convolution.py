@@ -37,16 +37,12 @@ class Succession:
         self.level = 1
 
     def ended(self, running: int, spares: int) -> tuple[float, float]:
-        """The chances that fewer than the required units are left, and that they are not, after
-        some spares.
-        """
+        """Return the chances of too few units, and of enough, after so many spares."""
         logs = self._agreed(running, spares, np.zeros(1), lambda logs: logs)
         return math.exp(logs[0, 0]), math.exp(logs[1, 0])
 
     def lasting(self, running: int, spares: int, log_time: np.ndarray) -> np.ndarray:
-        """The chance that the required units are left at each time in the mission, to PRECISION in
-        absolute terms.
-        """
+        """Return the chance of enough units at each time, to an absolute PRECISION."""
         return np.exp(self._agreed(running, spares, log_time, np.exp)[1])
 
     def _agreed(
@@ -88,9 +84,7 @@ class Succession:
 
 
 class _Grid:
-    """One resolution: the rule's nodes, and the sums of lives at the Chebyshev points that it has
-    computed.
-    """
+    """One resolution: the rule's nodes, and the sums of lives at its Chebyshev points."""
 
     def __init__(self, life: Life, level: int) -> None:
         self.life = life
@@ -124,9 +118,7 @@ class _Grid:
         rest: _Distribution,
         log_time: np.ndarray,
     ) -> _Logs:
-        """A first time, with this density at the nodes and this chance of lying beyond each time,
-        and then the rest.
-        """
+        """Add a first time, with this density at the nodes and this survival, to the rest."""
         failed, working = (
             _log_sum(density + self.log_weights + each)
             for each in rest(log_time[:, None] + self.log_after)
@@ -134,9 +126,7 @@ class _Grid:
         return failed, np.logaddexp(working, still_working)
 
     def _next_sum(self) -> _Distribution:
-        """Beyond its leading power of t, the hazard's logarithm is smooth in a variable that
-        squeezes early times.
-        """
+        """Without its leading power of t, ln H is smooth once early times are squeezed."""
         life = self.life
         leading = (len(self.sums) + 1) * self.life.shape
         offset = life.log_scale * (self.power if life.is_gamma else 1)

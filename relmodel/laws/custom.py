@@ -34,9 +34,7 @@ class Custom(Law):
         return Probabilities(ONE, ZERO) if q is None else Probabilities(q, 1 - q)
 
     def _ask(self, counts: Counts) -> Decimal | None:
-        """The function is asked once for each configuration, and never for fewer units than the
-        subsystem allows.
-        """
+        """Ask the function once for each configuration, and never below the fewest units."""
         if counts not in self._answers and sum(counts) >= self.arrangement.fewest:
             assert self.arrangement.law
             named = dict(zip(self.arrangement.parts, counts, strict=True))

@@ -55,9 +55,7 @@ class HasSurvival(Law):
         return lifetime.spared(times) * self.survival_of(part, sum(counts), lifetime, times)
 
     def likeness(self, counts: Counts) -> tuple[Any, ...] | None:
-        """All that `survival` depends on beside the used parts' hazards, if it takes a row of those
-        for each of many subsystems.
-        """
+        """Return a key for the laws whose `survival` can take many subsystems' rows at once."""
         return None
 
     def survival_of(

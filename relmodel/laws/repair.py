@@ -1,5 +1,4 @@
-"""The steady state of units that share repair crews, or wait as spares: a birth-and-death chain on
-those failed.
+"""The steady state of units that share crews, or wait as spares: a birth-and-death chain.
 
 Units go on failing while the subsystem is down. Where all are active and each has a crew they are
 independent, and the active law applies instead.
@@ -95,9 +94,7 @@ class Repair(OneKind, HasOutages):
         return ZERO
 
     def _wear(self, part: int, working: int) -> Decimal:
-        """The rate at which so many working units fail, in repairs that one crew makes in the same
-        time.
-        """
+        """Return how fast so many working units fail, as a multiple of one crew's repairs."""
         rates = self.rates[part]
         return (
             rates.own * rates.mttr * self.arrangement.in_service(working, self.units[part].dormancy)

@@ -22,9 +22,7 @@ class Origin:
 
 
 class AsBuilt:
-    """It refers to the model's own objects, so a clone or a pickle of the model gets one that
-    refers to its own.
-    """
+    """It refers to the model's own objects, so a clone or a pickle gets one of its own."""
 
     def __init__(self, model: Any) -> None:
         block = model.formulation
@@ -101,9 +99,7 @@ class AsBuilt:
                 yield relation
 
     def own_constraints(self, model: Any) -> set[int]:
-        """The ids of those that `build` made, and of the tangents that refining has added, which
-        cut off no design.
-        """
+        """Return the ids of those that `build` made, and of tangents, which cut off nothing."""
         return {
             id(each)
             for each, expr in [*self.relations, *model.formulation.tangents]

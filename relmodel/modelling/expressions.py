@@ -22,9 +22,7 @@ _SIMPLE = 10**9  # numerator times denominator; a larger fraction may fit a floa
 
 @functools.lru_cache(maxsize=100_000)
 def meant(number: float) -> Fraction:
-    """The simple fraction or the decimal that a float rounds: 1/3 for 0.333..., and 0.3 for 0.1 +
-    0.2.
-    """
+    """Return the fraction that a float rounds: 1/3 for 0.333..., and 3/10 for 0.1 + 0.2."""
     if isinstance(number, complex) or not abs(number) < 1e30:
         raise ProblemError("holds a number that is not finite, or above 1e30. Correct it.")
     if float(number).is_integer():
@@ -107,9 +105,7 @@ class LinearSum:
                 self._add_other(node, times)
 
     def _add_other(self, node: Any, times: Fraction) -> None:
-        """Powers, functions and products may yet be linear, at the values of the parameters and
-        fixed variables.
-        """
+        """Add a power, function or product that is linear at its fixed values."""
         with _evaluable():
             form = generate_standard_repn(node, quadratic=False)
         if not form.is_linear():

@@ -149,9 +149,7 @@ def _use(block: Any, instance: CompiledTask, counts: list[dict[Any, int]], resou
 
 
 def _failure(block: Any) -> Any:
-    """Q as far as a linear model can have it: a series system's hazard, or else tangents of exp(ln
-    Q).
-    """
+    """Return Q as far as it is linear: a series' hazard, or else tangents of exp(ln Q)."""
     if not hasattr(block, "log_failure"):
         return block.hazard_at(block.loss)
     block.failure = pyo.Var(bounds=(0, None))

@@ -61,9 +61,7 @@ class UserModel:
         self.warnings = [*self._outer_constraints(), *self._idle_suffixes(), *self._stale_big_ms()]
 
     def write(self, best: Score | None, own: dict[str, float]) -> None:
-        """Without a design the variables are cleared, so that no earlier answer passes for this
-        one.
-        """
+        """Set the variables. Without a design they are cleared, so that no old answer stays."""
         values = []
         for term in self.terms.values():
             value = (float if term[0] == "use" else int)(best.value(term)) if best else None

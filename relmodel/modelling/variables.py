@@ -147,9 +147,7 @@ def _holds(row: Row, values: Values, variables: Mapping[str, Variable]) -> bool:
 def _solved(
     rows: list[Row], variables: Mapping[str, Variable], costs: dict[str, Fraction], clock: Clock
 ) -> dict[str, Any] | None:
-    """Variables that have only one value are taken out of the rows, so that their factors strain
-    nothing.
-    """
+    """Solve the rows. Fixed variables are taken out, so that their factors strain nothing."""
     fixed: dict[str, Any] = {
         name: each.lower for name, each in variables.items() if each.lower == each.upper
     }

@@ -1,6 +1,4 @@
-"""A basic event's probability: numbers, parameters, arithmetic, deviates at their means, and laws
-in time.
-"""
+"""A basic event's probability: numbers, parameters, arithmetic, means, and laws in time."""
 
 import math
 from collections.abc import Callable

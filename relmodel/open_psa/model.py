@@ -66,9 +66,7 @@ class Model:
             self._take(root, (), "public")
 
     def find(self, reference: Any, user: Definition) -> Definition:
-        """A name means something in its own container, or else something public; a path may start
-        at any level.
-        """
+        """Look a name up in its own container, then in public. A path may start at any level."""
         name = reference.get("name", "").strip()
         is_parameter = reference.tag == "parameter"
         public = self.parameters if is_parameter else self.events

@@ -1,6 +1,4 @@
-"""The life-cycle cost: the purchase, each year's costs at their present value, and what failures
-cost.
-"""
+"""The life-cycle cost: the purchase, each year's costs at their present value, and failures."""
 
 from collections.abc import Mapping
 from decimal import Decimal

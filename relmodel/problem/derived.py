@@ -1,6 +1,4 @@
-"""Amounts that follow from a part's data and its number of units: spurious trips, repairs and tests
-in a year.
-"""
+"""Derived resources, which follow from a part's data: a year's trips, repairs and tests."""
 
 from collections.abc import Callable
 from decimal import Decimal
@@ -75,9 +73,7 @@ def _trips_of_a_vote(
 
 
 def repairs(subsystem: Subsystem | None, part: Part, price: Decimal) -> DerivedUse:
-    """The price times the failures in one unit of time, in the steady state, at the full rate
-    whatever beta is.
-    """
+    """Return the price times the long-run rate of failures, whatever share beta takes."""
     rate = part.rate or ZERO
     mttr = part.repair_time or ZERO
     if subsystem and subsystem.stock is not None:

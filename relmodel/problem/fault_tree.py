@@ -41,9 +41,7 @@ class FaultTree(Record):
         return has_negation(self.structure.tree or "")
 
     def with_events(self, subsystems: Sequence[Subsystem]) -> list[Subsystem]:
-        """The subsystems, with their events' data where a part has none; then the other events, as
-        one unit each.
-        """
+        """Return the subsystems, with their events' data; then the other events, one unit each."""
         named = {block for each in (self.structure, *self.tops.values()) for block in each.blocks}
         events = {each.name: each for each in self.events if each.name in named}
         for each in subsystems:

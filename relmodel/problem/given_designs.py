@@ -140,9 +140,7 @@ def _checked_tuned(problem: Problem, counts: CountsByName, tuned: Any) -> dict[s
 
 
 def standing_design(problem: Problem) -> CountsByName:
-    """Today's design, from the parts' `current`; failing that, the fewest units of each subsystem's
-    only part.
-    """
+    """Return today's design from the parts' `current`, or else each one's fewest units."""
     if not isinstance(problem, Redundancy):
         raise ProblemError(
             "a layout has no design of its own. Give one, with each position's part."

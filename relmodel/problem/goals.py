@@ -1,6 +1,4 @@
-"""How the keys of a goal are read and checked: limits with their units, the unit of time, and the
-target.
-"""
+"""Read and check a goal's keys: limits with their units, the unit of time, and the target."""
 
 import re
 from collections.abc import Mapping

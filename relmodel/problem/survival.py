@@ -20,9 +20,7 @@ _CERTAIN = 600.0  # the logarithm of a hazard that nothing survives
 
 
 class _Alike(NamedTuple):
-    """Subsystems that differ only in their parts' lifetimes, so that one law can work them out
-    together.
-    """
+    """Subsystems that differ only in their lifetimes, so that one law serves them all."""
 
     blocks: list[int]
     law: HasSurvival

@@ -29,9 +29,7 @@ if TYPE_CHECKING:
 
 
 class Column(NamedTuple):
-    """What the methods count units of: a part, under one of its subsystem's settings if it has
-    several.
-    """
+    """What the engines count units of: a part, under one of its subsystem's settings."""
 
     part: Part
     subsystem: Subsystem | None = None  # as it is with that setting
@@ -156,9 +154,7 @@ class System:
 
     @cached_property
     def with_a_mission(self) -> "Problem":
-        """If it lacks one, any will do for what a design uses, the conditions that it breaks, and
-        its mean life.
-        """
+        """If it lacks one, any will do for a design's use, feasibility and mean life."""
         return self.problem.replace(mission_time=1) if self.lacks_mission else self.problem
 
     def require_mission(self) -> None:

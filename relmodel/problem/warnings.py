@@ -1,6 +1,4 @@
-"""Warnings: what a user should check before trusting an answer, whichever way the problem was
-given.
-"""
+"""What a user should check before trusting an answer, however the problem was given."""
 
 import functools
 import math
@@ -323,9 +321,7 @@ class ChosenParts:
     def _beyond_the_equations(
         self, chosen: list[tuple[str, str]], settings: dict[str, Any]
     ) -> Iterator[str]:
-        """What a part's own data could not show: the chosen interval, the service life and the time
-        to repair.
-        """
+        """Check what a part's own data cannot show: its interval, service life and repair."""
         suspects: dict[str, list[str]] = {}
         for block, name in chosen:
             part = self.problem.catalogue[block][name]

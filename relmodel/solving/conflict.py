@@ -1,6 +1,4 @@
-"""Why a task is infeasible: an irreducible set of its conditions, and what could be reached
-instead.
-"""
+"""Why a task is infeasible: an irreducible set of its conditions, and what is within reach."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -30,9 +28,7 @@ _TARGET = None  # it stands for the target among the conditions
 
 
 def explain(task: Task, settings: Settings) -> tuple[list[str], list[str], list[str]]:
-    """The labels of the conditions that clash, what could be reached instead, and further notes for
-    the user.
-    """
+    """Return the labels of the conditions that clash, what is within reach, and notes."""
     settings = dataclasses.replace(
         settings, method="auto", formulation="auto", gap=0, watch=None, route=Route()
     )
@@ -102,9 +98,7 @@ class _Finder:
         self.decided = True  # whether every question got a proof
 
     def needed(self, given: list[_Item], items: list[_Item]) -> list[_Item]:
-        """A minimal part of `items` that clashes with `given`, which alone does not (Junker's
-        QuickXplain).
-        """
+        """Return a minimal part of `items` that clashes with `given`, by Junker's QuickXplain."""
         if len(items) == 1:
             return items
         first = items[: len(items) // 2]

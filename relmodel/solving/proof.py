@@ -128,14 +128,6 @@ class Proof(Pool):
         value = self.objective.value(score, variables)
         return float(value / self.instance.unit if self.objective.is_total else value)
 
-    @property
-    def most_regret(self) -> float:
-        if self.wanted == 1:
-            return 0.0
-        if not self.best:
-            return math.inf
-        return self.value - min(self.value_of(*self.entries[0][1:]), self.bound)
-
     def is_feasible(self, design: Design) -> bool:
         return not self.instance.score(design).broken(self.task)
 

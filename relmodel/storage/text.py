@@ -97,9 +97,7 @@ def _declared(data: bytes) -> str | None:
 
 
 def _guessed(data: bytes) -> str:
-    """A parts list has too few letters for statistical detection, so the commonest cases come
-    first.
-    """
+    """A parts list has too few letters for statistics, so the commonest encodings go first."""
     as_utf8 = data.decode("utf-8", "replace")
     if len(re.findall("[À-ÿ\u4e00-\u9fff]", as_utf8)) >= as_utf8.count("\ufffd"):
         line = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1

@@ -20,9 +20,7 @@ def truth_table(diagram: Diagram) -> np.ndarray:
 
 
 def reordered(diagram: Diagram, order: list[int]) -> Diagram:
-    """The diagram that tests the blocks in this order, if it is not much larger; otherwise
-    `diagram`.
-    """
+    """Return the diagram in this order of blocks, unless that is much larger."""
     if len(order) > MOST_BLOCKS:
         return diagram
     nodes, below = Nodes(len(order)), truth_table(diagram).transpose(order).ravel().astype(np.int64)

@@ -1,6 +1,4 @@
-"""Prove an optimum by MILPs: on a series system's core, on a network's menus, on counts, or on a
-stock.
-"""
+"""Prove an optimum by MILPs: on a knapsack's core, a network's menu, counts, or a stock."""
 
 import functools
 

@@ -9,7 +9,7 @@ from relmodel.engines.tree.joining import Joiner, effort_of
 from relmodel.engines.tree.modules import Designs, Module, ModuleTree
 from relmodel.errors import TooLargeError
 from relmodel.instance.options import Options
-from relmodel.instance.pareto import lower_hull, near_lower_hull, pareto
+from relmodel.instance.pareto import hull_of, pareto
 from relmodel.instance.pool import Pool
 from relmodel.instance.ragged import summed
 from relmodel.instance.tolerances import FRONT_TIES
@@ -67,10 +67,9 @@ class _Merger(Joiner):
         self.tree = ModuleTree(menu, is_balanced=False)
         super().__init__(self.tree.slack, pool.wanted, pool.clock.check)
         self.events = menu.events.count
-        self.regret = pool.most_regret
         instance = menu.instance
         is_linear = self.events == 1 and not instance.system_figures
-        has_hulls = instance.is_only_priced and is_linear and self.regret < math.inf
+        has_hulls = instance.is_only_priced and is_linear and pool.wanted == 1
         self.hull_price = instance.failure_price if has_hulls else 0.0
 
     def candidates(self, module: Module, inner: list[Designs]) -> Iterator[np.ndarray]:
@@ -80,17 +79,15 @@ class _Merger(Joiner):
         return super().candidates(module, inner)
 
     def kept(self, module: Module, designs: Designs) -> Designs:
-        """Q is linear in a module's q, with a slope of at most 1.
+        """Where only the total counts, a vertex of the hull is best, since Q is linear in q.
 
-        So where only the total counts, a vertex is best. A runner-up's option lies near the hull:
-        with a vertex in its place, the design would still be no better than the optimum.
+        Its slope is at most 1, so the hull ends where a lower q costs more than the price.
         """
         if not self.hull_price or not designs.count:
             return designs
         cost = designs.activity[-1]
-        if self.wanted == 1:
-            return designs.only(lower_hull(cost, designs.q, self.hull_price))
-        return designs.only(near_lower_hull(cost, designs.q, self.hull_price, self.regret))
+        hull = hull_of(cost, designs.q)
+        return designs.only(hull[: np.argmin((cost + self.hull_price * designs.q)[hull]) + 1])
 
     def condense(self, tree: Tree, blocks: dict[str, Designs]) -> Tree:
         """A merged module takes the name of one of its blocks, and that one's place in `blocks`."""

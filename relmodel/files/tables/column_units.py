@@ -59,9 +59,7 @@ class ColumnUnit(NamedTuple):
         return self.text or self.currency
 
     def applied(self, value: Decimal, numeral: Numeral, key: str | None) -> Decimal:
-        """A cell's value: for a time or a rate in the column's unit of time, and for an amount in
-        its unit.
-        """
+        """Return a cell's value in the column's unit: that of time, or that of its amount."""
         dimension = dimension_of(key)
         if numeral.multiple != 1:  # it takes the place of the header's own
             value *= numeral.multiple / _multiple_of(self.label, key)
@@ -177,9 +175,7 @@ def _multiple_of(unit: str, key: str | None) -> Decimal:
 
 
 def _own_unit(numeral: Numeral, key: str | None) -> str:
-    """Formats are set cell by cell and often forgotten, so only those that can change the reading
-    count.
-    """
+    """Formats are often forgotten in a cell, so only those that change the reading count."""
     if not numeral.is_formatted or not numeral.unit or numeral.is_duration:
         return numeral.unit
     if is_scaled(key):

@@ -159,9 +159,7 @@ def _describes_capacities(column: Column, others: Iterable[Column]) -> bool:
 
 
 def _holds_something_else(column: Column) -> bool:
-    """Plain text, as under "Shape"; an amount in another kind of unit; or fractions, as under
-    "Current".
-    """
+    """Whether it holds plain text, an amount in another kind of unit, or fractions."""
     if column.key == "vote":
         return not any(
             is_vote(each) for cell in column.cells.values() for each in choices_in(str(cell))
@@ -192,9 +190,7 @@ def _holds_something_else(column: Column) -> bool:
 
 
 def _second_ways(grid: Grid, headers: list[Header], context: Context) -> list[int]:
-    """Columns such as "R" or "Q" that would give failure data to rows which have some from a
-    likelier column.
-    """
+    """Find columns such as "R" or "Q", in rows with failure data from a likelier column."""
     is_safety = not context.measures.isdisjoint(SAFETY)
 
     def doubt(header: Header) -> tuple[int, int]:

@@ -173,9 +173,7 @@ def _is_only_a_unit(text: str) -> bool:
 
 
 def split_alternative(lines: Iterable[str]) -> tuple[str, list[str]]:
-    """The number or letter in a header such as "Cost 2", "R1" or "Option B" over "Cost", and the
-    rest of it.
-    """
+    """Split the number or letter from a header such as "Cost 2", "R1" or "Option B"."""
     lead = f"(?:(?:{'|'.join(vocabulary()['alternatives'])})[ _.]*)"
     mark = r"(?:[0-9]{1,2}|(?-i:[A-H]))"
     patterns = (

@@ -100,9 +100,7 @@ def _multiple_in(text: str) -> Decimal | None:
 
 
 def _without_multiple(after: str) -> str:
-    """What is left of "kh" or "M cycles" for the stored value, of which the digits on display are a
-    multiple.
-    """
+    """Return "kh" or "M cycles" without the multiple, which only the display has."""
     match = re.fullmatch(r"\s*(?:thousand|million|mio\.?|tsd\.?|[kKM])(.*)", after)
     return match[1] if match else ""
 

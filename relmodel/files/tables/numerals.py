@@ -1,6 +1,4 @@
-"""Numbers as people type them: with either decimal mark, grouped digits, currencies and
-percentages.
-"""
+"""Numbers as people type them: either decimal mark, grouped digits, currencies, percentages."""
 
 import re
 import unicodedata

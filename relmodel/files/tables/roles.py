@@ -125,9 +125,7 @@ def _kind_of(column: Column, needed: Collection[str]) -> Kind:
 
 
 def _may_count_units(column: Column) -> bool:
-    """A header such as "Number fitted, no." only looks like an identifier's: its cells repeat, or
-    have fractions.
-    """
+    """Whether a header only looks like an identifier's: its cells repeat, or have fractions."""
     words = column.header.name.split("_")
     if spelling(words) in known("identifiers") or not known("identifiers").isdisjoint(words[:-1]):
         return False

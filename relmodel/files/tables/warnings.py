@@ -45,9 +45,7 @@ def bill_of_materials(entries: list[Entry], columns: Iterable[Column]) -> Iterat
 
 
 def components_of_a_train(entries: list[Entry], defaults: Mapping[str, Any]) -> Iterator[str]:
-    """Two pumps and two motors, in any pairing, fail less often than two trains of a pump and a
-    motor.
-    """
+    """Two pumps and two motors, in any pairing, fail less often than two trains of them."""
     rows = Counter(each.subsystem for each in entries if each.is_part)
     for entry in (each for each in entries if rows[each.subsystem] > 1):
         keys = {**defaults, **entry.keys}

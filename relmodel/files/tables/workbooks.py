@@ -237,9 +237,7 @@ def _ods(table: Any, last: int | None) -> Sheet:
 
 
 def _repeated(parent: Any, tag: str, way: str) -> Iterator[Any]:
-    """Equal neighbours are stored once, and the empty ones at the end fill the sheet to its very
-    edge.
-    """
+    """Equal neighbours are stored once, and the empty ones at the end fill the whole sheet."""
     elements = parent.get_elements(f".//{tag}")
     if "column" not in tag:
         while elements and not elements[-1].xpath(

@@ -23,8 +23,7 @@ GOOD_LOSS = 1e5
 
 
 class Encoding:
-    """A formulation, with each shared row's activity as `constant` plus `weights` times its
-    decisions.
+    """A formulation, and the shared rows as `constant` plus `weights` times its decisions.
 
     `reference` is the hazard to which the model is scaled, and `worst` the largest that still
     matters.
@@ -77,9 +76,7 @@ class Encoding:
         self.model.exclude()
 
     def rounded(self, clock: Clock) -> Design | None:
-        """A design near the relaxation's solution in the model's variables, if the encoding can
-        make one.
-        """
+        """Return a design near the relaxation's solution that is loaded, if there is a way."""
         return None
 
     def locate(self, design: Design) -> dict[DecisionKey, int] | None:
