@@ -9,6 +9,7 @@ from pathlib import Path
 from benchmarks import (
     continuous,
     models,
+    real_size,
     recipes,
     reviews,
     rivals,
@@ -45,6 +46,8 @@ SUITES = {
         study.counting,
         scenarios.scenarios,
         scenarios.plants,
+        real_size.real_size,
+        real_size.idle,
         reviews.alternatives,
         reviews.reviews,
         sheets.sheets,

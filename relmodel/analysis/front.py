@@ -19,9 +19,8 @@ from relmodel.basics.memory import without_collection
 from relmodel.basics.validation import require_distinct
 from relmodel.compiling.elimination import Elimination
 from relmodel.compiling.task import CompiledTask
-from relmodel.engines.knapsack.dense import DenseTable
 from relmodel.engines.settings import Settings
-from relmodel.engines.tree.merging import whole_front
+from relmodel.engines.tree.fronts import whole_front
 from relmodel.errors import ProblemError, TooLargeError
 from relmodel.instance.design import Design
 from relmodel.instance.listing.configurations import Depth, list_menu
@@ -43,7 +42,7 @@ from relmodel.solving.methods import checked_settings, result_of
 from relmodel.solving.optimum import optimum, prove
 
 _JUST_BELOW = 1 - Decimal("1e-11")
-_QUICK_SECONDS = 2.0
+_QUICK_SECONDS = 10.0
 _LAST_RESORT_SECONDS = 0.5
 _COARSE = [
     Decimal(sixteenths) / 16 for sixteenths in (8, 4, 12, 2, 6, 10, 14, 1, 3, 5, 7, 9, 11, 13, 15)
@@ -274,10 +273,7 @@ class _Tracer:
         depth = Depth(1e-20, 30)
         clock = self.settings.clock
         while (menu := in_every_event(list_menu(bounds, depth, clock), clock)).sizes.all():
-            if len(self.resources) == 1 and (table := DenseTable.of(menu)):
-                choices = table.front(self._watch_table)
-            else:
-                choices = whole_front(menu, len(self.resources), self._watch_sweep)
+            choices = whole_front(menu, len(self.resources), self._watch_sweep)
             if not menu.truncated[choices].any():
                 return menu.designs(choices[_coarse_first(len(choices))])
             if not depth.failure:
@@ -285,23 +281,11 @@ class _Tracer:
             depth = Depth(depth.failure**2, 4 * depth.spares)
         return iter(())
 
-    def _watch_table(self, share_done: float) -> None:
-        """If the table will not be done in time, points across the range come first."""
-        clock = self.settings.clock
-        clock.check()
-        if not self.solved and clock.elapsed > clock.limit * max(share_done, 0.25):
-            self.span()
-
     def _watch_sweep(self) -> None:
         """Pause a long sweep for points across the range, in case it gets stopped."""
         clock = self.settings.clock
         clock.check()
-        if clock.elapsed > min(_QUICK_SECONDS, clock.limit / 4) and not self.solved:
-            # Each further condition multiplies a sweep's states, but hardly slows a solve.
-            if len(self.resources) == 1 and any(
-                x.limited_resource not in self.resources for x in self.task.conditions
-            ):
-                raise TooLargeError("one solve for each point is faster")
+        if clock.elapsed > min(_QUICK_SECONDS, clock.limit / 3) and not self.solved:
             self.span()
 
     def span(self) -> None:

@@ -13,6 +13,7 @@ from relmodel.compiling.task import CompiledTask
 from relmodel.engines.settings import Settings
 from relmodel.instance.design import Design
 from relmodel.problem.evaluator import Score
+from relmodel.problem.objectives import Values
 from relmodel.problem.part import Part
 from relmodel.problem.task import Task
 from relmodel.problem.what_if import with_part
@@ -20,9 +21,9 @@ from relmodel.solving import lazy_modelling as modelling
 from relmodel.solving.optimum import optimum
 
 LOWEST, HIGHEST = Decimal("0.01"), Decimal(100)
-_PRECISION = Decimal("1.004")  # the ratio between a factor that holds and one that does not
+PRECISION = Decimal("1.004")  # the ratio between a factor that holds and one that does not
 _FAR = Decimal("1.2")
-_BETTER = 1e-7  # the share by which a rival has to be better
+BETTER = 1e-7  # the share by which a rival has to be better
 
 Change = Callable[[Part, Decimal], Part]
 
@@ -56,7 +57,7 @@ class WhatIf:
         task, known = self._at(factor)
         return Score(task.problem, design, known)
 
-    def end(self, farthest: Decimal) -> float | None:
+    def end(self, farthest: Decimal, needs_proof: bool = True) -> float | None:
         """The last factor toward `farthest` at which the design is best; None if that one is."""
         proved = Decimal(1)
         # Far out, a rival may fall behind again, as where neither design works at all.
@@ -64,12 +65,12 @@ class WhatIf:
         beyond = next((Decimal(f"{x:.4g}") for x in ladder if self._is_overtaken(x)), farthest)
         for attempt in itertools.count():
             self.settings.clock.check()
-            holding = self._last_holding(beyond) if self._is_overtaken(beyond) else beyond
+            holding = self.last_holding(beyond) if self._is_overtaken(beyond) else beyond
             # From far out, each rival only leads to the next. So every other proof is made nearer.
             tried = holding
-            if attempt % 2 and max(holding / proved, proved / holding) > _FAR:
+            if attempt % 2 and needs_proof and max(holding / proved, proved / holding) > _FAR:
                 tried = Decimal(f"{float(proved) ** 0.8 * float(holding) ** 0.2:.4g}")
-            rival = None if tried == 1 else self._rival_at(tried)
+            rival = None if tried == 1 or not needs_proof else self.rival_at(tried)
             if rival:
                 self.rivals = [rival, *(each for each in self.rivals if each != rival)]
                 beyond = tried
@@ -98,37 +99,39 @@ class WhatIf:
             Score(self.task.problem, design, known)
         return {key: fitted for key, fitted in known.items() if key[0] != self.block}
 
-    def _rank(self, design: Design, factor: Decimal) -> tuple[Any, ...] | None:
-        """None if it is not feasible."""
+    def ranks(self, designs: list[Design], factor: Decimal) -> list[tuple[Any, ...] | None]:
+        """Return each design's rank at the factor; None for one that is not feasible there."""
         task = self._at(factor)[0]
-        score = self.score(design, factor)
-        if score.broken(task):
-            return None
-        variables = modelling.complete(task, score, self.settings.clock) if task.variables else {}
-        return None if variables is None else task.objective.rank(score, variables)
+        ranks = []
+        for score in (self.score(design, factor) for design in designs):
+            variables: Values | None = None if score.broken(task) else {}
+            if variables is not None and task.variables:
+                variables = modelling.complete(task, score, self.settings.clock)
+            ranks.append(None if variables is None else task.objective.rank(score, variables))
+        return ranks
 
-    def _beats(self, rival: Design, own: tuple[Any, ...], factor: Decimal) -> bool:
-        other = self._rank(rival, factor)
+    def beats(self, other: tuple[Any, ...] | None, own: tuple[Any, ...]) -> bool:
         if other is None:
             return False
         objective = self.task.objective
         if other[0] != own[0]:
-            margin = _BETTER * min(abs(float(own[0])), 1e300) if objective.is_continuous else 0
+            margin = BETTER * min(abs(float(own[0])), 1e300) if objective.is_continuous else 0
             return bool(other[0] < own[0] and float(own[0] - other[0]) > margin)
-        return objective.has_ties and other[1] < own[1] * (1 - _BETTER)
+        return objective.has_ties and other[1] < own[1] * (1 - BETTER)
 
     def _is_overtaken(self, factor: Decimal) -> bool:
         """The rivals that do not overtake it there are dropped, if another does."""
-        own = self._rank(self.best.design, factor)
+        own, *others = self.ranks([self.best.design, *self.rivals], factor)
         if own is None:
             return True
-        if winners := [each for each in self.rivals if self._beats(each, own, factor)]:
+        pairs = zip(self.rivals, others, strict=True)
+        if winners := [rival for rival, rank in pairs if self.beats(rank, own)]:
             self.rivals = winners
         return bool(winners)
 
-    def _last_holding(self, beyond: Decimal) -> Decimal:
+    def last_holding(self, beyond: Decimal) -> Decimal:
         holding = Decimal(1)
-        while max(holding / beyond, beyond / holding) > _PRECISION:
+        while max(holding / beyond, beyond / holding) > PRECISION:
             middle = Decimal(f"{math.sqrt(holding * beyond):.4g}")
             if self._is_overtaken(middle):
                 beyond = middle
@@ -136,12 +139,13 @@ class WhatIf:
                 holding = middle
         return holding
 
-    def _rival_at(self, factor: Decimal) -> Design | None:
+    def rival_at(self, factor: Decimal) -> Design | None:
+        """Return a design that is better at the factor, or prove that there is none."""
         found = optimum(CompiledTask(self._at(factor)[0]), self.settings, self.best.design)
-        own = self._rank(self.best.design, factor)
+        own, *others = self.ranks([self.best.design, *found.last.designs], factor)
         assert own
-        if found.last.best and self._beats(found.last.best.design, own, factor):
-            return found.last.best.design
+        if others and self.beats(others[0], own):
+            return found.last.designs[0]
         if not found.proved:
             raise StoppedError
         return None

@@ -6,10 +6,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from relmodel.analysis.alternatives import list_best, results_of
+from relmodel.analysis.listed_ranges import ListedWhatIf, WholeMenu
 from relmodel.analysis.ranges import HIGHEST, LOWEST, Change, WhatIf
 from relmodel.answers.alternatives import Alternatives
 from relmodel.answers.base import Fields
@@ -18,6 +19,7 @@ from relmodel.answers.sensitivity import Review, Sensitivity
 from relmodel.basics.clock import StoppedError
 from relmodel.basics.decimals import precisely
 from relmodel.compiling.elimination import Elimination
+from relmodel.engines.choice import run_engines
 from relmodel.errors import ProblemError, listed, quoted
 from relmodel.instance.design import Design
 from relmodel.instance.route import Route
@@ -111,6 +113,7 @@ class _Study:
         self.missing: list[str] = []
         self.notes: list[str] = []
         self.questions: list[tuple[str, Callable[[], None]]] = []
+        self.ranges: list[tuple[Fields, str, Callable[[], None]]] = []
         self.decisions: dict[str, Result | None] = {}
         self.limits: dict[str, Fields] = {}
         # Designs that other questions came upon. One of them often ends a range.
@@ -135,9 +138,7 @@ class _Study:
                 prices = self._ask_about_prices()
                 self._answer()
             elif not self.first.proved:
-                self.missing.append("all four tables, since the optimum was not proved")
-        if self.missing:
-            self.notes.append(f"Stopped early. These are missing: {listed(self.missing)}.")
+                self.missing.append("a proof of the optimum, which all four tables need")
         return Sensitivity(
             result=result,
             decisions=self.decisions,
@@ -154,10 +155,16 @@ class _Study:
             problem=self.problem,
         )
 
+    def _in_order(self) -> Iterator[tuple[str, Callable[[], None]]]:
+        """What is read first comes first. Of the ranges, those are the rates that swing most."""
+        yield from self.questions
+        self.ranges.sort(key=lambda each: (each[0].get("low") or 0) - (each[0].get("high") or 0))
+        yield from ((label, question) for _, label, question in self.ranges)
+
     def _answer(self) -> None:
-        for done, (label, question) in enumerate(self.questions):
+        for done, (label, question) in enumerate(self._in_order()):
             if self.progress:
-                self.progress(done, len(self.questions))
+                self.progress(done, len(self.questions) + len(self.ranges))
             try:
                 self.clock.check()
                 question()
@@ -195,9 +202,15 @@ class _Study:
             if Design.of(point.design or {}).decision(block) != own:
                 self.decisions[block] = point
                 return
-        other = Proof(self.instance, self.settings)
-        other.excluded = self.best.design, self.problem.blocks.index(block)
-        finished(other)
+        index = self.problem.blocks.index(block)
+        whole = self.whole_menu
+        other = Proof(whole.instance if whole else self.instance, self.settings)
+        other.excluded = self.best.design, index
+        if whole:
+            run_engines(other, self.settings, whole.menu.only(whole.contenders_beside(index)))
+            whole.met += map(whole.choice_of, other.designs)
+        else:
+            finished(other)
         last = with_its_best_tie(other, self.settings).last if other.done else other
         if not last.done:
             raise StoppedError
@@ -254,7 +267,7 @@ class _Study:
 
     def _ask_about_prices(self) -> list[Fields]:
         terms = [self.task.objective.terms, *(each.terms for each in self.task.conditions)]
-        if not any(("use", "cost") in each for each in terms):
+        if not any(("use", "cost") in self.task.written_out(each) for each in terms):
             self.notes.append("The prices do not apply: cost is neither limited nor minimised.")
             return []
         rows = []
@@ -265,7 +278,16 @@ class _Study:
         return rows
 
     def _what_if(self, block: str | None, part: Part, change: Change) -> WhatIf:
-        return WhatIf(self.task, self.best, block, part, change, self.settings)
+        asked = self.task, self.best, block, part, change, self.settings
+        if ListedWhatIf.suits(self.problem, block, part) and self.whole_menu:
+            return ListedWhatIf(self.whole_menu, *asked)
+        return WhatIf(*asked)
+
+    @cached_property
+    def whole_menu(self) -> WholeMenu | None:
+        with contextlib.suppress(StoppedError):
+            return WholeMenu.of(self.instance, self.clock)
+        return None
 
     def _uses(self, what_if: WhatIf) -> bool:
         design = self.best.design
@@ -273,22 +295,44 @@ class _Study:
         return name in (design.values() if what_if.block is None else design[what_if.block])
 
     def _ask_for_a_range(self, what_if: WhatIf, row: Fields, figure: str) -> None:
-        row.update(holds_from=None, holds_to=None, complete=False)
+        is_a_price = what_if.change is with_price
+        holds_between = self._holds_between(what_if)
+        row.update(holds_from=None, holds_to=None, holds_between=holds_between, complete=False)
 
         def find() -> None:
             ends = []
             for farthest in (LOWEST, HIGHEST):
                 what_if.rivals = self._rivals(what_if.block)
-                is_idle = farthest > 1 and not self._uses(what_if) and self._is_less_better()
-                ends.append(None if is_idle else what_if.end(farthest))
+                is_idle = farthest > 1 and not self._uses(what_if) and self._is_less_better
+                # A higher price that is only limited rules designs out, and lets none in.
+                only_narrows = farthest > 1 and is_a_price and not self._minimizes_cost
+                needs_proof = not (only_narrows and self._is_less_better)
+                ends.append(None if is_idle else what_if.end(farthest, needs_proof))
                 if ends[-1]:
                     self.near[what_if.block] += what_if.rivals[:1]
             row.update(holds_from=ends[0], holds_to=ends[1], complete=True)
 
         if not self.problem.system.is_tuned:
             label = f"the range of the {figure} of {_named(what_if.block, what_if.part)}"
-            self.questions.append((label, find))
+            self.ranges.append((row, label, find))
 
+    def _holds_between(self, what_if: WhatIf) -> bool:
+        """Whether a rival that is better at some factor is better at all that lie further out."""
+        if not self._is_less_better:
+            return False
+        if not self._uses(what_if):  # the design stands still, and its rivals move one way
+            return True
+        # A price moves the total or a limit's row linearly. With both, a rival that has become
+        # better may cease to fit.
+        rows = (self.task.written_out(each.terms) for each in self.task.conditions)
+        is_limited = any(("use", "cost") in terms for terms in rows)
+        return what_if.change is with_price and not (is_limited and self._minimizes_cost)
+
+    @cached_property
+    def _minimizes_cost(self) -> bool:
+        return ("use", "cost") in self.task.objective.terms
+
+    @cached_property
     def _is_less_better(self) -> bool:
         """Then a part that is not used gains nothing by failing more often, or by costing more."""
         terms = [

@@ -41,11 +41,10 @@ class Sensitivity(Answer):
 
     def describe(self) -> Document:
         own = self.result.describe()
-        status = "complete (every figure is proved)" if self.complete else "incomplete"
         design = [each for each in own.tables if each.title in ("Design", "Conflict")]
         return own._replace(
             title=title_of(self.problem, "What the design hangs on"),
-            facts=[*own.facts, ("Sensitivity", status)] if self.design else own.facts,
+            facts=self.with_its_status(own.facts),
             tables=[*self.findings(), *design, *self.tables()],
             notes=[*self.notes, *own.notes],
             plot=self.tornado(),
@@ -53,6 +52,14 @@ class Sensitivity(Answer):
             appendix=tuple,
             footer=(("Seconds", number(self.seconds, ",.3f")),),
         )
+
+    def with_its_status(self, own: facts.Facts) -> facts.Facts:
+        """Return the result's facts, under a status that says whether the study was stopped."""
+        if not self.complete:
+            (_, of_the_design), *others = own
+            status = f"incomplete (stopped before it had {listed(self.missing)})"
+            return [("Status", status), ("The design", of_the_design), *others]
+        return [*own, ("Sensitivity", "complete (every figure is proved)")] if self.design else own
 
     def tables(self) -> list[Table]:
         tables = (
@@ -182,10 +189,11 @@ class Sensitivity(Answer):
             "Rate doubled",
             "Best from rate ×",
             "to rate ×",
+            "Proved",
         ]
         remark = (
             f"The figures are this design's {self.problem.words.failing}. It stays the best "
-            "between these factors on that one rate, to 1%."
+            f"between these factors on that one rate, to 1%.{_caveat(self.data)}"
         )
         return Table("Failure data", headers, rows, remark)
 
@@ -194,17 +202,24 @@ class Sensitivity(Answer):
             [row.subsystem or "", row.part, *self._ends(row)] for row in self.prices
         ]
         remark = "The design stays the best between these factors on that one price, to 1%."
-        return Table(
-            "Prices", ["Subsystem", "Part", "Best from price ×", "to price ×"], rows, remark
-        )
+        headers = ["Subsystem", "Part", "Best from price ×", "to price ×", "Proved"]
+        return Table("Prices", headers, rows, remark + _caveat(self.prices))
 
     def _ends(self, row: Fields) -> list[Cell]:
         if not row.complete:
-            return ["missing" if self.missing else ""] * 2
+            end = "missing" if self.missing else ""
+            return [end, end, ""]
         return [
             number(row.holds_from, ".3g") or "below 0.01",
             number(row.holds_to, ".3g") or "above 100",
+            "throughout" if row.get("holds_between") else "at the ends",
         ]
+
+
+def _caveat(rows: list[Fields]) -> str:
+    if all(row.get("holds_between") or not row.complete for row in rows):
+        return ""
+    return " Where that is proved at the ends alone, a short stretch between them could differ."
 
 
 def _named(row: Fields) -> str:
@@ -234,6 +249,10 @@ class Review(Answer):
     def design(self) -> Any:
         return self.result.design
 
+    @property
+    def complete(self) -> bool:
+        return self.sensitivity.complete
+
     def in_words(self) -> str:
         return self.result.in_words()
 
@@ -251,6 +270,7 @@ class Review(Answer):
                 f"Of the runners-up, only the first {self.alternatives.proved} are proved."
             )
         return own._replace(
+            facts=found.with_its_status(own.facts),
             tables=[*own.tables, *found.findings(), *runners_up, *found.tables()],
             notes=[*notes, *own.notes],
             plot=found.tornado() or own.plot,

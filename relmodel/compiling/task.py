@@ -44,10 +44,15 @@ class CompiledTask(Instance):
         Resources that get a further shared row without a bound, as a front needs.
     whole
         Keep every scenario, and each condition as a row, for those who will ask for any figure.
+    in_steps
+        Without it no row counts steps, for those who will change the amounts.
     """
 
-    def __init__(self, task: Task, counted: Iterable[str] = (), *, whole: bool = False) -> None:
+    def __init__(
+        self, task: Task, counted: Iterable[str] = (), *, whole: bool = False, in_steps: bool = True
+    ) -> None:
         self.task = task
+        self._in_steps = in_steps
         self.problem = task.problem
         self._known: dict[Any, Any] = {}  # the designs that are scored differ in few subsystems
         self._compile_columns()
@@ -196,6 +201,12 @@ class CompiledTask(Instance):
                     resource, units - self.problem.system.stages[block].installed
                 )
 
+    def cost_of(self, column: int, units: np.ndarray) -> np.ndarray:
+        """Return what so many units cost, with their spares, where that is no formula."""
+        bought = units if self.installed is None else units - self.installed[column]
+        price = self.amounts.per_unit("cost")[0][column]
+        return np.where(units > 0, price * bought + self.shelf_costs[column], 0)
+
     def tabulated(self, term: Term, counts: np.ndarray) -> np.ndarray:
         """Return a user's function at each of these counts, (the block's columns, n)."""
         _, block, function = term
@@ -315,7 +326,7 @@ class CompiledTask(Instance):
         steps = [self._step(term, factor) for term, factor in terms.items()]
         is_priced = bound is None and self.task.objective.failure_price  # so it has no steps
         step = None if None in steps or is_priced else common_step(filter(None, steps))
-        if step and max(size, refund / 1e4) / step > _MOST_STEPS:
+        if step and (max(size, refund / 1e4) / step > _MOST_STEPS or not self._in_steps):
             step = None
         typical = (self._typical(x, k) for x, k in terms.items() if x[0] != "variable")
         unit = step or power_of_ten(max(typical, default=size))

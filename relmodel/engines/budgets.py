@@ -46,6 +46,16 @@ def prove_by_budgets(job: Job) -> None:
         pool.raise_bound(min(open_bound, math.nextafter(pool.gap_cutoff, math.inf)))
 
 
+def find_a_design(job: Job) -> None:
+    """Submit a design that meets the target, or prove that there is none, whatever it costs."""
+    job.pool.may_be_infeasible = False
+    found, _ = job.pool.subproblem(math.inf)
+    found.instance.any_design = True
+    _solve(job, found)
+    if not found.best:
+        job.pool.raise_bound(math.inf)
+
+
 def _narrowed(job: Job, costs: _Range) -> list[_Range]:
     """What is left of a range after one more proof, at its upper end or in its middle."""
     high = min(costs.high, job.pool.gap_cutoff - costs.failures)

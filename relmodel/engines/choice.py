@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from relmodel.engines import turns
-from relmodel.engines.budgets import prove_by_budgets
+from relmodel.engines.budgets import find_a_design, prove_by_budgets
 from relmodel.engines.job import Job
 from relmodel.engines.settings import Settings
-from relmodel.instance.pool import Pool
+from relmodel.instance.options import Options
+from relmodel.instance.pool import NoIncumbentError, Pool
 from relmodel.instance.route import log
 from relmodel.structure.trees import Tree
 
@@ -112,9 +113,10 @@ def _unless(is_met: object, obstacle: str) -> str:
     return "" if is_met else obstacle
 
 
-def run_engines(pool: Pool, settings: Settings) -> None:
+def run_engines(pool: Pool, settings: Settings, menu: Options | None = None) -> None:
     """If the last engine that takes the instance finds it too large, that error is the user's."""
     job = Job(pool, settings, run_engines)
+    job.given = menu
     for name, engine, obstacle in turns_for(job):
         if obstacle:
             log.info("%s: passed over, since %s", name, obstacle)
@@ -122,7 +124,12 @@ def run_engines(pool: Pool, settings: Settings) -> None:
         job.too_large = None
         pool.method = "milp" if "milp" in name else "search"
         with pool.route.step(name):
-            engine(job)
+            try:
+                engine(job)
+            except NoIncumbentError:
+                find_a_design(job)
+                if not pool.done:
+                    engine(job)
         if pool.done:
             return
         log.info("%s: left the proof open. %s", name, job.too_large or "")

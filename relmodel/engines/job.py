@@ -30,7 +30,7 @@ DEEP = Depth(FLOOR_SHARE, 200)
 _CELLS_A_BLOCK = 2000  # so that a system of very many subsystems has room for short menus
 _FIRST_OPTIONS = 3000  # about so many of a block, where all are listed
 _FEW_SPARES = 4
-_SEARCHED_ROWS = 6  # the searches' bounds weaken with each further row
+SEARCHED_ROWS = 6  # the searches' bounds weaken with each further row
 
 
 class Job:
@@ -43,6 +43,7 @@ class Job:
         self.instance = pool.instance
         self.settings = settings
         self.run = run
+        self.given: Options | None = None  # a whole menu, in place of any that would be listed
         self.too_large: TooLargeError | None = None  # why the last menu could not be listed
 
     @cached_property
@@ -64,7 +65,7 @@ class Job:
         if self.instance.variables:
             return False
         if self.settings.method == "auto":
-            return self.instance.shared <= _SEARCHED_ROWS
+            return self.instance.shared <= SEARCHED_ROWS
         return self.settings.method == "search"
 
     @property
@@ -74,7 +75,7 @@ class Job:
 
     @property
     def may_drop_menus(self) -> bool:
-        if self.instance.piecewise_obstacle or self.pool.excluded:
+        if self.instance.piecewise_obstacle or self.pool.excluded or self.given:
             return False
         return self.settings.formulation != "menu" and self.settings.method != "search"
 
@@ -83,6 +84,9 @@ class Job:
     ) -> None:
         """Call `solve` on ever longer menus. One that outgrows its `cells` leaves the pool open."""
         instance = self.instance
+        if self.given:
+            self._solve_given(solve, self.given)
+            return
         if instance.is_layout:
             menu = menu_of_stock(self.stock, self.pool.clock, instance.has_mirror_images)
             self._solve(solve, menu)
@@ -93,6 +97,12 @@ class Job:
                     self._solve(solve, self.settings.menus[instance])
                     return
             self._deepen(solve, first, max(cells, _CELLS_A_BLOCK * instance.blocks))
+        except TooLargeError as error:
+            self.too_large = error.with_traceback(None)
+
+    def _solve_given(self, solve: Callable[[Options], None], menu: Options) -> None:
+        try:
+            self._solve(solve, menu)
         except TooLargeError as error:
             self.too_large = error.with_traceback(None)
 

@@ -42,7 +42,7 @@ def warm_start(pool: Pool, unit_bounds: UnitBounds, clock: Clock) -> None:
 def start_on_fleets(job: Job) -> None:
     """Submit greedy's design, whose value says how far the fleets have to be listed."""
     pool = job.pool
-    if not job.is_plain:
+    if not job.is_plain or job.given:
         return
     if job.instance.fleets:
         pool.raise_bound(bound_by_capacity(job.unit_bounds))

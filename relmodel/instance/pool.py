@@ -23,6 +23,10 @@ class MenuTooShortError(Exception):
         self.subsystems = subsystems
 
 
+class NoIncumbentError(Exception):
+    """A search for the least total has long found no design that meets the target."""
+
+
 class Evaluated(Protocol):
     design: Design
     hazard: float
@@ -47,6 +51,7 @@ class Pool:
         self.variables: Any = {}  # the values of the user's own that go with it
         self.value = math.inf
         self.bound = -math.inf if instance.may_be_negative else 0.0
+        self.may_be_infeasible = instance.has_total and instance.target_hazard < math.inf
         self.model: Any = None  # the last MILP
         self.method = "search"
         # An engine calls this with a design that its figures overrate. A relaxation may then raise.
@@ -103,6 +108,11 @@ class Pool:
         else:
             self.bound = max(self.bound, bound)
         self.glimpse(self.bound)
+
+    def require_an_incumbent(self) -> None:
+        """Without one, a total has no cutoff. Whether there is any is then the easier question."""
+        if self.may_be_infeasible and not self.designs:
+            raise NoIncumbentError
 
     def outside_core(self, bound: float, radius: float) -> float:
         """Return a bound on the designs with an option whose reduced cost exceeds `radius`."""

@@ -67,6 +67,8 @@ def hazards(q: np.ndarray, p: np.ndarray) -> np.ndarray:
 
 def summed(values: np.ndarray, choices: np.ndarray) -> np.ndarray:
     """From values (rows, options) and choices (blocks, n) to each choice's totals, (rows, n)."""
+    if choices.size * len(values) < 20_000:  # too few to be worth a loop
+        return values.take(choices, axis=1).sum(axis=1)
     totals = np.zeros((len(values), choices.shape[1]))
     for options in choices:
         totals += values.take(options, axis=1)

@@ -17,7 +17,8 @@ class UnitBounds:
     activity that the others leave it, and `drop` is how far more units could lower its activity.
     """
 
-    def __init__(self, instance: Instance, cutoff: float = np.inf) -> None:
+    def __init__(self, instance: Instance, cutoff: float = np.inf, limited: bool = True) -> None:
+        """Unless `limited`, only each block's own rows count."""
         self.instance = instance
         self.fewest = instance.fewest
         self.most_units = instance.most_units
@@ -25,7 +26,7 @@ class UnitBounds:
         self._bound = instance.bound.copy()
         if instance.has_total:
             self._bound[-1] = cutoff
-        self._bound[~instance.bounds_units] = np.inf
+        self._bound[~(instance.bounds_units & limited)] = np.inf
         self._lower, self._upper = instance.variable_bounds.copy()
         self._rate = instance.slope.copy()
         for part in instance.curved:

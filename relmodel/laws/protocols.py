@@ -26,6 +26,12 @@ class HasSamples(Law):
         raise NotImplementedError
 
 
+class HasFactors(Law):
+    def at_factors(self, part: int, units: int, factors: np.ndarray) -> Probabilities:
+        """Return q and p without the common cause, at each of these factors on the part's rate."""
+        raise NotImplementedError
+
+
 def outage_rate(law: Law, counts: Counts) -> Decimal | None:
     return law.outage_rate(counts) if isinstance(law, HasOutages) else None
 

@@ -11,12 +11,13 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import ZERO
 from relmodel.errors import TooLargeError, quoted
 from relmodel.laws.base import Arrangement, Counts, OneKind, Probabilities, Unit, first_used
-from relmodel.laws.protocols import HasOutages
+from relmodel.laws.protocols import HasFactors, HasOutages
 from relmodel.laws.repair import crews_and_spares
 
 
@@ -25,10 +26,10 @@ class SteadyState(NamedTuple):
 
     chances: np.ndarray
     failures: np.ndarray
-    share_that_waits: float
+    share_that_waits: Any
 
 
-class Stock(OneKind, HasOutages):
+class Stock(OneKind, HasOutages, HasFactors):
     is_slow = True
 
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
@@ -57,6 +58,14 @@ class Stock(OneKind, HasOutages):
             Decimal(chances[spares + 1 :].sum()), Decimal(chances[: spares + 1].sum())
         )
 
+    def at_factors(self, part: int, units: int, factors: np.ndarray) -> Probabilities:
+        unit = self.units[part]
+        assert unit.rates
+        times = map(float, (unit.rates.own, unit.rates.mttr, unit.lead_time, unit.dormancy))
+        chances = _steady_states(*_chain(self.arrangement, units, *times), factors).chances
+        spares = units - self.required
+        return Probabilities(chances[spares + 1 :].sum(axis=0), chances[: spares + 1].sum(axis=0))
+
     def outage_rate(self, counts: Counts) -> Decimal:
         """It goes down by a failure in the last state that works, or by the common cause in any."""
         spares = sum(counts) - self.required
@@ -84,6 +93,17 @@ def steady_state(
     lead_time: float,
     dormancy: float = 0.0,
 ) -> SteadyState:
+    return _solved(*_chain(arrangement, units, rate, mttr, lead_time, dormancy))
+
+
+def _chain(
+    arrangement: Arrangement,
+    units: int,
+    rate: float,
+    mttr: float,
+    lead_time: float,
+    dormancy: float,
+) -> tuple[tuple[float, ...], int, int, float, float]:
     stock = arrangement.stock or 0
     if (units + 1) * (stock + 1 + units / 2) > ceilings.STOCK_STATES:
         raise TooLargeError(
@@ -94,14 +114,24 @@ def steady_state(
     failing = tuple((rate * in_service).tolist())
     # A swap in no time is one that is too fast to show in floats.
     swap = mttr or 1e-30 * lead_time
-    return _solved(failing, stock, min(arrangement.crews or units, units), swap, lead_time)
+    return failing, stock, min(arrangement.crews or units, units), swap, lead_time
 
 
 @functools.lru_cache(maxsize=50_000)
-def _solved(
-    failing: tuple[float, ...], stock: int, crews: int, swap: float, lead_time: float
+def _solved(*chain: Any) -> SteadyState:
+    chances, failures, waits = _steady_states(*chain, np.ones(1))  # type: ignore[call-arg]
+    return SteadyState(chances[:, 0], failures[:, 0], float(waits[0]))
+
+
+def _steady_states(
+    failing: tuple[float, ...],
+    stock: int,
+    crews: int,
+    swap: float,
+    lead_time: float,
+    factors: np.ndarray,
 ) -> SteadyState:
-    """`failing` goes by the units that are down."""
+    """`failing` goes by the units that are down. The last axis goes by the `factors` on it."""
     units = len(failing) - 1
     states = [
         (ordered, mending)
@@ -110,36 +140,50 @@ def _solved(
     ]
     number = {state: index for index, state in enumerate(states)}
     down = [max(ordered - stock, 0) + mending for ordered, mending in states]
-    rates = np.zeros((len(states), len(states)))
+    # Each state's rates to the `band` states before it, to itself, and to the `band` after it.
+    band = units + 2
+    rates = np.zeros((len(states), 2 * band + 1, len(factors)))
     for index, (ordered, mending) in enumerate(states):
+        moves = rates[index]
         if down[index] < units:
-            rates[index, number[ordered + 1, mending + (ordered < stock)]] = failing[down[index]]
+            later = number[ordered + 1, mending + (ordered < stock)]
+            moves[band + later - index] = failing[down[index]] * factors
         if ordered:
-            rates[index, number[ordered - 1, mending + (ordered > stock)]] = ordered / lead_time
+            earlier = number[ordered - 1, mending + (ordered > stock)]
+            moves[band + earlier - index] = ordered / lead_time
         if mending:
-            rates[index, index - 1] = min(mending, crews) / swap
-    chances = _stationary(rates, band=units + 2)
-    failures = chances * np.array(failing)[down]
+            moves[band - 1] = min(mending, crews) / swap
+    chances = _stationary(rates, band)
+    failures = chances * np.array(failing)[down, None] * factors
     finds_none = np.array([ordered >= stock for ordered, _ in states])
-    waits = failures[finds_none].sum() / failures.sum() if failures.any() else float(not stock)
-    return SteadyState(np.bincount(down, chances), np.bincount(down, failures), float(waits))
+    total = failures.sum(axis=0)
+    waits = np.full(len(factors), float(not stock))
+    np.divide(failures[finds_none].sum(axis=0), total, out=waits, where=total > 0)
+    by_down = np.arange(units + 1)[:, None] == down
+    return SteadyState(by_down @ chances, by_down @ failures, waits)
 
 
-def _stationary(rates: np.ndarray, band: int) -> np.ndarray:
-    """By Grassmann, Taksar and Heyman's elimination. It never subtracts, so tiny chances keep
-    their digits. No move goes further than `band` states.
+def _stationary(banded: np.ndarray, band: int) -> np.ndarray:
+    """Return (states, n), by Grassmann, Taksar and Heyman's elimination.
+
+    It never subtracts, so tiny chances keep their digits.
     """
-    for last in range(len(rates) - 1, 0, -1):
+    states, width, n = banded.shape
+    # A view as a square matrix, of which only the entries within the band may be used.
+    row, column, depth = banded.strides
+    first = banded.reshape(states * width, n)[band:]
+    rates = as_strided(first, (states, states, n), (row - column, column, depth))
+    for last in range(states - 1, 0, -1):
         near = slice(max(last - band, 0), last)
         leaving = rates[last, near]
         entering = rates[near, last]
-        entering /= leaving.sum()
+        entering /= leaving.sum(axis=0)
         rates[near, near] += entering[:, None] * leaving
-    weights = np.zeros(len(rates))
+    weights = np.zeros((states, n))
     weights[0] = 1
-    for state in range(1, len(rates)):
+    for state in range(1, states):
         near = slice(max(state - band, 0), state)
-        weights[state] = weights[near] @ rates[near, state]
-        if weights[state] > 1e100:
-            weights /= weights[state]
-    return weights / weights.sum()
+        weights[state] = (weights[near] * rates[near, state]).sum(axis=0)
+        if weights[state].max() > 1e100:
+            weights /= np.maximum(weights[state], 1)
+    return weights / weights.sum(axis=0)

@@ -31,7 +31,7 @@ from relmodel.laws.base import (
 )
 from relmodel.laws.capacity import Capacity
 from relmodel.laws.on_demand import OnDemand
-from relmodel.laws.protocols import HasSamples
+from relmodel.laws.protocols import HasFactors, HasSamples
 from relmodel.laws.stress import stressed, stressed_modes
 from relmodel.laws.varying_demand import VaryingDemand
 
@@ -213,6 +213,16 @@ class UncertainActive(_MeanGroups):
     def batch(self, laws: Sequence[Any]) -> Batch:
         return _GroupBatch(laws)
 
+    def many(self, counts: np.ndarray) -> Probabilities:
+        batch = _GroupBatch([self])
+        first = np.zeros(counts.shape[1], dtype=int)
+        state = batch.empty(first)
+        for part, units in enumerate(counts):
+            state = batch.plus(state, first + part, first == 0)
+            state[-1] = units
+        q, p, *_ = batch.outlook(state, first)
+        return Probabilities(q[None], p[None])
+
 
 class UncertainCapacity(_MeanGroups, Capacity):
     @classmethod
@@ -333,7 +343,31 @@ class Mixture(HasSamples):
             return self.given.probabilities(counts)
         return self._mean(counts)
 
+    def _has_factors(self, part: int) -> bool:
+        return isinstance(self.given, HasFactors) and not self.units[part].devices
+
+    def _by_node(self, counts: Counts) -> np.ndarray:
+        """Return (q and p, nodes), in floats."""
+        part = first_used(counts)
+        is_valid = sum(counts) >= self.required and not self.refusal(counts)
+        if not (is_valid and self._has_factors(part)):
+            return np.array([law.in_floats(counts) for law in self.laws]).T
+        assert isinstance(self.given, HasFactors)
+        factors = factors_at(self.nodes.normals, self.units[part].spread)
+        q, p = self.given.at_factors(part, sum(counts), factors)
+        common = self._causes(part)
+        return np.array([common + (1 - common) * q, (1 - common) * p])
+
+    def _causes(self, part: int) -> np.ndarray:
+        unit = self.units[part]
+        factors = factors_at(self.nodes.normals, unit.spread)
+        return stressed_modes([unit], factors[None], self.arrangement.measure)[3, 0]
+
     def _mean(self, counts: Counts) -> Probabilities:
+        if self._has_factors(first_used(counts)):
+            return Probabilities(
+                *map(Decimal, (self._by_node(counts) @ self.nodes.weights).tolist())
+            )
         probabilities = mean_of(self.weights, (law.probabilities(counts) for law in self.laws))
         if self.arrangement.strategy not in ("best", "mixed") or probabilities.q > 0.5:
             return probabilities
@@ -365,6 +399,8 @@ class Mixture(HasSamples):
         return self.given.refusal(counts)
 
     def lower_bound(self, part: int) -> Decimal:
+        if self._has_factors(part):  # nothing but its common cause sets one
+            return Decimal(float(self._causes(part) @ self.nodes.weights) * (1 - 1e-13))
         if part not in self._lower_bounds:
             least_qs = (law.lower_bound(part) for law in self.laws)
             mean = sum(
@@ -377,7 +413,7 @@ class Mixture(HasSamples):
 
     def sampled(self, counts: Counts, normals: np.ndarray) -> Probabilities:
         """Between the nodes, ln q and ln p are nearly straight."""
-        probabilities = np.array([law.in_floats(counts) for law in self.laws]).T
+        probabilities = self._by_node(counts)
         drawn = normals[first_used(counts)]
         logs = np.log(np.maximum(probabilities, 1e-300))
         return Probabilities(

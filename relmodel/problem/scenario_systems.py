@@ -39,6 +39,19 @@ def scenario_systems_of(problem: Any) -> list[ScenarioSystem]:
     return in_scenarios
 
 
+def with_law(problem: Any, block: int, law: Law) -> list[ScenarioSystem]:
+    """Return the problem's scenarios with another law in one block. They may have only factors."""
+    known = _Laws(problem)
+    name = problem.blocks[block]
+    factors = {each.name: each.factor_of(name) for each in problem.scenarios}
+    systems = []
+    for each in problem.system.scenarios:
+        laws = list(each.laws)
+        laws[block] = known.times(law, factors.get(each.name, ONE))
+        systems.append(each._replace(laws=laws))
+    return systems
+
+
 def structure_in(problem: Any, scenario: Scenario) -> Structure | None:
     """The scenario's own, if it has one."""
     if scenario.top is None:
@@ -72,10 +85,10 @@ class _Laws:
             factor = frozenset(each for each in factor.items() if each[1] != 1) or 1
         if factor != 1 and (id(laws), factor) not in self._lists:
             factors = map(scenario.factor_of, problem.blocks)
-            self._lists[id(laws), factor] = [*map(self._times, laws, factors)]
+            self._lists[id(laws), factor] = [*map(self.times, laws, factors)]
         return self._lists.get((id(laws), factor), laws)
 
-    def _times(self, law: Law, factor: Decimal) -> Law:
+    def times(self, law: Law, factor: Decimal) -> Law:
         if factor != 1 and (id(law), factor) not in self._stressed:
             measure = law.arrangement.measure
             changed = law.with_units(lambda _, unit: stressed(unit, factor, measure))

@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 import numpy as np
 
 from relmodel.basics.clock import Clock
 from relmodel.basics.decimals import precisely
+from relmodel.laws.base import Probabilities
 from relmodel.laws.protocols import sampled
 from relmodel.laws.uncertain import certain
 from relmodel.problem.evaluator import Score
@@ -41,7 +43,8 @@ def uncertainty_of(score: Score) -> dict[str, float]:
     clock = _clock.get() or Clock()
     clock.check()
     normals = _draws(score, in_scenarios)
-    by_scenario = (_failures(score, each, normals, clock) for each in in_scenarios)
+    known: dict[Any, Probabilities] = {}  # scenarios share the laws that they do not change
+    by_scenario = (_failures(score, each, normals, known, clock) for each in in_scenarios)
     if problem.combine == "worst":
         failures = np.maximum.reduce(np.broadcast_arrays(*by_scenario))
     else:
@@ -83,7 +86,11 @@ def _draws(score: Score, in_scenarios: list[ScenarioSystem]) -> dict[int, dict[i
 
 
 def _failures(
-    score: Score, scenario: ScenarioSystem, draws: dict[int, dict[int, np.ndarray]], clock: Clock
+    score: Score,
+    scenario: ScenarioSystem,
+    draws: dict[int, dict[int, np.ndarray]],
+    known: dict[Any, Probabilities],
+    clock: Clock,
 ) -> np.ndarray:
     """By draw, the system's unreliability in one scenario."""
     blocks = []
@@ -92,8 +99,10 @@ def _failures(
         clock.check()
         own = draws.get(block, {})
         normals = np.broadcast_arrays(*(own.get(part, np.zeros(1)) for part in range(len(counts))))
-        with precisely():
-            probabilities = sampled(law, counts, np.array(normals))
+        if (block, law) not in known:
+            with precisely():
+                known[block, law] = sampled(law, counts, np.array(normals))
+        probabilities = known[block, law]
         if scenario.diagram:
             blocks.append(probabilities)
         else:

@@ -13,6 +13,7 @@ from relmodel.laws.stress import stressed
 from relmodel.problem.base import Problem
 from relmodel.problem.kinds import Layout, Redundancy
 from relmodel.problem.part import WAYS, Part
+from relmodel.problem.scenario_systems import with_law
 from relmodel.problem.scenarios import CHANGEABLE, Scenario, changed_part
 
 # Of a problem's cached figures, these do not depend on any part's rate or price.
@@ -128,6 +129,10 @@ def with_part(
     if isinstance(other, Redundancy):
         other.system.laws = list(problem.system.laws)
         other.system.laws[at] = other.system.law_of_block(at)
+        if problem.scenarios and not any(
+            x.changes or x.mission_time is not None for x in problem.scenarios
+        ):
+            other.system.scenarios = with_law(problem, at, other.system.laws[at])
     return other
 
 

@@ -141,7 +141,9 @@ class Proof(Pool):
         unit = self.instance.unit
         task = replace(self.task, objective=self.objective.without_price())
         if budget is not None:
-            task = task.within(self.objective.at_most(Fraction(budget) * unit)).minimizing(None)
+            task = task.minimizing(None)
+        if budget is not None and budget < math.inf:
+            task = task.within(self.objective.at_most(Fraction(budget) * unit))
         settings = replace(self.settings, watch=None, gap=self.settings.gap / 10)
         other = Proof(CompiledTask(task), settings)
         other.excluded = self.excluded

@@ -257,6 +257,12 @@ def test_a_stopped_sensitivity_marks_what_is_missing():
     assert not found.complete
     assert found.missing
     assert "missing" in str(found)
+    assert str(found).split()[:2] == ["Status", "incomplete"]
+
+
+def test_a_stopped_review_says_so_in_its_status(run):
+    _, out, _ = run("solve", "--example", "fyffe", "--review", "--time-limit", 0.7)
+    assert out.split()[:3] == ["Status", "incomplete", "(stopped"]
 
 
 @pytest.mark.parametrize("suffix", [".json", ".html", ".xlsx", ".csv"])

@@ -88,6 +88,7 @@ def search_series(menu: Options, knapsack: Knapsack, dual: Dual, pool: Pool) -> 
         if sweep.dropped < outside:
             if width >= widest:
                 return pool.done
+            pool.require_an_incumbent()
             width *= 4
         if outside <= pool.gap_cutoff and (outside <= sweep.dropped or options < width / 16):
             options *= 3

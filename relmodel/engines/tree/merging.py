@@ -1,18 +1,17 @@
-"""Merge modules into single blocks, so that fewer are left to search; or all, for a front."""
+"""Merge modules into single blocks, so that fewer are left to search."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from relmodel.engines.tree.joining import Joiner, effort_of
+from relmodel.engines.tree.joining import Joiner
 from relmodel.engines.tree.modules import Designs, Module, ModuleTree
 from relmodel.errors import TooLargeError
 from relmodel.instance.options import Options
-from relmodel.instance.pareto import hull_of, pareto
+from relmodel.instance.pareto import hull_of
 from relmodel.instance.pool import Pool
 from relmodel.instance.ragged import summed
-from relmodel.instance.tolerances import FRONT_TIES
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.trees import Tree, flattened, joined
 
@@ -20,8 +19,6 @@ _MOST_COMBINATIONS = 4_000_000
 _FEW_COMBINATIONS = 100_000
 _SHORT_MENU = 60  # options; a longer one would slow the search more than merging gains
 _MOST_CELLS = 40_000_000  # of a diagram over all combinations
-_MOST_FOR_A_FRONT = 100_000_000  # combinations
-_MOST_IN_A_DIAGRAM = 20_000_000  # combinations times their effort
 
 
 def merged(menu: Options, pool: Pool) -> Options:
@@ -121,32 +118,3 @@ class _Merger(Joiner):
     def _cells_of(self, module: Module) -> int:
         """Return what it takes to evaluate one combination of its children."""
         return self.events * (module.diagram.size if module.diagram else 1)
-
-
-def whole_front(menu: Options, compared: int, check: Callable[[], None]) -> np.ndarray:
-    """Return a row of options for each design that none beats in hazard and the last few rows.
-
-    `check` is called often, and may raise. TooLargeError says that there are too many designs.
-    """
-    tree = ModuleTree(menu, is_balanced=False)
-    whole = _FrontJoiner(tree, check).designs_of(tree.root)
-    best = pareto(whole.activity[-compared:], whole.hazard[0], FRONT_TIES)
-    return whole.only(best[np.argsort(whole.hazard[0, best])]).choices().T
-
-
-class _FrontJoiner(Joiner):
-    ties = FRONT_TIES
-
-    def __init__(self, tree: ModuleTree, check: Callable[[], None]) -> None:
-        super().__init__(tree.slack, 1, check)
-        # A row that repeats a later one, as a limit on the front's own resource does, tells no
-        # designs apart.
-        rows = tree.menu.activity
-        repeats = [(row == rows[at + 1 :]).all(axis=1).any() for at, row in enumerate(rows)]
-        self.compared = np.flatnonzero(np.logical_not(repeats))
-
-    def candidates(self, module: Module, inner: list[Designs]) -> Iterator[np.ndarray]:
-        most = _MOST_IN_A_DIAGRAM // effort_of(module) if module.diagram else _MOST_FOR_A_FRONT
-        if math.prod(each.count for each in inner) > most:
-            raise TooLargeError("a module has too many combinations")
-        return super().candidates(module, inner)

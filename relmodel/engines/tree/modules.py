@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relmodel.instance.options import Options
-from relmodel.instance.ragged import hazards, least, rounding_room
+from relmodel.instance.ragged import greatest, hazards, least, rounding_room
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.trees import Tree
 
@@ -104,6 +104,7 @@ class ModuleTree:
         lightest = least(menu.activity, menu.starts)
         self.least_activity = lightest.sum(axis=1)
         self._extra = menu.activity - lightest[:, menu.block]
+        self.most_extra = greatest(self._extra, menu.starts).sum(axis=1)
         self._spans = dict(zip(menu.instance.names, menu.spans(), strict=True))
         self.tree = menu.instance.modules
         placed = {each.name for each in self.tree.walk()}

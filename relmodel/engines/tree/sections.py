@@ -33,46 +33,49 @@ _BEAM_WIDTH = 25
 _FIRST_SHARE = 0.02  # of what a section's failures cost, for the first radius
 _FEW_DESIGNS = 40  # of a section. With so few the radius grows faster
 _MOST_PASSES = 4
-
+_SMALL_TREE = 14  # blocks. With a design to beat, theirs are listed sooner than beams find them
+_SMALL_TREES_SHARE = 0.3
 SeriesSolver = Callable[[Options, Pool], None]
 
 
 def search_sections(menu: Options, pool: Pool, solve: SeriesSolver) -> None:
     """`solve` proves a series system. TooLargeError says that the designs are too many."""
-    _Decomposition(menu.undominated(pool.wanted), pool).run(solve)
+    Decomposition(menu.undominated(pool.wanted), pool).run(solve)
 
 
-class _Decomposition:
-    def __init__(self, menu: Options, pool: Pool) -> None:
+class Decomposition:
+    def __init__(self, menu: Options, pool: Pool, columns: list[Designs] | None = None) -> None:
+        """`columns` are each section's designs from an earlier decomposition of this menu."""
         self.menu = menu
         self.pool = pool
         self.instance = menu.instance
         self.tree = ModuleTree(menu, is_balanced=True)
         self.joiner = Joiner(np.full(len(menu.activity), np.inf), pool.wanted, pool.clock.check)
-        self.columns = [
-            each.options or _extremes(each) for each in self.tree.sections
-        ]  # the designs so far
+        self.is_warm = bool(columns)
+        self.is_small = bool(pool.best) and self.instance.blocks <= _SMALL_TREE
+        self.needs_a_design = not (pool.best or columns)
+        self.columns = columns or [each.options or _extremes(each) for each in self.tree.sections]
         self.weights = self._event_weights()
         sizes = np.where(np.isfinite(self.tree.slack), self.tree.slack, 1)
         self.multipliers = Multipliers(1.0, 1 / np.maximum(sizes, 1e-9))
 
     def run(self, solve: SeriesSolver) -> None:
         pool = self.pool
-        if not self._find_multipliers():
+        if not self.find_multipliers():
             pool.raise_bound(math.inf)
             return
         self.joiner.slack = self.tree.slack  # from now on, only designs that fit are of use
-        bound = self._value_of_columns()
+        bound = self.value_of_columns()
         failures = [
-            self._slopes @ np.minimum(x.hazard[:, self._priced(x).argmin()], 1)
-            for x in self.columns
+            self._slopes @ np.minimum(x.hazard[:, self.priced(x).argmin()], 1) for x in self.columns
         ]
-        radius = _FIRST_SHARE * min(max(failures) or pool.cutoff - bound, self._span)
+        share = _SMALL_TREES_SHARE if self.is_small else _FIRST_SHARE
+        radius = share * min(max(failures) or pool.cutoff - bound, self.span)
         while not pool.done:
             if bound < pool.cutoff:
                 radius = min(radius, pool.cutoff - bound)
-            bound, listed = self._listed(radius if radius < self._span else math.inf)
-            beyond = bound + radius if radius < min(pool.cutoff - bound, self._span) else math.inf
+            bound, listed = self.listed(radius if radius < self.span else math.inf)
+            beyond = bound + radius if radius < min(pool.cutoff - bound, self.span) else math.inf
             inner = pool.branch(pool.bound)
             try:
                 solve(menu_of(listed, self.menu), inner)
@@ -81,17 +84,16 @@ class _Decomposition:
                 pool.raise_bound(min(inner.bound, beyond))
             if not inner.done:
                 return
+            if radius > max(failures):
+                pool.require_an_incumbent()
             radius *= 4 if max(each.count for each in listed) < _FEW_DESIGNS else 2
             radius = max(radius, ROUNDING * abs(bound))
 
     @property
-    def _span(self) -> float:
+    def span(self) -> float:
         """No reduced cost exceeds this."""
-        extra = (
-            greatest(self.menu.activity, self.menu.starts).sum(axis=1) - self.tree.least_activity
-        )
         hazard = greatest(self.menu.finite_hazard, self.menu.starts).sum(axis=1)
-        return float(self.multipliers.rows @ extra + self._slopes @ hazard)
+        return float(self.multipliers.rows @ self.tree.most_extra + self._slopes @ hazard)
 
     @property
     def _greatest_value(self) -> float:
@@ -101,19 +103,29 @@ class _Decomposition:
         most = greatest(figure, menu.starts).sum() + self.instance.failure_price
         return float(most * (1 + COARSE_ROUNDING)) if self.instance.is_coherent else math.inf
 
-    def _find_multipliers(self) -> bool:
+    def find_multipliers(self) -> bool:
         """Return False if some row cannot be met at all."""
-        for _ in range(_ROUGH_ROUNDS if self.instance.shared > 1 else 1):
+        if not any(each.children for each in self.tree.sections):
+            return self._solve_master() is not None
+        if self.is_warm and self._solve_master() is None:
+            return False
+        rounds = _ROUGH_ROUNDS if self.instance.shared > 1 else 1
+        for _ in range(0 if self.is_warm else rounds):
             rough = _RoughJoiner(self.joiner, self.multipliers.rows, self.weights)
             self._add([x.options or rough.designs_of(x) for x in self.tree.sections])
+            earlier = self.multipliers.rows
             if self._solve_master() is None:
                 return False
+            if _are_parallel(earlier, self.multipliers.rows):
+                break
+        if self.is_small:
+            return True
         self._submit_a_design()
         for _ in range(_BEAM_ROUNDS):
-            _, listed = self._listed(0.0, _BEAM_WIDTH)
-            before = self._value_of_columns()
+            _, listed = self.listed(0.0, _BEAM_WIDTH)
+            before = self.value_of_columns()
             self._add(listed)
-            gain = before - self._value_of_columns()
+            gain = before - self.value_of_columns()
             if self.pool.done or gain <= 0.02 * min(self.pool.cutoff - before, abs(before)):
                 break
             self._solve_master()
@@ -144,7 +156,7 @@ class _Decomposition:
         """(events,): the multipliers on a section's hazards."""
         return (self.multipliers.hazard + self.instance.failure_price) * self.weights
 
-    def _priced(self, designs: Designs) -> np.ndarray:
+    def priced(self, designs: Designs) -> np.ndarray:
         hazard = np.minimum(designs.hazard, LOST)
         return self.multipliers.rows @ designs.activity + self._slopes @ hazard
 
@@ -158,15 +170,15 @@ class _Decomposition:
         spent = sum(least_costs) + rows @ self.tree.least_activity
         return float(spent - refund - DIAGRAM_ROUNDING * (abs(spent) + abs(refund)))
 
-    def _value_of_columns(self) -> float:
-        return self._bound_from([self._priced(each).min() for each in self.columns])
+    def value_of_columns(self) -> float:
+        return self._bound_from([self.priced(each).min() for each in self.columns])
 
-    def _listed(self, radius: float, width: float = math.inf) -> tuple[float, list[Designs]]:
+    def listed(self, radius: float, width: float = math.inf) -> tuple[float, list[Designs]]:
         """Return the Lagrangian bound, and each section's designs within the radius of its best."""
         least_costs = []
         listed = []
         for section, known in zip(self.tree.sections, self.columns, strict=True):
-            priced = self._priced(known)
+            priced = self.priced(known)
             limit = priced.min() * (1 + ROUNDING) + radius
             if section.options:
                 least_costs.append(priced.min())
@@ -184,7 +196,7 @@ class _Decomposition:
             bounds.width = width
             designs = bounds.designs_of(section)
             if bounds.is_complete:
-                least_cost = self._priced(designs).min(initial=limit)
+                least_cost = self.priced(designs).min(initial=limit)
             least_costs.append(min(least_cost, priced.min()))
             listed.append(designs)
         bound = self._bound_from(least_costs)
@@ -216,13 +228,19 @@ class _Decomposition:
         """Solve that knapsack too. A better design makes the secants steeper."""
         inner = self.pool.branch(self.pool.bound)
         master = self._solve_master()
-        if master and master[2].bound < inner.cutoff:
+        if master and self.needs_a_design and master[2].bound < inner.cutoff:
             try:
                 search_series(*master, inner)
             finally:
                 self.pool.adopt(inner)
-        self.weights = self._event_weights()
-        self._solve_master()
+            self.weights = self._event_weights()
+            if len(self.weights) > 1 or self.instance.failure_price:
+                self._solve_master()
+
+
+def _are_parallel(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether they weigh the rows nearly alike, so that they lead to the same hulls."""
+    return bool(np.allclose(first * second.sum(), second * first.sum(), rtol=0.15, atol=0))
 
 
 def _extremes(section: Module) -> Designs:
