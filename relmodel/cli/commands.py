@@ -197,7 +197,7 @@ def _be_strict(texts: list[str]) -> None:
 def _load_in_time(paths: list[Path], options: Namespace) -> list[Any]:
     """Reading counts against the time limit, once it takes more than a moment."""
     if (
-        options.command not in ("solve", "front")
+        options.command not in ("solve", "front", "alternatives", "sensitivity")
         or options.time_limit is None
         or options.time_limit < 0
     ):

@@ -130,7 +130,7 @@ class Law:
     mixes = False  # whether different parts may work side by side
     is_log_linear = False  # whether R = prod(1 - short) - prod(open), over the units
     restricts_counts = False  # whether `allows` ever says no
-    # Whether each further unit comes closer to the floor, and not only the first few.
+    # Whether each further unit comes closer to the lower bound, and not only the first few.
     falls_without_end = True
     is_slow = False  # whether one configuration can take many integrals
     # Whether its units' capacities are added up, kind by kind, in place of a batch or a table.

@@ -64,6 +64,13 @@ def test_files_with_the_keys_of_later_releases_open_whole(run, problem):
     assert tomllib.loads(Path("copy.toml").read_text()) == tomllib.loads(problem.read_text())
 
 
+def test_a_stored_review_opens(run):
+    folder = STORED.with_name("format-1-targets")
+    stored = json.loads((folder / "folded-result.json").read_bytes())
+    assert [row["holds_between"] for row in stored["sensitivity"]["prices"]] == [True]
+    assert not rm.diff(folder / "folded-result.json", folder / "folded-result.json").changed
+
+
 def test_a_result_stored_in_format_1_opens(run):
     status, answer, _ = run(
         "evaluate", "--example", "control-system", STORED / "result.json", "--json"

@@ -14,6 +14,8 @@ import pytest
 
 import relmodel as rm
 from benchmarks import generators
+from relmodel import cli
+from relmodel.answers import judged
 from relmodel.engines.milp import backend
 from tests.modelling.test_solvers import hard_layout
 
@@ -54,6 +56,25 @@ def test_ctrl_c_keeps_the_runs_and_times_that_were_done():
 
 
 @pytest.mark.skipif(os.name == "nt", reason="it needs POSIX signals")
+def test_ctrl_c_during_the_percentiles_keeps_the_output_file(run, monkeypatch):
+    def interrupted(score):
+        signal.raise_signal(signal.SIGINT)
+        return usual(score)
+
+    usual = judged.uncertainty_of
+    monkeypatch.setattr(judged, "uncertainty_of", interrupted)
+    rm.save(generators.with_error_factors(generators.series(3, 0)), "plant.json")
+    status, out, _ = run("solve", "plant.json", "--output", "result.json")
+    stored = json.loads(Path("result.json").read_bytes())
+    assert (status, stored["status"], stored.get("uncertainty")) == (0, "optimal", None)
+    assert "Stopped before the percentiles" in out
+
+
+def test_ctrl_c_during_the_imports_gives_no_traceback(run, monkeypatch):
+    monkeypatch.setattr(cli, "imported", lambda name: signal.raise_signal(signal.SIGINT))
+    assert run("example") == (130, "", "relmodel: interrupted.\n")
+
+
 def test_ctrl_c_ends_the_workers(tmp_path):
     rm.save(hard_layout(), tmp_path / "hard.json")
     (tmp_path / "mine.py").write_text(
