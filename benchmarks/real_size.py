@@ -48,7 +48,7 @@ def real_size(options: Namespace) -> str:
 def idle(options: Namespace) -> str:
     """Features that change nothing"""
     rm.solve(rm.build(generators.series(2, 0)))  # so that no time includes imports
-    rows = []
+    rows: list[list[object]] = []
     for size in (100,) if options.quick else (100, 1000):
         plain = generators.series(size, 0)
         tabulated = rm.build(plain)
@@ -81,7 +81,7 @@ def ordinary_plant(size: int, features: str, seed: int) -> rm.Redundancy:
         keys["minimize"] = "life_cycle_cost"
         keys |= {"service_life": "20 years", "downtime_cost": 5000, "discount_rate": 0.06}
     else:
-        simplest = [each.parts[0].use for each in subsystems]
+        simplest: list[Any] = [each.parts[0].use for each in subsystems]
         keys["limits"] = {x: math.floor(2.3 * sum(use[x] for use in simplest)) for x in simplest[0]}
     if "nested" in features:
         names = [each.name for each in subsystems]

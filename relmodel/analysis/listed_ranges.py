@@ -36,6 +36,7 @@ from relmodel.problem.task import Task
 from relmodel.problem.what_if import with_price
 
 _MOST_MET = 400  # choices that are recombined
+_VAST = 1e6  # a lead beyond this says no more
 _MOST_CELLS = 400_000  # of the whole menu
 
 
@@ -49,6 +50,7 @@ class WholeMenu:
         self.menu = in_every_event(listed, clock)
         self.is_contender = np.isin(self.menu.number, self.menu.undominated().number)
         self.met: list[np.ndarray] = []  # the choices that proofs have come upon
+        self._choices: dict[int, tuple[Design, np.ndarray]] = {}
         self._numbers: dict[Any, int] = {}  # by block and decision
         for block, span in enumerate(self.menu.spans()):
             name = instance.names[block]
@@ -85,7 +87,10 @@ class WholeMenu:
         return np.flatnonzero(self.is_contender | (self.menu.block == block))
 
     def choice_of(self, design: Design) -> np.ndarray:
-        return np.array([self._numbers[x, design.decision(x)] for x in self.instance.names])
+        if id(design) not in self._choices:  # it keeps the design, so no other takes its id
+            numbers = [self._numbers[x, design.decision(x)] for x in self.instance.names]
+            self._choices[id(design)] = design, np.array(numbers)
+        return self._choices[id(design)][1]
 
 
 class ListedWhatIf(WhatIf):
@@ -101,18 +106,12 @@ class ListedWhatIf(WhatIf):
             for column in range(instance.starts[self.index], instance.ends[self.index])
             if instance.part_names[column] == self.part.name
         ]
-        self._choices: dict[int, tuple[Design, np.ndarray]] = {}
 
     @staticmethod
     def suits(problem: Problem, block: str | None, part: Part) -> bool:
         """Whether a factor on its unit is the same as one on the part's data, and moves no row."""
         is_changed = any(block in each.changes for each in problem.scenarios)
         return not (is_changed or part.devices or problem.system.derived_resources)
-
-    def _choice_of(self, design: Design) -> np.ndarray:
-        if id(design) not in self._choices:
-            self._choices[id(design)] = design, self.whole.choice_of(design)
-        return self._choices[id(design)][1]
 
     def _changed(self, options: np.ndarray, factor: Decimal) -> Options:
         """Return these options of the whole menu, as they are at the factor."""
@@ -151,27 +150,34 @@ class ListedWhatIf(WhatIf):
         return [(x, 0) if over <= 0 else None for x, over in zip(values, excess, strict=True)]
 
     def _judged(self, designs: list[Design], factor: Decimal) -> tuple[np.ndarray, np.ndarray]:
-        choices = np.transpose([*map(self._choice_of, designs)])
+        choices = np.transpose([*map(self.whole.choice_of, designs)])
         options, places = np.unique(choices, return_inverse=True)
         return _judged(self._changed(options, factor), places.reshape(choices.shape))
 
     def last_holding(self, beyond: Decimal) -> Decimal:
         """By the Illinois method, on how far the design is from being overtaken."""
 
-        def margin(factor: Decimal) -> float:
+        def leads(factor: Decimal) -> np.ndarray:
+            """(2, designs). A rival has to lead in both; the design only has to break a row."""
             values, excess = self._judged([self.best.design, *self.rivals], factor)
-            gains = (values[0] - values[1:]) / max(abs(values[0]), TINY) - BETTER
-            return float(np.minimum(gains, -excess[1:]).max(initial=excess[0]))
+            gains = (values[0] - values) / max(abs(values[0]), TINY) - BETTER
+            room = TINY - excess
+            gains[0] = room[0] = excess[0]
+            return np.clip([gains, room], -_VAST, _VAST)
 
         ends = [Decimal(1), beyond]
-        margins = [min(margin(ends[0]), 0), max(margin(beyond), TINY)]
+        first, last = map(leads, ends)
+        # In units of their change, all leads are about as steep, so none flattens the margin.
+        change = np.maximum(np.abs(last - first), TINY)
+
+        def margin(own: np.ndarray) -> float:
+            return float((own / change).min(axis=0).max().clip(-1, 1))
+
+        margins = [min(margin(first), 0), max(margin(last), TINY)]
         last_moved = None
         while max(ends[0] / ends[1], ends[1] / ends[0]) > PRECISION:
-            low, high = map(math.log, ends)
-            least_share = min(0.9 * math.log(PRECISION) / abs(high - low), 0.5)
-            share = np.clip(margins[0] / (margins[0] - margins[1]), least_share, 1 - least_share)
-            middle = Decimal(f"{math.exp(low + share * (high - low)):.4g}")
-            found = margin(middle)
+            middle = _between(*map(float, ends), margins[0] / (margins[0] - margins[1]))
+            found = margin(leads(middle))
             moved = int(found > 0)
             ends[moved] = middle
             margins[moved] = found
@@ -182,7 +188,7 @@ class ListedWhatIf(WhatIf):
 
     def rival_at(self, factor: Decimal) -> Design | None:
         whole = self.whole
-        own = self._choice_of(self.best.design)
+        own = whole.choice_of(self.best.design)
         met = np.transpose([own, *whole.met[-_MOST_MET:]])
         menu = self._changed(np.union1d(whole.contenders_beside(self.index), met), factor)
         pool = _FloatPool(menu, whole, self.settings)
@@ -197,6 +203,13 @@ class ListedWhatIf(WhatIf):
         if not pool.done:
             raise StoppedError
         return None
+
+
+def _between(holding: float, beyond: float, share: float) -> Decimal:
+    """Return the factor at that share of the way, but a step of the precision from either end."""
+    low, high = sorted((holding, beyond))
+    step = min(float(PRECISION) ** 0.9, math.sqrt(high / low))
+    return Decimal(f"{np.clip(holding + share * (beyond - holding), low * step, high / step):.4g}")
 
 
 def _recombined(menu: Options, choices: np.ndarray, block: int) -> np.ndarray:

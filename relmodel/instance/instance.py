@@ -211,9 +211,7 @@ class Instance:
         modes: list[Any] = []
         for law in self.laws[:1] if self.is_layout else self.laws:
             measure = law.arrangement.measure
-            modes += (
-                [mean_modes(x, measure) for x in law.units] if self.is_layout else law.rough_modes
-            )
+            modes += [mean_modes(x, measure) if self.is_layout else x.modes for x in law.units]
         return Modes(*np.array(modes, dtype=float).T.copy())
 
     @cached_property

@@ -34,13 +34,6 @@ def suffix_sums(values: np.ndarray) -> np.ndarray:
     return np.hstack([np.cumsum(values[:, ::-1], axis=1)[:, ::-1], np.zeros((len(values), 1))])
 
 
-def crossed(arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Return the arrays, each along an axis of its own, so that they broadcast to a grid."""
-    return [
-        each.reshape((-1,) + (1,) * (len(arrays) - 1 - axis)) for axis, each in enumerate(arrays)
-    ]
-
-
 def unravelled(numbers: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
     """As np.unravel_index, which takes at most 64 sizes.
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -169,6 +170,10 @@ class Active(HasSurvival, HasOutages):
         shorted = -np.expm1(np.log1p(-np.minimum(shorts, _ALMOST_SURE)) @ counts)
         return np.maximum(super().lower_bounds(counts), shorted)
 
+    @cached_property
+    def rough_modes(self) -> list[tuple[float, ...]]:
+        return [tuple(map(float, unit.modes)) for unit in self.units]
+
     def in_floats(self, counts: Counts) -> Probabilities:
         if self.is_log_linear and sum(counts) <= _FEW_UNITS:
             return _one_is_enough(self.rough_modes, counts, 1.0)
@@ -296,7 +301,7 @@ def own_modes(laws: Sequence[Law]) -> np.ndarray:
     """The three modes without the common causes, with a column by part."""
     if any(unit.common for unit in laws[0].units):
         return np.array([unit.own for law in laws for unit in law.units], dtype=float).T
-    return np.array([each for law in laws for each in law.rough_modes]).T
+    return np.array([unit.modes for law in laws for unit in law.units], dtype=float).T
 
 
 class ActiveBatch(Batch):

@@ -250,13 +250,6 @@ class Law:
     def _tables(self) -> dict[tuple[int, range], Outlook]:
         return {}
 
-    @cached_property
-    def rough_modes(self) -> list[tuple[float, float, float]]:
-        return [
-            (float(works), float(opens), float(shorts))
-            for works, opens, shorts in (x.modes for x in self.units)
-        ]
-
 
 LAWS: list[type[Law]] = []  # the package fills it, with the special cases first
 

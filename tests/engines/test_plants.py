@@ -128,3 +128,12 @@ def test_ranges_hold_at_their_ends_and_where_they_say_so_between(is_nested):
                     row, figure, end * 1.01 ** math.copysign(1, farthest - 1)
                 )
                 assert not row.holds_between or is_best(row, figure, math.sqrt(end or farthest))
+
+
+def test_a_front_where_one_block_at_its_best_fails_most():
+    spec = plant(1, 3, is_nested=True)
+    for part in spec["subsystems"][4]["parts"]:
+        part["failure"] = 0.6
+    found = rm.front(rm.Redundancy(**spec))
+    wanted = unbeaten(all_totals(spec) * [1, 0, 1])
+    assert [x.reliability for x in found] == pytest.approx(wanted[:, 2], rel=1e-12)

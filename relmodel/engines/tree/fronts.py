@@ -24,6 +24,7 @@ _MOST_COMBINATIONS = 100_000_000
 _MOST_IN_A_DIAGRAM = 20_000_000  # combinations times their effort
 # These affect speed alone.
 _FIRST_SHARE = 0.02  # of the bound, for a window's radius
+_MOST_SHARE = 0.3
 _FEW_DESIGNS, _MANY_DESIGNS = 1500, 6000  # in a window
 
 
@@ -116,6 +117,8 @@ class _Windows:
             return self._nothing
         self.columns = sections.columns
         size = abs(sections.value_of_columns()) or sections.span
+        size = min(size, sections.worth_of_the_slack)
+        self.share = min(self.share, _MOST_SHARE)
         while not pool.done:
             radius = self.share * size if self.share * size < sections.span else math.inf
             bound, listed = sections.listed(radius)

@@ -71,6 +71,7 @@ class Decomposition:
         ]
         share = _SMALL_TREES_SHARE if self.is_small else _FIRST_SHARE
         radius = share * min(max(failures) or pool.cutoff - bound, self.span)
+        radius = min(radius, self.worth_of_the_slack / 4)
         while not pool.done:
             if bound < pool.cutoff:
                 radius = min(radius, pool.cutoff - bound)
@@ -94,6 +95,12 @@ class Decomposition:
         """No reduced cost exceeds this."""
         hazard = greatest(self.menu.finite_hazard, self.menu.starts).sum(axis=1)
         return float(self.multipliers.rows @ self.tree.most_extra + self._slopes @ hazard)
+
+    @property
+    def worth_of_the_slack(self) -> float:
+        """A scale for radii. Where a block at its best fails most, it is far below the bound."""
+        slack = np.minimum(self.tree.slack, self.tree.most_extra)
+        return float(self.multipliers.rows @ slack) / 4 or math.inf
 
     @property
     def _greatest_value(self) -> float:
