@@ -176,7 +176,9 @@ class ListedWhatIf(WhatIf):
         margins = [min(margin(first), 0), max(margin(last), TINY)]
         last_moved = None
         while max(ends[0] / ends[1], ends[1] / ends[0]) > PRECISION:
-            middle = _between(*map(float, ends), margins[0] / (margins[0] - margins[1]))
+            middle = _between(
+                float(ends[0]), float(ends[1]), margins[0] / (margins[0] - margins[1])
+            )
             found = margin(leads(middle))
             moved = int(found > 0)
             ends[moved] = middle

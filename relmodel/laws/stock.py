@@ -173,17 +173,19 @@ def _stationary(banded: np.ndarray, band: int) -> np.ndarray:
     row, column, depth = banded.strides
     first = banded.reshape(states * width, n)[band:]
     rates = as_strided(first, (states, states, n), (row - column, column, depth))
+    if n == 1:  # without that axis, each step takes half the time
+        rates = rates[:, :, 0]
     for last in range(states - 1, 0, -1):
         near = slice(max(last - band, 0), last)
         leaving = rates[last, near]
         entering = rates[near, last]
-        entering /= leaving.sum(axis=0)
+        entering /= np.add.reduce(leaving)
         rates[near, near] += entering[:, None] * leaving
-    weights = np.zeros((states, n))
+    weights = np.zeros(rates.shape[1:])
     weights[0] = 1
     for state in range(1, states):
         near = slice(max(state - band, 0), state)
-        weights[state] = (weights[near] * rates[near, state]).sum(axis=0)
-        if weights[state].max() > 1e100:
-            weights /= np.maximum(weights[state], 1)
-    return weights / weights.sum(axis=0)
+        weights[state] = weight = np.add.reduce(weights[near] * rates[near, state])
+        if (weight if n == 1 else weight.max()) > 1e100:
+            weights /= np.maximum(weight, 1)
+    return (weights / weights.sum(axis=0)).reshape(states, n)
