@@ -326,7 +326,7 @@ class _Tracer:
             if most.is_finite()
         ]
         task = self.task.within(*limits)
-        found = optimum(CompiledTask(task), self.settings)
+        found = optimum(CompiledTask(task), dataclasses.replace(self.settings, needs_a_proof=True))
         if not found.proved:
             raise StoppedError
         best = found.last.best

@@ -53,6 +53,7 @@ class WholeMenu:
         self._choices: dict[int, tuple[Design, np.ndarray]] = {}
         self._numbers: dict[Any, int] = {}  # by block and decision
         for block, span in enumerate(self.menu.spans()):
+            clock.check()
             name = instance.names[block]
             for option, counts in enumerate(self.menu.counts_in(block).T.tolist(), span.start):
                 used = [(x, n) for x, n in enumerate(counts, instance.starts[block]) if n]

@@ -129,7 +129,7 @@ class _Study:
             last = self.first.last
             result = result_of(self.first, self.request.asked, self.settings)
             result = self.request.finished(result, last.best, last.variables)
-            self.settings = dataclasses.replace(self.settings, route=Route())
+            self.settings = dataclasses.replace(self.settings, route=Route(), needs_a_proof=True)
             if last.best and self.first.proved:
                 self.best = last.best
                 self._ask_about_decisions()
@@ -286,6 +286,7 @@ class _Study:
     @cached_property
     def whole_menu(self) -> WholeMenu | None:
         with contextlib.suppress(StoppedError):
+            self.clock.check()
             return WholeMenu.of(self.instance, self.clock)
         return None
 

@@ -50,7 +50,7 @@ from relmodel.storage.writing import check_destination
 from relmodel.structure.compiling import is_compiling
 
 _READING_SECONDS = 1.0
-_PERCENTILE_SECONDS = 0.5  # beyond the time limit
+_PERCENTILE_SECONDS = 1.0  # beyond the time limit
 _Watch = Callable[..., None] | None
 
 

@@ -65,7 +65,8 @@ class Elimination:
         for name, scale in self._scales.items():
             lower, upper, _ = variables[name]
             variables[name] = Variable(lower / scale, upper / scale, False)
-        conditions = (*plain, *filter(None, map(self._condition, self._rows.values())))
+        rows = _without_looser_ends(list(self._rows.values()))
+        conditions = (*plain, *filter(None, map(self._condition, rows)))
         objective = task.objective
         if is_in_objective:
             terms = {_OBJECTIVE: self._scales[_OBJECTIVE[1]]}
@@ -117,7 +118,7 @@ class Elimination:
                 own.append(
                     Row(f"the bounds of {term[1]}", {term: Fraction(sign)}, sign * Fraction(end))
                 )
-        own = _without_looser_ends(own, term)
+        own = _without_looser_ends(own)
         equations = (row for row in own if row.is_equation)
         equation = min(equations, key=lambda row: len(row.terms), default=None)
         if equation:
@@ -199,18 +200,20 @@ def _with_a_variable_for_the_objective(task: Task) -> Task:
     )
 
 
-def _without_looser_ends(rows: list[Row], term: Term) -> list[Row]:
-    """Of the rows that only bound this variable, the tightest on each side.
+def _without_looser_ends(rows: list[Row]) -> list[Row]:
+    """Of the rows that only bound one term, the tightest on each side.
 
     Along a chain they would pile up.
     """
-    is_end = [len(row.terms) == 1 and not row.is_equation for row in rows]
-    kept = [row for row, alone in zip(rows, is_end, strict=True) if not alone]
-    for sign in (-1, 1):
-        ends = [row for row in itertools.compress(rows, is_end) if sign * row.terms[term] > 0]
-        if ends:
-            kept.append(min(ends, key=lambda row: row.bound / abs(row.terms[term])))
-    return kept
+    kept = []
+    ends: dict[tuple[Term, bool], list[tuple[Fraction, Row]]] = defaultdict(list)
+    for row in rows:
+        if len(row.terms) != 1 or row.is_equation:
+            kept.append(row)
+            continue
+        ((term, factor),) = row.terms.items()
+        ends[term, factor > 0].append((row.bound / abs(factor), row))
+    return kept + [min(own, key=lambda each: each[0])[1] for own in ends.values()]
 
 
 def _rows_of(condition: Condition) -> list[Row]:

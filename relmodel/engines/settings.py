@@ -19,6 +19,7 @@ class Settings:
     solver_name: Any = "highs"  # or a Pyomo solver
     gap: float = DEFAULT_GAP
     warm_start: bool = True
+    needs_a_proof: bool = False  # then a stopped run's design is of no use, and none is sought
     clock: Clock = field(default_factory=Clock)
     watch: Callable[[Any], None] | None = None
     solver_options: Mapping[str, Any] = field(default_factory=dict)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from relmodel.basics.clock import Clock
+from relmodel.basics.clock import Clock, StoppedError
 from relmodel.basics.decimals import precisely
 from relmodel.laws.base import Probabilities
 from relmodel.laws.protocols import sampled
@@ -16,6 +16,7 @@ from relmodel.problem.evaluator import Score
 from relmodel.problem.scenarios import ScenarioSystem
 
 _MOST_DRAWS, _FEWEST_DRAWS = 16, 11  # powers of two
+_LEAST_SECONDS = 1.5  # they start only with so much left, as their sampler takes that to import
 _CELLS = 20_000_000
 _SOBOL_DIMENSIONS = 21_201
 
@@ -41,7 +42,8 @@ def uncertainty_of(score: Score) -> dict[str, float]:
     problem = score.problem
     in_scenarios = [each for each in problem.system.scenarios if each.share]
     clock = _clock.get() or Clock()
-    clock.check()
+    if clock.left < _LEAST_SECONDS:
+        raise StoppedError
     normals = _draws(score, in_scenarios)
     known: dict[Any, Probabilities] = {}  # scenarios share the laws that they do not change
     by_scenario = (_failures(score, each, normals, known, clock) for each in in_scenarios)

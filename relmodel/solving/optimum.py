@@ -56,6 +56,8 @@ def optimum(instance: CompiledTask, settings: Settings, start: Design | None = N
 def first_optimum(instance: CompiledTask, settings: Settings, start: Design | None = None) -> Proof:
     """Without breaking ties. One that is stopped still gets a design, if a moment allows."""
     goal = prove(instance, settings, start)
+    if settings.needs_a_proof:
+        return goal
     if not goal.done and instance.problem.system.has_heuristics:
         _finish_quickly(goal)
     elif not goal.done and not goal.best and not settings.clock.left:

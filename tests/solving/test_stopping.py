@@ -1,5 +1,6 @@
 """Time limits and Ctrl-C hold, and keep what was found."""
 
+import itertools
 import json
 import os
 import random
@@ -199,3 +200,16 @@ def test_a_stopped_front_has_a_point():
     stopped = rm.front(rm.example("fyffe"), time_limit=1e-6)
     assert (stopped.complete, len(stopped.points)) == (False, 1)
     assert rm.evaluate(rm.example("fyffe"), stopped.points[0]).feasible
+
+
+def test_a_chain_of_variables_leaves_one_row():
+    problem = rm.example("fyffe")
+    model = rm.build(problem)
+    model.spent = pyo.Var(range(300), bounds=(0, 1e4))
+    model.chain = pyo.ConstraintList()
+    for earlier, later in itertools.pairwise([model.use["cost"], *model.spent.values(), 120]):
+        model.chain.add(earlier <= later)
+    result = rm.solve(model)
+    limited = problem.replace(limits=problem.limits | {"cost": 120})
+    assert result.reliability == pytest.approx(rm.solve(limited).reliability)
+    assert [step.name for step in result.route] == ["series search"]
