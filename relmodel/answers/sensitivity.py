@@ -219,7 +219,7 @@ class Sensitivity(Answer):
 def _caveat(rows: list[Fields]) -> str:
     if all(row.get("holds_between") or not row.complete for row in rows):
         return ""
-    return " Where that is proved at the ends alone, a short stretch between them could differ."
+    return " Where that is proved at the ends alone, another design could be better in between."
 
 
 def _named(row: Fields) -> str:
