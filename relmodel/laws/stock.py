@@ -45,11 +45,14 @@ class Stock(OneKind, HasOutages, HasFactors):
     def most_units(self) -> int:
         return ceilings.UNITS_WITH_STOCK
 
-    def _steady_state(self, part: int, units: int) -> SteadyState:
+    def _figures(self, part: int) -> list[float]:
+        """The rate, the time to repair, the lead time and the dormancy."""
         unit = self.units[part]
         assert unit.rates
-        times = (unit.rates.own, unit.rates.mttr, unit.lead_time, unit.dormancy)
-        return steady_state(self.arrangement, units, *map(float, times))
+        return [*map(float, (unit.rates.own, unit.rates.mttr, unit.lead_time, unit.dormancy))]
+
+    def _steady_state(self, part: int, units: int) -> SteadyState:
+        return steady_state(self.arrangement, units, *self._figures(part))
 
     def compute_for(self, part: int, units: int) -> Probabilities:
         chances = self._steady_state(part, units).chances
@@ -59,10 +62,8 @@ class Stock(OneKind, HasOutages, HasFactors):
         )
 
     def at_factors(self, part: int, units: int, factors: np.ndarray) -> Probabilities:
-        unit = self.units[part]
-        assert unit.rates
-        times = map(float, (unit.rates.own, unit.rates.mttr, unit.lead_time, unit.dormancy))
-        chances = _steady_states(*_chain(self.arrangement, units, *times), factors).chances
+        chain = _chain(self.arrangement, units, *self._figures(part))
+        chances = _steady_states(*chain, factors).chances
         spares = units - self.required
         return Probabilities(chances[spares + 1 :].sum(axis=0), chances[: spares + 1].sum(axis=0))
 

@@ -7,7 +7,6 @@ import warnings
 
 import highspy
 import pyomo.environ as pyo
-import pyscipopt
 import pytest
 from hypothesis import given, settings
 from pyomo import gdp
@@ -17,6 +16,7 @@ from relmodel.errors import IncompleteModelWarning
 from tests import oracle, strategies
 from tests.objectives import racks, with_an_objective
 from tests.scenarios import blocks_of, with_scenarios
+from tests.solvers import by_scip
 from tests.strategies import generators
 
 KINDS = [strategies.series, strategies.network, strategies.layout]
@@ -53,14 +53,6 @@ def by_highs(path):
     if highs.getModelStatus().name == "kInfeasible":
         return None
     return dict(zip(highs.getLp().col_names_, highs.getSolution().col_value, strict=True))
-
-
-def by_scip(path):
-    scip = pyscipopt.Model()
-    scip.hideOutput()
-    scip.readProblem(str(path))
-    scip.optimize()
-    return {x.name: scip.getVal(x) for x in scip.getVars()} if scip.getNSols() else None
 
 
 def exported(rng, folder, given, spec, pool):

@@ -10,7 +10,6 @@ from fractions import Fraction
 
 import highspy
 import pyomo.environ as pyo
-import pyscipopt
 import pytest
 from hypothesis import given
 from pyomo.gdp import Disjunction
@@ -18,6 +17,7 @@ from pyomo.gdp import Disjunction
 import relmodel as rm
 from relmodel.errors import IncompleteModelWarning
 from tests import oracle, strategies
+from tests.solvers import by_scip
 from tests.strategies import generators
 
 
@@ -30,14 +30,6 @@ def by_highs(path):
     if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
         values = dict(zip(highs.getLp().col_names_, highs.getSolution().col_value, strict=True))
         return values | {"objective": highs.getObjectiveValue()}
-
-
-def by_scip(path):
-    scip = pyscipopt.Model()
-    scip.hideOutput()
-    scip.readProblem(str(path))
-    scip.optimize()
-    return {x.name: scip.getVal(x) for x in scip.getVars()} if scip.getNSols() else None
 
 
 def by_cbc(path):
