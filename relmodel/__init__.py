@@ -18,6 +18,7 @@ _MODULES = {
     "examples": ("example", "generate", "suite"),
     "files.problems": ("load",),
     "files.saving": ("save",),
+    "modelling.handing_over": ("Model",),
     "problem.part": ("Part",),
     "problem.scenarios": ("Scenario",),
     "problem.subsystem": ("Subsystem",),
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from relmodel.examples import example, generate, suite
     from relmodel.files.problems import load
     from relmodel.files.saving import save
+    from relmodel.modelling.handing_over import Model
     from relmodel.problem.kinds import Layout, Redundancy
     from relmodel.problem.part import Part
     from relmodel.problem.scenarios import Scenario
@@ -74,6 +76,7 @@ __all__ = [
     "Fitness",
     "Index",
     "Layout",
+    "Model",
     "Parameter",
     "Part",
     "ProblemError",

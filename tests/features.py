@@ -30,6 +30,7 @@ class Study:
         self.conditions = []  # the same, as functions of a design's counts and its Q
         self.method = "auto"
         self.question = "solve"
+        self.has_a_partner = False
 
     @property
     def parts(self):
@@ -252,6 +253,11 @@ def own_binary(study):
 
     study.edits.append(edit)
     study.conditions.append(lambda x, *_: min(sum(x[name].values()) for name in "bc") <= 1)
+
+
+@feature
+def second_system(study):
+    study.has_a_partner = True
 
 
 @feature

@@ -8,6 +8,7 @@ import itertools
 import re
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
 
 import relmodel as rm
@@ -51,11 +52,23 @@ def feasible_designs(study, problem):
 
 
 def asked(study, problem):
-    if not study.edits:
+    if not study.edits and not study.has_a_partner:
         return problem
-    model = rm.build(problem)
+    model = rm.build(problem, optional=study.has_a_partner)
     for edit in study.edits:
         edit(model)
+    return with_a_partner(model, problem) if study.has_a_partner else model
+
+
+def with_a_partner(site, problem):
+    """Pumps that fail with 0.3 and cost 2 share its budget. To close it costs 1,000."""
+    pump = rm.Subsystem(name="pump", failure=0.3, max_units=4, use={"cost": 2})
+    model = pyo.ConcreteModel()
+    model.site = site
+    model.pumps = rm.build(rm.Redundancy(subsystems=[pump]))
+    model.budget = pyo.Constraint(expr=site.use["cost"] + model.pumps.use["cost"] <= 24)
+    own = site.use[problem.minimize] if problem.minimize else rm.unreliability(site)
+    model.goal = pyo.Objective(expr=own + 1000 * (1 - site.open) + rm.unreliability(model.pumps))
     return model
 
 
@@ -79,6 +92,12 @@ def check(study):
         found = rm.alternatives(given, 4)
         best = [each[0] for each in designs[:4]]
         assert ([*map(value, found)], found.complete) == (pytest.approx(best, rel=1e-8), True)
+    elif study.has_a_partner:
+        result = rm.solve(given, study.method)
+        both = [x + 0.3**n for x, cost, _ in designs for n in range(1, 5) if cost + 2 * n <= 24]
+        best = pytest.approx(min([*both, 1000 + 0.3**4]), rel=2e-6)
+        assert (result.status, result.objective) == ("optimal", best)
+        assert str(result)
     else:
         result = rm.solve(given, study.method)
         assert result.status == ("optimal" if designs else "infeasible")

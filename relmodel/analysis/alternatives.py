@@ -21,7 +21,7 @@ from relmodel.problem.task import Task
 from relmodel.problem.understanding import understood
 from relmodel.problem.warnings import warnings_about
 from relmodel.solving.asking import Request, bounded_instance
-from relmodel.solving.evaluation import figures_of_each
+from relmodel.solving.figures import figures_of_each
 from relmodel.solving.methods import checked_settings, result_of
 from relmodel.solving.optimum import Optimum, finished, optimum
 from relmodel.solving.proof import Progress, Proof, Ranked

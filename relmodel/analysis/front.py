@@ -37,7 +37,7 @@ from relmodel.problem.task import Task
 from relmodel.problem.understanding import understood
 from relmodel.problem.warnings import warnings_about
 from relmodel.solving.asking import Request, bounded_instance, problem_in
-from relmodel.solving.evaluation import figures_of_each
+from relmodel.solving.figures import figures_of_each
 from relmodel.solving.methods import checked_settings, result_of
 from relmodel.solving.optimum import optimum, prove
 
@@ -93,7 +93,7 @@ def front(
     settings = checked_settings(method, "auto", solver, time_limit, 0, True, None)
     clock = settings.clock
     _check(problem_in(problem), resources)
-    request = Request(problem, clock)
+    request = Request.of(problem, clock)
     problem = request.problem
     task = Elimination(request.asked.minimizing(None), clock).task
     with clock.catching_interrupt():

@@ -32,7 +32,7 @@ from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.task import Task
 from relmodel.problem.what_if import with_price, with_rate
 from relmodel.solving.asking import Request, bounded_instance
-from relmodel.solving.evaluation import plain_amount
+from relmodel.solving.figures import plain_amount
 from relmodel.solving.methods import checked_settings, result_of
 from relmodel.solving.optimum import Optimum, finished, optimum, with_its_best_tie
 from relmodel.solving.proof import Proof

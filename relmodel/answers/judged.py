@@ -57,6 +57,7 @@ class Judged(Answer):
     output_levels: list[dict[str, float]] | None = field(default=None, repr=False)
     scenarios: dict[str, dict[str, Any]] | None = field(default=None, repr=False)
     objective: float | None = None
+    systems: dict[str, Any] | None = field(default=None, repr=False)  # by a block's name
     assumptions: list[str] = field(default_factory=list, repr=False)
     problem: Problem = field(repr=False, compare=False)
     asked: Task | None = field(default=None, repr=False, compare=False)
@@ -74,7 +75,7 @@ class Judged(Answer):
 
     @cached_property
     def score(self) -> Score | None:
-        if not self.design:
+        if not self.design or not self.problem:
             return None
         with without_collection():
             return Score(
@@ -110,7 +111,7 @@ class Judged(Answer):
         """R(t), as a function of an array of times."""
         if (
             self.measure != "reliability"
-            or not self.design
+            or not (self.design and self.problem)
             or not any(x.has_lifetime for x in self.problem.all_parts)
         ):
             return None
@@ -176,7 +177,7 @@ class Judged(Answer):
     @cached_property
     def today(self) -> Score | None:
         """That of the parts' `current`, if they give a whole design."""
-        return todays_score(self.problem.system.with_a_mission) if self.design else None
+        return todays_score(self.problem.system.with_a_mission) if self.score else None
 
     @property
     def saving(self) -> float | None:

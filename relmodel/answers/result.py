@@ -1,7 +1,7 @@
 """What solving and evaluating return."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, Literal
 
@@ -15,13 +15,21 @@ from relmodel.answers.question import goal_in_words, question_tables
 from relmodel.errors import listed
 from relmodel.instance.design import CountsByName
 from relmodel.instance.route import Step
+from relmodel.problem.evaluator import Score
 from relmodel.problem.part import SAFETY
 from relmodel.report import plots
 from relmodel.report.document import Cell, Document, Table, amount, number
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
-_MEANINGS = {
+# By whether there is a design, and whether the proof is complete.
+STATUS: dict[tuple[bool, bool], Status] = {
+    (True, True): "optimal",
+    (True, False): "feasible",
+    (False, True): "infeasible",
+    (False, False): "unknown",
+}
+MEANINGS = {
     "optimal": "proved: no design is better",
     "feasible": "it meets every condition, but is not proved to be the best",
     "infeasible": "proved: no design meets every condition",
@@ -86,7 +94,7 @@ class Result(Judged):
 
     def describe(self) -> Document:
         minimize = self.goal.resource
-        meaning = _MEANINGS[self.status]
+        meaning = MEANINGS[self.status]
         if self.status == "optimal" and self.gap:
             meaning += " by more than the gap"
         head: facts.Facts = [("Status", f"{self.status} ({meaning})")]
@@ -97,7 +105,7 @@ class Result(Judged):
         own = []
         if self.conflict:
             own.append(Table("Conflict", ["These cannot all hold"], [[x] for x in self.conflict]))
-        own += [*beside_today(self), *self._model_tables(), *self._heuristics_tables()]
+        own += [*beside_today(self), *self.model_tables(), *self._heuristics_tables()]
         document = _document(self, "Reliability design", head, own, self.constraint_values or [])
         return document._replace(
             headline=self._headline(minimize),
@@ -129,7 +137,7 @@ class Result(Judged):
             return f"The best objective{unproved} is {value}, with {measure}."
         return f"The best design{unproved} has {measure}."
 
-    def _model_tables(self) -> list[Table]:
+    def model_tables(self) -> list[Table]:
         values: list[list[Cell]] = [
             [name, amount(value)] for name, value in (self.variables or {}).items()
         ]
@@ -204,6 +212,36 @@ class Evaluation(Judged):
         )
 
 
+@dataclass(frozen=True, kw_only=True)
+class SystemFigures(Judged):
+    """One system of a model, with the figures of a result. A closed one has no units, and Q = 0."""
+
+    open: bool
+
+    @classmethod
+    def of(cls, answer: Judged) -> "SystemFigures":
+        return cls(open=True, **{each.name: getattr(answer, each.name) for each in fields(Judged)})
+
+    def __getitem__(self, key: str) -> Any:
+        return getattr(self, key)
+
+    @cached_property
+    def score(self) -> Score | None:
+        return super().score if self.open else None
+
+    @cached_property
+    def cut_sets(self) -> list[dict[str, Any]]:
+        return self.score.cut_sets() if self.score else []
+
+    def describe(self) -> Document:
+        title = "One system of a model"
+        if not self.open:
+            head: facts.Facts = [("State", "closed (it has no units, and uses nothing)")]
+            return Document(title_of(self.problem, title), head, [], [])
+        document = _document(self, title, [("State", "open"), *facts.facts_of(self, None)], [], [])
+        return document._replace(headline=f"The design has {facts.measure_in_words(self)}.")
+
+
 def _life_in_words(head: facts.Facts) -> str:
     for label, value in head:
         if label == "MTTF" and not isinstance(value, str):
@@ -212,7 +250,7 @@ def _life_in_words(head: facts.Facts) -> str:
 
 
 def _document(
-    answer: Result | Evaluation,
+    answer: Result | Evaluation | SystemFigures,
     title: str,
     head: facts.Facts,
     own: list[Table],
@@ -242,7 +280,7 @@ def _document(
     )
 
 
-def _appendix(answer: Result | Evaluation) -> list[Table]:
+def _appendix(answer: Result | Evaluation | SystemFigures) -> list[Table]:
     """The tables that files have, and the screen has not."""
     if not answer.score:
         return []
@@ -256,6 +294,6 @@ def _appendix(answer: Result | Evaluation) -> list[Table]:
     return tables
 
 
-def _is_a_plain_series(answer: Result | Evaluation) -> bool:
+def _is_a_plain_series(answer: Result | Evaluation | SystemFigures) -> bool:
     """Its cut sets say no more than the design's table does."""
     return answer.problem.is_series and not answer.problem.tree

@@ -12,33 +12,41 @@ import statistics
 from collections import defaultdict
 from collections.abc import Iterable
 from fractions import Fraction
+from typing import Generic, TypeVar
 
 from relmodel.basics.clock import Clock
 from relmodel.basics.decimals import ZERO
 from relmodel.compiling.amounts import power_of_ten, typical_amount
 from relmodel.instance.instance import Variable
-from relmodel.language.rules import Condition, Row, Term
-from relmodel.problem.evaluator import Score
-from relmodel.problem.objectives import Values
+from relmodel.language.rules import Condition, Row, Term, kind_of
+from relmodel.problem.joint import JointTask
+from relmodel.problem.objectives import HasValues, Values
 from relmodel.problem.task import Task
 
 _MOST_NEW_ROWS = 12  # that removing one variable may add
 _MOST_TERMS = 200_000  # in its new rows
 _OBJECTIVE: Term = ("variable", "(the objective)")
 
+# With more variables than this, those that stay are better off with their rows as they are.
+_FEW_VARIABLES = 50
 
-class Elimination:
+_AnyTask = TypeVar("_AnyTask", Task, JointTask)
+
+
+class Elimination(Generic[_AnyTask]):
     """`task` allows the same designs as the one given."""
 
-    def __init__(self, task: Task, clock: Clock) -> None:
+    def __init__(self, task: _AnyTask, clock: Clock) -> None:
         """Once the time is up, the remaining variables stay."""
-        self.task = task
+        self.task: _AnyTask = task
         self._removed: list[tuple[Term, list[Row]]] = []
         self._scales: dict[str, Fraction] = {}
         continuous = (name for name, each in task.variables.items() if not each.integer)
         free: dict[Term, Variable] = {("variable", x): task.variables[x] for x in continuous}
         if not free:
             return
+        is_large = isinstance(task, JointTask) and len(free) > _FEW_VARIABLES
+        self._most_new_rows = -1 if is_large else _MOST_NEW_ROWS
         is_in_objective = not free.keys().isdisjoint(task.objective.terms)
         if is_in_objective:
             task = self.task = _with_a_variable_for_the_objective(task)
@@ -56,7 +64,7 @@ class Elimination:
                 self._remove(term, free[term])
         self.task = self._reduced(plain, is_in_objective)
 
-    def _reduced(self, plain: list[Condition], is_in_objective: bool) -> Task:
+    def _reduced(self, plain: list[Condition], is_in_objective: bool) -> _AnyTask:
         """With the rows that are left, and the variables that are left in their own scales."""
         task = self.task
         gone = {term[1] for term, _ in self._removed}
@@ -81,7 +89,7 @@ class Elimination:
             name: Fraction(values[name]) / self._scales.get(name, 1) for name in self.task.variables
         }
 
-    def values(self, score: Score, kept: Values) -> Values:
+    def values(self, score: HasValues, kept: Values) -> Values:
         """From the values of `task` to all. A removed variable takes its value nearest to 0."""
         known = {name: Fraction(value) * self._scales.get(name, 1) for name, value in kept.items()}
 
@@ -128,7 +136,7 @@ class Elimination:
             below = [row for row in own if row.terms[term] < 0]
             pairs = list(itertools.product(above, below))
         terms = sum(len(first.terms) + len(second.terms) for first, second in pairs)
-        if len(pairs) > len(own) + _MOST_NEW_ROWS or terms > _MOST_TERMS:
+        if len(pairs) > len(own) + self._most_new_rows or terms > _MOST_TERMS:
             return
         rows_then = len(self._rows) - len(numbers) + len(pairs)
         if rows_then > 3 * len(self.task.conditions) + 10 * _MOST_NEW_ROWS:
@@ -144,9 +152,8 @@ class Elimination:
 
         A "big M" says nothing of a variable's size.
         """
-        parts = self.task.problem.all_parts
-        uses = [term for term, numbers in self._rows_with.items() if term[0] == "use" and numbers]
-        sizes: dict[Term, Fraction] = {term: typical_amount(parts, term[1]) for term in uses}
+        used = (term for term, numbers in self._rows_with.items() if numbers)
+        sizes = {term: _typical_use(self.task, term) for term in used if kind_of(term) == "use"}
         numbers = set(self._rows)
         while numbers:
             found: dict[Term, list[Fraction]] = {}
@@ -161,12 +168,17 @@ class Elimination:
     def _condition(self, row: Row) -> Condition | None:
         if not row.terms:  # it always holds, or never
             holds = row.bound == 0 or (row.bound > 0 and not row.is_equation)
-            no_design = Condition(row.label, {("use", "units"): Fraction(1)}, None, Fraction(-1))
-            return None if holds else no_design
+            return None if holds else Condition(row.label, {}, None, Fraction(-1))
         terms = {}
         for term, factor in row.terms.items():
             terms[term] = factor * self._scales.get(term[1], 1) if term[0] == "variable" else factor
         return Condition(row.label, terms, row.bound if row.is_equation else None, row.bound)
+
+
+def _typical_use(task: Task | JointTask, term: Term) -> Fraction:
+    if isinstance(task, JointTask):
+        return _typical_use(task.systems[term[1]].task, term[2])
+    return typical_amount(task.problem.all_parts, term[1])
 
 
 def _sizes_from(row: Row, sizes: dict[Term, Fraction], names: set[str]) -> dict[Term, Fraction]:
@@ -185,7 +197,7 @@ def _sizes_from(row: Row, sizes: dict[Term, Fraction], names: set[str]) -> dict[
     return {term: size / abs(row.terms[term]) for term in unknown} if size else {}
 
 
-def _with_a_variable_for_the_objective(task: Task) -> Task:
+def _with_a_variable_for_the_objective(task: _AnyTask) -> _AnyTask:
     """It lies above the objective and is minimised in its place, so all others can be removed."""
     objective = task.objective
     above = Condition(

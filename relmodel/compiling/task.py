@@ -41,7 +41,9 @@ class CompiledTask(Instance):
     Parameters
     ----------
     counted
-        Resources that get a further shared row without a bound, as a front needs.
+        Resources, or sums, that get a further shared row without a bound, as a front needs.
+    scenarios
+        Those to keep although they have no weight, and no condition names them.
     whole
         Keep every scenario, and each condition as a row, for those who will ask for any figure.
     in_steps
@@ -49,14 +51,20 @@ class CompiledTask(Instance):
     """
 
     def __init__(
-        self, task: Task, counted: Iterable[str] = (), *, whole: bool = False, in_steps: bool = True
+        self,
+        task: Task,
+        counted: Iterable[str | Linear] = (),
+        *,
+        scenarios: Iterable[str] = (),
+        whole: bool = False,
+        in_steps: bool = True,
     ) -> None:
         self.task = task
         self._in_steps = in_steps
         self.problem = task.problem
         self._known: dict[Any, Any] = {}  # the designs that are scored differ in few subsystems
         self._compile_columns()
-        self._compile_structure(whole)
+        self._compile_structure(scenarios, whole)
         self._compile_rows(counted, whole)
         objective = task.objective
         self.has_total = objective.is_total
@@ -108,11 +116,12 @@ class CompiledTask(Instance):
                     *ends, formulas, stages[self.block[column]].installed
                 )
 
-    def _compile_structure(self, whole: bool) -> None:
+    def _compile_structure(self, scenarios: Iterable[str], whole: bool) -> None:
         problem = self.problem
         task = self.task
         sums = [task.objective.terms, *(each.terms for each in task.conditions)]
         named = {term[1] for terms in sums for term in terms if term[0] == "failure"} - {""}
+        named.update(scenarios)
         if whole:
             named = {each.name for each in problem.scenarios}
         self.events, self.group_of, only = events_of(problem, named)
@@ -136,12 +145,14 @@ class CompiledTask(Instance):
             return self.problem.system.modules
         return modules_in(self._structure, self.names)
 
-    def _compile_rows(self, counted: Iterable[str], whole: bool) -> None:
+    def _compile_rows(self, counted: Iterable[str | Linear], whole: bool) -> None:
         task = self.task
         self.target_hazard = hazard_allowed_by(task.target)
         self._targets = [each for each in task.conditions if _is_a_target(each)]
         shared, local = self._split(whole)
-        shared += [(task.written_out({("use", each): Fraction(1)}), None) for each in counted]
+        for each in counted:
+            terms = {("use", each): Fraction(1)} if isinstance(each, str) else each
+            shared.append((task.written_out(terms), None))
         self.shared = len(shared)
         height = self.shared + max(map(len, local.values()), default=0)
         if height * len(self.block) > ceilings.ARRAY_CELLS:
@@ -160,8 +171,10 @@ class CompiledTask(Instance):
         self.block_figures: list[BlockFigure] = []
         self.step: Fraction | None = None  # of the last shared row
         self.unit = Fraction(1)  # in which that row counts
+        self.units = np.ones(self.shared)  # of each shared row
         for row, (terms, bound) in enumerate(shared):
             self.bound[row], self.step, self.unit = self._fill(row, slice(None), terms, bound)
+            self.units[row] = self.unit
         for block, own in local.items():
             for row, (terms, bound) in enumerate(own):
                 filled = self._fill(self.shared + row, self.span(block), terms, bound)
@@ -323,7 +336,7 @@ class CompiledTask(Instance):
         on_units = (self._largest(x, k) for x, k in terms.items() if not is_figure(x))
         size = max(on_units, default=0)
         refund = size * (0 if self.installed is None else float(self.installed.sum()))
-        steps = [self._step(term, factor) for term, factor in terms.items()]
+        steps = [self.step_of(term, factor) for term, factor in terms.items()]
         is_priced = bound is None and self.task.objective.failure_price  # so it has no steps
         step = None if None in steps or is_priced else common_step(filter(None, steps))
         if step and (max(size, refund / 1e4) / step > _MOST_STEPS or not self._in_steps):
@@ -399,7 +412,8 @@ class CompiledTask(Instance):
     def _variable_column(self) -> dict[str, int]:
         return {name: column for column, name in enumerate(self.task.variables)}
 
-    def _step(self, term: Term, factor: Fraction) -> Fraction | None:
+    def step_of(self, term: Term, factor: Fraction) -> Fraction | None:
+        """That of which each value of the term, times the factor, is a multiple."""
         if is_figure(term):
             return None
         if term[0] == "variable":

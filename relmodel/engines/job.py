@@ -114,9 +114,8 @@ class Job:
 
     def _deepen(self, solve: Callable[[Options], None], first: Depth, cells: int) -> None:
         pool = self.pool
-        depth = self.first_depth(first)
+        depth = self.starting_depth(first)
         if self._needs_all_options:
-            depth = Depth(0.0, np.array([*map(self._first_spares, range(self.instance.blocks))]))
             cells = ceilings.ARRAY_CELLS
         for round_number in itertools.count(1):
             if self.settings.is_satisfied_by(pool):
@@ -125,7 +124,7 @@ class Job:
                 self._solve(solve, self.menu(depth, pool.clock, cells))
                 return
             except MenuTooShortError as error:
-                depth = self._deeper(depth, error, everywhere=round_number % 3 == 0)
+                depth = self.deeper(depth, error, everywhere=round_number % 3 == 0)
                 if pool.best and self.instance.network:  # whose rounds take long, so skip some
                     failure = np.minimum(depth.failure, self.first_depth(first).failure)
                     depth = depth._replace(failure=failure)
@@ -163,6 +162,11 @@ class Job:
         else:
             self.pool.raise_bound(math.inf)
 
+    def starting_depth(self, shares: Depth) -> Depth:
+        if self._needs_all_options:
+            return Depth(0.0, np.array([*map(self._first_spares, range(self.instance.blocks))]))
+        return self.first_depth(shares)
+
     def first_depth(self, shares: Depth) -> Depth:
         best = self.pool.best
         hazard = min(best.hazard if best else 1, self.instance.target_hazard, 1)
@@ -183,7 +187,7 @@ class Job:
             spares += 1
         return spares
 
-    def _deeper(self, depth: Depth, error: MenuTooShortError, everywhere: bool) -> Depth:
+    def deeper(self, depth: Depth, error: MenuTooShortError, everywhere: bool) -> Depth:
         """List further where this design has reached the edge.
 
         Now and then, so that the rounds stay few, everywhere.

@@ -51,6 +51,14 @@ class Route:
             log.info("%s: ended after %.3f s", name, seconds)
 
     @property
+    def totals(self) -> list[Step]:
+        """Each name once, with all its seconds."""
+        seconds = dict.fromkeys(self._names, 0.0)
+        for each in self.steps:
+            seconds[each.name] += each.seconds
+        return [Step(*each) for each in seconds.items()]
+
+    @property
     def steps(self) -> list[Step]:
         pairs = zip(self._names, self._seconds, strict=True)
         return [Step(name, max(seconds, 0.0)) for name, seconds in pairs]

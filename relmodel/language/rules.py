@@ -17,6 +17,7 @@ from relmodel.language.syntax import Node, name_in, parse
 #   ("failure", scenario), ("hazard", block): Q and -ln R, of the whole system under the name "".
 #       Less of them is always better;
 #   ("table", block, function): a user's function of the block's counts.
+# In a model of several systems, ("in", system, term) is that term of one of them.
 Term = tuple[Any, ...]
 Linear = dict[Term, Fraction]
 
@@ -29,9 +30,13 @@ _ARGUMENTS = {
 }
 
 
+def kind_of(term: Term) -> str:
+    return term[2][0] if term[0] == "in" else term[0]
+
+
 def is_figure(term: Term) -> bool:
     """Whether it is no sum over the units."""
-    return term[0] in ("failure", "hazard", "table")
+    return kind_of(term) in ("failure", "hazard", "table")
 
 
 class Row(NamedTuple):
@@ -89,15 +94,18 @@ class Condition:
             rows.append(Row(self.label, negated, -self.lower))
         return rows
 
+    def with_value(self, term: Term, value: Fraction) -> "Condition":
+        """Without the term, which has this value."""
+        taken = self.terms.get(term, 0) * value
+        lower, upper = (None if x is None else x - taken for x in (self.lower, self.upper))
+        others = {each: factor for each, factor in self.terms.items() if each != term}
+        return Condition(self.label, others, lower, upper, self.offset)
+
     def written_out(self) -> str:
         """The label, and what it stands for if it is only a name."""
         if "=" in self.label:
             return self.label
-        names = (
-            x[1] if x[0] == "variable" else f"{x[0]}({', '.join(map(str, x[1:]))})"
-            for x in self.terms
-        )
-        terms = zip(names, self.terms.values(), strict=True)
+        terms = zip(map(_in_words, self.terms), self.terms.values(), strict=True)
         total = " + ".join(name if k == 1 else f"{k} * {name}" for name, k in terms)
         low, high = ("" if x is None else f"{float(x):.15g}" for x in (self.lower, self.upper))
         total = total.replace("-1 * ", "-").replace("+ -", "- ")
@@ -110,6 +118,13 @@ class Condition:
             return None
         ((term, coefficient),) = self.terms.items()
         return term[1] if term[0] == "use" and coefficient == 1 else None
+
+
+def _in_words(term: Term) -> str:
+    kind, first, *rest = term
+    if kind == "in":
+        return f"{first}.{_in_words(rest[0])}"
+    return first if kind == "variable" else f"{kind}({', '.join(map(str, term[1:]))})"
 
 
 def limit(resource: str, amount: Decimal) -> Condition:

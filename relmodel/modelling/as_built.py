@@ -14,8 +14,11 @@ PUBLIC = "Use units, count, use, assign, rm.unreliability, rm.hazard and variabl
 class Origin:
     """The problem behind a model. A clone shares it."""
 
-    def __init__(self, problem: Problem) -> None:
+    is_optional = False  # for a model that an earlier release has pickled
+
+    def __init__(self, problem: Problem, is_optional: bool) -> None:
         self.problem = problem
+        self.is_optional = is_optional
 
     def __deepcopy__(self, memo: object) -> "Origin":
         return self

@@ -14,7 +14,8 @@ from pyomo.core.expr import DivisionExpression, NegationExpression, ProductExpre
 from pyomo.repn import generate_standard_repn
 
 from relmodel.engines.milp.backend import quiet
-from relmodel.errors import ProblemError
+from relmodel.errors import ProblemError, quoted
+from relmodel.instance.instance import End
 
 _NOISE = Fraction(1, 2**50)  # what a few operations on floats lose, as a share
 _SIMPLE = 10**9  # numerator times denominator; a larger fraction may fit a float by chance
@@ -49,6 +50,24 @@ def value_of(node: Any) -> Any:
         return node
     with _evaluable():
         return pyo.value(node)
+
+
+def fixed_value(variable: Any) -> Fraction:
+    if variable.value is None:
+        raise ProblemError(f"{quoted(variable.name)} is fixed without a value. Pass one to fix().")
+    return meant(variable.value)
+
+
+def ends_of(variable: Any) -> tuple[End, End]:
+    try:
+        lower, upper = variable.bounds
+        low = -math.inf if lower is None else meant(lower)
+        high = math.inf if upper is None else meant(upper)
+        return low, high
+    except (ValueError, ArithmeticError):
+        raise ProblemError(
+            f"a bound of {quoted(variable.name)} has no finite value. Give it one, or None."
+        ) from None
 
 
 @contextmanager

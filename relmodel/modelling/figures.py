@@ -139,7 +139,9 @@ def expressions_for(model: Any, term: Term) -> list[Any]:
     if term[0] != "table":
         return encoding.figure(term)
     block = encoding.instance.names.index(term[1])
-    values = np.zeros(len(encoding.menu.block))
-    counts = encoding.menu.counts_in(block)
-    values[encoding.menu.block == block] = encoding.instance.tabulated(term, counts)
+    menu = encoding.menu
+    is_open = menu.number >= 0  # a closed system's table is 0
+    counts = menu.counts_in(block)[:, is_open[menu.block == block]]
+    values = np.zeros(len(menu.block))
+    values[is_open & (menu.block == block)] = encoding.instance.tabulated(term, counts)
     return [encoding.total(values)]

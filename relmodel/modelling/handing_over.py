@@ -18,18 +18,45 @@ _is_our_own_look = contextvars.ContextVar("is_our_own_look", default=False)
 _REMEDY = "Solve it with rm.solve, or write a complete one with rm.export."
 
 
-class BuiltModel(pyo.ConcreteModel):
-    """What `build` returns. Every solver and writer asks a model for its objectives, also where
-    it is a block of another, so that is where it warns.
+class Model(pyo.ConcreteModel):
+    """What `build` returns: a Pyomo model, which may also be a block of another.
+
+    Attributes
+    ----------
+    units, count, use, assign : pyomo.Var
+        By subsystem; by subsystem and part; by resource; and in a layout, by position and part.
+    open : pyomo.Var
+        The binary of a system that was built with `optional=True`.
+    resource_limit, problem_rule, reliability_target : pyomo.Constraint
+        The problem's own. Each may be deactivated, and a limit or a rule may be edited.
+    objective : pyomo.Objective
+    relaxed : bool
+        Whether only `solve` is sure to get its optimum right.
     """
 
+    units: pyo.Var
+    count: pyo.Var
+    use: pyo.Var
+    assign: pyo.Var
+    open: pyo.Var
+    loss: pyo.Var
+    resource_limit: pyo.Constraint
+    problem_rule: pyo.Constraint
+    reliability_target: pyo.Constraint
+    objective: pyo.Objective
+    relaxed: bool
+
     def _component_data_itervalues(self, ctype: Any = None, *more: Any, **keys: Any) -> Any:
+        """Every solver and writer asks a model for its objectives, so that is where it warns."""
         if ctype is pyo.Objective and not _is_our_own_look.get() and hasattr(self, "_as_built"):
             with our_own_look():
                 found = list(_warnings(self))
             for text in found[:1]:
                 warnings.warn(text, IncompleteModelWarning, stacklevel=2)
         return super()._component_data_itervalues(ctype, *more, **keys)
+
+
+BuiltModel = Model  # the name in the pickles of earlier releases
 
 
 @contextlib.contextmanager

@@ -8,11 +8,10 @@ import pyomo.core as pyo
 
 from formulations.base import weighted
 from relmodel.basics.decimals import precisely
-from relmodel.compiling.amounts import formula_totals
+from relmodel.compiling.ranges import most_units, most_use
 from relmodel.compiling.task import CompiledTask
 from relmodel.engines.milp.encodings.base import Encoding
 from relmodel.instance.ragged import greatest, lowest
-from relmodel.instance.tolerances import ROUNDING
 from relmodel.instance.unit_bounds import UnitBounds
 from relmodel.modelling.scaling import link_factor
 from relmodel.problem.costs import LIFE_CYCLE_COST
@@ -66,37 +65,19 @@ def uses_of(instance: CompiledTask, encoding: Encoding, failure: Any = None) -> 
 def bound_variables(model: Any, instance: CompiledTask) -> None:
     """With what the formulation implies, so that a transformation can find its "big M"."""
     problem = instance.problem
-    most_units = np.ones(instance.blocks)
-    if not instance.is_layout:
-        bounds = UnitBounds(instance)
-        by_limits = np.minimum(bounds.most_units, np.add.reduceat(bounds.most, instance.starts))
-        given = instance.most_units
-        most_units = np.where(np.isfinite(given), given, by_limits)
-    most = most_units[instance.block]
+    given = instance.most_units
+    most = most_units(instance)
+    if not instance.is_layout:  # a limit may be raised later
+        most = np.where(np.isfinite(given), given, most)
     for block, name in enumerate(problem.blocks):
-        if math.isfinite(most_units[block]):
-            model.units[name].setub(int(most_units[block]))
+        if math.isfinite(most[block]):
+            model.units[name].setub(int(most[block]))
             for part in () if instance.is_layout else problem.catalogue[name]:
-                model.count[name, part].setub(int(most_units[block]))
+                model.count[name, part].setub(int(most[block]))
     for resource in (*problem.system.bought_resources, "units"):
-        model.use[resource].bounds = 0, _most_use(instance, most, resource)
-
-
-def _most_use(instance: CompiledTask, most: np.ndarray, resource: str) -> float | None:
-    """`most` is by column. Formulas are added up over the parts, which may be generous."""
-    if not np.isfinite(most).all() or resource in instance.problem.system.tuned_resources:
-        return None
-    amounts = np.resize(instance.amounts.per_unit(resource)[0], len(most)) * most
-    total = greatest(amounts + instance.shelf_costs * (resource == "cost"), instance.starts).sum()
-    for index, part in enumerate(instance.parts):
-        text = part.use.get(resource)
-        if isinstance(text, str):
-            units = np.arange(1.0, (instance.blocks if instance.is_layout else most[index]) + 1)
-            total += np.nan_to_num(formula_totals(text, units, part.best_reliability)).max(
-                initial=0
-            )
-    # A solver would take a variable whose bounds are closer than its tolerance to be fixed.
-    return max(float(total * (1 + ROUNDING)), 1.0) if total < 1e20 else None
+        total = most_use(instance, most[instance.block], resource)
+        # A solver would take a variable whose bounds are closer than its tolerance to be fixed.
+        model.use[resource].bounds = 0, max(total, 1.0) if total < 1e20 else None
 
 
 def limits_in_menus(instance: CompiledTask) -> list[str]:

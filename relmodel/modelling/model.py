@@ -27,7 +27,7 @@ from relmodel.instance.stock import RankedStock
 from relmodel.instance.unit_bounds import UnitBounds
 from relmodel.language.rules import Condition, Term
 from relmodel.modelling.as_built import AsBuilt, Origin
-from relmodel.modelling.handing_over import BuiltModel
+from relmodel.modelling.handing_over import Model
 from relmodel.modelling.links import bound_variables, limits_in_menus, link, uses_of
 from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
@@ -40,12 +40,14 @@ _NEEDS_CUTS = "its loss is only a lower bound until refine() has added all cuts"
 _FINEST_SCALE = 1e-7
 
 
-def build_model(problem: Problem, formulation: str) -> Any:
+def build_model(problem: Problem, formulation: str, is_optional: bool = False) -> Model:
     """The model holds no reduction that a further constraint could make wrong."""
     instance = instance_for_edits(problem)
     encoding, relaxation = _encoded(instance, formulation)
     relaxation = relaxation or _approximation_in(problem)
-    model = new_model(instance, encoding, uses_of(instance, encoding), relaxation)
+    if is_optional:
+        relaxation = relaxation or "nothing in it ties open to the design"
+    model = new_model(instance, encoding, uses_of(instance, encoding), relaxation, is_optional)
     state_the_problem(model)
     return model
 
@@ -72,14 +74,18 @@ def _approximation_in(problem: Problem) -> str:
 
 
 def new_model(
-    instance: CompiledTask, encoding: Encoding, used: dict[str, Any], relaxation: str = ""
-) -> Any:
+    instance: CompiledTask,
+    encoding: Encoding,
+    used: dict[str, Any],
+    relaxation: str = "",
+    is_optional: bool = False,
+) -> Model:
     """The public variables, linked to a formulation. `used` has the resources' totals.
 
     `relaxation` says why another solver's optimum of it may be wrong.
     """
     problem = instance.problem
-    model = encoding.whole_model(BuiltModel)
+    model = encoding.whole_model(Model)
     pairs = [(block, part) for block, parts in problem.catalogue.items() for part in parts]
     if isinstance(problem, Layout):
         model.assign = pyo.Var(pairs, domain=pyo.Binary)
@@ -89,10 +95,12 @@ def new_model(
     model.units = pyo.Var(problem.blocks, domain=pyo.NonNegativeIntegers)
     model.use = pyo.Var(problem.resources)
     model.loss = pyo.Var()
+    if is_optional:
+        model.open = pyo.Var(domain=pyo.Binary)
     link(model, instance, encoding, used)
     bound_variables(model, instance)
     model.relaxed = bool(relaxation)
-    model._origin = Origin(problem)
+    model._origin = Origin(problem, is_optional)
     built = AsBuilt(model)
     built.relaxation = relaxation
     built.limits_in_menus = limits_in_menus(instance)
@@ -107,7 +115,7 @@ def state_the_problem(model: Any, target: Any = None) -> None:
     rules = problem.system.conditions[len(limits) :][: len(problem.rules)]
     # Long names, because a user's own model.limit would silently replace one of that name.
     model.resource_limit = indexed({name: _constraint(model, x) for name, x in limits.items()})
-    model.problem_rule = indexed({index: _constraint(model, x) for index, x in enumerate(rules)})
+    model.problem_rule = indexed({index: _rule(model, x) for index, x in enumerate(rules)})
     stated = [*model.resource_limit.values(), *model.problem_rule.values()]
     if problem.exact_target:
         if target is None:
@@ -129,6 +137,15 @@ def _constraint(model: Any, condition: Condition) -> tuple[float | None, Any, fl
     lower, upper = (None if x is None else float(x) for x in (condition.lower, condition.upper))
     body = weighted((float(k), variable_for(model, term)) for term, k in condition.terms.items())
     return lower, body, upper
+
+
+def _rule(model: Any, condition: Condition) -> Any:
+    """It lapses while an optional system is closed. A limit then holds by itself."""
+    lower, body, upper = _constraint(model, condition)
+    if not model._origin.is_optional:
+        return lower, body, upper
+    bound = upper if lower is None else lower
+    return None if lower is None else 0, body - bound * model.open, None if upper is None else 0
 
 
 def _encoded(instance: CompiledTask, formulation: str) -> tuple[Encoding, str]:

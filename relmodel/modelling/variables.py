@@ -16,8 +16,8 @@ from relmodel.errors import ProblemError, quoted
 from relmodel.instance.instance import Variable
 from relmodel.language.rules import Condition, Linear, Row
 from relmodel.modelling.expressions import meant
-from relmodel.problem.evaluator import Score
-from relmodel.problem.objectives import Values
+from relmodel.problem.joint import JointTask
+from relmodel.problem.objectives import HasValues, Values, total_of
 from relmodel.problem.task import Task
 
 # A formula's value is rounded in its 60th digit, which must not decide a tie.
@@ -29,7 +29,7 @@ _LARGEST_FACTOR = 10**6
 _MOST_SPLITS = 200
 
 
-def complete(task: Task, score: Score, clock: Clock) -> Values | None:
+def complete(task: Task | JointTask, score: HasValues, clock: Clock) -> Values | None:
     """The best values that meet every condition together with the design; None if there are none.
 
     A solver takes 1e-9 for the whole number 0, which a "big M" turns into a real amount. So its
@@ -42,7 +42,7 @@ def complete(task: Task, score: Score, clock: Clock) -> Values | None:
     found: list[Values] = []
     for _ in range(_MOST_SPLITS):
         if not pending or (found and not costs):
-            return min(found, key=lambda x: task.objective.value(score, x), default=None)
+            return min(found, key=lambda x: total_of(task.objective.terms, score, x), default=None)
         variables = pending.pop()
         solved = _solved(rows, variables, costs, clock)
         if solved is None:
@@ -94,7 +94,7 @@ def _exact_objective(
     return exact
 
 
-def require_bounded(task: Task) -> None:
+def require_bounded(task: Task | JointTask) -> None:
     """Refuse an objective that falls without end along some direction of the user's variables."""
     costs = {term[1]: k for term, k in task.objective.terms.items() if term[0] == "variable"}
     variables = task.variables
@@ -123,7 +123,7 @@ def require_bounded(task: Task) -> None:
         )
 
 
-def _rows_of(condition: Condition, task: Task, score: Score) -> Iterator[Row]:
+def _rows_of(condition: Condition, task: Task | JointTask, score: HasValues) -> Iterator[Row]:
     """With the design's terms moved into the bound, and scaled to factors near 1."""
     for row in condition.rows():
         factors = row.factors

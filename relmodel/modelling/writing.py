@@ -47,13 +47,17 @@ class _Labels:
 
 def _name_of(component: Any) -> str:
     parent = component.parent_component()
-    name = parent.getname(fully_qualified=True)
-    name = _plain({"assign": "count"}.get(name, name).removeprefix("formulation."))
+    path = [parent]
+    while (block := path[-1].parent_block()) is not None and block.parent_block() is not None:
+        path.append(block)
+    *blocks, own = (each.local_name.strip("'.") for each in reversed(path))
+    words = [*(x for x in blocks if x != "formulation"), {"assign": "count"}.get(own, own)]
+    name = _plain(".".join(each.replace("]", "") for each in words))
     if not parent.is_indexed():
         return name
     index = component.index()
-    words = "_".join(map(str, index)) if isinstance(index, tuple) else str(index)
-    return f"{name}({_plain(words)})"
+    indices = "_".join(map(str, index)) if isinstance(index, tuple) else str(index)
+    return f"{name}({_plain(indices)})"
 
 
 def _plain(text: str) -> str:

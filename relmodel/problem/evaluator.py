@@ -21,6 +21,7 @@ from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.floors import is_beyond_floor
 from relmodel.problem.kinds import Redundancy
+from relmodel.problem.objectives import HasValues
 from relmodel.problem.part import Part
 from relmodel.problem.scenarios import ScenarioSystem
 from relmodel.problem.subsystem import Subsystem
@@ -336,31 +337,8 @@ class Score:
                 )
             return min(hazard_of(probabilities.p, probabilities.q), Decimal(LOST))
 
-    def activity(self, condition: Condition) -> Decimal:
-        """The sum of a condition's terms, without the user's own variables."""
-        terms = (
-            (term, factor) for term, factor in condition.terms.items() if term[0] != "variable"
-        )
-        with precisely():
-            return sum(
-                (
-                    self.value(term) * factor.numerator / factor.denominator
-                    for term, factor in terms
-                ),
-                ZERO,
-            )
-
     def meets(self, condition: Condition) -> bool:
-        with precisely():
-            activity = self.activity(condition)
-            # Thirds and roots are rounded in their 60th digit, which must not decide a tie.
-            size = sum(
-                abs(self.value(term) * int(abs(factor) + 1))
-                for term, factor in condition.terms.items()
-            )
-            noise = size * Decimal("1e-50" if any(map(is_figure, condition.terms)) else "1e-55")
-            too_low = condition.lower is not None and activity + noise < condition.lower
-            return not too_low and (condition.upper is None or activity - noise <= condition.upper)
+        return holds(condition, self)
 
     def broken(self, task: Task) -> list[str]:
         """What the design violates, leaving aside conditions on a user's own variables."""
@@ -399,6 +377,23 @@ class Score:
             fits = self.problem.catalogue[position][chosen].positions
             if fits is not None and position not in fits:
                 yield f"{chosen}: does not fit at {position}"
+
+
+def _activity(condition: Condition, score: HasValues) -> Decimal:
+    """The sum of a condition's terms, without the user's own variables."""
+    terms = ((term, k) for term, k in condition.terms.items() if term[0] != "variable")
+    with precisely():
+        return sum((score.value(term) * k.numerator / k.denominator for term, k in terms), ZERO)
+
+
+def holds(condition: Condition, score: HasValues) -> bool:
+    with precisely():
+        total = _activity(condition, score)
+        # Thirds and roots are rounded in their 60th digit, which must not decide a tie.
+        size = sum(abs(score.value(x) * int(abs(k) + 1)) for x, k in condition.terms.items())
+        noise = size * Decimal("1e-50" if any(map(is_figure, condition.terms)) else "1e-55")
+        too_low = condition.lower is not None and total + noise < condition.lower
+        return not too_low and (condition.upper is None or total - noise <= condition.upper)
 
 
 def _broken_keys(subsystem: Subsystem, law: Law, counts: Counts, r: float | None) -> Iterator[str]:

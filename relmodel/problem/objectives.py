@@ -8,22 +8,34 @@ from fractions import Fraction
 from typing import Any, ClassVar, Protocol
 
 from relmodel.basics.decimals import ZERO
-from relmodel.language.rules import Condition, Linear, Term, limit
+from relmodel.language.rules import Condition, Linear, Term, kind_of, limit
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
 
 Values = Mapping[str, float | Fraction]  # of a user's own variables
 
 
-class Scored(Protocol):
+class HasValues(Protocol):
+    """The evaluator's score, of one system or of several."""
+
+    def value(self, term: Term) -> Decimal: ...
+
+
+def total_of(terms: Linear, score: HasValues, variables: Values) -> Fraction:
+    total = Fraction(0)
+    for term, factor in terms.items():
+        amount = variables[term[1]] if term[0] == "variable" else score.value(term)
+        total += factor * Fraction(amount)
+    return total
+
+
+class Scored(HasValues, Protocol):
     """What an objective reads of the evaluator's score."""
 
     hazard: float
     reliability: Decimal
     unreliability: Decimal
     use: dict[str, Decimal]
-
-    def value(self, term: Term) -> Decimal: ...
 
 
 @dataclass(frozen=True)
@@ -68,11 +80,7 @@ class Objective:
 
     def value(self, score: Scored, variables: Values) -> Fraction | float:
         """What is minimised."""
-        total = Fraction(self.failure_price) * Fraction(score.unreliability)
-        for term, factor in self.terms.items():
-            amount = variables[term[1]] if term[0] == "variable" else score.value(term)
-            total += factor * Fraction(amount)
-        return total
+        return total_of(self.all_terms, score, variables)
 
     def rank(self, score: Scored, variables: Values) -> tuple[Any, ...]:
         """The lower, the better."""
@@ -149,7 +157,7 @@ class Expression(Objective):
         return (
             self.has_real_values
             or self.has_real_uses
-            or any(x[0] in ("failure", "hazard") for x in self.all_terms)
+            or any(kind_of(x) in ("failure", "hazard") for x in self.all_terms)
         )
 
     @property

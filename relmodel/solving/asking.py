@@ -1,24 +1,25 @@
 """What a user asks: a problem, or a model with its own constraints and objective."""
 
 import dataclasses
-from fractions import Fraction
-from typing import Any, TypeVar
+from collections.abc import Mapping
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 
 from relmodel.answers.judged import Judged
-from relmodel.answers.result import Result
+from relmodel.answers.result import Result, SystemFigures
 from relmodel.basics.clock import Clock
 from relmodel.basics.memory import without_collection
 from relmodel.basics.validation import Record
 from relmodel.compiling.elimination import Elimination
 from relmodel.compiling.task import CompiledTask
 from relmodel.errors import ProblemError, quoted
+from relmodel.instance.instance import Variable
 from relmodel.instance.unit_bounds import UnitBounds
 from relmodel.language.rules import Condition
 from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
-from relmodel.problem.objectives import Values
+from relmodel.problem.objectives import HasValues, Values, total_of
 from relmodel.problem.task import Task
 from relmodel.solving import lazy_modelling as modelling
 
@@ -40,11 +41,26 @@ def is_model(given: object) -> bool:
     return not isinstance(given, Record) and hasattr(given, "component_objects")
 
 
+def read(given: object) -> "Problem | modelling.ModelOfOne | modelling.ModelOfSeveral":
+    return modelling.read_model(given) if is_model(given) else require_problem(given)
+
+
+def is_joint(asked: object) -> "TypeGuard[modelling.ModelOfSeveral]":
+    """Of what `read` returns."""
+    return getattr(asked, "is_joint", False)
+
+
 def problem_in(given: object) -> Problem:
-    """Of a problem, or of a model."""
-    if is_model(given) and hasattr(given, "_origin"):
-        return given._origin.problem
-    return require_problem(given)
+    """Of a problem, or of a model of one system."""
+    if not is_model(given):
+        return require_problem(given)
+    first, *others = modelling.systems_in(given).values()
+    if others or first._origin.is_optional:
+        raise ProblemError(
+            "only solve, evaluate and export take a model of several or optional systems. Pass "
+            "one system's problem, or a model of one system."
+        )
+    return require_problem(first._origin.problem)
 
 
 class Request:
@@ -52,9 +68,9 @@ class Request:
     continuous variables that could be removed.
     """
 
-    def __init__(self, given: Any, clock: Clock) -> None:
-        self.model = None if isinstance(given, Record) else modelling.UserModel(given)
-        self.asked: Task = self.model.task if self.model else Task.of(require_problem(given))
+    def __init__(self, given: "Problem | modelling.ModelOfOne", clock: Clock) -> None:
+        self.model = None if isinstance(given, Problem) else given
+        self.asked: Task = Task.of(given) if isinstance(given, Problem) else given.task
         self.problem = self.asked.problem
         if self.asked.variables:
             modelling.require_bounded(self.asked)
@@ -63,8 +79,16 @@ class Request:
 
     @classmethod
     def of(cls, given: Any, clock: Clock) -> "Request":
-        """As the constructor, but whatever is no model is refused as no problem."""
-        return cls(given if is_model(given) else require_problem(given), clock)
+        """Of a problem, or of a model of one system."""
+        problem = problem_in(given)
+        return cls(problem if problem is given else modelling.ModelOfOne(given), clock)
+
+    def design_in(self, given: Any) -> Any:
+        """From a result; or from a table by system, as a model of several systems takes it."""
+        name = self.model.name if self.model else None
+        if isinstance(given, Mapping) and [*given] == [name] and name not in self.problem.blocks:
+            given = given[name]
+        return given.design if isinstance(given, Judged) else given
 
     def completed(self, score: Score, clock: Clock) -> Values | None:
         """The best values of the variables of `task`; None if the design is not feasible."""
@@ -93,32 +117,37 @@ class Request:
             asked = dataclasses.replace(asked, objective=written)
         warnings = [*answer.warnings, *self.model.warnings]
         answer = dataclasses.replace(answer, asked=asked, objective=objective, warnings=warnings)
+        if score and self.model.is_a_block:
+            systems = {self.model.name: SystemFigures.of(answer)}
+            answer = dataclasses.replace(answer, systems=systems)
         if isinstance(answer, Result):
-            return self._with_variables(answer, score, values)  # type: ignore[return-value]
+            answer = dataclasses.replace(answer, **model_fields(self.model, score, values))
         return answer
 
-    def plain(self, values: Values) -> dict[str, float]:
-        variables = self.asked.variables
-        return {name: int(x) if variables[name].integer else float(x) for name, x in values.items()}
 
-    def _with_variables(self, result: Result, score: Score | None, values: Values) -> Result:
-        assert self.model
-        own = set(map(id, self.problem.system.conditions))
-        written = [each for each in self.asked.conditions if id(each) not in own]
-        shown = self.plain(values) | self.model.fixed_values
-        return dataclasses.replace(
-            result,
-            constraints=[each.written_out() for each in written] or None,
-            constraint_values=[_counted(each, score, values) for each in written if score] or None,
-            variables=shown if score and shown else None,
-        )
+def plain_values(variables: Mapping[str, Variable], values: Values) -> dict[str, float]:
+    return {name: int(x) if variables[name].integer else float(x) for name, x in values.items()}
 
 
-def _counted(condition: Condition, score: Score, values: Values) -> dict[str, Any]:
+def model_fields(
+    model: "modelling.ModelOfOne | modelling.ModelOfSeveral",
+    score: HasValues | None,
+    values: Values,
+) -> dict[str, Any]:
+    """A result's fields for the user's own constraints and variables."""
+    written = model.written_by_user
+    shown = model.shown(plain_values(model.task.variables, values))
+    return {
+        "constraints": [each.written_out() for each in written] or None,
+        "constraint_values": [_counted(each, score, values) for each in written if score] or None,
+        "variables": shown if score and shown else None,
+    }
+
+
+def _counted(condition: Condition, score: HasValues, values: Values) -> dict[str, Any]:
     """As the model counts it. `resource` is the one that it limits, if it has only one."""
     terms = condition.terms.items()
-    own = sum(k * Fraction(values[term[1]]) for term, k in terms if term[0] == "variable")
-    value = Fraction(score.activity(condition)) + own
+    value = total_of(condition.terms, score, values)
     figures = {"value": value, "lower": condition.lower, "upper": condition.upper}
     floats = {key: None if x is None else float(x + condition.offset) for key, x in figures.items()}
     uses = [(term[1], factor) for term, factor in terms if term[0] == "use"]

@@ -1,8 +1,9 @@
 """Why a task is infeasible: an irreducible set of its conditions, and what is within reach."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -23,43 +24,41 @@ from relmodel.problem.task import Task
 from relmodel.report.document import amount
 from relmodel.solving.optimum import any_design, prove
 
+UNDECIDED = "These conditions clash, but it was not proved that each of them is needed for that."
+NO_PARTS = "The parts cannot fill the positions, whatever the limits. Check quantity and positions."
+
 _Item = Condition | None
 _TARGET = None  # it stands for the target among the conditions
+_AnyItem = TypeVar("_AnyItem")
 
 
 def explain(task: Task, settings: Settings) -> tuple[list[str], list[str], list[str]]:
     """Return the labels of the conditions that clash, what is within reach, and notes."""
-    settings = dataclasses.replace(
-        settings, method="auto", formulation="auto", gap=0, watch=None, route=Route()
-    )
+    settings = for_conflicts(settings)
     items: list[_Item] = list(task.conditions)
     if task.target:
         items.append(_TARGET)
-    finder = _Finder(task, settings)
+
+    def has_a_design(chosen: list[_Item]) -> bool | None:
+        proof = any_design(_restricted(task, chosen, settings.clock), settings)
+        return bool(proof.best) if proof.done else None
+
+    finder = Finder(has_a_design, settings.clock)
     floors = _floors(task)
-    clash: list[_Item] = []
-    if floors:
-        clash = [_TARGET]
-    elif items and not finder.clashes([]):
-        clash = finder.needed([], items)
+    clash: list[_Item] = [_TARGET] if floors else finder.clash_among(items)
     named = (task.target_label if item is _TARGET else item.label for item in clash)
     labels = list(dict.fromkeys(named))
     if not finder.decided:
-        return (
-            labels,
-            [],
-            ["These conditions clash, but it was not proved that each of them is needed for that."],
-        )
+        return labels, [], [UNDECIDED]
     if not clash:
-        return (
-            labels,
-            [],
-            [
-                "The parts cannot fill the positions, whatever the limits. Check quantity and "
-                "positions."
-            ],
-        )
+        return labels, [], [NO_PARTS]
     return labels, [*_within_reach(task, clash, settings), *floors], []
+
+
+def for_conflicts(settings: Settings) -> Settings:
+    return dataclasses.replace(
+        settings, method="auto", formulation="auto", gap=0, watch=None, route=Route()
+    )
 
 
 def _floors(task: Task) -> list[str]:
@@ -91,13 +90,19 @@ def _floors(task: Task) -> list[str]:
     ]
 
 
-class _Finder:
-    def __init__(self, task: Task, settings: Settings) -> None:
-        self.task = task
-        self.settings = settings
+class Finder(Generic[_AnyItem]):
+    """`has_a_design` says whether one meets some items; None where that was not decided."""
+
+    def __init__(self, has_a_design: Callable[[list[_AnyItem]], bool | None], clock: Clock) -> None:
+        self.has_a_design = has_a_design
+        self.clock = clock
         self.decided = True  # whether every question got a proof
 
-    def needed(self, given: list[_Item], items: list[_Item]) -> list[_Item]:
+    def clash_among(self, items: list[_AnyItem]) -> list[_AnyItem]:
+        """All of them together are known to clash. Return none, if even that does."""
+        return self.needed([], items) if items and not self.clashes([]) else []
+
+    def needed(self, given: list[_AnyItem], items: list[_AnyItem]) -> list[_AnyItem]:
         """Return a minimal part of `items` that clashes with `given`, by Junker's QuickXplain."""
         if len(items) == 1:
             return items
@@ -110,17 +115,16 @@ class _Finder:
             return from_second
         return self.needed(given + from_second, first) + from_second
 
-    def clashes(self, items: list[_Item]) -> bool:
+    def clashes(self, items: list[_AnyItem]) -> bool:
         """Only a proof counts, so what is returned clashes even if time runs out."""
         try:
-            self.settings.clock.check()
-            proof = any_design(_restricted(self.task, items, self.settings.clock), self.settings)
+            self.clock.check()
+            has_a_design = self.has_a_design(items)
         except (StoppedError, ProblemError):
             # Without a limit, menus may be too long or a formula may overflow.
-            self.decided = False
-            return False
-        self.decided &= proof.done
-        return proof.done and not proof.best
+            has_a_design = None
+        self.decided &= has_a_design is not None
+        return has_a_design is False
 
 
 def _restricted(task: Task, items: Sequence[_Item], clock: Clock) -> Task:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from relmodel.answers.judged import Judged
-from relmodel.answers.result import Result, Status
+from relmodel.answers.result import STATUS, Result
 from relmodel.basics.clock import Clock, StoppedError
 from relmodel.basics.validation import amount, probability
 from relmodel.compiling.task import CompiledTask
@@ -38,10 +38,11 @@ from relmodel.problem.given_designs import checked_design
 from relmodel.problem.kinds import Layout, Redundancy
 from relmodel.problem.objectives import Expression, Objective
 from relmodel.problem.task import Task
+from relmodel.solving import lazy_joint as joint
 from relmodel.solving import lazy_modelling as modelling
-from relmodel.solving.asking import Request, bounded_instance
+from relmodel.solving.asking import Request, bounded_instance, is_joint, plain_values, read
 from relmodel.solving.conflict import explain
-from relmodel.solving.evaluation import figures_of
+from relmodel.solving.figures import figures_of
 from relmodel.solving.optimum import Optimum, optimum
 from relmodel.solving.proof import Progress, Proof
 from relmodel.storage.writing import check_destination
@@ -52,13 +53,6 @@ EXACT = ("auto", "milp", "search")
 FORMULATIONS = ("auto", "menu", "piecewise")
 _REDUNDANCY_HEURISTICS = {"lagrange": lagrange, "greedy": greedy, "exchange": exchange}
 _LAYOUT_HEURISTICS = {"birnbaum": layout.birnbaum, "exchange": layout.exchange}
-# By whether there is a design, and whether the proof is complete.
-_STATUS: dict[tuple[bool, bool], Status] = {
-    (True, True): "optimal",
-    (True, False): "feasible",
-    (False, True): "infeasible",
-    (False, False): "unknown",
-}
 METHODS = tuple(dict.fromkeys([*EXACT, *_REDUNDANCY_HEURISTICS, *_LAYOUT_HEURISTICS]))
 
 
@@ -76,11 +70,12 @@ def solve(
     write_model: str | os.PathLike[str] | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Result:
-    """Find the best design of a problem, or of a model from `build`, and prove it.
+    """Find the best design of a problem, or of a model, and prove it.
 
     Parameters
     ----------
-    problem : Redundancy, Layout or a model from `build`
+    problem : Redundancy, Layout or a model
+        A model is one from `build`, or any Pyomo model that has such blocks.
     method : str or function
         "auto", "milp" or "search", which are exact; "greedy", "lagrange", "exchange" or "birnbaum",
         which are heuristics; or a function from a problem to a design.
@@ -135,9 +130,40 @@ def solve(
         exact, formulation, solver, time_limit, gap, warm_start, progress, solver_options
     )
     with settings.clock.catching_interrupt():
-        request = Request(problem, settings.clock)
+        asked = read(problem)
+    if is_joint(asked):
+        result, last_model = _solve_several(asked, method, settings, start)
+    else:
+        result, last_model = _solve_one(asked, method, settings, start)
+    if write_model is not None:
+        _write_last_model(last_model, problem, Path(write_model))
+    return result
+
+
+def _solve_several(
+    model: "modelling.ModelOfSeveral", method: Method, settings: Settings, start: Any
+) -> tuple[Result, Any]:
+    if method not in EXACT:
+        raise ProblemError(
+            f"a model of several or optional systems has no method {quoted(name_of(method))}. "
+            'Use "auto" or "milp".'
+        )
+    if settings.formulation not in ("auto", "menu"):
+        raise ProblemError(
+            "a model of several or optional systems has no formulation "
+            f'{quoted(settings.formulation)}. Use "auto" or "menu".'
+        )
+    with settings.clock.catching_interrupt():
+        request = joint.JointRequest(model, settings.clock)
+    return joint.solve_jointly(request, settings, start)
+
+
+def _solve_one(asked: Any, method: Method, settings: Settings, start: Any) -> tuple[Result, Any]:
+    """Return the result, and the last MILP if there was one."""
+    with settings.clock.catching_interrupt():
+        request = Request(asked, settings.clock)
     task = request.task
-    check_formulation(task.problem, formulation)
+    check_formulation(task.problem, settings.formulation)
     if (
         task.problem.system.is_tuned
         and method in METHODS
@@ -147,7 +173,7 @@ def solve(
             f'method {quoted(method)} cannot choose reliabilities. Use "auto", or give each part '
             "one."
         )
-    first = _first_design(task.problem, start)
+    first = _first_design(request, start)
     if method in EXACT:
         with settings.clock.catching_interrupt():
             found = optimum(bounded_instance(task), settings, first)
@@ -159,20 +185,19 @@ def solve(
         result.notes.append(f"The start had no effect, since it breaks: {'; '.join(broken)}.")
     if request.model:
         values = request.values(proof.best, proof.variables) if proof.best else {}
-        request.model.write(proof.best, request.plain(values))
+        scores = {request.model.name: proof.best} if proof.best else {}
+        request.model.write(scores, plain_values(request.asked.variables, values))
         result = _with_its_own_bound(request.finished(result, proof.best, proof.variables), proof)
-    if write_model is not None:
-        _write_last_model(proof, request, Path(write_model))
-    return result
+    return result, proof.model
 
 
-def _first_design(problem: Problem, start: Any) -> Design | None:
+def _first_design(request: Request, start: Any) -> Design | None:
     if start is None:
         return None
     with located("start"):
         if isinstance(start, Judged) and start.design is None:
             raise ProblemError("this result has no design. Pass one that has.")
-        return checked_design(problem, start.design if isinstance(start, Judged) else start)
+        return checked_design(request.problem, request.design_in(start))
 
 
 def _with_its_own_bound(result: Result, proof: Proof) -> Result:
@@ -186,9 +211,11 @@ def _with_its_own_bound(result: Result, proof: Proof) -> Result:
     return dataclasses.replace(result, bound=bound)
 
 
-def _write_last_model(proof: Proof, request: Request, path: Path) -> None:
-    model = proof.model or (request.model and request.model.model)
-    modelling.write_model(model or modelling.build_model(request.problem, "auto"), path)
+def _write_last_model(model: Any, given: Any, path: Path) -> None:
+    """Where the proof needed no MILP, the user's model stands in."""
+    if model is None:
+        model = modelling.build_model(given, "auto") if isinstance(given, Problem) else given
+    modelling.write_model(model, path)
     warnings.warn(
         f"{path.name} holds the last MILP of the proof, which is reduced and cut, so its optimum "
         "may not be the problem's. For a complete one, use export.",
@@ -256,7 +283,7 @@ def result_of(found: Optimum, asked: Task, settings: Settings) -> Result:
     if last is not goal and not last.done:
         gap = last.progress(last.bound).gap or 1.0
     return Result(
-        status=_STATUS[bool(last.best), found.proved],
+        status=STATUS[bool(last.best), found.proved],
         method=goal.method,
         bound=progress.bound,
         gap=gap,

@@ -12,10 +12,12 @@ from relmodel.basics.decimals import precisely
 from relmodel.compiling.task import CompiledTask
 from relmodel.engines.settings import Settings
 from relmodel.errors import ProblemError, listed
-from relmodel.language.rules import Condition, is_figure
+from relmodel.language.rules import Condition, is_figure, kind_of
 from relmodel.problem.base import Problem
+from relmodel.problem.task import Task
+from relmodel.solving import lazy_joint as joint
 from relmodel.solving import lazy_modelling as modelling
-from relmodel.solving.asking import Request, bounded_instance, require_problem
+from relmodel.solving.asking import Request, bounded_instance, is_joint, read, require_problem
 from relmodel.solving.methods import check_formulation
 from relmodel.solving.optimum import first_optimum, prove
 from relmodel.solving.proof import Proof
@@ -25,8 +27,10 @@ _SECONDS_FOR_A_DESIGN = 10.0  # any good design gives a complete model its scale
 _SOLVER_TOLERANCE = Fraction(3, 10**5)  # GLPK takes 1e-5 for 0, in each of a few binaries
 
 
-def build(problem: Problem, *, formulation: str = "auto", complete: bool = False) -> Any:
-    """Make an ordinary Pyomo model of a problem, to extend and pass to `solve`.
+def build(
+    problem: Problem, *, formulation: str = "auto", complete: bool = False, optional: bool = False
+) -> "modelling.Model":
+    """Make an ordinary Pyomo model of a problem: to extend, or to be a block of your own model.
 
     Parameters
     ----------
@@ -35,14 +39,13 @@ def build(problem: Problem, *, formulation: str = "auto", complete: bool = False
         Of a series system: "auto", "menu" or "piecewise".
     complete : bool
         Whether any solver's optimum of it has to be the problem's, with no further cuts.
+    optional : bool
+        Whether it has a binary `open`. A closed system has no units and uses nothing, its limits,
+        rules and target lapse, and its Q, hazards and tables are 0.
 
     Returns
     -------
-    pyomo.ConcreteModel
-        It has the variables `units[subsystem]`, `count[subsystem, part]`, `use[resource]` and, for
-        a layout, `assign[position, part]`; and the constraints `resource_limit[resource]`,
-        `problem_rule[number]` and `reliability_target`. If it is `relaxed`, only `solve` is sure
-        to get its optimum right.
+    Model
 
     Examples
     --------
@@ -54,13 +57,15 @@ def build(problem: Problem, *, formulation: str = "auto", complete: bool = False
     {'pump': {'pump': 3}}
     """
     check_formulation(require_problem(problem), formulation)
+    if optional:
+        problem.system.require_discrete("an optional system")
     if not complete:
-        return modelling.build_model(problem, formulation)
+        return modelling.build_model(problem, formulation, optional)
     if formulation == "piecewise":
         raise ProblemError(
             'formulation "piecewise" needs cuts, so it is never complete. Use "auto".'
         )
-    return modelling.build_complete(problem, _known(Request(problem, Clock())))
+    return modelling.build_complete(problem, _known(Request(problem, Clock())), optional)
 
 
 def export(problem: Problem | Any, path: str | os.PathLike[str]) -> None:
@@ -68,9 +73,10 @@ def export(problem: Problem | Any, path: str | os.PathLike[str]) -> None:
 
     Parameters
     ----------
-    problem : Redundancy, Layout or a model from `build`
+    problem : Redundancy, Layout or a model
     path : str or path
-        It ends in .lp or .mps. The variables include `units(NAME)` and `count(NAME_PART)`.
+        It ends in .lp or .mps. The variables include `units(NAME)` and `count(NAME_PART)`. With
+        several systems, each begins with its block's name, as in `north_units(NAME)`.
 
     Examples
     --------
@@ -78,7 +84,13 @@ def export(problem: Problem | Any, path: str | os.PathLike[str]) -> None:
     >>> "units(a)" in open("bridge.lp").read()
     True
     """
-    request = Request.of(problem, Clock())
+    asked = read(problem)
+    if is_joint(asked):
+        sources = [x for each in asked.systems.values() for x in each.problem.source.paths]
+        check_destination(path, (".lp", ".mps"), sources)
+        modelling.export_jointly(asked.task, _jointly_known(asked), Path(path))
+        return
+    request = Request(asked, Clock())
     check_destination(path, (".lp", ".mps"), request.problem.source.paths)
     modelling.export(request.asked, _known(request), Path(path))
 
@@ -92,28 +104,51 @@ def _known(request: Request) -> "modelling.Known":
     return modelling.Known(proof.best, values, proof.done and not proof.best, _near_miss(proof))
 
 
+def _jointly_known(model: "modelling.ModelOfSeveral") -> "modelling.JointlyKnown":
+    request = joint.JointRequest(model, Clock())
+    task = request.task
+    master = joint.Master(task, Settings(clock=Clock(_SECONDS_FOR_A_DESIGN)))
+    master.require_an_end()
+    pool = master.run()
+    values = request.values(pool.best, pool.variables) if pool.best else {}
+
+    share = _SOLVER_TOLERANCE / sum(len(x.task.problem.blocks) for x in task.systems.values())
+    systems = {x: own._replace(task=_wider(own.task, share)) for x, own in task.systems.items()}
+    conditions = tuple(_widened(each, share) for each in task.conditions)
+    wider = replace(task, systems=systems, conditions=conditions)
+    near_miss = ""
+    if pool.done and wider != task:
+        other = joint.Master(wider, Settings(clock=Clock(_SECONDS_FOR_A_DESIGN))).run(pool.best)
+        if other.best and not pool.rules_out(other.value):
+            near_miss = listed(other.best.broken(request.asked))
+    return modelling.JointlyKnown(pool.best, values, pool.done and not pool.best, near_miss)
+
+
 def _near_miss(proof: Proof) -> str:
     """Name what a better design breaks so narrowly that a solver may take it to be feasible."""
     task = proof.task
     # A solver's error is a share of one option's amount, and that is about a block's share.
-    share = _SOLVER_TOLERANCE / len(task.problem.blocks)
-    conditions = tuple(_widened(each, share) for each in task.conditions)
-    target = task.target
-    if target:
-        with precisely():
-            target -= min(target, 1 - target) * share.numerator / share.denominator
-    if not proof.done or (conditions, target) == (task.conditions, task.target):
+    wider = _wider(task, _SOLVER_TOLERANCE / len(task.problem.blocks))
+    if not proof.done or wider == task:
         return ""
-    instance = CompiledTask(replace(task, conditions=conditions, target=target))
     settings = Settings(gap=0, clock=Clock(_SECONDS_FOR_A_DESIGN))
-    widened = prove(instance, settings, proof.best.design if proof.best else None)
+    widened = prove(CompiledTask(wider), settings, proof.best.design if proof.best else None)
     if not widened.best or not proof.improves(widened.best, widened.variables):
         return ""
     return listed(widened.best.broken(task))
 
 
+def _wider(task: Task, share: Fraction) -> Task:
+    conditions = tuple(_widened(each, share) for each in task.conditions)
+    target = task.target
+    if target:
+        with precisely():
+            target -= min(target, 1 - target) * share.numerator / share.denominator
+    return replace(task, conditions=conditions, target=target)
+
+
 def _widened(condition: Condition, share: Fraction) -> Condition:
-    if all(term[0] != "use" and not is_figure(term) for term in condition.terms):
+    if all(kind_of(term) != "use" and not is_figure(term) for term in condition.terms):
         return condition
     lower, upper = condition.lower, condition.upper
     return replace(

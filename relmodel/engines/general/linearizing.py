@@ -33,22 +33,28 @@ def rows_at(menu: Options, point: np.ndarray, level: float) -> np.ndarray:
     They hold for the designs whose objective is at most `level`.
     """
     general = menu.general_rows
-    events = menu.events
     weights = general.sums(menu.activity)
     aims = _most_hazards(menu, level)
-    for number, group in enumerate(events.groups):
+    for number in range(len(menu.events.groups)):
         on_failure = general.on_failure[:, number]
         on_hazard = general.on_hazard[:, number]
         used = np.flatnonzero(on_failure + on_hazard)
         if not len(used):
             continue
-        if events.is_series[number]:
-            hazard = _series_hazard(menu, group, point)
-            failure = _series_failure(menu, hazard, point) if on_failure.any() else 0 * hazard
-        else:
-            failure, hazard = _on_a_structure(menu, group, point, aims[number])
+        failure, hazard = figures_at(menu, number, point, aims[number], bool(on_failure.any()))
         weights[used] += np.outer(on_failure[used], failure) + np.outer(on_hazard[used], hazard)
     return weights
+
+
+def figures_at(
+    menu: Options, number: int, point: np.ndarray, aim: float = math.inf, with_failure: bool = True
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return sums below one group's Q and below its hazard. `aim` is the most that this may be."""
+    group = menu.events.groups[number]
+    if not menu.events.is_series[number]:
+        return _on_a_structure(menu, group, point, aim)
+    hazard = _series_hazard(menu, group, point)
+    return _series_failure(menu, hazard, point) if with_failure else 0 * hazard, hazard
 
 
 def _most_hazards(menu: Options, level: float) -> np.ndarray:

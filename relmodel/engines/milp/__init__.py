@@ -2,6 +2,7 @@
 
 from relmodel.engines.milp.backend import Solver
 from relmodel.engines.milp.outer import solve_any
+from relmodel.engines.milp.programs import solve_program
 from relmodel.engines.milp.proving import (
     solve_cores,
     solve_counts,
@@ -17,5 +18,6 @@ __all__ = [
     "solve_counts",
     "solve_layout",
     "solve_network",
+    "solve_program",
     "solve_tuned",
 ]

@@ -28,13 +28,17 @@ _MOST_SHARE = 0.3
 _FEW_DESIGNS, _MANY_DESIGNS = 1500, 6000  # in a window
 
 
-def whole_front(menu: Options, compared: int, check: Callable[[], None]) -> np.ndarray:
+def whole_front(
+    menu: Options, compared: int, check: Callable[[], None], patience: float = 1.0
+) -> np.ndarray:
     """Return a row of options for each design that none beats in hazard and the last few rows.
 
-    `check` is called often, and may raise. TooLargeError says that there are too many designs.
+    `check` is called often, and may raise. TooLargeError says that there are too many designs,
+    which a `patience` below 1 says so much sooner.
     """
     tree = ModuleTree(menu, is_balanced=False)
     joiner = _FrontJoiner(tree, check)
+    joiner.patience = patience
     others = [row for row in joiner.compared[:-1] if tree.slack[row] < tree.most_extra[row]]
     if compared > 1 or not others:
         return _front_of(joiner.designs_of(tree.root), compared).choices().T
@@ -73,6 +77,7 @@ def _front_of(designs: Designs, compared: int) -> Designs:
 
 class _FrontJoiner(Joiner):
     ties = FRONT_TIES
+    patience = 1.0
     compared: np.ndarray
 
     def __init__(self, tree: ModuleTree, check: Callable[[], None]) -> None:
@@ -86,7 +91,7 @@ class _FrontJoiner(Joiner):
 
     def candidates(self, module: Module, inner: list[Designs]) -> Iterator[np.ndarray]:
         most = _MOST_IN_A_DIAGRAM // effort_of(module) if module.diagram else _MOST_COMBINATIONS
-        if math.prod(each.count for each in inner) > most:
+        if math.prod(each.count for each in inner) > most * self.patience:
             raise TooLargeError("a module has too many combinations")
         return super().candidates(module, inner)
 

@@ -1,0 +1,127 @@
+"""What solving and evaluating return for a model of several systems."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR
+
+from relmodel.answers import design, facts
+from relmodel.answers.judged import Judged
+from relmodel.answers.result import MEANINGS, Evaluation, Result, SystemFigures
+from relmodel.errors import counted, listed
+from relmodel.problem.part import SAFETY
+from relmodel.report.document import Cell, Document, Table, amount, number
+
+
+@dataclass(frozen=True, kw_only=True)
+class JointResult(Result):
+    """Its `design` goes by system, with None for a closed one. The figures are in `systems`."""
+
+    def describe(self) -> Document:
+        meaning = MEANINGS[self.status]
+        if self.status == "optimal" and self.gap:
+            meaning += " by more than the gap"
+        head: facts.Facts = [("Status", f"{self.status} ({meaning})")]
+        if self.objective is not None:
+            head.append(("Objective", amount(self.objective)))
+        if self.bound is not None and self.gap != 0:
+            is_a_maximum = self.objective is not None and self.bound > self.objective
+            rounding = ROUND_CEILING if is_a_maximum else ROUND_FLOOR
+            head.append(("Bound on the objective", amount(self.bound, "", rounding)))
+        if self.gap:
+            head.append(("Gap", number(self.gap, ".2g")))
+        tables = [*_tables(self), *self.model_tables()]
+        if self.conflict:
+            tables.append(
+                Table("Conflict", ["These cannot all hold"], [[x] for x in self.conflict])
+            )
+        return Document(
+            "Reliability design",
+            head,
+            tables,
+            _notes(self),
+            headline=self._headline(None),
+            has_failed=self.design is None,
+            footer=(("Method", self.method), ("Seconds", number(self.seconds, ",.3f"))),
+        )
+
+    def _headline(self, minimize: str | None) -> str:
+        if self.objective is None:
+            return super()._headline(minimize)
+        unproved = "" if self.status == "optimal" else " that was found"
+        return f"The best objective{unproved} is {amount(self.objective).text}, {_how_many(self)}."
+
+
+@dataclass(frozen=True, kw_only=True)
+class JointEvaluation(Evaluation):
+    """Its `design` goes by system, with None for a closed one. The figures are in `systems`."""
+
+    def describe(self) -> Document:
+        status = f"not feasible (it breaks {listed(self.broken)})"
+        headline = f"The design fails: it breaks {listed(self.broken)}."
+        if self.feasible:
+            status = "feasible (it meets every condition)"
+            headline = f"The design meets every condition, {_how_many(self)}."
+        head: facts.Facts = [("Status", status)]
+        if self.objective is not None:
+            head.append(("Objective", amount(self.objective)))
+        tables = list(_tables(self))
+        if self.broken:
+            tables.append(Table("Broken conditions", ["Broken"], [[each] for each in self.broken]))
+        notes = _notes(self)
+        return Document(
+            "Design evaluation",
+            head,
+            tables,
+            notes,
+            headline=headline,
+            has_failed=not self.feasible,
+        )
+
+
+def _open(answer: Judged) -> dict[str, SystemFigures]:
+    return {name: each for name, each in (answer.systems or {}).items() if each.open}
+
+
+def _how_many(answer: Judged) -> str:
+    systems = counted(len(answer.systems or ()), "system")
+    if len(_open(answer)) == len(answer.systems or ()):
+        return f"for {systems}"
+    return f"with {len(_open(answer))} of {systems} open"
+
+
+def _tables(answer: Judged) -> Iterator[Table]:
+    if answer.systems:
+        yield _overview(answer.systems)
+    remarks = set()
+    for name, system in _open(answer).items():
+        for table in (*design.design_table(system), *design.cost_table(system)):
+            remark = "" if table.remark in remarks else table.remark
+            remarks.add(table.remark)
+            first, *headers = table.headers  # a terminal shows no titles
+            yield Table(
+                f"{table.title} of {name}", [f"{first} of {name}", *headers], table.rows, remark
+            )
+
+
+def _overview(systems: dict[str, SystemFigures]) -> Table:
+    """Each measure has columns of its own."""
+    cells: dict[str, dict[str, Cell]] = {name: {} for name in systems}
+    for name, each in systems.items():
+        if not each.open:
+            continue
+        words = each.problem.words
+        if each.measure not in SAFETY:
+            cells[name][words.working] = facts.working(each)
+        cells[name][words.failing] = facts.failing(each)
+        for resource in design.shown_resources(each):
+            cells[name][facts.name_of(each.problem, resource)] = facts.used(each, resource)
+    headers = list(dict.fromkeys(header for own in cells.values() for header in own))
+    rows: list[list[Cell]] = [
+        [name, "open" if systems[name].open else "closed", *(own.get(x, "") for x in headers)]
+        for name, own in cells.items()
+    ]
+    return Table("Systems", ["System", "State", *headers], rows)
+
+
+def _notes(answer: Judged) -> list[str]:
+    return [*answer.notes, *answer.assumptions]
