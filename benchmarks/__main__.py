@@ -17,6 +17,7 @@ from benchmarks import (
     sheets,
     speed,
     study,
+    systems,
     trees,
     whole_life,
 )
@@ -41,6 +42,7 @@ SUITES = {
         rivals.milps,
         recipes.recipes,
         models.objectives,
+        systems.systems,
         models.formulations,
         study.study,
         study.counting,

@@ -23,7 +23,7 @@ GROUPS = {
     ),
     "Solving": "solve Result evaluate front",
     "Reviews": "alternatives sensitivity diff",
-    "Models": "build unreliability hazard tabulate export",
+    "Models": "build Model unreliability hazard tabulate export",
     "Heuristics and layouts": "compare suite generate Fitness invariance",
     "Parts that drift": "Degradation Parameter Index control_loop simulate",
 }

@@ -33,6 +33,12 @@ class TooLargeError(ProblemError):
     """Input past one of the stated ceilings."""
 
 
+class UnknownNameError(ProblemError, KeyError):
+    """For a lookup in brackets."""
+
+    __str__ = ProblemError.__str__
+
+
 class SeveralFaultsError(ProblemError):
     """Several mistakes, one on each line."""
 

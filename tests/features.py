@@ -184,6 +184,14 @@ def own_law(study):
 
 
 @feature
+def law_that_sees_conditions(study):
+    def law(counts, conditions):
+        return (0.05 * conditions.factor * (conditions.demand or 50) / 50) ** counts["c"]
+
+    study.c["law"] = law
+
+
+@feature
 def formula(study):
     study.b["parts"][0]["use"]["cost"] = "2 * n + 0.25 * n**2"
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from relmodel.analysis.ranks import mean_ranks, scores_of, tests_of
 from relmodel.analysis.runs import Assignment, Run, failed, parameter, run, takes_fitness
+from relmodel.analysis.study_table import by_problem
 from relmodel.answers.comparison import Comparison, RunRow
 from relmodel.basics.validation import amount, whole
 from relmodel.basics.version import VERSION
@@ -68,8 +69,8 @@ def compare(
     Returns
     -------
     Comparison
-        It has a row for each run, a `summary` by method, and `tests`. After Ctrl-C the finished
-        runs are kept.
+        It has a row for each run, a `summary` by method, a table `by_problem`, and `tests`. After
+        Ctrl-C the finished runs are kept.
 
     Examples
     --------
@@ -105,6 +106,8 @@ def compare(
         for job, source in sources.items()
         if source in runs
     ]
+    finished = [runs[source] for source in sources.values() if source in runs]
+    exact = {job.problem: each for job, each in runs.items() if not job.method}
     labels = list(dict.fromkeys(row.method for row in rows))
     scores = scores_of(rows, labels)
     tests, notes = tests_of(scores, labels)
@@ -118,6 +121,7 @@ def compare(
             label: _summary([row for row in rows if row.method == label], rank)
             for label, rank in zip(labels, mean_ranks(scores), strict=True)
         },
+        by_problem=list(by_problem(list(zip(rows, finished, strict=True)), named, exact)),
         tests=tests,
         notes=notes + _notes_on_budget(plan, budget),
         evaluations=budget,
@@ -281,6 +285,8 @@ def _row(job: _Job, own: Run, exact: Run) -> RunRow:
         evaluations=own.evaluations,
         trace=[(count, _excess(value, reference)) for count, value in own.trace],
         late=own.late,
+        design=own.design,
+        use=own.use,
     )
 
 
@@ -307,4 +313,5 @@ def _summary(rows: list[RunRow], mean_rank: float | None) -> dict[str, Any]:
         "worst_excess": max(excesses, default=None),
         "spread": statistics.stdev(excesses) if len(excesses) > 1 else None,
         "seconds": sum(row.seconds for row in rows),
+        "mean_seconds": statistics.fmean(row.seconds for row in rows),
     }

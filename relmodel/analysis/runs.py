@@ -16,6 +16,7 @@ from relmodel.answers.judged import Judged
 from relmodel.answers.result import Result
 from relmodel.basics.clock import Clock
 from relmodel.errors import ProblemError
+from relmodel.instance.design import CountsByName
 from relmodel.instance.ragged import hazards
 from relmodel.problem.evaluator import Score
 from relmodel.problem.objectives import Expression
@@ -48,6 +49,11 @@ class Run(NamedTuple):
     late: bool = False
     evaluations: int | None = None
     trace: tuple[tuple[int, float], ...] = ()
+    reliability: float | None = None
+    design: CountsByName | None = None
+    use: dict[str, float] | None = None
+    minimized: str = ""  # a resource, or "objective" for a model's own
+    figure: float | None = None  # of that
 
 
 class _Ended(BaseException):
@@ -209,11 +215,14 @@ def _run_of(result: Result) -> Run:
     if isinstance(goal, Expression) and not goal.is_reliability:
         value = goal.sense * (result.objective or 0)
         bound = None if result.bound is None else goal.sense * result.bound
+        outcome = outcome._replace(minimized="objective", figure=result.objective)
     else:
         hazard = float(hazards(np.array(result.unreliability), np.array(result.reliability)))
         value = result.use[goal.resource] if goal.resource else hazard
         bound = None if result.gap is None or value == math.inf else value * (1 - result.gap)
-    return outcome._replace(unreliability=result.unreliability, value=value, bound=bound)
+        outcome = outcome._replace(minimized=goal.resource or "", figure=value)
+    found = {key: getattr(result, key) for key in ("unreliability", "reliability", "design", "use")}
+    return outcome._replace(value=value, bound=bound, **found)
 
 
 def failed(error: BaseException, seconds: float) -> Run:

@@ -7,13 +7,18 @@ from typing import Any
 from relmodel.answers import facts
 from relmodel.answers.base import Answer, title_of
 from relmodel.answers.design import contents, shown_resources
+from relmodel.answers.frames import Records
 from relmodel.answers.question import goal_in_words, question_tables, with_unit
+from relmodel.answers.records import list_records
 from relmodel.answers.result import Result
 from relmodel.errors import counted
 from relmodel.instance.design import Design
 from relmodel.problem.assumptions import assumptions_of
 from relmodel.problem.base import Problem
-from relmodel.report.document import Cell, Document, Table, amount, number, percent
+from relmodel.report import plots
+from relmodel.report.document import Cell, Document, Table, across, amount, number, percent
+
+_BARS = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +53,15 @@ class Alternatives(Answer):
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"changed": self.changed}
+
+    def records(self) -> Records:
+        columns, rows = list_records(self.problem, self.points)
+        return Records(["rank", *columns], ({"rank": n, **x} for n, x in enumerate(rows, start=1)))
+
+    def main_plot(self) -> plots.Bars | None:
+        excesses = (100 * (excess_of(self.points[0], each) or 0) for each in self.points)
+        bars = [(f"Rank {rank}", excess) for rank, excess in enumerate(excesses, start=1)]
+        return plots.Bars("Worse than the best, %", across(bars, _BARS)) if bars else None
 
     def table(self, title: str = "Alternatives") -> Table:
         best = self.points[0]

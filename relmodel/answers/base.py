@@ -6,9 +6,12 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, ClassVar
 
+from relmodel.answers.frames import Records
 from relmodel.basics.validation import FORMAT
+from relmodel.errors import ProblemError, located, unknown
+from relmodel.report import plots
 from relmodel.report.document import Document
-from relmodel.report.output import check_report, write_report
+from relmodel.report.output import check_report, is_a_plot, write_report
 from relmodel.report.page import as_fragment
 from relmodel.report.terminal import as_text
 
@@ -20,7 +23,6 @@ class Answer:
     `warnings` say what to check before trusting it; `unused`, what played no part.
     """
 
-    has_plot: ClassVar[bool] = False
     has_tex: ClassVar[bool] = False
 
     warnings: list[str] = field(default_factory=list)
@@ -50,10 +52,60 @@ class Answer:
         )
         return {"format": FORMAT} | {key: as_json(getattr(self, key)) for key in present}
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a report by the extension: .json, .csv, .xlsx, .html; or a plot, .png or .svg."""
-        check_report(path, self.has_plot, sources_of(getattr(self, "problem", [])), self.has_tex)
-        write_report(self.document, self.to_dict, path)
+    def save(self, path: str | os.PathLike[str], panel: str | None = None) -> None:
+        """Write a report by the extension: .json, .csv, .xlsx, .html; or a plot: .png, .svg, .pdf.
+
+        `panel` is as for `plot`.
+        """
+        check_report(path, sources_of(getattr(self, "problem", [])), self.has_tex)
+        if panel and not is_a_plot(path):
+            raise ProblemError(f"{path}: a panel is for a plot. Write .png, .svg or .pdf.")
+
+        def draw(image_format: str) -> bytes:
+            with located(path):
+                return plots.image(self._plot(panel), image_format, self.warnings)
+
+        write_report(self.document, self.to_dict, path, draw)
+
+    def to_frame(self) -> Any:
+        """Its main table, as a pandas frame."""
+        return self.records().to_frame()
+
+    def plot(self, panel: str | None = None) -> Any:
+        """A matplotlib figure: its main plot, or one of its `panels` alone."""
+        if not plots.can_plot():
+            raise ProblemError(plots.MISSING)
+        return plots.figure_of(self._plot(panel), self.warnings)
+
+    @property
+    def panels(self) -> list[str]:
+        return list(self.named_plots())
+
+    def records(self) -> Records:
+        """By default, its report's first table."""
+        tables = self.describe().tables
+        headers, rows = (tables[0].headers, tables[0].rows) if tables else ([], [])
+        columns = [each.lower() for each in headers]
+        values = ([x if isinstance(x, str) else x.value for x in row] for row in rows)
+        return Records(columns, (dict(zip(columns, row, strict=True)) for row in values))
+
+    def main_plot(self) -> plots.Plot | None:
+        return self.describe().plot
+
+    def named_plots(self) -> dict[str, plots.Plot]:
+        whole = self.main_plot()
+        return plots.panels_of(whole) if isinstance(whole, plots.Runs | plots.DriftCurve) else {}
+
+    def _plot(self, panel: str | None) -> plots.Plot:
+        named = self.named_plots() if panel else {}
+        if panel and not named:
+            raise ProblemError("this answer's plot has only one panel. Leave panel out.")
+        if panel and panel not in named:
+            raise unknown("panel", panel, named)
+        plot = named[panel] if panel else self.main_plot()
+        if not plot:
+            raise ProblemError("this answer has nothing to plot. Write a report.")
+        return plot
 
     def _repr_html_(self) -> str:
         return as_fragment(self.document())

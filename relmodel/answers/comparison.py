@@ -1,14 +1,17 @@
 """A comparison: each method's runs against the optimum."""
 
+import math
 import statistics
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from relmodel.answers.base import Answer, Fields, as_json
+from relmodel.answers.frames import Records
+from relmodel.instance.design import CountsByName
 from relmodel.instance.tolerances import DEFAULT_GAP
 from relmodel.problem.base import Problem
 from relmodel.report import plots
-from relmodel.report.document import Cell, Document, Table, number, percent, share
+from relmodel.report.document import Cell, Document, Figure, Table, amount, number, percent, share
 
 _SHORT = 40  # runs; a screen shows no more
 
@@ -29,23 +32,26 @@ class RunRow:
     evaluations: int | None = None
     trace: list[tuple[int, float | None]] = field(default_factory=list)
     late: bool = False
+    design: CountsByName | None = field(default=None, repr=False)
+    use: dict[str, float] | None = None
 
     def __getitem__(self, key: str) -> Any:
         return vars(self)[key]
 
     def to_dict(self) -> dict[str, Any]:
-        return as_json(asdict(self))
+        decided = {key: getattr(self.design, key, None) for key in ("tuned", "settings")}
+        return as_json(vars(self) | {key: value for key, value in decided.items() if value})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison(Answer):
     """A row for each run. The summary's excesses are over the rows that have one."""
 
-    has_plot: ClassVar = True
     has_tex: ClassVar = True
 
     rows: list[RunRow]
     summary: dict[str, dict[str, Any]]
+    by_problem: list[Fields]
     tests: Fields
     notes: list[str]
     evaluations: int | None
@@ -56,14 +62,18 @@ class Comparison(Answer):
     interrupted: bool | None = None
     problem: list[Problem] = field(repr=False, compare=False)
 
+    def records(self) -> Records:
+        columns = ["problem", "method", "seed", "status", "unreliability", "excess", "seconds"]
+        return Records([*columns, "evaluations"], map(vars, self.rows))
+
     def describe(self) -> Document:
-        tables = [self._runs(), self._summary(), *self._tests()]
+        tables = [self._runs(), self._summary(), self._by_problem(), *self._tests()]
         notes = [*self.notes, self._record()]
         if any(row.against == "bound" for row in self.rows):
             notes.insert(0, "An excess over a bound may overstate the true one.")
         if self.interrupted:
             notes.insert(0, "Interrupted: the runs that had not finished are missing.")
-        shorter = [self._by_problem(), *tables[1:]]
+        shorter = [self._mean_excess(), self._summary(), *self._tests()]
         return Document(
             "Methods against the optimum",
             [],
@@ -116,7 +126,7 @@ class Comparison(Answer):
             is_narrow : 4 - is_narrow
         ]:
             columns[key.replace("_", " ").capitalize()] = [percent(each[key]) for each in own]
-        columns["Seconds"] = [number(each["seconds"], ".3f") for each in own]
+        columns["Seconds a run"] = [number(each["mean_seconds"], ".3f") for each in own]
         columns["Failures"] = [number(each["failures"]) for each in own]
         columns["Mean rank"] = [number(each["mean_rank"], ".2f") for each in own]
         return Table(
@@ -124,6 +134,46 @@ class Comparison(Answer):
         )
 
     def _by_problem(self) -> Table:
+        """A problem's own figures stand in its first row."""
+        rows: list[list[Cell]] = []
+        for before, row in zip([None, *self.by_problem], self.by_problem, strict=False):
+            published = _figure(row, "published")
+            if row.is_recalled and isinstance(published, Figure):
+                published = published._replace(text=f"{published.text}†")
+            own = [row.problem, _figure(row, "optimum"), published]
+            method = f"{row.method} ({row.failures})" if row.failures else row.method
+            rows.append(
+                [
+                    *(["", "", ""] if before and before.problem == row.problem else own),
+                    method,
+                    *(_figure(row, key) for key in ("best", "mean", "worst")),
+                    number(row.standard_deviation, ".2g"),
+                    number(row.seconds, ".3f"),
+                ]
+            )
+        headers = [
+            "Problem",
+            "Optimum",
+            "Published",
+            "Method",
+            "Best",
+            "Mean",
+            "Worst",
+            "SD",
+            "Seconds",
+        ]
+        return Table("By problem", headers, rows, self._how_to_read())
+
+    def _how_to_read(self) -> str:
+        figures = " or the ".join(dict.fromkeys(row.figure for row in self.by_problem))
+        sentences = [f"The figure is the {figures}. An optimum is proved. Seconds are for one run."]
+        if any(row.failures for row in self.by_problem):
+            sentences.append("In brackets are the runs without a feasible design.")
+        if any(row.is_recalled for row in self.by_problem):
+            sentences.append("† marks a value that was recalled, and not compared with its paper.")
+        return " ".join(sentences)
+
+    def _mean_excess(self) -> Table:
         runs: dict[str, dict[str, list[RunRow]]] = {}
         for row in self.rows:
             runs.setdefault(row.problem, {}).setdefault(row.method, []).append(row)
@@ -160,6 +210,17 @@ class Comparison(Answer):
             tuple([(n, x) for n, x in row.trace if x is not None] for row in counted),
             max((row.evaluations or 0 for row in counted), default=0),
         )
+
+
+def _figure(row: Fields, key: str) -> Cell:
+    """A reliability has enough digits to show four of the best one's unreliability."""
+    if row[key] is None:
+        return ""
+    if row.figure != "reliability":
+        return amount(row[key])
+    failure = 1 - (row.optimum or row.best or 0)
+    digits = min(max(6, 3 - math.floor(math.log10(failure or 1))), 15)
+    return number(row[key], f".{digits}f")
 
 
 def _mean(runs: list[RunRow]) -> Cell:

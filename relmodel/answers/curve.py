@@ -1,9 +1,10 @@
 """A simulated R(t)."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from relmodel.answers.base import Answer
+from relmodel.answers.frames import Records
 from relmodel.basics.decimals import plain
 from relmodel.errors import listed
 from relmodel.report import plots
@@ -16,8 +17,6 @@ class Curve(Answer):
 
     `two_state` is what a model without drift, in which every sudden failure is fatal, would claim.
     """
-
-    has_plot: ClassVar = True
 
     times: list[float]
     reliability: list[float]
@@ -38,6 +37,12 @@ class Curve(Answer):
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"understood": self.understood}
+
+    def records(self) -> Records:
+        figures = ("reliability", "low", "high", "unreliability", "two_state")
+        rows = zip(self.times, *(getattr(self, key) for key in figures), strict=True)
+        columns = ["time", *figures]
+        return Records(columns, (dict(zip(columns, row, strict=True)) for row in rows))
 
     def describe(self) -> Document:
         rows: list[list[Cell]] = []

@@ -84,7 +84,7 @@ def design_table(answer: Judged) -> list[Table]:
         if answer.measure not in SAFETY:
             columns["Importance"] = [number(each["importance"], ".4g") for each in figures]
             remark = _IMPORTANCE_IN_TIME if answer.measure == "availability" else _IMPORTANCE
-        columns[_share_header(answer)] = [share(each["share"]) for each in figures]
+        columns[share_header(answer)] = [share(each["share"]) for each in figures]
     return [table_of_columns("Design", columns, remark)]
 
 
@@ -103,7 +103,7 @@ def _subsystem_columns(answer: Judged, fitted: list[Fitted]) -> _Columns:
     return columns
 
 
-def _share_header(answer: Judged) -> str:
+def share_header(answer: Judged) -> str:
     if answer.measure == "production":
         return "Share of the loss"
     return "Share of downtime" if answer.measure == "availability" else "Share of failures"
@@ -255,7 +255,7 @@ def event_table(answer: Judged) -> list[Table]:
         [name, number(x["unreliability"], ".3e"), number(x["importance"], ".4g"), share(x["share"])]
         for name, x in worst
     ]
-    headers = ["Event", "Probability", "Importance", _share_header(answer)]
+    headers = ["Event", "Probability", "Importance", share_header(answer)]
     return [Table("Events that matter most", headers, rows)]
 
 

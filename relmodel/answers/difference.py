@@ -5,7 +5,9 @@ from typing import Any
 
 from relmodel.answers.base import Answer, Fields
 from relmodel.answers.design import contents
+from relmodel.answers.frames import Records
 from relmodel.problem.measures import MEASURES
+from relmodel.report import plots
 from relmodel.report.document import Cell, Document, Table, amount, number
 
 
@@ -19,6 +21,15 @@ class Difference(Answer):
     figures: dict[str, Fields]
     measure: str
     time_unit: str
+
+    def records(self) -> Records:
+        rows = ({"figure": name, **row} for name, row in self.figures.items())
+        return Records(["figure", "a", "b", "change"], rows)
+
+    def main_plot(self) -> plots.Bars | None:
+        known = ((name, x) for name, x in self.figures.items() if x.a and x.change is not None)
+        bars = [(name, 100 * row.change / abs(row.a)) for name, row in known]
+        return plots.Bars("Change from A to B, %", bars) if bars else None
 
     def describe(self) -> Document:
         changes: list[list[Cell]] = [

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 from relmodel.answers import facts
 from relmodel.answers.base import Answer, title_of
 from relmodel.answers.design import contents, estimate_notes
+from relmodel.answers.frames import Records
 from relmodel.answers.question import question_tables, with_unit
+from relmodel.answers.records import list_records
 from relmodel.answers.result import Result
 from relmodel.errors import counted
 from relmodel.problem.assumptions import assumptions_of
@@ -57,6 +59,14 @@ class FrontScore(Answer):
     def __getitem__(self, key: str) -> Any:
         return vars(self)[key]
 
+    def records(self) -> Records:
+        row = {key: self[key] for key in ("found", "hypervolume", "igd_plus", "designs")}
+        return Records([*row, "infeasible"], [row | {"infeasible": len(self.infeasible)}])
+
+    def main_plot(self) -> plots.Bars:
+        shares = [("Points found", 100 * self.found), ("Hypervolume", 100 * self.hypervolume)]
+        return plots.Bars("Share of the exact front's, %", shares)
+
     def describe(self) -> Document:
         head: facts.Facts = [
             ("Found", share(self.found)),
@@ -90,8 +100,6 @@ class Front(Answer):
 
     Unless `complete`, some are missing.
     """
-
-    has_plot: ClassVar = True
 
     resource: str
     resources: list[str]
@@ -142,7 +150,7 @@ class Front(Answer):
             [*notes, *assumptions_of(problem)],
             headline=f"{title}: {counted(len(self), 'design')} that no other beats.",
             footer=(("Seconds", number(self.seconds, ",.3f")),),
-            plot=self._plot(),
+            plot=self.main_plot(),
             digest=(self._digest(),) if is_long else (),
             question=lambda: question_tables(problem, goal),
         )
@@ -159,7 +167,10 @@ class Front(Answer):
             head.append(("Least life-cycle cost", f"{total}, at {place}"))
         return head
 
-    def _plot(self) -> plots.TradeOff:
+    def records(self) -> Records:
+        return list_records(self.problem, self.points)
+
+    def main_plot(self) -> plots.TradeOff:
         used = {with_unit(self.problem, x): _totals(self.points, x) for x in self.resources}
         failures = [point.unreliability or 0 for point in self]
         return plots.TradeOff(self.problem.words.failing, used, failures, self.least_total)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from relmodel.answers.base import Answer
+from relmodel.report import plots
 from relmodel.report.document import Cell, Document, Table, number
 
 
@@ -21,6 +22,11 @@ class Invariance(Answer):
     best_positions: list[str]
     worst_positions: list[str]
     understood: str = ""
+
+    def main_plot(self) -> plots.Bars | None:
+        ranks = self.ranks or next((each["ranks"] for each in self.witnesses), None)
+        whose = "the best layout" if self.ranks else "the first witness"
+        return plots.Bars(f"Rank of the part in {whose}", [*ranks.items()]) if ranks else None
 
     def describe(self) -> Document:
         facts: list[tuple[str, Cell]] = [

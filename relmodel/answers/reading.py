@@ -49,13 +49,13 @@ class Reading(Answer):
     def in_words(self) -> str:
         return self.understood_in_words
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], panel: str | None = None) -> None:
         """Write the problem as read (.toml, .json), the study (.xlsx), or else a report."""
         if Path(path).suffix.lower() == ".xlsx":
             check_destination(path, [".xlsx"], self.problem.source.paths)
             return save(self.problem, path)
         if Path(path).suffix.lower() not in documents.SUFFIXES:
-            return super().save(path)
+            return super().save(path, panel)
         check_destination(path, documents.SUFFIXES, self.problem.source.paths)
         return save(self.problem, path)
 

@@ -8,10 +8,12 @@ from typing import Any, Literal
 from relmodel.answers import design, facts
 from relmodel.answers.base import title_of
 from relmodel.answers.drawing import drawing_of
+from relmodel.answers.frames import Records
 from relmodel.answers.judged import Judged
 from relmodel.answers.plant import every_scenario, plant_tables
 from relmodel.answers.purchase import beside_today, purchase_list
 from relmodel.answers.question import goal_in_words, question_tables
+from relmodel.answers.records import design_records, shares_plot
 from relmodel.errors import listed
 from relmodel.instance.design import CountsByName
 from relmodel.instance.route import Step
@@ -37,8 +39,20 @@ MEANINGS = {
 }
 
 
+class _OfOneDesign(Judged):
+    def records(self) -> Records:
+        return design_records(self)
+
+    def main_plot(self) -> plots.Plot | None:
+        return next(iter(self.named_plots().values()), None)
+
+    def named_plots(self) -> dict[str, plots.Plot]:
+        found = {"shares": shares_plot(self), "reliability": _decline(self)}
+        return {name: plot for name, plot in found.items() if plot}
+
+
 @dataclass(frozen=True, kw_only=True)
-class Result(Judged):
+class Result(_OfOneDesign):
     """What `solve` returns.
 
     It prints as a report, `to_dict()` gives its JSON, and `save(path)` writes a file.
@@ -173,7 +187,7 @@ class Result(Judged):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Evaluation(Judged):
+class Evaluation(_OfOneDesign):
     """A given design's figures.
 
     `importance` is Birnbaum's; `share` is the share of failures a block decides.
@@ -213,7 +227,7 @@ class Evaluation(Judged):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SystemFigures(Judged):
+class SystemFigures(_OfOneDesign):
     """One system of a model, with the figures of a result. A closed one has no units, and Q = 0."""
 
     open: bool
@@ -266,18 +280,22 @@ def _document(
         tables += [*plant_tables(answer), *design.demand_table(answer), *design.event_table(answer)]
         if answer.measure not in SAFETY and not _is_a_plain_series(answer):
             tables += design.cut_set_table(answer, answer.cut_sets)
-    plot = None
-    if answer.mttf and answer.survival:
-        plot = plots.Decline(answer.survival, answer.mttf, problem.mission_time, problem.time_unit)
     return Document(
         title_of(problem, title),
         head,
         [*tables, *own],
         [*answer.notes, *design.estimate_notes(answer), *answer.assumptions],
         drawing=drawing_of(answer),
-        plot=plot,
+        plot=_decline(answer),
         appendix=lambda: _appendix(answer),
     )
+
+
+def _decline(answer: Judged) -> plots.Decline | None:
+    if not answer.mttf or not answer.survival:
+        return None
+    problem = answer.problem
+    return plots.Decline(answer.survival, answer.mttf, problem.mission_time, problem.time_unit)
 
 
 def _appendix(answer: Result | Evaluation | SystemFigures) -> list[Table]:

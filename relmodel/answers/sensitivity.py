@@ -1,11 +1,12 @@
 """What a choice hangs on, and the review that says so beside the design."""
 
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 from relmodel.answers import facts
 from relmodel.answers.alternatives import Alternatives, beside_the_best, changes_in_words, excess_of
 from relmodel.answers.base import Answer, Fields, title_of
+from relmodel.answers.frames import Records
 from relmodel.answers.result import Result
 from relmodel.errors import listed
 from relmodel.problem.base import Problem
@@ -20,8 +21,6 @@ _NARROW_PRICE = 1.1
 @dataclass(frozen=True, kw_only=True)
 class Sensitivity(Answer):
     """What is `missing` has no key in `decisions` or `limits`, or a row that is not `complete`."""
-
-    has_plot: ClassVar = True
 
     result: Result
     decisions: dict[str, Result | None]
@@ -52,6 +51,9 @@ class Sensitivity(Answer):
             appendix=tuple,
             footer=(("Seconds", number(self.seconds, ",.3f")),),
         )
+
+    def records(self) -> Records:
+        return Records(["subsystem", "part", "low", "high", "holds_from", "holds_to"], self.data)
 
     def with_its_status(self, own: facts.Facts) -> facts.Facts:
         """Return the result's facts, under a status that says whether the study was stopped."""
@@ -238,8 +240,6 @@ def _narrow(rows: list[Fields], factor: float) -> list[str]:
 class Review(Answer):
     """Its JSON is the result's, with the keys `alternatives` and `sensitivity`."""
 
-    has_plot: ClassVar = True
-
     result: Result
     alternatives: Alternatives | None
     sensitivity: Sensitivity
@@ -252,6 +252,9 @@ class Review(Answer):
     @property
     def complete(self) -> bool:
         return self.sensitivity.complete
+
+    def records(self) -> Records:
+        return self.result.records()
 
     def in_words(self) -> str:
         return self.result.in_words()

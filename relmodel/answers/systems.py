@@ -5,15 +5,36 @@ from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR
 
 from relmodel.answers import design, facts
+from relmodel.answers.frames import Records, columns_for
 from relmodel.answers.judged import Judged
 from relmodel.answers.result import MEANINGS, Evaluation, Result, SystemFigures
 from relmodel.errors import counted, listed
 from relmodel.problem.part import SAFETY
+from relmodel.report import plots
 from relmodel.report.document import Cell, Document, Table, amount, number
+
+_SHORT = 40  # rows
+
+
+class _OfSystems(Judged):
+    def records(self) -> Records:
+        systems = self.systems or {}
+        figures = ["open", "reliability", "unreliability"]
+        resources = (x for each in systems.values() for x in design.shown_resources(each))
+        uses = columns_for(resources, ["system", *figures])
+        rows = []
+        for name, each in systems.items():
+            used = {column: each.use.get(x, 0) for x, column in uses.items()}
+            rows.append({"system": name, **{x: each[x] for x in figures}, **used})
+        return Records(["system", *figures, *uses.values()], rows)
+
+    def named_plots(self) -> dict[str, plots.Plot]:
+        bars = [(name, each.unreliability or 0) for name, each in _open(self).items()]
+        return {"systems": plots.Bars("Unreliability", bars)} if bars else {}
 
 
 @dataclass(frozen=True, kw_only=True)
-class JointResult(Result):
+class JointResult(_OfSystems, Result):
     """Its `design` goes by system, with None for a closed one. The figures are in `systems`."""
 
     def describe(self) -> Document:
@@ -39,10 +60,20 @@ class JointResult(Result):
             head,
             tables,
             _notes(self),
+            digest=self._digest(),
             headline=self._headline(None),
             has_failed=self.design is None,
             footer=(("Method", self.method), ("Seconds", number(self.seconds, ",.3f"))),
         )
+
+    def _digest(self) -> tuple[Table, ...]:
+        """A large model's variables and constraints would fill many screens."""
+        variables = self.variables or {}
+        if not self.systems or len(variables) + len(self.constraints or ()) <= _SHORT:
+            return ()
+        rows: list[list[Cell]] = [[name, amount(x)] for name, x in variables.items() if x]
+        remark = "These are not 0. A saved file has every variable and constraint."
+        return (*_tables(self), Table("Your variables", ["Variable", "Value"], rows, remark))
 
     def _headline(self, minimize: str | None) -> str:
         if self.objective is None:
@@ -52,7 +83,7 @@ class JointResult(Result):
 
 
 @dataclass(frozen=True, kw_only=True)
-class JointEvaluation(Evaluation):
+class JointEvaluation(_OfSystems, Evaluation):
     """Its `design` goes by system, with None for a closed one. The figures are in `systems`."""
 
     def describe(self) -> Document:

@@ -7,6 +7,7 @@ import functools
 import typing
 from collections.abc import Callable
 from dataclasses import dataclass
+from inspect import Parameter, Signature
 from typing import Any, NamedTuple
 
 from pydantic_core import core_schema
@@ -111,3 +112,12 @@ def _restated(value: Any, unit: str) -> Any:
         with located(quoted(getattr(value, "name", type(value).__name__.lower()))):
             raise
     return value.model_copy(update=changes) if changes else value
+
+
+def show_keys(record: type[Record], further: dict[str, Any]) -> None:
+    """Give its own `__init__(**keys)` a signature, for `help` and for completion at a prompt."""
+    parameters = [Parameter("self", Parameter.POSITIONAL_ONLY)]
+    for name, field in (record.model_fields | further).items():
+        default = Parameter.empty if field.is_required() else field.default
+        parameters.append(Parameter(name, Parameter.KEYWORD_ONLY, default=default))
+    record.__init__.__signature__ = Signature(parameters)  # type: ignore[attr-defined]

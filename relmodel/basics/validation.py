@@ -10,6 +10,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, ValidationInfo
 
+from relmodel.basics.advice import for_its_reader
 from relmodel.basics.decimals import LongFloat, as_float, exact, plain
 from relmodel.errors import ProblemError, quoted, shorten, unknown
 
@@ -44,7 +45,7 @@ class Record(BaseModel):
         try:
             super().__init__(**keys)
         except ValidationError as error:
-            raise self._explain(error, keys) from None
+            raise for_its_reader(self._explain(error, keys)) from None
 
     def given(self) -> dict[str, Any]:
         """The keys that differ from their defaults."""
@@ -104,6 +105,8 @@ def _place(path: tuple[int | str, ...], keys: Mapping[str, Any]) -> str:
 
 
 def _shown(value: object) -> str:
+    if callable(value):
+        return "(a function)"
     return quoted(value) if isinstance(value, str) else shorten(repr(value))
 
 
@@ -132,9 +135,10 @@ def require_distinct(what: str, names: Iterable[str]) -> None:
 def number(value: object, key: str) -> float:
     if type(value) not in (int, float) and not isinstance(value, LongFloat):
         if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
-            raise ProblemError(
-                f"{key} {_shown(value)} is not a number. Write a number, without quotes."
-            )
+            remedy = "Write a number, without quotes." if isinstance(value, str) else "Give one."
+            if callable(value):
+                remedy = "Pass its value."
+            raise ProblemError(f"{key} {_shown(value)} is not a number. {remedy}")
         value = as_float(value) if isinstance(value, Decimal) else float(value)
     assert isinstance(value, int | float)
     if not abs(value) <= _LARGEST:

@@ -16,7 +16,6 @@ from relmodel.solving.methods import FORMULATIONS, METHODS
 
 # Each of a problem's keys that holds one figure is an option too.
 FIGURES = {name: key for name, key in keys_of(Redundancy).items() if key.dimension}
-PLOTTING = ("front", "compare", "simulate", "sensitivity")
 _GOALS = {"target": "SIL2", "max_failure": "1e-3"}  # each with an example
 _SYSTEM = ("mission_time",)
 
@@ -188,8 +187,10 @@ def _add_options(command: argparse.ArgumentParser, name: str) -> None:
     saved = ".html, .xlsx, .csv or .json"
     if name == "check":
         saved = "the problem as read, as .toml, .json or an .xlsx study; or a report"
-    if name in PLOTTING:
-        saved += "; or a plot, as .png or .svg"
+    else:
+        saved += "; or a plot, as .png, .svg or .pdf"
+    if name in ("compare", "simulate"):
+        command.add_argument("--panel", metavar="NAME", help="draw only this panel of the plot")
     if name == "compare":
         saved += "; or tables for a paper, as .tex"
     return _add_output(command, f"also write {saved}; repeatable")

@@ -18,8 +18,9 @@ from relmodel.analysis import lazy_questions as questions
 from relmodel.answers.base import Answer, sources_of
 from relmodel.answers.reading import Reading
 from relmodel.answers.written import Written
+from relmodel.basics.advice import reading_a_file
 from relmodel.basics.clock import Clock, StoppedError, deadline
-from relmodel.cli.arguments import FIGURES, PLOTTING, parse_arguments
+from relmodel.cli.arguments import FIGURES, parse_arguments
 from relmodel.cli.outsiders import method_named, output_aside
 from relmodel.cli.progress import logging_to_terminal, progress_line
 from relmodel.degradation.model import load_degradation
@@ -29,6 +30,7 @@ from relmodel.errors import (
     SeveralFaultsError,
     distinct_names,
     located,
+    unknown,
     visible,
 )
 from relmodel.files.problems import load_design, load_for, load_structure
@@ -41,7 +43,8 @@ from relmodel.problem.base import Problem
 from relmodel.problem.uncertainty import percentiles_within
 from relmodel.problem.understanding import understood
 from relmodel.problem.warnings import warnings_about
-from relmodel.report.output import check_report
+from relmodel.report.output import check_report, is_a_plot
+from relmodel.report.plots import DRIFT_PANELS, RUN_PANELS
 from relmodel.solving.asking import require_problem
 from relmodel.solving.evaluation import evaluate, unread
 from relmodel.solving.methods import EXACT, solve
@@ -51,6 +54,7 @@ from relmodel.structure.compiling import is_compiling
 
 _READING_SECONDS = 1.0
 _PERCENTILE_SECONDS = 1.0  # beyond the time limit
+_PANELS = {"compare": RUN_PANELS, "simulate": DRIFT_PANELS}
 _Watch = Callable[..., None] | None
 
 
@@ -71,7 +75,8 @@ def _run(arguments: list[str]) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         options = parse_arguments(arguments)
-        status = _example(options) if options.command == "example" else _answer(options)
+        with reading_a_file():
+            status = _example(options) if options.command == "example" else _answer(options)
         sys.stdout.flush()
     except ProblemError as error:
         lines = str(error).split("\n") if isinstance(error, SeveralFaultsError) else [str(error)]
@@ -113,6 +118,11 @@ def _example(options: Namespace) -> int:
 
 
 def _answer(options: Namespace) -> int:
+    panel = vars(options).get("panel")
+    if panel and not any(map(is_a_plot, options.output)):
+        raise ProblemError("--panel is for a plot. Add --output, with a .png, .svg or .pdf file.")
+    if panel and panel not in _PANELS[options.command]:
+        raise unknown("panel", panel, _PANELS[options.command])
     time_limit = vars(options).get("time_limit")
     clock = Clock(None if time_limit is None else time_limit + _PERCENTILE_SECONDS)
     with (
@@ -126,7 +136,7 @@ def _answer(options: Namespace) -> int:
     with clock.catching_interrupt(), percentiles_within(clock):
         try:
             for path in options.output:
-                answer.save(path)
+                answer.save(path, panel if is_a_plot(path) else None)
         finally:
             print(json.dumps(answer.to_dict()) if options.json else answer)
     is_empty = getattr(answer, "design", True) is None or getattr(answer, "points", None) == []
@@ -151,8 +161,7 @@ def _work(options: Namespace, watch: _Watch) -> Answer:
         if options.command == "check" and Path(path).suffix.lower() == ".toml":
             check_destination(path, [".toml"], inputs)
         else:
-            has_plot = options.command in PLOTTING or vars(options).get("review", False)
-            check_report(path, has_plot, inputs, has_tex=options.command == "compare")
+            check_report(path, inputs, has_tex=options.command == "compare")
     idle = list(_idle_options(options))
     if options.strict:
         whole = [each for each in problems if isinstance(each, Problem)]
@@ -284,7 +293,7 @@ def _sensitivity(problems: list[Any], options: Namespace, watch: _Watch) -> Answ
 
 def _diff(options: Namespace) -> Answer:
     for path in options.output:
-        check_report(path, False, map(Path, filter(None, [*options.sides, options.problem])))
+        check_report(path, map(Path, filter(None, [*options.sides, options.problem])))
     return questions.diff(options.sides[0], options.sides[1], options.problem)
 
 

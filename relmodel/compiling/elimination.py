@@ -73,7 +73,7 @@ class Elimination(Generic[_AnyTask]):
         for name, scale in self._scales.items():
             lower, upper, _ = variables[name]
             variables[name] = Variable(lower / scale, upper / scale, False)
-        rows = _without_looser_ends(list(self._rows.values()))
+        rows: list[Row] = _without_looser_ends(list(self._rows.values()))
         conditions = (*plain, *filter(None, map(self._condition, rows)))
         objective = task.objective
         if is_in_objective:
@@ -99,8 +99,8 @@ class Elimination(Generic[_AnyTask]):
             return Fraction(score.value(term))
 
         for term, rows in reversed(self._removed):
-            lowest = []
-            highest = []
+            lowest: list[Fraction] = []
+            highest: list[Fraction] = []
             for row in rows:
                 others = sum(factor * value(x) for x, factor in row.terms.items() if x != term)
                 end = (row.bound - others) / row.terms[term]

@@ -28,6 +28,7 @@ from relmodel.problem.source import Source
 from relmodel.storage import documents
 
 if TYPE_CHECKING:
+    from relmodel.files.tables.cells import Opener
     from relmodel.files.tables.grid import Grid
     from relmodel.files.tables.headers import Meanings
 
@@ -56,6 +57,7 @@ class ProblemReader:
         self.rules = rules  # they join the file's
         self.suffix = suffix or path.suffix.lower()
         self.is_study = False
+        self.frame: Opener | None = None  # it stands in for the file
         self.source = Source([path.absolute()])
         self.degradations: dict[Path, Degradation] = {}
 
@@ -246,6 +248,9 @@ class ProblemReader:
     def _grid(self, path: Path, options: dict[str, Any], meanings: "Meanings") -> "Grid":
         if self.is_study:
             grid = readers.studies.parts_grid(path, dict(options["columns"] or {}), meanings)
+        elif self.frame:
+            grid = readers.likeliest_grid({"": self.frame}, meanings, self.source.notes)
+            self._warn_of_idle({"encoding": self.encoding})
         else:
             grid = readers.read_grid(path, self.encoding, self.sheet, meanings, self.source.notes)
         readers.leave_out_rows(grid, options["skip"], self.source)

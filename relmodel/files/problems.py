@@ -1,14 +1,17 @@
 """Load problems, and the designs that go with them."""
 
+import contextlib
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from relmodel.basics.advice import reading_a_file
 from relmodel.basics.memory import without_collection
 from relmodel.basics.validation import without_format
 from relmodel.errors import ProblemError, located
 from relmodel.files import lazy_readers as readers
+from relmodel.files.open_files import contents_of
 from relmodel.files.problem_reader import ProblemReader
 from relmodel.files.tables.options import (
     TABLE_SUFFIXES,
@@ -16,6 +19,7 @@ from relmodel.files.tables.options import (
 from relmodel.instance.design import DesignDict
 from relmodel.problem.base import Problem
 from relmodel.storage import documents
+from relmodel.storage.text import supplied
 from relmodel.structure.forms import Structure
 
 FilePath = str | os.PathLike[str]
@@ -24,13 +28,14 @@ _OF_RESULTS = ("reliability", "status", "tuned", "settings")
 
 
 def load(
-    path: FilePath, *, encoding: str | None = None, sheet: str | None = None, **keys: Any
+    path: FilePath | Any, *, encoding: str | None = None, sheet: str | None = None, **keys: Any
 ) -> Any:
     """Read a problem from TOML, JSON, CSV, TSV, Markdown, XLSX, XLS, ODS or Open-PSA's XML.
 
     Parameters
     ----------
-    path : str or path
+    path : str, path, open file or frame
+        A pandas or Polars frame is read as a sheet is.
     encoding : str, optional
         Of a text file, where the guess is wrong.
     sheet : str, optional
@@ -57,18 +62,34 @@ def load(
 
 def load_for(
     resources: Iterable[str],
-    path: FilePath,
+    path: FilePath | Any,
     encoding: str | None,
     sheet: str | None,
     keys: dict[str, Any],
     rules: Sequence[str] = (),
 ) -> Any:
     """As `load`. These resources are wanted beside the goal's, and `rules` join the file's."""
-    if not isinstance(path, str | os.PathLike):
-        raise ProblemError(f"a {type(path).__name__} is not a file's path. Pass one.")
-    reader = ProblemReader(Path(path), encoding, sheet, rules)
-    with located(path), without_collection():
-        problem = reader.problem(keys, resources)
+    with contextlib.ExitStack() as stack:
+        if isinstance(path, str | os.PathLike):
+            reader = ProblemReader(Path(path), encoding, sheet, rules)
+        elif hasattr(path, "itertuples") or hasattr(path, "collect_schema"):
+            reader = ProblemReader(Path("frame.csv"), encoding, sheet, rules)
+            reader.frame = readers.opener_of(path)
+            reader.source.paths.clear()
+            path = "the frame"
+        elif hasattr(path, "read"):
+            file = contents_of(path)
+            stack.enter_context(supplied(file.path, file.data))
+            reader = ProblemReader(file.path, None if file.is_text else encoding, sheet, rules)
+            del reader.source.paths[file.is_named :]
+            path = file.path if file.is_named else "the open file"
+        else:
+            raise ProblemError(
+                f"a {type(path).__name__} is not a file's path. Pass one, an open file, or a "
+                "pandas or Polars frame."
+            )
+        with located(path), without_collection(), reading_a_file():
+            problem = reader.problem(keys, resources)
     if isinstance(problem, Problem):
         vars(problem.source).update(vars(reader.source))
     return problem
@@ -76,7 +97,7 @@ def load_for(
 
 def load_structure(path: FilePath, encoding: str | None = None) -> Any:
     """A problem, or the bare structure of a file that has nothing else."""
-    with located(path):
+    with located(path), reading_a_file():
         document = ProblemReader(Path(path), encoding).document()
         keys = document.get("structure")
         if document.keys() <= {"kind", "structure"} and isinstance(keys, dict):

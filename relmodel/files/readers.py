@@ -6,7 +6,8 @@ from relmodel.files.structures import StructureTables
 from relmodel.files.tables.context import Context
 from relmodel.files.tables.demands import curve_in_text, read_curve
 from relmodel.files.tables.designs import read_design
-from relmodel.files.tables.grid import read_grid
+from relmodel.files.tables.frames import opener_of
+from relmodel.files.tables.grid import likeliest_grid, read_grid
 from relmodel.files.tables.headers import Meanings, resource_name
 from relmodel.files.tables.parts import PartsTable
 from relmodel.files.tables.scenarios import SHEET, read_scenarios, scenarios_in
@@ -22,6 +23,8 @@ __all__ = [
     "curve_in_text",
     "design_in_report",
     "leave_out_rows",
+    "likeliest_grid",
+    "opener_of",
     "read_curve",
     "read_design",
     "read_grid",

@@ -80,6 +80,7 @@ class Unit(NamedTuple):
     lead_time: Decimal = ZERO  # until a spare that was used is replaced
     # Of a train under availability: a unit of each device, and how many there are of it.
     devices: "tuple[tuple[Unit, int], ...]" = ()
+    factor: Decimal | None = None  # under a user's law, which has no rates for it to multiply
 
 
 class Arrangement(NamedTuple):
@@ -96,9 +97,9 @@ class Arrangement(NamedTuple):
     switch_survival: float
     crews: int | None
     demand: float | None
-    law: Callable[[dict[str, int]], Any] | None
+    law: Callable[..., Any] | None
     repaired: bool = False
-    mission: Decimal = ZERO  # for `repaired`
+    mission: Decimal | None = None  # for `repaired`, and a user's law
     hour: Decimal = ONE  # in the problem's unit of time
     # The levels of a demand that varies, and their shares of time.
     curve: tuple[tuple[Decimal, Decimal], ...] = ()

@@ -6,6 +6,7 @@ from typing import Any
 from relmodel.basics import ceilings
 from relmodel.errors import ProblemError, located, quoted
 from relmodel.laws.base import Arrangement
+from relmodel.laws.custom import sees_conditions
 
 
 def check_arrangement(arrangement: Arrangement, parts: Sequence[Any]) -> None:
@@ -31,7 +32,8 @@ def check_arrangement(arrangement: Arrangement, parts: Sequence[Any]) -> None:
         "crews": arrangement.crews,
         "repaired": arrangement.repaired,
     }
-    given |= {"demand": arrangement.demand, "stock": arrangement.stock is not None}
+    given["demand"] = arrangement.demand and not sees_conditions(arrangement.law)
+    given["stock"] = arrangement.stock is not None
     if arrangement.law and (key := next(filter(given.get, given), "")):
         raise ProblemError(
             f"law decides by itself how the units combine. Remove {key}, or the law."
@@ -58,7 +60,9 @@ def check_arrangement(arrangement: Arrangement, parts: Sequence[Any]) -> None:
             "repaired is for active, cold or warm spares, and switching that never fails. Use "
             '"active", "cold" or "warm", and no switch.'
         )
-    for part in parts if strategy != "active" or arrangement.demand else ():
+    for part in (
+        parts if strategy != "active" or (arrangement.demand and not arrangement.law) else ()
+    ):
         with located(f"part {quoted(part.name)}"):
             _check_part(arrangement, part)
 

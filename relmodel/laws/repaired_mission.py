@@ -35,7 +35,7 @@ class RepairedMission(OneKind, HasSurvival):
     def compute_for(self, part: int, units: int) -> Probabilities:
         q, p = (
             float(each[0])
-            for each in self._by_time(part, units, np.array([float(self.arrangement.mission)]))
+            for each in self._by_time(part, units, np.array([float(self.arrangement.mission or 0)]))
         )
         return (
             Probabilities(exact(q), 1 - exact(q))

@@ -22,6 +22,8 @@ def stressed(unit: Unit, factor: Decimal, measure: str) -> Unit:
     """Call this within `precisely()`."""
     if factor == 1:
         return unit
+    if unit.factor is not None:
+        return unit._replace(factor=factor * unit.factor)
     if unit.test:  # its modes only rank the parts
         return unit._replace(test=unit.test._replace(rate=factor * unit.test.rate))
     if unit.devices and factor:

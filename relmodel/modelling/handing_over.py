@@ -32,6 +32,12 @@ class Model(pyo.ConcreteModel):
     objective : pyomo.Objective
     relaxed : bool
         Whether only `solve` is sure to get its optimum right.
+
+    Examples
+    --------
+    >>> model = rm.build(rm.example("bridge"), optional=True)
+    >>> model.units["a"].name, model.open.is_binary()
+    ('units[a]', True)
     """
 
     units: pyo.Var

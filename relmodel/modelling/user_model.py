@@ -17,7 +17,7 @@ import pyomo.core as pyo
 from relmodel.basics.decimals import plain, precisely
 from relmodel.engines.milp.backend import quiet
 from relmodel.errors import ProblemError, located, quoted
-from relmodel.instance.instance import Variable
+from relmodel.instance.instance import End, Variable
 from relmodel.language.rules import Condition, Linear, kind_of
 from relmodel.modelling import unheeded
 from relmodel.modelling.expressions import LinearSum, ends_of, fixed_value
@@ -254,7 +254,7 @@ class ModelOfSeveral(UserModel):
     def _limit_or_rule(self, name: str, constraint: Any) -> list[Condition]:
         """It joins the system's task. Return what is left, where an edit has put more into it."""
         switch = self._members[name].switch
-        shared = []
+        shared: list[Condition] = []
         for condition in self._conditions(constraint):
             condition = condition.with_value(("variable", switch), Fraction(1))
             own = terms_by_system(condition.terms).get(name, {})
@@ -274,7 +274,7 @@ class ModelOfSeveral(UserModel):
             others = {x: k for x, k in row.terms.items() if x[:2] != ("in", name)}
             most: Fraction | float = 0
             for term, factor in others.items():
-                ends = (-math.inf if kind_of(term) == "table" else 0, math.inf)
+                ends: tuple[End, End] = (-math.inf if kind_of(term) == "table" else 0, math.inf)
                 if term[0] == "variable":
                     ends = ends_of(self._reader.own[term[1]])
                 most += factor * ends[factor > 0]

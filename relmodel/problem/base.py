@@ -12,8 +12,9 @@ from relmodel.basics.decimals import complement, exact, precisely
 from relmodel.basics.keys import Key, Need, in_time_unit
 from relmodel.basics.units import MONEY, RATE, SHARE, TIME, converted
 from relmodel.basics.validation import FileRecord, Name, amount, by_resource, name
-from relmodel.errors import ProblemError, located
+from relmodel.errors import ProblemError, UnknownNameError, located, unknown
 from relmodel.problem import goals, safety
+from relmodel.problem.changing import merged_keys
 from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.fault_tree import FaultTree
 from relmodel.problem.measures import MEASURES, Measure, MeasureName
@@ -131,9 +132,40 @@ class Problem(FileRecord):
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some keys changed. What was doubtful about its source stays so."""
-        copy = super().replace(**changes)
+        return self._with_its_source(super().replace(**changes))
+
+    def changed(self, **changes: Any) -> Self:
+        """A copy with these keys merged in, at any depth. None takes a key, or an item, away.
+
+        Subsystems, parts, devices and scenarios go by their names.
+
+        Examples
+        --------
+        >>> problem = rm.example("fyffe")
+        >>> tight = problem.changed(limits={"weight": 170}, subsystems={"s1": {"max_units": 2}})
+        >>> tight.limits, tight["s1"].max_units
+        ({'cost': 130, 'weight': 170}, 2)
+        """
+        return self._with_its_source(type(self)(**merged_keys(self, changes)))
+
+    def _with_its_source(self, copy: Self) -> Self:
         vars(copy.source).update(deepcopy(vars(self.source)), published=None)
         return copy
+
+    def __getitem__(self, name: str) -> Any:
+        """A subsystem by its name; in a layout, a part."""
+        if name not in self:
+            noun = "part" if self.is_layout else "subsystem"
+            raise UnknownNameError(str(unknown(noun, name, self._by_name)))
+        return self._by_name[name]
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and name in self._by_name
+
+    @cached_property
+    def _by_name(self) -> dict[str, Any]:
+        items = self.given_parts if self.is_layout else getattr(self, "subsystems", ())
+        return {each.name: each for each in items}
 
     @cached_property
     def system(self) -> System:

@@ -49,12 +49,13 @@ def levels_of(curve: Curve) -> tuple[tuple[Decimal, Decimal], ...]:
         return tuple((level, durations[level] / whole) for level in sorted(durations, reverse=True))
 
 
-def follows(subsystem: Subsystem) -> bool:
-    return (
-        subsystem.demand is None
-        and not subsystem.law
-        and any(x.capacity for part in subsystem.parts for x in part.with_devices)
-    )
+def follows(subsystem: Subsystem, is_production: bool) -> bool:
+    """A user's law cannot say how much of a demand is lost."""
+    if subsystem.demand is not None:
+        return False
+    if subsystem.law:
+        return subsystem.sees_conditions and not is_production
+    return any(x.capacity for part in subsystem.parts for x in part.with_devices)
 
 
 def at_the_peak(subsystem: Subsystem, curve: Curve) -> Subsystem:

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, model_validator
 
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import ONE, ZERO, exact, plain, probabilities_from_hazard
-from relmodel.basics.keys import Key, Need
+from relmodel.basics.keys import Key, Need, show_keys
 from relmodel.basics.quantities import quantity
 from relmodel.basics.units import COUNT, MONEY, NUMBER, RATE, SHARE, TIME
 from relmodel.basics.validation import Name, Record, amount, by_resource, probability
@@ -111,6 +111,11 @@ def _amount_or_formula(value: object, resource: str) -> float | str:
     if resource == "units":
         raise ProblemError(
             '"units" is built in: every unit uses one. Remove it, or rename the resource.'
+        )
+    if callable(value):
+        raise ProblemError(
+            f'{resource} is a function. Pass a formula in n as text, such as "4 * n**0.8"; or '
+            "give the function to rm.tabulate, on a model from rm.build."
         )
     if not isinstance(value, str):
         return amount(value, resource)
@@ -315,6 +320,9 @@ class Part(Record):
     positions: Annotated[
         tuple[Name, ...] | None, Key("In a layout, where it fits; by default anywhere")
     ] = None
+
+    def __init__(self, /, **keys: Any) -> None:
+        super().__init__(**keys)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -533,3 +541,6 @@ class Part(Record):
             if works > ONE / 2 and hasattr(self.lifetime, method):
                 return Modes(1 - read(method), read(method), ZERO)
         return Modes(works, 1 - works, ZERO)
+
+
+show_keys(Part, {})

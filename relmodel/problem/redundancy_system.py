@@ -5,7 +5,7 @@ from decimal import Decimal
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from relmodel.basics.decimals import exact, precisely
+from relmodel.basics.decimals import ONE, exact, precisely
 from relmodel.errors import ProblemError, located, quoted, unknown
 from relmodel.instance.design import Setting
 from relmodel.language.rules import Condition
@@ -64,8 +64,13 @@ class RedundancySystem(System):
         return existing.with_installed_units_free(subsystem) if self.problem.retrofit else subsystem
 
     def _stage_of(self, subsystem: Subsystem) -> Subsystem:
-        if subsystem.name in self.followers:
+        if subsystem.name in self.followers and not subsystem.law:
             subsystem = curves.at_the_peak(subsystem, self.problem.demand_curve or ())
+        if subsystem.law and subsystem.demand and self.problem.is_production:
+            raise ProblemError(
+                f"subsystem {quoted(subsystem.name)}: a law cannot say how much of a demand is "
+                'lost. Remove demand, or set measure to "availability".'
+            )
         if any(part.devices for part in subsystem.parts):
             parts = [self._as_one_part(part, subsystem) for part in subsystem.parts]
             subsystem = subsystem.model_copy(update={"parts": tuple(parts)})
@@ -98,11 +103,10 @@ class RedundancySystem(System):
     @cached_property
     def followers(self) -> set[str]:
         """The subsystems that have to meet the demand curve."""
-        return {
-            each.name
-            for each in self.problem.subsystems
-            if self.problem.demand_curve and curves.follows(each)
-        }
+        if not self.problem.demand_curve:
+            return set()
+        is_production = self.problem.is_production
+        return {x.name for x in self.problem.subsystems if curves.follows(x, is_production)}
 
     @cached_property
     def given_levels(self) -> Levels:
@@ -273,7 +277,7 @@ class RedundancySystem(System):
     def _law_of(self, subsystem: Subsystem) -> Law:
         arrangement = subsystem.arrangement(self.problem.measured)
         parts = subsystem.parts
-        if subsystem.repaired:
+        if subsystem.repaired or (subsystem.law and self.problem.mission is not None):
             arrangement = arrangement._replace(mission=exact(self.problem.mission or 0))
         follows = subsystem.name in self.followers
         if follows or (self.problem.is_production and carries_a_part(subsystem)):
@@ -294,7 +298,7 @@ class RedundancySystem(System):
             with located(f"subsystem {quoted(subsystem.name)}"):
                 check_measure(arrangement, parts)
         if subsystem.law:
-            return law_for(arrangement, [UNKNOWN_UNIT] * len(parts))
+            return law_for(arrangement, [UNKNOWN_UNIT._replace(factor=ONE)] * len(parts))
         return law_for(arrangement, self._units_of(parts, subsystem))
 
     @cached_property

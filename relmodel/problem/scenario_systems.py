@@ -147,10 +147,16 @@ def _check(problem: Any, scenario: Scenario) -> None:
             "Use a factor in place of the scenario's own."
         )
     for stage in problem.system.stages:
-        if stage.law and (scenario.factor_of(stage.name) != 1 or stage.name in scenario.changes):
+        if stage.law and stage.name in scenario.changes:
             raise ProblemError(
-                f"subsystem {quoted(stage.name)} has a law of its own, which no factor or change "
-                "can reach. Give the factor by subsystem, and leave that one out."
+                f"subsystem {quoted(stage.name)} has a law of its own, which no change can reach. "
+                "Give it a factor, and let the law take (counts, conditions)."
+            )
+        if stage.law and scenario.factor_of(stage.name) != 1 and not stage.sees_conditions:
+            raise ProblemError(
+                f"subsystem {quoted(stage.name)} has a law of its own, which no factor can reach. "
+                "Let it take (counts, conditions); or give the factor by subsystem, and leave that "
+                "one out."
             )
 
 

@@ -49,7 +49,7 @@ def slices_of(
             slices = _by_fraction(others, _totals(following), levels or ((ONE, ONE),))
         elif is_production and levels:
             slices = _by_amount(_totals(following), levels)
-        elif len(levels) > _FEW_LEVELS:
+        elif len(levels) > _FEW_LEVELS and not any(each.law for each in following):
             slices = _rounded_up(_totals(following), levels)
         else:
             slices = [Slice(level, Fraction(1), share) for level, share in levels]

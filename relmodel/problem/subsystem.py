@@ -9,12 +9,13 @@ from pydantic import StrictBool, model_validator
 
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import ZERO, exact
-from relmodel.basics.keys import Key
+from relmodel.basics.keys import Key, show_keys
 from relmodel.basics.units import COUNT, NUMBER, SHARE
 from relmodel.basics.validation import Name, Record, require_distinct
 from relmodel.errors import ProblemError, TooLargeError, located, quoted
 from relmodel.laws.base import Arrangement
 from relmodel.laws.combinations import check_arrangement
+from relmodel.laws.custom import sees_conditions
 from relmodel.problem.part import Part
 from relmodel.problem.trains import with_units
 from relmodel.problem.votes import checked_vote, counts_in
@@ -107,8 +108,8 @@ class Subsystem(Record):
     ] = False
     locked: Annotated[StrictBool, Key("It keeps its parts' `current` units")] = False
     law: Annotated[
-        Callable[[dict[str, int]], Any] | None,
-        Key("In Python, a function from the counts to the unreliability"),
+        Callable[..., Any] | None,
+        Key("In Python, a function from the counts, and any conditions, to the unreliability"),
     ] = None
     parts: Annotated[
         tuple[Part, ...], Key("The kinds of part on offer. One part's keys may stand here instead")
@@ -265,6 +266,11 @@ class Subsystem(Record):
         )
 
     @property
+    def sees_conditions(self) -> bool:
+        """Whether it has a law that takes the mission time, the factor and the demand."""
+        return sees_conditions(self.law)
+
+    @property
     def is_tuned(self) -> bool:
         return any(part.span for part in self.parts)
 
@@ -291,5 +297,7 @@ class Subsystem(Record):
             stock=max(self.stock) if isinstance(self.stock, tuple) else self.stock,
         )
 
+
+show_keys(Subsystem, {key: Part.model_fields[key] for key in PART_KEYS})
 
 OWN_KEYS = frozenset(Subsystem.model_fields) - {"name", "parts"}

@@ -166,10 +166,11 @@ def _idle_blocks(problem: Problem) -> Iterator[str]:
 def _idle_keys(problem: Problem) -> Iterator[str]:
     measure = problem.measured
     lifetimes = (part.has_lifetime for part in problem.all_parts)
+    is_in_a_law = any(each.sees_conditions for each in problem.system.stages)
     is_in_the_tree = problem.tree and problem.tree.mission_hours is not None
     if (
         problem.mission_time is not None
-        and not is_in_the_tree
+        and not (is_in_the_tree or is_in_a_law)
         and (measure != "reliability" or not any(lifetimes))
     ):
         cause = f"the measure is {measure}. Remove it, or the measure"
@@ -205,6 +206,7 @@ def _is_default(value: Any, default: Any) -> bool:
 def _idle_scenario_keys(problem: Problem) -> Iterator[str]:
     scenarios = problem.scenarios
     has_lifetimes = any(part.has_lifetime for part in problem.all_parts)
+    has_lifetimes |= any(each.sees_conditions for each in problem.system.stages)
     timed = [quoted(each.name) for each in scenarios if each.mission_time is not None]
     if timed and (problem.measured != "reliability" or not has_lifetimes):
         yield (

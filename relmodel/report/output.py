@@ -14,24 +14,29 @@ from relmodel.report.spreadsheets import write_csv, write_xlsx
 from relmodel.report.tex import as_tex
 from relmodel.storage.writing import check_destination, whole_file
 
-_REPORTS, _PLOTS = (".json", ".csv", ".xlsx", ".html"), (".png", ".svg")
+_REPORTS, _PLOTS = (".json", ".csv", ".xlsx", ".html"), (".png", ".svg", ".pdf")
+
+
+def is_a_plot(path: str | os.PathLike[str]) -> bool:
+    return Path(path).suffix.lower() in _PLOTS
 
 
 def check_report(
-    path: str | os.PathLike[str], has_plot: bool, inputs: Iterable[Path], has_tex: bool = False
+    path: str | os.PathLike[str], inputs: Iterable[Path], has_tex: bool = False
 ) -> None:
-    suffixes = list(_REPORTS)
-    if has_plot:
-        suffixes += _PLOTS
+    suffixes = [*_REPORTS, *_PLOTS]
     if has_tex:
         suffixes.append(".tex")
     check_destination(path, suffixes, inputs)
-    if Path(path).suffix.lower() in _PLOTS and not plots.can_plot():
+    if is_a_plot(path) and not plots.can_plot():
         raise ProblemError(f"{path}: {plots.MISSING}")
 
 
 def write_report(
-    describe: Callable[[], Document], as_json: Callable[[], Any], path: str | os.PathLike[str]
+    describe: Callable[[], Document],
+    as_json: Callable[[], Any],
+    path: str | os.PathLike[str],
+    draw: Callable[[str], bytes],
 ) -> None:
     suffix = Path(path).suffix.lower()
     with whole_file(path) as draft:
@@ -44,8 +49,6 @@ def write_report(
         elif suffix == ".html":
             draft.write_text(as_page(describe()), encoding="utf-8")
         elif suffix in _PLOTS:
-            if not (document := describe()).plot:
-                raise ProblemError(f"{path}: this answer has nothing to plot. Write a report.")
-            draft.write_bytes(plots.image(document.plot, suffix[1:], document.warnings))
+            draft.write_bytes(draw(suffix[1:]))
         else:
             (write_csv if suffix == ".csv" else write_xlsx)(describe(), draft)

@@ -1,7 +1,6 @@
-"""Plots of a front, a comparison and an R(t) curve."""
+"""What a plot shows, and how each kind is drawn."""
 
 import io
-import warnings
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from typing import Any, NamedTuple
@@ -12,17 +11,18 @@ from relmodel.errors import visible
 
 MISSING = "A plot needs matplotlib. Install it with: pip install matplotlib"
 
+RUN_PANELS = ("profile", "convergence", "excess", "seconds")
+DRIFT_PANELS = ("reliability", "causes")
+
 _BLUE, _GREY = "#2563a8", "#6b7280"
-_WIDE_FONTS = (
-    "Noto Sans CJK",
-    "Microsoft YaHei",
-    "PingFang",
-    "Hiragino Sans",
-    "WenQuanYi",
-    "SimHei",
-    "Arial Unicode",
-    "Malgun",
+_NO_FONT = (
+    "No font here has some of these letters. Install one such as Noto Sans CJK, or save as SVG."
 )
+
+
+class Bars(NamedTuple):
+    label: str
+    bars: list[tuple[str, float]]
 
 
 class TradeOff(NamedTuple):
@@ -77,49 +77,87 @@ class DriftCurve(NamedTuple):
     time_at_level: float | None
 
 
-Plot = TradeOff | Runs | DriftCurve | Decline | Tornado
+class Panel(NamedTuple):
+    """One of the panels of a plot that has several."""
+
+    whole: Runs | DriftCurve
+    name: str
+
+
+Plot = TradeOff | Runs | DriftCurve | Decline | Tornado | Bars | Panel
 
 
 def can_plot() -> bool:
     return find_spec("matplotlib") is not None
 
 
-def image(plot: Plot, image_format: str, cautions: Sequence[str] = ()) -> bytes:
-    """A "png" or an "svg". The latter keeps its text as text, for the viewer's fonts to draw."""
-    import matplotlib
-    from matplotlib.figure import Figure
-    from matplotlib.font_manager import fontManager
+def panels_of(whole: Runs | DriftCurve) -> dict[str, Plot]:
+    if isinstance(whole, DriftCurve):
+        return {name: Panel(whole, name) for name in DRIFT_PANELS}
+    has_traces = any(each.traces for each in whole.methods)
+    return {x: Panel(whole, x) for x in RUN_PANELS if has_traces or x != "convergence"}
 
-    fallbacks = sorted(
-        {font.name for font in fontManager.ttflist if font.name.startswith(_WIDE_FONTS)}
-    )
-    style: Any = {
-        "font.family": ["DejaVu Sans", *fallbacks, "sans-serif"],
-        "text.parse_math": False,
-        "svg.fonttype": "none",
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "axes.grid": True,
-        "axes.axisbelow": True,
-        "grid.alpha": 0.3,
-    }
-    with matplotlib.rc_context(style), warnings.catch_warnings():
-        if image_format == "svg":
-            warnings.filterwarnings("ignore", "Glyph")
-        figure = Figure(figsize=(9, 4.6), layout="constrained")
-        draw: Any = {
-            TradeOff: _front,
-            Runs: _comparison,
-            DriftCurve: _curve,
-            Decline: _decline,
-            Tornado: _tornado,
-        }[type(plot)]
+
+def figure_of(plot: Plot, cautions: Sequence[str] = (), keeps_text: bool = False) -> Any:
+    """Return a matplotlib figure. A file that `keeps_text` needs no font here."""
+    from relmodel.report.canvas import Canvas, our_style
+
+    draw: Any = {
+        TradeOff: _front,
+        Runs: _comparison,
+        DriftCurve: _curve,
+        Decline: _decline,
+        Tornado: _tornado,
+        Bars: _bars,
+        Panel: _panel,
+    }[type(plot)]
+    with our_style():
+        figure = Canvas(figsize=(9, 4.6), layout="constrained")
         draw(figure, plot)
-        if cautions:
-            text = "\n".join(_label(f"Warning: {each}", 150) for each in cautions[:3])
+        lines = [f"Warning: {each}" for each in cautions[:3]]
+        if not keeps_text and figure.lacks_letters():
+            lines.append(_NO_FONT)
+        if lines:
+            text = "\n".join(_label(each, int(16.7 * figure.get_figwidth())) for each in lines)
             figure.supxlabel(text, x=0.01, ha="left", fontsize=7, color="#8a5a00")
-        figure.savefig(buffer := io.BytesIO(), format=image_format, dpi=140)
+    return figure
+
+
+def image(plot: Plot, image_format: str, cautions: Sequence[str] = ()) -> bytes:
+    """A "png", a "pdf" or an "svg"."""
+    figure = figure_of(plot, cautions, keeps_text=image_format == "svg")
+    figure.savefig(buffer := io.BytesIO(), format=image_format, dpi=140)
     return buffer.getvalue()
+
+
+def _bars(figure: Any, plot: Bars) -> None:
+    figure.set_size_inches(7, 1.2 + 0.32 * len(plot.bars))
+    axes = figure.subplots()
+    places = range(len(plot.bars))
+    bars = axes.barh(places, [value for _, value in plot.bars], 0.6, color=_BLUE)
+    axes.bar_label(bars, fmt="{:,.4g}", padding=3, fontsize=8)
+    axes.set_yticks(places, [_label(name, 40) for name, _ in plot.bars])
+    axes.invert_yaxis()
+    axes.grid(axis="y", visible=False)
+    axes.margins(x=0.12)
+    axes.xaxis.set_major_formatter("{x:,.7g}")
+    axes.set(xlabel=_label(plot.label, 70))
+
+
+def _panel(figure: Any, panel: Panel) -> None:
+    figure.set_size_inches(6, 3.8)
+    axes = figure.subplots()
+    whole, name = panel
+    if isinstance(whole, DriftCurve):
+        (_drift if name == "reliability" else _causes)(axes, whole)
+        return
+    draw = {"profile": _shares_within, "convergence": _convergence, "excess": _excess_dots}
+    draw.get(name, _seconds_dots)(axes, whole.methods)
+    if name == "convergence":
+        names = [_label(each.method, 28) for each in whole.methods if each.traces]
+        axes.legend(axes.lines, names, fontsize=8)
+    if name in ("excess", "seconds"):
+        figure.set_figheight(1.2 + 0.5 * len(whole.methods))
 
 
 def _front(figure: Any, front: TradeOff) -> None:
@@ -213,28 +251,35 @@ def _comparison(figure: Any, runs: Runs) -> None:
         within = above.subplots()
     _shares_within(within, methods)
     excess, seconds = below.subplots(1, 2, sharey=True)
-    for level, each in enumerate(methods):
-        count = len(each.excess)
-        heights = [
-            level + (0.5 * index / (count - 1) - 0.25 if count > 1 else 0) for index in range(count)
-        ]
-        colours = [_BLUE if is_proved else "none" for is_proved in each.is_proved]
-        dots = {"s": 22, "alpha": 0.7, "edgecolors": _BLUE, "facecolors": colours, "clip_on": False}
-        excess.scatter([100 * share for share in each.excess], heights, **dots)
-        seconds.scatter([max(time, 1e-5) for time in each.seconds], heights, **dots)
-    excess.set_yticks(
-        range(len(methods)),
-        [f"{_label(x.method, 28)}\n{x.share_of_optima:.0%} optimal" for x in methods],
-    )
-    excess.set_xscale("symlog", linthresh=0.1, linscale=0.5)
-    excess.xaxis.set_major_formatter("{x:g}")
-    excess.set(
-        xlabel="Excess over the optimum, % (hollow: over a bound)", ylim=(len(methods) - 0.5, -0.5)
-    )
-    excess.set_xlim(-0.02, max(1, 1.3 * excess.dataLim.x1))
-    seconds.set(xlabel="Seconds")
+    _excess_dots(excess, methods)
+    _seconds_dots(seconds, methods)
+
+
+def _excess_dots(axes: Any, methods: list[Dots]) -> None:
+    _dots(axes, methods, [[100 * share for share in each.excess] for each in methods])
+    _linear_near_zero(axes, "x")
+    axes.set_xlabel("Excess over the optimum, % (hollow: over a bound)")
+    axes.set_xlim(-0.02, max(1, 1.3 * axes.dataLim.x1))
+
+
+def _seconds_dots(axes: Any, methods: list[Dots]) -> None:
+    _dots(axes, methods, [[max(time, 1e-5) for time in each.seconds] for each in methods])
+    axes.set_xlabel("Seconds for one run")
     if any(each.excess for each in methods):
-        _logarithmic(seconds, "x")
+        _logarithmic(axes, "x")
+
+
+def _dots(axes: Any, methods: list[Dots], values: list[list[float]]) -> None:
+    """A row for each method, across which its runs are spread."""
+    for level, (each, own) in enumerate(zip(methods, values, strict=True)):
+        heights = level + np.linspace(-0.25, 0.25, len(own)) * (len(own) > 1)
+        colours = [_BLUE if is_proved else "none" for is_proved in each.is_proved]
+        axes.scatter(
+            own, heights, s=22, alpha=0.7, edgecolors=_BLUE, facecolors=colours, clip_on=False
+        )
+    labels = [f"{_label(x.method, 28)}\n{x.share_of_optima:.0%} optimal" for x in methods]
+    axes.set_yticks(range(len(methods)), labels)
+    axes.set_ylim(len(methods) - 0.5, -0.5)
 
 
 def _shares_within(axes: Any, methods: list[Dots]) -> None:
@@ -305,44 +350,33 @@ def _tornado(figure: Any, tornado: Tornado) -> None:
 
 
 def _curve(figure: Any, curve: DriftCurve) -> None:
-    order = sorted(range(len(curve.times)), key=curve.times.__getitem__)
-
-    def by_time(values: list[float]) -> list[float]:
-        return [values[index] for index in order]
-
     left, right = figure.subplots(1, 2, sharex=True)
-    times = by_time(curve.times)
-    left.fill_between(
-        times,
-        by_time(curve.low),
-        by_time(curve.high),
-        color=_BLUE,
-        alpha=0.25,
-        label="95% interval",
-    )
-    left.plot(
-        times, by_time(curve.reliability), color=_BLUE, marker="o", markersize=3, label="With drift"
-    )
-    left.plot(times, by_time(curve.two_state), color=_GREY, linestyle="--", label="Two-state model")
+    _drift(left, curve)
+    _causes(right, curve)
+
+
+def _drift(axes: Any, curve: DriftCurve) -> None:
+    columns = np.array([curve.times, curve.reliability, curve.low, curve.high, curve.two_state])
+    times, reliability, low, high, two_state = columns[:, np.argsort(curve.times)]
+    axes.fill_between(times, low, high, color=_BLUE, alpha=0.25, label="95% interval")
+    axes.plot(times, reliability, color=_BLUE, marker="o", markersize=3, label="With drift")
+    axes.plot(times, two_state, color=_GREY, linestyle="--", label="Two-state model")
     if curve.time_at_level is not None:
-        left.plot(
-            curve.time_at_level,
-            curve.level,
-            "x",
-            color="black",
-            label=f"R = {curve.level:g} at {curve.time_at_level:.4g}",
-        )
-    left.set(xlabel="Time", ylabel="Reliability")
-    left.legend(loc="lower left")
-    right.set(xlabel="Time", ylabel="Probability of failure, by cause")
-    if causes := sorted(
-        (each for each in curve.causes if any(curve.causes[each])),
-        key=lambda each: -sum(curve.causes[each]),
-    ):
-        layers = right.stackplot(
-            times, *(by_time(curve.causes[each]) for each in causes), alpha=0.85
-        )
-        right.legend(layers[:10], [_label(each, 32) for each in causes[:10]], loc="upper left")
+        label = f"R = {curve.level:g} at {curve.time_at_level:.4g}"
+        axes.plot(curve.time_at_level, curve.level, "x", color="black", label=label)
+    axes.set(xlabel="Time", ylabel="Reliability")
+    axes.legend(loc="lower left")
+
+
+def _causes(axes: Any, curve: DriftCurve) -> None:
+    axes.set(xlabel="Time", ylabel="Probability of failure, by cause")
+    order = np.argsort(curve.times)
+    causes = [each for each in curve.causes if any(curve.causes[each])]
+    causes.sort(key=lambda each: -sum(curve.causes[each]))
+    if causes:
+        heights = (np.array(curve.causes[each])[order] for each in causes)
+        layers = axes.stackplot(np.sort(curve.times), *heights, alpha=0.85)
+        axes.legend(layers[:10], [_label(each, 32) for each in causes[:10]], loc="upper left")
 
 
 def _logarithmic(axes: Any, side: str) -> None:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, TypeGuard, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from relmodel.problem.evaluator import Score
 from relmodel.problem.objectives import HasValues, Values, total_of
 from relmodel.problem.task import Task
 from relmodel.solving import lazy_modelling as modelling
+
+if TYPE_CHECKING:
+    from typing_extensions import TypeIs
 
 _Answer = TypeVar("_Answer", bound=Judged)
 _ANY_VALUE = 1e12  # stands for the objective of a design that is still to be found
@@ -45,7 +48,7 @@ def read(given: object) -> "Problem | modelling.ModelOfOne | modelling.ModelOfSe
     return modelling.read_model(given) if is_model(given) else require_problem(given)
 
 
-def is_joint(asked: object) -> "TypeGuard[modelling.ModelOfSeveral]":
+def is_joint(asked: object) -> "TypeIs[modelling.ModelOfSeveral]":
     """Of what `read` returns."""
     return getattr(asked, "is_joint", False)
 

@@ -1,8 +1,12 @@
 """Read a file's bytes, and its text in whatever encoding it was saved."""
 
 import codecs
+import io
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from relmodel.basics import ceilings
@@ -34,9 +38,23 @@ _WESTERN = re.compile(
 _CYRILLIC = re.compile(r"(?:[\x00-\x7f]|[А-ЯЁ]?[а-яё]{2,}+(?![А-Я])|[авиксуо](?= ))*+")
 
 
-def read_bytes(path: Path) -> bytes:
+_supplied: ContextVar[tuple[Path, bytes] | None] = ContextVar("supplied", default=None)
+
+
+@contextmanager
+def supplied(path: Path, data: bytes) -> Iterator[None]:
+    """Within it, reading this path gives these bytes."""
+    token = _supplied.set((path, data))
     try:
-        with path.open("rb") as file:
+        yield
+    finally:
+        _supplied.reset(token)
+
+
+def read_bytes(path: Path) -> bytes:
+    given = _supplied.get()
+    try:
+        with io.BytesIO(given[1]) if given and given[0] == path else path.open("rb") as file:
             data = file.read(ceilings.FILE_BYTES + 1)
     except FileNotFoundError:
         nearby = os.listdir(path.parent) if os.path.isdir(path.parent) else []

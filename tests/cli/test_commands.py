@@ -117,7 +117,7 @@ def test_front_invariance_and_simulate(run):
         (("solve", "parts.csv", "--limit", "cost=9", "--output", "parts.csv"), "it is an input"),
         (("solve", "plant.toml", "--output", "./parts.csv"), "it is an input"),
         (("solve", *SHU, "--output", "absent/report.html"), "its folder does not exist"),
-        (("solve", *SHU, "--output", "report.png"), "End the name in .json, .csv, .xlsx, .html."),
+        (("solve", *SHU, "--output", "report.tex"), "End the name in .json, .csv, .xlsx, .html, "),
         (("solve", *SHU, "--limit", "cost"), "Write it as in cost=120"),
         (("solve", *SHU, "--limit", "volume=3"), 'no part uses the resource "volume"'),
         (("solve", *SHU, "--target", "99"), "Write 0.99."),

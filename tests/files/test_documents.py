@@ -2,6 +2,7 @@ import json
 import tomllib
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 
@@ -69,6 +70,17 @@ def test_a_stored_review_opens(run):
     stored = json.loads((folder / "folded-result.json").read_bytes())
     assert [row["holds_between"] for row in stored["sensitivity"]["prices"]] == [True]
     assert not rm.diff(folder / "folded-result.json", folder / "folded-result.json").changed
+
+
+def test_a_stored_result_of_several_systems_opens():
+    stored = json.loads(STORED.with_name("format-1-systems").joinpath("result.json").read_bytes())
+    model = pyo.ConcreteModel()
+    model.north = rm.build(rm.example("bridge"), optional=True)
+    model.south = rm.build(rm.example("shutdown-loop"))
+    model.goal = pyo.Objective(expr=model.north.use["cost"] + model.south.use["cost"])
+    evaluation = rm.evaluate(model, stored)
+    assert (evaluation.feasible, evaluation.objective) == (True, stored["objective"])
+    assert evaluation.systems["south"].settings == stored["systems"]["south"]["settings"]
 
 
 def test_a_result_stored_in_format_1_opens(run):

@@ -48,7 +48,7 @@ LEAST = {"minimize": "life_cycle_cost"}
         (PUMP, {"target": "SIL2", "measure": "availability"}, '"pfd" or "pfh"'),
         (CHANNEL, {"target": "SIL5"}, "no band"),
         (CHANNEL | {"test_coverage": 0.9}, {"measure": "pfd"}, "Add service_life"),
-        (CHANNEL, {"measure": "pfh", "target": 1e-7}, "--max-failure"),
+        (CHANNEL, {"measure": "pfh", "target": 1e-7}, "write max_failure"),
         (PUMP, {"demand_curve": [[1, 1]]}, "no subsystem follows"),
         (PUMP | {"capacity": 1, "required": 2}, {"demand_curve": [[1, 1]]}, "Remove required"),
         (

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,7 +61,7 @@ def scaled(program: Program, size: float) -> Scaled:
     return Scaled(_without_tiny_slopes(program), factors[OBJECTIVE], offset[OBJECTIVE], units)
 
 
-def _power_of_two(sizes: np.ndarray) -> np.ndarray:
+def _power_of_two(sizes: np.ndarray | float) -> Any:
     """Such a factor changes no digit."""
     return np.ldexp(1.0, np.frexp(sizes)[1] - 1)
 

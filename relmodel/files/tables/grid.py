@@ -78,9 +78,7 @@ def read_grid(
 ) -> Grid:
     """If no header is recognised, it takes the first full row, so that the error can list that."""
     if path.suffix.lower() not in WORKBOOK_SUFFIXES:
-        openers = delimited.readings(read_text(path, encoding, notes))
-        name, places = _header_places(openers, meanings)
-        return _grid_at(openers[name], places[name], meanings, notes)
+        return likeliest_grid(delimited.readings(read_text(path, encoding, notes)), meanings, notes)
     sheets = workbooks.sheets_of(read_bytes(path))
     if sheet is not None and sheet not in sheets:
         raise unknown("sheet", sheet, sheets)
@@ -95,6 +93,11 @@ def read_grid(
     grid = _grid_at(openers[name], places[name], meanings, notes)
     grid.other_sheets = {each: read for each, read in _visible(sheets).items() if each != name}
     return grid
+
+
+def likeliest_grid(readings: dict[str, Opener], meanings: Meanings, notes: list[str]) -> Grid:
+    name, places = _header_places(readings, meanings)
+    return _grid_at(readings[name], places[name], meanings, notes)
 
 
 def _header_places(openers: dict[str, Opener], meanings: Meanings) -> tuple[str, dict[str, _Place]]:

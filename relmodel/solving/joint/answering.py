@@ -8,9 +8,11 @@ from relmodel.answers.judged import Judged
 from relmodel.answers.result import STATUS, SystemFigures
 from relmodel.answers.systems import JointEvaluation, JointResult
 from relmodel.basics.clock import Clock
+from relmodel.basics.validation import without_format
 from relmodel.compiling.elimination import Elimination
 from relmodel.engines.settings import Settings
 from relmodel.errors import ProblemError, listed, located, quoted, unknown
+from relmodel.instance.design import DesignDict
 from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
 from relmodel.problem.given_designs import checked_design, standing_design
@@ -23,6 +25,8 @@ from relmodel.solving.joint.conflict import conflict_in
 from relmodel.solving.joint.incumbent import completed
 from relmodel.solving.joint.master import Master
 from relmodel.solving.joint.ties import with_its_best_ties
+
+_DECIDED = ("design", "tuned", "settings")
 
 
 class JointRequest:
@@ -113,6 +117,11 @@ def _standing_design(name: str, problem: Problem) -> Any:
 def _score_of(task: JointTask, given: Any) -> JointScore:
     """From a design by system, or from a result."""
     designs = given.design if isinstance(given, Judged) else given
+    if isinstance(designs, Mapping) and "systems" in designs.keys() - task.systems.keys():
+        stored = without_format(designs)["systems"].items()  # a result's JSON
+        designs = {
+            x: DesignDict(*map(own.get, _DECIDED)) if own["open"] else None for x, own in stored
+        }
     if not isinstance(designs, Mapping):
         raise ProblemError(
             'the design is not a table by system. Write it as in {"north": {"pump": 2}, "south": '
@@ -151,8 +160,8 @@ def _fields(request: JointRequest, score: JointScore | None, notes: list[str]) -
     if score:
         systems = {name: _system(own, bool(score.scores[name])) for name, own in figures.items()}
 
-    def gathered(key: str) -> list[str]:
-        return _by_system({name: own[key] for name, own in figures.items()})
+    def gathered(key: str, names: Iterable[str] = figures) -> list[str]:
+        return _by_system({name: figures[name][key] for name in names})
 
     return {
         "systems": systems,
@@ -160,7 +169,7 @@ def _fields(request: JointRequest, score: JointScore | None, notes: list[str]) -
         "notes": [*notes, *gathered("notes")],
         "warnings": [*request.model.warnings, *gathered("warnings")],
         "unused": gathered("unused"),
-        "assumptions": gathered("assumptions"),
+        "assumptions": gathered("assumptions", (x for x in figures if score and score.scores[x])),
         **dict.fromkeys(("reliability", "unreliability", "use", "problem")),
     }
 
@@ -169,7 +178,7 @@ def _system(figures: dict[str, Any], is_open: bool) -> SystemFigures:
     if is_open:
         return SystemFigures(open=True, **figures)
     problem = figures["problem"]
-    nothing = {
+    nothing: dict[str, Any] = {
         "design": {} if problem.is_layout else {name: {} for name in problem.system.own_blocks},
         "use": dict.fromkeys(problem.resources, 0),
         "reliability": 1.0,

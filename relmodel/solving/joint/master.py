@@ -38,7 +38,7 @@ _FIRST_CORE = 300  # options, beside one in each block
 _LINEAR_ROUNDS = 30
 _LEAST_RISE = 1e-4  # of the bound in a few linear rounds, as a share
 _SWEPT_SUMS = 2
-_SWEPT_BLOCKS = 50
+_SHORT_SERIES = 40  # blocks
 
 
 class Master:
@@ -100,7 +100,7 @@ class Master:
         has_improved = bool(score and pool.submit(score))
         # Without an incumbent of about its size, the scale may have been too coarse for a bound.
         if bound == math.inf or abs(before) <= _STALE * abs(pool.value) < math.inf:
-            is_a_tie = (pool.value - bound) * whole.factor <= _TOLERANCE
+            is_a_tie = bound >= pool.value - _TOLERANCE / whole.factor
             bound = max(bound, pool.value) if is_a_tie else bound
             pool.raise_bound(min(bound, outside))
         if pool.done:
@@ -161,7 +161,8 @@ class Master:
 
     def _scaled(self, program: Program) -> Scaled | None:
         small = presolved(program.with_cutoff(self._cutoff))
-        return small and scaled(small, abs(self.pool.value) if self.pool.best else 0)
+        size = abs(self.pool.value) if self.pool.best else 0
+        return scaled(small, size) if small else None
 
     def _solve(
         self, core: Program, whole: Scaled, relaxation: Relaxation | None = None
@@ -241,7 +242,9 @@ def _kinds_for(exposure: Exposure, settings: Settings) -> list[type[Candidates]]
     is_linear = is_a_sum and all(kind == "hazard" for kind, _ in exposure.figures)
     has_a_front = isinstance(exposure.task.problem, Redundancy) and 0 < sums <= _SWEPT_SUMS
     has_a_front &= instance.is_plain and instance.events.count == 1
-    if is_linear and (sums > 1 or instance.blocks > _SWEPT_BLOCKS):
+    if is_linear and (sums > 1 or instance.blocks > _SHORT_SERIES):
         return [Menus]
     front: list[type[Candidates]] = [Front] if has_a_front else []
-    return [*front, Menus] if is_a_sum else [*front, *(boxes or [Menus])]
+    # Tangents are close to Q only in a short series.
+    suits_tangents = instance.events.is_series.all() and instance.blocks <= _SHORT_SERIES
+    return [*front, Menus] if is_linear or suits_tangents else [*front, *(boxes or [Menus])]

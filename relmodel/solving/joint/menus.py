@@ -1,6 +1,6 @@
 """A system's own menus as its candidates, or the Pareto front that they give."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class _Listed(Candidates):
     def __init__(self, exposure: Exposure, task: Task, settings: Settings) -> None:
         super().__init__(exposure, task, settings)
         self.depth: Depth | None = None
+        # Each exposed figure that is no sum over the options, with each of its groups of events.
+        self.curved: list[tuple[int, Term, int]] = []
         self._list()
 
     def _list(self) -> None:
@@ -107,7 +109,7 @@ class Menus(_Listed):
     def _make(self) -> Listing:
         menu = self.menu
         values = dict(enumerate(self.sums))
-        self.curved: list[tuple[int, Term, int]] = []  # each exposed figure, with each group
+        self.curved = []
         figures = zip(self.exposure.figures, self.groups, strict=True)
         for exposed, (term, groups) in enumerate(figures, start=len(values)):
             if term[0] == "hazard" and len(groups) == 1 and menu.events.is_a_sum[groups[0]]:
@@ -123,6 +125,22 @@ class Menus(_Listed):
         self.cuts = [Cut(entries[row], general.bound[row]) for row in linear]
         self._touched: set[tuple[int, ...]] = set()
         return Listing(np.arange(len(menu.block)), menu.block, values, ~menu.truncated, self.cuts)
+
+    def listing(self) -> Listing:
+        return self._listing._replace(cuts=[*self._listing.cuts, *self._secants()])
+
+    def _secants(self) -> Iterator[Cut]:
+        """Q is concave in a series' hazard, so up to the most hazard it lies above their secant."""
+        menu = self.menu
+        for exposed, (kind, scenario), group in self.curved if menu.sizes.all() else ():
+            if kind == "failure" and menu.events.is_a_sum[group]:
+                (event,) = menu.events.groups[group].numbers
+                hazard = menu.finite_hazard[event]
+                most = greatest(hazard, menu.starts).sum()
+                if not scenario:
+                    most = min(most, self.exposure.compiled(self.task).target_hazard)
+                if most:
+                    yield Cut(hazard * -np.expm1(-most) / most, 0.0, exposed)
 
     def _capped(self, hazard: np.ndarray) -> np.ndarray:
         """The evaluator gives a system no more than LOST, however many blocks cannot work."""

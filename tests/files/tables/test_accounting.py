@@ -183,7 +183,7 @@ def test_percentages_in_a_rate_column():
 def test_undetected_failures_are_not_discounted_again():
     problem = load("Subsystem,λDU (FIT),DC,Proof test (h)\nvalve,2000,60%,8760\n", measure="pfd")
     assert rm.evaluate(problem).unreliability == pytest.approx(2e-6 * 8760 / 2)
-    with pytest.raises(rm.ProblemError, match="--max-failure"):
+    with pytest.raises(rm.ProblemError, match="write max_failure"):
         problem.replace(target=0.01)
 
 
