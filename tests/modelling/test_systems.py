@@ -3,11 +3,12 @@
 import json
 import math
 import pickle
+import random
 import warnings
 
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from pyomo.gdp import Disjunct, Disjunction
 
 import relmodel as rm
@@ -19,6 +20,7 @@ from tests.strategies import generators
 
 
 @given(generators)
+@example(random.Random(271807))  # the objective's constant cancels most of it
 def test_random_models_against_enumeration(rng):
     case = JointModel(rng)
     result = rm.solve(case.model, rng.choice(["auto", "auto", "milp"]))

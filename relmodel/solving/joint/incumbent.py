@@ -37,7 +37,11 @@ class Incumbent:
     @property
     def needed_gain(self) -> float:
         """By how much a design has to be better, to count as better."""
-        return ALMOST_A_STEP * self.step or self.wanted_gap * abs(self.value)
+        size = abs(self.value)
+        if self.best:  # the objective's constant may cancel most of it
+            size = min(size, abs(self.task.objective.figure(self._exact_value)))
+        gain = max(self.wanted_gap * size, EQUAL_HAZARDS * abs(self.value))
+        return ALMOST_A_STEP * self.step or gain
 
     def rules_out(self, bound: float) -> bool:
         return bound == math.inf or bool(self.best and bound >= self.value - self.needed_gain)
