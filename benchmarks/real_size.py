@@ -19,6 +19,8 @@ _QUESTIONS = [
     (30, "nested scenarios", "solve"),
     (100, "nested scenarios", "solve"),
     (30, "uncertain stock life", "solve"),
+    (30, "modes life", "solve"),
+    (100, "wear life", "solve"),
     (100, "uncertain scenarios", "percentiles"),
     (30, "", "sensitivity"),
     (100, "", "sensitivity"),
@@ -75,8 +77,10 @@ def idle(options: Namespace) -> str:
 def ordinary_plant(size: int, features: str, seed: int) -> rm.Redundancy:
     """Repaired subsystems with two or three grades of part, under limits on cost and weight."""
     rng = random.Random(seed)
-    subsystems = [_subsystem(f"s{index}", "stock" in features, rng) for index in range(size)]
+    subsystems = [_subsystem(f"s{index}", features, rng) for index in range(size)]
     keys: dict[str, Any] = {}
+    if "modes" in features:
+        keys["measure"] = "production"
     if "life" in features:
         keys["minimize"] = "life_cycle_cost"
         keys |= {"service_life": "20 years", "downtime_cost": 5000, "discount_rate": 0.06}
@@ -95,9 +99,14 @@ def ordinary_plant(size: int, features: str, seed: int) -> rm.Redundancy:
     return plant
 
 
-def _subsystem(name: str, has_a_stock: bool, rng: random.Random) -> rm.Subsystem:
+def _subsystem(name: str, features: str, rng: random.Random) -> rm.Subsystem:
     price, life = 100 * rng.randint(8, 89), 1000 * rng.randint(6, 59)
     weight, repair = rng.randint(20, 199), rng.choice([8, 12, 24, 48, 72])
+    modes = None
+    if "modes" in features:
+        stops = rng.choice([0.3, 0.5])
+        slows = rm.Mode(name="slows", ratio=1 - stops, output=rng.choice([0.5, 0.7, 0.8]), mttr=16)
+        modes = [rm.Mode(name="stops", ratio=stops), slows]
 
     def part(grade: int, **keys: Any) -> rm.Part:
         use = {
@@ -105,12 +114,23 @@ def _subsystem(name: str, has_a_stock: bool, rng: random.Random) -> rm.Subsystem
             "weight": round(weight * rng.uniform(0.8, 1.2)),
         }
         mtbf = round(life * (1 + grade * rng.uniform(0.6, 1.2)))
-        return rm.Part(name=f"grade {grade}", mtbf=mtbf, mttr=repair, use=use, **keys)
+        keys |= _wearing(mtbf, use["cost"], rng) if "wear" in features else {"mtbf": mtbf}
+        return rm.Part(name=f"grade {grade}", mttr=repair, use=use, modes=modes, **keys)
 
-    if has_a_stock:
+    if "stock" in features:
         stocked = part(0, lead_time=rng.choice([700, 2000, 4000]))
         return rm.Subsystem(name=name, max_units=4, stock=[0, 1, 2, 3], parts=[stocked])
     return rm.Subsystem(name=name, max_units=4, parts=[*map(part, range(rng.randint(2, 3)))])
+
+
+def _wearing(life: int, price: float, rng: random.Random) -> dict[str, Any]:
+    return {
+        "weibull": {"shape": rng.choice([1.5, 2, 3]), "scale": life},
+        "replacement_age": ["1 year", "2 years", "4 years", "never"],
+        "replacement_time": 6,
+        "replacement_cost": price / 10,
+        "repair_cost": price / 2,
+    }
 
 
 def _asked(size: int, features: str, question: str, seed: int, limit: float) -> tuple[bool, float]:

@@ -18,7 +18,7 @@ from relmodel.structure.forms import Structure
 
 GROUPS = {
     "Problems": (
-        "Redundancy Layout Subsystem Part Scenario series parallel k_of_n load save example "
+        "Redundancy Layout Subsystem Part Mode Scenario series parallel k_of_n load save example "
         "ProblemError"
     ),
     "Solving": "solve Result evaluate front",
@@ -141,6 +141,7 @@ def keys() -> str:
     others = {
         "subsystem": rm.Subsystem,
         "part": rm.Part,
+        "mode": rm.Mode,
         "`reliability`": Span,
         "`weibull`": Weibull,
         "`gamma`": Gamma,

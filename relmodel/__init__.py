@@ -19,6 +19,7 @@ _MODULES = {
     "files.problems": ("load",),
     "files.saving": ("save",),
     "modelling.handing_over": ("Model",),
+    "problem.mode": ("Mode",),
     "problem.part": ("Part",),
     "problem.scenarios": ("Scenario",),
     "problem.subsystem": ("Subsystem",),
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from relmodel.files.saving import save
     from relmodel.modelling.handing_over import Model
     from relmodel.problem.kinds import Layout, Redundancy
+    from relmodel.problem.mode import Mode
     from relmodel.problem.part import Part
     from relmodel.problem.scenarios import Scenario
     from relmodel.problem.subsystem import Subsystem
@@ -76,6 +78,7 @@ __all__ = [
     "Fitness",
     "Index",
     "Layout",
+    "Mode",
     "Model",
     "Parameter",
     "Part",

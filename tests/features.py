@@ -178,6 +178,51 @@ def trains(study):
     part["devices"] = [{"name": name, **data} for name in ("motor", "pump")]
 
 
+def _modes(study, *modes):
+    """The last part of "a", or its first device."""
+    part = study.a["parts"][1]
+    part.get("devices", [part])[0]["modes"] = modes
+
+
+@feature
+def deratings(study):
+    _modes(study, {"name": "stops", "ratio": 0.4}, {"name": "slows", "ratio": 0.6, "output": 0.5})
+
+
+@feature
+def shorting_mode(study):
+    _modes(study, {"name": "opens", "ratio": 0.9}, {"name": "shorts", "ratio": 0.1, "shorts": True})
+
+
+@feature
+def replacement_ages(study):
+    availability(study)
+    part = study.a["parts"][0]
+    part.pop("mtbf", None)
+    part |= {"weibull": {"shape": 3, "scale": 900}, "replacement_time": 3}
+    part["replacement_age"] = [400, "never"]
+
+
+@feature
+def failure_to_start(study):
+    availability(study)
+    standby(study)
+    study.set_on_a(start_failure=0.05)
+
+
+@feature
+def partial_tests(study):
+    safety_function(study)
+    study.set_on_a(partial_test_interval=20, partial_test_coverage=0.7)
+
+
+@feature
+def sizes(study):
+    small, large = study.a["parts"]
+    small["vote"] = ["2x50%", "3x50%"]
+    large["vote"] = ["1x100%", "2x100%"]
+
+
 @feature
 def own_law(study):
     study.c["law"] = lambda counts: 0.05 / counts["c"] ** 2

@@ -24,15 +24,31 @@ PAIRS = list(itertools.combinations(FEATURES, 2))
 
 def decisions(subsystem):
     """Each is the counts by part, and the settings."""
-    names = [part["name"] for part in subsystem["parts"]]
+    parts = {part["name"]: part for part in subsystem["parts"]}
     lists = {key: subsystem[key] for key in ("vote", "stock") if key in subsystem}
+    for part, key in itertools.product(parts.values(), ("vote", "replacement_age")):
+        if key in part:
+            lists[key] = [*lists.get(key, []), *part[key]]
+
+    def is_offered(used, key, value):
+        """A setting that no part in use has a need of is tried at its first value alone."""
+        listing = [parts[name][key] for name in used if key in parts[name]]
+        if listing:
+            return all(value in each for each in listing)
+        return (used and key in subsystem) or value == lists[key][0]
+
     for values in itertools.product(*lists.values()):
-        for counts in itertools.product(range(4), repeat=len(names)):
-            if sum(counts) <= subsystem.get("max_units", 3) and (
-                sum(counts) or values == tuple(each[0] for each in lists.values())
-            ):
-                used = {name: n for name, n in zip(names, counts, strict=True) if n}
-                yield used, dict(zip(lists, values, strict=True))
+        settings = dict(zip(lists, values, strict=True))
+        for counts in itertools.product(range(4), repeat=len(parts)):
+            used = {name: n for name, n in zip(parts, counts, strict=True) if n}
+            is_small = sum(counts) <= subsystem.get("max_units", 3)
+            if is_small and all(is_offered(used, *each) for each in settings.items()):
+                is_aged = "vote" not in parts.get("x", {}) or settings["vote"] in parts["x"]["vote"]
+                yield used, settings if is_aged else {"vote": settings["vote"]} | _stock(settings)
+
+
+def _stock(settings):
+    return {key: value for key, value in settings.items() if key == "stock"}
 
 
 def feasible_designs(study, problem):

@@ -31,9 +31,9 @@ from relmodel.instance.unit_bounds import UnitBounds
 from relmodel.laws.base import Law, Probabilities, Unit
 from relmodel.laws.stress import stressed
 from relmodel.problem.base import Problem
+from relmodel.problem.factors import with_price
 from relmodel.problem.part import Part
 from relmodel.problem.task import Task
-from relmodel.problem.what_if import with_price
 
 _MOST_MET = 400  # choices that are recombined
 _VAST = 1e6  # a lead beyond this says no more
@@ -112,7 +112,8 @@ class ListedWhatIf(WhatIf):
     def suits(problem: Problem, block: str | None, part: Part) -> bool:
         """Whether a factor on its unit is the same as one on the part's data, and moves no row."""
         is_changed = any(block in each.changes for each in problem.scenarios)
-        return not (is_changed or part.devices or problem.system.derived_resources)
+        is_a_mean = part.devices or (part.wears and problem.measured == "availability")
+        return not (is_changed or is_a_mean or problem.system.derived_resources)
 
     def _changed(self, options: np.ndarray, factor: Decimal) -> Options:
         """Return these options of the whole menu, as they are at the factor."""

@@ -26,11 +26,11 @@ from relmodel.instance.route import Route
 from relmodel.instance.tolerances import DEFAULT_GAP
 from relmodel.language.rules import Condition, limit
 from relmodel.problem.evaluator import Score
+from relmodel.problem.factors import with_price, with_rate
 from relmodel.problem.kinds import Layout, Redundancy
 from relmodel.problem.part import Part
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.task import Task
-from relmodel.problem.what_if import with_price, with_rate
 from relmodel.solving.asking import Request, bounded_instance
 from relmodel.solving.figures import plain_amount
 from relmodel.solving.methods import checked_settings, result_of

@@ -98,9 +98,19 @@ def _subsystem_columns(answer: Judged, fitted: list[Fitted]) -> _Columns:
     columns["Parts"] = [_parts(answer, each.name) for each in subsystems]
     if any(each.stock is not None for each in subsystems):
         columns["Stock"] = [number(x.stock) if isinstance(x.stock, int) else "" for x in subsystems]
+    if any("replacement_age" in each for each in (answer.settings or {}).values()):
+        columns["Replacement age"] = [_chosen_age(answer, each) for each in fitted]
     if is_safety:
         columns |= _safety_columns(answer, fitted)
     return columns
+
+
+def _chosen_age(answer: Judged, fitted: Fitted) -> str:
+    given = {x.name: x for x in answer.problem[fitted.subsystem.name].parts}
+    if not any(given[each.part.name].listed_ages for each in fitted.purchases):
+        return ""
+    age = (answer.settings or {})[fitted.subsystem.name]["replacement_age"]
+    return age if isinstance(age, str) else interval_text(age, answer.problem.time_unit)
 
 
 def share_header(answer: Judged) -> str:

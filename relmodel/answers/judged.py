@@ -20,6 +20,7 @@ from relmodel.problem.evaluator import Score
 from relmodel.problem.given_designs import todays_score
 from relmodel.problem.objectives import Objective, Reliability, objective_of
 from relmodel.problem.production import HOURS_A_YEAR
+from relmodel.problem.replacements import replacements_of
 from relmodel.problem.survival import Survival
 from relmodel.problem.task import Task
 from relmodel.problem.uncertainty import uncertainty_of
@@ -31,7 +32,7 @@ _ON_FIRST_USE = {
     "availability": ("failure_frequency", "mtbf", "mttr"),
     "reliability": ("mttf", "fit"),
 }
-_IF_THEY_APPLY = ("saving", "uncertainty", "planned_downtime", "forced_downtime")
+_IF_THEY_APPLY = ("saving", "replacements", "uncertainty", "planned_downtime", "forced_downtime")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -175,6 +176,11 @@ class Judged(Answer):
         return self.downtime - self.forced_downtime
 
     @cached_property
+    def replacements(self) -> list[dict[str, Any]] | None:
+        """Under availability, the plan for the parts and devices that wear."""
+        return (self.score and replacements_of(self.score)) or None
+
+    @cached_property
     def today(self) -> Score | None:
         """That of the parts' `current`, if they give a whole design."""
         return todays_score(self.problem.system.with_a_mission) if self.score else None
@@ -194,5 +200,5 @@ class Judged(Answer):
                 float(x): float(chance) for x, chance in each.law.shortfalls(each.counts).items()
             }
             for each in (self.score.fitted if self.score else ())
-            if isinstance(each.law, Capacity)
+            if isinstance(each.law, Capacity) and each.subsystem.demand
         }

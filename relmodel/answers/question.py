@@ -10,6 +10,7 @@ from relmodel.basics.units import MONEY, RATE, TIME
 from relmodel.basics.version import VERSION
 from relmodel.problem.base import Problem
 from relmodel.problem.kinds import Layout
+from relmodel.problem.mode import Mode
 from relmodel.problem.objectives import Expression, Objective
 from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.scenarios import Scenario
@@ -17,7 +18,8 @@ from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.task import Task
 from relmodel.report.document import Cell, Table, amount, number
 
-_KEYS = keys_of(Scenario) | keys_of(Subsystem) | keys_of(Part)
+_KEYS = keys_of(Mode) | keys_of(Scenario) | keys_of(Subsystem) | keys_of(Part)
+_NAMES = ("subsystem", "part", "device")
 _LEVELS = 200  # of a demand curve that is written out
 
 
@@ -49,7 +51,7 @@ def question_tables(problem: Problem, goal: str, asked: Task | None = None) -> t
         *_structure(problem),
     ]
     question = Table("What was asked", ["Item", "Value"], rows)
-    return (question, *_data_tables(problem), *_scenarios_data(problem))
+    return (question, *_data_tables(problem), *_modes_data(problem), *_scenarios_data(problem))
 
 
 def _structure(problem: Problem) -> list[list[Cell]]:
@@ -116,6 +118,17 @@ def _data_tables(problem: Any) -> list[Table]:
     return tables
 
 
+def _modes_data(problem: Any) -> list[Table]:
+    subsystems = getattr(problem, "subsystems", ())
+    placed = [({"subsystem": each.name}, part) for each in subsystems for part in each.parts]
+    records = []
+    for place, part in placed or [({}, part) for part in problem.given_parts]:
+        for item in part.with_devices:
+            names = place | {"part": part.name} | ({"device": item.name} if part.devices else {})
+            records += [names | {"mode": x.name} | _keys(x, "name") for x in item.modes or ()]
+    return [_table(problem, "Failure modes data", records)] if records else []
+
+
 def _scenarios_data(problem: Problem) -> list[Table]:
     records = [{"scenario": each.name} | _keys(each, "name") for each in problem.scenarios]
     return [_table(problem, "Scenarios data", records)] if records else []
@@ -131,7 +144,7 @@ def _part_rows(part: Part) -> list[dict[Any, Any]]:
 
 def _part_keys(part: Part) -> dict[Any, Any]:
     use = {("use", resource): amount for resource, amount in part.use.items()}
-    return _keys(part, "name", "use", "devices") | use
+    return _keys(part, "name", "use", "devices", "modes") | use
 
 
 def _keys(record: Any, *without: str) -> dict[str, Any]:
@@ -167,7 +180,7 @@ def with_unit(problem: Problem, resource: str) -> str:
 
 def _table(problem: Problem, title: str, records: list[dict[Any, Any]]) -> Table:
     keys = list(dict.fromkeys(key for each in records for key in each))
-    keys.sort(key=lambda key: isinstance(key, tuple))  # the resources come last
+    keys.sort(key=lambda key: (key not in _NAMES, isinstance(key, tuple)))  # resources come last
     headers = [_heading(problem, key) for key in keys]
     return Table(title, headers, [[_cell(each.get(key, "")) for key in keys] for each in records])
 

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from relmodel.answers import design, facts
 from relmodel.answers.base import title_of
 from relmodel.answers.drawing import drawing_of
+from relmodel.answers.equipment import plan_table
 from relmodel.answers.frames import Records
 from relmodel.answers.judged import Judged
 from relmodel.answers.plant import every_scenario, plant_tables
@@ -277,7 +278,12 @@ def _document(
         *design.cost_table(answer),
     ]
     if answer.score:
-        tables += [*plant_tables(answer), *design.demand_table(answer), *design.event_table(answer)]
+        tables += [
+            *plan_table(answer),
+            *plant_tables(answer),
+            *design.demand_table(answer),
+            *design.event_table(answer),
+        ]
         if answer.measure not in SAFETY and not _is_a_plain_series(answer):
             tables += design.cut_set_table(answer, answer.cut_sets)
     return Document(

@@ -22,6 +22,7 @@ _ITEMS = {
     "subsystems": "subsystem",
     "parts": "part",
     "devices": "device",
+    "modes": "mode",
     "parameters": "parameter",
     "indices": "index",
 }

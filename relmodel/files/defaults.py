@@ -23,6 +23,7 @@ class Defaults:
         self.of_parts = self.values.keys() & Part.model_fields.keys() - {
             "name",
             "use",
+            "vote",
             *goal_resources,
         }
         self.resources = self.values.keys() - self.of_parts - OWN_KEYS
@@ -47,7 +48,7 @@ class Defaults:
     def for_part(self, keys: dict[str, Any]) -> dict[str, Any]:
         if not self.values:
             return keys
-        ways = keys.keys() & WAYS
+        ways = _ways_in(keys)
         if isinstance(keys.get("devices"), list):
             keys = keys | {"devices": [self.for_device(each) for each in keys["devices"]]}
         others = (
@@ -63,7 +64,7 @@ class Defaults:
 
     def for_device(self, device: Any) -> Any:
         """Its other keys come through its train."""
-        if not isinstance(device, dict) or device.keys() & WAYS:
+        if not isinstance(device, dict) or _ways_in(device):
             return device
         return self._filled(device, self.of_parts.intersection(WAYS))
 
@@ -84,3 +85,11 @@ class Defaults:
         }
         self.used.update(missing)
         return keys | missing
+
+
+def _ways_in(keys: dict[str, Any]) -> set[str]:
+    """Modes are a way of failing too, unless they take their shares of another."""
+    modes = keys.get("modes") if isinstance(keys.get("modes"), list) else ()
+    given = [x if isinstance(x, dict) else getattr(x, "__dict__", {}) for x in modes or ()]
+    has_own_rates = bool(given) and all(each.get("ratio") is None for each in given)
+    return keys.keys() & {*WAYS, *["modes"] * has_own_rates}

@@ -187,6 +187,7 @@ def _take(design: DesignDict, block: str, row: _Row, parts: _Names) -> None:
     setting = {
         "vote": str(row.get("Vote", "")),
         "test_interval": str(row.get("Test interval", "")).replace(",", ""),
+        "replacement_age": str(row.get("Replacement age", "")).replace(",", ""),
     }
     given: dict[str, Any] = {key: value for key, value in setting.items() if value}
     if row.get("Stock", "") != "":

@@ -134,11 +134,12 @@ def _side_by_side(value: Any) -> tuple[Any, ...]:
 
 
 def _part_rows(subsystem: Any) -> Iterator[dict[Any, Any]]:
-    """A subsystem's own keys stand in its first row. A train has a row for each device."""
+    """A subsystem's own keys stand in its first row. Devices and modes have further rows."""
     own = {key: value for key, value in subsystem.given().items() if key not in ("name", "parts")}
     for part in subsystem.parts:
         names = {"subsystem": subsystem.name, "part": part.name}
         yield names | own | _part_keys(part)
+        yield from _mode_rows(names, part)
         own = {}
         for device in part.devices or ():
             if device.devices:
@@ -147,12 +148,21 @@ def _part_rows(subsystem: Any) -> Iterator[dict[Any, Any]]:
                     "Write .toml."
                 )
             yield names | {"device": device.name} | _part_keys(device)
+            yield from _mode_rows(names | {"device": device.name}, device)
+
+
+def _mode_rows(names: dict[str, str], part: Part) -> Iterator[dict[Any, Any]]:
+    for mode in part.modes or ():
+        keys = mode.given()
+        yield names | {"mode": keys.pop("name")} | keys
 
 
 def _part_keys(part: Part) -> dict[Any, Any]:
     keys: dict[Any, Any] = {
-        key: x for key, x in part.given().items() if key not in ("name", "use", "devices")
+        key: x for key, x in part.given().items() if key not in ("name", "use", "devices", "modes")
     }
+    if "vote" in keys:
+        keys["part_vote"] = keys.pop("vote")
     for life in NESTED.keys() & keys.keys():
         keys |= {f"{life}_{key}": value for key, value in keys.pop(life).given().items()}
     if "short" in keys:

@@ -9,6 +9,7 @@ from relmodel.laws.cold_spares import ColdSpares
 from relmodel.laws.common_cause import CommonCause
 from relmodel.laws.counted_demand import CountedDemand
 from relmodel.laws.custom import Custom
+from relmodel.laws.deratings import DeratedCapacity, DeratedDemand
 from relmodel.laws.on_demand import OnDemand
 from relmodel.laws.planned_outage import PlannedOutage
 from relmodel.laws.repair import Repair
@@ -30,6 +31,8 @@ __all__ = ["LAWS", "law_for"]
 LAWS += [
     Custom,
     PlannedOutage,
+    DeratedDemand,
+    DeratedCapacity,
     CountedDemand,
     UncertainDemand,
     UncertainCapacity,

@@ -84,7 +84,7 @@ class Active(HasSurvival, HasOutages):
     def outage_rate(self, counts: Counts) -> Decimal | None:
         """The units are independent, so it is how fast q would rise if all repairs stopped."""
         rates: list[Any] = [unit.rates for unit, n in zip(self.units, counts, strict=True) if n]
-        if None in rates:
+        if None in rates or any(each.short_share for each in rates):
             return None
         if self.is_log_linear and len(rates) == 1:  # the last unit that works fails
             unit = self.units[first_used(counts)]

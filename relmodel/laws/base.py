@@ -61,6 +61,7 @@ class Rates(NamedTuple):
     own: Decimal
     common: Decimal
     mttr: Decimal
+    short_share: Decimal = ZERO  # of the time that its own failures stop it
 
 
 class Unit(NamedTuple):
@@ -81,6 +82,10 @@ class Unit(NamedTuple):
     # Of a train under availability: a unit of each device, and how many there are of it.
     devices: "tuple[tuple[Unit, int], ...]" = ()
     factor: Decimal | None = None  # under a user's law, which has no rates for it to multiply
+    # Each comes and goes as a unit of its own fails, and leaves that share of the capacity.
+    deratings: "tuple[tuple[Unit, Decimal], ...]" = ()
+    start_failure: Decimal = ZERO  # the probability that it does not start, as a spare
+    wearing: Any = None  # what works it out anew, if its `rates` are means over a life
 
 
 class Arrangement(NamedTuple):

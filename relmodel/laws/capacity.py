@@ -29,12 +29,15 @@ def totals_up_to(demand: Decimal, sizes: Iterable[Decimal], subsystem: str) -> l
             seen |= higher
             totals += higher
             if len(totals) > ceilings.LEVELS:
-                raise TooLargeError(
-                    f"subsystem {quoted(subsystem)}: its capacities add up to more than "
-                    f"{ceilings.LEVELS:,} totals below the demand. "
-                    "Round them, or set mixing = false."
-                )
+                raise too_many_totals(subsystem)
     return [*sorted(totals), demand]
+
+
+def too_many_totals(subsystem: str) -> TooLargeError:
+    return TooLargeError(
+        f"subsystem {quoted(subsystem)}: its capacities add up to more than {ceilings.LEVELS:,} "
+        "totals below the demand. Round them, or set mixing = false."
+    )
 
 
 class Capacity(CommonCause):

@@ -24,21 +24,29 @@ from relmodel.laws.base import (
 
 
 class SettingChoice(Law):
-    """`sizes` has each setting's number of units, where a vote fixes that."""
+    """`sizes` has each setting's number of units, where a vote fixes that.
+
+    `telling` has each setting's parts of which it needs one, or else it repeats an earlier setting.
+    """
 
     feature = "a choice of settings"
     restricts_counts = True
 
     def __init__(
-        self, arrangement: Arrangement, laws: Sequence[Law], sizes: Sequence[int | None]
+        self,
+        arrangement: Arrangement,
+        laws: Sequence[Law],
+        sizes: Sequence[int | None],
+        telling: Sequence[Sequence[int]],
     ) -> None:
         super().__init__(arrangement, [unit for law in laws for unit in law.units])
         self.laws = laws
         self.sizes = sizes
+        self.telling = telling
         self.note = laws[0].note
         self.starts = [0, *itertools.accumulate(len(law.units) for law in laws)]
         self.setting = [index for index, law in enumerate(laws) for _ in law.units]  # by part
-        self.mixes = laws[0].mixes
+        self.mixes = any(law.mixes for law in laws)
         self.falls_without_end = not sizes[0] and laws[0].falls_without_end
         self.batch_key = SettingChoice
         self.varies = any(law.varies for law in laws)
@@ -51,6 +59,8 @@ class SettingChoice(Law):
         return sum(own) == sum(counts) and self.allows_within(setting, own)
 
     def allows_within(self, setting: int, own: Counts) -> bool:
+        if self.telling[setting] and not any(own[part] for part in self.telling[setting]):
+            return False
         return self.sizes[setting] in (None, sum(own)) and self.laws[setting].allows(own)
 
     def compute(self, counts: Counts) -> Probabilities:
@@ -61,7 +71,7 @@ class SettingChoice(Law):
 
     def with_units(self, change: Callable[[str, Unit], Unit]) -> Law:
         laws = [law.with_units(change) for law in self.laws]
-        return SettingChoice(self.arrangement, laws, self.sizes)
+        return SettingChoice(self.arrangement, laws, self.sizes, self.telling)
 
     def by_level(self, counts: Counts) -> list[Probabilities]:
         levels = max(len(law.arrangement.curve) for law in self.laws)

@@ -73,16 +73,6 @@ def _check_part(arrangement: Arrangement, part: Any) -> None:
         raise ProblemError("it has no capacity to set against the demand. Add one.")
     if strategy == "active":
         return
-    needs_one = arrangement.required == 1 and not arrangement.demand
-    may_age = needs_one and strategy != "warm" and (part.weibull or part.gamma)
-    if part.short or not (part.has_constant_rate or may_age):
-        lifetimes = " (or, with required = 1, a gamma or Weibull lifetime)"
-        if strategy == "warm" or arrangement.demand:
-            lifetimes = ""
-        raise ProblemError(
-            f'strategy "{strategy}" needs a constant failure rate{lifetimes} and no shorts. '
-            'Give failure_rate or mtbf, or use strategy "active".'
-        )
     if strategy == "warm" and all(each.dormancy is None for each in part.with_devices):
         raise ProblemError(
             "a warm spare needs dormancy, its failure rate as a share of a running unit's. Add it."
@@ -116,3 +106,33 @@ def check_measure(arrangement: Arrangement, parts: Sequence[Any]) -> None:
             f"part {quoted(bare[0].name)}: with spares or crews, availability depends on the rates "
             "of failure and repair. Give mtbf and mttr in place of its probability."
         )
+
+
+def check_failing(arrangement: Arrangement, part: Any, shorts: bool, derates: bool) -> None:
+    """What is wrong with the way in which a part fails, once it has only one."""
+    strategy = arrangement.strategy
+    needs_one = arrangement.required == 1 and not arrangement.demand
+    may_age = needs_one and strategy != "warm" and (part.weibull or part.gamma)
+    if strategy != "active" and (part.short or not (part.has_constant_rate or may_age)):
+        lifetimes = " (or, with required = 1, a gamma or Weibull lifetime)"
+        if strategy == "warm" or arrangement.demand:
+            lifetimes = ""
+        raise ProblemError(
+            f'strategy "{strategy}" needs a constant failure rate{lifetimes} and no shorts. '
+            'Give failure_rate or mtbf, or use strategy "active".'
+        )
+    is_long_run = arrangement.measure == "availability"
+    has_stock = is_long_run and arrangement.stock is not None
+    queues = {
+        f'strategy "{strategy}"': strategy != "active",
+        "crews": is_long_run and arrangement.crews,
+        "stock": has_stock,
+        "repaired": arrangement.measure == "reliability" and arrangement.repaired,
+    }
+    if (derates or shorts) and (key := next(filter(queues.get, queues), "")):
+        raise ProblemError(
+            "modes that derate or short are for active units that do not wait for one another. "
+            f"Remove {key}, or those modes' output and shorts."
+        )
+    if has_stock and part.start_failure and strategy != "active":
+        raise ProblemError("start_failure does not combine with a stock. Remove one of them.")

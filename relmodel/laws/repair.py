@@ -1,7 +1,8 @@
-"""The steady state of units that share crews, or wait as spares: a birth-and-death chain.
+"""The steady state of units that share crews, or wait as spares: a chain on the failed units.
 
 Units go on failing while the subsystem is down. Where all are active and each has a crew they are
-independent, and the active law applies instead.
+independent, and the active law applies instead. A spare that does not start goes to repair, and
+the next is tried.
 """
 
 from collections.abc import Sequence
@@ -35,43 +36,51 @@ class Repair(OneKind, HasOutages):
         return Probabilities(down / (up + down), up / (up + down))
 
     def outage_rate(self, counts: Counts) -> Decimal:
-        """It goes down by a failure in the last state that works, or by the common cause in any."""
+        """It goes down by a failure that no spare makes up for, or by the common cause."""
         if sum(counts) < self.required:
             return ZERO
         part = first_used(counts)
-        up, down, last = self._weights(part, sum(counts))
+        up, down, leaving = self._weights(part, sum(counts))
         rates = self.rates[part]
-        return (
-            (1 - self.units[part].common)
-            * (last * self.required * rates.own + up * rates.common)
-            / (up + down)
-        )
+        rate = (leaving * rates.own + up * rates.common) / (up + down)
+        return (1 - self.units[part].common) * rate
 
     def _weights(self, part: int, units: int) -> tuple[Decimal, Decimal, Decimal]:
-        """Of the states that work, of the others, and of the last that works."""
-        weight = ONE
-        up = ONE
-        down = ZERO
-        last = ONE
+        """Return those of the states that work, and of the others, and the flow between the two.
+
+        As much flows from all states below a number of failed units to that number or more, as
+        flows back by a repair. Flows are in multiples of one unit's failure rate.
+        """
+        arrangement = self.arrangement
+        unit = self.units[part]
+        load = self.rates[part].own * self.rates[part].mttr
+        running = arrangement.running or self.required
+        weight = up = ONE
+        down = leaving = ZERO
+        stalled = ZERO  # the flow from further below, on which every spare so far failed to start
         for failed in range(1, units + 1):
-            ratio = self._wear(part, units - failed + 1) / min(
-                failed, self.arrangement.crews or failed
-            )
-            weight *= ratio
-            if units - failed >= self.required:
-                up = up + weight
-                last = weight
-            elif ratio < 0.9 and weight <= down.scaleb(-60):
+            working = units - failed + 1
+            serving = arrangement.in_service(working, unit.dormancy)
+            flow = weight * serving + stalled
+            has_a_spare = working > running
+            stalled = (stalled + weight * running) * unit.start_failure if has_a_spare else ZERO
+            crews = min(failed, arrangement.crews or failed)
+            weight = flow * load / crews
+            if working == self.required:
+                leaving = flow
+            if working > self.required:
+                up += weight
+            elif serving * load < crews * Decimal("0.9") and weight <= down.scaleb(-60):
                 # The ratios only fall, so the rest is as small.
                 break
             else:
                 down += weight
-        return up, down, last
+        return up, down, leaving
 
     def lower_bound_for(self, part: int) -> Decimal:
         """The limit of ever more units, in which every crew is always at work.
 
-        With fewer, repairs are only slower.
+        With fewer, repairs are only slower. Spares that fail to start only add to the failures.
         """
         if not self.arrangement.crews or not self._wear(part, 1):
             return ZERO

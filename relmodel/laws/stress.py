@@ -14,8 +14,10 @@ def in_the_long_run(rates: Rates) -> Unit:
     own = rates.own * rates.mttr
     common = rates.common * rates.mttr
     up = 1 / (1 + own)
-    modes = Modes(up / (1 + common), (own + common + own * common) * up / (1 + common), ZERO)
-    return Unit(modes, Modes(up, own * up, ZERO), common / (1 + common), rates=rates)
+    shorts = own * up * rates.short_share
+    down = (own + common + own * common) * up / (1 + common)
+    modes = Modes(up / (1 + common), down - shorts, shorts)
+    return Unit(modes, Modes(up, own * up - shorts, shorts), common / (1 + common), rates=rates)
 
 
 def stressed(unit: Unit, factor: Decimal, measure: str) -> Unit:
@@ -26,10 +28,13 @@ def stressed(unit: Unit, factor: Decimal, measure: str) -> Unit:
         return unit._replace(factor=factor * unit.factor)
     if unit.test:  # its modes only rank the parts
         return unit._replace(test=unit.test._replace(rate=factor * unit.test.rate))
+    if unit.deratings:
+        deratings = tuple((stressed(x, factor, measure), output) for x, output in unit.deratings)
+        return stressed(unit._replace(deratings=()), factor, measure)._replace(deratings=deratings)
     if unit.devices and factor:
         return _stressed_train(unit, factor, measure)
-    rates = unit.rates and Rates(
-        factor * unit.rates.own, factor * unit.rates.common, unit.rates.mttr
+    rates = unit.rates and unit.rates._replace(
+        own=factor * unit.rates.own, common=factor * unit.rates.common
     )
     if rates and measure == "availability":
         steady = in_the_long_run(rates)
@@ -115,7 +120,9 @@ def stressed_modes(units: list[Unit], factors: np.ndarray, measure: str) -> np.n
             modes[3] = -np.expm1(factors * np.log1p(-common))
     repaired = [i for i, unit in enumerate(units) if unit.rates and measure == "availability"]
     if repaired:
-        own = (factors * opens)[repaired] / works[repaired]
+        own = (factors * fails)[repaired] / works[repaired]
         cause = (factors * common)[repaired] / (1 - common[repaired])
-        modes[:, repaired] = [1 / (1 + own), own / (1 + own), 0 * own, cause / (1 + cause)]
+        down = own / (1 + own)
+        shorted = down * shorts[repaired] / np.where(fails, fails, 1)[repaired]
+        modes[:, repaired] = [1 / (1 + own), down - shorted, shorted, cause / (1 + cause)]
     return modes

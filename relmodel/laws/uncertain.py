@@ -126,7 +126,7 @@ class _Modes:
         return np.array([each @ self.weights for each in [*chances, shorted]])
 
 
-class _MeanGroups(Active, HasSamples):
+class MeanGroups(Active, HasSamples):
     """Active units. The parts are independent, so each one's group takes its own mean."""
 
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
@@ -179,6 +179,12 @@ class _MeanGroups(Active, HasSamples):
         """A short at the mean rate is likelier than it is on average, so that gives no floor."""
         return Law.lower_bounds(self, counts)
 
+    def table(self, part: int, units: range) -> Outlook:
+        """For the same reason, only a known rate's shorts set one."""
+        if self.units[part].spread:
+            return Law.table(self, part, units)
+        return super().table(part, units)
+
     def sampled(self, counts: Counts, normals: np.ndarray) -> Probabilities:
         # The same units may mix, so that their totals are known.
         plain = law_for(
@@ -201,7 +207,7 @@ class _MeanGroups(Active, HasSamples):
         return CountsBatch(laws)
 
 
-class UncertainActive(_MeanGroups):
+class UncertainActive(MeanGroups):
     def __init__(self, arrangement: Arrangement, units: Sequence[Unit]) -> None:
         super().__init__(arrangement, units)
         self.batch_key = (UncertainActive, self.required)
@@ -224,13 +230,13 @@ class UncertainActive(_MeanGroups):
         return Probabilities(q[None], p[None])
 
 
-class UncertainCapacity(_MeanGroups, Capacity):
+class UncertainCapacity(MeanGroups, Capacity):
     @classmethod
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
         return arrangement.demand is not None and cls.is_for(arrangement, units)
 
 
-class UncertainDemand(_MeanGroups, VaryingDemand):
+class UncertainDemand(MeanGroups, VaryingDemand):
     @classmethod
     def applies(cls, arrangement: Arrangement, units: Sequence[Unit]) -> bool:
         return bool(arrangement.curve) and cls.is_for(arrangement, units)
@@ -239,7 +245,7 @@ class UncertainDemand(_MeanGroups, VaryingDemand):
 class _GroupBatch(Batch):
     """A state has the earlier parts' chances as in a `Group`, the newest part, and its units."""
 
-    def __init__(self, laws: Sequence[_MeanGroups]) -> None:
+    def __init__(self, laws: Sequence[MeanGroups]) -> None:
         units = [unit for law in laws for unit in law.units]
         spreads = np.array([[unit.spread] for unit in units])
         self.required = laws[0].required

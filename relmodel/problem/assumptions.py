@@ -4,6 +4,7 @@ import re
 from decimal import Decimal
 
 from relmodel.errors import listed, quoted
+from relmodel.problem.acting import effects_of
 from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
 from relmodel.problem.kinds import Redundancy
@@ -37,7 +38,7 @@ def assumptions_of(problem: Problem) -> list[str]:
         sentences.append(
             "A vote trips spuriously when as many channels as it needs have failed safe."
         )
-    sentences += _on_the_plant(problem)
+    sentences += [*_on_the_plant(problem), *_on_the_equipment(problem)]
     if problem.system.levels and not problem.is_production:
         sentences.append(
             "The figures are means over the levels of demand, each weighted by its duration."
@@ -90,6 +91,28 @@ def _on_the_plant(problem: Problem) -> list[str]:
     return sentences
 
 
+def _on_the_equipment(problem: Problem) -> list[str]:
+    effects = [*map(effects_of, problem.all_parts)]
+    sentences = []
+    if any(each.deratings for each in effects):
+        sentences.append(
+            "Modes that cost a share of the output come and go independently while a unit runs, "
+            "and the deepest counts."
+        )
+        if not problem.is_production:
+            sentences.append(
+                "A subsystem that delivers less than its whole demand counts as failed. To count "
+                'only the share that is lost, set the measure to "production".'
+            )
+    if any(each.renewals for each in effects):
+        sentences.append("A unit that wears is as new after a repair or a replacement.")
+        if problem.system.is_uncertain:
+            sentences.append("An error factor is on all of its renewals, planned ones too.")
+    if problem.system.costing and any(part.start_failure for part in problem.all_parts):
+        sentences.append("The cost of repairs leaves out those of spares that failed to start.")
+    return sentences
+
+
 def _notes_on_the_plant(problem: Problem) -> list[str]:
     notes = []
     swapped = [
@@ -101,6 +124,18 @@ def _notes_on_the_plant(problem: Problem) -> list[str]:
         notes.append(
             f"A spare of {listed(swapped)} is taken to be swapped in at once. For spares on a "
             "shelf, which take time to fit and to replace, give stock and lead_time."
+        )
+    waiting = [
+        quoted(each.name)
+        for each in problem.system.stages
+        if each.strategy != "active" or each.crews or each.stock is not None
+        if any(effects_of(part).renewals for part in each.parts)
+    ]
+    if waiting:
+        notes.append(
+            f"The units of {listed(waiting)} wear, and were taken to fail at a constant rate with "
+            "the same mean life. That is exact for active units that never wait, but not with "
+            "standby, crews or a stock."
         )
     if problem.is_production and mean_demand(problem) is None:
         notes.append(

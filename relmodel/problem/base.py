@@ -207,7 +207,7 @@ class Problem(FileRecord):
             x.repaired for x in getattr(self, "subsystems", ())
         )
         parts = (each for part in self.given_parts for each in part.with_devices)
-        is_repaired = not is_a_mission and any(x.mttr is not None or x.repair_rate for x in parts)
+        is_repaired = not is_a_mission and any(part.is_repaired for part in parts)
         return "availability" if is_repaired else "reliability"
 
     @property

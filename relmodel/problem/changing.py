@@ -7,7 +7,13 @@ from relmodel.basics.validation import Record
 from relmodel.errors import ProblemError, located, quoted, unknown
 from relmodel.problem.subsystem import PART_KEYS, Subsystem
 
-_ITEMS = ("subsystems", "parts", "devices", "scenarios")  # the lists whose items have names
+_ITEMS = (
+    "subsystems",
+    "parts",
+    "devices",
+    "modes",
+    "scenarios",
+)  # the lists whose items have names
 _TABLES = ("limits", "use", "resource_units", "factor", "changes", "weibull", "gamma")
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from relmodel.basics.decimals import ONE, ZERO, exact, precisely
 from relmodel.errors import ProblemError, quoted
 from relmodel.language.rules import Linear
+from relmodel.problem.acting import effects_of
 from relmodel.problem.derived import TRIPS, DerivedUse, repairs
 from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.subsystem import Subsystem
@@ -87,15 +88,13 @@ class Costing:
         found = {}
         if part.yearly_cost:
             found[UPKEEP["yearly_cost"]] = DerivedUse(exact(part.yearly_cost))
-        if part.repair_cost:
+        if part.repair_cost or effects_of(part).minor_costs:
             if part.rate is None or part.repair_time is None or self.measure == "reliability":
                 raise ProblemError(
                     "repair_cost needs the long-run number of repairs. Give mtbf and mttr, and no "
                     "mission time; or write a year's repairs as yearly_cost."
                 )
-            found[UPKEEP["repair_cost"]] = repairs(
-                subsystem, part, self.year * exact(part.repair_cost)
-            )
+            found[UPKEEP["repair_cost"]] = repairs(subsystem, part, self.year)
         if part.test_cost:
             if not isinstance(part.test_interval, int | float) or not part.test_interval:
                 raise ProblemError(

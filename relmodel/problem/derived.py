@@ -11,6 +11,7 @@ from relmodel.basics import ceilings
 from relmodel.basics.decimals import ZERO, exact
 from relmodel.laws.base import Arrangement
 from relmodel.laws.stock import steady_state
+from relmodel.problem.acting import effects_of
 from relmodel.problem.part import Part
 from relmodel.problem.subsystem import Subsystem
 
@@ -72,18 +73,19 @@ def _trips_of_a_vote(
     return independent + _like(units, common)
 
 
-def repairs(subsystem: Subsystem | None, part: Part, price: Decimal) -> DerivedUse:
-    """Return the price times the long-run rate of failures, whatever share beta takes."""
+def repairs(subsystem: Subsystem | None, part: Part, year: Decimal) -> DerivedUse:
+    """Return a year's cost of repairs in the long run, whatever share of them beta takes."""
     rate = part.rate or ZERO
-    mttr = part.repair_time or ZERO
-    if subsystem and subsystem.stock is not None:
+    load = rate * (part.repair_time or ZERO)
+    of_one_in_service = year * (rate * exact(part.repair_cost or 0) + effects_of(part).minor_costs)
+    if subsystem and subsystem.stock is not None and rate:
+        price = of_one_in_service / rate
         return DerivedUse(curve=partial(_failures_with_stock, subsystem, part, price))
     if not subsystem or (subsystem.strategy == "active" and not subsystem.crews):
-        return DerivedUse(price * rate / (1 + rate * mttr))
+        return DerivedUse(of_one_in_service / (1 + load))
+    arrangement = subsystem.arrangement()
     return DerivedUse(
-        curve=partial(
-            _failures, subsystem.arrangement(), part.waiting_share, rate * mttr, price * rate
-        )
+        curve=partial(_failures, arrangement, part.waiting_share, load, of_one_in_service)
     )
 
 

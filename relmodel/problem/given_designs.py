@@ -100,7 +100,7 @@ def _setting(
         wanted = SETTINGS[key].key.checked(value, key)
         if isinstance(wanted, Stated):
             wanted = wanted.within(problem.time_unit)
-        fitting = [each for each in fitting if SETTINGS[key].has(each.subsystem, entry, wanted)]
+        fitting = [each for each in fitting if SETTINGS[key].has(each, entry, wanted)]
         if not fitting:
             raise ProblemError(
                 f"{key} {quoted(value)} is not on offer for these parts. List it in the problem."
@@ -109,6 +109,7 @@ def _setting(
         x for x in fitting if not x.subsystem.vote or x.subsystem.fewest == sum(entry.values())
     ]
     fitting = of_that_size or fitting
+    fitting = [x for x in fitting if x.is_told_by(entry)] or fitting
     if len(fitting) != 1 and (entry or not fitting):
         first = json.dumps((fitting or variants)[0].setting)
         raise ProblemError(

@@ -9,12 +9,12 @@ from relmodel.errors import ProblemError, unknown
 from relmodel.laws import law_for
 from relmodel.laws.base import Law, Modes
 from relmodel.laws.uncertain import mean_modes
-from relmodel.problem.measures import unit_of
+from relmodel.problem.acting import effects_of
+from relmodel.problem.equipment import as_one_part, unit_for
 from relmodel.problem.part import Part
 from relmodel.problem.scenarios import Scenario
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.system import Column, System
-from relmodel.problem.trains import as_one_part
 from relmodel.structure.diagram import Diagram
 
 if TYPE_CHECKING:
@@ -40,6 +40,16 @@ class LayoutSystem(System):
         if part.planned_outage is not None:
             raise ProblemError(
                 "planned_outage is for the units of a subsystem. Remove it from a layout."
+            )
+        if part.vote or any(isinstance(x.replacement_age, tuple) for x in part.with_devices):
+            raise ProblemError(
+                "a layout chooses places, and no vote or replacement age. Remove vote, and give "
+                "one age."
+            )
+        if effects_of(part).deratings:
+            raise ProblemError(
+                "a position works or fails, so it takes no mode that derates. Set its output to 0 "
+                "or 1."
             )
         for position in part.positions or ():
             if position not in self.catalogue:
@@ -80,7 +90,7 @@ class LayoutSystem(System):
         whole = [as_one_part(part, self.problem.measured, mission) for part in parts]
         position = Subsystem.model_construct(name="position", parts=tuple(whole))
         with precisely():
-            units = [unit_of(part, self.problem.measured, mission) for part in whole]
+            units = [unit_for(part, self.problem.measured, mission) for part in whole]
         return law_for(position.arrangement(self.problem.measured), units)
 
     @cached_property

@@ -10,6 +10,7 @@ from relmodel.laws.base import Modes, ProofTest, Rates, Unit
 from relmodel.laws.lives import Life
 from relmodel.laws.stress import in_the_long_run
 from relmodel.laws.uncertain import spread_of
+from relmodel.problem.acting import effects_of
 from relmodel.problem.part import SAFETY, Part
 
 MeasureName = Literal["reliability", "availability", "production", "pfd", "pfh"]
@@ -68,6 +69,12 @@ def unit_of(part: Part, measure: str, time: float | None, is_repaired: bool = Fa
     if measure == "availability" and part.devices:
         apart = (each.model_copy(update={"beta": None}) for each in part.devices)
         unit = unit._replace(devices=tuple((unit_of(x, measure, time), x.quantity) for x in apart))
+    if deratings := effects_of(part).deratings:
+        unit = unit._replace(
+            deratings=tuple((unit_of(x.part, measure, time), x.output) for x in deratings)
+        )
+    if measure == "availability" and part.start_failure:
+        unit = unit._replace(start_failure=exact(part.start_failure))
     if part.error_factor:
         unit = unit._replace(spread=spread_of(part.error_factor))
     if measure == "availability" and (part.planned_outage or part.lead_time):
@@ -96,7 +103,9 @@ def _at_its_given_figures(part: Part, measure: str, time: float | None, is_repai
 
 
 def _on_a_mission(part: Part, time: float | None) -> Unit:
-    modes = part.modes(time)
+    modes = part.chances(time)
+    if short_share := effects_of(part).short_share:
+        modes = Modes(modes.works, modes.opens * (1 - short_share), modes.opens * short_share)
     ages = (part.weibull or part.gamma) and not part.has_constant_rate
     life = life_of(part, time) if time and ages else None
     if not part.beta or not modes.works:
@@ -132,7 +141,8 @@ def _rates(part: Part, purpose: str, alternative: str = "") -> Rates:
     if part.repair_time is None:
         raise ProblemError(f"{purpose} needs a time to repair. Add mttr{alternative}.")
     beta = exact(part.beta or 0)
-    return Rates((1 - beta) * part.rate, beta * part.rate, part.repair_time)
+    short_share = effects_of(part).short_share
+    return Rates((1 - beta) * part.rate, beta * part.rate, part.repair_time, short_share)
 
 
 def _tested(part: Part, figure: str, service_life: float | None) -> Unit:
@@ -151,6 +161,7 @@ def _tested(part: Part, figure: str, service_life: float | None) -> Unit:
                 "Add service_life, or --service-life, of at least the test interval."
             )
         interval = found * interval + (1 - found) * exact(service_life)
+    interval -= _saved_by_partial_tests(part, exact(part.test_interval), found)
     beta = exact(part.beta or 0)
     coverage = part.found_share
     detected = beta / 2 if part.beta_detected is None else exact(part.beta_detected)
@@ -160,3 +171,21 @@ def _tested(part: Part, figure: str, service_life: float | None) -> Unit:
     probabilities: Decimal = test.rate * exposure
     modes = Modes(1 / (1 + probabilities), probabilities / (1 + probabilities), ZERO)
     return Unit(modes, modes, test=test)
+
+
+def _saved_by_partial_tests(part: Part, interval: Decimal, found: Decimal) -> Decimal:
+    """They find some of what the proof test would, and sooner."""
+    if part.partial_test_interval is None and part.partial_test_coverage is None:
+        return ZERO
+    if part.partial_test_interval is None or part.partial_test_coverage is None:
+        raise ProblemError(
+            "a partial test needs both partial_test_interval and partial_test_coverage. Add the "
+            "other."
+        )
+    if exact(part.partial_test_coverage) > found * (1 + Decimal("1e-12")):
+        raise ProblemError(
+            f"partial_test_coverage {part.partial_test_coverage!r} is more than the proof test "
+            "finds. Lower it, or raise test_coverage."
+        )
+    sooner = max(interval - exact(part.partial_test_interval), ZERO)
+    return exact(part.partial_test_coverage) * sooner

@@ -9,17 +9,27 @@ import numpy as np
 from pydantic import BeforeValidator, model_validator
 
 from relmodel.basics import ceilings
-from relmodel.basics.decimals import ONE, ZERO, exact, plain, probabilities_from_hazard
+from relmodel.basics.decimals import ONE, ZERO, exact, plain, precisely, probabilities_from_hazard
 from relmodel.basics.keys import Key, Need, show_keys
 from relmodel.basics.quantities import quantity
 from relmodel.basics.units import COUNT, MONEY, NUMBER, RATE, SHARE, TIME
-from relmodel.basics.validation import Name, Record, amount, by_resource, probability
+from relmodel.basics.validation import (
+    Name,
+    Record,
+    amount,
+    by_resource,
+    positive,
+    probability,
+    require_distinct,
+)
 from relmodel.degradation.model import Degradation, load_degradation
 from relmodel.degradation.simulation import Estimate, estimate_failure
 from relmodel.errors import ProblemError, located, quoted
 from relmodel.language.formula import Formula, formula
 from relmodel.laws.base import Modes
 from relmodel.laws.lives import Life
+from relmodel.problem.mode import Mode
+from relmodel.problem.votes import checked_vote
 
 _LIFETIMES = (
     "failure_rate",
@@ -31,9 +41,11 @@ _LIFETIMES = (
     "degradation",
 )
 WAYS = ("reliability", "failure", "open", "short", *_LIFETIMES, "devices")
+NEVER = "never"  # a replacement age
 SAFETY = ("pfd", "pfh")  # the measures of a safety function
 # "repaired" is reliability, for a subsystem with that key.
 _WITH_REPAIR = ("availability", "repaired", *SAFETY)
+_ROUNDING = Decimal("1e-9")  # by which ratios such as thirds may miss 1
 NO_MISSION = (
     "a lifetime needs a mission time. Add mission_time, or --mission-time; or mttr, for "
     "availability."
@@ -51,6 +63,10 @@ _A_STOCK = Need(
 _A_RATE = Need(
     "it only scales a failure_rate or an mtbf",
     lambda part, *_: part.mtbf or part.failure_rate is not None,
+)
+_A_SPARE = Need(
+    'only a spare has to start. Set strategy to "cold" or "warm"',
+    lambda _, subsystem, problem: subsystem and subsystem.strategy != "active",
 )
 _WAITING = Need(
     'it needs strategy "warm", or a duty below 100%',
@@ -105,6 +121,12 @@ def _probability_or_span(value: object, key: str) -> float | Span:
     if isinstance(value, Span):
         return value
     return probability(quantity(value, key, SHARE) if isinstance(value, str) else value, key)
+
+
+def _age_or_never(value: object, key: str) -> float | str:
+    if isinstance(value, str) and value.strip().lower() == NEVER:
+        return NEVER
+    return positive(quantity(value, key, TIME) if isinstance(value, str) else value, key)
 
 
 def _amount_or_formula(value: object, resource: str) -> float | str:
@@ -222,6 +244,10 @@ class Part(Record):
             "one unit to work"
         ),
     ] = None
+    modes: Annotated[
+        tuple[Mode, ...] | None,
+        Key("Its failure modes, each with a rate of its own or a `ratio` of the part's"),
+    ] = None
     error_factor: Annotated[
         float | None,
         Key("Its rate is uncertain: the 95th percentile is so many times the median", NUMBER),
@@ -259,6 +285,35 @@ class Part(Record):
             measures=("availability",),
         ),
     ] = None
+    replacement_age: Annotated[
+        float | str | tuple[float | str, ...] | None,
+        Key(
+            'A unit that wears is renewed at this age, or on failure; by default `"never"`',
+            TIME,
+            measures=("availability",),
+            may_be_listed=True,
+            own=_age_or_never,
+        ),
+    ] = None
+    replacement_time: Annotated[
+        float | None, Key("How long a planned replacement takes", TIME, measures=("availability",))
+    ] = None
+    replacement_cost: Annotated[
+        float | None,
+        Key(
+            "The cost of a planned replacement", MONEY, measures=("availability",), needs=_A_COSTING
+        ),
+    ] = None
+    start_failure: Annotated[
+        float | None,
+        Key(
+            "The probability that a cold or warm spare does not start",
+            SHARE,
+            measures=("availability",),
+            needs=_A_SPARE,
+            heading="Failure to start",
+        ),
+    ] = None
     beta: Annotated[
         float | None, Key("The share of failures that strike all its units in a subsystem", SHARE)
     ] = None
@@ -280,6 +335,13 @@ class Part(Record):
     test_coverage: Annotated[
         float | None,
         Key("The share of hidden failures that a proof test finds", SHARE, measures=SAFETY),
+    ] = None
+    partial_test_interval: Annotated[
+        float | None, Key("The time between partial stroke tests", TIME, measures=SAFETY)
+    ] = None
+    partial_test_coverage: Annotated[
+        float | None,
+        Key("The share of all hidden failures that a partial test finds", SHARE, measures=SAFETY),
     ] = None
     coverage: Annotated[
         float | None,
@@ -311,6 +373,14 @@ class Part(Record):
             own=by_resource(_amount_or_formula),
         ),
     ] = {}
+    vote: Annotated[
+        str | tuple[str, ...] | None,
+        Key(
+            "The votes on offer for this part, in place of its subsystem's",
+            may_be_listed=True,
+            own=checked_vote,
+        ),
+    ] = None
     current: Annotated[
         int | None, Key("The number of units in today's design", COUNT, heading="Units today")
     ] = None
@@ -350,6 +420,8 @@ class Part(Record):
             self._check_diagnostics()
         if self.devices is not None:
             self._check_devices(self.devices)
+        if self.modes is not None:
+            self._check_modes(self.modes)
         if self.lifetime is not None and not callable(getattr(self.lifetime, "sf", None)):
             raise ProblemError("lifetime has no method sf(t). Pass a distribution that has one.")
         for resource, text in self.use.items():
@@ -370,11 +442,52 @@ class Part(Record):
                         f"quantity is {device.quantity}. Write a number from 1 to "
                         f"{ceilings.UNITS:,}."
                     )
-                if device.short or device.span or device.positions:
+                if device.can_short or device.span or device.positions or device.vote:
                     raise ProblemError(
-                        "a device takes no short, range of reliability or positions. Remove that "
-                        "key."
+                        "a device takes no short, range of reliability, positions or vote. Remove "
+                        "that key."
                     )
+        if len({x.ages for x in self.with_devices if isinstance(x.replacement_age, tuple)}) > 1:
+            raise ProblemError(
+                "its devices list different replacement ages, and one is chosen for a subsystem. "
+                "Give them the same list, or single ages."
+            )
+
+    def _check_modes(self, modes: tuple[Mode, ...]) -> None:
+        if not modes:
+            raise ProblemError("modes is empty. List at least one, or remove it.")
+        require_distinct("mode", (each.name for each in modes))
+        for key in ("devices", "short", "span"):
+            if getattr(self, key):
+                what = "a range of reliability" if key == "span" else key
+                raise ProblemError(f"it has both modes and {what}. Keep one.")
+        if self.beta and self.can_short:
+            raise ProblemError("the beta factor says nothing of shorts. Remove beta, or shorts.")
+        with precisely():
+            ratios = [exact(each.ratio) for each in modes if each.ratio is not None]
+            own = sum(each.rate for each in modes)
+            whole = 1 / exact(self.mtbf) if self.mtbf else exact(self.failure_rate or 0)
+            is_their_sum = whole and abs(own - whole) <= whole / 100
+        if sum(ratios) > 1 + _ROUNDING:
+            raise ProblemError(
+                f"the ratios of its modes add up to {float(sum(ratios)):.6g}, which is more than "
+                "1. Lower them: each is a share of the part's failure rate."
+            )
+        if ratios and not self.has_one_way:
+            raise ProblemError(
+                "a mode's ratio is a share of the part's rate, and it has none. Add failure_rate "
+                "or mtbf."
+            )
+        is_rate = self.mtbf or self.failure_rate is not None
+        if (
+            self.has_one_way
+            and len(ratios) < len(modes)
+            and not (is_rate if ratios else is_their_sum)
+        ):
+            raise ProblemError(
+                "it has failure data of its own, which is not the sum of its modes' rates. Remove "
+                "it, or give each mode a ratio in place of its rate."
+            )
 
     def _check_diagnostics(self) -> None:
         if self.undetected_rate is None:
@@ -416,8 +529,50 @@ class Part(Record):
         return compiled if compiled and "r" in compiled.names else None
 
     @property
-    def has_failure_data(self) -> bool:
+    def has_one_way(self) -> bool:
+        """Whether it has failure data beside any modes."""
         return any(getattr(self, key) is not None for key in WAYS)
+
+    @property
+    def has_failure_data(self) -> bool:
+        return self.has_one_way or bool(self.modes)
+
+    @property
+    def share_without_a_mode(self) -> Decimal:
+        """Of its failure rate, what its modes' ratios leave."""
+        ratios = [exact(each.ratio) for each in self.modes or () if each.ratio is not None]
+        rest = ONE - sum(ratios)
+        return rest if ratios and rest > _ROUNDING else ZERO
+
+    @property
+    def is_repaired(self) -> bool:
+        timed_modes = any(each.mttr is not None for each in self.modes or ())
+        return self.mttr is not None or bool(self.repair_rate) or timed_modes
+
+    @property
+    def can_short(self) -> bool:
+        return bool(self.short) or any(each.shorts for each in self.modes or ())
+
+    @property
+    def wears(self) -> bool:
+        """Whether its lifetime is given as a distribution."""
+        return bool(self.weibull or self.gamma) or self.lifetime is not None
+
+    @property
+    def ages(self) -> tuple[float | str, ...]:
+        """The replacement ages on offer."""
+        given = self.replacement_age
+        return given if isinstance(given, tuple) else (given or NEVER,)
+
+    @property
+    def listed_ages(self) -> tuple[float | str, ...]:
+        """Those among which one is chosen, for it or for its devices."""
+        lists = (x.ages for x in self.with_devices if isinstance(x.replacement_age, tuple))
+        return next(lists, ())
+
+    @property
+    def votes(self) -> tuple[str, ...]:
+        return (self.vote,) if isinstance(self.vote, str) else self.vote or ()
 
     def require_failure_data(self) -> None:
         if not self.has_failure_data:
@@ -430,24 +585,24 @@ class Part(Record):
     def rate(self) -> Decimal | None:
         """The constant failure rate of a unit in service, if it gives one."""
         if self.mtbf:
-            return self._wear / exact(self.mtbf)
+            return self.duty_share / exact(self.mtbf)
         if self.undetected_rate is None:
-            return None if self.failure_rate is None else self._wear * exact(self.failure_rate)
+            return None if self.failure_rate is None else self.duty_share * exact(self.failure_rate)
         if self.detected_rate is None:
             return exact(self.undetected_rate) / (1 - exact(self.coverage or 0))
         return exact(self.undetected_rate) + exact(self.detected_rate)
 
     @property
-    def _wear(self) -> Decimal:
+    def duty_share(self) -> Decimal:
         """The share of its running rate at which a unit in service fails."""
-        if self.duty is None or not (self.mtbf or self.failure_rate):
+        if self.duty is None or not (self.mtbf or self.failure_rate or self.modes):
             return ONE
         return exact(self.duty) + (1 - exact(self.duty)) * exact(self.dormancy or 0)
 
     @property
     def waiting_share(self) -> Decimal:
         """A warm spare's rate, as a share of that of a unit in service."""
-        return exact(self.dormancy) / self._wear if self.dormancy else ZERO
+        return exact(self.dormancy) / self.duty_share if self.dormancy else ZERO
 
     @property
     def found_share(self) -> Decimal:
@@ -473,6 +628,8 @@ class Part(Record):
 
     @property
     def has_lifetime(self) -> bool:
+        if self.modes and not self.has_one_way:
+            return True
         return any(getattr(self, key) is not None for key in _LIFETIMES)
 
     @property
@@ -489,7 +646,7 @@ class Part(Record):
             return _formula_total(each, n, self.best_reliability if r is None else r) if n else ZERO
         return exact(each) * n
 
-    def modes(self, time: float | None) -> Modes:
+    def chances(self, time: float | None) -> Modes:
         """Call this within `precisely()`. A range of reliability gives its best."""
         best = self.best_reliability
         if best is not None:
@@ -523,7 +680,11 @@ class Part(Record):
             (log_hazard,) = Life(True, self.gamma.shape, log_scale).log_hazard(np.zeros(1))
             return exact(float(log_hazard)).exp()
         if self.weibull is None:
-            return time * self._wear / exact(self.mtbf) if self.mtbf else time * (self.rate or ZERO)
+            return (
+                time * self.duty_share / exact(self.mtbf)
+                if self.mtbf
+                else time * (self.rate or ZERO)
+            )
         try:
             return (time / exact(self.weibull.scale)) ** exact(self.weibull.shape)
         except Overflow:

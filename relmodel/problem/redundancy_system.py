@@ -12,9 +12,12 @@ from relmodel.language.rules import Condition
 from relmodel.laws import law_for
 from relmodel.laws.base import Law, Modes
 from relmodel.laws.choice import SettingChoice
-from relmodel.laws.combinations import check_measure
+from relmodel.laws.combinations import check_failing, check_measure
 from relmodel.problem import demand_curve as curves
 from relmodel.problem import existing
+from relmodel.problem.acting import effects_of
+from relmodel.problem.derated import check_sizes, is_derated, with_capacities
+from relmodel.problem.equipment import is_plain
 from relmodel.problem.measures import UNKNOWN_UNIT
 from relmodel.problem.part import Part
 from relmodel.problem.safety import tolerance_condition
@@ -23,7 +26,7 @@ from relmodel.problem.scenarios import Scenario
 from relmodel.problem.settings import SETTINGS, Variant, variants_of
 from relmodel.problem.slices import Levels, Slice, asked_of, carries_a_part, slices_of
 from relmodel.problem.subsystem import Subsystem
-from relmodel.problem.system import Column, System
+from relmodel.problem.system import Column, System, place_of
 from relmodel.structure.forms import Structure
 
 if TYPE_CHECKING:
@@ -50,11 +53,9 @@ class RedundancySystem(System):
 
     @cached_property
     def _completed(self) -> Sequence[Subsystem]:
-        return (
-            self.problem.fault_tree.with_events(self.problem.subsystems)
-            if self.problem.fault_tree
-            else self.problem.subsystems
-        )
+        subsystems = [each.with_its_parts_votes() for each in self.problem.subsystems]
+        tree = self.problem.fault_tree
+        return tree.with_events(subsystems) if tree else subsystems
 
     @cached_property
     def stages(self) -> Sequence[Subsystem]:
@@ -71,9 +72,10 @@ class RedundancySystem(System):
                 f"subsystem {quoted(subsystem.name)}: a law cannot say how much of a demand is "
                 'lost. Remove demand, or set measure to "availability".'
             )
-        if any(part.devices for part in subsystem.parts):
+        if not all(is_plain(part, self.problem.measured) for part in subsystem.parts):
             parts = [self._as_one_part(part, subsystem) for part in subsystem.parts]
             subsystem = subsystem.model_copy(update={"parts": tuple(parts)})
+        self._check_failing(subsystem)
         if self.problem.measured != "availability" and subsystem.stock is not None:
             raise ProblemError(
                 f"subsystem {quoted(subsystem.name)}: a stock is for availability, and the measure "
@@ -82,6 +84,18 @@ class RedundancySystem(System):
         if isinstance(subsystem.stock, int):
             subsystem = subsystem.with_stock(subsystem.stock)
         return subsystem.spanning_its_votes()
+
+    def _check_failing(self, subsystem: Subsystem) -> None:
+        for part in subsystem.parts:
+            effects = effects_of(part)
+            if subsystem.law or (subsystem.strategy == "active" and not any(effects)):
+                continue
+            with located(place_of(part, subsystem)):
+                arrangement = subsystem.arrangement(self.problem.measured)
+                shorts = bool(effects.short_share)
+                check_failing(arrangement, part, shorts, bool(effects.deratings))
+        if is_derated(subsystem):
+            check_sizes(subsystem)
 
     @cached_property
     def own_blocks(self) -> tuple[str, ...]:
@@ -125,7 +139,7 @@ class RedundancySystem(System):
                     keys = {"parts": self._stage_of(given).parts, "demand": stage.demand}
                     found = variants_of(given.model_copy(update=keys), self.problem.measured)
                 variants[given.name] = [
-                    Variant(x.setting, self._retrofitted(x.subsystem)) for x in found
+                    x._replace(subsystem=self._retrofitted(x.subsystem)) for x in found
                 ]
         return {name: own for name, own in variants.items() if own}
 
@@ -256,6 +270,10 @@ class RedundancySystem(System):
             stage.arrangement(self.problem.measured)._replace(parts=names),
             [*map(self._law_of, offered)],
             sizes,
+            [
+                [at for at, part in enumerate(x.subsystem.parts) if part.name in x.telling_parts]
+                for x in self.variants[stage.name]
+            ],
         )
 
     def laws_at(self, tuned: Mapping[str, float]) -> list[Law]:
@@ -275,6 +293,7 @@ class RedundancySystem(System):
             ]
 
     def _law_of(self, subsystem: Subsystem) -> Law:
+        subsystem = with_capacities(subsystem)
         arrangement = subsystem.arrangement(self.problem.measured)
         parts = subsystem.parts
         if subsystem.repaired or (subsystem.law and self.problem.mission is not None):

@@ -9,7 +9,7 @@ from relmodel.basics.decimals import ONE, ZERO, exact, precisely
 from relmodel.basics.validation import require_distinct
 from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknown
 from relmodel.laws.base import Law
-from relmodel.laws.stress import stressed
+from relmodel.problem.equipment import under_factor
 from relmodel.problem.part import SAFETY
 from relmodel.problem.safety import check_band
 from relmodel.problem.scenarios import Scenario, ScenarioSystem
@@ -91,7 +91,7 @@ class _Laws:
     def times(self, law: Law, factor: Decimal) -> Law:
         if factor != 1 and (id(law), factor) not in self._stressed:
             measure = law.arrangement.measure
-            changed = law.with_units(lambda _, unit: stressed(unit, factor, measure))
+            changed = law.with_units(lambda _, unit: under_factor(unit, factor, measure))
             self._stressed[id(law), factor] = changed
         return self._stressed.get((id(law), factor), law)
 

@@ -24,6 +24,7 @@ CHANGEABLE = (
     *(key for key in WAYS if key != "devices"),
     *("detected_rate", "error_factor", "mttr", "repair_rate", "lead_time", "planned_outage"),
     *("beta", "beta_detected", "dormancy", "duty", "coverage", "test_coverage"),
+    *("start_failure", "replacement_time", "partial_test_coverage"),
 )
 
 

@@ -13,8 +13,11 @@ from relmodel.basics.keys import Key, keys_of
 from relmodel.basics.quantities import interval_text
 from relmodel.errors import TooLargeError
 from relmodel.instance.design import Setting
-from relmodel.problem.part import SAFETY, Part
+from relmodel.problem.acting import as_given
+from relmodel.problem.equipment import as_one_part
+from relmodel.problem.part import NEVER, SAFETY, Part
 from relmodel.problem.subsystem import Subsystem
+from relmodel.problem.wear import at_age
 
 
 class Variant(NamedTuple):
@@ -22,6 +25,11 @@ class Variant(NamedTuple):
 
     setting: Setting
     subsystem: Subsystem
+    # Without one of these parts, a design is the same as under an earlier variant.
+    telling_parts: frozenset[str] = frozenset()
+
+    def is_told_by(self, counts: Mapping[str, int]) -> bool:
+        return not self.telling_parts or not self.telling_parts.isdisjoint(counts)
 
 
 class SettingKey:
@@ -43,9 +51,13 @@ class SettingKey:
         values = getattr(subsystem, self.name) if self.is_open(subsystem, measure) else ()
         return {value: subsystem.model_copy(update={self.name: value}) for value in values}
 
-    def has(self, subsystem: Subsystem, counts: Mapping[str, int], value: Any) -> bool:
+    def has(self, variant: Variant, counts: Mapping[str, int], value: Any) -> bool:
         """Whether a variant with these counts is what a design means by this value."""
-        return bool(getattr(subsystem, self.name) == value)
+        return bool(getattr(variant.subsystem, self.name) == value)
+
+    def telling_parts(self, subsystem: Subsystem) -> frozenset[str]:
+        """The parts on which it has an effect, if it has none on the others."""
+        return frozenset()
 
     def in_words(self, value: Any, time_unit: str) -> str:
         """It follows the counts, as in "2 × pump with stock 1"."""
@@ -59,7 +71,8 @@ class _Vote(SettingKey):
     def choices(self, subsystem: Subsystem, measure: str) -> dict[Any, Subsystem]:
         return {vote: subsystem.with_vote(vote) for vote in subsystem.votes}
 
-    def has(self, subsystem: Subsystem, counts: Mapping[str, int], value: Any) -> bool:
+    def has(self, variant: Variant, counts: Mapping[str, int], value: Any) -> bool:
+        subsystem = variant.subsystem
         return value in (subsystem.vote, f"{subsystem.required}oo{sum(counts.values())}")
 
     def in_words(self, value: Any, time_unit: str) -> str:
@@ -92,14 +105,59 @@ class _TestInterval(SettingKey):
             for interval, parts in by_interval.items()
         }
 
-    def has(self, subsystem: Subsystem, counts: Mapping[str, int], value: Any) -> bool:
-        used = [part for part in subsystem.parts if part.name in counts or not counts]
-        intervals = [x.test_interval for x in used if isinstance(x.test_interval, int | float)]
-        return isinstance(value, int | float) and any(math.isclose(x, value) for x in intervals)
+    def has(self, variant: Variant, counts: Mapping[str, int], value: Any) -> bool:
+        used = [part for part in variant.subsystem.parts if part.name in counts or not counts]
+        return any(_is_same_time(part.test_interval, value) for part in used)
 
     def in_words(self, value: Any, time_unit: str) -> str:
         interval = value if isinstance(value, str) else interval_text(value, time_unit)
         return f"tested every {interval}"
+
+
+class _ReplacementAge(SettingKey):
+    """It is a key of the parts. Those that list no ages are on offer beside any."""
+
+    @property
+    def key(self) -> Key:
+        return keys_of(Part)[self.name]
+
+    def is_open(self, subsystem: Subsystem, measure: str) -> bool:
+        return measure == "availability" and any(as_given(x).listed_ages for x in subsystem.parts)
+
+    def choices(self, subsystem: Subsystem, measure: str) -> dict[Any, Subsystem]:
+        if not self.is_open(subsystem, measure):
+            return {}
+        listed = [as_given(part).listed_ages for part in subsystem.parts]
+        choices = {}
+        for age in dict.fromkeys(age for ages in listed for age in ages):
+            parts = [
+                self._at(age, part) if ages else part
+                for part, ages in zip(subsystem.parts, listed, strict=True)
+                if not ages or age in ages
+            ]
+            choices[age] = subsystem.model_copy(update={"parts": tuple(parts)})
+        return choices
+
+    @staticmethod
+    def _at(age: float | str, part: Part) -> Part:
+        """What it uses may hold the subsystem's stock already."""
+        renewed = as_one_part(at_age(as_given(part), age), "availability", None)
+        return renewed.model_copy(update={"use": part.use, "replacement_age": age})
+
+    def has(self, variant: Variant, counts: Mapping[str, int], value: Any) -> bool:
+        if self.name in variant.setting:
+            return _is_same_time(variant.setting[self.name], value)
+        used = [part for part in variant.subsystem.parts if part.name in counts]
+        return any(_is_same_time(part.ages[0], value) for part in used)
+
+    def telling_parts(self, subsystem: Subsystem) -> frozenset[str]:
+        listing = {part.name for part in subsystem.parts if as_given(part).listed_ages}
+        return frozenset(listing if len(listing) < len(subsystem.parts) else ())
+
+    def in_words(self, value: Any, time_unit: str) -> str:
+        if value == NEVER:
+            return "run to failure"
+        return f"replaced at {value if isinstance(value, str) else interval_text(value, time_unit)}"
 
 
 class _Stock(SettingKey):
@@ -112,7 +170,13 @@ class _Stock(SettingKey):
 
 
 SETTINGS: dict[str, SettingKey] = {
-    each.name: each for each in (_Vote("vote"), _TestInterval("test_interval"), _Stock("stock"))
+    each.name: each
+    for each in (
+        _Vote("vote"),
+        _TestInterval("test_interval"),
+        _ReplacementAge("replacement_age"),
+        _Stock("stock"),
+    )
 }
 
 
@@ -132,4 +196,16 @@ def variants_of(subsystem: Subsystem, measure: str) -> list[Variant]:
 
 def _split(variant: Variant, name: str, setting: SettingKey, measure: str) -> list[Variant]:
     choices = setting.choices(variant.subsystem, measure)
-    return [Variant(variant.setting | {name: x}, own) for x, own in choices.items()] or [variant]
+    variants: list[Variant] = []
+    for value, subsystem in choices.items():
+        telling = setting.telling_parts(variant.subsystem) if variants else frozenset()
+        variants.append(
+            Variant(variant.setting | {name: value}, subsystem, telling or variant.telling_parts)
+        )
+    return variants or [variant]
+
+
+def _is_same_time(first: object, second: object) -> bool:
+    if isinstance(first, int | float) and isinstance(second, int | float):
+        return math.isclose(first, second)
+    return first == second

@@ -18,6 +18,7 @@ from relmodel.basics import ceilings
 from relmodel.basics.decimals import ONE, ZERO, exact, precisely
 from relmodel.errors import TooLargeError
 from relmodel.laws.capacity import totals_up_to
+from relmodel.problem.derated import is_derated, outputs_of, with_capacities
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.votes import share_in
 
@@ -36,7 +37,7 @@ class Slice(NamedTuple):
 
 def carries_a_part(subsystem: Subsystem) -> bool:
     """Whether it can deliver some of its demand."""
-    return bool(subsystem.demand) or any(map(share_in, subsystem.votes))
+    return bool(subsystem.demand) or is_derated(subsystem) or any(map(share_in, subsystem.votes))
 
 
 def slices_of(
@@ -74,8 +75,9 @@ def _totals(subsystems: Sequence[Subsystem]) -> list[Decimal]:
     """Rising: all that any of them can deliver, up to its demand."""
     totals: set[Decimal] = set()
     for each in subsystems:
-        sizes = [exact(part.capacity or 0) for part in each.parts]
-        for mix in [sizes] if each.mixing else [[size] for size in sizes]:
+        with precisely():
+            sizes = [outputs_of(part) for part in each.parts]
+        for mix in [[*itertools.chain(*sizes)]] if each.mixing else sizes:
             totals.update(totals_up_to(exact(each.demand or 0), mix, each.name))
     return sorted(totals)
 
@@ -109,8 +111,9 @@ def _by_fraction(others: list[Subsystem], totals: list[Decimal], levels: Levels)
     """`totals` are the followers', if there are any."""
     steps = {Fraction(0), Fraction(1)}
     for each in others:
-        own = _totals([each]) if each.demand else []
-        steps.update(Fraction(total) / Fraction(own[-1]) for total in own)
+        for sized in map(with_capacities, [*map(each.with_vote, each.votes)] or [each]):
+            own = _totals([sized]) if sized.demand else []
+            steps.update(Fraction(total) / Fraction(own[-1]) for total in own)
         for carried in filter(None, map(share_in, each.votes)):
             steps.update(n * carried for n in range(math.ceil(1 / carried)))
     fractions = sorted(steps)

@@ -20,7 +20,9 @@ from relmodel.problem.part import Part
 from relmodel.problem.trains import with_units
 from relmodel.problem.votes import checked_vote, counts_in
 
-PART_KEYS = tuple(key for key in Part.model_fields if key not in ("name", "quantity", "positions"))
+PART_KEYS = tuple(
+    key for key in Part.model_fields if key not in ("name", "vote", "quantity", "positions")
+)
 
 
 class Subsystem(Record):
@@ -131,11 +133,15 @@ class Subsystem(Record):
         if not self.parts:
             raise ProblemError("it has no parts. Give it a reliability, or a list of parts.")
         require_distinct("part", (part.name for part in self.parts))
+        self.with_its_parts_votes()._check_keys()
+        return self
+
+    def _check_keys(self) -> None:
         key = "vote" if self.vote else "fault_tolerance"
         if self.demand and getattr(self, key):
             raise ProblemError(f"{key} counts units, and a demand counts capacity. Keep one.")
         is_listed = isinstance(self.vote, tuple) or any(
-            isinstance(x.test_interval, tuple) for x in self.parts
+            isinstance(part.test_interval, tuple) or part.listed_ages for part in self.parts
         )
         has_a_formula = any(isinstance(part.use.get("cost"), str) for part in self.parts)
         if self.stock is not None and self.spares_only and has_a_formula:
@@ -148,7 +154,19 @@ class Subsystem(Record):
             self._check_votes()
         for each in [*map(self.with_vote, self.votes)] or [self]:
             each._check_counts()
-        return self
+
+    def with_its_parts_votes(self) -> "Subsystem":
+        """Where parts have their own: it lists them all, and each part lists those for it."""
+        if not any(part.vote for part in self.parts):
+            return self
+        parts = [part.model_copy(update={"vote": part.vote or self.vote}) for part in self.parts]
+        if lacking := [part.name for part in parts if not part.vote]:
+            raise ProblemError(
+                f"part {quoted(lacking[0])} has no vote, unlike others. Give it one, or give the "
+                "subsystem one."
+            )
+        votes = tuple(dict.fromkeys(vote for part in parts for vote in part.votes))
+        return self.model_copy(update={"vote": votes, "parts": tuple(parts)})
 
     def _check_votes(self) -> None:
         needed = {counts_in(each, self.required)[0] for each in self.votes}
@@ -204,9 +222,9 @@ class Subsystem(Record):
 
     def with_vote(self, vote: str) -> "Subsystem":
         needed, units = counts_in(vote, self.required)
-        return self.model_copy(
-            update={"vote": vote, "required": needed, "min_units": units, "max_units": units}
-        )
+        parts = tuple(part for part in self.parts if not part.vote or vote in part.votes)
+        counts = {"required": needed, "min_units": units, "max_units": units}
+        return self.model_copy(update={"vote": vote, "parts": parts, **counts})
 
     def with_stock(self, stock: int) -> "Subsystem":
         """A formula for the cost of n units takes the spares as further ones."""

@@ -11,6 +11,7 @@ import numpy as np
 from relmodel.laws.base import Counts
 from relmodel.laws.lives import Life, Lifetime
 from relmodel.laws.protocols import HasSurvival
+from relmodel.problem.acting import has_a_survival
 from relmodel.problem.evaluator import Fitted, Score
 from relmodel.problem.measures import life_of
 from relmodel.problem.part import Part
@@ -49,9 +50,8 @@ class Survival:
             if score.fitted
             else score.purchases
         )
-        has_lives = all(
-            each.part.has_lifetime and not each.part.degradation for each in purchases if each.units
-        )
+        has_lives = all(has_a_survival(each.part) for each in purchases if each.units)
+        has_lives &= not any(unit.deratings for x in score.fitted for unit in x.law.units)
         return has_lives and all(isinstance(x.law, HasSurvival) for x in score.fitted)
 
     def __call__(self, times: np.ndarray) -> np.ndarray:

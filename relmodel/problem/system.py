@@ -11,15 +11,15 @@ from relmodel.instance.design import Setting
 from relmodel.language.rules import Condition, Term, limit, rule
 from relmodel.laws.base import Law, Modes, Unit
 from relmodel.problem import derived, scenario_systems
+from relmodel.problem.acting import has_a_survival
 from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP, Costing, asks_for_costs
 from relmodel.problem.derived import TRIPS, DerivedUse
-from relmodel.problem.measures import unit_of
+from relmodel.problem.equipment import as_one_part, is_plain, unit_for
 from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.scenarios import Scenario, ScenarioSystem
 from relmodel.problem.settings import Variant
 from relmodel.problem.slices import Slice
 from relmodel.problem.subsystem import Subsystem
-from relmodel.problem.trains import as_one_part
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.forms import Structure
 from relmodel.structure.trees import Tree
@@ -122,7 +122,7 @@ class System:
             for part, subsystem, _ in (
                 each for block in self.distinct_columns for each in block if self.derived_resources
             ):
-                with located(_place_of(part, subsystem)):
+                with located(place_of(part, subsystem)):
                     found.append(
                         {
                             name: x.within(subsystem)
@@ -148,9 +148,7 @@ class System:
         if self.problem.scenarios or self.is_uncertain:
             return False
         needs_one = any(each.law or each.strategy in ("best", "mixed") for each in self.stages)
-        return not needs_one and all(
-            part.has_lifetime and not part.degradation for part in self.all_parts
-        )
+        return not needs_one and all(map(has_a_survival, self.all_parts))
 
     @cached_property
     def with_a_mission(self) -> "Problem":
@@ -166,9 +164,9 @@ class System:
         raise NotImplementedError
 
     def _as_one_part(self, part: Part, subsystem: Subsystem | None = None) -> Part:
-        if not part.devices:
+        if is_plain(part, self.problem.measured):
             return part
-        with located(_place_of(part, subsystem)):
+        with located(place_of(part, subsystem)):
             return as_one_part(part, self.problem.measured, self.problem.mission)
 
     @cached_property
@@ -342,13 +340,13 @@ class System:
         time = self.problem.service_life if measure in SAFETY else self.problem.mission
         for part in parts:
             try:
-                units.append(unit_of(part, measure, time, bool(subsystem and subsystem.repaired)))
+                units.append(unit_for(part, measure, time, bool(subsystem and subsystem.repaired)))
             except ProblemError as error:
-                raise ProblemError(f"{_place_of(part, subsystem)}: {error}") from None
+                raise ProblemError(f"{place_of(part, subsystem)}: {error}") from None
         return units
 
 
-def _place_of(part: Part, subsystem: Subsystem | None) -> str:
+def place_of(part: Part, subsystem: Subsystem | None) -> str:
     places = [f"subsystem {quoted(subsystem.name)}"] if subsystem else []
     if not subsystem or part.name != subsystem.name:
         places.append(f"part {quoted(part.name)}")

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from relmodel.basics.decimals import ONE, ZERO, as_float, as_number, exact, hazard_of, precisely
+from relmodel.basics.decimals import ONE, ZERO, as_number, exact, hazard_of, precisely
 from relmodel.errors import ProblemError, located, quoted
+from relmodel.problem.acting import Effects, acting, effects_of
 from relmodel.problem.measures import unit_of
 from relmodel.problem.part import SAFETY, WAYS, Part
 
@@ -24,39 +25,49 @@ _SHARED = (
     "test_coverage",
     "repair_cost",
 )
+_OF_WEAR = ("replacement_age", "replacement_time", "replacement_cost")
 # Any other key has to be the same in all the devices that give it.
-_COMBINED = {"name", "quantity", "use", "capacity", "detected_rate", *WAYS, *_ADDED, *_SHARED}
+_COMBINED = {
+    *("name", "quantity", "use", "capacity", "detected_rate", "modes", "start_failure"),
+    *("partial_test_coverage", *WAYS, *_ADDED, *_SHARED, *_OF_WEAR),
+}
 
 _Figure = Callable[[Part], Any]
 
 
-def as_one_part(train: Part, measure: str, mission_time: float | None) -> Part:
-    """It keeps its `devices`, for the reports. Any other part stays as it is."""
-    if not train.devices:
-        return train
-    with precisely():
-        devices = [
-            as_one_part(_with_shared_keys(each, train), measure, mission_time)
-            for each in train.devices
-        ]
-        keys = _failure_data(devices, measure, mission_time)
-        for key in _ADDED:
-            if any(getattr(each, key) is not None for each in devices):
-                keys[key] = exact(getattr(train, key) or 0) + _total(devices, _figure(key))
-        keys = {key: as_float(x) if isinstance(x, Decimal) else x for key, x in keys.items()}
-        keys |= _alike_keys(train, devices)
-        keys["use"] = _use(train, devices)
+def train_of(train: Part, devices: Sequence[Part], measure: str, mission: float | None) -> Part:
+    """`devices` have one way of failing each. Call this within `precisely()`."""
+    keys: dict[str, Any] = {key: None for key in _SHARED if getattr(train, key) is not None}
+    keys |= _failure_data(devices, measure, mission)
+    for key in _ADDED:
+        if any(getattr(each, key) is not None for each in devices):
+            keys[key] = exact(getattr(train, key) or 0) + _total(devices, _figure(key))
+    keys |= _alike_keys(train, devices)
+    keys["use"] = _use(train, devices)
     if measure == "availability":  # a factor on their rates needs each one's time to repair
         keys["devices"] = tuple(devices)
     if capacities := [each.capacity for each in (train, *devices) if each.capacity]:
         keys["capacity"] = min(capacities)  # all of the flow passes through each
-    passed_on = {key: None for key in _SHARED if getattr(train, key) is not None}
-    return train.model_copy(update=passed_on | keys)
+    if any(each.start_failure for each in devices):
+        starts = math.prod((1 - exact(x.start_failure or 0)) ** x.quantity for x in devices)
+        keys["start_failure"] = 1 - starts * (1 - exact(train.start_failure or 0))
+    for key in _OF_WEAR:  # so that a warning names those that have no effect
+        if given := [getattr(x, key) for x in devices if getattr(x, key) is not None]:
+            keys[key] = given[0]
+    effects = Effects(
+        deratings=tuple(x for each in devices for x in effects_of(each).deratings * each.quantity),
+        minor_costs=_total(devices, lambda each: effects_of(each).minor_costs),
+        renewals=tuple(x for each in devices for x in effects_of(each).renewals * each.quantity),
+    )
+    return acting(train, keys, effects)
 
 
-def _with_shared_keys(device: Part, train: Part) -> Part:
+def with_shared_keys(device: Part, train: Part) -> Part:
     """What the train gives holds for each device that gives none of its own."""
-    lacking = {key: getattr(train, key) for key in _SHARED if getattr(device, key) is None}
+    shared = [*_SHARED, "partial_test_coverage"]
+    if any(each.wears for each in device.with_devices):
+        shared += _OF_WEAR
+    lacking = {key: getattr(train, key) for key in shared if getattr(device, key) is None}
     if device.repair_time is not None:
         lacking |= {"mttr": None, "repair_rate": None}
     return device.model_copy(
@@ -126,10 +137,11 @@ def _rates(devices: Sequence[Part], measure: str) -> dict[str, Any]:
     )
     if measure not in SAFETY:
         # The keys that have no effect then are kept, so that a warning names them.
+        idle = ("beta", "beta_detected", "test_coverage", "partial_test_coverage")
         keys |= _means(
             devices,
             _rate,
-            **{key: _figure(key) for key in ("beta", "beta_detected", "test_coverage")},
+            **{key: _figure(key) for key in idle},
         )
         return keys | {"failure_rate": _total(devices, _rate)}
 
@@ -149,7 +161,11 @@ def _rates(devices: Sequence[Part], measure: str) -> dict[str, Any]:
         "detected_rate": _total(devices, detected),
     }
     keys |= _means(
-        devices, undetected, beta=_figure("beta"), test_coverage=_figure("test_coverage", 1)
+        devices,
+        undetected,
+        beta=_figure("beta"),
+        test_coverage=_figure("test_coverage", 1),
+        partial_test_coverage=_figure("partial_test_coverage"),
     )
     return keys | {"beta_detected": _mean(devices, beta_detected, detected)}
 
@@ -173,12 +189,13 @@ def _repair(devices: Sequence[Part], measure: str) -> dict[str, Any]:
 def _alike_keys(train: Part, devices: Sequence[Part]) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     for device in devices:
-        for key, value in device.given().items():
-            if key not in _COMBINED and keys.setdefault(key, value) != value:
+        for key in sorted(device.given().keys() & Part.model_fields.keys() - _COMBINED):
+            value = getattr(device, key)
+            if keys.setdefault(key, value) != value:
                 raise ProblemError(
                     f"its devices differ in {key}, which holds for a whole train. Give it once."
                 )
-            if key not in _COMBINED and getattr(train, key) not in (None, value):
+            if getattr(train, key) not in (None, value):
                 raise ProblemError(
                     f"it and its device {quoted(device.name)} differ in {key}. Give it once."
                 )

@@ -13,9 +13,9 @@ from relmodel.errors import listed, quoted
 from relmodel.instance.design import Design
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP
+from relmodel.problem.equipment_warnings import warnings_about_equipment
 from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.subsystem import Subsystem
-from relmodel.problem.votes import share_in
 
 _ALWAYS_USED = {
     "name",
@@ -55,7 +55,7 @@ def warnings_about(problem: Problem) -> list[str]:
         *_idle_scenario_keys(problem),
         *_large_rates(problem),
         *_hidden_failures(problem),
-        *_one_price_for_sizes(problem),
+        *warnings_about_equipment(problem),
         *_unlike_units_today(problem),
         *_unpriced_failures(problem),
         *_uncounted_money(problem),
@@ -69,22 +69,6 @@ def _hidden_failures(problem: Problem) -> Iterator[str]:
             f"The undetected failures (λDU) of {listed(dict.fromkeys(hidden))} were taken to be "
             "found and repaired at once. Until a proof test they stay hidden, which is far worse. "
             "To count that, give a test_interval and add --measure pfd."
-        )
-
-
-def _one_price_for_sizes(problem: Problem) -> Iterator[str]:
-    """A vote such as 2x50% says how large a unit is, and no part says which size it has."""
-    sized = [
-        quoted(each.name)
-        for each in getattr(problem, "subsystems", ())
-        if len({share_in(vote) for vote in each.votes} - {None}) > 1
-        and any(part.use for part in each.parts)
-    ]
-    if sized:
-        yield (
-            f"The votes of {listed(sized)} are for units of different sizes, but each part has one "
-            "cost at any size, so the largest size at the lowest cost wins. Give each size a part "
-            "with its own capacity and cost, and the subsystem a demand in place of the votes."
         )
 
 

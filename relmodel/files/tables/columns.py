@@ -25,6 +25,7 @@ from relmodel.files.tables.vocabulary import (
     scale_of,
 )
 from relmodel.language.formula import formula
+from relmodel.problem.part import NEVER
 
 _DASHES = ("-", "–", "—")
 _NOT_APPLICABLE = ("n/a", "na", "none")
@@ -45,7 +46,9 @@ _CHOICES: dict[str | None, dict[str, Any]] = {
     "spares_only": TRUTH,
     "repaired": TRUTH,
     "locked": TRUTH,
+    "shorts": TRUTH,
 }
+_NEVER = (NEVER, "run to failure", "rtf", "on failure")
 
 
 def choices_in(text: str) -> list[str]:
@@ -105,14 +108,18 @@ class Column:
         texts = choices_in(str(cell))
         if len(texts) == 1:
             texts = re.split(r"/(?=\d)|,(?=\d)", texts[0])
+        nevers = sum(map(self.says_never, texts))
         numerals = [each for each in map(Numeral.of, texts) if each]
-        if len(numerals) < max(len(texts), 2):
+        if not numerals or len(numerals) + nevers < max(len(texts), 2):
             return []
         if any(re.match(r"0\d", each.text) for each in numerals):  # as in 1,000 or a date
             return []
         if any(each.unit for each in numerals) and not numerals[-1].unit:
             return []
         return [each._replace(unit=each.unit or numerals[-1].unit) for each in numerals]
+
+    def says_never(self, cell: Value) -> bool:
+        return self.key == "replacement_age" and str(cell).lower().rstrip(";") in _NEVER
 
     @property
     def is_read(self) -> bool:
@@ -171,6 +178,8 @@ class Column:
 
     def change_values(self, change: Callable[[Decimal], Any]) -> None:
         def changed(value: Any) -> Any:
+            if value == NEVER:
+                return value
             if isinstance(value, str):
                 raise ProblemError(
                     f"column {self.label} has formulas, which cannot be converted. Use one unit."
@@ -197,7 +206,7 @@ class Column:
             raise ProblemError(
                 f"it holds the error value {text}. Correct its formula, or type the value."
             )
-        if self.key == "vote":
+        if self.key in ("vote", "part_vote"):
             votes = choices_in(text)
             return KEYS["vote"].checked(votes if len(votes) > 1 else text, "vote")
         choices = _CHOICES.get(self.key)
@@ -208,6 +217,8 @@ class Column:
     def _number(self, row: int, mark: str | None) -> Any:
         cell = self.cells[row]
         numeral = self.numerals.get(row)
+        if self.says_never(cell):
+            return (NEVER,) if str(cell).endswith(";") else NEVER
         if numeral is None:
             if not self.key and _is_formula(cell):
                 return cell
@@ -219,7 +230,11 @@ class Column:
                 if each.unit and not scale_in(self.dimension, spelt(each.unit)):
                     figure = f"{self.name} {quoted(each.text)}"
                     raise ProblemError(f"{figure} is not a {self.dimension}. Correct its unit.")
-            return tuple(dict.fromkeys(self._value(each, mark) for each in self.listed[cell]))
+            values = [self._value(each, mark) for each in self.listed[cell]]
+            for place, text in enumerate(choices_in(str(cell))):
+                if self.says_never(text):
+                    values.insert(place, NEVER)
+            return tuple(dict.fromkeys(values))
         return self._value(numeral, mark)
 
     def _value(self, numeral: Numeral, mark: str | None) -> Any:

@@ -12,7 +12,16 @@ from relmodel.files.tables.columns import STRATEGIES, TRUTH, Column, choices_in
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Header
 from relmodel.files.tables.references import names_in
-from relmodel.files.tables.vocabulary import FAILURE_DATA, KEYS, NAMES, TARGETS, dimension_of
+from relmodel.files.tables.vocabulary import (
+    FAILURE_DATA,
+    KEYS,
+    NAMES,
+    OF_MODES,
+    TARGETS,
+    dimension_of,
+    known,
+    spelling,
+)
 from relmodel.problem.costs import UPKEEP, asks_for_costs
 from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import SAFETY
@@ -28,6 +37,10 @@ _PARTNERS = {
     "detected_rate": "undetected_rate",
     "stock": "lead_time",
     "lead_time": "stock",
+    "replacement_time": "replacement_age",
+    "replacement_cost": "replacement_age",
+    "partial_test_interval": "partial_test_coverage",
+    "partial_test_coverage": "partial_test_interval",
 }
 
 
@@ -89,6 +102,7 @@ def in_context(grid: Grid, headers: list[Header], context: Context) -> list[Head
             x._replace(key="weibull_shape") if x.key == "beta" and not x.is_mapped else x
             for x in headers
         ]
+    headers = _beside_modes(grid, headers)
     guesses = {
         at: Column(grid, at, x)
         for at, x in enumerate(headers)
@@ -125,6 +139,37 @@ def in_context(grid: Grid, headers: list[Header], context: Context) -> list[Head
     if "undetected_rate" not in {*(each.key for each in headers), *context.defaults}:
         headers = _without(headers, [at for at in guesses if headers[at].key == "detected_rate"])
     return headers
+
+
+def _beside_modes(grid: Grid, headers: list[Header]) -> list[Header]:
+    """Words such as "Ratio" and "Output" are a mode's only beside a column of failure modes."""
+    keys = {each.key for each in headers}
+    has_figures = not keys.isdisjoint(("ratio", "impact", "effect_probability"))
+    is_named = any(x.key == "mode" and (x.name != "mode" or x.is_mapped) for x in headers)
+    if not is_named and not ("mode" in keys and has_figures):
+        return _without(
+            headers, [at for at, x in enumerate(headers) if x.key in OF_MODES and x.rank]
+        )
+    if "ratio" in keys and "effect_probability" not in keys:  # as in MIL-STD-1629A
+        headers = [x._replace(key="effect_probability") if x.is_a_bare_beta else x for x in headers]
+    tags = [at for at, x in enumerate(headers) if not (x.key or x.is_mapped) and _is_a_tag(x)]
+    if tags and _tells_more(Column(grid, tags[0], headers[tags[0]]), grid, headers):
+        headers = [x._replace(key="part") if at == tags[0] else x for at, x in enumerate(headers)]
+    return headers
+
+
+def _is_a_tag(header: Header) -> bool:
+    return spelling(header.name.split("_")) in known("tags")
+
+
+def _tells_more(tags: Column, grid: Grid, headers: list[Header]) -> bool:
+    """Whether tags tell items apart that the other names do not. Running numbers never do."""
+    if tags.holds_numbers() or any(x.key == "part" and not x.rank for x in headers):
+        return False
+    names = [Column(grid, at, x).cells for at, x in enumerate(headers) if x.key in NAMES]
+    named = {tuple(cells.get(row) for cells in names) for row in tags.cells}
+    is_unnamed = any(all(row not in cells for cells in names) for row in tags.cells)
+    return is_unnamed or len(named) < len(set(tags.cells.values()))
 
 
 def _with_functions(grid: Grid, headers: list[Header], context: Context) -> list[Header]:
@@ -168,9 +213,9 @@ def _holds_something_else(column: Column) -> bool:
         return not all(str(cell).lower() in STRATEGIES for cell in column.cells.values())
     if column.key in TARGETS:
         return not any(x.isdigit() for cell in column.cells.values() for x in str(cell))
-    if column.key in ("repaired", "locked"):
+    if column.key in ("repaired", "locked", "shorts"):
         return not all(str(cell).lower() in TRUTH for cell in column.cells.values())
-    if not column.dimension:
+    if not column.dimension or any(map(column.says_never, column.cells.values())):
         return False
     if column.cells and not any(
         character.isdigit() for cell in column.cells.values() for character in str(cell)

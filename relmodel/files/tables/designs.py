@@ -85,7 +85,7 @@ def _setting(column: Column, row: int) -> Any:
     """A time keeps its unit, since the problem may have another."""
     value = column.values[row]
     unit = column.unit.scale.time
-    return f"{value!r} {unit}" if unit else value
+    return f"{value!r} {unit}" if unit and not isinstance(value, str) else value
 
 
 def _columns(grid: Grid) -> dict[str, Column]:

@@ -62,6 +62,11 @@ class Header(NamedTuple):
             self.name.split("_")
         )
 
+    @property
+    def is_a_bare_beta(self) -> bool:
+        """It may be a common cause's share, a Weibull shape, or the probability of an effect."""
+        return self.name in ("beta", "β") and not self.is_mapped
+
     def option(self, meaning: str) -> str:
         """What to type to give this column a meaning."""
         return f'--column "{self.text}={meaning}"'

@@ -13,6 +13,7 @@ from relmodel.files.tables.context import Context
 from relmodel.files.tables.essentials import require_essentials
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Meanings
+from relmodel.files.tables.modes import with_modes
 from relmodel.files.tables.numerals import decimal_marks
 from relmodel.files.tables.options import DECIMAL_MARKS
 from relmodel.files.tables.references import loosely
@@ -96,6 +97,10 @@ class PartsTable:
         given = entries_of(self.grid.sheet, rows, taken, faults)
         bad = {each.subsystem for each in given if each.row in faults.rows}
         given = [each for each in given if each.subsystem not in bad and 0 not in faults.rows]
+        every_row = given
+        given = with_modes(given, faults, [] if self.is_exact else self.source.warnings)
+        bad = {each.subsystem for each in every_row if each.row in faults.rows}
+        given = [each for each in given if each.subsystem not in bad]
         entries = self._regrouped(given)
         groups: Collection[str] = ()
         if any(each.key in WIRING for each in taken):
@@ -103,7 +108,7 @@ class PartsTable:
             wiring = Wiring(self._with_groups(given, entries), self.logic, self.source.warnings)
             self.structure = wiring.structure
             groups = wiring.groups
-        self._name_rows_without_parts(rows, given, taken, groups)
+        self._name_rows_without_parts(rows, every_row, taken, groups)
         builder = Builder(
             self.grid.sheet, self.defaults, self.degradation, faults, self.context.has_tree
         )

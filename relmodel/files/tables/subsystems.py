@@ -14,9 +14,11 @@ from relmodel.files.tables.columns import Column
 from relmodel.files.tables.vocabulary import NAMES, NESTED, TARGETS, WIRING
 from relmodel.problem.part import Part
 from relmodel.problem.subsystem import OWN_KEYS, Subsystem
+from relmodel.problem.votes import share_in
 
 _OF_SUBSYSTEMS = OWN_KEYS | {*WIRING, *TARGETS, "function"}
-_OF_TRAINS = ("current", "test_interval")  # a device's row gives these for its whole train
+# A device's row gives these for its whole train.
+_OF_TRAINS = ("current", "test_interval", "part_vote")
 
 
 class Entry(NamedTuple):
@@ -42,7 +44,7 @@ def entries_of(sheet: Sheet, rows: list[int], columns: list[Column], faults: Fau
         label: {each.name: each for each in columns if each.header.alternative in ("", label)}
         for label in dict.fromkeys(labels or [""])
     }
-    entries = []
+    entries: list[Entry] = []
     above = None
     part_above = None
     for row in rows:
@@ -55,10 +57,13 @@ def entries_of(sheet: Sheet, rows: list[int], columns: list[Column], faults: Fau
             use = {each.name: each.values[row] for each in filled if not each.key}
             name = keys.pop("subsystem", None)
             part = keys.pop("part", None)
-            if "device" in keys and part is None and name in (None, above):
+            goes_on = "device" in keys or "mode" in keys
+            if goes_on and part is None and name in (None, above):
                 part = part_above
+                if "device" not in keys and entries and "device" in entries[-1].keys:
+                    keys["device"] = entries[-1].keys["device"]
             part_above = part
-            if name is None and (above is None or (part is None and "device" not in keys)):
+            if name is None and (above is None or (part is None and not goes_on)):
                 faults.add(
                     f"{group['subsystem'].address(row)}: the row names neither a subsystem nor a "
                     "part of one above. Name it, or delete the row.",
@@ -114,6 +119,26 @@ def as_pool(entries: list[Entry]) -> list[Entry]:
     return [each._replace(subsystem="pool", part=each.subsystem) for each in as_components(entries)]
 
 
+def _with_sizes(entries: list[Entry]) -> list[Entry]:
+    """Where a subsystem's parts have votes for units of different sizes, each keeps its own."""
+    shares: dict[str, frozenset[object]] = {}
+    for each in entries:
+        if each.is_part and (vote := each.keys.get("vote")):
+            shares[each.part] = frozenset(
+                map(share_in, vote if isinstance(vote, tuple) else [vote])
+            )
+    if len(set(shares.values())) < 2 or any(None in each for each in shares.values()):
+        return entries
+
+    def with_its_own_vote(entry: Entry) -> Entry:
+        def renamed(table: dict[str, Any]) -> dict[str, Any]:
+            return {"part_vote" if key == "vote" else key: x for key, x in table.items()}
+
+        return entry._replace(keys=renamed(entry.keys), columns=renamed(entry.columns))
+
+    return [with_its_own_vote(each) if each.is_part else each for each in entries]
+
+
 class Builder:
     def __init__(
         self,
@@ -150,6 +175,7 @@ class Builder:
                 "one subsystem, or clearly apart if not.",
                 first.row,
             )
+        entries = _with_sizes(entries)
         for entry in entries:
             for key in entry.keys.keys() & OWN_KEYS:
                 if keys.setdefault(key, entry.keys[key]) != entry.keys[key]:
@@ -169,7 +195,7 @@ class Builder:
             return Subsystem(**self.defaults.for_subsystem(keys), parts=parts)
         except ProblemError as error:
             place = f"{self.sheet.row_name(first.row)}, subsystem {quoted(name)}"
-            self.faults.add(f"{place}{_cells_behind(error, entries)}: {error}", first.row)
+            self.faults.add(f"{place}{cells_behind(error, entries)}: {error}", first.row)
             return None
 
     def _part_or_train(self, entries: list[Entry]) -> Part | None:
@@ -209,7 +235,7 @@ class Builder:
             if is_device or not self.may_lack_data:
                 part.require_failure_data()
         except ProblemError as error:
-            place = self.sheet.row_name(entry.row) + _cells_behind(error, [entry])
+            place = self.sheet.row_name(entry.row) + cells_behind(error, [entry])
             self.faults.add(f"{place}: {error}", entry.row)
             return None
         return part
@@ -224,6 +250,8 @@ class Builder:
         if "safe_detected_rate" in keys:
             detected = exact(keys.pop("safe_detected_rate"))
             keys["safe_rate"] = as_number(detected + exact(keys.get("safe_rate", 0)))
+        if "part_vote" in keys:
+            keys["vote"] = keys.pop("part_vote")
         if "degradation" in keys:
             keys["degradation"] = self.degradation(keys["degradation"])
         if "open" in entry.columns and keys.keys() == {"short"}:
@@ -235,7 +263,7 @@ class Builder:
         return keys | {"name": name, "use": entry.use}
 
 
-def _cells_behind(error: ProblemError, entries: list[Entry]) -> str:
+def cells_behind(error: ProblemError, entries: list[Entry]) -> str:
     """The cells of the keys that a message names."""
     named = set(re.findall(r"\w+", str(error)))
     cells = {

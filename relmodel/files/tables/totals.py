@@ -183,7 +183,8 @@ class _Sorter:
 
     def _suspect_totals(self) -> None:
         """A total may have any name."""
-        rows = [row for row in self.parts if row not in self.sorting.left_out]
+        modes = self.names.get("mode", ())
+        rows = [x for x in self.parts if x not in self.sorting.left_out and x not in modes]
         complete = (each for each in self.sums if each.values.keys() >= set(rows))
         data = next((each for each in complete if each.column.key in FAILURE_DATA), None)
         if len(rows) < 3 or not data:
@@ -230,6 +231,8 @@ class _Sorter:
         """One that may be, but is not sure to be, becomes a suspect."""
         if first.lower().rstrip(":") in _PLAIN_TOTALS:
             return True
+        if row in self.names.get("mode", ()):
+            return False
         if row == self.last_part and self._names_the_whole(row) and self._sums_up(row, 0):
             return True
         names = self._names_of(row)
@@ -301,7 +304,7 @@ class _Sorter:
         """A subsystem's own row, above its parts, may carry their subtotal."""
         parts = self.names.get("part", {})
         for start, row in enumerate(self.parts, start=1):
-            if not parts or row in parts:
+            if not parts or row in parts or row in self.names.get("mode", ()):
                 continue
             end = start
             while end < len(self.parts) and self._is_headed_by(self.parts[end], row):

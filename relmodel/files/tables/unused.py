@@ -19,6 +19,7 @@ from relmodel.files.tables.suggestions import fits, likely_key, suggestion
 from relmodel.files.tables.vocabulary import (
     FAILURE_DATA,
     KEYS,
+    OF_MODES,
     TARGETS,
     VERBATIM,
     WIRING,
@@ -61,7 +62,7 @@ _STRUCTURE = "seems to give a structure"
 
 def account_for(columns: Sequence[Column], source: Source) -> None:
     rows_of: dict[str, set[int]] = {}
-    for column in (each for each in columns if each.key in VERBATIM):
+    for column in (each for each in columns if each.key in VERBATIM and each.key != "mode"):
         for row, cell in column.cells.items():
             rows_of.setdefault(loosely(str(cell)), set()).add(row)
     names = {name: name for name in rows_of}
@@ -111,6 +112,8 @@ def _doubt(column: Column) -> str:
     words = set(column.header.name.split("_"))
     texts = _texts(column)
     key = header_of(column.header.text).key
+    if key in OF_MODES and key != "impact":  # without modes, these words mean other things
+        key = None
     if key in ("stock", "lead_time"):  # alone, either is what a buyer's list has
         key = None
     if column.header.is_quantity and column.numerals:
@@ -212,6 +215,8 @@ def _advice(column: Column, doubt: str, given: set[str | None]) -> str:
         return "A vote is written as in 2oo3 or N+1, and is for units without a capacity."
     if key in ("stock", "lead_time"):
         return "Under availability, a stock of spares and its lead time count together. Give both."
+    if key in OF_MODES and doubt and "mode" not in given:
+        return 'A mode\'s figures are read beside a column "Failure mode".'
     if key in UPKEEP:
         return "To count it, add --minimize life_cycle_cost and --service-life."
     if doubt == _SCHEMES:
@@ -225,13 +230,13 @@ def _advice(column: Column, doubt: str, given: set[str | None]) -> str:
         if _follows_figures(column):
             return suggestion(column, "unit")
         return 'Call it "Unit", and move it right behind the figures that it belongs to.'
-    if key and key not in (*VERBATIM, "unit"):
+    if key and key not in (*VERBATIM, *OF_MODES, "unit"):
         return suggestion(column, key)
     is_a_verdict = not known("verdicts").isdisjoint(header.name.split("_"))
     suited = [
         name
         for name, each in KEYS.items()
-        if doubt == f"holds a {each.dimension}" and name not in FAILURE_DATA
+        if doubt == f"holds a {each.dimension}" and name not in (*FAILURE_DATA, *OF_MODES)
     ]
     if doubt and not is_a_verdict and (likely := likely_key(column, given)):
         return suggestion(column, likely)

@@ -8,16 +8,18 @@ from typing import Any
 
 from relmodel.basics.keys import Key, keys_of
 from relmodel.basics.units import RATE, SHARE, TIME, Scale, folded, scale_in
+from relmodel.problem.mode import Mode
 from relmodel.problem.part import Gamma, Part, Weibull
 from relmodel.problem.subsystem import PART_KEYS, Subsystem
 
 NAMES = ("subsystem", "part")
 WIRING = ("fed_from", "parent", "gate")  # these give the structure
 TARGETS = ("target", "target_sil", "target_rrf", "max_failure")
-VERBATIM = (*NAMES, "device")  # their cells are names, whatever they look like
+VERBATIM = (*NAMES, "device", "mode")  # their cells are names, whatever they look like
 # Each of their keys has a column, such as weibull_shape.
 NESTED = {"weibull": Weibull, "gamma": Gamma}
-_NO_COLUMN = ("name", "parts", "law", "use", "lifetime", "devices", *NESTED)
+_NO_COLUMN = ("name", "parts", "law", "use", "lifetime", "devices", "modes", *NESTED)
+OF_MODES = ("mode", "ratio", "output", "impact", "shorts", "effect_probability", "severity")
 
 KEYS: dict[str, Key] = {name: Key(f"The {name}'s name") for name in VERBATIM}
 # These are columns alone, and no keys of a file.
@@ -30,6 +32,9 @@ COLUMNS = {
     "target_sil": "The same, as the number of a SIL",
     "target_rrf": "The same, as a risk reduction factor",
     "max_failure": "The same, as the most that the PFDavg or PFH may be",
+    "mode": "The name of a failure mode. The rows of one part are then its modes",
+    "impact": "The share of the output that a mode costs: 1 minus its `output`",
+    "part_vote": "The votes on offer for the row's part alone",
     "unit": "The unit of the figure to its left",
     "fitted": "Whether a row counts at all",
     "not_fitted": "Whether a row is to be left out",
@@ -44,6 +49,8 @@ KEYS |= {
     for name, key in keys_of(record).items()
 }
 
+KEYS |= {name: key for name, key in keys_of(Mode).items() if name in OF_MODES}
+KEYS["impact"] = KEYS["output"]
 KEYS["safe_detected_rate"] = KEYS["safe_rate"]  # λSD, which is added to λSU
 WORDS = tuple(name for name, key in KEYS.items() if not key.dimension)
 LIFETIMES = ("failure_rate", "mtbf", "undetected_rate", "weibull_scale", "gamma_rate")

@@ -9,6 +9,7 @@ from typing import Any
 
 from relmodel.errors import listed, quoted
 from relmodel.files.tables.columns import Column
+from relmodel.files.tables.headers import header_of
 from relmodel.files.tables.subsystems import Entry
 from relmodel.files.tables.vocabulary import known, words_of
 from relmodel.problem.subsystem import Subsystem
@@ -27,13 +28,15 @@ def bill_of_materials(entries: list[Entry], columns: Iterable[Column]) -> Iterat
     has_quantity = any(
         each.header.is_quantity and each.numerals and not each.key for each in columns
     )
+    has_tags = any(each.key == "part" and not header_of(each.header.text).key for each in columns)
+    has_tags &= any(each.key == "mode" for each in columns)
     grouped: dict[str, list[Entry]] = {}
     for each in entries:
         if each.is_part:
             grouped.setdefault(each.subsystem, []).append(each)
     several = ((name, own) for name, own in grouped.items() if own[0].row != own[-1].row)
     for name, own in itertools.islice(several, 1000):
-        if has_quantity or _are_unlike(own):
+        if has_quantity or has_tags or _are_unlike(own):
             yield (
                 f"The rows of {quoted(name)} ({listed(quoted(each.part) for each in own)}) were "
                 "taken as alternatives, of which any one is enough, but the table looks like a "
