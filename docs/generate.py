@@ -18,8 +18,8 @@ from relmodel.structure.forms import Structure
 
 GROUPS = {
     "Problems": (
-        "Redundancy Layout Subsystem Part Mode Scenario series parallel k_of_n load save example "
-        "ProblemError"
+        "Redundancy Layout Subsystem Part Mode Scenario Phase Spare series parallel k_of_n load "
+        "save example ProblemError"
     ),
     "Solving": "solve Result evaluate front",
     "Reviews": "alternatives sensitivity diff",
@@ -148,6 +148,8 @@ def keys() -> str:
     }
     others |= {
         "scenario": rm.Scenario,
+        "phase": rm.Phase,
+        "spare": rm.Spare,
         "structure": Structure,
         "degradation": rm.Degradation,
         "parameter": rm.Parameter,

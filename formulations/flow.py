@@ -48,12 +48,16 @@ class Flow(Choice):
         return -math.log1p(-loss / self.scale) if loss < self.scale else math.inf
 
 
-def flow_block(choice: Choice, odds: Odds, nodes: Nodes, most_failure: float = 1.0) -> Any:
+def flow_block(
+    choice: Choice, odds: Odds | Sequence[Odds], nodes: Nodes, most_failure: float = 1.0
+) -> Any:
     """A block over the decisions of `choice`, with the expression `failure`.
 
-    Each variable counts in the most that it can be, so that all lie between 0 and 1.
+    Each variable counts in the most that it can be, so that all lie between 0 and 1. Where a
+    block has several events, `odds` go by node.
     """
-    most, least, fails = _reach(choice, odds, nodes, most_failure)
+    by_node = [odds] * len(nodes) if isinstance(odds, Mapping) else odds
+    most, least, fails = _reach(choice, by_node, nodes, most_failure)
     block = pyo.Block(concrete=True)
     block.share = pyo.Var([(node, *key) for node, key in most], bounds=(0, 1))
     block.only_if_taken = pyo.ConstraintList()
@@ -63,6 +67,7 @@ def flow_block(choice: Choice, odds: Odds, nodes: Nodes, most_failure: float = 1
     arriving: dict[int, list[tuple[float, Any]]] = {node: [] for node in range(root + 1)}
     for node in range(root, WORKS, -1):
         name, failed, working = nodes[node - 2]
+        odds = by_node[node - 2]
         leaving = []
         for key in choice.keys_of[name]:
             share = block.share[node, *key]
@@ -90,11 +95,11 @@ def flow_block(choice: Choice, odds: Odds, nodes: Nodes, most_failure: float = 1
 
 
 def _reach(
-    choice: Choice, odds: Odds, nodes: Nodes, most_failure: float
+    choice: Choice, by_node: Sequence[Odds], nodes: Nodes, most_failure: float
 ) -> tuple[_ByOption, dict[int, float], _ByOption]:
     """The most that can arrive, the least, and the least chance of failing from there."""
     rest = [1.0, 0.0]  # from each node on, the least chance of failing
-    for name, failed, working in nodes:
+    for (name, failed, working), odds in zip(nodes, by_node, strict=True):
         options = (odds[key] for key in choice.keys_of[name])
         rest.append(min(q * rest[failed] + p * rest[working] for q, p in options))
     root = len(nodes) + 1
@@ -104,6 +109,7 @@ def _reach(
     fails = {}
     for node in range(root, WORKS, -1):
         name, failed, working = nodes[node - 2]
+        odds = by_node[node - 2]
         keys = choice.keys_of[name]
         for key in keys:
             # What arrives here adds at least this share of itself to Q.

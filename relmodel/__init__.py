@@ -21,7 +21,9 @@ _MODULES = {
     "modelling.handing_over": ("Model",),
     "problem.mode": ("Mode",),
     "problem.part": ("Part",),
+    "problem.phases": ("Phase",),
     "problem.scenarios": ("Scenario",),
+    "problem.spares": ("Spare",),
     "problem.subsystem": ("Subsystem",),
     "problem.kinds": ("Layout", "Redundancy"),
     "solving.evaluation": ("evaluate",),
@@ -50,7 +52,9 @@ if TYPE_CHECKING:
     from relmodel.problem.kinds import Layout, Redundancy
     from relmodel.problem.mode import Mode
     from relmodel.problem.part import Part
+    from relmodel.problem.phases import Phase
     from relmodel.problem.scenarios import Scenario
+    from relmodel.problem.spares import Spare
     from relmodel.problem.subsystem import Subsystem
     from relmodel.solving.evaluation import evaluate
     from relmodel.solving.methods import solve
@@ -82,10 +86,12 @@ __all__ = [
     "Model",
     "Parameter",
     "Part",
+    "Phase",
     "ProblemError",
     "Redundancy",
     "Result",
     "Scenario",
+    "Spare",
     "Subsystem",
     "alternatives",
     "build",

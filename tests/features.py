@@ -224,6 +224,57 @@ def sizes(study):
 
 
 @feature
+def shared_causes(study):
+    study.keys["causes"] = [{"name": "flood", "failure": 0.02}, {"name": "flaw", "failure": 0.01}]
+    x, y, b, _ = study.parts
+    x["exposed_to"], y["exposed_to"], b["exposed_to"] = ["flood"], ["flaw"], ["flood"]
+
+
+@feature
+def common_group(study):
+    for part in study.parts[::2]:
+        part |= {"beta": 0.1, "common_group": "make"}
+
+
+def _keep_the_measure(study):
+    if "mission_time" not in study.keys:
+        study.keys.setdefault("measure", "availability")
+
+
+@feature
+def phases(study):
+    _keep_the_measure(study)
+    study.keys["phases"] = [
+        {"name": "start", "duration": 10, "factor": {"a": 5}, "required": {"b": 2}},
+        {"name": "run", "duration": 90},
+    ]
+
+
+@feature
+def phases_with_structures(study):
+    _keep_the_measure(study)
+    study.keys["phases"] = [
+        {"name": "start", "duration": 30, "structure": "series(a, parallel(b, c))"},
+        {"name": "run", "duration": 70, "structure": "series(parallel(a, b), c)"},
+    ]
+
+
+@feature
+def team(study):
+    availability(study)
+    study.keys["teams"] = {"site": 1}
+    study.a["team"] = study.b["team"] = "site"
+
+
+@feature
+def shared_spare(study):
+    availability(study)
+    study.keys["spares"] = [{"name": "seal", "stock": [0, 1], "lead_time": 90, "use": {"cost": 1}}]
+    for part in study.parts[::2]:
+        part["spare"] = "seal"
+
+
+@feature
 def own_law(study):
     study.c["law"] = lambda counts: 0.05 / counts["c"] ** 2
 

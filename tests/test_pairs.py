@@ -56,7 +56,9 @@ def feasible_designs(study, problem):
     known = {}
     task = Task.of(problem)
     found = []
-    for chosen in itertools.product(*map(decisions, (study.a, study.b, study.c))):
+    stocks = [{"stock of seal": n} for n in (0, 1)] if problem.spares else [{}]
+    for stock, *chosen in itertools.product(stocks, *map(decisions, (study.a, study.b, study.c))):
+        chosen[0] = chosen[0][0], chosen[0][1] | stock
         counts = {name: used for name, (used, _) in zip("abc", chosen, strict=True)}
         settings = {name: own for name, (_, own) in zip("abc", chosen, strict=True) if own}
         score = Score(problem, Design(counts, settings=settings), known)

@@ -79,7 +79,11 @@ class Fitness:
         inside = np.clip(wanted, self._kind.least, self._kind.most)
         q, p, activity, violation = self._kind.figures(inside)
         activity = activity[: instance.shared]
-        if self.problem.scenarios or self.problem.system.levels or instance.task.has_figures:
+        if self.problem.system.has_pools:
+            failure, hazard = self._exactly(inside)
+        elif (
+            self.problem.system.has_cases or self.problem.system.levels or instance.task.has_figures
+        ):
             counts = self._kind.counts_by_block(inside)
             failure, hazard = with_figures(instance, counts, q, p, activity)
         elif (diagram := self.problem.system.diagram) and not self.problem.is_series:
@@ -97,6 +101,11 @@ class Fitness:
         if written := self._request.model and self._request.model.written:
             value = self._as_written(written, value, failure, hazard)
         return failure, value, violation
+
+    def _exactly(self, x: np.ndarray) -> np.ndarray:
+        """Return the unreliabilities and the hazards by the evaluator, one design at a time."""
+        scores = [self._rows.score(self._kind.design(each)) for each in x]
+        return np.array([[float(each.unreliability), each.hazard] for each in scores]).T
 
     def _excess(self, activity: np.ndarray, hazard: np.ndarray) -> np.ndarray:
         """Over the rows and the target. A user's variables are at their most helpful."""

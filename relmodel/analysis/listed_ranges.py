@@ -76,6 +76,7 @@ class WholeMenu:
             or instance.shared > SEARCHED_ROWS
             or instance.is_tuned
             or instance.curved
+            or instance.is_coupled
         ):
             return None
         try:
@@ -230,7 +231,7 @@ def _recombined(menu: Options, choices: np.ndarray, block: int) -> np.ndarray:
         for end, q_of_block in ((working, 0), (failed, 1)) if diagram else ():
             q, p = menu.q[event, choices], menu.p[event, choices]
             q[block], p[block] = q_of_block, 1 - q_of_block
-            end[event] = diagram.failure(q, p)  # type: ignore[union-attr]
+            end[event] = diagram.failure(q, p)
     means = menu.events.means
     slopes = (means[:, :, None] * (failed - working)).transpose(0, 2, 1)
     failure = ((means @ working)[:, :, None] + slopes @ menu.q[:, span]).max(axis=0)

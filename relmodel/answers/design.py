@@ -12,7 +12,7 @@ from relmodel.problem.derived import TRIPS
 from relmodel.problem.evaluator import Fitted
 from relmodel.problem.measures import MEASURES
 from relmodel.problem.part import SAFETY
-from relmodel.problem.settings import SETTINGS
+from relmodel.problem.settings import setting_key
 from relmodel.report.document import (
     Cell,
     Figure,
@@ -49,7 +49,7 @@ def contents(design: Mapping[str, Any], block: str, time_unit: str = "hours") ->
         return entry
     text = str(entry[block]) if entry.keys() == {block} else _counted(entry)
     for key, value in getattr(design, "settings", {}).get(block, {}).items():
-        text += f" {SETTINGS[key].in_words(value, time_unit)}"
+        text += f" {setting_key(key).in_words(value, time_unit)}"
     return text or "0"
 
 
@@ -98,11 +98,19 @@ def _subsystem_columns(answer: Judged, fitted: list[Fitted]) -> _Columns:
     columns["Parts"] = [_parts(answer, each.name) for each in subsystems]
     if any(each.stock is not None for each in subsystems):
         columns["Stock"] = [number(x.stock) if isinstance(x.stock, int) else "" for x in subsystems]
+    if any(stocks := [_shared_stocks(answer, each.name) for each in subsystems]):
+        columns["Shared stock"] = [*stocks]
     if any("replacement_age" in each for each in (answer.settings or {}).values()):
         columns["Replacement age"] = [_chosen_age(answer, each) for each in fitted]
     if is_safety:
         columns |= _safety_columns(answer, fitted)
     return columns
+
+
+def _shared_stocks(answer: Judged, block: str) -> str:
+    """Those that were chosen, beside the subsystem that keeps them."""
+    stocks = answer.stocks or {}
+    return _counted({x.name: stocks[x.name] for x in answer.problem.system.store.listed_at(block)})
 
 
 def _chosen_age(answer: Judged, fitted: Fitted) -> str:

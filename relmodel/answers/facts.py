@@ -112,6 +112,8 @@ def given_figures(problem: Problem) -> Facts:
     facts: Facts = []
     for name, key in keys_of(type(problem)).items():
         value = getattr(problem, name)
+        if name == "mission_time" and problem.system.phased_mission:
+            value = problem.mission
         if not key.dimension or value is None or name in ("target", "max_failure"):
             continue
         price = amount(value, unit_of(problem, "cost")).text

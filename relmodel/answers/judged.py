@@ -1,6 +1,7 @@
 """What a result and an evaluation both hold: a design, and the evaluator's figures for it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -13,7 +14,7 @@ from relmodel.errors import ProblemError
 from relmodel.instance.design import CountsByName, DesignDict
 from relmodel.laws.capacity import Capacity
 from relmodel.laws.planned_outage import never_planned
-from relmodel.problem import mean_life
+from relmodel.problem import mean_life, sharing
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.evaluator import Score
@@ -32,7 +33,10 @@ _ON_FIRST_USE = {
     "availability": ("failure_frequency", "mtbf", "mttr"),
     "reliability": ("mttf", "fit"),
 }
-_IF_THEY_APPLY = ("saving", "replacements", "uncertainty", "planned_downtime", "forced_downtime")
+_IF_THEY_APPLY = (
+    *("saving", "replacements", "uncertainty", "planned_downtime", "forced_downtime"),
+    *("phases", "causes", "stocks", "spares", "teams", "waits"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -179,6 +183,41 @@ class Judged(Answer):
     def replacements(self) -> list[dict[str, Any]] | None:
         """Under availability, the plan for the parts and devices that wear."""
         return (self.score and replacements_of(self.score)) or None
+
+    def _of_sharing(self, figures: Callable[[Score], Any], is_shared: object = True) -> Any:
+        has_figures = self.score and self.unreliability is not None and is_shared
+        return (has_figures and self.score and figures(self.score)) or None
+
+    @cached_property
+    def phases(self) -> dict[str, dict[str, float]] | None:
+        """By phase, the `unreliability` up to its end."""
+        return self._of_sharing(sharing.phases_of)
+
+    @cached_property
+    def causes(self) -> dict[str, dict[str, Any]] | None:
+        """By shared cause, what it `adds`, its `share`, and whether it `fails_the_system`."""
+        return self._of_sharing(sharing.causes_of, self.problem and self.problem.system.is_coupled)
+
+    @property
+    def stocks(self) -> dict[str, int] | None:
+        """By shared spare, the number that is held."""
+        has_spares = self.problem and self.problem.system.store.spares
+        return self.score.stocks if has_spares and self.score else None
+
+    @cached_property
+    def spares(self) -> dict[str, dict[str, float]] | None:
+        """By shared spare, its `fill_rate` and its expected `backorders`."""
+        return self._of_sharing(sharing.spares_of)
+
+    @cached_property
+    def teams(self) -> dict[str, dict[str, float]] | None:
+        """By team, its `crews`, their `load`, and the hours a year that `one_more_saves`."""
+        return self._of_sharing(sharing.teams_of)
+
+    @cached_property
+    def waits(self) -> dict[str, float] | None:
+        """The downtime of `repair`, and that of waiting for a shared `crew` or `spare`."""
+        return self._of_sharing(sharing.waits_of, self.problem and self.problem.system.has_pools)
 
     @cached_property
     def today(self) -> Score | None:

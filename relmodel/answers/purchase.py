@@ -11,6 +11,7 @@ from relmodel.answers.judged import Judged
 from relmodel.basics.decimals import exact
 from relmodel.problem.evaluator import Purchase, Score
 from relmodel.problem.part import SAFETY, Part
+from relmodel.problem.spares import Spare
 from relmodel.report.document import Cell, Table, amount, number
 
 
@@ -38,7 +39,8 @@ class _PurchaseList:
         for each in bought:
             rows.append([each.part.name, self._places(each), *self._figures([each])])
             rows += [self._device_row(each, device) for device in each.part.devices or ()]
-        rows.append(["Total", "", *self._figures(bought)])
+        rows += map(self._spare_row, self.problem.system.store.spares.values())
+        rows.append(["Total", "", *self._figures(bought, with_the_store=True)])
         remarks = ["The totals are the parts' own."]
         if self.problem.measured in SAFETY:
             counts = ["Channels", "Of which redundant"]
@@ -60,13 +62,30 @@ class _PurchaseList:
         there = max(purchase.part.current or 0, self.installed.get(block, 0))
         return units, spares, max(units - there, 0) + self.stock.get(block, 0)
 
-    def _figures(self, purchases: list[Purchase]) -> list[Cell]:
-        counts = zip(*map(self._counts, purchases), strict=True)
-        cells: list[Cell] = [number(sum(each)) for each in counts]
+    def _figures(self, purchases: list[Purchase], with_the_store: bool = False) -> list[Cell]:
+        """A part's use holds that of the shared spares which its subsystem keeps."""
+        counts = [*map(self._counts, purchases)]
+        kept = []
+        if with_the_store:
+            counts.append((0, 0, sum(self.score.stocks.values())))
+        else:
+            blocks = (each.block for each in purchases if each.block)
+            settings = self.score.design.settings
+            kept = [self.problem.system.store.use_at(x, settings.get(x, {})) for x in blocks]
+        cells: list[Cell] = [number(sum(each)) for each in zip(*counts, strict=True)]
         for resource in self.resources:
             total = sum(each.use.get(resource, 0) for each in purchases)
+            total -= sum(each.get(resource, 0) for each in kept)
             cells.append(amount(float(total), unit_of(self.problem, resource)))
         return cells
+
+    def _spare_row(self, spare: Spare) -> list[Cell]:
+        stock = self.score.stocks[spare.name]
+        totals = (
+            amount(stock * spare.use.get(each, 0), unit_of(self.problem, each))
+            for each in self.resources
+        )
+        return [spare.name, "the store", "", "", number(stock), *totals]
 
     def _places(self, purchase: Purchase) -> str:
         if purchase.block:

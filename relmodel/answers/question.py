@@ -8,17 +8,19 @@ from relmodel.answers.facts import given_figures, name_of, target_in_words, unit
 from relmodel.basics.keys import heading_of, keys_of
 from relmodel.basics.units import MONEY, RATE, TIME
 from relmodel.basics.version import VERSION
+from relmodel.errors import counted
 from relmodel.problem.base import Problem
 from relmodel.problem.kinds import Layout
 from relmodel.problem.mode import Mode
 from relmodel.problem.objectives import Expression, Objective
 from relmodel.problem.part import SAFETY, Part
+from relmodel.problem.phases import Phase
 from relmodel.problem.scenarios import Scenario
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.task import Task
 from relmodel.report.document import Cell, Table, amount, number
 
-_KEYS = keys_of(Mode) | keys_of(Scenario) | keys_of(Subsystem) | keys_of(Part)
+_KEYS = keys_of(Mode) | keys_of(Phase) | keys_of(Scenario) | keys_of(Subsystem) | keys_of(Part)
 _NAMES = ("subsystem", "part", "device")
 _LEVELS = 200  # of a demand curve that is written out
 
@@ -51,7 +53,7 @@ def question_tables(problem: Problem, goal: str, asked: Task | None = None) -> t
         *_structure(problem),
     ]
     question = Table("What was asked", ["Item", "Value"], rows)
-    return (question, *_data_tables(problem), *_modes_data(problem), *_scenarios_data(problem))
+    return (question, *_data_tables(problem), *_modes_data(problem), *_side_data(problem))
 
 
 def _structure(problem: Problem) -> list[list[Cell]]:
@@ -71,6 +73,8 @@ def _settings(problem: Problem) -> list[list[Cell]]:
         rows.append(["Demand curve", _curve_in_words(curve, unit)])
     if problem.scenarios:
         rows.append(["Scenarios", f"{len(problem.scenarios):,}, combined as the {problem.combine}"])
+    for team, crews in getattr(problem, "teams", {}).items():
+        rows.append(["Team", f"{team}, of {counted(crews, 'crew')}"])
     return rows
 
 
@@ -129,9 +133,13 @@ def _modes_data(problem: Any) -> list[Table]:
     return [_table(problem, "Failure modes data", records)] if records else []
 
 
-def _scenarios_data(problem: Problem) -> list[Table]:
-    records = [{"scenario": each.name} | _keys(each, "name") for each in problem.scenarios]
-    return [_table(problem, "Scenarios data", records)] if records else []
+def _side_data(problem: Problem) -> list[Table]:
+    tables = []
+    for noun in ("scenario", "phase", "cause", "spare"):
+        given = getattr(problem, f"{noun}s", ())
+        if records := [{noun: each.name} | _part_keys(each) for each in given]:
+            tables.append(_table(problem, f"{noun.capitalize()}s data", records))
+    return tables
 
 
 def _part_rows(part: Part) -> list[dict[Any, Any]]:
@@ -142,9 +150,9 @@ def _part_rows(part: Part) -> list[dict[Any, Any]]:
     return [names | _part_keys(own), *rows]
 
 
-def _part_keys(part: Part) -> dict[Any, Any]:
-    use = {("use", resource): amount for resource, amount in part.use.items()}
-    return _keys(part, "name", "use", "devices", "modes") | use
+def _part_keys(record: Any) -> dict[Any, Any]:
+    use = {("use", resource): amount for resource, amount in getattr(record, "use", {}).items()}
+    return _keys(record, "name", "use", "devices", "modes") | use
 
 
 def _keys(record: Any, *without: str) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from relmodel.answers.plant import every_scenario, plant_tables
 from relmodel.answers.purchase import beside_today, purchase_list
 from relmodel.answers.question import goal_in_words, question_tables
 from relmodel.answers.records import design_records, shares_plot
+from relmodel.answers.sharing import sharing_tables
 from relmodel.errors import listed
 from relmodel.instance.design import CountsByName
 from relmodel.instance.route import Step
@@ -279,6 +280,7 @@ def _document(
     ]
     if answer.score:
         tables += [
+            *sharing_tables(answer),
             *plan_table(answer),
             *plant_tables(answer),
             *design.demand_table(answer),

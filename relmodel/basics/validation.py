@@ -23,6 +23,9 @@ _ITEMS = {
     "parts": "part",
     "devices": "device",
     "modes": "mode",
+    "causes": "cause",
+    "phases": "phase",
+    "spares": "spare",
     "parameters": "parameter",
     "indices": "index",
 }

@@ -262,6 +262,16 @@ def _add_problem(command: argparse.ArgumentParser) -> None:
     )
     system.add_argument("--top", metavar="GATE", help="of a fault tree that has several")
     system.add_argument("--scenarios", metavar="FILE", help="a table with one scenario a row")
+    system.add_argument("--phases", metavar="FILE", help="a table with one phase a row, in order")
+    system.add_argument("--causes", metavar="FILE", help="a table of the causes that parts share")
+    system.add_argument("--spares", metavar="FILE", help="a table of the spares that parts share")
+    system.add_argument(
+        "--team",
+        type=values.team,
+        action="append",
+        metavar="NAME=CREWS",
+        help="the size of a repair team; repeatable",
+    )
     system.add_argument(
         "--combine", choices=("mean", "worst"), help="of the scenarios (default: mean)"
     )

@@ -226,9 +226,10 @@ def _load(path: Path, options: Namespace) -> Any:
     given = vars(options)
     names = [*FIGURES, "minimize", "structure", "rows", "decimal", "measure", "time_unit", "title"]
     names += ["fault_tree", "top", "demand_curve", "retrofit", "skip", *STRUCTURE_OPTIONS]
-    names += ["scenarios", "combine", "targets", "max_failures"]
+    names += ["scenarios", "phases", "causes", "spares", "combine", "targets", "max_failures"]
     keys = {key: given[key] for key in names if given.get(key) is not None}
-    keys |= {f"{key}s": dict(given[key]) for key in ("limit", "column", "default") if given[key]}
+    tables = ("limit", "column", "default", "team")
+    keys |= {f"{key}s": dict(given[key]) for key in tables if given[key]}
     resources = (options.resource or ["cost"]) if options.command == "front" else []
     return load_for(resources, path, options.encoding, options.sheet, keys, options.rule)
 

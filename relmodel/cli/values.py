@@ -44,6 +44,15 @@ def limit(text: str) -> tuple[str, float | str]:
     return resource.rstrip("< ").strip(), figure(amount) if is_readable else number(amount)
 
 
+def team(text: str) -> tuple[str, float]:
+    name, equals, crews = text.rpartition("=")
+    if not (equals and name.strip() and crews.strip()):
+        raise argparse.ArgumentTypeError(
+            f"{quoted(text)} lacks a name or a size. Write it as in fitters=2"
+        )
+    return name.strip(), number(crews)
+
+
 def column(text: str) -> tuple[str, str]:
     header, equals, meaning = text.rpartition("=")
     if not (equals and header.strip() and meaning.strip()):

@@ -1,12 +1,18 @@
 """Compile a problem's scenarios and levels of demand to events. Equal scenarios become one."""
 
-from collections.abc import Collection
+import functools
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from relmodel.basics.decimals import precisely
 from relmodel.instance.events import EventGroup, Events
+from relmodel.instance.layered import Layered, Outline
 from relmodel.problem.base import Problem
+from relmodel.problem.phases import fatal_in
+from relmodel.problem.scenario_systems import modules_in
 from relmodel.problem.scenarios import ScenarioSystem
 
 
@@ -20,7 +26,7 @@ def events_of(problem: Problem, named: Collection[str]) -> CompiledEvents:
     """Scenarios count if they have a weight, or if they are `named` in some row."""
     systems: list[ScenarioSystem] = []
     weights: list[float] = []
-    numbers: dict[tuple[int, int], int] = {}
+    numbers: dict[tuple[int, ...], int] = {}
     number_of: dict[str, int] = {}
     for each in (x for x in problem.system.scenarios if x.share or x.name in named):
         number = number_of[each.name] = numbers.setdefault(each.identity, len(systems))
@@ -60,7 +66,59 @@ def events_of(problem: Problem, named: Collection[str]) -> CompiledEvents:
         deciding=deciding,
     )
     group_of = {name: group_at[number_of[name]] for name in named}
+    if problem.system.is_coupled:
+        return CompiledEvents(_with_layers(problem, events, systems), group_of, None)
     return CompiledEvents(events, group_of, systems[0] if len(systems) == 1 else None)
+
+
+def _with_layers(problem: Problem, events: Events, systems: list[ScenarioSystem]) -> Events:
+    """A block with fewer rows than another repeats its first."""
+    levels = len(events.level_shares)
+    laws = list(events.laws)
+    diagrams: list[Layered | None] = []
+    outlines: dict[int, Callable[[], Outline]] = {}
+    for system in systems:
+        coupling = system.coupling
+        with precisely():
+            rows = [coupling.rows_of(block, law) for block, law in enumerate(system.laws)]
+        layers = len(laws) + np.arange(max(map(len, rows)))
+        for row in range(len(layers)):
+            laws.append([(own[row:] or own)[0] for own in rows])
+        causes = np.array(coupling.chances, dtype=float).reshape(-1, 2).T
+        outline = outlines.setdefault(
+            id(coupling.joint), functools.cache(functools.partial(_outline, problem, system))
+        )
+        diagrams += [
+            Layered(coupling.joint, layers * levels + level, causes, coupling.in_series, outline)
+            for level in range(levels)
+        ]
+    further = len(laws) * levels - events.count
+    return replace(
+        events,
+        laws=laws,
+        shares=np.append(events.shares, np.zeros(further)),
+        diagrams=diagrams + [None] * further,
+        members=np.ones((events.count + further, len(laws[0])), dtype=bool),
+    )
+
+
+def _outline(problem: Problem, system: ScenarioSystem) -> Outline:
+    blocks = problem.blocks
+    mission = problem.system.phased_mission
+    if not mission or mission.has_one_structure:
+        structure = system.structure or problem.system.wiring
+        return Outline(modules_in(structure, blocks), 1, 0, [-1] * len(blocks), True)
+    structures = [mission.structures[at] for at in mission.deciding]
+    fatal_until = np.full(len(blocks), -1)
+    redundant = []
+    for at, structure in enumerate(structures):
+        fatal = fatal_in(structure) if structure else set(blocks)
+        fatal_until[np.isin(blocks, list(fatal))] = at
+        if structure and fatal != set(structure.blocks):
+            redundant.append(at)
+    leading = max(redundant, default=0)
+    tree = modules_in(structures[leading], blocks)
+    return Outline(tree, len(structures), leading, fatal_until.tolist(), len(redundant) <= 1)
 
 
 def _members(system: ScenarioSystem, blocks: int) -> np.ndarray:

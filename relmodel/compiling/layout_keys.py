@@ -18,7 +18,8 @@ class LayoutKeys:
         # By part, the first that differs from it in nothing but its name and its quantity.
         alike = [part.given() | {"name": "", "quantity": 1, "positions": None} for part in parts]
         self.kinds = {x.name: alike.index(own) for x, own in zip(parts, alike, strict=True)}
-        if any(each.changes for each in problem.scenarios) or task.has_figures:
+        is_changed = problem.system.is_coupled or any(each.changes for each in problem.scenarios)
+        if is_changed or task.has_figures:
             self.kinds = {part.name: index for index, part in enumerate(parts)}
         self.are_all_unlike = len(set(self.kinds.values())) == instance.quantity.sum()
         draws = random.Random(0)

@@ -94,7 +94,7 @@ class CompiledTask(Instance):
         if self.is_layout:
             self.quantity = np.array([each.quantity for each in self.parts])
             allowed = [self.names if x.positions is None else x.positions for x in self.parts]
-            self.has_mirror_images = not (problem.scenarios or self.task.has_figures)
+            self.has_mirror_images = not (problem.system.has_cases or self.task.has_figures)
             self.fits = np.array([[name in own for own in allowed] for name in self.names])
         stages = problem.system.stages
         self.fewest = np.array([each.fewest for each in stages])
@@ -128,8 +128,11 @@ class CompiledTask(Instance):
         self.laws = only.laws if only else problem.system.laws
         if self.is_layout and len(set(map(id, self.laws))) > 1:  # a part differs by its position
             self.laws = problem.system.laws
+        self.is_coupled = problem.system.is_coupled
         if task.ignores_reliability and not whole:
             self.events = Events.single(self.laws, None)
+            self.is_coupled = False
+        self.has_pools = self.is_coupled and problem.system.has_pools
         self._structure = only.structure if only else problem.system.wiring
         self.diagram = only.diagram if only else problem.system.diagram
         self.is_series = problem.is_series

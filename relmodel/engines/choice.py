@@ -33,6 +33,8 @@ class Turn(NamedTuple):
 def turns_for(job: Job) -> Iterator[Turn]:
     if job.instance.is_tuned:
         yield Turn("tuned milp", turns.tuned)
+    elif job.instance.is_coupled:
+        yield from _for_coupled_blocks(job)
     elif job.instance.is_layout:
         yield from _for_a_layout(job)
     elif job.instance.network:
@@ -82,6 +84,13 @@ def _for_a_layout(job: Job) -> Iterator[Turn]:
         yield Turn("theorem", turns.theorem)
     yield Turn("layout search", turns.assignment, _unless(turns.layout_effort(job), _WANTS_A_MILP))
     yield Turn("layout milp", turns.layout_milp)
+
+
+def _for_coupled_blocks(job: Job) -> Iterator[Turn]:
+    if job.instance.has_pools or (job.settings.method != "milp" and not job.instance.variables):
+        yield Turn("coupled search", turns.coupled)
+    else:
+        yield Turn("table milp", turns.general_milp)
 
 
 def _for_anything(job: Job) -> Iterator[Turn]:

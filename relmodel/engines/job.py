@@ -183,7 +183,8 @@ class Job:
         fewest = int(self.instance.fewest[block])
         needed = max(map(law.first_useful, range(len(law.units)))) if law.is_fleet else 0
         spares = max(needed - fewest, 0) + 2
-        while spares < 12 and math.comb(fewest + spares + 1 + kinds, kinds) <= _FIRST_OPTIONS:
+        most = _FEW_SPARES if self.instance.has_pools else 12  # their combinations are listed
+        while spares < most and math.comb(fewest + spares + 1 + kinds, kinds) <= _FIRST_OPTIONS:
             spares += 1
         return spares
 

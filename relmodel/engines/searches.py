@@ -2,6 +2,7 @@
 
 from relmodel.engines.assignment.search import bound_at_root, search_layout
 from relmodel.engines.assignment.swaps import list_layouts
+from relmodel.engines.coupled.search import search_coupled
 from relmodel.engines.diagram.search import search_network
 from relmodel.engines.general.search import search_any, submit_neighbours
 from relmodel.engines.tree.merging import condensed, merged
@@ -13,6 +14,7 @@ __all__ = [
     "list_layouts",
     "merged",
     "search_any",
+    "search_coupled",
     "search_layout",
     "search_network",
     "search_sections",

@@ -136,6 +136,10 @@ def general(job: Job) -> None:
     job.with_menus(search, _general_depth(job))
 
 
+def coupled(job: Job) -> None:
+    job.with_menus(lambda menu: searches.search_coupled(menu, job.pool), _general_depth(job))
+
+
 def general_milp(job: Job) -> None:
     job.with_menus(lambda menu: milp.solve_any(job, menu), _general_depth(job))
 

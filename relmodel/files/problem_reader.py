@@ -32,7 +32,8 @@ if TYPE_CHECKING:
     from relmodel.files.tables.grid import Grid
     from relmodel.files.tables.headers import Meanings
 
-_ADDED_TO = ("limits", "columns", "defaults")
+_ADDED_TO = ("limits", "columns", "defaults", "teams")
+_SIDE_TABLES = ("scenarios", "phases", "causes", "spares")
 _TARGETS = {"target", "max_failure"}
 _TABLE_OPTIONS = ("columns", "rows", "decimal", "skip")
 _KINDS: dict[str, type[Record]] = {
@@ -102,7 +103,7 @@ class ProblemReader:
         """Those that a file names lie beside it."""
         if paths := paths_in(document.get("fault_tree")):
             document["fault_tree"] = [self._beside(self.path, str(each)) for each in paths]
-        for key in ("demand_curve", "scenarios"):
+        for key in ("demand_curve", *_SIDE_TABLES):
             if _names_a_table(document.get(key)):
                 document[key] = self._beside(self.path, document[key])
         if isinstance(document.get("links"), str):
@@ -114,7 +115,7 @@ class ProblemReader:
         self.source.paths += [Path(each).absolute() for each in others]
         if self.path.suffix.lower() != ".xml":
             return overrides
-        keys = self._with_scenarios(dict(overrides), {})
+        keys = self._with_side_tables(dict(overrides), {})
         keys["fault_tree"] = [self.path, *others]
         return with_tree_read(keys, Redundancy, is_named=False)
 
@@ -142,18 +143,21 @@ class ProblemReader:
             part.update(defaults.for_part(part))
             self._take_part(part)
         self.source.warnings += defaults.check(_goal_resources(document))
-        return self._with_scenarios(self._with_curve(document, None), _blocks_in(document))
+        return self._with_side_tables(self._with_curve(document, None), _blocks_in(document))
 
-    def _with_scenarios(
+    def _with_side_tables(
         self, document: dict[str, Any], blocks: dict[str, list[str]]
     ) -> dict[str, Any]:
-        """With the scenarios read, where they are a table, and with the targets given by name."""
-        if isinstance(path := document.get("scenarios"), str | os.PathLike):
+        """With the scenarios and the like read, where they are tables, and the targets by name."""
+        for key in _SIDE_TABLES:
+            if not isinstance(path := document.get(key), str | os.PathLike):
+                continue
             if not _names_a_table(path):
-                raise ProblemError(f"scenarios {quoted(path)} is no table. Name one, or list them.")
+                raise ProblemError(f"{key} {quoted(path)} is no table. Name one, or list them.")
             self.source.paths.append(Path(path).absolute())
-            scenarios = readers.read_scenarios(Path(path), self.encoding, blocks, self.source)
-            document["scenarios"] = scenarios
+            time_unit = str(document.get("time_unit", "hours"))
+            table = readers.SIDE_TABLES[key](blocks, self.source, time_unit)
+            document[key] = table.from_file(Path(path), self.encoding)
         if document.keys() & {"targets", "max_failures"}:
             return readers.scenario_keys.with_targets(document)
         return document
@@ -236,14 +240,19 @@ class ProblemReader:
         has_structure = context.has_structure or "structure" in keys
         keys |= self._structure(of_structure, table.places, grid.other_sheets, has_structure)
         self.source.warnings += defaults.check(meanings.resources)
+        if "crews" in defaults.used and len(keys["subsystems"]) > 1:
+            self.source.notes.append(
+                "The default for crews gives each subsystem crews of its own. For crews that they "
+                "all share, add --default team=site --team site=CREWS in its place."
+            )
         blocks = {each.name: [part.name for part in each.parts] for each in keys["subsystems"]}
-        self._take_scenario_sheet(path, grid, document, blocks)
+        self._take_side_sheets(path, grid, document, blocks)
         document = readers.scenario_keys.with_functions(document, table.functions)
         document = readers.scenario_keys.with_own_target(document, table.target, self.source)
         if not self.is_study and "time_unit" not in document:
             self.source.warnings += _bare_times(document | defaults.values, keys["time_unit"])
         document = self._with_curve(document | keys, options["decimal"])
-        return Redundancy(**self._with_scenarios(document, blocks))
+        return Redundancy(**self._with_side_tables(document, blocks))
 
     def _grid(self, path: Path, options: dict[str, Any], meanings: "Meanings") -> "Grid":
         if self.is_study:
@@ -260,24 +269,22 @@ class ProblemReader:
             self._warn_of_idle({"encoding": self.encoding})
         return grid
 
-    def _take_scenario_sheet(
+    def _take_side_sheets(
         self, path: Path, grid: "Grid", document: dict[str, Any], blocks: dict[str, list[str]]
     ) -> None:
-        """Only a study's is read unasked."""
+        """Only a study's are read unasked."""
         sheets = readers.studies.further_sheets(path) if self.is_study else grid.other_sheets
-        if readers.SHEET not in sheets:
-            return
-        name = quoted(readers.SHEET)
-        if self.is_study and "scenarios" not in document:
-            read = sheets[readers.SHEET]
-            with located(f"sheet {name}"):
-                document["scenarios"] = readers.scenarios_in(
-                    read, blocks, self.source, is_exact=True
+        for key, table in readers.SIDE_TABLES.items():
+            name = table.sheet_name()
+            if name not in sheets:
+                continue
+            if self.is_study and key not in document:
+                with located(f"sheet {quoted(name)}"):
+                    document[key] = table(blocks, self.source).from_sheet(sheets[name], True)
+            elif Path(str(document.get(key))).resolve() != path.resolve():
+                self.source.unused.append(
+                    f"Sheet {quoted(name)} played no part. To use it, name its workbook in --{key}."
                 )
-        elif Path(str(document.get("scenarios"))).resolve() != path.resolve():
-            self.source.unused.append(
-                f"Sheet {name} played no part. To use it, name its workbook in --scenarios."
-            )
 
     def _take_part(self, part: dict[str, Any]) -> None:
         if part.get("open", 0) is None and part.get("short") is not None:

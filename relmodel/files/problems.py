@@ -119,4 +119,6 @@ def load_design(path: FilePath, problem: Problem) -> Any:
             raise ProblemError("this result has no design. Name one that has.")
         if not isinstance(document["design"], dict):
             return document["design"]
-        return DesignDict(document["design"], document.get("tuned"), document.get("settings"))
+        design = DesignDict(document["design"], document.get("tuned"), document.get("settings"))
+        design.stocks = document.get("stocks") or {}
+        return design

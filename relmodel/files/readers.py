@@ -10,12 +10,12 @@ from relmodel.files.tables.frames import opener_of
 from relmodel.files.tables.grid import likeliest_grid, read_grid
 from relmodel.files.tables.headers import Meanings, resource_name
 from relmodel.files.tables.parts import PartsTable
-from relmodel.files.tables.scenarios import SHEET, read_scenarios, scenarios_in
 from relmodel.files.tables.selection import leave_out_rows
+from relmodel.files.tables.side_tables import SIDE_TABLES
 
 __all__ = [
     "PAGES",
-    "SHEET",
+    "SIDE_TABLES",
     "Context",
     "Meanings",
     "PartsTable",
@@ -28,9 +28,7 @@ __all__ = [
     "read_curve",
     "read_design",
     "read_grid",
-    "read_scenarios",
     "resource_name",
     "scenario_keys",
-    "scenarios_in",
     "studies",
 ]

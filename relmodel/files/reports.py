@@ -13,6 +13,7 @@ from relmodel.files.tables.options import WORKBOOK_SUFFIXES
 from relmodel.instance.design import DesignDict
 from relmodel.problem.base import Problem
 from relmodel.problem.measures import MEASURES
+from relmodel.problem.spares import STOCK_OF
 from relmodel.storage.text import read_bytes, read_text
 
 PAGES = (".html", ".htm")
@@ -192,6 +193,10 @@ def _take(design: DesignDict, block: str, row: _Row, parts: _Names) -> None:
     given: dict[str, Any] = {key: value for key, value in setting.items() if value}
     if row.get("Stock", "") != "":
         given["stock"] = _figure(row["Stock"])
+    for stock, spare in re.findall(
+        r"(\d+) × (.+?)(?: \+ (?=\d+ × )|$)", str(row.get("Shared stock", ""))
+    ):
+        given[STOCK_OF + spare] = int(stock)
     if given and design[block]:
         design.settings[block] = given
 

@@ -119,7 +119,8 @@ def document_of(problem: Any) -> dict[str, Any]:
 def _written(value: Any, key: str = "") -> Any:
     if isinstance(value, Record):
         keys = value.given()
-        if isinstance(value, Subsystem) and [part.name for part in value.parts] == [value.name]:
+        is_its_part = isinstance(value, Subsystem) and [x.name for x in value.parts] == [value.name]
+        if is_its_part and not keys["parts"][0].vote:
             keys |= keys.pop("parts")[0].given()
         with located(quoted(keys["name"])) if "name" in keys else contextlib.nullcontext():
             return _written(keys)

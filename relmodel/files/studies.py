@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from relmodel.files.tables.cells import Formatted, Opener, Value
 from relmodel.files.tables.columns import TRUTH
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Meanings, header_of
-from relmodel.files.tables.scenarios import SHEET
+from relmodel.files.tables.side_tables import SIDE_TABLES
 from relmodel.files.tables.vocabulary import KEYS, NESTED
 from relmodel.problem.kinds import Redundancy
 from relmodel.problem.part import Part
@@ -27,7 +27,13 @@ GOAL = "Study"  # the sheets' names
 PARTS = "Parts"
 
 # A row of the first sheet begins with a key. These may repeat, and add to a table or to a list.
-_TABLES = {"limit": "limits", "unit": "resource_units", "column": "columns", "group": "groups"}
+_TABLES = {
+    "limit": "limits",
+    "unit": "resource_units",
+    "column": "columns",
+    "group": "groups",
+    "team": "teams",
+}
 _LISTS = {
     "rule": "rules",
     "demand": "demand_curve",
@@ -60,7 +66,7 @@ def study_tables(problem: Any) -> list[Table]:
     return [
         _goal_table(problem, renamed),
         Table(PARTS, list(headers.values()), parts),
-        *_scenario_tables(problem),
+        *(_side_table(key, getattr(problem, key)) for key in SIDE_TABLES if getattr(problem, key)),
     ]
 
 
@@ -68,7 +74,7 @@ def _goal_table(problem: Redundancy, renamed: dict[str, str]) -> Table:
     given = {"format": FORMAT, "time_unit": problem.time_unit, **problem.given()}
     given["columns"] = renamed
     del given["subsystems"]
-    given.pop("scenarios", None)
+    given = {key: value for key, value in given.items() if key not in SIDE_TABLES}
     if structure := given.pop("structure", None):
         given |= structure.given()
     rows = [[_cell(each, row[0]) for each in row] for row in _goal_rows(given)]
@@ -77,24 +83,28 @@ def _goal_table(problem: Redundancy, renamed: dict[str, str]) -> Table:
     return Table(GOAL, _HEADERS + [""] * (width - 2), padded)
 
 
-def _scenario_tables(problem: Redundancy) -> list[Table]:
-    rows = [_scenario_cells(problem, each) for each in problem.scenarios]
+def _side_table(key: str, records: Sequence[Any]) -> Table:
+    table = SIDE_TABLES[key]
+    rows = [{table.noun: each.name} | _record_cells(each) for each in records]
     headers = list(dict.fromkeys(header for row in rows for header in row))
     cells = [[_cell(row.get(header, ""), header) for header in headers] for row in rows]
-    return [Table(SHEET, headers, cells)] if rows else []
+    return Table(table.sheet_name(), headers, cells)
 
 
-def _scenario_cells(problem: Redundancy, scenario: Scenario) -> dict[str, Any]:
-    cells = {"scenario": scenario.name, "weight": scenario.weight}
-    for key, value in scenario.given().items():
-        if key == "factor" and isinstance(value, dict):
-            cells |= {f"factor {block}": factor for block, factor in value.items()}
+def _record_cells(record: Any) -> dict[str, Any]:
+    if isinstance(record, Part):
+        return _part_keys(record)
+    cells: dict[str, Any] = {"weight": record.weight} if isinstance(record, Scenario) else {}
+    headers = {"factor": "factor {}", "required": "{}: required", "use": "use: {}"}
+    for key, value in record.given().items():
+        if key in headers and isinstance(value, dict):
+            cells |= {headers[key].format(name): each for name, each in value.items()}
         elif key == "structure":
             own = value.given()
             cells[key] = own["expression"] if own.keys() == {"expression"} else json.dumps(own)
         elif key not in ("name", "changes"):
             cells[key] = value
-    for block, parts in scenario.changes.items():
+    for block, parts in getattr(record, "changes", {}).items():
         for part, keys in parts.items():
             if not isinstance(keys, dict):
                 raise ProblemError(
@@ -213,7 +223,7 @@ def _take(keys: dict[str, Any], key: str, values: list[Value]) -> None:
     if len(values) != wanted:
         raise ProblemError(f"{key} has {len(values)} cells beside it. Give it {wanted}.")
     if key in _TABLES:
-        entry = _value(values[1]) if key == "limit" else str(values[1])
+        entry = _value(values[1]) if key in ("limit", "team") else str(values[1])
         _set_once(keys.setdefault(_TABLES[key], {}), str(values[0]), entry)
     elif key in _LISTS:
         keys.setdefault(_LISTS[key], []).append(_meant(key, values))

@@ -1,10 +1,12 @@
 """A redundancy design under construction, in floats."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from relmodel.instance.design import Design
+from relmodel.instance.events import Events
 from relmodel.instance.ragged import first_least, hazards
 from relmodel.instance.tolerances import LOST
 from relmodel.instance.unit_bounds import UnitBounds
@@ -206,7 +208,7 @@ class Draft:
 
     def _probabilities(self, block: int, counts: tuple[int, ...]) -> Probabilities:
         """Over scenarios it takes their mean, in which those with a target count in any case."""
-        events = self.instance.events
+        events = self._guiding_events
         if len(events.laws) == 1:
             return self.instance.laws[block].in_floats(counts)
         sample = slice(None, None, 1 + len(events.laws) // _GUIDING_SCENARIOS)
@@ -214,6 +216,10 @@ class Draft:
         weights = np.where(weights > 0, weights, 1 / len(weights))
         probabilities = [laws[block].in_floats(counts) for laws in events.laws[sample]]
         return Probabilities(*(weights @ probabilities / weights.sum()))
+
+    @cached_property
+    def _guiding_events(self) -> Events:
+        return self.instance.events.without_layers()
 
     def _counts_after(self, part: int, by: int) -> tuple[int, ...]:
         instance = self.instance

@@ -17,6 +17,7 @@ class DesignDict(dict[str, Any]):
         super().__init__(counts)
         self.tuned: dict[str, float] = {} if tuned is None else tuned
         self.settings: dict[str, Setting] = {} if settings is None else settings
+        self.stocks: dict[str, int] = {}  # by shared spare, where no setting gives it
 
 
 @dataclass(frozen=True)

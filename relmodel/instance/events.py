@@ -7,11 +7,12 @@ a slice of lost production are all of this form.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from relmodel.basics.clock import Clock
+from relmodel.instance.layered import Layered
 from relmodel.instance.ragged import hazards, summed
 from relmodel.instance.tolerances import DIAGRAM_ROUNDING, LOST
 from relmodel.laws.base import Law
@@ -29,13 +30,17 @@ class EventGroup(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """They go by scenario, and within one by level. Equal scenarios count as one."""
+    """They go by scenario, and within one by level. Equal scenarios count as one.
+
+    Where blocks are coupled, each scenario's structure is `Layered`. Its layers follow as further
+    scenarios, which have no weight and belong to no group.
+    """
 
     laws: Sequence[Sequence[Law]]  # by scenario and block
     demand_shares: np.ndarray  # of all levels of demand
     level_shares: np.ndarray  # (levels,): the same; or just 1, unless several blocks follow them
     shares: np.ndarray  # (events,): their weights in the mean
-    diagrams: Sequence[Diagram | None]  # by event; None for a series
+    diagrams: Sequence[Any]  # by event, a Diagram or Layered; None for a series
     members: np.ndarray  # (events, blocks): whether the block is in that structure
     groups: Sequence[EventGroup]
     deciding: list[int]  # the groups whose greatest unreliability is the system's
@@ -51,6 +56,15 @@ class Events:
         """Return the same events, with another structure over so many merged blocks."""
         members = np.ones((self.count, blocks), dtype=bool)
         return replace(self, diagrams=[diagram] * self.count, members=members)
+
+    def without_layers(self) -> "Events":
+        count = sum(isinstance(each, Layered) for each in self.diagrams) or self.count
+        kept = {key: getattr(self, key)[:count] for key in ("shares", "diagrams", "members")}
+        return replace(self, laws=self.laws[: count // len(self.level_shares)], **kept)
+
+    def inputs_of(self, event: int) -> Any:
+        """Return the event, or the layers, whose probabilities its structure takes."""
+        return getattr(self.diagrams[event], "layers", event)
 
     @property
     def count(self) -> int:
@@ -81,7 +95,7 @@ class Events:
         """(groups,): whether its hazard is a sum over the blocks."""
         return self.is_series & np.array([len(own) == 1 for own, _ in self.groups])
 
-    def diagram_in(self, event: int, names: Sequence[str]) -> Diagram:
+    def diagram_in(self, event: int, names: Sequence[str]) -> Any:
         """Return its diagram, also where it is a series."""
         if diagram := self.diagrams[event]:
             return diagram
@@ -140,12 +154,18 @@ class Events:
         reliability = np.exp(-total)
         for event, diagram in enumerate(self.diagrams):
             if diagram:
-                probabilities = q[event, choices], p[event, choices]
+                probabilities = [each[self.inputs_of(event)][..., choices] for each in (q, p)]
                 failure[event] = diagram.failure(*probabilities)
                 is_likely = failure[event].max(initial=0) >= 0.5
                 reliability[event] = 1 - failure[event]
                 if is_likely:  # the difference would lose digits
                     reliability[event] = diagram.reliability(*probabilities)
+        return self.by_group(failure, reliability)
+
+    def by_group(
+        self, failure: np.ndarray, reliability: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """From the system's q and p, (events, n) each, to Q and H."""
         failure = np.array([weights @ failure[own] for own, weights in self.groups])
         reliability = np.array([weights @ reliability[own] for own, weights in self.groups])
         return failure, np.minimum(hazards(failure, reliability), LOST)

@@ -88,6 +88,9 @@ class Instance:
     is_coherent: bool  # whether no failure ever helps
     modules: Tree
     idle_blocks: Sequence[int]  # which cannot affect the system
+    is_coupled: bool  # whether its events have layers
+    # Whether blocks share teams or spares. Then `events` leave the waits out, and are only a bound.
+    has_pools: bool
 
     # The rows. Those that blocks share come first. Each later one holds a row of every block's own.
     shared: int

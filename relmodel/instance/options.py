@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -51,6 +51,8 @@ class Options:
     node: np.ndarray  # (subsystems in a block, options): in `tree`, or -1 to fill up
     tree: Configurations
     further_bounds: tuple[float, ...] = ()  # of rows after the shared ones, as for a layout's stock
+    # Where its figures are only a bound: from options' numbers (blocks, n) to the true Q and H.
+    judge: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None
 
     @property
     def blocks(self) -> int:
@@ -115,7 +117,7 @@ class Options:
     def finite_hazard(self) -> np.ndarray:
         return np.minimum(self.hazard, LOST)
 
-    def totals(self, choices: np.ndarray) -> np.ndarray:
+    def totals(self, choices: np.ndarray, is_judged: bool = False) -> np.ndarray:
         """From (blocks, n) to (general rows, n). With -1 for some blocks, it is a lower bound."""
         activity, q, p, hazard = self.activity, self.q, self.p, self.finite_hazard
         if (choices < 0).any():
@@ -123,7 +125,10 @@ class Options:
             best = len(self.block) + np.arange(len(choices))
             choices = np.where(choices < 0, best[:, None], choices)
         general = self.general_rows
-        failure, group_hazard = self.events.figures(q, p, hazard, choices)
+        if is_judged and self.judge:
+            failure, group_hazard = self.judge(self.number[choices])
+        else:
+            failure, group_hazard = self.events.figures(q, p, hazard, choices)
         figures = general.on_failure @ failure + general.on_hazard @ group_hazard
         return general.sums(summed(activity, choices)) + figures
 

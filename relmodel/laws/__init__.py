@@ -11,10 +11,12 @@ from relmodel.laws.counted_demand import CountedDemand
 from relmodel.laws.custom import Custom
 from relmodel.laws.deratings import DeratedCapacity, DeratedDemand
 from relmodel.laws.on_demand import OnDemand
+from relmodel.laws.phased import ChangingNeeds
 from relmodel.laws.planned_outage import PlannedOutage
 from relmodel.laws.repair import Repair
 from relmodel.laws.repaired_mission import RepairedMission
 from relmodel.laws.stock import Stock
+from relmodel.laws.struck import Struck
 from relmodel.laws.uncertain import (
     Mixture,
     UncertainActive,
@@ -29,7 +31,9 @@ __all__ = ["LAWS", "law_for"]
 
 # The special cases come before the general ones.
 LAWS += [
+    Struck,
     Custom,
+    ChangingNeeds,
     PlannedOutage,
     DeratedDemand,
     DeratedCapacity,

@@ -85,7 +85,13 @@ class Unit(NamedTuple):
     # Each comes and goes as a unit of its own fails, and leaves that share of the capacity.
     deratings: "tuple[tuple[Unit, Decimal], ...]" = ()
     start_failure: Decimal = ZERO  # the probability that it does not start, as a spare
-    wearing: Any = None  # what works it out anew, if its `rates` are means over a life
+    wearing: Any = None  # its equipment, if its `rates` are means over a life
+    is_struck: bool = False  # by a cause that it shares with other subsystems
+    struck_in: int | None = None  # or only from this phase on, where phases have their own needs
+    ageing: tuple[
+        Decimal, ...
+    ] = ()  # by phase, its hazard by the end as a share of all that counts
+    spare: str = ""  # that its repairs draw from a store which subsystems share
 
 
 class Arrangement(NamedTuple):
@@ -110,6 +116,9 @@ class Arrangement(NamedTuple):
     curve: tuple[tuple[Decimal, Decimal], ...] = ()
     stock: int | None = None  # the spares on the shelf
     running: int | None = None  # the units in service, where fewer than those are `required`
+    needs: tuple[int, ...] = ()  # by phase, in place of `required`
+    team: str = ""  # whose `crews` it shares. Its law takes it to have them to itself
+    stocks: tuple[tuple[str, int], ...] = ()  # of the shared spares that it has a say in
 
     def in_service(self, working: Any, dormancy: Any) -> Any:
         """So many working units fail as often as this many that run.

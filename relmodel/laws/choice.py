@@ -55,7 +55,7 @@ class SettingChoice(Law):
     def allows(self, counts: Counts) -> bool:
         if not sum(counts):
             return not self.sizes[0] or not self.arrangement.fewest
-        setting, own = self._own(counts)
+        setting, own = self.within_its_setting(counts)
         return sum(own) == sum(counts) and self.allows_within(setting, own)
 
     def allows_within(self, setting: int, own: Counts) -> bool:
@@ -66,7 +66,7 @@ class SettingChoice(Law):
     def compute(self, counts: Counts) -> Probabilities:
         if not sum(counts) or not self.allows(counts):
             return Probabilities(ONE, ZERO)
-        setting, own = self._own(counts)
+        setting, own = self.within_its_setting(counts)
         return self.laws[setting].probabilities(own)
 
     def with_units(self, change: Callable[[str, Unit], Unit]) -> Law:
@@ -77,7 +77,7 @@ class SettingChoice(Law):
         levels = max(len(law.arrangement.curve) for law in self.laws)
         if not sum(counts) or not self.allows(counts):
             return [Probabilities(ONE, ZERO)] * levels
-        setting, own = self._own(counts)
+        setting, own = self.within_its_setting(counts)
         return self.laws[setting].by_level(own) or [self.probabilities(counts)] * levels
 
     @property
@@ -108,8 +108,8 @@ class SettingChoice(Law):
     def batch(self, laws: Sequence["SettingChoice"]) -> Batch:
         return _SettingBatch(laws)
 
-    def _own(self, counts: Counts) -> tuple[int, Counts]:
-        setting = self.setting[first_used(counts)]
+    def within_its_setting(self, counts: Counts) -> tuple[int, Counts]:
+        setting = self.setting[first_used(counts) if any(counts) else 0]
         return setting, counts[self.starts[setting] : self.starts[setting + 1]]
 
 

@@ -59,7 +59,7 @@ class _Quadrature(NamedTuple):
     weights: np.ndarray
 
 
-def _nodes(spread: float) -> _Quadrature:
+def nodes_for(spread: float) -> _Quadrature:
     """The same serve all error factors up to 10."""
     return _nodes_apart(1 / max(4, math.ceil(spread / 0.35)))
 
@@ -76,7 +76,7 @@ def mean_modes(unit: Unit, measure: str) -> Modes:
     """Return the probabilities of one unit by itself, over its uncertain rate."""
     if not unit.spread:
         return unit.modes
-    normals, weights = _nodes(unit.spread)
+    normals, weights = nodes_for(unit.spread)
     by_node = stressed_modes([unit], factors_at(normals, unit.spread)[None], measure)
     return Modes(*map(Decimal, (by_node[:3, 0] @ weights).tolist()))
 
@@ -135,7 +135,7 @@ class MeanGroups(Active, HasSamples):
         self.is_fleet = False
         self.feature = ", ".join(filter(None, [self.feature, "uncertain rates"]))
         self.spreads = np.array([[unit.spread] for unit in units])
-        self.nodes = _nodes(max(unit.spread for unit in units))
+        self.nodes = nodes_for(max(unit.spread for unit in units))
         self.first_row = 0  # of its parts in `modes`, which a batch shares among its laws
         self.batch_key = (CountsBatch, len(units)) if self.mixes and len(units) > 1 else None
 
@@ -249,7 +249,7 @@ class _GroupBatch(Batch):
         units = [unit for law in laws for unit in law.units]
         spreads = np.array([[unit.spread] for unit in units])
         self.required = laws[0].required
-        self.nodes = _nodes(float(spreads.max()))
+        self.nodes = nodes_for(float(spreads.max()))
         factors = factors_at(self.nodes.normals, spreads)
         modes = stressed_modes(units, factors, laws[0].arrangement.measure)
         self.modes = _Modes(modes, self.nodes.weights)
@@ -323,7 +323,7 @@ class Mixture(HasSamples):
         self.note = self.given.note
         self.is_slow = True
         self.falls_without_end = self.given.falls_without_end
-        self.nodes = _nodes(max(unit.spread for unit in units))
+        self.nodes = nodes_for(max(unit.spread for unit in units))
         self.weights = [*map(Decimal, self.nodes.weights.tolist())]
         self._lower_bounds: dict[int, Decimal] = {}
 

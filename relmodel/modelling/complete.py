@@ -13,11 +13,14 @@ from relmodel.basics import ceilings
 from relmodel.compiling.task import CompiledTask
 from relmodel.engines.milp.encodings.base import GOOD_LOSS, Encoding, counts_in
 from relmodel.errors import ProblemError, TooLargeError
+from relmodel.instance.layered import Layered
 from relmodel.instance.options import Options
+from relmodel.instance.pools import NO_MILP_FOR_POOLS
 from relmodel.instance.ragged import greatest, hazards
 from relmodel.instance.tolerances import LOST
 from relmodel.language.rules import Term
 from relmodel.modelling.scaling import Sum, link_factor
+from relmodel.structure.joint import CAUSE
 
 WORST_LOSS = 1e12  # a solver refuses entries much larger than this
 _LEAST_LOSS = 1e2  # of a good design; a solver's gap of 1e-6 is still far below it
@@ -39,6 +42,8 @@ class CompleteEncoding(Encoding):
         most_failure: float,
         has_loss: bool,
     ) -> None:
+        if instance.has_pools:
+            raise ProblemError(NO_MILP_FOR_POOLS)
         self.menu = menu
         self.instance: CompiledTask = instance
         self.most_failure = most_failure
@@ -76,7 +81,7 @@ class CompleteEncoding(Encoding):
             self.model = series.Menu(
                 dict(zip(self.keys, hazard.tolist(), strict=True)), scale=self.scale
             )
-        elif len(groups) == 1 and len(numbers) == 1:
+        elif len(groups) == 1 and len(numbers) == 1 and not self.instance.is_coupled:
             probabilities, nodes = self._flow_data(numbers[0])
             self.model = Flow(
                 probabilities, nodes, scale=self.scale, most_failure=self.most_failure
@@ -168,16 +173,35 @@ class CompleteEncoding(Encoding):
     def _flow_data(self, event: int) -> tuple[Any, Any]:
         menu = self.menu
         diagram = menu.events.diagram_in(event, self.instance.names)
-        self._variables += int(menu.sizes[diagram.block[2:]].sum())
+        if isinstance(diagram, Layered):
+            blocks, odds = self._by_node(diagram)
+            diagram = diagram.joint.diagram
+        else:
+            blocks, odds = diagram.block[2:], self._odds(menu.q[event], menu.p[event])
+        self._variables += int(menu.sizes[blocks].sum())
         if self._variables > ceilings.FLOWS:
             raise TooLargeError(
                 f"a complete model would have more than {ceilings.FLOWS:,} flows. Lower max_units, "
                 "set mixing = false, or solve the problem with relmodel itself."
             )
-        probabilities = zip(menu.q[event].tolist(), menu.p[event].tolist(), strict=True)
-        names = [self.instance.names[block] for block in diagram.block[2:].tolist()]
+        names = [self.instance.names[block] for block in blocks.tolist()]
         nodes = zip(names, diagram.failed[2:].tolist(), diagram.working[2:].tolist(), strict=True)
-        return dict(zip(self.keys, probabilities, strict=True)), list(nodes)
+        return odds, list(nodes)
+
+    def _odds(self, q: np.ndarray, p: np.ndarray) -> Any:
+        return dict(zip(self.keys, zip(q.tolist(), p.tolist(), strict=True), strict=True))
+
+    def _by_node(self, layered: Layered) -> tuple[np.ndarray, Any]:
+        """A cause counts as an event of the first block, alike in all options that are open."""
+        menu = self.menu
+        joint = layered.joint
+        is_open = menu.number >= 0
+        of_layers = [self._odds(menu.q[each], menu.p[each]) for each in layered.layers]
+        of_causes = [self._odds(q * is_open, np.where(is_open, p, 1)) for q, p in layered.causes.T]
+        blocks, rows = (each[joint.diagram.block[2:]] for each in (joint.block, joint.row))
+        pairs = zip(blocks.tolist(), rows.tolist(), strict=True)
+        odds = [(of_causes if block == CAUSE else of_layers)[row] for block, row in pairs]
+        return np.where(blocks == CAUSE, 0, blocks), odds
 
 
 def greatest_of(block: Any, expressions: list[Any], scale: float) -> Any:

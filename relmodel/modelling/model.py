@@ -66,6 +66,8 @@ def instance_for_edits(problem: Problem) -> CompiledTask:
 def _approximation_in(problem: Problem) -> str:
     if problem.scenarios:
         return "its loss takes the parts' own data, and no scenario"
+    if problem.system.is_coupled:
+        return "its loss takes the subsystems to be independent, in one structure"
     if problem.system.levels and sum(law.varies for law in problem.system.laws) > 1:
         return "its loss takes each subsystem at its mean over the demand"
     if problem.system.costing and problem.system.costing.failure_price:

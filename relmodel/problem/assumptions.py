@@ -6,10 +6,12 @@ from decimal import Decimal
 from relmodel.errors import listed, quoted
 from relmodel.problem.acting import effects_of
 from relmodel.problem.base import Problem
+from relmodel.problem.causes import has_causes
 from relmodel.problem.evaluator import Score
 from relmodel.problem.kinds import Redundancy
 from relmodel.problem.part import SAFETY
 from relmodel.problem.production import mean_demand
+from relmodel.problem.sharing_notes import assumptions_on_sharing
 
 _TOO_GOOD = Decimal("1e-6")  # below this, common causes are known to outweigh independent failures
 
@@ -26,6 +28,11 @@ def assumptions_of(problem: Problem) -> list[str]:
         if each.repaired and problem.measured == "reliability"
     ]
     if problem.measured == "reliability":
+        if len(problem.scenarios) > 1 and problem.combine == "mean":
+            measure = (
+                "Each scenario is a whole mission. Reliability is the mean of the probabilities of "
+                "working through one of them."
+            )
         if repaired:
             measure += f" Only the units of {listed(repaired)} are repaired."
         else:
@@ -39,6 +46,7 @@ def assumptions_of(problem: Problem) -> list[str]:
             "A vote trips spuriously when as many channels as it needs have failed safe."
         )
     sentences += [*_on_the_plant(problem), *_on_the_equipment(problem)]
+    sentences += assumptions_on_sharing(problem)
     if problem.system.levels and not problem.is_production:
         sentences.append(
             "The figures are means over the levels of demand, each weighted by its duration."
@@ -52,9 +60,12 @@ def assumptions_of(problem: Problem) -> list[str]:
         if any(part.undetected_rate for part in problem.all_parts):
             sentences.append("Undetected failures count as if they showed at once.")
         is_stocked = any(each.stock is not None for each in subsystems)
+        is_stocked |= bool(getattr(problem, "spares", ()))
         start = "once it has its spare" if is_stocked else "at once"
         if has_crews:
             start += ", unless all crews of its subsystem are busy"
+        if any(each.team for each in subsystems):
+            start += ", and is slower while its team has more failed units than crews"
         sentences.append(f"Every repair starts {start}.")
     if any(part.devices for part in problem.all_parts):
         sentences.append("A train counts as one unit, which fails with any of its devices.")
@@ -150,6 +161,9 @@ def _independence(problem: Problem) -> str:
     if problem.tree and problem.tree.has_common_causes:
         betas = ", and the common cause of each part that has a beta" if has_beta else ""
         return f"Units fail independently, but for the fault tree's common-cause groups{betas}."
+    if has_causes(problem):
+        betas = ", and the common cause of each part or group that has a beta" if has_beta else ""
+        return f"Units fail independently, but for the causes that they share{betas}."
     if has_beta:
         return (
             "Units fail independently, but for the common cause of each part that has a beta. "

@@ -14,6 +14,7 @@ from relmodel.basics.units import MONEY, RATE, SHARE, TIME, converted
 from relmodel.basics.validation import FileRecord, Name, amount, by_resource, name
 from relmodel.errors import ProblemError, UnknownNameError, located, unknown
 from relmodel.problem import goals, safety
+from relmodel.problem.causes import check_causes
 from relmodel.problem.changing import merged_keys
 from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.fault_tree import FaultTree
@@ -103,6 +104,10 @@ class Problem(FileRecord):
         Literal["mean", "worst"],
         Key("How the scenarios' unreliabilities make the problem's", needs=_SCENARIOS),
     ] = "mean"
+    causes: Annotated[
+        tuple[Part, ...],
+        Key("Events that strike several subsystems. Each has a `name`, and a part's failure data"),
+    ] = ()
     resource_units: Annotated[
         dict[str, str],
         Key("By resource, and for `capacity`, the unit or currency", own=by_resource(name)),
@@ -290,7 +295,8 @@ class Problem(FileRecord):
             with located("structure"):
                 self.structure.require_coherent()
         goals.check(self)
-        if self.scenarios:
+        check_causes(self)
+        if self.system.has_cases:
             _ = self.system.scenarios
         # Each refuses what it cannot work with.
         _ = (

@@ -7,14 +7,18 @@ from relmodel.basics.validation import Record
 from relmodel.errors import ProblemError, located, quoted, unknown
 from relmodel.problem.subsystem import PART_KEYS, Subsystem
 
+# The lists whose items have names.
 _ITEMS = (
     "subsystems",
     "parts",
     "devices",
     "modes",
     "scenarios",
-)  # the lists whose items have names
-_TABLES = ("limits", "use", "resource_units", "factor", "changes", "weibull", "gamma")
+    "causes",
+    "phases",
+    "spares",
+)
+_TABLES = ("limits", "use", "resource_units", "factor", "changes", "teams", "weibull", "gamma")
 
 
 def merged_keys(record: Record, changes: Mapping[str, Any]) -> dict[str, Any]:

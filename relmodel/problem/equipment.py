@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from decimal import Decimal
-from typing import NamedTuple
 
 from relmodel.basics.decimals import precisely
 from relmodel.errors import located, quoted
@@ -37,24 +36,20 @@ def as_one_part(part: Part, measure: str, mission_time: float | None) -> Part:
         return train_of(part, devices, measure, mission_time)
 
 
-class Wearing(NamedTuple):
-    """Equipment whose unit has to be worked out anew when its lifetime or its age changes."""
-
-    part: Part
-
-    def unit_with(self, change: Callable[[Part], Part]) -> Unit:
-        """Call this within `precisely()`."""
-        return unit_for(as_one_part(change(self.part), "availability", None), "availability", None)
+def reworked(unit: Unit, change: Callable[[Part], Part]) -> Unit:
+    """Return a unit that wears, with a change to its equipment. Call this within `precisely()`."""
+    new = unit_for(as_one_part(change(unit.wearing), "availability", None), "availability", None)
+    return new._replace(spare=unit.spare, lead_time=unit.lead_time)
 
 
 def unit_for(part: Part, measure: str, time: float | None, is_repaired: bool = False) -> Unit:
     """As `unit_of`, for a part from `as_one_part`."""
     unit = unit_of(part, measure, time, is_repaired)
-    return unit._replace(wearing=Wearing(as_given(part))) if effects_of(part).renewals else unit
+    return unit._replace(wearing=as_given(part)) if effects_of(part).renewals else unit
 
 
 def under_factor(unit: Unit, factor: Decimal, measure: str) -> Unit:
     """A factor on the hazard of what wears leaves its planned replacements as they are."""
     if unit.wearing:
-        return unit.wearing.unit_with(lambda part: with_rate(part, factor or _AS_GOOD_AS_NONE))
+        return reworked(unit, lambda part: with_rate(part, factor or _AS_GOOD_AS_NONE))
     return stressed(unit, factor, measure)

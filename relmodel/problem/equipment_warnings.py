@@ -82,5 +82,5 @@ def _one_price_for_sizes(problem: Problem) -> Iterator[str]:
         yield (
             f"The votes of {listed(sized)} are for units of different sizes, but each part has one "
             "cost at any size, so the largest size at the lowest cost wins. Give each size a part "
-            "with its own vote and cost."
+            "with its own vote and cost, or with its own capacity."
         )

@@ -20,6 +20,7 @@ from relmodel.laws.protocols import outage_rate
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.floors import is_beyond_floor
+from relmodel.problem.joint_probabilities import JointProbabilities, PooledProbabilities
 from relmodel.problem.kinds import Redundancy
 from relmodel.problem.objectives import HasValues
 from relmodel.problem.part import Part
@@ -78,7 +79,7 @@ class Score:
                 self.use["units"] += purchase.units
                 for resource, amount in purchase.use.items():
                     self.use[resource] += amount
-            if problem.scenarios:
+            if problem.system.has_cases:
                 self.systems = self._systems_with(lambda block, law: law)
             else:
                 plain = ScenarioSystem("", ONE, (), problem.system.diagram, problem.is_series)
@@ -190,21 +191,31 @@ class Score:
 
     def _systems_with(self, change: Callable[[int, Law], Law]) -> list[SystemProbabilities]:
         systems = []
-        known: dict[tuple[int, int], SystemProbabilities] = {}
+        known: dict[tuple[int, ...], SystemProbabilities] = {}
         for scenario in self.problem.system.scenarios:
             if scenario.identity not in known:
                 own = enumerate(self.configurations(scenario))
                 changed = [(change(block, law), counts) for block, (law, counts) in own]
-                blocks = [law.probabilities(counts) for law, counts in changed]
-                by_level = [
-                    law.by_level(counts) for law, counts in changed if self.problem.system.levels
-                ]
-                known[scenario.identity] = SystemProbabilities(
-                    self.problem, scenario, blocks, by_level
-                )
+                known[scenario.identity] = self._system(scenario, changed)
             systems.append(copy.copy(known[scenario.identity]))
             systems[-1].scenario = scenario
         return systems
+
+    def _system(
+        self, scenario: ScenarioSystem, fitted: list[tuple[Law, Counts]]
+    ) -> SystemProbabilities:
+        problem = self.problem
+        if scenario.coupling:
+            kind = PooledProbabilities if problem.system.has_pools else JointProbabilities
+            return kind(problem, scenario, fitted)
+        blocks = [law.probabilities(counts) for law, counts in fitted]
+        by_level = [law.by_level(counts) for law, counts in fitted if problem.system.levels]
+        return SystemProbabilities(problem, scenario, blocks, by_level)
+
+    @property
+    def stocks(self) -> dict[str, int]:
+        """By shared spare."""
+        return self.problem.system.store.stocks(list(self.settings.values()))
 
     def unreliability_with(self, change: Callable[[int, Law], Law]) -> Decimal:
         """If each block had another law."""
@@ -229,9 +240,9 @@ class Score:
             return {x.scenario.name: share * x.probabilities.q / total for share, x in decisive}
 
     @cached_property
-    def _deciding(self) -> list[tuple[Decimal, SystemProbabilities]]:
+    def deciding(self) -> list[tuple[Decimal, SystemProbabilities]]:
         """Equal scenarios come as one, with the sum of their shares."""
-        merged: dict[tuple[int, int], tuple[Decimal, SystemProbabilities]] = {}
+        merged: dict[tuple[int, ...], tuple[Decimal, SystemProbabilities]] = {}
         with precisely():
             for share, system in deciding(self.problem, self.systems):
                 earlier, _ = merged.get(system.scenario.identity, (ZERO, system))
@@ -240,27 +251,19 @@ class Score:
 
     @cached_property
     def by_level(self) -> list[Probabilities]:
-        shares, systems = zip(*self._deciding, strict=True)
+        shares, systems = zip(*self.deciding, strict=True)
         with precisely():
             return [mean_of(shares, x) for x in zip(*(x.by_level for x in systems), strict=True)]
-
-    @cached_property
-    def _block_probabilities(self) -> Probabilities:
-        """Arrays by block, in the scenarios that decide."""
-        shares, systems = zip(*self._deciding, strict=True)
-        with precisely():
-            return mean_of(shares, (Probabilities(each.q, each.p) for each in systems))
 
     @cached_property
     def blocks(self) -> dict[str, dict[str, float]]:
         """Per block: its q, its Birnbaum importance, and the share of failures that it decides."""
         with precisely():
-            weighted = [share * np.array(each.importances()) for share, each in self._deciding]
+            weighted = [share * np.array(each.importances()) for share, each in self.deciding]
             importance, decided = np.sum(weighted, axis=0)
             shares = decided / (self.unreliability or ONE)
-        columns = zip(
-            self.problem.blocks, self._block_probabilities.q, importance, shares, strict=True
-        )
+            failures = np.sum([x * each.block_failures() for x, each in self.deciding], axis=0)
+        columns = zip(self.problem.blocks, failures, importance, shares, strict=True)
         figures = {
             block: {"unreliability": float(q), "importance": float(birnbaum), "share": float(share)}
             for block, q, birnbaum, share in columns
@@ -275,12 +278,18 @@ class Score:
             return None
         total = ZERO
         with precisely():
-            for share, system in self._deciding:
-                rates = self._outage_rates(system)
-                if None in rates:
+            for share, system in self.deciding:
+                rate = self._outage_rate_in(system)
+                if rate is None:
                     return None
-                total += share * (system.importances()[0] @ np.array(rates, dtype=object))
+                total += share * rate
         return total
+
+    def _outage_rate_in(self, system: SystemProbabilities) -> Decimal | None:
+        if isinstance(system, JointProbabilities):
+            return system.outage_rate()
+        rates = self._outage_rates(system)
+        return None if None in rates else system.importances()[0] @ np.array(rates, dtype=object)
 
     def _outage_rates(self, system: SystemProbabilities) -> list[Decimal | None]:
         if self.fitted or self.problem.scenarios or self.problem.system.is_uncertain:
@@ -293,17 +302,20 @@ class Score:
 
     def cut_sets(self) -> list[dict[str, Any]]:
         """The likeliest minimal sets of blocks whose failure is the system's."""
-        if not self.problem.system.is_coherent:
+        mission = self.problem.system.phased_mission
+        if not self.problem.system.is_coherent or (mission and not mission.has_one_structure):
             return []
-        _, system = max(self._deciding, key=lambda each: each[0] * each[1].probabilities.q)
-        q = system.q.astype(float)
+        _, system = max(self.deciding, key=lambda each: each[0] * each[1].probabilities.q)
+        with precisely():
+            failures = system.block_failures()
+        q = failures.astype(float)
         diagram = system.scenario.diagram
         singles = ([block] for block in np.argsort(-q, kind="stable")[:_CUT_SETS].tolist())
         with precisely():
             return [
                 {
                     "blocks": [self.problem.blocks[x] for x in each],
-                    "probability": float(np.prod(system.q[each])),
+                    "probability": float(np.prod(failures[each])),
                 }
                 for each in (likeliest_cut_sets(diagram, q, _CUT_SETS) if diagram else singles)
             ]

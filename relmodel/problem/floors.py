@@ -14,7 +14,7 @@ _A_HAIR = 1 + Decimal("1e-25")
 
 def is_beyond_floor(problem: Problem, target: Decimal) -> bool:
     """A target that equals the floor is beyond it too, where ever more units only come closer."""
-    if not isinstance(problem, Redundancy) or problem.scenarios:
+    if not isinstance(problem, Redundancy) or problem.system.has_cases:
         return False
     with precisely():
         floors = floors_of(problem)

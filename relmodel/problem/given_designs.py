@@ -14,7 +14,8 @@ from relmodel.instance.design import CountsByName, Design, DesignDict, Setting
 from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
 from relmodel.problem.kinds import Layout, Redundancy
-from relmodel.problem.settings import SETTINGS, Variant
+from relmodel.problem.settings import Variant, setting_key
+from relmodel.problem.spares import STOCK_OF
 
 
 def checked_design(problem: Problem, design: Any) -> Design:
@@ -31,15 +32,16 @@ def checked_design(problem: Problem, design: Any) -> Design:
         settings = getattr(design, "settings", {})
         if (
             "design" in design
-            and ({"tuned", "settings"} & design.keys()) - problem.catalogue.keys()
+            and ({"tuned", "settings", "stocks"} & design.keys()) - problem.catalogue.keys()
         ):
             # A result's JSON.
             if not isinstance(design["design"], Mapping):
                 raise ProblemError("this result has no design. Name one that has.")
+            settings = _with_stocks(problem, design.get("settings"), design.get("stocks") or {})
             return checked_design(
-                problem,
-                DesignDict(dict(design["design"]), design.get("tuned"), design.get("settings")),
+                problem, DesignDict(dict(design["design"]), design.get("tuned"), settings)
             )
+        settings = _with_stocks(problem, settings, getattr(design, "stocks", {}))
         design = _by_name(design, problem.catalogue)
         folded = problem.tree.folded if problem.tree else ()
         design = {
@@ -59,6 +61,28 @@ def checked_design(problem: Problem, design: Any) -> Design:
             return Design(counts)
         tuned = _checked_tuned(problem, counts, tuned)
         return Design(counts, tuned, _checked_settings(problem, counts, settings))
+
+
+def _with_stocks(problem: Problem, settings: Any, stocks: Any) -> Any:
+    """The stock of a shared spare is a setting of the subsystem that keeps it."""
+    if not stocks:
+        return settings
+    if not isinstance(stocks, Mapping) or not isinstance(settings or {}, Mapping):
+        raise ProblemError('stocks is not a table by spare. Write it as in {"seal": 2}.')
+    store = problem.system.store
+    for spare, stock in stocks.items():
+        if spare not in store.spares:
+            raise unknown("spare", spare, store.spares)
+        if stock not in store.spares[spare].stocks:
+            raise ProblemError(
+                f"a stock of {quoted(stock)} is not on offer for {quoted(spare)}. List it in the "
+                "problem."
+            )
+    merged = dict(settings or {})
+    for block in store.kept:
+        if own := [each.name for each in store.listed_at(block) if each.name in stocks]:
+            merged[block] = {**merged.get(block, {}), **{STOCK_OF + x: stocks[x] for x in own}}
+    return merged
 
 
 def _checked_settings(problem: Problem, counts: CountsByName, settings: Any) -> dict[str, Setting]:
@@ -95,12 +119,10 @@ def _setting(
     """What is not given has to follow from the parts and their number."""
     fitting = [x for x in variants if entry.keys() <= {part.name for part in x.subsystem.parts}]
     for key, value in given.items():
-        if key not in SETTINGS:
-            raise unknown("key", key, SETTINGS)
-        wanted = SETTINGS[key].key.checked(value, key)
+        wanted = setting_key(key).key.checked(value, key)
         if isinstance(wanted, Stated):
             wanted = wanted.within(problem.time_unit)
-        fitting = [each for each in fitting if SETTINGS[key].has(each, entry, wanted)]
+        fitting = [each for each in fitting if setting_key(key).has(each, entry, wanted)]
         if not fitting:
             raise ProblemError(
                 f"{key} {quoted(value)} is not on offer for these parts. List it in the problem."

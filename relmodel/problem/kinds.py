@@ -17,8 +17,10 @@ from relmodel.problem.base import Problem
 from relmodel.problem.fault_tree import FaultTree, in_hours, with_tree_read
 from relmodel.problem.layout_system import LayoutSystem
 from relmodel.problem.part import Part
+from relmodel.problem.phases import Phase, ends_of
 from relmodel.problem.redundancy_system import RedundancySystem
 from relmodel.problem.slices import carries_a_part
+from relmodel.problem.spares import Spare, crews_by_team
 from relmodel.problem.subsystem import Subsystem
 from relmodel.structure.forms import AnyStructure
 
@@ -72,6 +74,14 @@ class Redundancy(Problem):
         Key("Levels of demand, each with how long it lasts", own=curves.demand_curve),
     ] = None
 
+    phases: Annotated[
+        tuple[Phase, ...], Key("The parts of one mission without repair, in their order")
+    ] = ()
+    teams: Annotated[
+        dict[str, int], Key("By team, the number of its repair crews", own=crews_by_team)
+    ] = {}
+    spares: Annotated[tuple[Spare, ...], Key("The spares that subsystems share")] = ()
+
     retrofit: Annotated[
         StrictBool,
         Key(
@@ -97,6 +107,10 @@ class Redundancy(Problem):
         require_distinct("subsystem", (subsystem.name for subsystem in self.subsystems))
         if self.fault_tree:
             self._check_tree(self.fault_tree)
+        require_distinct("spare", (each.name for each in self.spares))
+        if self.system.phased_mission:
+            self.system.phased_mission.check()
+            self.system.require_discrete("a mission in phases")
         for stage in self.system.stages:
             stage.require_failure_data()
         with located("fault_tree" if self.fault_tree else "structure"):
@@ -134,6 +148,10 @@ class Redundancy(Problem):
     @property
     def given_parts(self) -> Sequence[Part]:
         return [part for each in self.subsystems for part in each.parts]
+
+    @property
+    def mission(self) -> float | None:
+        return ends_of(self.phases)[-1] if self.phases else super().mission
 
     @property
     def tree(self) -> FaultTree | None:

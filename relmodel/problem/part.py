@@ -18,6 +18,7 @@ from relmodel.basics.validation import (
     Record,
     amount,
     by_resource,
+    name,
     positive,
     probability,
     require_distinct,
@@ -121,6 +122,11 @@ def _probability_or_span(value: object, key: str) -> float | Span:
     if isinstance(value, Span):
         return value
     return probability(quantity(value, key, SHARE) if isinstance(value, str) else value, key)
+
+
+def _names(value: object, key: str) -> tuple[str, ...] | None:
+    listed = value if isinstance(value, list | tuple) else [value]
+    return tuple(dict.fromkeys(name(each, key) for each in listed)) or None
 
 
 def _age_or_never(value: object, key: str) -> float | str:
@@ -314,6 +320,20 @@ class Part(Record):
             heading="Failure to start",
         ),
     ] = None
+    spare: Annotated[
+        Name | None, Key("The shared spare that each of its failures draws, or waits for")
+    ] = None
+    exposed_to: Annotated[
+        tuple[str, ...] | None,
+        Key("The shared causes that put all of its units out", own=_names),
+    ] = None
+    common_group: Annotated[
+        Name | None,
+        Key(
+            "The parts of a group share the cause that their `beta` describes",
+            needs=Need("it has no beta", lambda part, *_: part.beta),
+        ),
+    ] = None
     beta: Annotated[
         float | None, Key("The share of failures that strike all its units in a subsystem", SHARE)
     ] = None
@@ -447,6 +467,11 @@ class Part(Record):
                         "a device takes no short, range of reliability, positions or vote. Remove "
                         "that key."
                     )
+        if len({each.spare for each in devices}) > 1:
+            raise ProblemError(
+                "its devices differ in their spare, and a train draws one for all its failures. "
+                "Give it once, or make the devices subsystems."
+            )
         if len({x.ages for x in self.with_devices if isinstance(x.replacement_age, tuple)}) > 1:
             raise ProblemError(
                 "its devices list different replacement ages, and one is chosen for a subsystem. "

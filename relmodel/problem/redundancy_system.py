@@ -10,7 +10,7 @@ from relmodel.errors import ProblemError, located, quoted, unknown
 from relmodel.instance.design import Setting
 from relmodel.language.rules import Condition
 from relmodel.laws import law_for
-from relmodel.laws.base import Law, Modes
+from relmodel.laws.base import Arrangement, Law, Modes, Unit
 from relmodel.laws.choice import SettingChoice
 from relmodel.laws.combinations import check_failing, check_measure
 from relmodel.problem import demand_curve as curves
@@ -20,11 +20,13 @@ from relmodel.problem.derated import check_sizes, is_derated, with_capacities
 from relmodel.problem.equipment import is_plain
 from relmodel.problem.measures import UNKNOWN_UNIT
 from relmodel.problem.part import Part
+from relmodel.problem.phases import PhasedMission
 from relmodel.problem.safety import tolerance_condition
 from relmodel.problem.scenario_systems import structure_in
 from relmodel.problem.scenarios import Scenario
 from relmodel.problem.settings import SETTINGS, Variant, variants_of
 from relmodel.problem.slices import Levels, Slice, asked_of, carries_a_part, slices_of
+from relmodel.problem.spares import Store, check_member, spares_in
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.system import Column, System, place_of
 from relmodel.structure.forms import Structure
@@ -59,10 +61,21 @@ class RedundancySystem(System):
 
     @cached_property
     def stages(self) -> Sequence[Subsystem]:
-        return [self._retrofitted(self._stage_of(each)) for each in self._completed]
+        return [self._priced(self._stage_of(each), {}) for each in self._completed]
 
-    def _retrofitted(self, subsystem: Subsystem) -> Subsystem:
-        return existing.with_installed_units_free(subsystem) if self.problem.retrofit else subsystem
+    @cached_property
+    def phased_mission(self) -> PhasedMission | None:
+        return PhasedMission(self.problem) if self.problem.phases else None
+
+    @cached_property
+    def store(self) -> Store:
+        return Store(self.problem.spares, self.problem.subsystems)
+
+    def _priced(self, subsystem: Subsystem, setting: Setting) -> Subsystem:
+        """Without the units that are paid for, and with the shared spares that it keeps."""
+        if self.problem.retrofit:
+            subsystem = existing.with_installed_units_free(subsystem)
+        return self.store.charged(subsystem, setting)
 
     def _stage_of(self, subsystem: Subsystem) -> Subsystem:
         if subsystem.name in self.followers and not subsystem.law:
@@ -76,6 +89,9 @@ class RedundancySystem(System):
             parts = [self._as_one_part(part, subsystem) for part in subsystem.parts]
             subsystem = subsystem.model_copy(update={"parts": tuple(parts)})
         self._check_failing(subsystem)
+        if subsystem.is_in_a_pool:
+            with located(f"subsystem {quoted(subsystem.name)}"):
+                check_member(self.problem, subsystem)
         if self.problem.measured != "availability" and subsystem.stock is not None:
             raise ProblemError(
                 f"subsystem {quoted(subsystem.name)}: a stock is for availability, and the measure "
@@ -134,12 +150,15 @@ class RedundancySystem(System):
     def variants(self) -> dict[str, list[Variant]]:
         variants = {}
         for given, stage in zip(self._completed, self.stages, strict=True):
-            if any(each.is_open(given, self.problem.measured) for each in SETTINGS.values()):
+            spares = self.store.listed_at(given.name)
+            if spares or any(x.is_open(given, self.problem.measured) for x in SETTINGS.values()):
                 with located(f"subsystem {quoted(given.name)}"):
                     keys = {"parts": self._stage_of(given).parts, "demand": stage.demand}
-                    found = variants_of(given.model_copy(update=keys), self.problem.measured)
+                    found = variants_of(
+                        given.model_copy(update=keys), self.problem.measured, spares
+                    )
                 variants[given.name] = [
-                    x._replace(subsystem=self._retrofitted(x.subsystem)) for x in found
+                    x._replace(subsystem=self._priced(x.subsystem, x.setting)) for x in found
                 ]
         return {name: own for name, own in variants.items() if own}
 
@@ -199,7 +218,7 @@ class RedundancySystem(System):
             with located(f"scenario {quoted(scenario.name)}"):
                 own = structure_in(self.problem, scenario)
             left_out.difference_update(own.blocks if own else ())
-        if structure.tree and left_out:
+        if structure.tree and left_out and not self.problem.phases:
             first = next(block for block in self.blocks if block in left_out)
             raise ProblemError(
                 f"it leaves out subsystem {quoted(first)}. Add it there, or remove the subsystem."
@@ -210,6 +229,8 @@ class RedundancySystem(System):
     def wiring(self) -> Structure | None:
         if self.problem.fault_tree:
             return self.problem.fault_tree.structure
+        if self.phased_mission:
+            return self.phased_mission.wiring
         return self.problem.structure and self.problem.structure.with_ends_among(self.catalogue)
 
     @cached_property
@@ -268,7 +289,7 @@ class RedundancySystem(System):
         sizes = [each.fewest if each.vote else None for each in offered]
         return SettingChoice(
             stage.arrangement(self.problem.measured)._replace(parts=names),
-            [*map(self._law_of, offered)],
+            [self._law_of(x.subsystem, x.setting) for x in self.variants[stage.name]],
             sizes,
             [
                 [at for at, part in enumerate(x.subsystem.parts) if part.name in x.telling_parts]
@@ -292,7 +313,7 @@ class RedundancySystem(System):
                 for x, law in zip(self.stages, self.laws, strict=True)
             ]
 
-    def _law_of(self, subsystem: Subsystem) -> Law:
+    def _law_of(self, subsystem: Subsystem, setting: Setting | None = None) -> Law:
         subsystem = with_capacities(subsystem)
         arrangement = subsystem.arrangement(self.problem.measured)
         parts = subsystem.parts
@@ -313,12 +334,36 @@ class RedundancySystem(System):
             )
         if self.problem.measured == "pfh":
             arrangement = arrangement._replace(hour=self.problem.year / 8760)
+        if subsystem.is_in_a_pool or self.store.listed_at(subsystem.name):
+            arrangement = self._in_its_pools(arrangement, subsystem, setting or {})
         if self.problem.measured != "reliability":
             with located(f"subsystem {quoted(subsystem.name)}"):
                 check_measure(arrangement, parts)
         if subsystem.law:
-            return law_for(arrangement, [UNKNOWN_UNIT._replace(factor=ONE)] * len(parts))
-        return law_for(arrangement, self._units_of(parts, subsystem))
+            units = [UNKNOWN_UNIT._replace(factor=ONE)] * len(parts)
+        else:
+            units = self._units_of(parts, subsystem)
+        if subsystem.is_in_a_pool:
+            units = [*map(self._with_its_spare, units, parts)]
+        if self.phased_mission:
+            arrangement, units = self.phased_mission.aged(subsystem, arrangement, units)
+        return law_for(arrangement, units)
+
+    def _in_its_pools(
+        self, arrangement: Arrangement, subsystem: Subsystem, setting: Setting
+    ) -> Arrangement:
+        own = {*spares_in(subsystem), *(x.name for x in self.store.listed_at(subsystem.name))}
+        stocks = tuple(each for each in self.store.stocks([setting]).items() if each[0] in own)
+        if not subsystem.team:
+            return arrangement._replace(stocks=stocks)
+        crews = self.problem.teams[subsystem.team]
+        return arrangement._replace(stocks=stocks, team=subsystem.team, crews=crews)
+
+    def _with_its_spare(self, unit: Unit, part: Part) -> Unit:
+        if not part.spare:
+            return unit
+        lead_time = exact(self.store.spares[part.spare].lead_time)
+        return unit._replace(spare=part.spare, lead_time=lead_time)
 
     @cached_property
     def all_parts(self) -> Sequence[Part]:

@@ -9,7 +9,7 @@ from relmodel.basics.decimals import ZERO, precisely
 from relmodel.laws.base import Law, Unit
 from relmodel.problem.acting import Renewal, as_given, effects_of
 from relmodel.problem.costs import UPKEEP
-from relmodel.problem.equipment import as_one_part
+from relmodel.problem.equipment import as_one_part, reworked
 from relmodel.problem.evaluator import Purchase, Score
 from relmodel.problem.part import NEVER, Part
 from relmodel.problem.production import HOURS_A_YEAR
@@ -52,7 +52,7 @@ def _savings(score: Score, purchase: Purchase, renewal: Renewal) -> dict[str, fl
 
     def changed(name: str, unit: Unit) -> Unit:
         is_it = name == purchase.part.name and unit.wearing
-        return unit.wearing.unit_with(run_to_failure) if is_it else unit
+        return reworked(unit, run_to_failure) if is_it else unit
 
     def law_then(block: int, law: Law) -> Law:
         return law.with_units(changed) if purchase.block in (None, problem.blocks[block]) else law

@@ -9,6 +9,7 @@ from relmodel.basics.decimals import ONE, ZERO, exact, precisely
 from relmodel.basics.validation import require_distinct
 from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknown
 from relmodel.laws.base import Law
+from relmodel.problem.coupling import Couplings
 from relmodel.problem.equipment import under_factor
 from relmodel.problem.part import SAFETY
 from relmodel.problem.safety import check_band
@@ -36,7 +37,13 @@ def scenario_systems_of(problem: Any) -> list[ScenarioSystem]:
                 in_scenarios.append(_system_in(problem, scenario, share, known.under(scenario)))
     if not weights:
         in_scenarios.append(_as_wired(problem, "", ONE, problem.system.laws))
-    return in_scenarios
+    if not problem.system.is_coupled:
+        return in_scenarios
+    problem.system.require_discrete("what subsystems share")
+    couplings = Couplings(problem)
+    times = {each.name: each.mission_time for each in scenarios if each.mission_time is not None}
+    with precisely():
+        return [couplings.coupled(x, times.get(x.name, problem.mission)) for x in in_scenarios]
 
 
 def with_law(problem: Any, block: int, law: Law) -> list[ScenarioSystem]:

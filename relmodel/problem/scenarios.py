@@ -28,7 +28,7 @@ CHANGEABLE = (
 )
 
 
-def _one_or_by_subsystem(value: Any, key: str) -> float | dict[str, float]:
+def one_or_by_subsystem(value: Any, key: str) -> float | dict[str, float]:
     if not isinstance(value, Mapping):
         return amount(value, key)
     return {name(block, key): amount(x, f"{key} of {quoted(block)}") for block, x in value.items()}
@@ -66,7 +66,7 @@ class Scenario(Record):
         float | dict[str, float],
         Key(
             "On every failure rate, or hazard of a mission: one number, or one by subsystem",
-            own=_one_or_by_subsystem,
+            own=one_or_by_subsystem,
         ),
     ] = 1
     changes: Annotated[
@@ -167,8 +167,9 @@ class ScenarioSystem(NamedTuple):
     diagram: Diagram | None
     is_series: bool  # of some blocks, or of all
     structure: Structure | None = None
+    coupling: Any = None  # where its blocks are not independent
 
     @property
-    def identity(self) -> tuple[int, int]:
+    def identity(self) -> tuple[int, ...]:
         """Scenarios that change the same things share it."""
-        return id(self.laws), id(self.diagram)
+        return id(self.laws), id(self.diagram), id(self.coupling)

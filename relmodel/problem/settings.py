@@ -5,17 +5,18 @@ a variant's parts as further kinds of part, so a new setting changes none of the
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from relmodel.basics import ceilings
 from relmodel.basics.keys import Key, keys_of
 from relmodel.basics.quantities import interval_text
-from relmodel.errors import TooLargeError
+from relmodel.errors import TooLargeError, unknown
 from relmodel.instance.design import Setting
 from relmodel.problem.acting import as_given
 from relmodel.problem.equipment import as_one_part
 from relmodel.problem.part import NEVER, SAFETY, Part
+from relmodel.problem.spares import STOCK_OF, Spare
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.wear import at_age
 
@@ -169,6 +170,27 @@ class _Stock(SettingKey):
         return f"with {value} in stock"
 
 
+class _SharedStock(SettingKey):
+    """That of a spare, as a setting of the subsystem that keeps it."""
+
+    def __init__(self, name: str, stocks: Sequence[int] = ()) -> None:
+        super().__init__(name)
+        self.stocks = stocks
+
+    @property
+    def key(self) -> Key:
+        return keys_of(Spare)["stock"]
+
+    def choices(self, subsystem: Subsystem, measure: str) -> dict[Any, Subsystem]:
+        return dict.fromkeys(self.stocks, subsystem)
+
+    def has(self, variant: Variant, counts: Mapping[str, int], value: Any) -> bool:
+        return variant.setting.get(self.name) == value
+
+    def in_words(self, value: Any, time_unit: str) -> str:
+        return f"with {value} × {self.name.removeprefix(STOCK_OF)} in the store"
+
+
 SETTINGS: dict[str, SettingKey] = {
     each.name: each
     for each in (
@@ -180,11 +202,18 @@ SETTINGS: dict[str, SettingKey] = {
 }
 
 
-def variants_of(subsystem: Subsystem, measure: str) -> list[Variant]:
-    """None at all where nothing is listed."""
+def setting_key(name: str) -> SettingKey:
+    if name not in SETTINGS and not str(name).startswith(STOCK_OF):
+        raise unknown("key", name, SETTINGS)
+    return SETTINGS.get(name) or _SharedStock(name)
+
+
+def variants_of(subsystem: Subsystem, measure: str, spares: Sequence[Spare]) -> list[Variant]:
+    """None at all where nothing is listed. `spares` are those whose stock it chooses."""
     variants = [Variant({}, subsystem)]
-    for name, setting in SETTINGS.items():
-        variants = [new for variant in variants for new in _split(variant, name, setting, measure)]
+    stocks = [_SharedStock(STOCK_OF + each.name, each.stocks) for each in spares]
+    for setting in (*SETTINGS.values(), *stocks):
+        variants = [new for variant in variants for new in _split(variant, setting, measure)]
         if len(variants) > ceilings.SETTINGS:
             raise TooLargeError(
                 f"it lists {len(variants):,} settings, and {ceilings.SETTINGS:,} are handled. List "
@@ -194,13 +223,15 @@ def variants_of(subsystem: Subsystem, measure: str) -> list[Variant]:
     return variants if has_a_choice or variants[0].setting.keys() - {"vote"} else []
 
 
-def _split(variant: Variant, name: str, setting: SettingKey, measure: str) -> list[Variant]:
+def _split(variant: Variant, setting: SettingKey, measure: str) -> list[Variant]:
     choices = setting.choices(variant.subsystem, measure)
     variants: list[Variant] = []
     for value, subsystem in choices.items():
         telling = setting.telling_parts(variant.subsystem) if variants else frozenset()
         variants.append(
-            Variant(variant.setting | {name: value}, subsystem, telling or variant.telling_parts)
+            Variant(
+                variant.setting | {setting.name: value}, subsystem, telling or variant.telling_parts
+            )
         )
     return variants or [variant]
 

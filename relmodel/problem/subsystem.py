@@ -85,6 +85,9 @@ class Subsystem(Record):
             measures=("availability", "repaired"),
         ),
     ] = None
+    team: Annotated[
+        Name | None, Key("The team whose crews it shares with others, in place of `crews`")
+    ] = None
     stock: Annotated[
         int | tuple[int, ...] | None,
         Key(
@@ -289,6 +292,10 @@ class Subsystem(Record):
         return sees_conditions(self.law)
 
     @property
+    def is_in_a_pool(self) -> bool:
+        return bool(self.team) or any(part.spare for part in self.parts)
+
+    @property
     def is_tuned(self) -> bool:
         return any(part.span for part in self.parts)
 
@@ -304,7 +311,7 @@ class Subsystem(Record):
             measure,
             self.required,
             self.fewest,
-            self.mixing and not self.spares_only and not self.is_tuned,
+            self.mixing and not (self.spares_only or self.is_tuned or self.is_in_a_pool),
             self.strategy,
             self.switch,
             self.switch_survival,

@@ -41,9 +41,10 @@ class Survival:
     @staticmethod
     def is_known(score: Score) -> bool:
         """All of the design's parts have lifetimes, no law is a user's, and no failure helps."""
-        if not score.problem.system.is_coherent or score.problem.scenarios or score.refusal:
+        system = score.problem.system
+        if not system.is_coherent or system.has_cases or score.refusal:
             return False
-        if score.problem.system.is_uncertain:
+        if system.is_uncertain or system.phased_mission:
             return False
         purchases = (
             (x for each in score.fitted for x in each.purchases)

@@ -12,6 +12,7 @@ from relmodel.language.rules import Condition, Term, limit, rule
 from relmodel.laws.base import Law, Modes, Unit
 from relmodel.problem import derived, scenario_systems
 from relmodel.problem.acting import has_a_survival
+from relmodel.problem.causes import has_causes
 from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP, Costing, asks_for_costs
 from relmodel.problem.derived import TRIPS, DerivedUse
 from relmodel.problem.equipment import as_one_part, is_plain, unit_for
@@ -19,6 +20,7 @@ from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.scenarios import Scenario, ScenarioSystem
 from relmodel.problem.settings import Variant
 from relmodel.problem.slices import Slice
+from relmodel.problem.spares import Store
 from relmodel.problem.subsystem import Subsystem
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.forms import Structure
@@ -26,6 +28,7 @@ from relmodel.structure.trees import Tree
 
 if TYPE_CHECKING:
     from relmodel.problem.base import Problem
+    from relmodel.problem.phases import PhasedMission
 
 
 class Column(NamedTuple):
@@ -69,6 +72,35 @@ class System:
     def laws_under(self, scenario: Scenario) -> list[Law]:
         """With its changes and its mission time, but before its factor."""
         raise NotImplementedError
+
+    @cached_property
+    def phased_mission(self) -> "PhasedMission | None":
+        return None
+
+    @cached_property
+    def store(self) -> Store:
+        return Store((), ())
+
+    @cached_property
+    def has_pools(self) -> bool:
+        """Whether subsystems share teams or spares."""
+        return any(each.is_in_a_pool for each in self.stages)
+
+    @cached_property
+    def is_coupled(self) -> bool:
+        """Whether its Q does not follow from one structure over independent blocks."""
+        has_several_structures = self.phased_mission and not self.phased_mission.has_one_structure
+        return bool(has_several_structures) or self.has_pools or has_causes(self.problem)
+
+    @property
+    def has_cases(self) -> bool:
+        """Whether it takes `scenarios` to judge a design, and not just `laws` and `diagram`."""
+        return bool(self.problem.scenarios) or self.is_coupled
+
+    @cached_property
+    def joints(self) -> dict[Any, Any]:
+        """The joint diagrams that have been built, which no rate or price changes."""
+        return {}
 
     @property
     def is_uncertain(self) -> bool:
@@ -145,7 +177,7 @@ class System:
             or self.costing
         ):
             return False
-        if self.problem.scenarios or self.is_uncertain:
+        if self.has_cases or self.is_uncertain:
             return False
         needs_one = any(each.law or each.strategy in ("best", "mixed") for each in self.stages)
         return not needs_one and all(map(has_a_survival, self.all_parts))
@@ -281,10 +313,19 @@ class System:
         diagrams = (
             [each.diagram for each in self.scenarios] if self.problem.scenarios else [self.diagram]
         )
+        if self.phased_mission and not self.phased_mission.has_one_structure:
+            diagrams = list(self.phase_diagrams)
         idle = set(range(len(self.blocks)))
         for diagram in diagrams:
             idle -= set(diagram.order) if diagram else idle
         return sorted(idle)
+
+    @cached_property
+    def phase_diagrams(self) -> tuple[Diagram | None, ...]:
+        """Those of the phases that decide, over `blocks`."""
+        mission = self.phased_mission
+        structures = [mission.structures[at] for at in mission.deciding] if mission else []
+        return tuple(each.diagram.over(self.blocks) if each else None for each in structures)
 
     @cached_property
     def is_series(self) -> bool:

@@ -9,6 +9,7 @@ from relmodel.basics.decimals import ONE, ZERO
 from relmodel.laws.base import Probabilities, mean_of
 from relmodel.problem.base import Problem
 from relmodel.problem.scenarios import ScenarioSystem
+from relmodel.structure.diagram import Diagram
 
 _LARGE_DIAGRAM = 20_000  # nodes, past which the importances are worked out in floats
 
@@ -47,6 +48,9 @@ class SystemProbabilities:
             decided = decided + own * q
         return importance, decided
 
+    def block_failures(self) -> np.ndarray:
+        return self.q
+
     def _levels(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         if not self.problem.system.levels:
             yield self.q, self.p
@@ -56,11 +60,8 @@ class SystemProbabilities:
             yield q, p
 
     def _system(self, q: np.ndarray, p: np.ndarray) -> Probabilities:
-        if diagram := self.scenario.diagram:
-            failure = Decimal(diagram.failure(q, p))
-            if failure < 0.9:
-                return Probabilities(failure, 1 - failure)
-            return Probabilities(failure, Decimal(diagram.reliability(q, p)))
+        if self.scenario.diagram:
+            return self._on(self.scenario.diagram, q, p)
         reliability = ONE
         unreliability = ZERO
         for works, fails in zip(p, q, strict=True):
@@ -68,19 +69,28 @@ class SystemProbabilities:
             reliability *= works
         return Probabilities(unreliability, reliability)
 
+    @staticmethod
+    def _on(diagram: Diagram, q: np.ndarray, p: np.ndarray) -> Probabilities:
+        failure = Decimal(diagram.failure(q, p))
+        if failure < 0.9:
+            return Probabilities(failure, 1 - failure)
+        return Probabilities(failure, Decimal(diagram.reliability(q, p)))
+
     def _importance(self, q: np.ndarray, p: np.ndarray) -> np.ndarray:
-        diagram = self.scenario.diagram
-        if diagram and diagram.size > _LARGE_DIAGRAM:
-            rough = diagram.rough_importance(q.astype(float), p.astype(float))
-            importance = np.array([*map(Decimal, rough)])
-        elif diagram:
-            importance = diagram.importance(q, p)
+        if self.scenario.diagram:
+            importance = birnbaums(self.scenario.diagram, q, p)
         else:
             before, after = (np.cumprod(np.array([ONE, *each[:-1]])) for each in (p, p[::-1]))
             importance = before * after[::-1]
         if not self.problem.system.is_coherent:
             return importance
         return np.abs(importance)  # an irrelevant block's may round to just below 0
+
+
+def birnbaums(diagram: Diagram, q: np.ndarray, p: np.ndarray) -> np.ndarray:
+    if diagram.size <= _LARGE_DIAGRAM:
+        return diagram.importance(q, p)
+    return np.array([*map(Decimal, diagram.rough_importance(q.astype(float), p.astype(float)))])
 
 
 def deciding(

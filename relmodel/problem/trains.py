@@ -28,7 +28,16 @@ _SHARED = (
 _OF_WEAR = ("replacement_age", "replacement_time", "replacement_cost")
 # Any other key has to be the same in all the devices that give it.
 _COMBINED = {
-    *("name", "quantity", "use", "capacity", "detected_rate", "modes", "start_failure"),
+    *(
+        "name",
+        "quantity",
+        "use",
+        "capacity",
+        "detected_rate",
+        "modes",
+        "start_failure",
+        "exposed_to",
+    ),
     *("partial_test_coverage", *WAYS, *_ADDED, *_SHARED, *_OF_WEAR),
 }
 
@@ -51,6 +60,9 @@ def train_of(train: Part, devices: Sequence[Part], measure: str, mission: float 
     if any(each.start_failure for each in devices):
         starts = math.prod((1 - exact(x.start_failure or 0)) ** x.quantity for x in devices)
         keys["start_failure"] = 1 - starts * (1 - exact(train.start_failure or 0))
+    if any(each.exposed_to for each in devices):
+        causes = (name for each in (train, *devices) for name in each.exposed_to or ())
+        keys["exposed_to"] = tuple(dict.fromkeys(causes))
     for key in _OF_WEAR:  # so that a warning names those that have no effect
         if given := [getattr(x, key) for x in devices if getattr(x, key) is not None]:
             keys[key] = given[0]

@@ -72,7 +72,8 @@ def _draws(score: Score, in_scenarios: list[ScenarioSystem]) -> dict[int, dict[i
     }
     if not uncertain:
         return {}
-    diagrams = (each.diagram.size for each in in_scenarios if each.diagram)
+    structures = (x.coupling.joint.diagram if x.coupling else x.diagram for x in in_scenarios)
+    diagrams = (each.size for each in structures if each)
     height = max(len(uncertain), len(score.problem.system.levels), max(diagrams, default=0)) * len(
         in_scenarios
     )
@@ -96,22 +97,32 @@ def _failures(
 ) -> np.ndarray:
     """By draw, the system's unreliability in one scenario."""
     blocks = []
+    rows: list[list[Any]] = []  # by block; and last the causes
     failure = np.zeros((1, 1))  # of a series, by level and draw
     for block, (law, counts) in enumerate(score.configurations(scenario)):
         clock.check()
         own = draws.get(block, {})
         normals = np.broadcast_arrays(*(own.get(part, np.zeros(1)) for part in range(len(counts))))
-        if (block, law) not in known:
-            with precisely():
-                known[block, law] = sampled(law, counts, np.array(normals))
-        probabilities = known[block, law]
-        if scenario.diagram:
+        with precisely():
+            laws = scenario.coupling.rows_of(block, law) if scenario.coupling else [law]
+            for each in (x for x in laws if (block, x) not in known):
+                known[block, each] = sampled(each, counts, np.array(normals))
+        probabilities = known[block, laws[0]]
+        if scenario.coupling:
+            rows.append([known[block, each] for each in laws])
+        elif scenario.diagram:
             blocks.append(probabilities)
         else:
             failure = failure + (1 - failure) * probabilities.q
-    if scenario.diagram:
+    diagram = scenario.diagram
+    if scenario.coupling:
+        joint = scenario.coupling.joint
+        diagram = joint.diagram
+        rows.append([np.array(each, dtype=float) for each in scenario.coupling.chances])
+        blocks = [rows[block][row] for block, row in zip(joint.block, joint.row, strict=True)]
+    if diagram:
         q, p = (np.array(np.broadcast_arrays(*side)) for side in zip(*blocks, strict=True))
-        failure = scenario.diagram.failure(q, p)
+        failure = diagram.failure(q, p)
     if len(failure) == 1:
         return failure[0]
     return np.array([float(share) for _, share in score.problem.system.levels]) @ failure

@@ -41,13 +41,15 @@ def understood(problem: Problem, score: Score | None = None) -> str:
             + "".join(f" {each}" for each in _scenarios(problem, remarks))
         )
     sentences = []
-    if not problem.scenarios or not all(each.structure for each in problem.scenarios):
+    cases = (problem.scenarios, getattr(problem, "phases", ()))
+    if not any(own and all(each.structure for each in own) for own in cases):
         sentences.append(structure_in_words(problem.structure, problem.blocks, remarks))
     if problem.is_layout:
         sentences.append(
             f"Each position gets one of {counted(len(problem.all_parts), 'part')} in stock."
         )
     sentences += _scenarios(problem, remarks)
+    sentences += _phases(problem, remarks)
     sentences += _alternatives(problem.system.stages)
     sentences += _trains(problem.all_parts)
     return " ".join(sentences)
@@ -160,6 +162,22 @@ def _scenarios(problem: Problem, remarks: dict[str, str]) -> list[str]:
             sentences.append(f"In {shorten(each.name, _NAME)}, {own[0].lower()}{own[1:]}")
         else:
             sentences.append(f"In {shorten(each.name, _NAME)}, the top event is {each.top}.")
+    return sentences
+
+
+def _phases(problem: Problem, remarks: dict[str, str]) -> list[str]:
+    phases = getattr(problem, "phases", ())
+    if not phases:
+        return []
+    names = _names([each.name for each in phases])
+    sentences = [f"The mission has to get through {counted(len(phases), 'phase')} ({names})."]
+    for each in [x for x in phases if x.structure or x.required][:3]:
+        name = shorten(each.name, _NAME)
+        if each.structure:
+            own = structure_in_words(each.structure, each.structure.blocks, remarks)
+            sentences.append(f"In {name}, {own[0].lower()}{own[1:]}")
+        if needs := [f"{counted(n, 'unit')} of {block}" for block, n in each.required.items()]:
+            sentences.append(f"In {name}, it needs {_names(needs)}.")
     return sentences
 
 

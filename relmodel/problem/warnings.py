@@ -15,6 +15,7 @@ from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP
 from relmodel.problem.equipment_warnings import warnings_about_equipment
 from relmodel.problem.part import SAFETY, Part
+from relmodel.problem.sharing_notes import warnings_about_sharing
 from relmodel.problem.subsystem import Subsystem
 
 _ALWAYS_USED = {
@@ -56,6 +57,7 @@ def warnings_about(problem: Problem) -> list[str]:
         *_large_rates(problem),
         *_hidden_failures(problem),
         *warnings_about_equipment(problem),
+        *warnings_about_sharing(problem),
         *_unlike_units_today(problem),
         *_unpriced_failures(problem),
         *_uncounted_money(problem),
@@ -231,7 +233,8 @@ def _large_rates(problem: Problem) -> Iterator[str]:
         if problem.measured in SAFETY:  # of listed intervals, only the chosen one matters
             return 0 if isinstance(part.test_interval, tuple) else part.test_interval or 0
         is_a_mission = problem.measured == "reliability" and not is_repaired
-        return (problem.mission_time or 0) if is_a_mission else float(part.repair_time or 0)
+        mission = problem.mission if getattr(problem, "phases", ()) else problem.mission_time
+        return (mission or 0) if is_a_mission else float(part.repair_time or 0)
 
     most, meaning = _MOST_FAILURES[problem.measured]
     repaired = {id(part) for each in problem.system.stages if each.repaired for part in each.parts}

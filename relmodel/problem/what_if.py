@@ -12,6 +12,7 @@ from relmodel.problem.scenarios import CHANGEABLE, Scenario, changed_part
 _KEPT = {
     *("blocks", "diagram", "wiring", "modules", "is_series", "idle_blocks"),
     *("slices", "levels", "given_levels", "followers", "conditions", "requirements"),
+    *("joints", "phase_diagrams"),
 }
 
 
@@ -43,9 +44,8 @@ def with_part(
     if isinstance(other, Redundancy):
         other.system.laws = list(problem.system.laws)
         other.system.laws[at] = other.system.law_of_block(at)
-        if problem.scenarios and not any(
-            x.changes or x.mission_time is not None for x in problem.scenarios
-        ):
+        has_own_data = any(x.changes or x.mission_time is not None for x in problem.scenarios)
+        if problem.scenarios and not (has_own_data or problem.system.is_coupled):
             other.system.scenarios = with_law(problem, at, other.system.laws[at])
     return other
 

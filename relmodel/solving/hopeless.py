@@ -16,7 +16,7 @@ def is_hopeless(task: Task) -> bool:
     if task.target and is_beyond_floor(task.problem, task.target):
         return True
     if (
-        not task.problem.system.is_coherent or task.problem.scenarios
+        not task.problem.system.is_coherent or task.problem.system.has_cases
     ):  # the test below would not hold
         return False
     if task.target == 1:

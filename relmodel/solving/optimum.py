@@ -17,6 +17,7 @@ from relmodel.heuristics.greedy import greedy
 from relmodel.heuristics.layout import exchange
 from relmodel.instance.design import Design
 from relmodel.instance.pool import MenuTooShortError
+from relmodel.instance.pools import NO_MILP_FOR_POOLS
 from relmodel.instance.stock import RankedStock
 from relmodel.instance.unit_bounds import UnitBounds
 from relmodel.problem.task import Task
@@ -90,6 +91,8 @@ def _dispatch(proof: Proof) -> None:
         raise ProblemError(
             f'formulation "piecewise" cannot model {obstacle}. Use "menu" or "auto".'
         )
+    if settings.method == "milp" and proof.instance.has_pools:
+        raise ProblemError(NO_MILP_FOR_POOLS)
     if is_hopeless(proof.task):
         with proof.route.step("floors"):
             proof.raise_bound(math.inf)

@@ -126,25 +126,30 @@ def _on_a_structure(
     is_first = menu.block == 0
     aim = -math.expm1(-most_hazard) if 0 < most_hazard < 5 else None
     size = aim or _failure_at(menu, group, point)
-    floor = max(FLOOR_SHARE * size / menu.blocks / 100, TINY)
+    layers = max(np.size(menu.events.inputs_of(event)) for event in group.numbers.tolist())
+    floor = max(FLOOR_SHARE * size / (layers * menu.blocks) / 100, TINY)
     logs = []
     heights = []
     for event in group.numbers.tolist():
-        u = np.log(np.maximum(menu.q[event], floor))
-        v = np.log(np.maximum(menu.p[event], 1e-14))
+        inputs = menu.events.inputs_of(event)
+        u = np.log(np.maximum(menu.q[inputs], floor))
+        v = np.log(np.maximum(menu.p[inputs], 1e-14))
         held_u = _by_block(menu, u * point)
         held_v = _by_block(menu, v * point)
         log_failure, a, b = menu.events.diagram_in(event, menu.instance.names).tangent(
             np.exp(held_u), np.exp(held_v)
         )
         logs.append(float(log_failure))
-        heights.append(lifted(a, b, u, v, menu.block) - (a * held_u + b * held_v)[menu.block])
+        height = lifted(a, b, u, v, menu.block) - (a * held_u + b * held_v)[..., menu.block]
+        heights.append(np.atleast_2d(height).sum(axis=0))
     parts = group.weights * np.exp(logs)
     if parts.sum() < 1e-290:
         return np.zeros((2, len(point)))  # type: ignore[return-value]
     aim = aim or min(parts.sum(), 0.999)
     rise = parts / parts.sum() @ heights + is_first * math.log(parts.sum() / aim)
-    failure = aim * (is_first + rise) - is_first * (FLOOR_SHARE * aim / 100 + floor * menu.blocks)
+    failure = aim * (is_first + rise) - is_first * (
+        FLOOR_SHARE * aim / 100 + floor * layers * menu.blocks
+    )
     hazard = is_first * -math.log1p(-aim) + (failure - is_first * aim) / (1 - aim)
     return failure, hazard
 
@@ -152,6 +157,6 @@ def _on_a_structure(
 def _failure_at(menu: Options, group: EventGroup, point: np.ndarray) -> float:
     failure = 0.0
     for event, weight in zip(group.numbers.tolist(), group.weights, strict=True):
-        q, p = (_by_block(menu, each[event] * point) for each in (menu.q, menu.p))
+        q, p = (_by_block(menu, x[menu.events.inputs_of(event)] * point) for x in (menu.q, menu.p))
         failure += weight * menu.events.diagram_in(event, menu.instance.names).failure(q, p)
     return float(failure)

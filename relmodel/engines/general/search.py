@@ -29,6 +29,7 @@ _NOTABLY_BETTER = 0.98  # then a pass of the same width is made again
 _NOTABLY_FEWER = 0.97  # a surrogate that leaves more of the partial designs is not worth its time
 _STALLED = 1e-3  # the share of the gap by which a round at the root has to raise the bound
 _NARROW_GAP = 1e-6  # a gap up to this saves no time, so it is closed
+_JUDGING_CELLS = 10  # that a block takes, where a menu has a judge
 _MARGIN = 1e-6  # above the greatest value, for the rounding of its sum
 
 
@@ -43,23 +44,29 @@ class _PartialDesigns(NamedTuple):
         return _PartialDesigns(*(each[..., which] for each in self))
 
 
-def search_any(menu: Options, pool: Pool, effort: float = math.inf) -> None:
-    """Prove the optimum of a menu, or leave the pool open after `effort` array cells."""
+def search_any(menu: Options, pool: Pool, effort: float = math.inf) -> np.ndarray:
+    """Prove the optimum of a menu, or leave the pool open after `effort` array cells.
+
+    Return the numbers of the options that a better design may still have.
+    """
     submit_neighbours(menu, pool)
     known = leading_options(menu, pool)
+    left = menu.number
     for width in _WIDTHS:
         while not pool.done:
             before = pool.value
             one_pass = _Pass(menu, pool, known, effort)
             if one_pass.run(width and width + 2 * pool.wanted):
                 pool.raise_bound(one_pass.beyond)
-                return
+                return left[:0]
             known = one_pass.known
             effort = one_pass.effort
+            left = one_pass.menu.number
             if effort < 0:
-                return
+                return left
             if not pool.value < before - (1 - _NOTABLY_BETTER) * min(abs(before), HUGE):
                 break
+    return left
 
 
 def submit_neighbours(menu: Options, pool: Pool) -> None:
@@ -69,6 +76,15 @@ def submit_neighbours(menu: Options, pool: Pool) -> None:
     known = leading_options(menu, pool)
     if len(known):
         _Pass(menu, pool, known, math.inf).submit_neighbours()
+
+
+def judge_choices(menu: Options, pool: Pool, choices: np.ndarray) -> float:
+    """Submit those of (blocks, n) that are better, and return a bound on the others."""
+    one_pass = _Pass(menu, pool, np.zeros(0, dtype=int), math.inf)
+    if choices.size:
+        one_pass.judge(choices)
+        one_pass.require_long_menus()
+    return one_pass.beyond
 
 
 def leading_options(menu: Options, pool: Pool) -> np.ndarray:
@@ -142,16 +158,19 @@ class _Pass:
         choices = np.repeat(known[:, None], len(others), axis=1)
         choices[menu.block[others], np.arange(len(others))] = others
         if len(others) and not menu.truncated[known].any():
-            self._judge(choices)
+            self.judge(choices)
 
     def run(self, width: int | None) -> bool:
         """Make the pass. Return True if no design that matters is left."""
         if self._prepare():
             self._descend(width)
+        self.require_long_menus()
+        return self.is_complete and not (self.pool.best and self.pool.instance.any_design)
+
+    def require_long_menus(self) -> None:
         if self.cut_short and self.cut_short[0] <= self.level and not self.pool.done:
             choice = self.cut_short[1]
             raise MenuTooShortError(self.menu.design(choice), self.menu.cut_short(choice))
-        return self.is_complete and not (self.pool.best and self.pool.instance.any_design)
 
     def _prepare(self) -> bool:
         """Bounds at the root, and the options that they leave. False if none are left."""
@@ -238,7 +257,7 @@ class _Pass:
                 in_hand = batch.bound[0]
                 nodes = self._alive(batch)
                 if is_last:
-                    self._judge(self._whole(nodes))
+                    self.judge(self._whole(nodes))
                 elif len(nodes.bound):
                     store.push(self._children(nodes, width), depth + 1)
                 in_hand = math.inf
@@ -326,7 +345,7 @@ class _Pass:
         has_one_objective = np.count_nonzero(menu.general_rows.is_objective) == 1
         instance = menu.instance
         has_other_rows = instance.system_figures or instance.target_hazard < math.inf
-        is_plain = not (instance.is_layout or menu.truncated.any() or has_other_rows)
+        is_plain = not (instance.is_layout or menu.truncated.any() or has_other_rows or menu.judge)
         return is_plain and has_one_objective and not menu.is_curved.any()
 
     def _merged(self, nodes: _PartialDesigns) -> _PartialDesigns:
@@ -374,7 +393,9 @@ class _Pass:
         choices[self.order[: len(nodes.choices)]] = nodes.choices
         return choices
 
-    def _values(self, choices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _values(
+        self, choices: np.ndarray, is_judged: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return the choices' objectives, and whether they are feasible, in floats."""
         menu = self.menu
         is_objective = self.menu.general_rows.is_objective
@@ -385,16 +406,22 @@ class _Pass:
         is_feasible = []
         for piece in np.array_split(choices, 1 + choices.shape[1] * height // _CELLS, axis=1):
             self.pool.clock.check()
-            activity = menu.totals(piece)
+            activity = menu.totals(piece, is_judged)
             activity -= DIAGRAM_ROUNDING * np.abs(activity) + menu.general_bounds[:, None]
             values.append(activity[is_objective].max(axis=0))
             is_feasible.append((activity[~is_objective] <= 0).all(axis=0))
         return np.concatenate(values), np.concatenate(is_feasible)
 
-    def _judge(self, choices: np.ndarray) -> None:
+    def judge(self, choices: np.ndarray) -> None:
         menu = self.menu
         pool = self.pool
         values, is_feasible = self._values(choices)
+        if menu.judge:
+            is_whole = ~menu.truncated[choices].any(axis=0)
+            close = np.flatnonzero(is_feasible & is_whole & (values <= self.level))
+            self.effort -= _JUDGING_CELLS * choices[:, close].size
+            if len(close):
+                values[close], is_feasible[close] = self._values(choices[:, close], is_judged=True)
         feasible = np.flatnonzero(is_feasible)
         for index in feasible[np.argsort(values[feasible], kind="stable")].tolist():
             if values[index] > self.level or pool.done:

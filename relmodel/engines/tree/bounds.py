@@ -5,8 +5,9 @@ The section's q is linear in each module's. So whatever the rest of the section 
 design adds its own cost, plus some slopes times its q, to a constant.
 
 Going up the tree, each module gets *inside* points (cost, q). Going down, it gets *outside* points
-(constant, slopes). Every design that matters is no better than one of those, or in one event than
-a mean of two neighbours. So the least total of a design with the outside points is a bound on it.
+(constant, slopes). Every design that matters is no better than one of those, whatever the rest is,
+or in one event than a mean of two neighbours. So the least total of a design with the outside
+points is a bound on it.
 """
 
 import math
@@ -24,7 +25,8 @@ from relmodel.instance.ragged import least
 # These affect speed alone.
 _CELLS = 400_000  # events times combinations of points that a module tries
 _AT_ONCE = 1_000_000  # cells of the arrays that are worked on
-_MOST_POINTS = 150
+_MOST_POINTS = 900
+_CHEAPEST = 100  # points, that the others are compared with
 _MOST_TRIED = 1.5e8  # cells that one module's designs may take
 
 
@@ -46,6 +48,17 @@ class Points(NamedTuple):
             sums += others.cost[:, None]
             sums.min(axis=0, initial=np.inf, out=totals[first : first + step])
         return totals + self.cost
+
+    def unbeaten(self, most: np.ndarray) -> "Points":
+        """Drop those that one of the cheapest matches with any other side from 0 to `most`."""
+        order = np.argsort(self.cost)
+        cost, terms = self.cost[order], self.q.T[order] * most
+        kept: list[int] = []
+        while len(order) and len(kept) < _CHEAPEST:
+            kept.append(order[0])
+            is_left = cost < cost[0] + np.maximum(terms[0] - terms, 0).sum(axis=1)
+            order, cost, terms = order[is_left], cost[is_left], terms[is_left]
+        return self.only(np.array([*kept, *order], dtype=int))
 
     def thinned(self, size: int) -> "Points":
         """Return so many, each with the least figures of some points that are close in cost."""
@@ -77,6 +90,27 @@ class SectionBounds(Joiner):
         self.outside = {top: outside}
         self.cells = _CELLS / len(outside.q)
         self.is_thinned = False  # whether a further pass could tighten the bounds
+        self.most_q = self._most_q()
+        self.most_slopes = self._most_slopes()
+
+    def _most_q(self) -> dict[Module, np.ndarray]:
+        most: dict[Module, np.ndarray] = {}
+        for module in self.modules:
+            if module.options:
+                most[module] = self._points_of(module.options).q.max(axis=1, initial=0)
+            else:
+                most[module] = module.failure([most[child] for child in module.children])
+        return most
+
+    def _most_slopes(self) -> dict[Module, np.ndarray]:
+        """A child matters no more than its parent, and in parallel only while the other fails."""
+        most = {self.top: self.outside[self.top].q[:, 0]}
+        for module in reversed(self.modules):
+            for child, other in zip(module.children, module.children[::-1], strict=True):
+                most[child] = most[module] * (
+                    self.most_q[other] if module.kind == "parallel" else 1
+                )
+        return most
 
     def tighten(self) -> float:
         """Pass up and down the tree. Return a lower bound on the section, or else the limit."""
@@ -90,7 +124,8 @@ class SectionBounds(Joiner):
                 points = _crossed(
                     module, self._thinned([self.inside[x] for x in module.children], self.cells)
                 )
-            self.inside[module] = self._within_limit(points, self.outside.get(module, anywhere))
+            others = self.outside.get(module, anywhere)
+            self.inside[module] = self._within_limit(points, others, self.most_slopes[module])
             if not len(self.inside[module].cost):
                 self.outside = dict.fromkeys(self.modules, self.inside[module])
                 return self.limit
@@ -98,7 +133,9 @@ class SectionBounds(Joiner):
             for index, child in enumerate(module.children):
                 self.check()
                 points = self._outside_of(module, index)
-                self.outside[child] = self._within_limit(points, self.inside[child])
+                self.outside[child] = self._within_limit(
+                    points, self.inside[child], self.most_q[child]
+                )
         return self.inside[self.top].least_with(self.outside[self.top]).min(initial=self.limit)
 
     def _outside_of(self, module: Module, child: int) -> Points:
@@ -106,8 +143,9 @@ class SectionBounds(Joiner):
         del siblings[child]
         if not len(self.outside[module].cost):
             return self.outside[module]
-        outside, *siblings = self._thinned([self.outside[module], *siblings], self.cells)
-        events = len(outside.q)
+        events = len(self.outside[module].q)
+        cells = self.cells * min(events, 10)  # these are only judged by one product of matrices
+        outside, *siblings = self._thinned([self.outside[module], *siblings], cells)
         ends = Points(np.zeros(2), np.zeros((events, 1)) + np.arange(2))  # it works, or has failed
         both = _crossed(module, [*siblings[:child], ends, *siblings[child:]])
         later = math.prod(len(each.cost) for each in siblings[child:])
@@ -119,10 +157,11 @@ class SectionBounds(Joiner):
         slopes = outside.q[:, :, None] * (failed - working)[:, None]
         return Points(constant.ravel(), slopes.reshape(events, -1))
 
-    def _within_limit(self, points: Points, others: Points) -> Points:
+    def _within_limit(self, points: Points, others: Points, most: np.ndarray) -> Points:
         if len(points.q) > 1:
             points = points.only(np.flatnonzero(points.least_with(others) <= self.limit))
             self.is_thinned |= len(points.cost) > _MOST_POINTS
+            points = points.thinned(4 * _MOST_POINTS).unbeaten(most)
             return points.thinned(_MOST_POINTS)
         # The total is linear, so only the lower hull can give the least. A design within the limit
         # lies above an edge of which one end is within it too.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relmodel.instance.options import Options
-from relmodel.instance.ragged import greatest, hazards, least, rounding_room
+from relmodel.instance.ragged import greatest, hazards, least, rounding_room, summed
 from relmodel.structure.diagram import Diagram
 from relmodel.structure.trees import Tree
 
@@ -98,7 +98,7 @@ class ModuleTree:
     and otherwise one after another.
     """
 
-    def __init__(self, menu: Options, is_balanced: bool) -> None:
+    def __init__(self, menu: Options, is_balanced: bool, tree: Tree | None = None) -> None:
         self.menu = menu
         self.is_balanced = is_balanced
         lightest = least(menu.activity, menu.starts)
@@ -106,7 +106,7 @@ class ModuleTree:
         self._extra = menu.activity - lightest[:, menu.block]
         self.most_extra = greatest(self._extra, menu.starts).sum(axis=1)
         self._spans = dict(zip(menu.instance.names, menu.spans(), strict=True))
-        self.tree = menu.instance.modules
+        self.tree = tree or menu.instance.modules
         placed = {each.name for each in self.tree.walk()}
         self.idle = dict.fromkeys(name for name in self._spans if name not in placed)
 
@@ -134,6 +134,18 @@ class ModuleTree:
             hazard = np.zeros(hazard.shape)
         options = np.arange(span.start, span.stop)
         return Module("block", options=Designs(hazard, self._extra[:, span], options[None]))
+
+    def designs_with(self, choices: np.ndarray) -> Designs:
+        """From options (blocks, n) to those designs of the whole system."""
+        found: dict[Module, np.ndarray] = {}
+        for module in self.root.upward():
+            if module.children:
+                found[module] = module.hazard(np.array([*map(found.pop, module.children)]))
+            elif module.options:
+                own = module.options.picks
+                place = choices[self.menu.block[own[0, 0]]] - own[0, 0]
+                found[module] = module.options.hazard[:, place]
+        return Designs(found[self.root], summed(self._extra, choices), choices)
 
     def _module(self, tree: Tree) -> Module:
         if tree.kind == "block":

@@ -209,6 +209,8 @@ class Column:
         if self.key in ("vote", "part_vote"):
             votes = choices_in(text)
             return KEYS["vote"].checked(votes if len(votes) > 1 else text, "vote")
+        if self.key == "exposed_to":
+            return tuple(filter(None, map(str.strip, re.split(r"[;,|\n]", text))))
         choices = _CHOICES.get(self.key)
         if choices is not None and text.lower() not in choices:
             raise unknown(self.name, text, ["yes", "no"] if choices is TRUTH else choices)

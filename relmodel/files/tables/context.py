@@ -3,6 +3,7 @@
 These are the cases in which a column is evidently something else.
 """
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
@@ -64,7 +65,7 @@ class Context(NamedTuple):
             return {"pfd"}
         return (
             {"reliability"}
-            if self.keys.get("mission_time") is not None
+            if self.keys.get("mission_time") is not None or self.keys.get("phases")
             else {"reliability", "availability"}
         )
 
@@ -135,10 +136,28 @@ def in_context(grid: Grid, headers: list[Header], context: Context) -> list[Head
         headers,
         [at for at in guesses if _PARTNERS.get(headers[at].key or "") not in (None, *given)],
     )
+    headers = _without_idle_sharing(headers, guesses, context)
     headers = _without(headers, _second_ways(grid, headers, context))
     if "undetected_rate" not in {*(each.key for each in headers), *context.defaults}:
         headers = _without(headers, [at for at in guesses if headers[at].key == "detected_rate"])
     return headers
+
+
+def _without_idle_sharing(
+    headers: list[Header], guesses: Collection[int], context: Context
+) -> list[Header]:
+    """A name of a cause, a team or a spare says nothing without that one's own figures."""
+    keys = {each.key for each in headers}
+    has_spares = "spare" in keys and {"stock", "lead_time"} <= keys
+    is_read = {
+        "exposed_to": context.keys.get("causes"),
+        "common_group": "beta" in {*keys, *context.defaults}
+        and context.measures.isdisjoint(SAFETY),
+        "team": context.keys.get("teams"),
+        "spare": has_spares or context.keys.get("spares"),
+        "spare_cost": has_spares,
+    }
+    return _without(headers, [at for at in guesses if not is_read.get(headers[at].key or "", True)])
 
 
 def _beside_modes(grid: Grid, headers: list[Header]) -> list[Header]:
@@ -211,6 +230,10 @@ def _holds_something_else(column: Column) -> bool:
         )
     if column.key == "strategy":
         return not all(str(cell).lower() in STRATEGIES for cell in column.cells.values())
+    if column.key in ("spare", "team"):  # "Spare" may count units, or mark those that stand by
+        return all(
+            re.fullmatch(r"\d\d?", str(x)) or str(x).lower() in TRUTH for x in column.cells.values()
+        )
     if column.key in TARGETS:
         return not any(x.isdigit() for cell in column.cells.values() for x in str(cell))
     if column.key in ("repaired", "locked", "shorts"):

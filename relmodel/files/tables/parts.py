@@ -11,6 +11,7 @@ from relmodel.files.tables import reconciling, warnings
 from relmodel.files.tables.columns import Column, Kind
 from relmodel.files.tables.context import Context
 from relmodel.files.tables.essentials import require_essentials
+from relmodel.files.tables.functions import functions_in
 from relmodel.files.tables.grid import Grid
 from relmodel.files.tables.headers import Meanings
 from relmodel.files.tables.modes import with_modes
@@ -18,8 +19,8 @@ from relmodel.files.tables.numerals import decimal_marks
 from relmodel.files.tables.options import DECIMAL_MARKS
 from relmodel.files.tables.references import loosely
 from relmodel.files.tables.roles import classified
-from relmodel.files.tables.scenarios import functions_in
 from relmodel.files.tables.selection import apply_unit_columns
+from relmodel.files.tables.spares import without_spares
 from relmodel.files.tables.subsystems import (
     Builder,
     Entry,
@@ -37,6 +38,7 @@ from relmodel.problem import goals
 from relmodel.problem.costs import LIFE_CYCLE_COST, UPKEEP
 from relmodel.problem.derived import TRIPS
 from relmodel.problem.source import Role, Source
+from relmodel.problem.spares import Spare
 from relmodel.problem.subsystem import Subsystem
 
 
@@ -61,6 +63,7 @@ class PartsTable:
     structure: dict[str, Any] | None = None
     functions: list[dict[str, Any]] = field(default_factory=list)  # as scenarios
     target: dict[str, Any] = field(default_factory=dict)  # of the whole problem
+    spares: list[Spare] = field(default_factory=list)
 
     def keys(self) -> dict[str, Any]:
         """The problem's keys that the table gives: its subsystems, and its units."""
@@ -78,6 +81,10 @@ class PartsTable:
         keys = {"subsystems": subsystems, **units}
         if self.structure:
             keys["structure"] = self.structure
+        if self.spares and self.context.keys.get("spares"):
+            raise ProblemError("both its columns and the key spares give the spares. Keep one.")
+        if self.spares:
+            keys["spares"] = self.spares
         return keys
 
     def _wanted(self, taken: list[Column]) -> set[str]:
@@ -98,6 +105,8 @@ class PartsTable:
         bad = {each.subsystem for each in given if each.row in faults.rows}
         given = [each for each in given if each.subsystem not in bad and 0 not in faults.rows]
         every_row = given
+        if not self.is_exact:
+            given, self.spares = without_spares(given, faults)
         given = with_modes(given, faults, [] if self.is_exact else self.source.warnings)
         bad = {each.subsystem for each in every_row if each.row in faults.rows}
         given = [each for each in given if each.subsystem not in bad]

@@ -48,6 +48,13 @@ _COUNTING = {
     *("anzahl", "menge", "stück"),
 }
 
+_OF_SHARING = {
+    "exposed_to": "To count {}, give each cause's failure data in a table, and add --causes FILE.",
+    "common_group": "It is read beside a beta, for reliability, availability and production.",
+    "team": "To count the waits for {}, add --team NAME=CREWS for each.",
+    "spare": "Under availability, a spare is read beside its stock and its lead time.",
+}
+
 # Why a column is in doubt.
 _QUANTITY = "looks like a quantity"
 _NUMBERS = "holds small whole numbers"
@@ -114,7 +121,7 @@ def _doubt(column: Column) -> str:
     key = header_of(column.header.text).key
     if key in OF_MODES and key != "impact":  # without modes, these words mean other things
         key = None
-    if key in ("stock", "lead_time"):  # alone, either is what a buyer's list has
+    if key in ("stock", "lead_time", "spare_cost"):  # alone, either is what a buyer's list has
         key = None
     if column.header.is_quantity and column.numerals:
         return _QUANTITY
@@ -204,7 +211,7 @@ def _advice(column: Column, doubt: str, given: set[str | None]) -> str:
         return f"No row is named in {cells}. Give each feeder a row, or use the rows' own names."
     if key in (*TARGETS, "function"):
         return "It is read for a safety function, under --measure pfd or pfh."
-    if doubt in (_ROWS, _STRUCTURE) or key in WIRING:
+    if (doubt in (_ROWS, _STRUCTURE) and key not in _OF_SHARING) or key in WIRING:
         return (
             'A structure comes from a column "Fed from", from "Parent" with "Gate", from --links '
             "or from --structure."
@@ -213,8 +220,11 @@ def _advice(column: Column, doubt: str, given: set[str | None]) -> str:
         return "Add --default demand=AMOUNT, and --rows pool if all rows share one load."
     if key == "vote":
         return "A vote is written as in 2oo3 or N+1, and is for units without a capacity."
-    if key in ("stock", "lead_time"):
+    if key in ("stock", "lead_time", "spare_cost"):
         return "Under availability, a stock of spares and its lead time count together. Give both."
+    if key in _OF_SHARING and not column.numerals:
+        cells = listed(dict.fromkeys(map(quoted, column.cells.values())))
+        return _OF_SHARING[key].format(cells)
     if key in OF_MODES and doubt and "mode" not in given:
         return 'A mode\'s figures are read beside a column "Failure mode".'
     if key in UPKEEP:

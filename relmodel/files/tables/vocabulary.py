@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from relmodel.basics.keys import Key, keys_of
-from relmodel.basics.units import RATE, SHARE, TIME, Scale, folded, scale_in
+from relmodel.basics.units import MONEY, RATE, SHARE, TIME, Scale, folded, scale_in
 from relmodel.problem.mode import Mode
 from relmodel.problem.part import Gamma, Part, Weibull
 from relmodel.problem.subsystem import PART_KEYS, Subsystem
@@ -50,6 +50,7 @@ KEYS |= {
 }
 
 KEYS |= {name: key for name, key in keys_of(Mode).items() if name in OF_MODES}
+KEYS["spare_cost"] = Key("The price of one of the row's `spare`", MONEY)
 KEYS["impact"] = KEYS["output"]
 KEYS["safe_detected_rate"] = KEYS["safe_rate"]  # λSD, which is added to λSU
 WORDS = tuple(name for name, key in KEYS.items() if not key.dimension)

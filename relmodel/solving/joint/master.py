@@ -17,7 +17,8 @@ from relmodel.engines.joint.core import Relaxation, relaxation_of
 from relmodel.engines.joint.presolve import presolved
 from relmodel.engines.joint.scaling import GOOD_VALUE, Scaled, scaled
 from relmodel.engines.settings import Settings
-from relmodel.errors import TooLargeError, located
+from relmodel.errors import ProblemError, TooLargeError, located
+from relmodel.instance.pools import NO_MILP_FOR_POOLS
 from relmodel.instance.program import Program, Solution
 from relmodel.instance.tolerances import COARSE_ROUNDING
 from relmodel.problem.joint import JointScore, JointTask
@@ -231,9 +232,11 @@ def _open(choices: Choices) -> Iterator[tuple[str, list[int]]]:
 
 def _kinds_for(exposure: Exposure, settings: Settings) -> list[type[Candidates]]:
     """The candidates to try for a system. The first that is not too large serves."""
-    if settings.method == "milp":
-        return [Menus]
     instance = exposure.compiled(exposure.task)
+    if instance.has_pools and (settings.method == "milp" or not Boxes.suits(exposure)):
+        raise ProblemError(NO_MILP_FOR_POOLS)
+    if settings.method == "milp" or instance.has_pools:
+        return [Boxes if instance.has_pools else Menus]
     sums = len(exposure.sums)
     boxes: list[type[Candidates]] = [Boxes] if Boxes.suits(exposure) else []
     if boxes and sums + bool(exposure.figures) <= 1:  # one design beats all others

@@ -1,0 +1,1 @@
+"""Branch and bound for blocks that share causes, teams or spares."""
