@@ -6,7 +6,7 @@ from argparse import Namespace
 from typing import Any
 
 import relmodel as rm
-from benchmarks import generators
+from benchmarks import generators, sharing
 from benchmarks.measuring import alone, table, timed
 
 # Two unlike lines, a pair and a single block.
@@ -21,6 +21,17 @@ _QUESTIONS = [
     (30, "uncertain stock life", "solve"),
     (30, "modes life", "solve"),
     (100, "wear life", "solve"),
+    (30, "causes", "solve"),
+    (10, "causes nested", "solve"),
+    (100, "phases", "solve"),
+    (10, "phases nested", "solve"),
+    (30, "team", "solve"),
+    (30, "team life", "solve"),
+    (99, "spares life", "solve"),
+    (12, "team spares life", "solve"),
+    (1000, "team life", "evaluate"),
+    (1000, "spares life", "evaluate"),
+    (1000, "team spares life", "evaluate"),
     (100, "uncertain scenarios", "percentiles"),
     (30, "", "sensitivity"),
     (100, "", "sensitivity"),
@@ -91,7 +102,12 @@ def ordinary_plant(size: int, features: str, seed: int) -> rm.Redundancy:
         names = [each.name for each in subsystems]
         sections = (_SECTION.format(*names[first : first + 10]) for first in range(0, size, 10))
         keys["structure"] = f"series({', '.join(sections)})"
+    if "phases" in features:
+        keys["phases"] = sharing.four_phases(subsystems, "nested" in features, rng)
     plant = rm.Redundancy(subsystems=subsystems, **keys)
+    for name, add in sharing.FEATURES.items():
+        if name in features:
+            plant = add(plant, rng)
     if "uncertain" in features:
         plant = generators.with_error_factors(plant, seed)
     if "scenarios" in features:
@@ -115,7 +131,8 @@ def _subsystem(name: str, features: str, rng: random.Random) -> rm.Subsystem:
         }
         mtbf = round(life * (1 + grade * rng.uniform(0.6, 1.2)))
         keys |= _wearing(mtbf, use["cost"], rng) if "wear" in features else {"mtbf": mtbf}
-        return rm.Part(name=f"grade {grade}", mttr=repair, use=use, modes=modes, **keys)
+        mttr = None if "phases" in features else repair
+        return rm.Part(name=f"grade {grade}", mttr=mttr, use=use, modes=modes, **keys)
 
     if "stock" in features:
         stocked = part(0, lead_time=rng.choice([700, 2000, 4000]))
@@ -136,8 +153,12 @@ def _wearing(life: int, price: float, rng: random.Random) -> dict[str, Any]:
 def _asked(size: int, features: str, question: str, seed: int, limit: float) -> tuple[bool, float]:
     """Whether the answer is proved, and its seconds."""
     plant = ordinary_plant(size, features, seed)
+    if question == "evaluate":
+        plant = plant.replace(spares=[each.replace(stock=2) for each in plant.spares])
 
     def is_proved() -> bool:
+        if question == "evaluate":
+            return rm.evaluate(plant, {x: {"grade 0": 2} for x in plant.blocks}).feasible
         if question in ("sensitivity", "front"):
             return bool(getattr(rm, question)(plant, time_limit=limit).complete)
         result = rm.solve(plant, time_limit=limit)

@@ -5,6 +5,7 @@ of the pools that later blocks still add to.
 It never subtracts, so tiny chances keep their digits.
 """
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
@@ -71,15 +72,18 @@ class Pools:
 
     def probabilities(self) -> np.ndarray:
         """Return the system's q and p, (2, levels, n)."""
-        weights = self._start()
-        for stage in self._stages:
-            weights = self._advanced(weights, stage)
-        return weights[[FAILS, WORKS]]
+        if self.designs == 1:  # its figures will be wanted too
+            return self._forward[-1][[FAILS, WORKS]]
+        return functools.reduce(self._advanced, self._stages, self._start())[[FAILS, WORKS]]
+
+    @cached_property
+    def _forward(self) -> list[np.ndarray]:
+        """The weights before each stage, and after the last."""
+        return [*itertools.accumulate(self._stages, self._advanced, initial=self._start())]
 
     def figures(self) -> Figures:
         """It goes back up, with the weight of what follows: in all, and that ends in failure."""
-        before = [*itertools.accumulate(self._stages, self._advanced, initial=self._start())]
-        last = before.pop()
+        *before, last = self._forward
         onward = np.zeros((3, *last.shape[1:]))  # by node, and last in all
         onward[[FAILS, -1]] = 1
         found = []
@@ -160,7 +164,8 @@ class Pools:
         total = np.zeros(shape)
 
         def add(shifted: np.ndarray, repairing: int, waiting: int, share: np.ndarray) -> None:
-            table = np.expand_dims(tables[:, :, repairing, waiting], tuple(range(2, 2 + len(axis))))
+            table = tables[:, :, repairing, waiting]
+            table = table.reshape(*table.shape[:2], *[1] * len(axis), *table.shape[2:])
             corner: Any = (..., *map(slice, shifted.shape[-len(axis) - 2 :]))
             total[corner] += shifted * (table * share)
 
@@ -197,7 +202,8 @@ class Pools:
             chances[1, ~is_tested] = 1
             children = np.where(is_tested, [diagram.failed[nodes], diagram.working[nodes]], nodes)
             nodes, places = np.unique(children, return_inverse=True)
-            pools = list(dict.fromkeys([*pools, *_pools_of(member)]))
+            # The longest axes come last, where NumPy is fastest.
+            pools = [*(x for x in reversed(_pools_of(member)) if x not in pools), *pools]
             ending = tuple(1 + axis for axis, pool in enumerate(pools) if last[pool] == at)
             stages.append(_Stage(member, chances, places.reshape(2, -1), pools, ending))
             pools = [pool for pool in pools if last[pool] > at]
@@ -220,19 +226,27 @@ def _pools_of(member: Member) -> list[Pool]:
 
 def _opened(weights: np.ndarray, stage: _Stage) -> np.ndarray:
     """With an axis for each pool that begins here."""
-    return np.expand_dims(weights, tuple(range(weights.ndim - 2, 1 + len(stage.pools))))
+    return np.expand_dims(weights, tuple(range(1, 4 + len(stage.pools) - weights.ndim)))
 
 
 def _along(steps: np.ndarray, axis: int) -> np.ndarray:
-    return np.expand_dims(steps, tuple(range(1, -axis - 1)))
+    return steps.reshape(len(steps), *[1] * (-axis - 2), steps.shape[1])
 
 
 def _raised(weights: np.ndarray, steps: np.ndarray, axis: int) -> np.ndarray:
     """Return the weights with one more in a pool's total."""
-    moved = weights * _along(steps[: weights.shape[axis]], axis)
-    return np.insert(moved, 0, 0, axis)
+    shape = list(weights.shape)
+    shape[axis] += 1
+    moved = np.zeros(shape)
+    factors = _along(steps[: weights.shape[axis]], axis)
+    np.multiply(weights, factors, out=_without_the_first(moved, axis))
+    return moved
 
 
 def _lowered(weights: np.ndarray, steps: np.ndarray, axis: int) -> np.ndarray:
     """The transpose of `_raised`."""
-    return np.delete(weights, 0, axis) * _along(steps[: weights.shape[axis] - 1], axis)
+    return _without_the_first(weights, axis) * _along(steps[: weights.shape[axis] - 1], axis)
+
+
+def _without_the_first(weights: np.ndarray, axis: int) -> np.ndarray:
+    return weights[(slice(None),) * (weights.ndim + axis) + (slice(1, None),)]

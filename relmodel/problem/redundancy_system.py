@@ -68,6 +68,12 @@ class RedundancySystem(System):
         return PhasedMission(self.problem) if self.problem.phases else None
 
     @cached_property
+    def has_error_factors(self) -> bool:
+        """As given. Unlike `is_uncertain`, it needs no laws."""
+        items = (item for part in self.problem.given_parts for item in part.with_devices)
+        return any((each.error_factor or 1) > 1 for each in items)
+
+    @cached_property
     def store(self) -> Store:
         return Store(self.problem.spares, self.problem.subsystems)
 

@@ -61,7 +61,7 @@ def teams_of(score: Score) -> _Figures:
         def with_one_more(member: Member, name: str = name) -> Member:
             return member._replace(crews=member.crews + (member.team == name))
 
-        saved = _downtime(score, lambda member: member) - _downtime(score, with_one_more)
+        saved = _downtime(score) - _downtime(score, with_one_more)
         figures[name] = {"crews": crews, "load": _mean(score, load), "one_more_saves": saved}
     return figures
 
@@ -97,7 +97,7 @@ def waits_of(score: Score) -> dict[str, float]:
     def without_a_wait(member: Member) -> Member:
         return with_its_spares(member)._replace(crews=_ENOUGH_CREWS)
 
-    changes = (without_a_wait, with_its_spares, lambda member: member)
+    changes = (without_a_wait, with_its_spares, None)
     repair, with_crews, whole = (_downtime(score, each) for each in changes)
     return {"repair": repair, "crew": with_crews - repair, "spare": whole - with_crews}
 
@@ -112,11 +112,12 @@ def _mean(score: Score, figure: Callable[[Pools], float]) -> float:
         )
 
 
-def _downtime(score: Score, change: Callable[[Member], Member]) -> float:
+def _downtime(score: Score, change: Callable[[Member], Member] | None = None) -> float:
     shares = np.array([float(share) for _, share in score.problem.system.levels] or [1.0])
 
     def failure(pools: Pools) -> float:
-        changed = Pools(pools.joint, [*map(change, pools.members)], pools.causes)
-        return (changed.probabilities()[0, :, 0] * shares).sum()
+        if change:
+            pools = Pools(pools.joint, [*map(change, pools.members)], pools.causes)
+        return (pools.probabilities()[0, :, 0] * shares).sum()
 
     return HOURS_A_YEAR * _mean(score, failure)

@@ -86,9 +86,7 @@ def check_member(problem: Any, subsystem: Subsystem) -> None:
         "law": subsystem.law,
         "standby beside a spare": subsystem.strategy != "active" and any(x.spare for x in parts),
         "plain probability": any(part.rate is None for part in parts),
-        "error_factor, in any part": any(
-            (x.error_factor or 1) > 1 for part in problem.given_parts for x in part.with_devices
-        ),
+        "error_factor, in any part": problem.system.has_error_factors,
         "planned_outage": any(part.planned_outage for part in parts),
         "start_failure": subsystem.strategy != "active" and any(x.start_failure for x in parts),
         "mode that derates or shorts": any(any(effects_of(part)[:2]) for part in parts),

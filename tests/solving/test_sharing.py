@@ -113,6 +113,8 @@ def assert_enumerated(problem, rng, stocks=({},), mixes=True):
     result = rm.solve(problem.replace(limits={"cost": cost}))
     best = min(q for used, q in figures if used <= cost)
     assert (result.status, result.unreliability) == ("optimal", pytest.approx(best, rel=2e-6))
+    unlimited = rm.solve(problem).unreliability
+    assert unlimited == pytest.approx(min(q for _, q in figures), rel=2e-6)
     if 0 < failure < 0.9:
         most = failure * 1.0001
         result = rm.solve(problem.replace(minimize="cost", max_failure=most))

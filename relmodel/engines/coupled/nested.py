@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from relmodel.engines.coupled.conditions import conditions_of
+from relmodel.engines.coupled.exchanges import best_by_exchanges
 from relmodel.engines.general.search import judge_choices
 from relmodel.engines.tree.bounds import Points, SectionBounds
 from relmodel.engines.tree.joining import Joiner
@@ -50,10 +51,14 @@ def search_nested(menu: Options, pool: Pool) -> None:
             surrogate = _Surrogate(menu, pool, columns)
             # Designs that break a row set its price.
             found, _ = surrogate.designs(_FEW, must_fit=False)
+            best = pool.best
             judge_choices(menu, pool, found)
-            if not surrogate.is_improved_by(found, columns):
+            if pool.best is best and not surrogate.is_improved_by(found, columns):
                 break
             columns = np.hstack([columns, found])
+            if pool.best is not best and pool.wanted == 1:
+                neighbours = best_by_exchanges(menu, pool)
+                columns = _Surrogate(menu, pool, columns).with_the_best_of(neighbours, columns)
         while not pool.done:
             before = pool.value
             found, is_complete = _Surrogate(menu, pool, columns).designs(width + pool.wanted)
@@ -96,7 +101,8 @@ class _Surrogate:
             self.slack[-1] += ROUNDING * abs(self._level)
         self.room = np.append(self.slack, self.most_failure)
         self.sizes = np.minimum(self.room, np.append(plain.most_extra, 1))
-        self.sizes[-2] += instance.failure_price * self.most_failure * np.isinf(self.room[-2])
+        if instance.failure_price and np.isinf(self.room[-2]):
+            self.sizes[-2] += instance.failure_price * self.most_failure
         self.sizes = np.maximum(self.sizes, LEAST_SCALE)
         self.weights = self._weights(columns)
 
@@ -124,7 +130,8 @@ class _Surrogate:
         own, activity = np.split(designs.activity, [len(self.on_own)])
         failure = self.least_failure + self.on_own @ own + self.on_q @ -np.expm1(-designs.hazard)
         found = np.vstack([activity, failure])
-        found[-2] += self.instance.failure_price * failure
+        if self.instance.failure_price:
+            found[-2] += self.instance.failure_price * failure
         return found
 
     def _weights(self, columns: np.ndarray) -> np.ndarray:
@@ -147,10 +154,25 @@ class _Surrogate:
         )
         return bool(new.min() < 0.995 * old.min())
 
+    def with_the_best_of(self, others: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Return the columns, with those of the other designs that change the weights."""
+        if not others.size:
+            return columns
+        conditions = self._conditions(self.tree.designs_with(others))
+        for _ in range(_ROUNDS):
+            best = others[:, np.argsort(self.weights / self.sizes @ conditions)[:3]]
+            if not self.is_improved_by(best, columns):
+                break
+            columns = np.hstack([columns, best])
+            self.weights = self._weights(columns)
+        return columns
+
     def designs(self, width: float, must_fit: bool = True) -> tuple[np.ndarray, bool]:
         """Return choices that meet the sum, and whether no other can be better than the best."""
         multipliers = self.weights / self.sizes
-        on_failure = multipliers[-1] + multipliers[-2] * self.instance.failure_price
+        on_failure = multipliers[-1]
+        if self.instance.failure_price:
+            on_failure += multipliers[-2] * self.instance.failure_price
         limit = multipliers @ np.where(self.weights > 0, self.room, 0)
         on_rows = np.append(on_failure * self.on_own, multipliers[:-1])
         outside = Points(

@@ -25,7 +25,7 @@ from relmodel.instance.ragged import least
 # These affect speed alone.
 _CELLS = 400_000  # events times combinations of points that a module tries
 _AT_ONCE = 1_000_000  # cells of the arrays that are worked on
-_MOST_POINTS = 900
+_MOST_POINTS = 600
 _CHEAPEST = 100  # points, that the others are compared with
 _MOST_TRIED = 1.5e8  # cells that one module's designs may take
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from relmodel.basics.decimals import as_number
 from relmodel.basics.keys import keys_of
-from relmodel.basics.units import RATE, TIME
+from relmodel.basics.units import RATE, TIME, folded, is_unit
 from relmodel.basics.validation import Record
 from relmodel.errors import Faults, ProblemError, located, quoted
 from relmodel.files.tables.cells import Opener, Sheet, Value
@@ -20,7 +20,7 @@ from relmodel.problem.source import Source
 
 _TITLE_ROWS = 20
 _TEXTS = ("name", "top", "structure")
-_BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+_BRACKETS = re.compile(r"(.*?)\s*[(\[（]([^()\[\]（）]*)[)\]）]")
 
 KeyPath = tuple[str, ...]  # where a column's cells go among a record's keys
 
@@ -84,6 +84,7 @@ class RecordTable:
         self.header_row = header_row
         self.is_exact = is_exact
         self.rows = [row for row in sheet.rows if row > header_row]
+        self.unit_row = self.rows.pop(0) if self.rows and self._has_units(self.rows[0]) else 0
         numerals = (Numeral.of(cell) for row in self.rows for cell in sheet.rows[row])
         self.mark = likeliest_mark(filter(None, numerals), sheet.delimiter)
         columns = self._columns()
@@ -108,6 +109,12 @@ class RecordTable:
         faults.raise_any()
         return records
 
+    def _has_units(self, row: int) -> bool:
+        cells = [str(cell).strip("()[]") for cell in self.sheet.rows[row] if cell != ""]
+        headers = enumerate(self.sheet.rows[self.header_row])
+        names = (self.sheet.cell(row, at) for at, text in headers if self._names_them(str(text)))
+        return not any(names) and all(is_unit(folded(each)) for each in cells)
+
     def _cells(
         self, row: int, columns: dict[int, tuple[KeyPath, str]], faults: Faults
     ) -> dict[KeyPath, Any]:
@@ -130,7 +137,7 @@ class RecordTable:
         columns: dict[int, tuple[KeyPath, str]] = {}
         for at, text in enumerate(map(str, self.sheet.rows[self.header_row])):
             path = ("name",) if self._names_them(text) else self.path_of(text)
-            unit = ""
+            unit = str(self.sheet.cell(self.unit_row, at)).strip("()[]")
             if not path and (found := _BRACKETS.fullmatch(text)):
                 path = ("name",) if self._names_them(found[1]) else self.path_of(found[1])
                 unit = found[2]

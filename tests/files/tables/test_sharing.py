@@ -55,7 +55,7 @@ def test_a_sheet_says_what_python_does(site):
 
 @pytest.mark.parametrize("suffix", ["json", "html", "xlsx", "csv"])
 def test_a_report_gives_its_stocks_back(site, run, suffix):
-    _, solved, _ = run("solve", "site.csv", *OPTIONS, "--json", "--out", f"report.{suffix}")
+    _, solved, _ = run("solve", "site.csv", *OPTIONS, "--json", "--output", f"report.{suffix}")
     _, again, _ = run("evaluate", "site.csv", f"report.{suffix}", *OPTIONS, "--json")
     assert (again["stocks"], again["unreliability"]) == (solved["stocks"], solved["unreliability"])
 
@@ -102,3 +102,12 @@ def test_a_table_of_phases(run):
     _, text, _ = run("evaluate", "craft.csv", "--scenarios", "cases.csv")
     assert "--phases" in text
     assert "throughout the mission" not in text
+
+
+@pytest.mark.parametrize(
+    "header", ["Cause,MTBF （years）,MTTR （d）", "Cause,MTBF,MTTR\n,years,[d]"]
+)
+def test_a_side_table_has_its_units_in_any_brackets_or_a_row(site, header):
+    Path("causes.csv").write_text(f"{header}\nflood,50,5\nsurge,10,1\n", encoding="utf-8")
+    flood, _ = rm.load("site.csv", teams={"fitters": 1}, causes="causes.csv").causes
+    assert (flood.mtbf, flood.mttr) == (438_000, 120)
