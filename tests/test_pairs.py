@@ -121,6 +121,9 @@ def check(study):
         assert result.status == ("optimal" if designs else "infeasible")
         assert not designs or value(result) == pytest.approx(designs[0][0], rel=2e-6)
         assert str(result)
+        assert not designs or sum(x["share"] for x in result.contributions) == pytest.approx(1)
+        assert not designs or result.document().drawings()
+        assert not designs or result.document().cards()
 
 
 @pytest.mark.parametrize("pair", PAIRS, ids=lambda pair: " and ".join(x.__name__ for x in pair))

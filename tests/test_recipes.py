@@ -20,7 +20,7 @@ from relmodel.solving.optimum import optimum
 class Majority(OneKind):
     """More than half of the units have to work. Of up to three, that is all, or two."""
 
-    feature = "by majority"
+    feature = vote = "by majority"
 
     @classmethod
     def applies(cls, arrangement, units):

@@ -146,11 +146,10 @@ def _ranked(
     """The list, how many of it are sure, and whether all are."""
     assert first.last.best
     best = first.last.best
+    variables = first.last.variables
+    optimal = Ranked(instance.task.objective.rank(best, variables), best, variables)
     if count == 1 or not first.proved:
-        entry = Ranked(
-            instance.task.objective.rank(best, first.last.variables), best, first.last.variables
-        )
-        return [entry], int(first.proved), first.proved and count == 1
+        return [optimal], int(first.proved), first.proved and count == 1
     ranking = _listed(instance, count, [best.design], settings, first.goal.bound)
     entries = ranking.entries
     is_complete = ranking.done
@@ -159,6 +158,10 @@ def _ranked(
     sure = sum(value < ranking.bound if has_ties else value <= ranking.bound for value in values)
     if ranking.done and ranking.best and has_ties:
         entries, is_complete = _with_the_best_ties(request, ranking, settings)
+    # It is proved, so another comes before it only by a tie.
+    own = instance.key_of(best.design)
+    others = [each for each in entries if instance.key_of(each.score.design) != own]
+    entries = [optimal, *others][:count]
     return entries, len(entries) if is_complete else max(sure, 1), is_complete
 
 

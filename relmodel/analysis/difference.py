@@ -18,6 +18,7 @@ from relmodel.files.reports import PAGES, figures_in_report
 from relmodel.files.tables.designs import read_design
 from relmodel.files.tables.options import TABLE_SUFFIXES
 from relmodel.instance.design import Design, DesignDict
+from relmodel.problem.inputs import differences
 from relmodel.problem.measures import MeasureName
 from relmodel.problem.settings import SETTINGS
 from relmodel.solving.asking import problem_in
@@ -40,13 +41,16 @@ def diff(a: Any, b: Any, problem: Any = None) -> Difference:
     Returns
     -------
     Difference
-        `changed` lists the subsystems that differ, and `figures` has each figure of both.
+        `changed` lists the subsystems that differ, and `figures` has each figure of both. `inputs`
+        has the keys in which their problems differ, or is None where one side cannot tell.
 
     Examples
     --------
     >>> poor, rich = (rm.solve(rm.example("bridge", limits={"cost": x})) for x in (20, 22))
     >>> rm.diff(poor, rich).figures["cost"]
     {'a': 20, 'b': 22, 'change': 2}
+    >>> rm.diff(poor, rich).inputs
+    {'limits: cost': {'a': 20, 'b': 22}}
     """
     given = load(problem) if isinstance(problem, str | os.PathLike) else problem
     other = next((each.problem for each in (a, b) if isinstance(each, Judged)), None)
@@ -64,6 +68,7 @@ def diff(a: Any, b: Any, problem: Any = None) -> Difference:
         a=first["design"],
         b=second["design"],
         figures=_figures(first, second),
+        inputs=_inputs(first, second),
         measure=min(measures, default="reliability"),
         time_unit=getattr(given or other, "time_unit", "hours"),
         warnings=warnings,
@@ -81,7 +86,7 @@ def _side(side: Any, label: str, problem: Any, other: Any) -> dict[str, Any]:
             return _side(_read(Path(side)), label, None, other)
     with located(label):
         if isinstance(side, Judged):
-            side = vars(side)
+            side = vars(side) | {"inputs": side.inputs}
         if not isinstance(side, Mapping):
             raise ProblemError(f"a {type(side).__name__} is no result, path or design. Pass one.")
         if "design" in side and not side.keys().isdisjoint(("unreliability", "use")):
@@ -113,6 +118,8 @@ class _Result(BaseModel):
     tuned: dict[str, _Share] | None = None
     settings: dict[str, dict[str, float | str]] | None = None
     scenarios: dict[str, "_InScenario"] | None = None
+    inputs: dict[str, Any] | None = None
+    constraints: list[str] | None = None
 
 
 class _InScenario(BaseModel):
@@ -173,6 +180,14 @@ def _differs(first: Design, second: Design, block: str) -> bool:
 def _plain(key: str, value: Any) -> Any:
     """A report has a test interval with its unit."""
     return SETTINGS[key].key.checked(value, key) if key in SETTINGS else value
+
+
+def _inputs(*sides: dict[str, Any]) -> dict[str, Fields] | None:
+    """With a model's own constraints. None if one side does not know its problem."""
+    if not all("inputs" in each for each in sides):
+        return None
+    first, second = (x["inputs"] | {"constraints": x.get("constraints") or None} for x in sides)
+    return {key: Fields(a=a, b=b) for key, a, b in differences(first, second)}
 
 
 def _figures(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Fields]:

@@ -264,6 +264,9 @@ class _Study:
         for key, factor in (("low", Decimal("0.5")), ("high", Decimal(2))):
             score = what_if.score(self.best.design, factor) if self._uses(what_if) else self.best
             row[key] = float(score.unreliability)
+            for name in (each.name for each in self.problem.scenarios if each.stands_apart):
+                own = row.setdefault("scenarios", {}).setdefault(name, {})
+                own[key] = float(score.by_scenario[name].q)
 
     def _ask_about_prices(self) -> list[Fields]:
         terms = [self.task.objective.terms, *(each.terms for each in self.task.conditions)]

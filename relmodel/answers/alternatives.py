@@ -10,7 +10,7 @@ from relmodel.answers.design import contents, shown_resources
 from relmodel.answers.frames import Records
 from relmodel.answers.question import goal_in_words, question_tables, with_unit
 from relmodel.answers.records import list_records
-from relmodel.answers.result import Result
+from relmodel.answers.result import Result, conflict_table
 from relmodel.errors import counted
 from relmodel.instance.design import Design
 from relmodel.problem.assumptions import assumptions_of
@@ -77,10 +77,7 @@ class Alternatives(Answer):
         if not self.complete:
             status = f"incomplete (the first {self.proved:,} are proved)"
         tables = [self.table()] if self.points else []
-        if self.conflict:
-            tables.append(
-                Table("Conflict", ["These cannot all hold"], [[x] for x in self.conflict])
-            )
+        tables += conflict_table(self.conflict)
         goal = (
             goal_in_words(self.problem, self.points[0].goal) if self.points else "the best designs"
         )
@@ -127,7 +124,8 @@ def beside_the_best(
         columns["Objective"] = [amount(each.objective or 0) for each in others]
     columns[problem.words.failing] = [*map(facts.failing, others)]
     for resource in (each for each in shown_resources(best) if each != "units"):
-        columns[with_unit(problem, resource)] = [amount((x.use or {})[resource]) for x in others]
+        header = with_unit(problem, resource).replace(resource, facts.name_of(problem, resource), 1)
+        columns[header] = [amount((x.use or {})[resource]) for x in others]
     columns["Worse by"] = [
         "" if each is best else percent(excess_of(best, each)) for each in others
     ]
@@ -136,4 +134,6 @@ def beside_the_best(
 
 
 def _entry(result: Result, block: str) -> str:
-    return f"{block}: {contents(result.design or {}, block, result.problem.time_unit)}"
+    text = contents(result.design or {}, block, result.problem.time_unit)
+    is_a_count = text.isdigit() and not result.problem.is_layout
+    return f"{block}: {counted(int(text), 'unit') if is_a_count else text}"

@@ -1,4 +1,4 @@
-"""A design as tables: its blocks, what it uses, what it costs, and how it fails."""
+"""A design as tables: its blocks, what it uses, what it costs, and what it delivers."""
 
 import itertools
 from collections.abc import Mapping
@@ -27,17 +27,11 @@ from relmodel.report.document import (
 _Columns = dict[str, list[Cell]]
 
 _IMPORTANCE = (
-    "Importance is the probability that the rest of the system is in a state where this block "
-    "decides whether it works. The share of failures counts those that would not happen had this "
-    "block worked. Several blocks can each decide the same failure, as two in parallel do, so the "
-    "shares can add up to more than 100%."
+    "Importance (Birnbaum's) is the probability that the system works with this block and fails "
+    "without it. The share is that of the {} which would go if this block never failed. Two "
+    "blocks in parallel can each prevent the same failure, so the shares can add up to more than "
+    "100%."
 )
-_IMPORTANCE_IN_TIME = (
-    _IMPORTANCE.replace("failures counts those that", "downtime counts the time that")
-    .replace("the same failure", "the same outage")
-    .replace("not happen", "not be lost")
-)
-_EVENTS = 10  # the most rows
 _LEVELS = 200
 _ACROSS = 30  # rows that stand for a longer table
 
@@ -78,14 +72,38 @@ def design_table(answer: Judged) -> list[Table]:
         columns["Reliability of a unit"] = [_decided(answer.tuned.get(name)) for name in names]
     remark = ""
     if answer.blocks:
-        figures = [answer.blocks[name] for name in names]
-        failing = MEASURES[answer.measure].failing
-        columns[failing] = [number(each["unreliability"], ".3e") for each in figures]
+        columns |= _figure_columns(answer, names)
         if answer.measure not in SAFETY:
-            columns["Importance"] = [number(each["importance"], ".4g") for each in figures]
-            remark = _IMPORTANCE_IN_TIME if answer.measure == "availability" else _IMPORTANCE
-        columns[share_header(answer)] = [share(each["share"]) for each in figures]
-    return [table_of_columns("Design", columns, remark)]
+            remark = _IMPORTANCE.format(share_header(answer).rpartition(" ")[2])
+        if name := whose_failures(answer):
+            remark += f" The figures are those of {name}, which decides."
+    return [table_of_columns("Design", columns, remark.strip())]
+
+
+def _figure_columns(answer: Judged, names: list[str]) -> _Columns:
+    """A block that is empty has none, and one outside the scenario that decides has no share."""
+    assert answer.blocks
+    assert answer.score
+    structure = answer.score.explained[0][1].scenario.structure if whose_failures(answer) else None
+    members = set(structure.blocks if structure else names)
+    failing, shares = MEASURES[answer.measure].failing, share_header(answer)
+    columns: _Columns = {failing: [], "Importance": [], shares: []}
+    for name, is_empty in zip(names, answer.score.is_empty, strict=False):
+        own = answer.blocks[name]
+        counts = name in members and not is_empty
+        columns[failing].append("" if is_empty else number(own["unreliability"], ".3e"))
+        columns["Importance"].append(number(own["importance"], ".4g") if counts else "")
+        columns[shares].append(share(own["share"]) if counts else "")
+    if answer.measure in SAFETY:
+        del columns["Importance"]
+    return columns
+
+
+def whose_failures(answer: Judged) -> str:
+    """The scenario that the shares are those of; empty where they are the whole problem's."""
+    assert answer.score
+    is_one_of_several = len(answer.problem.scenarios) > 1 and answer.problem.combine == "worst"
+    return answer.score.explained[0][1].scenario.name if is_one_of_several else ""
 
 
 def _subsystem_columns(answer: Judged, fitted: list[Fitted]) -> _Columns:
@@ -168,17 +186,20 @@ def shown_resources(answer: Judged) -> list[str]:
     return [each for each in answer.problem.resources if each not in unused]
 
 
-def use_table(answer: Judged, constraints: list[dict[str, Any]]) -> list[Table]:
-    """The limits are those that hold.
+def limits_that_hold(answer: Judged) -> dict[str, float]:
+    """A model may have dropped some."""
+    problem = answer.problem
+    held = (answer.asked or problem.system).conditions
+    given = zip(problem.limits.items(), problem.system.conditions, strict=False)
+    return {name: most for (name, most), condition in given if condition in held}
 
-    A model's own constraint on a resource has a row as the model counts it.
-    """
+
+def use_table(answer: Judged, constraints: list[dict[str, Any]]) -> list[Table]:
+    """A model's own constraint on a resource has a row as the model counts it."""
     problem = answer.problem
     if answer.use is None or not problem.system.own_blocks:
         return []
-    held = (answer.asked or problem.system).conditions
-    given = zip(problem.limits.items(), problem.system.conditions, strict=False)
-    limits = {name: most for (name, most), condition in given if condition in held}
+    limits = limits_that_hold(answer)
 
     def row(label: str, resource: str, total: float, most: float | None) -> list[Cell]:
         unit = unit_of(problem, resource)
@@ -263,28 +284,6 @@ def shortfall_table(answer: Judged) -> list[Table]:
     )
     headers = ["Subsystem", "Shortfall", "Probability", "That or more"]
     return [Table("Capacity outages", headers, rows, remark)] if rows else []
-
-
-def event_table(answer: Judged) -> list[Table]:
-    if not answer.problem.tree or not answer.blocks:
-        return []
-    worst = sorted(answer.blocks.items(), key=lambda each: -each[1]["share"])[:_EVENTS]
-    rows: list[list[Cell]] = [
-        [name, number(x["unreliability"], ".3e"), number(x["importance"], ".4g"), share(x["share"])]
-        for name, x in worst
-    ]
-    headers = ["Event", "Probability", "Importance", share_header(answer)]
-    return [Table("Events that matter most", headers, rows)]
-
-
-def cut_set_table(answer: Judged, cut_sets: list[dict[str, Any]]) -> list[Table]:
-    if not cut_sets or not answer.blocks:
-        return []
-    rows: list[list[Cell]] = [
-        [" + ".join(each["blocks"]), number(each["probability"], ".3e")] for each in cut_sets
-    ]
-    remark = "The system fails if all blocks of a cut set do. Only the likeliest sets are shown."
-    return [Table("Likeliest cut sets", ["Cut set", "Probability"], rows, remark)]
 
 
 def estimate_notes(answer: Judged) -> list[str]:

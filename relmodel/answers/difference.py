@@ -6,6 +6,8 @@ from typing import Any
 from relmodel.answers.base import Answer, Fields
 from relmodel.answers.design import contents
 from relmodel.answers.frames import Records
+from relmodel.answers.question import cell_of
+from relmodel.errors import shorten
 from relmodel.problem.measures import MEASURES
 from relmodel.report import plots
 from relmodel.report.document import Cell, Document, Table, amount, number
@@ -19,6 +21,7 @@ class Difference(Answer):
     a: dict[str, Any]
     b: dict[str, Any]
     figures: dict[str, Fields]
+    inputs: dict[str, Fields] | None
     measure: str
     time_unit: str
 
@@ -41,13 +44,26 @@ class Difference(Answer):
         figures = [
             [labels.get(name, name), *_cells(name, row)] for name, row in self.figures.items()
         ]
+        inputs: list[list[Cell]] = [
+            [key, _given(row.a), _given(row.b)] for key, row in (self.inputs or {}).items()
+        ]
         tables = [
             Table("Changes", ["Changed", "A", "B"], changes),
             Table("Figures", ["Figure", "A", "B", "Change", "Relative"], figures),
+            Table("Inputs that changed", ["Input", "A", "B"], inputs),
         ]
         count, blocks = len(self.changed), len(self.a.keys() | self.b.keys())
         status = f"{count:,} of {blocks:,} differ" if count else "the designs are the same"
-        return Document("Two designs", [("Status", status)], [x for x in tables if x.rows], [])
+        head: list[tuple[str, Cell]] = [("Status", status), ("Inputs", self._on_the_inputs())]
+        return Document("Two designs", head, [x for x in tables if x.rows], [])
+
+    def _on_the_inputs(self) -> str:
+        if self.inputs is None:
+            return (
+                "not compared: one side does not hold its inputs, as a result that is too old, a "
+                "report or a bare design does not. Save both again as .json"
+            )
+        return f"{len(self.inputs):,} changed" if self.inputs else "the same"
 
     def _contents(self, design: Any, block: str) -> str:
         if block not in design:
@@ -64,3 +80,10 @@ def _cells(name: str, row: Fields) -> list[Cell]:
     sides: list[Cell] = ["" if each is None else amount(each) for each in (row.a, row.b)]
     relative = number(row.change / abs(row.a), "+.1%") if row.change and row.a else ""
     return [*sides, number(row.change or None, "+,.6g"), relative]
+
+
+def _given(value: Any) -> Cell:
+    if value is None:
+        return "not given"
+    cell = cell_of(value)
+    return shorten(cell, 200) or "given" if isinstance(cell, str) else cell

@@ -15,9 +15,11 @@ from relmodel.problem.measures import MEASURES
 from relmodel.problem.objectives import Expression
 from relmodel.problem.part import SAFETY
 from relmodel.problem.safety import SILS, most_failure, sil_by_tolerance
+from relmodel.problem.scenarios import Scenario
 from relmodel.report.document import Cell, Figure, amount, number
 
 Facts = list[tuple[str, Cell]]
+_HOURS_IN = {"s": 1 / 3600, "min": 1 / 60, "h": 1, "hr": 1, "d": 24, "day": 24, "year": 8760}
 _NEARLY_PERFECT = 1e-10  # below this unreliability, the nines would be too many to count
 
 
@@ -98,7 +100,7 @@ def facts_of(answer: Judged, minimize: str | None) -> Facts:
 
 
 def _total(answer: Judged, resource: str) -> tuple[str, Cell]:
-    return _capital(name_of(answer.problem, resource)), used(answer, resource)
+    return capitalized(name_of(answer.problem, resource)), used(answer, resource)
 
 
 def _target(problem: Problem) -> Cell:
@@ -133,6 +135,8 @@ def target_in_words(problem: Problem) -> str:
         return f"{problem.target.replace('SIL', 'SIL ')} ({words.failing} of at most {most:.3g})"
     if problem.max_failure is not None:
         return f"{words.failing} of at most {problem.max_failure:.15g}"
+    if problem.measured in SAFETY:
+        return f"{words.failing} of at most {float(1 - (problem.exact_target or 0)):.15g}"
     return f"{words.working.lower()} of at least {problem.target!r}"
 
 
@@ -169,12 +173,30 @@ def _rounded(value: float, rounding: str) -> float:
     return float(Context(6, rounding).create_decimal(repr(value)))
 
 
-def production_unit(problem: Problem) -> str:
-    """That of the demand, times hours."""
+def own_target_in_words(scenario: Scenario) -> str:
+    if scenario.max_failure is not None:
+        return f"at most {scenario.max_failure!r}"
+    return str(scenario.target)
+
+
+def verdict_in_words(is_met: bool, lacks_tolerance: bool, margin: float | None = None) -> str:
+    """The `margin` is a share of the most that the target allows to fail."""
+    if not is_met:
+        return "missed"
+    if lacks_tolerance:
+        return "missed, for lack of fault tolerance"
+    return "met" if margin is None else f"met, with a margin of {margin:.1%}"
+
+
+def lost_output(problem: Problem, lost: float) -> Figure | None:
+    """From the demand's unit times hours. A demand in percent gives no amount."""
     unit = problem.resource_units.get("capacity", "")
-    if unit.endswith("/h"):
-        return unit.removesuffix("/h")
-    return f"{unit}h" if unit.endswith("W") else f"{unit} × hours".removeprefix(" × hours")
+    quantity, _, time = unit.rpartition("/")
+    if unit == "%":
+        return None
+    if quantity and time in _HOURS_IN:
+        return amount(lost / _HOURS_IN[time], quantity)
+    return amount(lost, f"{unit}h" if unit.endswith("W") else f"{unit or 'capacity'}-hours")
 
 
 def _uncertainty(answer: Judged) -> Facts:
@@ -193,13 +215,15 @@ def _outages(answer: Judged) -> Facts:
     if answer.downtime is None:
         return []
     unit = answer.problem.time_unit
-    label = "Hours of whole loss" if answer.measure == "production" else "Downtime"
+    label = "Equivalent outage" if answer.measure == "production" else "Downtime"
     facts: Facts = [(f"{label} per year", _time(answer.downtime, "hours"))]
     if answer.forced_downtime is not None:
         facts.append(("Of that, forced", _time(answer.forced_downtime, "hours")))
         facts.append(("Of that, planned", _time(answer.planned_downtime or 0, "hours")))
-    if answer.lost_production is not None:
-        lost = amount(answer.lost_production, production_unit(answer.problem))
+    lost = answer.lost_production is not None and lost_output(
+        answer.problem, answer.lost_production
+    )
+    if lost:
         facts.append(("Lost production per year", lost))
     if answer.mtbf is not None and answer.mttr is not None:
         cycle = about(answer.mtbf + answer.mttr, unit)
@@ -262,5 +286,5 @@ def _sil(level: int) -> str:
     return f"SIL {level}" if level else "below SIL 1"
 
 
-def _capital(text: str) -> str:
+def capitalized(text: str) -> str:
     return text[0].upper() + text[1:] if text.islower() else text

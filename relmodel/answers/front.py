@@ -10,7 +10,7 @@ from relmodel.answers.design import contents, estimate_notes
 from relmodel.answers.frames import Records
 from relmodel.answers.question import question_tables, with_unit
 from relmodel.answers.records import list_records
-from relmodel.answers.result import Result
+from relmodel.answers.result import Result, conflict_table
 from relmodel.errors import counted
 from relmodel.problem.assumptions import assumptions_of
 from relmodel.problem.base import Problem
@@ -136,9 +136,7 @@ class Front(Answer):
         if self.points:
             tables.append(self._table("Front", self.points, "Design", designs))
             notes += estimate_notes(self.points[0])
-        if self.conflict:
-            conflict: list[list[Cell]] = [[each] for each in self.conflict]
-            tables.append(Table("Conflict", ["These cannot all hold"], conflict))
+        tables += conflict_table(self.conflict)
         against = " and ".join(facts.name_of(problem, each) for each in self.resources)
         measure = words.failing if problem.measured in SAFETY else words.working.lower()
         goal = f"every design that no other beats in {measure} and {against}"

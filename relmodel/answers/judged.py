@@ -16,9 +16,11 @@ from relmodel.laws.capacity import Capacity
 from relmodel.laws.planned_outage import never_planned
 from relmodel.problem import mean_life, sharing
 from relmodel.problem.base import Problem
+from relmodel.problem.contributions import contributions_of
 from relmodel.problem.costs import LIFE_CYCLE_COST
 from relmodel.problem.evaluator import Score
 from relmodel.problem.given_designs import todays_score
+from relmodel.problem.inputs import inputs_of
 from relmodel.problem.objectives import Objective, Reliability, objective_of
 from relmodel.problem.production import HOURS_A_YEAR
 from relmodel.problem.replacements import replacements_of
@@ -35,7 +37,7 @@ _ON_FIRST_USE = {
 }
 _IF_THEY_APPLY = (
     *("saving", "replacements", "uncertainty", "planned_downtime", "forced_downtime"),
-    *("phases", "causes", "stocks", "spares", "teams", "waits"),
+    *("phases", "causes", "stocks", "spares", "teams", "waits", "contributions", "inputs"),
 )
 
 
@@ -218,6 +220,19 @@ class Judged(Answer):
     def waits(self) -> dict[str, float] | None:
         """The downtime of `repair`, and that of waiting for a shared `crew` or `spare`."""
         return self._of_sharing(sharing.waits_of, self.problem and self.problem.system.has_pools)
+
+    @cached_property
+    def contributions(self) -> list[dict[str, Any]] | None:
+        """What the failures come from, largest first. There are none where a failure may help."""
+        if not self.score or self.unreliability is None or not self.problem.system.is_coherent:
+            return None
+        with without_collection():
+            return contributions_of(self.score)
+
+    @cached_property
+    def inputs(self) -> dict[str, Any] | None:
+        """The problem's keys, for `diff`."""
+        return inputs_of(self.problem) if self.problem else None
 
     @cached_property
     def today(self) -> Score | None:

@@ -1,21 +1,24 @@
 """The tables of a report on scenarios, on what a plant delivers, and on its store of spares."""
 
 import itertools
+import math
 from typing import Any
 
-from relmodel.answers.facts import production_unit, unit_of
+from relmodel.answers.facts import lost_output, own_target_in_words, unit_of, verdict_in_words
 from relmodel.answers.judged import Judged
 from relmodel.basics.quantities import about
 from relmodel.problem.part import SAFETY
 from relmodel.problem.scenarios import Scenario
-from relmodel.report.document import Cell, Table, amount, number, share
+from relmodel.report.document import Cell, Chapter, Figure, Table, amount, number, share, under
 
 _MOST_ROWS = 20
 
 
 def plant_tables(answer: Judged) -> list[Table]:
-    tables = [_scenarios(answer), _outputs(answer), _losses(answer), _store(answer)]
-    return [each for each in tables if each.rows]
+    return [
+        *under(Chapter.FIGURES, [_scenarios(answer), _outputs(answer), _losses(answer)]),
+        *under(Chapter.DESIGN, [_store(answer)]),
+    ]
 
 
 def every_scenario(answer: Judged) -> list[Table]:
@@ -29,6 +32,13 @@ def _scenarios(answer: Judged, is_whole: bool = False) -> Table:
     shown = [each for each in problem.scenarios if each.name in figures]
     is_worst = problem.combine == "worst"
     remark = "The worst decides." if is_worst else "The system's figure is their weighted mean."
+    has_targets = any(each.has_target for each in shown)
+    if has_targets:
+        remark = (
+            "The margin is how far the figure lies below the most that its target allows, as a "
+            f"share of that. The least margin decides. The system's figure is their "
+            f"{problem.combine}."
+        )
     if len(shown) > _MOST_ROWS and not is_whole:
         remark += f" These are the {_MOST_ROWS} of {len(shown):,} that matter most."
         shown = sorted(shown, key=lambda each: _urgency(figures[each.name]))[:_MOST_ROWS]
@@ -42,31 +52,29 @@ def _scenarios(answer: Judged, is_whole: bool = False) -> Table:
     columns[problem.words.failing] = [number(each["unreliability"], ".3e") for each in own]
     if is_safety:
         columns["SIL"] = [number(min(x["sil"], x["sil_by_fault_tolerance"])) for x in own]
-    if is_worst:
-        columns["Decides"] = ["yes" if each["share"] else "" for each in own]
-    else:
+    if not is_worst:
         columns["Share of the mean"] = [share(each["share"]) for each in own]
-    if any(each.has_target for each in shown):
-        columns["Target"] = [
-            each.target_label.rpartition(": ")[2].removeprefix("target ") if each.has_target else ""
-            for each in shown
-        ]
+    if is_worst or has_targets:
+        columns["Decides"] = ["yes" if each.get("decides", each["share"]) else "" for each in own]
+    if has_targets:
+        columns["Target"] = [own_target_in_words(x) if x.has_target else "" for x in shown]
         columns["Verdict"] = [_verdict(each, figures[each.name]) for each in shown]
+        columns["Margin"] = [_margin(each.get("margin")) for each in own]
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     return Table("Safety functions" if is_safety else "Scenarios", list(columns), rows, remark)
 
 
-def _urgency(figures: dict[str, Any]) -> tuple[bool, float, float]:
-    return figures.get("meets_target", True), -figures["share"], -figures["unreliability"]
+def _urgency(figures: dict[str, Any]) -> tuple[float, float, float]:
+    return figures.get("margin", 1), -figures["share"], -figures["unreliability"]
 
 
 def _verdict(scenario: Scenario, figures: dict[str, Any]) -> str:
-    if not scenario.has_target:
-        return ""
-    if not figures["meets_target"]:
-        return "missed"
     lacks_tolerance = scenario.sil > figures.get("sil_by_fault_tolerance", scenario.sil)
-    return "missed, for lack of fault tolerance" if lacks_tolerance else "met"
+    return verdict_in_words(figures["meets_target"], lacks_tolerance) if scenario.has_target else ""
+
+
+def _margin(margin: float | None) -> Cell:
+    return "" if margin is None or margin == -math.inf else Figure(margin, f"{margin:,.1%}")
 
 
 def _outputs(answer: Judged) -> Table:
@@ -89,14 +97,15 @@ def _outputs(answer: Judged) -> Table:
 
 
 def _losses(answer: Judged) -> Table:
-    unit, lost = production_unit(answer.problem), answer.lost_production
+    blocks = answer.blocks or {}
+    lost = answer.lost_production and lost_output(answer.problem, answer.lost_production)
     rows: list[list[Cell]] = [
-        [name, amount(float(f"{lost * figures['share']:.5g}"), unit)]
-        for name, figures in (answer.blocks or {}).items()
-        if lost is not None and len(answer.blocks or {}) > 1
+        [name, amount(float(f"{lost.value * figures['share']:.5g}"), lost.unit)]
+        for name, figures in blocks.items()
+        if lost and len(blocks) > 1
     ]
     remark = "It is what would be won back in a year if that subsystem never fell short."
-    return Table("Lost production", ["Subsystem", "Loses"], rows, remark)
+    return Table("Lost production", ["Subsystem", "Loses a year"], rows, remark)
 
 
 def _store(answer: Judged) -> Table:

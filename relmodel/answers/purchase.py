@@ -24,6 +24,12 @@ def purchase_list(score: Score, shown: list[str]) -> list[Table]:
     return [_PurchaseList(score, shown).table(bought)] if bought else []
 
 
+def to_buy(score: Score) -> list[int]:
+    """By purchase, the units that are not there yet, with those of its own stock."""
+    purchases = _PurchaseList(score, [])
+    return [purchases.counts(each)[2] for each in score.purchases]
+
+
 class _PurchaseList:
     def __init__(self, score: Score, shown: list[str]) -> None:
         self.score = score
@@ -41,12 +47,14 @@ class _PurchaseList:
             rows += [self._device_row(each, device) for device in each.part.devices or ()]
         rows += map(self._spare_row, self.problem.system.store.spares.values())
         rows.append(["Total", "", *self._figures(bought, with_the_store=True)])
-        remarks = ["The totals are the parts' own."]
+        remarks = []
         if self.problem.measured in SAFETY:
             counts = ["Channels", "Of which redundant"]
         else:
             counts = ["Units", "Of which spares"]
-            remarks.insert(0, "Spares are the units beyond those that the job needs.")
+            remarks.append("Spares are the units beyond those that the job needs.")
+        if getattr(self.problem, "retrofit", False):
+            remarks.append("The cost is that of the units to buy.")
         if self.stock:
             remarks.append("What is to buy, and its cost, include the store.")
         totals = [f"Total {each}" for each in self.resources]
@@ -54,7 +62,7 @@ class _PurchaseList:
             "Purchase list", ["Part", "For", *counts, "To buy", *totals], rows, " ".join(remarks)
         )
 
-    def _counts(self, purchase: Purchase) -> tuple[int, int, int]:
+    def counts(self, purchase: Purchase) -> tuple[int, int, int]:
         """Its units, the spares among them, and how many are to buy."""
         units = purchase.units
         block = purchase.block or ""
@@ -64,7 +72,7 @@ class _PurchaseList:
 
     def _figures(self, purchases: list[Purchase], with_the_store: bool = False) -> list[Cell]:
         """A part's use holds that of the shared spares which its subsystem keeps."""
-        counts = [*map(self._counts, purchases)]
+        counts = [*map(self.counts, purchases)]
         kept = []
         if with_the_store:
             counts.append((0, 0, sum(self.score.stocks.values())))
@@ -95,7 +103,7 @@ class _PurchaseList:
 
     def _device_row(self, purchase: Purchase, device: Part) -> list[Cell]:
         """Its figures are part of its train's."""
-        units, spares, to_buy = (device.quantity * each for each in self._counts(purchase))
+        units, spares, to_buy = (device.quantity * each for each in self.counts(purchase))
         row: list[Cell] = [f"of which {device.name}", self._places(purchase)]
         row += map(number, (units, spares, to_buy))
         is_retrofit = getattr(self.problem, "retrofit", False)

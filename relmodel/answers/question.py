@@ -22,6 +22,7 @@ from relmodel.report.document import Cell, Table, amount, number
 
 _KEYS = keys_of(Mode) | keys_of(Phase) | keys_of(Scenario) | keys_of(Subsystem) | keys_of(Part)
 _NAMES = ("subsystem", "part", "device")
+_STRUCTURES = 12
 _LEVELS = 200  # of a demand curve that is written out
 
 
@@ -59,9 +60,23 @@ def question_tables(problem: Problem, goal: str, asked: Task | None = None) -> t
 def _structure(problem: Problem) -> list[list[Cell]]:
     if tree := problem.tree:
         return [["Structure", f"a fault tree of {len(tree.structure.blocks):,} basic events"]]
+    rows: list[list[Cell]] = []
+    cases = [*problem.scenarios, *getattr(problem, "phases", ())]
+    own = [each for each in cases if each.structure]
+    label = "Structure otherwise" if own else "Structure"
+    for each in own[:_STRUCTURES]:
+        rows += _structure_rows(f"Structure in {each.name}", each.structure)
+    if len(own) > _STRUCTURES:
+        rows.append(["Further structures", f"{len(own) - _STRUCTURES:,}, in the data below"])
+    if not problem.has_a_use_for_its_structure:
+        return rows
     if not problem.structure:
-        return [["Structure", "all subsystems in series"]]
-    return [[f"Structure: {key}", _text(value)] for key, value in _keys(problem.structure).items()]
+        return [*rows, [label, "all subsystems in series"]]
+    return [*rows, *_structure_rows(label, problem.structure)]
+
+
+def _structure_rows(label: str, structure: Any) -> list[list[Cell]]:
+    return [[f"{label}: {key}", _text(value)] for key, value in _keys(structure).items()]
 
 
 def _settings(problem: Problem) -> list[list[Cell]]:
@@ -135,8 +150,8 @@ def _modes_data(problem: Any) -> list[Table]:
 
 def _side_data(problem: Problem) -> list[Table]:
     tables = []
-    for noun in ("scenario", "phase", "cause", "spare"):
-        given = getattr(problem, f"{noun}s", ())
+    for noun in ("scenario", "phase", "cause", "spare", "event"):
+        given = getattr(problem.tree if noun == "event" else problem, f"{noun}s", ())
         if records := [{noun: each.name} | _part_keys(each) for each in given]:
             tables.append(_table(problem, f"{noun.capitalize()}s data", records))
     return tables
@@ -190,10 +205,10 @@ def _table(problem: Problem, title: str, records: list[dict[Any, Any]]) -> Table
     keys = list(dict.fromkeys(key for each in records for key in each))
     keys.sort(key=lambda key: (key not in _NAMES, isinstance(key, tuple)))  # resources come last
     headers = [_heading(problem, key) for key in keys]
-    return Table(title, headers, [[_cell(each.get(key, "")) for key in keys] for each in records])
+    return Table(title, headers, [[cell_of(each.get(key, "")) for key in keys] for each in records])
 
 
-def _cell(value: Any) -> Cell:
+def cell_of(value: Any) -> Cell:
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
     return number(value, ",.12g") if is_number else _text(value)
 

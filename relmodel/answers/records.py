@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from relmodel.answers.design import contents, share_header, shown_resources
+from relmodel.answers.failures import source_in_words
 from relmodel.answers.frames import Records, columns_for
 from relmodel.answers.judged import Judged
 from relmodel.problem.base import Problem
@@ -64,3 +65,8 @@ def shares_plot(answer: Judged) -> plots.Bars | None:
     shares = [(name, 100 * each["share"]) for name, each in (answer.blocks or {}).items()]
     shares.sort(key=lambda each: -each[1])
     return plots.Bars(f"{share_header(answer)}, %", shares[:_BARS]) if shares else None
+
+
+def contributions_plot(answer: Judged) -> plots.Bars | None:
+    bars = [(source_in_words(x), 100 * x["share"]) for x in (answer.contributions or [])[:_BARS]]
+    return plots.Bars(f"{share_header(answer)}, %", bars) if bars else None

@@ -5,24 +5,25 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, Literal
 
-from relmodel.answers import design, facts
+from relmodel.answers import design, facts, failures, summary
 from relmodel.answers.base import title_of
-from relmodel.answers.drawing import drawing_of
+from relmodel.answers.drawing import drawings_of
 from relmodel.answers.equipment import plan_table
 from relmodel.answers.frames import Records
 from relmodel.answers.judged import Judged
 from relmodel.answers.plant import every_scenario, plant_tables
 from relmodel.answers.purchase import beside_today, purchase_list
 from relmodel.answers.question import goal_in_words, question_tables
-from relmodel.answers.records import design_records, shares_plot
+from relmodel.answers.records import contributions_plot, design_records, shares_plot
 from relmodel.answers.sharing import sharing_tables
 from relmodel.errors import listed
 from relmodel.instance.design import CountsByName
 from relmodel.instance.route import Step
+from relmodel.problem.derived import TRIPS
 from relmodel.problem.evaluator import Score
 from relmodel.problem.part import SAFETY
 from relmodel.report import plots
-from relmodel.report.document import Cell, Document, Table, amount, number
+from relmodel.report.document import Cell, Chapter, Document, Table, amount, number, under
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
@@ -50,6 +51,7 @@ class _OfOneDesign(Judged):
 
     def named_plots(self) -> dict[str, plots.Plot]:
         found = {"shares": shares_plot(self), "reliability": _decline(self)}
+        found["contributions"] = contributions_plot(self)
         return {name: plot for name, plot in found.items() if plot}
 
 
@@ -116,19 +118,22 @@ class Result(_OfOneDesign):
         head: facts.Facts = [("Status", f"{self.status} ({meaning})")]
         head += [("Within reach", each) for each in self.within_reach or ()]
         head += facts.facts_of(self, minimize)
+        bound: facts.Facts = []
         if self.bound is not None and self.gap != 0:
-            head += facts.bound_facts(self, minimize, self.bound, self.gap)
-        own = []
-        if self.conflict:
-            own.append(Table("Conflict", ["These cannot all hold"], [[x] for x in self.conflict]))
-        own += [*beside_today(self), *self.model_tables(), *self._heuristics_tables()]
-        document = _document(self, "Reliability design", head, own, self.constraint_values or [])
+            bound = facts.bound_facts(self, minimize, self.bound, self.gap)
+        own = [*beside_today(self), *self.model_tables(), *self._heuristics_tables()]
+        own = [*conflict_table(self.conflict), *under(Chapter.DESIGN, own)]
+        constraints = self.constraint_values or []
+        document = _document(self, "Reliability design", [*head, *bound], own, constraints)
+        reason = facts.capitalized(meaning.removeprefix("proved: "))
+        proof = summary.proof_card(self.status, reason, bound[:1], self.gap)
         return document._replace(
             headline=self._headline(minimize),
             has_failed=self.design is None,
             notes=[each for each in document.notes if each not in (self.within_reach or ())],
             footer=(("Method", self.method), ("Seconds", number(self.seconds, ",.3f"))),
             question=self._question_tables,
+            cards=lambda: summary.cards_of(self, proof, is_a_choice=True),
         )
 
     def _question_tables(self) -> Sequence[Table]:
@@ -146,6 +151,7 @@ class Result(_OfOneDesign):
         measure = facts.measure_in_words(self)
         if minimize:
             name = facts.name_of(self.problem, minimize)
+            name = f"number of {name}" if minimize in ("units", TRIPS) else name
             total = facts.used(self, minimize).text
             return f"The least {name}{unproved} is {total}, with {measure}."
         if self.objective is not None:
@@ -214,17 +220,18 @@ class Evaluation(_OfOneDesign):
         head: facts.Facts = [("Status", status), *facts.facts_of(self, None)]
         own: list[Table] = []
         if any(each.part.current not in (None, each.units) for each in self.score.purchases):
-            own += beside_today(self)
-        if self.broken:
-            own.append(Table("Broken conditions", ["Broken"], [[each] for each in self.broken]))
+            own += under(Chapter.DESIGN, beside_today(self))
+        own += broken_table(self.broken)
         figure = _life_in_words(head) if self.reliability is None else facts.measure_in_words(self)
         headline = f"The design has {figure}."
         if not self.feasible:
             headline = f"The design fails: it {missed}. It has {figure}."
+        verdict = summary.conditions_card(self, self.broken)
         return _document(self, "Design evaluation", head, own, [])._replace(
             headline=headline,
             has_failed=not self.feasible,
             question=lambda: question_tables(self.problem, "the figures of a given design"),
+            cards=lambda: summary.cards_of(self, verdict, is_a_choice=False),
         )
 
 
@@ -258,6 +265,16 @@ class SystemFigures(_OfOneDesign):
         return document._replace(headline=f"The design has {facts.measure_in_words(self)}.")
 
 
+def conflict_table(conflict: Sequence[str] | None) -> list[Table]:
+    rows: list[list[Cell]] = [[each] for each in conflict or ()]
+    return under(Chapter.ANSWER, [Table("Conflict", ["These cannot all hold"], rows)])
+
+
+def broken_table(broken: Sequence[str]) -> list[Table]:
+    rows: list[list[Cell]] = [[each] for each in broken]
+    return under(Chapter.ANSWER, [Table("Broken conditions", ["Broken"], rows)])
+
+
 def _life_in_words(head: facts.Facts) -> str:
     for label, value in head:
         if label == "MTTF" and not isinstance(value, str):
@@ -274,26 +291,29 @@ def _document(
 ) -> Document:
     problem = answer.problem
     tables = [
-        *design.design_table(answer),
-        *design.use_table(answer, constraints),
-        *design.cost_table(answer),
+        *under(Chapter.DESIGN, design.design_table(answer)),
+        *under(Chapter.FIGURES, design.use_table(answer, constraints)),
+        *under(Chapter.FIGURES, design.cost_table(answer)),
     ]
     if answer.score:
-        tables += [
-            *sharing_tables(answer),
-            *plan_table(answer),
-            *plant_tables(answer),
-            *design.demand_table(answer),
-            *design.event_table(answer),
-        ]
+        chart = failures.contributions_chart(answer) if failures.goes_below_blocks(answer) else []
+        how_it_fails = [*failures.shares_by_scenario(answer), *failures.event_table(answer)]
         if answer.measure not in SAFETY and not _is_a_plain_series(answer):
-            tables += design.cut_set_table(answer, answer.cut_sets)
+            how_it_fails += failures.cut_set_table(answer, answer.cut_sets)
+        tables += [
+            *under(Chapter.FAILURES, chart),
+            *sharing_tables(answer),
+            *under(Chapter.DESIGN, plan_table(answer)),
+            *plant_tables(answer),
+            *under(Chapter.FIGURES, design.demand_table(answer)),
+            *under(Chapter.FAILURES, how_it_fails),
+        ]
     return Document(
         title_of(problem, title),
         head,
         [*tables, *own],
         [*answer.notes, *design.estimate_notes(answer), *answer.assumptions],
-        drawing=drawing_of(answer),
+        drawings=lambda: drawings_of(answer.score, bool(answer.blocks)) if answer.score else [],
         plot=_decline(answer),
         appendix=lambda: _appendix(answer),
     )
@@ -310,14 +330,15 @@ def _appendix(answer: Result | Evaluation | SystemFigures) -> list[Table]:
     """The tables that files have, and the screen has not."""
     if not answer.score:
         return []
-    tables = [
-        *purchase_list(answer.score, design.shown_resources(answer)),
-        *every_scenario(answer),
-        *design.shortfall_table(answer),
-    ]
+    chart = [] if failures.goes_below_blocks(answer) else failures.contributions_chart(answer)
+    how_it_fails = [*chart, *failures.every_contribution(answer), *design.shortfall_table(answer)]
     if answer.measure not in SAFETY and _is_a_plain_series(answer):
-        tables += design.cut_set_table(answer, answer.cut_sets)
-    return tables
+        how_it_fails += failures.cut_set_table(answer, answer.cut_sets)
+    return [
+        *under(Chapter.DESIGN, purchase_list(answer.score, design.shown_resources(answer))),
+        *under(Chapter.FIGURES, every_scenario(answer)),
+        *under(Chapter.FAILURES, how_it_fails),
+    ]
 
 
 def _is_a_plain_series(answer: Result | Evaluation | SystemFigures) -> bool:

@@ -10,8 +10,20 @@ from relmodel.answers.frames import Records
 from relmodel.answers.result import Result
 from relmodel.errors import listed
 from relmodel.problem.base import Problem
+from relmodel.problem.part import SAFETY
 from relmodel.report import plots
-from relmodel.report.document import Cell, Document, Table, amount, number, percent, shown
+from relmodel.report.document import (
+    Cell,
+    Chapter,
+    Document,
+    Figure,
+    Table,
+    amount,
+    number,
+    percent,
+    shown,
+    under,
+)
 
 _BARS = 12
 _NARROW = 2.0  # failure data are seldom known to a smaller factor
@@ -47,7 +59,7 @@ class Sensitivity(Answer):
             tables=[*self.findings(), *design, *self.tables()],
             notes=[*self.notes, *own.notes],
             plot=self.tornado(),
-            drawing=None,
+            drawings=tuple,
             appendix=tuple,
             footer=(("Seconds", number(self.seconds, ",.3f")),),
         )
@@ -64,16 +76,41 @@ class Sensitivity(Answer):
         return [*own, ("Sensitivity", "complete (every figure is proved)")] if self.design else own
 
     def tables(self) -> list[Table]:
-        tables = (
-            [self._decisions(), self._limits(), self._data(), self._prices()] if self.design else []
-        )
-        return [each for each in tables if each.rows]
+        if not self.design:
+            return []
+        tables = [self._decisions(), self._limits(), self._data(), self._swings(), self._prices()]
+        return under(Chapter.REVIEW, tables)
 
     def tornado(self) -> plots.Tornado | None:
-        bars = [(_named(row), row.low, row.high) for row in self.data if row.low != row.high]
+        """Where scenarios have targets, it is that of the one which decides."""
+        figures = self.result.scenarios or {}
+        return self._tornado(next((x for x in figures if figures[x].get("decides")), ""))
+
+    def _tornado(self, scenario: str) -> plots.Tornado | None:
+        bars = []
+        for row in self.data:
+            own = row.get("scenarios", {}).get(scenario, {} if scenario else row)
+            if own.get("low") != own.get("high"):
+                bars.append((_named(row), own["low"], own["high"]))
         bars.sort(key=lambda bar: -abs(bar[2] - bar[1]))
-        centre = self.result.unreliability or 0
-        return plots.Tornado(self.problem.words.failing, centre, bars[:_BARS]) if bars else None
+        label, centre = self.problem.words.failing, self.result.unreliability or 0
+        if scenario:
+            label += f" of {scenario}"
+            centre = (self.result.scenarios or {})[scenario]["unreliability"]
+        return plots.Tornado(label, centre, bars[:_BARS]) if bars else None
+
+    def _swings(self) -> Table:
+        """By function or scenario that is a question of its own."""
+        rows: list[list[Cell]] = []
+        for name in (each.name for each in self.problem.scenarios if each.stands_apart):
+            if tornado := self._tornado(name):
+                for part, low, high in tornado.bars:
+                    figures = (number(each, ".4e") for each in (low, tornado.centre, high))
+                    rows.append([name, part, *figures])
+        noun = "function" if self.problem.measured in SAFETY else "scenario"
+        headers = [noun.capitalize(), "Part", "Rate halved", "As given", "Rate doubled"]
+        remark = f"The figures are that {noun}'s {_lowered(self.problem.words.failing)}."
+        return Table(f"Failure data in each {noun}", headers, rows, remark)
 
     def findings(self) -> list[Table]:
         """In a few sentences."""
@@ -84,7 +121,7 @@ class Sensitivity(Answer):
             *self._on_limits(),
         ]
         rows: list[list[Cell]] = [[each] for each in sentences]
-        return [Table("Findings", ["What the choice hangs on"], rows)] if rows else []
+        return under(Chapter.REVIEW, [Table("Findings", ["What the choice hangs on"], rows)])
 
     def _on_decisions(self) -> list[str]:
         others = [each for each in self.decisions.values() if each]
@@ -97,16 +134,14 @@ class Sensitivity(Answer):
         margin = f"is {shown(percent(excess))} worse" if excess else "is as good"
         if not excess and second.unreliability != self.result.unreliability:
             margin = "has the same total, and is less reliable"
-        return [
-            f"The closest other design {margin}. It has {changes_in_words(self.result, second)}."
-        ]
+        changes = changes_in_words(self.result, second)
+        return [f"The closest other design {margin}. It differs in {changes}."]
 
     def _on_data(self) -> list[str]:
         sentences = []
         if tornado := self.tornado():
             name, _, high = tornado.bars[0]
-            failing = self.problem.words.failing
-            failing = failing if failing.startswith("PF") else failing.lower()
+            failing = _lowered(tornado.failing)
             sentences.append(
                 f"The rate of {name} matters most: doubled, it takes the {failing} from "
                 f"{tornado.centre:.3g} to {high:.3g}."
@@ -141,11 +176,11 @@ class Sensitivity(Answer):
 
     def _decisions(self) -> Table:
         found = {block: each for block, each in self.decisions.items() if each}
-        label = "Best that differs in"
+        label = "Decided otherwise"
         table = beside_the_best(
             "Decisions", self.result, list(found.values()), {label: list(found)}
         )
-        remark = "Each row is the best design that differs there."
+        remark = "Each row is the best design in which that subsystem is decided otherwise."
         if fixed := [block for block, each in self.decisions.items() if not each]:
             remark += f" No feasible design differs in {listed(fixed)}."
         return table._replace(remark=remark)
@@ -165,55 +200,51 @@ class Sensitivity(Answer):
         headers = [
             "Resource",
             "Used",
-            "Next limit",
+            "Next useful limit",
             "More than is used",
-            self.problem.words.failing,
+            f"{self.problem.words.failing} there",
         ]
         return Table(
-            "Limits", headers, rows, "The next limit is the least that buys a better design."
+            "Limits", headers, rows, "The next useful limit is the least that buys a better design."
         )
 
     def _data(self) -> Table:
-        rows: list[list[Cell]] = [
-            [
-                row.subsystem or "",
-                row.part,
-                number(row.low, ".4e"),
-                number(row.high, ".4e"),
-                *self._ends(row),
-            ]
-            for row in self.data
-        ]
-        headers = [
-            "Subsystem",
-            "Part",
-            "Rate halved",
-            "Rate doubled",
-            "Best from rate ×",
-            "to rate ×",
-            "Proved",
-        ]
         remark = (
-            f"The figures are this design's {self.problem.words.failing}. It stays the best "
-            f"between these factors on that one rate, to 1%.{_caveat(self.data)}"
+            "Each row changes one part's failure rate, and leaves all else as it is. The ranges "
+            f"hold to 1%.{_caveat(self.data)}"
         )
+        swings = {}
+        if not self._swings().rows:  # where the worst one's figure would hide the others' swings
+            swings = {"Rate halved": "low", "Rate doubled": "high"}
+            failing = _lowered(self.problem.words.failing)
+            remark = f"The figures are this design's {failing}. {remark}"
+        rows: list[list[Cell]] = []
+        for row in self.data:
+            figures = (number(row[key], ".4e") for key in swings.values())
+            rows.append([row.subsystem or "", row.part, *figures, *self._ends(row, "rate")])
+        headers = ["Subsystem", "Part", *swings, "Stays the best from", "up to", "Proved"]
         return Table("Failure data", headers, rows, remark)
 
     def _prices(self) -> Table:
         rows: list[list[Cell]] = [
-            [row.subsystem or "", row.part, *self._ends(row)] for row in self.prices
+            [row.subsystem or "", row.part, *self._ends(row, "price")] for row in self.prices
         ]
-        remark = "The design stays the best between these factors on that one price, to 1%."
-        headers = ["Subsystem", "Part", "Best from price ×", "to price ×", "Proved"]
+        remark = "Each row changes one part's price. The ranges hold to 1%."
+        headers = ["Subsystem", "Part", "Stays the best from", "up to", "Proved"]
         return Table("Prices", headers, rows, remark + _caveat(self.prices))
 
-    def _ends(self, row: Fields) -> list[Cell]:
+    def _ends(self, row: Fields, figure: str) -> list[Cell]:
         if not row.complete:
-            end = "missing" if self.missing else ""
-            return [end, end, ""]
+            return ["missing", "missing", ""] if self.missing else ["", "", ""]
+
+        def end(factor: float | None, farthest: str) -> Cell:
+            if factor is None:
+                return f"{farthest} times its {figure}"
+            return Figure(factor, f"{factor:.3g} times its {figure}", unit=f"times its {figure}")
+
         return [
-            number(row.holds_from, ".3g") or "below 0.01",
-            number(row.holds_to, ".3g") or "above 100",
+            end(row.holds_from, "under 0.01"),
+            end(row.holds_to, "over 100"),
             "throughout" if row.get("holds_between") else "at the ends",
         ]
 
@@ -222,6 +253,10 @@ def _caveat(rows: list[Fields]) -> str:
     if all(row.get("holds_between") or not row.complete for row in rows):
         return ""
     return " Where that is proved at the ends alone, another design could be better in between."
+
+
+def _lowered(label: str) -> str:
+    return label if label.startswith("PF") else label[0].lower() + label[1:]
 
 
 def _named(row: Fields) -> str:
@@ -274,7 +309,12 @@ class Review(Answer):
             )
         return own._replace(
             facts=found.with_its_status(own.facts),
-            tables=[*own.tables, *found.findings(), *runners_up, *found.tables()],
+            tables=[
+                *own.tables,
+                *found.findings(),
+                *under(Chapter.REVIEW, runners_up),
+                *found.tables(),
+            ],
             notes=[*notes, *own.notes],
             plot=found.tornado() or own.plot,
             footer=(own.footer[0], ("Seconds", number(found.seconds, ",.3f"))),

@@ -8,14 +8,27 @@ from relmodel.answers.facts import unit_of
 from relmodel.answers.judged import Judged
 from relmodel.basics.quantities import about
 from relmodel.errors import listed
-from relmodel.report.document import Cell, Figure, Table, amount, number, percent, share
+from relmodel.report.document import (
+    Cell,
+    Chapter,
+    Figure,
+    Table,
+    amount,
+    number,
+    percent,
+    share,
+    under,
+)
 
 _WAITS = {"repair": "Repair", "crew": "Waiting for a crew", "spare": "Waiting for a spare"}
 
 
 def sharing_tables(answer: Judged) -> list[Table]:
-    tables = [_phases(answer), _causes(answer), _waits(answer), _teams(answer), _store(answer)]
-    return [each for each in tables if each.rows]
+    return [
+        *under(Chapter.FIGURES, [_phases(answer)]),
+        *under(Chapter.FAILURES, [_causes(answer), _waits(answer), _teams(answer)]),
+        *under(Chapter.DESIGN, [_store(answer)]),
+    ]
 
 
 def _phases(answer: Judged) -> Table:
@@ -33,7 +46,9 @@ def _phases(answer: Judged) -> Table:
         )
     ]
     headers = ["Phase", "Duration", "Unreliability by its end", "Share of the failures"]
-    return Table("Phases", headers, rows, "A failure counts in the first phase that it ends.")
+    return Table(
+        "Phases", headers, rows, "A failure counts in the phase in which it ends the mission."
+    )
 
 
 def _causes(answer: Judged) -> Table:

@@ -5,13 +5,22 @@ from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR
 
 from relmodel.answers import design, facts
+from relmodel.answers.drawing import drawings_of
 from relmodel.answers.frames import Records, columns_for
 from relmodel.answers.judged import Judged
-from relmodel.answers.result import MEANINGS, Evaluation, Result, SystemFigures
+from relmodel.answers.result import (
+    MEANINGS,
+    Evaluation,
+    Result,
+    SystemFigures,
+    broken_table,
+    conflict_table,
+)
 from relmodel.errors import counted, listed
 from relmodel.problem.part import SAFETY
 from relmodel.report import plots
 from relmodel.report.document import Cell, Document, Table, amount, number
+from relmodel.report.drawing import Drawing
 
 _SHORT = 40  # rows
 
@@ -50,17 +59,14 @@ class JointResult(_OfSystems, Result):
             head.append(("Bound on the objective", amount(self.bound, "", rounding)))
         if self.gap:
             head.append(("Gap", number(self.gap, ".2g")))
-        tables = [*_tables(self), *self.model_tables()]
-        if self.conflict:
-            tables.append(
-                Table("Conflict", ["These cannot all hold"], [[x] for x in self.conflict])
-            )
+        tables = [*_tables(self), *self.model_tables(), *conflict_table(self.conflict)]
         return Document(
             "Reliability design",
             head,
             tables,
             _notes(self),
             digest=self._digest(),
+            drawings=lambda: _drawings(self),
             headline=self._headline(None),
             has_failed=self.design is None,
             footer=(("Method", self.method), ("Seconds", number(self.seconds, ",.3f"))),
@@ -95,9 +101,7 @@ class JointEvaluation(_OfSystems, Evaluation):
         head: facts.Facts = [("Status", status)]
         if self.objective is not None:
             head.append(("Objective", amount(self.objective)))
-        tables = list(_tables(self))
-        if self.broken:
-            tables.append(Table("Broken conditions", ["Broken"], [[each] for each in self.broken]))
+        tables = [*_tables(self), *broken_table(self.broken)]
         notes = _notes(self)
         return Document(
             "Design evaluation",
@@ -106,11 +110,21 @@ class JointEvaluation(_OfSystems, Evaluation):
             notes,
             headline=headline,
             has_failed=not self.feasible,
+            drawings=lambda: _drawings(self),
         )
 
 
 def _open(answer: Judged) -> dict[str, SystemFigures]:
     return {name: each for name, each in (answer.systems or {}).items() if each.open}
+
+
+def _drawings(answer: Judged) -> list[Drawing]:
+    return [
+        each._replace(title=": ".join(filter(None, [name, each.title])))
+        for name, system in _open(answer).items()
+        if system.score
+        for each in drawings_of(system.score)
+    ]
 
 
 def _how_many(answer: Judged) -> str:

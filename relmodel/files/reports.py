@@ -79,7 +79,7 @@ def _first_two_cells(path: Path) -> Iterator[tuple[str, Value]]:
     suffix = path.suffix.lower()
     if suffix in PAGES:
         page = _parsed(read_text(path, None, []))
-        for row in page.xpath("//dl/div | //tr"):
+        for row in (*page.xpath("//dl/div"), *page.xpath("//tr")):
             label, value, *_ = [*(cell.text_content() for cell in row), "", ""]
             yield label, value
         return
@@ -127,7 +127,7 @@ def _from_page(text: str) -> Sheet:
 
     if "<h1>" not in text:
         raise ProblemError("it is not a report. Name a page that solve or evaluate wrote.")
-    rows = _parsed(text).xpath("//h2[.='Design']/following-sibling::div[1]//tr")
+    rows = _parsed(text).xpath("(//h2 | //h3)[.='Design']/following-sibling::div[1]//tr")
     return Sheet(filled_rows([value(cell) for cell in row] for row in rows))
 
 

@@ -20,7 +20,8 @@ from relmodel.laws.lives import Life, Lifetime
 from relmodel.laws.protocols import HasSurvival
 
 INTEGRAL_NOTE = (
-    f"Figures for spares with these lifetimes are numerical, and held to {PRECISION:g}, relative."
+    "The figures for spares that wear come from numerical integration, with a relative error "
+    f"below {PRECISION:g}."
 )
 
 

@@ -142,6 +142,7 @@ class Law:
     """
 
     feature = ""  # in a user's words, what sets it apart from active units of which one is enough
+    vote = ""  # how a diagram says which units have to work, where that is no count or demand
     mixes = False  # whether different parts may work side by side
     is_log_linear = False  # whether R = prod(1 - short) - prod(open), over the units
     restricts_counts = False  # whether `allows` ever says no

@@ -75,7 +75,7 @@ def assumptions_of(problem: Problem) -> list[str]:
         )
     if any(each.spares_only for each in subsystems):
         sentences.append(
-            "Where only spares are planned, the installed units use none of the resources."
+            "Where only spares are planned, the installed units do not count toward any total."
         )
     return sentences
 
@@ -167,7 +167,7 @@ def _independence(problem: Problem) -> str:
     if has_beta:
         return (
             "Units fail independently, but for the common cause of each part that has a beta. "
-            "Unlike parts, and different subsystems, share no cause."
+            "Different parts, and different subsystems, share no cause."
         )
     return "Units fail independently: there are no common causes."
 

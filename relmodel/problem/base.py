@@ -264,6 +264,12 @@ class Problem(FileRecord):
         return Source()
 
     @property
+    def has_a_use_for_its_structure(self) -> bool:
+        """Not if every scenario, or every phase, has one of its own."""
+        cases = (self.scenarios, getattr(self, "phases", ()))
+        return not any(own and all(each.structure for each in own) for own in cases)
+
+    @property
     def published(self) -> Published | None:
         """For a problem of a suite."""
         return self.source.published

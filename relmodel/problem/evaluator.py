@@ -1,9 +1,11 @@
 """The one evaluator: every number that a user sees about a design comes from here, in decimals."""
 
 import copy
+import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from decimal import Decimal
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -30,7 +32,7 @@ from relmodel.problem.system_probabilities import SystemProbabilities, combined,
 from relmodel.problem.task import Task
 from relmodel.structure.cut_sets import likeliest_cut_sets
 
-_CUT_SETS = 10
+CUT_SETS = 10
 
 
 class Purchase(NamedTuple):
@@ -256,13 +258,63 @@ class Score:
             return [mean_of(shares, x) for x in zip(*(x.by_level for x in systems), strict=True)]
 
     @cached_property
+    def margins(self) -> dict[str, float]:
+        """By scenario with a target: 1 less its unreliability over the most that it may be."""
+        targets = ((x.name, x.condition(self.problem.measured)) for x in self.problem.scenarios)
+        return {name: self._margin(name, target.upper) for name, target in targets if target}
+
+    def _margin(self, scenario: str, most: Any) -> float:
+        failure = Fraction(settled(self.by_scenario[scenario].q))
+        if not most:
+            return -math.inf if failure else 0.0
+        return float(1 - failure / Fraction(most))
+
+    @cached_property
+    def tightest(self) -> SystemProbabilities | None:
+        """The scenario with the least margin. Under "worst", the problem's target holds in each."""
+        margins = dict(self.margins)
+        target = self.problem.exact_target
+        if margins and target and self.problem.combine == "worst":
+            for name in (each.name for each in self.problem.scenarios if each.weight):
+                margins[name] = min(margins.get(name, 1), self._margin(name, 1 - Fraction(target)))
+        judged = (each for each in self.systems if each.scenario.name in margins)
+        return min(judged, key=lambda each: margins[each.scenario.name], default=None)
+
+    @cached_property
+    def explained(self) -> list[tuple[Decimal, SystemProbabilities]]:
+        """The scenarios whose failures the blocks' shares are shares of."""
+        if self.tightest and self.problem.combine == "worst":
+            return [(ONE, self.tightest)]
+        return self.deciding
+
+    @cached_property
+    def is_empty(self) -> np.ndarray:
+        """By block, whether it has no units."""
+        empty = [not any(each.counts) for each in self.fitted]
+        return np.array(empty or [False] * len(self.problem.blocks))
+
+    def _importances(
+        self, systems: Sequence[tuple[Decimal, SystemProbabilities]]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """By block: Birnbaum's, and its share of the failures. What is not there has none."""
+        with precisely():
+            weighted = [share * np.array(each.importances()) for share, each in systems]
+            importance, decided = np.sum(weighted, axis=0)
+            failure = sum(share * each.probabilities.q for share, each in systems)
+            decided[self.is_empty] = ZERO
+            return importance, decided / (failure or ONE)
+
+    def shares_in(self, system: SystemProbabilities) -> dict[str, float]:
+        """By block, its share of one scenario's failures."""
+        _, shares = self._importances([(ONE, system)])
+        return dict(zip(self.problem.blocks, map(float, shares), strict=True))
+
+    @cached_property
     def blocks(self) -> dict[str, dict[str, float]]:
         """Per block: its q, its Birnbaum importance, and the share of failures that it decides."""
+        importance, shares = self._importances(self.explained)
         with precisely():
-            weighted = [share * np.array(each.importances()) for share, each in self.deciding]
-            importance, decided = np.sum(weighted, axis=0)
-            shares = decided / (self.unreliability or ONE)
-            failures = np.sum([x * each.block_failures() for x, each in self.deciding], axis=0)
+            failures = np.sum([x * each.block_failures() for x, each in self.explained], axis=0)
         columns = zip(self.problem.blocks, failures, importance, shares, strict=True)
         figures = {
             block: {"unreliability": float(q), "importance": float(birnbaum), "share": float(share)}
@@ -300,24 +352,24 @@ class Score:
         pairs = zip(placed, system.p, strict=True)
         return [None if part.rate is None else works * part.rate for part, works in pairs]
 
-    def cut_sets(self) -> list[dict[str, Any]]:
+    def cut_sets(self, count: int = CUT_SETS) -> list[dict[str, Any]]:
         """The likeliest minimal sets of blocks whose failure is the system's."""
         mission = self.problem.system.phased_mission
         if not self.problem.system.is_coherent or (mission and not mission.has_one_structure):
             return []
-        _, system = max(self.deciding, key=lambda each: each[0] * each[1].probabilities.q)
+        _, system = max(self.explained, key=lambda each: each[0] * each[1].probabilities.q)
         with precisely():
             failures = system.block_failures()
         q = failures.astype(float)
         diagram = system.scenario.diagram
-        singles = ([block] for block in np.argsort(-q, kind="stable")[:_CUT_SETS].tolist())
+        singles = ([block] for block in np.argsort(-q, kind="stable")[:count].tolist())
         with precisely():
             return [
                 {
                     "blocks": [self.problem.blocks[x] for x in each],
                     "probability": float(np.prod(failures[each])),
                 }
-                for each in (likeliest_cut_sets(diagram, q, _CUT_SETS) if diagram else singles)
+                for each in (likeliest_cut_sets(diagram, q, count) if diagram else singles)
             ]
 
     def value(self, term: Term) -> Decimal:

@@ -46,8 +46,9 @@ def tolerance_warnings(score: Score) -> Iterator[str]:
         if unstated and not owner.sil:
             remedy = '"RRF" and its factor' if problem.measured == "pfd" else f"SIL{sil}"
             yield (
-                f"{opening} The design has less in {listed(unstated)}, because a bare number asks "
-                f"for none. To ask for it, give the target as {remedy}, or state fault_tolerance."
+                f"{opening} The design has less in {listed(unstated)}, because the target is "
+                "only a number, which sets no fault tolerance. To require it, write the target as "
+                f"{remedy}, or state fault_tolerance."
             )
 
 

@@ -41,12 +41,12 @@ class JointProbabilities(SystemProbabilities):
         self.probabilities = mean_of(self.shares, self.by_level)
 
     def _at_each_level(self) -> list[Probabilities]:
-        return [self._on(self.joint.diagram, q, p) for q, p in self._levels()]
+        return [self._on(self.joint.diagram, q, p) for q, p in self.levels()]
 
     def _events(self) -> Iterator[tuple[int, int]]:
         return zip(self.joint.block.tolist(), self.joint.row.tolist(), strict=True)
 
-    def _levels(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def levels(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """These go by the joint diagram's events."""
         causes = self.coupling.chances
         by_event = []
@@ -64,7 +64,7 @@ class JointProbabilities(SystemProbabilities):
     def _by_event(self) -> tuple[np.ndarray, np.ndarray]:
         """Birnbaum's importance, and the probability of the failures that the event decides."""
         importance = decided = np.array([ZERO] * len(self.joint.block))
-        for share, (q, p) in zip(self.shares, self._levels(), strict=True):
+        for share, (q, p) in zip(self.shares, self.levels(), strict=True):
             own = share * birnbaums(self.joint.diagram, q, p)
             importance = importance + own
             decided = decided + own * q
@@ -83,7 +83,7 @@ class JointProbabilities(SystemProbabilities):
 
     def _over_phases(self) -> tuple[np.ndarray, np.ndarray]:
         """With each block in turn perfect, and failed from the start."""
-        ((q, p),) = self._levels()
+        ((q, p),) = self.levels()
         is_own = self.joint.block[:, None] == np.arange(len(self.q))
         perfect, failed = (
             self.joint.diagram.failure(
@@ -96,7 +96,7 @@ class JointProbabilities(SystemProbabilities):
     def by_cause(self) -> dict[str, Decimal]:
         """Return by how much Q would fall without each. Its first step decides that."""
         _, decided = self._by_event
-        first = dict(self._first_steps())
+        first = dict(self.first_steps())
         return {
             first[row]: decided[event]
             for event, (block, row) in enumerate(self._events())
@@ -105,17 +105,17 @@ class JointProbabilities(SystemProbabilities):
 
     def fatal_causes(self) -> Iterator[str]:
         """Yield those that fail the system at its peak demand while all else works."""
-        _, p = next(self._levels())
+        _, p = next(self.levels())
         is_a_cause = self.joint.block == CAUSE
         for (first, name), cause in zip(
-            self._first_steps(), self.coupling.threats.causes, strict=True
+            self.first_steps(), self.coupling.threats.causes, strict=True
         ):
             row = self.joint.row
             fails = np.where(is_a_cause, (first <= row) & (row < first + len(cause.steps)), p == 0)
             if self.joint.diagram.failure(1.0 * fails, 1.0 * ~fails):
                 yield name
 
-    def _first_steps(self) -> Iterator[tuple[int, str]]:
+    def first_steps(self) -> Iterator[tuple[int, str]]:
         row = 0
         for cause in self.coupling.threats.causes:
             yield row, cause.name

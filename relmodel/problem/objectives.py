@@ -7,7 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, ClassVar, Protocol
 
-from relmodel.basics.decimals import ZERO
+from relmodel.basics.decimals import ZERO, settled
 from relmodel.language.rules import Condition, Linear, Term, kind_of, limit
 from relmodel.problem.base import Problem
 from relmodel.problem.costs import LIFE_CYCLE_COST
@@ -83,8 +83,10 @@ class Objective:
         return total_of(self.all_terms, score, variables)
 
     def rank(self, score: Scored, variables: Values) -> tuple[Any, ...]:
-        """The lower, the better."""
-        return self.value(score, variables), score.hazard, score.unreliability
+        """The lower, the better. The rounding of a product's last digits breaks no tie."""
+        value = self.value(score, variables)
+        failure = settled(score.unreliability)
+        return float(value) if self.is_continuous else value, score.hazard, failure
 
     def figure(self, value: Fraction | float) -> float:
         """A value, or a bound on one, as the user sees it."""

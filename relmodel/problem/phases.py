@@ -35,6 +35,13 @@ def _units_by_subsystem(value: Any, key: str) -> dict[str, int]:
 class Phase(Record):
     """One part of a mission without repair.
 
+    Parameters
+    ----------
+    name : str
+    duration : float or str
+    **keys
+        `factor`, `structure` and `required`. The reference of keys describes them.
+
     Examples
     --------
     >>> launch = rm.Phase(name="launch", duration=1, factor=40, required={"wheel": 2})

@@ -103,6 +103,11 @@ class Scenario(Record):
         return self.target is not None or self.max_failure is not None
 
     @property
+    def stands_apart(self) -> bool:
+        """Whether it is a question of its own, and not only other data."""
+        return bool(self.has_target or self.structure or self.top)
+
+    @property
     def target_label(self) -> str:
         if self.max_failure is not None:
             return f"scenario {self.name}: max_failure {self.max_failure!r}"

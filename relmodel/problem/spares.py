@@ -20,6 +20,12 @@ STOCK_OF = "stock of "  # with a spare's name, the key of a setting
 class Spare(Record):
     """A part on the shelf, which the repairs of any subsystem may draw.
 
+    Parameters
+    ----------
+    name : str
+    **keys
+        `stock`, `lead_time` and `use`. The reference of keys describes them.
+
     Examples
     --------
     >>> seal = rm.Spare(name="seal", stock=[0, 1, 2], lead_time="8 weeks", use={"cost": 300})

@@ -34,7 +34,7 @@ class SystemProbabilities:
         self._blocks_by_level = blocks_by_level
         self.q, self.p = (np.array(column, dtype=object) for column in zip(*blocks, strict=True))
         self.shares = [share for _, share in problem.system.levels] or [ONE]
-        self.by_level = [self._system(q, p) for q, p in self._levels()]
+        self.by_level = [self._system(q, p) for q, p in self.levels()]
         self.probabilities = (
             mean_of(self.shares, self.by_level) if problem.system.levels else self.by_level[0]
         )
@@ -42,7 +42,7 @@ class SystemProbabilities:
     def importances(self) -> tuple[np.ndarray, np.ndarray]:
         """By block: Birnbaum's, and the probability of the failures that the block decides."""
         importance = decided = np.array([ZERO] * len(self.q))
-        for share, (q, p) in zip(self.shares, self._levels(), strict=True):
+        for share, (q, p) in zip(self.shares, self.levels(), strict=True):
             own = share * self._importance(q, p)
             importance = importance + own
             decided = decided + own * q
@@ -51,7 +51,7 @@ class SystemProbabilities:
     def block_failures(self) -> np.ndarray:
         return self.q
 
-    def _levels(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def levels(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         if not self.problem.system.levels:
             yield self.q, self.p
         for level in range(len(self.problem.system.levels)):

@@ -3,26 +3,29 @@
 They come from the problem, and never from the table behind it.
 """
 
-from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 from relmodel.basics.decimals import plain
-from relmodel.errors import counted, listed, shorten
+from relmodel.errors import counted, listed, quoted, shorten
 from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
-from relmodel.problem.part import Part
+from relmodel.problem.part import SAFETY, Part
 from relmodel.problem.subsystem import Subsystem
 from relmodel.problem.votes import share_in
 from relmodel.structure.forms import Structure
-from relmodel.structure.gates import Gate, sizes_written_out, walk
+from relmodel.structure.gates import Gate, leaves, sizes_written_out, walk
 
 _MOST_NAMED = 12  # blocks; a longer sentence would not be read
+_MOST_CASES = 4
 _NAME = 40  # characters
+
+_Stages = list[tuple[Subsystem, int | None]]  # each with its units, if those are known
 
 
 def understood(problem: Problem, score: Score | None = None) -> str:
     """With a design's `score`, it gives the numbers of units too."""
-    stages: list[tuple[Subsystem, int | None]]
+    stages: _Stages
     if score and score.fitted:
         stages = [(each.subsystem, sum(each.counts)) for each in score.fitted]
     else:
@@ -41,47 +44,50 @@ def understood(problem: Problem, score: Score | None = None) -> str:
             + "".join(f" {each}" for each in _scenarios(problem, remarks))
         )
     sentences = []
-    cases = (problem.scenarios, getattr(problem, "phases", ()))
-    if not any(own and all(each.structure for each in own) for own in cases):
+    if problem.has_a_use_for_its_structure:
         sentences.append(structure_in_words(problem.structure, problem.blocks, remarks))
     if problem.is_layout:
         sentences.append(
             f"Each position gets one of {counted(len(problem.all_parts), 'part')} in stock."
         )
     sentences += _scenarios(problem, remarks)
-    sentences += _phases(problem, remarks)
+    sentences += _phases(problem, stages, remarks)
     sentences += _alternatives(problem.system.stages)
     sentences += _trains(problem.all_parts)
     return " ".join(sentences)
 
 
 def structure_in_words(
-    structure: Structure | None, blocks: Sequence[str], remarks: dict[str, str]
+    structure: Structure | None, blocks: Sequence[str], remarks: dict[str, str], case: str = ""
 ) -> str:
     """`remarks` say by block how many of its units have to work."""
+    where = f" in {shorten(case, _NAME)}" if case else ""
+    return f"What has to work{where}: {_what_works(structure, blocks, remarks)}."
+
+
+def _what_works(structure: Structure | None, blocks: Sequence[str], remarks: dict[str, str]) -> str:
     top = Gate("series", tuple(blocks)) if structure is None else structure.tree
     if top is None:
         assert structure
         return _network(structure, blocks, remarks)
     if sizes_written_out(top)[top] <= _MOST_NAMED:
-        return f"What has to work: {_phrase(top, remarks, is_outermost=True)}."
-    kinds = Counter(each.kind for each in walk(top) if isinstance(each, Gate))
-    if kinds.keys() == {"series"}:
-        return (
-            f"What has to work: all {len(blocks):,} subsystems, in series: "
-            f"{_sample(blocks, remarks)}."
-        )
-    others = kinds.total() - kinds["series"] - kinds["parallel"]
-    counts = [
-        f"{kinds['series']:,} in series",
-        f"{kinds['parallel']:,} in parallel",
-        f"{others:,} with a vote",
-    ]
-    outline = _phrase(top, remarks, is_outermost=True, depth=1)
-    return (
-        f"What has to work: {outline}. In all, {len(blocks):,} blocks stand in groups: "
-        f"{_joined(counts)}."
-    )
+        return _phrase(top, remarks, is_outermost=True)
+    if all(each.kind == "series" for each in walk(top) if isinstance(each, Gate)):
+        return f"all {len(blocks):,} subsystems, in series: {_sample(blocks, remarks)}"
+    return f"{_phrase(top, remarks, is_outermost=True, depth=1)}; {len(blocks):,} subsystems in all"
+
+
+def _outline(gate: Gate) -> str:
+    """What a group that is too large to spell out needs, and some of its blocks."""
+    members = listed((shorten(each, _NAME) for each in leaves(gate)), 3)
+    paths = len(gate.children)
+    needs = {
+        "series": "a chain",
+        "parallel": f"one of {paths:,} paths",
+        "k_of_n": f"{gate.k:,} of {paths:,} paths",
+    }
+    name = f"{shorten(gate.label, _NAME)}: " if gate.label else ""
+    return f"[{name}{needs.get(gate.kind, f'a row of {paths:,}')} through {members}]"
 
 
 def _need(subsystem: Subsystem, units: int | None, problem: Problem) -> str:
@@ -89,11 +95,13 @@ def _need(subsystem: Subsystem, units: int | None, problem: Problem) -> str:
     if subsystem.law:
         return "by its own law"
     if units == 0:
-        return "empty"
+        return "not fitted"
     if subsystem.demand:
         follows = subsystem.name in getattr(problem.system, "followers", ())
-        demand = "the demand curve" if follows else plain(subsystem.demand)
-        return f"{counted(units, noun) if units else 'its ' + noun + 's'} together meeting {demand}"
+        unit = problem.resource_units.get("capacity", "")
+        demand = f"a demand of {plain(subsystem.demand)} {unit}".rstrip()
+        own = counted(units, noun) if units else f"its {noun}s"
+        return f"{own} for {'the demand curve' if follows else demand}"
     if units is None and isinstance(subsystem.vote, tuple):
         return f"as {_joined(subsystem.vote, 'or')}"
     if problem.is_production and share_in(subsystem.vote):
@@ -117,11 +125,11 @@ def _phrase(
         return _block(gate, remarks)
     if len(gate.children) == 1:
         return _phrase(gate.children[0], remarks, is_outermost, depth)
-    if not depth:
-        return shorten(gate.label, _NAME) or f"a group of {sizes_written_out(gate)[gate]:,}"
+    if depth <= 0 and sizes_written_out(gate)[gate] > 3:
+        return _outline(gate)
     items = [_phrase(each, remarks, depth=depth - 1) for each in gate.children[:_MOST_NAMED]]
     if more := len(gate.children) - len(items):
-        items[5:] = [f"{more + _MOST_NAMED - 5:,} more"]
+        items[5:] = [f"{more + _MOST_NAMED - 5:,} more sections"]
     if gate.kind == "series":
         text = _joined(items)
     elif gate.kind == "parallel":
@@ -140,10 +148,9 @@ def _network(structure: Structure, blocks: Sequence[str], remarks: dict[str, str
     if structure.terminals:
         goal = f"a connection among {_names(structure.ends)}"
     else:
-        goal = f"a path from {_joined([shorten(each, _NAME) for each in structure.ends], 'to')}"
+        goal = f"a path from {_joined([*map(quoted, structure.ends)], 'to')}"
     return (
-        f"What has to work: {goal}, through a network of {counted(len(blocks), 'block')}: "
-        f"{_sample(blocks, remarks)}."
+        f"{goal}, through a network of {counted(len(blocks), 'block')}: {_sample(blocks, remarks)}"
     )
 
 
@@ -152,48 +159,63 @@ def _scenarios(problem: Problem, remarks: dict[str, str]) -> list[str]:
     if not scenarios:
         return []
     judged = "the worst counts" if problem.combine == "worst" else "their mean counts"
-    names = _names([each.name for each in scenarios])
+    if all(each.has_target for each in scenarios):
+        judged = "each has its own target"
+    cases = f"in {counted(len(scenarios), 'scenario')}"
+    if problem.measured in SAFETY and all(each.structure for each in scenarios):
+        cases = counted(len(scenarios), "safety function")
     sentences = [
-        f"One design serves in {counted(len(scenarios), 'scenario')} ({names}), and {judged}."
+        f"One design serves {cases} ({_names([x.name for x in scenarios])}), and {judged}."
     ]
-    for each in [x for x in scenarios if x.structure or x.top][:3]:
-        if each.structure:
-            own = structure_in_words(each.structure, each.structure.blocks, remarks)
-            sentences.append(f"In {shorten(each.name, _NAME)}, {own[0].lower()}{own[1:]}")
+    own = [each for each in scenarios if each.structure or each.top]
+    for each in own[:_MOST_CASES]:
+        if structure := each.structure:
+            sentences.append(structure_in_words(structure, structure.blocks, remarks, each.name))
         else:
             sentences.append(f"In {shorten(each.name, _NAME)}, the top event is {each.top}.")
-    return sentences
+    return [*sentences, *_further(own)]
 
 
-def _phases(problem: Problem, remarks: dict[str, str]) -> list[str]:
+def _phases(problem: Problem, stages: _Stages, remarks: dict[str, str]) -> list[str]:
     phases = getattr(problem, "phases", ())
     if not phases:
         return []
     names = _names([each.name for each in phases])
     sentences = [f"The mission has to get through {counted(len(phases), 'phase')} ({names})."]
-    for each in [x for x in phases if x.structure or x.required][:3]:
-        name = shorten(each.name, _NAME)
-        if each.structure:
-            own = structure_in_words(each.structure, each.structure.blocks, remarks)
-            sentences.append(f"In {name}, {own[0].lower()}{own[1:]}")
-        if needs := [f"{counted(n, 'unit')} of {block}" for block, n in each.required.items()]:
-            sentences.append(f"In {name}, it needs {_names(needs)}.")
-    return sentences
+    own = [each for each in phases if each.structure or each.required]
+    for phase in own[:_MOST_CASES]:
+        changed = {
+            x.name: _need(x.model_copy(update={"required": phase.required[x.name]}), n, problem)
+            for x, n in stages
+            if x.name in phase.required
+        }
+        if phase.structure:
+            blocks = phase.structure.blocks
+            sentences.append(
+                structure_in_words(phase.structure, blocks, remarks | changed, phase.name)
+            )
+        else:
+            needs = [f"{counted(n, 'unit')} of {block}" for block, n in phase.required.items()]
+            sentences.append(f"In {shorten(phase.name, _NAME)}, it needs {_names(needs)}.")
+    return [*sentences, *_further(own)]
+
+
+def _further(cases: Sequence[Any]) -> list[str]:
+    names = [each.name for each in cases[_MOST_CASES:]]
+    return [f"The inputs say what has to work in {_names(names)}."] if names else []
 
 
 def _alternatives(stages: Sequence[Subsystem]) -> list[str]:
     several = [each for each in stages if len(each.parts) > 1]
     if not several:
         return []
-    first = several[0]
-    others = ""
-    if len(several) > 1:
-        others = f" So are those of {counted(len(several) - 1, 'more subsystem')}."
-    parts = _names([part.name for part in first.parts])
-    return [
-        f"The parts of {shorten(first.name, _NAME)} ({parts}) are alternatives: none is needed as "
-        f"such.{others}"
-    ]
+    first, *others = several
+    parts = [shorten(part.name, _NAME) for part in first.parts]
+    choice = f"parts: {_joined(parts, 'or')}" if len(parts) <= 6 else f"{len(parts):,} parts"
+    sentences = [f"For {shorten(first.name, _NAME)} there is a choice of {choice}."]
+    if others:
+        sentences.append(f"There is a choice for {_names([each.name for each in others])} too.")
+    return sentences
 
 
 def _trains(parts: Sequence[Part]) -> list[str]:

@@ -1,11 +1,12 @@
 """What a report says, before it takes a format."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import ROUND_HALF_EVEN, Context, Decimal
+from enum import Enum
 from typing import NamedTuple, TypeVar
 
 from relmodel.errors import visible
-from relmodel.report.block_diagram import Drawing
+from relmodel.report.drawing import Drawing
 from relmodel.report.plots import Plot
 
 _SIGNS = ("$", "€", "£", "¥", "₹")
@@ -29,11 +30,34 @@ class Figure(NamedTuple):
 Cell = str | Figure
 
 
+class Chapter(Enum):
+    """In the order of a design review."""
+
+    ANSWER = ""  # on the first screen
+    RESULTS = "Results"
+    DESIGN = "The design"
+    FIGURES = "What it achieves"
+    FAILURES = "How it fails"
+    REVIEW = "What would change it"
+    INPUTS = "Assumptions and inputs"
+
+
+class Card(NamedTuple):
+    """One of the answers on a page's first screen. `is_good` is None where nothing is judged."""
+
+    title: str
+    lead: str
+    lines: Sequence[str] = ()
+    is_good: bool | None = None
+
+
 class Table(NamedTuple):
     title: str
     headers: list[str]
     rows: list[list[Cell]]
     remark: str = ""  # how to read it
+    chapter: Chapter = Chapter.RESULTS
+    is_chart: bool = False  # of names and their shares
 
 
 class Document(NamedTuple):
@@ -50,7 +74,8 @@ class Document(NamedTuple):
     notes: list[str]
     warnings: tuple[str, ...] = ()
     unused: tuple[str, ...] = ()
-    drawing: Drawing | None = None
+    drawings: Callable[[], Sequence[Drawing]] = tuple
+    cards: Callable[[], Sequence[Card]] = tuple
     plot: Plot | None = None
     digest: tuple[Table, ...] = ()
     question: Callable[[], Sequence[Table]] = tuple
@@ -111,6 +136,11 @@ def share(value: float) -> Figure:
 def table_of_columns(title: str, columns: Mapping[str, Sequence[Cell]], remark: str = "") -> Table:
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     return Table(title, list(columns), rows, remark)
+
+
+def under(chapter: Chapter, tables: Iterable[Table]) -> list[Table]:
+    """Those that have rows."""
+    return [each._replace(chapter=chapter) for each in tables if each.rows]
 
 
 def across(items: Sequence[_Item], most: int) -> list[_Item]:

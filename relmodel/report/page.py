@@ -2,17 +2,22 @@
 
 import base64
 from collections.abc import Iterator, Sequence
-from html import escape
 from pathlib import Path
+from typing import NamedTuple
 
 from relmodel.report import plots
 from relmodel.report.block_diagram import block_diagram
-from relmodel.report.document import Cell, Document, Figure, Table, shown
+from relmodel.report.document import Card, Chapter, Document
+from relmodel.report.page_tables import as_html, text_of
 
-_LEADING = ("Findings", "Summary", "Conflict", "Broken conditions")
-_WORST_BLOCKS = 10
-_SHORT_DIAGRAM = 24  # blocks; a longer one would push the figures off the first page
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_SIGNATURES = ("Prepared by", "Checked by", "Date")
+_PLOTS_CHAPTER = {plots.Decline: Chapter.FIGURES, plots.Tornado: Chapter.REVIEW}
+
+
+class _Section(NamedTuple):
+    title: str
+    html: str
 
 
 def as_page(document: Document) -> str:
@@ -20,140 +25,119 @@ def as_page(document: Document) -> str:
         '<meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-        f"<title>{_text(document.title)}</title>"
-        f"<style>{_styles()}</style>"
+        f"<title>{text_of(document.title)}</title>"
+        f"<style>body {{ margin: 0 }} {styles()}</style>"
     )
-    body = _body(document)
-    return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
+    body = f'<main class="relmodel whole">\n{_body(document, is_whole=True)}\n</main>'
+    return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>{body}</body></html>\n'
 
 
 def as_fragment(document: Document) -> str:
-    """For a notebook, which has the question in its cells.
-
-    The styles are nested, so that they reach nothing else.
-    """
+    """For a notebook, which has the question in its cells."""
     short = document._replace(
         tables=list(document.digest or document.tables), question=tuple, appendix=tuple
     )
-    styles = (
-        _styles()
-        .replace(":root {", "& {")
-        .replace("body {", "& {")
-        .replace("margin: 28px auto", "margin: 0")
-    )
-    return f'<div class="relmodel"><style>.relmodel {{ {styles} }}</style>{_body(short)}</div>'
+    return f'<div class="relmodel"><style>{styles()}</style>{_body(short, is_whole=False)}</div>'
 
 
-def _styles() -> str:
+def styles() -> str:
+    """They reach only what is inside an element of the class "relmodel"."""
     return Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
 
 
-def _body(document: Document) -> str:
-    question = document.question()
-    body = [*_head(document), *_findings(document, question[:1])]
-    body += map(_table, document.appendix())
-    if document.notes:
-        body.append(f"<h2>Notes and assumptions</h2>{_list(document.notes)}")
-    body += map(_table, question[1:])
+def _body(document: Document, is_whole: bool) -> str:
+    cards = document.cards()
+    chapters = _chapters(document, has_cards=bool(cards))
+    body = [*_head(document, cards), *(each.html for each in chapters.pop(Chapter.ANSWER, ()))]
+    if is_whole and len(chapters) > 1:
+        body.append(_contents(chapters))
+    for number, (chapter, sections) in enumerate(chapters.items(), start=1):
+        if len(chapters) > 1:
+            body.append(f'<h2 id="part-{number}">{number}. {chapter.value}</h2>')
+        for place, section in enumerate(sections, start=1):
+            body.append(f'<section id="part-{number}-{place}">{section.html}</section>')
     if document.footer:
-        footer = " · ".join(f"{_text(label)}: {_text(value)}" for label, value in document.footer)
-        body.append(f'<p class="hint">{footer}</p>')
+        footer = (f"{text_of(label)}: {text_of(value)}" for label, value in document.footer)
+        body.append(f'<p class="hint">{" · ".join(footer)}</p>')
+    if is_whole and cards:
+        lines = "".join(f"<span>{each}</span>" for each in _SIGNATURES)
+        body.append(f'<p class="signatures">{lines}</p>')
     return "\n".join(body)
 
 
-def _head(document: Document) -> Iterator[str]:
-    yield f"<h1>{_text(document.title)}</h1>"
+def _head(document: Document, cards: Sequence[Card]) -> Iterator[str]:
+    yield f"<h1>{text_of(document.title)}</h1>"
     if document.headline:
         style = "headline failed" if document.has_failed else "headline"
-        yield f'<p class="{style}">{_text(document.headline)}</p>'
-    if document.facts:
-        pairs = (f"<dt>{_text(label)}</dt><dd>{_text(x)}</dd>" for label, x in document.facts)
-        yield f"<dl>{''.join(f'<div>{pair}</div>' for pair in pairs)}</dl>"
-    if document.understood:
-        yield f'<p class="understood"><b>Understood</b> {_text(document.understood)}</p>'
+        yield f'<p class="{style}">{text_of(document.headline)}</p>'
+    if cards:
+        yield f'<div class="cards">{"".join(map(_card, cards))}</div>'
+    else:
+        yield _facts(document) + _understood(document)
     for title, texts in (("Warnings", document.warnings), ("Unused", document.unused)):
         if texts:
             yield f'<div class="warnings"><b>{title}</b>{_list(texts)}</div>'
 
 
-def _findings(document: Document, question: Sequence[Table]) -> list[str]:
-    """The tables, the plot and the diagram, in the order in which they are wanted."""
-    tables = sorted(document.tables, key=lambda table: table.title not in _LEADING)
-    plot = [_plot(document.plot, document.title)] if document.plot else []
-    leading = []
-    if isinstance(document.plot, plots.Tornado):  # a review leads with what it has found
-        leading = [*map(_table, tables[:1]), *plot]
-        del tables[:1]
-        plot = []
-    leading += map(_table, question)
-    diagram = []
-    if document.drawing:
-        drawn = block_diagram(document.drawing)
-        diagram.append(f"<section><h2>Block diagram</h2>{drawn}</section>")
-    design = next((each for each in tables if each.title == "Design"), None)
-    if not design:
-        return [*leading, *plot, *diagram, *map(_table, tables)]
-    if document.drawing:
-        tables += _worst_blocks(design)
-    if len(design.rows) > _SHORT_DIAGRAM:
-        others = [each for each in tables if each is not design]
-        return [*leading, *map(_table, others), *plot, *diagram, _table(design)]
-    return [*leading, *diagram, *map(_table, tables), *plot]
+def _card(card: Card) -> str:
+    verdict = {None: "", True: " good", False: " bad"}[card.is_good]
+    return (
+        f'<div class="card{verdict}"><small>{text_of(card.title)}</small>'
+        f"<strong>{text_of(card.lead)}</strong>{_list(card.lines)}</div>"
+    )
+
+
+def _facts(document: Document) -> str:
+    pairs = (f"<dt>{text_of(label)}</dt><dd>{text_of(x)}</dd>" for label, x in document.facts)
+    return f"<dl>{''.join(f'<div>{pair}</div>' for pair in pairs)}</dl>" if document.facts else ""
+
+
+def _understood(document: Document) -> str:
+    return f'<p class="understood">{text_of(document.understood)}</p>' * bool(document.understood)
+
+
+def _chapters(document: Document, has_cards: bool) -> dict[Chapter, list[_Section]]:
+    chapters: dict[Chapter, list[_Section]] = {each: [] for each in Chapter}
+
+    def add(chapter: Chapter, title: str, html: str) -> None:
+        if html:
+            chapters[chapter].append(_Section(title, f"<h3>{title}</h3>{html}"))
+
+    if has_cards:
+        add(Chapter.DESIGN, "What was understood", _understood(document))
+        add(Chapter.FIGURES, "Figures", _facts(document))
+    add(Chapter.DESIGN, "Block diagram", "".join(map(block_diagram, document.drawings())))
+    add(Chapter.INPUTS, "Notes and assumptions", _list(document.notes))
+    for table in sorted((*document.tables, *document.appendix()), key=lambda x: not x.is_chart):
+        chapters[table.chapter].append(_Section(table.title, as_html(table)))
+    chapters[Chapter.INPUTS] += (_Section(x.title, as_html(x)) for x in document.question())
+    if document.plot:
+        chapter = _PLOTS_CHAPTER.get(type(document.plot), Chapter.RESULTS)
+        place = 0 if chapter == Chapter.RESULTS else 1  # after the figures or the findings
+        chapters[chapter].insert(place, _Section("", _plot(document.plot, document.title)))
+    return {chapter: sections for chapter, sections in chapters.items() if sections}
+
+
+def _contents(chapters: dict[Chapter, list[_Section]]) -> str:
+    items = []
+    for number, (chapter, sections) in enumerate(chapters.items(), start=1):
+        links = (
+            f'<a href="#part-{number}-{place}">{text_of(section.title)}</a>'
+            for place, section in enumerate(sections, start=1)
+            if section.title
+        )
+        own = f'<a href="#part-{number}"><b>{chapter.value}</b></a>'
+        items.append(f"<li>{own} <small>{' · '.join(links)}</small></li>")
+    return f'<nav aria-label="Contents"><h3>Contents</h3><ol>{"".join(items)}</ol></nav>'
 
 
 def _list(texts: Sequence[str]) -> str:
-    items = "".join(f"<li>{_text(each)}</li>" for each in texts)
-    return f"<ul>{items}</ul>"
-
-
-def _worst_blocks(design: Table) -> list[Table]:
-    """A short design table shows this by itself."""
-    if len(design.rows) <= _WORST_BLOCKS or not design.headers[-1].startswith("Share of"):
-        return []
-    worst = sorted(design.rows, key=lambda row: row[-1], reverse=True)[:_WORST_BLOCKS]
-    what = "downtime comes" if "downtime" in design.headers[-1] else "failures come"
-    return [Table(f"Where most of the remaining {what} from", design.headers, worst)]
+    items = "".join(f"<li>{text_of(each)}</li>" for each in texts)
+    return f"<ul>{items}</ul>" if texts else ""
 
 
 def _plot(plot: plots.Plot, title: str) -> str:
     if not plots.can_plot():
         return f'<p class="hint">{plots.MISSING}</p>'
     image = base64.b64encode(plots.image(plot, "svg")).decode()
-    return f'<p><img alt="{_text(title)}" src="data:image/svg+xml;base64,{image}"></p>'
-
-
-def _table(table: Table) -> str:
-    """Without its empty columns."""
-    styles = {}
-    for index in range(len(table.headers)):
-        column = [row[index] for row in table.rows]
-        if any(cell != "" for cell in column):
-            styles[index] = _style(column)
-    head = "".join(f"<th{style}>{_text(table.headers[at])}</th>" for at, style in styles.items())
-    rows = [f"<thead><tr>{head}</tr></thead>"]
-    for row in table.rows:
-        cells = "".join(f"<td{style}>{_cell(row[at])}</td>" for at, style in styles.items())
-        rows.append(f"<tr>{cells}</tr>")
-    body = "\n".join(rows)
-    remark = f'<p class="hint">{_text(table.remark)}</p>' if table.remark else ""
-    return f'<h2>{_text(table.title)}</h2><div class="scroll"><table>{body}</table></div>{remark}'
-
-
-def _style(column: list[Cell]) -> str:
-    if any(isinstance(cell, Figure) for cell in column):
-        return ' class="figure"'
-    return ' class="long"' if any(len(str(cell)) > 24 for cell in column) else ""
-
-
-def _cell(cell: Cell) -> str:
-    if isinstance(cell, Figure) and cell.is_decision:
-        return f'<data value="{cell.value!r}">{_text(cell)}</data>'
-    if isinstance(cell, str) or cell.bar is None:
-        return _text(cell)
-    width = min(max(cell.bar, 0), 1)
-    style = "bar over" if cell.bar > 1 else "bar"
-    return f'{_text(cell)}<span class="{style}"><i style="width:{width:.1%}"></i></span>'
-
-
-def _text(cell: Cell) -> str:
-    return escape(shown(cell))
+    return f'<p><img alt="{text_of(title)}" src="data:image/svg+xml;base64,{image}"></p>'

@@ -43,6 +43,10 @@ def figures_of(problem: Problem, score: Score | None, notes: Iterable[str] = ())
     `notes` join those on the source and on the figures.
     """
     (figures,) = figures_of_each(problem, [score])
+    if score and any(each.stands_apart for each in problem.scenarios):
+        for system in (each for each in score.systems if each.scenario.name):
+            shares = score.shares_in(system).items()
+            figures["scenarios"][system.scenario.name]["shares"] = {x: y for x, y in shares if y}
     return figures | {
         "blocks": score and score.blocks,
         "notes": [*problem.source.notes, *notes, *notes_on_figures(problem, score)],
@@ -119,6 +123,9 @@ def _scenarios(score: Score) -> dict[str, dict[str, Any]]:
         own["share"] = float(score.share_of(scenario.name))
         if target := scenario.condition(problem.measured):
             own["meets_target"] = score.meets(target)
+            own["margin"] = score.margins[scenario.name]
+        if score.tightest:
+            own["decides"] = scenario.name == score.tightest.scenario.name
         if problem.measured in SAFETY:
             own |= _sils(score, scenario.name)
         figures[scenario.name] = own

@@ -299,7 +299,7 @@ def test_the_review_as_a_page_and_a_workbook(run, tmp_path):
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert (status, "closest other design" in out, "<img" in page) == (0, True, True)
     assert all(
-        f"<h2>{x}</h2>" in page
+        f"<h3>{x}</h3>" in page
         for x in ("Findings", "Design", "Runners-up", "Decisions", "Limits", "Prices")
     )
     assert run("evaluate", "--example", "bridge", "r.xlsx", "--json")[1]["use"]["cost"] == 20

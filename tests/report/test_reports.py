@@ -50,6 +50,7 @@ class Page(HTMLParser):
     def handle_starttag(self, tag, attributes):
         self.tags.append(tag)
         self.links += [value for key, value in attributes if key in ("src", "href")]
+        self.links = [each for each in self.links if not each.startswith("#part-")]
 
     def handle_data(self, data):
         self.text += data

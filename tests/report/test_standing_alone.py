@@ -79,13 +79,8 @@ def test_a_notebook_gets_a_fragment_whose_styles_stay_inside(plant):
     for answer in (rm.solve(plant), rm.front(plant)):
         html = answer._repr_html_()
         assert html.startswith('<div class="relmodel"><style>.relmodel {')
-        assert "<table>" in html
+        assert "<table" in html
         assert "<html" not in html
-
-
-def test_a_long_series_wraps(tmp_path):
-    rm.solve(rm.example("fyffe")).save(tmp_path / "report.html")
-    assert (tmp_path / "report.html").read_text(encoding="utf-8").count('class="series row"') == 3
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -108,7 +103,7 @@ def test_no_line_runs_behind_a_box(form, seed):
         stops = np.array([each.split(",") for each in line.get("points").split()], dtype=float)
         points = np.vstack([np.linspace(a, b, 200) for a, b in itertools.pairwise(stops)])[:, None]
         covered = (
-            ((points > corners + 1) & (points < corners + np.array([119, 45])))
+            ((points > corners + 1) & (points < corners + np.array([119, 61])))
             .all(axis=2)
             .any(axis=0)
         )

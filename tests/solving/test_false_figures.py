@@ -142,7 +142,7 @@ VALVE = {"undetected_rate": 1e-8, "test_interval": 8760, "max_units": 3, "use": 
         ({"target": "rrf 1000"}, {}, 2, None),
         ({"target": "RRF 999"}, {}, 1, None),
         ({"target": "RRF 20000"}, {}, 3, None),
-        ({"max_failure": 6.6e-4, "measure": "pfd"}, {}, 1, "a bare number asks for none"),
+        ({"max_failure": 6.6e-4, "measure": "pfd"}, {}, 1, "only a number, which sets no"),
         ({"max_failure": 2e-3, "measure": "pfd"}, {}, 1, None),
         ({"target": "SIL4"}, {"fault_tolerance": 0}, 1, "you state a lower fault_tolerance"),
     ],
