@@ -21,6 +21,7 @@ from benchmarks import (
     systems,
     trees,
     whole_life,
+    workbench,
 )
 
 SUITES = {
@@ -55,6 +56,7 @@ SUITES = {
         reviews.alternatives,
         reviews.reviews,
         sheets.sheets,
+        workbench.workbench,
     )
 }
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from relmodel.analysis.indicators import score_front
-from relmodel.answers.front import Front, Point
+from relmodel.answers.front import Front, FrontPoint
 from relmodel.answers.result import Result
 from relmodel.basics.clock import Clock, StoppedError
 from relmodel.basics.decimals import precisely
@@ -194,7 +194,7 @@ def _check(problem: Problem, resources: list[Any]) -> None:
 
 def _results(request: Request, scores: list[Score], method: str) -> list[Result]:
     points: list[Result] = [
-        Point(
+        FrontPoint(
             status="optimal",
             method=method,
             bound=figures["reliability"],

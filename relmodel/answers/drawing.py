@@ -186,6 +186,8 @@ def _frame(gate: Gate | str) -> Frame | str:
     if isinstance(gate, str):
         return gate
     children = [*map(_frame, gate.children)]
+    if len(children) == 1 and not gate.label:
+        return children[0]
     captions = {
         "k_of_n": f"{gate.k} of {len(children)} needed",
         "consecutive": f"fails when {gate.k} neighbours fail",

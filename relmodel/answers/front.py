@@ -44,6 +44,17 @@ class Point(Result):
         return Answer.to_dict(self)
 
 
+class FrontPoint(Point):
+    """It is the best only among the designs that use no more."""
+
+    def meaning(self) -> str:
+        is_proved = self.status == "optimal"
+        return "proved: no design that uses no more is better" if is_proved else super().meaning()
+
+    def _headline(self, minimize: str | None) -> str:
+        return f"This design of the trade-off has {facts.measure_in_words(self)}."
+
+
 @dataclass(frozen=True, kw_only=True)
 class FrontScore(Answer):
     """Each figure is scaled so that its `scaling`, the exact front's range, goes from 0 to 1."""

@@ -110,11 +110,14 @@ class Result(_OfOneDesign):
         whole = super().to_dict()
         return {key: whole[key] for key in ("format", "status", "method")} | whole
 
+    def meaning(self) -> str:
+        """Of its status."""
+        has_a_gap = self.status == "optimal" and self.gap
+        return MEANINGS[self.status] + (" by more than the gap" if has_a_gap else "")
+
     def describe(self) -> Document:
         minimize = self.goal.resource
-        meaning = MEANINGS[self.status]
-        if self.status == "optimal" and self.gap:
-            meaning += " by more than the gap"
+        meaning = self.meaning()
         head: facts.Facts = [("Status", f"{self.status} ({meaning})")]
         head += [("Within reach", each) for each in self.within_reach or ()]
         head += facts.facts_of(self, minimize)

@@ -1,6 +1,7 @@
 """The first screen of a design's page: what to buy, what that achieves, and what matters most."""
 
 from collections.abc import Iterator, Sequence
+from decimal import ROUND_CEILING, Context
 
 from relmodel.answers import facts
 from relmodel.answers.design import (
@@ -170,10 +171,11 @@ def _percent(share: float) -> str:
 def proof_card(status: str, meaning: str, bound: facts.Facts, gap: float | None) -> Card:
     lines = [f"{label}: {x if isinstance(x, str) else x.text}" for label, x in bound]
     if gap:
-        lines.insert(0, f"The gap is {100 * gap:.2g}%: no design can be better by more")
-    if status == "optimal":
-        return Card("Is it proved?", "Yes, it is optimal", [meaning, *lines], is_good=True)
-    return Card("Is it proved?", "No, it is only feasible", [meaning, *lines], is_good=False)
+        most = Context(prec=2, rounding=ROUND_CEILING).create_decimal(repr(100 * gap))
+        lines.insert(0, f"No design is better by more than {most:f}%, which is the gap")
+    if status != "optimal":
+        return Card("Is it proved?", "No, it is only feasible", [meaning, *lines], is_good=False)
+    return Card("Is it proved?", "Yes, it is optimal", lines if gap else [meaning], is_good=True)
 
 
 def conditions_card(answer: Judged, broken: Sequence[str]) -> Card | None:

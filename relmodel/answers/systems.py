@@ -9,7 +9,6 @@ from relmodel.answers.drawing import drawings_of
 from relmodel.answers.frames import Records, columns_for
 from relmodel.answers.judged import Judged
 from relmodel.answers.result import (
-    MEANINGS,
     Evaluation,
     Result,
     SystemFigures,
@@ -47,10 +46,7 @@ class JointResult(_OfSystems, Result):
     """Its `design` goes by system, with None for a closed one. The figures are in `systems`."""
 
     def describe(self) -> Document:
-        meaning = MEANINGS[self.status]
-        if self.status == "optimal" and self.gap:
-            meaning += " by more than the gap"
-        head: facts.Facts = [("Status", f"{self.status} ({meaning})")]
+        head: facts.Facts = [("Status", f"{self.status} ({self.meaning()})")]
         if self.objective is not None:
             head.append(("Objective", amount(self.objective)))
         if self.bound is not None and self.gap != 0:

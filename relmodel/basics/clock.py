@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 _GRACE_SECONDS = 1.0
 _ALARM = getattr(signal, "SIGALRM", signal.SIGTERM)  # Windows has no SIGALRM
@@ -60,6 +61,8 @@ class Clock:
 
         A second one is Python's.
         """
+        if button := _button.get():
+            button.stops(self)
         if threading.current_thread() is not threading.main_thread():
             yield
             return
@@ -79,6 +82,35 @@ class Clock:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.SIG_DFL if previous is None else previous)
+
+
+class StopButton:
+    """What Ctrl-C is to the main thread. Any thread may press it."""
+
+    def __init__(self) -> None:
+        self.is_pressed = False
+        self._clocks: list[Clock] = []
+
+    def stops(self, clock: Clock) -> None:
+        self._clocks.append(clock)
+        if self.is_pressed:
+            clock.interrupted = True
+
+    def press(self) -> None:
+        self.is_pressed = True
+        for clock in self._clocks:
+            clock.interrupted = True
+
+    @contextmanager
+    def connected(self) -> Iterator[None]:
+        token = _button.set(self)
+        try:
+            yield
+        finally:
+            _button.reset(token)
+
+
+_button: ContextVar[StopButton | None] = ContextVar("button", default=None)
 
 
 class _Overdue(BaseException):

@@ -3,21 +3,13 @@
 import argparse
 from typing import Any, NoReturn
 
-from relmodel.basics.keys import keys_of
 from relmodel.basics.version import VERSION
-from relmodel.cli import values
 from relmodel.errors import ProblemError, quoted
 from relmodel.examples import suite
-from relmodel.files.tables.options import DECIMAL_MARKS, LOGICS, ROWS
 from relmodel.instance.tolerances import DEFAULT_GAP
-from relmodel.problem.kinds import Redundancy
-from relmodel.problem.measures import MEASURES
+from relmodel.options import values
+from relmodel.options.grammar import Once, add_problem, add_table
 from relmodel.solving.methods import FORMULATIONS, METHODS
-
-# Each of a problem's keys that holds one figure is an option too.
-FIGURES = {name: key for name, key in keys_of(Redundancy).items() if key.dimension}
-_GOALS = {"target": "SIL2", "max_failure": "1e-3"}  # each with an example
-_SYSTEM = ("mission_time",)
 
 # By command: what it does, and examples.
 _COMMANDS = {
@@ -26,6 +18,11 @@ _COMMANDS = {
         "solve parts.csv --limit cost=30000 --output report.html",
         "solve parts.csv --minimize cost --target 99.99%",
         'solve parts.csv --minimize life_cycle_cost --service-life "10 years" --downtime-cost 500',
+    ),
+    "open": (
+        "the workbench: see in a browser what was understood, put it right, and solve",
+        "open parts.xlsx",
+        "open --example parts --no-browser",
     ),
     "evaluate": (
         "a given design's figures, broken conditions and importances",
@@ -77,36 +74,6 @@ _FIRST_STEPS = (
 )
 
 
-class _Once(argparse.Action):
-    """Argparse would let the last of two values win in silence."""
-
-    def __call__(
-        self, parser: Any, namespace: argparse.Namespace, value: Any, option: str | None = None
-    ) -> None:
-        given = vars(namespace).setdefault("given_once", {})
-        if option and given.setdefault(self.dest, value) != value:
-            parser.error(
-                f"{option} is given twice, as {quoted(given[self.dest])} and {quoted(value)}. Keep "
-                "one"
-            )
-        setattr(namespace, self.dest, value)
-
-
-class _Target(_Once):
-    """One with a name is that scenario's, and may stand beside others."""
-
-    def __call__(
-        self, parser: Any, namespace: argparse.Namespace, value: Any, option: str | None = None
-    ) -> None:
-        name, equals, target = str(value).rpartition("=")
-        if not equals:
-            super().__call__(parser, namespace, value, option)
-            return
-        targets = vars(namespace).setdefault(f"{self.dest}s", {})
-        if targets.setdefault(name.strip(), values.figure(target)) != values.figure(target):
-            parser.error(f"{option} is given twice for {quoted(name)}. Keep one")
-
-
 class _ArgumentParser(argparse.ArgumentParser):
     def __init__(self, *, examples: tuple[str, ...], **keys: Any) -> None:
         lines = "\n".join(f"  relmodel {each}" for each in examples)
@@ -114,7 +81,7 @@ class _ArgumentParser(argparse.ArgumentParser):
         super().__init__(
             epilog=f"examples:\n{lines}", formatter_class=formatter, allow_abbrev=False, **keys
         )
-        self.register("action", None, _Once)
+        self.register("action", None, Once)
 
     def error(self, message: str) -> NoReturn:
         raise ProblemError(f"{message.rstrip('.')}. See: {self.prog} --help")
@@ -141,6 +108,7 @@ def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
 
 _OPERANDS = {
     "example": "[NAME]",
+    "open": "[FILE]",
     "evaluate": "FILE [DESIGN]",
     "compare": "FILE [FILE ...]",
     "diff": "A B",
@@ -152,6 +120,8 @@ def _add_options(command: argparse.ArgumentParser, name: str) -> None:
     if name == "example":
         command.add_argument("name", nargs="?", metavar="NAME")
         return _add_output(command, "write it to a new file; a table also as .xlsx")
+    if name == "open":
+        return _add_workbench(command)
     if name == "diff":
         command.add_argument(
             "sides", nargs=2, metavar="RESULT", help="a result, its report, or a design"
@@ -174,12 +144,12 @@ def _add_options(command: argparse.ArgumentParser, name: str) -> None:
         "--example", action="append", default=[], metavar="NAME", help="a bundled problem, for FILE"
     )
     if name not in ("invariance", "simulate"):
-        _add_problem(command)
+        add_problem(command)
     reading = command.add_argument_group("how to read it")
     reading.add_argument("--encoding", help="of a text file, where the guess is wrong")
     reading.add_argument("--strict", action="store_true", help="end with status 2 at a warning")
     if name not in ("invariance", "simulate"):
-        _add_table(reading)
+        add_table(reading)
     _add_method(
         command.add_argument_group(f"how to {name}" if name != "invariance" else "the structure"),
         name,
@@ -196,6 +166,16 @@ def _add_options(command: argparse.ArgumentParser, name: str) -> None:
     return _add_output(command, f"also write {saved}; repeatable")
 
 
+def _add_workbench(command: argparse.ArgumentParser) -> None:
+    start = command.add_mutually_exclusive_group()
+    start.add_argument("file", nargs="?", metavar="FILE", help="any file that solve takes")
+    start.add_argument("--example", metavar="NAME", help="a bundled problem, for FILE")
+    command.add_argument(
+        "--port", type=values.port, default=0, help="on 127.0.0.1 (default: any that is free)"
+    )
+    command.add_argument("--no-browser", action="store_true", help="only print the address")
+
+
 def _add_output(command: argparse.ArgumentParser, meaning: str) -> None:
     group = command.add_argument_group("the output")
     group.add_argument("--output", action="append", default=[], metavar="FILE", help=meaning)
@@ -207,117 +187,6 @@ def _add_output(command: argparse.ArgumentParser, meaning: str) -> None:
         help="tell which method was chosen, and how the bounds move; -vv adds the solver's log",
     )
     group.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
-
-
-def _add_problem(command: argparse.ArgumentParser) -> None:
-    """These add to the file, or override it."""
-    goal, system, costs = map(
-        command.add_argument_group, ("the goal", "the system", "the life-cycle cost")
-    )
-    goal.add_argument(
-        "--limit", type=values.limit, action="append", metavar="RESOURCE=AMOUNT", help="repeatable"
-    )
-    goal.add_argument(
-        "--minimize", metavar="RESOURCE", help="a resource, for a target; or life_cycle_cost"
-    )
-    groups = dict.fromkeys(_SYSTEM, system) | dict.fromkeys(_GOALS, goal)
-    for name, key in FIGURES.items():
-        group = groups.get(name, costs)
-        meaning = key.meaning[0].lower() + key.meaning[1:].replace("`", "").replace("%", "%%")
-        option = f"--{name.replace('_', '-')}"
-        action = _Target if name in _GOALS else _Once
-        if name in _GOALS:
-            meaning += f"; or one scenario's, as NAME={_GOALS[name]}"
-        metavar = key.dimension.upper()
-        group.add_argument(option, type=values.figure, action=action, metavar=metavar, help=meaning)
-    goal.add_argument(
-        "--rule",
-        action="append",
-        default=[],
-        metavar="TEXT",
-        help="such as 'units(a) <= 2'; repeatable",
-    )
-    system.add_argument(
-        "--measure", choices=MEASURES, help="default: availability with repair data and no mission"
-    )
-    system.add_argument(
-        "--time-unit", metavar="UNIT", help="of bare times and rates (default: hours, or a table's)"
-    )
-    system.add_argument(
-        "--structure", metavar="EXPRESSION", help="such as 'series(a, parallel(b, c))'"
-    )
-    system.add_argument(
-        "--links", metavar="FILE", help="a table with the columns From, To and Block"
-    )
-    system.add_argument("--source", metavar="JUNCTION", help="where the links begin")
-    system.add_argument("--sink", metavar="JUNCTION", help="where they end")
-    system.add_argument(
-        "--retrofit",
-        action="store_true",
-        default=None,
-        help="only units beyond today's cost anything",
-    )
-    system.add_argument(
-        "--fault-tree", action="append", metavar="FILE", help="in Open-PSA's XML; repeatable"
-    )
-    system.add_argument("--top", metavar="GATE", help="of a fault tree that has several")
-    system.add_argument("--scenarios", metavar="FILE", help="a table with one scenario a row")
-    system.add_argument("--phases", metavar="FILE", help="a table with one phase a row, in order")
-    system.add_argument("--causes", metavar="FILE", help="a table of the causes that parts share")
-    system.add_argument("--spares", metavar="FILE", help="a table of the spares that parts share")
-    system.add_argument(
-        "--team",
-        type=values.team,
-        action="append",
-        metavar="NAME=CREWS",
-        help="the size of a repair team; repeatable",
-    )
-    system.add_argument(
-        "--combine", choices=("mean", "worst"), help="of the scenarios (default: mean)"
-    )
-    system.add_argument(
-        "--demand-curve", metavar="CURVE", help="a table, or levels and durations: 100:4203,80:788"
-    )
-    system.add_argument(
-        "--default",
-        type=values.default,
-        action="append",
-        metavar="KEY=VALUE",
-        help="for whatever gives none; repeatable",
-    )
-    system.add_argument("--title", help="of the reports (default: the file's name)")
-
-
-def _add_table(group: Any) -> None:
-    group.add_argument("--sheet", help="of a workbook in which several list subsystems")
-    group.add_argument(
-        "--column",
-        type=values.column,
-        action="append",
-        metavar="HEADER=KEY",
-        help="a key, a resource or ignore; repeatable",
-    )
-    group.add_argument(
-        "--rows",
-        choices=ROWS,
-        help=(
-            "a subsystem's rows are choices, all needed, or the devices of a train; or all are one "
-            "pool"
-        ),
-    )
-    group.add_argument(
-        "--skip", action="append", metavar="HEADER=TEXT", help="leave out these rows; repeatable"
-    )
-    group.add_argument(
-        "--logic",
-        choices=LOGICS,
-        help="whether the gates AND and OR speak of working or of failing",
-    )
-    group.add_argument(
-        "--decimal",
-        choices=DECIMAL_MARKS,
-        help="the decimal mark, where the table does not show it",
-    )
 
 
 def _add_method(group: Any, name: str) -> None:
@@ -418,15 +287,14 @@ def _with_files(
     parsed: argparse.Namespace, extra: list[str], command: argparse.ArgumentParser
 ) -> argparse.Namespace:
     """Gather the files into one list, wherever they stand among the options."""
-    if unexpected := [
-        each for each in extra if each.startswith("-") or parsed.command in ("example", "diff")
-    ]:
+    takes_no_more = parsed.command in ("example", "diff", "open")
+    if unexpected := [each for each in extra if each.startswith("-") or takes_no_more]:
         command.error(f"unknown argument {quoted(unexpected[0])}")
     if parsed.command == "example":
         if parsed.output and not parsed.name:
             command.error("give the NAME of the example to write")
         return parsed
-    if parsed.command == "diff":
+    if takes_no_more:
         return parsed
     listed = parsed.files if isinstance(parsed.files, list) else [parsed.files]
     parsed.files = [

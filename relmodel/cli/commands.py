@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import importlib.util
 import io
 import json
 import os
@@ -20,7 +21,7 @@ from relmodel.answers.reading import Reading
 from relmodel.answers.written import Written
 from relmodel.basics.advice import reading_a_file
 from relmodel.basics.clock import Clock, StoppedError, deadline
-from relmodel.cli.arguments import FIGURES, parse_arguments
+from relmodel.cli.arguments import parse_arguments
 from relmodel.cli.outsiders import method_named, output_aside
 from relmodel.cli.progress import logging_to_terminal, progress_line
 from relmodel.degradation.model import load_degradation
@@ -35,10 +36,8 @@ from relmodel.errors import (
 )
 from relmodel.files.problems import load_design, load_for, load_structure
 from relmodel.files.saving import document_of
-from relmodel.files.tables.options import (
-    STRUCTURE_OPTIONS,
-)
 from relmodel.instance.tolerances import DEFAULT_GAP
+from relmodel.options.grammar import FIGURES, keys_in
 from relmodel.problem.base import Problem
 from relmodel.problem.uncertainty import percentiles_within
 from relmodel.problem.understanding import understood
@@ -76,7 +75,7 @@ def _run(arguments: list[str]) -> int:
     try:
         options = parse_arguments(arguments)
         with reading_a_file():
-            status = _example(options) if options.command == "example" else _answer(options)
+            status = {"example": _example, "open": _open}.get(options.command, _answer)(options)
         sys.stdout.flush()
     except ProblemError as error:
         lines = str(error).split("\n") if isinstance(error, SeveralFaultsError) else [str(error)]
@@ -114,6 +113,18 @@ def _example(options: Namespace) -> int:
         print(json.dumps({"examples": examples.descriptions()}))
     else:
         print("\n".join(f"{name:26}{summary}" for name, summary in examples.descriptions().items()))
+    return 0
+
+
+def _open(options: Namespace) -> int:
+    if not importlib.util.find_spec("nicegui"):
+        raise ProblemError(
+            'the workbench needs the extra "web". In relmodel\'s checkout, run: '
+            'pip install ".[web]"'
+        )
+    from relmodel.workbench.server import serve  # it is slow to import
+
+    serve(options.file, options.example, options.port, opens_a_browser=not options.no_browser)
     return 0
 
 
@@ -223,15 +234,10 @@ def _load(path: Path, options: Namespace) -> Any:
         return load_structure(path, options.encoding)
     if options.command == "simulate":
         return load_degradation(path, options.encoding)
-    given = vars(options)
-    names = [*FIGURES, "minimize", "structure", "rows", "decimal", "measure", "time_unit", "title"]
-    names += ["fault_tree", "top", "demand_curve", "retrofit", "skip", *STRUCTURE_OPTIONS]
-    names += ["scenarios", "phases", "causes", "spares", "combine", "targets", "max_failures"]
-    keys = {key: given[key] for key in names if given.get(key) is not None}
-    tables = ("limit", "column", "default", "team")
-    keys |= {f"{key}s": dict(given[key]) for key in tables if given[key]}
     resources = (options.resource or ["cost"]) if options.command == "front" else []
-    return load_for(resources, path, options.encoding, options.sheet, keys, options.rule)
+    return load_for(
+        resources, path, options.encoding, options.sheet, keys_in(options), options.rule
+    )
 
 
 def _check(problems: list[Any], *_: object) -> Answer:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 from relmodel.errors import visible
 from relmodel.instance.route import log
-from relmodel.solving.proof import Progress
+from relmodel.solving.proof import Progress, progress_in_words
 
 _QUIET_SECONDS = 1.0
 
@@ -24,11 +24,7 @@ def progress_line(wanted: bool) -> Iterator[Callable[..., None] | None]:
     started, finished, latest = time.perf_counter(), threading.Event(), ["working"]
 
     def update(state: Progress | int, total: int | None = None) -> None:
-        latest[0] = (
-            _describe(state)
-            if isinstance(state, Progress)
-            else f"{state} done" + (f" of {total}" if total else "")
-        )
+        latest[0] = visible(progress_in_words(state, total))
 
     def draw(descriptor: int) -> None:
         with open(descriptor, "w", encoding=sys.stderr.encoding, errors="replace") as terminal:
@@ -60,19 +56,6 @@ def progress_line(wanted: bool) -> Iterator[Callable[..., None] | None]:
     finally:
         finished.set()
         thread.join()
-
-
-def _describe(progress: Progress) -> str:
-    goal, figures, pattern = progress.goal, (progress.best, progress.bound), ".10g"
-    if goal == "reliability":
-        goal, figures, pattern = (
-            "unreliability",
-            (progress.best_unreliability, progress.least_unreliability),
-            ".5g",
-        )
-    best, bound = ("none" if each is None else format(each, pattern) for each in figures)
-    gap = "none" if progress.gap is None else f"{progress.gap:.2g}"
-    return f"{visible(goal)}: best {best}  bound {bound}  gap {gap}"
 
 
 class _PlainText(logging.Formatter):

@@ -12,6 +12,7 @@ from relmodel.errors import ProblemError, located, quoted, unknown
 from relmodel.files import lazy_readers as readers
 from relmodel.files.amounts import with_plain_digits
 from relmodel.files.defaults import Defaults
+from relmodel.files.revisions import Revisions
 from relmodel.files.tables.options import (
     DECIMAL_MARKS,
     LOGICS,
@@ -59,6 +60,10 @@ class ProblemReader:
         self.suffix = suffix or path.suffix.lower()
         self.is_study = False
         self.frame: Opener | None = None  # it stands in for the file
+        self.revisions = Revisions()
+        # For whoever shows the file, also after an error: its own keys, and its table of parts.
+        self.own_keys: dict[str, Any] = {}
+        self.table: Grid | None = None
         self.source = Source([path.absolute()])
         self.degradations: dict[Path, Degradation] = {}
 
@@ -81,7 +86,8 @@ class ProblemReader:
         return without_format(documents.read_document(self.path, self.encoding, self.source.notes))
 
     def problem(self, overrides: dict[str, Any], resources: Iterable[str]) -> Record:
-        document = self.document()
+        document = self.revisions.kept(self.document())
+        self.own_keys = dict(document)
         self._locate_files(document)
         document = _overridden(document, self._with_trees(overrides))
         earlier = document.get("rules", [])
@@ -262,7 +268,9 @@ class ProblemReader:
             self._warn_of_idle({"encoding": self.encoding})
         else:
             grid = readers.read_grid(path, self.encoding, self.sheet, meanings, self.source.notes)
-        readers.leave_out_rows(grid, options["skip"], self.source)
+        grid.revise(self.revisions.cells, meanings)
+        self.table = grid.copy()
+        readers.leave_out_rows(grid, options["skip"], self.source, self.revisions.left_out)
         if not self.is_study and path.suffix.lower() not in WORKBOOK_SUFFIXES:
             self._warn_of_idle({"sheet": self.sheet})
         elif path == self.path:

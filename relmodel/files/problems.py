@@ -79,7 +79,7 @@ def load_for(
             path = "the frame"
         elif hasattr(path, "read"):
             file = contents_of(path)
-            stack.enter_context(supplied(file.path, file.data))
+            stack.enter_context(supplied({file.path: file.data}.get))
             reader = ProblemReader(file.path, None if file.is_text else encoding, sheet, rules)
             del reader.source.paths[file.is_named :]
             path = file.path if file.is_named else "the open file"
@@ -88,8 +88,13 @@ def load_for(
                 f"a {type(path).__name__} is not a file's path. Pass one, an open file, or a "
                 "pandas or Polars frame."
             )
-        with located(path), without_collection(), reading_a_file():
-            problem = reader.problem(keys, resources)
+        with located(path):
+            return read_with(reader, keys, resources)
+
+
+def read_with(reader: ProblemReader, keys: dict[str, Any], resources: Iterable[str]) -> Any:
+    with without_collection(), reading_a_file():
+        problem = reader.problem(keys, resources)
     if isinstance(problem, Problem):
         vars(problem.source).update(vars(reader.source))
     return problem

@@ -66,7 +66,7 @@ def study_tables(problem: Any) -> list[Table]:
     return [
         _goal_table(problem, renamed),
         Table(PARTS, list(headers.values()), parts),
-        *(_side_table(key, getattr(problem, key)) for key in SIDE_TABLES if getattr(problem, key)),
+        *(side_table(key, getattr(problem, key)) for key in SIDE_TABLES if getattr(problem, key)),
     ]
 
 
@@ -83,7 +83,7 @@ def _goal_table(problem: Redundancy, renamed: dict[str, str]) -> Table:
     return Table(GOAL, _HEADERS + [""] * (width - 2), padded)
 
 
-def _side_table(key: str, records: Sequence[Any]) -> Table:
+def side_table(key: str, records: Sequence[Any]) -> Table:
     table = SIDE_TABLES[key]
     rows = [{table.noun: each.name} | _record_cells(each) for each in records]
     headers = list(dict.fromkeys(header for row in rows for header in row))

@@ -325,12 +325,15 @@ class Score:
         return figures
 
     def outage_rate(self) -> Decimal | None:
-        """In the steady state, the system goes down when a block does that decides."""
+        """In the steady state, the system goes down when a block does that decides.
+
+        One that is never up never does, whatever rounding has left of its importances.
+        """
         if not self.problem.system.is_coherent:  # a repair could bring it down too
             return None
         total = ZERO
         with precisely():
-            for share, system in self.deciding:
+            for share, system in (each for each in self.deciding if each[1].probabilities.p):
                 rate = self._outage_rate_in(system)
                 if rate is None:
                     return None

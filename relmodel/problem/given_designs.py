@@ -14,8 +14,10 @@ from relmodel.instance.design import CountsByName, Design, DesignDict, Setting
 from relmodel.problem.base import Problem
 from relmodel.problem.evaluator import Score
 from relmodel.problem.kinds import Layout, Redundancy
+from relmodel.problem.part import Part
 from relmodel.problem.settings import Variant, setting_key
 from relmodel.problem.spares import STOCK_OF
+from relmodel.problem.subsystem import Subsystem
 
 
 def checked_design(problem: Problem, design: Any) -> Design:
@@ -178,13 +180,7 @@ def standing_design(problem: Problem) -> CountsByName:
                     f"subsystem {quoted(each.name)} lists several votes. Give it one, or give a "
                     "design."
                 )
-            with precisely():
-                enough = 0
-                if each.demand:
-                    enough = math.ceil(exact(each.demand) / exact(each.parts[0].capacity or 1))
-            design[each.name] = {
-                each.parts[0].name: max(each.fewest, each.required, min(enough, ceilings.UNITS))
-            }
+            design[each.name] = {each.parts[0].name: _fewest_units(each, each.parts[0])}
         elif problem.source.is_pool:
             design[each.name] = {part.name: 1 for part in each.parts}
         else:
@@ -238,3 +234,25 @@ def _checked_entry(problem: Problem, block: str, entry: Any) -> Any:
         if sum(counts.values()) > most:
             raise TooLargeError(f"it has more than {most:,} units. Use fewer.")
     return {part: n for part, n in counts.items() if n}
+
+
+def simplest_design(problem: Problem) -> Design:
+    """One to look at where there is no design yet: the fewest units of each block's first part."""
+    if problem.is_layout:
+        stock = (part.name for part in problem.all_parts for _ in range(part.quantity))
+        return checked_design(problem, dict(zip(problem.blocks, stock, strict=False)))
+    design = DesignDict({})
+    for block, (first, *_) in zip(problem.blocks, problem.system.columns, strict=True):
+        assert first.subsystem
+        design[block] = {first.part.name: _fewest_units(first.subsystem, first.part)}
+        if first.setting:
+            design.settings[block] = first.setting
+        if first.part.span:
+            design.tuned[block] = first.part.span.min
+    return checked_design(problem, design)
+
+
+def _fewest_units(subsystem: Subsystem, part: Part) -> int:
+    with precisely():
+        enough = math.ceil(exact(subsystem.demand or 0) / exact(part.capacity or 1))
+    return max(subsystem.fewest, subsystem.required, min(enough, ceilings.UNITS))

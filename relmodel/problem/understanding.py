@@ -77,6 +77,10 @@ def _what_works(structure: Structure | None, blocks: Sequence[str], remarks: dic
     return f"{_phrase(top, remarks, is_outermost=True, depth=1)}; {len(blocks):,} subsystems in all"
 
 
+def gate_in_words(gate: Gate | str) -> str:
+    return _phrase(gate, {}, is_outermost=True)
+
+
 def _outline(gate: Gate) -> str:
     """What a group that is too large to spell out needs, and some of its blocks."""
     members = listed((shorten(each, _NAME) for each in leaves(gate)), 3)

@@ -67,7 +67,7 @@ class _Drawer:
             widths[-1] = widths[-1] + width if is_series else max(widths[-1], width)
         drawn = f'<div class="{frame.kind}">{rows[0]}</div>'
         if len(rows) > 1:
-            inside = "".join(f'<div class="series row">{each}</div>' for each in rows)
+            inside = "".join(f'<div class="series tier">{each}</div>' for each in rows)
             drawn = f'<div class="wrapped">{inside}</div>'
             margins += _TURN
         if frame.caption:
@@ -85,7 +85,7 @@ def _block(name: str, box: Box, tint: str) -> tuple[str, int]:
     exposure = f"exposed to {', '.join(box.exposed_to)}" if box.exposed_to else ""
     remarks = "<br>".join(map(_text, filter(None, [box.vote, exposure])))
     drawn = (
-        f'<div class="block{"" if box.units else " empty"}" data-block="{_text(name)}" '
+        f'<div class="subsystem{"" if box.units else " empty"}" data-block="{_text(name)}" '
         f'style="width:{width}px;--tint:{tint}"><b>{"" if is_its_unit else _text(name)}</b>'
         f'<div class="parallel">{branches}</div><small>{remarks}</small></div>'
     )

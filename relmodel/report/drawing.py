@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 MOST_BOXES = 1000  # in one page
+_ROUNDING = 1e-9  # a share that is no more may be all that rounding has left of 0
 
 
 class Units(NamedTuple):
@@ -78,7 +79,7 @@ class Drawing(NamedTuple):
 
     def tints(self) -> dict[str, str]:
         """By box, the redder the greater its share."""
-        largest = max((each.share for each in self.boxes.values()), default=0) or 1
+        largest = max(_ROUNDING, *(each.share for each in self.boxes.values()), 0)
         return {
             name: f"hsl(8 85% {99 - 24 * max(box.share, 0) / largest:.0f}%)"
             for name, box in self.boxes.items()

@@ -61,8 +61,9 @@ def _drawn_box(block: str, box: Box, centre: Point, tint: str) -> str:
     texts = (
         f'<text x="{x}" y="{y + at}">{_clipped(text, width)}</text>' for text, at, width in lines
     )
+    kind = "subsystem" if box.units else "subsystem empty"
     return (
-        f'<g class="block{"" if box.units else " empty"}" data-block="{escape(visible(block))}">'
+        f'<g class="{kind}" data-block="{escape(visible(block))}">'
         f"<title>{escape(visible(whole))}</title>"
         f'<rect x="{x - _WIDTH / 2}" y="{y - _HEIGHT / 2}" width="{_WIDTH}" height="{_HEIGHT}" '
         f'rx="5" fill="{tint}"/>{"".join(texts)}{units}</g>'

@@ -40,6 +40,12 @@ def as_fragment(document: Document) -> str:
     return f'<div class="relmodel"><style>{styles()}</style>{_body(short, is_whole=False)}</div>'
 
 
+def as_glance(document: Document) -> str:
+    """What was understood, the figures and the diagrams. It needs the `styles`."""
+    diagrams = "".join(map(block_diagram, document.drawings()))
+    return f'<div class="relmodel">{_understood(document)}{_facts(document)}{diagrams}</div>'
+
+
 def styles() -> str:
     """They reach only what is inside an element of the class "relmodel"."""
     return Path(__file__).with_suffix(".css").read_text(encoding="utf-8")

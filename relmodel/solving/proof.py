@@ -33,6 +33,19 @@ class Progress(NamedTuple):
     least_unreliability: float | None = None  # the bound, with the digits that `bound` loses near 1
 
 
+def progress_in_words(state: Progress | int, total: int | None = None) -> str:
+    """Of a solve; or of the work that is done, and its total."""
+    if not isinstance(state, Progress):
+        return f"{state} done" + (f" of {total}" if total else "")
+    goal, figures, pattern = state.goal, (state.best, state.bound), ".10g"
+    if goal == "reliability":
+        goal, pattern = "unreliability", ".5g"
+        figures = state.best_unreliability, state.least_unreliability
+    best, bound = ("none" if each is None else format(each, pattern) for each in figures)
+    gap = "none" if state.gap is None else f"{state.gap:.2g}"
+    return f"{goal}: best {best}  bound {bound}  gap {gap}"
+
+
 class Ranked(NamedTuple):
     rank: tuple[Any, ...]
     score: Score

@@ -4,7 +4,7 @@ import codecs
 import io
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -38,23 +38,25 @@ _WESTERN = re.compile(
 _CYRILLIC = re.compile(r"(?:[\x00-\x7f]|[А-ЯЁ]?[а-яё]{2,}+(?![А-Я])|[авиксуо](?= ))*+")
 
 
-_supplied: ContextVar[tuple[Path, bytes] | None] = ContextVar("supplied", default=None)
+Supplier = Callable[[Path], bytes | None]
+_supplier: ContextVar[Supplier | None] = ContextVar("supplier", default=None)
 
 
 @contextmanager
-def supplied(path: Path, data: bytes) -> Iterator[None]:
-    """Within it, reading this path gives these bytes."""
-    token = _supplied.set((path, data))
+def supplied(supplier: Supplier) -> Iterator[None]:
+    """Within it, a file is read from the disk only if the supplier gives None for its path."""
+    token = _supplier.set(supplier)
     try:
         yield
     finally:
-        _supplied.reset(token)
+        _supplier.reset(token)
 
 
 def read_bytes(path: Path) -> bytes:
-    given = _supplied.get()
+    supplier = _supplier.get()
+    given = supplier(path) if supplier else None
     try:
-        with io.BytesIO(given[1]) if given and given[0] == path else path.open("rb") as file:
+        with path.open("rb") if given is None else io.BytesIO(given) as file:
             data = file.read(ceilings.FILE_BYTES + 1)
     except FileNotFoundError:
         nearby = os.listdir(path.parent) if os.path.isdir(path.parent) else []

@@ -9,7 +9,7 @@ from typing import Any
 
 from relmodel.basics import ceilings
 from relmodel.errors import ProblemError, TooLargeError, located, quoted, unknown
-from relmodel.language.syntax import Node, name_in, parse
+from relmodel.language.syntax import Node, name_in, parse, spell
 
 _KINDS = ("series", "parallel", "k_of_n", "consecutive", "ring")
 _DUALS = {"series": "parallel", "parallel": "series", "k_of_n": "k_of_n"}
@@ -156,3 +156,11 @@ def negated_blocks(top: Gate | str) -> set[str]:
     """Those that stand under an odd number of `not`s somewhere."""
     gates = (each for each in walk(with_negated_blocks(top)) if isinstance(each, Gate))
     return {str(gate.children[0]) for gate in gates if gate.kind == "not"}
+
+
+def as_expression(gate: Gate | str) -> str:
+    """With its groups written out."""
+    if isinstance(gate, str):
+        return spell(gate)
+    words = [str(gate.k)] if gate.kind not in ("series", "parallel", "not") else []
+    return f"{gate.kind}({', '.join([*words, *map(as_expression, gate.children)])})"

@@ -13,7 +13,7 @@ from tests.report.test_signing import functions, tree
 # Each visible diagram as nested lists, with each block's units and place.
 DIAGRAMS = """() => {
   const read = (node) => {
-    if (node.matches('.block')) return node.dataset.block;
+    if (node.matches('.subsystem')) return node.dataset.block;
     if (node.matches('.gate')) return read(node.lastElementChild);
     const inner = [...node.children].map(read);
     return node.matches('.branch, .frames') ? inner[0]
@@ -23,7 +23,7 @@ DIAGRAMS = """() => {
   return [...document.querySelectorAll('figure')].map((figure) => ({
     title: figure.querySelector('figcaption')?.textContent ?? '',
     frames: seen(figure.querySelectorAll('.frames')).map(read),
-    blocks: seen(figure.querySelectorAll('.block')).map((each) => ({
+    blocks: seen(figure.querySelectorAll('.subsystem')).map((each) => ({
       name: each.dataset.block,
       units: [...each.querySelectorAll('div.unit')].map((unit) => unit.firstChild.textContent),
       box: each.getBoundingClientRect().toJSON(),
@@ -31,7 +31,7 @@ DIAGRAMS = """() => {
   }));
 }"""
 OVERFLOWING = """() => [document.documentElement, ...document.querySelectorAll(
-    '.scroll, .diagram, .card, .unit, .block > b, .block > small, dl')]
+    '.scroll, .diagram, .card, .unit, .subsystem > b, .subsystem > small, dl')]
   .filter((each) => each.scrollWidth > each.clientWidth + 1)
   .map((each) => each.outerHTML.slice(0, 200))"""
 

@@ -172,3 +172,10 @@ def test_lost_production_is_in_a_unit_that_exists(unit, text):
     )
     lost = dict(rm.evaluate(plant).document().facts).get("Lost production per year")
     assert (lost and lost.text) == text
+
+
+def test_a_system_that_is_never_up_has_no_outages():
+    paths = "series(ups_a, board_a), series(ups_b, board_b)"
+    structure = rm.series(rm.parallel("mains", "generator"), "chillers").expression
+    found = rm.evaluate(rm.example("data-hall").replace(structure=f"series({structure}, {paths})"))
+    assert (found.reliability, found.failure_frequency, found.mtbf) == (0, 0, None)

@@ -2,8 +2,8 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from relmodel.basics import ceilings
 from relmodel.basics.units import folded, is_unit
 from relmodel.errors import Faults, ProblemError, TooLargeError, quoted, unknown
 from relmodel.files.tables import delimited, workbooks
-from relmodel.files.tables.cells import Opener, Sheet, Value
+from relmodel.files.tables.cells import Opener, Sheet, Value, tidy
 from relmodel.files.tables.headers import Header, Meanings, header_of, split_alternative, stacked
 from relmodel.files.tables.numerals import Numeral
 from relmodel.files.tables.options import WORKBOOK_SUFFIXES
@@ -35,8 +35,26 @@ class Grid:
 
     def put(self, row: int, index: int, value: Value) -> None:
         """In a copy of the row, so that the sheet keeps what the user wrote."""
-        cells = self.rows[row]
-        self.rows[row] = [*cells[:index], value, *cells[index + 1 :]]
+        self.rows[row] = _with_cell(self.rows[row], index, value)
+
+    def revise(self, cells: Mapping[tuple[int, int], str], meanings: Meanings) -> None:
+        """Put in what a user has typed, as if the file had it. A row may be new, or be emptied."""
+        if not cells:
+            return
+        written = dict(self.sheet.rows)
+        for (row, index), text in cells.items():
+            written[row] = _with_cell(written.get(row, []), index, tidy(text))
+            if row == self.header_row:
+                self.headers += [header_of("")] * (index + 1 - len(self.headers))
+                self.headers[index] = meanings.apply(header_of(text))
+            else:
+                self.rows[row] = _with_cell(self.rows.get(row, []), index, tidy(text))
+        self.sheet = replace(self.sheet, rows=written)
+        filled = (row for row, own in self.rows.items() if own.count("") < len(own))
+        self.rows = {row: self.rows[row] for row in sorted(filled)}
+
+    def copy(self) -> "Grid":
+        return replace(self, headers=list(self.headers), rows=dict(self.rows))
 
     def refuse_surplus_cells(self, faults: Faults) -> None:
         """In a text file, a figure such as 1,090 without quotes pushes cells past the header."""
@@ -49,6 +67,10 @@ class Grid:
                     f"that holds a {quoted(delimiter)} in quotes, or add the missing header.",
                     row,
                 )
+
+
+def _with_cell(cells: list[Value], index: int, value: Value) -> list[Value]:
+    return [*cells[:index], *[""] * (index - len(cells)), value, *cells[index + 1 :]]
 
 
 class _Place(NamedTuple):

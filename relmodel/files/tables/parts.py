@@ -69,6 +69,7 @@ class PartsTable:
         """The problem's keys that the table gives: its subsystems, and its units."""
         apply_unit_columns(self.grid)
         every = classified(self.grid, self.meanings, self.context, self.rows)
+        self.source.roles = self._roles(every)
         taken = [each for each in every if each.is_read]
         require_essentials(self.grid, every, self._wanted(taken), self.context)
         faults = Faults()
@@ -294,13 +295,11 @@ class PartsTable:
 
     def _describe(self, taken: list[Column], every: list[Column]) -> None:
         source = self.source
-        source.roles = []
+        source.roles = self._roles(every)
         used = []
         ignored = []
         for column in every:
             role = self._role(column)
-            letter = column.sheet.column_name(column.index)
-            source.roles.append(Role(letter, column.header.text, role, column.unit.label))
             if column.is_read or column.kind == Kind.APPLIED:
                 used.append(f"{column.label} as {role}{_in_its_unit(column)}")
             else:
@@ -315,6 +314,12 @@ class PartsTable:
             source.warnings.append(
                 f"Hidden, but read: column {listed(hidden)}. Check that it is up to date."
             )
+
+    def _roles(self, columns: list[Column]) -> list[Role]:
+        return [
+            Role(x.sheet.column_name(x.index), x.header.text, self._role(x), x.unit.label)
+            for x in columns
+        ]
 
     def _role(self, column: Column) -> str:
         if column.kind == Kind.APPLIED:

@@ -4,7 +4,7 @@ This is worked into the grid before any figure is read.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from decimal import Decimal
 
 from relmodel.basics.money import money
@@ -20,10 +20,10 @@ from relmodel.files.tables.vocabulary import dimension_of, is_scaled, known, spe
 from relmodel.problem.source import Source
 
 
-def leave_out_rows(grid: Grid, skip: object, source: Source) -> None:
-    """Those that are marked as not fitted, and those that `skip` names."""
+def leave_out_rows(grid: Grid, skip: object, source: Source, chosen: Collection[int]) -> None:
+    """Those that are marked as not fitted, those that `skip` names, and those that were chosen."""
     resolve_tags(grid)  # while the rows that have the tags are still there
-    reasons: dict[int, str] = {}
+    reasons = dict.fromkeys(chosen, "by your choice")
     for index, header in enumerate(grid.headers):
         if header.key in ("fitted", "not_fitted"):
             reasons |= _not_fitted(grid, index, source)

@@ -106,3 +106,9 @@ def times(text: str) -> list[float]:
         )
     steps = [start + index * step for index in range(int((end - start) / step) + 1)]
     return [number(str(each)) for each in dict.fromkeys([*steps, end])]
+
+
+def port(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 6 and int(text) < 2**16):
+        raise argparse.ArgumentTypeError(f"{quoted(text)} is no port. Write one from 0 to 65535")
+    return int(text)

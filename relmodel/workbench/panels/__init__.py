@@ -1,0 +1,1 @@
+"""The parts of the page. Each is built once, and its `show` brings it up to date."""
