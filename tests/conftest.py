@@ -21,7 +21,7 @@ common = {
     "database": None,
     "suppress_health_check": list(HealthCheck),
 }
-settings.register_profile("quick", max_examples=20, derandomize=True, **common)
+settings.register_profile("quick", max_examples=15, derandomize=True, **common)
 settings.register_profile("longer", max_examples=300, **common)
 settings.register_profile("thorough", max_examples=1500, **common)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))

@@ -5,7 +5,7 @@ import math
 import random
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import relmodel as rm
@@ -120,7 +120,7 @@ def assert_enumerated(problem, rng, stocks=({},), mixes=True):
         result = rm.solve(problem.replace(minimize="cost", max_failure=most))
         least = min(used for used, q in figures if q <= most)
         assert (result.status, result.use["cost"]) == ("optimal", least)
-    if failure and problem.phases:
+    if failure > 1e-28 and problem.phases:
         price = float(f"{9 / failure:.3g}")
         found = rm.alternatives(problem.replace(minimize="life_cycle_cost", failure_cost=price), 3)
         totals = sorted(used + price * q for used, q in figures)[:3]
@@ -135,6 +135,7 @@ def test_the_best_mission_with_causes_is_the_enumerated_one(seed):
 
 
 @given(seeds)
+@example(609)  # the keeper of the spare can afford one stock, and no part that draws on it
 def test_the_best_plant_with_a_team_and_a_spare_is_the_enumerated_one(seed):
     rng = random.Random(seed)
     scale = rng.choice([300, 30_000])

@@ -63,7 +63,7 @@ class Relaxation:
         sharing = {block: [block] for block in range(menu.blocks)}
         first_with: dict[str, int] = {}
         for block, member in enumerate(members):
-            for spare in (*member.on_order, *member.stocks.keys() & self._listed_stocks.keys()):
+            for spare in (*member.on_order, *member.stocks):  # its keeper may not draw on it
                 joined = sorted({*sharing[block], *sharing[first_with.setdefault(spare, block)]})
                 sharing |= dict.fromkeys(joined, joined)
         for blocks in (own for block, own in sharing.items() if own[0] == block):
