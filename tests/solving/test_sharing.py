@@ -12,7 +12,7 @@ import relmodel as rm
 from relmodel.instance.design import Design
 from relmodel.problem.evaluator import Score
 from tests import sharing
-from tests.oracle import text_of
+from tests.oracle import text_of, tree_works
 
 seeds = st.integers(0, 2**32)
 
@@ -164,6 +164,43 @@ def test_the_best_plant_with_a_team_and_a_spare_is_the_enumerated_one(seed):
         spares=[rm.Spare(name="seal", stock=[0, 2], lead_time=scale / 9, use={"cost": 1})],
     )
     assert_enumerated(problem, rng, [{"a": {"stock of seal": n}} for n in (0, 2)], mixes=False)
+
+
+@given(seeds)
+def test_the_best_layout_with_causes_is_the_enumerated_one(seed):
+    """Parts may differ in nothing but what they are exposed to."""
+    rng = random.Random(seed)
+    positions = [*"abcd"]
+    tree = random_tree(positions, rng)
+    causes = {name: rng.choice([0.01, 0.2]) for name in ("c0", "c1")}
+    parts = [
+        {
+            "name": f"u{at}",
+            "failure": rng.choice([0.05, 0.1]),
+            "exposed_to": [name for name in causes if rng.random() < 0.5],
+        }
+        for at in range(5)
+    ]
+
+    def failure(placed):
+        total = 0
+        for struck in itertools.product([False, True], repeat=2):
+            present = set(itertools.compress(causes, struck))
+            chance = math.prod(q if name in present else 1 - q for name, q in causes.items())
+            own = [1 if present & set(each["exposed_to"]) else each["failure"] for each in placed]
+            for up in itertools.product([False, True], repeat=4):
+                if not tree_works(tree, set(itertools.compress(positions, up))):
+                    states = zip(own, up, strict=True)
+                    total += chance * math.prod(1 - q if is_up else q for q, is_up in states)
+        return total
+
+    listed = [{"name": name, "failure": q} for name, q in causes.items()]
+    problem = rm.Layout(parts=parts, structure=expression(tree), causes=listed)
+    figures = sorted({round(failure(x), 12) for x in itertools.permutations(parts, 4)})
+    result = rm.solve(problem, rng.choice(["auto", "auto", "milp"]))
+    assert (result.status, result.unreliability) == ("optimal", pytest.approx(figures[0], rel=2e-6))
+    found = sorted({round(each.unreliability, 12) for each in rm.alternatives(problem, 6)})
+    assert found == pytest.approx(figures[: len(found)])
 
 
 def plant_of(machines, **keys):

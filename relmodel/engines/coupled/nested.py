@@ -39,7 +39,8 @@ _WIDEST_MODULE = 6
 def suits(menu: Options) -> bool:
     trees = [x.outline().tree for x in menu.events.diagrams if isinstance(x, Layered)]
     is_one_tree = all(each is trees[0] for each in trees)
-    is_plain = menu.instance.has_plain_rows and menu.instance.is_coherent
+    instance = menu.instance
+    is_plain = instance.has_plain_rows and instance.is_coherent and not instance.is_layout
     return is_plain and is_one_tree and trees[0].widest <= _WIDEST_MODULE
 
 
