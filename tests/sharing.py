@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+from decimal import Decimal
 
 import numpy as np
 
@@ -75,6 +76,15 @@ def team_failure(machines, crews, tree):
         {x[0] for x, down in zip(machines, state, strict=True) if down < x[1]} for state in states
     ]
     return sum(share for share, up in zip(shares, ups, strict=True) if not tree_works(tree, up))
+
+
+def failed_units(units, load, crews):
+    """The chances of each number of failed units in Palm's model of alike machines."""
+    weights = [Decimal(1)]
+    for failed in range(units):
+        weights.append(weights[-1] * (units - failed) * Decimal(load) / min(failed + 1, crews))
+    whole = sum(weights)
+    return [each / whole for each in weights]
 
 
 def simulated_downtime(machines, crews, stock, lead_time, events, seed):

@@ -28,7 +28,7 @@ from relmodel.instance.pool import Pool
 from relmodel.instance.ragged import summed
 from relmodel.instance.tolerances import TINY
 from relmodel.instance.unit_bounds import UnitBounds
-from relmodel.laws.base import Law, Probabilities, Unit
+from relmodel.laws.base import Law, Probabilities, Unit, by_the_smaller
 from relmodel.laws.stress import stressed
 from relmodel.problem.base import Problem
 from relmodel.problem.factors import with_price
@@ -282,4 +282,7 @@ class _FloatPool(Pool):
 
     def level_probabilities(self, design: Design) -> list[Probabilities]:
         hazards = self.menu.finite_hazard[:, self._choice_of(design)[:, 0]].sum(axis=1)
-        return [Probabilities(Decimal(-math.expm1(-x)), Decimal(math.exp(-x))) for x in hazards]
+        with precisely():
+            return [
+                by_the_smaller(Decimal(-math.expm1(-x)), Decimal(math.exp(-x))) for x in hazards
+            ]

@@ -1,13 +1,12 @@
-"""The steady state of subsystems that share teams or spares, by multiplying polynomials.
+"""The steady state of subsystems that share teams or spares.
 
-It goes down the joint diagram, block by block. Each node holds the weights by the totals so far
+It goes down the joint diagram, block by block. Each node holds its chances by the totals so far
 of the pools that later blocks still add to.
-It never subtracts, so tiny chances keep their digits.
+Its q and p are sums of products, so tiny chances keep their digits.
 """
 
-import functools
-import itertools
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,7 +14,8 @@ import numpy as np
 
 from relmodel.basics import ceilings
 from relmodel.errors import TooLargeError
-from relmodel.laws.members import Member, outsider, spare_steps, team_steps
+from relmodel.instance.chain import Chain, normalized
+from relmodel.laws.members import Member, outsider, spare_factors, team_factors
 from relmodel.structure.diagram import FAILS, WORKS
 from relmodel.structure.joint import CAUSE, Joint, Step
 
@@ -24,16 +24,26 @@ NO_MILP_FOR_POOLS = (
     'it with method "auto"; or give each subsystem crews and a stock of its own.'
 )
 Pool = tuple[str, str]  # "team" or "spare", and its name
+_ENDS = 2  # the diagram's first nodes, at which the system fails or works
 
 
 class _Stage(NamedTuple):
-    """One step of the joint diagram. Weights are (nodes, *its pools' totals, levels, n)."""
+    """One step of the joint diagram. What reaches it is (nodes, *its pools' totals, levels, n)."""
 
     member: Member
+    moves: dict[Pool, np.ndarray]  # in the chains of the member's pools
     chances: np.ndarray  # (failing and working, nodes, in repair, waiting, levels, n)
-    children: np.ndarray  # (failing and working, nodes): among the next stage's nodes
+    children: np.ndarray  # (failing and working, nodes): among the ends and the next stage's nodes
     pools: list[Pool]  # those that are open during it
     ending: tuple[int, ...]  # the axes of those that no later block adds to
+
+
+class _State(NamedTuple):
+    """So many of a member's units are in repair, and so many wait."""
+
+    chance: np.ndarray  # by the totals so far
+    branches: np.ndarray  # by node, the chances of failing and of working in it
+    totals: Any  # the index of the totals to which it leads
 
 
 class Figures(NamedTuple):
@@ -53,170 +63,113 @@ class Pools:
         self.causes = causes
         self.designs = members[0].repairing.shape[1]
         self.levels = max(each.chances.shape[-2] for each in members)
-        self.stocks = {name: x for each in members for name, x in each.stocks.items()}
         self.on_order: dict[str, np.ndarray] = {}
-        most: dict[Pool, int] = {}
         for each in members:
             for name, mean in each.on_order.items():
                 self.on_order[name] = self.on_order.get(name, 0) + mean
-            for pool in _pools_of(each):
-                own = each.repairing if pool[0] == "team" else each.waiting
-                most[pool] = most.get(pool, 0) + len(own) - 1
-        crews = {each.team: each.crews for each in members}
-        self.steps = {
-            (kind, name): team_steps(crews[name], total)
-            if kind == "team"
-            else spare_steps(self.stocks[name], self.on_order[name], total)
-            for (kind, name), total in most.items()
-        }
 
     def probabilities(self) -> np.ndarray:
         """Return the system's q and p, (2, levels, n)."""
-        if self.designs == 1:  # its figures will be wanted too
-            return self._forward[-1][[FAILS, WORKS]]
-        return functools.reduce(self._advanced, self._stages, self._start())[[FAILS, WORKS]]
-
-    @cached_property
-    def _forward(self) -> list[np.ndarray]:
-        """The weights before each stage, and after the last."""
-        return [*itertools.accumulate(self._stages, self._advanced, initial=self._start())]
+        ends, _ = self._forward
+        return ends[[FAILS, WORKS]] / ends.sum(axis=0)
 
     def figures(self) -> Figures:
-        """It goes back up, with the weight of what follows: in all, and that ends in failure."""
-        *before, last = self._forward
-        onward = np.zeros((3, *last.shape[1:]))  # by node, and last in all
-        onward[[FAILS, -1]] = 1
-        found = []
-        for stage, weights in zip(reversed(self._stages), reversed(before), strict=True):
-            weights = _opened(weights, stage)
-            unstruck = np.broadcast_to(stage.member.chances[0, 0], stage.chances.shape[1:])
-            tables = np.array([stage.chances.sum(axis=0), stage.chances[0], unstruck])
-            whole, failed, own = self._mixed(stage, weights, tables, _raised)
-            onward = np.expand_dims(onward, stage.ending)
-            onward = np.broadcast_to(onward, (len(onward), *whole.shape[1:]))
-            critical = np.subtract(*onward[stage.children])
-            products = (whole * onward[-1], own * onward[-1], whole * critical, failed * critical)
-            total, *parts = (x.reshape(-1, self.levels, self.designs).sum(axis=0) for x in products)
-            found.append(np.array(parts) / total)
-            onward = self._retreated(stage, onward, weights.shape)
-        return Figures(*np.array(found[::-1]).swapaxes(0, 1))
+        """For one design. It goes back up, with the chance that each node leads to one end.
+
+        That is the rarer end, so that the differences of those chances keep their digits.
+        """
+        ends, reached = self._forward
+        is_the_end = np.arange(_ENDS)[:, None, None] == ends.argmin(axis=0)
+        onward = np.zeros((0, self.levels, self.designs))
+        effects = []
+        for stage, before in zip(reversed(self._stages), reversed(reached), strict=True):
+            onward, effect = _retreated(stage, before, onward, is_the_end)
+            effects.append(np.where(is_the_end[FAILS], effect, -effect))
+        importance, decided = np.stack(effects[::-1], axis=1)
+        q = [np.broadcast_to(each, importance.shape[1:]) for each in self._own_failures()]
+        return Figures(np.array(q), importance, decided)
 
     def totals(self, pool: Pool) -> np.ndarray:
         """Return the distribution of a pool's total, for the first design."""
-        chances = np.ones(1)
-        for each in (x for x in self.members if pool in _pools_of(x)):
-            own = (each.repairing if pool[0] == "team" else each.waiting)[:, 0]
-            shifted = chances
-            chances = np.zeros(len(chances) + len(own) - 1)
-            for more, weight in enumerate(own):
-                if more:
-                    shifted = np.append(0, shifted * self.steps[pool][: len(shifted), 0])
-                chances[: len(shifted)] += weight * shifted
-            chances /= chances.sum()
-        return chances
+        return self._chains[pool].totals[:, 0] if pool in self._chains else np.ones(1)
 
-    def _start(self) -> np.ndarray:
-        """The nodes always begin with the two ends."""
-        weights = np.zeros((3, self.levels, self.designs))
-        weights[-1] = 1
-        return weights
+    @cached_property
+    def _forward(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The chances of the two ends; and for one design, what reaches each stage."""
+        ends = np.zeros((_ENDS, self.levels, self.designs))
+        reached = np.ones((1, self.levels, self.designs))
+        kept = []
+        for stage in self._stages:
+            if self.designs == 1:  # its figures will be wanted too
+                kept.append(reached)
+            moved = _advanced(stage, reached)
+            ends += _over_the_totals(moved[:_ENDS])
+            reached = moved[_ENDS:]
+        return ends, kept
 
-    def _advanced(self, weights: np.ndarray, stage: _Stage) -> np.ndarray:
-        moved = self._mixed(stage, _opened(weights, stage), stage.chances, _raised)
-        moved = moved.reshape(-1, *moved.shape[2:]).sum(axis=stage.ending)
-        children = stage.children.ravel()
-        order = np.argsort(children, kind="stable")
-        starts = np.flatnonzero(np.diff(children[order], prepend=-1))
-        weights = np.add.reduceat(moved[order], starts)
-        return weights / weights.reshape(-1, self.levels, self.designs).sum(axis=0)
+    def _own_failures(self) -> Iterator[np.ndarray]:
+        """By stage. In one design, a member draws on one spare at most."""
+        added = {pool: iter(chain.added) for pool, chain in self._chains.items()}
+        for stage in self._stages:
+            member = stage.member
+            own = {pool[0]: next(added[pool]) for pool in stage.moves}
+            repairing = own["team"] if member.team else normalized(member.repairing)[0]
+            waiting = own.get("spare", np.ones((1, 1)))
+            yield np.einsum("jbln,jn,bn->ln", member.chances[0, 0], repairing, waiting)
 
-    def _retreated(self, stage: _Stage, onward: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-        """The transpose of `_advanced`."""
-        by_branch = self._mixed(stage, onward[stage.children], stage.chances, _lowered)
-        in_all = self._mixed(stage, onward[-1:], np.ones_like(stage.chances[:1, :1]), _lowered)
-        earlier = np.concatenate([by_branch.sum(axis=0), in_all[0]])
-        earlier = earlier[(slice(None), *map(slice, shape[1:]))]
-        opening = [1 + at for at, pool in enumerate(stage.pools) if self._first[pool] is stage]
-        earlier = earlier.squeeze(tuple(opening))
-        return earlier / earlier[-1].reshape(-1, self.levels, self.designs).max(axis=0)
+    @cached_property
+    def _in_order(self) -> list[Member]:
+        return [*map(self._member_at, self.joint.steps)]
 
-    def _mixed(
-        self,
-        stage: _Stage,
-        weights: np.ndarray,
-        tables: np.ndarray,
-        shift: Callable[..., np.ndarray],
-    ) -> np.ndarray:
-        """Return the sum, over the member's states, of the weights at the totals that each gives.
+    def _member_at(self, step: Step) -> Member:
+        if step.block != CAUSE:
+            return self.members[step.block]
+        return outsider(self.causes[:, self.joint.row[step.events.start]].reshape(2, 1, 1, 1))
 
-        `tables` (tables, nodes, in repair, waiting, levels, n) has a further factor for each.
-        """
-        member = stage.member
-        axis = {pool: at - len(stage.pools) - 2 for at, pool in enumerate(stage.pools)}
-        shape = [*np.broadcast_shapes(weights.shape, (len(tables), *[1] * (3 + len(axis))))]
-        for pool in _pools_of(member) if shift is _raised else ():
-            shape[axis[pool]] += len(member.repairing if pool[0] == "team" else member.waiting) - 1
-        if np.prod(shape, dtype=float) > ceilings.ARRAY_CELLS:
-            raise TooLargeError(
-                "too many of its teams and spares overlap. Give some subsystems a stock of their "
-                "own, or split the plant."
-            )
-        total = np.zeros(shape)
-
-        def add(shifted: np.ndarray, repairing: int, waiting: int, share: np.ndarray) -> None:
-            table = tables[:, :, repairing, waiting]
-            table = table.reshape(*table.shape[:2], *[1] * len(axis), *table.shape[2:])
-            corner: Any = (..., *map(slice, shifted.shape[-len(axis) - 2 :]))
-            total[corner] += shifted * (table * share)
-
-        def shifts(start: np.ndarray, pool: Pool, count: int) -> Iterator[np.ndarray]:
-            yield start
-            for _ in range(count - 1):
-                start = shift(start, self.steps[pool], axis[pool]) if pool in axis else start
-                yield start
-
-        for j, in_repair in enumerate(
-            shifts(weights, ("team", member.team), len(member.repairing))
-        ):
-            add(in_repair, j, 0, member.repairing[j] * member.waiting[0])
-            for name, on_order in member.on_order.items():
-                later = [*shifts(in_repair, ("spare", name), len(member.waiting))][1:]
-                for b, in_wait in enumerate(later, start=1):
-                    add(in_wait, j, b, member.repairing[j] * member.waiting[b] * (on_order > 0))
-        return total
+    @cached_property
+    def _chains(self) -> dict[Pool, Chain]:
+        crews = {each.team: each.crews for each in self.members}
+        stocks = {name: x for each in self.members for name, x in each.stocks.items()}
+        weights: dict[Pool, list[np.ndarray]] = {}
+        for member in self._in_order:
+            for kind, name in _pools_of(member):
+                own = member.repairing if kind == "team" else member.waiting_for(name)
+                weights.setdefault((kind, name), []).append(own)
+        chains = {}
+        for (kind, name), logs in weights.items():
+            most = sum(len(each) - 1 for each in logs)
+            if kind == "team":
+                factors = team_factors(crews[name], most)
+            else:
+                factors = spare_factors(stocks[name], self.on_order[name], most)
+            chains[kind, name] = Chain(logs, factors)
+        return chains
 
     @cached_property
     def _stages(self) -> list[_Stage]:
-        joint = self.joint
-        diagram = joint.diagram
-        members = [*map(self._member_at, joint.steps)]
-        last = {pool: at for at, each in enumerate(members) for pool in _pools_of(each)}
-        nodes = np.array([FAILS, WORKS, diagram.size - 1])
+        diagram = self.joint.diagram
+        last = {pool: at for at, each in enumerate(self._in_order) for pool in _pools_of(each)}
+        moves = {pool: iter(chain.moves) for pool, chain in self._chains.items()}
+        nodes = np.array([diagram.size - 1])
         pools: list[Pool] = []
         stages = []
-        for at, (step, member) in enumerate(zip(joint.steps, members, strict=True)):
+        for at, (step, member) in enumerate(zip(self.joint.steps, self._in_order, strict=True)):
             row = diagram.block[nodes] - step.events.start
             is_tested = (row >= 0) & (row < len(step.events))
             chances = member.chances[:, np.where(is_tested, row, 0)]
             chances[0, ~is_tested] = 0
             chances[1, ~is_tested] = 1
             children = np.where(is_tested, [diagram.failed[nodes], diagram.working[nodes]], nodes)
-            nodes, places = np.unique(children, return_inverse=True)
+            following = np.union1d([FAILS, WORKS], children)
+            places = np.searchsorted(following, children)
+            own = {pool: next(moves[pool]) for pool in _pools_of(member)}
             # The longest axes come last, where NumPy is fastest.
-            pools = [*(x for x in reversed(_pools_of(member)) if x not in pools), *pools]
+            pools = [*(x for x in reversed(own) if x not in pools), *pools]
             ending = tuple(1 + axis for axis, pool in enumerate(pools) if last[pool] == at)
-            stages.append(_Stage(member, chances, places.reshape(2, -1), pools, ending))
+            stages.append(_Stage(member, own, chances, places, pools, ending))
+            nodes = following[_ENDS:]
             pools = [pool for pool in pools if last[pool] > at]
         return stages
-
-    @cached_property
-    def _first(self) -> dict[Pool, _Stage]:
-        return {pool: stage for stage in reversed(self._stages) for pool in stage.pools}
-
-    def _member_at(self, step: Step) -> Member:
-        if step.block != CAUSE:
-            return self.members[step.block]
-        return outsider(self.causes[:, self.joint.row[step.events.start]].reshape(2, 1, 1, 1))
 
 
 def _pools_of(member: Member) -> list[Pool]:
@@ -224,29 +177,88 @@ def _pools_of(member: Member) -> list[Pool]:
     return [*team, *(("spare", name) for name in member.on_order)]
 
 
-def _opened(weights: np.ndarray, stage: _Stage) -> np.ndarray:
+def _advanced(stage: _Stage, reached: np.ndarray) -> np.ndarray:
+    """From what reaches a stage to what reaches the two ends and the next stage's nodes."""
+    reached = _opened(stage, reached)
+    moved = np.zeros((2, *_grown(stage, reached.shape)))
+    for state in _states(stage, reached.shape):
+        moved[state.totals] += reached * state.chance * state.branches
+    moved = moved.reshape(stage.children.size, *moved.shape[2:]).sum(axis=stage.ending)
+    following = np.zeros((stage.children.max(initial=_ENDS - 1) + 1, *moved.shape[1:]))
+    for child, chances in zip(stage.children.ravel().tolist(), moved, strict=True):
+        following[child] += chances
+    return following
+
+
+def _retreated(
+    stage: _Stage, before: np.ndarray, onward: np.ndarray, is_the_end: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """From the next stage's chances of leading to an end to this one's.
+
+    It also returns the member's importance for that end, and that times its own failing.
+    """
+    reached = _opened(stage, before)
+    ends = [np.broadcast_to(each, onward.shape[1:]) for each in is_the_end]
+    onward = np.expand_dims(np.concatenate([ends, onward]), stage.ending)
+    by_branch = np.broadcast_to(onward[stage.children], (2, *_grown(stage, reached.shape)))
+    critical = by_branch[0] - by_branch[1]
+    earlier = np.zeros(reached.shape)
+    effects = np.zeros((2, len(reached), *reached.shape[-2:]))
+    for state in _states(stage, reached.shape):
+        earlier += state.chance * (state.branches * by_branch[state.totals]).sum(axis=0)
+        importance = _over_the_totals(reached * state.chance * critical[state.totals])
+        effects[0] += importance
+        effects[1] += importance * _over_the_totals(state.branches[0])
+    return earlier.reshape(before.shape), effects.sum(axis=1)
+
+
+def _states(stage: _Stage, shape: tuple[int, ...]) -> Iterator[_State]:
+    """`shape` is that of what reaches the stage."""
+    member = stage.member
+    team = ("team", member.team)
+    spares = {pool: _along(x, pool, stage.pools) for pool, x in stage.moves.items()}
+    in_repair = spares.pop(team) if member.team else normalized(member.repairing)[0]
+    branches = np.expand_dims(stage.chances, tuple(range(4, 4 + len(stage.pools))))
+    none_waits = math.prod(each[0] for each in spares.values())
+
+    def totals(more: dict[Pool, int]) -> Any:
+        starts = (more.get(pool, 0) for pool in stage.pools)
+        spans = (slice(x, x + size) for x, size in zip(starts, shape[1:-2], strict=True))
+        return ..., *spans, slice(None), slice(None)
+
+    for repairing, chance in enumerate(in_repair):
+        yield _State(chance * none_waits, branches[:, :, repairing, 0], totals({team: repairing}))
+        for spare, in_wait in spares.items():
+            for waiting in range(1, len(in_wait)):
+                more = totals({team: repairing, spare: waiting})
+                yield _State(chance * in_wait[waiting], branches[:, :, repairing, waiting], more)
+
+
+def _opened(stage: _Stage, reached: np.ndarray) -> np.ndarray:
     """With an axis for each pool that begins here."""
-    return np.expand_dims(weights, tuple(range(1, 4 + len(stage.pools) - weights.ndim)))
+    return np.expand_dims(reached, tuple(range(1, 4 + len(stage.pools) - reached.ndim)))
 
 
-def _along(steps: np.ndarray, axis: int) -> np.ndarray:
-    return steps.reshape(len(steps), *[1] * (-axis - 2), steps.shape[1])
+def _grown(stage: _Stage, shape: tuple[int, ...]) -> list[int]:
+    """Return the shape with room for the member's units in its pools."""
+    grown = list(shape)
+    for pool, moves in stage.moves.items():
+        grown[1 + stage.pools.index(pool)] += len(moves) - 1
+    if 2 * max(grown[0], 1) * math.prod(grown[1:]) > ceilings.ARRAY_CELLS:
+        raise TooLargeError(
+            "too many of its teams and spares overlap. Give some subsystems a stock of their "
+            "own, or split the plant."
+        )
+    return grown
 
 
-def _raised(weights: np.ndarray, steps: np.ndarray, axis: int) -> np.ndarray:
-    """Return the weights with one more in a pool's total."""
-    shape = list(weights.shape)
-    shape[axis] += 1
-    moved = np.zeros(shape)
-    factors = _along(steps[: weights.shape[axis]], axis)
-    np.multiply(weights, factors, out=_without_the_first(moved, axis))
-    return moved
+def _along(moves: np.ndarray, pool: Pool, pools: list[Pool]) -> np.ndarray:
+    """Return the moves with their totals on the pool's own axis."""
+    units, totals, designs = moves.shape
+    later_axes = len(pools) - pools.index(pool)  # those of later pools, and the levels'
+    return moves.reshape(units, totals, *[1] * later_axes, designs)
 
 
-def _lowered(weights: np.ndarray, steps: np.ndarray, axis: int) -> np.ndarray:
-    """The transpose of `_raised`."""
-    return _without_the_first(weights, axis) * _along(steps[: weights.shape[axis] - 1], axis)
-
-
-def _without_the_first(weights: np.ndarray, axis: int) -> np.ndarray:
-    return weights[(slice(None),) * (weights.ndim + axis) + (slice(1, None),)]
+def _over_the_totals(chances: np.ndarray) -> np.ndarray:
+    """Sum (nodes, *totals, levels, n) to (nodes, levels, n)."""
+    return chances.sum(axis=tuple(range(1, chances.ndim - 2)))

@@ -13,7 +13,7 @@ import numpy as np
 from relmodel.basics.decimals import ONE, ZERO, exact, hazard_of
 from relmodel.errors import located, quoted
 from relmodel.laws.active import Active
-from relmodel.laws.base import Arrangement, OneKind, Probabilities, Unit, blend
+from relmodel.laws.base import Arrangement, OneKind, Probabilities, Unit, blend, by_the_smaller
 from relmodel.laws.cold_spares import ColdSpares
 from relmodel.laws.convolution import PRECISION, Succession
 from relmodel.laws.lives import Life, Lifetime
@@ -121,8 +121,4 @@ class AgeingSpares(OneKind, HasSurvival):
             self._successions[part] = Succession(unit.life or constant, self.required)
         with located(f"subsystem {quoted(self.arrangement.name)}"):
             q, p = self._successions[part].ended(running, spares)
-        return (
-            Probabilities(exact(q), 1 - exact(q))
-            if q < p
-            else Probabilities(1 - exact(p), exact(p))
-        )
+        return by_the_smaller(exact(q), exact(p))

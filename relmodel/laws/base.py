@@ -275,6 +275,14 @@ def law_for(arrangement: Arrangement, units: Sequence[Unit]) -> Law:
     return next(law for law in LAWS if law.applies(arrangement, units))(arrangement, units)
 
 
+def by_the_smaller(q: Decimal, p: Decimal) -> Probabilities:
+    """Take the larger as one minus the smaller.
+
+    A p near 1 that was once a float has lost the digits that tell two designs apart.
+    """
+    return Probabilities(q, 1 - q) if q < p else Probabilities(1 - p, p)
+
+
 def mean_of(shares: Iterable[Any], probabilities: Iterable[Probabilities]) -> Probabilities:
     pairs = list(zip(shares, probabilities, strict=True))
     return Probabilities(

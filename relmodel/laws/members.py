@@ -3,10 +3,12 @@
 In both, the weight of a state of the plant is the product of its subsystems' own weights, times a
 factor on each pool's total. A member has its own weights: by the number of its units in repair,
 and by the number that wait for a spare. Those that wait are any of its units.
+Weights and factors are kept as logarithms, since a large fleet's leave the range of floats.
 """
 
 import functools
 import math
+import sys
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
@@ -23,8 +25,8 @@ from relmodel.laws.choice import SettingChoice
 class Member(NamedTuple):
     """Several configurations of a subsystem, along the last axis."""
 
-    repairing: np.ndarray  # (units in repair, n)
-    waiting: np.ndarray  # (units that wait, n)
+    repairing: np.ndarray  # log weights: (units in repair, n)
+    waiting: np.ndarray  # log weights: (units that wait, n)
     chances: np.ndarray  # (failing and working, rows, in repair, waiting, levels or 1, n)
     team: str = ""
     crews: int = 0  # of its team
@@ -42,15 +44,21 @@ class Member(NamedTuple):
             stocks={name: each[which] for name, each in self.stocks.items()},
         )
 
+    def waiting_for(self, spare: str) -> np.ndarray:
+        """Return `waiting`, with no unit that waits where it draws on another spare."""
+        waiting = self.waiting.copy()
+        waiting[1:, self.on_order[spare] == 0] = -np.inf
+        return waiting
 
-def _without_zeros(weights: np.ndarray) -> np.ndarray:
-    return weights[: np.flatnonzero(weights.any(axis=1)).max(initial=0) + 1]
+
+def _without_zeros(logs: np.ndarray) -> np.ndarray:
+    return logs[: np.flatnonzero(np.isfinite(logs).any(axis=1)).max(initial=0) + 1]
 
 
 def outsider(chances: np.ndarray) -> Member:
     """From (failing and working, rows, levels, n), for what is in no pool."""
-    ones = np.ones((1, chances.shape[-1]))
-    return Member(ones, ones, chances[:, :, None, None])
+    logs = np.zeros((1, chances.shape[-1]))
+    return Member(logs, logs, chances[:, :, None, None])
 
 
 def is_in_a_pool(law: Law) -> bool:
@@ -75,7 +83,7 @@ def member_of(rows: Sequence[Law], counts: np.ndarray) -> Member:
         for row, (law, own) in enumerate(column):
             chances[:, row, : len(in_repair), : len(in_wait), :, at] = _chances(law, own, spare)
         if spare:
-            on_order.setdefault(spare, np.zeros(len(columns)))[at] = in_wait[1]
+            on_order.setdefault(spare, np.zeros(len(columns)))[at] = math.exp(in_wait[1])
         for name, stock in column[0][0].arrangement.stocks:
             stocks.setdefault(name, np.zeros(len(columns), dtype=int))[at] = stock
     arrangement = columns[0][0][0].arrangement
@@ -91,7 +99,7 @@ def _settled(law: Law, counts: Counts) -> tuple[Law, Counts]:
 
 
 def _stacked(weights: Sequence[Sequence[float]]) -> np.ndarray:
-    stacked = np.zeros((max(map(len, weights)), len(weights)))
+    stacked = np.full((max(map(len, weights)), len(weights)), -np.inf)
     for column, own in enumerate(weights):
         stacked[: len(own), column] = own
     return stacked
@@ -113,9 +121,9 @@ def _needs(law: Law, part: int) -> list[int]:
 
 
 def _weights(law: Law, counts: Counts) -> tuple[list[float], list[float], str]:
-    """Return those by the units in repair and by the units that wait, and the spare's name."""
+    """Return their logs by the units in repair and by those that wait, and the spare's name."""
     if not _is_pooled(law, counts):
-        return [1.0], [1.0], ""
+        return [0.0], [0.0], ""
     part, units = first_used(counts), sum(counts)
     unit = law.units[part]
     arrangement = law.arrangement
@@ -129,14 +137,16 @@ def _weights(law: Law, counts: Counts) -> tuple[list[float], list[float], str]:
     assert unit.rates
     load = float(unit.rates.own * unit.rates.mttr)
     crews = units if arrangement.team else arrangement.crews or units
-    repairing = [1.0]
+    repairing = [0.0]
     for failed in range(1, units + 1):
         serving = arrangement.in_service(units - failed + 1, float(unit.dormancy))
-        repairing.append(repairing[-1] * load * serving / min(failed, crews))
+        ratio = load * serving / min(failed, crews)
+        repairing.append(repairing[-1] + math.log(ratio) if ratio else -math.inf)
     ordered = float(unit.rates.own * unit.lead_time) / (1 + load)
     if not (unit.spare and ordered):
-        return repairing, [1.0], ""
-    return repairing, [math.comb(units, b) * ordered**b for b in range(units + 1)], unit.spare
+        return repairing, [0.0], ""
+    waiting = [math.log(math.comb(units, b)) + b * math.log(ordered) for b in range(units + 1)]
+    return repairing, waiting, unit.spare
 
 
 def _chances(law: Law, counts: Counts, spare: str) -> np.ndarray:
@@ -166,20 +176,21 @@ def _too_few(units: int, need: int, may_wait: bool) -> np.ndarray:
     return chances
 
 
-def team_steps(crews: int, most: int) -> np.ndarray:
-    """Return (most, 1): the ratio of the team's factor at each total plus 1 to that at the total.
+def team_factors(crews: int, most: int) -> np.ndarray:
+    """Return (most + 1, 1): the log of the team's factor, by its total of failed units.
 
     With more failed units than crews, each repair gets only its share of them.
     """
-    return np.maximum(np.arange(1, most + 1) / crews, 1)[:, None]
+    return np.log(np.maximum(np.arange(most + 1) / crews, 1)).cumsum()[:, None]
 
 
-def spare_steps(stock: np.ndarray, on_order: np.ndarray, most: int) -> np.ndarray:
-    """As `team_steps`, (most, n), for the units that wait. None does while the shelf has some."""
+def spare_factors(stock: np.ndarray, on_order: np.ndarray, most: int) -> np.ndarray:
+    """As `team_factors`, (most + 1, n), by the units that wait for an empty shelf."""
     waiting = np.arange(1, most + 1)[:, None]
-    steps = waiting / (stock + waiting) * np.ones(len(on_order))
-    steps[:1] *= empty_shelf(stock, on_order)
-    return steps
+    ratios = np.ones((most + 1, len(on_order)))
+    ratios[1:] = waiting / (stock + waiting)
+    ratios[1:2] *= np.maximum(empty_shelf(stock, on_order), sys.float_info.min)  # a finite log
+    return np.log(ratios).cumsum(axis=0)
 
 
 def empty_shelf(stock: np.ndarray, on_order: np.ndarray) -> np.ndarray:

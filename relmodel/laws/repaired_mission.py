@@ -11,7 +11,7 @@ import numpy as np
 
 from relmodel.basics import ceilings
 from relmodel.basics.decimals import exact
-from relmodel.laws.base import Arrangement, OneKind, Probabilities, Unit
+from relmodel.laws.base import Arrangement, OneKind, Probabilities, Unit, by_the_smaller
 from relmodel.laws.lives import Lifetime
 from relmodel.laws.protocols import HasSurvival
 from relmodel.laws.repair import crews_and_spares
@@ -37,11 +37,7 @@ class RepairedMission(OneKind, HasSurvival):
             float(each[0])
             for each in self._by_time(part, units, np.array([float(self.arrangement.mission or 0)]))
         )
-        return (
-            Probabilities(exact(q), 1 - exact(q))
-            if q < p
-            else Probabilities(1 - exact(p), exact(p))
-        )
+        return by_the_smaller(exact(q), exact(p))
 
     def survival_of(
         self, part: int, units: int, lifetime: Lifetime, times: np.ndarray

@@ -16,7 +16,7 @@ from relmodel.errors import quoted
 from relmodel.instance.design import Design
 from relmodel.instance.tolerances import LOST
 from relmodel.language.rules import Condition, Term, is_figure
-from relmodel.laws.base import Counts, Law, Probabilities, mean_of
+from relmodel.laws.base import Counts, Law, Probabilities, by_the_smaller, mean_of
 from relmodel.laws.choice import SettingChoice
 from relmodel.laws.protocols import outage_rate
 from relmodel.problem.base import Problem
@@ -399,9 +399,8 @@ class Score:
             if block:
                 at = self.problem.blocks.index(block)
                 shares = (each.scenario.share for each in self.systems)
-                probabilities = mean_of(
-                    shares, (Probabilities(each.q[at], each.p[at]) for each in self.systems)
-                )
+                own = (by_the_smaller(each.q[at], each.p[at]) for each in self.systems)
+                probabilities = mean_of(shares, own)
             return min(hazard_of(probabilities.p, probabilities.q), Decimal(LOST))
 
     def meets(self, condition: Condition) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from relmodel.basics.decimals import ONE, ZERO
 from relmodel.instance.pools import Figures, Pools
-from relmodel.laws.base import Counts, Law, Probabilities, mean_of
+from relmodel.laws.base import Counts, Law, Probabilities, by_the_smaller, mean_of
 from relmodel.laws.members import is_in_a_pool, member_of
 from relmodel.laws.protocols import outage_rate
 from relmodel.problem.base import Problem
@@ -147,7 +147,7 @@ class PooledProbabilities(JointProbabilities):
 
     def _at_each_level(self) -> list[Probabilities]:
         q, p = np.broadcast_to(self.pools.probabilities()[..., 0], (2, len(self.shares)))
-        return [Probabilities(*map(Decimal, each)) for each in zip(q, p, strict=True)]
+        return [by_the_smaller(*map(Decimal, each)) for each in zip(q, p, strict=True)]
 
     @cached_property
     def _by_step(self) -> Figures:

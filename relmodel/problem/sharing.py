@@ -23,7 +23,7 @@ def causes_of(score: Score) -> _Figures:
     fatal: set[str] = set()
     with precisely():
         for share, system in score.deciding:
-            if isinstance(system, JointProbabilities):
+            if isinstance(system, JointProbabilities) and system.coupling.threats.causes:
                 fatal.update(system.fatal_causes())
                 for name, own in system.by_cause().items():
                     adds[name] = adds.get(name, 0) + share * own
@@ -56,7 +56,8 @@ def teams_of(score: Score) -> _Figures:
 
         def load(pools: Pools, name: str = name, crews: int = crews) -> float:
             chances = pools.totals(("team", name))
-            return chances @ np.minimum(np.arange(len(chances)) / crews, 1)
+            at_work = np.minimum(np.arange(len(chances)) / crews, 1)
+            return np.average(at_work, weights=chances)
 
         def with_one_more(member: Member, name: str = name) -> Member:
             return member._replace(crews=member.crews + (member.team == name))

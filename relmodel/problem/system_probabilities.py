@@ -6,7 +6,7 @@ from decimal import Decimal
 import numpy as np
 
 from relmodel.basics.decimals import ONE, ZERO
-from relmodel.laws.base import Probabilities, mean_of
+from relmodel.laws.base import Probabilities, by_the_smaller, mean_of
 from relmodel.problem.base import Problem
 from relmodel.problem.scenarios import ScenarioSystem
 from relmodel.structure.diagram import Diagram
@@ -67,7 +67,7 @@ class SystemProbabilities:
         for works, fails in zip(p, q, strict=True):
             unreliability += reliability * fails
             reliability *= works
-        return Probabilities(unreliability, reliability)
+        return by_the_smaller(unreliability, reliability)
 
     @staticmethod
     def _on(diagram: Diagram, q: np.ndarray, p: np.ndarray) -> Probabilities:

@@ -327,7 +327,12 @@ def test_many_kinds_of_part_without_max_units():
     result = rm.solve(
         rm.Redundancy(subsystems=[{"name": "a", "parts": parts}], limits={"cost": 90})
     )
-    assert (result.status, result.unreliability) == ("optimal", pytest.approx(0.8**90, rel=1e-4))
+    least = [1.0]  # by budget
+    for budget in range(1, 91):
+        fitting = (x for x in parts if x["use"]["cost"] <= budget)
+        least.append(min((x["failure"] * least[-x["use"]["cost"]] for x in fitting), default=1))
+    assert result.status == "optimal"
+    assert result.unreliability == pytest.approx(least[90], rel=1e-6, abs=0)
 
 
 def test_strings_in_parallel_take_the_closed_form():
@@ -352,3 +357,25 @@ def test_thirty_interchangeable_positions():
         time_limit=60,
     )
     assert (result.status, "u30" in result.design.values()) == ("optimal", False)
+
+
+@pytest.mark.parametrize("mtbf", [1e4, 1e5, 1e6])
+@pytest.mark.parametrize(
+    ("of_a_part", "of_the_subsystem", "of_the_problem"),
+    [
+        ({"mttr": 1, "lead_time": 5}, {"stock": 1}, {}),
+        ({"mttr": 1}, {"team": "site"}, {"teams": {"site": 1}}),
+        ({"mttr": 1, "error_factor": 3}, {}, {}),
+        ({"error_factor": 3}, {"strategy": "cold"}, {"mission_time": 1}),
+    ],
+)
+def test_laws_in_floats_tell_parts_apart_however_rarely_they_fail(
+    mtbf, of_a_part, of_the_subsystem, of_the_problem
+):
+    lives = {"worse": mtbf, "best": mtbf * 1.001, "worst": mtbf * 0.999}
+    parts = [rm.Part(name=name, mtbf=life, **of_a_part) for name, life in lives.items()]
+    trio = rm.Subsystem(name="a", parts=parts, max_units=3, mixing=False, **of_the_subsystem)
+    found = rm.solve(rm.Redundancy(subsystems=[trio], **of_the_problem))
+    assert (found.status, found.design) == ("optimal", {"a": {"best": 3}})
+    hazard = -math.log1p(-found.unreliability)
+    assert found.score.hazard == pytest.approx(hazard, rel=1e-12, abs=0)

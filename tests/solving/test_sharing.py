@@ -7,6 +7,7 @@ import random
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
+from scipy.stats import hypergeom
 
 import relmodel as rm
 from relmodel.instance.design import Design
@@ -112,9 +113,12 @@ def assert_enumerated(problem, rng, stocks=({},), mixes=True):
     cost, failure = rng.choice(figures)
     result = rm.solve(problem.replace(limits={"cost": cost}))
     best = min(q for used, q in figures if used <= cost)
-    assert (result.status, result.unreliability) == ("optimal", pytest.approx(best, rel=2e-6))
+    assert (result.status, result.unreliability) == (
+        "optimal",
+        pytest.approx(best, rel=2e-6, abs=0),
+    )
     unlimited = rm.solve(problem).unreliability
-    assert unlimited == pytest.approx(min(q for _, q in figures), rel=2e-6)
+    assert unlimited == pytest.approx(min(q for _, q in figures), rel=2e-6, abs=0)
     if 0 < failure < 0.9:
         most = failure * 1.0001
         result = rm.solve(problem.replace(minimize="cost", max_failure=most))
@@ -134,11 +138,11 @@ def test_the_best_mission_with_causes_is_the_enumerated_one(seed):
     assert_enumerated(mission_of(random_mission(rng, rng.randint(3, 5)), **keys), rng)
 
 
-@given(seeds)
-@example(609)  # the keeper of the spare can afford one stock, and no part that draws on it
-def test_the_best_plant_with_a_team_and_a_spare_is_the_enumerated_one(seed):
+@given(seeds, st.sampled_from([1, 1000]))
+@example(609, 1)  # the keeper of the spare can afford one stock, and no part that draws on it
+def test_the_best_plant_with_a_team_and_a_spare_is_the_enumerated_one(seed, rarer):
     rng = random.Random(seed)
-    scale = rng.choice([300, 30_000])
+    scale = rng.choice([300, 30_000]) * rarer
 
     def part(name, spare):
         keys = {"mtbf": scale * rng.randint(1, 9), "mttr": rng.randint(5, 80), "spare": spare}
@@ -222,6 +226,42 @@ def test_a_team_is_its_markov_chain(seed):
     assert found.unreliability == pytest.approx(now, rel=1e-6, abs=1e-13)
     saved = found.teams["site"]["one_more_saves"]
     assert saved == pytest.approx(8760 * (now - with_one_more), rel=1e-5, abs=1e-9)
+
+
+@pytest.mark.parametrize(("units", "required", "mtbf"), [(200, 190, 400), (500, 100, 100)])
+def test_a_large_fleet_on_a_team_is_palms_model(units, required, mtbf):
+    fleet = rm.Subsystem(name="a", mtbf=mtbf, mttr=1, team="site", required=required)
+    found = rm.evaluate(rm.Redundancy(subsystems=[fleet], teams={"site": 1}), {"a": {"a": units}})
+    chances = sharing.failed_units(units, 1 / mtbf, 1)
+    assert found.unreliability == pytest.approx(float(sum(chances[units - required + 1 :])), 1e-9)
+    assert found.teams["site"]["load"] == pytest.approx(float(1 - chances[0]), 1e-9)
+    assert found.teams["site"]["load"] <= 1
+
+
+def test_the_fewest_units_of_a_large_fleet_on_a_team_are_found():
+    keys = {"mtbf": 400, "mttr": 1, "required": 190, "max_units": 220, "use": {"cost": 1}}
+    fleet = rm.Subsystem(name="a", team="site", **keys)
+    problem = rm.Redundancy(subsystems=[fleet], teams={"site": 1}, minimize="cost", target=0.9999)
+    fewest = next(
+        x for x in range(190, 221) if sum(sharing.failed_units(x, 1 / 400, 1)[x - 189 :]) <= 1e-4
+    )
+    found = rm.solve(problem)
+    assert (found.status, found.design) == ("optimal", {"a": {"a": fewest}})
+
+
+@pytest.mark.parametrize("mtbf", [5000, 2000])  # a load of 0.8, and twice what the crew can do
+def test_alike_subsystems_on_a_team_have_alike_figures_in_a_large_plant(mtbf):
+    size, units = 250, 16
+    subsystems = [
+        rm.Subsystem(name=f"s{x}", mtbf=mtbf, mttr=1, team="site", required=13) for x in range(size)
+    ]
+    plant = rm.Redundancy(subsystems=subsystems, teams={"site": 1})
+    found = rm.evaluate(plant, {x: {x: units} for x in plant.blocks})
+    chances = [*map(float, sharing.failed_units(size * units, 1 / mtbf, 1))]
+    too_many = hypergeom.sf(3, size * units, range(len(chances)), units)
+    first = found.blocks["s0"]
+    assert first["unreliability"] == pytest.approx(too_many @ chances, rel=1e-8, abs=0)
+    assert all(each == pytest.approx(first, rel=1e-8, abs=0) for each in found.blocks.values())
 
 
 @pytest.mark.parametrize(("crews", "stock"), [(9, 0), (9, 2), (1, 2)])

@@ -7,17 +7,17 @@ that the earlier ones do. So there the others' load on a team counts, as far as 
 working.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
+from relmodel.instance.chain import normalized
 from relmodel.instance.layered import Layered
 from relmodel.instance.options import Options
 from relmodel.instance.pools import Pools
 from relmodel.instance.ragged import greatest, least
-from relmodel.laws.members import Member, member_of, spare_steps, team_steps
+from relmodel.laws.members import Member, member_of, spare_factors, team_factors
 from relmodel.structure.joint import Exposure, Joint, in_series
 
 _OTHERS = 12  # the most failed units of other blocks that are counted. Fewer only lower the bound
@@ -81,7 +81,8 @@ class PoolBounds:
                 own = loads.setdefault(member.team, np.zeros(len(self.menu.block)))
                 if len(member.repairing) > 1 and not member.on_order:
                     whole, with_one = member.chances[1, 0, :2, 0]
-                    own[span] = member.repairing[1] * (with_one / np.maximum(whole, 1e-300)).min(0)
+                    still_works = (with_one / np.maximum(whole, 1e-300)).min(0)
+                    own[span] = np.exp(member.repairing[1]) * still_works
         return loads
 
     def apart(self, is_allowed: np.ndarray, loads: Mapping[str, float]) -> np.ndarray:
@@ -94,12 +95,13 @@ class PoolBounds:
         found = np.empty((2, self.levels, len(menu.block)))
         for member, span in zip(self.members, menu.spans(), strict=True):
             weights = others[member.team][:, span] if member.team in others else np.ones((1, 1))
-            repairing = _with_the_others(member, weights).repairing
+            repairing, _ = normalized(_with_the_others(member, weights).repairing)
             waiting = member.waiting.copy()
             for name, own in member.on_order.items():
                 least_mean = on_order[name] - own[is_allowed[span]].min() + own
-                steps = spare_steps(stocks[name], least_mean, len(waiting) - 1)
-                waiting[1:] *= np.where(own > 0, np.cumprod(steps, axis=0), 1)
+                factors = spare_factors(stocks[name], least_mean, len(waiting) - 1)
+                waiting += np.where(own > 0, factors, 0)
+            waiting, _ = normalized(waiting)
             chances = np.einsum("sjbln,jn,bn->sln", member.chances[:, 0], repairing, waiting)
             found[:, :, span] = chances / chances.sum(axis=0)
         return found
@@ -138,7 +140,7 @@ def _with_the_others(member: Member, others: np.ndarray) -> Member:
     if not member.team:
         return member
     size = len(member.repairing)
-    logs = np.log(team_steps(member.crews, size + len(others))[:, 0]).cumsum()
-    factors = np.exp(np.minimum(np.append(0, logs), math.log(1e250)))
-    means = np.array([factors[failed : failed + len(others)] @ others for failed in range(size)])
-    return member._replace(repairing=member.repairing * means, team="")
+    logs = team_factors(member.crews, size + len(others))[:, 0]
+    rises = np.exp([logs[failed : failed + len(others)] - logs[failed] for failed in range(size)])
+    means = logs[:size, None] + np.log(rises @ others)
+    return member._replace(repairing=member.repairing + means, team="")
